@@ -1,0 +1,32 @@
+"""The array type of the solver. Inside it, time runs down the rows and paths along them."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def midpoints(m: int, horizon: float) -> Array:
+    return (np.arange(m) + 0.5) * (horizon / m)
+
+
+def edges(m: int, horizon: float) -> Array:
+    return np.linspace(0.0, horizon, m + 1)
+
+
+def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
+    """Set each path to NaN from its first value that is not finite, or past the ceiling."""
+    if -ceiling <= x.min() and x.max() <= ceiling:
+        return x
+    lost = np.logical_or.accumulate(~(np.abs(x) <= ceiling), axis=0)
+    return np.where(lost, np.nan, x)
+
+
+def loss_times(x: Array, times: Array) -> Array:
+    """For each path, the first of the times at which it is NaN, or NaN if it never is."""
+    lost = np.isnan(x[-1])
+    result = np.full(x.shape[1], np.nan)
+    result[lost] = times[np.isnan(x[:, lost]).argmax(axis=0)]
+    return result

@@ -1,0 +1,107 @@
+"""The store that needs no set-up: one SQLite file that the workers of a machine share."""
+
+import getpass
+import os
+import sqlite3
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from solver.cache.store import LEASE_SECONDS, StoreError
+
+_SETUP = """
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = OFF;
+PRAGMA journal_size_limit = 4194304;
+CREATE TABLE IF NOT EXISTS results (key TEXT UNIQUE NOT NULL, value BLOB NOT NULL);
+CREATE TABLE IF NOT EXISTS leases (key TEXT PRIMARY KEY, expires REAL NOT NULL);
+"""
+_BYTES_IN_USE = """
+SELECT (page_count - freelist_count) * page_size
+FROM pragma_page_count, pragma_freelist_count, pragma_page_size
+"""
+_DROP_OLDEST = "DELETE FROM results WHERE rowid = (SELECT min(rowid) FROM results)"
+
+
+def default_folder() -> Path:
+    user = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    return Path(tempfile.gettempdir(), f"walsh-lab-{user}")
+
+
+class EmbeddedStore:
+    """Drops the oldest results first, so that reading never has to write."""
+
+    def __init__(self, folder: Path | None, max_bytes: int) -> None:
+        self.folder = folder
+        self.max_bytes = max_bytes
+        self._database: sqlite3.Connection | None = None
+        self._file = Path()
+        self._opened_as: tuple[int, int] | None = None
+        self._lock = threading.Lock()
+
+    def _identity(self) -> tuple[int, int] | None:
+        """Changes after a fork, and when another worker has replaced the file."""
+        with suppress(OSError):
+            return os.getpid(), self._file.stat().st_ino
+        return None
+
+    def _open(self) -> sqlite3.Connection:
+        folder = self.folder or default_folder()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not self.folder and hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
+            raise PermissionError(f"{folder} belongs to another user")
+        self._file = folder / "results.sqlite"
+        self._database = sqlite3.connect(self._file, timeout=0.5, check_same_thread=False)
+        self._opened_as = self._identity()
+        self._database.executescript(_SETUP)
+        return self._database
+
+    def close(self) -> None:
+        if self._database is not None:
+            self._database.close()
+        self._database = None
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                if self._opened_as != self._identity():
+                    self.close()
+                with self._database or self._open() as database:
+                    yield database
+            except (sqlite3.Error, OSError) as error:
+                self.close()
+                corrupt = type(error) is sqlite3.DatabaseError
+                if corrupt and self._opened_as == self._identity():
+                    for suffix in ("-wal", "-shm", ""):
+                        with suppress(OSError):
+                            os.remove(f"{self._file}{suffix}")
+                raise StoreError(str(error)) from error
+
+    def get(self, key: str) -> bytes | None:
+        with self._transaction() as database:
+            row = database.execute("SELECT value FROM results WHERE key = ?", (key,)).fetchone()
+        return row[0] if row and isinstance(row[0], bytes) else None
+
+    def put(self, key: str, value: bytes) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM results WHERE key = ?", (key,))
+            while database.execute(_BYTES_IN_USE).fetchone()[0] + len(value) > self.max_bytes:
+                if not database.execute(_DROP_OLDEST).rowcount:
+                    database.rollback()
+                    return
+            database.execute("INSERT INTO results VALUES (?, ?)", (key, value))
+
+    def acquire(self, key: str) -> bool:
+        now = time.time()
+        with self._transaction() as database:
+            database.execute("DELETE FROM leases WHERE expires < ?", (now,))
+            claim = "INSERT OR IGNORE INTO leases VALUES (?, ?)"
+            return database.execute(claim, (key, now + LEASE_SECONDS)).rowcount == 1
+
+    def release(self, key: str) -> None:
+        with self._transaction() as database:
+            database.execute("DELETE FROM leases WHERE key = ?", (key,))

@@ -1,0 +1,90 @@
+"""The result cache: this process's memory, in front of a shared store that may fail."""
+
+import hashlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import scipy
+
+from solver.cache.codec import Record, decode, encode
+from solver.cache.lru import SizedCache
+from solver.cache.store import Store, StoreError
+
+LOCAL_BYTES = 48 * 2**20
+_REST_SECONDS = 5.0  # a failed store is left alone, so that its time-outs are not paid again
+_Answer = TypeVar("_Answer")
+_log = logging.getLogger("walsh-lab")
+
+
+@cache
+def code_version() -> str:
+    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
+    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+def key_for(*inputs: object) -> str:
+    """A key from everything that changes a result. The inputs must have faithful reprs."""
+    return hashlib.sha256(repr((code_version(), inputs)).encode()).hexdigest()
+
+
+class ResultCache:
+    def __init__(self, store: Store | None = None, local_bytes: int = LOCAL_BYTES) -> None:
+        self._store = store
+        self._local: SizedCache[Record] = SizedCache(local_bytes)
+        self._resting_until = 0.0
+        self._claimed: set[str] = set()
+        self._lock = threading.Lock()
+
+    def _ask(self, question: Callable[[Store], _Answer], otherwise: _Answer) -> _Answer:
+        if self._store is None or time.monotonic() < self._resting_until:
+            return otherwise
+        try:
+            return question(self._store)
+        except StoreError as error:
+            self._resting_until = time.monotonic() + _REST_SECONDS
+            _log.warning("The shared cache failed, so results are computed afresh: %s", error)
+            return otherwise
+
+    def _keep(self, key: str, record: Record) -> None:
+        for array in record.values():
+            array.flags.writeable = False
+        self._local.put(key, record, sum(array.nbytes + 200 for array in record.values()))
+
+    def get(self, key: str) -> Record | None:
+        record = self._local.get(key)
+        if record is None and (data := self._ask(lambda store: store.get(key), None)):
+            record = decode(key, data)
+            if record is not None:
+                self._keep(key, record)
+        return record
+
+    def put(self, key: str, record: Record) -> None:
+        self._keep(key, record)
+        self._ask(lambda store: store.put(key, encode(key, record)), None)
+
+    @contextmanager
+    def claim(self, key: str) -> Iterator[bool]:
+        """Yield whether this thread alone, of all workers, may now compute under this key."""
+        with self._lock:
+            first_here = key not in self._claimed
+            self._claimed.add(key)
+        if not first_here:
+            yield False
+            return
+        granted = False
+        try:
+            granted = self._ask(lambda store: store.acquire(key), True)
+            yield granted
+        finally:
+            if granted:
+                self._ask(lambda store: store.release(key), None)
+            self._claimed.discard(key)

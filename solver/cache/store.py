@@ -1,0 +1,20 @@
+"""What a shared store offers."""
+
+from typing import Protocol
+
+LEASE_SECONDS = 10  # how long the others wait for a worker that died while computing
+
+
+class StoreError(Exception):
+    """The store is corrupt, full, read-only or out of reach."""
+
+
+class Store(Protocol):
+    def get(self, key: str) -> bytes | None: ...
+
+    def put(self, key: str, value: bytes) -> None: ...
+
+    def acquire(self, key: str) -> bool:
+        """Claim the right to compute something, unless another worker holds it."""
+
+    def release(self, key: str) -> None: ...

@@ -1,0 +1,112 @@
+"""One request's share of a computation that may be too long for one request.
+
+A computation is a list of tasks. A request does some, leaves them in the cache and reports how
+far it came; the browser asks again, or asks for something else. So no worker holds a job, any
+worker can go on with it, and one that nobody waits for stops by itself.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.cache.codec import Record
+from solver.cache.results import ResultCache
+from solver.errors import TooMuchWorkError
+from solver.limits import check_time
+
+_POLL_SECONDS = 0.01
+
+# These bound a process's memory. Long jobs queue for one lane, and so leave a slot to the rest.
+_slots = threading.BoundedSemaphore(2)
+_long_lane = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Task:
+    """Records that are cheapest to compute together, as they share their noise."""
+
+    key: str
+    records: Mapping[str, Callable[[], Record]]
+    is_bulk: bool = False
+
+
+class UnfinishedError(Exception):
+    def __init__(self, done: int, total: int) -> None:
+        super().__init__(f"{done} of {total} tasks are done")
+        self.done = done
+        self.total = total
+
+
+class Work:
+    def __init__(
+        self, cache: ResultCache | None = None, pause_after: float = math.inf, reached: int = 0
+    ) -> None:
+        """``reached`` is how many tasks the last request reported done. This one never reports
+        fewer, so a job ends even if the cache keeps nothing."""
+        self.cache = cache or ResultCache(local_bytes=0)
+        self.computed: set[str] = set()
+        self.reached = reached
+        self._pause_at = time.monotonic() + pause_after
+        self._repeated = False
+
+    def one(self, key: str, compute: Callable[[], Record]) -> Record:
+        return self.run([Task(key, {key: compute})], 1)[key]
+
+    def run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
+        try:
+            return self._run(tasks, total)
+        except TooMuchWorkError:
+            # A worker that had to repeat others' tasks keeps them, and so can go on next time.
+            if self._repeated and self._pause_at < math.inf:
+                raise UnfinishedError(self.reached, total) from None
+            raise
+
+    def _run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
+        found: dict[str, Record] = {}
+        for done, task in enumerate(tasks):
+            while self._look_up(task, found):
+                check_time()
+                overdue = time.monotonic() > self._pause_at
+                if overdue and task.is_bulk and done > self.reached:
+                    raise UnfinishedError(done, total)
+                with self._turn(task) as granted:
+                    if granted:
+                        self._compute(task, self._look_up(task, found), found)
+                        self._repeated |= task.is_bulk and done < self.reached
+                        break
+                if overdue:
+                    raise UnfinishedError(max(done, self.reached), max(total, self.reached + 1))
+                time.sleep(_POLL_SECONDS)
+        return found
+
+    def _look_up(self, task: Task, found: dict[str, Record]) -> list[str]:
+        for key in task.records:
+            if key not in found and (record := self.cache.get(key)) is not None:
+                found[key] = record
+        return [key for key in task.records if key not in found]
+
+    @contextmanager
+    def _turn(self, task: Task) -> Iterator[bool]:
+        if task.is_bulk and not _long_lane.acquire(timeout=_POLL_SECONDS):
+            yield False
+            return
+        try:
+            with _slots, self.cache.claim(task.key) as granted:
+                yield granted
+        finally:
+            if task.is_bulk:
+                _long_lane.release()
+
+    def _compute(self, task: Task, keys: list[str], found: dict[str, Record]) -> None:
+        for key in keys:
+            with np.errstate(all="ignore"):
+                record = task.records[key]()
+            # Copies, as a view would keep its whole parent alive in the cache.
+            found[key] = {name: np.array(value) for name, value in record.items()}
+            self.cache.put(key, found[key])
+            self.computed.add(key)

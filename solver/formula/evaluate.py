@@ -1,0 +1,116 @@
+"""Turn a tree into numbers."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.errors import FormulaError
+from solver.formula.parser import parse
+from solver.formula.tree import Node, is_number, names_in, number
+from solver.formula.vocabulary import CONSTANTS, FUNCTIONS
+
+Evaluator: TypeAlias = Callable[[tuple[Any, ...]], Any]
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": np.divide,
+    "^": np.power,
+    "neg": operator.neg,
+}
+
+
+def _operation(node: Node) -> Callable[..., Any]:
+    if node.function is not None:
+        return node.function
+    return FUNCTIONS[node.text].compute if node.op == "call" else _OPERATORS[node.op]
+
+
+def bind(node: Node, values: Mapping[str, float]) -> Node:
+    """Put in the parameters and work out what is constant, so that structure shows."""
+    if node.op == "name":
+        value = values.get(node.text, CONSTANTS.get(node.text))
+        return node if value is None else number(value)
+    if node.op in ("number", "python"):
+        return node
+    args = tuple([bind(arg, values) for arg in node.args])
+    if node.op == "integral":
+        return args[0] if is_number(args[0], 0) else replace(node, args=args)
+    if all(arg.op == "number" for arg in args):
+        return _fold(node, [arg.value for arg in args])
+    return _simplify(replace(node, args=args))
+
+
+def _fold(node: Node, operands: list[float]) -> Node:
+    with np.errstate(all="ignore"):
+        value = float(_operation(node)(*map(np.float64, operands)))
+    if math.isfinite(value):
+        return number(value)
+    shown = [f"{operand:g}" for operand in operands]
+    if node.op == "call":
+        raise FormulaError(f"{node.text}({', '.join(shown)}) is not finite")
+    bracketed = [f"({text})" if text.startswith("-") else text for text in shown]
+    raise FormulaError(f"{node.op.join(bracketed)} is not finite")
+
+
+def _simplify(node: Node) -> Node:
+    if len(node.args) != 2 or node.op == "call":
+        return node
+    left, right = node.args
+    if node.op == "*" and (is_number(left, 0) or is_number(right, 0)):
+        return number(0)
+    if node.op == "^" and is_number(right, 0):
+        return number(1)
+    if is_number(right, 0 if node.op in "+-" else 1):
+        return left
+    if node.op in "+*" and is_number(left, node.op == "*"):
+        return right
+    if node.op == "*" and is_number(left, -1):
+        return Node("neg", (right,))
+    if node.op == "^" and is_number(left, math.e):
+        return Node("call", (right,), "exp")
+    return node
+
+
+def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
+    if node.op == "number":
+        value = node.value
+        return lambda _: value
+    if node.op == "name":
+        return operator.itemgetter(variables.index(node.text))
+    operation = _operation(node)
+    first = _compile(node.args[0], variables)
+    if node.op == "^" and is_number(node.args[1], 2):
+        return lambda values: np.square(first(values))
+    if len(node.args) == 1:
+        return lambda values: operation(first(values))
+    second = _compile(node.args[1], variables)
+    return lambda values: operation(first(values), second(values))
+
+
+def compile_tree(node: Node, *variables: str) -> Callable[..., Any]:
+    """A function of the variables. Its result broadcasts against them but may be smaller."""
+    evaluator = _compile(node, variables)
+    return lambda *values: evaluator(values)
+
+
+def evaluate(node: Node, **values: Any) -> Array:
+    """The formula's values, in the common shape of the arguments. NaN where it has none."""
+    with np.errstate(all="ignore"):
+        result = _compile(node, tuple(values))(tuple(values.values()))
+    shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
+    return np.broadcast_to(np.asarray(result, dtype=float), shape)
+
+
+def constant(text: str) -> float:
+    """A number as people type it: 0.5, 1/2, 1e-3 or 2pi."""
+    tree = bind(parse(text, variables=()), {})
+    if tree.op != "number":
+        raise FormulaError(f"must be a number, and '{min(names_in(tree))}' is not one")
+    return tree.value

@@ -1,0 +1,48 @@
+"""Find where a formula has no finite value, including poles that lie between the samples."""
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.errors import FormulaError
+from solver.formula.evaluate import evaluate
+from solver.formula.tree import Node, names_in, walk
+
+
+def require_finite(node: Node, **samples: Array) -> None:
+    """Raise unless the formula is finite on the connected region that the samples fill."""
+    bad = np.flatnonzero(~np.isfinite(evaluate(node, **samples)))
+    if bad.size:
+        raise FormulaError(f"is not finite at {_place(node, samples, int(bad[0]))}")
+    for part in walk(node):
+        for divisor in _divisors(part):
+            values = evaluate(divisor, **samples)
+            if values.min() < 0 < values.max():
+                place = _place(divisor, samples, int(np.abs(values).argmin()))
+                raise FormulaError(f"is not finite near {place}")
+
+
+def _place(node: Node, samples: dict[str, Array], index: int) -> str:
+    shown = [key for key in samples if key in names_in(node)] or list(samples)
+    return ", ".join(f"{key} = {samples[key][index]:.3g}" for key in shown)
+
+
+def _divisors(node: Node) -> list[Node]:
+    """The parts whose zeros make this operation infinite."""
+    if node.op == "/":
+        return _factors(node.args[1])
+    if node.op == "^" and node.args[1].op == "number" and node.args[1].value < 0:
+        return _factors(node.args[0])
+    if node.op == "call" and node.text.startswith("log"):
+        return _factors(node.args[0])
+    if node.op == "call" and node.text == "tan":
+        return [Node("call", node.args, "cos")]
+    return []
+
+
+def _factors(node: Node) -> list[Node]:
+    # A square or an absolute value touches zero without changing sign, but its inside does.
+    if node.op == "*":
+        return [factor for arg in node.args for factor in _factors(arg)]
+    if node.op in ("^", "neg") or (node.op == "call" and node.text in ("abs", "sqrt")):
+        return _factors(node.args[0])
+    return [node]

@@ -1,0 +1,47 @@
+"""The Mittag-Leffler function, which solves fractional relaxation and which SciPy lacks."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from solver.arrays import Array
+
+_CONTOUR_NODES = 16
+_MAX_TERMS = 1000
+
+
+def mittag_leffler(alpha: float, z: ArrayLike) -> Array:
+    """E_alpha(z) for real z and alpha > 0. NaN where double precision cannot give it."""
+    values = np.asarray(z, dtype=float)
+    result = np.full(values.shape, np.nan)
+    if alpha > 0:
+        decaying = (values < 0) & (alpha <= 1)
+        result[decaying] = _by_contour(alpha, values[decaying])
+        result[~decaying] = _by_series(alpha, values[~decaying])
+    return result
+
+
+def _by_contour(alpha: float, z: Array) -> Array:
+    """Invert the Laplace transform p^(alpha-1) / (p^alpha - z) along a parabola round the cut."""
+    step, width = 3 / _CONTOUR_NODES, np.pi * _CONTOUR_NODES / 12
+    total = np.zeros(z.shape)
+    for node in range(_CONTOUR_NODES + 1):
+        root = 1 + 1j * node * step
+        p = width * root**2
+        term = (np.exp(p) * p ** (alpha - 1) * root / (p**alpha - z)).real
+        total += term if node == 0 else 2 * term
+    return total * (width * step / np.pi)
+
+
+def _by_series(alpha: float, z: Array) -> Array:
+    total, largest, size = np.ones(z.shape), np.ones(z.shape), np.ones(z.shape)
+    with np.errstate(all="ignore"):
+        log_size, sign = np.log(np.abs(z)), np.sign(z)
+        for k in range(1, _MAX_TERMS):
+            size = np.exp(k * log_size - gammaln(alpha * k + 1))
+            total += size * sign if k % 2 else size
+            largest = np.maximum(largest, size)
+            if not (size > 1e-17 * largest).any():
+                break
+    cancelled = largest > 1e5 * np.maximum(np.abs(total), 1)
+    return np.where(cancelled | (size > 1e-17 * largest), np.nan, total)

@@ -1,0 +1,97 @@
+"""Every word that a formula may hold."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from solver.formula.mittag_leffler import mittag_leffler
+
+
+class Function(NamedTuple):
+    compute: Callable[..., Any]
+    tex: str
+    arity: int = 1
+
+
+FUNCTIONS = {
+    "sin": Function(np.sin, r"\sin"),
+    "cos": Function(np.cos, r"\cos"),
+    "tan": Function(np.tan, r"\tan"),
+    "asin": Function(np.arcsin, r"\arcsin"),
+    "acos": Function(np.arccos, r"\arccos"),
+    "atan": Function(np.arctan, r"\arctan"),
+    "sinh": Function(np.sinh, r"\sinh"),
+    "cosh": Function(np.cosh, r"\cosh"),
+    "tanh": Function(np.tanh, r"\tanh"),
+    "asinh": Function(np.arcsinh, r"\operatorname{arsinh}"),
+    "acosh": Function(np.arccosh, r"\operatorname{arcosh}"),
+    "atanh": Function(np.arctanh, r"\operatorname{artanh}"),
+    "exp": Function(np.exp, r"\exp"),
+    "log": Function(np.log, r"\ln"),
+    "log2": Function(np.log2, r"\log_2"),
+    "log10": Function(np.log10, r"\log_{10}"),
+    "sqrt": Function(np.sqrt, r"\sqrt"),
+    "abs": Function(np.abs, r"\operatorname{abs}"),
+    "sign": Function(np.sign, r"\operatorname{sgn}"),
+    "floor": Function(np.floor, r"\operatorname{floor}"),
+    "ceil": Function(np.ceil, r"\operatorname{ceil}"),
+    "erf": Function(special.erf, r"\operatorname{erf}"),
+    "erfc": Function(special.erfc, r"\operatorname{erfc}"),
+    "gamma": Function(special.gamma, r"\Gamma"),
+    "min": Function(np.minimum, r"\min", 2),
+    "max": Function(np.maximum, r"\max", 2),
+    "ml": Function(mittag_leffler, "E", 2),
+}
+
+FUNCTION_ALIASES = {
+    "ln": "log",
+    "arcsin": "asin",
+    "arccos": "acos",
+    "arctan": "atan",
+    "arcsinh": "asinh",
+    "arccosh": "acosh",
+    "arctanh": "atanh",
+    "sgn": "sign",
+}
+
+CONSTANTS = {"pi": np.pi, "e": np.e}
+VARIABLES = frozenset({"s", "t", "x", "B"})
+
+GREEK = dict(
+    zip(
+        (
+            *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa"),
+            *("lambda", "mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
+        ),
+        "αβγδεζηθκλμνξρστφχψω",
+        strict=True,
+    )
+)
+
+# Keyboards and PDFs offer look-alikes: the micro sign, and second shapes of theta, epsilon and phi.
+SPELLINGS = {letter: word for word, letter in GREEK.items()} | {
+    "\N{MICRO SIGN}": "mu",
+    "ϑ": "theta",
+    "ϵ": "epsilon",
+    "ϕ": "phi",
+    "π": "pi",
+}
+
+_RESERVED = {*VARIABLES, *CONSTANTS, "T", "W", "X", "ds", "dB", "dW", "int"}
+
+
+def function_named(word: str) -> str | None:
+    key = FUNCTION_ALIASES.get(word.lower(), word.lower())
+    return key if key in FUNCTIONS else None
+
+
+def parameter_named(word: str) -> str | None:
+    """The one spelling of a parameter's name, or None if no parameter can be called that."""
+    key = SPELLINGS.get(word[:1], word[:1]) + word[1:]
+    if key in GREEK:
+        return key
+    plain = key.isascii() and key[:1].isalpha() and key.replace("_", "").isalnum()
+    taken = key in _RESERVED or function_named(key) is not None
+    return key if plain and len(key) <= 16 and not taken else None

@@ -1,0 +1,108 @@
+"""Three ways to hold strictly lower triangular weights W[j, i], read in blocks of rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from solver.arrays import Array
+
+BLOCK = 32
+
+# Given a block's rows, the part of their sums that comes from all earlier blocks.
+Carry: TypeAlias = Callable[[int, int], Array]
+
+
+class Table(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+    def near(self, start: int, stop: int) -> Array:
+        """W[start:stop, start:stop]. Only the entries below the diagonal mean anything."""
+
+    def carry(self, values: Array) -> Carry:
+        """Follow the rows of ``values`` as they fill. Blocks must be asked for in order."""
+
+    def delayed(self) -> "Table":
+        """Weights for values that arrive one row late. Row 0 of the values must be zero."""
+
+
+@dataclass(frozen=True)
+class LowRankTable:
+    """W = left @ right, so the whole past is a few running sums and the cost grows as m."""
+
+    left: Array
+    right: Array
+
+    @property
+    def nbytes(self) -> int:
+        return self.left.nbytes + self.right.nbytes
+
+    def near(self, start: int, stop: int) -> Array:
+        return self.left[start:stop] @ self.right[:, start:stop]
+
+    def carry(self, values: Array) -> Carry:
+        sums = np.zeros((len(self.right), values.shape[1]))
+
+        def earlier(start: int, stop: int) -> Array:
+            previous = slice(max(start - BLOCK, 0), start)
+            np.add(sums, self.right[:, previous] @ values[previous], out=sums)
+            return np.dot(self.left[start:stop], sums)
+
+        return earlier
+
+    def delayed(self) -> Table:
+        return LowRankTable(self.left, np.roll(self.right, 1, axis=1))
+
+
+class _PanelTable:
+    def panel(self, start: int, stop: int) -> Array:
+        """W[start:stop, :stop]."""
+        raise NotImplementedError
+
+    def near(self, start: int, stop: int) -> Array:
+        return self.panel(start, stop)[:, start:]
+
+    def carry(self, values: Array) -> Carry:
+        return lambda start, stop: (
+            np.ascontiguousarray(self.panel(start, stop)[:, :start]) @ values[:start]
+        )
+
+
+@dataclass(frozen=True)
+class ToeplitzTable(_PanelTable):
+    """W[j, i] = by_lag[j - i]: m numbers stand for the whole matrix."""
+
+    by_lag: Array
+
+    @property
+    def nbytes(self) -> int:
+        return self.by_lag.nbytes
+
+    def panel(self, start: int, stop: int) -> Array:
+        padded = np.concatenate([self.by_lag[:stop][::-1], np.zeros(stop - start - 1)])
+        return sliding_window_view(padded, stop)[::-1]
+
+    def delayed(self) -> Table:
+        return ToeplitzTable(np.roll(self.by_lag, -1))
+
+
+@dataclass(frozen=True)
+class DenseTable(_PanelTable):
+    panels: list[Array]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(panel.nbytes for panel in self.panels)
+
+    def panel(self, start: int, stop: int) -> Array:
+        return self.panels[start // BLOCK][: stop - start, :stop]
+
+    def delayed(self) -> Table:
+        return DenseTable([np.roll(panel, 1, axis=1) for panel in self.panels])
+
+
+def blocks(rows: int) -> list[tuple[int, int]]:
+    return [(start, min(start + BLOCK, rows)) for start in range(0, rows, BLOCK)]
