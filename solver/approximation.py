@@ -28,7 +28,7 @@ def _lipschitz(sample: Callable[[Array], Array], horizon: float) -> float | None
 
     def steepest(steps: int) -> float:
         values = sample(edges(steps, horizon)[:-1])
-        corner = (slice(-1),) * values.ndim
+        corner = (slice(steps - 1),) * values.ndim
         squares = sum((np.diff(values, axis=k)[corner] ** 2 for k in range(values.ndim)), 0.0)
         slopes = np.sqrt(squares) * steps / horizon
         return float(np.max(slopes, initial=0, where=np.isfinite(slopes)))

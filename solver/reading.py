@@ -1,9 +1,10 @@
 """Read and check the parts of an equation. Every message about a part comes from here."""
 
 import inspect
+import math
 import numbers
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -53,9 +54,10 @@ def read_number(part: str, value: object) -> float:
             return constant(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise EquationError(part, f"must be a number, not {quoted(value)}")
-    if not abs(value) < 1e308:
-        raise EquationError(part, f"must be finite, not {quoted(value)}")
-    return float(value)
+    with suppress(OverflowError):
+        if math.isfinite(value):
+            return float(value)
+    raise EquationError(part, f"must be finite, not {quoted(value)}")
 
 
 def read_horizon(value: object) -> float:

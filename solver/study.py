@@ -61,13 +61,20 @@ class Summary:
         return tabulate(self.estimate("errors").at(NORMS.index(norm)), self.ensemble, self.scale)
 
     def estimate(self, name: str) -> Estimate:
-        """Of "errors", "running", "weak", "values" or "profile"."""
+        """Of "errors", "running", "weak", "strong", "values" or "profile"."""
         return Estimate(*self.record[name])
 
     @property
     def trouble(self) -> Trouble:
         failed, first, huge = self.record["trouble"]
         return Trouble(int(failed), float(first), int(huge))
+
+    @property
+    def huge_or_lost(self) -> Array:
+        """How many paths, at each level."""
+        return (self.ensemble.paths - self.estimate("errors").size[0] + self.record["huge"]).astype(
+            int
+        )
 
 
 def kept_times(ensemble: Ensemble) -> Array:
@@ -86,6 +93,7 @@ def _summarise(ensemble: Ensemble, method: str, gathered: dict[Quantity, Record]
     record = {
         "errors": estimate(errors["norms"]),
         "weak": estimate(errors["signed"]),
+        "strong": estimate(np.abs(errors["signed"])),
         "values": estimate(sample["x"]),
         "band": quantiles(sample["x"], BAND_LEVELS),
         "trouble": (len(failures), failures.min(initial=np.inf), huge[level].sum()),

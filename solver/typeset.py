@@ -43,4 +43,4 @@ def equation_tex(equation: Equation, symbol: str = "x") -> str:
 
 def solution_tex(equation: Equation, symbol: str = "x") -> str | None:
     tree = trees_of(equation).get("exact") or exact_solution(model_of(equation))
-    return tree and f"{symbol}(t) = {to_tex(tree)}"
+    return f"{symbol}(t) = {to_tex(tree)}" if tree else None

@@ -78,7 +78,7 @@ class EmbeddedStore:
                 if corrupt and self._opened_as == self._identity():
                     for suffix in ("-wal", "-shm", ""):
                         with suppress(OSError):
-                            os.remove(f"{self._file}{suffix}")
+                            Path(f"{self._file}{suffix}").unlink()
                 raise StoreError(str(error)) from error
 
     def get(self, key: str) -> bytes | None:

@@ -33,7 +33,7 @@ class Token(NamedTuple):
 
 def tokenize(text: str, parameters: Collection[str]) -> list[Token]:
     if len(text) > MAX_LENGTH:
-        raise FormulaError(f"is {len(text):,} characters long, and the limit is {MAX_LENGTH}")
+        raise FormulaError(f"is longer than the limit of {MAX_LENGTH} characters")
     plain = "".join(map(_plain_character, text)).translate(_SIGNS)
     return [*_scan(plain, {*VARIABLES, *CONSTANTS, *GREEK, "T", *parameters}), _end(text)]
 

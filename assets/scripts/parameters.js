@@ -1,0 +1,72 @@
+// A slider and a number box for each named parameter of the equation.
+(function (lab) {
+  const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+  const slots = () => [...document.querySelectorAll("[data-kind=parameter]")];
+  let shown = [];
+
+  function describe(slot, { symbol, value, range }) {
+    const [slider, box] = slot.querySelectorAll("input");
+    slot.querySelector("label").textContent = symbol;
+    slider.setAttribute("aria-valuetext", `${symbol} = ${value}`);
+    box.setAttribute("aria-label", `Value of ${symbol}`);
+    lab.controls.fill(slider, value, ...range);
+  }
+
+  function set(slot, value) {
+    const parameter = shown[slots().indexOf(slot)];
+    parameter.value = value;
+    describe(slot, parameter);
+    lab.page.change({ [`p.${parameter.name}`]: String(value) }, parameter.name);
+  }
+
+  function showInBox(box, value) {
+    box.setAttribute("aria-invalid", "false");
+    if (box.value !== String(value)) dash_clientside.set_props(box.id, { value: String(value) });
+  }
+
+  document.addEventListener("input", ({ target }) => {
+    const slot = target.closest("[data-kind=parameter]");
+    if (!slot || target.type !== "range") return;
+    set(slot, Number(target.value));
+    showInBox(slot.querySelector("[type=text]"), Number(target.value));
+  });
+
+  document.addEventListener("change", ({ target }) => {
+    const slot = target.closest("[data-kind=parameter]");
+    if (!slot || target.type !== "text") return;
+    const text = target.value.trim().replaceAll("−", "-");
+    const isNumber = NUMBER.test(text) && Number.isFinite(Number(text));
+    target.setAttribute("aria-invalid", !isNumber);
+    if (isNumber) set(slot, Number(text));
+    else lab.actions.say(`${slot.textContent} needs a number with a point, not a comma, such as 0.5.`);
+  });
+
+  lab.parameters = {
+    link: () => Object.fromEntries(shown.map(({ name, value }) => [`p.${name}`, String(value)])),
+
+    sync(parameters, isNewEquation) {
+      slots().forEach((slot, index) => {
+        const parameter = parameters[index];
+        slot.hidden = !parameter;
+        if (!parameter) return;
+        const [slider, box] = slot.querySelectorAll("input");
+        const before = shown[index];
+        const isSame = !isNewEquation && before?.name === parameter.name;
+        // A range that changed under the thumb would make it jump.
+        if (isSame && before.range[0] <= parameter.value && parameter.value <= before.range[1]) {
+          parameter.range = before.range;
+        }
+        const [min, max] = parameter.range;
+        if (parameter.range !== before?.range || Number(slider.value) !== parameter.value) {
+          const step = 10 ** Math.floor(Math.log10((max - min) / 40));
+          dash_clientside.set_props(slider.id, { min, max, step, value: parameter.value });
+        }
+        const isBeingMended = box === document.activeElement || box.ariaInvalid === "true";
+        if (!isSame || !isBeingMended) showInBox(box, parameter.value);
+        describe(slot, parameter);
+      });
+      shown = parameters;
+    },
+  };
+})((window.walshLab ??= {}));

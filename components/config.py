@@ -1,0 +1,71 @@
+"""How one installation is set up: from environment variables, which flags override."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from solver.cache.embedded import EmbeddedStore
+from solver.cache.results import ResultCache
+from solver.errors import quoted
+
+
+class ConfigError(ValueError):
+    """A setting is wrong, and the server should not start."""
+
+
+@dataclass(frozen=True)
+class Config:
+    equations: Path | None = None
+    lessons: Path | None = None
+    prefix: str = "/"
+    cache_dir: Path | None = None
+    cache_mb: int = 256
+    redis_url: str = ""
+    frame_ancestors: str = "*"
+    time_limit: int = 20
+
+
+def load_config(flags: Mapping[str, str | None] | None = None) -> Config:
+    def text(name: str) -> str:
+        return (flags or {}).get(name) or os.environ.get(f"WALSH_LAB_{name.upper()}", "").strip()
+
+    def path(name: str) -> Path | None:
+        return Path(text(name)).expanduser() if text(name) else None
+
+    def matching(name: str, pattern: str, wanted: str) -> str:
+        value = text(name) or str(getattr(Config, name))
+        if not re.fullmatch(pattern, value, re.ASCII):
+            raise ConfigError(f"WALSH_LAB_{name.upper()} must be {wanted}, not {quoted(value)}")
+        return value
+
+    def count(name: str) -> int:
+        return int(matching(name, r"[1-9]\d{0,6}", "a positive whole number"))
+
+    prefix = matching("prefix", r"[\w.~@%/-]+", "a path such as /walsh/").strip("/")
+    return Config(
+        equations=path("equations"),
+        lessons=path("lessons"),
+        prefix=f"/{prefix}/" if prefix else "/",
+        cache_dir=path("cache_dir"),
+        cache_mb=count("cache_mb"),
+        redis_url=text("redis_url"),
+        frame_ancestors=matching("frame_ancestors", r"[\w*.:/' -]+", "origins parted by spaces"),
+        time_limit=count("time_limit"),
+    )
+
+
+def open_cache(config: Config) -> ResultCache:
+    if not config.redis_url:
+        return ResultCache(EmbeddedStore(config.cache_dir, config.cache_mb * 2**20))
+    try:
+        from solver.cache.redis_store import RedisStore
+
+        return ResultCache(RedisStore(config.redis_url))
+    except ImportError:
+        raise ConfigError(
+            "WALSH_LAB_REDIS_URL needs the redis package: pip install redis"
+        ) from None
+    except ValueError:  # the address is not repeated, as it may hold a password
+        raise ConfigError("WALSH_LAB_REDIS_URL must look like redis://host:6379/0") from None

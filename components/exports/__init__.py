@@ -1,0 +1,1 @@
+"""Results as files. The page and the command line write the same ones."""

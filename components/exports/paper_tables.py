@@ -1,0 +1,98 @@
+"""The paper's four tables, in words and figures."""
+
+from components import formatting
+from components.exports.tables import TextTable
+from solver import paper
+from solver.cache.work import Work
+from solver.statistics import Estimate
+
+_NORMS = {
+    "coefficients": "the largest error in a Walsh coefficient",
+    "averages": "the largest error in a cell average",
+}
+
+
+def _mark(agrees: bool) -> str:
+    return "yes" if agrees else "no"
+
+
+def _with_margin(value: Estimate, digits: int = 5) -> str:
+    return f"{value.mean:.{digits}f} ± {value.margin:.{digits}f}"
+
+
+def _error_table(
+    title: str, label: str, found: paper.ErrorComparison, where: str, seed: int
+) -> TextTable:
+    rows = [
+        [
+            str(key),
+            *(_with_margin(row.printed), f"{row.printed.std:.5f}"),
+            *(_with_margin(row.walsh), f"{row.walsh.std:.5f}", _mark(row.agrees)),
+            f"{found.other_rows[key].walsh.mean:.5f}",
+            *(_with_margin(row.walsh_ito), f"{row.walsh_ito.std:.5f}"),
+        ]
+        for key, row in found.rows.items()
+    ]
+    agreeing = sum(row.agrees for row in found.rows.values())
+    return TextTable(
+        title,
+        [
+            ("", 1),
+            ("Printed", 2),
+            (formatting.label("walsh"), 4),
+            (formatting.label("walsh-ito"), 2),
+        ],
+        [label, "mean", "s", "mean", "s", "agrees", "other norm", "mean", "s"],
+        rows,
+        f"Norm: {_NORMS[found.norm]} on {where}; the other norm is {_NORMS[found.other_norm]}. "
+        f"95% intervals are mean ± 1.96 s/√n. {agreeing} of {len(rows)} rows agree: the two means "
+        f"are within 1.96 standard errors of their difference. "
+        f"Seed {seed}; the rows share their paths.",
+    )
+
+
+def _mean_table(found: paper.MeanComparison, seed: int) -> TextTable:
+    rows = [
+        [f"{t:g}", f"{found.true_mean[t]:.4f}"]
+        + [
+            text
+            for c in row
+            for text in (
+                f"{c.printed.mean:.3f}",
+                _with_margin(c.walsh, 3),
+                _mark(c.agrees),
+                f"{c.walsh_ito.mean:.3f}",
+            )
+        ]
+        for t, row in found.rows.items()
+    ]
+    marks = [c.agrees for row in found.rows.values() for c in row]
+    return TextTable(
+        f"Table 3: Example 2, the mean of {paper.TABLE_3_PATHS} paths",
+        [("", 2), *((f"m = {m}", 4) for m in paper.TABLE_3_M)],
+        ["t", "true mean", *["printed", "Walsh", "agrees", "Itô"] * len(paper.TABLE_3_M)],
+        rows,
+        "No norm: these are values of x on [0, 1), in the cell that holds t. Walsh is the paper's "
+        f"scheme, as mean ± 1.96 s/√n, and Itô is Walsh–Itô. {sum(marks)} of {len(marks)} values "
+        "agree: the two means are within 1.96 standard errors of their difference, with our s "
+        f"standing in for the paper's. Seed {seed}; the rows share their paths.",
+    )
+
+
+def paper_tables(seed: int, work: Work) -> list[TextTable]:
+    first_two = [
+        _error_table(
+            f"Table {number}: Example 1, error at m = {m}",
+            "n",
+            paper.example_1_table(m, seed, work),
+            "[0, 0.5)",
+            seed,
+        )
+        for number, m in ((1, 8), (2, 32))
+    ]
+    title = f"Table 4: the stock model, error with n = {paper.TABLE_4_PATHS}"
+    return [
+        *first_two,
+        _mean_table(paper.example_2_table(seed, work), seed),
+        _error_table(title, "m", paper.stock_table(seed, work), "[0, 1)", seed),
+    ]

@@ -1,0 +1,42 @@
+"""The current experiment as a Python script. Users' text enters it only through repr."""
+
+from components.exports.results import methods_of
+from components.settings import Settings
+from solver.equation import arguments_of
+from solver.truth import finest_level
+
+_SCRIPT = '''\
+"""Written by Walsh Lab. Run it where the walsh-lab package is installed."""
+
+from solver import Equation, error_table, solve
+
+equation = Equation(
+{arguments})
+m, paths, seed = {m}, {paths}, {seed}
+
+solutions, errors = {{}}, {{}}
+for method in {methods!r}:
+    solutions[method] = solve(equation, m=m, paths=paths, seed=seed, method=method)
+    errors[method] = table = error_table(
+        equation, up_to={up_to}, paths=paths, seed=seed, method=method, norm={norm!r}
+    )
+    row = table.m.tolist().index(m)
+    print(
+        f"{{method}}: mean error {{table.mean[row]:.6g}}, std {{table.std[row]:.6g}}, "
+        f"95% interval {{table.low[row]:.6g}} to {{table.high[row]:.6g}}, order {{table.order}}"
+    )
+'''
+
+
+def python_script(settings: Settings) -> str:
+    arguments = arguments_of(settings.entry.equation)
+    stated = {name: value for name, value in arguments.items() if value != {}}
+    return _SCRIPT.format(
+        arguments="".join(f"    {name}={value!r},\n" for name, value in stated.items()),
+        m=settings.m,
+        paths=settings.paths,
+        seed=settings.seed,
+        methods=methods_of(settings),
+        up_to=finest_level(settings.m),
+        norm=settings.norm,
+    )

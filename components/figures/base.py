@@ -1,0 +1,226 @@
+"""The pieces that all figures are made of."""
+
+import base64
+import math
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from components import formatting
+from components.theme import Theme, translucent
+from solver.arrays import Array, edges
+
+Spec: TypeAlias = dict[str, Any]
+
+
+class Plot(NamedTuple):
+    figure: Spec
+    summary: str  # one sentence, for those who cannot see the figure and those who can
+
+
+def packed(values: ArrayLike) -> Spec:
+    with np.errstate(over="ignore"):
+        array = np.ascontiguousarray(values, dtype="<f4")
+    spec = {"dtype": "f4", "bdata": base64.b64encode(array.tobytes()).decode()}
+    return spec | {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else spec
+
+
+def line(
+    theme: Theme,
+    name: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    colour: str,
+    *,
+    width: float = 1.8,
+    dash: str = "solid",
+    shape: str = "linear",
+    **more: Any,
+) -> Spec:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "x": packed(x),
+        "y": packed(y),
+        "line": {"color": colour, "width": theme.width(width), "dash": dash, "shape": shape},
+        **more,
+    }
+
+
+def steps(theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any) -> Spec:
+    t = edges(len(values), horizon)
+    return line(theme, name, t, np.append(values, values[-1]), colour, shape="hv", **more)
+
+
+def fine_path(
+    theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any
+) -> Spec:
+    return line(
+        theme, name, edges(len(values) - 1, horizon), values, colour, **{"width": 1, **more}
+    )
+
+
+def points(
+    theme: Theme, method: str, x: ArrayLike, y: ArrayLike, name: str = "", **more: Any
+) -> Spec:
+    trace = line(theme, name or formatting.label(method), x, y, theme.colour(method), **more)
+    return trace | {"mode": "lines+markers", "marker": theme.marker(method)}
+
+
+def error_bars(theme: Theme, method: str, mean: Array, margin: Array, log: bool = True) -> Spec:
+    below = np.minimum(margin, 0.9 * mean) if log else margin  # a log axis cannot reach zero
+    return {
+        "array": packed(margin),
+        "arrayminus": packed(below),
+        "color": theme.colour(method),
+        "thickness": theme.width(1),
+        "width": 2.5,
+    }
+
+
+def ribbon(
+    name: str, x: Array, low: Array, high: Array, colour: str, opacity: float, **more: Any
+) -> Spec:
+    known = np.isfinite(low) & np.isfinite(high)
+    x, low, high = x[known], low[known], high[known]
+    return {
+        "type": "scatter",
+        "mode": "none",
+        "name": name,
+        "x": packed(np.concatenate([x, x[::-1]])),
+        "y": packed(np.concatenate([low, high[::-1]])),
+        "fill": "toself",
+        "fillcolor": translucent(colour, opacity),
+        "hoverinfo": "skip",
+        "showlegend": False,
+        **more,
+    }
+
+
+def heat_map(
+    theme: Theme, values: Array, hover: str, reach: float | None = None, **more: Any
+) -> Spec:
+    reach = reach or largest(values)
+    return {
+        "type": "heatmap",
+        "z": packed(values),
+        "zmin": -reach,
+        "zmax": reach,
+        "colorscale": theme.signed_scale,
+        "colorbar": {"thickness": 8, "outlinewidth": 0, "exponentformat": "e", "xpad": 2},
+        "hovertemplate": hover + "<extra></extra>",
+        "hoverongaps": False,
+        **more,
+    }
+
+
+def largest(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+
+
+def axis(theme: Theme, title: str, **more: Any) -> Spec:
+    return {
+        "title": {"text": title, "standoff": 4, "font": {"size": theme.font_size}},
+        "gridcolor": theme.grid,
+        "linecolor": theme.grid,
+        "zeroline": False,
+        "fixedrange": theme.touch,  # a finger on a plot should scroll the page
+        "exponentformat": "power",
+        "hoverformat": ".4~g",
+        **more,
+    }
+
+
+def time_axis(theme: Theme, horizon: float) -> Spec:
+    return axis(theme, "t", range=[0, horizon])
+
+
+def m_axis(theme: Theme, levels: Array) -> Spec:
+    ends = [math.log10(levels[0]) - 0.1, math.log10(levels[-1]) + 0.1]
+    return axis(theme, "cells m", type="log", tickvals=levels.tolist(), tickangle=0, range=ends)
+
+
+def _finite(series: Iterable[Array]) -> Array:
+    values = np.concatenate([np.ravel(part) for part in series] or [np.empty(0)])
+    return values[np.isfinite(values)]
+
+
+def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float = math.inf) -> Spec:
+    """Values above the ceiling run off the top, rather than flatten all the others."""
+    values = _finite(series)
+    values = values[values > 0]
+    if not len(values):
+        return axis(theme, title, range=[-0.1, 1])
+    kept = values[values <= max(ceiling, 10 * values.min())]
+    low, high = math.log10(kept.min()) - 0.3, math.log10(kept.max()) + 0.3
+    ticks = {"dtick": math.ceil((high - low) / 6)} if high - low > 1.6 else {"dtick": "D2"}
+    shown = {} if high - low > 1.6 else {"tickformat": ".1~g"}
+    return axis(theme, title, type="log", range=[low, high], minexponent=0, **ticks, **shown)
+
+
+def value_axis(
+    theme: Theme, title: str, truth: Iterable[Array], others: Iterable[Array] = ()
+) -> Spec:
+    """Spans the truth, and the others as far as they stay near it."""
+    core, rest = _finite(truth), _finite(others)
+    core = core if len(core) else rest
+    if not len(core):
+        return axis(theme, title)
+    # A path that blows up would otherwise squeeze all that came before into one line.
+    inner = np.quantile(core, (0.05, 0.95))
+    spread = 4 * float(inner[1] - inner[0]) + 0.5 * float(np.abs(inner).max())
+    core = core[(core >= inner[0] - spread) & (core <= inner[1] + spread)]
+    low, high = float(core.min()), float(core.max())
+    span = high - low or abs(high) or 1.0
+    low = max(float(rest.min(initial=low)), low - 1.5 * span)
+    high = min(float(rest.max(initial=high)), high + 1.5 * span)
+    pad = 0.06 * (high - low or span)
+    return axis(theme, title, range=[low - pad, high + pad])
+
+
+def note(theme: Theme, text: str, x: float = 0.5, y: float = 0.5, **more: Any) -> Spec:
+    font = {"color": theme.muted, "size": theme.font_size - 1}
+    place = {"x": x, "y": y, "xref": "paper", "yref": "paper"}
+    return {"text": text, "showarrow": False, "font": font, **place, **more}
+
+
+def upright(theme: Theme, x0: float, x1: float | None = None) -> Spec:
+    """A dotted line at x0, or a shaded strip from there to x1."""
+    place = {"xref": "x", "yref": "paper", "x0": x0, "x1": x1 or x0, "y0": 0, "y1": 1}
+    if x1 is None:
+        style = {"color": theme.muted, "width": theme.width(1), "dash": "dot"}
+        return {"type": "line", "line": style, **place}
+    fill = translucent(theme.muted, 0.12)
+    return {"type": "rect", "fillcolor": fill, "line": {"width": 0}, "layer": "below", **place}
+
+
+def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **more: Any) -> Spec:
+    size = theme.font_size
+    family = "Inter, system-ui, sans-serif"
+    return {
+        "data": list(traces),
+        "layout": {
+            "paper_bgcolor": theme.paper,
+            "plot_bgcolor": theme.paper,
+            "font": {"family": family, "size": size, "color": theme.muted},
+            "margin": {"l": 4.8 * size, "r": 1.2 * size, "t": 0.4 * size, "b": 2.9 * size},
+            "showlegend": False,  # the page draws its own; an exported image turns this one on
+            "legend": {
+                "orientation": "h",
+                "x": 0,
+                "y": 1,
+                "yanchor": "bottom",
+                "font": {"color": theme.ink, "size": size - 1},
+                "tracegroupgap": 0,
+                "traceorder": "normal",
+            },
+            "hovermode": "x unified",
+            "hoverlabel": {"bgcolor": theme.paper, "namelength": -1, "font": {"color": theme.ink}},
+            "xaxis": xaxis,
+            "yaxis": yaxis,
+            **more,
+        },
+    }

@@ -1,0 +1,183 @@
+"""The method's own objects: basis functions, approximations, matrices and spectrum."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from components import formatting
+from components.figures import base
+from components.figures.base import Plot, Spec
+from components.theme import Theme
+from solver import walsh
+from solver.anatomy import Anatomy
+from solver.approximation import LEVELS, TheoremCheck, on_square
+from solver.arrays import Array, edges, midpoints
+from solver.kernel import Kernel
+
+
+def _waves(theme: Theme, rows: Array, letter: str, horizon: float) -> Spec:
+    count, m = rows.shape
+    gaps = np.full((count, 1), np.nan)
+    heights = np.hstack([rows, rows[:, -1:], gaps]) * 0.3 - np.arange(count)[:, None]
+    t = np.tile(np.append(edges(m, horizon), np.nan), count)
+    trace = base.line(
+        theme, letter, t, heights.ravel(), theme.ink, width=1.3, shape="hv", showlegend=False
+    )
+    named = range(0, count, 1 + count // 12)
+    yaxis = base.axis(
+        theme,
+        "",
+        tickvals=[-n for n in named],
+        ticktext=[f"{letter}<sub>{n}</sub>" for n in named],
+        range=[0.4 - count, 0.6],
+    )
+    xaxis = base.time_axis(theme, horizon)
+    return base.figure(theme, [trace], xaxis, yaxis, hovermode=False)
+
+
+def rademacher_plot(theme: Theme, m: int, horizon: float) -> Plot:
+    t = midpoints(m, horizon)
+    rows = np.array([walsh.rademacher(i, t, horizon) for i in range(m.bit_length())])
+    summary = f"{len(rows)} functions with values ±1, each twice as fast as the one before."
+    return Plot(_waves(theme, rows, "r", horizon), summary)
+
+
+def walsh_plot(theme: Theme, m: int, horizon: float) -> Plot:
+    summary = f"The {m} products of those functions, in Paley order."
+    return Plot(_waves(theme, walsh.walsh_matrix(m), "w", horizon), summary)
+
+
+def forcing_plot(theme: Theme, parts: Anatomy) -> Plot:
+    horizon, f = parts.model.horizon, parts.fine_f
+    traces = [
+        base.fine_path(theme, "f", f, horizon, theme.ink),
+        base.steps(theme, "Walsh approximation", parts.f, horizon, theme.colour(parts.method)),
+    ]
+    yaxis = base.value_axis(theme, "f(t)", [f], [parts.f])
+    summary = f"f's first {parts.m} Walsh terms give its average on each cell"
+    summary += ", with B read at the midpoint." if parts.model.f.is_random else "."
+    return Plot(base.figure(theme, traces, base.time_axis(theme, horizon), yaxis), summary)
+
+
+def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
+    fine_times, horizon = midpoints(48, kernel.horizon), kernel.horizon
+    fine = on_square(kernel, fine_times)
+    reach = max(base.largest(fine), base.largest(averages))
+    hover = "s = %{x:.3g}, t = %{y:.3g}: %{z:.4g}"
+    traces = [
+        base.heat_map(
+            theme, values.T, hover, reach, x=times, y=times, xaxis=on, showscale=on == "x"
+        )
+        for values, times, on in (
+            (fine, base.packed(fine_times), "x"),
+            (averages, base.packed(midpoints(len(averages), horizon)), "x2"),
+        )
+    ]
+
+    def square(title: str, **more: object) -> Spec:
+        return base.axis(theme, title, range=[0, horizon], showgrid=False, **more)
+
+    above = {"yanchor": "bottom", "xanchor": "center"}
+    figure = base.figure(
+        theme,
+        traces,
+        square("s", domain=[0, 0.46]),
+        square("t"),
+        xaxis2=square("s", domain=[0.54, 1], anchor="y"),
+        annotations=[
+            base.note(theme, "kernel", 0.23, 1, **above),
+            base.note(theme, "approximation", 0.77, 1, **above),
+        ],
+        hovermode="closest",
+    )
+    figure["layout"]["margin"]["t"] = 1.8 * theme.font_size
+    low, high = formatting.figure(np.nanmin(averages)), formatting.figure(np.nanmax(averages))
+    return Plot(figure, f"The cell averages run from {low} to {high}; only s ≤ t is ever used.")
+
+
+def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
+    traces, series, verdicts = [], [], []
+    styles = zip((theme.ink, theme.highlight, theme.muted), ("circle", "square", "x"), strict=True)
+    for (name, check), (colour, shape) in zip(checks.items(), styles, strict=True):
+        if check.bound is not None and not check.bound.any():
+            verdicts.append(f"{name} is constant, so exact")
+            continue
+        marks: Spec = {"mode": "lines+markers", "marker": {"symbol": shape}}
+        traces.append(base.line(theme, name, LEVELS, check.error, colour, **marks))
+        series.append(check.error)
+        if check.bound is None:
+            verdicts.append(f"{name} is not Lipschitz, so has no bound")
+            continue
+        traces.append(base.line(theme, f"{name} bound", LEVELS, check.bound, colour, dash="dot"))
+        series.append(check.bound)
+        verdicts.append(f"{name} reaches {(check.error / check.bound).max():.0%} of its bound")
+    figure = base.figure(
+        theme,
+        traces,
+        base.m_axis(theme, LEVELS),
+        base.log_axis(theme, "RMS error", series),
+        annotations=[] if traces else [base.note(theme, "The error is zero")],
+    )
+    return Plot(figure, "; ".join(verdicts) + ".")
+
+
+def matrix_plot(theme: Theme, matrix: Array, summary: str) -> Plot:
+    trace = base.heat_map(theme, matrix, "row %{y}, column %{x}: %{z:.4g}", xgap=1, ygap=1)
+    ticks = {"dtick": max(len(matrix) // 4, 1), "showgrid": False, "constrain": "domain"}
+    figure = base.figure(
+        theme,
+        [trace],
+        base.axis(theme, "column", **ticks),
+        base.axis(theme, "row", autorange="reversed", scaleanchor="x", **ticks),
+        hovermode="closest",
+    )
+    figure["layout"]["margin"] |= {"l": 3.4 * theme.font_size}
+    return Plot(figure, summary)
+
+
+def system_plot(theme: Theme, parts: Anatomy) -> Plot:
+    horizon, name = parts.model.horizon, f"X, {formatting.label(parts.method)}"
+    traces = [
+        base.steps(theme, "F", parts.f, horizon, theme.muted),
+        base.steps(theme, name, parts.x, horizon, theme.colour(parts.method)),
+    ]
+    yaxis = base.value_axis(theme, "cell value", [parts.f, parts.x])
+    first, last = formatting.figure(parts.x[0]), formatting.figure(parts.x[-1])
+    return Plot(
+        base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),
+        f"On path {parts.path}, X starts at {first} and ends at {last}.",
+    )
+
+
+def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
+    colours = [theme.colour(parts.method) if n < terms else theme.muted for n in range(parts.m)]
+    trace = {
+        "type": "bar",
+        "name": "coefficient",
+        "x": list(range(parts.m)),
+        "y": base.packed(parts.spectrum),
+        "marker": {"color": colours, "opacity": [1 if n < terms else 0.4 for n in range(parts.m)]},
+    }
+    xaxis = base.axis(theme, "n", dtick=max(parts.m // 8, 1), showgrid=False)
+    figure = base.figure(theme, [trace], xaxis, base.axis(theme, "c<sub>n</sub>"))
+    if np.isnan(parts.spectrum[0]):
+        return Plot(figure, "This path is lost before the end, so it has no spectrum.")
+    return Plot(
+        figure,
+        f"The first coefficient, {formatting.figure(parts.spectrum[0])}, is the time average.",
+    )
+
+
+def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
+    horizon, rebuilt = parts.model.horizon, parts.rebuilt(terms)
+    name = f"first {formatting.counted(terms, 'term')}"
+    traces = [
+        base.steps(theme, f"all {parts.m} terms", parts.x, horizon, theme.ink, width=1),
+        base.steps(theme, name, rebuilt, horizon, theme.colour(parts.method), width=2.2),
+    ]
+    yaxis = base.value_axis(theme, "x(t)", [parts.x], [rebuilt])
+    gap = formatting.figure(np.abs(rebuilt - parts.x).max())
+    return Plot(
+        base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),
+        f"With the {name}, the largest gap to the whole path is {gap}.",
+    )

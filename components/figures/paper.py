@@ -1,0 +1,43 @@
+"""The paper's figures that the other views lack."""
+
+from collections.abc import Mapping
+
+from components import formatting
+from components.figures import base
+from components.figures.base import Plot, Spec
+from components.figures.errors import with_interval
+from components.theme import Theme
+from solver import published
+from solver.arrays import Array
+from solver.paper import TABLE_3_M
+from solver.statistics import Estimate
+
+_DASHES = ("dot", "solid")
+
+
+def means_plot(theme: Theme, m: int, means: Mapping[str, Estimate]) -> Plot:
+    printed = [row[TABLE_3_M.index(m)] for row in published.TABLE_3.values()]
+    traces = [
+        base.steps(theme, formatting.label(method), values.mean, 1, theme.colour(method))
+        for method, values in means.items()
+    ]
+    marks: Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(6)}}
+    traces.append(base.line(theme, "printed", list(published.TABLE_3), printed, theme.ink, **marks))
+    figure = base.figure(theme, traces, base.time_axis(theme, 1), base.axis(theme, "mean of x(t)"))
+    lowest = formatting.figure(means["walsh"].mean.min())
+    return Plot(figure, f"The mean of 50 paths dips to {lowest}, then rises; the dots are Table 3.")
+
+
+def trend_plot(
+    theme: Theme, cases: Mapping[str, tuple[Array, Mapping[str, Estimate]]], horizon: float
+) -> Plot:
+    traces, series, ends = [], [], []
+    for (case, (t, curves)), dash in zip(cases.items(), _DASHES, strict=True):
+        for method, errors in curves.items():
+            name = f"{formatting.label(method)}, {case}"
+            traces += with_interval(theme, method, t, errors, name, dash=dash)
+            series.append(errors.mean)
+        ends.append(f"{formatting.figure(curves['walsh'].mean[-1])} for {case}")
+    yaxis = base.log_axis(theme, "mean |error| at t", series)
+    figure = base.figure(theme, traces, base.time_axis(theme, horizon), yaxis)
+    return Plot(figure, f"The error of the paper's scheme grows with t, to {' and '.join(ends)}.")

@@ -1,0 +1,31 @@
+"""Element ids. Those of the four main controls and the three main plots are fixed for good."""
+
+EQUATION = "equation"
+M = "m"
+SEED = "seed"
+PATHS = "paths"
+PATHS_PLOT = "paths-plot"
+ERROR_PLOT = "error-plot"
+BANDS_PLOT = "bands-plot"
+
+REQUEST = "request"
+REPLY = "reply"
+VIEW = "view"
+NOTICES = "notices"
+DESCRIPTION = "description"
+EQUATION_TEX = "equation-tex"
+SOLUTION_TEX = "solution-tex"
+COMPANION_TEX = "companion-tex"
+SOLUTION_NOTE = "solution-note"
+LESSON = "lesson"
+STATISTICS = "statistics"
+VERDICT = "verdict"
+TROUBLE = "trouble"
+
+
+def legend_of(plot: str) -> str:
+    return f"{plot}-legend"
+
+
+def summary_of(plot: str) -> str:
+    return f"{plot}-summary"

@@ -1,0 +1,1 @@
+"""HTTP: routes beside the page's own, limits, headers and compression."""

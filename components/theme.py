@@ -1,0 +1,71 @@
+"""Colours and sizes of the plots. assets/styles/theme.css gives the page the same ones."""
+
+from dataclasses import dataclass
+
+from solver.schemes import SCHEMES
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, in the order of SCHEMES.
+_METHODS = {
+    False: ("#d55e00", "#0072b2", "#009e73", "#b07d00"),
+    True: ("#f5903d", "#56b4e9", "#2fc79a", "#f0e442"),
+}
+_MARKERS = ("square", "circle", "diamond", "triangle-up")
+
+
+@dataclass(frozen=True)
+class Theme:
+    dark: bool = False
+    projector: bool = False
+    touch: bool = False
+
+    def _pick(self, light: str, dark: str) -> str:
+        return dark if self.dark else light
+
+    @property
+    def paper(self) -> str:
+        return self._pick("#ffffff", "#181e2a")
+
+    @property
+    def ink(self) -> str:
+        return self._pick("#1c2433", "#e8ecf4")
+
+    @property
+    def muted(self) -> str:
+        return self._pick("#5a6477", "#a3adc0")
+
+    @property
+    def grid(self) -> str:
+        return self._pick("#ebeef3", "#283142")
+
+    @property
+    def highlight(self) -> str:
+        return self._pick("#b5548a", "#e39bc4")
+
+    @property
+    def font_size(self) -> int:
+        return 17 if self.projector else 12
+
+    def width(self, width: float) -> float:
+        return width * (2 if self.projector else 1)
+
+    def colour(self, method: str) -> str:
+        return _METHODS[self.dark][list(SCHEMES).index(method)]
+
+    def marker(self, method: str) -> dict[str, object]:
+        shape = _MARKERS[list(SCHEMES).index(method)]
+        return {"symbol": shape, "size": 10 if self.projector else 6, "color": self.colour(method)}
+
+    @property
+    def signed_scale(self) -> list[tuple[float, str]]:
+        """For heat maps, in hues that no method has."""
+        colours = (
+            self._pick("#8a6d1f", "#e0c062"),
+            self._pick("#f4f5f8", "#222a39"),
+            self._pick("#54409c", "#a996f2"),
+        )
+        return list(zip((0, 0.5, 1), colours, strict=True))
+
+
+def translucent(colour: str, opacity: float) -> str:
+    red, green, blue = bytes.fromhex(colour[1:])
+    return f"rgba({red},{green},{blue},{opacity})"

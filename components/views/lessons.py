@@ -1,0 +1,69 @@
+"""The list of lessons, and the panel that leads through one above any view."""
+
+from urllib.parse import urlencode
+
+from dash import html
+from dash.development.base_component import Component
+
+from components import formatting
+from components.settings import Settings
+from components.site import Site
+from components.widgets import action, aria, data, prose, section
+
+
+def _go(label: str, lesson: str, step: int, class_name: str = "chip", **more: object) -> Component:
+    query = urlencode({"lesson": lesson, "step": step})
+    return action("go", label, class_name, **data(query=query), **more)
+
+
+def parts(site: Site) -> list[Component]:
+    cards = [
+        html.Div(
+            [
+                html.Span(
+                    f"{number} · {formatting.counted(len(lesson.steps), 'step')}", className="tag"
+                ),
+                html.H3(lesson.title),
+                prose(lesson.introduction),
+                _go("Start", key, 1, "chip primary", **aria(label=f"Start {lesson.title}")),
+            ],
+            className="panel lesson-card",
+        )
+        for number, (key, lesson) in enumerate(site.lessons.items(), start=1)
+    ]
+    text = "Each step sets the controls and says what to look at. You can still move them yourself."
+    return [section("Short lessons", text, *cards, class_name="three")]
+
+
+def lesson_panel(site: Site, settings: Settings) -> Component | None:
+    if not settings.lesson:
+        return None
+    key, number = settings.lesson, settings.step
+    lesson = site.lessons[key]
+    step, count = lesson.steps[number - 1], len(lesson.steps)
+    onward = _go("Next", key, number + 1, "chip primary", id="lesson-next")
+    if number == count:
+        onward = action(
+            "go", "All lessons", "chip primary", id="lesson-next", **data(query="view=lessons")
+        )
+    buttons = [
+        _go("Back", key, number - 1, id="lesson-back", disabled=number == 1),
+        onward,
+        action("leave-lesson", "Close", id="lesson-close"),
+    ]
+    head = [
+        html.H2(step.title),
+        html.Span(f"{lesson.title}, {number} of {count}", className="tag"),
+        html.Div(buttons, className="downloads"),
+    ]
+    body = [prose(step.text)]
+    if step.answer:
+        body.append(
+            html.Details([html.Summary("Show the answer"), prose(step.answer)], key=step.answer)
+        )
+    return html.Section(
+        [html.Div(head, className="card-head"), html.Div(body, **aria(live="polite"))],
+        className="panel lesson-panel",
+        **data(look=step.look, step=f"{key} {number}"),
+        **aria(label="Lesson"),
+    )

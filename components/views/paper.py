@@ -1,0 +1,126 @@
+"""The paper's tables and figures, computed on the spot."""
+
+from dash import html
+from dash.development.base_component import Component
+
+from components.exports.paper_tables import paper_tables
+from components.exports.tables import TextTable
+from components.figures.base import Plot
+from components.figures.paper import means_plot, trend_plot
+from components.figures.paths import paths_plot
+from components.site import Site
+from components.views.context import Context
+from components.widgets import Updates, action, aria, data, plot_card, section, shown
+from solver.arrays import Array
+from solver.catalogue import BUILT_IN, EXAMPLES
+from solver.ensemble import Ensemble
+from solver.paper import PAPER_METHODS, TABLE_3_M, example_2_means
+from solver.statistics import Estimate
+from solver.study import study
+
+_PATH_FIGURES = {"example-1": (32, 64), "stock": (32, 128)}
+_TRENDS = {
+    "example-1": {"n = 30": (32, 30), "n = 100": (32, 100)},
+    "stock": {"m = 32": (32, 20), "m = 128": (128, 20)},
+}
+
+_INTRODUCTION = """Paikaray, Beuria and Parida, *Numerical Approximation of Stochastic Volterra
+Integral Equation Using Walsh Function*, arXiv:2305.00823. The paper gives no seeds, so its digits
+cannot be repeated, but the size of its errors can: move the seed to see what holds. Its norm $E$
+can be read in two ways. Each table leads with the reading nearer to the printed values and shows
+the other beside it. We draw its error trends as the mean error against $t$."""
+_EXAMPLE_1 = r"""$x(t) = \tfrac1{12} + \int_0^t \cos(s)\,x(s)\,ds + \int_0^t \sin(s)\,x(s)\,dB(s)$
+on $[0, 0.5)$. The paper prints $f = 1$, but its exact solution needs $f = 1/12$."""
+_EXAMPLE_2 = """No closed form is known, but the true mean is. The printed row at $t = 0.5$ lies off
+its own curve, probably because the paper's Walsh functions vanish at that point."""
+_STOCK = "The paper names no interval for this example. We take $[0, 1)$."
+
+
+def _table_card(number: int) -> Component:
+    name = f"Table {number}"
+    download = action(
+        "download",
+        "LaTeX",
+        "quiet",
+        **data(file=f"table-{number}.tex"),
+        **aria(label=f"LaTeX of {name}"),
+    )
+    heading = html.H3(name, id=f"table-{number}-title")
+    return html.Div(
+        [
+            html.Div([heading, html.Div(download, className="downloads")], className="card-head"),
+            html.Div(
+                id=f"table-{number}",
+                className="scroller",
+                role="group",
+                tabIndex=0,
+                **aria(label=name),
+            ),
+            html.P(id=f"table-{number}-notes", className="summary"),
+        ],
+        className="panel table-card",
+    )
+
+
+def _path_cards(key: str) -> list[Component]:
+    cards = [plot_card(f"{key}-{m}-plot", f"One path, m = {m}") for m in _PATH_FIGURES[key]]
+    return [*cards, plot_card(f"{key}-trend-plot", "Error trend")]
+
+
+def parts(_: Site) -> list[Component]:
+    means = [plot_card(f"example-2-{m}-plot", f"Mean path, m = {m}") for m in TABLE_3_M]
+    return [
+        section("The paper, live", _INTRODUCTION),
+        section(
+            "Example 1",
+            _EXAMPLE_1,
+            _table_card(1),
+            _table_card(2),
+            *_path_cards("example-1"),
+            class_name="three",
+        ),
+        section("Example 2", _EXAMPLE_2, _table_card(3), *means, class_name="three"),
+        section(
+            "The stock model", _STOCK, _table_card(4), *_path_cards("stock"), class_name="three"
+        ),
+    ]
+
+
+def _html(table: TextTable) -> Component:
+    def cell(text: str) -> Component:
+        return html.Td(text, className={"yes": "agrees", "no": "differs"}.get(text, ""))
+
+    groups = [
+        html.Th(name, colSpan=span, scope="colgroup") if name else html.Td(colSpan=span)
+        for name, span in table.groups
+    ]
+    head = [html.Tr(groups), html.Tr([html.Th(name, scope="col") for name in table.columns])]
+    rows = [html.Tr([html.Th(row[0], scope="row"), *map(cell, row[1:])]) for row in table.rows]
+    return html.Table([html.Thead(head), html.Tbody(rows)], className="results")
+
+
+def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, dict[str, Estimate]]:
+    ensemble = Ensemble(EXAMPLES[key], m, paths, context.settings.seed)
+    summaries, _ = study(ensemble, PAPER_METHODS, context.work, "time")
+    return summaries["walsh"].times, {name: s.estimate("profile") for name, s in summaries.items()}
+
+
+def render(context: Context) -> Updates:
+    seed, theme, work = context.settings.seed, context.theme, context.work
+    updates: Updates = {}
+    for number, table in enumerate(paper_tables(seed, work), start=1):
+        updates[f"table-{number}"] = {"children": _html(table)}
+        updates[f"table-{number}-title"] = {"children": table.title}
+        updates[f"table-{number}-notes"] = {"children": table.notes}
+    plots: dict[str, Plot] = {}
+    for key, levels in _PATH_FIGURES.items():
+        for m in levels:
+            ensemble = Ensemble(EXAMPLES[key], m, 1, seed)
+            found = ensemble.one_path(0, PAPER_METHODS, work)
+            plots[f"{key}-{m}-plot"] = paths_plot(theme, ensemble, 0, *found, BUILT_IN[key].symbol)
+        cases = {name: _profiles(context, key, *size) for name, size in _TRENDS[key].items()}
+        plots[f"{key}-trend-plot"] = trend_plot(theme, cases, EXAMPLES[key].T)
+    for m in TABLE_3_M:
+        means = dict(zip(PAPER_METHODS, example_2_means(m, seed, work), strict=True))
+        plots[f"example-2-{m}-plot"] = means_plot(theme, m, means)
+    return updates | shown(plots)
