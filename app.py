@@ -21,7 +21,7 @@ server: Flask  # built on first use, so that flags can override the environment
 
 def _create_app(config: Config) -> Dash:
     site = open_site(config)
-    app = Dash(
+    app = layout.LeanDash(
         __name__,
         title="Walsh Lab",
         update_title=None,
@@ -37,6 +37,8 @@ def _create_app(config: Config) -> Dash:
     add_downloads(app.server, site)
     add_guards(app, config)
     add_delivery(app.server)
+    # Dash finishes setting up on its first request, which is not safe between threads.
+    app.server.test_client().get("/")
     return app
 
 

@@ -30,7 +30,7 @@ def register(app: Dash, site: Site) -> None:
     def update(request: object) -> dict[str, Any]:
         return respond(site, request if isinstance(request, dict) else {})
 
-    app.clientside_callback(ClientsideFunction("walshLab", "receive"), Input(ids.REPLY, "data"))
+    app.clientside_callback(ClientsideFunction("walshLab", "start"), Input(ids.REPLY, "data"))
 
 
 def _typed(request: dict[str, Any], name: str, default: Any) -> Any:
@@ -75,7 +75,6 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         context.messages += [f"{part}: {cause}." for part, cause in choice.mistakes.items()]
     updates = {**presented(settings.entry), ids.LESSON: {"children": lesson_panel(site, settings)}}
     reply: dict[str, Any] = {
-        "ticket": _typed(request, "ticket", 0),
         "query": reading.query,
         "values": {**reading.values, "eq": choice.key},
         "sound": not choice.mistakes,

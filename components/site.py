@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from components.config import Config, open_cache
 from components.lesson_files import Lesson, load_lessons
 from solver.cache.results import ResultCache
+from solver.cache.work import reuse_memory
 from solver.catalogue import Entry, with_course
 
 
@@ -17,5 +18,6 @@ class Site:
 
 
 def open_site(config: Config) -> Site:
+    reuse_memory()
     catalogue = with_course(config.equations)
     return Site(config, catalogue, load_lessons(config.lessons, catalogue), open_cache(config))

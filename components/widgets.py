@@ -15,11 +15,15 @@ from dash.development.base_component import Component
 
 from components import formatting, ids
 from components.figures.base import Plot
-from components.legend import legend
 
-Updates = dict[str, dict[str, Any]]  # by element id, the properties to set
+Updates = dict[str, dict[str, Any]]  # by element id: a figure, a text, or Dash properties to set
 
-_GRAPH_CONFIG: Any = {"displayModeBar": False, "showSendToCloud": False, "showTips": False}
+_GRAPH_CONFIG: Any = {
+    "displayModeBar": False,
+    "showSendToCloud": False,
+    "showTips": False,
+    "showAxisDragHandles": False,
+}
 _BARE_AXIS = {"visible": False}
 _CLEAR = "rgba(0,0,0,0)"
 _EMPTY = {
@@ -144,9 +148,7 @@ def section(
 
 
 def shown(plots: Mapping[str, Plot]) -> Updates:
-    updates: Updates = {}
-    for plot_id, plot in plots.items():
-        updates[plot_id] = {"figure": plot.figure}
-        updates[ids.legend_of(plot_id)] = {"children": legend(plot.figure)}
-        updates[ids.summary_of(plot_id)] = {"children": formatting.unbroken(plot.summary)}
-    return updates
+    return {
+        plot_id: {"figure": plot.figure, "summary": formatting.unbroken(plot.summary)}
+        for plot_id, plot in plots.items()
+    }

@@ -16,6 +16,20 @@ def edges(m: int, horizon: float) -> Array:
     return np.linspace(0.0, horizon, m + 1)
 
 
+def accumulate(operation: np.ufunc, values: Array) -> None:
+    """A running sum or product down the rows, in place. NumPy's own is slow along that axis."""
+    run = 16
+    if len(values) % run or values.size < 2**14:
+        operation.accumulate(values, axis=0, out=values)
+        return
+    for row in range(1, run):
+        operation(values[row::run], values[row - 1 :: run], out=values[row::run])
+    carried = operation.accumulate(values[run - 1 : -1 : run], axis=0)
+    for row in range(run):
+        later = values[run + row :: run]
+        operation(later, carried, out=later)
+
+
 def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
     """Set each path to NaN from its first value that is not finite, or past the ceiling."""
     if -ceiling <= x.min() and x.max() <= ceiling:

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from solver.arrays import Array, edges, end_lost_paths
+from solver.arrays import Array, accumulate, edges, end_lost_paths
 from solver.errors import EquationError
 from solver.formula.evaluate import bind, evaluate
 from solver.formula.parser import parse
@@ -115,6 +115,5 @@ def integral(node: Node, horizon: float, brownian: Array) -> Array:
 
 
 def _running_sum(terms: Array) -> Array:
-    result = np.zeros((len(terms) + 1, terms.shape[1]))
-    np.cumsum(terms, axis=0, out=result[1:])
-    return result
+    accumulate(np.add, terms)
+    return np.vstack([np.zeros_like(terms[:1]), terms])

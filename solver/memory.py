@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.arrays import Array, accumulate
 from solver.limits import check_time
 from solver.model import Model
 from solver.tables import LowRankTable, Table, blocks
@@ -95,7 +95,7 @@ class Memory:
         r = np.empty((self.rows, paths))
         r[0] = start
         r[1:] = (k2 * v + (1 + k1 * u))[:-1]
-        np.cumprod(r, axis=0, out=r)
+        accumulate(np.multiply, r)
         return Trajectory(r * x, lambda: np.stack([r * u, r * v], axis=1))
 
     def total(self, terms: Array) -> Array:

@@ -51,6 +51,8 @@ class Forcing:
         return (self(t, brownian + nudge) - self(t, brownian - nudge)) / (2 * nudge)
 
     def _averages_at(self, brownian: float, m: int) -> Array:
+        if self.tree.op == "number":
+            return np.full((m, 1), self.tree.value)
         return cell_averages(lambda t: self(t, brownian), m, self.horizon)[:, None]
 
 

@@ -18,18 +18,10 @@ NORMS = ("coefficients", "max", "rms", "averages")
 def error_norms(x: Array, at_midpoints: Array, cell_averages: Array) -> Array:
     """Each path's error in each of NORMS, shape (4, paths)."""
     pointwise, on_average = x - at_midpoints, x - cell_averages
-    return np.array(
-        [
-            _largest(transform(on_average, 0)) / len(x),
-            _largest(pointwise),
-            np.sqrt(np.einsum("ij,ij->j", pointwise, pointwise) / len(x)),
-            _largest(on_average),
-        ]
-    )
-
-
-def _largest(values: Array) -> Array:
-    return np.asarray(np.maximum(values.max(axis=0), -values.min(axis=0)))
+    rms = np.sqrt(np.einsum("ij,ij->j", pointwise, pointwise) / len(x))
+    spectrum = transform(on_average, 0)
+    peaks = [np.abs(values, out=values).max(axis=0) for values in (spectrum, pointwise, on_average)]
+    return np.array([peaks[0] / len(x), peaks[1], rms, peaks[2]])
 
 
 def trapezoid_averages(fine: Array, m: int) -> Array:

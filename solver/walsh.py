@@ -78,20 +78,21 @@ def walsh_matrix(m: int) -> Array:
 
 
 _small_matrix = cache(walsh_matrix)
-_RADIX = 32
+_RADIX = 16
 
 
 def transform(values: ArrayLike, axis: int = -1) -> Array:
     """Multiply by T_W along an axis in O(m log m). Doing it twice multiplies by m."""
     moved = np.moveaxis(np.asarray(values, dtype=float), axis, 0)
     m = cell_count(len(moved), MAX_VALUES)
-    # Each pass takes the next five binary digits of time. Paley order puts them above the rest.
+    # Each pass takes the next four binary digits of time. Paley order puts them above the rest.
     result = moved.reshape(1, m, -1)
     while result.shape[1] > 1:
         done, left, width = result.shape
         radix = min(_RADIX, left)
-        mixed = _small_matrix(radix) @ result.reshape(done, radix, left // radix * width)
-        result = mixed.swapaxes(0, 1).reshape(done * radix, left // radix, width)
+        mixed = np.empty((radix, done, left // radix * width))
+        np.matmul(_small_matrix(radix), result.reshape(done, radix, -1), out=mixed.swapaxes(0, 1))
+        result = mixed.reshape(done * radix, left // radix, width)
     return np.moveaxis(result.reshape(moved.shape), 0, axis)
 
 

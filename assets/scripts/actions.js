@@ -31,9 +31,8 @@
   }
 
   async function exported(file) {
-    const { requests_pathname_prefix: prefix } = JSON.parse(document.getElementById("_dash-config").textContent);
     closeMenu();
-    const response = await fetch(`${prefix}export/${file}?${lab.page.query()}`).catch(() => null);
+    const response = await fetch(lab.gate.url(`export/${file}?${lab.page.query()}`)).catch(() => null);
     if (response?.ok) return response;
     const isOurs = response?.headers.get("Content-Type")?.startsWith("text/plain");
     throw new Error(isOurs ? await response.text() : "The server is not answering. Try again shortly.");
@@ -71,13 +70,7 @@
       setTimeout(() => URL.revokeObjectURL(href), 60000);
     },
 
-    image({ plot, format }) {
-      const { data, layout } = document.querySelector(`#${plot} .js-plotly-plot`);
-      const margin = { ...layout.margin, t: 4 * layout.font.size, b: 4 * layout.font.size };
-      const graph = structuredClone({ data, layout: { ...layout, margin, showlegend: true } });
-      const scale = format === "png" ? 2 : 1;
-      return Plotly.downloadImage(graph, { format, scale, width: 900, height: 500, filename: `walsh-lab-${plot}` });
-    },
+    image: ({ plot, format }) => lab.plots.download(plot, format),
 
     play() {
       if (playTimer !== null) return stopPlaying();

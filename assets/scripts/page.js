@@ -2,6 +2,7 @@
 (function (lab) {
   const systemDark = matchMedia("(prefers-color-scheme: dark)");
   const byId = (id) => document.getElementById(id);
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
 
   let state = {};
   let values = {}; // the state with the server's defaults filled in
@@ -18,8 +19,8 @@
   function dress() {
     const page = document.documentElement.dataset;
     page.bsTheme = isDark() ? "dark" : "light";
-    page.projector = state.projector ?? "0";
-    page.edit = state.edit ?? "0";
+    page.projector = state.projector === "1" ? "1" : "0";
+    page.edit = state.edit === "1" ? "1" : "0";
     byId("theme")?.setAttribute("aria-pressed", isDark());
   }
 
@@ -37,6 +38,12 @@
     begin(next);
   }
 
+  function update(id, props) {
+    if ("figure" in props) lab.plots.show(id, props);
+    else if ("text" in props) byId(id).textContent = props.text;
+    else dash_clientside.set_props(id, props);
+  }
+
   function showNotices(notices) {
     if (JSON.stringify(notices) === shownNotices) return;
     shownNotices = JSON.stringify(notices);
@@ -52,12 +59,14 @@
   }
 
   // A lesson's step scrolls to what it speaks of. Its buttons are new, so they get the focus back.
-  function followLesson(focused) {
-    const panel = document.querySelector(".lesson-panel");
-    const step = panel?.dataset.step ?? "";
+  async function followLesson(step, focused) {
     if (step === shownStep) return;
     shownStep = step;
-    if (!panel) return;
+    if (!step) return;
+    while (shownStep === step && document.querySelector(".lesson-panel")?.dataset.step !== step) await pause();
+    const panel = document.querySelector(".lesson-panel");
+    if (shownStep !== step) return;
+    await pause(); // for the text to be laid out
     if (document.activeElement === document.body && focused !== "") {
       const button = byId(focused);
       (button && !button.disabled ? button : byId("lesson-next")).focus({ preventScroll: true });
@@ -91,9 +100,10 @@
       if (gesture !== "play") lab.actions.stopPlaying();
       const entries = Object.entries({ ...state, ...patch }).filter(([, value]) => value !== undefined);
       const next = Object.fromEntries(entries);
-      lab.address.record(gesture, query(), new URLSearchParams(next).toString());
+      const before = query();
       values = { ...values, ...patch };
       begin(next);
+      lab.address.record(gesture, before, query());
       lab.controls.describe(values);
     },
 
@@ -107,11 +117,10 @@
     },
 
     async mount(reply) {
-      if (!reply.skeleton) return;
       mounted = reply.values.view;
       painted = {};
       dash_clientside.set_props("view", { children: reply.skeleton });
-      while (!byId(`${mounted}-view`)) await new Promise((resolve) => setTimeout(resolve, 5));
+      while (!byId(`${mounted}-view`)) await pause();
       document.documentElement.dataset.view = mounted;
       scrollTo({ top: 0 });
     },
@@ -121,7 +130,7 @@
       const focused = document.activeElement.id || (document.activeElement === document.body ? "" : "lesson-next");
       for (const [id, props] of Object.entries(reply.updates)) {
         const text = JSON.stringify(props);
-        if (painted[id] !== text) dash_clientside.set_props(id, props);
+        if (painted[id] !== text) update(id, props);
         painted[id] = text;
       }
       if (reply.sound) lastGood = reply.query;
@@ -137,7 +146,7 @@
       showProgress(reply.progress);
       byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
       byId("view").setAttribute("aria-busy", Boolean(reply.progress) || lab.editor.isTyping);
-      if (values.lesson || shownStep) setTimeout(followLesson, 60, focused);
+      followLesson(values.lesson && `${values.lesson} ${values.step}`, focused);
     },
 
     connection(isUp) {
@@ -147,9 +156,7 @@
     },
   };
 
-  let started = false;
   function start() {
-    started = true;
     addEventListener("popstate", () => {
       lab.actions.stopPlaying();
       lab.address.endGesture();
@@ -164,10 +171,5 @@
   dress();
   document.documentElement.dataset.view = mounted;
 
-  (window.dash_clientside ??= {}).walshLab = {
-    receive(reply) {
-      if (started) lab.gate.receive(reply);
-      else start();
-    },
-  };
+  (window.dash_clientside ??= {}).walshLab = { start };
 })((window.walshLab ??= {}));

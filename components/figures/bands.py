@@ -17,7 +17,7 @@ _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4
 
 
 def _key(theme: Theme, name: str, opacity: float) -> Spec:
-    """A legend entry in no method's colour, for a kind of band."""
+    """A legend entry for a kind of band. It is not among the traces, as each costs a millisecond."""
     nowhere = np.zeros(1)
     key = base.ribbon(name, nowhere, nowhere, nowhere, theme.muted, opacity + 0.12)
     return key | {"showlegend": True}
@@ -54,14 +54,14 @@ def bands_plot(
         *lines,
         base.line(theme, mean_name, curves.t, curves.mean, theme.ink, width=1.3, dash="6px,4px"),
         base.line(theme, band_name, *_twice(curves.t, curves.band), theme.ink, width=1, dash="dot"),
-        _key(theme, _SPREAD, _SPREAD_OPACITY),
-        *([_key(theme, _INTERVAL, _INTERVAL_OPACITY)] if ensemble.paths > 1 else []),
     ]
+    keys = [_key(theme, _SPREAD, _SPREAD_OPACITY), _key(theme, _INTERVAL, _INTERVAL_OPACITY)]
     figure = base.figure(
         theme,
         traces,
         base.time_axis(theme, ensemble.model.horizon),
         base.value_axis(theme, f"{symbol}(t)", [curves.band, curves.mean], extent),
+        meta={"keys": keys if ensemble.paths > 1 else keys[:1]},
     )
     means = [
         f"{formatting.label(method)} {formatting.figure(summary.estimate('values').mean[-1])}"

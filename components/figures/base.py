@@ -123,6 +123,7 @@ def largest(values: Array) -> float:
 
 def axis(theme: Theme, title: str, **more: Any) -> Spec:
     return {
+        "type": "linear",  # said outright, or Plotly reads the data to guess
         "title": {"text": title, "standoff": 4, "font": {"size": theme.font_size}},
         "gridcolor": theme.grid,
         "linecolor": theme.grid,
@@ -135,12 +136,12 @@ def axis(theme: Theme, title: str, **more: Any) -> Spec:
 
 
 def time_axis(theme: Theme, horizon: float) -> Spec:
-    return axis(theme, "t", range=[0, horizon])
+    return axis(theme, "t", range=[0, horizon], dtick=horizon / 4, tickformat=".4~g")
 
 
-def m_axis(theme: Theme, levels: Array) -> Spec:
+def m_axis(theme: Theme, levels: Array, title: str = "cells m") -> Spec:
     ends = [math.log10(levels[0]) - 0.1, math.log10(levels[-1]) + 0.1]
-    return axis(theme, "cells m", type="log", tickvals=levels.tolist(), tickangle=0, range=ends)
+    return axis(theme, title, type="log", tickvals=levels.tolist(), tickangle=0, range=ends)
 
 
 def _finite(series: Iterable[Array]) -> Array:

@@ -37,17 +37,15 @@ def _remarks(theme: Theme, series: list[Array]) -> list[Spec]:
 def _against_m(
     theme: Theme, traces: list[Spec], series: list[Array], title: str, summary: Summary
 ) -> Spec:
-    table, m = summary.table("max"), summary.ensemble.m
+    m, trusted = summary.ensemble.m, summary.ensemble.truth.trusted_m
+    levels = levels_for(m)
     shapes, notes = [base.upright(theme, m)], _remarks(theme, series)
-    if table.trusted_m < table.m[-1]:
-        shapes.append(base.upright(theme, max(table.trusted_m * 1.4, 1), table.m[-1] * 2))
+    if trusted < levels[-1]:
+        shapes.append(base.upright(theme, max(trusted * 1.4, 1), int(levels[-1]) * 2))
         notes.append(base.note(theme, "reference too coarse", 1, 1, xanchor="right"))
-    side = "right" if m == table.m[-1] else "left"
-    notes.append(base.note(theme, f"m = {m}", math.log10(m), 0, xref="x", xanchor=side))
+    xaxis = base.m_axis(theme, levels, f"cells m (dotted line: m = {m})")
     yaxis = _error_axis(theme, title, series, summary)
-    return base.figure(
-        theme, traces, base.m_axis(theme, table.m), yaxis, shapes=shapes, annotations=notes
-    )
+    return base.figure(theme, traces, xaxis, yaxis, shapes=shapes, annotations=notes)
 
 
 def against_m(theme: Theme, summaries: Mapping[str, Summary], norm: str) -> Plot:

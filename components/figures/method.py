@@ -114,8 +114,8 @@ def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
     figure = base.figure(
         theme,
         traces,
-        base.m_axis(theme, LEVELS),
-        base.log_axis(theme, "RMS error", series),
+        base.m_axis(theme, LEVELS) | {"visible": bool(traces)},
+        base.log_axis(theme, "RMS error", series) | {"visible": bool(traces)},
         annotations=[] if traces else [base.note(theme, "The error is zero")],
     )
     return Plot(figure, "; ".join(verdicts) + ".")
@@ -154,6 +154,7 @@ def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
     trace = {
         "type": "bar",
         "name": "coefficient",
+        "showlegend": False,
         "x": list(range(parts.m)),
         "y": base.packed(parts.spectrum),
         "marker": {"color": colours, "opacity": [1 if n < terms else 0.4 for n in range(parts.m)]},

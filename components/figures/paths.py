@@ -54,10 +54,10 @@ def _ending(value: float) -> str:
 
 def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Array) -> None:
     """A second quantity of the model, such as the stock model's bond, on an axis of its own."""
-    name, horizon = f"{escape(entry.title)} {entry.symbol}(t)", entry.equation.T
+    name, horizon = f"{escape(entry.title, quote=False)} {entry.symbol}(t)", entry.equation.T
     shared = {"yaxis": "y2", "legendgroup": "companion"}
     figure["data"] += [
-        base.fine_path(theme, name, truth[::16], horizon, theme.muted, dash="dot", **shared),
+        base.fine_path(theme, name, truth[::32], horizon, theme.muted, dash="dot", **shared),
         base.steps(
             theme, f"{name}, steps", x, horizon, theme.muted, width=0.7, showlegend=False, **shared
         ),
@@ -68,5 +68,6 @@ def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Arr
         "side": "right",
         "showgrid": False,
         "tickmode": "auto",
+        "nticks": 3,
     }
     figure["layout"]["margin"]["r"] = 4.2 * theme.font_size

@@ -13,7 +13,7 @@ from components.figures.paths import add_companion, paths_plot
 from components.settings import TREND_LABELS
 from components.site import Site
 from components.views.context import Context
-from components.views.statistics import statistics_table, troubles, verdict
+from components.views.statistics import statistics, statistics_table, troubles, verdict
 from components.widgets import Updates, aria, choices, plot_card, shown, slider, toggle
 from solver.closed_form import stratonovich_solution
 from solver.study import study
@@ -26,13 +26,13 @@ def path_slider() -> Component:
 
 
 def parts(_: Site) -> list[Component]:
-    statistics = html.Div(
+    figures = html.Div(
         [
             html.Div(
-                [html.H3("Error", id=_TITLE), html.Span(id=_AGAINST, className="tag")],
+                [html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")],
                 className="card-head",
             ),
-            html.Table(id=ids.STATISTICS),
+            statistics_table(),
             html.Div(id=ids.TROUBLE),
             html.P(id=ids.VERDICT),
         ],
@@ -45,7 +45,7 @@ def parts(_: Site) -> list[Component]:
     trend = choices("trend", "Error against", TREND_LABELS)
     return [
         plot_card(ids.PATHS_PLOT, "Solution", path_slider(), *overlays, class_name="path-card"),
-        statistics,
+        figures,
         plot_card(ids.ERROR_PLOT, "Error against", trend, class_name="error-card"),
         plot_card(ids.BANDS_PLOT, "Mean and spread", class_name="bands-card"),
     ]
@@ -74,11 +74,11 @@ def render(context: Context) -> Updates:
     paths = formatting.counted(settings.paths, "path")
     warnings = [html.P(text) for text in context.refusals + troubles(summaries)]
     return shown(plots) | {
-        _TITLE: {"children": f"Error at m = {settings.m}, {paths}"},
-        _AGAINST: {"children": f"vs. {ensemble.truth.kind}"},
-        ids.STATISTICS: {"children": statistics_table(summaries, settings.norm)},
+        _TITLE: {"text": f"Error at m = {settings.m}, {paths}"},
+        _AGAINST: {"text": f"vs. {ensemble.truth.kind}"},
+        **statistics(summaries, settings.norm),
         ids.TROUBLE: {"children": warnings},
-        ids.VERDICT: {"children": verdict(ensemble.model, context.methods)},
+        ids.VERDICT: {"text": verdict(ensemble.model, context.methods)},
         "stratonovich": {"hidden": stratonovich_solution(ensemble.model) is None},
         "companion": {"hidden": not companion, "children": companion.title if companion else ""},
     }

@@ -5,35 +5,46 @@ from collections.abc import Mapping
 from dash import html
 from dash.development.base_component import Component
 
-from components import formatting
+from components import formatting, ids
+from components.widgets import Updates
 from solver.model import Model
 from solver.schemes import SCHEMES
 from solver.study import HUGE, Summary
 
-_COLUMNS = ("Mean", "Std. dev.", "95% interval", "Order")
+_COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 
 
-def statistics_table(summaries: Mapping[str, Summary], norm: str) -> list[Component]:
+def statistics_table() -> Component:
+    """Rows for every method. An update only changes their text, which is quick."""
     groups = []
+    for index, method in enumerate(SCHEMES):
+        name: list[Component | str] = [
+            html.Span(className=f"swatch method-{index}"),
+            formatting.label(method),
+            html.Span(id=f"{method}-time", className="timing"),
+        ]
+        rows = [
+            html.Tr(html.Th(name, colSpan=len(_COLUMNS), scope="rowgroup")),
+            html.Tr([html.Td(id=f"{method}-{column}") for column in _COLUMNS]),
+        ]
+        groups.append(html.Tbody(rows, id=f"{method}-figures", hidden=True))
+    head = html.Thead(html.Tr([html.Th(name, scope="col") for name in _COLUMNS.values()]))
+    return html.Table([head, *groups], id=ids.STATISTICS)
+
+
+def statistics(summaries: Mapping[str, Summary], norm: str) -> Updates:
+    updates: Updates = {f"{m}-figures": {"hidden": m not in summaries} for m in SCHEMES}
     for method, summary in summaries.items():
         table, level = summary.table(norm), summary.level
-        name: list[Component | str] = [
-            html.Span(className=f"swatch method-{list(SCHEMES).index(method)}"),
-            formatting.label(method),
-            html.Span(formatting.duration(summary.seconds), className="timing"),
-        ]
-        cells = (
-            formatting.figure(table.mean[level]),
-            formatting.figure(table.std[level]),
-            formatting.interval(table.low[level], table.high[level]),
-            formatting.order(table.order),
-        )
-        rows = [
-            html.Tr(html.Th(name, colSpan=len(cells), scope="rowgroup")),
-            html.Tr([html.Td(cell) for cell in cells]),
-        ]
-        groups.append(html.Tbody(rows, className=f"of-{method}"))
-    return [html.Thead(html.Tr([html.Th(name, scope="col") for name in _COLUMNS])), *groups]
+        texts = {
+            "time": formatting.duration(summary.seconds),
+            "mean": formatting.figure(table.mean[level]),
+            "std": formatting.figure(table.std[level]),
+            "interval": formatting.interval(table.low[level], table.high[level]),
+            "order": formatting.order(table.order),
+        }
+        updates |= {f"{method}-{name}": {"text": text} for name, text in texts.items()}
+    return updates
 
 
 def verdict(model: Model, methods: list[str]) -> str:
@@ -48,8 +59,8 @@ def verdict(model: Model, methods: list[str]) -> str:
             "These methods read x before each step's noise, so they converge to the Itô solution."
         )
     return (
-        "The paper's error levels off because its scheme converges to the Stratonovich solution, "
-        "while Walsh–Itô converges to the Itô solution, so its error keeps falling."
+        "The paper's error levels off because its scheme tends to the Stratonovich solution; "
+        "Walsh–Itô tends to Itô's, so its error keeps falling."
     )
 
 
@@ -57,8 +68,8 @@ def troubles(summaries: Mapping[str, Summary]) -> list[str]:
     reports = []
     for method, summary in summaries.items():
         (failed, first, huge), total = summary.trouble, summary.ensemble.paths
-        name, table = formatting.label(method), summary.table("max")
-        unmeasured = total - int(table.paths[summary.level]) - failed
+        name, measured = formatting.label(method), summary.estimate("errors").size[0]
+        unmeasured = total - int(measured[summary.level]) - failed
         if failed:
             reports.append(
                 f"{name}: {failed:,} of {total:,} paths blew up or left the domain, the first at "
@@ -67,7 +78,7 @@ def troubles(summaries: Mapping[str, Summary]) -> list[str]:
         if unmeasured > 0:
             reports.append(
                 f"{name}: {unmeasured:,} {'more ' * bool(failed)}have no error, as their "
-                f"{table.against} path is lost."
+                f"{summary.ensemble.truth.kind} path is lost."
             )
         if huge:
             reports.append(

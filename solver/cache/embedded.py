@@ -6,7 +6,7 @@ import sqlite3
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -86,14 +86,14 @@ class EmbeddedStore:
             row = database.execute("SELECT value FROM results WHERE key = ?", (key,)).fetchone()
         return row[0] if row and isinstance(row[0], bytes) else None
 
-    def put(self, key: str, value: bytes) -> None:
+    def put(self, values: Mapping[str, bytes]) -> None:
+        size = sum(map(len, values.values()))
         with self._transaction() as database:
-            database.execute("DELETE FROM results WHERE key = ?", (key,))
-            while database.execute(_BYTES_IN_USE).fetchone()[0] + len(value) > self.max_bytes:
+            while database.execute(_BYTES_IN_USE).fetchone()[0] + size > self.max_bytes:
                 if not database.execute(_DROP_OLDEST).rowcount:
                     database.rollback()
                     return
-            database.execute("INSERT INTO results VALUES (?, ?)", (key, value))
+            database.executemany("INSERT OR REPLACE INTO results VALUES (?, ?)", values.items())
 
     def acquire(self, key: str) -> bool:
         now = time.time()

@@ -1,6 +1,6 @@
 """The store that replicas share. Redis's own maxmemory setting bounds it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import redis
@@ -35,9 +35,11 @@ class RedisStore:
             value = self._client.get(f"walsh-lab:result:{key}")
         return value if isinstance(value, bytes) else None
 
-    def put(self, key: str, value: bytes) -> None:
-        with _translated():
-            self._client.set(f"walsh-lab:result:{key}", value, ex=_KEEP_SECONDS)
+    def put(self, values: Mapping[str, bytes]) -> None:
+        with _translated(), self._client.pipeline(transaction=False) as pipeline:
+            for key, value in values.items():
+                pipeline.set(f"walsh-lab:result:{key}", value, ex=_KEEP_SECONDS)
+            pipeline.execute()
 
     def acquire(self, key: str) -> bool:
         with _translated():

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -67,9 +67,10 @@ class ResultCache:
                 self._keep(key, record)
         return record
 
-    def put(self, key: str, record: Record) -> None:
-        self._keep(key, record)
-        self._ask(lambda store: store.put(key, encode(key, record)), None)
+    def put(self, records: Mapping[str, Record]) -> None:
+        for key, record in records.items():
+            self._keep(key, record)
+        self._ask(lambda store: store.put({k: encode(k, r) for k, r in records.items()}), None)
 
     @contextmanager
     def claim(self, key: str) -> Iterator[bool]:

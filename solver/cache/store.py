@@ -1,5 +1,6 @@
 """What a shared store offers."""
 
+from collections.abc import Mapping
 from typing import Protocol
 
 LEASE_SECONDS = 10  # how long the others wait for a worker that died while computing
@@ -12,7 +13,7 @@ class StoreError(Exception):
 class Store(Protocol):
     def get(self, key: str) -> bytes | None: ...
 
-    def put(self, key: str, value: bytes) -> None: ...
+    def put(self, values: Mapping[str, bytes]) -> None: ...
 
     def acquire(self, key: str) -> bool:
         """Claim the right to compute something, unless another worker holds it."""

@@ -26,6 +26,14 @@ _slots = threading.BoundedSemaphore(2)
 _long_lane = threading.Lock()
 
 
+def reuse_memory() -> None:
+    """Have glibc keep freed arrays, rather than map and zero new pages for every one.
+
+    It raises its threshold for that to the largest block that has been freed, up to 32 MB.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
 @dataclass(frozen=True)
 class Task:
     """Records that are cheapest to compute together, as they share their noise."""
@@ -108,5 +116,5 @@ class Work:
                 record = task.records[key]()
             # Copies, as a view would keep its whole parent alive in the cache.
             found[key] = {name: np.array(value) for name, value in record.items()}
-            self.cache.put(key, found[key])
-            self.computed.add(key)
+        self.cache.put({key: found[key] for key in keys})
+        self.computed.update(keys)

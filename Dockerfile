@@ -1,0 +1,25 @@
+FROM python:3.11-slim
+
+# Few malloc arenas keep a threaded worker's memory flat.
+ENV PORT=8050 \
+    MALLOC_ARENA_MAX=2 \
+    PYTHONUNBUFFERED=1
+
+WORKDIR /srv/walsh-lab
+
+COPY requirements.txt ./
+RUN pip install --no-cache-dir -r requirements.txt
+
+COPY app.py gunicorn.conf.py ./
+COPY solver solver
+COPY components components
+COPY assets assets
+RUN python -m compileall -q .
+
+USER 10001:10001
+EXPOSE 8050
+
+HEALTHCHECK --interval=30s --timeout=5s --start-period=20s \
+    CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['PORT']), timeout=4); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
+
+CMD ["gunicorn", "app:server"]

@@ -1,0 +1,22 @@
+"""python -m benchmarks [speed] [growth] [peers] [page] [largest] [load]"""
+
+import argparse
+import importlib
+import os
+import platform
+
+PARTS = ("speed", "growth", "peers", "page", "largest", "load")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Measure Walsh Lab against its floors and peers.")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    chosen = parser.parse_args().parts or PARTS
+    if unknown := set(chosen) - set(PARTS):
+        parser.error(f"unknown part: {', '.join(unknown)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for part in chosen:
+        importlib.import_module(f"benchmarks.{part}").main()
+
+
+main()

@@ -1,0 +1,9 @@
+"""Gunicorn's settings for Walsh Lab. It reads this file from the folder in which it starts."""
+
+import os
+
+workers = int(os.environ.get("WEB_CONCURRENCY", "2"))
+threads = 8
+preload_app = True  # a mistake in a course's files then stops the start
+limit_request_line = 8190  # the most that it allows; links hold typed equations
+control_socket_disable = True

@@ -1,0 +1,45 @@
+"""Install the programs that the tests drive: Chromium, redis-server and nginx."""
+
+import os
+import platform
+import shutil
+import subprocess
+import sys
+
+from tests.harness import chromium_path, find_program
+
+DEBIAN_PACKAGES = {"redis-server": "redis-server", "nginx": "nginx-light"}
+
+
+def apt_install(packages):
+    prefix = [] if os.geteuid() == 0 else ["sudo"]
+    apt = [*prefix, "env", "DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq"]
+    print("Installing", *packages, flush=True)
+    subprocess.run([*apt, "update"], check=False)
+    subprocess.run([*apt, "install", "-y", "--no-install-recommends", *packages], check=False)
+
+
+def is_debian():
+    # Ubuntu's package of that name is only a stub for a snap.
+    return sys.platform == "linux" and platform.freedesktop_os_release().get("ID") == "debian"
+
+
+def main():
+    wanted = [package for name, package in DEBIAN_PACKAGES.items() if not find_program(name)]
+    if not chromium_path() and is_debian():
+        wanted.append("chromium")
+    if wanted and shutil.which("apt-get"):
+        apt_install(wanted)
+    if not chromium_path():
+        libraries = ["--with-deps"] if shutil.which("apt-get") else []
+        subprocess.run(
+            [sys.executable, "-m", "playwright", "install", *libraries, "chromium"], check=True
+        )
+    if missing := [name for name in DEBIAN_PACKAGES if not find_program(name)]:
+        if os.environ.get("CI"):
+            sys.exit(f"Could not install {', '.join(missing)}.")
+        print(f"Install {' and '.join(missing)}, or the tests that need them are skipped.")
+
+
+if __name__ == "__main__":
+    main()
