@@ -2,8 +2,8 @@
 
 import os
 
-workers = int(os.environ.get("WEB_CONCURRENCY", "2"))
-threads = 8
+workers = int(os.environ.get("WEB_CONCURRENCY", "4"))
+threads = 4
 preload_app = True  # a mistake in a course's files then stops the start
 limit_request_line = 8190  # the most that it allows; links hold typed equations
 control_socket_disable = True

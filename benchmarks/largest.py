@@ -42,11 +42,13 @@ def main() -> None:
     columns = "Equation", "Time", "Requests", "Peak MB", "Target", "Update kB (gzip)", "Target"
     table("m = 1024, 10,000 paths, all methods, one worker", *columns)
     for key in ("stock", "example-2", "bounded", "rough-heston"):
-        with walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server:
-            with MemoryWatch(server.process.pid) as memory:
-                began = time.perf_counter()
-                replies = finish(poster(server.url), f"eq={key}&{LARGEST}")
-                elapsed = time.perf_counter() - began
+        with (
+            walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server,
+            MemoryWatch(server.process.pid) as memory,
+        ):
+            began = time.perf_counter()
+            replies = finish(poster(server.url), f"eq={key}&{LARGEST}")
+            elapsed = time.perf_counter() - began
         assert "paths-plot" in replies[-1]["updates"], replies[-1]["notices"]
         body, peak = json.dumps(replies[-1]).encode(), max(memory.samples)
         size = f"{len(body) / 1e3:.0f} ({len(gzip.compress(body, 1)) / 1e3:.0f})"

@@ -1,56 +1,66 @@
 """Locust against gunicorn on loopback. Both share this machine's cores."""
 
 import csv
-import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from benchmarks.largest import MemoryWatch
 from benchmarks.report import at_most, row, table
-from tests.harness import ROOT, walsh_lab
+from tests.harness import ROOT, clean_environment, walsh_lab
 
-# Students, seconds, their equations (empty for all), their largest m, and whether one is heavy.
+
+class Load(NamedTuple):
+    students: int = 100
+    seconds: int = 120
+    equations: str = "stock"  # empty for all of them
+    largest_m: int = 1024
+    heavy: bool = False  # whether one more student runs the largest setting
+    pace: str = "free"  # or "in step": all at the same instant
+
+
 RUNS = (
-    (100, 120, "stock", 1024, False),
-    (100, 120, "stock", 1024, True),
-    (100, 120, "", 256, False),
-    (100, 120, "", 256, True),
-    (100, 60, "", 1024, False),
-    (200, 60, "stock", 1024, False),
-    (300, 60, "stock", 1024, False),
-    (400, 60, "stock", 1024, False),
+    Load(),
+    Load(heavy=True),
+    Load(equations="", largest_m=256),
+    Load(equations="", largest_m=256, heavy=True),
+    Load(equations="", seconds=60),
+    Load(pace="in step", seconds=40),
+    Load(200, 40),
+    Load(300, 40),
+    Load(400, 40),
 )
 
 
-def run(students: int, seconds: int, equations: str, largest_m: int, heavy: bool) -> None:
+def run(load: Load) -> None:
+    students = str(load.students + load.heavy)
     with walsh_lab(gunicorn=True) as server, tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "locust", "-f", "benchmarks/locustfile.py", "--headless"]
-        command += ["--host", server.url, "--users", str(students), "--run-time", f"{seconds}s"]
-        # Arriving over one pacing interval spreads the students' moves evenly.
-        command += ["--spawn-rate", str(students / 5), "--csv", f"{folder}/load", "--only-summary"]
-        command += ["Student", *["HeavyStudent"] * heavy]
-        settings = {"EQUATIONS": equations, "LARGEST_M": str(largest_m), "PYTHONPATH": str(ROOT)}
+        command += ["--host", server.url, "--users", students, "--spawn-rate", students]
+        command += ["--run-time", f"{load.seconds}s", "--csv", f"{folder}/load", "--only-summary"]
+        command += ["Student", *["HeavyStudent"] * load.heavy]
+        environment = clean_environment(
+            EQUATIONS=load.equations, LARGEST_M=load.largest_m, PACE=load.pace, PYTHONPATH=ROOT
+        )
         with MemoryWatch(server.process.pid) as memory:
             ended = subprocess.run(
-                command,
-                cwd=ROOT,
-                env=os.environ | settings,
-                capture_output=True,
-                timeout=seconds + 90,
+                command, cwd=ROOT, env=environment, capture_output=True, timeout=load.seconds + 90
             )
-        if not Path(folder, "load_stats.csv").exists():
+        report = Path(folder, "load_stats.csv")
+        if not report.exists():
             raise RuntimeError(ended.stderr.decode())
-        with Path(folder, "load_stats.csv").open() as file:
-            statistics = {line["Name"]: line for line in csv.DictReader(file)}
+        statistics = {
+            line["Name"]: line for line in csv.DictReader(report.read_text().splitlines())
+        }
     ours, quarter = statistics["student"], len(memory.samples) // 4
     by_quarter = [median(memory.samples[k * quarter : (k + 1) * quarter]) for k in range(4)]
     row(
-        f"{students}{', one heavy' * heavy}",
-        f"{equations or 'all'}, m ≤ {largest_m}",
-        f"{seconds} s",
+        f"{load.students}{' + largest' * load.heavy}{', in step' * (load.pace != 'free')}",
+        f"{load.equations or 'all'}, m ≤ {load.largest_m}",
+        f"{load.seconds} s",
         ours["Request Count"],
         statistics["Aggregated"]["Failure Count"],
         f"{ours['50%']} / {ours['95%']}",
@@ -61,6 +71,6 @@ def run(students: int, seconds: int, equations: str, largest_m: int, heavy: bool
 
 def main() -> None:
     columns = "Students", "Equations", "For", "Requests", "Failed", "p50 / p95 ms", "Target"
-    table("Load, two workers", *columns, "Worker MB by quarter; peak")
-    for settings in RUNS:
-        run(*settings)
+    table("Load, four workers", *columns, "Worker MB by quarter; peak")
+    for load in RUNS:
+        run(load)

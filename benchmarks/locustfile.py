@@ -3,6 +3,7 @@
 import itertools
 import os
 import random
+import time
 from typing import Any
 from urllib.parse import urlencode
 
@@ -13,12 +14,12 @@ from solver import EXAMPLES
 from tests.harness import UPDATE_ROUTE, finish
 
 EQUATIONS = os.environ["EQUATIONS"].split(",") if os.environ.get("EQUATIONS") else list(EXAMPLES)
+INTERVAL = 5
 _numbers = itertools.count(1)
 
 
 class _Browser(FastHttpUser):
     abstract = True
-    wait_time = constant_pacing(5)
 
     def show(self, state: dict[str, Any], name: str) -> None:
         def post(body: dict[str, Any]) -> Any:
@@ -37,6 +38,12 @@ class Student(_Browser):
         self.random = random.Random(number)
         self.seeds = itertools.count(10_000 * number)
         self.state = {"eq": self.random.choice(EQUATIONS), "seed": next(self.seeds)}
+        # Locust starts its users in batches. A real class does not move in step.
+        self.phase = self.random.uniform(0, INTERVAL) if os.environ["PACE"] == "free" else 0
+        time.sleep(self.wait_time())
+
+    def wait_time(self) -> float:
+        return (self.phase - time.time()) % INTERVAL
 
     @task
     def move_a_control(self) -> None:

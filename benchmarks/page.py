@@ -16,7 +16,7 @@ WATCH = """() => {
   const plots = [...document.querySelectorAll(".js-plotly-plot")];
   const drawn = new Set();
   window.frameTimes = [];
-  addEventListener("keydown", (event) => { window.pressedAt = event.timeStamp; drawn.clear(); }, true);
+  addEventListener("keydown", (event) => { window.pressedAt = event.timeStamp; drawn.clear(); });
   for (const plot of plots) plot.on("plotly_afterplot", () => {
     drawn.add(plot);
     if (drawn.size < plots.length) return;

@@ -7,6 +7,7 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output
 
 from components import ids
@@ -85,7 +86,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     if request.get("mounted") != settings.view:
         reply["skeleton"] = skeleton(settings.view, site)
     try:
-        with time_limit(site.config.time_limit):
+        with time_limit(site.config.time_limit), np.errstate(all="ignore"):
             updates |= VIEWS[settings.view].render(context)
     except UnfinishedError as progress:
         reply["progress"] = {"done": progress.done, "total": progress.total}

@@ -36,7 +36,7 @@ class LeanDash(Dash):
 
     def interpolate_index(self, *args: Any, **parts: Any) -> str:
         parts["scripts"] = re.sub(r"<script[^>]*/polyfill@[^>]*></script>", "", parts["scripts"])
-        return super().interpolate_index(*args, **parts)
+        return super().interpolate_index(*args, **parts)  # type: ignore[no-untyped-call]
 
 
 def _header() -> Component:

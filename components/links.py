@@ -55,11 +55,12 @@ class Reading:
             for name, text in self.values.items()
             if name in _ALWAYS_WRITTEN or text != as_text(DEFAULTS[name])
         }
-        return urlencode({"eq": "", **changed, **self.choice.link}, safe=",()*/")
+        return urlencode({"eq": "", **changed, **self.choice.link}, safe=",*/")
 
 
 def split(query: str) -> dict[str, str]:
-    return dict(parse_qsl(query[:MAX_LINK_LENGTH].lstrip("?"), keep_blank_values=True))
+    text = query[:MAX_LINK_LENGTH].encode(errors="replace").decode()  # JSON allows half a character
+    return dict(parse_qsl(text.lstrip("?"), keep_blank_values=True))
 
 
 def read_link(
@@ -108,6 +109,10 @@ def _choose(
         )
         key = DEFAULT_EQUATION
     choice = from_catalogue(catalogue[key], given)
+    for part, cause in choice.mistakes.items():
+        blamed = " and ".join(key for key in choice.link if key != "eq")
+        notices.append(Notice(f"with that {blamed}, {part} {cause}", "using the usual values"))
+        choice = from_catalogue(catalogue[key], {})
     unused = typed + [PARAMETER_PREFIX + name for name in given if name not in choice.values]
     notices += [Notice(f"{name} does not apply to eq = {key}") for name in unused]
     return choice

@@ -15,6 +15,8 @@ from solver.model import Model, shared_kernel
 from solver.walsh import cell_averages
 from solver.weights import Sampling, weight_table
 
+_ROWS = 512
+
 # In these, the drift is k1 (c + a x) and the noise is k2 (d + b x).
 _GEOMETRIC = "f exp(int((a k1 - (b k2)^2/2) ds) + int(b k2 dB))"
 _GEOMETRIC_STRATONOVICH = "f exp(int(a k1 ds) + int(b k2 dB))"
@@ -94,7 +96,13 @@ def on_paths(tree: Node, horizon: float, brownian: Array, stride: int = 1) -> Ar
     with np.errstate(all="ignore"):
         values = {key: integral(node, horizon, brownian) for key, node in integrals.items()}
     values |= {"t": edges(steps, horizon)[:, None], "B": brownian}
-    return end_lost_paths(evaluate(outer, **{key: v[::stride] for key, v in values.items()}))
+    values = {key: value[::stride] for key, value in values.items()}
+    result = np.empty(values["B"].shape)
+    # A few rows at a time, so that a formula's intermediate arrays stay small.
+    for start in range(0, len(result), _ROWS):
+        rows = slice(start, start + _ROWS)
+        result[rows] = evaluate(outer, **{key: value[rows] for key, value in values.items()})
+    return end_lost_paths(result)
 
 
 def integral(node: Node, horizon: float, brownian: Array) -> Array:

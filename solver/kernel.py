@@ -58,7 +58,7 @@ class Kernel:
         """
         if not self.has_memory:
             return 0.0
-        t = self.horizon * np.array([0.137, 0.419, 0.613, 0.907])
+        t = self.horizon * np.linspace(0.0137, 0.9971, 16)
         s = t - self.horizon * np.array([[2.0**-34], [2.0**-42]])
         with np.errstate(all="ignore"):
             sizes, lags = np.abs(self(s, t)), t - s

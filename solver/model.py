@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.arrays import Array, midpoints
 from solver.formula.evaluate import compile_tree, evaluate
+from solver.formula.polynomial import coefficients_of, horner
 from solver.formula.tree import Node, degree, names_in
 from solver.kernel import Kernel
 from solver.quadrature import cell_rule
@@ -74,6 +75,18 @@ class Response:
         at_zero, at_one = evaluate(self.tree, x=np.array([0.0, 1.0]))
         return float(at_zero), float(at_one - at_zero)
 
+    @cached_property
+    def polynomial(self) -> list[float] | None:
+        with np.errstate(all="ignore"):
+            coefficients = coefficients_of(self.tree)
+        return None if coefficients is None else list(coefficients.tolist())
+
+    @cached_property
+    def _derivative(self) -> list[float | None] | None:
+        if self.polynomial is None or len(self.polynomial) < 3:
+            return None
+        return [power * c or None for power, c in enumerate(self.polynomial)][1:]
+
     @property
     def is_proportional(self) -> bool:
         return self.line is not None and self.line[0] == 0
@@ -87,6 +100,8 @@ class Response:
         value = self.at(x)
         if self.line is not None:
             return value, self.line[1]
+        if self._derivative is not None:
+            return value, horner(self._derivative, x)
         beside = x + (1.5e-8 * np.abs(x) + 1e-12)
         return value, (self.at(beside) - value) / (beside - x)
 

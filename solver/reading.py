@@ -21,6 +21,7 @@ from solver.kernel import Kernel
 from solver.model import Forcing, Model, Response, shared_kernel
 
 MAX_PARAMETERS = 8
+MAX_INTEGRALS = 4
 MIN_HORIZON, MAX_HORIZON = 1e-6, 1000.0
 
 PART_VARIABLES = {
@@ -189,7 +190,8 @@ def _simplest_callable(tree: Node, horizon: float) -> Node:
     if tree.op != "python":
         return tree
     kernel = Kernel(tree, horizon)
-    s, t = kernel.samples(256)
+    earlier, later = kernel.samples(256)
+    s, t = np.append(earlier, later), np.append(later, earlier)  # the paper averages over both
     values = kernel(s, t)
     if np.isfinite(values).all() and np.ptp(values) == 0:
         return number(values[0])
@@ -212,6 +214,8 @@ def _solution(part: str, tree: Node | None, horizon: float) -> Node | None:
     integrals = [node for node in walk(tree) if node.op == "integral"]
     t = _times(horizon)[::8]
     with blaming(part):
+        if len(set(integrals)) > MAX_INTEGRALS:
+            raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
         for integral in integrals:
             kernel = Kernel(substitute(integral.args[0], {name("B"): number(0)}), horizon)
             kernel.check()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -66,9 +67,7 @@ class _PanelTable:
         return self.panel(start, stop)[:, start:]
 
     def carry(self, values: Array) -> Carry:
-        return lambda start, stop: (
-            np.ascontiguousarray(self.panel(start, stop)[:, :start]) @ values[:start]
-        )
+        return lambda start, stop: self.panel(start, stop)[:, :start] @ values[:start]
 
 
 @dataclass(frozen=True)
@@ -79,11 +78,18 @@ class ToeplitzTable(_PanelTable):
 
     @property
     def nbytes(self) -> int:
-        return self.by_lag.nbytes
+        return self.by_lag.nbytes * (BLOCK + 1)
+
+    @cached_property
+    def _last_panel(self) -> Array:
+        """The lowest rows of a longer table, of which every panel is the right-hand end."""
+        padding = np.zeros(BLOCK - 1)
+        padded = np.concatenate([padding, self.by_lag[::-1], padding])
+        return sliding_window_view(padded, len(padded) - BLOCK + 1)[::-1].copy()
 
     def panel(self, start: int, stop: int) -> Array:
-        padded = np.concatenate([self.by_lag[:stop][::-1], np.zeros(stop - start - 1)])
-        return sliding_window_view(padded, stop)[::-1]
+        first = len(self.by_lag) - 1 - start
+        return self._last_panel[: stop - start, first : first + stop]
 
     def delayed(self) -> Table:
         return ToeplitzTable(np.roll(self.by_lag, -1))

@@ -40,12 +40,14 @@ def _decode(data: bytes) -> str:
         if data.startswith(mark):
             return data.decode(encoding)
     if b"\0" in data:
+        if data.count(0) < len(data) // 8:
+            raise UnicodeError("a stray zero byte")
         return data.decode("utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         # Notepad's "ANSI" in Western Europe. Other code pages give themselves away: their
         # words are whole runs of high bytes. So does UTF-8 that is only damaged.
-        if re.search(rb"[\xc0-\xff]{3}|[\xc2-\xcf][\x80-\xbf]|^\xef\xbb\xbf", data):
+        if re.search(rb"[\xc0-\xff]{3}|[\x80-\xff]{4}|[\xc2-\xcf][\x80-\xbf]|^\xef\xbb\xbf", data):
             raise
         return data.decode("cp1252")

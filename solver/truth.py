@@ -17,7 +17,7 @@ _REFINEMENT = 8
 
 def finest_level(m: int) -> int:
     """The largest m in an error study that holds this one. Most settings share one study."""
-    return 256 if m <= 256 else max(m, 1024)
+    return max(m, 256)
 
 
 @dataclass(frozen=True)

@@ -62,7 +62,11 @@
     "leave-lesson": () => lab.page.change({ lesson: undefined, step: undefined }),
     theme: () => lab.page.change({ theme: lab.page.isDark() ? "light" : "dark" }),
     "copy-link": () => copy(`${location.origin}${location.pathname}?${lab.page.query()}`, "Link"),
-    "copy-file": async ({ file }) => copy(await (await exported(file)).text(), "Script"),
+
+    // Some browsers refuse the clipboard once a request has come between it and the click.
+    async "copy-file"({ file }) {
+      await copy(await (await exported(file)).text(), "Script").catch(() => this.download({ file }));
+    },
 
     async download({ file }) {
       const href = URL.createObjectURL(await (await exported(file)).blob());

@@ -12,8 +12,10 @@
   let linkNotices = [];
   let shownNotices = "[]";
   let shownStep = "";
+  let cameByButton = false;
 
-  const query = () => new URLSearchParams(state).toString();
+  const written = (link) => new URLSearchParams(link).toString().replaceAll("%2C", ",").replaceAll("%2F", "/");
+  const query = () => written(state);
   const isDark = () => (state.theme === "dark" || (state.theme !== "light" && systemDark.matches));
 
   function dress() {
@@ -58,8 +60,8 @@
     byId("progress-text").textContent = `Solving: ${Math.floor((100 * progress.done) / progress.total)}%`;
   }
 
-  // A lesson's step scrolls to what it speaks of. Its buttons are new, so they get the focus back.
-  async function followLesson(step, focused) {
+  // A lesson's step scrolls to what it speaks of. Its buttons are new, so one gets the focus.
+  async function followLesson(step) {
     if (step === shownStep) return;
     shownStep = step;
     if (!step) return;
@@ -67,10 +69,8 @@
     const panel = document.querySelector(".lesson-panel");
     if (shownStep !== step) return;
     await pause(); // for the text to be laid out
-    if (document.activeElement === document.body && focused !== "") {
-      const button = byId(focused);
-      (button && !button.disabled ? button : byId("lesson-next")).focus({ preventScroll: true });
-    }
+    if (cameByButton) byId("lesson-next").focus({ preventScroll: true });
+    cameByButton = false;
     const target = byId(panel.dataset.look);
     const isPinned = getComputedStyle(byId("lesson")).position === "sticky";
     const top = target && isPinned ? scrollY + target.getBoundingClientRect().top - panel.offsetHeight - 16 : 0;
@@ -110,9 +110,10 @@
     // To another state altogether. How the page looks is the viewer's choice, and stays.
     go(target) {
       lab.actions.stopPlaying();
+      cameByButton = true;
       const look = Object.entries(state).filter(([key]) => key === "theme" || key === "projector");
       const next = Object.fromEntries([...look, ...new URLSearchParams(target)]);
-      lab.address.record(null, query(), new URLSearchParams(next).toString());
+      lab.address.record(null, query(), written(next));
       load(next);
     },
 
@@ -127,7 +128,6 @@
 
     // A reply that is not the latest is still drawn, so that a drag animates, but moves no control.
     show(reply, isLatest) {
-      const focused = document.activeElement.id || (document.activeElement === document.body ? "" : "lesson-next");
       for (const [id, props] of Object.entries(reply.updates)) {
         const text = JSON.stringify(props);
         if (painted[id] !== text) update(id, props);
@@ -146,7 +146,7 @@
       showProgress(reply.progress);
       byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
       byId("view").setAttribute("aria-busy", Boolean(reply.progress) || lab.editor.isTyping);
-      followLesson(values.lesson && `${values.lesson} ${values.step}`, focused);
+      followLesson(values.lesson && `${values.lesson} ${values.step}`);
     },
 
     connection(isUp) {

@@ -17,7 +17,7 @@ _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4
 
 
 def _key(theme: Theme, name: str, opacity: float) -> Spec:
-    """A legend entry for a kind of band. It is not among the traces, as each costs a millisecond."""
+    """A legend entry for a kind of band. It is kept out of the traces, which cost time."""
     nowhere = np.zeros(1)
     key = base.ribbon(name, nowhere, nowhere, nowhere, theme.muted, opacity + 0.12)
     return key | {"showlegend": True}

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from components import formatting
 from components.theme import Theme, translucent
 from solver.arrays import Array, edges
+from solver.batch import CEILING
 
 Spec: TypeAlias = dict[str, Any]
 
@@ -104,6 +105,7 @@ def heat_map(
     theme: Theme, values: Array, hover: str, reach: float | None = None, **more: Any
 ) -> Spec:
     reach = reach or largest(values)
+    values = np.clip(values, -CEILING, CEILING)
     return {
         "type": "heatmap",
         "z": packed(values),
@@ -118,7 +120,7 @@ def heat_map(
 
 
 def largest(values: Array) -> float:
-    return float(np.abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+    return float(np.abs(_finite([values])).max(initial=0)) or 1.0
 
 
 def axis(theme: Theme, title: str, **more: Any) -> Spec:
@@ -146,7 +148,7 @@ def m_axis(theme: Theme, levels: Array, title: str = "cells m") -> Spec:
 
 def _finite(series: Iterable[Array]) -> Array:
     values = np.concatenate([np.ravel(part) for part in series] or [np.empty(0)])
-    return values[np.isfinite(values)]
+    return values[np.abs(values) <= CEILING]
 
 
 def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float = math.inf) -> Spec:

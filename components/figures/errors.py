@@ -1,6 +1,5 @@
 """The error against m, time, paths and work, and the weak error."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 

@@ -63,7 +63,7 @@ def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
     fine_times, horizon = midpoints(48, kernel.horizon), kernel.horizon
     fine = on_square(kernel, fine_times)
     reach = max(base.largest(fine), base.largest(averages))
-    hover = "s = %{x:.3g}, t = %{y:.3g}: %{z:.4g}"
+    hover = "s = %{x:.3g}, t = %{y:.3g}: %{z:.4~g}"
     traces = [
         base.heat_map(
             theme, values.T, hover, reach, x=times, y=times, xaxis=on, showscale=on == "x"
@@ -122,13 +122,14 @@ def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
 
 
 def matrix_plot(theme: Theme, matrix: Array, summary: str) -> Plot:
-    trace = base.heat_map(theme, matrix, "row %{y}, column %{x}: %{z:.4g}", xgap=1, ygap=1)
+    trace = base.heat_map(theme, matrix, "row %{y}, column %{x}: %{z:.4~g}", xgap=1, ygap=1)
+    span = [-0.5, len(matrix) - 0.5]
     ticks = {"dtick": max(len(matrix) // 4, 1), "showgrid": False, "constrain": "domain"}
     figure = base.figure(
         theme,
         [trace],
-        base.axis(theme, "column", **ticks),
-        base.axis(theme, "row", autorange="reversed", scaleanchor="x", **ticks),
+        base.axis(theme, "column", range=span, **ticks),
+        base.axis(theme, "row", range=span[::-1], scaleanchor="x", **ticks),
         hovermode="closest",
     )
     figure["layout"]["margin"] |= {"l": 3.4 * theme.font_size}

@@ -5,8 +5,9 @@ from urllib.parse import unquote
 from wsgiref.types import StartResponse, WSGIEnvironment
 
 from dash import Dash
+from dash.exceptions import DependencyException
 from flask import Flask, Response, abort, request
-from werkzeug.exceptions import HTTPException
+from werkzeug.exceptions import HTTPException, NotFound
 
 from components import ids
 from components.config import Config
@@ -49,6 +50,7 @@ def add_guards(app: Dash, config: Config) -> None:
     def explain(error: HTTPException) -> Response:
         return Response(error.description, error.code, mimetype="text/plain")
 
+    server.register_error_handler(DependencyException, lambda _: explain(NotFound()))
     server.add_url_rule("/healthz", "healthz", lambda: Response("OK", mimetype="text/plain"))
     _accept_prefix(server, unquote(config.prefix, "latin-1").rstrip("/"))
 

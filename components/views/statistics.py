@@ -49,7 +49,8 @@ def statistics(summaries: Mapping[str, Summary], norm: str) -> Updates:
 
 def verdict(model: Model, methods: list[str]) -> str:
     if model.is_rough:
-        return "Singular noise makes the paths rough, so single paths converge slowly."
+        euler = ", and Euler misses part of their variance" * ("euler" in methods)
+        return f"Singular noise makes the paths rough: they converge slowly{euler}."
     if not model.has_multiplicative_noise:
         return (
             "No noise multiplies x here, so Itô and Stratonovich agree and every method converges."

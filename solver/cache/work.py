@@ -6,11 +6,17 @@ worker can go on with it, and one that nobody waits for stops by itself.
 """
 
 import math
+import operator
+import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
+from contextvars import copy_context
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +27,7 @@ from solver.limits import check_time
 
 _POLL_SECONDS = 0.01
 
-# These bound a process's memory. Long jobs queue for one lane, and so leave a slot to the rest.
+# These bound a process's memory. Long jobs have a lane of their own, and so hold up nobody.
 _slots = threading.BoundedSemaphore(2)
 _long_lane = threading.Lock()
 
@@ -32,6 +38,21 @@ def reuse_memory() -> None:
     It raises its threshold for that to the largest block that has been freed, up to 32 MB.
     """
     np.empty(30 * 2**20, dtype=np.uint8)
+
+
+def _when_idle(compute: Callable[[], None]) -> None:
+    """Run at a low priority, so that a long job takes only the time that others leave."""
+    if sys.platform != "linux":  # elsewhere, a priority belongs to the whole process
+        compute()
+        return
+
+    def humbly() -> None:
+        with suppress(OSError):
+            os.nice(10)
+        compute()
+
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(copy_context().run, humbly).result()
 
 
 @dataclass(frozen=True)
@@ -84,7 +105,8 @@ class Work:
                     raise UnfinishedError(done, total)
                 with self._turn(task) as granted:
                     if granted:
-                        self._compute(task, self._look_up(task, found), found)
+                        compute = partial(self._compute, task, self._look_up(task, found), found)
+                        (_when_idle if task.is_bulk else operator.call)(compute)
                         self._repeated |= task.is_bulk and done < self.reached
                         break
                 if overdue:
@@ -104,7 +126,7 @@ class Work:
             yield False
             return
         try:
-            with _slots, self.cache.claim(task.key) as granted:
+            with nullcontext() if task.is_bulk else _slots, self.cache.claim(task.key) as granted:
                 yield granted
         finally:
             if task.is_bulk:

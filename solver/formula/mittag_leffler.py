@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
 from solver.arrays import Array
+from solver.limits import check_time
 
 _CONTOUR_NODES = 16
 _MAX_TERMS = 1000
@@ -38,6 +39,7 @@ def _by_series(alpha: float, z: Array) -> Array:
     with np.errstate(all="ignore"):
         log_size, sign = np.log(np.abs(z)), np.sign(z)
         for k in range(1, _MAX_TERMS):
+            check_time()
             size = np.exp(k * log_size - gammaln(alpha * k + 1))
             total += size * sign if k % 2 else size
             largest = np.maximum(largest, size)

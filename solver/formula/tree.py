@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Node:
     """One operation and its operands.
 
@@ -20,6 +20,16 @@ class Node:
     text: str = ""
     value: float = 0.0
     function: Callable[..., Any] | None = None
+
+    # Comparing level by level would overflow the stack on a long chain such as t t t ...
+    def _flattened(self) -> tuple[object, ...]:
+        return tuple((node.op, node.text, node.value, node.function) for node in walk(self))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Node) and self._flattened() == other._flattened()
+
+    def __hash__(self) -> int:
+        return hash(self._flattened())
 
 
 def number(value: float) -> Node:

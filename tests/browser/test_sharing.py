@@ -1,0 +1,88 @@
+"""Links, history and exports."""
+
+from xml.etree import ElementTree
+
+from numpy.testing import assert_array_equal
+from playwright.sync_api import expect
+
+CLIPBOARD = ["clipboard-read", "clipboard-write"]
+
+
+def test_a_copied_link_gives_the_same_plots_in_another_browser(open_lab, visit):
+    lab = (
+        open_lab(permissions=CLIPBOARD)
+        .click("#edit")
+        .type_equation(k1="-θ (t−s)^(-0.3)", f="1 + B(t)")
+    )
+    lab.slide("parameter-0", 1.25).slide("m", 32).slide("path", 3).click("#trend-time").click(
+        "#copy-link"
+    )
+    expect(lab.page.locator("#toast")).to_have_text("Link copied.")
+    assert lab.page.evaluate("navigator.clipboard.readText()") == lab.page.url
+    other = visit(lab.page.url)
+    for plot in ("paths", "error", "bands"):
+        assert repr(other.traces(plot)) == repr(lab.traces(plot))
+    assert other.page.input_value("#edit-k1") == "-θ (t−s)^(-0.3)"
+    assert other.page.input_value("#m") == "4"
+
+
+def test_a_drag_is_one_history_entry_and_back_undoes_it(open_lab):
+    lab = open_lab()
+    first, entries = lab.steps(), lab.page.evaluate("history.length")
+    lab.drag("seed", 0.1, 0.9)
+    lab.page.mouse.up()
+    seed, dragged = lab.settle().link["seed"], lab.steps()
+    assert lab.page.evaluate("history.length") == entries + 1
+    lab.click("#view-more").click("#reset")
+    assert lab.link == {"eq": "stock", "m": "64", "seed": "0", "paths": "200"}
+    lab.page.go_back()
+    assert lab.settle().link["view"] == "more"
+    lab.page.go_back()
+    assert_array_equal(lab.settle().steps(), dragged)
+    assert lab.page.input_value("#seed") == seed
+    lab.page.go_back()
+    assert_array_equal(lab.settle().steps(), first)
+    lab.page.go_forward()
+    assert lab.settle().link["seed"] == seed
+
+
+def test_a_bad_link_gets_a_notice_and_values_between_stops_are_kept(open_lab):
+    lab = open_lab("m=48&<b>=1&paths=137&seed=5000")
+    assert "m = '48'" in lab.text("notices")
+    assert "'<b>'" in lab.text("notices")
+    assert lab.slide("m", 8).link == {"eq": "stock", "m": "8", "seed": "5000", "paths": "137"}
+    assert lab.text("notices") == ""
+    expect(lab.page.locator("#paths")).to_have_attribute("aria-valuetext", "n = 137")
+
+
+def downloaded(lab, name):
+    with lab.page.expect_download() as download:
+        lab.page.get_by_role("button", name=name).click()
+    return download.value.path().read_bytes()
+
+
+def test_exports(open_lab):
+    lab = open_lab("m=8&paths=5", permissions=CLIPBOARD)
+    assert downloaded(lab, "PNG of Solution").startswith(b"\x89PNG")
+    picture = ElementTree.fromstring(downloaded(lab, "SVG of Mean and spread"))
+    assert {"exact mean", "95% interval of the mean"} <= set(picture.itertext())
+    for name, held in (
+        ("Paths as CSV", b"path,t,B,"),
+        ("table as CSV", b"method,m,"),
+        ("as LaTeX", b"{tabular}"),
+    ):
+        lab.page.click("#export summary")
+        assert held in downloaded(lab, name)
+    lab.page.click("#export summary")
+    lab.page.get_by_role("button", name="Copy as Python").click()
+    expect(lab.page.locator("#toast")).to_have_text("Script copied.")
+    assert "m, paths, seed = 8, 5, 0" in lab.page.evaluate("navigator.clipboard.readText()")
+    assert b"Table 3" in downloaded(lab.click("#view-paper"), "LaTeX of Table 3")
+
+
+def test_a_download_that_is_too_large_says_so(open_lab):
+    lab = open_lab("m=256&paths=2000")
+    lab.page.click("#export summary")
+    lab.page.get_by_role("button", name="Paths as CSV").click()
+    expect(lab.page.locator("#toast")).to_contain_text("walsh-lab solve")
+    lab.forgive_network_errors()

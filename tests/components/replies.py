@@ -1,0 +1,27 @@
+"""Ask the server's side of the page for a link, without HTTP."""
+
+import base64
+
+import numpy as np
+
+from components.callbacks import respond
+
+
+def reply_to(site, query, **more):
+    reached = 0
+    while "progress" in (reply := respond(site, {"query": query, "reached": reached, **more})):
+        reached = reply["progress"]["done"]
+    return reply
+
+
+def unpacked(spec):
+    values = np.frombuffer(base64.b64decode(spec["bdata"]), spec["dtype"]).astype(float)
+    return values.reshape([int(n) for n in spec["shape"].split(",")]) if "shape" in spec else values
+
+
+def figures_in(reply):
+    return {key: props["figure"] for key, props in reply["updates"].items() if "figure" in props}
+
+
+def trace_named(reply, plot, name):
+    return next(t for t in figures_in(reply)[plot]["data"] if t["name"].startswith(name))

@@ -1,0 +1,137 @@
+import csv
+import io
+import re
+import runpy
+from dataclasses import replace
+from urllib.parse import urlencode
+
+import numpy as np
+import pytest
+import requests
+from hypothesis import given
+from hypothesis import strategies as st
+
+import app
+from components.exports.results import errors_csv
+from components.exports.tables import escape_latex
+from components.links import read_link
+from solver import EXAMPLES, solve
+from solver.cache.work import Work
+from solver.catalogue import BUILT_IN
+
+TYPED = urlencode({"f": "max(1,-t)", "k1": "-(t-s)", "k2": "σ", "p.sigma": 0.3, "m": 8, "paths": 5})
+
+
+def exported(server, name, query):
+    response = requests.get(f"{server.url}/export/{name}?{query}", timeout=60)
+    response.raise_for_status()
+    return response.text
+
+
+def rows_of(text):
+    return list(csv.DictReader(line for line in text.splitlines() if not line.startswith("#")))
+
+
+def column(rows, name):
+    return np.array([float(row[name]) for row in rows])
+
+
+def test_the_paths_file_holds_the_solution_and_its_settings(server):
+    text = exported(server, "paths.csv", "m=16&paths=3&seed=9")
+    solution = solve(EXAMPLES["stock"], 16, paths=3, seed=9, method="walsh")
+    for name, values in (
+        ("walsh", solution.x),
+        ("exact", solution.exact),
+        ("B", solution.brownian),
+    ):
+        np.testing.assert_allclose(column(rows_of(text), name), values.ravel(), rtol=1e-13)
+    assert {"# k1: ln(1+s)", "# m: 16", "# seed: 9"} <= set(text.splitlines())
+
+
+@pytest.mark.parametrize(
+    "query", ["eq=logistic&m=16&paths=30&norm=max&p.rho=2", TYPED, "eq=rough-ou&paths=9"]
+)
+def test_the_script_gives_the_numbers_of_the_files(server, tmp_path, capsys, query):
+    (tmp_path / "copied.py").write_text(exported(server, "script.py", query), encoding="utf-8")
+    script = runpy.run_path(tmp_path / "copied.py")
+    paths, errors = (rows_of(exported(server, name, query)) for name in ("paths.csv", "errors.csv"))
+    assert "walsh-ito: mean error" in capsys.readouterr().out
+    for method, solution in script["solutions"].items():
+        np.testing.assert_allclose(column(paths, method), solution.x.ravel(), rtol=1e-12)
+        own = [row for row in errors if row["method"] == method]
+        for name in ("m", "mean", "std", "low", "high", "order"):
+            np.testing.assert_allclose(column(own, name), getattr(script["errors"][method], name))
+
+
+@pytest.mark.parametrize(("name", "flags"), [("paths.csv", []), ("errors.csv", ["--errors"])])
+def test_the_command_writes_the_same_csv(server, tmp_path, name, flags):
+    typed = [
+        "--f",
+        "max(1,-t)",
+        "--k1",
+        "-(t-s)",
+        "--k2",
+        "σ",
+        "--set",
+        "σ=0.3",
+        "--m",
+        "8",
+        "--paths",
+        "5",
+    ]
+    for stated in (typed, ["--link", f"{server.url}/?{TYPED}"]):
+        app.main(["solve", *stated, *flags, "-o", str(tmp_path / "out.csv")])
+        assert (tmp_path / "out.csv").read_text(encoding="utf-8") == exported(server, name, TYPED)
+
+
+def test_reproduce_prints_the_tables_of_the_page(server, capsys):
+    app.main(["reproduce", "--latex", "--seed", "3"])
+    from_page = [exported(server, f"table-{n}.tex", "seed=3") + "\n" for n in (1, 2, 3, 4)]
+    assert capsys.readouterr().out == "".join(from_page)
+    app.main(["reproduce"])
+    printed = capsys.readouterr().out
+    assert re.findall(r"^Table (\d)", printed, re.MULTILINE) == ["1", "2", "3", "4"]
+    assert "0.00543 ± 0.00169" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        (["solve", "--m", "48"], "m = '48' must be a power of two"),
+        (["solve", "--f", "1", "--k1", "foo"], "k1: unknown name"),
+        (["solve", "--f", "mu"], "add --set mu=VALUE"),
+        (["solve", "--eq", "rough-ou", "--method", "walsh"], "does not apply"),
+        (["--equations", "missing.toml"], "missing.toml: cannot be read"),
+        (["--lessons", "missing"], "missing: is not a folder"),
+        (["--prefix", "<b>"], "PREFIX must be a path"),
+        (["--port", "99999"], "cannot listen"),
+    ],
+)
+def test_the_command_stops_with_the_cause(arguments, said, monkeypatch, tmp_path):
+    monkeypatch.setenv("WALSH_LAB_CACHE_DIR", str(tmp_path))
+    with pytest.raises(SystemExit, match=said):
+        app.main(arguments)
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_no_cell_of_text_can_run_in_a_spreadsheet(delimiter):
+    title = '=1+1,=cmd|x;@SUM(1), +2,"=3"'
+    catalogue = {"stock": replace(BUILT_IN["stock"], title=title)}
+    for link in ({}, {"f": "-t\n+ max(1,-t)\t-1"}):
+        preamble = "".join(errors_csv(read_link(link, catalogue), Work())).partition("\nmethod,")[0]
+        cells = [
+            cell for row in csv.reader(io.StringIO(preamble), delimiter=delimiter) for cell in row
+        ]
+        assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@"))]
+
+
+@given(st.text())
+def test_any_text_stays_text_in_latex(text):
+    allowed = r"\\(?:[&%$#_{}]|text[a-z]+\{\}|\(\\[A-Za-z]+\\\))|\{[][]\}"
+    assert not set(re.sub(allowed, "", escape_latex(text))) & set("\\{}$&#^_%~\n")
+
+
+def test_the_latex_table_has_its_columns(server):
+    lines = exported(server, "errors.tex", TYPED).splitlines()
+    assert r"\begin{tabular}{rrrrrrr}" in lines
+    assert [line.count(" & ") for line in lines if line[0].isdigit()] == [6] * 8

@@ -1,0 +1,170 @@
+"""Every number in a lesson is bold, and is checked here against what its step shows."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from components.lesson_files import load_lessons, parse_lesson
+from solver import Equation, EquationError
+from solver.catalogue import BUILT_IN
+from solver.schemes import SCHEMES
+from solver.textfile import CourseFileError
+from tests.components.replies import figures_in, reply_to, trace_named, unpacked
+
+LESSONS = load_lessons(None, BUILT_IN)
+STEPS = [(key, n) for key, lesson in LESSONS.items() for n in range(1, len(lesson.steps) + 1)]
+PAPER, ITO = "Walsh (paper)", "Walsh–Itô"
+
+
+class Shown:
+    def __init__(self, site, query):
+        self.site, self.query = site, query
+        self.reply = reply_to(site, query)
+
+    def moved(self, change):
+        return Shown(self.site, f"{self.query}&{change}")
+
+    def y(self, plot, name=""):
+        return unpacked(trace_named(self.reply, f"{plot}-plot", name)["y"])
+
+    def at(self, plot, name, x):
+        trace = trace_named(self.reply, f"{plot}-plot", name)
+        return np.interp(x, unpacked(trace["x"]), unpacked(trace["y"]))
+
+    def matrix(self, plot):
+        return unpacked(figures_in(self.reply)[plot]["data"][0]["z"])
+
+    def order(self, method):
+        return float(self.reply["updates"][f"{method}-order"]["text"])
+
+    def gap(self):
+        return np.abs(self.y("rebuilt", "first") - self.y("rebuilt", "all")).max()
+
+    def half_width(self):
+        low, high = map(float, self.reply["updates"]["euler-interval"]["text"].split(" to "))
+        return (high - low) / 2
+
+    def mean(self, name):
+        [trace] = [t for t in figures_in(self.reply)["bands-plot"]["data"] if t["name"] == name]
+        return unpacked(trace["y"])[-1]
+
+
+def negative_pivot(m, mu=0.1, sigma=2):
+    return norm.sf((1 - mu / (2 * m)) / sigma, scale=np.sqrt(1 / (2 * m)))
+
+
+def least_alpha():
+    def exists(alpha):
+        with suppress(EquationError):
+            return Equation(1, 0, f"(t-s)^({alpha - 1})")
+
+    return max(alpha for alpha in np.arange(30, 100) / 100 if not exists(alpha))
+
+
+def stratonovich_mean(s):
+    assert s.mean(PAPER) == pytest.approx(np.exp(0.225), abs=0.03)
+    return np.exp(0.225)
+
+
+CLAIMS = {
+    ("walsh-functions", 1): lambda s: [np.isnan(s.y("walsh")).sum()],
+    ("walsh-functions", 2): lambda s: s.at("theorem", "f", [8, 16]),
+    ("walsh-functions", 3): lambda s: [
+        s.y("spectrum")[0],
+        *(s.moved(f"terms={k}").gap() for k in (1, 2, 4)),
+    ],
+    ("walsh-functions", 4): lambda s: [s.y("spectrum")[4] / s.y("spectrum")[2]],
+    ("matrix", 1): lambda s: s.matrix("matrix-P")[0, :2],
+    ("matrix", 2): lambda s: s.matrix("matrix-P_S")[0, :2],
+    ("matrix", 3): lambda s: [s.matrix("system-plot")[0, 0], s.y("solution", "X")[0]],
+    ("matrix", 4): lambda s: [negative_pivot(2), negative_pivot(16)],
+    ("ito-stratonovich", 1): lambda s: [*s.at("error", PAPER, [16, 256]), s.at("error", ITO, 256)],
+    ("ito-stratonovich", 2): lambda s: [],
+    ("ito-stratonovich", 3): lambda s: [s.mean("exact mean"), stratonovich_mean(s)],
+    ("ito-stratonovich", 4): lambda s: [s.order("walsh")],
+    ("convergence", 1): lambda s: [s.order("walsh-ito"), s.order("euler")],
+    ("convergence", 2): lambda s: [s.order("walsh-ito"), s.order("euler")],
+    ("convergence", 3): lambda s: [
+        float(s.reply["updates"]["euler-mean"]["text"]),
+        s.moved("paths=200").half_width(),
+        s.half_width(),
+    ],
+    ("convergence", 4): lambda s: [10 ** (1 / SCHEMES[m].order) for m in ("euler", "walsh-ito")],
+    ("memory-roughness", 1): lambda s: [s.at("paths", "exact", 1)],
+    ("memory-roughness", 2): lambda s: [
+        s.at("paths", "exact", 0.1),
+        s.moved("p.alpha=1").at("paths", "exact", 0.1),
+        s.at("paths", "exact", 1),
+    ],
+    ("memory-roughness", 3): lambda s: [
+        s.order("walsh-ito"),
+        s.moved("p.alpha=1").order("walsh-ito"),
+    ],
+    ("memory-roughness", 4): lambda s: [least_alpha()],
+}
+
+
+@pytest.mark.parametrize(("key", "number"), STEPS)
+def test_the_numbers_in_a_step_are_those_that_it_shows(site, key, number):
+    step = LESSONS[key].steps[number - 1]
+    prose = re.sub(r"\$[^$]*\$", "", f"{step.text} {step.answer}").replace("−", "-")
+    claimed = re.findall(r"\*\*(-?[\d.]+)\*\*", prose)
+    assert not re.search(r"\d", re.sub(r"\*\*.*?\*\*", "", prose))
+    measured = CLAIMS[key, number](Shown(site, f"lesson={key}&step={number}"))
+    digits = [len(text.partition(".")[2]) for text in claimed]
+    assert [f"{value:.{n}f}" for value, n in zip(measured, digits, strict=True)] == claimed
+
+
+def test_five_lessons_each_end_in_a_question_with_an_answer():
+    ends = [(lesson.steps[-1].title, bool(lesson.steps[-1].answer)) for lesson in LESSONS.values()]
+    assert ends == [("Question", True)] * 5
+
+
+MINE = """# Ma leçon
+
+Brève.
+
+## Un
+
+[Go](?eq=gbm&m=8)
+
+```
+## code
+```
+
+## Question
+
+Pourquoi ?
+
+## Answer
+
+Parce que.
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_lecturers_folder_adds_lessons(tmp_path, encoding):
+    (tmp_path / "01-mine.md").write_bytes(MINE.replace("\n", "\r\n").encode(encoding))
+    lesson = load_lessons(tmp_path, BUILT_IN)["mine"]
+    assert (lesson.title, lesson.introduction) == ("Ma leçon", "Brève.")
+    assert [(step.query, step.answer) for step in lesson.steps] == [
+        ("eq=gbm&m=8", ""),
+        ("eq=gbm&m=8", "Parce que."),
+    ]
+
+
+def test_a_mistake_names_the_file_the_step_and_the_cause(tmp_path):
+    (tmp_path / "mine.md").write_text(MINE.replace("m=8", "m=9"), encoding="utf-8")
+    with pytest.raises(CourseFileError, match=r"mine.md: step 'Un': .*m = '9'"):
+        load_lessons(tmp_path, BUILT_IN)
+
+
+@given(st.lists(st.sampled_from([*MINE.splitlines(), "#", "[x](?f=(", "$"]), max_size=12))
+def test_any_arrangement_of_lines_is_a_lesson_or_gets_a_message(lines):
+    with suppress(CourseFileError):
+        assert all(step.title for step in parse_lesson("\n".join(lines), BUILT_IN).steps)

@@ -1,0 +1,78 @@
+import tomllib
+from urllib.parse import urlencode
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from components.equation_choice import FIELDS
+from components.links import read_link, split
+from components.settings import READERS
+from solver.catalogue import BUILT_IN
+from tests.components.replies import reply_to
+from tests.harness import ROOT
+
+STORED = tomllib.loads((ROOT / "tests/fixtures/links-format-1.toml").read_text())["links"]
+
+
+@pytest.mark.parametrize("link", STORED, ids=lambda link: link["query"][:30])
+def test_stored_links_open_whole(site, link):
+    for query in (link["query"], reply_to(site, link["query"])["query"]):
+        reply = reply_to(site, query)
+        assert reply["linkNotices"] == []
+        assert reply["values"].items() >= link["state"].items()
+        if "error" in link:
+            first = reply["values"]["methods"].split(",")[0]
+            assert reply["updates"][f"{first}-mean"]["text"] == link["error"]
+
+
+@pytest.mark.parametrize(
+    ("query", "named"),
+    [
+        ("m=48", "m = '48'"),
+        ("m=2048", "m = '2048'"),
+        ("m=", "m = ''"),
+        ("seed=-1", "seed"),
+        ("paths=1e9", "paths"),
+        ("paths=10&path=10", "path = 10"),
+        ("eq=nope", "eq = 'nope'"),
+        ("methods=", "methods"),
+        ("colour=red", "'colour'"),
+        ("v=2", "v = '2'"),
+        ("eq=gbm&p.sigma=0,5", "p.sigma"),
+        ("eq=rough-ou&p.alpha=0.3", "p.alpha"),
+        ("eq=gbm&p.tau=1", "p.tau"),
+        ("eq=gbm&k1=2", "k1"),
+        ("lesson=nope", "lesson"),
+        ("lesson=matrix&step=9", "step"),
+    ],
+)
+def test_a_bad_parameter_falls_back_with_a_notice_that_names_it(site, query, named):
+    reply = reply_to(site, query + "&norm=rms")
+    [notice] = reply["linkNotices"]
+    assert named in notice
+    assert reply["values"]["norm"] == "rms"
+    assert reply_to(site, reply["query"])["linkNotices"] == []
+
+
+def test_a_wrong_equation_keeps_its_text_and_shows_the_last_good_one(site):
+    typed = "eq=custom&f=1&k1=foo&k2=x&p.sigma=0.7"
+    reply = reply_to(site, typed, good="eq=gbm")
+    assert set(reply["editor"]["mistakes"]) == {"k1", "k2"}
+    assert split(reply["query"]).items() >= split(typed).items()
+    assert reply["updates"]["paths-plot"] == reply_to(site, "eq=gbm")["updates"]["paths-plot"]
+    assert reply_to(site, typed)["values"]["edit"] == "1"
+
+
+NAMES = st.sampled_from([*READERS, *FIELDS, "eq", "v", "p.sigma", "p.α", "p.k", "p.", "?"])
+TEXTS = st.sampled_from(
+    ["1", "0", "16", "gbm", "custom", "rough-ou", "sigma", "k t", "1e300", "-1"]
+)
+
+
+@given(st.dictionaries(NAMES, st.one_of(TEXTS, st.text(max_size=6)), max_size=6))
+@settings(max_examples=400)
+def test_any_link_has_a_standard_form_that_reads_back_the_same(link):
+    first = read_link(split(urlencode(link)), BUILT_IN)
+    second = read_link(split(first.query), BUILT_IN)
+    assert (second.settings, second.query, second.notices) == (first.settings, first.query, [])

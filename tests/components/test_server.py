@@ -1,0 +1,77 @@
+import re
+
+import pytest
+import requests
+
+from tests.harness import UPDATE_ROUTE, finish, poster, update_body, walsh_lab
+
+
+def test_health_and_unknown_addresses(server):
+    assert requests.get(f"{server.url}/healthz").text == "OK"
+    assert requests.get(f"{server.url}/nothing/here").status_code == 404
+    assert requests.get(f"{server.url}/export/nothing").status_code == 404
+    assert requests.get(f"{server.url}/_dash-component-suites/dash/none.js").status_code == 404
+
+
+def test_headers_protect_the_page_and_let_a_course_embed_it(server):
+    response = requests.get(server.url)
+    policy = response.headers["Content-Security-Policy"]
+    assert "default-src 'self'" in policy
+    assert "unsafe" not in re.search("script-src[^;]*", policy)[0]
+    assert policy.endswith("frame-ancestors *")
+    assert response.headers["X-Content-Type-Options"] == "nosniff"
+    assert not {"X-Frame-Options", "Set-Cookie"} & set(response.headers)
+    assert '"ui":false' in response.text
+
+
+def test_static_files_are_compressed_and_cached(server):
+    sources = re.findall(r'(?:src|href)="(/[^"]+\.(?:js|css)[^"]*)"', requests.get(server.url).text)
+    assert len(sources) > 10
+    for source in sources:
+        response = requests.get(server.url + source)
+        assert "max-age=31536000" in response.headers["Cache-Control"], source
+        assert response.headers.get("Content-Encoding") == "gzip" or len(response.content) < 1000
+
+
+@pytest.mark.parametrize(
+    "value",
+    [
+        None,
+        5,
+        [],
+        {"query": 5},
+        {"query": "m=%ff", "reached": "x", "good": []},
+        {"query": "f=\ud800&\ud800=1"},
+        {"reached": 10**30},
+    ],
+)
+def test_any_value_in_an_update_gets_a_page(server, value):
+    body = update_body("")
+    body["inputs"][0]["value"] = value
+    assert "paths-plot" in poster(server.url)(body)["response"]["reply"]["data"]["updates"]
+
+
+@pytest.mark.parametrize(
+    "body", ["", "{", "[]", '{"output": "x.y"}', pytest.param("[" * 5000, id="deep")]
+)
+def test_a_malformed_update_is_refused(server, body):
+    headers = {"Content-Type": "application/json"}
+    assert requests.post(server.url + UPDATE_ROUTE, body, headers=headers).status_code == 400
+
+
+def test_what_is_too_large_is_refused_with_the_limit(server):
+    refusals = [
+        requests.post(server.url + UPDATE_ROUTE, json=update_body("f=" + "(" * 200_000)),
+        requests.get(f"{server.url}/?f={'t' * 40_000}"),
+        requests.get(f"{server.url}/export/paths.csv?m=1024&paths=10000"),
+    ]
+    assert [response.status_code for response in refusals] == [413, 414, 422]
+    assert all("limited to" in response.text for response in refusals)
+
+
+def test_work_past_the_time_limit_is_refused():
+    slow = "%2B".join(f"erf(gamma(2%2Bsin({k}s*t)))*sqrt(t-s)" for k in range(1, 10))
+    with walsh_lab(WALSH_LAB_TIME_LIMIT=1) as limited:
+        reply = finish(poster(limited.url), f"f=1&k1={slow}&k2={slow}&m=1024")[-1]
+        assert "more than the 1 s that one request may take" in reply["notices"][0]
+        assert "paths-plot" in finish(poster(limited.url), "")[-1]["updates"]

@@ -1,0 +1,129 @@
+import math
+import pickle
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import solver
+from solver import EXAMPLES, Equation, EquationError, solve
+from tests.harness import ROOT
+
+STOCK = EXAMPLES["stock"]
+
+
+def test_the_public_names():
+    assert sorted(solver.__all__) == [
+        *("EXAMPLES", "Equation", "EquationError", "ErrorTable", "Solution", "error_table", "solve")
+    ]
+    assert issubclass(EquationError, ValueError)
+
+
+def test_the_solver_never_imports_the_page():
+    check = "import sys, solver.study, solver.paper\n"
+    check += "assert not {'dash', 'plotly'} & set(sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
+
+
+@pytest.mark.parametrize("m", [1, 2, 64])
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_shapes(key, m):
+    equation = replace(EXAMPLES[key], T=0.1)
+    solution = solve(equation, m=m, paths=3)
+    assert_allclose(solution.t, (np.arange(m) + 0.5) * 0.1 / m)
+    assert solution.x.shape == solution.coefficients.shape == solution.brownian.shape == (3, m)
+    assert_allclose(solution.coefficients[:, 0], solution.x.mean(axis=1))
+    assert (solution.exact is None) == (key in ("example-2", "rough-ou", "rough-heston"))
+
+
+def test_callables_numbers_and_formulas_state_the_same_equation():
+    written = Equation("1 + 0.3B(t)", "-(t-s)", "1/2", drift="sin(x)", diffusion="x")
+    called = Equation(
+        lambda t, b: 1 + 0.3 * b, lambda s, t: s - t, 0.5, drift=np.sin, diffusion=lambda x: x
+    )
+    assert_allclose(solve(called).x, solve(written).x, atol=1e-9)
+
+
+def test_callables_get_an_exact_solution_too():
+    called = Equation(lambda t: 0.1, lambda s, t: np.log(1 + s), lambda s, t: s)
+    assert_allclose(solve(called).exact, solve(STOCK).exact, rtol=1e-10)
+
+
+def test_a_callable_is_asked_afresh():
+    rate = [1.0]
+    equation = Equation(1, lambda s, t: rate[0])
+    first = solve(equation, paths=1).x
+    rate[0] = 2.0
+    assert_allclose(solve(equation, paths=1).x, first**2, rtol=1e-3)
+
+
+def test_equations_are_values():
+    assert pickle.loads(pickle.dumps(EXAMPLES["gbm"])) == EXAMPLES["gbm"]  # noqa: S301
+    assert (
+        len({Equation(1, "μ", parameters={"μ": 2}), Equation(1, "μ", parameters={"mu": 2.0})}) == 1
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "part"),
+    [
+        ({"f": None}, "f"),
+        ({"f": math.nan}, "f"),
+        ({"f": 10**400}, "f"),
+        ({"f": math.sin}, "f"),
+        ({"k1": lambda s: s}, "k1"),
+        ({"k1": lambda s, t: 1j * s}, "k1"),
+        ({"T": 0}, "T"),
+        ({"T": math.inf}, "T"),
+        ({"parameters": {"t": 1}}, "parameters"),
+        ({"parameters": {"mu": "much"}}, "mu"),
+    ],
+)
+def test_bad_parts(arguments, part):
+    with pytest.raises(EquationError, match=f"^{part}: "):
+        Equation(**{"f": 1, **arguments})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ({"m": 48}, "m: must be a power of two"),
+        ({"m": 2**14}, "m: must be from 1 to 8,192"),
+        ({"m": 64.0}, "m: must be a whole number"),
+        ({"paths": 0}, "paths: "),
+        ({"m": 8192, "paths": 10**6}, "paths: .*16,384 paths"),
+        ({"seed": -1}, "seed: "),
+        ({"method": "milstein"}, "method: must be one of"),
+        ({"brownian": np.zeros((2, 100))}, "brownian: .*multiple of 2m"),
+        ({"brownian": np.ones((2, 129))}, "brownian: must start at 0"),
+        ({"brownian": np.full((2, 129), np.nan)}, "brownian: .*not finite"),
+        ({"brownian": np.zeros((2, 129)), "paths": 3}, "paths: "),
+    ],
+)
+def test_bad_arguments(arguments, said):
+    with pytest.raises(EquationError, match=f"^{said}"):
+        solve(STOCK, **arguments)
+
+
+@pytest.mark.parametrize("method", ["walsh", "walsh-ito"])
+def test_a_blow_up_is_reported_with_its_time(method):
+    with pytest.warns(RuntimeWarning, match="2 of 2 paths blew up .* t = 0.99"):
+        solution = solve(Equation(1, 1, drift="x^2", T=2), 1024, paths=2, method=method)
+    assert solution.failed_at == pytest.approx(1, abs=0.01)
+    assert_allclose(solution.x[0, :400], 1 / (1 - solution.t[:400]), rtol=1e-3)
+    assert np.isnan(solution.x[:, 512:]).all()
+
+
+@pytest.mark.parametrize("method", ["walsh", "walsh-ito", "euler"])
+def test_paths_that_leave_the_domain_leave_the_others_alone(method):
+    with pytest.warns(RuntimeWarning, match=r"\d+ of 200 paths"):
+        rooted = solve(Equation(0.2, 0, "e^((s-t)/4)", diffusion="sqrt(x)"), method=method)
+    lost = ~np.isnan(rooted.failed_at)
+    assert 20 < lost.sum() < 180
+    assert_array_equal(np.isnan(rooted.x), rooted.t >= rooted.failed_at[:, None])
+    if method == "euler":
+        clipped = solve(Equation(0.2, 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"), method=method)
+        assert_allclose(rooted.x[~np.isnan(rooted.x)], clipped.x[~np.isnan(rooted.x)], atol=1e-12)
