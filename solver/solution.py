@@ -109,9 +109,7 @@ def solve(
     source = _Noise(model, m, paths, whole_number("seed", seed, 0, MAX_SEED), brownian)
     step = stepper(model, m, method)
     x, middles = np.empty((source.count, m)), np.empty((source.count, m))
-    # A cumulative product likes batches that fit the processor's cache; a loop likes wide ones.
-    width = 2**16 // m if model.is_geometric else min(max(2**20 // m, 512), 4096)
-    for rows in _batches(source.count, width):
+    for rows in _batches(source.count, _batch_width(model, m)):
         batch = source.for_scheme(rows)
         x[rows.start : rows.stop] = step(batch).T
         middles[rows.start : rows.stop] = noise.on_grid(batch, 2 * m)[1::2].T
@@ -135,6 +133,14 @@ def describe_failures(failed_at: Array) -> str | None:
         f"{len(times):,} of {len(failed_at):,} paths blew up or left the equation's domain, "
         f"the first at t = {times.min():.3g}"
     )
+
+
+def _batch_width(model: Model, m: int) -> int:
+    """A cumulative product likes to fit the processor's cache. A long loop likes wide rows."""
+    if model.is_geometric:
+        return 2**16 // m
+    values = 2**20 if model.is_homogeneous or model.is_rough else 2**21
+    return min(max(values // m, 512), 4096)
 
 
 def _batches(count: int, width: int) -> list[range]:

@@ -11,6 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from solver.arrays import Array
 
 BLOCK = 32
+_STRETCH = 8 * BLOCK
+_MAX_RANK = 48
 
 # Given a block's rows, the part of their sums that comes from all earlier blocks.
 Carry: TypeAlias = Callable[[int, int], Array]
@@ -78,7 +80,7 @@ class ToeplitzTable(_PanelTable):
 
     @property
     def nbytes(self) -> int:
-        return self.by_lag.nbytes * (BLOCK + 1)
+        return self.by_lag.nbytes * (1 + BLOCK + _MAX_RANK)
 
     @cached_property
     def _last_panel(self) -> Array:
@@ -90,6 +92,47 @@ class ToeplitzTable(_PanelTable):
     def panel(self, start: int, stop: int) -> Array:
         first = len(self.by_lag) - 1 - start
         return self._last_panel[: stop - start, first : first + stop]
+
+    @cached_property
+    def _distant(self) -> tuple[Array, Array] | None:
+        """Thin factors of the weights from all earlier cells to a stretch of rows, if any exist.
+
+        Away from the diagonal a power law is smooth, so about 25 columns give it to rounding.
+        """
+        count = len(self.by_lag) - 1 - _STRETCH  # the last lag is junk in a delayed table
+        if count < _STRETCH or not np.isfinite(self.by_lag).all():
+            return None
+        lags = self.by_lag[1 : count + _STRETCH]
+        weights = sliding_window_view(lags, count)
+        picked = np.unique(np.geomspace(1, count, 2 * _MAX_RANK).astype(int)) - 1
+        basis, sizes, _ = np.linalg.svd(weights[:, picked], full_matrices=False)
+        basis = basis[:, : min(np.count_nonzero(sizes > 1e-15 * sizes[0]), _MAX_RANK)]
+        mixed = basis.T @ weights
+        allowed = 1e-12 * np.maximum.accumulate(np.abs(lags))[:count]
+        if not (np.abs(basis @ mixed - weights) <= allowed).all():
+            return None
+        return basis, np.ascontiguousarray(mixed[:, ::-1])
+
+    def carry(self, values: Array) -> Carry:
+        if self._distant is None:
+            return super().carry(values)
+        basis, mixed = self._distant
+        digest = np.empty(0)
+
+        def earlier(start: int, stop: int) -> Array:
+            nonlocal digest
+            first = start - start % _STRETCH
+            oldest = max(first - mixed.shape[1], 0)  # the few before it are summed directly
+            if start == first:
+                digest = mixed[:, mixed.shape[1] - first + oldest :] @ values[oldest:first]
+            panel = self.panel(start, stop)
+            result = basis[start - first : stop - first] @ digest
+            result += panel[:, first:start] @ values[first:start]
+            if oldest:
+                result += panel[:, :oldest] @ values[:oldest]
+            return result
+
+        return earlier
 
     def delayed(self) -> Table:
         return ToeplitzTable(np.roll(self.by_lag, -1))

@@ -127,3 +127,22 @@ def test_paths_that_leave_the_domain_leave_the_others_alone(method):
     if method == "euler":
         clipped = solve(Equation(0.2, 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"), method=method)
         assert_allclose(rooted.x[~np.isnan(rooted.x)], clipped.x[~np.isnan(rooted.x)], atol=1e-12)
+
+
+@pytest.mark.parametrize("method", ["walsh", "walsh-ito"])
+@pytest.mark.parametrize(
+    "equation",
+    [
+        Equation(0.1, -1, 1, drift="sign(x)", diffusion=1),
+        Equation(0.04, 1, 0.3, drift="0.04 - x", diffusion="sqrt(max(x, 0))"),
+        Equation(0.1, 60, 0.1, drift="x(1-x)", diffusion="x", T=0.6),
+    ],
+)
+def test_kinks_jumps_and_stiffness_lose_no_path(equation, method):
+    assert np.isfinite(solve(equation, 16, method=method).x).all()
+
+
+def test_a_start_where_the_slope_is_infinite():
+    solution = solve(Equation(0, 1, drift="1 + sqrt(x)"), 256, paths=1)
+    root = np.sqrt(solution.x[0])
+    assert_allclose(2 * (root - np.log(1 + root)), solution.t, atol=1e-4)
