@@ -69,11 +69,11 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     context = Context(site, settings, theme, work)
     if choice.mistakes and not request.get("good"):  # a link, rather than someone typing
         reading.settings = replace(settings, edit=True)
+    if choice.mistakes and not (settings.edit and request.get("good")):
+        wrong, shown = " and ".join(choice.mistakes), settings.entry.title
         context.messages.append(
-            f"Until the equation is mended, the plots show: {settings.entry.title}."
+            f"There is a mistake in {wrong}. Meanwhile the plots show: {shown}."
         )
-    if not settings.edit:
-        context.messages += [f"{part}: {cause}." for part, cause in choice.mistakes.items()]
     updates = {**presented(settings.entry), ids.LESSON: {"children": lesson_panel(site, settings)}}
     reply: dict[str, Any] = {
         "query": reading.query,

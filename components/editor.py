@@ -48,7 +48,11 @@ def _field(key: str) -> Component:
 
 def equation_panel() -> Component:
     stated = [formula(id=ids.EQUATION_TEX), formula(id=ids.COMPANION_TEX)]
-    solved = [html.Span(id=ids.SOLUTION_NOTE, className="tag"), formula(id=ids.SOLUTION_TEX)]
+    solved = [
+        html.Span(id=ids.SOLUTION_NOTE, className="tag"),
+        formula(id=ids.SOLUTION_TEX),
+        formula(id=ids.COMPANION_SOLUTION_TEX),
+    ]
     formulas = html.Div(
         [html.Div(stated, className="stated"), html.Div(solved, className="solved")],
         className="formulas",
@@ -68,23 +72,23 @@ def equation_panel() -> Component:
 
 @lru_cache(maxsize=128)
 def presented(entry: Entry) -> Updates:
-    solution, companion = solution_tex(entry.equation, entry.symbol), entry.companion
-    beside = ""
-    if companion:
-        beside = solution_tex(companion.equation, companion.symbol) or ""
-    interval = rf",\quad 0 \le t < {entry.equation.T:g}"
+    solution, other = solution_tex(entry.equation, entry.symbol), entry.companion
     note = "Exact" if solution else "No closed form is known: a finer solution is the reference."
     if entry.key == TYPED_KEY and entry.equation.exact is not None:
         note = "Supplied"
-    if solution and beside:
-        solution += rf",\qquad {beside}"
-    stated_beside = equation_tex(companion.equation, companion.symbol) if companion else ""
+    interval = rf",\quad 0 \le t < {entry.equation.T:g}"
+    formulas = {
+        ids.EQUATION_TEX: equation_tex(entry.equation, entry.symbol) + interval,
+        ids.SOLUTION_TEX: solution,
+        ids.COMPANION_TEX: other and equation_tex(other.equation, other.symbol),
+        ids.COMPANION_SOLUTION_TEX: solution
+        and other
+        and solution_tex(other.equation, other.symbol),
+    }
     return {
-        ids.DESCRIPTION: {"children": entry.description},
-        ids.EQUATION_TEX: data(tex=equation_tex(entry.equation, entry.symbol) + interval),
-        ids.COMPANION_TEX: data(tex=stated_beside),
-        ids.SOLUTION_TEX: data(tex=solution or ""),
-        ids.SOLUTION_NOTE: {"children": note},
+        ids.DESCRIPTION: {"text": entry.description},
+        ids.SOLUTION_NOTE: {"text": note},
+        **{key: data(tex=tex or "") for key, tex in formulas.items()},
     }
 
 

@@ -39,7 +39,7 @@ class Theme:
 
     @property
     def highlight(self) -> str:
-        return self._pick("#b5548a", "#e39bc4")
+        return self._pick("#7b2d8e", "#e39bd8")
 
     @property
     def font_size(self) -> int:

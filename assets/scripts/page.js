@@ -72,8 +72,7 @@
     if (cameByButton) byId("lesson-next").focus({ preventScroll: true });
     cameByButton = false;
     const target = byId(panel.dataset.look);
-    const isPinned = getComputedStyle(byId("lesson")).position === "sticky";
-    const top = target && isPinned ? scrollY + target.getBoundingClientRect().top - panel.offsetHeight - 16 : 0;
+    const top = target ? scrollY + target.getBoundingClientRect().top - panel.offsetHeight - 16 : 0;
     scrollTo({ top });
   }
 

@@ -159,8 +159,8 @@ def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float =
         return axis(theme, title, range=[-0.1, 1])
     kept = values[values <= max(ceiling, 10 * values.min())]
     low, high = math.log10(kept.min()) - 0.3, math.log10(kept.max()) + 0.3
-    ticks = {"dtick": math.ceil((high - low) / 6)} if high - low > 1.6 else {"dtick": "D2"}
-    shown = {} if high - low > 1.6 else {"tickformat": ".1~g"}
+    ticks = {"dtick": math.ceil((high - low) / 6)} if high - low > 2.1 else {"dtick": "D2"}
+    shown = {} if high - low > 2.1 else {"tickformat": ".1~g"}
     return axis(theme, title, type="log", range=[low, high], minexponent=0, **ticks, **shown)
 
 

@@ -28,13 +28,13 @@ def paths_plot(
     stride = 2 if ensemble.m <= 256 else 1  # still four points to a cell, and half the ink
     traces = [base.fine_path(theme, kind, truth["x"][::stride], horizon, theme.ink)]
     others = list(solutions.values())
-    if stratonovich and "stratonovich" in truth:
-        others.append(truth["stratonovich"][::stride])
-        traces.append(base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight))
     traces += [
         base.steps(theme, formatting.label(method), x, horizon, theme.colour(method))
         for method, x in solutions.items()
     ]
+    if stratonovich and "stratonovich" in truth:  # on top, as the paper's steps would hide it
+        others.append(truth["stratonovich"][::stride])
+        traces.append(base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight))
     figure = base.figure(
         theme,
         traces,

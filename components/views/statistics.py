@@ -51,6 +51,10 @@ def verdict(model: Model, methods: list[str]) -> str:
     if model.is_rough:
         euler = ", and Euler misses part of their variance" * ("euler" in methods)
         return f"Singular noise makes the paths rough: they converge slowly{euler}."
+    if model.k2.is_zero and {"walsh", "walsh-ito"} <= set(methods):
+        return (
+            "Without an Itô integral the two Walsh methods are the same: one curve hides the other."
+        )
     if not model.has_multiplicative_noise:
         return (
             "No noise multiplies x here, so Itô and Stratonovich agree and every method converges."

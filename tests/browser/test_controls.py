@@ -75,7 +75,7 @@ def test_the_sliders_and_the_norm(open_lab):
 def test_methods_overlays_and_trends(open_lab):
     lab = open_lab("eq=gbm")
     lab.click("#method-euler").click("#method-walsh").click("#stratonovich")
-    assert lab.names("paths") == ["exact", "Stratonovich", ITO, EULER]
+    assert lab.names("paths") == ["exact", ITO, EULER, "Stratonovich"]
     t, stratonovich = lab.curve("paths", "Stratonovich")
     assert_allclose(stratonovich, lab.curve("paths", "exact")[1] * np.exp(t / 8), rtol=1e-6)
     solution = solve(EXAMPLES["gbm"], method="euler")
