@@ -68,7 +68,7 @@ def _mean_table(found: paper.MeanComparison, seed: int) -> TextTable:
     ]
     marks = [c.agrees for row in found.rows.values() for c in row]
     return TextTable(
-        f"Table 3: Example 2, the mean of {paper.TABLE_3_PATHS} paths",
+        f"The paper's Table 3, Example 2: the mean of {paper.TABLE_3_PATHS} paths",
         [("", 2), *((f"m = {m}", 4) for m in paper.TABLE_3_M)],
         ["t", "true mean", *["printed", "Walsh", "agrees", "Itô"] * len(paper.TABLE_3_M)],
         rows,
@@ -82,7 +82,7 @@ def _mean_table(found: paper.MeanComparison, seed: int) -> TextTable:
 def paper_tables(seed: int, work: Work) -> list[TextTable]:
     first_two = [
         _error_table(
-            f"Table {number}: Example 1, error at m = {m}",
+            f"The paper's Table {number}, Example 1: error at m = {m}",
             "n",
             paper.example_1_table(m, seed, work),
             "[0, 0.5)",
@@ -90,7 +90,7 @@ def paper_tables(seed: int, work: Work) -> list[TextTable]:
         )
         for number, m in ((1, 8), (2, 32))
     ]
-    title = f"Table 4: the stock model, error with n = {paper.TABLE_4_PATHS}"
+    title = f"The paper's Table 4, stock model: error with n = {paper.TABLE_4_PATHS}"
     return [
         *first_two,
         _mean_table(paper.example_2_table(seed, work), seed),

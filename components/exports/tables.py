@@ -66,6 +66,7 @@ def as_latex(table: TextTable) -> str:
         r"\begin{table}[htbp]",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\caption{{{escape_latex(table.title)}}}",
+        r"\makebox[\linewidth][c]{%",  # a wide table then uses both margins
         rf"\begin{{tabular}}{{{'r' * len(table.columns)}}}",
         r"\hline",
         " & ".join(groups) + r" \\",
@@ -73,7 +74,7 @@ def as_latex(table: TextTable) -> str:
         r"\hline",
         *map(row, table.rows),
         r"\hline",
-        r"\end{tabular}",
+        r"\end{tabular}}",
         rf"\par\smallskip {escape_latex(table.notes)}",
         r"\end{table}",
     ]

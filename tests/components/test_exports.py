@@ -90,7 +90,7 @@ def test_reproduce_prints_the_tables_of_the_page(server, capsys):
     assert capsys.readouterr().out == "".join(from_page)
     app.main(["reproduce"])
     printed = capsys.readouterr().out
-    assert re.findall(r"^Table (\d)", printed, re.MULTILINE) == ["1", "2", "3", "4"]
+    assert re.findall(r"^The paper's Table (\d)", printed, re.MULTILINE) == ["1", "2", "3", "4"]
     assert "0.00543 ± 0.00169" in printed
 
 
