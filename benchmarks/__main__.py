@@ -1,11 +1,11 @@
-"""python -m benchmarks [speed] [growth] [peers] [page] [largest] [load]"""
+"""python -m benchmarks [PART ...]"""
 
 import argparse
 import importlib
 import os
 import platform
 
-PARTS = ("speed", "growth", "peers", "page", "largest", "load")
+PARTS = ("accuracy", "speed", "stages", "growth", "peers", "page", "largest", "load")
 
 
 def main() -> None:

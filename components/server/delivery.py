@@ -1,6 +1,7 @@
 """Compression and browser caching. A static file is compressed once, not once for each student."""
 
 import gzip
+import mimetypes
 import zlib
 
 from flask import Flask, Response, request
@@ -14,6 +15,9 @@ _SMALLEST = 500
 
 
 def add_delivery(server: Flask) -> None:
+    # Windows' registry may call these plain text, which a browser would then refuse to use.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
     compressed: SizedCache[bytes] = SizedCache(16 * 2**20)
 
     def compress_once(body: bytes) -> bytes:

@@ -1,0 +1,36 @@
+"""The examples in the docs work as they are printed."""
+
+import re
+import runpy
+
+from components.lesson_files import parse_lesson
+from components.settings import READERS
+from solver.catalogue import BUILT_IN, load_catalogue
+from solver.formula.vocabulary import FUNCTIONS
+from tests.harness import ROOT
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def example(page, language):
+    return re.search(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)[1]
+
+
+def test_the_python_examples(tmp_path):
+    for page in ("README.md", "docs/python.md"):
+        (tmp_path / "example.py").write_text(example(page, "python"), encoding="utf-8")
+        assert runpy.run_path(tmp_path / "example.py")["solution"].x.shape == (200, 64)
+
+
+def test_the_course_file_and_the_lesson(tmp_path):
+    (tmp_path / "course.toml").write_text(example("docs/equations.md", "toml"), encoding="utf-8")
+    assert list(load_catalogue(tmp_path / "course.toml")) == ["vasicek"]
+    assert parse_lesson(example("docs/teaching.md", "markdown"), BUILT_IN).steps[-1].answer
+
+
+def test_every_link_parameter_equation_and_function_is_listed():
+    assert [name for name in READERS if f"`{name}`" not in text_of("docs/links.md")] == []
+    listed = set(re.findall(r"[\w-]+", text_of("docs/equations.md")))
+    assert {*BUILT_IN, *FUNCTIONS} <= listed
