@@ -56,6 +56,12 @@ class EmbeddedStore:
         self._file = folder / "results.sqlite"
         self._database = sqlite3.connect(self._file, timeout=0.5, check_same_thread=False)
         self._opened_as = self._identity()
+        # SQLite does not wait when workers race to set up a new file, so the loser tries again.
+        for _ in range(5):
+            with suppress(sqlite3.OperationalError):
+                self._database.executescript(_SETUP)
+                return self._database
+            time.sleep(0.02)
         self._database.executescript(_SETUP)
         return self._database
 

@@ -109,7 +109,8 @@ class Work:
                         (_when_idle if task.is_bulk else operator.call)(compute)
                         self._repeated |= task.is_bulk and done < self.reached
                         break
-                if overdue:
+                # Whoever has done the main work waits for the rest, and so reports its time.
+                if overdue and (task.is_bulk or not self.computed):
                     raise UnfinishedError(max(done, self.reached), max(total, self.reached + 1))
                 time.sleep(_POLL_SECONDS)
         return found
