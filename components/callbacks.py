@@ -29,7 +29,13 @@ _log = logging.getLogger("walsh-lab")
 def register(app: Dash, site: Site) -> None:
     @app.callback(Output(ids.REPLY, "data"), Input(ids.REQUEST, "data"), prevent_initial_call=True)
     def update(request: object) -> dict[str, Any]:
-        return respond(site, request if isinstance(request, dict) else {})
+        asked = request if isinstance(request, dict) else {}
+        try:
+            return respond(site, asked)
+        except Exception:  # a 500 would look like a lost server, and be retried for ever
+            _log.exception("Could not read ?%.500s", asked.get("query"))
+            reply = respond(site, asked | {"query": asked.get("good"), "reached": 0})
+            return reply | {"linkNotices": ["That setting could not be read, and is undone."]}
 
     app.clientside_callback(ClientsideFunction("walshLab", "start"), Input(ids.REPLY, "data"))
 

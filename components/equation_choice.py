@@ -55,7 +55,7 @@ class Choice:
         for low, high in (self.ranges.get(name) or _USUAL_RANGES.get(name, (0.0, 2.0)), (-2, 2)):
             if low <= value <= high:
                 return low, high
-        reach = 10.0 ** min(math.ceil(math.log10(abs(value) * 1.01)), 307)
+        reach = 10.0 ** min(math.floor(math.log10(abs(value))) + 1, 307)
         return (-reach if value < 0 else 0.0), reach
 
 

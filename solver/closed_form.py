@@ -117,6 +117,8 @@ def integral(node: Node, horizon: float, brownian: Array) -> Array:
     if not kernel.has_memory:
         measure *= cell_averages(lambda s: kernel(s, horizon), steps, horizon)[:, None]
         return _running_sum(measure)
+    if kernel.exponent >= 1:  # a derived integrand that overflows
+        return np.full((steps + 1, 1), np.nan)
     if kernel.is_dense and steps > MAX_M:
         raise EquationError("exact", f"an integrand this irregular is limited to {MAX_M} steps")
     return weighted_sums(weight_table(kernel, steps, Sampling.EDGE), measure, steps + 1)

@@ -15,6 +15,7 @@ _COARSE, _FINE = 32, 256
 
 
 @lru_cache(maxsize=64)
+@np.errstate(all="ignore")
 def contradicts_its_solution(model: Model) -> bool:
     """True if refining eightfold fails to bring "walsh-ito" any nearer to the supplied solution.
 

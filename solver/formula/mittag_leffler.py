@@ -17,7 +17,8 @@ def mittag_leffler(alpha: float, z: ArrayLike) -> Array:
     result = np.full(values.shape, np.nan)
     if alpha > 0:
         decaying = (values < 0) & (alpha <= 1)
-        result[decaying] = _by_contour(alpha, values[decaying])
+        if decaying.any():
+            result[decaying] = _by_contour(alpha, values[decaying])
         result[~decaying] = _by_series(alpha, values[~decaying])
     return result
 

@@ -3,6 +3,9 @@ import re
 import pytest
 import requests
 
+import app
+from components import callbacks
+from components.config import Config
 from tests.harness import UPDATE_ROUTE, finish, poster, update_body, walsh_lab
 
 
@@ -75,3 +78,16 @@ def test_work_past_the_time_limit_is_refused():
         reply = finish(poster(limited.url), f"f=1&k1={slow}&k2={slow}&m=1024")[-1]
         assert "more than the 1 s that one request may take" in reply["notices"][0]
         assert "paths-plot" in finish(poster(limited.url), "")[-1]["updates"]
+
+
+def test_an_unforeseen_failure_gives_the_last_good_page_and_no_500(monkeypatch, tmp_path):
+    def fail_on_gbm(choice):
+        assert choice.key != "gbm"
+        return {}
+
+    monkeypatch.setattr(callbacks, "editor_state", fail_on_gbm)
+    client = app._create_app(Config(cache_dir=tmp_path)).server.test_client()
+    answer = client.post(UPDATE_ROUTE, json=update_body("eq=gbm", good="eq=bounded"))
+    reply = answer.json["response"]["reply"]["data"]
+    assert reply["values"]["eq"] == "bounded"
+    assert "could not be read" in reply["linkNotices"][0]
