@@ -68,8 +68,10 @@
     while (shownStep === step && document.querySelector(".lesson-panel")?.dataset.step !== step) await pause();
     const panel = document.querySelector(".lesson-panel");
     if (shownStep !== step) return;
-    await pause(); // for the text to be laid out
-    if (cameByButton) byId("lesson-next").focus({ preventScroll: true });
+    // The first text waits for the Markdown script, and its height decides how far to scroll.
+    for (let tries = 0; tries < 200 && !panel.querySelector(".prose")?.textContent; tries++) await pause();
+    await pause();
+    if (cameByButton) byId("lesson-next")?.focus({ preventScroll: true });
     cameByButton = false;
     const target = byId(panel.dataset.look);
     const top = target ? scrollY + target.getBoundingClientRect().top - panel.offsetHeight - 16 : 0;
