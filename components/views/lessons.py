@@ -21,7 +21,8 @@ def parts(site: Site) -> list[Component]:
         html.Div(
             [
                 html.Span(
-                    f"{number} · {formatting.counted(len(lesson.steps), 'step')}", className="tag"
+                    f"Lesson {number} · {formatting.counted(len(lesson.steps), 'step')}",
+                    className="tag",
                 ),
                 html.H3(lesson.title),
                 prose(lesson.introduction),
