@@ -19,7 +19,6 @@ from components.exports.results import errors_csv, paths_csv
 from components.exports.tables import as_latex, as_plain_text
 from components.links import Reading, read_link, split
 from components.settings import DEFAULTS, READERS, as_text
-from components.views.context import applicable
 from solver.cache.work import Work
 from solver.catalogue import TYPED_KEY, with_course
 from solver.errors import EquationError
@@ -138,8 +137,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     reading = read_link(link, with_course(config.equations))
     if reading.problems:
         raise ConfigError(reading.problems[0])
-    settings = reading.settings
-    refusals = applicable(settings.ensemble.model, settings.methods)[1]
+    refusals = reading.settings.refusals
     if refusals and options.methods:
         raise ConfigError(refusals[0])
     # The page gives a new parameter a value and shows it; here nobody would see that.

@@ -6,12 +6,13 @@ Links are a stored format. A parameter's name, meaning and default never change 
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 from solver.anatomy import MAX_CELLS
 from solver.catalogue import Entry
 from solver.ensemble import Ensemble
-from solver.schemes import SCHEMES
+from solver.schemes import SCHEMES, refusals, usable_methods
 
 M_STOPS = tuple(2**k for k in range(1, 11))
 PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
@@ -56,9 +57,17 @@ class Settings:
     lesson: str = ""
     step: int = 1
 
-    @property
+    @cached_property
     def ensemble(self) -> Ensemble:
         return Ensemble(self.entry.equation, self.m, self.paths, self.seed)
+
+    @property
+    def usable_methods(self) -> list[str]:
+        return usable_methods(self.ensemble.model, self.methods)
+
+    @property
+    def refusals(self) -> list[str]:
+        return refusals(self.ensemble.model, self.methods)
 
 
 DEFAULTS = {field.name: field.default for field in fields(Settings) if field.name != "entry"}

@@ -25,6 +25,11 @@ def levels_for(m: int) -> Array:
     return 2 ** np.arange(1, finest_level(m).bit_length())
 
 
+def level_of(m: int) -> int:
+    """Where m stands among a study's levels."""
+    return m.bit_length() - 2
+
+
 def kept_cells(m: int) -> slice:
     """The cells whose values are kept for every path. Bands need no more than a screen shows."""
     stride = max(m // KEPT_TIMES, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Array
-from solver.batch import levels_for
+from solver.batch import level_of, levels_for
 from solver.cache.work import Work
 from solver.ensemble import Ensemble
 from solver.equation import Equation
@@ -101,5 +101,5 @@ def error_table(
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED))
     record = ensemble.gather([("errors", method)], Work())["errors", method]
-    errors = record["norms"][NORMS.index(norm), : top.bit_length() - 1]
+    errors = record["norms"][NORMS.index(norm), : level_of(top) + 1]
     return tabulate(estimate(errors), ensemble, typical(record["peak"]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from solver import published
 from solver.arrays import Array, edges
+from solver.batch import level_of
 from solver.cache.work import Work
 from solver.catalogue import EXAMPLES
 from solver.ensemble import Ensemble
@@ -65,7 +66,7 @@ def _compare_errors(
         return {
             label: Comparison(
                 _printed(*printed[label], n),
-                *(estimate(e[NORMS.index(norm), m.bit_length() - 2, :n]) for e in errors),
+                *(estimate(e[NORMS.index(norm), level_of(m), :n]) for e in errors),
             )
             for label, (m, n) in sizes.items()
         }

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, edges, midpoints
-from solver.batch import KEPT_TIMES, kept_cells
+from solver.batch import KEPT_TIMES, kept_cells, level_of
 from solver.cache.codec import Record
 from solver.cache.results import key_for
 from solver.cache.work import Task, Work
@@ -47,7 +47,7 @@ class Summary:
 
     @property
     def level(self) -> int:
-        return self.ensemble.m.bit_length() - 2
+        return level_of(self.ensemble.m)
 
     @property
     def times(self) -> Array:
@@ -87,7 +87,7 @@ def running_sizes(paths: int) -> list[int]:
 
 def _summarise(ensemble: Ensemble, method: str, gathered: dict[Quantity, Record]) -> Record:
     errors, sample = gathered["errors", method], gathered["sample", method]
-    level = ensemble.m.bit_length() - 2
+    level = level_of(ensemble.m)
     failures = sample["failed_at"][~np.isnan(sample["failed_at"])]
     huge = errors["norms"][NORMS.index("max")] > HUGE * errors["peak"]
     record = {
@@ -120,7 +120,7 @@ def _sampled_curves(gathered: dict[Quantity, Record]) -> Record:
 
 
 def _running(ensemble: Ensemble, method: str, gathered: dict[Quantity, Record]) -> Record:
-    errors = gathered["errors", method]["norms"][:, ensemble.m.bit_length() - 2]
+    errors = gathered["errors", method]["norms"][:, level_of(ensemble.m)]
     return {"running": np.array(running_estimate(errors, running_sizes(ensemble.paths)))}
 
 

@@ -9,7 +9,6 @@ from components import formatting
 from components.exports.tables import TextTable
 from components.links import Reading
 from components.settings import NORM_LABELS, Settings, as_text
-from components.views.context import applicable
 from solver import ErrorTable, solve
 from solver.arrays import Array
 from solver.cache.work import Work
@@ -18,10 +17,6 @@ from solver.study import study
 
 # A spreadsheet runs a cell that starts with one of these, and may split a line at , ; or a space.
 _CELL_START = re.compile(r"""([,;]\s*)(?=[-=+@"])""")
-
-
-def methods_of(settings: Settings) -> list[str]:
-    return applicable(settings.ensemble.model, settings.methods)[0]
 
 
 def _stated(settings: Settings) -> dict[str, str]:
@@ -39,7 +34,7 @@ def _preamble(reading: Reading, **more: object) -> Iterator[str]:
         ("equation", settings.entry.title),
         *_stated(settings).items(),
         *((name, getattr(settings, name)) for name in ("m", "paths", "seed")),
-        ("methods", " ".join(methods_of(settings))),
+        ("methods", " ".join(settings.usable_methods)),
         *more.items(),
         ("link", "?" + reading.query.replace(",", "%2C")),
     ]
@@ -59,7 +54,7 @@ def paths_csv(reading: Reading) -> Iterator[str]:
     equation = settings.entry.equation
     columns: dict[str, Array] = {}
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # lost paths are blank
-        for method in methods_of(settings):
+        for method in settings.usable_methods:
             solution = solve(
                 equation, settings.m, paths=settings.paths, seed=settings.seed, method=method
             )
@@ -80,7 +75,7 @@ def paths_csv(reading: Reading) -> Iterator[str]:
 
 
 def _error_tables(settings: Settings, work: Work) -> dict[str, ErrorTable]:
-    summaries, _ = study(settings.ensemble, methods_of(settings), work)
+    summaries, _ = study(settings.ensemble, settings.usable_methods, work)
     return {method: summary.table(settings.norm) for method, summary in summaries.items()}
 
 

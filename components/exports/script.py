@@ -1,6 +1,5 @@
 """The current experiment as a Python script. Users' text enters it only through repr."""
 
-from components.exports.results import methods_of
 from components.settings import Settings
 from solver.equation import arguments_of
 from solver.truth import finest_level
@@ -36,7 +35,7 @@ def python_script(settings: Settings) -> str:
         m=settings.m,
         paths=settings.paths,
         seed=settings.seed,
-        methods=methods_of(settings),
+        methods=settings.usable_methods,
         up_to=finest_level(settings.m),
         norm=settings.norm,
     )

@@ -52,15 +52,15 @@ def parts(_: Site) -> list[Component]:
 
 
 def one_path(context: Context) -> Plot:
-    settings, ensemble = context.settings, context.ensemble
-    truth, solutions = ensemble.one_path(settings.path, context.methods, context.work)
+    settings, ensemble = context.settings, context.settings.ensemble
+    truth, solutions = ensemble.one_path(settings.path, settings.usable_methods, context.work)
     symbol, overlay = settings.entry.symbol, settings.stratonovich
     return paths_plot(context.theme, ensemble, settings.path, truth, solutions, symbol, overlay)
 
 
 def render(context: Context) -> Updates:
-    settings, ensemble, theme = context.settings, context.ensemble, context.theme
-    summaries, curves = study(ensemble, context.methods, context.work, settings.trend)
+    settings, ensemble, theme = context.settings, context.settings.ensemble, context.theme
+    summaries, curves = study(ensemble, settings.usable_methods, context.work, settings.trend)
     path, companion = one_path(context), settings.entry.companion
     if companion and settings.companion:
         beside = replace(ensemble, equation=companion.equation)
@@ -72,13 +72,13 @@ def render(context: Context) -> Updates:
         ids.BANDS_PLOT: bands_plot(theme, summaries, curves, settings.entry.symbol),
     }
     paths = formatting.counted(settings.paths, "path")
-    warnings = [html.P(text) for text in context.refusals + troubles(summaries)]
+    warnings = [html.P(text) for text in settings.refusals + troubles(summaries)]
     return shown(plots) | {
         _TITLE: {"text": f"Error at m = {settings.m}, {paths}"},
         _AGAINST: {"text": f"vs. {ensemble.truth.kind}"},
         **statistics(summaries, settings.norm),
         ids.TROUBLE: {"children": warnings},
-        ids.VERDICT: {"text": verdict(ensemble.model, context.methods)},
+        ids.VERDICT: {"text": verdict(ensemble.model, settings.usable_methods)},
         "stratonovich": {"hidden": stratonovich_solution(ensemble.model) is None},
         "companion": {"hidden": not companion, "children": companion.title if companion else ""},
     }

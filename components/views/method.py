@@ -5,10 +5,11 @@ from dash.development.base_component import Component
 from components import formatting
 from components.figures import method as figures
 from components.site import Site
-from components.views.context import Context, applicable
+from components.views.context import Context
 from components.widgets import Updates, formula, plot_card, section, shown, slider
 from solver.anatomy import Anatomy
 from solver.approximation import check_forcing, check_kernel
+from solver.schemes import refusals
 
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),
@@ -91,10 +92,10 @@ def parts(_: Site) -> list[Component]:
 
 
 def render(context: Context) -> Updates:
-    settings, theme, model = context.settings, context.theme, context.ensemble.model
+    settings, theme, model = context.settings, context.theme, context.settings.ensemble.model
     m, terms = settings.cells, settings.terms
     anatomy = Anatomy(model, m, settings.seed, settings.path)
-    for reason in applicable(model, ["walsh"])[1]:
+    for reason in refusals(model, ["walsh"]):
         context.messages.append(f"{reason} A is still the paper's matrix, but X is Walsh–Itô's.")
     checks = {
         "f": check_forcing(model.f, anatomy.brownian),

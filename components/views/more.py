@@ -5,12 +5,12 @@ from dash.development.base_component import Component
 from components.figures.bands import distribution_plot
 from components.figures.errors import against_work, weak_and_strong
 from components.site import Site
-from components.views.context import Context, applicable
+from components.views.context import Context
 from components.views.lab import one_path, path_slider
 from components.views.statistics import troubles
 from components.widgets import Updates, action, plot_card, shown, slider
 from solver.distribution import distribution
-from solver.schemes import SCHEMES
+from solver.schemes import SCHEMES, usable_methods
 from solver.study import study
 
 
@@ -25,11 +25,11 @@ def parts(_: Site) -> list[Component]:
 
 
 def render(context: Context) -> Updates:
-    settings, ensemble, theme = context.settings, context.ensemble, context.theme
-    everyone, _ = study(ensemble, applicable(ensemble.model, list(SCHEMES))[0], context.work)
-    chosen = {method: everyone[method] for method in context.methods}
-    found = distribution(ensemble, context.methods, settings.at / 100, context.work)
-    context.messages += context.refusals + troubles(chosen)
+    settings, ensemble, theme = context.settings, context.settings.ensemble, context.theme
+    everyone, _ = study(ensemble, usable_methods(ensemble.model, SCHEMES), context.work)
+    chosen = {method: everyone[method] for method in settings.usable_methods}
+    found = distribution(ensemble, settings.usable_methods, settings.at / 100, context.work)
+    context.messages += settings.refusals + troubles(chosen)
     symbol, kind = settings.entry.symbol, ensemble.truth.kind
     return shown(
         {

@@ -1,5 +1,7 @@
 """The methods, by name. A new one takes a file and a row in this table."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from solver.arrays import Array, end_lost_paths
@@ -20,6 +22,17 @@ def check_method(model: Model, method: str) -> None:
         raise EquationError("method", f"must be one of {', '.join(SCHEMES)}, not {quoted(method)}")
     if objection := SCHEMES[method].objection(model):
         raise EquationError("method", f"{objection}; use walsh-ito")
+
+
+def usable_methods(model: Model, methods: Iterable[str]) -> list[str]:
+    """Those that apply to the equation, or "walsh-ito", which always does."""
+    return [method for method in methods if not SCHEMES[method].objection(model)] or ["walsh-ito"]
+
+
+def refusals(model: Model, methods: Iterable[str]) -> list[str]:
+    """A sentence for each method that does not apply."""
+    objections = (SCHEMES[method].objection(model) for method in methods)
+    return [f"{text[0].upper()}{text[1:]}." for text in objections if text]
 
 
 def stepper(model: Model, m: int, method: str) -> Stepper:
