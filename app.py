@@ -7,12 +7,14 @@ from pathlib import Path
 from dash import Dash
 from flask import Flask
 
-from components import callbacks, command_line, layout
-from components.config import Config, load_config
+from components.command import line as command_line
+from components.course.config import Config, load_config
+from components.course.site import open_site
+from components.frame import layout
+from components.server import callbacks
 from components.server.delivery import add_delivery
 from components.server.downloads import add_downloads
 from components.server.guards import add_guards
-from components.site import open_site
 
 __all__ = ["main", "server"]
 

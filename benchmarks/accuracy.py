@@ -5,7 +5,7 @@ from scipy.special import erfcx
 
 from benchmarks.report import row, table
 from solver import EXAMPLES, Equation, EquationError, error_table, solve
-from solver.noise import brownian_paths
+from solver.noise.brownian import brownian_paths
 from solver.schemes import SCHEMES
 
 

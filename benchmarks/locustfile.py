@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 
 from locust import FastHttpUser, constant_pacing, task
 
-from components.settings import M_STOPS, NORM_LABELS, PATH_STOPS
+from components.link.settings import M_STOPS, NORM_LABELS, PATH_STOPS
 from solver import EXAMPLES
 from tests.harness import UPDATE_ROUTE, finish
 

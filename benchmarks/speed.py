@@ -6,9 +6,9 @@ import numpy as np
 
 from benchmarks.report import at_most, row, seconds, table
 from solver import EXAMPLES, Equation, solve
-from solver.equation import arguments_of
-from solver.model import shared_kernel
-from solver.weights import forget_weights
+from solver.equations.equation import arguments_of
+from solver.equations.model import shared_kernel
+from solver.memory.averages import forget_weights
 
 M, PATHS, ROUNDS = 1024, 10_000, 5
 UNSTRUCTURED = Equation(f=1, k1="sqrt(t-s) cos(s t)", k2="abs(t - 2s)")

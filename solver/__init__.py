@@ -3,11 +3,11 @@
 The names below and those of `solver.walsh` are the public interface. The rest may change.
 """
 
-from solver.catalogue import EXAMPLES
-from solver.convergence import ErrorTable, error_table
-from solver.equation import Equation
+from solver.equations.catalogue import EXAMPLES
+from solver.equations.equation import Equation
 from solver.errors import EquationError
 from solver.solution import Solution, solve
+from solver.studies.convergence import ErrorTable, error_table
 
 __all__ = [
     "EXAMPLES",

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver import noise
 from solver.arrays import Array, loss_times, midpoints
-from solver.closed_form import exact_solution, integrals_in, on_paths
-from solver.equation import Equation, model_of
+from solver.equations.equation import Equation, model_of
+from solver.equations.model import Model
 from solver.errors import EquationError
 from solver.limits import MAX_SEED, cell_count, path_count, whole_number
-from solver.model import Model
+from solver.noise import brownian as noise
 from solver.schemes import check_method, stepper
 from solver.schemes.scheme import noise_steps
-from solver.truth import truth_for
+from solver.truth.exact_paths import exact_solution, integrals_in, on_paths
+from solver.truth.yardstick import truth_for
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200

@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import settings
 
-from components.config import Config
-from components.site import open_site
+from components.course.config import Config
+from components.course.site import open_site
 from tests import harness
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -3,9 +3,9 @@
 import re
 import runpy
 
-from components.lesson_files import parse_lesson
-from components.settings import READERS
-from solver.catalogue import BUILT_IN, load_catalogue
+from components.course.lesson_files import parse_lesson
+from components.link.settings import READERS
+from solver.equations.catalogue import BUILT_IN, load_catalogue
 from solver.formula.vocabulary import FUNCTIONS
 from tests.harness import ROOT
 

@@ -1,4 +1,4 @@
-// Sliders, selects and buttons, by the data-key and data-kind that components/widgets.py gives them.
+// Sliders, selects and buttons, by the data-key and data-kind that components/widgets/blocks.py gives them.
 (function (lab) {
   // Sliders whose last value is set by another control.
   const LAST = { path: (values) => values.paths - 1, terms: (values) => Number(values.cells) };

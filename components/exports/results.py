@@ -5,15 +5,15 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator
 
-from components import formatting
 from components.exports.tables import TextTable
-from components.links import Reading
-from components.settings import NORM_LABELS, Settings, as_text
+from components.link.query import Reading
+from components.link.settings import NORM_LABELS, Settings, as_text
+from components.style import formatting
 from solver import ErrorTable, solve
 from solver.arrays import Array
 from solver.cache.work import Work
-from solver.equation import arguments_of
-from solver.study import study
+from solver.equations.equation import arguments_of
+from solver.studies.summaries import study
 
 # A spreadsheet runs a cell that starts with one of these, and may split a line at , ; or a space.
 _CELL_START = re.compile(r"""([,;]\s*)(?=[-=+@"])""")

@@ -1,8 +1,8 @@
 """The current experiment as a Python script. Users' text enters it only through repr."""
 
-from components.settings import Settings
-from solver.equation import arguments_of
-from solver.truth import finest_level
+from components.link.settings import Settings
+from solver.equations.equation import arguments_of
+from solver.truth.yardstick import finest_level
 
 _SCRIPT = '''\
 """Written by Walsh Lab. Run it where the walsh-lab package is installed."""

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from components import formatting
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.theme import Theme
+from components.style import formatting
+from components.style.theme import Theme
 from solver.arrays import Array
-from solver.distribution import Distribution
-from solver.study import Summary, TrueCurves
+from solver.studies.distribution import Distribution
+from solver.studies.summaries import Summary, TrueCurves
 
 _SPREAD, _INTERVAL = "5–95% of paths", "95% interval of the mean"
 _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from components import formatting
-from components.theme import Theme, translucent
+from components.style import formatting
+from components.style.theme import Theme, translucent
 from solver.arrays import Array, edges
-from solver.batch import CEILING
+from solver.studies.batch import CEILING
 
 Spec: TypeAlias = dict[str, Any]
 

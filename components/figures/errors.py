@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from components import formatting
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.theme import Theme
+from components.style import formatting
+from components.style.theme import Theme
 from solver.arrays import Array
-from solver.batch import levels_for
-from solver.statistics import FIRST_FITTED_M, NORMS, Estimate
-from solver.study import Summary, running_sizes
+from solver.studies.batch import levels_for
+from solver.studies.statistics import FIRST_FITTED_M, NORMS, Estimate
+from solver.studies.summaries import Summary, running_sizes
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
 _CEILING = 100  # times the size of the solution

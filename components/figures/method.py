@@ -4,15 +4,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from components import formatting
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.theme import Theme
+from components.style import formatting
+from components.style.theme import Theme
 from solver import walsh
-from solver.anatomy import Anatomy
-from solver.approximation import LEVELS, TheoremCheck, on_square
 from solver.arrays import Array, edges, midpoints
-from solver.kernel import Kernel
+from solver.equations.kernel import Kernel
+from solver.paper.anatomy import Anatomy
+from solver.paper.theorems import LEVELS, TheoremCheck, on_square
 
 
 def _waves(theme: Theme, rows: Array, letter: str, horizon: float) -> Spec:

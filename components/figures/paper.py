@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
-from components import formatting
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.figures.errors import with_interval
-from components.theme import Theme
-from solver import published
+from components.style import formatting
+from components.style.theme import Theme
 from solver.arrays import Array
-from solver.paper import TABLE_3_M
-from solver.statistics import Estimate
+from solver.paper import printed as published
+from solver.paper.experiments import TABLE_3_M
+from solver.studies.statistics import Estimate
 
 _DASHES = ("dot", "solid")
 

@@ -5,14 +5,14 @@ from html import escape
 
 import numpy as np
 
-from components import formatting
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.theme import Theme
+from components.style import formatting
+from components.style.theme import Theme
 from solver.arrays import Array
 from solver.cache.codec import Record
-from solver.catalogue import Entry
-from solver.ensemble import Ensemble
+from solver.equations.catalogue import Entry
+from solver.studies.ensemble import Ensemble
 
 
 def paths_plot(

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable
 
 from flask import Flask, Response, abort, request
 
+from components.course.site import Site
 from components.exports.paper_tables import paper_tables
 from components.exports.results import errors_csv, errors_table, paths_csv
 from components.exports.script import python_script
 from components.exports.tables import as_latex
-from components.links import Reading, read_link
-from components.site import Site
+from components.link.query import Reading, read_link
 from solver.cache.work import Work
 from solver.errors import EquationError, TooMuchWorkError
 from solver.limits import time_limit

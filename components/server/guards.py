@@ -9,9 +9,9 @@ from dash.exceptions import DependencyException
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import HTTPException, NotFound
 
-from components import ids
-from components.config import Config
-from components.links import MAX_LINK_LENGTH
+from components.course.config import Config
+from components.link.query import MAX_LINK_LENGTH
+from components.widgets import ids
 
 MAX_REQUEST_BYTES = 2**17
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 from dash import html
 from dash.development.base_component import Component
 
-from components.settings import VIEW_LABELS
-from components.site import Site
+from components.course.site import Site
+from components.link.settings import VIEW_LABELS
 from components.views import lab, lessons, method, more, paper
 from components.views.context import Context
-from components.widgets import Updates, data
+from components.widgets.blocks import Updates, data
 
 
 class View(NamedTuple):

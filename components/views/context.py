@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from components.settings import Settings
-from components.site import Site
-from components.theme import Theme
+from components.course.site import Site
+from components.link.settings import Settings
+from components.style.theme import Theme
 from solver.cache.work import Work
 
 

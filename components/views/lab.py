@@ -5,18 +5,19 @@ from dataclasses import replace
 from dash import html
 from dash.development.base_component import Component
 
-from components import formatting, ids
+from components.course.site import Site
 from components.figures.bands import bands_plot
 from components.figures.base import Plot
 from components.figures.errors import TRENDS
 from components.figures.paths import add_companion, paths_plot
-from components.settings import TREND_LABELS
-from components.site import Site
+from components.link.settings import TREND_LABELS
+from components.style import formatting
 from components.views.context import Context
 from components.views.statistics import statistics, statistics_table, troubles, verdict
-from components.widgets import Updates, aria, choices, plot_card, shown, slider, toggle
-from solver.closed_form import stratonovich_solution
-from solver.study import study
+from components.widgets import ids
+from components.widgets.blocks import Updates, aria, choices, plot_card, shown, slider, toggle
+from solver.studies.summaries import study
+from solver.truth.exact_paths import stratonovich_solution
 
 _TITLE, _AGAINST = "statistics-title", "statistics-against"
 

@@ -5,10 +5,10 @@ from urllib.parse import urlencode
 from dash import html
 from dash.development.base_component import Component
 
-from components import formatting
-from components.settings import Settings
-from components.site import Site
-from components.widgets import action, aria, data, prose, section
+from components.course.site import Site
+from components.link.settings import Settings
+from components.style import formatting
+from components.widgets.blocks import action, aria, data, prose, section
 
 
 def _go(label: str, lesson: str, step: int, class_name: str = "chip", **more: object) -> Component:

@@ -2,13 +2,13 @@
 
 from dash.development.base_component import Component
 
-from components import formatting
+from components.course.site import Site
 from components.figures import method as figures
-from components.site import Site
+from components.style import formatting
 from components.views.context import Context
-from components.widgets import Updates, formula, plot_card, section, shown, slider
-from solver.anatomy import Anatomy
-from solver.approximation import check_forcing, check_kernel
+from components.widgets.blocks import Updates, formula, plot_card, section, shown, slider
+from solver.paper.anatomy import Anatomy
+from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import refusals
 
 _MATRICES = {

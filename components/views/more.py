@@ -2,16 +2,16 @@
 
 from dash.development.base_component import Component
 
+from components.course.site import Site
 from components.figures.bands import distribution_plot
 from components.figures.errors import against_work, weak_and_strong
-from components.site import Site
 from components.views.context import Context
 from components.views.lab import one_path, path_slider
 from components.views.statistics import troubles
-from components.widgets import Updates, action, plot_card, shown, slider
-from solver.distribution import distribution
+from components.widgets.blocks import Updates, action, plot_card, shown, slider
 from solver.schemes import SCHEMES, usable_methods
-from solver.study import study
+from solver.studies.distribution import distribution
+from solver.studies.summaries import study
 
 
 def parts(_: Site) -> list[Component]:

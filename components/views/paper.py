@@ -3,20 +3,20 @@
 from dash import html
 from dash.development.base_component import Component
 
+from components.course.site import Site
 from components.exports.paper_tables import paper_tables
 from components.exports.tables import TextTable
 from components.figures.base import Plot
 from components.figures.paper import means_plot, trend_plot
 from components.figures.paths import paths_plot
-from components.site import Site
 from components.views.context import Context
-from components.widgets import Updates, action, aria, data, plot_card, section, shown
+from components.widgets.blocks import Updates, action, aria, data, plot_card, section, shown
 from solver.arrays import Array
-from solver.catalogue import BUILT_IN, EXAMPLES
-from solver.ensemble import Ensemble
-from solver.paper import PAPER_METHODS, TABLE_3_M, example_2_means
-from solver.statistics import Estimate
-from solver.study import study
+from solver.equations.catalogue import BUILT_IN, EXAMPLES
+from solver.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
+from solver.studies.ensemble import Ensemble
+from solver.studies.statistics import Estimate
+from solver.studies.summaries import study
 
 _PATH_FIGURES = {"example-1": (32, 64), "stock": (32, 128)}
 _TRENDS = {

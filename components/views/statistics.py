@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dash import html
 from dash.development.base_component import Component
 
-from components import formatting, ids
-from components.widgets import Updates
-from solver.model import Model
+from components.style import formatting
+from components.widgets import ids
+from components.widgets.blocks import Updates
+from solver.equations.model import Model
 from solver.schemes import SCHEMES
-from solver.study import HUGE, Summary
+from solver.studies.summaries import HUGE, Summary
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 

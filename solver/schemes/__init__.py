@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from solver.arrays import Array, end_lost_paths
+from solver.equations.model import Model
 from solver.errors import EquationError, quoted
-from solver.model import Model
 from solver.schemes import euler, walsh, walsh_ito
 from solver.schemes.scheme import Stepper
 

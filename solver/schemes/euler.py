@@ -3,11 +3,11 @@
 from typing import Any
 
 from solver.arrays import Array, edges, midpoints
-from solver.memory import Memory
-from solver.model import Model
-from solver.noise import CellNoise
+from solver.equations.model import Model
+from solver.memory.averages import Sampling
+from solver.memory.sums import Memory
+from solver.noise.brownian import CellNoise
 from solver.schemes.scheme import Scheme, Stepper
-from solver.weights import Sampling
 
 
 def _prepare(model: Model, m: int) -> Stepper:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from solver.arrays import Array, edges
-from solver.memory import Memory
-from solver.model import Model
-from solver.noise import on_grid
+from solver.equations.model import Model
+from solver.memory.averages import Sampling, cell_values
+from solver.memory.sums import Memory
+from solver.noise.brownian import on_grid
 from solver.quadrature import next_edge
 from solver.schemes.implicit import solve_cell
 from solver.schemes.scheme import Stepper
-from solver.weights import Sampling, cell_values
 
 
 def prepare(model: Model, steps: int) -> Stepper:

@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from solver.equations.model import Response
 from solver.formula.polynomial import MAX_DEGREE, horner
-from solver.model import Response
 
 _MAX_ITERATIONS = 10
 _TOLERANCE = 1e-7  # on the last step, whose square is the error that remains

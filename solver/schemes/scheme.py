@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from solver.arrays import Array
-from solver.model import Model
+from solver.equations.model import Model
 
 # From Brownian paths, shape (N + 1, paths), to the approximation, with time down the rows.
 Stepper: TypeAlias = Callable[[Array], Array]

@@ -3,12 +3,12 @@
 from typing import Any
 
 from solver.arrays import Array
-from solver.memory import Memory
-from solver.model import Model
-from solver.noise import CellNoise
+from solver.equations.model import Model
+from solver.memory.averages import Sampling, diagonal
+from solver.memory.sums import Memory
+from solver.noise.brownian import CellNoise
 from solver.schemes.implicit import solve_cell
 from solver.schemes.scheme import Scheme, Stepper
-from solver.weights import Sampling, diagonal
 
 
 def _prepare(model: Model, m: int) -> Stepper:

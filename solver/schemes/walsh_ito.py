@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from solver.arrays import Array, edges
-from solver.memory import Memory, Trajectory
-from solver.model import Model
-from solver.noise import CellNoise, on_grid
+from solver.equations.model import Model
+from solver.memory.averages import Sampling, diagonal
+from solver.memory.sums import Memory, Trajectory
+from solver.noise.brownian import CellNoise, on_grid
 from solver.schemes import hybrid
 from solver.schemes.implicit import solve_cell
 from solver.schemes.scheme import Scheme, Stepper
-from solver.weights import Sampling, diagonal
 
 
 def _prepare_trajectory(model: Model, m: int) -> Callable[[Array], Trajectory]:

@@ -4,7 +4,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
 
-from components.settings import M_STOPS, PATH_STOPS
+from components.link.settings import M_STOPS, PATH_STOPS
 from tests.harness import wait_until
 
 SETTLED = """() => document.getElementById("view")?.ariaBusy === "false"

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.special import erfcx
 
 from solver import EXAMPLES, solve
-from tests.solver.test_singular import series
+from tests.solver.schemes.test_singular import series
 
 BLANK = {"f": "1", "k1": "0", "k2": "0", "drift": "x", "diffusion": "x"}
 NOISE = solve(EXAMPLES["stock"], 256, paths=1)

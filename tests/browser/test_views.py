@@ -6,9 +6,9 @@ from axe_playwright_python.sync_playwright import Axe
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
-from components.links import read_link, split
+from components.link.query import read_link, split
 from solver import EXAMPLES, solve, walsh
-from solver.catalogue import BUILT_IN
+from solver.equations.catalogue import BUILT_IN
 from tests.components.test_lessons import LESSONS
 from tests.components.test_views import AWKWARD
 from tests.harness import ROOT, wait_until, walsh_lab

@@ -4,7 +4,7 @@ import base64
 
 import numpy as np
 
-from components.callbacks import respond
+from components.server.callbacks import respond
 
 
 def reply_to(site, query, **more):

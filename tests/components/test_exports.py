@@ -14,10 +14,10 @@ from hypothesis import strategies as st
 import app
 from components.exports.results import errors_csv
 from components.exports.tables import escape_latex
-from components.links import read_link
+from components.link.query import read_link
 from solver import EXAMPLES, solve
 from solver.cache.work import Work
-from solver.catalogue import BUILT_IN
+from solver.equations.catalogue import BUILT_IN
 
 TYPED = urlencode({"f": "max(1,-t)", "k1": "-(t-s)", "k2": "σ", "p.sigma": 0.3, "m": 8, "paths": 5})
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from components.lesson_files import load_lessons, parse_lesson
+from components.course.lesson_files import load_lessons, parse_lesson
 from solver import Equation, EquationError
-from solver.catalogue import BUILT_IN
+from solver.equations.catalogue import BUILT_IN
+from solver.equations.textfile import CourseFileError
 from solver.schemes import SCHEMES
-from solver.textfile import CourseFileError
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 
 LESSONS = load_lessons(None, BUILT_IN)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from components.equation_choice import FIELDS
-from components.links import read_link, split
-from components.settings import READERS
-from solver.catalogue import BUILT_IN
+from components.link.equation_choice import FIELDS
+from components.link.query import read_link, split
+from components.link.settings import READERS
+from solver.equations.catalogue import BUILT_IN
 from tests.components.replies import reply_to
 from tests.harness import ROOT
 

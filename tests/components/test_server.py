@@ -4,8 +4,8 @@ import pytest
 import requests
 
 import app
-from components import callbacks
-from components.config import Config
+from components.course.config import Config
+from components.server import callbacks
 from tests.harness import UPDATE_ROUTE, finish, poster, update_body, walsh_lab
 
 

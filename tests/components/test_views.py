@@ -7,8 +7,8 @@ import plotly.graph_objects as go
 import pytest
 from plotly.io.json import to_json_plotly
 
-from components.layout import page
-from components.theme import Theme
+from components.frame.layout import page
+from components.style.theme import Theme
 from components.views import skeleton
 from solver import EXAMPLES
 from solver.schemes import SCHEMES

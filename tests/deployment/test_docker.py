@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import yaml
 
-from components.config import Config
+from components.course.config import Config
 from tests.deployment.services import needs_unix
 from tests.harness import ROOT, clean_environment, free_port, listening
 

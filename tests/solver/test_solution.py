@@ -23,7 +23,7 @@ def test_the_public_names():
 
 
 def test_the_solver_never_imports_the_page():
-    check = "import sys, solver.study, solver.paper\n"
+    check = "import sys, solver.studies.summaries, solver.paper.experiments\n"
     check += "assert not {'dash', 'plotly'} & set(sys.modules)"
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
 

@@ -1,0 +1,1 @@
+"""The walsh-lab command."""

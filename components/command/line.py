@@ -1,0 +1,177 @@
+"""The walsh-lab command."""
+
+import argparse
+import io
+import logging
+import os
+import socket
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from dash import Dash
+from werkzeug.serving import make_server
+
+from components.course.config import Config, ConfigError, load_config
+from components.exports.paper_tables import paper_tables
+from components.exports.results import errors_csv, paths_csv
+from components.exports.tables import as_latex, as_plain_text
+from components.link.equation_choice import FIELDS, PARAMETER_PREFIX
+from components.link.query import Reading, read_link, split
+from components.link.settings import DEFAULTS, READERS, as_text
+from solver.cache.work import Work
+from solver.equations.catalogue import TYPED_KEY, with_course
+from solver.equations.textfile import CourseFileError
+from solver.errors import EquationError
+from solver.formula.vocabulary import parameter_named
+
+_LINK_FLAGS = {
+    "m": "cells: a power of two from 2 to 1024",
+    "paths": "how many paths, up to 10000",
+    "seed": "names the Brownian paths",
+    "methods": "any of walsh, walsh-ito and euler, parted by commas",
+    "norm": "for --errors: coefficients, max or rms",
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    # Without abbreviations, a flag that is added later cannot break a script.
+    course = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    course.add_argument(
+        "--equations",
+        metavar="FILE",
+        default=argparse.SUPPRESS,
+        help="a course's own equations (TOML)",
+    )
+    parser = argparse.ArgumentParser(
+        prog="walsh-lab",
+        description="Stochastic Volterra equations, solved live. With no command, serves the page.",
+        parents=[course],
+        allow_abbrev=False,
+    )
+    parser.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
+    parser.add_argument("--port", type=int, default=8050, help="default: %(default)s")
+    parser.add_argument("--lessons", metavar="FOLDER", help="a course's own lessons (Markdown)")
+    parser.add_argument("--prefix", metavar="PATH", help="the path that a proxy serves it under")
+    commands = parser.add_subparsers(dest="command")
+
+    solve = commands.add_parser(
+        "solve", help="write paths or errors as CSV", parents=[course], allow_abbrev=False
+    )
+    solve.add_argument("--link", default="", help="a link from the page; other flags override it")
+    solve.add_argument("--eq", help="an equation's key (default: stock)")
+    for name in FIELDS:
+        solve.add_argument(f"--{name}", metavar="FORMULA", help=f"{name} of your own equation")
+    solve.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter"
+    )
+    for name, text in _LINK_FLAGS.items():
+        flags = ["--methods", "--method"] if name == "methods" else [f"--{name}"]
+        solve.add_argument(*flags, help=f"{text} (default: {as_text(DEFAULTS[name])})")
+    solve.add_argument("--errors", action="store_true", help="the error table, not the paths")
+    solve.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+
+    reproduce = commands.add_parser(
+        "reproduce", help="print the paper's tables, computed afresh", allow_abbrev=False
+    )
+    reproduce.add_argument("--seed", default=str(DEFAULTS["seed"]), help="default: %(default)s")
+    reproduce.add_argument("--latex", action="store_true", help="print them as LaTeX")
+    return parser
+
+
+def _joined_formulas(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the formula in ``--k1 "-(t-s)"`` for a flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in {f"--{name}" for name in FIELDS}:
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
+
+
+def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -> None:
+    options = _parser().parse_args(
+        _joined_formulas(sys.argv[1:] if arguments is None else arguments)
+    )
+    try:
+        config = load_config(vars(options))
+        if options.command == "solve":
+            _solve(options, config)
+        elif options.command == "reproduce":
+            _reproduce(options)
+        else:
+            _serve(create_app(config), options.host, options.port, config.prefix)
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (ConfigError, CourseFileError, EquationError, OSError) as error:
+        sys.exit(f"walsh-lab: {error}")
+
+
+def _serve(app: Dash, host: str, port: int, prefix: str) -> None:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        raise ConfigError(
+            f"cannot listen on {host}:{port}: {error}; try --host or --port"
+        ) from None
+    logging.getLogger("werkzeug").setLevel(logging.WARNING)
+    with listener:
+        server = make_server(host, port, app.server, threaded=True, fd=listener.fileno())
+        shown = f"[{host}]" if ":" in host else host
+        address = f"http://{shown}:{listener.getsockname()[1]}{prefix}"
+        print(f"Walsh Lab is at {address} (Ctrl+C stops it)", flush=True)
+        server.serve_forever()
+
+
+def _reading(options: argparse.Namespace, config: Config) -> Reading:
+    link = split(options.link.partition("#")[0].rpartition("?")[2])
+    flags = vars(options)
+    link |= {name: flags[name] for name in ("eq", *FIELDS, *_LINK_FLAGS) if flags[name] is not None}
+    for assignment in options.set:
+        name, _, value = assignment.partition("=")
+        link[PARAMETER_PREFIX + name.strip()] = value
+    if options.paths is not None:
+        link.pop("path", None)
+    reading = read_link(link, with_course(config.equations))
+    if reading.problems:
+        raise ConfigError(reading.problems[0])
+    refusals = reading.settings.refusals
+    if refusals and options.methods:
+        raise ConfigError(refusals[0])
+    # The page gives a new parameter a value and shows it; here nobody would see that.
+    given = {
+        parameter_named(key.removeprefix(PARAMETER_PREFIX))
+        for key in link
+        if key.startswith(PARAMETER_PREFIX)
+    }
+    unset = [name for name in reading.choice.values if name not in given]
+    if reading.choice.key == TYPED_KEY and unset:
+        raise ConfigError(f"the parameter '{unset[0]}' has no value; add --set {unset[0]}=VALUE")
+    return reading
+
+
+def _write(lines: Iterable[str], output: Path | None = None) -> None:
+    if output is not None:
+        with output.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(lines)
+        return
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.writelines(lines)
+    sys.stdout.flush()
+
+
+def _solve(options: argparse.Namespace, config: Config) -> None:
+    reading = _reading(options, config)
+    _write(errors_csv(reading, Work()) if options.errors else paths_csv(reading), options.output)
+
+
+def _reproduce(options: argparse.Namespace) -> None:
+    try:
+        seed = READERS["seed"](options.seed)
+    except ValueError as error:
+        raise ConfigError(f"--seed {error}") from None
+    written = as_latex if options.latex else as_plain_text
+    _write(written(table) + "\n" for table in paper_tables(seed, Work()))

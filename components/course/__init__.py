@@ -1,0 +1,1 @@
+"""One installation: its settings, equations and lessons."""

@@ -1,0 +1,92 @@
+"""The side panel: what is solved, and how."""
+
+from collections.abc import Mapping
+
+import dash_bootstrap_components as dbc
+from dash import html
+from dash.development.base_component import Component
+
+from components.link.settings import CELL_STOPS, M_STOPS, NORM_LABELS, PATH_STOPS
+from components.widgets import ids
+from components.widgets.blocks import aria, data, select, slider
+from solver.equations.catalogue import TYPED_KEY, Entry
+from solver.equations.parts import MAX_PARAMETERS
+from solver.schemes import SCHEMES
+
+SLIDER_SEEDS = (0, 999)
+
+
+def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
+    groups: dict[str, list[Component]] = {}
+    for key, entry in catalogue.items():
+        groups.setdefault(entry.group, []).append(html.Option(entry.title, value=key))
+    groups.setdefault("Typed", []).append(html.Option("Your equation", value=TYPED_KEY))
+    return [html.Optgroup(options, label=group) for group, options in groups.items()]
+
+
+def _parameter_slot(index: int) -> Component:
+    """assets/scripts/parameters.js gives each of the equation's parameters one of these."""
+    name = f"parameter-{index}"
+    return html.Div(
+        [
+            html.Label(htmlFor=name),
+            dbc.Input(id=name, type="range", min=0, max=1, step=0.01, value=0),
+            dbc.Input(id=f"{name}-text", type="text", value="", size="sm", autocomplete="off"),
+        ],
+        className="slider inline parameter",
+        hidden=True,
+        **data(kind="parameter"),
+    )
+
+
+def _methods() -> Component:
+    boxes = [
+        html.Button(
+            [
+                html.Span(className=f"swatch method-{index}"),
+                html.Span(scheme.label),
+                html.Small(
+                    f"→ {scheme.calculus}", title=f"Converges to {scheme.calculus}'s solution"
+                ),
+            ],
+            id=f"method-{name}",
+            role="checkbox",
+            **aria(checked="false"),
+            **data(key="methods", kind="member", value=name),
+        )
+        for index, (name, scheme) in enumerate(SCHEMES.items())
+    ]
+    return html.Fieldset([html.Legend("Methods"), *boxes], className="methods")
+
+
+def _only_in(views: str, *children: Component) -> Component:
+    return html.Div(list(children), className="control-group", **data(views=views))
+
+
+def side_panel(catalogue: Mapping[str, Entry]) -> Component:
+    norms = [html.Option(text, value=key) for key, text in NORM_LABELS.items()]
+    groups = [
+        _only_in(
+            "lab more method",
+            html.Div(
+                [
+                    select(ids.EQUATION, "eq", "Equation", _equation_options(catalogue)),
+                    html.P(id=ids.DESCRIPTION),
+                    *map(_parameter_slot, range(MAX_PARAMETERS)),
+                ]
+            ),
+        ),
+        html.Div(
+            [
+                _only_in("method", slider("cells", "Cells m", "m = {}", stops=CELL_STOPS)),
+                _only_in("lab more", slider(ids.M, "Cells m", "m = {}", stops=M_STOPS)),
+                _only_in("lab more", slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS)),
+                slider(ids.SEED, "Seed", "seed {}", span=SLIDER_SEEDS),
+            ],
+            className="control-group dock",
+        ),
+        _only_in("lab more", _methods(), select("norm", "norm", "Error norm", norms)),
+    ]
+    return html.Aside(
+        html.Div(groups, className="side-content"), className="side", **aria(label="Controls")
+    )

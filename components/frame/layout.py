@@ -1,0 +1,88 @@
+"""The frame of the page, which all views share."""
+
+import re
+from typing import Any
+
+from dash import Dash, dcc, html
+from dash.development.base_component import Component
+
+from components.course.site import Site
+from components.frame.controls import side_panel
+from components.frame.editor import equation_panel
+from components.link.settings import VIEW_LABELS
+from components.views import skeleton
+from components.widgets import ids
+from components.widgets.blocks import action, aria, choices, data, toggle
+
+INDEX = """<!DOCTYPE html>
+<html lang="en">
+<head>{%metas%}<title>{%title%}</title>{%favicon%}{%css%}</head>
+<body>
+<noscript>Walsh Lab needs JavaScript.</noscript>
+{%app_entry%}{%config%}{%scripts%}{%renderer%}
+</body>
+</html>"""
+
+_EXPORTS = (
+    ("download", "Paths as CSV", "paths.csv"),
+    ("download", "Error table as CSV", "errors.csv"),
+    ("download", "Error table as LaTeX", "errors.tex"),
+    ("copy-file", "Copy as Python", "script.py"),
+)
+
+
+class LeanDash(Dash):
+    """Leaves out Dash's polyfills for old browsers. They slow every redraw by a tenth."""
+
+    def interpolate_index(self, *args: Any, **parts: Any) -> str:
+        parts["scripts"] = re.sub(r"<script[^>]*/polyfill@[^>]*></script>", "", parts["scripts"])
+        return super().interpolate_index(*args, **parts)  # type: ignore[no-untyped-call]
+
+
+def _header() -> Component:
+    items = [action(name, label, "", **data(file=file)) for name, label, file in _EXPORTS]
+    exports = html.Details(
+        [html.Summary("Export", className="chip"), html.Div(items, className="panel menu")],
+        id="export",
+    )
+    tools = [
+        action("copy-link", "Copy link", id="copy-link"),
+        exports,
+        action("reset", "Reset", id="reset"),
+        action("theme", "Dark", id="theme"),
+        toggle("projector", "Projector"),
+    ]
+    return html.Header(
+        [
+            html.H1([html.Span(className="logo"), "Walsh Lab"]),
+            html.Nav(choices("view", "Views", VIEW_LABELS, "tabs"), **aria(label="Views")),
+            html.Div(tools, className="tools"),
+        ],
+        className="top",
+    )
+
+
+def _status() -> Component:
+    bar = html.Progress(id="progress-bar", **aria(label="Progress"))
+    return html.Div(
+        [
+            html.Div([html.Span(id="progress-text"), bar], id="progress", hidden=True),
+            html.Div(id="offline", role="alert"),
+            html.Div(id="toast", role="status"),
+        ],
+        className="status",
+    )
+
+
+def page(site: Site) -> Component:
+    main = html.Main(
+        [
+            html.Div(id=ids.NOTICES, role="status"),
+            html.Div(id=ids.LESSON),
+            equation_panel(),
+            html.Div(skeleton("lab", site), id=ids.VIEW),
+            _status(),
+        ]
+    )
+    stores = [dcc.Store(id=ids.REQUEST), dcc.Store(id=ids.REPLY)]
+    return html.Div([_header(), side_panel(site.catalogue), main, *stores], id="page")

@@ -1,0 +1,1 @@
+"""The page's state, and the link that holds it."""

@@ -1,0 +1,134 @@
+"""The page's whole state, and the link parameters that hold it.
+
+Links are a stored format. A parameter's name, meaning and default never change once released.
+"""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+from solver.equations.catalogue import Entry
+from solver.paper.anatomy import MAX_CELLS
+from solver.schemes import SCHEMES, refusals, usable_methods
+from solver.studies.ensemble import Ensemble
+
+M_STOPS = tuple(2**k for k in range(1, 11))
+PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
+CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
+MAX_LINK_SEED = 2**32 - 1
+DEFAULT_EQUATION = "stock"
+
+VIEW_LABELS = {
+    "lab": "Lab",
+    "method": "Method",
+    "more": "More",
+    "paper": "Paper",
+    "lessons": "Lessons",
+}
+NORM_LABELS = {
+    "coefficients": "E: Walsh coefficients",
+    "max": "Largest at midpoints",
+    "rms": "RMS at midpoints",
+}
+TREND_LABELS = {"m": "m", "time": "t", "paths": "paths"}
+
+
+@dataclass(frozen=True)
+class Settings:
+    entry: Entry
+    m: int = 64
+    seed: int = 0
+    paths: int = 200
+    methods: tuple[str, ...] = ("walsh", "walsh-ito")
+    norm: str = "coefficients"
+    trend: str = "m"
+    path: int = 0
+    stratonovich: bool = False
+    companion: bool = True
+    view: str = "lab"
+    cells: int = 8
+    terms: int = 4
+    at: int = 100
+    edit: bool = False
+    theme: str = "auto"
+    projector: bool = False
+    lesson: str = ""
+    step: int = 1
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        return Ensemble(self.entry.equation, self.m, self.paths, self.seed)
+
+    @property
+    def usable_methods(self) -> list[str]:
+        return usable_methods(self.ensemble.model, self.methods)
+
+    @property
+    def refusals(self) -> list[str]:
+        return refusals(self.ensemble.model, self.methods)
+
+
+DEFAULTS = {field.name: field.default for field in fields(Settings) if field.name != "entry"}
+
+
+def _whole(low: int, high: int, powers_of_two: bool = False) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        value = int(text) if re.fullmatch(r"[0-9]{1,12}", text) else -1
+        if not low <= value <= high or (powers_of_two and value & (value - 1)):
+            kind = "a power of two" if powers_of_two else "a whole number"
+            raise ValueError(f"must be {kind} from {low:,} to {high:,}")
+        return value
+
+    return read
+
+
+def _choice(options: Collection[str]) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if text not in options:
+            raise ValueError(f"must be one of {', '.join(options)}")
+        return text
+
+    return read
+
+
+def _flag(text: str) -> bool:
+    return _choice(("0", "1"))(text) == "1"
+
+
+def _methods(text: str) -> tuple[str, ...]:
+    chosen = {name.strip() for name in text.split(",")}
+    if not chosen <= SCHEMES.keys():
+        raise ValueError(f"must list one or more of {', '.join(SCHEMES)}")
+    return tuple(name for name in SCHEMES if name in chosen)
+
+
+READERS: dict[str, Callable[[str], Any]] = {
+    "m": _whole(M_STOPS[0], M_STOPS[-1], powers_of_two=True),
+    "seed": _whole(0, MAX_LINK_SEED),
+    "paths": _whole(1, PATH_STOPS[-1]),
+    "methods": _methods,
+    "norm": _choice(NORM_LABELS),
+    "trend": _choice(TREND_LABELS),
+    "path": _whole(0, PATH_STOPS[-1] - 1),
+    "stratonovich": _flag,
+    "companion": _flag,
+    "view": _choice(VIEW_LABELS),
+    "cells": _whole(CELL_STOPS[0], CELL_STOPS[-1], powers_of_two=True),
+    "terms": _whole(1, MAX_CELLS),
+    "at": _whole(0, 100),
+    "edit": _flag,
+    "theme": _choice(("auto", "light", "dark")),
+    "projector": _flag,
+    "lesson": str,
+    "step": _whole(1, 99),
+}
+
+
+def as_text(value: object) -> str:
+    if isinstance(value, tuple):
+        return ",".join(value)
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    return str(int(value) if isinstance(value, bool) else value)

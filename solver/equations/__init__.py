@@ -1,0 +1,1 @@
+"""What a user states, read into one model."""

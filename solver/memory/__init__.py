@@ -1,0 +1,1 @@
+"""The kernels' weights, and the quick ways of summing over the past."""

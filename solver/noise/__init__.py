@@ -1,0 +1,1 @@
+"""The random paths that drive an equation, and the seeds that name them."""

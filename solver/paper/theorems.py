@@ -1,0 +1,87 @@
+"""How well Walsh functions approximate f and the kernels: the paper's first two theorems."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, edges, midpoints
+from solver.equations.kernel import Kernel
+from solver.equations.model import Forcing
+from solver.memory.averages import Sampling, diagonal, weight_table
+from solver.walsh import cell_averages_2d
+
+LEVELS = np.array([2, 4, 8, 16, 32, 64])
+_FINE = 512
+
+
+class TheoremCheck(NamedTuple):
+    """At each of LEVELS, the root mean square error and its bound: None if not Lipschitz."""
+
+    error: Array
+    bound: Array | None
+
+
+def _lipschitz(sample: Callable[[Array], Array], horizon: float) -> float | None:
+    """The steepest slope on a fine grid, or None if it still grows as the grid is refined."""
+
+    def steepest(steps: int) -> float:
+        values = sample(edges(steps, horizon)[:-1])
+        corner = (slice(steps - 1),) * values.ndim
+        squares = sum((np.diff(values, axis=k)[corner] ** 2 for k in range(values.ndim)), 0.0)
+        slopes = np.sqrt(squares) * steps / horizon
+        return float(np.max(slopes, initial=0, where=np.isfinite(slopes)))
+
+    with np.errstate(all="ignore"):
+        coarse, fine = steepest(_FINE // 4), steepest(_FINE)
+    return fine if fine <= 1.1 * coarse else None
+
+
+def _projection_errors(values: Array) -> Array:
+    """From values at the fine grid's midpoints, of which some may be NaN."""
+    known = np.isfinite(values)
+    errors = []
+    for m in LEVELS.tolist():
+        shape, within = (m, _FINE // m) * values.ndim, tuple(range(1, 2 * values.ndim, 2))
+        cells, mask = np.where(known, values, 0).reshape(shape), known.reshape(shape)
+        means = cells.sum(within, keepdims=True) / np.maximum(mask.sum(within, keepdims=True), 1)
+        errors.append(np.sqrt((((cells - means) * mask) ** 2).sum() / known.sum()))
+    return np.array(errors)
+
+
+def check_forcing(f: Forcing, brownian: Array) -> TheoremCheck:
+    """On one Brownian path, known at 2 * 512 + 1 times. The bound is C h."""
+    values = f(midpoints(_FINE, f.horizon), brownian[1::2])
+    slope = None if f.is_random else _lipschitz(lambda t: f(t, 0.0), f.horizon)
+    bound = None if slope is None else slope * f.horizon / LEVELS
+    return TheoremCheck(_projection_errors(values), bound)
+
+
+def on_square(kernel: Kernel, times: Array) -> Array:
+    """k(s, t) with s first. If it is not tame for s > t, it is NaN there."""
+    values = kernel(times[:, None], times)
+    if kernel.exponent or not np.isfinite(values).all():
+        return np.where(times[:, None] < times, values, np.nan)
+    return values
+
+
+@lru_cache(maxsize=64)
+def check_kernel(kernel: Kernel) -> TheoremCheck:
+    """The bound is sqrt(2) L h."""
+    slope = _lipschitz(lambda times: on_square(kernel, times), kernel.horizon)
+    bound = None if slope is None else np.sqrt(2) * slope * kernel.horizon / LEVELS
+    values = on_square(kernel, midpoints(_FINE, kernel.horizon))
+    return TheoremCheck(_projection_errors(values), bound)
+
+
+def kernel_matrix(kernel: Kernel, m: int) -> Array:
+    """The cell averages that the scheme uses, with s first, and where defined those for s > t."""
+    with np.errstate(all="ignore"):
+        unused = cell_averages_2d(kernel, m, kernel.horizon)
+    if np.isnan(on_square(kernel, midpoints(8, kernel.horizon))).any():
+        unused[:] = np.nan
+    used = weight_table(kernel, m, Sampling.AVERAGE).near(0, m).T
+    matrix = np.where(np.triu(np.ones((m, m), dtype=bool), 1), used, unused)
+    np.fill_diagonal(matrix, diagonal(kernel, m)[:, 0])
+    return matrix

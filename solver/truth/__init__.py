@@ -1,0 +1,1 @@
+"""What errors are measured against, and how far it can be trusted."""
