@@ -14,7 +14,8 @@ COPY app.py gunicorn.conf.py ./
 COPY solver solver
 COPY components components
 COPY assets assets
-RUN python -m compileall -q .
+# The files keep the modes of the checkout, which may be closed to others.
+RUN python -m compileall -q . && chmod -R a+rX .
 
 USER 10001:10001
 EXPOSE 8050

@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench
+.PHONY: run test check lint bench
 
 run: $(VENV)/.run
 	$(BIN)/python app.py $(ARGS)
 
 test: lint
 	$(BIN)/python -m tests.install_tools
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+check: lint
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not outside" $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 """Walsh Lab. Run ``python app.py``, or point any WSGI server at ``app:server``."""
 
+import sys
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
@@ -8,13 +9,15 @@ from dash import Dash
 from flask import Flask
 
 from components.command import line as command_line
-from components.course.config import Config, load_config
+from components.course.config import Config, ConfigError, load_config
 from components.course.site import open_site
 from components.frame import layout
 from components.server import callbacks
 from components.server.delivery import add_delivery
 from components.server.downloads import add_downloads
 from components.server.guards import add_guards
+from components.server.lesson_images import add_lesson_images
+from solver.equations.textfile import CourseFileError
 
 __all__ = ["main", "server"]
 
@@ -37,6 +40,7 @@ def _create_app(config: Config) -> Dash:
     app.layout = layout.page(site)
     callbacks.register(app, site)
     add_downloads(app.server, site)
+    add_lesson_images(app.server, site)
     add_guards(app, config)
     add_delivery(app.server)
     # Dash finishes setting up on its first request, which is not safe between threads.
@@ -48,7 +52,11 @@ def _create_app(config: Config) -> Dash:
 def __getattr__(name: str) -> Flask:
     if name != "server":
         raise AttributeError(f"module 'app' has no attribute {name!r}")
-    return _create_app(load_config()).server
+    try:
+        return _create_app(load_config()).server
+    except (ConfigError, CourseFileError) as error:
+        print(f"walsh-lab: {error}", file=sys.stderr)
+        sys.exit(3)  # gunicorn's code for a failed start, on which it does not try again
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

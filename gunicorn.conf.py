@@ -2,7 +2,7 @@
 
 import os
 
-workers = int(os.environ.get("WEB_CONCURRENCY", "4"))
+workers = int(os.environ.get("WEB_CONCURRENCY") or 4)
 threads = 4
 preload_app = True  # a mistake in a course's files then stops the start
 limit_request_line = 8190  # the most that it allows; links hold typed equations

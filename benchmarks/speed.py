@@ -6,8 +6,8 @@ import numpy as np
 
 from benchmarks.report import at_most, row, seconds, table
 from solver import EXAMPLES, Equation, solve
-from solver.equations.equation import arguments_of
 from solver.equations.model import shared_kernel
+from solver.equations.system import arguments_of
 from solver.memory.averages import forget_weights
 
 M, PATHS, ROUNDS = 1024, 10_000, 5

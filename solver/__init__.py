@@ -5,16 +5,19 @@ The names below and those of `solver.walsh` are the public interface. The rest m
 
 from solver.equations.catalogue import EXAMPLES
 from solver.equations.equation import Equation
-from solver.errors import EquationError
+from solver.equations.system import System
+from solver.errors import AccuracyWarning, EquationError
 from solver.solution import Solution, solve
 from solver.studies.convergence import ErrorTable, error_table
 
 __all__ = [
     "EXAMPLES",
+    "AccuracyWarning",
     "Equation",
     "EquationError",
     "ErrorTable",
     "Solution",
+    "System",
     "error_table",
     "solve",
 ]

@@ -19,7 +19,11 @@ def edges(m: int, horizon: float) -> Array:
 def accumulate(operation: np.ufunc, values: Array) -> None:
     """A running sum or product down the rows, in place. NumPy's own is slow along that axis."""
     run = 16
-    if len(values) % run or values.size < 2**14:
+    if values.shape[1] > 400:
+        for row in range(1, len(values)):
+            operation(values[row], values[row - 1], out=values[row])
+        return
+    if len(values) % run or values.size < 2**12:
         operation.accumulate(values, axis=0, out=values)
         return
     for row in range(1, run):
@@ -31,11 +35,17 @@ def accumulate(operation: np.ufunc, values: Array) -> None:
 
 
 def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
-    """Set each path to NaN from its first value that is not finite, or past the ceiling."""
+    """Set each path to NaN from its first value that is not finite, or past the ceiling.
+
+    That is done in place where it can be. With a third axis in front, all unknowns go together.
+    """
     if -ceiling <= x.min() and x.max() <= ceiling:
         return x
-    lost = np.logical_or.accumulate(~(np.abs(x) <= ceiling), axis=0)
-    return np.where(lost, np.nan, x)
+    wrong = ~(np.abs(x) <= ceiling)
+    lost = np.logical_or.accumulate(wrong if x.ndim == 2 else wrong.any(axis=0), axis=0)
+    x = x if x.flags.writeable else x.copy()
+    x[..., lost] = np.nan
+    return x
 
 
 def loss_times(x: Array, times: Array) -> Array:

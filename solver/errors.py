@@ -1,4 +1,7 @@
-"""The exceptions that the solver raises on purpose."""
+"""The exceptions and the warning that the solver raises on purpose."""
+
+import warnings
+from collections.abc import Iterable
 
 
 class EquationError(ValueError):
@@ -7,26 +10,63 @@ class EquationError(ValueError):
     Attributes
     ----------
     part : str
-        The argument at fault, such as ``"k1"``, ``"T"`` or ``"method"``.
+        The argument at fault, such as ``"k1"`` or ``"method"``, or a line such as ``"line 2"``.
     cause : str
         What is wrong with it.
+    line, position : int or None
+        Where a mistake stands in a system's text, counted from 1.
     """
 
-    def __init__(self, part: str, cause: str) -> None:
+    def __init__(
+        self, part: str, cause: str, line: int | None = None, position: int | None = None
+    ) -> None:
         super().__init__(part, cause)
         self.part = part
         self.cause = cause
+        self.line = line
+        self.position = position
 
     def __str__(self) -> str:
         return f"{self.part}: {self.cause}"
 
 
+class AccuracyWarning(RuntimeWarning):
+    """A result may be wrong. The message names the cause and what to try."""
+
+
+class Place(int):
+    """An index into a text, which prints as the position that a person would count in its line."""
+
+    line: int
+    position: int
+
+    @classmethod
+    def within(cls, text: str, index: int) -> "Place":
+        place = cls(index)
+        place.line = text.count("\n", 0, index) + 1
+        place.position = index - text.rfind("\n", 0, index)
+        return place
+
+    def __format__(self, _: str) -> str:
+        return f"position {self.position}"
+
+
 class FormulaError(ValueError):
     """A formula is wrong. Whoever knows which part it is turns this into an EquationError."""
+
+    def __init__(self, cause: str, place: Place | None = None) -> None:
+        super().__init__(cause)
+        self.place = place
 
 
 class TooMuchWorkError(RuntimeError):
     """A computation ran past the time that it was allowed."""
+
+
+def warn_of(doubts: Iterable[str], stacklevel: int = 3) -> None:
+    """Unless told otherwise, the warnings point at the caller's caller."""
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, AccuracyWarning, stacklevel=stacklevel)
 
 
 def quoted(value: object, limit: int = 40) -> str:

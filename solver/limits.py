@@ -31,12 +31,14 @@ def cell_count(m: object, high: int = MAX_M, part: str = "m") -> int:
     return count
 
 
-def path_count(paths: object, m: int) -> int:
+def path_count(paths: object, m: int, size: int) -> int:
+    """``size`` is how many values one path takes: m for each unknown."""
     count = whole_number("paths", paths, 1, MAX_VALUES)
-    if count * m > MAX_VALUES:
+    if count * size > MAX_VALUES:
+        what = "m * paths" + " * unknowns" * (size > m)
         raise EquationError(
             "paths",
-            f"m * paths is limited to {MAX_VALUES:,}, so at m = {m} to {MAX_VALUES // m:,} paths",
+            f"{what} is limited to {MAX_VALUES:,}, so at m = {m} to {MAX_VALUES // size:,} paths",
         )
     return count
 

@@ -4,11 +4,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import roots_jacobi
 
 from solver.arrays import Array
 
-_NEAR_NODES = 10
+GRADED_DEPTH = 2.0**-24  # how near to 0 a graded rule goes
 
 
 class Rule(NamedTuple):
@@ -16,24 +15,21 @@ class Rule(NamedTuple):
     weights: Array
 
 
-class PlaneRule(NamedTuple):
-    """Points (s, t) measured from the left edge of s's cell, with weights that average."""
-
-    s: Array
-    t: Array
-    weights: Array
-
-
 def point(position: float) -> Rule:
     return Rule(np.array([position]), np.ones(1))
 
 
-@lru_cache(maxsize=256)
-def gauss(count: int, exponent: float = 0.0) -> Rule:
-    """Integrate over [0, 1] a function that is u^(-exponent) times a smooth one."""
-    roots, weights = roots_jacobi(count, 0.0, -exponent)
-    nodes = (roots + 1) / 2
-    return Rule(nodes, weights * 2 ** (exponent - 1) * nodes**exponent)
+@lru_cache(maxsize=64)
+def gauss(count: int) -> Rule:
+    roots, weights = np.polynomial.legendre.leggauss(count)
+    return Rule((roots + 1) / 2, weights / 2)
+
+
+def on_panels(breaks: Array, count: int) -> Rule:
+    """Gauss's rule between each break and the next."""
+    nodes, weights = gauss(count)
+    widths = np.diff(breaks)[:, None]
+    return Rule((breaks[:-1, None] + widths * nodes).ravel(), (widths * weights).ravel())
 
 
 def cell_rule(m: int) -> Rule:
@@ -41,34 +37,30 @@ def cell_rule(m: int) -> Rule:
     return gauss(2 if m >= 512 else 3 if m >= 128 else 5 if m >= 16 else 10)
 
 
-def product(in_s: Rule, in_t: Rule, lag: int = 0) -> PlaneRule:
-    s, t = np.meshgrid(in_s.nodes, in_t.nodes + lag, indexing="ij")
-    return PlaneRule(s.ravel(), t.ravel(), np.outer(in_s.weights, in_t.weights).ravel())
+@lru_cache(maxsize=64)
+def graded(pieces: int = 1) -> Rule:
+    """Panels that shrink towards 0. The first two nodes have no weight: they are for `near_zero`."""
+    breaks = np.union1d(np.geomspace(GRADED_DEPTH, 1, 13), np.linspace(0, 1, pieces + 1)[1:])
+    nodes, weights = on_panels(breaks, 8)
+    return Rule(np.append([GRADED_DEPTH, 16 * GRADED_DEPTH], nodes), np.append([0, 0], weights))
 
 
-def own_triangle(exponent: float) -> PlaneRule:
-    """The half s < t of a diagonal cell, cut along lines of constant t - s."""
-    lag, along, weights = product(gauss(_NEAR_NODES, exponent), gauss(_NEAR_NODES))
-    s = along * (1 - lag)
-    return PlaneRule(s, s + lag, 2 * weights * (1 - lag))
+def near_zero(at_depth: Array, further: Array, depth: float) -> Array:
+    """The integral from 0 to ``depth`` of the power law through the values there and at 16 times it.
+
+    So a singularity is integrated with its own exponent, which need not be known or constant.
+    """
+    with np.errstate(all="ignore"):
+        exponent = np.log2(at_depth / further) / 4
+    exponent = np.where(np.isfinite(exponent), np.minimum(exponent, 1 - 1e-6), 0.0)
+    return depth * at_depth / (1 - exponent)
 
 
-def next_cell(exponent: float) -> PlaneRule:
-    """s in one cell and t in the next: a square that touches s = t with one corner."""
-    lag, along, weights = product(gauss(_NEAR_NODES, exponent), gauss(_NEAR_NODES))
-    near = PlaneRule(1 - lag * along, 1 + lag * (1 - along), weights * lag)
-    width, along, weights = product(gauss(_NEAR_NODES), gauss(_NEAR_NODES))
-    far = PlaneRule(width * along, 2 - width * (1 - along), weights * width)
-    return PlaneRule(*(np.concatenate(pair) for pair in zip(near, far, strict=True)))
+def graded_sum(values: Array, rule: Rule) -> Array:
+    """The integral over [0, 1] of values at a graded rule's nodes, which run along the last axis."""
+    return values @ rule.weights + near_zero(values[..., 0], values[..., 1], GRADED_DEPTH)
 
 
-def next_edge(exponent: float) -> PlaneRule:
-    """s in one cell and t at its right edge."""
-    lag, weights = gauss(2 * _NEAR_NODES, exponent)
-    return PlaneRule(1 - lag, np.ones_like(lag), weights)
-
-
-def normal_rule(count: int = 96) -> Rule:
-    """Nodes and weights for the mean of a function of a standard normal variable."""
-    nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    return Rule(nodes, weights / weights.sum())
+def irregular(count: int, dimension: int = 0) -> Array:
+    """Points that fill (0, 1) evenly but share no period with any grid. Dimensions 0 and 1 pair."""
+    return (0.5 + np.arange(1, count + 1) * (0.7548776662466927, 0.5698402909980532)[dimension]) % 1

@@ -1,29 +1,83 @@
 """The entry function, and what it returns."""
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Array, loss_times, midpoints
-from solver.equations.equation import Equation, model_of
+from solver.arrays import Array, end_lost_paths, loss_times, midpoints
 from solver.equations.model import Model
-from solver.errors import EquationError
+from solver.equations.system import Stated, model_of
+from solver.errors import EquationError, warn_of
 from solver.limits import MAX_SEED, cell_count, path_count, whole_number
-from solver.noise import brownian as noise
+from solver.noise.brownian import GROUP, bridged
 from solver.schemes import check_method, stepper
+from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.scheme import noise_steps
-from solver.truth.exact_paths import exact_solution, integrals_in, on_paths
-from solver.truth.yardstick import truth_for
+from solver.truth.crossings import count_crossings, crossing_doubts
+from solver.truth.exact_paths import integrals_in, on_paths
+from solver.truth.grid_doubts import grid_doubts, weight_doubts
+from solver.truth.yardstick import closed_form, finest_level
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200
 
 
+def batches(count: int, width: int) -> Iterator[range]:
+    """In whole groups of the noise, and all about as wide."""
+    width = -(-count // -(-count // max(width, 1)))
+    width = -(-width // GROUP) * GROUP
+    return (range(start, min(start + width, count)) for start in range(0, count, width))
+
+
+def batch_width(model: Model, m: int) -> int:
+    """A long loop likes wide rows, and the arrays of a batch must stay of a modest size."""
+    arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
+    return min(max(2**23 // (noise_steps(model, m) // 2 * arrays), GROUP), 2500)
+
+
+@dataclass(frozen=True)
+class NoiseSource:
+    """The paths of one call, batch by batch: the caller's, or those that the seed names."""
+
+    model: Model
+    seed: int
+    given: Array | None = None
+
+    def finest(self, rows: range, steps: int) -> Array:
+        if self.given is not None:
+            return self.given[..., rows.start : rows.stop]
+        return self.model.noises.seeded(self.seed, rows, steps, self.model.horizon)
+
+    def refined(self, steps: int) -> "NoiseSource":
+        if self.given is None:
+            return self
+        model = self.model
+        if (self.given.shape[1] - 1) % steps and set(model.noises.hursts) != {None}:
+            raise EquationError("brownian", f"must have a multiple of {steps} steps here")
+        given = bridged(self.given, steps, model.horizon, self.seed, model.noises.mixing)
+        return NoiseSource(model, self.seed, given)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """All unknowns and noises on some paths, with time down the rows."""
+
+    source: NoiseSource
+    x: Array  # (unknowns, m, paths)
+    end: Array  # (unknowns, paths)
+    noise: Array  # (noises, m, paths), at the midpoints
+    noise_end: Array  # (noises, paths)
+
+    @property
+    def model(self) -> Model:
+        return self.source.model
+
+
 class Solution:
-    """The result of `solve`.
+    """The result of `solve`, for the first unknown. ``solution["V"]`` is the same for another.
 
     Attributes
     ----------
@@ -31,63 +85,87 @@ class Solution:
         The cell midpoints.
     x : (paths, m) array
         The approximation on each cell. A path that fails is NaN from then on.
+    end : (paths,) array
+        The value at T itself.
     brownian : (paths, m) array
-        B at ``t``.
+        The first noise at ``t``. ``solution["W2"].x`` gives another.
     failed_at : (paths,) array
         The time at which each path blew up or left the equation's domain; NaN if it did not.
     """
 
-    def __init__(
-        self, t: Array, x: Array, brownian: Array, exact: Callable[[], Array | None]
-    ) -> None:
-        self.t = t
-        self.x = x
-        self.brownian = brownian
-        self.failed_at = loss_times(x.T, t)
-        self._exact = exact
+    def __init__(self, solved: Solved, output: str) -> None:
+        model, self._solved, self._output = solved.model, solved, output
+        self.t = midpoints(solved.x.shape[1], model.horizon)
+        x = model.observe(output, solved.x, self.t[:, None], solved.noise)
+        end = model.observe(output, solved.end, model.horizon, solved.noise_end)
+        if output in model.unknowns:
+            x = solved.x[model.unknowns.index(output)]
+        else:
+            x = end_lost_paths(np.array(x))
+        self.x = x.T
+        self.end = np.where(np.isnan(x[-1]) | ~np.isfinite(end), np.nan, end)
+        self.brownian = solved.noise[0].T
+        self.failed_at = loss_times(x, self.t)
+        self.failed_at[np.isnan(self.end) & np.isnan(self.failed_at)] = model.horizon
+
+    def __getitem__(self, unknown: str) -> "Solution":
+        return Solution(self._solved, self._solved.model.output_named(unknown))
 
     @cached_property
     def coefficients(self) -> Array:
         """(paths, m) Walsh coefficients in Paley order. Column 0 is the time average."""
-        result = np.empty_like(self.x)
-        for rows in _batches(len(self.x), 2**17 // len(self.t)):
+        result = np.empty(self.x.shape)
+        for rows in batches(len(self.x), 2**17 // len(self.t)):
             result[rows.start : rows.stop] = transform(self.x[rows.start : rows.stop])
         result /= len(self.t)
         return result
 
     @cached_property
     def exact(self) -> Array | None:
-        """(paths, m) the Itô solution at ``t`` on the same noise, or None if none is known."""
-        return self._exact()
+        """(paths, m) the true solution at ``t`` on the same noise, or None if none is known."""
+        (count, m), source, model = self.x.shape, self._solved.source, self._solved.model
+        known = closed_form(model, self._output, finest_level(m))
+        warn_of(known.doubts, stacklevel=4)
+        if known.formula is None:
+            return None
+        steps = known.steps if integrals_in(known.formula) else 2 * m
+        result = np.empty((count, m))
+        for rows in batches(count, 2**18 // steps):
+            batch = source.finest(rows, steps)
+            values = on_paths(known.formula, model, batch, (batch.shape[1] - 1) // (2 * m))
+            result[rows.start : rows.stop] = values[1::2].T
+        if source.given is not None:
+            warn_of(known.doubts_on(source.given.shape[1] - 1), stacklevel=4)
+        return result
 
     def __repr__(self) -> str:
         return f"<Solution: {len(self.x)} paths on {len(self.t)} cells>"
 
 
 def solve(
-    equation: Equation,
+    equation: Stated,
     m: int = 64,
     *,
     paths: int | None = None,
     seed: int = 0,
     method: str = "walsh-ito",
-    brownian: ArrayLike | None = None,
+    brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
 ) -> Solution:
-    """Solve an equation on m cells, for many Brownian paths together.
+    """Solve an equation or a system on m cells, for many paths of its noise together.
 
     Parameters
     ----------
-    equation : Equation
+    equation : Equation or System
     m : int
         A power of two, at most 8192.
     paths : int
         How many paths; 200 unless given. ``m * paths`` is limited to 2**27.
     seed : int
-        Names the Brownian paths. Path i is the same for every m, path count and method.
+        Names the noise's paths. Path i is the same for every m, path count and method.
     method : {"walsh-ito", "walsh", "euler"}
         "walsh" is the paper's scheme, whose limit is the Stratonovich solution.
-    brownian : (paths, N + 1) array, optional
-        The caller's noise, on an even grid over [0, T], with N a multiple of 2m.
+    brownian : (paths, N + 1) array, or a mapping from each noise's name to one, optional
+        The caller's noise, already correlated, on an even grid over [0, T]. N is a multiple of 2m.
 
     Raises
     ------
@@ -96,93 +174,58 @@ def solve(
 
     Warns
     -----
-    RuntimeWarning
-        If paths blow up or leave the equation's domain.
+    AccuracyWarning
+        If the result may be wrong: paths are lost, or the grid does not resolve the equation.
 
     Examples
     --------
+    >>> from solver import Equation
     >>> solve(Equation(f="1/10", k1="log(1+s)", k2="s"), m=32, paths=5).x.shape
     (5, 32)
     """
-    model, m = checked_model(equation), cell_count(m)
+    model, m = model_of(equation), cell_count(m)
     check_method(model, method)
-    source = _Noise(model, m, paths, whole_number("seed", seed, 0, MAX_SEED), brownian)
-    step = stepper(model, m, method)
-    x, middles = np.empty((source.count, m)), np.empty((source.count, m))
-    for rows in _batches(source.count, _batch_width(model, m)):
-        batch = source.for_scheme(rows)
-        x[rows.start : rows.stop] = step(batch).T
-        middles[rows.start : rows.stop] = noise.on_grid(batch, 2 * m)[1::2].T
-    solution = Solution(midpoints(m, model.horizon), x, middles, source.exact)
-    if message := describe_failures(solution.failed_at):
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    given = None if brownian is None else model.noises.checked(brownian, m)
+    source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
+    count = _path_count(model, m, paths, given)
+    solved, crossings = _solve_all(source, m, count, method)
+    solution = Solution(solved, model.first)
+    states = solved.x[:, :: max(m // 8, 1), :8].reshape(len(solved.x), -1)
+    seen = [*_failures(solution.failed_at), *crossing_doubts(model, crossings, m * count)]
+    on_grid = weight_doubts(model, m, method) if seen else grid_doubts(model, m, method, states)
+    warn_of([*model.notes, *seen, *on_grid])
     return solution
 
 
-def checked_model(equation: object) -> Model:
-    if not isinstance(equation, Equation):
-        raise EquationError("equation", f"must be an Equation, not {type(equation).__name__}")
-    return model_of(equation)
+def _path_count(model: Model, m: int, paths: int | None, given: Array | None) -> int:
+    size = m * max(len(model.unknowns), len(model.noises))
+    if given is None:
+        return path_count(DEFAULT_PATHS if paths is None else paths, m, size)
+    if paths is not None and paths != given.shape[2]:
+        raise EquationError("paths", f"is {paths}, but brownian holds {given.shape[2]} paths")
+    return path_count(given.shape[2], m, size)
 
 
-def describe_failures(failed_at: Array) -> str | None:
+def _solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Solved, Array]:
+    model, steps = source.model, noise_steps(source.model, m)
+    step, refined = stepper(model, m, method), source.refined(steps)
+    unknowns, noises = len(model.unknowns), len(model.noises)
+    arrays = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
+    solved, crossings = Solved(source, *map(np.empty, arrays)), np.zeros((len(model.edges), 3))
+    for rows in batches(count, batch_width(model, m)):
+        noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
+        x, solved.end[:, own] = step(noise, solved.x[..., own])
+        solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
+        crossings += count_crossings(model, x).sum(axis=2)
+    return solved, crossings
+
+
+def _failures(failed_at: Array) -> list[str]:
     times = failed_at[~np.isnan(failed_at)]
     if not len(times):
-        return None
-    return (
+        return []
+    return [
         f"{len(times):,} of {len(failed_at):,} paths blew up or left the equation's domain, "
-        f"the first at t = {times.min():.3g}"
-    )
-
-
-def _batch_width(model: Model, m: int) -> int:
-    """A cumulative product likes to fit the processor's cache. A long loop likes wide rows."""
-    if model.is_geometric:
-        return 2**16 // m
-    values = 2**20 if model.is_homogeneous or model.is_rough else 2**21
-    return min(max(values // m, 512), 4096)
-
-
-def _batches(count: int, width: int) -> list[range]:
-    width = max(width // noise.GROUP, 1) * noise.GROUP
-    return [range(start, min(start + width, count)) for start in range(0, count, width)]
-
-
-class _Noise:
-    """The paths of one call, batch by batch: the caller's, or those that the seed names."""
-
-    def __init__(
-        self, model: Model, m: int, paths: int | None, seed: int, brownian: ArrayLike | None
-    ) -> None:
-        self.model, self.m, self.seed = model, m, seed
-        self.given = None if brownian is None else noise.checked_paths(brownian, m)
-        if self.given is None:
-            self.count = path_count(DEFAULT_PATHS if paths is None else paths, m)
-            return
-        self.count = path_count(self.given.shape[1], m)
-        if paths is not None and paths != self.count:
-            raise EquationError("paths", f"is {paths}, but brownian holds {self.count} paths")
-        self.coarse = noise.bridged(self.given, noise_steps(model, m), model.horizon, seed)
-
-    def for_scheme(self, rows: range) -> Array:
-        if self.given is not None:
-            return self.coarse[:, rows.start : rows.stop]
-        return self.finest(rows, noise_steps(self.model, self.m))
-
-    def finest(self, rows: range, steps: int) -> Array:
-        if self.given is not None:
-            return self.given[:, rows.start : rows.stop]
-        return noise.brownian_paths(self.seed, rows, steps, self.model.horizon)
-
-    def exact(self) -> Array | None:
-        formula = exact_solution(self.model)
-        if formula is None:
-            return None
-        steps = truth_for(self.model, self.m).steps if integrals_in(formula) else 2 * self.m
-        result = np.empty((self.count, self.m))
-        for rows in _batches(self.count, 2**18 // steps):
-            batch = self.finest(rows, steps)
-            stride = (len(batch) - 1) // (2 * self.m)
-            values = on_paths(formula, self.model.horizon, batch, stride)
-            result[rows.start : rows.stop] = values[1::2].T
-        return result
+        f"the first at t = {times.min():.3g}. Figures over the rest describe only the survivors. "
+        "If the true solution lasts, try a larger m."
+    ]

@@ -48,3 +48,10 @@ def visit(browser):
 @pytest.fixture
 def open_lab(visit, server):
     return lambda query="", **options: visit(f"{server.url}/?{query}", **options)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        uses_service = {"browser", "server"} & set(getattr(item, "fixturenames", ()))
+        if uses_service or item.path.parent.name in ("browser", "deployment"):
+            item.add_marker(pytest.mark.outside)

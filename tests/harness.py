@@ -17,10 +17,11 @@ ROOT = Path(__file__).parents[1]
 class Running(NamedTuple):
     port: int
     process: subprocess.Popen
+    host: str = "127.0.0.1"
 
     @property
     def url(self):
-        return f"http://127.0.0.1:{self.port}"
+        return f"http://{self.host}:{self.port}"
 
 
 def find_program(name):
@@ -51,21 +52,21 @@ def clean_environment(**settings):
 
 
 @contextmanager
-def listening(command, port, **options):
+def listening(command, port, host="127.0.0.1", **options):
     """Run a program until the block ends, starting once it accepts connections."""
 
     def is_up():
         if process.poll() is not None:
             raise RuntimeError(f"{command} ended with {process.returncode}")
         with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", port)) == 0
+            return probe.connect_ex((host, port)) == 0
 
     process = subprocess.Popen(
         [str(part) for part in command], stdout=subprocess.DEVNULL, **options
     )
     try:
         wait_until(is_up)
-        yield Running(port, process)
+        yield Running(port, process, host)
     finally:
         process.terminate()
         try:
@@ -76,17 +77,17 @@ def listening(command, port, **options):
 
 
 @contextmanager
-def walsh_lab(*flags, port=None, gunicorn=False, **settings):
+def walsh_lab(*flags, port=None, host="127.0.0.1", gunicorn=False, **settings):
     """The product with an empty cache: as a student starts it, or as the Dockerfile does."""
     port = port or free_port()
     command = [sys.executable, "app.py", "--port", port]
     if gunicorn:
-        command = [sys.executable, "-m", "gunicorn", "app:server", "--bind", f"127.0.0.1:{port}"]
+        command = [sys.executable, "-m", "gunicorn", "app:server", "--bind", f"{host}:{port}"]
         command += ["--log-level", "warning", "--graceful-timeout", "1"]
         settings = {"MALLOC_ARENA_MAX": 2, **settings}
     with tempfile.TemporaryDirectory() as cache:
         environment = clean_environment(**{"WALSH_LAB_CACHE_DIR": cache, **settings})
-        with listening([*command, *flags], port, cwd=ROOT, env=environment) as running:
+        with listening([*command, *flags], port, host, cwd=ROOT, env=environment) as running:
             yield running
 
 

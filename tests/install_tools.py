@@ -1,4 +1,4 @@
-"""Install the programs that the tests drive: Chromium, redis-server and nginx."""
+"""Install the programs that the tests drive: Chromium, Firefox, redis-server, nginx and TeX."""
 
 import os
 import platform
@@ -8,7 +8,13 @@ import sys
 
 from tests.harness import chromium_path, find_program
 
-DEBIAN_PACKAGES = {"redis-server": "redis-server", "nginx": "nginx-light"}
+DEBIAN_PACKAGES = {
+    "redis-server": "redis-server",
+    "nginx": "nginx-light",
+    "firefox-esr": "firefox-esr",
+    "pdflatex": "texlive-latex-base",
+    "pdftotext": "poppler-utils",
+}
 
 
 def apt_install(packages):
@@ -26,6 +32,8 @@ def is_debian():
 
 def main():
     wanted = [package for name, package in DEBIAN_PACKAGES.items() if not find_program(name)]
+    if not is_debian():  # elsewhere that name is unknown, and would fail the whole installation
+        wanted = [package for package in wanted if package != "firefox-esr"]
     if not chromium_path() and is_debian():
         wanted.append("chromium")
     if wanted and shutil.which("apt-get"):

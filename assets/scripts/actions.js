@@ -3,6 +3,9 @@
   const PLAY_MS = 800;
   const TOAST_MS = 6000;
 
+  // What a pin leaves out, as it changes no curve.
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff".split(" ");
+
   let toastTimer;
   let playTimer = null;
 
@@ -32,10 +35,11 @@
 
   async function exported(file) {
     closeMenu();
-    const response = await fetch(lab.gate.url(`export/${file}?${lab.page.query()}`)).catch(() => null);
-    if (response?.ok) return response;
-    const isOurs = response?.headers.get("Content-Type")?.startsWith("text/plain");
-    throw new Error(isOurs ? await response.text() : "The server is not answering. Try again shortly.");
+    const response = await lab.gate.get(`export/${file}?${lab.page.query()}`);
+    const type = response?.headers.get("Content-Type") ?? "";
+    if (response?.ok && !type.startsWith("text/html")) return response;
+    const isOurs = [400, 414, 422].includes(response?.status) && type.startsWith("text/plain");
+    throw new Error(isOurs ? await response.text() : lab.gate.trouble(response));
   }
 
   function closeMenu() {
@@ -74,13 +78,34 @@
       setTimeout(() => URL.revokeObjectURL(href), 60000);
     },
 
-    image: ({ plot, format }) => lab.plots.download(plot, format),
+    image: ({ plot, format }) => lab.output.download(plot, format),
+    print: () => (closeMenu(), print()),
+    legend: ({ plot, curve }) => lab.plots.switchCurve(plot, curve),
+    focus: ({ plot }) => lab.page.change({ focus: lab.page.state.focus === plot ? undefined : plot }),
+    template: ({ text }) => lab.editor.open({ eq: "custom", text }),
+
+    refit({ plot }) {
+      document.querySelector(`#${plot}-card .expand`).focus({ preventScroll: true }); // its own button goes
+      lab.plots.refit(plot);
+    },
+
+    // Within the slider's own thousand, so that a student's number stays in reach.
+    "new-noise"() {
+      const { min, max } = document.getElementById("seed");
+      const step = 1 + Math.floor(Math.random() * (max - min));
+      lab.page.change({ seed: String(Number(min) + ((lab.page.values.seed - min + step) % (max - min + 1))) });
+    },
+
+    pin() {
+      const kept = Object.entries(lab.page.state).filter(([key]) => !UNPINNED.includes(key));
+      lab.page.change({ pin: lab.page.state.pin ? undefined : lab.page.written(kept) });
+    },
 
     play() {
       if (playTimer !== null) return stopPlaying();
       const stops = JSON.parse(document.querySelector("[data-key=m]").dataset.stops);
       const advance = () => {
-        if (document.getElementById("view").ariaBusy === "true") return;
+        if (document.getElementById("view").getAttribute("aria-busy") === "true") return;
         lab.page.change({ m: String(stops.shift()) }, "play");
         if (!stops.length) stopPlaying();
       };
@@ -99,7 +124,12 @@
       say(error.message);
     }
   });
-  document.addEventListener("keydown", ({ key }) => key === "Escape" && closeMenu());
+  document.addEventListener("keydown", ({ key }) => {
+    if (key !== "Escape") return;
+    const isCovered = document.querySelector("#export[open], .tip:not([hidden])");
+    closeMenu();
+    if (!isCovered && lab.page.state.focus) lab.page.change({ focus: undefined });
+  });
 
   lab.actions = { say, stopPlaying };
 })((window.walshLab ??= {}));

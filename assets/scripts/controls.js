@@ -1,8 +1,18 @@
 // Sliders, selects and buttons, by the data-key and data-kind that components/widgets/blocks.py gives them.
 (function (lab) {
-  // Sliders whose last value is set by another control.
-  const LAST = { path: (values) => values.paths - 1, terms: (values) => Number(values.cells) };
+  // The span of the sliders whose ends follow another value.
+  const SPANS = {
+    path: (values) => [0, values.paths - 1],
+    terms: (values) => [1, Number(values.cells)],
+    seed(values, control) {
+      const first = values.seed - (values.seed % 1000);
+      return [first, Math.min(first + 999, JSON.parse(control.dataset.typed)[1])];
+    },
+  };
 
+  const rangeIn = (control) => control.querySelector("[type=range]");
+  const spanOf = (control, values) =>
+    SPANS[control.dataset.key]?.(values, control) ?? [Number(rangeIn(control).min), Number(rangeIn(control).max)];
   const members = (values, key) => (values[key] ?? "").split(",");
   const stopsOf = (control) => JSON.parse(control.dataset.stops);
 
@@ -16,19 +26,26 @@
     input.style.setProperty("--share", share);
   }
 
+  function showInBox(box, value) {
+    box.setAttribute("aria-invalid", "false");
+    box.value = String(value);
+  }
+
   const DESCRIBE = {
     slider(control, value, values) {
-      const input = control.querySelector("input");
       const text = control.dataset.key === "seed" ? value : Number(value).toLocaleString("en");
       const reading = control.querySelector(".reading");
       const shown = control.dataset.shown.replace("{}", text);
-      if (reading.textContent !== shown) reading.textContent = shown;
-      input.setAttribute("aria-valuetext", control.dataset.spoken.replace("{}", text));
-      fill(input, positionOf(control, value), input.min, LAST[control.dataset.key]?.(values) ?? input.max);
+      if (reading && reading.textContent !== shown) reading.textContent = shown;
+      rangeIn(control).setAttribute("aria-valuetext", control.dataset.spoken.replace("{}", text));
+      fill(rangeIn(control), positionOf(control, value), ...spanOf(control, values));
+      const box = control.querySelector("[type=text]");
+      box?.setAttribute("aria-label", `Type the ${control.querySelector("label").textContent.toLowerCase()}`);
+      if (box && box !== document.activeElement && box.dataset.for !== value) showInBox(box, (box.dataset.for = value));
     },
     select(control, value) {
       const select = control.querySelector("select");
-      if (select.value !== value) select.value = value;
+      if (value && select.value !== value) select.value = value;
     },
     choice: (control, value) => control.setAttribute("aria-pressed", control.dataset.value === value),
     toggle: (control, value) => control.setAttribute("aria-pressed", value === "1"),
@@ -37,15 +54,27 @@
     },
   };
 
-  function onSlide(control, input) {
+  function onType(control, box) {
+    const [low, high] = JSON.parse(control.dataset.typed);
+    const text = box.value.trim().replace(/(\d)[, ](?=\d{3}(\D|$))/g, "$1");
+    const isValid = /^\d+$/.test(text) && Number(text) >= low && Number(text) <= high;
+    box.setAttribute("aria-invalid", !isValid);
+    if (isValid) return set(control, Number(text));
+    const limits = [low, high].map((limit) => limit.toLocaleString("en")).join(" to ");
+    return lab.actions.say(`${control.querySelector("label").textContent} needs a whole number from ${limits}.`);
+  }
+
+  function set(control, value) {
     const { key } = control.dataset;
-    const patch = { [key]: String(stopsOf(control)[input.value] ?? input.value) };
+    const patch = { [key]: String(value) };
     if (key === "paths" && Number(lab.page.values.path) >= patch.paths) patch.path = String(patch.paths - 1);
     lab.page.change(patch, key);
   }
 
   const PRESS = {
-    choice: (key, value) => lab.page.values[key] !== value && lab.page.change({ [key]: value }),
+    choice(key, value) {
+      if (lab.page.values[key] !== value) lab.page.change({ [key]: value, ...(key === "view" && { focus: undefined }) });
+    },
     toggle: (key) => lab.page.change({ [key]: lab.page.values[key] === "1" ? "0" : "1" }),
     member(key, value) {
       const chosen = members(lab.page.values, key).filter(Boolean);
@@ -57,10 +86,12 @@
 
   document.addEventListener("input", ({ target }) => {
     const control = target.closest("[data-kind=slider]");
-    if (control) onSlide(control, target);
+    if (control && target.type === "range") set(control, stopsOf(control)[target.value] ?? target.value);
   });
 
   document.addEventListener("change", ({ target }) => {
+    const slider = target.closest("[data-kind=slider]");
+    if (slider && target.type === "text") onType(slider, target);
     const key = target.closest("[data-kind=select]")?.dataset.key;
     if (key === "eq") lab.editor.choose(target.value);
     else if (key) lab.page.change({ [key]: target.value });
@@ -73,6 +104,7 @@
 
   lab.controls = {
     fill,
+    showInBox,
 
     describe(values) {
       for (const control of document.querySelectorAll("[data-key]")) {
@@ -83,12 +115,11 @@
 
     sync(values) {
       for (const control of document.querySelectorAll("[data-kind=slider]")) {
-        const { key } = control.dataset;
-        const input = control.querySelector("input");
-        const max = LAST[key]?.(values) ?? Number(input.max);
-        const value = Math.min(positionOf(control, values[key]), max);
-        if (Number(input.value) !== value || Number(input.max) !== max) {
-          dash_clientside.set_props(input.id, { max, value });
+        const input = rangeIn(control);
+        const [min, max] = spanOf(control, values);
+        const value = Math.min(positionOf(control, values[control.dataset.key]), max);
+        if (String([input.min, input.max, input.value]) !== String([min, max, value])) {
+          dash_clientside.set_props(input.id, { min, max, value });
         }
       }
       this.describe(values);

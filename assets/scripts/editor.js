@@ -1,74 +1,96 @@
-// The formula fields. Typed text is overwritten only when another equation is opened.
+// The text box. What was typed is overwritten only when another equation is opened.
 (function (lab) {
   const PAUSE_MS = 250;
+  const PARTS = ["text", "f", "k1", "k2", "drift", "diffusion", "T", "exact"];
 
-  const fields = () => [...document.querySelectorAll("[data-kind=formula]")];
-  const inputOf = (field) => field.querySelector("input");
-  const isEquationKey = (key) => key.startsWith("p.") || fields().some((field) => field.dataset.key === key);
+  const box = () => document.getElementById("edit-text");
+  const isEquationKey = (key) => key.startsWith("p.") || PARTS.includes(key);
+  const cleared = () => Object.fromEntries(Object.keys(lab.page.state).filter(isEquationKey).map((key) => [key, undefined]));
 
-  let refill = true;
+  let isNewEquation = true;
+  let hasUnreadText = false; // the server has yet to read it without a mistake
   let lastTyped = null;
   let typing = null;
 
   // One character past the limit is enough for the server to refuse, however much was pasted.
-  function typed() {
-    const texts = fields().map((field) => [
-      field.dataset.key,
-      inputOf(field).value.slice(0, Number(field.dataset.limit) + 1),
-    ]);
-    return { eq: "custom", ...Object.fromEntries(texts), ...lab.parameters.link() };
-  }
+  const sendable = () => box().value.slice(0, Number(box().dataset.limit) + 1);
+  const typed = () => ({ eq: "custom", text: sendable(), ...lab.parameters.link() });
 
   function stopTyping() {
     clearTimeout(typing);
     typing = null;
   }
 
+  // A copy of the text lies under the box. It gives the box its height, and holds the mark.
+  function mirror(line = 0, position = 0) {
+    const text = sendable();
+    const before = text.split("\n").slice(0, Math.max(line - 1, 0)).reduce((sum, row) => sum + row.length + 1, 0);
+    const start = line ? before + [...text.slice(before)].slice(0, position - 1).join("").length : text.length;
+    const word = line ? (/^(?:\\?[\p{L}\p{N}_]+|[^\n])/u.exec(text.slice(start))?.[0] ?? "") : "";
+    const mark = Object.assign(document.createElement("mark"), { textContent: word || " " });
+    document.getElementById("edit-backdrop").replaceChildren(text.slice(0, start), line ? mark : "", `${text.slice(start + word.length)}\n`);
+  }
+
+  function send(gesture) {
+    typing = null;
+    hasUnreadText = true;
+    lastTyped = typed();
+    lab.page.change({ ...cleared(), ...lastTyped }, gesture);
+  }
+
   document.addEventListener("input", ({ target }) => {
-    const field = target.closest("[data-kind=formula]");
-    if (!field) return;
+    if (target !== box()) return;
     stopTyping();
-    refill = false;
+    isNewEquation = false;
+    mirror();
     document.getElementById("view").setAttribute("aria-busy", "true");
-    typing = setTimeout(() => {
-      typing = null;
-      lastTyped = typed();
-      lab.page.change(lastTyped, `typing ${field.dataset.key}`);
-    }, PAUSE_MS);
+    typing = setTimeout(() => send("typing"), PAUSE_MS);
   });
+
+  document.addEventListener("scroll", ({ target }) => {
+    if (target === box()) document.getElementById("edit-backdrop").scrollTop = target.scrollTop;
+  }, true);
 
   lab.editor = {
     get isTyping() {
       return typing !== null;
     },
+    get hasUnreadText() {
+      return hasUnreadText;
+    },
 
     expectNewEquation() {
       if (typing) lastTyped = typed();
       stopTyping();
-      refill = true;
+      isNewEquation = true;
+      hasUnreadText = false;
     },
 
     choose(key) {
-      this.expectNewEquation();
-      const cleared = Object.keys(lab.page.state).filter(isEquationKey).map((name) => [name, undefined]);
       const chosen = key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key };
-      lab.page.change({ ...Object.fromEntries(cleared), ...chosen });
+      this.open(chosen);
     },
 
-    sync({ texts, mistakes, parameters }, key) {
-      for (const field of fields()) {
-        const input = inputOf(field);
-        const name = field.dataset.key;
-        if (refill && input.value !== texts[name]) dash_clientside.set_props(input.id, { value: texts[name] });
-        const message = field.querySelector(".mistake");
-        const text = mistakes[name] ? `${name}: ${mistakes[name]}` : "";
-        if (message.textContent !== text) message.textContent = text;
-        input.setAttribute("aria-invalid", Boolean(text));
-        input.setAttribute("aria-describedby", message.id);
+    // Back returns to what was there before.
+    open(chosen) {
+      this.expectNewEquation();
+      lab.page.change({ ...cleared(), show: undefined, phase: undefined, payoff: undefined, ...chosen });
+    },
+
+    sync({ text, mistakes, parameters }, key, isSound) {
+      // A slider also rewrites a value that the text states.
+      const follows = isNewEquation || (!typing && !hasUnreadText && isSound);
+      if (follows && box().value !== text) box().value = text;
+      if (!typing) {
+        mirror(mistakes[0]?.line ?? 0, mistakes[0]?.position);
+        lab.updates.apply({ "edit-message": { lines: mistakes.map((mistake) => mistake.text) } });
+        box().setAttribute("aria-invalid", mistakes.length > 0);
       }
-      lab.parameters.sync(parameters, refill);
-      if (key === "custom") lastTyped = { eq: key, ...texts, ...lab.parameters.link() };
-      refill = false;
+      lab.parameters.sync(parameters, isNewEquation);
+      const kept = Object.entries(lab.page.state).filter(([name]) => isEquationKey(name));
+      if (key === "custom") lastTyped = { eq: key, ...Object.fromEntries(kept) };
+      if (isSound) hasUnreadText = false;
+      isNewEquation = false;
     },
   };
 })((window.walshLab ??= {}));

@@ -6,40 +6,53 @@
   const TIMEOUT_MS = 60000;
   const RETRY_MS = [200, 500, 1000, 2000];
   const WAIT_MS = 100; // before asking again about a job that has not moved
+  const AWAY = "The server is not answering. Your settings are safe, and the page keeps trying.";
+  const LOGGED_OUT = "Your login has expired. Reload the page to log in again; the address keeps your settings.";
 
   let flying = false;
   let changed = false;
   let failures = 0;
   let reached = 0;
   let timer;
+  let prefix;
 
-  const url = (path) => JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix + path;
+  const url = (path) => (prefix ??= JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix) + path;
 
-  // Null if there is no proper answer, whatever the reason.
+  // What to tell the user about a response that is not ours. A login proxy answers with a refusal,
+  // a redirect or its own page.
+  function trouble(response) {
+    if (!response || response.status >= 500) return AWAY;
+    const isPage = response.ok && response.headers.get("Content-Type")?.startsWith("text/html");
+    if (isPage || response.type === "opaqueredirect" || [401, 403, 407].includes(response.status)) return LOGGED_OUT;
+    return response.ok ? AWAY : `The server refused the request (status ${response.status}). Reload the page, or undo the last change.`;
+  }
+
+  const get = (path, options) =>
+    fetch(url(path), { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS), ...options }).catch(() => null);
+
   async function post(value) {
+    const response = await get("_dash-update-component", {
+      method: "POST",
+      headers: { "Content-Type": "application/json" },
+      body: JSON.stringify({
+        output: "reply.data",
+        outputs: { id: "reply", property: "data" },
+        inputs: [{ id: "request", property: "data", value }],
+        changedPropIds: ["request.data"],
+      }),
+    });
     try {
-      const response = await fetch(url("_dash-update-component"), {
-        method: "POST",
-        headers: { "Content-Type": "application/json" },
-        signal: AbortSignal.timeout(TIMEOUT_MS),
-        body: JSON.stringify({
-          output: "reply.data",
-          outputs: { id: "reply", property: "data" },
-          inputs: [{ id: "request", property: "data", value }],
-          changedPropIds: ["request.data"],
-        }),
-      });
-      return (await response.json()).response.reply.data;
+      return { reply: (await response.json()).response.reply.data };
     } catch {
-      return null;
+      return { failure: trouble(response) };
     }
   }
 
-  function retry() {
+  function retry(failure) {
     // The random part keeps a class from knocking in step when the server comes back.
     const pause = RETRY_MS[Math.min(failures, RETRY_MS.length - 1)] * (1 + Math.random() / 4);
     failures += 1;
-    lab.page.connection(failures < 2);
+    lab.page.connection(failures < 2 && failure === AWAY ? "" : failure);
     timer = setTimeout(send, pause);
   }
 
@@ -48,12 +61,13 @@
     if (changed) reached = 0;
     flying = true;
     changed = false;
-    const reply = await post({ ...lab.page.request(), reached });
+    const request = { ...lab.page.request(), reached };
+    const [{ reply, failure }] = await Promise.all([post(request), lab.plots.ready()]);
     if (reply?.skeleton) await lab.page.mount(reply);
     flying = false;
-    if (!reply) return retry();
+    if (!reply) return retry(failure ?? AWAY);
     failures = 0;
-    lab.page.connection(true);
+    lab.page.connection("");
     const isLatest = !changed;
     if (changed) {
       send(); // first, so that the server works while the browser draws
@@ -61,11 +75,13 @@
       timer = setTimeout(send, reply.progress.done > reached ? 0 : WAIT_MS);
       reached = reply.progress.done;
     }
-    return lab.page.show(reply, isLatest);
+    return lab.page.show(reply, request, isLatest);
   }
 
   lab.gate = {
     url,
+    get,
+    trouble,
     ask() {
       changed = true;
       if (!flying) send();

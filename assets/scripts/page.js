@@ -8,49 +8,38 @@
   let values = {}; // the state with the server's defaults filled in
   let lastGood = "";
   let mounted = "lab";
-  let painted = {};
   let linkNotices = [];
-  let shownNotices = "[]";
-  let shownStep = "";
-  let cameByButton = false;
 
   const written = (link) => new URLSearchParams(link).toString().replaceAll("%2C", ",").replaceAll("%2F", "/");
   const query = () => written(state);
-  const isDark = () => (state.theme === "dark" || (state.theme !== "light" && systemDark.matches));
+  const isDark = () => state.theme === "dark" || (state.theme !== "light" && systemDark.matches);
 
   function dress() {
     const page = document.documentElement.dataset;
-    page.bsTheme = isDark() ? "dark" : "light";
-    page.projector = state.projector === "1" ? "1" : "0";
-    page.edit = state.edit === "1" ? "1" : "0";
+    const flags = { bsTheme: isDark() ? "dark" : "light" };
+    for (const key of ["projector", "edit", "embed"]) flags[key] = state[key] === "1" ? "1" : "0";
+    const focused = state.focus ? byId(`${state.focus}-card`) : null;
+    flags.focus = focused ? "1" : "0";
+    for (const [key, value] of Object.entries(flags)) if (page[key] !== value) page[key] = value;
+    for (const card of document.querySelectorAll(".plot-card")) {
+      card.classList.toggle("focused", card === focused);
+      card.querySelector(".expand").setAttribute("aria-pressed", card === focused);
+    }
     byId("theme")?.setAttribute("aria-pressed", isDark());
+    byId("pin")?.setAttribute("aria-pressed", Boolean(state.pin));
   }
 
   function begin(next) {
     state = next;
     linkNotices = [];
+    lab.page.refresh();
     dress();
-    byId("view").setAttribute("aria-busy", "true");
-    lab.gate.ask();
   }
 
   function load(next) {
     lastGood = "";
     lab.editor.expectNewEquation();
     begin(next);
-  }
-
-  function update(id, props) {
-    if ("figure" in props) lab.plots.show(id, props);
-    else if ("text" in props) byId(id).textContent = props.text;
-    else dash_clientside.set_props(id, props);
-  }
-
-  function showNotices(notices) {
-    if (JSON.stringify(notices) === shownNotices) return;
-    shownNotices = JSON.stringify(notices);
-    const lines = notices.map((text) => Object.assign(document.createElement("p"), { textContent: text }));
-    byId("notices").replaceChildren(...lines);
   }
 
   function showProgress(progress) {
@@ -60,26 +49,9 @@
     byId("progress-text").textContent = `Solving: ${Math.floor((100 * progress.done) / progress.total)}%`;
   }
 
-  // A lesson's step scrolls to what it speaks of. Its buttons are new, so one gets the focus.
-  async function followLesson(step) {
-    if (step === shownStep) return;
-    shownStep = step;
-    if (!step) return;
-    while (shownStep === step && document.querySelector(".lesson-panel")?.dataset.step !== step) await pause();
-    const panel = document.querySelector(".lesson-panel");
-    if (shownStep !== step) return;
-    // The first text waits for the Markdown script, and its height decides how far to scroll.
-    for (let tries = 0; tries < 200 && !panel.querySelector(".prose")?.textContent; tries++) await pause();
-    await pause();
-    if (cameByButton) byId("lesson-next")?.focus({ preventScroll: true });
-    cameByButton = false;
-    const target = byId(panel.dataset.look);
-    const top = target ? scrollY + target.getBoundingClientRect().top - panel.offsetHeight - 16 : 0;
-    scrollTo({ top });
-  }
-
   lab.page = {
     query,
+    written,
     isDark,
     get state() {
       return state;
@@ -93,17 +65,23 @@
       good: lastGood,
       mounted,
       dark: systemDark.matches,
-      touch: matchMedia("(pointer: coarse)").matches,
+      draft: lab.drag.wantsDraft,
+      typing: lab.editor.hasUnreadText,
     }),
+
+    refresh() {
+      lab.gate.ask();
+      byId("view").setAttribute("aria-busy", "true");
+    },
 
     // An undefined value removes its parameter.
     change(patch, gesture = null) {
       if (gesture !== "play") lab.actions.stopPlaying();
+      lab.drag.moved();
       const entries = Object.entries({ ...state, ...patch }).filter(([, value]) => value !== undefined);
-      const next = Object.fromEntries(entries);
       const before = query();
       values = { ...values, ...patch };
-      begin(next);
+      begin(Object.fromEntries(entries));
       lab.address.record(gesture, before, query());
       lab.controls.describe(values);
     },
@@ -111,59 +89,66 @@
     // To another state altogether. How the page looks is the viewer's choice, and stays.
     go(target) {
       lab.actions.stopPlaying();
-      cameByButton = true;
-      const look = Object.entries(state).filter(([key]) => key === "theme" || key === "projector");
+      lab.lesson.expectButton();
+      const look = Object.entries(state).filter(([key]) => ["theme", "projector", "embed"].includes(key));
       const next = Object.fromEntries([...look, ...new URLSearchParams(target)]);
       lab.address.record(null, query(), written(next));
       load(next);
     },
 
     async mount(reply) {
-      mounted = reply.values.view;
-      painted = {};
+      const isOtherView = document.documentElement.dataset.view !== reply.values.view;
+      mounted = reply.layout;
+      lab.updates.forget();
+      lab.plots.forget();
       dash_clientside.set_props("view", { children: reply.skeleton });
-      while (!byId(`${mounted}-view`)) await pause();
-      document.documentElement.dataset.view = mounted;
-      scrollTo({ top: 0 });
+      while (!document.querySelector(`[data-layout="${mounted}"]`)) await pause();
+      document.documentElement.dataset.view = reply.values.view;
+      dress();
+      if (isOtherView) scrollTo({ top: 0 });
     },
 
     // A reply that is not the latest is still drawn, so that a drag animates, but moves no control.
-    show(reply, isLatest) {
-      for (const [id, props] of Object.entries(reply.updates)) {
-        const text = JSON.stringify(props);
-        if (painted[id] !== text) update(id, props);
-        painted[id] = text;
+    show(reply, request, isLatest) {
+      if (isLatest) {
+        state = Object.fromEntries(new URLSearchParams(reply.query));
+        values = reply.values;
+        dress();
+        if (reply.linkNotices.length) linkNotices = reply.linkNotices;
+        if (!request.draft) lab.updates.apply({ notices: { lines: [...linkNotices, ...reply.notices] } });
       }
+      lab.plots.describe(reply);
+      lab.updates.apply({ "settings-line": { text: `${reply.caption.title}: ${reply.caption.settings}` } });
+      lab.updates.apply(reply.updates);
+      lab.plots.settle(request.draft ? reply.updates : null);
       if (reply.sound) lastGood = reply.query;
       if (!isLatest) return;
-      state = Object.fromEntries(new URLSearchParams(reply.query));
-      values = reply.values;
-      dress();
-      lab.address.replace(reply.query);
+      if (!lab.drag.isOn) lab.address.replace(reply.query);
       lab.controls.sync(values);
-      lab.editor.sync(reply.editor, values.eq);
-      if (reply.linkNotices.length) linkNotices = reply.linkNotices;
-      showNotices([...linkNotices, ...reply.notices]);
+      lab.editor.sync(reply.editor, values.eq, reply.sound);
       showProgress(reply.progress);
       byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
-      byId("view").setAttribute("aria-busy", Boolean(reply.progress) || lab.editor.isTyping);
-      followLesson(values.lesson && `${values.lesson} ${values.step}`);
+      byId("view").setAttribute("aria-busy", Boolean(reply.progress || request.draft) || lab.editor.isTyping);
+      lab.lesson.follow(values.lesson && `${values.lesson} ${values.step}`);
     },
 
-    connection(isUp) {
-      const text = isUp ? "" : "The server is not answering. Your settings are safe, and the page keeps trying.";
-      if (byId("offline").textContent !== text) byId("offline").textContent = text;
-      if (!isUp) lab.address.replace(query());
+    connection(trouble) {
+      if (byId("offline").textContent !== trouble) byId("offline").textContent = trouble;
+      if (trouble) lab.address.replace(query());
     },
   };
 
   function start() {
+    if (window.walshLabIsTooOld) return;
     addEventListener("popstate", () => {
       lab.actions.stopPlaying();
       lab.address.endGesture();
       load(lab.address.read());
     });
     systemDark.addEventListener("change", () => begin(state));
+    // The styles keep the plots and the messages clear of the sliders, where those lie below them.
+    const dock = document.querySelector(".dock");
+    new ResizeObserver(() => document.documentElement.style.setProperty("--dock", `${dock.offsetHeight}px`)).observe(dock);
     load(lab.address.read());
   }
 

@@ -20,16 +20,11 @@
     lab.page.change({ [`p.${parameter.name}`]: String(value) }, parameter.name);
   }
 
-  function showInBox(box, value) {
-    box.setAttribute("aria-invalid", "false");
-    if (box.value !== String(value)) dash_clientside.set_props(box.id, { value: String(value) });
-  }
-
   document.addEventListener("input", ({ target }) => {
     const slot = target.closest("[data-kind=parameter]");
     if (!slot || target.type !== "range") return;
     set(slot, Number(target.value));
-    showInBox(slot.querySelector("[type=text]"), Number(target.value));
+    lab.controls.showInBox(slot.querySelector("[type=text]"), Number(target.value));
   });
 
   document.addEventListener("change", ({ target }) => {
@@ -39,10 +34,11 @@
     const isNumber = NUMBER.test(text) && Number.isFinite(Number(text));
     target.setAttribute("aria-invalid", !isNumber);
     if (isNumber) set(slot, Number(text));
-    else lab.actions.say(`${slot.textContent} needs a number with a point, not a comma, such as 0.5.`);
+    else lab.actions.say(`${slot.querySelector("label").textContent} needs a number with a point, not a comma, such as 0.5.`);
   });
 
   lab.parameters = {
+    slotOf: (name) => slots()[shown.findIndex((parameter) => parameter.name === name)],
     link: () => Object.fromEntries(shown.map(({ name, value }) => [`p.${name}`, String(value)])),
 
     sync(parameters, isNewEquation) {
@@ -62,8 +58,8 @@
           const step = 10 ** Math.floor(Math.log10((max - min) / 40));
           dash_clientside.set_props(slider.id, { min, max, step, value: parameter.value });
         }
-        const isBeingMended = box === document.activeElement || box.ariaInvalid === "true";
-        if (!isSame || !isBeingMended) showInBox(box, parameter.value);
+        const isBeingMended = box === document.activeElement || box.getAttribute("aria-invalid") === "true";
+        if (!isSame || !isBeingMended) lab.controls.showInBox(box, parameter.value);
         describe(slot, parameter);
       });
       shown = parameters;

@@ -1,46 +1,178 @@
-// Shows a plot with its summary and its legend. An HTML legend flows in less room than Plotly's,
-// and does not make it lay the figure out twice.
+// Draws the plots. Each keeps what the viewer did to it: a zoom, and curves switched off.
 (function (lab) {
-  const PATTERNS = { solid: "solid", dot: "dotted" };
-  const legends = new WeakMap();
+  const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, showAxisDragHandles: false, doubleClick: false };
+  const AXES = ["xaxis", "yaxis", "xaxis2", "yaxis2", "yaxis3"];
+  const UNSEEN_SIZE = [600, 300];
 
-  function entryOf({ name, fillcolor, mode, marker, line }) {
-    if (fillcolor) return { name, className: "band", style: `background: ${fillcolor}` };
-    if (mode === "markers") return { name, className: "dot", style: `background: ${marker.color}` };
-    const pattern = PATTERNS[line.dash] ?? "dashed";
-    return { name, style: `border-top: ${Math.max(line.width, 1.5) + 0.5}px ${pattern} ${line.color}` };
+  const plots = new Map();
+  let scene = "";
+  let reply = null;
+  let loading = null;
+  let override = null; // how to draw instead, while printing
+
+  function unpacked(values) {
+    if (!values?.bdata || values.shape) return values;
+    const text = atob(values.bdata);
+    const bytes = new Uint8Array(text.length);
+    for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+    return new Float32Array(bytes.buffer);
   }
 
-  // Names are escaped for Plotly, which reads markup in them.
-  const plain = (name) => name.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
+  const meaningOf = (layout, name) => `${layout[name].type} ${layout[name].title.text.replace(/[\d.]/g, "")}`;
+
+  // The axes as they are drawn now, to hold or to zoom to.
+  function current(plot) {
+    const { layout, _fullLayout: full } = plot.canvas;
+    const names = AXES.filter((name) => layout?.[name] && full[name]);
+    return Object.fromEntries(names.map((name) => [name, { ...layout[name], range: [...full[name].range] }]));
+  }
+
+  function axesFor(plot, layout) {
+    const axes = {};
+    for (const name of AXES.filter((name) => layout[name])) {
+      const fits = (kept) => kept?.[name] && meaningOf(kept, name) === meaningOf(layout, name);
+      axes[name] = structuredClone(layout[name]);
+      const kept = [plot.zoom, plot.held].find(fits)?.[name];
+      if (!kept) continue;
+      Object.assign(axes[name], { range: [...kept.range], autorange: false, dtick: kept.dtick, tickformat: kept.tickformat });
+      if (kept === plot.zoom?.[name] && !axes[name].tickvals) {
+        Object.assign(axes[name], { dtick: undefined, tickformat: undefined });
+      }
+    }
+    return axes;
+  }
+
+  function composed(plot, [width, height]) {
+    const { layout, data } = override?.figure(plot.figure, reply) ?? plot.figure;
+    const traces = data.map((trace) => {
+      const whole = { ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: !lab.legend.isOff(trace, plot.off) };
+      return lab.hover.labelled(whole);
+    });
+    const sized = { ...layout, ...axesFor(plot, layout), width, height, autosize: false };
+    if (traces.some((trace) => trace.customdata) && layout.hovermode) sized.hovermode = "x";
+    sized.annotations = [...structuredClone(layout.annotations ?? []), ...lab.marks.of(traces, sized)];
+    return { data: traces, layout: sized };
+  }
+
+  function draw(plot) {
+    const size = override?.size ?? plot.size;
+    const isNew = !plot.canvas.layout;
+    plot.isDue = !size[0] && !isNew;
+    if (plot.isDue) return;
+    const { data, layout } = composed(plot, size[0] ? size : UNSEEN_SIZE);
+    Plotly.react(plot.canvas, data, layout, CONFIG);
+    plot.refit.hidden = !plot.zoom;
+    if (isNew) watch(plot);
+  }
+
+  function refit(plot) {
+    plot.zoom = plot.held = null;
+    draw(plot);
+  }
+
+  function watch(plot) {
+    lab.hover.watch(plot.canvas);
+    plot.canvas.on("plotly_doubleclick", () => setTimeout(() => refit(plot)));
+    plot.canvas.on("plotly_relayout", (change) => {
+      const moved = Object.entries(current(plot)).filter(([name]) => Object.keys(change).some((key) => key.startsWith(`${name}.range`)));
+      if (!moved.length) return;
+      plot.zoom = { ...plot.zoom, ...Object.fromEntries(moved) };
+      setTimeout(() => draw(plot));
+    });
+  }
+
+  const sizeOf = (element) => [element.clientWidth, element.clientHeight];
+  const resizes = window.ResizeObserver && new ResizeObserver((entries) => {
+    for (const { target } of entries) {
+      const plot = plots.get(target.id);
+      const size = sizeOf(target);
+      if (!plot || (String(size) === String(plot.size) && !plot.isDue)) continue;
+      plot.size = size;
+      draw(plot);
+    }
+  });
+
+  function plotOf(id) {
+    if (!plots.has(id)) {
+      const element = document.getElementById(id);
+      const card = element.closest(".plot-card");
+      const parts = { card, canvas: element.firstElementChild, refit: card.querySelector(".refit") };
+      plots.set(id, { ...parts, off: new Set(), zoom: null, held: null });
+      resizes.observe(element);
+    }
+    return plots.get(id);
+  }
 
   const withKeys = ({ data, layout }) => [...data, ...(layout.meta?.keys ?? [])];
 
-  function showLegend(list, traces) {
-    const entries = traces.filter((trace) => trace.type === "scatter" && trace.showlegend !== false).map(entryOf);
-    if (legends.get(list) === JSON.stringify(entries)) return;
-    legends.set(list, JSON.stringify(entries));
-    const items = entries.map(({ name, ...look }) => {
-      const item = document.createElement("li");
-      item.append(Object.assign(document.createElement("i"), look), plain(name));
-      return item;
-    });
-    list.replaceChildren(...items);
-  }
+  // Plotly would take a swipe for a zoom. A tap still reaches it, as a mouse event.
+  addEventListener("touchstart", (event) => event.target.closest(".picture") && event.stopPropagation(), { capture: true, passive: true });
 
   lab.plots = {
-    show(id, { figure, summary }) {
-      showLegend(document.getElementById(`${id}-legend`), withKeys(figure));
-      document.getElementById(`${id}-summary`).textContent = summary;
-      dash_clientside.set_props(id, { figure });
+    ready() {
+      loading ??= new Promise((resolve) => {
+        const script = Object.assign(document.createElement("script"), { onload: resolve });
+        script.onerror = () => setTimeout(() => resolve(((loading = null), this.ready())), 1000);
+        script.src = lab.gate.url("_dash-component-suites/plotly/package_data/plotly.min.js");
+        document.head.append(script);
+      });
+      return loading;
     },
 
-    download(id, format) {
-      const { data, layout } = document.querySelector(`#${id} .js-plotly-plot`);
-      const margin = { ...layout.margin, t: 4 * layout.font.size, b: 4 * layout.font.size };
-      const figure = structuredClone({ data: withKeys({ data, layout }), layout: { ...layout, margin, showlegend: true } });
-      const scale = format === "png" ? 2 : 1;
-      return Plotly.downloadImage(figure, { format, scale, width: 900, height: 500, filename: `walsh-lab-${id}` });
+    describe(latest) {
+      reply = latest;
+      const isSame = scene === String(reply.caption.scene);
+      scene = String(reply.caption.scene);
+      for (const plot of plots.values()) {
+        plot.wasHeld = Boolean(plot.held) || (!isSame && Boolean(plot.zoom));
+        if (!isSame) plot.zoom = null;
+        plot.held = isSame && lab.drag.isOn ? (plot.held ?? current(plot)) : null;
+      }
+    },
+
+    show(id, { figure, summary }) {
+      const plot = Object.assign(plotOf(id), { figure, wasHeld: false });
+      lab.legend.show(id, withKeys(figure), plot.off);
+      document.getElementById(`${id}-summary`).textContent = summary;
+      plot.size ??= sizeOf(plot.canvas.parentElement);
+      draw(plot);
+    },
+
+    // Refits what was held. A draft leaves some plots behind, which are dimmed until it ends.
+    settle(draft) {
+      for (const [id, plot] of plots) {
+        if (plot.wasHeld && !plot.held) draw(plot);
+        plot.card.classList.toggle("waiting", Boolean(draft) && !(id in draft));
+      }
+      document.querySelector(".statistics")?.classList.toggle("waiting", Boolean(draft) && !("statistics-title" in draft));
+    },
+
+    forget() {
+      resizes.disconnect();
+      for (const plot of plots.values()) Plotly.purge(plot.canvas);
+      plots.clear();
+    },
+
+    refit: (id) => refit(plots.get(id)),
+
+    switchCurve(id, key) {
+      const plot = plots.get(id);
+      if (!plot.off.delete(key)) plot.off.add(key);
+      lab.legend.show(id, withKeys(plot.figure), plot.off);
+      draw(plot);
+    },
+
+    drawAllAs(how) {
+      override = how;
+      plots.forEach(draw);
+    },
+
+    forExport(id, size) {
+      const plot = plots.get(id);
+      const { data, layout } = composed(plot, size);
+      const keys = (layout.meta?.keys ?? []).filter((key) => !plot.off.has(key.name));
+      const heading = [...plot.card.querySelectorAll("h3, .segments [aria-pressed=true]")].map((part) => part.textContent);
+      return { data: [...data, ...keys], layout, heading: heading.join(" "), caption: reply.caption };
     },
   };
 })((window.walshLab ??= {}));

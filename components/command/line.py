@@ -2,28 +2,27 @@
 
 import argparse
 import io
-import logging
 import os
-import socket
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from dash import Dash
-from werkzeug.serving import make_server
 
+from components.command.serving import serve
 from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
 from components.exports.results import errors_csv, paths_csv
 from components.exports.tables import as_latex, as_plain_text
-from components.link.equation_choice import FIELDS, PARAMETER_PREFIX
+from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT, with_horizon
 from components.link.query import Reading, read_link, split
-from components.link.settings import DEFAULTS, READERS, as_text
+from components.link.settings import DEFAULTS, READERS, READING_LABELS, as_text
 from solver.cache.work import Work
 from solver.equations.catalogue import TYPED_KEY, with_course
-from solver.equations.textfile import CourseFileError
+from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError
-from solver.formula.vocabulary import parameter_named
+from solver.formula.vocabulary import folded
+from solver.noise.brownian import stream_warning
 
 _LINK_FLAGS = {
     "m": "cells: a power of two from 2 to 1024",
@@ -31,6 +30,7 @@ _LINK_FLAGS = {
     "seed": "names the Brownian paths",
     "methods": "any of walsh, walsh-ito and euler, parted by commas",
     "norm": "for --errors: coefficients, max or rms",
+    "show": "for --errors: the unknown of a system",
 }
 
 
@@ -60,14 +60,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("--link", default="", help="a link from the page; other flags override it")
     solve.add_argument("--eq", help="an equation's key (default: stock)")
+    solve.add_argument("--text", help="your own equation or system, as in the editor")
+    solve.add_argument("--file", type=Path, help="the same, from a text file")
     for name in FIELDS:
-        solve.add_argument(f"--{name}", metavar="FORMULA", help=f"{name} of your own equation")
+        solve.add_argument(f"--{name}", metavar="FORMULA", help=f"{name} of an equation in parts")
     solve.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter"
     )
     for name, text in _LINK_FLAGS.items():
         flags = ["--methods", "--method"] if name == "methods" else [f"--{name}"]
-        solve.add_argument(*flags, help=f"{text} (default: {as_text(DEFAULTS[name])})")
+        solve.add_argument(
+            *flags, help=f"{text} (default: {as_text(DEFAULTS[name]) or 'the first'})"
+        )
     solve.add_argument("--errors", action="store_true", help="the error table, not the paths")
     solve.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
 
@@ -75,6 +79,9 @@ def _parser() -> argparse.ArgumentParser:
         "reproduce", help="print the paper's tables, computed afresh", allow_abbrev=False
     )
     reproduce.add_argument("--seed", default=str(DEFAULTS["seed"]), help="default: %(default)s")
+    reproduce.add_argument(
+        "--reading", choices=READING_LABELS, default=DEFAULTS["reading"], help="of the paper's norm"
+    )
     reproduce.add_argument("--latex", action="store_true", help="print them as LaTeX")
     return parser
 
@@ -83,7 +90,7 @@ def _joined_formulas(arguments: Sequence[str]) -> list[str]:
     """argparse would take the formula in ``--k1 "-(t-s)"`` for a flag."""
     joined: list[str] = []
     for argument in arguments:
-        if joined and joined[-1] in {f"--{name}" for name in FIELDS}:
+        if joined and joined[-1] in {f"--{name}" for name in (TEXT, *FIELDS)}:
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)
@@ -101,34 +108,27 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         elif options.command == "reproduce":
             _reproduce(options)
         else:
-            _serve(create_app(config), options.host, options.port, config.prefix)
+            serve(create_app(config).server, options.host, options.port, config.prefix)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ConfigError, CourseFileError, EquationError, OSError) as error:
         sys.exit(f"walsh-lab: {error}")
 
 
-def _serve(app: Dash, host: str, port: int, prefix: str) -> None:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host, port), family=family)
-    except (OSError, OverflowError) as error:
-        raise ConfigError(
-            f"cannot listen on {host}:{port}: {error}; try --host or --port"
-        ) from None
-    logging.getLogger("werkzeug").setLevel(logging.WARNING)
-    with listener:
-        server = make_server(host, port, app.server, threaded=True, fd=listener.fileno())
-        shown = f"[{host}]" if ":" in host else host
-        address = f"http://{shown}:{listener.getsockname()[1]}{prefix}"
-        print(f"Walsh Lab is at {address} (Ctrl+C stops it)", flush=True)
-        server.serve_forever()
-
-
 def _reading(options: argparse.Namespace, config: Config) -> Reading:
     link = split(options.link.partition("#")[0].rpartition("?")[2])
     flags = vars(options)
-    link |= {name: flags[name] for name in ("eq", *FIELDS, *_LINK_FLAGS) if flags[name] is not None}
+    if options.file is not None:
+        flags[TEXT] = read_text(options.file)
+    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS)
+    link |= {name: flags[name] for name in names if flags.get(name) is not None}
+    if flags[TEXT] is not None:
+        link = {
+            key: value for key, value in link.items() if key not in FIELDS or flags[key] is not None
+        }
+        link["eq"] = flags["eq"] or TYPED_KEY
+        if "T" in link:
+            link[TEXT] = with_horizon(link[TEXT], link.pop("T"))
     for assignment in options.set:
         name, _, value = assignment.partition("=")
         link[PARAMETER_PREFIX + name.strip()] = value
@@ -142,11 +142,14 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
         raise ConfigError(refusals[0])
     # The page gives a new parameter a value and shows it; here nobody would see that.
     given = {
-        parameter_named(key.removeprefix(PARAMETER_PREFIX))
+        folded(key.removeprefix(PARAMETER_PREFIX))
         for key in link
         if key.startswith(PARAMETER_PREFIX)
     }
-    unset = [name for name in reading.choice.values if name not in given]
+    choice = reading.choice
+    unset = [
+        name for name in choice.values if folded(name) not in given and name not in choice.defaults
+    ]
     if reading.choice.key == TYPED_KEY and unset:
         raise ConfigError(f"the parameter '{unset[0]}' has no value; add --set {unset[0]}=VALUE")
     return reading
@@ -165,7 +168,10 @@ def _write(lines: Iterable[str], output: Path | None = None) -> None:
 
 def _solve(options: argparse.Namespace, config: Config) -> None:
     reading = _reading(options, config)
-    _write(errors_csv(reading, Work()) if options.errors else paths_csv(reading), options.output)
+    table = errors_csv(reading, Work()) if options.errors else paths_csv(reading)
+    for doubt in (*filter(None, [stream_warning()]), *table.doubts):
+        print(f"walsh-lab: warning: {doubt}", file=sys.stderr)
+    _write(table.lines(), options.output)
 
 
 def _reproduce(options: argparse.Namespace) -> None:
@@ -174,4 +180,4 @@ def _reproduce(options: argparse.Namespace) -> None:
     except ValueError as error:
         raise ConfigError(f"--seed {error}") from None
     written = as_latex if options.latex else as_plain_text
-    _write(written(table) + "\n" for table in paper_tables(seed, Work()))
+    _write(written(table) + "\n" for table in paper_tables(options.reading, seed, Work()))

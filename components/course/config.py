@@ -60,12 +60,12 @@ def open_cache(config: Config) -> ResultCache:
     if not config.redis_url:
         return ResultCache(EmbeddedStore(config.cache_dir, config.cache_mb * 2**20))
     try:
-        from solver.cache.redis_store import RedisStore
-
-        return ResultCache(RedisStore(config.redis_url))
+        from solver.cache.redis_store import HopelessAddressError, RedisStore
     except ImportError:
         raise ConfigError(
             "WALSH_LAB_REDIS_URL needs the redis package: pip install redis"
         ) from None
-    except ValueError:  # the address is not repeated, as it may hold a password
-        raise ConfigError("WALSH_LAB_REDIS_URL must look like redis://host:6379/0") from None
+    try:
+        return ResultCache(RedisStore(config.redis_url))
+    except HopelessAddressError as error:
+        raise ConfigError(f"WALSH_LAB_REDIS_URL {error}") from None

@@ -1,27 +1,37 @@
 """Read lessons from Markdown files. The format is in docs/teaching.md."""
 
+import logging
 import re
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
+from urllib.parse import unquote
 
-from components.link.query import read_link, split
-from solver.equations.catalogue import Entry
+from markdown_it.token import Token
+
+from components.link.query import is_our_query, read_link, split
+from components.style.markdown import parse_markdown
+from solver.equations.catalogue import BUILT_IN, Entry
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import quoted
 
 MAX_STEPS = 30
+IMAGE_TYPES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".avif")
 
-_BUILT_IN = Path(__file__).with_name("lessons")
-_CONTROLS = re.compile(r"^[ \t]*\[[^\]\n]*\]\(/?\?(.*)\)[ \t]*$", re.MULTILINE)
-_FENCE_OR_HEADING = re.compile(r"^```.*?^```|^(##?)[ \t]+([^\n]+)$", re.MULTILINE | re.DOTALL)
+_OUR_FOLDER = Path(__file__).with_name("lessons")
+# A course could never take these. Any later built-in lesson gives way to a course's own.
+_RESERVED = ("walsh-functions", "matrix", "ito-stratonovich", "convergence", "memory-roughness")
+# A pasted address may hold spaces and lone brackets, which would end a CommonMark link.
+_LINK_LINE = re.compile(r"\[[^\]]*\]\(<?(?P<link>.*?)>?(?: \"[^\"]*\")?\)|<?(?P<bare>\S*/\?\S+?)>?")
+_log = logging.getLogger("walsh-lab")
 
 
 class Step(NamedTuple):
     title: str
     text: str
     query: str
-    look: str = ""  # the id of the element to scroll to
+    look: str = ""  # the ids of the elements to point at, parted by commas
     answer: str = ""
 
 
@@ -29,55 +39,123 @@ class Lesson(NamedTuple):
     title: str
     introduction: str
     steps: list[Step]
+    images: Mapping[str, Path] = {}  # by their addresses as written
 
 
-def load_lessons(folder: Path | None, catalogue: Mapping[str, Entry]) -> dict[str, Lesson]:
+def _in_natural_order(path: Path) -> list[str | int]:
+    name = unicodedata.normalize("NFC", path.name).casefold()
+    return [
+        int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))
+    ]
+
+
+def _folder(
+    folder: Path, catalogue: Mapping[str, Entry], taken: tuple[str, ...]
+) -> dict[str, Lesson]:
+    paths = [path for path in folder.glob("[!.]*") if path.suffix.lower() == ".md"]
+    if not paths:
+        raise CourseFileError(f"{folder}: is not a folder with lessons in .md files")
     lessons: dict[str, Lesson] = {}
-    for path in _files(_BUILT_IN) + (_files(folder) if folder else []):
+    for path in sorted(paths, key=_in_natural_order):
         # A leading number only orders the files, so reordering breaks no link.
-        key = re.sub(r"^\d+[-_ ]+(?=.)", "", path.stem)
-        if key in lessons:
+        key = re.sub(r"^\d+[-_ ]+(?=.)", "", unicodedata.normalize("NFC", path.stem))
+        if key in lessons or key in taken:
             raise CourseFileError(f"{path}: another lesson is named {quoted(key)}; rename the file")
         text = read_text(path)
         try:
-            lessons[key] = parse_lesson(text, catalogue)
+            lessons[key] = parse_lesson(text, catalogue)._replace(images=dict(_images(path, text)))
         except CourseFileError as error:
             raise CourseFileError(f"{path}: {error}") from None
     return lessons
 
 
-def _files(folder: Path) -> list[Path]:
-    found = [path for path in folder.glob("[!.]*") if path.suffix.lower() == ".md"]
-    if not found:
-        raise CourseFileError(f"{folder}: is not a folder with lessons in .md files")
-    return sorted(found)
+def load_lessons(folder: Path | None, catalogue: Mapping[str, Entry]) -> dict[str, Lesson]:
+    own = _folder(folder, catalogue, _RESERVED) if folder else {}
+    built_in = _folder(_OUR_FOLDER, {**catalogue, **BUILT_IN}, ())
+    # A lesson on an equation whose key a course has taken would describe something else.
+    return {
+        key: lesson
+        for key, lesson in built_in.items()
+        if key not in own and all(_is_built_in(step, catalogue) for step in lesson.steps)
+    } | own
+
+
+def _is_built_in(step: Step, catalogue: Mapping[str, Entry]) -> bool:
+    key = split(step.query).get("eq", "")
+    return catalogue.get(key) is BUILT_IN.get(key)
+
+
+def _images(lesson: Path, text: str) -> Iterator[tuple[str, Path]]:
+    """Only what a lesson shows is served, and only from its own folder."""
+    folder = lesson.parent.resolve()
+    for token in (child for block in parse_markdown(text) for child in block.children or []):
+        address = str(token.attrs.get("src", "")) if token.type == "image" else ""
+        if not address or address.startswith("data:"):
+            continue
+        written = unquote(address).replace("\\", "/").replace("\0", "")[:200]
+        found = (
+            (folder / unicodedata.normalize(form, written)).resolve() for form in ("NFC", "NFD")
+        )
+        path = next((path for path in found if path.is_file()), None)
+        if path and path.is_relative_to(folder) and path.suffix.lower() in IMAGE_TYPES:
+            yield address, path
+        else:
+            _log.warning(
+                "%s: %s is not an image in that folder, and is left out", lesson, quoted(written)
+            )
+
+
+def _is_answer(heading: str) -> bool:
+    return heading.strip(" \t:.*_!").casefold() in ("answer", "answers")
+
+
+def _sections(text: str) -> Iterator[tuple[Token, str, str]]:
+    """Each heading that starts a step or an answer, with its text and all up to the next."""
+    tokens, lines = parse_markdown(text), text.split("\n")
+    found = [
+        (token, tokens[index + 1].content, token.map)
+        for index, token in enumerate(tokens)
+        if token.type == "heading_open" and token.level == 0 and token.map
+        if token.markup in ("#", "##") or _is_answer(tokens[index + 1].content)
+    ]
+    ends = [span[0] for _, _, span in found[1:]] + [len(lines)]
+    for (token, title, span), end in zip(found, ends, strict=False):
+        yield token, title, "\n".join(lines[span[1] : end]).strip("\n")
 
 
 def parse_lesson(text: str, catalogue: Mapping[str, Entry]) -> Lesson:
-    headings = [match for match in _FENCE_OR_HEADING.finditer(text) if match[1]]
-    if not headings or headings[0][1] != "#":
+    sections = [section for section in _sections(text) if section[1]]
+    if not sections or sections[0][0].markup != "#":
         raise CourseFileError("must start with a title, such as '# Walsh functions'")
-    ends = [match.start() for match in headings[1:]] + [len(text)]
-    (title, introduction), *sections = [
-        (match[2].strip(), text[match.end() : end].strip())
-        for match, end in zip(headings, ends, strict=True)
-    ]
     steps: list[Step] = []
-    for heading, body in sections:
-        if heading.lower() == "answer" and steps:
-            steps[-1] = steps[-1]._replace(answer=body)
+    for _, heading, body in sections[1:]:
+        if _is_answer(heading) and steps:
+            steps[-1] = steps[-1]._replace(answer=body.strip())
         else:
             steps.append(_step(heading, body, steps[-1] if steps else Step("", "", ""), catalogue))
     if not 0 < len(steps) <= MAX_STEPS:
         raise CourseFileError(f"needs from 1 to {MAX_STEPS} steps, each under a '## ' heading")
-    return Lesson(title, introduction, steps)
+    return Lesson(sections[0][1], sections[0][2].strip(), steps)
+
+
+def _controls(line: str) -> str | None:
+    """The query of a link that stands alone on its line, unless it leads to some other site."""
+    match = _LINK_LINE.fullmatch(line.strip())
+    address, mark, query = (
+        (match["link"] or match["bare"] or "").partition("?") if match else ("",) * 3
+    )
+    return (
+        query if mark and (address in ("", "/") or is_our_query(query.partition("#")[0])) else None
+    )
 
 
 def _step(title: str, body: str, previous: Step, catalogue: Mapping[str, Entry]) -> Step:
-    link = _CONTROLS.search(body)
-    if link is None:
-        return Step(title, body, previous.query, previous.look)
-    query, _, look = link[1].partition("#")
-    if problems := read_link(split(query), catalogue).problems:
-        raise CourseFileError(f"step {quoted(title)}: its link is wrong: {problems[0]}")
-    return Step(title, (body[: link.start()] + body[link.end() :]).strip(), query, look)
+    lines, tokens = body.split("\n"), parse_markdown(body)
+    in_fence = {row for t in tokens if t.type == "fence" and t.map for row in range(*t.map)}
+    for row, line in enumerate(lines):
+        if row not in in_fence and (link := _controls(line)) is not None:
+            query, _, look = link.partition("#")
+            if problems := read_link(split(query), catalogue).problems:
+                raise CourseFileError(f"step {quoted(title)}: its link is wrong: {problems[0]}")
+            return Step(title, "\n".join(lines[:row] + lines[row + 1 :]).strip(), query, look)
+    return Step(title, body.strip(), previous.query, previous.look)

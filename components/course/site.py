@@ -1,5 +1,6 @@
 """What a running server knows, which is the same for every user."""
 
+import logging
 from dataclasses import dataclass
 
 from components.course.config import Config, open_cache
@@ -7,6 +8,7 @@ from components.course.lesson_files import Lesson, load_lessons
 from solver.cache.results import ResultCache
 from solver.cache.work import reuse_memory
 from solver.equations.catalogue import Entry, with_course
+from solver.noise.brownian import stream_warning
 
 
 @dataclass(frozen=True)
@@ -15,9 +17,16 @@ class Site:
     catalogue: dict[str, Entry]
     lessons: dict[str, Lesson]
     cache: ResultCache
+    warnings: tuple[str, ...] = ()  # for every page
 
 
 def open_site(config: Config) -> Site:
     reuse_memory()
     catalogue = with_course(config.equations)
-    return Site(config, catalogue, load_lessons(config.lessons, catalogue), open_cache(config))
+    lessons, warnings = (
+        load_lessons(config.lessons, catalogue),
+        tuple(filter(None, [stream_warning()])),
+    )
+    for warning in warnings:
+        logging.getLogger("walsh-lab").warning(warning)
+    return Site(config, catalogue, lessons, open_cache(config), warnings)

@@ -7,8 +7,8 @@ from solver.paper import experiments as paper
 from solver.studies.statistics import Estimate
 
 _NORMS = {
-    "coefficients": "the largest error in a Walsh coefficient",
-    "averages": "the largest error in a cell average",
+    "coefficients": "the largest error in a Walsh coefficient on [0, 1)",
+    "averages": "the largest error in a cell average, on the example's own interval",
 }
 
 
@@ -17,36 +17,30 @@ def _mark(agrees: bool) -> str:
 
 
 def _with_margin(value: Estimate, digits: int = 5) -> str:
-    return f"{value.mean:.{digits}f} ± {value.margin:.{digits}f}"
+    return f"{value.mean:.{digits}f} ± {paper.paper_margin(value):.{digits}f}"
 
 
 def _error_table(
-    title: str, label: str, found: paper.ErrorComparison, where: str, seed: int
+    title: str, label: str, found: dict[int, paper.Comparison], norm: str, seed: int
 ) -> TextTable:
     rows = [
         [
             str(key),
             *(_with_margin(row.printed), f"{row.printed.std:.5f}"),
             *(_with_margin(row.walsh), f"{row.walsh.std:.5f}", _mark(row.agrees)),
-            f"{found.other_rows[key].walsh.mean:.5f}",
             *(_with_margin(row.walsh_ito), f"{row.walsh_ito.std:.5f}"),
         ]
-        for key, row in found.rows.items()
+        for key, row in found.items()
     ]
-    agreeing = sum(row.agrees for row in found.rows.values())
+    agreeing = sum(row.agrees for row in found.values())
+    groups = [("Printed", 2), (formatting.label("walsh"), 3), (formatting.label("walsh-ito"), 2)]
     return TextTable(
         title,
-        [
-            ("", 1),
-            ("Printed", 2),
-            (formatting.label("walsh"), 4),
-            (formatting.label("walsh-ito"), 2),
-        ],
-        [label, "mean", "s", "mean", "s", "agrees", "other norm", "mean", "s"],
+        [("", 1), *groups],
+        [label, "mean", "s", "mean", "s", "agrees", "mean", "s"],
         rows,
-        f"Norm: {_NORMS[found.norm]} on {where}; the other norm is {_NORMS[found.other_norm]}. "
-        f"95% intervals are mean ± 1.96 s/√n. {agreeing} of {len(rows)} rows agree: the two means "
-        f"are within 1.96 standard errors of their difference. "
+        f"Norm: {_NORMS[norm]}. 95% intervals are mean ± 1.96 s/√n. {agreeing} of {len(rows)} rows "
+        "agree: the two means are within 1.96 standard errors of their difference. "
         f"Seed {seed}; the rows share their paths.",
     )
 
@@ -79,13 +73,13 @@ def _mean_table(found: paper.MeanComparison, seed: int) -> TextTable:
     )
 
 
-def paper_tables(seed: int, work: Work) -> list[TextTable]:
+def paper_tables(norm: str, seed: int, work: Work) -> list[TextTable]:
     first_two = [
         _error_table(
             f"The paper's Table {number}, Example 1: error at m = {m}",
             "n",
-            paper.example_1_table(m, seed, work),
-            "[0, 0.5)",
+            paper.example_1_table(m, norm, seed, work),
+            norm,
             seed,
         )
         for number, m in ((1, 8), (2, 32))
@@ -94,5 +88,19 @@ def paper_tables(seed: int, work: Work) -> list[TextTable]:
     return [
         *first_two,
         _mean_table(paper.example_2_table(seed, work), seed),
-        _error_table(title, "m", paper.stock_table(seed, work), "[0, 1)", seed),
+        _error_table(title, "m", paper.stock_table(norm, seed, work), norm, seed),
     ]
+
+
+def agreement(norm: str, seed: int, work: Work) -> str:
+    """What agrees under one reading, counted afresh."""
+    first, second = (paper.example_1_table(m, norm, seed, work).values() for m in (8, 32))
+    stock = paper.stock_table(norm, seed, work)
+    fine = [*second, *(row for m, row in stock.items() if m >= 32)]
+    coarse = [*first, *(row for m, row in stock.items() if m < 32)]
+    counts = [f"{sum(row.agrees for row in rows)} of the {len(rows)}" for rows in (fine, coarse)]
+    return (
+        f"With this reading and seed {seed}, {counts[0]} rows with m ≥ 32 (Tables 2 and 4) agree "
+        f"with the printed errors, and {counts[1]} with m ≤ 16 (Tables 1 and 4). "
+        "No reading that we tried matches all three tables."
+    )

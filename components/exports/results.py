@@ -2,104 +2,155 @@
 
 import math
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import NORM_LABELS, Settings, as_text
 from components.style import formatting
-from solver import ErrorTable, solve
+from solver import AccuracyWarning, System, solve
 from solver.arrays import Array
 from solver.cache.work import Work
-from solver.equations.equation import arguments_of
-from solver.studies.summaries import study
+from solver.equations.system import arguments_of
+from solver.studies.convergence import Trend, table_doubts
+from solver.studies.summaries import trends
 
 # A spreadsheet runs a cell that starts with one of these, and may split a line at , ; or a space.
 _CELL_START = re.compile(r"""([,;]\s*)(?=[-=+@"])""")
 
 
-def _stated(settings: Settings) -> dict[str, str]:
-    arguments = arguments_of(settings.entry.equation)
+class Csv(NamedTuple):
+    head: str
+    rows: Iterable[str]
+    doubts: Sequence[str]
+
+    def lines(self, *, for_excel: bool = False) -> Iterator[str]:
+        """Excel needs a byte-order mark to show anything but ASCII."""
+        yield "\ufeff" * (for_excel and not self.head.isascii()) + self.head
+        yield from self.rows
+
+
+def stated(settings: Settings) -> list[tuple[str, str]]:
+    equation = settings.entry.equation
+    if isinstance(equation, System):
+        return [("text", line) for line in str(equation).splitlines()]
+    arguments = arguments_of(equation)
     parameters = arguments.pop("parameters")
     arguments.pop("stratonovich", None)
-    return {
-        name: " ".join(as_text(value).split()) for name, value in (arguments | parameters).items()
-    }
+    return [(name, " ".join(as_text(v).split())) for name, v in (arguments | parameters).items()]
 
 
-def _preamble(reading: Reading, **more: object) -> Iterator[str]:
-    settings = reading.settings
-    facts = [
-        ("equation", settings.entry.title),
-        *_stated(settings).items(),
-        *((name, getattr(settings, name)) for name in ("m", "paths", "seed")),
-        ("methods", " ".join(settings.usable_methods)),
-        *more.items(),
-        ("link", "?" + reading.query.replace(",", "%2C")),
-    ]
-    yield "# Walsh Lab\n"
-    for name, value in facts:
-        yield _CELL_START.sub(r"\1'", f"# {name}: {value}") + "\n"
+def _in_ascii(text: str) -> str:
+    return unicodedata.normalize("NFKD", text.replace("–", "-")).encode("ascii", "ignore").decode()
 
 
-def _row(cells: Iterable[object]) -> str:
+def csv_row(cells: Iterable[object]) -> str:
     texts = ("" if isinstance(c, float) and math.isnan(c) else str(c) for c in cells)
     return ",".join(texts) + "\n"
 
 
-def paths_csv(reading: Reading) -> Iterator[str]:
+def csv_file(
+    reading: Reading,
+    facts: dict[str, object],
+    columns: Sequence[str],
+    rows: Iterable[str],
+    doubts: Sequence[str],
+) -> Csv:
+    doubts = list(dict.fromkeys(doubts))
+    listed = [
+        ("equation", reading.settings.entry.title),
+        *stated(reading.settings),
+        *facts.items(),
+        *(("warning", _in_ascii(doubt)) for doubt in doubts),
+        ("link", "?" + reading.query.replace(",", "%2C")),
+    ]
+    lines = (_CELL_START.sub(r"\1'", f"# {name}: {value}") + "\n" for name, value in listed)
+    return Csv("".join(["# Walsh Lab\n", *lines, csv_row(columns)]), rows, doubts)
+
+
+def _run(settings: Settings) -> dict[str, object]:
+    facts: dict[str, object] = {name: getattr(settings, name) for name in ("m", "paths", "seed")}
+    return facts | {"methods": " ".join(settings.usable_methods)}
+
+
+def paths_csv(reading: Reading) -> Csv:
     """One row for each path and cell. The solving is done before this returns."""
-    settings = reading.settings
-    equation = settings.entry.equation
-    columns: dict[str, Array] = {}
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # lost paths are blank
-        for method in settings.usable_methods:
-            solution = solve(
+    settings, model = reading.settings, reading.settings.ensemble.model
+    equation, columns = settings.entry.equation, dict[str, Array]()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        solutions = {
+            method: solve(
                 equation, settings.m, paths=settings.paths, seed=settings.seed, method=method
             )
-            columns |= {"B": solution.brownian, method: solution.x}
-    if solution.exact is not None:
-        columns["exact"] = solution.exact
+            for method in settings.usable_methods
+        }
+        solution = next(iter(solutions.values()))
+        columns |= {noise: solution[noise].x for noise in model.noises.names}
+        for output in model.outputs:
+            prefix = f"{output}:" * (len(model.outputs) > 1)
+            columns |= {prefix + method: found[output].x for method, found in solutions.items()}
+            if (exact := solution[output].exact) is not None:
+                columns[f"{prefix}exact"] = exact
 
-    def lines() -> Iterator[str]:
-        yield from _preamble(reading)
-        yield _row(["path", "t", *columns])
+    def rows() -> Iterator[str]:
         for index in range(settings.paths):
             values = zip(
                 solution.t.tolist(), *(c[index].tolist() for c in columns.values()), strict=True
             )
-            yield "".join(_row([index, *row]) for row in values)
+            yield "".join(csv_row([index, *row]) for row in values)
 
-    return lines()
-
-
-def _error_tables(settings: Settings, work: Work) -> dict[str, ErrorTable]:
-    summaries, _ = study(settings.ensemble, settings.usable_methods, work)
-    return {method: summary.table(settings.norm) for method, summary in summaries.items()}
+    doubts = [str(warning.message) for warning in caught if warning.category is AccuracyWarning]
+    return csv_file(reading, _run(settings), ["path", "t", *columns], rows(), doubts)
 
 
-def _against(settings: Settings) -> str:
-    truth = settings.ensemble.truth
-    if truth.kind == "exact":
-        return "the exact solution"
-    return f"a reference at m = {truth.reference_m} (trustworthy up to m = {truth.trusted_m:g})"
+@np.errstate(all="ignore")
+def _trends(settings: Settings, work: Work) -> tuple[dict[str, Trend], list[str]]:
+    found = trends(settings.ensemble, settings.usable_methods, settings.norm, work)
+    return found, list(dict.fromkeys(d for trend in found.values() for d in table_doubts(trend)))
 
 
-def errors_csv(reading: Reading, work: Work) -> Iterator[str]:
-    settings = reading.settings
-    lines = list(_preamble(reading, norm=settings.norm, against=_against(settings)))
-    lines.append(_row(["method", "m", "paths", "mean", "std", "low", "high", "order"]))
-    for method, table in _error_tables(settings, work).items():
+def _against(settings: Settings, found: dict[str, Trend]) -> str:
+    yardstick = settings.ensemble.yardstick
+    if yardstick.formula is not None:
+        return f"the {yardstick.kind} solution"
+    trusted = min(trend.trusted_m for trend in found.values())
+    reach = f"trustworthy up to m = {trusted:g}" if trusted else "only a rough guide"
+    return f"a reference at m = {yardstick.reference_m} ({reach})"
+
+
+def _of_unknown(settings: Settings) -> dict[str, object]:
+    return {"unknown": settings.ensemble.output} if len(settings.ensemble.model.outputs) > 1 else {}
+
+
+def errors_csv(reading: Reading, work: Work) -> Csv:
+    settings, lines = reading.settings, []
+    found, doubts = _trends(settings, work)
+    for method, trend in found.items():
+        table = trend.table
         columns = (table.m, table.paths, table.mean, table.std, table.low, table.high)
         order = math.nan if table.order is None else table.order
         rows = zip(*(column.tolist() for column in columns), strict=True)
-        lines += [_row([method, *row, order]) for row in rows]
-    return iter(lines)
+        lines += [csv_row([method, *row, order]) for row in rows]
+    facts = {**_run(settings), **_of_unknown(settings), "norm": settings.norm}
+    names = ["method", "m", "paths", "mean", "std", "low", "high", "order"]
+    return csv_file(reading, facts | {"against": _against(settings, found)}, names, lines, doubts)
+
+
+def stated_in_words(settings: Settings) -> str:
+    return "; ".join(
+        text if name == "text" else f"{name} = {text}" for name, text in stated(settings)
+    )
 
 
 def errors_table(settings: Settings, work: Work) -> TextTable:
-    tables = _error_tables(settings, work)
+    found, doubts = _trends(settings, work)
+    tables = {method: trend.table for method, trend in found.items()}
     rows = [
         [str(m)]
         + [
@@ -116,13 +167,19 @@ def errors_table(settings: Settings, work: Work) -> TextTable:
     groups = [
         (f"{formatting.label(m)}, order {formatting.order(t.order)}", 3) for m, t in tables.items()
     ]
-    stated = "; ".join(f"{name} = {text}" for name, text in _stated(settings).items())
     lost = max(settings.paths - int(t.paths.min()) for t in tables.values())
+    unknown = "".join(f" of {name}" for name in _of_unknown(settings).values())
+    notes = [
+        f"Norm: {NORM_LABELS[settings.norm]}.",
+        f"{formatting.counted(settings.paths, 'path')}, seed {settings.seed}.",
+        *[f"Up to {lost} lost paths are left out."] * bool(lost),
+        f"{stated_in_words(settings)}.",
+        *doubts,
+    ]
     return TextTable(
-        f"{settings.entry.title}: error against {_against(settings)}",
+        f"{settings.entry.title}: error{unknown} against {_against(settings, found)}",
         [("", 1), *groups],
         ["m", *["mean", "s", "95% interval"] * len(tables)],
         rows,
-        f"Norm: {NORM_LABELS[settings.norm]}. {formatting.counted(settings.paths, 'path')}, "
-        f"seed {settings.seed}. {f'Up to {lost} lost paths are left out. ' * bool(lost)}{stated}.",
+        " ".join(notes),
     )

@@ -1,15 +1,15 @@
 """The current experiment as a Python script. Users' text enters it only through repr."""
 
 from components.link.settings import Settings
-from solver.equations.equation import arguments_of
+from solver.equations.system import arguments_of
 from solver.truth.yardstick import finest_level
 
 _SCRIPT = '''\
 """Written by Walsh Lab. Run it where the walsh-lab package is installed."""
 
-from solver import Equation, error_table, solve
+from solver import {kind}, error_table, solve
 
-equation = Equation(
+equation = {kind}(
 {arguments})
 m, paths, seed = {m}, {paths}, {seed}
 
@@ -17,7 +17,7 @@ solutions, errors = {{}}, {{}}
 for method in {methods!r}:
     solutions[method] = solve(equation, m=m, paths=paths, seed=seed, method=method)
     errors[method] = table = error_table(
-        equation, up_to={up_to}, paths=paths, seed=seed, method=method, norm={norm!r}
+        equation, up_to={up_to}, paths=paths, seed=seed, method=method, norm={norm!r}{unknown}
     )
     row = table.m.tolist().index(m)
     print(
@@ -38,4 +38,6 @@ def python_script(settings: Settings) -> str:
         methods=settings.usable_methods,
         up_to=finest_level(settings.m),
         norm=settings.norm,
+        kind=type(settings.entry.equation).__name__,
+        unknown=f", unknown={settings.show!r}" * bool(settings.show),
     )

@@ -1,31 +1,9 @@
 """A table of text, written for a terminal or for LaTeX."""
 
 import textwrap
-import unicodedata
 from typing import NamedTuple
 
-from solver.formula.vocabulary import SPELLINGS
-
-_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\textasciicircum{}",
-    "~": r"\textasciitilde{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "–": "--",
-    "—": "---",
-    "−": "-",
-    "±": r"\(\pm\)",
-    "×": r"\(\times\)",
-    "·": r"\(\cdot\)",
-    "√": r"\(\surd\)",
-    "∫": r"\(\int\)",
-    "Γ": r"\(\Gamma\)",
-    **{letter: rf"\(\{word}\)" for letter, word in SPELLINGS.items()},
-}
+from components.exports.latex_text import escape_latex, plain_latex
 
 
 class TextTable(NamedTuple):
@@ -34,23 +12,6 @@ class TextTable(NamedTuple):
     columns: list[str]
     rows: list[list[str]]
     notes: str
-
-
-def _latex_character(char: str) -> str:
-    if char in _LATEX:
-        return _LATEX[char]
-    if char.isspace():
-        return " "
-    if char.isprintable() and (
-        char < "\u0180" and (char.isascii() or char.isalpha() or char in "²³½")
-    ):
-        return char
-    # pdfLaTeX stops at any other, so it is named instead.
-    return f"(U+{ord(char):04X})"
-
-
-def escape_latex(text: str) -> str:
-    return "".join(map(_latex_character, unicodedata.normalize("NFC", text)))
 
 
 def as_latex(table: TextTable) -> str:
@@ -65,7 +26,7 @@ def as_latex(table: TextTable) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
-        rf"\caption{{{escape_latex(table.title)}}}",
+        rf"\caption[{plain_latex(table.title)}]{{{escape_latex(table.title)}}}",
         r"\makebox[\linewidth][c]{%",  # a wide table then uses both margins
         rf"\begin{{tabular}}{{{'r' * len(table.columns)}}}",
         r"\hline",

@@ -1,6 +1,6 @@
 """Where the paths lie, and how well their mean is known: two different kinds of band."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
 from solver.studies.distribution import Distribution
-from solver.studies.summaries import Summary, TrueCurves
+from solver.studies.summaries import Spread
+from solver.studies.true_curves import TrueCurves
 
 _SPREAD, _INTERVAL = "5–95% of paths", "95% interval of the mean"
 _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4
@@ -18,60 +19,81 @@ _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4
 
 def _key(theme: Theme, name: str, opacity: float) -> Spec:
     """A legend entry for a kind of band. It is kept out of the traces, which cost time."""
-    nowhere = np.zeros(1)
+    nowhere = np.full(1, np.nan)
     key = base.ribbon(name, nowhere, nowhere, nowhere, theme.muted, opacity + 0.12)
-    return key | {"showlegend": True}
+    return key | {"showlegend": True, "x": [None], "y": [None]}
 
 
-def _twice(t: Array, band: Array) -> tuple[Array, Array]:
-    gap = [np.nan]
-    return np.concatenate([t, gap, t]), np.concatenate([band[0], gap, band[1]])
+def _of_method(theme: Theme, spread: Spread) -> tuple[list[Spec], Spec]:
+    t, values, (low, high) = spread.times, spread.values, spread.figures.band
+    label, colour = formatting.label(spread.method), theme.colour(spread.method)
+    name = label + ", survivors" * bool(spread.failed)
+    line = base.line(theme, name, t, values.mean, colour, legendgroup=label)
+    if not spread.ensemble.is_random:
+        return [], line
+    lower, upper = values.mean - values.margin, values.mean + values.margin
+    outline: Spec = {"mode": "lines", "line": {"color": colour, "width": theme.width(0.5)}}
+    pale = base.ribbon(f"{label}, {_SPREAD}", t, low, high, colour, _SPREAD_OPACITY, **outline)
+    dark = base.ribbon(f"{label}, {_INTERVAL}", t, lower, upper, colour, _INTERVAL_OPACITY)
+    kinds = zip((pale, dark), (_SPREAD, _INTERVAL), strict=True)
+    return [ribbon | {"legendgroup": label, "meta": kind} for ribbon, kind in kinds], line
 
 
 def bands_plot(
-    theme: Theme, summaries: Mapping[str, Summary], curves: TrueCurves, symbol: str
+    theme: Theme,
+    spreads: Mapping[str, Spread],
+    curves: TrueCurves | None,
+    symbol: str,
+    behind: Sequence[Spec] = (),
 ) -> Plot:
-    ribbons, lines, extent = [], [], []
-    for method, summary in summaries.items():
-        t, values, (low, high) = summary.times, summary.estimate("values"), summary.record["band"]
-        name, colour = formatting.label(method), theme.colour(method)
-        lower, upper = values.mean - values.margin, values.mean + values.margin
-        outline: Spec = {"mode": "lines", "line": {"color": colour, "width": theme.width(0.5)}}
-        ribbons += [
-            base.ribbon(f"{name}, {_SPREAD}", t, low, high, colour, _SPREAD_OPACITY, **outline),
-            base.ribbon(f"{name}, {_INTERVAL}", t, lower, upper, colour, _INTERVAL_OPACITY),
-        ]
-        lines.append(base.line(theme, name, t, values.mean, colour))
-        extent += [low, high, values.mean]
-    ensemble = summary.ensemble
-    mean_kind = "exact" if curves.mean_is_exact else ensemble.truth.kind
-    band_kind = "exact" if curves.band_is_exact else ensemble.truth.kind
-    sampled = " paths'" if ensemble.truth.kind == "exact" else ""
-    mean_name = f"{mean_kind}{'' if curves.mean_is_exact else sampled} mean"
-    band_name = f"{band_kind}{'' if curves.band_is_exact else sampled} 5–95%"
+    drawn = [_of_method(theme, spread) for spread in spreads.values()]
     traces = [
-        *ribbons,
-        *lines,
-        base.line(theme, mean_name, curves.t, curves.mean, theme.ink, width=1.3, dash="6px,4px"),
-        base.line(theme, band_name, *_twice(curves.t, curves.band), theme.ink, width=1, dash="dot"),
+        *behind,
+        *(ribbon for ribbons, _ in drawn for ribbon in ribbons),
+        *(line for _, line in drawn),
     ]
+    extent = [part for s in spreads.values() for part in (s.figures.band, s.values.mean)]
+    means = [
+        f"{line['name']} {formatting.figure(s.values.mean[-1])}"
+        for s, (_, line) in zip(spreads.values(), drawn, strict=True)
+    ]
+    first = next(iter(spreads.values()))
+    ensemble, truth = first.ensemble, []
+    if curves is not None:
+        truth = [curves.band, curves.mean]
+        name = f"{curves.mean_source} mean"
+        traces.append(
+            base.line(theme, name, curves.t, curves.mean, theme.ink, width=1.3, dash="6px,4px")
+        )
+        if ensemble.is_random:
+            band = base.separated(curves.t, curves.band)
+            name = f"{curves.band_source} 5–95%"
+            traces.append(
+                base.line(theme, name, *band, theme.ink, width=1, dash="dot", hoverinfo="skip")
+            )
+        true = np.interp(first.times[-1], curves.t, curves.mean)
+        means.insert(
+            0, f"{curves.mean_source} {formatting.figure(true) if np.isfinite(true) else 'none'}"
+        )
     keys = [_key(theme, _SPREAD, _SPREAD_OPACITY), _key(theme, _INTERVAL, _INTERVAL_OPACITY)]
     figure = base.figure(
         theme,
         traces,
-        base.time_axis(theme, ensemble.model.horizon),
-        base.value_axis(theme, f"{symbol}(t)", [curves.band, curves.mean], extent),
-        meta={"keys": keys if ensemble.paths > 1 else keys[:1]},
+        base.time_axis(theme, ensemble.model.horizon, behind),
+        base.value_axis(theme, f"{symbol}(t)", truth, extent, behind),
+        meta={"keys": keys[: min(ensemble.paths, 2) * ensemble.is_random]},
     )
-    means = [
-        f"{formatting.label(method)} {formatting.figure(summary.estimate('values').mean[-1])}"
-        for method, summary in summaries.items()
-    ]
-    true = formatting.figure(np.interp(t[-1], curves.t, curves.mean))
-    return Plot(figure, f"Mean at the last midpoint: {mean_kind} {true}, {', '.join(means)}.")
+    subject = "Mean" if ensemble.is_random else "No noise, so no spread. Value"
+    return Plot(figure, f"{subject} at the last midpoint: {', '.join(means)}.")
 
 
 def distribution_plot(theme: Theme, found: Distribution, symbol: str, kind: str) -> Plot:
+    title = f"{symbol}({found.time:.3g})"
+    if found.value is not None:
+        value = formatting.figure(found.value)
+        text = f"{title} = {value} on every path,<br>so there is no distribution to draw."
+        return Plot(base.message(theme, text), f"{title} is not random: it is {value}.")
+
     def outline(name: str, density: Array, colour: str) -> Spec:
         x, y = np.append(found.bins[0], found.bins), np.concatenate([[0], density, [0]])
         return base.line(theme, name, x, y, colour, shape="hv")
@@ -81,21 +103,19 @@ def distribution_plot(theme: Theme, found: Distribution, symbol: str, kind: str)
         for method, density in found.densities.items()
     ]
     name = "exact law" if found.is_exact_law else f"{kind} paths"
-    if not found.is_exact_law:
-        traces.append(outline(name, found.true_density, theme.ink))
-    elif np.isfinite(found.true_density).any():
+    if len(found.true_x) == len(found.true_density):
         traces.append(base.line(theme, name, found.true_x, found.true_density, theme.ink))
-    else:  # without noise, all the probability sits at one value
-        top = max(density.max() for density in found.densities.values()) or 1
-        traces.append(base.line(theme, name, found.true_x[:2], [0, top], theme.ink))
+    else:
+        traces.append(outline(name, found.true_density, theme.ink))
+    tallest = max(density.max() for density in found.densities.values())
+    top = max(tallest, min(found.true_density.max(), 3 * tallest)) or 1.0
     figure = base.figure(
         theme,
         traces,
-        base.axis(theme, f"{symbol}({found.time:.3g})", range=found.bins[[0, -1]].tolist()),
-        base.axis(theme, "probability density", rangemode="tozero"),
-        hovermode="closest",
+        base.axis(theme, title, range=found.bins[[0, -1]].tolist()),
+        base.axis(theme, "probability density", range=[0, 1.06 * float(top)]),
     )
     summary = f"Histograms at t = {found.time:.3g} against the {name}"
     if outside := max(found.outside.values()):
-        summary += f"; up to {formatting.counted(outside, 'path')} off the plot"
+        summary += f"; up to {formatting.counted(outside, 'path')} lost or off the plot"
     return Plot(figure, summary + ".")

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from components.style import formatting
 from components.style.theme import Theme, translucent
 from solver.arrays import Array, edges
-from solver.studies.batch import CEILING
+from solver.truth.ladder import CEILING
 
 Spec: TypeAlias = dict[str, Any]
 
@@ -26,6 +26,20 @@ def packed(values: ArrayLike) -> Spec:
         array = np.ascontiguousarray(values, dtype="<f4")
     spec = {"dtype": "f4", "bdata": base64.b64encode(array.tobytes()).decode()}
     return spec | {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else spec
+
+
+def heights(trace: Spec) -> Array:
+    return _unpacked(trace["y"])
+
+
+def _unpacked(spec: Spec) -> Array:
+    return np.frombuffer(base64.b64decode(spec["bdata"]), "<f4").astype(float)
+
+
+def separated(x: Array, rows: Array) -> tuple[Array, Array]:
+    """Several curves over the same x as one, with gaps between them."""
+    gaps = np.full((len(rows), 1), np.nan)
+    return np.tile(np.append(x, np.nan), len(rows))[:-1], np.hstack([rows, gaps]).ravel()[:-1]
 
 
 def line(
@@ -130,20 +144,25 @@ def axis(theme: Theme, title: str, **more: Any) -> Spec:
         "gridcolor": theme.grid,
         "linecolor": theme.grid,
         "zeroline": False,
-        "fixedrange": theme.touch,  # a finger on a plot should scroll the page
         "exponentformat": "power",
         "hoverformat": ".4~g",
         **more,
     }
 
 
-def time_axis(theme: Theme, horizon: float) -> Spec:
-    return axis(theme, "t", range=[0, horizon], dtick=horizon / 4, tickformat=".4~g")
+def time_axis(theme: Theme, horizon: float, beside: Iterable[Spec] = ()) -> Spec:
+    """Long enough for the traces ``beside`` too."""
+    end = max(
+        horizon, float(_finite(_unpacked(trace["x"]) for trace in beside).max(initial=0)) / 1.001
+    )
+    ticks = {"dtick": end / 4} if end in (0.25, 0.5, 1, 2) else {}
+    return axis(theme, "t", range=[0, end], tickformat=".4~g", **ticks)
 
 
 def m_axis(theme: Theme, levels: Array, title: str = "cells m") -> Spec:
     ends = [math.log10(levels[0]) - 0.1, math.log10(levels[-1]) + 0.1]
-    return axis(theme, title, type="log", tickvals=levels.tolist(), tickangle=0, range=ends)
+    ticks = levels[:: -2 if theme.projector else -1][::-1].tolist()
+    return axis(theme, title, type="log", tickvals=ticks, tickangle=0, range=ends)
 
 
 def _finite(series: Iterable[Array]) -> Array:
@@ -165,9 +184,13 @@ def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float =
 
 
 def value_axis(
-    theme: Theme, title: str, truth: Iterable[Array], others: Iterable[Array] = ()
+    theme: Theme,
+    title: str,
+    truth: Iterable[Array],
+    others: Iterable[Array] = (),
+    beside: Iterable[Spec] = (),
 ) -> Spec:
-    """Spans the truth, and the others as far as they stay near it."""
+    """Spans the truth and the traces ``beside`` it, and the others as far as they stay near."""
     core, rest = _finite(truth), _finite(others)
     core = core if len(core) else rest
     if not len(core):
@@ -180,6 +203,9 @@ def value_axis(
     span = high - low or abs(high) or 1.0
     low = max(float(rest.min(initial=low)), low - 1.5 * span)
     high = min(float(rest.max(initial=high)), high + 1.5 * span)
+    if len(asked := _finite(map(heights, beside))):
+        ends = np.quantile(asked, (0.001, 0.999))
+        low, high = min(low, float(ends[0])), max(high, float(ends[1]))
     pad = 0.06 * (high - low or span)
     return axis(theme, title, range=[low - pad, high + pad])
 
@@ -209,7 +235,7 @@ def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **mor
             "paper_bgcolor": theme.paper,
             "plot_bgcolor": theme.paper,
             "font": {"family": family, "size": size, "color": theme.muted},
-            "margin": {"l": 4.8 * size, "r": 1.2 * size, "t": 0.4 * size, "b": 2.9 * size},
+            "margin": {"l": 4.6 * size, "r": 1.2 * size, "t": 0.4 * size, "b": 2.9 * size},
             "showlegend": False,  # the page draws its own; an exported image turns this one on
             "legend": {
                 "orientation": "h",
@@ -227,3 +253,9 @@ def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **mor
             **more,
         },
     }
+
+
+def message(theme: Theme, text: str) -> Spec:
+    """In the place of a plot that does not apply."""
+    hidden = axis(theme, "", visible=False, fixedrange=True)
+    return figure(theme, [], hidden, dict(hidden), annotations=[note(theme, text)])

@@ -1,6 +1,6 @@
 """The error against m, time, paths and work, and the weak error."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,20 +10,23 @@ from components.figures.base import Plot, Spec
 from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
-from solver.studies.batch import levels_for
-from solver.studies.statistics import FIRST_FITTED_M, NORMS, Estimate
-from solver.studies.summaries import Summary, running_sizes
+from solver.schemes.work import work_per_path
+from solver.studies.convergence import Trend
+from solver.studies.orders import FIRST_FITTED_M
+from solver.studies.statistics import Estimate
+from solver.studies.summaries import Ends, kept_times, running_sizes
+from solver.truth.norms import NORMS
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
 _CEILING = 100  # times the size of the solution
 
 
-def _first(summaries: Mapping[str, Summary]) -> Summary:
-    return next(iter(summaries.values()))
+def _first(trends: Mapping[str, Trend]) -> Trend:
+    return next(iter(trends.values()))
 
 
-def _error_axis(theme: Theme, title: str, series: list[Array], summary: Summary) -> Spec:
-    return base.log_axis(theme, title, series, _CEILING * summary.scale)
+def _error_axis(theme: Theme, title: str, series: list[Array], trend: Trend) -> Spec:
+    return base.log_axis(theme, title, series, _CEILING * float(trend.figures.peak))
 
 
 def _remarks(theme: Theme, series: list[Array]) -> list[Spec]:
@@ -33,49 +36,54 @@ def _remarks(theme: Theme, series: list[Array]) -> list[Spec]:
     return [base.note(theme, "No path lasts to the end" if lost else "The error is zero")]
 
 
+def _trusted_m(trends: Mapping[str, Trend]) -> float:
+    return min(trend.trusted_m for trend in trends.values())
+
+
 def _against_m(
-    theme: Theme, traces: list[Spec], series: list[Array], title: str, summary: Summary
+    theme: Theme, traces: list[Spec], series: list[Array], title: str, trends: Mapping[str, Trend]
 ) -> Spec:
-    m, trusted = summary.ensemble.m, summary.ensemble.truth.trusted_m
-    levels = levels_for(m)
+    first, trusted = _first(trends), _trusted_m(trends)
+    m, levels = first.ensemble.m, first.m
     shapes, notes = [base.upright(theme, m)], _remarks(theme, series)
     if trusted < levels[-1]:
         shapes.append(base.upright(theme, max(trusted * 1.4, 1), int(levels[-1]) * 2))
         notes.append(base.note(theme, "reference too coarse", 1, 1, xanchor="right"))
-    xaxis = base.m_axis(theme, levels, f"cells m (dotted line: m = {m})")
-    yaxis = _error_axis(theme, title, series, summary)
+    xaxis = base.m_axis(theme, levels, f"cells m (dotted: m = {m})")
+    yaxis = _error_axis(theme, title, series, first)
     return base.figure(theme, traces, xaxis, yaxis, shapes=shapes, annotations=notes)
 
 
-def against_m(theme: Theme, summaries: Mapping[str, Summary], norm: str) -> Plot:
-    tables = {method: summary.table(norm) for method, summary in summaries.items()}
-    traces = [
-        base.points(
-            theme,
-            method,
-            table.m,
-            table.mean,
-            f"{formatting.label(method)}, slope {formatting.order(table.order and -table.order)}",
-            error_y=base.error_bars(theme, method, table.mean, table.high - table.mean),
+def _orders(trends: Mapping[str, Trend]) -> str:
+    parts = []
+    for method, trend in trends.items():
+        order, levels, why_none = trend.fit
+        first = f" (from m = {levels[0]})" if levels and levels[0] > FIRST_FITTED_M else ""
+        found = f"none ({why_none.value})" if why_none else formatting.order(order) + first
+        parts.append(f"{formatting.label(method)} {found}")
+    return f"Order: {', '.join(parts)}"
+
+
+def against_m(theme: Theme, trends: Mapping[str, Trend], behind: Sequence[Spec] = ()) -> Plot:
+    traces = []
+    for method, trend in trends.items():
+        label, order, errors = formatting.label(method), trend.fit.order, trend.errors
+        name = f"{label}, slope {formatting.order(order and -order)}"
+        bars = base.error_bars(theme, method, errors.mean, errors.margin)
+        traces.append(
+            base.points(theme, method, trend.m, errors.mean, name, error_y=bars, legendgroup=label)
         )
-        for method, table in tables.items()
-    ]
-    series = [table.mean for table in tables.values()]
-    figure = _against_m(theme, traces, series, AXIS_TITLES[norm], _first(summaries))
-    truth = _first(summaries).ensemble.truth
-    orders = [f"{formatting.label(m)} {formatting.order(t.order)}" for m, t in tables.items()]
-    sentence = f"Order: {', '.join(orders)}"
-    if truth.kind == "reference":
-        reach = (
-            f"up to m = {truth.trusted_m:g}" if truth.trusted_m >= 2 else "only as a rough guide"
-        )
-        sentence = f"The reference has m = {truth.reference_m}, and can be trusted {reach}"
-    odd = np.sum([summary.huge_or_lost for summary in summaries.values()], axis=0)
-    counts = [
-        f"{n:,} at m = {m}"
-        for n, m in zip(odd, levels_for(_first(summaries).ensemble.m), strict=True)
-        if n
-    ]
+    series = [*(trend.errors.mean for trend in trends.values()), *map(base.heights, behind)]
+    first = _first(trends)
+    figure = _against_m(theme, [*behind, *traces], series, AXIS_TITLES[first.norm], trends)
+    yardstick, trusted, sentence = first.ensemble.yardstick, _trusted_m(trends), _orders(trends)
+    if yardstick.kind == "reference":
+        reach = f"up to m = {trusted:g}" if trusted >= 2 else "only as a rough guide"
+        sentence = f"The reference has m = {yardstick.reference_m}, and can be trusted {reach}"
+        if trusted >= 2 and any(trend.fit.why_none for trend in trends.values()):
+            sentence += f". {_orders(trends)}"
+    odd = np.max([trend.lost + trend.huge for trend in trends.values()], axis=0)
+    counts = [f"{n:,} at m = {m}" for n, m in zip(odd, first.m, strict=True) if n]
     if len(counts) > 3:
         counts[2:] = ["and more"]
     return Plot(
@@ -84,29 +92,24 @@ def against_m(theme: Theme, summaries: Mapping[str, Summary], norm: str) -> Plot
 
 
 def with_interval(
-    theme: Theme, method: str, x: Array, errors: Estimate, name: str = "", **more: Any
+    theme: Theme, method: str, x: Array, mean: Array, margin: Array, name: str = "", **more: Any
 ) -> list[Spec]:
     name, colour = name or formatting.label(method), theme.colour(method)
-    low = np.maximum(errors.mean - errors.margin, errors.mean / 10)
+    low = np.maximum(mean - margin, mean / 10)
     return [
-        base.ribbon(f"{name}, 95% interval", x, low, errors.mean + errors.margin, colour, 0.2),
-        base.line(theme, name, x, errors.mean, colour, **more),
+        base.ribbon(f"{name}, 95% interval", x, low, mean + margin, colour, 0.2, legendgroup=name),
+        base.line(theme, name, x, mean, colour, legendgroup=name, **more),
     ]
 
 
 def _curves(
-    theme: Theme,
-    x: Array,
-    curves: Mapping[str, Estimate],
-    xaxis: Spec,
-    title: str,
-    summary: Summary,
+    theme: Theme, x: Array, curves: Mapping[str, Estimate], xaxis: Spec, title: str, trend: Trend
 ) -> Spec:
-    traces = [t for method, e in curves.items() for t in with_interval(theme, method, x, e)]
+    traces = [t for m, e in curves.items() for t in with_interval(theme, m, x, e.mean, e.margin)]
     if len(x) == 1:
         traces = [base.points(theme, method, x, errors.mean) for method, errors in curves.items()]
     series = [errors.mean for errors in curves.values()]
-    yaxis = _error_axis(theme, title, series, summary)
+    yaxis = _error_axis(theme, title, series, trend)
     return base.figure(theme, traces, xaxis, yaxis, annotations=_remarks(theme, series))
 
 
@@ -117,33 +120,30 @@ def _last_values(curves: Mapping[str, Estimate]) -> str:
     )
 
 
-def against_time(theme: Theme, summaries: Mapping[str, Summary], norm: str) -> Plot:
-    first = _first(summaries)
-    curves = {method: summary.estimate("profile") for method, summary in summaries.items()}
+def against_time(theme: Theme, trends: Mapping[str, Trend], curves: Mapping[str, Estimate]) -> Plot:
+    first = _first(trends)
     xaxis = base.time_axis(theme, first.ensemble.model.horizon)
-    figure = _curves(theme, first.times, curves, xaxis, "mean |error| at t", first)
+    figure = _curves(theme, kept_times(first.ensemble), curves, xaxis, "mean |error| at t", first)
     return Plot(figure, f"Mean error at the last midpoint: {_last_values(curves)}.")
 
 
-def against_paths(theme: Theme, summaries: Mapping[str, Summary], norm: str) -> Plot:
-    first = _first(summaries)
-    curves = {m: s.estimate("running").at(NORMS.index(norm)) for m, s in summaries.items()}
+def against_paths(
+    theme: Theme, trends: Mapping[str, Trend], running: Mapping[str, Estimate]
+) -> Plot:
+    first = _first(trends)
+    curves = {method: found.at(NORMS.index(first.norm)) for method, found in running.items()}
     sizes = np.array(running_sizes(first.ensemble.paths))
     xaxis = base.axis(theme, "number of paths n", type="log", dtick=1, exponentformat="none")
-    figure = _curves(theme, sizes, curves, xaxis, AXIS_TITLES[norm], first)
+    figure = _curves(theme, sizes, curves, xaxis, AXIS_TITLES[first.norm], first)
     paths = formatting.counted(first.ensemble.paths, "path")
     return Plot(figure, f"Mean error with {paths}: {_last_values(curves)}.")
 
 
-TRENDS = {"m": against_m, "time": against_time, "paths": against_paths}
-
-
-def weak_and_strong(theme: Theme, summaries: Mapping[str, Summary]) -> Plot:
+def weak_and_strong(theme: Theme, trends: Mapping[str, Trend], ends: Mapping[str, Ends]) -> Plot:
     """Both at the last midpoint: the mean of the error's size, and the size of its mean."""
-    traces, series = [], []
-    levels = levels_for(_first(summaries).ensemble.m)
-    for method, summary in summaries.items():
-        strong, weak = summary.estimate("strong").mean, summary.estimate("weak")
+    traces, series, levels = [], [], _first(trends).m
+    for method, found in ends.items():
+        strong, weak = Estimate(*found.absolute).mean, Estimate(*found.signed)
         size, name = np.abs(weak.mean), formatting.label(method)
         weak_trace = base.points(theme, method, levels, size, f"{name}, weak", dash="dot")
         shape = weak_trace["marker"]["symbol"]
@@ -152,37 +152,59 @@ def weak_and_strong(theme: Theme, summaries: Mapping[str, Summary]) -> Plot:
         ]
         traces += [base.points(theme, method, levels, strong, f"{name}, strong"), weak_trace]
         series += [strong, size]
-    figure = _against_m(theme, traces, series, "error at the end", _first(summaries))
+    figure = _against_m(theme, traces, series, "error at the end", trends)
+    if not _first(trends).ensemble.is_random:
+        return Plot(figure, "Without noise, the weak and the strong error are the same.")
     return Plot(
         figure, "Strong is E|error| and weak is |E error|; a hollow mark cannot be told from zero."
     )
 
 
-def against_work(theme: Theme, summaries: Mapping[str, Summary], norm: str) -> Plot:
-    first = _first(summaries)
-    levels, solved = levels_for(first.ensemble.m), sum(map(len, first.ensemble.batches))
-    timed = levels >= FIRST_FITTED_M  # on fewer cells, the time is all overhead
-    errors = {method: summary.table(norm).mean[timed] for method, summary in summaries.items()}
+def _winner(trends: Mapping[str, Trend], work: Mapping[str, Array], shown: Array) -> str:
+    """At the most work that all methods reach, and only if no other's interval comes near."""
+    common, spans = min(values[-1] for values in work.values()), {}
+    for method, trend in trends.items():
+        errors = trend.errors.at(shown)  # type: ignore[arg-type]
+        mean = np.exp(np.interp(np.log(common), np.log(work[method]), np.log(errors.mean)))
+        margin = mean * (0.05 + np.nan_to_num(errors.margin / errors.mean)[-1])
+        spans[method] = np.nan_to_num([mean - margin, mean + margin], nan=np.inf)
+    best = min(spans, key=lambda method: spans[method][1])
+    near = [formatting.label(m) for m in spans if spans[m][0] <= spans[best][1]]
+    if (
+        _trusted_m(trends) < FIRST_FITTED_M
+        or trends[best].is_rounding[-1]
+        or not np.isfinite(spans[best][1])
+    ):
+        return "these errors cannot rank the methods"
+    return (
+        f"for equal work, {' and '.join(near)} {'ends lowest' if len(near) == 1 else 'end level'}"
+    )
+
+
+def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
+    first = _first(trends)
+    shown, model = first.m >= FIRST_FITTED_M, first.ensemble.model
+    levels = first.m[shown]
+    work = {method: work_per_path(model, method, 1) * levels for method in trends}
+    series = [trend.errors.mean[shown] for trend in trends.values()]
     traces = [
         base.points(
             theme,
             method,
-            summary.record["seconds"][timed] / solved * 1e6,
-            errors[method],
-            text=[str(m) for m in levels[timed]],
-            hovertemplate="m = %{text}: %{y:.3g} in %{x:.3g} µs",
+            work[method],
+            errors,
+            text=[str(m) for m in levels],
+            hovertemplate="m = %{text}: %{y:.3g} in %{x:,} operations",
         )
-        for method, summary in summaries.items()
+        for method, errors in zip(trends, series, strict=True)
     ]
-    series = list(errors.values())
     figure = base.figure(
         theme,
         traces,
-        base.axis(theme, "measured time per path (µs)", type="log", dtick="D2", tickformat="~g"),
-        _error_axis(theme, AXIS_TITLES[norm], series, first),
+        base.axis(theme, "operations per path (counted)", type="log", dtick="D2", tickformat="~s"),
+        _error_axis(theme, AXIS_TITLES[first.norm], series, first),
         hovermode="closest",
         annotations=_remarks(theme, series),
     )
-    best = min(errors, key=lambda method: np.nan_to_num(errors[method][-1], nan=np.inf))
     span = f"from {FIRST_FITTED_M} to {levels[-1]}"
-    return Plot(figure, f"Each mark doubles m, {span}; {formatting.label(best)} ends lowest.")
+    return Plot(figure, f"Each mark doubles m, {span}; {_winner(trends, work, shown)}.")

@@ -1,5 +1,6 @@
 """The method's own objects: basis functions, approximations, matrices and spectrum."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -13,6 +14,9 @@ from solver.arrays import Array, edges, midpoints
 from solver.equations.kernel import Kernel
 from solver.paper.anatomy import Anatomy
 from solver.paper.theorems import LEVELS, TheoremCheck, on_square
+from solver.truth.norms import trapezoid_averages
+
+_NUMBERED = 8  # a matrix up to this size shows its numbers
 
 
 def _waves(theme: Theme, rows: Array, letter: str, horizon: float) -> Spec:
@@ -48,14 +52,22 @@ def walsh_plot(theme: Theme, m: int, horizon: float) -> Plot:
 
 
 def forcing_plot(theme: Theme, parts: Anatomy) -> Plot:
-    horizon, f = parts.model.horizon, parts.fine_f
-    traces = [
-        base.fine_path(theme, "f", f, horizon, theme.ink),
-        base.steps(theme, "Walsh approximation", parts.f, horizon, theme.colour(parts.method)),
-    ]
-    yaxis = base.value_axis(theme, "f(t)", [f], [parts.f])
+    """A constant f would show nothing, so the solution then takes its place."""
+    horizon, name, curve, averages = parts.model.horizon, "f", parts.fine_f, parts.f
     summary = f"f's first {parts.m} Walsh terms give its average on each cell"
-    summary += ", with B read at the midpoint." if parts.model.f.is_random else "."
+    summary += ", with B read at the midpoint." if parts.forcing.is_random else "."
+    if parts.forcing.constant is not None:
+        name, curve = "x", parts.fine_x
+        averages = trapezoid_averages(curve[:, None], parts.m)[:, 0]
+        summary = (
+            f"f = {parts.forcing.constant:g} needs one term, so here is the solution x instead: "
+            f"its first {parts.m} terms are its cell averages."
+        )
+    traces = [
+        base.fine_path(theme, name, curve, horizon, theme.ink),
+        base.steps(theme, "Walsh approximation", averages, horizon, theme.colour(parts.method)),
+    ]
+    yaxis = base.value_axis(theme, f"{name}(t)", [curve], [averages])
     return Plot(base.figure(theme, traces, base.time_axis(theme, horizon), yaxis), summary)
 
 
@@ -121,15 +133,25 @@ def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
     return Plot(figure, "; ".join(verdicts) + ".")
 
 
+def _entry(value: float) -> str:
+    if not np.isfinite(value) or abs(value) < 1e-12:
+        return "0" if np.isfinite(value) else ""
+    text = f"{value:.3f}".rstrip("0").rstrip(".") if 0.001 <= abs(value) < 10 else f"{value:.2g}"
+    return re.sub(r"^(-?)0\.", r"\1.", text).replace("e-0", "e-").replace("-", "−")
+
+
 def matrix_plot(theme: Theme, matrix: Array, summary: str) -> Plot:
     trace = base.heat_map(theme, matrix, "row %{y}, column %{x}: %{z:.4~g}", xgap=1, ygap=1)
+    if len(matrix) <= _NUMBERED:
+        trace |= {"text": [list(map(_entry, row)) for row in matrix], "texttemplate": "%{text}"}
+        trace |= {"showscale": False, "textfont": {"color": theme.ink}}
     span = [-0.5, len(matrix) - 0.5]
     ticks = {"dtick": max(len(matrix) // 4, 1), "showgrid": False, "constrain": "domain"}
     figure = base.figure(
         theme,
         [trace],
         base.axis(theme, "column", range=span, **ticks),
-        base.axis(theme, "row", range=span[::-1], scaleanchor="x", **ticks),
+        base.axis(theme, "row", range=span[::-1], **ticks),
         hovermode="closest",
     )
     figure["layout"]["margin"] |= {"l": 3.4 * theme.font_size}

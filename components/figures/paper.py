@@ -9,7 +9,7 @@ from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
 from solver.paper import printed as published
-from solver.paper.experiments import TABLE_3_M
+from solver.paper.experiments import TABLE_3_M, paper_margin
 from solver.studies.statistics import Estimate
 
 _DASHES = ("dot", "solid")
@@ -35,7 +35,9 @@ def trend_plot(
     for (case, (t, curves)), dash in zip(cases.items(), _DASHES, strict=True):
         for method, errors in curves.items():
             name = f"{formatting.label(method)}, {case}"
-            traces += with_interval(theme, method, t, errors, name, dash=dash)
+            traces += with_interval(
+                theme, method, t, errors.mean, paper_margin(errors), name, dash=dash
+            )
             series.append(errors.mean)
         ends.append(f"{formatting.figure(curves['walsh'].mean[-1])} for {case}")
     yaxis = base.log_axis(theme, "mean |error| at t", series)

@@ -1,7 +1,7 @@
 """Step functions over the finely drawn true path."""
 
-from collections.abc import Mapping
-from html import escape
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,64 +10,51 @@ from components.figures.base import Plot, Spec
 from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
-from solver.cache.codec import Record
-from solver.equations.catalogue import Entry
 from solver.studies.ensemble import Ensemble
+from solver.studies.measures import TruePath
+
+
+class PathLines(NamedTuple):
+    ensemble: Ensemble
+    number: int
+    truth_name: str
+    truth: TruePath
+    steps: Mapping[str, Array]
 
 
 def paths_plot(
     theme: Theme,
-    ensemble: Ensemble,
-    index: int,
-    truth: Record,
-    solutions: Mapping[str, Array],
+    lines: PathLines,
     symbol: str = "x",
     stratonovich: bool = False,
+    behind: Sequence[Spec] = (),
 ) -> Plot:
-    horizon, kind = ensemble.model.horizon, ensemble.truth.kind
-    stride = 2 if ensemble.m <= 256 else 1  # still four points to a cell, and half the ink
-    traces = [base.fine_path(theme, kind, truth["x"][::stride], horizon, theme.ink)]
-    others = list(solutions.values())
+    ensemble, truth, kind = lines.ensemble, lines.truth, lines.truth_name
+    horizon = ensemble.model.horizon
+
+    def thinned(values: Array) -> Array:
+        return values[:: 2 if len(values) > 8 * max(ensemble.m, 128) else 1]  # still 4 to a cell
+
+    traces = [base.fine_path(theme, kind, thinned(truth.x), horizon, theme.ink)]
     traces += [
         base.steps(theme, formatting.label(method), x, horizon, theme.colour(method))
-        for method, x in solutions.items()
+        for method, x in lines.steps.items()
     ]
-    if stratonovich and "stratonovich" in truth:  # on top, as the paper's steps would hide it
-        others.append(truth["stratonovich"][::stride])
+    others = list(lines.steps.values())
+    if stratonovich and truth.stratonovich.size:  # on top, as the paper's steps would hide it
+        others.append(thinned(truth.stratonovich))
         traces.append(base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight))
     figure = base.figure(
         theme,
-        traces,
-        base.time_axis(theme, horizon),
-        base.value_axis(theme, f"{symbol}(t)", [truth["x"]], others),
-        uirevision=f"{ensemble.equation_key[:12]} {ensemble.seed} {index}",
+        [*behind, *traces],
+        base.time_axis(theme, horizon, behind),
+        base.value_axis(theme, f"{symbol}(t)", [truth.x], others, behind),
     )
-    last = truth["x"][-1 - (len(truth["x"]) - 1) // (2 * ensemble.m)]
-    ends = [f"{kind} {_ending(last)}"]
-    ends += [f"{formatting.label(method)} {_ending(x[-1])}" for method, x in solutions.items()]
-    return Plot(figure, f"Path {index} at the last midpoint: {', '.join(ends)}.")
+    ends = [f"{formatting.label(method)} {_ending(x[-1])}" for method, x in lines.steps.items()]
+    if len(truth.x) > 2 * ensemble.m:
+        ends.insert(0, f"{kind} {_ending(truth.x[-1 - (len(truth.x) - 1) // (2 * ensemble.m)])}")
+    return Plot(figure, f"Path {lines.number} at the last midpoint: {', '.join(ends)}.")
 
 
 def _ending(value: float) -> str:
     return "lost" if np.isnan(value) else formatting.figure(value)
-
-
-def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Array) -> None:
-    """A second quantity of the model, such as the stock model's bond, on an axis of its own."""
-    name, horizon = f"{escape(entry.title, quote=False)} {entry.symbol}(t)", entry.equation.T
-    shared = {"yaxis": "y2", "legendgroup": "companion"}
-    figure["data"] += [
-        base.fine_path(theme, name, truth[::32], horizon, theme.muted, dash="dot", **shared),
-        base.steps(
-            theme, f"{name}, steps", x, horizon, theme.muted, width=0.7, showlegend=False, **shared
-        ),
-    ]
-    side = base.value_axis(theme, name, [truth], [x])
-    figure["layout"]["yaxis2"] = side | {
-        "overlaying": "y",
-        "side": "right",
-        "showgrid": False,
-        "tickmode": "auto",
-        "nticks": 3,
-    }
-    figure["layout"]["margin"]["r"] = 4.2 * theme.font_size

@@ -6,14 +6,15 @@ import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
-from components.link.settings import CELL_STOPS, M_STOPS, NORM_LABELS, PATH_STOPS
+from components.link.settings import CELL_STOPS, M_STOPS, MAX_LINK_SEED, NORM_LABELS, PATH_STOPS
 from components.widgets import ids
-from components.widgets.blocks import aria, data, select, slider
+from components.widgets.blocks import action, aria, data, select, slider
+from components.widgets.glossary import explained
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import MAX_PARAMETERS
 from solver.schemes import SCHEMES
 
-SLIDER_SEEDS = (0, 999)
+SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 
 
 def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
@@ -45,9 +46,7 @@ def _methods() -> Component:
             [
                 html.Span(className=f"swatch method-{index}"),
                 html.Span(scheme.label),
-                html.Small(
-                    f"→ {scheme.calculus}", title=f"Converges to {scheme.calculus}'s solution"
-                ),
+                html.Small(f"→ {scheme.calculus}"),
             ],
             id=f"method-{name}",
             role="checkbox",
@@ -56,36 +55,67 @@ def _methods() -> Component:
         )
         for index, (name, scheme) in enumerate(SCHEMES.items())
     ]
-    return html.Fieldset([html.Legend("Methods"), *boxes], className="methods")
+    legend = html.Legend(["Methods", explained("stratonovich")])
+    return html.Fieldset([legend, *boxes], id="methods", className="methods")
 
 
-def _only_in(views: str, *children: Component) -> Component:
-    return html.Div(list(children), className="control-group", **data(views=views))
+def _only_in(views: str, *children: Component, class_name: str = "") -> Component:
+    return html.Div(list(children), className=f"control-group {class_name}", **data(views=views))
+
+
+def _sliders() -> Component:
+    new_noise = action("new-noise", "New noise", "chip small", id="new-noise")
+    return html.Div(
+        [
+            _only_in(
+                "lab more method expect",
+                *map(_parameter_slot, range(MAX_PARAMETERS)),
+                class_name="parameters",
+            ),
+            _only_in(
+                "method",
+                slider("cells", "Cells m", "m = {}", stops=CELL_STOPS, beside=explained("m")),
+            ),
+            _only_in(
+                "lab more expect",
+                slider(ids.M, "Cells m", "m = {}", stops=M_STOPS, beside=explained("m")),
+            ),
+            _only_in(
+                "lab more",
+                slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS, typed=(1, PATH_STOPS[-1])),
+            ),
+            slider(
+                ids.SEED,
+                "Seed",
+                "seed {}",
+                span=SLIDER_SEEDS,
+                typed=(0, MAX_LINK_SEED),
+                beside=new_noise,
+            ),
+        ],
+        className="control-group dock",
+    )
 
 
 def side_panel(catalogue: Mapping[str, Entry]) -> Component:
     norms = [html.Option(text, value=key) for key, text in NORM_LABELS.items()]
     groups = [
         _only_in(
+            "lab more method expect",
+            select(ids.EQUATION, "eq", "Equation", _equation_options(catalogue)),
+            class_name="chooser",
+        ),
+        _only_in("lab more method expect", html.P(id=ids.DESCRIPTION), class_name="about"),
+        _sliders(),
+        _only_in(
             "lab more method",
-            html.Div(
-                [
-                    select(ids.EQUATION, "eq", "Equation", _equation_options(catalogue)),
-                    html.P(id=ids.DESCRIPTION),
-                    *map(_parameter_slot, range(MAX_PARAMETERS)),
-                ]
-            ),
+            slider("path", "Path shown", "path {}", span=(0, 199), class_name="inline"),
         ),
-        html.Div(
-            [
-                _only_in("method", slider("cells", "Cells m", "m = {}", stops=CELL_STOPS)),
-                _only_in("lab more", slider(ids.M, "Cells m", "m = {}", stops=M_STOPS)),
-                _only_in("lab more", slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS)),
-                slider(ids.SEED, "Seed", "seed {}", span=SLIDER_SEEDS),
-            ],
-            className="control-group dock",
+        _only_in(
+            "lab more",
+            _methods(),
+            select("norm", "norm", "Error norm", norms, beside=explained("norm")),
         ),
-        _only_in("lab more", _methods(), select("norm", "norm", "Error norm", norms)),
     ]
     return html.Aside(
         html.Div(groups, className="side-content"), className="side", **aria(label="Controls")

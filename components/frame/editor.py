@@ -1,54 +1,68 @@
-"""The typeset equation, and the fields in which it can be changed."""
+"""The typeset equation, and the box in which it can be changed."""
 
 from functools import lru_cache
 from typing import Any
 
-import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
 from components.link.equation_choice import Choice
+from components.link.settings import Settings
 from components.style import formatting
 from components.style.typeset import equation_tex, solution_tex
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
 from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.equation import model_of
-from solver.formula.tokens import MAX_LENGTH
-from solver.studies.supplied import contradicts_its_solution
+from solver.equations.script import MAX_TEXT
+from solver.truth.supplied import Verdict
+from solver.truth.yardstick import Yardstick, closed_form, finest_level
 
-_LABELS = {
-    "f": "f(t), which may hold B(t)",
-    "k1": "Drift kernel k1(s, t)",
-    "k2": "Noise kernel k2(s, t)",
-    "T": "End time T",
-    "drift": "Drift a(x)",
-    "diffusion": "Diffusion b(x)",
-    "exact": "Exact solution, if you know it",
+TEMPLATES = {
+    "SDE": "dX = θ(μ - X) dt + σ dW\nX(0) = 2",
+    "Integral equation": "x(t) = 1 + int(e^(-(t-s)) x(s) ds) + int(σ s x(s) dB(s))",
+    "System": "dx = v dt\ndv = -(4x + c v) dt + σ dW\nx(0) = 1, v(0) = 0, T = 6",
+    "Two noises": "dS = sqrt(V) S dW1\ndV = 2 (0.04 - V) dt + 0.2 sqrt(V) dW2\n"
+    "S(0) = 100, V(0) = 0.04, corr(W1, W2) = ρ",
+    "Stratonovich": "dX = σ X ∘ dW\nX(0) = 1",
+    "Caputo": "D^α x = -x + σ dW/dt\nx(0) = 1",
+    "Fractional noise": "dX = -X dt + σ dZ\nZ = fbm(H), X(0) = 0",
 }
 _HELP = (
-    "Type as you would write: 2t, e^(-t), (t-s)^(-0.3), sqrt(x). "
-    "Greek letters (mu, σ) get sliders. "
-    f"A solution may hold int(s dB). At most {MAX_LENGTH} characters each."
+    "One statement a line, as on the board or pasted from LaTeX. Any free letter gets a slider. "
+    f"Add T = 2 for the end time, or exact X(t) = … for a known solution. At most {MAX_TEXT:,} characters."
 )
 
 
-def _field(key: str) -> Component:
-    name = f"edit-{key}"
-    return html.Div(
+def _editor() -> Component:
+    box = html.Div(
         [
-            html.Label(_LABELS[key], htmlFor=name),
-            dbc.Input(id=name, type="text", value="", size="sm", autocomplete="off"),
-            html.Div(id=f"{name}-message", className="mistake", **aria(live="polite")),
+            html.Div(id="edit-backdrop", **aria(hidden="true")),
+            html.Textarea(
+                id=ids.EDITOR_TEXT,
+                rows=3,
+                spellCheck="false",
+                **data(limit=MAX_TEXT),
+                **aria(label="The equation as text", describedby="edit-message edit-help"),
+            ),
         ],
-        className=f"field field-{key}",
-        spellCheck="false",
-        **data(key=key, kind="formula", limit=MAX_LENGTH),
+        className="text-box",
     )
+    templates = [
+        html.Button(name, className="chip", **data(action="template", text=text))
+        for name, text in TEMPLATES.items()
+    ]
+    aside = [
+        html.Div(
+            templates, className="templates", role="group", **aria(label="Start from a template")
+        ),
+        html.P(_HELP, id="edit-help", className="help"),
+    ]
+    message = html.Div(id="edit-message", className="mistake", **aria(live="polite"))
+    return html.Div([html.Div([box, message]), html.Div(aside)], id="editor")
 
 
 def equation_panel() -> Component:
-    stated = [formula(id=ids.EQUATION_TEX), formula(id=ids.COMPANION_TEX)]
+    stated = [html.Span(id=ids.EQUATION_TEX, className="statements"), formula(id=ids.COMPANION_TEX)]
     solved = [
         html.Span(id=ids.SOLUTION_NOTE, className="tag"),
         formula(id=ids.SOLUTION_TEX),
@@ -61,49 +75,64 @@ def equation_panel() -> Component:
         tabIndex=0,
         **aria(label="The equation and its solution"),
     )
+    row = html.Div(
+        [formulas, toggle("edit", "Edit", **aria(label="Edit this equation"))],
+        className="equation-row",
+    )
     return html.Div(
-        [
-            html.Div([formulas, toggle("edit", "Edit this equation")], className="equation-row"),
-            html.Div([*map(_field, _LABELS), html.P(_HELP, className="help")], id="editor"),
-        ],
+        [row, html.P(id="settings-line"), _editor()],
+        id="equation-panel",
         className="panel equation-panel",
-        **data(views="lab more method"),
+        **data(views="lab more method expect"),
     )
 
 
 @lru_cache(maxsize=128)
 def presented(entry: Entry) -> Updates:
-    solution, other = solution_tex(entry.equation, entry.symbol), entry.companion
-    note = "Exact" if solution else "No closed form is known: a finer solution is the reference."
-    if entry.key == TYPED_KEY and entry.equation.exact is not None:
-        note = "Supplied"
-    interval = rf",\quad 0 \le t < {entry.equation.T:g}"
-    formulas = {
-        ids.EQUATION_TEX: equation_tex(entry.equation, entry.symbol) + interval,
-        ids.SOLUTION_TEX: solution,
-        ids.COMPANION_TEX: other and equation_tex(other.equation, other.symbol),
-        ids.COMPANION_SOLUTION_TEX: solution
-        and other
-        and solution_tex(other.equation, other.symbol),
-    }
+    other = entry.companion
+    statements = [*equation_tex(entry.equation, entry.symbol), rf"0 \le t < {entry.equation.T:g}"]
     return {
         ids.DESCRIPTION: {"text": entry.description},
+        ids.EQUATION_TEX: {"formulas": statements},
+        ids.COMPANION_TEX: {
+            "tex": r",\ ".join(equation_tex(other.equation, other.symbol)) if other else ""
+        },
+    }
+
+
+def _known(settings: Settings) -> Yardstick:
+    ensemble = settings.ensemble
+    return closed_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
+
+
+def presented_solution(settings: Settings) -> Updates:
+    """This waits for the checks, as it is where the word "exact" is printed."""
+    entry, known = settings.entry, _known(settings)
+    is_sound = known.verdict is not Verdict.NEITHER
+    tex = known.formula and solution_tex(
+        entry.equation, entry.symbol, known.output, supplied=is_sound
+    )
+    note = "No closed form is known: a finer solution is the reference."
+    if known.formula is not None:
+        note = "Exact" if tex else "The exact solution is known, but too long to show."
+    elif known.doubts:
+        note = "A finer solution is the reference."
+    if known.kind == "supplied":
+        is_other = known.verdict is Verdict.STRATONOVICH
+        note = "Supplied, Stratonovich's" if is_other else "Supplied, not checked"
+    elif known.verdict is Verdict.AS_STATED and entry.key == TYPED_KEY and tex:
+        note = "Supplied, and checked"
+    other = entry.companion
+    beside = tex and other and solution_tex(other.equation, other.symbol)
+    return {
         ids.SOLUTION_NOTE: {"text": note},
-        **{key: data(tex=tex or "") for key, tex in formulas.items()},
+        ids.SOLUTION_TEX: {"tex": tex or ""},
+        ids.COMPANION_SOLUTION_TEX: {"tex": beside or ""},
     }
 
 
 def editor_state(choice: Choice) -> dict[str, Any]:
-    """What the browser needs to fill the fields and the parameters' sliders."""
-    mistakes = dict(choice.mistakes)
-    if (
-        choice.entry
-        and choice.texts["exact"]
-        and contradicts_its_solution(model_of(choice.entry.equation))
-    ):
-        mistakes["exact"] = (
-            "does not seem to solve this equation: the error against it does not fall"
-        )
+    """What the browser needs to fill the box and the parameters' sliders."""
     parameters = [
         {
             "name": name,
@@ -113,4 +142,14 @@ def editor_state(choice: Choice) -> dict[str, Any]:
         }
         for name, value in choice.values.items()
     ]
-    return {"texts": choice.texts, "mistakes": mistakes, "parameters": parameters}
+    mistakes = [
+        {
+            "text": f"{error.part[0].upper()}{error.part[1:]}: {error.cause}"
+            if error.line
+            else str(error),
+            "line": error.line,
+            "position": error.position,
+        }
+        for error in choice.mistakes
+    ]
+    return {"text": choice.text, "mistakes": mistakes, "parameters": parameters}

@@ -11,8 +11,10 @@ from components.frame.controls import side_panel
 from components.frame.editor import equation_panel
 from components.link.settings import VIEW_LABELS
 from components.views import skeleton
+from components.views.lessons import go_to_step
 from components.widgets import ids
 from components.widgets.blocks import action, aria, choices, data, toggle
+from components.widgets.glossary import explanations
 
 INDEX = """<!DOCTYPE html>
 <html lang="en">
@@ -41,6 +43,7 @@ class LeanDash(Dash):
 
 def _header() -> Component:
     items = [action(name, label, "", **data(file=file)) for name, label, file in _EXPORTS]
+    items.append(action("print", "Print", ""))
     exports = html.Details(
         [html.Summary("Export", className="chip"), html.Div(items, className="panel menu")],
         id="export",
@@ -62,6 +65,23 @@ def _header() -> Component:
     )
 
 
+def _introduction() -> Component:
+    paper = html.A(
+        "Paikaray, Beuria and Parida",
+        href="https://arxiv.org/abs/2305.00823",
+        target="_blank",
+        rel="noopener",
+    )
+    sentence: list[Any] = [
+        "A stochastic Volterra equation drives a quantity by noise and by its own past; "
+        "we solve it by the Walsh method of ",
+        paper,
+        ".",
+    ]
+    start = go_to_step("Start here", "start-here", 1, "chip primary", id="start-here")
+    return html.Div([html.P(sentence), start], id="introduction", **data(views="lab"))
+
+
 def _status() -> Component:
     bar = html.Progress(id="progress-bar", **aria(label="Progress"))
     return html.Div(
@@ -77,7 +97,8 @@ def _status() -> Component:
 def page(site: Site) -> Component:
     main = html.Main(
         [
-            html.Div(id=ids.NOTICES, role="status"),
+            _introduction(),
+            html.Div(id=ids.NOTICES, className="doubts", role="status"),
             html.Div(id=ids.LESSON),
             equation_panel(),
             html.Div(skeleton("lab", site), id=ids.VIEW),
@@ -85,4 +106,5 @@ def page(site: Site) -> Component:
         ]
     )
     stores = [dcc.Store(id=ids.REQUEST), dcc.Store(id=ids.REPLY)]
-    return html.Div([_header(), side_panel(site.catalogue), main, *stores], id="page")
+    parts = [_header(), side_panel(site.catalogue), main, *explanations(), *stores]
+    return html.Div(parts, id="page")

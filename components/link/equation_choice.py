@@ -1,57 +1,66 @@
-"""The equation that a link states: one of the catalogue, or one that was typed."""
+"""The equation that a link states: one of the catalogue, a typed text, or typed parts."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 from components.link.settings import as_text
 from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.equation import Equation, arguments_of
-from solver.equations.parts import (
-    MAX_PARAMETERS,
-    parameters_in,
-    read_horizon,
-    read_part,
-)
+from solver.equations.equation import Equation, parameters_in, read_part, trees_of
+from solver.equations.parts import MAX_PARAMETERS, read_horizon
+from solver.equations.script import MAX_TEXT, read_script, with_values
+from solver.equations.system import Stated, System, arguments_of, script_of
+from solver.equations.writing import equation_text
 from solver.errors import EquationError
-from solver.formula.tokens import MAX_LENGTH
+from solver.formula.parser import MAX_LENGTH
+from solver.formula.text import to_text
+from solver.formula.vocabulary import folded
 
 PARAMETER_PREFIX = "p."
-# What each field means when a link leaves it out.
+TEXT = "text"
+# The parts of an Equation, and what each means when a link leaves it out.
 FIELDS = {"f": "1", "k1": "0", "k2": "0", "drift": "x", "diffusion": "x", "T": "1", "exact": ""}
 
-_FIRST_VALUES = {"alpha": 0.75, "beta": 0.25}  # as exponents, these give kernels that exist
-_USUAL_RANGES = {"alpha": (0.0, 1.0), "beta": (0.0, 1.0), "mu": (-2.0, 2.0)}
+_TITLE = "Your equation"
+_FIRST_VALUES = {
+    "alpha": 0.75,
+    "beta": 0.25,
+    "H": 0.75,
+}  # as exponents, these give kernels that exist
+_USUAL_RANGES = {
+    "alpha": (0.0, 1.0),
+    "beta": (0.0, 1.0),
+    "mu": (-2.0, 2.0),
+    "H": (0.01, 0.99),
+    "rho": (-1.0, 1.0),
+}
 
 
 @dataclass
 class Choice:
-    """``entry`` is None if there are mistakes. The texts are kept either way."""
+    """``entry`` is None if there are mistakes. What was typed is kept either way."""
 
     key: str
-    texts: dict[str, str]
+    text: str  # for the editor
     values: dict[str, float]
+    typed: dict[str, str] = field(default_factory=dict)  # for the link
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     entry: Entry | None = None
-    mistakes: dict[str, str] = field(default_factory=dict)
-    defaults: Mapping[str, float] = field(default_factory=dict)
+    mistakes: list[EquationError] = field(default_factory=list)
+    defaults: Mapping[str, float] = field(default_factory=dict)  # the catalogue's, or the text's
 
     @property
     def link(self) -> dict[str, str]:
-        texts = {key: text for key, text in self.texts.items() if text or key != "exact"}
-        return {
-            "eq": self.key,
-            **(texts if self.key == TYPED_KEY else {}),
-            **{
-                PARAMETER_PREFIX + name: as_text(value)
-                for name, value in self.values.items()
-                if value != self.defaults.get(name)
-            },
-        }
+        changed = {k: v for k, v in self.values.items() if v != self.defaults.get(k)}
+        values = {PARAMETER_PREFIX + name: as_text(value) for name, value in changed.items()}
+        return {"eq": self.key, **self.typed, **values}
 
     def range_of(self, name: str) -> tuple[float, float]:
         value = self.values[name]
+        if name not in self.ranges and 0 < value < 0.1 and name not in _USUAL_RANGES:
+            return 0.0, 10.0 ** max(math.floor(math.log10(value)) + 1, -300) * 2
         for low, high in (self.ranges.get(name) or _USUAL_RANGES.get(name, (0.0, 2.0)), (-2, 2)):
             if low <= value <= high:
                 return low, high
@@ -60,49 +69,112 @@ class Choice:
 
 
 @lru_cache(maxsize=128)
-def _equation(
-    parts: tuple[tuple[str, object], ...], values: tuple[tuple[str, float], ...]
-) -> Equation:
-    return Equation(**dict(parts), parameters=dict(values))  # type: ignore[arg-type]
+def _built(
+    kind: Callable[..., Stated],
+    parts: tuple[tuple[str, Any], ...],
+    values: tuple[tuple[str, float], ...],
+) -> Stated:
+    return kind(**dict(parts), parameters=dict(values))
 
 
-def texts_of(equation: Equation) -> dict[str, str]:
-    """For the editor. A known solution is left out, as the first edit would make it false."""
-    return {key: "" if key == "exact" else as_text(getattr(equation, key)) for key in FIELDS}
+def _finished(choice: Choice, entry: Entry | None, kind: Any, parts: Mapping[str, Any]) -> Choice:
+    try:
+        equation = _built(kind, tuple(parts.items()), tuple(choice.values.items()))
+    except EquationError as error:
+        choice.mistakes.append(error)
+    else:
+        choice.entry = (
+            replace(entry, equation=equation) if entry else Entry(TYPED_KEY, _TITLE, equation)
+        )
+    return choice
+
+
+@lru_cache(maxsize=256)
+def text_of(entry: Entry) -> str:
+    """A known solution is left out of an Equation's, as the first edit would make it false."""
+    equation = entry.equation
+    if isinstance(equation, Equation):
+        return equation_text(equation, entry.symbol)
+    text = with_values(equation.text, script_of(equation), equation.parameters)
+    return with_horizon(text, equation.T, tuple(equation.parameters)).strip()
+
+
+def with_horizon(text: str, value: object, declared: tuple[str, ...] = ()) -> str:
+    horizon, script = read_horizon(value), read_script(text, declared)
+    if horizon == 1 or any(statement.name == "T" for statement in script.statements):
+        return with_values(text, script, {"T": horizon})
+    return f"{text}\nT = {as_text(horizon)}"
+
+
+def _chosen(names: Mapping[str, float], given: Mapping[str, float]) -> dict[str, float]:
+    alike = {folded(name): value for name, value in given.items()}
+    return {name: given.get(name, alike.get(folded(name), usual)) for name, usual in names.items()}
 
 
 def from_catalogue(entry: Entry, given: Mapping[str, float]) -> Choice:
-    defaults = entry.equation.parameters
-    values = {name: given.get(name, value) for name, value in defaults.items()}
-    choice = Choice(entry.key, texts_of(entry.equation), values, entry.ranges, defaults=defaults)
-    parts = arguments_of(entry.equation)
+    defaults, parts = entry.equation.parameters, arguments_of(entry.equation)
     del parts["parameters"]
-    try:
-        equation = _equation(tuple(parts.items()), tuple(values.items()))
-        choice.entry = replace(entry, equation=equation)
-    except EquationError as error:
-        choice.mistakes[error.part] = error.cause
+    choice = Choice(entry.key, "", _chosen(defaults, given), ranges=entry.ranges, defaults=defaults)
+    choice = _finished(choice, entry, type(entry.equation), parts)
+    choice.text = text_of(
+        choice.entry if choice.entry and isinstance(entry.equation, System) else entry
+    )
     return choice
 
 
-def from_typing(link: Mapping[str, str], given: Mapping[str, float]) -> Choice:
+def _kept_through_a_mistake(choice: Choice, given: Mapping[str, float]) -> Choice:
+    """A half-typed formula must not cost a parameter its value."""
+    choice.values = dict(list((choice.values | dict(given)).items())[:MAX_PARAMETERS])
+    return choice
+
+
+def from_text(text: str, given: Mapping[str, float], is_being_typed: bool = False) -> Choice:
+    """Given values override the text's and are written into it, unless it is being typed."""
+    text = text[: MAX_TEXT + 1].replace("\r\n", "\n")
+    choice = Choice(TYPED_KEY, text, {}, {TEXT: text})
+    try:
+        # A slider that is left over from earlier typing must not change how the text is read.
+        declared = tuple(
+            name for name in given if len(name) > 2 and name in text and name != "gamma"
+        )
+        script = read_script(text, declared)
+        stated = {name: value for name, value in script.values.items() if name != "T"}
+    except EquationError as error:
+        choice.mistakes.append(error)
+        return _kept_through_a_mistake(choice, given)
+    free = {name: _FIRST_VALUES.get(name, 0.5) for name in script.parameters}
+    choice.values = _chosen(free | stated, given) | (stated if is_being_typed else {})
+    choice.text = choice.typed[TEXT] = with_values(text, script, choice.values)
+    choice.defaults = {name: choice.values[name] for name in stated}
+    return _finished(choice, None, System, {TEXT: choice.text})
+
+
+def from_parts(link: Mapping[str, str], given: Mapping[str, float]) -> Choice:
     texts = {key: link.get(key, default)[: MAX_LENGTH + 1] for key, default in FIELDS.items()}
-    choice = Choice(TYPED_KEY, texts, {})
     parts = {key: text for key, text in texts.items() if text.strip() or key != "exact"}
-    for key, text in parts.items():  # each on its own, so that every field gets its message
+    choice = Choice(TYPED_KEY, _parts_as_text(parts), {}, parts)
+    for key, text in parts.items():  # each on its own, so that every part gets its message
         try:
             _read_field(choice, key, text, given)
         except EquationError as error:
-            choice.mistakes[key] = error.cause
-    if choice.mistakes:  # a half-typed field must not cost a parameter its value
-        choice.values = dict(list((choice.values | dict(given)).items())[:MAX_PARAMETERS])
-        return choice
-    try:
-        equation = _equation(tuple(parts.items()), tuple(choice.values.items()))
-        choice.entry = Entry(TYPED_KEY, "Your equation", equation)
-    except EquationError as error:
-        choice.mistakes[error.part] = error.cause
+            choice.mistakes.append(error)
+    if choice.mistakes:
+        return _kept_through_a_mistake(choice, given)
+    if "gamma" in given:  # it decides how gamma(…) is read
+        choice.values.setdefault("gamma", given["gamma"])
+    choice = _finished(choice, None, Equation, parts)
+    if choice.entry and isinstance(equation := choice.entry.equation, Equation):
+        solution = trees_of(equation).get("exact")
+        choice.text = text_of(choice.entry) + (
+            f"\nexact x(t) = {to_text(solution)}" if solution else ""
+        )
     return choice
+
+
+def _parts_as_text(parts: Mapping[str, str]) -> str:
+    """For parts that cannot be read."""
+    line = "x(t) = {f} + int(({k1}) ({drift}) ds) + int(({k2}) ({diffusion}) dB)\nT = {T}"
+    return (line + "\nexact x(t) = {exact}" * ("exact" in parts)).format(**parts)
 
 
 def _read_field(choice: Choice, key: str, text: str, given: Mapping[str, float]) -> None:
@@ -112,4 +184,4 @@ def _read_field(choice: Choice, key: str, text: str, given: Mapping[str, float])
     for name in parameters_in(read_part(key, text, given)):
         if name not in choice.values and len(choice.values) == MAX_PARAMETERS:
             raise EquationError(key, f"an equation can have at most {MAX_PARAMETERS} parameters")
-        choice.values[name] = given.get(name, _FIRST_VALUES.get(name, 0.5))
+        choice.values[name] = given.get(name, _FIRST_VALUES.get(name, 0.5) if name != "H" else 0.5)

@@ -1,6 +1,6 @@
 """Read a link into validated settings, and write it back in its one standard form."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 from urllib.parse import parse_qsl, urlencode
@@ -8,15 +8,19 @@ from urllib.parse import parse_qsl, urlencode
 from components.link.equation_choice import (
     FIELDS,
     PARAMETER_PREFIX,
+    TEXT,
     Choice,
     from_catalogue,
-    from_typing,
+    from_parts,
+    from_text,
 )
 from components.link.settings import DEFAULT_EQUATION, DEFAULTS, READERS, Settings, as_text
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import read_number
+from solver.equations.script import system_parameter_named
+from solver.equations.system import model_of
 from solver.errors import EquationError, quoted
-from solver.formula.vocabulary import parameter_named
+from solver.formula.vocabulary import folded, parameter_named
 
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000
@@ -37,12 +41,12 @@ class Reading:
     settings: Settings
     choice: Choice
     notices: list[Notice]
+    pinned: Settings | None = None
 
     @property
     def problems(self) -> list[str]:
         """For files and commands, which stop where the page would fall back."""
-        mistakes = [f"{part}: {cause}" for part, cause in self.choice.mistakes.items()]
-        return mistakes + [notice.problem for notice in self.notices]
+        return [*map(str, self.choice.mistakes), *(notice.problem for notice in self.notices)]
 
     @property
     def values(self) -> dict[str, str]:
@@ -63,8 +67,23 @@ def split(query: str) -> dict[str, str]:
     return dict(parse_qsl(text.lstrip("?"), keep_blank_values=True))
 
 
+def _is_known(name: str) -> bool:
+    return name in (*READERS, "eq", "v", TEXT, *FIELDS) or name.startswith(PARAMETER_PREFIX)
+
+
+def is_our_query(query: str) -> bool:
+    """Whether an address with this query is the page's, wherever it was served."""
+    names = set(split(query))
+    return {"eq", "seed"} <= names or (
+        all(map(_is_known, names)) and bool(names & {"eq", TEXT, "k1", "k2"})
+    )
+
+
 def read_link(
-    link: Mapping[str, str], catalogue: Mapping[str, Entry], last_good: str = ""
+    link: Mapping[str, str],
+    catalogue: Mapping[str, Entry],
+    last_good: str = "",
+    is_being_typed: bool = False,
 ) -> Reading:
     """Whatever is wrong falls back with a notice. A wrong equation falls back to the last good."""
     notices: list[Notice] = []
@@ -73,7 +92,7 @@ def read_link(
             Notice(f"there are over {_MAX_PARAMETERS} parameters", "the rest are ignored")
         )
         link = dict(list(link.items())[:_MAX_PARAMETERS])
-    choice = _choose(link, catalogue, notices)
+    choice = _choose(link, catalogue, notices, is_being_typed)
     entry = choice.entry or _choose(split(last_good), catalogue, []).entry
     values = {}
     for name, text in link.items():
@@ -85,45 +104,75 @@ def read_link(
                 notices.append(Notice(f"{name} = {quoted(text)} {error}", f"using {default}"))
         elif name == "v" and text != FORMAT:
             notices.append(Notice(f"v = {quoted(text)} is not a known format", f"using {FORMAT}"))
-        elif name not in ("eq", "v", *FIELDS) and not name.startswith(PARAMETER_PREFIX):
+        elif not _is_known(name):
             notices.append(Notice(f"the parameter {quoted(name)} is unknown"))
     settings = Settings(entry or catalogue[DEFAULT_EQUATION], **values)
     if settings.path >= settings.paths:
         last = settings.paths - 1
         notices.append(Notice(f"path = {settings.path} must be below paths", f"using {last}"))
         settings = replace(settings, path=last)
-    return Reading(replace(settings, terms=min(settings.terms, settings.cells)), choice, notices)
+    settings = replace(settings, terms=min(settings.terms, settings.cells))
+    settings = _with_its_unknowns(settings, [] if is_being_typed or choice.mistakes else notices)
+    if not settings.pin:
+        return Reading(settings, choice, notices)
+    pinned = read_link({k: v for k, v in split(settings.pin).items() if k != "pin"}, catalogue)
+    if pinned.problems:
+        notices.append(Notice(f"the pin is wrong: {pinned.problems[0]}"))
+        return Reading(replace(settings, pin=""), choice, notices)
+    return Reading(settings, choice, notices, pinned.settings)
+
+
+def _with_its_unknowns(settings: Settings, notices: list[Notice]) -> Settings:
+    outputs = model_of(settings.entry.equation).outputs
+    for name in ("show", "phase"):
+        if (value := getattr(settings, name)) and value not in outputs:
+            notices.append(Notice(f"{name} = {quoted(value)} is not one of {', '.join(outputs)}"))
+            settings = replace(settings, **{name: ""})  # type: ignore[arg-type]
+    return settings
 
 
 def _choose(
-    link: Mapping[str, str], catalogue: Mapping[str, Entry], notices: list[Notice]
+    link: Mapping[str, str],
+    catalogue: Mapping[str, Entry],
+    notices: list[Notice],
+    is_being_typed: bool = False,
 ) -> Choice:
-    typed = [name for name in FIELDS if name in link]
+    typed = [name for name in (TEXT, *FIELDS) if name in link]
     key = link.get("eq", TYPED_KEY if typed else DEFAULT_EQUATION)
-    given = _parameters(link, notices)
+    is_parts = key == TYPED_KEY and TEXT not in link
+    given = _parameters(link, notices, parameter_named if is_parts else system_parameter_named)
+    if is_parts:
+        return from_parts(link, given)
     if key == TYPED_KEY:
-        return from_typing(link, given)
+        notices += [Notice(f"{name} does not apply beside text") for name in typed[1:]]
+        return from_text(link[TEXT], given, is_being_typed)
     if key not in catalogue:
         notices.append(
             Notice(f"eq = {quoted(key)} is not an equation here", f"using {DEFAULT_EQUATION}")
         )
         key = DEFAULT_EQUATION
     choice = from_catalogue(catalogue[key], given)
-    for part, cause in choice.mistakes.items():
+    for mistake in choice.mistakes:
         blamed = " and ".join(key for key in choice.link if key != "eq")
-        notices.append(Notice(f"with that {blamed}, {part} {cause}", "using the usual values"))
+        notices.append(
+            Notice(f"with that {blamed}, {mistake.part} {mistake.cause}", "using the usual values")
+        )
         choice = from_catalogue(catalogue[key], {})
-    unused = typed + [PARAMETER_PREFIX + name for name in given if name not in choice.values]
+    held = set(map(folded, choice.values))
+    unused = typed + [PARAMETER_PREFIX + name for name in given if folded(name) not in held]
     notices += [Notice(f"{name} does not apply to eq = {key}") for name in unused]
     return choice
 
 
-def _parameters(link: Mapping[str, str], notices: list[Notice]) -> dict[str, float]:
+def _parameters(
+    link: Mapping[str, str], notices: list[Notice], named: Callable[[str], str | None]
+) -> dict[str, float]:
     given = {}
     for key, text in link.items():
         if not key.startswith(PARAMETER_PREFIX):
             continue
-        name = parameter_named(key.removeprefix(PARAMETER_PREFIX))
+        word = key.removeprefix(PARAMETER_PREFIX)
+        name = named(word) or parameter_named(word)
         if name is None:
             notices.append(Notice(f"{quoted(key)} cannot name a parameter"))
             continue

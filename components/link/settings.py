@@ -4,12 +4,15 @@ Links are a stored format. A parameter's name, meaning and default never change 
 """
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from solver.equations.catalogue import Entry
+from solver.equations.equation import Equation
+from solver.formula.vocabulary import spelled
 from solver.paper.anatomy import MAX_CELLS
 from solver.schemes import SCHEMES, refusals, usable_methods
 from solver.studies.ensemble import Ensemble
@@ -23,7 +26,7 @@ DEFAULT_EQUATION = "stock"
 VIEW_LABELS = {
     "lab": "Lab",
     "method": "Method",
-    "more": "More",
+    "more": "Convergence",
     "paper": "Paper",
     "lessons": "Lessons",
 }
@@ -32,6 +35,7 @@ NORM_LABELS = {
     "max": "Largest at midpoints",
     "rms": "RMS at midpoints",
 }
+READING_LABELS = {"coefficients": "Walsh coefficients", "averages": "Cell averages"}
 TREND_LABELS = {"m": "m", "time": "t", "paths": "paths"}
 
 
@@ -56,10 +60,35 @@ class Settings:
     projector: bool = False
     lesson: str = ""
     step: int = 1
+    show: str = ""
+    phase: str = ""
+    fan: bool = False
+    noise: bool = False
+    pin: str = ""
+    focus: str = ""
+    embed: bool = False
+    reading: str = "coefficients"
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        return Ensemble(self.entry.equation, self.m, self.paths, self.seed)
+        return Ensemble(self.entry.equation, self.m, self.paths, self.seed, self.show or None)
+
+    @property
+    def symbol(self) -> str:
+        """What the unknown that is shown is called."""
+        is_parts = isinstance(self.entry.equation, Equation)
+        return self.entry.symbol if is_parts else self.ensemble.output
+
+    @property
+    def phase_unknown(self) -> str:
+        """The one on the phase plane's horizontal axis, or "" if there is no other."""
+        others = [key for key in self.ensemble.model.outputs if key != self.ensemble.output]
+        return self.phase if self.phase in others else next(iter(others), "")
+
+    @property
+    def leading_method(self) -> str:
+        """For pictures that have room for one."""
+        return "walsh-ito" if "walsh-ito" in self.usable_methods else self.usable_methods[0]
 
     @property
     def usable_methods(self) -> list[str]:
@@ -97,6 +126,12 @@ def _flag(text: str) -> bool:
     return _choice(("0", "1"))(text) == "1"
 
 
+def _plot(text: str) -> str:
+    if not re.fullmatch(r"(?:[\w-]{1,30}-plot|matrix-\w{1,10})?", text, re.ASCII):
+        raise ValueError("must name a plot, such as paths-plot")
+    return text
+
+
 def _methods(text: str) -> tuple[str, ...]:
     chosen = {name.strip() for name in text.split(",")}
     if not chosen <= SCHEMES.keys():
@@ -121,8 +156,16 @@ READERS: dict[str, Callable[[str], Any]] = {
     "edit": _flag,
     "theme": _choice(("auto", "light", "dark")),
     "projector": _flag,
-    "lesson": str,
+    "lesson": partial(unicodedata.normalize, "NFC"),
     "step": _whole(1, 99),
+    "show": spelled,
+    "phase": spelled,
+    "fan": _flag,
+    "noise": _flag,
+    "pin": str,
+    "focus": _plot,
+    "embed": _flag,
+    "reading": _choice(READING_LABELS),
 }
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output
 
 from components.course.site import Site
-from components.frame.editor import editor_state, presented
+from components.exports.captions import caption, difference
+from components.frame.editor import editor_state, presented, presented_solution
 from components.link.query import Notice, Reading, read_link, split
 from components.style.theme import Theme
-from components.views import VIEWS, skeleton
-from components.views.context import Context
+from components.views import VIEWS, layout_of, skeleton
+from components.views.context import Context, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
 from solver.cache.work import UnfinishedError, Work
@@ -45,9 +46,11 @@ def _typed(request: dict[str, Any], name: str, default: Any) -> Any:
     return value if type(value) is type(default) else default
 
 
-def _read(site: Site, query: str, last_good: str) -> Reading:
-    link = split(query)
-    reading = read_link(link, site.catalogue, last_good)
+def _read(site: Site, request: dict[str, Any]) -> Reading:
+    link = split(_typed(request, "query", ""))
+    reading = read_link(
+        link, site.catalogue, _typed(request, "good", ""), _typed(request, "typing", False)
+    )
     key, number = reading.settings.lesson, reading.settings.step
     lesson = site.lessons.get(key)
     if lesson is None:
@@ -66,33 +69,48 @@ def _read(site: Site, query: str, last_good: str) -> Reading:
     return reading
 
 
-def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
-    reading = _read(site, _typed(request, "query", ""), _typed(request, "good", ""))
-    settings, choice = reading.settings, reading.choice
+def _context(site: Site, reading: Reading, request: dict[str, Any]) -> Context:
+    settings, mistakes, was_good = reading.settings, reading.choice.mistakes, request.get("good")
     dark = settings.theme == "dark" or (settings.theme == "auto" and _typed(request, "dark", False))
-    theme = Theme(dark, settings.projector, _typed(request, "touch", False))
     work = Work(site.cache, SLICE_SECONDS, max(_typed(request, "reached", 0), 0))
-    context = Context(site, settings, theme, work)
-    if choice.mistakes and not request.get("good"):  # a link, rather than someone typing
+    context = Context(
+        site, settings, Theme(dark, settings.projector), work, _typed(request, "draft", False)
+    )
+    context.messages += site.warnings
+    if reading.pinned:
+        context.pin = Pin(reading.pinned, difference(reading.pinned, settings))
+    if mistakes and not was_good:  # a link, rather than someone typing
         reading.settings = replace(settings, edit=True)
-    if choice.mistakes and not (settings.edit and request.get("good")):
-        wrong, shown = " and ".join(choice.mistakes), settings.entry.title
+    if mistakes and not (settings.edit and was_good):
+        wrong = " and ".join(mistake.part for mistake in mistakes)
         context.messages.append(
-            f"There is a mistake in {wrong}. Meanwhile the plots show: {shown}."
+            f"There is a mistake in {wrong}. Meanwhile the plots show: {settings.entry.title}."
         )
+    return context
+
+
+def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
+    reading = _read(site, request)
+    context, choice = _context(site, reading, request), reading.choice
+    settings = context.settings
     updates = {**presented(settings.entry), ids.LESSON: {"children": lesson_panel(site, settings)}}
     reply: dict[str, Any] = {
         "query": reading.query,
         "values": {**reading.values, "eq": choice.key},
+        "layout": layout_of(settings),
         "sound": not choice.mistakes,
         "linkNotices": [str(notice) for notice in reading.notices],
         "editor": editor_state(choice),
+        "caption": caption(settings),
+        "lightColours": context.theme.as_light,
         "updates": updates,
     }
-    if request.get("mounted") != settings.view:
-        reply["skeleton"] = skeleton(settings.view, site)
+    if request.get("mounted") != reply["layout"]:
+        reply["skeleton"] = skeleton(reply["layout"], site)
     try:
         with time_limit(site.config.time_limit), np.errstate(all="ignore"):
+            if not context.is_draft:
+                updates |= presented_solution(settings)
             updates |= VIEWS[settings.view].render(context)
     except UnfinishedError as progress:
         reply["progress"] = {"done": progress.done, "total": progress.total}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
+import numpy as np
 from flask import Flask, Response, abort, request
 
 from components.course.site import Site
@@ -18,22 +19,28 @@ MAX_CSV_ROWS = 2**18
 
 
 def _paths(reading: Reading, _: Work) -> Iterable[str]:
-    rows = reading.settings.m * reading.settings.paths
-    if rows > MAX_CSV_ROWS:
+    settings = reading.settings
+    rows, limit = settings.m * settings.paths, MAX_CSV_ROWS // len(settings.ensemble.model.outputs)
+    if rows > limit:
         raise TooMuchWorkError(
-            f"That is {rows:,} rows, and a download is limited to {MAX_CSV_ROWS:,}. Lower m or "
+            f"That is {rows:,} rows, and a download is limited to {limit:,}. Lower m or "
             "the number of paths, or give the link to: walsh-lab solve --link"
         )
-    return paths_csv(reading)
+    return paths_csv(reading).lines(for_excel=True)
 
 
 def _paper_table(index: int) -> Callable[[Reading, Work], Iterable[str]]:
-    return lambda reading, work: [as_latex(paper_tables(reading.settings.seed, work)[index])]
+    def table(reading: Reading, work: Work) -> Iterable[str]:
+        return [
+            as_latex(paper_tables(reading.settings.reading, reading.settings.seed, work)[index])
+        ]
+
+    return table
 
 
 _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
     "paths.csv": _paths,
-    "errors.csv": errors_csv,
+    "errors.csv": lambda reading, work: errors_csv(reading, work).lines(for_excel=True),
     "errors.tex": lambda reading, work: [as_latex(errors_table(reading.settings, work))],
     "script.py": lambda reading, _: [python_script(reading.settings)],
     **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
@@ -49,7 +56,7 @@ def add_downloads(server: Flask, site: Site) -> None:
         if reading.problems:
             abort(400, reading.problems[0])
         try:
-            with time_limit(site.config.time_limit):
+            with time_limit(site.config.time_limit), np.errstate(all="ignore"):
                 content = _FILES[name](reading, Work(site.cache))
         except (TooMuchWorkError, EquationError) as error:
             abort(422, str(error))

@@ -19,12 +19,15 @@ MAX_REQUEST_BYTES = 2**17
 def add_guards(app: Dash, config: Config) -> None:
     server: Flask = app.server
     server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
+    # In the policy, * would still leave out a page that was opened from disk.
+    is_open = "*" in config.frame_ancestors.split()
+    ancestors = "" if is_open else f"; frame-ancestors {config.frame_ancestors}"
     headers = {
         # Plotly and KaTeX set styles inline, and export images through data and blob addresses.
         "Content-Security-Policy": "default-src 'self'; "
         f"script-src 'self' {' '.join(app.csp_hashes())}; "
         "style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; object-src 'none'; "
-        f"base-uri 'none'; form-action 'none'; frame-ancestors {config.frame_ancestors}",
+        f"base-uri 'none'; form-action 'none'{ancestors}",
         "X-Content-Type-Options": "nosniff",
         "Referrer-Policy": "no-referrer",
         "Permissions-Policy": "camera=(), microphone=(), geolocation=()",
@@ -43,7 +46,8 @@ def add_guards(app: Dash, config: Config) -> None:
 
     @server.after_request
     def protect(response: Response) -> Response:
-        response.headers.update(headers)
+        for name, value in headers.items():
+            response.headers.setdefault(name, value)
         return response
 
     @server.errorhandler(HTTPException)

@@ -28,7 +28,7 @@ def interval(low: SupportsFloat, high: SupportsFloat) -> str:
 
 
 def order(value: float | None) -> str:
-    return MISSING if value is None else f"{round(value, 2) + 0:.2f}".replace("-0.00", "0.00")
+    return "none" if value is None else f"{round(value, 2) + 0:.2f}".replace("-0.00", "0.00")
 
 
 def duration(seconds: float | None) -> str:
@@ -51,4 +51,5 @@ def label(method: str) -> str:
 
 
 def symbol(parameter: str) -> str:
-    return GREEK.get(parameter, parameter)
+    stem, index = re.fullmatch(r"(.+?)(?:_?([0-9]+))?", parameter).groups("")  # type: ignore[union-attr]
+    return GREEK.get(stem, stem) + index.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))

@@ -16,7 +16,6 @@ _MARKERS = ("square", "circle", "diamond", "triangle-up")
 class Theme:
     dark: bool = False
     projector: bool = False
-    touch: bool = False
 
     def _pick(self, light: str, dark: str) -> str:
         return dark if self.dark else light
@@ -43,7 +42,7 @@ class Theme:
 
     @property
     def font_size(self) -> int:
-        return 17 if self.projector else 12
+        return 16 if self.projector else 12
 
     def width(self, width: float) -> float:
         return width * (2 if self.projector else 1)
@@ -56,12 +55,22 @@ class Theme:
         return {"symbol": shape, "size": 10 if self.projector else 6, "color": self.colour(method)}
 
     @property
+    def as_light(self) -> dict[str, str]:
+        """For each of its colours the light theme's, so that the browser can print on white."""
+
+        def colours(theme: Theme) -> list[str]:
+            plain = [theme.paper, theme.ink, theme.muted, theme.grid, theme.highlight]
+            return [*plain, *_METHODS[theme.dark], *(colour for _, colour in theme.signed_scale)]
+
+        return dict(zip(colours(self), colours(Theme()), strict=True)) if self.dark else {}
+
+    @property
     def signed_scale(self) -> list[tuple[float, str]]:
-        """For heat maps, in hues that no method has."""
+        """For heat maps: in hues that no method has, and mild enough to print numbers on."""
         colours = (
-            self._pick("#8a6d1f", "#e0c062"),
+            self._pick("#d9b24a", "#8a6d1f"),
             self._pick("#f4f5f8", "#222a39"),
-            self._pick("#54409c", "#a996f2"),
+            self._pick("#9a88e6", "#6552b8"),
         )
         return list(zip((0, 0.5, 1), colours, strict=True))
 

@@ -1,46 +1,81 @@
 """An equation and its solution in TeX, from the same trees that are solved."""
 
-from solver.equations.equation import Equation, model_of, trees_of
-from solver.formula.tex import to_tex
-from solver.formula.tree import Node, is_number, name
-from solver.truth.exact_paths import exact_solution
+from solver.equations.equation import Equation, trees_of
+from solver.equations.heads import DYNAMIC, Kind
+from solver.equations.script import Statement
+from solver.equations.system import Stated, model_of, script_of
+from solver.equations.writing import joined_terms, right_side
+from solver.formula.tex import differential_tex, name_tex, to_tex
+from solver.formula.tree import Node, name, number, rewritten, walk
+from solver.truth.closed_forms import derived_output
+
+_LONGEST_SOLUTION = 90  # nodes; a derived formula beyond this tells nobody anything
 
 
-def _factor(tree: Node, symbols: dict[str, str]) -> str:
-    """As it stands inside a product: in brackets if it is a sum."""
-    if is_number(tree, 1):
-        return ""
-    return to_tex(Node("*", (name("#"), tree)), {**symbols, "#": "#"}).removeprefix("#")
-
-
-def _without_sign(tree: Node) -> tuple[str, Node]:
-    if tree.op == "neg":
-        return "-", tree.args[0]
-    if tree.op in ("*", "/"):
-        sign, first = _without_sign(tree.args[0])
-        return sign, Node(tree.op, (first, tree.args[1]))
-    return "+", tree
-
-
-def _integral(kernel: Node, response: Node, measure: str, symbol: str) -> str:
-    if is_number(kernel, 0) or is_number(response, 0):
-        return ""
-    (first_sign, kernel), (second_sign, response) = _without_sign(kernel), _without_sign(response)
-    integrand = _factor(kernel, {}) + _factor(response, {"x": f"{symbol}(s)"})
-    sign = "+" if first_sign == second_sign else "-"
-    integrand = integrand.removeprefix(r"\cdot")
-    return rf" {sign} \int_0^t {integrand}\,{measure}"
-
-
-def equation_tex(equation: Equation, symbol: str = "x") -> str:
-    trees = trees_of(equation)
-    return (
-        f"{symbol}(t) = {to_tex(trees['f'])}"
-        + _integral(trees["k1"], trees["drift"], "ds", symbol)
-        + _integral(trees["k2"], trees["diffusion"], "dB(s)", symbol)
+def _rate_tex(integral: Node, processes: list[str]) -> str:
+    if integral.text == "s":
+        return differential_tex(integral, processes).removesuffix(r"\,dt") or "1"
+    size, _, noise = differential_tex(integral, processes).rpartition(
+        "d" + name_tex(integral.text.lstrip("∘"))
     )
+    return size + noise + rf"\frac{{d{name_tex(integral.text.lstrip('∘'))}}}{{dt}}"
 
 
-def solution_tex(equation: Equation, symbol: str = "x") -> str | None:
-    tree = trees_of(equation).get("exact") or exact_solution(model_of(equation))
-    return f"{symbol}(t) = {to_tex(tree)}" if tree else None
+def _statement_tex(statement: Statement, processes: list[str]) -> str:
+    key, head, kind = name_tex(statement.name), statement.head, statement.kind
+    if kind is Kind.DIFFERENTIAL:
+        return f"d{key} = {joined_terms(statement.tree, lambda n: differential_tex(n, processes))}"
+    if kind in DYNAMIC:
+        order = statement.order
+        left = key + "'" * head.primes if order is None else rf"D^{{{to_tex(order)}}}{key}"
+        return f"{left} = {joined_terms(statement.tree, lambda n: _rate_tex(n, processes))}"
+    right, arguments = to_tex(statement.tree, processes), ",".join(map(name_tex, head.arguments))
+    if kind is Kind.FRACTIONAL:
+        return rf"{key} = \operatorname{{fbm}}({right})"
+    left = {
+        Kind.FORMULA: f"{key}(t)",
+        Kind.START: f"{key}(0)",
+        Kind.FUNCTION: f"{key}({arguments})",
+        Kind.CORRELATION: rf"\operatorname{{corr}}({key},{arguments})",
+    }.get(kind, key)
+    return f"{left} = {right}"
+
+
+def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
+    """One formula for each statement. Plain values are left out, as their sliders show them."""
+    if isinstance(equation, Equation):
+        return [
+            f"{symbol}(t) = {to_tex(right_side(equation, name(symbol * (symbol != 'B') or 'x')), (symbol, 'B'))}"
+        ]
+    script = script_of(equation)
+    processes = [*script.lexicon.processes, *script.noises]
+    shown = [
+        statement
+        for statement in script.statements
+        if statement.kind not in (Kind.EXACT, Kind.STRATONOVICH)
+        and statement.name not in (*equation.parameters, "T")
+    ]
+    return [_statement_tex(statement, processes) for statement in shown]
+
+
+def _rounded(node: Node) -> Node | None:
+    return number(float(f"{node.value:.5g}")) if node.op == "number" else None
+
+
+def solution_tex(
+    equation: Stated, symbol: str = "x", output: str | None = None, *, supplied: bool = True
+) -> str | None:
+    """The supplied solution as it was written, or else the derived one."""
+    model = model_of(equation)
+    output = model.output_named(output)
+    if isinstance(equation, Equation):
+        tree = trees_of(equation).get("exact") if supplied else None
+    else:
+        stated = script_of(equation).of(Kind.EXACT) if supplied else []
+        symbol, tree = output, next((s.tree for s in stated if s.name == output), None)
+    if tree is None:
+        tree = derived_output(model, output, dict(model.exact) if supplied else {})
+        if tree is None or len(list(walk(tree))) > _LONGEST_SOLUTION:
+            return None
+        tree = rewritten(tree, _rounded)
+    return f"{name_tex(symbol)}(t) = {to_tex(tree, model.noises.names)}"

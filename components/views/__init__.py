@@ -7,10 +7,12 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
-from components.link.settings import VIEW_LABELS
+from components.link.settings import VIEW_LABELS, Settings
 from components.views import lab, lessons, method, more, paper
 from components.views.context import Context
 from components.widgets.blocks import Updates, data
+
+_SYSTEM = "system"
 
 
 class View(NamedTuple):
@@ -27,7 +29,15 @@ VIEWS = {
 }
 
 
-def skeleton(view: str, site: Site) -> Component:
+def layout_of(settings: Settings) -> str:
+    """Which skeleton it needs: its view's, but for a system in the Lab, which has one more plot."""
+    return _SYSTEM if settings.view == "lab" and settings.phase_unknown else settings.view
+
+
+def skeleton(layout: str, site: Site) -> Component:
+    view = "lab" if layout == _SYSTEM else layout
+    parts = lab.parts(site, is_system=True) if layout == _SYSTEM else VIEWS[view].parts(site)
     heading = html.H2(VIEW_LABELS[view], className="visually-hidden")
-    parts = [heading, *VIEWS[view].parts(site)]
-    return html.Div(parts, id=f"{view}-view", key=view, className="view", **data(view=view))
+    return html.Div(
+        [heading, *parts], id=f"{view}-view", key=layout, className="view", **data(layout=layout)
+    )

@@ -1,85 +1,158 @@
 """The first screen: one path, the error trend and the bands."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
+from components.figures import errors, overlays
 from components.figures.bands import bands_plot
 from components.figures.base import Plot
-from components.figures.errors import TRENDS
-from components.figures.paths import add_companion, paths_plot
 from components.link.settings import TREND_LABELS
-from components.style import formatting
 from components.views.context import Context
-from components.views.statistics import statistics, statistics_table, troubles, verdict
+from components.views.path_card import one_path, phase_plane, unknown_options, unknown_select
+from components.views.statistics import doubts, statistics, statistics_card
+from components.views.verdict import verdict
 from components.widgets import ids
-from components.widgets.blocks import Updates, aria, choices, plot_card, shown, slider, toggle
-from solver.studies.summaries import study
-from solver.truth.exact_paths import stratonovich_solution
+from components.widgets.blocks import (
+    Updates,
+    action,
+    aria,
+    choices,
+    plot_card,
+    select,
+    shown,
+    toggle,
+)
+from components.widgets.glossary import explained
+from solver.studies.convergence import Trend
+from solver.studies.digests import Digest, digested
+from solver.studies.summaries import (
+    ErrorsInTime,
+    RunningErrors,
+    Spread,
+    has_trends,
+    spread_digests,
+    spreads,
+    trends,
+)
+from solver.studies.true_curves import (
+    TrueCurves,
+    curve_digests,
+    curves_at_hand,
+    known_curves,
+    true_curves,
+)
+from solver.truth.yardstick import finest_level, stratonovich_form
 
-_TITLE, _AGAINST = "statistics-title", "statistics-against"
+_DRAFT_PATHS = 200
+_AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}
 
 
-def path_slider() -> Component:
-    return slider("path", "Path", "path {}", span=(0, 199), class_name="inline")
-
-
-def parts(_: Site) -> list[Component]:
-    figures = html.Div(
+def parts(_: Site, *, is_system: bool = False) -> list[Component]:
+    overlays = html.Div(
         [
-            html.Div(
-                [html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")],
-                className="card-head",
-            ),
-            statistics_table(),
-            html.Div(id=ids.TROUBLE),
-            html.P(id=ids.VERDICT),
+            toggle("fan", "Many paths"),
+            toggle("noise", "Noise"),
+            action("pin", "Pin", id="pin", title="Keep these curves as ghosts, to compare"),
+            toggle("stratonovich", "Stratonovich"),
+            toggle("companion", "Bond"),
         ],
-        className="panel statistics",
+        className="overlays",
         role="group",
-        tabIndex=0,
-        **aria(labelledby=_TITLE),
+        **aria(label="Add to the plot"),
     )
-    overlays = toggle("stratonovich", "Stratonovich"), toggle("companion", "Bond")
+    against = select("phase", "phase", "against", [], class_name="inline", spoken="Horizontal axis")
     trend = choices("trend", "Error against", TREND_LABELS)
     return [
-        plot_card(ids.PATHS_PLOT, "Solution", path_slider(), *overlays, class_name="path-card"),
-        figures,
+        plot_card(ids.PATHS_PLOT, "Solution", unknown_select(), overlays, class_name="path-card"),
+        *[plot_card(ids.PHASE_PLOT, "Phase plane", against, class_name="phase-card")] * is_system,
+        statistics_card(),
         plot_card(ids.ERROR_PLOT, "Error against", trend, class_name="error-card"),
-        plot_card(ids.BANDS_PLOT, "Mean and spread", class_name="bands-card"),
+        plot_card(ids.BANDS_PLOT, "Mean and spread", explained("bands"), class_name="bands-card"),
     ]
 
 
-def one_path(context: Context) -> Plot:
-    settings, ensemble = context.settings, context.settings.ensemble
-    truth, solutions = ensemble.one_path(settings.path, settings.usable_methods, context.work)
-    symbol, overlay = settings.entry.symbol, settings.stratonovich
-    return paths_plot(context.theme, ensemble, settings.path, truth, solutions, symbol, overlay)
+def _trend_digests(context: Context) -> dict[str, Digest[Any]]:
+    kind = _AGAINST.get(context.settings.trend)
+    return {method: kind(method) for method in context.settings.usable_methods} if kind else {}
+
+
+def _error_plot(context: Context, found: Mapping[str, Trend]) -> Plot:
+    settings, theme, work = context.settings, context.theme, context.work
+    if digests := _trend_digests(context):
+        results = digested(settings.ensemble, list(digests.values()), work)
+        draw = errors.against_time if settings.trend == "time" else errors.against_paths
+        return draw(theme, found, {method: results[digest] for method, digest in digests.items()})
+    behind = []
+    if pin := context.pin:
+        old = trends(pin.settings.ensemble, pin.settings.usable_methods, settings.norm, work)
+        behind = overlays.pinned_trends(theme, old, pin.label)
+    return errors.against_m(theme, found, behind)
+
+
+def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves | None) -> Updates:
+    settings, theme, behind = context.settings, context.theme, []
+    if pin := context.pin:
+        old = spreads(pin.settings.ensemble, [pin.settings.leading_method], context.work)
+        behind = overlays.pinned_spread(theme, old[pin.settings.leading_method], pin.label)
+    fan = found[settings.leading_method].figures.fan if settings.fan else None
+    plots = {
+        ids.PATHS_PLOT: one_path(context, fan),
+        ids.BANDS_PLOT: bands_plot(theme, found, curves, settings.symbol, behind),
+    }
+    others = [key for key in settings.ensemble.model.outputs if key != settings.ensemble.output]
+    if others:
+        plots[ids.PHASE_PLOT] = phase_plane(context)
+    companion, is_random = settings.entry.companion, settings.ensemble.model.is_random
+    return shown(plots) | {
+        **unknown_options(settings),
+        **({"phase": {"options": others, "chosen": settings.phase_unknown}} if others else {}),
+        "companion": {"hidden": not companion, "text": companion.title if companion else "Bond"},
+        "fan": {"hidden": not is_random},
+        "noise": {"hidden": not is_random},
+    }
+
+
+def _draft(context: Context) -> Updates | None:
+    """None if the error study is at hand, and so nothing is gained by leaving it out."""
+    settings, work = context.settings, context.work
+    ensemble, methods = settings.ensemble, settings.usable_methods
+    if (
+        settings.trend == "m"
+        and ensemble.paths <= _DRAFT_PATHS
+        and has_trends(ensemble, methods, work)
+    ):
+        return None
+    fewer = replace(ensemble, paths=min(ensemble.paths, _DRAFT_PATHS))
+    return _pictures(context, spreads(fewer, methods, work), curves_at_hand(ensemble, work))
 
 
 def render(context: Context) -> Updates:
-    settings, ensemble, theme = context.settings, context.settings.ensemble, context.theme
-    summaries, curves = study(ensemble, settings.usable_methods, context.work, settings.trend)
-    path, companion = one_path(context), settings.entry.companion
-    if companion and settings.companion:
-        beside = replace(ensemble, equation=companion.equation)
-        truth, solutions = beside.one_path(settings.path, ["walsh-ito"], context.work)
-        add_companion(theme, path.figure, companion, solutions["walsh-ito"], truth["x"])
-    plots = {
-        ids.PATHS_PLOT: path,
-        ids.ERROR_PLOT: TRENDS[settings.trend](theme, summaries, settings.norm),
-        ids.BANDS_PLOT: bands_plot(theme, summaries, curves, settings.entry.symbol),
+    if context.is_draft and (draft := _draft(context)):
+        return draft
+    settings, work = context.settings, context.work
+    ensemble, methods = settings.ensemble, settings.usable_methods
+    along = [
+        *spread_digests(methods),
+        *curve_digests(known_curves(ensemble, work)),
+        *_trend_digests(context).values(),
+    ]
+    found = trends(ensemble, methods, settings.norm, work, along)
+    paths, curves = spreads(ensemble, methods, work), true_curves(ensemble, work)
+    other = stratonovich_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
+    updates = {
+        **_pictures(context, paths, curves),
+        **shown({ids.ERROR_PLOT: _error_plot(context, found)}),
+        **statistics(found, paths),
+        "stratonovich": {"hidden": other is None},
     }
-    paths = formatting.counted(settings.paths, "path")
-    warnings = [html.P(text) for text in settings.refusals + troubles(summaries)]
-    return shown(plots) | {
-        _TITLE: {"text": f"Error at m = {settings.m}, {paths}"},
-        _AGAINST: {"text": f"vs. {ensemble.truth.kind}"},
-        **statistics(summaries, settings.norm),
-        ids.TROUBLE: {"children": warnings},
-        ids.VERDICT: {"text": verdict(ensemble.model, settings.usable_methods)},
-        "stratonovich": {"hidden": stratonovich_solution(ensemble.model) is None},
-        "companion": {"hidden": not companion, "children": companion.title if companion else ""},
+    if context.is_draft:  # words that come and go would move the plots under the pointer
+        return updates
+    return updates | {
+        ids.TROUBLE: {"lines": [*settings.refusals, *doubts(found, paths), *curves.doubts]},
+        ids.VERDICT: {"text": verdict(found)},
     }

@@ -8,12 +8,29 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.link.settings import Settings
 from components.style import formatting
-from components.widgets.blocks import action, aria, data, prose, section
+from components.widgets.blocks import action, aria, data
+from components.widgets.prose import Images, inline_prose, prose, section
 
 
-def _go(label: str, lesson: str, step: int, class_name: str = "chip", **more: object) -> Component:
+def go_to_step(
+    label: str, lesson: str, step: int, class_name: str = "chip", **more: object
+) -> Component:
     query = urlencode({"lesson": lesson, "step": step})
     return action("go", label, class_name, **data(query=query), **more)
+
+
+def _images(site: Site, key: str) -> Images:
+    def address(written: str) -> str | None:
+        if written.startswith("data:image/"):
+            return written
+        query = urlencode({"lesson": key, "image": written})
+        return (
+            f"{site.config.prefix}lesson-image?{query}"
+            if written in site.lessons[key].images
+            else None
+        )
+
+    return address
 
 
 def parts(site: Site) -> list[Component]:
@@ -24,9 +41,9 @@ def parts(site: Site) -> list[Component]:
                     f"Lesson {number} · {formatting.counted(len(lesson.steps), 'step')}",
                     className="tag",
                 ),
-                html.H3(lesson.title),
-                prose(lesson.introduction),
-                _go("Start", key, 1, "chip primary", **aria(label=f"Start {lesson.title}")),
+                html.H3(inline_prose(lesson.title)),
+                prose(lesson.introduction, _images(site, key)),
+                go_to_step("Start", key, 1, "chip primary", **aria(label=f"Start {lesson.title}")),
             ],
             className="panel lesson-card",
         )
@@ -40,28 +57,29 @@ def lesson_panel(site: Site, settings: Settings) -> Component | None:
     if not settings.lesson:
         return None
     key, number = settings.lesson, settings.step
-    lesson = site.lessons[key]
+    lesson, images = site.lessons[key], _images(site, key)
     step, count = lesson.steps[number - 1], len(lesson.steps)
-    onward = _go("Next", key, number + 1, "chip primary", id="lesson-next")
+    onward = go_to_step("Next", key, number + 1, "chip primary", id="lesson-next")
     if number == count:
         onward = action(
             "go", "All lessons", "chip primary", id="lesson-next", **data(query="view=lessons")
         )
     buttons = [
-        _go("Back", key, number - 1, id="lesson-back", disabled=number == 1),
+        go_to_step("Back", key, number - 1, id="lesson-back", disabled=number == 1),
         onward,
         action("leave-lesson", "Close", id="lesson-close"),
     ]
     head = [
-        html.H2(step.title),
-        html.Span(f"{lesson.title}, {number} of {count}", className="tag"),
-        html.Div(buttons, className="downloads"),
+        html.H2(inline_prose(step.title), key=step.title),
+        html.Span(
+            [*inline_prose(lesson.title), f", {number} of {count}"], className="tag", key=key
+        ),
+        html.Div(buttons, className="card-tools"),
     ]
-    body = [prose(step.text)]
+    body = [prose(step.text, images)]
     if step.answer:
-        body.append(
-            html.Details([html.Summary("Show the answer"), prose(step.answer)], key=step.answer)
-        )
+        answer = [html.Summary("Show the answer"), prose(step.answer, images)]
+        body.append(html.Details(answer, key=step.answer))
     return html.Section(
         [html.Div(head, className="card-head"), html.Div(body, **aria(live="polite"))],
         className="panel lesson-panel",

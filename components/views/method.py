@@ -6,10 +6,14 @@ from components.course.site import Site
 from components.figures import method as figures
 from components.style import formatting
 from components.views.context import Context
-from components.widgets.blocks import Updates, formula, plot_card, section, shown, slider
-from solver.paper.anatomy import Anatomy
+from components.widgets.blocks import Updates, formula, plot_card, shown, slider
+from components.widgets.prose import section
+from solver import EXAMPLES
+from solver.equations.system import model_of
+from solver.paper.anatomy import Anatomy, has_the_papers_form
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import refusals
+from solver.truth.grid_doubts import weight_doubts
 
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),
@@ -61,7 +65,7 @@ def parts(_: Site) -> list[Component]:
         section(
             "2 · Approximating f and the kernels",
             _APPROXIMATION,
-            plot_card("forcing-plot", "f(t)"),
+            plot_card("forcing-plot", "A curve and its Walsh series"),
             plot_card("theorem-plot", "Error and bound"),
             plot_card("k1-plot", "Drift kernel k1"),
             plot_card("k2-plot", "Noise kernel k2"),
@@ -94,13 +98,22 @@ def parts(_: Site) -> list[Component]:
 def render(context: Context) -> Updates:
     settings, theme, model = context.settings, context.theme, context.settings.ensemble.model
     m, terms = settings.cells, settings.terms
+    if not has_the_papers_form(model):
+        context.messages.append(
+            "This view follows the paper: one unknown and one Brownian motion, with one integral "
+            f"of each kind. That does not fit {settings.entry.title}, so it shows the paper's "
+            "Example 2 instead."
+        )
+        model = model_of(EXAMPLES["example-2"])
     anatomy = Anatomy(model, m, settings.seed, settings.path)
     for reason in refusals(model, ["walsh"]):
         context.messages.append(f"{reason} A is still the paper's matrix, but X is Walsh–Itô's.")
+    k1, k2 = (term.kernel for term in anatomy.terms)
+    context.messages += [*model.notes, *weight_doubts(model, m, anatomy.method)]
     checks = {
-        "f": check_forcing(model.f, anatomy.brownian),
-        "k1": check_kernel(model.k1),
-        "k2": check_kernel(model.k2),
+        "f": check_forcing(anatomy.forcing, anatomy.brownian),
+        "k1": check_kernel(k1),
+        "k2": check_kernel(k2),
     }
     pivot = formatting.figure(abs(anatomy.system.diagonal()).min())
     triangular = f"A is lower triangular, and its smallest pivot is {pivot}."
@@ -110,8 +123,8 @@ def render(context: Context) -> Updates:
             "walsh-plot": figures.walsh_plot(theme, m, model.horizon),
             "forcing-plot": figures.forcing_plot(theme, anatomy),
             "theorem-plot": figures.theorem_plot(theme, checks),
-            "k1-plot": figures.kernel_plot(theme, model.k1, anatomy.kernels[0]),
-            "k2-plot": figures.kernel_plot(theme, model.k2, anatomy.kernels[1]),
+            "k1-plot": figures.kernel_plot(theme, k1, anatomy.kernels[0]),
+            "k2-plot": figures.kernel_plot(theme, k2, anatomy.kernels[1]),
             **{
                 f"matrix-{key}": figures.matrix_plot(theme, matrix, _MATRICES[key][1])
                 for key, matrix in anatomy.matrices.items()

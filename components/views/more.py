@@ -1,4 +1,4 @@
-"""Further plots of the same experiment."""
+"""How the same experiment converges: path by path, in law, and for the work that it takes."""
 
 from dash.development.base_component import Component
 
@@ -6,36 +6,47 @@ from components.course.site import Site
 from components.figures.bands import distribution_plot
 from components.figures.errors import against_work, weak_and_strong
 from components.views.context import Context
-from components.views.lab import one_path, path_slider
-from components.views.statistics import troubles
+from components.views.path_card import one_path, unknown_options, unknown_select
+from components.views.statistics import doubts, doubts_box
+from components.widgets import ids
 from components.widgets.blocks import Updates, action, plot_card, shown, slider
 from solver.schemes import SCHEMES, usable_methods
+from solver.studies.digests import digested
 from solver.studies.distribution import distribution
-from solver.studies.summaries import study
+from solver.studies.summaries import EndErrors, has_trends, spread_digests, spreads, trends
 
 
 def parts(_: Site) -> list[Component]:
     time = slider("at", "Time", "{}% of T", span=(0, 100), shown="{}%", class_name="inline")
     return [
-        plot_card("refine-plot", "Refine m", action("play", "Play", id="play"), path_slider()),
+        doubts_box(),
+        plot_card("refine-plot", "Refine m", unknown_select(), action("play", "Play", id="play")),
         plot_card("distribution-plot", "Distribution", time),
         plot_card("weak-plot", "Weak and strong error"),
-        plot_card("work-plot", "Error against work, all methods"),
+        plot_card("work-plot", "Error against work"),
     ]
 
 
 def render(context: Context) -> Updates:
-    settings, ensemble, theme = context.settings, context.settings.ensemble, context.theme
-    everyone, _ = study(ensemble, usable_methods(ensemble.model, SCHEMES), context.work)
-    chosen = {method: everyone[method] for method in settings.usable_methods}
-    found = distribution(ensemble, settings.usable_methods, settings.at / 100, context.work)
-    context.messages += settings.refusals + troubles(chosen)
-    symbol, kind = settings.entry.symbol, ensemble.truth.kind
-    return shown(
-        {
-            "refine-plot": one_path(context),
-            "distribution-plot": distribution_plot(theme, found, symbol, kind),
-            "weak-plot": weak_and_strong(theme, chosen),
-            "work-plot": against_work(theme, everyone, settings.norm),
-        }
-    )
+    settings, theme, work = context.settings, context.theme, context.work
+    ensemble, methods = settings.ensemble, settings.usable_methods
+    possible = usable_methods(ensemble.model, SCHEMES)
+    if context.is_draft and not has_trends(ensemble, possible, work):
+        return shown({"refine-plot": one_path(context)})
+    along = [*map(EndErrors, methods), *spread_digests(methods)]
+    everyone = trends(ensemble, possible, settings.norm, work, along)
+    chosen, ends = {m: everyone[m] for m in methods}, digested(ensemble, along, work)
+    found = distribution(ensemble, methods, settings.at / 100, work)
+    plots = {
+        "refine-plot": one_path(context),
+        "distribution-plot": distribution_plot(
+            theme, found, settings.symbol, ensemble.yardstick.kind
+        ),
+        "weak-plot": weak_and_strong(theme, chosen, {m: ends[EndErrors(m)] for m in methods}),
+        "work-plot": against_work(theme, everyone),
+    }
+    updates = shown(plots) | unknown_options(settings)
+    if not context.is_draft:
+        lines = [*settings.refusals, *doubts(chosen, spreads(ensemble, methods, work))]
+        updates[ids.TROUBLE] = {"lines": lines}
+    return updates

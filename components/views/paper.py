@@ -4,19 +4,23 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
-from components.exports.paper_tables import paper_tables
+from components.exports.paper_tables import agreement, paper_tables
 from components.exports.tables import TextTable
 from components.figures.base import Plot
 from components.figures.paper import means_plot, trend_plot
 from components.figures.paths import paths_plot
+from components.link.settings import READING_LABELS
 from components.views.context import Context
-from components.widgets.blocks import Updates, action, aria, data, plot_card, section, shown
+from components.views.path_card import path_lines
+from components.widgets.blocks import Updates, action, aria, choices, data, plot_card, shown
+from components.widgets.prose import section
 from solver.arrays import Array
 from solver.equations.catalogue import BUILT_IN, EXAMPLES
 from solver.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
+from solver.studies.digests import digested
 from solver.studies.ensemble import Ensemble
 from solver.studies.statistics import Estimate
-from solver.studies.summaries import study
+from solver.studies.summaries import ErrorsInTime, kept_times
 
 _PATH_FIGURES = {"example-1": (32, 64), "stock": (32, 128)}
 _TRENDS = {
@@ -27,10 +31,11 @@ _TRENDS = {
 _INTRODUCTION = """Paikaray, Beuria and Parida, *Numerical Approximation of Stochastic Volterra
 Integral Equation Using Walsh Function*, arXiv:2305.00823. The paper gives no seeds, so its digits
 cannot be repeated, but the size of its errors can: move the seed to see what holds. Its norm $E$
-can be read in two ways. Each table leads with the reading nearer to the printed values and shows
-the other beside it. We draw its error trends as the mean error against $t$."""
+is the largest error in a Walsh coefficient on $[0, 1)$, and we read it so in every table. The
+switch gives a second reading, the largest error in a cell average. We draw its error trends as the
+mean error against $t$."""
 _EXAMPLE_1 = r"""$x(t) = \tfrac1{12} + \int_0^t \cos(s)\,x(s)\,ds + \int_0^t \sin(s)\,x(s)\,dB(s)$
-on $[0, 0.5)$. The paper prints $f = 1$, but its exact solution needs $f = 1/12$."""
+on $[0, 0.5)$, and on $[0, 1)$ for its Walsh coefficients. The paper prints $f = 1$, but its exact solution needs $f = 1/12$."""
 _EXAMPLE_2 = """No closed form is known, but the true mean is. The printed row at $t = 0.5$ lies off
 its own curve, probably because the paper's Walsh functions vanish at that point."""
 _STOCK = "The paper names no interval for this example. We take $[0, 1)$."
@@ -45,10 +50,10 @@ def _table_card(number: int) -> Component:
         **data(file=f"table-{number}.tex"),
         **aria(label=f"LaTeX of {name}"),
     )
-    heading = html.H3(name, id=f"table-{number}-title")
+    heading = html.H3(id=f"table-{number}-title")
     return html.Div(
         [
-            html.Div([heading, html.Div(download, className="downloads")], className="card-head"),
+            html.Div([heading, html.Div(download, className="card-tools")], className="card-head"),
             html.Div(
                 id=f"table-{number}",
                 className="scroller",
@@ -62,6 +67,14 @@ def _table_card(number: int) -> Component:
     )
 
 
+def _reading_card() -> Component:
+    head = [html.H3("Read E on"), choices("reading", "Reading of the norm", READING_LABELS)]
+    return html.Div(
+        [html.Div(head, className="card-head"), html.P(id="agreement", role="status")],
+        className="panel table-card",
+    )
+
+
 def _path_cards(key: str) -> list[Component]:
     cards = [plot_card(f"{key}-{m}-plot", f"One path, m = {m}") for m in _PATH_FIGURES[key]]
     return [*cards, plot_card(f"{key}-trend-plot", "Error trend")]
@@ -70,7 +83,7 @@ def _path_cards(key: str) -> list[Component]:
 def parts(_: Site) -> list[Component]:
     means = [plot_card(f"example-2-{m}-plot", f"Mean path, m = {m}") for m in TABLE_3_M]
     return [
-        section("The paper, live", _INTRODUCTION),
+        section("The paper, live", _INTRODUCTION, _reading_card()),
         section(
             "Example 1",
             _EXAMPLE_1,
@@ -101,23 +114,24 @@ def _html(table: TextTable) -> Component:
 
 def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, dict[str, Estimate]]:
     ensemble = Ensemble(EXAMPLES[key], m, paths, context.settings.seed)
-    summaries, _ = study(ensemble, PAPER_METHODS, context.work, "time")
-    return summaries["walsh"].times, {name: s.estimate("profile") for name, s in summaries.items()}
+    found = digested(ensemble, list(map(ErrorsInTime, PAPER_METHODS)), context.work)
+    return kept_times(ensemble), {method: found[ErrorsInTime(method)] for method in PAPER_METHODS}
 
 
 def render(context: Context) -> Updates:
     seed, theme, work = context.settings.seed, context.theme, context.work
-    updates: Updates = {}
-    for number, table in enumerate(paper_tables(seed, work), start=1):
+    norm = context.settings.reading
+    updates: Updates = {"agreement": {"text": agreement(norm, seed, work)}}
+    for number, table in enumerate(paper_tables(norm, seed, work), start=1):
         updates[f"table-{number}"] = {"children": _html(table)}
-        updates[f"table-{number}-title"] = {"children": table.title}
-        updates[f"table-{number}-notes"] = {"children": table.notes}
+        updates[f"table-{number}-title"] = {"text": table.title}
+        updates[f"table-{number}-notes"] = {"text": table.notes}
     plots: dict[str, Plot] = {}
     for key, levels in _PATH_FIGURES.items():
         for m in levels:
             ensemble = Ensemble(EXAMPLES[key], m, 1, seed)
-            found = ensemble.one_path(0, PAPER_METHODS, work)
-            plots[f"{key}-{m}-plot"] = paths_plot(theme, ensemble, 0, *found, BUILT_IN[key].symbol)
+            lines = path_lines(ensemble, 0, list(PAPER_METHODS), work)
+            plots[f"{key}-{m}-plot"] = paths_plot(theme, lines, BUILT_IN[key].symbol)
         cases = {name: _profiles(context, key, *size) for name, size in _TRENDS[key].items()}
         plots[f"{key}-trend-plot"] = trend_plot(theme, cases, EXAMPLES[key].T)
     for m in TABLE_3_M:

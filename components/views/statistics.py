@@ -1,4 +1,4 @@
-"""The figures beside the plots, and what they mean in words."""
+"""The figures beside the plots, and the doubts that go with them."""
 
 from collections.abc import Mapping
 
@@ -7,15 +7,19 @@ from dash.development.base_component import Component
 
 from components.style import formatting
 from components.widgets import ids
-from components.widgets.blocks import Updates
-from solver.equations.model import Model
+from components.widgets.blocks import Updates, aria
+from components.widgets.glossary import explained
 from solver.schemes import SCHEMES
-from solver.studies.summaries import HUGE, Summary
+from solver.studies.convergence import Trend
+from solver.studies.measures import level_of
+from solver.studies.summaries import Spread
+from solver.truth.grid_doubts import grid_doubts, weight_doubts
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
+_TITLE, _AGAINST = "statistics-title", "statistics-against"
 
 
-def statistics_table() -> Component:
+def _table() -> Component:
     """Rows for every method. An update only changes their text, which is quick."""
     groups = []
     for index, method in enumerate(SCHEMES):
@@ -26,69 +30,66 @@ def statistics_table() -> Component:
         ]
         rows = [
             html.Tr(html.Th(name, colSpan=len(_COLUMNS), scope="rowgroup")),
-            html.Tr([html.Td(id=f"{method}-{column}") for column in _COLUMNS]),
+            html.Tr([html.Td(id=f"{method}-{key}", className=key) for key in _COLUMNS]),
         ]
         groups.append(html.Tbody(rows, id=f"{method}-figures", hidden=True))
-    head = html.Thead(html.Tr([html.Th(name, scope="col") for name in _COLUMNS.values()]))
-    return html.Table([head, *groups], id=ids.STATISTICS)
+    names = [
+        html.Th([name, *[explained("order")] * (key == "order")], scope="col", className=key)
+        for key, name in _COLUMNS.items()
+    ]
+    return html.Table([html.Thead(html.Tr(names)), *groups], id=ids.STATISTICS)
 
 
-def statistics(summaries: Mapping[str, Summary], norm: str) -> Updates:
-    updates: Updates = {f"{m}-figures": {"hidden": m not in summaries} for m in SCHEMES}
-    for method, summary in summaries.items():
-        table, level = summary.table(norm), summary.level
+def doubts_box() -> Component:
+    return html.Div(id=ids.TROUBLE, className="doubts", role="status")
+
+
+def statistics_card() -> Component:
+    head = html.Div(
+        [html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")], className="card-head"
+    )
+    return html.Div(
+        [head, _table(), doubts_box(), html.P(id=ids.VERDICT)],
+        className="panel statistics",
+        role="group",
+        **aria(labelledby=_TITLE),
+    )
+
+
+def statistics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> Updates:
+    ensemble = next(iter(trends.values())).ensemble
+    level, paths = level_of(ensemble.m), formatting.counted(ensemble.paths, "path")
+    updates: Updates = {f"{m}-figures": {"hidden": m not in trends} for m in SCHEMES}
+    for method, trend in trends.items():
+        table = trend.table
         texts = {
-            "time": formatting.duration(summary.seconds),
+            "time": formatting.duration(spreads[method].seconds),
             "mean": formatting.figure(table.mean[level]),
             "std": formatting.figure(table.std[level]),
             "interval": formatting.interval(table.low[level], table.high[level]),
             "order": formatting.order(table.order),
         }
         updates |= {f"{method}-{name}": {"text": text} for name, text in texts.items()}
-    return updates
+    return updates | {
+        _TITLE: {"text": f"Error at m = {ensemble.m}, {paths}"},
+        _AGAINST: {"text": f"vs. {ensemble.yardstick.kind}"},
+    }
 
 
-def verdict(model: Model, methods: list[str]) -> str:
-    if model.is_rough:
-        euler = ", and Euler misses part of their variance" * ("euler" in methods)
-        return f"Singular noise makes the paths rough: they converge slowly{euler}."
-    if model.k2.is_zero and {"walsh", "walsh-ito"} <= set(methods):
-        return (
-            "Without an Itô integral the two Walsh methods are the same: one curve hides the other."
-        )
-    if not model.has_multiplicative_noise:
-        return (
-            "No noise multiplies x here, so Itô and Stratonovich agree and every method converges."
-        )
-    if "walsh" not in methods:
-        return (
-            "These methods read x before each step's noise, so they converge to the Itô solution."
-        )
-    return (
-        "The paper's error levels off because its scheme tends to the Stratonovich solution; "
-        "Walsh–Itô tends to Itô's, so its error keeps falling."
-    )
-
-
-def troubles(summaries: Mapping[str, Summary]) -> list[str]:
-    reports = []
-    for method, summary in summaries.items():
-        (failed, first, huge), total = summary.trouble, summary.ensemble.paths
-        name, measured = formatting.label(method), summary.estimate("errors").size[0]
-        unmeasured = total - int(measured[summary.level]) - failed
-        if failed:
-            reports.append(
-                f"{name}: {failed:,} of {total:,} paths blew up or left the domain, the first at "
-                f"t = {first:.3g}. The figures count the rest."
+def doubts(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[str]:
+    ensemble = next(iter(trends.values())).ensemble
+    model, level = ensemble.model, level_of(ensemble.m)
+    # All methods cross an edge alike, so one speaks for them.
+    leader = "walsh-ito" if "walsh-ito" in spreads else next(iter(spreads))
+    crossed = spreads[leader].crossings()
+    found = [*model.notes, *ensemble.yardstick.doubts, *crossed]
+    for method, trend in trends.items():
+        spread = spreads[method]
+        on_grid = weight_doubts if spread.failed or crossed else grid_doubts
+        found += [*spread.doubts(), *on_grid(model, ensemble.m, method), *trend.doubts(level)]
+        if (unmeasured := trend.lost[level] - spread.failed) > 0:
+            found.append(
+                f"{formatting.label(method)}: {unmeasured:,} {'more ' * bool(spread.failed)}paths "
+                f"have no error, as their {ensemble.yardstick.kind} path is lost."
             )
-        if unmeasured > 0:
-            reports.append(
-                f"{name}: {unmeasured:,} {'more ' * bool(failed)}have no error, as their "
-                f"{summary.ensemble.truth.kind} path is lost."
-            )
-        if huge:
-            reports.append(
-                f"{name}: {huge:,} of {total:,} paths are huge (off by over {HUGE} times the true "
-                "path's size). The figures include them."
-            )
-    return reports
+    return list(dict.fromkeys(found))

@@ -5,40 +5,19 @@ assets/scripts/controls.js reads those, so a control works in whichever view it 
 """
 
 import json
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dash_bootstrap_components as dbc
-from dash import dcc, html
+from dash import html
 from dash.development.base_component import Component
 
 from components.figures.base import Plot
 from components.style import formatting
 from components.widgets import ids
 
-Updates = dict[str, dict[str, Any]]  # by element id: a figure, a text, or Dash properties to set
-
-_GRAPH_CONFIG: Any = {
-    "displayModeBar": False,
-    "showSendToCloud": False,
-    "showTips": False,
-    "showAxisDragHandles": False,
-}
-_BARE_AXIS = {"visible": False}
-_CLEAR = "rgba(0,0,0,0)"
-_EMPTY = {
-    "data": [],
-    "layout": {
-        "xaxis": _BARE_AXIS,
-        "yaxis": _BARE_AXIS,
-        "paper_bgcolor": _CLEAR,
-        "plot_bgcolor": _CLEAR,
-    },
-}
-_CODE_OR_MATH = re.compile(
-    r"```.*?```|`[^`]*`|\\\$|(\$\$[^$`]+\$\$|\$[^\s$`][^$`]*(?<!\s)\$)", re.S
-)
+# By element id: a figure, or one of the changes that assets/scripts/updates.js knows.
+Updates = dict[str, dict[str, Any]]
 
 
 def data(**values: object) -> dict[str, Any]:
@@ -58,27 +37,53 @@ def slider(
     span: tuple[int, int] = (0, 1),
     shown: str = "{}",
     class_name: str = "",
+    typed: tuple[int, int] | None = None,
+    beside: Component | None = None,
 ) -> Component:
-    """Over the given stops, or else over the whole numbers of a span."""
+    """Over the given stops, or else over a span. Any whole number in ``typed`` can be typed."""
     low, high = (0, len(stops) - 1) if stops else span
+    reading: Component = html.Span(className="reading", **aria(hidden="true"))
+    if typed:
+        reading = dbc.Input(
+            id=f"{key}-text",
+            type="text",
+            value="",
+            size="sm",
+            autocomplete="off",
+            inputmode="numeric",
+        )
     return html.Div(
         [
-            html.Label(label, htmlFor=key),
-            html.Span(className="reading", **aria(hidden="true")),
+            _labelled(key, label, beside),
+            reading,
             dbc.Input(id=key, type="range", min=low, max=high, step=1, value=low),
         ],
         className=f"slider {class_name}",
         **data(key=key, kind="slider", stops=json.dumps(stops), spoken=spoken, shown=shown),
+        **data(typed=json.dumps(typed)),
     )
 
 
-def select(element_id: str, key: str, label: str, options: Sequence[Component]) -> Component:
+def _labelled(element_id: str, label: str, beside: Component | None) -> Component:
+    return html.Div([html.Label(label, htmlFor=element_id), beside], className="label-row")
+
+
+def select(
+    element_id: str,
+    key: str,
+    label: str,
+    options: Sequence[Component],
+    *,
+    class_name: str = "",
+    spoken: str = "",
+    beside: Component | None = None,
+) -> Component:
+    name = aria(label=spoken) if spoken else {}
+    box = html.Select(list(options), id=element_id, className="form-select form-select-sm", **name)
     return html.Div(
-        [
-            html.Label(label, htmlFor=element_id),
-            html.Select(list(options), id=element_id, className="form-select form-select-sm"),
-        ],
+        [_labelled(element_id, label, beside), box],
         id=f"{element_id}-field",
+        className=f"select {class_name}",
         **data(key=key, kind="select"),
     )
 
@@ -93,8 +98,8 @@ def choices(
     return html.Div(buttons, className=class_name, role="group", **aria(label=label))
 
 
-def toggle(key: str, label: str, class_name: str = "chip") -> Component:
-    return html.Button(label, id=key, className=class_name, **data(key=key, kind="toggle"))
+def toggle(key: str, label: str, class_name: str = "chip", **more: Any) -> Component:
+    return html.Button(label, id=key, className=class_name, **data(key=key, kind="toggle"), **more)
 
 
 def action(name: str, label: str, class_name: str = "chip", **more: Any) -> Component:
@@ -106,46 +111,38 @@ def formula(tex: str = "", **more: Any) -> Component:
     return html.Span(className="formula", **data(tex=tex), **more)
 
 
-def prose(markdown: str) -> Component:
-    """Mathematics travels as code, which Markdown leaves alone and typeset.js finds."""
-    guarded = _CODE_OR_MATH.sub(
-        lambda match: f"`{' '.join(match[1].split())}`" if match[1] else match[0], markdown
-    )
-    return html.Div(dcc.Markdown(guarded), className="prose", key=markdown)
-
-
 def plot_card(plot_id: str, title: str, *controls: Component, class_name: str = "") -> Component:
-    summary = ids.summary_of(plot_id)
-    downloads = [
-        action(
-            "image",
-            kind.upper(),
-            "quiet",
-            **data(plot=plot_id, format=kind),
-            **aria(label=f"{kind.upper()} of {title}"),
-        )
+    """assets/scripts/plots.js draws into it."""
+
+    def tool(name: str, label: str, spoken: str, class_name: str, **more: Any) -> Component:
+        return action(name, label, class_name, **data(plot=plot_id), **aria(label=spoken), **more)
+
+    images = [
+        tool("image", kind.upper(), f"{kind.upper()} of {title}", "quiet shy", **data(format=kind))
         for kind in ("png", "svg")
     ]
-    graph = dcc.Graph(id=plot_id, figure=_EMPTY, config=_GRAPH_CONFIG, responsive=True)
+    fill = tool("focus", "", f"Fill the view with {title}", "quiet expand", title="Fill the view")
+    summary = ids.summary_of(plot_id)
+    picture = html.Div(
+        html.Div(html.Div(className="canvas"), id=plot_id),
+        className="picture",
+        role="img",
+        **aria(label=title, describedby=summary),
+    )
+    refit = tool("refit", "Reset zoom", f"Reset zoom of {title}", "chip small refit", hidden=True)
     return html.Div(
         [
             html.Div(
-                [html.H3(title), *controls, html.Div(downloads, className="downloads")],
+                [html.H3(title), *controls, html.Div([*images, fill], className="card-tools")],
                 className="card-head",
             ),
             html.Ul(id=ids.legend_of(plot_id), className="legend"),
-            html.Div(graph, className="plot", role="img", **aria(label=title, describedby=summary)),
+            html.Div([picture, refit], className="plot"),
             html.P(id=summary, className="summary"),
         ],
+        id=ids.card_of(plot_id),
         className=f"panel plot-card {class_name}",
     )
-
-
-def section(
-    title: str, text: str, *cards: Component, class_name: str = "two", **more: Any
-) -> Component:
-    heading = [html.H2(title), *([prose(text)] if text else [])]
-    return html.Section([*heading, html.Div(list(cards), className=f"cards {class_name}")], **more)
 
 
 def shown(plots: Mapping[str, Plot]) -> Updates:

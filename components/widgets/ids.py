@@ -8,6 +8,8 @@ PATHS_PLOT = "paths-plot"
 ERROR_PLOT = "error-plot"
 BANDS_PLOT = "bands-plot"
 
+PHASE_PLOT = "phase-plot"
+EDITOR_TEXT = "edit-text"
 REQUEST = "request"
 REPLY = "reply"
 VIEW = "view"
@@ -22,6 +24,10 @@ LESSON = "lesson"
 STATISTICS = "statistics"
 VERDICT = "verdict"
 TROUBLE = "trouble"
+
+
+def card_of(plot: str) -> str:
+    return f"{plot}-card"
 
 
 def legend_of(plot: str) -> str:

@@ -1,6 +1,7 @@
 """The store that needs no set-up: one SQLite file that the workers of a machine share."""
 
 import getpass
+import hashlib
 import os
 import sqlite3
 import tempfile
@@ -10,14 +11,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from solver.cache.store import LEASE_SECONDS, StoreError
+from solver.cache.store import LEASE_SECONDS
 
 _SETUP = """
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = OFF;
 PRAGMA journal_size_limit = 4194304;
 CREATE TABLE IF NOT EXISTS results (key TEXT UNIQUE NOT NULL, value BLOB NOT NULL);
-CREATE TABLE IF NOT EXISTS leases (key TEXT PRIMARY KEY, expires REAL NOT NULL);
 """
 _BYTES_IN_USE = """
 SELECT (page_count - freelist_count) * page_size
@@ -48,12 +48,15 @@ class EmbeddedStore:
             return os.getpid(), self._file.stat().st_ino
         return None
 
-    def _open(self) -> sqlite3.Connection:
+    def _own_folder(self) -> Path:
         folder = self.folder or default_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not self.folder and hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
             raise PermissionError(f"{folder} belongs to another user")
-        self._file = folder / "results.sqlite"
+        return folder
+
+    def _open(self) -> sqlite3.Connection:
+        self._file = self._own_folder() / "results.sqlite"
         self._database = sqlite3.connect(self._file, timeout=0.5, check_same_thread=False)
         self._opened_as = self._identity()
         # SQLite does not wait when workers race to set up a new file, so the loser tries again.
@@ -85,7 +88,7 @@ class EmbeddedStore:
                     for suffix in ("-wal", "-shm", ""):
                         with suppress(OSError):
                             Path(f"{self._file}{suffix}").unlink()
-                raise StoreError(str(error)) from error
+                raise
 
     def get(self, key: str) -> bytes | None:
         with self._transaction() as database:
@@ -101,13 +104,20 @@ class EmbeddedStore:
                     return
             database.executemany("INSERT OR REPLACE INTO results VALUES (?, ?)", values.items())
 
+    def _lease(self, key: str) -> Path:
+        """An empty file, as that can be removed even when the disk is full, unlike a row."""
+        return self._own_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.lease"
+
     def acquire(self, key: str) -> bool:
-        now = time.time()
-        with self._transaction() as database:
-            database.execute("DELETE FROM leases WHERE expires < ?", (now,))
-            claim = "INSERT OR IGNORE INTO leases VALUES (?, ?)"
-            return database.execute(claim, (key, now + LEASE_SECONDS)).rowcount == 1
+        lease = self._lease(key)
+        with suppress(FileNotFoundError):
+            if abs(time.time() - lease.stat().st_mtime) > LEASE_SECONDS:
+                lease.unlink()
+        try:
+            lease.touch(exist_ok=False)
+        except FileExistsError:
+            return False
+        return True
 
     def release(self, key: str) -> None:
-        with self._transaction() as database:
-            database.execute("DELETE FROM leases WHERE key = ?", (key,))
+        self._lease(key).unlink(missing_ok=True)

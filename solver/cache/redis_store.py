@@ -1,50 +1,66 @@
 """The store that replicas share. Redis's own maxmemory setting bounds it."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import re
+from collections.abc import Mapping
 
 import redis
 from redis.backoff import NoBackoff
+from redis.exceptions import NoPermissionError
 from redis.retry import Retry
 
-from solver.cache.store import LEASE_SECONDS, StoreError
+from solver.cache.store import LEASE_SECONDS
 
 _KEEP_SECONDS = 24 * 3600
 _TIMEOUT_SECONDS = 0.5
 
 
-@contextmanager
-def _translated() -> Iterator[None]:
-    try:
-        yield
-    except (redis.RedisError, OSError) as error:
-        raise StoreError(str(error)) from error
+class HopelessAddressError(Exception):
+    """Waiting will not help. The message never repeats the address, which may hold a password."""
 
 
 class RedisStore:
     def __init__(self, url: str) -> None:
-        self._client = redis.Redis.from_url(
-            url,
-            socket_timeout=_TIMEOUT_SECONDS,
-            socket_connect_timeout=_TIMEOUT_SECONDS,
-            retry=Retry(NoBackoff(), 0),
-        )
+        """A server that is only away is no mistake: it may come back."""
+        try:
+            self._client = redis.Redis.from_url(
+                url,
+                socket_timeout=_TIMEOUT_SECONDS,
+                socket_connect_timeout=_TIMEOUT_SECONDS,
+                retry=Retry(NoBackoff(), 0),
+            )
+        except (ValueError, TypeError):
+            raise HopelessAddressError("must look like redis://host:6379/0") from None
+        if self._client.get_connection_kwargs().get("decode_responses"):
+            raise HopelessAddressError("cannot set decode_responses, as the cache holds bytes")
+        try:
+            self.get("probe")
+        except (redis.AuthenticationError, NoPermissionError):
+            raise HopelessAddressError("has a user or password that the server refuses") from None
+        except redis.ResponseError as error:
+            if "DB index" in str(error):
+                raise HopelessAddressError("names a database that the server lacks") from None
+        except (redis.ConnectionError, redis.TimeoutError, OSError):
+            pass
+        except Exception as error:
+            option = re.search(r"keyword argument '(\w+)'", str(error))
+            cause = f"the option {option[1]}, which" if option else "an option that"
+            hint = "; TLS needs rediss://" if option and option[1].startswith("ssl") else ""
+            raise HopelessAddressError(
+                f"has {cause} this kind of address cannot take{hint}"
+            ) from None
 
     def get(self, key: str) -> bytes | None:
-        with _translated():
-            value = self._client.get(f"walsh-lab:result:{key}")
+        value = self._client.get(f"walsh-lab:result:{key}")
         return value if isinstance(value, bytes) else None
 
     def put(self, values: Mapping[str, bytes]) -> None:
-        with _translated(), self._client.pipeline(transaction=False) as pipeline:
+        with self._client.pipeline(transaction=False) as pipeline:
             for key, value in values.items():
                 pipeline.set(f"walsh-lab:result:{key}", value, ex=_KEEP_SECONDS)
             pipeline.execute()
 
     def acquire(self, key: str) -> bool:
-        with _translated():
-            return bool(self._client.set(f"walsh-lab:lease:{key}", b"", nx=True, ex=LEASE_SECONDS))
+        return bool(self._client.set(f"walsh-lab:lease:{key}", b"", nx=True, ex=LEASE_SECONDS))
 
     def release(self, key: str) -> None:
-        with _translated():
-            self._client.delete(f"walsh-lab:lease:{key}")
+        self._client.delete(f"walsh-lab:lease:{key}")

@@ -15,7 +15,7 @@ import scipy
 
 from solver.cache.codec import Record, decode, encode
 from solver.cache.lru import SizedCache
-from solver.cache.store import Store, StoreError
+from solver.cache.store import Store
 
 LOCAL_BYTES = 48 * 2**20
 _REST_SECONDS = 5.0  # a failed store is left alone, so that its time-outs are not paid again
@@ -44,12 +44,18 @@ class ResultCache:
         self._claimed: set[str] = set()
         self._lock = threading.Lock()
 
-    def _ask(self, question: Callable[[Store], _Answer], otherwise: _Answer) -> _Answer:
-        if self._store is None or time.monotonic() < self._resting_until:
+    @property
+    def _is_resting(self) -> bool:
+        return time.monotonic() < self._resting_until
+
+    def _ask(
+        self, question: Callable[[Store], _Answer], otherwise: _Answer, *, insist: bool = False
+    ) -> _Answer:
+        if self._store is None or (self._is_resting and not insist):
             return otherwise
         try:
             return question(self._store)
-        except StoreError as error:
+        except Exception as error:  # whatever a store raises, the request is still computed
             self._resting_until = time.monotonic() + _REST_SECONDS
             _log.warning("The shared cache failed, so results are computed afresh: %s", error)
             return otherwise
@@ -61,8 +67,8 @@ class ResultCache:
 
     def get(self, key: str) -> Record | None:
         record = self._local.get(key)
-        if record is None and (data := self._ask(lambda store: store.get(key), None)):
-            record = decode(key, data)
+        if record is None:
+            record = self._ask(lambda store: decode(key, store.get(key) or b""), None)
             if record is not None:
                 self._keep(key, record)
         return record
@@ -81,11 +87,11 @@ class ResultCache:
         if not first_here:
             yield False
             return
-        granted = False
+        granted, is_leased = False, not self._is_resting
         try:
             granted = self._ask(lambda store: store.acquire(key), True)
             yield granted
         finally:
-            if granted:
-                self._ask(lambda store: store.release(key), None)
+            if granted and is_leased:  # even after a failed write, or the others would wait
+                self._ask(lambda store: store.release(key), None, insist=True)
             self._claimed.discard(key)

@@ -6,11 +6,9 @@ from typing import Protocol
 LEASE_SECONDS = 10  # how long the others wait for a worker that died while computing
 
 
-class StoreError(Exception):
-    """The store is corrupt, full, read-only or out of reach."""
-
-
 class Store(Protocol):
+    """Any method may raise anything, if the store is corrupt, full, read-only or out of reach."""
+
     def get(self, key: str) -> bytes | None: ...
 
     def put(self, values: Mapping[str, bytes]) -> None: ...

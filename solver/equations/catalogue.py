@@ -9,18 +9,33 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from solver.equations.equation import Equation
-from solver.equations.parts import PART_VARIABLES, read_number
+from solver.equations.equation import PART_VARIABLES, Equation
+from solver.equations.parts import read_number
+from solver.equations.system import Stated, System
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError, quoted
-from solver.formula.vocabulary import parameter_named
+from solver.formula.vocabulary import folded
 
 FORMAT = 1
 MAX_ENTRIES = 200
 TYPED_KEY = "custom"
+# A course could never take these. Any later built-in key gives way to a course's own.
+RESERVED_KEYS = frozenset(
+    f"{TYPED_KEY} stock example-1 example-2 gbm fading-memory oscillator no-noise bounded logistic "
+    "fractional rough-ou rough-heston".split()
+)
 
 _EQUATION_FIELDS = (*PART_VARIABLES, "T")
 _TEXT_LIMITS = {"title": 80, "group": 80, "description": 600, "symbol": 1}
+_STRINGS = re.compile(
+    r"""#[^\n]*|'''.*?'''|'[^'\n]*'|(?P<basic>"{3}(?:\\.|[^\\])*?"{3}|"(?:\\.|[^"\\\n])*")""",
+    re.DOTALL,
+)
+# A backslash before a word is TeX, unless it is plainly \n or \t before ordinary text.
+_TEX_COMMAND = re.compile(
+    r"\\(?P<word>(?:[bfr][a-z]+|t(?:au|heta|imes|anh?|ext[a-z]*|frac|ilde|op?|riangle)"
+    r"|n(?:u|abla|eq?|ot|orm|ewline))\b|[ac-eg-mo-qsv-zA-TV-Z(\[,;!{][A-Za-z]*|u[g-z][a-z]*)|\\."
+)
 
 
 @dataclass(frozen=True)
@@ -29,7 +44,7 @@ class Entry:
 
     key: str
     title: str
-    equation: Equation
+    equation: Stated
     group: str = ""
     description: str = ""
     symbol: str = "x"
@@ -38,8 +53,10 @@ class Entry:
 
 
 def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
+    text = read_text(path)
+    _refuse_eaten_backslashes(path, text)
     try:
-        document = tomllib.loads(read_text(path))
+        document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise CourseFileError(f"{path}: is not valid TOML: {error}") from None
     try:
@@ -49,7 +66,7 @@ def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
     entries = {}
     for key, table in tables.items():
         try:
-            if key in taken or key == TYPED_KEY:
+            if key in taken:
                 raise EquationError("key", "is taken by a built-in equation; choose another")
             entries[key] = _entry(key, table, ("parameters", "companion"))
         except EquationError as error:
@@ -57,10 +74,24 @@ def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
     return entries
 
 
+def _refuse_eaten_backslashes(path: Path, text: str) -> None:
+    """Between double quotes, TOML reads \\theta as a tab and "heta"."""
+    for string in _STRINGS.finditer(text):
+        for escape in _TEX_COMMAND.finditer(string["basic"] or ""):
+            if escape["word"]:
+                line = text.count("\n", 0, string.start() + escape.start()) + 1
+                raise CourseFileError(
+                    f"{path}: line {line}: between double quotes, TOML takes the backslash of "
+                    f"{escape[0]} for an escape; put the text between single quotes: '…'"
+                )
+
+
 def _equation_tables(document: dict[str, Any]) -> dict[str, Any]:
     version = document.get("format")
     if version is None:
         raise EquationError("format", f"is missing; start the file with format = {FORMAT}")
+    if version == str(FORMAT):
+        raise EquationError("format", f"must be a number: write format = {FORMAT}, without quotes")
     if type(version) is not int or version != FORMAT:
         raise EquationError("format", f"is {version!r}, but this release reads format = {FORMAT}")
     _refuse_unknown(document, ("format", "equations"))
@@ -86,19 +117,38 @@ def _entry(key: str, table: object, nested: tuple[str, ...]) -> Entry:
         raise EquationError("key", "must be 1 to 60 letters, digits, hyphens or underscores")
     if not isinstance(table, dict):
         raise EquationError("entry", f"must be a table that starts with [equations.{key}]")
-    _refuse_unknown(table, (*_EQUATION_FIELDS, *_TEXT_LIMITS, *nested))
-    if "f" not in table:
-        raise EquationError("f", "is missing")
+    _refuse_unknown(table, ("text", *_EQUATION_FIELDS, *_TEXT_LIMITS, *nested))
+    table = {name: value for name, value in table.items() if not _is_empty(value)}
     texts = {"title": key, "group": "This course"}
     texts |= {name: _text(name, table[name]) for name in _TEXT_LIMITS if name in table}
     values, ranges = _parameters(table.get("parameters", {}))
-    parts = {part: table[part] for part in _EQUATION_FIELDS if part in table}
-    equation = Equation(**parts, parameters=values)
+    equation = _equation(table, values)
+    ranges = {name: ranges[folded(name)] for name in equation.parameters if folded(name) in ranges}
     companion = _companion(table["companion"], equation) if "companion" in table else None
     return Entry(key=key, equation=equation, ranges=ranges, companion=companion, **texts)
 
 
-def _companion(table: object, owner: Equation) -> Entry:
+def _is_empty(value: object) -> bool:
+    return value in ({}, []) or (isinstance(value, str) and not value.strip())
+
+
+def _equation(table: Mapping[str, Any], values: Mapping[str, float]) -> Stated:
+    parts = {part: table[part] for part in _EQUATION_FIELDS if part in table}
+    if "text" not in table:
+        if "f" not in table:
+            raise EquationError("f", "is missing; give it, or write the whole equation as text")
+        return Equation(**parts, parameters=values)
+    if beside := [name for name in (*parts, "symbol") if name in table and name != "T"]:
+        raise EquationError(beside[0], "cannot stand beside text, which states the whole equation")
+    try:
+        return System(table["text"], values, **parts)
+    except EquationError as error:
+        raise EquationError(
+            f"text, {error.part}" if error.line else error.part, error.cause
+        ) from None
+
+
+def _companion(table: object, owner: Stated) -> Entry:
     if not isinstance(table, dict):
         raise EquationError("companion", "must be a table")
     try:
@@ -130,7 +180,7 @@ def _parameters(table: object) -> tuple[dict[str, float], dict[str, tuple[float,
         value, low, high = (read_number(word, given[key]) for key in ("value", "min", "max"))
         if not (low <= value <= high and low < high):
             raise EquationError(word, "needs min < max, and a value between them")
-        values[word], ranges[parameter_named(word) or word] = value, (low, high)
+        values[word], ranges[folded(word)] = value, (low, high)
     return values, ranges
 
 
@@ -139,4 +189,5 @@ EXAMPLES = MappingProxyType({key: entry.equation for key, entry in BUILT_IN.item
 
 
 def with_course(path: Path | None) -> dict[str, Entry]:
-    return BUILT_IN | (load_catalogue(path, BUILT_IN) if path else {})
+    course = load_catalogue(path, RESERVED_KEYS) if path else {}
+    return {key: entry for key, entry in BUILT_IN.items() if key not in course} | course

@@ -1,18 +1,50 @@
-"""A kernel k(s, t), and what probing it tells about its structure."""
+"""A kernel k(s, t), and what probing it tells about its structure. Only s <= t counts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from solver.arrays import Array, edges, midpoints
-from solver.formula.evaluate import evaluate
+from solver.arrays import Array, edges
+from solver.equations.mesh import CALLABLE_PANELS, FORMULA_PANELS, Mesh, find_mesh, suspects_in
+from solver.errors import FormulaError
+from solver.formula.evaluate import evaluate, factored
 from solver.formula.finiteness import require_finite
-from solver.formula.tree import Node, is_number, names_in, walk
+from solver.formula.tree import Node, degree, holds, names_in, number
+from solver.quadrature import irregular
 
 _RANKS = (4, 16, 28, 48)
 _TOLERANCE = 1e-12
+_NEAR = 2.0**-32  # how close t - s may come to 0 before its rounding shows
+
+_Line = Callable[[Array], dict[str, Any]]
+
+
+@cache
+def _from_nodes(rank: int) -> Array:
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(rank), rank - 1))
+
+
+def _growth(sizes: Array, distances: Array, further: Array) -> float:
+    """The steepest power law through sizes at two distances, for each of several places."""
+    with np.errstate(all="ignore"):
+        slopes = np.log(sizes[1] / sizes[0]) / np.log(distances[0] / distances[1])
+    if np.isinf(sizes).any():
+        return np.inf
+    # A kernel that vanishes there is all rounding error this close to it.
+    growing = slopes[np.isfinite(slopes) & (sizes[1] > further)]
+    steepest = round(float(growing.max(initial=0)), 4)
+    return steepest if steepest > 0.001 else 0.0
+
+
+def _only_lags(node: Node) -> bool:
+    """Whether s and t appear as t - s alone."""
+    if degree(node, ("s", "t")) < 2:
+        return bool(np.ptp(evaluate(node, s=np.array([0.0, 1]), t=np.array([0.0, 1]))) == 0)
+    return node.op != "python" and all(map(_only_lags, node.args))
 
 
 @dataclass(frozen=True)
@@ -21,34 +53,97 @@ class Kernel:
     horizon: float
 
     def __call__(self, s: Array | float, t: Array | float) -> Array:
-        return evaluate(self.tree, s=s, t=t)
+        """A caller's function is never asked about s > t."""
+        return evaluate(self.tree, s=s if self.is_formula else np.minimum(s, t), t=t)
 
     @cached_property
     def is_zero(self) -> bool:
-        return is_number(self.tree, 0)
-
-    @cached_property
-    def has_memory(self) -> bool:
-        return "t" in names_in(self.tree)
+        return self.constant == 0
 
     @cached_property
     def is_formula(self) -> bool:
-        return all(node.op != "python" for node in walk(self.tree))
+        return not holds(self.tree, "python")
 
-    def samples(self, count: int = 64) -> tuple[Array, Array]:
-        """Points that fill 0 <= s < t < T, up to the edges and close to the diagonal."""
-        grid = np.append(edges(count, self.horizon)[:-1], self.horizon * (1 - 1e-6))
-        later, earlier = np.tril_indices(len(grid), -1)
-        s = np.concatenate([grid[earlier], grid[:-1]])
-        return s, np.concatenate([grid[later], grid[:-1] + 1e-6 * self.horizon])
+    @cached_property
+    def factored(self) -> tuple[float, "Kernel"]:
+        """A number times another kernel. Kernels that differ by a number share their weights."""
+        scale, rest = factored(self.tree)
+        return (1.0, self) if scale == 1 else (scale, kernel_of(rest, self.horizon))
 
-    def check(self) -> None:
-        s, t = self.samples()
-        require_finite(self.tree, s=s, t=t)
+    @cached_property
+    def squared(self) -> "Kernel":
+        return kernel_of(Node("^", (self.tree, number(2))), self.horizon)
+
+    def _scattered(self, count: int) -> tuple[Array, Array]:
+        first, second = irregular(count) * self.horizon, irregular(count, 1) * self.horizon
+        return np.minimum(first, second), np.maximum(first, second)
+
+    @cached_property
+    def _lines(self) -> dict[str, _Line]:
+        """The three sides of the triangle s < t. A feature at one s, t or lag crosses two."""
+        end, gap = self.horizon, self.horizon / 293
+        return {
+            "last": lambda lag: {"s": np.maximum(end - lag, end * _NEAR), "t": end},
+            "first": lambda t: {"s": t * 0 + gap, "t": gap + t * (1 - gap / end)},
+            "diagonal": lambda s: {"s": s * (1 - gap / end), "t": gap + s * (1 - gap / end)},
+        }
+
+    def _suspects(self, line: _Line) -> Array:
+        return suspects_in(self.tree, self.horizon, line)
+
+    @cached_property
+    def _probes(self) -> tuple[Array, Array]:
+        """Irregular points, closely along the sides, and wherever the formula may hide something."""
+        points = [self._scattered(1024)]
+        count = 1024 if self.is_formula else 8 * CALLABLE_PANELS
+        for line in self._lines.values():
+            along = np.append(irregular(count) * self.horizon, self._suspects(line))
+            points.append(np.broadcast_arrays(*line(along).values()))  # type: ignore[arg-type]
+        s, t = zip(*points, strict=True)
+        return np.concatenate(s), np.concatenate(t)
+
+    def _agrees(self, other: Callable[[Array, Array], Any], tolerance: float = 0.0) -> bool:
+        def on(s: Array, t: Array) -> bool:
+            return bool(np.allclose(self(s, t), other(s, t), rtol=tolerance, atol=0))
+
+        return on(*self._scattered(32)) and on(*self._probes)
+
+    @cached_property
+    def has_memory(self) -> bool:
+        return "t" in names_in(self.tree) and not self._agrees(lambda s, t: self(s, self.horizon))
+
+    @cached_property
+    def constant(self) -> float | None:
+        if self.tree.op == "number":
+            return self.tree.value
+        value = float(self(0.37 * self.horizon, self.horizon))
+        return value if self._agrees(lambda s, t: value) else None
+
+    @cached_property
+    def is_convolution(self) -> bool:
+        return _only_lags(self.tree) or self._agrees(lambda s, t: self(0.0, t - s), 1e-11)
+
+    def check(self, variable: str = "s") -> None:
+        """Raise unless it is finite, but for a singularity at s = t or s = 0."""
+        if self.tree.op == "number":
+            return
+        grid = np.append(edges(1024 if variable == "t" else 64, self.horizon)[:-1], self.horizon)
+        grid[-1] *= 1 - 1e-6
+        if self.is_singular_at_start:
+            grid[0] = self.horizon * 1e-9
+        if variable == "t":  # a forcing, which is held as a kernel that is free of t
+            require_finite(self.tree, {"s": "t"}, s=grid, t=np.full_like(grid, self.horizon))
+        else:
+            later, earlier = np.tril_indices(len(grid), -1)
+            s = np.concatenate([grid[earlier], grid[:-1]])
+            t = np.concatenate([grid[later], grid[:-1] + 1e-6 * self.horizon])
+            require_finite(self.tree, {}, s=s, t=t)
+        if self.start_exponent > 1 - 5e-4:
+            raise FormulaError(f"is not finite at {variable} = 0, and too steep there to integrate")
 
     @cached_property
     def size(self) -> float:
-        return float(np.abs(self(*self.samples())).max())
+        return float(np.abs(self(*self._scattered(1024))).max())
 
     @cached_property
     def exponent(self) -> float:
@@ -60,55 +155,135 @@ class Kernel:
             return 0.0
         t = self.horizon * np.linspace(0.0137, 0.9971, 16)
         s = t - self.horizon * np.array([[2.0**-34], [2.0**-42]])
-        with np.errstate(all="ignore"):
-            sizes, lags = np.abs(self(s, t)), t - s
-            slopes = np.log(sizes[1] / sizes[0]) / np.log(lags[0] / lags[1])
-        if np.isinf(sizes).any():
-            return np.inf
-        # A kernel that vanishes on the diagonal is all rounding error this close to it.
-        growing = slopes[np.isfinite(slopes) & (sizes[1] > np.abs(self(t * 0.9999, t)))]
-        steepest = round(float(growing.max(initial=0)), 4)
-        return steepest if steepest > 0.001 else 0.0
+        return _growth(np.abs(self(s, t)), t - s, np.abs(self(t * 0.9999, t)))
 
     @cached_property
-    def is_convolution(self) -> bool:
-        s, t = self.samples()
-        values = self(s, t)
-        return bool(np.allclose(values, self(0.0, t - s), rtol=1e-11, atol=0))
+    def is_singular_at_start(self) -> bool:
+        return not np.isfinite(self(0.0, self.horizon * np.array([0.0137, 0.61, 1.0]))).all()
+
+    @cached_property
+    def start_exponent(self) -> float:
+        """The same towards s = 0."""
+        if not self.is_singular_at_start:
+            return 0.0
+        s, t = self.horizon * np.array([[2.0**-34], [2.0**-42]]), self.horizon * irregular(4)
+        return _growth(np.abs(self(s, t)), s, np.abs(self(t * 1e-4, t)))
+
+    def _mesh(self, line: _Line, **more: float) -> Mesh:
+        panels = FORMULA_PANELS if self.is_formula else CALLABLE_PANELS
+        suspects = self._suspects(line)
+        return find_mesh(lambda u: self(**line(u)), self.horizon, suspects, panels, **more)
+
+    @cached_property
+    def lag_mesh(self) -> Mesh:
+        """For a convolution, as a function of t - s."""
+        return self._mesh(lambda lag: {"s": 0.0, "t": lag})
+
+    @cached_property
+    def s_mesh(self) -> Mesh:
+        """For a kernel of low rank, as a function of s."""
+        if self.constant is not None:
+            return Mesh(self.horizon)
+        times = (1.0, 0.43, 0.02) if self.has_memory else (1.0,)
+        meshes = [self._mesh(lambda s, t=t: {"s": s, "t": t * self.horizon}) for t in times]  # type: ignore[misc]
+        rough = [mesh.breaks for mesh in meshes if mesh.breaks is not None]
+        breaks = np.unique(np.concatenate(rough)) if rough else None
+        return Mesh(self.horizon, breaks, max(m.error for m in meshes), meshes[0].turns)
+
+    @cached_property
+    def sides(self) -> list[tuple[Callable[[Array], Array], Mesh]]:
+        """The kernel along each side of the triangle, with a mesh for it. The first has t = T."""
+        return [
+            (lambda u, line=line: self(**line(u)), self._mesh(line, depth=_NEAR))  # type: ignore[misc]
+            for line in self._lines.values()
+        ]
+
+    @property
+    def meshes(self) -> list[Mesh]:
+        """Those that its weights are built on, or checked against."""
+        if self.rank is not None:
+            return [self.s_mesh]
+        return [self.lag_mesh] if self.is_convolution else [mesh for _, mesh in self.sides]
+
+    def s_averages(self, m: int) -> Array:
+        """Over each cell, at t = T."""
+        if self.constant is not None:
+            return np.full(m, self.constant)
+        return self.s_mesh.averages(lambda s, _: self(s, self.horizon), m)
 
     def interpolation_times(self, rank: int) -> Array:
         return (chebyshev.chebpts1(rank) + 1) * (self.horizon / 2)
 
     def interpolation_basis(self, rank: int, t: Array) -> Array:
         """Weights that give k(s, t) from k(s, interpolation_times), shape (len(t), rank)."""
-        at_nodes = chebyshev.chebvander(chebyshev.chebpts1(rank), rank - 1)
-        return chebyshev.chebvander(2 * t / self.horizon - 1, rank - 1) @ np.linalg.inv(at_nodes)
+        return chebyshev.chebvander(2 * t / self.horizon - 1, rank - 1) @ _from_nodes(rank)
 
     @cached_property
     def rank(self) -> int | None:
         """How many products g(s) h(t) give the kernel to rounding, or None if too many.
 
-        Separable kernels have few, and so has any kernel that is smooth in t on the whole square.
+        Interpolating in t reads s > t, so it is for formulas only, and is checked on s <= t.
         """
         if not self.has_memory:
             return 1
-        if self.exponent:
+        if self.exponent or not self.is_formula:
             return None
-        s, t = midpoints(61, self.horizon), midpoints(1024, self.horizon)
-        s[0] = 0
-        values = self(s, t[:, None])
-        past = s <= t[:, None]
+        suspects = self._suspects(lambda u: {"s": u, "t": u * 0 + self.horizon})
+        s = np.concatenate([[self.horizon * 1e-9], irregular(40) * self.horizon, suspects])
+        suspects = self._suspects(lambda u: {"s": u * 0, "t": u})
+        t = np.concatenate([irregular(512, 1) * self.horizon, suspects, [self.horizon]])
+        values, past = self(s, t[:, None]), s <= t[:, None]
         allowed = _TOLERANCE * np.where(past, np.abs(values), 0).max(axis=1, keepdims=True)
         for rank in _RANKS:
             at_nodes = self(s, self.interpolation_times(rank)[:, None])
             if not np.isfinite(at_nodes).all():
                 break
-            rebuilt = self.interpolation_basis(rank, t) @ at_nodes
-            if ((np.abs(rebuilt - values) <= allowed) | ~past).all():
-                return rank
+            with np.errstate(all="ignore"):
+                rebuilt = self.interpolation_basis(rank, t) @ at_nodes
+                if ((np.abs(rebuilt - values) <= allowed) | ~past).all():
+                    return rank if self._interpolates(rank) else None
         return None
+
+    def _interpolates(self, rank: int) -> bool:
+        """Also at the probes, which find what is narrow in s and not smooth in t."""
+        if self.s_mesh.is_plain:
+            return True
+        s, t = self._probes
+        at_nodes = self(s[:, None], self.interpolation_times(rank))
+        rebuilt, values = (self.interpolation_basis(rank, t) * at_nodes).sum(axis=1), self(s, t)
+        return bool(np.abs(rebuilt - values).max() <= 1e-10 * np.abs(values).max())
 
     @cached_property
     def is_dense(self) -> bool:
         """Whether its weights have no structure, and take memory that grows as m squared."""
         return self.rank is None and not self.is_convolution
+
+    @np.errstate(all="ignore")
+    def lost_variance(self, m: int, latest_only: bool = False) -> float:
+        """The share of its square's integral, at t = T, that averaging over m cells takes away."""
+        if self.constant is not None:
+            return 0.0
+        if not self.has_memory:
+            curve, mesh = lambda s: self(s, self.horizon), self.s_mesh
+        elif self.is_convolution:
+            curve, mesh = lambda lag: self(0.0, lag), self.lag_mesh
+        else:
+            curve, mesh = self.sides[0]
+        mean, square = mesh.averages(lambda u, _: curve(u) ** np.array([[1], [2]]), m)
+        lost = square - mean**2
+        return float(np.nan_to_num((lost[0] if latest_only else lost.sum()) / square.sum()))
+
+    @cached_property
+    def is_steep(self) -> bool:
+        """Whether it is singular at s = t, or so nearly that no grid of the page can tell."""
+        if not self.has_memory or self.rank is not None:
+            return False
+        return self.exponent > 0 or self.lost_variance(1024, latest_only=True) > 0.005
+
+
+# Equal formulas share one Kernel, and with it what probing has found out.
+shared_kernel = lru_cache(maxsize=256)(Kernel)
+
+
+def kernel_of(tree: Node, horizon: float) -> Kernel:
+    return Kernel(tree, horizon) if holds(tree, "python") else shared_kernel(tree, horizon)

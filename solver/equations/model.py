@@ -1,150 +1,192 @@
-"""An equation with its parameters put in: the form that the schemes work on."""
+"""The one form that the schemes work on. Whatever was written, parameters put in, becomes
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import Any
+x_i(t) = f_i(t) + the sum over its terms of ∫ k(s, t) g(s, x(s)) dZ(s)
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from solver.arrays import Array, midpoints
-from solver.equations.kernel import Kernel
-from solver.formula.evaluate import compile_tree, evaluate
-from solver.formula.polynomial import coefficients_of, horner
-from solver.formula.tree import Node, degree, names_in
-from solver.quadrature import cell_rule
-from solver.walsh import cell_averages
+from solver.arrays import Array
+from solver.equations.kernel import Kernel, kernel_of
+from solver.errors import EquationError, quoted
+from solver.formula.evaluate import evaluate
+from solver.formula.tree import Node, degree, name, names_in, number, substitute
+from solver.formula.vocabulary import folded
+from solver.noise.noises import Noises
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
 class Forcing:
-    """f(t), which may hold B(t)."""
+    """f(t), which may hold the noises' values at t."""
 
     tree: Node
     horizon: float
+    noises: tuple[str, ...]
+    label: str = "f"
 
-    def __call__(self, t: Array | float, brownian: Array | float) -> Array:
-        return evaluate(self.tree, t=t, B=brownian)
+    def __call__(self, t: Array | float, paths: Array) -> Array:
+        return evaluate(self.tree, t=t, **dict(zip(self.noises, paths, strict=True)))
 
     @cached_property
     def is_random(self) -> bool:
-        return "B" in names_in(self.tree)
+        return bool(names_in(self.tree) & set(self.noises))
 
-    def averages(self, brownian: Array) -> Array:
-        """f's average over t in each cell, with B held at the value given for that cell."""
-        m = len(brownian)
-        if not self.is_random:
-            return self._averages_at(0.0, m)
-        if degree(self.tree, "B") == 1:
-            result = self.slopes(brownian) * brownian
-            result += self._averages_at(0.0, m)
-            return result
-        nodes, weights = cell_rule(m)
-        times = (np.arange(m)[:, None] + nodes[:, None, None]) * (self.horizon / m)
-        return np.asarray(sum(w * self(t, brownian) for t, w in zip(times, weights, strict=True)))
+    @cached_property
+    def constant(self) -> float | None:
+        return None if self.is_random else self.quiet.constant
 
-    def slopes(self, brownian: Array) -> Array:
-        """The derivative of those averages in B."""
-        m = len(brownian)
-        if degree(self.tree, "B") <= 1:
-            return self._averages_at(1.0, m) - self._averages_at(0.0, m)
-        t, nudge = midpoints(m, self.horizon)[:, None], 1e-5 * self.horizon**0.5
-        return (self(t, brownian + nudge) - self(t, brownian - nudge)) / (2 * nudge)
+    @cached_property
+    def is_affine(self) -> bool:
+        return degree(self.tree, self.noises) <= 1
 
-    def _averages_at(self, brownian: float, m: int) -> Array:
-        if self.tree.op == "number":
-            return np.full((m, 1), self.tree.value)
-        return cell_averages(lambda t: self(t, brownian), m, self.horizon)[:, None]
+    def with_unit(self, noise: str | None) -> Kernel:
+        """With that noise at 1 and the others at 0, as a kernel in s, which knows how to average."""
+        values = {key: number(key == noise) for key in self.noises}
+        return kernel_of(substitute(self.tree, {**values, "t": name("s")}), self.horizon)
+
+    @cached_property
+    def quiet(self) -> Kernel:
+        return self.with_unit(None)
 
 
 @dataclass(frozen=True)
-class Response:
-    """The drift a(x) or the diffusion b(x)."""
+class Term:
+    """One integral in the equation of the unknown numbered ``target``."""
 
-    tree: Node
-
-    @cached_property
-    def at(self) -> Callable[[Any], Any]:
-        return compile_tree(self.tree, "x")
-
-    @cached_property
-    def line(self) -> tuple[float, float] | None:
-        """(a(0), slope) if it is affine."""
-        if degree(self.tree, "x") > 1:
-            return None
-        at_zero, at_one = evaluate(self.tree, x=np.array([0.0, 1.0]))
-        return float(at_zero), float(at_one - at_zero)
-
-    @cached_property
-    def polynomial(self) -> list[float] | None:
-        with np.errstate(all="ignore"):
-            coefficients = coefficients_of(self.tree)
-        return None if coefficients is None else list(coefficients.tolist())
-
-    @cached_property
-    def _derivative(self) -> list[float | None] | None:
-        if self.polynomial is None or len(self.polynomial) < 3:
-            return None
-        return [power * c or None for power, c in enumerate(self.polynomial)][1:]
-
-    @property
-    def is_proportional(self) -> bool:
-        return self.line is not None and self.line[0] == 0
-
-    @property
-    def is_constant(self) -> bool:
-        return self.line is not None and self.line[1] == 0
-
-    def with_slope(self, x: Any) -> tuple[Any, Any]:
-        """The value and the derivative. A forward difference serves formulas and callables."""
-        value = self.at(x)
-        if self.line is not None:
-            return value, self.line[1]
-        if self._derivative is not None:
-            return value, horner(self._derivative, x)
-        beside = x + (1.5e-8 * np.abs(x) + 1e-12)
-        return value, (self.at(beside) - value) / (beside - x)
+    target: int
+    kernel: Kernel
+    integrand: Node  # in the unknowns and s
+    noise: int | None = None  # None for an integral in time
+    is_stratonovich: bool = False
+    label: str = "the kernel"  # what messages call the kernel
 
 
-@dataclass(frozen=True)
+class Edge(NamedTuple):
+    """A value that an unknown never passes, as its noise dies there."""
+
+    unknown: int
+    value: float
+    inward: int  # 1 if the unknown stays above it, and -1 if below
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     horizon: float
-    f: Forcing
-    k1: Kernel
-    k2: Kernel
-    drift: Response
-    diffusion: Response
-    exact: Node | None = None
-    stratonovich: Node | None = None
+    unknowns: tuple[str, ...]  # those that start with # were made up, for integrals inside others
+    forcings: tuple[Forcing, ...]
+    terms: tuple[Term, ...]
+    noises: Noises = field(default_factory=Noises)
+    # All that can be shown, as formulas in the unknowns, t and the noises. The first is the usual.
+    outputs: Mapping[str, Node] = field(default_factory=dict)
+    exact: Mapping[str, Node] = field(default_factory=dict)
+    stratonovich: Mapping[str, Node] = field(default_factory=dict)
+    edges: tuple[Edge, ...] = ()
+    notes: tuple[str, ...] = ()  # on notation that could be read in two ways
+    _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
+    def first(self) -> str:
+        return next(iter(self.outputs))
+
+    def output_named(self, word: object, part: str = "unknown") -> str:
+        """The name as the model spells it. A noise counts, and None means the first unknown."""
+        known = {folded(key): key for key in (*self.noises.names, *self.outputs)}
+        if word is not None and folded(str(word)) not in known:
+            raise EquationError(
+                part, f"must be one of {', '.join(self.outputs)}, not {quoted(word)}"
+            )
+        return self.first if word is None else known[folded(str(word))]
+
+    def observe(self, output: str, x: Array, t: Array | float, paths: Array) -> Array:
+        """An output, from the unknowns and the noises at the times t."""
+        values = dict(zip(self.unknowns, x, strict=True))
+        tree = self.outputs.get(output) or name(output)
+        return evaluate(tree, t=t, **self.noises.named(paths), **values)
+
+    def terms_of(self, unknown: int, noisy: bool) -> list[Term]:
+        return [t for t in self.terms if t.target == unknown and (t.noise is not None) == noisy]
+
+    def inputs_of(self, tree: Node) -> set[int]:
+        held = names_in(tree)
+        return {index for index, key in enumerate(self.unknowns) if key in held}
+
+    def upstream(self, tree: Node) -> set[int]:
+        """The unknowns that a formula depends on, however indirectly."""
+        found, count = self.inputs_of(tree), -1
+        while count < len(found):
+            count = len(found)
+            found = found.union(
+                *(self.inputs_of(t.integrand) for t in self.terms if t.target in found)
+            )
+        return found
+
+    def is_random_in(self, tree: Node) -> bool:
+        unknowns = self.upstream(tree)
+        return bool(names_in(tree) & set(self.noises.names)) or any(
+            self.forcings[index].is_random or self.terms_of(index, True) for index in unknowns
+        )
+
+    @cached_property
     def is_random(self) -> bool:
-        return self.f.is_random or not self.k2.is_zero
+        trees = [*self.outputs.values(), *map(name, self.unknowns)]
+        return any(map(self.is_random_in, trees))
 
-    @property
+    def is_rough_term(self, term: Term) -> bool:
+        is_brownian = term.noise is not None and self.noises.hursts[term.noise] in (None, 0.5)
+        return is_brownian and term.kernel.is_steep
+
+    def is_singular_noise(self, term: Term) -> bool:
+        return self.is_rough_term(term) or (
+            term.noise is not None and term.kernel.start_exponent > 0
+        )
+
+    @cached_property
     def is_rough(self) -> bool:
-        return self.k2.exponent > 0
+        return any(map(self.is_rough_term, self.terms))
 
-    @property
-    def has_multiplicative_noise(self) -> bool:
-        return not self.k2.is_zero and not self.diffusion.is_constant
+    @cached_property
+    def start(self) -> Array:
+        """The unknowns at t = 0, or just after it where they are infinite there."""
+        times = [self.horizon / 1000 * f.quiet.is_singular_at_start for f in self.forcings]
+        return np.array(
+            [f.quiet(t, self.horizon) for f, t in zip(self.forcings, times, strict=True)]
+        )
 
-    @property
-    def is_linear(self) -> bool:
-        return self.drift.line is not None and self.diffusion.line is not None
+    def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
+        return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
 
-    @property
-    def is_homogeneous(self) -> bool:
-        """Whether all that happens within a cell is proportional to x at its start."""
-        proportional = self.drift.is_proportional and self.diffusion.is_proportional
-        return proportional and not self.f.is_random
+    def line_of(self, term: Term) -> Array | None:
+        """If the integrand is c + Σ a_i x_i with constant coefficients: c, then the a_i."""
+        if "s" in names_in(term.integrand) or degree(term.integrand, self.unknowns) > 1:
+            return None
+        count = len(self.unknowns)
+        values = self.integrand_at(term, np.eye(count, count + 1, 1), 0.0)
+        return np.append(values[0], values[1:] - values[0])
 
-    @property
-    def is_geometric(self) -> bool:
-        """Whether each step only multiplies x: linear, with constant f and no memory."""
-        memory = self.k1.has_memory or self.k2.has_memory
-        return self.f.tree.op == "number" and self.is_homogeneous and not memory
+    @cached_property
+    def as_stratonovich(self) -> "Model":
+        """With every integral read in Stratonovich's sense, as the paper's scheme reads them."""
+        terms = tuple(replace(term, is_stratonovich=term.noise is not None) for term in self.terms)
+        return replace(self, terms=terms, exact=self.stratonovich, stratonovich={})
 
 
-# Equal formulas share one Kernel, and with it what probing has found out.
-shared_kernel = lru_cache(maxsize=128)(Kernel)
+def per_model(
+    find: Callable[Concatenate[Model, _Arguments], _Result],
+) -> Callable[Concatenate[Model, _Arguments], _Result]:
+    """Remember a small result for as long as its model lives."""
+
+    @wraps(find)
+    def remembered(model: Model, /, *args: _Arguments.args, **more: _Arguments.kwargs) -> _Result:
+        key = (find, args, tuple(more.items()))
+        if key not in model._found:
+            model._found[key] = find(model, *args, **more)
+        return model._found[key]
+
+    return remembered

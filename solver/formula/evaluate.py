@@ -16,20 +16,25 @@ from solver.formula.vocabulary import CONSTANTS, FUNCTIONS
 
 Evaluator: TypeAlias = Callable[[tuple[Any, ...]], Any]
 
-_OPERATORS: dict[str, Callable[..., Any]] = {
+OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
     "-": operator.sub,
     "*": operator.mul,
     "/": np.divide,
     "^": np.power,
     "neg": operator.neg,
+    # Unlike NumPy's comparisons, these keep a NaN.
+    "<": lambda left, right: np.heaviside(right - left, 0.0),
+    "<=": lambda left, right: np.heaviside(right - left, 1.0),
+    ">": lambda left, right: np.heaviside(left - right, 0.0),
+    ">=": lambda left, right: np.heaviside(left - right, 1.0),
 }
 
 
-def _operation(node: Node) -> Callable[..., Any]:
+def operation_of(node: Node) -> Callable[..., Any]:
     if node.function is not None:
         return node.function
-    return FUNCTIONS[node.text].compute if node.op == "call" else _OPERATORS[node.op]
+    return FUNCTIONS[node.text].compute if node.op == "call" else OPERATORS[node.op]
 
 
 def bind(node: Node, values: Mapping[str, float]) -> Node:
@@ -37,11 +42,13 @@ def bind(node: Node, values: Mapping[str, float]) -> Node:
     if node.op == "name":
         value = values.get(node.text, CONSTANTS.get(node.text))
         return node if value is None else number(value)
-    if node.op in ("number", "python"):
+    if node.op in ("number", "python", "differential"):
         return node
     args = tuple([bind(arg, values) for arg in node.args])
     if node.op == "integral":
         return args[0] if is_number(args[0], 0) else replace(node, args=args)
+    if node.op == "at":
+        return replace(node, args=args)
     if all(arg.op == "number" for arg in args):
         return _fold(node, [arg.value for arg in args])
     return _simplify(replace(node, args=args))
@@ -49,7 +56,7 @@ def bind(node: Node, values: Mapping[str, float]) -> Node:
 
 def _fold(node: Node, operands: list[float]) -> Node:
     with np.errstate(all="ignore"):
-        value = float(_operation(node)(*map(np.float64, operands)))
+        value = float(operation_of(node)(*map(np.float64, operands)))
     if math.isfinite(value):
         return number(value)
     shown = [f"{operand:g}" for operand in operands]
@@ -60,11 +67,13 @@ def _fold(node: Node, operands: list[float]) -> Node:
 
 
 def _simplify(node: Node) -> Node:
-    if len(node.args) != 2 or node.op == "call":
+    if node.op not in ("+", "-", "*", "/", "^"):
         return node
     left, right = node.args
     if node.op == "*" and (is_number(left, 0) or is_number(right, 0)):
         return number(0)
+    if node.op == "/" and is_number(left, 0):
+        return left
     if node.op == "^" and is_number(right, 0):
         return number(1)
     if is_number(right, 0 if node.op in "+-" else 1):
@@ -84,7 +93,7 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
         return lambda _: value
     if node.op == "name":
         return operator.itemgetter(variables.index(node.text))
-    operation = _operation(node)
+    operation = operation_of(node)
     first = _compile(node.args[0], variables)
     if node.op == "^" and is_number(node.args[1], 2):
         return lambda values: np.square(first(values))
@@ -94,13 +103,7 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
     return lambda values: operation(first(values), second(values))
 
 
-def compile_tree(node: Node, *variables: str) -> Callable[..., Any]:
-    """A function of the variables. Its result broadcasts against them but may be smaller."""
-    evaluator = _compile(node, variables)
-    return lambda *values: evaluator(values)
-
-
-def evaluate(node: Node, **values: Any) -> Array:
+def evaluate(node: Node, /, **values: Any) -> Array:
     """The formula's values, in the common shape of the arguments. NaN where it has none."""
     with np.errstate(all="ignore"):
         result = _compile(node, tuple(values))(tuple(values.values()))
@@ -114,3 +117,19 @@ def constant(text: str) -> float:
     if tree.op != "number":
         raise FormulaError(f"must be a number, and '{min(names_in(tree))}' is not one")
     return tree.value
+
+
+def factored(node: Node) -> tuple[float, Node]:
+    """A number, and the rest of a product."""
+    if node.op == "number":
+        return node.value, number(1)
+    if node.op == "neg":
+        scale, rest = factored(node.args[0])
+        return -scale, rest
+    if node.op in ("*", "/"):
+        (first, left), (second, right) = map(factored, node.args)
+        if node.op == "*" or second:
+            scale = first * second if node.op == "*" else first / second
+            if 1e-100 < abs(scale) < 1e100:
+                return scale, left * right if node.op == "*" else left / right
+    return 1.0, node

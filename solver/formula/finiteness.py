@@ -1,5 +1,7 @@
 """Find where a formula has no finite value, including poles that lie between the samples."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from solver.arrays import Array
@@ -8,22 +10,30 @@ from solver.formula.evaluate import evaluate
 from solver.formula.tree import Node, names_in, walk
 
 
-def require_finite(node: Node, **samples: Array) -> None:
+def require_finite(node: Node, shown_as: Mapping[str, str], /, **samples: Array) -> None:
     """Raise unless the formula is finite on the connected region that the samples fill."""
     bad = np.flatnonzero(~np.isfinite(evaluate(node, **samples)))
     if bad.size:
-        raise FormulaError(f"is not finite at {_place(node, samples, int(bad[0]))}")
+        raise FormulaError(f"is not finite at {_place(node, shown_as, samples, int(bad[0]))}")
     for part in walk(node):
         for divisor in _divisors(part):
             values = evaluate(divisor, **samples)
             if values.min() < 0 < values.max():
-                place = _place(divisor, samples, int(np.abs(values).argmin()))
+                place = _place(divisor, shown_as, samples, int(np.abs(values).argmin()))
                 raise FormulaError(f"is not finite near {place}")
 
 
-def _place(node: Node, samples: dict[str, Array], index: int) -> str:
+def has_pole(node: Node, **samples: Array) -> bool:
+    try:
+        require_finite(node, {}, **samples)
+    except FormulaError:
+        return True
+    return False
+
+
+def _place(node: Node, shown_as: Mapping[str, str], samples: dict[str, Array], index: int) -> str:
     shown = [key for key in samples if key in names_in(node)] or list(samples)
-    return ", ".join(f"{key} = {samples[key][index]:.3g}" for key in shown)
+    return ", ".join(f"{shown_as.get(key, key)} = {samples[key][index]:.3g}" for key in shown)
 
 
 def _divisors(node: Node) -> list[Node]:

@@ -8,6 +8,7 @@ from solver.arrays import Array
 from solver.limits import check_time
 
 _CONTOUR_NODES = 16
+_MAX_CONTOUR_ORDER = 8  # beyond it the series falls fast enough
 _MAX_TERMS = 1000
 
 
@@ -16,23 +17,29 @@ def mittag_leffler(alpha: float, z: ArrayLike) -> Array:
     values = np.asarray(z, dtype=float)
     result = np.full(values.shape, np.nan)
     if alpha > 0:
-        decaying = (values < 0) & (alpha <= 1)
-        if decaying.any():
-            result[decaying] = _by_contour(alpha, values[decaying])
-        result[~decaying] = _by_series(alpha, values[~decaying])
+        cancelling = (values < (0 if alpha <= 1 else -1)) & (alpha <= _MAX_CONTOUR_ORDER)
+        if cancelling.any():
+            result[cancelling] = _by_contour(alpha, values[cancelling])
+        result[~cancelling] = _by_series(alpha, values[~cancelling])
     return result
 
 
 def _by_contour(alpha: float, z: Array) -> Array:
-    """Invert the Laplace transform p^(alpha-1) / (p^alpha - z) along a parabola round the cut."""
+    """Invert the Laplace transform p^(alpha-1) / (p^alpha - z) along a parabola round the cut.
+
+    For alpha > 1 it has poles too. They are taken out of it, and their residues added.
+    """
     step, width = 3 / _CONTOUR_NODES, np.pi * _CONTOUR_NODES / 12
+    odd = np.arange(1, alpha, 2)
+    poles = [(-z) ** (1 / alpha) * np.exp(1j * np.pi * k / alpha) for k in (*odd, *-odd)]
     total = np.zeros(z.shape)
     for node in range(_CONTOUR_NODES + 1):
         root = 1 + 1j * node * step
         p = width * root**2
-        term = (np.exp(p) * p ** (alpha - 1) * root / (p**alpha - z)).real
+        transform = p ** (alpha - 1) / (p**alpha - z) - sum(1 / (p - q) for q in poles) / alpha
+        term = (np.exp(p) * root * transform).real
         total += term if node == 0 else 2 * term
-    return total * (width * step / np.pi)
+    return total * (width * step / np.pi) + sum(np.exp(q).real for q in poles) / alpha
 
 
 def _by_series(alpha: float, z: Array) -> Array:

@@ -1,23 +1,34 @@
 """Typeset a tree. Only the tree is read, so no typed text reaches TeX."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection
 
-from solver.formula.tree import Node, name, walk
-from solver.formula.vocabulary import FUNCTIONS, GREEK
+from solver.formula.tree import CIRCLE, Node, name, walk
+from solver.formula.vocabulary import CAPITAL_GREEK, FUNCTIONS, GREEK
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
 _BINDING = {"+": _SUM, "-": _SUM, "neg": _SIGNED, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_RELATIONS = {"<": r"\lt", "<=": r"\le", ">": r"\gt", ">=": r"\ge"}
+_LETTERS = {*GREEK, *CAPITAL_GREEK.values(), "pi"}
 
 
-def to_tex(node: Node, symbols: Mapping[str, str] | None = None) -> str:
-    """TeX for a formula. ``symbols`` replaces names, such as x by x(s)."""
-    return _Writer({"B": "B(t)", **(symbols or {})}).write(node)
+def to_tex(node: Node, processes: Collection[str] = ("B",), *, timed: bool = True) -> str:
+    """TeX for a formula. If ``timed``, the processes are shown at their time, as B(t) or B(s)."""
+    return _Writer(processes, "t" if timed else "").write(node)
+
+
+def differential_tex(integral: Node, processes: Collection[str]) -> str:
+    """What stands under an integral sign, as a term of an SDE."""
+    return _Writer(processes, "").differential(integral, "t")
 
 
 def name_tex(text: str) -> str:
-    if text in GREEK or text == "pi":
-        return f"\\{text} "
-    return text if len(text) == 1 else r"\mathit{" + text.replace("_", r"\_") + "}"
+    parts = re.fullmatch(r"([A-Za-z]+?)(?:_?(\d+)|_([A-Za-z0-9]+))?('*)(\(0\))?", text)
+    if parts is None or (len(parts[1]) > 1 and parts[1] not in _LETTERS):
+        return r"\mathit{" + text.replace("_", r"\_") + "}"
+    stem, index = parts[1], parts[2] or parts[3]
+    letter = f"\\{stem} " if stem in _LETTERS else stem
+    return letter + (f"_{{{index}}}" if index else "") + parts[4] + (parts[5] or "")
 
 
 def _number(value: float) -> str:
@@ -43,26 +54,36 @@ def _bracketed(text: str) -> str:
 
 
 class _Writer:
-    def __init__(self, symbols: Mapping[str, str], raised: bool = False) -> None:
-        self.symbols = symbols
+    def __init__(self, processes: Collection[str], time: str, raised: bool = False) -> None:
+        self.processes = processes
+        self.time = time
         self.raised = raised
 
     def write(self, node: Node) -> str:
         if node.op == "number":
             return _number(node.value)
         if node.op == "name":
-            return self.symbols.get(node.text) or name_tex(node.text)
-        if node.op == "python":
+            is_timed = self.time and node.text in self.processes
+            return name_tex(node.text) + f"({self.time})" * bool(is_timed)
+        if node.op in ("python", "defined", "at"):
             return f"{name_tex(node.text)}({','.join(map(self.write, node.args))})"
         if node.op == "call":
             return self.call(node)
         if node.op == "integral":
-            inner = _Writer({**self.symbols, "B": "B(s)"}).operand(node.args[0], _PRODUCT)
-            measure = "ds" if node.text == "ds" else "dB(s)"
-            return rf"\int_0^t {'' if inner == '1' else inner}\,{measure}"
+            return rf"\int_0^t {_Writer(self.processes, 's').differential(node, 's')}"
         if node.op == "neg":
             return "-" + self.later_operand(node.args[0])
+        if node.op in _RELATIONS:
+            left, right = map(self.write, node.args)
+            return rf"\mathbf{{1}}_{{{left} {_RELATIONS[node.op]} {right}}}"
         return self.binary(node.op, *node.args)
+
+    def differential(self, integral: Node, time: str) -> str:
+        driver, inner = integral.text.removeprefix(CIRCLE), self.operand(integral.args[0], _PRODUCT)
+        measure = f"d{time}" if driver == "s" else "d" + self.write(name(driver))
+        if driver != integral.text:
+            return rf"{inner}\circ {measure}"
+        return rf"{'' if inner == '1' else inner}\,{measure}"
 
     def operand(self, node: Node, at_least: int) -> str:
         text = self.write(node)
@@ -93,7 +114,7 @@ class _Writer:
         return first + (r"\cdot " if needs_dot else r"\,") + second
 
     def exponent(self, node: Node) -> str:
-        return _Writer(self.symbols, raised=True).write(node)
+        return _Writer(self.processes, self.time, raised=True).write(node)
 
     def call(self, node: Node) -> str:
         args = [self.write(arg) for arg in node.args]
@@ -106,4 +127,6 @@ class _Writer:
             return rf"\left|{args[0]}\right|"
         if node.text == "ml":
             return f"E_{{{args[0]}}}{_bracketed(args[1])}"
+        if node.text in ("sup", "inf"):
+            return rf"\{node.text}_t {self.operand(node.args[0], _PRODUCT)}"
         return FUNCTIONS[node.text].tex + _bracketed(", ".join(args))

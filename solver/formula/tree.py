@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
+
+from solver.errors import Place
+
+COMPARISONS = ("<", "<=", ">", ">=")
+CIRCLE = "∘"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Node:
-    """One operation and its operands.
+    """One operation and its operands. ``op`` is one of these:
 
-    ``op`` is "number", "name", "neg", one of "+-*/^", "call" (of the function ``text``),
-    "integral" (from 0 to t, against ``text``: "ds" or "dB") or "python" (a caller's function).
+    "number", "name", "neg", one of "+-*/^", or a comparison, which gives 0 or 1.
+    "call", of the function ``text``; "defined", of one that the user's text defines.
+    "integral", from 0 to t, against ``text``: "s" for time, or a noise, marked "∘W" if
+    Stratonovich's. "differential" is such a measure that no integral has taken yet.
+    "at", in a payoff: the unknown ``text`` at a time. "python": a caller's function.
     """
 
     op: str
@@ -20,16 +29,33 @@ class Node:
     text: str = ""
     value: float = 0.0
     function: Callable[..., Any] | None = None
+    place: Place | None = None  # for messages only: it makes no two trees differ
 
     # Comparing level by level would overflow the stack on a long chain such as t t t ...
     def _flattened(self) -> tuple[object, ...]:
-        return tuple((node.op, node.text, node.value, node.function) for node in walk(self))
+        return tuple((n.op, n.text, n.value, n.function, len(n.args)) for n in walk(self))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Node) and self._flattened() == other._flattened()
 
     def __hash__(self) -> int:
         return hash(self._flattened())
+
+    def __add__(self, other: Node) -> Node:
+        if is_number(self, 0) or is_number(other, 0):
+            return other if is_number(self, 0) else self
+        return Node("-", (self, other.args[0])) if other.op == "neg" else Node("+", (self, other))
+
+    def __neg__(self) -> Node:
+        return self.args[0] if self.op == "neg" else Node("neg", (self,))
+
+    def __mul__(self, other: Node) -> Node:
+        if is_number(self, 1) or is_number(other, 1):
+            return other if is_number(self, 1) else self
+        return Node("*", (self, other))
+
+    def __truediv__(self, other: Node) -> Node:
+        return self if is_number(other, 1) else Node("/", (self, other))
 
 
 def number(value: float) -> Node:
@@ -38,6 +64,14 @@ def number(value: float) -> Node:
 
 def name(text: str) -> Node:
     return Node("name", text=text)
+
+
+def call(function: str, *args: Node) -> Node:
+    return Node("call", args, function)
+
+
+def total(parts: Iterable[Node]) -> Node:
+    return reduce(Node.__add__, parts, number(0))
 
 
 def is_number(node: Node, value: float) -> bool:
@@ -56,17 +90,29 @@ def names_in(node: Node) -> set[str]:
     return {part.text for part in walk(node) if part.op == "name"}
 
 
-def substitute(node: Node, replacements: Mapping[Node, Node]) -> Node:
-    if node.op in ("name", "integral") and node in replacements:
-        return replacements[node]
-    return replace(node, args=tuple([substitute(arg, replacements) for arg in node.args]))
+def holds(node: Node, *ops: str) -> bool:
+    return any(part.op in ops for part in walk(node))
 
 
-def degree(node: Node, variable: str) -> int:
-    """0 if the formula is free of the variable, 1 if it is affine in it, and 2 otherwise."""
+def rewritten(node: Node, rule: Callable[[Node], Node | None]) -> Node:
+    """Replace each outermost part for which the rule has an answer."""
+    found = rule(node)
+    if found is not None:
+        return found
+    if not node.args:
+        return node
+    return replace(node, args=tuple([rewritten(arg, rule) for arg in node.args]))
+
+
+def substitute(node: Node, names: Mapping[str, Node]) -> Node:
+    return rewritten(node, lambda part: names.get(part.text) if part.op == "name" else None)
+
+
+def degree(node: Node, variables: Collection[str]) -> int:
+    """0 if the formula is free of the variables, 1 if it is affine in them, and 2 otherwise."""
     if node.op == "name":
-        return int(node.text == variable)
-    degrees = [degree(arg, variable) for arg in node.args]
+        return int(node.text in variables)
+    degrees = [degree(arg, variables) for arg in node.args]
     if not any(degrees):
         return 0
     if node.op in ("+", "-", "neg"):
@@ -74,3 +120,18 @@ def degree(node: Node, variable: str) -> int:
     if node.op == "*":
         return min(sum(degrees), 2)
     return degrees[0] if node.op == "/" and not degrees[1] else 2
+
+
+def without_sign(node: Node) -> tuple[bool, Node]:
+    """Whether a product starts with a minus, and what follows it."""
+    if node.op == "neg":
+        negative, rest = without_sign(node.args[0])
+        return not negative, rest
+    if node.op == "number" and node.value < 0:
+        return True, number(-node.value)
+    if node.op in ("*", "/", "integral"):
+        negative, first = without_sign(node.args[0])
+        if negative and node.op == "*":
+            return True, first * node.args[1]
+        return negative, replace(node, args=(first, *node.args[1:]))
+    return False, node

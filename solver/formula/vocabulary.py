@@ -1,5 +1,6 @@
 """Every word that a formula may hold."""
 
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -79,6 +80,9 @@ SPELLINGS = {letter: word for word, letter in GREEK.items()} | {
     "π": "pi",
 }
 
+# A system has these as well. An Equation's parameter may have been given such a name.
+CAPITAL_GREEK = {"Δ": "Delta", "Θ": "Theta", "Λ": "Lambda", "Σ": "Sigma", "Φ": "Phi", "Ω": "Omega"}
+
 _RESERVED = {*VARIABLES, *CONSTANTS, "T", "W", "X", "ds", "dB", "dW", "int"}
 
 
@@ -95,3 +99,13 @@ def parameter_named(word: str) -> str | None:
     plain = key.isascii() and key[:1].isalpha() and key.replace("_", "").isalnum()
     taken = key in _RESERVED or function_named(key) is not None
     return key if plain and len(key) <= 16 and not taken else None
+
+
+def spelled(word: str) -> str:
+    """With a Greek first letter written out, as in sigma_1."""
+    return (SPELLINGS | CAPITAL_GREEK).get(word[:1], word[:1]) + word[1:]
+
+
+def folded(word: str) -> str:
+    """What W_1 and W1 share, as they are one name."""
+    return re.sub(r"_(?=\d)", "", spelled(word))

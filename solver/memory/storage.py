@@ -9,6 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from solver.arrays import Array
+from solver.limits import check_time
 
 BLOCK = 32
 _STRETCH = 8 * BLOCK
@@ -27,9 +28,6 @@ class Table(Protocol):
 
     def carry(self, values: Array) -> Carry:
         """Follow the rows of ``values`` as they fill. Blocks must be asked for in order."""
-
-    def delayed(self) -> "Table":
-        """Weights for values that arrive one row late. Row 0 of the values must be zero."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,6 @@ class LowRankTable:
             return np.dot(self.left[start:stop], sums)
 
         return earlier
-
-    def delayed(self) -> Table:
-        return LowRankTable(self.left, np.roll(self.right, 1, axis=1))
 
 
 class _PanelTable:
@@ -99,7 +94,7 @@ class ToeplitzTable(_PanelTable):
 
         Away from the diagonal a power law is smooth, so about 25 columns give it to rounding.
         """
-        count = len(self.by_lag) - 1 - _STRETCH  # the last lag is junk in a delayed table
+        count = len(self.by_lag) - _STRETCH
         if count < _STRETCH or not np.isfinite(self.by_lag).all():
             return None
         lags = self.by_lag[1 : count + _STRETCH]
@@ -134,9 +129,6 @@ class ToeplitzTable(_PanelTable):
 
         return earlier
 
-    def delayed(self) -> Table:
-        return ToeplitzTable(np.roll(self.by_lag, -1))
-
 
 @dataclass(frozen=True)
 class DenseTable(_PanelTable):
@@ -149,9 +141,23 @@ class DenseTable(_PanelTable):
     def panel(self, start: int, stop: int) -> Array:
         return self.panels[start // BLOCK][: stop - start, :stop]
 
-    def delayed(self) -> Table:
-        return DenseTable([np.roll(panel, 1, axis=1) for panel in self.panels])
-
 
 def blocks(rows: int) -> list[tuple[int, int]]:
     return [(start, min(start + BLOCK, rows)) for start in range(0, rows, BLOCK)]
+
+
+def weighted_sums(table: Table, values: Array) -> Array:
+    """W @ values. A value that is not finite spoils the rows after it, but none before."""
+    spoiled = None
+    if not np.isfinite(values.sum()):
+        spoiled = np.logical_or.accumulate(~np.isfinite(values), axis=0)
+        values = np.where(spoiled, 0.0, values)
+    result = np.empty(values.shape)
+    earlier = table.carry(values)
+    for start, stop in blocks(len(values)):
+        check_time()
+        near = np.tril(table.near(start, stop), -1)
+        result[start:stop] = earlier(start, stop) + near @ values[start:stop]
+    if spoiled is not None:
+        result[1:][spoiled[:-1]] = np.nan
+    return result

@@ -1,99 +1,100 @@
 """Brownian paths that a seed names, whatever the grid and the number of paths.
 
-Each group of 50 paths has one random stream, read in the order of Lévy's construction: B(T),
-then B(T/2), then the quarters, and so on. A finer grid only reads further, and any range of
-paths can be made without those before it. Saved links depend on this layout: never change it.
+Each group of 50 paths has one random stream for each noise, read in the order of Lévy's
+construction: B(T), then B(T/2), then the quarters, and so on. A finer grid only reads further, and
+any range of paths can be made without those before it. Saved links depend on this layout: never
+change it.
 """
 
 import math
+from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from solver.arrays import Array
-from solver.errors import EquationError
 
 GROUP = 50
 _BRIDGE_STREAM = 2**32  # past every group's number
+_PINNED = (-0.38295750562, 0.23499371454, 0.31476857077, 0.74271854365)
+_PINNED_SUM = -2460.1073213
 
 
-def _stream(seed: int, *key: int) -> np.random.Generator:
+def _stream(seed: int, group: int, noise: int) -> np.random.Generator:
+    key = (group, noise) if noise else (group,)
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
 
 
-def brownian_paths(seed: int, paths: range, steps: int, horizon: float) -> Array:
+def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
+    """Each group's number, which of its paths are wanted, and where among ``paths`` they stand."""
+    for group in range(paths.start // GROUP, -(-paths.stop // GROUP)):
+        first = group * GROUP
+        start, stop = max(paths.start, first), min(paths.stop, first + GROUP)
+        yield (
+            group,
+            slice(start - first, stop - first),
+            slice(start - paths.start, stop - paths.start),
+        )
+
+
+def draw(seed: int, group: int, noise: int, out: Array) -> None:
+    """A group's normals, shape (steps, GROUP)."""
+    _stream(seed, group, noise).standard_normal(out=out)
+
+
+def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: int = 0) -> Array:
     """B at steps + 1 even times, shape (steps + 1, len(paths)). steps is a power of two."""
     result = np.empty((steps + 1, len(paths)))
     draws, path = np.empty((steps, GROUP)), np.zeros((steps + 1, GROUP))
-    for group in range(paths.start // GROUP, -(-paths.stop // GROUP)):
-        _stream(seed, group).standard_normal(out=draws)
-        _refine(path, draws, horizon)
-        first = group * GROUP
-        start, stop = max(paths.start, first), min(paths.stop, first + GROUP)
-        result[:, start - paths.start : stop - paths.start] = path[:, start - first : stop - first]
+    for group, wanted, columns in groups_of(paths):
+        draw(seed, group, noise, draws)
+        refine(path, draws, horizon)
+        result[:, columns] = path[:, wanted]
     return result
 
 
-def _refine(path: Array, draws: Array, horizon: float) -> None:
-    """Fill the path level by level. One group at a time stays in the processor's cache."""
-    steps = len(draws)
-    path[-1] = math.sqrt(horizon) * draws[0]
+def refine(path: Array, draws: Array, horizon: float) -> None:
+    """Fill the path level by level, along the last axis but one. The draws are used up."""
+    steps = draws.shape[-2]
+    path[..., -1, :] = math.sqrt(horizon) * draws[..., 0, :]
     known = 1
     while known < steps:
         gap = steps // known
-        middles = draws[known : 2 * known]
+        middles = draws[..., known : 2 * known, :]
         middles *= math.sqrt(horizon / known)
-        middles += path[:-1:gap]
-        middles += path[gap::gap]
-        middles *= 0.5
-        path[gap // 2 :: gap] = middles
+        middles += path[..., :-1:gap, :]
+        middles += path[..., gap::gap, :]
+        np.multiply(middles, 0.5, out=path[..., gap // 2 :: gap, :])
         known *= 2
 
 
-def on_grid(brownian: Array, steps: int) -> Array:
-    """The same paths at steps + 1 times. steps divides the number that they have."""
-    return brownian[:: (len(brownian) - 1) // steps]
+def on_grid(paths: Array, steps: int) -> Array:
+    """The same paths at steps + 1 times. Time is the last axis but one, and steps divides it."""
+    return paths[..., :: (paths.shape[-2] - 1) // steps, :]
 
 
-class CellNoise:
-    """B at each cell's left edge and midpoint, and its increments from that edge."""
-
-    def __init__(self, brownian: Array, m: int) -> None:
-        path = on_grid(brownian, 2 * m)
-        self.left, self.middle, self.right = path[:-1:2], path[1::2], path[2::2]
-
-    def half(self, cells: int | slice) -> Array:
-        return self.middle[cells] - self.left[cells]
-
-    def whole(self, cells: int | slice) -> Array:
-        return self.right[cells] - self.left[cells]
-
-
-def checked_paths(brownian: ArrayLike, m: int) -> Array:
-    """A private copy of the caller's noise, with time down the rows."""
-    try:
-        paths = np.array(brownian, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        raise EquationError("brownian", "must be an array of numbers") from None
-    if paths.ndim != 2 or not len(paths) or paths.shape[1] < 2 or (paths.shape[1] - 1) % (2 * m):
-        raise EquationError(
-            "brownian",
-            f"must have shape (paths, N + 1) with N a multiple of 2m = {2 * m}, not {paths.shape}",
-        )
-    if not np.isfinite(paths).all():
-        raise EquationError("brownian", "holds a value that is not finite")
-    if paths[:, 0].any():
-        raise EquationError("brownian", "must start at 0: give B itself, not its increments")
-    return np.ascontiguousarray(paths.T)
-
-
-def bridged(brownian: Array, steps: int, horizon: float, seed: int) -> Array:
-    """The paths at steps + 1 times, drawing every other value if their grid lacks it."""
-    if (len(brownian) - 1) % steps == 0:
+def bridged(brownian: Array, steps: int, horizon: float, seed: int, mixing: Array) -> Array:
+    """The noises at steps + 1 times, drawing every other value if their grid lacks it."""
+    count, known_steps, paths = brownian.shape
+    if (known_steps - 1) % steps == 0:
         return on_grid(brownian, steps)
     known = on_grid(brownian, steps // 2)
-    draws = _stream(seed, _BRIDGE_STREAM).standard_normal((known.shape[1], steps // 2)).T
-    result = np.empty((steps + 1, known.shape[1]))
-    result[::2] = known
-    result[1::2] = (known[:-1] + known[1:]) / 2 + np.sqrt(horizon / steps / 2) * draws
+    streams = (_stream(seed, _BRIDGE_STREAM, noise) for noise in range(count))
+    draws = np.tensordot(mixing, [s.standard_normal((paths, steps // 2)).T for s in streams], 1)
+    result = np.empty((count, steps + 1, paths))
+    result[:, ::2] = known
+    result[:, 1::2] = (known[:, :-1] + known[:, 1:]) / 2 + np.sqrt(horizon / steps / 2) * draws
     return result
+
+
+@cache
+def stream_warning() -> str | None:
+    """NumPy does not promise to keep its streams. The long sum reaches the sampler's rare branches."""
+    short = brownian_paths(1, range(60, 61), 4, 1.0)[1:, 0]
+    total = brownian_paths(0, range(GROUP), 512, 1.0).sum()
+    if np.allclose([*short, total], [*_PINNED, _PINNED_SUM], rtol=1e-9, atol=0):
+        return None
+    return (
+        f"NumPy {np.__version__} draws other random numbers than those that links were made with, "
+        "so a seed names other paths here. Install the NumPy of requirements.txt to match them."
+    )

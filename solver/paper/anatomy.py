@@ -7,14 +7,28 @@ import numpy as np
 
 from solver import walsh
 from solver.arrays import Array, edges
-from solver.equations.model import Model
+from solver.equations.kernel import Kernel
+from solver.equations.model import Forcing, Model, Term
+from solver.formula.calculus import derivative
+from solver.formula.program import Program
+from solver.formula.symbols import Rank, Symbol, from_tree
+from solver.formula.tree import names_in, number
 from solver.memory.storage import BLOCK
-from solver.noise.brownian import CellNoise, brownian_paths
+from solver.noise.brownian import brownian_paths
 from solver.paper.theorems import kernel_matrix
 from solver.schemes import SCHEMES, stepper
+from solver.schemes.cell import MIDDLE, forcing_averages, noise_at
+from solver.truth.ladder import at_edges
 
 MAX_CELLS = BLOCK
 _STEPS = 1024
+
+
+def has_the_papers_form(model: Model) -> bool:
+    """One unknown and one Brownian motion, with at most one integral of each kind."""
+    is_scalar = list(model.outputs)[:1] == list(model.unknowns) and model.noises.hursts == (None,)
+    is_timeless = all("s" not in names_in(term.integrand) for term in model.terms)
+    return is_scalar and is_timeless and all(len(model.terms_of(0, k)) < 2 for k in (False, True))
 
 
 @dataclass(frozen=True)
@@ -31,16 +45,31 @@ class Anatomy:
 
     @property
     def fine_f(self) -> Array:
-        return self.model.f(edges(_STEPS, self.model.horizon), self.brownian)
+        return self.forcing(edges(_STEPS, self.model.horizon), self.brownian[None])
+
+    @property
+    def fine_x(self) -> Array:
+        return at_edges(self.model, _STEPS // 4, self.brownian[None, :, None])[0, :, 0]
 
     @cached_property
     def f(self) -> Array:
         with np.errstate(all="ignore"):
-            return self.model.f.averages(CellNoise(self.brownian[:, None], self.m).middle)[:, 0]
+            middles = noise_at(self.brownian[None, :, None], self.m, MIDDLE)
+            return forcing_averages(self.forcing, middles)[:, 0]
+
+    @property
+    def forcing(self) -> Forcing:
+        return self.model.forcings[0]
 
     @cached_property
-    def kernels(self) -> tuple[Array, Array]:
-        return kernel_matrix(self.model.k1, self.m), kernel_matrix(self.model.k2, self.m)
+    def terms(self) -> list[Term]:
+        """The drift's, and then the noise's."""
+        none = Term(0, Kernel(number(0), self.model.horizon), number(0))
+        return [next(iter(self.model.terms_of(0, noisy)), none) for noisy in (False, True)]
+
+    @cached_property
+    def kernels(self) -> list[Array]:
+        return [kernel_matrix(term.kernel, self.m) for term in self.terms]
 
     @cached_property
     def matrices(self) -> dict[str, Array]:
@@ -60,16 +89,17 @@ class Anatomy:
 
     @cached_property
     def x(self) -> Array:
-        return stepper(self.model, self.m, self.method)(self.brownian[:, None])[:, 0]
+        return stepper(self.model, self.m, self.method)(self.brownian[None, :, None]).x[0, :, 0]
 
     @cached_property
     def system(self) -> Array:
         """A in A X = F. For a nonlinear equation, the derivative of the system at its solution."""
         result = np.eye(self.m)
-        responses = self.model.drift, self.model.diffusion
-        for kernel, key, response in zip(self.kernels, ("P", "P_S"), responses, strict=True):
+        x = Symbol(Rank.STATE)
+        for kernel, key, term in zip(self.kernels, ("P", "P_S"), self.terms, strict=True):
+            response = from_tree(term.integrand, {self.model.unknowns[0]: x})
             with np.errstate(all="ignore"):
-                slope = response.with_slope(self.x)[1]
+                [slope] = Program([derivative(response, x)], lambda _: False, [x])(self.x)
             result -= np.tril((kernel * self.matrices[key]).T * slope)
         return result
 

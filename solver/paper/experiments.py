@@ -1,19 +1,24 @@
 """The paper's experiments, run again, beside the values that it prints."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, edges
+from solver.cache.codec import Record
+from solver.cache.results import key_for
 from solver.cache.work import Work
 from solver.equations.catalogue import EXAMPLES
 from solver.paper import printed as published
-from solver.studies.batch import level_of
 from solver.studies.ensemble import Ensemble
-from solver.studies.statistics import NORMS, Z_95, Estimate, estimate
-from solver.truth.exact_law import true_mean
+from solver.studies.measures import ErrorsOf, SampleOf, level_of
+from solver.studies.statistics import Estimate, estimate
+from solver.truth.norms import NORMS
+from solver.truth.true_mean import true_mean
 
+Z_95 = 1.96  # as in the paper
 PAPER_METHODS = ("walsh", "walsh-ito")
 TABLE_3_M = (32, 64, 128)
 TABLE_3_PATHS = 50
@@ -32,13 +37,8 @@ class Comparison(NamedTuple):
         return bool(abs(self.printed.mean - self.walsh.mean) <= allowed)
 
 
-class ErrorComparison(NamedTuple):
-    """A table of errors. The paper's E can be read in two ways, so each row has both."""
-
-    norm: str
-    rows: dict[int, Comparison]
-    other_norm: str
-    other_rows: dict[int, Comparison]
+def paper_margin(value: Estimate) -> Array:
+    return Z_95 * value.standard_error
 
 
 class MeanComparison(NamedTuple):
@@ -50,49 +50,44 @@ def _printed(mean: float, std: float, paths: int) -> Estimate:
     return Estimate(np.array(mean), np.array(std), np.array(paths))
 
 
-def _errors(key: str, seed: int, work: Work) -> list[Array]:
-    ensemble = Ensemble(EXAMPLES[key], 32, max(published.TABLE_1), seed)
-    gathered = ensemble.gather([("errors", method) for method in PAPER_METHODS], work)
-    return [record["norms"] for record in gathered.values()]
-
-
 def _compare_errors(
-    errors: list[Array],
+    key: str,
     printed: Mapping[int, tuple[float, float]],
     sizes: Mapping[int, tuple[int, int]],
-    norms: tuple[str, str],
-) -> ErrorComparison:
-    def rows(norm: str) -> dict[int, Comparison]:
-        return {
-            label: Comparison(
-                _printed(*printed[label], n),
-                *(estimate(e[NORMS.index(norm), level_of(m), :n]) for e in errors),
-            )
-            for label, (m, n) in sizes.items()
-        }
+    norm: str,
+    seed: int,
+    work: Work,
+) -> dict[int, Comparison]:
+    """``sizes`` gives m and the number of paths for each row."""
+    # The paper's Walsh coefficients are on [0, 1), whatever interval an example names.
+    equation = replace(EXAMPLES[key], T=1.0) if norm == "coefficients" else EXAMPLES[key]
+    ensemble = Ensemble(equation, 32, max(published.TABLE_1), seed)
+    gathered = ensemble.gather([ErrorsOf(method) for method in PAPER_METHODS], work)
+    errors = [gathered[ErrorsOf(method)].norms[NORMS.index(norm)] for method in PAPER_METHODS]
+    return {
+        label: Comparison(
+            _printed(*printed[label], n), *(estimate(e[level_of(m), :n]) for e in errors)
+        )
+        for label, (m, n) in sizes.items()
+    }
 
-    return ErrorComparison(norms[0], rows(norms[0]), norms[1], rows(norms[1]))
 
-
-def example_1_table(m: int, seed: int, work: Work) -> ErrorComparison:
+def example_1_table(m: int, norm: str, seed: int, work: Work) -> dict[int, Comparison]:
     """Table 1 for m = 8, Table 2 for m = 32."""
     printed = {8: published.TABLE_1, 32: published.TABLE_2}[m]
-    sizes = {n: (m, n) for n in printed}
-    errors = _errors("example-1", seed, work)
-    return _compare_errors(errors, printed, sizes, ("averages", "coefficients"))
+    return _compare_errors("example-1", printed, {n: (m, n) for n in printed}, norm, seed, work)
 
 
-def stock_table(seed: int, work: Work) -> ErrorComparison:
+def stock_table(norm: str, seed: int, work: Work) -> dict[int, Comparison]:
     sizes = {m: (m, TABLE_4_PATHS) for m in published.TABLE_4}
-    errors = _errors("stock", seed, work)
-    return _compare_errors(errors, published.TABLE_4, sizes, ("coefficients", "averages"))
+    return _compare_errors("stock", published.TABLE_4, sizes, norm, seed, work)
 
 
 def example_2_means(m: int, seed: int, work: Work) -> list[Estimate]:
     """For each of PAPER_METHODS, the mean of 50 paths on every cell."""
     ensemble = Ensemble(EXAMPLES["example-2"], m, TABLE_3_PATHS, seed)
-    gathered = ensemble.gather([("sample", method) for method in PAPER_METHODS], work)
-    return [estimate(record["x"]) for record in gathered.values()]
+    gathered = ensemble.gather([SampleOf(method) for method in PAPER_METHODS], work)
+    return [estimate(gathered[SampleOf(method)].x) for method in PAPER_METHODS]
 
 
 def example_2_table(seed: int, work: Work) -> MeanComparison:
@@ -105,7 +100,11 @@ def example_2_table(seed: int, work: Work) -> MeanComparison:
             spread = _printed(printed[column], float(walsh.std), TABLE_3_PATHS)
             rows[t].append(Comparison(spread, walsh, walsh_ito))
     ensemble = Ensemble(EXAMPLES["example-2"], 32, 1, 0)
-    curve = work.one(
-        ensemble.key("fine mean"), lambda: {"x": np.asarray(true_mean(ensemble.model, None, 1024))}
-    )["x"]
+
+    def fine_mean() -> Record:
+        mean = true_mean(ensemble.model, ensemble.output, None, 1024)
+        assert mean is not None
+        return {"x": mean.values}
+
+    curve = work.one(key_for(ensemble.equation_key, "fine mean"), fine_mean)["x"]
     return MeanComparison(rows, {t: float(np.interp(t, edges(1024, 1), curve)) for t in rows})

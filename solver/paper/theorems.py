@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import Array, edges, midpoints
 from solver.equations.kernel import Kernel
 from solver.equations.model import Forcing
-from solver.memory.averages import Sampling, diagonal, weight_table
+from solver.memory.averages import Sampling, weight_table, whole_cells
 from solver.walsh import cell_averages_2d
 
 LEVELS = np.array([2, 4, 8, 16, 32, 64])
@@ -52,8 +52,8 @@ def _projection_errors(values: Array) -> Array:
 
 def check_forcing(f: Forcing, brownian: Array) -> TheoremCheck:
     """On one Brownian path, known at 2 * 512 + 1 times. The bound is C h."""
-    values = f(midpoints(_FINE, f.horizon), brownian[1::2])
-    slope = None if f.is_random else _lipschitz(lambda t: f(t, 0.0), f.horizon)
+    values = f(midpoints(_FINE, f.horizon), brownian[None, 1::2])
+    slope = None if f.is_random else _lipschitz(lambda t: f.quiet(t, f.horizon), f.horizon)
     bound = None if slope is None else slope * f.horizon / LEVELS
     return TheoremCheck(_projection_errors(values), bound)
 
@@ -83,5 +83,5 @@ def kernel_matrix(kernel: Kernel, m: int) -> Array:
         unused[:] = np.nan
     used = weight_table(kernel, m, Sampling.AVERAGE).near(0, m).T
     matrix = np.where(np.triu(np.ones((m, m), dtype=bool), 1), used, unused)
-    np.fill_diagonal(matrix, diagonal(kernel, m)[:, 0])
+    np.fill_diagonal(matrix, whole_cells(kernel, m))
     return matrix

@@ -8,7 +8,7 @@ from solver.arrays import Array, end_lost_paths
 from solver.equations.model import Model
 from solver.errors import EquationError, quoted
 from solver.schemes import euler, walsh, walsh_ito
-from solver.schemes.scheme import Stepper
+from solver.schemes.scheme import Stepper, Trajectory
 
 SCHEMES = {
     "walsh": walsh.SCHEME,
@@ -41,8 +41,11 @@ def stepper(model: Model, m: int, method: str) -> Stepper:
     with np.errstate(all="ignore"):
         step = SCHEMES[method].prepare(model, m)
 
-    def quietly(brownian: Array) -> Array:
+    def quietly(noise: Array, out: Array | None = None) -> Trajectory:
         with np.errstate(all="ignore"):
-            return end_lost_paths(step(brownian))
+            x, end = step(noise, out)
+            end_lost_paths(x)
+        end[:, np.isnan(x[0, -1]) | ~np.isfinite(end).all(axis=0)] = np.nan
+        return Trajectory(x, end)
 
     return quietly

@@ -1,37 +1,47 @@
 """Euler–Maruyama: everything is read at the left edge. A half step reaches each midpoint."""
 
-from typing import Any
-
-from solver.arrays import Array, edges, midpoints
-from solver.equations.model import Model
+from solver.arrays import Array
+from solver.equations.model import Model, Term
+from solver.formula.symbols import Symbol, summed
 from solver.memory.averages import Sampling
-from solver.memory.sums import Memory
-from solver.noise.brownian import CellNoise
-from solver.schemes.scheme import Scheme, Stepper
+from solver.memory.past import Past, Recurrence, own_weight
+from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell
+from solver.schemes.iterated import covariation, directions
+from solver.schemes.scheme import Scheme, Stepper, Trajectory, compiled, forcings_at
+
+
+def step(model: Model) -> Recurrence:
+    """Each term leaves g(x) Δ behind. Stratonovich's integral adds its drift, ½ Σ_l ρ ∇g · G_l."""
+    cell, past = Cell(model), Past(model, Sampling.LEFT_TO_LEFT)
+    own = [own_weight(term, Sampling.LEFT_TO_MIDDLE) for term in model.terms]
+    x = past.added_to(cell.forcing_values(LEFT))
+
+    def increment(term: Term, until: int) -> Symbol:
+        plain = cell.integrand(term, x, LEFT) * cell.measure(term, until)
+        if term.noise is None or not term.is_stratonovich:
+            return plain
+        drift = summed(
+            covariation(cell, noise, term.noise) / 2 * cell.change(term, x, direction, LEFT)
+            for noise, direction in enumerate(directions(cell, x, own, LEFT))
+        )
+        return plain + drift * cell.duration(until)
+
+    half_step = cell.summed_for_each_unknown(lambda k, term: own[k] * increment(term, MIDDLE))
+    parts = zip(cell.forcing_values(MIDDLE), past.running, half_step, strict=True)
+    return past.recurrence(list(map(summed, parts)), [increment(t, RIGHT) for t in model.terms])
 
 
 def _prepare(model: Model, m: int) -> Stepper:
-    h = model.horizon / m
-    to_edge = Memory(model, m, Sampling.LEFT_TO_EDGE)
-    has_memory = model.k1.has_memory or model.k2.has_memory
-    to_middle = Memory(model, m, Sampling.LEFT_TO_MIDDLE) if has_memory else None
-    left, middle = edges(m, model.horizon)[:-1, None], midpoints(m, model.horizon)[:, None]
-    own_drift, own_noise = model.k1(left, middle) * (h / 2), model.k2(left, middle)
+    march = compiled(model, step).on(m)
 
-    def step(brownian: Array) -> Array:
-        noise = CellNoise(brownian, m)
-
-        def cell(j: Any, x: Any) -> tuple[Any, Any, Any]:
-            rate, size = model.drift.at(x), model.diffusion.at(x)
-            half_step = own_drift[j] * rate + own_noise[j] * size * noise.half(j)
-            return half_step if to_middle else x + half_step, rate * h, size * noise.whole(j)
-
-        f_left, f_middle = model.f(left, noise.left), model.f(middle, noise.middle)
-        reached, terms = to_edge.march(f_left, brownian.shape[1], cell)
+    def advance(noise: Array, out: Array | None = None) -> Trajectory:
+        marched = march(noise, out)
         # With memory, the past looks different from the midpoint, and is summed again.
-        return f_middle + reached + (to_middle.total(terms()) if to_middle else -f_left)
+        marched.add_memory(marched.outputs, Sampling.LEFT_TO_MIDDLE, with_own=False)
+        end = marched.at_end(len(model.unknowns), averages_s=False)
+        return Trajectory(marched.outputs, end + forcings_at(model, model.horizon, noise[:, -1]))
 
-    return step
+    return advance
 
 
-SCHEME = Scheme("Euler–Maruyama", "Itô", 0.5, _prepare)
+SCHEME = Scheme("Euler–Maruyama", "Itô", 0.5, _prepare, step)

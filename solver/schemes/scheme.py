@@ -1,14 +1,25 @@
-"""What every scheme declares about itself."""
+"""What every scheme declares about itself, and what it gives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
 
 from solver.arrays import Array
-from solver.equations.model import Model
+from solver.equations.model import Model, per_model
+from solver.memory.march import March
+from solver.memory.past import Recurrence
 
-# From Brownian paths, shape (N + 1, paths), to the approximation, with time down the rows.
-Stepper: TypeAlias = Callable[[Array], Array]
+
+class Trajectory(NamedTuple):
+    x: Array  # (unknowns, m, paths): the value on each cell
+    end: Array  # (unknowns, paths): the value at T
+
+
+class Stepper(Protocol):
+    def __call__(self, noise: Array, out: Array | None = None, /) -> Trajectory:
+        """From noises of shape (noises, N + 1, paths). x is written to ``out`` if that is given."""
 
 
 @dataclass(frozen=True)
@@ -17,11 +28,34 @@ class Scheme:
 
     label: str
     calculus: Literal["Itô", "Stratonovich"]
-    order: float  # strong, at the midpoints, with smooth kernels and multiplicative noise
+    order: float  # strong, at the midpoints, with smooth kernels and one multiplicative noise
     prepare: Callable[[Model, int], Stepper]
+    step: Callable[[Model], Recurrence]
     objection: Callable[[Model], str | None] = lambda _: None  # why it does not apply
 
 
+@per_model
+def compiled(model: Model, step: Callable[[Model], Recurrence]) -> March:
+    return March(step(model))
+
+
 def noise_steps(model: Model, m: int) -> int:
-    """How finely a scheme on m cells needs to know B."""
+    """How finely a scheme on m cells needs to know the noises."""
     return 4 * m if model.is_rough else 2 * m
+
+
+def forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
+    """The part of each f that is not constant. The sums over the past hold the rest."""
+    return np.array([f(t, noise) * (f.constant is None) for f in model.forcings])
+
+
+def by_cell_averages(model: Model, m: int, step: Callable[[Model], Recurrence]) -> Stepper:
+    """For a step whose outputs are the cell values, and whose weights average over s."""
+    march = compiled(model, step).on(m)
+
+    def advance(noise: Array, out: Array | None = None) -> Trajectory:
+        marched = march(noise, out)
+        end = marched.at_end(len(model.unknowns), averages_s=True)
+        return Trajectory(marched.outputs, end + forcings_at(model, model.horizon, noise[:, -1]))
+
+    return advance

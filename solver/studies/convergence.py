@@ -1,23 +1,29 @@
-"""How the error falls with m."""
+"""How the error falls with m, and how far that can be believed."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array
 from solver.cache.work import Work
-from solver.equations.equation import Equation
-from solver.errors import EquationError, quoted
+from solver.equations.system import Stated
+from solver.errors import EquationError, quoted, warn_of
 from solver.limits import MAX_SEED, cell_count, whole_number
-from solver.schemes import check_method
-from solver.solution import DEFAULT_PATHS, checked_model
-from solver.studies.batch import level_of, levels_for
+from solver.schemes import SCHEMES, check_method
+from solver.solution import DEFAULT_PATHS
 from solver.studies.ensemble import Ensemble
-from solver.studies.statistics import NORMS, Estimate, estimate, fitted_levels, fitted_order
+from solver.studies.measures import Errors, ErrorsOf, level_of, levels_for
+from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
+from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
+from solver.truth.grid_doubts import weight_doubts
+from solver.truth.norms import NORMS, RMS, ROUNDING, typical
+from solver.truth.yardstick import REFINEMENT
 
 MAX_STUDY_M = 1024
 MAX_STUDY_PATHS = 100_000
-_ROUNDING = 1e-13
+HUGE = 10  # a path is huge if its error is this many times the true path's largest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +34,12 @@ class ErrorTable:
     ----------
     m : 2, 4, 8 and so on.
     mean, std : of the paths' errors. One path has no deviation, which is then NaN.
-    low, high : the 95% interval of the mean, mean ± 1.96 std / sqrt(paths).
+    low, high : the 95% interval of the mean, by Student's t.
     paths : how many paths have a finite error, and so are in these figures.
-    order : fitted from m = 16 up, or None if the errors allow no fit.
-    against : "exact", or "reference" for a finer solution on the same noise.
-    trusted_m : the largest m for which a reference is fine enough; infinite if exact.
+    order : fitted where the errors lie on a line, or None if they do not.
+    against : "exact"; "reference" for a finer solution on the same noise; or "supplied" for the
+        caller's solution, where that is not shown to be the exact one.
+    trusted_m : the largest m for which a reference is fine enough; infinite if there is a formula.
     """
 
     m: Array
@@ -46,38 +53,175 @@ class ErrorTable:
     trusted_m: float
 
 
-def tabulate(errors: Estimate, ensemble: Ensemble, scale: float) -> ErrorTable:
-    """``scale`` is the size of the solution, which tells error from rounding."""
-    m, truth = levels_for(ensemble.m)[: len(errors.mean)], ensemble.truth
-    fitted = fitted_levels(m, truth.trusted_m)
-    return ErrorTable(
-        m=m,
-        mean=errors.mean,
-        std=errors.std,
-        low=errors.mean - errors.margin,
-        high=errors.mean + errors.margin,
-        paths=errors.size.astype(int),
-        order=fitted_order(m[fitted], errors.mean[fitted], _ROUNDING * scale),
-        against=truth.kind,
-        trusted_m=truth.trusted_m,
+class ErrorFigures(NamedTuple):
+    estimates: Array  # (3, norms, levels): an Estimate
+    medians: Array  # (norms, levels)
+    dominated: Array  # (norms, levels)
+    huge: Array  # (levels,)
+    peak: Array  # a typical true path's largest value
+    size: Array  # and its root mean square
+
+
+def error_figures(errors: Errors) -> ErrorFigures:
+    shape, rows = errors.norms.shape[:2], errors.norms.reshape(-1, errors.norms.shape[2])
+    return ErrorFigures(
+        np.array(estimate(errors.norms)),
+        quantiles(rows, [0.5]).reshape(shape),
+        few_dominate(rows).reshape(shape),
+        (errors.norms[NORMS.index("max")] > HUGE * errors.peak).sum(axis=1),
+        np.array(typical(errors.peak)),
+        np.array(typical(errors.size)),
     )
 
 
-def typical(values: Array) -> float:
-    finite = values[np.isfinite(values)]
-    return float(np.median(finite)) if len(finite) else 0.0
+@dataclass(frozen=True)
+class Trend:
+    """One method's error in one norm, at the first ``count`` levels of a study."""
+
+    ensemble: Ensemble
+    method: str
+    figures: ErrorFigures
+    norm: str
+    count: int
+
+    def _own(self, values: Array) -> Array:
+        return values[..., NORMS.index(self.norm), : self.count]
+
+    @property
+    def m(self) -> Array:
+        return levels_for(self.ensemble.m)[: self.count]
+
+    @cached_property
+    def errors(self) -> Estimate:
+        return Estimate(*self._own(self.figures.estimates))
+
+    @property
+    def lost(self) -> Array:
+        return (self.ensemble.paths - self.errors.size).astype(int)
+
+    @property
+    def huge(self) -> Array:
+        return self.figures.huge[: self.count].astype(int)
+
+    @property
+    def dominated(self) -> Array:
+        return (self._own(self.figures.dominated) > 0) & ~self.is_rounding
+
+    @property
+    def is_rounding(self) -> Array:
+        return self.errors.mean <= ROUNDING * self.figures.peak
+
+    @cached_property
+    def _is_swamped(self) -> Array:
+        """At which m the error does not stand well above the reference's own."""
+        own = self.ensemble.yardstick.convergence
+        if own is None or own.share <= 100 * ROUNDING:
+            return np.zeros(self.count, dtype=bool)
+        is_hopeless = own.stalls and own.share > 0.02
+        margin = (
+            2 if self.ensemble.is_random else 3
+        )  # random errors add as squares, and so matter less
+        return is_hopeless | (
+            self._own(self.figures.medians) < margin * own.error[NORMS.index(self.norm)]
+        )
+
+    @cached_property
+    def trusted_m(self) -> float:
+        yardstick = self.ensemble.yardstick
+        if yardstick.formula is not None:
+            return np.inf
+        finest = yardstick.reference_m / REFINEMENT
+        return float(
+            min(self.m[~self._is_swamped].max(initial=0), finest)
+            if self._is_swamped[-1]
+            else finest
+        )
+
+    @cached_property
+    def fit(self) -> Fit:
+        is_unresolved = ~(self.figures.medians[RMS, : self.count] < 0.5 * self.figures.size)
+        objections = {
+            NoOrder.ROUNDING: self.is_rounding,
+            NoOrder.WILD: is_unresolved | (self.huge > 0) | ~np.isfinite(self.errors.mean),
+            NoOrder.UNTRUSTED: (self.m > self.trusted_m) | self._is_swamped,
+        }
+        return fit_order(self.m, self.errors, objections)
+
+    @property
+    def table(self) -> ErrorTable:
+        errors = self.errors
+        return ErrorTable(
+            m=self.m,
+            mean=errors.mean,
+            std=errors.std,
+            low=errors.mean - errors.margin,
+            high=errors.mean + errors.margin,
+            paths=errors.size.astype(int),
+            order=self.fit.order,
+            against=self.ensemble.yardstick.kind,
+            trusted_m=self.trusted_m,
+        )
+
+    def doubts(self, level: int) -> list[str]:
+        """About the whole trend, and about its figures at one level."""
+        name, m, total = SCHEMES[self.method].label, self.m[level], self.ensemble.paths
+        found = []
+        is_explained = self.ensemble.model.is_rough or self.ensemble.yardstick.doubts
+        if self._is_swamped.any() and not is_explained:
+            found.append(
+                f"{name}: from m = {self.m[self._is_swamped][0]} its error is not much larger than "
+                "the reference's own, so the figures there may be too high or too low. "
+                "Supply the exact solution to measure them."
+            )
+        # A coarse grid gives the paper's scheme a stray huge path on any equation.
+        if self.huge[level] > (0 if m >= FIRST_FITTED_M else total / 50):
+            found.append(
+                f"{name}: {self.huge[level]:,} of {total:,} paths are huge at m = {m} (off by over "
+                f"{HUGE} times the true path's size). The figures include them. Try a larger m."
+            )
+        elif m >= FIRST_FITTED_M and self.dominated[level]:
+            found.append(
+                f"{name}: a few paths dominate the mean error at m = {m}, so its 95% interval is "
+                "too short. Try more paths."
+            )
+        is_sampled = total >= 30 or not self.ensemble.is_random
+        is_odd = self.fit.why_none in (NoOrder.BENT, NoOrder.WILD) and self.m[-1] >= 256
+        if is_odd and is_sampled and not self.ensemble.yardstick.doubts:
+            assert self.fit.why_none is not None
+            found.append(
+                f"{name} has no order here, as {self.fit.why_none.value}. "
+                "Try a larger m or a shorter T."
+            )
+        return found
+
+
+def table_doubts(trend: Trend) -> list[str]:
+    """All that a table of errors on its own must be read with."""
+    ensemble, m = trend.ensemble, int(trend.m[-1])
+    lost = (
+        f"At m = {m}, {trend.lost[-1]:,} of {ensemble.paths:,} paths or their true paths blew up or "
+        "left the domain, so the figures describe only the survivors. Try a shorter T or a larger m."
+    )
+    return [
+        *ensemble.model.notes,
+        *ensemble.yardstick.doubts,
+        *weight_doubts(ensemble.model, m, trend.method),
+        *[lost] * bool(trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1])),
+        *trend.doubts(-1),
+    ]
 
 
 def error_table(
-    equation: Equation,
+    equation: Stated,
     up_to: int = 256,
     *,
     paths: int = DEFAULT_PATHS,
     seed: int = 0,
     method: str = "walsh-ito",
     norm: str = "coefficients",
+    unknown: str | None = None,
 ) -> ErrorTable:
-    """Measure a method's error at m = 2, 4, ... up_to, on the same Brownian paths.
+    """Measure a method's error at m = 2, 4, ... up_to, on the same paths of the noise.
 
     Parameters
     ----------
@@ -88,18 +232,29 @@ def error_table(
     norm : {"coefficients", "max", "rms", "averages"}
         The largest error in a Walsh coefficient (the paper's E), the largest at the midpoints,
         the root mean square at the midpoints, or the largest in a cell average.
+    unknown : str
+        Whose error it is, in a system. The first unless given.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the figures may mislead, as when the reference is too coarse.
 
     Examples
     --------
+    >>> from solver import Equation
     >>> round(error_table(Equation(f=1, k1=1), paths=1, norm="max").order)
     2
     """
-    check_method(checked_model(equation), method)
     if norm not in NORMS:
         raise EquationError("norm", f"must be one of {', '.join(NORMS)}, not {quoted(norm)}")
     top = cell_count(whole_number("up_to", up_to, 2, MAX_STUDY_M), part="up_to")
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
-    ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED))
-    record = ensemble.gather([("errors", method)], Work())["errors", method]
-    errors = record["norms"][NORMS.index(norm), : level_of(top) + 1]
-    return tabulate(estimate(errors), ensemble, typical(record["peak"]))
+    ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED), unknown)
+    check_method(ensemble.model, method)
+    errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
+    with np.errstate(all="ignore"):
+        trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)
+        table, doubts = trend.table, table_doubts(trend)
+    warn_of(doubts)
+    return table

@@ -1,9 +1,9 @@
 """Gather per-path measurements from cached batches, computing only those that are missing."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Literal, TypeAlias
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,102 +11,126 @@ from solver.arrays import Array
 from solver.cache.codec import Record
 from solver.cache.results import key_for
 from solver.cache.work import Task, Work
-from solver.equations.equation import Equation, arguments_of, model_of
 from solver.equations.model import Model
-from solver.studies.batch import Batch
-from solver.truth.yardstick import Truth, finest_level, truth_for
+from solver.equations.system import Stated, arguments_of, model_of
+from solver.noise.brownian import GROUP
+from solver.studies.measures import Batch, ErrorsOf, Measure, Result, SampleOf, StepsOf, TruePathOf
+from solver.truth.yardstick import Yardstick, finest_level, yardstick
 
 _FIRST_BATCH, _LATER_BATCHES = 200, 400
 
-# A method of Batch, then its arguments.
-Quantity: TypeAlias = (
-    tuple[Literal["errors", "sample", "profile", "first_path"], str]
-    | tuple[Literal["truth_sample", "first_truth"]]
-)
-_SAME_FOR_ALL_LEVELS = ("errors", "truth_sample", "first_truth")
+
+@dataclass(frozen=True)
+class Gathered:
+    _results: Mapping[Measure[Any], Any]
+
+    def __getitem__(self, measure: Measure[Result]) -> Result:
+        return self._results[measure]
 
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The first ``paths`` paths that a seed names, on m cells."""
+    """The first ``paths`` paths that a seed names, on m cells. It shows one unknown."""
 
-    equation: Equation
+    equation: Stated
     m: int
     paths: int
     seed: int
+    unknown: str | None = None
 
     @cached_property
     def model(self) -> Model:
         return model_of(self.equation)
 
     @cached_property
-    def truth(self) -> Truth:
-        return truth_for(self.model, self.m)
+    def output(self) -> str:
+        return self.model.output_named(self.unknown)
+
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether the unknown that it shows is."""
+        tree = self.model.outputs.get(self.output)
+        return tree is None or self.model.is_random_in(tree)
+
+    @property
+    def yardstick(self) -> Yardstick:
+        return yardstick(self.model, self.output, finest_level(self.m))
 
     @cached_property
     def equation_key(self) -> str:
-        return key_for(arguments_of(self.equation))
+        return key_for(arguments_of(self.equation), self.output)
 
     def key(self, *inputs: object) -> str:
-        return key_for(self.equation_key, self.seed if self.model.is_random else None, *inputs)
+        return key_for(self.equation_key, self.seed if self._uses_seed else None, *inputs)
+
+    @property
+    def _uses_seed(self) -> bool:
+        return self.model.is_random or self.is_random
 
     @property
     def batches(self) -> list[range]:
         """Always whole, so that another path count finds the same batches in the cache."""
-        if not self.model.is_random:
+        if not self._uses_seed:
             return [range(1)]
-        later = range(_FIRST_BATCH, self.paths, _LATER_BATCHES)
-        return [range(_FIRST_BATCH), *(range(start, start + _LATER_BATCHES) for start in later)]
+        model = self.model
+        arrays = 2 * len(model.noises) + len(model.unknowns)
+        arrays += sum(term.kernel.has_memory for term in model.terms)
+        width = max(min(_LATER_BATCHES * 5 // arrays, _LATER_BATCHES) // GROUP, 1) * GROUP
+        first = min(_FIRST_BATCH, width)
+        return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]
 
-    def record_key(self, quantity: Quantity, paths: range) -> str:
-        grid = finest_level(self.m) if quantity[0] in _SAME_FOR_ALL_LEVELS else self.m
-        return self.key(quantity, grid, paths[:1] if quantity[0].startswith("first") else paths)
+    def record_key(self, measure: Measure[Any], paths: range) -> str:
+        grid = finest_level(self.m) if measure.is_for_all_levels else self.m
+        return self.key(measure, grid, paths[:1] if measure.is_for_one_path else paths)
 
-    def _task(self, quantities: Sequence[Quantity], paths: range, is_bulk: bool = False) -> Task:
-        batch = Batch(self.model, self.seed, paths, self.m)
+    def _task(self, measures: Sequence[Measure[Any]], paths: range, is_bulk: bool = False) -> Task:
+        batch = Batch(self.model, self.output, self.seed, paths, self.m)
         records = {
-            self.record_key(quantity, paths): partial(getattr(batch, quantity[0]), *quantity[1:])
-            for quantity in quantities
+            self.record_key(measure, paths): lambda measure=measure: measure.on(batch)._asdict()
+            for measure in measures
         }
         return Task(self.key(finest_level(self.m), paths), records, is_bulk)
 
-    def gather(self, quantities: Sequence[Quantity], work: Work) -> dict[Quantity, Record]:
-        """Each quantity for all paths, which run along the last axis of its arrays."""
+    def gather(self, measures: Sequence[Measure[Any]], work: Work) -> Gathered:
+        """Each measure on all paths."""
         batches = self.batches
         # The page draws path 0 unless told otherwise, and it comes free with the first batch.
-        free: list[Quantity] = [("first_path", q[1]) for q in quantities if q[0] == "sample"]
-        if any(q[0] == "errors" for q in quantities):
-            free.append(("first_truth",))
+        free: list[Measure[Any]] = [StepsOf(m.method) for m in measures if isinstance(m, SampleOf)]
+        if any(isinstance(measure, ErrorsOf) for measure in measures):
+            free.append(TruePathOf())
 
         def tasks() -> Iterator[Task]:  # one at a time, so that each batch's arrays are freed
-            yield self._task([*quantities, *free], batches[0])
-            yield from (self._task(quantities, paths, is_bulk=True) for paths in batches[1:])
+            yield self._task([*measures, *free], batches[0])
+            yield from (self._task(measures, paths, is_bulk=True) for paths in batches[1:])
 
         found = work.run(tasks(), len(batches))
-        return {
-            quantity: self._joined([found[self.record_key(quantity, paths)] for paths in batches])
-            for quantity in quantities
-        }
+        return Gathered(
+            {
+                measure: measure.result(
+                    **self._joined([found[self.record_key(measure, paths)] for paths in batches])
+                )
+                for measure in measures
+            }
+        )
 
     def _joined(self, records: list[Record]) -> Record:
         def join(name: str) -> Array:
             parts = [record[name] for record in records]
-            if name == "seconds":
-                return np.asarray(np.sum(parts, axis=0))
-            if not self.model.is_random:
-                return np.repeat(parts[0], self.paths, axis=-1)
+            if not self._uses_seed:
+                shared = self.paths if name == "seconds" else 1
+                return np.repeat(parts[0] / shared, self.paths, axis=-1)
             return np.concatenate(parts, axis=-1)[..., : self.paths]
 
         return {name: join(name) for name in records[0]}
 
-    def one_path(
-        self, index: int, methods: Sequence[str], work: Work
-    ) -> tuple[Record, dict[str, Array]]:
-        """One path's truth on a fine grid, and each method's steps."""
-        paths = range(index, index + 1) if self.model.is_random else range(1)
-        steps: list[Quantity] = [("first_path", method) for method in methods]
-        found = work.run([self._task([("first_truth",), *steps], paths)], 1)
-        return found[self.record_key(("first_truth",), paths)], {
-            method: found[self.record_key(quantity, paths)]["x"]
-            for method, quantity in zip(methods, steps, strict=True)
-        }
+    def path(self, index: int) -> range:
+        return range(index, index + 1) if self._uses_seed else range(1)
+
+    def has(self, measure: Measure[Any], paths: range, work: Work) -> bool:
+        return work.cache.get(self.record_key(measure, paths)) is not None
+
+    def on_path(self, index: int, measures: Sequence[Measure[Any]], work: Work) -> Gathered:
+        """Measures that are for one path."""
+        paths = self.path(index)
+        found = work.run([self._task(measures, paths)], 1)
+        return Gathered({m: m.result(**found[self.record_key(m, paths)]) for m in measures})

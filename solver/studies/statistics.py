@@ -1,34 +1,14 @@
-"""Norms, sample statistics and fitted orders. NaN marks a lost path; it is counted, not used."""
+"""Sample statistics. NaN marks a lost path; it is counted, not used."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from solver.arrays import Array
-from solver.walsh import transform
 
-Z_95 = 1.96  # as in the paper
-FIRST_FITTED_M = 16
-
-# "coefficients" is the paper's E. "averages" reads that same definition on cell averages.
-NORMS = ("coefficients", "max", "rms", "averages")
-
-
-def error_norms(x: Array, at_midpoints: Array, cell_averages: Array) -> Array:
-    """Each path's error in each of NORMS, shape (4, paths)."""
-    pointwise, on_average = x - at_midpoints, x - cell_averages
-    rms = np.sqrt(np.einsum("ij,ij->j", pointwise, pointwise) / len(x))
-    spectrum = transform(on_average, 0)
-    peaks = [np.abs(values, out=values).max(axis=0) for values in (spectrum, pointwise, on_average)]
-    return np.array([peaks[0] / len(x), peaks[1], rms, peaks[2]])
-
-
-def trapezoid_averages(fine: Array, m: int) -> Array:
-    """Averages over m cells of paths that are known at N + 1 even times."""
-    per_cell = (len(fine) - 1) // m
-    sums = fine[:-1].reshape(m, per_cell, -1).sum(axis=1)
-    return np.asarray((sums + np.diff(fine[::per_cell], axis=0) / 2) / per_cell)
+_FEW = 10
 
 
 class Estimate(NamedTuple):
@@ -39,9 +19,13 @@ class Estimate(NamedTuple):
     size: Array
 
     @property
+    def standard_error(self) -> Array:
+        return np.asarray(self.std / np.sqrt(np.maximum(self.size, 1)))
+
+    @property
     def margin(self) -> Array:
-        """Half the width of the 95% interval of the mean."""
-        return np.asarray(Z_95 * self.std / np.sqrt(np.maximum(self.size, 1)))
+        """Half the width of the 95% interval of the mean, by Student's t."""
+        return np.asarray(stdtrit(np.maximum(self.size - 1, 1), 0.975) * self.standard_error)
 
     def at(self, *index: int | slice) -> "Estimate":
         return Estimate(self.mean[index], self.std[index], self.size[index])
@@ -78,18 +62,13 @@ def quantiles(samples: Array, levels: Sequence[float]) -> Array:
     return np.asarray(low + (high - low) * (position - below))
 
 
-def fitted_levels(m: Array, trusted_m: float) -> Array:
-    """Which m a slope is fitted on: from 16 up, and only the trusted if there are two."""
-    fine = m >= FIRST_FITTED_M
-    trusted = fine & (m <= trusted_m)
-    return trusted if trusted.sum() >= 2 else fine
+def few_dominate(samples: Array) -> Array:
+    """For each row, whether a few paths hold so much of the spread that the interval is too short.
 
-
-def fitted_order(m: Array, errors: Array, floor: float = 0.0) -> float | None:
-    """Minus the least-squares slope on log-log axes. Errors below the floor are only rounding."""
-    usable = np.isfinite(errors) & (errors > floor)
-    if usable.sum() < 2:
-        return None
-    x, y = np.log(m[usable]), np.log(errors[usable])
-    x = x - x.mean()
-    return float(-(x @ y) / (x @ x))
+    The few are a twentieth of the paths, or 10 at most. In a normal sample they hold about 15%.
+    """
+    size = np.isfinite(samples).sum(axis=1)
+    deviations = np.nan_to_num(np.abs(samples - quantiles(samples, [0.5]).T))
+    running = np.sort(deviations, axis=1)[:, ::-1].cumsum(axis=1)
+    few = running[np.arange(len(samples)), np.clip(size // 20, 1, _FEW) - 1]
+    return (size >= 20) & (few > (0.4 + 6 / np.maximum(size, 1)) * running[:, -1])

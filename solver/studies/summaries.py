@@ -1,80 +1,31 @@
-"""The small arrays that the page draws: an ensemble, summarised and cached."""
+"""The small arrays that the page draws: an ensemble, summarised for each method."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, edges, midpoints
-from solver.cache.codec import Record
-from solver.cache.results import key_for
-from solver.cache.work import Task, Work
-from solver.studies.batch import KEPT_TIMES, kept_cells, level_of
-from solver.studies.convergence import ErrorTable, tabulate, typical
-from solver.studies.ensemble import Ensemble, Quantity
-from solver.studies.statistics import NORMS, Estimate, estimate, quantiles, running_estimate
-from solver.truth.exact_law import STEPS, exact_law, true_mean
+from solver.arrays import Array, midpoints
+from solver.cache.work import Work
+from solver.schemes import SCHEMES
+from solver.studies.convergence import ErrorFigures, Trend, error_figures
+from solver.studies.digests import Digest, digested
+from solver.studies.ensemble import Ensemble, Gathered
+from solver.studies.measures import (
+    ErrorProfileOf,
+    ErrorsOf,
+    Measure,
+    SampleOf,
+    kept_cells,
+    level_of,
+    levels_for,
+)
+from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
+from solver.truth.crossings import crossing_doubts
+from solver.truth.exact_law import BAND_LEVELS
 
-BAND_LEVELS = (0.05, 0.95)
-HUGE = 10  # a path is huge if its error is this many times the true path's largest value
-
-
-class Trouble(NamedTuple):
-    failed: int
-    first_failure: float
-    huge: int
-
-
-class TrueCurves(NamedTuple):
-    """The true mean and 5-95% band. Each is exact, or else taken from the truth's own paths."""
-
-    t: Array
-    mean: Array
-    band: Array
-    mean_is_exact: bool
-    band_is_exact: bool
-
-
-@dataclass(frozen=True)
-class Summary:
-    """One method on one ensemble. ``seconds`` is None if it all came from the cache."""
-
-    ensemble: Ensemble
-    record: Record
-    seconds: float | None
-
-    @property
-    def level(self) -> int:
-        return level_of(self.ensemble.m)
-
-    @property
-    def times(self) -> Array:
-        return kept_times(self.ensemble)
-
-    @property
-    def scale(self) -> float:
-        return float(self.record["scale"])
-
-    def table(self, norm: str) -> ErrorTable:
-        return tabulate(self.estimate("errors").at(NORMS.index(norm)), self.ensemble, self.scale)
-
-    def estimate(self, name: str) -> Estimate:
-        """Of "errors", "running", "weak", "strong", "values" or "profile"."""
-        return Estimate(*self.record[name])
-
-    @property
-    def trouble(self) -> Trouble:
-        failed, first, huge = self.record["trouble"]
-        return Trouble(int(failed), float(first), int(huge))
-
-    @property
-    def huge_or_lost(self) -> Array:
-        """How many paths, at each level."""
-        return (self.ensemble.paths - self.estimate("errors").size[0] + self.record["huge"]).astype(
-            int
-        )
+FAN_PATHS = 40
 
 
 def kept_times(ensemble: Ensemble) -> Array:
@@ -85,102 +36,171 @@ def running_sizes(paths: int) -> list[int]:
     return sorted({round(size) for size in np.geomspace(1, paths, 24).tolist()})
 
 
-def _summarise(ensemble: Ensemble, method: str, gathered: dict[Quantity, Record]) -> Record:
-    errors, sample = gathered["errors", method], gathered["sample", method]
-    level = level_of(ensemble.m)
-    failures = sample["failed_at"][~np.isnan(sample["failed_at"])]
-    huge = errors["norms"][NORMS.index("max")] > HUGE * errors["peak"]
-    record = {
-        "errors": estimate(errors["norms"]),
-        "weak": estimate(errors["signed"]),
-        "strong": estimate(np.abs(errors["signed"])),
-        "values": estimate(sample["x"]),
-        "band": quantiles(sample["x"], BAND_LEVELS),
-        "trouble": (len(failures), failures.min(initial=np.inf), huge[level].sum()),
-        "huge": huge.sum(axis=1),
-        "scale": typical(errors["peak"]),
-        "seconds": errors["seconds"],
-        "seconds_at_m": sample["seconds"][0],
-    }
-    return {name: np.asarray(value, dtype=float) for name, value in record.items()}
+@dataclass(frozen=True)
+class _OfErrors(Digest[Any]):
+    method: str
+
+    @property
+    def needs(self) -> Sequence[Measure[Any]]:
+        return [ErrorsOf(self.method)]
 
 
-def _known_curves(ensemble: Ensemble) -> Record:
-    law = exact_law(ensemble.model)
-    mean = true_mean(ensemble.model, law, KEPT_TIMES)
-    record = {} if mean is None else {"mean": mean}
-    if law is not None:
-        record["band"] = law.band(slice(None, None, STEPS // KEPT_TIMES))
-    return record
+class _Trends(_OfErrors):
+    result = ErrorFigures
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> ErrorFigures:
+        return error_figures(gathered[ErrorsOf(self.method)])
 
 
-def _sampled_curves(gathered: dict[Quantity, Record]) -> Record:
-    x = gathered["truth_sample",]["x"]
-    return {"mean": estimate(x).mean, "band": quantiles(x, BAND_LEVELS)}
+class Ends(NamedTuple):
+    """Estimates of the error in the last cell, at each level."""
+
+    signed: Array
+    absolute: Array
 
 
-def _running(ensemble: Ensemble, method: str, gathered: dict[Quantity, Record]) -> Record:
-    errors = gathered["errors", method]["norms"][:, level_of(ensemble.m)]
-    return {"running": np.array(running_estimate(errors, running_sizes(ensemble.paths)))}
+class EndErrors(_OfErrors):
+    result = Ends
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Ends:
+        signed = gathered[ErrorsOf(self.method)].signed
+        return Ends(np.array(estimate(signed)), np.array(estimate(np.abs(signed))))
 
 
-def _profile(method: str, gathered: dict[Quantity, Record]) -> Record:
-    return {"profile": np.array(estimate(gathered["profile", method]["error"]))}
+class RunningErrors(_OfErrors):
+    """At this m, as the paths grow to each of `running_sizes`. The first axis is the norm."""
+
+    result = Estimate
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
+        errors = gathered[ErrorsOf(self.method)].norms[:, level_of(ensemble.m)]
+        return running_estimate(errors, running_sizes(ensemble.paths))
 
 
-class _Digest(NamedTuple):
-    needs: list[Quantity]
-    compute: Callable[[dict[Quantity, Record]], Record]
+@dataclass(frozen=True)
+class ErrorsInTime(Digest[Estimate]):
+    method: str
+    result = Estimate
+
+    @property
+    def needs(self) -> Sequence[Measure[Any]]:
+        return [ErrorProfileOf(self.method)]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
+        return estimate(gathered[ErrorProfileOf(self.method)].x)
 
 
-def _digested(ensemble: Ensemble, digests: dict[str, _Digest], work: Work) -> dict[str, Record]:
-    """Look each digest up, and gather the batches only for those that are missing."""
-    keys = {name: ensemble.key(name, ensemble.m, ensemble.paths) for name in digests}
-    found = {name: record for name in digests if (record := work.cache.get(keys[name]))}
-    missing = {name: digest for name, digest in digests.items() if name not in found}
-    if missing:
-        needs = dict.fromkeys(need for digest in missing.values() for need in digest.needs)
-        gathered = ensemble.gather(list(needs), work)
-        records = {keys[name]: partial(d.compute, gathered) for name, d in missing.items()}
-        fresh = work.run([Task(ensemble.key("digests", ensemble.m, ensemble.paths), records)], 1)
-        found |= {name: fresh[keys[name]] for name in missing}
-    return found
+class SpreadFigures(NamedTuple):
+    estimates: Array  # (3, kept cells): an Estimate
+    band: Array  # (2, kept cells)
+    fan: Array  # (kept cells, the first paths)
+    failed: Array
+    first_failure: Array
+    crossings: Array
+    dominated: Array  # whether a few paths hold the mean in the last cell
+    seconds: Array
 
 
-def _seconds_spent(ensemble: Ensemble, method: str, record: Record, work: Work) -> float | None:
-    """The time that solving took at this m, if this job had to solve anything."""
-    quantities: list[Quantity] = [("errors", method), ("sample", method)]
-    keys = {ensemble.record_key(q, paths) for q in quantities for paths in ensemble.batches}
-    resumed = work.reached > 0
-    return float(record["seconds_at_m"]) if resumed or keys & work.computed else None
+@dataclass(frozen=True)
+class _Spreads(Digest[SpreadFigures]):
+    method: str
+    result = SpreadFigures
 
+    @property
+    def needs(self) -> Sequence[Measure[Any]]:
+        return [SampleOf(self.method)]
 
-def study(
-    ensemble: Ensemble, methods: Sequence[str], work: Work, extra: str | None = None
-) -> tuple[dict[str, Summary], TrueCurves]:
-    """Summarise each method. ``extra`` adds the error against "time" or against "paths"."""
-    known = work.one(key_for(ensemble.equation_key, "curves"), partial(_known_curves, ensemble))
-    digests = {}
-    for method in methods:
-        needs: list[Quantity] = [("errors", method), ("sample", method)]
-        digests[method] = _Digest(needs, partial(_summarise, ensemble, method))
-        if extra == "time":
-            digests[f"{method} time"] = _Digest([("profile", method)], partial(_profile, method))
-        if extra == "paths":
-            digests[f"{method} paths"] = _Digest(needs[:1], partial(_running, ensemble, method))
-    if "band" not in known:
-        digests["truth"] = _Digest([("truth_sample",)], _sampled_curves)
-    found = _digested(ensemble, digests, work)
-    summaries = {
-        method: Summary(
-            ensemble,
-            {**found[method], **found.get(f"{method} {extra}", {})},
-            _seconds_spent(ensemble, method, found[method], work),
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> SpreadFigures:
+        sample = gathered[SampleOf(self.method)]
+        failures = sample.failed_at[~np.isnan(sample.failed_at)]
+        return SpreadFigures(
+            np.array(estimate(sample.x)),
+            quantiles(sample.x, BAND_LEVELS),
+            sample.x[:, :FAN_PATHS],
+            np.array(len(failures)),
+            failures.min(initial=np.inf),
+            sample.crossings.sum(axis=-1),
+            few_dominate(sample.x[-1:])[0],
+            sample.seconds.sum(),
         )
-        for method in methods
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Where one method's paths lie. ``seconds`` is None if it all came from the cache."""
+
+    ensemble: Ensemble
+    method: str
+    figures: SpreadFigures
+    seconds: float | None
+
+    @property
+    def times(self) -> Array:
+        return kept_times(self.ensemble)
+
+    @property
+    def values(self) -> Estimate:
+        return Estimate(*self.figures.estimates)
+
+    @property
+    def failed(self) -> int:
+        return int(self.figures.failed)
+
+    def crossings(self) -> list[str]:
+        ensemble = self.ensemble
+        found = crossing_doubts(ensemble.model, self.figures.crossings, ensemble.m * ensemble.paths)
+        return [f"{SCHEMES[self.method].label}: {text}" for text in found]
+
+    def doubts(self) -> list[str]:
+        ensemble, figures, name = self.ensemble, self.figures, SCHEMES[self.method].label
+        found = []
+        if self.failed:
+            found.append(
+                f"{name}: {self.failed:,} of {ensemble.paths:,} paths blew up or left the domain, "
+                f"the first at t = {figures.first_failure:.3g}. The figures describe only the survivors."
+            )
+        if figures.dominated and ensemble.m >= 16:
+            found.append(
+                f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is too "
+                "short, and misses more often than 1 time in 20. Try more paths."
+            )
+        return found
+
+
+def _seconds_spent(ensemble: Ensemble, method: str, seconds: Array, work: Work) -> float | None:
+    """The time that solving took at this m, if this job had to solve anything."""
+    measures = ErrorsOf(method), SampleOf(method)
+    keys = {ensemble.record_key(m, paths) for m in measures for paths in ensemble.batches}
+    return float(seconds) if work.reached > 0 or keys & work.computed else None
+
+
+def spreads(ensemble: Ensemble, methods: Sequence[str], work: Work) -> dict[str, Spread]:
+    """These need no truth, and so are quick."""
+    found = digested(ensemble, [_Spreads(method) for method in methods], work)
+    figures = {method: found[_Spreads(method)] for method in methods}
+    return {
+        method: Spread(ensemble, method, own, _seconds_spent(ensemble, method, own.seconds, work))
+        for method, own in figures.items()
     }
-    curves = {**found.get("truth", {}), **known}
-    t = edges(KEPT_TIMES, ensemble.model.horizon)
-    return summaries, TrueCurves(
-        t, curves["mean"], curves["band"], "mean" in known, "band" in known
-    )
+
+
+def trends(
+    ensemble: Ensemble,
+    methods: Sequence[str],
+    norm: str,
+    work: Work,
+    along: Sequence[Digest[Any]] = (),
+) -> dict[str, Trend]:
+    """What is listed ``along`` is worked out on the same batches, for later requests to find."""
+    found = digested(ensemble, [*map(_Trends, methods), *along], work)
+    count = len(levels_for(ensemble.m))
+    return {m: Trend(ensemble, m, found[_Trends(m)], norm, count) for m in methods}
+
+
+def has_trends(ensemble: Ensemble, methods: Sequence[str], work: Work) -> bool:
+    """Whether the errors of the first batch are in the cache."""
+    return all(ensemble.has(ErrorsOf(method), ensemble.batches[0], work) for method in methods)
+
+
+def spread_digests(methods: Sequence[str]) -> list[Digest[Any]]:
+    return [_Spreads(method) for method in methods]

@@ -1,23 +1,25 @@
-"""What is known of the solution's distribution without sampling: its mean, and at times its law."""
+"""The solution's distribution without sampling, where it hangs on a single normal variable."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
-from solver.arrays import Array, edges, end_lost_paths
-from solver.equations.kernel import Kernel
-from solver.equations.model import Forcing, Model, Response
+from solver.arrays import Array, edges
+from solver.equations.kernel import kernel_of
+from solver.equations.model import Model
 from solver.formula.evaluate import evaluate
-from solver.formula.tree import Node, degree, name, names_in, number, substitute
-from solver.quadrature import normal_rule
-from solver.schemes.walsh_ito import prepare_at_edges
-from solver.truth.exact_paths import exact_solution, integral, with_named_integrals
+from solver.formula.tree import CIRCLE, Node, degree, name, names_in, number, rewritten
+from solver.truth.closed_forms import derived_output
+from solver.truth.exact_paths import integral, with_named_integrals
+from solver.truth.normal_means import normal_means
+from solver.truth.yardstick import closed_form, finest_level
 
 STEPS = 2048  # this grid holds every midpoint that the page can show
-_NO_NOISE = np.zeros((STEPS + 1, 1))
+BAND_LEVELS = (0.05, 0.95)
 
 
 @cache
@@ -27,78 +29,109 @@ def _even_scores(count: int) -> Array:
 
 @dataclass(frozen=True)
 class Law:
-    """x(t) as a function of one normal variable: B(t), or a single integral against B."""
+    """x(t) as a formula in t, known integrals and the normal variable #z."""
 
     formula: Node
     known: dict[str, Array]
-    variable: str
+    centre: Array
     spread: Array
 
     def values(self, steps: Any, scores: Array) -> Array:
         """x at the given steps of the grid, for each standard score of that variable."""
         known = {key: value[steps] for key, value in self.known.items()}
-        return evaluate(self.formula, **known, **{self.variable: self.spread[steps] * scores})
+        return evaluate(
+            self.formula, **known, **{"#z": self.centre[steps] + self.spread[steps] * scores}
+        )
 
     def ideal_sample(self, steps: Any, count: int = 1000) -> Array:
         """The values at evenly spaced probabilities: a sample without sampling error."""
         return self.values(steps, _even_scores(count))
 
-    def band(self, steps: Any) -> Array:
-        return np.asarray(np.quantile(self.ideal_sample(steps), (0.05, 0.95), 1, method="hazen"))
+    def mean(self, steps: Array) -> Array:
+        """NaN where it is infinite, or cannot be found."""
+        return normal_means(lambda rows, scores: self.values(steps[rows], scores), len(steps))
+
+    @np.errstate(all="ignore")
+    def band(self, steps: Any) -> Array | None:
+        """The 5% and 95% quantiles, once two sizes of sample agree on them."""
+        before = None
+        for count in (260, 1000, 4020, 16100):
+            ordered = np.sort(self.ideal_sample(steps, count), axis=1)
+            below = np.array([round(level * count) for level in BAND_LEVELS])
+            found = (ordered[:, below - 1] + ordered[:, below]).T / 2
+            found[:, np.isnan(ordered[:, -1])] = np.nan
+            # Beside a jump of the law a quantile may flip, so a few times need not agree.
+            allowed = 0.01 * (found[1] - found[0]) + 1e-12 * np.abs(found[1])
+            if before is not None and (np.abs(found - before) > allowed).mean() < 0.02:
+                return found
+            before = found
+        return None
 
 
-def exact_law(model: Model) -> Law | None:
-    formula = exact_solution(model)
+def _covariance(model: Model, first: Node, second: Node, quiet: Array) -> Array | None:
+    """Of two noises or integrals against them, at each time."""
+    drivers = [model.noises.names.index(n.text.removeprefix(CIRCLE)) for n in (first, second)]
+    rho, hurst = model.noises.correlation[drivers[0]][drivers[1]], model.noises.hursts[drivers[0]]
+    t = edges(STEPS, model.horizon)[:, None]
+    if not rho or first.op == second.op == "name":
+        return rho * t ** (2 * (hurst or 0.5))
+    kernels = [node.args[0] if node.args else number(1) for node in (first, second)]
+    both = Node("^", (kernels[0], number(2))) if first == second else kernels[0] * kernels[1]
+    if hurst not in (None, 0.5) or any(
+        m.error > 1e-4 for m in kernel_of(both, model.horizon).meshes
+    ):
+        return None
+    return rho * integral(Node("integral", (both,), "s"), model, quiet)
+
+
+def _single_variable(outer: Node, sources: list[str]) -> tuple[Node, Node] | None:
+    """The formula in #z, and #z as an affine formula in the sources, if one such #z will do."""
+    if len(sources) < 2:
+        variable = name(sources[0]) if sources else number(0)
+        return rewritten(
+            outer, lambda n: name("#z") if sources and n == variable else None
+        ), variable
+    found: set[Node] = set()
+
+    def rule(node: Node) -> Node | None:
+        if degree(node, sources) != 1:
+            return None
+        found.add(node)
+        return name("#z")
+
+    formula = rewritten(outer, rule)
+    return (formula, found.pop()) if len(found) == 1 else None
+
+
+@np.errstate(all="ignore")
+def exact_law(model: Model, output: str) -> Law | None:
+    """A formula whose paths vary too fast to be summed may still give its law."""
+    known_form = closed_form(model, output, finest_level(1))
+    formula = (
+        known_form.formula if known_form.kind == "exact" else derived_output(model, output, {})
+    )
     if formula is None:
         return None
     outer, integrals = with_named_integrals(formula)
-    random = [key for key, node in integrals.items() if node.text == "dB"]
-    random += ["B"] * ("B" in names_in(outer))
-    if len(random) > 1 or any("B" in names_in(node) for node in integrals.values()):
+    if any(names_in(node) & set(model.noises.names) for node in integrals.values()):
         return None
-    variable = random[0] if random else "B"
-    variance = t = edges(STEPS, model.horizon)[:, None]
-    with np.errstate(all="ignore"):
-        if variable in integrals:
-            squared = Node("^", (integrals.pop(variable).args[0], number(2)))
-            variance = integral(Node("integral", (squared,), "ds"), model.horizon, _NO_NOISE)
-        known = {key: integral(node, model.horizon, _NO_NOISE) for key, node in integrals.items()}
-    return Law(outer, {"t": t, **known}, variable, np.sqrt(np.maximum(variance, 0)))
-
-
-def true_mean(model: Model, law: Law | None, steps: int) -> Array | None:
-    """E x(t) at steps + 1 even times, where it is known."""
-    if law is not None:
-        nodes, weights = normal_rule()
-        return law.values(slice(None, None, STEPS // steps), nodes) @ weights
-    if not model.is_random or model.drift.line is None or not _grows_linearly(model.diffusion):
+    sources = {key: node for key, node in integrals.items() if node.text != "s"}
+    sources |= {key: name(key) for key in model.noises.names if key in names_in(outer)}
+    single = _single_variable(outer, list(sources))
+    if single is None:
         return None
-    # The Itô integral has mean 0, so the mean solves the equation without it.
-    quiet = replace(
-        model,
-        f=_mean_forcing(model.f),
-        k2=Kernel(number(0), model.horizon),
-        diffusion=Response(number(0)),
-    )
-    with np.errstate(all="ignore"):
-        mean = end_lost_paths(prepare_at_edges(quiet, STEPS // 2)(_NO_NOISE))
-    return mean[:: STEPS // 2 // steps, 0]
+    quiet, t = np.zeros((len(model.noises), STEPS + 1, 1)), edges(STEPS, model.horizon)[:, None]
+    known = {key: integral(n, model, quiet) for key, n in integrals.items() if key not in sources}
+    known["t"] = t
 
+    def with_unit(chosen: str | None) -> Array:
+        return evaluate(single[1], **known, **{key: float(key == chosen) for key in sources})
 
-def _grows_linearly(diffusion: Response) -> bool:
-    """With faster growth the Itô integral can be a local martingale whose mean is not 0."""
-    sizes = np.abs(evaluate(diffusion.tree, x=np.array([[1e3, -1e3], [1e6, -1e6]])))
-    return bool(np.isfinite(sizes).all() and sizes[1].max() <= 2e3 * (1 + sizes[0].max()))
-
-
-def _mean_forcing(f: Forcing) -> Forcing:
-    if degree(f.tree, "B") <= 1:
-        return Forcing(substitute(f.tree, {name("B"): number(0)}), f.horizon)
-    scores = np.linspace(-8, 8, 801)  # an even grid, as Gauss's rule is poor on kinks like |B|
-    weights = np.exp(-(scores**2) / 2)
-
-    def mean(t: Any) -> Array:
-        times = np.asarray(t)[..., None]
-        return np.asarray(f(times, np.sqrt(times) * scores) @ weights / weights.sum())
-
-    return Forcing(Node("python", (name("t"),), "f", function=mean), f.horizon)
+    centre, variance = with_unit(None), np.zeros_like(t)
+    slopes = {key: with_unit(key) - centre for key in sources}
+    for first, second in product(sources, repeat=2):
+        covariance = _covariance(model, sources[first], sources[second], quiet)
+        if covariance is None:
+            return None
+        variance = variance + slopes[first] * slopes[second] * covariance
+    return Law(single[0], known, centre, np.sqrt(np.maximum(variance, 0)))

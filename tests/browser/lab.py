@@ -8,7 +8,6 @@ from components.link.settings import M_STOPS, PATH_STOPS
 from tests.harness import wait_until
 
 SETTLED = """() => document.getElementById("view")?.ariaBusy === "false"
-  && !document.querySelector(".dash-graph--pending")
   && [...document.querySelectorAll(".plot")]
     .every((plot) => plot.querySelector(".js-plotly-plot")?.layout?.font)"""
 TRACES = """(id) => document.querySelector(`#${id} .js-plotly-plot`)._fullData.map((trace) =>
@@ -66,9 +65,8 @@ class Lab:
             self.page.mouse.move(box["x"] + box["width"] * share, y)
             self.page.wait_for_timeout(15)
 
-    def type_equation(self, **parts):
-        for part, text in parts.items():
-            self.page.fill(f"#edit-{part}", text)
+    def type_equation(self, text):
+        self.page.fill("#edit-text", text)
         return self.settle()
 
     def text(self, element_id):

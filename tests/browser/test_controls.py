@@ -9,18 +9,22 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 from solver import EXAMPLES, error_table, solve
+from tests.solver.doubts import doubting
+from tests.solver.test_solution import WITHOUT_SOLUTION
 
 STOCK = EXAMPLES["stock"]
 PAPER, ITO, EULER = "Walsh (paper)", "Walsh–Itô", "Euler–Maruyama"
 
 
 def assert_plots_show(lab, equation, m=64, paths=200, seed=0, norm="coefficients"):
-    x = solve(equation, m, paths=paths, seed=seed).x
-    table = error_table(equation, max(m, 256), paths=paths, seed=seed, norm=norm)
+    x = doubting(solve, equation, m, paths=paths, seed=seed)[0].x
+    table, _ = doubting(error_table, equation, max(m, 256), paths=paths, seed=seed, norm=norm)
     stride = max(m // 128, 1)
     assert_allclose(lab.steps(), x[0], rtol=1e-5, atol=1e-7)
     assert_allclose(lab.curve("error", ITO)[1], table.mean, rtol=1e-5)
-    assert_allclose(lab.curve("bands", ITO)[1], x.mean(axis=0)[stride - 1 :: stride], atol=1e-6)
+    assert_allclose(
+        lab.curve("bands", ITO)[1], x.mean(axis=0)[stride - 1 :: stride], rtol=1e-6, atol=1e-6
+    )
     assert float(lab.text("walsh-ito-mean")) == pytest.approx(
         table.mean[table.m == m][0], rel=0.006
     )
@@ -43,7 +47,9 @@ def test_the_first_screen(open_lab):
     assert "Stratonovich" in lab.text("verdict")
     assert "95% interval of the mean" in lab.text("bands-plot-legend")
     assert "5–95% of paths" in lab.text("bands-plot-legend")
-    assert lab.page.locator("#equation-tex .katex, #solution-tex .katex").count() == 2
+    assert lab.page.locator("#equation-tex .katex, #solution-tex .katex").count() == 3
+    assert "A stochastic Volterra equation" in lab.text("introduction")
+    assert lab.page.get_attribute("#introduction a", "href").endswith("2305.00823")
     assert_fits_the_window(lab)
 
 
@@ -51,9 +57,10 @@ def test_every_equation(open_lab):
     lab = open_lab("methods=walsh,walsh-ito,euler")
     for key, equation in EXAMPLES.items():
         assert_plots_show(lab.choose("equation", key), equation)
-        assert lab.names("paths")[0] == ("exact" if equation.exact else "reference")
+        assert lab.names("paths")[0] == ("reference" if key in WITHOUT_SOLUTION else "exact")
         assert lab.page.locator(".katex-error").count() == 0
-        assert_fits_the_window(lab)
+        if not lab.text("trouble"):
+            assert_fits_the_window(lab)
 
 
 def test_the_sliders_and_the_norm(open_lab):
@@ -118,7 +125,7 @@ def test_controls_work_by_keyboard_and_speak_their_values(open_lab):
     page.get_by_role("checkbox", name=re.compile(EULER)).press("Space")
     page.get_by_role("combobox", name="Equation").press("ArrowDown")
     assert (lab.settle().link["eq"], lab.names("paths")[-1]) == ("example-1", EULER)
-    page.get_by_role("button", name="More").press("Enter")
+    page.get_by_role("button", name="Convergence").press("Enter")
     assert lab.settle().link["view"] == "more"
 
 

@@ -3,10 +3,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import erfcx
 
+from components.frame.editor import TEMPLATES
 from solver import EXAMPLES, solve
+from tests.solver.equations.test_system import SAME
 from tests.solver.schemes.test_singular import series
 
-BLANK = {"f": "1", "k1": "0", "k2": "0", "drift": "x", "diffusion": "x"}
 NOISE = solve(EXAMPLES["stock"], 256, paths=1)
 FINE = solve(EXAMPLES["stock"], 8192, paths=1)
 T, B = NOISE.t, NOISE.brownian[0]
@@ -31,85 +32,112 @@ def logistic():
 
 
 PATHWISE = {
-    "geometric": ({"k1": "μ", "k2": "σ"}, np.exp(0.375 * T + B / 2)),
-    "fading": ({"f": "e^(−t)", "k2": "½e^(−(t−s))"}, np.exp(-9 * T / 8 + B / 2)),
-    "oscillator": ({"f": "1 + 0.3W(t)", "k1": "−(t−s)"}, oscillator()),
-    "no noise": ({"f": "(sin t + cos t − e^(−t))/2", "k1": "e^(−(t−s))"}, np.sin(T)),
+    "geometric": ("dX = μX dt + σX dW, X(0) = 1", np.exp(0.375 * T + B / 2)),
+    "fading": ("x(t) = e^(−t) + ∫½e^(−(t−s)) x dB", np.exp(-9 * T / 8 + B / 2)),
+    "oscillator": ("x(t) = 1 + 0.3W(t) − ∫(t−s) x(s) ds", oscillator()),
+    "no noise": ("x(t) = (sin t + cos t − e^(−t))/2 + int(e^(−(t−s)) x ds)", np.sin(T)),
     "bounded": (
-        {"f": "½", "k1": "1", "k2": "1", "drift": "−x(1−x²)/4", "diffusion": "(1−x²)/2"},
+        "dx = −x(1−x²)/4 dt + (1−x²)/2 dB; x(0) = ½",
         (3 * np.exp(B) - 1) / (3 * np.exp(B) + 1),
     ),
-    "logistic": ({"f": "0.1", "k1": "3", "k2": "0.4", "drift": "x(1-x)"}, logistic()),
-    "fractional": ({"k1": "-1/√(π(t-s))"}, erfcx(np.sqrt(T))),
+    "logistic": ("dx = 3x(1-x) dt + 0.4x dW, x_0 = 0.1", logistic()),
+    "fractional": ("D^(½) x = -x, x(0) = 1", erfcx(np.sqrt(T))),
+    "kubo": ("dx = −y dt − σy∘dW, dy = x dt + σx∘dW, from (1, 0)", np.cos(T + B / 2)),
 }
 
 
-@pytest.mark.parametrize("name", PATHWISE)
-def test_a_typed_equation_agrees_with_its_known_path(open_lab, name):
-    parts, known = PATHWISE[name]
-    lab = open_lab("m=256&paths=20").click("#edit").type_equation(**BLANK | parts)
-    assert_allclose(lab.steps()[8:], known[8:], atol=4e-3)
-    assert (lab.names("paths")[0] == "exact") == (name == "geometric")
+def test_typed_equations_agree_with_their_known_paths(open_lab):
+    lab = open_lab("m=256&paths=20").click("#edit")
+    for name, (text, known) in PATHWISE.items():
+        assert_allclose(lab.type_equation(text).steps()[8:], known[8:], atol=4e-3)
+        assert (lab.names("paths")[0] == "exact") == (name in ("geometric", "kubo"))
+        assert lab.page.locator(".katex-error").count() == 0
+
+
+def test_every_form_of_the_language_is_solved_and_typeset(open_lab):
+    lab = open_lab("m=16&paths=5&edit=1")
+    for text, equation in SAME:
+        assert_allclose(lab.type_equation(text).steps(), solve(equation, 16).x[0], rtol=1e-5)
+        assert (lab.text("edit-message"), lab.page.locator(".katex-error").count()) == ("", 0)
 
 
 def test_typed_rough_equations_agree_with_their_known_moments(open_lab):
-    kernel = "(t−s)^(α−1)/Γ(α)"
     lab = open_lab("m=256&paths=2000").click("#edit")
-    lab.type_equation(**BLANK | {"k1": f"−{kernel}", "k2": f"0.3{kernel}", "diffusion": "1"})
+    lab.type_equation("D^α x = −x + 0.3 dW/dt, x(0) = 1")
     assert lab.curve("bands", "exact mean")[1][-1] == pytest.approx(0.3931083, abs=1e-6)
     assert lab.curve("bands", "Walsh–Itô")[1][-1] == pytest.approx(0.3931083, abs=0.016)
     interval = lab.curve("bands", "Walsh–Itô, 95% interval of the mean")[1]
     variance = 2000 * ((interval[128] - interval[127]) / (2 * 1.96)) ** 2
     assert variance == pytest.approx(0.0545426, rel=0.02 + 3 * np.sqrt(2 / 2000))
-    lab.type_equation(
-        f="0.02", k1=kernel, k2=f"0.1{kernel}", drift="0.04 − x", diffusion="√max(x, 0)"
-    )
+    lab.type_equation("V = 0.02 + K∗((0.04 − V) dt + 0.1√V dW), K(u) = u^(α−1)/Γ(α)")
     t, mean = lab.slide("parameter-0", 0.6).curve("bands", "Walsh–Itô")
     assert_allclose(mean, 0.04 - 0.02 * series(0.6, -(t**0.6)), atol=2e-3)
 
 
 def test_the_editor_opens_on_the_current_equation_and_previews_what_it_read(open_lab):
-    lab = open_lab("eq=example-1").click("#edit")
-    filled = [lab.page.input_value(f"#edit-{part}") for part in ("f", "k1", "k2", "drift", "T")]
-    assert filled == ["1/12", "cos(s)", "sin(s)", "x", "0.5"]
-    lab.type_equation(f="1/2t")
+    lab = open_lab("f=1/12&k1=cos(s)&k2=σ&T=0.5&p.sigma=0.2").click("#edit")
+    text = "x(t) = 1/12 + int(cos(s) x(s) ds) + int(sigma x(s) dB)\nT = 0.5"
+    assert lab.page.input_value("#edit-text") == text
+    lab.type_equation(text.replace("1/12", "1/2 t"))
     assert lab.text("equation-tex annotation").startswith(r"x(t) = \frac{1}{2}\,t +")
-    assert lab.names("paths")[0] == "reference"
-    lab.type_equation(k1="1", k2="0", exact="(e^t - 1)/2")
-    assert (lab.names("paths")[0], lab.text("solution-note")) == ("exact", "Supplied")
+    assert (lab.names("paths")[0], lab.link["p.sigma"], "f" in lab.link) == (
+        "reference",
+        "0.2",
+        False,
+    )
+    lab.type_equation("x(t) = t/2 + int(x ds); exact x(t) = (e^t - 1)/2")
+    assert (lab.names("paths")[0], lab.text("solution-note")) == ("exact", "Supplied, and checked")
+
+
+def test_a_value_in_the_text_and_its_slider_follow_each_other(open_lab):
+    lab = (
+        open_lab("edit=1")
+        .type_equation("dx = σ dW, x(0) = 0")
+        .type_equation("dx = σ dW, x(0) = 0, σ = 1.5")
+    )
+    assert lab.page.input_value("#parameter-0-text") == "1.5"
+    assert lab.slide("parameter-0", 0.25).page.input_value("#edit-text").endswith("σ = 0.25")
+    assert_allclose(lab.steps(), solve(EXAMPLES["stock"]).brownian[0] / 4, atol=1e-6)
+
+
+def test_every_template_is_solved_without_a_doubt(open_lab):
+    lab = open_lab("edit=1&methods=walsh-ito")
+    for name, text in TEMPLATES.items():
+        lab.page.get_by_role("group", name="template").get_by_role("button", name=name).click()
+        assert lab.settle().page.input_value("#edit-text") == text
+        assert lab.text("edit-message") + lab.text("trouble") + lab.text("notices") == ""
 
 
 @pytest.mark.parametrize(
-    ("part", "text", "said"),
+    ("text", "said", "marked"),
     [
-        ("f", "1 + s", "'s' at position 5"),
-        ("k2", "0,5", "comma"),
-        ("k2", "(t-s)^(-0.6)", "no solution exists"),
-        ("T", "", "empty"),
-        ("drift", "<img src=x>", "'<' at position 1"),
-        pytest.param("k1", "(" * 10**6, "limit of 400", id="megabyte"),
+        ("dx = dW\nx(0) = 1 + sigam", "Line 2: unknown name 'sigam' at position 12", "sigam"),
+        ("x(t) = int((t-s)^(-0.6) dB)", "no solution exists", "dB"),
+        ("", "holds no equation", " "),
+        ("dx = <img src=x>", "Line 1: a second '='", "="),
+        pytest.param("(" * 10**5, "limited to 2,000", "(", id="long"),
     ],
 )
-def test_a_mistake_is_shown_at_its_field_and_nothing_is_lost(open_lab, part, text, said):
+def test_a_mistake_is_marked_at_its_place_and_nothing_is_lost(open_lab, text, said, marked):
     lab = open_lab("eq=gbm&edit=1")
     before = lab.steps()
-    lab.type_equation(**{part: text})
-    assert said in lab.text(f"edit-{part}-message")
-    assert lab.page.get_attribute(f"#edit-{part}", "aria-invalid") == "true"
+    assert said in lab.type_equation(text).text("edit-message")
+    assert lab.text("edit-backdrop mark") == marked
+    assert lab.page.get_attribute("#edit-text", "aria-invalid") == "true"
     assert_allclose(lab.steps(), before)
     assert_allclose(lab.slide("m", 8).steps(), solve(EXAMPLES["gbm"], 8).x[0], rtol=1e-6)
-    assert lab.page.input_value(f"#edit-{part}") == text
+    assert lab.page.input_value("#edit-text") == text
     lab.page.reload()
-    assert lab.settle().page.input_value(f"#edit-{part}") == text[:401]
-    assert lab.type_equation(**{part: "1"}).text(f"edit-{part}-message") == ""
+    assert lab.settle().page.input_value("#edit-text") == text[:2001]
+    assert lab.type_equation("x(t) = 1").text("edit-message") == ""
 
 
 def test_replies_never_overwrite_typing_and_another_equation_does_not_lose_it(open_lab):
-    lab, text = open_lab("edit=1"), "1 + 0.25 sin(3t)"
-    lab.page.fill("#edit-f", "")
-    lab.page.locator("#edit-f").press_sequentially(text, delay=270)
-    assert lab.settle().page.input_value("#edit-f") == lab.link["f"] == text
+    lab, text = open_lab("edit=1"), "x(t) = 1 + k sin(3t)"
+    lab.page.fill("#edit-text", "")
+    lab.page.locator("#edit-text").press_sequentially(text, delay=270)
+    assert lab.settle().page.input_value("#edit-text") == lab.link["text"] == text
     typed = lab.steps()
-    assert lab.choose("equation", "gbm").page.input_value("#edit-f") == "1"
-    assert lab.choose("equation", "custom").page.input_value("#edit-f") == text
+    assert lab.choose("equation", "ou").page.input_value("#edit-text").startswith("dX =")
+    assert lab.choose("equation", "custom").page.input_value("#edit-text") == text
     assert_allclose(lab.steps(), typed)

@@ -74,3 +74,30 @@ def test_the_page_says_when_the_server_is_away_and_recovers(visit):
         assert_ends_on_the_slider(lab)
         assert lab.text("offline") == ""
     lab.forgive_network_errors()
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [
+        {"status": 401, "body": "Unauthorized"},
+        {"status": 302, "headers": {"Location": "/login"}},
+        {"body": "<form>Log in</form>", "content_type": "text/html"},
+    ],
+    ids=["401", "redirect", "login page"],
+)
+def test_an_expired_login_has_its_own_message(open_lab, answer):
+    lab = open_lab()
+    lab.page.route(f"**{UPDATE_ROUTE}", lambda route: route.fulfill(**answer))
+    lab.page.fill("#seed", "12")
+    expect(lab.page.locator("#offline")).to_contain_text("Your login has expired")
+    lab.page.unroute_all()
+    assert_ends_on_the_slider(lab)
+    lab.forgive_network_errors()
+
+
+def test_a_browser_that_is_too_old_has_its_own_message(browser, server):
+    with browser.new_page() as page:
+        page.add_init_script("delete AbortSignal.timeout")
+        page.goto(server.url, wait_until="networkidle")
+        expect(page.locator("#too-old")).to_contain_text("Firefox 121")
+        assert page.text_content("#offline") == ""

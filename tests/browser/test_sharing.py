@@ -5,15 +5,12 @@ from xml.etree import ElementTree
 from numpy.testing import assert_array_equal
 from playwright.sync_api import expect
 
+TYPED = "x(t) = 1 + B(t) − ∫θ (t−s)^(-0.3) x ds"
 CLIPBOARD = ["clipboard-read", "clipboard-write"]
 
 
 def test_a_copied_link_gives_the_same_plots_in_another_browser(open_lab, visit):
-    lab = (
-        open_lab(permissions=CLIPBOARD)
-        .click("#edit")
-        .type_equation(k1="-θ (t−s)^(-0.3)", f="1 + B(t)")
-    )
+    lab = open_lab(permissions=CLIPBOARD).click("#edit").type_equation(TYPED)
     lab.slide("parameter-0", 1.25).slide("m", 32).slide("path", 3).click("#trend-time").click(
         "#copy-link"
     )
@@ -22,7 +19,7 @@ def test_a_copied_link_gives_the_same_plots_in_another_browser(open_lab, visit):
     other = visit(lab.page.url)
     for plot in ("paths", "error", "bands"):
         assert repr(other.traces(plot)) == repr(lab.traces(plot))
-    assert other.page.input_value("#edit-k1") == "-θ (t−s)^(-0.3)"
+    assert other.page.input_value("#edit-text") == TYPED
     assert other.page.input_value("#m") == "4"
 
 

@@ -9,13 +9,15 @@ from playwright.sync_api import expect
 from components.link.query import read_link, split
 from solver import EXAMPLES, solve, walsh
 from solver.equations.catalogue import BUILT_IN
-from tests.components.test_lessons import LESSONS
-from tests.components.test_views import AWKWARD
+from tests.components.course.test_lessons import LESSONS
+from tests.components.views.test_views import AWKWARD
 from tests.harness import ROOT, wait_until, walsh_lab
 
 STATES = [
     "eq=gbm&edit=1&m=3",
     "f=1&k1=(&projector=1",
+    "eq=heston&fan=1&noise=1&pin=eq%3Dheston%26seed%3D1",
+    "eq=cir&p.sigma=1&embed=1&focus=bands-plot",
     "view=method",
     "view=more",
     "view=paper",
@@ -60,6 +62,7 @@ def test_the_method_view(open_lab):
     assert_allclose(lab.slide("terms", 2).steps("first 2 terms", "rebuilt"), halves, rtol=1e-6)
     lab.page.locator("#matrix-P .nsewdrag").hover(position={"x": 25, "y": 25})
     expect(lab.page.locator("#matrix-P .hovertext")).to_have_text("row 0, column 0: 0.125")
+    assert lab.page.locator("#matrix-P .heatmap-label").all_text_contents().count(".25") == 6
 
 
 def test_the_more_view_and_its_play_button(open_lab):
@@ -91,6 +94,7 @@ def test_the_paper_view(open_lab):
     before = lab.text("table-4")
     assert lab.slide("seed", 5).text("table-4") != before
     assert "0.00484 ± 0.00087" in lab.text("table-4")
+    assert "cell average" in lab.click("#reading-averages").text("table-4-notes")
     assert lab.page.locator("#table-3 tbody tr:nth-child(5) .differs").count() == 3
 
 
@@ -104,7 +108,9 @@ def test_a_lesson_from_start_to_answer(open_lab, key):
             read_link(lab.link | {"lesson": "", "step": "1"}, BUILT_IN).query
             == read_link(split(step.query), BUILT_IN).query
         )
-        expect(lab.page.locator(f"#{step.look or 'paths-plot'}")).to_be_in_viewport(ratio=0.3)
+        expect(lab.page.locator(".pointed").first).to_be_attached()
+        expect(lab.page.locator("#view .pointed").first).to_be_in_viewport(ratio=0.3)
+        assert lab.page.locator(".pointed").count() == len(step.look.split(","))
         expect(lab.page.locator("#lesson-next")).to_be_focused()
         assert (lab.text("notices"), lab.page.locator(".katex-error").count()) == ("", 0)
         if number < len(lesson.steps):

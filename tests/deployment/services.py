@@ -1,7 +1,12 @@
 """A real redis-server and a real nginx, on loopback."""
 
+import socket
+import struct
 import sys
 from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from socketserver import BaseRequestHandler, UDPServer
+from threading import Thread
 
 import pytest
 
@@ -15,23 +20,68 @@ def _program(name):
 
 
 @contextmanager
-def redis_server(folder):
+def redis_server(folder, *flags):
     port = free_port()
     command = [_program("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""]
-    with listening(command, port, cwd=folder) as running:
+    with listening([*command, *flags], port, cwd=folder) as running:
         yield running
 
 
 @contextmanager
-def nginx(folder, replicas, location="/", strip=False):
+def _serving(server):
+    with server:
+        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()
+
+
+def replica_stub(host, port):
+    """Answers every request with its own address."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.wfile.write(b"HTTP/1.0 200 OK\r\n\r\n" + host.encode())
+
+        do_POST = do_GET
+
+    return _serving(HTTPServer((host, port), Handler))
+
+
+def _name_server(hosts):
+    """Stands in for Docker's DNS: any name has the addresses that the list holds at the time."""
+
+    class Handler(BaseRequestHandler):
+        def handle(self):
+            query, link = self.request
+            head = query[:2] + struct.pack(">5H", 0x8180, 1, len(hosts), 0, 0)
+            record = struct.pack(">3HIH", 0xC00C, 1, 1, 600, 4)
+            answers = b"".join(record + socket.inet_aton(host) for host in hosts)
+            link.sendto(head + query[12:] + answers, self.client_address)
+
+    return _serving(UDPServer(("127.0.0.1", 0), Handler))
+
+
+@contextmanager
+def nginx(folder, hosts, replica_port, location="/", strip=False):
     """With the configuration that compose.yaml mounts, but for its addresses."""
+    with (
+        _name_server(hosts) as dns_port,
+        _nginx(folder, dns_port, replica_port, location, strip) as running,
+    ):
+        yield running
+
+
+@contextmanager
+def _nginx(folder, dns_port, replica_port, location, strip):
     port = free_port()
     site = (ROOT / "deploy/nginx.conf").read_text()
     for old, new in {
-        "server app:8050;": "".join(f"server 127.0.0.1:{r.port};" for r in replicas),
+        "app:8050;": f"app:{replica_port};",
+        "127.0.0.11 ": f"127.0.0.1:{dns_port} ",
         "listen 8080;": f"listen 127.0.0.1:{port};",
-        "location / ": f"location {location} ",
-        "http://walsh_lab;": f"http://walsh_lab{'/' * strip};",
+        "location / {": f"location {location} {{" + f"rewrite ^{location}(.*) /$1 break;" * strip,
     }.items():
         assert old in site
         site = site.replace(old, new)

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import fields
 from pathlib import Path
 
 import psutil
@@ -34,13 +35,18 @@ def test_compose_runs_replicas_with_redis_behind_the_proxy():
     app = services["app"]
     assert app["deploy"]["replicas"] > 1
     assert [name for name, service in services.items() if "ports" in service] == ["proxy"]
-    assert all(
-        hasattr(Config, name.removeprefix("WALSH_LAB_").lower()) for name in app["environment"]
+    settings = {f"WALSH_LAB_{field.name.upper()}" for field in fields(Config)} | {"WEB_CONCURRENCY"}
+    assert {
+        name: value.startswith("${" + name) for name, value in app["environment"].items()
+    } == dict.fromkeys(settings, True)
+    workers = app["deploy"]["replicas"] * int(
+        app["environment"]["WEB_CONCURRENCY"].strip("}").split("-")[1]
     )
-    assert "--maxmemory" in services["redis"]["command"]
+    command = services["redis"]["command"]
+    assert 500 * workers + int(command[command.index("--maxmemory") + 1].removesuffix("mb")) <= 2000
     proxy = (ROOT / services["proxy"]["volumes"][0].split(":")[0]).read_text()
-    assert f"server app:{LAST['EXPOSE']};" in proxy
-    assert f"listen {services['proxy']['ports'][0].split(':')[1]};" in proxy
+    assert f" app:{LAST['EXPOSE']};" in proxy
+    assert f"listen {services['proxy']['ports'][0].rpartition(':')[2]};" in proxy
 
 
 def python_for(identity):
@@ -74,12 +80,16 @@ def build(image, python):
                     shutil.copytree(ROOT / source, workdir / words[-1], ignore=skipped)
                 else:
                     shutil.copy(ROOT / source, workdir / words[-1])
+            for copied in workdir.rglob("*"):  # as from a checkout that was made under umask 077
+                copied.chmod(copied.stat().st_mode & 0o700)
         elif instruction == "RUN":
             pip = [sys.executable, "-m", "pip", "-q", "--python", venv / "bin/python"]
-            program = pip if words[0] == "pip" else [venv / "bin" / words[0]]
-            subprocess.run(
-                [*program, *words[1:]], cwd=workdir, check=True, env=clean_environment(**settings)
-            )
+            programs = {"pip": pip, "python": [venv / "bin/python"], "chmod": ["chmod"]}
+            for program, *arguments in map(shlex.split, rest.split("&&")):
+                environment = clean_environment(**settings)
+                subprocess.run(
+                    [*programs[program], *arguments], cwd=workdir, check=True, env=environment
+                )
         else:
             assert instruction in ("FROM", "USER", "EXPOSE", "HEALTHCHECK", "CMD")
     return workdir, {"PATH": str(venv / "bin"), **settings}

@@ -80,4 +80,4 @@ def test_an_installed_command_serves_the_whole_page_from_any_folder(
         lab = visit(f"{server.url}/?lesson=ito-stratonovich")
         assert len(lab.steps()) == 256
         assert lab.page.evaluate("getComputedStyle(document.body).fontFamily").startswith("Inter")
-        assert lab.page.locator("#equation-tex .katex").count() == 1
+        assert lab.page.locator("#equation-tex .katex").count() == 2

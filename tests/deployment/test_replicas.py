@@ -100,11 +100,14 @@ def test_killed_workers_lose_nobodys_settings(visit):
 @pytest.mark.parametrize("strip", [False, True], ids=["prefix passed on", "prefix stripped"])
 def test_under_a_prefix_behind_nginx(visit, tmp_path, strip):
     prefix = "/user/ada/walsh/"
-    replica = partial(walsh_lab, gunicorn=True, WEB_CONCURRENCY=1, WALSH_LAB_PREFIX=prefix)
+    port, hosts = free_port(), ["127.0.0.2", "127.0.0.3"]
+    replica = partial(
+        walsh_lab, port=port, gunicorn=True, WEB_CONCURRENCY=1, WALSH_LAB_PREFIX=prefix
+    )
     with (
-        replica() as first,
-        replica() as second,
-        nginx(tmp_path, [first, second], prefix, strip) as proxy,
+        replica(host=hosts[0]) as first,
+        replica(host=hosts[1]),
+        nginx(tmp_path, hosts, port, prefix, strip) as proxy,
     ):
         lab = visit(f"{proxy.url}{prefix}?eq=gbm&m=16")
         first.process.terminate()
@@ -136,3 +139,11 @@ def test_a_course_page_on_another_origin_can_embed_it(browser, server, tmp_path)
         frame.locator("#copy-link").click()
         expect(frame.locator("#toast")).to_have_text("Link copied.")
         course.shutdown()
+
+
+def test_slides_opened_from_disk_can_embed_it(browser, server, tmp_path):
+    slides = tmp_path / "slides.html"
+    slides.write_text(f'<iframe src="{server.url}/?embed=1" width=800 height=600></iframe>')
+    with browser.new_page() as page:
+        page.goto(slides.as_uri())
+        expect(page.frame_locator("iframe").locator("#paths-plot .trace").first).to_be_in_viewport()

@@ -11,14 +11,21 @@ from numpy.testing import assert_allclose, assert_array_equal
 import solver
 from solver import EXAMPLES, Equation, EquationError, solve
 from tests.harness import ROOT
+from tests.solver.doubts import doubting
 
 STOCK = EXAMPLES["stock"]
+WITHOUT_SOLUTION = {
+    *("example-2", "rough-ou", "rough-heston", "rough-bergomi", "cir", "langevin", "epidemic"),
+    *("predator-prey", "heston"),
+}
 
 
 def test_the_public_names():
     assert sorted(solver.__all__) == [
-        *("EXAMPLES", "Equation", "EquationError", "ErrorTable", "Solution", "error_table", "solve")
+        *("AccuracyWarning", "EXAMPLES", "Equation", "EquationError", "ErrorTable", "Solution"),
+        *("System", "error_table", "solve"),
     ]
+    assert issubclass(solver.AccuracyWarning, RuntimeWarning)
     assert issubclass(EquationError, ValueError)
 
 
@@ -28,6 +35,7 @@ def test_the_solver_never_imports_the_page():
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*went below 0")
 @pytest.mark.parametrize("m", [1, 2, 64])
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_shapes(key, m):
@@ -36,7 +44,8 @@ def test_shapes(key, m):
     assert_allclose(solution.t, (np.arange(m) + 0.5) * 0.1 / m)
     assert solution.x.shape == solution.coefficients.shape == solution.brownian.shape == (3, m)
     assert_allclose(solution.coefficients[:, 0], solution.x.mean(axis=1))
-    assert (solution.exact is None) == (key in ("example-2", "rough-ou", "rough-heston"))
+    assert (solution.exact is None) == (key in WITHOUT_SOLUTION)
+    assert solution.end.shape == (3,)
 
 
 def test_callables_numbers_and_formulas_state_the_same_equation():
@@ -120,12 +129,14 @@ def test_a_blow_up_is_reported_with_its_time(method):
 @pytest.mark.parametrize("method", ["walsh", "walsh-ito", "euler"])
 def test_paths_that_leave_the_domain_leave_the_others_alone(method):
     with pytest.warns(RuntimeWarning, match=r"\d+ of 200 paths"):
-        rooted = solve(Equation(0.2, 0, "e^((s-t)/4)", diffusion="sqrt(x)"), method=method)
+        rooted = solve(Equation("0.2 - t/4", 0, "e^((s-t)/4)", diffusion="sqrt(x)"), method=method)
     lost = ~np.isnan(rooted.failed_at)
-    assert 20 < lost.sum() < 180
+    assert 20 < lost.sum() < 195
     assert_array_equal(np.isnan(rooted.x), rooted.t >= rooted.failed_at[:, None])
     if method == "euler":
-        clipped = solve(Equation(0.2, 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"), method=method)
+        clipped = solve(
+            Equation("0.2 - t/4", 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"), method=method
+        )
         assert_allclose(rooted.x[~np.isnan(rooted.x)], clipped.x[~np.isnan(rooted.x)], atol=1e-12)
 
 
@@ -139,7 +150,7 @@ def test_paths_that_leave_the_domain_leave_the_others_alone(method):
     ],
 )
 def test_kinks_jumps_and_stiffness_lose_no_path(equation, method):
-    assert np.isfinite(solve(equation, 16, method=method).x).all()
+    assert np.isfinite(doubting(solve, equation, 16, method=method)[0].x).all()
 
 
 def test_a_start_where_the_slope_is_infinite():

@@ -18,6 +18,7 @@ from solver.cache.lru import SizedCache
 from solver.cache.results import ResultCache
 from solver.cache.work import Work
 from solver.studies.ensemble import Ensemble
+from solver.studies.measures import SampleOf
 
 RECORD = {"a": np.arange(6.0).reshape(2, 3), "b": np.array(np.nan, dtype=np.float32)}
 
@@ -131,7 +132,7 @@ def test_keys_hold_everything_that_changes_a_result(monkeypatch):
     gbm = EXAMPLES["gbm"]
 
     def key(equation=gbm, m=64, seed=0, method="walsh", paths=range(200)):
-        return Ensemble(equation, m, 200, seed).record_key(("sample", method), paths)
+        return Ensemble(equation, m, 200, seed).record_key(SampleOf(method), paths)
 
     edits = [{"f": 2}, {"k1": 2}, {"k2": 2}, {"drift": 2}, {"diffusion": 2}, {"T": 2}, {"exact": 2}]
     edits.append({"parameters": {"mu": 0.1, "sigma": 0.5 + 1e-15}})
@@ -140,3 +141,18 @@ def test_keys_hold_everything_that_changes_a_result(monkeypatch):
     monkeypatch.setattr(results, "code_version", lambda: "the next release")
     keys.append(key())
     assert len(set(keys)) == len(keys)
+
+
+@pytest.mark.parametrize("failing", ["get", "put", "acquire", "release"])
+def test_whatever_a_store_raises_the_request_is_computed_and_no_lease_stays(tmp_path, failing):
+    store = EmbeddedStore(tmp_path, 2**20)
+    setattr(store, failing, lambda *_: 1 / 0)
+    np.testing.assert_equal(Work(ResultCache(store)).one("k", lambda: RECORD), RECORD)
+    assert EmbeddedStore(tmp_path, 2**20).acquire("k") == (failing != "release")
+
+
+def test_no_lease_outlives_a_full_disk(tmp_path):
+    store = EmbeddedStore(tmp_path, 2**20)
+    full(tmp_path, store)
+    Work(ResultCache(store)).one("k", lambda: {"x": np.ones(10_000)})
+    assert EmbeddedStore(tmp_path, 2**20).acquire("k")

@@ -43,6 +43,11 @@ def test_a_course_file_reads_the_same_however_it_was_saved(tmp_path, encoding, n
     ("old", "new", "said"),
     [
         ("format = 1", "", "format: is missing"),
+        ("format = 1", 'format = "1"', "write format = 1, without quotes"),
+        ("Retour à", r"Raise \theta and \beta", "line 7: between double quotes"),
+        ("Retour à", r"Raise \sigma", "single quotes"),
+        ('k1 = "k"', r'k1 = "\frac{k}{2}"', "single quotes"),
+        ("f = 0.05", "text = 'dx = dW'", "'vasicek': k1: cannot stand beside text"),
         ("format = 1", "format = 2", "this release reads format = 1"),
         ('k1 = "k"', 'k1 = "k x"', "equation 'vasicek': k1: 'x' at position 3"),
         ("drift =", "drfit =", "'vasicek': 'drfit': is not a known field; did you mean 'drift'"),
@@ -75,3 +80,23 @@ def test_a_damaged_file_loads_or_gets_a_message(tmp_path, start, length, noise):
 
 def test_every_built_in_equation_is_described():
     assert all(entry.description and entry.group != "This course" for entry in BUILT_IN.values())
+
+
+def test_empty_fields_take_their_defaults_and_plain_escapes_stay(tmp_path):
+    fields = "".join(f'{name} = ""\n' for name in ("title", "group", "symbol", "k2", "exact", "T"))
+    text = (
+        f"format = 1\n[equations.a]\nf = 1\n{fields}"
+        + r'description = "One.\nTwo \"\u03b1\" \\theta"'
+    )
+    entry = load(tmp_path, text)["a"]
+    assert (entry.title, entry.symbol, entry.equation) == ("a", "x", Equation(1))
+    assert entry.description == r'One. Two "α" \theta'
+
+
+def test_a_course_file_can_hold_a_system_as_text(tmp_path):
+    stored = (ROOT / "tests/fixtures/course-format-1-text.toml").read_text(encoding="utf-8")
+    entry = load(tmp_path, stored)["damped"]
+    assert (entry.equation.unknowns, entry.ranges) == (("x", "v"), {"c": (0, 3)})
+    assert (dict(entry.equation.parameters), entry.equation.T) == ({"c": 0.5, "sigma": 0.2}, 6)
+    with pytest.raises(CourseFileError, match="'damped': text, line 2: unknown name 'foo'"):
+        load(tmp_path, stored.replace("c v", "foo"))

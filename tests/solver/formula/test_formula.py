@@ -8,13 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from components.style.typeset import equation_tex
-from solver import Equation, EquationError
+from components.style.typeset import equation_tex, solution_tex
+from solver import AccuracyWarning, Equation, EquationError, solve
 from solver.errors import FormulaError
 from solver.formula.evaluate import bind, evaluate
 from solver.formula.mittag_leffler import mittag_leffler
 from solver.formula.parser import parse
 from solver.formula.tex import to_tex
+from tests.solver.doubts import doubting
 
 S, T = 0.3, 0.8
 
@@ -53,6 +54,11 @@ def value_of(text):
         ("t² + t⁻¹", T**2 + 1 / T),
         ("√t + √(t−s) + √2t", T**0.5 + (T - S) ** 0.5 + 2**0.5 * T),
         ("½𝑡", T / 2),
+        ("2½ + 1 ¼", 3.75),
+        ("np.exp(-t) + E^(-t) + math.pi", 2 * math.exp(-T) + math.pi),
+        ("t.^2 + t.*s + 2./t", T**2 + T * S + 2 / T),
+        ("(t<=1) + 2(t>1) + (0 < s < t ≤ 0.8)", 2),
+        (r"\frac{\sqrt{t}}{2}\cdot\left(\mu + \sin t\right)", T**0.5 / 2 * (2 + math.sin(T))),
         ("1/2t", T / 2),
         (" \t( t\u00a0+ 1 )\u200b ", T + 1),
         ("B(t) + W(t) + B + B_t + 2W( t )", 1.5),
@@ -91,12 +97,23 @@ def test_formulas_are_read_as_people_type_them(text, expected):
         ("f", "sqrt(0.5-t)", "not finite at t = 0.501"),
         ("f", "1/(t-0.3)^2", "not finite near t = 0.3"),
         ("f", "tan(2t)", "not finite near t = 0.785"),
-        ("k1", "log(s)", "not finite at s = 0"),
+        ("k1", "1/s", "not finite at s = 0"),
+        ("k2", "s^(-1/2)", "infinite variance"),
+        ("f", "sin^-1(t)", "write asin(t)"),
+        ("f", "tan⁻¹(t)", "write atan(t)"),
+        ("f", "exp^(-t)", "write exp(t) or e^t"),
+        ("f", "log(8,2)", "log(t)/log(b)"),
+        ("f", "sigam", "did you mean 'sigma'"),
+        ("f", "sqr(t)", "sqrt(t) for a root, or t^2"),
+        ("f", "sinc(t)", "sin(t)/t"),
+        ("f", "cso(t)", "no function has that name"),
+        ("f", "sin2t", "write sin(2t)"),
+        ("f", "5%", "0.05"),
         ("k1", "sqrt(s-t)", "not finite"),
         ("diffusion", "sqrt(x-2)", "not finite at x = 1"),
         ("f", "9^9^9^9", "not finite"),
         ("f", "1e999", "too large"),
-        ("f", "int(s ds)", "solution only"),
+        ("f", "int(s ds)", "in a solution only"),
         ("exact", "int(B(s) dB)", "only if it ends in ds"),
         ("f", "__import__('os')", "position 1"),
         ("f", "t.real", "position 2"),
@@ -115,7 +132,13 @@ def test_a_mistake_names_its_part_and_cause(part, text, said):
     "text", ["t" * 250, "+".join("t" * 125), "t " * 200, "/".join(["(1+t)"] * 41)]
 )
 def test_the_longest_chains_do_not_exhaust_the_stack(text):
-    assert equation_tex(Equation(f=text, k1=text, k2=text)).count("t") > 40
+    equation = (
+        Equation(f=text, k1=text, k2=text, drift=text.replace("t", "x"), T=0.5)
+        if "/" in text
+        else Equation(text, text, text)
+    )
+    assert equation_tex(equation)[0].count("t") > 40
+    assert doubting(solve, equation, 4, paths=1)[0].x.shape == (1, 4)
 
 
 def _combined(parts):
@@ -197,4 +220,39 @@ def test_mittag_leffler_against_its_elementary_cases():
     np.testing.assert_allclose(mittag_leffler(0.5, z), special.erfcx(-z), rtol=1e-10)
     np.testing.assert_allclose(mittag_leffler(1, z), np.exp(z), rtol=1e-12, atol=1e-13)
     np.testing.assert_allclose(mittag_leffler(2, -(z[-30:] ** 2)), np.cos(z[-30:]), atol=1e-11)
-    assert np.isnan(mittag_leffler(1.5, -5000.0))
+    t = np.linspace(0, 200, 400)
+    np.testing.assert_allclose(mittag_leffler(2, -(t**2)), np.cos(t), atol=1e-11)
+    far = -1 / (-5000.0 * special.gamma(-0.5)) - 1 / (5000.0**3 * -special.gamma(-3.5))
+    assert mittag_leffler(1.5, -5000.0) == pytest.approx(far, rel=1e-7)
+    thirds = (np.exp(-t[:30]) + 2 * np.exp(t[:30] / 2) * np.cos(3**0.5 * t[:30] / 2)) / 3
+    np.testing.assert_allclose(mittag_leffler(3, -(t[:30] ** 3)), thirds, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "text", ["1/2t", "e^-2t", "2^3t", "t^1/2", "√2t", "sin t/2", "ln 2 t", "mu(t)", "1/2sin(t)"]
+)
+def test_an_ambiguous_formula_is_never_resolved_in_silence(text):
+    with pytest.warns(AccuracyWarning, match="^f: .* was read as"):
+        solve(Equation(text, parameters={"mu": 1}), paths=1)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1/2 t", "t/2", "e^(-2t)", "t^2/2", "3t^2sin(t)", "√(2t)", "sin 2t", "mu(1-t)", "gamma(2+t)"],
+)
+def test_a_plain_formula_raises_no_doubt(text):
+    assert doubting(solve, Equation(text, parameters={"mu": 1}), paths=1)[1] == ""
+
+
+def test_gamma_as_a_parameter_and_as_a_function():
+    fading = Equation(1, "-exp(-gamma(t-s))", parameters={"gamma": 2})
+    with pytest.warns(AccuracyWarning, match="read as the parameter"):
+        assert solve(fading, paths=1).end[0] == pytest.approx((2 + math.exp(-3)) / 3, abs=1e-4)
+    with pytest.warns(AccuracyWarning, match="read as Euler's function"):
+        assert solve(Equation("gamma/gamma(4)", parameters={"gamma": 3})).end[0] == 0.5
+
+
+def test_a_derived_solution_is_typeset_without_double_signs():
+    tex = "".join(solution_tex(Equation(1, -0.5, 1, drift="1 - x", diffusion=-2)))
+    assert "(-" not in tex
+    assert "+ -" not in tex

@@ -4,8 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 
 from solver.arrays import accumulate
-from solver.memory.storage import ToeplitzTable
-from solver.memory.sums import weighted_sums
+from solver.memory.storage import ToeplitzTable, weighted_sums
 
 KERNELS = {
     "power law": (lambda u: u**-0.4, True),
@@ -21,16 +20,14 @@ def test_a_convolution_is_compressed_only_where_that_loses_nothing(name, rows):
     by_lag = np.append(0, kernel(np.arange(1, rows) / rows))
     matrix, table = toeplitz(by_lag, np.zeros(rows)), ToeplitzTable(by_lag)
     values = np.random.default_rng(0).uniform(1, 2, (rows, 3))
-    assert_allclose(weighted_sums(table, values, rows), matrix @ values, rtol=1e-11)
+    assert_allclose(weighted_sums(table, values), matrix @ values, rtol=1e-11)
     assert (table._distant is not None) == compressible
-    values[0] = 0
-    late = np.tril(np.roll(matrix, 1, axis=1), -1)
-    assert_allclose(weighted_sums(table.delayed(), values, rows), late @ values, rtol=1e-11)
 
 
+@pytest.mark.parametrize("paths", [3, 100, 500])
 @pytest.mark.parametrize("operation", [np.add, np.multiply])
-def test_the_quick_accumulation_is_numpys(operation):
-    values = np.random.default_rng(0).uniform(0.9, 1.1, (256, 100))
+def test_the_quick_accumulation_is_numpys(operation, paths):
+    values = np.random.default_rng(0).uniform(0.9, 1.1, (256, paths))
     expected = operation.accumulate(values, axis=0)
     accumulate(operation, values)
     assert_allclose(values, expected, rtol=1e-13)

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from solver import EXAMPLES, solve
-from solver.noise.brownian import bridged, brownian_paths
+from solver.noise import brownian
+from solver.noise.brownian import bridged, brownian_paths, stream_warning
 
 
 def test_a_finer_grid_refines_the_same_paths():
@@ -18,7 +19,8 @@ def test_a_path_does_not_depend_on_the_others():
     assert len(np.unique(many[-1])) == 300
 
 
-@pytest.mark.parametrize("key", ["stock", "example-2", "bounded", "rough-heston"])
+@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
+@pytest.mark.parametrize("key", ["stock", "example-2", "bounded", "rough-heston", "heston"])
 def test_solve_keeps_each_path_for_every_count_and_method(key):
     few = solve(EXAMPLES[key], m=64, paths=3, seed=5)
     many = solve(EXAMPLES[key], m=64, paths=1200, seed=5)
@@ -31,7 +33,7 @@ def test_solve_keeps_each_path_for_every_count_and_method(key):
     "paths",
     [
         brownian_paths(0, range(40_000), 8, 2.0),
-        bridged(brownian_paths(0, range(40_000), 4, 2.0), 8, 2.0, seed=0),
+        bridged(brownian_paths(0, range(40_000), 4, 2.0)[None], 8, 2.0, 0, np.eye(1))[0],
     ],
     ids=["drawn", "bridged"],
 )
@@ -47,3 +49,14 @@ def test_the_paths_that_saved_links_name_have_not_changed():
         [-0.38295750562, 0.23499371454, 0.31476857077, 0.74271854365],
         rtol=1e-9,
     )
+    assert_allclose(
+        brownian_paths(1, range(60, 61), 2, 1.0, noise=1)[1:, 0],
+        [-1.18299026196, -0.9089128906],
+        rtol=1e-9,
+    )
+
+
+def test_another_random_stream_is_noticed(monkeypatch):
+    assert stream_warning.__wrapped__() is None
+    monkeypatch.setattr(brownian.np.random, "SFC64", np.random.PCG64)
+    assert "a seed names other paths here" in stream_warning.__wrapped__()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.linalg import hadamard
 
 from solver import EXAMPLES, Equation, error_table, solve
@@ -114,7 +115,7 @@ def test_the_error_table_holds_what_its_definitions_say(norm):
     }[norm]
     table = error_table(EXAMPLES["gbm"], m, paths=paths, seed=4, norm=norm)
     found = table.mean[-1], table.std[-1], table.high[-1] - table.mean[-1]
-    expected = errors.mean(), errors.std(ddof=1), 1.96 * errors.std(ddof=1) / np.sqrt(paths)
+    expected = errors.mean(), errors.std(ddof=1), stats.t.ppf(0.975, paths - 1) * stats.sem(errors)
     assert found == pytest.approx(expected, rel=1e-9 if norm in ("max", "rms") else 3e-3)
     assert table.m.tolist() == [2, 4, 8, 16]
 

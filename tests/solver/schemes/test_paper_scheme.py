@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import fsolve
 
 from solver import Equation, solve, walsh
-from solver.equations.equation import model_of
+from solver.equations.system import model_of
 
 
 def noise(paths, steps, horizon):
@@ -82,7 +82,7 @@ def test_the_fast_solver_solves_the_papers_equation(kind, m, horizon):
 
 
 def test_those_kernels_cover_every_form_of_weights():
-    kernels = [model_of(Equation(1, texts[0])).k1 for texts in KERNELS.values()]
+    kernels = [model_of(Equation(1, texts[0])).terms[0].kernel for texts in KERNELS.values()]
     assert [(k.rank is not None, k.is_dense) for k in kernels] == [
         (True, False),
         (True, False),

@@ -3,8 +3,8 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import gamma, gammaln
 
-from solver import EXAMPLES, Equation, EquationError, solve
-from solver.equations.equation import model_of
+from solver import EXAMPLES, AccuracyWarning, Equation, EquationError, solve
+from solver.equations.system import model_of
 
 PATHS = 20_000
 CELLS = [63, 127, 255]
@@ -32,7 +32,7 @@ def series(alpha, z, beta=1.0):
     ],
 )
 def test_the_exponent_is_recognised(text, exponent):
-    assert model_of(Equation(1, text)).k1.exponent == pytest.approx(exponent, abs=2e-3)
+    assert model_of(Equation(1, text)).terms[0].kernel.exponent == pytest.approx(exponent, abs=2e-3)
 
 
 @pytest.mark.parametrize("method", ["walsh", "walsh-ito"])
@@ -112,7 +112,8 @@ def test_multiplicative_singular_noise(beta):
 
 
 def test_rough_heston_has_its_known_mean():
-    solution = solve(EXAMPLES["rough-heston"], 256, paths=PATHS)
+    with pytest.warns(AccuracyWarning, match="went below 0"):
+        solution = solve(EXAMPLES["rough-heston"], 256, paths=PATHS)
     mean = 0.04 - 0.02 * series(0.6, -(solution.t[CELLS] ** 0.6))
     assert solution.x[:, CELLS].mean(axis=0) == pytest.approx(mean, rel=0.02)
 

@@ -8,37 +8,41 @@ from scipy import stats
 from solver import EXAMPLES, Equation, solve
 from solver.cache.results import ResultCache
 from solver.cache.work import UnfinishedError, Work
-from solver.equations.equation import model_of
 from solver.errors import TooMuchWorkError
 from solver.limits import time_limit
-from solver.paper.anatomy import Anatomy
-from solver.paper.theorems import check_forcing, check_kernel
-from solver.studies.batch import Batch
+from solver.studies.digests import digested
 from solver.studies.distribution import distribution
 from solver.studies.ensemble import Ensemble
-from solver.studies.statistics import estimate, quantiles
-from solver.studies.summaries import study
+from solver.studies.measures import Batch, level_of
+from solver.studies.orders import NoOrder, fit_order
+from solver.studies.statistics import Estimate, estimate, quantiles
+from solver.studies.summaries import EndErrors, ErrorsInTime, spread_digests, spreads, trends
+from tests.solver.doubts import doubting
 
 BASE = Ensemble(EXAMPLES["stock"], 64, 200, 0)
 
 
-def test_bands_are_the_statistics_of_the_paths_that_solve_gives():
-    ensemble = Ensemble(EXAMPLES["example-2"], 32, 700, 3)
-    summary = study(ensemble, ["walsh"], Work())[0]["walsh"]
-    x = solve(ensemble.equation, 32, paths=700, seed=3, method="walsh").x
-    assert_allclose(summary.estimate("values").mean, x.mean(axis=0), rtol=1e-6)
-    assert_allclose(
-        summary.estimate("values").margin, 1.96 * x.std(0, ddof=1) / 700**0.5, rtol=1e-5
-    )
-    assert_allclose(summary.record["band"], np.quantile(x, [0.05, 0.95], axis=0), rtol=1e-6)
+def study(ensemble, methods, work):
+    return trends(ensemble, methods, "max", work, spread_digests(methods))
+
+
+@pytest.mark.parametrize(("key", "unknown"), [("example-2", "x"), ("epidemic", "R")])
+def test_bands_are_the_statistics_of_the_paths_that_solve_gives(key, unknown):
+    ensemble = Ensemble(EXAMPLES[key], 32, 700, 3, unknown)
+    spread = spreads(ensemble, ["walsh"], Work())["walsh"]
+    x = solve(ensemble.equation, 32, paths=700, seed=3, method="walsh")[unknown].x
+    assert_allclose(spread.values.mean, x.mean(axis=0), rtol=1e-6)
+    assert_allclose(spread.values.margin, stats.t.ppf(0.975, 699) * stats.sem(x), rtol=1e-4)
+    assert_allclose(spread.figures.band, np.quantile(x, [0.05, 0.95], axis=0), rtol=1e-6)
 
 
 def test_error_against_time_and_the_weak_error():
-    summary = study(replace(BASE, paths=30), ["euler"], Work(), "time")[0]["euler"]
+    digests = ErrorsInTime("euler"), EndErrors("euler")
+    found = digested(replace(BASE, paths=30), digests, Work())
     solution = solve(BASE.equation, 64, paths=30, method="euler")
     errors = solution.x - solution.exact
-    assert_allclose(summary.estimate("profile").mean, np.abs(errors).mean(axis=0), rtol=1e-5)
-    assert summary.estimate("weak").mean[summary.level] == pytest.approx(errors[:, -1].mean())
+    assert_allclose(found[digests[0]].mean, np.abs(errors).mean(axis=0), rtol=1e-5)
+    assert found[digests[1]].signed[0, level_of(64)] == pytest.approx(errors[:, -1].mean())
 
 
 def test_lost_values_are_counted_and_left_out():
@@ -52,23 +56,37 @@ def test_lost_values_are_counted_and_left_out():
 
 def test_huge_paths_are_counted_and_kept():
     ensemble = Ensemble(Equation(1, 0, 1.5), 4, 1000, 0)
-    summary = study(ensemble, ["walsh"], Work())[0]["walsh"]
-    solution = solve(ensemble.equation, 4, paths=1000, method="walsh")
-    assert summary.trouble.huge > 10
+    trend = study(ensemble, ["walsh"], Work())["walsh"]
+    solution, _ = doubting(solve, ensemble.equation, 4, paths=1000, method="walsh")
+    assert trend.huge[1] > 10
     worst = np.abs(solution.x - solution.exact).max(axis=1)
-    assert summary.table("max").mean[1] == pytest.approx(worst.mean())
+    assert trend.table.mean[1] == pytest.approx(worst.mean())
+
+
+@pytest.mark.parametrize(
+    ("errors", "order", "levels"),
+    [
+        ([9, 5, 2, 1, 1 / 2, 1 / 4, 1 / 8, 1 / 16], 1, (16, 32, 64, 128, 256)),
+        ([9, 9, 9, 1e9, 1e3, 1 / 4, 1 / 16, 1 / 64], 2, (64, 128, 256)),
+        ([9, 5, 2, 1, 0.1, 1, 0.1, 1], None, ()),
+    ],
+)
+def test_an_order_is_fitted_only_where_the_errors_lie_on_a_line(errors, order, levels):
+    m, exact = 2 ** np.arange(1, 9), Estimate(np.array(errors), np.zeros(8), np.ones(8))
+    fit = fit_order(m, exact, {NoOrder.WILD: np.zeros(8, dtype=bool)})
+    assert (fit.order, fit.levels) == (order and pytest.approx(order), levels)
 
 
 @pytest.fixture
 def solved(monkeypatch):
     """Which batches get solved: (first path, method, m)."""
-    calls, original = set(), Batch._solve
+    calls, original = set(), Batch.run
 
     def spy(batch, method, m):
         calls.add((batch.paths.start, method, m))
         return original(batch, method, m)
 
-    monkeypatch.setattr(Batch, "_solve", spy)
+    monkeypatch.setattr(Batch, "run", spy)
     return calls
 
 
@@ -77,12 +95,12 @@ def test_a_moved_control_recomputes_only_what_depends_on_it(solved):
 
     def after(ensemble, methods=("walsh",)):
         solved.clear()
-        return study(ensemble, methods, Work(cache))[0]
+        work = Work(cache)
+        study(ensemble, methods, work)
+        return spreads(ensemble, methods, work)["walsh"].seconds, work.computed
 
-    assert after(BASE)["walsh"].seconds > 0
-    repeated = Work(cache)
-    assert study(BASE, ["walsh"], repeated)[0]["walsh"].seconds is None
-    assert not repeated.computed
+    assert after(BASE)[0] > 0
+    assert after(BASE) == (None, set())
     after(replace(BASE, paths=50))
     assert not solved
     after(replace(BASE, m=16))
@@ -98,13 +116,12 @@ def test_a_job_in_slices_reports_progress_and_gives_the_same_result(local_bytes)
     ensemble, cache, reported = replace(BASE, paths=1500), ResultCache(local_bytes=local_bytes), [0]
     for _ in range(10):
         try:
-            sliced = study(ensemble, ["walsh"], Work(cache, 0, reported[-1]))[0]["walsh"]
+            sliced = study(ensemble, ["walsh"], Work(cache, 0, reported[-1]))["walsh"]
             break
         except UnfinishedError as progress:
             reported.append(progress.done)
     assert reported == [0, 1, 2, 3, 4]
-    whole = study(ensemble, ["walsh"], Work())[0]["walsh"]
-    assert_allclose(sliced.record["errors"], whole.record["errors"])
+    assert_allclose(sliced.errors, study(ensemble, ["walsh"], Work())["walsh"].errors)
 
 
 def test_work_stops_at_its_time_limit():
@@ -112,24 +129,17 @@ def test_work_stops_at_its_time_limit():
         study(BASE, ["walsh"], Work())
 
 
-def test_the_histogram_follows_the_exact_law():
-    found = distribution(Ensemble(EXAMPLES["gbm"], 64, 5000, 0), ["walsh-ito"], 0.5, Work())
-    law = stats.lognorm(s=0.5 * found.time**0.5, scale=np.exp(-0.025 * found.time))
+@pytest.mark.parametrize(("fraction", "time"), [(0.5, 31.5 / 64), (1, 1)])
+def test_the_histogram_follows_the_exact_law(fraction, time):
+    found = distribution(Ensemble(EXAMPLES["gbm"], 64, 5000, 0), ["walsh-ito"], fraction, Work())
+    law = stats.lognorm(s=0.5 * time**0.5, scale=np.exp(-0.025 * time))
+    assert found.time == time
     assert_allclose(found.true_density, law.pdf(found.true_x), atol=0.002)
     cumulative = np.cumsum(found.densities["walsh-ito"] * np.diff(found.bins))
     assert np.abs(cumulative - law.cdf(found.bins[1:])).max() < stats.kstwo(5000).ppf(0.999)
 
 
-def test_the_system_that_is_shown_is_the_one_that_is_solved():
-    parts = Anatomy(model_of(EXAMPLES["example-2"]), 16, 2, 5)
-    assert_allclose(parts.system @ parts.x, parts.f, atol=1e-13)
-    assert_allclose(parts.x, solve(EXAMPLES["example-2"], 16, seed=2, method="walsh").x[5])
-    assert_allclose(parts.rebuilt(4), np.repeat(parts.x.reshape(4, 4).mean(axis=1), 4))
-
-
-def test_the_first_two_theorems_on_straight_lines():
-    model, h = model_of(Equation("3t", "3s + 4t", "sqrt(t-s)")), 1 / 2.0 ** np.arange(1, 7)
-    f, k = check_forcing(model.f, np.zeros(1025)), check_kernel(model.k1)
-    assert_allclose([f.error, f.bound], [3 * h / 12**0.5, 3 * h], rtol=0.01)
-    assert_allclose([k.error, k.bound], [5 * h / 12**0.5, 5 * 2**0.5 * h], rtol=0.01)
-    assert check_kernel(model.k2).bound is None
+def test_a_law_with_atoms_keeps_their_probabilities():
+    found = distribution(Ensemble(Equation("(B(t) > 0.5)"), 8, 200, 0), ["euler"], 1, Work())
+    masses = found.true_density * np.diff(found.bins)
+    assert_allclose(masses[masses > 0], stats.norm.cdf([0.5, -0.5]), atol=1e-4)

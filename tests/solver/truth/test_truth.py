@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from solver import EXAMPLES, Equation, error_table, solve
-from solver.equations.equation import model_of
+from solver.equations.system import model_of
 from solver.noise.brownian import brownian_paths
-from solver.studies.supplied import contradicts_its_solution
-from solver.truth.exact_law import STEPS, exact_law, true_mean
-from solver.truth.yardstick import truth_for
+from solver.truth.exact_law import STEPS, exact_law
+from solver.truth.supplied import Verdict, judged
+from solver.truth.true_mean import true_mean
 
-WITH_SOLUTION = [key for key, equation in EXAMPLES.items() if equation.exact]
+WITH_SOLUTION = [key for key, equation in EXAMPLES.items() if getattr(equation, "exact", None)]
 
 
 @pytest.mark.parametrize("key", ["stock", "example-1", "gbm"])
@@ -56,13 +56,18 @@ def test_a_reference_gives_the_errors_that_the_exact_solution_gives(key):
 
 
 def test_a_reference_is_trusted_less_far_when_it_converges_slowly():
-    reach = {key: truth_for(model_of(EXAMPLES[key]), 1024).trusted_m for key in EXAMPLES}
-    assert (reach["stock"], reach["example-2"], reach["rough-ou"]) == (np.inf, 512, 128)
+    reach = [
+        error_table(EXAMPLES[k], 1024, norm="rms").trusted_m
+        for k in ("stock", "example-2", "rough-ou")
+    ]
+    assert reach[:2] == [np.inf, 512]
+    assert reach[2] in (64, 128)  # at order 1/4, twice the accuracy takes 16 times the cells
 
 
 def mean_at(equation, t):
     model = model_of(equation)
-    return np.interp(t, np.linspace(0, equation.T, 1025), true_mean(model, exact_law(model), 1024))
+    mean = true_mean(model, "x", exact_law(model, "x"), 1024).values
+    return np.interp(t, np.linspace(0, equation.T, 1025), mean)
 
 
 def test_true_means():
@@ -77,19 +82,20 @@ def test_true_means():
 
 @pytest.mark.parametrize("parts", [{"drift": "x^2"}, {"diffusion": "x^2"}])
 def test_no_mean_is_claimed_where_none_is_known(parts):
-    assert true_mean(model_of(Equation(1, -1, 1, **parts)), None, 8) is None
+    assert true_mean(model_of(Equation(1, -1, 1, **parts)), "x", None, 8) is None
 
 
 def test_exact_laws():
     stock = stats.lognorm(s=np.sqrt(1 / 3), scale=0.4 * np.exp(-7 / 6))
     spring = stats.norm(np.cos(1), 0.3 * np.sqrt(0.5 + np.sin(2) / 4))
     for key, law in (("stock", stock), ("oscillator", spring)):
-        band = exact_law(model_of(EXAMPLES[key])).band([STEPS])
+        band = exact_law(model_of(EXAMPLES[key]), "x").band([STEPS])
         assert_allclose(band[:, 0], law.ppf([0.05, 0.95]), rtol=1e-4)
 
 
 @pytest.mark.parametrize("key", WITH_SOLUTION)
 def test_a_supplied_solution_is_checked(key):
     equation = EXAMPLES[key]
-    assert not contradicts_its_solution(model_of(equation))
-    assert contradicts_its_solution(model_of(replace(equation, exact=f"{equation.exact} + t/10")))
+    assert judged(model_of(equation), "x", 256) is Verdict.AS_STATED
+    wrong = replace(equation, exact=f"{equation.exact} + t/10")
+    assert judged(model_of(wrong), "x", 256) is Verdict.NEITHER

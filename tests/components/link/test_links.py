@@ -44,6 +44,10 @@ def test_stored_links_open_whole(site, link):
         ("eq=gbm&p.tau=1", "p.tau"),
         ("eq=gbm&k1=2", "k1"),
         ("lesson=nope", "lesson"),
+        ("eq=heston&show=Q", "show = 'Q'"),
+        ("focus=<b>", "focus"),
+        ("pin=m%3D3", "pin"),
+        ("text=dx=dW,x(0)=0&k1=2", "k1"),
         ("lesson=matrix&step=9", "step"),
     ],
 )
@@ -58,15 +62,29 @@ def test_a_bad_parameter_falls_back_with_a_notice_that_names_it(site, query, nam
 def test_a_wrong_equation_keeps_its_text_and_shows_the_last_good_one(site):
     typed = "eq=custom&f=1&k1=foo&k2=x&p.sigma=0.7"
     reply = reply_to(site, typed, good="eq=gbm")
-    assert set(reply["editor"]["mistakes"]) == {"k1", "k2"}
+    assert [mistake["text"][:3] for mistake in reply["editor"]["mistakes"]] == ["k1:", "k2:"]
     assert split(reply["query"]).items() >= split(typed).items()
     assert reply["updates"]["paths-plot"] == reply_to(site, "eq=gbm")["updates"]["paths-plot"]
     assert reply_to(site, typed)["values"]["edit"] == "1"
 
 
-NAMES = st.sampled_from([*READERS, *FIELDS, "eq", "v", "p.sigma", "p.α", "p.k", "p.", "?"])
+NAMES = st.sampled_from([*READERS, *FIELDS, "text", "eq", "v", "p.sigma", "p.α", "p.k", "p.", "?"])
 TEXTS = st.sampled_from(
-    ["1", "0", "16", "gbm", "custom", "rough-ou", "sigma", "k t", "1e300", "-1"]
+    [
+        "1",
+        "0",
+        "16",
+        "gbm",
+        "custom",
+        "rough-ou",
+        "sigma",
+        "k t",
+        "kubo",
+        "y",
+        "dx=σ dW;x(0)=k;σ=2",
+        "1e300",
+        "-1",
+    ]
 )
 
 
@@ -76,3 +94,30 @@ def test_any_link_has_a_standard_form_that_reads_back_the_same(link):
     first = read_link(split(urlencode(link)), BUILT_IN)
     second = read_link(split(first.query), BUILT_IN)
     assert (second.settings, second.query, second.notices) == (first.settings, first.query, [])
+
+
+def test_a_slider_rewrites_a_value_in_the_text_unless_that_is_being_typed(site):
+    query = urlencode(
+        {"text": "dx = σ dW + k dt\nx(0) = 0, σ = 0.4  # small", "p.sigma": 0.9, "p.k": 2}
+    )
+    moved, typed = (split(reply_to(site, query, typing=flag)["query"]) for flag in (False, True))
+    assert (moved["text"].splitlines()[1], moved["p.k"]) == ("x(0) = 0, σ = 0.9  # small", "2")
+    assert "σ = 0.4" in typed["text"]
+    assert "p.sigma" not in {**moved, **typed}
+
+
+@pytest.mark.parametrize(
+    "link", [link for link in STORED if "error" in link], ids=lambda link: link["query"][:30]
+)
+def test_the_editor_opens_on_a_text_that_states_the_same_equation(site, link):
+    first = reply_to(site, link["query"])
+    kept = {k: v for k, v in split(first["query"]).items() if k not in (*FIELDS, "lesson", "step")}
+    values = {
+        f"p.{parameter['name']}": parameter["value"] for parameter in first["editor"]["parameters"]
+    }
+    second = reply_to(
+        site, urlencode(kept | values | {"eq": "custom", "text": first["editor"]["text"]})
+    )
+    assert second["sound"]
+    key = first["values"]["methods"].split(",")[0] + "-mean"
+    assert second["updates"][key] == first["updates"][key]

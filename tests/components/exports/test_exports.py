@@ -6,18 +6,17 @@ from dataclasses import replace
 from urllib.parse import urlencode
 
 import numpy as np
+import pandas as pd
 import pytest
 import requests
-from hypothesis import given
-from hypothesis import strategies as st
 
 import app
 from components.exports.results import errors_csv
-from components.exports.tables import escape_latex
 from components.link.query import read_link
-from solver import EXAMPLES, solve
+from solver import EXAMPLES, System, solve
 from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
+from tests.solver.doubts import doubting
 
 TYPED = urlencode({"f": "max(1,-t)", "k1": "-(t-s)", "k2": "σ", "p.sigma": 0.3, "m": 8, "paths": 5})
 
@@ -25,7 +24,7 @@ TYPED = urlencode({"f": "max(1,-t)", "k1": "-(t-s)", "k2": "σ", "p.sigma": 0.3,
 def exported(server, name, query):
     response = requests.get(f"{server.url}/export/{name}?{query}", timeout=60)
     response.raise_for_status()
-    return response.text
+    return response.content.decode("utf-8-sig")
 
 
 def rows_of(text):
@@ -33,7 +32,7 @@ def rows_of(text):
 
 
 def column(rows, name):
-    return np.array([float(row[name]) for row in rows])
+    return np.array([float(row[name] or "nan") for row in rows])
 
 
 def test_the_paths_file_holds_the_solution_and_its_settings(server):
@@ -49,7 +48,8 @@ def test_the_paths_file_holds_the_solution_and_its_settings(server):
 
 
 @pytest.mark.parametrize(
-    "query", ["eq=logistic&m=16&paths=30&norm=max&p.rho=2", TYPED, "eq=rough-ou&paths=9"]
+    "query",
+    ["eq=logistic&m=16&paths=30&norm=max&p.rho=2", TYPED, "eq=rough-ou&paths=9", "eq=cir&paths=40"],
 )
 def test_the_script_gives_the_numbers_of_the_files(server, tmp_path, capsys, query):
     (tmp_path / "copied.py").write_text(exported(server, "script.py", query), encoding="utf-8")
@@ -60,7 +60,8 @@ def test_the_script_gives_the_numbers_of_the_files(server, tmp_path, capsys, que
         np.testing.assert_allclose(column(paths, method), solution.x.ravel(), rtol=1e-12)
         own = [row for row in errors if row["method"] == method]
         for name in ("m", "mean", "std", "low", "high", "order"):
-            np.testing.assert_allclose(column(own, name), getattr(script["errors"][method], name))
+            expected = np.array(getattr(script["errors"][method], name), dtype=float)
+            np.testing.assert_allclose(column(own, name), expected)
 
 
 @pytest.mark.parametrize(("name", "flags"), [("paths.csv", []), ("errors.csv", ["--errors"])])
@@ -99,6 +100,8 @@ def test_reproduce_prints_the_tables_of_the_page(server, capsys):
     [
         (["solve", "--m", "48"], "m = '48' must be a power of two"),
         (["solve", "--f", "1", "--k1", "foo"], "k1: unknown name"),
+        (["solve", "--text", "dx = k dW; x(0) = 0"], "add --set k=VALUE"),
+        (["solve", "--text", "dx = dW\ndy = 1"], "line 2: the term at position 6"),
         (["solve", "--f", "mu"], "add --set mu=VALUE"),
         (["solve", "--eq", "rough-ou", "--method", "walsh"], "does not apply"),
         (["--equations", "missing.toml"], "missing.toml: cannot be read"),
@@ -117,21 +120,42 @@ def test_the_command_stops_with_the_cause(arguments, said, monkeypatch, tmp_path
 def test_no_cell_of_text_can_run_in_a_spreadsheet(delimiter):
     title = '=1+1,=cmd|x;@SUM(1), +2,"=3"'
     catalogue = {"stock": replace(BUILT_IN["stock"], title=title)}
-    for link in ({}, {"f": "-t\n+ max(1,-t)\t-1"}):
-        preamble = "".join(errors_csv(read_link(link, catalogue), Work())).partition("\nmethod,")[0]
+    for link in ({}, {"f": "-t\n+ max(1,-t)\t-1"}, {"text": "dx = max(1,-x) dt;x(0)=-1"}):
+        preamble = "".join(errors_csv(read_link(link, catalogue), Work()).lines()).partition(
+            "\nmethod,"
+        )[0]
         cells = [
             cell for row in csv.reader(io.StringIO(preamble), delimiter=delimiter) for cell in row
         ]
         assert not [cell for cell in cells if cell.strip().startswith(tuple("=+-@"))]
 
 
-@given(st.text())
-def test_any_text_stays_text_in_latex(text):
-    allowed = r"\\(?:[&%$#_{}]|text[a-z]+\{\}|\(\\[A-Za-z]+\\\))|\{[][]\}"
-    assert not set(re.sub(allowed, "", escape_latex(text))) & set("\\{}$&#^_%~\n")
-
-
 def test_the_latex_table_has_its_columns(server):
     lines = exported(server, "errors.tex", TYPED).splitlines()
     assert r"\begin{tabular}{rrrrrrr}" in lines
     assert [line.count(" & ") for line in lines if line[0].isdigit()] == [6] * 8
+
+
+def test_a_download_shows_its_accents_in_excel_and_loads_in_pandas(server):
+    content = requests.get(f"{server.url}/export/paths.csv?{TYPED}").content
+    assert content.startswith("\ufeff# Walsh Lab".encode())
+    table = pd.read_csv(io.BytesIO(content), comment="#")
+    assert (list(table.columns)[:3], len(table)) == (["path", "t", "B"], 40)
+    assert requests.get(f"{server.url}/export/paths.csv?m=2").content.startswith(b"# Walsh Lab")
+
+
+def test_the_command_solves_a_system_from_a_file_and_warns_on_standard_error(tmp_path, capsys):
+    text = "dS = sqrt(V) S dW1\ndV = ν sqrt(V) dW2\nS(0) = 1, V(0) = 0.04"
+    (tmp_path / "model.txt").write_text(text, encoding="utf-16")
+    flags = ["--set", "nu=1", "--T", "2", "--m", "8", "--paths", "20", "--method", "euler"]
+    app.main(["solve", "--file", str(tmp_path / "model.txt"), *flags])
+    printed = capsys.readouterr()
+    assert "walsh-lab: warning: " in printed.err
+    stated = [
+        line.removeprefix("# text: ") for line in printed.out.splitlines() if "# text" in line
+    ]
+    solution, said = doubting(solve, System("\n".join(stated)), 8, paths=20, method="euler")
+    assert said in printed.err
+    assert System("\n".join(stated)) == System(text, {"nu": 1}, T=2)
+    for name, values in (("V:euler", solution["V"].x), ("W2", solution["W2"].x)):
+        np.testing.assert_allclose(column(rows_of(printed.out), name), values.ravel())

@@ -33,6 +33,10 @@ AWKWARD = [
     {"f": 1, "k1": 1, "k2": 1, "T": "1e-6"},
     {"f": 1, "k2": 1, "exact": "sqrt(B(t) - int(s dB))"},
     {"f": 1, "k1": 1, "exact": "1/int(1 ds)"},
+    {"f": "t^(-1/4)", "k1": "1/t", "k2": "s^(-1/4)"},
+    {"text": "x' = y^2, y' = x^2, x(0) = 1, y(0) = 1, T = 3", "show": "y", "noise": 1},
+    {"text": "dx = dW; x(0) = 0; y(t) = log(x); z(t) = t", "show": "y", "fan": 1, "pin": "eq=kubo"},
+    {"text": "dx = dW; x(0) = 0; z(t) = t", "show": "z", "fan": 1},
 ]
 
 
@@ -40,12 +44,12 @@ def assert_sound(site, query):
     reply = reply_to(site, query)
     assert reply["sound"]
     assert not reply.get("stale")
-    view = reply["values"]["view"]
-    mounted = to_json_plotly([page(site), skeleton(view, site)])
+    mounted = to_json_plotly([page(site), skeleton(reply["layout"], site)])
     assert set(reply["updates"]) <= set(re.findall(r'"id":\s*"([^"]+)"', mounted))
     for figure in figures_in(reply).values():
         json.dumps(figure, allow_nan=False)
     words = [p.get("summary", p.get("text", "")) for p in reply["updates"].values()]
+    words += reply["updates"].get("trouble", {}).get("lines", [])
     assert not re.search(r"\b(nan|inf|None)\b", " ".join(words + reply["notices"]))
     return reply
 
@@ -68,6 +72,7 @@ def test_awkward_equations_still_give_a_page(site, parts):
         "stratonovich=1",
         "eq=example-2&trend=time",
         "trend=paths",
+        "eq=kubo&fan=1&noise=1&pin=eq%3Dkubo%26seed%3D1",
         "view=more",
         "view=method",
         "view=paper",
@@ -113,11 +118,6 @@ def test_a_method_that_does_not_apply_is_refused_with_the_reason(site):
         "reference",
         "Walsh–Itô",
     ]
-
-
-def test_a_wrong_supplied_solution_is_pointed_out(site):
-    assert "does not seem" in reply_to(site, "f=1&k1=1&exact=e^(2t)")["editor"]["mistakes"]["exact"]
-    assert reply_to(site, "f=1&k1=1&exact=e^t")["editor"]["mistakes"] == {}
 
 
 def test_an_update_is_small_whatever_the_path_count(site):

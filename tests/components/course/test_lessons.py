@@ -71,7 +71,32 @@ def stratonovich_mean(s):
     return np.exp(0.225)
 
 
+def step_correlation(s):
+    """Of neighbouring steps of the noise, from its covariance, and as the page's path has it."""
+    hurst, steps = s.reply["editor"]["parameters"][0]["value"], np.diff(s.y("paths", "exact"))
+    true = 2 ** (2 * hurst - 1) - 1
+    assert np.corrcoef(steps[:-1], steps[1:])[0, 1] == pytest.approx(true, abs=0.1)
+    return [true]
+
+
+def radius(s):
+    trace = trace_named(s.reply, "phase-plot", ITO)
+    return np.hypot(unpacked(trace["x"]), unpacked(trace["y"])).mean()
+
+
 CLAIMS = {
+    ("start-here", 1): lambda s: [],
+    ("start-here", 2): lambda s: [s.y("bands", "exact 5")[-1]],
+    ("start-here", 3): lambda s: [],
+    ("start-here", 4): lambda s: [],
+    ("start-here", 5): lambda s: s.at("error", ITO, [8, 64]),
+    ("start-here", 6): lambda s: [s.order("walsh-ito")],
+    ("systems", 1): lambda s: [s.y("paths", "reference").max()],
+    ("systems", 2): lambda s: [],
+    ("systems", 3): lambda s: [radius(s), s.mean("exact mean")],
+    ("systems", 4): lambda s: [s.moved("show=V").order("walsh-ito"), s.order("walsh-ito")],
+    **{("fractional-noise", k): step_correlation for k in (1, 2, 3)},
+    ("fractional-noise", 4): lambda s: [s.order("walsh")],
     ("walsh-functions", 1): lambda s: [np.isnan(s.y("walsh")).sum()],
     ("walsh-functions", 2): lambda s: s.at("theorem", "f", [8, 16]),
     ("walsh-functions", 3): lambda s: [
@@ -120,9 +145,9 @@ def test_the_numbers_in_a_step_are_those_that_it_shows(site, key, number):
     assert [f"{value:.{n}f}" for value, n in zip(measured, digits, strict=True)] == claimed
 
 
-def test_five_lessons_each_end_in_a_question_with_an_answer():
+def test_the_lessons_each_end_in_a_question_with_an_answer():
     ends = [(lesson.steps[-1].title, bool(lesson.steps[-1].answer)) for lesson in LESSONS.values()]
-    assert ends == [("Question", True)] * 5
+    assert ends == [("Question", True)] * len(LESSONS)
 
 
 MINE = """# Ma leçon

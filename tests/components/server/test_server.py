@@ -4,6 +4,7 @@ import pytest
 import requests
 
 import app
+from components.course import site
 from components.course.config import Config
 from components.server import callbacks
 from tests.harness import UPDATE_ROUTE, finish, poster, update_body, walsh_lab
@@ -21,7 +22,7 @@ def test_headers_protect_the_page_and_let_a_course_embed_it(server):
     policy = response.headers["Content-Security-Policy"]
     assert "default-src 'self'" in policy
     assert "unsafe" not in re.search("script-src[^;]*", policy)[0]
-    assert policy.endswith("frame-ancestors *")
+    assert "frame-ancestors" not in policy  # even * would leave out slides on disk
     assert response.headers["X-Content-Type-Options"] == "nosniff"
     assert not {"X-Frame-Options", "Set-Cookie"} & set(response.headers)
     assert '"ui":false' in response.text
@@ -91,3 +92,19 @@ def test_an_unforeseen_failure_gives_the_last_good_page_and_no_500(monkeypatch, 
     reply = answer.json["response"]["reply"]["data"]
     assert reply["values"]["eq"] == "bounded"
     assert "could not be read" in reply["linkNotices"][0]
+
+
+def test_the_origins_that_may_embed_the_page_can_be_limited(tmp_path):
+    config = Config(cache_dir=tmp_path, frame_ancestors="https://course.example")
+    policy = (
+        app._create_app(config).server.test_client().get("/").headers["Content-Security-Policy"]
+    )
+    assert policy.endswith("; frame-ancestors https://course.example")
+
+
+def test_another_random_stream_is_announced_at_the_start_and_on_the_page(
+    monkeypatch, tmp_path, caplog
+):
+    monkeypatch.setattr(site, "stream_warning", lambda: "A seed names other paths.")
+    reply = callbacks.respond(site.open_site(Config(cache_dir=tmp_path)), {})
+    assert reply["notices"] == caplog.messages == ["A seed names other paths."]

@@ -1,0 +1,39 @@
+// Plotly's hover takes the nearest point, which in the right half of a step is the next cell's.
+// For plots with steps, the points are therefore chosen here.
+(function (lab) {
+  const isSteps = (trace) => trace.line?.shape === "hv";
+
+  function indexAt(trace, x) {
+    const after = trace.x.findIndex((value) => value > x);
+    if (isSteps(trace)) return after < 0 ? trace.x.length - 2 : Math.max(after - 1, 0);
+    if (after <= 0) return after < 0 ? trace.x.length - 1 : 0;
+    return x - trace.x[after - 1] < trace.x[after] - x ? after - 1 : after;
+  }
+
+  function pointsAt(canvas, event) {
+    const axis = canvas._fullLayout.xaxis;
+    const x = axis.p2d(event.clientX - canvas.getBoundingClientRect().left - axis._offset);
+    return canvas.data.flatMap((trace, curveNumber) => {
+      const isSilent = trace.visible === false || trace.hoverinfo === "skip" || trace.yaxis || trace.mode === "markers";
+      return isSilent ? [] : [{ curveNumber, pointNumber: indexAt(trace, x) }];
+    });
+  }
+
+  lab.hover = {
+    // The labels stand at the cell's left edge, so a step's says which cell it is.
+    labelled(trace) {
+      if (!isSteps(trace) || !(trace.x instanceof Float32Array)) return trace;
+      const customdata = trace.x.map((_, index) => trace.x[Math.min(index + 1, trace.x.length - 1)]);
+      return { ...trace, customdata, hovertemplate: "%{y} on [%{x}, %{customdata:.4~g})" };
+    },
+
+    watch(canvas) {
+      canvas.on("plotly_beforehover", (event) => {
+        if (event?.clientX === undefined || canvas.layout.hovermode === false || !canvas.data.some(isSteps)) return true;
+        const points = pointsAt(canvas, event);
+        setTimeout(() => canvas.matches(":hover") && Plotly.Fx.hover(canvas, points));
+        return false;
+      });
+    },
+  };
+})((window.walshLab ??= {}));

@@ -1,0 +1,37 @@
+// A lesson's step points at what it speaks of, and scrolls there.
+(function (lab) {
+  const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
+
+  let shownStep = "";
+  let cameByButton = false;
+
+  function subjectOf(id) {
+    const element = id.startsWith("p.") ? lab.parameters.slotOf(id.slice(2)) : document.getElementById(id);
+    return element?.closest("button, .slider, .select, .panel, section, fieldset") ?? element;
+  }
+
+  lab.lesson = {
+    expectButton() {
+      cameByButton = true;
+    },
+
+    async follow(step) {
+      if (step === shownStep) return;
+      shownStep = step;
+      for (const element of document.querySelectorAll(".pointed")) element.classList.remove("pointed");
+      if (!step) return;
+      while (shownStep === step && document.querySelector(".lesson-panel")?.dataset.step !== step) await pause();
+      await pause();
+      if (shownStep !== step) return;
+      // Its buttons are new, so one gets the focus.
+      if (cameByButton) document.getElementById("lesson-next")?.focus({ preventScroll: true });
+      cameByButton = false;
+      const panel = document.querySelector(".lesson-panel");
+      const subjects = panel.dataset.look.split(",").filter(Boolean).map(subjectOf).filter(Boolean);
+      for (const subject of subjects) subject.classList.add("pointed");
+      const box = subjects.find((subject) => subject.closest("#view"))?.getBoundingClientRect();
+      const isInSight = !box || scrollY + box.bottom < innerHeight;
+      scrollTo({ top: isInSight ? 0 : scrollY + box.top - panel.offsetHeight - 16 });
+    },
+  };
+})((window.walshLab ??= {}));

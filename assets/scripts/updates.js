@@ -1,0 +1,43 @@
+// Applies what a reply says about each element. Plain changes go straight to the DOM, which is quick.
+(function (lab) {
+  let applied = {};
+
+  const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+  function formula(tex) {
+    const element = made("span", { className: "formula" });
+    element.dataset.tex = tex;
+    return element;
+  }
+
+  const CHANGES = {
+    figure: (element, _, props) => lab.plots.show(element.id, props),
+    summary() {},
+    text: (element, text) => (element.textContent = text),
+    hidden: (element, hidden) => (element.hidden = hidden),
+    tex: (element, tex) => (element.dataset.tex = tex),
+    formulas: (element, list) => element.replaceChildren(...list.map(formula)),
+    lines: (element, lines) => element.replaceChildren(...lines.map((textContent) => made("p", { textContent }))),
+    options: (element, names) => element.replaceChildren(...names.map((name) => new Option(name, name))),
+    chosen: (element, name) => (element.value = name),
+    children: (element, children) => dash_clientside.set_props(element.id, { children }),
+  };
+
+  lab.updates = {
+    apply(updates) {
+      // Words first: they can change the room that a plot has.
+      const entries = Object.entries(updates).sort(([, a], [, b]) => ("figure" in a) - ("figure" in b));
+      for (const [id, props] of entries) {
+        const text = JSON.stringify(props);
+        const element = document.getElementById(id);
+        if (applied[id] === text || !element) continue;
+        applied[id] = text;
+        for (const [kind, value] of Object.entries(props)) CHANGES[kind](element, value, props);
+      }
+    },
+
+    forget() {
+      applied = {};
+    },
+  };
+})((window.walshLab ??= {}));

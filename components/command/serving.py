@@ -1,0 +1,40 @@
+"""Serve the page with waitress, which is fit for a class and also runs on Windows."""
+
+import logging
+import socket
+
+from flask import Flask
+from waitress import create_server
+
+from components.course.config import ConfigError
+from components.server.guards import MAX_REQUEST_BYTES
+
+_THREADS = 8  # most of them wait, as only two compute at once
+_CONNECTIONS = 500  # Windows' select allows 512
+
+
+def serve(application: Flask, host: str, port: int, prefix: str) -> None:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        listener = socket.create_server((host, port), family=family)
+    except (OSError, OverflowError) as error:
+        raise ConfigError(
+            f"cannot listen on {host}:{port}: {error}; try --host or --port"
+        ) from None
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
+    server = create_server(
+        application,
+        sockets=[listener],
+        threads=_THREADS,
+        connection_limit=_CONNECTIONS,
+        channel_timeout=15,  # idle browsers give their connections back
+        cleanup_interval=5,
+        max_request_body_size=8 * MAX_REQUEST_BYTES,
+        ident="",
+    )
+    shown = f"[{host}]" if ":" in host else host
+    print(
+        f"Walsh Lab is at http://{shown}:{listener.getsockname()[1]}{prefix} (Ctrl+C stops it)",
+        flush=True,
+    )
+    server.run()

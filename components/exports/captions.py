@@ -1,0 +1,55 @@
+"""A setting in plain words, so that an exported figure or a pinned curve can stand alone."""
+
+import re
+import unicodedata
+
+from components.link.equation_choice import text_of
+from components.link.settings import Settings, as_text
+from components.style import formatting
+from solver.formula.vocabulary import GREEK
+
+_GREEK_WORD = re.compile(rf"\b(?:{'|'.join(GREEK)})\b")
+
+
+def _facts(settings: Settings) -> dict[str, str]:
+    parameters = settings.entry.equation.parameters
+    facts = {formatting.symbol(name): value for name, value in parameters.items()}
+    facts |= {"m": settings.m, "n": settings.paths, "seed": settings.seed, "path": settings.path}
+    return {name: as_text(value) for name, value in facts.items()}
+
+
+def difference(pinned: Settings, current: Settings) -> str:
+    """What a pinned setting has that the current one has not."""
+    now, is_other = _facts(current), pinned.entry.key != current.entry.key
+    parts = [
+        f"{name} = {text}" for name, text in _facts(pinned).items() if now.get(name, text) != text
+    ]
+    parts = [pinned.symbol] * (pinned.symbol != current.symbol and not is_other) + parts
+    return ", ".join([*[pinned.entry.title] * is_other, *parts][:3])
+
+
+def caption(settings: Settings) -> dict[str, object]:
+    entry, facts = settings.entry, _facts(settings)
+    text = _GREEK_WORD.sub(lambda word: GREEK[word[0]], text_of(entry)).replace("int(", "∫₀ᵗ(")
+    title, lines, stem = entry.title, text.splitlines(), entry.key
+    if settings.view == "method":
+        facts = {name: value for name, value in facts.items() if name != "n"} | {
+            "m": str(settings.cells)
+        }
+    if settings.view == "expect":
+        facts = {name: value for name, value in facts.items() if name not in ("n", "path")}
+        lines.append(f"payoff: {settings.payoff_text}")
+    if settings.view == "paper":
+        title, lines, stem = "Paikaray, Beuria and Parida, arXiv:2305.00823", [], "paper"
+        facts = {"seed": facts["seed"]}
+    plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode() or "equation"
+    return {
+        "title": title,
+        "equation": lines,
+        "settings": ", ".join(f"{name} = {value}" for name, value in facts.items()),
+        "file": "-".join(
+            [plain, *(f"{name}{facts[name]}" for name in ("m", "seed") if name in facts)]
+        ),
+        # A zoom lasts until this changes.
+        "scene": [entry.key, re.sub(r"[\d.\s-]", "", text), entry.equation.T, settings.symbol],
+    }

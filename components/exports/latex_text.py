@@ -1,0 +1,228 @@
+"""Any text as LaTeX that stays text, needs no package, and compiles with any engine."""
+
+import re
+import unicodedata
+from itertools import groupby
+
+from solver.formula.vocabulary import CAPITAL_GREEK, SPELLINGS
+
+_TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "{''}",
+    "`": "{`}",
+    **{"[": "{[}", "]": "{]}", "–": "--", "—": "---", "−": "-", "‐": "-", "‑": "-", "⁄": "/"},
+    **{"‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}", "„": "{,}{,}", "‚": "{,}", "…": "..."},
+    **{"¡": "{!`}", "¿": "{?`}", "€": "EUR", "©": "(c)", "®": "(R)", "‰": " per mille"},
+    **{
+        char: f"{{\\{word}}}"
+        for char, word in zip(
+            "ßæÆœŒøØłŁıȷ§¶†",
+            ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i", "j", "S", "P", "dag"],
+            strict=True,
+        )
+    },
+    **dict(
+        zip(
+            "đĐðÐþÞħĦŋŊə",
+            ["d", "D", "dh", "Dh", "th", "Th", "h", "H", "ng", "Ng", "e"],
+            strict=True,
+        )
+    ),
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+}
+_SIGNS = [
+    "±",
+    "pm",
+    "∓",
+    "mp",
+    "×",
+    "times",
+    "·",
+    "cdot",
+    "⋅",
+    "cdot",
+    "÷",
+    "div",
+    "√",
+    "surd",
+    "∫",
+    "int",
+    "∑",
+    "sum",
+    "∏",
+    "prod",
+    "∂",
+    "partial",
+    "∇",
+    "nabla",
+    "∞",
+    "infty",
+    "≤",
+    "leq",
+    "≥",
+    "geq",
+    "⩽",
+    "leq",
+    "⩾",
+    "geq",
+    "≠",
+    "neq",
+    "≈",
+    "approx",
+    "∼",
+    "sim",
+    "≃",
+    "simeq",
+    "≡",
+    "equiv",
+    "∝",
+    "propto",
+    "≪",
+    "ll",
+    "≫",
+    "gg",
+    "«",
+    "ll",
+    "»",
+    "gg",
+    "∈",
+    "in",
+    "∉",
+    "notin",
+    "⊂",
+    "subset",
+    "∪",
+    "cup",
+    "∩",
+    "cap",
+    "∀",
+    "forall",
+    "∃",
+    "exists",
+    "∘",
+    "circ",
+    "∗",
+    "ast",
+    "•",
+    "bullet",
+    "⊗",
+    "otimes",
+    "¬",
+    "neg",
+    "→",
+    "to",
+    "←",
+    "leftarrow",
+    "↔",
+    "leftrightarrow",
+    "⇒",
+    "Rightarrow",
+    "⇔",
+    "Leftrightarrow",
+    "↑",
+    "uparrow",
+    "↓",
+    "downarrow",
+    "⟨",
+    "langle",
+    "⟩",
+    "rangle",
+    "‖",
+    "Vert",
+    "ℓ",
+    "ell",
+    "∆",
+    "Delta",
+    "Γ",
+    "Gamma",
+    "Ξ",
+    "Xi",
+    "Π",
+    "Pi",
+    "Υ",
+    "Upsilon",
+    "Ψ",
+    "Psi",
+    "ι",
+    "iota",
+    "υ",
+    "upsilon",
+    "ς",
+    "varsigma",
+    "£",
+    "pounds",
+]
+_MATH = {
+    **{char: "\\" + word for char, word in zip(_SIGNS[::2], _SIGNS[1::2], strict=True)},
+    **{char: "\\" + word for char, word in (SPELLINGS | CAPITAL_GREEK).items()},
+    **{"°": r"^\circ", "′": "'", "£": r"\mathsterling"},
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327\u0326\u0331",
+        "`'^~=u.\"rHvdccb",
+        strict=True,
+    )
+)
+_OGONEK = "\u0328"
+
+
+def _accented(base: str, marks: str) -> str | None:
+    written = _character(base)
+    if written is None:
+        return None
+    for mark in marks:
+        if mark == _OGONEK and len(written) == 1:  # pdfLaTeX's default font encoding has none
+            written = (
+                rf"{{\ifdefined\Umathchar\else\fontencoding{{T1}}\selectfont\fi\k{{{written}}}}}"
+            )
+        elif mark in _ACCENTS and base.isascii() and base.isalpha():
+            written = f"\\{_ACCENTS[mark]}{{{written}}}"
+    return written
+
+
+def _character(char: str) -> str | None:
+    """None if pdfLaTeX has no way to print it."""
+    if char in _TEXT or char in _MATH:
+        return _TEXT.get(char) or rf"\({_MATH[char]}\)"
+    if char.isspace() or not char.isprintable():
+        return " " * char.isspace()
+    if char.isascii():
+        return char
+    if len(parts := unicodedata.normalize("NFD", char)) > 1:
+        return _accented(parts[0], parts[1:])
+    if unicodedata.combining(char):
+        return ""
+    plain = unicodedata.normalize("NFKC", char)
+    if plain == char or None in (written := [_character(part) for part in plain]):
+        return None
+    command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
+    return (
+        command.get(unicodedata.decomposition(char).split()[0], "")
+        + f"{{{''.join(filter(None, written))}}}"
+    )
+
+
+def escape_latex(text: str) -> str:
+    """Another script is kept for LuaLaTeX and XeLaTeX. Under pdfLaTeX it prints as [?]."""
+    pieces = []
+    pairs = ((char, _character(char)) for char in unicodedata.normalize("NFC", text))
+    for is_foreign, run in groupby(pairs, lambda pair: pair[1] is None):
+        joined = "".join(char if is_foreign else written or "" for char, written in run)
+        pieces.append(
+            rf"\ifdefined\Umathchar{{}}{joined}\else{{[?]}}\fi{{}}" if is_foreign else joined
+        )
+    return "".join(pieces)
+
+
+def plain_latex(text: str) -> str:
+    """Letters and digits alone, for an argument that LaTeX writes to another file."""
+    letters = (
+        unicodedata.normalize("NFKD", text.replace("ł", "l")).encode("ascii", "ignore").decode()
+    )
+    return " ".join(re.sub(r"[^A-Za-z0-9,.:()=' -]", " ", letters).split())

@@ -1,0 +1,101 @@
+"""What can be added to a plot: ghosts of a pinned setting, a fan of paths, the noise, a companion."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+
+import numpy as np
+
+from components.figures import base
+from components.figures.base import Spec
+from components.style import formatting
+from components.style.theme import Theme, translucent
+from solver.arrays import Array
+from solver.equations.catalogue import Entry
+from solver.equations.model import Model
+from solver.studies.convergence import Trend
+from solver.studies.ensemble import Ensemble
+from solver.studies.summaries import Spread, kept_times
+
+_NOISE_SHARE = 0.24  # of the plot's height
+
+
+def as_ghosts(traces: Sequence[Spec], label: str) -> list[Spec]:
+    """Pale and wide, under one entry in the legend."""
+    name = f"pinned{': ' * bool(label)}{escape(label, quote=False)}"
+    return [
+        trace
+        | {"name": name, "legendgroup": "pinned", "showlegend": index == len(traces) - 1}
+        | {"line": trace["line"] | _pale(trace["line"])}
+        for index, trace in enumerate(traces)
+    ]
+
+
+def _pale(line: Spec) -> Spec:
+    return {"color": translucent(line["color"], 0.38), "width": 1.5 * line["width"]}
+
+
+def pinned_steps(
+    theme: Theme, steps: Mapping[str, Array], horizon: float, label: str
+) -> list[Spec]:
+    return as_ghosts(
+        [base.steps(theme, m, x, horizon, theme.colour(m)) for m, x in steps.items()], label
+    )
+
+
+def pinned_trends(theme: Theme, trends: Mapping[str, Trend], label: str) -> list[Spec]:
+    lines = [base.line(theme, m, t.m, t.errors.mean, theme.colour(m)) for m, t in trends.items()]
+    return as_ghosts(lines, label)
+
+
+def pinned_spread(theme: Theme, spread: Spread, label: str) -> list[Spec]:
+    band = base.separated(spread.times, spread.figures.band)
+    lines = [
+        base.line(theme, "", *band, theme.muted, width=1.2, hoverinfo="skip"),
+        base.line(theme, "", spread.times, spread.values.mean, theme.muted),
+    ]
+    return as_ghosts(lines, label)
+
+
+def fan(theme: Theme, ensemble: Ensemble, method: str, values: Array) -> Spec:
+    """As one trace with gaps, which paints fastest."""
+    colour, name = (
+        translucent(theme.colour(method), 0.25),
+        formatting.counted(values.shape[1], "path"),
+    )
+    t, x = base.separated(kept_times(ensemble), values.T)
+    return base.line(theme, name, t, x, colour, width=0.7, hoverinfo="skip", legendgroup="fan")
+
+
+def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Array) -> None:
+    """A second quantity of the model, such as the stock model's bond, on an axis of its own."""
+    name, horizon = f"{escape(entry.title, quote=False)} {entry.symbol}(t)", entry.equation.T
+    shared: Spec = {"yaxis": "y2", "legendgroup": "companion"}
+    thin = truth[:: max((len(truth) - 1) // 64, 1)]
+    figure["data"] += [
+        base.fine_path(theme, name, thin, horizon, theme.muted, dash="dot", **shared),
+        base.steps(
+            theme, f"{name}, steps", x, horizon, theme.muted, width=0.7, showlegend=False, **shared
+        ),
+    ]
+    side = base.value_axis(theme, name, [truth], [x])
+    figure["layout"]["yaxis2"] = side | {
+        "overlaying": "y",
+        "side": "right",
+        "showgrid": False,
+        "tickmode": "auto",
+        "nticks": 3,
+    }
+    figure["layout"]["margin"]["r"] = 3.8 * theme.font_size
+
+
+def add_noise(theme: Theme, figure: Spec, model: Model, paths: Array) -> None:
+    """The driving noises, in a strip under the solution."""
+    layout, colours = figure["layout"], (theme.highlight, theme.muted, theme.ink)
+    figure["data"] += [
+        base.fine_path(theme, f"{name}(t)", path, model.horizon, colours[k % 3], yaxis="y3")
+        for k, (name, path) in enumerate(zip(model.noises.names, paths, strict=True))
+    ]
+    strip = base.value_axis(theme, "noise", [np.ravel(paths)])
+    layout["yaxis3"] = strip | {"domain": [0, _NOISE_SHARE], "nticks": 3}
+    layout["yaxis"]["domain"] = [_NOISE_SHARE + 0.05, 1]
+    layout["xaxis"]["anchor"] = "y3"

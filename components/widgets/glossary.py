@@ -1,0 +1,61 @@
+"""The terms of art, each explained where it first appears."""
+
+from dash import html
+from dash.development.base_component import Component
+
+from components.widgets.blocks import aria, data
+
+_TERMS = {
+    "m": (
+        "m",
+        "The interval is cut into m equal cells, and the solution is taken as constant on each. "
+        "That is the same as using the first m Walsh functions. More cells follow it more closely.",
+    ),
+    "norm": (
+        "the error norm",
+        "How one path's error is boiled down to a number. E, the paper's choice, is the largest "
+        "error in a Walsh coefficient. The others are the largest error and the root mean square "
+        "error at the cells' midpoints.",
+    ),
+    "order": (
+        "order",
+        "How fast the error falls with m. At order 1, doubling m halves it; at order ½ that takes "
+        "four times the cells; at order 0 it does not fall. It is fitted only where the errors "
+        "lie on a line.",
+    ),
+    "bands": (
+        "the two bands",
+        "The pale band holds 90% of the paths: it is the real spread, and more paths do not shrink "
+        "it. The dark band is the 95% interval of their mean: it is our uncertainty, and more "
+        "paths do.",
+    ),
+    "stratonovich": (
+        "Itô and Stratonovich",
+        "Two meanings of an integral against noise. Itô's reads x before each kick of noise, and "
+        "Stratonovich's halfway through it. They give different solutions when the noise "
+        "multiplies x. The arrow shows which one each method tends to.",
+    ),
+    "samplers": (
+        "the samplers",
+        "Plain sampling draws independent paths. Sobol' points spread them evenly on purpose. "
+        "Multilevel sampling uses many paths on coarse grids, and corrects them with a few on "
+        "fine ones.",
+    ),
+}
+
+
+def explained(term: str) -> Component:
+    """A small button. assets/scripts/glossary.js shows its text on hover, focus and tap."""
+    return html.Button(
+        "?",
+        className="explain",
+        **data(explains=f"about-{term}"),
+        **aria(label=f"Explain {_TERMS[term][0]}", describedby=f"about-{term}"),
+    )
+
+
+def explanations() -> list[Component]:
+    return [
+        html.Div(text, id=f"about-{term}", role="tooltip", className="tip", hidden=True)
+        for term, (_, text) in _TERMS.items()
+    ]

@@ -1,0 +1,90 @@
+"""Put a text's values, functions and quantities into the formulas that use them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from solver.equations.heads import Kind
+from solver.equations.script import Script
+from solver.errors import FormulaError
+from solver.formula.evaluate import bind
+from solver.formula.tree import Node, name, rewritten, substitute
+
+MAX_NODES, MAX_DEPTH = 1500, 260
+
+
+def bounded(tree: Node) -> Node:
+    """Definitions that use each other can double a formula's size at every step."""
+    pending, count = [(tree, 1)], 0
+    while pending:
+        node, depth = pending.pop()
+        count += 1
+        if count > MAX_NODES or depth > MAX_DEPTH:
+            raise FormulaError("grows too large once its definitions are put in")
+        pending += [(arg, depth + 1) for arg in node.args]
+    return tree
+
+
+def at_s(tree: Node) -> Node:
+    return substitute(tree, {"t": name("s")})
+
+
+class Definitions:
+    """Names for trees, which may use each other but not in a circle."""
+
+    def __init__(self, trees: Mapping[str, Node]) -> None:
+        self.trees = trees
+        self._done: dict[str, Node] = {}
+        self._open: list[str] = []
+
+    @contextmanager
+    def _inside(self, key: str) -> Iterator[None]:
+        if key in self._open:
+            circle = " → ".join([*self._open[self._open.index(key) :], key])
+            raise FormulaError(f"the definitions are circular: {circle}")
+        if len(self._open) > 16:
+            raise FormulaError("the definitions nest more than 16 deep")
+        self._open.append(key)
+        yield
+        self._open.pop()
+
+    def meaning(self, key: str) -> Node:
+        if key not in self._done:
+            with self._inside(key):
+                self._done[key] = self.put_in(self.trees[key])
+        return self._done[key]
+
+    def put_in(self, tree: Node, in_integral: bool = False) -> Node:
+        def rule(node: Node) -> Node | None:
+            if node.op == "integral":
+                return replace(node, args=(self.put_in(node.args[0], True),))
+            if node.op == "name" and node.text in self.trees:
+                return at_s(self.meaning(node.text)) if in_integral else self.meaning(node.text)
+            if node.op == "defined" and node.text in self.trees:
+                args = {f"${k}": self.put_in(arg, in_integral) for k, arg in enumerate(node.args)}
+                return bounded(substitute(self.meaning(node.text), args))
+            return None
+
+        return bounded(rewritten(tree, rule))
+
+
+class Constants(Definitions):
+    """Values, starts and functions: all that is put in before the unknowns are looked at."""
+
+    def __init__(self, script: Script, values: Mapping[str, float]) -> None:
+        trees = {s.name: s.tree for s in script.of(Kind.VALUE) if s.name not in values}
+        trees |= {f"{s.name}(0)": s.tree for s in script.of(Kind.START)}
+        for function in script.of(Kind.FUNCTION):
+            slots = {key: name(f"${k}") for k, key in enumerate(function.head.arguments)}
+            trees[function.name] = substitute(function.tree, slots)
+        super().__init__(trees)
+        self.values = values
+
+    def bound(self, tree: Node) -> Node:
+        return bind(self.put_in(tree), self.values)
+
+    def number(self, tree: Node, what: str) -> float:
+        found = self.bound(tree)
+        if found.op != "number":
+            raise FormulaError(f"{what} must be a number, or a formula in the parameters")
+        return found.value

@@ -1,0 +1,83 @@
+"""Split an integrand into products of a kernel, in s and t, and a function of the unknowns."""
+
+from collections.abc import Collection
+from functools import reduce
+from typing import NamedTuple
+
+from solver.errors import FormulaError
+from solver.formula.evaluate import bind
+from solver.formula.text import to_text
+from solver.formula.tree import Node, call, names_in, number, total
+
+MAX_PRODUCTS = 32
+_ONE = number(1)
+
+
+class Product(NamedTuple):
+    kernel: Node
+    integrand: Node
+
+
+def _times(left: list[Product], right: list[Product]) -> list[Product]:
+    if len(left) * len(right) > MAX_PRODUCTS:
+        raise FormulaError(f"expands into more than {MAX_PRODUCTS} terms")
+    return [Product(a.kernel * b.kernel, a.integrand * b.integrand) for a in left for b in right]
+
+
+def separated(node: Node, unknowns: Collection[str]) -> list[Product]:
+    held = names_in(node)
+    if held.isdisjoint(unknowns):
+        return [Product(node, _ONE)]
+    if node.op == "name" or (held.isdisjoint(("s", "t")) and node.op not in ("*", "/", "neg")):
+        return [Product(_ONE, node)]
+    # s may stay inside a function, where it then keeps step with the unknowns. t may not.
+    if node.op in ("+", "-", "neg", "*", "/") or "t" in held:
+        found = _by_operation(node, [separated(arg, unknowns) for arg in node.args])
+        if found is not None:
+            return found
+    if "t" not in held:
+        return [Product(_ONE, node)]
+    shown = to_text(node).replace("#", "")[:60]
+    raise FormulaError(
+        f"cannot split {shown} into factors with t and factors with the unknowns, "
+        "as a kernel k(s, t) times an integrand g(s, x) needs"
+    )
+
+
+def _by_operation(node: Node, parts: list[list[Product]]) -> list[Product] | None:
+    first, last = parts[0], parts[-1]
+    if node.op in ("neg", "-"):
+        last = [Product(-k, g) for k, g in last]
+    if node.op in ("neg", "-", "+"):
+        return last if node.op == "neg" else first + last
+    if node.op == "*":
+        return _times(first, last)
+    if node.op == "/" and len(last) == 1:
+        return [Product(k / last[0].kernel, g / last[0].integrand) for k, g in first]
+    if node.op == "/" and "t" not in names_in(node.args[1]):
+        return [Product(k, g / node.args[1]) for k, g in first]
+    if node.op == "^" and node.args[1].op == "number":
+        power = node.args[1]
+        if len(first) == 1:
+            return [Product(*(Node("^", (part, power)) for part in first[0]))]
+        return reduce(_times, [first] * int(power.value)) if power.value in (2, 3, 4) else None
+    if node.text in ("sqrt", "abs") and len(first) == 1:
+        return [Product(*(call(node.text, part) for part in first[0]))]
+    if node.text == "exp" and all(g == _ONE or "t" not in names_in(k) for k, g in first):
+        in_time = total(k for k, g in first if g == _ONE)
+        rest = total(k * g for k, g in first if g != _ONE)
+        return [Product(call("exp", in_time), call("exp", rest))]
+    return None
+
+
+def merged(products: list[Product]) -> list[Product]:
+    """With one kernel for each integrand, and one integrand for all kernels that are numbers."""
+    kernels: dict[Node, list[Node]] = {}
+    for kernel, integrand in products:
+        kernels.setdefault(bind(integrand, {}), []).append(kernel)
+    found = [Product(bind(total(parts), {}), integrand) for integrand, parts in kernels.items()]
+    constant = [product for product in found if product.kernel.op == "number"]
+    if len(constant) < 2:
+        return found
+    joined = Product(_ONE, bind(total(k * g for k, g in constant), {}))
+    return [joined, *(product for product in found if product.kernel.op != "number")]

@@ -1,0 +1,143 @@
+"""Equations as they are written on the board."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from difflib import get_close_matches
+from typing import Any, TypeAlias
+
+from solver.equations.assembly import assemble
+from solver.equations.definitions import Constants
+from solver.equations.equation import Equation
+from solver.equations.heads import Kind
+from solver.equations.model import Model
+from solver.equations.parts import Parameters, read_horizon, read_parameters
+from solver.equations.script import (
+    Script,
+    blaming_line,
+    read_script,
+    refuse,
+    system_parameter_named,
+)
+from solver.equations.writing import script_lines, value_lines
+from solver.errors import EquationError, quoted
+from solver.formula.lexicon import LETTER
+from solver.formula.vocabulary import folded
+
+
+@dataclass(frozen=True)
+class System:
+    """Up to 8 equations with up to 8 noises, in the language of docs/equations.md.
+
+    Parameters
+    ----------
+    text
+        One statement a line. ``str(system)`` gives it back in a standard form, values included.
+    parameters
+        Values for its free letters. They override those in the text.
+    T
+        The end of the interval. It overrides the text's, and is 1 if neither gives one.
+
+    Raises
+    ------
+    EquationError
+        With the line and the position of the mistake.
+
+    Examples
+    --------
+    >>> System("dX = θ(μ - X) dt + σ dW; X(0) = 2; θ = 1", parameters={"mu": 0, "sigma": 1}).unknowns
+    ('X',)
+    """
+
+    text: str = field(compare=False)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    _: KW_ONLY
+    T: float = None  # type: ignore[assignment]
+
+    _lines: tuple[str, ...] = field(init=False, repr=False)
+    _script: Script = field(init=False, repr=False, compare=False)
+    _model: Model = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.text, str):
+            raise EquationError("text", f"must be a string, not {quoted(self.text)}")
+        given = read_parameters(self.parameters or {}, system_parameter_named)
+        script = read_script(self.text, tuple(given))
+        values = _values(script, given)
+        horizon = _horizon(script, values, self.T)
+        constants = Constants(script, {**values, "T": horizon})
+        vars(self).update(
+            parameters=Parameters(values),
+            T=horizon,
+            _lines=script_lines(script, constants.values),
+            _script=script,
+            _model=assemble(script, constants, horizon),
+        )
+
+    @property
+    def unknowns(self) -> tuple[str, ...]:
+        """The unknowns, and then the quantities that are made of them."""
+        return tuple(self._model.outputs)
+
+    def __str__(self) -> str:
+        return "\n".join([*self._lines, *value_lines({**self.parameters, "T": self.T})])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _from_arguments, (self._arguments(),)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"text": self.text, "parameters": dict(self.parameters), "T": self.T}
+
+    def _current_model(self) -> Model:
+        return self._model
+
+
+def _from_arguments(arguments: dict[str, Any]) -> System:
+    return System(**arguments)
+
+
+def _values(script: Script, given: Mapping[str, float]) -> dict[str, float]:
+    overridden = set(map(folded, given))
+    stated = {k: v for k, v in script.values.items() if k != "T" and folded(k) not in overridden}
+    for key in given:
+        is_idle = key not in (*script.parameters, *script.values) and not LETTER.fullmatch(key)
+        if is_idle and (close := get_close_matches(key, list(script.parameters), 1, 0.7)):
+            raise EquationError("parameters", f"'{key}' is not used; did you mean '{close[0]}'?")
+    values = {**stated, **given}
+    spellings = {folded(key): key for key in (*script.values, *script.parameters)}
+    values = {spellings.get(folded(key), key): value for key, value in values.items()}
+    for key, place in script.parameters.items():
+        if key not in values:
+            raise refuse(place, f"the parameter '{key}' has no value; add one such as {key} = 1")
+    return values
+
+
+def _horizon(script: Script, values: Mapping[str, float], given: object) -> float:
+    stated = [statement for statement in script.of(Kind.VALUE) if statement.name == "T"]
+    if given is not None or not stated:
+        return read_horizon(1.0 if given is None else given)
+    with blaming_line(stated[0].head.place):
+        value = Constants(script, values).number(stated[0].tree, "T")
+    try:
+        return read_horizon(value)
+    except EquationError as error:
+        raise refuse(stated[0].head.place, f"T {error.cause}") from None
+
+
+Stated: TypeAlias = Equation | System
+
+
+def model_of(equation: object) -> Model:
+    if not isinstance(equation, Equation | System):
+        raise EquationError(
+            "equation", f"must be an Equation or a System, not {type(equation).__name__}"
+        )
+    return equation._current_model()
+
+
+def arguments_of(equation: Stated) -> dict[str, Any]:
+    """Keyword arguments that state it again."""
+    return equation._arguments()
+
+
+def script_of(system: System) -> Script:
+    return system._script

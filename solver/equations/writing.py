@@ -1,0 +1,86 @@
+"""Write statements as text that reads back the same."""
+
+from collections.abc import Callable, Mapping
+
+from solver.equations.equation import Equation, trees_of
+from solver.equations.heads import DYNAMIC, Kind
+from solver.equations.script import Script, Statement
+from solver.formula.text import differential_text, to_text
+from solver.formula.tree import Node, is_number, name, number, substitute, without_sign
+
+
+def joined_terms(tree: Node, write: Callable[[Node], str]) -> str:
+    """A sum of integrals, with each written by the given function."""
+    if tree.op == "integral":
+        return write(tree)
+    parts = [joined_terms(arg, write) for arg in tree.args]
+    return f"-{parts[0]}" if tree.op == "neg" else f" {tree.op} ".join(parts)
+
+
+def _rate_text(integral: Node) -> str:
+    text = differential_text(integral, "t")
+    if integral.text != "s":
+        return f"{text}/dt"
+    inner = integral.args[0]
+    return f"({to_text(inner)})" if inner.op in ("+", "-", "<", "<=", ">", ">=") else to_text(inner)
+
+
+def statement_text(statement: Statement) -> str:
+    key, head, kind = statement.name, statement.head, statement.kind
+    if kind is Kind.DIFFERENTIAL:
+        return f"d{key} = {joined_terms(statement.tree, lambda n: differential_text(n, 't'))}"
+    if kind in DYNAMIC:
+        order = statement.order
+        left = key + "'" * head.primes if order is None else f"D^{{{to_text(order)}}} {key}"
+        return f"{left} = {joined_terms(statement.tree, _rate_text)}"
+    if kind is Kind.FRACTIONAL:
+        return f"{key} = fbm({to_text(statement.tree)})"
+    left = {
+        Kind.FORMULA: f"{key}(t)",
+        Kind.START: f"{key}(0)",
+        Kind.FUNCTION: f"{key}({', '.join(head.arguments)})",
+        Kind.CORRELATION: f"corr({', '.join([key, *head.arguments])})",
+        Kind.EXACT: f"exact {key}(t)",
+        Kind.STRATONOVICH: f"stratonovich {key}(t)",
+    }.get(kind, key)
+    return f"{left} = {to_text(statement.tree)}"
+
+
+def script_lines(script: Script, values: Mapping[str, float]) -> tuple[str, ...]:
+    """All but the statements of those values."""
+    kept = (s for s in script.statements if s.kind is not Kind.VALUE or s.name not in values)
+    return tuple(map(statement_text, kept))
+
+
+def value_lines(values: Mapping[str, float]) -> list[str]:
+    return [f"{key} = {to_text(number(value))}" for key, value in values.items()]
+
+
+def right_side(equation: Equation, unknown: Node) -> Node:
+    """f plus the two integrals, with ``unknown`` in the place of x."""
+    trees = trees_of(equation)
+    result = trees["f"]
+    for kernel, response, driver in (("k1", "drift", "s"), ("k2", "diffusion", "B")):
+        if is_number(trees[kernel], 0) or is_number(trees[response], 0):
+            continue
+        (first_sign, first), (second_sign, second) = map(
+            without_sign, (trees[kernel], trees[response])
+        )
+        integral = Node("integral", (_flat(first, substitute(second, {"x": unknown})),), driver)
+        result += integral if first_sign == second_sign else -integral
+    return result
+
+
+def _flat(left: Node, right: Node) -> Node:
+    """A product without the brackets that a (b c) would need."""
+    if right.op == "*" or (right.op == "/" and not is_number(right.args[0], 1)):
+        return Node(right.op, (_flat(left, right.args[0]), right.args[1]))
+    return left * right
+
+
+def equation_text(equation: Equation, symbol: str = "x") -> str:
+    """As a system's text, without the parameters' values and the known solutions."""
+    if symbol in {*equation.parameters, *"stTeBWd"}:
+        symbol = "x"
+    line = f"{symbol}(t) = {to_text(right_side(equation, name(f'{symbol}(s)')))}"
+    return "\n".join([line, *value_lines({"T": equation.T} if equation.T != 1 else {})])

@@ -1,0 +1,115 @@
+"""The sums over the past that make an equation a Volterra equation, as a scheme sees them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.equations.kernel import Kernel
+from solver.equations.model import Model, Term
+from solver.formula.symbols import ZERO, Rank, Symbol, fixed, summed
+from solver.memory.averages import Sampling, final_weights, own_weights, weight_table
+from solver.memory.storage import weighted_sums
+
+
+class Carried(NamedTuple):
+    """A value that goes from each cell to the next."""
+
+    now: Symbol
+    next: Symbol
+    start: Symbol
+
+
+class Channel(NamedTuple):
+    """What each cell leaves behind for one unknown, to be weighed by one kernel with memory."""
+
+    target: int
+    kernel: Kernel
+    value: Symbol
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """One cell's step. `solver.memory.march` takes it through all cells."""
+
+    outputs: Sequence[Symbol]
+    carried: Sequence[Carried]
+    remembered: dict[int, Symbol]  # for each unknown with memory, its sum over the earlier cells
+    channels: Sequence[Channel]
+    sampling: Sampling
+
+
+def own_weight(term: Term, sampling: Sampling) -> Symbol:
+    if term.kernel.constant is not None:
+        return fixed(term.kernel.constant)
+    scale, unit = term.kernel.factored
+    return scale * Symbol(Rank.PER_CELL, lambda m: own_weights(unit, m, sampling)[:, None])
+
+
+class Past:
+    """Kernels that are free of t need only a running sum. The others need a table of weights."""
+
+    def __init__(self, model: Model, sampling: Sampling) -> None:
+        self.model, self.sampling = model, sampling
+        # A constant f starts the running sum, so that x keeps its digits as it decays.
+        self.starts = [fixed(forcing.constant or 0) for forcing in model.forcings]
+        self.running = list(self.starts)
+        self.remembered: dict[int, Symbol] = {}
+        for term in model.terms:
+            if term.kernel.has_memory:
+                self.remembered.setdefault(term.target, Symbol(Rank.STATE))
+            elif self.running[term.target].rank is Rank.FIXED:
+                self.running[term.target] = Symbol(Rank.STATE)
+
+    def added_to(self, forcings: Sequence[Symbol]) -> list[Symbol]:
+        """r for each unknown, from the part of its f that is not constant."""
+        return [
+            summed([forcing, running, self.remembered.get(index, ZERO)])
+            for index, (forcing, running) in enumerate(zip(forcings, self.running, strict=True))
+        ]
+
+    def advanced(self, left_behind: Sequence[Symbol]) -> list[Symbol]:
+        """The running sums once the cell has left a value behind for each of the model's terms."""
+        sums = list(self.running)
+        for term, value in zip(self.model.terms, left_behind, strict=True):
+            if not term.kernel.has_memory:
+                sums[term.target] += own_weight(term, self.sampling) * value
+        return sums
+
+    def recurrence(
+        self, outputs: Sequence[Symbol], left_behind: Sequence[Symbol], *more: Carried
+    ) -> Recurrence:
+        carried = map(Carried, self.running, self.advanced(left_behind), self.starts)
+        values: dict[tuple[int, Kernel], Symbol] = {}
+        for term, value in zip(self.model.terms, left_behind, strict=True):
+            if term.kernel.has_memory:
+                scale, unit = term.kernel.factored
+                values[term.target, unit] = values.get((term.target, unit), ZERO) + scale * value
+        channels = [Channel(*key, value) for key, value in values.items()]
+        channels.sort(key=lambda channel: channel.target)
+        return Recurrence(outputs, [*carried, *more], self.remembered, channels, self.sampling)
+
+
+class Marched(NamedTuple):
+    outputs: Array  # (outputs, m, paths)
+    carried: list[Array]  # after the last cell, each of shape (paths,): the running sums first
+    channels: Sequence[Channel]
+    left_behind: Array  # (m, channels, paths)
+
+    def add_memory(self, to: Array, sampling: Sampling, *, with_own: bool) -> None:
+        """Weigh the past again, for other times. ``to`` has the shape (unknowns, m, paths)."""
+        m = len(self.left_behind)
+        for index, (target, kernel, _) in enumerate(self.channels):
+            values = self.left_behind[:, index]
+            to[target] += weighted_sums(weight_table(kernel, m, sampling), values)
+            if with_own:
+                to[target] += own_weights(kernel, m, sampling)[:, None] * values
+
+    def at_end(self, unknowns: int, *, averages_s: bool) -> Array:
+        """The sums over all cells at t = T, shape (unknowns, paths)."""
+        sums, m = np.array(self.carried[:unknowns]), len(self.left_behind)
+        for index, (target, kernel, _) in enumerate(self.channels):
+            sums[target] += final_weights(kernel, m, averages_s) @ self.left_behind[:, index]
+        return sums

@@ -1,0 +1,25 @@
+"""A method's work, counted rather than timed, so that it is the same on every run."""
+
+from solver.equations.model import Model, per_model
+from solver.formula.program import Program
+from solver.formula.symbols import Rank
+from solver.schemes import SCHEMES, hybrid
+from solver.schemes.newton import Root
+
+_NEWTON_ITERATIONS = 2  # as a rule
+
+
+@per_model
+def _operations(model: Model, method: str) -> int:
+    is_hybrid = model.is_rough and method == "walsh-ito"
+    step = (hybrid.step if is_hybrid else SCHEMES[method].step)(model)
+    wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
+    computed = Program(wanted, lambda symbol: symbol.rank < Rank.PER_PATH).computed
+    roots = [symbol.operation for symbol in computed if isinstance(symbol.operation, Root)]
+    count = len(computed) + _NEWTON_ITERATIONS * sum(root.operations for root in roots)
+    return (count + len(step.channels)) * (2 if is_hybrid else 1)
+
+
+def work_per_path(model: Model, method: str, m: int) -> int:
+    """Operations in the cells' steps. A sum over the past counts as one."""
+    return m * max(_operations(model, method), 1)

@@ -1,0 +1,50 @@
+"""Fit an order of convergence, but only where the errors lie on a line."""
+
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.studies.statistics import Estimate
+
+FIRST_FITTED_M = 16
+_FEWEST = 3
+_BEND = 0.1  # how far a point may be from the line, in doublings, beside its sampling error
+
+
+class NoOrder(Enum):
+    ROUNDING = "the error is only rounding"
+    UNTRUSTED = "the reference is too coarse"
+    WILD = "the errors are as large as the solution, or held by huge or lost paths"
+    BENT = "the errors do not lie on a line"
+    TOO_FEW = "there are too few values of m"
+
+
+class Fit(NamedTuple):
+    order: float | None
+    levels: tuple[int, ...] = ()  # the m that it was fitted on
+    why_none: NoOrder | None = None
+
+
+def _slope(m: Array, errors: Estimate) -> float | None:
+    x, y = np.log2(m) - np.log2(m).mean(), np.log2(errors.mean)
+    slope = (x @ y) / (x @ x)
+    allowed = _BEND + 2 * np.nan_to_num(errors.standard_error / errors.mean)
+    return float(-slope) if (np.abs(y - y.mean() - slope * x) <= allowed).all() else None
+
+
+def fit_order(m: Array, errors: Estimate, objections: dict[NoOrder, Array]) -> Fit:
+    """On the finest run of m against which there is no objection, from m = 16 up if that is enough."""
+    usable = np.flatnonzero(~np.any(list(objections.values()), axis=0))
+    stop = usable[-1] + 1 if len(usable) else 0
+    start = stop - len([k for k in range(stop) if set(range(k, stop)) <= set(usable)])
+    if stop - start < _FEWEST or m[stop - 1] < min(FIRST_FITTED_M, m[-1]):
+        why = next((why for why, at in objections.items() if at[-_FEWEST:].any()), NoOrder.TOO_FEW)
+        return Fit(None, why_none=why)
+    start = min(max(start, int(np.searchsorted(m, FIRST_FITTED_M))), stop - _FEWEST)
+    for first in range(start, stop - _FEWEST + 1):
+        order = _slope(m[first:stop], errors.at(slice(first, stop)))
+        if order is not None:
+            return Fit(order, tuple(m[first:stop].tolist()))
+    return Fit(None, why_none=NoOrder.BENT)

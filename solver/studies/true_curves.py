@@ -1,0 +1,115 @@
+"""The true mean and 5-95% band: from the law where that is known, and else from the true paths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, edges
+from solver.cache.results import key_for
+from solver.cache.work import Work
+from solver.studies.digests import Digest, digested
+from solver.studies.ensemble import Ensemble, Gathered
+from solver.studies.measures import KEPT_TIMES, Measure, TrueSample
+from solver.studies.statistics import estimate, quantiles
+from solver.truth.exact_law import BAND_LEVELS, STEPS, exact_law
+from solver.truth.true_mean import true_mean
+
+
+class KnownCurves(NamedTuple):
+    """Each is empty if it is not known."""
+
+    mean: Array
+    band: Array
+    fails_at: Array  # from when the mean is infinite or beyond computing
+
+
+class SampledCurves(NamedTuple):
+    mean: Array
+    band: Array
+    lost: Array
+
+
+@dataclass(frozen=True)
+class TrueSpread(Digest[SampledCurves]):
+    result = SampledCurves
+
+    @property
+    def needs(self) -> Sequence[Measure[Any]]:
+        return [TrueSample()]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> SampledCurves:
+        x = gathered[TrueSample()].x
+        return SampledCurves(estimate(x).mean, quantiles(x, BAND_LEVELS), np.isnan(x[-1]).sum())
+
+
+class TrueCurves(NamedTuple):
+    """Each label says where its curve is from, as "exact mean" or "reference 5–95%" does."""
+
+    t: Array
+    mean: Array
+    band: Array
+    mean_source: str
+    band_source: str
+    doubts: list[str]
+
+
+def _key(ensemble: Ensemble) -> str:
+    return key_for(ensemble.equation_key, "curves")
+
+
+def known_curves(ensemble: Ensemble, work: Work) -> KnownCurves:
+    def compute() -> KnownCurves:
+        law, nothing = exact_law(ensemble.model, ensemble.output), np.empty(0)
+        mean = true_mean(ensemble.model, ensemble.output, law, KEPT_TIMES)
+        band = law.band(slice(None, None, STEPS // KEPT_TIMES)) if law else None
+        return KnownCurves(
+            nothing if mean is None else mean.values,
+            nothing if band is None else band,
+            nothing if mean is None or mean.fails_at is None else np.array([mean.fails_at]),
+        )
+
+    return KnownCurves(**work.one(_key(ensemble), lambda: compute()._asdict()))
+
+
+def curve_digests(known: KnownCurves) -> list[Digest[Any]]:
+    is_complete = (
+        known.band.size and np.isfinite(known.band).all() and np.isfinite(known.mean[1:]).any()
+    )
+    return [] if is_complete else [TrueSpread()]
+
+
+def _doubts(known: KnownCurves) -> list[str]:
+    if known.fails_at.size:
+        return [
+            f"From about t = {known.fails_at[0]:.2g} the true mean is infinite, undefined or too "
+            "large to find, so the paths' means say nothing there. Read the 5–95% band instead."
+        ]
+    if known.mean.size and np.isnan(known.mean).all():
+        return [
+            "The true mean could not be found accurately on any affordable grid, so the plot "
+            "shows the mean of the true paths instead. A shorter T would help."
+        ]
+    return []
+
+
+def curves_at_hand(ensemble: Ensemble, work: Work) -> TrueCurves | None:
+    """If they take no computing."""
+    record = work.cache.get(_key(ensemble))
+    return (
+        true_curves(ensemble, work) if record and not curve_digests(KnownCurves(**record)) else None
+    )
+
+
+def true_curves(ensemble: Ensemble, work: Work) -> TrueCurves:
+    known, t = known_curves(ensemble, work), edges(KEPT_TIMES, ensemble.model.horizon)
+    if not curve_digests(known):
+        return TrueCurves(t, known.mean, known.band, "exact", "exact", _doubts(known))
+    sampled, kind = digested(ensemble, [TrueSpread()], work)[TrueSpread()], ensemble.yardstick.kind
+    source = "survivors'" if sampled.lost else kind if kind == "reference" else f"{kind} paths'"
+    has_mean = np.isfinite(known.mean[1:]).any()
+    has_band = known.band.size and np.isfinite(known.band).all()
+    mean, mean_source = (known.mean, "exact") if has_mean else (sampled.mean, source)
+    band, band_source = (known.band, "exact") if has_band else (sampled.band, source)
+    return TrueCurves(t, mean, band, mean_source, band_source, _doubts(known))

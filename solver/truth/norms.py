@@ -1,0 +1,35 @@
+"""The sizes of an error along one path."""
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.walsh import transform
+
+# "coefficients" is the paper's E. "averages" reads that same definition on cell averages.
+NORMS = ("coefficients", "max", "rms", "averages")
+RMS = NORMS.index("rms")
+ROUNDING = 1e-11  # as a share of the solution's size, an error below this is no error
+
+
+def root_mean_square(values: Array) -> Array:
+    return np.sqrt(np.einsum("ij,ij->j", values, values) / len(values))
+
+
+def error_norms(pointwise: Array, on_average: Array) -> Array:
+    """From errors at points and in cell averages: each path's in each of NORMS, shape (4, paths)."""
+    rms, spectrum = root_mean_square(pointwise), transform(on_average, 0)
+    peaks = [np.abs(values).max(axis=0) for values in (spectrum, pointwise, on_average)]
+    return np.array([peaks[0] / len(on_average), peaks[1], rms, peaks[2]])
+
+
+def trapezoid_averages(fine: Array, m: int) -> Array:
+    """Averages over m cells of paths that are known at N + 1 even times."""
+    per_cell = (len(fine) - 1) // m
+    sums = fine[:-1].reshape(m, per_cell, -1).sum(axis=1)
+    return np.asarray((sums + np.diff(fine[::per_cell], axis=0) / 2) / per_cell)
+
+
+def typical(values: Array, otherwise: float = 0.0) -> float:
+    """The median over the paths that are not lost, which a few huge ones cannot move."""
+    finite = np.sort(values[np.isfinite(values)])
+    return float(finite[len(finite) // 2]) if len(finite) else otherwise

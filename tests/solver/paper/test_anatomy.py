@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.testing import assert_allclose
+
+from solver import EXAMPLES, Equation, solve
+from solver.equations.system import model_of
+from solver.paper.anatomy import Anatomy
+from solver.paper.theorems import check_forcing, check_kernel
+
+
+def test_the_system_that_is_shown_is_the_one_that_is_solved():
+    parts = Anatomy(model_of(EXAMPLES["example-2"]), 16, 2, 5)
+    assert_allclose(parts.system @ parts.x, parts.f, atol=1e-13)
+    assert_allclose(parts.x, solve(EXAMPLES["example-2"], 16, seed=2, method="walsh").x[5])
+    assert_allclose(parts.rebuilt(4), np.repeat(parts.x.reshape(4, 4).mean(axis=1), 4))
+
+
+def test_the_first_two_theorems_on_straight_lines():
+    model, h = model_of(Equation("3t", "3s + 4t", "sqrt(t-s)")), 1 / 2.0 ** np.arange(1, 7)
+    f, k = check_forcing(model.forcings[0], np.zeros(1025)), check_kernel(model.terms[0].kernel)
+    assert_allclose([f.error, f.bound], [3 * h / 12**0.5, 3 * h], rtol=0.01)
+    assert_allclose([k.error, k.bound], [5 * h / 12**0.5, 5 * 2**0.5 * h], rtol=0.01)
+    assert check_kernel(model.terms[1].kernel).bound is None

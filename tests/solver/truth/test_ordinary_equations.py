@@ -1,0 +1,60 @@
+"""Equations built round a known solution: the reported error is near the true one, or it warns."""
+
+import os
+
+import numpy as np
+import pytest
+from scipy.special import gamma
+
+from solver import Equation, error_table, solve
+from tests.solver.doubts import doubting
+
+CASES = int(os.environ.get("ORDINARY_EQUATIONS", "48"))
+
+
+def drawn(seed):
+    """x = 1 + b t, and a kernel c g(t - s) w(t) whose integrals against 1 and s are known."""
+    random = np.random.default_rng(seed)
+    horizon = float(10 ** random.uniform(-2, 3))
+    rate = float(10 ** random.uniform(-0.5, 2.5) / horizon)
+    beta, delay = float(random.uniform(0.05, 0.9)), float(random.uniform(0.01, 0.9) * horizon)
+    # Each: g, its integral from 0 to t, the integral of that, and the size of the first.
+    g, once, twice, size = [
+        (
+            f"exp(-{rate}(t-s))",
+            f"(1-exp(-{rate} t))/{rate}",
+            f"(t-(1-exp(-{rate} t))/{rate})/{rate}",
+            min(1 / rate, horizon),
+        ),
+        (f"cos({rate}(t-s))", f"sin({rate} t)/{rate}", f"(1-cos({rate} t))/{rate**2}", 1 / rate),
+        (f"(t-s > {delay})", f"max(t-{delay},0)", f"max(t-{delay},0)^2/2", horizon - delay),
+        (
+            f"(t-s)^(-{beta})",
+            f"t^{1 - beta}/{1 - beta}",
+            f"t^{2 - beta}/{(1 - beta) * (2 - beta)}",
+            horizon ** (1 - beta) * gamma(1 - beta),
+        ),
+    ][seed % 4]
+    strength = random.choice([-1, -1, 1]) * 10 ** random.uniform(-1, 1.3) / size
+    factor = f"({strength})" + f" (1+0.5sin({random.uniform(1, 40) / horizon} t))" * (seed % 3 == 0)
+    slope = float(random.uniform(-0.9, 3) / horizon)
+    f = f"1 + ({slope}) t - {factor} ({once} + ({slope}) ({twice}))"
+    m, method = (
+        2 ** int(random.integers(1, 11)),
+        random.choice(["walsh-ito"] * 3 + ["euler", "walsh"]),
+    )
+    return Equation(f, f"{factor} {g}", T=horizon), slope, m, str(method)
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_the_reported_error_is_near_the_true_one_or_it_warns(seed):
+    equation, slope, m, method = drawn(seed)
+    solution, warned = doubting(solve, equation, m, paths=1, method=method)
+    truth = 1 + slope * solution.t
+    true_error, size = (
+        np.hypot.reduce(values) / m**0.5 for values in (solution.x[0] - truth, truth)
+    )
+    table, said = doubting(error_table, equation, m, paths=1, method=method, norm="rms")
+    assert said or table.mean[-1] == pytest.approx(true_error, rel=0.5, abs=1e-7 * size)
+    assert warned or true_error < (0.4 if m >= 32 else 1) * size or m < 16
+    assert not (warned and "do not resolve" in warned and true_error < 0.02 * size)
