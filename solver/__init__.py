@@ -7,6 +7,8 @@ from solver.equations.catalogue import EXAMPLES
 from solver.equations.equation import Equation
 from solver.equations.system import System
 from solver.errors import AccuracyWarning, EquationError
+from solver.expectations.expectation import expect
+from solver.expectations.result import Expectation
 from solver.solution import Solution, solve
 from solver.studies.convergence import ErrorTable, error_table
 
@@ -16,8 +18,10 @@ __all__ = [
     "Equation",
     "EquationError",
     "ErrorTable",
+    "Expectation",
     "Solution",
     "System",
     "error_table",
+    "expect",
     "solve",
 ]

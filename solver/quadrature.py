@@ -39,14 +39,14 @@ def cell_rule(m: int) -> Rule:
 
 @lru_cache(maxsize=64)
 def graded(pieces: int = 1) -> Rule:
-    """Panels that shrink towards 0. The first two nodes have no weight: they are for `near_zero`."""
+    """Panels that shrink towards 0. The first two nodes have no weight, and serve `near_zero`."""
     breaks = np.union1d(np.geomspace(GRADED_DEPTH, 1, 13), np.linspace(0, 1, pieces + 1)[1:])
     nodes, weights = on_panels(breaks, 8)
     return Rule(np.append([GRADED_DEPTH, 16 * GRADED_DEPTH], nodes), np.append([0, 0], weights))
 
 
 def near_zero(at_depth: Array, further: Array, depth: float) -> Array:
-    """The integral from 0 to ``depth`` of the power law through the values there and at 16 times it.
+    """The integral from 0 to ``depth`` of the power law through values there and at 16 times it.
 
     So a singularity is integrated with its own exponent, which need not be known or constant.
     """
@@ -57,7 +57,7 @@ def near_zero(at_depth: Array, further: Array, depth: float) -> Array:
 
 
 def graded_sum(values: Array, rule: Rule) -> Array:
-    """The integral over [0, 1] of values at a graded rule's nodes, which run along the last axis."""
+    """The integral over [0, 1] of values at a graded rule's nodes, along the last axis."""
     return values @ rule.weights + near_zero(values[..., 0], values[..., 1], GRADED_DEPTH)
 
 

@@ -188,7 +188,7 @@ def solve(
     given = None if brownian is None else model.noises.checked(brownian, m)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
     count = _path_count(model, m, paths, given)
-    solved, crossings = _solve_all(source, m, count, method)
+    solved, crossings = solve_all(source, m, count, method)
     solution = Solution(solved, model.first)
     states = solved.x[:, :: max(m // 8, 1), :8].reshape(len(solved.x), -1)
     seen = [*_failures(solution.failed_at), *crossing_doubts(model, crossings, m * count)]
@@ -206,7 +206,7 @@ def _path_count(model: Model, m: int, paths: int | None, given: Array | None) ->
     return path_count(given.shape[2], m, size)
 
 
-def _solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Solved, Array]:
+def solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Solved, Array]:
     model, steps = source.model, noise_steps(source.model, m)
     step, refined = stepper(model, m, method), source.refined(steps)
     unknowns, noises = len(model.unknowns), len(model.noises)

@@ -4,7 +4,7 @@
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
-  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff".split(" ");
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples".split(" ");
 
   let toastTimer;
   let playTimer = null;

@@ -85,14 +85,16 @@
   };
 
   document.addEventListener("input", ({ target }) => {
+    if (target.closest("[data-kind=text]")) target.dataset.edited = "1";
     const control = target.closest("[data-kind=slider]");
     if (control && target.type === "range") set(control, stopsOf(control)[target.value] ?? target.value);
   });
 
   document.addEventListener("change", ({ target }) => {
+    delete target.dataset.edited;
     const slider = target.closest("[data-kind=slider]");
     if (slider && target.type === "text") onType(slider, target);
-    const key = target.closest("[data-kind=select]")?.dataset.key;
+    const key = target.closest("[data-kind=select], [data-kind=text]")?.dataset.key;
     if (key === "eq") lab.editor.choose(target.value);
     else if (key) lab.page.change({ [key]: target.value });
   });
@@ -105,6 +107,11 @@
   lab.controls = {
     fill,
     showInBox,
+
+    // What someone is still typing is never replaced.
+    offer(box, text) {
+      if (box !== document.activeElement || !box.dataset.edited) dash_clientside.set_props(box.id, { value: text });
+    },
 
     describe(values) {
       for (const control of document.querySelectorAll("[data-key]")) {

@@ -19,6 +19,7 @@
     formulas: (element, list) => element.replaceChildren(...list.map(formula)),
     lines: (element, lines) => element.replaceChildren(...lines.map((textContent) => made("p", { textContent }))),
     options: (element, names) => element.replaceChildren(...names.map((name) => new Option(name, name))),
+    typed: (element, text) => lab.controls.offer(element, text),
     chosen: (element, name) => (element.value = name),
     children: (element, children) => dash_clientside.set_props(element.id, { children }),
   };

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from dash import Dash
 
+from components.command.expectation import add_expectation_flags, expectation
 from components.command.serving import serve
 from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
-from components.exports.results import errors_csv, paths_csv
+from components.exports.results import Csv, errors_csv, paths_csv
 from components.exports.tables import as_latex, as_plain_text
 from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT, with_horizon
 from components.link.query import Reading, read_link, split
@@ -32,6 +33,21 @@ _LINK_FLAGS = {
     "norm": "for --errors: coefficients, max or rms",
     "show": "for --errors: the unknown of a system",
 }
+
+
+def _equation_flags() -> argparse.ArgumentParser:
+    flags = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    flags.add_argument("--link", default="", help="a link from the page; other flags override it")
+    flags.add_argument("--eq", help="an equation's key (default: stock)")
+    flags.add_argument("--text", help="your own equation or system, as in the editor")
+    flags.add_argument("--file", type=Path, help="the same, from a text file")
+    for name in FIELDS:
+        flags.add_argument(f"--{name}", metavar="FORMULA", help=f"{name} of an equation in parts")
+    flags.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter"
+    )
+    flags.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+    return flags
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -55,17 +71,9 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--prefix", metavar="PATH", help="the path that a proxy serves it under")
     commands = parser.add_subparsers(dest="command")
 
+    stated = [course, _equation_flags()]
     solve = commands.add_parser(
-        "solve", help="write paths or errors as CSV", parents=[course], allow_abbrev=False
-    )
-    solve.add_argument("--link", default="", help="a link from the page; other flags override it")
-    solve.add_argument("--eq", help="an equation's key (default: stock)")
-    solve.add_argument("--text", help="your own equation or system, as in the editor")
-    solve.add_argument("--file", type=Path, help="the same, from a text file")
-    for name in FIELDS:
-        solve.add_argument(f"--{name}", metavar="FORMULA", help=f"{name} of an equation in parts")
-    solve.add_argument(
-        "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter"
+        "solve", help="write paths or errors as CSV", parents=stated, allow_abbrev=False
     )
     for name, text in _LINK_FLAGS.items():
         flags = ["--methods", "--method"] if name == "methods" else [f"--{name}"]
@@ -73,7 +81,11 @@ def _parser() -> argparse.ArgumentParser:
             *flags, help=f"{text} (default: {as_text(DEFAULTS[name]) or 'the first'})"
         )
     solve.add_argument("--errors", action="store_true", help="the error table, not the paths")
-    solve.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+
+    expect = commands.add_parser(
+        "expect", help="write the mean of a payoff as CSV", parents=stated, allow_abbrev=False
+    )
+    add_expectation_flags(expect)
 
     reproduce = commands.add_parser(
         "reproduce", help="print the paper's tables, computed afresh", allow_abbrev=False
@@ -90,7 +102,7 @@ def _joined_formulas(arguments: Sequence[str]) -> list[str]:
     """argparse would take the formula in ``--k1 "-(t-s)"`` for a flag."""
     joined: list[str] = []
     for argument in arguments:
-        if joined and joined[-1] in {f"--{name}" for name in (TEXT, *FIELDS)}:
+        if joined and joined[-1] in {f"--{name}" for name in (TEXT, "payoff", *FIELDS)}:
             joined[-1] += f"={argument}"
         else:
             joined.append(argument)
@@ -104,11 +116,18 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
     try:
         config = load_config(vars(options))
         if options.command == "solve":
-            _solve(options, config)
+            reading = _reading(options, config)
+            table = errors_csv(reading, Work()) if options.errors else paths_csv(reading)
+            _report(table, options.output)
+        elif options.command == "expect":
+            _report(expectation(options, _reading(options, config)), options.output)
         elif options.command == "reproduce":
             _reproduce(options)
         else:
             serve(create_app(config).server, options.host, options.port, config.prefix)
+    except KeyboardInterrupt:
+        print("walsh-lab: stopped", file=sys.stderr)
+        sys.exit(130)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ConfigError, CourseFileError, EquationError, OSError) as error:
@@ -120,7 +139,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     flags = vars(options)
     if options.file is not None:
         flags[TEXT] = read_text(options.file)
-    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS)
+    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS, "payoff")
     link |= {name: flags[name] for name in names if flags.get(name) is not None}
     if flags[TEXT] is not None:
         link = {
@@ -132,7 +151,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     for assignment in options.set:
         name, _, value = assignment.partition("=")
         link[PARAMETER_PREFIX + name.strip()] = value
-    if options.paths is not None:
+    if flags.get("paths") is not None:
         link.pop("path", None)
     reading = read_link(link, with_course(config.equations))
     if reading.problems:
@@ -166,12 +185,10 @@ def _write(lines: Iterable[str], output: Path | None = None) -> None:
     sys.stdout.flush()
 
 
-def _solve(options: argparse.Namespace, config: Config) -> None:
-    reading = _reading(options, config)
-    table = errors_csv(reading, Work()) if options.errors else paths_csv(reading)
+def _report(table: Csv, output: Path | None) -> None:
     for doubt in (*filter(None, [stream_warning()]), *table.doubts):
         print(f"walsh-lab: warning: {doubt}", file=sys.stderr)
-    _write(table.lines(), options.output)
+    _write(table.lines(), output)
 
 
 def _reproduce(options: argparse.Namespace) -> None:

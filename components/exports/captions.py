@@ -37,7 +37,8 @@ def caption(settings: Settings) -> dict[str, object]:
             "m": str(settings.cells)
         }
     if settings.view == "expect":
-        facts = {name: value for name, value in facts.items() if name not in ("n", "path")}
+        facts = {name: value for name, value in facts.items() if name != "path"}
+        facts["n"] = str(settings.samples)
         lines.append(f"payoff: {settings.payoff_text}")
     if settings.view == "paper":
         title, lines, stem = "Paikaray, Beuria and Parida, arXiv:2305.00823", [], "paper"
@@ -51,5 +52,11 @@ def caption(settings: Settings) -> dict[str, object]:
             [plain, *(f"{name}{facts[name]}" for name in ("m", "seed") if name in facts)]
         ),
         # A zoom lasts until this changes.
-        "scene": [entry.key, re.sub(r"[\d.\s-]", "", text), entry.equation.T, settings.symbol],
+        "scene": [
+            entry.key,
+            re.sub(r"[\d.\s-]", "", text),
+            entry.equation.T,
+            settings.symbol,
+            settings.payoff,
+        ],
     }

@@ -5,6 +5,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -78,12 +79,21 @@ def _run(settings: Settings) -> dict[str, object]:
     return facts | {"methods": " ".join(settings.usable_methods)}
 
 
+@contextmanager
+def collected_doubts() -> Iterator[list[str]]:
+    """The list is filled when the block ends."""
+    doubts: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", AccuracyWarning)
+        yield doubts
+    doubts += [str(warning.message) for warning in caught if warning.category is AccuracyWarning]
+
+
 def paths_csv(reading: Reading) -> Csv:
     """One row for each path and cell. The solving is done before this returns."""
     settings, model = reading.settings, reading.settings.ensemble.model
     equation, columns = settings.entry.equation, dict[str, Array]()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
+    with collected_doubts() as doubts:
         solutions = {
             method: solve(
                 equation, settings.m, paths=settings.paths, seed=settings.seed, method=method
@@ -105,7 +115,6 @@ def paths_csv(reading: Reading) -> Csv:
             )
             yield "".join(csv_row([index, *row]) for row in values)
 
-    doubts = [str(warning.message) for warning in caught if warning.category is AccuracyWarning]
     return csv_file(reading, _run(settings), ["path", "t", *columns], rows(), doubts)
 
 

@@ -179,7 +179,7 @@ def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float =
     kept = values[values <= max(ceiling, 10 * values.min())]
     low, high = math.log10(kept.min()) - 0.3, math.log10(kept.max()) + 0.3
     ticks = {"dtick": math.ceil((high - low) / 6)} if high - low > 2.1 else {"dtick": "D2"}
-    shown = {} if high - low > 2.1 else {"tickformat": ".1~g"}
+    shown = {} if high - low > 2.1 else {"tickformat": ",.1~r" if low > -5 and high < 5 else ".1~g"}
     return axis(theme, title, type="log", range=[low, high], minexponent=0, **ticks, **shown)
 
 

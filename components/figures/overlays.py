@@ -1,4 +1,4 @@
-"""What can be added to a plot: ghosts of a pinned setting, a fan of paths, the noise, a companion."""
+"""What can be added to a plot: pinned ghosts, a fan of paths, the noise, a companion."""
 
 from collections.abc import Mapping, Sequence
 from html import escape

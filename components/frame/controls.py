@@ -6,7 +6,14 @@ import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
-from components.link.settings import CELL_STOPS, M_STOPS, MAX_LINK_SEED, NORM_LABELS, PATH_STOPS
+from components.link.settings import (
+    CELL_STOPS,
+    M_STOPS,
+    MAX_LINK_SEED,
+    NORM_LABELS,
+    PATH_STOPS,
+    SAMPLE_STOPS,
+)
 from components.widgets import ids
 from components.widgets.blocks import action, aria, data, select, slider
 from components.widgets.glossary import explained
@@ -84,6 +91,7 @@ def _sliders() -> Component:
                 "lab more",
                 slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS, typed=(1, PATH_STOPS[-1])),
             ),
+            _only_in("expect", slider("samples", "Paths n", "n = {}", stops=SAMPLE_STOPS)),
             slider(
                 ids.SEED,
                 "Seed",

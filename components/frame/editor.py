@@ -29,7 +29,8 @@ TEMPLATES = {
 }
 _HELP = (
     "One statement a line, as on the board or pasted from LaTeX. Any free letter gets a slider. "
-    f"Add T = 2 for the end time, or exact X(t) = … for a known solution. At most {MAX_TEXT:,} characters."
+    f"Add T = 2 for the end time, or exact X(t) = … for a known solution. "
+    f"At most {MAX_TEXT:,} characters."
 )
 
 

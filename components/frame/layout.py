@@ -43,6 +43,10 @@ class LeanDash(Dash):
 
 def _header() -> Component:
     items = [action(name, label, "", **data(file=file)) for name, label, file in _EXPORTS]
+    items[:0] = [
+        action("download", f"Expectation as {kind}", "", **data(file=file, views="expect"))
+        for kind, file in (("CSV", "expectation.csv"), ("LaTeX", "expectation.tex"))
+    ]
     items.append(action("print", "Print", ""))
     exports = html.Details(
         [html.Summary("Export", className="chip"), html.Div(items, className="panel menu")],

@@ -10,8 +10,10 @@ from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any
 
+from components.link.payoffs import payoff_formula, with_x_for
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
+from solver.expectations.chunks import Job
 from solver.formula.vocabulary import spelled
 from solver.paper.anatomy import MAX_CELLS
 from solver.schemes import SCHEMES, refusals, usable_methods
@@ -20,6 +22,7 @@ from solver.studies.ensemble import Ensemble
 M_STOPS = tuple(2**k for k in range(1, 11))
 PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
 CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
+SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
 MAX_LINK_SEED = 2**32 - 1
 DEFAULT_EQUATION = "stock"
 
@@ -27,6 +30,7 @@ VIEW_LABELS = {
     "lab": "Lab",
     "method": "Method",
     "more": "Convergence",
+    "expect": "Expectations",
     "paper": "Paper",
     "lessons": "Lessons",
 }
@@ -68,6 +72,8 @@ class Settings:
     focus: str = ""
     embed: bool = False
     reading: str = "coefficients"
+    payoff: str = "call"
+    samples: int = 2**14
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -76,8 +82,27 @@ class Settings:
     @property
     def symbol(self) -> str:
         """What the unknown that is shown is called."""
-        is_parts = isinstance(self.entry.equation, Equation)
-        return self.entry.symbol if is_parts else self.ensemble.output
+        return self.symbol_of(self.ensemble.output)
+
+    def symbol_of(self, output: str) -> str:
+        return self.entry.symbol if isinstance(self.entry.equation, Equation) else output
+
+    @property
+    def price(self) -> str:
+        """The unknown that a ready-made payoff and the smile are about."""
+        return self.show or ("S" if "S" in self.ensemble.model.outputs else self.ensemble.output)
+
+    @property
+    def payoff_text(self) -> str:
+        model, symbol = self.ensemble.model, self.symbol_of(self.price)
+        return payoff_formula(self.payoff, model, self.price, symbol)
+
+    @property
+    def job(self) -> Job:
+        equation, text, symbol = self.entry.equation, self.payoff_text, self.symbol_of(self.price)
+        if symbol != self.price:
+            text = with_x_for(symbol, text, list(equation.parameters))
+        return Job(equation, (text,), self.leading_method, self.seed)
 
     @property
     def phase_unknown(self) -> str:
@@ -166,6 +191,8 @@ READERS: dict[str, Callable[[str], Any]] = {
     "focus": _plot,
     "embed": _flag,
     "reading": _choice(READING_LABELS),
+    "payoff": lambda text: text or DEFAULTS["payoff"],
+    "samples": _whole(SAMPLE_STOPS[0], SAMPLE_STOPS[-1], powers_of_two=True),
 }
 
 

@@ -109,6 +109,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         reply["skeleton"] = skeleton(reply["layout"], site)
     try:
         with time_limit(site.config.time_limit), np.errstate(all="ignore"):
+            updates |= VIEWS[settings.view].controls(context)
             if not context.is_draft:
                 updates |= presented_solution(settings)
             updates |= VIEWS[settings.view].render(context)
@@ -119,6 +120,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         if not expected:
             _log.exception("Could not show ?%s", reading.query)
         reason = str(error) if expected else "This setting could not be computed."
+        reason = reason if reason.endswith((".", "?")) else f"{reason}."
         context.messages.append(f"{reason} The plots are those of the last setting that worked.")
         reply["stale"] = True
     return reply | {"notices": context.messages}

@@ -6,6 +6,7 @@ import numpy as np
 from flask import Flask, Response, abort, request
 
 from components.course.site import Site
+from components.exports.expectations import expectation_csv, expectation_table
 from components.exports.paper_tables import paper_tables
 from components.exports.results import errors_csv, errors_table, paths_csv
 from components.exports.script import python_script
@@ -42,6 +43,8 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
     "paths.csv": _paths,
     "errors.csv": lambda reading, work: errors_csv(reading, work).lines(for_excel=True),
     "errors.tex": lambda reading, work: [as_latex(errors_table(reading.settings, work))],
+    "expectation.csv": lambda reading, work: expectation_csv(reading, work).lines(for_excel=True),
+    "expectation.tex": lambda reading, work: [as_latex(expectation_table(reading.settings, work))],
     "script.py": lambda reading, _: [python_script(reading.settings)],
     **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
 }

@@ -8,19 +8,30 @@ from solver.formula.vocabulary import GREEK
 from solver.schemes import SCHEMES
 
 MISSING = "–"
+SAMPLER_LABELS = {"random": "Plain", "sobol": "Sobol'", "multilevel": "Multilevel"}
 
 
-def figure(value: SupportsFloat) -> str:
-    """Three significant digits."""
+def figure(value: SupportsFloat, digits: int = 3) -> str:
     number = float(value)
     if not math.isfinite(number):
         return MISSING
     if number == 0:
         return "0"
-    if 1e-3 <= abs(number) < 999.5:
-        return f"{number:#.3g}".rstrip(".")
-    digits, exponent = f"{number:.2e}".split("e")
-    return f"{digits}e{int(exponent)}"
+    if 1e-3 <= abs(number) < 10**digits - 0.5:
+        return f"{number:#.{digits}g}".rstrip(".")
+    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
+    return f"{mantissa}e{int(exponent)}"
+
+
+def with_margin(value: float, margin: float) -> str:
+    """To the margin's second digit."""
+    if not margin > 1e-9 * abs(value) or not math.isfinite(margin):
+        return figure(value, 6)
+    places = 1 - math.floor(math.log10(margin))
+    if 0 <= places <= 8:
+        return f"{value:,.{places}f} ± {margin:.{places}f}"
+    digits = math.floor(math.log10(abs(value) or margin)) + 1 + places
+    return f"{figure(value, max(digits, 2))} ± {figure(margin, 2)}"
 
 
 def interval(low: SupportsFloat, high: SupportsFloat) -> str:

@@ -44,9 +44,8 @@ def _statement_tex(statement: Statement, processes: list[str]) -> str:
 def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
     """One formula for each statement. Plain values are left out, as their sliders show them."""
     if isinstance(equation, Equation):
-        return [
-            f"{symbol}(t) = {to_tex(right_side(equation, name(symbol * (symbol != 'B') or 'x')), (symbol, 'B'))}"
-        ]
+        side = right_side(equation, name("x" if symbol == "B" else symbol))
+        return [f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"]
     script = script_of(equation)
     processes = [*script.lexicon.processes, *script.noises]
     shown = [

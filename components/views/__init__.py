@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.link.settings import VIEW_LABELS, Settings
-from components.views import lab, lessons, method, more, paper
+from components.views import expectations, lab, lessons, method, more, paper
 from components.views.context import Context
 from components.widgets.blocks import Updates, data
 
@@ -18,12 +18,14 @@ _SYSTEM = "system"
 class View(NamedTuple):
     parts: Callable[[Site], list[Component]]
     render: Callable[[Context], Updates]
+    controls: Callable[[Context], Updates] = lambda _: {}
 
 
 VIEWS = {
     "lab": View(lab.parts, lab.render),
     "method": View(method.parts, method.render),
     "more": View(more.parts, more.render),
+    "expect": View(expectations.parts, expectations.render, expectations.controls),
     "paper": View(paper.parts, paper.render),
     "lessons": View(lessons.parts, lambda _: {}),
 }

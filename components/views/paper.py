@@ -35,7 +35,8 @@ is the largest error in a Walsh coefficient on $[0, 1)$, and we read it so in ev
 switch gives a second reading, the largest error in a cell average. We draw its error trends as the
 mean error against $t$."""
 _EXAMPLE_1 = r"""$x(t) = \tfrac1{12} + \int_0^t \cos(s)\,x(s)\,ds + \int_0^t \sin(s)\,x(s)\,dB(s)$
-on $[0, 0.5)$, and on $[0, 1)$ for its Walsh coefficients. The paper prints $f = 1$, but its exact solution needs $f = 1/12$."""
+on $[0, 0.5)$, and on $[0, 1)$ for its Walsh coefficients. The paper prints $f = 1$, but its
+exact solution needs $f = 1/12$."""
 _EXAMPLE_2 = """No closed form is known, but the true mean is. The printed row at $t = 0.5$ lies off
 its own curve, probably because the paper's Walsh functions vanish at that point."""
 _STOCK = "The paper names no interval for this example. We take $[0, 1)$."

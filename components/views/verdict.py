@@ -41,7 +41,7 @@ def _of_two_limits(trends: Mapping[str, Trend]) -> str:
     if _levels_off(paper):
         first = "The paper's error levels off because its scheme tends to the Stratonovich solution"
     elif _falls(paper):
-        first = "The paper's scheme tends to the Stratonovich solution, though its error still falls here"
+        first = "The paper's scheme tends to the Stratonovich solution, but its error still falls"
     else:
         first = "The paper's scheme tends to the Stratonovich solution, but shows no order here"
     if ito is None:
@@ -59,7 +59,7 @@ def _of_one_limit(trends: Mapping[str, Trend]) -> str:
         term.is_stratonovich and ensemble.model.inputs_of(term.integrand)
         for term in ensemble.model.terms
     ):
-        reason = "These integrals are read as the paper's scheme reads them, so all methods have one limit"
+        reason = "These integrals are read as the paper's scheme reads them, so all have one limit"
     else:
         reason = "Itô and Stratonovich agree here, so all methods have one limit"
     sentence = (

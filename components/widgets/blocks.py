@@ -133,11 +133,11 @@ def plot_card(plot_id: str, title: str, *controls: Component, class_name: str = 
     return html.Div(
         [
             html.Div(
-                [html.H3(title), *controls, html.Div([*images, fill], className="card-tools")],
+                [html.H3(title), *controls, fill],
                 className="card-head",
             ),
             html.Ul(id=ids.legend_of(plot_id), className="legend"),
-            html.Div([picture, refit], className="plot"),
+            html.Div([picture, refit, html.Div(images, className="images")], className="plot"),
             html.P(id=summary, className="summary"),
         ],
         id=ids.card_of(plot_id),

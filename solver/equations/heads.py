@@ -30,7 +30,7 @@ DYNAMIC = (Kind.DIFFERENTIAL, Kind.RATE, Kind.CAPUTO)
 
 @dataclass(frozen=True)
 class Head:
-    """A statement whose right-hand side, from ``start`` to ``stop`` in the text, is not yet read."""
+    """A statement whose right-hand side, from ``start`` to ``stop``, is not yet read."""
 
     kind: Kind
     name: str
@@ -80,7 +80,8 @@ _FILLER = re.compile(
 )
 _INTERVAL = re.compile(
     r"(?<![\w(])(?:(?:s *, *)?t *(?:, *s *)?(?:∈|in\b) *[\[(] *0 *,(?P<end>[^\n\])]*)[\])]"
-    r"|(?:^|(?<=[\n;,$\t]))[ \t]*0 *(?:<=?|≤) *t *(?:<=?|≤)(?P<bound>[^\n;,$=()]*?)\.?(?=[\n;,$]|\Z))"
+    r"|(?:^|(?<=[\n;,$\t]))[ \t]*0 *(?:<=?|≤) *t *(?:<=?|≤)"
+    r"(?P<bound>[^\n;,$=()]*?)\.?(?=[\n;,$]|\Z))"
 )
 _FROM = re.compile(r"\bfrom\b *(?:\((?P<list>[^\n=]*)\)|(?P<one>[^\n=;,$]+(?=[\n;,$]|\Z)))")
 

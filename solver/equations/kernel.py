@@ -93,7 +93,7 @@ class Kernel:
 
     @cached_property
     def _probes(self) -> tuple[Array, Array]:
-        """Irregular points, closely along the sides, and wherever the formula may hide something."""
+        """Irregular points, closely along the sides, and where the formula may hide something."""
         points = [self._scattered(1024)]
         count = 1024 if self.is_formula else 8 * CALLABLE_PANELS
         for line in self._lines.values():
@@ -263,6 +263,7 @@ class Kernel:
         """The share of its square's integral, at t = T, that averaging over m cells takes away."""
         if self.constant is not None:
             return 0.0
+        curve: Callable[[Array], Array]
         if not self.has_memory:
             curve, mesh = lambda s: self(s, self.horizon), self.s_mesh
         elif self.is_convolution:

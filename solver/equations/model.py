@@ -47,7 +47,7 @@ class Forcing:
         return degree(self.tree, self.noises) <= 1
 
     def with_unit(self, noise: str | None) -> Kernel:
-        """With that noise at 1 and the others at 0, as a kernel in s, which knows how to average."""
+        """With that noise at 1 and the others at 0, as a kernel in s, which can be averaged."""
         values = {key: number(key == noise) for key in self.noises}
         return kernel_of(substitute(self.tree, {**values, "t": name("s")}), self.horizon)
 

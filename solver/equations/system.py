@@ -44,7 +44,7 @@ class System:
 
     Examples
     --------
-    >>> System("dX = θ(μ - X) dt + σ dW; X(0) = 2; θ = 1", parameters={"mu": 0, "sigma": 1}).unknowns
+    >>> System("dX = θ(μ - X) dt + σ dW; X(0) = 2; θ = 1", {"mu": 0, "sigma": 1}).unknowns
     ('X',)
     """
 

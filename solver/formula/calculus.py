@@ -76,7 +76,7 @@ def _slope(symbol: Symbol, index: int) -> Symbol:
     if operation in _SLOPES:
         return _SLOPES[operation](args[0], symbol)
     if operation in _PAIRED:
-        return _PAIRED[operation][index](*args, symbol)
+        return _PAIRED[operation][index](args[0], args[1], symbol)
     # A caller's function shows no formula, so it gets a forward difference.
     beside = args[index] + (1.5e-8 * apply(np.abs, args[index]) + 1e-12)
     moved = apply(operation, *args[:index], beside, *args[index + 1 :])

@@ -197,6 +197,9 @@ class _Parser:
         if (closes_integral and has_differential(base)) or not self.accept("^"):
             return base
         first = self.index
+        if self.in_payoff and self.at("+") and self.tokens[first + 1].text in ("", ")"):
+            self.take()  # the positive part, as in (S(T) - K)^+
+            return call("max", base, Node("number"))
         with self.nested():
             exponent = self.signed()
         self.note(ambiguity.after_exponent(self.tokens, first, self.index))

@@ -22,8 +22,8 @@ def _operand(node: Node, at_least: int) -> str:
 def _side_by_side(left: str, right: str) -> str:
     # A space would let these be read as a sign, a call, a differential or one number.
     is_unclear = right[0] in "-.0123456789" or re.search(r"(?:^|\W)(?:d|o)$", left)
-    is_unclear = is_unclear or (right[0] == "(" and re.search(r"(?:gamma|\b[BW])$", left))
-    return f"{left}*{right}" if is_unclear else f"{left} {right}"
+    is_call = right[0] == "(" and re.search(r"(?:gamma|\b[BW])$", left)
+    return f"{left}*{right}" if is_unclear or is_call else f"{left} {right}"
 
 
 def differential_text(integral: Node, time: str) -> str:

@@ -48,7 +48,7 @@ def _near_rules(kernel: Kernel, m: int) -> tuple[Rule, Rule]:
 
 
 def _at(kernel: Kernel, m: int, cells: Array, s: Array, lag: Array) -> Array:
-    """The kernel at s and s + lag from each cell's left edge, with the cells on a new first axis."""
+    """The kernel at s and s + lag from each cell's left edge, the cells on a new first axis."""
     h = kernel.horizon / m
     earlier = (cells.reshape(-1, *[1] * np.broadcast(s, lag).ndim) + s) * h
     return kernel(earlier, np.minimum(earlier + lag * h, kernel.horizon))

@@ -89,7 +89,7 @@ def bridged(brownian: Array, steps: int, horizon: float, seed: int, mixing: Arra
 
 @cache
 def stream_warning() -> str | None:
-    """NumPy does not promise to keep its streams. The long sum reaches the sampler's rare branches."""
+    """NumPy does not promise to keep its streams. The long sum reaches its rare branches."""
     short = brownian_paths(1, range(60, 61), 4, 1.0)[1:, 0]
     total = brownian_paths(0, range(GROUP), 512, 1.0).sum()
     if np.allclose([*short, total], [*_PINNED, _PINNED_SUM], rtol=1e-9, atol=0):

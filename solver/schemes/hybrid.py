@@ -33,7 +33,7 @@ def _missing_spread(term: Term) -> Symbol:
 
 
 def step(model: Model) -> Recurrence:
-    """From the value x at a cell's left edge to that at its right. The drift takes the trapezoid."""
+    """From x at a cell's left edge to that at its right. The drift takes the trapezoid."""
     cell, past = Cell(model), Past(model, Sampling.TO_RIGHT)
     own = [own_weight(term, Sampling.TO_RIGHT) for term in model.terms]
     x = [Symbol(Rank.STATE) for _ in model.unknowns]

@@ -21,7 +21,7 @@ def _is_given(symbol: Symbol) -> bool:
 
 
 class Root:
-    """An operation that takes ``arguments``, and gives x with no excess, starting from ``known``."""
+    """An operation on ``arguments`` that gives x with no excess, starting from ``known``."""
 
     def __init__(
         self,

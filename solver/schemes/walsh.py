@@ -41,8 +41,9 @@ def _objection(model: Model) -> str | None:
         return None
     kernel = "k2" if model.terms[-1].label == "k2" else "a noise's kernel"
     return (
-        f"the paper's scheme does not apply when {kernel} is singular: it tends to the Stratonovich "
-        "solution, which does not exist there in general, and it misses the noise near s = t"
+        f"the paper's scheme does not apply when {kernel} is singular: it tends to the "
+        "Stratonovich solution, which does not exist there in general, "
+        "and it misses the noise near s = t"
     )
 
 

@@ -1,16 +1,12 @@
 """The paper's system with an Itô integrand: read before the cell's noise, as Milstein's is."""
 
-from collections.abc import Callable
-from dataclasses import replace
-
 import numpy as np
 
-from solver.arrays import Array, edges
+from solver.arrays import Array
 from solver.equations.model import Model
 from solver.formula.symbols import ZERO, Symbol
 from solver.memory.averages import Sampling
 from solver.memory.past import Past, Recurrence, own_weight
-from solver.noise.brownian import on_grid
 from solver.schemes import hybrid
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.schemes.implicit import solve_cell
@@ -21,7 +17,6 @@ from solver.schemes.scheme import (
     Trajectory,
     by_cell_averages,
     compiled,
-    forcings_at,
 )
 
 
@@ -54,12 +49,6 @@ def step(model: Model) -> Recurrence:
     return past.recurrence(x, left_behind)
 
 
-def _step_to_edges(model: Model) -> Recurrence:
-    """The same, but with the running sums for outputs."""
-    recurrence = step(model)
-    return replace(recurrence, outputs=[carried.next for carried in recurrence.carried])
-
-
 def _prepare(model: Model, m: int) -> Stepper:
     if not model.is_rough:
         return by_cell_averages(model, m, step)
@@ -70,24 +59,6 @@ def _prepare(model: Model, m: int) -> Stepper:
         x = np.empty_like(values[:, ::2]) if out is None else out
         x[:] = values[:, ::2]
         return Trajectory(x, values[:, -1].copy())
-
-    return advance
-
-
-def prepare_at_edges(model: Model, m: int) -> Callable[[Array], Array]:
-    """The unknowns at the m + 1 cell edges, where every coarser grid has its midpoints."""
-    march = compiled(model, hybrid.step if model.is_rough else _step_to_edges).on(m)
-    t = edges(m, model.horizon)[1:, None]
-
-    def advance(noise: Array) -> Array:
-        x = np.empty((len(model.unknowns), m + 1, noise.shape[2]))
-        marched = march(noise, x[:, 1:])
-        x[:, 0] = hybrid.starts(model, m)[:, None]
-        if not model.is_rough:
-            marched.add_memory(x[:, 1:], Sampling.TO_RIGHT, with_own=True)
-            if any(forcing.constant is None for forcing in model.forcings):
-                x[:, 1:] += forcings_at(model, t, on_grid(noise, m)[:, 1:])
-        return x
 
     return advance
 

@@ -4,6 +4,7 @@ from solver.equations.model import Model, per_model
 from solver.formula.program import Program
 from solver.formula.symbols import Rank
 from solver.schemes import SCHEMES, hybrid
+from solver.schemes.edge_values import is_hybrid
 from solver.schemes.newton import Root
 
 _NEWTON_ITERATIONS = 2  # as a rule
@@ -11,13 +12,13 @@ _NEWTON_ITERATIONS = 2  # as a rule
 
 @per_model
 def _operations(model: Model, method: str) -> int:
-    is_hybrid = model.is_rough and method == "walsh-ito"
-    step = (hybrid.step if is_hybrid else SCHEMES[method].step)(model)
+    on_half_cells = is_hybrid(model, method)
+    step = (hybrid.step if on_half_cells else SCHEMES[method].step)(model)
     wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
     computed = Program(wanted, lambda symbol: symbol.rank < Rank.PER_PATH).computed
     roots = [symbol.operation for symbol in computed if isinstance(symbol.operation, Root)]
     count = len(computed) + _NEWTON_ITERATIONS * sum(root.operations for root in roots)
-    return (count + len(step.channels)) * (2 if is_hybrid else 1)
+    return (count + len(step.channels)) * (2 if on_half_cells else 1)
 
 
 def work_per_path(model: Model, method: str, m: int) -> int:

@@ -199,8 +199,9 @@ def table_doubts(trend: Trend) -> list[str]:
     """All that a table of errors on its own must be read with."""
     ensemble, m = trend.ensemble, int(trend.m[-1])
     lost = (
-        f"At m = {m}, {trend.lost[-1]:,} of {ensemble.paths:,} paths or their true paths blew up or "
-        "left the domain, so the figures describe only the survivors. Try a shorter T or a larger m."
+        f"At m = {m}, {trend.lost[-1]:,} of {ensemble.paths:,} paths or their true paths blew "
+        "up or left the domain, so the figures describe only the survivors. "
+        "Try a shorter T or a larger m."
     )
     return [
         *ensemble.model.notes,

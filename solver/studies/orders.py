@@ -35,7 +35,7 @@ def _slope(m: Array, errors: Estimate) -> float | None:
 
 
 def fit_order(m: Array, errors: Estimate, objections: dict[NoOrder, Array]) -> Fit:
-    """On the finest run of m against which there is no objection, from m = 16 up if that is enough."""
+    """On the finest run of m that meets no objection, from m = 16 up if that is enough."""
     usable = np.flatnonzero(~np.any(list(objections.values()), axis=0))
     stop = usable[-1] + 1 if len(usable) else 0
     start = stop - len([k for k in range(stop) if set(range(k, stop)) <= set(usable)])

@@ -157,7 +157,8 @@ class Spread:
         if self.failed:
             found.append(
                 f"{name}: {self.failed:,} of {ensemble.paths:,} paths blew up or left the domain, "
-                f"the first at t = {figures.first_failure:.3g}. The figures describe only the survivors."
+                f"the first at t = {figures.first_failure:.3g}. "
+                "The figures describe only the survivors."
             )
         if figures.dominated and ensemble.m >= 16:
             found.append(

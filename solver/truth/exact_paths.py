@@ -45,7 +45,7 @@ def on_paths(tree: Node, model: Model, noise: Array, stride: int = 1) -> Array:
 
 
 def integral(node: Node, model: Model, noise: Array) -> Array:
-    """From 0 to each time of the noise. Against a noise, the integrand is averaged over each step."""
+    """From 0 to each time of the noise. A noise meets the integrand's mean over each step."""
     steps, integrand, paths = noise.shape[1] - 1, node.args[0], model.noises.named(noise)
     h = model.horizon / steps
     if names_in(integrand) & paths.keys():

@@ -134,7 +134,7 @@ def _is_gentle(model: Model, m: int, method: str, states: Array) -> bool:
 @per_model
 @np.errstate(all="ignore")
 def _trial(model: Model, m: int, method: str) -> _Trial:
-    """As a share of the solution, on a few paths, against a finer solution in the method's sense."""
+    """As a share of the solution, on a few paths, against a finer one in the method's sense."""
     # Singular noise converges slowly path by path even where its law is right, so it is left out.
     model = replace(model, terms=tuple(t for t in model.terms if not model.is_singular_noise(t)))
     limit = model.as_stratonovich if SCHEMES[method].calculus == "Stratonovich" else model
@@ -194,7 +194,8 @@ def _diagonal_doubts(model: Model, m: int) -> Iterator[str]:
     if effect > max(0.03, 0.5 / m):
         amount = f"by about {effect:.0%}" if effect < 1 else "entirely"
         yield (
-            f"The paper's scheme averages {max(changes, key=changes.__getitem__)} over whole cells, "
+            f"The paper's scheme averages {max(changes, key=changes.__getitem__)} "
+            "over whole cells, "
             f"including s > t, which the equation never reads. At m = {m} that changes its answer "
             f"{amount}. Use walsh-ito, or a larger m."
         )

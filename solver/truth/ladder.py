@@ -9,7 +9,7 @@ from solver.arrays import Array, edges, end_lost_paths
 from solver.equations.model import Model
 from solver.limits import MAX_M, check_time
 from solver.noise.brownian import on_grid
-from solver.schemes.walsh_ito import prepare_at_edges
+from solver.schemes.edge_values import prepare_at_edges
 from solver.truth.norms import (
     RMS,
     ROUNDING,
@@ -32,7 +32,7 @@ def most_steps(model: Model) -> int:
 
 @np.errstate(all="ignore")
 def at_edges(model: Model, steps: int, noise: Array) -> Array:
-    """The unknowns by "walsh-ito", at steps + 1 even times. The noise has at least twice as many."""
+    """The unknowns by "walsh-ito", at steps + 1 even times. The noise has twice as many or more."""
     return end_lost_paths(prepare_at_edges(model, steps)(noise), CEILING)
 
 

@@ -16,7 +16,7 @@ def root_mean_square(values: Array) -> Array:
 
 
 def error_norms(pointwise: Array, on_average: Array) -> Array:
-    """From errors at points and in cell averages: each path's in each of NORMS, shape (4, paths)."""
+    """From errors at points and in cell averages: each path's in all NORMS, shape (4, paths)."""
     rms, spectrum = root_mean_square(pointwise), transform(on_average, 0)
     peaks = [np.abs(values).max(axis=0) for values in (spectrum, pointwise, on_average)]
     return np.array([peaks[0] / len(on_average), peaks[1], rms, peaks[2]])

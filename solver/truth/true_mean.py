@@ -83,12 +83,11 @@ def _settled(quiet: Model, output: str, steps: int) -> Array | None:
         if (
             rung >= 4 * steps
             and np.abs(extrapolated(rung) - extrapolated(rung // 2)).max() <= allowed * 3
+        ) and (
+            np.abs(on(rung // 2) - on(rung // 4)).max()
+            > 3.5 * np.abs(on(rung) - on(rung // 2)).max()
         ):
-            if (
-                np.abs(on(rung // 2) - on(rung // 4)).max()
-                > 3.5 * np.abs(on(rung) - on(rung // 2)).max()
-            ):
-                return extrapolated(rung)
+            return extrapolated(rung)
         rung *= 2
     return None
 

@@ -13,7 +13,8 @@ from solver import EXAMPLES, solve
 from tests.harness import find_program
 
 OVERFLOWING = """() => [...document.querySelectorAll(".panel, .side-content, .top")]
-  .filter((box) => box.offsetParent && box.scrollWidth > box.clientWidth + 1).map((box) => box.className)"""
+  .filter((box) => box.offsetParent && box.scrollWidth > box.clientWidth + 1)
+  .map((box) => box.className)"""
 
 
 def axis(lab, plot="paths", name="yaxis"):
@@ -181,7 +182,8 @@ def test_a_legend_switches_its_curves(open_lab):
     lab.page.locator("#bands-plot-legend").get_by_role("button", name="Walsh (paper)").press(
         "Enter"
     )
-    drawn = "[...document.querySelector('#bands-plot .js-plotly-plot').data].filter((t) => t.visible).map((t) => t.name)"
+    drawn = """[...document.querySelector('#bands-plot .js-plotly-plot').data]
+      .filter((t) => t.visible).map((t) => t.name)"""
     names = lab.slide("seed", 2).page.evaluate(drawn)
     assert [name for name in names if "paper" in name] == []
     assert "Walsh–Itô, 5–95% of paths" in names

@@ -20,6 +20,7 @@ STATES = [
     "eq=cir&p.sigma=1&embed=1&focus=bands-plot",
     "view=method",
     "view=more",
+    "view=expect&eq=heston",
     "view=paper",
     "view=lessons",
     "lesson=ito-stratonovich&step=4",

@@ -21,10 +21,10 @@ WITHOUT_SOLUTION = {
 
 
 def test_the_public_names():
-    assert sorted(solver.__all__) == [
+    assert set(solver.__all__) == {
         *("AccuracyWarning", "EXAMPLES", "Equation", "EquationError", "ErrorTable", "Solution"),
-        *("System", "error_table", "solve"),
-    ]
+        *("System", "Expectation", "expect", "error_table", "solve"),
+    }
     assert issubclass(solver.AccuracyWarning, RuntimeWarning)
     assert issubclass(EquationError, ValueError)
 

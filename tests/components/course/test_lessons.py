@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from components.course.lesson_files import load_lessons, parse_lesson
-from solver import Equation, EquationError
+from solver import Equation, EquationError, walsh
 from solver.equations.catalogue import BUILT_IN
 from solver.equations.textfile import CourseFileError
+from solver.noise.draws import scrambled
 from solver.schemes import SCHEMES
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 
@@ -84,6 +85,17 @@ def radius(s):
     return np.hypot(unpacked(trace["x"]), unpacked(trace["y"])).mean()
 
 
+def walsh_means_at_sobol_points(m):
+    """The largest over all Walsh functions but the constant one, and over five scramblings."""
+    draws = [next(scrambled(0, index, 1, 2, [m]))[0, 0] for index in range(5)]
+    cells = (norm.cdf(draws) * m).astype(int)
+    return np.abs(walsh.walsh_matrix(m)[1:, cells].mean(axis=-1)).max()
+
+
+def sobol_gain(s):
+    return s.y("samplers", "Plain")[-1] / s.y("samplers", "Sobol'")[-1]
+
+
 CLAIMS = {
     ("start-here", 1): lambda s: [],
     ("start-here", 2): lambda s: [s.y("bands", "exact 5")[-1]],
@@ -97,6 +109,10 @@ CLAIMS = {
     ("systems", 4): lambda s: [s.moved("show=V").order("walsh-ito"), s.order("walsh-ito")],
     **{("fractional-noise", k): step_correlation for k in (1, 2, 3)},
     ("fractional-noise", 4): lambda s: [s.order("walsh")],
+    ("sobol-points", 1): lambda s: [s.y("samplers", name)[-1] for name in ("Plain", "Sobol'")],
+    ("sobol-points", 2): lambda s: [walsh_means_at_sobol_points(len(s.matrix("matrix-P")))],
+    ("sobol-points", 3): lambda s: np.abs(s.y("spectrum")[[1, 2, 4]]),
+    ("sobol-points", 4): lambda s: [sobol_gain(s.moved("payoff=call")), sobol_gain(s)],
     ("walsh-functions", 1): lambda s: [np.isnan(s.y("walsh")).sum()],
     ("walsh-functions", 2): lambda s: s.at("theorem", "f", [8, 16]),
     ("walsh-functions", 3): lambda s: [

@@ -23,8 +23,8 @@ SAME = [
     ("dX_t = θ(μ − X_t)dt + σdW_t, X_0 = 2" + VALUES, OU),
     ("dX(t) = sigma*dB(t) + theta*(mu - X(t))*dt # pulled\nX(0)=2" + VALUES, OU),
     (
-        r"\mathrm{d}X_{t} = \theta\left(\mu - X_t\right)\,\mathrm{d}t + \sigma\,\mathrm{d}W_t, \quad X_0=2"
-        + VALUES,
+        r"\mathrm{d}X_{t} = \theta\left(\mu - X_t\right)\,\mathrm{d}t"
+        r" + \sigma\,\mathrm{d}W_t, \quad X_0=2" + VALUES,
         OU,
     ),
     ("\\begin{aligned} dX &= 1.5(1-X)dt \\\\ &+ 0.4 dW \\\\ X_0 &= 2 \\end{aligned}", OU),
@@ -46,11 +46,13 @@ SAME = [
     ("x = 1 + K∗(-x dt + 0.3 dW), K(u) = u^(−0.25)/Γ(0.75)", CAPUTO),
     ("dx = 3x(1-x) dt + 0.4x dW; x(0) = 0.1", Equation(0.1, 3, 0.4, drift="x(1-x)")),
     (
-        r"$$x(t)=\frac{1}{12}+\int_{0}^{t}cos(s)x(s)ds+\int_{0}^{t}sin(s)x(s)dB(s), s,t\in [0,0.5)$$",
+        r"$$x(t)=\frac{1}{12}+\int_{0}^{t}cos(s)x(s)ds+\int_{0}^{t}sin(s)x(s)dB(s),"
+        r" s,t\in [0,0.5)$$",
         EXAMPLES["example-1"],
     ),
     (
-        r"$$x(t)=f(t)+\int_{0}^{t}(s+t)x(s)ds+\int_{0}^{t}e^{-3(s+t)}x(s)dB(s)$$ where $s,t\in [0,1)$"
+        r"$$x(t)=f(t)+\int_{0}^{t}(s+t)x(s)ds+\int_{0}^{t}e^{-3(s+t)}x(s)dB(s)$$"
+        r" where $s,t\in [0,1)$"
         r" in which $f(t)=t^2+sin(1+t)-cos(1+t)-2sin(t)-\frac{7t^4}{12}+\frac{1}{40}B(t)$.",
         EXAMPLES["example-2"],
     ),

@@ -1,0 +1,128 @@
+"""An expectation as it settles, its error against work, the levels' variances, and the smile."""
+
+import numpy as np
+
+from components.figures import base
+from components.figures.base import Plot, Spec
+from components.style.formatting import SAMPLER_LABELS
+from components.style.theme import Theme
+from solver.arrays import Array
+from solver.expectations.comparison import Comparison
+from solver.expectations.multilevel import Levels
+from solver.expectations.result import margin_of
+from solver.expectations.smile import PUBLISHED, Smile
+
+# The method whose colour and mark each sampler borrows.
+_STYLES = {"random": "walsh", "sobol": "walsh-ito", "multilevel": "euler"}
+
+
+def _marks(theme: Theme, sampler: str, x: Array, y: Array, name: str = "", **more: str) -> Spec:
+    label, style = SAMPLER_LABELS[sampler], _STYLES[sampler]
+    return base.points(theme, style, x, y, name or label, legendgroup=name or label, **more)
+
+
+def settling(theme: Theme, found: Comparison) -> Plot:
+    traces, ends = [], []
+    for sampler in ("random", "sobol"):
+        label, style = SAMPLER_LABELS[sampler], _STYLES[sampler]
+        n, value, low, high = np.transpose(
+            [(e.paths, e.value, e.low, e.high) for e in found.runs[sampler]]
+        )
+        colour = theme.colour(style)
+        traces += [
+            base.ribbon(f"{label}, 95% interval", n, low, high, colour, 0.2, legendgroup=label),
+            _marks(theme, sampler, n, value),
+        ]
+        ends += [low, high]
+    ticks = n[::-2].astype(int).tolist()
+    xaxis = base.m_axis(theme, n, "paths") | {
+        "tickvals": ticks,
+        "ticktext": [f"{k:,}" for k in ticks],
+    }
+    figure = base.figure(theme, traces, xaxis, base.value_axis(theme, "estimate", [], ends))
+    return Plot(figure, "Each band is a 95% interval, and leaves out the bias from the grid.")
+
+
+def error_against_work(theme: Theme, found: Comparison) -> Plot:
+    margins = {name: np.array([margin_of(e) for e in run]) for name, run in found.runs.items()}
+    work = {name: np.array(costs, float) for name, costs in found.costs.items()}
+    traces = [_marks(theme, name, work[name], margins[name]) for name in _STYLES]
+    bias, span = abs(found.runs["sobol"][-1].bias), work["random"][[0, -1]]
+    series, plain = list(margins.values()), margins["random"][-1]
+    if not plain > 1e-12 * abs(found.runs["random"][-1].value):
+        text = "No path has a payoff." if np.isnan(plain) else "Every path gives the same payoff."
+        return Plot(base.message(theme, "There is no sampling error to draw"), text)
+    if bias > np.nanmin(margins["sobol"]) / 30:
+        traces.append(base.line(theme, "size of the bias", span, [bias] * 2, theme.ink, dash="dot"))
+        series.append(np.array([bias]))
+    figure = base.figure(
+        theme,
+        traces,
+        base.axis(theme, "steps taken", type="log", dtick=1, tickformat="~s"),
+        base.log_axis(theme, "95% margin", series),
+        hovermode="closest",
+    )
+    shares = {
+        name: margins[name][-1] / plain * np.sqrt(work[name][-1] / span[1])
+        for name in ("sobol", "multilevel")
+    }
+    others = [f"{SAMPLER_LABELS[name]} {share:.0%}" for name, share in shares.items()]
+    return Plot(figure, f"For equal work, as a share of the plain error: {', '.join(others)}.")
+
+
+def level_variances(theme: Theme, levels: Levels) -> Plot:
+    ms = np.array(sorted(levels.tallies))
+    own = np.array([levels.payoff(m).std for m in ms]) ** 2
+    gains = np.array([levels.gain(m).std for m in ms[1:]]) ** 2
+    if not (gains > 1e-18 * own[-1]).any() or not own[-1] > 1e-24 * levels.payoff(ms[-1]).mean ** 2:
+        return Plot(
+            base.message(theme, "The levels have no variance"), "No level needs many paths."
+        )
+    traces = [
+        _marks(theme, "random", ms, own, "payoff", dash="dot"),
+        _marks(theme, "multilevel", ms[1:], gains, "its change from m/2 to m"),
+    ]
+    yaxis = base.log_axis(theme, "variance", [own, gains])
+    figure = base.figure(theme, traces, base.m_axis(theme, ms), yaxis)
+    decay = levels.decay
+    if decay is None:
+        return Plot(figure, "The smaller a level's variance, the fewer paths it needs.")
+    futile = ", so multilevel sampling gains little or nothing" * bool(levels.futility())
+    return Plot(figure, f"The changes' variance falls at order {decay:.1f}{futile}.")
+
+
+def smile_plot(theme: Theme, smile: Smile | None, symbol: str, is_published: bool) -> Plot:
+    if smile is None or np.isnan(smile.volatilities).all():
+        why = f"A smile needs a price, which is random and stays positive. {symbol} is not one."
+        return Plot(base.message(theme, "No smile here"), why)
+    k, colour, name = smile.log_strikes, theme.colour("walsh-ito"), "implied volatility"
+    traces = [
+        base.ribbon("95% interval", k, smile.low, smile.high, colour, 0.25, legendgroup=name),
+        base.line(theme, name, k, smile.volatilities, colour, legendgroup=name),
+        base.line(
+            theme, "less the bias", k, smile.volatilities - smile.bias, colour, dash="dot", width=1
+        ),
+    ]
+
+    def at(strikes: object, values: Array) -> Array:
+        return np.interp(np.array(strikes), k, values)
+
+    margin = smile.high - smile.volatilities
+    summary = f"At the forward it is {at(0, smile.volatilities):.2f} ± {at(0, margin):.2f}%."
+    middle = float(np.nanmean(smile.volatilities))
+    series = [smile.low, smile.high, middle * np.array([0.95, 1.05])]  # so that flat looks flat
+    if is_published:
+        strikes, printed = PUBLISHED
+        marker = {
+            "symbol": "x-thin",
+            "size": theme.font_size - 2,
+            "line": {"color": theme.ink, "width": 2},
+        }
+        dots = base.line(theme, "McCrickerd and Pakkanen", strikes, printed, theme.ink)
+        traces.append(dots | {"mode": "markers", "marker": marker | {"color": theme.ink}})
+        reach = at(strikes, margin + np.abs(smile.bias)) + 0.05
+        met = (np.abs(at(strikes, smile.volatilities) - printed) <= reach).sum()
+        summary += f" {met} of the {len(printed)} published points are met within the errors."
+    xaxis = base.axis(theme, "log(strike / forward)")
+    yaxis = base.value_axis(theme, "volatility, %", [], [*series, smile.volatilities - smile.bias])
+    return Plot(base.figure(theme, traces, xaxis, yaxis), summary)

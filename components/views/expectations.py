@@ -1,0 +1,82 @@
+"""The mean of a payoff: its value with both errors, and how the three samplers reach it."""
+
+from dataclasses import replace
+
+import dash_bootstrap_components as dbc
+from dash import html
+from dash.development.base_component import Component
+
+from components.course.site import Site
+from components.exports.expectations import comparison_for
+from components.figures import expectations as figures
+from components.link.payoffs import PAYOFFS
+from components.link.settings import SAMPLE_STOPS
+from components.style import formatting
+from components.views.context import Context
+from components.views.path_card import unknown_options, unknown_select
+from components.views.statistics import doubts_box
+from components.widgets import ids
+from components.widgets.blocks import Updates, aria, choices, data, plot_card, shown
+from components.widgets.glossary import explained
+from solver.expectations.result import Expectation, margin_of
+from solver.expectations.smile import is_published
+
+
+def parts(_: Site) -> list[Component]:
+    box = html.Div(
+        [
+            html.Label("Mean of", htmlFor="payoff"),
+            dbc.Input(id="payoff", type="text", size="sm", autocomplete="off"),
+        ],
+        className="payoff-box",
+        spellCheck="false",
+        **data(key="payoff", kind="text"),
+    )
+    ready = choices("payoff", "Ready-made payoffs", {k: label for k, (label, _) in PAYOFFS.items()})
+    answer = html.P([html.Strong(id="answer"), html.Span(id="answer-note")], **aria(live="polite"))
+    return [
+        html.Div([box, unknown_select(), ready, answer], id="payoff-panel", className="panel"),
+        doubts_box(),
+        plot_card("settling-plot", "Adding paths"),
+        plot_card("smile-plot", "Volatility smile"),
+        plot_card("samplers-plot", "Error against work", explained("samplers")),
+        plot_card("levels-plot", "Multilevel variances"),
+    ]
+
+
+def _note(result: Expectation, method: str) -> str:
+    lost = f", of which {result.lost:,} are lost" * bool(result.lost)
+    bias = formatting.figure(result.bias, 2)
+    return (
+        f"95% interval from {result.paths:,} Sobol' paths{lost}. The bias of "
+        f"{formatting.label(method)} at m = {result.m} is about {bias}."
+    )
+
+
+def controls(context: Context) -> Updates:
+    """These are sent even when the payoff has a mistake."""
+    settings = context.settings
+    options = unknown_options(replace(settings, show=settings.price))
+    return options | {"payoff": {"typed": settings.payoff_text}}
+
+
+def render(context: Context) -> Updates:
+    settings, theme = context.settings, context.theme
+    if context.is_draft:
+        settings = replace(settings, samples=SAMPLE_STOPS[0])
+    found = comparison_for(settings, context.work)
+    best, price = found.runs["sobol"][-1], settings.price
+    is_known = is_published(settings.ensemble.model, price)
+    plots = {
+        "settling-plot": figures.settling(theme, found),
+        "smile-plot": figures.smile_plot(theme, found.smile, settings.symbol_of(price), is_known),
+        "samplers-plot": figures.error_against_work(theme, found),
+        "levels-plot": figures.level_variances(theme, found.levels),
+    }
+    updates = shown(plots) | {
+        "answer": {"text": formatting.with_margin(best.value, margin_of(best))},
+        "answer-note": {"text": _note(best, settings.leading_method)},
+    }
+    if not context.is_draft:
+        updates[ids.TROUBLE] = {"lines": found.doubts}
+    return updates

@@ -1,0 +1,144 @@
+"""The unit of work: some paths on a few grids, reduced to moments. Any process can do one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from solver.arrays import Array
+from solver.equations.model import Model
+from solver.equations.system import Stated, model_of
+from solver.errors import EquationError
+from solver.expectations.moments import Moments, all_joined, moments_of
+from solver.expectations.payoff import Payoff, read_payoff
+from solver.limits import check_time
+from solver.noise.draws import scrambled, stream
+from solver.schemes.edge_values import is_hybrid, prepare_at_edges, prepare_at_end
+from solver.schemes.scheme import noise_steps
+from solver.solution import NoiseSource, Solution, batch_width, batches, solve_all
+
+PayoffLike: TypeAlias = str | Callable[[Solution], Any]
+Source: TypeAlias = Literal["random", "sobol", "multilevel"]
+
+
+@dataclass(frozen=True)
+class Job:
+    equation: Stated
+    payoffs: tuple[PayoffLike, ...]
+    method: str
+    seed: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.equation, self.payoffs, self.method, self.seed)
+
+    @cached_property
+    def model(self) -> Model:
+        return model_of(self.equation)
+
+    @cached_property
+    def formulas(self) -> list[Payoff]:
+        texts = [payoff for payoff in self.payoffs if isinstance(payoff, str)]
+        return [read_payoff(text, self.model, self.equation.parameters) for text in texts]
+
+    def cost(self, m: int) -> int:
+        """Of one path on m cells: its steps, for each noise."""
+        return m * len(self.model.noises) * (2 if is_hybrid(self.model, self.method) else 1)
+
+    def width(self, m: int) -> int:
+        """How many paths are solved together."""
+        return max(batch_width(self.model, m), 2**16 // self.cost(m) // 50 * 50)
+
+    def on_grid(self, m: int) -> Callable[[Array], Array]:
+        """From the noises, each payoff on each path."""
+        model = self.model
+        if not self.formulas:
+            return lambda noise: self._called(m, noise)
+        end_only = all(payoff.needs_only_the_end(model.horizon) for payoff in self.formulas)
+        steps = 2 * m if is_hybrid(model, self.method) else m
+        advance = (prepare_at_end if end_only else prepare_at_edges)(model, steps, self.method)
+
+        def values(noise: Array) -> Array:
+            x = advance(noise)
+            return np.array([payoff.on(model, x, noise) for payoff in self.formulas])
+
+        return values
+
+    def _called(self, m: int, noise: Array) -> Array:
+        [payoff], paths = self.payoffs, noise.shape[2]
+        assert callable(payoff)
+        solved, _ = solve_all(NoiseSource(self.model, self.seed, noise), m, paths, self.method)
+        solution = Solution(solved, self.model.first)
+        values = np.asarray(payoff(solution))
+        if values.shape != (paths,) or values.dtype.kind not in "biuf":
+            raise EquationError(
+                "payoff",
+                f"must return one real number for each path, shape ({paths},), not {values.shape}",
+            )
+        return np.where(np.isnan(solution.failed_at), values, np.nan)[None]
+
+
+class Chunk(NamedTuple):
+    source: Source
+    grids: tuple[int, ...]  # each m, from the finest down
+    span: range  # which paths, or for Sobol's points which scramblings
+    points: int = 1  # in each scrambling
+
+    @property
+    def paths(self) -> int:
+        return len(self.span) * self.points
+
+    def work(self, job: Job) -> int:
+        return self.paths * sum(map(job.cost, self.grids))
+
+
+class Tally(NamedTuple):
+    """Shape (payoffs, grids): the finest's payoff, then each grid's less the next's."""
+
+    paths: Moments
+    draws: Moments  # of what is independent: the paths again, or the scramblings' means
+
+    def joined(self, other: "Tally") -> "Tally":
+        return Tally(self.paths.joined(other.paths), self.draws.joined(other.draws))
+
+
+def _noises(job: Job, chunk: Chunk) -> Iterator[Array]:
+    model, m = job.model, chunk.grids[0]
+    noises, steps, width = model.noises, noise_steps(model, m), job.width(m)
+    if chunk.source == "sobol":
+        counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
+        streams = [scrambled(job.seed, index, len(noises), steps, counts) for index in chunk.span]
+        for parts in zip(*streams, strict=True):
+            yield noises.from_draws(np.concatenate(parts, axis=2), model.horizon)
+        return
+    for rows in batches(len(chunk.span), width):
+        paths = chunk.span[rows.start : rows.stop]
+        if chunk.source == "random":
+            yield noises.seeded(job.seed, paths, steps, model.horizon)
+        else:  # each level has paths of its own
+            draws = stream(job.seed, 2, m, paths.start).standard_normal(
+                (len(noises), steps, len(paths))
+            )
+            yield noises.from_draws(draws, model.horizon)
+
+
+_threads = cache(ThreadpoolController)
+
+
+def tally(job: Job, chunk: Chunk) -> Tally:
+    # More threads would sum in another order, and only compete with the other workers.
+    with _threads().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+        grids, parts = [job.on_grid(m) for m in chunk.grids], []
+        for noise in _noises(job, chunk):
+            check_time()
+            values = np.stack([grid(noise) for grid in grids], axis=1)
+            values[:, 1:] = values[:, :-1] - values[:, 1:]
+            groups = len(chunk.span) if chunk.source == "sobol" else 1
+            parts.append(moments_of(values.reshape(*values.shape[:2], groups, -1)))
+        by_group = all_joined(parts)
+        paths = all_joined(Moments(*(part[..., k] for part in by_group)) for k in range(groups))
+        return Tally(
+            paths, moments_of(by_group.estimate.mean) if chunk.source == "sobol" else paths
+        )

@@ -1,0 +1,62 @@
+"""Running moments, so that memory does not grow with the number of paths."""
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.studies.statistics import Estimate
+
+
+class Moments(NamedTuple):
+    """Of the finite values: their number, their mean, and their sums of powers about it."""
+
+    size: Array
+    mean: Array
+    squares: Array
+    cubes: Array
+    fourths: Array
+
+    @property
+    @np.errstate(all="ignore")
+    def estimate(self) -> Estimate:
+        mean = np.where(self.size > 0, self.mean, np.nan)
+        return Estimate(
+            mean, np.sqrt(self.squares / np.where(self.size > 1, self.size - 1, np.nan)), self.size
+        )
+
+    @property
+    @np.errstate(all="ignore")
+    def effective_size(self) -> Array:
+        """About how many values hold the variance: for a rare event, how often it was seen."""
+        return self.squares**2 / self.fourths
+
+    def _about(self, centre: Array) -> Array:
+        d, (n, _, s2, s3, s4) = self.mean - centre, self
+        return np.array(
+            [s2 + n * d**2, s3 + 3 * d * s2 + n * d**3, s4 + 4 * d * s3 + 6 * d**2 * s2 + n * d**4]
+        )
+
+    def joined(self, other: "Moments") -> "Moments":
+        size = self.size + other.size
+        mean = self.mean + (other.mean - self.mean) * other.size / np.maximum(size, 1)
+        return Moments(size, mean, *(self._about(mean) + other._about(mean)))
+
+
+def moments_of(values: Array) -> Moments:
+    """Along the last axis."""
+    kept = np.isfinite(values)
+    is_whole, size = kept.all(), kept.sum(axis=-1).astype(float)
+    mean = (values if is_whole else np.where(kept, values, 0)).sum(axis=-1) / np.maximum(size, 1)
+    gaps = values - mean[..., None] if is_whole else np.where(kept, values - mean[..., None], 0)
+    squares = gaps * gaps
+    return Moments(
+        size, mean, *(part.sum(axis=-1) for part in (squares, squares * gaps, squares * squares))
+    )
+
+
+def all_joined(parts: Iterable[Moments]) -> Moments:
+    """In the order given, which fixes the result to the last digit."""
+    return reduce(Moments.joined, parts)

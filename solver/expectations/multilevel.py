@@ -1,0 +1,126 @@
+"""Giles's multilevel method: many paths on a coarse grid, corrected by a few on finer ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.expectations.bias import Bias, estimate_bias
+from solver.expectations.chunks import Chunk, Job, Tally
+from solver.expectations.moments import Moments
+from solver.expectations.one_grid import Outcome, Plan
+from solver.expectations.result import Expectation, expected_order
+from solver.studies.statistics import Estimate
+
+PILOT_PATHS = 1000
+Z_95 = 1.959964
+FEWEST_LEVELS = 4
+
+
+@dataclass
+class Levels:
+    """Each level's payoff, and its gain over the grid below on the same paths."""
+
+    job: Job
+    base: int = 1  # the coarsest m that counts
+    tallies: dict[int, Tally] = field(default_factory=dict)
+    paths: dict[int, int] = field(default_factory=dict)
+    work: int = 0
+
+    @property
+    def ms(self) -> list[int]:
+        return sorted(m for m in self.tallies if m >= self.base)
+
+    def chunks(self, wanted: dict[int, int]) -> Iterator[Chunk]:
+        """What it takes to bring each level up to that many paths."""
+        for m, count in wanted.items():
+            done = self.paths.get(m, 0)
+            grids = (m,) if m == 1 or (m == self.base and done) else (m, m // 2)
+            for chunk in Plan("multilevel", grids, max(count - done, 0)).chunks(self.job):
+                yield chunk._replace(span=range(done + chunk.span.start, done + chunk.span.stop))
+
+    def add(self, chunk: Chunk, tally: Tally) -> None:
+        m = chunk.grids[0]
+        if len(chunk.grids) == 1:  # no gain was measured
+            tally = Tally(*(Moments(*np.pad(part, ((0, 0), (0, 0), (0, 1)))) for part in tally))
+        self.tallies[m] = self.tallies[m].joined(tally) if m in self.tallies else tally
+        self.paths[m] = self.paths.get(m, 0) + chunk.paths
+        self.work += chunk.work(self.job)
+
+    def _own(self, m: int, column: int) -> Moments:
+        return Moments(*(part[0, column] for part in self.tallies[m].paths))
+
+    def payoff(self, m: int) -> Estimate:
+        return self._own(m, 0).estimate
+
+    def gain(self, m: int) -> Estimate:
+        return self._own(m, 1).estimate
+
+    @property
+    def terms(self) -> Estimate:
+        """Of the sum that is the estimate."""
+        return Estimate(*np.transpose([self.payoff(self.base), *map(self.gain, self.ms[1:])]))
+
+    @property
+    def costs(self) -> Array:
+        return np.array([self.job.cost(m) * (1 if m == self.base else 1.5) for m in self.ms])
+
+    def drop_useless_base(self) -> bool:
+        """A grid that loses paths, or is too unlike the next to save anything, only does harm."""
+        (first, second), (low, high) = self.terms.std[:2], self.costs[:2]
+        alone = self.payoff(2 * self.base).std * np.sqrt(high / 1.5)
+        is_whole = self.terms.size[1] >= self.payoff(2 * self.base).size
+        if is_whole and not first * np.sqrt(low) + second * np.sqrt(high) > 1.05 * alone:
+            return False
+        self.base *= 2
+        return True
+
+    @property
+    def difficulty(self) -> float:
+        """Work times the variance of the estimate, at the best split of the paths."""
+        return float(np.nansum(self.terms.std * np.sqrt(self.costs)) ** 2)
+
+    @property
+    def plain_difficulty(self) -> float:
+        """The same for plain sampling on the finest grid."""
+        return float(self.payoff(self.ms[-1]).std ** 2 * self.job.cost(self.ms[-1]))
+
+    def split(self, work: float) -> dict[int, int]:
+        """The paths on each level that leave the least variance for that much work."""
+        shares = np.nan_to_num(self.terms.std) / np.sqrt(self.costs * (self.difficulty or 1.0))
+        return dict(zip(self.ms, np.ceil(work * shares).astype(int).tolist(), strict=True))
+
+    @property
+    def bias(self) -> Bias:
+        gains = self.terms.at(slice(-1, 0, -1)).at(slice(FEWEST_LEVELS))
+        return estimate_bias(gains.mean, gains.standard_error, expected_order(self.job))
+
+    def outcome(self) -> Outcome:
+        terms, bias = self.terms, self.bias
+        value, margin = float(terms.mean.sum()), Z_95 * float(np.hypot.reduce(terms.standard_error))
+        paths = sum(self.paths[m] for m in self.ms)
+        lost = paths - int(terms.size.sum())
+        result = Expectation(
+            value, value - margin, value + margin, bias.value, self.ms[-1], paths, lost, self.work
+        )
+        return Outcome(result, bias, self._own(self.base, 0))
+
+    @property
+    def decay(self) -> float | None:
+        """The power of h that the finest levels' variances follow, which the method lives on."""
+        ms = [m for m in sorted(self.tallies) if m > 1][-FEWEST_LEVELS:]
+        spreads = np.array([self.gain(m).std for m in ms])
+        if len(ms) < 2 or not (spreads > 1e-9 * self.payoff(ms[-1]).std).all():
+            return None
+        return float(-2 * np.polyfit(np.log2(ms), np.log2(spreads), 1)[0])
+
+    def futility(self) -> list[str]:
+        decay = self.decay
+        if decay is None or decay > 0.6 or self.plain_difficulty > 3 * self.difficulty:
+            return []
+        return [
+            f"Multilevel sampling gains little or nothing here: the levels' variances fall only as "
+            f"h^{decay:.2f}, and plain sampling would take "
+            f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points."
+        ]

@@ -1,0 +1,113 @@
+"""Implied volatilities: the volatility at which Black's formula gives an option's price."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from solver.arrays import Array
+from solver.equations.catalogue import EXAMPLES
+from solver.equations.model import Model, per_model
+from solver.equations.system import model_of
+from solver.expectations.result import Expectation, margin_of
+from solver.schemes import stepper
+from solver.schemes.scheme import noise_steps
+
+# Rough Bergomi at the built-in values, on 312 steps: McCrickerd and Pakkanen, arXiv:1708.02563,
+# Table 2. Log-strikes, and implied volatilities in per cent, each ± 0.05.
+PUBLISHED = ((-0.1787, 0.0, 0.1041), (29.61, 20.61, 15.76))
+_STRIKES, _PILOT_PATHS = 15, 1000
+
+
+class Smile(NamedTuple):
+    """Volatilities are in per cent, and strikes are relative to the forward price."""
+
+    log_strikes: Array
+    volatilities: Array
+    low: Array
+    high: Array
+    bias: Array
+
+
+@per_model
+@np.errstate(all="ignore")
+def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:
+    """Each strike, and whether its option is a call. Empty unless it is a positive random price."""
+    noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
+    ends = stepper(model, 32, "walsh-ito")(noise).end
+    prices = model.observe(output, ends, model.horizon, noise[:, -1])
+    start = model.observe(output, model.start, 0.0, np.zeros(len(model.noises)))
+    if (
+        not start > 0
+        or not (prices > 0).mean() > 0.995
+        or not np.nanstd(prices) > 1e-6 * np.nanmean(prices)
+    ):
+        return ()
+    low, high = np.quantile(prices[prices > 0], (0.025, 0.98))
+    strikes = np.geomspace(low, high, _STRIKES)
+    return tuple((float(f"{k:.8g}"), bool(k > np.nanmean(prices))) for k in strikes)
+
+
+def smile_payoffs(output: str, strikes: Sequence[tuple[float, bool]]) -> list[str]:
+    """The forward, and then options that are out of the money, whose prices are the least noisy."""
+    options = [f"max({'' if is_call else '-'}({output}(T) - {k!r}), 0)" for k, is_call in strikes]
+    return [f"{output}(T)", *options] if strikes else []
+
+
+@np.errstate(all="ignore")
+def implied_volatility(
+    price: Array, forward: float, strike: Array, is_call: Array, horizon: float
+) -> Array:
+    """NaN where no volatility gives that price."""
+    sign, (low, high) = np.where(is_call, 1, -1), np.outer([1e-9, 20.0], np.ones(len(price)))
+    for _ in range(50):
+        spread = (low + high) / 2
+        d = np.log(forward / strike) / spread + spread / 2
+        is_dear = sign * (forward * ndtr(sign * d) - strike * ndtr(sign * (d - spread))) > price
+        low, high = np.where(is_dear, low, spread), np.where(is_dear, spread, high)
+    return np.where((price > 0) & (low > 1e-9) & (high < 20), spread / np.sqrt(horizon), np.nan)
+
+
+def smile(
+    results: Sequence[Expectation], strikes: Sequence[tuple[float, bool]], horizon: float
+) -> Smile:
+    """From the results for `smile_payoffs`."""
+    (forward, *options), (strike, is_call) = results, np.transpose(strikes)
+    price, margin, bias = np.transpose([(e.value, margin_of(e), e.bias) for e in options])
+
+    def volatility(prices: Array, forward_price: float) -> Array:
+        return 100 * implied_volatility(prices, forward_price, strike, is_call > 0, horizon)
+
+    middle = volatility(price, forward.value)
+    reach = np.hypot(
+        volatility(price + margin, forward.value) - middle, volatility(price, forward.high) - middle
+    )
+    unbiased = volatility(price - bias, forward.value - forward.bias)
+    return Smile(
+        np.log(strike / forward.value), middle, middle - reach, middle + reach, middle - unbiased
+    )
+
+
+@per_model
+@np.errstate(all="ignore")
+def is_published(model: Model, output: str) -> bool:
+    """Whether it moves as the published rough Bergomi price does, however it was written."""
+    known = model_of(EXAMPLES["rough-bergomi"])
+    if (
+        model.horizon != known.horizon
+        or model.noises.hursts != known.noises.hursts
+        or not model.is_rough
+    ):
+        return False
+    noise, own = (m.noises.seeded(0, range(50), 32, m.horizon) for m in (known, model))
+    wanted = stepper(known, 8, "walsh-ito")(noise).end[0]
+    is_alike = np.allclose(model.noises.correlation, known.noises.correlation)
+    for paths in (own, *[noise[::-1]] * is_alike):  # its noises may be named the other way round
+        ends = model.observe(
+            output, stepper(model, 8, "walsh-ito")(paths).end, model.horizon, paths[:, -1]
+        )
+        start = model.observe(output, model.start, 0.0, np.zeros(2))
+        if np.allclose(ends / start, wanted, rtol=0, atol=2e-3):
+            return True
+    return False

@@ -1,0 +1,39 @@
+"""Normal draws in Lévy's order, for sampling that no link's paths depend on."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from solver.arrays import Array
+
+SOBOL_DIMENSIONS = 64  # the coarsest draws, which hold nearly all of a payoff's variance
+_OWN_STREAMS = 2**32 + 1  # past those of the seeded paths
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    sequence = np.random.SeedSequence(seed, spawn_key=(_OWN_STREAMS, *key))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def scrambled(
+    seed: int, scrambling: int, noises: int, steps: int, counts: list[int]
+) -> Iterator[Array]:
+    """One scrambling of Sobol's points, that many at a time, in the shape (noises, steps, count).
+
+    The noises take the dimensions in turn. Finer draws than those are ordinary random ones.
+    """
+    from scipy.stats import qmc  # here, as importing it takes half a second
+
+    coarse = min(max(SOBOL_DIMENSIONS // noises, 1), steps)
+    points = qmc.Sobol(coarse * noises, rng=stream(seed, 0, scrambling))
+    rest = stream(seed, 1, scrambling)
+    for count in counts:
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of odd counts
+            uniform = points.random(count) + 2.0**-31  # the centre of its cell, and so never 0
+        draws = np.empty((noises, steps, count))
+        draws[:, :coarse] = ndtri(uniform).reshape(count, coarse, noises).T
+        for own in draws:
+            rest.standard_normal(out=own[coarse:])
+        yield draws

@@ -1,0 +1,68 @@
+"""The page, its downloads, its script and the command all give the numbers of `expect`."""
+
+import io
+import runpy
+from dataclasses import asdict
+from itertools import cycle
+
+import pandas as pd
+import pytest
+
+import app
+from components.link.payoffs import PAYOFFS
+from solver import EXAMPLES, expect
+from tests.components.exports.test_exports import exported
+from tests.components.replies import figures_in, reply_to
+
+QUERY = "view=expect&m=16&samples=1024&seed=3&payoff=sup(S)"
+
+
+def wanted():
+    return expect(EXAMPLES["stock"], "sup(x)", 16, paths=1024, seed=3, sampler="sobol")
+
+
+def last_sobol_row(text):
+    rows = pd.read_csv(io.StringIO(text), comment="#")
+    return rows[rows.sampler == "sobol"].drop(columns="sampler").iloc[-1].to_dict()
+
+
+@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
+def test_the_downloads_and_the_script(server, tmp_path):
+    text = exported(server, "expectation.csv", QUERY)
+    assert "# payoff: sup(S)" in text
+    assert last_sobol_row(text) == pytest.approx(asdict(wanted()), rel=1e-9)
+    assert f"{wanted().value:.3f}"[:-1] in exported(server, "expectation.tex", QUERY)
+    (tmp_path / "script.py").write_text(exported(server, "script.py", QUERY), encoding="utf-8")
+    assert runpy.run_path(str(tmp_path / "script.py"))["results"]["sobol"] == wanted()
+
+
+@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
+@pytest.mark.parametrize(
+    "flags",
+    [["--link", QUERY], ["--payoff", "sup(S)", "--m", "16", "--paths", "1024", "--seed", "3"]],
+)
+def test_the_command(flags, capsys):
+    app.main(["expect", *flags, "--sampler", "sobol"])
+    assert last_sobol_row(capsys.readouterr().out) == pytest.approx(asdict(wanted()), rel=1e-12)
+
+
+@pytest.mark.parametrize(("key", "payoff"), list(zip(EXAMPLES, cycle(PAYOFFS))))
+def test_every_equation_has_the_view(site, key, payoff):
+    reply = reply_to(site, f"view=expect&eq={key}&payoff={payoff}&m=16&samples=1024")
+    assert reply["notices"] == []
+    assert len(figures_in(reply)) == 4
+    assert any(letter.isdigit() for letter in reply["updates"]["answer"]["text"])
+
+
+@pytest.mark.parametrize(
+    ("query", "said"),
+    [
+        ("payoff=max(S(T)", "payoff"),
+        ("m=2", "must be at least 4"),
+        ("m=1024&samples=262144", "the page's limit"),
+    ],
+)
+def test_what_cannot_be_computed_says_why_and_keeps_the_payoff(site, query, said):
+    reply = reply_to(site, f"view=expect&{query}")
+    assert said in reply["notices"][0]
+    assert reply["updates"]["payoff"]["typed"].startswith("max(S(T)")

@@ -1,0 +1,112 @@
+"""Limits, mistakes, workers, memory, and stopping."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tracemalloc
+from contextlib import suppress
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from solver import EquationError, expect
+from solver.equations.system import model_of
+from solver.expectations.payoff import read_payoff
+from tests.harness import ROOT
+from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL
+
+RUNS = [
+    {"m": 16, "paths": 300_000},
+    {"m": 16, "paths": 2**15, "sampler": "sobol"},
+    {"tolerance": 0.3},
+]
+
+
+@pytest.mark.parametrize("options", RUNS)
+def test_processes_give_the_same_digits(options):
+    alone = expect(LEWIS, LEWIS_CALL, **options)
+    assert expect(LEWIS, LEWIS_CALL, workers=2, **options) == alone
+
+
+@pytest.mark.outside
+def test_a_dask_cluster_gives_the_same_digits():
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        for options in RUNS:
+            spread = expect(LEWIS, LEWIS_CALL, workers=client.map, **options)
+            assert spread == expect(LEWIS, LEWIS_CALL, **options)
+
+
+@pytest.mark.parametrize("sampler", ["random", "sobol"])
+def test_memory_does_not_grow_with_the_paths(sampler):
+    def peak(paths):
+        tracemalloc.start()
+        expect(BLACK_SCHOLES, CALL, 64, paths=paths, sampler=sampler)
+        found = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return found
+
+    fewer = peak(2**16)
+    assert peak(2**19) < 1.5 * fewer
+
+
+@pytest.mark.parametrize(
+    ("payoff", "options", "said"),
+    [
+        ("S", {}, "S needs a time here"),
+        ("S(2)", {}, "needs a time from 0 to T = 1"),
+        ("S(T) - K", {}, "'K' is neither a parameter"),
+        ("sup(int(S(s) ds))", {}, "payoff"),
+        ("", {}, "payoff"),
+        (3, {}, "must be a formula or a callable"),
+        (lambda s: s.x, {}, "one real number for each path"),
+        (lambda s: s.end, {"workers": 2}, "can be pickled"),
+        (CALL, {"m": 8192, "paths": 10**9}, "the limit is 1e+12"),
+        (CALL, {"tolerance": 1e-7}, "the limit is 1e+12"),
+        (CALL, {"tolerance": 0}, "must be positive"),
+        (CALL, {"tolerance": 0.1, "paths": 10}, "cannot be given with a tolerance"),
+        (CALL, {"sampler": "multilevel"}, "tolerance: is needed"),
+        (CALL, {"sampler": "halton"}, "must be one of random, sobol, multilevel"),
+        (CALL, {"m": 2}, "m: must be"),
+        (CALL, {"workers": 0}, "workers: must be"),
+    ],
+)
+def test_a_mistake_names_its_cause(payoff, options, said):
+    with pytest.raises(EquationError, match=re.escape(said)):
+        expect(BLACK_SCHOLES, payoff, **options)
+
+
+PIECES = "S S(T) S(0.5) S(s) S(t) sup( inf( int( max( ds dW ) ( , + - ^ ^+ / > 0 2 r T t W".split()
+
+
+@given(st.lists(st.sampled_from(PIECES), max_size=9).map(" ".join) | st.text(max_size=12))
+def test_any_text_is_a_payoff_or_gets_a_message(text):
+    with suppress(EquationError):
+        payoff = read_payoff(text, model_of(BLACK_SCHOLES), BLACK_SCHOLES.parameters)
+        assert payoff.reads <= {"S", "W"}
+
+
+@pytest.mark.outside
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_a_long_run_shows_its_progress_and_stops_cleanly(workers):
+    ours, theirs = os.openpty()
+    command = [sys.executable, "app.py", "expect", "--paths", "100000000", "--workers", workers]
+    with subprocess.Popen(command, cwd=ROOT, stderr=theirs, start_new_session=True) as process:
+        os.close(theirs)
+        shown = b""
+        while b"s to go" not in shown:
+            shown += os.read(ours, 1000)
+        os.killpg(process.pid, signal.SIGINT)  # as a terminal does
+        with suppress(OSError):  # which comes once the workers have gone too
+            while more := os.read(ours, 1000):
+                shown += more
+    os.close(ours)
+    assert process.returncode == 130
+    assert shown.rstrip().endswith(b"walsh-lab: stopped")
+    assert b"Traceback" not in shown
