@@ -4,8 +4,12 @@ import argparse
 import importlib
 import os
 import platform
+import warnings
 
-PARTS = ("accuracy", "speed", "stages", "growth", "peers", "page", "largest", "load")
+from solver import AccuracyWarning
+
+PARTS = ("accuracy", "speed", "stages", "growth", "peers", "kubo")
+PARTS += ("expectations", "lewis", "page", "largest", "load")
 
 
 def main() -> None:
@@ -15,6 +19,7 @@ def main() -> None:
     if unknown := set(chosen) - set(PARTS):
         parser.error(f"unknown part: {', '.join(unknown)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    warnings.filterwarnings("ignore", category=AccuracyWarning)  # some cases are meant to be hard
     for part in chosen:
         importlib.import_module(f"benchmarks.{part}").main()
 

@@ -4,17 +4,23 @@ import numpy as np
 from scipy.special import erfcx
 
 from benchmarks.report import row, table
+from components.style import formatting
 from solver import EXAMPLES, Equation, EquationError, error_table, solve
+from solver.equations.system import Stated
 from solver.noise.brownian import brownian_paths
 from solver.schemes import SCHEMES
 
 
-def _order_and_error(equation: Equation, method: str) -> str:
+def _order_and_error(equation: Stated, method: str) -> str:
     try:
         found = error_table(equation, paths=1000, method=method, norm="rms")
     except EquationError:
         return "refused"
-    return f"{found.order:.2f} ({found.mean[-1]:.1e})"
+    return f"{formatting.order(found.order)} ({found.mean[-1]:.1e})"
+
+
+def _has_exact(equation: Stated) -> bool:
+    return isinstance(equation, Equation) and bool(equation.exact)
 
 
 def _own_error_of_exact(equation: Equation) -> float:
@@ -35,7 +41,7 @@ def main() -> None:
     table("Order (and mean RMS error at m = 256), 1,000 paths", "Equation", *SCHEMES)
     for key, equation in EXAMPLES.items():
         row(key, *(_order_and_error(equation, method) for method in SCHEMES))
-    shares = [_own_error_of_exact(e) for e in EXAMPLES.values() if e.exact]
+    shares = [_own_error_of_exact(e) for e in EXAMPLES.values() if _has_exact(e)]
     print(f"\nAn exact solution's own error is at most {max(shares):.0%} of walsh-ito's.")
     relaxed = solve(EXAMPLES["fractional"], 1024, paths=1)
     worst = np.abs(relaxed.x[0] - erfcx(np.sqrt(relaxed.t)))[relaxed.t > 0.05].max()

@@ -4,9 +4,11 @@ import gzip
 import json
 import threading
 import time
+from urllib.parse import urlencode
 
 import psutil
 
+from benchmarks.growth import chain
 from benchmarks.report import at_most, row, table
 from tests.harness import finish, poster, walsh_lab
 
@@ -41,13 +43,16 @@ class MemoryWatch:
 def main() -> None:
     columns = "Equation", "Time", "Requests", "Peak MB", "Target", "Update kB (gzip)", "Target"
     table("m = 1024, 10,000 paths, all methods, one worker", *columns)
-    for key in ("stock", "example-2", "bounded", "rough-heston"):
+    keys = ("stock", "example-2", "bounded", "rough-heston", "rough-bergomi")
+    links = {key: f"eq={key}" for key in keys}
+    links["8 unknowns, 8 noises"] = urlencode({"text": str(chain(8))})
+    for key, link in links.items():
         with (
             walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server,
             MemoryWatch(server.process.pid) as memory,
         ):
             began = time.perf_counter()
-            replies = finish(poster(server.url), f"eq={key}&{LARGEST}")
+            replies = finish(poster(server.url), f"{link}&{LARGEST}")
             elapsed = time.perf_counter() - began
         assert "paths-plot" in replies[-1]["updates"], replies[-1]["notices"]
         body, peak = json.dumps(replies[-1]).encode(), max(memory.samples)

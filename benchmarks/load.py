@@ -23,15 +23,12 @@ class Load(NamedTuple):
 
 
 RUNS = (
-    Load(),
-    Load(heavy=True),
-    Load(equations="", largest_m=256),
-    Load(equations="", largest_m=256, heavy=True),
+    Load(200, 60, equations="", largest_m=256),
+    Load(seconds=60, equations="", largest_m=256, heavy=True),
     Load(equations="", seconds=60),
-    Load(pace="in step", seconds=40),
     Load(200, 40),
     Load(300, 40),
-    Load(400, 40),
+    Load(pace="in step", seconds=40),
 )
 
 

@@ -1,5 +1,6 @@
 """The page in Chromium: key press to paint, frames in a drag, and bytes on the wire."""
 
+import math
 import sys
 import time
 from statistics import median
@@ -7,13 +8,16 @@ from statistics import median
 from playwright.sync_api import Browser, Page
 
 from benchmarks.report import at_least, at_most, row, table
+from solver import EXAMPLES
+from solver.equations.system import model_of
 from tests.harness import ROOT, chromium, free_port, listening, walsh_lab
 
 PRESSES, ROUNDS = 6, 10
+PLOTS = ("paths-plot", "error-plot", "bands-plot")
 
-# A frame counts once all three plots have been redrawn and the browser has then painted.
-WATCH = """() => {
-  const plots = [...document.querySelectorAll(".js-plotly-plot")];
+# A frame counts once all the plots named have been redrawn and the browser has then painted.
+WATCH = """(names) => {
+  const plots = names.map((name) => document.querySelector(`#${name} .js-plotly-plot`));
   const drawn = new Set();
   window.frameTimes = [];
   addEventListener("keydown", (event) => { window.pressedAt = event.timeStamp; drawn.clear(); });
@@ -31,13 +35,13 @@ ARM = "() => { window.nextFrame = new Promise((done) => { window.onFrame = done;
 LATENCY = "async () => { await nextFrame; return frameTimes.at(-1) - pressedAt; }"
 
 
-def _opened(browser: Browser, url: str) -> Page:
+def _opened(browser: Browser, url: str, plots: tuple[str, ...] = PLOTS) -> Page:
     page = browser.new_page(viewport={"width": 1366, "height": 768})
     page.goto(url)
-    for plot in ("paths-plot", "error-plot", "bands-plot"):
+    for plot in PLOTS:
         page.wait_for_selector(f"#{plot} .scatterlayer .trace", state="attached")
     page.wait_for_timeout(1000)
-    page.evaluate(WATCH)
+    page.evaluate(WATCH, plots)
     return page
 
 
@@ -61,25 +65,45 @@ def _key_presses(ours: Page, trivial: Page) -> None:
         cached += _latencies(ours, "ArrowRight")
     table("Key press to three plots painted", "Case", "Median", "Ratio", "Target")
     row("Trivial Dash app", f"{median(floor):.0f} ms", "", "")
-    for name, times, limit in (("Cached", cached, 1.5), ("New seed", fresh, 2)):
+    for name, times, limit in (("Cached", cached, 1.2), ("New seed", fresh, 1.6)):
         ratio = median(times) / median(floor)
         row(name, f"{median(times):.0f} ms", f"{ratio:.2f}×", at_most(ratio, limit))
 
 
-def _drag(page: Page, name: str, duration: float = 4.0) -> None:
-    box = page.locator("#seed").bounding_box()
+def _drag(page: Page, control: str, duration: float = 3.0) -> float:
+    """Frames a second. The slider for m has few stops, so it is swept to and fro."""
+    box = page.locator(f"#{control}").bounding_box()
     assert box
-    left, y = box["x"] + box["width"] * 0.15, box["y"] + box["height"] / 2
+    left, y = box["x"] + box["width"] * 0.1, box["y"] + box["height"] / 2
     page.mouse.move(left, y)
     page.mouse.down()
     page.evaluate("frameTimes.length = 0")
-    began = time.perf_counter()
+    began, sweeps = time.perf_counter(), 12 if control == "m" else 1
     while (share := (time.perf_counter() - began) / duration) < 1:
-        page.mouse.move(left + share * box["width"] * 0.8, y)
+        page.mouse.move(left + (1 - abs(share * sweeps % 2 - 1)) * box["width"] * 0.8, y)
         time.sleep(0.016)
     rate = page.evaluate("frameTimes.length") / (time.perf_counter() - began)
     page.mouse.up()
-    row(name, f"{rate:.1f}", at_least(rate, 5))
+    page.wait_for_selector("#view[aria-busy=false]")
+    return float(rate)
+
+
+def _drags(browser: Browser, url: str) -> None:
+    columns = "Equation", "Seed", "m", "First parameter", "Target"
+    table("Frames a second of the path and the bands in a drag", *columns)
+    for key, equation in EXAMPLES.items():
+        rates = []
+        for control in ("seed", "m", "parameter-0")[: 2 + bool(equation.parameters)]:
+            # Without noise, a new seed leaves nothing to redraw.
+            if control == "seed" and not model_of(equation).is_random:
+                rates.append(math.nan)
+                continue
+            page = _opened(browser, f"{url}/?eq={key}&seed=5000", ("paths-plot", "bands-plot"))
+            rates.append(_drag(page, control))
+            page.close()
+        least = min(rate for rate in rates if not math.isnan(rate))
+        cells = [f"{rate:.1f}".replace("nan", "") for rate in [*rates, math.nan][:3]]
+        row(key, *cells, at_least(least, 15 if key == "stock" else 10))
 
 
 def _transfer(browser: Browser, url: str) -> None:
@@ -99,9 +123,5 @@ def main() -> None:
     command = [sys.executable, "-m", "benchmarks.trivial_app", port]
     with walsh_lab() as ours, listening(command, port, cwd=ROOT) as trivial, chromium() as browser:
         _key_presses(_opened(browser, ours.url), _opened(browser, trivial.url))
-        table("Dragging the seed, nothing cached", "Equation", "Frames a second", "Target")
-        for key in ("stock", "example-2", "bounded", "rough-heston"):
-            page = _opened(browser, f"{ours.url}/?eq={key}")
-            _drag(page, key)
-            page.close()
+        _drags(browser, ours.url)
         _transfer(browser, ours.url)

@@ -1,16 +1,18 @@
-"""solve against its floor: the time that NumPy takes to draw 2·m·n normals."""
+"""solve against its floor: the time that NumPy takes to draw 2·m·n normals a noise."""
 
+from functools import partial
 from statistics import median
 
 import numpy as np
 
 from benchmarks.report import at_most, row, seconds, table
 from solver import EXAMPLES, Equation, solve
-from solver.equations.model import shared_kernel
-from solver.equations.system import arguments_of
+from solver.equations.kernel import shared_kernel
+from solver.equations.system import Stated, arguments_of, model_of
 from solver.memory.averages import forget_weights
+from tests.solver.expectations.known import LEWIS
 
-M, PATHS, ROUNDS = 1024, 10_000, 5
+M, PATHS, ROUNDS = 1024, 10_000, 7
 UNSTRUCTURED = Equation(f=1, k1="sqrt(t-s) cos(s t)", k2="abs(t - 2s)")
 
 CASES = (
@@ -29,24 +31,30 @@ CASES = (
     ),
     ("No structure in either kernel", UNSTRUCTURED, "walsh-ito", 5),
     ("Singular noise: rough Heston", EXAMPLES["rough-heston"], "walsh-ito", 5),
+    ("Typed Heston, at m = 256", LEWIS, "walsh-ito", 4),
 )
 
 
-def cold_solve(equation: Equation, m: int, paths: int, method: str = "walsh-ito") -> float:
+def cold_solve(equation: Stated, m: int, paths: int, method: str = "walsh-ito") -> float:
     """With the formulas read, the kernels probed and their weights built afresh."""
     forget_weights()
     shared_kernel.cache_clear()
-    return seconds(lambda: solve(Equation(**arguments_of(equation)), m, paths=paths, method=method))
+    stated = partial(type(equation), **arguments_of(equation))
+    return seconds(lambda: solve(stated(), m, paths=paths, method=method))
 
 
-def floor() -> float:
-    return seconds(lambda: np.random.default_rng(0).standard_normal((PATHS, 2 * M)))
+def floor(equation: Stated, m: int) -> float:
+    normals = 2 * m * len(model_of(equation).noises)
+    return seconds(lambda: np.random.default_rng(0).standard_normal((PATHS, normals)))
 
 
 def main() -> None:
     table(f"solve at m = {M}, n = {PATHS:,}", "Equation", "Floor", "solve", "Ratio", "Target")
     for name, equation, method, limit in CASES:
-        pairs = [(floor(), cold_solve(equation, M, PATHS, method)) for _ in range(ROUNDS)]
+        m = 256 if equation is LEWIS else M
+        pairs = [
+            (floor(equation, m), cold_solve(equation, m, PATHS, method)) for _ in range(ROUNDS)
+        ]
         base, ours = map(median, zip(*pairs, strict=True))
         row(
             name,

@@ -13,9 +13,9 @@ from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, warn_of
 from solver.limits import MAX_SEED, cell_count, path_count, whole_number
 from solver.noise.brownian import GROUP, bridged
-from solver.schemes import check_method, stepper
+from solver.schemes import check_method, stepper, walsh_ito
 from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.scheme import noise_steps
+from solver.schemes.scheme import compiled, noise_steps
 from solver.truth.crossings import count_crossings, crossing_doubts
 from solver.truth.exact_paths import integrals_in, on_paths
 from solver.truth.grid_doubts import grid_doubts, weight_doubts
@@ -23,6 +23,7 @@ from solver.truth.yardstick import closed_form, finest_level
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200
+_WIDEST = 2000
 
 
 def batches(count: int, width: int) -> Iterator[range]:
@@ -32,10 +33,17 @@ def batches(count: int, width: int) -> Iterator[range]:
     return (range(start, min(start + width, count)) for start in range(0, count, width))
 
 
+def _has_no_loop(model: Model) -> bool:
+    """Its march is then a running product, which is quickest on what fits the processor's cache."""
+    has_memory = any(term.kernel.has_memory for term in model.terms)
+    return not has_memory and not model.is_rough and compiled(model, walsh_ito.step).is_geometric
+
+
 def batch_width(model: Model, m: int) -> int:
     """A long loop likes wide rows, and the arrays of a batch must stay of a modest size."""
     arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
-    return min(max(2**23 // (noise_steps(model, m) // 2 * arrays), GROUP), 2500)
+    widest = 2**18 // m if _has_no_loop(model) else _WIDEST
+    return max(min(2**23 // (noise_steps(model, m) // 2 * arrays), widest, _WIDEST), GROUP)
 
 
 @dataclass(frozen=True)

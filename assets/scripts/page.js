@@ -20,11 +20,15 @@
     for (const key of ["projector", "edit", "embed"]) flags[key] = state[key] === "1" ? "1" : "0";
     const focused = state.focus ? byId(`${state.focus}-card`) : null;
     flags.focus = focused ? "1" : "0";
+    flags.lesson = state.lesson ? "1" : "0";
+    flags.doubts = byId("trouble")?.firstChild ? "1" : "0";
     for (const [key, value] of Object.entries(flags)) if (page[key] !== value) page[key] = value;
     for (const card of document.querySelectorAll(".plot-card")) {
       card.classList.toggle("focused", card === focused);
       card.querySelector(".expand").setAttribute("aria-pressed", card === focused);
     }
+    for (const section of document.querySelectorAll(".view > section")) section.classList.toggle("around-focus", section.contains(focused));
+    document.querySelector(".view > .plot-card")?.classList.toggle("first-plot", true);
     byId("theme")?.setAttribute("aria-pressed", isDark());
     byId("pin")?.setAttribute("aria-pressed", Boolean(state.pin));
   }
@@ -119,7 +123,7 @@
       }
       lab.plots.describe(reply);
       lab.updates.apply({ "settings-line": { text: `${reply.caption.title}: ${reply.caption.settings}` } });
-      lab.updates.apply(reply.updates);
+      lab.updates.apply(reply.updates, dress);
       lab.plots.settle(request.draft ? reply.updates : null);
       if (reply.sound) lastGood = reply.query;
       if (!isLatest) return;

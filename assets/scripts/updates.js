@@ -24,17 +24,21 @@
     children: (element, children) => dash_clientside.set_props(element.id, { children }),
   };
 
+  function change([id, props]) {
+    const text = JSON.stringify(props);
+    const element = document.getElementById(id);
+    if (applied[id] === text || !element) return;
+    applied[id] = text;
+    for (const [kind, value] of Object.entries(props)) CHANGES[kind](element, value, props);
+  }
+
   lab.updates = {
-    apply(updates) {
-      // Words first: they can change the room that a plot has.
-      const entries = Object.entries(updates).sort(([, a], [, b]) => ("figure" in a) - ("figure" in b));
-      for (const [id, props] of entries) {
-        const text = JSON.stringify(props);
-        const element = document.getElementById(id);
-        if (applied[id] === text || !element) continue;
-        applied[id] = text;
-        for (const [kind, value] of Object.entries(props)) CHANGES[kind](element, value, props);
-      }
+    // Words first: they can change the room that a plot has.
+    apply(updates, beforeFigures) {
+      const entries = Object.entries(updates);
+      entries.filter(([, props]) => !props.figure).forEach(change);
+      beforeFigures?.();
+      entries.filter(([, props]) => props.figure).forEach(change);
     },
 
     forget() {

@@ -20,6 +20,12 @@ def _is_given(symbol: Symbol) -> bool:
     return symbol.rank < Rank.TRIAL
 
 
+def _is_settled(x: Array, step: Array, slope: Array) -> bool:
+    """The usual case for all paths at once, in few operations. Any NaN makes it false."""
+    share = step / x
+    return bool(np.vdot(share, share) < _TOLERANCE**2 and slope.min() > 0)
+
+
 class Root:
     """An operation on ``arguments`` that gives x with no excess, starting from ``known``."""
 
@@ -45,6 +51,8 @@ class Root:
         found = iterate(*known, *given)
         for iteration in range(_MAX_ITERATIONS):
             found = iterate(*found[:size], *given)
+            if size == 1 and _is_settled(*found):
+                return found[0]
             moving = np.abs(found[size]) > _TOLERANCE * np.abs(found[0])
             for index in range(1, size):
                 moving |= np.abs(found[size + index]) > _TOLERANCE * np.abs(found[index])

@@ -81,7 +81,8 @@ def test_a_mistake_names_its_cause(payoff, options, said):
         expect(BLACK_SCHOLES, payoff, **options)
 
 
-PIECES = "S S(T) S(0.5) S(s) S(t) sup( inf( int( max( ds dW ) ( , + - ^ ^+ / > 0 2 r T t W".split()
+PIECES = ["S(T)", "S(0.5)", "S(s)", "S(t)", "sup(", "inf(", "int(", "max(", "ds", "dW", "^+"]
+PIECES += list("()S,+-^/>02rTtW")
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=9).map(" ".join) | st.text(max_size=12))
