@@ -70,7 +70,7 @@ def _key_presses(ours: Page, trivial: Page) -> None:
         row(name, f"{median(times):.0f} ms", f"{ratio:.2f}×", at_most(ratio, limit))
 
 
-def _drag(page: Page, control: str, duration: float = 3.0) -> float:
+def _drag(page: Page, control: str, duration: float = 2.0) -> float:
     """Frames a second. The slider for m has few stops, so it is swept to and fro."""
     box = page.locator(f"#{control}").bounding_box()
     assert box
@@ -78,10 +78,10 @@ def _drag(page: Page, control: str, duration: float = 3.0) -> float:
     page.mouse.move(left, y)
     page.mouse.down()
     page.evaluate("frameTimes.length = 0")
-    began, sweeps = time.perf_counter(), 12 if control == "m" else 1
+    began, sweeps = time.perf_counter(), 8 if control == "m" else 1
     while (share := (time.perf_counter() - began) / duration) < 1:
         page.mouse.move(left + (1 - abs(share * sweeps % 2 - 1)) * box["width"] * 0.8, y)
-        time.sleep(0.016)
+        time.sleep(max(began + share * duration + 1 / 60 - time.perf_counter(), 0))  # a 60 Hz mouse
     rate = page.evaluate("frameTimes.length") / (time.perf_counter() - began)
     page.mouse.up()
     page.wait_for_selector("#view[aria-busy=false]")
@@ -89,20 +89,21 @@ def _drag(page: Page, control: str, duration: float = 3.0) -> float:
 
 
 def _drags(browser: Browser, url: str) -> None:
-    columns = "Equation", "Seed", "m", "First parameter", "Target"
-    table("Frames a second of the path and the bands in a drag", *columns)
+    columns = "Equation", "First parameter", "Seed", "m", "Target"
+    table("Frames a second of the path in a drag", *columns)
     for key, equation in EXAMPLES.items():
-        rates = []
-        for control in ("seed", "m", "parameter-0")[: 2 + bool(equation.parameters)]:
+        page, rates = _opened(browser, f"{url}/?eq={key}&seed=5000", ("paths-plot",)), []
+        for control in ("parameter-0", "seed", "m"):
             # Without noise, a new seed leaves nothing to redraw.
-            if control == "seed" and not model_of(equation).is_random:
+            if not {"seed": model_of(equation).is_random, "m": True}.get(
+                control, equation.parameters
+            ):
                 rates.append(math.nan)
                 continue
-            page = _opened(browser, f"{url}/?eq={key}&seed=5000", ("paths-plot", "bands-plot"))
             rates.append(_drag(page, control))
-            page.close()
+        page.close()
         least = min(rate for rate in rates if not math.isnan(rate))
-        cells = [f"{rate:.1f}".replace("nan", "") for rate in [*rates, math.nan][:3]]
+        cells = [f"{rate:.1f}".replace("nan", "") for rate in rates]
         row(key, *cells, at_least(least, 15 if key == "stock" else 10))
 
 

@@ -84,13 +84,22 @@
     },
   };
 
-  document.addEventListener("input", ({ target }) => {
+  // These scripts own the inputs. Dash would answer each move with a redraw of its own, which is slow.
+  function onInput(name, listener) {
+    const hear = (event) => {
+      if (event.target.matches("input")) event.stopPropagation();
+      listener(event.target);
+    };
+    document.addEventListener(name, hear, { capture: true });
+  }
+
+  onInput("input", (target) => {
     if (target.closest("[data-kind=text]")) target.dataset.edited = "1";
     const control = target.closest("[data-kind=slider]");
     if (control && target.type === "range") set(control, stopsOf(control)[target.value] ?? target.value);
   });
 
-  document.addEventListener("change", ({ target }) => {
+  onInput("change", (target) => {
     delete target.dataset.edited;
     const slider = target.closest("[data-kind=slider]");
     if (slider && target.type === "text") onType(slider, target);
@@ -105,12 +114,13 @@
   });
 
   lab.controls = {
+    onInput,
     fill,
     showInBox,
 
     // What someone is still typing is never replaced.
     offer(box, text) {
-      if (box !== document.activeElement || !box.dataset.edited) dash_clientside.set_props(box.id, { value: text });
+      if (box !== document.activeElement || !box.dataset.edited) box.value = text;
     },
 
     describe(values) {
@@ -126,7 +136,7 @@
         const [min, max] = spanOf(control, values);
         const value = Math.min(positionOf(control, values[control.dataset.key]), max);
         if (String([input.min, input.max, input.value]) !== String([min, max, value])) {
-          dash_clientside.set_props(input.id, { min, max, value });
+          Object.assign(input, { min, max, value });
         }
       }
       this.describe(values);

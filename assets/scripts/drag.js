@@ -1,15 +1,21 @@
 // While a slider is dragged the axes hold still, and the server sends only what is quick.
 (function (lab) {
   const REST_MS = 400; // a pointer that rests this long gets the whole update
+  const SMOOTH_MS = 40;
 
   let slider = null;
   let hasMoved = false;
   let isResting = false;
+  let isKeyed = false;
+  let briefsDue = 0;
   let timer;
+
+  addEventListener("keydown", ({ target, key }) => (isKeyed = target.type === "range" && /^(Arrow|Page|Home|End)/.test(key)));
 
   addEventListener("pointerdown", ({ target }) => {
     slider = target.type === "range" ? target : null;
     hasMoved = false;
+    briefsDue = 0;
   });
 
   function release() {
@@ -25,9 +31,20 @@
       return slider !== null;
     },
 
-    // More paths show nothing in a draft, which has few.
-    get wantsDraft() {
-      return slider !== null && hasMoved && !isResting && slider.id !== "paths";
+    // How much of an update to ask for next.
+    // "draft": no error study. "brief": the path alone, between drafts that are too slow for a smooth drag.
+    // "early": a draft if the study is not at hand, to be drawn while the server does the rest.
+    pace() {
+      const wasKeyed = isKeyed;
+      isKeyed = false;
+      // More paths show nothing in a draft, which has few.
+      if (!slider || !hasMoved || isResting || slider.id === "paths") return wasKeyed ? "early" : "";
+      briefsDue -= 1;
+      return briefsDue >= 0 ? "brief" : "draft";
+    },
+
+    draftTook(milliseconds) {
+      briefsDue = Math.min(Math.floor(milliseconds / SMOOTH_MS) * 2, 4);
     },
 
     moved() {

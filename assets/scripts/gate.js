@@ -61,13 +61,15 @@
     if (changed) reached = 0;
     flying = true;
     changed = false;
+    const began = performance.now();
     const request = { ...lab.page.request(), reached };
     const [{ reply, failure }] = await Promise.all([post(request), lab.plots.ready()]);
     if (reply?.skeleton) await lab.page.mount(reply);
     flying = false;
-    if (!reply) return retry(failure ?? AWAY);
+    if (!reply) return void retry(failure ?? AWAY);
     failures = 0;
     lab.page.connection("");
+    changed ||= reply.draft && request.pace === "early";
     const isLatest = !changed;
     if (changed) {
       send(); // first, so that the server works while the browser draws
@@ -75,7 +77,8 @@
       timer = setTimeout(send, reply.progress.done > reached ? 0 : WAIT_MS);
       reached = reply.progress.done;
     }
-    return lab.page.show(reply, request, isLatest);
+    lab.page.show(reply, isLatest);
+    if (request.pace === "draft") lab.drag.draftTook(performance.now() - began);
   }
 
   lab.gate = {

@@ -29,9 +29,9 @@
       const panel = document.querySelector(".lesson-panel");
       const subjects = panel.dataset.look.split(",").filter(Boolean).map(subjectOf).filter(Boolean);
       for (const subject of subjects) subject.classList.add("pointed");
-      const box = subjects.find((subject) => subject.closest("#view"))?.getBoundingClientRect();
-      const isInSight = !box || scrollY + box.bottom < innerHeight;
-      scrollTo({ top: isInSight ? 0 : scrollY + box.top - panel.offsetHeight - 16 });
+      const boxes = subjects.filter((subject) => subject.closest("#view")).map((subject) => subject.getBoundingClientRect());
+      const isInSight = boxes.every((box) => scrollY + box.bottom < innerHeight);
+      scrollTo({ top: isInSight ? 0 : scrollY + Math.min(...boxes.map((box) => box.top)) - panel.offsetHeight - 16 });
     },
   };
 })((window.walshLab ??= {}));

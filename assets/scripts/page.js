@@ -69,7 +69,7 @@
       good: lastGood,
       mounted,
       dark: systemDark.matches,
-      draft: lab.drag.wantsDraft,
+      pace: lab.drag.pace(),
       typing: lab.editor.hasUnreadText,
     }),
 
@@ -113,18 +113,18 @@
     },
 
     // A reply that is not the latest is still drawn, so that a drag animates, but moves no control.
-    show(reply, request, isLatest) {
+    show(reply, isLatest) {
       if (isLatest) {
         state = Object.fromEntries(new URLSearchParams(reply.query));
         values = reply.values;
         dress();
         if (reply.linkNotices.length) linkNotices = reply.linkNotices;
-        if (!request.draft) lab.updates.apply({ notices: { lines: [...linkNotices, ...reply.notices] } });
+        if (!reply.draft) lab.updates.apply({ notices: { lines: [...linkNotices, ...reply.notices] } });
       }
       lab.plots.describe(reply);
       lab.updates.apply({ "settings-line": { text: `${reply.caption.title}: ${reply.caption.settings}` } });
       lab.updates.apply(reply.updates, dress);
-      lab.plots.settle(request.draft ? reply.updates : null);
+      if (!reply.brief) lab.plots.settle(reply.draft ? reply.updates : null);
       if (reply.sound) lastGood = reply.query;
       if (!isLatest) return;
       if (!lab.drag.isOn) lab.address.replace(reply.query);
@@ -132,7 +132,7 @@
       lab.editor.sync(reply.editor, values.eq, reply.sound);
       showProgress(reply.progress);
       byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
-      byId("view").setAttribute("aria-busy", Boolean(reply.progress || request.draft) || lab.editor.isTyping);
+      byId("view").setAttribute("aria-busy", Boolean(reply.progress || reply.draft) || lab.editor.isTyping);
       lab.lesson.follow(values.lesson && `${values.lesson} ${values.step}`);
     },
 

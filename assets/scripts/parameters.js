@@ -20,14 +20,14 @@
     lab.page.change({ [`p.${parameter.name}`]: String(value) }, parameter.name);
   }
 
-  document.addEventListener("input", ({ target }) => {
+  lab.controls.onInput("input", (target) => {
     const slot = target.closest("[data-kind=parameter]");
     if (!slot || target.type !== "range") return;
     set(slot, Number(target.value));
     lab.controls.showInBox(slot.querySelector("[type=text]"), Number(target.value));
   });
 
-  document.addEventListener("change", ({ target }) => {
+  lab.controls.onInput("change", (target) => {
     const slot = target.closest("[data-kind=parameter]");
     if (!slot || target.type !== "text") return;
     const text = target.value.trim().replaceAll("−", "-");
@@ -56,7 +56,7 @@
         const [min, max] = parameter.range;
         if (parameter.range !== before?.range || Number(slider.value) !== parameter.value) {
           const step = 10 ** Math.floor(Math.log10((max - min) / 40));
-          dash_clientside.set_props(slider.id, { min, max, step, value: parameter.value });
+          Object.assign(slider, { min, max, step, value: parameter.value });
         }
         const isBeingMended = box === document.activeElement || box.getAttribute("aria-invalid") === "true";
         if (!isSame || !isBeingMended) lab.controls.showInBox(box, parameter.value);

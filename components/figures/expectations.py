@@ -40,7 +40,7 @@ def settling(theme: Theme, found: Comparison) -> Plot:
         "ticktext": [f"{k:,}" for k in ticks],
     }
     figure = base.figure(theme, traces, xaxis, base.value_axis(theme, "estimate", [], ends))
-    return Plot(figure, "Each band is a 95% interval, and leaves out the bias from the grid.")
+    return Plot(figure, "Each band is a 95% interval, without the grid's bias.")
 
 
 def error_against_work(theme: Theme, found: Comparison) -> Plot:
@@ -78,6 +78,7 @@ def level_variances(theme: Theme, levels: Levels) -> Plot:
         return Plot(
             base.message(theme, "The levels have no variance"), "No level needs many paths."
         )
+    own, gains = (np.where(values > 0, values, np.nan) for values in (own, gains))
     traces = [
         _marks(theme, "random", ms, own, "payoff", dash="dot"),
         _marks(theme, "multilevel", ms[1:], gains, "its change from m/2 to m"),
@@ -88,7 +89,7 @@ def level_variances(theme: Theme, levels: Levels) -> Plot:
     if decay is None:
         return Plot(figure, "The smaller a level's variance, the fewer paths it needs.")
     futile = ", so multilevel sampling gains little or nothing" * bool(levels.futility())
-    return Plot(figure, f"The changes' variance falls at order {decay:.1f}{futile}.")
+    return Plot(figure, f"The changes' variance falls at order {decay:z.1f}{futile}.")
 
 
 def smile_plot(theme: Theme, smile: Smile | None, symbol: str, is_published: bool) -> Plot:

@@ -15,7 +15,7 @@ from components.exports.captions import caption, difference
 from components.frame.editor import editor_state, presented, presented_solution
 from components.link.query import Notice, Reading, read_link, split
 from components.style.theme import Theme
-from components.views import VIEWS, layout_of, skeleton
+from components.views import VIEWS, lab, layout_of, skeleton
 from components.views.context import Context, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
@@ -69,13 +69,20 @@ def _read(site: Site, request: dict[str, Any]) -> Reading:
     return reading
 
 
+def _set_pace(context: Context, pace: str) -> None:
+    """assets/scripts/drag.js says what each pace is for."""
+    settings, is_lab = context.settings, context.settings.view == "lab"
+    is_path_seen = settings.focus in ("", ids.PATHS_PLOT)
+    context.is_brief = pace == "brief" and is_lab and is_path_seen and not settings.fan
+    context.is_early = pace == "early" and is_lab and not lab.is_at_hand(context)
+    context.is_draft = pace in ("draft", "brief") or context.is_early
+
+
 def _context(site: Site, reading: Reading, request: dict[str, Any]) -> Context:
     settings, mistakes, was_good = reading.settings, reading.choice.mistakes, request.get("good")
     dark = settings.theme == "dark" or (settings.theme == "auto" and _typed(request, "dark", False))
     work = Work(site.cache, SLICE_SECONDS, max(_typed(request, "reached", 0), 0))
-    context = Context(
-        site, settings, Theme(dark, settings.projector), work, _typed(request, "draft", False)
-    )
+    context = Context(site, settings, Theme(dark, settings.projector), work)
     context.messages += site.warnings
     if reading.pinned:
         context.pin = Pin(reading.pinned, difference(reading.pinned, settings))
@@ -109,6 +116,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         reply["skeleton"] = skeleton(reply["layout"], site)
     try:
         with time_limit(site.config.time_limit), np.errstate(all="ignore"):
+            _set_pace(context, _typed(request, "pace", ""))
             updates |= VIEWS[settings.view].controls(context)
             if not context.is_draft:
                 updates |= presented_solution(settings)
@@ -123,4 +131,8 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         reason = reason if reason.endswith((".", "?")) else f"{reason}."
         context.messages.append(f"{reason} The plots are those of the last setting that worked.")
         reply["stale"] = True
-    return reply | {"notices": context.messages}
+    return reply | {
+        "notices": context.messages,
+        "draft": context.is_draft,
+        "brief": context.is_brief,
+    }

@@ -21,5 +21,7 @@ class Context:
     theme: Theme
     work: Work
     is_draft: bool = False  # while a slider is dragged: only what is quick, and no verdicts
+    is_brief: bool = False  # a draft that may leave out all but the path
+    is_early: bool = False  # a draft that the whole update follows, so its plots should be final
     pin: Pin | None = None
     messages: list[str] = field(default_factory=list)

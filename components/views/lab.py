@@ -117,23 +117,25 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
     }
 
 
-def _draft(context: Context) -> Updates | None:
-    """None if the error study is at hand, and so nothing is gained by leaving it out."""
+def is_at_hand(context: Context) -> bool:
+    """Whether the error study is done, so that nothing is gained by leaving it out."""
+    settings = context.settings
+    is_small = settings.trend == "m" and settings.paths <= _DRAFT_PATHS
+    return is_small and has_trends(settings.ensemble, settings.usable_methods, context.work)
+
+
+def _draft(context: Context) -> Updates:
     settings, work = context.settings, context.work
-    ensemble, methods = settings.ensemble, settings.usable_methods
-    if (
-        settings.trend == "m"
-        and ensemble.paths <= _DRAFT_PATHS
-        and has_trends(ensemble, methods, work)
-    ):
-        return None
-    fewer = replace(ensemble, paths=min(ensemble.paths, _DRAFT_PATHS))
-    return _pictures(context, spreads(fewer, methods, work), curves_at_hand(ensemble, work))
+    fewer = replace(settings.ensemble, paths=min(settings.paths, _DRAFT_PATHS))
+    found = spreads(fewer, settings.usable_methods, work)
+    return _pictures(context, found, curves_at_hand(settings.ensemble, work))
 
 
 def render(context: Context) -> Updates:
-    if context.is_draft and (draft := _draft(context)):
-        return draft
+    if context.is_brief:
+        return shown({ids.PATHS_PLOT: one_path(context)})
+    if context.is_draft and not is_at_hand(context):
+        return _draft(context)
     settings, work = context.settings, context.work
     ensemble, methods = settings.ensemble, settings.usable_methods
     along = [

@@ -47,7 +47,8 @@ def path_lines(
 def one_path(context: Context, fan: Array | None = None) -> Plot:
     settings, theme, work = context.settings, context.theme, context.work
     ensemble, index = settings.ensemble, settings.path
-    lines = path_lines(ensemble, index, settings.usable_methods, work, context.is_draft)
+    is_hurried = context.is_draft and not context.is_early
+    lines = path_lines(ensemble, index, settings.usable_methods, work, is_hurried)
     behind = [] if fan is None else [overlays.fan(theme, ensemble, settings.leading_method, fan)]
     if pin := context.pin:
         old = pin.settings

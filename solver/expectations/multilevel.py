@@ -109,7 +109,7 @@ class Levels:
     @property
     def decay(self) -> float | None:
         """The power of h that the finest levels' variances follow, which the method lives on."""
-        ms = [m for m in sorted(self.tallies) if m > 1][-FEWEST_LEVELS:]
+        ms = [m for m in self.ms if m > 1][-FEWEST_LEVELS:]
         spreads = np.array([self.gain(m).std for m in ms])
         if len(ms) < 2 or not (spreads > 1e-9 * self.payoff(ms[-1]).std).all():
             return None

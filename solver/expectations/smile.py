@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from solver.arrays import Array
+from solver.arrays import Array, edges
 from solver.equations.catalogue import EXAMPLES
 from solver.equations.model import Model, per_model
 from solver.equations.system import model_of
 from solver.expectations.result import Expectation, margin_of
+from solver.noise.brownian import on_grid
 from solver.schemes import stepper
+from solver.schemes.edge_values import prepare_at_edges
 from solver.schemes.scheme import noise_steps
 
 # Rough Bergomi at the built-in values, on 312 steps: McCrickerd and Pakkanen, arXiv:1708.02563,
@@ -35,14 +37,10 @@ class Smile(NamedTuple):
 def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:
     """Each strike, and whether its option is a call. Empty unless it is a positive random price."""
     noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
-    ends = stepper(model, 32, "walsh-ito")(noise).end
-    prices = model.observe(output, ends, model.horizon, noise[:, -1])
-    start = model.observe(output, model.start, 0.0, np.zeros(len(model.noises)))
-    if (
-        not start > 0
-        or not (prices > 0).mean() > 0.995
-        or not np.nanstd(prices) > 1e-6 * np.nanmean(prices)
-    ):
+    x = prepare_at_edges(model, 32)(noise)
+    paths = model.observe(output, x, edges(32, model.horizon)[:, None], on_grid(noise, 32))
+    prices, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
+    if not stays_positive or not np.nanstd(prices) > 1e-6 * np.nanmean(prices):
         return ()
     low, high = np.quantile(prices[prices > 0], (0.025, 0.98))
     strikes = np.geomspace(low, high, _STRIKES)

@@ -108,7 +108,7 @@ def test_the_paper_view_reads_the_norm_one_way_throughout(site):
 
 
 def test_a_draft_waits_for_no_study_and_calls_nothing_exact(site):
-    updates = reply_to(site, "eq=bounded&seed=987654", draft=True)["updates"]
+    updates = reply_to(site, "eq=bounded&seed=987654", pace="draft")["updates"]
     assert "error-plot" not in updates
     assert updates["paths-plot"]["figure"]["data"][0]["name"] == "draft"
     whole = page(site, "eq=bounded&seed=987654")
