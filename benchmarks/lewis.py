@@ -18,7 +18,7 @@ from solver import Expectation, expect
 from solver.expectations.multilevel import Z_95
 from tests.solver.expectations.known import LEWIS, LEWIS_CALL, LEWIS_PRICE
 
-TOTAL, RUNS, SOBOL_PATHS = 0.02, 12, 2**17
+TOTAL, RUNS, SOBOL_PATHS = 0.02, 10, 2**17
 
 
 class Run(NamedTuple):
@@ -88,10 +88,10 @@ def _best(run: Callable[[int, int], Run], choices: tuple[int, ...]) -> tuple[flo
 def main() -> None:
     columns = "Solver", "Steps", "Bias", "Time", "sdepy's time over it", "Target"
     table(f"Lewis's Heston call to a total error of {TOTAL}", *columns)
-    floor = _best(_sdepy, (8, 16, 32))
+    floor = _best(_sdepy, (16, 32))
     results = {
         "sdepy": floor,
-        "QuantLib, Monte Carlo": _best(_quantlib, (4, 8, 16)),
+        "QuantLib, Monte Carlo": _best(_quantlib, (8,)),
         "Sobol', value - bias": _best(_less_bias, (16, 32)),
         "Sobol', value": _best(_value, (256,)),
     }

@@ -24,11 +24,10 @@ class Load(NamedTuple):
 
 RUNS = (
     Load(200, 60, equations="", largest_m=256),
-    Load(seconds=60, equations="", largest_m=256, heavy=True),
-    Load(equations="", seconds=60),
-    Load(200, 40),
+    Load(seconds=40, equations="", largest_m=256, heavy=True),
+    Load(equations="", seconds=40),
     Load(300, 40),
-    Load(pace="in step", seconds=40),
+    Load(pace="in step", seconds=20),
 )
 
 

@@ -12,7 +12,7 @@ from solver.expectations.expectation import SAMPLERS, default_sampler
 
 def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--payoff", help=f"a formula, or one of {', '.join(PAYOFFS)} (default: call)")
+    add("--payoff", help=f"a formula, or one of {', '.join(PAYOFFS)}")
     add("--show", help="the unknown that a ready-made payoff is about")
     add("--m", dest="cells", metavar="M", type=int, help="a power of two, 4 to 8192 (default: 64)")
     add("--paths", dest="count", metavar="N", type=int, help="how many paths (default: 16384)")

@@ -72,7 +72,7 @@ class Settings:
     focus: str = ""
     embed: bool = False
     reading: str = "coefficients"
-    payoff: str = "call"
+    payoff: str = ""
     samples: int = 2**14
 
     @cached_property
@@ -191,7 +191,7 @@ READERS: dict[str, Callable[[str], Any]] = {
     "focus": _plot,
     "embed": _flag,
     "reading": _choice(READING_LABELS),
-    "payoff": lambda text: text or DEFAULTS["payoff"],
+    "payoff": str,
     "samples": _whole(SAMPLE_STOPS[0], SAMPLE_STOPS[-1], powers_of_two=True),
 }
 

@@ -13,7 +13,8 @@ _LEVEL = 0.2  # an order below this is a level line
 
 
 def _falls(trend: Trend) -> bool:
-    return trend.fit.order is not None and trend.fit.order >= _LEVEL
+    ends_wild = trend.huge[-1] or trend.lost[-1] == trend.ensemble.paths
+    return trend.fit.order is not None and trend.fit.order >= _LEVEL and not ends_wild
 
 
 def _levels_off(trend: Trend) -> bool:

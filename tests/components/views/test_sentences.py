@@ -113,3 +113,8 @@ def test_a_draft_waits_for_no_study_and_calls_nothing_exact(site):
     assert updates["paths-plot"]["figure"]["data"][0]["name"] == "draft"
     whole = page(site, "eq=bounded&seed=987654")
     assert updates["paths-plot"]["figure"]["data"][1:] == whole["paths-plot"]["figure"]["data"][1:]
+
+
+def test_an_error_that_falls_and_then_blows_up_is_not_said_to_fall(site):
+    updates = reply_to(site, "f=1&k1=exp(-(t-s))&T=1000&m=1024")["updates"]
+    assert "each error falls" not in updates["verdict"]["text"]
