@@ -44,15 +44,18 @@ def main() -> None:
     columns = "Equation", "Time", "Requests", "Peak MB", "Target", "Update kB (gzip)", "Target"
     table("m = 1024, 10,000 paths, all methods, one worker", *columns)
     keys = ("stock", "example-2", "bounded", "rough-heston", "rough-bergomi")
-    links = {key: f"eq={key}" for key in keys}
-    links["8 unknowns, 8 noises"] = urlencode({"text": str(chain(8))})
+    links = {key: f"eq={key}&{LARGEST}" for key in keys}
+    # Its batches are what takes the memory, and a tenth of them takes a tenth of the time.
+    links["8 unknowns, 8 noises, 1,000 paths"] = (
+        f"{LARGEST}&{urlencode({'text': chain(8), 'paths': 1000})}"
+    )
     for key, link in links.items():
         with (
             walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server,
             MemoryWatch(server.process.pid) as memory,
         ):
             began = time.perf_counter()
-            replies = finish(poster(server.url), f"{link}&{LARGEST}")
+            replies = finish(poster(server.url), link)
             elapsed = time.perf_counter() - began
         assert "paths-plot" in replies[-1]["updates"], replies[-1]["notices"]
         body, peak = json.dumps(replies[-1]).encode(), max(memory.samples)

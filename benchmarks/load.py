@@ -24,8 +24,10 @@ class Load(NamedTuple):
 
 RUNS = (
     Load(200, 60, equations="", largest_m=256),
+    Load(50, 40, equations="", largest_m=256),
     Load(seconds=40, equations="", largest_m=256, heavy=True),
-    Load(equations="", seconds=40),
+    Load(seconds=40, equations=""),
+    Load(200, 40),
     Load(300, 40),
     Load(pace="in step", seconds=20),
 )
