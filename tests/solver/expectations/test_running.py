@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tracemalloc
 from contextlib import suppress
+from functools import partial
 
 import pytest
 from hypothesis import given
@@ -97,8 +98,11 @@ def test_any_text_is_a_payoff_or_gets_a_message(text):
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_a_long_run_shows_its_progress_and_stops_cleanly(workers):
     ours, theirs = os.openpty()
-    command = [sys.executable, "app.py", "expect", "--paths", "100000000", "--workers", workers]
-    with subprocess.Popen(command, cwd=ROOT, stderr=theirs, start_new_session=True) as process:
+    command = [sys.executable, "app.py", "expect", "--paths", "20000000", "--workers", workers]
+    # A suite that runs in the background ignores interrupts, and its children would inherit that.
+    hearing = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    options = {"stderr": theirs, "start_new_session": True, "preexec_fn": hearing}
+    with subprocess.Popen(command, cwd=ROOT, **options) as process:
         os.close(theirs)
         shown = b""
         while b"s to go" not in shown:
