@@ -26,6 +26,7 @@ class Program:
         rest = [symbol for symbol in order if symbol.rank is not Rank.FIXED and symbol not in first]
         given = {symbol: None for symbol in rest if not symbol.args or is_given(symbol)}
         self.inputs = [*first, *sorted(given, key=lambda symbol: symbol.rank)]
+        self.outputs = list(outputs)
         self.computed = [symbol for symbol in rest if symbol not in given]
         slots = {symbol: slot for slot, symbol in enumerate([*self.inputs, *numbers])}
         self._steps = _steps(self.computed, slots, outputs)
@@ -33,7 +34,7 @@ class Program:
         self._rest += [None] * (
             max(slots.values(), default=0) + 1 - len(self.inputs) - len(numbers)
         )
-        self._outputs = [slots[symbol] for symbol in outputs]
+        self._places = [slots[symbol] for symbol in outputs]
 
     def __call__(self, *values: Any) -> list[Any]:
         held = [*values, *self._rest]
@@ -44,7 +45,7 @@ class Program:
                 held[result] = operation(held[first])
             else:
                 held[result] = operation(*first(held))
-        return [held[slot] for slot in self._outputs]
+        return [held[slot] for slot in self._places]
 
 
 def _steps(

@@ -14,6 +14,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from solver.arrays import Array
 from solver.formula.evaluate import operation_of
 from solver.formula.tree import Node
 
@@ -174,6 +175,18 @@ def from_tree(node: Node, names: Mapping[str, Symbol]) -> Symbol:
     if node.op in _ARITHMETIC:
         return _ARITHMETIC[node.op](*args)
     return apply(operation_of(node), *args)
+
+
+def is_leaf(symbol: Symbol) -> bool:
+    return not symbol.args
+
+
+def sourced(leaves: Sequence[Symbol], m: int, noise: Array) -> list[Any]:
+    """The values of variables that are known ahead."""
+    return [
+        leaf.source(m) if leaf.rank is Rank.PER_CELL else leaf.source(m, noise)  # type: ignore[misc]
+        for leaf in leaves
+    ]
 
 
 def in_order(outputs: Iterable[Symbol], is_given: Callable[[Symbol], bool]) -> list[Symbol]:

@@ -1,101 +1,30 @@
-"""Take a recurrence through all cells, for all paths together. Every fast path is here.
+"""Take a recurrence through all cells, for all paths together. Every fast path starts here.
 
 `march_plainly` says what is computed. `March` gives the same, but does ahead, for many cells at
 once, whatever does not depend on the cells before, and leaves the loop as little as it can.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import groupby, repeat
 from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, accumulate
+from solver.arrays import Array
 from solver.formula.calculus import polynomial
 from solver.formula.program import Program
-from solver.formula.symbols import ONE, Rank, Symbol, in_order, summed
+from solver.formula.symbols import ONE, Rank, Symbol, in_order, is_leaf, sourced, summed
 from solver.limits import check_time
-from solver.memory.averages import weight_table
+from solver.memory.loops import LoopBody, Memory, Product, Unrolled
 from solver.memory.past import Marched, Recurrence
-from solver.memory.storage import BLOCK, Table, weighted_sums
 
 _CHUNK_VALUES = 2**14  # so that what is done ahead stays in the processor's cache
-_STRIDE = 8  # within a block, older rows are added this many at a time
-
-
-def _is_leaf(symbol: Symbol) -> bool:
-    return not symbol.args
 
 
 def _before(rank: Rank) -> Any:
     return lambda symbol: symbol.rank < rank
 
 
-def _sourced(leaves: Sequence[Symbol], m: int, noise: Array) -> list[Any]:
-    return [
-        leaf.source(m) if leaf.rank is Rank.PER_CELL else leaf.source(m, noise)  # type: ignore[misc]
-        for leaf in leaves
-    ]
-
-
 def _rows(value: Any, cells: slice) -> Any:
     return value[cells] if np.ndim(value) and len(value) > 1 else value
-
-
-def _starts(step: Recurrence, m: int, noise: Array) -> list[Array]:
-    program = Program([carried.start for carried in step.carried], _is_leaf)
-    values = program(*_sourced(program.inputs, m, noise))
-    return [np.broadcast_to(value, noise.shape[2:]).astype(float) for value in values]
-
-
-def march_plainly(step: Recurrence, m: int, noise: Array) -> Marched:
-    paths, count, tables = noise.shape[2], len(step.outputs), _tables(step, m)
-    states = [*(carried.now for carried in step.carried), *step.remembered.values()]
-    wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
-    program = Program(wanted, _is_leaf, [s if s.rank else Symbol(Rank.STATE) for s in states])
-    known = _sourced(program.inputs[len(states) :], m, noise)
-    outputs, left = np.empty((count, m, paths)), np.zeros((m, len(step.channels), paths))
-    carried = _starts(step, m, noise)
-    for j in range(m):
-        sums = dict.fromkeys(step.remembered, np.zeros(paths))
-        for index, (channel, table) in enumerate(zip(step.channels, tables, strict=True)):
-            sums[channel.target] = sums[channel.target] + weighted_sums(table, left[:, index])[j]
-        found = program(
-            *carried, *sums.values(), *(np.broadcast_to(v, (m, paths))[j] for v in known)
-        )
-        found = [np.broadcast_to(value, paths) for value in found]
-        outputs[:, j], carried = found[:count], found[count : count + len(carried)]
-        left[j] = np.reshape(found[count + len(carried) :], (-1, paths))
-    return Marched(outputs, carried, step.channels, left)
-
-
-def _tables(step: Recurrence, m: int) -> list[Table]:
-    return [weight_table(channel.kernel, m, step.sampling) for channel in step.channels]
-
-
-def _remembering(tables: Sequence[Table], left: Array) -> Iterator[Array]:
-    """One unknown's sum over the earlier cells, row by row. The caller fills ``left`` in turn.
-
-    Earlier blocks reach a block through one matrix product for each table.
-    """
-    m, count, paths = left.shape
-    carries = [table.carry(left[:, index]) for index, table in enumerate(tables)]
-    stride = _STRIDE if paths > 256 else BLOCK
-    for start in range(0, m, BLOCK):
-        stop = min(start + BLOCK, m)
-        sums = carries[0](start, stop)
-        for carry in carries[1:]:
-            sums += carry(start, stop)
-        near = np.stack([table.near(start, stop) for table in tables], axis=2)
-        near, recent = near.reshape(stop - start, -1), left[start:stop].reshape(-1, paths)
-        for first in range(0, stop - start, stride):
-            done = first * count
-            if first:
-                sums[first : first + stride] += near[first : first + stride, :done] @ recent[:done]
-            for row, value in enumerate(sums[first : first + stride], start=first):
-                if row > first:
-                    value += np.dot(near[row, done : row * count], recent[done : row * count])
-                yield value
 
 
 def _as_gains(targets: list[Symbol], states: list[Symbol]) -> list[Symbol]:
@@ -133,18 +62,17 @@ class March:
         targets, is_ahead = _as_gains(targets, states), _before(Rank.STATE)
         in_loop = {*states, *Program(targets, is_ahead).computed}
         self.after = Program(step.outputs, lambda symbol: is_ahead(symbol) or symbol in in_loop)
-        self.kept = [symbol for symbol in self.after.inputs if symbol.rank is Rank.STATE]
-        self.loop = Program([*targets, *self.kept], is_ahead, states)
-        self.for_loop = self.loop.inputs[len(states) :]
-        for_after = self.after.inputs[: len(self.after.inputs) - len(self.kept)]
-        self.ahead = Program([*self.for_loop, *for_after], _before(Rank.PER_PATH))
+        kept = [symbol for symbol in self.after.inputs if symbol.rank is Rank.STATE]
+        self.loop = LoopBody(states, targets, kept)
+        for_after = self.after.inputs[: len(self.after.inputs) - len(kept)]
+        self.ahead = Program([*self.loop.ahead, *for_after], _before(Rank.PER_PATH))
         self.per_cell = [symbol for symbol in self.ahead.inputs if symbol.rank is Rank.PER_CELL]
-        self.per_grid = Program(self.per_cell, _is_leaf)
-        # With x_(j+1) = gain_j x_j, a cumulative product replaces the loop.
+        self.per_grid = Program(self.per_cell, is_leaf)
         self.is_geometric = (
-            len(states) == len(targets) == len(self.moving) == len(self.for_loop) == 1
-            and (targets[0].operation, targets[0].args) == (np.multiply, (*self.for_loop, *states))
-            and self.kept == states
+            len(states) == len(targets) == len(self.moving) == len(self.loop.ahead) == 1
+            and (targets[0].operation, targets[0].args)
+            == (np.multiply, (*self.loop.ahead, *states))
+            and kept == states
         )
 
     def on(self, m: int) -> "Marcher":
@@ -156,65 +84,29 @@ class Marcher:
 
     def __init__(self, march: March, m: int) -> None:
         self.march, self.m = march, m
-        self.per_cell = march.per_grid(*_sourced(march.per_grid.inputs, m, np.empty(0)))
-        self.tables = _tables(march.step, m)
-
-    def _memories(self, left: Array) -> list[Iterator[Array]]:
-        found, step = {}, self.march.step
-        for target, run in groupby(range(len(step.channels)), lambda k: step.channels[k].target):
-            own = list(run)
-            span = slice(own[0], own[-1] + 1)
-            found[target] = _remembering(self.tables[span], left[:, span])
-        return [found[target] for target in step.remembered]
+        self.per_cell = march.per_grid(*sourced(march.per_grid.inputs, m, np.empty(0)))
+        self.tables = march.step.tables(m)
 
     def __call__(self, noise: Array, out: Array | None = None) -> Marched:
         march, step, m, paths = self.march, self.march.step, self.m, noise.shape[2]
-        known = [*self.per_cell, *_sourced(march.ahead.inputs[len(self.per_cell) :], m, noise)]
+        known = [*self.per_cell, *sourced(march.ahead.inputs[len(self.per_cell) :], m, noise)]
         outputs = np.empty((len(step.outputs), m, paths)) if out is None else out
-        left = np.empty((m, len(step.channels), paths))
-        carried, memories = _starts(step, m, noise), self._memories(left)
-        state = [carried[k] for k in march.moving]
+        left, carried = np.empty((m, len(step.channels), paths)), step.starts(m, noise)
         size = min(1 << max((_CHUNK_VALUES // paths).bit_length() - 1, 0), m)
-        for start in range(0, m, size):
+        state = [carried[k] for k in march.moving]
+        loop = (
+            Product(state[0], size)
+            if march.is_geometric
+            else Unrolled(march.loop, state, Memory(step, self.tables, left), size)
+        )
+        for start in range(0, m, loop.size):
             check_time()
-            cells = slice(start, start + size)
+            cells = slice(start, start + loop.size)
             ahead = march.ahead(*(_rows(value, cells) for value in known))
-            for_loop, for_after = ahead[: len(march.for_loop)], ahead[len(march.for_loop) :]
-            if march.is_geometric:
-                state, kept = _multiplied_out(state[0], for_loop[0], size)
-            else:
-                state, kept = self._looped(state, memories, for_loop, left[cells])
-            for output, value in zip(outputs, march.after(*for_after, *kept), strict=True):
+            count = len(march.loop.ahead)
+            kept = loop.advance(start, ahead[:count])
+            for output, value in zip(outputs, march.after(*ahead[count:], *kept), strict=True):
                 output[cells] = value
-        for k, value in zip(march.moving, state, strict=True):
-            carried[k] = np.broadcast_to(value, paths)
+        for k, value in zip(march.moving, loop.state, strict=True):
+            carried[k] = value.copy()
         return Marched(outputs, carried, step.channels, left)
-
-    def _looped(
-        self, state: list[Array], memories: list[Iterator[Array]], ahead: list[Any], left: Array
-    ) -> tuple[list[Array], list[Array]]:
-        loop, size, channels = self.march.loop, len(left), range(left.shape[1])
-        moving, kept = len(state), len(state) + len(channels)
-        history = []
-        columns = [_by_row(value, size, left.shape[2]) for value in ahead]
-        for row, *given in zip(left, *memories, *columns, strict=False):
-            found = loop(*state, *given)
-            state = found[:moving]
-            for index in channels:
-                row[index] = found[moving + index]
-            history.append(found[kept:])
-        return state, [np.array(values) for values in zip(*history, strict=True)]
-
-
-def _by_row(value: Any, size: int, paths: int) -> Any:
-    if np.size(value) == 1:
-        return repeat(np.full(paths, value) if paths < 1024 else np.reshape(value, ()))
-    return value if value.shape[1] == paths else np.repeat(value, paths, axis=1)
-
-
-def _multiplied_out(start: Array, gains: Any, size: int) -> tuple[list[Array], list[Array]]:
-    gains = np.broadcast_to(gains, (size, len(start)))
-    values = np.empty(gains.shape)
-    values[0], values[1:] = start, gains[:-1]
-    accumulate(np.multiply, values)
-    return [values[-1] * gains[-1]], [values]

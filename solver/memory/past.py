@@ -9,9 +9,10 @@ import numpy as np
 from solver.arrays import Array
 from solver.equations.kernel import Kernel
 from solver.equations.model import Model, Term
-from solver.formula.symbols import ZERO, Rank, Symbol, fixed, summed
+from solver.formula.program import Program
+from solver.formula.symbols import ZERO, Rank, Symbol, fixed, is_leaf, sourced, summed
 from solver.memory.averages import Sampling, final_weights, own_weights, weight_table
-from solver.memory.storage import weighted_sums
+from solver.memory.storage import Table, weighted_sums
 
 
 class Carried(NamedTuple):
@@ -39,6 +40,15 @@ class Recurrence:
     remembered: dict[int, Symbol]  # for each unknown with memory, its sum over the earlier cells
     channels: Sequence[Channel]
     sampling: Sampling
+
+    def starts(self, m: int, noise: Array) -> list[Array]:
+        """Of what is carried, each of shape (paths,)."""
+        program = Program([carried.start for carried in self.carried], is_leaf)
+        values = program(*sourced(program.inputs, m, noise))
+        return [np.full(noise.shape[2], value, dtype=float) for value in values]
+
+    def tables(self, m: int) -> list[Table]:
+        return [weight_table(channel.kernel, m, self.sampling) for channel in self.channels]
 
 
 def own_weight(term: Term, sampling: Sampling) -> Symbol:

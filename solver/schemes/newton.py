@@ -39,7 +39,7 @@ class Root:
     ) -> None:
         moved = [value + step for value, step in zip(x, steps, strict=True)]
         given = Program([*moved, determinant, *excess], _is_given, x).inputs[len(x) :]
-        self.size = len(x)
+        self.size = self.results = len(x)
         self.arguments = [*known, *given]
         self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
         self._excess = Program(excess, _is_given, [*x, *given])

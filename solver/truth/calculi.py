@@ -7,7 +7,7 @@ import numpy as np
 from solver.arrays import Array
 from solver.equations.model import Model, per_model
 from solver.formula.program import Program
-from solver.formula.symbols import ZERO, Rank, Symbol
+from solver.formula.symbols import ZERO, Rank, Symbol, is_leaf
 from solver.quadrature import irregular
 from solver.schemes.cell import Cell
 from solver.schemes.iterated import covariation, directions
@@ -27,7 +27,7 @@ def _feedback(model: Model) -> Array:
         for term in model.terms
         for direction in towards
     ]
-    program = Program(changes, lambda symbol: not symbol.args, [*x, *own])
+    program = Program(changes, is_leaf, [*x, *own])
     t = (np.arange(_SAMPLES)[:, None] + 0.5) * (model.horizon / _SAMPLES)
     spread = irregular(_SAMPLES * len(x)).reshape(len(x), _SAMPLES, 1)
     states = model.start[:, None, None] * (0.8 + 0.4 * spread) + 0.05 * spread

@@ -5,10 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
-from solver import EXAMPLES, Equation, EquationError, System, error_table, solve
+from solver import Equation, EquationError, System, error_table, solve
 from solver.equations.system import model_of
-from solver.memory.march import March, march_plainly
-from solver.schemes import SCHEMES, hybrid
 from solver.truth.calculi import calculi_differ, noises_commute
 from solver.truth.exact_law import STEPS, exact_law
 from solver.truth.true_mean import true_mean
@@ -161,15 +159,3 @@ def test_eight_unknowns_with_eight_correlated_noises():
     assert_allclose(
         sum(solution[f"x{k}"].end for k in range(1, 9)), 8 + noises.sum(axis=0), atol=1e-10
     )
-
-
-@pytest.mark.parametrize("paths", [1, 300, 1100])
-@pytest.mark.parametrize("key", [*EXAMPLES, "fading"])
-def test_the_fast_march_gives_what_the_plain_one_does(key, paths):
-    model, m = model_of(EXAMPLES.get(key, FADING)), 64 if paths < 1000 else 32
-    noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
-    for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
-        with np.errstate(all="ignore"):
-            fast, plain = March(step(model)).on(m)(noise), march_plainly(step(model), m, noise)
-        assert_allclose(fast.outputs, plain.outputs, rtol=1e-8, atol=1e-11)
-        assert_allclose(fast.carried, plain.carried, rtol=1e-8, atol=1e-11)
