@@ -7,3 +7,9 @@ threads = 4
 preload_app = True  # a mistake in a course's files then stops the start
 limit_request_line = 8190  # the most that it allows; links hold typed equations
 control_socket_disable = True
+
+
+def on_starting(_: object) -> None:
+    from components.server.warming import warm_up
+
+    warm_up()

@@ -78,6 +78,9 @@ def _built(
 
 
 def _finished(choice: Choice, entry: Entry | None, kind: Any, parts: Mapping[str, Any]) -> Choice:
+    if entry and choice.values == entry.equation.parameters:  # it keeps what was found about it
+        choice.entry = entry
+        return choice
     try:
         equation = _built(kind, tuple(parts.items()), tuple(choice.values.items()))
     except EquationError as error:
