@@ -70,9 +70,10 @@ def one_path(context: Context, fan: Array | None = None) -> Plot:
 
 def phase_plane(context: Context) -> Plot:
     def curves(settings: Settings, pair: tuple[str, str]) -> dict[str, Array]:
-        measures = {method: StepsOf(method, pair) for method in settings.usable_methods}
-        found = settings.ensemble.on_path(settings.path, list(measures.values()), context.work)
-        return {method: found[measure].x for method, measure in measures.items()}
+        ensemble, measures = settings.ensemble, list(map(StepsOf, settings.usable_methods))
+        found = ensemble.on_path(settings.path, measures, context.work)
+        rows = [1 + list(ensemble.model.outputs).index(output) for output in pair]
+        return {measure.method: found[measure].x[rows] for measure in measures}
 
     settings, pin = context.settings, context.pin
     pair = settings.phase_unknown, settings.ensemble.output

@@ -4,6 +4,7 @@
 once, whatever does not depend on the cells before, and leaves the loop as little as it can.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,10 @@ from solver.formula.symbols import ONE, Rank, Symbol, in_order, is_leaf, sourced
 from solver.limits import check_time
 from solver.memory.loops import LoopBody, Memory, Product, Unrolled
 from solver.memory.past import Marched, Recurrence
+from solver.memory.storage import Table
 
 _CHUNK_VALUES = 2**14  # so that what is done ahead stays in the processor's cache
+_SMALL_M = 256  # up to here a grid's set-up is kept: it is small, and every error study needs it
 
 
 def _before(rank: Rank) -> Any:
@@ -56,6 +59,7 @@ class March:
 
     def __init__(self, step: Recurrence) -> None:
         self.step = step
+        self._small: dict[int, list[Any]] = {}
         self.moving = [k for k, c in enumerate(step.carried) if c.now.rank is Rank.STATE]
         states = [*(step.carried[k].now for k in self.moving), *step.remembered.values()]
         targets = [*(step.carried[k].next for k in self.moving), *(c.value for c in step.channels)]
@@ -70,22 +74,28 @@ class March:
         self.per_grid = Program(self.per_cell, is_leaf)
         self.is_geometric = (
             len(states) == len(targets) == len(self.moving) == len(self.loop.ahead) == 1
-            and (targets[0].operation, targets[0].args)
-            == (np.multiply, (*self.loop.ahead, *states))
+            and targets[0].operation is np.multiply
+            and targets[0].args == (*self.loop.ahead, *states)
             and kept == states
         )
 
     def on(self, m: int) -> "Marcher":
-        return Marcher(self, m)
+        per_cell = self._small.get(m) or self.per_grid(
+            *sourced(self.per_grid.inputs, m, np.empty(0))
+        )
+        if m <= _SMALL_M:
+            self._small[m] = per_cell
+        return Marcher(self, m, per_cell, self.step.tables(m))
 
 
+@dataclass(frozen=True)
 class Marcher:
     """A march on m cells, with all that does not depend on the noise computed."""
 
-    def __init__(self, march: March, m: int) -> None:
-        self.march, self.m = march, m
-        self.per_cell = march.per_grid(*sourced(march.per_grid.inputs, m, np.empty(0)))
-        self.tables = march.step.tables(m)
+    march: March
+    m: int
+    per_cell: list[Any]
+    tables: list[Table]
 
     def __call__(self, noise: Array, out: Array | None = None) -> Marched:
         march, step, m, paths = self.march, self.march.step, self.m, noise.shape[2]

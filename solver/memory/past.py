@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -41,10 +42,13 @@ class Recurrence:
     channels: Sequence[Channel]
     sampling: Sampling
 
+    @cached_property
+    def _starts(self) -> Program:
+        return Program([carried.start for carried in self.carried], is_leaf)
+
     def starts(self, m: int, noise: Array) -> list[Array]:
         """Of what is carried, each of shape (paths,)."""
-        program = Program([carried.start for carried in self.carried], is_leaf)
-        values = program(*sourced(program.inputs, m, noise))
+        values = self._starts(*sourced(self._starts.inputs, m, noise))
         return [np.full(noise.shape[2], value, dtype=float) for value in values]
 
     def tables(self, m: int) -> list[Table]:

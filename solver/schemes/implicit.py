@@ -5,7 +5,7 @@ from operator import itemgetter
 
 from solver.formula.calculus import Polynomial, depends_on, derivative, polynomial
 from solver.formula.symbols import ONE, ZERO, Rank, Symbol, apply, replaced, summed
-from solver.schemes.newton import Root
+from solver.schemes.newton import Attempt, Root
 
 _MAX_DEGREE = 4
 
@@ -39,7 +39,7 @@ def _coupled(trial: Sequence[Symbol], pushes: Sequence[Symbol]) -> list[list[int
 
 def _eliminate(matrix: list[list[Symbol]], right: list[Symbol]) -> tuple[list[Symbol], Symbol]:
     """The solution and the determinant. The matrix is near the identity, so needs no pivoting."""
-    determinant, size = ONE, len(right)
+    matrix, right, determinant, size = list(matrix), list(right), ONE, len(right)
     for k in range(size):
         determinant *= matrix[k][k]
         for row in range(k + 1, size):
@@ -68,7 +68,7 @@ def _solve(known: list[Symbol], pushes: list[Symbol], x: list[Symbol]) -> list[S
         return _eliminate(matrix, [known[i] + linear[i].get((), ZERO) for i in size])[0]
     form = forms[0] if len(x) == 1 else None
     if form is None:
-        excess = [known[i] + pushes[i] - x[i] for i in size]
+        excess = [known[i] - x[i] + pushes[i] for i in size]
         matrix = [[(i == j) - derivative(pushes[i], x[j]) for j in size] for i in size]
     else:
         form |= {(): known[0] + form.get((), ZERO), (0,): form.get((0,), ZERO) - 1}
@@ -77,7 +77,30 @@ def _solve(known: list[Symbol], pushes: list[Symbol], x: list[Symbol]) -> list[S
             return [2 * c / (b + (b * b - 4 * a * c) ** 0.5 + 1e-300)]
         excess = [_horner(form, x[0])]
         matrix = [[_horner({key[1:]: -len(key) * c for key, c in form.items() if key}, x[0])]]
-    steps, determinant = _eliminate(matrix, list(excess))
-    root = Root(x, known, excess, steps, determinant)
+    return _newton(known, x, excess, matrix)
+
+
+def _newton(
+    known: list[Symbol], x: list[Symbol], excess: list[Symbol], matrix: list[list[Symbol]]
+) -> list[Symbol]:
+    """One Newton step from ``known`` and one more with the same matrix are enough, as a rule.
+
+    So they are written out in the cell's step, and `Root` goes on only where they fall short.
+    """
+
+    def at(point: list[Symbol], values: list[Symbol]) -> list[Symbol]:
+        return [replaced(value, dict(zip(x, point, strict=True))) for value in values]
+
+    def moved(point: list[Symbol], steps: list[Symbol]) -> list[Symbol]:
+        return [value + step for value, step in zip(point, steps, strict=True)]
+
+    held = [at(known, row) for row in matrix]
+    steps, determinant = _eliminate(held, at(known, excess))
+    first = moved(known, steps)
+    steps = _eliminate(held, at(first, excess))[0]
+    second = moved(first, steps)
+    shares = [step / value for step, value in zip(steps, second, strict=True)]
+    attempt = Attempt(second, shares, determinant)
+    root = Root(x, known, excess, _eliminate(matrix, excess), attempt, _eliminate(held, excess)[0])
     found = apply(root, *root.arguments)
-    return [found] if len(x) == 1 else [apply(itemgetter(index), found) for index in size]
+    return [found] if len(x) == 1 else [apply(itemgetter(index), found) for index in range(len(x))]

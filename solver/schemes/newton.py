@@ -1,7 +1,7 @@
 """Solve a nonlinear cell on all paths: by Newton's method, and by a search where that fails."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,10 @@ from solver.formula.symbols import Rank, Symbol
 
 _MAX_ITERATIONS = 10
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
+# Sums of squares of steps, each a share of its value.
+_FIRST_SQUARES = 1e-6  # what Newton's own step is taken to be
+_LEFT_SQUARES = 1e-20  # what may be left of the way
+_GAIN = 1e-3  # how much a step with the held matrix must gain, to be worth another
 _REACHES = np.append(0, 2.0 ** np.arange(-12, 12.5, 0.5))[:, None]
 _SECTIONS, _ROUNDS = np.linspace(0, 1, 33)[:, None], 7
 _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
@@ -20,46 +24,77 @@ def _is_given(symbol: Symbol) -> bool:
     return symbol.rank < Rank.TRIAL
 
 
-def _is_settled(x: Array, step: Array, slope: Array) -> bool:
-    """The usual case for all paths at once, in few operations. Any NaN makes it false."""
-    share = step / x
-    return bool(np.vdot(share, share) < _TOLERANCE**2 and slope.min() > 0)
+class Attempt(NamedTuple):
+    """A first try at the root, by the matrix of Newton's method at the starting point."""
+
+    x: Sequence[Symbol]
+    shares: Sequence[Symbol]  # its last step, as a share of each value
+    determinant: Symbol
+
+
+def _squares(shares: Sequence[Array]) -> float:
+    """For all paths at once, in few operations. Any NaN makes it NaN."""
+    total = 0.0
+    for share in shares:
+        total += np.vdot(share, share)
+    return total
 
 
 class Root:
-    """An operation on ``arguments`` that gives x with no excess, starting from ``known``."""
+    """An operation on ``arguments`` that gives x with no excess, starting from ``known``.
+
+    ``newton`` is a step from x and its matrix's determinant. ``held`` is one by the attempt's.
+    """
 
     def __init__(
         self,
         x: Sequence[Symbol],
         known: Sequence[Symbol],
         excess: Sequence[Symbol],
-        steps: Sequence[Symbol],
-        determinant: Symbol,
+        newton: tuple[Sequence[Symbol], Symbol],
+        attempt: Attempt,
+        held: Sequence[Symbol],
     ) -> None:
+        steps, determinant = newton
         moved = [value + step for value, step in zip(x, steps, strict=True)]
-        given = Program([*moved, determinant, *excess], _is_given, x).inputs[len(x) :]
+        nearer = [value + step for value, step in zip(x, held, strict=True)]
+        shares = [step / value for step, value in zip(held, nearer, strict=True)]
+        given = Program([*moved, determinant, *excess, *nearer], _is_given, x).inputs[len(x) :]
         self.size = self.results = len(x)
-        self.arguments = [*known, *given]
+        self.arguments = [*attempt.x, *attempt.shares, attempt.determinant, *known, *given]
+        self._go_on = Program([*nearer, *shares], _is_given, [*x, *given])
         self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
         self._excess = Program(excess, _is_given, [*x, *given])
-        self.operations = len(self._iterate.computed)
 
-    def __call__(self, *values: Any) -> Array:
+    def __call__(self, *values: Any) -> Any:
+        size = self.size
+        found, determinant = values[: 2 * size], values[2 * size]
+        before, worthwhile = _FIRST_SQUARES, _GAIN
+        # An excess that rises through its root marks the branch beyond a blow-up.
+        is_falling = determinant.item(determinant.argmin()) > 0
+        while is_falling:
+            squares = _squares(found[size:])
+            if squares * squares <= _LEFT_SQUARES * before:  # the next would shrink as this did
+                return found[0] if size == 1 else found[:size]
+            if not squares < worthwhile:
+                break
+            found = self._go_on(*found[:size], *values[3 * size + 1 :])
+            before, worthwhile = squares, _GAIN * squares
+        return self._with_care(values[2 * size + 1 :])
+
+    def _with_care(self, values: Sequence[Any]) -> Array:
+        """By Newton's method in full, and with a verdict on each path."""
         size, iterate = self.size, self._iterate
         known, given = values[:size], values[size:]
         found = iterate(*known, *given)
         for iteration in range(_MAX_ITERATIONS):
             found = iterate(*found[:size], *given)
-            if size == 1 and _is_settled(*found):
-                return found[0]
             moving = np.abs(found[size]) > _TOLERANCE * np.abs(found[0])
             for index in range(1, size):
                 moving |= np.abs(found[size + index]) > _TOLERANCE * np.abs(found[index])
             if iteration and np.count_nonzero(moving):  # a root at 0 never settles by that test
                 moving &= self._is_moving(found, known)
             if not np.count_nonzero(moving):
-                # An excess that rises through its root marks the branch beyond a blow-up.
                 if (found[-1] + found[0] * 0).min() > 0:
                     return found[0] if size == 1 else np.array(found[:size])
                 break

@@ -46,7 +46,11 @@ def noise_steps(model: Model, m: int) -> int:
 
 def forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
     """The part of each f that is not constant. The sums over the past hold the rest."""
-    return np.array([f(t, noise) * (f.constant is None) for f in model.forcings])
+    values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))
+    for own, forcing in zip(values, model.forcings, strict=True):
+        if forcing.constant is None:
+            own[...] = forcing(t, noise)
+    return values
 
 
 def by_cell_averages(model: Model, m: int, step: Callable[[Model], Recurrence]) -> Stepper:

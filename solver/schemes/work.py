@@ -5,9 +5,6 @@ from solver.formula.program import Program
 from solver.formula.symbols import Rank
 from solver.schemes import SCHEMES, hybrid
 from solver.schemes.edge_values import is_hybrid
-from solver.schemes.newton import Root
-
-_NEWTON_ITERATIONS = 2  # as a rule
 
 
 @per_model
@@ -16,9 +13,7 @@ def _operations(model: Model, method: str) -> int:
     step = (hybrid.step if on_half_cells else SCHEMES[method].step)(model)
     wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
     computed = Program(wanted, lambda symbol: symbol.rank < Rank.PER_PATH).computed
-    roots = [symbol.operation for symbol in computed if isinstance(symbol.operation, Root)]
-    count = len(computed) + _NEWTON_ITERATIONS * sum(root.operations for root in roots)
-    return (count + len(step.channels)) * (2 if on_half_cells else 1)
+    return (len(computed) + len(step.channels)) * (2 if on_half_cells else 1)
 
 
 def work_per_path(model: Model, method: str, m: int) -> int:

@@ -81,8 +81,10 @@ class Batch:
         return averages
 
     def observed(self, output: str, unknowns: Array) -> Array:
-        m = unknowns.shape[1]
-        t, noise = midpoints(m, self.model.horizon)[:, None], noise_at(self.noise(2 * m), m, MIDDLE)
+        """On as many of the first paths as ``unknowns`` holds."""
+        m, count = unknowns.shape[1:]
+        t = midpoints(m, self.model.horizon)[:, None]
+        noise = noise_at(self.noise(2 * m), m, MIDDLE)[..., :count]
         return end_lost_paths(self.model.observe(output, unknowns, t, noise), CEILING)
 
     def run(self, method: str, m: int) -> Run:
@@ -188,17 +190,16 @@ class TrueSample(Measure[Values]):
 
 @dataclass(frozen=True)
 class StepsOf(Measure[Values]):
-    """Of the given outputs, or else of the study's own: shape (outputs, m)."""
+    """Of the study's own output, and then of each of the model's: shape (1 + outputs, m)."""
 
     method: str
-    outputs: tuple[str, ...] = ()
     result = Values
     is_for_one_path = True
 
     def on(self, batch: Batch) -> Values:
         run = batch.run(self.method, batch.m)
-        found = [batch.observed(output, run.unknowns) for output in self.outputs] or [run.x]
-        return Values(np.array([x[:, 0] for x in found]))
+        others = [batch.observed(output, run.unknowns[..., :1]) for output in batch.model.outputs]
+        return Values(np.array([x[:, 0] for x in (run.x, *others)]))
 
 
 class TruePath(NamedTuple):
