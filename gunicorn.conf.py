@@ -3,7 +3,7 @@
 import os
 
 workers = int(os.environ.get("WEB_CONCURRENCY") or 4)
-threads = 4
+threads = 12  # most of them wait for one of two turns to compute, and cached answers pass them
 preload_app = True  # a mistake in a course's files then stops the start
 limit_request_line = 8190  # the most that it allows; links hold typed equations
 control_socket_disable = True

@@ -23,8 +23,8 @@ class Load(NamedTuple):
 
 
 RUNS = (
-    Load(200, 60, equations="", largest_m=256),
-    Load(50, 40, equations="", largest_m=256),
+    Load(200, equations="", largest_m=256),
+    Load(200, 30, equations="", largest_m=256),
     Load(seconds=40, equations="", largest_m=256, heavy=True),
     Load(seconds=40, equations=""),
     Load(200, 40),

@@ -14,7 +14,7 @@ from solver import EXAMPLES
 STAGES = {
     "noise": "Noise",
     "formula/program": "Arithmetic of the cells",
-    "formula/tape": "Arithmetic of the cells",
+    "memory/tape": "Arithmetic of the cells",
     "memory": "Sums over the past",
     "truth": "Checks",
     "quadrature": "Checks",

@@ -1,5 +1,6 @@
 """The array type of the solver. Inside it, time runs down the rows and paths along them."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,6 +40,9 @@ def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
 
     That is done in place where it can be. With a third axis in front, all unknowns go together.
     """
+    # One pass decides the usual case. Any NaN or overflow makes it false.
+    if x.flags.c_contiguous and math.sqrt(np.vdot(x, x)) <= ceiling:
+        return x
     if -ceiling <= x.min() and x.max() <= ceiling:
         return x
     wrong = ~(np.abs(x) <= ceiling)

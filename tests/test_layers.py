@@ -10,7 +10,7 @@ LAYERS = [
     *("solver.arrays", "solver.errors", "solver.limits", "solver.quadrature", "solver.walsh"),
     *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.memory"),
     *("solver.schemes", "solver.truth", "solver.solution", "solver.studies", "solver.paper"),
-    *("solver.expectations", "solver"),
+    *("solver.expectations", "solver.machine_code", "solver"),
     *("components.style", "components.link", "components.course", "components.figures"),
     *("components.exports", "components.widgets", "components.views", "components.frame"),
     *("components.server", "components.command", "components"),

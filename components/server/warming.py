@@ -4,24 +4,29 @@ import gc
 
 import numpy as np
 
-from components.link.settings import DEFAULTS
-from solver import EXAMPLES
+from components.course.config import Config
+from components.course.site import Site
+from components.link.settings import Settings
+from components.server.callbacks import respond
+from solver.cache.results import ResultCache
+from solver.equations.catalogue import BUILT_IN
 from solver.equations.system import model_of
-from solver.schemes import stepper, usable_methods
+from solver.machine_code import use_machine_code
+from solver.schemes import usable_methods
 from solver.studies.measures import levels_for
 from solver.truth.grid_doubts import grid_doubts
-from solver.truth.yardstick import finest_level, stratonovich_form, yardstick
 
 
 @np.errstate(all="ignore")
 def warm_up() -> None:
-    """The built-in equations' weights and checks, which depend on no seed."""
-    top = finest_level(DEFAULTS["m"])
-    for model in map(model_of, EXAMPLES.values()):
-        yardstick(model, model.first, top)
-        stratonovich_form(model, model.first, top)
-        for method in usable_methods(model, DEFAULTS["methods"]):
-            for m in levels_for(top).tolist():
-                stepper(model, m, method)
+    """The built-in equations keep their weights and checks, which depend on no seed."""
+    use_machine_code()
+    cache = ResultCache(local_bytes=2**22)  # with no store, as a connection must not be forked
+    site = Site(Config(), BUILT_IN, {}, cache)
+    for key, entry in BUILT_IN.items():
+        respond(site, {"query": f"eq={key}"})
+        model = model_of(entry.equation)
+        for method in usable_methods(model, Settings.methods):
+            for m in levels_for(Settings.m).tolist():
                 grid_doubts(model, m, method)
     gc.freeze()  # or each worker's collector would walk, and so copy, all that they share

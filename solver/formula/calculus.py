@@ -60,18 +60,18 @@ _PAIRED: dict[Operation, tuple[Callable[[Symbol, Symbol, Symbol], Symbol], ...]]
 _FLAT = {np.sign, np.floor, np.ceil, *(OPERATORS[op] for op in COMPARISONS)}
 
 
-def _is_above(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+def is_above(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return np.greater(left, right).astype(float)
 
 
 def _step(left: Symbol, right: Symbol) -> Symbol:
-    return apply(_is_above, left, right)
+    return apply(is_above, left, right)
 
 
 def _slope(symbol: Symbol, index: int) -> Symbol:
     operation, args = symbol.operation, symbol.args
     assert operation is not None
-    if operation in _FLAT or operation is _is_above:
+    if operation in _FLAT or operation is is_above:
         return ZERO
     if operation in _SLOPES:
         return _SLOPES[operation](args[0], symbol)

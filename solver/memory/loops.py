@@ -1,7 +1,6 @@
 """The part of a march that must go cell by cell, taken a few cells at a time."""
 
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,11 @@ import numpy as np
 from solver.arrays import Array, accumulate
 from solver.formula.program import Program
 from solver.formula.symbols import Rank, Symbol
-from solver.formula.tape import Call, Tape, play
 from solver.memory.past import Recurrence
 from solver.memory.storage import BLOCK, Table
+from solver.memory.tape import NUMPY, Block, Recent, Tape
 
-_STRIDE = 8  # within a block, older rows are added this many at a time
-
-
-def _add_product(to: Array, weights: Array, values: Array) -> None:
-    to += weights.dot(values)
+engine = NUMPY  # solver.machine_code may replace it
 
 
 class _Sums:
@@ -30,30 +25,19 @@ class _Sums:
         rows, count, paths = min(len(left), BLOCK), *left.shape[1:]
         self.tables, self.left = tables, left
         self.carries = [table.carry(left[:, index]) for index, table in enumerate(tables)]
-        self.values = np.empty((rows, paths))
-        self.near, self.recent = np.empty((rows, rows, count)), np.empty((rows, count, paths))
+        shapes = (rows, paths), (rows, rows, count), (rows, count, paths)
+        self.recent = Recent(*map(np.empty, shapes))
 
     def open_block(self, start: int) -> None:
-        stop = start + len(self.values)
-        self.values[:] = self.carries[0](start, stop)
+        sums, stop = self.recent.sums, start + len(self.recent.sums)
+        sums[:] = self.carries[0](start, stop)
         for carry in self.carries[1:]:
-            self.values += carry(start, stop)
+            sums += carry(start, stop)
         for index, table in enumerate(self.tables):
-            self.near[..., index] = table.near(start, stop)
-
-    def calls(self, row: int) -> list[Call]:
-        """Add the block's own earlier rows to this one."""
-        rows, count, paths = self.recent.shape
-        near, recent = self.near.reshape(rows, -1), self.recent.reshape(-1, paths)
-        first = row - row % _STRIDE if paths > 256 else 0
-        if row > first:
-            since = slice(first * count, row * count)
-            return [(_add_product, self.values[row], near[row, since], recent[since])]
-        ahead, before = slice(row, row + _STRIDE), slice(row * count)
-        return [(_add_product, self.values[ahead], near[ahead, before], recent[before])] * (row > 0)
+            self.recent.weights[..., index] = table.near(start, stop)
 
     def close_block(self, start: int) -> None:
-        self.left[start : start + len(self.recent)] = self.recent
+        self.left[start : start + len(self.recent.values)] = self.recent.values
 
 
 class Memory:
@@ -61,14 +45,12 @@ class Memory:
 
     def __init__(self, step: Recurrence, tables: Sequence[Table], left: Array) -> None:
         self.rows, self.paths = min(len(left), BLOCK), left.shape[2]
-        self.sums: dict[int, _Sums] = {}
-        targets = [channel.target for channel in step.channels]  # which are sorted
-        for target in step.remembered:
+        targets, found = [channel.target for channel in step.channels], {}
+        for target in dict.fromkeys(targets):
             span = slice(targets.index(target), targets.index(target) + targets.count(target))
-            self.sums[target] = _Sums(tables[span], left[:, span])
-        self.channels = [
-            own for _, sums in sorted(self.sums.items()) for own in sums.recent.swapaxes(0, 1)
-        ]
+            found[target] = _Sums(tables[span], left[:, span])
+        self.sums = [found[target] for target in step.remembered]
+        self.channels = [own for s in found.values() for own in s.recent.values.swapaxes(0, 1)]
 
 
 class LoopBody:
@@ -77,61 +59,55 @@ class LoopBody:
     The states are those that are carried, and then the sums over the past.
     """
 
-    def __init__(self, states: list[Symbol], targets: list[Symbol], kept: list[Symbol]) -> None:
-        self.kept = kept
+    def __init__(
+        self,
+        states: list[Symbol],
+        targets: list[Symbol],
+        kept: list[Symbol],
+        is_ahead: Callable[[Symbol], bool],
+    ) -> None:
         self.extra = [symbol for symbol in kept if symbol not in states and symbol not in targets]
-        program = Program([*targets, *self.extra], lambda s: s.rank < Rank.STATE, states)
-        self.ahead = program.inputs[len(states) :]
-        self.symbols, self.tape = [*program.inputs, *program.outputs], Tape(program)
+        program = Program([*targets, *self.extra], is_ahead, states)
+        self.ahead, self.tape = program.inputs[len(states) :], Tape(program)
+        self.kept_places = list(map([*program.inputs, *program.outputs].index, kept))
 
 
-class Unrolled:
-    """Every call for one block of cells is laid out once, and played for each block."""
+class Loop:
+    """The body's tape, with the arrays on which it is played."""
 
     def __init__(self, body: LoopBody, state: list[Array], memory: Memory, size: int) -> None:
-        self.body, self.memory, self.size = body, memory, min(size, memory.rows)
+        self.memory, self.size = memory, min(size, memory.rows)
+        shape = self.size, memory.paths
         self._states = np.empty((len(state), self.size + 1, memory.paths))
         self.state = self._states[:, -1]
         self.state[:] = np.reshape(state, self.state.shape)
-        self._calls: list[list[Call]] = []
-
-    def _lay_out(self, ahead: Sequence[Any]) -> None:
-        body, memory, shape = self.body, self.memory, (self.size, self.memory.paths)
-        # What is the same on all paths stays a number, which NumPy broadcasts fastest.
         self._ahead = [
-            np.empty((self.size, 1) if np.shape(value)[1:] in ((), (1,)) else shape)
-            for value in ahead
+            np.empty(shape if s.rank is Rank.PER_PATH else (self.size, 1)) for s in body.ahead
         ]
+        recents = [sums.recent for sums in memory.sums]
         arrays = [
             *self._states[:, :-1],
-            *(sums.values for sums in memory.sums.values()),
-            *(values[:, 0] if values.shape[1] == 1 else values for values in self._ahead),
+            *(recent.sums for recent in recents),
+            *(values[:, 0] if values.shape != shape else values for values in self._ahead),
             *self._states[:, 1:],
             *memory.channels,
             *np.empty((len(body.extra), *shape)),
         ]
-        self._kept = [arrays[body.symbols.index(symbol)] for symbol in body.kept]
-        rows = range(memory.rows)
-        steps = body.tape.steps(([a[row % len(a), ...] for a in arrays] for row in rows), shape[1])
-        self._calls = [
-            [*chain(*(sums.calls(row) for sums in memory.sums.values())), *steps[row]]
-            for row in rows
-        ]
+        self._kept = [arrays[place] for place in body.kept_places]
+        self._play = engine.player(body.tape, Block(memory.rows, memory.paths, arrays, recents))
 
     def advance(self, start: int, ahead: Sequence[Any]) -> list[Array]:
         """Take ``size`` cells. What is kept of them holds until the next call."""
-        if not start:
-            self._lay_out(ahead)
         for standing, value in zip(self._ahead, ahead, strict=True):
             standing[...] = value
         self._states[:, 0] = self.state
-        first, every_sum = start % self.memory.rows, self.memory.sums.values()
+        first = start % self.memory.rows
         if not first:
-            for sums in every_sum:
+            for sums in self.memory.sums:
                 sums.open_block(start)
-        play(chain.from_iterable(self._calls[first : first + self.size]))
+        self._play(first, first + self.size)
         if first + self.size == self.memory.rows:
-            for sums in every_sum:
+            for sums in self.memory.sums:
                 sums.close_block(start - first)
         return [values[first % len(values) :][: self.size] for values in self._kept]
 

@@ -4,6 +4,7 @@
 once, whatever does not depend on the cells before, and leaves the loop as little as it can.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,8 @@ from solver.formula.calculus import polynomial
 from solver.formula.program import Program
 from solver.formula.symbols import ONE, Rank, Symbol, in_order, is_leaf, sourced, summed
 from solver.limits import check_time
-from solver.memory.loops import LoopBody, Memory, Product, Unrolled
+from solver.memory import loops
+from solver.memory.loops import Loop, LoopBody, Memory, Product
 from solver.memory.past import Marched, Recurrence
 from solver.memory.storage import Table
 
@@ -22,17 +24,14 @@ _CHUNK_VALUES = 2**14  # so that what is done ahead stays in the processor's cac
 _SMALL_M = 256  # up to here a grid's set-up is kept: it is small, and every error study needs it
 
 
-def _before(rank: Rank) -> Any:
-    return lambda symbol: symbol.rank < rank
-
-
 def _rows(value: Any, cells: slice) -> Any:
     return value[cells] if np.ndim(value) and len(value) > 1 else value
 
 
-def _as_gains(targets: list[Symbol], states: list[Symbol]) -> list[Symbol]:
+def _as_gains(
+    targets: list[Symbol], states: list[Symbol], is_ahead: Callable[[Symbol], bool]
+) -> list[Symbol]:
     """A linear step is a few products with gains, which do not depend on the cells before."""
-    is_ahead = _before(Rank.STATE)
     # A sum of the states, as r is, saves products if it is kept whole.
     sums = [
         symbol
@@ -63,13 +62,24 @@ class March:
         self.moving = [k for k, c in enumerate(step.carried) if c.now.rank is Rank.STATE]
         states = [*(step.carried[k].now for k in self.moving), *step.remembered.values()]
         targets = [*(step.carried[k].next for k in self.moving), *(c.value for c in step.channels)]
-        targets, is_ahead = _as_gains(targets, states), _before(Rank.STATE)
+        cheap = loops.engine.cheap
+
+        def is_ahead(symbol: Symbol) -> bool:
+            is_cheap = symbol.rank is Rank.PER_PATH and symbol.operation in cheap
+            return symbol.rank < Rank.STATE and not is_cheap
+
+        targets = _as_gains(targets, states, is_ahead)
         in_loop = {*states, *Program(targets, is_ahead).computed}
-        self.after = Program(step.outputs, lambda symbol: is_ahead(symbol) or symbol in in_loop)
-        kept = [symbol for symbol in self.after.inputs if symbol.rank is Rank.STATE]
-        self.loop = LoopBody(states, targets, kept)
-        for_after = self.after.inputs[: len(self.after.inputs) - len(kept)]
-        self.ahead = Program([*self.loop.ahead, *for_after], _before(Rank.PER_PATH))
+        in_loop |= {s for s in Program(step.outputs, is_ahead).computed if s.operation in cheap}
+
+        def is_known(symbol: Symbol) -> bool:
+            return is_ahead(symbol) or symbol in in_loop
+
+        kept = [symbol for symbol in Program(step.outputs, is_known).inputs if symbol in in_loop]
+        self.after = Program(step.outputs, is_known, kept)
+        self.loop = LoopBody(states, targets, kept, is_ahead)
+        for_after = self.after.inputs[len(kept) :]
+        self.ahead = Program([*self.loop.ahead, *for_after], lambda s: s.rank < Rank.PER_PATH)
         self.per_cell = [symbol for symbol in self.ahead.inputs if symbol.rank is Rank.PER_CELL]
         self.per_grid = Program(self.per_cell, is_leaf)
         self.is_geometric = (
@@ -107,7 +117,7 @@ class Marcher:
         loop = (
             Product(state[0], size)
             if march.is_geometric
-            else Unrolled(march.loop, state, Memory(step, self.tables, left), size)
+            else Loop(march.loop, state, Memory(step, self.tables, left), size)
         )
         for start in range(0, m, loop.size):
             check_time()
@@ -115,7 +125,7 @@ class Marcher:
             ahead = march.ahead(*(_rows(value, cells) for value in known))
             count = len(march.loop.ahead)
             kept = loop.advance(start, ahead[:count])
-            for output, value in zip(outputs, march.after(*ahead[count:], *kept), strict=True):
+            for output, value in zip(outputs, march.after(*kept, *ahead[count:]), strict=True):
                 output[cells] = value
         for k, value in zip(march.moving, loop.state, strict=True):
             carried[k] = value.copy()

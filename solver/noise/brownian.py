@@ -7,8 +7,9 @@ change it.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,20 +38,34 @@ def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
         )
 
 
+class Engine(NamedTuple):
+    normals: Callable[[np.random.Generator, Array], object]  # into shape (steps, GROUP)
+    paths: Callable[[Array, Array, float], None]  # as `refine`, into a few columns of a wide array
+
+
+def _through_the_cache(out: Array, draws: Array, horizon: float) -> None:
+    path = np.empty(out.shape)
+    path[:, 0] = 0
+    refine(path, draws, horizon)
+    out[:] = path
+
+
+NUMPY = Engine(lambda stream, out: stream.standard_normal(out=out), _through_the_cache)
+engine = NUMPY  # solver.machine_code may replace it
+
+
 def draw(seed: int, group: int, noise: int, out: Array) -> None:
     """A group's normals, shape (steps, GROUP)."""
-    _stream(seed, group, noise).standard_normal(out=out)
+    engine.normals(_stream(seed, group, noise), out)
 
 
 def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: int = 0) -> Array:
     """B at steps + 1 even times, shape (steps + 1, len(paths)). steps is a power of two."""
-    result = np.empty((steps + 1, len(paths)))
-    draws, path = np.empty((steps, GROUP)), np.zeros((steps + 1, GROUP))
+    result, draws = np.empty((1, steps + 1, len(paths))), np.empty((1, steps, GROUP))
     for group, wanted, columns in groups_of(paths):
-        draw(seed, group, noise, draws)
-        refine(path, draws, horizon)
-        result[:, columns] = path[:, wanted]
-    return result
+        draw(seed, group, noise, draws[0])
+        engine.paths(result[..., columns], draws[..., wanted], horizon)
+    return result[0]
 
 
 def refine(path: Array, draws: Array, horizon: float) -> None:

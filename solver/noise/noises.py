@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from solver.arrays import Array
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
-from solver.noise import fractional
+from solver.noise import brownian, fractional
 from solver.noise.brownian import GROUP, draw, groups_of, refine
 
 MAX_NOISES = 8
@@ -50,15 +50,14 @@ class Noises:
     def seeded(self, seed: int, paths: range, steps: int, horizon: float) -> Array:
         """One group at a time, which stays in the processor's cache."""
         result = np.empty((len(self), steps + 1, len(paths)))
-        draws, path = np.empty((len(self), steps, GROUP)), np.zeros((len(self), steps + 1, GROUP))
+        draws = np.empty((len(self), steps, GROUP))
         fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
         for group, wanted, columns in groups_of(paths):
             for index, own in enumerate(draws):
                 draw(seed, group, index, own)
             for index, kept in fractional_draws.items():
                 kept[:, columns] = draws[index, :, wanted]
-            refine(path, self._mixed(draws), horizon)
-            result[..., columns] = path[..., wanted]
+            brownian.engine.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)
         return self._with_fractional(result, fractional_draws, horizon)
 
     def from_draws(self, draws: Array, horizon: float) -> Array:
@@ -103,9 +102,9 @@ class Noises:
         return np.array([array.T for array in arrays], order="C")
 
 
-def _checked_paths(brownian: ArrayLike, m: int) -> Array:
+def _checked_paths(given: ArrayLike, m: int) -> Array:
     try:
-        paths = np.atleast_2d(np.asarray(brownian, dtype=float))
+        paths = np.atleast_2d(np.asarray(given, dtype=float))
     except (TypeError, ValueError):
         raise EquationError("brownian", "must be an array of numbers") from None
     if paths.ndim != 2 or not len(paths) or paths.shape[1] < 2 or (paths.shape[1] - 1) % (2 * m):

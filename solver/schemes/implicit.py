@@ -1,9 +1,9 @@
 """The equation that one cell's values must satisfy: X = known + push(X)."""
 
 from collections.abc import Callable, Sequence
-from operator import itemgetter
 
 from solver.formula.calculus import Polynomial, depends_on, derivative, polynomial
+from solver.formula.iteration import Part
 from solver.formula.symbols import ONE, ZERO, Rank, Symbol, apply, replaced, summed
 from solver.schemes.newton import Attempt, Root
 
@@ -103,4 +103,4 @@ def _newton(
     attempt = Attempt(second, shares, determinant)
     root = Root(x, known, excess, _eliminate(matrix, excess), attempt, _eliminate(held, excess)[0])
     found = apply(root, *root.arguments)
-    return [found] if len(x) == 1 else [apply(itemgetter(index), found) for index in range(len(x))]
+    return [found] if len(x) == 1 else [apply(Part(index), found) for index in range(len(x))]

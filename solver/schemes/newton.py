@@ -6,15 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array
+from solver.formula.iteration import Iteration
 from solver.formula.program import Program
 from solver.formula.symbols import Rank, Symbol
 
 _MAX_ITERATIONS = 10
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
-# Sums of squares of steps, each a share of its value.
-_FIRST_SQUARES = 1e-6  # what Newton's own step is taken to be
-_LEFT_SQUARES = 1e-20  # what may be left of the way
-_GAIN = 1e-3  # how much a step with the held matrix must gain, to be worth another
 _REACHES = np.append(0, 2.0 ** np.arange(-12, 12.5, 0.5))[:, None]
 _SECTIONS, _ROUNDS = np.linspace(0, 1, 33)[:, None], 7
 _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
@@ -32,15 +29,7 @@ class Attempt(NamedTuple):
     determinant: Symbol
 
 
-def _squares(shares: Sequence[Array]) -> float:
-    """For all paths at once, in few operations. Any NaN makes it NaN."""
-    total = 0.0
-    for share in shares:
-        total += np.vdot(share, share)
-    return total
-
-
-class Root:
+class Root(Iteration):
     """An operation on ``arguments`` that gives x with no excess, starting from ``known``.
 
     ``newton`` is a step from x and its matrix's determinant. ``held`` is one by the attempt's.
@@ -59,33 +48,17 @@ class Root:
         moved = [value + step for value, step in zip(x, steps, strict=True)]
         nearer = [value + step for value, step in zip(x, held, strict=True)]
         shares = [step / value for step, value in zip(held, nearer, strict=True)]
-        given = Program([*moved, determinant, *excess, *nearer], _is_given, x).inputs[len(x) :]
-        self.size = self.results = len(x)
-        self.arguments = [*attempt.x, *attempt.shares, attempt.determinant, *known, *given]
-        self._go_on = Program([*nearer, *shares], _is_given, [*x, *given])
+        given = Program([*moved, determinant, *excess, *nearer], _is_given, [*x, *known]).inputs
+        given = given[len(x) :]
+        # An excess that rises through its root marks the branch beyond a blow-up.
+        arguments = [*attempt.x, *attempt.shares, attempt.determinant, *given]
+        super().__init__(arguments, Program([*nearer, *shares], _is_given, [*x, *given]))
         self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
         self._excess = Program(excess, _is_given, [*x, *given])
 
-    def __call__(self, *values: Any) -> Any:
-        size = self.size
-        found, determinant = values[: 2 * size], values[2 * size]
-        before, worthwhile = _FIRST_SQUARES, _GAIN
-        # An excess that rises through its root marks the branch beyond a blow-up.
-        is_falling = determinant.item(determinant.argmin()) > 0
-        while is_falling:
-            squares = _squares(found[size:])
-            if squares * squares <= _LEFT_SQUARES * before:  # the next would shrink as this did
-                return found[0] if size == 1 else found[:size]
-            if not squares < worthwhile:
-                break
-            found = self._go_on(*found[:size], *values[3 * size + 1 :])
-            before, worthwhile = squares, _GAIN * squares
-        return self._with_care(values[2 * size + 1 :])
-
-    def _with_care(self, values: Sequence[Any]) -> Array:
+    def otherwise(self, *given: Any) -> Array:
         """By Newton's method in full, and with a verdict on each path."""
-        size, iterate = self.size, self._iterate
-        known, given = values[:size], values[size:]
+        size, iterate, known = self.size, self._iterate, given[: self.size]
         found = iterate(*known, *given)
         for iteration in range(_MAX_ITERATIONS):
             found = iterate(*found[:size], *given)
@@ -98,7 +71,7 @@ class Root:
                 if (found[-1] + found[0] * 0).min() > 0:
                     return found[0] if size == 1 else np.array(found[:size])
                 break
-        return self._mended(found, moving, values)
+        return self._mended(found, moving, given)
 
     def _is_moving(self, found: Sequence[Array], known: Sequence[Array]) -> Array:
         x, steps = found[: self.size], found[self.size : -1]
@@ -116,7 +89,7 @@ class Root:
         if failed.any():
             own = [np.broadcast_to(value, failed.shape)[failed] for value in values]
             search = self._nearest_crossing if self.size == 1 else self._damped
-            x[:, failed] = search(own[: self.size], own[self.size :])
+            x[:, failed] = search(own[: self.size], own)
         return x[0] if self.size == 1 else x
 
     def _damped(self, known: list[Array], given: list[Array]) -> Array:

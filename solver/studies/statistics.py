@@ -25,7 +25,11 @@ class Estimate(NamedTuple):
     @property
     def margin(self) -> Array:
         """Half the width of the 95% interval of the mean, by Student's t."""
-        return np.asarray(stdtrit(np.maximum(self.size - 1, 1), 0.975) * self.standard_error)
+        freedom = np.maximum(self.size - 1, 1)
+        is_alike = freedom.size and freedom.min() == freedom.max()  # the quantile is slow
+        return np.asarray(
+            stdtrit(freedom.max() if is_alike else freedom, 0.975) * self.standard_error
+        )
 
     def at(self, *index: int | slice) -> "Estimate":
         return Estimate(self.mean[index], self.std[index], self.size[index])

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from solver import EXAMPLES, System, solve
+from solver import EXAMPLES, Equation, System, solve
 from solver.equations.system import model_of
+from solver.memory import loops
 from solver.memory.march import March
 from solver.memory.plain import march_plainly
 from solver.schemes import SCHEMES, hybrid
@@ -17,6 +18,13 @@ KERNELS = ["1", "s", "e^(-(t-s))", "cos(2(t-s))", "(t-s)", "(t-s)^(-0.3)", "abs(
 # Noise that grows faster than these would blow paths up, and their rounding errors with them.
 DIFFUSIONS = ["1", "{0}", "{0}", "sin({0})", "max({0}, 1)", "abs({1}) + s"]
 DRIFTS = [*DIFFUSIONS, "{0} cos({1})", "{0}^2/(1 + {1}^2)"]
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def engine(request, monkeypatch):
+    if request.param == "compiled":
+        compiled = pytest.importorskip("solver.memory.compiled")
+        monkeypatch.setattr(loops, "engine", compiled.COMPILED)
 
 
 def random_system(seed):
@@ -47,16 +55,36 @@ def assert_marches_agree(equation, m, paths):
             assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
 
 
+@pytest.mark.usefixtures("engine")
 @pytest.mark.parametrize(("m", "paths"), [(64, 1), (64, 300), (32, 1100)])
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_on_the_built_in_equations(key, m, paths):
     assert_marches_agree(EXAMPLES[key], m, paths)
 
 
+@pytest.mark.usefixtures("engine")
 @pytest.mark.parametrize("seed", range(40))
 def test_on_random_systems(seed):
     m, paths = [(1, 3), (4, 1), (64, 7), (64, 700)][seed % 4]
     assert_marches_agree(random_system(seed), m, paths)
+
+
+@pytest.mark.usefixtures("engine")
+@pytest.mark.parametrize(
+    "equation",
+    [
+        System("dx = x^3 dt + 0.1 dW, x(0) = 1"),  # it blows up
+        System("dx = -sign(x) dt + 0.1 dW, x(0) = 0.2"),  # Newton's method cannot settle
+        System("dx = -500 x^3 dt + 0.1 dW, x(0) = 2"),
+        System("dx = log(x) dt + dW, x(0) = 0.5"),  # it leaves the domain
+        System("dx = x y dt + 0.1 x dW, dy = -min(x y, 1) dt, x(0) = 1, y(0) = 0"),  # a root at 0
+        Equation("exp(B(t)^2)"),  # nothing is left for the loop
+        System("dx = cos(W) dt + sin(W) dW, x(0) = 0"),
+        Equation(1, 1, 0.2, drift=lambda x: -np.tanh(x), diffusion=np.cos),
+    ],
+)
+def test_where_a_cell_is_hard_or_has_no_root(equation):
+    assert_marches_agree(equation, 64, 20)
 
 
 @pytest.mark.parametrize("method", SCHEMES)
