@@ -1,29 +1,38 @@
-"""Switch this process to the compiled versions of its two hottest loops. A busy server needs it.
+"""Switch this process to the compiled versions of its hottest loops, as the page's servers do.
 
-Compiling takes seconds and Numba is large, so nothing else does. The numbers agree to rounding.
+Numba is large and slow to start, so it is optional, and the Python interface never uses it.
+The numbers agree with NumPy's to rounding.
 """
 
 import logging
-from functools import partial
+from importlib.util import find_spec
 
 import numpy as np
 
-from solver.memory import loops
+from solver.equations.system import System, model_of
+from solver.memory import loops, tape
 from solver.noise import brownian
+from solver.truth.ladder import at_edges
 
-_log = logging.getLogger("walsh-lab")
+
+def _sample() -> list[float]:
+    """It runs all that is compiled, on enough normals to reach the generator's rare branches."""
+    model = model_of(System("x(t) = 1 - int(e^(s-t) x(s)^3 ds) + 0.2 int(x(s) dW)"))
+    noise = model.noises.seeded(0, range(brownian.GROUP), 2048, 1.0)
+    return [noise.sum(), at_edges(model, 16, noise).sum()]
 
 
 def use_machine_code() -> None:
+    if not find_spec("numba"):
+        return
+    right = _sample()
     try:
         from solver.memory.compiled import COMPILED as MARCH
         from solver.noise.compiled import COMPILED as NOISE
-    except ImportError as error:  # Numba is optional, and can lag behind NumPy's versions
-        _log.warning("Without Numba, this server can take fewer users: %s", error)
-        return
-    sample = partial(brownian.brownian_paths, 0, range(brownian.GROUP), 2048, 1.0)
-    right = sample()  # long enough to reach the generator's rare branches
-    loops.engine, brownian.engine = MARCH, NOISE
-    if not np.allclose(sample(), right, rtol=0, atol=1e-12):  # links name their paths by these
-        brownian.engine = brownian.NUMPY
-        _log.warning("Numba draws other random numbers than NumPy, so NumPy's are used.")
+
+        loops.engine, brownian.engine = MARCH, NOISE
+        if not np.allclose(_sample(), right, rtol=1e-9, atol=0):  # links rely on the paths
+            raise ValueError("it gives other numbers than NumPy")
+    except Exception as error:  # Numba can lag behind NumPy, and that must cost speed only
+        loops.engine, brownian.engine = tape.NUMPY, brownian.NUMPY
+        logging.getLogger("walsh-lab").warning("Numba is not used, which is slower: %s", error)

@@ -7,6 +7,7 @@ import pytest
 from tests.harness import ROOT
 
 LAYERS = [
+    "solver.jit",
     *("solver.arrays", "solver.errors", "solver.limits", "solver.quadrature", "solver.walsh"),
     *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.memory"),
     *("solver.schemes", "solver.truth", "solver.solution", "solver.studies", "solver.paper"),

@@ -60,7 +60,7 @@
     plot.isDue = !size[0] && !isNew;
     if (plot.isDue) return;
     const { data, layout } = composed(plot, size[0] ? size : UNSEEN_SIZE);
-    Plotly.react(plot.canvas, data, layout, CONFIG);
+    Plotly.react(plot.canvas, data, layout, isNew ? CONFIG : undefined); // comparing it again takes time
     plot.refit.hidden = !plot.zoom;
     if (isNew) watch(plot);
   }

@@ -144,6 +144,7 @@ def axis(theme: Theme, title: str, **more: Any) -> Spec:
         "gridcolor": theme.grid,
         "linecolor": theme.grid,
         "zeroline": False,
+        "ticklabeloverflow": "allow",  # the margins have room, and measuring labels takes time
         "exponentformat": "power",
         "hoverformat": ".4~g",
         **more,
@@ -156,7 +157,7 @@ def time_axis(theme: Theme, horizon: float, beside: Iterable[Spec] = ()) -> Spec
         horizon, float(_finite(_unpacked(trace["x"]) for trace in beside).max(initial=0)) / 1.001
     )
     ticks = {"dtick": end / 4} if end in (0.25, 0.5, 1, 2) else {}
-    return axis(theme, "t", range=[0, end], tickformat=".4~g", **ticks)
+    return axis(theme, "t", range=[0, end], tickformat=".4~g", tickangle=0, **ticks)
 
 
 def m_axis(theme: Theme, levels: Array, title: str = "cells m") -> Spec:

@@ -1,7 +1,9 @@
 """The frame of the page, which all views share."""
 
 import re
+from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from dash import Dash, dcc, html
 from dash.development.base_component import Component
@@ -16,14 +18,16 @@ from components.widgets import ids
 from components.widgets.blocks import action, aria, choices, data, toggle
 from components.widgets.glossary import explanations
 
+_LOGO = Path(__file__).parents[2] / "assets" / "logo.svg"
+# The icon is written out, as a browser fetches it again at every change of the address.
 INDEX = """<!DOCTYPE html>
 <html lang="en">
-<head>{%metas%}<title>{%title%}</title>{%favicon%}{%css%}</head>
+<head>{%metas%}<title>{%title%}</title><link rel="icon" href="ICON">{%css%}</head>
 <body>
 <noscript>Walsh Lab needs JavaScript.</noscript>
 {%app_entry%}{%config%}{%scripts%}{%renderer%}
 </body>
-</html>"""
+</html>""".replace("ICON", f"data:image/svg+xml,{quote(_LOGO.read_text(encoding='utf-8'))}")
 
 _EXPORTS = (
     ("download", "Paths as CSV", "paths.csv"),

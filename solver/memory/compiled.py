@@ -10,13 +10,14 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numba import carray, njit, types
+from numba import carray, types
 from numba.extending import intrinsic
 
 from solver.arrays import Array
 from solver.formula.calculus import is_above
 from solver.formula.iteration import FIRST_SIZE, GAIN, LEFT_SIZE, Iteration
 from solver.formula.symbols import Operation
+from solver.jit import jit
 from solver.memory.tape import COPY, Block, Engine, Player, Step, Tape
 
 
@@ -36,7 +37,8 @@ _CODES: dict[Operation, _Code] = {
     is_above: _Code.IS_ABOVE,
     COPY: _Code.COPY,
 }
-_MOVED, _BEFORE, _WORTHWHILE = range(3)  # what an iteration remembers
+# What an iteration remembers, and its limits, which as constants would go stale in Numba's cache.
+_MOVED, _BEFORE, _WORTHWHILE, _FIRST_SIZE, _LEFT_SIZE, _GAIN = range(6)
 
 
 class _Table:
@@ -95,7 +97,7 @@ def _pointer(_: Any, address: Any) -> Any:
     return types.CPointer(types.float64)(address), build
 
 
-@njit(inline="always")  # type: ignore[untyped-decorator]
+@jit(inline="always")
 def _compute(code: int, out: Array, a: Array, b: Array) -> None:
     paths = len(out)
     if code == _Code.MULTIPLY:
@@ -127,7 +129,7 @@ def _compute(code: int, out: Array, a: Array, b: Array) -> None:
             out[k] = a[k]
 
 
-@njit(fastmath={"reassoc"})  # type: ignore[untyped-decorator]
+@jit(fastmath={"reassoc"})
 def _squares(values: Array) -> float:
     total = 0.0
     for k in range(len(values)):
@@ -135,7 +137,7 @@ def _squares(values: Array) -> float:
     return total
 
 
-@njit  # type: ignore[untyped-decorator]
+@jit()
 def _open_row(row: int, paths: int, fills: Array, channels: Array, rows: int) -> None:
     """Spread the numbers that hold for all paths, and add the block's earlier rows to the sums."""
     for index in range(len(fills)):
@@ -154,7 +156,7 @@ def _open_row(row: int, paths: int, fills: Array, channels: Array, rows: int) ->
                 out[k] += factor * values_then[k]
 
 
-@njit(nogil=True, error_model="numpy")  # type: ignore[untyped-decorator]
+@jit()
 def _run(
     lines: Array,
     addresses: Array,
@@ -179,7 +181,7 @@ def _run(
             elif code == _Code.MEASURE:
                 memo[_MOVED] += _squares(a)
             elif code == _Code.GUARD:
-                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, FIRST_SIZE, math.inf
+                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, memo[_FIRST_SIZE], math.inf
                 positive = 0
                 for k in range(paths):
                     positive += a[k] > 0
@@ -187,11 +189,11 @@ def _run(
                     return row, line
             elif code == _Code.SETTLE:
                 moved = memo[_MOVED]
-                if moved * moved <= LEFT_SIZE * memo[_BEFORE]:
+                if moved * moved <= memo[_LEFT_SIZE] * memo[_BEFORE]:
                     line = jump - 1
                 elif not moved < memo[_WORTHWHILE]:
                     return row, line
-                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, moved, GAIN * moved
+                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, moved, memo[_GAIN] * moved
             elif code == _Code.JUMP:
                 line = jump - 1
             else:
@@ -229,7 +231,7 @@ def _player(tape: Tape, block: Block) -> Player:
         starts + steps[0] * (np.arange(block.rows)[:, None] % steps[1]),
         np.array(fills, dtype=np.int64).reshape(-1, 3),
         np.array(channels, dtype=np.int64).reshape(-1, 4),
-        np.zeros(3),
+        np.array([0, 0, 0, FIRST_SIZE, LEFT_SIZE, GAIN]),
         block.paths,
     )
 

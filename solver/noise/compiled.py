@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-from numba import njit
 
 from solver.arrays import Array
+from solver.jit import jit
 from solver.noise.brownian import Engine
 
 
-@njit(nogil=True)  # type: ignore[untyped-decorator]
+@jit()
 def _normals(stream: np.random.Generator, out: Array) -> None:
     for row in out:
         for path in range(len(row)):
@@ -17,7 +17,7 @@ def _normals(stream: np.random.Generator, out: Array) -> None:
 
 
 # One signature for all layouts, so that no request has to wait for another compilation.
-@njit("void(f8[:, :, :], f8[:, :, :], f8)", nogil=True)  # type: ignore[untyped-decorator]
+@jit("void(f8[:, :, :], f8[:, :, :], f8)")
 def _paths(out: Array, draws: Array, horizon: float) -> None:
     noises, steps, paths = draws.shape
     for noise in range(noises):

@@ -46,12 +46,14 @@ def test_other_random_numbers_are_refused(monkeypatch, caplog):
     monkeypatch.setattr(compiled, "COMPILED", compiled.COMPILED._replace(normals=others))
     use_machine_code()
     assert brownian.engine is brownian.NUMPY
-    assert "other random numbers" in caplog.text
+    assert "other numbers" in caplog.text
 
 
-def test_numba_may_be_missing(monkeypatch, caplog):
-    monkeypatch.setitem(sys.modules, "numba", None)
-    monkeypatch.delitem(sys.modules, "solver.memory.compiled", raising=False)
+@pytest.mark.parametrize(
+    ("module", "is_said"), [("numba", False), ("solver.memory.compiled", True)]
+)
+def test_numba_may_be_missing_or_broken(monkeypatch, caplog, module, is_said):
+    monkeypatch.setitem(sys.modules, module, None)
     use_machine_code()
     assert (loops.engine, brownian.engine) == (tape.NUMPY, brownian.NUMPY)
-    assert "Without Numba" in caplog.text
+    assert ("Numba is not used" in caplog.text) == is_said
