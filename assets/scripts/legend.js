@@ -19,6 +19,7 @@
   const plain = (name) => name.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
 
   lab.legend = {
+    plain,
     isOff: (trace, off) => off.has(keyOf(trace)) || off.has(trace.meta),
 
     show(id, traces, off) {

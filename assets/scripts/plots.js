@@ -22,7 +22,7 @@
 
   // The axes as they are drawn now, to hold or to zoom to.
   function current(plot) {
-    const { layout, _fullLayout: full } = plot.canvas;
+    const [layout, full] = [plot.layout, plot.canvas._fullLayout];
     const names = AXES.filter((name) => layout?.[name] && full[name]);
     return Object.fromEntries(names.map((name) => [name, { ...layout[name], range: [...full[name].range] }]));
   }
@@ -56,11 +56,13 @@
 
   function draw(plot) {
     const size = override?.size ?? plot.size;
-    const isNew = !plot.canvas.layout;
+    const isNew = !plot.layout;
     plot.isDue = !size[0] && !isNew;
     if (plot.isDue) return;
     const { data, layout } = composed(plot, size[0] ? size : UNSEEN_SIZE);
-    Plotly.react(plot.canvas, data, layout, isNew ? CONFIG : undefined); // comparing it again takes time
+    const bare = lab.titles.takenFrom(layout, AXES.filter((name) => name.startsWith("y")), plot.titles);
+    plot.layout = layout;
+    Plotly.react(plot.canvas, data, bare, isNew ? CONFIG : undefined); // comparing it again takes time
     plot.refit.hidden = !plot.zoom;
     if (isNew) watch(plot);
   }
@@ -96,7 +98,7 @@
     if (!plots.has(id)) {
       const element = document.getElementById(id);
       const card = element.closest(".plot-card");
-      const parts = { card, canvas: element.firstElementChild, refit: card.querySelector(".refit") };
+      const parts = { card, canvas: element.firstElementChild, titles: element.lastElementChild, refit: card.querySelector(".refit") };
       plots.set(id, { ...parts, off: new Set(), zoom: null, held: null });
       resizes.observe(element);
     }

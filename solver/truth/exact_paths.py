@@ -12,7 +12,7 @@ from solver.limits import MAX_M
 from solver.memory.averages import Sampling, own_weights, weight_table
 from solver.memory.storage import weighted_sums
 
-_ROWS = 512
+_CHUNK_VALUES = 2**15
 
 
 def integrals_in(tree: Node) -> list[Node]:
@@ -35,8 +35,9 @@ def on_paths(tree: Node, model: Model, noise: Array, stride: int = 1) -> Array:
     values = {key: value[::stride] for key, value in values.items()}
     result = np.empty((steps // stride + 1, noise.shape[2]))
     # A few rows at a time, so that a formula's intermediate arrays stay small.
-    for start in range(0, len(result), _ROWS):
-        rows = slice(start, start + _ROWS)
+    size = max(_CHUNK_VALUES // noise.shape[2], 16)
+    for start in range(0, len(result), size):
+        rows = slice(start, start + size)
         result[rows] = evaluate(outer, **{key: value[rows] for key, value in values.items()})
     if not np.isfinite(result[0]).all():  # a singular start, as in t^(-1/4), loses no path
         first = {key: value[0] for key, value in values.items()}
@@ -50,21 +51,32 @@ def integral(node: Node, model: Model, noise: Array) -> Array:
     h = model.horizon / steps
     if names_in(integrand) & paths.keys():
         values = evaluate(integrand, s=edges(steps, model.horizon)[:, None], **paths)
-        return _running_sum((values[:-1] + values[1:]) * (h / 2))
+        result = _by_steps(np.add, values)
+        result *= h / 2
+        accumulate(np.add, result[1:])
+        return result
     driver = node.text.removeprefix(CIRCLE)
-    measure = np.full((steps, 1), h) if driver == "s" else np.diff(paths[driver], axis=0)
     scale, kernel = kernel_of(integrand, model.horizon).factored
     if kernel.exponent >= 1:  # a derived integrand that overflows
         return np.full((steps + 1, 1), np.nan)
-    own = scale * own_weights(kernel, steps, Sampling.TO_RIGHT)[:, None] * measure
-    if not kernel.has_memory:
-        return _running_sum(own)
-    if kernel.is_dense and steps > MAX_M:
+    if kernel.is_dense and kernel.has_memory and steps > MAX_M:
         raise EquationError("exact", f"an integrand this irregular is limited to {MAX_M} steps")
-    own += scale * weighted_sums(weight_table(kernel, steps, Sampling.TO_RIGHT), measure)
-    return np.vstack([np.zeros_like(own[:1]), own])
+    driving = edges(steps, model.horizon)[:, None] if driver == "s" else paths[driver]
+    result, own = _by_steps(np.subtract, driving), own_weights(kernel, steps, Sampling.TO_RIGHT)
+    if not kernel.has_memory:
+        result[1:] *= scale * own[:, None]
+        accumulate(np.add, result[1:])
+        return result
+    earlier = weighted_sums(weight_table(kernel, steps, Sampling.TO_RIGHT), result[1:])
+    result[1:] *= own[:, None]
+    result[1:] += earlier
+    result *= scale
+    return result
 
 
-def _running_sum(terms: Array) -> Array:
-    accumulate(np.add, terms)
-    return np.vstack([np.zeros_like(terms[:1]), terms])
+def _by_steps(operation: np.ufunc, values: Array) -> Array:
+    """Of each step's two ends, after a row of zeros. The rest is then done in place."""
+    result = np.empty(values.shape)
+    result[0] = 0
+    operation(values[1:], values[:-1], out=result[1:])
+    return result
