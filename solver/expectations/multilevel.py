@@ -70,7 +70,9 @@ class Levels:
         """A grid that loses paths, or is too unlike the next to save anything, only does harm."""
         (first, second), (low, high) = self.terms.std[:2], self.costs[:2]
         alone = self.payoff(2 * self.base).std * np.sqrt(high / 1.5)
+        kept = [self.payoff(m).size / self.paths[m] for m in (self.base, self.ms[-1])]
         is_whole = self.terms.size[1] >= self.payoff(2 * self.base).size
+        is_whole &= kept[0] > 0 and kept[0] >= kept[1] - 0.1 * (1 - kept[1])
         if is_whole and not first * np.sqrt(low) + second * np.sqrt(high) > 1.05 * alone:
             return False
         self.base *= 2

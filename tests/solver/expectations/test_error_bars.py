@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
-from solver import System, expect, solve
+from solver import EXAMPLES, System, expect, solve
 from solver.cache.work import Work
 from solver.expectations.chunks import Job
 from solver.expectations.comparison import compare
@@ -141,3 +141,12 @@ def test_moments_joined_in_parts_are_those_of_the_whole():
     joined = all_joined(map(moments_of, np.split(values, [1, 10, 400])))
     gaps = values - values.mean()
     np.testing.assert_allclose(joined, [1000, values.mean(), *((gaps**k).sum() for k in (2, 3, 4))])
+
+
+def test_multilevel_sampling_leaves_out_grids_that_lose_every_path():
+    found, doubts = doubting(
+        expect, EXAMPLES["epidemic"], "I(T)", sampler="multilevel", tolerance=2e-4
+    )
+    plain = solve(EXAMPLES["epidemic"], 256, paths=20_000).end
+    assert (found.lost, doubts) == (0, "")
+    assert abs(found.value - plain.mean()) < 2e-4 + 3 * plain.std() / np.sqrt(len(plain))
