@@ -26,6 +26,11 @@ class _Trial(NamedTuple):
 
     error: float
     doubt: float  # the error of the finer solution that it was measured against
+    scale: float  # what the error is judged by: less than 1 if the solution moves little
+
+    @property
+    def worst(self) -> float:
+        return max(self.error / self.scale, self.doubt)
 
 
 def _labelled_kernels(model: Model) -> Iterator[tuple[str, Kernel]]:
@@ -144,8 +149,10 @@ def _trial(model: Model, m: int, method: str) -> _Trial:
     cells, most, before = min(m, _FIRST_TRIAL), most_steps(model), np.inf
     while True:
         x = stepper(model, cells, method)(ladders[0].noise(2 * cells)).x
-        found = max((_against_finer(ladder, x, most) for ladder in ladders), key=max)
-        if max(found) < 0.05 or cells == m or found.doubt > 0.25:
+        found = max(
+            (_against_finer(ladder, x, most) for ladder in ladders), key=lambda trial: trial.worst
+        )
+        if found.worst < 0.05 or cells == m or found.doubt > 0.25:
             return found
         if 4 * cells > most:  # the rest of the way is extrapolated
             order = np.clip(np.nan_to_num(np.log2(before / found.error)), 0, 2)
@@ -161,7 +168,9 @@ def _against_finer(ladder: Ladder, x: Array, most: int) -> _Trial:
     t, stride = midpoints(cells, model.horizon)[:, None], steps // (2 * cells)
     ours = model.observe(ladder.output, x, t, noise_at(ladder.noise(2 * cells), cells, MIDDLE))
     gap = ladder.distance(ours, ladder.rung(steps)[stride :: 2 * stride])
-    return _Trial(gap / (found.size or 1.0), found.share)
+    size, finer = found.size or 1.0, ladder.rung(steps)
+    moved = ladder.distance(finer, finer[0]) / size
+    return _Trial(gap / size, found.share, float(np.clip(2.5 * moved, 0.1, 1)))
 
 
 @per_model
@@ -230,17 +239,18 @@ def grid_doubts(model: Model, m: int, method: str, states: Array | None = None) 
         is_gentle = _is_gentle(model, m, method, states)
     if is_gentle:
         return []
-    error, doubt = _trial(model, m, method)
+    error, doubt, scale = _trial(model, m, method)
     if doubt > 0.25:
         return [
             "This equation does not settle on any affordable grid: finer ones still disagree, so "
             "the result cannot be vouched for. Try a shorter T. It may have no bounded solution."
         ]
     allowed = 0.1 if m >= 32 and method != "euler" else 0.25  # a baseline is expected to be crude
-    if error <= allowed:
+    if error <= allowed * scale:
         return []
     off = f"about {error:.0%}" if error < 1 else "as much as the solution's size or more"
+    off += ", which is much of how far the solution moves" * (error <= allowed)
     return [
-        f"{m} cells do not resolve this equation: {SCHEMES[method].label} is off by {off}, judged "
-        "by finer grids. Try a larger m or a shorter T."
+        f"{m} cells do not resolve this equation: judged by finer grids, {SCHEMES[method].label} "
+        f"is off by {off}. Try a larger m or a shorter T."
     ]

@@ -22,6 +22,7 @@ from solver.truth.norms import (
 PILOT_PATHS, PILOT_SEED = 50, 0
 CEILING = 1e30  # a path beyond this counts as blown up, which keeps squares and float32 finite
 _SLOWEST = 0.04  # an order below this counts as no convergence
+_NOISY_ORDER = 0.35  # smooth noise converges faster than this
 
 
 def most_steps(model: Model) -> int:
@@ -111,11 +112,14 @@ class Ladder:
             return Convergence(steps, 2.0, True, np.maximum(last, before) / 3, size)
         late, early = np.nan_to_num(np.log2([before[RMS] / last[RMS], first[RMS] / before[RMS]]))
         order = min((late + early) / 2, late + 0.25 * self.model.is_random)
+        singular = [t.kernel.exponent for t in self.model.terms if self.model.is_singular_noise(t)]
+        if singular and order < _NOISY_ORDER:  # a few rungs cannot tell such small orders apart
+            order = min(order, max(0.5 - max(singular), 1.1 * _SLOWEST))
         order = float(np.clip(order, _SLOWEST, 2))
         error = np.maximum(last, np.where(np.isfinite(before), before / 5, 0)) / (2**order - 1)
-        is_singular = any(map(self.model.is_singular_noise, self.model.terms))
-        if is_singular or (self.model.is_random and order > 0.35):
+        if singular or (self.model.is_random and order > _NOISY_ORDER):
             # Such errors are mostly noise, not a drift one way, so they add as squares.
             squares = self._gap(steps, steps // 8) ** 2 - last**2
-            error = np.fmax(np.sqrt(squares / (64**order - 4**order)), last / 2)
+            least = last / min(math.sqrt(1 + 4**order), 2)  # if the rungs' errors are unrelated
+            error = np.fmax(np.sqrt(squares / (64**order - 4**order)), least)
         return Convergence(steps, order, bool(abs(late - early) < 0.5), error, size)

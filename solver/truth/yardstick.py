@@ -152,16 +152,21 @@ def stratonovich_form(model: Model, output: str, top: int) -> Yardstick | None:
     return found if found.kind == "exact" else None
 
 
-def _reference_doubt(found: Convergence, reference_m: int) -> str:
+def _reference_doubt(model: Model, found: Convergence, reference_m: int) -> str:
     if not np.isfinite(found.share):
         return (
             "The reference's paths blow up or leave the domain before T, so there is no error "
             "to measure on them. Try a shorter T."
         )
     if found.stalls:
+        cause = (
+            "Paths that are rough, or reach an edge where their noise dies, converge that slowly."
+            if model.edges or model.is_rough
+            else "The equation may have no bounded solution, or need a shorter T."
+        )
         return (
             f"The reference does not settle: up to m = {reference_m:,} each doubling changes it as "
-            "much as the last. The equation may have no bounded solution, or need a shorter T."
+            f"much as the last. {cause}"
         )
     off = "more than its own size" if found.share > 1 else f"about {found.share:.0%}"
     return (
@@ -202,5 +207,5 @@ def yardstick(model: Model, output: str, top: int) -> Yardstick:
     if is_good:
         return result
     return replace(
-        result, doubts=(*known.doubts, _reference_doubt(found.on(steps), result.reference_m))
+        result, doubts=(*known.doubts, _reference_doubt(model, found.on(steps), result.reference_m))
     )

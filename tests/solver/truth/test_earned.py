@@ -185,3 +185,26 @@ def test_no_built_in_equation_warns(key):
         assert doubting(lambda m=m: solve(EXAMPLES[key], m, paths=50).exact)[1] == ""
     for norm in ("coefficients", "rms", "max"):
         assert doubting(error_table, EXAMPLES[key], norm=norm)[1] == ""
+
+
+@pytest.mark.parametrize(("level", "m"), [(1, 32), (1, 1024), (-300, 16), (-300, 512)])
+def test_a_small_motion_that_the_grid_misses_is_said(level, m):
+    # By Laplace's transform, (x - level)/level is sin(w t) e^(t/2)/w, with w² = 1600 - 1/4.
+    found, doubts = doubting(solve, Equation(level, "cos(40(t-s))", T=3), m, paths=1)
+    w = np.sqrt(1600 - 0.25)
+    motion = np.sin(w * found.t) * np.exp(found.t / 2) / w
+    missed = np.linalg.norm(found.x[0] / level - 1 - motion) / np.linalg.norm(motion)
+    assert (missed > 0.25) == ("how far the solution moves" in doubts) == (m < 100)
+
+
+def test_a_very_rough_reference_is_not_trusted():
+    table, _ = doubting(error_table, EXAMPLES["rough-bergomi"])
+    assert table.mean[-1] > table.mean[0] / 2  # the errors hardly fall, and nor does its own
+    assert table.trusted_m < 16
+
+
+def test_a_reference_that_is_slow_at_an_edge_blames_no_blow_up():
+    far_below_feller = Equation(0.02, 0.5, 1, drift="0.02 - x", diffusion="sqrt(x)", T=2)
+    _, doubts = doubting(error_table, far_below_feller, 16, paths=20)
+    assert "reach an edge" in doubts
+    assert "no bounded solution" not in doubts
