@@ -13,7 +13,7 @@ from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, warn_of
 from solver.limits import MAX_SEED, cell_count, path_count, whole_number
 from solver.noise.brownian import GROUP, bridged
-from solver.schemes import check_method, stepper, walsh_ito
+from solver.schemes import SCHEMES, check_method, stepper
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.scheme import compiled, noise_steps
 from solver.truth.crossings import count_crossings, crossing_doubts
@@ -33,16 +33,11 @@ def batches(count: int, width: int) -> Iterator[range]:
     return (range(start, min(start + width, count)) for start in range(0, count, width))
 
 
-def _has_no_loop(model: Model) -> bool:
-    """Its march is then a running product, which is quickest on what fits the processor's cache."""
-    has_memory = any(term.kernel.has_memory for term in model.terms)
-    return not has_memory and not model.is_rough and compiled(model, walsh_ito.step).is_geometric
-
-
-def batch_width(model: Model, m: int) -> int:
-    """A long loop likes wide rows, and the arrays of a batch must stay of a modest size."""
+def batch_width(model: Model, m: int, method: str) -> int:
+    """A loop likes wide rows, and a running product what fits the processor's cache."""
     arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
-    widest = 2**18 // m if _has_no_loop(model) else _WIDEST
+    is_product = not model.is_rough and compiled(model, SCHEMES[method].step).is_geometric
+    widest = 2**18 // m if is_product else _WIDEST
     return max(min(2**23 // (noise_steps(model, m) // 2 * arrays), widest, _WIDEST), GROUP)
 
 
@@ -220,7 +215,7 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Sol
     unknowns, noises = len(model.unknowns), len(model.noises)
     arrays = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
     solved, crossings = Solved(source, *map(np.empty, arrays)), np.zeros((len(model.edges), 3))
-    for rows in batches(count, batch_width(model, m)):
+    for rows in batches(count, batch_width(model, m, method)):
         noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
         x, solved.end[:, own] = step(noise, solved.x[..., own])
         solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]

@@ -49,7 +49,7 @@ class Job:
 
     def width(self, m: int) -> int:
         """How many paths are solved together."""
-        return max(batch_width(self.model, m), 2**16 // self.cost(m) // 50 * 50)
+        return max(batch_width(self.model, m, self.method), 2**16 // self.cost(m) // 50 * 50)
 
     def on_grid(self, m: int) -> Callable[[Array], Array]:
         """From the noises, each payoff on each path."""
