@@ -22,6 +22,7 @@
     flags.focus = focused ? "1" : "0";
     flags.lesson = state.lesson ? "1" : "0";
     flags.doubts = byId("trouble")?.firstChild ? "1" : "0";
+    flags.smile = byId("smile-plot-card")?.hidden ? "0" : "1";
     for (const [key, value] of Object.entries(flags)) if (page[key] !== value) page[key] = value;
     for (const card of document.querySelectorAll(".plot-card")) {
       card.classList.toggle("focused", card === focused);

@@ -14,7 +14,7 @@
   lab.titles = {
     // Gives the layout without them. A square picture keeps its own, as it stands in the middle.
     takenFrom(layout, names, holder) {
-      const isMovable = (axis) => axis?.title.text && !axis.constrain && !axis.scaleanchor && !axis.title.text.includes("<");
+      const isMovable = (axis) => axis?.title.text && axis.visible !== false && !axis.constrain && !axis.scaleanchor && !axis.title.text.includes("<");
       const moved = names.filter((name) => isMovable(layout[name]));
       const titles = moved.map((name) => titleOf(layout[name], layout));
       if (shown.get(holder) !== JSON.stringify(titles)) {

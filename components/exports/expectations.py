@@ -14,7 +14,8 @@ from solver.expectations.result import Expectation, margin_of
 
 
 def comparison_for(settings: Settings, work: Work) -> Comparison:
-    return compare(settings.job, settings.price, settings.m, settings.samples, work)
+    price = settings.payoff_unknown if settings.wants_smile else None
+    return compare(settings.job, price, settings.m, settings.samples, work)
 
 
 def results_csv(

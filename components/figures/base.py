@@ -180,8 +180,13 @@ def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float =
     kept = values[values <= max(ceiling, 10 * values.min())]
     low, high = math.log10(kept.min()) - 0.3, math.log10(kept.max()) + 0.3
     ticks = {"dtick": math.ceil((high - low) / 6)} if high - low > 2.1 else {"dtick": "D2"}
-    shown = {} if high - low > 2.1 else {"tickformat": ",.1~r" if low > -5 and high < 5 else ".1~g"}
+    shown = {} if high - low > 2.1 else {"tickformat": ",.1~r" if low > -3 and high < 4 else ".0e"}
     return axis(theme, title, type="log", range=[low, high], minexponent=0, **ticks, **shown)
+
+
+def _width(low: float, high: float) -> float:
+    """A flat curve gets room, also if it differs in digits that the figure's numbers lack."""
+    return high - low if high - low > 1e-6 * abs(high) else abs(high) or 1.0
 
 
 def value_axis(
@@ -201,13 +206,13 @@ def value_axis(
     spread = 4 * float(inner[1] - inner[0]) + 0.5 * float(np.abs(inner).max())
     core = core[(core >= inner[0] - spread) & (core <= inner[1] + spread)]
     low, high = float(core.min()), float(core.max())
-    span = high - low or abs(high) or 1.0
+    span = _width(low, high)
     low = max(float(rest.min(initial=low)), low - 1.5 * span)
     high = min(float(rest.max(initial=high)), high + 1.5 * span)
     if len(asked := _finite(map(heights, beside))):
         ends = np.quantile(asked, (0.001, 0.999))
         low, high = min(low, float(ends[0])), max(high, float(ends[1]))
-    pad = 0.06 * (high - low or span)
+    pad = 0.06 * _width(low, high)
     return axis(theme, title, range=[low - pad, high + pad])
 
 
@@ -227,8 +232,21 @@ def upright(theme: Theme, x0: float, x1: float | None = None) -> Spec:
     return {"type": "rect", "fillcolor": fill, "line": {"width": 0}, "layer": "below", **place}
 
 
+def _label_length(axis: Spec) -> int:
+    """About how many characters its longest tick label has."""
+    low, high = axis.get("range", (0, 0))
+    if axis["type"] != "linear" or not high > low:
+        return 0
+    largest = math.floor(math.log10(max(abs(low), abs(high))))
+    smallest = math.floor(math.log10((high - low) / 5))
+    if not -4 < largest < 4:  # as in 1.5×10⁻⁵
+        return min((low < 0) + largest - smallest + 7, 12)
+    return min((low < 0) + max(largest, 0) + 1 + (1 - smallest) * (smallest < 0), 12)
+
+
 def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **more: Any) -> Spec:
     size = theme.font_size
+    left = max(4.6, 1.7 + 0.58 * _label_length(yaxis))
     family = "Inter, system-ui, sans-serif"
     return {
         "data": list(traces),
@@ -236,7 +254,7 @@ def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **mor
             "paper_bgcolor": theme.paper,
             "plot_bgcolor": theme.paper,
             "font": {"family": family, "size": size, "color": theme.muted},
-            "margin": {"l": 4.6 * size, "r": 1.2 * size, "t": 0.4 * size, "b": 2.9 * size},
+            "margin": {"l": left * size, "r": 1.2 * size, "t": 0.8 * size, "b": 2.9 * size},
             "showlegend": False,  # the page draws its own; an exported image turns this one on
             "legend": {
                 "orientation": "h",

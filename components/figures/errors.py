@@ -8,7 +8,7 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style import formatting
-from components.style.theme import Theme
+from components.style.theme import Theme, translucent
 from solver.arrays import Array
 from solver.schemes.work import work_per_path
 from solver.studies.convergence import Trend
@@ -48,7 +48,8 @@ def _against_m(
     shapes, notes = [base.upright(theme, m)], _remarks(theme, series)
     if trusted < levels[-1]:
         shapes.append(base.upright(theme, max(trusted * 1.4, 1), int(levels[-1]) * 2))
-        notes.append(base.note(theme, "reference too coarse", 1, 1, xanchor="right"))
+        corner = {"xanchor": "right", "yanchor": "top", "bgcolor": translucent(theme.paper, 0.7)}
+        notes.append(base.note(theme, "reference too coarse", 1, 1, **corner))
     xaxis = base.m_axis(theme, levels, f"cells m (dotted: m = {m})")
     yaxis = _error_axis(theme, title, series, first)
     return base.figure(theme, traces, xaxis, yaxis, shapes=shapes, annotations=notes)
@@ -68,7 +69,7 @@ def against_m(theme: Theme, trends: Mapping[str, Trend], behind: Sequence[Spec] 
     traces = []
     for method, trend in trends.items():
         label, order, errors = formatting.label(method), trend.fit.order, trend.errors
-        name = f"{label}, slope {formatting.order(order and -order)}"
+        name = f"{label}, {'no slope' if order is None else f'slope {formatting.order(-order)}'}"
         bars = base.error_bars(theme, method, errors.mean, errors.margin)
         traces.append(
             base.points(theme, method, trend.m, errors.mean, name, error_y=bars, legendgroup=label)
@@ -176,9 +177,12 @@ def _winner(trends: Mapping[str, Trend], work: Mapping[str, Array], shown: Array
         or not np.isfinite(spans[best][1])
     ):
         return "these errors cannot rank the methods"
-    return (
-        f"for equal work, {' and '.join(near)} {'ends lowest' if len(near) == 1 else 'end level'}"
-    )
+    verdict = f"{near[0]} has the least error"
+    if len(near) > 1:
+        verdict = (
+            "all are about equal" if len(near) > 2 else f"{' and '.join(near)} are about equal"
+        )
+    return f"at {common:,} operations, {verdict}"
 
 
 def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
@@ -207,4 +211,4 @@ def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
         annotations=_remarks(theme, series),
     )
     span = f"from {FIRST_FITTED_M} to {levels[-1]}"
-    return Plot(figure, f"Each mark doubles m, {span}; {_winner(trends, work, shown)}.")
+    return Plot(figure, f"Marks double m {span}; {_winner(trends, work, shown)}.")

@@ -66,7 +66,7 @@ def error_against_work(theme: Theme, found: Comparison) -> Plot:
         name: margins[name][-1] / plain * np.sqrt(work[name][-1] / span[1])
         for name in ("sobol", "multilevel")
     }
-    others = [f"{SAMPLER_LABELS[name]} {share:.0%}" for name, share in shares.items()]
+    others = [f"{SAMPLER_LABELS[k]} {share:.0%}" for k, share in shares.items() if share >= 0]
     return Plot(figure, f"For equal work, as a share of the plain error: {', '.join(others)}.")
 
 

@@ -104,6 +104,8 @@ def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
     )
     figure["layout"]["margin"]["t"] = 1.8 * theme.font_size
     low, high = formatting.figure(np.nanmin(averages)), formatting.figure(np.nanmax(averages))
+    if kernel.constant is not None:
+        return Plot(figure, f"It is {kernel.constant:g} everywhere, so one term holds it exactly.")
     return Plot(figure, f"The cell averages run from {low} to {high}; only s ≤ t is ever used.")
 
 

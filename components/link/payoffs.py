@@ -17,11 +17,11 @@ PAYOFFS = {
     "probability": ("Probability", "{x}(T) > {K}"),
     "moment": ("Moment", "{x}(T)^2"),
 }
+OPTIONS = ("call", "put", "asian", "barrier")
 
 
 @np.errstate(all="ignore")
 def payoff_formula(payoff: str, model: Model, output: str, symbol: str) -> str:
-    payoff = payoff or ("call" if symbol == "S" else "moment")
     if payoff not in PAYOFFS:
         return payoff
     start = float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))

@@ -10,10 +10,11 @@ from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any
 
-from components.link.payoffs import payoff_formula, with_x_for
+from components.link.payoffs import OPTIONS, payoff_formula, with_x_for
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
 from solver.expectations.chunks import Job
+from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
 from solver.paper.anatomy import MAX_CELLS
 from solver.schemes import SCHEMES, refusals, usable_methods
@@ -87,20 +88,34 @@ class Settings:
     def symbol_of(self, output: str) -> str:
         return self.entry.symbol if isinstance(self.entry.equation, Equation) else output
 
+    def _is_price(self, output: str) -> bool:
+        return looks_like_a_price(self.ensemble.model, output, self.symbol_of(output))
+
     @property
-    def price(self) -> str:
-        """The unknown that a ready-made payoff and the smile are about."""
-        return self.show or ("S" if "S" in self.ensemble.model.outputs else self.ensemble.output)
+    def payoff_unknown(self) -> str:
+        """The one that a ready-made payoff and the smile are about."""
+        has_price = "S" in self.ensemble.model.outputs and not self.show and self._is_price("S")
+        return "S" if has_price else self.ensemble.output
+
+    @property
+    def chosen_payoff(self) -> str:
+        return self.payoff or ("call" if self._is_price(self.payoff_unknown) else "moment")
+
+    @property
+    def wants_smile(self) -> bool:
+        """An option on anything reads it as a price."""
+        is_asked = self.payoff in OPTIONS or self.focus == "smile-plot"
+        return is_asked or self._is_price(self.payoff_unknown)
 
     @property
     def payoff_text(self) -> str:
-        model, symbol = self.ensemble.model, self.symbol_of(self.price)
-        return payoff_formula(self.payoff, model, self.price, symbol)
+        model, output = self.ensemble.model, self.payoff_unknown
+        return payoff_formula(self.chosen_payoff, model, output, self.symbol_of(output))
 
     @property
     def job(self) -> Job:
-        equation, text, symbol = self.entry.equation, self.payoff_text, self.symbol_of(self.price)
-        if symbol != self.price:
+        equation, text, output = self.entry.equation, self.payoff_text, self.payoff_unknown
+        if (symbol := self.symbol_of(output)) != output:
             text = with_x_for(symbol, text, list(equation.parameters))
         return Job(equation, (text,), self.leading_method, self.seed)
 

@@ -16,7 +16,7 @@ from components.frame.editor import editor_state, presented, presented_solution
 from components.link.query import Notice, Reading, read_link, split
 from components.style.theme import Theme
 from components.views import VIEWS, lab, layout_of, skeleton
-from components.views.context import Context, Pin
+from components.views.context import Context, Pace, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
 from solver.cache.work import UnfinishedError, Work
@@ -69,13 +69,14 @@ def _read(site: Site, request: dict[str, Any]) -> Reading:
     return reading
 
 
-def _set_pace(context: Context, pace: str) -> None:
-    """assets/scripts/drag.js says what each pace is for."""
+def _pace(context: Context, asked: str) -> Pace:
     settings, is_lab = context.settings, context.settings.view == "lab"
-    is_path_seen = settings.focus in ("", ids.PATHS_PLOT)
-    context.is_brief = pace == "brief" and is_lab and is_path_seen and not settings.fan
-    context.is_early = pace == "early" and is_lab and not lab.is_at_hand(context)
-    context.is_draft = pace in ("draft", "brief") or context.is_early
+    if asked == Pace.EARLY:
+        return Pace.EARLY if is_lab and not lab.is_at_hand(context) else Pace.WHOLE
+    is_path_alone = is_lab and settings.focus in ("", ids.PATHS_PLOT) and not settings.fan
+    if asked == Pace.BRIEF and is_path_alone:
+        return Pace.BRIEF
+    return Pace.DRAFT if asked in (Pace.DRAFT, Pace.BRIEF) else Pace.WHOLE
 
 
 def _context(site: Site, reading: Reading, request: dict[str, Any]) -> Context:
@@ -116,8 +117,10 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         reply["skeleton"] = skeleton(reply["layout"], site)
     try:
         with time_limit(site.config.time_limit), np.errstate(all="ignore"):
-            _set_pace(context, _typed(request, "pace", ""))
+            context.pace = _pace(context, _typed(request, "pace", ""))
             updates |= VIEWS[settings.view].controls(context)
+            if settings.view == "expect":  # so that the usual payoff's button is lit too
+                reply["values"]["payoff"] = settings.chosen_payoff
             if not context.is_draft:
                 updates |= presented_solution(settings)
             updates |= VIEWS[settings.view].render(context)
@@ -134,5 +137,5 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     return reply | {
         "notices": context.messages,
         "draft": context.is_draft,
-        "brief": context.is_brief,
+        "brief": context.pace is Pace.BRIEF,
     }

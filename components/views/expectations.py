@@ -10,7 +10,7 @@ from components.course.site import Site
 from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
 from components.link.payoffs import PAYOFFS
-from components.link.settings import SAMPLE_STOPS
+from components.link.settings import SAMPLE_STOPS, Settings
 from components.style import formatting
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
@@ -38,25 +38,29 @@ def parts(_: Site) -> list[Component]:
         html.Div([box, unknown_select(), ready, answer], id="payoff-panel", className="panel"),
         doubts_box(),
         plot_card("settling-plot", "Adding paths"),
-        plot_card("smile-plot", "Volatility smile"),
+        plot_card(ids.SMILE_PLOT, "Volatility smile"),
         plot_card("samplers-plot", "Error against work", explained("samplers")),
         plot_card("levels-plot", "Multilevel variances"),
     ]
 
 
-def _note(result: Expectation, method: str) -> str:
+def _note(result: Expectation, settings: Settings) -> str:
     lost = f", of which {result.lost:,} are lost" * bool(result.lost)
-    bias = formatting.figure(result.bias, 2)
-    return (
-        f"95% interval from {result.paths:,} Sobol' paths{lost}. The bias of "
-        f"{formatting.label(method)} at m = {result.m} is about {bias}."
-    )
+    source = f"95% interval from {result.paths:,} Sobol' paths{lost}"
+    if (
+        not settings.ensemble.model.is_random
+        and not result.lost
+        and not margin_of(result) > 1e-9 * abs(result.value)
+    ):
+        source = "Without noise there is no sampling error"
+    method, bias = formatting.label(settings.leading_method), formatting.figure(result.bias, 2)
+    return f"{source}. The bias of {method} at m = {result.m} is about {bias}."
 
 
 def controls(context: Context) -> Updates:
     """These are sent even when the payoff has a mistake."""
     settings = context.settings
-    options = unknown_options(replace(settings, show=settings.price))
+    options = unknown_options(replace(settings, show=settings.payoff_unknown))
     return options | {"payoff": {"typed": settings.payoff_text}}
 
 
@@ -65,17 +69,22 @@ def render(context: Context) -> Updates:
     if context.is_draft:
         settings = replace(settings, samples=SAMPLE_STOPS[0])
     found = comparison_for(settings, context.work)
-    best, price = found.runs["sobol"][-1], settings.price
-    is_known = is_published(settings.ensemble.model, price)
+    best, price = found.runs["sobol"][-1], settings.payoff_unknown
     plots = {
         "settling-plot": figures.settling(theme, found),
-        "smile-plot": figures.smile_plot(theme, found.smile, settings.symbol_of(price), is_known),
         "samplers-plot": figures.error_against_work(theme, found),
         "levels-plot": figures.level_variances(theme, found.levels),
     }
-    updates = shown(plots) | {
+    if settings.wants_smile:
+        is_known = is_published(settings.ensemble.model, price)
+        plots[ids.SMILE_PLOT] = figures.smile_plot(
+            theme, found.smile, settings.symbol_of(price), is_known
+        )
+    updates: Updates = {
+        **shown(plots),
+        ids.card_of(ids.SMILE_PLOT): {"hidden": not settings.wants_smile},
         "answer": {"text": formatting.with_margin(best.value, margin_of(best))},
-        "answer-note": {"text": _note(best, settings.leading_method)},
+        "answer-note": {"text": _note(best, settings)},
     }
     if not context.is_draft:
         updates[ids.TROUBLE] = {"lines": found.doubts}

@@ -12,7 +12,7 @@ from components.figures import errors, overlays
 from components.figures.bands import bands_plot
 from components.figures.base import Plot
 from components.link.settings import TREND_LABELS
-from components.views.context import Context
+from components.views.context import Context, Pace
 from components.views.path_card import one_path, phase_plane, unknown_options, unknown_select
 from components.views.statistics import doubts, statistics, statistics_card
 from components.views.verdict import verdict
@@ -132,7 +132,7 @@ def _draft(context: Context) -> Updates:
 
 
 def render(context: Context) -> Updates:
-    if context.is_brief:
+    if context.pace is Pace.BRIEF:
         return shown({ids.PATHS_PLOT: one_path(context)})
     if context.is_draft and not is_at_hand(context):
         return _draft(context)

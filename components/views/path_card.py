@@ -9,7 +9,7 @@ from components.figures.base import Plot
 from components.figures.paths import PathLines, paths_plot
 from components.figures.phase import phase_plot
 from components.link.settings import Settings
-from components.views.context import Context
+from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, select
 from solver.arrays import Array
 from solver.cache.work import Work
@@ -47,7 +47,7 @@ def path_lines(
 def one_path(context: Context, fan: Array | None = None) -> Plot:
     settings, theme, work = context.settings, context.theme, context.work
     ensemble, index = settings.ensemble, settings.path
-    is_hurried = context.is_draft and not context.is_early
+    is_hurried = context.pace in (Pace.DRAFT, Pace.BRIEF)
     lines = path_lines(ensemble, index, settings.usable_methods, work, is_hurried)
     behind = [] if fan is None else [overlays.fan(theme, ensemble, settings.leading_method, fan)]
     if pin := context.pin:

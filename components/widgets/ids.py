@@ -8,6 +8,7 @@ PATHS_PLOT = "paths-plot"
 ERROR_PLOT = "error-plot"
 BANDS_PLOT = "bands-plot"
 
+SMILE_PLOT = "smile-plot"
 PHASE_PLOT = "phase-plot"
 EDITOR_TEXT = "edit-text"
 REQUEST = "request"

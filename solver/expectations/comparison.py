@@ -69,8 +69,8 @@ def _stages(pilot: Levels, budgets: Sequence[int]) -> Iterator[list[Chunk]]:
 
 
 @np.errstate(all="ignore")
-def compare(job: Job, price: str, m: int, paths: int, work: Work) -> Comparison:
-    """``price`` is the unknown whose smile is drawn, if it has one."""
+def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Comparison:
+    """``price`` is the unknown whose smile is drawn, if any is."""
     if m < MIN_M:
         raise EquationError("m", f"must be at least {MIN_M}, as the bias needs two coarser grids")
     if paths * job.cost(m) > MAX_STEPS:
@@ -79,8 +79,8 @@ def compare(job: Job, price: str, m: int, paths: int, work: Work) -> Comparison:
             f"{MAX_STEPS:,}. Lower m or the number of paths, or use walsh-lab expect."
         )
     _ = job.formulas  # a mistake in the payoff comes first
-    strikes = strikes_for(job.model, price)
-    with_smile = replace(job, payoffs=(*job.payoffs, *smile_payoffs(price, strikes)))
+    strikes = strikes_for(job.model, price) if price else ()
+    with_smile = replace(job, payoffs=(*job.payoffs, *smile_payoffs(price or "", strikes)))
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
     plans: list[tuple[Job, Plan]] = [
         (

@@ -34,13 +34,47 @@ class Smile(NamedTuple):
 
 @per_model
 @np.errstate(all="ignore")
-def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:
-    """Each strike, and whether its option is a call. Empty unless it is a positive random price."""
+def _pilot(model: Model, output: str) -> tuple[float, Array]:
+    """Its start, and some of its values at T. There are none unless it is random and positive."""
     noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
     x = prepare_at_edges(model, 32)(noise)
     paths = model.observe(output, x, edges(32, model.horizon)[:, None], on_grid(noise, 32))
-    prices, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
-    if not stays_positive or not np.nanstd(prices) > 1e-6 * np.nanmean(prices):
+    ends, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
+    is_random = np.nanstd(ends) > 1e-6 * np.nanmean(ends)
+    return float(paths[0, 0]), ends.copy() if stays_positive and is_random else np.empty(0)
+
+
+@per_model
+@np.errstate(all="ignore")
+def _scales(model: Model, output: str) -> bool:
+    """Whether starting twice as high doubles it, and changes nothing else."""
+    if output not in model.unknowns:
+        return False
+    index, s = model.unknowns.index(output), model.horizon / 2
+    state = np.where(model.start == 0, 0.5, model.start)
+    doubled = np.where(np.arange(len(state)) == index, 2, 1)
+    return model.forcings[index].constant is not None and all(
+        np.isclose(
+            model.integrand_at(term, doubled * state, s),
+            model.integrand_at(term, state, s) * doubled[term.target],
+            atol=0,
+        )
+        for term in model.terms
+    )
+
+
+def looks_like_a_price(model: Model, output: str, symbol: str) -> bool:
+    """It is called S or grows in proportion to itself, stays positive, and may rise or fall."""
+    if symbol != "S" and not _scales(model, output):
+        return False
+    start, ends = _pilot(model, output)
+    return 0.02 * len(ends) < (ends > start).sum() < 0.98 * len(ends)
+
+
+def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:
+    """Each strike, and whether its option is a call. Empty unless it is random and positive."""
+    prices = _pilot(model, output)[1]
+    if not len(prices):
         return ()
     low, high = np.quantile(prices[prices > 0], (0.025, 0.98))
     strikes = np.geomspace(low, high, _STRIKES)

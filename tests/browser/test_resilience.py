@@ -99,5 +99,5 @@ def test_a_browser_that_is_too_old_has_its_own_message(browser, server):
     with browser.new_page() as page:
         page.add_init_script("delete AbortSignal.timeout")
         page.goto(server.url, wait_until="networkidle")
-        expect(page.locator("#too-old")).to_contain_text("Firefox 121")
+        expect(page.locator("#too-old")).to_contain_text("Firefox 100")
         assert page.text_content("#offline") == ""

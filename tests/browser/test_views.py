@@ -21,6 +21,7 @@ STATES = [
     "view=method",
     "view=more",
     "view=expect&eq=heston",
+    "view=expect&eq=epidemic&samples=1024",
     "view=paper",
     "view=lessons",
     "lesson=ito-stratonovich&step=4",
@@ -37,9 +38,8 @@ def test_each_view_is_accessible_and_fits_its_width(open_lab, state, theme, widt
     grave = [v for v in violations if v["impact"] in ("serious", "critical")]
     assert [(v["id"], [node["html"] for node in v["nodes"]]) for v in grave] == []
     assert page.evaluate("document.documentElement.scrollWidth") == width
-    assert all(
-        text.endswith(".") for text in page.locator(".plot-card .summary").all_text_contents()
-    )
+    summaries = page.locator(".plot-card:not([hidden]) .summary").all_text_contents()
+    assert all(text.endswith(".") for text in summaries)
     assert "$" not in page.inner_text("main")
 
 

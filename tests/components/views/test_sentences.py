@@ -87,7 +87,7 @@ def test_lost_paths_are_counted_once_and_survivors_are_called_so(site):
 def test_work_is_repeatable_and_names_no_winner_between_equals(site):
     first, second = (page(site, f"f=1&k1=1&view=more&seed={k}")["work-plot"] for k in (1, 2))
     assert first == second
-    assert first["summary"].endswith("Walsh (paper) and Walsh–Itô end level.")
+    assert first["summary"].endswith("Walsh (paper) and Walsh–Itô are about equal.")
 
 
 def test_views_that_cannot_apply_say_so(site):
