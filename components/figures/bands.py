@@ -112,7 +112,9 @@ def distribution_plot(theme: Theme, found: Distribution, symbol: str, kind: str)
     figure = base.figure(
         theme,
         traces,
-        base.axis(theme, title, range=found.bins[[0, -1]].tolist()),
+        base.axis(
+            theme, title, range=found.bins[[0, -1]].tolist(), ticklabeloverflow="hide past domain"
+        ),
         base.axis(theme, "probability density", range=[0, 1.06 * float(top)]),
     )
     summary = f"Histograms at t = {found.time:.3g} against the {name}"

@@ -102,7 +102,7 @@ def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
         ],
         hovermode="closest",
     )
-    figure["layout"]["margin"]["t"] = 1.8 * theme.font_size
+    figure["layout"]["margin"] |= {"t": 1.8 * theme.font_size, "r": 4.2 * theme.font_size}
     low, high = formatting.figure(np.nanmin(averages)), formatting.figure(np.nanmax(averages))
     if kernel.constant is not None:
         return Plot(figure, f"It is {kernel.constant:g} everywhere, so one term holds it exactly.")
