@@ -23,6 +23,7 @@ from solver.equations.catalogue import TYPED_KEY, with_course
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError
 from solver.formula.vocabulary import folded
+from solver.machine_code import use_machine_code
 from solver.noise.brownian import stream_warning
 
 _LINK_FLAGS = {
@@ -117,6 +118,7 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         config = load_config(vars(options))
         if options.command == "solve":
             reading = _reading(options, config)
+            use_machine_code()  # as the page does, so that the two files agree to the last digit
             table = errors_csv(reading, Work()) if options.errors else paths_csv(reading)
             _report(table, options.output)
         elif options.command == "expect":

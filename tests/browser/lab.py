@@ -1,5 +1,6 @@
 """The page as a user meets it."""
 
+import re
 from urllib.parse import parse_qsl, urlsplit
 
 import numpy as np
@@ -84,7 +85,7 @@ class Lab:
 
     def curve(self, plot, name):
         """x and y of the trace with this name, or with this name and then its slope."""
-        [trace] = [t for t in self.traces(plot) if t["name"].split(", slope")[0] == name]
+        [trace] = [t for t in self.traces(plot) if re.sub(", (no )?slope.*", "", t["name"]) == name]
         return np.array(trace["x"]), np.array(trace["y"])
 
     def steps(self, name="Walsh–Itô", plot="paths"):

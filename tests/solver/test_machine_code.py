@@ -13,12 +13,6 @@ from solver.noise.noises import Noises
 compiled = pytest.importorskip("solver.noise.compiled")
 
 
-@pytest.fixture(autouse=True)
-def _engines_are_put_back(monkeypatch):
-    monkeypatch.setattr(loops, "engine", tape.NUMPY)
-    monkeypatch.setattr(brownian, "engine", brownian.NUMPY)
-
-
 @pytest.mark.parametrize(
     ("paths", "steps"), [(range(200), 4096), (range(47, 103), 8), (range(60, 61), 1)]
 )

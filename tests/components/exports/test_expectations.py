@@ -50,7 +50,8 @@ def test_the_command(flags, capsys):
 def test_every_equation_has_the_view(site, key, payoff):
     reply = reply_to(site, f"view=expect&eq={key}&payoff={payoff}&m=16&samples=1024")
     assert reply["notices"] == []
-    assert len(figures_in(reply)) == 4
+    has_smile = not reply["updates"]["smile-plot-card"]["hidden"]
+    assert len(figures_in(reply)) == 3 + has_smile
     assert any(letter.isdigit() for letter in reply["updates"]["answer"]["text"])
 
 

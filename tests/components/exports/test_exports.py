@@ -2,6 +2,8 @@ import csv
 import io
 import re
 import runpy
+import subprocess
+import sys
 from dataclasses import replace
 from urllib.parse import urlencode
 
@@ -16,6 +18,7 @@ from components.link.query import read_link
 from solver import EXAMPLES, System, solve
 from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
+from tests.harness import ROOT
 from tests.solver.doubts import doubting
 
 TYPED = urlencode({"f": "max(1,-t)", "k1": "-(t-s)", "k2": "σ", "p.sigma": 0.3, "m": 8, "paths": 5})
@@ -81,7 +84,8 @@ def test_the_command_writes_the_same_csv(server, tmp_path, name, flags):
         "5",
     ]
     for stated in (typed, ["--link", f"{server.url}/?{TYPED}"]):
-        app.main(["solve", *stated, *flags, "-o", str(tmp_path / "out.csv")])
+        command = [sys.executable, "app.py", "solve", *stated, *flags, "-o", tmp_path / "out.csv"]
+        subprocess.run(command, cwd=ROOT, check=True)
         assert (tmp_path / "out.csv").read_text(encoding="utf-8") == exported(server, name, TYPED)
 
 
