@@ -31,7 +31,18 @@
     ].filter(Boolean);
   }
 
+  function placed({ text, x, y, yref, yanchor, font }, layout) {
+    const [xaxis, yaxis] = [layout.xaxis, layout[`yaxis${parseInt(yref.slice(1)) || ""}`]];
+    const top = yaxis._offset + (yanchor ? (1 - y) * yaxis._length : yaxis.l2p(y));
+    const style = `left: ${xaxis._offset + xaxis.l2p(x)}px; top: ${top}px; font-size: ${font.size}px; color: ${font.color}`;
+    return Object.assign(document.createElement("span"), { textContent: text, className: `curve-mark at-${yanchor ?? "middle"}`, style });
+  }
+
   lab.marks = {
+    // On the page they are HTML, so that they can follow a drag without Plotly.
+    show: (marks, canvas, holder) => holder.replaceChildren(...marks.map((mark) => placed(mark, canvas._fullLayout))),
+
+    // As Plotly's annotations.
     of: (traces, layout) =>
       traces
         .filter((trace) => trace.line && trace.visible !== false && trace.y instanceof Float32Array)

@@ -42,16 +42,18 @@
     return axes;
   }
 
+  const figureOf = (plot) => override?.figure(plot.figure, reply) ?? plot.figure;
+
   function composed(plot, [width, height]) {
-    const { layout, data } = override?.figure(plot.figure, reply) ?? plot.figure;
+    const { layout, data } = figureOf(plot);
     const traces = data.map((trace) => {
       const whole = { ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: !lab.legend.isOff(trace, plot.off) };
       return lab.hover.labelled(whole);
     });
     const sized = { ...layout, ...axesFor(plot, layout), width, height, autosize: false };
     if (traces.some((trace) => trace.customdata) && layout.hovermode) sized.hovermode = "x";
-    sized.annotations = [...structuredClone(layout.annotations ?? []), ...lab.marks.of(traces, sized)];
-    return { data: traces, layout: sized };
+    sized.annotations = structuredClone(layout.annotations ?? []);
+    return { data: traces, layout: sized, marks: lab.marks.of(traces, sized) };
   }
 
   function draw(plot) {
@@ -59,10 +61,14 @@
     const isNew = !plot.layout;
     plot.isDue = !size[0] && !isNew;
     if (plot.isDue) return;
-    const { data, layout } = composed(plot, size[0] ? size : UNSEEN_SIZE);
+    const { data, layout, marks } = composed(plot, size[0] ? size : UNSEEN_SIZE);
     const bare = lab.titles.takenFrom(layout, AXES.filter((name) => name.startsWith("y")), plot.titles);
-    plot.layout = layout;
-    Plotly.react(plot.canvas, data, bare, isNew ? CONFIG : undefined); // comparing it again takes time
+    const frame = plot.held && reply.draft ? lab.lines.frameOf(data, bare) : null;
+    if (!(frame && frame === plot.frame && lab.lines.move(plot.canvas, data))) {
+      Plotly.react(plot.canvas, data, bare, isNew ? CONFIG : undefined); // comparing it again takes time
+    }
+    Object.assign(plot, { layout, frame });
+    lab.marks.show(marks, plot.canvas, plot.marks);
     plot.refit.hidden = !plot.zoom;
     if (isNew) watch(plot);
   }
@@ -98,7 +104,8 @@
     if (!plots.has(id)) {
       const element = document.getElementById(id);
       const card = element.closest(".plot-card");
-      const parts = { card, canvas: element.firstElementChild, titles: element.lastElementChild, refit: card.querySelector(".refit") };
+      const [canvas, titles, marks] = element.children;
+      const parts = { card, canvas, titles, marks, refit: card.querySelector(".refit") };
       plots.set(id, { ...parts, off: new Set(), zoom: null, held: null });
       resizes.observe(element);
     }
@@ -166,12 +173,16 @@
 
     drawAllAs(how) {
       override = how;
-      plots.forEach(draw);
+      for (const [id, plot] of plots) {
+        lab.legend.show(id, withKeys(figureOf(plot)), plot.off);
+        draw(plot);
+      }
     },
 
     forExport(id, size) {
       const plot = plots.get(id);
-      const { data, layout } = composed(plot, size);
+      const { data, layout, marks } = composed(plot, size);
+      layout.annotations.push(...marks);
       const keys = (layout.meta?.keys ?? []).filter((key) => !plot.off.has(key.name));
       const heading = [...plot.card.querySelectorAll("h3, .segments [aria-pressed=true]")].map((part) => part.textContent);
       return { data: [...data, ...keys], layout, heading: heading.join(" "), caption: reply.caption };

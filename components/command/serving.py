@@ -1,5 +1,6 @@
 """Serve the page with waitress, which is fit for a class and also runs on Windows."""
 
+import gc
 import logging
 import socket
 
@@ -23,6 +24,7 @@ def serve(application: Flask, host: str, port: int, prefix: str) -> None:
             f"cannot listen on {host}:{port}: {error}; try --host or --port"
         ) from None
     use_machine_code()
+    gc.freeze()  # or the collector would stall a drag, to walk all that was imported
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
     server = create_server(
         application,

@@ -124,7 +124,7 @@ def plot_card(plot_id: str, title: str, *controls: Component, class_name: str = 
     fill = tool("focus", "", f"Fill the view with {title}", "quiet expand", title="Fill the view")
     summary = ids.summary_of(plot_id)
     picture = html.Div(
-        html.Div([html.Div(className="canvas"), html.Div()], id=plot_id),
+        html.Div([html.Div(className="canvas"), html.Div(), html.Div()], id=plot_id),
         className="picture",
         role="img",
         **aria(label=title, describedby=summary),

@@ -82,12 +82,45 @@ def test_axes_hold_during_a_drag_and_refit_after_it(open_lab):
     lab.drag("parameter-1", 0.12, 0.4)
     assert axis(lab, "bands") == before
     assert np.ptp(lab.curve("bands", "Walsh–Itô, 5–95% of paths")[1]) > 1.5 * np.ptp(band)
-    expect(lab.page.locator("#bands-plot .annotation-text").first).to_have_text(re.compile("[▲▼]"))
+    expect(lab.page.locator("#bands-plot .curve-mark").first).to_have_text(re.compile("[▲▼]"))
     lab.page.mouse.up()
     assert axis(lab.settle(), "bands")[1] > 1.5 * before[1]
     fresh = open_lab(lab.page.url.partition("?")[2])
     for plot in ("paths", "error", "bands"):
         assert repr(lab.traces(plot)) == repr(fresh.traces(plot))
+
+
+# After each move, Plotly draws the same data. Each line's box and length are noted both times.
+COMPARE_MOVES = """() => {
+  const shapes = (canvas) => [...canvas.querySelectorAll(".scatterlayer .trace")].map((trace) => {
+    const paths = [...trace.querySelectorAll(".js-line")].filter((path) => path.getTotalLength());
+    const least = (edge) => Math.min(...paths.map((path) => edge(path.getBBox())));
+    const length = paths.reduce((sum, path) => sum + path.getTotalLength(), 0);
+    return [least((b) => b.x), least((b) => b.y),
+            least((b) => -b.x - b.width), least((b) => -b.y - b.height), length];
+  });
+  const move = walshLab.lines.move;
+  window.compared = [];
+  walshLab.lines.move = (canvas, data) => {
+    if (!move(canvas, data)) return false;
+    const moved = shapes(canvas);
+    const whole = data.map((trace) => ({ ...trace, line: { ...trace.line, simplify: false } }));
+    Plotly.react(canvas, whole, canvas.layout);
+    compared.push([moved, shapes(canvas)]);
+    return true;
+  };
+}"""
+
+
+@pytest.mark.parametrize(
+    "query", ["eq=stock", "eq=heston&fan=1&noise=1", "f=0.3-t&k2=0.1&diffusion=sqrt(x)"]
+)
+def test_a_drag_moves_the_lines_to_where_plotly_would_draw_them(open_lab, query):
+    lab = open_lab(query)
+    lab.page.evaluate(COMPARE_MOVES)
+    lab.drag("seed", 0.1, 0.8, moves=60)
+    moved, drawn = np.swapaxes(lab.page.evaluate("compared"), 0, 1)
+    assert_allclose(moved, drawn, atol=0.05, rtol=1e-3)
 
 
 def test_a_zoom_survives_has_ticks_and_resets(open_lab):
@@ -134,9 +167,7 @@ def test_a_swipe_that_starts_on_a_plot_scrolls_the_page(open_lab):
 
 
 def test_a_lost_path_is_marked(open_lab):
-    marks = open_lab("f=0.3-t&k2=0.1&diffusion=sqrt(x)").page.locator(
-        "#paths-plot .annotation-text"
-    )
+    marks = open_lab("f=0.3-t&k2=0.1&diffusion=sqrt(x)").page.locator("#paths-plot .curve-mark")
     assert "✕" in marks.all_text_contents()
 
 
