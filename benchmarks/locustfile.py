@@ -20,12 +20,16 @@ _numbers = itertools.count(1)
 
 class _Browser(FastHttpUser):
     abstract = True
+    mounted = "lab"
 
     def show(self, state: dict[str, Any], name: str) -> None:
         def post(body: dict[str, Any]) -> Any:
+            body["inputs"][0]["value"]["mounted"] = self.mounted
             with self.client.post(UPDATE_ROUTE, json=body, name=name, catch_response=True) as reply:
                 answer = reply.json()
-                if answer["response"]["reply"]["data"].get("stale"):
+                shown = answer["response"]["reply"]["data"]
+                self.mounted = shown["layout"]
+                if shown.get("stale"):
                     reply.failure("the server could not compute it")
             return answer
 
