@@ -1,7 +1,7 @@
 // Moves the lines that Plotly has drawn, for the frames of a drag. The axes are held then, but
-// Plotly would lay them out again, which is most of a frame's time.
+// Plotly would lay them out again, and its redraw is half of a frame's time.
 (function (lab) {
-  const FAR = 1e5; // pixels; browsers drop a path with larger numbers
+  const FAR = 1e5; // pixels; it keeps a path that blows up within what SVG can draw
 
   const pixel = (axis, value) => Math.max(-FAR, Math.min(axis.c2p(value), FAR));
 
