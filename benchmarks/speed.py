@@ -9,7 +9,7 @@ from benchmarks.report import at_most, row, seconds, table
 from solver import EXAMPLES, Equation, solve
 from solver.equations.kernel import shared_kernel
 from solver.equations.system import Stated, arguments_of, model_of
-from solver.memory.averages import forget_weights
+from solver.kernels.weights import forget_weights
 from tests.solver.expectations.known import LEWIS
 
 M, PATHS, ROUNDS = 1024, 10_000, 7

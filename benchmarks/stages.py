@@ -13,10 +13,11 @@ from solver import EXAMPLES
 # By the start of a function's file, within solver/. NumPy's own calls count for their callers.
 STAGES = {
     "noise": "Noise",
-    "formula/program": "Arithmetic of the cells",
-    "memory/tape": "Arithmetic of the cells",
-    "memory": "Sums over the past",
-    "truth": "Checks",
+    "stepping/program": "Arithmetic of the cells",
+    "stepping/instructions": "Arithmetic of the cells",
+    "stepping": "Sums over the past",
+    "kernels": "Sums over the past",
+    "verification": "Checks",
     "quadrature": "Checks",
     "equations": "Checks",
 }

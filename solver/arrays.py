@@ -13,7 +13,7 @@ def midpoints(m: int, horizon: float) -> Array:
     return (np.arange(m) + 0.5) * (horizon / m)
 
 
-def edges(m: int, horizon: float) -> Array:
+def nodes(m: int, horizon: float) -> Array:
     return np.linspace(0.0, horizon, m + 1)
 
 
@@ -58,3 +58,14 @@ def loss_times(x: Array, times: Array) -> Array:
     result = np.full(x.shape[1], np.nan)
     result[lost] = times[np.isnan(x[:, lost]).argmax(axis=0)]
     return result
+
+
+def root_mean_square(values: Array) -> Array:
+    """Give each path's root mean square over time."""
+    return np.sqrt(np.einsum("ij,ij->j", values, values) / len(values))
+
+
+def median(values: Array, otherwise: float = 0.0) -> float:
+    """Give the median of the finite values, or ``otherwise`` if there are none."""
+    finite = np.sort(values[np.isfinite(values)])
+    return float(finite[len(finite) // 2]) if len(finite) else otherwise

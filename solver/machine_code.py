@@ -10,16 +10,16 @@ from importlib.util import find_spec
 import numpy as np
 
 from solver.equations.system import System, model_of
-from solver.memory import loops, tape
 from solver.noise import brownian
-from solver.truth.ladder import at_edges
+from solver.stepping import instructions, loops
+from solver.verification.refinement import at_nodes
 
 
 def _sample() -> list[float]:
     """It runs all that is compiled, on enough normals to reach the generator's rare branches."""
     model = model_of(System("x(t) = 1 - int(e^(s-t) x(s)^3 ds) + 0.2 int(x(s) dW)"))
     noise = model.noises.seeded(0, range(brownian.GROUP), 2048, 1.0)
-    return [noise.sum(), at_edges(model, 16, noise).sum()]
+    return [noise.sum(), at_nodes(model, 16, noise).sum()]
 
 
 def use_machine_code() -> None:
@@ -27,12 +27,12 @@ def use_machine_code() -> None:
         return
     right = _sample()
     try:
-        from solver.memory.compiled import COMPILED as MARCH
         from solver.noise.compiled import COMPILED as NOISE
+        from solver.stepping.compiled import COMPILED as STEPPING
 
-        loops.engine, brownian.engine = MARCH, NOISE
+        loops.backend, brownian.backend = STEPPING, NOISE
         if not np.allclose(_sample(), right, rtol=1e-9, atol=0):  # links rely on the paths
             raise ValueError("it gives other numbers than NumPy")
     except Exception as error:  # Numba can lag behind NumPy, and that must cost speed only
-        loops.engine, brownian.engine = tape.NUMPY, brownian.NUMPY
+        loops.backend, brownian.backend = instructions.NUMPY, brownian.NUMPY
         logging.getLogger("walsh-lab").warning("Numba is not used, which is slower: %s", error)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solver.analytic.exact_paths import integrals_in, on_paths
 from solver.arrays import Array, end_lost_paths, loss_times, midpoints
 from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
@@ -16,10 +17,9 @@ from solver.noise.brownian import GROUP, bridged
 from solver.schemes import SCHEMES, check_method, stepper
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.scheme import compiled, noise_steps
-from solver.truth.crossings import count_crossings, crossing_doubts
-from solver.truth.exact_paths import integrals_in, on_paths
-from solver.truth.grid_doubts import grid_doubts, weight_doubts
-from solver.truth.yardstick import closed_form, finest_level
+from solver.verification.crossings import count_crossings, crossing_doubts
+from solver.verification.grid_checks import grid_doubts, weight_doubts
+from solver.verification.reference import closed_form, finest_level
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200
@@ -214,7 +214,7 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Sol
     step, refined = stepper(model, m, method), source.refined(steps)
     unknowns, noises = len(model.unknowns), len(model.noises)
     arrays = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
-    solved, crossings = Solved(source, *map(np.empty, arrays)), np.zeros((len(model.edges), 3))
+    solved, crossings = Solved(source, *map(np.empty, arrays)), np.zeros((len(model.boundaries), 3))
     for rows in batches(count, batch_width(model, m, method)):
         noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
         x, solved.end[:, own] = step(noise, solved.x[..., own])

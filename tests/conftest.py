@@ -3,8 +3,8 @@ from hypothesis import settings
 
 from components.course.config import Config
 from components.course.site import open_site
-from solver.memory import loops, tape
 from solver.noise import brownian
+from solver.stepping import instructions, loops
 from tests import harness
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def _engines_are_put_back():
     yield
-    loops.engine, brownian.engine = tape.NUMPY, brownian.NUMPY
+    loops.backend, brownian.backend = instructions.NUMPY, brownian.NUMPY
 
 
 @pytest.fixture(scope="session")

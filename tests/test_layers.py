@@ -9,8 +9,9 @@ from tests.harness import ROOT
 LAYERS = [
     "solver.jit",
     *("solver.arrays", "solver.errors", "solver.limits", "solver.quadrature", "solver.walsh"),
-    *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.memory"),
-    *("solver.schemes", "solver.truth", "solver.solution", "solver.studies", "solver.paper"),
+    *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.kernels"),
+    *("solver.stepping", "solver.schemes", "solver.analytic", "solver.verification"),
+    *("solver.solution", "solver.studies", "solver.paper"),
     *("solver.expectations", "solver.machine_code", "solver"),
     *("components.style", "components.link", "components.course", "components.figures"),
     *("components.exports", "components.widgets", "components.views", "components.frame"),

@@ -9,11 +9,11 @@ from components.link.query import Reading
 from components.link.settings import Settings
 from components.style import formatting
 from solver.cache.work import Work
-from solver.expectations.comparison import Comparison, compare
+from solver.expectations.comparison import SamplerComparison, compare
 from solver.expectations.result import Expectation, margin_of
 
 
-def comparison_for(settings: Settings, work: Work) -> Comparison:
+def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
     price = settings.payoff_unknown if settings.wants_smile else None
     return compare(settings.job, price, settings.m, settings.samples, work)
 

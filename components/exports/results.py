@@ -125,12 +125,12 @@ def _trends(settings: Settings, work: Work) -> tuple[dict[str, Trend], list[str]
 
 
 def _against(settings: Settings, found: dict[str, Trend]) -> str:
-    yardstick = settings.ensemble.yardstick
-    if yardstick.formula is not None:
-        return f"the {yardstick.kind} solution"
+    reference_solution = settings.ensemble.reference_solution
+    if reference_solution.formula is not None:
+        return f"the {reference_solution.kind} solution"
     trusted = min(trend.trusted_m for trend in found.values())
     reach = f"trustworthy up to m = {trusted:g}" if trusted else "only a rough guide"
-    return f"a reference at m = {yardstick.reference_m} ({reach})"
+    return f"a reference at m = {reference_solution.reference_m} ({reach})"
 
 
 def _of_unknown(settings: Settings) -> dict[str, object]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from components.style import formatting
 from components.style.theme import Theme, translucent
-from solver.arrays import Array, edges
-from solver.truth.ladder import CEILING
+from solver.arrays import Array, nodes
+from solver.verification.refinement import CEILING
 
 Spec: TypeAlias = dict[str, Any]
 
@@ -66,7 +66,7 @@ def line(
 
 
 def steps(theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any) -> Spec:
-    t = edges(len(values), horizon)
+    t = nodes(len(values), horizon)
     return line(theme, name, t, np.append(values, values[-1]), colour, shape="hv", **more)
 
 
@@ -74,7 +74,7 @@ def fine_path(
     theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any
 ) -> Spec:
     return line(
-        theme, name, edges(len(values) - 1, horizon), values, colour, **{"width": 1, **more}
+        theme, name, nodes(len(values) - 1, horizon), values, colour, **{"width": 1, **more}
     )
 
 

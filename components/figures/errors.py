@@ -15,7 +15,7 @@ from solver.studies.convergence import Trend
 from solver.studies.orders import FIRST_FITTED_M
 from solver.studies.statistics import Estimate
 from solver.studies.summaries import Ends, kept_times, running_sizes
-from solver.truth.norms import NORMS
+from solver.verification.norms import NORMS
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
 _CEILING = 100  # times the size of the solution
@@ -77,10 +77,16 @@ def against_m(theme: Theme, trends: Mapping[str, Trend], behind: Sequence[Spec] 
     series = [*(trend.errors.mean for trend in trends.values()), *map(base.heights, behind)]
     first = _first(trends)
     figure = _against_m(theme, [*behind, *traces], series, AXIS_TITLES[first.norm], trends)
-    yardstick, trusted, sentence = first.ensemble.yardstick, _trusted_m(trends), _orders(trends)
-    if yardstick.kind == "reference":
+    reference_solution, trusted, sentence = (
+        first.ensemble.reference_solution,
+        _trusted_m(trends),
+        _orders(trends),
+    )
+    if reference_solution.kind == "reference":
         reach = f"up to m = {trusted:g}" if trusted >= 2 else "only as a rough guide"
-        sentence = f"The reference has m = {yardstick.reference_m}, and can be trusted {reach}"
+        sentence = (
+            f"The reference has m = {reference_solution.reference_m}, and can be trusted {reach}"
+        )
         if trusted >= 2 and any(trend.fit.why_none for trend in trends.values()):
             sentence += f". {_orders(trends)}"
     odd = np.max([trend.lost + trend.huge for trend in trends.values()], axis=0)

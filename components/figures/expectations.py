@@ -7,7 +7,7 @@ from components.figures.base import Plot, Spec
 from components.style.formatting import SAMPLER_LABELS
 from components.style.theme import Theme
 from solver.arrays import Array
-from solver.expectations.comparison import Comparison
+from solver.expectations.comparison import SamplerComparison
 from solver.expectations.multilevel import Levels
 from solver.expectations.result import margin_of
 from solver.expectations.smile import PUBLISHED, Smile
@@ -21,7 +21,7 @@ def _marks(theme: Theme, sampler: str, x: Array, y: Array, name: str = "", **mor
     return base.points(theme, style, x, y, name or label, legendgroup=name or label, **more)
 
 
-def settling(theme: Theme, found: Comparison) -> Plot:
+def settling(theme: Theme, found: SamplerComparison) -> Plot:
     traces, ends = [], []
     for sampler in ("random", "sobol"):
         label, style = SAMPLER_LABELS[sampler], _STYLES[sampler]
@@ -43,7 +43,7 @@ def settling(theme: Theme, found: Comparison) -> Plot:
     return Plot(figure, "Each band is a 95% interval, without the grid's bias.")
 
 
-def error_against_work(theme: Theme, found: Comparison) -> Plot:
+def error_against_work(theme: Theme, found: SamplerComparison) -> Plot:
     margins = {name: np.array([margin_of(e) for e in run]) for name, run in found.runs.items()}
     work = {name: np.array(costs, float) for name, costs in found.costs.items()}
     traces = [_marks(theme, name, work[name], margins[name]) for name in _STYLES]
@@ -71,7 +71,7 @@ def error_against_work(theme: Theme, found: Comparison) -> Plot:
 
 
 def level_variances(theme: Theme, levels: Levels) -> Plot:
-    ms = np.array(sorted(levels.tallies))
+    ms = np.array(sorted(levels.accumulators))
     own = np.array([levels.payoff(m).std for m in ms]) ** 2
     gains = np.array([levels.gain(m).std for m in ms[1:]]) ** 2
     if not (gains > 1e-18 * own[-1]).any() or not own[-1] > 1e-24 * levels.payoff(ms[-1]).mean ** 2:

@@ -10,11 +10,11 @@ from components.figures.base import Plot, Spec
 from components.style import formatting
 from components.style.theme import Theme
 from solver import walsh
-from solver.arrays import Array, edges, midpoints
+from solver.arrays import Array, midpoints, nodes
 from solver.equations.kernel import Kernel
 from solver.paper.anatomy import Anatomy
 from solver.paper.theorems import LEVELS, TheoremCheck, on_square
-from solver.truth.norms import trapezoid_averages
+from solver.verification.norms import trapezoid_averages
 
 _NUMBERED = 8  # a matrix up to this size shows its numbers
 
@@ -23,7 +23,7 @@ def _waves(theme: Theme, rows: Array, letter: str, horizon: float) -> Spec:
     count, m = rows.shape
     gaps = np.full((count, 1), np.nan)
     heights = np.hstack([rows, rows[:, -1:], gaps]) * 0.3 - np.arange(count)[:, None]
-    t = np.tile(np.append(edges(m, horizon), np.nan), count)
+    t = np.tile(np.append(nodes(m, horizon), np.nan), count)
     trace = base.line(
         theme, letter, t, heights.ravel(), theme.ink, width=1.3, shape="hv", showlegend=False
     )

@@ -11,7 +11,7 @@ from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
 from solver.studies.ensemble import Ensemble
-from solver.studies.measures import TruePath
+from solver.studies.path_statistics import TruePath
 
 
 class PathLines(NamedTuple):

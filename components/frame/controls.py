@@ -53,7 +53,7 @@ def _methods() -> Component:
             [
                 html.Span(className=f"swatch method-{index}"),
                 html.Span(scheme.label),
-                html.Small(f"→ {scheme.calculus}"),
+                html.Small(f"→ {scheme.interpretation}"),
             ],
             id=f"method-{name}",
             role="checkbox",

@@ -13,9 +13,9 @@ from components.style.typeset import equation_tex, solution_tex
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
 from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.script import MAX_TEXT
-from solver.truth.supplied import Verdict
-from solver.truth.yardstick import Yardstick, closed_form, finest_level
+from solver.equations.statements import MAX_TEXT
+from solver.verification.reference import ReferenceSolution, closed_form, finest_level
+from solver.verification.supplied import Verdict
 
 TEMPLATES = {
     "SDE": "dX = θ(μ - X) dt + σ dW\nX(0) = 2",
@@ -101,7 +101,7 @@ def presented(entry: Entry) -> Updates:
     }
 
 
-def _known(settings: Settings) -> Yardstick:
+def _known(settings: Settings) -> ReferenceSolution:
     ensemble = settings.ensemble
     return closed_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
 

@@ -10,8 +10,8 @@ from components.link.settings import as_text
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.equation import Equation, parameters_in, read_part, trees_of
 from solver.equations.parts import MAX_PARAMETERS, read_horizon
-from solver.equations.script import MAX_TEXT, read_script, with_values
-from solver.equations.system import Stated, System, arguments_of, script_of
+from solver.equations.statements import MAX_TEXT, read_statements, with_values
+from solver.equations.system import Stated, System, arguments_of, statements_of
 from solver.equations.writing import equation_text
 from solver.errors import EquationError
 from solver.formula.parser import MAX_LENGTH
@@ -98,14 +98,14 @@ def text_of(entry: Entry) -> str:
     equation = entry.equation
     if isinstance(equation, Equation):
         return equation_text(equation, entry.symbol)
-    text = with_values(equation.text, script_of(equation), equation.parameters)
+    text = with_values(equation.text, statements_of(equation), equation.parameters)
     return with_horizon(text, equation.T, tuple(equation.parameters)).strip()
 
 
 def with_horizon(text: str, value: object, declared: tuple[str, ...] = ()) -> str:
-    horizon, script = read_horizon(value), read_script(text, declared)
-    if horizon == 1 or any(statement.name == "T" for statement in script.statements):
-        return with_values(text, script, {"T": horizon})
+    horizon, parsed = read_horizon(value), read_statements(text, declared)
+    if horizon == 1 or any(statement.name == "T" for statement in parsed.statements):
+        return with_values(text, parsed, {"T": horizon})
     return f"{text}\nT = {as_text(horizon)}"
 
 
@@ -140,14 +140,14 @@ def from_text(text: str, given: Mapping[str, float], is_being_typed: bool = Fals
         declared = tuple(
             name for name in given if len(name) > 2 and name in text and name != "gamma"
         )
-        script = read_script(text, declared)
-        stated = {name: value for name, value in script.values.items() if name != "T"}
+        parsed = read_statements(text, declared)
+        stated = {name: value for name, value in parsed.values.items() if name != "T"}
     except EquationError as error:
         choice.mistakes.append(error)
         return _kept_through_a_mistake(choice, given)
-    free = {name: _FIRST_VALUES.get(name, 0.5) for name in script.parameters}
+    free = {name: _FIRST_VALUES.get(name, 0.5) for name in parsed.parameters}
     choice.values = _chosen(free | stated, given) | (stated if is_being_typed else {})
-    choice.text = choice.typed[TEXT] = with_values(text, script, choice.values)
+    choice.text = choice.typed[TEXT] = with_values(text, parsed, choice.values)
     choice.defaults = {name: choice.values[name] for name in stated}
     return _finished(choice, None, System, {TEXT: choice.text})
 

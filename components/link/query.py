@@ -17,7 +17,7 @@ from components.link.equation_choice import (
 from components.link.settings import DEFAULT_EQUATION, DEFAULTS, READERS, Settings, as_text
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import read_number
-from solver.equations.script import system_parameter_named
+from solver.equations.statements import system_parameter_named
 from solver.equations.system import model_of
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded, parameter_named

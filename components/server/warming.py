@@ -13,8 +13,8 @@ from solver.equations.catalogue import BUILT_IN
 from solver.equations.system import model_of
 from solver.machine_code import use_machine_code
 from solver.schemes import usable_methods
-from solver.studies.measures import levels_for
-from solver.truth.grid_doubts import grid_doubts
+from solver.studies.path_statistics import levels_for
+from solver.verification.grid_checks import grid_doubts
 
 
 @np.errstate(all="ignore")

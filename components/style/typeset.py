@@ -1,13 +1,13 @@
 """An equation and its solution in TeX, from the same trees that are solved."""
 
+from solver.analytic.closed_forms import derived_output
 from solver.equations.equation import Equation, trees_of
-from solver.equations.heads import DYNAMIC, Kind
-from solver.equations.script import Statement
-from solver.equations.system import Stated, model_of, script_of
+from solver.equations.left_sides import DYNAMIC, Kind
+from solver.equations.statements import Statement
+from solver.equations.system import Stated, model_of, statements_of
 from solver.equations.writing import joined_terms, right_side
 from solver.formula.tex import differential_tex, name_tex, to_tex
 from solver.formula.tree import Node, name, number, rewritten, walk
-from solver.truth.closed_forms import derived_output
 
 _LONGEST_SOLUTION = 90  # nodes; a derived formula beyond this tells nobody anything
 
@@ -22,14 +22,17 @@ def _rate_tex(integral: Node, processes: list[str]) -> str:
 
 
 def _statement_tex(statement: Statement, processes: list[str]) -> str:
-    key, head, kind = name_tex(statement.name), statement.head, statement.kind
+    key, left_side, kind = name_tex(statement.name), statement.left_side, statement.kind
     if kind is Kind.DIFFERENTIAL:
         return f"d{key} = {joined_terms(statement.tree, lambda n: differential_tex(n, processes))}"
     if kind in DYNAMIC:
         order = statement.order
-        left = key + "'" * head.primes if order is None else rf"D^{{{to_tex(order)}}}{key}"
+        left = key + "'" * left_side.primes if order is None else rf"D^{{{to_tex(order)}}}{key}"
         return f"{left} = {joined_terms(statement.tree, lambda n: _rate_tex(n, processes))}"
-    right, arguments = to_tex(statement.tree, processes), ",".join(map(name_tex, head.arguments))
+    right, arguments = (
+        to_tex(statement.tree, processes),
+        ",".join(map(name_tex, left_side.arguments)),
+    )
     if kind is Kind.FRACTIONAL:
         return rf"{key} = \operatorname{{fbm}}({right})"
     left = {
@@ -46,11 +49,11 @@ def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
     if isinstance(equation, Equation):
         side = right_side(equation, name("x" if symbol == "B" else symbol))
         return [f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"]
-    script = script_of(equation)
-    processes = [*script.lexicon.processes, *script.noises]
+    parsed = statements_of(equation)
+    processes = [*parsed.lexicon.processes, *parsed.noises]
     shown = [
         statement
-        for statement in script.statements
+        for statement in parsed.statements
         if statement.kind not in (Kind.EXACT, Kind.STRATONOVICH)
         and statement.name not in (*equation.parameters, "T")
     ]
@@ -70,7 +73,7 @@ def solution_tex(
     if isinstance(equation, Equation):
         tree = trees_of(equation).get("exact") if supplied else None
     else:
-        stated = script_of(equation).of(Kind.EXACT) if supplied else []
+        stated = statements_of(equation).of(Kind.EXACT) if supplied else []
         symbol, tree = output, next((s.tree for s in stated if s.name == output), None)
     if tree is None:
         tree = derived_output(model, output, dict(model.exact) if supplied else {})

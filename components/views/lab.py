@@ -28,25 +28,25 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
+from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import Trend
-from solver.studies.digests import Digest, digested
 from solver.studies.summaries import (
     ErrorsInTime,
     RunningErrors,
     Spread,
     has_trends,
-    spread_digests,
+    spread_summaries,
     spreads,
     trends,
 )
 from solver.studies.true_curves import (
     TrueCurves,
-    curve_digests,
+    curve_summaries,
     curves_at_hand,
     known_curves,
     true_curves,
 )
-from solver.truth.yardstick import finest_level, stratonovich_form
+from solver.verification.reference import finest_level, stratonovich_form
 
 _DRAFT_PATHS = 200
 _AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}
@@ -76,17 +76,19 @@ def parts(_: Site, *, is_system: bool = False) -> list[Component]:
     ]
 
 
-def _trend_digests(context: Context) -> dict[str, Digest[Any]]:
+def _trend_summaries(context: Context) -> dict[str, Summary[Any]]:
     kind = _AGAINST.get(context.settings.trend)
     return {method: kind(method) for method in context.settings.usable_methods} if kind else {}
 
 
 def _error_plot(context: Context, found: Mapping[str, Trend]) -> Plot:
     settings, theme, work = context.settings, context.theme, context.work
-    if digests := _trend_digests(context):
-        results = digested(settings.ensemble, list(digests.values()), work)
+    if summaries := _trend_summaries(context):
+        results = summarised(settings.ensemble, list(summaries.values()), work)
         draw = errors.against_time if settings.trend == "time" else errors.against_paths
-        return draw(theme, found, {method: results[digest] for method, digest in digests.items()})
+        return draw(
+            theme, found, {method: results[summary] for method, summary in summaries.items()}
+        )
     behind = []
     if pin := context.pin:
         old = trends(pin.settings.ensemble, pin.settings.usable_methods, settings.norm, work)
@@ -139,9 +141,9 @@ def render(context: Context) -> Updates:
     settings, work = context.settings, context.work
     ensemble, methods = settings.ensemble, settings.usable_methods
     along = [
-        *spread_digests(methods),
-        *curve_digests(known_curves(ensemble, work)),
-        *_trend_digests(context).values(),
+        *spread_summaries(methods),
+        *curve_summaries(known_curves(ensemble, work)),
+        *_trend_summaries(context).values(),
     ]
     found = trends(ensemble, methods, settings.norm, work, along)
     paths, curves = spreads(ensemble, methods, work), true_curves(ensemble, work)

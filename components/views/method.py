@@ -13,7 +13,7 @@ from solver.equations.system import model_of
 from solver.paper.anatomy import Anatomy, has_the_papers_form
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import refusals
-from solver.truth.grid_doubts import weight_doubts
+from solver.verification.grid_checks import weight_doubts
 
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),

@@ -11,9 +11,9 @@ from components.views.statistics import doubts, doubts_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, action, plot_card, shown, slider
 from solver.schemes import SCHEMES, usable_methods
-from solver.studies.digests import digested
+from solver.studies.cached_summaries import summarised
 from solver.studies.distribution import distribution
-from solver.studies.summaries import EndErrors, has_trends, spread_digests, spreads, trends
+from solver.studies.summaries import EndErrors, has_trends, spread_summaries, spreads, trends
 
 
 def parts(_: Site) -> list[Component]:
@@ -33,14 +33,14 @@ def render(context: Context) -> Updates:
     possible = usable_methods(ensemble.model, SCHEMES)
     if context.is_draft and not has_trends(ensemble, possible, work):
         return shown({"refine-plot": one_path(context)})
-    along = [*map(EndErrors, methods), *spread_digests(methods)]
+    along = [*map(EndErrors, methods), *spread_summaries(methods)]
     everyone = trends(ensemble, possible, settings.norm, work, along)
-    chosen, ends = {m: everyone[m] for m in methods}, digested(ensemble, along, work)
+    chosen, ends = {m: everyone[m] for m in methods}, summarised(ensemble, along, work)
     found = distribution(ensemble, methods, settings.at / 100, work)
     plots = {
         "refine-plot": one_path(context),
         "distribution-plot": distribution_plot(
-            theme, found, settings.symbol, ensemble.yardstick.kind
+            theme, found, settings.symbol, ensemble.reference_solution.kind
         ),
         "weak-plot": weak_and_strong(theme, chosen, {m: ends[EndErrors(m)] for m in methods}),
         "work-plot": against_work(theme, everyone),

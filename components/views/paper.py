@@ -17,7 +17,7 @@ from components.widgets.prose import section
 from solver.arrays import Array
 from solver.equations.catalogue import BUILT_IN, EXAMPLES
 from solver.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
-from solver.studies.digests import digested
+from solver.studies.cached_summaries import summarised
 from solver.studies.ensemble import Ensemble
 from solver.studies.statistics import Estimate
 from solver.studies.summaries import ErrorsInTime, kept_times
@@ -115,7 +115,7 @@ def _html(table: TextTable) -> Component:
 
 def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, dict[str, Estimate]]:
     ensemble = Ensemble(EXAMPLES[key], m, paths, context.settings.seed)
-    found = digested(ensemble, list(map(ErrorsInTime, PAPER_METHODS)), context.work)
+    found = summarised(ensemble, list(map(ErrorsInTime, PAPER_METHODS)), context.work)
     return kept_times(ensemble), {method: found[ErrorsInTime(method)] for method in PAPER_METHODS}
 
 

@@ -14,7 +14,7 @@ from components.widgets.blocks import Updates, select
 from solver.arrays import Array
 from solver.cache.work import Work
 from solver.studies.ensemble import Ensemble
-from solver.studies.measures import DraftPathOf, NoiseOf, StepsOf, TruePathOf
+from solver.studies.path_statistics import DraftPathOf, NoiseOf, StepsOf, TruePathOf
 
 
 def unknown_select() -> Component:
@@ -38,9 +38,9 @@ def path_lines(
     ensemble: Ensemble, index: int, methods: list[str], work: Work, is_draft: bool = False
 ) -> PathLines:
     is_known = not is_draft or ensemble.has(TruePathOf(), ensemble.path(index), work)
-    measure = TruePathOf() if is_known else DraftPathOf()
-    truth = ensemble.on_path(index, [measure], work)[measure]
-    name = ensemble.yardstick.kind if is_known else "draft"
+    statistic = TruePathOf() if is_known else DraftPathOf()
+    truth = ensemble.on_path(index, [statistic], work)[statistic]
+    name = ensemble.reference_solution.kind if is_known else "draft"
     return PathLines(ensemble, index, name, truth, steps_of(ensemble, index, methods, work))
 
 
@@ -70,10 +70,10 @@ def one_path(context: Context, fan: Array | None = None) -> Plot:
 
 def phase_plane(context: Context) -> Plot:
     def curves(settings: Settings, pair: tuple[str, str]) -> dict[str, Array]:
-        ensemble, measures = settings.ensemble, list(map(StepsOf, settings.usable_methods))
-        found = ensemble.on_path(settings.path, measures, context.work)
+        ensemble, statistics = settings.ensemble, list(map(StepsOf, settings.usable_methods))
+        found = ensemble.on_path(settings.path, statistics, context.work)
         rows = [1 + list(ensemble.model.outputs).index(output) for output in pair]
-        return {measure.method: found[measure].x[rows] for measure in measures}
+        return {statistic.method: found[statistic].x[rows] for statistic in statistics}
 
     settings, pin = context.settings, context.pin
     pair = settings.phase_unknown, settings.ensemble.output

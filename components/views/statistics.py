@@ -11,9 +11,9 @@ from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
 from solver.schemes import SCHEMES
 from solver.studies.convergence import Trend
-from solver.studies.measures import level_of
+from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
-from solver.truth.grid_doubts import grid_doubts, weight_doubts
+from solver.verification.grid_checks import grid_doubts, weight_doubts
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 _TITLE, _AGAINST = "statistics-title", "statistics-against"
@@ -72,7 +72,7 @@ def statistics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> Up
         updates |= {f"{method}-{name}": {"text": text} for name, text in texts.items()}
     return updates | {
         _TITLE: {"text": f"Error at m = {ensemble.m}, {paths}"},
-        _AGAINST: {"text": f"vs. {ensemble.yardstick.kind}"},
+        _AGAINST: {"text": f"vs. {ensemble.reference_solution.kind}"},
     }
 
 
@@ -82,7 +82,7 @@ def doubts(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[s
     # All methods cross an edge alike, so one speaks for them.
     leader = "walsh-ito" if "walsh-ito" in spreads else next(iter(spreads))
     crossed = spreads[leader].crossings()
-    found = [*model.notes, *ensemble.yardstick.doubts, *crossed]
+    found = [*model.notes, *ensemble.reference_solution.doubts, *crossed]
     for method, trend in trends.items():
         spread = spreads[method]
         on_grid = weight_doubts if spread.failed or crossed else grid_doubts
@@ -90,6 +90,6 @@ def doubts(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[s
         if (unmeasured := trend.lost[level] - spread.failed) > 0:
             found.append(
                 f"{formatting.label(method)}: {unmeasured:,} {'more ' * bool(spread.failed)}paths "
-                f"have no error, as their {ensemble.yardstick.kind} path is lost."
+                f"have no error, as their {ensemble.reference_solution.kind} path is lost."
             )
     return list(dict.fromkeys(found))

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from components.style import formatting
+from solver.analytic.interpretation import interpretations_differ, noises_commute
 from solver.studies.convergence import Trend
 from solver.studies.orders import NoOrder
-from solver.truth.calculi import calculi_differ, noises_commute
-from solver.truth.supplied import Verdict
+from solver.verification.supplied import Verdict
 
 _LEVEL = 0.2  # an order below this is a level line
 
@@ -73,10 +73,10 @@ def _of_one_limit(trends: Mapping[str, Trend]) -> str:
 
 def verdict(trends: Mapping[str, Trend]) -> str:
     ensemble = next(iter(trends.values())).ensemble
-    model, output, yardstick = ensemble.model, ensemble.output, ensemble.yardstick
-    if yardstick.kind == "supplied":
+    model, output, reference_solution = ensemble.model, ensemble.output, ensemble.reference_solution
+    if reference_solution.kind == "supplied":
         is_reached = (
-            yardstick.verdict is Verdict.STRATONOVICH
+            reference_solution.verdict is Verdict.STRATONOVICH
             and "walsh" in trends
             and _falls(trends["walsh"])
         )
@@ -86,7 +86,7 @@ def verdict(trends: Mapping[str, Trend]) -> str:
         )
     if model.is_rough and ensemble.is_random:
         return _of_rough_paths(trends)
-    sentence = (_of_two_limits if calculi_differ(model, output) else _of_one_limit)(trends)
+    sentence = (_of_two_limits if interpretations_differ(model, output) else _of_one_limit)(trends)
     if "walsh-ito" in trends and not noises_commute(model, output):
         sentence += " The noises do not commute, so without Lévy's areas its order is ½."
         sentence += _of_the_norm(trends["walsh-ito"])

@@ -6,13 +6,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import rgamma
 
+from solver.equations.boundaries import with_boundaries
 from solver.equations.definitions import Constants, Definitions, at_s
-from solver.equations.edges import with_edges
-from solver.equations.heads import DYNAMIC, Kind
+from solver.equations.left_sides import DYNAMIC, Kind
 from solver.equations.model import Model, Term
 from solver.equations.parts import check_solution, check_start, checked_forcing, checked_kernel
-from solver.equations.script import MAX_UNKNOWNS, PROCESSES, Script, Statement, blaming_line, refuse
 from solver.equations.separation import Product, merged, separated
+from solver.equations.statements import (
+    MAX_UNKNOWNS,
+    PROCESSES,
+    Statement,
+    Statements,
+    blaming_line,
+    refuse,
+)
 from solver.errors import FormulaError, Place
 from solver.formula.evaluate import bind
 from solver.formula.tree import (
@@ -36,20 +43,20 @@ MAX_HIDDEN, MAX_TERMS = 8, 64
 _ONE = number(1)
 
 
-def _noises(script: Script, constants: Constants) -> Noises:
-    names = script.noises or ["B"]
+def _noises(parsed: Statements, constants: Constants) -> Noises:
+    names = parsed.noises or ["B"]
     if len(names) > MAX_NOISES:
         raise refuse(None, f"has {len(names)} noises, and the limit is {MAX_NOISES}")
     hursts: dict[str, float | None] = dict.fromkeys(names)
-    for statement in script.of(Kind.FRACTIONAL):
-        with blaming_line(statement.head.place):
+    for statement in parsed.of(Kind.FRACTIONAL):
+        with blaming_line(statement.left_side.place):
             hursts[statement.name] = hurst = constants.number(statement.tree, "H")
             if not MIN_HURST <= hurst <= MAX_HURST:
                 raise FormulaError(f"H must be from {MIN_HURST} to {MAX_HURST}, not {hurst:g}")
     matrix, index = np.eye(len(names)), {folded(key): k for k, key in enumerate(names)}
-    for statement in script.of(Kind.CORRELATION):
-        with blaming_line(statement.head.place):
-            pair = [statement.name, *statement.head.arguments]
+    for statement in parsed.of(Kind.CORRELATION):
+        with blaming_line(statement.left_side.place):
+            pair = [statement.name, *statement.left_side.arguments]
             if strangers := [key for key in pair if folded(key) not in index]:
                 raise FormulaError(f"{strangers[0]} is not a noise of these equations")
             first, second = (index[folded(key)] for key in pair)
@@ -61,11 +68,11 @@ def _noises(script: Script, constants: Constants) -> Noises:
             matrix[first, second] = matrix[second, first] = value
     noises = Noises(tuple(names), tuple(hursts.values()), tuple(map(tuple, matrix.tolist())))
     if not noises.is_possible:
-        raise refuse(statement.head.place, "these correlations are impossible together")
-    is_stray = "rho" in script.values and "rho" not in script.parameters
-    if is_stray and len(names) > 1 and not script.of(Kind.CORRELATION):
+        raise refuse(statement.left_side.place, "these correlations are impossible together")
+    is_stray = "rho" in parsed.values and "rho" not in parsed.parameters
+    if is_stray and len(names) > 1 and not parsed.of(Kind.CORRELATION):
         raise refuse(
-            script.numbers["rho"].head.place,
+            parsed.numbers["rho"].left_side.place,
             f"rho is not used; to correlate the noises, add corr({names[0]}, {names[1]}) = rho",
         )
     return noises
@@ -90,9 +97,9 @@ def _summands(tree: Node, factor: Node = _ONE) -> Iterator[tuple[Node, Node]]:
 
 
 class _Assembly:
-    def __init__(self, script: Script, constants: Constants, horizon: float) -> None:
-        self.script, self.constants, self.horizon = script, constants, horizon
-        self.noises = _noises(script, constants)
+    def __init__(self, parsed: Statements, constants: Constants, horizon: float) -> None:
+        self.parsed, self.constants, self.horizon = parsed, constants, horizon
+        self.noises = _noises(parsed, constants)
         self.forcings: dict[str, tuple[Node, Place]] = {}
         self.integrals: list[tuple[str, Node, Node, Place]] = []  # target, factor in t, integral
         self.quantities: dict[str, Node] = {}
@@ -115,16 +122,16 @@ class _Assembly:
     def start_of(self, key: str, place: Place) -> Node:
         given = {folded(word): value for word, value in self.constants.values.items()}
         if f"{key}(0)" in self.constants.trees:
-            start = next(s for s in self.script.of(Kind.START) if s.name == key)
-            with blaming_line(start.head.place):
+            start = next(s for s in self.parsed.of(Kind.START) if s.name == key)
+            with blaming_line(start.left_side.place):
                 return number(self.constants.number(start.tree, f"{key}(0)"))
         if folded(f"{key}0") not in given:
             raise FormulaError(f"{key} has no start; add one such as {key}(0) = 1", place)
         return number(given[folded(f"{key}0")])
 
     def add_dynamic(self, statement: Statement) -> None:
-        key, place, kernel = statement.name, statement.head.place, _ONE
-        if statement.head.primes == 2:
+        key, place, kernel = statement.name, statement.left_side.place, _ONE
+        if statement.left_side.primes == 2:
             self.forcings[key] = self.start_of(key, place), place
             self.integrals.append((key, _ONE, Node("integral", (name(f"{key}'"),), "s"), place))
             key += "'"
@@ -140,7 +147,7 @@ class _Assembly:
             self.integrals.append((key, sign * kernel, replace(part, args=(coefficient,)), place))
 
     def add_formula(self, statement: Statement, tree: Node, states: set[str]) -> None:
-        key, place = statement.name, statement.head.place
+        key, place = statement.name, statement.left_side.place
         parts = list(_summands(tree))
         integrals = [(factor, part) for factor, part in parts if part.op == "integral"]
         rest = total(factor * part for factor, part in parts if part.op != "integral")
@@ -153,9 +160,9 @@ class _Assembly:
             self.quantities[key] = self.lifted(tree, place)
 
     def read(self) -> None:
-        formulas, states = {}, set(self.script.lexicon.processes) - set(self.noises.names)
-        for statement in self.script.of(Kind.FORMULA):
-            with blaming_line(statement.head.place):
+        formulas, states = {}, set(self.parsed.lexicon.processes) - set(self.noises.names)
+        for statement in self.parsed.of(Kind.FORMULA):
+            with blaming_line(statement.left_side.place):
                 formulas[statement.name] = self.constants.bound(statement.tree)
         # A quantity that holds no unknown, as the f(t) of an integral equation, is put in at once.
         given: dict[str, Node] = {}
@@ -163,18 +170,18 @@ class _Assembly:
             if not holds(tree, "integral") and names_in(tree) & states <= given.keys():
                 given[key] = tree
         known = Definitions(given)
-        for statement in self.script.of(*PROCESSES):
-            with blaming_line(statement.head.place):
+        for statement in self.parsed.of(*PROCESSES):
+            with blaming_line(statement.left_side.place):
                 if statement.kind in DYNAMIC:
                     self.add_dynamic(statement)
                 else:
                     self.add_formula(statement, known.put_in(formulas[statement.name]), states)
         if not self.forcings:
-            first = self.script.of(Kind.FORMULA)[0]
-            with blaming_line(first.head.place):
+            first = self.parsed.of(Kind.FORMULA)[0]
+            with blaming_line(first.left_side.place):
                 self.forcings[first.name] = (
                     Definitions(self.quantities).meaning(first.name),
-                    first.head.place,
+                    first.left_side.place,
                 )
             del self.quantities[first.name]
         named = [place for key, (_, place) in self.forcings.items() if key[0] != "#"]
@@ -215,8 +222,8 @@ class _Assembly:
 
     def solutions(self, kind: Kind, outputs: dict[str, Node]) -> dict[str, Node]:
         found = {}
-        for statement in self.script.of(kind):
-            with blaming_line(statement.head.place, "the solution"):
+        for statement in self.parsed.of(kind):
+            with blaming_line(statement.left_side.place, "the solution"):
                 tree = found[statement.name] = self.constants.bound(statement.tree)
                 if statement.name not in outputs:
                     raise FormulaError(f"is for {statement.name}, which is no unknown")
@@ -228,8 +235,8 @@ class _Assembly:
     def model(self) -> Model:
         self.read()
         quantities, outputs = Definitions(self.quantities), {}
-        for statement in self.script.of(*PROCESSES):
-            with blaming_line(statement.head.place):
+        for statement in self.parsed.of(*PROCESSES):
+            with blaming_line(statement.left_side.place):
                 outputs[statement.name] = quantities.put_in(name(statement.name))
         outputs |= {key: name(key) for key in self.forcings if key[0] != "#"}
         # What is made of the unknowns is shown after them, and what is free of them comes last.
@@ -253,21 +260,21 @@ class _Assembly:
             outputs,
             self.solutions(Kind.EXACT, outputs),
             self.solutions(Kind.STRATONOVICH, outputs),
-            notes=self.script.notes,
+            notes=self.parsed.notes,
         )
         for term, place in terms:
             with blaming_line(place, "the term"):
                 _check_term(model, term)
         self.check_starts(model)
-        return with_edges(model)
+        return with_boundaries(model)
 
     def prominence(self, key: str, tree: Node) -> int:
         has_own = key in self.forcings or any(word[0] == "#" for word in names_in(tree))
         return 0 if has_own else 1 if names_in(tree) & self.forcings.keys() else 2
 
     def check_starts(self, model: Model) -> None:
-        for start in self.script.of(Kind.START):
-            with blaming_line(start.head.place):
+        for start in self.parsed.of(Kind.START):
+            with blaming_line(start.left_side.place):
                 value = self.constants.number(start.tree, f"{start.name}(0)")
                 quiet = np.zeros(len(self.noises))
                 if start.name not in (*model.outputs, *self.noises.names):
@@ -294,5 +301,5 @@ def _check_term(model: Model, term: Term) -> None:
         raise FormulaError("is Stratonovich's integral, which does not exist with singular noise")
 
 
-def assemble(script: Script, constants: Constants, horizon: float) -> Model:
-    return _Assembly(script, constants, horizon).model()
+def assemble(parsed: Statements, constants: Constants, horizon: float) -> Model:
+    return _Assembly(parsed, constants, horizon).model()

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
-from solver.equations.heads import Kind
-from solver.equations.script import Script
+from solver.equations.left_sides import Kind
+from solver.equations.statements import Statements
 from solver.errors import FormulaError
 from solver.formula.evaluate import bind
 from solver.formula.tree import Node, name, rewritten, substitute
@@ -71,11 +71,11 @@ class Definitions:
 class Constants(Definitions):
     """Values, starts and functions: all that is put in before the unknowns are looked at."""
 
-    def __init__(self, script: Script, values: Mapping[str, float]) -> None:
-        trees = {s.name: s.tree for s in script.of(Kind.VALUE) if s.name not in values}
-        trees |= {f"{s.name}(0)": s.tree for s in script.of(Kind.START)}
-        for function in script.of(Kind.FUNCTION):
-            slots = {key: name(f"${k}") for k, key in enumerate(function.head.arguments)}
+    def __init__(self, parsed: Statements, values: Mapping[str, float]) -> None:
+        trees = {s.name: s.tree for s in parsed.of(Kind.VALUE) if s.name not in values}
+        trees |= {f"{s.name}(0)": s.tree for s in parsed.of(Kind.START)}
+        for function in parsed.of(Kind.FUNCTION):
+            slots = {key: name(f"${k}") for k, key in enumerate(function.left_side.arguments)}
             trees[function.name] = substitute(function.tree, slots)
         super().__init__(trees)
         self.values = values

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from solver.arrays import Array
-from solver.equations.edges import with_edges
+from solver.equations.boundaries import with_boundaries
 from solver.equations.model import Model, Term
 from solver.equations.parts import (
     Parameters,
@@ -223,4 +223,4 @@ def _build(
         if part in bound:
             with blaming(part):
                 check_solution(bound[part], horizon, ("B",))
-    return with_edges(model)
+    return with_boundaries(model)

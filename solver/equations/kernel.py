@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from solver.arrays import Array, edges
-from solver.equations.mesh import CALLABLE_PANELS, FORMULA_PANELS, Mesh, find_mesh, suspects_in
+from solver.arrays import Array, nodes
+from solver.equations.mesh import CALLABLE_PANELS, FORMULA_PANELS, Mesh, breakpoints_in, find_mesh
 from solver.errors import FormulaError
 from solver.formula.evaluate import evaluate, factored
 from solver.formula.finiteness import require_finite
@@ -88,8 +88,8 @@ class Kernel:
             "diagonal": lambda s: {"s": s * (1 - gap / end), "t": gap + s * (1 - gap / end)},
         }
 
-    def _suspects(self, line: _Line) -> Array:
-        return suspects_in(self.tree, self.horizon, line)
+    def _breakpoints(self, line: _Line) -> Array:
+        return breakpoints_in(self.tree, self.horizon, line)
 
     @cached_property
     def _probes(self) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ class Kernel:
         points = [self._scattered(1024)]
         count = 1024 if self.is_formula else 8 * CALLABLE_PANELS
         for line in self._lines.values():
-            along = np.append(irregular(count) * self.horizon, self._suspects(line))
+            along = np.append(irregular(count) * self.horizon, self._breakpoints(line))
             points.append(np.broadcast_arrays(*line(along).values()))  # type: ignore[arg-type]
         s, t = zip(*points, strict=True)
         return np.concatenate(s), np.concatenate(t)
@@ -127,7 +127,7 @@ class Kernel:
         """Raise unless it is finite, but for a singularity at s = t or s = 0."""
         if self.tree.op == "number":
             return
-        grid = np.append(edges(1024 if variable == "t" else 64, self.horizon)[:-1], self.horizon)
+        grid = np.append(nodes(1024 if variable == "t" else 64, self.horizon)[:-1], self.horizon)
         grid[-1] *= 1 - 1e-6
         if self.is_singular_at_start:
             grid[0] = self.horizon * 1e-9
@@ -171,8 +171,8 @@ class Kernel:
 
     def _mesh(self, line: _Line, **more: float) -> Mesh:
         panels = FORMULA_PANELS if self.is_formula else CALLABLE_PANELS
-        suspects = self._suspects(line)
-        return find_mesh(lambda u: self(**line(u)), self.horizon, suspects, panels, **more)
+        breakpoints = self._breakpoints(line)
+        return find_mesh(lambda u: self(**line(u)), self.horizon, breakpoints, panels, **more)
 
     @cached_property
     def lag_mesh(self) -> Mesh:
@@ -228,10 +228,10 @@ class Kernel:
             return 1
         if self.exponent or not self.is_formula:
             return None
-        suspects = self._suspects(lambda u: {"s": u, "t": u * 0 + self.horizon})
-        s = np.concatenate([[self.horizon * 1e-9], irregular(40) * self.horizon, suspects])
-        suspects = self._suspects(lambda u: {"s": u * 0, "t": u})
-        t = np.concatenate([irregular(512, 1) * self.horizon, suspects, [self.horizon]])
+        breakpoints = self._breakpoints(lambda u: {"s": u, "t": u * 0 + self.horizon})
+        s = np.concatenate([[self.horizon * 1e-9], irregular(40) * self.horizon, breakpoints])
+        breakpoints = self._breakpoints(lambda u: {"s": u * 0, "t": u})
+        t = np.concatenate([irregular(512, 1) * self.horizon, breakpoints, [self.horizon]])
         values, past = self(s, t[:, None]), s <= t[:, None]
         allowed = _TOLERANCE * np.where(past, np.abs(values), 0).max(axis=1, keepdims=True)
         for rank in _RANKS:

@@ -7,16 +7,16 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from solver.arrays import Array, edges
+from solver.arrays import Array, nodes
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import Node, names_in
 from solver.quadrature import cell_rule, near_zero, on_panels
 
 Curve: TypeAlias = Callable[[Array], Array]
 
-FORMULA_PANELS, CALLABLE_PANELS = 512, 4096  # the first scan; a formula also shows its suspects
+FORMULA_PANELS, CALLABLE_PANELS = 512, 4096  # the first scan; a formula shows its breakpoints
 _DEPTH = 2.0**-40
-_MAX_ROUNDS, _MAX_PANELS, _MAX_SUSPECTS = 40, 2**14, 32
+_MAX_ROUNDS, _MAX_PANELS, _MAX_BREAKPOINTS = 40, 2**14, 32
 _SMOOTH, _NEGLIGIBLE = 1e-5, 1e-12
 # Almost at the panel's ends, so that no jump can hide beside one.
 _PROBES = (chebyshev.chebpts2(9) * (1 - 1e-9) + 1) / 2
@@ -45,12 +45,12 @@ class Mesh:
         h = self.horizon / m
         if self.breaks is None:
             pieces = max(8 // m, 1)
-            within, weights = on_panels(edges(pieces, 1), len(cell_rule(m).nodes))
+            within, weights = on_panels(nodes(pieces, 1), len(cell_rule(m).nodes))
             t = (np.arange(m)[:, None] + within) * h
             values = function(t.ravel(), np.tile(within, m))
             return values.reshape(*values.shape[:-1], m, -1) @ weights
         depth = self.breaks[0]
-        breaks = np.union1d(self.breaks, edges(m, self.horizon)[1:])
+        breaks = np.union1d(self.breaks, nodes(m, self.horizon)[1:])
         t, weights = on_panels(breaks, 8)
         cells = np.repeat(np.minimum((breaks[:-1] + breaks[1:]) // (2 * h), m - 1), 8)
         starts = np.searchsorted(cells, np.arange(m))
@@ -75,15 +75,15 @@ def _turns(values: Array) -> int:
 
 @np.errstate(all="ignore")
 def find_mesh(
-    curve: Curve, horizon: float, suspects: Array, panels: int, depth: float = _DEPTH
+    curve: Curve, horizon: float, breakpoints: Array, panels: int, depth: float = _DEPTH
 ) -> Mesh:
-    """Scan the function, closely round the suspects, and halve each panel that it is rough on."""
+    """Scan the function, closely round its breakpoints, and halve each panel where it is rough."""
     offsets = horizon / panels * np.append(0, np.outer([-1, 1], 4.0 ** -np.arange(14)))
-    breaks = np.union1d(edges(panels, horizon), (suspects[:, None] + offsets).ravel())
+    breaks = np.union1d(nodes(panels, horizon), (breakpoints[:, None] + offsets).ravel())
     breaks = breaks[(breaks >= 0) & (breaks <= horizon)]
     values, _ = _probed(curve, breaks[:-1], np.diff(breaks))
     turns = _turns(values[:, 4])
-    coarse, roughness = _probed(curve, edges(8, horizon)[:-1], np.full(8, horizon / 8))
+    coarse, roughness = _probed(curve, nodes(8, horizon)[:-1], np.full(8, horizon / 8))
     scale = float(np.abs(values).max()) or 1.0
     squares = [((v / scale) ** 2 @ _PROBE_WEIGHTS) for v in (coarse, values)]
     is_smooth = (roughness <= _SMOOTH / 10 * np.abs(coarse).max(axis=1)).all()
@@ -123,24 +123,26 @@ def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
 
 
 @np.errstate(all="ignore")
-def suspects_in(tree: Node, horizon: float, line: Callable[[Array], dict[str, Array]]) -> Array:
+def breakpoints_in(tree: Node, horizon: float, line: Callable[[Array], dict[str, Array]]) -> Array:
     """Where a sum inside a function changes sign: a formula has its spikes and jumps there.
 
     ``line`` gives the formula's variables along the way from 0 to T.
     """
-    found, grid = [np.empty(0)], edges(FORMULA_PANELS - 1, horizon)
+    found, grid = [np.empty(0)], nodes(FORMULA_PANELS - 1, horizon)
     for part in dict.fromkeys(part for part in _inner_sums(tree) if names_in(part)):
         t = grid[None, :]
         for _ in range(3):
             values = evaluate(part, **line(t))
             crossing = (values[:, :-1] * values[:, 1:] < 0) | (values[:, 1:] == 0)
-            rows, columns = (index[:_MAX_SUSPECTS] for index in np.nonzero(crossing))
+            rows, columns = (index[:_MAX_BREAKPOINTS] for index in np.nonzero(crossing))
             if not len(rows) or not values.any():
                 break
             low, high = t[rows, columns], t[rows, columns + 1]
             before, after = values[rows, columns], values[rows, columns + 1]
-            t = low[:, None] + (high - low)[:, None] * edges(32, 1)
+            t = low[:, None] + (high - low)[:, None] * nodes(32, 1)
         else:
             found.append(low + (high - low) * before / (before - after))
-    suspects = np.unique(np.concatenate(found))
-    return suspects[(suspects > 0) & (suspects < horizon * (1 - 1e-9))][: 2 * _MAX_SUSPECTS]
+    breakpoints = np.unique(np.concatenate(found))
+    return breakpoints[(breakpoints > 0) & (breakpoints < horizon * (1 - 1e-9))][
+        : 2 * _MAX_BREAKPOINTS
+    ]

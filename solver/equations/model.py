@@ -68,7 +68,7 @@ class Term:
     label: str = "the kernel"  # what messages call the kernel
 
 
-class Edge(NamedTuple):
+class Boundary(NamedTuple):
     """A value that an unknown never passes, as its noise dies there."""
 
     unknown: int
@@ -87,7 +87,7 @@ class Model:
     outputs: Mapping[str, Node] = field(default_factory=dict)
     exact: Mapping[str, Node] = field(default_factory=dict)
     stratonovich: Mapping[str, Node] = field(default_factory=dict)
-    edges: tuple[Edge, ...] = ()
+    boundaries: tuple[Boundary, ...] = ()
     notes: tuple[str, ...] = ()  # on notation that could be read in two ways
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import edges
+from solver.arrays import nodes
 from solver.equations.kernel import Kernel, kernel_of
 from solver.equations.model import Forcing, Model, Term
 from solver.errors import EquationError, FormulaError, quoted
@@ -139,4 +139,4 @@ def check_solution(tree: Node, horizon: float, noises: Collection[str]) -> None:
         if kernel.exponent:
             raise FormulaError("a singular integrand cannot be summed accurately enough")
     if not integrals:
-        require_finite(substitute(tree, quiet), {}, t=edges(128, horizon)[1:-1])
+        require_finite(substitute(tree, quiet), {}, t=nodes(128, horizon)[1:-1])

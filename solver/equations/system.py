@@ -8,17 +8,17 @@ from typing import Any, TypeAlias
 from solver.equations.assembly import assemble
 from solver.equations.definitions import Constants
 from solver.equations.equation import Equation
-from solver.equations.heads import Kind
+from solver.equations.left_sides import Kind
 from solver.equations.model import Model
 from solver.equations.parts import Parameters, read_horizon, read_parameters
-from solver.equations.script import (
-    Script,
+from solver.equations.statements import (
+    Statements,
     blaming_line,
-    read_script,
+    read_statements,
     refuse,
     system_parameter_named,
 )
-from solver.equations.writing import script_lines, value_lines
+from solver.equations.writing import statement_lines, value_lines
 from solver.errors import EquationError, quoted
 from solver.formula.lexicon import LETTER
 from solver.formula.vocabulary import folded
@@ -54,23 +54,23 @@ class System:
     T: float = None  # type: ignore[assignment]
 
     _lines: tuple[str, ...] = field(init=False, repr=False)
-    _script: Script = field(init=False, repr=False, compare=False)
+    _statements: Statements = field(init=False, repr=False, compare=False)
     _model: Model = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str):
             raise EquationError("text", f"must be a string, not {quoted(self.text)}")
         given = read_parameters(self.parameters or {}, system_parameter_named)
-        script = read_script(self.text, tuple(given))
-        values = _values(script, given)
-        horizon = _horizon(script, values, self.T)
-        constants = Constants(script, {**values, "T": horizon})
+        parsed = read_statements(self.text, tuple(given))
+        values = _values(parsed, given)
+        horizon = _horizon(parsed, values, self.T)
+        constants = Constants(parsed, {**values, "T": horizon})
         vars(self).update(
             parameters=Parameters(values),
             T=horizon,
-            _lines=script_lines(script, constants.values),
-            _script=script,
-            _model=assemble(script, constants, horizon),
+            _lines=statement_lines(parsed, constants.values),
+            _statements=parsed,
+            _model=assemble(parsed, constants, horizon),
         )
 
     @property
@@ -95,32 +95,32 @@ def _from_arguments(arguments: dict[str, Any]) -> System:
     return System(**arguments)
 
 
-def _values(script: Script, given: Mapping[str, float]) -> dict[str, float]:
+def _values(parsed: Statements, given: Mapping[str, float]) -> dict[str, float]:
     overridden = set(map(folded, given))
-    stated = {k: v for k, v in script.values.items() if k != "T" and folded(k) not in overridden}
+    stated = {k: v for k, v in parsed.values.items() if k != "T" and folded(k) not in overridden}
     for key in given:
-        is_idle = key not in (*script.parameters, *script.values) and not LETTER.fullmatch(key)
-        if is_idle and (close := get_close_matches(key, list(script.parameters), 1, 0.7)):
+        is_idle = key not in (*parsed.parameters, *parsed.values) and not LETTER.fullmatch(key)
+        if is_idle and (close := get_close_matches(key, list(parsed.parameters), 1, 0.7)):
             raise EquationError("parameters", f"'{key}' is not used; did you mean '{close[0]}'?")
     values = {**stated, **given}
-    spellings = {folded(key): key for key in (*script.values, *script.parameters)}
+    spellings = {folded(key): key for key in (*parsed.values, *parsed.parameters)}
     values = {spellings.get(folded(key), key): value for key, value in values.items()}
-    for key, place in script.parameters.items():
+    for key, place in parsed.parameters.items():
         if key not in values:
             raise refuse(place, f"the parameter '{key}' has no value; add one such as {key} = 1")
     return values
 
 
-def _horizon(script: Script, values: Mapping[str, float], given: object) -> float:
-    stated = [statement for statement in script.of(Kind.VALUE) if statement.name == "T"]
+def _horizon(parsed: Statements, values: Mapping[str, float], given: object) -> float:
+    stated = [statement for statement in parsed.of(Kind.VALUE) if statement.name == "T"]
     if given is not None or not stated:
         return read_horizon(1.0 if given is None else given)
-    with blaming_line(stated[0].head.place):
-        value = Constants(script, values).number(stated[0].tree, "T")
+    with blaming_line(stated[0].left_side.place):
+        value = Constants(parsed, values).number(stated[0].tree, "T")
     try:
         return read_horizon(value)
     except EquationError as error:
-        raise refuse(stated[0].head.place, f"T {error.cause}") from None
+        raise refuse(stated[0].left_side.place, f"T {error.cause}") from None
 
 
 Stated: TypeAlias = Equation | System
@@ -139,5 +139,5 @@ def arguments_of(equation: Stated) -> dict[str, Any]:
     return equation._arguments()
 
 
-def script_of(system: System) -> Script:
-    return system._script
+def statements_of(system: System) -> Statements:
+    return system._statements

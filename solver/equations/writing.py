@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 
 from solver.equations.equation import Equation, trees_of
-from solver.equations.heads import DYNAMIC, Kind
-from solver.equations.script import Script, Statement
+from solver.equations.left_sides import DYNAMIC, Kind
+from solver.equations.statements import Statement, Statements
 from solver.formula.text import differential_text, to_text
 from solver.formula.tree import Node, is_number, name, number, substitute, without_sign
 
@@ -26,29 +26,29 @@ def _rate_text(integral: Node) -> str:
 
 
 def statement_text(statement: Statement) -> str:
-    key, head, kind = statement.name, statement.head, statement.kind
+    key, left_side, kind = statement.name, statement.left_side, statement.kind
     if kind is Kind.DIFFERENTIAL:
         return f"d{key} = {joined_terms(statement.tree, lambda n: differential_text(n, 't'))}"
     if kind in DYNAMIC:
         order = statement.order
-        left = key + "'" * head.primes if order is None else f"D^{{{to_text(order)}}} {key}"
+        left = key + "'" * left_side.primes if order is None else f"D^{{{to_text(order)}}} {key}"
         return f"{left} = {joined_terms(statement.tree, _rate_text)}"
     if kind is Kind.FRACTIONAL:
         return f"{key} = fbm({to_text(statement.tree)})"
     left = {
         Kind.FORMULA: f"{key}(t)",
         Kind.START: f"{key}(0)",
-        Kind.FUNCTION: f"{key}({', '.join(head.arguments)})",
-        Kind.CORRELATION: f"corr({', '.join([key, *head.arguments])})",
+        Kind.FUNCTION: f"{key}({', '.join(left_side.arguments)})",
+        Kind.CORRELATION: f"corr({', '.join([key, *left_side.arguments])})",
         Kind.EXACT: f"exact {key}(t)",
         Kind.STRATONOVICH: f"stratonovich {key}(t)",
     }.get(kind, key)
     return f"{left} = {to_text(statement.tree)}"
 
 
-def script_lines(script: Script, values: Mapping[str, float]) -> tuple[str, ...]:
+def statement_lines(parsed: Statements, values: Mapping[str, float]) -> tuple[str, ...]:
     """All but the statements of those values."""
-    kept = (s for s in script.statements if s.kind is not Kind.VALUE or s.name not in values)
+    kept = (s for s in parsed.statements if s.kind is not Kind.VALUE or s.name not in values)
     return tuple(map(statement_text, kept))
 
 

@@ -16,7 +16,7 @@ from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
 from solver.limits import check_time
 from solver.noise.draws import scrambled, stream
-from solver.schemes.edge_values import is_hybrid, prepare_at_edges, prepare_at_end
+from solver.schemes.node_values import is_hybrid, prepare_at_end, prepare_at_nodes
 from solver.schemes.scheme import noise_steps
 from solver.solution import NoiseSource, Solution, batch_width, batches, solve_all
 
@@ -58,7 +58,7 @@ class Job:
             return lambda noise: self._called(m, noise)
         end_only = all(payoff.needs_only_the_end(model.horizon) for payoff in self.formulas)
         steps = 2 * m if is_hybrid(model, self.method) else m
-        advance = (prepare_at_end if end_only else prepare_at_edges)(model, steps, self.method)
+        advance = (prepare_at_end if end_only else prepare_at_nodes)(model, steps, self.method)
 
         def values(noise: Array) -> Array:
             x = advance(noise)
@@ -94,14 +94,14 @@ class Chunk(NamedTuple):
         return self.paths * sum(map(job.cost, self.grids))
 
 
-class Tally(NamedTuple):
+class Accumulator(NamedTuple):
     """Shape (payoffs, grids): the finest's payoff, then each grid's less the next's."""
 
     paths: Moments
     draws: Moments  # of what is independent: the paths again, or the scramblings' means
 
-    def joined(self, other: "Tally") -> "Tally":
-        return Tally(self.paths.joined(other.paths), self.draws.joined(other.draws))
+    def joined(self, other: "Accumulator") -> "Accumulator":
+        return Accumulator(self.paths.joined(other.paths), self.draws.joined(other.draws))
 
 
 def _noises(job: Job, chunk: Chunk) -> Iterator[Array]:
@@ -127,7 +127,7 @@ def _noises(job: Job, chunk: Chunk) -> Iterator[Array]:
 _threads = cache(ThreadpoolController)
 
 
-def tally(job: Job, chunk: Chunk) -> Tally:
+def accumulate(job: Job, chunk: Chunk) -> Accumulator:
     # More threads would sum in another order, and only compete with the other workers.
     with _threads().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
         grids, parts = [job.on_grid(m) for m in chunk.grids], []
@@ -139,6 +139,6 @@ def tally(job: Job, chunk: Chunk) -> Tally:
             parts.append(moments_of(values.reshape(*values.shape[:2], groups, -1)))
         by_group = all_joined(parts)
         paths = all_joined(Moments(*(part[..., k] for part in by_group)) for k in range(groups))
-        return Tally(
+        return Accumulator(
             paths, moments_of(by_group.estimate.mean) if chunk.source == "sobol" else paths
         )

@@ -12,7 +12,7 @@ from solver.cache.results import key_for
 from solver.cache.work import Task, Work
 from solver.equations.system import arguments_of
 from solver.errors import EquationError, TooMuchWorkError
-from solver.expectations.chunks import Chunk, Job, Tally, tally
+from solver.expectations.chunks import Accumulator, Chunk, Job, accumulate
 from solver.expectations.expectation import MIN_M
 from solver.expectations.moments import Moments
 from solver.expectations.multilevel import Levels
@@ -24,7 +24,7 @@ FEWEST_PATHS, MAX_STEPS = 256, 2**27
 _LEVEL_PILOT = 200
 
 
-class Comparison(NamedTuple):
+class SamplerComparison(NamedTuple):
     runs: dict[str, list[Expectation]]  # for each sampler, with ever more work
     costs: dict[str, list[int]]  # that work, without the coarser grids for the bias
     levels: Levels
@@ -32,12 +32,14 @@ class Comparison(NamedTuple):
     doubts: list[str]
 
 
-def _tallies(pieces: Sequence[tuple[Job, Chunk]], work: Work, is_bulk: bool) -> list[Tally]:
+def _accumulators(
+    pieces: Sequence[tuple[Job, Chunk]], work: Work, is_bulk: bool
+) -> list[Accumulator]:
     def key(job: Job, chunk: Chunk) -> str:
         return key_for(arguments_of(job.equation), job.payoffs, job.method, job.seed, chunk)
 
     def record(job: Job, chunk: Chunk) -> Record:
-        return {"moments": np.array(tally(job, chunk))}
+        return {"moments": np.array(accumulate(job, chunk))}
 
     keys = [key(*piece) for piece in pieces]
     tasks = (
@@ -45,13 +47,15 @@ def _tallies(pieces: Sequence[tuple[Job, Chunk]], work: Work, is_bulk: bool) -> 
         for own, piece in zip(keys, pieces, strict=True)
     )
     found = work.run(tasks, len(pieces))
-    return [Tally(*(Moments(*part) for part in found[own]["moments"])) for own in keys]
+    return [Accumulator(*(Moments(*part) for part in found[own]["moments"])) for own in keys]
 
 
 def _pilot(job: Job, m: int, work: Work) -> Levels:
     levels = Levels(job)
     chunks = list(levels.chunks({2**k: _LEVEL_PILOT for k in range(m.bit_length())}))
-    for chunk, found in zip(chunks, _tallies([(job, c) for c in chunks], work, False), strict=True):
+    for chunk, found in zip(
+        chunks, _accumulators([(job, c) for c in chunks], work, False), strict=True
+    ):
         levels.add(chunk, found)
     while len(levels.ms) > 3 and levels.drop_useless_base():
         pass
@@ -69,7 +73,7 @@ def _stages(pilot: Levels, budgets: Sequence[int]) -> Iterator[list[Chunk]]:
 
 
 @np.errstate(all="ignore")
-def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Comparison:
+def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> SamplerComparison:
     """``price`` is the unknown whose smile is drawn, if any is."""
     if m < MIN_M:
         raise EquationError("m", f"must be at least {MIN_M}, as the bias needs two coarser grids")
@@ -94,10 +98,10 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Comp
     stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
     groups = [[(own, chunk) for chunk in chosen.chunks(own)] for own, chosen in plans]
     groups += [[(job, chunk) for chunk in stage] for stage in stages]
-    found = iter(_tallies([piece for group in groups for piece in group], work, True))
+    found = iter(_accumulators([piece for group in groups for piece in group], work, True))
     runs: dict[str, list[Expectation]] = {"random": [], "sobol": [], "multilevel": []}
     for (own, chosen), group in zip(plans, groups, strict=False):
-        total = reduce(Tally.joined, (next(found) for _ in group))
+        total = reduce(Accumulator.joined, (next(found) for _ in group))
         runs[chosen.source].append((last := outcome(own, chosen, total)).result)
     options = [outcome(own, chosen, total, index).result for index in range(1, len(own.payoffs))]
     for stage in stages:
@@ -109,4 +113,4 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Comp
         for name, run in runs.items()
     }
     curve = smile(options, strikes, job.model.horizon) if strikes else None
-    return Comparison(runs, costs, levels, curve, last.doubts(job))
+    return SamplerComparison(runs, costs, levels, curve, last.doubts(job))

@@ -9,11 +9,11 @@ import numpy as np
 from solver.equations.parts import read_number
 from solver.equations.system import Stated
 from solver.errors import EquationError, quoted, warn_of
-from solver.expectations.chunks import Job, PayoffLike, Source, Tally
-from solver.expectations.multilevel import FEWEST_LEVELS, PILOT_PATHS, Z_95, Levels
+from solver.expectations.chunks import Accumulator, Job, PayoffLike, Source
+from solver.expectations.multilevel import FEWEST_LEVELS, FIRST_PATHS, Z_95, Levels
 from solver.expectations.one_grid import SCRAMBLINGS, Outcome, Plan, outcome, plan
+from solver.expectations.parallel import Runner, Workers, runner
 from solver.expectations.result import Expectation, margin_of
-from solver.expectations.spreading import Runner, Workers, runner
 from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
 from solver.schemes import check_method
 
@@ -142,7 +142,9 @@ def _check_work(work: float, part: str) -> None:
 def _run_plan(job: Job, chosen: Plan, run: Runner, part: str = "paths") -> Outcome:
     _check_work(work := chosen.whole.work(job), part)
     return outcome(
-        job, chosen, reduce(Tally.joined, (found for _, found in run(chosen.chunks(job), work)))
+        job,
+        chosen,
+        reduce(Accumulator.joined, (found for _, found in run(chosen.chunks(job), work))),
     )
 
 
@@ -201,7 +203,7 @@ def _levels_within(job: Job, tolerance: float, finest: int, run: Runner) -> Leve
             levels.add(chunk, found)
 
     def add_level(m: int) -> None:
-        extend({m: PILOT_PATHS})
+        extend({m: FIRST_PATHS})
 
     for power in range(FEWEST_LEVELS):
         add_level(min(2**power, finest))

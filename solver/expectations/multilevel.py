@@ -7,13 +7,13 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.expectations.bias import Bias, estimate_bias
-from solver.expectations.chunks import Chunk, Job, Tally
+from solver.expectations.chunks import Accumulator, Chunk, Job
 from solver.expectations.moments import Moments
 from solver.expectations.one_grid import Outcome, Plan
 from solver.expectations.result import Expectation, expected_order
 from solver.studies.statistics import Estimate
 
-PILOT_PATHS = 1000
+FIRST_PATHS = 1000
 Z_95 = 1.959964
 FEWEST_LEVELS = 4
 
@@ -24,13 +24,13 @@ class Levels:
 
     job: Job
     base: int = 1  # the coarsest m that counts
-    tallies: dict[int, Tally] = field(default_factory=dict)
+    accumulators: dict[int, Accumulator] = field(default_factory=dict)
     paths: dict[int, int] = field(default_factory=dict)
     work: int = 0
 
     @property
     def ms(self) -> list[int]:
-        return sorted(m for m in self.tallies if m >= self.base)
+        return sorted(m for m in self.accumulators if m >= self.base)
 
     def chunks(self, wanted: dict[int, int]) -> Iterator[Chunk]:
         """What it takes to bring each level up to that many paths."""
@@ -40,16 +40,20 @@ class Levels:
             for chunk in Plan("multilevel", grids, max(count - done, 0)).chunks(self.job):
                 yield chunk._replace(span=range(done + chunk.span.start, done + chunk.span.stop))
 
-    def add(self, chunk: Chunk, tally: Tally) -> None:
+    def add(self, chunk: Chunk, accumulator: Accumulator) -> None:
         m = chunk.grids[0]
         if len(chunk.grids) == 1:  # no gain was measured
-            tally = Tally(*(Moments(*np.pad(part, ((0, 0), (0, 0), (0, 1)))) for part in tally))
-        self.tallies[m] = self.tallies[m].joined(tally) if m in self.tallies else tally
+            accumulator = Accumulator(
+                *(Moments(*np.pad(part, ((0, 0), (0, 0), (0, 1)))) for part in accumulator)
+            )
+        self.accumulators[m] = (
+            self.accumulators[m].joined(accumulator) if m in self.accumulators else accumulator
+        )
         self.paths[m] = self.paths.get(m, 0) + chunk.paths
         self.work += chunk.work(self.job)
 
     def _own(self, m: int, column: int) -> Moments:
-        return Moments(*(part[0, column] for part in self.tallies[m].paths))
+        return Moments(*(part[0, column] for part in self.accumulators[m].paths))
 
     def payoff(self, m: int) -> Estimate:
         return self._own(m, 0).estimate

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.expectations.bias import Bias, estimate_bias
-from solver.expectations.chunks import Chunk, Job, Source, Tally
+from solver.expectations.chunks import Accumulator, Chunk, Job, Source
 from solver.expectations.moments import Moments
 from solver.expectations.result import Expectation, expected_order, grid_doubts, sampling_doubts
 from solver.noise.brownian import GROUP
@@ -58,10 +58,10 @@ class Outcome(NamedTuple):
         ]
 
 
-def outcome(job: Job, done: Plan, tally: Tally, payoff: int = 0) -> Outcome:
+def outcome(job: Job, done: Plan, accumulator: Accumulator, payoff: int = 0) -> Outcome:
     found, own = (
-        tally.draws.estimate.at(payoff),
-        Moments(*(part[payoff, 0] for part in tally.paths)),
+        accumulator.draws.estimate.at(payoff),
+        Moments(*(part[payoff, 0] for part in accumulator.paths)),
     )
     bias = estimate_bias(found.mean[1:], found.standard_error[1:], expected_order(job))
     value, margin, paths = float(found.mean[0]), float(found.margin[0]), done.whole.paths

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.arrays import Array, edges
+from solver.arrays import Array, nodes
 from solver.equations.model import Model
 from solver.equations.parts import blaming
 from solver.errors import FormulaError
@@ -55,7 +55,7 @@ class Payoff:
     def on(self, model: Model, x: Array, noise: Array) -> Array:
         """From the unknowns at even times from 0 to T, or at T alone."""
         steps = x.shape[1] - 1
-        t = edges(steps, model.horizon)[:, None] if steps else np.full((1, 1), model.horizon)
+        t = nodes(steps, model.horizon)[:, None] if steps else np.full((1, 1), model.horizon)
         noise = on_grid(noise, steps) if steps else noise[:, -1:]
         values = {key: _feature(node, model, x, t, noise) for key, node in self.features.items()}
         return np.where(np.isfinite(x[:, -1]).all(axis=0), evaluate(self.outer, **values), np.nan)

@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.analytic.interpretation import interpretations_differ
 from solver.expectations.bias import Bias
 from solver.expectations.chunks import Job
 from solver.expectations.moments import Moments
 from solver.formula.tree import name
 from solver.schemes import stepper
 from solver.schemes.scheme import noise_steps
-from solver.truth.calculi import calculi_differ
-from solver.truth.crossings import count_crossings
-from solver.truth.grid_doubts import weight_doubts
-from solver.truth.ladder import Ladder
+from solver.verification.crossings import count_crossings
+from solver.verification.grid_checks import weight_doubts
+from solver.verification.refinement import RefinementStudy
 
 _CROSSED = 0.02  # of the values
 _FEWEST_EFFECTIVE = 10
@@ -89,15 +89,18 @@ def sampling_doubts(job: Job, result: Expectation, paths: Moments) -> list[str]:
 @np.errstate(all="ignore")
 def _crossing_doubts(job: Job, m: int) -> list[str]:
     model = job.model
-    if not model.edges:
+    if not model.boundaries:
         return []
-    x = stepper(model, m, job.method)(Ladder(model, model.first).noise(noise_steps(model, m))).x
+    x = stepper(model, m, job.method)(
+        RefinementStudy(model, model.first).noise(noise_steps(model, m))
+    ).x
     shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
     return [
         f"The grid is too coarse: at m = {m}, {share:.0%} of the values of "
-        f"{model.unknowns[edge.unknown]} pass {edge.value:g}, which the true solution never does. "
+        f"{model.unknowns[boundary.unknown]} pass {boundary.value:g}, "
+        "which the true solution never does. "
         "The bias then falls very slowly, and may be larger than estimated. Try a much larger m."
-        for edge, share in zip(model.edges, shares, strict=True)
+        for boundary, share in zip(model.boundaries, shares, strict=True)
         if share > _CROSSED
     ]
 
@@ -106,7 +109,7 @@ def grid_doubts(job: Job, result: Expectation, bias: Bias, spread: float) -> lis
     model, m = job.model, result.m
     doubts = [*model.notes, *(note for payoff in job.formulas[:1] for note in payoff.notes)]
     doubts += [*weight_doubts(model, m, job.method), *_crossing_doubts(job, m)]
-    if job.method == "walsh" and any(calculi_differ(model, key) for key in model.outputs):
+    if job.method == "walsh" and any(interpretations_differ(model, key) for key in model.outputs):
         doubts.append(
             "The paper's scheme tends to the Stratonovich solution, and the bias leaves out the "
             "gap to Itô's. Use walsh-ito for Itô's."

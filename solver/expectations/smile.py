@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from solver.arrays import Array, edges
+from solver.arrays import Array, nodes
 from solver.equations.catalogue import EXAMPLES
 from solver.equations.model import Model, per_model
 from solver.equations.system import model_of
 from solver.expectations.result import Expectation, margin_of
 from solver.noise.brownian import on_grid
 from solver.schemes import stepper
-from solver.schemes.edge_values import prepare_at_edges
+from solver.schemes.node_values import prepare_at_nodes
 from solver.schemes.scheme import noise_steps
 
 # Rough Bergomi at the built-in values, on 312 steps: McCrickerd and Pakkanen, arXiv:1708.02563,
@@ -37,8 +37,8 @@ class Smile(NamedTuple):
 def _pilot(model: Model, output: str) -> tuple[float, Array]:
     """Its start, and some of its values at T. There are none unless it is random and positive."""
     noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
-    x = prepare_at_edges(model, 32)(noise)
-    paths = model.observe(output, x, edges(32, model.horizon)[:, None], on_grid(noise, 32))
+    x = prepare_at_nodes(model, 32)(noise)
+    paths = model.observe(output, x, nodes(32, model.horizon)[:, None], on_grid(noise, 32))
     ends, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
     is_random = np.nanstd(ends) > 1e-6 * np.nanmean(ends)
     return float(paths[0, 0]), ends.copy() if stays_positive and is_random else np.empty(0)

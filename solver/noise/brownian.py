@@ -38,7 +38,7 @@ def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
         )
 
 
-class Engine(NamedTuple):
+class NoiseBackend(NamedTuple):
     normals: Callable[[np.random.Generator, Array], object]  # into shape (steps, GROUP)
     paths: Callable[[Array, Array, float], None]  # as `refine`, into a few columns of a wide array
 
@@ -50,13 +50,13 @@ def _through_the_cache(out: Array, draws: Array, horizon: float) -> None:
     out[:] = path
 
 
-NUMPY = Engine(lambda stream, out: stream.standard_normal(out=out), _through_the_cache)
-engine = NUMPY  # solver.machine_code may replace it
+NUMPY = NoiseBackend(lambda stream, out: stream.standard_normal(out=out), _through_the_cache)
+backend = NUMPY  # solver.machine_code may replace it
 
 
 def draw(seed: int, group: int, noise: int, out: Array) -> None:
     """A group's normals, shape (steps, GROUP)."""
-    engine.normals(_stream(seed, group, noise), out)
+    backend.normals(_stream(seed, group, noise), out)
 
 
 def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: int = 0) -> Array:
@@ -64,7 +64,7 @@ def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: i
     result, draws = np.empty((1, steps + 1, len(paths))), np.empty((1, steps, GROUP))
     for group, wanted, columns in groups_of(paths):
         draw(seed, group, noise, draws[0])
-        engine.paths(result[..., columns], draws[..., wanted], horizon)
+        backend.paths(result[..., columns], draws[..., wanted], horizon)
     return result[0]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.jit import jit
-from solver.noise.brownian import Engine
+from solver.noise.brownian import NoiseBackend
 
 
 @jit()
@@ -35,4 +35,4 @@ def _paths(out: Array, draws: Array, horizon: float) -> None:
             known *= 2
 
 
-COMPILED = Engine(_normals, _paths)
+COMPILED = NoiseBackend(_normals, _paths)

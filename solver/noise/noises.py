@@ -57,7 +57,7 @@ class Noises:
                 draw(seed, group, index, own)
             for index, kept in fractional_draws.items():
                 kept[:, columns] = draws[index, :, wanted]
-            brownian.engine.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)
+            brownian.backend.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)
         return self._with_fractional(result, fractional_draws, horizon)
 
     def from_draws(self, draws: Array, horizon: float) -> Array:

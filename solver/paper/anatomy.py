@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from solver import walsh
-from solver.arrays import Array, edges
+from solver.arrays import Array, nodes
 from solver.equations.kernel import Kernel
 from solver.equations.model import Forcing, Model, Term
-from solver.formula.calculus import derivative
-from solver.formula.program import Program
-from solver.formula.symbols import Rank, Symbol, from_tree
 from solver.formula.tree import names_in, number
-from solver.memory.storage import BLOCK
+from solver.kernels.tables import BLOCK
 from solver.noise.brownian import brownian_paths
 from solver.paper.theorems import kernel_matrix
 from solver.schemes import SCHEMES, stepper
 from solver.schemes.cell import MIDDLE, forcing_averages, noise_at
-from solver.truth.ladder import at_edges
+from solver.stepping.calculus import derivative
+from solver.stepping.program import Program
+from solver.stepping.symbols import Stage, Symbol, from_tree
+from solver.verification.refinement import at_nodes
 
 MAX_CELLS = BLOCK
 _STEPS = 1024
@@ -45,11 +45,11 @@ class Anatomy:
 
     @property
     def fine_f(self) -> Array:
-        return self.forcing(edges(_STEPS, self.model.horizon), self.brownian[None])
+        return self.forcing(nodes(_STEPS, self.model.horizon), self.brownian[None])
 
     @property
     def fine_x(self) -> Array:
-        return at_edges(self.model, _STEPS // 4, self.brownian[None, :, None])[0, :, 0]
+        return at_nodes(self.model, _STEPS // 4, self.brownian[None, :, None])[0, :, 0]
 
     @cached_property
     def f(self) -> Array:
@@ -95,7 +95,7 @@ class Anatomy:
     def system(self) -> Array:
         """A in A X = F. For a nonlinear equation, the derivative of the system at its solution."""
         result = np.eye(self.m)
-        x = Symbol(Rank.STATE)
+        x = Symbol(Stage.STATE)
         for kernel, key, term in zip(self.kernels, ("P", "P_S"), self.terms, strict=True):
             response = from_tree(term.integrand, {self.model.unknowns[0]: x})
             with np.errstate(all="ignore"):

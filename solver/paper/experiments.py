@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, edges
+from solver.arrays import Array, nodes
 from solver.cache.codec import Record
 from solver.cache.results import key_for
 from solver.cache.work import Work
 from solver.equations.catalogue import EXAMPLES
 from solver.paper import printed as published
 from solver.studies.ensemble import Ensemble
-from solver.studies.measures import ErrorsOf, SampleOf, level_of
+from solver.studies.path_statistics import ErrorsOf, SampleOf, level_of
 from solver.studies.statistics import Estimate, estimate
-from solver.truth.norms import NORMS
-from solver.truth.true_mean import true_mean
+from solver.verification.norms import NORMS
+from solver.verification.true_mean import true_mean
 
 Z_95 = 1.96  # as in the paper
 PAPER_METHODS = ("walsh", "walsh-ito")
@@ -107,4 +107,4 @@ def example_2_table(seed: int, work: Work) -> MeanComparison:
         return {"x": mean.values}
 
     curve = work.one(key_for(ensemble.equation_key, "fine mean"), fine_mean)["x"]
-    return MeanComparison(rows, {t: float(np.interp(t, edges(1024, 1), curve)) for t in rows})
+    return MeanComparison(rows, {t: float(np.interp(t, nodes(1024, 1), curve)) for t in rows})

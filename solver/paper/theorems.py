@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, edges, midpoints
+from solver.arrays import Array, midpoints, nodes
 from solver.equations.kernel import Kernel
 from solver.equations.model import Forcing
-from solver.memory.averages import Sampling, weight_table, whole_cells
+from solver.kernels.weights import Sampling, weight_table, whole_cells
 from solver.walsh import cell_averages_2d
 
 LEVELS = np.array([2, 4, 8, 16, 32, 64])
@@ -27,7 +27,7 @@ def _lipschitz(sample: Callable[[Array], Array], horizon: float) -> float | None
     """The steepest slope on a fine grid, or None if it still grows as the grid is refined."""
 
     def steepest(steps: int) -> float:
-        values = sample(edges(steps, horizon)[:-1])
+        values = sample(nodes(steps, horizon)[:-1])
         corner = (slice(steps - 1),) * values.ndim
         squares = sum((np.diff(values, axis=k)[corner] ** 2 for k in range(values.ndim)), 0.0)
         slopes = np.sqrt(squares) * steps / horizon

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.arrays import Array, edges, midpoints
+from solver.arrays import Array, midpoints, nodes
 from solver.equations.model import Forcing, Model, Term
-from solver.formula.calculus import derivative
-from solver.formula.symbols import ZERO, Rank, Symbol, fixed, from_tree, replaced, summed
-from solver.memory.averages import Sampling, left_edges, own_weights
+from solver.kernels.weights import Sampling, diagonal_weights, left_nodes
 from solver.noise.brownian import on_grid
 from solver.quadrature import cell_rule
+from solver.stepping.calculus import derivative
+from solver.stepping.symbols import ZERO, Stage, Symbol, fixed, from_tree, replaced, summed
 
 Vector = Sequence[Symbol]  # one entry for each unknown, noise or term
 LEFT, MIDDLE, RIGHT = range(3)
@@ -24,8 +24,8 @@ def noise_at(noise: Array, m: int, point: int) -> Array:
 
 def times_at(forcing: Forcing, m: int, point: int) -> Array:
     if point == LEFT:
-        return left_edges(forcing.quiet, m)[:, None]
-    return (midpoints(m, forcing.horizon) if point == MIDDLE else edges(m, forcing.horizon)[1:])[
+        return left_nodes(forcing.quiet, m)[:, None]
+    return (midpoints(m, forcing.horizon) if point == MIDDLE else nodes(m, forcing.horizon)[1:])[
         :, None
     ]
 
@@ -38,16 +38,17 @@ def forcing_averages(forcing: Forcing, values: Array) -> Array:
         times = (np.arange(m)[:, None] + nodes[:, None, None]) * (forcing.horizon / m)
         return np.asarray(sum(w * forcing(t, values) for t, w in zip(times, weights, strict=True)))
     slopes = (
-        _slope(forcing, key, m) * value for key, value in zip(forcing.noises, values, strict=True)
+        _derivative(forcing, key, m) * value
+        for key, value in zip(forcing.noises, values, strict=True)
     )
     return _level(forcing, None, m) + sum(slopes)
 
 
 def _level(forcing: Forcing, noise: str | None, m: int) -> Array:
-    return own_weights(forcing.with_unit(noise), m, Sampling.AVERAGE)[:, None]
+    return diagonal_weights(forcing.with_unit(noise), m, Sampling.AVERAGE)[:, None]
 
 
-def _slope(forcing: Forcing, noise: str, m: int) -> Array:
+def _derivative(forcing: Forcing, noise: str, m: int) -> Array:
     return _level(forcing, noise, m) - _level(forcing, None, m)
 
 
@@ -56,33 +57,33 @@ class Cell:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.h = Symbol(Rank.PER_CELL, lambda m: np.float64(model.horizon / m))
+        self.h = Symbol(Stage.PER_CELL, lambda m: np.float64(model.horizon / m))
         self._noises = [
             [self._noise(index, point) for index in range(len(model.noises))]
             for point in (LEFT, MIDDLE, RIGHT)
         ]
         self._times = [self._time(point) for point in (LEFT, MIDDLE, RIGHT)]
-        self._x = [Symbol(Rank.TRIAL) for _ in model.unknowns]
+        self._x = [Symbol(Stage.TRIAL) for _ in model.unknowns]
 
     def _time(self, point: int) -> Symbol:
         horizon = self.model.horizon
-        return Symbol(Rank.PER_CELL, lambda m: edges(2 * m, horizon)[point:][::2][:m, None])
+        return Symbol(Stage.PER_CELL, lambda m: nodes(2 * m, horizon)[point:][::2][:m, None])
 
     @staticmethod
     def _noise(index: int, point: int) -> Symbol:
-        return Symbol(Rank.PER_PATH, lambda m, noise: noise_at(noise, m, point)[index])
+        return Symbol(Stage.PER_PATH, lambda m, noise: noise_at(noise, m, point)[index])
 
     def noises(self, point: int) -> Vector:
         return self._noises[point]
 
     def increments(self, point: int) -> Vector:
-        """Of each noise, from the left edge: δ to the middle, and Δ to the right edge."""
+        """Of each noise, from the left node: δ to the middle, and Δ to the right node."""
         return [z - left for z, left in zip(self.noises(point), self.noises(LEFT), strict=True)]
 
     def duration(self, point: int) -> Symbol:
         return self.h * (point / 2)
 
-    def measure(self, term: Term, point: int) -> Symbol:
+    def driver_increment(self, term: Term, point: int) -> Symbol:
         """The increment of the term's driver, be that time or a noise."""
         return self.duration(point) if term.noise is None else self.increments(point)[term.noise]
 
@@ -94,7 +95,9 @@ class Cell:
         """g(s, x), with s at that point."""
         return replaced(self._general(term, point), dict(zip(self._x, x, strict=True)))
 
-    def change(self, term: Term, x: Vector, direction: Vector, point: int = MIDDLE) -> Symbol:
+    def directional_derivative(
+        self, term: Term, x: Vector, direction: Vector, point: int = MIDDLE
+    ) -> Symbol:
         """∇g(x) · direction."""
         g, at_x = self._general(term, point), dict(zip(self._x, x, strict=True))
         return summed(
@@ -115,7 +118,8 @@ class Cell:
     @cached_property
     def _levels(self) -> dict[Forcing, Symbol]:
         return {
-            f: Symbol(Rank.PER_CELL, lambda m, f=f: _level(f, None, m)) for f in self.model.forcings
+            f: Symbol(Stage.PER_CELL, lambda m, f=f: _level(f, None, m))
+            for f in self.model.forcings
         }
 
     def forcing_averages(self, point: int) -> list[Symbol]:
@@ -124,9 +128,9 @@ class Cell:
         def average(f: Forcing) -> Symbol:
             if not f.is_affine:
                 return Symbol(
-                    Rank.PER_PATH, lambda m, noise: forcing_averages(f, noise_at(noise, m, point))
+                    Stage.PER_PATH, lambda m, noise: forcing_averages(f, noise_at(noise, m, point))
                 )
-            slopes = zip(self._slopes[f], self.noises(point), strict=True)
+            slopes = zip(self._derivatives[f], self.noises(point), strict=True)
             return summed([self._levels[f], *(slope * z for slope, z in slopes)])
 
         return self._each_forcing(average)
@@ -134,28 +138,30 @@ class Cell:
     def forcing_values(self, point: int) -> list[Symbol]:
         return self._each_forcing(
             lambda f: Symbol(
-                Rank.PER_PATH, lambda m, noise: f(times_at(f, m, point), noise_at(noise, m, point))
+                Stage.PER_PATH, lambda m, noise: f(times_at(f, m, point), noise_at(noise, m, point))
             )
         )
 
     @cached_property
-    def _slopes(self) -> dict[Forcing, list[Symbol]]:
-        return {f: [_slope_symbol(f, k) for k in range(len(f.noises))] for f in self.model.forcings}
+    def _derivatives(self) -> dict[Forcing, list[Symbol]]:
+        return {
+            f: [_derivative_symbol(f, k) for k in range(len(f.noises))] for f in self.model.forcings
+        }
 
-    def forcing_slopes(self, noise: int) -> Vector:
+    def forcing_derivatives(self, noise: int) -> Vector:
         """The derivative of each F in that noise."""
-        return [self._slopes[f][noise] for f in self.model.forcings]
+        return [self._derivatives[f][noise] for f in self.model.forcings]
 
 
-def _slope_symbol(f: Forcing, noise: int) -> Symbol:
+def _derivative_symbol(f: Forcing, noise: int) -> Symbol:
     if not f.is_random or f.with_unit(f.noises[noise]) == f.quiet:
         return fixed(0)
     if f.is_affine:
-        return Symbol(Rank.PER_CELL, lambda m: _slope(f, f.noises[noise], m))
+        return Symbol(Stage.PER_CELL, lambda m: _derivative(f, f.noises[noise], m))
     nudge = 1e-5 * f.horizon**0.5 * np.eye(len(f.noises))[noise, :, None, None]
 
     def by_difference(m: int, paths: Array) -> Array:
         t, left = times_at(f, m, MIDDLE), noise_at(paths, m, LEFT)
         return (f(t, left + nudge) - f(t, left - nudge)) / (2 * nudge.max())
 
-    return Symbol(Rank.PER_PATH, by_difference)
+    return Symbol(Stage.PER_PATH, by_difference)

@@ -1,33 +1,33 @@
-"""The equation that one cell's values must satisfy: X = known + push(X)."""
+"""The equation that one cell's values must satisfy: X = known + increment(X)."""
 
 from collections.abc import Callable, Sequence
 
-from solver.formula.calculus import Polynomial, depends_on, derivative, polynomial
-from solver.formula.iteration import Part
-from solver.formula.symbols import ONE, ZERO, Rank, Symbol, apply, replaced, summed
 from solver.schemes.newton import Attempt, Root
+from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial
+from solver.stepping.iteration import Part
+from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, replaced, summed
 
 _MAX_DEGREE = 4
 
 
 def solve_cell(
-    known: Sequence[Symbol], push: Callable[[Sequence[Symbol]], Sequence[Symbol]]
+    known: Sequence[Symbol], increment: Callable[[Sequence[Symbol]], Sequence[Symbol]]
 ) -> list[Symbol]:
     """A path gets NaN if no root continues it, which is how a blow-up shows."""
-    trial = [Symbol(Rank.TRIAL) for _ in known]
-    pushes, solved = push(trial), dict[Symbol, Symbol]()
-    for group in _coupled(trial, pushes):
+    trial = [Symbol(Stage.TRIAL) for _ in known]
+    increments, solved = increment(trial), dict[Symbol, Symbol]()
+    for group in _coupled(trial, increments):
         variables = [trial[index] for index in group]
-        own = [replaced(pushes[index], solved) for index in group]
+        own = [replaced(increments[index], solved) for index in group]
         roots = _solve([known[index] for index in group], own, variables)
         solved |= zip(variables, roots, strict=True)
     return [solved[variable] for variable in trial]
 
 
-def _coupled(trial: Sequence[Symbol], pushes: Sequence[Symbol]) -> list[list[int]]:
+def _coupled(trial: Sequence[Symbol], increments: Sequence[Symbol]) -> list[list[int]]:
     """Unknowns that must be solved together, each group after those that it needs."""
     count = range(len(trial))
-    reach = [{i, *(j for j in count if depends_on(pushes[i], trial[j]))} for i in count]
+    reach = [{i, *(j for j in count if depends_on(increments[i], trial[j]))} for i in count]
     for middle in count:
         for own in reach:
             own |= reach[middle] if middle in own else set()
@@ -59,29 +59,29 @@ def _horner(form: Polynomial, x: Symbol) -> Symbol:
     return value
 
 
-def _solve(known: list[Symbol], pushes: list[Symbol], x: list[Symbol]) -> list[Symbol]:
+def _solve(known: list[Symbol], increments: list[Symbol], x: list[Symbol]) -> list[Symbol]:
     size = range(len(x))
-    forms = [polynomial(push, x, 1 if len(x) > 1 else _MAX_DEGREE) for push in pushes]
+    forms = [polynomial(increment, x, 1 if len(x) > 1 else _MAX_DEGREE) for increment in increments]
     linear = [form for form in forms if form is not None and max(map(len, form)) <= 1]
     if len(linear) == len(x):
         matrix = [[(i == j) - linear[i].get((j,), ZERO) for j in size] for i in size]
         return _eliminate(matrix, [known[i] + linear[i].get((), ZERO) for i in size])[0]
     form = forms[0] if len(x) == 1 else None
     if form is None:
-        excess = [known[i] - x[i] + pushes[i] for i in size]
-        matrix = [[(i == j) - derivative(pushes[i], x[j]) for j in size] for i in size]
+        residual = [known[i] - x[i] + increments[i] for i in size]
+        matrix = [[(i == j) - derivative(increments[i], x[j]) for j in size] for i in size]
     else:
         form |= {(): known[0] + form.get((), ZERO), (0,): form.get((0,), ZERO) - 1}
-        if max(map(len, form)) == 2:  # the root at which the excess falls, without cancellation
+        if max(map(len, form)) == 2:  # the root at which the residual falls, without cancellation
             c, b, a = form[()], -form[0,], form[0, 0]
             return [2 * c / (b + (b * b - 4 * a * c) ** 0.5 + 1e-300)]
-        excess = [_horner(form, x[0])]
+        residual = [_horner(form, x[0])]
         matrix = [[_horner({key[1:]: -len(key) * c for key, c in form.items() if key}, x[0])]]
-    return _newton(known, x, excess, matrix)
+    return _newton(known, x, residual, matrix)
 
 
 def _newton(
-    known: list[Symbol], x: list[Symbol], excess: list[Symbol], matrix: list[list[Symbol]]
+    known: list[Symbol], x: list[Symbol], residual: list[Symbol], matrix: list[list[Symbol]]
 ) -> list[Symbol]:
     """One Newton step from ``known`` and one more with the same matrix are enough, as a rule.
 
@@ -94,13 +94,15 @@ def _newton(
     def moved(point: list[Symbol], steps: list[Symbol]) -> list[Symbol]:
         return [value + step for value, step in zip(point, steps, strict=True)]
 
-    held = [at(known, row) for row in matrix]
-    steps, determinant = _eliminate(held, at(known, excess))
+    frozen = [at(known, row) for row in matrix]
+    steps, determinant = _eliminate(frozen, at(known, residual))
     first = moved(known, steps)
-    steps = _eliminate(held, at(first, excess))[0]
+    steps = _eliminate(frozen, at(first, residual))[0]
     second = moved(first, steps)
-    shares = [step / value for step, value in zip(steps, second, strict=True)]
-    attempt = Attempt(second, shares, determinant)
-    root = Root(x, known, excess, _eliminate(matrix, excess), attempt, _eliminate(held, excess)[0])
+    relative_steps = [step / value for step, value in zip(steps, second, strict=True)]
+    attempt = Attempt(second, relative_steps, determinant)
+    root = Root(
+        x, known, residual, _eliminate(matrix, residual), attempt, _eliminate(frozen, residual)[0]
+    )
     found = apply(root, *root.arguments)
     return [found] if len(x) == 1 else [apply(Part(index), found) for index in range(len(x))]

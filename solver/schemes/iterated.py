@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 
 from solver.equations.model import Term
-from solver.formula.symbols import ZERO, Symbol, summed
 from solver.schemes.cell import MIDDLE, Cell, Vector
+from solver.stepping.symbols import ZERO, Symbol, summed
 
 
 def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> list[Vector]:
     """G_l for each noise l: how the unknowns move with it. Rough terms have no such slope."""
 
     def along(noise: int) -> Vector:
-        pushes = cell.summed_for_each_unknown(
+        increments = cell.summed_for_each_unknown(
             lambda k, term: (
                 weights[k] * cell.integrand(term, x, point)
                 if term.noise == noise and not cell.model.is_rough_term(term)
@@ -19,7 +19,10 @@ def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> l
             )
         )
         return [
-            push + slope for push, slope in zip(pushes, cell.forcing_slopes(noise), strict=True)
+            increment + derivative
+            for increment, derivative in zip(
+                increments, cell.forcing_derivatives(noise), strict=True
+            )
         ]
 
     return [along(noise) for noise in range(len(cell.model.noises))]
@@ -39,7 +42,7 @@ def milstein(
     increments, duration = cell.increments(until), cell.duration(until)
     own = increments[term.noise]
     iterated = [
-        cell.change(term, x, direction, point)
+        cell.directional_derivative(term, x, direction, point)
         * (
             0.5 * (increments[noise] * own)
             - 0.5 * covariation(cell, noise, term.noise) * (not term.is_stratonovich) * duration

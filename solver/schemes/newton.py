@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array
-from solver.formula.iteration import Iteration
-from solver.formula.program import Program
-from solver.formula.symbols import Rank, Symbol
+from solver.stepping.iteration import Iteration
+from solver.stepping.program import Program
+from solver.stepping.symbols import Stage, Symbol
 
 _MAX_ITERATIONS = 10
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
@@ -18,46 +18,47 @@ _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
 
 
 def _is_given(symbol: Symbol) -> bool:
-    return symbol.rank < Rank.TRIAL
+    return symbol.stage < Stage.TRIAL
 
 
 class Attempt(NamedTuple):
-    """A first try at the root, by the matrix of Newton's method at the starting point."""
+    """A first try at the root, with the Jacobian frozen at the starting point."""
 
     x: Sequence[Symbol]
-    shares: Sequence[Symbol]  # its last step, as a share of each value
+    relative_steps: Sequence[Symbol]  # its last step, divided by each value
     determinant: Symbol
 
 
 class Root(Iteration):
-    """An operation on ``arguments`` that gives x with no excess, starting from ``known``.
+    """An operation on ``arguments`` that finds the x whose residual is 0, from ``known``.
 
-    ``newton`` is a step from x and its matrix's determinant. ``held`` is one by the attempt's.
+    ``newton`` holds a full Newton step from x, and its Jacobian's determinant. ``frozen`` is a step
+    with the Jacobian frozen at ``known``.
     """
 
     def __init__(
         self,
         x: Sequence[Symbol],
         known: Sequence[Symbol],
-        excess: Sequence[Symbol],
+        residual: Sequence[Symbol],
         newton: tuple[Sequence[Symbol], Symbol],
         attempt: Attempt,
-        held: Sequence[Symbol],
+        frozen: Sequence[Symbol],
     ) -> None:
         steps, determinant = newton
         moved = [value + step for value, step in zip(x, steps, strict=True)]
-        nearer = [value + step for value, step in zip(x, held, strict=True)]
-        shares = [step / value for step, value in zip(held, nearer, strict=True)]
-        given = Program([*moved, determinant, *excess, *nearer], _is_given, [*x, *known]).inputs
+        nearer = [value + step for value, step in zip(x, frozen, strict=True)]
+        relative_steps = [step / value for step, value in zip(frozen, nearer, strict=True)]
+        given = Program([*moved, determinant, *residual, *nearer], _is_given, [*x, *known]).inputs
         given = given[len(x) :]
-        # An excess that rises through its root marks the branch beyond a blow-up.
-        arguments = [*attempt.x, *attempt.shares, attempt.determinant, *given]
-        super().__init__(arguments, Program([*nearer, *shares], _is_given, [*x, *given]))
+        # A residual that rises through its root marks the branch beyond a blow-up.
+        arguments = [*attempt.x, *attempt.relative_steps, attempt.determinant, *given]
+        super().__init__(arguments, Program([*nearer, *relative_steps], _is_given, [*x, *given]))
         self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
-        self._excess = Program(excess, _is_given, [*x, *given])
+        self._residual = Program(residual, _is_given, [*x, *given])
 
     def otherwise(self, *given: Any) -> Array:
-        """By Newton's method in full, and with a verdict on each path."""
+        """Find the root by Newton's method in full. A path that has none gets NaN."""
         size, iterate, known = self.size, self._iterate, given[: self.size]
         found = iterate(*known, *given)
         for iteration in range(_MAX_ITERATIONS):
@@ -94,25 +95,27 @@ class Root(Iteration):
 
     def _damped(self, known: list[Array], given: list[Array]) -> Array:
         x = known
-        for share in _DAMPED_STEPS:
+        for damping in _DAMPED_STEPS:
             found = self._iterate(*x, *given)
-            x = [value + share * step for value, step in zip(x, found[self.size : -1], strict=True)]
+            x = [
+                value + damping * step for value, step in zip(x, found[self.size : -1], strict=True)
+            ]
         return np.where(~self._is_moving(found, known) & (found[-1] > 0), x, np.nan)
 
     def _nearest_crossing(self, known: list[Array], given: list[Array]) -> Array:
-        """Walk the way that the excess points, and close in on where it changes sign.
+        """Walk the way that the residual points, and close in on where it changes sign.
 
         This copes with kinks, jumps and infinite slopes, as in max(x, 0), sign(x) and sqrt(x).
         """
-        push, paths = self._excess(*known, *given)[0], np.arange(len(known[0]))
-        points = known[0] + push * _REACHES
+        increment, paths = self._residual(*known, *given)[0], np.arange(len(known[0]))
+        points = known[0] + increment * _REACHES
         for _ in range(_ROUNDS + 1):
-            excess = self._excess(points, *given)[0]
-            first = np.maximum((~(excess * np.sign(push) > 0)).argmax(axis=0), 1)
+            residual = self._residual(points, *given)[0]
+            first = np.maximum((~(residual * np.sign(increment) > 0)).argmax(axis=0), 1)
             before, after = points[first - 1, paths], points[first, paths]
-            beyond = excess[first, paths]
+            beyond = residual[first, paths]
             points = before + (after - before) * _SECTIONS
             points[-1] = after
-        # The edge of the domain is no root, and neither is a pole.
-        crossed = (beyond * np.sign(push) <= 0) & (np.abs(beyond) <= 1e3 * np.abs(push))
+        # The boundary of the domain is no root, and neither is a pole.
+        crossed = (beyond * np.sign(increment) <= 0) & (np.abs(beyond) <= 1e3 * np.abs(increment))
         return np.where(crossed, after, np.nan)

@@ -8,8 +8,8 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.model import Model, per_model
-from solver.memory.march import March
-from solver.memory.past import Recurrence
+from solver.stepping.recurrence import Recurrence
+from solver.stepping.time_stepping import StagedStep
 
 
 class Trajectory(NamedTuple):
@@ -27,7 +27,7 @@ class Scheme:
     """A method. ``prepare`` does the work for one grid that does not depend on the noise."""
 
     label: str
-    calculus: Literal["Itô", "Stratonovich"]
+    interpretation: Literal["Itô", "Stratonovich"]
     order: float  # strong, at the midpoints, with smooth kernels and one multiplicative noise
     prepare: Callable[[Model, int], Stepper]
     step: Callable[[Model], Recurrence]
@@ -35,8 +35,8 @@ class Scheme:
 
 
 @per_model
-def compiled(model: Model, step: Callable[[Model], Recurrence]) -> March:
-    return March(step(model))
+def compiled(model: Model, step: Callable[[Model], Recurrence]) -> StagedStep:
+    return StagedStep(step(model))
 
 
 def noise_steps(model: Model, m: int) -> int:
@@ -55,11 +55,11 @@ def forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
 
 def by_cell_averages(model: Model, m: int, step: Callable[[Model], Recurrence]) -> Stepper:
     """For a step whose outputs are the cell values, and whose weights average over s."""
-    march = compiled(model, step).on(m)
+    time_stepper = compiled(model, step).on(m)
 
     def advance(noise: Array, out: Array | None = None) -> Trajectory:
-        marched = march(noise, out)
-        end = marched.at_end(len(model.unknowns), averages_s=True)
-        return Trajectory(marched.outputs, end + forcings_at(model, model.horizon, noise[:, -1]))
+        stepped = time_stepper(noise, out)
+        end = stepped.at_end(len(model.unknowns), averages_s=True)
+        return Trajectory(stepped.outputs, end + forcings_at(model, model.horizon, noise[:, -1]))
 
     return advance

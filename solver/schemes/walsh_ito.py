@@ -4,9 +4,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.model import Model
-from solver.formula.symbols import ZERO, Symbol
-from solver.memory.averages import Sampling
-from solver.memory.past import Past, Recurrence, own_weight
+from solver.kernels.weights import Sampling
 from solver.schemes import hybrid
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.schemes.implicit import solve_cell
@@ -18,35 +16,41 @@ from solver.schemes.scheme import (
     by_cell_averages,
     compiled,
 )
+from solver.stepping.recurrence import History, Recurrence, diagonal_weight
+from solver.stepping.symbols import ZERO, Symbol
 
 
 def step(model: Model) -> Recurrence:
     """X = r + Σ K_jj (g(X) h/2 for time, and Milstein's step from r over δ for a noise)."""
-    cell, past = Cell(model), Past(model, Sampling.AVERAGE)
-    own = [own_weight(term, Sampling.AVERAGE) for term in model.terms]
+    cell, history = Cell(model), History(model, Sampling.AVERAGE)
+    diagonal = [diagonal_weight(term, Sampling.AVERAGE) for term in model.terms]
 
     def own_drift(x: Vector) -> list[Symbol]:
         return cell.summed_for_each_unknown(
             lambda k, t: (
-                own[k] * cell.duration(MIDDLE) * cell.integrand(t, x) if t.noise is None else ZERO
+                diagonal[k] * cell.duration(MIDDLE) * cell.integrand(t, x)
+                if t.noise is None
+                else ZERO
             )
         )
 
-    r = past.added_to(cell.forcing_averages(LEFT))
+    r = history.added_to(cell.forcing_averages(LEFT))
     # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
     if any(term.noise is None and term.kernel.exponent for term in model.terms):
         r = solve_cell(r, own_drift)
-    towards = directions(cell, r, own)
+    towards = directions(cell, r, diagonal)
     own_noise = cell.summed_for_each_unknown(
-        lambda k, t: ZERO if t.noise is None else own[k] * milstein(cell, t, r, towards, MIDDLE)
+        lambda k, t: (
+            ZERO if t.noise is None else diagonal[k] * milstein(cell, t, r, towards, MIDDLE)
+        )
     )
-    before = past.added_to(cell.forcing_averages(MIDDLE))
+    before = history.added_to(cell.forcing_averages(MIDDLE))
     x = solve_cell([a + b for a, b in zip(before, own_noise, strict=True)], own_drift)
-    left_behind = [
+    history_increments = [
         cell.integrand(t, x) * cell.h if t.noise is None else milstein(cell, t, r, towards, RIGHT)
         for t in model.terms
     ]
-    return past.recurrence(x, left_behind)
+    return history.recurrence(x, history_increments)
 
 
 def _prepare(model: Model, m: int) -> Stepper:

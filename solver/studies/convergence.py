@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.arrays import Array, median
 from solver.cache.work import Work
 from solver.equations.system import Stated
 from solver.errors import EquationError, quoted, warn_of
@@ -14,12 +14,12 @@ from solver.limits import MAX_SEED, cell_count, whole_number
 from solver.schemes import SCHEMES, check_method
 from solver.solution import DEFAULT_PATHS
 from solver.studies.ensemble import Ensemble
-from solver.studies.measures import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
+from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
-from solver.truth.grid_doubts import weight_doubts
-from solver.truth.norms import NORMS, RMS, ROUNDING, typical
-from solver.truth.yardstick import REFINEMENT
+from solver.verification.grid_checks import weight_doubts
+from solver.verification.norms import NORMS, RMS, ROUNDING
+from solver.verification.reference import REFINEMENT
 
 MAX_STUDY_M = 1024
 MAX_STUDY_PATHS = 100_000
@@ -69,8 +69,8 @@ def error_figures(errors: Errors) -> ErrorFigures:
         quantiles(rows, [0.5]).reshape(shape),
         few_dominate(rows).reshape(shape),
         (errors.norms[NORMS.index("max")] > HUGE * errors.peak).sum(axis=1),
-        np.array(typical(errors.peak)),
-        np.array(typical(errors.size)),
+        np.array(median(errors.peak)),
+        np.array(median(errors.size)),
     )
 
 
@@ -114,7 +114,7 @@ class Trend:
     @cached_property
     def _is_swamped(self) -> Array:
         """At which m the error does not stand well above the reference's own."""
-        own = self.ensemble.yardstick.convergence
+        own = self.ensemble.reference_solution.convergence
         if own is None or own.share <= 100 * ROUNDING:
             return np.zeros(self.count, dtype=bool)
         is_hopeless = own.stalls and own.share > 0.02
@@ -127,10 +127,10 @@ class Trend:
 
     @cached_property
     def trusted_m(self) -> float:
-        yardstick = self.ensemble.yardstick
-        if yardstick.formula is not None:
+        reference_solution = self.ensemble.reference_solution
+        if reference_solution.formula is not None:
             return np.inf
-        finest = yardstick.reference_m / REFINEMENT
+        finest = reference_solution.reference_m / REFINEMENT
         return float(
             min(self.m[~self._is_swamped].max(initial=0), finest)
             if self._is_swamped[-1]
@@ -158,7 +158,7 @@ class Trend:
             high=errors.mean + errors.margin,
             paths=errors.size.astype(int),
             order=self.fit.order,
-            against=self.ensemble.yardstick.kind,
+            against=self.ensemble.reference_solution.kind,
             trusted_m=self.trusted_m,
         )
 
@@ -166,7 +166,7 @@ class Trend:
         """About the whole trend, and about its figures at one level."""
         name, m, total = SCHEMES[self.method].label, self.m[level], self.ensemble.paths
         found = []
-        is_explained = self.ensemble.model.is_rough or self.ensemble.yardstick.doubts
+        is_explained = self.ensemble.model.is_rough or self.ensemble.reference_solution.doubts
         if self._is_swamped.any() and not is_explained:
             found.append(
                 f"{name}: from m = {self.m[self._is_swamped][0]} its error is not much larger than "
@@ -186,7 +186,7 @@ class Trend:
             )
         is_sampled = total >= 30 or not self.ensemble.is_random
         is_odd = self.fit.why_none in (NoOrder.BENT, NoOrder.WILD) and self.m[-1] >= 256
-        if is_odd and is_sampled and not self.ensemble.yardstick.doubts:
+        if is_odd and is_sampled and not self.ensemble.reference_solution.doubts:
             assert self.fit.why_none is not None
             found.append(
                 f"{name} has no order here, as {self.fit.why_none.value}. "
@@ -205,7 +205,7 @@ def table_doubts(trend: Trend) -> list[str]:
     )
     return [
         *ensemble.model.notes,
-        *ensemble.yardstick.doubts,
+        *ensemble.reference_solution.doubts,
         *weight_doubts(ensemble.model, m, trend.method),
         *[lost] * bool(trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1])),
         *trend.doubts(-1),

@@ -8,12 +8,12 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.cache.work import Work
-from solver.studies.digests import Digest, digested
+from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
-from solver.studies.measures import KEPT_TIMES, Measure, SampleOf, TrueSample
+from solver.studies.path_statistics import KEPT_TIMES, PathStatistic, SampleOf, TrueSample
 from solver.studies.summaries import kept_times
 from solver.studies.true_curves import known_curves
-from solver.truth.exact_law import STEPS, exact_law
+from solver.verification.exact_law import STEPS, exact_law
 
 _IDEAL_SIZE = 40_000
 
@@ -59,14 +59,14 @@ class _Histograms(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _AtCell(Digest[_Histograms]):
+class _AtCell(Summary[_Histograms]):
     methods: tuple[str, ...]
     cell: int | None  # None for T itself
     has_law: bool
     result = _Histograms
 
     @property
-    def needs(self) -> Sequence[Measure[Any]]:
+    def needs(self) -> Sequence[PathStatistic[Any]]:
         return [*map(SampleOf, self.methods), *[TrueSample()] * (not self.has_law)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> _Histograms:
@@ -91,8 +91,8 @@ def distribution(
     times, horizon = kept_times(ensemble), ensemble.model.horizon
     cell = None if fraction == 1 else int(np.abs(times - fraction * horizon).argmin())
     has_law = bool(known_curves(ensemble, work).band.size)
-    digest = _AtCell(tuple(methods), cell, has_law)
-    found = digested(ensemble, [digest], work)[digest]
+    summary = _AtCell(tuple(methods), cell, has_law)
+    found = summarised(ensemble, [summary], work)[summary]
     densities, widths = dict(zip(methods, found.densities, strict=True)), np.diff(found.bins)
     outside = {m: round(float(1 - d @ widths) * ensemble.paths) for m, d in densities.items()}
     is_certain = found.span[0] == found.span[1] and (

@@ -1,4 +1,4 @@
-"""Gather per-path measurements from cached batches, computing only those that are missing."""
+"""Gather per-path statistics from cached batches, computing only those that are missing."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,18 +14,26 @@ from solver.cache.work import Task, Work
 from solver.equations.model import Model
 from solver.equations.system import Stated, arguments_of, model_of
 from solver.noise.brownian import GROUP
-from solver.studies.measures import Batch, ErrorsOf, Measure, Result, SampleOf, StepsOf, TruePathOf
-from solver.truth.yardstick import Yardstick, finest_level, yardstick
+from solver.studies.path_statistics import (
+    Batch,
+    ErrorsOf,
+    PathStatistic,
+    Result,
+    SampleOf,
+    StepsOf,
+    TruePathOf,
+)
+from solver.verification.reference import ReferenceSolution, finest_level, reference_solution
 
 _FIRST_BATCH, _LATER_BATCHES = 200, 400
 
 
 @dataclass(frozen=True)
 class Gathered:
-    _results: Mapping[Measure[Any], Any]
+    _results: Mapping[PathStatistic[Any], Any]
 
-    def __getitem__(self, measure: Measure[Result]) -> Result:
-        return self._results[measure]
+    def __getitem__(self, statistic: PathStatistic[Result]) -> Result:
+        return self._results[statistic]
 
 
 @dataclass(frozen=True)
@@ -53,8 +61,8 @@ class Ensemble:
         return tree is None or self.model.is_random_in(tree)
 
     @property
-    def yardstick(self) -> Yardstick:
-        return yardstick(self.model, self.output, finest_level(self.m))
+    def reference_solution(self) -> ReferenceSolution:
+        return reference_solution(self.model, self.output, finest_level(self.m))
 
     @cached_property
     def equation_key(self) -> str:
@@ -79,37 +87,43 @@ class Ensemble:
         first = min(_FIRST_BATCH, width)
         return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]
 
-    def record_key(self, measure: Measure[Any], paths: range) -> str:
-        grid = finest_level(self.m) if measure.is_for_all_levels else self.m
-        return self.key(measure, grid, paths[:1] if measure.is_for_one_path else paths)
+    def record_key(self, statistic: PathStatistic[Any], paths: range) -> str:
+        grid = finest_level(self.m) if statistic.is_for_all_levels else self.m
+        return self.key(statistic, grid, paths[:1] if statistic.is_for_one_path else paths)
 
-    def _task(self, measures: Sequence[Measure[Any]], paths: range, is_bulk: bool = False) -> Task:
+    def _task(
+        self, statistics: Sequence[PathStatistic[Any]], paths: range, is_bulk: bool = False
+    ) -> Task:
         batch = Batch(self.model, self.output, self.seed, paths, self.m)
         records = {
-            self.record_key(measure, paths): lambda measure=measure: measure.on(batch)._asdict()
-            for measure in measures
+            self.record_key(statistic, paths): lambda statistic=statistic: statistic.on(
+                batch
+            )._asdict()
+            for statistic in statistics
         }
         return Task(self.key(finest_level(self.m), paths), records, is_bulk)
 
-    def gather(self, measures: Sequence[Measure[Any]], work: Work) -> Gathered:
-        """Each measure on all paths."""
+    def gather(self, statistics: Sequence[PathStatistic[Any]], work: Work) -> Gathered:
+        """Gather each statistic on all paths."""
         batches = self.batches
         # The page draws path 0 unless told otherwise, and it comes free with the first batch.
-        free: list[Measure[Any]] = [StepsOf(m.method) for m in measures if isinstance(m, SampleOf)]
-        if any(isinstance(measure, ErrorsOf) for measure in measures):
+        free: list[PathStatistic[Any]] = [
+            StepsOf(m.method) for m in statistics if isinstance(m, SampleOf)
+        ]
+        if any(isinstance(statistic, ErrorsOf) for statistic in statistics):
             free.append(TruePathOf())
 
         def tasks() -> Iterator[Task]:  # one at a time, so that each batch's arrays are freed
-            yield self._task([*measures, *free], batches[0])
-            yield from (self._task(measures, paths, is_bulk=True) for paths in batches[1:])
+            yield self._task([*statistics, *free], batches[0])
+            yield from (self._task(statistics, paths, is_bulk=True) for paths in batches[1:])
 
         found = work.run(tasks(), len(batches))
         return Gathered(
             {
-                measure: measure.result(
-                    **self._joined([found[self.record_key(measure, paths)] for paths in batches])
+                statistic: statistic.result(
+                    **self._joined([found[self.record_key(statistic, paths)] for paths in batches])
                 )
-                for measure in measures
+                for statistic in statistics
             }
         )
 
@@ -126,11 +140,11 @@ class Ensemble:
     def path(self, index: int) -> range:
         return range(index, index + 1) if self._uses_seed else range(1)
 
-    def has(self, measure: Measure[Any], paths: range, work: Work) -> bool:
-        return work.cache.get(self.record_key(measure, paths)) is not None
+    def has(self, statistic: PathStatistic[Any], paths: range, work: Work) -> bool:
+        return work.cache.get(self.record_key(statistic, paths)) is not None
 
-    def on_path(self, index: int, measures: Sequence[Measure[Any]], work: Work) -> Gathered:
-        """Measures that are for one path."""
+    def on_path(self, index: int, statistics: Sequence[PathStatistic[Any]], work: Work) -> Gathered:
+        """Gather statistics that are computed on a single path."""
         paths = self.path(index)
-        found = work.run([self._task(measures, paths)], 1)
-        return Gathered({m: m.result(**found[self.record_key(m, paths)]) for m in measures})
+        found = work.run([self._task(statistics, paths)], 1)
+        return Gathered({m: m.result(**found[self.record_key(m, paths)]) for m in statistics})

@@ -9,21 +9,21 @@ import numpy as np
 from solver.arrays import Array, midpoints
 from solver.cache.work import Work
 from solver.schemes import SCHEMES
+from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
-from solver.studies.digests import Digest, digested
 from solver.studies.ensemble import Ensemble, Gathered
-from solver.studies.measures import (
+from solver.studies.path_statistics import (
     ErrorProfileOf,
     ErrorsOf,
-    Measure,
+    PathStatistic,
     SampleOf,
     kept_cells,
     level_of,
     levels_for,
 )
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
-from solver.truth.crossings import crossing_doubts
-from solver.truth.exact_law import BAND_LEVELS
+from solver.verification.crossings import crossing_doubts
+from solver.verification.exact_law import BAND_LEVELS
 
 FAN_PATHS = 40
 
@@ -37,11 +37,11 @@ def running_sizes(paths: int) -> list[int]:
 
 
 @dataclass(frozen=True)
-class _OfErrors(Digest[Any]):
+class _OfErrors(Summary[Any]):
     method: str
 
     @property
-    def needs(self) -> Sequence[Measure[Any]]:
+    def needs(self) -> Sequence[PathStatistic[Any]]:
         return [ErrorsOf(self.method)]
 
 
@@ -78,12 +78,12 @@ class RunningErrors(_OfErrors):
 
 
 @dataclass(frozen=True)
-class ErrorsInTime(Digest[Estimate]):
+class ErrorsInTime(Summary[Estimate]):
     method: str
     result = Estimate
 
     @property
-    def needs(self) -> Sequence[Measure[Any]]:
+    def needs(self) -> Sequence[PathStatistic[Any]]:
         return [ErrorProfileOf(self.method)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
@@ -102,12 +102,12 @@ class SpreadFigures(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Spreads(Digest[SpreadFigures]):
+class _Spreads(Summary[SpreadFigures]):
     method: str
     result = SpreadFigures
 
     @property
-    def needs(self) -> Sequence[Measure[Any]]:
+    def needs(self) -> Sequence[PathStatistic[Any]]:
         return [SampleOf(self.method)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> SpreadFigures:
@@ -170,14 +170,14 @@ class Spread:
 
 def _seconds_spent(ensemble: Ensemble, method: str, seconds: Array, work: Work) -> float | None:
     """The time that solving took at this m, if this job had to solve anything."""
-    measures = ErrorsOf(method), SampleOf(method)
-    keys = {ensemble.record_key(m, paths) for m in measures for paths in ensemble.batches}
+    statistics = ErrorsOf(method), SampleOf(method)
+    keys = {ensemble.record_key(m, paths) for m in statistics for paths in ensemble.batches}
     return float(seconds) if work.reached > 0 or keys & work.computed else None
 
 
 def spreads(ensemble: Ensemble, methods: Sequence[str], work: Work) -> dict[str, Spread]:
     """These need no truth, and so are quick."""
-    found = digested(ensemble, [_Spreads(method) for method in methods], work)
+    found = summarised(ensemble, [_Spreads(method) for method in methods], work)
     figures = {method: found[_Spreads(method)] for method in methods}
     return {
         method: Spread(ensemble, method, own, _seconds_spent(ensemble, method, own.seconds, work))
@@ -190,10 +190,10 @@ def trends(
     methods: Sequence[str],
     norm: str,
     work: Work,
-    along: Sequence[Digest[Any]] = (),
+    along: Sequence[Summary[Any]] = (),
 ) -> dict[str, Trend]:
     """What is listed ``along`` is worked out on the same batches, for later requests to find."""
-    found = digested(ensemble, [*map(_Trends, methods), *along], work)
+    found = summarised(ensemble, [*map(_Trends, methods), *along], work)
     count = len(levels_for(ensemble.m))
     return {m: Trend(ensemble, m, found[_Trends(m)], norm, count) for m in methods}
 
@@ -203,5 +203,5 @@ def has_trends(ensemble: Ensemble, methods: Sequence[str], work: Work) -> bool:
     return all(ensemble.has(ErrorsOf(method), ensemble.batches[0], work) for method in methods)
 
 
-def spread_digests(methods: Sequence[str]) -> list[Digest[Any]]:
+def spread_summaries(methods: Sequence[str]) -> list[Summary[Any]]:
     return [_Spreads(method) for method in methods]

@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, edges
+from solver.arrays import Array, nodes
 from solver.cache.results import key_for
 from solver.cache.work import Work
-from solver.studies.digests import Digest, digested
+from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
-from solver.studies.measures import KEPT_TIMES, Measure, TrueSample
+from solver.studies.path_statistics import KEPT_TIMES, PathStatistic, TrueSample
 from solver.studies.statistics import estimate, quantiles
-from solver.truth.exact_law import BAND_LEVELS, STEPS, exact_law
-from solver.truth.true_mean import true_mean
+from solver.verification.exact_law import BAND_LEVELS, STEPS, exact_law
+from solver.verification.true_mean import true_mean
 
 
 class KnownCurves(NamedTuple):
@@ -32,11 +32,11 @@ class SampledCurves(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TrueSpread(Digest[SampledCurves]):
+class TrueSpread(Summary[SampledCurves]):
     result = SampledCurves
 
     @property
-    def needs(self) -> Sequence[Measure[Any]]:
+    def needs(self) -> Sequence[PathStatistic[Any]]:
         return [TrueSample()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> SampledCurves:
@@ -73,7 +73,7 @@ def known_curves(ensemble: Ensemble, work: Work) -> KnownCurves:
     return KnownCurves(**work.one(_key(ensemble), lambda: compute()._asdict()))
 
 
-def curve_digests(known: KnownCurves) -> list[Digest[Any]]:
+def curve_summaries(known: KnownCurves) -> list[Summary[Any]]:
     is_complete = (
         known.band.size and np.isfinite(known.band).all() and np.isfinite(known.mean[1:]).any()
     )
@@ -98,15 +98,20 @@ def curves_at_hand(ensemble: Ensemble, work: Work) -> TrueCurves | None:
     """If they take no computing."""
     record = work.cache.get(_key(ensemble))
     return (
-        true_curves(ensemble, work) if record and not curve_digests(KnownCurves(**record)) else None
+        true_curves(ensemble, work)
+        if record and not curve_summaries(KnownCurves(**record))
+        else None
     )
 
 
 def true_curves(ensemble: Ensemble, work: Work) -> TrueCurves:
-    known, t = known_curves(ensemble, work), edges(KEPT_TIMES, ensemble.model.horizon)
-    if not curve_digests(known):
+    known, t = known_curves(ensemble, work), nodes(KEPT_TIMES, ensemble.model.horizon)
+    if not curve_summaries(known):
         return TrueCurves(t, known.mean, known.band, "exact", "exact", _doubts(known))
-    sampled, kind = digested(ensemble, [TrueSpread()], work)[TrueSpread()], ensemble.yardstick.kind
+    sampled, kind = (
+        summarised(ensemble, [TrueSpread()], work)[TrueSpread()],
+        ensemble.reference_solution.kind,
+    )
     source = "survivors'" if sampled.lost else kind if kind == "reference" else f"{kind} paths'"
     has_mean = np.isfinite(known.mean[1:]).any()
     has_band = known.band.size and np.isfinite(known.band).all()

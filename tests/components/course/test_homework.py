@@ -39,8 +39,8 @@ def test_the_blow_up_and_what_noise_does_to_it():
 
 def test_the_volatility_at_which_the_interest_rate_reaches_zero():
     values = dict(EXAMPLES["cir"].parameters)
-    edge = brentq(lambda sigma: sigma**2 - 2 * values["kappa"] * values["theta"], 0, 1)
-    assert round(edge, 2) == 0.39
+    boundary = brentq(lambda sigma: sigma**2 - 2 * values["kappa"] * values["theta"], 0, 1)
+    assert round(boundary, 2) == 0.39
 
     def touching(sigma):
         equation = replace(EXAMPLES["cir"], parameters=values | {"sigma": sigma})

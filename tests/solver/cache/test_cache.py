@@ -18,7 +18,7 @@ from solver.cache.lru import SizedCache
 from solver.cache.results import ResultCache
 from solver.cache.work import Work
 from solver.studies.ensemble import Ensemble
-from solver.studies.measures import SampleOf
+from solver.studies.path_statistics import SampleOf
 
 RECORD = {"a": np.arange(6.0).reshape(2, 3), "b": np.array(np.nan, dtype=np.float32)}
 

@@ -55,7 +55,7 @@ def test_walsh_ito_has_order_one(case):
 @pytest.mark.parametrize("case", ["geometric", "memory", "random f"])
 def test_each_method_has_the_limit_and_order_that_it_declares(case, method):
     equation, own, other = CASES[case]
-    if SCHEMES[method].calculus == "Stratonovich":
+    if SCHEMES[method].interpretation == "Stratonovich":
         own, other = other, own
     errors, wrong = rms_errors(equation, method, own), rms_errors(equation, method, other)
     assert slope(errors) == pytest.approx(SCHEMES[method].order, abs=0.1)
@@ -64,7 +64,7 @@ def test_each_method_has_the_limit_and_order_that_it_declares(case, method):
 
 
 def test_the_declared_limits():
-    limits = {name: scheme.calculus for name, scheme in SCHEMES.items()}
+    limits = {name: scheme.interpretation for name, scheme in SCHEMES.items()}
     assert limits == {"walsh": "Stratonovich", "walsh-ito": "Itô", "euler": "Itô"}
 
 

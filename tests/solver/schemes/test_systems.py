@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
 from solver import Equation, EquationError, System, error_table, solve
+from solver.analytic.interpretation import interpretations_differ, noises_commute
 from solver.equations.system import model_of
-from solver.truth.calculi import calculi_differ, noises_commute
-from solver.truth.exact_law import STEPS, exact_law
-from solver.truth.true_mean import true_mean
+from solver.verification.exact_law import STEPS, exact_law
+from solver.verification.true_mean import true_mean
 
 LEVELS = [16, 32, 64, 128, 256]
 KUBO = System("dx = −y dt − σy∘dW, dy = x dt + σx∘dW, from (1, 0)", {"sigma": 0.5})
@@ -58,7 +58,7 @@ def test_the_other_methods_reach_the_stated_solution(case, method, least):
 def test_without_levys_area_the_order_is_a_half():
     model = model_of(CLARK)
     assert (noises_commute(model, "x"), noises_commute(model, "y")) == (True, False)
-    assert not calculi_differ(model, "y")
+    assert not interpretations_differ(model, "y")
     assert error_table(CLARK, norm="rms", unknown="y").order == pytest.approx(0.5, abs=0.07)
     cosines = np.cos(solve(CLARK, 128, paths=40_000)["y"].end)
     assert cosines.mean() == pytest.approx(np.cosh(1) ** -0.5, abs=3 * cosines.std() / 200)

@@ -10,20 +10,20 @@ from solver.cache.results import ResultCache
 from solver.cache.work import UnfinishedError, Work
 from solver.errors import TooMuchWorkError
 from solver.limits import time_limit
-from solver.studies.digests import digested
+from solver.studies.cached_summaries import summarised
 from solver.studies.distribution import distribution
 from solver.studies.ensemble import Ensemble
-from solver.studies.measures import Batch, level_of
 from solver.studies.orders import NoOrder, fit_order
+from solver.studies.path_statistics import Batch, level_of
 from solver.studies.statistics import Estimate, estimate, quantiles
-from solver.studies.summaries import EndErrors, ErrorsInTime, spread_digests, spreads, trends
+from solver.studies.summaries import EndErrors, ErrorsInTime, spread_summaries, spreads, trends
 from tests.solver.doubts import doubting
 
 BASE = Ensemble(EXAMPLES["stock"], 64, 200, 0)
 
 
 def study(ensemble, methods, work):
-    return trends(ensemble, methods, "max", work, spread_digests(methods))
+    return trends(ensemble, methods, "max", work, spread_summaries(methods))
 
 
 @pytest.mark.parametrize(("key", "unknown"), [("example-2", "x"), ("epidemic", "R")])
@@ -37,12 +37,12 @@ def test_bands_are_the_statistics_of_the_paths_that_solve_gives(key, unknown):
 
 
 def test_error_against_time_and_the_weak_error():
-    digests = ErrorsInTime("euler"), EndErrors("euler")
-    found = digested(replace(BASE, paths=30), digests, Work())
+    summaries = ErrorsInTime("euler"), EndErrors("euler")
+    found = summarised(replace(BASE, paths=30), summaries, Work())
     solution = solve(BASE.equation, 64, paths=30, method="euler")
     errors = solution.x - solution.exact
-    assert_allclose(found[digests[0]].mean, np.abs(errors).mean(axis=0), rtol=1e-5)
-    assert found[digests[1]].signed[0, level_of(64)] == pytest.approx(errors[:, -1].mean())
+    assert_allclose(found[summaries[0]].mean, np.abs(errors).mean(axis=0), rtol=1e-5)
+    assert found[summaries[1]].signed[0, level_of(64)] == pytest.approx(errors[:, -1].mean())
 
 
 def test_lost_values_are_counted_and_left_out():

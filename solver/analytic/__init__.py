@@ -1,0 +1,1 @@
+"""What follows from an equation's form alone: exact solutions, and its interpretation."""

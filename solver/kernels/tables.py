@@ -1,0 +1,163 @@
+"""Three ways to hold strictly lower triangular weights W[j, i], read in blocks of rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from solver.arrays import Array
+from solver.limits import check_time
+
+BLOCK = 32
+_STRETCH = 8 * BLOCK
+_MAX_RANK = 48
+
+# Given a block's rows, the part of their sums that comes from all earlier blocks.
+Carry: TypeAlias = Callable[[int, int], Array]
+
+
+class Table(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+    def near(self, start: int, stop: int) -> Array:
+        """W[start:stop, start:stop]. Only the entries below the diagonal mean anything."""
+
+    def carry(self, values: Array) -> Carry:
+        """Follow the rows of ``values`` as they fill. Blocks must be asked for in order."""
+
+
+@dataclass(frozen=True)
+class LowRankTable:
+    """W = left @ right, so the whole past is a few running sums and the cost grows as m."""
+
+    left: Array
+    right: Array
+
+    @property
+    def nbytes(self) -> int:
+        return self.left.nbytes + self.right.nbytes
+
+    def near(self, start: int, stop: int) -> Array:
+        return self.left[start:stop] @ self.right[:, start:stop]
+
+    def carry(self, values: Array) -> Carry:
+        sums = np.zeros((len(self.right), values.shape[1]))
+
+        def earlier(start: int, stop: int) -> Array:
+            previous = slice(max(start - BLOCK, 0), start)
+            np.add(sums, self.right[:, previous] @ values[previous], out=sums)
+            return np.dot(self.left[start:stop], sums)
+
+        return earlier
+
+
+class _PanelTable:
+    def panel(self, start: int, stop: int) -> Array:
+        """W[start:stop, :stop]."""
+        raise NotImplementedError
+
+    def near(self, start: int, stop: int) -> Array:
+        return self.panel(start, stop)[:, start:]
+
+    def carry(self, values: Array) -> Carry:
+        return lambda start, stop: self.panel(start, stop)[:, :start] @ values[:start]
+
+
+@dataclass(frozen=True)
+class ToeplitzTable(_PanelTable):
+    """W[j, i] = by_lag[j - i]: m numbers stand for the whole matrix."""
+
+    by_lag: Array
+
+    @property
+    def nbytes(self) -> int:
+        return self.by_lag.nbytes * (1 + BLOCK + _MAX_RANK)
+
+    @cached_property
+    def _last_panel(self) -> Array:
+        """The lowest rows of a longer table, of which every panel is the right-hand end."""
+        padding = np.zeros(BLOCK - 1)
+        padded = np.concatenate([padding, self.by_lag[::-1], padding])
+        return sliding_window_view(padded, len(padded) - BLOCK + 1)[::-1].copy()
+
+    def panel(self, start: int, stop: int) -> Array:
+        first = len(self.by_lag) - 1 - start
+        return self._last_panel[: stop - start, first : first + stop]
+
+    @cached_property
+    def _distant(self) -> tuple[Array, Array] | None:
+        """Thin factors of the weights from all earlier cells to a stretch of rows, if any exist.
+
+        Away from the diagonal a power law is smooth, so about 25 columns give it to rounding.
+        """
+        count = len(self.by_lag) - _STRETCH
+        if count < _STRETCH or not np.isfinite(self.by_lag).all():
+            return None
+        lags = self.by_lag[1 : count + _STRETCH]
+        weights = sliding_window_view(lags, count)
+        picked = np.unique(np.geomspace(1, count, 2 * _MAX_RANK).astype(int)) - 1
+        basis, sizes, _ = np.linalg.svd(weights[:, picked], full_matrices=False)
+        basis = basis[:, : min(np.count_nonzero(sizes > 1e-15 * sizes[0]), _MAX_RANK)]
+        mixed = basis.T @ weights
+        allowed = 1e-12 * np.maximum.accumulate(np.abs(lags))[:count]
+        if not (np.abs(basis @ mixed - weights) <= allowed).all():
+            return None
+        return basis, np.ascontiguousarray(mixed[:, ::-1])
+
+    def carry(self, values: Array) -> Carry:
+        if self._distant is None:
+            return super().carry(values)
+        basis, mixed = self._distant
+        compressed = np.empty(0)
+
+        def earlier(start: int, stop: int) -> Array:
+            nonlocal compressed
+            first = start - start % _STRETCH
+            oldest = max(first - mixed.shape[1], 0)  # the few before it are summed directly
+            if start == first:
+                compressed = mixed[:, mixed.shape[1] - first + oldest :] @ values[oldest:first]
+            panel = self.panel(start, stop)
+            result = basis[start - first : stop - first] @ compressed
+            result += panel[:, first:start] @ values[first:start]
+            if oldest:
+                result += panel[:, :oldest] @ values[:oldest]
+            return result
+
+        return earlier
+
+
+@dataclass(frozen=True)
+class DenseTable(_PanelTable):
+    panels: list[Array]
+
+    @property
+    def nbytes(self) -> int:
+        return sum(panel.nbytes for panel in self.panels)
+
+    def panel(self, start: int, stop: int) -> Array:
+        return self.panels[start // BLOCK][: stop - start, :stop]
+
+
+def blocks(rows: int) -> list[tuple[int, int]]:
+    return [(start, min(start + BLOCK, rows)) for start in range(0, rows, BLOCK)]
+
+
+def weighted_sums(table: Table, values: Array) -> Array:
+    """W @ values. A value that is not finite spoils the rows after it, but none before."""
+    spoiled = None
+    if not np.isfinite(values.sum()):
+        spoiled = np.logical_or.accumulate(~np.isfinite(values), axis=0)
+        values = np.where(spoiled, 0.0, values)
+    result = np.empty(values.shape)
+    earlier = table.carry(values)
+    for start, stop in blocks(len(values)):
+        check_time()
+        near = np.tril(table.near(start, stop), -1)
+        result[start:stop] = earlier(start, stop) + near @ values[start:stop]
+    if spoiled is not None:
+        result[1:][spoiled[:-1]] = np.nan
+    return result

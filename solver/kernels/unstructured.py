@@ -1,0 +1,131 @@
+"""Weights for a kernel with no structure to use: every cell gets a rule of its own."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from solver.arrays import Array, nodes
+from solver.equations.kernel import Kernel
+from solver.kernels.tables import DenseTable, blocks
+from solver.limits import check_time
+from solver.quadrature import Rule, cell_rule, gauss, graded, graded_sum, on_panels, point
+
+_MAX_NODES = 1024  # along one side of the square
+_BAND = 4  # this many cells beside the diagonal get a finer rule
+
+
+def _miss(kernel: Kernel, m: int, rule: Rule) -> float:
+    """How far a rule's averages are from the true ones, along the sides of the triangle."""
+    misses = [0.0]
+    for curve, mesh in kernel.sides:
+        true = mesh.averages(lambda u, _, curve=curve: curve(u), m)  # type: ignore[misc]
+        found = curve((np.arange(m)[:, None] + rule.nodes) * (kernel.horizon / m)) @ rule.weights
+        size = mesh.averages(lambda u, _, curve=curve: np.abs(curve(u)), 1)[0] * m  # type: ignore[misc]
+        # The first cell has a graded rule, and the last may touch a singularity at s = 0.
+        stop = m - kernel.is_singular_at_start
+        misses.append(np.abs(found - true)[1:stop].sum() / (size or 1.0))
+    return max(misses)
+
+
+@lru_cache(maxsize=256)
+@np.errstate(all="ignore")
+def chosen_rule(kernel: Kernel, m: int) -> tuple[Rule, float]:
+    """The cheapest rule that is accurate enough, or else the best affordable, with its miss."""
+    cells = max(m, 4)
+    rule, pieces = cell_rule(m), 1
+    while (miss := _miss(kernel, cells, rule)) > max(1e-5, 0.01 / cells**2):
+        pieces *= 2
+        if 6 * pieces * cells > _MAX_NODES * 1.5:
+            break
+        rule = on_panels(nodes(pieces, 1), 6)
+    return rule, miss
+
+
+def _near_rules(kernel: Kernel, m: int) -> tuple[Rule, Rule]:
+    """One across the diagonal, graded towards it, and one along it."""
+    rule = chosen_rule(kernel, m)[0]
+    return graded(max(len(rule.nodes) // 6, 1)), rule if len(rule.nodes) > 3 else gauss(4)
+
+
+def _at(kernel: Kernel, m: int, cells: Array, s: Array, lag: Array) -> Array:
+    """The kernel at s and s + lag from each cell's left node, the cells on a new first axis."""
+    h = kernel.horizon / m
+    earlier = (cells.reshape(-1, *[1] * np.broadcast(s, lag).ndim) + s) * h
+    return kernel(earlier, np.minimum(earlier + lag * h, kernel.horizon))
+
+
+def diagonal_weights(kernel: Kernel, m: int, to_right: bool) -> Array:
+    across, along = _near_rules(kernel, m)
+    lag, cells, start = across.nodes, np.arange(m), graded()
+    if to_right:
+        result = graded_sum(_at(kernel, m, cells, 1 - lag, lag), across)
+        if kernel.is_singular_at_start:  # each half of the first cell is graded towards its end
+            u = start.nodes / 2
+            halves = _at(kernel, m, cells[:1], u, 1 - u) + _at(kernel, m, cells[:1], 1 - u, u)
+            result[0] = graded_sum(halves, start)[0] / 2
+        return result
+    lag = lag[:, None]
+    on_lags = _at(kernel, m, cells, along.nodes * (1 - lag), lag) @ along.weights
+    on_lags[0] = graded_sum(_at(kernel, m, cells[:1], start.nodes * (1 - lag), lag), start)
+    return graded_sum(2 * (1 - across.nodes) * on_lags, across)
+
+
+def _touching(kernel: Kernel, m: int) -> Array:
+    """s in one cell and t in the next: a square with one corner on s = t, cut along its lags."""
+    across, along = _near_rules(kernel, m)
+    cells, lag = np.arange(m - 1), across.nodes[:, None]
+    near = _at(kernel, m, cells, 1 - lag * along.nodes, lag) @ along.weights
+    far_rule = along if len(along.nodes) > 8 else gauss(8)
+    width = far_rule.nodes[:, None]
+    far = _at(kernel, m, cells, width * along.nodes, 2 - width) @ along.weights
+    return graded_sum(near * across.nodes, across) + far @ (far_rule.nodes * far_rule.weights)
+
+
+def _averaged(
+    kernel: Kernel, m: int, earlier: Array, later: Array, in_s: Rule, in_t: Rule
+) -> Array:
+    h, total = kernel.horizon / m, np.zeros(np.broadcast_shapes(earlier.shape, later.shape))
+    s = (earlier[..., None] + in_s.nodes) * h
+    for node, weight in zip(*in_t, strict=True):
+        total += weight * (kernel(s, (later[..., None] + node) * h) @ in_s.weights)
+    return total
+
+
+def _near_entries(kernel: Kernel, m: int, position: float | None, rule: Rule) -> list[Array]:
+    """The diagonals below the main one, which a singularity on it reaches."""
+    fine = rule if len(rule.nodes) > 5 else gauss(5)
+    in_t = fine if position is None else point(position)
+    bands = [
+        _averaged(kernel, m, np.arange(m - lag), np.arange(lag, m), fine, in_t)
+        for lag in range(1, min(_BAND + 1, m))
+    ]
+    return [_touching(kernel, m), *bands[1:]] if position is None and bands else bands
+
+
+def _first_column(kernel: Kernel, m: int, in_t: Rule) -> Array:
+    start, h = graded(), kernel.horizon / m
+    t = (np.arange(1, m)[:, None] + in_t.nodes) * h
+    return graded_sum(kernel(start.nodes * h, t[..., None]), start) @ in_t.weights
+
+
+def dense_table(kernel: Kernel, m: int, position: float | None, left: Array | None) -> DenseTable:
+    """t is at that position in its cell, or averaged. s is at the given times, or averaged."""
+    rule = chosen_rule(kernel, m)[0] if left is None else point(0.0)
+    in_t = rule if position is None else point(position)
+    earlier = np.arange(m) if left is None else left * (m / kernel.horizon)
+    bands = _near_entries(kernel, m, position, rule) if left is None else []
+    is_graded = left is None and kernel.is_singular_at_start
+    first = _first_column(kernel, m, in_t) if is_graded else None
+    panels = []
+    for start, stop in blocks(m):
+        check_time()
+        later = np.arange(start, stop)
+        panel = _averaged(kernel, m, earlier[:stop], later[:, None], rule, in_t)
+        panel[:, start:] = np.tril(panel[:, start:], -1)
+        for lag, band in enumerate(bands, start=1):
+            rows = later[later >= lag]
+            panel[rows - start, rows - lag] = band[rows - lag]
+        if first is not None:
+            panel[later > 0, 0] = first[later[later > 0] - 1]
+        panels.append(panel)
+    return DenseTable(panels)

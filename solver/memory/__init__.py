@@ -1,1 +1,0 @@
-"""The kernels' weights, and the quick ways of summing over the past."""

@@ -1,0 +1,30 @@
+"""A recurrence taken through the cells with no short cuts: what `StagedStep` must agree with."""
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.kernels.tables import weighted_sums
+from solver.stepping.program import Program
+from solver.stepping.recurrence import Recurrence, Stepped
+from solver.stepping.symbols import Stage, Symbol, is_leaf, sourced
+
+
+def step_plainly(step: Recurrence, m: int, noise: Array) -> Stepped:
+    paths, count, tables = noise.shape[2], len(step.outputs), step.tables(m)
+    states = [*(carried.now for carried in step.carried), *step.remembered.values()]
+    wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
+    program = Program(wanted, is_leaf, [s if s.stage else Symbol(Stage.STATE) for s in states])
+    known = sourced(program.inputs[len(states) :], m, noise)
+    outputs, left = np.empty((count, m, paths)), np.zeros((m, len(step.channels), paths))
+    carried = step.starts(m, noise)
+    for j in range(m):
+        sums = dict.fromkeys(step.remembered, np.zeros(paths))
+        for index, (channel, table) in enumerate(zip(step.channels, tables, strict=True)):
+            sums[channel.target] = sums[channel.target] + weighted_sums(table, left[:, index])[j]
+        found = program(
+            *carried, *sums.values(), *(np.broadcast_to(v, (m, paths))[j] for v in known)
+        )
+        found = [np.broadcast_to(value, paths) for value in found]
+        outputs[:, j], carried = found[:count], found[count : count + len(carried)]
+        left[j] = np.reshape(found[count + len(carried) :], (-1, paths))
+    return Stepped(outputs, carried, step.channels, left)

@@ -1,0 +1,252 @@
+"""The statistics of each path in a batch, whose paths share their noise and true solution.
+
+In each result, the paths run along the last axis of every array.
+"""
+
+import time
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from solver.analytic.closed_forms import derived_output
+from solver.analytic.exact_paths import on_paths
+from solver.arrays import Array, end_lost_paths, loss_times, midpoints, root_mean_square
+from solver.equations.model import Model
+from solver.limits import check_time
+from solver.noise.brownian import on_grid
+from solver.schemes import stepper
+from solver.schemes.cell import MIDDLE, noise_at
+from solver.schemes.scheme import noise_steps
+from solver.verification.crossings import count_crossings
+from solver.verification.norms import error_norms
+from solver.verification.reference import (
+    ReferenceSolution,
+    finest_level,
+    reference_solution,
+    stratonovich_form,
+)
+from solver.verification.refinement import CEILING, at_nodes, observed
+
+KEPT_TIMES = 128
+_DRAWN_STEPS, _DRAFT_STEPS = 2048, 512
+
+Result = TypeVar("Result", bound=tuple[Array, ...])
+
+
+def levels_for(m: int) -> Array:
+    return 2 ** np.arange(1, finest_level(m).bit_length())
+
+
+def level_of(m: int) -> int:
+    """Where m stands among a study's levels."""
+    return m.bit_length() - 2
+
+
+def kept_cells(m: int) -> slice:
+    """The cells whose values are kept for every path. Bands need no more than a screen shows."""
+    stride = max(m // KEPT_TIMES, 1)
+    return slice(stride - 1, None, stride)
+
+
+class Run(NamedTuple):
+    unknowns: Array  # (unknowns, m, paths)
+    x: Array  # (m, paths), of the output
+    end: Array
+    seconds: float
+
+
+class Batch:
+    def __init__(self, model: Model, output: str, seed: int, paths: range, m: int) -> None:
+        self.model, self.output, self.seed, self.paths, self.m = model, output, seed, paths, m
+        self._noise = np.empty((0, 0, 0))
+        self._runs: dict[str, Run] = {}
+
+    def noise(self, steps: int) -> Array:
+        if self._noise.shape[1] <= steps:
+            self._noise = self.model.noises.seeded(self.seed, self.paths, steps, self.model.horizon)
+        return on_grid(self._noise, steps)
+
+    @cached_property
+    def reference_solution(self) -> ReferenceSolution:
+        return reference_solution(self.model, self.output, finest_level(self.m))
+
+    @cached_property
+    def truth(self) -> Array:
+        return self.reference_solution.on(self.noise(self.reference_solution.noise_steps))
+
+    @cached_property
+    def truth_averages(self) -> dict[int, Array]:
+        m = finest_level(self.m)
+        averages = {m: self.reference_solution.averages(self.truth, m)}
+        while m > 2:
+            averages[m // 2] = (averages[m][::2] + averages[m][1::2]) / 2
+            m //= 2
+        return averages
+
+    def observed(self, output: str, unknowns: Array) -> Array:
+        """On as many of the first paths as ``unknowns`` holds."""
+        m, count = unknowns.shape[1:]
+        t = midpoints(m, self.model.horizon)[:, None]
+        noise = noise_at(self.noise(2 * m), m, MIDDLE)[..., :count]
+        return end_lost_paths(self.model.observe(output, unknowns, t, noise), CEILING)
+
+    def run(self, method: str, m: int) -> Run:
+        if m == self.m and method in self._runs:
+            return self._runs[method]
+        check_time()
+        model = self.model
+        step, noise = stepper(model, m, method), self.noise(noise_steps(model, m))
+        began = time.perf_counter()
+        unknowns, ends = step(noise)
+        seconds = time.perf_counter() - began
+        x = self.observed(self.output, end_lost_paths(unknowns, CEILING))
+        end = model.observe(self.output, ends, model.horizon, noise[:, -1])
+        result = Run(
+            unknowns, x, np.where(np.abs(end + 0 * x[-1]) <= CEILING, end, np.nan), seconds
+        )
+        if m == self.m:
+            self._runs[method] = result
+        return result
+
+
+@dataclass(frozen=True)
+class PathStatistic(Generic[Result]):
+    result: ClassVar[type]
+    is_for_all_levels: ClassVar[bool] = False  # and so the same for every m of a study
+    is_for_one_path: ClassVar[bool] = False  # the first of the batch
+
+    def on(self, batch: Batch) -> Result:
+        raise NotImplementedError
+
+
+class Errors(NamedTuple):
+    norms: Array  # (norms, levels, paths)
+    signed: Array  # (levels, paths), in the last cell
+    peak: Array  # the true path's largest value
+    size: Array  # and its root mean square
+
+
+@dataclass(frozen=True)
+class ErrorsOf(PathStatistic[Errors]):
+    method: str
+    result = Errors
+    is_for_all_levels = True
+
+    def on(self, batch: Batch) -> Errors:
+        norms, signed = [], []
+        for m in levels_for(batch.m).tolist():
+            truth = on_grid(batch.truth, 2 * m)[1::2]
+            x = batch.run(self.method, m).x
+            norms.append(error_norms(x - truth, x - batch.truth_averages[m]))
+            signed.append(x[-1] - truth[-1])
+        kept = on_grid(batch.truth, KEPT_TIMES)
+        peak = np.abs(kept).max(axis=0)
+        return Errors(np.stack(norms, axis=1), np.array(signed), peak, root_mean_square(kept))
+
+
+class Sample(NamedTuple):
+    x: Array  # (kept cells, paths)
+    end: Array
+    failed_at: Array
+    crossings: Array  # (boundaries, 3, paths)
+    seconds: Array  # each path's share of the time
+
+
+@dataclass(frozen=True)
+class SampleOf(PathStatistic[Sample]):
+    method: str
+    result = Sample
+
+    def on(self, batch: Batch) -> Sample:
+        run, count = batch.run(self.method, batch.m), len(batch.paths)
+        return Sample(
+            run.x[kept_cells(batch.m)].astype(np.float32),
+            run.end.astype(np.float32),
+            loss_times(run.x, midpoints(batch.m, batch.model.horizon)),
+            count_crossings(batch.model, run.unknowns),
+            np.full(count, run.seconds / count),
+        )
+
+
+class Values(NamedTuple):
+    x: Array
+
+
+@dataclass(frozen=True)
+class ErrorProfileOf(PathStatistic[Values]):
+    method: str
+    result = Values
+
+    def on(self, batch: Batch) -> Values:
+        error = on_grid(batch.truth, 2 * batch.m)[1::2] - batch.run(self.method, batch.m).x
+        return Values(np.abs(error[kept_cells(batch.m)]).astype(np.float32))
+
+
+@dataclass(frozen=True)
+class TrueSample(PathStatistic[Values]):
+    result = Values
+    is_for_all_levels = True
+
+    def on(self, batch: Batch) -> Values:
+        return Values(on_grid(batch.truth, KEPT_TIMES).astype(np.float32))
+
+
+@dataclass(frozen=True)
+class StepsOf(PathStatistic[Values]):
+    """Of the study's own output, and then of each of the model's: shape (1 + outputs, m)."""
+
+    method: str
+    result = Values
+    is_for_one_path = True
+
+    def on(self, batch: Batch) -> Values:
+        run = batch.run(self.method, batch.m)
+        others = [batch.observed(output, run.unknowns[..., :1]) for output in batch.model.outputs]
+        return Values(np.array([x[:, 0] for x in (run.x, *others)]))
+
+
+class TruePath(NamedTuple):
+    x: Array
+    stratonovich: Array  # empty unless it is known, and differs
+
+
+@dataclass(frozen=True)
+class TruePathOf(PathStatistic[TruePath]):
+    result = TruePath
+    is_for_all_levels = is_for_one_path = True
+
+    def on(self, batch: Batch) -> TruePath:
+        steps = min(len(batch.truth) - 1, _DRAWN_STEPS)
+        other = stratonovich_form(batch.model, batch.output, finest_level(batch.m))
+        beside = np.empty((0, 1)) if other is None else other.on(batch.noise(other.steps)[..., :1])
+        drawn = on_grid(beside, min(steps, len(beside) - 1)) if len(beside) else beside
+        return TruePath(on_grid(batch.truth, steps)[:, 0], drawn[:, 0])
+
+
+@dataclass(frozen=True)
+class DraftPathOf(PathStatistic[TruePath]):
+    """A finer path that waits for no check: the formula as it stands, or a short reference."""
+
+    result = TruePath
+    is_for_one_path = True
+
+    def on(self, batch: Batch) -> TruePath:
+        model, output, nothing = batch.model, batch.output, np.empty(0)
+        if formula := model.exact.get(output) or derived_output(model, output, {}):
+            noise = batch.noise(max(2 * batch.m, _DRAFT_STEPS))
+            return TruePath(end_lost_paths(on_paths(formula, model, noise), CEILING)[:, 0], nothing)
+        noise = batch.noise(_DRAFT_STEPS)
+        return TruePath(
+            observed(model, output, at_nodes(model, _DRAFT_STEPS // 2, noise), noise)[:, 0], nothing
+        )
+
+
+@dataclass(frozen=True)
+class NoiseOf(PathStatistic[Values]):
+    result = Values
+    is_for_all_levels = is_for_one_path = True
+
+    def on(self, batch: Batch) -> Values:
+        return Values(batch.noise(_DRAFT_STEPS)[..., 0])

@@ -1,0 +1,127 @@
+"""The solution's mean without sampling, where it can be found and vouched for."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.analytic.normal_means import normal_means
+from solver.arrays import Array, nodes
+from solver.equations.model import Forcing, Model, Term
+from solver.formula.finiteness import has_pole
+from solver.formula.tree import Node, degree, name, names_in, number, substitute
+from solver.noise.noises import Noises
+from solver.verification.exact_law import STEPS, Law
+from solver.verification.refinement import RefinementStudy, most_steps
+
+_TOLERANCE = 3e-4  # of the mean's largest value: the page shows three digits
+
+
+class TrueMean(NamedTuple):
+    """At steps + 1 even times. From ``fails_at`` on it is NaN: infinite, or beyond computing."""
+
+    values: Array
+    fails_at: float | None = None
+
+
+def _ended(values: Array, horizon: float) -> TrueMean:
+    failed = np.flatnonzero(np.isnan(values[1:]))
+    if not len(failed):
+        return TrueMean(values)
+    values[failed[0] + 1 :] = np.nan
+    return TrueMean(values, float(nodes(len(values) - 1, horizon)[failed[0] + 1]))
+
+
+@np.errstate(all="ignore")
+def _grows_linearly(model: Model, term: Term) -> bool:
+    """With faster growth the Itô integral can be a local martingale whose mean is not 0."""
+    count, s = len(model.unknowns), model.horizon / 2
+    ways = np.vstack([np.eye(count), np.ones(count)])
+    ways = np.vstack([ways, -ways]).T[:, :, None]
+    scales = np.array([1e4, 1e8, 1e100]) * (1 + np.abs(model.start).max())
+    sizes = np.abs(model.integrand_at(term, model.start[:, None, None] + ways * scales, s)) / scales
+    near = np.sinh(np.linspace(-14, 14, 2001)) / 100
+    states = dict(zip(model.unknowns, model.start[:, None] + near, strict=True))
+    is_bounded = sizes[:, 2].max() <= 1.001 * sizes[:, :2].max()
+    return bool(is_bounded) and not has_pole(term.integrand, s=near * 0 + s, **states)
+
+
+def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
+    """Or the time from which f has no mean, or None if that is not known."""
+    if f.is_affine:
+        return replace(f, tree=substitute(f.tree, dict.fromkeys(f.noises, number(0))))
+    held = [index for index, key in enumerate(f.noises) if key in names_in(f.tree)]
+    if len(held) > 1 or not f.quiet.s_mesh.is_plain:
+        return None
+    times = f.horizon * nodes(512, 1) ** 2  # closer near 0, where the mean may go as sqrt(t)
+    spread = times ** (model.noises.hursts[held[0]] or 0.5)
+
+    def values(rows: Array, scores: Array) -> Array:
+        return f(times[rows, None], np.array([spread[rows, None] * scores] * len(f.noises)))
+
+    means = normal_means(values, len(times))
+    if np.isnan(means).any():
+        return float(times[np.isnan(means).argmax()])
+    curve = Node("python", (name("t"),), "f", function=lambda t: np.interp(t, times, means))
+    return replace(f, tree=curve)
+
+
+def _settled(quiet: Model, output: str, steps: int) -> Array | None:
+    """Refine until two grids agree, extrapolating where the order is plainly 2."""
+    study, level = RefinementStudy(quiet, output), max(2 * steps, 1024)
+
+    def on(count: int) -> Array:
+        return study.level(count)[:: count // steps, 0]
+
+    def extrapolated(count: int) -> Array:
+        return on(count) + (on(count) - on(count // 2)) / 3
+
+    while level <= max(most_steps(quiet), 2 * steps):
+        allowed = _TOLERANCE * np.abs(on(level)).max()
+        if np.abs(on(level) - on(level // 2)).max() <= allowed / 3:
+            return on(level)
+        if (
+            level >= 4 * steps
+            and np.abs(extrapolated(level) - extrapolated(level // 2)).max() <= allowed * 3
+        ) and (
+            np.abs(on(level // 2) - on(level // 4)).max()
+            > 3.5 * np.abs(on(level) - on(level // 2)).max()
+        ):
+            return extrapolated(level)
+        level *= 2
+    return None
+
+
+def _is_mean_free(model: Model, term: Term) -> bool:
+    if term.is_stratonovich:  # it has a drift of its own, unless the noise is additive
+        return not model.inputs_of(term.integrand)
+    return _grows_linearly(model, term)
+
+
+@np.errstate(all="ignore")
+def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMean | None:
+    """None if no way to it is known, and all NaN if there is one but it fails."""
+    if law is not None:
+        return _ended(law.mean(np.arange(0, STEPS + 1, STEPS // steps)), model.horizon)
+    tree = model.outputs.get(output) or name(output)
+    group = model.upstream(tree)
+    terms = [term for term in model.terms if term.target in group]
+    drifts = tuple(term for term in terms if term.noise is None)
+    linear = [tree, *(term.integrand for term in drifts)]
+    if not model.is_random_in(tree) or any(
+        degree(part, [*model.unknowns, *model.noises.names]) > 1 for part in linear
+    ):
+        return None
+    if not all(_is_mean_free(model, term) for term in terms if term.noise is not None):
+        return None
+    # The noise integrals have mean 0, so the mean solves the equation without them.
+    forcings, failed = [], np.full(steps + 1, np.nan)
+    for index, forcing in enumerate(model.forcings):
+        mean = _mean_forcing(model, forcing if index in group else replace(forcing, tree=number(0)))
+        if not isinstance(mean, Forcing):
+            return None if mean is None else TrueMean(failed, mean)
+        forcings.append(replace(mean, noises=Noises().names))
+    outputs = {output: substitute(tree, dict.fromkeys(model.noises.names, number(0)))}
+    quiet = Model(model.horizon, model.unknowns, tuple(forcings), drifts, outputs=outputs)
+    found = _settled(quiet, output, steps)
+    return TrueMean(failed) if found is None else TrueMean(found)

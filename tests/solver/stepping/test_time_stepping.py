@@ -1,0 +1,100 @@
+"""Fast time stepping against plain, and systems with many memories against a closed form."""
+
+import random
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import expm
+
+from solver import EXAMPLES, Equation, System, solve
+from solver.equations.system import model_of
+from solver.schemes import SCHEMES, hybrid
+from solver.stepping import loops
+from solver.stepping.plain import step_plainly
+from solver.stepping.time_stepping import StagedStep
+
+KERNELS = ["1", "s", "e^(-(t-s))", "cos(2(t-s))", "(t-s)", "(t-s)^(-0.3)", "abs(t - 2s)"]
+# Noise that grows faster than these would blow paths up, and their rounding errors with them.
+DIFFUSIONS = ["1", "{0}", "{0}", "sin({0})", "max({0}, 1)", "abs({1}) + s"]
+DRIFTS = [*DIFFUSIONS, "{0} cos({1})", "{0}^2/(1 + {1}^2)"]
+
+
+@pytest.fixture(params=["numpy", "compiled"])
+def backend(request, monkeypatch):
+    if request.param == "compiled":
+        compiled = pytest.importorskip("solver.stepping.compiled")
+        monkeypatch.setattr(loops, "backend", compiled.COMPILED)
+
+
+def random_system(seed):
+    choose = random.Random(seed)
+    names = [f"{letter}(s)" for letter in "xyz"[: choose.randint(1, 3)]]
+
+    def term():
+        driver = choose.choice(["ds", "ds", "dW1", "dW2"])
+        integrand = choose.choice(DRIFTS if driver == "ds" else DIFFUSIONS)
+        integrand = integrand.format(*choose.choices(names, k=2))
+        return f" {choose.choice('+-')} 0.2 int({choose.choice(KERNELS)} ({integrand}) {driver})"
+
+    lines = [
+        f"{name[0]}(t) = {choose.choice(['1', 'cos(t)', '1 + W1(t)/4'])}"
+        + "".join(term() for _ in range(choose.randint(1, 4)))
+        for name in names
+    ]
+    return System("\n".join(lines))
+
+
+def assert_steppers_agree(equation, m, paths):
+    model = model_of(equation)
+    noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
+    for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
+        with np.errstate(all="ignore"):
+            fast, plain = StagedStep(step(model)).on(m)(noise), step_plainly(step(model), m, noise)
+        for part in ("outputs", "carried", "history_increments"):
+            assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize(("m", "paths"), [(64, 1), (64, 300), (32, 1100)])
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_on_the_built_in_equations(key, m, paths):
+    assert_steppers_agree(EXAMPLES[key], m, paths)
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize("seed", range(40))
+def test_on_random_systems(seed):
+    m, paths = [(1, 3), (4, 1), (64, 7), (64, 700)][seed % 4]
+    assert_steppers_agree(random_system(seed), m, paths)
+
+
+@pytest.mark.usefixtures("backend")
+@pytest.mark.parametrize(
+    "equation",
+    [
+        System("dx = x^3 dt + 0.1 dW, x(0) = 1"),  # it blows up
+        System("dx = -sign(x) dt + 0.1 dW, x(0) = 0.2"),  # Newton's method cannot settle
+        System("dx = -500 x^3 dt + 0.1 dW, x(0) = 2"),
+        System("dx = log(x) dt + dW, x(0) = 0.5"),  # it leaves the domain
+        System("dx = x y dt + 0.1 x dW, dy = -min(x y, 1) dt, x(0) = 1, y(0) = 0"),  # a root at 0
+        Equation("exp(B(t)^2)"),  # nothing is left for the loop
+        System("dx = cos(W) dt + sin(W) dW, x(0) = 0"),
+        Equation(1, 1, 0.2, drift=lambda x: -np.tanh(x), diffusion=np.cos),
+    ],
+)
+def test_where_a_cell_is_hard_or_has_no_root(equation):
+    assert_steppers_agree(equation, 64, 20)
+
+
+@pytest.mark.parametrize("method", SCHEMES)
+def test_one_unknown_with_two_memories_beside_another_with_one(method):
+    system = System(
+        "x(t) = 1 + int(e^(-(t-s)) y(s) ds) - int(e^(-3(t-s)) x(s) ds)\n"
+        "y(t) = 1 - int(e^(-2(t-s)) x(s) ds)"
+    )
+    # The three integrals u, v and w solve a linear ODE, with x = 1 + u - v and y = 1 - w.
+    rates = np.array([[-1, 0, -1, 1], [1, -4, 0, 1], [1, -1, -2, 1], [0, 0, 0, 0]])
+    u, v, w, _ = expm(rates)[:, -1]
+    found = solve(system, 512, paths=2, method=method)
+    assert_allclose([found["x"].end[0], found["y"].end[0]], [1 + u - v, 1 - w], rtol=3e-3)
