@@ -1,5 +1,6 @@
 """The entry function, and what it returns."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,31 +15,35 @@ from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, warn_of
 from solver.limits import MAX_SEED, cell_count, path_count, whole_number
 from solver.noise.brownian import GROUP, bridged
-from solver.schemes import SCHEMES, check_method, stepper
+from solver.schemes import noise_steps, scheme_for
 from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.scheme import compiled, noise_steps
+from solver.schemes.stepper import Points, Stepper, staged_step
 from solver.verification.crossings import count_crossings, crossing_doubts
 from solver.verification.grid_checks import grid_doubts, weight_doubts
 from solver.verification.reference import closed_form, finest_level
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200
-_WIDEST = 2000
+_WIDEST = 2000  # paths in a batch; wider rows gain no more speed
+_BATCH_VALUES = 2**23  # 64 MB of noise and history in a batch
+_CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
 
 
-def batches(count: int, width: int) -> Iterator[range]:
-    """In whole groups of the noise, and all about as wide."""
-    width = -(-count // -(-count // max(width, 1)))
-    width = -(-width // GROUP) * GROUP
+def batches(count: int, widest: int) -> Iterator[range]:
+    """Split the paths into batches of about equal width, in whole groups of the noise."""
+    number = math.ceil(count / max(widest, 1))
+    width = math.ceil(count / number / GROUP) * GROUP
     return (range(start, min(start + width, count)) for start in range(0, count, width))
 
 
 def batch_width(model: Model, m: int, method: str) -> int:
-    """A loop likes wide rows, and a running product what fits the processor's cache."""
+    """Choose how many paths to solve together."""
     arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
-    is_product = not model.is_rough and compiled(model, SCHEMES[method].step).is_geometric
-    widest = 2**18 // m if is_product else _WIDEST
-    return max(min(2**23 // (noise_steps(model, m) // 2 * arrays), widest, _WIDEST), GROUP)
+    width = min(_BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
+    # A loop likes wide rows, but a running product likes what fits the processor's cache.
+    if staged_step(model, scheme_for(model, method), Points.MIDPOINTS).is_geometric:
+        width = min(width, _CACHED_VALUES // m)
+    return max(width, GROUP)
 
 
 @dataclass(frozen=True)
@@ -133,7 +138,7 @@ class Solution:
             return None
         steps = known.steps if integrals_in(known.formula) else 2 * m
         result = np.empty((count, m))
-        for rows in batches(count, 2**18 // steps):
+        for rows in batches(count, _CACHED_VALUES // steps):
             batch = source.finest(rows, steps)
             values = on_paths(known.formula, model, batch, (batch.shape[1] - 1) // (2 * m))
             result[rows.start : rows.stop] = values[1::2].T
@@ -187,7 +192,7 @@ def solve(
     (5, 32)
     """
     model, m = model_of(equation), cell_count(m)
-    check_method(model, method)
+    scheme_for(model, method)
     given = None if brownian is None else model.noises.checked(brownian, m)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
     count = _path_count(model, m, paths, given)
@@ -211,13 +216,13 @@ def _path_count(model: Model, m: int, paths: int | None, given: Array | None) ->
 
 def solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Solved, Array]:
     model, steps = source.model, noise_steps(source.model, m)
-    step, refined = stepper(model, m, method), source.refined(steps)
+    step, refined = Stepper(model, m, method), source.refined(steps)
     unknowns, noises = len(model.unknowns), len(model.noises)
     arrays = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
     solved, crossings = Solved(source, *map(np.empty, arrays)), np.zeros((len(model.boundaries), 3))
     for rows in batches(count, batch_width(model, m, method)):
         noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
-        x, solved.end[:, own] = step(noise, solved.x[..., own])
+        x, _, solved.end[:, own] = step(noise, solved.x[..., own])
         solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
         crossings += count_crossings(model, x).sum(axis=2)
     return solved, crossings

@@ -17,7 +17,7 @@ from solver.expectations.chunks import Job
 from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
 from solver.paper.anatomy import MAX_CELLS
-from solver.schemes import SCHEMES, refusals, usable_methods
+from solver.schemes import SCHEMES, leading_method, refusals, usable_methods
 from solver.studies.ensemble import Ensemble
 
 M_STOPS = tuple(2**k for k in range(1, 11))
@@ -128,7 +128,7 @@ class Settings:
     @property
     def leading_method(self) -> str:
         """For pictures that have room for one."""
-        return "walsh-ito" if "walsh-ito" in self.usable_methods else self.usable_methods[0]
+        return leading_method(self.usable_methods)
 
     @property
     def usable_methods(self) -> list[str]:

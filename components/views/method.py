@@ -12,7 +12,7 @@ from solver import EXAMPLES
 from solver.equations.system import model_of
 from solver.paper.anatomy import Anatomy, has_the_papers_form
 from solver.paper.theorems import check_forcing, check_kernel
-from solver.schemes import refusals
+from solver.schemes import PAPER_METHOD, refusals
 from solver.verification.grid_checks import weight_doubts
 
 _MATRICES = {
@@ -106,7 +106,7 @@ def render(context: Context) -> Updates:
         )
         model = model_of(EXAMPLES["example-2"])
     anatomy = Anatomy(model, m, settings.seed, settings.path)
-    for reason in refusals(model, ["walsh"]):
+    for reason in refusals(model, [PAPER_METHOD]):
         context.messages.append(f"{reason} A is still the paper's matrix, but X is Walsh–Itô's.")
     k1, k2 = (term.kernel for term in anatomy.terms)
     context.messages += [*model.notes, *weight_doubts(model, m, anatomy.method)]

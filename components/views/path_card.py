@@ -13,6 +13,7 @@ from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, select
 from solver.arrays import Array
 from solver.cache.work import Work
+from solver.schemes import DEFAULT_METHOD
 from solver.studies.ensemble import Ensemble
 from solver.studies.path_statistics import DraftPathOf, NoiseOf, StepsOf, TruePathOf
 
@@ -58,9 +59,9 @@ def one_path(context: Context, fan: Array | None = None) -> Plot:
     companion = settings.entry.companion
     if companion and settings.companion:
         beside = replace(ensemble, equation=companion.equation, unknown=None)
-        found = path_lines(beside, index, ["walsh-ito"], work)
+        found = path_lines(beside, index, [DEFAULT_METHOD], work)
         overlays.add_companion(
-            theme, plot.figure, companion, found.steps["walsh-ito"], found.truth.x
+            theme, plot.figure, companion, found.steps[DEFAULT_METHOD], found.truth.x
         )
     if settings.noise and ensemble.model.is_random:
         paths = ensemble.on_path(index, [NoiseOf()], work)[NoiseOf()].x

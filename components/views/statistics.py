@@ -9,7 +9,7 @@ from components.style import formatting
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
-from solver.schemes import SCHEMES
+from solver.schemes import SCHEMES, leading_method
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
@@ -80,8 +80,7 @@ def doubts(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[s
     ensemble = next(iter(trends.values())).ensemble
     model, level = ensemble.model, level_of(ensemble.m)
     # All methods cross an edge alike, so one speaks for them.
-    leader = "walsh-ito" if "walsh-ito" in spreads else next(iter(spreads))
-    crossed = spreads[leader].crossings()
+    crossed = spreads[leading_method(spreads)].crossings()
     found = [*model.notes, *ensemble.reference_solution.doubts, *crossed]
     for method, trend in trends.items():
         spread = spreads[method]

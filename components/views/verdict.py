@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from components.style import formatting
 from solver.analytic.interpretation import interpretations_differ, noises_commute
+from solver.schemes import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
 from solver.studies.orders import NoOrder
 from solver.verification.supplied import Verdict
 
 _LEVEL = 0.2  # an order below this is a level line
+_OVERLAP = 0.03  # errors that differ by less than this share are drawn as one curve
 
 
 def _falls(trend: Trend) -> bool:
@@ -21,10 +23,21 @@ def _levels_off(trend: Trend) -> bool:
     return trend.fit.order is not None and abs(trend.fit.order) < _LEVEL
 
 
+def _stratonovich_trend(trends: Mapping[str, Trend]) -> Trend | None:
+    return next((t for m, t in trends.items() if SCHEMES[m].interpretation == "Stratonovich"), None)
+
+
+def _first_order_trend(trends: Mapping[str, Trend]) -> Trend | None:
+    return next((trend for method, trend in trends.items() if SCHEMES[method].order == 1), None)
+
+
 def _of_rough_paths(trends: Mapping[str, Trend]) -> str:
-    euler = ", and Euler misses part of their variance" * ("euler" in trends)
-    sentence = f"Singular noise makes the paths rough: they converge slowly{euler}."
-    return sentence + _of_the_norm(trends.get("walsh-ito") or next(iter(trends.values())))
+    leader = trends[leading_method(trends)]
+    sentence = "Singular noise makes the paths rough: they converge slowly"
+    for method in trends:
+        if not scheme_for(leader.ensemble.model, method).restores_variance:
+            sentence += f", and {formatting.label(method)} misses part of their variance"
+    return f"{sentence}.{_of_the_norm(leader)}"
 
 
 def _of_the_norm(trend: Trend) -> str:
@@ -35,9 +48,9 @@ def _of_the_norm(trend: Trend) -> str:
 
 
 def _of_two_limits(trends: Mapping[str, Trend]) -> str:
-    paper, ito = trends.get("walsh"), trends.get("walsh-ito")
+    paper, ito = _stratonovich_trend(trends), _first_order_trend(trends)
     if paper is None:
-        falling = ", and the error keeps falling" * all(map(_falls, trends.values()))
+        falling = ", and the error keeps falling" if all(map(_falls, trends.values())) else ""
         return f"Reading x before each step's noise leads to the Itô solution{falling}."
     if _levels_off(paper):
         first = "The paper's error levels off because its scheme tends to the Stratonovich solution"
@@ -47,7 +60,8 @@ def _of_two_limits(trends: Mapping[str, Trend]) -> str:
         first = "The paper's scheme tends to the Stratonovich solution, but shows no order here"
     if ito is None:
         return f"{first}."
-    return f"{first}; Walsh–Itô tends to Itô's{', so its error keeps falling' * _falls(ito)}."
+    falling = ", so its error keeps falling" if _falls(ito) else ""
+    return f"{first}; Walsh–Itô tends to Itô's{falling}."
 
 
 def _of_one_limit(trends: Mapping[str, Trend]) -> str:
@@ -55,39 +69,39 @@ def _of_one_limit(trends: Mapping[str, Trend]) -> str:
     if all(trend.fit.why_none is NoOrder.ROUNDING for trend in trends.values()):
         return "Every method shown is exact here, up to rounding."
     if not ensemble.is_random:
-        reason = "Without noise all methods have one limit"
+        sentence = "Without noise all methods have one limit"
     elif any(
         term.is_stratonovich and ensemble.model.inputs_of(term.integrand)
         for term in ensemble.model.terms
     ):
-        reason = "These integrals are read as the paper's scheme reads them, so all have one limit"
+        sentence = (
+            "These integrals are read as the paper's scheme reads them, so all have one limit"
+        )
     else:
-        reason = "Itô and Stratonovich agree here, so all methods have one limit"
-    sentence = (
-        reason + ", and each error falls." if all(map(_falls, trends.values())) else reason + "."
-    )
-    paper, ito = (trends[m].errors.mean[-1] if m in trends else 0 for m in ("walsh", "walsh-ito"))
-    is_hidden = ito > 0 and abs(paper - ito) < 0.03 * ito
-    return sentence + " One Walsh curve hides the other." * bool(is_hidden)
+        sentence = "Itô and Stratonovich agree here, so all methods have one limit"
+    sentence += ", and each error falls." if all(map(_falls, trends.values())) else "."
+    paper, ito = _stratonovich_trend(trends), _first_order_trend(trends)
+    if paper and ito:
+        gap = abs(paper.errors.mean[-1] - ito.errors.mean[-1])
+        if gap < _OVERLAP * ito.errors.mean[-1]:
+            sentence += " One Walsh curve hides the other."
+    return sentence
 
 
 def verdict(trends: Mapping[str, Trend]) -> str:
+    """Say in a sentence or two why the errors behave as they do."""
     ensemble = next(iter(trends.values())).ensemble
-    model, output, reference_solution = ensemble.model, ensemble.output, ensemble.reference_solution
-    if reference_solution.kind == "supplied":
-        is_reached = (
-            reference_solution.verdict is Verdict.STRATONOVICH
-            and "walsh" in trends
-            and _falls(trends["walsh"])
-        )
-        return (
-            "The paper's error falls, as its scheme converges to the supplied solution."
-            * is_reached
-        )
+    model, output, reference = ensemble.model, ensemble.output, ensemble.reference_solution
+    if reference.kind == "supplied":
+        paper = _stratonovich_trend(trends)
+        if reference.verdict is Verdict.STRATONOVICH and paper and _falls(paper):
+            return "The paper's error falls, as its scheme converges to the supplied solution."
+        return ""
     if model.is_rough and ensemble.is_random:
         return _of_rough_paths(trends)
     sentence = (_of_two_limits if interpretations_differ(model, output) else _of_one_limit)(trends)
-    if "walsh-ito" in trends and not noises_commute(model, output):
+    ito = _first_order_trend(trends)
+    if ito and not noises_commute(model, output):
         sentence += " The noises do not commute, so without Lévy's areas its order is ½."
-        sentence += _of_the_norm(trends["walsh-ito"])
+        sentence += _of_the_norm(ito)
     return sentence

@@ -16,8 +16,9 @@ from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
 from solver.limits import check_time
 from solver.noise.draws import scrambled, stream
-from solver.schemes.node_values import is_hybrid, prepare_at_end, prepare_at_nodes
-from solver.schemes.scheme import noise_steps
+from solver.schemes import noise_steps, scheme_for
+from solver.schemes.scheme import Scheme
+from solver.schemes.stepper import Points, Stepper
 from solver.solution import NoiseSource, Solution, batch_width, batches, solve_all
 
 PayoffLike: TypeAlias = str | Callable[[Solution], Any]
@@ -39,13 +40,17 @@ class Job:
         return model_of(self.equation)
 
     @cached_property
+    def scheme(self) -> Scheme:
+        return scheme_for(self.model, self.method)
+
+    @cached_property
     def formulas(self) -> list[Payoff]:
         texts = [payoff for payoff in self.payoffs if isinstance(payoff, str)]
         return [read_payoff(text, self.model, self.equation.parameters) for text in texts]
 
     def cost(self, m: int) -> int:
         """Of one path on m cells: its steps, for each noise."""
-        return m * len(self.model.noises) * (2 if is_hybrid(self.model, self.method) else 1)
+        return m * len(self.model.noises) * self.scheme.steps_per_cell
 
     def width(self, m: int) -> int:
         """How many paths are solved together."""
@@ -57,11 +62,11 @@ class Job:
         if not self.formulas:
             return lambda noise: self._called(m, noise)
         end_only = all(payoff.needs_only_the_end(model.horizon) for payoff in self.formulas)
-        steps = 2 * m if is_hybrid(model, self.method) else m
-        advance = (prepare_at_end if end_only else prepare_at_nodes)(model, steps, self.method)
+        stepper = Stepper(model, m, self.method, Points.END if end_only else Points.NODES)
 
         def values(noise: Array) -> Array:
-            x = advance(noise)
+            found = stepper(noise)
+            x = found.end[:, None] if end_only else found.nodes
             return np.array([payoff.on(model, x, noise) for payoff in self.formulas])
 
         return values

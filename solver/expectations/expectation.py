@@ -15,7 +15,7 @@ from solver.expectations.one_grid import SCRAMBLINGS, Outcome, Plan, outcome, pl
 from solver.expectations.parallel import Runner, Workers, runner
 from solver.expectations.result import Expectation, margin_of
 from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
-from solver.schemes import check_method
+from solver.schemes import scheme_for
 
 SAMPLERS = ("random", "sobol", "multilevel")
 MAX_WORK = 10**12
@@ -78,7 +78,7 @@ def expect(
     if not isinstance(payoff, str) and not callable(payoff):
         raise EquationError("payoff", f"must be a formula or a callable, not {quoted(payoff)}")
     job = Job(equation, (payoff,), method, whole_number("seed", seed, 0, MAX_SEED))
-    check_method(job.model, method)
+    scheme_for(job.model, method)
     _ = job.formulas  # so that a mistake in one shows before any process starts
     source = _source(sampler, tolerance, paths)
     finest = min(MAX_M, job.model.noises.max_steps // 2)

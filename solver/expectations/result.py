@@ -9,8 +9,8 @@ from solver.expectations.bias import Bias
 from solver.expectations.chunks import Job
 from solver.expectations.moments import Moments
 from solver.formula.tree import name
-from solver.schemes import stepper
-from solver.schemes.scheme import noise_steps
+from solver.schemes import noise_steps
+from solver.schemes.stepper import Stepper
 from solver.verification.crossings import count_crossings
 from solver.verification.grid_checks import weight_doubts
 from solver.verification.refinement import RefinementStudy
@@ -52,10 +52,7 @@ def expected_order(job: Job) -> float:
     """The weak order to assume until the changes say otherwise."""
     if any(payoff.has_extreme for payoff in job.formulas[:1]) and job.model.is_random:
         return 0.5  # the extreme between two grid points is missed
-    exponents = [t.kernel.exponent for t in job.model.terms if job.model.is_rough_term(t)]
-    if not job.model.is_random and job.method != "euler":
-        return 2.0
-    return 1 - max(exponents, default=0.0)
+    return job.scheme.weak_order(job.model)
 
 
 def sampling_doubts(job: Job, result: Expectation, paths: Moments) -> list[str]:
@@ -91,7 +88,7 @@ def _crossing_doubts(job: Job, m: int) -> list[str]:
     model = job.model
     if not model.boundaries:
         return []
-    x = stepper(model, m, job.method)(
+    x = Stepper(model, m, job.method)(
         RefinementStudy(model, model.first).noise(noise_steps(model, m))
     ).x
     shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
@@ -109,7 +106,9 @@ def grid_doubts(job: Job, result: Expectation, bias: Bias, spread: float) -> lis
     model, m = job.model, result.m
     doubts = [*model.notes, *(note for payoff in job.formulas[:1] for note in payoff.notes)]
     doubts += [*weight_doubts(model, m, job.method), *_crossing_doubts(job, m)]
-    if job.method == "walsh" and any(interpretations_differ(model, key) for key in model.outputs):
+    if job.scheme.interpretation == "Stratonovich" and any(
+        interpretations_differ(model, key) for key in model.outputs
+    ):
         doubts.append(
             "The paper's scheme tends to the Stratonovich solution, and the bias leaves out the "
             "gap to Itô's. Use walsh-ito for Itô's."

@@ -12,9 +12,9 @@ from solver.equations.model import Model, per_model
 from solver.equations.system import model_of
 from solver.expectations.result import Expectation, margin_of
 from solver.noise.brownian import on_grid
-from solver.schemes import stepper
-from solver.schemes.node_values import prepare_at_nodes
-from solver.schemes.scheme import noise_steps
+from solver.schemes import noise_steps
+from solver.schemes.stepper import Stepper
+from solver.verification.refinement import at_nodes
 
 # Rough Bergomi at the built-in values, on 312 steps: McCrickerd and Pakkanen, arXiv:1708.02563,
 # Table 2. Log-strikes, and implied volatilities in per cent, each ± 0.05.
@@ -37,7 +37,7 @@ class Smile(NamedTuple):
 def _pilot(model: Model, output: str) -> tuple[float, Array]:
     """Its start, and some of its values at T. There are none unless it is random and positive."""
     noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
-    x = prepare_at_nodes(model, 32)(noise)
+    x = at_nodes(model, 32, noise)
     paths = model.observe(output, x, nodes(32, model.horizon)[:, None], on_grid(noise, 32))
     ends, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
     is_random = np.nanstd(ends) > 1e-6 * np.nanmean(ends)
@@ -133,12 +133,10 @@ def is_published(model: Model, output: str) -> bool:
     ):
         return False
     noise, own = (m.noises.seeded(0, range(50), 32, m.horizon) for m in (known, model))
-    wanted = stepper(known, 8, "walsh-ito")(noise).end[0]
+    wanted = Stepper(known, 8)(noise).end[0]
     is_alike = np.allclose(model.noises.correlation, known.noises.correlation)
     for paths in (own, *[noise[::-1]] * is_alike):  # its noises may be named the other way round
-        ends = model.observe(
-            output, stepper(model, 8, "walsh-ito")(paths).end, model.horizon, paths[:, -1]
-        )
+        ends = model.observe(output, Stepper(model, 8)(paths).end, model.horizon, paths[:, -1])
         start = model.observe(output, model.start, 0.0, np.zeros(2))
         if np.allclose(ends / start, wanted, rtol=0, atol=2e-3):
             return True

@@ -13,8 +13,9 @@ from solver.formula.tree import names_in, number
 from solver.kernels.tables import BLOCK
 from solver.noise.brownian import brownian_paths
 from solver.paper.theorems import kernel_matrix
-from solver.schemes import SCHEMES, stepper
+from solver.schemes import PAPER_METHOD, usable_methods
 from solver.schemes.cell import MIDDLE, forcing_averages, noise_at
+from solver.schemes.stepper import Stepper
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, from_tree
@@ -85,11 +86,11 @@ class Anatomy:
     @property
     def method(self) -> str:
         """The paper's, where it applies."""
-        return "walsh-ito" if SCHEMES["walsh"].objection(self.model) else "walsh"
+        return usable_methods(self.model, [PAPER_METHOD])[0]
 
     @cached_property
     def x(self) -> Array:
-        return stepper(self.model, self.m, self.method)(self.brownian[None, :, None]).x[0, :, 0]
+        return Stepper(self.model, self.m, self.method)(self.brownian[None, :, None]).x[0, :, 0]
 
     @cached_property
     def system(self) -> Array:

@@ -2,50 +2,49 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
-from solver.arrays import Array, end_lost_paths
 from solver.equations.model import Model
 from solver.errors import EquationError, quoted
 from solver.schemes import euler, walsh, walsh_ito
-from solver.schemes.scheme import Stepper, Trajectory
+from solver.schemes.scheme import Scheme
+
+PAPER_METHOD = "walsh"
+DEFAULT_METHOD = "walsh-ito"  # it applies to every equation, and computes the reference solutions
 
 SCHEMES = {
-    "walsh": walsh.SCHEME,
-    "walsh-ito": walsh_ito.SCHEME,
+    PAPER_METHOD: walsh.SCHEME,
+    DEFAULT_METHOD: walsh_ito.SCHEME,
     "euler": euler.SCHEME,
 }
 
 
-def check_method(model: Model, method: str) -> None:
+def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:
+    """Look up the scheme that a method takes on a model, or raise if it does not apply."""
     if not isinstance(method, str) or method not in SCHEMES:
         raise EquationError("method", f"must be one of {', '.join(SCHEMES)}, not {quoted(method)}")
-    if objection := SCHEMES[method].objection(model):
-        raise EquationError("method", f"{objection}; use walsh-ito")
+    scheme = SCHEMES[method]
+    if objection := scheme.objection(model):
+        raise EquationError("method", f"{objection}; use {DEFAULT_METHOD}")
+    return scheme.variant(model) or scheme
+
+
+def noise_steps(model: Model, m: int) -> int:
+    """Give the steps of the noise that serve every method on m cells."""
+    schemes = (scheme.variant(model) or scheme for scheme in SCHEMES.values())
+    return m * max(scheme.noise_steps_per_cell for scheme in schemes)
 
 
 def usable_methods(model: Model, methods: Iterable[str]) -> list[str]:
-    """Those that apply to the equation, or "walsh-ito", which always does."""
-    return [method for method in methods if not SCHEMES[method].objection(model)] or ["walsh-ito"]
+    """Keep the methods that apply to the model. If none does, give the default."""
+    usable = [method for method in methods if not SCHEMES[method].objection(model)]
+    return usable or [DEFAULT_METHOD]
+
+
+def leading_method(methods: Iterable[str]) -> str:
+    """Pick the method that speaks for several: the first of the highest order."""
+    return max(methods, key=lambda method: SCHEMES[method].order)
 
 
 def refusals(model: Model, methods: Iterable[str]) -> list[str]:
-    """A sentence for each method that does not apply."""
+    """Give a sentence for each method that does not apply."""
     objections = (SCHEMES[method].objection(model) for method in methods)
     return [f"{text[0].upper()}{text[1:]}." for text in objections if text]
-
-
-def stepper(model: Model, m: int, method: str) -> Stepper:
-    """The method on m cells. A path that fails is NaN from then on, without a warning."""
-    check_method(model, method)
-    with np.errstate(all="ignore"):
-        step = SCHEMES[method].prepare(model, m)
-
-    def quietly(noise: Array, out: Array | None = None) -> Trajectory:
-        with np.errstate(all="ignore"):
-            x, end = step(noise, out)
-            end_lost_paths(x)
-        end[:, np.isnan(x[0, -1]) | ~np.isfinite(end).all(axis=0)] = np.nan
-        return Trajectory(x, end)
-
-    return quietly

@@ -22,12 +22,17 @@ def noise_at(noise: Array, m: int, point: int) -> Array:
     return on_grid(noise, 2 * m)[:, point : point + 2 * m - 1 : 2]
 
 
+def start_values(model: Model, m: int) -> Array:
+    """Give the unknowns at the first node, or within the first cell where f is infinite at 0."""
+    return np.array([f.quiet(left_nodes(f.quiet, m)[0], f.horizon) for f in model.forcings])
+
+
 def times_at(forcing: Forcing, m: int, point: int) -> Array:
     if point == LEFT:
         return left_nodes(forcing.quiet, m)[:, None]
-    return (midpoints(m, forcing.horizon) if point == MIDDLE else nodes(m, forcing.horizon)[1:])[
-        :, None
-    ]
+    if point == MIDDLE:
+        return midpoints(m, forcing.horizon)[:, None]
+    return nodes(m, forcing.horizon)[1:, None]
 
 
 def forcing_averages(forcing: Forcing, values: Array) -> Array:

@@ -1,11 +1,10 @@
 """Euler–Maruyama: everything is read at the left node. A half step reaches each midpoint."""
 
-from solver.arrays import Array
 from solver.equations.model import Model, Term
 from solver.kernels.weights import Sampling
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell
 from solver.schemes.iterated import covariation, directions
-from solver.schemes.scheme import Scheme, Stepper, Trajectory, compiled, forcings_at
+from solver.schemes.scheme import Scheme, usual_weak_order
 from solver.stepping.recurrence import History, Recurrence, diagonal_weight
 from solver.stepping.symbols import Symbol, summed
 
@@ -33,17 +32,12 @@ def step(model: Model) -> Recurrence:
     return history.recurrence(list(map(summed, parts)), [increment(t, RIGHT) for t in model.terms])
 
 
-def _prepare(model: Model, m: int) -> Stepper:
-    time_stepper = compiled(model, step).on(m)
-
-    def advance(noise: Array, out: Array | None = None) -> Trajectory:
-        stepped = time_stepper(noise, out)
-        # With memory, the past looks different from the midpoint, and is summed again.
-        stepped.add_memory(stepped.outputs, Sampling.LEFT_TO_MIDDLE, with_own=False)
-        end = stepped.at_end(len(model.unknowns), averages_s=False)
-        return Trajectory(stepped.outputs, end + forcings_at(model, model.horizon, noise[:, -1]))
-
-    return advance
-
-
-SCHEME = Scheme("Euler–Maruyama", "Itô", 0.5, _prepare, step)
+SCHEME = Scheme(
+    "Euler–Maruyama",
+    "Itô",
+    0.5,
+    step,
+    weak_order=lambda model: min(usual_weak_order(model), 1.0),
+    # With memory, the past looks different from the midpoint, and is summed again.
+    midpoint_memory=Sampling.LEFT_TO_MIDDLE,
+)

@@ -9,16 +9,13 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.model import Model, Term
-from solver.kernels.weights import Sampling, diagonal_weights, left_nodes
-from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
+from solver.kernels.weights import Sampling, diagonal_weights
+from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector, start_values
 from solver.schemes.implicit import solve_cell
 from solver.schemes.iterated import directions, milstein
+from solver.schemes.scheme import Scheme
 from solver.stepping.recurrence import Carried, History, Recurrence, diagonal_weight
 from solver.stepping.symbols import ZERO, Stage, Symbol
-
-
-def starts(model: Model, m: int) -> Array:
-    return np.array([f.quiet(left_nodes(f.quiet, m)[0], f.horizon) for f in model.forcings])
 
 
 def _missing_spread(term: Term) -> Symbol:
@@ -58,6 +55,13 @@ def step(model: Model) -> Recurrence:
             lambda k, term: diagonal[k] * history_increment(term, after) + top_up(term)
         ),
     )
-    first = [Symbol(Stage.PER_CELL, lambda m, i=i: starts(model, m)[i]) for i in range(len(x))]
+    first = [
+        Symbol(Stage.PER_CELL, lambda m, i=i: start_values(model, m)[i]) for i in range(len(x))
+    ]
     values = [history_increment(term, after) for term in model.terms]
     return history.recurrence(after, values, *map(Carried, x, after, first))
+
+
+SCHEME = Scheme(
+    "Walsh–Itô", "Itô", 1.0, step, steps_per_cell=2, noise_steps_per_cell=4, restores_variance=True
+)

@@ -1,65 +1,63 @@
-"""What every scheme declares about itself, and what it gives."""
+"""What every scheme declares about itself. No other code knows one scheme from another."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal
 
-import numpy as np
-
-from solver.arrays import Array
-from solver.equations.model import Model, per_model
+from solver.equations.model import Model
+from solver.kernels.weights import Sampling
 from solver.stepping.recurrence import Recurrence
-from solver.stepping.time_stepping import StagedStep
 
 
-class Trajectory(NamedTuple):
-    x: Array  # (unknowns, m, paths): the value on each cell
-    end: Array  # (unknowns, paths): the value at T
-
-
-class Stepper(Protocol):
-    def __call__(self, noise: Array, out: Array | None = None, /) -> Trajectory:
-        """From noises of shape (noises, N + 1, paths). x is written to ``out`` if that is given."""
+def usual_weak_order(model: Model) -> float:
+    """Give the order at which a Walsh method's means converge: 2 without noise, else at most 1."""
+    if not model.is_random:
+        return 2.0
+    return 1 - max((t.kernel.exponent for t in model.terms if model.is_rough_term(t)), default=0.0)
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A method. ``prepare`` does the work for one grid that does not depend on the noise."""
+    """A method: its step, what that step needs, and what it gives.
+
+    Attributes
+    ----------
+    label
+        Its name in sentences and legends.
+    interpretation
+        In which sense its limit reads an integral that is written as Itô's.
+    order
+        Its strong order at the midpoints, with smooth kernels and one multiplicative noise.
+    step
+        States one step in symbols. The step's outputs are the unknowns at its midpoint, unless
+        ``steps_per_cell`` is 2.
+    weak_order
+        The order at which its means converge on a model, as far as theory tells.
+    steps_per_cell
+        1, or 2 for a scheme that steps from node to node, and so reaches a midpoint by half cells.
+    noise_steps_per_cell
+        At how many points of each cell it reads the noises.
+    midpoint_memory
+        If the step's outputs leave out the kernels with memory, how to weigh those at a midpoint.
+    restores_variance
+        Whether it puts back the variance that averaging takes from a singular noise kernel.
+    reads_whole_cells
+        Whether it averages a kernel over the whole diagonal cell, s > t included.
+    objection
+        Gives the reason why it does not apply to a model, or None if it does.
+    variant
+        Gives the scheme that takes its place on a model, or None if none does.
+    """
 
     label: str
     interpretation: Literal["Itô", "Stratonovich"]
-    order: float  # strong, at the midpoints, with smooth kernels and one multiplicative noise
-    prepare: Callable[[Model, int], Stepper]
+    order: float
     step: Callable[[Model], Recurrence]
-    objection: Callable[[Model], str | None] = lambda _: None  # why it does not apply
-
-
-@per_model
-def compiled(model: Model, step: Callable[[Model], Recurrence]) -> StagedStep:
-    return StagedStep(step(model))
-
-
-def noise_steps(model: Model, m: int) -> int:
-    """How finely a scheme on m cells needs to know the noises."""
-    return 4 * m if model.is_rough else 2 * m
-
-
-def forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
-    """The part of each f that is not constant. The sums over the past hold the rest."""
-    values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))
-    for own, forcing in zip(values, model.forcings, strict=True):
-        if forcing.constant is None:
-            own[...] = forcing(t, noise)
-    return values
-
-
-def by_cell_averages(model: Model, m: int, step: Callable[[Model], Recurrence]) -> Stepper:
-    """For a step whose outputs are the cell values, and whose weights average over s."""
-    time_stepper = compiled(model, step).on(m)
-
-    def advance(noise: Array, out: Array | None = None) -> Trajectory:
-        stepped = time_stepper(noise, out)
-        end = stepped.at_end(len(model.unknowns), averages_s=True)
-        return Trajectory(stepped.outputs, end + forcings_at(model, model.horizon, noise[:, -1]))
-
-    return advance
+    weak_order: Callable[[Model], float] = usual_weak_order
+    steps_per_cell: Literal[1, 2] = 1
+    noise_steps_per_cell: int = 2
+    midpoint_memory: Sampling | None = None
+    restores_variance: bool = False
+    reads_whole_cells: bool = False
+    objection: Callable[[Model], str | None] = lambda _: None
+    variant: Callable[[Model], "Scheme | None"] = lambda _: None

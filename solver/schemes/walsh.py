@@ -7,7 +7,7 @@ from solver.formula.tree import names_in
 from solver.kernels.weights import Sampling, whole_cells
 from solver.schemes.cell import MIDDLE, RIGHT, Cell
 from solver.schemes.implicit import solve_cell
-from solver.schemes.scheme import Scheme, by_cell_averages
+from solver.schemes.scheme import Scheme
 from solver.stepping.recurrence import History, Recurrence, diagonal_weight
 from solver.stepping.symbols import Stage, Symbol
 
@@ -54,5 +54,5 @@ def _objection(model: Model) -> str | None:
 
 
 SCHEME = Scheme(
-    "Walsh (paper)", "Stratonovich", 0.5, partial(by_cell_averages, step=step), step, _objection
+    "Walsh (paper)", "Stratonovich", 0.5, step, reads_whole_cells=True, objection=_objection
 )

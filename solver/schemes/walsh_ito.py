@@ -1,21 +1,12 @@
 """The paper's system with an Itô integrand: read before the cell's noise, as Milstein's is."""
 
-import numpy as np
-
-from solver.arrays import Array
 from solver.equations.model import Model
 from solver.kernels.weights import Sampling
 from solver.schemes import hybrid
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.schemes.implicit import solve_cell
 from solver.schemes.iterated import directions, milstein
-from solver.schemes.scheme import (
-    Scheme,
-    Stepper,
-    Trajectory,
-    by_cell_averages,
-    compiled,
-)
+from solver.schemes.scheme import Scheme
 from solver.stepping.recurrence import History, Recurrence, diagonal_weight
 from solver.stepping.symbols import ZERO, Symbol
 
@@ -53,18 +44,8 @@ def step(model: Model) -> Recurrence:
     return history.recurrence(x, history_increments)
 
 
-def _prepare(model: Model, m: int) -> Stepper:
-    if not model.is_rough:
-        return by_cell_averages(model, m, step)
-    on_half_cells = compiled(model, hybrid.step).on(2 * m)
-
-    def advance(noise: Array, out: Array | None = None) -> Trajectory:
-        values = on_half_cells(noise).outputs
-        x = np.empty_like(values[:, ::2]) if out is None else out
-        x[:] = values[:, ::2]
-        return Trajectory(x, values[:, -1].copy())
-
-    return advance
+def _variant(model: Model) -> Scheme | None:
+    return hybrid.SCHEME if model.is_rough else None
 
 
-SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, _prepare, step)
+SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, step, variant=_variant)

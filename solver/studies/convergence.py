@@ -11,7 +11,7 @@ from solver.cache.work import Work
 from solver.equations.system import Stated
 from solver.errors import EquationError, quoted, warn_of
 from solver.limits import MAX_SEED, cell_count, whole_number
-from solver.schemes import SCHEMES, check_method
+from solver.schemes import SCHEMES, scheme_for
 from solver.solution import DEFAULT_PATHS
 from solver.studies.ensemble import Ensemble
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
@@ -252,7 +252,7 @@ def error_table(
     top = cell_count(whole_number("up_to", up_to, 2, MAX_STUDY_M), part="up_to")
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED), unknown)
-    check_method(ensemble.model, method)
+    scheme_for(ensemble.model, method)
     errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
     with np.errstate(all="ignore"):
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)

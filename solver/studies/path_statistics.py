@@ -16,9 +16,9 @@ from solver.arrays import Array, end_lost_paths, loss_times, midpoints, root_mea
 from solver.equations.model import Model
 from solver.limits import check_time
 from solver.noise.brownian import on_grid
-from solver.schemes import stepper
+from solver.schemes import noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.scheme import noise_steps
+from solver.schemes.stepper import Stepper
 from solver.verification.crossings import count_crossings
 from solver.verification.norms import error_norms
 from solver.verification.reference import (
@@ -97,9 +97,9 @@ class Batch:
             return self._runs[method]
         check_time()
         model = self.model
-        step, noise = stepper(model, m, method), self.noise(noise_steps(model, m))
+        step, noise = Stepper(model, m, method), self.noise(noise_steps(model, m))
         began = time.perf_counter()
-        unknowns, ends = step(noise)
+        unknowns, _, ends = step(noise)
         seconds = time.perf_counter() - began
         x = self.observed(self.output, end_lost_paths(unknowns, CEILING))
         end = model.observe(self.output, ends, model.horizon, noise[:, -1])

@@ -12,9 +12,10 @@ from solver.equations.model import Model, Term, per_model
 from solver.formula.tree import degree, names_in
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, final_weights, whole_cells
-from solver.schemes import SCHEMES, stepper, walsh
+from solver.schemes import PAPER_METHOD, SCHEMES, noise_steps, scheme_for, walsh
 from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.scheme import by_cell_averages, noise_steps
+from solver.schemes.stepper import Stepper
+from solver.stepping.time_stepping import StagedStep
 from solver.verification.refinement import RefinementStudy, most_steps
 
 _FIRST_TRIAL = 64
@@ -79,9 +80,9 @@ def _slopes(model: Model, term: Term, states: Array) -> Array:
 def _lost_variance(model: Model, term: Term, m: int, method: str) -> float:
     kernel = term.kernel.factored[1]
     if not model.is_rough_term(term):
-        lost = kernel.lost_variance(m * (2 if model.is_rough and method == "walsh-ito" else 1))
+        lost = kernel.lost_variance(m * scheme_for(model, method).steps_per_cell)
         return lost if lost > 4 / m**2 else 0.0  # a very coarse grid loses that much of any kernel
-    if method == "walsh-ito":  # it puts back what the latest step loses
+    if scheme_for(model, method).restores_variance:  # it puts back what the latest step loses
         return kernel.lost_variance(2 * m) - kernel.lost_variance(2 * m, latest_only=True)
     return kernel.lost_variance(m) * (kernel.lost_variance(max(m, 256)) > 0.02)
 
@@ -92,7 +93,9 @@ def _variance_doubts(model: Model, m: int, method: str) -> Iterator[str]:
             continue
         lost = _lost_variance(model, term, m, method)
         if lost > 0.03:
-            is_helped = model.is_rough_term(term) and method != "walsh-ito"
+            is_helped = (
+                model.is_rough_term(term) and not scheme_for(model, method).restores_variance
+            )
             yield (
                 f"{_capital(term.label)} varies within a cell, so at m = {m} about {lost:.0%} or "
                 "more of its noise's variance is missed. "
@@ -130,7 +133,7 @@ def _gain(model: Model, states: Array) -> float:
 
 def _is_gentle(model: Model, m: int, method: str, states: Array) -> bool:
     # Nobody expects much of under 16 cells, and 256 are plenty for a Walsh method.
-    allowed = 8 if m < 16 else 3 if method == "euler" else 4 if m < 256 else 8
+    allowed = 8 if m < 16 else 3 if SCHEMES[method].midpoint_memory else 4 if m < 256 else 8
     is_tame = all(_is_tame(kernel, m) for _, kernel in _labelled_kernels(model))
     return is_tame and _gain(model, states) <= allowed
 
@@ -147,7 +150,7 @@ def _trial(model: Model, m: int, method: str) -> _Trial:
     studies = [RefinementStudy(limit, key, levels) for key in shown]
     cells, most, before = min(m, _FIRST_TRIAL), most_steps(model), np.inf
     while True:
-        x = stepper(model, cells, method)(studies[0].noise(2 * cells)).x
+        x = Stepper(model, cells, method)(studies[0].noise(2 * cells)).x
         found = max(
             (_against_finer(study, x, most) for study in studies), key=lambda trial: trial.worst
         )
@@ -177,9 +180,8 @@ def _against_finer(study: RefinementStudy, x: Array, most: int) -> _Trial:
 def _whole_cell_effect(model: Model, m: int) -> float:
     """How much the paper's scheme changes if its diagonal cells read s < t alone."""
     noise = RefinementStudy(model, model.first).noise(noise_steps(model, m))
-    whole, past = (
-        by_cell_averages(model, m, step)(noise).x for step in (walsh.step, walsh.step_on_the_past)
-    )
+    whole = Stepper(model, m, PAPER_METHOD)(noise).x
+    past = StagedStep(walsh.step_on_the_past(model)).on(m)(noise).outputs
     gaps = [
         median(root_mean_square(a - b), np.inf) / (median(root_mean_square(b)) or 1.0)
         for a, b in zip(whole, past, strict=True)
@@ -219,7 +221,7 @@ def weight_doubts(model: Model, m: int, method: str) -> list[str]:
         *_quadrature_doubts(model, m),
         *_variance_doubts(model, m, method),
     ]
-    if method == "walsh":
+    if SCHEMES[method].reads_whole_cells:
         doubts += _diagonal_doubts(model, m)
     return doubts
 
@@ -246,7 +248,9 @@ def grid_doubts(model: Model, m: int, method: str, states: Array | None = None) 
             "This equation does not settle on any affordable grid: finer ones still disagree, so "
             "the result cannot be vouched for. Try a shorter T. It may have no bounded solution."
         ]
-    allowed = 0.1 if m >= 32 and method != "euler" else 0.25  # a baseline is expected to be crude
+    allowed = (
+        0.1 if m >= 32 and not SCHEMES[method].midpoint_memory else 0.25
+    )  # a baseline is expected to be crude
     if error <= allowed * scale:
         return []
     off = f"about {error:.0%}" if error < 1 else "as much as the solution's size or more"

@@ -15,6 +15,7 @@ from solver.equations.model import Model, per_model
 from solver.formula.tree import CIRCLE, Node, name, names_in, substitute
 from solver.limits import MAX_M
 from solver.noise.brownian import on_grid
+from solver.schemes import scheme_for
 from solver.verification.norms import trapezoid_averages
 from solver.verification.refinement import (
     CEILING,
@@ -63,7 +64,7 @@ class ReferenceSolution:
 
     @property
     def reference_m(self) -> int:
-        return self.steps // 2 if self.model.is_rough else self.steps
+        return self.steps // scheme_for(self.model).steps_per_cell
 
     def on(self, noise: Array) -> Array:
         """Its values at steps + 1 even times."""

@@ -9,7 +9,8 @@ from solver.arrays import Array, end_lost_paths, median, nodes, root_mean_square
 from solver.equations.model import Model
 from solver.limits import MAX_M, check_time
 from solver.noise.brownian import on_grid
-from solver.schemes.node_values import prepare_at_nodes
+from solver.schemes import scheme_for
+from solver.schemes.stepper import Points, Stepper
 from solver.verification.norms import RMS, ROUNDING, error_norms, trapezoid_averages
 
 PILOT_PATHS, PILOT_SEED = 50, 0
@@ -27,7 +28,8 @@ def most_steps(model: Model) -> int:
 @np.errstate(all="ignore")
 def at_nodes(model: Model, steps: int, noise: Array) -> Array:
     """The unknowns by "walsh-ito", at steps + 1 even times. The noise has twice as many or more."""
-    return end_lost_paths(prepare_at_nodes(model, steps)(noise), CEILING)
+    m = steps // scheme_for(model).steps_per_cell
+    return end_lost_paths(Stepper(model, m, points=Points.NODES)(noise).nodes, CEILING)
 
 
 def observed(model: Model, output: str, x: Array, noise: Array) -> Array:

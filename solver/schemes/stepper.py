@@ -1,0 +1,128 @@
+"""Run a scheme on a grid. `solve`, reference solutions and `expect` all come this way."""
+
+from dataclasses import replace
+from enum import Flag, auto
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, end_lost_paths, nodes
+from solver.equations.model import Model, per_model
+from solver.kernels.weights import Sampling
+from solver.noise.brownian import on_grid
+from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.schemes.cell import start_values
+from solver.schemes.scheme import Scheme
+from solver.stepping.recurrence import Stepped
+from solver.stepping.time_stepping import StagedStep
+
+
+class Points(Flag):
+    """Where the unknowns are wanted. Their values at T come with any choice."""
+
+    END = 0
+    MIDPOINTS = auto()
+    NODES = auto()
+
+
+class Trajectory(NamedTuple):
+    """The unknowns on some paths. What was not asked for has no rows."""
+
+    x: Array  # (unknowns, m, paths), at the midpoints
+    nodes: Array  # (unknowns, steps + 1, paths), from 0 to T
+    end: Array  # (unknowns, paths), at T
+
+
+@per_model
+def staged_step(model: Model, scheme: Scheme, points: Points) -> StagedStep:
+    """Stage a scheme's step, with outputs for the midpoints first and for the nodes last."""
+    step = scheme.step(model)
+    if scheme.steps_per_cell == 2:
+        return StagedStep(replace(step, outputs=step.outputs if points else []))
+    outputs = list(step.outputs) if Points.MIDPOINTS in points else []
+    if Points.NODES in points:
+        outputs += [running_sum.next for running_sum in step.carried]
+    return StagedStep(replace(step, outputs=outputs))
+
+
+class Stepper:
+    """A method on m cells, with all that does not depend on the noise computed."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self, model: Model, m: int, method: str = DEFAULT_METHOD, points: Points = Points.MIDPOINTS
+    ) -> None:
+        self.model, self.points, self.scheme = model, points, scheme_for(model, method)
+        self.steps = m * self.scheme.steps_per_cell
+        staged = staged_step(model, self.scheme, points)
+        self._averages_s = staged.step.sampling.averages_s
+        self._run = staged.on(self.steps)
+
+    @np.errstate(all="ignore")
+    def __call__(self, noise: Array, out: Array | None = None) -> Trajectory:
+        """Solve on noises of shape (noises, N + 1, paths). A failed path is NaN from then on.
+
+        If only the midpoints are wanted, they can be written to ``out``.
+        """
+        by_steps = self._by_half_cells if self.scheme.steps_per_cell == 2 else self._by_cells
+        found = by_steps(noise, out)
+        is_lost = ~np.isfinite(found.end).all(axis=0)
+        for values in (found.x, found.nodes):
+            if values.size:
+                is_lost |= np.isnan(end_lost_paths(values)[0, -1])
+        found.end[:, is_lost] = np.nan
+        return found
+
+    def _by_cells(self, noise: Array, out: Array | None) -> Trajectory:
+        model, count = self.model, len(self.model.unknowns)
+        x = at_nodes = np.empty((count, 0, noise.shape[2]))
+        if Points.NODES in self.points:
+            stepped, values = self._run_after_start(
+                noise, 2 if Points.MIDPOINTS in self.points else 1
+            )
+            at_nodes = values[-count:]
+            self._complete_nodes(at_nodes[:, 1:], stepped, noise)
+        else:
+            stepped = self._run(noise, out)
+        if Points.MIDPOINTS in self.points:
+            x = stepped.outputs[:count]
+            if self.scheme.midpoint_memory:
+                stepped.add_memory(x, self.scheme.midpoint_memory, with_own=False)
+        sums = stepped.at_end(count, averages_s=self._averages_s)
+        return Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
+
+    def _by_half_cells(self, noise: Array, out: Array | None) -> Trajectory:
+        count = len(self.model.unknowns)
+        stepped, values = self._run_after_start(noise, 1 if self.points else 0)
+        x = at_nodes = np.empty((count, 0, noise.shape[2]))
+        if Points.MIDPOINTS in self.points:
+            x = np.empty_like(values[:, 1::2]) if out is None else out
+            x[:] = values[:, 1::2]
+        if Points.NODES in self.points:
+            at_nodes = values
+        return Trajectory(x, at_nodes, np.array(stepped.carried[count:]))
+
+    def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
+        """Run a step that gives that many values of each unknown, into rows after the starts."""
+        starts = np.tile(start_values(self.model, self.steps), copies)
+        values = np.empty((len(starts), self.steps + 1, noise.shape[2]))
+        values[:, 0] = starts[:, None]
+        return self._run(noise, values[:, 1:]), values
+
+    def _complete_nodes(self, running_sums: Array, stepped: Stepped, noise: Array) -> None:
+        """Add the kernels with memory and the forcings, in place."""
+        model = self.model
+        sampling = Sampling.TO_RIGHT if self._averages_s else Sampling.LEFT_TO_RIGHT
+        stepped.add_memory(running_sums, sampling, with_own=True)
+        if any(forcing.constant is None for forcing in model.forcings):
+            t = nodes(self.steps, model.horizon)[1:, None]
+            running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
+
+
+def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
+    """Evaluate each f that is not constant. A constant one is in the running sums already."""
+    values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))
+    for own, forcing in zip(values, model.forcings, strict=True):
+        if forcing.constant is None:
+            own[...] = forcing(t, noise)
+    return values
