@@ -1,8 +1,5 @@
 """The exceptions and the warning that the solver raises on purpose."""
 
-import warnings
-from collections.abc import Iterable
-
 
 class EquationError(ValueError):
     """An equation cannot be read or solved. The message names the part and the cause.
@@ -31,7 +28,15 @@ class EquationError(ValueError):
 
 
 class AccuracyWarning(RuntimeWarning):
-    """A result may be wrong. The message names the cause and what to try."""
+    """A result may be wrong. The message names the cause and what to try.
+
+    Attributes
+    ----------
+    code : str
+        The code of the diagnostic that it reports, such as ``"coarse-grid"``.
+    """
+
+    code: str = ""
 
 
 class Place(int):
@@ -61,12 +66,6 @@ class FormulaError(ValueError):
 
 class TooMuchWorkError(RuntimeError):
     """A computation ran past the time that it was allowed."""
-
-
-def warn_of(doubts: Iterable[str], stacklevel: int = 3) -> None:
-    """Unless told otherwise, the warnings point at the caller's caller."""
-    for doubt in dict.fromkeys(doubts):
-        warnings.warn(doubt, AccuracyWarning, stacklevel=stacklevel)
 
 
 def quoted(value: object, limit: int = 40) -> str:

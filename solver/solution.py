@@ -10,16 +10,17 @@ from numpy.typing import ArrayLike
 
 from solver.analytic.exact_paths import integrals_in, on_paths
 from solver.arrays import Array, end_lost_paths, loss_times, midpoints
+from solver.diagnostics import Code, Diagnostic, distinct, notation_notes, warn_of
 from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
-from solver.errors import EquationError, warn_of
+from solver.errors import EquationError
 from solver.limits import MAX_SEED, cell_count, path_count, whole_number
 from solver.noise.brownian import GROUP, bridged
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.stepper import Points, Stepper, staged_step
-from solver.verification.crossings import count_crossings, crossing_doubts
-from solver.verification.grid_checks import grid_doubts, weight_doubts
+from solver.verification.crossings import count_crossings, crossing_diagnostics
+from solver.verification.grid_checks import grid_diagnostics, weight_diagnostics
 from solver.verification.reference import closed_form, finest_level
 from solver.walsh import transform
 
@@ -101,7 +102,10 @@ class Solution:
         The time at which each path blew up or left the equation's domain; NaN if it did not.
     """
 
-    def __init__(self, solved: Solved, output: str) -> None:
+    def __init__(
+        self, solved: Solved, output: str, diagnostics: tuple[Diagnostic, ...] = ()
+    ) -> None:
+        self.diagnostics = diagnostics
         model, self._solved, self._output = solved.model, solved, output
         self.t = midpoints(solved.x.shape[1], model.horizon)
         x = model.observe(output, solved.x, self.t[:, None], solved.noise)
@@ -117,7 +121,7 @@ class Solution:
         self.failed_at[np.isnan(self.end) & np.isnan(self.failed_at)] = model.horizon
 
     def __getitem__(self, unknown: str) -> "Solution":
-        return Solution(self._solved, self._solved.model.output_named(unknown))
+        return Solution(self._solved, self._solved.model.output_named(unknown), self.diagnostics)
 
     @cached_property
     def coefficients(self) -> Array:
@@ -131,23 +135,30 @@ class Solution:
     @cached_property
     def exact(self) -> Array | None:
         """(paths, m) the true solution at ``t`` on the same noise, or None if none is known."""
-        (count, m), source, model = self.x.shape, self._solved.source, self._solved.model
-        known = closed_form(model, self._output, finest_level(m))
-        warn_of(known.doubts, stacklevel=4)
-        if known.formula is None:
-            return None
-        steps = known.steps if integrals_in(known.formula) else 2 * m
-        result = np.empty((count, m))
-        for rows in batches(count, _CACHED_VALUES // steps):
-            batch = source.finest(rows, steps)
-            values = on_paths(known.formula, model, batch, (batch.shape[1] - 1) // (2 * m))
-            result[rows.start : rows.stop] = values[1::2].T
-        if source.given is not None:
-            warn_of(known.doubts_on(source.given.shape[1] - 1), stacklevel=4)
-        return result
+        values, diagnostics = exact_quietly(self)
+        warn_of(diagnostics, stacklevel=4)
+        return values
 
     def __repr__(self) -> str:
         return f"<Solution: {len(self.x)} paths on {len(self.t)} cells>"
+
+
+def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
+    """Compute `Solution.exact`, and give its diagnostics in the place of warnings."""
+    (count, m), source = solution.x.shape, solution._solved.source
+    known = closed_form(source.model, solution._output, finest_level(m))
+    diagnostics = list(known.diagnostics)
+    if known.formula is None:
+        return None, diagnostics
+    steps = known.steps if integrals_in(known.formula) else 2 * m
+    result = np.empty((count, m))
+    for rows in batches(count, _CACHED_VALUES // steps):
+        batch = source.finest(rows, steps)
+        values = on_paths(known.formula, source.model, batch, (batch.shape[1] - 1) // (2 * m))
+        result[rows.start : rows.stop] = values[1::2].T
+    if source.given is not None:
+        diagnostics += known.diagnostics_on(source.given.shape[1] - 1)
+    return result, diagnostics
 
 
 def solve(
@@ -191,6 +202,20 @@ def solve(
     >>> solve(Equation(f="1/10", k1="log(1+s)", k2="s"), m=32, paths=5).x.shape
     (5, 32)
     """
+    solution = solve_quietly(equation, m, paths, seed, method, brownian)
+    warn_of(solution.diagnostics)
+    return solution
+
+
+def solve_quietly(
+    equation: Stated,
+    m: int,
+    paths: int | None,
+    seed: int,
+    method: str,
+    brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
+) -> Solution:
+    """Do all that `solve` does, but issue no warning."""
     model, m = model_of(equation), cell_count(m)
     scheme_for(model, method)
     given = None if brownian is None else model.noises.checked(brownian, m)
@@ -199,9 +224,11 @@ def solve(
     solved, crossings = solve_all(source, m, count, method)
     solution = Solution(solved, model.first)
     states = solved.x[:, :: max(m // 8, 1), :8].reshape(len(solved.x), -1)
-    seen = [*_failures(solution.failed_at), *crossing_doubts(model, crossings, m * count)]
-    on_grid = weight_doubts(model, m, method) if seen else grid_doubts(model, m, method, states)
-    warn_of([*model.notes, *seen, *on_grid])
+    seen = [*_failures(solution.failed_at), *crossing_diagnostics(model, crossings, m * count)]
+    on_grid = (
+        weight_diagnostics(model, m, method) if seen else grid_diagnostics(model, m, method, states)
+    )
+    solution.diagnostics = distinct([*notation_notes(model.notes), *seen, *on_grid])
     return solution
 
 
@@ -228,12 +255,15 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Sol
     return solved, crossings
 
 
-def _failures(failed_at: Array) -> list[str]:
+def _failures(failed_at: Array) -> list[Diagnostic]:
     times = failed_at[~np.isnan(failed_at)]
     if not len(times):
         return []
     return [
-        f"{len(times):,} of {len(failed_at):,} paths blew up or left the equation's domain, "
-        f"the first at t = {times.min():.3g}. Figures over the rest describe only the survivors. "
-        "If the true solution lasts, try a larger m."
+        Diagnostic(
+            Code.LOST_PATHS,
+            f"{len(times):,} of {len(failed_at):,} paths blew up or left the equation's domain, "
+            f"the first at t = {times.min():.3g}. Figures over the rest describe only the "
+            "survivors. If the true solution lasts, try a larger m.",
+        )
     ]

@@ -8,7 +8,8 @@ from tests.harness import ROOT
 
 LAYERS = [
     "solver.jit",
-    *("solver.arrays", "solver.errors", "solver.limits", "solver.quadrature", "solver.walsh"),
+    *("solver.arrays", "solver.errors", "solver.diagnostics", "solver.limits"),
+    *("solver.quadrature", "solver.walsh"),
     *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.kernels"),
     *("solver.stepping", "solver.schemes", "solver.analytic", "solver.verification"),
     *("solver.solution", "solver.studies", "solver.paper"),

@@ -3,11 +3,10 @@
 import argparse
 
 from components.exports.expectations import results_csv
-from components.exports.results import Csv, collected_doubts
+from components.exports.results import Csv
 from components.link.payoffs import PAYOFFS
 from components.link.query import Reading
-from solver import expect
-from solver.expectations.expectation import SAMPLERS, default_sampler
+from solver.expectations.expectation import SAMPLERS, default_sampler, expect_quietly
 
 
 def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
@@ -29,16 +28,15 @@ def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
     m, paths = options.cells, options.count
     if tolerance is None:
         m, paths = settings.m if m is None else m, settings.samples if paths is None else paths
-    with collected_doubts() as doubts:
-        result = expect(
-            job.equation,
-            job.payoffs[0],
-            m,
-            paths=paths,
-            seed=job.seed,
-            method=job.method,
-            sampler=sampler,
-            tolerance=tolerance,
-            workers=options.workers,
-        )
-    return results_csv(reading, {sampler: [result]}, doubts)
+    result = expect_quietly(
+        job.equation,
+        job.payoffs[0],
+        m,
+        paths,
+        job.seed,
+        job.method,
+        sampler,
+        tolerance,
+        options.workers,
+    )
+    return results_csv(reading, {sampler: [result]}, result.diagnostics)

@@ -188,8 +188,8 @@ def _write(lines: Iterable[str], output: Path | None = None) -> None:
 
 
 def _report(table: Csv, output: Path | None) -> None:
-    for doubt in (*filter(None, [stream_warning()]), *table.doubts):
-        print(f"walsh-lab: warning: {doubt}", file=sys.stderr)
+    for warning in (*filter(None, [stream_warning()]), *table.diagnostics):
+        print(f"walsh-lab: warning: {warning}", file=sys.stderr)
     _write(table.lines(), output)
 
 

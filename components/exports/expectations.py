@@ -1,7 +1,6 @@
 """Expectations as CSV and LaTeX."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields
 
 from components.exports.results import Csv, csv_file, csv_row, stated_in_words
 from components.exports.tables import TextTable
@@ -9,8 +8,11 @@ from components.link.query import Reading
 from components.link.settings import Settings
 from components.style import formatting
 from solver.cache.work import Work
+from solver.diagnostics import Diagnostic
 from solver.expectations.comparison import SamplerComparison, compare
 from solver.expectations.result import Expectation, margin_of
+
+_COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work")
 
 
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
@@ -19,7 +21,7 @@ def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
 
 
 def results_csv(
-    reading: Reading, runs: Mapping[str, Sequence[Expectation]], doubts: Sequence[str]
+    reading: Reading, runs: Mapping[str, Sequence[Expectation]], diagnostics: Sequence[Diagnostic]
 ) -> Csv:
     settings = reading.settings
     facts = {
@@ -27,15 +29,17 @@ def results_csv(
         "seed": settings.seed,
         "method": settings.leading_method,
     }
-    rows = [csv_row([sampler, *astuple(e)]) for sampler, run in runs.items() for e in run]
-    return csv_file(
-        reading, facts, ["sampler", *(f.name for f in fields(Expectation))], rows, doubts
-    )
+    rows = [
+        csv_row([sampler, *(getattr(e, name) for name in _COLUMNS)])
+        for sampler, run in runs.items()
+        for e in run
+    ]
+    return csv_file(reading, facts, ["sampler", *_COLUMNS], rows, diagnostics)
 
 
 def expectation_csv(reading: Reading, work: Work) -> Csv:
     found = comparison_for(reading.settings, work)
-    return results_csv(reading, found.runs, found.doubts)
+    return results_csv(reading, found.runs, found.diagnostics)
 
 
 def expectation_table(settings: Settings, work: Work) -> TextTable:
@@ -56,5 +60,5 @@ def expectation_table(settings: Settings, work: Work) -> TextTable:
         [("", 5)],
         ["sampler", "value, with 95% interval", "bias", "paths", "steps"],
         rows,
-        " ".join([run, f"{stated_in_words(settings)}.", *found.doubts]),
+        " ".join([run, f"{stated_in_words(settings)}.", *map(str, found.diagnostics)]),
     )

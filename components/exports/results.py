@@ -3,9 +3,7 @@
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +12,12 @@ from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import NORM_LABELS, Settings, as_text
 from components.style import formatting
-from solver import AccuracyWarning, System, solve
-from solver.arrays import Array
+from solver import System
 from solver.cache.work import Work
+from solver.diagnostics import Diagnostic, distinct
 from solver.equations.system import arguments_of
-from solver.studies.convergence import Trend, table_doubts
+from solver.solution import exact_quietly, solve_quietly
+from solver.studies.convergence import Trend, table_diagnostics
 from solver.studies.summaries import trends
 
 # A spreadsheet runs a cell that starts with one of these, and may split a line at , ; or a space.
@@ -28,11 +27,11 @@ _CELL_START = re.compile(r"""([,;]\s*)(?=[-=+@"])""")
 class Csv(NamedTuple):
     head: str
     rows: Iterable[str]
-    doubts: Sequence[str]
+    diagnostics: Sequence[Diagnostic]
 
     def lines(self, *, for_excel: bool = False) -> Iterator[str]:
         """Excel needs a byte-order mark to show anything but ASCII."""
-        yield "\ufeff" * (for_excel and not self.head.isascii()) + self.head
+        yield "\ufeff" + self.head if for_excel and not self.head.isascii() else self.head
         yield from self.rows
 
 
@@ -60,18 +59,18 @@ def csv_file(
     facts: dict[str, object],
     columns: Sequence[str],
     rows: Iterable[str],
-    doubts: Sequence[str],
+    diagnostics: Sequence[Diagnostic],
 ) -> Csv:
-    doubts = list(dict.fromkeys(doubts))
+    diagnostics = distinct(diagnostics)
     listed = [
         ("equation", reading.settings.entry.title),
         *stated(reading.settings),
         *facts.items(),
-        *(("warning", _in_ascii(doubt)) for doubt in doubts),
+        *(("warning", _in_ascii(found.message)) for found in diagnostics),
         ("link", "?" + reading.query.replace(",", "%2C")),
     ]
     lines = (_CELL_START.sub(r"\1'", f"# {name}: {value}") + "\n" for name, value in listed)
-    return Csv("".join(["# Walsh Lab\n", *lines, csv_row(columns)]), rows, doubts)
+    return Csv("".join(["# Walsh Lab\n", *lines, csv_row(columns)]), rows, diagnostics)
 
 
 def _run(settings: Settings) -> dict[str, object]:
@@ -79,34 +78,25 @@ def _run(settings: Settings) -> dict[str, object]:
     return facts | {"methods": " ".join(settings.usable_methods)}
 
 
-@contextmanager
-def collected_doubts() -> Iterator[list[str]]:
-    """The list is filled when the block ends."""
-    doubts: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        yield doubts
-    doubts += [str(warning.message) for warning in caught if warning.category is AccuracyWarning]
-
-
 def paths_csv(reading: Reading) -> Csv:
     """One row for each path and cell. The solving is done before this returns."""
     settings, model = reading.settings, reading.settings.ensemble.model
-    equation, columns = settings.entry.equation, dict[str, Array]()
-    with collected_doubts() as doubts:
-        solutions = {
-            method: solve(
-                equation, settings.m, paths=settings.paths, seed=settings.seed, method=method
-            )
-            for method in settings.usable_methods
-        }
-        solution = next(iter(solutions.values()))
-        columns |= {noise: solution[noise].x for noise in model.noises.names}
-        for output in model.outputs:
-            prefix = f"{output}:" * (len(model.outputs) > 1)
-            columns |= {prefix + method: found[output].x for method, found in solutions.items()}
-            if (exact := solution[output].exact) is not None:
-                columns[f"{prefix}exact"] = exact
+    solutions = {
+        method: solve_quietly(
+            settings.entry.equation, settings.m, settings.paths, settings.seed, method
+        )
+        for method in settings.usable_methods
+    }
+    diagnostics = [d for found in solutions.values() for d in found.diagnostics]
+    solution = next(iter(solutions.values()))
+    columns = {noise: solution[noise].x for noise in model.noises.names}
+    for output in model.outputs:
+        prefix = f"{output}:" if len(model.outputs) > 1 else ""
+        columns |= {prefix + method: found[output].x for method, found in solutions.items()}
+        exact, remarks = exact_quietly(solution[output])
+        diagnostics += remarks
+        if exact is not None:
+            columns[f"{prefix}exact"] = exact
 
     def rows() -> Iterator[str]:
         for index in range(settings.paths):
@@ -115,13 +105,15 @@ def paths_csv(reading: Reading) -> Csv:
             )
             yield "".join(csv_row([index, *row]) for row in values)
 
-    return csv_file(reading, _run(settings), ["path", "t", *columns], rows(), doubts)
+    return csv_file(reading, _run(settings), ["path", "t", *columns], rows(), diagnostics)
 
 
 @np.errstate(all="ignore")
-def _trends(settings: Settings, work: Work) -> tuple[dict[str, Trend], list[str]]:
+def _trends(settings: Settings, work: Work) -> tuple[dict[str, Trend], list[Diagnostic]]:
     found = trends(settings.ensemble, settings.usable_methods, settings.norm, work)
-    return found, list(dict.fromkeys(d for trend in found.values() for d in table_doubts(trend)))
+    return found, list(
+        dict.fromkeys(d for trend in found.values() for d in table_diagnostics(trend))
+    )
 
 
 def _against(settings: Settings, found: dict[str, Trend]) -> str:
@@ -139,7 +131,7 @@ def _of_unknown(settings: Settings) -> dict[str, object]:
 
 def errors_csv(reading: Reading, work: Work) -> Csv:
     settings, lines = reading.settings, []
-    found, doubts = _trends(settings, work)
+    found, diagnostics = _trends(settings, work)
     for method, trend in found.items():
         table = trend.table
         columns = (table.m, table.paths, table.mean, table.std, table.low, table.high)
@@ -148,7 +140,9 @@ def errors_csv(reading: Reading, work: Work) -> Csv:
         lines += [csv_row([method, *row, order]) for row in rows]
     facts = {**_run(settings), **_of_unknown(settings), "norm": settings.norm}
     names = ["method", "m", "paths", "mean", "std", "low", "high", "order"]
-    return csv_file(reading, facts | {"against": _against(settings, found)}, names, lines, doubts)
+    return csv_file(
+        reading, facts | {"against": _against(settings, found)}, names, lines, diagnostics
+    )
 
 
 def stated_in_words(settings: Settings) -> str:
@@ -158,7 +152,7 @@ def stated_in_words(settings: Settings) -> str:
 
 
 def errors_table(settings: Settings, work: Work) -> TextTable:
-    found, doubts = _trends(settings, work)
+    found, diagnostics = _trends(settings, work)
     tables = {method: trend.table for method, trend in found.items()}
     rows = [
         [str(m)]
@@ -183,7 +177,7 @@ def errors_table(settings: Settings, work: Work) -> TextTable:
         f"{formatting.counted(settings.paths, 'path')}, seed {settings.seed}.",
         *[f"Up to {lost} lost paths are left out."] * bool(lost),
         f"{stated_in_words(settings)}.",
-        *doubts,
+        *map(str, diagnostics),
     ]
     return TextTable(
         f"{settings.entry.title}: error{unknown} against {_against(settings, found)}",

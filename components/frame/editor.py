@@ -116,7 +116,7 @@ def presented_solution(settings: Settings) -> Updates:
     note = "No closed form is known: a finer solution is the reference."
     if known.formula is not None:
         note = "Exact" if tex else "The exact solution is known, but too long to show."
-    elif known.doubts:
+    elif known.diagnostics:
         note = "A finer solution is the reference."
     if known.kind == "supplied":
         is_other = known.verdict is Verdict.STRATONOVICH

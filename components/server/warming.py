@@ -14,7 +14,7 @@ from solver.equations.system import model_of
 from solver.machine_code import use_machine_code
 from solver.schemes import usable_methods
 from solver.studies.path_statistics import levels_for
-from solver.verification.grid_checks import grid_doubts
+from solver.verification.grid_checks import grid_diagnostics
 
 
 @np.errstate(all="ignore")
@@ -28,5 +28,5 @@ def warm_up() -> None:
         model = model_of(entry.equation)
         for method in usable_methods(model, Settings.methods):
             for m in levels_for(Settings.m).tolist():
-                grid_doubts(model, m, method)
+                grid_diagnostics(model, m, method)
     gc.freeze()  # or each worker's collector would walk, and so copy, all that they share

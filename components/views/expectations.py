@@ -14,7 +14,7 @@ from components.link.settings import SAMPLE_STOPS, Settings
 from components.style import formatting
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
-from components.views.statistics import doubts_box
+from components.views.statistics import trouble_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, choices, data, plot_card, shown
 from components.widgets.glossary import explained
@@ -36,7 +36,7 @@ def parts(_: Site) -> list[Component]:
     answer = html.P([html.Strong(id="answer"), html.Span(id="answer-note")], **aria(live="polite"))
     return [
         html.Div([box, unknown_select(), ready, answer], id="payoff-panel", className="panel"),
-        doubts_box(),
+        trouble_box(),
         plot_card("settling-plot", "Adding paths"),
         plot_card(ids.SMILE_PLOT, "Volatility smile"),
         plot_card("samplers-plot", "Error against work", explained("samplers")),
@@ -87,5 +87,5 @@ def render(context: Context) -> Updates:
         "answer-note": {"text": _note(best, settings)},
     }
     if not context.is_draft:
-        updates[ids.TROUBLE] = {"lines": found.doubts}
+        updates[ids.TROUBLE] = {"lines": list(map(str, found.diagnostics))}
     return updates

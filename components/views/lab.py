@@ -14,7 +14,7 @@ from components.figures.base import Plot
 from components.link.settings import TREND_LABELS
 from components.views.context import Context, Pace
 from components.views.path_card import one_path, phase_plane, unknown_options, unknown_select
-from components.views.statistics import doubts, statistics, statistics_card
+from components.views.statistics import diagnostics, statistics, statistics_card
 from components.views.verdict import verdict
 from components.widgets import ids
 from components.widgets.blocks import (
@@ -157,6 +157,12 @@ def render(context: Context) -> Updates:
     if context.is_draft:  # words that come and go would move the plots under the pointer
         return updates
     return updates | {
-        ids.TROUBLE: {"lines": [*settings.refusals, *doubts(found, paths), *curves.doubts]},
+        ids.TROUBLE: {
+            "lines": [
+                *settings.refusals,
+                *map(str, diagnostics(found, paths)),
+                *map(str, curves.diagnostics),
+            ]
+        },
         ids.VERDICT: {"text": verdict(found)},
     }

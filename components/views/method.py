@@ -13,7 +13,7 @@ from solver.equations.system import model_of
 from solver.paper.anatomy import Anatomy, has_the_papers_form
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import PAPER_METHOD, refusals
-from solver.verification.grid_checks import weight_doubts
+from solver.verification.grid_checks import weight_diagnostics
 
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),
@@ -109,7 +109,7 @@ def render(context: Context) -> Updates:
     for reason in refusals(model, [PAPER_METHOD]):
         context.messages.append(f"{reason} A is still the paper's matrix, but X is Walsh–Itô's.")
     k1, k2 = (term.kernel for term in anatomy.terms)
-    context.messages += [*model.notes, *weight_doubts(model, m, anatomy.method)]
+    context.messages += [*model.notes, *map(str, weight_diagnostics(model, m, anatomy.method))]
     checks = {
         "f": check_forcing(anatomy.forcing, anatomy.brownian),
         "k1": check_kernel(k1),

@@ -7,7 +7,7 @@ from components.figures.bands import distribution_plot
 from components.figures.errors import against_work, weak_and_strong
 from components.views.context import Context
 from components.views.path_card import one_path, unknown_options, unknown_select
-from components.views.statistics import doubts, doubts_box
+from components.views.statistics import diagnostics, trouble_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, action, plot_card, shown, slider
 from solver.schemes import SCHEMES, usable_methods
@@ -19,7 +19,7 @@ from solver.studies.summaries import EndErrors, has_trends, spread_summaries, sp
 def parts(_: Site) -> list[Component]:
     time = slider("at", "Time", "{}% of T", span=(0, 100), shown="{}%", class_name="inline")
     return [
-        doubts_box(),
+        trouble_box(),
         plot_card("refine-plot", "Refine m", unknown_select(), action("play", "Play", id="play")),
         plot_card("distribution-plot", "Distribution", time),
         plot_card("weak-plot", "Weak and strong error"),
@@ -47,6 +47,9 @@ def render(context: Context) -> Updates:
     }
     updates = shown(plots) | unknown_options(settings)
     if not context.is_draft:
-        lines = [*settings.refusals, *doubts(chosen, spreads(ensemble, methods, work))]
+        lines = [
+            *settings.refusals,
+            *map(str, diagnostics(chosen, spreads(ensemble, methods, work))),
+        ]
         updates[ids.TROUBLE] = {"lines": lines}
     return updates

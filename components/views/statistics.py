@@ -1,4 +1,4 @@
-"""The figures beside the plots, and the doubts that go with them."""
+"""The figures beside the plots, and the diagnostics that go with them."""
 
 from collections.abc import Mapping
 
@@ -9,11 +9,12 @@ from components.style import formatting
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
+from solver.diagnostics import Code, Diagnostic, notation_notes
 from solver.schemes import SCHEMES, leading_method
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
-from solver.verification.grid_checks import grid_doubts, weight_doubts
+from solver.verification.grid_checks import grid_diagnostics, weight_diagnostics
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 _TITLE, _AGAINST = "statistics-title", "statistics-against"
@@ -40,7 +41,7 @@ def _table() -> Component:
     return html.Table([html.Thead(html.Tr(names)), *groups], id=ids.STATISTICS)
 
 
-def doubts_box() -> Component:
+def trouble_box() -> Component:
     return html.Div(id=ids.TROUBLE, className="doubts", role="status")
 
 
@@ -49,7 +50,7 @@ def statistics_card() -> Component:
         [html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")], className="card-head"
     )
     return html.Div(
-        [head, _table(), doubts_box(), html.P(id=ids.VERDICT)],
+        [head, _table(), trouble_box(), html.P(id=ids.VERDICT)],
         className="panel statistics",
         role="group",
         **aria(labelledby=_TITLE),
@@ -76,19 +77,27 @@ def statistics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> Up
     }
 
 
-def doubts(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[str]:
+def diagnostics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[Diagnostic]:
     ensemble = next(iter(trends.values())).ensemble
     model, level = ensemble.model, level_of(ensemble.m)
     # All methods cross an edge alike, so one speaks for them.
     crossed = spreads[leading_method(spreads)].crossings()
-    found = [*model.notes, *ensemble.reference_solution.doubts, *crossed]
+    found = [*notation_notes(model.notes), *ensemble.reference_solution.diagnostics, *crossed]
     for method, trend in trends.items():
         spread = spreads[method]
-        on_grid = weight_doubts if spread.failed or crossed else grid_doubts
-        found += [*spread.doubts(), *on_grid(model, ensemble.m, method), *trend.doubts(level)]
+        on_grid = weight_diagnostics if spread.failed or crossed else grid_diagnostics
+        found += [
+            *spread.diagnostics(),
+            *on_grid(model, ensemble.m, method),
+            *trend.diagnostics(level),
+        ]
         if (unmeasured := trend.lost[level] - spread.failed) > 0:
             found.append(
-                f"{formatting.label(method)}: {unmeasured:,} {'more ' * bool(spread.failed)}paths "
-                f"have no error, as their {ensemble.reference_solution.kind} path is lost."
+                Diagnostic(
+                    Code.LOST_PATHS,
+                    f"{formatting.label(method)}: {unmeasured:,} "
+                    f"{'more ' * bool(spread.failed)}paths have no error, as their "
+                    f"{ensemble.reference_solution.kind} path is lost.",
+                )
             )
     return list(dict.fromkeys(found))

@@ -10,6 +10,7 @@ import numpy as np
 from solver.cache.codec import Record
 from solver.cache.results import key_for
 from solver.cache.work import Task, Work
+from solver.diagnostics import Diagnostic
 from solver.equations.system import arguments_of
 from solver.errors import EquationError, TooMuchWorkError
 from solver.expectations.chunks import Accumulator, Chunk, Job, accumulate
@@ -29,7 +30,7 @@ class SamplerComparison(NamedTuple):
     costs: dict[str, list[int]]  # that work, without the coarser grids for the bias
     levels: Levels
     smile: Smile | None
-    doubts: list[str]
+    diagnostics: list[Diagnostic]
 
 
 def _accumulators(
@@ -113,4 +114,4 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Samp
         for name, run in runs.items()
     }
     curve = smile(options, strikes, job.model.horizon) if strikes else None
-    return SamplerComparison(runs, costs, levels, curve, last.doubts(job))
+    return SamplerComparison(runs, costs, levels, curve, last.diagnostics(job))

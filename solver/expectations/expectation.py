@@ -6,16 +6,17 @@ from functools import reduce
 
 import numpy as np
 
+from solver.diagnostics import Code, Diagnostic, warn_of
 from solver.equations.parts import read_number
 from solver.equations.system import Stated
-from solver.errors import EquationError, quoted, warn_of
+from solver.errors import EquationError, quoted
 from solver.expectations.chunks import Accumulator, Job, PayoffLike, Source
 from solver.expectations.multilevel import FEWEST_LEVELS, FIRST_PATHS, Z_95, Levels
 from solver.expectations.one_grid import SCRAMBLINGS, Outcome, Plan, outcome, plan
 from solver.expectations.parallel import Runner, Workers, runner
 from solver.expectations.result import Expectation, margin_of
 from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
-from solver.schemes import scheme_for
+from solver.schemes import DEFAULT_METHOD, scheme_for
 
 SAMPLERS = ("random", "sobol", "multilevel")
 MAX_WORK = 10**12
@@ -32,7 +33,7 @@ def expect(
     *,
     paths: int | None = None,
     seed: int = 0,
-    method: str = "walsh-ito",
+    method: str = DEFAULT_METHOD,
     sampler: str | None = None,
     tolerance: float | None = None,
     workers: Workers = 1,
@@ -42,6 +43,7 @@ def expect(
     Parameters
     ----------
     equation : Equation or System
+        What to solve.
     payoff : str or callable
         A formula such as ``"max(S(T) - 100, 0)"``, which may hold ``S(0.5)``, ``int(S(s) ds)``,
         ``sup(S)``, ``inf(S)``, comparisons and the parameters. Or a function that takes a
@@ -59,6 +61,11 @@ def expect(
         How many processes (-1 for one on each core), or a function such as ``client.map``.
         The result is the same to the last digit.
 
+    Returns
+    -------
+    Expectation
+        The value, its sampling interval and its bias.
+
     Raises
     ------
     EquationError
@@ -75,6 +82,23 @@ def expect(
     >>> round(expect(System("dx = dW, x(0) = 0"), "x(T)^2", sampler="sobol").value, 2)
     1.0
     """
+    result = expect_quietly(equation, payoff, m, paths, seed, method, sampler, tolerance, workers)
+    warn_of(result.diagnostics)
+    return result
+
+
+def expect_quietly(
+    equation: Stated,
+    payoff: PayoffLike,
+    m: int | None,
+    paths: int | None,
+    seed: int,
+    method: str,
+    sampler: str | None,
+    tolerance: float | None,
+    workers: Workers,
+) -> Expectation:
+    """Do all that `expect` does, but issue no warning."""
     if not isinstance(payoff, str) and not callable(payoff):
         raise EquationError("payoff", f"must be a formula or a callable, not {quoted(payoff)}")
     job = Job(equation, (payoff,), method, whole_number("seed", seed, 0, MAX_SEED))
@@ -90,15 +114,11 @@ def expect(
             count = whole_number(
                 "paths", DEFAULT_PATHS if paths is None else paths, fewest, MAX_WORK
             )
-            found, doubts = (
-                _run_plan(job, plan(source, finest if m else DEFAULT_M, count), run),
-                list[str](),
-            )
+            found = _run_plan(job, plan(source, finest if m else DEFAULT_M, count), run)
+            remarks: list[Diagnostic] = []
         else:
-            found, doubts = _within(job, source, _tolerance(tolerance), finest, run)
-        doubts = [*found.doubts(job), *doubts]
-    warn_of(doubts)
-    return found.result
+            found, remarks = _within(job, source, _tolerance(tolerance), finest, run)
+        return found.result.with_diagnostics([*found.diagnostics(job), *remarks])
 
 
 def default_sampler(tolerance: float | None) -> str:
@@ -150,19 +170,23 @@ def _run_plan(job: Job, chosen: Plan, run: Runner, part: str = "paths") -> Outco
 
 def _within(
     job: Job, source: Source, tolerance: float, finest: int, run: Runner
-) -> tuple[Outcome, list[str]]:
+) -> tuple[Outcome, list[Diagnostic]]:
     if source == "multilevel":
         levels = _levels_within(job, tolerance, finest, run)
-        found, doubts = levels.outcome(), levels.futility()
+        found, diagnostics = levels.outcome(), levels.futility()
     else:
-        found, doubts = _one_grid_within(job, source, tolerance, finest, run), []
+        found, diagnostics = _one_grid_within(job, source, tolerance, finest, run), []
     result = found.result
     if margin_of(result) + abs(result.bias) > 1.05 * tolerance:
-        doubts.append(
-            f"The grid is too coarse for this tolerance: at m = {result.m}, the finest that the "
-            f"limits allow, the bias is still about {result.bias:.2g}. Try a larger tolerance."
+        diagnostics.append(
+            Diagnostic(
+                Code.TOLERANCE_MISSED,
+                f"The grid is too coarse for this tolerance: at m = {result.m}, the finest that "
+                f"the limits allow, the bias is still about {result.bias:.2g}. Try a larger "
+                "tolerance.",
+            )
         )
-    return found, doubts
+    return found, diagnostics
 
 
 def _allowed_margin(tolerance: float, bias: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from solver.arrays import Array
+from solver.diagnostics import Code, Diagnostic
 from solver.expectations.bias import Bias, estimate_bias
 from solver.expectations.chunks import Accumulator, Chunk, Job
 from solver.expectations.moments import Moments
@@ -121,12 +122,15 @@ class Levels:
             return None
         return float(-2 * np.polyfit(np.log2(ms), np.log2(spreads), 1)[0])
 
-    def futility(self) -> list[str]:
+    def futility(self) -> list[Diagnostic]:
         decay = self.decay
         if decay is None or decay > 0.6 or self.plain_difficulty > 3 * self.difficulty:
             return []
         return [
-            f"Multilevel sampling gains little or nothing here: the levels' variances fall only as "
-            f"h^{decay:.2f}, and plain sampling would take "
-            f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points."
+            Diagnostic(
+                Code.SLOW_MULTILEVEL,
+                "Multilevel sampling gains little or nothing here: the levels' variances fall "
+                f"only as h^{decay:.2f}, and plain sampling would take "
+                f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points.",
+            )
         ]

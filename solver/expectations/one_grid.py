@@ -5,10 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.diagnostics import Diagnostic
 from solver.expectations.bias import Bias, estimate_bias
 from solver.expectations.chunks import Accumulator, Chunk, Job, Source
 from solver.expectations.moments import Moments
-from solver.expectations.result import Expectation, expected_order, grid_doubts, sampling_doubts
+from solver.expectations.result import (
+    Expectation,
+    expected_order,
+    grid_diagnostics,
+    sampling_diagnostics,
+)
 from solver.noise.brownian import GROUP
 
 SCRAMBLINGS = 16
@@ -50,11 +56,11 @@ class Outcome(NamedTuple):
     bias: Bias
     paths: Moments  # of the payoff itself
 
-    def doubts(self, job: Job) -> list[str]:
+    def diagnostics(self, job: Job) -> list[Diagnostic]:
         spread = float(np.nan_to_num(self.paths.estimate.std))
         return [
-            *sampling_doubts(job, self.result, self.paths),
-            *grid_doubts(job, self.result, self.bias, spread),
+            *sampling_diagnostics(job, self.result, self.paths),
+            *grid_diagnostics(job, self.result, self.bias, spread),
         ]
 
 

@@ -1,10 +1,11 @@
-"""What `expect` returns, and the doubts that go with it."""
+"""What `expect` returns, and the diagnostics that go with it."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
+from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes
 from solver.expectations.bias import Bias
 from solver.expectations.chunks import Job
 from solver.expectations.moments import Moments
@@ -12,7 +13,7 @@ from solver.formula.tree import name
 from solver.schemes import noise_steps
 from solver.schemes.stepper import Stepper
 from solver.verification.crossings import count_crossings
-from solver.verification.grid_checks import weight_doubts
+from solver.verification.grid_checks import weight_diagnostics
 from solver.verification.refinement import RefinementStudy
 
 _CROSSED = 0.02  # of the values
@@ -20,18 +21,27 @@ _FEWEST_EFFECTIVE = 10
 
 
 @dataclass(frozen=True)
-class Expectation:
+class Expectation(Diagnosed):
     """The result of `expect`.
 
     Attributes
     ----------
-    value : the estimate of the payoff's mean.
-    low, high : its 95% sampling interval, which leaves out the bias.
-    bias : the estimated error from the grid, with its sign: ``value - bias`` is the best guess.
-    m : the finest grid.
-    paths : how many were solved, on all levels together.
-    lost : how many of those blew up, left the domain or had no payoff, and are left out.
-    work : steps taken, for each path and noise. The coarser grids for the bias are counted too.
+    value : float
+        The estimate of the payoff's mean.
+    low, high : float
+        Its 95% sampling interval, which leaves out the bias.
+    bias : float
+        The estimated error from the grid, with its sign: ``value - bias`` is the best guess.
+    m : int
+        The finest grid.
+    paths : int
+        How many were solved, on all levels together.
+    lost : int
+        How many of those blew up, left the domain or had no payoff, and are left out.
+    work : int
+        Steps taken, for each path and noise. The coarser grids for the bias are counted too.
+    diagnostics : tuple
+        Reasons to read the result with care, each with a ``code`` and a ``message``.
     """
 
     value: float
@@ -55,13 +65,17 @@ def expected_order(job: Job) -> float:
     return job.scheme.weak_order(job.model)
 
 
-def sampling_doubts(job: Job, result: Expectation, paths: Moments) -> list[str]:
-    """``paths`` are the moments of the payoff itself."""
-    doubts = []
+def sampling_diagnostics(job: Job, result: Expectation, paths: Moments) -> list[Diagnostic]:
+    """Check what the sampling interval rests on, from the moments of the payoff itself."""
+    diagnostics = []
     if result.lost:
-        doubts.append(
-            f"{result.lost:,} of {result.paths:,} paths blew up, left the domain or had no payoff. "
-            "The value is the mean over the survivors alone. Try a larger m or a shorter T."
+        diagnostics.append(
+            Diagnostic(
+                Code.LOST_PATHS,
+                f"{result.lost:,} of {result.paths:,} paths blew up, left the domain or had no "
+                "payoff. The value is the mean over the survivors alone. Try a larger m or a "
+                "shorter T.",
+            )
         )
     spread = paths.estimate.std
     is_random = not job.formulas or any(
@@ -69,22 +83,28 @@ def sampling_doubts(job: Job, result: Expectation, paths: Moments) -> list[str]:
         for key in job.formulas[0].reads
     )
     if is_random and spread == 0:
-        doubts.append(
-            f"All {result.paths:,} paths gave the same payoff, so the interval has no width. An "
-            f"event rarer than 3 in {result.paths:,} may have been missed; try more paths."
+        diagnostics.append(
+            Diagnostic(
+                Code.NO_SPREAD,
+                f"All {result.paths:,} paths gave the same payoff, so the interval has no width. "
+                f"An event rarer than 3 in {result.paths:,} may have been missed; try more paths.",
+            )
         )
     elif spread > 1e-9 * abs(result.value) and paths.effective_size < min(
         _FEWEST_EFFECTIVE, paths.size / 20
     ):
-        doubts.append(
-            "A few paths dominate this payoff, so its 95% interval is too short, and its mean may "
-            "even be infinite. Try more paths."
+        diagnostics.append(
+            Diagnostic(
+                Code.FEW_PATHS_DOMINATE,
+                "A few paths dominate this payoff, so its 95% interval is too short, and its "
+                "mean may even be infinite. Try more paths.",
+            )
         )
-    return doubts
+    return diagnostics
 
 
 @np.errstate(all="ignore")
-def _crossing_doubts(job: Job, m: int) -> list[str]:
+def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     model = job.model
     if not model.boundaries:
         return []
@@ -93,31 +113,43 @@ def _crossing_doubts(job: Job, m: int) -> list[str]:
     ).x
     shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
     return [
-        f"The grid is too coarse: at m = {m}, {share:.0%} of the values of "
-        f"{model.unknowns[boundary.unknown]} pass {boundary.value:g}, "
-        "which the true solution never does. "
-        "The bias then falls very slowly, and may be larger than estimated. Try a much larger m."
+        Diagnostic(
+            Code.BOUNDARY_CROSSED,
+            f"The grid is too coarse: at m = {m}, {share:.0%} of the values of "
+            f"{model.unknowns[boundary.unknown]} pass {boundary.value:g}, which the true solution "
+            "never does. The bias then falls very slowly, and may be larger than estimated. Try "
+            "a much larger m.",
+        )
         for boundary, share in zip(model.boundaries, shares, strict=True)
         if share > _CROSSED
     ]
 
 
-def grid_doubts(job: Job, result: Expectation, bias: Bias, spread: float) -> list[str]:
+def grid_diagnostics(job: Job, result: Expectation, bias: Bias, spread: float) -> list[Diagnostic]:
     model, m = job.model, result.m
-    doubts = [*model.notes, *(note for payoff in job.formulas[:1] for note in payoff.notes)]
-    doubts += [*weight_doubts(model, m, job.method), *_crossing_doubts(job, m)]
+    diagnostics = [
+        *notation_notes(model.notes),
+        *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
+    ]
+    diagnostics += [*weight_diagnostics(model, m, job.method), *_crossing_diagnostics(job, m)]
     if job.scheme.interpretation == "Stratonovich" and any(
         interpretations_differ(model, key) for key in model.outputs
     ):
-        doubts.append(
-            "The paper's scheme tends to the Stratonovich solution, and the bias leaves out the "
-            "gap to Itô's. Use walsh-ito for Itô's."
+        diagnostics.append(
+            Diagnostic(
+                Code.OTHER_INTERPRETATION,
+                "The paper's scheme tends to the Stratonovich solution, and the bias leaves out "
+                "the gap to Itô's. Use walsh-ito for Itô's.",
+            )
         )
     matters = bias.is_clear and abs(bias.value) > max(margin_of(result), 1e-9 * abs(result.value))
     is_large = abs(bias.value) > 0.1 * max(abs(result.value), spread)
     if np.isnan(bias.value) and np.isfinite(result.value):
-        doubts.append(
-            f"The grid is too coarse: below m = {m} no path lasts, so the bias is not known."
+        diagnostics.append(
+            Diagnostic(
+                Code.COARSE_GRID,
+                f"The grid is too coarse: below m = {m} no path lasts, so the bias is not known.",
+            )
         )
     elif matters and (is_large or bias.order < 0.35 or not bias.is_shrinking):
         how = (
@@ -125,8 +157,11 @@ def grid_doubts(job: Job, result: Expectation, bias: Bias, spread: float) -> lis
             if not bias.is_shrinking
             else f"falls at order {bias.order:.2f}"
         )
-        doubts.append(
-            f"The grid is too coarse: at m = {m} the bias is about {bias.value:.2g}, and {how}, so "
-            "that figure is itself rough. Try a much larger m."
+        diagnostics.append(
+            Diagnostic(
+                Code.COARSE_GRID,
+                f"The grid is too coarse: at m = {m} the bias is about {bias.value:.2g}, and "
+                f"{how}, so that figure is itself rough. Try a much larger m.",
+            )
         )
-    return doubts
+    return diagnostics

@@ -8,16 +8,17 @@ import numpy as np
 
 from solver.arrays import Array, median
 from solver.cache.work import Work
+from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn_of
 from solver.equations.system import Stated
-from solver.errors import EquationError, quoted, warn_of
+from solver.errors import EquationError, quoted
 from solver.limits import MAX_SEED, cell_count, whole_number
-from solver.schemes import SCHEMES, scheme_for
+from solver.schemes import DEFAULT_METHOD, SCHEMES, scheme_for
 from solver.solution import DEFAULT_PATHS
 from solver.studies.ensemble import Ensemble
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
-from solver.verification.grid_checks import weight_doubts
+from solver.verification.grid_checks import weight_diagnostics
 from solver.verification.norms import NORMS, RMS, ROUNDING
 from solver.verification.reference import REFINEMENT
 
@@ -27,19 +28,28 @@ HUGE = 10  # a path is huge if its error is this many times the true path's larg
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorTable:
+class ErrorTable(Diagnosed):
     """The result of `error_table`. Its arrays have one entry for each m.
 
     Attributes
     ----------
-    m : 2, 4, 8 and so on.
-    mean, std : of the paths' errors. One path has no deviation, which is then NaN.
-    low, high : the 95% interval of the mean, by Student's t.
-    paths : how many paths have a finite error, and so are in these figures.
-    order : fitted where the errors lie on a line, or None if they do not.
-    against : "exact"; "reference" for a finer solution on the same noise; or "supplied" for the
+    m : array of int
+        2, 4, 8 and so on.
+    mean, std : array
+        The mean and standard deviation of the paths' errors. With one path, ``std`` is NaN.
+    low, high : array
+        The 95% interval of the mean, by Student's t.
+    paths : array of int
+        How many paths have a finite error, and so are in these figures.
+    order : float or None
+        Fitted where the errors lie on a line, or None if they do not.
+    against : str
+        "exact"; "reference" for a finer solution on the same noise; or "supplied" for the
         caller's solution, where that is not shown to be the exact one.
-    trusted_m : the largest m for which a reference is fine enough; infinite if there is a formula.
+    trusted_m : float
+        The largest m for which a reference is fine enough; infinite if there is a formula.
+    diagnostics : tuple
+        Reasons to read the figures with care, each with a ``code`` and a ``message``.
     """
 
     m: Array
@@ -162,53 +172,67 @@ class Trend:
             trusted_m=self.trusted_m,
         )
 
-    def doubts(self, level: int) -> list[str]:
+    def diagnostics(self, level: int) -> list[Diagnostic]:
         """About the whole trend, and about its figures at one level."""
         name, m, total = SCHEMES[self.method].label, self.m[level], self.ensemble.paths
         found = []
-        is_explained = self.ensemble.model.is_rough or self.ensemble.reference_solution.doubts
+        is_explained = self.ensemble.model.is_rough or self.ensemble.reference_solution.diagnostics
         if self._is_swamped.any() and not is_explained:
             found.append(
-                f"{name}: from m = {self.m[self._is_swamped][0]} its error is not much larger than "
-                "the reference's own, so the figures there may be too high or too low. "
-                "Supply the exact solution to measure them."
+                Diagnostic(
+                    Code.WEAK_REFERENCE,
+                    f"{name}: from m = {self.m[self._is_swamped][0]} its error is not much larger "
+                    "than the reference's own, so the figures there may be too high or too low. "
+                    "Supply the exact solution to measure them.",
+                )
             )
         # A coarse grid gives the paper's scheme a stray huge path on any equation.
         if self.huge[level] > (0 if m >= FIRST_FITTED_M else total / 50):
             found.append(
-                f"{name}: {self.huge[level]:,} of {total:,} paths are huge at m = {m} (off by over "
-                f"{HUGE} times the true path's size). The figures include them. Try a larger m."
+                Diagnostic(
+                    Code.HUGE_PATHS,
+                    f"{name}: {self.huge[level]:,} of {total:,} paths are huge at m = {m} (off by "
+                    f"over {HUGE} times the true path's size). The figures include them. Try a "
+                    "larger m.",
+                )
             )
         elif m >= FIRST_FITTED_M and self.dominated[level]:
             found.append(
-                f"{name}: a few paths dominate the mean error at m = {m}, so its 95% interval is "
-                "too short. Try more paths."
+                Diagnostic(
+                    Code.FEW_PATHS_DOMINATE,
+                    f"{name}: a few paths dominate the mean error at m = {m}, so its 95% interval "
+                    "is too short. Try more paths.",
+                )
             )
         is_sampled = total >= 30 or not self.ensemble.is_random
         is_odd = self.fit.why_none in (NoOrder.BENT, NoOrder.WILD) and self.m[-1] >= 256
-        if is_odd and is_sampled and not self.ensemble.reference_solution.doubts:
+        if is_odd and is_sampled and not self.ensemble.reference_solution.diagnostics:
             assert self.fit.why_none is not None
             found.append(
-                f"{name} has no order here, as {self.fit.why_none.value}. "
-                "Try a larger m or a shorter T."
+                Diagnostic(
+                    Code.NO_ORDER,
+                    f"{name} has no order here, as {self.fit.why_none.value}. "
+                    "Try a larger m or a shorter T.",
+                )
             )
         return found
 
 
-def table_doubts(trend: Trend) -> list[str]:
+def table_diagnostics(trend: Trend) -> list[Diagnostic]:
     """All that a table of errors on its own must be read with."""
     ensemble, m = trend.ensemble, int(trend.m[-1])
-    lost = (
+    lost = Diagnostic(
+        Code.LOST_PATHS,
         f"At m = {m}, {trend.lost[-1]:,} of {ensemble.paths:,} paths or their true paths blew "
         "up or left the domain, so the figures describe only the survivors. "
-        "Try a shorter T or a larger m."
+        "Try a shorter T or a larger m.",
     )
     return [
-        *ensemble.model.notes,
-        *ensemble.reference_solution.doubts,
-        *weight_doubts(ensemble.model, m, trend.method),
+        *notation_notes(ensemble.model.notes),
+        *ensemble.reference_solution.diagnostics,
+        *weight_diagnostics(ensemble.model, m, trend.method),
         *[lost] * bool(trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1])),
-        *trend.doubts(-1),
+        *trend.diagnostics(-1),
     ]
 
 
@@ -218,7 +242,7 @@ def error_table(
     *,
     paths: int = DEFAULT_PATHS,
     seed: int = 0,
-    method: str = "walsh-ito",
+    method: str = DEFAULT_METHOD,
     norm: str = "coefficients",
     unknown: str | None = None,
 ) -> ErrorTable:
@@ -226,6 +250,8 @@ def error_table(
 
     Parameters
     ----------
+    equation : Equation or System
+        What to solve.
     up_to : int
         A power of two, from 2 to 1024.
     paths, seed, method
@@ -235,6 +261,16 @@ def error_table(
         the root mean square at the midpoints, or the largest in a cell average.
     unknown : str
         Whose error it is, in a system. The first unless given.
+
+    Returns
+    -------
+    ErrorTable
+        The error's statistics at each m, and the fitted order.
+
+    Raises
+    ------
+    EquationError
+        If an argument is wrong, or the method does not apply to the equation.
 
     Warns
     -----
@@ -256,6 +292,6 @@ def error_table(
     errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
     with np.errstate(all="ignore"):
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)
-        table, doubts = trend.table, table_doubts(trend)
-    warn_of(doubts)
+        table = trend.table.with_diagnostics(table_diagnostics(trend))
+    warn_of(table.diagnostics)
     return table

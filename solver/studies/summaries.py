@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Array, midpoints
 from solver.cache.work import Work
+from solver.diagnostics import Code, Diagnostic
 from solver.schemes import SCHEMES
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
@@ -22,7 +23,7 @@ from solver.studies.path_statistics import (
     levels_for,
 )
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
-from solver.verification.crossings import crossing_doubts
+from solver.verification.crossings import crossing_diagnostics
 from solver.verification.exact_law import BAND_LEVELS
 
 FAN_PATHS = 40
@@ -146,24 +147,30 @@ class Spread:
     def failed(self) -> int:
         return int(self.figures.failed)
 
-    def crossings(self) -> list[str]:
+    def crossings(self) -> list[Diagnostic]:
         ensemble = self.ensemble
-        found = crossing_doubts(ensemble.model, self.figures.crossings, ensemble.m * ensemble.paths)
-        return [f"{SCHEMES[self.method].label}: {text}" for text in found]
+        values = ensemble.m * ensemble.paths
+        return crossing_diagnostics(ensemble.model, self.figures.crossings, values)
 
-    def doubts(self) -> list[str]:
+    def diagnostics(self) -> list[Diagnostic]:
         ensemble, figures, name = self.ensemble, self.figures, SCHEMES[self.method].label
         found = []
         if self.failed:
             found.append(
-                f"{name}: {self.failed:,} of {ensemble.paths:,} paths blew up or left the domain, "
-                f"the first at t = {figures.first_failure:.3g}. "
-                "The figures describe only the survivors."
+                Diagnostic(
+                    Code.LOST_PATHS,
+                    f"{name}: {self.failed:,} of {ensemble.paths:,} paths blew up or left the "
+                    f"domain, the first at t = {figures.first_failure:.3g}. The figures describe "
+                    "only the survivors.",
+                )
             )
         if figures.dominated and ensemble.m >= 16:
             found.append(
-                f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is too "
-                "short, and misses more often than 1 time in 20. Try more paths."
+                Diagnostic(
+                    Code.FEW_PATHS_DOMINATE,
+                    f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is "
+                    "too short, and misses more often than 1 time in 20. Try more paths.",
+                )
             )
         return found
 

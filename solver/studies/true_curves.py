@@ -9,6 +9,7 @@ import numpy as np
 from solver.arrays import Array, nodes
 from solver.cache.results import key_for
 from solver.cache.work import Work
+from solver.diagnostics import Code, Diagnostic
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import KEPT_TIMES, PathStatistic, TrueSample
@@ -52,7 +53,7 @@ class TrueCurves(NamedTuple):
     band: Array
     mean_source: str
     band_source: str
-    doubts: list[str]
+    diagnostics: list[Diagnostic]
 
 
 def _key(ensemble: Ensemble) -> str:
@@ -80,16 +81,23 @@ def curve_summaries(known: KnownCurves) -> list[Summary[Any]]:
     return [] if is_complete else [TrueSpread()]
 
 
-def _doubts(known: KnownCurves) -> list[str]:
+def _diagnostics(known: KnownCurves) -> list[Diagnostic]:
     if known.fails_at.size:
         return [
-            f"From about t = {known.fails_at[0]:.2g} the true mean is infinite, undefined or too "
-            "large to find, so the paths' means say nothing there. Read the 5–95% band instead."
+            Diagnostic(
+                Code.NO_MEAN,
+                f"From about t = {known.fails_at[0]:.2g} the true mean is infinite, undefined or "
+                "too large to find, so the paths' means say nothing there. Read the 5–95% band "
+                "instead.",
+            )
         ]
     if known.mean.size and np.isnan(known.mean).all():
         return [
-            "The true mean could not be found accurately on any affordable grid, so the plot "
-            "shows the mean of the true paths instead. A shorter T would help."
+            Diagnostic(
+                Code.WEAK_REFERENCE,
+                "The true mean could not be found accurately on any affordable grid, so the plot "
+                "shows the mean of the true paths instead. A shorter T would help.",
+            )
         ]
     return []
 
@@ -107,7 +115,7 @@ def curves_at_hand(ensemble: Ensemble, work: Work) -> TrueCurves | None:
 def true_curves(ensemble: Ensemble, work: Work) -> TrueCurves:
     known, t = known_curves(ensemble, work), nodes(KEPT_TIMES, ensemble.model.horizon)
     if not curve_summaries(known):
-        return TrueCurves(t, known.mean, known.band, "exact", "exact", _doubts(known))
+        return TrueCurves(t, known.mean, known.band, "exact", "exact", _diagnostics(known))
     sampled, kind = (
         summarised(ensemble, [TrueSpread()], work)[TrueSpread()],
         ensemble.reference_solution.kind,
@@ -117,4 +125,4 @@ def true_curves(ensemble: Ensemble, work: Work) -> TrueCurves:
     has_band = known.band.size and np.isfinite(known.band).all()
     mean, mean_source = (known.mean, "exact") if has_mean else (sampled.mean, source)
     band, band_source = (known.band, "exact") if has_band else (sampled.band, source)
-    return TrueCurves(t, mean, band, mean_source, band_source, _doubts(known))
+    return TrueCurves(t, mean, band, mean_source, band_source, _diagnostics(known))

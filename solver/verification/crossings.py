@@ -3,6 +3,7 @@
 import numpy as np
 
 from solver.arrays import Array
+from solver.diagnostics import Code, Diagnostic
 from solver.equations.boundaries import noise_size
 from solver.equations.model import Model
 
@@ -28,20 +29,23 @@ def count_crossings(model: Model, x: Array) -> Array:
     return found
 
 
-def crossing_doubts(model: Model, totals: Array, values: int) -> list[str]:
+def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagnostic]:
     """From the sums of `count_crossings` over all paths, which hold that many values."""
-    doubts = []
+    diagnostics = []
     for boundary, (crossed, put_in, due) in zip(model.boundaries, totals.tolist(), strict=True):
         if crossed < _NOTABLE * values:
             continue
         excess = put_in / due - 1 if due > 0 else np.inf
         effect = f"by about {excess:.0%}" if excess < 3 else "several times over"
-        doubts.append(
-            f"{crossed:,.0f} of {values:,} values of {model.unknowns[boundary.unknown]} "
-            f"({crossed / values:.{int(crossed < values / 100)}%}) went "
-            f"{'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, "
-            "which the true solution never does. The paths go on, but their variance is too high "
-            f"{effect if excess >= 0.01 else 'by under 1%'}. "
-            f"A larger m helps{', though slowly' * model.is_rough}."
+        diagnostics.append(
+            Diagnostic(
+                Code.BOUNDARY_CROSSED,
+                f"{crossed:,.0f} of {values:,} values of {model.unknowns[boundary.unknown]} "
+                f"({crossed / values:.{int(crossed < values / 100)}%}) went "
+                f"{'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, which the "
+                "true solution never does. The paths go on, but their variance is too high "
+                f"{effect if excess >= 0.01 else 'by under 1%'}. A larger m "
+                f"helps{', though slowly' * model.is_rough}.",
+            )
         )
-    return doubts
+    return diagnostics

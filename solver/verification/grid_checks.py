@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, median, midpoints, root_mean_square
+from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import Kernel
 from solver.equations.model import Model, Term, per_model
 from solver.formula.tree import degree, names_in
@@ -42,17 +43,21 @@ def _capital(label: str) -> str:
     return label if label in ("f", "k1", "k2") else label[0].upper() + label[1:]
 
 
-def _quadrature_doubts(model: Model, m: int) -> Iterator[str]:
+def _quadrature_diagnostics(model: Model, m: int) -> Iterator[Diagnostic]:
     for label, kernel in _labelled_kernels(model):
         miss = chosen_rule(kernel, m)[1] if kernel.is_dense else 0.0
         if max(miss, *(10 * mesh.error for mesh in kernel.meshes)) > 0.01:
             yield (
-                f"{_capital(label)} has a feature too narrow or too fast to be integrated "
-                f"accurately at m = {m}, so the result may be wrong. Try a larger m or a shorter T."
+                Diagnostic(
+                    Code.QUADRATURE,
+                    f"{_capital(label)} has a feature too narrow or too fast to be integrated "
+                    f"accurately at m = {m}, so the result may be wrong. Try a larger m or a "
+                    "shorter T.",
+                )
             )
 
 
-def _start_doubts(model: Model) -> Iterator[str]:
+def _start_diagnostics(model: Model) -> Iterator[Diagnostic]:
     """A kernel such as 1/t keeps its weight as t falls to 0, and every grid then errs alike."""
     t = model.horizon * 2.0**-30
     for term in model.terms:
@@ -60,8 +65,12 @@ def _start_doubts(model: Model) -> Iterator[str]:
             weight = t * term.kernel(t * midpoints(64, 1), t).mean()
             if weight * _slopes(model, term, model.start[:, None])[term.target, 0] > 0.99:
                 yield (
-                    f"{_capital(term.label)} does not fade as t falls to 0, so the equation has "
-                    "no bounded solution, or many. Weaken it, or move its pole, as in 1/(t + 0.01)."
+                    Diagnostic(
+                        Code.ILL_POSED,
+                        f"{_capital(term.label)} does not fade as t falls to 0, so the equation "
+                        "has no bounded solution, or many. Weaken it, or move its pole, as in "
+                        "1/(t + 0.01).",
+                    )
                 )
 
 
@@ -87,7 +96,7 @@ def _lost_variance(model: Model, term: Term, m: int, method: str) -> float:
     return kernel.lost_variance(m) * (kernel.lost_variance(max(m, 256)) > 0.02)
 
 
-def _variance_doubts(model: Model, m: int, method: str) -> Iterator[str]:
+def _variance_diagnostics(model: Model, m: int, method: str) -> Iterator[Diagnostic]:
     for term in model.terms:
         if term.noise is None or model.noises.hursts[term.noise] not in (None, 0.5):
             continue
@@ -97,9 +106,12 @@ def _variance_doubts(model: Model, m: int, method: str) -> Iterator[str]:
                 model.is_rough_term(term) and not scheme_for(model, method).restores_variance
             )
             yield (
-                f"{_capital(term.label)} varies within a cell, so at m = {m} about {lost:.0%} or "
-                "more of its noise's variance is missed. "
-                f"Try {'walsh-ito' if is_helped else 'a larger m'}."
+                Diagnostic(
+                    Code.COARSE_GRID,
+                    f"{_capital(term.label)} varies within a cell, so at m = {m} about {lost:.0%} "
+                    "or more of its noise's variance is missed. Try "
+                    f"{'walsh-ito' if is_helped else 'a larger m'}.",
+                )
             )
 
 
@@ -189,7 +201,7 @@ def _whole_cell_effect(model: Model, m: int) -> float:
     return max(gaps) if np.isfinite(past[0, -1]).any() else 0.0
 
 
-def _diagonal_doubts(model: Model, m: int) -> Iterator[str]:
+def _diagonal_diagnostics(model: Model, m: int) -> Iterator[Diagnostic]:
     changes = {}
     for term in model.terms:
         kernel = term.kernel.factored[1]
@@ -206,24 +218,26 @@ def _diagonal_doubts(model: Model, m: int) -> Iterator[str]:
     if effect > max(0.03, 0.5 / m):
         amount = f"by about {effect:.0%}" if effect < 1 else "entirely"
         yield (
-            f"The paper's scheme averages {max(changes, key=changes.__getitem__)} "
-            "over whole cells, "
-            f"including s > t, which the equation never reads. At m = {m} that changes its answer "
-            f"{amount}. Use walsh-ito, or a larger m."
+            Diagnostic(
+                Code.WHOLE_CELLS,
+                f"The paper's scheme averages {max(changes, key=changes.__getitem__)} over whole "
+                f"cells, including s > t, which the equation never reads. At m = {m} that changes "
+                f"its answer {amount}. Use walsh-ito, or a larger m.",
+            )
         )
 
 
 @per_model
-def weight_doubts(model: Model, m: int, method: str) -> list[str]:
+def weight_diagnostics(model: Model, m: int, method: str) -> list[Diagnostic]:
     """About how the kernels were averaged."""
-    doubts = [
-        *_start_doubts(model),
-        *_quadrature_doubts(model, m),
-        *_variance_doubts(model, m, method),
+    diagnostics = [
+        *_start_diagnostics(model),
+        *_quadrature_diagnostics(model, m),
+        *_variance_diagnostics(model, m, method),
     ]
     if SCHEMES[method].reads_whole_cells:
-        doubts += _diagonal_doubts(model, m)
-    return doubts
+        diagnostics += _diagonal_diagnostics(model, m)
+    return diagnostics
 
 
 @per_model
@@ -231,10 +245,12 @@ def _is_gentle_at_start(model: Model, m: int, method: str) -> bool:
     return _is_gentle(model, m, method, model.start[:, None])
 
 
-def grid_doubts(model: Model, m: int, method: str, states: Array | None = None) -> list[str]:
+def grid_diagnostics(
+    model: Model, m: int, method: str, states: Array | None = None
+) -> list[Diagnostic]:
     """``states`` are some values that the unknowns took, shape (unknowns, count)."""
-    if doubts := weight_doubts(model, m, method):
-        return doubts
+    if diagnostics := weight_diagnostics(model, m, method):
+        return diagnostics
     is_linear = all(degree(term.integrand, model.unknowns) < 2 for term in model.terms)
     if states is None or is_linear:
         is_gentle = _is_gentle_at_start(model, m, method)
@@ -245,8 +261,12 @@ def grid_doubts(model: Model, m: int, method: str, states: Array | None = None) 
     error, doubt, scale = _trial(model, m, method)
     if doubt > 0.25:
         return [
-            "This equation does not settle on any affordable grid: finer ones still disagree, so "
-            "the result cannot be vouched for. Try a shorter T. It may have no bounded solution."
+            Diagnostic(
+                Code.NOT_CONVERGED,
+                "This equation does not settle on any affordable grid: finer ones still "
+                "disagree, so the result cannot be vouched for. Try a shorter T. It may have no "
+                "bounded solution.",
+            )
         ]
     allowed = (
         0.1 if m >= 32 and not SCHEMES[method].midpoint_memory else 0.25
@@ -256,6 +276,9 @@ def grid_doubts(model: Model, m: int, method: str, states: Array | None = None) 
     off = f"about {error:.0%}" if error < 1 else "as much as the solution's size or more"
     off += ", which is much of how far the solution moves" * (error <= allowed)
     return [
-        f"{m} cells do not resolve this equation: judged by finer grids, {SCHEMES[method].label} "
-        f"is off by {off}. Try a larger m or a shorter T."
+        Diagnostic(
+            Code.COARSE_GRID,
+            f"{m} cells do not resolve this equation: judged by finer grids, "
+            f"{SCHEMES[method].label} is off by {off}. Try a larger m or a shorter T.",
+        )
     ]

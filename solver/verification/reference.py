@@ -10,6 +10,7 @@ from solver.analytic.closed_forms import derived_output
 from solver.analytic.exact_paths import integrals_in, on_paths
 from solver.analytic.interpretation import interpretations_differ
 from solver.arrays import Array, end_lost_paths, median, root_mean_square
+from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import kernel_of
 from solver.equations.model import Model, per_model
 from solver.formula.tree import CIRCLE, Node, name, names_in, substitute
@@ -54,7 +55,7 @@ class ReferenceSolution:
     kind: Literal["exact", "supplied", "reference"]
     formula: Node | None
     steps: int  # of the grid on which it is known
-    doubts: tuple[str, ...] = ()
+    diagnostics: tuple[Diagnostic, ...] = ()
     verdict: Verdict | None = None  # on a supplied solution
     convergence: Convergence | None = None  # a reference's own
 
@@ -73,14 +74,14 @@ class ReferenceSolution:
         paths = on_paths(self.formula, self.model, on_grid(noise, self.steps))
         return end_lost_paths(paths, CEILING)
 
-    def doubts_on(self, steps: int) -> list[str]:
+    def diagnostics_on(self, steps: int) -> list[Diagnostic]:
         """For the formula on a caller's noise, which has no more than that many steps."""
         if self.formula is None or steps >= self.steps:
             return []
         miss = _misses(self.model, self.formula, min(1 << steps.bit_length() - 1, self.steps))
         advice = f"Give noise with {self.steps:,} steps."
         doubt = f"On {steps:,} steps, the exact solution's integrals are off by about {miss:.0%}."
-        return [f"{doubt} {advice}"] if miss > 0.1 else []
+        return [Diagnostic(Code.INEXACT_FORMULA, f"{doubt} {advice}")] if miss > 0.1 else []
 
     def averages(self, values: Array, m: int) -> Array:
         """Over m cells, from its values. A plain function of t is averaged to rounding instead."""
@@ -129,7 +130,7 @@ def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
 
 @per_model
 def closed_form(model: Model, output: str, top: int) -> ReferenceSolution:
-    """For a study up to m = top. If there is none, its formula is None and it holds only doubts."""
+    """Find an exact solution for a study up to m = top. Its formula is None if there is none."""
     steps = min(top * REFINEMENT, model.noises.max_steps // 2)
     none = ReferenceSolution(model, output, "reference", None, max(steps, 2 * top))
     verdicts = {key: judged(model, key, min(top, 1024)) for key in model.exact}
@@ -138,18 +139,23 @@ def closed_form(model: Model, output: str, top: int) -> ReferenceSolution:
         {key: model.exact[key] for key in verdicts if verdicts[key] is Verdict.AS_STATED},
     )
     if verdict in _VERDICTS:
-        none = replace(none, doubts=(_VERDICTS[verdict],), verdict=verdict)
+        none = replace(
+            none,
+            diagnostics=(Diagnostic(Code.SUPPLIED_SOLUTION, _VERDICTS[verdict]),),
+            verdict=verdict,
+        )
     formula = sound.get(output) or derived_output(model, output, sound)
     found = replace(none, kind="exact", formula=formula, verdict=verdict)
     if verdict in (Verdict.STRATONOVICH, Verdict.UNDECIDED):
         found = replace(found, kind="supplied", formula=model.exact[output])
     if found.formula is None:
         return none
-    too_fast = (
+    too_fast = Diagnostic(
+        Code.INEXACT_FORMULA,
         "A formula for the solution is known, but its integrals vary too fast to be summed "
-        "accurately on any affordable grid, so its paths are not used. A shorter T would help."
+        "accurately on any affordable grid, so its paths are not used. A shorter T would help.",
     )
-    return _resolved(found) or replace(none, doubts=(*none.doubts, too_fast))
+    return _resolved(found) or replace(none, diagnostics=(*none.diagnostics, too_fast))
 
 
 def stratonovich_form(model: Model, output: str, top: int) -> ReferenceSolution | None:
@@ -160,11 +166,12 @@ def stratonovich_form(model: Model, output: str, top: int) -> ReferenceSolution 
     return found if found.kind == "exact" else None
 
 
-def _reference_doubt(model: Model, found: Convergence, reference_m: int) -> str:
+def _weak_reference(model: Model, found: Convergence, reference_m: int) -> Diagnostic:
     if not np.isfinite(found.share):
-        return (
+        return Diagnostic(
+            Code.WEAK_REFERENCE,
             "The reference's paths blow up or leave the domain before T, so there is no error "
-            "to measure on them. Try a shorter T."
+            "to measure on them. Try a shorter T.",
         )
     if found.stalls:
         cause = (
@@ -172,15 +179,17 @@ def _reference_doubt(model: Model, found: Convergence, reference_m: int) -> str:
             if model.boundaries or model.is_rough
             else "The equation may have no bounded solution, or need a shorter T."
         )
-        return (
+        return Diagnostic(
+            Code.WEAK_REFERENCE,
             f"The reference does not settle: up to m = {reference_m:,} each doubling changes it as "
-            f"much as the last. {cause}"
+            f"much as the last. {cause}",
         )
     off = "more than its own size" if found.share > 1 else f"about {found.share:.0%}"
-    return (
+    return Diagnostic(
+        Code.WEAK_REFERENCE,
         f"The reference converges too slowly (order {found.order:.2f}): at m = {reference_m:,} it "
         f"is itself off by {off}, so errors against it are only a rough guide. "
-        "Try a shorter T, or supply the exact solution."
+        "Try a shorter T, or supply the exact solution.",
     )
 
 
@@ -215,5 +224,9 @@ def reference_solution(model: Model, output: str, top: int) -> ReferenceSolution
     if is_good:
         return result
     return replace(
-        result, doubts=(*known.doubts, _reference_doubt(model, found.on(steps), result.reference_m))
+        result,
+        diagnostics=(
+            *known.diagnostics,
+            _weak_reference(model, found.on(steps), result.reference_m),
+        ),
     )

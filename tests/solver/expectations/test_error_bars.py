@@ -96,7 +96,7 @@ def test_rough_bergomis_smile_passes_through_the_published_points():
     reach = np.interp(strikes, smile.log_strikes, smile.high - smile.volatilities + abs(smile.bias))
     gaps = np.interp(strikes, smile.log_strikes, smile.volatilities) - printed
     assert (np.abs(gaps) < np.minimum(reach + 0.05, 0.4)).all()
-    assert found.doubts == []
+    assert found.diagnostics == []
     assert is_published(job.model, "S")
     other = Job(System(known.ROUGH_BERGOMI.replace("1.9", "1.8")), (), "walsh-ito", 0)
     assert not is_published(other.model, "S")

@@ -48,8 +48,8 @@ def test_an_infinite_mean_is_not_drawn():
     finite = np.isfinite(found.mean)
     assert 0.45 < found.t[finite].max() < 0.5
     assert_allclose(found.mean[finite], (1 - 2 * found.t[finite]) ** -0.5, rtol=1e-4)
-    assert "mean is infinite" in found.doubts[0]
-    assert "mean is infinite" in curves(Equation("1/(B(t)+1)^2")).doubts[0]
+    assert "mean is infinite" in found.diagnostics[0].message
+    assert "mean is infinite" in curves(Equation("1/(B(t)+1)^2")).diagnostics[0].message
 
 
 @pytest.mark.parametrize("diffusion", ["abs(x)^1.1", "x log(2+x^2)", "1/x"])

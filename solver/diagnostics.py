@@ -1,0 +1,89 @@
+"""What the solver has to say about a result, as values that are returned with it."""
+
+import warnings
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Self
+
+from solver.errors import AccuracyWarning
+
+
+class Code(StrEnum):
+    """The cause of a diagnostic. The values are public, and docs/method.md lists them."""
+
+    NOTATION = "notation"
+    COARSE_GRID = "coarse-grid"
+    NOT_CONVERGED = "not-converged"
+    PATHS_PART = "paths-part"
+    ROUGH_PATHS = "rough-paths"
+    LOST_PATHS = "lost-paths"
+    HUGE_PATHS = "huge-paths"
+    UNDEFINED_QUANTITY = "undefined-quantity"
+    BOUNDARY_CROSSED = "boundary-crossed"
+    QUADRATURE = "quadrature"
+    ILL_POSED = "ill-posed"
+    WHOLE_CELLS = "whole-cells"
+    METHOD_REFUSED = "method-refused"
+    OTHER_INTERPRETATION = "other-interpretation"
+    SUPPLIED_SOLUTION = "supplied-solution"
+    INEXACT_FORMULA = "inexact-formula"
+    WEAK_REFERENCE = "weak-reference"
+    NO_ORDER = "no-order"
+    NO_MEAN = "no-mean"
+    FEW_PATHS_DOMINATE = "few-paths-dominate"
+    NO_SPREAD = "no-spread"
+    TOLERANCE_MISSED = "tolerance-missed"
+    SLOW_MULTILEVEL = "slow-multilevel"
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """One reason to read a result with care.
+
+    Attributes
+    ----------
+    code : str
+        A short, fixed name for the cause, such as ``"coarse-grid"``.
+    message : str
+        The cause and what to try, in sentences. Its wording may change between releases.
+    m : int or None
+        The number of cells that cures it, if one was found.
+    """
+
+    code: Code
+    message: str
+    m: int | None = None
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class Diagnosed:
+    """A frozen result with diagnostics. They are no field, so `asdict` gives the figures alone."""
+
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def with_diagnostics(self, diagnostics: Iterable[Diagnostic]) -> Self:
+        result = copy(self)
+        object.__setattr__(result, "diagnostics", distinct(diagnostics))
+        return result
+
+
+def notation_notes(notes: Iterable[str]) -> list[Diagnostic]:
+    """Turn the reader's notes on ambiguous notation into diagnostics."""
+    return [Diagnostic(Code.NOTATION, note) for note in notes]
+
+
+def distinct(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """Drop the repeats, and keep the order."""
+    return tuple(dict.fromkeys(diagnostics))
+
+
+def warn_of(diagnostics: Iterable[Diagnostic], stacklevel: int = 3) -> None:
+    """Issue a Python warning for each, at the caller's caller. Only public functions do this."""
+    for diagnostic in diagnostics:
+        warning = AccuracyWarning(diagnostic.message)
+        warning.code = diagnostic.code
+        warnings.warn(warning, stacklevel=stacklevel)
