@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 from scipy.special import rgamma
@@ -11,6 +12,7 @@ from solver.equations.definitions import Constants, Definitions, at_s
 from solver.equations.left_sides import DYNAMIC, Kind
 from solver.equations.model import Model, Term
 from solver.equations.parts import check_solution, check_start, checked_forcing, checked_kernel
+from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
 from solver.equations.separation import Product, merged, separated
 from solver.equations.statements import (
     MAX_UNKNOWNS,
@@ -43,8 +45,16 @@ MAX_HIDDEN, MAX_TERMS = 8, 64
 _ONE = number(1)
 
 
+def _idle_names() -> Iterator[str]:
+    yield from ("B", "W")
+    yield from (f"B{index}" for index in count(1))
+
+
 def _noises(parsed: Statements, constants: Constants) -> Noises:
-    names = parsed.noises or ["B"]
+    # An equation without noise still has one to show, under a name that no unknown has taken.
+    names = parsed.noises or [
+        next(key for key in _idle_names() if key not in parsed.lexicon.processes)
+    ]
     if len(names) > MAX_NOISES:
         raise refuse(None, f"has {len(names)} noises, and the limit is {MAX_NOISES}")
     hursts: dict[str, float | None] = dict.fromkeys(names)
@@ -212,7 +222,16 @@ class _Assembly:
             hurst = None if noise is None else self.noises.hursts[noise]
             label = f"the kernel of d{driver} in line {place.line}"
             with blaming_line(place, "the kernel"):
-                for tree, integrand in merged(products):
+                plain = merged(products)
+                if noise is None:
+                    plain, folded_in, times = fold_time_poles(plain, self.horizon)
+                    if folded_in:
+                        unit = checked_kernel(folded_in.kernel, self.horizon, None)
+                        yield (
+                            Term(index, unit, folded_in.integrand, None, False, label, times),
+                            place,
+                        )
+                for tree, integrand in plain:
                     kernel = checked_kernel(
                         tree, self.horizon, None if noise is None else hurst or 0.5
                     )
@@ -262,7 +281,10 @@ class _Assembly:
             self.solutions(Kind.STRATONOVICH, outputs),
             notes=self.parsed.notes,
         )
+        model = with_poles(model)
         for term, place in terms:
+            with blaming_line(place, "the kernel"):
+                check_time_pole(model, term)
             with blaming_line(place, "the term"):
                 _check_term(model, term)
         self.check_starts(model)

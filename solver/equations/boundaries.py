@@ -1,40 +1,42 @@
 """Find where an unknown's noise dies away, as sqrt(x) does at 0, so that paths go on from there.
 
-The true solution never passes such an edge, but a scheme's steps do. Beyond it, an integrand that
-has no value takes the one that it has on the edge.
+A scheme's steps can pass such a boundary even if the true solution never does. Beyond it, an
+integrand that has no value is truncated: it takes the value that it has on the boundary.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from solver.arrays import Array, midpoints, nodes
-from solver.equations.model import Boundary, Model, Term
-from solver.formula.tree import call, name, number, substitute, walk
+from solver.equations.model import Boundary, BoundaryKind, Model, Term
+from solver.formula.finiteness import is_polynomial
+from solver.formula.tree import call, degree, name, number, substitute
 
-_REACHES = 2.0 ** np.arange(-40, 24, 0.25)
-
-
-def noise_size(model: Model, unknown: int, values: Array, others: Array) -> Array:
-    """The sum of the squares of an unknown's noise integrands, as that unknown alone varies."""
-    x = [values if index == unknown else other for index, other in enumerate(others)]
-    sizes = [
-        model.integrand_at(t, x, model.horizon / 2) ** 2 for t in model.terms_of(unknown, True)
-    ]
-    return np.sum(sizes, axis=0)
+_REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 
 
-def _boundary_value(model: Model, unknown: int, inward: int, start: Array) -> float | None:
+def noise_size(model: Model, terms: Sequence[Term], values: Array, others: Array) -> Array:
+    """Sum the squares of one unknown's noise integrands, as that unknown takes those values."""
+    x = [values if index == terms[0].target else other for index, other in enumerate(others)]
+    return np.sum([model.integrand_at(term, x, model.horizon / 2) ** 2 for term in terms], axis=0)
+
+
+def _vanishing_point(
+    model: Model, terms: Sequence[Term], inward: int, start: Array
+) -> float | None:
+    """Find the value, outward from the start, beyond which these noise terms are 0 or undefined."""
+
     def size(values: Array | float) -> Array:
-        return noise_size(model, unknown, np.asarray(values), start)
+        return noise_size(model, terms, np.asarray(values), start)
 
-    origin = start[unknown]
+    origin = start[terms[0].target]
     points = origin - inward * (abs(origin) or 1.0) * np.append(0, _REACHES)
     sizes = size(points)
     dead = np.isnan(sizes) | np.logical_and.accumulate(~(sizes > 0)[::-1])[::-1]
-    if not dead.any():  # a root of |x| stops the solution at 0 as well
-        is_root = size(0.0) == 0 and size(inward * 1e-12) > 1e-6 * 1e-12 * size(inward * 1.0) > 0
-        return 0.0 if is_root and origin * inward > 0 else None
+    if not dead.any():  # a noise that is 0 at 0, as x and sqrt(|x|) are, stops the solution too
+        return 0.0 if size(0.0) == 0 and origin * inward > 0 else None
     for _ in range(10):
         first = max(int(dead.argmax()), 1)
         points = np.linspace(points[first - 1], points[first], 64)
@@ -45,57 +47,104 @@ def _boundary_value(model: Model, unknown: int, inward: int, start: Array) -> fl
     return value if size(value) < 1e-4 * within and within > 1e-30 else None
 
 
+def _placed(start: Array, boundary: Boundary, beyond: float = 0.0) -> Array:
+    """Move one unknown of a state onto its boundary, or that far beyond it."""
+    x = start.copy()
+    x[boundary.unknown] = boundary.value - boundary.inward * beyond * (abs(boundary.value) or 1.0)
+    return x
+
+
 def _points_out(model: Model, boundary: Boundary, start: Array) -> bool:
-    """Whether f and the drift would carry the unknown out, if it stood on the edge."""
-    x, f = start.copy(), model.forcings[boundary.unknown]
-    x[boundary.unknown] = boundary.value
+    """Tell whether f and the drift would carry the unknown out, if it stood on the boundary."""
+    x, f = _placed(start, boundary), model.forcings[boundary.unknown]
     t = nodes(64, model.horizon)[1:, None]
     s = t * midpoints(64, 1)
-    drifts = model.terms_of(boundary.unknown, False)
-    pushes = [term.kernel(s, t) * model.integrand_at(term, x, s) for term in drifts]
-    level = f.quiet(t, model.horizon)[:, 0] + sum(push.mean(axis=1) for push in pushes) * t[:, 0]
-    has_memory = any(
-        term.kernel.has_memory for term in model.terms if term.target == boundary.unknown
+    terms = model.terms_of(boundary.unknown, False)
+    drifts = [term.kernel(s, t) * model.integrand_at(term, x, s) for term in terms]
+    level = f.quiet(t, model.horizon)[:, 0] + sum(drift.mean(axis=1) for drift in drifts) * t[:, 0]
+    if np.isinf(level).all():  # a pole
+        return bool(boundary.inward * level[0] < 0)
+    inside = level - boundary.value if _has_memory(model, boundary.unknown) else np.diff(level)
+    return f.is_random or not (boundary.inward * inside >= -1e-9 * np.abs(level).max()).all()
+
+
+def _has_memory(model: Model, unknown: int) -> bool:
+    return any(term.kernel.has_memory for term in model.terms if term.target == unknown)
+
+
+def _is_at_rest(model: Model, boundary: Boundary, start: Array) -> bool:
+    """Tell whether nothing but its noise could move the unknown off the boundary."""
+    unknown, s = boundary.unknown, midpoints(16, model.horizon)
+    if model.forcings[unknown].constant is None or _has_memory(model, unknown):
+        return False
+    x, drifts = _placed(start, boundary), model.terms_of(unknown, False)
+    return not any(model.integrand_at(term, x, s).any() for term in drifts)
+
+
+def _is_reached(model: Model, boundary: Boundary, start: Array) -> bool:
+    """Tell whether the noise falls more slowly than the distance, so that paths can arrive."""
+    distances = np.array([1e-9, 1e-6]) * (abs(boundary.value) or 1.0)
+    terms, values = (
+        model.terms_of(boundary.unknown, True),
+        boundary.value + boundary.inward * distances,
     )
-    inside = boundary.inward * (level - boundary.value if has_memory else np.diff(level))
-    return f.is_random or not (inside >= -1e-9 * np.abs(level).max()).all()
+    near, far = noise_size(model, terms, values, start) / distances**2
+    return bool(near > 2 * far)
 
 
-def _truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
-    x = start.copy()
-    x[boundary.unknown] = boundary.value - boundary.inward * 1e-6 * (abs(boundary.value) or 1.0)
-    if np.isfinite(model.integrand_at(term, x, model.horizon / 2)):
+def _has_no_value_beyond(model: Model, term: Term, boundary: Boundary, start: Array) -> bool:
+    x = _placed(start, boundary, beyond=1e-6)
+    return not np.isfinite(model.integrand_at(term, x, model.horizon / 2))
+
+
+def _truncated(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
+    # An absorbed path must look absorbed to all terms. A linear drift of its own does no harm.
+    is_harmless = term.target == boundary.unknown and degree(term.integrand, model.unknowns) <= 1
+    is_absorbed = boundary.kind is BoundaryKind.ABSORBING and not is_harmless
+    if not is_absorbed and not _has_no_value_beyond(model, term, boundary, start):
         return term
     key = model.unknowns[boundary.unknown]
-    truncated = call("max" if boundary.inward > 0 else "min", name(key), number(boundary.value))
-    return replace(term, integrand=substitute(term.integrand, {key: truncated}))
+    inside = call("max" if boundary.inward > 0 else "min", name(key), number(boundary.value))
+    return replace(term, integrand=substitute(term.integrand, {key: inside}))
 
 
-def _may_end(term: Term) -> bool:
-    return any(
-        node.op in ("call", "python", "<", "<=", ">", ">=")
-        or (node.op == "^" and not node.args[1].value.is_integer())
-        for node in walk(term.integrand)
-    )
+def _candidates(model: Model, unknown: int, inward: int, starts: list[Array]) -> Iterator[Boundary]:
+    """Yield the point where all of an unknown's noise dies, and then where one term's does."""
+    terms = model.terms_of(unknown, True)
+    singles = [[term] for term in terms if not is_polynomial(term.integrand)]
+    for group in [terms, *singles] if len(terms) > 1 else [terms]:
+        values = {_vanishing_point(model, group, inward, start) for start in starts}
+        if len(values) > 1 or (value := values.pop()) is None:
+            continue
+        boundary = Boundary(unknown, value, inward)
+        is_cut_off = any(_has_no_value_beyond(model, term, boundary, starts[0]) for term in group)
+        if group is not terms:
+            if is_cut_off:
+                yield boundary._replace(kind=BoundaryKind.PASSABLE)
+            continue
+        is_reached = _is_reached(model, boundary, starts[0])
+        is_at_rest = all(_is_at_rest(model, boundary, start) for start in starts)
+        if is_reached and is_at_rest:
+            yield boundary._replace(kind=BoundaryKind.ABSORBING)
+        elif is_reached or is_at_rest or is_cut_off:
+            yield boundary
 
 
 @np.errstate(all="ignore")
 def with_boundaries(model: Model) -> Model:
+    """Note the boundaries of each unknown, and truncate the integrands that end at them."""
     found, terms = [], model.terms
-    # An edge must not depend on the other unknowns, so it is sought at two states of them.
-    first, second = (np.where(model.start == 0, k / 1000, model.start * k) for k in (1.0, 0.93))
+    # A boundary must not depend on the other unknowns, so it is sought at two states of them.
+    states = [np.where(model.start == 0, k / 1000, model.start * k) for k in (1.0, 0.93)]
     for unknown in range(len(model.unknowns)):
-        if not any(map(_may_end, model.terms_of(unknown, True))):
+        if not any(unknown in model.inputs_of(t.integrand) for t in model.terms_of(unknown, True)):
             continue
-        starts = [others.copy() for others in (first, second)[: min(len(first), 2)]]
+        starts = [state.copy() for state in states[: len(model.unknowns)]]
         for start in starts:
             start[unknown] = model.start[unknown]
         for inward in (1, -1):
-            values = {_boundary_value(model, unknown, inward, start) for start in starts}
-            if len(values) > 1 or (value := values.pop()) is None:
-                continue
-            boundary = Boundary(unknown, value, inward)
-            if not any(_points_out(model, boundary, start) for start in starts):
+            boundary = next(_candidates(model, unknown, inward, starts), None)
+            if boundary and not any(_points_out(model, boundary, start) for start in starts):
                 found.append(boundary)
-                terms = tuple(_truncated_at(model, term, boundary, first) for term in terms)
+                terms = tuple(_truncated(model, term, boundary, states[0]) for term in terms)
     return replace(model, terms=terms, boundaries=tuple(found)) if found else model

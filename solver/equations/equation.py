@@ -22,6 +22,8 @@ from solver.equations.parts import (
     read_number,
     read_parameters,
 )
+from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
+from solver.equations.separation import Product
 from solver.errors import EquationError, quoted
 from solver.formula.ambiguity import settle_gamma
 from solver.formula.evaluate import bind
@@ -200,11 +202,15 @@ def _build(
         forcing = checked_forcing(bound["f"], horizon, ("B",), "f")
     terms = {}
     for part, response, noise in (("k1", "drift", None), ("k2", "diffusion", 0)):
+        tree, integrand, times = bound[part], bound[response], tuple[float, ...]()
         with blaming(part):
-            kernel = checked_kernel(bound[part], horizon, None if noise is None else 0.5)
+            if noise is None:
+                _, folded, times = fold_time_poles([Product(tree, integrand)], horizon)
+                tree, integrand = folded or (tree, integrand)
+            kernel = checked_kernel(tree, horizon, None if noise is None else 0.5)
         # What is never felt must not be able to fail.
         if not kernel.is_zero and not is_number(bound[response], 0):
-            terms[response] = Term(0, kernel, bound[response], noise, label=part)
+            terms[response] = Term(0, kernel, integrand, noise, label=part, pole_times=times)
     exact, stratonovich = ({"x": bound[part]} if part in bound else {} for part in SOLUTION_PARTS)
     model = Model(
         horizon,
@@ -216,7 +222,10 @@ def _build(
         stratonovich=stratonovich,
         notes=notes,
     )
+    model = with_poles(model)
     for part, term in terms.items():
+        with blaming(term.label):
+            check_time_pole(model, term)
         with blaming(part):
             check_start(model, term)
     for part in SOLUTION_PARTS:

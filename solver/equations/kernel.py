@@ -19,6 +19,7 @@ from solver.quadrature import irregular
 _RANKS = (4, 16, 28, 48)
 _TOLERANCE = 1e-12
 _NEAR = 2.0**-32  # how close t - s may come to 0 before its rounding shows
+NOT_INTEGRABLE = 1 - 5e-4  # a measured exponent above this counts as 1
 
 _Line = Callable[[Array], dict[str, Any]]
 
@@ -124,7 +125,13 @@ class Kernel:
         return _only_lags(self.tree) or self._agrees(lambda s, t: self(0.0, t - s), 1e-11)
 
     def check(self, variable: str = "s") -> None:
-        """Raise unless it is finite, but for a singularity at s = t or s = 0."""
+        """Raise unless it is finite, but for an integrable singularity at s = t or s = 0."""
+        self.check_inside(variable)
+        if self.start_exponent > NOT_INTEGRABLE:
+            raise FormulaError(f"is not finite at {variable} = 0, and too steep there to integrate")
+
+    def check_inside(self, variable: str = "s") -> None:
+        """Raise unless it is finite for 0 < s < t < T."""
         if self.tree.op == "number":
             return
         grid = np.append(nodes(1024 if variable == "t" else 64, self.horizon)[:-1], self.horizon)
@@ -138,8 +145,6 @@ class Kernel:
             s = np.concatenate([grid[earlier], grid[:-1]])
             t = np.concatenate([grid[later], grid[:-1] + 1e-6 * self.horizon])
             require_finite(self.tree, {}, s=s, t=t)
-        if self.start_exponent > 1 - 5e-4:
-            raise FormulaError(f"is not finite at {variable} = 0, and too steep there to integrate")
 
     @cached_property
     def size(self) -> float:
@@ -163,11 +168,20 @@ class Kernel:
 
     @cached_property
     def start_exponent(self) -> float:
-        """The same towards s = 0."""
+        """beta, if the kernel grows as s^(-beta) towards s = 0, and otherwise 0."""
         if not self.is_singular_at_start:
             return 0.0
         s, t = self.horizon * np.array([[2.0**-34], [2.0**-42]]), self.horizon * irregular(4)
         return _growth(np.abs(self(s, t)), s, np.abs(self(t * 1e-4, t)))
+
+    @cached_property
+    def end_exponent(self) -> float:
+        """beta, if a kernel that is free of t grows as (T - s)^(-beta), and otherwise 0."""
+        end = self.horizon
+        if self.has_memory or self.constant is not None:
+            return 0.0
+        s = end - end * np.array([[2.0**-34], [2.0**-42]])
+        return _growth(np.abs(self(s, end)), end - s, np.abs(self(end * 0.9999, end)))
 
     def _mesh(self, line: _Line, **more: float) -> Mesh:
         panels = FORMULA_PANELS if self.is_formula else CALLABLE_PANELS
@@ -206,10 +220,14 @@ class Kernel:
         return [self.lag_mesh] if self.is_convolution else [mesh for _, mesh in self.sides]
 
     def s_averages(self, m: int) -> Array:
-        """Over each cell, at t = T."""
+        """Average the kernel over s in each cell, at t = T."""
         if self.constant is not None:
             return np.full(m, self.constant)
-        return self.s_mesh.averages(lambda s, _: self(s, self.horizon), m)
+        averages = self.s_mesh.averages(lambda s, _: self(s, self.horizon), m)
+        if 0 < self.end_exponent <= NOT_INTEGRABLE and not np.isfinite(averages[-1]):
+            curve, mesh = self.sides[0]  # in T - s, where a mesh can follow a singularity
+            averages[-1] = mesh.averages(lambda lag, _: curve(lag), m)[0]
+        return averages
 
     def interpolation_times(self, rank: int) -> Array:
         return (chebyshev.chebpts1(rank) + 1) * (self.horizon / 2)

@@ -5,6 +5,7 @@ x_i(t) = f_i(t) + the sum over its terms of ∫ k(s, t) g(s, x(s)) dZ(s)
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from functools import cached_property, wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
@@ -47,7 +48,7 @@ class Forcing:
         return degree(self.tree, self.noises) <= 1
 
     def with_unit(self, noise: str | None) -> Kernel:
-        """With that noise at 1 and the others at 0, as a kernel in s, which can be averaged."""
+        """Set that noise to 1 and the others to 0, and give f as a kernel in s, to be averaged."""
         values = {key: number(key == noise) for key in self.noises}
         return kernel_of(substitute(self.tree, {**values, "t": name("s")}), self.horizon)
 
@@ -66,14 +67,24 @@ class Term:
     noise: int | None = None  # None for an integral in time
     is_stratonovich: bool = False
     label: str = "the kernel"  # what messages call the kernel
+    pole_times: tuple[float, ...] = ()  # of 0 and T, those at which the integrand has a pole
+
+
+class BoundaryKind(Enum):
+    """What the true solution does at a boundary."""
+
+    BARRIER = auto()  # all its noise dies there, so it never passes
+    ABSORBING = auto()  # its drift dies there too, so it stays once it arrives
+    PASSABLE = auto()  # another noise can carry it past, to where one noise term has no value
 
 
 class Boundary(NamedTuple):
-    """A value that an unknown never passes, as its noise dies there."""
+    """A value of an unknown at which a noise term dies, as sqrt(x) does at 0."""
 
     unknown: int
     value: float
-    inward: int  # 1 if the unknown stays above it, and -1 if below
+    inward: int  # 1 if the unknown lives above it, and -1 if below
+    kind: BoundaryKind = BoundaryKind.BARRIER
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +99,7 @@ class Model:
     exact: Mapping[str, Node] = field(default_factory=dict)
     stratonovich: Mapping[str, Node] = field(default_factory=dict)
     boundaries: tuple[Boundary, ...] = ()
+    poles: tuple[Node, ...] = ()  # divisors in the drift, signed so that each stays positive
     notes: tuple[str, ...] = ()  # on notation that could be read in two ways
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
@@ -138,23 +150,47 @@ class Model:
         trees = [*self.outputs.values(), *map(name, self.unknowns)]
         return any(map(self.is_random_in, trees))
 
-    def is_rough_term(self, term: Term) -> bool:
-        is_brownian = term.noise is not None and self.noises.hursts[term.noise] in (None, 0.5)
-        return is_brownian and term.kernel.is_steep
+    def hurst_of(self, term: Term) -> float | None:
+        """Give the Hurst exponent of a term's driver: 1/2 if it is Brownian, and None for time."""
+        return None if term.noise is None else self.noises.hursts[term.noise] or 0.5
 
-    def is_singular_noise(self, term: Term) -> bool:
-        return self.is_rough_term(term) or (
-            term.noise is not None and term.kernel.start_exponent > 0
-        )
+    def regularity_of(self, term: Term) -> float:
+        """Give the Hölder exponent of a term's paths: H - β for a noise, and 1 for time."""
+        hurst = self.hurst_of(term)
+        return 1.0 if hurst is None else hurst - term.kernel.exponent
+
+    def is_rough_term(self, term: Term) -> bool:
+        """Tell whether the term is a Brownian noise under a singular kernel."""
+        return self.hurst_of(term) == 0.5 and term.kernel.is_steep
+
+    def is_rough_fractional_term(self, term: Term) -> bool:
+        """Tell whether a singular kernel makes a fractional noise rougher than Brownian motion."""
+        is_fractional = self.hurst_of(term) not in (None, 0.5)
+        return is_fractional and term.kernel.exponent > 0 and self.regularity_of(term) < 0.5
 
     @cached_property
     def is_rough(self) -> bool:
+        """Whether a Brownian noise has a singular kernel."""
         return any(map(self.is_rough_term, self.terms))
+
+    @cached_property
+    def rough_fractional_noises(self) -> set[int | None]:
+        """The fractional noises that drive paths which are rougher than Brownian motion."""
+        own = {index for index, hurst in enumerate(self.noises.hursts) if (hurst or 0.5) < 0.5}
+        return own | {term.noise for term in self.terms if self.is_rough_fractional_term(term)}
+
+    @cached_property
+    def has_rough_paths(self) -> bool:
+        """Whether any noise makes the paths so rough that they converge at an order under 1/2."""
+        is_singular_at_start = any(
+            term.noise is not None and term.kernel.start_exponent for term in self.terms
+        )
+        return self.is_rough or bool(self.rough_fractional_noises) or is_singular_at_start
 
     @cached_property
     def start(self) -> Array:
         """The unknowns at t = 0, or just after it where they are infinite there."""
-        times = [self.horizon / 1000 * f.quiet.is_singular_at_start for f in self.forcings]
+        times = [self.horizon / 1000 if f.quiet.is_singular_at_start else 0 for f in self.forcings]
         return np.array(
             [f.quiet(t, self.horizon) for f, t in zip(self.forcings, times, strict=True)]
         )
@@ -163,7 +199,7 @@ class Model:
         return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
 
     def line_of(self, term: Term) -> Array | None:
-        """If the integrand is c + Σ a_i x_i with constant coefficients: c, then the a_i."""
+        """Give c and then the a_i, if the integrand is c + Σ a_i x_i with constant coefficients."""
         if "s" in names_in(term.integrand) or degree(term.integrand, self.unknowns) > 1:
             return None
         count = len(self.unknowns)
@@ -172,7 +208,7 @@ class Model:
 
     @cached_property
     def as_stratonovich(self) -> "Model":
-        """With every integral read in Stratonovich's sense, as the paper's scheme reads them."""
+        """The model with every integral read in Stratonovich's sense, as in the paper's scheme."""
         terms = tuple(replace(term, is_stratonovich=term.noise is not None) for term in self.terms)
         return replace(self, terms=terms, exact=self.stratonovich, stratonovich={})
 
@@ -180,7 +216,7 @@ class Model:
 def per_model(
     find: Callable[Concatenate[Model, _Arguments], _Result],
 ) -> Callable[Concatenate[Model, _Arguments], _Result]:
-    """Remember a small result for as long as its model lives."""
+    """Make a function remember its small results for as long as their model lives."""
 
     @wraps(find)
     def remembered(model: Model, /, *args: _Arguments.args, **more: _Arguments.kwargs) -> _Result:

@@ -11,6 +11,7 @@ import numpy as np
 from solver.arrays import nodes
 from solver.equations.kernel import Kernel, kernel_of
 from solver.equations.model import Forcing, Model, Term
+from solver.equations.poles import starts_on_a_pole
 from solver.errors import EquationError, FormulaError, quoted
 from solver.formula.evaluate import constant
 from solver.formula.finiteness import require_finite
@@ -94,7 +95,7 @@ def checked_forcing(tree: Node, horizon: float, noises: tuple[str, ...], label: 
 
 
 def checked_kernel(tree: Node, horizon: float, hurst: float | None) -> Kernel:
-    """``hurst`` is that of the noise that it weighs: 1/2 if Brownian, and None for time."""
+    """Build a kernel for a driver with that Hurst exponent: 1/2 if Brownian, and None for time."""
     kernel = kernel_of(tree, horizon)
     kernel.check()
     limit, shown, reason = (
@@ -118,6 +119,9 @@ def checked_kernel(tree: Node, horizon: float, hurst: float | None) -> Kernel:
 
 
 def check_start(model: Model, term: Term) -> None:
+    """Raise unless the integrand is finite at the start, or is a drift that leaves a pole there."""
+    if term.noise is None and starts_on_a_pole(model) and not model.is_rough:
+        return
     if not np.isfinite(model.integrand_at(term, model.start, model.horizon / 1000)):
         held = sorted(model.inputs_of(term.integrand))
         shown = [f"{model.unknowns[i]} = {model.start[i]:g}" for i in held]

@@ -16,7 +16,7 @@ def require_finite(node: Node, shown_as: Mapping[str, str], /, **samples: Array)
     if bad.size:
         raise FormulaError(f"is not finite at {_place(node, shown_as, samples, int(bad[0]))}")
     for part in walk(node):
-        for divisor in _divisors(part):
+        for divisor in divisors(part):
             values = evaluate(divisor, **samples)
             if values.min() < 0 < values.max():
                 place = _place(divisor, shown_as, samples, int(np.abs(values).argmin()))
@@ -36,8 +36,8 @@ def _place(node: Node, shown_as: Mapping[str, str], samples: dict[str, Array], i
     return ", ".join(f"{shown_as.get(key, key)} = {samples[key][index]:.3g}" for key in shown)
 
 
-def _divisors(node: Node) -> list[Node]:
-    """The parts whose zeros make this operation infinite."""
+def divisors(node: Node) -> list[Node]:
+    """Give the parts whose zeros make this operation infinite."""
     if node.op == "/":
         return _factors(node.args[1])
     if node.op == "^" and node.args[1].op == "number" and node.args[1].value < 0:
@@ -56,3 +56,13 @@ def _factors(node: Node) -> list[Node]:
     if node.op in ("^", "neg") or (node.op == "call" and node.text in ("abs", "sqrt")):
         return _factors(node.args[0])
     return [node]
+
+
+def is_polynomial(node: Node) -> bool:
+    """Tell whether a formula is a polynomial, and so has a value wherever its variables have."""
+    return all(
+        part.op in ("number", "name", "neg", "+", "-", "*")
+        or (part.op == "/" and part.args[1].op == "number")
+        or (part.op == "^" and part.args[1].value > 0 and part.args[1].value.is_integer())
+        for part in walk(node)
+    )

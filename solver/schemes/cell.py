@@ -19,7 +19,9 @@ LEFT, MIDDLE, RIGHT = range(3)
 
 def noise_at(noise: Array, m: int, point: int) -> Array:
     """The noises at that point of every cell, shape (noises, m, paths)."""
-    return on_grid(noise, 2 * m)[:, point : point + 2 * m - 1 : 2]
+    if point == MIDDLE:
+        return on_grid(noise, 2 * m)[:, 1::2]
+    return on_grid(noise, m)[:, :-1] if point == LEFT else on_grid(noise, m)[:, 1:]
 
 
 def start_values(model: Model, m: int) -> Array:
@@ -82,7 +84,7 @@ class Cell:
         return self._noises[point]
 
     def increments(self, point: int) -> Vector:
-        """Of each noise, from the left node: δ to the middle, and Δ to the right node."""
+        """Give each noise's increment from the left node: δ to the middle, or Δ to the right."""
         return [z - left for z, left in zip(self.noises(point), self.noises(LEFT), strict=True)]
 
     def duration(self, point: int) -> Symbol:
@@ -111,13 +113,18 @@ class Cell:
             if step is not ZERO
         )
 
+    def pole_distances(self, x: Vector, point: int = MIDDLE) -> list[Symbol]:
+        """Give the drift's divisors at x. Each is positive on the start's side of its pole."""
+        names = {**dict(zip(self.model.unknowns, x, strict=True)), "s": self._times[point]}
+        return [from_tree(pole, names) for pole in self.model.poles]
+
     def summed_for_each_unknown(self, value: Callable[[int, Term], Symbol]) -> list[Symbol]:
-        """Of a value for each of the model's terms, which is asked for by number."""
+        """Sum ``value(number, term)`` over the terms of each unknown."""
         values = [(term.target, value(k, term)) for k, term in enumerate(self.model.terms)]
         return [summed(v for target, v in values if target == i) for i in range(len(self._x))]
 
     def _each_forcing(self, value: Callable[[Forcing], Symbol]) -> list[Symbol]:
-        """A constant f is left out, as `Past` starts its sums from it."""
+        """Give a value for each f. A constant one gets 0, as `History` starts its sums from it."""
         return [ZERO if f.constant is not None else value(f) for f in self.model.forcings]
 
     @cached_property

@@ -1,12 +1,24 @@
 """Euler–Maruyama: everything is read at the left node. A half step reaches each midpoint."""
 
 from solver.equations.model import Model, Term
+from solver.equations.poles import starts_on_a_pole
 from solver.kernels.weights import Sampling
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell
-from solver.schemes.iterated import covariation, directions
+from solver.schemes.iterated import covariation, directions, noise_feedback
 from solver.schemes.scheme import Scheme, usual_weak_order
 from solver.stepping.recurrence import History, Recurrence, diagonal_weight
 from solver.stepping.symbols import Symbol, summed
+
+# With fractional noise, plain Euler has order 2H - 1, which is less than its usual 1/2 below this.
+_PLAIN_FROM_HURST = 0.75
+
+
+def _conversion(cell: Cell, noise: int, own: int, until: int) -> Symbol:
+    """Give half the mean of Δ_l Δ_z, which a pathwise integral has and a left-point sum lacks."""
+    hurst = cell.model.noises.hursts[own] or 0.5
+    if noise == own and 0.5 < hurst < _PLAIN_FROM_HURST:
+        return cell.duration(until) ** (2 * hurst) / 2
+    return covariation(cell, noise, own) / 2 * cell.duration(until)
 
 
 def step(model: Model) -> Recurrence:
@@ -20,16 +32,34 @@ def step(model: Model) -> Recurrence:
         if term.noise is None or not term.is_stratonovich:
             return plain
         drift = summed(
-            covariation(cell, noise, term.noise)
-            / 2
-            * cell.directional_derivative(term, x, direction, LEFT)
+            _conversion(cell, noise, term.noise, until)
+            * noise_feedback(cell, term, x, direction, LEFT)
             for noise, direction in enumerate(directions(cell, x, diagonal, LEFT))
         )
-        return plain + drift * cell.duration(until)
+        return plain + drift
 
     half_step = cell.summed_for_each_unknown(lambda k, term: diagonal[k] * increment(term, MIDDLE))
     parts = zip(cell.forcing_values(MIDDLE), history.running, half_step, strict=True)
     return history.recurrence(list(map(summed, parts)), [increment(t, RIGHT) for t in model.terms])
+
+
+def _weak_order(model: Model) -> float:
+    orders = [1.0]
+    for term in model.terms:
+        hurst = model.hurst_of(term)
+        if hurst and term.kernel.exponent:  # the variance that it misses near s = t
+            orders.append(2 * model.regularity_of(term))
+        if hurst and hurst >= _PLAIN_FROM_HURST and model.inputs_of(term.integrand):
+            orders.append(2 * hurst - 1)
+    return min(usual_weak_order(model), *orders)
+
+
+def _objection(model: Model) -> str | None:
+    if starts_on_a_pole(model):
+        return (
+            "Euler's scheme does not apply: it reads the drift at the start, where it is infinite"
+        )
+    return None
 
 
 SCHEME = Scheme(
@@ -37,7 +67,8 @@ SCHEME = Scheme(
     "Itô",
     0.5,
     step,
-    weak_order=lambda model: min(usual_weak_order(model), 1.0),
+    weak_order=_weak_order,
+    objection=_objection,
     # With memory, the past looks different from the midpoint, and is summed again.
     midpoint_memory=Sampling.LEFT_TO_MIDDLE,
 )

@@ -3,9 +3,16 @@
 A cell average of (t - s)^(-beta) loses much of the variance of the latest step. The missing part
 is put back with a normal variable that is independent of all increments. It is the path's own
 deviation from its chord within that step, so the result is a function of the Brownian path alone.
+
+Fractional noise has no such independent part, so there the latest step gets more weight instead.
 """
 
+from dataclasses import replace
+from functools import lru_cache
+
 import numpy as np
+from scipy.linalg import toeplitz
+from scipy.special import gamma
 
 from solver.arrays import Array
 from solver.equations.model import Model, Term
@@ -16,6 +23,8 @@ from solver.schemes.iterated import directions, milstein
 from solver.schemes.scheme import Scheme
 from solver.stepping.recurrence import Carried, History, Recurrence, diagonal_weight
 from solver.stepping.symbols import ZERO, Stage, Symbol
+
+_CALIBRATION_STEPS = 256  # older steps than these lose next to no variance
 
 
 def _missing_spread(term: Term) -> Symbol:
@@ -29,8 +38,23 @@ def _missing_spread(term: Term) -> Symbol:
     return scale * Symbol(Stage.PER_CELL, spread)
 
 
+@lru_cache(maxsize=64)
+def _extra_weight(hurst: float, exponent: float) -> float:
+    """Find by what share the latest step's weight must grow to give ∫(t - s)^(-β) dZ its variance.
+
+    The power law and the noise are both self-similar, so one share serves every grid.
+    """
+    count, power, lags = _CALIBRATION_STEPS, 2 * hurst, np.arange(_CALIBRATION_STEPS)
+    weights = np.diff(np.arange(count + 1) ** (1 - exponent)) / (1 - exponent)
+    covariance = toeplitz(((lags + 1) ** power + abs(lags - 1) ** power) / 2 - lags**power)
+    order = power - 2 * exponent
+    true = gamma(1 - exponent) * gamma(power + 1) / gamma(power - exponent) * count**order / order
+    missing, with_latest = true - weights @ covariance @ weights, covariance[0] @ weights
+    return float((np.sqrt(with_latest**2 + missing) - with_latest) / weights[0])
+
+
 def step(model: Model) -> Recurrence:
-    """From x at a cell's left node to that at its right. The drift takes the trapezoid."""
+    """Step from x at the left node to x at the right. The drift takes the trapezoidal rule."""
     cell, history = Cell(model), History(model, Sampling.TO_RIGHT)
     diagonal = [diagonal_weight(term, Sampling.TO_RIGHT) for term in model.terms]
     x = [Symbol(Stage.STATE) for _ in model.unknowns]
@@ -41,8 +65,11 @@ def step(model: Model) -> Recurrence:
             return (cell.integrand(term, x) + cell.integrand(term, after)) * cell.duration(MIDDLE)
         return milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
 
-    def top_up(term: Term) -> Symbol:
-        if term.noise is None or not model.is_rough_term(term):
+    def top_up(k: int, term: Term) -> Symbol:
+        if (hurst := model.hurst_of(term)) and model.is_rough_fractional_term(term):
+            weight = _extra_weight(hurst, term.kernel.exponent) * diagonal[k]
+            return weight * cell.integrand(term, x, LEFT) * cell.driver_increment(term, RIGHT)
+        if not model.is_rough_term(term):
             return ZERO
         bridge_deviation = cell.driver_increment(term, RIGHT) - 2 * cell.driver_increment(
             term, MIDDLE
@@ -52,8 +79,9 @@ def step(model: Model) -> Recurrence:
     after = solve_cell(
         history.added_to(cell.forcing_values(RIGHT)),
         lambda after: cell.summed_for_each_unknown(
-            lambda k, term: diagonal[k] * history_increment(term, after) + top_up(term)
+            lambda k, term: diagonal[k] * history_increment(term, after) + top_up(k, term)
         ),
+        cell.pole_distances,
     )
     first = [
         Symbol(Stage.PER_CELL, lambda m, i=i: start_values(model, m)[i]) for i in range(len(x))
@@ -65,3 +93,4 @@ def step(model: Model) -> Recurrence:
 SCHEME = Scheme(
     "Walsh–Itô", "Itô", 1.0, step, steps_per_cell=2, noise_steps_per_cell=4, restores_variance=True
 )
+FRACTIONAL_SCHEME = replace(SCHEME, noise_steps_per_cell=2)

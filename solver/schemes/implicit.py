@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from solver.schemes.newton import Attempt, Root
+from solver.schemes.newton import Attempt, Root, smallest
 from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial
 from solver.stepping.iteration import Part
 from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, replaced, summed
@@ -11,21 +11,38 @@ _MAX_DEGREE = 4
 
 
 def solve_cell(
-    known: Sequence[Symbol], increment: Callable[[Sequence[Symbol]], Sequence[Symbol]]
+    known: Sequence[Symbol],
+    increment: Callable[[Sequence[Symbol]], Sequence[Symbol]],
+    pole_distances: Callable[[Sequence[Symbol]], Sequence[Symbol]],
 ) -> list[Symbol]:
-    """A path gets NaN if no root continues it, which is how a blow-up shows."""
+    """Solve X = known + increment(X) for the X at which all distances from poles are positive.
+
+    A path gets NaN if no such root continues it, which is how a blow-up shows.
+    """
     trial = [Symbol(Stage.TRIAL) for _ in known]
-    increments, solved = increment(trial), dict[Symbol, Symbol]()
+    increments, distances = increment(trial), pole_distances(trial)
+    solved: dict[Symbol, Symbol] = {}
     for group in _coupled(trial, increments):
         variables = [trial[index] for index in group]
         own = [replaced(increments[index], solved) for index in group]
-        roots = _solve([known[index] for index in group], own, variables)
+        guards = [
+            replaced(distance, solved)
+            for distance in distances
+            if _is_decided_by(distance, variables, [v for v in trial if v not in solved])
+        ]
+        roots = _solve([known[index] for index in group], own, variables, guards)
         solved |= zip(variables, roots, strict=True)
     return [solved[variable] for variable in trial]
 
 
+def _is_decided_by(value: Symbol, group: list[Symbol], unsolved: list[Symbol]) -> bool:
+    """Tell whether a value depends on the group, and on no other variable that is unsolved."""
+    needed = {variable for variable in unsolved if depends_on(value, variable)}
+    return bool(needed) and needed <= set(group)
+
+
 def _coupled(trial: Sequence[Symbol], increments: Sequence[Symbol]) -> list[list[int]]:
-    """Unknowns that must be solved together, each group after those that it needs."""
+    """Group the unknowns that must be solved together, each group after those that it needs."""
     count = range(len(trial))
     reach = [{i, *(j for j in count if depends_on(increments[i], trial[j]))} for i in count]
     for middle in count:
@@ -38,7 +55,7 @@ def _coupled(trial: Sequence[Symbol], increments: Sequence[Symbol]) -> list[list
 
 
 def _eliminate(matrix: list[list[Symbol]], right: list[Symbol]) -> tuple[list[Symbol], Symbol]:
-    """The solution and the determinant. The matrix is near the identity, so needs no pivoting."""
+    """Give a linear system's solution and determinant. Near the identity it needs no pivoting."""
     matrix, right, determinant, size = list(matrix), list(right), ONE, len(right)
     for k in range(size):
         determinant *= matrix[k][k]
@@ -59,7 +76,9 @@ def _horner(form: Polynomial, x: Symbol) -> Symbol:
     return value
 
 
-def _solve(known: list[Symbol], increments: list[Symbol], x: list[Symbol]) -> list[Symbol]:
+def _solve(
+    known: list[Symbol], increments: list[Symbol], x: list[Symbol], guards: list[Symbol]
+) -> list[Symbol]:
     size = range(len(x))
     forms = [polynomial(increment, x, 1 if len(x) > 1 else _MAX_DEGREE) for increment in increments]
     linear = [form for form in forms if form is not None and max(map(len, form)) <= 1]
@@ -77,11 +96,15 @@ def _solve(known: list[Symbol], increments: list[Symbol], x: list[Symbol]) -> li
             return [2 * c / (b + (b * b - 4 * a * c) ** 0.5 + 1e-300)]
         residual = [_horner(form, x[0])]
         matrix = [[_horner({key[1:]: -len(key) * c for key, c in form.items() if key}, x[0])]]
-    return _newton(known, x, residual, matrix)
+    return _newton(known, x, residual, matrix, guards)
 
 
 def _newton(
-    known: list[Symbol], x: list[Symbol], residual: list[Symbol], matrix: list[list[Symbol]]
+    known: list[Symbol],
+    x: list[Symbol],
+    residual: list[Symbol],
+    matrix: list[list[Symbol]],
+    guards: list[Symbol],
 ) -> list[Symbol]:
     """One Newton step from ``known`` and one more with the same matrix are enough, as a rule.
 
@@ -100,9 +123,15 @@ def _newton(
     steps = _eliminate(frozen, at(first, residual))[0]
     second = moved(first, steps)
     relative_steps = [step / value for step, value in zip(steps, second, strict=True)]
-    attempt = Attempt(second, relative_steps, determinant)
+    attempt = Attempt(second, relative_steps, smallest([determinant, *at(second, guards)]))
     root = Root(
-        x, known, residual, _eliminate(matrix, residual), attempt, _eliminate(frozen, residual)[0]
+        x,
+        known,
+        residual,
+        _eliminate(matrix, residual),
+        attempt,
+        _eliminate(frozen, residual)[0],
+        guards,
     )
     found = apply(root, *root.arguments)
     return [found] if len(x) == 1 else [apply(Part(index), found) for index in range(len(x))]

@@ -1,14 +1,20 @@
 """What a noise term adds over part of a cell, with Milstein's iterated integral."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from solver.equations.model import Term
+from solver.formula.tree import Node, walk
 from solver.schemes.cell import MIDDLE, Cell, Vector
-from solver.stepping.symbols import ZERO, Symbol, summed
+from solver.stepping.symbols import ONE, ZERO, Symbol, apply, replaced, summed
+
+_ROOT_ZONE = 0.25  # a root's tangent is damped within this share of a step's reach from 0
 
 
 def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> list[Vector]:
-    """G_l for each noise l: how the unknowns move with it. Rough terms have no such slope."""
+    """Give G_l for each noise l: how the unknowns move with it. Rough terms add nothing."""
 
     def along(noise: int) -> Vector:
         increments = cell.summed_for_each_unknown(
@@ -29,24 +35,52 @@ def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> l
 
 
 def covariation(cell: Cell, first: int, second: int) -> float:
-    """ρ, which is 0 for fractional noise unless H = 1/2."""
+    """Give ρ in dZ dZ' = ρ dt, which is 0 for fractional noise unless H = 1/2."""
     noises = cell.model.noises
-    return noises.correlation[first][second] * (noises.hursts[first] in (None, 0.5))
+    return noises.correlation[first][second] if noises.hursts[first] in (None, 0.5) else 0.0
+
+
+def _roots_in(integrand: Node) -> Iterator[tuple[Node, float]]:
+    """Yield each root in a formula, such as sqrt(u) or u^0.3, with its power."""
+    for node in dict.fromkeys(walk(integrand)):
+        if node.op == "call" and node.text == "sqrt":
+            yield node, 0.5
+        elif node.op == "^" and 0 < node.args[1].value < 1:
+            yield node, node.args[1].value
+
+
+def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: int) -> Symbol:
+    """Give ∇g · G, damped where a root in g is so near 0 that its tangent misleads.
+
+    The derivative of sqrt(u) is infinite at 0. That does no harm if the direction vanishes there
+    as the root does, which is so for the square-root variance's own noise.
+    """
+    feedback = cell.directional_derivative(term, x, direction, point)
+    for root, power in _roots_in(term.integrand):
+        radicand = replace(term, integrand=root.args[0])
+        rate = cell.directional_derivative(radicand, x, direction, point)
+        value = cell.integrand(replace(term, integrand=root), x, point)
+        if rate is ZERO or (power >= 0.5 and replaced(rate, {value: ZERO}) is ZERO):
+            continue
+        zone = apply(np.abs, rate) * (_ROOT_ZONE * cell.h**0.5) + 1e-300
+        depth = apply(np.abs, cell.integrand(radicand, x, point)) / zone
+        feedback *= apply(np.minimum, depth, ONE) ** (1 - power)
+    return feedback
 
 
 def milstein(
     cell: Cell, term: Term, x: Vector, towards: Sequence[Vector], until: int, point: int = MIDDLE
 ) -> Symbol:
-    """g Δ_z + ½ Σ_l (∇g · G_l) (Δ_l Δ_z − ρ_lz h). Stratonovich's integral drops the ρ h."""
+    """Give g Δ_z + ½ Σ_l (∇g · G_l) (Δ_l Δ_z − ρ_lz h). Stratonovich's integral drops the ρ h."""
     assert term.noise is not None
     increments, duration = cell.increments(until), cell.duration(until)
     own = increments[term.noise]
-    iterated = [
-        cell.directional_derivative(term, x, direction, point)
-        * (
-            0.5 * (increments[noise] * own)
-            - 0.5 * covariation(cell, noise, term.noise) * (not term.is_stratonovich) * duration
-        )
-        for noise, direction in enumerate(towards)
-    ]
-    return summed([cell.integrand(term, x, point) * own, *iterated])
+    parts = [cell.integrand(term, x, point) * own]
+    for noise, direction in enumerate(towards):
+        # A chord is far smoother than a rough noise, so this product would take variance away.
+        if noise != term.noise and noise in cell.model.rough_fractional_noises:
+            continue
+        rho = 0.0 if term.is_stratonovich else covariation(cell, noise, term.noise)
+        iterated = 0.5 * (increments[noise] * own) - 0.5 * rho * duration
+        parts.append(noise_feedback(cell, term, x, direction, point) * iterated)
+    return summed(parts)

@@ -1,20 +1,27 @@
 """Solve a nonlinear cell on all paths: by Newton's method, and by a search where that fails."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array
+from solver.schemes.constraints import mirrored
 from solver.stepping.iteration import Iteration
 from solver.stepping.program import Program
-from solver.stepping.symbols import Stage, Symbol
+from solver.stepping.symbols import Stage, Symbol, apply
 
 _MAX_ITERATIONS = 10
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
 _REACHES = np.append(0, 2.0 ** np.arange(-12, 12.5, 0.5))[:, None]
 _SECTIONS, _ROUNDS = np.linspace(0, 1, 33)[:, None], 7
 _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
+_MAX_GUARDED_STEPS, _MAX_HALVINGS = 60, 30  # beside a pole, a step only doubles the distance
+
+
+def smallest(values: Sequence[Symbol]) -> Symbol:
+    return reduce(partial(apply, np.minimum), values)
 
 
 def _is_given(symbol: Symbol) -> bool:
@@ -26,14 +33,14 @@ class Attempt(NamedTuple):
 
     x: Sequence[Symbol]
     relative_steps: Sequence[Symbol]  # its last step, divided by each value
-    determinant: Symbol
+    guard: Symbol  # positive where the attempt can be trusted
 
 
 class Root(Iteration):
     """An operation on ``arguments`` that finds the x whose residual is 0, from ``known``.
 
     ``newton`` holds a full Newton step from x, and its Jacobian's determinant. ``frozen`` is a step
-    with the Jacobian frozen at ``known``.
+    with the Jacobian frozen at ``known``. The root must keep ``pole_distances`` positive.
     """
 
     def __init__(
@@ -44,18 +51,23 @@ class Root(Iteration):
         newton: tuple[Sequence[Symbol], Symbol],
         attempt: Attempt,
         frozen: Sequence[Symbol],
+        pole_distances: Sequence[Symbol],
     ) -> None:
         steps, determinant = newton
+        determinant = smallest([determinant, *pole_distances])
         moved = [value + step for value, step in zip(x, steps, strict=True)]
         nearer = [value + step for value, step in zip(x, frozen, strict=True)]
         relative_steps = [step / value for step, value in zip(frozen, nearer, strict=True)]
-        given = Program([*moved, determinant, *residual, *nearer], _is_given, [*x, *known]).inputs
-        given = given[len(x) :]
+        inside = mirrored(x, pole_distances)
+        needed = [*moved, determinant, *residual, *nearer, *inside]
+        given = Program(needed, _is_given, [*x, *known]).inputs[len(x) :]
         # A residual that rises through its root marks the branch beyond a blow-up.
-        arguments = [*attempt.x, *attempt.relative_steps, attempt.determinant, *given]
+        arguments = [*attempt.x, *attempt.relative_steps, attempt.guard, *given]
         super().__init__(arguments, Program([*nearer, *relative_steps], _is_given, [*x, *given]))
         self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
         self._residual = Program(residual, _is_given, [*x, *given])
+        self._distances = Program(pole_distances, _is_given, [*x, *given])
+        self._mirrored = Program(inside, _is_given, [*x, *given])
 
     def otherwise(self, *given: Any) -> Array:
         """Find the root by Newton's method in full. A path that has none gets NaN."""
@@ -90,6 +102,8 @@ class Root(Iteration):
         if failed.any():
             own = [np.broadcast_to(value, failed.shape)[failed] for value in values]
             search = self._nearest_crossing if self.size == 1 else self._damped
+            if self._distances.outputs:
+                search = self._beside_poles
             x[:, failed] = search(own[: self.size], own)
         return x[0] if self.size == 1 else x
 
@@ -101,6 +115,22 @@ class Root(Iteration):
                 value + damping * step for value, step in zip(x, found[self.size : -1], strict=True)
             ]
         return np.where(~self._is_moving(found, known) & (found[-1] > 0), x, np.nan)
+
+    def _beside_poles(self, known: list[Array], given: list[Array]) -> Array:
+        """Start on the right side of each pole, and halve any Newton step that would cross one."""
+        x = np.array(self._mirrored(*known, *given))
+        for _ in range(_MAX_GUARDED_STEPS):
+            found = self._iterate(*x, *given)
+            steps, is_moving = np.array(found[self.size : -1]), self._is_moving(found, list(x))
+            for _ in range(_MAX_HALVINGS):
+                crosses = np.min(self._distances(*(x + steps), *given), axis=0) <= 0
+                if not crosses.any():
+                    break
+                steps[:, crosses] /= 2
+            x += steps
+            if not is_moving.any():
+                break
+        return np.where(~is_moving & (found[-1] > 0), x, np.nan)
 
     def _nearest_crossing(self, known: list[Array], given: list[Array]) -> Array:
         """Walk the way that the residual points, and close in on where it changes sign.

@@ -13,7 +13,8 @@ def usual_weak_order(model: Model) -> float:
     """Give the order at which a Walsh method's means converge: 2 without noise, else at most 1."""
     if not model.is_random:
         return 2.0
-    return 1 - max((t.kernel.exponent for t in model.terms if model.is_rough_term(t)), default=0.0)
+    noises = [term for term in model.terms if term.noise is not None]
+    return 1 - max((term.kernel.exponent for term in noises), default=0.0)
 
 
 @dataclass(frozen=True)

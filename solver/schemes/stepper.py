@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, end_lost_paths, nodes
+from solver.arrays import Array, end_lost_paths, midpoints, nodes
 from solver.equations.model import Model, per_model
 from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.cell import start_values
+from solver.schemes.constraints import constrain, pin_end
 from solver.schemes.scheme import Scheme
 from solver.stepping.recurrence import Stepped
 from solver.stepping.time_stepping import StagedStep
@@ -66,12 +67,23 @@ class Stepper:
         """
         by_steps = self._by_half_cells if self.scheme.steps_per_cell == 2 else self._by_cells
         found = by_steps(noise, out)
+        self._constrain(found)
         is_lost = ~np.isfinite(found.end).all(axis=0)
         for values in (found.x, found.nodes):
             if values.size:
                 is_lost |= np.isnan(end_lost_paths(values)[0, -1])
         found.end[:, is_lost] = np.nan
         return found
+
+    def _constrain(self, found: Trajectory) -> None:
+        model = self.model
+        if found.x.size:
+            constrain(model, found.x, midpoints(found.x.shape[1], model.horizon)[:, None])
+        constrain(model, found.end, model.horizon)
+        pin_end(model, found.end)
+        if found.nodes.size:
+            constrain(model, found.nodes[:, 1:], nodes(self.steps, model.horizon)[1:, None])
+            found.nodes[:, -1] = found.end
 
     def _by_cells(self, noise: Array, out: Array | None) -> Trajectory:
         model, count = self.model, len(self.model.unknowns)

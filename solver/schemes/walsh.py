@@ -33,6 +33,7 @@ def step(model: Model, *, past_only: bool = False) -> Recurrence:
                 diagonal[k] * cell.driver_increment(term, MIDDLE) * cell.integrand(term, x)
             )
         ),
+        cell.pole_distances,
     )
     return history.recurrence(
         x, [cell.integrand(t, x) * cell.driver_increment(t, RIGHT) for t in model.terms]

@@ -28,7 +28,7 @@ def step(model: Model) -> Recurrence:
     r = history.added_to(cell.forcing_averages(LEFT))
     # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
     if any(term.noise is None and term.kernel.exponent for term in model.terms):
-        r = solve_cell(r, own_drift)
+        r = solve_cell(r, own_drift, cell.pole_distances)
     towards = directions(cell, r, diagonal)
     own_noise = cell.summed_for_each_unknown(
         lambda k, t: (
@@ -36,7 +36,9 @@ def step(model: Model) -> Recurrence:
         )
     )
     before = history.added_to(cell.forcing_averages(MIDDLE))
-    x = solve_cell([a + b for a, b in zip(before, own_noise, strict=True)], own_drift)
+    x = solve_cell(
+        [a + b for a, b in zip(before, own_noise, strict=True)], own_drift, cell.pole_distances
+    )
     history_increments = [
         cell.integrand(t, x) * cell.h if t.noise is None else milstein(cell, t, r, towards, RIGHT)
         for t in model.terms
@@ -45,7 +47,11 @@ def step(model: Model) -> Recurrence:
 
 
 def _variant(model: Model) -> Scheme | None:
-    return hybrid.SCHEME if model.is_rough else None
+    if model.is_rough:
+        return hybrid.SCHEME
+    if any(map(model.is_rough_fractional_term, model.terms)):
+        return hybrid.FRACTIONAL_SCHEME
+    return None
 
 
 SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, step, variant=_variant)

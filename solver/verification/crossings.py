@@ -19,13 +19,17 @@ def count_crossings(model: Model, x: Array) -> Array:
     such as sqrt(x) and an affine drift, that gives the true variance on average.
     """
     found = np.zeros((len(model.boundaries), 3, x.shape[2]))
-    for index, (unknown, value, inward) in enumerate(model.boundaries):
+    for index, (unknown, value, inward, _) in enumerate(model.boundaries):
         found[index, 0] = (x[unknown] < value if inward > 0 else x[unknown] > value).sum(axis=0)
         some = x[:, :: max(x.shape[1] // _ROWS, 1)]
         side = np.sign(inward * (some[unknown] - value))
         mirrored = value + side * (some[unknown] - value)
-        found[index, 1] = np.nansum(noise_size(model, unknown, some[unknown], some), axis=0)
-        found[index, 2] = np.nansum(side * noise_size(model, unknown, mirrored, some), axis=0)
+        found[index, 1] = np.nansum(
+            noise_size(model, model.terms_of(unknown, True), some[unknown], some), axis=0
+        )
+        found[index, 2] = np.nansum(
+            side * noise_size(model, model.terms_of(unknown, True), mirrored, some), axis=0
+        )
     return found
 
 

@@ -155,7 +155,7 @@ def _is_gentle(model: Model, m: int, method: str, states: Array) -> bool:
 def _trial(model: Model, m: int, method: str) -> _Trial:
     """As a share of the solution, on a few paths, against a finer one in the method's sense."""
     # Singular noise converges slowly path by path even where its law is right, so it is left out.
-    model = replace(model, terms=tuple(t for t in model.terms if not model.is_singular_noise(t)))
+    model = replace(model, terms=tuple(t for t in model.terms if not model.is_rough_term(t)))
     limit = model.as_stratonovich if SCHEMES[method].interpretation == "Stratonovich" else model
     levels: dict[int, Array] = {}
     shown = [key for key in model.outputs if key in model.unknowns or key == model.first]

@@ -107,7 +107,7 @@ class RefinementStudy:
             return Convergence(steps, 2.0, True, np.maximum(last, before) / 3, size)
         late, early = np.nan_to_num(np.log2([before[RMS] / last[RMS], first[RMS] / before[RMS]]))
         order = min((late + early) / 2, late + 0.25 * self.model.is_random)
-        singular = [t.kernel.exponent for t in self.model.terms if self.model.is_singular_noise(t)]
+        singular = [t.kernel.exponent for t in self.model.terms if self.model.is_rough_term(t)]
         if singular and order < _NOISY_ORDER:  # a few rungs cannot tell such small orders apart
             order = min(order, max(0.5 - max(singular), 1.1 * _SLOWEST))
         order = float(np.clip(order, _SLOWEST, 2))

@@ -1,0 +1,64 @@
+"""Keep values where the true solution keeps: inside boundaries, beside poles, on a bridge's end."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.equations.model import BoundaryKind, Model, per_model
+from solver.equations.poles import NEAR_POLE, is_repelling
+from solver.stepping.calculus import derivative
+from solver.stepping.program import Program
+from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
+
+_OFF_POLE = 1e-9  # a value that is exactly on a pole is moved this far from it
+_PINNING_STEPS = 8  # of Newton's method; a bridge's drift is linear as a rule, and needs one
+
+
+def mirrored(x: Sequence[Symbol], distances: Sequence[Symbol]) -> list[Symbol]:
+    """Reflect x in each pole whose distance is negative, as if that pole were a plane."""
+    point = list(x)
+    for distance in [*distances] * len(distances):  # one reflection can undo another
+        at_point = dict(zip(x, point, strict=True))
+        normal = [replaced(derivative(distance, variable), at_point) for variable in x]
+        depth = apply(np.maximum, _OFF_POLE - 2 * replaced(distance, at_point), fixed(0))
+        length = summed(part * part for part in normal) + 1e-300
+        point = [value + depth / length * part for value, part in zip(point, normal, strict=True)]
+    return point
+
+
+@per_model
+def _mirror(model: Model) -> Program:
+    variables = {key: Symbol(Stage.STATE) for key in (*model.unknowns, "s")}
+    distances = [from_tree(pole, variables) for pole in model.poles]
+    x = [variables[key] for key in model.unknowns]
+    return Program(mirrored(x, distances), lambda _: False, list(variables.values()))
+
+
+def constrain(model: Model, x: Array, t: Array | float) -> None:
+    """In place, put absorbed values on their boundary, and those beyond a pole back."""
+    for unknown, value, inward, kind in model.boundaries:
+        if kind is BoundaryKind.ABSORBING:
+            limit = np.maximum if inward > 0 else np.minimum
+            limit(x[unknown], value, out=x[unknown])
+    if model.poles:
+        x[...] = np.broadcast_arrays(*_mirror(model)(*x, t))
+
+
+def pin_end(model: Model, end: Array) -> None:
+    """Move the values at T, in place, to where a drift with a pole at T vanishes.
+
+    Such a drift pulls with infinite force, as in a Brownian bridge. If it does not pull, the
+    solution has no value at T.
+    """
+    s = model.horizon * (1 - NEAR_POLE)
+    for term in model.terms:
+        if model.horizon not in term.pole_times:
+            continue
+        for _ in range(_PINNING_STEPS):
+            moved = end.copy()
+            moved[term.target] += 1e-6 * (1 + np.abs(end[term.target]))
+            drift = model.integrand_at(term, end, s)
+            slope = (model.integrand_at(term, moved, s) - drift) / (moved - end)[term.target]
+            end[term.target] -= drift / slope
+        end[term.target, is_repelling(model, term, end, s)] = np.nan
