@@ -60,6 +60,29 @@ def __getattr__(name: str) -> Flask:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the ``walsh-lab`` command: serve the page, or solve, expect or reproduce.
+
+    Parameters
+    ----------
+    arguments : sequence of str, optional
+        The command line without the program's name; ``sys.argv[1:]`` unless given.
+        With no command in it, the page is served until the process is stopped.
+
+    Returns
+    -------
+    None
+        Results go to standard output or the ``--output`` file, and warnings to standard error.
+
+    Raises
+    ------
+    SystemExit
+        With the cause, if a flag, a setting, a file or the equation is wrong. Also after
+        ``--help``, and with status 130 if a computation is interrupted.
+
+    Examples
+    --------
+    >>> main(["solve", "--eq", "gbm", "--m", "128", "-o", "paths.csv"])  # doctest: +SKIP
+    """
     command_line.run(arguments, _create_app)
 
 

@@ -26,26 +26,42 @@ from solver.formula.vocabulary import folded
 
 @dataclass(frozen=True)
 class System:
-    """Up to 8 equations with up to 8 noises, in the language of docs/equations.md.
+    """A system of up to 8 equations with up to 8 noises, in the language of docs/equations.md.
+
+    Systems are immutable, hashable and picklable. Whatever takes an `Equation` takes a `System`.
 
     Parameters
     ----------
-    text
-        One statement a line. ``str(system)`` gives it back in a standard form, values included.
-    parameters
-        Values for its free letters. They override those in the text.
-    T
+    text : str
+        The statements, one a line or parted by semicolons. ``str(system)`` gives them back in a
+        standard form, values included.
+    parameters : mapping of str to float, optional
+        Values for the text's free letters. They override those in the text.
+    T : float, optional
         The end of the interval. It overrides the text's, and is 1 if neither gives one.
+
+    Attributes
+    ----------
+    parameters : mapping of str to float
+        The value of each parameter, whether it came from the text or from the argument.
+    T : float
+        The end of the interval that is solved on.
+    unknowns : tuple of str
+        The names of the unknowns and of the quantities that the text defines.
 
     Raises
     ------
     EquationError
-        With the line and the position of the mistake.
+        If an argument is wrong, or a parameter has no value. For a mistake in the text, its
+        ``line`` and ``position`` say where.
 
     Examples
     --------
-    >>> System("dX = θ(μ - X) dt + σ dW; X(0) = 2; θ = 1", {"mu": 0, "sigma": 1}).unknowns
-    ('X',)
+    >>> system = System("dX = θ(μ - X) dt + σ dW; X(0) = 2; θ = 1", {"mu": 0, "sigma": 1}, T=3)
+    >>> system.unknowns, system.parameters["theta"], system.T
+    (('X',), 1.0, 3.0)
+    >>> System(str(system)) == system
+    True
     """
 
     text: str = field(compare=False)
@@ -75,7 +91,18 @@ class System:
 
     @property
     def unknowns(self) -> tuple[str, ...]:
-        """The unknowns, and then the quantities that are made of them."""
+        """The names of the unknowns, and then of the quantities that the text defines.
+
+        Returns
+        -------
+        tuple of str
+            Each name can index a solution, as in ``solution["v"]``.
+
+        Examples
+        --------
+        >>> System("E = x^2 + v^2; dx = v dt; dv = -x dt + dW; x(0) = 1; v(0) = 0").unknowns
+        ('x', 'v', 'E')
+        """
         return tuple(self._model.outputs)
 
     def __str__(self) -> str:
