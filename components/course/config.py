@@ -17,6 +17,8 @@ class ConfigError(ValueError):
 
 @dataclass(frozen=True)
 class Config:
+    """The settings of one installation. Each has a variable, such as WALSH_LAB_CACHE_MB."""
+
     equations: Path | None = None
     lessons: Path | None = None
     prefix: str = "/"
@@ -28,6 +30,8 @@ class Config:
 
 
 def load_config(flags: Mapping[str, str | None] | None = None) -> Config:
+    """Read each setting from its flag or else the environment, or raise ConfigError."""
+
     def text(name: str) -> str:
         return (flags or {}).get(name) or os.environ.get(f"WALSH_LAB_{name.upper()}", "").strip()
 
@@ -57,6 +61,7 @@ def load_config(flags: Mapping[str, str | None] | None = None) -> Config:
 
 
 def open_cache(config: Config) -> ResultCache:
+    """Open the result cache on Redis if an address is set, and on an SQLite file otherwise."""
     if not config.redis_url:
         return ResultCache(EmbeddedStore(config.cache_dir, config.cache_mb * 2**20))
     try:

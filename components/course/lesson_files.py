@@ -70,6 +70,7 @@ def _folder(
 
 
 def load_lessons(folder: Path | None, catalogue: Mapping[str, Entry]) -> dict[str, Lesson]:
+    """Give the built-in lessons that still apply, and then those in a course's folder, by key."""
     own = _folder(folder, catalogue, _RESERVED) if folder else {}
     built_in = _folder(_OUR_FOLDER, {**catalogue, **BUILT_IN}, ())
     # A lesson on an equation whose key a course has taken would describe something else.
@@ -86,7 +87,7 @@ def _is_built_in(step: Step, catalogue: Mapping[str, Entry]) -> bool:
 
 
 def _images(lesson: Path, text: str) -> Iterator[tuple[str, Path]]:
-    """Only what a lesson shows is served, and only from its own folder."""
+    """Yield the address and file of each image that a lesson shows from its own folder."""
     folder = lesson.parent.resolve()
     for token in (child for block in parse_markdown(text) for child in block.children or []):
         address = str(token.attrs.get("src", "")) if token.type == "image" else ""
@@ -110,7 +111,7 @@ def _is_answer(heading: str) -> bool:
 
 
 def _sections(text: str) -> Iterator[tuple[Token, str, str]]:
-    """Each heading that starts a step or an answer, with its text and all up to the next."""
+    """Yield each heading that starts a step or an answer, with its title and the text under it."""
     tokens, lines = parse_markdown(text), text.split("\n")
     found = [
         (token, tokens[index + 1].content, token.map)
@@ -139,7 +140,7 @@ def parse_lesson(text: str, catalogue: Mapping[str, Entry]) -> Lesson:
 
 
 def _controls(line: str) -> str | None:
-    """The query of a link that stands alone on its line, unless it leads to some other site."""
+    """Give the query of a link that stands alone on its line, unless it leads to another site."""
     match = _LINK_LINE.fullmatch(line.strip())
     address, mark, query = (
         (match["link"] or match["bare"] or "").partition("?") if match else ("",) * 3

@@ -21,6 +21,7 @@ class Site:
 
 
 def open_site(config: Config) -> Site:
+    """Load the equations and lessons and open the cache, once as the server starts."""
     reuse_memory()
     catalogue = with_course(config.equations)
     lessons, warnings = (

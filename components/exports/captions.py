@@ -19,7 +19,7 @@ def _facts(settings: Settings) -> dict[str, str]:
 
 
 def difference(pinned: Settings, current: Settings) -> str:
-    """What a pinned setting has that the current one has not."""
+    """Name up to three things in which the pinned settings differ from the current ones."""
     now, is_other = _facts(current), pinned.entry.key != current.entry.key
     parts = [
         f"{name} = {text}" for name, text in _facts(pinned).items() if now.get(name, text) != text
@@ -29,6 +29,7 @@ def difference(pinned: Settings, current: Settings) -> str:
 
 
 def caption(settings: Settings) -> dict[str, object]:
+    """Give the title, equation, settings and file name that go with an exported figure."""
     entry, facts = settings.entry, _facts(settings)
     text = _GREEK_WORD.sub(lambda word: GREEK[word[0]], text_of(entry)).replace("int(", "∫₀ᵗ(")
     title, lines, stem = entry.title, text.splitlines(), entry.key

@@ -187,7 +187,7 @@ def _accented(base: str, marks: str) -> str | None:
 
 
 def _character(char: str) -> str | None:
-    """None if pdfLaTeX has no way to print it."""
+    """Write one character as LaTeX, or give None if pdfLaTeX has no way to print it."""
     if char in _TEXT or char in _MATH:
         return _TEXT.get(char) or rf"\({_MATH[char]}\)"
     if char.isspace() or not char.isprintable():
@@ -209,7 +209,10 @@ def _character(char: str) -> str | None:
 
 
 def escape_latex(text: str) -> str:
-    """Another script is kept for LuaLaTeX and XeLaTeX. Under pdfLaTeX it prints as [?]."""
+    """Escape text so that LaTeX prints it as it stands.
+
+    Other writing systems are kept for LuaLaTeX and XeLaTeX. Under pdfLaTeX they print as [?].
+    """
     pieces = []
     pairs = ((char, _character(char)) for char in unicodedata.normalize("NFC", text))
     for is_foreign, run in groupby(pairs, lambda pair: pair[1] is None):
@@ -221,7 +224,7 @@ def escape_latex(text: str) -> str:
 
 
 def plain_latex(text: str) -> str:
-    """Letters and digits alone, for an argument that LaTeX writes to another file."""
+    """Reduce text to simple ASCII, for an argument that LaTeX writes to another file."""
     letters = (
         unicodedata.normalize("NFKD", text.replace("ł", "l")).encode("ascii", "ignore").decode()
     )

@@ -93,7 +93,7 @@ def paper_tables(norm: str, seed: int, work: Work) -> list[TextTable]:
 
 
 def agreement(norm: str, seed: int, work: Work) -> str:
-    """What agrees under one reading, counted afresh."""
+    """Say how many of the printed errors agree with ours, under one reading of the norm."""
     first, second = (paper.example_1_table(m, norm, seed, work).values() for m in (8, 32))
     stock = paper.stock_table(norm, seed, work)
     fine = [*second, *(row for m, row in stock.items() if m >= 32)]

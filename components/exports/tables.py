@@ -15,7 +15,7 @@ class TextTable(NamedTuple):
 
 
 def as_latex(table: TextTable) -> str:
-    """Needs no package."""
+    """Write the table as a LaTeX float that needs no package."""
 
     def row(cells: list[str]) -> str:
         return " & ".join(map(escape_latex, cells)) + r" \\"

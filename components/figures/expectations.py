@@ -22,6 +22,7 @@ def _marks(theme: Theme, sampler: str, x: Array, y: Array, name: str = "", **mor
 
 
 def settling(theme: Theme, found: SamplerComparison) -> Plot:
+    """Plot the plain and Sobol' estimates and their intervals against the number of paths."""
     traces, ends = [], []
     for sampler in ("random", "sobol"):
         label, style = SAMPLER_LABELS[sampler], _STYLES[sampler]
@@ -71,6 +72,7 @@ def error_against_work(theme: Theme, found: SamplerComparison) -> Plot:
 
 
 def level_variances(theme: Theme, levels: Levels) -> Plot:
+    """Plot the variance of the payoff, and of its change between levels, against m."""
     ms = np.array(sorted(levels.accumulators))
     own = np.array([levels.payoff(m).std for m in ms]) ** 2
     gains = np.array([levels.gain(m).std for m in ms[1:]]) ** 2
@@ -93,6 +95,7 @@ def level_variances(theme: Theme, levels: Levels) -> Plot:
 
 
 def smile_plot(theme: Theme, smile: Smile | None, symbol: str, is_published: bool) -> Plot:
+    """Plot implied volatility against log strike, with the published points if they apply."""
     if smile is None or np.isnan(smile.volatilities).all():
         why = f"A smile needs a price, which is random and stays positive. {symbol} is not one."
         return Plot(base.message(theme, "No smile here"), why)

@@ -52,7 +52,7 @@ def walsh_plot(theme: Theme, m: int, horizon: float) -> Plot:
 
 
 def forcing_plot(theme: Theme, parts: Anatomy) -> Plot:
-    """A constant f would show nothing, so the solution then takes its place."""
+    """Plot f with its Walsh approximation, or the solution if f is constant and shows nothing."""
     horizon, name, curve, averages = parts.model.horizon, "f", parts.fine_f, parts.f
     summary = f"f's first {parts.m} Walsh terms give its average on each cell"
     summary += ", with B read at the midpoint." if parts.forcing.is_random else "."
@@ -110,6 +110,7 @@ def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
 
 
 def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
+    """Plot the approximation errors of f and the kernels against m, with the paper's bounds."""
     traces, series, verdicts = [], [], []
     styles = zip((theme.ink, theme.highlight, theme.muted), ("circle", "square", "x"), strict=True)
     for (name, check), (colour, shape) in zip(checks.items(), styles, strict=True):
@@ -161,6 +162,7 @@ def matrix_plot(theme: Theme, matrix: Array, summary: str) -> Plot:
 
 
 def system_plot(theme: Theme, parts: Anatomy) -> Plot:
+    """Plot the cell values of the forcing F and the solution X on one path."""
     horizon, name = parts.model.horizon, f"X, {formatting.label(parts.method)}"
     traces = [
         base.steps(theme, "F", parts.f, horizon, theme.muted),
@@ -195,6 +197,7 @@ def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
 
 
 def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
+    """Plot one path beside the sum of its first few Walsh terms."""
     horizon, rebuilt = parts.model.horizon, parts.rebuilt(terms)
     name = f"first {formatting.counted(terms, 'term')}"
     traces = [

@@ -16,6 +16,7 @@ _DASHES = ("dot", "solid")
 
 
 def means_plot(theme: Theme, m: int, means: Mapping[str, Estimate]) -> Plot:
+    """Plot each method's mean path for Example 2, with the values of the paper's Table 3."""
     printed = [row[TABLE_3_M.index(m)] for row in published.TABLE_3.values()]
     traces = [
         base.steps(theme, formatting.label(method), values.mean, 1, theme.colour(method))
@@ -31,6 +32,7 @@ def means_plot(theme: Theme, m: int, means: Mapping[str, Estimate]) -> Plot:
 def trend_plot(
     theme: Theme, cases: Mapping[str, tuple[Array, Mapping[str, Estimate]]], horizon: float
 ) -> Plot:
+    """Plot each method's mean error against time, for two cases."""
     traces, series, ends = [], [], []
     for (case, (t, curves)), dash in zip(cases.items(), _DASHES, strict=True):
         for method, errors in curves.items():

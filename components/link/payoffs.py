@@ -22,6 +22,7 @@ OPTIONS = ("call", "put", "asian", "barrier")
 
 @np.errstate(all="ignore")
 def payoff_formula(payoff: str, model: Model, output: str, symbol: str) -> str:
+    """Write out a ready-made payoff for this unknown, or return a typed formula as it is."""
     if payoff not in PAYOFFS:
         return payoff
     start = float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))
@@ -32,7 +33,10 @@ def payoff_formula(payoff: str, model: Model, output: str, symbol: str) -> str:
 
 
 def with_x_for(symbol: str, text: str, parameters: list[str]) -> str:
-    """An equation in parts may be shown with any letter, but the solver calls its unknown x."""
+    """Rename ``symbol`` to x in a payoff.
+
+    An equation in parts may be shown with any letter, but the solver calls its unknown x.
+    """
 
     def renamed(node: Node) -> Node | None:
         is_it = node.op in ("name", "at") and node.text == symbol

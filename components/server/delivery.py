@@ -15,6 +15,7 @@ _SMALLEST = 500
 
 
 def add_delivery(server: Flask) -> None:
+    """Add gzip compression and Cache-Control headers to the server's responses."""
     # Windows' registry may call these plain text, which a browser would then refuse to use.
     mimetypes.add_type("text/javascript", ".js")
     mimetypes.add_type("text/css", ".css")

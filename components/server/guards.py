@@ -17,6 +17,7 @@ MAX_REQUEST_BYTES = 2**17
 
 
 def add_guards(app: Dash, config: Config) -> None:
+    """Add the request limits, security headers, plain error pages, /healthz and the path prefix."""
     server: Flask = app.server
     server.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     # In the policy, * would still leave out a page that was opened from disk.
@@ -60,7 +61,7 @@ def add_guards(app: Dash, config: Config) -> None:
 
 
 def _is_update() -> bool:
-    """Dash itself answers a malformed update with a 500."""
+    """Tell whether the request is the page's own update. Dash answers a malformed one with 500."""
     try:
         body = request.get_json(silent=True)
     except RecursionError:
@@ -79,7 +80,7 @@ def _is_update() -> bool:
 
 
 def _accept_prefix(server: Flask, prefix: str) -> None:
-    """Some proxies strip the prefix and some pass it on, so both kinds of path are served."""
+    """Serve paths with and without the prefix, as some proxies strip it and some pass it on."""
     inner = server.wsgi_app
 
     def strip(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:

@@ -12,6 +12,7 @@ SAMPLER_LABELS = {"random": "Plain", "sobol": "Sobol'", "multilevel": "Multileve
 
 
 def figure(value: SupportsFloat, digits: int = 3) -> str:
+    """Format a number to that many significant digits, or as a dash if it is not finite."""
     number = float(value)
     if not math.isfinite(number):
         return MISSING
@@ -24,7 +25,7 @@ def figure(value: SupportsFloat, digits: int = 3) -> str:
 
 
 def with_margin(value: float, margin: float) -> str:
-    """To the margin's second digit."""
+    """Format value ± margin, both rounded at the margin's second significant digit."""
     if not margin > 1e-9 * abs(value) or not math.isfinite(margin):
         return figure(value, 6)
     places = 1 - math.floor(math.log10(margin))
@@ -39,21 +40,24 @@ def interval(low: SupportsFloat, high: SupportsFloat) -> str:
 
 
 def order(value: float | None) -> str:
+    """Format a fitted order of convergence to two decimals."""
     return "none" if value is None else f"{round(value, 2) + 0:.2f}".replace("-0.00", "0.00")
 
 
 def duration(seconds: float | None) -> str:
+    """Say how long solving took. None means that the result came from the cache."""
     if seconds is None:
         return "cached"
     return f"solved in {seconds:.2f} s" if seconds >= 1 else f"solved in {seconds * 1e3:.1f} ms"
 
 
 def unbroken(sentence: str) -> str:
-    """A hyphen would let a line break inside 2.46e-4."""
+    """Use a minus sign in exponents, as a hyphen would let a line break inside 2.46e-4."""
     return re.sub(r"(?<=\de)-", "\N{MINUS SIGN}", sentence)
 
 
 def counted(count: int, noun: str) -> str:
+    """Write a count with its noun, as in "1 path" or "2,000 paths"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
@@ -62,5 +66,6 @@ def label(method: str) -> str:
 
 
 def symbol(parameter: str) -> str:
+    """Write a parameter's name as it is shown, so that sigma_1 becomes σ₁."""
     stem, index = re.fullmatch(r"(.+?)(?:_?([0-9]+))?", parameter).groups("")  # type: ignore[union-attr]
     return GREEK.get(stem, stem) + index.translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))

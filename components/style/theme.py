@@ -56,7 +56,7 @@ class Theme:
 
     @property
     def as_light(self) -> dict[str, str]:
-        """For each of its colours the light theme's, so that the browser can print on white."""
+        """A map from each dark colour to its light one, so the browser can print on white."""
 
         def colours(theme: Theme) -> list[str]:
             plain = [theme.paper, theme.ink, theme.muted, theme.grid, theme.highlight]
@@ -66,7 +66,7 @@ class Theme:
 
     @property
     def signed_scale(self) -> list[tuple[float, str]]:
-        """For heat maps: in hues that no method has, and mild enough to print numbers on."""
+        """The heat maps' colour scale, in hues that no method has and mild under numbers."""
         colours = (
             self._pick("#d9b24a", "#8a6d1f"),
             self._pick("#f4f5f8", "#222a39"),

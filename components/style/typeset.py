@@ -45,7 +45,7 @@ def _statement_tex(statement: Statement, processes: list[str]) -> str:
 
 
 def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
-    """One formula for each statement. Plain values are left out, as their sliders show them."""
+    """Typeset each statement. Plain values are left out, as their sliders show them."""
     if isinstance(equation, Equation):
         side = right_side(equation, name("x" if symbol == "B" else symbol))
         return [f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"]
@@ -67,7 +67,7 @@ def _rounded(node: Node) -> Node | None:
 def solution_tex(
     equation: Stated, symbol: str = "x", output: str | None = None, *, supplied: bool = True
 ) -> str | None:
-    """The supplied solution as it was written, or else the derived one."""
+    """Typeset the supplied solution as written, or else a short derived one, or give None."""
     model = model_of(equation)
     output = model.output_named(output)
     if isinstance(equation, Equation):

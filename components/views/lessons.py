@@ -15,6 +15,7 @@ from components.widgets.prose import Images, inline_prose, prose, section
 def go_to_step(
     label: str, lesson: str, step: int, class_name: str = "chip", **more: object
 ) -> Component:
+    """Build a button that opens one step of a lesson."""
     query = urlencode({"lesson": lesson, "step": step})
     return action("go", label, class_name, **data(query=query), **more)
 
@@ -34,6 +35,7 @@ def _images(site: Site, key: str) -> Images:
 
 
 def parts(site: Site) -> list[Component]:
+    """Lay out the view, with a card for each lesson."""
     cards = [
         html.Div(
             [
@@ -54,6 +56,7 @@ def parts(site: Site) -> list[Component]:
 
 
 def lesson_panel(site: Site, settings: Settings) -> Component | None:
+    """Build the panel for the current step, or give None if no lesson is open."""
     if not settings.lesson:
         return None
     key, number = settings.lesson, settings.step

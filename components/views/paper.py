@@ -82,6 +82,7 @@ def _path_cards(key: str) -> list[Component]:
 
 
 def parts(_: Site) -> list[Component]:
+    """Lay out the view's sections, with empty cards for `render` to fill."""
     means = [plot_card(f"example-2-{m}-plot", f"Mean path, m = {m}") for m in TABLE_3_M]
     return [
         section("The paper, live", _INTRODUCTION, _reading_card()),
@@ -120,6 +121,7 @@ def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, di
 
 
 def render(context: Context) -> Updates:
+    """Compute the tables and figures for the current seed and reading of the norm."""
     seed, theme, work = context.settings.seed, context.theme, context.work
     norm = context.settings.reading
     updates: Updates = {"agreement": {"text": agreement(norm, seed, work)}}

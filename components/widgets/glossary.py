@@ -45,7 +45,7 @@ _TERMS = {
 
 
 def explained(term: str) -> Component:
-    """A small button. assets/scripts/glossary.js shows its text on hover, focus and tap."""
+    """Build a term's help button. assets/scripts/glossary.js shows its text on demand."""
     return html.Button(
         "?",
         className="explain",
@@ -55,6 +55,7 @@ def explained(term: str) -> Component:
 
 
 def explanations() -> list[Component]:
+    """Build the hidden tooltips that the buttons of `explained` refer to."""
     return [
         html.Div(text, id=f"about-{term}", role="tooltip", className="tip", hidden=True)
         for term, (_, text) in _TERMS.items()

@@ -49,10 +49,12 @@ def _built(node: SyntaxTreeNode, images: Images) -> list[Any]:
 
 
 def inline_prose(markdown: str) -> list[Any]:
+    """Render one line of Markdown, such as a title, without a paragraph round it."""
     return _built(SyntaxTreeNode(parse_markdown(markdown, inline=True)), lambda _: None)
 
 
 def prose(markdown: str, images: Images = lambda _: None) -> Component:
+    """Render Markdown as a block. ``images`` gives the address at which each image is served."""
     parts = _built(SyntaxTreeNode(parse_markdown(markdown)), images)
     return html.Div(parts, className="prose", key=markdown)
 
@@ -60,5 +62,6 @@ def prose(markdown: str, images: Images = lambda _: None) -> Component:
 def section(
     title: str, text: str, *cards: Component, class_name: str = "two", **more: Any
 ) -> Component:
+    """Build a section of a view: a heading, an introduction in Markdown and a grid of cards."""
     heading = [html.H2(title), *([prose(text)] if text else [])]
     return html.Section([*heading, html.Div(list(cards), className=f"cards {class_name}")], **more)

@@ -23,6 +23,7 @@ def _checksum(key: str, body: bytes) -> bytes:
 
 
 def encode(key: str, record: Record) -> bytes:
+    """Pack a record into bytes, with a checksum that ties them to the key."""
     arrays = {
         name: np.asarray(value, dtype="<f4" if value.dtype == np.float32 else "<f8")
         for name, value in record.items()
@@ -33,7 +34,7 @@ def encode(key: str, record: Record) -> bytes:
 
 
 def decode(key: str, data: bytes) -> Record | None:
-    """The record, or None if the bytes are damaged in any way."""
+    """Unpack a record, or give None if the bytes are damaged in any way."""
     body = data[_WORD.size :]
     if data[: _WORD.size] != _checksum(key, body):
         return None

@@ -32,7 +32,7 @@ def default_folder() -> Path:
 
 
 class EmbeddedStore:
-    """Drops the oldest results first, so that reading never has to write."""
+    """A store in SQLite that drops the oldest results first, so that a read never writes."""
 
     def __init__(self, folder: Path | None, max_bytes: int) -> None:
         self.folder = folder
@@ -43,7 +43,7 @@ class EmbeddedStore:
         self._lock = threading.Lock()
 
     def _identity(self) -> tuple[int, int] | None:
-        """Changes after a fork, and when another worker has replaced the file."""
+        """Give a value that changes after a fork, and when another worker replaces the file."""
         with suppress(OSError):
             return os.getpid(), self._file.stat().st_ino
         return None
@@ -105,7 +105,10 @@ class EmbeddedStore:
             database.executemany("INSERT OR REPLACE INTO results VALUES (?, ?)", values.items())
 
     def _lease(self, key: str) -> Path:
-        """An empty file, as that can be removed even when the disk is full, unlike a row."""
+        """Give the path of the empty file that marks a key as being computed.
+
+        Unlike a row, a file can be removed even when the disk is full.
+        """
         return self._own_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.lease"
 
     def acquire(self, key: str) -> bool:

@@ -11,7 +11,7 @@ _OVERHEAD = 1024  # charged for each entry, so that many tiny ones are bounded t
 
 
 class SizedCache(Generic[Value]):
-    """Drops the least recently used entries first. Safe between threads."""
+    """A thread-safe cache that drops the least recently used entries to stay within its size."""
 
     def __init__(self, max_bytes: int) -> None:
         self.max_bytes = max_bytes

@@ -15,12 +15,15 @@ _TIMEOUT_SECONDS = 0.5
 
 
 class HopelessAddressError(Exception):
-    """Waiting will not help. The message never repeats the address, which may hold a password."""
+    """The Redis address is wrong in a way that waiting will not mend.
+
+    The message never repeats the address, which may hold a password.
+    """
 
 
 class RedisStore:
     def __init__(self, url: str) -> None:
-        """A server that is only away is no mistake: it may come back."""
+        """Connect and check the address. A server out of reach is allowed, as it may return."""
         try:
             self._client = redis.Redis.from_url(
                 url,

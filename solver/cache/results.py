@@ -25,6 +25,7 @@ _log = logging.getLogger("walsh-lab")
 
 @cache
 def code_version() -> str:
+    """Hash the solver's source and the NumPy and SciPy versions, so old results are not reused."""
     digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
     for source in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(source.read_bytes())
@@ -32,7 +33,7 @@ def code_version() -> str:
 
 
 def key_for(*inputs: object) -> str:
-    """A key from everything that changes a result. The inputs must have faithful reprs."""
+    """Make a key from everything that changes a result. The inputs must have faithful reprs."""
     return hashlib.sha256(repr((code_version(), inputs)).encode()).hexdigest()
 
 

@@ -7,7 +7,10 @@ LEASE_SECONDS = 10  # how long the others wait for a worker that died while comp
 
 
 class Store(Protocol):
-    """Any method may raise anything, if the store is corrupt, full, read-only or out of reach."""
+    """Bytes by key, shared between workers.
+
+    Any method may raise anything, if the store is corrupt, full, read-only or out of reach.
+    """
 
     def get(self, key: str) -> bytes | None: ...
 

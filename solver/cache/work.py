@@ -65,6 +65,8 @@ class Task:
 
 
 class UnfinishedError(Exception):
+    """A request's time ran out with tasks left. Asking again goes on from those that are done."""
+
     def __init__(self, done: int, total: int) -> None:
         super().__init__(f"{done} of {total} tasks are done")
         self.done = done
@@ -72,11 +74,15 @@ class UnfinishedError(Exception):
 
 
 class Work:
+    """A runner of tasks through the cache, which pauses a long job after ``pause_after`` seconds.
+
+    ``reached`` is how many tasks the last request reported done. This one never reports fewer, so
+    a job ends even if the cache keeps nothing.
+    """
+
     def __init__(
         self, cache: ResultCache | None = None, pause_after: float = math.inf, reached: int = 0
     ) -> None:
-        """``reached`` is how many tasks the last request reported done. This one never reports
-        fewer, so a job ends even if the cache keeps nothing."""
         self.cache = cache or ResultCache(local_bytes=0)
         self.computed: set[str] = set()
         self.reached = reached
@@ -84,9 +90,11 @@ class Work:
         self._repeated = False
 
     def one(self, key: str, compute: Callable[[], Record]) -> Record:
+        """Give one record from the cache, or compute it."""
         return self.run([Task(key, {key: compute})], 1)[key]
 
     def run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
+        """Give every task's records by key, or raise UnfinishedError when it is time to pause."""
         try:
             return self._run(tasks, total)
         except TooMuchWorkError:
@@ -116,6 +124,7 @@ class Work:
         return found
 
     def _look_up(self, task: Task, found: dict[str, Record]) -> list[str]:
+        """Add the task's cached records to ``found``, and give the keys that are still missing."""
         for key in task.records:
             if key not in found and (record := self.cache.get(key)) is not None:
                 found[key] = record

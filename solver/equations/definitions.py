@@ -14,7 +14,10 @@ MAX_NODES, MAX_DEPTH = 1500, 260
 
 
 def bounded(tree: Node) -> Node:
-    """Definitions that use each other can double a formula's size at every step."""
+    """Return the tree, or refuse it if it is too large or too deep.
+
+    Definitions that use each other can double a formula's size at every step.
+    """
     pending, count = [(tree, 1)], 0
     while pending:
         node, depth = pending.pop()
@@ -26,6 +29,7 @@ def bounded(tree: Node) -> Node:
 
 
 def at_s(tree: Node) -> Node:
+    """Replace t by s, as a formula must be read under an integral sign."""
     return substitute(tree, {"t": name("s")})
 
 
@@ -49,12 +53,15 @@ class Definitions:
         self._open.pop()
 
     def meaning(self, key: str) -> Node:
+        """Give the tree that a name stands for, with the definitions that it uses put in."""
         if key not in self._done:
             with self._inside(key):
                 self._done[key] = self.put_in(self.trees[key])
         return self._done[key]
 
     def put_in(self, tree: Node, in_integral: bool = False) -> Node:
+        """Replace each defined name and function in the tree by its definition."""
+
         def rule(node: Node) -> Node | None:
             if node.op == "integral":
                 return replace(node, args=(self.put_in(node.args[0], True),))
@@ -69,7 +76,7 @@ class Definitions:
 
 
 class Constants(Definitions):
-    """Values, starts and functions: all that is put in before the unknowns are looked at."""
+    """The values, initial values and functions, which are put in before the unknowns are read."""
 
     def __init__(self, parsed: Statements, values: Mapping[str, float]) -> None:
         trees = {s.name: s.tree for s in parsed.of(Kind.VALUE) if s.name not in values}
@@ -81,9 +88,11 @@ class Constants(Definitions):
         self.values = values
 
     def bound(self, tree: Node) -> Node:
+        """Put in the definitions and the parameters' values, and fold what is constant."""
         return bind(self.put_in(tree), self.values)
 
     def number(self, tree: Node, what: str) -> float:
+        """Evaluate a constant formula. ``what`` names it in the error if it is not constant."""
         found = self.bound(tree)
         if found.op != "number":
             raise FormulaError(f"{what} must be a number, or a formula in the parameters")

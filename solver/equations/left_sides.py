@@ -12,6 +12,8 @@ from solver.formula.vocabulary import GREEK, spelled
 
 
 class Kind(Enum):
+    """What a statement defines, as its left-hand side shows."""
+
     DIFFERENTIAL = auto()  # dX = ...
     RATE = auto()  # x' = ..., or x'' = ...
     CAPUTO = auto()  # D^alpha x = ...
@@ -91,7 +93,7 @@ def _blanked(text: str, match: re.Match[str], mark: str) -> str:
 
 
 def _pieces(text: str, start: int, stop: int) -> list[tuple[int, int]]:
-    """The spans between separators. A comma parts only outside brackets."""
+    """Find the spans between separators. A comma separates only outside brackets."""
     spans, depth = [], 0
     for index in range(start, stop):
         char = text[index]
@@ -103,7 +105,7 @@ def _pieces(text: str, start: int, stop: int) -> list[tuple[int, int]]:
 
 
 def _statements(text: str) -> list[tuple[int, int]]:
-    """A piece without a left-hand side goes on from the one before, as a broken line does."""
+    """Find each statement's span, joining a broken line to the piece before it."""
     spans: list[tuple[int, int]] = []
     for start, stop in _pieces(text, 0, len(text)):
         piece = text[start:stop].strip()
@@ -119,7 +121,10 @@ def _statements(text: str) -> list[tuple[int, int]]:
 
 
 def _is_differential(name: str, left: str, right: str) -> bool:
-    """dX is one, and so is dprey if its right side says so; delta and decay are not."""
+    """Tell whether a word that starts with d is a differential.
+
+    dX is one, and so is dprey if its right side holds dt or a noise; delta and decay are not.
+    """
     if left in GREEK or name[0] in "0123456789":
         return False
     return bool(LETTER.fullmatch(spelled(name)) or re.search(r"d(?:t|[BW]\w*)\b", right))
@@ -161,7 +166,7 @@ def _head(text: str, start: int, stop: int) -> LeftSide:
 
 
 def read_left_sides(text: str) -> tuple[str, list[LeftSide]]:
-    """The statements of plain text, and that text with its comments and prose made blank."""
+    """Give the text with its comments and prose made blank, and each statement's left side."""
     text = re.sub(r"(?:#|^ *%)[^\n]*", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
     whole, extra, starts = text, [], []
     for match in _INTERVAL.finditer(whole):

@@ -38,9 +38,9 @@ class Mesh:
         return self.breaks is None
 
     def averages(self, function: Callable[[Array, Array], Array], m: int) -> Array:
-        """Over each of m cells, along the last axis.
+        """Average a function over each of m cells, which lie along the result's last axis.
 
-        The function takes times, and how far through its cell each lies.
+        The function takes the times, and how far through its cell each lies.
         """
         h = self.horizon / m
         if self.breaks is None:
@@ -61,7 +61,7 @@ class Mesh:
 
 
 def _probed(curve: Curve, left: Array, width: Array) -> tuple[Array, Array]:
-    """The values on each panel, and how far they are from a polynomial's."""
+    """Give the curve's values on each panel, and how far they are from a polynomial's."""
     t = left[:, None] + width[:, None] * _PROBES
     values = np.nan_to_num(curve(t.ravel()).reshape(t.shape), nan=0.0, posinf=0.0, neginf=0.0)
     return values, np.abs(values @ _TO_CHEBYSHEV[:, -2:]).sum(axis=1)
@@ -124,7 +124,7 @@ def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
 
 @np.errstate(all="ignore")
 def breakpoints_in(tree: Node, horizon: float, line: Callable[[Array], dict[str, Array]]) -> Array:
-    """Where a sum inside a function changes sign: a formula has its spikes and jumps there.
+    """Find the times at which a formula may spike or jump: where an inner sum changes sign.
 
     ``line`` gives the formula's variables along the way from 0 to T.
     """

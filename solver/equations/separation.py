@@ -25,6 +25,7 @@ def _times(left: list[Product], right: list[Product]) -> list[Product]:
 
 
 def separated(node: Node, unknowns: Collection[str]) -> list[Product]:
+    """Write a formula as a sum of products k(s, t) g(s, x), or raise FormulaError."""
     held = names_in(node)
     if held.isdisjoint(unknowns):
         return [Product(node, _ONE)]
@@ -71,7 +72,7 @@ def _by_operation(node: Node, parts: list[list[Product]]) -> list[Product] | Non
 
 
 def merged(products: list[Product]) -> list[Product]:
-    """With one kernel for each integrand, and one integrand for all kernels that are numbers."""
+    """Collect the products that share an integrand, and then those whose kernel is a number."""
     kernels: dict[Node, list[Node]] = {}
     for kernel, integrand in products:
         kernels.setdefault(bind(integrand, {}), []).append(kernel)

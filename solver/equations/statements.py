@@ -28,7 +28,10 @@ _NOT_NAMES = {"s", "t", "ds", "dt", "int", "exact", "corr", "fbm", "from", *CONS
 
 @dataclass(frozen=True)
 class Statement:
-    """For a differential, a rate and Caputo's derivative, ``tree`` is a sum of integrals."""
+    """One statement, with its right-hand side read into ``tree``.
+
+    For a differential, a rate and Caputo's derivative, the tree is a sum of integrals.
+    """
 
     left_side: LeftSide
     tree: Node
@@ -45,6 +48,7 @@ class Statement:
 
 @contextmanager
 def blaming_line(place: Place | None, subject: str = "") -> Iterator[None]:
+    """Turn a FormulaError into an EquationError at its own place, or else at ``place``."""
     try:
         yield
     except FormulaError as error:
@@ -56,11 +60,13 @@ def blaming_line(place: Place | None, subject: str = "") -> Iterator[None]:
 
 
 def refuse(place: Place | None, cause: str) -> EquationError:
+    """Build the error for a mistake at a place in the text, for the caller to raise."""
     line, position = (1, 1) if place is None else (place.line, place.position)
     return EquationError("text" if place is None else f"line {line}", cause, line, position)
 
 
 def system_parameter_named(word: str) -> str | None:
+    """Give the standard spelling of a system's parameter, or None if the name is not allowed."""
     key = spelled(word)
     is_free = key not in {*_NOT_NAMES, "T"} and (key == "gamma" or not function_named(key))
     return key if is_free and re.fullmatch(r"[A-Za-z]\w{0,15}", key, re.ASCII) else None
@@ -68,6 +74,8 @@ def system_parameter_named(word: str) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Statements:
+    """All the statements of a text, with its lexicon and the notes on ambiguous notation."""
+
     statements: tuple[Statement, ...]
     lexicon: SystemLexicon
     notes: tuple[str, ...]
@@ -77,7 +85,7 @@ class Statements:
 
     @cached_property
     def numbers(self) -> dict[str, Statement]:
-        """The values that are plain numbers, T among them. The others follow from these."""
+        """The statements that set a plain number, T among them. Other values follow from these."""
         return {s.name: s for s in self.of(Kind.VALUE) if names_in(s.tree) <= CONSTANTS.keys()}
 
     @cached_property
@@ -90,7 +98,7 @@ class Statements:
 
     @cached_property
     def noises(self) -> list[str]:
-        """In the order of their names, so that the order of the lines does not change the paths."""
+        """The noises' names, sorted so that the order of the lines does not change the paths."""
         held = {s.name for s in self.of(Kind.FRACTIONAL)}
         for statement in self.statements:
             words = {n.text.removeprefix(CIRCLE) for n in walk(statement.tree)}
@@ -149,7 +157,7 @@ def _classified(text: str, left_sides: list[LeftSide]) -> list[LeftSide]:
 
 
 def _is_called(text: str, word: str) -> bool:
-    """As K is in K(t - s), which makes K(t) = … a function and no quantity."""
+    """Tell whether a word is called as K is in K(t - s), which makes it a function."""
     return bool(re.search(rf"\b{re.escape(word)}(?: *∗|\((?! *[st0] *\))[^()]*\b[st]\b)", text))
 
 
@@ -226,7 +234,7 @@ def _statement(
 
 
 def _with_starts(statements: list[Statement]) -> list[Statement]:
-    """X_0 and X(0) are one thing: X's start if that is given, and otherwise a parameter."""
+    """Read X_0 and X(0) as one name: X's initial value if that is given, or else a parameter."""
     starts = {s.name: s for s in statements if s.kind is Kind.START}
     valued = {folded(s.name): s.name for s in statements if s.kind is Kind.VALUE}
     by_alias = {
@@ -250,7 +258,10 @@ def _with_starts(statements: list[Statement]) -> list[Statement]:
 
 @lru_cache(maxsize=256)
 def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
-    """``declared`` are the parameters that the caller names, which may be whole words."""
+    """Parse and check a system's text.
+
+    ``declared`` are the parameters that the caller names, which may be whole words.
+    """
     if len(text) > MAX_TEXT:
         raise refuse(
             Place.within(text, MAX_TEXT), f"the text is limited to {MAX_TEXT:,} characters"
@@ -283,7 +294,7 @@ def _check_counts(parsed: Statements) -> None:
 
 
 def with_values(text: str, parsed: Statements, values: Mapping[str, float]) -> str:
-    """The text with other numbers in the place of those that it states."""
+    """Rewrite the numbers that the text states to ``values``, and keep the rest as typed."""
     for statement in sorted(parsed.numbers.values(), key=lambda s: -s.left_side.start):
         key, start, stop = statement.name, statement.left_side.start, statement.left_side.stop
         if values.get(key, parsed.values[key]) != parsed.values[key]:

@@ -154,6 +154,7 @@ Stated: TypeAlias = Equation | System
 
 
 def model_of(equation: object) -> Model:
+    """Give the model that the schemes work on, refusing all but an Equation or a System."""
     if not isinstance(equation, Equation | System):
         raise EquationError(
             "equation", f"must be an Equation or a System, not {type(equation).__name__}"
@@ -162,7 +163,7 @@ def model_of(equation: object) -> Model:
 
 
 def arguments_of(equation: Stated) -> dict[str, Any]:
-    """Keyword arguments that state it again."""
+    """Give the keyword arguments that would construct this equation or system again."""
     return equation._arguments()
 
 

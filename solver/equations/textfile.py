@@ -20,6 +20,7 @@ class CourseFileError(ValueError):
 
 
 def read_text(path: Path) -> str:
+    """Read a file in any common encoding, normalising its line ends and Unicode."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)

@@ -10,7 +10,7 @@ from solver.formula.tree import Node, is_number, name, number, substitute, witho
 
 
 def joined_terms(tree: Node, write: Callable[[Node], str]) -> str:
-    """A sum of integrals, with each written by the given function."""
+    """Write a sum of integrals, using ``write`` for each integral."""
     if tree.op == "integral":
         return write(tree)
     parts = [joined_terms(arg, write) for arg in tree.args]
@@ -47,7 +47,7 @@ def statement_text(statement: Statement) -> str:
 
 
 def statement_lines(parsed: Statements, values: Mapping[str, float]) -> tuple[str, ...]:
-    """All but the statements of those values."""
+    """Write each statement as a line, leaving out those that set one of ``values``."""
     kept = (s for s in parsed.statements if s.kind is not Kind.VALUE or s.name not in values)
     return tuple(map(statement_text, kept))
 
@@ -57,7 +57,7 @@ def value_lines(values: Mapping[str, float]) -> list[str]:
 
 
 def right_side(equation: Equation, unknown: Node) -> Node:
-    """f plus the two integrals, with ``unknown`` in the place of x."""
+    """Build the tree of f plus the two integrals, with ``unknown`` in the place of x."""
     trees = trees_of(equation)
     result = trees["f"]
     for kernel, response, driver in (("k1", "drift", "s"), ("k2", "diffusion", "B")):
@@ -72,14 +72,14 @@ def right_side(equation: Equation, unknown: Node) -> Node:
 
 
 def _flat(left: Node, right: Node) -> Node:
-    """A product without the brackets that a (b c) would need."""
+    """Multiply two trees so that the product prints as a b c, and not as a (b c)."""
     if right.op == "*" or (right.op == "/" and not is_number(right.args[0], 1)):
         return Node(right.op, (_flat(left, right.args[0]), right.args[1]))
     return left * right
 
 
 def equation_text(equation: Equation, symbol: str = "x") -> str:
-    """As a system's text, without the parameters' values and the known solutions."""
+    """Write an Equation as a system's text, without its parameters' values or known solutions."""
     if symbol in {*equation.parameters, *"stTeBWd"}:
         symbol = "x"
     line = f"{symbol}(t) = {to_text(right_side(equation, name(f'{symbol}(s)')))}"

@@ -19,7 +19,11 @@ class Bias(NamedTuple):
 
 @np.errstate(all="ignore")
 def estimate_bias(changes: Array, errors: Array, expected_order: float) -> Bias:
-    """``changes`` are the mean's gains at each doubling of m, the finest first."""
+    """Fit a power law to the mean's changes, and extrapolate the finest grid's bias from it.
+
+    ``changes`` holds the change at each doubling of m, the finest first, and ``errors`` holds
+    their sampling errors.
+    """
     known = np.logical_and.accumulate(np.isfinite(changes) & np.isfinite(errors))
     changes, errors = changes[known], errors[known]
     if not len(changes) or not changes.any():

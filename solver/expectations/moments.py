@@ -11,7 +11,7 @@ from solver.studies.statistics import Estimate
 
 
 class Moments(NamedTuple):
-    """Of the finite values: their number, their mean, and their sums of powers about it."""
+    """The count and mean of a sample's finite values, and their sums of powers about the mean."""
 
     size: Array
     mean: Array
@@ -30,23 +30,25 @@ class Moments(NamedTuple):
     @property
     @np.errstate(all="ignore")
     def effective_size(self) -> Array:
-        """About how many values hold the variance: for a rare event, how often it was seen."""
+        """Estimate how many values hold the variance: for a rare event, how often it was seen."""
         return self.squares**2 / self.fourths
 
     def _about(self, centre: Array) -> Array:
+        """Give the sums of the second, third and fourth powers about another centre."""
         d, (n, _, s2, s3, s4) = self.mean - centre, self
         return np.array(
             [s2 + n * d**2, s3 + 3 * d * s2 + n * d**3, s4 + 4 * d * s3 + 6 * d**2 * s2 + n * d**4]
         )
 
     def joined(self, other: "Moments") -> "Moments":
+        """Give the moments of the two samples taken together."""
         size = self.size + other.size
         mean = self.mean + (other.mean - self.mean) * other.size / np.maximum(size, 1)
         return Moments(size, mean, *(self._about(mean) + other._about(mean)))
 
 
 def moments_of(values: Array) -> Moments:
-    """Along the last axis."""
+    """Compute the moments of the finite values along the last axis."""
     kept = np.isfinite(values)
     is_whole, size = kept.all(), kept.sum(axis=-1).astype(float)
     mean = (values if is_whole else np.where(kept, values, 0)).sum(axis=-1) / np.maximum(size, 1)
@@ -58,5 +60,5 @@ def moments_of(values: Array) -> Moments:
 
 
 def all_joined(parts: Iterable[Moments]) -> Moments:
-    """In the order given, which fixes the result to the last digit."""
+    """Join the moments in the order given, which fixes the result to the last digit."""
     return reduce(Moments.joined, parts)

@@ -69,7 +69,10 @@ def _mapper(job: Job, workers: Workers, stack: ExitStack) -> Callable[..., Itera
 
 @contextmanager
 def runner(job: Job, workers: Workers) -> Iterator[Runner]:
-    """Yields a function from chunks and their total work to their accumulators, in order."""
+    """Yield a function that runs chunks on the workers, and shows their progress.
+
+    It takes the chunks and their total work, and yields each with its accumulator, in order.
+    """
     with ExitStack() as stack:
         mapper, progress = _mapper(job, workers, stack), _Progress()
         stack.callback(progress.close)

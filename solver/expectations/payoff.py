@@ -35,6 +35,8 @@ def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: 
 
 @dataclass(frozen=True)
 class Payoff:
+    """A formula in features of a path, each a value at a time, an integral or an extreme."""
+
     outer: Node  # in the names of its features
     features: Mapping[str, Node]
     notes: tuple[str, ...] = ()
@@ -44,7 +46,7 @@ class Payoff:
 
     @property
     def reads(self) -> set[str]:
-        """The unknowns, quantities and noises."""
+        """The names of the unknowns, quantities and noises that the payoff depends on."""
         held = ({n.text} if n.op == "at" else names_in(n) for n in self.features.values())
         return set().union(*held) - {"s", "t"}
 
@@ -53,7 +55,10 @@ class Payoff:
         return any(node.op == "call" for node in self.features.values())
 
     def on(self, model: Model, x: Array, noise: Array) -> Array:
-        """From the unknowns at even times from 0 to T, or at T alone."""
+        """Evaluate the payoff on each path, with NaN for a path that failed.
+
+        ``x`` holds the unknowns at even times from 0 to T, or at T alone.
+        """
         steps = x.shape[1] - 1
         t = nodes(steps, model.horizon)[:, None] if steps else np.full((1, 1), model.horizon)
         noise = on_grid(noise, steps) if steps else noise[:, -1:]
@@ -77,6 +82,7 @@ def _feature(node: Node, model: Model, x: Array, t: Array, noise: Array) -> Arra
 
 
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
+    """Parse a payoff, check it against the model, and put in the parameters' values."""
     notes: list[str] = []
     processes = [*model.outputs, *model.noises.names]
     values, features = {**parameters, "T": model.horizon}, dict[Node, str]()

@@ -26,6 +26,7 @@ def _factor(token: Token) -> str:
 
 
 def after_divisor(tokens: Sequence[Token], first: int, after: int) -> str | None:
+    """Note that 1/2t was read as (1/2) t."""
     if tokens[first].text in _OPENERS or not _is_touching_factor(tokens[after]):
         return None
     below, factor = _written(tokens[first:after]), _factor(tokens[after])
@@ -36,6 +37,7 @@ def after_divisor(tokens: Sequence[Token], first: int, after: int) -> str | None
 
 
 def after_exponent(tokens: Sequence[Token], first: int, after: int) -> str | None:
+    """Note that an exponent without brackets, as in e^-2t or t^1/2, ended early."""
     exponent, following = _written(tokens[first:after]), tokens[after]
     if exponent.lstrip("+-")[:1] in _OPENERS or tokens[after - 1].text == ")":
         return None
@@ -55,6 +57,7 @@ def after_exponent(tokens: Sequence[Token], first: int, after: int) -> str | Non
 
 
 def after_root(tokens: Sequence[Token], first: int, after: int) -> str | None:
+    """Note that √2t was read as √(2) t."""
     if tokens[first].text in _OPENERS or tokens[after - 1].text == ")":
         return None
     if not _is_touching_factor(tokens[after]):
@@ -67,6 +70,7 @@ def after_root(tokens: Sequence[Token], first: int, after: int) -> str | None:
 
 
 def after_bare_argument(tokens: Sequence[Token], first: int, after: int) -> str | None:
+    """Note where an argument without brackets, as in sin t/2, was taken to end."""
     function, following = tokens[first - 1], tokens[after]
     has_gap = any(token.spaced and token.kind == "name" for token in tokens[first + 1 : after])
     if not has_gap and (following.text != "/" or following.spaced):
@@ -79,7 +83,7 @@ def after_bare_argument(tokens: Sequence[Token], first: int, after: int) -> str 
 
 
 def parameter_call(tokens: Sequence[Token], opener: int) -> str | None:
-    """sigma(t) looks like a function of time, but sigma is one number."""
+    """Note that sigma(t), which looks like a function of time, was read as a product."""
     owner, inside = tokens[opener - 1], [token.text for token in tokens[opener + 1 : opener + 3]]
     if owner.text in ("s", "t", "x") or inside not in (["s", ")"], ["t", ")"], ["x", ")"]):
         return None
@@ -92,7 +96,10 @@ def parameter_call(tokens: Sequence[Token], opener: int) -> str | None:
 def settle_gamma(
     tree: Node, declared: Collection[str], used: Collection[str], notes: list[str]
 ) -> Node:
-    """gamma(…) is Euler's function, unless gamma is a parameter that appears nowhere else."""
+    """Decide whether gamma(…) is Euler's function or a product, and note it if in doubt.
+
+    It is the function, unless gamma is a declared parameter that appears nowhere else.
+    """
     is_parameter = "gamma" in declared or "gamma" in used
     as_product = is_parameter and "gamma" not in used
     for node in walk(tree):

@@ -48,7 +48,7 @@ def _products(node: Node) -> list[_Product]:
 
 
 def integrated(node: Node, time: str, *, is_rate: bool = False) -> Node:
-    """The sum of integrals that ``node`` is the differential of. A rate is first multiplied by dt.
+    """Give the sum of integrals whose differential is ``node``, or ``node`` dt for a rate.
 
     ``time`` is the variable whose differential may appear: t in an SDE, s under an integral sign.
     """

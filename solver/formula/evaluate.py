@@ -32,6 +32,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 def operation_of(node: Node) -> Callable[..., Any]:
+    """Give the function that computes a node from the values of its operands."""
     if node.function is not None:
         return node.function
     return FUNCTIONS[node.text].compute if node.op == "call" else OPERATORS[node.op]
@@ -104,7 +105,7 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
 
 
 def evaluate(node: Node, /, **values: Any) -> Array:
-    """The formula's values, in the common shape of the arguments. NaN where it has none."""
+    """Evaluate a formula in the broadcast shape of the arguments, with NaN where undefined."""
     with np.errstate(all="ignore"):
         result = _compile(node, tuple(values))(tuple(values.values()))
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
@@ -112,7 +113,7 @@ def evaluate(node: Node, /, **values: Any) -> Array:
 
 
 def constant(text: str) -> float:
-    """A number as people type it: 0.5, 1/2, 1e-3 or 2pi."""
+    """Read a number as people type it: 0.5, 1/2, 1e-3 or 2pi."""
     tree = bind(parse(text, variables=()), {})
     if tree.op != "number":
         raise FormulaError(f"must be a number, and '{min(names_in(tree))}' is not one")
@@ -120,7 +121,7 @@ def constant(text: str) -> float:
 
 
 def factored(node: Node) -> tuple[float, Node]:
-    """A number, and the rest of a product."""
+    """Split a product into its numerical factor and the rest."""
     if node.op == "number":
         return node.value, number(1)
     if node.op == "neg":

@@ -36,6 +36,7 @@ _INSTEAD = {
 
 
 def hint_for(word: str, following: str, names: Collection[str], any_letter: bool) -> str:
+    """Suggest what to write for an unknown word, given the text after it and the known names."""
     if word.lower() in _INSTEAD:
         return _INSTEAD[word.lower()]
     joined = re.fullmatch(r"([A-Za-z]+?)(\d*[stx])", word)

@@ -41,9 +41,11 @@ class Lexicon:
         return self.parameters
 
     def takes_time(self, word: str) -> bool:
+        """Tell whether a word names a process, which may be followed by its time, as in B(t)."""
         return word == "B"
 
     def meaning(self, word: str, following: str) -> Meaning | None:
+        """Give the tokens that a word stands for before the text ``following``, or None."""
         word = _ALIASES.get(word, spelled(word))
         function = function_named(word)
         if function and (word != "gamma" or following.lstrip().startswith("(")):

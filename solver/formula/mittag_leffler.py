@@ -13,7 +13,7 @@ _MAX_TERMS = 1000
 
 
 def mittag_leffler(alpha: float, z: ArrayLike) -> Array:
-    """E_alpha(z) for real z and alpha > 0. NaN where double precision cannot give it."""
+    """Evaluate E_alpha(z) for real z and alpha > 0, with NaN where double precision fails."""
     values = np.asarray(z, dtype=float)
     result = np.full(values.shape, np.nan)
     if alpha > 0:

@@ -60,6 +60,7 @@ def parse(
 
 
 def parse_span(text: str, scope: Scope, start: int = 0, stop: int | None = None) -> Node:
+    """Parse ``text[start:stop]``, which has been through `plain`, with places in the whole text."""
     tokens = tokenize(text, scope.lexicon, start, stop)
     if len(tokens) == 1:
         raise FormulaError("is empty", tokens[0].place)
@@ -69,6 +70,7 @@ def parse_span(text: str, scope: Scope, start: int = 0, stop: int | None = None)
 
 
 def _mistake(token: Token, cause: str) -> FormulaError:
+    """Build the error for a token. Each @ in the cause becomes "at position N"."""
     return FormulaError(cause.replace("@", f"at {token.place}"), token.place)
 
 
@@ -126,7 +128,7 @@ class _Parser:
         return node
 
     def comparison(self) -> Node:
-        """A chain such as 0 < t < 1 holds where each of its links does."""
+        """Read a sum, or a chain such as 0 < t < 1, which holds where each of its links does."""
         left = result = self.sum()
         links = 0
         while op := self.accept(*COMPARISONS):
@@ -266,7 +268,7 @@ class _Parser:
         return f"use only {listed}" if listed else "a number is needed"
 
     def process(self, token: Token) -> Node:
-        """An unknown or a noise, with the time in brackets that it may leave out."""
+        """Read an unknown or a noise, and its time in brackets if that is given."""
         text, now = token.text, "s" if self.in_integral else "t"
         node = Node("name", text=text, place=token.place)
         if not self.lexicon.any_letter:
@@ -365,7 +367,7 @@ class _Parser:
         raise _mistake(token, cause)
 
     def function_exponent(self, token: Token) -> Node | None:
-        """The 2 of sin^2(t). Others are refused, as sin^-1 may mean either of two things."""
+        """Read the 2 of sin^2(t). Only 2 to 9 are allowed, as sin^-1 has two meanings."""
         if not self.accept("^"):
             return None
         if token.text == "exp":
@@ -389,7 +391,7 @@ class _Parser:
         return tuple(args)
 
     def bare_argument(self) -> Node:
-        """The 2t of sin 2t. It ends at the next function, as in sin t cos t."""
+        """Read the 2t of sin 2t, which ends at the next function, as in sin t cos t."""
         node = self.power()
         while self.next.kind == "name":
             node = Node("*", (node, self.power()))
@@ -426,7 +428,7 @@ class _Parser:
         return integrated(self.spanning(body), "s")
 
     def spanning(self, body: Node) -> Node:
-        """In int(a + b ds), ds belongs to the whole sum."""
+        """Make the ds of int(a + b ds) multiply the whole sum."""
         if body.op not in ("+", "-") or has_differential(body.args[0]):
             return body
         last = body.args[1]
@@ -437,7 +439,7 @@ class _Parser:
         return Node(body.op, (body.args[0], last.args[0])) * last.args[1]
 
     def convolution(self, token: Token) -> Node:
-        """K ∗ (a dt + b dW) is the integral of K(t - s) (a ds + b dW)."""
+        """Read K ∗ (a dt + b dW) as the integral of K(t - s) (a ds + b dW)."""
         self.check_arity(token, token.text, 1)
         with self.integrating(token):
             body = self.atom()

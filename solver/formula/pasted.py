@@ -41,6 +41,7 @@ _RULES = (
 
 
 def plain(text: str) -> str:
+    """Rewrite pasted notation in the parser's own, keeping every character's position."""
     text = "".join(map(_plain_character, text)).translate(_SIGNS)
     for pattern, new, side in _RULES:
 
@@ -62,7 +63,7 @@ def _command(match: re.Match[str]) -> str:
 
 
 def _plain_character(char: str) -> str:
-    """The italic and full-width letters of PDFs, and their invisible signs."""
+    """Replace a PDF's italic or full-width letter by the plain one, and blank invisible signs."""
     if char in "\u200b\u2061\u2062\ufeff":
         return " "
     styled = unicodedata.decomposition(char).startswith(("<font>", "<wide>"))

@@ -13,12 +13,12 @@ _LETTERS = {*GREEK, *CAPITAL_GREEK.values(), "pi"}
 
 
 def to_tex(node: Node, processes: Collection[str] = ("B",), *, timed: bool = True) -> str:
-    """TeX for a formula. If ``timed``, the processes are shown at their time, as B(t) or B(s)."""
+    """Typeset a formula. If ``timed``, the processes are shown at their time, as B(t) or B(s)."""
     return _Writer(processes, "t" if timed else "").write(node)
 
 
 def differential_tex(integral: Node, processes: Collection[str]) -> str:
-    """What stands under an integral sign, as a term of an SDE."""
+    """Typeset an integral's integrand and differential as a term of an SDE."""
     return _Writer(processes, "").differential(integral, "t")
 
 

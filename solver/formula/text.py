@@ -27,7 +27,7 @@ def _side_by_side(left: str, right: str) -> str:
 
 
 def differential_text(integral: Node, time: str) -> str:
-    """What stands under the integral sign."""
+    """Write an integral's integrand and differential, with ``time`` as the time variable."""
     driver = integral.text.removeprefix(CIRCLE)
     measure = f"d{time if driver == 's' else driver}"
     if integral.text != driver:

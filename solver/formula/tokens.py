@@ -45,7 +45,7 @@ class Token(NamedTuple):
 
 
 def tokenize(text: str, lexicon: Lexicon, start: int = 0, stop: int | None = None) -> list[Token]:
-    """The tokens of a span of plain text, and then an end."""
+    """Cut ``text[start:stop]`` into tokens, the last of which has the kind "end"."""
     stop = len(text) if stop is None else stop
     tokens = []
     for index, kind, piece in _scan(text[:stop], start, lexicon):

@@ -71,6 +71,7 @@ def call(function: str, *args: Node) -> Node:
 
 
 def total(parts: Iterable[Node]) -> Node:
+    """Add up trees, leaving out those that are the number 0."""
     return reduce(Node.__add__, parts, number(0))
 
 
@@ -79,6 +80,7 @@ def is_number(node: Node, value: float) -> bool:
 
 
 def walk(node: Node) -> Iterator[Node]:
+    """Yield the node and all below it, each parent before its operands."""
     pending = [node]
     while pending:
         current = pending.pop()
@@ -91,6 +93,7 @@ def names_in(node: Node) -> set[str]:
 
 
 def holds(node: Node, *ops: str) -> bool:
+    """Tell whether any node of the tree has one of these operations."""
     return any(part.op in ops for part in walk(node))
 
 
@@ -109,7 +112,7 @@ def substitute(node: Node, names: Mapping[str, Node]) -> Node:
 
 
 def degree(node: Node, variables: Collection[str]) -> int:
-    """0 if the formula is free of the variables, 1 if it is affine in them, and 2 otherwise."""
+    """Give 0 if the formula is free of the variables, 1 if it is affine in them, or else 2."""
     if node.op == "name":
         return int(node.text in variables)
     degrees = [degree(arg, variables) for arg in node.args]
@@ -123,7 +126,7 @@ def degree(node: Node, variables: Collection[str]) -> int:
 
 
 def without_sign(node: Node) -> tuple[bool, Node]:
-    """Whether a product starts with a minus, and what follows it."""
+    """Tell whether a product starts with a minus, and give the product without it."""
     if node.op == "neg":
         negative, rest = without_sign(node.args[0])
         return not negative, rest

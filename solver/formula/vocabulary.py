@@ -87,12 +87,13 @@ _RESERVED = {*VARIABLES, *CONSTANTS, "T", "W", "X", "ds", "dB", "dW", "int"}
 
 
 def function_named(word: str) -> str | None:
+    """Give the key in FUNCTIONS that a word or its alias names in any case, or None."""
     key = FUNCTION_ALIASES.get(word.lower(), word.lower())
     return key if key in FUNCTIONS else None
 
 
 def parameter_named(word: str) -> str | None:
-    """The one spelling of a parameter's name, or None if no parameter can be called that."""
+    """Give the standard spelling of a parameter's name, or None if the name is not allowed."""
     key = SPELLINGS.get(word[:1], word[:1]) + word[1:]
     if key in GREEK:
         return key
@@ -102,10 +103,10 @@ def parameter_named(word: str) -> str | None:
 
 
 def spelled(word: str) -> str:
-    """With a Greek first letter written out, as in sigma_1."""
+    """Write out a word's first letter if it is Greek, so that σ_1 becomes sigma_1."""
     return (SPELLINGS | CAPITAL_GREEK).get(word[:1], word[:1]) + word[1:]
 
 
 def folded(word: str) -> str:
-    """What W_1 and W1 share, as they are one name."""
+    """Give the form in which names are compared, so that W_1 and W1 are one name."""
     return re.sub(r"_(?=\d)", "", spelled(word))

@@ -20,19 +20,24 @@ Carry: TypeAlias = Callable[[int, int], Array]
 
 
 class Table(Protocol):
+    """The weights W[j, i] for i < j, read one block of rows at a time."""
+
     @property
     def nbytes(self) -> int: ...
 
     def near(self, start: int, stop: int) -> Array:
-        """W[start:stop, start:stop]. Only the entries below the diagonal mean anything."""
+        """Give W[start:stop, start:stop]. Only the entries below the diagonal mean anything."""
 
     def carry(self, values: Array) -> Carry:
-        """Follow the rows of ``values`` as they fill. Blocks must be asked for in order."""
+        """Give a function for the sums over earlier blocks, which reads ``values`` as it fills.
+
+        The blocks must be asked for in order.
+        """
 
 
 @dataclass(frozen=True)
 class LowRankTable:
-    """W = left @ right, so the whole past is a few running sums and the cost grows as m."""
+    """Weights W = left @ right, so the history is a few running sums and the cost grows as m."""
 
     left: Array
     right: Array
@@ -57,7 +62,7 @@ class LowRankTable:
 
 class _PanelTable:
     def panel(self, start: int, stop: int) -> Array:
-        """W[start:stop, :stop]."""
+        """Give W[start:stop, :stop]."""
         raise NotImplementedError
 
     def near(self, start: int, stop: int) -> Array:
@@ -69,7 +74,7 @@ class _PanelTable:
 
 @dataclass(frozen=True)
 class ToeplitzTable(_PanelTable):
-    """W[j, i] = by_lag[j - i]: m numbers stand for the whole matrix."""
+    """Weights W[j, i] = by_lag[j - i], so m numbers stand for the whole matrix."""
 
     by_lag: Array
 
@@ -132,6 +137,8 @@ class ToeplitzTable(_PanelTable):
 
 @dataclass(frozen=True)
 class DenseTable(_PanelTable):
+    """Weights with no structure, stored as one panel for each block of rows."""
+
     panels: list[Array]
 
     @property
@@ -143,11 +150,12 @@ class DenseTable(_PanelTable):
 
 
 def blocks(rows: int) -> list[tuple[int, int]]:
+    """Cut the rows into blocks of at most BLOCK, and give each one's start and stop."""
     return [(start, min(start + BLOCK, rows)) for start in range(0, rows, BLOCK)]
 
 
 def weighted_sums(table: Table, values: Array) -> Array:
-    """W @ values. A value that is not finite spoils the rows after it, but none before."""
+    """Compute W @ values. A value that is not finite spoils the rows after it, but none before."""
     spoiled = None
     if not np.isfinite(values.sum()):
         spoiled = np.logical_or.accumulate(~np.isfinite(values), axis=0)

@@ -15,7 +15,7 @@ _BAND = 4  # this many cells beside the diagonal get a finer rule
 
 
 def _miss(kernel: Kernel, m: int, rule: Rule) -> float:
-    """How far a rule's averages are from the true ones, along the sides of the triangle."""
+    """Give the relative error of a rule's cell averages, on the worst side of the triangle."""
     misses = [0.0]
     for curve, mesh in kernel.sides:
         true = mesh.averages(lambda u, _, curve=curve: curve(u), m)  # type: ignore[misc]
@@ -30,7 +30,7 @@ def _miss(kernel: Kernel, m: int, rule: Rule) -> float:
 @lru_cache(maxsize=256)
 @np.errstate(all="ignore")
 def chosen_rule(kernel: Kernel, m: int) -> tuple[Rule, float]:
-    """The cheapest rule that is accurate enough, or else the best affordable, with its miss."""
+    """Give the cheapest rule that is accurate enough, or the best affordable, and its error."""
     cells = max(m, 4)
     rule, pieces = cell_rule(m), 1
     while (miss := _miss(kernel, cells, rule)) > max(1e-5, 0.01 / cells**2):
@@ -42,19 +42,23 @@ def chosen_rule(kernel: Kernel, m: int) -> tuple[Rule, float]:
 
 
 def _near_rules(kernel: Kernel, m: int) -> tuple[Rule, Rule]:
-    """One across the diagonal, graded towards it, and one along it."""
+    """Give a rule across the diagonal, graded towards it, and a rule along it."""
     rule = chosen_rule(kernel, m)[0]
     return graded(max(len(rule.nodes) // 6, 1)), rule if len(rule.nodes) > 3 else gauss(4)
 
 
 def _at(kernel: Kernel, m: int, cells: Array, s: Array, lag: Array) -> Array:
-    """The kernel at s and s + lag from each cell's left node, the cells on a new first axis."""
+    """Evaluate the kernel at s and s + lag, both in cell widths from each cell's left node.
+
+    The cells lie along a new first axis.
+    """
     h = kernel.horizon / m
     earlier = (cells.reshape(-1, *[1] * np.broadcast(s, lag).ndim) + s) * h
     return kernel(earlier, np.minimum(earlier + lag * h, kernel.horizon))
 
 
 def diagonal_weights(kernel: Kernel, m: int, to_right: bool) -> Array:
+    """Average the kernel in each diagonal cell: over s < t, or over s with t at the right node."""
     across, along = _near_rules(kernel, m)
     lag, cells, start = across.nodes, np.arange(m), graded()
     if to_right:
@@ -71,7 +75,10 @@ def diagonal_weights(kernel: Kernel, m: int, to_right: bool) -> Array:
 
 
 def _touching(kernel: Kernel, m: int) -> Array:
-    """s in one cell and t in the next: a square with one corner on s = t, cut along its lags."""
+    """Average the kernel with s in one cell and t in the next.
+
+    That square has one corner on s = t, so it is integrated along lines of equal lag.
+    """
     across, along = _near_rules(kernel, m)
     cells, lag = np.arange(m - 1), across.nodes[:, None]
     near = _at(kernel, m, cells, 1 - lag * along.nodes, lag) @ along.weights
@@ -92,7 +99,7 @@ def _averaged(
 
 
 def _near_entries(kernel: Kernel, m: int, position: float | None, rule: Rule) -> list[Array]:
-    """The diagonals below the main one, which a singularity on it reaches."""
+    """Compute the first subdiagonals with a finer rule, as a singularity at s = t reaches them."""
     fine = rule if len(rule.nodes) > 5 else gauss(5)
     in_t = fine if position is None else point(position)
     bands = [
@@ -109,7 +116,10 @@ def _first_column(kernel: Kernel, m: int, in_t: Rule) -> Array:
 
 
 def dense_table(kernel: Kernel, m: int, position: float | None, left: Array | None) -> DenseTable:
-    """t is at that position in its cell, or averaged. s is at the given times, or averaged."""
+    """Compute every weight below the diagonal by quadrature.
+
+    t is at ``position`` in its cell, and s is at the times ``left``. None means averaged.
+    """
     rule = chosen_rule(kernel, m)[0] if left is None else point(0.0)
     in_t = rule if position is None else point(position)
     earlier = np.arange(m) if left is None else left * (m / kernel.horizon)

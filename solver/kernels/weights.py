@@ -36,6 +36,7 @@ class Sampling(Enum):
 
 
 def forget_weights() -> None:
+    """Empty this process's cache of weights."""
     _built.clear()
 
 
@@ -56,7 +57,7 @@ def _remembered(build: _Builder) -> _Builder:
 
 
 def left_nodes(kernel: Kernel, m: int) -> Array:
-    """Where the kernel is infinite at s = 0, a point within the first cell stands for its node."""
+    """Give each cell's left node, but a point within the first cell if k is infinite at s = 0."""
     left = nodes(m, kernel.horizon)[:-1]
     left[0] = kernel.horizon / (4 * m) * kernel.is_singular_at_start
     return left
@@ -68,13 +69,13 @@ def _t_rule(kernel: Kernel, m: int) -> Rule:
 
 @_remembered
 def _lag_moments(kernel: Kernel, m: int) -> Array:
-    """The averages of k and of v k over each cell of lags, where v runs from 0 to 1."""
+    """Average k and v k over each cell of lags, where v runs from 0 to 1 across the cell."""
     return kernel.lag_mesh.averages(lambda lag, v: kernel(0.0, lag) * v ** np.array([[0], [1]]), m)
 
 
 @_remembered
 def diagonal_weights(kernel: Kernel, m: int, sampling: Sampling) -> Array:
-    """W[j, j], shape (m,). For a kernel that is free of t, that is all of column j."""
+    """Give W[j, j], shape (m,). For a kernel that is free of t, that is all of column j."""
     h, position = kernel.horizon / m, sampling.position
     if not sampling.averages_s:
         s = left_nodes(kernel, m)
@@ -99,9 +100,9 @@ def diagonal_weights(kernel: Kernel, m: int, sampling: Sampling) -> Array:
 
 @_remembered
 def whole_cells(kernel: Kernel, m: int) -> Array:
-    """The paper's K_jj, shape (m,): the average over the whole square, s > t included.
+    """Give the paper's K_jj, shape (m,): the average over the whole square, s > t included.
 
-    Where the kernel is singular, undefined or wild there, the half s < t stands for the cell.
+    Where the kernel is singular, undefined or very large there, the half s < t stands for the cell.
     """
     past = diagonal_weights(kernel, m, Sampling.AVERAGE)
     if kernel.exponent or "t" not in names_in(kernel.tree):
@@ -123,7 +124,7 @@ def whole_cells(kernel: Kernel, m: int) -> Array:
 
 @_remembered
 def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
-    """W[j, i] for i < j."""
+    """Give W[j, i] for i < j, as a low-rank, Toeplitz or dense table."""
     h, position = kernel.horizon / m, sampling.position
     if kernel.rank is not None:
         return _low_rank(kernel, kernel.rank, m, sampling)
@@ -154,7 +155,7 @@ def _low_rank(kernel: Kernel, rank: int, m: int, sampling: Sampling) -> Table:
 
 @_remembered
 def final_weights(kernel: Kernel, m: int, averages_s: bool) -> Array:
-    """The weight of each cell at t = T, shape (m,)."""
+    """Give the weight of each cell at t = T, shape (m,)."""
     if not averages_s:
         return np.array(kernel(left_nodes(kernel, m), kernel.horizon))
     if kernel.rank is not None:

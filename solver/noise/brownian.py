@@ -27,7 +27,7 @@ def _stream(seed: int, group: int, noise: int) -> np.random.Generator:
 
 
 def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
-    """Each group's number, which of its paths are wanted, and where among ``paths`` they stand."""
+    """Yield each group's number, which of its paths are wanted, and their place in ``paths``."""
     for group in range(paths.start // GROUP, -(-paths.stop // GROUP)):
         first = group * GROUP
         start, stop = max(paths.start, first), min(paths.stop, first + GROUP)
@@ -39,11 +39,14 @@ def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
 
 
 class NoiseBackend(NamedTuple):
+    """The two routines that make paths, which NumPy and Numba each provide."""
+
     normals: Callable[[np.random.Generator, Array], object]  # into shape (steps, GROUP)
     paths: Callable[[Array, Array, float], None]  # as `refine`, into a few columns of a wide array
 
 
 def _through_the_cache(out: Array, draws: Array, horizon: float) -> None:
+    """Refine in a small array that stays in the processor's cache, and then copy it out."""
     path = np.empty(out.shape)
     path[:, 0] = 0
     refine(path, draws, horizon)
@@ -55,12 +58,12 @@ backend = NUMPY  # solver.machine_code may replace it
 
 
 def draw(seed: int, group: int, noise: int, out: Array) -> None:
-    """A group's normals, shape (steps, GROUP)."""
+    """Fill ``out``, of shape (steps, GROUP), with one group's normal draws for one noise."""
     backend.normals(_stream(seed, group, noise), out)
 
 
 def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: int = 0) -> Array:
-    """B at steps + 1 even times, shape (steps + 1, len(paths)). steps is a power of two."""
+    """Give B at steps + 1 even times, shape (steps + 1, len(paths)). steps is a power of two."""
     result, draws = np.empty((1, steps + 1, len(paths))), np.empty((1, steps, GROUP))
     for group, wanted, columns in groups_of(paths):
         draw(seed, group, noise, draws[0])
@@ -84,12 +87,15 @@ def refine(path: Array, draws: Array, horizon: float) -> None:
 
 
 def on_grid(paths: Array, steps: int) -> Array:
-    """The same paths at steps + 1 times. Time is the last axis but one, and steps divides it."""
+    """View the same paths on a coarser grid, whose steps divide theirs.
+
+    Time is the last axis but one.
+    """
     return paths[..., :: (paths.shape[-2] - 1) // steps, :]
 
 
 def bridged(brownian: Array, steps: int, horizon: float, seed: int, mixing: Array) -> Array:
-    """The noises at steps + 1 times, drawing every other value if their grid lacks it."""
+    """Give the noises at steps + 1 times, filling in midpoints by a Brownian bridge if needed."""
     count, known_steps, paths = brownian.shape
     if (known_steps - 1) % steps == 0:
         return on_grid(brownian, steps)
@@ -104,7 +110,10 @@ def bridged(brownian: Array, steps: int, horizon: float, seed: int, mixing: Arra
 
 @cache
 def stream_warning() -> str | None:
-    """NumPy does not promise to keep its streams. The long sum reaches its rare branches."""
+    """Give a warning if this NumPy draws other numbers than saved links expect, or else None.
+
+    NumPy does not promise to keep its streams. The long sum reaches its sampler's rare branches.
+    """
     short = brownian_paths(1, range(60, 61), 4, 1.0)[1:, 0]
     total = brownian_paths(0, range(GROUP), 512, 1.0).sum()
     if np.allclose([*short, total], [*_PINNED, _PINNED_SUM], rtol=1e-9, atol=0):

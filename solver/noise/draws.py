@@ -13,6 +13,7 @@ _OWN_STREAMS = 2**32 + 1  # past those of the seeded paths
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
+    """Give the generator that a seed and a key name, independent of the seeded paths' streams."""
     sequence = np.random.SeedSequence(seed, spawn_key=(_OWN_STREAMS, *key))
     return np.random.Generator(np.random.SFC64(sequence))
 
@@ -20,9 +21,10 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 def scrambled(
     seed: int, scrambling: int, noises: int, steps: int, counts: list[int]
 ) -> Iterator[Array]:
-    """One scrambling of Sobol's points, that many at a time, in the shape (noises, steps, count).
+    """Yield normal draws from one scrambling of Sobol' points, in batches of the given counts.
 
-    The noises take the dimensions in turn. Finer draws than those are ordinary random ones.
+    Each batch has the shape (noises, steps, count). The noises take the dimensions in turn, and
+    the finer draws beyond those dimensions are ordinary random ones.
     """
     from scipy.stats import qmc  # here, as importing it takes half a second
 

@@ -18,12 +18,13 @@ _factors: SizedCache[Array] = SizedCache(140 * 2**20)
 
 
 def _levy_order(steps: int) -> Array:
+    """List a grid's nodes in the order of Lévy's construction: the end, the middle, and so on."""
     gaps = (steps >> level for level in range(steps.bit_length() - 1))
     return np.concatenate([[steps], *(np.arange(gap // 2, steps, gap) for gap in gaps)])
 
 
 def _factor(hurst: float, steps: int) -> Array:
-    """On [0, 1]."""
+    """Give the Cholesky factor of the covariance on [0, 1], with the times in Lévy's order."""
     factor = _factors.get((hurst, steps))
     if factor is None:
         order = _levy_order(steps)
@@ -40,7 +41,7 @@ def _factor(hurst: float, steps: int) -> Array:
 
 
 def fractional_paths(hurst: float, draws: Array, horizon: float) -> Array:
-    """From draws of shape (steps, paths), the paths at steps + 1 even times."""
+    """Turn normal draws of shape (steps, paths) into paths at steps + 1 even times."""
     steps = len(draws)
     if steps > MAX_STEPS:
         raise EquationError(

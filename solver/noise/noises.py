@@ -42,13 +42,14 @@ class Noises:
 
     @property
     def is_possible(self) -> bool:
+        """Whether the correlation matrix is positive semidefinite, as any real one is."""
         return bool(np.allclose(self.mixing @ self.mixing.T, self.correlation, rtol=0, atol=1e-6))
 
     def named(self, paths: Array) -> dict[str, Array]:
         return dict(zip(self.names, paths, strict=True))
 
     def seeded(self, seed: int, paths: range, steps: int, horizon: float) -> Array:
-        """One group at a time, which stays in the processor's cache."""
+        """Make the paths that a seed names, a group at a time to stay in the processor's cache."""
         result = np.empty((len(self), steps + 1, len(paths)))
         draws = np.empty((len(self), steps, GROUP))
         fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
@@ -61,7 +62,7 @@ class Noises:
         return self._with_fractional(result, fractional_draws, horizon)
 
     def from_draws(self, draws: Array, horizon: float) -> Array:
-        """From independent normals in Lévy's order, shape (noises, steps, paths)."""
+        """Make paths from independent normals in Lévy's order, shape (noises, steps, paths)."""
         count, steps, paths = draws.shape
         result = np.zeros((count, steps + 1, paths))
         fractional_draws = {index: draws[index].copy() for index in self._fractional}
@@ -78,7 +79,7 @@ class Noises:
         return paths
 
     def _mixed(self, draws: Array) -> Array:
-        """In place. From the last noise down, as each takes in only those before it."""
+        """Correlate the draws in place, last noise first, as each needs those before it unmixed."""
         for index in range(len(self) - 1, 0, -1):
             if self.mixing[index, :index].any():
                 draws[index] *= self.mixing[index, index]
@@ -87,7 +88,7 @@ class Noises:
         return draws
 
     def checked(self, given: ArrayLike | Mapping[str, ArrayLike], m: int) -> Array:
-        """A private copy of the caller's noises."""
+        """Validate the caller's noises, and copy them into the shape (noises, steps + 1, paths)."""
         listed = ", ".join(self.names)
         if not isinstance(given, Mapping):
             if len(self) > 1:

@@ -27,6 +27,8 @@ TABLE_4_PATHS = 20
 
 
 class Comparison(NamedTuple):
+    """One entry of a table: the printed value, and ours by each of the two Walsh schemes."""
+
     printed: Estimate
     walsh: Estimate
     walsh_ito: Estimate
@@ -39,10 +41,13 @@ class Comparison(NamedTuple):
 
 
 def paper_margin(value: Estimate) -> Array:
+    """Give the half-width of the 95% interval as the paper computes it, 1.96 s/√n."""
     return Z_95 * value.standard_error
 
 
 class MeanComparison(NamedTuple):
+    """Table 3 by time: a comparison for each of TABLE_3_M, and the true mean."""
+
     rows: dict[float, list[Comparison]]
     true_mean: dict[float, float]
 
@@ -59,7 +64,7 @@ def _compare_errors(
     seed: int,
     work: Work,
 ) -> dict[int, Comparison]:
-    """``sizes`` gives m and the number of paths for each row."""
+    """Compare printed errors with ours. ``sizes`` gives m and the path count for each row."""
     # The paper's Walsh coefficients are on [0, 1), whatever interval an example names.
     equation = replace(EXAMPLES[key], T=1.0) if norm == "coefficients" else EXAMPLES[key]
     ensemble = Ensemble(equation, 32, max(published.TABLE_1), seed)
@@ -74,24 +79,26 @@ def _compare_errors(
 
 
 def example_1_table(m: int, norm: str, seed: int, work: Work) -> dict[int, Comparison]:
-    """Table 1 for m = 8, Table 2 for m = 32."""
+    """Reproduce Table 1 for m = 8, or Table 2 for m = 32, by number of paths."""
     printed = {8: published.TABLE_1, 32: published.TABLE_2}[m]
     return _compare_errors("example-1", printed, {n: (m, n) for n in printed}, norm, seed, work)
 
 
 def stock_table(norm: str, seed: int, work: Work) -> dict[int, Comparison]:
+    """Reproduce Table 4, the stock model's errors, by m."""
     sizes = {m: (m, TABLE_4_PATHS) for m in published.TABLE_4}
     return _compare_errors("stock", published.TABLE_4, sizes, norm, seed, work)
 
 
 def example_2_means(m: int, seed: int, work: Work) -> list[Estimate]:
-    """For each of PAPER_METHODS, the mean of 50 paths on every cell."""
+    """Estimate the mean of 50 paths on every cell, once for each of PAPER_METHODS."""
     ensemble = Ensemble(EXAMPLES["example-2"], m, TABLE_3_PATHS, seed)
     gathered = ensemble.gather([SampleOf(method) for method in PAPER_METHODS], work)
     return [estimate(gathered[SampleOf(method)].x) for method in PAPER_METHODS]
 
 
 def example_2_table(seed: int, work: Work) -> MeanComparison:
+    """Reproduce Table 3, the mean of Example 2 at nine times."""
     rows: dict[float, list[Comparison]] = {t: [] for t in published.TABLE_3}
     for column, m in enumerate(TABLE_3_M):
         means = example_2_means(m, seed, work)

@@ -17,14 +17,14 @@ _FINE = 512
 
 
 class TheoremCheck(NamedTuple):
-    """At each of LEVELS, the root mean square error and its bound: None if not Lipschitz."""
+    """The root mean square error at each of LEVELS, and its bound, or None if not Lipschitz."""
 
     error: Array
     bound: Array | None
 
 
 def _lipschitz(sample: Callable[[Array], Array], horizon: float) -> float | None:
-    """The steepest slope on a fine grid, or None if it still grows as the grid is refined."""
+    """Estimate the Lipschitz constant on a fine grid, or give None if refining still raises it."""
 
     def steepest(steps: int) -> float:
         values = sample(nodes(steps, horizon)[:-1])
@@ -39,7 +39,10 @@ def _lipschitz(sample: Callable[[Array], Array], horizon: float) -> float | None
 
 
 def _projection_errors(values: Array) -> Array:
-    """From values at the fine grid's midpoints, of which some may be NaN."""
+    """Give the root mean square error of the cell averages at each of LEVELS.
+
+    ``values`` are at the fine grid's midpoints, and any that are not finite are left out.
+    """
     known = np.isfinite(values)
     errors = []
     for m in LEVELS.tolist():
@@ -51,7 +54,10 @@ def _projection_errors(values: Array) -> Array:
 
 
 def check_forcing(f: Forcing, brownian: Array) -> TheoremCheck:
-    """On one Brownian path, known at 2 * 512 + 1 times. The bound is C h."""
+    """Compare the error of f's Walsh series with the bound C h.
+
+    f is read on one Brownian path, given at 2 * 512 + 1 times.
+    """
     values = f(midpoints(_FINE, f.horizon), brownian[None, 1::2])
     slope = None if f.is_random else _lipschitz(lambda t: f.quiet(t, f.horizon), f.horizon)
     bound = None if slope is None else slope * f.horizon / LEVELS
@@ -59,7 +65,7 @@ def check_forcing(f: Forcing, brownian: Array) -> TheoremCheck:
 
 
 def on_square(kernel: Kernel, times: Array) -> Array:
-    """k(s, t) with s first. If it is not tame for s > t, it is NaN there."""
+    """Evaluate k(s, t) with s first. A singular or partly undefined kernel is NaN for s ≥ t."""
     values = kernel(times[:, None], times)
     if kernel.exponent or not np.isfinite(values).all():
         return np.where(times[:, None] < times, values, np.nan)
@@ -68,7 +74,7 @@ def on_square(kernel: Kernel, times: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def check_kernel(kernel: Kernel) -> TheoremCheck:
-    """The bound is sqrt(2) L h."""
+    """Compare the error of a kernel's Walsh series with the bound sqrt(2) L h."""
     slope = _lipschitz(lambda times: on_square(kernel, times), kernel.horizon)
     bound = None if slope is None else np.sqrt(2) * slope * kernel.horizon / LEVELS
     values = on_square(kernel, midpoints(_FINE, kernel.horizon))
@@ -76,7 +82,7 @@ def check_kernel(kernel: Kernel) -> TheoremCheck:
 
 
 def kernel_matrix(kernel: Kernel, m: int) -> Array:
-    """The cell averages that the scheme uses, with s first, and where defined those for s > t."""
+    """Give the kernel's cell averages with s first, including those for s > t where defined."""
     with np.errstate(all="ignore"):
         unused = cell_averages_2d(kernel, m, kernel.horizon)
     if np.isnan(on_square(kernel, midpoints(8, kernel.horizon))).any():
