@@ -38,7 +38,13 @@ def on_panels(breaks: Array, count: int) -> Rule:
 
 def cell_rule(m: int) -> Rule:
     """Give enough Gauss nodes to average a smooth function over one of m cells to rounding."""
-    return gauss(2 if m >= 512 else 3 if m >= 128 else 5 if m >= 16 else 10)
+    if m >= 512:
+        return gauss(2)
+    if m >= 128:
+        return gauss(3)
+    if m >= 16:
+        return gauss(5)
+    return gauss(10)
 
 
 @lru_cache(maxsize=64)

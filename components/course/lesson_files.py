@@ -112,7 +112,8 @@ def _is_answer(heading: str) -> bool:
 
 def _sections(text: str) -> Iterator[tuple[Token, str, str]]:
     """Yield each heading that starts a step or an answer, with its title and the text under it."""
-    tokens, lines = parse_markdown(text), text.split("\n")
+    tokens = parse_markdown(text)
+    lines = text.split("\n")
     found = [
         (token, tokens[index + 1].content, token.map)
         for index, token in enumerate(tokens)
@@ -142,16 +143,17 @@ def parse_lesson(text: str, catalogue: Mapping[str, Entry]) -> Lesson:
 def _controls(line: str) -> str | None:
     """Give the query of a link that stands alone on its line, unless it leads to another site."""
     match = _LINK_LINE.fullmatch(line.strip())
-    address, mark, query = (
-        (match["link"] or match["bare"] or "").partition("?") if match else ("",) * 3
-    )
-    return (
-        query if mark and (address in ("", "/") or is_our_query(query.partition("#")[0])) else None
-    )
+    if match is None:
+        return None
+    address, mark, query = (match["link"] or match["bare"] or "").partition("?")
+    if mark and (address in ("", "/") or is_our_query(query.partition("#")[0])):
+        return query
+    return None
 
 
 def _step(title: str, body: str, previous: Step, catalogue: Mapping[str, Entry]) -> Step:
-    lines, tokens = body.split("\n"), parse_markdown(body)
+    lines = body.split("\n")
+    tokens = parse_markdown(body)
     in_fence = {row for t in tokens if t.type == "fence" and t.map for row in range(*t.map)}
     for row, line in enumerate(lines):
         if row not in in_fence and (link := _controls(line)) is not None:

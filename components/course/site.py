@@ -24,10 +24,8 @@ def open_site(config: Config) -> Site:
     """Load the equations and lessons and open the cache, once as the server starts."""
     reuse_memory()
     catalogue = with_course(config.equations)
-    lessons, warnings = (
-        load_lessons(config.lessons, catalogue),
-        tuple(filter(None, [stream_warning()])),
-    )
+    lessons = load_lessons(config.lessons, catalogue)
+    warnings = tuple(filter(None, [stream_warning()]))
     for warning in warnings:
         logging.getLogger("walsh-lab").warning(warning)
     return Site(config, catalogue, lessons, open_cache(config), warnings)

@@ -20,29 +20,37 @@ def _facts(settings: Settings) -> dict[str, str]:
 
 def difference(pinned: Settings, current: Settings) -> str:
     """Name up to three things in which the pinned settings differ from the current ones."""
-    now, is_other = _facts(current), pinned.entry.key != current.entry.key
+    now = _facts(current)
+    is_other = pinned.entry.key != current.entry.key
     parts = [
         f"{name} = {text}" for name, text in _facts(pinned).items() if now.get(name, text) != text
     ]
-    parts = [pinned.symbol] * (pinned.symbol != current.symbol and not is_other) + parts
-    return ", ".join([*[pinned.entry.title] * is_other, *parts][:3])
+    if is_other:
+        parts.insert(0, pinned.entry.title)
+    elif pinned.symbol != current.symbol:
+        parts.insert(0, pinned.symbol)
+    return ", ".join(parts[:3])
 
 
 def caption(settings: Settings) -> dict[str, object]:
     """Give the title, equation, settings and file name that go with an exported figure."""
-    entry, facts = settings.entry, _facts(settings)
+    entry = settings.entry
+    facts = _facts(settings)
     text = _GREEK_WORD.sub(lambda word: GREEK[word[0]], text_of(entry)).replace("int(", "∫₀ᵗ(")
-    title, lines, stem = entry.title, text.splitlines(), entry.key
+    title = entry.title
+    lines = text.splitlines()
+    stem = entry.key
     if settings.view == "method":
-        facts = {name: value for name, value in facts.items() if name != "n"} | {
-            "m": str(settings.cells)
-        }
+        facts = {name: value for name, value in facts.items() if name != "n"}
+        facts["m"] = str(settings.cells)
     if settings.view == "expect":
         facts = {name: value for name, value in facts.items() if name != "path"}
         facts["n"] = str(settings.samples)
         lines.append(f"payoff: {settings.payoff_text}")
     if settings.view == "paper":
-        title, lines, stem = "Paikaray, Beuria and Parida, arXiv:2305.00823", [], "paper"
+        title = "Paikaray, Beuria and Parida, arXiv:2305.00823"
+        lines = []
+        stem = "paper"
         facts = {"seed": facts["seed"]}
     plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode() or "equation"
     return {

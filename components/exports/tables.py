@@ -45,9 +45,12 @@ def as_latex(table: TextTable) -> str:
 def as_plain_text(table: TextTable) -> str:
     grid = [table.columns, *table.rows]
     widths = [max(map(len, column)) + 2 for column in zip(*grid, strict=True)]
-    heading, start = "", 0
+    heading = ""
+    start = 0
     for name, span in table.groups:
-        heading = heading.ljust(sum(widths[:start])) + f"  {name}" * bool(name)
+        heading = heading.ljust(sum(widths[:start]))
+        if name:
+            heading += f"  {name}"
         start += span
     lines = ["".join(map(str.rjust, row, widths)) for row in grid]
     notes = textwrap.wrap(table.notes, 100)

@@ -17,7 +17,8 @@ _STYLES = {"random": "walsh", "sobol": "walsh-ito", "multilevel": "euler"}
 
 
 def _marks(theme: Theme, sampler: str, x: Array, y: Array, name: str = "", **more: str) -> Spec:
-    label, style = SAMPLER_LABELS[sampler], _STYLES[sampler]
+    label = SAMPLER_LABELS[sampler]
+    style = _STYLES[sampler]
     return base.points(theme, style, x, y, name or label, legendgroup=name or label, **more)
 
 
@@ -25,7 +26,8 @@ def settling(theme: Theme, found: SamplerComparison) -> Plot:
     """Plot the plain and Sobol' estimates and their intervals against the number of paths."""
     traces, ends = [], []
     for sampler in ("random", "sobol"):
-        label, style = SAMPLER_LABELS[sampler], _STYLES[sampler]
+        label = SAMPLER_LABELS[sampler]
+        style = _STYLES[sampler]
         n, value, low, high = np.transpose(
             [(e.paths, e.value, e.low, e.high) for e in found.runs[sampler]]
         )
@@ -48,8 +50,10 @@ def error_against_work(theme: Theme, found: SamplerComparison) -> Plot:
     margins = {name: np.array([margin_of(e) for e in run]) for name, run in found.runs.items()}
     work = {name: np.array(costs, float) for name, costs in found.costs.items()}
     traces = [_marks(theme, name, work[name], margins[name]) for name in _STYLES]
-    bias, span = abs(found.runs["sobol"][-1].bias), work["random"][[0, -1]]
-    series, plain = list(margins.values()), margins["random"][-1]
+    bias = abs(found.runs["sobol"][-1].bias)
+    span = work["random"][[0, -1]]
+    series = list(margins.values())
+    plain = margins["random"][-1]
     if not plain > 1e-12 * abs(found.runs["random"][-1].value):
         text = "No path has a payoff." if np.isnan(plain) else "Every path gives the same payoff."
         return Plot(base.message(theme, "There is no sampling error to draw"), text)
@@ -63,34 +67,37 @@ def error_against_work(theme: Theme, found: SamplerComparison) -> Plot:
         base.log_axis(theme, "95% margin", series),
         hovermode="closest",
     )
-    shares = {
+    ratios = {
         name: margins[name][-1] / plain * np.sqrt(work[name][-1] / span[1])
         for name in ("sobol", "multilevel")
     }
-    others = [f"{SAMPLER_LABELS[k]} {share:.0%}" for k, share in shares.items() if share >= 0]
+    others = [f"{SAMPLER_LABELS[k]} {ratio:.0%}" for k, ratio in ratios.items() if ratio >= 0]
     return Plot(figure, f"For equal work, as a share of the plain error: {', '.join(others)}.")
 
 
 def level_variances(theme: Theme, levels: Levels) -> Plot:
     """Plot the variance of the payoff, and of its change between levels, against m."""
     ms = np.array(sorted(levels.accumulators))
-    own = np.array([levels.payoff(m).std for m in ms]) ** 2
-    gains = np.array([levels.gain(m).std for m in ms[1:]]) ** 2
-    if not (gains > 1e-18 * own[-1]).any() or not own[-1] > 1e-24 * levels.payoff(ms[-1]).mean ** 2:
+    variances = np.array([levels.payoff(m).std for m in ms]) ** 2
+    changes = np.array([levels.gain(m).std for m in ms[1:]]) ** 2
+    if (
+        not (changes > 1e-18 * variances[-1]).any()
+        or not variances[-1] > 1e-24 * levels.payoff(ms[-1]).mean ** 2
+    ):
         return Plot(
             base.message(theme, "The levels have no variance"), "No level needs many paths."
         )
-    own, gains = (np.where(values > 0, values, np.nan) for values in (own, gains))
+    variances, changes = (np.where(values > 0, values, np.nan) for values in (variances, changes))
     traces = [
-        _marks(theme, "random", ms, own, "payoff", dash="dot"),
-        _marks(theme, "multilevel", ms[1:], gains, "its change from m/2 to m"),
+        _marks(theme, "random", ms, variances, "payoff", dash="dot"),
+        _marks(theme, "multilevel", ms[1:], changes, "its change from m/2 to m"),
     ]
-    yaxis = base.log_axis(theme, "variance", [own, gains])
+    yaxis = base.log_axis(theme, "variance", [variances, changes])
     figure = base.figure(theme, traces, base.m_axis(theme, ms), yaxis)
     decay = levels.decay
     if decay is None:
         return Plot(figure, "The smaller a level's variance, the fewer paths it needs.")
-    futile = ", so multilevel sampling gains little or nothing" * bool(levels.futility())
+    futile = ", so multilevel sampling gains little or nothing" if levels.futility() else ""
     return Plot(figure, f"The changes' variance falls at order {decay:z.1f}{futile}.")
 
 
@@ -99,7 +106,9 @@ def smile_plot(theme: Theme, smile: Smile | None, symbol: str, is_published: boo
     if smile is None or np.isnan(smile.volatilities).all():
         why = f"A smile needs a price, which is random and stays positive. {symbol} is not one."
         return Plot(base.message(theme, "No smile here"), why)
-    k, colour, name = smile.log_strikes, theme.colour("walsh-ito"), "implied volatility"
+    k = smile.log_strikes
+    colour = theme.colour("walsh-ito")
+    name = "implied volatility"
     traces = [
         base.ribbon("95% interval", k, smile.low, smile.high, colour, 0.25, legendgroup=name),
         base.line(theme, name, k, smile.volatilities, colour, legendgroup=name),

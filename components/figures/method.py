@@ -53,11 +53,15 @@ def walsh_plot(theme: Theme, m: int, horizon: float) -> Plot:
 
 def forcing_plot(theme: Theme, parts: Anatomy) -> Plot:
     """Plot f with its Walsh approximation, or the solution if f is constant and shows nothing."""
-    horizon, name, curve, averages = parts.model.horizon, "f", parts.fine_f, parts.f
+    horizon = parts.model.horizon
+    name = "f"
+    curve = parts.fine_f
+    averages = parts.f
     summary = f"f's first {parts.m} Walsh terms give its average on each cell"
     summary += ", with B read at the midpoint." if parts.forcing.is_random else "."
     if parts.forcing.constant is not None:
-        name, curve = "x", parts.fine_x
+        name = "x"
+        curve = parts.fine_x
         averages = trapezoid_averages(curve[:, None], parts.m)[:, 0]
         summary = (
             f"f = {parts.forcing.constant:g} needs one term, so here is the solution x instead: "
@@ -72,7 +76,8 @@ def forcing_plot(theme: Theme, parts: Anatomy) -> Plot:
 
 
 def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
-    fine_times, horizon = midpoints(48, kernel.horizon), kernel.horizon
+    fine_times = midpoints(48, kernel.horizon)
+    horizon = kernel.horizon
     fine = on_square(kernel, fine_times)
     reach = max(base.largest(fine), base.largest(averages))
     hover = "s = %{x:.3g}, t = %{y:.3g}: %{z:.4~g}"
@@ -163,7 +168,8 @@ def matrix_plot(theme: Theme, matrix: Array, summary: str) -> Plot:
 
 def system_plot(theme: Theme, parts: Anatomy) -> Plot:
     """Plot the cell values of the forcing F and the solution X on one path."""
-    horizon, name = parts.model.horizon, f"X, {formatting.label(parts.method)}"
+    horizon = parts.model.horizon
+    name = f"X, {formatting.label(parts.method)}"
     traces = [
         base.steps(theme, "F", parts.f, horizon, theme.muted),
         base.steps(theme, name, parts.x, horizon, theme.colour(parts.method)),
@@ -198,7 +204,8 @@ def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
 
 def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
     """Plot one path beside the sum of its first few Walsh terms."""
-    horizon, rebuilt = parts.model.horizon, parts.rebuilt(terms)
+    horizon = parts.model.horizon
+    rebuilt = parts.rebuilt(terms)
     name = f"first {formatting.counted(terms, 'term')}"
     traces = [
         base.steps(theme, f"all {parts.m} terms", parts.x, horizon, theme.ink, width=1),

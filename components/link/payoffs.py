@@ -42,8 +42,9 @@ def with_x_for(symbol: str, text: str, parameters: list[str]) -> str:
         is_it = node.op in ("name", "at") and node.text == symbol
         return Node(node.op, node.args, "x") if is_it else None
 
+    notes: list[str] = []
     with blaming("payoff"):
-        tree = parse_payoff(text, [symbol, "x", "B"], parameters, notes := list[str]())
-    if notes:  # printing it would settle the doubt in silence
+        tree = parse_payoff(text, [symbol, "x", "B"], parameters, notes)
+    if notes:  # rewriting it would hide the ambiguity that the notes report
         return text
     return to_text(rewritten(tree, renamed))

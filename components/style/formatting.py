@@ -58,7 +58,7 @@ def unbroken(sentence: str) -> str:
 
 def counted(count: int, noun: str) -> str:
     """Write a count with its noun, as in "1 path" or "2,000 paths"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def label(method: str) -> str:

@@ -22,17 +22,17 @@ def _rate_tex(integral: Node, processes: list[str]) -> str:
 
 
 def _statement_tex(statement: Statement, processes: list[str]) -> str:
-    key, left_side, kind = name_tex(statement.name), statement.left_side, statement.kind
+    key = name_tex(statement.name)
+    left_side = statement.left_side
+    kind = statement.kind
     if kind is Kind.DIFFERENTIAL:
         return f"d{key} = {joined_terms(statement.tree, lambda n: differential_tex(n, processes))}"
     if kind in DYNAMIC:
         order = statement.order
         left = key + "'" * left_side.primes if order is None else rf"D^{{{to_tex(order)}}}{key}"
         return f"{left} = {joined_terms(statement.tree, lambda n: _rate_tex(n, processes))}"
-    right, arguments = (
-        to_tex(statement.tree, processes),
-        ",".join(map(name_tex, left_side.arguments)),
-    )
+    right = to_tex(statement.tree, processes)
+    arguments = ",".join(map(name_tex, left_side.arguments))
     if kind is Kind.FRACTIONAL:
         return rf"{key} = \operatorname{{fbm}}({right})"
     left = {
@@ -74,7 +74,8 @@ def solution_tex(
         tree = trees_of(equation).get("exact") if supplied else None
     else:
         stated = statements_of(equation).of(Kind.EXACT) if supplied else []
-        symbol, tree = output, next((s.tree for s in stated if s.name == output), None)
+        symbol = output
+        tree = next((s.tree for s in stated if s.name == output), None)
     if tree is None:
         tree = derived_output(model, output, dict(model.exact) if supplied else {})
         if tree is None or len(list(walk(tree))) > _LONGEST_SOLUTION:

@@ -60,8 +60,10 @@ def lesson_panel(site: Site, settings: Settings) -> Component | None:
     if not settings.lesson:
         return None
     key, number = settings.lesson, settings.step
-    lesson, images = site.lessons[key], _images(site, key)
-    step, count = lesson.steps[number - 1], len(lesson.steps)
+    lesson = site.lessons[key]
+    images = _images(site, key)
+    step = lesson.steps[number - 1]
+    count = len(lesson.steps)
     onward = go_to_step("Next", key, number + 1, "chip primary", id="lesson-next")
     if number == count:
         onward = action(
@@ -72,7 +74,7 @@ def lesson_panel(site: Site, settings: Settings) -> Component | None:
         onward,
         action("leave-lesson", "Close", id="lesson-close"),
     ]
-    head = [
+    header = [
         html.H2(inline_prose(step.title), key=step.title),
         html.Span(
             [*inline_prose(lesson.title), f", {number} of {count}"], className="tag", key=key
@@ -84,7 +86,7 @@ def lesson_panel(site: Site, settings: Settings) -> Component | None:
         answer = [html.Summary("Show the answer"), prose(step.answer, images)]
         body.append(html.Details(answer, key=step.answer))
     return html.Section(
-        [html.Div(head, className="card-head"), html.Div(body, **aria(live="polite"))],
+        [html.Div(header, className="card-head"), html.Div(body, **aria(live="polite"))],
         className="panel lesson-panel",
         **data(look=step.look, step=f"{key} {number}"),
         **aria(label="Lesson"),

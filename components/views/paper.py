@@ -69,9 +69,9 @@ def _table_card(number: int) -> Component:
 
 
 def _reading_card() -> Component:
-    head = [html.H3("Read E on"), choices("reading", "Reading of the norm", READING_LABELS)]
+    header = [html.H3("Read E on"), choices("reading", "Reading of the norm", READING_LABELS)]
     return html.Div(
-        [html.Div(head, className="card-head"), html.P(id="agreement", role="status")],
+        [html.Div(header, className="card-head"), html.P(id="agreement", role="status")],
         className="panel table-card",
     )
 
@@ -122,7 +122,9 @@ def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, di
 
 def render(context: Context) -> Updates:
     """Compute the tables and figures for the current seed and reading of the norm."""
-    seed, theme, work = context.settings.seed, context.theme, context.work
+    seed = context.settings.seed
+    theme = context.theme
+    work = context.work
     norm = context.settings.reading
     updates: Updates = {"agreement": {"text": agreement(norm, seed, work)}}
     for number, table in enumerate(paper_tables(norm, seed, work), start=1):

@@ -88,7 +88,8 @@ class ResultCache:
         if not first_here:
             yield False
             return
-        granted, is_leased = False, not self._is_resting
+        granted = False
+        is_leased = not self._is_resting
         try:
             granted = self._ask(lambda store: store.acquire(key), True)
             yield granted

@@ -6,7 +6,6 @@ worker can go on with it, and one that nobody waits for stops by itself.
 """
 
 import math
-import operator
 import os
 import sys
 import threading
@@ -46,13 +45,13 @@ def _when_idle(compute: Callable[[], None]) -> None:
         compute()
         return
 
-    def humbly() -> None:
+    def at_low_priority() -> None:
         with suppress(OSError):
             os.nice(10)
         compute()
 
     with ThreadPoolExecutor(1) as thread:
-        thread.submit(copy_context().run, humbly).result()
+        thread.submit(copy_context().run, at_low_priority).result()
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,10 @@ class Work:
                 with self._turn(task) as granted:
                     if granted:
                         compute = partial(self._compute, task, self._look_up(task, found), found)
-                        (_when_idle if task.is_bulk else operator.call)(compute)
+                        if task.is_bulk:
+                            _when_idle(compute)
+                        else:
+                            compute()
                         self._repeated |= task.is_bulk and done < self.reached
                         break
                 # Whoever has done the main work waits for the rest, and so reports its time.

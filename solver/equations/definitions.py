@@ -10,7 +10,8 @@ from solver.errors import FormulaError
 from solver.formula.evaluate import bind
 from solver.formula.tree import Node, name, rewritten, substitute
 
-MAX_NODES, MAX_DEPTH = 1500, 260
+MAX_NODES = 1500
+MAX_DEPTH = 260
 
 
 def bounded(tree: Node) -> Node:
@@ -18,7 +19,8 @@ def bounded(tree: Node) -> Node:
 
     Definitions that use each other can double a formula's size at every step.
     """
-    pending, count = [(tree, 1)], 0
+    pending = [(tree, 1)]
+    count = 0
     while pending:
         node, depth = pending.pop()
         count += 1

@@ -50,7 +50,7 @@ _TIME = r"(?: *\( *t *\)|_t)"
 _X = rf" *(?P<name>{_NAME}){_TIME}? *"
 _SAME = rf" *(?P=name){_TIME}? *"
 _SQUARE = r" *(?:\^ *2|\^\{2\}|²) *"
-_HEADS: tuple[tuple[str, Kind, dict[str, int]], ...] = (
+_LEFT_SIDE_PATTERNS: tuple[tuple[str, Kind, dict[str, int]], ...] = (
     (rf"exact\s{_X}", Kind.EXACT, {}),
     (rf"[Ss]tratonovich\s{_X}", Kind.STRATONOVICH, {}),
     (rf"[Cc]orr *\( *d?{_X}, *d?(?P<rest>{_NAME}){_TIME}? *\)", Kind.CORRELATION, {}),
@@ -94,13 +94,19 @@ def _blanked(text: str, match: re.Match[str], mark: str) -> str:
 
 def _pieces(text: str, start: int, stop: int) -> list[tuple[int, int]]:
     """Find the spans between separators. A comma separates only outside brackets."""
-    spans, depth = [], 0
+    spans = []
+    depth = 0
     for index in range(start, stop):
         char = text[index]
-        depth += (char in "([{") - (char in ")]}")
+        if char in "([{":
+            depth += 1
+        elif char in ")]}":
+            depth -= 1
         if char in "\n;$\t" or (char == "," and depth <= 0):
             spans.append((start, index))
-            start, depth = index + 1, depth * (char in "\n\t$")
+            start = index + 1
+            if char in ";,":  # only a line break can leave a bracket open
+                depth = 0
     return [(a, b) for a, b in [*spans, (start, stop)] if text[a:b].strip()]
 
 
@@ -110,7 +116,8 @@ def _statements(text: str) -> list[tuple[int, int]]:
     for start, stop in _pieces(text, 0, len(text)):
         piece = text[start:stop].strip()
         if spans and not set(text[spans[-1][1] : start]) & set(";,"):
-            before, between = text[slice(*spans[-1])].strip(), text[spans[-1][1] : start]
+            before = text[slice(*spans[-1])].strip()
+            between = text[spans[-1][1] : start]
             is_open = before[-1] in "+-*/=(,[{" or before.count("(") > before.count(")")
             goes_on = is_open or piece[0] in "+-*/)" or not between.strip("\t ")
             if before == "exact" or piece[0] == "=" or (goes_on and not _EQUALS.search(piece)):
@@ -130,9 +137,10 @@ def _is_differential(name: str, left: str, right: str) -> bool:
     return bool(LETTER.fullmatch(spelled(name)) or re.search(r"d(?:t|[BW]\w*)\b", right))
 
 
-def _head(text: str, start: int, stop: int) -> LeftSide:
+def _read_left_side(text: str, start: int, stop: int) -> LeftSide:
     start += len(text[start:stop]) - len(text[start:stop].lstrip())
-    place, equals = Place.within(text, start), _EQUALS.search(text, start, stop)
+    place = Place.within(text, start)
+    equals = _EQUALS.search(text, start, stop)
     if equals is None:
         piece = text[start:stop].strip()
         is_decimal = piece[0].isdigit() and text[max(start - 1, 0)] == ","
@@ -143,7 +151,7 @@ def _head(text: str, start: int, stop: int) -> LeftSide:
         raise FormulaError(f"a second '=' at {place}; give each statement a line", place)
     left = re.sub(r"[\s$]", " ", text[start : equals.start()]).rstrip(" :")
     right = text[equals.end() : stop]
-    for pattern, kind, more in _HEADS:
+    for pattern, kind, more in _LEFT_SIDE_PATTERNS:
         match = re.fullmatch(pattern, left)
         found = match.groupdict() if match else {}
         if not match or ("d" in found and not _is_differential(found["name"], left, right)):
@@ -168,7 +176,9 @@ def _head(text: str, start: int, stop: int) -> LeftSide:
 def read_left_sides(text: str) -> tuple[str, list[LeftSide]]:
     """Give the text with its comments and prose made blank, and each statement's left side."""
     text = re.sub(r"(?:#|^ *%)[^\n]*", lambda match: " " * len(match[0]), text, flags=re.MULTILINE)
-    whole, extra, starts = text, [], []
+    whole = text
+    extra = []
+    starts = []
     for match in _INTERVAL.finditer(whole):
         span = match.span("end" if match["end"] is not None else "bound")
         if whole[slice(*span)].strip() != "T":
@@ -179,11 +189,11 @@ def read_left_sides(text: str) -> tuple[str, list[LeftSide]]:
         text = _blanked(text, match, ";")
     for match in _FILLER.finditer(text):
         text, whole = _blanked(text, match, "$"), _blanked(whole, match, " ")
-    left_sides = [_head(text, *span) for span in _statements(text)]
-    moving = [left_side for left_side in left_sides if left_side.kind in DYNAMIC]
-    if starts and len(starts) != len(moving):
+    left_sides = [_read_left_side(text, *span) for span in _statements(text)]
+    dynamic = [left_side for left_side in left_sides if left_side.kind in DYNAMIC]
+    if starts and len(starts) != len(dynamic):
         place = Place.within(text, starts[0][0])
         raise FormulaError(f"'from' at {place} must give one value for each unknown", place)
-    for left_side, span in zip(moving, starts, strict=False):
+    for left_side, span in zip(dynamic, starts, strict=False):
         extra.append(LeftSide(Kind.START, left_side.name, Place.within(text, span[0]), *span))
     return whole, left_sides + extra

@@ -16,8 +16,11 @@ Curve: TypeAlias = Callable[[Array], Array]
 
 FORMULA_PANELS, CALLABLE_PANELS = 512, 4096  # the first scan; a formula shows its breakpoints
 _DEPTH = 2.0**-40
-_MAX_ROUNDS, _MAX_PANELS, _MAX_BREAKPOINTS = 40, 2**14, 32
-_SMOOTH, _NEGLIGIBLE = 1e-5, 1e-12
+_MAX_ROUNDS = 40
+_MAX_PANELS = 2**14
+_MAX_BREAKPOINTS = 32
+_SMOOTH = 1e-5
+_NEGLIGIBLE = 1e-12
 # Almost at the panel's ends, so that no jump can hide beside one.
 _PROBES = (chebyshev.chebpts2(9) * (1 - 1e-9) + 1) / 2
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 8)).T
@@ -30,7 +33,7 @@ class Mesh:
 
     horizon: float
     breaks: Array | None = None  # None if eight even panels will do
-    error: float = 0.0  # the share of the function's integral that is left in doubt
+    error: float = 0.0  # the estimated relative error of the function's integral
     turns: int = 0  # how often the function changes direction
 
     @property
@@ -96,20 +99,22 @@ def find_mesh(
 
 def _refined(curve: Curve, horizon: float, breaks: Array, turns: int) -> Mesh:
     left, width = breaks[:-1], np.diff(breaks)
-    found, settled, doubt = [breaks], 0.0, 0.0
+    found = [breaks]
+    settled = 0.0
+    error_estimate = 0.0
     for _ in range(_MAX_ROUNDS):
         values, roughness = _probed(curve, left, width)
         sizes = np.abs(values) @ _PROBE_WEIGHTS * width
         rough = roughness > _SMOOTH * np.abs(values).max(axis=1)
         rough &= roughness * width > _NEGLIGIBLE * (settled + sizes.sum())
-        doubt = float(roughness[rough] @ width[rough] / (settled + sizes.sum() or 1.0))
+        error_estimate = float(roughness[rough] @ width[rough] / (settled + sizes.sum() or 1.0))
         settled += sizes[~rough].sum()
         if not rough.any() or 2 * rough.sum() + sum(map(len, found)) > 2 * _MAX_PANELS:
             break
         left, width = left[rough], width[rough] / 2
         found.append(left + width)
         left, width = np.append(left, left + width), np.tile(width, 2)
-    return Mesh(horizon, np.unique(np.concatenate(found)), doubt, turns)
+    return Mesh(horizon, np.unique(np.concatenate(found)), error_estimate, turns)
 
 
 def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
@@ -128,7 +133,8 @@ def breakpoints_in(tree: Node, horizon: float, line: Callable[[Array], dict[str,
 
     ``line`` gives the formula's variables along the way from 0 to T.
     """
-    found, grid = [np.empty(0)], nodes(FORMULA_PANELS - 1, horizon)
+    found = [np.empty(0)]
+    grid = nodes(FORMULA_PANELS - 1, horizon)
     for part in dict.fromkeys(part for part in _inner_sums(tree) if names_in(part)):
         t = grid[None, :]
         for _ in range(3):
@@ -143,6 +149,5 @@ def breakpoints_in(tree: Node, horizon: float, line: Callable[[Array], dict[str,
         else:
             found.append(low + (high - low) * before / (before - after))
     breakpoints = np.unique(np.concatenate(found))
-    return breakpoints[(breakpoints > 0) & (breakpoints < horizon * (1 - 1e-9))][
-        : 2 * _MAX_BREAKPOINTS
-    ]
+    is_interior = (breakpoints > 0) & (breakpoints < horizon * (1 - 1e-9))
+    return breakpoints[is_interior][: 2 * _MAX_BREAKPOINTS]

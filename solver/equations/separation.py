@@ -26,17 +26,17 @@ def _times(left: list[Product], right: list[Product]) -> list[Product]:
 
 def separated(node: Node, unknowns: Collection[str]) -> list[Product]:
     """Write a formula as a sum of products k(s, t) g(s, x), or raise FormulaError."""
-    held = names_in(node)
-    if held.isdisjoint(unknowns):
+    names = names_in(node)
+    if names.isdisjoint(unknowns):
         return [Product(node, _ONE)]
-    if node.op == "name" or (held.isdisjoint(("s", "t")) and node.op not in ("*", "/", "neg")):
+    if node.op == "name" or (names.isdisjoint(("s", "t")) and node.op not in ("*", "/", "neg")):
         return [Product(_ONE, node)]
     # s may stay inside a function, where it then keeps step with the unknowns. t may not.
-    if node.op in ("+", "-", "neg", "*", "/") or "t" in held:
+    if node.op in ("+", "-", "neg", "*", "/") or "t" in names:
         found = _by_operation(node, [separated(arg, unknowns) for arg in node.args])
         if found is not None:
             return found
-    if "t" not in held:
+    if "t" not in names:
         return [Product(_ONE, node)]
     shown = to_text(node).replace("#", "")[:60]
     raise FormulaError(

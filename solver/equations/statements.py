@@ -99,11 +99,11 @@ class Statements:
     @cached_property
     def noises(self) -> list[str]:
         """The noises' names, sorted so that the order of the lines does not change the paths."""
-        held = {s.name for s in self.of(Kind.FRACTIONAL)}
+        names = {s.name for s in self.of(Kind.FRACTIONAL)}
         for statement in self.statements:
             words = {n.text.removeprefix(CIRCLE) for n in walk(statement.tree)}
-            held |= set(filter(self.lexicon.is_noise, words - {*statement.left_side.arguments}))
-        return sorted(held, key=lambda key: (key[0], len(folded(key)), folded(key)))
+            names |= set(filter(self.lexicon.is_noise, words - {*statement.left_side.arguments}))
+        return sorted(names, key=lambda key: (key[0], len(folded(key)), folded(key)))
 
     @cached_property
     def parameters(self) -> dict[str, Place | None]:
@@ -115,11 +115,11 @@ class Statements:
         for statement in self.statements:
             for tree in filter(None, (statement.order, statement.tree)):
                 for node in walk(tree):
-                    is_own = (
+                    is_argument = (
                         statement.kind is Kind.FUNCTION
                         and node.text in statement.left_side.arguments
                     )
-                    if node.op == "name" and node.text not in taken and not is_own:
+                    if node.op == "name" and node.text not in taken and not is_argument:
                         found.setdefault(node.text, node.place or statement.left_side.place)
         return found
 
@@ -131,25 +131,25 @@ def _words(text: str, left_side: LeftSide) -> set[str]:
 
 def _classified(text: str, left_sides: list[LeftSide]) -> list[LeftSide]:
     """Tell what the left-hand sides alone cannot: X_0 = 2 is a start, and Y = int(…) an unknown."""
-    moving = {folded(f"{h.name}0"): h.name for h in left_sides if h.kind in DYNAMIC}
-    started = {h.name for h in left_sides if h.kind is Kind.START}
-    processes = {h.name for h in left_sides if h.kind in (*PROCESSES, Kind.FRACTIONAL)}
+    dynamic = {folded(f"{side.name}0"): side.name for side in left_sides if side.kind in DYNAMIC}
+    started = {side.name for side in left_sides if side.kind is Kind.START}
+    processes = {side.name for side in left_sides if side.kind in (*PROCESSES, Kind.FRACTIONAL)}
     result = list(left_sides)
     for _ in left_sides:
         for index, left_side in enumerate(result):
             words = _words(text, left_side)
-            is_moving = bool(words & {"∫", "∗", "int", *processes} - {left_side.name}) or any(
-                NOISE.fullmatch(word) for word in words - {h.name for h in left_sides}
+            is_process = bool(words & {"∫", "∗", "int", *processes} - {left_side.name}) or any(
+                NOISE.fullmatch(word) for word in words - {side.name for side in left_sides}
             )
-            owner = moving.get(folded(left_side.name))
+            owner = dynamic.get(folded(left_side.name))
             if left_side.kind is Kind.VALUE and owner and owner not in started:
                 result[index] = replace(left_side, kind=Kind.START, name=owner)
-            elif left_side.kind is Kind.VALUE and (is_moving or "t" in words):
+            elif left_side.kind is Kind.VALUE and (is_process or "t" in words):
                 result[index] = replace(left_side, kind=Kind.FORMULA)
                 processes.add(left_side.name)
             elif (
                 left_side.kind is Kind.FORMULA
-                and not is_moving
+                and not is_process
                 and _is_called(text, left_side.name)
             ):
                 result[index] = replace(left_side, kind=Kind.FUNCTION, arguments=("t",))
@@ -188,14 +188,18 @@ def _check_names(left_sides: Iterable[LeftSide]) -> None:
 
 
 def _lexicon(left_sides: list[LeftSide], declared: Iterable[str]) -> SystemLexicon:
-    processes = [h.name for h in left_sides if h.kind in (*PROCESSES, Kind.FRACTIONAL)]
-    processes += [f"{h.name}'" for h in left_sides if h.primes == 2]
-    functions = {h.name: len(h.arguments) for h in left_sides if h.kind is Kind.FUNCTION}
+    processes = [side.name for side in left_sides if side.kind in (*PROCESSES, Kind.FRACTIONAL)]
+    processes += [f"{side.name}'" for side in left_sides if side.primes == 2]
+    functions = {
+        side.name: len(side.arguments) for side in left_sides if side.kind is Kind.FUNCTION
+    }
     if clash := [
-        h for h in left_sides if h.name in declared and h.name in (*processes, *functions)
+        side
+        for side in left_sides
+        if side.name in declared and side.name in (*processes, *functions)
     ]:
         raise refuse(clash[0].place, f"{clash[0].name} is defined here, so it is no parameter")
-    values = [h.name for h in left_sides if h.kind is Kind.VALUE]
+    values = [side.name for side in left_sides if side.kind is Kind.VALUE]
     return SystemLexicon([*declared, *values], processes, functions)
 
 
@@ -207,14 +211,14 @@ def _statement(
         lexicon = SystemLexicon(
             [*lexicon.parameters, *left_side.arguments], others, lexicon.functions
         )
-    own: list[str] = []
+    new_notes: list[str] = []
     scope = Scope(
         lexicon,
         barred=() if left_side.kind is Kind.FUNCTION else ("s",),
         integrals=left_side.kind in (*PROCESSES, *_SOLUTIONS),
         differentials=left_side.kind in (*DYNAMIC, Kind.CORRELATION),
         is_solution=left_side.kind in _SOLUTIONS,
-        notes=own,
+        notes=new_notes,
     )
     if not text[left_side.start : left_side.stop].strip():
         raise FormulaError("something must follow '='", Place.within(text, left_side.start - 1))
@@ -229,7 +233,7 @@ def _statement(
             tree, lambda n: n.args[0] if n.op == "integral" and n.text == "s" else None
         )
     order = left_side.order and parse_span(text, Scope(lexicon, ("s", "t")), *left_side.order)
-    notes += [f"line {left_side.place.line}: {note}" for note in own]
+    notes += [f"line {left_side.place.line}: {note}" for note in new_notes]
     return Statement(replace(left_side, is_relative=False), tree, order)
 
 
@@ -270,16 +274,18 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
         text, left_sides = read_left_sides(plain(text))
     left_sides = _classified(text, left_sides)
     _check_names(left_sides)
-    lexicon, statements, notes = _lexicon(left_sides, declared), [], list[str]()
+    lexicon = _lexicon(left_sides, declared)
+    statements = []
+    notes: list[str] = []
     for left_side in left_sides:
         with blaming_line(left_side.place):
             statements.append(_statement(text, left_side, lexicon, notes))
     used = set().union(*(names_in(s.tree) for s in statements))
     for index, statement in enumerate(statements):
-        own: list[str] = []
-        tree = settle_gamma(statement.tree, lexicon.parameters, used, own)
+        new_notes: list[str] = []
+        tree = settle_gamma(statement.tree, lexicon.parameters, used, new_notes)
         statements[index] = replace(statement, tree=tree)
-        notes += [f"line {statement.left_side.place.line}: {note}" for note in own]
+        notes += [f"line {statement.left_side.place.line}: {note}" for note in new_notes]
     parsed = Statements(tuple(_with_starts(statements)), lexicon, tuple(notes))
     _check_counts(parsed)
     return parsed
@@ -296,7 +302,9 @@ def _check_counts(parsed: Statements) -> None:
 def with_values(text: str, parsed: Statements, values: Mapping[str, float]) -> str:
     """Rewrite the numbers that the text states to ``values``, and keep the rest as typed."""
     for statement in sorted(parsed.numbers.values(), key=lambda s: -s.left_side.start):
-        key, start, stop = statement.name, statement.left_side.start, statement.left_side.stop
+        key = statement.name
+        start = statement.left_side.start
+        stop = statement.left_side.stop
         if values.get(key, parsed.values[key]) != parsed.values[key]:
             old = text[start:stop].partition("#")[0].rstrip()
             new = repr(values[key]).removesuffix(".0")

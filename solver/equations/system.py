@@ -38,7 +38,7 @@ class System:
     parameters : mapping of str to float, optional
         Values for the text's free letters. They override those in the text.
     T : float, optional
-        The end of the interval. It overrides the text's, and is 1 if neither gives one.
+        The end of the interval, by keyword. It overrides the text's, and is 1 if neither gives one.
 
     Attributes
     ----------

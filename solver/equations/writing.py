@@ -26,7 +26,9 @@ def _rate_text(integral: Node) -> str:
 
 
 def statement_text(statement: Statement) -> str:
-    key, left_side, kind = statement.name, statement.left_side, statement.kind
+    key = statement.name
+    left_side = statement.left_side
+    kind = statement.kind
     if kind is Kind.DIFFERENTIAL:
         return f"d{key} = {joined_terms(statement.tree, lambda n: differential_text(n, 't'))}"
     if kind in DYNAMIC:
@@ -63,9 +65,8 @@ def right_side(equation: Equation, unknown: Node) -> Node:
     for kernel, response, driver in (("k1", "drift", "s"), ("k2", "diffusion", "B")):
         if is_number(trees[kernel], 0) or is_number(trees[response], 0):
             continue
-        (first_sign, first), (second_sign, second) = map(
-            without_sign, (trees[kernel], trees[response])
-        )
+        first_sign, first = without_sign(trees[kernel])
+        second_sign, second = without_sign(trees[response])
         integral = Node("integral", (_flat(first, substitute(second, {"x": unknown})),), driver)
         result += integral if first_sign == second_sign else -integral
     return result

@@ -12,7 +12,7 @@ _LEEWAY = 0.25  # how far the measured order may be from the expected one withou
 
 class Bias(NamedTuple):
     value: float  # the mean on the finest grid, less the true one
-    order: float  # weak: by how many halvings the bias falls when m doubles
+    order: float  # the weak order: the bias falls as m^-order
     is_clear: bool  # whether the changes stand out from their sampling errors
     is_shrinking: bool = True
 
@@ -30,11 +30,14 @@ def estimate_bias(changes: Array, errors: Array, expected_order: float) -> Bias:
         return Bias(0.0 if len(changes) else np.nan, expected_order, False)
     # The power law is only asymptotic, so a coarser grid counts for less.
     levels = np.arange(len(changes))
-    doubts = np.hypot(errors, np.abs(changes) * 0.04 * 3.0**levels) + 1e-9 * np.abs(changes).max()
-    shapes = 2 ** np.outer(_ORDERS, levels) / doubts
-    sizes = shapes @ (changes / doubts) / (shapes**2).sum(axis=1)
-    misfits = ((changes / doubts - sizes[:, None] * shapes) ** 2).sum(axis=1)
+    uncertainties = (
+        np.hypot(errors, np.abs(changes) * 0.04 * 3.0**levels) + 1e-9 * np.abs(changes).max()
+    )
+    shapes = 2 ** np.outer(_ORDERS, levels) / uncertainties
+    sizes = shapes @ (changes / uncertainties) / (shapes**2).sum(axis=1)
+    misfits = ((changes / uncertainties - sizes[:, None] * shapes) ** 2).sum(axis=1)
     best = int((misfits + ((_ORDERS - expected_order) / _LEEWAY) ** 2).argmin())
-    order, is_clear = float(_ORDERS[best]), abs(changes[0]) > 3 * errors[0]
+    order = float(_ORDERS[best])
+    is_clear = abs(changes[0]) > 3 * errors[0]
     grows = len(changes) > 1 and abs(changes[0]) - abs(changes[1]) > 3 * np.hypot(*errors[:2])
     return Bias(float(-sizes[best] / (2**order - 1)), order, bool(is_clear), not grows)

@@ -35,7 +35,8 @@ class Moments(NamedTuple):
 
     def _about(self, centre: Array) -> Array:
         """Give the sums of the second, third and fourth powers about another centre."""
-        d, (n, _, s2, s3, s4) = self.mean - centre, self
+        n, _, s2, s3, s4 = self
+        d = self.mean - centre
         return np.array(
             [s2 + n * d**2, s3 + 3 * d * s2 + n * d**3, s4 + 4 * d * s3 + 6 * d**2 * s2 + n * d**4]
         )
@@ -50,9 +51,10 @@ class Moments(NamedTuple):
 def moments_of(values: Array) -> Moments:
     """Compute the moments of the finite values along the last axis."""
     kept = np.isfinite(values)
-    is_whole, size = kept.all(), kept.sum(axis=-1).astype(float)
-    mean = (values if is_whole else np.where(kept, values, 0)).sum(axis=-1) / np.maximum(size, 1)
-    gaps = values - mean[..., None] if is_whole else np.where(kept, values - mean[..., None], 0)
+    all_finite = kept.all()
+    size = kept.sum(axis=-1).astype(float)
+    mean = (values if all_finite else np.where(kept, values, 0)).sum(axis=-1) / np.maximum(size, 1)
+    gaps = values - mean[..., None] if all_finite else np.where(kept, values - mean[..., None], 0)
     squares = gaps * gaps
     return Moments(
         size, mean, *(part.sum(axis=-1) for part in (squares, squares * gaps, squares * squares))

@@ -21,23 +21,24 @@ Workers: TypeAlias = int | Callable[[Callable[[Any], Any], Iterable[Any]], Itera
 Runner: TypeAlias = Callable[[Iterable[Chunk], int], Iterator[tuple[Chunk, Accumulator]]]
 
 _WAVE = 1024  # chunks that are handed out at once, which bounds the memory that they take
-_QUIET_SECONDS, _BAR = 1.0, 30
+_QUIET_SECONDS = 1.0
+_BAR = 30
 
 
 class _Progress:
     def __init__(self) -> None:
         self.done = self.total = 0
-        self._began, self._is_shown = time.monotonic(), False
+        self._began = time.monotonic()
+        self._is_shown = False
 
     def advance(self, work: int) -> None:
         self.done += work
         spent = time.monotonic() - self._began
         if spent > _QUIET_SECONDS and sys.stderr is not None and sys.stderr.isatty():
-            share = min(self.done / self.total, 1)
-            bar = "#" * round(_BAR * share)
-            sys.stderr.write(
-                f"\r[{bar:-<{_BAR}}] {share:4.0%}, {spent * (1 - share) / share:5.0f} s to go"
-            )
+            fraction = min(self.done / self.total, 1)
+            bar = "#" * round(_BAR * fraction)
+            remaining = spent * (1 - fraction) / fraction
+            sys.stderr.write(f"\r[{bar:-<{_BAR}}] {fraction:4.0%}, {remaining:5.0f} s to go")
             sys.stderr.flush()
             self._is_shown = True
 
@@ -54,7 +55,7 @@ def _mapper(job: Job, workers: Workers, stack: ExitStack) -> Callable[..., Itera
     if callable(workers):
         return workers
     is_all = isinstance(workers, numbers.Integral) and workers == -1
-    count = os.cpu_count() or 1 if is_all else whole_number("workers", workers, 1, 1024)
+    count = (os.cpu_count() or 1) if is_all else whole_number("workers", workers, 1, 1024)
     if count == 1:
         return map
     try:
@@ -74,7 +75,8 @@ def runner(job: Job, workers: Workers) -> Iterator[Runner]:
     It takes the chunks and their total work, and yields each with its accumulator, in order.
     """
     with ExitStack() as stack:
-        mapper, progress = _mapper(job, workers, stack), _Progress()
+        mapper = _mapper(job, workers, stack)
+        progress = _Progress()
         stack.callback(progress.close)
 
         def run(chunks: Iterable[Chunk], work: int) -> Iterator[tuple[Chunk, Accumulator]]:

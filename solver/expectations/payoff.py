@@ -47,8 +47,8 @@ class Payoff:
     @property
     def reads(self) -> set[str]:
         """The names of the unknowns, quantities and noises that the payoff depends on."""
-        held = ({n.text} if n.op == "at" else names_in(n) for n in self.features.values())
-        return set().union(*held) - {"s", "t"}
+        names = ({n.text} if n.op == "at" else names_in(n) for n in self.features.values())
+        return set().union(*names) - {"s", "t"}
 
     @property
     def has_extreme(self) -> bool:
@@ -69,12 +69,13 @@ class Payoff:
 def _feature(node: Node, model: Model, x: Array, t: Array, noise: Array) -> Array:
     if node.op == "at":
         position = node.args[0].value / model.horizon * (len(t) - 1)
-        rows, share = slice(int(position), int(position) + 2), position % 1
+        rows = slice(int(position), int(position) + 2)
+        fraction = position % 1
         ends = model.observe(node.text, x[:, rows], t[rows], noise[:, rows])
-        return ends[0] + share * (ends[1] - ends[0]) if share else ends[0]
-    held = names_in(node) - {"s", "t"}
+        return ends[0] + fraction * (ends[1] - ends[0]) if fraction else ends[0]
+    names = names_in(node) - {"s", "t"}
     curve = evaluate(
-        node.args[0], s=t, t=t, **{key: model.observe(key, x, t, noise) for key in held}
+        node.args[0], s=t, t=t, **{key: model.observe(key, x, t, noise) for key in names}
     )
     if node.op == "call":
         return _EXTREMES[node.text](curve, axis=0)
@@ -85,7 +86,8 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
     """Parse a payoff, check it against the model, and put in the parameters' values."""
     notes: list[str] = []
     processes = [*model.outputs, *model.noises.names]
-    values, features = {**parameters, "T": model.horizon}, dict[Node, str]()
+    values = {**parameters, "T": model.horizon}
+    features: dict[Node, str] = {}
 
     def named(node: Node) -> Node | None:
         if not _is_feature(node):
@@ -103,8 +105,8 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
 
     with blaming("payoff"):
         tree = parse_payoff(text, processes, list(parameters), notes)
-        held = names_in(tree) | {node.text for node in walk(tree) if node.op == "at"}
-        if unknown := sorted(held - {*processes, *values, *CONSTANTS, "s", "t"}):
+        names = names_in(tree) | {node.text for node in walk(tree) if node.op == "at"}
+        if unknown := sorted(names - {*processes, *values, *CONSTANTS, "s", "t"}):
             raise FormulaError(
                 f"'{unknown[0]}' is neither a parameter with a value nor one of "
                 f"{', '.join(model.outputs)}"

@@ -29,7 +29,8 @@ def after_divisor(tokens: Sequence[Token], first: int, after: int) -> str | None
     """Note that 1/2t was read as (1/2) t."""
     if tokens[first].text in _OPENERS or not _is_touching_factor(tokens[after]):
         return None
-    below, factor = _written(tokens[first:after]), _factor(tokens[after])
+    below = _written(tokens[first:after])
+    factor = _factor(tokens[after])
     return (
         f"The division at {tokens[first - 1].place} was read as (…/{below})·{factor}. "
         f"Write …/({below} {factor}) to divide by both, or …/{below}*{factor} to confirm."
@@ -38,7 +39,8 @@ def after_divisor(tokens: Sequence[Token], first: int, after: int) -> str | None
 
 def after_exponent(tokens: Sequence[Token], first: int, after: int) -> str | None:
     """Note that an exponent without brackets, as in e^-2t or t^1/2, ended early."""
-    exponent, following = _written(tokens[first:after]), tokens[after]
+    exponent = _written(tokens[first:after])
+    following = tokens[after]
     if exponent.lstrip("+-")[:1] in _OPENERS or tokens[after - 1].text == ")":
         return None
     base = tokens[first - 2]
@@ -62,7 +64,8 @@ def after_root(tokens: Sequence[Token], first: int, after: int) -> str | None:
         return None
     if not _is_touching_factor(tokens[after]):
         return None
-    inside, factor = _written(tokens[first:after]), _factor(tokens[after])
+    inside = _written(tokens[first:after])
+    factor = _factor(tokens[after])
     return (
         f"The root at {tokens[first - 1].place} was read as that of {inside} alone. "
         f"Write √({inside} {factor}) for the root of both, or √({inside}) to confirm."
@@ -71,7 +74,8 @@ def after_root(tokens: Sequence[Token], first: int, after: int) -> str | None:
 
 def after_bare_argument(tokens: Sequence[Token], first: int, after: int) -> str | None:
     """Note where an argument without brackets, as in sin t/2, was taken to end."""
-    function, following = tokens[first - 1], tokens[after]
+    function = tokens[first - 1]
+    following = tokens[after]
     has_gap = any(token.spaced and token.kind == "name" for token in tokens[first + 1 : after])
     if not has_gap and (following.text != "/" or following.spaced):
         return None
@@ -84,7 +88,8 @@ def after_bare_argument(tokens: Sequence[Token], first: int, after: int) -> str 
 
 def parameter_call(tokens: Sequence[Token], opener: int) -> str | None:
     """Note that sigma(t), which looks like a function of time, was read as a product."""
-    owner, inside = tokens[opener - 1], [token.text for token in tokens[opener + 1 : opener + 3]]
+    owner = tokens[opener - 1]
+    inside = [token.text for token in tokens[opener + 1 : opener + 3]]
     if owner.text in ("s", "t", "x") or inside not in (["s", ")"], ["t", ")"], ["x", ")"]):
         return None
     return (

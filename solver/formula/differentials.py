@@ -31,9 +31,9 @@ def _products(node: Node) -> list[_Product]:
         return [(number(1), (node,), ())]
     if node.op not in ("+", "-", "neg", "*", "/"):
         inner = next(part for part in walk(node) if part.op == "differential")
-        index = "; number the noises as dW1 and dW2" * (node.op == "^")
+        hint = "; number the noises as dW1 and dW2" if node.op == "^" else ""
         raise FormulaError(
-            f"{_shown(inner)} at {inner.place} stands in a power or a function{index}", inner.place
+            f"{_shown(inner)} at {inner.place} stands in a power or a function{hint}", inner.place
         )
     *first, last = map(_products, node.args)
     if node.op in ("-", "neg"):

@@ -79,7 +79,7 @@ def _simplify(node: Node) -> Node:
         return number(1)
     if is_number(right, 0 if node.op in "+-" else 1):
         return left
-    if node.op in "+*" and is_number(left, node.op == "*"):
+    if node.op in "+*" and is_number(left, 0 if node.op == "+" else 1):
         return right
     if node.op == "*" and is_number(left, -1):
         return Node("neg", (right,))

@@ -26,7 +26,7 @@ _ALIASES = {"W": "B", "B_t": "B", "W_t": "B", "X": "x", "dW": "dB", "Pi": "pi", 
 
 def _function(word: str, function: str) -> Meaning:
     # With a capital, Gamma can only be the function.
-    return [("function", "Γ" if function == "gamma" != word else function)]
+    return [("function", "Γ" if function == "gamma" and word != "gamma" else function)]
 
 
 @dataclass
@@ -99,7 +99,8 @@ class SystemLexicon(Lexicon):
     def meaning(self, word: str, following: str) -> Meaning | None:
         is_call = following.lstrip().startswith("(")
         stem, _, time = word.rpartition("_")
-        if stem and time in ("s", "t", *"T" * self.in_payoff):
+        times = ("s", "t", "T") if self.in_payoff else ("s", "t")
+        if stem and time in times:
             match self.meaning(stem, ""):
                 case [(kind, text)] if kind == "measure" or self.takes_time(text):
                     return [(kind, text), ("symbol", "("), ("name", time), ("symbol", ")")]

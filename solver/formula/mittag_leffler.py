@@ -29,7 +29,8 @@ def _by_contour(alpha: float, z: Array) -> Array:
 
     For alpha > 1 it has poles too. They are taken out of it, and their residues added.
     """
-    step, width = 3 / _CONTOUR_NODES, np.pi * _CONTOUR_NODES / 12
+    step = 3 / _CONTOUR_NODES
+    width = np.pi * _CONTOUR_NODES / 12
     odd = np.arange(1, alpha, 2)
     poles = [(-z) ** (1 / alpha) * np.exp(1j * np.pi * k / alpha) for k in (*odd, *-odd)]
     total = np.zeros(z.shape)

@@ -54,7 +54,8 @@ def parse(
     """Read a part of an Equation. A closed form may also hold integrals and ml."""
     if len(text) > MAX_LENGTH:
         raise FormulaError(f"is longer than the limit of {MAX_LENGTH} characters")
-    barred, notes = VARIABLES - set(variables), [] if notes is None else notes
+    barred = VARIABLES - set(variables)
+    notes = [] if notes is None else notes
     scope = Scope(Lexicon(parameters), barred, closed_form, is_solution=closed_form, notes=notes)
     return parse_span(plain(text).replace("\n", " ").replace("∗∗", "**"), scope)
 
@@ -92,7 +93,8 @@ class _Parser:
 
     def take(self) -> Token:
         token = self.next
-        self.index += token.kind != "end"
+        if token.kind != "end":
+            self.index += 1
         return token
 
     def at(self, *symbols: str) -> bool:
@@ -118,7 +120,7 @@ class _Parser:
             return _mistake(token, f"unexpected comma @; {COMMA_ADVICE}")
         if token.kind == "number":
             return _mistake(token, f"an operator is missing before {token.text} @")
-        shown = "d" * (token.kind == "measure") + token.text
+        shown = f"d{token.text}" if token.kind == "measure" else token.text
         return _mistake(token, f"unexpected {quoted(shown)} @")
 
     def formula(self) -> Node:
@@ -134,7 +136,9 @@ class _Parser:
         while op := self.accept(*COMPARISONS):
             right = self.sum()
             link = Node(op, (left, right))
-            left, result, links = right, result * link if links else link, links + 1
+            result = result * link if links else link
+            left = right
+            links += 1
         return result
 
     def sum(self) -> Node:
@@ -225,7 +229,8 @@ class _Parser:
             if self.accept("√"):
                 if self.at("["):
                     raise _mistake(token, "write the root @ as a power, as in t^(1/3)")
-                first, root = self.index, call("sqrt", self.power())
+                first = self.index
+                root = call("sqrt", self.power())
                 self.note(ambiguity.after_root(self.tokens, first, self.index))
                 return root
             if self.accept("|"):
@@ -269,29 +274,33 @@ class _Parser:
 
     def process(self, token: Token) -> Node:
         """Read an unknown or a noise, and its time in brackets if that is given."""
-        text, now = token.text, "s" if self.in_integral else "t"
+        text = token.text
+        now = "s" if self.in_integral else "t"
         node = Node("name", text=text, place=token.place)
         if not self.lexicon.any_letter:
             self.time_argument(token, text, now)
             return node
         if not self.at("(") or self.index in self.factors:
             return node
-        before, notes, opener = self.index, len(self.scope.notes), self.take()
+        before = self.index
+        notes = len(self.scope.notes)
+        opener = self.take()
         if self.next.text in ("s", "t") and self.tokens[self.index + 1].text == ")":
-            time, _ = self.take().text, self.take()
+            time = self.take().text
+            self.take()  # the closing bracket
             if time != now:
                 why = "write it outside the integral" if time == "t" else "s needs an integral"
                 raise _mistake(token, f"{text}({time}) @ must be {text}({now}) here; {why}")
             return node
         inside = self.enclosed(opener)
-        held = names_in(inside)
-        if opener.spaced or any(map(self.lexicon.takes_time, held)) or has_differential(inside):
+        names = names_in(inside)
+        if opener.spaced or any(map(self.lexicon.takes_time, names)) or has_differential(inside):
             pass
         elif self.in_payoff:
             return Node("at", (inside,), text, place=token.place)
         elif is_number(inside, 0):
             return Node("name", text=f"{text}(0)", place=token.place)
-        elif held & {"s", "t", "T"} or inside.op == "number":
+        elif names & {"s", "t", "T"} or inside.op == "number":
             raise _mistake(
                 token,
                 f"{text}(…) @ is read at another time, and delays are not solved; "
@@ -317,7 +326,8 @@ class _Parser:
         return Node("differential", text=token.text, place=token.place)
 
     def enclosed(self, opener: Token) -> Node:
-        outer, self.in_bars = self.in_bars, opener.text == "|"
+        outer = self.in_bars
+        self.in_bars = opener.text == "|"
         node = self.comparison()
         self.in_bars = outer
         self.close(opener)
@@ -337,7 +347,8 @@ class _Parser:
         if function == "ml" and not self.scope.is_solution:
             raise _mistake(token, "ml @ can be used in a solution only")
         exponent = self.function_exponent(token)
-        opener, first = self.next, self.index
+        opener = self.next
+        first = self.index
         bracketed = self.accept(*_CLOSERS)
         args = self.arguments(opener) if bracketed else (self.bare_argument(),)
         if not bracketed:
@@ -359,7 +370,8 @@ class _Parser:
             arity = self.lexicon.functions[function]
         if count == arity:
             return
-        cause = f"{function} @ takes {arity} argument{'s' * (arity > 1)}, not {count}"
+        noun = "arguments" if arity > 1 else "argument"
+        cause = f"{function} @ takes {arity} {noun}, not {count}"
         if function == "log" and count == 2:
             cause += "; for the base b write log(t)/log(b), and write decimals with a point"
         elif count > arity:
@@ -373,7 +385,7 @@ class _Parser:
         if token.text == "exp":
             raise _mistake(token, "@, write exp(t) or e^t, but not both")
         written = "".join(part.text for part in self.tokens[self.index : self.index + 3])
-        inverse = FUNCTION_ALIASES.get(f"arc{token.text}", "atanh" * (token.text == "tanh"))
+        inverse = FUNCTION_ALIASES.get(f"arc{token.text}")
         if written.lstrip("({").startswith("-1") and inverse:
             raise _mistake(token, f"@, write {inverse}(t) for the inverse function of {token.text}")
         exponent = None if self.next.text == "-" else self.atom()
@@ -382,7 +394,8 @@ class _Parser:
         return exponent
 
     def arguments(self, opener: Token) -> tuple[Node, ...]:
-        outer, self.in_bars = self.in_bars, False
+        outer = self.in_bars
+        self.in_bars = False
         args = [self.comparison()]
         while self.accept(","):
             args.append(self.comparison())
@@ -403,11 +416,10 @@ class _Parser:
             where = "on the right of an equation" if self.lexicon.any_letter else "in a solution"
             raise _mistake(token, f"the integral @ can be used {where} only")
         if self.in_integral:
-            raise _mistake(
-                token,
-                "the integral @ stands inside another"
-                + "; give it a name, as in y(t) = int(x ds)" * self.lexicon.any_letter,
-            )
+            cause = "the integral @ stands inside another"
+            if self.lexicon.any_letter:
+                cause += "; give it a name, as in y(t) = int(x ds)"
+            raise _mistake(token, cause)
         self.in_integral = True
         yield
         self.in_integral = False

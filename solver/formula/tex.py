@@ -41,7 +41,9 @@ def _number(value: float) -> str:
 
 def _binding(node: Node) -> int:
     if node.op == "number":
-        return _SIGNED if node.value < 0 else _PRODUCT if "^" in _number(node.value) else _ATOM
+        if node.value < 0:
+            return _SIGNED
+        return _PRODUCT if "^" in _number(node.value) else _ATOM
     if node.op == "integral":
         return _PRODUCT
     if node.op == "call" and node.text == "exp":
@@ -64,7 +66,7 @@ class _Writer:
             return _number(node.value)
         if node.op == "name":
             is_timed = self.time and node.text in self.processes
-            return name_tex(node.text) + f"({self.time})" * bool(is_timed)
+            return f"{name_tex(node.text)}({self.time})" if is_timed else name_tex(node.text)
         if node.op in ("python", "defined", "at"):
             return f"{name_tex(node.text)}({','.join(map(self.write, node.args))})"
         if node.op == "call":
@@ -79,7 +81,8 @@ class _Writer:
         return self.binary(node.op, *node.args)
 
     def differential(self, integral: Node, time: str) -> str:
-        driver, inner = integral.text.removeprefix(CIRCLE), self.operand(integral.args[0], _PRODUCT)
+        driver = integral.text.removeprefix(CIRCLE)
+        inner = self.operand(integral.args[0], _PRODUCT)
         measure = f"d{time}" if driver == "s" else "d" + self.write(name(driver))
         if driver != integral.text:
             return rf"{inner}\circ {measure}"

@@ -57,7 +57,9 @@ def tokenize(text: str, lexicon: Lexicon, start: int = 0, stop: int | None = Non
 
 def _scan(text: str, start: int, lexicon: Lexicon) -> Iterator[tuple[int, str, str]]:
     for match in _TOKEN.finditer(text, start):
-        kind, piece, index = match.lastgroup, match.group(), match.start()
+        kind = match.lastgroup
+        piece = match.group()
+        index = match.start()
         if kind == "number":
             yield index, kind, piece
         elif kind == "mixed":
@@ -71,7 +73,7 @@ def _scan(text: str, start: int, lexicon: Lexicon) -> Iterator[tuple[int, str, s
             yield from _words(match, lexicon)
         elif kind == "greek":
             if piece[0] not in SPELLINGS or (piece[1:] and spelled(piece) not in lexicon.names):
-                raise _unreadable(text, index + (piece[0] in SPELLINGS))
+                raise _unreadable(text, index + 1 if piece[0] in SPELLINGS else index)
             yield index, "name", spelled(piece)
         elif kind == "raised" or piece in _FRACTIONS:
             meaning = f"^({piece.translate(_RAISED)})"
@@ -85,7 +87,8 @@ def _scan(text: str, start: int, lexicon: Lexicon) -> Iterator[tuple[int, str, s
 
 
 def _unreadable(text: str, index: int) -> FormulaError:
-    place, char = Place.within(text, index), text[index]
+    place = Place.within(text, index)
+    char = text[index]
     advice = f"; {_ADVICE[char]}" if char in _ADVICE else ""
     return FormulaError(f"cannot read {quoted(char)} at {place}{advice}", place)
 
@@ -104,7 +107,8 @@ def _upper_limit(match: re.Match[str]) -> str:
 
 def _words(match: re.Match[str], lexicon: Lexicon) -> list[tuple[int, str, str]]:
     """Read one word, or a run such as ``st`` or ``tsin(``, whose factors were not spaced."""
-    word, following = match.group(), match.string[match.end() :]
+    word = match.group()
+    following = match.string[match.end() :]
     tokens: list[tuple[int, str, str]] = []
     start = 0
     while start < len(word):

@@ -14,17 +14,17 @@ _MAX_NODES = 1024  # along one side of the square
 _BAND = 4  # this many cells beside the diagonal get a finer rule
 
 
-def _miss(kernel: Kernel, m: int, rule: Rule) -> float:
+def _rule_error(kernel: Kernel, m: int, rule: Rule) -> float:
     """Give the relative error of a rule's cell averages, on the worst side of the triangle."""
-    misses = [0.0]
+    errors = [0.0]
     for curve, mesh in kernel.sides:
         true = mesh.averages(lambda u, _, curve=curve: curve(u), m)  # type: ignore[misc]
         found = curve((np.arange(m)[:, None] + rule.nodes) * (kernel.horizon / m)) @ rule.weights
         size = mesh.averages(lambda u, _, curve=curve: np.abs(curve(u)), 1)[0] * m  # type: ignore[misc]
         # The first cell has a graded rule, and the last may touch a singularity at s = 0.
-        stop = m - kernel.is_singular_at_start
-        misses.append(np.abs(found - true)[1:stop].sum() / (size or 1.0))
-    return max(misses)
+        stop = m - 1 if kernel.is_singular_at_start else m
+        errors.append(np.abs(found - true)[1:stop].sum() / (size or 1.0))
+    return max(errors)
 
 
 @lru_cache(maxsize=256)
@@ -32,13 +32,14 @@ def _miss(kernel: Kernel, m: int, rule: Rule) -> float:
 def chosen_rule(kernel: Kernel, m: int) -> tuple[Rule, float]:
     """Give the cheapest rule that is accurate enough, or the best affordable, and its error."""
     cells = max(m, 4)
-    rule, pieces = cell_rule(m), 1
-    while (miss := _miss(kernel, cells, rule)) > max(1e-5, 0.01 / cells**2):
+    rule = cell_rule(m)
+    pieces = 1
+    while (error := _rule_error(kernel, cells, rule)) > max(1e-5, 0.01 / cells**2):
         pieces *= 2
         if 6 * pieces * cells > _MAX_NODES * 1.5:
             break
         rule = on_panels(nodes(pieces, 1), 6)
-    return rule, miss
+    return rule, error
 
 
 def _near_rules(kernel: Kernel, m: int) -> tuple[Rule, Rule]:
@@ -60,7 +61,9 @@ def _at(kernel: Kernel, m: int, cells: Array, s: Array, lag: Array) -> Array:
 def diagonal_weights(kernel: Kernel, m: int, to_right: bool) -> Array:
     """Average the kernel in each diagonal cell: over s < t, or over s with t at the right node."""
     across, along = _near_rules(kernel, m)
-    lag, cells, start = across.nodes, np.arange(m), graded()
+    lag = across.nodes
+    cells = np.arange(m)
+    start = graded()
     if to_right:
         result = graded_sum(_at(kernel, m, cells, 1 - lag, lag), across)
         if kernel.is_singular_at_start:  # each half of the first cell is graded towards its end
@@ -80,7 +83,8 @@ def _touching(kernel: Kernel, m: int) -> Array:
     That square has one corner on s = t, so it is integrated along lines of equal lag.
     """
     across, along = _near_rules(kernel, m)
-    cells, lag = np.arange(m - 1), across.nodes[:, None]
+    cells = np.arange(m - 1)
+    lag = across.nodes[:, None]
     near = _at(kernel, m, cells, 1 - lag * along.nodes, lag) @ along.weights
     far_rule = along if len(along.nodes) > 8 else gauss(8)
     width = far_rule.nodes[:, None]
@@ -91,7 +95,8 @@ def _touching(kernel: Kernel, m: int) -> Array:
 def _averaged(
     kernel: Kernel, m: int, earlier: Array, later: Array, in_s: Rule, in_t: Rule
 ) -> Array:
-    h, total = kernel.horizon / m, np.zeros(np.broadcast_shapes(earlier.shape, later.shape))
+    h = kernel.horizon / m
+    total = np.zeros(np.broadcast_shapes(earlier.shape, later.shape))
     s = (earlier[..., None] + in_s.nodes) * h
     for node, weight in zip(*in_t, strict=True):
         total += weight * (kernel(s, (later[..., None] + node) * h) @ in_s.weights)
@@ -110,7 +115,8 @@ def _near_entries(kernel: Kernel, m: int, position: float | None, rule: Rule) ->
 
 
 def _first_column(kernel: Kernel, m: int, in_t: Rule) -> Array:
-    start, h = graded(), kernel.horizon / m
+    start = graded()
+    h = kernel.horizon / m
     t = (np.arange(1, m)[:, None] + in_t.nodes) * h
     return graded_sum(kernel(start.nodes * h, t[..., None]), start) @ in_t.weights
 

@@ -59,7 +59,8 @@ def _remembered(build: _Builder) -> _Builder:
 def left_nodes(kernel: Kernel, m: int) -> Array:
     """Give each cell's left node, but a point within the first cell if k is infinite at s = 0."""
     left = nodes(m, kernel.horizon)[:-1]
-    left[0] = kernel.horizon / (4 * m) * kernel.is_singular_at_start
+    if kernel.is_singular_at_start:
+        left[0] = kernel.horizon / (4 * m)
     return left
 
 
@@ -76,7 +77,8 @@ def _lag_moments(kernel: Kernel, m: int) -> Array:
 @_remembered
 def diagonal_weights(kernel: Kernel, m: int, sampling: Sampling) -> Array:
     """Give W[j, j], shape (m,). For a kernel that is free of t, that is all of column j."""
-    h, position = kernel.horizon / m, sampling.position
+    h = kernel.horizon / m
+    position = sampling.position
     if not sampling.averages_s:
         s = left_nodes(kernel, m)
         return kernel(
@@ -125,7 +127,8 @@ def whole_cells(kernel: Kernel, m: int) -> Array:
 @_remembered
 def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
     """Give W[j, i] for i < j, as a low-rank, Toeplitz or dense table."""
-    h, position = kernel.horizon / m, sampling.position
+    h = kernel.horizon / m
+    position = sampling.position
     if kernel.rank is not None:
         return _low_rank(kernel, kernel.rank, m, sampling)
     if not kernel.is_convolution:
@@ -142,7 +145,8 @@ def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
 
 
 def _low_rank(kernel: Kernel, rank: int, m: int, sampling: Sampling) -> Table:
-    position, times = sampling.position, kernel.interpolation_times(rank)[:, None]
+    position = sampling.position
+    times = kernel.interpolation_times(rank)[:, None]
     nodes, weights = _t_rule(kernel, m) if position is None else point(position)
     t = (np.arange(m) + nodes[:, None]) * (kernel.horizon / m)
     left = np.tensordot(weights, kernel.interpolation_basis(rank, t), 1)

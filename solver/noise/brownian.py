@@ -28,7 +28,7 @@ def _stream(seed: int, group: int, noise: int) -> np.random.Generator:
 
 def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
     """Yield each group's number, which of its paths are wanted, and their place in ``paths``."""
-    for group in range(paths.start // GROUP, -(-paths.stop // GROUP)):
+    for group in range(paths.start // GROUP, math.ceil(paths.stop / GROUP)):
         first = group * GROUP
         start, stop = max(paths.start, first), min(paths.stop, first + GROUP)
         yield (
@@ -64,7 +64,8 @@ def draw(seed: int, group: int, noise: int, out: Array) -> None:
 
 def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: int = 0) -> Array:
     """Give B at steps + 1 even times, shape (steps + 1, len(paths)). steps is a power of two."""
-    result, draws = np.empty((1, steps + 1, len(paths))), np.empty((1, steps, GROUP))
+    result = np.empty((1, steps + 1, len(paths)))
+    draws = np.empty((1, steps, GROUP))
     for group, wanted, columns in groups_of(paths):
         draw(seed, group, noise, draws[0])
         backend.paths(result[..., columns], draws[..., wanted], horizon)

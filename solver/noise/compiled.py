@@ -21,15 +21,19 @@ def _normals(stream: np.random.Generator, out: Array) -> None:
 def _paths(out: Array, draws: Array, horizon: float) -> None:
     noises, steps, paths = draws.shape
     for noise in range(noises):
-        at, own = out[noise], draws[noise]
+        at = out[noise]
+        noise_draws = draws[noise]
         for path in range(paths):
-            at[0, path], at[steps, path] = 0.0, math.sqrt(horizon) * own[0, path]
+            at[0, path] = 0.0
+            at[steps, path] = math.sqrt(horizon) * noise_draws[0, path]
         known = 1
         while known < steps:
-            gap, scale = steps // known, math.sqrt(horizon / known)
+            gap = steps // known
+            scale = math.sqrt(horizon / known)
             for index in range(known):
                 left, right = at[index * gap], at[(index + 1) * gap]
-                middle, draw = at[index * gap + gap // 2], own[known + index]
+                middle = at[index * gap + gap // 2]
+                draw = noise_draws[known + index]
                 for path in range(paths):
                     middle[path] = (draw[path] * scale + left[path] + right[path]) * 0.5
             known *= 2

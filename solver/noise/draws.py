@@ -36,6 +36,6 @@ def scrambled(
             uniform = points.random(count) + 2.0**-31  # the centre of its cell, and so never 0
         draws = np.empty((noises, steps, count))
         draws[:, :coarse] = ndtri(uniform).reshape(count, coarse, noises).T
-        for own in draws:
-            rest.standard_normal(out=own[coarse:])
+        for noise_draws in draws:
+            rest.standard_normal(out=noise_draws[coarse:])
         yield draws

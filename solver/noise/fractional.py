@@ -29,9 +29,10 @@ def _factor(hurst: float, steps: int) -> Array:
     if factor is None:
         order = _levy_order(steps)
         half_variance = (np.arange(steps + 1) / steps) ** (2 * hurst) / 2
-        own, covariance = half_variance[order], np.empty((steps, steps))
+        ordered = half_variance[order]
+        covariance = np.empty((steps, steps))
         for row, time in enumerate(order):
-            covariance[row] = own[row] + own - half_variance[np.abs(order - time)]
+            covariance[row] = ordered[row] + ordered - half_variance[np.abs(order - time)]
         try:
             factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
         except LinAlgError:

@@ -33,7 +33,8 @@ class Noises:
     @cached_property
     def mixing(self) -> Array:
         """The correlation's Cholesky factor. Unlike NumPy's, it allows a correlation of 1."""
-        rest, factor = np.array(self.correlation), np.zeros((len(self), len(self)))
+        rest = np.array(self.correlation)
+        factor = np.zeros((len(self), len(self)))
         for index in range(len(self)):
             if rest[index, index] > 1e-12:
                 factor[index:, index] = rest[index:, index] / np.sqrt(rest[index, index])
@@ -54,8 +55,8 @@ class Noises:
         draws = np.empty((len(self), steps, GROUP))
         fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
         for group, wanted, columns in groups_of(paths):
-            for index, own in enumerate(draws):
-                draw(seed, group, index, own)
+            for index, noise_draws in enumerate(draws):
+                draw(seed, group, index, noise_draws)
             for index, kept in fractional_draws.items():
                 kept[:, columns] = draws[index, :, wanted]
             brownian.backend.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)

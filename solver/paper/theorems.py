@@ -46,8 +46,10 @@ def _projection_errors(values: Array) -> Array:
     known = np.isfinite(values)
     errors = []
     for m in LEVELS.tolist():
-        shape, within = (m, _FINE // m) * values.ndim, tuple(range(1, 2 * values.ndim, 2))
-        cells, mask = np.where(known, values, 0).reshape(shape), known.reshape(shape)
+        shape = (m, _FINE // m) * values.ndim
+        within = tuple(range(1, 2 * values.ndim, 2))
+        cells = np.where(known, values, 0).reshape(shape)
+        mask = known.reshape(shape)
         means = cells.sum(within, keepdims=True) / np.maximum(mask.sum(within, keepdims=True), 1)
         errors.append(np.sqrt((((cells - means) * mask) ** 2).sum() / known.sum()))
     return np.array(errors)
