@@ -17,6 +17,7 @@ class Code(StrEnum):
     COARSE_GRID = "coarse-grid"
     NOT_CONVERGED = "not-converged"
     PATHS_PART = "paths-part"
+    FEW_PATHS_PART = "few-paths-part"
     ROUGH_PATHS = "rough-paths"
     LOST_PATHS = "lost-paths"
     HUGE_PATHS = "huge-paths"
@@ -30,12 +31,17 @@ class Code(StrEnum):
     SUPPLIED_SOLUTION = "supplied-solution"
     INEXACT_FORMULA = "inexact-formula"
     WEAK_REFERENCE = "weak-reference"
+    UNEVEN_ERRORS = "uneven-errors"
     NO_ORDER = "no-order"
     NO_MEAN = "no-mean"
     FEW_PATHS_DOMINATE = "few-paths-dominate"
     NO_SPREAD = "no-spread"
     TOLERANCE_MISSED = "tolerance-missed"
     SLOW_MULTILEVEL = "slow-multilevel"
+
+
+# These say that single paths converge slowly, while their statistics are right.
+SLOW_PATHS = frozenset({Code.PATHS_PART, Code.FEW_PATHS_PART, Code.ROUGH_PATHS})
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from solver.errors import EquationError, TooMuchWorkError, quoted
 
 MAX_M = 8192
+MAX_LINEAR_M = 65_536  # for `solve`, where the cost grows only in proportion to m
 MAX_VALUES = 2**27  # m * paths: one gibibyte for each array of a solution
 MAX_SEED = 2**64 - 1
 
@@ -32,10 +33,10 @@ def cell_count(m: object, high: int = MAX_M, part: str = "m") -> int:
 
 
 def path_count(paths: object, m: int, size: int) -> int:
-    """``size`` is how many values one path takes: m for each unknown."""
+    """Check a number of paths, each of which takes ``size`` values: m for each unknown."""
     count = whole_number("paths", paths, 1, MAX_VALUES)
     if count * size > MAX_VALUES:
-        what = "m * paths" + " * unknowns" * (size > m)
+        what = "m * paths * unknowns" if size > m else "m * paths"
         raise EquationError(
             "paths",
             f"{what} is limited to {MAX_VALUES:,}, so at m = {m} to {MAX_VALUES // size:,} paths",

@@ -11,8 +11,8 @@ import numpy as np
 
 from solver.equations.system import System, model_of
 from solver.noise import brownian
+from solver.schemes.stepper import at_nodes
 from solver.stepping import instructions, loops
-from solver.verification.refinement import at_nodes
 
 
 def _sample() -> list[float]:

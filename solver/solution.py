@@ -1,88 +1,33 @@
 """The entry function, and what it returns."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.analytic.exact_paths import integrals_in, on_paths
-from solver.arrays import Array, end_lost_paths, loss_times, midpoints
-from solver.diagnostics import Code, Diagnostic, distinct, notation_notes, warn_of
+from solver.arrays import Array
+from solver.diagnostics import Code, Diagnostic, warn_of
 from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError
-from solver.limits import MAX_SEED, cell_count, path_count, whole_number
-from solver.noise.brownian import GROUP, bridged
-from solver.schemes import noise_steps, scheme_for
-from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.stepper import Points, Stepper, staged_step
-from solver.verification.crossings import count_crossings, crossing_diagnostics
-from solver.verification.grid_checks import grid_diagnostics, weight_diagnostics
+from solver.limits import MAX_SEED, path_count, whole_number
+from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.schemes.grid_limits import checked_cells
+from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches, solve_all
+from solver.solving.report import UNCHECKED, Report, report_on
+from solver.solving.tolerance import read_rtol, solve_within
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.reference import closed_form, finest_level
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200
-_WIDEST = 2000  # paths in a batch; wider rows gain no more speed
-_BATCH_VALUES = 2**23  # 64 MB of noise and history in a batch
-_CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
-
-
-def batches(count: int, widest: int) -> Iterator[range]:
-    """Split the paths into batches of about equal width, in whole groups of the noise."""
-    number = math.ceil(count / max(widest, 1))
-    width = math.ceil(count / number / GROUP) * GROUP
-    return (range(start, min(start + width, count)) for start in range(0, count, width))
-
-
-def batch_width(model: Model, m: int, method: str) -> int:
-    """Choose how many paths to solve together."""
-    arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
-    width = min(_BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
-    # A loop likes wide rows, but a running product likes what fits the processor's cache.
-    if staged_step(model, scheme_for(model, method), Points.MIDPOINTS).is_geometric:
-        width = min(width, _CACHED_VALUES // m)
-    return max(width, GROUP)
-
-
-@dataclass(frozen=True)
-class NoiseSource:
-    """The paths of one call, batch by batch: the caller's, or those that the seed names."""
-
-    model: Model
-    seed: int
-    given: Array | None = None
-
-    def finest(self, rows: range, steps: int) -> Array:
-        if self.given is not None:
-            return self.given[..., rows.start : rows.stop]
-        return self.model.noises.seeded(self.seed, rows, steps, self.model.horizon)
-
-    def refined(self, steps: int) -> "NoiseSource":
-        if self.given is None:
-            return self
-        model = self.model
-        if (self.given.shape[1] - 1) % steps and set(model.noises.hursts) != {None}:
-            raise EquationError("brownian", f"must have a multiple of {steps} steps here")
-        given = bridged(self.given, steps, model.horizon, self.seed, model.noises.mixing)
-        return NoiseSource(model, self.seed, given)
-
-
-@dataclass(frozen=True)
-class Solved:
-    """All unknowns and noises on some paths, with time down the rows."""
-
-    source: NoiseSource
-    x: Array  # (unknowns, m, paths)
-    end: Array  # (unknowns, paths)
-    noise: Array  # (noises, m, paths), at the midpoints
-    noise_end: Array  # (noises, paths)
-
-    @property
-    def model(self) -> Model:
-        return self.source.model
+DEFAULT_M = 64
+# These leave the statistics right, and `error` tells the rest. They warn only if rtol is missed.
+_QUIET = (Code.ROUGH_PATHS, Code.FEW_PATHS_PART)
 
 
 class Solution:
@@ -90,42 +35,47 @@ class Solution:
 
     Attributes
     ----------
+    m : int
+        The number of cells that was used.
     t : (m,) array
         The cell midpoints.
     x : (paths, m) array
         The approximation on each cell. A path that fails is NaN from then on.
     end : (paths,) array
         The value at T itself.
+    error : float
+        The estimated root mean square error of ``x``, over paths and midpoints, in its units.
+        It is measured against the method's own limit, and is NaN with ``check=False``.
+    diagnostics : tuple
+        Reasons to read the result with care, each with a ``code`` and a ``message``.
     brownian : (paths, m) array
         The first noise at ``t``. ``solution["W2"].x`` gives another.
     failed_at : (paths,) array
         The time at which each path blew up or left the equation's domain; NaN if it did not.
     """
 
-    def __init__(
-        self, solved: Solved, output: str, diagnostics: tuple[Diagnostic, ...] = ()
-    ) -> None:
-        self.diagnostics = diagnostics
-        model, self._solved, self._output = solved.model, solved, output
-        self.t = midpoints(solved.x.shape[1], model.horizon)
-        x = model.observe(output, solved.x, self.t[:, None], solved.noise)
-        end = model.observe(output, solved.end, model.horizon, solved.noise_end)
-        if output in model.unknowns:
-            x = solved.x[model.unknowns.index(output)]
-        else:
-            x = end_lost_paths(np.array(x))
-        self.x = x.T
-        self.end = np.where(np.isnan(x[-1]) | ~np.isfinite(end), np.nan, end)
+    def __init__(self, solved: Solved, output: str, report: Report = UNCHECKED) -> None:
+        self._solved, self._output, self._report = solved, output, report
+        x, self.end = solved.observed(output)
+        self.m, self.t, self.x = solved.m, solved.t, x.T
+        self.error = report.errors.get(output, math.nan)
+        self.diagnostics = report.diagnostics
         self.brownian = solved.noise[0].T
-        self.failed_at = loss_times(x, self.t)
-        self.failed_at[np.isnan(self.end) & np.isnan(self.failed_at)] = model.horizon
+        self.failed_at = solved.failure_times(x, self.end)
 
     def __getitem__(self, unknown: str) -> "Solution":
-        return Solution(self._solved, self._solved.model.output_named(unknown), self.diagnostics)
+        """Give the solution for an unknown, a quantity or a noise, by its name.
+
+        Raises
+        ------
+        EquationError
+            If the equation has nothing of that name.
+        """
+        return Solution(self._solved, self._solved.model.output_named(unknown), self._report)
 
     @cached_property
     def coefficients(self) -> Array:
-        """(paths, m) Walsh coefficients in Paley order. Column 0 is the time average."""
+        """The Walsh coefficients in Paley order, shape (paths, m). Column 0 is the time average."""
         result = np.empty(self.x.shape)
         for rows in batches(len(self.x), 2**17 // len(self.t)):
             result[rows.start : rows.stop] = transform(self.x[rows.start : rows.stop])
@@ -134,7 +84,7 @@ class Solution:
 
     @cached_property
     def exact(self) -> Array | None:
-        """(paths, m) the true solution at ``t`` on the same noise, or None if none is known."""
+        """The true solution at ``t`` on the same noise, shape (paths, m), or None if unknown."""
         values, diagnostics = exact_quietly(self)
         warn_of(diagnostics, stacklevel=4)
         return values
@@ -152,7 +102,7 @@ def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
         return None, diagnostics
     steps = known.steps if integrals_in(known.formula) else 2 * m
     result = np.empty((count, m))
-    for rows in batches(count, _CACHED_VALUES // steps):
+    for rows in batches(count, CACHED_VALUES // steps):
         batch = source.finest(rows, steps)
         values = on_paths(known.formula, source.model, batch, (batch.shape[1] - 1) // (2 * m))
         result[rows.start : rows.stop] = values[1::2].T
@@ -163,21 +113,25 @@ def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
 
 def solve(
     equation: Stated,
-    m: int = 64,
+    m: int | None = None,
     *,
     paths: int | None = None,
     seed: int = 0,
-    method: str = "walsh-ito",
+    method: str = DEFAULT_METHOD,
     brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    rtol: float | None = None,
+    check: bool = True,
 ) -> Solution:
     """Solve an equation or a system on m cells, for many paths of its noise together.
 
     Parameters
     ----------
     equation : Equation or System
-    m : int
-        A power of two, at most 8192.
-    paths : int
+        What to solve.
+    m : int, optional
+        The number of cells: a power of two, and 64 unless given. With ``rtol`` it is the most
+        that may be chosen. The limit is 65,536 where the cost grows as m, and otherwise 8,192.
+    paths : int, optional
         How many paths; 200 unless given. ``m * paths`` is limited to 2**27.
     seed : int
         Names the noise's paths. Path i is the same for every m, path count and method.
@@ -185,6 +139,16 @@ def solve(
         "walsh" is the paper's scheme, whose limit is the Stratonovich solution.
     brownian : (paths, N + 1) array, or a mapping from each noise's name to one, optional
         The caller's noise, already correlated, on an even grid over [0, T]. N is a multiple of 2m.
+    rtol : float, optional
+        Choose the smallest m at which each unknown's error is under ``rtol * x.std()``. If single
+        paths cannot get there, as in chaos, m is chosen for their law, and a diagnostic says so.
+    check : bool
+        If False, the error is not estimated and nothing is checked.
+
+    Returns
+    -------
+    Solution
+        The first unknown's paths, with their estimated error and any diagnostics.
 
     Raises
     ------
@@ -201,35 +165,45 @@ def solve(
     >>> from solver import Equation
     >>> solve(Equation(f="1/10", k1="log(1+s)", k2="s"), m=32, paths=5).x.shape
     (5, 32)
+    >>> solution = solve(Equation(f=1, k1=1, k2=0.5), rtol=0.001)
+    >>> bool(solution.error < 0.001 * solution.x.std())
+    True
     """
-    solution = solve_quietly(equation, m, paths, seed, method, brownian)
-    warn_of(solution.diagnostics)
+    solution = solve_quietly(equation, m, paths, seed, method, brownian, rtol, check)
+    warn_of(d for d in solution.diagnostics if d.code not in _QUIET or rtol is not None)
     return solution
 
 
 def solve_quietly(
     equation: Stated,
-    m: int,
+    m: int | None,
     paths: int | None,
     seed: int,
     method: str,
     brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    rtol: float | None = None,
+    check: bool = True,
 ) -> Solution:
     """Do all that `solve` does, but issue no warning."""
-    model, m = model_of(equation), cell_count(m)
+    model = model_of(equation)
     scheme_for(model, method)
-    given = None if brownian is None else model.noises.checked(brownian, m)
+    if m is not None or rtol is None:
+        m = checked_cells(model, DEFAULT_M if m is None else m)
+    least = m if m and rtol is None else 1
+    given = None if brownian is None else model.noises.checked(brownian, least)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
-    count = _path_count(model, m, paths, given)
-    solved, crossings = solve_all(source, m, count, method)
-    solution = Solution(solved, model.first)
-    states = solved.x[:, :: max(m // 8, 1), :8].reshape(len(solved.x), -1)
-    seen = [*_failures(solution.failed_at), *crossing_diagnostics(model, crossings, m * count)]
-    on_grid = (
-        weight_diagnostics(model, m, method) if seen else grid_diagnostics(model, m, method, states)
-    )
-    solution.diagnostics = distinct([*notation_notes(model.notes), *seen, *on_grid])
-    return solution
+    count = _path_count(model, least, paths, given)
+    if rtol is not None:
+        if not check:
+            raise EquationError("rtol", "needs the error estimate, which check=False turns off")
+        solved, report = solve_within(source, count, method, read_rtol(rtol), m)
+        return Solution(solved, model.first, report)
+    solved = solve_all(source, least, count, method)
+    if not check:
+        return Solution(solved, model.first)
+    estimator = ErrorEstimator(model)
+    report = report_on(solved, method, estimator, grid_diagnostic(estimator, least, method))
+    return Solution(solved, model.first, report)
 
 
 def _path_count(model: Model, m: int, paths: int | None, given: Array | None) -> int:
@@ -239,31 +213,3 @@ def _path_count(model: Model, m: int, paths: int | None, given: Array | None) ->
     if paths is not None and paths != given.shape[2]:
         raise EquationError("paths", f"is {paths}, but brownian holds {given.shape[2]} paths")
     return path_count(given.shape[2], m, size)
-
-
-def solve_all(source: NoiseSource, m: int, count: int, method: str) -> tuple[Solved, Array]:
-    model, steps = source.model, noise_steps(source.model, m)
-    step, refined = Stepper(model, m, method), source.refined(steps)
-    unknowns, noises = len(model.unknowns), len(model.noises)
-    arrays = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
-    solved, crossings = Solved(source, *map(np.empty, arrays)), np.zeros((len(model.boundaries), 3))
-    for rows in batches(count, batch_width(model, m, method)):
-        noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
-        x, _, solved.end[:, own] = step(noise, solved.x[..., own])
-        solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
-        crossings += count_crossings(model, x).sum(axis=2)
-    return solved, crossings
-
-
-def _failures(failed_at: Array) -> list[Diagnostic]:
-    times = failed_at[~np.isnan(failed_at)]
-    if not len(times):
-        return []
-    return [
-        Diagnostic(
-            Code.LOST_PATHS,
-            f"{len(times):,} of {len(failed_at):,} paths blew up or left the equation's domain, "
-            f"the first at t = {times.min():.3g}. Figures over the rest describe only the "
-            "survivors. If the true solution lasts, try a larger m.",
-        )
-    ]

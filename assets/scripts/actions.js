@@ -1,6 +1,7 @@
 // Buttons that do something rather than set something, by their data-action.
 (function (lab) {
   const PLAY_MS = 800;
+  const PLAYED_CELLS = 1024; // finer steps all look alike
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
@@ -62,6 +63,7 @@
 
   const ACTIONS = {
     go: ({ query }) => lab.page.go(query),
+    automatic: () => lab.page.change({ m: lab.page.state.m === "auto" ? lab.page.values.m : "auto" }),
     reset: () => lab.page.go(""),
     "leave-lesson": () => lab.page.change({ lesson: undefined, step: undefined }),
     theme: () => lab.page.change({ theme: lab.page.isDark() ? "light" : "dark" }),
@@ -84,6 +86,11 @@
     focus: ({ plot }) => lab.page.change({ focus: lab.page.state.focus === plot ? undefined : plot }),
     template: ({ text }) => lab.editor.open({ eq: "custom", text }),
 
+    cure({ m }) {
+      document.getElementById("m").focus({ preventScroll: true }); // its own button goes
+      lab.page.change({ m });
+    },
+
     refit({ plot }) {
       document.querySelector(`#${plot}-card .expand`).focus({ preventScroll: true }); // its own button goes
       lab.plots.refit(plot);
@@ -103,7 +110,7 @@
 
     play() {
       if (playTimer !== null) return stopPlaying();
-      const stops = JSON.parse(document.querySelector("[data-key=m]").dataset.stops);
+      const stops = JSON.parse(document.querySelector("[data-key=m]").dataset.stops).filter((m) => m <= PLAYED_CELLS);
       const advance = () => {
         if (document.getElementById("view").getAttribute("aria-busy") === "true") return;
         lab.page.change({ m: String(stops.shift()) }, "play");

@@ -2,6 +2,7 @@
 (function (lab) {
   // The span of the sliders whose ends follow another value.
   const SPANS = {
+    m: (values) => [0, Math.log2(values.mostCells) - 1],
     path: (values) => [0, values.paths - 1],
     terms: (values) => [1, Number(values.cells)],
     seed(values, control) {
@@ -124,6 +125,7 @@
     },
 
     describe(values) {
+      document.getElementById("automatic").setAttribute("aria-pressed", lab.page.state.m === "auto");
       for (const control of document.querySelectorAll("[data-key]")) {
         const value = values[control.dataset.key];
         if (value !== undefined) DESCRIBE[control.dataset.kind]?.(control, value, values);

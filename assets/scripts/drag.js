@@ -6,11 +6,11 @@
   let slider = null;
   let hasMoved = false;
   let isResting = false;
-  let isKeyed = false;
+  let isHurried = false;
   let briefsDue = 0;
   let timer;
 
-  addEventListener("keydown", ({ target, key }) => (isKeyed = target.type === "range" && /^(Arrow|Page|Home|End)/.test(key)));
+  addEventListener("keydown", ({ target, key }) => (isHurried = target.type === "range" && /^(Arrow|Page|Home|End)/.test(key)));
 
   addEventListener("pointerdown", ({ target }) => {
     slider = target.type === "range" ? target : null;
@@ -35,12 +35,17 @@
     // "draft": no error study. "brief": the path alone, between drafts that are too slow for a smooth drag.
     // "early": a draft if the study is not at hand, to be drawn while the server does the rest.
     pace() {
-      const wasKeyed = isKeyed;
-      isKeyed = false;
+      const wasHurried = isHurried;
+      isHurried = false;
       // More paths show nothing in a draft, which has few.
-      if (!slider || !hasMoved || isResting || slider.id === "paths") return wasKeyed ? "early" : "";
+      if (!slider || !hasMoved || isResting || slider.id === "paths") return wasHurried ? "early" : "";
       briefsDue -= 1;
       return briefsDue >= 0 ? "brief" : "draft";
+    },
+
+    // A grid that is chosen may be fine, so its picture should not wait for the error study.
+    hurry() {
+      isHurried = true;
     },
 
     draftTook(milliseconds) {

@@ -11,6 +11,7 @@
   let hasUnreadText = false; // the server has yet to read it without a mistake
   let lastTyped = null;
   let typing = null;
+  let keepsCells = false; // the user has set m for this equation
 
   // One character past the limit is enough for the server to refuse, however much was pasted.
   const sendable = () => box().value.slice(0, Number(box().dataset.limit) + 1);
@@ -35,7 +36,7 @@
     typing = null;
     hasUnreadText = true;
     lastTyped = typed();
-    lab.page.change({ ...cleared(), ...lastTyped }, gesture);
+    lab.page.change({ ...cleared(), ...lastTyped, ...(!keepsCells && { m: "auto" }) }, gesture);
   }
 
   document.addEventListener("input", ({ target }) => {
@@ -64,17 +65,22 @@
       stopTyping();
       isNewEquation = true;
       hasUnreadText = false;
+      keepsCells = false;
+    },
+
+    keepCells() {
+      keepsCells = true;
     },
 
     choose(key) {
-      const chosen = key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key };
-      this.open(chosen);
+      const { methods } = document.getElementById("equation").selectedOptions[0].dataset;
+      this.open(key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key, methods });
     },
 
     // Back returns to what was there before.
     open(chosen) {
       this.expectNewEquation();
-      lab.page.change({ ...cleared(), show: undefined, phase: undefined, payoff: undefined, ...chosen });
+      lab.page.change({ ...cleared(), show: undefined, phase: undefined, payoff: undefined, m: "auto", ...chosen });
     },
 
     sync({ text, mistakes, parameters }, key, isSound) {

@@ -21,7 +21,7 @@
     const focused = state.focus ? byId(`${state.focus}-card`) : null;
     flags.focus = focused ? "1" : "0";
     flags.lesson = state.lesson ? "1" : "0";
-    flags.doubts = byId("trouble")?.firstChild ? "1" : "0";
+    flags.trouble = byId("trouble")?.firstChild ? "1" : "0";
     flags.smile = byId("smile-plot-card")?.hidden ? "0" : "1";
     for (const [key, value] of Object.entries(flags)) if (page[key] !== value) page[key] = value;
     for (const card of document.querySelectorAll(".plot-card")) {
@@ -37,6 +37,7 @@
   function begin(next) {
     state = next;
     linkNotices = [];
+    if (state.m === "auto") lab.drag.hurry();
     lab.page.refresh();
     dress();
   }
@@ -70,6 +71,7 @@
       good: lastGood,
       mounted,
       dark: systemDark.matches,
+      m: Number(values.m), // a drag with m=auto keeps the m that is shown
       pace: lab.drag.pace(),
       typing: lab.editor.hasUnreadText,
     }),
@@ -85,7 +87,8 @@
       lab.drag.moved();
       const entries = Object.entries({ ...state, ...patch }).filter(([, value]) => value !== undefined);
       const before = query();
-      values = { ...values, ...patch };
+      if (patch.m && patch.m !== "auto") lab.editor.keepCells();
+      values = { ...values, ...patch, ...(patch.m === "auto" && { m: values.m }) };
       begin(Object.fromEntries(entries));
       lab.address.record(gesture, before, query());
       lab.controls.describe(values);

@@ -10,6 +10,12 @@
     return element;
   }
 
+  function cureButton(m) {
+    const button = made("button", { className: "chip small", textContent: `Use m = ${m}` });
+    Object.assign(button.dataset, { action: "cure", m });
+    return button;
+  }
+
   const CHANGES = {
     figure: (element, _, props) => lab.plots.show(element.id, props),
     summary() {},
@@ -18,6 +24,8 @@
     tex: (element, tex) => (element.dataset.tex = tex),
     formulas: (element, list) => element.replaceChildren(...list.map(formula)),
     lines: (element, lines) => element.replaceChildren(...lines.map((textContent) => made("p", { textContent }))),
+    calm: (element, isCalm) => element.classList.toggle("calm", isCalm),
+    cure: (element, m) => m && element.append(cureButton(m)), // after the lines
     options: (element, names) => element.replaceChildren(...names.map((name) => new Option(name, name))),
     typed: (element, text) => lab.controls.offer(element, text),
     chosen: (element, name) => (element.value = name),

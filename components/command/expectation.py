@@ -23,7 +23,7 @@ def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
-    settings, tolerance = reading.settings, options.tolerance
+    settings, tolerance = reading.settings.with_chosen_m(), options.tolerance
     job, sampler = settings.job, options.sampler or default_sampler(tolerance)
     m, paths = options.cells, options.count
     if tolerance is None:

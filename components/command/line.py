@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from dash import Dash
@@ -19,15 +20,18 @@ from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT, with
 from components.link.query import Reading, read_link, split
 from components.link.settings import DEFAULTS, READERS, READING_LABELS, as_text
 from solver.cache.work import Work
+from solver.diagnostics import Code
 from solver.equations.catalogue import TYPED_KEY, with_course
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError
 from solver.formula.vocabulary import folded
 from solver.machine_code import use_machine_code
 from solver.noise.brownian import stream_warning
+from solver.schemes.grid_limits import PAGE, most_cells
+from solver.solution import solve_quietly
 
 _LINK_FLAGS = {
-    "m": "cells: a power of two from 2 to 1024",
+    "m": "cells: a power of two from 2 to 8192, or auto",
     "paths": "how many paths, up to 10000",
     "seed": "names the Brownian paths",
     "methods": "any of walsh, walsh-ito and euler, parted by commas",
@@ -81,6 +85,7 @@ def _parser() -> argparse.ArgumentParser:
         solve.add_argument(
             *flags, help=f"{text} (default: {as_text(DEFAULTS[name]) or 'the first'})"
         )
+    solve.add_argument("--rtol", help="choose m for this relative error; --m is then its limit")
     solve.add_argument("--errors", action="store_true", help="the error table, not the paths")
 
     expect = commands.add_parser(
@@ -119,8 +124,7 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         if options.command == "solve":
             reading = _reading(options, config)
             use_machine_code()  # as the page does, so that the two files agree to the last digit
-            table = errors_csv(reading, Work()) if options.errors else paths_csv(reading)
-            _report(table, options.output)
+            _report(_solved(options, reading), options.output)
         elif options.command == "expect":
             _report(expectation(options, _reading(options, config)), options.output)
         elif options.command == "reproduce":
@@ -160,7 +164,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
         raise ConfigError(reading.problems[0])
     refusals = reading.settings.refusals
     if refusals and options.methods:
-        raise ConfigError(refusals[0])
+        raise ConfigError(refusals[0].message)
     # The page gives a new parameter a value and shows it; here nobody would see that.
     given = {
         folded(key.removeprefix(PARAMETER_PREFIX))
@@ -174,6 +178,33 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     if reading.choice.key == TYPED_KEY and unset:
         raise ConfigError(f"the parameter '{unset[0]}' has no value; add --set {unset[0]}=VALUE")
     return reading
+
+
+def _solved(options: argparse.Namespace, reading: Reading) -> Csv:
+    settings = reading.settings
+    if options.rtol is None:
+        reading.settings, shortfalls = settings.with_chosen_m(), []
+    else:
+        is_limited = options.m is not None and not settings.is_automatic
+        finest = settings.m if is_limited else most_cells(settings.ensemble.model, PAGE)
+        solutions = [
+            solve_quietly(
+                settings.entry.equation,
+                finest,
+                settings.paths,
+                settings.seed,
+                method,
+                rtol=options.rtol,
+            )
+            for method in settings.usable_methods
+        ]
+        reading.settings = replace(settings, m=max(s.m for s in solutions), is_automatic=False)
+        shortfalls = [
+            d for s in solutions for d in s.diagnostics if d.code is Code.TOLERANCE_MISSED
+        ]
+    if options.errors:
+        return errors_csv(reading, Work(), shortfalls)
+    return paths_csv(reading, shortfalls)
 
 
 def _write(lines: Iterable[str], output: Path | None = None) -> None:

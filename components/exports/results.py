@@ -78,7 +78,7 @@ def _run(settings: Settings) -> dict[str, object]:
     return facts | {"methods": " ".join(settings.usable_methods)}
 
 
-def paths_csv(reading: Reading) -> Csv:
+def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:
     """One row for each path and cell. The solving is done before this returns."""
     settings, model = reading.settings, reading.settings.ensemble.model
     solutions = {
@@ -87,12 +87,16 @@ def paths_csv(reading: Reading) -> Csv:
         )
         for method in settings.usable_methods
     }
-    diagnostics = [d for found in solutions.values() for d in found.diagnostics]
+    diagnostics = [*more, *(d for found in solutions.values() for d in found.diagnostics)]
     solution = next(iter(solutions.values()))
     columns = {noise: solution[noise].x for noise in model.noises.names}
+    errors: dict[str, object] = {}
     for output in model.outputs:
         prefix = f"{output}:" if len(model.outputs) > 1 else ""
-        columns |= {prefix + method: found[output].x for method, found in solutions.items()}
+        for method, found in solutions.items():
+            own = found[output]
+            columns[prefix + method] = own.x
+            errors[f"estimated error of {prefix}{method}"] = f"{own.error:.2g}"
         exact, remarks = exact_quietly(solution[output])
         diagnostics += remarks
         if exact is not None:
@@ -105,7 +109,7 @@ def paths_csv(reading: Reading) -> Csv:
             )
             yield "".join(csv_row([index, *row]) for row in values)
 
-    return csv_file(reading, _run(settings), ["path", "t", *columns], rows(), diagnostics)
+    return csv_file(reading, _run(settings) | errors, ["path", "t", *columns], rows(), diagnostics)
 
 
 @np.errstate(all="ignore")
@@ -129,7 +133,7 @@ def _of_unknown(settings: Settings) -> dict[str, object]:
     return {"unknown": settings.ensemble.output} if len(settings.ensemble.model.outputs) > 1 else {}
 
 
-def errors_csv(reading: Reading, work: Work) -> Csv:
+def errors_csv(reading: Reading, work: Work, more: Sequence[Diagnostic] = ()) -> Csv:
     settings, lines = reading.settings, []
     found, diagnostics = _trends(settings, work)
     for method, trend in found.items():
@@ -141,7 +145,7 @@ def errors_csv(reading: Reading, work: Work) -> Csv:
     facts = {**_run(settings), **_of_unknown(settings), "norm": settings.norm}
     names = ["method", "m", "paths", "mean", "std", "low", "high", "order"]
     return csv_file(
-        reading, facts | {"against": _against(settings, found)}, names, lines, diagnostics
+        reading, facts | {"against": _against(settings, found)}, names, lines, [*more, *diagnostics]
     )
 
 
@@ -175,7 +179,7 @@ def errors_table(settings: Settings, work: Work) -> TextTable:
     notes = [
         f"Norm: {NORM_LABELS[settings.norm]}.",
         f"{formatting.counted(settings.paths, 'path')}, seed {settings.seed}.",
-        *[f"Up to {lost} lost paths are left out."] * bool(lost),
+        *([f"Up to {lost} lost paths are left out."] if lost else []),
         f"{stated_in_words(settings)}.",
         *map(str, diagnostics),
     ]

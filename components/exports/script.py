@@ -56,5 +56,5 @@ def python_script(settings: Settings) -> str:
         methods=settings.usable_methods,
         up_to=finest_level(settings.m),
         norm=settings.norm,
-        unknown=f", unknown={settings.show!r}" * bool(settings.show),
+        unknown=f", unknown={settings.show!r}" if settings.show else "",
     )

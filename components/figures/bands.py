@@ -27,7 +27,7 @@ def _key(theme: Theme, name: str, opacity: float) -> Spec:
 def _of_method(theme: Theme, spread: Spread) -> tuple[list[Spec], Spec]:
     t, values, (low, high) = spread.times, spread.values, spread.figures.band
     label, colour = formatting.label(spread.method), theme.colour(spread.method)
-    name = label + ", survivors" * bool(spread.failed)
+    name = f"{label}, survivors" if spread.failed else label
     line = base.line(theme, name, t, values.mean, colour, legendgroup=label)
     if not spread.ensemble.is_random:
         return [], line
@@ -81,7 +81,7 @@ def bands_plot(
         traces,
         base.time_axis(theme, ensemble.model.horizon, behind),
         base.value_axis(theme, f"{symbol}(t)", truth, extent, behind),
-        meta={"keys": keys[: min(ensemble.paths, 2) * ensemble.is_random]},
+        meta={"keys": keys[: ensemble.paths] if ensemble.is_random else []},
     )
     subject = "Mean" if ensemble.is_random else "No noise, so no spread. Value"
     return Plot(figure, f"{subject} at the last midpoint: {', '.join(means)}.")

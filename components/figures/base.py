@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from components.style import formatting
 from components.style.theme import Theme, translucent
 from solver.arrays import Array, nodes
-from solver.verification.refinement import CEILING
+from solver.verification.thresholds import CEILING
 
 Spec: TypeAlias = dict[str, Any]
+MOST_POINTS = 2048  # in one curve: about two for each pixel across a plot
 
 
 class Plot(NamedTuple):
@@ -65,17 +66,39 @@ def line(
     }
 
 
+def thinned(curves: Array, most: int = MOST_POINTS) -> Array:
+    """Pick about that many of the indices of some curves: the ends, and each stretch's extremes."""
+    count = curves.shape[-1]
+    if count <= most + 1:
+        return np.arange(count)
+    curves = np.atleast_2d(curves)
+    width = math.ceil(2 * len(curves) * count / most)
+    padded = np.pad(curves, ((0, 0), (0, -count % width)), mode="edge")
+    stretches = padded.reshape(len(curves), -1, width)
+    starts = np.arange(stretches.shape[1]) * width
+    picked = [starts + stretches.argmin(axis=2), starts + stretches.argmax(axis=2)]
+    return np.unique(np.append(np.minimum(picked, count - 1), [0, count - 1]))
+
+
 def steps(theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any) -> Spec:
-    t = nodes(len(values), horizon)
-    return line(theme, name, t, np.append(values, values[-1]), colour, shape="hv", **more)
+    """Draw a step function. Steps narrower than a pixel are thinned, and joined by lines."""
+    t, y = nodes(len(values), horizon), np.append(values, values[-1])
+    kept = thinned(y)
+    shape = "hv" if len(kept) == len(t) else "linear"
+    return line(theme, name, t[kept], y[kept], colour, shape=shape, **more)
 
 
 def fine_path(
-    theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any
+    theme: Theme,
+    name: str,
+    values: Array,
+    horizon: float,
+    colour: str,
+    most: int = MOST_POINTS,
+    **more: Any,
 ) -> Spec:
-    return line(
-        theme, name, nodes(len(values) - 1, horizon), values, colour, **{"width": 1, **more}
-    )
+    t, kept = nodes(len(values) - 1, horizon), thinned(values, most)
+    return line(theme, name, t[kept], values[kept], colour, **{"width": 1, **more})
 
 
 def points(
@@ -241,7 +264,7 @@ def _label_length(axis: Spec) -> int:
     smallest = math.floor(math.log10((high - low) / 5))
     if not -4 < largest < 4:  # as in 1.5×10⁻⁵
         return min((low < 0) + largest - smallest + 7, 12)
-    return min((low < 0) + max(largest, 0) + 1 + (1 - smallest) * (smallest < 0), 12)
+    return min((low < 0) + max(largest, 0) + 1 + (1 - smallest if smallest < 0 else 0), 12)
 
 
 def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **more: Any) -> Spec:

@@ -21,7 +21,7 @@ _NOISE_SHARE = 0.24  # of the plot's height
 
 def as_ghosts(traces: Sequence[Spec], label: str) -> list[Spec]:
     """Pale and wide, under one entry in the legend."""
-    name = f"pinned{': ' * bool(label)}{escape(label, quote=False)}"
+    name = f"pinned: {escape(label, quote=False)}" if label else "pinned"
     return [
         trace
         | {"name": name, "legendgroup": "pinned", "showlegend": index == len(traces) - 1}

@@ -31,19 +31,18 @@ def paths_plot(
 ) -> Plot:
     ensemble, truth, kind = lines.ensemble, lines.truth, lines.truth_name
     horizon = ensemble.model.horizon
-
-    def thinned(values: Array) -> Array:
-        return values[:: 2 if len(values) > 8 * max(ensemble.m, 128) else 1]  # still 4 to a cell
-
-    traces = [base.fine_path(theme, kind, thinned(truth.x), horizon, theme.ink)]
+    most = min(8 * max(ensemble.m, 128), base.MOST_POINTS)  # a few to each cell, and quick to draw
+    traces = [base.fine_path(theme, kind, truth.x, horizon, theme.ink, most)]
     traces += [
         base.steps(theme, formatting.label(method), x, horizon, theme.colour(method))
         for method, x in lines.steps.items()
     ]
     others = list(lines.steps.values())
     if stratonovich and truth.stratonovich.size:  # on top, as the paper's steps would hide it
-        others.append(thinned(truth.stratonovich))
-        traces.append(base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight))
+        others.append(truth.stratonovich)
+        traces.append(
+            base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight, most)
+        )
     figure = base.figure(
         theme,
         [*behind, *traces],

@@ -11,6 +11,11 @@ from components.style.theme import Theme
 from solver.arrays import Array
 
 
+def _thinned(curves: Mapping[str, Array]) -> dict[str, Array]:
+    # A loop has no stretch that a pixel hides, so it keeps more points than a curve in time.
+    return {name: xy[:, base.thinned(xy, 2 * base.MOST_POINTS)] for name, xy in curves.items()}
+
+
 def phase_plot(
     theme: Theme,
     names: tuple[str, str],
@@ -19,6 +24,7 @@ def phase_plot(
     pin_label: str,
 ) -> Plot:
     """Each curve has the shape (2, m), with the horizontal unknown first."""
+    curves, pinned = _thinned(curves), _thinned(pinned)
     ghosts = [base.line(theme, m, x, y, theme.colour(m)) for m, (x, y) in pinned.items()]
     traces = [
         base.line(theme, formatting.label(m), x, y, theme.colour(m), width=1.4)

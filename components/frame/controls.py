@@ -13,21 +13,30 @@ from components.link.settings import (
     NORM_LABELS,
     PATH_STOPS,
     SAMPLE_STOPS,
+    Settings,
 )
 from components.widgets import ids
 from components.widgets.blocks import action, aria, data, select, slider
 from components.widgets.glossary import explained
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import MAX_PARAMETERS
-from solver.schemes import SCHEMES
+from solver.equations.system import model_of
+from solver.schemes import SCHEMES, usable_methods
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
+
+
+def _suited_methods(entry: Entry) -> str:
+    """Give the usual methods that apply to an equation, which choosing it turns on."""
+    return ",".join(usable_methods(model_of(entry.equation), Settings.methods))
 
 
 def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
     groups: dict[str, list[Component]] = {}
     for key, entry in catalogue.items():
-        groups.setdefault(entry.group, []).append(html.Option(entry.title, value=key))
+        groups.setdefault(entry.group, []).append(
+            html.Option(entry.title, value=key, **data(methods=_suited_methods(entry)))
+        )
     groups.setdefault("Typed", []).append(html.Option("Your equation", value=TYPED_KEY))
     return [html.Optgroup(options, label=group) for group, options in groups.items()]
 
@@ -72,6 +81,9 @@ def _only_in(views: str, *children: Component, class_name: str = "") -> Componen
 
 def _sliders() -> Component:
     new_noise = action("new-noise", "New noise", "chip small", id="new-noise")
+    automatic = action(
+        "automatic", "Auto", "chip small", id="automatic", title="Choose m by the estimated error"
+    )
     return html.Div(
         [
             _only_in(
@@ -85,7 +97,13 @@ def _sliders() -> Component:
             ),
             _only_in(
                 "lab more expect",
-                slider(ids.M, "Cells m", "m = {}", stops=M_STOPS, beside=explained("m")),
+                slider(
+                    ids.M,
+                    "Cells m",
+                    "m = {}",
+                    stops=M_STOPS,
+                    beside=html.Span([explained("m"), automatic], className="beside"),
+                ),
             ),
             _only_in(
                 "lab more",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
 from components.link.equation_choice import (
@@ -14,13 +14,21 @@ from components.link.equation_choice import (
     from_parts,
     from_text,
 )
-from components.link.settings import DEFAULT_EQUATION, DEFAULTS, READERS, Settings, as_text
+from components.link.settings import (
+    AUTOMATIC,
+    DEFAULT_EQUATION,
+    DEFAULTS,
+    READERS,
+    Settings,
+    as_text,
+)
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import read_number
 from solver.equations.statements import system_parameter_named
 from solver.equations.system import model_of
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded, parameter_named
+from solver.schemes.grid_limits import PAGE, most_cells
 
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000
@@ -45,7 +53,7 @@ class Reading:
 
     @property
     def problems(self) -> list[str]:
-        """For files and commands, which stop where the page would fall back."""
+        """What is wrong with the link, for files and commands, which do not fall back."""
         return [*map(str, self.choice.mistakes), *(notice.problem for notice in self.notices)]
 
     @property
@@ -59,6 +67,8 @@ class Reading:
             for name, text in self.values.items()
             if name in _ALWAYS_WRITTEN or text != as_text(DEFAULTS[name])
         }
+        if self.settings.is_automatic:
+            changed["m"] = AUTOMATIC
         return urlencode({"eq": "", **changed, **self.choice.link}, safe=",*/")
 
 
@@ -85,7 +95,7 @@ def read_link(
     last_good: str = "",
     is_being_typed: bool = False,
 ) -> Reading:
-    """Whatever is wrong falls back with a notice. A wrong equation falls back to the last good."""
+    """Read a link. A wrong value falls back with a notice, a wrong equation to the last good."""
     notices: list[Notice] = []
     if len(link) > _MAX_PARAMETERS:
         notices.append(
@@ -94,9 +104,11 @@ def read_link(
         link = dict(list(link.items())[:_MAX_PARAMETERS])
     choice = _choose(link, catalogue, notices, is_being_typed)
     entry = choice.entry or _choose(split(last_good), catalogue, []).entry
-    values = {}
+    values: dict[str, Any] = {}
     for name, text in link.items():
-        if name in READERS:
+        if name == "m" and text.strip() == AUTOMATIC:
+            values["is_automatic"] = True
+        elif name in READERS:
             try:
                 values[name] = READERS[name](text.strip())
             except ValueError as error:
@@ -107,6 +119,10 @@ def read_link(
         elif not _is_known(name):
             notices.append(Notice(f"the parameter {quoted(name)} is unknown"))
     settings = Settings(entry or catalogue[DEFAULT_EQUATION], **values)
+    if settings.m > (most := most_cells(model_of(settings.entry.equation), PAGE)):
+        problem = f"m = {settings.m} is too large for an equation whose cost grows faster than m"
+        notices.append(Notice(problem, f"using {most}"))
+        settings = replace(settings, m=most)
     if settings.path >= settings.paths:
         last = settings.paths - 1
         notices.append(Notice(f"path = {settings.path} must be below paths", f"using {last}"))

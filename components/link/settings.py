@@ -6,21 +6,27 @@ Links are a stored format. A parameter's name, meaning and default never change 
 import re
 import unicodedata
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
 from components.link.payoffs import OPTIONS, payoff_formula, with_x_for
+from solver.diagnostics import Code, Diagnostic
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
 from solver.expectations.chunks import Job
+from solver.expectations.comparison import MAX_STEPS
 from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
 from solver.paper.anatomy import MAX_CELLS
 from solver.schemes import SCHEMES, leading_method, refusals, usable_methods
+from solver.schemes.grid_limits import PAGE
 from solver.studies.ensemble import Ensemble
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import automatic_m
 
-M_STOPS = tuple(2**k for k in range(1, 11))
+M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
+AUTOMATIC = "auto"  # as the value of m
 PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
 CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
 SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
@@ -75,6 +81,16 @@ class Settings:
     reading: str = "coefficients"
     payoff: str = ""
     samples: int = 2**14
+    is_automatic: bool = False  # whether the link says m=auto; `with_chosen_m` then sets m
+
+    def with_chosen_m(self) -> "Settings":
+        """Run the refinement study that m=auto asks for, unless its answer is known."""
+        if not self.is_automatic:
+            return self
+        m = automatic_m(ErrorEstimator(self.ensemble.model), self.usable_methods)
+        while self.view == "expect" and self.samples * self.job.cost(m) > MAX_STEPS:
+            m //= 2
+        return replace(self, m=m)
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -135,11 +151,16 @@ class Settings:
         return usable_methods(self.ensemble.model, self.methods)
 
     @property
-    def refusals(self) -> list[str]:
-        return refusals(self.ensemble.model, self.methods)
+    def refusals(self) -> list[Diagnostic]:
+        reasons = refusals(self.ensemble.model, self.methods)
+        return [Diagnostic(Code.METHOD_REFUSED, reason) for reason in reasons]
 
 
-DEFAULTS = {field.name: field.default for field in fields(Settings) if field.name != "entry"}
+DEFAULTS = {
+    field.name: field.default
+    for field in fields(Settings)
+    if field.name not in ("entry", "is_automatic")
+}
 
 
 def _whole(low: int, high: int, powers_of_two: bool = False) -> Callable[[str], int]:

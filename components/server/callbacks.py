@@ -14,6 +14,7 @@ from components.course.site import Site
 from components.exports.captions import caption, difference
 from components.frame.editor import editor_state, presented, presented_solution
 from components.link.query import Notice, Reading, read_link, split
+from components.link.settings import M_STOPS, Settings
 from components.style.theme import Theme
 from components.views import VIEWS, lab, layout_of, skeleton
 from components.views.context import Context, Pace, Pin
@@ -22,6 +23,7 @@ from components.widgets import ids
 from solver.cache.work import UnfinishedError, Work
 from solver.errors import EquationError, TooMuchWorkError, quoted
 from solver.limits import time_limit
+from solver.schemes.grid_limits import PAGE, most_cells
 
 SLICE_SECONDS = 0.2  # after this, a long job reports its progress and waits to be asked again
 _log = logging.getLogger("walsh-lab")
@@ -85,8 +87,6 @@ def _context(site: Site, reading: Reading, request: dict[str, Any]) -> Context:
     work = Work(site.cache, SLICE_SECONDS, max(_typed(request, "reached", 0), 0))
     context = Context(site, settings, Theme(dark, settings.projector), work)
     context.messages += site.warnings
-    if reading.pinned:
-        context.pin = Pin(reading.pinned, difference(reading.pinned, settings))
     if mistakes and not was_good:  # a link, rather than someone typing
         reading.settings = replace(settings, edit=True)
     if mistakes and not (settings.edit and was_good):
@@ -97,6 +97,21 @@ def _context(site: Site, reading: Reading, request: dict[str, Any]) -> Context:
     return context
 
 
+def _choose_m(context: Context, reading: Reading, request: dict[str, Any]) -> Settings:
+    """Settle m=auto, for the context's settings and for its pin."""
+    settings, shown = context.settings, _typed(request, "m", 0)
+    is_dragged = _typed(request, "pace", "") in (Pace.DRAFT, Pace.BRIEF)
+    if settings.is_automatic and is_dragged and shown in M_STOPS:  # a drag waits for no study
+        settings = replace(settings, m=min(shown, most_cells(settings.ensemble.model, PAGE)))
+    elif VIEWS[settings.view].uses_m:
+        settings = settings.with_chosen_m()
+    context.settings = settings
+    if reading.pinned:
+        pinned = reading.pinned.with_chosen_m()
+        context.pin = Pin(pinned, difference(pinned, settings))
+    return settings
+
+
 def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     reading = _read(site, request)
     context, choice = _context(site, reading, request), reading.choice
@@ -104,7 +119,11 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     updates = {**presented(settings.entry), ids.LESSON: {"children": lesson_panel(site, settings)}}
     reply: dict[str, Any] = {
         "query": reading.query,
-        "values": {**reading.values, "eq": choice.key},
+        "values": {
+            **reading.values,
+            "eq": choice.key,
+            "mostCells": str(most_cells(settings.ensemble.model, PAGE)),
+        },
         "layout": layout_of(settings),
         "sound": not choice.mistakes,
         "linkNotices": [str(notice) for notice in reading.notices],
@@ -117,6 +136,8 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         reply["skeleton"] = skeleton(reply["layout"], site)
     try:
         with time_limit(site.config.time_limit), np.errstate(all="ignore"):
+            settings = _choose_m(context, reading, request)
+            reply["values"]["m"], reply["caption"] = str(settings.m), caption(settings)
             context.pace = _pace(context, _typed(request, "pace", ""))
             updates |= VIEWS[settings.view].controls(context)
             if settings.view == "expect":  # so that the usual payoff's button is lit too

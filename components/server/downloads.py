@@ -60,6 +60,7 @@ def add_downloads(server: Flask, site: Site) -> None:
             abort(400, reading.problems[0])
         try:
             with time_limit(site.config.time_limit), np.errstate(all="ignore"):
+                reading.settings = reading.settings.with_chosen_m()
                 content = _FILES[name](reading, Work(site.cache))
         except (TooMuchWorkError, EquationError) as error:
             abort(422, str(error))

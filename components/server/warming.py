@@ -14,19 +14,21 @@ from solver.equations.system import model_of
 from solver.machine_code import use_machine_code
 from solver.schemes import usable_methods
 from solver.studies.path_statistics import levels_for
-from solver.verification.grid_checks import grid_diagnostics
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import grid_diagnostic
 
 
 @np.errstate(all="ignore")
 def warm_up() -> None:
-    """The built-in equations keep their weights and checks, which depend on no seed."""
+    """Compute the built-in equations' weights and error estimates, which depend on no seed."""
     use_machine_code()
     cache = ResultCache(local_bytes=2**22)  # with no store, as a connection must not be forked
     site = Site(Config(), BUILT_IN, {}, cache)
     for key, entry in BUILT_IN.items():
         respond(site, {"query": f"eq={key}"})
         model = model_of(entry.equation)
+        estimator = ErrorEstimator(model)
         for method in usable_methods(model, Settings.methods):
             for m in levels_for(Settings.m).tolist():
-                grid_diagnostics(model, m, method)
+                grid_diagnostic(estimator, m, method)
     gc.freeze()  # or each worker's collector would walk, and so copy, all that they share

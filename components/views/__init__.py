@@ -19,20 +19,21 @@ class View(NamedTuple):
     parts: Callable[[Site], list[Component]]
     render: Callable[[Context], Updates]
     controls: Callable[[Context], Updates] = lambda _: {}
+    uses_m: bool = True
 
 
 VIEWS = {
     "lab": View(lab.parts, lab.render),
-    "method": View(method.parts, method.render),
+    "method": View(method.parts, method.render, uses_m=False),
     "more": View(more.parts, more.render),
     "expect": View(expectations.parts, expectations.render, expectations.controls),
-    "paper": View(paper.parts, paper.render),
-    "lessons": View(lessons.parts, lambda _: {}),
+    "paper": View(paper.parts, paper.render, uses_m=False),
+    "lessons": View(lessons.parts, lambda _: {}, uses_m=False),
 }
 
 
 def layout_of(settings: Settings) -> str:
-    """Which skeleton it needs: its view's, but for a system in the Lab, which has one more plot."""
+    """Name the skeleton of a setting: its view's, or that of a system, which has one more plot."""
     return _SYSTEM if settings.view == "lab" and settings.phase_unknown else settings.view
 
 

@@ -14,7 +14,7 @@ from components.link.settings import SAMPLE_STOPS, Settings
 from components.style import formatting
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
-from components.views.statistics import trouble_box
+from components.views.trouble import trouble, trouble_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, choices, data, plot_card, shown
 from components.widgets.glossary import explained
@@ -45,7 +45,7 @@ def parts(_: Site) -> list[Component]:
 
 
 def _note(result: Expectation, settings: Settings) -> str:
-    lost = f", of which {result.lost:,} are lost" * bool(result.lost)
+    lost = f", of which {result.lost:,} are lost" if result.lost else ""
     source = f"95% interval from {result.paths:,} Sobol' paths{lost}"
     if (
         not settings.ensemble.model.is_random
@@ -87,5 +87,5 @@ def render(context: Context) -> Updates:
         "answer-note": {"text": _note(best, settings)},
     }
     if not context.is_draft:
-        updates[ids.TROUBLE] = {"lines": list(map(str, found.diagnostics))}
+        updates |= trouble(found.diagnostics, settings.ensemble.model)
     return updates

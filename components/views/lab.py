@@ -14,7 +14,8 @@ from components.figures.base import Plot
 from components.link.settings import TREND_LABELS
 from components.views.context import Context, Pace
 from components.views.path_card import one_path, phase_plane, unknown_options, unknown_select
-from components.views.statistics import diagnostics, statistics, statistics_card
+from components.views.statistics import statistics, statistics_card
+from components.views.trouble import trouble
 from components.views.verdict import verdict
 from components.widgets import ids
 from components.widgets.blocks import (
@@ -30,6 +31,7 @@ from components.widgets.blocks import (
 from components.widgets.glossary import explained
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import Trend
+from solver.studies.diagnosis import diagnose
 from solver.studies.summaries import (
     ErrorsInTime,
     RunningErrors,
@@ -66,10 +68,11 @@ def parts(_: Site, *, is_system: bool = False) -> list[Component]:
         **aria(label="Add to the plot"),
     )
     against = select("phase", "phase", "against", [], class_name="inline", spoken="Horizontal axis")
+    phase = plot_card(ids.PHASE_PLOT, "Phase plane", against, class_name="phase-card")
     trend = choices("trend", "Error against", TREND_LABELS)
     return [
         plot_card(ids.PATHS_PLOT, "Solution", unknown_select(), overlays, class_name="path-card"),
-        *[plot_card(ids.PHASE_PLOT, "Phase plane", against, class_name="phase-card")] * is_system,
+        *([phase] if is_system else []),
         statistics_card(),
         plot_card(ids.ERROR_PLOT, "Error against", trend, class_name="error-card"),
         plot_card(ids.BANDS_PLOT, "Mean and spread", explained("bands"), class_name="bands-card"),
@@ -156,13 +159,5 @@ def render(context: Context) -> Updates:
     }
     if context.is_draft:  # words that come and go would move the plots under the pointer
         return updates
-    return updates | {
-        ids.TROUBLE: {
-            "lines": [
-                *settings.refusals,
-                *map(str, diagnostics(found, paths)),
-                *map(str, curves.diagnostics),
-            ]
-        },
-        ids.VERDICT: {"text": verdict(found)},
-    }
+    said = [*diagnose(found, paths), *curves.diagnostics, *settings.refusals]
+    return updates | trouble(said, ensemble.model) | {ids.VERDICT: {"text": verdict(found)}}

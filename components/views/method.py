@@ -9,11 +9,14 @@ from components.views.context import Context
 from components.widgets.blocks import Updates, formula, plot_card, shown, slider
 from components.widgets.prose import section
 from solver import EXAMPLES
+from solver.diagnostics import Code
 from solver.equations.system import model_of
 from solver.paper.anatomy import Anatomy, has_the_papers_form
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import PAPER_METHOD, refusals
-from solver.verification.grid_checks import weight_diagnostics
+from solver.verification.checks import kernel_diagnostics, reads_beyond_diagonal
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import grid_diagnostic
 
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),
@@ -109,7 +112,11 @@ def render(context: Context) -> Updates:
     for reason in refusals(model, [PAPER_METHOD]):
         context.messages.append(f"{reason} A is still the paper's matrix, but X is Walsh–Itô's.")
     k1, k2 = (term.kernel for term in anatomy.terms)
-    context.messages += [*model.notes, *map(str, weight_diagnostics(model, m, anatomy.method))]
+    context.messages += [*model.notes, *map(str, kernel_diagnostics(model, m))]
+    if reads_beyond_diagonal(model, m, anatomy.method):
+        found = grid_diagnostic(ErrorEstimator(model), m, anatomy.method)
+        if found and found.code is Code.WHOLE_CELLS:
+            context.messages.append(found.message)
     checks = {
         "f": check_forcing(anatomy.forcing, anatomy.brownian),
         "k1": check_kernel(k1),

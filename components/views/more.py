@@ -7,11 +7,11 @@ from components.figures.bands import distribution_plot
 from components.figures.errors import against_work, weak_and_strong
 from components.views.context import Context
 from components.views.path_card import one_path, unknown_options, unknown_select
-from components.views.statistics import diagnostics, trouble_box
-from components.widgets import ids
+from components.views.trouble import trouble, trouble_box
 from components.widgets.blocks import Updates, action, plot_card, shown, slider
 from solver.schemes import SCHEMES, usable_methods
 from solver.studies.cached_summaries import summarised
+from solver.studies.diagnosis import diagnose
 from solver.studies.distribution import distribution
 from solver.studies.summaries import EndErrors, has_trends, spread_summaries, spreads, trends
 
@@ -47,9 +47,6 @@ def render(context: Context) -> Updates:
     }
     updates = shown(plots) | unknown_options(settings)
     if not context.is_draft:
-        lines = [
-            *settings.refusals,
-            *map(str, diagnostics(chosen, spreads(ensemble, methods, work))),
-        ]
-        updates[ids.TROUBLE] = {"lines": lines}
+        said = diagnose(chosen, spreads(ensemble, methods, work))
+        updates |= trouble([*said, *settings.refusals], ensemble.model)
     return updates

@@ -1,4 +1,4 @@
-"""The figures beside the plots, and the diagnostics that go with them."""
+"""The figures beside the plots."""
 
 from collections.abc import Mapping
 
@@ -6,15 +6,14 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.style import formatting
+from components.views.trouble import trouble_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
-from solver.diagnostics import Code, Diagnostic, notation_notes
-from solver.schemes import SCHEMES, leading_method
+from solver.schemes import SCHEMES
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
-from solver.verification.grid_checks import grid_diagnostics, weight_diagnostics
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 _TITLE, _AGAINST = "statistics-title", "statistics-against"
@@ -35,14 +34,10 @@ def _table() -> Component:
         ]
         groups.append(html.Tbody(rows, id=f"{method}-figures", hidden=True))
     names = [
-        html.Th([name, *[explained("order")] * (key == "order")], scope="col", className=key)
+        html.Th([name, explained("order")] if key == "order" else name, scope="col", className=key)
         for key, name in _COLUMNS.items()
     ]
     return html.Table([html.Thead(html.Tr(names)), *groups], id=ids.STATISTICS)
-
-
-def trouble_box() -> Component:
-    return html.Div(id=ids.TROUBLE, className="doubts", role="status")
 
 
 def statistics_card() -> Component:
@@ -75,29 +70,3 @@ def statistics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> Up
         _TITLE: {"text": f"Error at m = {ensemble.m}, {paths}"},
         _AGAINST: {"text": f"vs. {ensemble.reference_solution.kind}"},
     }
-
-
-def diagnostics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[Diagnostic]:
-    ensemble = next(iter(trends.values())).ensemble
-    model, level = ensemble.model, level_of(ensemble.m)
-    # All methods cross an edge alike, so one speaks for them.
-    crossed = spreads[leading_method(spreads)].crossings()
-    found = [*notation_notes(model.notes), *ensemble.reference_solution.diagnostics, *crossed]
-    for method, trend in trends.items():
-        spread = spreads[method]
-        on_grid = weight_diagnostics if spread.failed or crossed else grid_diagnostics
-        found += [
-            *spread.diagnostics(),
-            *on_grid(model, ensemble.m, method),
-            *trend.diagnostics(level),
-        ]
-        if (unmeasured := trend.lost[level] - spread.failed) > 0:
-            found.append(
-                Diagnostic(
-                    Code.LOST_PATHS,
-                    f"{formatting.label(method)}: {unmeasured:,} "
-                    f"{'more ' * bool(spread.failed)}paths have no error, as their "
-                    f"{ensemble.reference_solution.kind} path is lost.",
-                )
-            )
-    return list(dict.fromkeys(found))

@@ -107,6 +107,17 @@ class Model:
     def first(self) -> str:
         return next(iter(self.outputs))
 
+    @cached_property
+    def principal_outputs(self) -> tuple[str, ...]:
+        """The outputs that have an equation of their own, unlike formulas in the others."""
+        named = {key for key in self.unknowns if key[0] != "#"}
+        own = tuple(
+            key
+            for key, tree in self.outputs.items()
+            if key in named or (self.inputs_of(tree) and named.isdisjoint(names_in(tree)))
+        )
+        return own or (self.first,)
+
     def output_named(self, word: object, part: str = "unknown") -> str:
         """The name as the model spells it. A noise counts, and None means the first unknown."""
         known = {folded(key): key for key in (*self.noises.names, *self.outputs)}
@@ -197,6 +208,13 @@ class Model:
 
     def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
         return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
+
+    def own_derivative(self, term: Term, x: Array, s: float) -> Array:
+        """Differentiate the integrand in its own unknown at the states x, by a difference."""
+        moved = x.copy()
+        moved[term.target] += 1e-6 * (1 + np.abs(x[term.target]))
+        change = self.integrand_at(term, moved, s) - self.integrand_at(term, x, s)
+        return change / (moved - x)[term.target]
 
     def line_of(self, term: Term) -> Array | None:
         """Give c and then the a_i, if the integrand is c + Σ a_i x_i with constant coefficients."""

@@ -58,17 +58,10 @@ def check_time_pole(model: Model, term: Term) -> None:
     near, far = np.abs(s * model.integrand_at(term, model.start, s))
     if not near <= far / 2:
         raise FormulaError("is not finite at s = 0, and too steep there to integrate")
-    if is_repelling(model, term, model.start, s[0]):
+    if model.own_derivative(term, model.start, s[0]) > 0:
         raise FormulaError(
             "has a pole at s = 0 that drives solutions apart, so the start does not determine one"
         )
-
-
-def is_repelling(model: Model, term: Term, x: Array, s: float) -> Array:
-    """Tell whether the integrand rises with its own unknown, at the states x."""
-    moved = x.copy()
-    moved[term.target] += 1e-6 * (1 + np.abs(x[term.target]))
-    return model.integrand_at(term, moved, s) > model.integrand_at(term, x, s)
 
 
 def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> Iterator[float]:
@@ -87,7 +80,7 @@ def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> It
         if not (signs(points) == -signs(origin)).any():
             continue
         for _ in range(10):
-            first = max((signs(points) * signs(origin) <= 0).argmax(), 1)
+            first = max(int((signs(points) * signs(origin) <= 0).argmax()), 1)
             points = np.linspace(points[first - 1], points[first], 64)
         yield float(points[0])
 
@@ -102,7 +95,8 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     for zero in zeros:
         inward = np.sign(state[unknown] - zero) or 1.0
         probes = np.tile(state[:, None], 2)
-        probes[unknown] = zero + inward * (abs(zero) or 1.0) * np.array([_NEAR, _FAR])
+        scale = abs(state[unknown] - zero) or abs(zero) or 1.0
+        probes[unknown] = zero + inward * scale * np.array([_NEAR, _FAR])
         near, far = model.integrand_at(term, probes, s) * term.kernel(s / 2, s)
         if not abs(near) > _POLE_GROWTH * abs(far):
             return None

@@ -19,7 +19,8 @@ from solver.noise.draws import scrambled, stream
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.scheme import Scheme
 from solver.schemes.stepper import Points, Stepper
-from solver.solution import NoiseSource, Solution, batch_width, batches, solve_all
+from solver.solution import Solution
+from solver.solving.batches import NoiseSource, batch_width, batches, solve_all
 
 PayoffLike: TypeAlias = str | Callable[[Solution], Any]
 Source: TypeAlias = Literal["random", "sobol", "multilevel"]
@@ -74,7 +75,7 @@ class Job:
     def _called(self, m: int, noise: Array) -> Array:
         [payoff], paths = self.payoffs, noise.shape[2]
         assert callable(payoff)
-        solved, _ = solve_all(NoiseSource(self.model, self.seed, noise), m, paths, self.method)
+        solved = solve_all(NoiseSource(self.model, self.seed, noise), m, paths, self.method)
         solution = Solution(solved, self.model.first)
         values = np.asarray(payoff(solution))
         if values.shape != (paths,) or values.dtype.kind not in "biuf":

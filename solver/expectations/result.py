@@ -10,11 +10,12 @@ from solver.expectations.bias import Bias
 from solver.expectations.chunks import Job
 from solver.expectations.moments import Moments
 from solver.formula.tree import name
-from solver.schemes import noise_steps
+from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.stepper import Stepper
-from solver.verification.crossings import count_crossings
-from solver.verification.grid_checks import weight_diagnostics
+from solver.verification.checks import kernel_diagnostics, resolving_cells
 from solver.verification.refinement import RefinementStudy
+from solver.verification.sample_checks import count_crossings
+from solver.verification.thresholds import REFINEMENT
 
 _CROSSED = 0.02  # of the values
 _FEWEST_EFFECTIVE = 10
@@ -108,9 +109,7 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     model = job.model
     if not model.boundaries:
         return []
-    x = Stepper(model, m, job.method)(
-        RefinementStudy(model, model.first).noise(noise_steps(model, m))
-    ).x
+    x = Stepper(model, m, job.method)(RefinementStudy(model).noise(noise_steps(model, m))).x
     shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
     return [
         Diagnostic(
@@ -125,13 +124,34 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     ]
 
 
+def _unresolved(job: Job, m: int) -> list[Diagnostic]:
+    """Report what the coarser grids that give the bias would all miss alike."""
+    model, cells = job.model, resolving_cells(job.model)
+    if scheme_for(model).restores_variance and not job.scheme.restores_variance:
+        message = (
+            f"{job.scheme.label} misses part of a singular noise's variance. Use {DEFAULT_METHOD}."
+        )
+        return [Diagnostic(Code.NOT_CONVERGED, message)]
+    if cells > m:
+        message = (
+            f"The grid is too coarse: the equation's coefficients vary within a cell at m = {m}, "
+            f"which the bias may not show. Try m = {REFINEMENT * cells} or more."
+        )
+        return [Diagnostic(Code.COARSE_GRID, message)]
+    return []
+
+
 def grid_diagnostics(job: Job, result: Expectation, bias: Bias, spread: float) -> list[Diagnostic]:
     model, m = job.model, result.m
     diagnostics = [
         *notation_notes(model.notes),
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
     ]
-    diagnostics += [*weight_diagnostics(model, m, job.method), *_crossing_diagnostics(job, m)]
+    diagnostics += [
+        *kernel_diagnostics(model, m),
+        *_unresolved(job, m),
+        *_crossing_diagnostics(job, m),
+    ]
     if job.scheme.interpretation == "Stratonovich" and any(
         interpretations_differ(model, key) for key in model.outputs
     ):

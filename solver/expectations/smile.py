@@ -13,8 +13,7 @@ from solver.equations.system import model_of
 from solver.expectations.result import Expectation, margin_of
 from solver.noise.brownian import on_grid
 from solver.schemes import noise_steps
-from solver.schemes.stepper import Stepper
-from solver.verification.refinement import at_nodes
+from solver.schemes.stepper import Stepper, at_nodes
 
 # Rough Bergomi at the built-in values, on 312 steps: McCrickerd and Pakkanen, arXiv:1708.02563,
 # Table 2. Log-strikes, and implied volatilities in per cent, each ± 0.05.

@@ -15,11 +15,10 @@ from solver.noise.brownian import brownian_paths
 from solver.paper.theorems import kernel_matrix
 from solver.schemes import PAPER_METHOD, usable_methods
 from solver.schemes.cell import MIDDLE, forcing_averages, noise_at
-from solver.schemes.stepper import Stepper
+from solver.schemes.stepper import Stepper, at_nodes
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, from_tree
-from solver.verification.refinement import at_nodes
 
 MAX_CELLS = BLOCK
 _STEPS = 1024

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.model import BoundaryKind, Model, per_model
-from solver.equations.poles import NEAR_POLE, is_repelling
+from solver.equations.poles import NEAR_POLE
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
@@ -56,9 +56,6 @@ def pin_end(model: Model, end: Array) -> None:
         if model.horizon not in term.pole_times:
             continue
         for _ in range(_PINNING_STEPS):
-            moved = end.copy()
-            moved[term.target] += 1e-6 * (1 + np.abs(end[term.target]))
-            drift = model.integrand_at(term, end, s)
-            slope = (model.integrand_at(term, moved, s) - drift) / (moved - end)[term.target]
-            end[term.target] -= drift / slope
-        end[term.target, is_repelling(model, term, end, s)] = np.nan
+            slope = model.own_derivative(term, end, s)
+            end[term.target] -= model.integrand_at(term, end, s) / slope
+        end[term.target, slope > 0] = np.nan

@@ -131,6 +131,12 @@ class Stepper:
             running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
 
 
+def at_nodes(model: Model, steps: int, noise: Array) -> Array:
+    """Solve by the default method in that many steps, and give the unknowns at their nodes."""
+    m = steps // scheme_for(model).steps_per_cell
+    return Stepper(model, m, points=Points.NODES)(noise).nodes
+
+
 def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
     """Evaluate each f that is not constant. A constant one is in the running sums already."""
     values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))

@@ -1,9 +1,13 @@
 """A method's work, counted rather than timed, so that it is the same on every run."""
 
 from solver.equations.model import Model, per_model
-from solver.schemes import scheme_for
+from solver.formula.tree import COMPARISONS, walk
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage
+
+_STEP_FUNCTIONS = ("sign", "floor", "ceil")
+_SEARCH_OPERATIONS = 2000  # a search for a cell's root takes about as long as this many
 
 
 @per_model
@@ -16,5 +20,13 @@ def _operations(model: Model, method: str) -> int:
 
 
 def work_per_path(model: Model, method: str, m: int) -> int:
-    """Operations in the cells' steps. A sum over the past counts as one."""
+    """Count the operations in the cells' steps. A sum over the past counts as one."""
     return m * max(_operations(model, method), 1)
+
+
+def effort_per_cell(model: Model) -> int:
+    """Estimate a cell's time in operations, with the searches that can follow Newton's method."""
+    drifts = [term.integrand for term in model.terms if term.noise is None]
+    jumps = any(n.op in COMPARISONS or n.text in _STEP_FUNCTIONS for g in drifts for n in walk(g))
+    searches = _SEARCH_OPERATIONS if jumps or model.poles else 0
+    return work_per_path(model, DEFAULT_METHOD, 1) + searches

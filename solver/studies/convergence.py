@@ -9,22 +9,21 @@ import numpy as np
 from solver.arrays import Array, median
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn_of
-from solver.equations.system import Stated
+from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, quoted
-from solver.limits import MAX_SEED, cell_count, whole_number
+from solver.limits import MAX_SEED, whole_number
 from solver.schemes import DEFAULT_METHOD, SCHEMES, scheme_for
+from solver.schemes.grid_limits import PAGE, checked_cells
 from solver.solution import DEFAULT_PATHS
 from solver.studies.ensemble import Ensemble
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
-from solver.verification.grid_checks import weight_diagnostics
-from solver.verification.norms import NORMS, RMS, ROUNDING
-from solver.verification.reference import REFINEMENT
+from solver.verification.checks import kernel_diagnostics
+from solver.verification.norms import NORMS, RMS
+from solver.verification.thresholds import CLEARLY_LARGER, HUGE, ROUNDING, TABLE_REFINEMENT
 
-MAX_STUDY_M = 1024
 MAX_STUDY_PATHS = 100_000
-HUGE = 10  # a path is huge if its error is this many times the true path's largest value
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,23 +123,19 @@ class Trend:
     @cached_property
     def _is_swamped(self) -> Array:
         """At which m the error does not stand well above the reference's own."""
-        own = self.ensemble.reference_solution.convergence
-        if own is None or own.share <= 100 * ROUNDING:
+        reference = self.ensemble.reference_solution
+        if reference.error is None or reference.relative_error <= 100 * ROUNDING:
             return np.zeros(self.count, dtype=bool)
-        is_hopeless = own.stalls and own.share > 0.02
-        margin = (
-            2 if self.ensemble.is_random else 3
-        )  # random errors add as squares, and so matter less
-        return is_hopeless | (
-            self._own(self.figures.medians) < margin * own.error[NORMS.index(self.norm)]
-        )
+        # Random errors add as squares, and so matter less.
+        margin = 2 if self.ensemble.is_random else CLEARLY_LARGER
+        return self._own(self.figures.medians) < margin * reference.error[NORMS.index(self.norm)]
 
     @cached_property
     def trusted_m(self) -> float:
         reference_solution = self.ensemble.reference_solution
         if reference_solution.formula is not None:
             return np.inf
-        finest = reference_solution.reference_m / REFINEMENT
+        finest = reference_solution.reference_m / TABLE_REFINEMENT
         return float(
             min(self.m[~self._is_swamped].max(initial=0), finest)
             if self._is_swamped[-1]
@@ -199,7 +194,7 @@ class Trend:
         elif m >= FIRST_FITTED_M and self.dominated[level]:
             found.append(
                 Diagnostic(
-                    Code.FEW_PATHS_DOMINATE,
+                    Code.UNEVEN_ERRORS,
                     f"{name}: a few paths dominate the mean error at m = {m}, so its 95% interval "
                     "is too short. Try more paths.",
                 )
@@ -230,8 +225,8 @@ def table_diagnostics(trend: Trend) -> list[Diagnostic]:
     return [
         *notation_notes(ensemble.model.notes),
         *ensemble.reference_solution.diagnostics,
-        *weight_diagnostics(ensemble.model, m, trend.method),
-        *[lost] * bool(trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1])),
+        *kernel_diagnostics(ensemble.model, m),
+        *([lost] if trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1]) else []),
         *trend.diagnostics(-1),
     ]
 
@@ -253,7 +248,7 @@ def error_table(
     equation : Equation or System
         What to solve.
     up_to : int
-        A power of two, from 2 to 1024.
+        A power of two, from 2 to 8192, or to 1024 where the cost grows faster than m.
     paths, seed, method
         As for `solve`, with at most 100,000 paths.
     norm : {"coefficients", "max", "rms", "averages"}
@@ -285,7 +280,8 @@ def error_table(
     """
     if norm not in NORMS:
         raise EquationError("norm", f"must be one of {', '.join(NORMS)}, not {quoted(norm)}")
-    top = cell_count(whole_number("up_to", up_to, 2, MAX_STUDY_M), part="up_to")
+    top = whole_number("up_to", up_to, 2, PAGE.linear)
+    top = checked_cells(model_of(equation), top, PAGE, "up_to")
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED), unknown)
     scheme_for(ensemble.model, method)

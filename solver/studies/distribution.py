@@ -10,7 +10,7 @@ from solver.arrays import Array
 from solver.cache.work import Work
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
-from solver.studies.path_statistics import KEPT_TIMES, PathStatistic, SampleOf, TrueSample
+from solver.studies.path_statistics import PathStatistic, SampleOf, TrueSample, kept_count
 from solver.studies.summaries import kept_times
 from solver.studies.true_curves import known_curves
 from solver.verification.exact_law import STEPS, exact_law
@@ -67,7 +67,7 @@ class _AtCell(Summary[_Histograms]):
 
     @property
     def needs(self) -> Sequence[PathStatistic[Any]]:
-        return [*map(SampleOf, self.methods), *[TrueSample()] * (not self.has_law)]
+        return [*map(SampleOf, self.methods), *([] if self.has_law else [TrueSample()])]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> _Histograms:
         share = 1 if self.cell is None else kept_times(ensemble)[self.cell] / ensemble.model.horizon
@@ -75,7 +75,7 @@ class _AtCell(Summary[_Histograms]):
         if law:
             truth = law.ideal_sample(round(share * STEPS), _IDEAL_SIZE)
         else:
-            truth = gathered[TrueSample()].x[round(share * KEPT_TIMES)]
+            truth = gathered[TrueSample()].x[round(share * kept_count(ensemble.m))]
         bins, samples = _bins(truth, ensemble.paths), (gathered[SampleOf(m)] for m in self.methods)
         densities = [
             _density(s.end if self.cell is None else s.x[self.cell], bins) for s in samples

@@ -26,6 +26,7 @@ from solver.studies.path_statistics import (
 from solver.verification.reference import ReferenceSolution, finest_level, reference_solution
 
 _FIRST_BATCH, _LATER_BATCHES = 200, 400
+_USUAL_ARRAYS, _USUAL_CELLS = 5, 4096  # beyond either, batches are narrowed to fit in memory
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,14 @@ class Ensemble:
 
     @property
     def batches(self) -> list[range]:
-        """Always whole, so that another path count finds the same batches in the cache."""
+        """The paths of each batch. It is always whole, so that any path count shares the cache."""
         if not self._uses_seed:
             return [range(1)]
         model = self.model
         arrays = 2 * len(model.noises) + len(model.unknowns)
         arrays += sum(term.kernel.has_memory for term in model.terms)
-        width = max(min(_LATER_BATCHES * 5 // arrays, _LATER_BATCHES) // GROUP, 1) * GROUP
+        width = min(_LATER_BATCHES * _USUAL_ARRAYS // arrays, _LATER_BATCHES)
+        width = max(width * _USUAL_CELLS // max(self.m, _USUAL_CELLS) // GROUP, 1) * GROUP
         first = min(_FIRST_BATCH, width)
         return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]
 

@@ -18,8 +18,8 @@ from solver.limits import check_time
 from solver.noise.brownian import on_grid
 from solver.schemes import noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.stepper import Stepper
-from solver.verification.crossings import count_crossings
+from solver.schemes.grid_limits import PAGE
+from solver.schemes.stepper import Stepper, at_nodes
 from solver.verification.norms import error_norms
 from solver.verification.reference import (
     ReferenceSolution,
@@ -27,10 +27,11 @@ from solver.verification.reference import (
     reference_solution,
     stratonovich_form,
 )
-from solver.verification.refinement import CEILING, at_nodes, observed
+from solver.verification.refinement import observed_at_nodes
+from solver.verification.sample_checks import count_crossings
+from solver.verification.thresholds import CEILING
 
-KEPT_TIMES = 128
-_DRAWN_STEPS, _DRAFT_STEPS = 2048, 512
+_DRAFT_STEPS = 512
 
 Result = TypeVar("Result", bound=tuple[Array, ...])
 
@@ -44,9 +45,14 @@ def level_of(m: int) -> int:
     return m.bit_length() - 2
 
 
+def kept_count(m: int) -> int:
+    """Give the number of times at which every path is kept. A fine grid has more to show."""
+    return 128 if m <= PAGE.otherwise else 512
+
+
 def kept_cells(m: int) -> slice:
     """The cells whose values are kept for every path. Bands need no more than a screen shows."""
-    stride = max(m // KEPT_TIMES, 1)
+    stride = max(m // kept_count(m), 1)
     return slice(stride - 1, None, stride)
 
 
@@ -86,7 +92,7 @@ class Batch:
         return averages
 
     def observed(self, output: str, unknowns: Array) -> Array:
-        """On as many of the first paths as ``unknowns`` holds."""
+        """Compute an output at the midpoints, on as many paths as ``unknowns`` holds."""
         m, count = unknowns.shape[1:]
         t = midpoints(m, self.model.horizon)[:, None]
         noise = noise_at(self.noise(2 * m), m, MIDDLE)[..., :count]
@@ -141,7 +147,7 @@ class ErrorsOf(PathStatistic[Errors]):
             x = batch.run(self.method, m).x
             norms.append(error_norms(x - truth, x - batch.truth_averages[m]))
             signed.append(x[-1] - truth[-1])
-        kept = on_grid(batch.truth, KEPT_TIMES)
+        kept = on_grid(batch.truth, kept_count(batch.m))
         peak = np.abs(kept).max(axis=0)
         return Errors(np.stack(norms, axis=1), np.array(signed), peak, root_mean_square(kept))
 
@@ -149,7 +155,7 @@ class ErrorsOf(PathStatistic[Errors]):
 class Sample(NamedTuple):
     x: Array  # (kept cells, paths)
     end: Array
-    failed_at: Array
+    failed_at: Array  # of the unknowns
     crossings: Array  # (boundaries, 3, paths)
     seconds: Array  # each path's share of the time
 
@@ -164,7 +170,7 @@ class SampleOf(PathStatistic[Sample]):
         return Sample(
             run.x[kept_cells(batch.m)].astype(np.float32),
             run.end.astype(np.float32),
-            loss_times(run.x, midpoints(batch.m, batch.model.horizon)),
+            loss_times(run.unknowns[0], midpoints(batch.m, batch.model.horizon)),
             count_crossings(batch.model, run.unknowns),
             np.full(count, run.seconds / count),
         )
@@ -190,12 +196,12 @@ class TrueSample(PathStatistic[Values]):
     is_for_all_levels = True
 
     def on(self, batch: Batch) -> Values:
-        return Values(on_grid(batch.truth, KEPT_TIMES).astype(np.float32))
+        return Values(on_grid(batch.truth, kept_count(batch.m)).astype(np.float32))
 
 
 @dataclass(frozen=True)
 class StepsOf(PathStatistic[Values]):
-    """Of the study's own output, and then of each of the model's: shape (1 + outputs, m)."""
+    """One path of the output that is shown, and then of each output: shape (1 + outputs, m)."""
 
     method: str
     result = Values
@@ -218,11 +224,9 @@ class TruePathOf(PathStatistic[TruePath]):
     is_for_all_levels = is_for_one_path = True
 
     def on(self, batch: Batch) -> TruePath:
-        steps = min(len(batch.truth) - 1, _DRAWN_STEPS)
         other = stratonovich_form(batch.model, batch.output, finest_level(batch.m))
         beside = np.empty((0, 1)) if other is None else other.on(batch.noise(other.steps)[..., :1])
-        drawn = on_grid(beside, min(steps, len(beside) - 1)) if len(beside) else beside
-        return TruePath(on_grid(batch.truth, steps)[:, 0], drawn[:, 0])
+        return TruePath(batch.truth[:, 0], beside[:, 0])
 
 
 @dataclass(frozen=True)
@@ -237,9 +241,11 @@ class DraftPathOf(PathStatistic[TruePath]):
         if formula := model.exact.get(output) or derived_output(model, output, {}):
             noise = batch.noise(max(2 * batch.m, _DRAFT_STEPS))
             return TruePath(end_lost_paths(on_paths(formula, model, noise), CEILING)[:, 0], nothing)
-        noise = batch.noise(_DRAFT_STEPS)
+        steps = max(_DRAFT_STEPS, batch.m)
+        noise = batch.noise(steps)
         return TruePath(
-            observed(model, output, at_nodes(model, _DRAFT_STEPS // 2, noise), noise)[:, 0], nothing
+            observed_at_nodes(model, output, at_nodes(model, steps // 2, noise), noise)[:, 0],
+            nothing,
         )
 
 

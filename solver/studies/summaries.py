@@ -9,10 +9,10 @@ import numpy as np
 from solver.arrays import Array, midpoints
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic
-from solver.schemes import SCHEMES
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
 from solver.studies.ensemble import Ensemble, Gathered
+from solver.studies.orders import FIRST_FITTED_M
 from solver.studies.path_statistics import (
     ErrorProfileOf,
     ErrorsOf,
@@ -23,8 +23,12 @@ from solver.studies.path_statistics import (
     levels_for,
 )
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
-from solver.verification.crossings import crossing_diagnostics
 from solver.verification.exact_law import BAND_LEVELS
+from solver.verification.sample_checks import (
+    crossing_diagnostics,
+    lost_diagnostic,
+    undefined_diagnostic,
+)
 
 FAN_PATHS = 40
 
@@ -95,7 +99,8 @@ class SpreadFigures(NamedTuple):
     estimates: Array  # (3, kept cells): an Estimate
     band: Array  # (2, kept cells)
     fan: Array  # (kept cells, the first paths)
-    failed: Array
+    failed: Array  # how many paths of the output end in NaN
+    lost: Array  # and how many of the unknowns do
     first_failure: Array
     crossings: Array
     dominated: Array  # whether a few paths hold the mean in the last cell
@@ -118,6 +123,7 @@ class _Spreads(Summary[SpreadFigures]):
             np.array(estimate(sample.x)),
             quantiles(sample.x, BAND_LEVELS),
             sample.x[:, :FAN_PATHS],
+            np.isnan(sample.x[-1]).sum(),
             np.array(len(failures)),
             failures.min(initial=np.inf),
             sample.crossings.sum(axis=-1),
@@ -147,31 +153,22 @@ class Spread:
     def failed(self) -> int:
         return int(self.figures.failed)
 
-    def crossings(self) -> list[Diagnostic]:
-        ensemble = self.ensemble
-        values = ensemble.m * ensemble.paths
-        return crossing_diagnostics(ensemble.model, self.figures.crossings, values)
-
     def diagnostics(self) -> list[Diagnostic]:
-        ensemble, figures, name = self.ensemble, self.figures, SCHEMES[self.method].label
-        found = []
-        if self.failed:
-            found.append(
-                Diagnostic(
-                    Code.LOST_PATHS,
-                    f"{name}: {self.failed:,} of {ensemble.paths:,} paths blew up or left the "
-                    f"domain, the first at t = {figures.first_failure:.3g}. The figures describe "
-                    "only the survivors.",
-                )
+        """Check these paths themselves."""
+        ensemble, figures = self.ensemble, self.figures
+        values = ensemble.m * ensemble.paths
+        found = crossing_diagnostics(ensemble.model, figures.crossings, values)
+        lost = int(figures.lost)
+        if lost:
+            found.append(lost_diagnostic(lost, ensemble.paths, float(figures.first_failure)))
+        if self.failed > lost:
+            found.append(undefined_diagnostic(ensemble.output, self.failed - lost, ensemble.paths))
+        if figures.dominated and ensemble.m >= FIRST_FITTED_M:
+            message = (
+                f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is too "
+                "short, and misses more often than 1 time in 20. Try more paths."
             )
-        if figures.dominated and ensemble.m >= 16:
-            found.append(
-                Diagnostic(
-                    Code.FEW_PATHS_DOMINATE,
-                    f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is "
-                    "too short, and misses more often than 1 time in 20. Try more paths.",
-                )
-            )
+            found.append(Diagnostic(Code.FEW_PATHS_DOMINATE, message))
         return found
 
 
@@ -183,7 +180,7 @@ def _seconds_spent(ensemble: Ensemble, method: str, seconds: Array, work: Work) 
 
 
 def spreads(ensemble: Ensemble, methods: Sequence[str], work: Work) -> dict[str, Spread]:
-    """These need no truth, and so are quick."""
+    """Summarise where each method's paths lie. That needs no true solution, and so is quick."""
     found = summarised(ensemble, [_Spreads(method) for method in methods], work)
     figures = {method: found[_Spreads(method)] for method in methods}
     return {
@@ -199,7 +196,7 @@ def trends(
     work: Work,
     along: Sequence[Summary[Any]] = (),
 ) -> dict[str, Trend]:
-    """What is listed ``along`` is worked out on the same batches, for later requests to find."""
+    """Measure each method's errors, and cache the summaries ``along`` from the same batches."""
     found = summarised(ensemble, [*map(_Trends, methods), *along], work)
     count = len(levels_for(ensemble.m))
     return {m: Trend(ensemble, m, found[_Trends(m)], norm, count) for m in methods}

@@ -12,7 +12,7 @@ from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
-from solver.studies.path_statistics import KEPT_TIMES, PathStatistic, TrueSample
+from solver.studies.path_statistics import PathStatistic, TrueSample, kept_count
 from solver.studies.statistics import estimate, quantiles
 from solver.verification.exact_law import BAND_LEVELS, STEPS, exact_law
 from solver.verification.true_mean import true_mean
@@ -57,14 +57,14 @@ class TrueCurves(NamedTuple):
 
 
 def _key(ensemble: Ensemble) -> str:
-    return key_for(ensemble.equation_key, "curves")
+    return key_for(ensemble.equation_key, "curves", kept_count(ensemble.m))
 
 
 def known_curves(ensemble: Ensemble, work: Work) -> KnownCurves:
     def compute() -> KnownCurves:
         law, nothing = exact_law(ensemble.model, ensemble.output), np.empty(0)
-        mean = true_mean(ensemble.model, ensemble.output, law, KEPT_TIMES)
-        band = law.band(slice(None, None, STEPS // KEPT_TIMES)) if law else None
+        mean = true_mean(ensemble.model, ensemble.output, law, kept_count(ensemble.m))
+        band = law.band(slice(None, None, STEPS // kept_count(ensemble.m))) if law else None
         return KnownCurves(
             nothing if mean is None else mean.values,
             nothing if band is None else band,
@@ -103,7 +103,7 @@ def _diagnostics(known: KnownCurves) -> list[Diagnostic]:
 
 
 def curves_at_hand(ensemble: Ensemble, work: Work) -> TrueCurves | None:
-    """If they take no computing."""
+    """Give the true curves if the cache holds them, and otherwise None."""
     record = work.cache.get(_key(ensemble))
     return (
         true_curves(ensemble, work)
@@ -113,7 +113,7 @@ def curves_at_hand(ensemble: Ensemble, work: Work) -> TrueCurves | None:
 
 
 def true_curves(ensemble: Ensemble, work: Work) -> TrueCurves:
-    known, t = known_curves(ensemble, work), nodes(KEPT_TIMES, ensemble.model.horizon)
+    known, t = known_curves(ensemble, work), nodes(kept_count(ensemble.m), ensemble.model.horizon)
     if not curve_summaries(known):
         return TrueCurves(t, known.mean, known.band, "exact", "exact", _diagnostics(known))
     sampled, kind = (

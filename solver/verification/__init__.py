@@ -1,1 +1,1 @@
-"""What errors are measured against, and how far it can be trusted."""
+"""How wrong a result is: the refinement study, reference solutions, and the checks beside them."""

@@ -8,7 +8,6 @@ from solver.walsh import transform
 # "coefficients" is the paper's E. "averages" reads that same definition on cell averages.
 NORMS = ("coefficients", "max", "rms", "averages")
 RMS = NORMS.index("rms")
-ROUNDING = 1e-11  # as a share of the solution's size, an error below this is no error
 
 
 def error_norms(pointwise: Array, on_average: Array) -> Array:

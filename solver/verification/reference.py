@@ -17,20 +17,28 @@ from solver.formula.tree import CIRCLE, Node, name, names_in, substitute
 from solver.limits import MAX_M
 from solver.noise.brownian import on_grid
 from solver.schemes import scheme_for
-from solver.verification.norms import trapezoid_averages
+from solver.schemes.stepper import at_nodes
+from solver.schemes.work import effort_per_cell
+from solver.verification.norms import RMS, error_norms, trapezoid_averages
 from solver.verification.refinement import (
-    CEILING,
-    Convergence,
     RefinementStudy,
-    at_nodes,
-    most_steps,
-    observed,
+    difference,
+    finest_affordable,
+    median_distance,
+    observed_at_nodes,
 )
 from solver.verification.supplied import Verdict, judged
-
-REFINEMENT = 8
-_FIRST_LEVEL = 256
-_EXACT_SHARE = 0.02  # how far an exact path may be from the truth, as a share of its spread
+from solver.verification.thresholds import (
+    CEILING,
+    FINE_CELLS,
+    LAW_ERROR,
+    MAX_ORDER,
+    PATH_ERROR,
+    REFERENCE_ERROR,
+    REFINEMENT,
+    SEARCH_WORK,
+    TABLE_REFINEMENT,
+)
 
 _VERDICTS = {
     Verdict.STRATONOVICH: "The supplied solution is Stratonovich's for this equation, not Itô's: "
@@ -50,6 +58,8 @@ def finest_level(m: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class ReferenceSolution:
+    """A formula or a finer solution, with how far it can be trusted."""
+
     model: Model
     output: str
     kind: Literal["exact", "supplied", "reference"]
@@ -57,7 +67,8 @@ class ReferenceSolution:
     steps: int  # of the grid on which it is known
     diagnostics: tuple[Diagnostic, ...] = ()
     verdict: Verdict | None = None  # on a supplied solution
-    convergence: Convergence | None = None  # a reference's own
+    error: Array | None = None  # a finer solution's own, in each of the norms
+    relative_error: float = 0.0  # its RMS error, as a share of its size
 
     @property
     def noise_steps(self) -> int:
@@ -68,23 +79,27 @@ class ReferenceSolution:
         return self.steps // scheme_for(self.model).steps_per_cell
 
     def on(self, noise: Array) -> Array:
-        """Its values at steps + 1 even times."""
+        """Give its values on those noises, at steps + 1 even times."""
         if self.formula is None:
-            return observed(self.model, self.output, at_nodes(self.model, self.steps, noise), noise)
+            return observed_at_nodes(
+                self.model, self.output, at_nodes(self.model, self.steps, noise), noise
+            )
         paths = on_paths(self.formula, self.model, on_grid(noise, self.steps))
         return end_lost_paths(paths, CEILING)
 
     def diagnostics_on(self, steps: int) -> list[Diagnostic]:
-        """For the formula on a caller's noise, which has no more than that many steps."""
+        """Check the formula's integrals on a caller's noise, which has only that many steps."""
         if self.formula is None or steps >= self.steps:
             return []
-        miss = _misses(self.model, self.formula, min(1 << steps.bit_length() - 1, self.steps))
+        miss = _quadrature_error(
+            self.model, self.formula, min(1 << steps.bit_length() - 1, self.steps)
+        )
         advice = f"Give noise with {self.steps:,} steps."
         doubt = f"On {steps:,} steps, the exact solution's integrals are off by about {miss:.0%}."
-        return [Diagnostic(Code.INEXACT_FORMULA, f"{doubt} {advice}")] if miss > 0.1 else []
+        return [Diagnostic(Code.INEXACT_FORMULA, f"{doubt} {advice}")] if miss > PATH_ERROR else []
 
     def averages(self, values: Array, m: int) -> Array:
-        """Over m cells, from its values. A plain function of t is averaged to rounding instead."""
+        """Average its values over m cells. A plain function of t is averaged to rounding."""
         if self.formula is None or integrals_in(self.formula) or names_in(self.formula) - {"t"}:
             return trapezoid_averages(values, m)
         curve = kernel_of(substitute(self.formula, {"t": name("s")}), self.model.horizon)
@@ -92,12 +107,12 @@ class ReferenceSolution:
         return np.where(lost, np.nan, curve.s_averages(m)[:, None])
 
 
-def _misses(model: Model, formula: Node, steps: int) -> float:
+def _quadrature_error(model: Model, formula: Node, steps: int) -> float:
     """How far the formula's integrals, summed on that many steps, leave it from the truth."""
     shares = [0.0]
     for node in integrals_in(formula):
         if names_in(node) & set(model.noises.names):
-            noise = RefinementStudy(model, model.first).noise(steps)
+            noise = RefinementStudy(model).noise(steps)
             fine, coarse = (
                 on_paths(formula, model, noise, 2),
                 on_paths(formula, model, noise[:, ::2]),
@@ -113,7 +128,7 @@ def _misses(model: Model, formula: Node, steps: int) -> float:
 
 
 def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
-    """With as many steps as its integrals need, or None if that is too many."""
+    """Give a formula as many steps as its integrals need, or None if that is too many."""
     model, formula, steps = found.model, found.formula, found.steps
     assert formula is not None
     kernels = [
@@ -121,7 +136,7 @@ def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
     ]
     most = MAX_M if any(kernel.is_dense for kernel in kernels) else model.noises.max_steps
     with np.errstate(all="ignore"):
-        while _misses(model, formula, steps) > _EXACT_SHARE:
+        while _quadrature_error(model, formula, steps) > REFERENCE_ERROR:
             if steps >= most:
                 return None
             steps *= 2
@@ -131,7 +146,7 @@ def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
 @per_model
 def closed_form(model: Model, output: str, top: int) -> ReferenceSolution:
     """Find an exact solution for a study up to m = top. Its formula is None if there is none."""
-    steps = min(top * REFINEMENT, model.noises.max_steps // 2)
+    steps = min(top * TABLE_REFINEMENT, model.noises.max_steps // 2)
     none = ReferenceSolution(model, output, "reference", None, max(steps, 2 * top))
     verdicts = {key: judged(model, key, min(top, 1024)) for key in model.exact}
     verdict, sound = (
@@ -166,67 +181,62 @@ def stratonovich_form(model: Model, output: str, top: int) -> ReferenceSolution 
     return found if found.kind == "exact" else None
 
 
-def _weak_reference(model: Model, found: Convergence, reference_m: int) -> Diagnostic:
-    if not np.isfinite(found.share):
-        return Diagnostic(
-            Code.WEAK_REFERENCE,
+def _median_norms(fine: Array, coarse: Array) -> Array:
+    """Give the median path's distance between two levels, in each of the norms."""
+    # Without noise, cell averages also show a ripple that falls between the coarse nodes.
+    cells = min(len(coarse) - 1, 16 if coarse.shape[1] > 1 else 256)
+    pointwise = difference(on_grid(fine, len(coarse) - 1), coarse)[1:]
+    on_average = difference(trapezoid_averages(fine, cells), trapezoid_averages(coarse, cells))
+    return np.array([median(row, math.inf) for row in error_norms(pointwise, on_average)])
+
+
+def _weak_reference(found: ReferenceSolution) -> Diagnostic:
+    if not np.isfinite(found.relative_error):
+        message = (
             "The reference's paths blow up or leave the domain before T, so there is no error "
-            "to measure on them. Try a shorter T.",
+            "to measure on them. Try a shorter T."
         )
-    if found.stalls:
-        cause = (
-            "Paths that are rough, or reach an edge where their noise dies, converge that slowly."
-            if model.boundaries or model.is_rough
-            else "The equation may have no bounded solution, or need a shorter T."
+    else:
+        off = "its own size" if found.relative_error > 1 else f"about {found.relative_error:.0%}"
+        message = (
+            f"Single paths converge slowly here, so at m = {found.reference_m:,} the reference is "
+            f"itself off by {off}, and errors against it are only a rough guide."
         )
-        return Diagnostic(
-            Code.WEAK_REFERENCE,
-            f"The reference does not settle: up to m = {reference_m:,} each doubling changes it as "
-            f"much as the last. {cause}",
-        )
-    off = "more than its own size" if found.share > 1 else f"about {found.share:.0%}"
-    return Diagnostic(
-        Code.WEAK_REFERENCE,
-        f"The reference converges too slowly (order {found.order:.2f}): at m = {reference_m:,} it "
-        f"is itself off by {off}, so errors against it are only a rough guide. "
-        "Try a shorter T, or supply the exact solution.",
-    )
+    return Diagnostic(Code.WEAK_REFERENCE, message)
 
 
 @per_model
+@np.errstate(all="ignore")
 def reference_solution(model: Model, output: str, top: int) -> ReferenceSolution:
+    """Find what a study up to m = top is measured against: a formula, or else a finer solution."""
     known = closed_form(model, output, top)
     if known.formula is not None:
         return known
-    most = max(most_steps(model), 2 * top)
-    is_fractional = model.noises.max_steps < MAX_M
-    steps = max(2 * top, min(top * REFINEMENT, 1024 if is_fractional else 4096, most))
-    study, level = RefinementStudy(model, output), _FIRST_LEVEL
-    allowed = 0.1 if model.is_rough else 0.02
+    per_cell, is_fractional = scheme_for(model).steps_per_cell, model.noises.max_steps < MAX_M
+    most = min(finest_affordable(model) * per_cell, MAX_M)
+    steps = max(2 * top, min(top * TABLE_REFINEMENT, 1024 if is_fractional else 4096, most))
+    if effort_per_cell(model) * most > SEARCH_WORK:
+        most = steps
+    study, m = RefinementStudy(model), FINE_CELLS // REFINEMENT
     while True:
-        found = study.convergence(level)
-        # A clean, steady fall can be followed on without climbing further.
-        is_clean = found.is_steady and (
-            model.is_rough or (found.order > 0.4 and found.share < 0.05)
-        )
-        is_good = found.on(max(steps, level)).share <= allowed
-        if (
-            (is_clean and is_good)
-            or (level >= steps and (is_good or model.is_rough))
-            or level >= most
-        ):
+        order, error, _ = study.convergence(output, m, median_distance)
+        size = median(root_mean_square(study.at_nodes(output, m))) or 1.0
+        solved, share = m * per_cell, error / size
+        # An error that is small already can be followed on to the reference's own steps.
+        is_clear = share <= LAW_ERROR or solved >= steps
+        is_enough = is_clear and share * (solved / steps) ** order <= REFERENCE_ERROR
+        if is_enough or solved >= most or model.has_rough_paths:
             break
-        if (is_clean and model.is_rough) or (level >= 1024 and not np.isfinite(found.share)):
+        if REFERENCE_ERROR < share * (solved / most) ** MAX_ORDER < np.inf:  # no level will do
+            steps = max(steps, most)
             break
-        level *= 2
-    steps = max(steps, level)
-    result = replace(known, steps=steps, convergence=found.on(steps))
-    if is_good:
-        return result
-    return replace(
-        result,
-        diagnostics=(
-            *known.diagnostics,
-            _weak_reference(model, found.on(steps), result.reference_m),
-        ),
-    )
+        m *= 2
+        steps = max(steps, m * per_cell)
+    # The other norms are taken to stand to the RMS as they did in the last doubling.
+    norms = _median_norms(study.at_nodes(output, m), study.at_nodes(output, m // 2))
+    error *= (solved / steps) ** order
+    in_each_norm = error * np.nan_to_num(norms / norms[RMS], nan=1.0)
+    found = replace(known, steps=steps, error=in_each_norm, relative_error=error / size)
+    if found.relative_error <= (PATH_ERROR if model.has_rough_paths else REFERENCE_ERROR):
+        return found
+    return replace(found, diagnostics=(*known.diagnostics, _weak_reference(found)))

@@ -1,120 +1,139 @@
-"""Solve on a few paths with ever more steps, to measure how an equation really converges."""
+"""The refinement study: solve a few paths on finer and finer grids, and see how they converge."""
 
-import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, end_lost_paths, median, nodes, root_mean_square
+from solver.arrays import Array, end_lost_paths, median, midpoints, nodes, root_mean_square
 from solver.equations.model import Model
-from solver.limits import MAX_M, check_time
-from solver.noise.brownian import on_grid
-from solver.schemes import scheme_for
+from solver.limits import check_time
+from solver.noise.brownian import GROUP, on_grid
+from solver.schemes import DEFAULT_METHOD, noise_steps
+from solver.schemes.cell import MIDDLE, noise_at
+from solver.schemes.grid_limits import most_cells
 from solver.schemes.stepper import Points, Stepper
-from solver.verification.norms import RMS, ROUNDING, error_norms, trapezoid_averages
-
-PILOT_PATHS, PILOT_SEED = 50, 0
-CEILING = 1e30  # a path beyond this counts as blown up, which keeps squares and float32 finite
-_SLOWEST = 0.04  # an order below this counts as no convergence
-_NOISY_ORDER = 0.35  # smooth noise converges faster than this
+from solver.verification import thresholds
+from solver.verification.thresholds import CEILING, MAX_ORDER, MIN_ORDER
 
 
-def most_steps(model: Model) -> int:
-    """As many as a reference can afford."""
-    is_dense = any(term.kernel.is_dense for term in model.terms)
-    return min(2048 if is_dense else MAX_M, model.noises.max_steps // 2)
+def finest_affordable(model: Model) -> int:
+    """Give the most cells that a level of the study may have."""
+    if any(term.kernel.is_dense for term in model.terms):
+        return min(thresholds.DENSE_CELLS, most_cells(model))
+    return most_cells(model)
 
 
-@np.errstate(all="ignore")
-def at_nodes(model: Model, steps: int, noise: Array) -> Array:
-    """The unknowns by "walsh-ito", at steps + 1 even times. The noise has twice as many or more."""
-    m = steps // scheme_for(model).steps_per_cell
-    return end_lost_paths(Stepper(model, m, points=Points.NODES)(noise).nodes, CEILING)
-
-
-def observed(model: Model, output: str, x: Array, noise: Array) -> Array:
-    """An output from the unknowns at the edges."""
+def observed_at_nodes(model: Model, output: str, x: Array, noise: Array) -> Array:
+    """Compute an output from the unknowns at the nodes."""
     steps = x.shape[1] - 1
     t = nodes(steps, model.horizon)[:, None]
     return end_lost_paths(model.observe(output, x, t, on_grid(noise, steps)), CEILING)
 
 
+def difference(first: Array, second: Array) -> Array:
+    """Subtract on the paths that both have. A fine level may hold fewer than a coarse one."""
+    paths = min(first.shape[-1], second.shape[-1])
+    return first[..., :paths] - second[..., :paths]
+
+
+def overall_rms(values: Array) -> float:
+    """Give the root mean square over all times and paths that are not lost, or infinity."""
+    known = values if np.isfinite(values.sum()) else values[np.isfinite(values)]
+    return float(np.sqrt(np.vdot(known, known) / known.size)) if known.size else np.inf
+
+
+def rms_distance(fine: Array, coarse: Array) -> float:
+    """Give the RMS distance at the coarser level's nodes, over all paths."""
+    return overall_rms(difference(on_grid(fine, len(coarse) - 1), coarse)[1:])
+
+
+def median_distance(fine: Array, coarse: Array) -> float:
+    """Give the median path's RMS distance at the coarser nodes. A few huge paths cannot move it."""
+    gaps = difference(on_grid(fine, len(coarse) - 1), coarse)[1:]
+    return median(root_mean_square(gaps), np.inf)
+
+
 class Convergence(NamedTuple):
-    steps: int
+    """How fast the levels converge, and the error that is left on the finest."""
+
     order: float
-    is_steady: bool  # whether the last two halvings of the step gained alike
-    error: Array  # on that many steps, in each of NORMS
-    size: float  # the solution's root mean square
+    error: float
+    correlation: float  # of one doubling's change with the next: 1 for a bias, 0 for noise
 
-    @property
-    def share(self) -> float:
-        """The error as a share of the solution."""
-        if not np.isfinite(self.error[RMS]):
-            return math.inf
-        return float(self.error[RMS] / self.size) if self.error[RMS] else 0.0
 
-    @property
-    def stalls(self) -> bool:
-        return self.order <= _SLOWEST
-
-    def on(self, steps: int) -> "Convergence":
-        return self._replace(steps=steps, error=self.error * (self.steps / steps) ** self.order)
+class _Level(NamedTuple):
+    midpoints: dict[str, Array]
+    nodes: dict[str, Array]
 
 
 class RefinementStudy:
-    def __init__(self, model: Model, output: str, levels: dict[int, Array] | None = None) -> None:
-        """Ladders for several outputs of one model can share their ``rungs``."""
-        self.model, self.output = model, output
+    """One model on the pilot paths. It keeps its levels, so keep it no longer than one task."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
         self._noise = np.empty((0, 0, 0))
-        self._levels = {} if levels is None else levels
-        self._gaps: dict[tuple[int, int], Array] = {}
+        self._levels: dict[tuple[int, str], _Level] = {}
 
     def noise(self, steps: int) -> Array:
-        if self._noise.shape[1] <= steps:
-            paths = range(PILOT_PATHS if self.model.is_random else 1)
-            self._noise = self.model.noises.seeded(
-                PILOT_SEED, paths, max(steps, 512), self.model.horizon
+        """Give the pilot paths' noises on that many steps."""
+        model, paths = self.model, 1
+        if model.is_random:
+            affordable = thresholds.PILOT_VALUES // (
+                steps * (len(model.noises) + len(model.unknowns))
             )
-        return on_grid(self._noise, steps)
+            paths = min(max(affordable // GROUP, 1) * GROUP, thresholds.PILOT_PATHS)
+        if self._noise.shape[1] <= steps or self._noise.shape[2] < paths:
+            self._noise = np.empty((0, 0, 0))  # so that both are never in memory together
+            self._noise = model.noises.seeded(
+                thresholds.PILOT_SEED, range(paths), steps, model.horizon
+            )
+        return on_grid(self._noise, steps)[..., :paths]
 
-    def level(self, steps: int) -> Array:
-        noise = self.noise(2 * steps)
-        if steps not in self._levels:
+    def _level(self, m: int, method: str) -> _Level:
+        if (m, method) not in self._levels:
             check_time()
-            self._levels[steps] = at_nodes(self.model, steps, noise)
-        return observed(self.model, self.output, self._levels[steps], noise)
+            model, noise = self.model, self.noise(noise_steps(self.model, m))
+            x, at_nodes, end = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES)(noise)
+            t, level = midpoints(m, model.horizon)[:, None], _Level({}, {})
+            for key in model.outputs:
+                inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
+                last = model.observe(key, end, model.horizon, noise[:, -1])
+                level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), CEILING)
+                level.nodes[key] = observed_at_nodes(model, key, on_grid(at_nodes, m), noise).copy()
+            self._levels[m, method] = level
+        return self._levels[m, method]
 
-    def distance(self, values: Array, others: Array) -> float:
-        return median(root_mean_square(values - others), math.inf)
+    def at_nodes(self, output: str, m: int) -> Array:
+        """Give an output at the nodes of m cells, in the shape (m + 1, paths)."""
+        return self._level(m, DEFAULT_METHOD).nodes[output]
 
-    def _gap(self, steps: int, coarse_steps: int) -> Array:
-        """Between two rungs, in each norm."""
-        if (steps, coarse_steps) not in self._gaps:
-            fine, coarse = self.level(steps), self.level(coarse_steps)
-            # Without noise, cell averages also show a ripple that falls between the coarse points.
-            cells = min(coarse_steps, 16 if self.model.is_random else 256)
-            on_average = trapezoid_averages(fine, cells) - trapezoid_averages(coarse, cells)
-            norms = error_norms((fine[:: steps // coarse_steps] - coarse)[1:], on_average)
-            self._gaps[steps, coarse_steps] = np.array([median(row, math.inf) for row in norms])
-        return self._gaps[steps, coarse_steps]
+    def at_midpoints(self, output: str, m: int, method: str) -> Array:
+        """Give an output at the midpoints of m cells and then at T, in the shape (m + 1, paths)."""
+        return self._level(m, method).midpoints[output]
 
     @np.errstate(all="ignore")
-    def convergence(self, steps: int) -> Convergence:
-        """From the gaps between the four rungs up to this one."""
-        last, before, first = (self._gap(steps >> k, steps >> k + 1) for k in range(3))
-        size = median(root_mean_square(self.level(steps)))
-        if max(last[RMS], before[RMS]) <= ROUNDING * size:
-            return Convergence(steps, 2.0, True, np.maximum(last, before) / 3, size)
-        late, early = np.nan_to_num(np.log2([before[RMS] / last[RMS], first[RMS] / before[RMS]]))
-        order = min((late + early) / 2, late + 0.25 * self.model.is_random)
-        singular = [t.kernel.exponent for t in self.model.terms if self.model.is_rough_term(t)]
-        if singular and order < _NOISY_ORDER:  # a few rungs cannot tell such small orders apart
-            order = min(order, max(0.5 - max(singular), 1.1 * _SLOWEST))
-        order = float(np.clip(order, _SLOWEST, 2))
-        error = np.maximum(last, np.where(np.isfinite(before), before / 5, 0)) / (2**order - 1)
-        if singular or (self.model.is_random and order > _NOISY_ORDER):
-            # Such errors are mostly noise, not a drift one way, so they add as squares.
-            squares = self._gap(steps, steps // 8) ** 2 - last**2
-            least = last / min(math.sqrt(1 + 4**order), 2)  # if the rungs' errors are unrelated
-            error = np.fmax(np.sqrt(squares / (64**order - 4**order)), least)
-        return Convergence(steps, order, bool(abs(late - early) < 0.5), error, size)
+    def convergence(
+        self, output: str, m: int, distance: Callable[[Array, Array], float] = rms_distance
+    ) -> Convergence:
+        """Estimate the error at the nodes of m cells, from that level and the two below it.
+
+        The error is the sum of the changes at all further doublings. They are taken to shrink by
+        the ratio, and to follow each other with the correlation, that the last two did.
+        """
+        fine, middle, coarse = (self.at_nodes(output, m // k) for k in (1, 2, 4))
+        last, before, both = (
+            distance(fine, middle),
+            distance(middle, coarse),
+            distance(fine, coarse),
+        )
+        order = np.clip(np.nan_to_num(np.log2(before) - np.log2(last)), MIN_ORDER, MAX_ORDER)
+        cosine = np.divide(both**2 - last**2 - before**2, 2 * last * before)
+        correlation = np.clip(np.nan_to_num(cosine), -1, 1)
+        ratio = 2**-order
+        squares = ratio**2 / (1 - ratio**2)
+        if correlation > 0:  # a bias, which all later changes share
+            tail = squares * (1 + correlation * ratio) / (1 - correlation * ratio)
+        else:  # each level's own noise, which only the next change takes back
+            tail = max(squares * (1 + 2 * correlation * ratio), ratio**2 / (1 + ratio**2))
+        return Convergence(float(order), float(last * np.sqrt(tail)), float(correlation))

@@ -10,10 +10,9 @@ from solver.analytic.interpretation import interpretations_differ
 from solver.arrays import median, root_mean_square
 from solver.equations.model import Model, per_model
 from solver.formula.tree import Node
-from solver.verification.norms import RMS
-from solver.verification.refinement import RefinementStudy, most_steps
-
-_AGREEMENT = 1e-9
+from solver.schemes.grid_limits import PAGE, most_cells
+from solver.verification.refinement import RefinementStudy, finest_affordable, median_distance
+from solver.verification.thresholds import CLEARLY_LARGER, REFERENCE_ERROR, REFINEMENT, ROUNDING
 
 
 class Verdict(Enum):
@@ -24,47 +23,42 @@ class Verdict(Enum):
 
 
 @np.errstate(all="ignore")
-def _solves(model: Model, output: str, claim: Node, least_steps: int) -> bool | None:
-    """Whether finer and finer solutions close in on the claim. None if they cannot tell."""
-    study, most = RefinementStudy(model, output), most_steps(model)
+def _solves(model: Model, output: str, claim: Node, m: int) -> bool | None:
+    """Tell whether levels from m cells on close in on the claim, or None if they cannot tell."""
+    study, finest = RefinementStudy(model), min(finest_affordable(model), most_cells(model, PAGE))
     if derived := derived_output(model, output, {}):
         ours, theirs = (on_paths(tree, model, study.noise(512)) for tree in (derived, claim))
-        if study.distance(ours, theirs) <= _AGREEMENT * median(root_mean_square(ours)):
+        if median_distance(ours, theirs) <= 100 * ROUNDING * median(root_mean_square(ours)):
             return True
-    steps = min(least_steps, most)
+    m = min(m, finest)
     while True:
-        stride = min(4, model.noises.max_steps // steps) if integrals_in(claim) else 1
-        claimed = on_paths(claim, model, study.noise(stride * steps), stride)
-        found = study.convergence(steps)
-        now = study.distance(study.level(steps)[1:], claimed[1:])
-        before = study.distance(study.level(steps // 2)[1:], claimed[2::2])
-        error, is_last = found.error[RMS], steps >= most
-        is_sharp = found.share < (0.25 if model.is_rough else 0.02)
-        is_closing = now <= before * 2 ** (-0.6 * min(found.order, 1))
-        if now <= _AGREEMENT * found.size or (
-            is_sharp and now <= 3 * error and (is_closing or is_last)
+        stride = min(REFINEMENT, model.noises.max_steps // m) if integrals_in(claim) else 1
+        claimed = on_paths(claim, model, study.noise(stride * m), stride)
+        order, error, _ = study.convergence(output, m, median_distance)
+        now, before = (median_distance(claimed, study.at_nodes(output, k)) for k in (m, m // 2))
+        size = median(root_mean_square(study.at_nodes(output, m)))
+        # A right claim is neared as fast as the levels near each other, and a wrong one is not.
+        is_closing = now <= before * 2 ** -min(order / 2, 0.5)
+        is_sharp = error < REFERENCE_ERROR * size or (model.is_rough and error < size / 4)
+        if now <= 100 * ROUNDING * size or (
+            is_sharp and is_closing and now <= CLEARLY_LARGER * error
         ):
             return True
-        if (
-            found.share < 0.5
-            and now > 6 * error
-            and now > 0.7 * before
-            and (found.is_steady or is_last)
-        ):
+        if error < size and now > 2 * CLEARLY_LARGER * error and not is_closing:
             return False
-        if is_last:
+        if m >= finest:
             return None
-        steps *= 2
+        m *= 2
 
 
 @per_model
-def judged(model: Model, output: str, least_steps: int) -> Verdict:
+def judged(model: Model, output: str, least_cells: int) -> Verdict:
+    """Judge the solution that was supplied for an output, on grids from that size on."""
     claim = model.exact[output]
-    as_stated = _solves(model, output, claim, least_steps)
+    as_stated = _solves(model, output, claim, least_cells)
     if as_stated is not False:
         return Verdict.AS_STATED if as_stated else Verdict.UNDECIDED
-    if interpretations_differ(model, output) and _solves(
-        model.as_stratonovich, output, claim, least_steps
-    ):
+    differ = interpretations_differ(model, output)
+    if differ and _solves(model.as_stratonovich, output, claim, least_cells):
         return Verdict.STRATONOVICH
     return Verdict.NEITHER

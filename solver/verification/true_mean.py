@@ -10,15 +10,16 @@ from solver.arrays import Array, nodes
 from solver.equations.model import Forcing, Model, Term
 from solver.formula.finiteness import has_pole
 from solver.formula.tree import Node, degree, name, names_in, number, substitute
+from solver.limits import MAX_M
+from solver.noise.brownian import on_grid
 from solver.noise.noises import Noises
 from solver.verification.exact_law import STEPS, Law
-from solver.verification.refinement import RefinementStudy, most_steps
-
-_TOLERANCE = 3e-4  # of the mean's largest value: the page shows three digits
+from solver.verification.refinement import RefinementStudy, finest_affordable
+from solver.verification.thresholds import FINE_CELLS, MAX_ORDER, MEAN_ERROR, MIN_ORDER
 
 
 class TrueMean(NamedTuple):
-    """At steps + 1 even times. From ``fails_at`` on it is NaN: infinite, or beyond computing."""
+    """A mean at even times. From ``fails_at`` on it is NaN: infinite, or beyond computing."""
 
     values: Array
     fails_at: float | None = None
@@ -34,7 +35,7 @@ def _ended(values: Array, horizon: float) -> TrueMean:
 
 @np.errstate(all="ignore")
 def _grows_linearly(model: Model, term: Term) -> bool:
-    """With faster growth the Itô integral can be a local martingale whose mean is not 0."""
+    """Tell whether an integrand grows at most linearly, so that its Itô integral has mean 0."""
     count, s = len(model.unknowns), model.horizon / 2
     ways = np.vstack([np.eye(count), np.ones(count)])
     ways = np.vstack([ways, -ways]).T[:, :, None]
@@ -47,7 +48,7 @@ def _grows_linearly(model: Model, term: Term) -> bool:
 
 
 def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
-    """Or the time from which f has no mean, or None if that is not known."""
+    """Give f's mean as a forcing, the time from which it has none, or None if that is unknown."""
     if f.is_affine:
         return replace(f, tree=substitute(f.tree, dict.fromkeys(f.noises, number(0))))
     held = [index for index, key in enumerate(f.noises) if key in names_in(f.tree)]
@@ -67,28 +68,22 @@ def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
 
 
 def _settled(quiet: Model, output: str, steps: int) -> Array | None:
-    """Refine until two grids agree, extrapolating where the order is plainly 2."""
-    study, level = RefinementStudy(quiet, output), max(2 * steps, 1024)
+    """Refine the equation without noise until its largest error is negligible."""
 
-    def on(count: int) -> Array:
-        return study.level(count)[:: count // steps, 0]
+    def largest(fine: Array, coarse: Array) -> float:
+        return np.abs(on_grid(fine, steps) - on_grid(coarse, steps)).max()
 
-    def extrapolated(count: int) -> Array:
-        return on(count) + (on(count) - on(count // 2)) / 3
-
-    while level <= max(most_steps(quiet), 2 * steps):
-        allowed = _TOLERANCE * np.abs(on(level)).max()
-        if np.abs(on(level) - on(level // 2)).max() <= allowed / 3:
-            return on(level)
-        if (
-            level >= 4 * steps
-            and np.abs(extrapolated(level) - extrapolated(level // 2)).max() <= allowed * 3
-        ) and (
-            np.abs(on(level // 2) - on(level // 4)).max()
-            > 3.5 * np.abs(on(level) - on(level // 2)).max()
-        ):
-            return extrapolated(level)
-        level *= 2
+    study, m = RefinementStudy(quiet), max(4 * steps, FINE_CELLS)
+    while m <= max(min(finest_affordable(quiet), MAX_M), 4 * steps):
+        fine, coarse = (on_grid(study.at_nodes(output, k), steps)[:, 0] for k in (m, m // 2))
+        order, error, _ = study.convergence(output, m, largest)
+        allowed = MEAN_ERROR * np.abs(fine).max()
+        if error <= allowed:
+            return fine
+        # At a plain order 2, Richardson's extrapolation leaves about the square of the error.
+        if order > MAX_ORDER - MIN_ORDER and error**2 <= allowed * np.abs(fine).max():
+            return fine + (fine - coarse) / 3
+        m *= 2
     return None
 
 
@@ -100,7 +95,7 @@ def _is_mean_free(model: Model, term: Term) -> bool:
 
 @np.errstate(all="ignore")
 def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMean | None:
-    """None if no way to it is known, and all NaN if there is one but it fails."""
+    """Find the mean. It is None if no way to it is known, and all NaN if the way fails."""
     if law is not None:
         return _ended(law.mean(np.arange(0, STEPS + 1, STEPS // steps)), model.horizon)
     tree = model.outputs.get(output) or name(output)

@@ -1,0 +1,42 @@
+"""The one box that says what is wrong with a picture, and offers the cure."""
+
+from collections.abc import Iterable
+
+from dash import html
+from dash.development.base_component import Component
+
+from components.widgets import ids
+from components.widgets.blocks import Updates
+from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
+from solver.equations.model import Model
+from solver.schemes.grid_limits import PAGE, most_cells
+
+# These describe the equation, and leave its picture right, so they need no amber.
+CALM = {
+    *SLOW_PATHS,
+    Code.BOUNDARY_CROSSED,
+    Code.METHOD_REFUSED,
+    Code.WEAK_REFERENCE,
+    Code.NO_ORDER,
+    Code.UNEVEN_ERRORS,
+}
+
+
+def trouble_box() -> Component:
+    return html.Div(id=ids.TROUBLE, className="trouble", role="status")
+
+
+def trouble(diagnostics: Iterable[Diagnostic], model: Model) -> Updates:
+    """Fill the box: warnings first, and a button for the m that cures all that m can."""
+    ordered = sorted(diagnostics, key=lambda found: found.code in CALM)
+    lines = [found.message for found in ordered]
+    cure, most = max((found.m or 0 for found in ordered), default=0), most_cells(model, PAGE)
+    if cure > most:
+        lines.append(f"The page stops at m = {most}; from Python, m can go further.")
+    return {
+        ids.TROUBLE: {
+            "lines": lines,
+            "calm": all(found.code in CALM for found in ordered),
+            "cure": cure if cure <= most else 0,
+        }
+    }

@@ -1,0 +1,39 @@
+"""How many cells an equation may have."""
+
+from typing import NamedTuple
+
+from solver.equations.model import Model
+from solver.errors import EquationError
+from solver.limits import MAX_LINEAR_M, MAX_M, cell_count
+from solver.schemes import noise_steps
+
+
+class GridLimits(NamedTuple):
+    """The most cells where the cost grows as m, and where it grows faster."""
+
+    linear: int
+    otherwise: int
+
+
+PYTHON = GridLimits(MAX_LINEAR_M, MAX_M)
+PAGE = GridLimits(8192, 1024)
+
+
+def most_cells(model: Model, limits: GridLimits = PYTHON) -> int:
+    """Give the largest m that is allowed for the model."""
+    if any(model.noises.hursts):
+        return min(limits.otherwise, model.noises.max_steps // noise_steps(model, 1))
+    is_linear = all(term.kernel.rank is not None for term in model.terms)
+    return limits.linear if is_linear else limits.otherwise
+
+
+def checked_cells(model: Model, m: object, limits: GridLimits = PYTHON, part: str = "m") -> int:
+    """Check that m is a power of two that the model allows, and say why if it is too large."""
+    count, most = cell_count(m, limits.linear, part), most_cells(model, limits)
+    if count <= most:
+        return count
+    if most == model.noises.max_steps // noise_steps(model, 1) and any(model.noises.hursts):
+        reason = f"fractional noise is limited to {model.noises.max_steps:,} steps"
+    else:
+        reason = "this equation's cost grows faster than m"
+    raise EquationError(part, f"must be at most {most:,} here, as {reason}")

@@ -1,0 +1,1 @@
+"""What `solve` does: run the paths in batches, and then check them."""

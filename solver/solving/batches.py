@@ -1,0 +1,119 @@
+"""Solve any number of paths, a batch at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Array, end_lost_paths, loss_times, midpoints
+from solver.equations.model import Model
+from solver.errors import EquationError
+from solver.noise.brownian import GROUP, bridged
+from solver.schemes import noise_steps, scheme_for
+from solver.schemes.cell import MIDDLE, noise_at
+from solver.schemes.stepper import Points, Stepper, staged_step
+
+_WIDEST = 2000  # paths in a batch; wider rows gain no more speed
+_BATCH_VALUES = 2**23  # 64 MB of noise and history in a batch
+CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
+
+
+def batches(count: int, widest: int) -> Iterator[range]:
+    """Split the paths into batches of about equal width, in whole groups of the noise."""
+    number = math.ceil(count / max(widest, 1))
+    width = math.ceil(count / number / GROUP) * GROUP
+    return (range(start, min(start + width, count)) for start in range(0, count, width))
+
+
+def batch_width(model: Model, m: int, method: str) -> int:
+    """Choose how many paths to solve together."""
+    arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
+    width = min(_BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
+    # A loop likes wide rows, but a running product likes what fits the processor's cache.
+    if staged_step(model, scheme_for(model, method), Points.MIDPOINTS).is_geometric:
+        width = min(width, CACHED_VALUES // m)
+    return max(width, GROUP)
+
+
+@dataclass(frozen=True)
+class NoiseSource:
+    """The paths of one call, batch by batch: the caller's, or those that the seed names."""
+
+    model: Model
+    seed: int
+    given: Array | None = None
+
+    def finest(self, rows: range, steps: int) -> Array:
+        if self.given is not None:
+            return self.given[..., rows.start : rows.stop]
+        return self.model.noises.seeded(self.seed, rows, steps, self.model.horizon)
+
+    def has(self, steps: int) -> bool:
+        """Tell whether the paths are known on that many steps."""
+        return self.given is None or (self.given.shape[1] - 1) % steps == 0
+
+    def refined(self, steps: int) -> "NoiseSource":
+        if self.given is None:
+            return self
+        model = self.model
+        if (self.given.shape[1] - 1) % steps and set(model.noises.hursts) != {None}:
+            raise EquationError("brownian", f"must have a multiple of {steps} steps here")
+        given = bridged(self.given, steps, model.horizon, self.seed, model.noises.mixing)
+        return NoiseSource(model, self.seed, given)
+
+
+@dataclass(frozen=True)
+class Solved:
+    """All unknowns and noises on some paths, with time down the rows."""
+
+    source: NoiseSource
+    x: Array  # (unknowns, m, paths)
+    end: Array  # (unknowns, paths)
+    noise: Array  # (noises, m, paths), at the midpoints
+    noise_end: Array  # (noises, paths)
+
+    @property
+    def model(self) -> Model:
+        return self.source.model
+
+    @property
+    def m(self) -> int:
+        return self.x.shape[1]
+
+    @property
+    def t(self) -> Array:
+        return midpoints(self.m, self.model.horizon)
+
+    def observed(self, output: str) -> tuple[Array, Array]:
+        """Give an output at the midpoints and at T. It is NaN from where it first has no value."""
+        model = self.model
+        if output in model.unknowns:
+            x = self.x[model.unknowns.index(output)]
+        else:
+            x = end_lost_paths(np.array(model.observe(output, self.x, self.t[:, None], self.noise)))
+        end = model.observe(output, self.end, model.horizon, self.noise_end)
+        return x, np.where(np.isnan(x[-1]) | ~np.isfinite(end), np.nan, end)
+
+    def failure_times(self, x: Array, end: Array) -> Array:
+        """Give the time from which each path of an output is NaN, or NaN if it lasts."""
+        times = loss_times(x, self.t)
+        times[np.isnan(end) & np.isnan(times)] = self.model.horizon
+        return times
+
+
+def solve_all(source: NoiseSource, m: int, count: int, method: str) -> Solved:
+    """Solve the source's first ``count`` paths on m cells."""
+    model, steps = source.model, noise_steps(source.model, m)
+    stepper, refined = Stepper(model, m, method), source.refined(steps)
+    unknowns, noises = len(model.unknowns), len(model.noises)
+    shapes = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
+    solved = Solved(source, *map(np.empty, shapes))
+    for rows in batches(count, batch_width(model, m, method)):
+        noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
+        if model.is_random:
+            solved.end[:, own] = stepper(noise, solved.x[..., own]).end
+        solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
+    if not model.is_random:  # all paths are alike
+        solved.x[:], _, solved.end[:] = stepper(noise[..., :1])
+    return solved

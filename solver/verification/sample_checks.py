@@ -1,0 +1,99 @@
+"""Checks of the paths that were asked for: lost ones, and those beyond a boundary."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
+from solver.equations.boundaries import noise_size
+from solver.equations.model import BoundaryKind, Model
+from solver.verification.thresholds import CROSSED_SHARE, PASSED_SHARE
+
+_ROWS = 32  # the effect of crossings on the variance is judged on this many cells
+
+
+@np.errstate(all="ignore")
+def count_crossings(model: Model, x: Array) -> Array:
+    """Give the values beyond, the variance put in and the variance due, by boundary and path.
+
+    What is due falls for a value beyond the boundary as it rises for its mirror image. With a
+    noise such as sqrt(x) and an affine drift, that gives the true variance on average.
+    """
+    found = np.zeros((len(model.boundaries), 3, x.shape[2]))
+    some = x[:, :: max(x.shape[1] // _ROWS, 1)]
+    for index, (unknown, value, inward, _) in enumerate(model.boundaries):
+        terms, depth = model.terms_of(unknown, True), inward * (some[unknown] - value)
+        mirrored = value + inward * np.abs(depth)
+        beyond = x[unknown] < value if inward > 0 else x[unknown] > value
+        if beyond.any():
+            found[index, 0] = beyond.sum(axis=0)
+        found[index, 1] = np.nansum(noise_size(model, terms, some[unknown], some), axis=0)
+        found[index, 2] = np.nansum(
+            np.sign(depth) * noise_size(model, terms, mirrored, some), axis=0
+        )
+    return found
+
+
+def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagnostic]:
+    """Report crossings, from the sums of `count_crossings` over paths with that many values."""
+    found = []
+    for boundary, (crossed, put_in, due) in zip(model.boundaries, totals.tolist(), strict=True):
+        is_passable, share = boundary.kind is BoundaryKind.PASSABLE, crossed / values
+        if share < (PASSED_SHARE if is_passable else CROSSED_SHARE):
+            continue
+        message = (
+            f"{crossed:,.0f} of {values:,} values of {model.unknowns[boundary.unknown]} "
+            f"({share:.{1 if share < 0.01 else 0}%}) went "
+            f"{'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, "
+        )
+        excess = put_in / due - 1 if due > 0 else np.inf
+        if is_passable:
+            message += "where a noise term has no value. That term counts as 0 there."
+        else:
+            effect = f"by about {excess:.0%}" if excess >= 0.01 else "by under 1%"
+            message += (
+                "which the true solution never does. The paths go on, but their variance is too "
+                f"high {effect if excess < 3 else 'several times over'}. "
+            )
+            message += "A larger m helps, though slowly." if model.is_rough else "A larger m helps."
+        found.append(Diagnostic(Code.BOUNDARY_CROSSED, message))
+    return found
+
+
+def lost_diagnostic(lost: int, paths: int, first_time: float) -> Diagnostic:
+    return Diagnostic(
+        Code.LOST_PATHS,
+        f"{lost:,} of {paths:,} paths blew up or left the equation's domain, the first at "
+        f"t = {first_time:.3g}. Figures over the rest describe only the survivors.",
+    )
+
+
+def undefined_diagnostic(quantity: str, undefined: int, paths: int) -> Diagnostic:
+    return Diagnostic(
+        Code.UNDEFINED_QUANTITY,
+        f"{quantity} has no value on {undefined:,} of {paths:,} paths, as they leave its formula's "
+        "domain. It is NaN there from then on, and its figures describe only the survivors.",
+    )
+
+
+def with_grid(seen: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
+    """Join what the paths show with what the study says of the grid, so that each cause is one."""
+    codes = {diagnostic.code for diagnostic in seen}
+    if Code.LOST_PATHS not in codes:
+        is_said = grid and grid.code in SLOW_PATHS and Code.BOUNDARY_CROSSED in codes
+        return [*seen] if grid is None or is_said else [grid, *seen]
+    cure = grid.m if grid else None
+    if cure:
+        advice = f"The grid is the cause: use m = {cure}."
+    elif grid:
+        advice = "Finer grids do not cure that, so the true solution may end there too."
+    else:
+        advice = "If the true solution lasts, try a larger m."
+    return [
+        replace(own, message=f"{own.message} {advice}", m=cure)
+        if own.code is Code.LOST_PATHS
+        else own
+        for own in seen
+    ]

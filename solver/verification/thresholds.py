@@ -1,0 +1,41 @@
+"""Every threshold of the verification, with its reason. Errors are relative to the spread."""
+
+# What is judged good enough.
+AUTO_RTOL = 0.03  # what m=auto and the advice "Use m = …" aim at: a few pixels of a plot
+PATH_ERROR = 0.1  # a larger error in the paths is reported, as it is plain to see in a plot
+LAW_ERROR = 0.05  # a law that must vouch for wrong paths is held to this: 10% of a variance
+END_ERROR = 2 * PATH_ERROR  # an error that grows steadily ends at about twice its RMS
+SIGNIFICANCE = 4  # standard errors; a law is compared in about 100 ways, and few may pass by luck
+MOST_PATHS = 0.9  # if this share of the paths is right, and their law too, the rest have parted
+PARTED = 0.5  # paths that are off by this much have parted from the true ones
+TOGETHER_CELLS = 16  # paths that part within fewer cells do so from the grid, not from chaos
+ROUNDING = 1e-11  # an error below this share of the solution's size is no error
+
+# What the study solves.
+PILOT_SEED = 0  # fixed, so that an estimate serves every seed
+PILOT_PATHS = 200  # up to about this many, NumPy's calls cost more than their arithmetic
+PILOT_VALUES = 2**23  # but a level takes fewer paths if they would need more than 64 MB
+REFINEMENT = 4  # the reference has this many times the cells of the grid that it judges,
+FINE_CELLS = 1024  # but need not pass this many or the grid's own, which keeps large runs cheap,
+COARSE_CELLS = 64  # and has at least this many, as coarser levels show no order
+DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
+SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unasked: a second or so
+UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's variance is aliased
+
+# Orders of convergence.
+MIN_ORDER = 0.04  # anything slower counts as none; rough Bergomi has 0.07
+STEADY_ORDER = 0.4  # an error that falls this fast can be followed on, as no smooth noise is slower
+MAX_ORDER = 2.0  # no scheme here is faster
+
+# The reference solution of an error table.
+TABLE_REFINEMENT = 8  # its steps for each cell of the finest grid in the table
+REFERENCE_ERROR = 0.02  # it is refined until its own error is below this share of its size
+CLEARLY_LARGER = 3  # a distance is real if it is this many times the error of what it is taken to
+MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
+
+# Checks of what the study cannot see.
+QUADRATURE_ERROR = 0.01  # of a kernel's integral, which every level would share
+CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statistic
+PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too
+HUGE = 10  # a path is huge if it strays this many times as far as the true paths do
+CEILING = 1e30  # a path beyond this has blown up, which keeps squares and float32 finite
