@@ -56,6 +56,9 @@ def _against_m(
 
 
 def _orders(trends: Mapping[str, Trend]) -> str:
+    reasons = {trend.fit.why_none for trend in trends.values()}
+    if len(reasons) == 1 and (shared := reasons.pop()):
+        return f"Order: none ({shared.value})"
     parts = []
     for method, trend in trends.items():
         order, levels, why_none = trend.fit
@@ -93,9 +96,9 @@ def against_m(theme: Theme, trends: Mapping[str, Trend], behind: Sequence[Spec] 
     counts = [f"{n:,} at m = {m}" for n, m in zip(odd, first.m, strict=True) if n]
     if len(counts) > 3:
         counts[2:] = ["and more"]
-    return Plot(
-        figure, sentence + f"; huge or lost paths: {', '.join(counts)}" * bool(counts) + "."
-    )
+    if counts:
+        sentence += f"; huge or lost paths: {', '.join(counts)}"
+    return Plot(figure, f"{sentence}.")
 
 
 def with_interval(

@@ -136,11 +136,10 @@ class Trend:
         if reference_solution.formula is not None:
             return np.inf
         finest = reference_solution.reference_m / TABLE_REFINEMENT
-        return float(
-            min(self.m[~self._is_swamped].max(initial=0), finest)
-            if self._is_swamped[-1]
-            else finest
-        )
+        if not self._is_swamped[-1]:
+            return finest
+        is_clear = ~self._is_swamped & (self.figures.medians[RMS, : self.count] < self.figures.size)
+        return float(min(self.m[is_clear].max(initial=0), finest))
 
     @cached_property
     def fit(self) -> Fit:

@@ -63,7 +63,7 @@ def choose_grid(
         if found.meets(rtol, spreads) and not found.lost:
             return GridChoice(m, Settled.PATHS)
         # An error that sampling now hides cannot have fallen faster than the best order.
-        law_error = max(1.0 if found.lost else min(found.law, 1.0), law_error / 2**MAX_ORDER)
+        law_error = 1.0 if found.lost else min(found.law, 1.0) or law_error / 2**MAX_ORDER
         holds = law_error <= rtol and m >= COARSE_CELLS and can_trust_law(model, m, found)
         by_law = (by_law or m) if holds else None
         by_most_paths = (by_most_paths or m) if holds and found.on_most_paths <= rtol else None

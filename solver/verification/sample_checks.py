@@ -24,11 +24,12 @@ def count_crossings(model: Model, x: Array) -> Array:
     found = np.zeros((len(model.boundaries), 3, x.shape[2]))
     some = x[:, :: max(x.shape[1] // _ROWS, 1)]
     for index, (unknown, value, inward, _) in enumerate(model.boundaries):
+        beyond = x[unknown] < value if inward > 0 else x[unknown] > value
+        if not beyond.any():
+            continue
         terms, depth = model.terms_of(unknown, True), inward * (some[unknown] - value)
         mirrored = value + inward * np.abs(depth)
-        beyond = x[unknown] < value if inward > 0 else x[unknown] > value
-        if beyond.any():
-            found[index, 0] = beyond.sum(axis=0)
+        found[index, 0] = beyond.sum(axis=0)
         found[index, 1] = np.nansum(noise_size(model, terms, some[unknown], some), axis=0)
         found[index, 2] = np.nansum(
             np.sign(depth) * noise_size(model, terms, mirrored, some), axis=0
