@@ -158,6 +158,8 @@ def _measure(
     coarser = study.at_nodes(output, fine // 2)[1:].std()
     if spread <= 100 * ROUNDING * size or (own.order > 1 and spread < coarser / 2):
         spread = size
+    elif any(term.kernel.is_dense for term in model.terms):
+        spread = max(spread, thresholds.DENSE_SPREAD * size)
     found = OutputError(float(rms), spread, extent, order=own.order)
     if not in_full or output not in model.principal_outputs:
         return found

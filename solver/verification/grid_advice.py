@@ -3,8 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Model
 from solver.schemes import DEFAULT_METHOD, leading_method, scheme_for
@@ -121,9 +119,8 @@ def _law_note(model: Model, found: ErrorEstimate) -> Diagnostic:
             "Most are right, and the statistics hold."
         )
         return Diagnostic(Code.FEW_PATHS_PART, message)
-    time = found.worst.parts_at if np.isfinite(found.worst.parts_at) else found.worst.shows_at
     message = (
-        f"Paths part from the true ones after t ≈ {_rounded(min(time, model.horizon))}, as this "
+        f"Paths part from the true ones after t ≈ {_rounded(found.worst.parts_at)}, as this "
         "equation magnifies small differences. The statistics hold."
     )
     return Diagnostic(Code.PATHS_PART, message)

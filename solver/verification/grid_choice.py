@@ -35,8 +35,13 @@ def search_limit(model: Model) -> int:
 
 def can_trust_law(model: Model, m: int, found: ErrorEstimate) -> bool:
     """Tell whether it is the equation, and not the grid, that takes the paths off."""
+    if found.lost or model.has_rough_paths:
+        return not found.lost
+    have_some_parted = model.is_random and found.on_most_paths <= PATH_ERROR
     together = found.worst.shows_at / model.horizon * m
-    return not found.lost and (model.has_rough_paths or together >= thresholds.TOGETHER_CELLS)
+    return together >= thresholds.TOGETHER_CELLS and (
+        have_some_parted or found.worst.parts_at < model.horizon
+    )
 
 
 def is_out_of_reach(model: Model, found: ErrorEstimate, rtol: float, refinement: float) -> bool:

@@ -9,16 +9,16 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 from solver import EXAMPLES, error_table, solve
-from tests.solver.doubts import doubting
 from tests.solver.test_solution import WITHOUT_SOLUTION
+from tests.solver.warned import warned
 
 STOCK = EXAMPLES["stock"]
 PAPER, ITO, EULER = "Walsh (paper)", "Walsh–Itô", "Euler–Maruyama"
 
 
 def assert_plots_show(lab, equation, m=64, paths=200, seed=0, norm="coefficients"):
-    x = doubting(solve, equation, m, paths=paths, seed=seed)[0].x
-    table, _ = doubting(error_table, equation, max(m, 256), paths=paths, seed=seed, norm=norm)
+    x = warned(solve, equation, m, paths=paths, seed=seed)[0].x
+    table, _ = warned(error_table, equation, max(m, 256), paths=paths, seed=seed, norm=norm)
     stride = max(m // 128, 1)
     assert_allclose(lab.steps(), x[0], rtol=1e-5, atol=1e-7)
     assert_allclose(lab.curve("error", ITO)[1], table.mean, rtol=1e-5)

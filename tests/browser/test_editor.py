@@ -100,7 +100,7 @@ def test_a_value_in_the_text_and_its_slider_follow_each_other(open_lab):
     assert_allclose(lab.steps(), solve(EXAMPLES["stock"]).brownian[0] / 4, atol=1e-6)
 
 
-def test_every_template_is_solved_without_a_doubt(open_lab):
+def test_every_template_is_solved_without_a_warning(open_lab):
     lab = open_lab("edit=1&methods=walsh-ito")
     for name, text in TEMPLATES.items():
         lab.page.get_by_role("group", name="template").get_by_role("button", name=name).click()

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import solver
 from solver import EXAMPLES, Equation, EquationError, solve
 from tests.harness import ROOT
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 STOCK = EXAMPLES["stock"]
 WITHOUT_SOLUTION = {
@@ -35,7 +35,7 @@ def test_the_solver_never_imports_the_page():
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*went below 0")
+@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 @pytest.mark.parametrize("m", [1, 2, 64])
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_shapes(key, m):
@@ -46,6 +46,8 @@ def test_shapes(key, m):
     assert_allclose(solution.coefficients[:, 0], solution.x.mean(axis=1))
     assert (solution.exact is None) == (key in WITHOUT_SOLUTION)
     assert solution.end.shape == (3,)
+    assert solution.m == m
+    assert 0 <= solution.error < np.inf
 
 
 def test_callables_numbers_and_formulas_state_the_same_equation():
@@ -100,7 +102,10 @@ def test_bad_parts(arguments, part):
     ("arguments", "said"),
     [
         ({"m": 48}, "m: must be a power of two"),
-        ({"m": 2**14}, "m: must be from 1 to 8,192"),
+        ({"m": 2**17}, "m: must be from 1 to 65,536"),
+        ({"rtol": 0}, "rtol: must be between 0 and 1"),
+        ({"rtol": "fine"}, "rtol: "),
+        ({"rtol": 0.1, "check": False}, "rtol: needs the error estimate"),
         ({"m": 64.0}, "m: must be a whole number"),
         ({"paths": 0}, "paths: "),
         ({"m": 8192, "paths": 10**6}, "paths: .*16,384 paths"),
@@ -135,7 +140,9 @@ def test_paths_that_leave_the_domain_leave_the_others_alone(method):
     assert_array_equal(np.isnan(rooted.x), rooted.t >= rooted.failed_at[:, None])
     if method == "euler":
         clipped = solve(
-            Equation("0.2 - t/4", 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"), method=method
+            Equation("0.2 - t/4", 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"),
+            method=method,
+            check=False,
         )
         assert_allclose(rooted.x[~np.isnan(rooted.x)], clipped.x[~np.isnan(rooted.x)], atol=1e-12)
 
@@ -150,7 +157,7 @@ def test_paths_that_leave_the_domain_leave_the_others_alone(method):
     ],
 )
 def test_kinks_jumps_and_stiffness_lose_no_path(equation, method):
-    assert np.isfinite(doubting(solve, equation, 16, method=method)[0].x).all()
+    assert np.isfinite(warned(solve, equation, 16, method=method)[0].x).all()
 
 
 def test_a_start_where_the_slope_is_infinite():

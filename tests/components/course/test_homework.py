@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 from solver import EXAMPLES, Equation, System, error_table, solve
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 
 def test_the_cells_that_a_given_error_takes():
@@ -20,14 +20,14 @@ def test_the_cells_that_a_given_error_takes():
 
 def test_the_drift_that_lets_the_papers_scheme_reach_itos_solution():
     text = "dx = (0.1 - 0.5^2/2) x dt + 0.5 x dB; x(0) = 1; exact x(t) = exp(-0.025 t + B(t)/2)"
-    table, said = doubting(error_table, System(text), method="walsh", norm="rms")
-    assert "is Stratonovich's" in said
+    table, said = warned(error_table, System(text), method="walsh", norm="rms")
+    assert "is Stratonovich's" in said["supplied-solution"]
     assert table.order == pytest.approx(0.5, abs=0.07)
 
 
 def test_the_blow_up_and_what_noise_does_to_it():
-    quiet, _ = doubting(solve, Equation(1, 1, drift="x^2", T=2), 1024, paths=1)
-    noisy, _ = doubting(solve, Equation(1, 1, 1, drift="x^2", T=2), 1024, paths=2000)
+    quiet, _ = warned(solve, Equation(1, 1, drift="x^2", T=2), 1024, paths=1)
+    noisy, _ = warned(solve, Equation(1, 1, 1, drift="x^2", T=2), 1024, paths=2000)
     assert quiet.failed_at[0] == pytest.approx(1, abs=0.01)
     # 1/x falls to 0 when the integral of exp(B - t/2) reaches 1.
     free = solve(Equation(1, 0, 1, T=2), 1024, paths=2000).exact
@@ -44,6 +44,6 @@ def test_the_volatility_at_which_the_interest_rate_reaches_zero():
 
     def touching(sigma):
         equation = replace(EXAMPLES["cir"], parameters=values | {"sigma": sigma})
-        return (doubting(solve, equation, 1024, paths=1000)[0].x.min(axis=1) < 1e-4).mean()
+        return (warned(solve, equation, 1024, paths=1000)[0].x.min(axis=1) < 1e-4).mean()
 
     assert touching(0.3) < 0.02 < 0.5 < touching(0.6)

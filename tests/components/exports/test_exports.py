@@ -19,7 +19,7 @@ from solver import EXAMPLES, System, solve
 from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
 from tests.harness import ROOT
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 TYPED = urlencode({"f": "max(1,-t)", "k1": "-(t-s)", "k2": "σ", "p.sigma": 0.3, "m": 8, "paths": 5})
 
@@ -158,7 +158,7 @@ def test_the_command_solves_a_system_from_a_file_and_warns_on_standard_error(tmp
     stated = [
         line.removeprefix("# text: ") for line in printed.out.splitlines() if "# text" in line
     ]
-    solution, said = doubting(solve, System("\n".join(stated)), 8, paths=20, method="euler")
+    solution, said = warned(solve, System("\n".join(stated)), 8, paths=20, method="euler")
     assert said in printed.err
     assert System("\n".join(stated)) == System(text, {"nu": 1}, T=2)
     for name, values in (("V:euler", solution["V"].x), ("W2", solution["W2"].x)):

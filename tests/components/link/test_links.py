@@ -30,7 +30,7 @@ def test_stored_links_open_whole(site, link):
     ("query", "named"),
     [
         ("m=48", "m = '48'"),
-        ("m=2048", "m = '2048'"),
+        ("m=16384", "m = '16384'"),
         ("m=", "m = ''"),
         ("seed=-1", "seed"),
         ("paths=1e9", "paths"),

@@ -6,7 +6,6 @@ from urllib.parse import urlencode
 import pytest
 from plotly.io.json import to_json_plotly
 
-from solver import EXAMPLES
 from tests.components.replies import figures_in, reply_to
 
 HOMEWORK = {"f": 1, "k1": "mu-sigma^2/2", "k2": "sigma", "p.mu": 0.1, "p.sigma": 0.5}
@@ -17,15 +16,8 @@ def page(site, link):
     return reply_to(site, link if isinstance(link, str) else urlencode(link))["updates"]
 
 
-def doubts(updates):
+def trouble(updates):
     return " ".join(updates["trouble"]["lines"])
-
-
-@pytest.mark.parametrize("key", sorted(set(EXAMPLES) - {"rough-heston"}))
-def test_no_built_in_equation_raises_a_doubt(site, key):
-    for unknown in getattr(EXAMPLES[key], "unknowns", [""])[:1]:
-        said = doubts(page(site, f"eq={key}&show={unknown}"))
-        assert said == "" or said.startswith("The paper's scheme does not apply")
 
 
 @pytest.mark.parametrize(
@@ -43,9 +35,9 @@ def test_no_built_in_equation_raises_a_doubt(site, key):
     ],
 )
 @pytest.mark.parametrize("view", ["lab", "more"])
-def test_a_doubt_is_shown_beside_the_plots(site, link, said, view):
+def test_a_warning_is_shown_beside_the_plots(site, link, said, view):
     is_about_the_mean = view == "more" and said == "mean is infinite"
-    assert is_about_the_mean or re.search(said, doubts(page(site, f"{link}&view={view}")))
+    assert is_about_the_mean or re.search(said, trouble(page(site, f"{link}&view={view}")))
 
 
 def test_the_verdict_follows_the_orders(site):

@@ -100,7 +100,8 @@ def test_a_reference_is_never_called_exact(site):
 
 def test_huge_paths_are_reported_and_leave_the_axes_alone(site):
     reply = reply_to(site, "eq=gbm&p.sigma=1.5&m=2&paths=10000")
-    assert re.search(r"\d+ of 10,000 paths are huge", str(reply["updates"]["trouble"]))
+    assert re.search(r"huge or lost paths: \d+ at m = 2", reply["updates"]["error-plot"]["summary"])
+    assert reply["updates"]["trouble"]["cure"] > 2
     low, high = figures_in(reply)["bands-plot"]["layout"]["yaxis"]["range"]
     assert -10 < low < high < 15
 

@@ -69,7 +69,9 @@ SAME = [
 def test_a_system_and_an_equation_state_the_same_model(text, equation):
     system = System(text)
     for method in ("walsh-ito", "euler"):
-        ours, theirs = (solve(e, 16, paths=5, method=method) for e in (system, equation))
+        ours, theirs = (
+            solve(e, 16, paths=5, method=method, check=False) for e in (system, equation)
+        )
         assert_allclose(ours.x, theirs.x, rtol=1e-10)
         assert_allclose(ours.end, theirs.end, rtol=1e-10)
     assert System(str(system)) == system

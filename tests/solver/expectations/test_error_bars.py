@@ -11,9 +11,9 @@ from solver.expectations.comparison import compare
 from solver.expectations.moments import all_joined, moments_of
 from solver.expectations.result import margin_of
 from solver.expectations.smile import PUBLISHED, is_published
-from tests.solver.doubts import doubting
 from tests.solver.expectations import known
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, CALL_PRICE
+from tests.solver.warned import warned
 
 BROWNIAN = System("dx = dW, x(0) = 0")
 
@@ -84,9 +84,12 @@ def test_lewis_is_met_without_a_warning_and_its_bias_is_the_true_one(m):
         (known.ROUGH_HESTON, 1, known.ROUGH_HESTON_PRICE),
     ],
 )
-def test_the_hard_cases_are_met_or_say_that_the_grid_is_too_coarse(model, strike, true):
-    e, said = doubting(expect, model, f"max(S(T) - {strike}, 0)", sampler="sobol")
-    assert is_within_errors(e, true, leeway=1) or "grid is too coarse" in said
+def test_a_variance_near_zero_gives_too_high_a_price_and_says_why(model, strike, true):
+    e, said = warned(expect, model, f"max(S(T) - {strike}, 0)", sampler="sobol")
+    assert 1.05 * true < e.value < 1.35 * true
+    assert e.bias > 0
+    assert "boundary-crossed" in said
+    assert {d.code for d in e.diagnostics} == said.keys()
 
 
 def test_rough_bergomis_smile_passes_through_the_published_points():
@@ -116,24 +119,24 @@ def test_a_callable_sees_the_paths_of_solve():
 @pytest.mark.parametrize(
     ("model", "payoff", "options", "expected"),
     [
-        (System("dx = x^2 dt + 0.5 x dW, x(0) = 1"), "min(x(T), 5)", {}, "survivors"),
-        (BROWNIAN, "sqrt(x(T))", {"tolerance": 0.05}, "survivors"),
-        (BROWNIAN, "x(T) > 6", {"sampler": "sobol"}, "no width"),
-        (BROWNIAN, "exp(x(T)^2)", {}, "few paths dominate"),
-        (BLACK_SCHOLES, CALL, {"method": "walsh"}, "Stratonovich"),
-        (BROWNIAN, "sup(x)", {"tolerance": 0.01, "m": 16}, "too coarse for this tolerance"),
+        (System("dx = x^2 dt + 0.5 x dW, x(0) = 1"), "min(x(T), 5)", {}, "lost-paths"),
+        (BROWNIAN, "sqrt(x(T))", {"tolerance": 0.05}, "lost-paths"),
+        (BROWNIAN, "x(T) > 6", {"sampler": "sobol"}, "no-spread"),
+        (BROWNIAN, "exp(x(T)^2)", {}, "few-paths-dominate"),
+        (BLACK_SCHOLES, CALL, {"method": "walsh"}, "other-interpretation"),
+        (BROWNIAN, "sup(x)", {"tolerance": 0.01, "m": 16}, "tolerance-missed"),
         (
             System(known.ROUGH_BERGOMI),
             "max(S(T) - 1, 0)",
             {"tolerance": 0.003},
-            "little or nothing",
+            "slow-multilevel",
         ),
     ],
 )
-def test_doubts_are_said(model, payoff, options, expected):
-    e, said = doubting(expect, model, payoff, **options)
+def test_each_cause_is_reported(model, payoff, options, expected):
+    e, said = warned(expect, model, payoff, **options)
     assert expected in said
-    assert (e.lost > 0) == (expected == "survivors")
+    assert (e.lost > 0) == (expected == "lost-paths")
 
 
 def test_moments_joined_in_parts_are_those_of_the_whole():
@@ -144,9 +147,7 @@ def test_moments_joined_in_parts_are_those_of_the_whole():
 
 
 def test_multilevel_sampling_leaves_out_grids_that_lose_every_path():
-    found, doubts = doubting(
-        expect, EXAMPLES["epidemic"], "I(T)", sampler="multilevel", tolerance=2e-4
-    )
+    found, said = warned(expect, EXAMPLES["epidemic"], "I(T)", sampler="multilevel", tolerance=2e-4)
     plain = solve(EXAMPLES["epidemic"], 256, paths=20_000).end
-    assert (found.lost, doubts) == (0, "")
+    assert (found.lost, said) == (0, {})
     assert abs(found.value - plain.mean()) < 2e-4 + 3 * plain.std() / np.sqrt(len(plain))

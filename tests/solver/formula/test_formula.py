@@ -15,7 +15,7 @@ from solver.formula.evaluate import bind, evaluate
 from solver.formula.mittag_leffler import mittag_leffler
 from solver.formula.parser import parse
 from solver.formula.tex import to_tex
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 S, T = 0.3, 0.8
 
@@ -138,7 +138,7 @@ def test_the_longest_chains_do_not_exhaust_the_stack(text):
         else Equation(text, text, text)
     )
     assert equation_tex(equation)[0].count("t") > 40
-    assert doubting(solve, equation, 4, paths=1)[0].x.shape == (1, 4)
+    assert warned(solve, equation, 4, paths=1)[0].x.shape == (1, 4)
 
 
 def _combined(parts):
@@ -240,8 +240,8 @@ def test_an_ambiguous_formula_is_never_resolved_in_silence(text):
     "text",
     ["1/2 t", "t/2", "e^(-2t)", "t^2/2", "3t^2sin(t)", "√(2t)", "sin 2t", "mu(1-t)", "gamma(2+t)"],
 )
-def test_a_plain_formula_raises_no_doubt(text):
-    assert doubting(solve, Equation(text, parameters={"mu": 1}), paths=1)[1] == ""
+def test_a_plain_formula_raises_no_note(text):
+    assert warned(solve, Equation(text, parameters={"mu": 1}), paths=1)[1] == {}
 
 
 def test_gamma_as_a_parameter_and_as_a_function():

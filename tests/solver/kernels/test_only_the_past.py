@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from solver import AccuracyWarning, Equation, error_table, solve
 from solver.equations.system import model_of
 from solver.verification.true_mean import true_mean
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 
 def last(equation, m=64, **options):
@@ -103,7 +103,7 @@ def test_a_periodic_factor_is_not_taken_for_a_convolution():
 @pytest.mark.parametrize("width", [0.003, 1e-7])
 def test_a_spike_is_integrated(m, width):
     spike = f"exp(-((s-10.3)/{width})^2)/({width} sqrt(pi))"
-    solution = solve(Equation(0, spike, drift=1, T=30), m, paths=1)
+    solution = solve(Equation(0, spike, drift=1, T=30), m, paths=1, check=False)
     assert (solution.x[0, -1], solution.exact[0, -1]) == pytest.approx((1, 1), rel=1e-6)
 
 
@@ -116,13 +116,14 @@ def test_a_spike_is_integrated(m, width):
     ],
 )
 def test_a_spike_that_is_missed_is_reported(kernel, method):
-    assert doubting(last, Equation(0, kernel, drift=1, T=30), method=method)[1]
+    said = warned(last, Equation(0, kernel, drift=1, T=30), method=method)[1]
+    assert said.keys() & {"coarse-grid", "quadrature"}
 
 
 def test_a_delay_and_a_fast_oscillation_are_integrated():
     delayed = Equation(0, "(t - s > 0.3137)", drift=1)
     assert solve(delayed, 8, paths=1).end[0] == pytest.approx(1 - 0.3137, rel=1e-9)
-    end, _ = doubting(lambda: solve(Equation(0, "cos(300(t-s))", drift=1), 8, paths=1).end[0])
+    end, _ = warned(lambda: solve(Equation(0, "cos(300(t-s))", drift=1), 8, paths=1).end[0])
     assert end == pytest.approx(np.sin(300) / 300, rel=1e-7)
 
 
@@ -132,8 +133,7 @@ def test_nearly_singular_noise_has_its_variance():
 
 
 def test_noise_that_the_cells_average_away_is_reported():
-    with pytest.warns(AccuracyWarning, match="k2 varies within a cell"):
-        solve(Equation(0, 0, "sin(200 s)", diffusion=1))
+    assert "coarse-grid" in warned(solve, Equation(0, 0, "sin(200 s)", diffusion=1))[1]
 
 
 def test_integrable_singularities_at_the_start():

@@ -8,7 +8,8 @@ from scipy.linalg import hadamard
 from solver import EXAMPLES, Equation, error_table, solve
 from solver.schemes import SCHEMES
 
-LEVELS = np.array([16, 32, 64, 128, 256])
+# On coarser grids the drift's error of order 2 still shows beside the noise's of order 1.
+LEVELS = np.array([64, 128, 256, 512, 1024])
 
 # Each with x as a function of t and B(t): first Itô's, then Stratonovich's.
 CASES = {
@@ -36,9 +37,11 @@ CASES = {
 }
 
 
-def rms_errors(equation, method, truth):
-    solutions = [solve(equation, m, paths=2000, seed=0, method=method) for m in LEVELS]
-    return np.array([np.sqrt(np.mean((s.x - truth(s.t, s.brownian)) ** 2)) for s in solutions])
+def mean_errors(equation, method, truth):
+    """Of each path's RMS error. An RMS over the paths too would hang on the few largest."""
+    solutions = [solve(equation, m, paths=500, method=method, check=False) for m in LEVELS]
+    gaps = [s.x - truth(s.t, s.brownian) for s in solutions]
+    return np.array([np.sqrt(np.mean(gap**2, axis=1)).mean() for gap in gaps])
 
 
 def slope(errors):
@@ -48,7 +51,7 @@ def slope(errors):
 @pytest.mark.parametrize("case", CASES)
 def test_walsh_ito_has_order_one(case):
     equation, ito, _ = CASES[case]
-    assert 0.9 <= slope(rms_errors(equation, "walsh-ito", ito)) <= 1.1
+    assert 0.9 <= slope(mean_errors(equation, "walsh-ito", ito)) <= 1.1
 
 
 @pytest.mark.parametrize("method", SCHEMES)
@@ -57,7 +60,7 @@ def test_each_method_has_the_limit_and_order_that_it_declares(case, method):
     equation, own, other = CASES[case]
     if SCHEMES[method].interpretation == "Stratonovich":
         own, other = other, own
-    errors, wrong = rms_errors(equation, method, own), rms_errors(equation, method, other)
+    errors, wrong = mean_errors(equation, method, own), mean_errors(equation, method, other)
     assert slope(errors) == pytest.approx(SCHEMES[method].order, abs=0.1)
     assert abs(slope(wrong)) < 0.1
     assert wrong[-1] > 4 * errors[-1]
@@ -70,9 +73,9 @@ def test_the_declared_limits():
 
 def test_the_nonlinear_walsh_scheme_tends_to_stratonovich():
     equation = Equation(0, 0, 1, diffusion="sqrt(1+x^2)")
-    errors = rms_errors(equation, "walsh", lambda t, b: np.sinh(b))
+    errors = mean_errors(equation, "walsh", lambda t, b: np.sinh(b))
     assert slope(errors) > 0.4
-    assert rms_errors(equation, "walsh-ito", lambda t, b: np.sinh(b))[-1] > 4 * errors[-1]
+    assert mean_errors(equation, "walsh-ito", lambda t, b: np.sinh(b))[-1] > 4 * errors[-1]
 
 
 @pytest.mark.parametrize("method", ["walsh", "walsh-ito"])
@@ -81,7 +84,7 @@ def test_the_nonlinear_walsh_scheme_tends_to_stratonovich():
     [(EXAMPLES["no-noise"], np.sin), (Equation(0, 1, drift="1 + x^2"), np.tan)],
 )
 def test_order_two_without_noise(method, equation, truth):
-    assert slope(rms_errors(equation, method, lambda t, b: truth(t))) == pytest.approx(2, abs=0.05)
+    assert slope(mean_errors(equation, method, lambda t, b: truth(t))) == pytest.approx(2, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def test_the_fast_solver_solves_the_papers_equation(kind, m, horizon):
     paths = noise(2, 6 * m, horizon)
     expected = [walsh_domain_solution(np.cos, k1, k2, m, horizon, path) for path in paths]
     for parts in (("cos(t)", text1, text2), (np.cos, k1, k2)):
-        found = solve(Equation(*parts, T=horizon), m, method="walsh", brownian=paths)
+        found = solve(Equation(*parts, T=horizon), m, method="walsh", brownian=paths, check=False)
         assert_allclose(found.coefficients, expected, rtol=0, atol=1e-10)
 
 

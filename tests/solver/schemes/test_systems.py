@@ -30,7 +30,7 @@ KNOWN = {
 
 
 def order(system, truth, method="walsh-ito"):
-    solutions = [solve(system, m, paths=1000, method=method) for m in LEVELS]
+    solutions = [solve(system, m, paths=1000, method=method, check=False) for m in LEVELS]
     errors = [np.sqrt(np.mean((s.x - truth(s)) ** 2)) for s in solutions]
     return -np.polyfit(np.log(LEVELS), np.log(errors), 1)[0]
 

@@ -17,7 +17,7 @@ from solver.studies.orders import NoOrder, fit_order
 from solver.studies.path_statistics import Batch, level_of
 from solver.studies.statistics import Estimate, estimate, quantiles
 from solver.studies.summaries import EndErrors, ErrorsInTime, spread_summaries, spreads, trends
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 BASE = Ensemble(EXAMPLES["stock"], 64, 200, 0)
 
@@ -57,7 +57,7 @@ def test_lost_values_are_counted_and_left_out():
 def test_huge_paths_are_counted_and_kept():
     ensemble = Ensemble(Equation(1, 0, 1.5), 4, 1000, 0)
     trend = study(ensemble, ["walsh"], Work())["walsh"]
-    solution, _ = doubting(solve, ensemble.equation, 4, paths=1000, method="walsh")
+    solution, _ = warned(solve, ensemble.equation, 4, paths=1000, method="walsh")
     assert trend.huge[1] > 10
     worst = np.abs(solution.x - solution.exact).max(axis=1)
     assert trend.table.mean[1] == pytest.approx(worst.mean())

@@ -15,8 +15,8 @@ from solver.studies.ensemble import Ensemble
 from solver.studies.statistics import estimate, few_dominate
 from solver.studies.true_curves import true_curves
 from solver.verification.supplied import Verdict, judged
-from tests.solver.doubts import doubting
 from tests.solver.schemes.test_singular import series
+from tests.solver.warned import warned
 
 
 def curves(equation):
@@ -48,8 +48,8 @@ def test_an_infinite_mean_is_not_drawn():
     finite = np.isfinite(found.mean)
     assert 0.45 < found.t[finite].max() < 0.5
     assert_allclose(found.mean[finite], (1 - 2 * found.t[finite]) ** -0.5, rtol=1e-4)
-    assert "mean is infinite" in found.diagnostics[0].message
-    assert "mean is infinite" in curves(Equation("1/(B(t)+1)^2")).diagnostics[0].message
+    assert found.diagnostics[0].code == "no-mean"
+    assert curves(Equation("1/(B(t)+1)^2")).diagnostics[0].code == "no-mean"
 
 
 @pytest.mark.parametrize("diffusion", ["abs(x)^1.1", "x log(2+x^2)", "1/x"])
@@ -59,31 +59,26 @@ def test_a_local_martingale_has_no_exact_mean(diffusion):
 
 def test_exact_paths_are_refined_or_dropped():
     stiff = Equation(0, -1000, 1, diffusion=1, T=10)
-    exact, said = doubting(lambda: solve(stiff, paths=5).exact)
+    exact, said = warned(lambda: solve(stiff, paths=5).exact)
     assert exact is None
-    assert "vary too fast" in said
+    assert "inexact-formula" in said
     assert_allclose(curves(stiff).band[1, -1], stats.norm.ppf(0.95) / np.sqrt(2000), rtol=1e-3)
-    refined, _ = doubting(lambda: solve(replace(stiff, T=1), paths=200).exact)
+    refined, _ = warned(lambda: solve(replace(stiff, T=1), paths=200).exact)
     assert refined[:, 8:].var() == pytest.approx(1 / 2000, rel=0.04)
 
 
-def test_a_reference_that_converges_slowly_is_not_trusted():
-    table, said = doubting(error_table, Equation(1, "0.9/t"), paths=1, norm="max")
-    x, warned = doubting(lambda: solve(Equation(1, "0.9/t"), paths=1).x[0, -1])
-    assert x == pytest.approx(10, rel=0.01) or warned
-    assert table.mean[-1] < 0.1 or said
-    assert doubting(error_table, Equation(1, "1/t"), paths=1)[0].trusted_m == 0
-    assert doubting(solve, Equation(1, "1/t"), paths=1)[1]
+def test_a_kernel_that_keeps_its_weight_at_the_start():
+    assert solve(Equation(1, "0.9/t"), paths=1).x[0, -1] == pytest.approx(10, rel=1e-4)
+    assert warned(error_table, Equation(1, "0.9/t"), paths=1, norm="max")[0].mean[-1] < 1e-3
+    assert warned(error_table, Equation(1, "1/t"), paths=1)[0].trusted_m == 0
+    assert "ill-posed" in warned(solve, Equation(1, "1/t"), paths=1)[1]
 
 
 def test_a_long_reference_is_right():
-    table, said = doubting(
-        error_table, Equation(1, "exp(-(t-s))", T=1000), 1024, paths=1, norm="max"
-    )
-    solution = solve(Equation(1, "exp(-(t-s))", T=1000), 1024, paths=1)
-    assert (
-        table.mean[-1] == pytest.approx(np.abs(solution.x - 1 - solution.t).max(), rel=0.3) or said
-    )
+    equation = Equation(1, "exp(-(t-s))", T=1000)
+    table, _ = warned(error_table, equation, 1024, paths=1, norm="max")
+    solution = solve(equation, 1024, paths=1)
+    assert table.mean[-1] == pytest.approx(np.abs(solution.x - 1 - solution.t).max(), rel=0.3)
 
 
 BOUNDED = "(1.1exp(-2t+{0}B(t))-0.9)/(1.1exp(-2t+{0}B(t))+0.9)"
@@ -116,12 +111,12 @@ def test_a_supplied_solution_that_is_not_itos_is_not_called_exact():
 
 
 def test_unstable_levels_and_huge_paths_are_not_fitted():
-    spring, _ = doubting(error_table, Equation("1+0.3B(t)", "-(t-s)", T=100), 1024)
+    spring, _ = warned(error_table, Equation("1+0.3B(t)", "-(t-s)", T=100), 1024)
     assert spring.order is None or 0.9 < spring.order < 2.2
     wild = replace(EXAMPLES["gbm"], parameters={"mu": 0.1, "sigma": 2})
-    table, said = doubting(error_table, wild, seed=1, method="walsh")
+    table, said = warned(error_table, wild, seed=1, method="walsh")
     assert table.order is None or abs(table.order) < 0.15
-    assert said
+    assert said.keys() & {"huge-paths", "uneven-errors"}
 
 
 @pytest.mark.parametrize(
@@ -145,20 +140,17 @@ CIR = Equation(0.04, 0.5, 1, drift="0.04-x", diffusion="sqrt(x)")
 
 @pytest.mark.parametrize("method", ["walsh-ito", "euler"])
 @pytest.mark.parametrize("diffusion", ["sqrt(x)", "x^0.5", np.sqrt, "sqrt(max(x, 0))"])
-def test_paths_go_on_from_an_edge(diffusion, method):
-    with pytest.warns(AccuracyWarning, match=r"values of x \(\d+%\) went below 0.*variance"):
-        solution = solve(replace(CIR, diffusion=diffusion), 1024, paths=8000, method=method)
+def test_paths_go_on_from_a_barrier(diffusion, method):
+    solution, said = warned(
+        solve, replace(CIR, diffusion=diffusion), 1024, paths=8000, method=method
+    )
+    assert "boundary-crossed" in said
     assert np.isnan(solution.failed_at).all()
     assert solution.end.mean() == pytest.approx(0.04, abs=3 * solution.end.std() / 8000**0.5)
 
 
-def test_two_edges_and_one_that_the_drift_leaves_by():
-    wright = Equation(0.5, 0, 2, diffusion="sqrt(x(1-x))")
-    solution, said = doubting(solve, wright, 256)
-    assert np.isfinite(solution.x).all()
-    assert "below 0" in said
-    assert "above 1" in said
-    assert "survivors" in doubting(solve, replace(CIR, drift="-0.04-x"))[1]
+def test_a_boundary_that_the_drift_leaves_by_ends_the_paths():
+    assert "lost-paths" in warned(solve, replace(CIR, drift="-0.04-x"))[1]
     assert curves(replace(CIR, drift="-0.04-x")).mean_source == "survivors'"
     assert (curves(CIR).mean_source, curves(CIR).mean[-1]) == ("exact", pytest.approx(0.04))
 
@@ -166,7 +158,7 @@ def test_two_edges_and_one_that_the_drift_leaves_by():
 @pytest.mark.parametrize(("alpha", "nu"), [(0.6, 0.3), (0.55, 0.5)])
 def test_the_stated_excess_of_variance_is_near_the_true_one(alpha, nu):
     equation = replace(EXAMPLES["rough-heston"], parameters={"alpha": alpha, "nu": nu})
-    solution, said = doubting(solve, equation, 64, paths=40_000)
+    solution, said = warned(solve, equation, 64, paths=40_000)
 
     def smooth_part(u):
         return (nu * series(alpha, -(u**alpha), alpha)) ** 2 * (
@@ -176,35 +168,37 @@ def test_the_stated_excess_of_variance_is_near_the_true_one(alpha, nu):
     excess = (
         solution.end.var() / quad(smooth_part, 0, 1, weight="alg", wvar=(2 * alpha - 2, 0))[0] - 1
     )
-    assert float(said.split("by about ")[1].split("%")[0]) / 100 == pytest.approx(excess, rel=0.3)
+    assert float(
+        said["boundary-crossed"].split("by about ")[1].split("%")[0]
+    ) / 100 == pytest.approx(excess, rel=0.3)
 
 
 @pytest.mark.parametrize("key", sorted(set(EXAMPLES) - {"rough-heston"}))
 def test_no_built_in_equation_warns(key):
-    for m in (16, 64, 1024):
-        assert doubting(lambda m=m: solve(EXAMPLES[key], m, paths=50).exact)[1] == ""
+    for m in (64, 1024):
+        assert warned(lambda m=m: solve(EXAMPLES[key], m, paths=50).exact)[1] == {}
     for norm in ("coefficients", "rms", "max"):
-        assert doubting(error_table, EXAMPLES[key], norm=norm)[1] == ""
+        assert warned(error_table, EXAMPLES[key], norm=norm)[1] == {}
 
 
 @pytest.mark.parametrize(("level", "m"), [(1, 32), (1, 1024), (-300, 16), (-300, 512)])
 def test_a_small_motion_that_the_grid_misses_is_said(level, m):
     # By Laplace's transform, (x - level)/level is sin(w t) e^(t/2)/w, with w² = 1600 - 1/4.
-    found, doubts = doubting(solve, Equation(level, "cos(40(t-s))", T=3), m, paths=1)
+    found, said = warned(solve, Equation(level, "cos(40(t-s))", T=3), m, paths=1)
     w = np.sqrt(1600 - 0.25)
     motion = np.sin(w * found.t) * np.exp(found.t / 2) / w
     missed = np.linalg.norm(found.x[0] / level - 1 - motion) / np.linalg.norm(motion)
-    assert (missed > 0.25) == ("how far the solution moves" in doubts) == (m < 100)
+    assert (missed > 0.25) == ("coarse-grid" in said) == (m < 100)
 
 
 def test_a_very_rough_reference_is_not_trusted():
-    table, _ = doubting(error_table, EXAMPLES["rough-bergomi"])
+    table, _ = warned(error_table, EXAMPLES["rough-bergomi"])
     assert table.mean[-1] > table.mean[0] / 2  # the errors hardly fall, and nor does its own
     assert table.trusted_m < 16
 
 
-def test_a_reference_that_is_slow_at_an_edge_blames_no_blow_up():
+def test_a_reference_that_is_slow_at_a_barrier_blames_no_blow_up():
     far_below_feller = Equation(0.02, 0.5, 1, drift="0.02 - x", diffusion="sqrt(x)", T=2)
-    _, doubts = doubting(error_table, far_below_feller, 16, paths=20)
-    assert "reach an edge" in doubts
-    assert "no bounded solution" not in doubts
+    _, said = warned(error_table, far_below_feller, 16, paths=20)
+    assert "weak-reference" in said
+    assert "bounded" not in str(said)

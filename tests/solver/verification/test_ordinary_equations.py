@@ -1,4 +1,4 @@
-"""Equations built round a known solution: the reported error is near the true one, or it warns."""
+"""Equations built round a known solution: each error and each warning is checked against it."""
 
 import os
 
@@ -7,7 +7,7 @@ import pytest
 from scipy.special import gamma
 
 from solver import Equation, error_table, solve
-from tests.solver.doubts import doubting
+from tests.solver.warned import warned
 
 CASES = int(os.environ.get("ORDINARY_EQUATIONS", "48"))
 
@@ -47,14 +47,26 @@ def drawn(seed):
 
 
 @pytest.mark.parametrize("seed", range(CASES))
-def test_the_reported_error_is_near_the_true_one_or_it_warns(seed):
+def test_the_estimate_and_the_warning_follow_the_true_error(seed):
     equation, slope, m, method = drawn(seed)
-    solution, warned = doubting(solve, equation, m, paths=1, method=method)
-    truth = 1 + slope * solution.t
-    true_error, size = (
-        np.hypot.reduce(values) / m**0.5 for values in (solution.x[0] - truth, truth)
-    )
-    table, said = doubting(error_table, equation, m, paths=1, method=method, norm="rms")
-    assert said or table.mean[-1] == pytest.approx(true_error, rel=0.5, abs=1e-7 * size)
-    assert warned or true_error < (0.4 if m >= 32 else 1) * size or m < 16
-    assert not (warned and "do not resolve" in warned and true_error < 0.02 * size)
+    solution, said = warned(solve, equation, m, paths=1, method=method)
+    true_error = np.sqrt(np.mean((solution.x[0] - 1 - slope * solution.t) ** 2))
+    spread = abs(slope) * equation.T / np.sqrt(12)
+    end_error = abs(solution.end[0] - 1 - slope * equation.T)
+    if not true_error < 0.2 * spread:
+        assert said.keys() & {"coarse-grid", "not-converged", "whole-cells", "lost-paths"}
+    else:
+        # A straight line is unusually right at the midpoints, so the estimate may well read high.
+        assert solution.error >= true_error / 2 - 1e-6 * spread
+    if max(true_error, end_error) < 0.005 * spread:
+        assert said == {}
+
+
+@pytest.mark.parametrize("seed", range(CASES))
+def test_the_table_is_near_the_true_error_where_it_trusts_its_reference(seed):
+    equation, slope, m, method = drawn(seed)
+    solution = solve(equation, m, paths=1, method=method, check=False)
+    true_error = np.sqrt(np.mean((solution.x[0] - 1 - slope * solution.t) ** 2))
+    table, said = warned(error_table, equation, m, paths=1, method=method, norm="rms")
+    if said.keys().isdisjoint({"weak-reference", "lost-paths"}):
+        assert table.mean[-1] == pytest.approx(true_error, rel=0.5, abs=1e-7)

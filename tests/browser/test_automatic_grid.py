@@ -1,0 +1,42 @@
+"""The grid is chosen for the user, until the user chooses it."""
+
+from urllib.parse import urlencode
+
+from components.link.settings import M_STOPS
+
+STIFF = "x' = -x^3; x(0) = 30"
+
+
+def shown_m(lab):
+    return M_STOPS[int(lab.page.input_value("#m"))]
+
+
+def test_typing_chooses_m_until_the_slider_moves(open_lab):
+    lab = open_lab("edit=1").type_equation(STIFF)
+    assert (lab.link["m"], lab.text("trouble")) == ("auto", "")
+    assert shown_m(lab) == len(lab.steps()) > 256
+    assert abs(lab.steps()[-1] - 0.707) < 0.01
+    lab.slide("m", 128).type_equation("x' = -x; x(0) = 1")
+    assert (lab.link["m"], lab.page.get_attribute("#automatic", "aria-pressed")) == ("128", "false")
+    lab.click("#automatic")
+    assert (lab.link["m"], shown_m(lab)) == ("auto", 64)
+    assert lab.page.get_attribute("#automatic", "aria-pressed") == "true"
+
+
+def test_the_button_applies_the_cure(open_lab):
+    lab = open_lab(urlencode({"text": STIFF}))
+    assert shown_m(lab) == 64
+    assert lab.page.locator("#trouble:not(.calm) p").count() == 1
+    label = lab.page.text_content("#trouble button")
+    lab.click("#trouble button")
+    assert (label, lab.text("trouble")) == (f"Use m = {lab.link['m']}", "")
+    assert abs(lab.steps()[-1] - 0.707) < 0.01
+
+
+def test_choosing_an_equation_sets_controls_that_suit_it(open_lab):
+    lab = open_lab("m=4&methods=walsh,euler").choose("equation", "rough-heston")
+    assert (lab.link["methods"], shown_m(lab)) == ("walsh-ito", 64)
+    assert lab.page.locator("#trouble.calm p").count() == 1
+    assert M_STOPS[int(lab.page.get_attribute("#m", "max"))] == 1024
+    lab.choose("equation", "kubo")
+    assert ("methods" in lab.link, lab.text("trouble")) == (False, "")

@@ -1,0 +1,96 @@
+"""m=auto, and the one box beside the plots."""
+
+from urllib.parse import urlencode
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+import app
+from components.figures.base import thinned
+from solver import EXAMPLES, System, solve
+from solver.equations.system import model_of
+from solver.schemes import usable_methods
+from tests.components.replies import reply_to, trace_named, unpacked
+from tests.solver.verification.test_estimate import LORENZ
+
+WELL = "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 100"
+NEURON = "v' = v - v^3/3 - w + 0.5; w' = 0.08(v + 0.7 - 0.8w); v(0) = -1; w(0) = 1; T = 200"
+
+
+def typed(site, text, **link):
+    return reply_to(site, urlencode({"text": text, **link}))
+
+
+@pytest.mark.parametrize("view", ["lab", "more"])
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_a_built_in_equation_opens_with_one_calm_note_at_most(site, key, view):
+    methods = ",".join(usable_methods(model_of(EXAMPLES[key]), ["walsh", "walsh-ito"]))
+    box = reply_to(site, f"eq={key}&m=auto&methods={methods}&view={view}")["updates"]["trouble"]
+    assert box["calm"]
+    assert len(box["lines"]) == key.startswith("rough")
+
+
+@pytest.mark.parametrize("key", EXAMPLES)
+def test_a_link_without_m_keeps_64_and_needs_no_amber(site, key):
+    reply = reply_to(site, f"eq={key}")
+    assert (reply["values"]["m"], reply["updates"]["trouble"]["calm"]) == ("64", True)
+
+
+def test_the_chosen_grid_shows_a_spiking_neuron_rightly(site):
+    reply = typed(site, NEURON, m="auto")
+    assert "m=auto" in reply["query"]
+    assert reply["updates"]["trouble"]["lines"] == []
+    trace = trace_named(reply, "paths-plot", "Walsh–Itô")
+    t = np.minimum(unpacked(trace["x"]) + 100 / int(reply["values"]["m"]), 200)
+
+    def rates(_, u):
+        return u[0] - u[0] ** 3 / 3 - u[1] + 0.5, 0.08 * (u[0] + 0.7 - 0.8 * u[1])
+
+    true = solve_ivp(rates, (0, 200), [-1, 1], t_eval=t, rtol=1e-9, atol=1e-9).y[0]
+    assert np.sqrt(np.mean((unpacked(trace["y"]) - true) ** 2)) < 0.04 * true.std()
+
+
+def test_chaos_gets_one_calm_note(site):
+    box = typed(site, LORENZ, m="auto")["updates"]["trouble"]
+    assert (len(box["lines"]), box["calm"], box["cure"]) == (1, True, 0)
+
+
+@pytest.mark.parametrize("text", [WELL, NEURON])
+def test_three_methods_with_one_cause_get_one_message_and_its_cure(site, text):
+    box = typed(site, text, methods="walsh,walsh-ito,euler")["updates"]["trouble"]
+    assert (len(box["lines"]), box["calm"]) == (1, False)
+    assert typed(site, text, m=box["cure"])["updates"]["trouble"]["calm"]
+
+
+def test_a_drag_keeps_the_grid_that_is_shown(site):
+    link = urlencode({"text": WELL, "m": "auto"})
+    assert reply_to(site, link, pace="draft", m=256)["values"]["m"] == "256"
+
+
+def test_long_memory_stops_at_1024_with_a_notice(site):
+    reply = reply_to(site, "eq=fractional&m=4096")
+    assert (reply["values"]["m"], reply["values"]["mostCells"]) == ("1024", "1024")
+    assert "cost grows faster than m" in reply["linkNotices"][0]
+
+
+def test_a_fine_path_is_thinned_and_keeps_its_peaks(site):
+    reply = reply_to(site, "eq=ou&m=8192&paths=1&methods=walsh-ito")
+    drawn = unpacked(trace_named(reply, "paths-plot", "Walsh–Itô")["y"])
+    x = solve(EXAMPLES["ou"], 8192, paths=1).x[0]
+    assert len(drawn) < 2100
+    assert (drawn.min(), drawn.max()) == pytest.approx((x.min(), x.max()))
+    spiky = np.zeros(10_000)
+    spiky[[17, 5003]] = 1, -1
+    assert {0, 17, 5003, 9999} <= set(thinned(spiky))
+
+
+def test_the_command_takes_a_tolerance(capsys):
+    text = "x' = -x^3; x(0) = 30"
+    app.main(["solve", "--text", text, "--rtol", "0.01", "--paths", "1", "--method", "walsh-ito"])
+    out, errors = capsys.readouterr()
+    assert f"# m: {solve(System(text), rtol=0.01, paths=1).m}\n" in out
+    assert float(out.split(",")[-1]) == pytest.approx(0.707, abs=0.001)
+    assert errors == ""
+    app.main(["solve", "--eq", "gbm", "--rtol", "1e-5", "--m", "64", "--paths", "1"])
+    assert "meets rtol" in capsys.readouterr().err

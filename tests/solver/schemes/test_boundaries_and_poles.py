@@ -1,0 +1,130 @@
+"""Roots, poles and absorbing boundaries, against known laws. No case here may warn."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from solver import Equation, EquationError, System, solve
+from tests.solver.warned import warned
+
+PATHS = 20_000
+
+
+def assert_mean(values, true, bias=0.005):
+    assert values.mean() == pytest.approx(true, abs=bias * abs(true) + 4 * stats.sem(values))
+
+
+@pytest.mark.parametrize(("start", "mean"), [(0.1, 1.5984), (0, 1.5958), (-0.1, -1.5984)])
+def test_a_bessel_process_keeps_to_its_side_of_the_pole(start, mean):
+    solution = solve(System(f"dX = dt/X + dW; X(0) = {start}"), paths=PATHS)
+    assert (np.sign(solution.x) == np.sign(mean)).all()
+    assert (np.sign(solution.end) == np.sign(mean)).all()
+    assert_mean(solution.end, mean)
+
+
+def test_particles_that_repel_keep_their_order():
+    text = "dX = dt/(X - Y) + dW1; dY = dt/(Y - X) + dW2; X(0) = 0.1; Y(0) = 0"
+    solution = solve(System(text), paths=PATHS)
+    gap = solution.end - solution["Y"].end
+    assert min(gap.min(), (solution.x - solution["Y"].x).min()) > 0
+    assert_mean(gap**2, 0.01 + 6)
+
+
+def test_two_poles_hold_a_path_between_them():
+    solution = solve(System("dX = -tan(X) dt + dW; X(0) = 1.5; T = 4"), 256, paths=PATHS)
+    assert np.abs(solution.x).max() < np.pi / 2
+    assert_mean(solution.end**2, np.pi**2 / 12 - 0.5)  # its density is cos² x
+
+
+def test_a_pole_that_attracts_ends_the_paths_that_reach_it():
+    solution, said = warned(solve, System("dX = -dt/X + dW; X(0) = 1"), 512, paths=4000)
+    assert list(said) == ["lost-paths"]
+    assert np.nanmin(solution.x) > 0
+    # Its time to 0 is 1/(2G), with G of the gamma law of shape 3/2.
+    assert np.isnan(solution.end).mean() == pytest.approx(stats.gamma(1.5).sf(0.5), abs=0.03)
+
+
+def test_a_zero_divisor_that_is_no_pole_may_be_crossed():
+    assert (solve(System("dX = -sin(X)/X dt + dW; X(0) = 0.5")).end < 0).mean() > 0.4
+
+
+def test_euler_is_refused_on_a_start_at_the_pole():
+    with pytest.raises(EquationError, match="reads the drift at the start"):
+        solve(System("dR = dt/R + dW; R(0) = 0"), method="euler")
+
+
+@pytest.mark.parametrize("method", ["walsh", "walsh-ito", "euler"])
+@pytest.mark.parametrize(
+    "bridge",
+    [
+        System("dX = (2 - X)/(3 - t) dt + dW; X(0) = 0; T = 3"),
+        System("dX = 2/(3 - t) dt - X/(3 - t) dt + dW; X(0) = 0; T = 3"),
+        Equation(0, "1/(3 - s)", 1, drift="2 - x", diffusion=1, T=3),
+    ],
+)
+def test_a_bridge_has_its_variance_and_its_end(bridge, method):
+    solution = solve(bridge, 256, paths=4000, method=method)
+    t = solution.t
+    assert_allclose(solution.x.var(axis=0), t * (3 - t) / 3, rtol=0.12, atol=0.01)
+    assert_allclose(solution.end, 2, atol=1e-6)
+
+
+def test_a_pole_at_the_end_that_repels_leaves_no_value_there():
+    solution, said = warned(solve, System("dX = X/(1 - t) dt + dW; X(0) = 1"))
+    assert np.isnan(solution.end).all()
+    assert "lost-paths" in said
+
+
+def test_an_integrable_singularity_at_the_end():
+    solution = solve(System("x' = -x/sqrt(1 - t); x(0) = 1"), paths=1)
+    assert solution.end[0] == pytest.approx(np.exp(-2), rel=0.005)
+
+
+@pytest.mark.parametrize("method", ["walsh-ito", "euler"])
+def test_a_running_average(method):
+    system = System("dS = S dW; dA = (S - A)/t dt; S(0) = 1; A(0) = 1")
+    solution = solve(system, 256, method=method)
+    assert_allclose(solution["A"].end, solution.x.mean(axis=1), rtol=0.02)
+
+
+def test_the_lane_emden_equation():
+    solution = solve(System("y'' = -2y'/t - y; y(0) = 1; y'(0) = 0; T = 3"), 256, paths=1)
+    assert_allclose(solution.x[0], np.sin(solution.t) / solution.t, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("x' = x/t; x(0) = 0", "does not determine"), ("x' = -x/t; x(0) = 1", "too steep")],
+)
+def test_a_pole_at_the_start_without_one_solution_is_refused(text, cause):
+    with pytest.raises(EquationError, match=cause):
+        System(text)
+
+
+@pytest.mark.parametrize("start", [0, 1e-14])
+@pytest.mark.parametrize("root", ["sqrt(X)", "sqrt(abs(X))", "X^0.25"])
+def test_a_root_beside_another_noise(root, start):
+    text = f"dX = (100 - X) dt + 10 dW1 - {root} dW2; X(0) = {start}"
+    end = solve(System(text), paths=PATHS).end
+    assert_mean(end, 100 * (1 - 1 / np.e))
+    assert end.std() < 9
+
+
+def test_absorption_is_no_fault():
+    solution = solve(System("dX = sqrt(X(1 - X)) dW; X(0) = 0.3; T = 10"), paths=PATHS)
+    assert (solution.x.min(), solution.x.max()) == (0, 1)
+    assert_mean(solution.end == 1, 0.3, bias=0.03)
+
+
+def test_an_extinct_population_feeds_nothing():
+    solution = solve(
+        System("dX = sqrt(X) dW; dY = X dt; X(0) = 1; Y(0) = 0; T = 2"), 256, paths=PATHS
+    )
+    assert_mean(solution.end == 0, np.exp(-1), bias=0.02)
+    assert np.diff(solution["Y"].x).min() >= -1e-12
+
+
+def test_an_unknown_may_have_the_name_of_the_idle_noise():
+    solution = solve(System("dA = -A dt; dB = A dt; A(0) = 1; B(0) = 0"))
+    assert_allclose(solution["B"].x[0], 1 - np.exp(-solution.t), atol=1e-4)

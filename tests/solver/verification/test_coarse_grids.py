@@ -1,0 +1,108 @@
+"""Equations that 64 cells get wrong. Each must say so, and name a grid that gets it right."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from solver import System, solve
+from solver.formula.mittag_leffler import mittag_leffler
+from tests.solver.warned import warned
+
+PATHS = 2000
+
+
+def mean_square(solution):
+    return solution.end**2
+
+
+def ends(solution):
+    return solution.end
+
+
+# Each with a value for each path, and that value's true mean.
+CASES = {
+    "a fast first transient": ("x' = -x^3; x(0) = 30", ends, (2 + 1 / 900) ** -0.5),
+    "a stiff decay": ("x' = -5000x; x(0) = 1", ends, 0),
+    "a drift that jumps": ("dX = -10 sign(X) dt + dW; X(0) = 0", mean_square, 0.005),
+    "one-way coupling": ("dX = cos(B(t)) dB; X(0) = 0; T = 100", mean_square, 50.25),
+    "a period that equals the cell": (
+        "dX = cos(2pi t + Y) dt; dY = 0.01 dW; X(0) = 0; Y(0) = 0; T = 64",
+        ends,
+        0,
+    ),
+    "a period that the finer grids share": (
+        "x' = cos(8pi t + x/100); x(0) = 0; T = 64",
+        ends,
+        -0.64 / (16 * np.pi),
+    ),
+    "noise that all those grids average away": (
+        "dX = sin(16pi t) dW; X(0) = 0; T = 32",
+        mean_square,
+        16,
+    ),
+    "an end that is worse than the cells": (
+        "dr = 2(0.05 - r) dt + 0.01 dW; r(0) = 0.03; T = 100",
+        lambda s: (s.end - 0.05) ** 2,
+        2.5e-5,
+    ),
+    "a small motion around a large level": (
+        "x'' = -900(x - 5000); x(0) = 5001; x'(0) = 0; T = 3",
+        lambda s: s.end - 5000,
+        np.cos(90),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_it_is_reported_and_the_named_grid_cures_it(case):
+    text, value, true = CASES[case]
+    system = System(text)
+    coarse, said = warned(solve, system)
+    assert list(said) == ["coarse-grid"]
+    cured = solve(system, coarse.diagnostics[0].m, paths=PATHS, seed=1)
+    values = value(cured)
+    scale = abs(true) if values.std() > 0.1 * abs(true) > 0 else cured.x.std()
+    assert values.mean() == pytest.approx(true, abs=0.06 * scale + 4 * values.std() / PATHS**0.5)
+
+
+def test_singular_noise_with_a_strong_drift_is_judged_by_its_variance():
+    def response(u):  # of the solution to a shock u ago, less its factor u^(-0.4)
+        step = 1e-4 * u
+        before, after = (mittag_leffler(0.6, np.array(-10 * v**0.6)) for v in (u - step, u + step))
+        return float((before - after) / (20 * step)) * u**0.4
+
+    true = quad(lambda u: response(max(u, 1e-9)) ** 2, 0, 1, weight="alg", wvar=(-0.8, 0))[0]
+    system = System("D^0.6 X = -10X + dW/dt; X(0) = 0")
+    coarse, said = warned(solve, system, paths=PATHS)
+    assert list(said) == ["coarse-grid"]
+    assert coarse.x[:, 32:].var() < 0.9 * true
+    chosen, said = warned(solve, system, rtol=0.01, paths=PATHS)
+    assert list(said) == ["rough-paths"]
+    assert chosen.x[:, chosen.m // 2 :].var() == pytest.approx(true, rel=0.06)
+
+
+SABR = "dS = Y S dW1; dY = 0.5Y dW2; S(0) = 1; Y(0) = 0.3; corr(W1, W2) = -0.3; T = 10"
+
+
+def test_rare_huge_paths_are_reported_and_rtol_removes_them():
+    assert {"coarse-grid", "boundary-crossed"} <= warned(solve, System(SABR))[1].keys()
+    solution = solve(System(SABR), rtol=0.01)
+    assert solution.x.min() > 0
+    assert solution.end.mean() < 1 + 4 * solution.end.std() / 200**0.5
+
+
+def test_a_huge_path_that_the_pilot_lacks_is_found():
+    # One increment puts the paper's pivot 1 - qδ at 1e-6, on a path that then stays calm.
+    noise = np.zeros((3, 513))
+    noise[1, 260:] = 2 - 2e-6
+    solution, said = warned(solve, System("dx = x dW/2; x(0) = 1"), brownian=noise, method="walsh")
+    assert solution.end[1] > 1e5
+    assert "huge-paths" in said
+    assert solution.error > 1e4
+
+
+def test_a_quantity_without_a_value_is_reported():
+    solution, said = warned(solve, System("dX = -X dt + dW; X(0) = 1; Y(t) = log(X)"))
+    assert list(said) == ["undefined-quantity"]
+    assert str(np.isnan(solution["Y"].end).sum()) in said["undefined-quantity"]
+    assert np.isfinite(solution.x).all()
