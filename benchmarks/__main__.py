@@ -8,7 +8,7 @@ import warnings
 
 from solver import AccuracyWarning
 
-PARTS = ("accuracy", "speed", "stages", "growth", "peers", "kubo")
+PARTS = ("accuracy", "estimate", "speed", "stages", "growth", "peers", "kubo")
 PARTS += ("expectations", "lewis", "page", "largest", "load")
 
 

@@ -11,6 +11,7 @@ import psutil
 from benchmarks.growth import chain
 from benchmarks.report import at_most, row, table
 from tests.harness import finish, poster, walsh_lab
+from tests.solver.verification.test_estimate import LORENZ
 
 LARGEST = "m=1024&paths=10000&methods=walsh,walsh-ito,euler"
 
@@ -49,6 +50,8 @@ def main() -> None:
     links["8 unknowns, 8 noises, 1,000 paths"] = (
         f"{LARGEST}&{urlencode({'text': chain(8), 'paths': 1000})}"
     )
+    for name, text in (("Lorenz", LORENZ), ("8 unknowns, 8 noises", chain(8))):
+        links[f"{name}, m = 8192, 200 paths"] = urlencode({"text": text, "m": 8192})
     for key, link in links.items():
         with (
             walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server,

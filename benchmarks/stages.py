@@ -18,6 +18,7 @@ STAGES = {
     "stepping": "Sums over the past",
     "kernels": "Sums over the past",
     "verification": "Checks",
+    "solving/report": "Checks",
     "quadrature": "Checks",
     "equations": "Checks",
 }

@@ -23,6 +23,7 @@ class Code(StrEnum):
     HUGE_PATHS = "huge-paths"
     UNDEFINED_QUANTITY = "undefined-quantity"
     BOUNDARY_CROSSED = "boundary-crossed"
+    SIGN_CHANGED = "sign-changed"
     QUADRATURE = "quadrature"
     ILL_POSED = "ill-posed"
     WHOLE_CELLS = "whole-cells"

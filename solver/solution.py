@@ -14,6 +14,7 @@ from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError
 from solver.limits import MAX_SEED, path_count, whole_number
+from solver.references.reference import closed_form, finest_level
 from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.grid_limits import checked_cells
 from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches, solve_all
@@ -21,7 +22,6 @@ from solver.solving.report import UNCHECKED, Report, report_on
 from solver.solving.tolerance import read_rtol, solve_within
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
-from solver.verification.reference import closed_form, finest_level
 from solver.walsh import transform
 
 DEFAULT_PATHS = 200

@@ -12,7 +12,7 @@ LAYERS = [
     *("solver.quadrature", "solver.walsh"),
     *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.kernels"),
     *("solver.stepping", "solver.schemes", "solver.analytic", "solver.verification"),
-    *("solver.solving", "solver.solution", "solver.studies", "solver.paper"),
+    *("solver.references", "solver.solving", "solver.solution", "solver.studies", "solver.paper"),
     *("solver.expectations", "solver.machine_code", "solver"),
     *("components.style", "components.link", "components.course", "components.figures"),
     *("components.exports", "components.widgets", "components.views", "components.frame"),

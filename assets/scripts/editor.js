@@ -11,6 +11,7 @@
   let hasUnreadText = false; // the server has yet to read it without a mistake
   let lastTyped = null;
   let typing = null;
+  let narrowed = null; // the methods before and after the last equation was chosen
   let keepsCells = false; // the user has set m for this equation
 
   // One character past the limit is enough for the server to refuse, however much was pasted.
@@ -30,6 +31,16 @@
     const word = line ? (/^(?:\\?[\p{L}\p{N}_]+|[^\n])/u.exec(text.slice(start))?.[0] ?? "") : "";
     const mark = Object.assign(document.createElement("mark"), { textContent: word || " " });
     document.getElementById("edit-backdrop").replaceChildren(text.slice(0, start), line ? mark : "", `${text.slice(start + word.length)}\n`);
+  }
+
+  // The user's methods, less those that the chosen equation rules out. They return with the next.
+  function suitedMethods() {
+    const now = lab.page.values.methods;
+    const wanted = now === narrowed?.to ? narrowed.from : now;
+    const suited = document.getElementById("equation").selectedOptions[0].dataset.methods?.split(",");
+    const kept = wanted.split(",").filter((method) => suited?.includes(method) ?? true);
+    narrowed = { from: wanted, to: (kept.length ? kept : suited).join(",") };
+    return narrowed.to;
   }
 
   function send(gesture) {
@@ -73,8 +84,8 @@
     },
 
     choose(key) {
-      const { methods } = document.getElementById("equation").selectedOptions[0].dataset;
-      this.open(key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key, methods });
+      const chosen = key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key };
+      this.open({ ...chosen, methods: suitedMethods() });
     },
 
     // Back returns to what was there before.

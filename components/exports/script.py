@@ -2,7 +2,7 @@
 
 from components.link.settings import Settings
 from solver.equations.system import arguments_of
-from solver.verification.reference import finest_level
+from solver.references.reference import finest_level
 
 _SCRIPT = '''\
 """Written by Walsh Lab. Run it where the walsh-lab package is installed."""

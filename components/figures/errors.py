@@ -10,12 +10,13 @@ from components.figures.base import Plot, Spec
 from components.style import formatting
 from components.style.theme import Theme, translucent
 from solver.arrays import Array
+from solver.references.norms import NORMS
 from solver.schemes.work import work_per_path
 from solver.studies.convergence import Trend
 from solver.studies.orders import FIRST_FITTED_M
+from solver.studies.path_statistics import level_of
 from solver.studies.statistics import Estimate
 from solver.studies.summaries import Ends, kept_times, running_sizes
-from solver.verification.norms import NORMS
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
 _CEILING = 100  # times the size of the solution
@@ -98,6 +99,9 @@ def against_m(theme: Theme, trends: Mapping[str, Trend], behind: Sequence[Spec] 
         counts[2:] = ["and more"]
     if counts:
         sentence += f"; huge or lost paths: {', '.join(counts)}"
+    level = level_of(first.ensemble.m)
+    if first.ensemble.m >= FIRST_FITTED_M and any(t.dominated[level] for t in trends.values()):
+        sentence += "; a few paths dominate the mean error, so its interval is too short"
     return Plot(figure, f"{sentence}.")
 
 

@@ -14,7 +14,7 @@ from solver.arrays import Array, midpoints, nodes
 from solver.equations.kernel import Kernel
 from solver.paper.anatomy import Anatomy
 from solver.paper.theorems import LEVELS, TheoremCheck, on_square
-from solver.verification.norms import trapezoid_averages
+from solver.references.norms import trapezoid_averages
 
 _NUMBERED = 8  # a matrix up to this size shows its numbers
 

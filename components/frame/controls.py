@@ -13,7 +13,6 @@ from components.link.settings import (
     NORM_LABELS,
     PATH_STOPS,
     SAMPLE_STOPS,
-    Settings,
 )
 from components.widgets import ids
 from components.widgets.blocks import action, aria, data, select, slider
@@ -21,14 +20,17 @@ from components.widgets.glossary import explained
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import MAX_PARAMETERS
 from solver.equations.system import model_of
-from solver.schemes import SCHEMES, usable_methods
+from solver.schemes import SCHEMES, scheme_for, usable_methods
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 
 
 def _suited_methods(entry: Entry) -> str:
-    """Give the usual methods that apply to an equation, which choosing it turns on."""
-    return ",".join(usable_methods(model_of(entry.equation), Settings.methods))
+    """List the methods that can get an equation right. Choosing it turns the others off."""
+    model = model_of(entry.equation)
+    is_needed = scheme_for(model).restores_variance
+    usable = usable_methods(model, SCHEMES)
+    return ",".join(m for m in usable if scheme_for(model, m).restores_variance or not is_needed)
 
 
 def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:

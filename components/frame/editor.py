@@ -14,8 +14,8 @@ from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.statements import MAX_TEXT
-from solver.verification.reference import ReferenceSolution, closed_form, finest_level
-from solver.verification.supplied import Verdict
+from solver.references.reference import ReferenceSolution, closed_form, finest_level
+from solver.references.supplied import Verdict
 
 TEMPLATES = {
     "SDE": "dX = θ(μ - X) dt + σ dW\nX(0) = 2",

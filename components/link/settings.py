@@ -23,7 +23,7 @@ from solver.schemes import SCHEMES, leading_method, refusals, usable_methods
 from solver.schemes.grid_limits import PAGE
 from solver.studies.ensemble import Ensemble
 from solver.verification.estimate import ErrorEstimator
-from solver.verification.grid_advice import automatic_m
+from solver.verification.grid_advice import automatic_m, automatic_m_for_means
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
 AUTOMATIC = "auto"  # as the value of m
@@ -87,8 +87,11 @@ class Settings:
         """Run the refinement study that m=auto asks for, unless its answer is known."""
         if not self.is_automatic:
             return self
-        m = automatic_m(ErrorEstimator(self.ensemble.model), self.usable_methods)
-        while self.view == "expect" and self.samples * self.job.cost(m) > MAX_STEPS:
+        estimator = ErrorEstimator(self.ensemble.model)
+        if self.view != "expect":
+            return replace(self, m=automatic_m(estimator, self.usable_methods))
+        m = automatic_m_for_means(estimator, self.leading_method)
+        while self.samples * self.job.cost(m) > MAX_STEPS:
             m //= 2
         return replace(self, m=m)
 

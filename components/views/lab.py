@@ -29,6 +29,7 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
+from solver.references.reference import finest_level, stratonovich_form
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import Trend
 from solver.studies.diagnosis import diagnose
@@ -48,7 +49,6 @@ from solver.studies.true_curves import (
     known_curves,
     true_curves,
 )
-from solver.verification.reference import finest_level, stratonovich_form
 
 _DRAFT_PATHS = 200
 _AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}

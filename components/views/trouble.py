@@ -17,8 +17,6 @@ CALM = {
     Code.BOUNDARY_CROSSED,
     Code.METHOD_REFUSED,
     Code.WEAK_REFERENCE,
-    Code.NO_ORDER,
-    Code.UNEVEN_ERRORS,
 }
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from components.style import formatting
 from solver.analytic.interpretation import interpretations_differ, noises_commute
+from solver.references.supplied import Verdict
 from solver.schemes import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
 from solver.studies.orders import NoOrder
-from solver.verification.supplied import Verdict
 
 _LEVEL = 0.2  # an order below this is a level line
 _OVERLAP = 0.03  # errors that differ by less than this share are drawn as one curve

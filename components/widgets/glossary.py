@@ -9,7 +9,8 @@ _TERMS = {
     "m": (
         "m",
         "The interval is cut into m equal cells, and the solution is taken as constant on each. "
-        "That is the same as using the first m Walsh functions. More cells follow it more closely.",
+        "That is the same as using the first m Walsh functions. More cells follow it more closely. "
+        "Auto takes as many as bring the estimated error down to about 3%.",
     ),
     "norm": (
         "the error norm",

@@ -11,10 +11,12 @@ import numpy as np
 
 from solver.arrays import Array, midpoints, nodes
 from solver.equations.model import Boundary, BoundaryKind, Model, Term
-from solver.formula.finiteness import is_polynomial
+from solver.formula.finiteness import is_polynomial, roots_in
 from solver.formula.tree import call, degree, name, number, substitute
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
+_TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
+_DEAD = 1e-4  # a noise whose variance has fallen to this share of a nearby one has died
 
 
 def noise_size(model: Model, terms: Sequence[Term], values: Array, others: Array) -> Array:
@@ -36,7 +38,8 @@ def _vanishing_point(
     sizes = size(points)
     dead = np.isnan(sizes) | np.logical_and.accumulate(~(sizes > 0)[::-1])[::-1]
     if not dead.any():  # a noise that is 0 at 0, as x and sqrt(|x|) are, stops the solution too
-        return 0.0 if size(0.0) == 0 and origin * inward > 0 else None
+        tends_to_zero = size(0.0) == 0 and size(origin * _TOUCHING) < _DEAD * size(origin)
+        return 0.0 if tends_to_zero and origin * inward > 0 else None
     for _ in range(10):
         first = max(int(dead.argmax()), 1)
         points = np.linspace(points[first - 1], points[first], 64)
@@ -44,7 +47,7 @@ def _vanishing_point(
     value = round(float(points[0]), 12) + 0.0
     value = value if size(value) >= 0 else float(points[0])
     within = size(value + inward * 1e-3 * (abs(origin - value) or 1.0))
-    return value if size(value) < 1e-4 * within and within > 1e-30 else None
+    return value if size(value) < _DEAD * within and within > 1e-30 else None
 
 
 def _placed(start: Array, boundary: Boundary, beyond: float = 0.0) -> Array:
@@ -81,13 +84,10 @@ def _is_at_rest(model: Model, boundary: Boundary, start: Array) -> bool:
     return not any(model.integrand_at(term, x, s).any() for term in drifts)
 
 
-def _is_reached(model: Model, boundary: Boundary, start: Array) -> bool:
-    """Tell whether the noise falls more slowly than the distance, so that paths can arrive."""
+def _is_reached(model: Model, terms: Sequence[Term], boundary: Boundary, start: Array) -> bool:
+    """Tell whether the terms fall more slowly than the distance, so that paths can arrive."""
     distances = np.array([1e-9, 1e-6]) * (abs(boundary.value) or 1.0)
-    terms, values = (
-        model.terms_of(boundary.unknown, True),
-        boundary.value + boundary.inward * distances,
-    )
+    values = boundary.value + boundary.inward * distances
     near, far = noise_size(model, terms, values, start) / distances**2
     return bool(near > 2 * far)
 
@@ -108,9 +108,17 @@ def _truncated(model: Model, term: Term, boundary: Boundary, start: Array) -> Te
     return replace(term, integrand=substitute(term.integrand, {key: inside}))
 
 
+def _dying_terms(model: Model, unknown: int) -> list[Term]:
+    """Give the terms whose end would stop an unknown: its noise, or else a drift with a root."""
+    terms = model.terms_of(unknown, True) or model.terms_of(unknown, False)
+    if terms and terms[0].noise is None and not any(roots_in(term.integrand) for term in terms):
+        return []
+    return terms if any(unknown in model.inputs_of(term.integrand) for term in terms) else []
+
+
 def _candidates(model: Model, unknown: int, inward: int, starts: list[Array]) -> Iterator[Boundary]:
     """Yield the point where all of an unknown's noise dies, and then where one term's does."""
-    terms = model.terms_of(unknown, True)
+    terms = _dying_terms(model, unknown)
     singles = [[term] for term in terms if not is_polynomial(term.integrand)]
     for group in [terms, *singles] if len(terms) > 1 else [terms]:
         values = {_vanishing_point(model, group, inward, start) for start in starts}
@@ -119,14 +127,21 @@ def _candidates(model: Model, unknown: int, inward: int, starts: list[Array]) ->
         boundary = Boundary(unknown, value, inward)
         is_cut_off = any(_has_no_value_beyond(model, term, boundary, starts[0]) for term in group)
         if group is not terms:
-            if is_cut_off:
+            if is_cut_off and group[0].noise is not None:
                 yield boundary._replace(kind=BoundaryKind.PASSABLE)
             continue
-        is_reached = _is_reached(model, boundary, starts[0])
+        is_reached = _is_reached(model, terms, boundary, starts[0])
         is_at_rest = all(_is_at_rest(model, boundary, start) for start in starts)
-        if is_reached and is_at_rest:
+        is_dead_beyond = is_cut_off or not noise_size(
+            model, terms, _placed(starts[0], boundary, 1e-6)[unknown], starts[0]
+        )
+        if is_reached and is_at_rest and is_dead_beyond:
             yield boundary._replace(kind=BoundaryKind.ABSORBING)
-        elif is_reached or is_at_rest or is_cut_off:
+        elif terms[0].noise is None:
+            continue
+        elif is_at_rest and not is_reached:
+            yield boundary._replace(kind=BoundaryKind.UNREACHABLE)
+        elif is_reached or is_cut_off:
             yield boundary
 
 
@@ -137,7 +152,7 @@ def with_boundaries(model: Model) -> Model:
     # A boundary must not depend on the other unknowns, so it is sought at two states of them.
     states = [np.where(model.start == 0, k / 1000, model.start * k) for k in (1.0, 0.93)]
     for unknown in range(len(model.unknowns)):
-        if not any(unknown in model.inputs_of(t.integrand) for t in model.terms_of(unknown, True)):
+        if not _dying_terms(model, unknown):
             continue
         starts = [state.copy() for state in states[: len(model.unknowns)]]
         for start in starts:

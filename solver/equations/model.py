@@ -73,6 +73,7 @@ class Term:
 class BoundaryKind(Enum):
     """What the true solution does at a boundary."""
 
+    UNREACHABLE = auto()  # its noise and drift fall as the distance does, so it never arrives
     BARRIER = auto()  # all its noise dies there, so it never passes
     ABSORBING = auto()  # its drift dies there too, so it stays once it arrives
     PASSABLE = auto()  # another noise can carry it past, to where one noise term has no value

@@ -15,6 +15,7 @@ from solver.formula.finiteness import divisors
 from solver.formula.tree import Node, call, name, number, substitute, total, walk
 
 NEAR_POLE = 1e-9  # a pole in time is read at this share of T from it
+_EARLY = 1e-3  # the share of T at which a drift is probed, as it may have no value at 0
 _REACHES = np.append(0, 2.0 ** np.arange(-30, 24, 0.25))  # of a scan, in units of the start
 _NEAR, _FAR = 1e-8, 1e-5  # two distances from a divisor's zero, in the same units
 _POLE_GROWTH = 100  # between them 1/x grows 1000-fold, but the integrable 1/sqrt(x) only 32-fold
@@ -56,7 +57,7 @@ def check_time_pole(model: Model, term: Term) -> None:
         return
     s = model.horizon * np.array([NEAR_POLE, 1000 * NEAR_POLE])
     near, far = np.abs(s * model.integrand_at(term, model.start, s))
-    if not near <= far / 2:
+    if not near <= far / 2:  # s times the drift must fall towards 0
         raise FormulaError("is not finite at s = 0, and too steep there to integrate")
     if model.own_derivative(term, model.start, s[0]) > 0:
         raise FormulaError(
@@ -69,7 +70,7 @@ def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> It
 
     def signs(values: Array) -> Array:
         x = dict(zip(model.unknowns, state, strict=True)) | {model.unknowns[unknown]: values}
-        return np.sign(evaluate(divisor, s=model.horizon / 1000, **x))
+        return np.sign(evaluate(divisor, s=_EARLY * model.horizon, **x))
 
     origin = state[unknown]
     if signs(origin) == 0:
@@ -87,7 +88,7 @@ def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> It
 
 def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     """Give the divisor with the sign that makes it positive, if its zero is a true pole."""
-    unknown, s = term.target, model.horizon / 1000
+    unknown, s = term.target, _EARLY * model.horizon
     # An unknown that starts at 0 could hide the pole, if it stands in the numerator.
     is_free = (model.start == 0) & ~np.isin(range(len(model.start)), [*model.inputs_of(divisor)])
     state = np.where(is_free, 1e-3, model.start)
@@ -108,6 +109,16 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     return divisor if is_positive else -divisor
 
 
+def _sign_changes(model: Model, term: Term) -> list[Node]:
+    """Give x - p for each p at which a caller's function changes sign, as it shows no divisor."""
+    x = name(model.unknowns[term.target])
+    try:
+        points = list(_zeros_beside(model, term.integrand, term.target, model.start))
+        return [x + number(-round(point, 12)) for point in points]
+    except Exception:  # it need not be defined that far from its start
+        return []
+
+
 @np.errstate(all="ignore")
 def with_poles(model: Model) -> Model:
     """Note the poles of the drift in its own unknown. No true solution crosses one."""
@@ -116,6 +127,8 @@ def with_poles(model: Model) -> Model:
         if term.noise is not None:
             continue
         candidates = [divisor for node in walk(term.integrand) for divisor in divisors(node)]
+        if term.integrand.op == "python":
+            candidates = _sign_changes(model, term)
         for divisor in dict.fromkeys(candidates):
             if term.target in model.inputs_of(divisor):
                 found.append(_signed_pole(model, term, divisor))
@@ -125,4 +138,4 @@ def with_poles(model: Model) -> Model:
 def starts_on_a_pole(model: Model) -> bool:
     """Tell whether the drift is infinite at the start, as in dR = dt/R + dW from 0."""
     start = dict(zip(model.unknowns, model.start, strict=True))
-    return any(evaluate(pole, s=model.horizon / 1000, **start) == 0 for pole in model.poles)
+    return any(evaluate(pole, s=_EARLY * model.horizon, **start) == 0 for pole in model.poles)

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from solver.arrays import Array
 from solver.equations.model import Model
-from solver.equations.system import Stated, model_of
+from solver.equations.system import Stated, arguments_of, model_of
 from solver.errors import EquationError
 from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
@@ -35,6 +35,10 @@ class Job:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.equation, self.payoffs, self.method, self.seed)
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        """Keep Dask from hashing the model and all that it has remembered."""
+        return arguments_of(self.equation), self.payoffs, self.method, self.seed
 
     @cached_property
     def model(self) -> Model:

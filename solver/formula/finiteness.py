@@ -66,3 +66,14 @@ def is_polynomial(node: Node) -> bool:
         or (part.op == "^" and part.args[1].value > 0 and part.args[1].value.is_integer())
         for part in walk(node)
     )
+
+
+def roots_in(formula: Node) -> dict[Node, float]:
+    """Find each root in a formula, such as sqrt(u) or u^0.3, with its power."""
+    roots = {}
+    for node in walk(formula):
+        if node.op == "call" and node.text == "sqrt":
+            roots[node] = 0.5
+        elif node.op == "^" and 0 < node.args[1].value < 1:
+            roots[node] = node.args[1].value
+    return roots

@@ -12,6 +12,7 @@ from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
 
 _OFF_POLE = 1e-9  # a value that is exactly on a pole is moved this far from it
+_VANISHED = 1e-3  # a drift that pinning brings below this share of its size has no pole left
 _PINNING_STEPS = 8  # of Newton's method; a bridge's drift is linear as a rule, and needs one
 
 
@@ -35,12 +36,17 @@ def _mirror(model: Model) -> Program:
     return Program(mirrored(x, distances), lambda _: False, list(variables.values()))
 
 
-def constrain(model: Model, x: Array, t: Array | float) -> None:
-    """In place, put absorbed values on their boundary, and those beyond a pole back."""
+def absorb(model: Model, x: Array) -> None:
+    """Put the values that passed an absorbing boundary on it, in place."""
     for unknown, value, inward, kind in model.boundaries:
         if kind is BoundaryKind.ABSORBING:
             limit = np.maximum if inward > 0 else np.minimum
             limit(x[unknown], value, out=x[unknown])
+
+
+def constrain(model: Model, x: Array, t: Array | float) -> None:
+    """In place, put absorbed values on their boundary, and those beyond a pole back."""
+    absorb(model, x)
     if model.poles:
         x[...] = np.broadcast_arrays(*_mirror(model)(*x, t))
 
@@ -52,10 +58,14 @@ def pin_end(model: Model, end: Array) -> None:
     solution has no value at T.
     """
     s = model.horizon * (1 - NEAR_POLE)
-    for term in model.terms:
-        if model.horizon not in term.pole_times:
-            continue
+    terms = [term for term in model.terms if model.horizon in term.pole_times]
+    before = [np.abs(model.integrand_at(term, end, s)) for term in terms]
+    pulling = [term for term in terms if term.target in model.inputs_of(term.integrand)]
+    for term in pulling:
         for _ in range(_PINNING_STEPS):
             slope = model.own_derivative(term, end, s)
             end[term.target] -= model.integrand_at(term, end, s) / slope
         end[term.target, slope > 0] = np.nan
+    for term, size in zip(terms, before, strict=True):
+        if term not in pulling:  # it has a value only if another's pull has made it vanish
+            end[term.target, np.abs(model.integrand_at(term, end, s)) > _VANISHED * size] = np.nan

@@ -1,12 +1,12 @@
 """What a noise term adds over part of a cell, with Milstein's iterated integral."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from solver.equations.model import Term
-from solver.formula.tree import Node, walk
+from solver.formula.finiteness import roots_in
 from solver.schemes.cell import MIDDLE, Cell, Vector
 from solver.stepping.symbols import ONE, ZERO, Symbol, apply, replaced, summed
 
@@ -40,15 +40,6 @@ def covariation(cell: Cell, first: int, second: int) -> float:
     return noises.correlation[first][second] if noises.hursts[first] in (None, 0.5) else 0.0
 
 
-def _roots_in(integrand: Node) -> Iterator[tuple[Node, float]]:
-    """Yield each root in a formula, such as sqrt(u) or u^0.3, with its power."""
-    for node in dict.fromkeys(walk(integrand)):
-        if node.op == "call" and node.text == "sqrt":
-            yield node, 0.5
-        elif node.op == "^" and 0 < node.args[1].value < 1:
-            yield node, node.args[1].value
-
-
 def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: int) -> Symbol:
     """Give ∇g · G, damped where a root in g is so near 0 that its tangent misleads.
 
@@ -56,7 +47,7 @@ def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: 
     as the root does, which is so for the square-root variance's own noise.
     """
     feedback = cell.directional_derivative(term, x, direction, point)
-    for root, power in _roots_in(term.integrand):
+    for root, power in roots_in(term.integrand).items():
         radicand = replace(term, integrand=root.args[0])
         rate = cell.directional_derivative(radicand, x, direction, point)
         value = cell.integrand(replace(term, integrand=root), x, point)

@@ -12,7 +12,7 @@ from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.cell import start_values
-from solver.schemes.constraints import constrain, pin_end
+from solver.schemes.constraints import absorb, constrain, pin_end
 from solver.schemes.scheme import Scheme
 from solver.stepping.recurrence import Stepped
 from solver.stepping.time_stepping import StagedStep
@@ -32,6 +32,7 @@ class Trajectory(NamedTuple):
     x: Array  # (unknowns, m, paths), at the midpoints
     nodes: Array  # (unknowns, steps + 1, paths), from 0 to T
     end: Array  # (unknowns, paths), at T
+    overshoot: Array = np.empty((0, 0))  # of the ends, beyond the boundaries that absorbed them
 
 
 @per_model
@@ -67,7 +68,7 @@ class Stepper:
         """
         by_steps = self._by_half_cells if self.scheme.steps_per_cell == 2 else self._by_cells
         found = by_steps(noise, out)
-        self._constrain(found)
+        found = self._constrained(found)
         is_lost = ~np.isfinite(found.end).all(axis=0)
         for values in (found.x, found.nodes):
             if values.size:
@@ -75,8 +76,10 @@ class Stepper:
         found.end[:, is_lost] = np.nan
         return found
 
-    def _constrain(self, found: Trajectory) -> None:
-        model = self.model
+    def _constrained(self, found: Trajectory) -> Trajectory:
+        model, overshoot = self.model, found.end.copy()
+        absorb(model, found.end)
+        overshoot -= found.end
         if found.x.size:
             constrain(model, found.x, midpoints(found.x.shape[1], model.horizon)[:, None])
         constrain(model, found.end, model.horizon)
@@ -84,6 +87,7 @@ class Stepper:
         if found.nodes.size:
             constrain(model, found.nodes[:, 1:], nodes(self.steps, model.horizon)[1:, None])
             found.nodes[:, -1] = found.end
+        return found._replace(overshoot=overshoot)
 
     def _by_cells(self, noise: Array, out: Array | None) -> Trajectory:
         model, count = self.model, len(self.model.unknowns)

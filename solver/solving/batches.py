@@ -115,5 +115,6 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str) -> Solved:
             solved.end[:, own] = stepper(noise, solved.x[..., own]).end
         solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
     if not model.is_random:  # all paths are alike
-        solved.x[:], _, solved.end[:] = stepper(noise[..., :1])
+        one = stepper(noise[..., :1])
+        solved.x[:], solved.end[:] = one.x, one.end
     return solved

@@ -22,7 +22,7 @@ from solver.verification.sample_checks import (
     undefined_diagnostic,
     with_grid,
 )
-from solver.verification.thresholds import HUGE, PATH_ERROR, REFINEMENT
+from solver.verification.thresholds import HUGE, REFINEMENT
 
 _SCANNED_CELLS = 32  # a huge path stays huge for long, so only this many cells are scanned for one
 
@@ -45,25 +45,25 @@ def report_on(
     model, estimate = solved.model, estimator(solved.m, method)
     errors = dict.fromkeys(model.noises.names, 0.0)
     errors |= {key: found.rms for key, found in estimate.outputs.items()}
-    seen = list(_missing_values(solved))
+    in_sample = list(_missing_values(solved))
     crossings = count_crossings(model, solved.x).sum(axis=2)
-    seen += crossing_diagnostics(model, crossings, solved.x[0].size)
+    in_sample += crossing_diagnostics(model, crossings, solved.x[0].size)
     if (path := _stray_path(solved, estimate)) is not None:
-        own = _errors_on_path(solved, path, estimator, method)
-        errors |= {key: max(errors[key], own[key] / solved.x.shape[2] ** 0.5) for key in own}
-        is_wrong = any(
-            errors[k] > PATH_ERROR * HUGE * estimate.outputs[k].spread for k in estimate.judged
-        )
+        on_path = _errors_on_path(solved, path, estimator, method)
+        errors |= {
+            key: max(errors[key], on_path[key] / solved.x.shape[2] ** 0.5) for key in on_path
+        }
+        is_wrong = any(errors[key] > estimate.outputs[key].spread for key in estimate.unknowns)
         if is_wrong and (grid is None or grid.m is None):
             message = (
                 f"Path {path} is huge at m = {solved.m}, and a finer grid does not confirm it. It "
                 "spoils any mean over the paths. Try a larger m."
             )
-            seen.append(Diagnostic(Code.HUGE_PATHS, message))
+            in_sample.append(Diagnostic(Code.HUGE_PATHS, message))
     found = [
         *notation_notes(model.notes),
         *kernel_diagnostics(model, solved.m),
-        *with_grid(seen, grid),
+        *with_grid(in_sample, grid),
     ]
     return Report(errors, distinct(found))
 

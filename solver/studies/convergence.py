@@ -12,6 +12,7 @@ from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, quoted
 from solver.limits import MAX_SEED, whole_number
+from solver.references.norms import NORMS, RMS
 from solver.schemes import DEFAULT_METHOD, SCHEMES, scheme_for
 from solver.schemes.grid_limits import PAGE, checked_cells
 from solver.solution import DEFAULT_PATHS
@@ -20,8 +21,13 @@ from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
 from solver.verification.checks import kernel_diagnostics
-from solver.verification.norms import NORMS, RMS
-from solver.verification.thresholds import CLEARLY_LARGER, HUGE, ROUNDING, TABLE_REFINEMENT
+from solver.verification.thresholds import (
+    AGREEMENT,
+    CLEARLY_LARGER,
+    HUGE,
+    ROUNDING,
+    TABLE_REFINEMENT,
+)
 
 MAX_STUDY_PATHS = 100_000
 
@@ -124,7 +130,7 @@ class Trend:
     def _is_swamped(self) -> Array:
         """At which m the error does not stand well above the reference's own."""
         reference = self.ensemble.reference_solution
-        if reference.error is None or reference.relative_error <= 100 * ROUNDING:
+        if reference.error is None or reference.relative_error <= AGREEMENT:
             return np.zeros(self.count, dtype=bool)
         # Random errors add as squares, and so matter less.
         margin = 2 if self.ensemble.is_random else CLEARLY_LARGER

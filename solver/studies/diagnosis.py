@@ -15,14 +15,14 @@ from solver.verification.sample_checks import with_grid
 
 _LOST, _COARSE = {Code.LOST_PATHS}, {Code.COARSE_GRID, Code.WHOLE_CELLS, Code.NOT_CONVERGED}
 _SLOW = {*SLOW_PATHS, Code.BOUNDARY_CROSSED}
+_IN_CAPTION = {Code.NO_ORDER, Code.UNEVEN_ERRORS, Code.WEAK_REFERENCE}  # of the error plot
 # A diagnostic is left out if one of its causes is reported.
 _CAUSES = {
     Code.COARSE_GRID: _LOST,
     Code.NOT_CONVERGED: _LOST,
     Code.HUGE_PATHS: _LOST | _COARSE | {Code.PATHS_PART, Code.FEW_PATHS_PART},
-    Code.UNEVEN_ERRORS: _LOST | _COARSE | _SLOW | {Code.FEW_PATHS_DOMINATE},
+    Code.SIGN_CHANGED: _LOST | _COARSE,
     Code.FEW_PATHS_DOMINATE: _LOST | _COARSE | {Code.HUGE_PATHS},
-    Code.NO_ORDER: _LOST | _COARSE | _SLOW,
     Code.WEAK_REFERENCE: _LOST | _COARSE | _SLOW,
     Code.FEW_PATHS_PART: _LOST | _COARSE | {Code.PATHS_PART},
     Code.PATHS_PART: _LOST,
@@ -39,7 +39,7 @@ def _of_method(trend: Trend, spread: Spread, estimator: ErrorEstimator) -> list[
             "is lost. The true solution may end there."
         )
         found.append(Diagnostic(Code.LOST_PATHS, message))
-    return [*found, *trend.diagnostics(level)]
+    return [*found, *(own for own in trend.diagnostics(level) if own.code not in _IN_CAPTION)]
 
 
 def diagnose(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[Diagnostic]:

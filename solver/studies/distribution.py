@@ -8,12 +8,12 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.cache.work import Work
+from solver.references.exact_law import STEPS, exact_law
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import PathStatistic, SampleOf, TrueSample, kept_count
 from solver.studies.summaries import kept_times
 from solver.studies.true_curves import known_curves
-from solver.verification.exact_law import STEPS, exact_law
 
 _IDEAL_SIZE = 40_000
 

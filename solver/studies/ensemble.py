@@ -14,6 +14,7 @@ from solver.cache.work import Task, Work
 from solver.equations.model import Model
 from solver.equations.system import Stated, arguments_of, model_of
 from solver.noise.brownian import GROUP
+from solver.references.reference import ReferenceSolution, finest_level, reference_solution
 from solver.studies.path_statistics import (
     Batch,
     ErrorsOf,
@@ -23,7 +24,6 @@ from solver.studies.path_statistics import (
     StepsOf,
     TruePathOf,
 )
-from solver.verification.reference import ReferenceSolution, finest_level, reference_solution
 
 _FIRST_BATCH, _LATER_BATCHES = 200, 400
 _USUAL_ARRAYS, _USUAL_CELLS = 5, 4096  # beyond either, batches are narrowed to fit in memory

@@ -16,17 +16,17 @@ from solver.arrays import Array, end_lost_paths, loss_times, midpoints, root_mea
 from solver.equations.model import Model
 from solver.limits import check_time
 from solver.noise.brownian import on_grid
-from solver.schemes import noise_steps
-from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.grid_limits import PAGE
-from solver.schemes.stepper import Stepper, at_nodes
-from solver.verification.norms import error_norms
-from solver.verification.reference import (
+from solver.references.norms import error_norms
+from solver.references.reference import (
     ReferenceSolution,
     finest_level,
     reference_solution,
     stratonovich_form,
 )
+from solver.schemes import noise_steps
+from solver.schemes.cell import MIDDLE, noise_at
+from solver.schemes.grid_limits import PAGE
+from solver.schemes.stepper import Stepper, at_nodes
 from solver.verification.refinement import observed_at_nodes
 from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import CEILING
@@ -105,7 +105,7 @@ class Batch:
         model = self.model
         step, noise = Stepper(model, m, method), self.noise(noise_steps(model, m))
         began = time.perf_counter()
-        unknowns, _, ends = step(noise)
+        unknowns, _, ends, _ = step(noise)
         seconds = time.perf_counter() - began
         x = self.observed(self.output, end_lost_paths(unknowns, CEILING))
         end = model.observe(self.output, ends, model.horizon, noise[:, -1])

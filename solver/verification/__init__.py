@@ -1,1 +1,1 @@
-"""How wrong a result is: the refinement study, reference solutions, and the checks beside them."""
+"""How wrong a solution is: the refinement study, the choice of m, and the checks beside it."""

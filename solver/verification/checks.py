@@ -8,12 +8,13 @@ from solver.arrays import midpoints
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import Kernel, kernel_of
 from solver.equations.model import Model, per_model
+from solver.equations.poles import NEAR_POLE
 from solver.formula.tree import names_in, number, substitute
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
 from solver.schemes import scheme_for
 from solver.verification.refinement import finest_affordable
-from solver.verification.thresholds import QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
+from solver.verification.thresholds import MESH_SAFETY, QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
 
 
 def _labelled_kernels(model: Model) -> Iterator[tuple[str, Kernel]]:
@@ -29,6 +30,7 @@ def resolving_cells(model: Model) -> int:
     Coarser grids could all share one period of a coefficient, and so agree on a wrong answer.
     """
     curves = [kernel for _, kernel in _labelled_kernels(model)]
+    # The unknowns are frozen beside their starts, as a start of 0 or 1 could hide a factor.
     state = {key: number(1.1 * x + 0.1) for key, x in zip(model.unknowns, model.start, strict=True)}
     for term in model.terms:
         if "s" in names_in(term.integrand) and not term.pole_times:
@@ -59,7 +61,7 @@ def kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
     """Check that the kernels can be integrated, and that they leave the equation one solution."""
     found = []
     for label, kernel in _labelled_kernels(model):
-        errors = [10 * mesh.error for mesh in kernel.meshes]  # a mesh's own estimate runs low
+        errors = [MESH_SAFETY * mesh.error for mesh in kernel.meshes]
         errors += [chosen_rule(kernel, m)[1]] if kernel.is_dense else []
         if max(errors) > QUADRATURE_ERROR:
             message = (
@@ -68,7 +70,7 @@ def kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
             )
             found.append(Diagnostic(Code.QUADRATURE, message))
     # A kernel such as 1/t keeps its weight as t falls to 0, and then feeds x back on itself.
-    t = model.horizon * 2.0**-30
+    t = model.horizon * NEAR_POLE
     for term in model.terms:
         if term.noise is None and term.kernel.is_dense:
             weight = t * term.kernel(t * midpoints(64, 1), t).mean()

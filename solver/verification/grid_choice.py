@@ -1,8 +1,10 @@
 """Choose the number of cells by the estimated error."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import Enum, auto
 from typing import NamedTuple
+
+import numpy as np
 
 from solver.equations.model import Model
 from solver.schemes.grid_limits import PAGE, most_cells
@@ -33,23 +35,49 @@ def search_limit(model: Model) -> int:
     return m
 
 
-def can_trust_law(model: Model, m: int, found: ErrorEstimate) -> bool:
-    """Tell whether it is the equation, and not the grid, that takes the paths off."""
-    if found.lost or model.has_rough_paths:
-        return not found.lost
-    have_some_parted = model.is_random and found.on_most_paths <= PATH_ERROR
-    together = found.worst.shows_at / model.horizon * m
-    return together >= thresholds.TOGETHER_CELLS and (
-        have_some_parted or found.worst.parts_at < model.horizon
-    )
+def is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
+    """Tell whether it is the equation, and not a coarse grid, that takes the paths off."""
+    if model.has_rough_paths:
+        return True
+    start_together = found.worst.shows_at >= thresholds.TOGETHER_CELLS * model.horizon / m
+    return start_together and (only_few_are_off(model, found) or found.worst.parts_at < np.inf)
+
+
+def only_few_are_off(model: Model, found: ErrorEstimate, rtol: float = PATH_ERROR) -> bool:
+    """Tell whether most paths meet rtol, while the rest make the RMS error plain to see."""
+    return model.is_random and found.on_most_paths <= rtol and found.on_paths > PATH_ERROR
 
 
 def is_out_of_reach(model: Model, found: ErrorEstimate, rtol: float, refinement: float) -> bool:
     """Tell whether the paths would miss rtol on a grid that much finer, even at the best order."""
-    error = max(found.relative().values())
+    if not model.is_random:  # its one path is cheap, and each doubling keeps it for longer
+        return False
     if model.has_rough_paths:
-        return bool(error > rtol * refinement**found.worst.order)
-    return bool(min(error, found.on_most_paths) > rtol * refinement**MAX_ORDER)
+        return bool(found.on_paths > rtol * refinement**found.worst.order)
+    return bool(min(found.on_paths, found.on_most_paths) > rtol * refinement**MAX_ORDER)
+
+
+def _doublings(
+    estimator: ErrorEstimator, method: str, rtol: float, finest: int
+) -> Iterator[tuple[int, ErrorEstimate, int | None]]:
+    """Yield each m with its estimate, and the m from which the law has met rtol, if it has."""
+    m, law_error, law_holds_from = min(2, finest), 0.0, None
+    while m <= finest:
+        found = estimator(m, method)
+        if found.law:
+            law_error = min(found.law, 1.0)
+        else:  # sampling hides the error now, but it cannot have fallen faster than the best order
+            law_error /= 2**MAX_ORDER
+        if (
+            law_error <= rtol
+            and m >= COARSE_CELLS
+            and is_equation_at_fault(estimator.model, m, found)
+        ):
+            law_holds_from = law_holds_from or m
+        else:
+            law_holds_from = None
+        yield m, found, law_holds_from
+        m *= 2
 
 
 def choose_grid(
@@ -60,28 +88,21 @@ def choose_grid(
     spreads: Mapping[str, float] | None = None,
 ) -> GridChoice:
     """Find the smallest m at which the paths meet rtol, or if none can, at which their law does."""
-    model, m = estimator.model, min(2, finest)
-    by_law = by_most_paths = None
-    law_error = 0.0
-    while True:
-        found = estimator(m, method)
-        if found.meets(rtol, spreads) and not found.lost:
+    model = estimator.model
+    for m, found, law_holds_from in _doublings(estimator, method, rtol, finest):
+        if found.meets(rtol, spreads):
             return GridChoice(m, Settled.PATHS)
-        # An error that sampling now hides cannot have fallen faster than the best order.
-        law_error = 1.0 if found.lost else min(found.law, 1.0) or law_error / 2**MAX_ORDER
-        holds = law_error <= rtol and m >= COARSE_CELLS and can_trust_law(model, m, found)
-        by_law = (by_law or m) if holds else None
-        by_most_paths = (by_most_paths or m) if holds and found.on_most_paths <= rtol else None
-        # Without noise there is one path, which is cheap, and each doubling keeps it for longer.
-        if by_law and model.is_random:
-            error = max(found.relative().values())
-            if by_most_paths and (error > PATH_ERROR or m == finest):
-                return GridChoice(by_most_paths, Settled.LAW)
-            is_last = m == finest and error > thresholds.PARTED
-            if is_last or (m < finest and is_out_of_reach(model, found, rtol, finest / m)):
-                return GridChoice(by_law, Settled.LAW)
-        if found.lost and m >= min(finest, search_limit(model)):  # more cells do not save them
+        if law_holds_from and only_few_are_off(model, found, rtol):
+            return GridChoice(m, Settled.LAW)
+        is_close_at_last = (
+            m == finest and found.on_paths < thresholds.PARTED and not model.has_rough_paths
+        )
+        if (
+            law_holds_from
+            and not is_close_at_last
+            and is_out_of_reach(model, found, rtol, finest / m)
+        ):
+            return GridChoice(law_holds_from, Settled.LAW)
+        if found.loses_paths and m >= min(finest, search_limit(model)):  # more cells save none
             return GridChoice(min(m, FINE_CELLS), Settled.NOTHING)
-        if m == finest:
-            return GridChoice(m, Settled.LAW if by_law else Settled.NOTHING)
-        m *= 2
+    return GridChoice(finest, Settled.LAW if law_holds_from else Settled.NOTHING)

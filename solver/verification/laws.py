@@ -11,6 +11,11 @@ _WINDOWS = 8  # of time, in each of which the statistics are averaged
 _TIMES = 128  # more add little, as neighbouring times are alike
 
 
+def some_times(values: Array) -> Array:
+    """Keep enough evenly spaced rows for a statistic, and the last among them."""
+    return values[:: -max(len(values) // _TIMES, 1)][::-1]
+
+
 def _statistics(groups: Array) -> Array:
     """Give the mean, the deviation and the quartiles' distances from the mean, on the last axis."""
     ordered, quarter = np.sort(groups, axis=-1), groups.shape[-1] // 4
@@ -29,13 +34,13 @@ def law_error(values: Array, reference: Array, spread: float) -> float:
     if reference.shape[1] == 1:
         values, reference = values.T, reference.T
     else:
-        stride = max(len(values) // _TIMES, 1)
-        values, reference = values[::-stride][::-1], reference[::-stride][::-1]
+        values, reference = some_times(values), some_times(reference)
     kept = np.isfinite(values + reference).all(axis=0)
     if not kept.any():
         return 0.0
     # A few huge paths would widen their own standard error, so a normal sample's stands in for it.
-    overall = abs(values[:, kept].std() - reference[:, kept].std()) / spread
+    deviations = values[:, kept].std(), reference[:, kept].std()
+    overall = abs(deviations[0] - deviations[1]) / max(spread, min(deviations))
     if overall > SIGNIFICANCE / np.sqrt(min(kept.sum(), PILOT_PATHS)):
         return float(overall)
     groups = min(_GROUPS, kept.sum() // 2)

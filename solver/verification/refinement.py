@@ -7,14 +7,18 @@ import numpy as np
 
 from solver.arrays import Array, end_lost_paths, median, midpoints, nodes, root_mean_square
 from solver.equations.model import Model
+from solver.formula.tree import walk
 from solver.limits import check_time
 from solver.noise.brownian import GROUP, on_grid
+from solver.quadrature import irregular
 from solver.schemes import DEFAULT_METHOD, noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import most_cells
 from solver.schemes.stepper import Points, Stepper
 from solver.verification import thresholds
 from solver.verification.thresholds import CEILING, MAX_ORDER, MIN_ORDER
+
+_PERIODIC = ("sin", "cos", "floor", "ceil")
 
 
 def finest_affordable(model: Model) -> int:
@@ -65,6 +69,24 @@ class Convergence(NamedTuple):
 class _Level(NamedTuple):
     midpoints: dict[str, Array]
     nodes: dict[str, Array]
+    absorbed_shift: Array  # for each unknown
+    is_aliased: bool
+
+
+def _is_aliased(model: Model, x: Array) -> bool:
+    """Read each periodic integrand along a path's chords, and compare it with its own chords."""
+    t, path = nodes(x.shape[1] - 1, model.horizon), x[..., 0]
+    within = irregular(len(t) - 1)
+    for term in model.terms:
+        if any(node.text in _PERIODIC for node in walk(term.integrand)):
+            at_nodes = model.integrand_at(term, path, t)
+            between = model.integrand_at(
+                term, path[:, :-1] + within * np.diff(path), t[:-1] + within * t[1]
+            )
+            missed = np.mean((between - at_nodes[:-1] - within * np.diff(at_nodes)) ** 2)
+            if missed > max(thresholds.UNRESOLVED_SHARE * between.var(), thresholds.ROUNDING):
+                return True
+    return False
 
 
 class RefinementStudy:
@@ -73,6 +95,7 @@ class RefinementStudy:
     def __init__(self, model: Model) -> None:
         self.model = model
         self._noise = np.empty((0, 0, 0))
+        self._found: dict[tuple[str, int, object], Convergence] = {}
         self._levels: dict[tuple[int, str], _Level] = {}
 
     def noise(self, steps: int) -> Array:
@@ -94,8 +117,11 @@ class RefinementStudy:
         if (m, method) not in self._levels:
             check_time()
             model, noise = self.model, self.noise(noise_steps(self.model, m))
-            x, at_nodes, end = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES)(noise)
-            t, level = midpoints(m, model.horizon)[:, None], _Level({}, {})
+            x, at_nodes, end, overshoot = Stepper(
+                model, m, method, Points.MIDPOINTS | Points.NODES
+            )(noise)
+            t, shift = midpoints(m, model.horizon)[:, None], np.nan_to_num(overshoot).mean(axis=1)
+            level = _Level({}, {}, shift, _is_aliased(model, at_nodes))
             for key in model.outputs:
                 inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
                 last = model.observe(key, end, model.horizon, noise[:, -1])
@@ -112,6 +138,23 @@ class RefinementStudy:
         """Give an output at the midpoints of m cells and then at T, in the shape (m + 1, paths)."""
         return self._level(m, method).midpoints[output]
 
+    def absorbed_shift(self, output: str, m: int, method: str, spread: float) -> float:
+        """Give how far the mean at T was moved by putting absorbed paths back on their boundary.
+
+        It is relative to the spread, or to the start's distance from the boundary if that is less.
+        """
+        model, shifts = self.model, self._level(m, method).absorbed_shift
+        relative = [
+            abs(shifts[unknown]) / (min(spread, abs(model.start[unknown] - value)) or spread)
+            for unknown, value, _, _ in model.boundaries
+            if model.unknowns[unknown] == output and shifts[unknown]
+        ]
+        return float(max(relative, default=0.0))
+
+    def is_aliased(self, m: int) -> bool:
+        """Tell whether an integrand swings between the nodes of m cells, unseen by them."""
+        return self._level(m, DEFAULT_METHOD).is_aliased
+
     @np.errstate(all="ignore")
     def convergence(
         self, output: str, m: int, distance: Callable[[Array, Array], float] = rms_distance
@@ -119,8 +162,11 @@ class RefinementStudy:
         """Estimate the error at the nodes of m cells, from that level and the two below it.
 
         The error is the sum of the changes at all further doublings. They are taken to shrink by
-        the ratio, and to follow each other with the correlation, that the last two did.
+        the ratio q, and to follow each other with the correlation c, that the last two did. Their
+        squares then sum to q²/(1 - q²) times the last one's, and their products add the rest.
         """
+        if known := self._found.get((output, m, distance)):
+            return known
         fine, middle, coarse = (self.at_nodes(output, m // k) for k in (1, 2, 4))
         last, before, both = (
             distance(fine, middle),
@@ -136,4 +182,5 @@ class RefinementStudy:
             tail = squares * (1 + correlation * ratio) / (1 - correlation * ratio)
         else:  # each level's own noise, which only the next change takes back
             tail = max(squares * (1 + 2 * correlation * ratio), ratio**2 / (1 + ratio**2))
-        return Convergence(float(order), float(last * np.sqrt(tail)), float(correlation))
+        found = Convergence(float(order), float(last * np.sqrt(tail)), float(correlation))
+        return self._found.setdefault((output, m, distance), found)

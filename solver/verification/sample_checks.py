@@ -11,14 +11,21 @@ from solver.equations.boundaries import noise_size
 from solver.equations.model import BoundaryKind, Model
 from solver.verification.thresholds import CROSSED_SHARE, PASSED_SHARE
 
+# The share of the values that may lie beyond each kind of boundary without a word.
+_UNREMARKABLE = {
+    BoundaryKind.UNREACHABLE: 0.0,
+    BoundaryKind.BARRIER: CROSSED_SHARE,
+    BoundaryKind.ABSORBING: 1.0,
+    BoundaryKind.PASSABLE: PASSED_SHARE,
+}
 _ROWS = 32  # the effect of crossings on the variance is judged on this many cells
 
 
 @np.errstate(all="ignore")
 def count_crossings(model: Model, x: Array) -> Array:
-    """Give the values beyond, the variance put in and the variance due, by boundary and path.
+    """Give the values beyond, and the variance injected and expected, by boundary and path.
 
-    What is due falls for a value beyond the boundary as it rises for its mirror image. With a
+    What is expected falls for a value beyond the boundary as it rises for its mirror image. With a
     noise such as sqrt(x) and an affine drift, that gives the true variance on average.
     """
     found = np.zeros((len(model.boundaries), 3, x.shape[2]))
@@ -40,17 +47,24 @@ def count_crossings(model: Model, x: Array) -> Array:
 def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagnostic]:
     """Report crossings, from the sums of `count_crossings` over paths with that many values."""
     found = []
-    for boundary, (crossed, put_in, due) in zip(model.boundaries, totals.tolist(), strict=True):
-        is_passable, share = boundary.kind is BoundaryKind.PASSABLE, crossed / values
-        if share < (PASSED_SHARE if is_passable else CROSSED_SHARE):
+    for boundary, (crossed, injected, expected) in zip(
+        model.boundaries, totals.tolist(), strict=True
+    ):
+        share = crossed / values
+        if share <= _UNREMARKABLE[boundary.kind]:
             continue
+        percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
         message = (
             f"{crossed:,.0f} of {values:,} values of {model.unknowns[boundary.unknown]} "
-            f"({share:.{1 if share < 0.01 else 0}%}) went "
+            f"({percent}%) went "
             f"{'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, "
         )
-        excess = put_in / due - 1 if due > 0 else np.inf
-        if is_passable:
+        excess = injected / expected - 1 if expected > 0 else np.inf
+        if boundary.kind is BoundaryKind.UNREACHABLE:
+            message += "which the true solution never does. Try a larger m."
+            found.append(Diagnostic(Code.SIGN_CHANGED, message))
+            continue
+        if boundary.kind is BoundaryKind.PASSABLE:
             message += "where a noise term has no value. That term counts as 0 there."
         else:
             effect = f"by about {excess:.0%}" if excess >= 0.01 else "by under 1%"
@@ -79,22 +93,24 @@ def undefined_diagnostic(quantity: str, undefined: int, paths: int) -> Diagnosti
     )
 
 
-def with_grid(seen: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
+def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
     """Join what the paths show with what the study says of the grid, so that each cause is one."""
-    codes = {diagnostic.code for diagnostic in seen}
+    codes = {diagnostic.code for diagnostic in in_sample}
+    if grid and grid.m:  # a finer grid keeps the signs too
+        in_sample = [own for own in in_sample if own.code is not Code.SIGN_CHANGED]
     if Code.LOST_PATHS not in codes:
         is_said = grid and grid.code in SLOW_PATHS and Code.BOUNDARY_CROSSED in codes
-        return [*seen] if grid is None or is_said else [grid, *seen]
+        return [*in_sample] if grid is None or is_said else [grid, *in_sample]
     cure = grid.m if grid else None
     if cure:
         advice = f"The grid is the cause: use m = {cure}."
     elif grid:
-        advice = "Finer grids do not cure that, so the true solution may end there too."
+        advice = "Finer grids lose paths too: the solution ends there, or no step can follow it."
     else:
         advice = "If the true solution lasts, try a larger m."
     return [
         replace(own, message=f"{own.message} {advice}", m=cure)
         if own.code is Code.LOST_PATHS
         else own
-        for own in seen
+        for own in in_sample
     ]

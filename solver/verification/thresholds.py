@@ -1,4 +1,4 @@
-"""Every threshold of the verification, with its reason. Errors are relative to the spread."""
+"""The thresholds by which results are judged, with reasons. Errors are relative to the spread."""
 
 # What is judged good enough.
 AUTO_RTOL = 0.03  # what m=auto and the advice "Use m = …" aim at: a few pixels of a plot
@@ -8,8 +8,11 @@ END_ERROR = 2 * PATH_ERROR  # an error that grows steadily ends at about twice i
 SIGNIFICANCE = 4  # standard errors; a law is compared in about 100 ways, and few may pass by luck
 MOST_PATHS = 0.9  # if this share of the paths is right, and their law too, the rest have parted
 PARTED = 0.5  # paths that are off by this much have parted from the true ones
+UNRELATED = 2  # unrelated paths of one law are √2 apart, so any that are further are artefacts
 TOGETHER_CELLS = 16  # paths that part within fewer cells do so from the grid, not from chaos
 ROUNDING = 1e-11  # an error below this share of the solution's size is no error
+AGREEMENT = 1e-9  # and two results that differ by less are the same, whatever their rounding
+RARE_SHARE = 0.02  # of the paths; the most extreme may be artefacts, and set no scale
 
 # What the study solves.
 PILOT_SEED = 0  # fixed, so that an estimate serves every seed
@@ -26,6 +29,7 @@ UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's var
 # Orders of convergence.
 MIN_ORDER = 0.04  # anything slower counts as none; rough Bergomi has 0.07
 STEADY_ORDER = 0.4  # an error that falls this fast can be followed on, as no smooth noise is slower
+MIN_WEAK_ORDER = 0.5  # assuming less would multiply a law's error, and its noise, by over 3
 MAX_ORDER = 2.0  # no scheme here is faster
 
 # The reference solution of an error table.
@@ -35,6 +39,7 @@ CLEARLY_LARGER = 3  # a distance is real if it is this many times the error of w
 MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
 
 # Checks of what the study cannot see.
+MESH_SAFETY = 10  # a mesh's estimate of its own error runs low by up to this factor
 QUADRATURE_ERROR = 0.01  # of a kernel's integral, which every level would share
 CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statistic
 PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too

@@ -39,4 +39,4 @@ def test_choosing_an_equation_sets_controls_that_suit_it(open_lab):
     assert lab.page.locator("#trouble.calm p").count() == 1
     assert M_STOPS[int(lab.page.get_attribute("#m", "max"))] == 1024
     lab.choose("equation", "kubo")
-    assert ("methods" in lab.link, lab.text("trouble")) == (False, "")
+    assert (lab.link["methods"], lab.text("trouble")) == ("walsh,euler", "")

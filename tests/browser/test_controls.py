@@ -56,7 +56,9 @@ def test_the_first_screen(open_lab):
 def test_every_equation(open_lab):
     lab = open_lab("methods=walsh,walsh-ito,euler")
     for key, equation in EXAMPLES.items():
-        assert_plots_show(lab.choose("equation", key), equation)
+        lab.choose("equation", key)
+        assert not lab.page.locator("#trouble:not(.calm) p").count()
+        assert_plots_show(lab, equation, len(lab.steps()))
         assert lab.names("paths")[0] == ("reference" if key in WITHOUT_SOLUTION else "exact")
         assert lab.page.locator(".katex-error").count() == 0
         if not lab.text("trouble"):
@@ -84,7 +86,10 @@ def test_methods_overlays_and_trends(open_lab):
     lab.click("#method-euler").click("#method-walsh").click("#stratonovich")
     assert lab.names("paths") == ["exact", ITO, EULER, "Stratonovich"]
     t, stratonovich = lab.curve("paths", "Stratonovich")
-    assert_allclose(stratonovich, lab.curve("paths", "exact")[1] * np.exp(t / 8), rtol=1e-6)
+    exact_t, exact = lab.curve("paths", "exact")
+    shared, ours, theirs = np.intersect1d(t, exact_t, return_indices=True)  # each keeps its peaks
+    assert len(shared) > 500
+    assert_allclose(stratonovich[ours], exact[theirs] * np.exp(shared / 8), rtol=1e-6)
     solution = solve(EXAMPLES["gbm"], method="euler")
     errors = np.abs(solution.x - solution.exact)
     assert_allclose(

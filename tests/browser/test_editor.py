@@ -47,7 +47,7 @@ PATHWISE = {
 
 
 def test_typed_equations_agree_with_their_known_paths(open_lab):
-    lab = open_lab("m=256&paths=20").click("#edit")
+    lab = open_lab("paths=20").slide("m", 256).click("#edit")
     for name, (text, known) in PATHWISE.items():
         assert_allclose(lab.type_equation(text).steps()[8:], known[8:], atol=4e-3)
         assert (lab.names("paths")[0] == "exact") == (name in ("geometric", "kubo"))
@@ -55,14 +55,16 @@ def test_typed_equations_agree_with_their_known_paths(open_lab):
 
 
 def test_every_form_of_the_language_is_solved_and_typeset(open_lab):
-    lab = open_lab("m=16&paths=5&edit=1")
+    lab = open_lab("paths=5&edit=1").slide("m", 16)
     for text, equation in SAME:
-        assert_allclose(lab.type_equation(text).steps(), solve(equation, 16).x[0], rtol=1e-5)
+        assert_allclose(
+            lab.type_equation(text).steps(), solve(equation, 16, check=False).x[0], rtol=1e-5
+        )
         assert (lab.text("edit-message"), lab.page.locator(".katex-error").count()) == ("", 0)
 
 
 def test_typed_rough_equations_agree_with_their_known_moments(open_lab):
-    lab = open_lab("m=256&paths=2000").click("#edit")
+    lab = open_lab("paths=2000").slide("m", 256).click("#edit")
     lab.type_equation("D^α x = −x + 0.3 dW/dt, x(0) = 1")
     assert lab.curve("bands", "exact mean")[1][-1] == pytest.approx(0.3931083, abs=1e-6)
     assert lab.curve("bands", "Walsh–Itô")[1][-1] == pytest.approx(0.3931083, abs=0.016)
@@ -105,7 +107,10 @@ def test_every_template_is_solved_without_a_warning(open_lab):
     for name, text in TEMPLATES.items():
         lab.page.get_by_role("group", name="template").get_by_role("button", name=name).click()
         assert lab.settle().page.input_value("#edit-text") == text
-        assert lab.text("edit-message") + lab.text("trouble") + lab.text("notices") == ""
+        assert lab.text("edit-message") + lab.text("notices") == ""
+        assert lab.text("trouble").partition(",")[0] == (
+            "The noise is rough" if name == "Caputo" else ""
+        )
 
 
 @pytest.mark.parametrize(

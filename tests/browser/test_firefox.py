@@ -51,7 +51,9 @@ def test_the_page_works_in_firefox(server, tmp_path):
             return ask("ExecuteScript", script=script, args=[], sandbox=None)
 
         ask("Navigate", url=f"{server.url}/?eq=kubo&m=16&edit=1")
-        assert_allclose(wait_until(lambda: run(STEPS)), solve(EXAMPLES["kubo"], 16).x[0], atol=1e-6)
+        assert_allclose(
+            wait_until(lambda: run(STEPS)), solve(EXAMPLES["kubo"], 16, check=False).x[0], atol=1e-6
+        )
         [slider] = ask("FindElement", using="css selector", value="#seed").values()
         ask("ElementSendKeys", id=slider, text="\ue014")
         assert_allclose(

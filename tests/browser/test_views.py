@@ -57,7 +57,7 @@ def test_the_method_view(open_lab):
     lab = open_lab()
     assert lab.page.locator(".js-plotly-plot").count() == 3
     lab.click("#view-method").slide("cells", 4)
-    x = solve(EXAMPLES["stock"], 4, paths=1, method="walsh").x[0]
+    x = solve(EXAMPLES["stock"], 4, paths=1, method="walsh", check=False).x[0]
     assert_allclose(lab.curve("spectrum", "coefficient")[1], walsh.transform(x) / 4, rtol=1e-5)
     halves = np.repeat(x.reshape(2, 2).mean(axis=1), 2)
     assert_allclose(lab.slide("terms", 2).steps("first 2 terms", "rebuilt"), halves, rtol=1e-6)

@@ -40,7 +40,7 @@ def column(rows, name):
 
 def test_the_paths_file_holds_the_solution_and_its_settings(server):
     text = exported(server, "paths.csv", "m=16&paths=3&seed=9")
-    solution = solve(EXAMPLES["stock"], 16, paths=3, seed=9, method="walsh")
+    solution = solve(EXAMPLES["stock"], 16, paths=3, seed=9, method="walsh", check=False)
     for name, values in (
         ("walsh", solution.x),
         ("exact", solution.exact),
@@ -159,7 +159,8 @@ def test_the_command_solves_a_system_from_a_file_and_warns_on_standard_error(tmp
         line.removeprefix("# text: ") for line in printed.out.splitlines() if "# text" in line
     ]
     solution, said = warned(solve, System("\n".join(stated)), 8, paths=20, method="euler")
-    assert said in printed.err
+    assert said
+    assert all(message in printed.err for message in said.values())
     assert System("\n".join(stated)) == System(text, {"nu": 1}, T=2)
     for name, values in (("V:euler", solution["V"].x), ("W2", solution["W2"].x)):
         np.testing.assert_allclose(column(rows_of(printed.out), name), values.ravel())

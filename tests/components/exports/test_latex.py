@@ -67,4 +67,4 @@ def test_the_exports_compile(tmp_path):
         tmp_path, "".join(map(as_latex, [*tables, *paper_tables("coefficients", 0, Work())]))
     )
     assert "dy = x dt" in text
-    assert "converges too slowly" in " ".join(text.split())
+    assert "converge slowly" in " ".join(text.split())

@@ -7,7 +7,7 @@ from scipy.integrate import quad, solve_ivp
 
 from solver import AccuracyWarning, Equation, error_table, solve
 from solver.equations.system import model_of
-from solver.verification.true_mean import true_mean
+from solver.references.true_mean import true_mean
 from tests.solver.warned import warned
 
 

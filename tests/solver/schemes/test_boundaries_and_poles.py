@@ -117,6 +117,27 @@ def test_absorption_is_no_fault():
     assert_mean(solution.end == 1, 0.3, bias=0.03)
 
 
+def test_a_noise_that_only_jumps_at_zero_absorbs_nothing():
+    end = solve(System("dX = sign(X) dW; X(0) = 0.1"), paths=PATHS, check=False).end
+    assert_mean((end - 0.1) ** 2, 1)
+
+
+def test_a_tank_that_has_drained_stays_empty():
+    solution = solve(System("x' = -sqrt(x); x(0) = 1; T = 3"), paths=1)
+    assert_allclose(solution.x[0], np.maximum(1 - solution.t / 2, 0) ** 2, atol=1e-3)
+
+
+def test_a_pole_in_a_callable_is_found_by_its_change_of_sign():
+    solution = solve(Equation(0.1, 1, 1, drift=np.reciprocal, diffusion=1), paths=PATHS)
+    assert solution.x.min() > 0
+    assert_mean(solution.end, 1.5984)
+
+
+def test_what_a_bridge_loses_another_unknown_can_gain():
+    solution = solve(System("dY = X/(1 - t) dt; dX = -X/(1 - t) dt + dW; X(0) = 0; Y(0) = 0"), 1024)
+    assert_allclose(solution.end, solution["W"].end, atol=0.1)
+
+
 def test_an_extinct_population_feeds_nothing():
     solution = solve(
         System("dX = sqrt(X) dW; dY = X dt; X(0) = 1; Y(0) = 0; T = 2"), 256, paths=PATHS

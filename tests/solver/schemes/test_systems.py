@@ -8,8 +8,8 @@ from scipy.linalg import expm
 from solver import Equation, EquationError, System, error_table, solve
 from solver.analytic.interpretation import interpretations_differ, noises_commute
 from solver.equations.system import model_of
-from solver.verification.exact_law import STEPS, exact_law
-from solver.verification.true_mean import true_mean
+from solver.references.exact_law import STEPS, exact_law
+from solver.references.true_mean import true_mean
 
 LEVELS = [16, 32, 64, 128, 256]
 KUBO = System("dx = −y dt − σy∘dW, dy = x dt + σx∘dW, from (1, 0)", {"sigma": 0.5})

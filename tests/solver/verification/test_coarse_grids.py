@@ -35,6 +35,17 @@ CASES = {
         ends,
         -0.64 / (16 * np.pi),
     ),
+    "a period that enters through an unknown": (
+        "x' = cos(2pi y); y' = 1; x(0) = 0; y(0) = 0; T = 512",
+        ends,
+        0,
+    ),
+    "absorption from close by": (
+        "dX = 0.5X(1 - X) dt + sqrt(X(1 - X)) dW; X(0) = 0.1; T = 20",
+        ends,
+        (1 - np.exp(-0.1)) / (1 - np.exp(-1)),  # Kimura's probability of fixation
+    ),
+    "absorption that adds to the mean": ("dS = 2 S^0.3 dW; S(0) = 1; T = 5", ends, 1),
     "noise that all those grids average away": (
         "dX = sin(16pi t) dW; X(0) = 0; T = 32",
         mean_square,
@@ -85,10 +96,25 @@ SABR = "dS = Y S dW1; dY = 0.5Y dW2; S(0) = 1; Y(0) = 0.3; corr(W1, W2) = -0.3; 
 
 
 def test_rare_huge_paths_are_reported_and_rtol_removes_them():
-    assert {"coarse-grid", "boundary-crossed"} <= warned(solve, System(SABR))[1].keys()
+    assert list(warned(solve, System(SABR))[1]) == ["coarse-grid"]
     solution = solve(System(SABR), rtol=0.01)
     assert solution.x.min() > 0
     assert solution.end.mean() < 1 + 4 * solution.end.std() / 200**0.5
+
+
+def test_one_negative_price_among_many_is_reported():
+    text = "dS = Y S dW1; dY = 0.7Y dW2; S(0) = 1; Y(0) = 0.3; corr(W1, W2) = -0.5; T = 3"
+    solution, said = warned(solve, System(text), paths=20_000)
+    assert ("sign-changed" in said) == (solution.x.min() < 0)
+    assert solution.x.min() < 0
+
+
+@pytest.mark.parametrize("text", ["dX = (1 + X^2) dW; X(0) = 0", "dX = X^2 dW; X(0) = 1"])
+def test_a_huge_pilot_path_does_not_make_a_coarse_grid_look_exact(text):
+    for m in (2, 4):
+        solution, said = warned(solve, System(text), m)
+        assert solution.error > 0.1
+        assert said.keys() & {"coarse-grid", "not-converged", "lost-paths"}
 
 
 def test_a_huge_path_that_the_pilot_lacks_is_found():

@@ -10,9 +10,9 @@ from scipy import stats
 from solver import EXAMPLES, Equation, error_table, solve
 from solver.equations.system import model_of
 from solver.noise.brownian import brownian_paths
-from solver.verification.exact_law import STEPS, exact_law
-from solver.verification.supplied import Verdict, judged
-from solver.verification.true_mean import true_mean
+from solver.references.exact_law import STEPS, exact_law
+from solver.references.supplied import Verdict, judged
+from solver.references.true_mean import true_mean
 
 WITH_SOLUTION = [key for key, equation in EXAMPLES.items() if getattr(equation, "exact", None)]
 

@@ -16,10 +16,11 @@ from solver.equations.model import Model, per_model
 from solver.formula.tree import CIRCLE, Node, name, names_in, substitute
 from solver.limits import MAX_M
 from solver.noise.brownian import on_grid
+from solver.references.norms import RMS, error_norms, trapezoid_averages
+from solver.references.supplied import Verdict, judged
 from solver.schemes import scheme_for
 from solver.schemes.stepper import at_nodes
 from solver.schemes.work import effort_per_cell
-from solver.verification.norms import RMS, error_norms, trapezoid_averages
 from solver.verification.refinement import (
     RefinementStudy,
     difference,
@@ -27,7 +28,6 @@ from solver.verification.refinement import (
     median_distance,
     observed_at_nodes,
 )
-from solver.verification.supplied import Verdict, judged
 from solver.verification.thresholds import (
     CEILING,
     FINE_CELLS,

@@ -13,7 +13,7 @@ from solver.formula.tree import Node, degree, name, names_in, number, substitute
 from solver.limits import MAX_M
 from solver.noise.brownian import on_grid
 from solver.noise.noises import Noises
-from solver.verification.exact_law import STEPS, Law
+from solver.references.exact_law import STEPS, Law
 from solver.verification.refinement import RefinementStudy, finest_affordable
 from solver.verification.thresholds import FINE_CELLS, MAX_ORDER, MEAN_ERROR, MIN_ORDER
 

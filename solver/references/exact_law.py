@@ -16,7 +16,7 @@ from solver.equations.kernel import kernel_of
 from solver.equations.model import Model
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import CIRCLE, Node, degree, name, names_in, number, rewritten
-from solver.verification.reference import closed_form, finest_level
+from solver.references.reference import closed_form, finest_level
 
 STEPS = 2048  # this grid holds every midpoint that the page can show
 BAND_LEVELS = (0.05, 0.95)

@@ -12,7 +12,7 @@ from solver.equations.model import Model, per_model
 from solver.formula.tree import Node
 from solver.schemes.grid_limits import PAGE, most_cells
 from solver.verification.refinement import RefinementStudy, finest_affordable, median_distance
-from solver.verification.thresholds import CLEARLY_LARGER, REFERENCE_ERROR, REFINEMENT, ROUNDING
+from solver.verification.thresholds import AGREEMENT, CLEARLY_LARGER, REFERENCE_ERROR, REFINEMENT
 
 
 class Verdict(Enum):
@@ -28,7 +28,7 @@ def _solves(model: Model, output: str, claim: Node, m: int) -> bool | None:
     study, finest = RefinementStudy(model), min(finest_affordable(model), most_cells(model, PAGE))
     if derived := derived_output(model, output, {}):
         ours, theirs = (on_paths(tree, model, study.noise(512)) for tree in (derived, claim))
-        if median_distance(ours, theirs) <= 100 * ROUNDING * median(root_mean_square(ours)):
+        if median_distance(ours, theirs) <= AGREEMENT * median(root_mean_square(ours)):
             return True
     m = min(m, finest)
     while True:
@@ -40,9 +40,7 @@ def _solves(model: Model, output: str, claim: Node, m: int) -> bool | None:
         # A right claim is neared as fast as the levels near each other, and a wrong one is not.
         is_closing = now <= before * 2 ** -min(order / 2, 0.5)
         is_sharp = error < REFERENCE_ERROR * size or (model.is_rough and error < size / 4)
-        if now <= 100 * ROUNDING * size or (
-            is_sharp and is_closing and now <= CLEARLY_LARGER * error
-        ):
+        if now <= AGREEMENT * size or (is_sharp and is_closing and now <= CLEARLY_LARGER * error):
             return True
         if error < size and now > 2 * CLEARLY_LARGER * error and not is_closing:
             return False

@@ -1,0 +1,139 @@
+"""Compare a method's values with a finer level of the refinement study, for one output."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.arrays import Array, median, midpoints, root_mean_square
+from solver.noise.brownian import on_grid
+from solver.schemes import scheme_for
+from solver.verification import thresholds
+from solver.verification.laws import law_error, some_times
+from solver.verification.refinement import RefinementStudy, overall_rms
+from solver.verification.thresholds import MOST_PATHS, ROUNDING
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputError:
+    """The error of one unknown or quantity."""
+
+    # In the output's own units:
+    rms: float
+    spread: float  # its standard deviation over all paths and times
+    extent: tuple[float, float]  # between which all but the rarest true paths stay
+    # Relative to its spread:
+    at_end: float = 0.0
+    on_most_paths: float = 0.0
+    law: float = 0.0
+    # The first times at which the paths' error is plain to see, and at which they have parted:
+    shows_at: float = np.inf
+    parts_at: float = np.inf
+    order: float = thresholds.MAX_ORDER  # at which the study's levels converge
+
+
+UNMEASURABLE = OutputError(
+    rms=np.inf,
+    spread=0.0,
+    extent=(-np.inf, np.inf),
+    at_end=np.inf,
+    on_most_paths=np.inf,
+    law=np.inf,
+    shows_at=0.0,
+    order=0.0,
+)
+
+
+def ratio(error: float, scale: float) -> float:
+    """Divide an error by its scale. No error is 0 on any scale."""
+    if scale > 0:
+        return float(error / scale)
+    return np.inf if error else 0.0
+
+
+def _paired(
+    study: RefinementStudy, output: str, method: str, m: int, fine: int
+) -> tuple[Array, Array]:
+    """Give the method's values and the finer level's, at the midpoints of m cells and at T."""
+    finer = study.at_nodes(output, fine)
+    reference = np.vstack([on_grid(finer, 2 * m)[1::2], finer[-1]])
+    return study.at_midpoints(output, m, method)[:, : reference.shape[1]], reference
+
+
+def gap_to_finer(study: RefinementStudy, output: str, method: str, m: int, fine: int) -> float:
+    """Give the RMS distance to the finer level at the midpoints, plus that level's own error."""
+    values, reference = _paired(study, output, method, m, fine)
+    gap, levels = overall_rms((values - reference)[:-1]), study.convergence(output, fine)
+    # Paths that have parted for good are no further from the truth than from each other.
+    rest = np.fmin(levels.error, max(gap, _deviation(reference)))
+    return float(np.fmax(np.sqrt(gap**2 + rest**2 + 2 * levels.correlation * gap * rest), gap))
+
+
+def _deviation(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(known.std()) if len(known) else 0.0
+
+
+def _scales(
+    study: RefinementStudy, output: str, fine: int
+) -> tuple[float, float, tuple[float, float]]:
+    """Give the output's size, spread and extent, none of which a rare huge path can widen."""
+    values = study.at_nodes(output, fine)[1:]
+    # Each path's extremes are ranked, so that the rare paths are left out and no early peak is.
+    lows, highs = (
+        np.sort(v[np.isfinite(v)]) for v in (np.fmin.reduce(values), np.fmax.reduce(values))
+    )
+    rare = int(thresholds.RARE_SHARE * len(lows))
+    extent = float(lows[rare]), float(highs[-1 - rare])
+    size = median(root_mean_square(values)) or max(map(abs, extent))
+    spread = min(_deviation(values), extent[1] - extent[0] or np.inf)
+    # A constant solution has no spread but its error's, which falls at order 1 or more.
+    is_shrinking = spread < _deviation(study.at_nodes(output, fine // 2)[1:]) / 2
+    if spread <= thresholds.AGREEMENT * size or (
+        is_shrinking and study.convergence(output, fine).order > 1
+    ):
+        spread = size
+    elif any(term.kernel.is_dense for term in study.model.terms):
+        spread = max(spread, thresholds.DENSE_SPREAD * size)
+    return size, spread, extent
+
+
+def compare(study: RefinementStudy, output: str, method: str, m: int, fine: int) -> OutputError:
+    """Measure the method on m cells against the level with ``fine`` cells."""
+    model, rms = study.model, gap_to_finer(study, output, method, m, fine)
+    if not np.isfinite(rms):
+        return UNMEASURABLE
+    values, reference = _paired(study, output, method, m, fine)
+    gaps, (size, spread, extent) = values - reference, _scales(study, output, fine)
+    if overall_rms(gaps) <= ROUNDING * size:
+        return OutputError(rms=0.0, spread=spread, extent=extent)
+    if output not in model.principal_outputs:
+        return OutputError(rms=rms, spread=spread, extent=extent)
+    # The finer level's law has part of the same error, which the weak order tells.
+    weak_order = max(scheme_for(model).weak_order(model), thresholds.MIN_WEAK_ORDER)
+    law_errors = [
+        law_error(values, reference, spread) / (1 - (m / fine) ** weak_order),
+        abs(np.isnan(values[-1]).mean() - np.isnan(reference[-1]).mean()),
+        study.absorbed_shift(output, m, method, spread),
+    ]
+    end_spread = max(spread, min(_deviation(reference[-1]), thresholds.HUGE * spread))
+    t, in_time = midpoints(m, model.horizon), np.sqrt((np.nan_to_num(gaps[:-1]) ** 2).mean(axis=1))
+    return OutputError(
+        rms=rms,
+        spread=spread,
+        extent=extent,
+        at_end=ratio(overall_rms(gaps[-1]), end_spread) if np.isfinite(gaps[-1]).any() else 0.0,
+        on_most_paths=_on_most_paths(gaps, reference),
+        law=float(max(law_errors)),
+        shows_at=float(t[in_time > thresholds.PATH_ERROR * spread].min(initial=np.inf)),
+        parts_at=float(t[in_time > thresholds.PARTED * spread].min(initial=np.inf)),
+        order=study.convergence(output, fine).order,
+    )
+
+
+def _on_most_paths(gaps: Array, reference: Array) -> float:
+    """Give the error that most paths stay under, relative to the spread of most values."""
+    known = some_times(reference)
+    known = known[np.isfinite(known)]
+    low, high = np.quantile(known, [1 - MOST_PATHS, MOST_PATHS]) if len(known) else (0, 0)
+    errors = np.nan_to_num(root_mean_square(gaps), nan=np.inf)
+    return ratio(np.quantile(errors, MOST_PATHS, method="higher"), (high - low) / 2)
