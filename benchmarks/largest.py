@@ -50,8 +50,8 @@ def main() -> None:
     links["8 unknowns, 8 noises, 1,000 paths"] = (
         f"{LARGEST}&{urlencode({'text': chain(8), 'paths': 1000})}"
     )
-    for name, text in (("Lorenz", LORENZ), ("8 unknowns, 8 noises", chain(8))):
-        links[f"{name}, m = 8192, 200 paths"] = urlencode({"text": text, "m": 8192})
+    for name, text, m in (("Lorenz", LORENZ, 8192), ("8 unknowns, 8 noises", chain(8), 4096)):
+        links[f"{name}, m = {m}, 200 paths"] = urlencode({"text": text, "m": m})
     for key, link in links.items():
         with (
             walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server,

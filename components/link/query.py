@@ -120,7 +120,7 @@ def read_link(
             notices.append(Notice(f"the parameter {quoted(name)} is unknown"))
     settings = Settings(entry or catalogue[DEFAULT_EQUATION], **values)
     if settings.m > (most := most_cells(model_of(settings.entry.equation), PAGE)):
-        problem = f"m = {settings.m} is too large for an equation whose cost grows faster than m"
+        problem = f"m = {settings.m} would take too much time or memory for this equation"
         notices.append(Notice(problem, f"using {most}"))
         settings = replace(settings, m=most)
     if settings.path >= settings.paths:

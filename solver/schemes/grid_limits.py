@@ -1,5 +1,6 @@
 """How many cells an equation may have."""
 
+import math
 from typing import NamedTuple
 
 from solver.equations.model import Model
@@ -13,10 +14,13 @@ class GridLimits(NamedTuple):
 
     linear: int
     otherwise: int
+    values: float = (
+        math.inf
+    )  # and the most cells times unknowns and noises, which bounds the memory
 
 
 PYTHON = GridLimits(MAX_LINEAR_M, MAX_M)
-PAGE = GridLimits(8192, 1024)
+PAGE = GridLimits(8192, 1024, 2**16)
 
 
 def most_cells(model: Model, limits: GridLimits = PYTHON) -> int:
@@ -24,7 +28,10 @@ def most_cells(model: Model, limits: GridLimits = PYTHON) -> int:
     if any(model.noises.hursts):
         return min(limits.otherwise, model.noises.max_steps // noise_steps(model, 1))
     is_linear = all(term.kernel.rank is not None for term in model.terms)
-    return limits.linear if is_linear else limits.otherwise
+    m = limits.linear if is_linear else limits.otherwise
+    while m * (len(model.unknowns) + len(model.noises)) > limits.values:
+        m //= 2
+    return m
 
 
 def checked_cells(model: Model, m: object, limits: GridLimits = PYTHON, part: str = "m") -> int:
@@ -35,5 +42,5 @@ def checked_cells(model: Model, m: object, limits: GridLimits = PYTHON, part: st
     if most == model.noises.max_steps // noise_steps(model, 1) and any(model.noises.hursts):
         reason = f"fractional noise is limited to {model.noises.max_steps:,} steps"
     else:
-        reason = "this equation's cost grows faster than m"
+        reason = "more would take too much time or memory"
     raise EquationError(part, f"must be at most {most:,} here, as {reason}")

@@ -98,7 +98,15 @@ def _estimate(study: RefinementStudy, m: int, method: str) -> ErrorEstimate:
     model, finest = study.model, finest_affordable(study.model)
     wanted = min(thresholds.REFINEMENT * m, max(m, thresholds.FINE_CELLS))
     least = max(thresholds.COARSE_CELLS, thresholds.REFINEMENT * resolving_cells(model))
-    fine = min(max(wanted, least), finest)
+    if wanted >= thresholds.FINE_CELLS:
+        quick = _against_level(study, m, method, min(max(wanted // 2, least), finest))
+        if quick.meets(thresholds.NEGLIGIBLE):
+            return quick
+    return _against_level(study, m, method, min(max(wanted, least), finest))
+
+
+def _against_level(study: RefinementStudy, m: int, method: str, fine: int) -> ErrorEstimate:
+    model, finest = study.model, finest_affordable(study.model)
     while (is_aliased := study.is_aliased(fine)) and fine < min(finest, PAGE.linear):
         fine *= 2
     outputs = {

@@ -17,10 +17,11 @@ RARE_SHARE = 0.02  # of the paths; the most extreme may be artefacts, and set no
 # What the study solves.
 PILOT_SEED = 0  # fixed, so that an estimate serves every seed
 PILOT_PATHS = 200  # up to about this many, NumPy's calls cost more than their arithmetic
-PILOT_VALUES = 2**23  # but a level takes fewer paths if they would need more than 64 MB
+PILOT_VALUES = 2**22  # but a level takes fewer paths if they would need more than 32 MB
 REFINEMENT = 4  # the reference has this many times the cells of the grid that it judges,
 FINE_CELLS = 1024  # but need not pass this many or the grid's own, which keeps large runs cheap,
 COARSE_CELLS = 64  # and has at least this many, as coarser levels show no order
+NEGLIGIBLE = 0.01  # an error that half those cells put below this needs no finer look
 DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
 SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unasked: a second or so
 DENSE_SPREAD = 1e-3  # and the least spread, as a share of the size: those weights have 5 digits

@@ -71,7 +71,7 @@ def test_a_drag_keeps_the_grid_that_is_shown(site):
 def test_long_memory_stops_at_1024_with_a_notice(site):
     reply = reply_to(site, "eq=fractional&m=4096")
     assert (reply["values"]["m"], reply["values"]["mostCells"]) == ("1024", "1024")
-    assert "cost grows faster than m" in reply["linkNotices"][0]
+    assert "too much time or memory" in reply["linkNotices"][0]
 
 
 def test_a_fine_path_is_thinned_and_keeps_its_peaks(site):
