@@ -79,7 +79,7 @@ def level_variances(theme: Theme, levels: Levels) -> Plot:
     """Plot the variance of the payoff, and of its change between levels, against m."""
     ms = np.array(sorted(levels.accumulators))
     variances = np.array([levels.payoff(m).std for m in ms]) ** 2
-    changes = np.array([levels.gain(m).std for m in ms[1:]]) ** 2
+    changes = np.array([levels.correction(m).std for m in ms[1:]]) ** 2
     if (
         not (changes > 1e-18 * variances[-1]).any()
         or not variances[-1] > 1e-24 * levels.payoff(ms[-1]).mean ** 2

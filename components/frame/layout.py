@@ -106,7 +106,7 @@ def page(site: Site) -> Component:
     main = html.Main(
         [
             _introduction(),
-            html.Div(id=ids.NOTICES, className="doubts", role="status"),
+            html.Div(id=ids.NOTICES, className="trouble", role="status"),
             html.Div(id=ids.LESSON),
             equation_panel(),
             html.Div(skeleton("lab", site), id=ids.VIEW),

@@ -177,7 +177,9 @@ def from_parts(link: Mapping[str, str], given: Mapping[str, float]) -> Choice:
 def _parts_as_text(parts: Mapping[str, str]) -> str:
     """For parts that cannot be read."""
     line = "x(t) = {f} + int(({k1}) ({drift}) ds) + int(({k2}) ({diffusion}) dB)\nT = {T}"
-    return (line + "\nexact x(t) = {exact}" * ("exact" in parts)).format(**parts)
+    if "exact" in parts:
+        line += "\nexact x(t) = {exact}"
+    return line.format(**parts)
 
 
 def _read_field(choice: Choice, key: str, text: str, given: Mapping[str, float]) -> None:

@@ -21,7 +21,7 @@ FEWEST_LEVELS = 4
 
 @dataclass
 class Levels:
-    """Each level's payoff, and its gain over the grid below on the same paths."""
+    """Each level's payoff, and its correction to the grid below on the same paths."""
 
     job: Job
     base: int = 1  # the coarsest m that counts
@@ -43,7 +43,7 @@ class Levels:
 
     def add(self, chunk: Chunk, accumulator: Accumulator) -> None:
         m = chunk.grids[0]
-        if len(chunk.grids) == 1:  # no gain was measured
+        if len(chunk.grids) == 1:  # no correction was measured
             accumulator = Accumulator(
                 *(Moments(*np.pad(part, ((0, 0), (0, 0), (0, 1)))) for part in accumulator)
             )
@@ -59,13 +59,13 @@ class Levels:
     def payoff(self, m: int) -> Estimate:
         return self._own(m, 0).estimate
 
-    def gain(self, m: int) -> Estimate:
+    def correction(self, m: int) -> Estimate:
         return self._own(m, 1).estimate
 
     @property
     def terms(self) -> Estimate:
         """Of the sum that is the estimate."""
-        return Estimate(*np.transpose([self.payoff(self.base), *map(self.gain, self.ms[1:])]))
+        return Estimate(*np.transpose([self.payoff(self.base), *map(self.correction, self.ms[1:])]))
 
     @property
     def costs(self) -> Array:
@@ -100,8 +100,8 @@ class Levels:
 
     @property
     def bias(self) -> Bias:
-        gains = self.terms.at(slice(-1, 0, -1)).at(slice(FEWEST_LEVELS))
-        return estimate_bias(gains.mean, gains.standard_error, expected_order(self.job))
+        corrections = self.terms.at(slice(-1, 0, -1)).at(slice(FEWEST_LEVELS))
+        return estimate_bias(corrections.mean, corrections.standard_error, expected_order(self.job))
 
     def outcome(self) -> Outcome:
         terms, bias = self.terms, self.bias
@@ -117,7 +117,7 @@ class Levels:
     def decay(self) -> float | None:
         """The power of h that the finest levels' variances follow, which the method lives on."""
         ms = [m for m in self.ms if m > 1][-FEWEST_LEVELS:]
-        spreads = np.array([self.gain(m).std for m in ms])
+        spreads = np.array([self.correction(m).std for m in ms])
         if len(ms) < 2 or not (spreads > 1e-9 * self.payoff(ms[-1]).std).all():
             return None
         return float(-2 * np.polyfit(np.log2(ms), np.log2(spreads), 1)[0])

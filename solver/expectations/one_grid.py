@@ -1,5 +1,6 @@
 """Plain and Sobol' sampling: all paths on one grid, and again on coarser ones for the bias."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -44,11 +45,11 @@ class Plan(NamedTuple):
 
 
 def plan(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
-    grids = tuple(m >> k for k in range(1 + _COARSER_GRIDS * with_bias) if m >> k)
+    grids = tuple(m >> k for k in range(1 + _COARSER_GRIDS if with_bias else 1) if m >> k)
     if source != "sobol":
         return Plan(source, grids, paths)
-    scramblings = max(SCRAMBLINGS, -(-paths // _MOST_POINTS))
-    return Plan(source, grids, scramblings, -(-paths // scramblings))
+    scramblings = max(SCRAMBLINGS, math.ceil(paths / _MOST_POINTS))
+    return Plan(source, grids, scramblings, math.ceil(paths / scramblings))
 
 
 class Outcome(NamedTuple):

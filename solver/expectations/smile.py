@@ -134,7 +134,7 @@ def is_published(model: Model, output: str) -> bool:
     noise, own = (m.noises.seeded(0, range(50), 32, m.horizon) for m in (known, model))
     wanted = Stepper(known, 8)(noise).end[0]
     is_alike = np.allclose(model.noises.correlation, known.noises.correlation)
-    for paths in (own, *[noise[::-1]] * is_alike):  # its noises may be named the other way round
+    for paths in [own, noise[::-1]] if is_alike else [own]:  # its noises may be named in reverse
         ends = model.observe(output, Stepper(model, 8)(paths).end, model.horizon, paths[:, -1])
         start = model.observe(output, model.start, 0.0, np.zeros(2))
         if np.allclose(ends / start, wanted, rtol=0, atol=2e-3):

@@ -95,8 +95,8 @@ class ReferenceSolution:
             self.model, self.formula, min(1 << steps.bit_length() - 1, self.steps)
         )
         advice = f"Give noise with {self.steps:,} steps."
-        doubt = f"On {steps:,} steps, the exact solution's integrals are off by about {miss:.0%}."
-        return [Diagnostic(Code.INEXACT_FORMULA, f"{doubt} {advice}")] if miss > PATH_ERROR else []
+        cause = f"On {steps:,} steps, the exact solution's integrals are off by about {miss:.0%}."
+        return [Diagnostic(Code.INEXACT_FORMULA, f"{cause} {advice}")] if miss > PATH_ERROR else []
 
     def averages(self, values: Array, m: int) -> Array:
         """Average its values over m cells. A plain function of t is averaged to rounding."""

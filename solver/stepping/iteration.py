@@ -14,7 +14,7 @@ from solver.stepping.symbols import Symbol
 # A step's size is the sum of its squares over all paths, each as a share of its value.
 FIRST_SIZE = 1e-6  # what the step before the first is taken to be
 LEFT_SIZE = 1e-20  # what may be left of the way, if the next step shrinks as this one did
-GAIN = 0.02  # how much a step must shrink, to be worth another
+GAIN = 0.15  # how much a step's size must shrink, to be worth another
 
 
 @dataclass(frozen=True)

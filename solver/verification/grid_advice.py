@@ -65,7 +65,7 @@ def grid_diagnostic(estimator: ErrorEstimator, m: int, method: str) -> Diagnosti
     return Diagnostic(
         Code.NOT_CONVERGED,
         f"{scheme_for(model, method).label} does not converge on grids of up to {finest:,} cells: "
-        f"at m = {m} {_fault(model, found)}. "
+        f"at m = {m}, {_fault(model, found)}. "
         f"Try {DEFAULT_METHOD if is_method_at_fault else 'a shorter T'}.",
     )
 
@@ -84,7 +84,7 @@ def _cure(estimator: ErrorEstimator, method: str, finest: int) -> int:
 
 def _too_coarse(estimator: ErrorEstimator, m: int, method: str, cure: int) -> Diagnostic:
     model = estimator.model
-    fault = f"at m = {m} {_fault(model, estimator(m, method))}"
+    fault = f"at m = {m}, {_fault(model, estimator(m, method))}"
     if reads_beyond_diagonal(model, m, method) and estimator(m, DEFAULT_METHOD).meets(PATH_ERROR):
         message = (
             "The paper's scheme averages the kernels over whole cells, including s > t, so "
@@ -106,7 +106,7 @@ def tolerance_diagnostic(
         return None
     if choice.settled is Settled.LAW:
         return _law_note(model, found)
-    message = f"No grid that is allowed meets rtol: at m = {choice.m} {_fault(model, found)}."
+    message = f"No grid that is allowed meets rtol: at m = {choice.m}, {_fault(model, found)}."
     return Diagnostic(Code.TOLERANCE_MISSED, f"{message} {advice}")
 
 
