@@ -5,6 +5,7 @@ integrand that has no value is truncated: it takes the value that it has on the 
 """
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -145,6 +146,13 @@ def _candidates(model: Model, unknown: int, inward: int, starts: list[Array]) ->
             yield boundary
 
 
+def _boundary_of(model: Model, unknown: int, inward: int, starts: list[Array]) -> Boundary | None:
+    boundary = next(_candidates(model, unknown, inward, starts), None)
+    if boundary is None or any(_points_out(model, boundary, start) for start in starts):
+        return None
+    return boundary
+
+
 @np.errstate(all="ignore")
 def with_boundaries(model: Model) -> Model:
     """Note the boundaries of each unknown, and truncate the integrands that end at them."""
@@ -158,8 +166,9 @@ def with_boundaries(model: Model) -> Model:
         for start in starts:
             start[unknown] = model.start[unknown]
         for inward in (1, -1):
-            boundary = next(_candidates(model, unknown, inward, starts), None)
-            if boundary and not any(_points_out(model, boundary, start) for start in starts):
-                found.append(boundary)
-                terms = tuple(_truncated(model, term, boundary, states[0]) for term in terms)
+            # A caller's function need not be defined out there, and may raise.
+            with suppress(ValueError, ArithmeticError):
+                if boundary := _boundary_of(model, unknown, inward, starts):
+                    terms = tuple(_truncated(model, term, boundary, states[0]) for term in terms)
+                    found.append(boundary)
     return replace(model, terms=terms, boundaries=tuple(found)) if found else model

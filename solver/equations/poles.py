@@ -94,14 +94,17 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     state = np.where(is_free, 1e-3, model.start)
     zeros = list(_zeros_beside(model, divisor, unknown, state))
     for zero in zeros:
-        inward = np.sign(state[unknown] - zero) or 1.0
+        # From a start on the pole, the divisor's first unknown goes above the others.
+        inward = np.sign(state[unknown] - zero) or (
+            1 if unknown == min(model.inputs_of(divisor)) else -1
+        )
         probes = np.tile(state[:, None], 2)
         scale = abs(state[unknown] - zero) or abs(zero) or 1.0
         probes[unknown] = zero + inward * scale * np.array([_NEAR, _FAR])
         near, far = model.integrand_at(term, probes, s) * term.kernel(s / 2, s)
         if not abs(near) > _POLE_GROWTH * abs(far):
             return None
-        if zero == state[unknown] and near < 0:  # it starts on a pole that draws it in
+        if zero == state[unknown] and inward * near < 0:  # it starts on a pole that draws it in
             return None
     if not zeros:
         return None

@@ -17,6 +17,9 @@ from solver.expectations.parallel import Runner, Workers, runner
 from solver.expectations.result import Expectation, margin_of
 from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
 from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import is_unresolved
+from solver.verification.grid_choice import search_limit
 
 SAMPLERS = ("random", "sobol", "multilevel")
 MAX_WORK = 10**12
@@ -193,10 +196,18 @@ def _allowed_margin(tolerance: float, bias: float) -> float:
     return tolerance - min(abs(np.nan_to_num(bias)), _BIAS_SHARE * tolerance)
 
 
+def _first_resolved(job: Job, m: int, finest: int) -> int:
+    """Double m until the grid resolves the equation, as no bias can be estimated before."""
+    estimator = ErrorEstimator(job.model)
+    while m < min(finest, search_limit(job.model)) and is_unresolved(estimator, m, job.method):
+        m *= 2
+    return m
+
+
 def _one_grid_within(
     job: Job, source: Source, tolerance: float, finest: int, run: Runner
 ) -> Outcome:
-    m, paths, work = min(16, finest), 2**12, 0
+    m, paths, work = _first_resolved(job, min(16, finest), finest), 2**12, 0
     while True:
         found = _run_plan(job, plan(source, m, paths), run, "tolerance")
         result, work = found.result, work + found.result.work
@@ -234,6 +245,8 @@ def _levels_within(job: Job, tolerance: float, finest: int, run: Runner) -> Leve
     while (
         levels.base < _COARSEST_BASE and 2 * levels.ms[-1] <= finest and levels.drop_useless_base()
     ):
+        add_level(2 * levels.ms[-1])
+    while levels.ms[-1] < _first_resolved(job, levels.ms[-1], finest):
         add_level(2 * levels.ms[-1])
     while True:
         bias = levels.bias

@@ -12,10 +12,11 @@ from solver.expectations.moments import Moments
 from solver.formula.tree import name
 from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.stepper import Stepper
-from solver.verification.checks import kernel_diagnostics, resolving_cells
+from solver.verification.checks import kernel_diagnostics
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import grid_diagnostic, is_unresolved
 from solver.verification.refinement import RefinementStudy
 from solver.verification.sample_checks import count_crossings
-from solver.verification.thresholds import REFINEMENT
 
 _CROSSED = 0.02  # of the values
 _FEWEST_EFFECTIVE = 10
@@ -126,19 +127,19 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
 
 def _unresolved(job: Job, m: int) -> list[Diagnostic]:
     """Report what the coarser grids that give the bias would all miss alike."""
-    model, cells = job.model, resolving_cells(job.model)
+    model = job.model
     if scheme_for(model).restores_variance and not job.scheme.restores_variance:
         message = (
             f"{job.scheme.label} misses part of a singular noise's variance. Use {DEFAULT_METHOD}."
         )
         return [Diagnostic(Code.NOT_CONVERGED, message)]
-    if cells > m:
-        message = (
-            f"The grid is too coarse: the equation's coefficients vary within a cell at m = {m}, "
-            f"which the bias may not show. Try m = {REFINEMENT * cells} or more."
-        )
-        return [Diagnostic(Code.COARSE_GRID, message)]
-    return []
+    estimator = ErrorEstimator(model)
+    found = (
+        grid_diagnostic(estimator, m, job.method)
+        if is_unresolved(estimator, m, job.method)
+        else None
+    )
+    return [found] if found else []
 
 
 def grid_diagnostics(job: Job, result: Expectation, bias: Bias, spread: float) -> list[Diagnostic]:
@@ -164,6 +165,8 @@ def grid_diagnostics(job: Job, result: Expectation, bias: Bias, spread: float) -
         )
     matters = bias.is_clear and abs(bias.value) > max(margin_of(result), 1e-9 * abs(result.value))
     is_large = abs(bias.value) > 0.1 * max(abs(result.value), spread)
+    if any(found.code is Code.COARSE_GRID for found in diagnostics):
+        return diagnostics
     if np.isnan(bias.value) and np.isfinite(result.value):
         diagnostics.append(
             Diagnostic(

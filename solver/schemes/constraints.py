@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.arrays import Array
+from solver.equations.kernel import NOT_INTEGRABLE
 from solver.equations.model import BoundaryKind, Model, per_model
 from solver.equations.poles import NEAR_POLE
 from solver.stepping.calculus import derivative
@@ -12,6 +13,7 @@ from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
 
 _OFF_POLE = 1e-9  # a value that is exactly on a pole is moved this far from it
+_MAX_REFLECTIONS = 50
 _VANISHED = 1e-3  # a drift that pinning brings below this share of its size has no pole left
 _PINNING_STEPS = 8  # of Newton's method; a bridge's drift is linear as a rule, and needs one
 
@@ -19,13 +21,23 @@ _PINNING_STEPS = 8  # of Newton's method; a bridge's drift is linear as a rule, 
 def mirrored(x: Sequence[Symbol], distances: Sequence[Symbol]) -> list[Symbol]:
     """Reflect x in each pole whose distance is negative, as if that pole were a plane."""
     point = list(x)
-    for distance in [*distances] * len(distances):  # one reflection can undo another
+    for distance in distances:
         at_point = dict(zip(x, point, strict=True))
         normal = [replaced(derivative(distance, variable), at_point) for variable in x]
         depth = apply(np.maximum, _OFF_POLE - 2 * replaced(distance, at_point), fixed(0))
         length = summed(part * part for part in normal) + 1e-300
         point = [value + depth / length * part for value, part in zip(point, normal, strict=True)]
     return point
+
+
+def reflected(mirror: Program, x: Sequence[Array] | Array, given: Sequence[Array | float]) -> Array:
+    """Run `mirrored` until no value moves, as a reflection can carry one past another pole."""
+    now = np.array(x)
+    for _ in range(_MAX_REFLECTIONS):
+        before, now = now, np.array(np.broadcast_arrays(*mirror(*now, *given)))
+        if not (np.abs(now - before) > 0).any():
+            break
+    return now
 
 
 @per_model
@@ -48,14 +60,14 @@ def constrain(model: Model, x: Array, t: Array | float) -> None:
     """In place, put absorbed values on their boundary, and those beyond a pole back."""
     absorb(model, x)
     if model.poles:
-        x[...] = np.broadcast_arrays(*_mirror(model)(*x, t))
+        x[...] = reflected(_mirror(model), x, [t])
 
 
 def pin_end(model: Model, end: Array) -> None:
     """Move the values at T, in place, to where a drift with a pole at T vanishes.
 
-    Such a drift pulls with infinite force, as in a Brownian bridge. If it does not pull, the
-    solution has no value at T.
+    Such a drift pulls with infinite force, as in a Brownian bridge. If it does not pull, or a noise
+    of infinite variance works against it, the solution has no value at T.
     """
     s = model.horizon * (1 - NEAR_POLE)
     terms = [term for term in model.terms if model.horizon in term.pole_times]
@@ -65,7 +77,9 @@ def pin_end(model: Model, end: Array) -> None:
         for _ in range(_PINNING_STEPS):
             slope = model.own_derivative(term, end, s)
             end[term.target] -= model.integrand_at(term, end, s) / slope
-        end[term.target, slope > 0] = np.nan
+        noises = model.terms_of(term.target, True)
+        is_outdone = any(2 * noise.kernel.end_exponent > NOT_INTEGRABLE for noise in noises)
+        end[term.target, (slope > 0) | is_outdone] = np.nan
     for term, size in zip(terms, before, strict=True):
         if term not in pulling:  # it has a value only if another's pull has made it vanish
             end[term.target, np.abs(model.integrand_at(term, end, s)) > _VANISHED * size] = np.nan

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array
-from solver.schemes.constraints import mirrored
+from solver.schemes.constraints import mirrored, reflected
+from solver.stepping.calculus import jumps_in
 from solver.stepping.iteration import Iteration
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, apply
 
 _MAX_ITERATIONS = 10
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
+_TURN_TOLERANCE = 1e-4  # far below the error of a step across a jump, which is of order h
 _REACHES = np.append(0, 2.0 ** np.arange(-12, 12.5, 0.5))[:, None]
 _SECTIONS, _ROUNDS = np.linspace(0, 1, 33)[:, None], 7
 _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
@@ -66,6 +68,7 @@ class Root(Iteration):
         super().__init__(arguments, Program([*nearer, *relative_steps], _is_given, [*x, *given]))
         self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
         self._residual = Program(residual, _is_given, [*x, *given])
+        self._jumping = [k for k, variable in enumerate(x) if jumps_in(residual[k], variable)]
         self._distances = Program(pole_distances, _is_given, [*x, *given])
         self._mirrored = Program(inside, _is_given, [*x, *given])
 
@@ -101,11 +104,33 @@ class Root(Iteration):
             failed &= np.isfinite(known)
         if failed.any():
             own = [np.broadcast_to(value, failed.shape)[failed] for value in values]
-            search = self._nearest_crossing if self.size == 1 else self._damped
-            if self._distances.outputs:
-                search = self._beside_poles
-            x[:, failed] = search(own[: self.size], own)
+            x[:, failed] = self._search(own[: self.size], own)
         return x[0] if self.size == 1 else x
+
+    def _search(self, known: list[Array], given: list[Array]) -> Array:
+        if self._distances.outputs:
+            return self._beside_poles(known, given)
+        if self.size == 1:
+            return self._nearest_crossing(known, 0, given)
+        return self._in_turn(known, given) if self._jumping else self._damped(known, given)
+
+    def _in_turn(self, known: list[Array], given: list[Array]) -> Array:
+        """Solve for one unknown after another, as Newton's method cannot stop on a jump."""
+        x = list(known)
+        for _ in range(_MAX_ITERATIONS):
+            before = np.array(x)
+            for index in sorted(range(self.size), key=self._jumping.__contains__):
+                if index in self._jumping:
+                    x[index] = known[index]  # on the jump itself, the residual points nowhere
+                    x[index] = self._nearest_crossing(x, index, given)
+                else:
+                    x[index] = x[index] + self._residual(*x, *given)[index]
+            is_moving = (
+                np.abs(x - before) > _TURN_TOLERANCE * np.abs([*x, *known]).max(axis=0)
+            ).any(axis=0)
+            if not is_moving.any():
+                break
+        return np.where(is_moving, np.nan, x)
 
     def _damped(self, known: list[Array], given: list[Array]) -> Array:
         x = known
@@ -118,7 +143,7 @@ class Root(Iteration):
 
     def _beside_poles(self, known: list[Array], given: list[Array]) -> Array:
         """Start on the right side of each pole, and halve any Newton step that would cross one."""
-        x = np.array(self._mirrored(*known, *given))
+        x = reflected(self._mirrored, known, given)
         for _ in range(_MAX_GUARDED_STEPS):
             found = self._iterate(*x, *given)
             steps, is_moving = np.array(found[self.size : -1]), self._is_moving(found, list(x))
@@ -132,15 +157,15 @@ class Root(Iteration):
                 break
         return np.where(~is_moving & (found[-1] > 0), x, np.nan)
 
-    def _nearest_crossing(self, known: list[Array], given: list[Array]) -> Array:
-        """Walk the way that the residual points, and close in on where it changes sign.
+    def _nearest_crossing(self, x: list[Array], index: int, given: list[Array]) -> Array:
+        """Move one unknown the way that its residual points, and close in on a change of sign.
 
         This copes with kinks, jumps and infinite slopes, as in max(x, 0), sign(x) and sqrt(x).
         """
-        increment, paths = self._residual(*known, *given)[0], np.arange(len(known[0]))
-        points = known[0] + increment * _REACHES
+        increment, paths = self._residual(*x, *given)[index], np.arange(len(x[index]))
+        points = x[index] + increment * _REACHES
         for _ in range(_ROUNDS + 1):
-            residual = self._residual(points, *given)[0]
+            residual = self._residual(*x[:index], points, *x[index + 1 :], *given)[index]
             first = np.maximum((~(residual * np.sign(increment) > 0)).argmax(axis=0), 1)
             before, after = points[first - 1, paths], points[first, paths]
             beyond = residual[first, paths]

@@ -131,3 +131,9 @@ def polynomial(symbol: Symbol, variables: Sequence[Symbol], degree: int) -> Poly
 
 def depends_on(symbol: Symbol, variable: Symbol) -> bool:
     return variable in needs([symbol], [variable])
+
+
+def jumps_in(symbol: Symbol, variable: Symbol) -> bool:
+    """Tell whether a symbol holds a step function of the variable, such as its sign."""
+    steps = [part for part in needs([symbol], [variable]) if part.operation in _FLAT]
+    return any(depends_on(step, variable) for step in steps)

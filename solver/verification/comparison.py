@@ -79,18 +79,16 @@ def _scales(
     """Give the output's size, spread and extent, none of which a rare huge path can widen."""
     values = study.at_nodes(output, fine)[1:]
     # Each path's extremes are ranked, so that the rare paths are left out and no early peak is.
-    lows, highs = (
-        np.sort(v[np.isfinite(v)]) for v in (np.fmin.reduce(values), np.fmax.reduce(values))
-    )
-    rare = int(thresholds.RARE_SHARE * len(lows))
-    extent = float(lows[rare]), float(highs[-1 - rare])
+    lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
+    rare = int(thresholds.RARE_SHARE * np.isfinite(lows).sum())
+    extent = float(np.sort(lows)[rare]), float(-np.sort(-highs)[rare])
+    usual = values[:, (lows >= extent[0]) & (highs <= extent[1])]
+    spread = min(_deviation(values), thresholds.RARE_WIDENING * _deviation(usual) or np.inf)
     size = median(root_mean_square(values)) or max(map(abs, extent))
-    spread = min(_deviation(values), extent[1] - extent[0] or np.inf)
-    # A constant solution has no spread but its error's, which falls at order 1 or more.
-    is_shrinking = spread < _deviation(study.at_nodes(output, fine // 2)[1:]) / 2
-    if spread <= thresholds.AGREEMENT * size or (
-        is_shrinking and study.convergence(output, fine).order > 1
-    ):
+    # A constant solution has no motion but its error's, which falls at order 1 or more.
+    motion, coarser = (np.ptp(study.at_nodes(output, m)) for m in (fine, fine // 2))
+    is_shrinking = motion < coarser / 2 and study.convergence(output, fine).order > 1
+    if is_shrinking or motion <= thresholds.AGREEMENT * size:
         spread = size
     elif any(term.kernel.is_dense for term in study.model.terms):
         spread = max(spread, thresholds.DENSE_SPREAD * size)

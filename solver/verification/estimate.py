@@ -97,7 +97,7 @@ class ErrorEstimator:
 def _estimate(study: RefinementStudy, m: int, method: str) -> ErrorEstimate:
     model, finest = study.model, finest_affordable(study.model)
     wanted = min(thresholds.REFINEMENT * m, max(m, thresholds.FINE_CELLS))
-    least = max(thresholds.COARSE_CELLS, thresholds.REFINEMENT * resolving_cells(model))
+    least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))
     if wanted >= thresholds.FINE_CELLS:
         quick = _against_level(study, m, method, min(max(wanted // 2, least), finest))
         if quick.meets(thresholds.NEGLIGIBLE):

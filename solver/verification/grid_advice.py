@@ -21,6 +21,7 @@ from solver.verification.grid_choice import (
 from solver.verification.thresholds import (
     AUTO_RTOL,
     COARSE_CELLS,
+    END_ERROR,
     LAW_ERROR,
     PATH_ERROR,
     STEADY_ORDER,
@@ -30,7 +31,7 @@ from solver.verification.thresholds import (
 def automatic_m(estimator: ErrorEstimator, methods: Sequence[str]) -> int:
     """Choose m for the page: about 3% for the best method, and no coarse grid for the others."""
     finest = search_limit(estimator.model)
-    m = max(choose_grid(estimator, leading_method(methods), AUTO_RTOL, finest).m, COARSE_CELLS)
+    m = choose_grid(estimator, leading_method(methods), AUTO_RTOL, finest, coarsest=COARSE_CELLS).m
     for method in methods:
         found = grid_diagnostic(estimator, m, method)
         if found and found.m:
@@ -57,7 +58,7 @@ def grid_diagnostic(estimator: ErrorEstimator, m: int, method: str) -> Diagnosti
     is_chaotic = law_holds and is_equation_at_fault(model, m, found)
     if is_chaotic and is_out_of_reach(model, found, AUTO_RTOL, finest / m):
         return _law_note(model, found)
-    if (cure := _cure(estimator, method, finest)) > m:
+    if (cure := _cure(estimator, method, m, finest)) > m:
         return _too_coarse(estimator, m, method, cure)
     if is_chaotic:
         return _law_note(model, found)
@@ -70,9 +71,16 @@ def grid_diagnostic(estimator: ErrorEstimator, m: int, method: str) -> Diagnosti
     )
 
 
-def _cure(estimator: ErrorEstimator, method: str, finest: int) -> int:
+def is_unresolved(estimator: ErrorEstimator, m: int, method: str) -> bool:
+    """Tell whether the law is so far off that coarser grids say nothing about a mean's bias."""
+    model, found = estimator.model, estimator(m, method)
+    error = found.law if model.is_random else max(found.law, found.at_end)
+    return not found.loses_paths and error > END_ERROR
+
+
+def _cure(estimator: ErrorEstimator, method: str, coarsest: int, finest: int) -> int:
     """Find a good m up to ``finest``, foretell one from a steady fall of the error, or give 0."""
-    m, settled = choose_grid(estimator, method, AUTO_RTOL, finest)
+    m, settled = choose_grid(estimator, method, AUTO_RTOL, finest, coarsest=coarsest)
     found = estimator(m, method)
     if settled is not Settled.NOTHING or found.meets(PATH_ERROR):
         return m

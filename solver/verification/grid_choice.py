@@ -58,10 +58,10 @@ def is_out_of_reach(model: Model, found: ErrorEstimate, rtol: float, refinement:
 
 
 def _doublings(
-    estimator: ErrorEstimator, method: str, rtol: float, finest: int
+    estimator: ErrorEstimator, method: str, rtol: float, coarsest: int, finest: int
 ) -> Iterator[tuple[int, ErrorEstimate, int | None]]:
     """Yield each m with its estimate, and the m from which the law has met rtol, if it has."""
-    m, law_error, law_holds_from = min(2, finest), 0.0, None
+    m, law_error, law_holds_from = min(coarsest, finest), 0.0, None
     while m <= finest:
         found = estimator(m, method)
         if found.law:
@@ -86,10 +86,11 @@ def choose_grid(
     rtol: float,
     finest: int,
     spreads: Mapping[str, float] | None = None,
+    coarsest: int = 2,
 ) -> GridChoice:
     """Find the smallest m at which the paths meet rtol, or if none can, at which their law does."""
     model = estimator.model
-    for m, found, law_holds_from in _doublings(estimator, method, rtol, finest):
+    for m, found, law_holds_from in _doublings(estimator, method, rtol, coarsest, finest):
         if found.meets(rtol, spreads):
             return GridChoice(m, Settled.PATHS)
         if law_holds_from and only_few_are_off(model, found, rtol):

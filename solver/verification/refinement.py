@@ -78,7 +78,7 @@ def _is_aliased(model: Model, x: Array) -> bool:
     t, path = nodes(x.shape[1] - 1, model.horizon), x[..., 0]
     within = irregular(len(t) - 1)
     for term in model.terms:
-        if any(node.text in _PERIODIC for node in walk(term.integrand)):
+        if not term.pole_times and any(node.text in _PERIODIC for node in walk(term.integrand)):
             at_nodes = model.integrand_at(term, path, t)
             between = model.integrand_at(
                 term, path[:, :-1] + within * np.diff(path), t[:-1] + within * t[1]

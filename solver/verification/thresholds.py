@@ -12,15 +12,16 @@ UNRELATED = 2  # unrelated paths of one law are √2 apart, so any that are furt
 TOGETHER_CELLS = 16  # paths that part within fewer cells do so from the grid, not from chaos
 ROUNDING = 1e-11  # an error below this share of the solution's size is no error
 AGREEMENT = 1e-9  # and two results that differ by less are the same, whatever their rounding
-RARE_SHARE = 0.02  # of the paths; the most extreme may be artefacts, and set no scale
+RARE_SHARE = 0.02  # of the paths; the most extreme may be artefacts, and set no extent
+RARE_WIDENING = 3  # nor may they widen the spread more than this, as a heavy tail does
 
 # What the study solves.
 PILOT_SEED = 0  # fixed, so that an estimate serves every seed
 PILOT_PATHS = 200  # up to about this many, NumPy's calls cost more than their arithmetic
 PILOT_VALUES = 2**22  # but a level takes fewer paths if they would need more than 32 MB
 REFINEMENT = 4  # the reference has this many times the cells of the grid that it judges,
-FINE_CELLS = 1024  # but need not pass this many or the grid's own, which keeps large runs cheap,
-COARSE_CELLS = 64  # and has at least this many, as coarser levels show no order
+FINE_CELLS = 1024  # but need not pass this many or the grid's own, which keeps large runs cheap
+COARSE_CELLS = 64  # a grid with fewer is judged as closely as this one, and not chosen unasked
 NEGLIGIBLE = 0.01  # an error that half those cells put below this needs no finer look
 DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
 SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unasked: a second or so

@@ -57,7 +57,9 @@ def test_the_page_works_in_firefox(server, tmp_path):
         [slider] = ask("FindElement", using="css selector", value="#seed").values()
         ask("ElementSendKeys", id=slider, text="\ue014")
         assert_allclose(
-            wait_until(lambda: run(STEPS)), solve(EXAMPLES["kubo"], 16, seed=1).x[0], atol=1e-6
+            wait_until(lambda: run(STEPS)),
+            solve(EXAMPLES["kubo"], 16, seed=1, check=False).x[0],
+            atol=1e-6,
         )
         assert run("return document.querySelectorAll('#equation-tex .katex').length") == 5
         assert run("return document.getElementById('too-old')") is None

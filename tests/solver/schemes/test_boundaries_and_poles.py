@@ -1,5 +1,7 @@
 """Roots, poles and absorbing boundaries, against known laws. No case here may warn."""
 
+import math
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -29,6 +31,34 @@ def test_particles_that_repel_keep_their_order():
     gap = solution.end - solution["Y"].end
     assert min(gap.min(), (solution.x - solution["Y"].x).min()) > 0
     assert_mean(gap**2, 0.01 + 6)
+
+
+def test_particles_that_repel_may_start_together():
+    solution = solve(
+        System("dX = dt/(X - Y) + dW1; dY = dt/(Y - X) + dW2; X(0) = 0; Y(0) = 0"), paths=4000
+    )
+    assert_mean(solution.end - solution["Y"].end, 1.5958 * np.sqrt(2))
+
+
+def test_dry_friction_in_a_coupled_system_loses_no_path():
+    system = System("dx = v dt; dv = (-x - 0.2 sign(v)) dt + 0.01 dW; x(0) = 1.1; v(0) = 0; T = 10")
+    # Each half swing takes 0.4 off the amplitude: from 1.1 to -0.7, to 0.3, and to rest at 0.1.
+    end = solve(system, 256, paths=20, check=False).end
+    assert_allclose(end, 0.1, atol=0.08)
+
+
+def test_a_callable_may_raise_beyond_the_paths():
+    drift = np.vectorize(lambda x: -math.log(x))
+    assert_allclose(
+        solve(Equation(2, 1, 0.1, drift=drift), paths=5).x,
+        solve(Equation(2, 1, 0.1, drift="-log(x)"), paths=5).x,
+    )
+
+
+def test_a_noise_of_infinite_variance_is_not_pinned():
+    solution, said = warned(solve, System("dX = -X/(1 - t) dt + dW/sqrt(1 - t); X(0) = 0"))
+    assert np.isnan(solution.end).all()
+    assert "lost-paths" in said
 
 
 def test_two_poles_hold_a_path_between_them():

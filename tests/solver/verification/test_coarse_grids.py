@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from solver import System, solve
+from solver import System, expect, solve
 from solver.formula.mittag_leffler import mittag_leffler
 from tests.solver.warned import warned
 
@@ -23,6 +23,7 @@ def ends(solution):
 CASES = {
     "a fast first transient": ("x' = -x^3; x(0) = 30", ends, (2 + 1 / 900) ** -0.5),
     "a stiff decay": ("x' = -5000x; x(0) = 1", ends, 0),
+    "a stiff approach to a level": ("x' = -1000(x - 300); x(0) = 310", lambda s: s.end - 300, 0),
     "a drift that jumps": ("dX = -10 sign(X) dt + dW; X(0) = 0", mean_square, 0.005),
     "one-way coupling": ("dX = cos(B(t)) dB; X(0) = 0; T = 100", mean_square, 50.25),
     "a period that equals the cell": (
@@ -74,6 +75,26 @@ def test_it_is_reported_and_the_named_grid_cures_it(case):
     values = value(cured)
     scale = abs(true) if values.std() > 0.1 * abs(true) > 0 else cured.x.std()
     assert values.mean() == pytest.approx(true, abs=0.06 * scale + 4 * values.std() / PATHS**0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "true"),
+    [
+        ("dx = -x^3 dt + 0.1 dW; x(0) = 30", 0.706),
+        ("x' = -x^3; x(0) = 10; T = 10", 0.2236),
+        ("dx = cos(2pi y) dt + 0.1 dW; dy = dt; x(0) = 0; y(0) = 0; T = 256", 0),
+    ],
+)
+def test_expect_does_not_trust_a_bias_from_grids_that_all_fail(text, true):
+    assert "coarse-grid" in warned(expect, System(text), "x(T)", paths=500)[1]
+    for sampler in ("multilevel", "sobol"):
+        found, _ = warned(expect, System(text), "x(T)", tolerance=0.05, sampler=sampler)
+        assert found.value == pytest.approx(true, abs=0.075)
+
+
+def test_rtol_looks_as_closely_as_the_default_call():
+    wall = System("x' = v; v' = 200x exp(-(x/0.1)^2); x(0) = -10; v(0) = 1; T = 23")
+    assert solve(wall, rtol=0.01, paths=1).end[0] == pytest.approx(-13.03, abs=0.1)
 
 
 def test_singular_noise_with_a_strong_drift_is_judged_by_its_variance():
