@@ -1,7 +1,5 @@
 """The paper's scheme. T_W cancels from its last equation and leaves a triangular system."""
 
-from functools import partial
-
 from solver.equations.model import Model, Term
 from solver.formula.tree import names_in
 from solver.kernels.weights import Sampling, whole_cells
@@ -19,12 +17,10 @@ def _whole_cell(term: Term) -> Symbol:
     return scale * Symbol(Stage.PER_CELL, lambda m: whole_cells(unit, m)[:, None])
 
 
-def step(model: Model, *, past_only: bool = False) -> Recurrence:
+def step(model: Model) -> Recurrence:
     """X = r + Σ K_jj g(X) δ, and the history gains g(X) Δ. For time, δ = h/2 and Δ = h."""
     cell, history = Cell(model), History(model, Sampling.AVERAGE)
-    diagonal = [
-        diagonal_weight(t, Sampling.AVERAGE) if past_only else _whole_cell(t) for t in model.terms
-    ]
+    diagonal = [_whole_cell(term) for term in model.terms]
     r = history.added_to(cell.forcing_averages(MIDDLE))
     x = solve_cell(
         r,
@@ -38,9 +34,6 @@ def step(model: Model, *, past_only: bool = False) -> Recurrence:
     return history.recurrence(
         x, [cell.integrand(t, x) * cell.driver_increment(t, RIGHT) for t in model.terms]
     )
-
-
-step_on_the_past = partial(step, past_only=True)
 
 
 def _objection(model: Model) -> str | None:

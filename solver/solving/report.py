@@ -75,11 +75,12 @@ def _missing_values(solved: Solved) -> Iterator[Diagnostic]:
     if lost:
         yield lost_diagnostic(lost, paths, np.nanmin(times))
     for key, tree in model.outputs.items():
-        if (
-            not is_polynomial(tree)
-            and (count := np.isnan(solved.observed(key)[1]).sum() - lost) > 0
-        ):
-            yield undefined_diagnostic(key, count, paths)
+        if is_polynomial(tree):
+            continue
+        _, end = solved.observed(key)
+        undefined = np.isnan(end).sum() - lost
+        if undefined > 0:
+            yield undefined_diagnostic(key, undefined, paths)
 
 
 def _stray_path(solved: Solved, estimate: ErrorEstimate) -> int | None:

@@ -74,7 +74,7 @@ class _Level(NamedTuple):
 
 
 def _is_aliased(model: Model, x: Array) -> bool:
-    """Read each periodic integrand along a path's chords, and compare it with its own chords."""
+    """Tell whether a periodic integrand swings between a path's nodes, unseen by the grid."""
     t, path = nodes(x.shape[1] - 1, model.horizon), x[..., 0]
     within = irregular(len(t) - 1)
     for term in model.terms:

@@ -24,8 +24,8 @@ FINE_CELLS = 1024  # but need not pass this many or the grid's own, which keeps 
 COARSE_CELLS = 64  # a grid with fewer is judged as closely as this one, and not chosen unasked
 NEGLIGIBLE = 0.01  # an error that half those cells put below this needs no finer look
 DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
-SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unasked: a second or so
 DENSE_SPREAD = 1e-3  # and the least spread, as a share of the size: those weights have 5 digits
+SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unasked: a second or so
 UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's variance is aliased
 
 # Orders of convergence.
