@@ -42,9 +42,18 @@ def automatic_m(estimator: ErrorEstimator, methods: Sequence[str]) -> int:
 def automatic_m_for_means(estimator: ErrorEstimator, method: str) -> int:
     """Choose m for the page's expectations, which need only the law to be right."""
     m = COARSE_CELLS
-    while m < search_limit(estimator.model) and estimator(m, method).law > AUTO_RTOL:
+    while m < search_limit(estimator.model) and not _serves_means(estimator, m, method):
         m *= 2
     return m
+
+
+def _serves_means(estimator: ErrorEstimator, m: int, method: str) -> bool:
+    """Tell whether the law holds on m cells, and the grid is not known to be too coarse."""
+    if estimator(m, method).law > AUTO_RTOL:
+        return False
+    # The pilot's few paths can hide a law's error, so a curable error on the paths counts too.
+    found = grid_diagnostic(estimator, m, method)
+    return found is None or found.m is None
 
 
 def grid_diagnostic(estimator: ErrorEstimator, m: int, method: str) -> Diagnostic | None:

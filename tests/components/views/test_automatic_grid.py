@@ -94,3 +94,10 @@ def test_the_command_takes_a_tolerance(capsys):
     assert errors == ""
     app.main(["solve", "--eq", "gbm", "--rtol", "1e-5", "--m", "64", "--paths", "1"])
     assert "meets rtol" in capsys.readouterr().err
+
+
+def test_expectations_do_not_choose_a_grid_that_the_lab_calls_too_coarse(site):
+    link = {"text": WELL, "m": "auto", "view": "expect", "samples": 1024}
+    m = reply_to(site, urlencode(link))["values"]["m"]
+    assert not typed(site, WELL, methods="walsh-ito")["updates"]["trouble"]["calm"]
+    assert typed(site, WELL, methods="walsh-ito", m=m)["updates"]["trouble"]["calm"]
