@@ -1,19 +1,29 @@
-"""Numba's decorator, as the compiled modules use it. Only `solver.machine_code` imports those."""
+"""Numba's decorators, as the compiled modules use them. Only `solver.backends` imports those."""
 
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 from numba import njit
 
+Function: TypeAlias = Callable[..., Any]
 
-def jit(*signature: str, **options: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """The machine code is kept on disk for the next start, if there is a place for it."""
+inlined: Callable[[Function], Function] = njit(inline="always", error_model="numpy")
 
-    def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-        settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return njit(*signature, cache=True, **settings)(function)
-        except (RuntimeError, OSError):
-            return njit(*signature, **settings)(function)
+
+def jit(signature: str, **options: Any) -> Callable[[Function], Function]:
+    """Compile for one signature at once, so that no later call has to wait.
+
+    The machine code is kept on disk for the next start, if there is a place for it.
+    """
+    settings = {"nogil": True, "error_model": "numpy", **options}
+
+    def compiled(function: Function) -> Function:
+        with suppress(Exception):  # a damaged file can raise anything
+            return njit(signature, cache=True, **settings)(function)
+        with suppress(Exception):
+            njit(cache=True, **settings)(function).recompile()  # which empties its cache
+            return njit(signature, cache=True, **settings)(function)
+        return njit(signature, **settings)(function)
 
     return compiled

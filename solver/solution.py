@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from solver.analytic.exact_paths import integrals_in, on_paths
 from solver.arrays import Array
+from solver.backends import backend_for
 from solver.diagnostics import Code, Diagnostic, warn_of
 from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
@@ -20,6 +21,7 @@ from solver.schemes.grid_limits import checked_cells
 from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches, solve_all
 from solver.solving.report import UNCHECKED, Report, report_on
 from solver.solving.tolerance import read_rtol, solve_within
+from solver.threads import worker_count
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from solver.walsh import transform
@@ -101,9 +103,9 @@ def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
     if known.formula is None:
         return None, diagnostics
     steps = known.steps if integrals_in(known.formula) else 2 * m
-    result = np.empty((count, m))
+    result, backend = np.empty((count, m)), backend_for(source.model, m, count)
     for rows in batches(count, CACHED_VALUES // steps):
-        batch = source.finest(rows, steps)
+        batch = source.finest(rows, steps, backend)
         values = on_paths(known.formula, source.model, batch, (batch.shape[1] - 1) // (2 * m))
         result[rows.start : rows.stop] = values[1::2].T
     if source.given is not None:
@@ -121,6 +123,7 @@ def solve(
     brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
     rtol: float | None = None,
     check: bool = True,
+    workers: int = 1,
 ) -> Solution:
     """Solve an equation or a system on m cells, for many paths of its noise together.
 
@@ -144,6 +147,8 @@ def solve(
         paths cannot get there, as in chaos, m is chosen for their law, and a diagnostic says so.
     check : bool
         If False, the error is not estimated and nothing is checked.
+    workers : int
+        How many threads share the paths, or -1 for one on each core. The digits are the same.
 
     Returns
     -------
@@ -169,7 +174,7 @@ def solve(
     >>> bool(solution.error < 0.001 * solution.x.std())
     True
     """
-    solution = solve_quietly(equation, m, paths, seed, method, brownian, rtol, check)
+    solution = solve_quietly(equation, m, paths, seed, method, brownian, rtol, check, workers)
     warn_of(d for d in solution.diagnostics if d.code not in _QUIET or rtol is not None)
     return solution
 
@@ -183,10 +188,12 @@ def solve_quietly(
     brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
     rtol: float | None = None,
     check: bool = True,
+    workers: int = 1,
 ) -> Solution:
     """Do all that `solve` does, but issue no warning."""
     model = model_of(equation)
     scheme_for(model, method)
+    threads = worker_count(workers)
     if m is not None or rtol is None:
         m = checked_cells(model, DEFAULT_M if m is None else m)
     least = m if m and rtol is None else 1
@@ -196,9 +203,9 @@ def solve_quietly(
     if rtol is not None:
         if not check:
             raise EquationError("rtol", "needs the error estimate, which check=False turns off")
-        solved, report = solve_within(source, count, method, read_rtol(rtol), m)
+        solved, report = solve_within(source, count, method, read_rtol(rtol), m, threads)
         return Solution(solved, model.first, report)
-    solved = solve_all(source, least, count, method)
+    solved = solve_all(source, least, count, method, threads)
     if not check:
         return Solution(solved, model.first)
     estimator = ErrorEstimator(model)

@@ -3,18 +3,15 @@ from hypothesis import settings
 
 from components.course.config import Config
 from components.course.site import open_site
-from solver.noise import brownian
-from solver.stepping import instructions, loops
 from tests import harness
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
-@pytest.fixture(autouse=True)
-def _engines_are_put_back():
-    yield
-    loops.backend, brownian.backend = instructions.NUMPY, brownian.NUMPY
+@pytest.fixture(scope="session")
+def compiled():
+    return pytest.importorskip("solver.stepping.compiled").COMPILED
 
 
 @pytest.fixture(scope="session")

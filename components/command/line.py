@@ -25,7 +25,6 @@ from solver.equations.catalogue import TYPED_KEY, with_course
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError
 from solver.formula.vocabulary import folded
-from solver.machine_code import use_machine_code
 from solver.noise.brownian import stream_warning
 from solver.schemes.grid_limits import PAGE, most_cells
 from solver.solution import solve_quietly
@@ -123,7 +122,6 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         config = load_config(vars(options))
         if options.command == "solve":
             reading = _reading(options, config)
-            use_machine_code()  # as the page does, so that the two files agree to the last digit
             _report(_solved(options, reading), options.output)
         elif options.command == "expect":
             _report(expectation(options, _reading(options, config)), options.output)

@@ -9,7 +9,7 @@ from waitress import create_server
 
 from components.course.config import ConfigError
 from components.server.guards import MAX_REQUEST_BYTES
-from solver.machine_code import use_machine_code
+from solver.backends import fastest_backend
 
 _THREADS = 8  # most of them wait, as only two compute at once
 _CONNECTIONS = 500  # Windows' select allows 512
@@ -23,7 +23,7 @@ def serve(application: Flask, host: str, port: int, prefix: str) -> None:
         raise ConfigError(
             f"cannot listen on {host}:{port}: {error}; try --host or --port"
         ) from None
-    use_machine_code()
+    fastest_backend()
     gc.freeze()  # or the collector would stall a drag, to walk all that was imported
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
     server = create_server(

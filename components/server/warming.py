@@ -8,10 +8,10 @@ from components.course.config import Config
 from components.course.site import Site
 from components.link.settings import Settings
 from components.server.callbacks import respond
+from solver.backends import fastest_backend
 from solver.cache.results import ResultCache
 from solver.equations.catalogue import BUILT_IN
 from solver.equations.system import model_of
-from solver.machine_code import use_machine_code
 from solver.schemes import usable_methods
 from solver.studies.path_statistics import levels_for
 from solver.verification.estimate import ErrorEstimator
@@ -21,7 +21,7 @@ from solver.verification.grid_advice import grid_diagnostic
 @np.errstate(all="ignore")
 def warm_up() -> None:
     """Compute the built-in equations' weights and error estimates, which depend on no seed."""
-    use_machine_code()
+    fastest_backend()
     cache = ResultCache(local_bytes=2**22)  # with no store, as a connection must not be forked
     site = Site(Config(), BUILT_IN, {}, cache)
     for key, entry in BUILT_IN.items():

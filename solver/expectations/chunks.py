@@ -2,25 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from solver.arrays import Array
+from solver.backends import backend_for
 from solver.equations.model import Model
 from solver.equations.system import Stated, arguments_of, model_of
 from solver.errors import EquationError
 from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
 from solver.limits import check_time
+from solver.noise.brownian import NoiseBackend
 from solver.noise.draws import scrambled, stream
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.scheme import Scheme
 from solver.schemes.stepper import Points, Stepper
 from solver.solution import Solution
 from solver.solving.batches import NoiseSource, batch_width, batches, solve_all
+from solver.stepping.backend import Backend
+from solver.threads import serial_blas
 
 PayoffLike: TypeAlias = str | Callable[[Solution], Any]
 Source: TypeAlias = Literal["random", "sobol", "multilevel"]
@@ -61,13 +64,13 @@ class Job:
         """How many paths are solved together."""
         return max(batch_width(self.model, m, self.method), 2**16 // self.cost(m) // 50 * 50)
 
-    def on_grid(self, m: int) -> Callable[[Array], Array]:
+    def on_grid(self, m: int, backend: Backend) -> Callable[[Array], Array]:
         """From the noises, each payoff on each path."""
         model = self.model
         if not self.formulas:
             return lambda noise: self._called(m, noise)
         end_only = all(payoff.needs_only_the_end(model.horizon) for payoff in self.formulas)
-        stepper = Stepper(model, m, self.method, Points.END if end_only else Points.NODES)
+        stepper = Stepper(model, m, self.method, Points.END if end_only else Points.NODES, backend)
 
         def values(noise: Array) -> Array:
             found = stepper(noise)
@@ -114,34 +117,32 @@ class Accumulator(NamedTuple):
         return Accumulator(self.paths.joined(other.paths), self.draws.joined(other.draws))
 
 
-def _noises(job: Job, chunk: Chunk) -> Iterator[Array]:
+def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
     model, m = job.model, chunk.grids[0]
     noises, steps, width = model.noises, noise_steps(model, m), job.width(m)
     if chunk.source == "sobol":
         counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
-        streams = [scrambled(job.seed, index, len(noises), steps, counts) for index in chunk.span]
+        streams = [
+            scrambled(job.seed, index, len(noises), steps, counts, backend) for index in chunk.span
+        ]
         for parts in zip(*streams, strict=True):
-            yield noises.from_draws(np.concatenate(parts, axis=2), model.horizon)
+            yield noises.from_draws(np.concatenate(parts, axis=2), model.horizon, backend)
         return
     for rows in batches(len(chunk.span), width):
         paths = chunk.span[rows.start : rows.stop]
         if chunk.source == "random":
-            yield noises.seeded(job.seed, paths, steps, model.horizon)
+            yield noises.seeded(job.seed, paths, steps, model.horizon, backend)
         else:  # each level has paths of its own
-            draws = stream(job.seed, 2, m, paths.start).standard_normal(
-                (len(noises), steps, len(paths))
-            )
-            yield noises.from_draws(draws, model.horizon)
-
-
-_threads = cache(ThreadpoolController)
+            draws = np.empty((len(noises), steps, len(paths)))
+            backend.normals(stream(job.seed, 2, m, paths.start), draws.reshape(-1, len(paths)))
+            yield noises.from_draws(draws, model.horizon, backend)
 
 
 def accumulate(job: Job, chunk: Chunk) -> Accumulator:
-    # More threads would sum in another order, and only compete with the other workers.
-    with _threads().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-        grids, parts = [job.on_grid(m) for m in chunk.grids], []
-        for noise in _noises(job, chunk):
+    backend = backend_for(job.model, chunk.grids[0], chunk.paths)
+    with serial_blas, np.errstate(all="ignore"):
+        grids, parts = [job.on_grid(m, backend) for m in chunk.grids], []
+        for noise in _noises(job, chunk, backend.noise):
             check_time()
             values = np.stack([grid(noise) for grid in grids], axis=1)
             values[:, 1:] = values[:, :-1] - values[:, 1:]

@@ -1,8 +1,6 @@
 """Do chunks here, in other processes, or through a caller's map, and show how far that has come."""
 
 import multiprocessing
-import numbers
-import os
 import pickle
 import signal
 import sys
@@ -15,7 +13,7 @@ from typing import Any, TypeAlias
 
 from solver.errors import EquationError
 from solver.expectations.chunks import Accumulator, Chunk, Job, accumulate
-from solver.limits import whole_number
+from solver.threads import worker_count
 
 Workers: TypeAlias = int | Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Runner: TypeAlias = Callable[[Iterable[Chunk], int], Iterator[tuple[Chunk, Accumulator]]]
@@ -54,8 +52,7 @@ def _leave_interrupts_to_the_parent() -> None:
 def _mapper(job: Job, workers: Workers, stack: ExitStack) -> Callable[..., Iterable[Any]]:
     if callable(workers):
         return workers
-    is_all = isinstance(workers, numbers.Integral) and workers == -1
-    count = (os.cpu_count() or 1) if is_all else whole_number("workers", workers, 1, 1024)
+    count = worker_count(workers)
     if count == 1:
         return map
     try:

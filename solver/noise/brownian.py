@@ -41,23 +41,22 @@ def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
 class NoiseBackend(NamedTuple):
     """The two routines that make paths, which NumPy and Numba each provide."""
 
-    normals: Callable[[np.random.Generator, Array], object]  # into shape (steps, GROUP)
+    normals: Callable[[np.random.Generator, Array], object]  # into a contiguous matrix
     paths: Callable[[Array, Array, float], None]  # as `refine`, into a few columns of a wide array
 
 
 def _through_the_cache(out: Array, draws: Array, horizon: float) -> None:
     """Refine in a small array that stays in the processor's cache, and then copy it out."""
-    path = np.empty(out.shape)
+    path = out if out.flags.c_contiguous else np.empty(out.shape)
     path[:, 0] = 0
     refine(path, draws, horizon)
-    out[:] = path
+    out[:] = path  # which costs nothing if they are one
 
 
 NUMPY = NoiseBackend(lambda stream, out: stream.standard_normal(out=out), _through_the_cache)
-backend = NUMPY  # solver.machine_code may replace it
 
 
-def draw(seed: int, group: int, noise: int, out: Array) -> None:
+def draw(seed: int, group: int, noise: int, out: Array, backend: NoiseBackend = NUMPY) -> None:
     """Fill ``out``, of shape (steps, GROUP), with one group's normal draws for one noise."""
     backend.normals(_stream(seed, group, noise), out)
 
@@ -68,7 +67,7 @@ def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: i
     draws = np.empty((1, steps, GROUP))
     for group, wanted, columns in groups_of(paths):
         draw(seed, group, noise, draws[0])
-        backend.paths(result[..., columns], draws[..., wanted], horizon)
+        NUMPY.paths(result[..., columns], draws[..., wanted], horizon)
     return result[0]
 
 

@@ -9,14 +9,13 @@ from solver.jit import jit
 from solver.noise.brownian import NoiseBackend
 
 
-@jit()
+@jit("void(npy_rng, f8[:, ::1])")
 def _normals(stream: np.random.Generator, out: Array) -> None:
     for row in out:
         for path in range(len(row)):
             row[path] = stream.standard_normal()
 
 
-# One signature for all layouts, so that no request has to wait for another compilation.
 @jit("void(f8[:, :, :], f8[:, :, :], f8)")
 def _paths(out: Array, draws: Array, horizon: float) -> None:
     noises, steps, paths = draws.shape

@@ -1,12 +1,12 @@
 """Normal draws in Lévy's order, for sampling that no link's paths depend on."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri
 
 from solver.arrays import Array
+from solver.noise.brownian import NUMPY, NoiseBackend
 
 SOBOL_DIMENSIONS = 64  # the coarsest draws, which hold nearly all of a payoff's variance
 _OWN_STREAMS = 2**32 + 1  # past those of the seeded paths
@@ -19,7 +19,12 @@ def stream(seed: int, *key: int) -> np.random.Generator:
 
 
 def scrambled(
-    seed: int, scrambling: int, noises: int, steps: int, counts: list[int]
+    seed: int,
+    scrambling: int,
+    noises: int,
+    steps: int,
+    counts: list[int],
+    backend: NoiseBackend = NUMPY,
 ) -> Iterator[Array]:
     """Yield normal draws from one scrambling of Sobol' points, in batches of the given counts.
 
@@ -32,10 +37,11 @@ def scrambled(
     points = qmc.Sobol(coarse * noises, rng=stream(seed, 0, scrambling))
     rest = stream(seed, 1, scrambling)
     for count in counts:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of odd counts
-            uniform = points.random(count) + 2.0**-31  # the centre of its cell, and so never 0
+        # SciPy would warn of a first batch that is no power of two, though others follow it.
+        uniform = np.vstack([points.random(1), points.random(count - 1)])
+        uniform += 2.0**-31  # the centre of its cell, and so never 0
         draws = np.empty((noises, steps, count))
         draws[:, :coarse] = ndtri(uniform).reshape(count, coarse, noises).T
         for noise_draws in draws:
-            rest.standard_normal(out=noise_draws[coarse:])
+            backend.normals(rest, noise_draws[coarse:])
         yield draws

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from solver.arrays import Array
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
-from solver.noise import brownian, fractional
-from solver.noise.brownian import GROUP, draw, groups_of, refine
+from solver.noise import fractional
+from solver.noise.brownian import GROUP, NUMPY, NoiseBackend, draw, groups_of
 
 MAX_NOISES = 8
 MAX_STEPS = 2**14
@@ -49,25 +49,27 @@ class Noises:
     def named(self, paths: Array) -> dict[str, Array]:
         return dict(zip(self.names, paths, strict=True))
 
-    def seeded(self, seed: int, paths: range, steps: int, horizon: float) -> Array:
+    def seeded(
+        self, seed: int, paths: range, steps: int, horizon: float, backend: NoiseBackend = NUMPY
+    ) -> Array:
         """Make the paths that a seed names, a group at a time to stay in the processor's cache."""
         result = np.empty((len(self), steps + 1, len(paths)))
         draws = np.empty((len(self), steps, GROUP))
         fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
         for group, wanted, columns in groups_of(paths):
             for index, noise_draws in enumerate(draws):
-                draw(seed, group, index, noise_draws)
+                draw(seed, group, index, noise_draws, backend)
             for index, kept in fractional_draws.items():
                 kept[:, columns] = draws[index, :, wanted]
-            brownian.backend.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)
+            backend.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)
         return self._with_fractional(result, fractional_draws, horizon)
 
-    def from_draws(self, draws: Array, horizon: float) -> Array:
+    def from_draws(self, draws: Array, horizon: float, backend: NoiseBackend = NUMPY) -> Array:
         """Make paths from independent normals in Lévy's order, shape (noises, steps, paths)."""
         count, steps, paths = draws.shape
-        result = np.zeros((count, steps + 1, paths))
+        result = np.empty((count, steps + 1, paths))
         fractional_draws = {index: draws[index].copy() for index in self._fractional}
-        refine(result, self._mixed(draws), horizon)
+        backend.paths(result, self._mixed(draws), horizon)
         return self._with_fractional(result, fractional_draws, horizon)
 
     @property

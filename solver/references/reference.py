@@ -10,6 +10,7 @@ from solver.analytic.closed_forms import derived_output
 from solver.analytic.exact_paths import integrals_in, on_paths
 from solver.analytic.interpretation import interpretations_differ
 from solver.arrays import Array, end_lost_paths, median, root_mean_square
+from solver.backends import backend_for
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import kernel_of
 from solver.equations.model import Model, per_model
@@ -81,9 +82,9 @@ class ReferenceSolution:
     def on(self, noise: Array) -> Array:
         """Give its values on those noises, at steps + 1 even times."""
         if self.formula is None:
-            return observed_at_nodes(
-                self.model, self.output, at_nodes(self.model, self.steps, noise), noise
-            )
+            backend = backend_for(self.model, self.reference_m, noise.shape[2])
+            x = at_nodes(self.model, self.steps, noise, backend)
+            return observed_at_nodes(self.model, self.output, x, noise)
         paths = on_paths(self.formula, self.model, on_grid(noise, self.steps))
         return end_lost_paths(paths, CEILING)
 

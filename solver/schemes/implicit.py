@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from solver.schemes.newton import Attempt, Root, smallest
 from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial
-from solver.stepping.iteration import Part
+from solver.stepping.program import Part
 from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, replaced, summed
 
 _MAX_DEGREE = 4

@@ -14,7 +14,9 @@ from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.cell import start_values
 from solver.schemes.constraints import absorb, constrain, pin_end
 from solver.schemes.scheme import Scheme
-from solver.stepping.recurrence import Stepped
+from solver.stepping.backend import Backend
+from solver.stepping.interpreted import NUMPY
+from solver.stepping.recurrence import Recurrence, Stepped
 from solver.stepping.time_stepping import StagedStep
 
 
@@ -36,15 +38,21 @@ class Trajectory(NamedTuple):
 
 
 @per_model
-def staged_step(model: Model, scheme: Scheme, points: Points) -> StagedStep:
+def stated_step(model: Model, scheme: Scheme) -> Recurrence:
+    """State a scheme's step in symbols, once for each model."""
+    return scheme.step(model)
+
+
+@per_model
+def staged_step(model: Model, scheme: Scheme, points: Points, backend: Backend) -> StagedStep:
     """Stage a scheme's step, with outputs for the midpoints first and for the nodes last."""
-    step = scheme.step(model)
+    step = stated_step(model, scheme)
     if scheme.steps_per_cell == 2:
-        return StagedStep(replace(step, outputs=step.outputs if points else []))
+        return StagedStep(replace(step, outputs=step.outputs if points else []), backend)
     outputs = list(step.outputs) if Points.MIDPOINTS in points else []
     if Points.NODES in points:
         outputs += [running_sum.next for running_sum in step.carried]
-    return StagedStep(replace(step, outputs=outputs))
+    return StagedStep(replace(step, outputs=outputs), backend)
 
 
 class Stepper:
@@ -52,11 +60,16 @@ class Stepper:
 
     @np.errstate(all="ignore")
     def __init__(
-        self, model: Model, m: int, method: str = DEFAULT_METHOD, points: Points = Points.MIDPOINTS
+        self,
+        model: Model,
+        m: int,
+        method: str = DEFAULT_METHOD,
+        points: Points = Points.MIDPOINTS,
+        backend: Backend = NUMPY,
     ) -> None:
         self.model, self.points, self.scheme = model, points, scheme_for(model, method)
         self.steps = m * self.scheme.steps_per_cell
-        staged = staged_step(model, self.scheme, points)
+        staged = staged_step(model, self.scheme, points, backend)
         self._averages_s = staged.step.sampling.averages_s
         self._run = staged.on(self.steps)
 
@@ -135,10 +148,10 @@ class Stepper:
             running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
 
 
-def at_nodes(model: Model, steps: int, noise: Array) -> Array:
+def at_nodes(model: Model, steps: int, noise: Array, backend: Backend = NUMPY) -> Array:
     """Solve by the default method in that many steps, and give the unknowns at their nodes."""
     m = steps // scheme_for(model).steps_per_cell
-    return Stepper(model, m, points=Points.NODES)(noise).nodes
+    return Stepper(model, m, points=Points.NODES, backend=backend)(noise).nodes
 
 
 def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:

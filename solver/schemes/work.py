@@ -2,18 +2,21 @@
 
 from solver.equations.model import Model, per_model
 from solver.formula.tree import COMPARISONS, walk
-from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
+from solver.schemes.stepper import stated_step
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage
 
 _STEP_FUNCTIONS = ("sign", "floor", "ceil")
 _SEARCH_OPERATIONS = 2000  # a search for a cell's root takes about as long as this many
+# NumPy's rough times in seconds: for a call, for each path in it, and for each step of a noise.
+_CALL, _VALUE, _NORMAL = 3e-7, 5e-10, 1.8e-8
 
 
 @per_model
 def _operations(model: Model, method: str) -> int:
     scheme = scheme_for(model, method)
-    step = scheme.step(model)
+    step = stated_step(model, scheme)
     wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
     computed = Program(wanted, lambda symbol: symbol.stage < Stage.PER_PATH).computed
     return (len(computed) + len(step.channels)) * scheme.steps_per_cell
@@ -22,6 +25,12 @@ def _operations(model: Model, method: str) -> int:
 def work_per_path(model: Model, method: str, m: int) -> int:
     """Count the operations in the cells' steps. A sum over the past counts as one."""
     return m * max(_operations(model, method), 1)
+
+
+def numpy_seconds(model: Model, m: int, paths: int) -> float:
+    """Estimate how long NumPy's back end takes to solve that many paths on m cells."""
+    normals = noise_steps(model, m) * len(model.noises) * paths
+    return work_per_path(model, DEFAULT_METHOD, m) * (_CALL + _VALUE * paths) + _NORMAL * normals
 
 
 def effort_per_cell(model: Model) -> int:

@@ -7,14 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.arrays import Array, end_lost_paths, loss_times, midpoints
+from solver.backends import backend_for
 from solver.equations.model import Model
 from solver.errors import EquationError
 from solver.noise.brownian import GROUP, bridged
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.stepper import Points, Stepper, staged_step
+from solver.stepping.backend import Backend
+from solver.stepping.interpreted import NUMPY
+from solver.threads import for_each, serial_blas
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
+_SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly
 _BATCH_VALUES = 2**23  # 64 MB of noise and history in a batch
 CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
 
@@ -31,7 +36,7 @@ def batch_width(model: Model, m: int, method: str) -> int:
     arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
     width = min(_BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
     # A loop likes wide rows, but a running product likes what fits the processor's cache.
-    if staged_step(model, scheme_for(model, method), Points.MIDPOINTS).is_geometric:
+    if staged_step(model, scheme_for(model, method), Points.MIDPOINTS, NUMPY).is_geometric:
         width = min(width, CACHED_VALUES // m)
     return max(width, GROUP)
 
@@ -44,10 +49,10 @@ class NoiseSource:
     seed: int
     given: Array | None = None
 
-    def finest(self, rows: range, steps: int) -> Array:
+    def finest(self, rows: range, steps: int, backend: Backend = NUMPY) -> Array:
         if self.given is not None:
             return self.given[..., rows.start : rows.stop]
-        return self.model.noises.seeded(self.seed, rows, steps, self.model.horizon)
+        return self.model.noises.seeded(self.seed, rows, steps, self.model.horizon, backend.noise)
 
     def has(self, steps: int) -> bool:
         """Tell whether the paths are known on that many steps."""
@@ -102,19 +107,29 @@ class Solved:
         return times
 
 
-def solve_all(source: NoiseSource, m: int, count: int, method: str) -> Solved:
-    """Solve the source's first ``count`` paths on m cells."""
+def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int = 1) -> Solved:
+    """Solve the source's first ``count`` paths on m cells, in the same batches for any workers."""
     model, steps = source.model, noise_steps(source.model, m)
-    stepper, refined = Stepper(model, m, method), source.refined(steps)
+    backend = backend_for(model, m, count)
+    stepper, refined = Stepper(model, m, method, backend=backend), source.refined(steps)
     unknowns, noises = len(model.unknowns), len(model.noises)
     shapes = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
     solved = Solved(source, *map(np.empty, shapes))
-    for rows in batches(count, batch_width(model, m, method)):
-        noise, own = refined.finest(rows, steps), slice(rows.start, rows.stop)
+
+    def solve_batch(rows: range) -> None:
+        noise, own = refined.finest(rows, steps, backend), slice(rows.start, rows.stop)
         if model.is_random:
             solved.end[:, own] = stepper(noise, solved.x[..., own]).end
         solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
-    if not model.is_random:  # all paths are alike
-        one = stepper(noise[..., :1])
-        solved.x[:], solved.end[:] = one.x, one.end
+
+    width = min(batch_width(model, m, method), _SHARED_WIDTH)
+    with serial_blas:
+        # One path comes first where all are alike, or where each thread would otherwise factor a
+        # fractional noise's covariance for itself.
+        if not model.is_random or any(model.noises.hursts):
+            first = refined.finest(range(1), steps, backend)
+        if not model.is_random:
+            one = stepper(first)
+            solved.x[:], solved.end[:] = one.x, one.end
+        for_each(solve_batch, list(batches(count, width)), workers)
     return solved

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import root_mean_square
+from solver.backends import backend_for
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.formula.finiteness import is_polynomial
 from solver.noise.brownian import on_grid
@@ -107,7 +108,8 @@ def _errors_on_path(
     if fine <= m or not solved.source.has(steps):
         return {}
     noise = solved.source.finest(range(path, path + 1), steps)
-    finer = on_grid(Stepper(model, fine, points=Points.NODES)(noise).nodes, 2 * m)
+    stepper = Stepper(model, fine, points=Points.NODES, backend=backend_for(model, fine, 1))
+    finer = on_grid(stepper(noise).nodes, 2 * m)
     errors = {}
     for key in model.outputs:
         x, end = solved.observed(key)

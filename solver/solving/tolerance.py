@@ -52,14 +52,14 @@ def _spreads(solved: Solved, estimator: ErrorEstimator, method: str) -> dict[str
 
 
 def solve_within(
-    source: NoiseSource, count: int, method: str, rtol: float, finest: int | None
+    source: NoiseSource, count: int, method: str, rtol: float, finest: int | None, workers: int
 ) -> tuple[Solved, Report]:
     """Solve on the grid that the pilot paths suggest, and on another if these paths need it."""
     estimator = ErrorEstimator(source.model)
     finest, advice = _finest_allowed(source, count, finest)
     choice, floor = choose_grid(estimator, method, rtol, finest), 1
     while True:
-        solved = solve_all(source, choice.m, count, method)
+        solved = solve_all(source, choice.m, count, method, workers)
         report = report_on(
             solved, method, estimator, tolerance_diagnostic(estimator, choice, method, advice)
         )

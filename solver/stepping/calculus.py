@@ -7,9 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from solver.formula.evaluate import OPERATORS
-from solver.formula.tree import COMPARISONS
-from solver.stepping.symbols import ONE, ZERO, Operation, Symbol, apply, needs, summed
+from solver.stepping.symbols import ONE, ZERO, Operation, Symbol, apply, is_above, needs, summed
 
 # For each product of variables, given as their sorted numbers, its coefficient.
 Polynomial: TypeAlias = dict[tuple[int, ...], Symbol]
@@ -54,24 +52,16 @@ _PAIRED: dict[Operation, tuple[Callable[[Symbol, Symbol, Symbol], Symbol], ...]]
     np.multiply: (lambda u, v, y: v, lambda u, v, y: u),
     np.divide: (lambda u, v, y: 1 / v, lambda u, v, y: -(y / v)),
     np.power: (_power_derivative, lambda u, v, y: y * apply(np.log, u)),
-    np.maximum: (lambda u, v, y: _step(u, v), lambda u, v, y: _step(v, u)),
-    np.minimum: (lambda u, v, y: _step(v, u), lambda u, v, y: _step(u, v)),
+    np.maximum: (lambda u, v, y: is_above(u, v), lambda u, v, y: is_above(v, u)),
+    np.minimum: (lambda u, v, y: is_above(v, u), lambda u, v, y: is_above(u, v)),
 }
-_FLAT = {np.sign, np.floor, np.ceil, *(OPERATORS[op] for op in COMPARISONS)}
-
-
-def is_above(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return np.greater(left, right).astype(float)
-
-
-def _step(left: Symbol, right: Symbol) -> Symbol:
-    return apply(is_above, left, right)
+_FLAT = {np.sign, np.floor, np.ceil, np.heaviside}
 
 
 def _partial(symbol: Symbol, index: int) -> Symbol:
     operation, args = symbol.operation, symbol.args
     assert operation is not None
-    if operation in _FLAT or operation is is_above:
+    if operation in _FLAT:
         return ZERO
     if operation in _DERIVATIVES:
         return _DERIVATIVES[operation](args[0], symbol)

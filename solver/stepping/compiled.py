@@ -1,146 +1,75 @@
-"""Run an instruction list in machine code, which a busy server needs.
+"""The back end that needs Numba: one fixed interpreter of bytecode, in machine code.
 
-What is compiled is the one fixed interpreter below. An equation reaches it as a table of numbers.
-It hands back to NumPy any operation that it lacks, and any iteration that does not settle.
+It calls the same loops of NumPy as the other back end does, without Python's cost for each call,
+and so without holding Python's lock. It hands back to Python any other operation, and any
+iteration that does not settle.
 """
 
 import math
-from enum import IntEnum
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numba import carray, types
-from numba.extending import intrinsic
+from numba import carray
 
 from solver.arrays import Array
-from solver.jit import jit
-from solver.stepping.calculus import is_above
-from solver.stepping.instructions import (
-    COPY,
-    Backend,
-    Block,
-    Instruction,
-    InstructionList,
-    Interpreter,
+from solver.jit import inlined, jit
+from solver.noise import compiled as compiled_noise
+from solver.stepping.backend import GATHERED_ROWS, Backend, Block, Interpreter
+from solver.stepping.bytecode import (
+    AUXILIARY,
+    CODE,
+    CONTEXT,
+    LOOP,
+    REGISTERS,
+    TARGET,
+    Bytecode,
+    Code,
 )
-from solver.stepping.iteration import FIRST_SIZE, GAIN, LEFT_SIZE, Iteration
-from solver.stepping.symbols import Operation
+from solver.stepping.iteration import FIRST_SIZE, GAIN, LEFT_SIZE
+from solver.stepping.program import Program
+from solver.stepping.ufunc_loops import call_loop, doubles_at, loop_of
 
-
-class _Code(IntEnum):
-    MULTIPLY, ADD, SUBTRACT, DIVIDE, SQRT, MAXIMUM, MINIMUM, IS_ABOVE, COPY = range(9)
-    BY_NUMPY, GUARD, MEASURE, SETTLE, JUMP = range(9, 14)
-
-
-_CODES: dict[Operation, _Code] = {
-    np.multiply: _Code.MULTIPLY,
-    np.add: _Code.ADD,
-    np.subtract: _Code.SUBTRACT,
-    np.divide: _Code.DIVIDE,
-    np.sqrt: _Code.SQRT,
-    np.maximum: _Code.MAXIMUM,
-    np.minimum: _Code.MINIMUM,
-    is_above: _Code.IS_ABOVE,
-    COPY: _Code.COPY,
-}
+_DOUBLE = 8  # bytes
+_MOST_ROWS = 1024  # with more, Python's work between the blocks is no longer felt
+# The rows of the table of registers. Cell j finds one at start + stride * (j % period).
+_START, _STRIDE, _PERIOD, _PATH_STRIDE, _ADDRESS = range(5)
 # What an iteration remembers, and its limits, which as constants would go stale in Numba's cache.
 _MOVED, _BEFORE, _WORTHWHILE, _FIRST_SIZE, _LEFT_SIZE, _GAIN = range(6)
+# The rows of the table through which a loop of NumPy gets its arguments.
+_POINTERS, _SIZES, _STEPS = range(3)
 
 
-class _Bytecode:
-    """A line for each instruction: its code, its result's and arguments' registers, and a jump."""
-
-    def __init__(self, instructions: InstructionList) -> None:
-        self.size, self.numbers = instructions.size, dict(instructions.numbers)
-        self.handed_back: dict[int, tuple[Instruction, int]] = {}  # and the line at which to go on
-        self._lines: list[list[int]] = []
-        for step in instructions.steps:
-            self._write(step)
-        self.lines = np.array(self._lines, dtype=np.int64).reshape(-1, 5)
-
-    def _add(self, code: _Code, out: int = 0, first: int = 0, second: int = 0) -> int:
-        self._lines.append([code, out, first, second, 0])
-        return len(self._lines) - 1
-
-    def _write(self, step: Instruction) -> None:
-        if isinstance(step.operation, Iteration):
-            self._write_iteration(step.operation, step)
-        elif step.operation in _CODES:
-            self._add(_CODES[step.operation], step.out, step.args[0], step.args[-1])
-        else:
-            line = self._add(_Code.BY_NUMPY)
-            self.handed_back[line] = step, line + 1
-
-    def _write_iteration(self, iteration: Iteration, step: Instruction) -> None:
-        size, instructions = iteration.size, InstructionList(iteration.again)
-        results, rest = range(step.out, step.out + size), step.args[2 * size + 1 :]
-        fresh = range(self.size, self.size + instructions.size - size - len(rest))
-        registers, self.size = [*results, *rest, *fresh], fresh.stop
-        self.numbers |= {
-            registers[register]: number for register, number in instructions.numbers.items()
-        }
-
-        def take_over(found: Any) -> None:
-            for result, value, relative_step in zip(results, found, found[size:], strict=False):
-                self._add(_Code.COPY, result, value)
-                self._add(_Code.MEASURE, first=relative_step)
-
-        guard = self._add(_Code.GUARD, first=step.args[2 * size])
-        take_over(step.args)
-        settle = self._add(_Code.SETTLE)
-        for operation, args, out, count in instructions.steps:
-            self._write(
-                Instruction(operation, tuple(registers[arg] for arg in args), registers[out], count)
-            )
-        take_over(fresh)
-        end = self._add(_Code.JUMP) + 1
-        self._lines[-1][4], self._lines[settle][4] = settle, end
-        careful = Instruction(iteration.otherwise, rest, step.out, size)
-        self.handed_back |= {guard: (careful, end), settle: (careful, end)}
+@inlined
+def _call(loop: int, context: int, auxiliary: int, arguments: Array) -> None:
+    at, width = arguments.ctypes.data, arguments.strides[0]
+    call_loop(loop, context, at, at + _SIZES * width, at + _STEPS * width, auxiliary)
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _pointer(_: Any, address: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
-
-    return types.CPointer(types.float64)(address), build
-
-
-@jit(inline="always")
-def _compute(code: int, out: Array, a: Array, b: Array) -> None:
-    paths = len(out)
-    if code == _Code.MULTIPLY:
-        for k in range(paths):
-            out[k] = a[k] * b[k]
-    elif code == _Code.ADD:
-        for k in range(paths):
-            out[k] = a[k] + b[k]
-    elif code == _Code.SUBTRACT:
-        for k in range(paths):
-            out[k] = a[k] - b[k]
-    elif code == _Code.DIVIDE:
-        for k in range(paths):
-            out[k] = a[k] / b[k]
-    elif code == _Code.SQRT:
-        for k in range(paths):
-            out[k] = math.sqrt(a[k])
-    elif code == _Code.MAXIMUM:
-        for k in range(paths):
-            out[k] = a[k] if a[k] > b[k] or math.isnan(a[k]) else b[k]
-    elif code == _Code.MINIMUM:
-        for k in range(paths):
-            out[k] = a[k] if a[k] < b[k] or math.isnan(a[k]) else b[k]
-    elif code == _Code.IS_ABOVE:
-        for k in range(paths):
-            out[k] = a[k] > b[k]
-    else:
-        for k in range(paths):
-            out[k] = a[k]
+@inlined
+def _catch_up(recent: Array, row: int, paths: int, scratch: Array, arguments: Array) -> None:
+    """Add the block's earlier rows to this row's sum, by the other back end's matrix product."""
+    sums, weights, values, rows, count, gathered, loop, context, auxiliary = recent
+    first, ahead = row - row % gathered, 1
+    if row == first:
+        first, ahead = 0, min(gathered, rows - row)
+    line, weights_line = paths * _DOUBLE, rows * count * _DOUBLE
+    weights += row * weights_line + first * count * _DOUBLE
+    pointers = weights, values + first * count * line, np.intp(scratch.ctypes.data)
+    sizes = 1, ahead, (row - first) * count, paths
+    steps = 0, 0, 0, weights_line, _DOUBLE, line, _DOUBLE, line, _DOUBLE
+    for k, pointer in enumerate(pointers):
+        arguments[_POINTERS, k] = pointer
+    for k, size in enumerate(sizes):
+        arguments[_SIZES, k] = size
+    for k, step in enumerate(steps):
+        arguments[_STEPS, k] = step
+    _call(loop, context, auxiliary, arguments)
+    out = carray(doubles_at(sums + row * line), ahead * paths)
+    for k in range(len(out)):
+        out[k] += scratch[k]
 
 
-@jit(fastmath={"reassoc"})
+@jit("f8(f8[::1])", fastmath={"reassoc"})
 def _squares(values: Array) -> float:
     total = 0.0
     for k in range(len(values)):
@@ -148,65 +77,58 @@ def _squares(values: Array) -> float:
     return total
 
 
-@jit()
-def _open_row(row: int, paths: int, fills: Array, channels: Array, rows: int) -> None:
-    """Spread the numbers that hold for all paths, and add the block's earlier rows to the sums."""
-    for index in range(len(fills)):
-        to, source, length = fills[index]
-        out, value = carray(_pointer(to), paths), carray(_pointer(source), length)[row % length]
-        for k in range(paths):
-            out[k] = value
-    for index in range(len(channels)):
-        sums, weights, values, count = channels[index]
-        out = carray(_pointer(sums), (rows, paths))[row]
-        weight = carray(_pointer(weights), (rows, rows * count))[row]
-        earlier = carray(_pointer(values), (rows * count, paths))
-        for line in range(row * count):
-            factor, values_then = weight[line], earlier[line]
-            for k in range(paths):
-                out[k] += factor * values_then[k]
-
-
-@jit()
+@jit(
+    "UniTuple(intp, 2)"
+    "(intp[:, ::1], intp[:, ::1], intp[:, ::1], f8[::1], f8[::1], intp, intp, intp, intp, intp)"
+)
 def _run(
     lines: Array,
-    addresses: Array,
-    fills: Array,
-    channels: Array,
+    registers: Array,
+    recents: Array,
     memo: Array,
+    scratch: Array,
+    shared: int,
     paths: int,
     row: int,
     line: int,
     stop: int,
 ) -> tuple[int, int]:
-    """From that line of that row. It gives where NumPy must step in, or the row ``stop``."""
+    """Run from that line of that row. Give where Python must step in, or else the row ``stop``."""
+    arguments = np.empty((3, 9), dtype=np.intp)
     while row < stop:
         if line == 0:
-            _open_row(row, paths, fills, channels, len(addresses))
+            for k in range(shared):
+                offset = registers[_STRIDE, k] * (row % registers[_PERIOD, k])
+                registers[_ADDRESS, k] = registers[_START, k] + offset
+            for k in range(len(recents) if row else 0):
+                _catch_up(recents[k], row, paths, scratch, arguments)
         while line < len(lines):
-            code, jump = lines[line, 0], lines[line, 4]
-            a = carray(_pointer(addresses[row, lines[line, 2]]), paths)
-            if code < _Code.BY_NUMPY:
-                out = carray(_pointer(addresses[row, lines[line, 1]]), paths)
-                _compute(code, out, a, carray(_pointer(addresses[row, lines[line, 3]]), paths))
-            elif code == _Code.MEASURE:
-                memo[_MOVED] += _squares(a)
-            elif code == _Code.GUARD:
+            code, first = lines[line, CODE], lines[line, REGISTERS]
+            if code == Code.CALL:
+                arguments[_SIZES, 0] = paths
+                for k in range(3):
+                    arguments[_POINTERS, k] = registers[_ADDRESS, lines[line, REGISTERS + k]]
+                    arguments[_STEPS, k] = registers[_PATH_STRIDE, lines[line, REGISTERS + k]]
+                _call(lines[line, LOOP], lines[line, CONTEXT], lines[line, AUXILIARY], arguments)
+            elif code == Code.MEASURE:
+                memo[_MOVED] += _squares(carray(doubles_at(registers[_ADDRESS, first]), paths))
+            elif code == Code.GUARD:
                 memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, memo[_FIRST_SIZE], math.inf
-                positive = 0
-                for k in range(paths):
-                    positive += a[k] > 0
-                if positive < paths:
+                count = paths if registers[_PATH_STRIDE, first] else 1
+                guard, positive = carray(doubles_at(registers[_ADDRESS, first]), count), 0
+                for k in range(count):
+                    positive += guard[k] > 0
+                if positive < count:
                     return row, line
-            elif code == _Code.SETTLE:
+            elif code == Code.SETTLE:
                 moved = memo[_MOVED]
                 if moved * moved <= memo[_LEFT_SIZE] * memo[_BEFORE]:
-                    line = jump - 1
+                    line = lines[line, TARGET] - 1
                 elif not moved < memo[_WORTHWHILE]:
                     return row, line
                 memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, moved, memo[_GAIN] * moved
-            elif code == _Code.JUMP:
-                line = jump - 1
+            elif code == Code.JUMP:
+                line = lines[line, TARGET] - 1
             else:
                 return row, line
             line += 1
@@ -214,7 +136,7 @@ def _run(
     return row, line
 
 
-_bytecodes: WeakKeyDictionary[InstructionList, _Bytecode] = WeakKeyDictionary()
+_bytecodes: WeakKeyDictionary[Program, Bytecode] = WeakKeyDictionary()
 
 
 def _address(array: Array) -> int:
@@ -223,34 +145,43 @@ def _address(array: Array) -> int:
     return array.ctypes.data
 
 
-def _interpreter(instructions: InstructionList, block: Block) -> Interpreter:
-    bytecode = _bytecodes.get(instructions) or _bytecodes.setdefault(
-        instructions, _Bytecode(instructions)
-    )
-    own = np.empty((bytecode.size, block.paths))
-    own[list(bytecode.numbers)] = np.reshape(list(bytecode.numbers.values()), (-1, 1))
-    starts = _address(own) + own.strides[0] * np.arange(bytecode.size)
-    steps = np.zeros((2, bytecode.size), dtype=np.int64)  # each register's stride, and its period
-    steps[1], fills = 1, []
+def _register_table(bytecode: Bytecode, block: Block, own: Array) -> Array:
+    """Say where each register lies. One that is the same on all paths is a single number."""
+    table = np.zeros((_ADDRESS + 1, bytecode.size), dtype=np.intp)
+    table[_ADDRESS] = _address(own) + own.strides[0] * np.arange(bytecode.size)
+    table[_PATH_STRIDE] = _DOUBLE
+    for register, number in bytecode.numbers.items():
+        own[register, 0], table[_PATH_STRIDE, register] = number, 0
     for register, array in enumerate(block.arrays):
         assert array.shape[1:] in ((), (block.paths,))
-        if array.ndim == 1:
-            fills.append((starts[register], _address(array), len(array)))
-        else:
-            starts[register], steps[:, register] = _address(array), (array.strides[0], len(array))
-    channels = [(*map(_address, recent), recent.values.shape[1]) for recent in block.recents]
+        path_stride = _DOUBLE if array.ndim > 1 else 0
+        table[:_ADDRESS, register] = _address(array), array.strides[0], len(array), path_stride
+    return table
+
+
+def _interpreter(program: Program, block: Block) -> Interpreter:
+    bytecode = _bytecodes.get(program) or _bytecodes.setdefault(program, Bytecode(program))
+    own = np.empty((bytecode.size, block.paths))
+    recents = [
+        (*map(_address, recent), *recent.values.shape[:2], GATHERED_ROWS, *loop_of(np.matmul))
+        for recent in block.recents
+    ]
     fixed = (
         bytecode.lines,
-        starts + steps[0] * (np.arange(block.rows)[:, None] % steps[1]),
-        np.array(fills, dtype=np.int64).reshape(-1, 3),
-        np.array(channels, dtype=np.int64).reshape(-1, 4),
+        _register_table(bytecode, block, own),
+        np.array(recents, dtype=np.intp).reshape(-1, 9),
         np.array([0, 0, 0, FIRST_SIZE, LEFT_SIZE, GAIN]),
+        np.empty(GATHERED_ROWS * block.paths),
+        len(block.arrays),
         block.paths,
     )
 
     def at(register: int, row: int) -> Array:
-        array = block.arrays[register] if register < instructions.first_own else own[register]
-        return own[register] if array.ndim == 1 else array[row % len(array)]
+        if register in bytecode.numbers:
+            return own[register, 0, ...]
+        if register >= len(block.arrays):
+            return own[register]
+        return block.arrays[register][row % len(block.arrays[register]), ...]
 
     def run(row: int, stop: int) -> None:
         row, line = _run(*fixed, row, 0, stop)
@@ -264,4 +195,6 @@ def _interpreter(instructions: InstructionList, block: Block) -> Interpreter:
     return run
 
 
-COMPILED = Backend(_interpreter, _CODES)
+# These are rounded exactly, so their digits do not depend on where they are done.
+_ARITHMETIC = frozenset({np.add, np.subtract, np.multiply, np.divide, np.sqrt})
+COMPILED = Backend(_interpreter, compiled_noise.COMPILED, _MOST_ROWS, _ARITHMETIC)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,16 +14,6 @@ from solver.stepping.symbols import Symbol
 FIRST_SIZE = 1e-6  # what the step before the first is taken to be
 LEFT_SIZE = 1e-20  # what may be left of the way, if the next step shrinks as this one did
 GAIN = 0.15  # how much a step's size must shrink, to be worth another
-
-
-@dataclass(frozen=True)
-class Part:
-    """One of an iteration's several results."""
-
-    index: int
-
-    def __call__(self, results: Sequence[Array]) -> Array:
-        return results[self.index]
 
 
 class Iteration:

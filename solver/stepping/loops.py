@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from solver.arrays import Array, accumulate
+from solver.arrays import Array
 from solver.kernels.tables import BLOCK, Table
-from solver.stepping.instructions import NUMPY, Block, InstructionList, Recent
+from solver.stepping.backend import Backend, Block, Recent
 from solver.stepping.program import Program
 from solver.stepping.recurrence import Recurrence
 from solver.stepping.symbols import Stage, Symbol
 
-backend = NUMPY  # solver.machine_code may replace it
+_WIDE = 200  # paths, from which a call for each row is faster than NumPy's running product
 
 
 class _Sums:
@@ -67,16 +67,22 @@ class LoopBody:
         is_hoisted: Callable[[Symbol], bool],
     ) -> None:
         self.extra = [symbol for symbol in kept if symbol not in states and symbol not in targets]
-        program = Program([*targets, *self.extra], is_hoisted, states)
-        self.hoisted, self.instructions = program.inputs[len(states) :], InstructionList(program)
+        self.program = program = Program([*targets, *self.extra], is_hoisted, states)
+        self.hoisted = program.inputs[len(states) :]
         self.kept_registers = list(map([*program.inputs, *program.outputs].index, kept))
 
 
 class Loop:
     """The body's instruction list, with the arrays on which it runs."""
 
-    def __init__(self, body: LoopBody, state: list[Array], memory: Memory, size: int) -> None:
-        self.memory, self.size = memory, min(size, memory.rows)
+    def __init__(
+        self, body: LoopBody, state: list[Array], memory: Memory, size: int, backend: Backend
+    ) -> None:
+        self.memory, self.size = (
+            memory,
+            min(size, memory.rows if memory.sums else backend.most_rows),
+        )
+        self._rows = memory.rows if memory.sums else self.size
         shape = self.size, memory.paths
         self._states = np.empty((len(state), self.size + 1, memory.paths))
         self.state = self._states[:, -1]
@@ -95,7 +101,7 @@ class Loop:
         ]
         self._kept = [arrays[register] for register in body.kept_registers]
         self._run = backend.interpreter(
-            body.instructions, Block(memory.rows, memory.paths, arrays, recents)
+            body.program, Block(self._rows, memory.paths, arrays, recents)
         )
 
     def advance(self, start: int, hoisted: Sequence[Any]) -> list[Array]:
@@ -103,19 +109,19 @@ class Loop:
         for standing, value in zip(self._hoisted, hoisted, strict=True):
             standing[...] = value
         self._states[:, 0] = self.state
-        first = start % self.memory.rows
+        first = start % self._rows
         if not first:
             for sums in self.memory.sums:
                 sums.open_block(start)
         self._run(first, first + self.size)
-        if first + self.size == self.memory.rows:
+        if first + self.size == self._rows:
             for sums in self.memory.sums:
                 sums.close_block(start - first)
         return [values[first % len(values) :][: self.size] for values in self._kept]
 
 
 class RunningProduct:
-    """With x_(j+1) = factor_j x_j, a cumulative product replaces the loop."""
+    """With x_(j+1) = factor_j x_j, a cumulative product replaces the loop, and has its digits."""
 
     def __init__(self, start: Array, size: int) -> None:
         self.state, self.size = [start], size
@@ -124,6 +130,10 @@ class RunningProduct:
         factors = np.broadcast_to(hoisted[0], (self.size, len(self.state[0])))
         values = np.empty(factors.shape)
         values[0], values[1:] = self.state[0], factors[:-1]
-        accumulate(np.multiply, values)
+        if len(values[0]) < _WIDE:
+            np.multiply.accumulate(values, out=values)
+        else:
+            for row, previous in zip(values[1:], values, strict=False):
+                row *= previous
         self.state = [values[-1] * factors[-1]]
         return [values]

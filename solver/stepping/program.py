@@ -1,18 +1,41 @@
-"""Compute symbols: a flat list of NumPy calls, with each shared part done once."""
+"""Lay symbols out as an instruction list: operations between numbered registers."""
 
 from collections.abc import Callable, Sequence
-from operator import itemgetter
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.arrays import Array
+from solver.limits import check_time
 from solver.stepping.symbols import Operation, Stage, Symbol, in_order
 
-_ONE_ARGUMENT, _MANY_ARGUMENTS = -1, -2
+_CHECKED_EVERY = 256  # instructions; a long list on large arrays could outlast a time limit
+
+
+@dataclass(frozen=True)
+class Part:
+    """Picks one result of an operation that gives ``size`` of them."""
+
+    index: int
+
+    def __call__(self, results: Sequence[Array]) -> Array:
+        return results[self.index]
+
+
+class Instruction(NamedTuple):
+    operation: Operation
+    args: tuple[int, ...]
+    out: int
+    results: int = 1  # in registers that follow each other
 
 
 class Program:
-    """Takes values for ``inputs``: the variables, and whatever else counts as given."""
+    """The instructions that compute some outputs, with each shared part done once.
+
+    Its registers are the inputs, then the outputs, and then its own numbers and temporaries.
+    Calling it runs the instructions once. A back end runs them for many cells on standing arrays.
+    """
 
     def __init__(
         self,
@@ -21,50 +44,75 @@ class Program:
         first: Sequence[Symbol] = (),
     ) -> None:
         """The inputs start with ``first``, needed or not, and go on in the order of stages."""
-        order = in_order(outputs, lambda symbol: symbol in first or is_given(symbol))
-        numbers = [symbol for symbol in order if symbol.stage is Stage.FIXED]
-        rest = [
-            symbol for symbol in order if symbol.stage is not Stage.FIXED and symbol not in first
-        ]
+        listed = set(first)
+        order = in_order(outputs, lambda symbol: symbol in listed or is_given(symbol))
+        rest = [s for s in order if s.stage is not Stage.FIXED and s not in listed]
         given = {symbol: None for symbol in rest if not symbol.args or is_given(symbol)}
         self.inputs = [*first, *sorted(given, key=lambda symbol: symbol.stage)]
         self.outputs = list(outputs)
         self.computed = [symbol for symbol in rest if symbol not in given]
-        slots = {symbol: slot for slot, symbol in enumerate([*self.inputs, *numbers])}
-        self._steps = _steps(self.computed, slots, outputs)
-        self._rest: list[Any] = [np.array(symbol.value) for symbol in numbers]
-        self._rest += [None] * (
-            max(slots.values(), default=0) + 1 - len(self.inputs) - len(numbers)
-        )
-        self._registers = [slots[symbol] for symbol in outputs]
+
+        self.first_own = self.size = len(self.inputs) + len(outputs)
+        registers = {symbol: register for register, symbol in enumerate(self.inputs)}
+        self.numbers: dict[int, float] = {}
+        for symbol in order:
+            if symbol.value is not None:
+                registers[symbol] = self._fresh()
+                self.numbers[registers[symbol]] = symbol.value
+        self.instructions = self._allocate(registers)
+        self._results = [registers[symbol] for symbol in outputs]
+        self._blank = [
+            np.array(self.numbers[register]) if register in self.numbers else None
+            for register in range(len(self.inputs), self.size)
+        ]
+
+    def _fresh(self, count: int = 1) -> int:
+        self.size += count
+        return self.size - count
+
+    def _allocate(self, registers: dict[Symbol, int]) -> list[Instruction]:
+        """Use a temporary again once its value is dead, so that few arrays share the cache."""
+        wanted = {symbol: at for at, symbol in enumerate(self.outputs, len(self.inputs))}
+        last_use = {arg: symbol for symbol in self.computed for arg in symbol.args}
+        instructions, spare, temporaries = [], list[int](), set[Symbol]()
+        for symbol in self.computed:
+            operation, args = symbol.operation, tuple([registers[arg] for arg in symbol.args])
+            assert operation is not None
+            if isinstance(operation, Part):
+                registers[symbol] = args[0] + operation.index
+                continue
+            results = getattr(operation, "size", 1)
+            if results > 1:
+                registers[symbol] = self._fresh(results)
+            elif symbol in wanted:
+                registers[symbol] = wanted[symbol]
+            else:
+                registers[symbol] = spare.pop() if spare else self._fresh()
+                temporaries.add(symbol)
+            instructions.append(Instruction(operation, args, registers[symbol], results))
+            for arg in dict.fromkeys(symbol.args):
+                if last_use[arg] is symbol and arg in temporaries:
+                    spare.append(registers[arg])
+        return instructions
+
+    def with_copies(self) -> list[Instruction]:
+        """Give the instructions, and then those that bring each output to its own register."""
+        copies = [
+            Instruction(np.positive, (found,), register)
+            for register, found in enumerate(self._results, len(self.inputs))
+            if found != register
+        ]
+        return self.instructions + copies
 
     def __call__(self, *values: Any) -> list[Any]:
-        held = [*values, *self._rest]
-        for operation, first, second, result in self._steps:
-            if second >= 0:
-                held[result] = operation(held[first], held[second])
-            elif second == _ONE_ARGUMENT:
-                held[result] = operation(held[first])
-            else:
-                held[result] = operation(*first(held))
-        return [held[slot] for slot in self._registers]
-
-
-def _steps(
-    computed: list[Symbol], slots: dict[Symbol, int], outputs: Sequence[Symbol]
-) -> list[tuple[Operation, Any, int, int]]:
-    """A slot is used again once its value is dead, so that few arrays share the cache."""
-    last_use = {arg: index for index, symbol in enumerate(computed) for arg in symbol.args}
-    kept, free, count = {*slots, *outputs}, list[int](), len(slots)
-    steps = []
-    for index, symbol in enumerate(computed):
-        args = [slots[arg] for arg in symbol.args]
-        dead = (arg for arg in dict.fromkeys(symbol.args) if last_use[arg] == index)
-        free += [slots[arg] for arg in dead if arg not in kept]
-        slots[symbol] = free.pop() if free else count
-        count = max(count, slots[symbol] + 1)
-        assert symbol.operation is not None
-        first: Any = args[0] if len(args) < 3 else itemgetter(*args)
-        second = {1: _ONE_ARGUMENT, 2: args[-1]}.get(len(args), _MANY_ARGUMENTS)
-        steps.append((symbol.operation, first, second, slots[symbol]))
-    return steps
+        held = [*values, *self._blank]
+        for start in range(0, len(self.instructions), _CHECKED_EVERY):
+            check_time()
+            for operation, args, out, results in self.instructions[start : start + _CHECKED_EVERY]:
+                if results > 1:
+                    held[out : out + results] = operation(*[held[arg] for arg in args])
+                elif len(args) == 2:  # the usual case, which is quicker without a list
+                    held[out] = operation(held[args[0]], held[args[1]])
+                else:
+                    held[out] = operation(*[held[arg] for arg in args])
+        return [held[register] for register in self._results]

@@ -151,6 +151,11 @@ def summed(parts: Iterable[Symbol]) -> Symbol:
     return reduce(Symbol.__add__, sorted(parts, key=lambda part: part.stage), ZERO)
 
 
+def is_above(left: Symbol, right: Symbol, if_equal: Symbol = ZERO) -> Symbol:
+    """Give 1 where the left is above the right, and 0 where it is below."""
+    return apply(np.heaviside, left - right, if_equal)
+
+
 _ARITHMETIC: dict[str, Operation] = {
     "+": Symbol.__add__,
     "-": Symbol.__sub__,
@@ -158,6 +163,10 @@ _ARITHMETIC: dict[str, Operation] = {
     "/": Symbol.__truediv__,
     "^": Symbol.__pow__,
     "neg": Symbol.__neg__,
+    "<": lambda left, right: is_above(right, left),
+    "<=": lambda left, right: is_above(right, left, ONE),
+    ">": is_above,
+    ">=": lambda left, right: is_above(left, right, ONE),
 }
 _REDONE: dict[Operation | None, Operation] = {
     np.add: Symbol.__add__,

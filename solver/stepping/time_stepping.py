@@ -4,7 +4,6 @@
 whatever does not depend on the cells before, and computes that for many cells at once.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 from solver.arrays import Array
 from solver.kernels.tables import Table
 from solver.limits import check_time
-from solver.stepping import loops
+from solver.stepping.backend import Backend
 from solver.stepping.calculus import polynomial
 from solver.stepping.loops import Loop, LoopBody, Memory, RunningProduct
 from solver.stepping.program import Program
@@ -28,16 +27,18 @@ def _rows(value: Any, cells: slice) -> Any:
     return value[cells] if np.ndim(value) and len(value) > 1 else value
 
 
-def _as_linear_combinations(
-    targets: list[Symbol], states: list[Symbol], is_hoisted: Callable[[Symbol], bool]
-) -> list[Symbol]:
+def _is_early(symbol: Symbol) -> bool:
+    return symbol.stage < Stage.STATE
+
+
+def _as_linear_combinations(targets: list[Symbol], states: list[Symbol]) -> list[Symbol]:
     """Rewrite a linear step as states times coefficients, if hoisting those saves work."""
     # A sum of the states, as r is, saves products if it is kept whole.
     sums = [
         symbol
-        for symbol in in_order(targets, is_hoisted)
+        for symbol in in_order(targets, _is_early)
         if symbol.operation is np.add and symbol.stage is Stage.STATE
-        if all(arg in states or is_hoisted(arg) for arg in symbol.args)
+        if all(arg in states or _is_early(arg) for arg in symbol.args)
     ]
     choices = [targets]
     for variables in (states, [*sums, *states]):
@@ -53,25 +54,25 @@ def _as_linear_combinations(
                     if form is not None
                 ]
             )
-    return min(choices, key=lambda choice: len(Program(choice, is_hoisted).computed))
+    return min(choices, key=lambda choice: len(Program(choice, _is_early).computed))
 
 
 class StagedStep:
     """A recurrence in four stages: once for each m, before the loop, in it, and after it."""
 
-    def __init__(self, step: Recurrence) -> None:
-        self.step = step
+    def __init__(self, step: Recurrence, backend: Backend) -> None:
+        self.step, self.backend = step, backend
         self._small: dict[int, list[Any]] = {}
         self.moving = [k for k, c in enumerate(step.carried) if c.now.stage is Stage.STATE]
         states = [*(step.carried[k].now for k in self.moving), *step.remembered.values()]
         targets = [*(step.carried[k].next for k in self.moving), *(c.value for c in step.channels)]
-        cheap = loops.backend.cheap
+        cheap = backend.cheap
 
         def is_hoisted(symbol: Symbol) -> bool:
             is_cheap = symbol.stage is Stage.PER_PATH and symbol.operation in cheap
-            return symbol.stage < Stage.STATE and not is_cheap
+            return _is_early(symbol) and not is_cheap
 
-        targets = _as_linear_combinations(targets, states, is_hoisted)
+        targets = _as_linear_combinations(targets, states)
         in_loop = {*states, *Program(targets, is_hoisted).computed}
         in_loop |= {s for s in Program(step.outputs, is_hoisted).computed if s.operation in cheap}
 
@@ -120,7 +121,9 @@ class TimeStepper:
         loop = (
             RunningProduct(state[0], size)
             if staged.is_geometric
-            else Loop(staged.loop, state, Memory(step, self.tables, increments), size)
+            else Loop(
+                staged.loop, state, Memory(step, self.tables, increments), size, staged.backend
+            )
         )
         for start in range(0, m, loop.size):
             check_time()

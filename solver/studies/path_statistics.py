@@ -13,6 +13,7 @@ import numpy as np
 from solver.analytic.closed_forms import derived_output
 from solver.analytic.exact_paths import on_paths
 from solver.arrays import Array, end_lost_paths, loss_times, midpoints, root_mean_square
+from solver.backends import backend_for
 from solver.equations.model import Model
 from solver.limits import check_time
 from solver.noise.brownian import on_grid
@@ -27,6 +28,7 @@ from solver.schemes import noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import PAGE
 from solver.schemes.stepper import Stepper, at_nodes
+from solver.stepping.backend import Backend
 from solver.verification.refinement import observed_at_nodes
 from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import CEILING
@@ -69,9 +71,14 @@ class Batch:
         self._noise = np.empty((0, 0, 0))
         self._runs: dict[str, Run] = {}
 
+    @cached_property
+    def backend(self) -> Backend:
+        return backend_for(self.model, finest_level(self.m), len(self.paths))
+
     def noise(self, steps: int) -> Array:
         if self._noise.shape[1] <= steps:
-            self._noise = self.model.noises.seeded(self.seed, self.paths, steps, self.model.horizon)
+            model, routines = self.model, self.backend.noise
+            self._noise = model.noises.seeded(self.seed, self.paths, steps, model.horizon, routines)
         return on_grid(self._noise, steps)
 
     @cached_property
@@ -103,7 +110,8 @@ class Batch:
             return self._runs[method]
         check_time()
         model = self.model
-        step, noise = Stepper(model, m, method), self.noise(noise_steps(model, m))
+        step = Stepper(model, m, method, backend=self.backend)
+        noise = self.noise(noise_steps(model, m))
         began = time.perf_counter()
         unknowns, _, ends, _ = step(noise)
         seconds = time.perf_counter() - began
@@ -243,10 +251,8 @@ class DraftPathOf(PathStatistic[TruePath]):
             return TruePath(end_lost_paths(on_paths(formula, model, noise), CEILING)[:, 0], nothing)
         steps = max(_DRAFT_STEPS, batch.m)
         noise = batch.noise(steps)
-        return TruePath(
-            observed_at_nodes(model, output, at_nodes(model, steps // 2, noise), noise)[:, 0],
-            nothing,
-        )
+        x = at_nodes(model, steps // 2, noise, batch.backend)
+        return TruePath(observed_at_nodes(model, output, x, noise)[:, 0], nothing)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array, end_lost_paths, median, midpoints, nodes, root_mean_square
+from solver.backends import backend_for
 from solver.equations.model import Model
 from solver.formula.tree import walk
 from solver.limits import check_time
@@ -15,6 +16,8 @@ from solver.schemes import DEFAULT_METHOD, noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import most_cells
 from solver.schemes.stepper import Points, Stepper
+from solver.stepping.backend import Backend
+from solver.stepping.interpreted import NUMPY
 from solver.verification import thresholds
 from solver.verification.thresholds import CEILING, MAX_ORDER, MIN_ORDER
 
@@ -98,7 +101,7 @@ class RefinementStudy:
         self._found: dict[tuple[str, int, object], Convergence] = {}
         self._levels: dict[tuple[int, str], _Level] = {}
 
-    def noise(self, steps: int) -> Array:
+    def noise(self, steps: int, backend: Backend = NUMPY) -> Array:
         """Give the pilot paths' noises on that many steps."""
         model, paths = self.model, 1
         if model.is_random:
@@ -109,17 +112,18 @@ class RefinementStudy:
         if self._noise.shape[1] <= steps or self._noise.shape[2] < paths:
             self._noise = np.empty((0, 0, 0))  # so that both are never in memory together
             self._noise = model.noises.seeded(
-                thresholds.PILOT_SEED, range(paths), steps, model.horizon
+                thresholds.PILOT_SEED, range(paths), steps, model.horizon, backend.noise
             )
         return on_grid(self._noise, steps)[..., :paths]
 
     def _level(self, m: int, method: str) -> _Level:
         if (m, method) not in self._levels:
             check_time()
-            model, noise = self.model, self.noise(noise_steps(self.model, m))
-            x, at_nodes, end, overshoot = Stepper(
-                model, m, method, Points.MIDPOINTS | Points.NODES
-            )(noise)
+            model = self.model
+            backend = backend_for(model, m, thresholds.PILOT_PATHS if model.is_random else 1)
+            noise = self.noise(noise_steps(model, m), backend)
+            stepper = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES, backend)
+            x, at_nodes, end, overshoot = stepper(noise)
             t, shift = midpoints(m, model.horizon)[:, None], np.nan_to_num(overshoot).mean(axis=1)
             level = _Level({}, {}, shift, _is_aliased(model, at_nodes))
             for key in model.outputs:

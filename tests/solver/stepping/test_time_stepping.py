@@ -1,16 +1,16 @@
-"""Fast time stepping against plain, and systems with many memories against a closed form."""
+"""Each back end against plain time stepping and each other, and many memories against a formula."""
 
 import random
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import expm
 
 from solver import EXAMPLES, Equation, System, solve
 from solver.equations.system import model_of
 from solver.schemes import SCHEMES, hybrid
-from solver.stepping import loops
+from solver.stepping.interpreted import NUMPY
 from solver.stepping.plain import step_plainly
 from solver.stepping.time_stepping import StagedStep
 
@@ -20,11 +20,20 @@ DIFFUSIONS = ["1", "{0}", "{0}", "sin({0})", "max({0}, 1)", "abs({1}) + s"]
 DRIFTS = [*DIFFUSIONS, "{0} cos({1})", "{0}^2/(1 + {1}^2)"]
 
 
-@pytest.fixture(params=["numpy", "compiled"])
-def backend(request, monkeypatch):
-    if request.param == "compiled":
-        compiled = pytest.importorskip("solver.stepping.compiled")
-        monkeypatch.setattr(loops, "backend", compiled.COMPILED)
+@pytest.fixture
+def assert_steppers_agree(compiled):
+    def check(equation, m, paths):
+        model = model_of(equation)
+        noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
+        for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
+            with np.errstate(all="ignore"):
+                plain = step_plainly(step(model), m, noise)
+                fast, faster = (StagedStep(step(model), b).on(m)(noise) for b in (NUMPY, compiled))
+            for part in ("outputs", "carried", "history_increments"):
+                assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
+                assert_array_equal(getattr(faster, part), getattr(fast, part))
+
+    return check
 
 
 def random_system(seed):
@@ -45,31 +54,18 @@ def random_system(seed):
     return System("\n".join(lines))
 
 
-def assert_steppers_agree(equation, m, paths):
-    model = model_of(equation)
-    noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
-    for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
-        with np.errstate(all="ignore"):
-            fast, plain = StagedStep(step(model)).on(m)(noise), step_plainly(step(model), m, noise)
-        for part in ("outputs", "carried", "history_increments"):
-            assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
-
-
-@pytest.mark.usefixtures("backend")
 @pytest.mark.parametrize(("m", "paths"), [(64, 1), (64, 300), (32, 1100)])
 @pytest.mark.parametrize("key", EXAMPLES)
-def test_on_the_built_in_equations(key, m, paths):
+def test_on_the_built_in_equations(assert_steppers_agree, key, m, paths):
     assert_steppers_agree(EXAMPLES[key], m, paths)
 
 
-@pytest.mark.usefixtures("backend")
 @pytest.mark.parametrize("seed", range(40))
-def test_on_random_systems(seed):
+def test_on_random_systems(assert_steppers_agree, seed):
     m, paths = [(1, 3), (4, 1), (64, 7), (64, 700)][seed % 4]
     assert_steppers_agree(random_system(seed), m, paths)
 
 
-@pytest.mark.usefixtures("backend")
 @pytest.mark.parametrize(
     "equation",
     [
@@ -78,12 +74,14 @@ def test_on_random_systems(seed):
         System("dx = -500 x^3 dt + 0.1 dW, x(0) = 2"),
         System("dx = log(x) dt + dW, x(0) = 0.5"),  # it leaves the domain
         System("dx = x y dt + 0.1 x dW, dy = -min(x y, 1) dt, x(0) = 1, y(0) = 0"),  # a root at 0
+        System("dx = (x < 1) dt - (x >= 0.5) x^(-1) dt + erf(x) dW, x(0) = 0.4"),
+        System("dx = -tanh(x) exp(x) dt + (1 + x^2)^(0.3 + t/9) log(2 + x^2) dW/9, x(0) = 1"),
         Equation("exp(B(t)^2)"),  # nothing is left for the loop
         System("dx = cos(W) dt + sin(W) dW, x(0) = 0"),
         Equation(1, 1, 0.2, drift=lambda x: -np.tanh(x), diffusion=np.cos),
     ],
 )
-def test_where_a_cell_is_hard_or_has_no_root(equation):
+def test_where_a_cell_is_hard_or_has_no_root(assert_steppers_agree, equation):
     assert_steppers_agree(equation, 64, 20)
 
 
