@@ -41,7 +41,7 @@ def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
     That is done in place where it can be. With a third axis in front, all unknowns go together.
     """
     # One pass decides the usual case. Any NaN or overflow makes it false.
-    if x.flags.c_contiguous and math.sqrt(np.vdot(x, x)) <= ceiling:
+    if math.sqrt(np.vdot(x, x) if x.flags.c_contiguous else np.vecdot(x, x).sum()) <= ceiling:
         return x
     if -ceiling <= x.min() and x.max() <= ceiling:
         return x

@@ -1,10 +1,11 @@
-"""Numba's decorators, as the compiled modules use them. Only `solver.backends` imports those."""
+"""What the compiled modules need of Numba. Only `solver.backends` imports those modules."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeAlias
 
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 
 Function: TypeAlias = Callable[..., Any]
 
@@ -27,3 +28,13 @@ def jit(signature: str, **options: Any) -> Callable[[Function], Function]:
         return njit(signature, **settings)(function)
 
     return compiled
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def doubles_at(_: Any, address: Any) -> Any:
+    """Turn an address into a pointer to doubles, in compiled code."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
+
+    return types.CPointer(types.float64)(address), build

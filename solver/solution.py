@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +13,7 @@ from solver.diagnostics import Code, Diagnostic, warn_of
 from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError
+from solver.lazy import cached_property
 from solver.limits import MAX_SEED, path_count, whole_number
 from solver.references.reference import closed_form, finest_level
 from solver.schemes import DEFAULT_METHOD, scheme_for
@@ -21,7 +21,7 @@ from solver.schemes.grid_limits import checked_cells
 from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches, solve_all
 from solver.solving.report import UNCHECKED, Report, report_on
 from solver.solving.tolerance import read_rtol, solve_within
-from solver.threads import worker_count
+from solver.threads import serial_blas, worker_count
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from solver.walsh import transform
@@ -179,6 +179,7 @@ def solve(
     return solution
 
 
+@serial_blas
 def solve_quietly(
     equation: Stated,
     m: int | None,

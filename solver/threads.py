@@ -5,17 +5,15 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ContextDecorator, ExitStack
 from contextvars import copy_context
 from functools import cache
-from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from solver.limits import whole_number
 
 MAX_WORKERS = 1024
-_Item = TypeVar("_Item")
 _libraries = cache(ThreadpoolController)
 
 
@@ -26,10 +24,11 @@ def worker_count(workers: object) -> int:
     return whole_number("workers", workers, 1, MAX_WORKERS)
 
 
-class _SerialBlas:
+class _SerialBlas(ContextDecorator):
     """Keeps matrix products to one thread each, as more would sum in another order.
 
-    That setting belongs to the whole process, so the last thread to leave puts it back.
+    They would also spin between products, on the cores that the workers need. The setting belongs
+    to the whole process, so the last thread to leave puts it back.
     """
 
     def __init__(self) -> None:
@@ -53,15 +52,15 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
-def for_each(work: Callable[[_Item], None], items: Sequence[_Item], workers: int) -> None:
-    """Do the work on every item, on up to that many threads. The first error stops the rest."""
-    if workers == 1 or len(items) == 1:
-        for item in items:
-            work(item)
+def run_all(tasks: Sequence[Callable[[], object]], workers: int) -> None:
+    """Do the tasks on up to that many threads. The first error stops those that have not begun."""
+    if workers == 1 or len(tasks) == 1:
+        for task in tasks:
+            task()
         return
     pool = ThreadPoolExecutor(workers)
     try:
-        for future in [pool.submit(copy_context().run, work, item) for item in items]:
+        for future in [pool.submit(copy_context().run, task) for task in tasks]:
             future.result()
     finally:
         pool.shutdown(cancel_futures=True)

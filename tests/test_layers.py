@@ -7,7 +7,7 @@ import pytest
 from tests.harness import ROOT
 
 LAYERS = [
-    "solver.jit",
+    *("solver.jit", "solver.lazy"),
     *("solver.arrays", "solver.errors", "solver.diagnostics", "solver.limits"),
     *("solver.quadrature", "solver.walsh", "solver.threads"),
     *("solver.cache", "solver.formula", "solver.noise", "solver.equations", "solver.kernels"),

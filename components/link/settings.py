@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from components.link.payoffs import OPTIONS, payoff_formula, with_x_for
@@ -18,6 +18,7 @@ from solver.expectations.chunks import Job
 from solver.expectations.comparison import MAX_STEPS
 from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
+from solver.lazy import cached_property
 from solver.paper.anatomy import MAX_CELLS
 from solver.schemes import SCHEMES, leading_method, refusals, usable_methods
 from solver.schemes.grid_limits import PAGE

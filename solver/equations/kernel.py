@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from solver.errors import FormulaError
 from solver.formula.evaluate import evaluate, factored
 from solver.formula.finiteness import require_finite
 from solver.formula.tree import Node, degree, holds, names_in, number
+from solver.lazy import cached_property
 from solver.quadrature import irregular
 
 _RANKS = (4, 16, 28, 48)

@@ -6,7 +6,7 @@ x_i(t) = f_i(t) + the sum over its terms of ∫ k(s, t) g(s, x(s)) dZ(s)
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import cached_property, wraps
+from functools import wraps
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from solver.errors import EquationError, quoted
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import Node, degree, name, names_in, number, substitute
 from solver.formula.vocabulary import folded
+from solver.lazy import cached_property
 from solver.noise.noises import Noises
 
 _Arguments = ParamSpec("_Arguments")

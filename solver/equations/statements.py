@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 from solver.equations.left_sides import DYNAMIC, Kind, LeftSide, read_left_sides
 from solver.equations.parts import MAX_PARAMETERS
@@ -17,6 +17,7 @@ from solver.formula.parser import Scope, parse_span
 from solver.formula.pasted import plain
 from solver.formula.tree import CIRCLE, Node, name, names_in, rewritten, walk
 from solver.formula.vocabulary import CONSTANTS, folded, function_named, spelled
+from solver.lazy import cached_property
 
 MAX_TEXT = 2000
 MAX_UNKNOWNS = 8

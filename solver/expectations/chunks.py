@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +13,7 @@ from solver.equations.system import Stated, arguments_of, model_of
 from solver.errors import EquationError
 from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
+from solver.lazy import cached_property
 from solver.limits import check_time
 from solver.noise.brownian import NoiseBackend
 from solver.noise.draws import scrambled, stream

@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Protocol, TypeAlias
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from solver.arrays import Array
+from solver.lazy import cached_property
 from solver.limits import check_time
 
 BLOCK = 32
-_STRETCH = 8 * BLOCK
+_STRETCH = 4 * BLOCK  # cells that a Toeplitz table compresses together
+_FEWEST_STRETCHES = 4  # with fewer, compressing saves nothing
 _MAX_RANK = 48
 
 # Given a block's rows, the part of their sums that comes from all earlier blocks.
@@ -95,41 +96,47 @@ class ToeplitzTable(_PanelTable):
 
     @cached_property
     def _distant(self) -> tuple[Array, Array] | None:
-        """Thin factors of the weights from all earlier cells to a stretch of rows, if any exist.
+        """Compress the weights between whole stretches of cells, if that loses nothing.
 
-        Away from the diagonal a power law is smooth, so about 25 columns give it to rounding.
+        Away from the diagonal a power law is smooth, so about 25 columns of a basis span its
+        weights to rounding. Those from a stretch to a later one are ``basis @ core @ mirrored.T``,
+        where ``mirrored`` is the basis upside down. The cores stand side by side, oldest first.
         """
-        count = len(self.by_lag) - _STRETCH
-        if count < _STRETCH or not np.isfinite(self.by_lag).all():
+        stretches, rest = divmod(len(self.by_lag), _STRETCH)
+        if stretches < _FEWEST_STRETCHES or rest or not np.isfinite(self.by_lag).all():
             return None
-        lags = self.by_lag[1 : count + _STRETCH]
-        weights = sliding_window_view(lags, count)
+        count, lags = len(self.by_lag) - _STRETCH, self.by_lag[1:]
+        weights = sliding_window_view(lags, count)  # for each row, from the latest cell back
         picked = np.unique(np.geomspace(1, count, 2 * _MAX_RANK).astype(int)) - 1
         basis, sizes, _ = np.linalg.svd(weights[:, picked], full_matrices=False)
         basis = basis[:, : min(np.count_nonzero(sizes > 1e-15 * sizes[0]), _MAX_RANK)]
-        mixed = basis.T @ weights
-        allowed = 1e-12 * np.maximum.accumulate(np.abs(lags))[:count]
-        if not (np.abs(basis @ mixed - weights) <= allowed).all():
-            return None
-        return basis, np.ascontiguousarray(mixed[:, ::-1])
+        allowed = 1e-12 * np.maximum.accumulate(np.abs(lags))
+        cores = []
+        for gap in range(0, count, _STRETCH):
+            square = weights[:, gap : gap + _STRETCH].copy()
+            cores.append(basis.T @ square @ basis)
+            missed = np.abs(basis @ cores[-1] @ basis.T - square)
+            if not (missed <= allowed[gap : gap + _STRETCH]).all():
+                return None
+        return np.ascontiguousarray(basis), np.hstack(cores[::-1])
 
     def carry(self, values: Array) -> Carry:
         if self._distant is None:
             return super().carry(values)
-        basis, mixed = self._distant
-        compressed = np.empty(0)
+        basis, cores = self._distant
+        rank, projection = len(cores), basis[::-1].T.copy()
+        moments = np.empty((cores.shape[1], values.shape[1]))  # of each stretch that is complete
+        distant = np.zeros((rank, values.shape[1]))
 
         def earlier(start: int, stop: int) -> Array:
-            nonlocal compressed
             first = start - start % _STRETCH
-            oldest = max(first - mixed.shape[1], 0)  # the few before it are summed directly
-            if start == first:
-                compressed = mixed[:, mixed.shape[1] - first + oldest :] @ values[oldest:first]
-            panel = self.panel(start, stop)
-            result = basis[start - first : stop - first] @ compressed
-            result += panel[:, first:start] @ values[first:start]
-            if oldest:
-                result += panel[:, :oldest] @ values[:oldest]
+            if start and start == first:
+                known = first // _STRETCH * rank
+                moments[known - rank : known] = projection @ values[first - _STRETCH : first]
+                distant[:] = cores[:, cores.shape[1] - known :] @ moments[:known]
+            result = basis[start - first : stop - first] @ distant
+            if start > first:
+                result += self.panel(start, stop)[:, first:start] @ values[first:start]
             return result
 
         return earlier

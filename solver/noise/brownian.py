@@ -16,6 +16,7 @@ import numpy as np
 from solver.arrays import Array
 
 GROUP = 50
+_PASSING_STEPS = 1024
 _BRIDGE_STREAM = 2**32  # past every group's number
 _PINNED = (-0.38295750562, 0.23499371454, 0.31476857077, 0.74271854365)
 _PINNED_SUM = -2460.1073213
@@ -56,18 +57,30 @@ def _through_the_cache(out: Array, draws: Array, horizon: float) -> None:
 NUMPY = NoiseBackend(lambda stream, out: stream.standard_normal(out=out), _through_the_cache)
 
 
-def draw(seed: int, group: int, noise: int, out: Array, backend: NoiseBackend = NUMPY) -> None:
-    """Fill ``out``, of shape (steps, GROUP), with one group's normal draws for one noise."""
-    backend.normals(_stream(seed, group, noise), out)
+def group_draws(
+    seed: int, group: int, noises: range, steps: int, wanted: slice, backend: NoiseBackend
+) -> Array:
+    """Give the normal draws of some paths of one group, in the shape (noises, steps, paths)."""
+    result = np.empty((len(noises), steps, wanted.stop - wanted.start))
+    for noise, draws in zip(noises, result, strict=True):
+        stream = _stream(seed, group, noise)
+        if draws.shape[1] == GROUP:
+            backend.normals(stream, draws)
+            continue
+        # The other paths' draws lie between these, and pass through a small array.
+        passing = np.empty((min(steps, _PASSING_STEPS), GROUP))
+        for start in range(0, steps, len(passing)):
+            backend.normals(stream, passing)
+            draws[start : start + len(passing)] = passing[:, wanted]
+    return result
 
 
 def brownian_paths(seed: int, paths: range, steps: int, horizon: float, noise: int = 0) -> Array:
     """Give B at steps + 1 even times, shape (steps + 1, len(paths)). steps is a power of two."""
     result = np.empty((1, steps + 1, len(paths)))
-    draws = np.empty((1, steps, GROUP))
     for group, wanted, columns in groups_of(paths):
-        draw(seed, group, noise, draws[0])
-        NUMPY.paths(result[..., columns], draws[..., wanted], horizon)
+        draws = group_draws(seed, group, range(noise, noise + 1), steps, wanted, NUMPY)
+        NUMPY.paths(result[..., columns], draws, horizon)
     return result[0]
 
 

@@ -1,38 +1,102 @@
-"""The same paths from the same streams, made by Numba in a third of NumPy's time."""
+"""The same paths from the same streams, made by Numba in a fraction of NumPy's time."""
 
 import math
+from typing import TypeAlias
 
 import numpy as np
+from numba import carray, uint64
+from numba.np.random._constants import fi_double as heights
+from numba.np.random._constants import ki_double as inner_sizes
+from numba.np.random._constants import wi_double as widths
+from numba.np.random._constants import ziggurat_nor_inv_r, ziggurat_nor_r
 
 from solver.arrays import Array
-from solver.jit import jit
+from solver.jit import doubles_at, inlined, jit
 from solver.noise.brownian import NoiseBackend
 
+State: TypeAlias = tuple[int, int, int, int]
 
-@jit("void(npy_rng, f8[:, ::1])")
+
+@inlined
+def _next_bits(state: State) -> tuple[int, State]:
+    """Take one step of the generator SFC64."""
+    a, b, c, counter = state
+    bits, rotated = a + b + counter, (c << uint64(24)) | (c >> uint64(40))
+    return bits, (b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + bits, counter + uint64(1))
+
+
+@inlined
+def _next_uniform(state: State) -> tuple[float, State]:
+    bits, state = _next_bits(state)
+    return (bits >> uint64(11)) * 2.0**-53, state
+
+
+@inlined
+def _next_in_tail(state: State) -> tuple[float, State]:
+    while True:
+        first, state = _next_uniform(state)
+        second, state = _next_uniform(state)
+        beyond = -ziggurat_nor_inv_r * math.log1p(-first)
+        if -2 * math.log1p(-second) > beyond * beyond:
+            return ziggurat_nor_r + beyond, state
+
+
+@jit("void(u8[::1], f8[:, ::1])")
+def _fill(words: Array, out: Array) -> None:
+    """Draw by Marsaglia and Tsang's ziggurat, and use the bits as NumPy does.
+
+    It is written out so that the generator's state stays in registers, which halves the time.
+    """
+    state, values, count = (words[0], words[1], words[2], words[3]), out.reshape(-1), 0
+    while count < len(values):
+        bits, state = _next_bits(state)
+        layer, is_negative = bits & uint64(255), bits & uint64(256)
+        size = np.int64((bits >> uint64(9)) & uint64(2**52 - 1))
+        x = (-size if is_negative else size) * widths[layer]
+        if size >= np.int64(inner_sizes[layer]):
+            if layer == 0:
+                x, state = _next_in_tail(state)
+                x = -x if size & 256 else x
+            else:
+                uniform, state = _next_uniform(state)
+                low, high = heights[layer], heights[layer - uint64(1)]
+                if (high - low) * uniform + low >= math.exp(-0.5 * x * x):
+                    continue
+        values[count] = x
+        count += 1
+    words[0], words[1], words[2], words[3] = state
+
+
 def _normals(stream: np.random.Generator, out: Array) -> None:
-    for row in out:
-        for path in range(len(row)):
-            row[path] = stream.standard_normal()
+    saved = stream.bit_generator.state
+    assert saved["bit_generator"] == "SFC64"
+    _fill(saved["state"]["state"], out)
+    stream.bit_generator.state = saved
+
+
+@inlined
+def _row(values: Array, noise: int, step: int) -> Array:
+    """Give ``values[noise, step]`` as a contiguous array, so that loops over it are vectorised."""
+    address = values.ctypes.data + noise * values.strides[0] + step * values.strides[1]
+    return carray(doubles_at(address), values.shape[2])
 
 
 @jit("void(f8[:, :, :], f8[:, :, :], f8)")
 def _paths(out: Array, draws: Array, horizon: float) -> None:
     noises, steps, paths = draws.shape
+    assert paths == 1 or out.strides[2] == draws.strides[2] == out.itemsize
     for noise in range(noises):
-        at = out[noise]
-        noise_draws = draws[noise]
         for path in range(paths):
-            at[0, path] = 0.0
-            at[steps, path] = math.sqrt(horizon) * noise_draws[0, path]
+            out[noise, 0, path] = 0.0
+            out[noise, steps, path] = math.sqrt(horizon) * draws[noise, 0, path]
         known = 1
         while known < steps:
             gap = steps // known
             scale = math.sqrt(horizon / known)
             for index in range(known):
-                left, right = at[index * gap], at[(index + 1) * gap]
-                middle = at[index * gap + gap // 2]
-                draw = noise_draws[known + index]
+                left, right = _row(out, noise, index * gap), _row(out, noise, (index + 1) * gap)
+                middle = _row(out, noise, index * gap + gap // 2)
+                draw = _row(draws, noise, known + index)
                 for path in range(paths):
                     middle[path] = (draw[path] * scale + left[path] + right[path]) * 0.5
             known *= 2

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,8 +9,9 @@ from numpy.typing import ArrayLike
 from solver.arrays import Array
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
+from solver.lazy import cached_property
 from solver.noise import fractional
-from solver.noise.brownian import GROUP, NUMPY, NoiseBackend, draw, groups_of
+from solver.noise.brownian import NUMPY, NoiseBackend, group_draws, groups_of
 
 MAX_NOISES = 8
 MAX_STEPS = 2**14
@@ -54,14 +54,12 @@ class Noises:
     ) -> Array:
         """Make the paths that a seed names, a group at a time to stay in the processor's cache."""
         result = np.empty((len(self), steps + 1, len(paths)))
-        draws = np.empty((len(self), steps, GROUP))
         fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
         for group, wanted, columns in groups_of(paths):
-            for index, noise_draws in enumerate(draws):
-                draw(seed, group, index, noise_draws, backend)
+            draws = group_draws(seed, group, range(len(self)), steps, wanted, backend)
             for index, kept in fractional_draws.items():
-                kept[:, columns] = draws[index, :, wanted]
-            backend.paths(result[..., columns], self._mixed(draws[..., wanted]), horizon)
+                kept[:, columns] = draws[index]
+            backend.paths(result[..., columns], self._mixed(draws), horizon)
         return self._with_fractional(result, fractional_draws, horizon)
 
     def from_draws(self, draws: Array, horizon: float, backend: NoiseBackend = NUMPY) -> Array:
@@ -69,7 +67,7 @@ class Noises:
         count, steps, paths = draws.shape
         result = np.empty((count, steps + 1, paths))
         fractional_draws = {index: draws[index].copy() for index in self._fractional}
-        backend.paths(result, self._mixed(draws), horizon)
+        backend.paths(result, self._mixed(np.ascontiguousarray(draws)), horizon)
         return self._with_fractional(result, fractional_draws, horizon)
 
     @property

@@ -1,7 +1,6 @@
 """The method on one path and a few cells, with every matrix written out."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from solver.equations.kernel import Kernel
 from solver.equations.model import Forcing, Model, Term
 from solver.formula.tree import names_in, number
 from solver.kernels.tables import BLOCK
+from solver.lazy import cached_property
 from solver.noise.brownian import brownian_paths
 from solver.paper.theorems import kernel_matrix
 from solver.schemes import PAPER_METHOD, usable_methods

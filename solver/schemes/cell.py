@@ -1,13 +1,13 @@
 """The quantities of one cell, in which the schemes are written."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from solver.arrays import Array, midpoints, nodes
 from solver.equations.model import Forcing, Model, Term
 from solver.kernels.weights import Sampling, diagonal_weights, left_nodes
+from solver.lazy import cached_property
 from solver.noise.brownian import on_grid
 from solver.quadrature import cell_rule
 from solver.stepping.calculus import derivative

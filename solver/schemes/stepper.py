@@ -17,7 +17,7 @@ from solver.schemes.scheme import Scheme
 from solver.stepping.backend import Backend
 from solver.stepping.interpreted import NUMPY
 from solver.stepping.recurrence import Recurrence, Stepped
-from solver.stepping.time_stepping import StagedStep
+from solver.stepping.time_stepping import StagedStep, with_linear_combinations
 
 
 class Points(Flag):
@@ -44,9 +44,14 @@ def stated_step(model: Model, scheme: Scheme) -> Recurrence:
 
 
 @per_model
+def _simplified_step(model: Model, scheme: Scheme) -> Recurrence:
+    return with_linear_combinations(stated_step(model, scheme))
+
+
+@per_model
 def staged_step(model: Model, scheme: Scheme, points: Points, backend: Backend) -> StagedStep:
     """Stage a scheme's step, with outputs for the midpoints first and for the nodes last."""
-    step = stated_step(model, scheme)
+    step = _simplified_step(model, scheme)
     if scheme.steps_per_cell == 2:
         return StagedStep(replace(step, outputs=step.outputs if points else []), backend)
     outputs = list(step.outputs) if Points.MIDPOINTS in points else []

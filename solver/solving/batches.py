@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.stepper import Points, Stepper, staged_step
 from solver.stepping.backend import Backend
 from solver.stepping.interpreted import NUMPY
-from solver.threads import for_each, serial_blas
+from solver.threads import run_all
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
 _SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly
@@ -122,14 +123,13 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
             solved.end[:, own] = stepper(noise, solved.x[..., own]).end
         solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
 
+    # One path comes first where all are alike, or where each thread would otherwise factor a
+    # fractional noise's covariance for itself.
+    if not model.is_random or any(model.noises.hursts):
+        first = refined.finest(range(1), steps, backend)
+    if not model.is_random:
+        one = stepper(first)
+        solved.x[:], solved.end[:] = one.x, one.end
     width = min(batch_width(model, m, method), _SHARED_WIDTH)
-    with serial_blas:
-        # One path comes first where all are alike, or where each thread would otherwise factor a
-        # fractional noise's covariance for itself.
-        if not model.is_random or any(model.noises.hursts):
-            first = refined.finest(range(1), steps, backend)
-        if not model.is_random:
-            one = stepper(first)
-            solved.x[:], solved.end[:] = one.x, one.end
-        for_each(solve_batch, list(batches(count, width)), workers)
+    run_all([partial(solve_batch, rows) for rows in batches(count, width)], workers)
     return solved

@@ -12,7 +12,7 @@ import numpy as np
 from numba import carray
 
 from solver.arrays import Array
-from solver.jit import inlined, jit
+from solver.jit import doubles_at, inlined, jit
 from solver.noise import compiled as compiled_noise
 from solver.stepping.backend import GATHERED_ROWS, Backend, Block, Interpreter
 from solver.stepping.bytecode import (
@@ -27,7 +27,7 @@ from solver.stepping.bytecode import (
 )
 from solver.stepping.iteration import FIRST_SIZE, GAIN, LEFT_SIZE
 from solver.stepping.program import Program
-from solver.stepping.ufunc_loops import call_loop, doubles_at, loop_of
+from solver.stepping.ufunc_loops import call_loop, loop_of
 
 _DOUBLE = 8  # bytes
 _MOST_ROWS = 1024  # with more, Python's work between the blocks is no longer felt

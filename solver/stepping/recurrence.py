@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from solver.equations.kernel import Kernel
 from solver.equations.model import Model, Term
 from solver.kernels.tables import Table, weighted_sums
 from solver.kernels.weights import Sampling, diagonal_weights, final_weights, weight_table
+from solver.lazy import cached_property
 from solver.stepping.program import Program
 from solver.stepping.symbols import ZERO, Stage, Symbol, fixed, is_leaf, sourced, summed
 
@@ -22,6 +22,10 @@ class Carried(NamedTuple):
     now: Symbol
     next: Symbol
     start: Symbol
+
+    @property
+    def is_moving(self) -> bool:
+        return self.now.stage is Stage.STATE
 
 
 class Channel(NamedTuple):

@@ -4,7 +4,7 @@
 whatever does not depend on the cells before, and computes that for many cells at once.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from solver.stepping.program import Program
 from solver.stepping.recurrence import Recurrence, Stepped
 from solver.stepping.symbols import ONE, Stage, Symbol, in_order, is_leaf, sourced, summed
 
-_CHUNK_VALUES = 2**14  # so that what is hoisted stays in the processor's cache
+_CHUNK_VALUES = 2**15  # so that what is hoisted stays in the processor's cache
 _SMALL_M = 256  # up to here a grid's set-up is kept: it is small, and every error study needs it
 
 
@@ -31,8 +31,16 @@ def _is_early(symbol: Symbol) -> bool:
     return symbol.stage < Stage.STATE
 
 
-def _as_linear_combinations(targets: list[Symbol], states: list[Symbol]) -> list[Symbol]:
+def _states_and_targets(step: Recurrence) -> tuple[list[Symbol], list[Symbol]]:
+    """Give what the loop reads from the cells before, and what it leaves for those after."""
+    moving = [carried for carried in step.carried if carried.is_moving]
+    states = [*(carried.now for carried in moving), *step.remembered.values()]
+    return states, [*(carried.next for carried in moving), *(c.value for c in step.channels)]
+
+
+def with_linear_combinations(step: Recurrence) -> Recurrence:
     """Rewrite a linear step as states times coefficients, if hoisting those saves work."""
+    states, targets = _states_and_targets(step)
     # A sum of the states, as r is, saves products if it is kept whole.
     sums = [
         symbol
@@ -54,7 +62,13 @@ def _as_linear_combinations(targets: list[Symbol], states: list[Symbol]) -> list
                     if form is not None
                 ]
             )
-    return min(choices, key=lambda choice: len(Program(choice, _is_early).computed))
+    best = min(choices, key=lambda choice: len(Program(choice, _is_early).computed))
+    new = dict(zip(targets, best, strict=True))
+    return replace(
+        step,
+        carried=[c._replace(next=new.get(c.next, c.next)) for c in step.carried],
+        channels=[c._replace(value=new[c.value]) for c in step.channels],
+    )
 
 
 class StagedStep:
@@ -63,16 +77,14 @@ class StagedStep:
     def __init__(self, step: Recurrence, backend: Backend) -> None:
         self.step, self.backend = step, backend
         self._small: dict[int, list[Any]] = {}
-        self.moving = [k for k, c in enumerate(step.carried) if c.now.stage is Stage.STATE]
-        states = [*(step.carried[k].now for k in self.moving), *step.remembered.values()]
-        targets = [*(step.carried[k].next for k in self.moving), *(c.value for c in step.channels)]
+        self.moving = [k for k, c in enumerate(step.carried) if c.is_moving]
+        states, targets = _states_and_targets(step)
         cheap = backend.cheap
 
         def is_hoisted(symbol: Symbol) -> bool:
             is_cheap = symbol.stage is Stage.PER_PATH and symbol.operation in cheap
             return _is_early(symbol) and not is_cheap
 
-        targets = _as_linear_combinations(targets, states)
         in_loop = {*states, *Program(targets, is_hoisted).computed}
         in_loop |= {s for s in Program(step.outputs, is_hoisted).computed if s.operation in cheap}
 

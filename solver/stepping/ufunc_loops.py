@@ -58,13 +58,3 @@ def call_loop(_: Any, loop: Any, context: Any, data: Any, sizes: Any, steps: Any
         return builder.call(builder.inttoptr(addresses[0], function), arguments)
 
     return types.int32(*[types.intp] * 6), build
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def doubles_at(_: Any, address: Any) -> Any:
-    """Turn an address into a pointer to doubles."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], context.get_value_type(signature.return_type))
-
-    return types.CPointer(types.float64)(address), build

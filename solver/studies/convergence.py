@@ -1,7 +1,6 @@
 """How the error falls with m, and how far that can be believed."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn_of
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, quoted
+from solver.lazy import cached_property
 from solver.limits import MAX_SEED, whole_number
 from solver.references.norms import NORMS, RMS
 from solver.schemes import DEFAULT_METHOD, SCHEMES, scheme_for
@@ -20,6 +20,7 @@ from solver.studies.ensemble import Ensemble
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
+from solver.threads import serial_blas
 from solver.verification.checks import kernel_diagnostics
 from solver.verification.thresholds import (
     AGREEMENT,
@@ -290,8 +291,8 @@ def error_table(
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED), unknown)
     scheme_for(ensemble.model, method)
-    errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
-    with np.errstate(all="ignore"):
+    with serial_blas, np.errstate(all="ignore"):
+        errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)
         table = trend.table.with_diagnostics(table_diagnostics(trend))
     warn_of(table.diagnostics)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from solver.cache.results import key_for
 from solver.cache.work import Task, Work
 from solver.equations.model import Model
 from solver.equations.system import Stated, arguments_of, model_of
+from solver.lazy import cached_property
 from solver.noise.brownian import GROUP
 from solver.references.reference import ReferenceSolution, finest_level, reference_solution
 from solver.studies.path_statistics import (

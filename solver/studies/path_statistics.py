@@ -5,7 +5,6 @@ In each result, the paths run along the last axis of every array.
 
 import time
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +14,7 @@ from solver.analytic.exact_paths import on_paths
 from solver.arrays import Array, end_lost_paths, loss_times, midpoints, root_mean_square
 from solver.backends import backend_for
 from solver.equations.model import Model
+from solver.lazy import cached_property
 from solver.limits import check_time
 from solver.noise.brownian import on_grid
 from solver.references.norms import error_norms

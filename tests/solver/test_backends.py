@@ -117,7 +117,7 @@ def test_a_damaged_cache_of_machine_code_is_replaced(tmp_path):
         "from solver.stepping.compiled import _run; print(is_compiled, len(_run.stats.cache_hits))"
     )
     assert printed_by(code, NUMBA_CACHE_DIR=tmp_path) == "True 0"
-    for file in [*tmp_path.rglob("*_run*.nbc"), *tmp_path.rglob("*_normals*.nbi")]:
+    for file in [*tmp_path.rglob("*_run*.nbc"), *tmp_path.rglob("*_fill*.nbi")]:
         os.truncate(file, file.stat().st_size // 2)
     assert printed_by(code, NUMBA_CACHE_DIR=tmp_path) == "True 0"
     assert printed_by(code, NUMBA_CACHE_DIR=tmp_path) == "True 1"

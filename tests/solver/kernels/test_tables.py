@@ -13,7 +13,7 @@ KERNELS = {
 }
 
 
-@pytest.mark.parametrize("rows", [1024, 1025, 1300])
+@pytest.mark.parametrize("rows", [512, 1024, 1300, 2176])
 @pytest.mark.parametrize("name", KERNELS)
 def test_a_convolution_is_compressed_only_where_that_loses_nothing(name, rows):
     kernel, compressible = KERNELS[name]
@@ -21,7 +21,7 @@ def test_a_convolution_is_compressed_only_where_that_loses_nothing(name, rows):
     matrix, table = toeplitz(by_lag, np.zeros(rows)), ToeplitzTable(by_lag)
     values = np.random.default_rng(0).uniform(1, 2, (rows, 3))
     assert_allclose(weighted_sums(table, values), matrix @ values, rtol=1e-11)
-    assert (table._distant is not None) == compressible
+    assert (table._distant is not None) == (compressible and rows % 128 == 0)
 
 
 @pytest.mark.parametrize("paths", [3, 100, 500])

@@ -12,7 +12,7 @@ from solver.equations.system import model_of
 from solver.schemes import SCHEMES, hybrid
 from solver.stepping.interpreted import NUMPY
 from solver.stepping.plain import step_plainly
-from solver.stepping.time_stepping import StagedStep
+from solver.stepping.time_stepping import StagedStep, with_linear_combinations
 
 KERNELS = ["1", "s", "e^(-(t-s))", "cos(2(t-s))", "(t-s)", "(t-s)^(-0.3)", "abs(t - 2s)"]
 # Noise that grows faster than these would blow paths up, and their rounding errors with them.
@@ -28,7 +28,8 @@ def assert_steppers_agree(compiled):
         for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
             with np.errstate(all="ignore"):
                 plain = step_plainly(step(model), m, noise)
-                fast, faster = (StagedStep(step(model), b).on(m)(noise) for b in (NUMPY, compiled))
+                simplified = with_linear_combinations(step(model))
+                fast, faster = (StagedStep(simplified, b).on(m)(noise) for b in (NUMPY, compiled))
             for part in ("outputs", "carried", "history_increments"):
                 assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
                 assert_array_equal(getattr(faster, part), getattr(fast, part))
