@@ -1,15 +1,8 @@
-"""Gunicorn's settings for Walsh Lab. It reads this file from the folder in which it starts."""
+"""Gunicorn reads this file from the folder in which it starts. The settings are in the package."""
 
-import os
+import sys
+from pathlib import Path
 
-workers = int(os.environ.get("WEB_CONCURRENCY") or 4)
-threads = 12  # most of them wait for one of two turns to compute, and cached answers pass them
-preload_app = True  # a mistake in a course's files then stops the start
-limit_request_line = 8190  # the most that it allows; links hold typed equations
-control_socket_disable = True
+sys.path.insert(0, str(Path(__file__).parent))
 
-
-def on_starting(_: object) -> None:
-    from components.server.warming import warm_up
-
-    warm_up()
+from components.server.gunicorn_settings import *  # noqa: F403

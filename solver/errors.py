@@ -64,8 +64,16 @@ class FormulaError(ValueError):
         self.place = place
 
 
-class TooMuchWorkError(RuntimeError):
-    """A computation ran past the time that it was allowed."""
+class AllowanceError(RuntimeError):
+    """A computation was stopped from outside, which says nothing about its equation."""
+
+
+class TooMuchWorkError(AllowanceError):
+    """A computation needs more time or memory than it is allowed."""
+
+
+class BusyError(AllowanceError):
+    """Other computations are in the way. The same one may succeed in a moment."""
 
 
 def quoted(value: object, limit: int = 40) -> str:

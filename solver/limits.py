@@ -1,10 +1,10 @@
-"""How large a problem may be, and the checks that refuse a larger one at once."""
+"""How large a problem may be and how long it may take, and the checks that refuse more."""
 
 import math
 import numbers
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 from solver.errors import EquationError, TooMuchWorkError, quoted
@@ -13,8 +13,7 @@ MAX_M = 8192
 MAX_LINEAR_M = 65_536  # for `solve`, where the cost grows only in proportion to m
 MAX_VALUES = 2**27  # m * paths: one gibibyte for each array of a solution
 MAX_SEED = 2**64 - 1
-
-_allowance: ContextVar[tuple[float, float]] = ContextVar("allowance", default=(math.inf, 0.0))
+WEIGHT_BYTES = 110 * 2**20  # for the unstructured kernels of a grid that nobody asked for by name
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
@@ -44,20 +43,54 @@ def path_count(paths: object, m: int, size: int) -> int:
     return count
 
 
+class Allowance:
+    """What a computation may take. This one limits only its time; a server's requests add more."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds, self.deadline = seconds, time.monotonic() + seconds
+
+    def check(self) -> None:
+        """Give up if the time is over. Every long loop calls this, many times a second."""
+        if time.monotonic() > self.deadline:
+            raise TooMuchWorkError(
+                f"This needs more than the {self.seconds:g} s that one request may take. "
+                "Lower m or the number of paths, or simplify the equation."
+            )
+
+    def count_operation(self) -> None:
+        """Note that a step which is being built has grown by one operation."""
+        self.check()
+
+    def check_weights(self, kernels: int, nbytes: int) -> None:
+        """Give up if the weights of that many unstructured kernels would not fit."""
+
+    def expect_long(self) -> None:
+        """Note that a long stretch of work follows."""
+
+    def wait(self, seconds: float) -> None:
+        """Do nothing while someone else computes what is needed."""
+        self.check()
+        time.sleep(seconds)
+
+
+_UNLIMITED = Allowance(math.inf)
+_allowance = ContextVar("allowance", default=_UNLIMITED)
+allowance = _allowance.get
+
+
 @contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Make the solver's long loops give up after this long, in the current thread only."""
-    token = _allowance.set((time.monotonic() + seconds, seconds))
+def within(limits: Allowance) -> Iterator[None]:
+    """Hold the solver's long loops to an allowance, in the current thread only."""
+    token = _allowance.set(limits)
     try:
         yield
     finally:
         _allowance.reset(token)
 
 
+def time_limit(seconds: float) -> AbstractContextManager[None]:
+    return within(Allowance(seconds))
+
+
 def check_time() -> None:
-    deadline, seconds = _allowance.get()
-    if time.monotonic() > deadline:
-        raise TooMuchWorkError(
-            f"This needs more than the {seconds:g} s that one request may take. "
-            "Lower m or the number of paths, or simplify the equation."
-        )
+    allowance().check()

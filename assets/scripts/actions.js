@@ -39,7 +39,7 @@
     const response = await lab.gate.get(`export/${file}?${lab.page.query()}`);
     const type = response?.headers.get("Content-Type") ?? "";
     if (response?.ok && !type.startsWith("text/html")) return response;
-    const isOurs = [400, 414, 422].includes(response?.status) && type.startsWith("text/plain");
+    const isOurs = [400, 414, 422, 429].includes(response?.status) && type.startsWith("text/plain");
     throw new Error(isOurs ? await response.text() : lab.gate.trouble(response));
   }
 

@@ -4,9 +4,11 @@
 // adds about 30 ms to each one.
 (function (lab) {
   const TIMEOUT_MS = 60000;
+  const GATEWAY_TIMEOUT = 504;
   const RETRY_MS = [200, 500, 1000, 2000];
   const WAIT_MS = 100; // before asking again about a job that has not moved
   const AWAY = "The server is not answering. Your settings are safe, and the page keeps trying.";
+  const TIMED_OUT = "The server did not finish this in time, so it is not sent again. Lower m or the number of paths.";
   const LOGGED_OUT = "Your login has expired. Reload the page to log in again; the address keeps your settings.";
 
   let flying = false;
@@ -21,6 +23,7 @@
   // What to tell the user about a response that is not ours. A login proxy answers with a refusal,
   // a redirect or its own page.
   function trouble(response) {
+    if (response?.status === GATEWAY_TIMEOUT) return TIMED_OUT;
     if (!response || response.status >= 500) return AWAY;
     const isPage = response.ok && response.headers.get("Content-Type")?.startsWith("text/html");
     if (isPage || response.type === "opaqueredirect" || [401, 403, 407].includes(response.status)) return LOGGED_OUT;
@@ -28,7 +31,9 @@
   }
 
   const get = (path, options) =>
-    fetch(url(path), { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS), ...options }).catch(() => null);
+    fetch(url(path), { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS), ...options }).catch((error) =>
+      error.name === "TimeoutError" ? new Response(null, { status: GATEWAY_TIMEOUT }) : null,
+    );
 
   async function post(value) {
     const response = await get("_dash-update-component", {
@@ -44,7 +49,9 @@
     try {
       return { reply: (await response.json()).response.reply.data };
     } catch {
-      return { failure: trouble(response) };
+      const failure = trouble(response);
+      // Sending it again would only pile more of the same work on the server.
+      return failure === TIMED_OUT ? { reply: { notices: [failure], stale: true } } : { failure };
     }
   }
 
@@ -69,7 +76,7 @@
     if (!reply) return void retry(failure ?? AWAY);
     failures = 0;
     lab.page.connection("");
-    changed ||= reply.draft && request.pace === "early";
+    changed ||= reply.draft && !reply.stale && request.pace === "early";
     const isLatest = !changed;
     if (changed) {
       send(); // first, so that the server works while the browser draws

@@ -55,6 +55,19 @@
     byId("progress-text").textContent = `Solving: ${Math.floor((100 * progress.done) / progress.total)}%`;
   }
 
+  function showStatus(reply) {
+    showProgress(reply.progress);
+    byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
+    byId("view").setAttribute("aria-busy", Boolean(reply.progress || (reply.draft && !reply.stale)) || lab.editor.isTyping);
+  }
+
+  // The request ended before its link was read. The controls and the address keep what was asked.
+  function showUnread(reply) {
+    lab.updates.apply({ notices: { lines: reply.notices } });
+    lab.address.replace(query());
+    showStatus(reply);
+  }
+
   lab.page = {
     query,
     written,
@@ -118,12 +131,13 @@
 
     // A reply that is not the latest is still drawn, so that a drag animates, but moves no control.
     show(reply, isLatest) {
+      if (!reply.values) return void (isLatest && showUnread(reply));
       if (isLatest) {
         state = Object.fromEntries(new URLSearchParams(reply.query));
         values = reply.values;
         dress();
         if (reply.linkNotices.length) linkNotices = reply.linkNotices;
-        if (!reply.draft) lab.updates.apply({ notices: { lines: [...linkNotices, ...reply.notices] } });
+        if (!reply.draft || reply.stale) lab.updates.apply({ notices: { lines: [...linkNotices, ...reply.notices] } });
       }
       lab.plots.describe(reply);
       lab.updates.apply({ "settings-line": { text: `${reply.caption.title}: ${reply.caption.settings}` } });
@@ -134,9 +148,7 @@
       if (!lab.drag.isOn) lab.address.replace(reply.query);
       lab.controls.sync(values);
       lab.editor.sync(reply.editor, values.eq, reply.sound);
-      showProgress(reply.progress);
-      byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
-      byId("view").setAttribute("aria-busy", Boolean(reply.progress || reply.draft) || lab.editor.isTyping);
+      showStatus(reply);
       lab.lesson.follow(values.lesson && `${values.lesson} ${values.step}`);
     },
 

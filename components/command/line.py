@@ -128,7 +128,7 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         elif options.command == "reproduce":
             _reproduce(options)
         else:
-            serve(create_app(config).server, options.host, options.port, config.prefix)
+            serve(create_app(config).server, options.host, options.port, config)
     except KeyboardInterrupt:
         print("walsh-lab: stopped", file=sys.stderr)
         sys.exit(130)

@@ -7,15 +7,16 @@ import socket
 from flask import Flask
 from waitress import create_server
 
-from components.course.config import ConfigError
+from components.course.config import Config, ConfigError
 from components.server.guards import MAX_REQUEST_BYTES
+from components.server.memory import memory_guard
 from solver.backends import fastest_backend
 
-_THREADS = 8  # most of them wait, as only two compute at once
+_THREADS = 8  # most of them wait, as only a few compute at once
 _CONNECTIONS = 500  # Windows' select allows 512
 
 
-def serve(application: Flask, host: str, port: int, prefix: str) -> None:
+def serve(application: Flask, host: str, port: int, config: Config) -> None:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family)
@@ -24,6 +25,7 @@ def serve(application: Flask, host: str, port: int, prefix: str) -> None:
             f"cannot listen on {host}:{port}: {error}; try --host or --port"
         ) from None
     fastest_backend()
+    memory_guard.start(config.memory_mb)
     gc.freeze()  # or the collector would stall a drag, to walk all that was imported
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
     server = create_server(
@@ -37,8 +39,6 @@ def serve(application: Flask, host: str, port: int, prefix: str) -> None:
         ident="",
     )
     shown = f"[{host}]" if ":" in host else host
-    print(
-        f"Walsh Lab is at http://{shown}:{listener.getsockname()[1]}{prefix} (Ctrl+C stops it)",
-        flush=True,
-    )
+    address = f"http://{shown}:{listener.getsockname()[1]}{config.prefix}"
+    print(f"Walsh Lab is at {address} (Ctrl+C stops it)", flush=True)
     server.run()

@@ -27,6 +27,7 @@ class Config:
     redis_url: str = ""
     frame_ancestors: str = "*"
     time_limit: int = 20
+    memory_mb: int = 500
 
 
 def load_config(flags: Mapping[str, str | None] | None = None) -> Config:
@@ -57,6 +58,7 @@ def load_config(flags: Mapping[str, str | None] | None = None) -> Config:
         redis_url=text("redis_url"),
         frame_ancestors=matching("frame_ancestors", r"[\w*.:/' -]+", "origins parted by spaces"),
         time_limit=count("time_limit"),
+        memory_mb=count("memory_mb"),
     )
 
 

@@ -102,6 +102,12 @@ def text_of(entry: Entry) -> str:
     return with_horizon(text, equation.T, tuple(equation.parameters)).strip()
 
 
+def forget_equations() -> None:
+    """Drop the equations that were read, with all that has been found about them."""
+    _built.cache_clear()
+    text_of.cache_clear()
+
+
 def with_horizon(text: str, value: object, declared: tuple[str, ...] = ()) -> str:
     horizon, parsed = read_horizon(value), read_statements(text, declared)
     if horizon == 1 or any(statement.name == "T" for statement in parsed.statements):

@@ -15,14 +15,14 @@ from components.exports.captions import caption, difference
 from components.frame.editor import editor_state, presented, presented_solution
 from components.link.query import Notice, Reading, read_link, split
 from components.link.settings import M_STOPS, Settings
+from components.server.turns import TURNS
 from components.style.theme import Theme
 from components.views import VIEWS, lab, layout_of, skeleton
 from components.views.context import Context, Pace, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
 from solver.cache.work import UnfinishedError, Work
-from solver.errors import EquationError, TooMuchWorkError, quoted
-from solver.limits import time_limit
+from solver.errors import BusyError, EquationError, TooMuchWorkError, quoted
 from solver.schemes.grid_limits import PAGE, most_cells
 
 SLICE_SECONDS = 0.2  # after this, a long job reports its progress and waits to be asked again
@@ -81,10 +81,9 @@ def _pace(context: Context, asked: str) -> Pace:
     return Pace.DRAFT if asked in (Pace.DRAFT, Pace.BRIEF) else Pace.WHOLE
 
 
-def _context(site: Site, reading: Reading, request: dict[str, Any]) -> Context:
+def _context(site: Site, reading: Reading, request: dict[str, Any], work: Work) -> Context:
     settings, mistakes, was_good = reading.settings, reading.choice.mistakes, request.get("good")
     dark = settings.theme == "dark" or (settings.theme == "auto" and _typed(request, "dark", False))
-    work = Work(site.cache, SLICE_SECONDS, max(_typed(request, "reached", 0), 0))
     context = Context(site, settings, Theme(dark, settings.projector), work)
     context.messages += site.warnings
     if mistakes and not was_good:  # a link, rather than someone typing
@@ -113,11 +112,36 @@ def _choose_m(context: Context, reading: Reading, request: dict[str, Any]) -> Se
 
 
 def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
+    """Give the reply to one of the page's requests, within the limits that hold for each."""
+    link, reached = _typed(request, "query", ""), max(_typed(request, "reached", 0), 0)
+    reply: dict[str, Any] = {"updates": {}, "notices": []}  # if not even the link can be read
+    try:
+        with TURNS.turn(site.config.time_limit, link), np.errstate(all="ignore"):
+            _fill(reply, site, request, Work(site.cache, SLICE_SECONDS, reached))
+    except UnfinishedError as progress:
+        reply["progress"] = {"done": progress.done, "total": progress.total}
+    except BusyError:
+        reply["progress"] = {"done": reached, "total": reached + 1}
+    except Exception as error:
+        if not isinstance(error, TooMuchWorkError | EquationError):
+            if "query" not in reply:
+                raise
+            _log.exception("Could not show ?%s", reply["query"])
+            reason = "This setting could not be computed."
+        else:
+            reason = str(error) if str(error).endswith((".", "?")) else f"{error}."
+        reply["notices"].append(f"{reason} The plots are those of the last setting that worked.")
+        reply["stale"] = True
+    return reply
+
+
+def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work) -> None:
+    """Add to the reply as its parts become known, so that it is of use even if the rest fails."""
     reading = _read(site, request)
-    context, choice = _context(site, reading, request), reading.choice
+    context, choice = _context(site, reading, request, work), reading.choice
     settings = context.settings
     updates = {**presented(settings.entry), ids.LESSON: {"children": lesson_panel(site, settings)}}
-    reply: dict[str, Any] = {
+    reply |= {
         "query": reading.query,
         "values": {
             **reading.values,
@@ -131,32 +155,19 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         "caption": caption(settings),
         "lightColours": context.theme.as_light,
         "updates": updates,
+        "notices": context.messages,
+        "draft": False,
+        "brief": False,
     }
     if request.get("mounted") != reply["layout"]:
         reply["skeleton"] = skeleton(reply["layout"], site)
-    try:
-        with time_limit(site.config.time_limit), np.errstate(all="ignore"):
-            settings = _choose_m(context, reading, request)
-            reply["values"]["m"], reply["caption"] = str(settings.m), caption(settings)
-            context.pace = _pace(context, _typed(request, "pace", ""))
-            updates |= VIEWS[settings.view].controls(context)
-            if settings.view == "expect":  # so that the usual payoff's button is lit too
-                reply["values"]["payoff"] = settings.chosen_payoff
-            if not context.is_draft:
-                updates |= presented_solution(settings)
-            updates |= VIEWS[settings.view].render(context)
-    except UnfinishedError as progress:
-        reply["progress"] = {"done": progress.done, "total": progress.total}
-    except Exception as error:
-        expected = isinstance(error, TooMuchWorkError | EquationError)
-        if not expected:
-            _log.exception("Could not show ?%s", reading.query)
-        reason = str(error) if expected else "This setting could not be computed."
-        reason = reason if reason.endswith((".", "?")) else f"{reason}."
-        context.messages.append(f"{reason} The plots are those of the last setting that worked.")
-        reply["stale"] = True
-    return reply | {
-        "notices": context.messages,
-        "draft": context.is_draft,
-        "brief": context.pace is Pace.BRIEF,
-    }
+    settings = _choose_m(context, reading, request)
+    reply["values"]["m"], reply["caption"] = str(settings.m), caption(settings)
+    context.pace = _pace(context, _typed(request, "pace", ""))
+    reply |= {"draft": context.is_draft, "brief": context.pace is Pace.BRIEF}
+    updates |= VIEWS[settings.view].controls(context)
+    if settings.view == "expect":  # so that the usual payoff's button is lit too
+        reply["values"]["payoff"] = settings.chosen_payoff
+    if not context.is_draft:
+        updates |= presented_solution(settings)
+    updates |= VIEWS[settings.view].render(context)

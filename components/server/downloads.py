@@ -1,9 +1,13 @@
 """The routes under /export/, which take a link's parameters."""
 
+import threading
+import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 import numpy as np
 from flask import Flask, Response, abort, request
+from werkzeug.exceptions import TooManyRequests
 
 from components.course.site import Site
 from components.exports.expectations import expectation_csv, expectation_table
@@ -12,11 +16,14 @@ from components.exports.results import errors_csv, errors_table, paths_csv
 from components.exports.script import python_script
 from components.exports.tables import as_latex
 from components.link.query import Reading, read_link
+from components.server.turns import TURNS
 from solver.cache.work import Work
-from solver.errors import EquationError, TooMuchWorkError
-from solver.limits import time_limit
+from solver.errors import BusyError, EquationError, TooMuchWorkError
 
 MAX_CSV_ROWS = 2**18
+_WAITING_SHARE = 0.4  # of the time limit, for which a download may wait before it starts
+_RETRY_SECONDS = 0.1
+_waiting_room = threading.BoundedSemaphore(3)  # each download in it holds one of a few threads
 
 
 def _paths(reading: Reading, _: Work) -> Iterable[str]:
@@ -50,18 +57,38 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
 }
 
 
+def _content(site: Site, name: str) -> Iterable[str]:
+    with TURNS.turn(site.config.time_limit, request.full_path), np.errstate(all="ignore"):
+        reading = read_link(request.args.to_dict(), site.catalogue)
+        if reading.problems:
+            abort(400, reading.problems[0])
+        reading.settings = reading.settings.with_chosen_m()
+        return _FILES[name](reading, Work(site.cache))
+
+
+def _content_in_turn(site: Site, name: str) -> Iterable[str]:
+    """Wait here if the server is busy, as a browser would not ask for a download again."""
+    last_start = time.monotonic() + _WAITING_SHARE * site.config.time_limit
+    with suppress(BusyError):
+        return _content(site, name)
+    if _waiting_room.acquire(blocking=False):
+        try:
+            while time.monotonic() < last_start:
+                time.sleep(_RETRY_SECONDS)
+                with suppress(BusyError):
+                    return _content(site, name)
+        finally:
+            _waiting_room.release()
+    raise TooManyRequests("The server is busy with other long computations. Try again in a moment.")
+
+
 def add_downloads(server: Flask, site: Site) -> None:
     @server.get("/export/<name>")
     def export(name: str) -> Response:
         if name not in _FILES:
             abort(404)
-        reading = read_link(request.args.to_dict(), site.catalogue)
-        if reading.problems:
-            abort(400, reading.problems[0])
         try:
-            with time_limit(site.config.time_limit), np.errstate(all="ignore"):
-                reading.settings = reading.settings.with_chosen_m()
-                content = _FILES[name](reading, Work(site.cache))
+            content = _content_in_turn(site, name)
         except (TooMuchWorkError, EquationError) as error:
             abort(422, str(error))
         return Response(

@@ -9,7 +9,7 @@ from solver.errors import EquationError
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import CIRCLE, Node, name, names_in, rewritten, walk
 from solver.kernels.tables import weighted_sums
-from solver.kernels.weights import Sampling, diagonal_weights, weight_table
+from solver.kernels.weights import Sampling, diagonal_weights, table_for_one_use
 from solver.limits import MAX_M
 
 _CHUNK_VALUES = 2**15
@@ -70,7 +70,7 @@ def integral(node: Node, model: Model, noise: Array) -> Array:
         result[1:] *= scale * own[:, None]
         accumulate(np.add, result[1:])
         return result
-    earlier = weighted_sums(weight_table(kernel, steps, Sampling.TO_RIGHT), result[1:])
+    earlier = weighted_sums(table_for_one_use(kernel, steps, Sampling.TO_RIGHT), result[1:])
     result[1:] *= own[:, None]
     result[1:] += earlier
     result *= scale

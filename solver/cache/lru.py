@@ -3,7 +3,7 @@
 import threading
 from collections import OrderedDict
 from collections.abc import Hashable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
@@ -37,7 +37,16 @@ class SizedCache(Generic[Value]):
             while self.nbytes > self.max_bytes:
                 self.nbytes -= self._entries.popitem(last=False)[1][1]
 
+    def drop(self, key: Hashable) -> None:
+        with self._lock:
+            if key in self._entries:
+                self.nbytes -= self._entries.pop(key)[1]
+
     def clear(self) -> None:
         with self._lock:
             self._entries.clear()
             self.nbytes = 0
+
+
+# Kernels' weights and fractional noises' factors, which depend on no seed and take long to build.
+grid_arrays: SizedCache[Any] = SizedCache(112 * 2**20)

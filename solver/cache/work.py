@@ -8,11 +8,10 @@ worker can go on with it, and one that nobody waits for stops by itself.
 import math
 import os
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import suppress
 from contextvars import copy_context
 from dataclasses import dataclass
 from functools import partial
@@ -21,14 +20,10 @@ import numpy as np
 
 from solver.cache.codec import Record
 from solver.cache.results import ResultCache
-from solver.errors import TooMuchWorkError
-from solver.limits import check_time
+from solver.errors import BusyError
+from solver.limits import allowance, check_time
 
 _POLL_SECONDS = 0.01
-
-# These bound a process's memory. Long jobs have a lane of their own, and so hold up nobody.
-_slots = threading.BoundedSemaphore(2)
-_long_lane = threading.Lock()
 
 
 def reuse_memory() -> None:
@@ -86,7 +81,6 @@ class Work:
         self.computed: set[str] = set()
         self.reached = reached
         self._pause_at = time.monotonic() + pause_after
-        self._repeated = False
 
     def one(self, key: str, compute: Callable[[], Record]) -> Record:
         """Give one record from the cache, or compute it."""
@@ -94,36 +88,40 @@ class Work:
 
     def run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
         """Give every task's records by key, or raise UnfinishedError when it is time to pause."""
-        try:
-            return self._run(tasks, total)
-        except TooMuchWorkError:
-            # A worker that had to repeat others' tasks keeps them, and so can go on next time.
-            if self._repeated and self._pause_at < math.inf:
-                raise UnfinishedError(self.reached, total) from None
-            raise
-
-    def _run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
         found: dict[str, Record] = {}
         for done, task in enumerate(tasks):
-            while self._look_up(task, found):
-                check_time()
-                overdue = time.monotonic() > self._pause_at
-                if overdue and task.is_bulk and done > self.reached:
-                    raise UnfinishedError(done, total)
-                with self._turn(task) as granted:
-                    if granted:
-                        compute = partial(self._compute, task, self._look_up(task, found), found)
-                        if task.is_bulk:
-                            _when_idle(compute)
-                        else:
-                            compute()
-                        self._repeated |= task.is_bulk and done < self.reached
-                        break
-                # Whoever has done the main work waits for the rest, and so reports its time.
-                if overdue and (task.is_bulk or not self.computed):
-                    raise UnfinishedError(max(done, self.reached), max(total, self.reached + 1))
-                time.sleep(_POLL_SECONDS)
+            try:
+                is_done = self._finish(task, found, is_news=done > self.reached)
+            except BusyError:
+                if self._pause_at == math.inf:  # nobody will ask again
+                    raise
+                is_done = False
+            if not is_done:
+                raise UnfinishedError(max(done, self.reached), max(total, self.reached + 1))
         return found
+
+    def _finish(self, task: Task, found: dict[str, Record], is_news: bool) -> bool:
+        """Add the task's records to ``found``, unless it is time to report progress instead."""
+        while self._look_up(task, found):
+            check_time()
+            is_overdue = time.monotonic() > self._pause_at
+            if task.is_bulk:
+                if is_overdue and is_news:
+                    return False
+                allowance().expect_long()
+            with self.cache.claim(task.key) as is_granted:
+                if is_granted:
+                    compute = partial(self._compute, task, self._look_up(task, found), found)
+                    if task.is_bulk:
+                        _when_idle(compute)
+                    else:
+                        compute()
+                    return True
+            # Whoever has done the main work waits for the rest, and so reports its time.
+            if is_overdue and (task.is_bulk or not self.computed):
+                return False
+            allowance().wait(_POLL_SECONDS)
+        return True
 
     def _look_up(self, task: Task, found: dict[str, Record]) -> list[str]:
         """Add the task's cached records to ``found``, and give the keys that are still missing."""
@@ -131,18 +129,6 @@ class Work:
             if key not in found and (record := self.cache.get(key)) is not None:
                 found[key] = record
         return [key for key in task.records if key not in found]
-
-    @contextmanager
-    def _turn(self, task: Task) -> Iterator[bool]:
-        if task.is_bulk and not _long_lane.acquire(timeout=_POLL_SECONDS):
-            yield False
-            return
-        try:
-            with nullcontext() if task.is_bulk else _slots, self.cache.claim(task.key) as granted:
-                yield granted
-        finally:
-            if task.is_bulk:
-                _long_lane.release()
 
     def _compute(self, task: Task, keys: list[str], found: dict[str, Record]) -> None:
         for key in keys:

@@ -12,6 +12,7 @@ from solver.formula.tree import Node, name, rewritten, substitute
 
 MAX_NODES = 1500
 MAX_DEPTH = 260
+MAX_NESTED_DEFINITIONS = 16
 
 
 def bounded(tree: Node) -> Node:
@@ -25,7 +26,10 @@ def bounded(tree: Node) -> Node:
         node, depth = pending.pop()
         count += 1
         if count > MAX_NODES or depth > MAX_DEPTH:
-            raise FormulaError("grows too large once its definitions are put in")
+            raise FormulaError(
+                f"grows too large once its definitions are put in: the limit is {MAX_NODES:,} "
+                f"parts, {MAX_DEPTH} deep"
+            )
         pending += [(arg, depth + 1) for arg in node.args]
     return tree
 
@@ -48,8 +52,8 @@ class Definitions:
         if key in self._open:
             circle = " → ".join([*self._open[self._open.index(key) :], key])
             raise FormulaError(f"the definitions are circular: {circle}")
-        if len(self._open) > 16:
-            raise FormulaError("the definitions nest more than 16 deep")
+        if len(self._open) > MAX_NESTED_DEFINITIONS:
+            raise FormulaError(f"the definitions nest more than {MAX_NESTED_DEFINITIONS} deep")
         self._open.append(key)
         yield
         self._open.pop()

@@ -9,7 +9,7 @@ from solver.arrays import Array
 from solver.equations.kernel import NOT_INTEGRABLE, kernel_of
 from solver.equations.model import Model, Term
 from solver.equations.separation import Product
-from solver.errors import FormulaError
+from solver.errors import AllowanceError, FormulaError
 from solver.formula.evaluate import evaluate
 from solver.formula.finiteness import divisors
 from solver.formula.tree import Node, call, name, number, substitute, total, walk
@@ -118,6 +118,8 @@ def _sign_changes(model: Model, term: Term) -> list[Node]:
     try:
         points = list(_zeros_beside(model, term.integrand, term.target, model.start))
         return [x + number(-round(point, 12)) for point in points]
+    except AllowanceError:
+        raise
     except Exception:  # it need not be defined that far from its start
         return []
 

@@ -13,6 +13,7 @@ from solver.errors import FormulaError
 from solver.formula.parser import parse
 from solver.formula.tree import Node, is_number, names_in, number
 from solver.formula.vocabulary import CONSTANTS, FUNCTIONS
+from solver.limits import check_time
 
 Evaluator: TypeAlias = Callable[[tuple[Any, ...]], Any]
 
@@ -88,6 +89,14 @@ def _simplify(node: Node) -> Node:
     return node
 
 
+def _in_time(function: Callable[..., Any]) -> Callable[..., Any]:
+    def checked(*args: Any) -> Any:
+        check_time()
+        return function(*args)
+
+    return checked
+
+
 def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
     if node.op == "number":
         value = node.value
@@ -95,6 +104,8 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
     if node.op == "name":
         return operator.itemgetter(variables.index(node.text))
     operation = operation_of(node)
+    if node.op == "call":  # a long formula of them, on large arrays, could outlast a time limit
+        operation = _in_time(operation)
     first = _compile(node.args[0], variables)
     if node.op == "^" and is_number(node.args[1], 2):
         return lambda values: np.square(first(values))
@@ -106,6 +117,7 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
 
 def evaluate(node: Node, /, **values: Any) -> Array:
     """Evaluate a formula in the broadcast shape of the arguments, with NaN where undefined."""
+    check_time()
     with np.errstate(all="ignore"):
         result = _compile(node, tuple(values))(tuple(values.values()))
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))

@@ -24,7 +24,8 @@ from solver.formula.tree import CIRCLE, COMPARISONS, Node, call, is_number, name
 from solver.formula.vocabulary import FUNCTION_ALIASES, FUNCTIONS, VARIABLES
 
 MAX_LENGTH = 400
-MAX_DEPTH = 24
+MAX_BRACKETS = 24
+MAX_DEPTH = 2 * MAX_BRACKETS + 2  # which leaves room for a sign or a power beside each bracket
 MAX_TOKENS = 250
 COMMA_ADVICE = "write decimals with a point, as in 0.5"
 
@@ -67,7 +68,19 @@ def parse_span(text: str, scope: Scope, start: int = 0, stop: int | None = None)
         raise FormulaError("is empty", tokens[0].place)
     if len(tokens) > MAX_TOKENS + 1:
         raise FormulaError(f"has more than {MAX_TOKENS} numbers, names and signs", tokens[0].place)
+    _check_brackets(tokens)
     return _Parser(tokens, scope).formula()
+
+
+def _check_brackets(tokens: list[Token]) -> None:
+    depth = 0
+    for token in tokens:
+        if token.text in _CLOSERS:
+            depth += 1
+        elif token.text in _CLOSERS.values():
+            depth -= 1
+        if depth > MAX_BRACKETS:
+            raise _mistake(token, f"has more than {MAX_BRACKETS} levels of brackets @")
 
 
 def _mistake(token: Token, cause: str) -> FormulaError:
@@ -107,7 +120,9 @@ class _Parser:
     def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            raise _mistake(self.next, f"nests more than {MAX_DEPTH} levels deep @")
+            raise _mistake(
+                self.next, f"nests signs, powers and functions more than {MAX_DEPTH} levels deep @"
+            )
         yield
         self.depth -= 1
 

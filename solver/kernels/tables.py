@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -154,6 +155,23 @@ class DenseTable(_PanelTable):
 
     def panel(self, start: int, stop: int) -> Array:
         return self.panels[start // BLOCK][: stop - start, :stop]
+
+
+def dense_bytes(rows: int) -> int:
+    """Give the size of a dense table's triangle."""
+    return rows * (rows + BLOCK) // 2 * np.dtype(float).itemsize
+
+
+class PassingTable(_PanelTable):
+    """Weights with no structure, of which only the panel that is being read exists."""
+
+    nbytes = 0
+
+    def __init__(self, compute: Callable[[int, int], Array]) -> None:
+        self._latest = lru_cache(maxsize=1)(compute)
+
+    def panel(self, start: int, stop: int) -> Array:
+        return self._latest(start, stop)
 
 
 def blocks(rows: int) -> list[tuple[int, int]]:

@@ -1,13 +1,12 @@
 """Weights for a kernel with no structure to use: every cell gets a rule of its own."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from solver.arrays import Array, nodes
 from solver.equations.kernel import Kernel
-from solver.kernels.tables import DenseTable, blocks
-from solver.limits import check_time
 from solver.quadrature import Rule, cell_rule, gauss, graded, graded_sum, on_panels, point
 
 _MAX_NODES = 1024  # along one side of the square
@@ -121,8 +120,10 @@ def _first_column(kernel: Kernel, m: int, in_t: Rule) -> Array:
     return graded_sum(kernel(start.nodes * h, t[..., None]), start) @ in_t.weights
 
 
-def dense_table(kernel: Kernel, m: int, position: float | None, left: Array | None) -> DenseTable:
-    """Compute every weight below the diagonal by quadrature.
+def dense_panels(
+    kernel: Kernel, m: int, position: float | None, left: Array | None
+) -> Callable[[int, int], Array]:
+    """Give a function that computes some rows of the weights below the diagonal, by quadrature.
 
     t is at ``position`` in its cell, and s is at the times ``left``. None means averaged.
     """
@@ -132,9 +133,8 @@ def dense_table(kernel: Kernel, m: int, position: float | None, left: Array | No
     bands = _near_entries(kernel, m, position, rule) if left is None else []
     is_graded = left is None and kernel.is_singular_at_start
     first = _first_column(kernel, m, in_t) if is_graded else None
-    panels = []
-    for start, stop in blocks(m):
-        check_time()
+
+    def rows_from(start: int, stop: int) -> Array:
         later = np.arange(start, stop)
         panel = _averaged(kernel, m, earlier[:stop], later[:, None], rule, in_t)
         panel[:, start:] = np.tril(panel[:, start:], -1)
@@ -143,5 +143,6 @@ def dense_table(kernel: Kernel, m: int, position: float | None, left: Array | No
             panel[rows - start, rows - lag] = band[rows - lag]
         if first is not None:
             panel[later > 0, 0] = first[later[later > 0] - 1]
-        panels.append(panel)
-    return DenseTable(panels)
+        return panel
+
+    return rows_from

@@ -3,22 +3,31 @@
 from collections.abc import Callable
 from enum import Enum
 from functools import wraps
+from itertools import starmap
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from solver.arrays import Array, nodes
-from solver.cache.lru import SizedCache
+from solver.cache.lru import grid_arrays
 from solver.equations.kernel import Kernel
+from solver.errors import AllowanceError
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import names_in
 from solver.kernels import unstructured
-from solver.kernels.tables import LowRankTable, Table, ToeplitzTable
+from solver.kernels.tables import (
+    DenseTable,
+    LowRankTable,
+    PassingTable,
+    Table,
+    ToeplitzTable,
+    blocks,
+    dense_bytes,
+)
 from solver.quadrature import Rule, cell_rule, gauss, point
 
 _TAME = 20  # how much larger a kernel may be for s > t than it ever is for s < t
 _Builder = TypeVar("_Builder", bound=Callable[..., Any])
-_built: SizedCache[Any] = SizedCache(160 * 2**20)
 
 
 class Sampling(Enum):
@@ -37,7 +46,7 @@ class Sampling(Enum):
 
 def forget_weights() -> None:
     """Empty this process's cache of weights."""
-    _built.clear()
+    grid_arrays.clear()
 
 
 def _remembered(build: _Builder) -> _Builder:
@@ -47,10 +56,10 @@ def _remembered(build: _Builder) -> _Builder:
         if not kernel.is_formula:  # a caller's function may answer differently next time
             return build(kernel, *args)
         key = (build.__name__, kernel, args)
-        result = _built.get(key)
+        result = grid_arrays.get(key)
         if result is None:
             result = build(kernel, *args)
-            _built.put(key, result, result.nbytes)
+            grid_arrays.put(key, result, result.nbytes)
         return result
 
     return cast(_Builder, fetch)
@@ -116,6 +125,8 @@ def whole_cells(kernel: Kernel, m: int) -> Array:
     later = earlier + lag * (kernel.horizon / m)
     try:
         above = evaluate(kernel.tree, s=later, t=earlier)
+    except AllowanceError:
+        raise
     except Exception:  # a caller's function need not be defined there
         return past
     if not (np.abs(above) <= _TAME * max(kernel.size, np.abs(past).max())).all():
@@ -132,9 +143,7 @@ def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
     if kernel.rank is not None:
         return _low_rank(kernel, kernel.rank, m, sampling)
     if not kernel.is_convolution:
-        return unstructured.dense_table(
-            kernel, m, position, None if sampling.averages_s else left_nodes(kernel, m)
-        )
+        return DenseTable(list(starmap(_dense_panels(kernel, m, sampling), blocks(m))))
     by_lag = np.zeros(m)
     if not sampling.averages_s:
         by_lag[1:] = kernel(0.0, (np.arange(1, m) + (position or 0)) * h)
@@ -142,6 +151,18 @@ def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
         mean, moment = _lag_moments(kernel, m)
         by_lag[1:] = mean[1:] if position else moment[:-1] + mean[1:] - moment[1:]
     return ToeplitzTable(by_lag)
+
+
+def table_for_one_use(kernel: Kernel, m: int, sampling: Sampling) -> Table:
+    """Give `weight_table`, but never hold all of one that is too large to be remembered."""
+    if kernel.is_dense and dense_bytes(m) > grid_arrays.max_bytes:
+        return PassingTable(_dense_panels(kernel, m, sampling))
+    return weight_table(kernel, m, sampling)
+
+
+def _dense_panels(kernel: Kernel, m: int, sampling: Sampling) -> Callable[[int, int], Array]:
+    left = None if sampling.averages_s else left_nodes(kernel, m)
+    return unstructured.dense_panels(kernel, m, sampling.position, left)
 
 
 def _low_rank(kernel: Kernel, rank: int, m: int, sampling: Sampling) -> Table:

@@ -5,16 +5,16 @@ for a fine one. So all grids share their paths, and H = 1/2 gives the Brownian p
 """
 
 import numpy as np
-from scipy.linalg import LinAlgError, blas, cholesky
+from scipy.linalg import solve_triangular
 
 from solver.arrays import Array
-from solver.cache.lru import SizedCache
+from solver.cache.lru import grid_arrays
 from solver.errors import EquationError
+from solver.limits import check_time
 
 MAX_STEPS = 4096  # the factor's cost grows as the cube of this, and its size as the square
 MIN_HURST, MAX_HURST = 0.01, 0.99
-
-_factors: SizedCache[Array] = SizedCache(140 * 2**20)
+_PANEL = 256  # rows of the factor that are computed and kept together
 
 
 def _levy_order(steps: int) -> Array:
@@ -23,22 +23,36 @@ def _levy_order(steps: int) -> Array:
     return np.concatenate([[steps], *(np.arange(gap // 2, steps, gap) for gap in gaps)])
 
 
-def _factor(hurst: float, steps: int) -> Array:
-    """Give the Cholesky factor of the covariance on [0, 1], with the times in Lévy's order."""
-    factor = _factors.get((hurst, steps))
-    if factor is None:
-        order = _levy_order(steps)
-        half_variance = (np.arange(steps + 1) / steps) ** (2 * hurst) / 2
-        ordered = half_variance[order]
-        covariance = np.empty((steps, steps))
-        for row, time in enumerate(order):
-            covariance[row] = ordered[row] + ordered - half_variance[np.abs(order - time)]
-        try:
-            factor = cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
-        except LinAlgError:
-            raise EquationError("m", f"is too large for fbm({hurst:g}); lower m or H") from None
-        _factors.put((hurst, steps), factor, factor.nbytes)
-    return factor
+def _next_panel(hurst: float, above: list[Array]) -> Array:
+    """Compute the factor's next rows, up to the diagonal, from the panels above them."""
+    first, order = len(above) * _PANEL, _levy_order(MAX_STEPS)
+    rows, columns = order[first : first + _PANEL, None], order[: first + _PANEL]
+    half_variance = (np.arange(MAX_STEPS + 1) / MAX_STEPS) ** (2 * hurst) / 2
+    panel = half_variance[rows] + half_variance[columns] - half_variance[np.abs(rows - columns)]
+    for start, other in zip(range(0, first, _PANEL), above, strict=True):
+        check_time()
+        own = panel[:, start : start + _PANEL]
+        own -= panel[:, :start] @ other[:, :start].T
+        own[:] = solve_triangular(other[:, start:], own.T, lower=True, check_finite=False).T
+    try:
+        panel[:, first:] = np.linalg.cholesky(
+            panel[:, first:] - panel[:, :first] @ panel[:, :first].T
+        )
+    except np.linalg.LinAlgError:
+        raise EquationError("m", f"is too large for fbm({hurst:g}); lower m or H") from None
+    return panel
+
+
+def _factor(hurst: float, steps: int) -> list[Array]:
+    """Give the Cholesky factor of the covariance on [0, 1] in Lévy's order, as panels of rows."""
+    panels: list[Array] = []
+    for first in range(0, steps, _PANEL):
+        panel = grid_arrays.get(("fbm", hurst, first))
+        if panel is None:
+            panel = _next_panel(hurst, panels)
+            grid_arrays.put(("fbm", hurst, first), panel, panel.nbytes)
+        panels.append(panel)
+    return panels
 
 
 def fractional_paths(hurst: float, draws: Array, horizon: float) -> Array:
@@ -48,7 +62,8 @@ def fractional_paths(hurst: float, draws: Array, horizon: float) -> Array:
         raise EquationError(
             "m", f"is too large: fractional noise is limited to {MAX_STEPS:,} half cells"
         )
-    result = np.zeros((steps + 1, draws.shape[1]))
-    scaled = blas.dtrmm(horizon**hurst, _factor(hurst, steps), draws.T, side=1, lower=1, trans_a=1)
-    result[_levy_order(steps)] = scaled.T
+    result, order = np.zeros((steps + 1, draws.shape[1])), _levy_order(steps)
+    for first, panel in zip(range(0, steps, _PANEL), _factor(hurst, steps), strict=True):
+        stop = first + _PANEL
+        result[order[first:stop]] = horizon**hurst * (panel[:steps, :steps] @ draws[:stop])
     return result

@@ -10,6 +10,7 @@ from solver.arrays import Array
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
 from solver.lazy import cached_property
+from solver.limits import check_time
 from solver.noise import fractional
 from solver.noise.brownian import NUMPY, NoiseBackend, group_draws, groups_of
 
@@ -56,6 +57,7 @@ class Noises:
         result = np.empty((len(self), steps + 1, len(paths)))
         fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
         for group, wanted, columns in groups_of(paths):
+            check_time()
             draws = group_draws(seed, group, range(len(self)), steps, wanted, backend)
             for index, kept in fractional_draws.items():
                 kept[:, columns] = draws[index]

@@ -71,6 +71,7 @@ class Cell:
         ]
         self._times = [self._time(point) for point in (LEFT, MIDDLE, RIGHT)]
         self._x = [Symbol(Stage.TRIAL) for _ in model.unknowns]
+        self._gradients: dict[tuple[Symbol, ...], dict[Symbol, Symbol]] = {}
 
     def _time(self, point: int) -> Symbol:
         horizon = self.model.horizon
@@ -107,11 +108,14 @@ class Cell:
     ) -> Symbol:
         """∇g(x) · direction."""
         g, at_x = self._general(term, point), dict(zip(self._x, x, strict=True))
-        return summed(
-            replaced(derivative(g, variable), at_x) * step
-            for variable, step in zip(self._x, direction, strict=True)
-            if step is not ZERO
-        )
+        gradient = self._gradients.setdefault((g, *x), {})  # each noise's direction needs it again
+        parts = []
+        for variable, step in zip(self._x, direction, strict=True):
+            if step is not ZERO:
+                if variable not in gradient:
+                    gradient[variable] = replaced(derivative(g, variable), at_x)
+                parts.append(gradient[variable] * step)
+        return summed(parts)
 
     def pole_distances(self, x: Vector, point: int = MIDDLE) -> list[Symbol]:
         """Give the drift's divisors at x. Each is positive on the start's side of its pole."""

@@ -9,9 +9,10 @@ import numpy as np
 from solver.arrays import Array
 from solver.equations.kernel import Kernel
 from solver.equations.model import Model, Term
-from solver.kernels.tables import Table, weighted_sums
+from solver.kernels.tables import Table, dense_bytes, weighted_sums
 from solver.kernels.weights import Sampling, diagonal_weights, final_weights, weight_table
 from solver.lazy import cached_property
+from solver.limits import allowance
 from solver.stepping.program import Program
 from solver.stepping.symbols import ZERO, Stage, Symbol, fixed, is_leaf, sourced, summed
 
@@ -56,6 +57,8 @@ class Recurrence:
         return [np.full(noise.shape[2], value, dtype=float) for value in values]
 
     def tables(self, m: int) -> list[Table]:
+        dense = {channel.kernel for channel in self.channels if channel.kernel.is_dense}
+        allowance().check_weights(len(dense), len(dense) * dense_bytes(m))
         return [weight_table(channel.kernel, m, self.sampling) for channel in self.channels]
 
 

@@ -18,6 +18,7 @@ import numpy as np
 from solver.arrays import Array
 from solver.formula.evaluate import operation_of
 from solver.formula.tree import Node
+from solver.limits import allowance, check_time
 
 Operation: TypeAlias = Callable[..., Any]
 
@@ -124,7 +125,10 @@ def apply(operation: Operation, *args: Symbol) -> Symbol:
             return fixed(operation(*(np.float64(arg.value) for arg in args)))
     # A symbol keeps its arguments alive, so their ids stay theirs for as long as its entry does.
     key = (operation, *map(id, args))
-    return _known.get(key) or _known.setdefault(key, Symbol(stage, operation=operation, args=args))
+    if known := _known.get(key):
+        return known
+    allowance().count_operation()
+    return _known.setdefault(key, Symbol(stage, operation=operation, args=args))
 
 
 def _is_negation(symbol: Symbol) -> bool:
@@ -201,6 +205,7 @@ def sourced(leaves: Sequence[Symbol], m: int, noise: Array) -> list[Any]:
 
 def in_order(outputs: Iterable[Symbol], is_given: Callable[[Symbol], bool]) -> list[Symbol]:
     """All that the outputs need, each after its arguments. Nothing behind a given one is listed."""
+    check_time()
     done: dict[Symbol, None] = {}
     pending = [(symbol, False) for symbol in reversed(list(outputs))]
     while pending:

@@ -1,6 +1,6 @@
 """Gather per-path statistics from cached batches, computing only those that are missing."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from solver.equations.system import Stated, arguments_of, model_of
 from solver.lazy import cached_property
 from solver.noise.brownian import GROUP
 from solver.references.reference import ReferenceSolution, finest_level, reference_solution
+from solver.schemes import scheme_for
 from solver.studies.path_statistics import (
     Batch,
     ErrorsOf,
@@ -23,18 +24,23 @@ from solver.studies.path_statistics import (
     SampleOf,
     StepsOf,
     TruePathOf,
+    values_per_step,
 )
 
 _FIRST_BATCH, _LATER_BATCHES = 200, 400
-_USUAL_ARRAYS, _USUAL_CELLS = 5, 4096  # beyond either, batches are narrowed to fit in memory
+_USUAL_ARRAYS = 5  # with more for each step, a batch is narrowed, so that it takes about as long
+_BATCH_VALUES = 2**23  # and with many cells too, so that it fits in 64 MB
+_STATISTIC_ARRAYS = 10  # beside those of the solving: the truth, each method's paths, their errors
 
 
 @dataclass(frozen=True)
 class Gathered:
-    _results: Mapping[PathStatistic[Any], Any]
+    """Statistics of all paths. Each is joined from its batches only while it is in use."""
+
+    _record_of: Callable[[PathStatistic[Any]], Record]
 
     def __getitem__(self, statistic: PathStatistic[Result]) -> Result:
-        return self._results[statistic]
+        return statistic.result(**self._record_of(statistic))
 
 
 @dataclass(frozen=True)
@@ -81,11 +87,11 @@ class Ensemble:
         """The paths of each batch. It is always whole, so that any path count shares the cache."""
         if not self._uses_seed:
             return [range(1)]
-        model = self.model
-        arrays = 2 * len(model.noises) + len(model.unknowns)
-        arrays += sum(term.kernel.has_memory for term in model.terms)
+        arrays = values_per_step(self.model)
         width = min(_LATER_BATCHES * _USUAL_ARRAYS // arrays, _LATER_BATCHES)
-        width = max(width * _USUAL_CELLS // max(self.m, _USUAL_CELLS) // GROUP, 1) * GROUP
+        per_path = self.m * (arrays * scheme_for(self.model).steps_per_cell + _STATISTIC_ARRAYS)
+        fitting = _BATCH_VALUES // per_path
+        width = max(min(width, fitting) // GROUP, 1) * GROUP if fitting >= GROUP else GROUP // 2
         first = min(_FIRST_BATCH, width)
         return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]
 
@@ -121,12 +127,7 @@ class Ensemble:
 
         found = work.run(tasks(), len(batches))
         return Gathered(
-            {
-                statistic: statistic.result(
-                    **self._joined([found[self.record_key(statistic, paths)] for paths in batches])
-                )
-                for statistic in statistics
-            }
+            lambda statistic: self._joined([found[self.record_key(statistic, p)] for p in batches])
         )
 
     def _joined(self, records: list[Record]) -> Record:
@@ -149,4 +150,4 @@ class Ensemble:
         """Gather statistics that are computed on a single path."""
         paths = self.path(index)
         found = work.run([self._task(statistics, paths)], 1)
-        return Gathered({m: m.result(**found[self.record_key(m, paths)]) for m in statistics})
+        return Gathered(lambda statistic: found[self.record_key(statistic, paths)])

@@ -34,6 +34,7 @@ from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import CEILING
 
 _DRAFT_STEPS = 512
+_TRUTH_VALUES = 2**23  # 64 MB, for the paths whose true solution is computed together
 
 Result = TypeVar("Result", bound=tuple[Array, ...])
 
@@ -58,6 +59,12 @@ def kept_cells(m: int) -> slice:
     return slice(stride - 1, None, stride)
 
 
+def values_per_step(model: Model) -> int:
+    """Count the numbers that solving holds for each step of a path: noises, unknowns, history."""
+    histories = sum(term.kernel.has_memory for term in model.terms)
+    return 2 * len(model.noises) + len(model.unknowns) + histories
+
+
 class Run(NamedTuple):
     unknowns: Array  # (unknowns, m, paths)
     x: Array  # (m, paths), of the output
@@ -75,10 +82,13 @@ class Batch:
     def backend(self) -> Backend:
         return backend_for(self.model, finest_level(self.m), len(self.paths))
 
+    def _seeded(self, paths: range, steps: int) -> Array:
+        model = self.model
+        return model.noises.seeded(self.seed, paths, steps, model.horizon, self.backend.noise)
+
     def noise(self, steps: int) -> Array:
         if self._noise.shape[1] <= steps:
-            model, routines = self.model, self.backend.noise
-            self._noise = model.noises.seeded(self.seed, self.paths, steps, model.horizon, routines)
+            self._noise = self._seeded(self.paths, steps)
         return on_grid(self._noise, steps)
 
     @cached_property
@@ -87,7 +97,13 @@ class Batch:
 
     @cached_property
     def truth(self) -> Array:
-        return self.reference_solution.on(self.noise(self.reference_solution.noise_steps))
+        """The true paths. Their noise can be far finer than any grid's, so few take it at once."""
+        reference, model = self.reference_solution, self.model
+        width = max(_TRUTH_VALUES // (reference.steps * values_per_step(model)), 1)
+        if width >= len(self.paths):
+            return reference.on(self.noise(reference.noise_steps))
+        parts = (self.paths[start : start + width] for start in range(0, len(self.paths), width))
+        return np.hstack([reference.on(self._seeded(own, reference.noise_steps)) for own in parts])
 
     @cached_property
     def truth_averages(self) -> dict[int, Array]:

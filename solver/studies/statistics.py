@@ -42,9 +42,11 @@ def estimate(samples: Array) -> Estimate:
     # Measured from one of its own values, a constant sample has a deviation of exactly 0.
     origin = np.take_along_axis(samples, kept.argmax(axis=-1)[..., None], -1).astype(float)
     with np.errstate(all="ignore"):
-        shifted = np.where(kept, samples - origin, 0)
+        shifted = samples - origin  # the one large copy, which the rest works on in place
+        shifted[~kept] = 0
         mean = shifted.sum(axis=-1) / size
-        squares = (np.where(kept, shifted - mean[..., None], 0) ** 2).sum(axis=-1)
+        np.subtract(shifted, mean[..., None], out=shifted, where=kept)
+        squares = np.square(shifted, out=shifted).sum(axis=-1)
         std = np.where(size > 1, np.sqrt(squares / (size - 1)), np.nan)
     return Estimate(mean + origin[..., 0], std, size)
 

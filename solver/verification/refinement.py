@@ -9,10 +9,11 @@ from solver.arrays import Array, end_lost_paths, median, midpoints, nodes, root_
 from solver.backends import backend_for
 from solver.equations.model import Model
 from solver.formula.tree import walk
-from solver.limits import check_time
+from solver.kernels.tables import dense_bytes
+from solver.limits import WEIGHT_BYTES, check_time
 from solver.noise.brownian import GROUP, on_grid
 from solver.quadrature import irregular
-from solver.schemes import DEFAULT_METHOD, noise_steps
+from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import most_cells
 from solver.schemes.stepper import Points, Stepper
@@ -26,9 +27,11 @@ _PERIODIC = ("sin", "cos", "floor", "ceil")
 
 def finest_affordable(model: Model) -> int:
     """Give the most cells that a level of the study may have."""
-    if any(term.kernel.is_dense for term in model.terms):
-        return min(thresholds.DENSE_CELLS, most_cells(model))
-    return most_cells(model)
+    dense = {term.kernel.factored[1] for term in model.terms if term.kernel.is_dense}
+    m = min(thresholds.DENSE_CELLS, most_cells(model)) if dense else most_cells(model)
+    while len(dense) * dense_bytes(m * scheme_for(model).steps_per_cell) > WEIGHT_BYTES:
+        m //= 2
+    return m
 
 
 def observed_at_nodes(model: Model, output: str, x: Array, noise: Array) -> Array:

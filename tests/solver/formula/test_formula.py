@@ -119,13 +119,21 @@ def test_formulas_are_read_as_people_type_them(text, expected):
         ("f", "t.real", "position 2"),
         pytest.param("f", "(" * 10**6, "limit of 400", id="a megabyte of brackets"),
         pytest.param("f", "(" * 150 + "t" + ")" * 150, "more than", id="deep brackets"),
-        pytest.param("f", "-" * 100 + "t", "24 levels", id="deep signs"),
-        pytest.param("f", "t^" * 100 + "t", "24 levels", id="deep powers"),
+        pytest.param("f", "-" * 100 + "t", "50 levels", id="deep signs"),
+        pytest.param("f", "t^" * 100 + "t", "50 levels", id="deep powers"),
     ],
 )
 def test_a_mistake_names_its_part_and_cause(part, text, said):
     with pytest.raises(EquationError, match=f"^{part}: .*{re.escape(said)}"):
         Equation(**{"f": 1, "k1": 1, "k2": 1, part: text})
+
+
+@pytest.mark.parametrize("opener", ["(", "-(", "sin(", "2^(-1)*[", "e^{"])
+def test_24_levels_of_brackets_are_read_and_25_are_not(opener):
+    closer = {"(": ")", "[": "]", "{": "}"}[opener[-1]]
+    assert parse(opener * 24 + "t^a" + closer * 24, ["t"], ["a"]).args
+    with pytest.raises(FormulaError, match="more than 24 levels of brackets"):
+        parse(opener * 25 + "t" + closer * 25, ["t"])
 
 
 @pytest.mark.parametrize(

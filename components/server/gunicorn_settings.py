@@ -1,0 +1,18 @@
+"""Gunicorn's settings: ``gunicorn -c python:components.server.gunicorn_settings app:server``."""
+
+import os
+
+workers = int(os.environ.get("WEB_CONCURRENCY") or 4)
+threads = 12  # most of them wait for a turn to compute, and cached answers pass them
+preload_app = True  # a mistake in a course's files then stops the start
+limit_request_line = 8190  # the most that it allows; links hold typed equations
+control_socket_disable = True
+
+
+def on_starting(_: object) -> None:
+    from components.course.config import load_config
+    from components.server.memory import memory_guard
+    from components.server.warming import warm_up
+
+    warm_up()
+    memory_guard.start(load_config().memory_mb)

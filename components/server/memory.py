@@ -1,0 +1,68 @@
+"""Watch a server process's memory, and give back what it can do without. Linux only."""
+
+import ctypes
+import gc
+import math
+import mmap
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from components.frame.editor import presented
+from components.link.equation_choice import forget_equations
+from solver.cache.lru import grid_arrays
+from solver.equations.kernel import shared_kernel
+from solver.kernels.unstructured import chosen_rule
+
+_MARGIN = 70e6  # bytes; about the most that a computation takes between two checks
+_LEAST_ROOM = 150e6  # for computing, however much the process needs to start
+_REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
+
+
+def _resident_bytes() -> int:
+    return int(Path("/proc/self/statm").read_bytes().split()[1]) * mmap.PAGESIZE
+
+
+def _trim() -> None:
+    """Have glibc give the memory that was freed back to the system."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
+def _empty_caches() -> None:
+    grid_arrays.clear()
+    shared_kernel.cache_clear()
+    chosen_rule.cache_clear()
+    forget_equations()
+    presented.cache_clear()
+    gc.collect()
+
+
+class MemoryGuard:
+    """Tells when the process nears its limit, and first tries to cure that by emptying caches."""
+
+    def __init__(self) -> None:
+        self._threshold, self._emptied_at = math.inf, -math.inf
+
+    def start(self, megabytes: int) -> None:
+        """Begin to watch. Only a process that does nothing but serve should call this."""
+        if sys.platform == "linux":
+            _trim()
+            self._threshold = max(megabytes * 1e6 - _MARGIN, _resident_bytes() + _LEAST_ROOM)
+
+    def _is_near_limit(self) -> bool:
+        return self._threshold < math.inf and _resident_bytes() > self._threshold
+
+    def is_short(self) -> bool:
+        """Tell whether memory is short even with the caches empty."""
+        if self._is_near_limit():
+            _trim()
+        if self._is_near_limit() and time.monotonic() > self._emptied_at + _REST_SECONDS:
+            self._emptied_at = time.monotonic()
+            _empty_caches()
+            _trim()
+        return self._is_near_limit()
+
+
+memory_guard = MemoryGuard()
