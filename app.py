@@ -9,6 +9,7 @@ from dash import Dash
 from flask import Flask
 
 from components.command import line as command_line
+from components.command.showing import Viewer
 from components.course.config import Config, ConfigError, load_config
 from components.course.site import open_site
 from components.frame import layout
@@ -17,11 +18,13 @@ from components.server.delivery import add_delivery
 from components.server.downloads import add_downloads
 from components.server.guards import add_guards
 from components.server.lesson_images import add_lesson_images
+from solver.equations.system import Stated
 from solver.equations.textfile import CourseFileError
 
-__all__ = ["main", "server"]
+__all__ = ["main", "server", "show"]
 
 server: Flask  # built on first use, so that flags can override the environment
+_viewer = Viewer(__file__)
 
 
 def _create_app(config: Config) -> Dash:
@@ -57,6 +60,37 @@ def __getattr__(name: str) -> Flask:
     except (ConfigError, CourseFileError) as error:
         print(f"walsh-lab: {error}", file=sys.stderr)
         sys.exit(3)  # gunicorn's code for a failed start, on which it does not try again
+
+
+def show(equation: Stated) -> None:
+    """Open the dashboard on an equation: inside the notebook, or else in the browser.
+
+    The first call starts a server on this machine, which later calls reuse. It runs beside your
+    code and ends with it, but a script in a terminal keeps it open until you press Ctrl+C.
+
+    Parameters
+    ----------
+    equation : Equation or System
+        What to show. Its parts must be formulas or numbers, as the page runs no code.
+
+    Returns
+    -------
+    None
+        The page is displayed in the notebook, or its address is printed and opened.
+
+    Raises
+    ------
+    EquationError
+        If the equation holds a callable.
+    RuntimeError
+        If the server does not start, with the cause.
+
+    Examples
+    --------
+    >>> from solver import System
+    >>> show(System("dx = -x dt + 0.3 dW; x(0) = 1"))  # doctest: +SKIP
+    """
+    _viewer.show(equation)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

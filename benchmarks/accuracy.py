@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import erfcx
 
 from benchmarks.report import row, table
-from components.style import formatting
 from solver import EXAMPLES, Equation, EquationError, error_table, solve
+from solver.display import formatting
 from solver.equations.system import Stated
 from solver.noise.brownian import brownian_paths
 from solver.schemes import SCHEMES

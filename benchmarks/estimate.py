@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.report import at_least, at_most, row, seconds, table
 from solver import EXAMPLES, solve
+from solver.entry import solve_quietly
 from solver.equations.system import arguments_of, model_of
-from solver.solution import solve_quietly
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from tests.browser.lab import Lab

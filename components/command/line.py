@@ -11,7 +11,7 @@ from pathlib import Path
 from dash import Dash
 
 from components.command.expectation import add_expectation_flags, expectation
-from components.command.serving import serve
+from components.command.serving import exit_when_input_ends, serve
 from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
 from components.exports.results import Csv, errors_csv, paths_csv
@@ -21,13 +21,13 @@ from components.link.query import Reading, read_link, split
 from components.link.settings import DEFAULTS, READERS, READING_LABELS, as_text
 from solver.cache.work import Work
 from solver.diagnostics import Code
+from solver.entry import solve_quietly
 from solver.equations.catalogue import TYPED_KEY, with_course
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError
 from solver.formula.vocabulary import folded
 from solver.noise.brownian import stream_warning
 from solver.schemes.grid_limits import PAGE, most_cells
-from solver.solution import solve_quietly
 
 _LINK_FLAGS = {
     "m": "cells: a power of two from 2 to 8192, or auto",
@@ -73,6 +73,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--port", type=int, default=8050, help="default: %(default)s")
     parser.add_argument("--lessons", metavar="FOLDER", help="a course's own lessons (Markdown)")
     parser.add_argument("--prefix", metavar="PATH", help="the path that a proxy serves it under")
+    parser.add_argument("--until-input-ends", action="store_true", help=argparse.SUPPRESS)
     commands = parser.add_subparsers(dest="command")
 
     stated = [course, _equation_flags()]
@@ -128,6 +129,8 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         elif options.command == "reproduce":
             _reproduce(options)
         else:
+            if options.until_input_ends:
+                exit_when_input_ends()
             serve(create_app(config).server, options.host, options.port, config)
     except KeyboardInterrupt:
         print("walsh-lab: stopped", file=sys.stderr)

@@ -2,7 +2,10 @@
 
 import gc
 import logging
+import os
 import socket
+import sys
+import threading
 
 from flask import Flask
 from waitress import create_server
@@ -14,6 +17,16 @@ from solver.backends import fastest_backend
 
 _THREADS = 8  # most of them wait, as only a few compute at once
 _CONNECTIONS = 500  # Windows' select allows 512
+
+
+def exit_when_input_ends() -> None:
+    """Tie this process to the one that holds its standard input, so that it is never orphaned."""
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        os._exit(0)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def serve(application: Flask, host: str, port: int, config: Config) -> None:

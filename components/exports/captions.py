@@ -5,7 +5,7 @@ import unicodedata
 
 from components.link.equation_choice import text_of
 from components.link.settings import Settings, as_text
-from components.style import formatting
+from solver.display import formatting
 from solver.formula.vocabulary import GREEK
 
 _GREEK_WORD = re.compile(rf"\b(?:{'|'.join(GREEK)})\b")

@@ -6,9 +6,9 @@ from components.exports.results import Csv, csv_file, csv_row, stated_in_words
 from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import Settings
-from components.style import formatting
 from solver.cache.work import Work
 from solver.diagnostics import Diagnostic
+from solver.display import formatting
 from solver.expectations.comparison import SamplerComparison, compare
 from solver.expectations.result import Expectation, margin_of
 

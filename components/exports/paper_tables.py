@@ -1,10 +1,10 @@
 """The paper's four tables, in words and figures."""
 
 from components.exports.tables import TextTable
-from components.style import formatting
 from solver.cache.work import Work
+from solver.display import formatting
 from solver.paper import experiments as paper
-from solver.studies.statistics import Estimate
+from solver.statistics import Estimate
 
 _NORMS = {
     "coefficients": "the largest error in a Walsh coefficient on [0, 1)",

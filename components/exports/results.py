@@ -11,12 +11,13 @@ import numpy as np
 from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import NORM_LABELS, Settings, as_text
-from components.style import formatting
 from solver import System
 from solver.cache.work import Work
 from solver.diagnostics import Diagnostic, distinct
+from solver.display import formatting
+from solver.entry import solve_quietly
 from solver.equations.system import arguments_of
-from solver.solution import exact_quietly, solve_quietly
+from solver.solution import exact_quietly
 from solver.studies.convergence import Trend, table_diagnostics
 from solver.studies.summaries import trends
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
+from solver.display import formatting
 from solver.studies.distribution import Distribution
 from solver.studies.summaries import Spread
 from solver.studies.true_curves import TrueCurves

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from components.style import formatting
 from components.style.theme import Theme, translucent
 from solver.arrays import Array, nodes
+from solver.display import formatting
 from solver.verification.thresholds import CEILING
 
 Spec: TypeAlias = dict[str, Any]

@@ -4,9 +4,9 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.style.formatting import SAMPLER_LABELS
 from components.style.theme import Theme
 from solver.arrays import Array
+from solver.display.formatting import SAMPLER_LABELS
 from solver.expectations.comparison import SamplerComparison
 from solver.expectations.multilevel import Levels
 from solver.expectations.result import margin_of

@@ -7,10 +7,10 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.style import formatting
 from components.style.theme import Theme
 from solver import walsh
 from solver.arrays import Array, midpoints, nodes
+from solver.display import formatting
 from solver.equations.kernel import Kernel
 from solver.paper.anatomy import Anatomy
 from solver.paper.theorems import LEVELS, TheoremCheck, on_square

@@ -7,9 +7,9 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Spec
-from components.style import formatting
 from components.style.theme import Theme, translucent
 from solver.arrays import Array
+from solver.display import formatting
 from solver.equations.catalogue import Entry
 from solver.equations.model import Model
 from solver.studies.convergence import Trend

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.figures.errors import with_interval
-from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
+from solver.display import formatting
 from solver.paper import printed as published
 from solver.paper.experiments import TABLE_3_M, paper_margin
-from solver.studies.statistics import Estimate
+from solver.statistics import Estimate
 
 _DASHES = ("dot", "solid")
 

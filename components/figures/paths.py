@@ -7,9 +7,9 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
+from solver.display import formatting
 from solver.studies.ensemble import Ensemble
 from solver.studies.path_statistics import TruePath
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from components.figures import base, overlays
 from components.figures.base import Plot
-from components.style import formatting
 from components.style.theme import Theme
 from solver.arrays import Array
+from solver.display import formatting
 
 
 def _thinned(curves: Mapping[str, Array]) -> dict[str, Array]:

@@ -8,10 +8,10 @@ from dash.development.base_component import Component
 
 from components.link.equation_choice import Choice
 from components.link.settings import Settings
-from components.style import formatting
 from components.style.typeset import equation_tex, solution_tex
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
+from solver.display import formatting
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.statements import MAX_TEXT
 from solver.references.reference import ReferenceSolution, closed_form, finest_level

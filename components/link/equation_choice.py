@@ -7,12 +7,11 @@ from functools import lru_cache
 from typing import Any
 
 from components.link.settings import as_text
-from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.equation import Equation, parameters_in, read_part, trees_of
+from solver.equations.catalogue import BUILT_IN, TYPED_KEY, Entry
+from solver.equations.equation import Equation, equation_text, parameters_in, read_part, trees_of
 from solver.equations.parts import MAX_PARAMETERS, read_horizon
 from solver.equations.statements import MAX_TEXT, read_statements, with_values
 from solver.equations.system import Stated, System, arguments_of, statements_of
-from solver.equations.writing import equation_text
 from solver.errors import EquationError
 from solver.formula.parser import MAX_LENGTH
 from solver.formula.text import to_text
@@ -196,3 +195,18 @@ def _read_field(choice: Choice, key: str, text: str, given: Mapping[str, float])
         if name not in choice.values and len(choice.values) == MAX_PARAMETERS:
             raise EquationError(key, f"an equation can have at most {MAX_PARAMETERS} parameters")
         choice.values[name] = given.get(name, _FIRST_VALUES.get(name, 0.5) if name != "H" else 0.5)
+
+
+def link_to(equation: Stated) -> dict[str, str]:
+    """Write the link parameters that state an equation, or refuse one that holds a callable."""
+    for key, entry in BUILT_IN.items():
+        if entry.equation is equation:
+            return {"eq": key}
+    values = {PARAMETER_PREFIX + name: as_text(v) for name, v in equation.parameters.items()}
+    if isinstance(equation, System):
+        return {TEXT: text_of(Entry(TYPED_KEY, _TITLE, equation)), **values}
+    parts = {key: part for key, part in arguments_of(equation).items() if key in FIELDS}
+    for key, part in parts.items():
+        if callable(part):
+            raise EquationError(key, "is a callable, and the page runs no code; give a formula")
+    return {k: v if isinstance(v, str) else as_text(float(v)) for k, v in parts.items()} | values

@@ -11,13 +11,13 @@ from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
 from components.link.payoffs import PAYOFFS
 from components.link.settings import SAMPLE_STOPS, Settings
-from components.style import formatting
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, choices, data, plot_card, shown
 from components.widgets.glossary import explained
+from solver.display import formatting
 from solver.expectations.result import Expectation, margin_of
 from solver.expectations.smile import is_published
 

@@ -7,9 +7,9 @@ from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.link.settings import Settings
-from components.style import formatting
 from components.widgets.blocks import action, aria, data
 from components.widgets.prose import Images, inline_prose, prose, section
+from solver.display import formatting
 
 
 def go_to_step(

@@ -4,12 +4,12 @@ from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.figures import method as figures
-from components.style import formatting
 from components.views.context import Context
 from components.widgets.blocks import Updates, formula, plot_card, shown, slider
 from components.widgets.prose import section
 from solver import EXAMPLES
 from solver.diagnostics import Code
+from solver.display import formatting
 from solver.equations.system import model_of
 from solver.paper.anatomy import Anatomy, has_the_papers_form
 from solver.paper.theorems import check_forcing, check_kernel

@@ -17,9 +17,9 @@ from components.widgets.prose import section
 from solver.arrays import Array
 from solver.equations.catalogue import BUILT_IN, EXAMPLES
 from solver.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
+from solver.statistics import Estimate
 from solver.studies.cached_summaries import summarised
 from solver.studies.ensemble import Ensemble
-from solver.studies.statistics import Estimate
 from solver.studies.summaries import ErrorsInTime, kept_times
 
 _PATH_FIGURES = {"example-1": (32, 64), "stock": (32, 128)}

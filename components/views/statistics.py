@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dash import html
 from dash.development.base_component import Component
 
-from components.style import formatting
 from components.views.trouble import trouble_box
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
+from solver.display import formatting
 from solver.schemes import SCHEMES
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from components.style import formatting
 from solver.analytic.interpretation import interpretations_differ, noises_commute
+from solver.display import formatting
 from solver.references.supplied import Verdict
 from solver.schemes import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend

@@ -24,10 +24,13 @@ from solver.equations.parts import (
 )
 from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
 from solver.equations.separation import Product
+from solver.equations.typeset import displayed, parts_tex
+from solver.equations.writing import right_side, value_lines
 from solver.errors import EquationError, quoted
 from solver.formula.ambiguity import settle_gamma
 from solver.formula.evaluate import bind
 from solver.formula.parser import parse
+from solver.formula.text import to_text
 from solver.formula.tree import Node, is_number, name, names_in, number, walk
 from solver.formula.vocabulary import CONSTANTS, VARIABLES, parameter_named
 
@@ -104,6 +107,9 @@ class Equation:
         # Compiled formulas cannot be pickled, and multiprocessing needs equations to be.
         return _from_arguments, (self._arguments(),)
 
+    def _repr_latex_(self) -> str:
+        return displayed([parts_tex(self._trees)], self.parameters, self.T)
+
     def _arguments(self) -> dict[str, Any]:
         parts = {part: getattr(self, part) for part in self._trees}
         return {**parts, "T": self.T, "parameters": dict(self.parameters)}
@@ -121,6 +127,15 @@ def _from_arguments(arguments: dict[str, Any]) -> Equation:
 
 def trees_of(equation: Equation) -> Mapping[str, Node]:
     return equation._trees
+
+
+def equation_text(equation: Equation, symbol: str = "x") -> str:
+    """Write an Equation as a system's text, without its parameters' values or known solutions."""
+    if symbol in {*equation.parameters, *"stTeBWd"}:
+        symbol = "x"
+    side = right_side(equation._trees, name(f"{symbol}(s)"))
+    line = f"{symbol}(t) = {to_text(side)}"
+    return "\n".join([line, *value_lines({"T": equation.T} if equation.T != 1 else {})])
 
 
 def parameters_in(tree: Node) -> list[str]:

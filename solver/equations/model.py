@@ -120,14 +120,21 @@ class Model:
         )
         return own or (self.first,)
 
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        return {folded(key): key for key in (*self.noises.names, *self.outputs)}
+
+    def has_output(self, word: str) -> bool:
+        """Tell whether the word names an unknown, a quantity or a noise."""
+        return folded(word) in self._spellings
+
     def output_named(self, word: object, part: str = "unknown") -> str:
         """The name as the model spells it. A noise counts, and None means the first unknown."""
-        known = {folded(key): key for key in (*self.noises.names, *self.outputs)}
-        if word is not None and folded(str(word)) not in known:
+        if word is not None and not self.has_output(str(word)):
             raise EquationError(
                 part, f"must be one of {', '.join(self.outputs)}, not {quoted(word)}"
             )
-        return self.first if word is None else known[folded(str(word))]
+        return self.first if word is None else self._spellings[folded(str(word))]
 
     def observe(self, output: str, x: Array, t: Array | float, paths: Array) -> Array:
         """An output, from the unknowns and the noises at the times t."""

@@ -18,6 +18,7 @@ from solver.equations.statements import (
     refuse,
     system_parameter_named,
 )
+from solver.equations.typeset import displayed, statements_tex
 from solver.equations.writing import statement_lines, value_lines
 from solver.errors import EquationError, quoted
 from solver.formula.lexicon import LETTER
@@ -107,6 +108,9 @@ class System:
 
     def __str__(self) -> str:
         return "\n".join([*self._lines, *value_lines({**self.parameters, "T": self.T})])
+
+    def _repr_latex_(self) -> str:
+        return displayed(statements_tex(self._statements, self.parameters), self.parameters, self.T)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_arguments, (self._arguments(),)

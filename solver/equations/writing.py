@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Mapping
 
-from solver.equations.equation import Equation, trees_of
 from solver.equations.left_sides import DYNAMIC, Kind
 from solver.equations.statements import Statement, Statements
 from solver.formula.text import differential_text, to_text
-from solver.formula.tree import Node, is_number, name, number, substitute, without_sign
+from solver.formula.tree import Node, is_number, number, substitute, without_sign
 
 
 def joined_terms(tree: Node, write: Callable[[Node], str]) -> str:
@@ -58,9 +57,8 @@ def value_lines(values: Mapping[str, float]) -> list[str]:
     return [f"{key} = {to_text(number(value))}" for key, value in values.items()]
 
 
-def right_side(equation: Equation, unknown: Node) -> Node:
-    """Build the tree of f plus the two integrals, with ``unknown`` in the place of x."""
-    trees = trees_of(equation)
+def right_side(trees: Mapping[str, Node], unknown: Node) -> Node:
+    """Join an Equation's parts into f plus two integrals, with ``unknown`` in the place of x."""
     result = trees["f"]
     for kernel, response, driver in (("k1", "drift", "s"), ("k2", "diffusion", "B")):
         if is_number(trees[kernel], 0) or is_number(trees[response], 0):
@@ -77,11 +75,3 @@ def _flat(left: Node, right: Node) -> Node:
     if right.op == "*" or (right.op == "/" and not is_number(right.args[0], 1)):
         return Node(right.op, (_flat(left, right.args[0]), right.args[1]))
     return left * right
-
-
-def equation_text(equation: Equation, symbol: str = "x") -> str:
-    """Write an Equation as a system's text, without its parameters' values or known solutions."""
-    if symbol in {*equation.parameters, *"stTeBWd"}:
-        symbol = "x"
-    line = f"{symbol}(t) = {to_text(right_side(equation, name(f'{symbol}(s)')))}"
-    return "\n".join([line, *value_lines({"T": equation.T} if equation.T != 1 else {})])

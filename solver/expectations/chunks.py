@@ -83,7 +83,7 @@ class Job:
         [payoff], paths = self.payoffs, noise.shape[2]
         assert callable(payoff)
         solved = solve_all(NoiseSource(self.model, self.seed, noise), m, paths, self.method)
-        solution = Solution(solved, self.model.first)
+        solution = Solution(self.equation, solved)
         values = np.asarray(payoff(solution))
         if values.shape != (paths,) or values.dtype.kind not in "biuf":
             raise EquationError(

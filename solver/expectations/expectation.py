@@ -13,7 +13,8 @@ from solver.errors import EquationError, quoted
 from solver.expectations.chunks import Accumulator, Job, PayoffLike, Source
 from solver.expectations.multilevel import FEWEST_LEVELS, FIRST_PATHS, Z_95, Levels
 from solver.expectations.one_grid import SCRAMBLINGS, Outcome, Plan, outcome, plan
-from solver.expectations.parallel import Runner, Workers, runner
+from solver.expectations.parallel import Runner, runner
+from solver.expectations.pools import Workers
 from solver.expectations.result import Expectation, margin_of
 from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
 from solver.schemes import DEFAULT_METHOD, scheme_for
@@ -62,6 +63,7 @@ def expect(
         A bound on half the interval's width plus the size of the bias.
     workers : int or map-like callable
         How many processes (-1 for one on each core), or a function such as ``client.map``.
+        Threads take the place of processes that could not load the payoff or the equation.
         The result is the same to the last digit.
 
     Returns

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array
-from solver.studies.statistics import Estimate
+from solver.statistics import Estimate
 
 
 class Moments(NamedTuple):

@@ -12,7 +12,7 @@ from solver.expectations.chunks import Accumulator, Chunk, Job
 from solver.expectations.moments import Moments
 from solver.expectations.one_grid import Outcome, Plan
 from solver.expectations.result import Expectation, expected_order
-from solver.studies.statistics import Estimate
+from solver.statistics import Estimate
 
 FIRST_PATHS = 1000
 Z_95 = 1.959964

@@ -1,21 +1,17 @@
-"""Do chunks here, in other processes, or through a caller's map, and show how far that has come."""
+"""Hand chunks to the workers, put their results in order, and show how far that has come."""
 
-import multiprocessing
-import pickle
-import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from itertools import islice
 from typing import Any, TypeAlias
 
 from solver.errors import EquationError
 from solver.expectations.chunks import Accumulator, Chunk, Job, accumulate
-from solver.threads import worker_count
+from solver.expectations.pools import Workers, mapper_for
 
-Workers: TypeAlias = int | Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Runner: TypeAlias = Callable[[Iterable[Chunk], int], Iterator[tuple[Chunk, Accumulator]]]
 
 _WAVE = 1024  # chunks that are handed out at once, which bounds the memory that they take
@@ -45,44 +41,38 @@ class _Progress:
             sys.stderr.write("\r" + " " * (_BAR + 30) + "\r")
 
 
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-def _mapper(job: Job, workers: Workers, stack: ExitStack) -> Callable[..., Iterable[Any]]:
-    if callable(workers):
-        return workers
-    count = worker_count(workers)
-    if count == 1:
-        return map
-    try:
-        pickle.dumps(job)
-    except (pickle.PicklingError, AttributeError, TypeError):
-        raise EquationError(
-            "workers",
-            "need a payoff and an equation that can be pickled: formulas, or a module's functions",
-        ) from None
-    return stack.enter_context(multiprocessing.Pool(count, _leave_interrupts_to_the_parent)).imap
-
-
 @contextmanager
 def runner(job: Job, workers: Workers) -> Iterator[Runner]:
     """Yield a function that runs chunks on the workers, and shows their progress.
 
     It takes the chunks and their total work, and yields each with its accumulator, in order.
     """
-    with ExitStack() as stack:
-        mapper = _mapper(job, workers, stack)
-        progress = _Progress()
-        stack.callback(progress.close)
+    with mapper_for(job, workers) as mapper, closing(_Progress()) as progress:
 
         def run(chunks: Iterable[Chunk], work: int) -> Iterator[tuple[Chunk, Accumulator]]:
             progress.total = progress.done + work
             waiting = iter(chunks)
             while wave := list(islice(waiting, _WAVE)):
-                for chunk, found in zip(wave, mapper(partial(accumulate, job), wave), strict=True):
-                    # Dask's map gives futures.
-                    yield chunk, found if isinstance(found, Accumulator) else found.result()
+                for chunk, found in _in_order(wave, mapper(partial(_labelled, job), wave)):
+                    yield chunk, found
                     progress.advance(chunk.work(job))
 
         yield run
+
+
+def _labelled(job: Job, chunk: Chunk) -> tuple[Chunk, Accumulator]:
+    return chunk, accumulate(job, chunk)
+
+
+def _in_order(wave: list[Chunk], results: Iterable[Any]) -> Iterator[tuple[Chunk, Accumulator]]:
+    """Sort what a map gives in any order, as the order of a sum decides its last digits."""
+    arriving, early = iter(results), dict[Chunk, Accumulator]()
+    for chunk in wave:
+        while chunk not in early:
+            result: Any = next(arriving, None)
+            if hasattr(result, "result"):  # Dask's map gives futures
+                result = result.result()
+            if not isinstance(result, tuple):
+                raise EquationError("workers", "must give one result for each item, as map does")
+            early[result[0]] = result[1]
+        yield chunk, early.pop(chunk)

@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
 from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes
+from solver.display import formatting, markup
 from solver.expectations.bias import Bias
 from solver.expectations.chunks import Job
 from solver.expectations.moments import Moments
@@ -54,6 +55,16 @@ class Expectation(Diagnosed):
     paths: int
     lost: int
     work: int
+
+    def _repr_html_(self) -> str:
+        figures = {
+            "Value (95% sampling interval)": formatting.with_margin(self.value, margin_of(self)),
+            "Bias from the grid": formatting.figure(self.bias, 2),
+            "m": self.m,
+            "Paths": f"{self.paths:,}",
+            "Lost paths": f"{self.lost:,}",
+        }
+        return markup.report("Expectation", list(figures), [[*figures.values()]], self.diagnostics)
 
 
 def margin_of(result: Expectation) -> float:

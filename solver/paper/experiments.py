@@ -15,9 +15,9 @@ from solver.paper import printed as published
 from solver.references.norms import NORMS
 from solver.references.true_mean import true_mean
 from solver.schemes import DEFAULT_METHOD, PAPER_METHOD
+from solver.statistics import Estimate, estimate
 from solver.studies.ensemble import Ensemble
 from solver.studies.path_statistics import ErrorsOf, SampleOf, level_of
-from solver.studies.statistics import Estimate, estimate
 
 Z_95 = 1.96  # as in the paper
 PAPER_METHODS = (PAPER_METHOD, DEFAULT_METHOD)

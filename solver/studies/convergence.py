@@ -1,13 +1,16 @@
 """How the error falls with m, and how far that can be believed."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, median
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn_of
+from solver.display import formatting, markup
+from solver.display.frames import data_frame
+from solver.entry import DEFAULT_PATHS
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, quoted
 from solver.lazy import cached_property
@@ -15,11 +18,10 @@ from solver.limits import MAX_SEED, whole_number
 from solver.references.norms import NORMS, RMS
 from solver.schemes import DEFAULT_METHOD, SCHEMES, scheme_for
 from solver.schemes.grid_limits import PAGE, checked_cells
-from solver.solution import DEFAULT_PATHS
+from solver.statistics import Estimate, estimate, few_dominate, quantiles
 from solver.studies.ensemble import Ensemble
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
-from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles
 from solver.threads import serial_blas
 from solver.verification.checks import kernel_diagnostics
 from solver.verification.thresholds import (
@@ -30,7 +32,15 @@ from solver.verification.thresholds import (
     TABLE_REFINEMENT,
 )
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
 MAX_STUDY_PATHS = 100_000
+_REFERENCES = {
+    "exact": "the exact solution",
+    "reference": "a finer solution",
+    "supplied": "the supplied solution",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +77,47 @@ class ErrorTable(Diagnosed):
     order: float | None
     against: str
     trusted_m: float
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the figures as a table, with one row for each m.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``m``, ``mean``, ``std``, ``low``, ``high`` and ``paths``.
+            ``attrs`` holds ``order``, ``against`` and ``trusted_m``.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> from solver import Equation
+        >>> error_table(Equation(f=1, k1=1), up_to=8).to_pandas()["m"].tolist()
+        [2, 4, 8]
+        """
+        columns = [
+            (key, getattr(self, key)) for key in ("m", "mean", "std", "low", "high", "paths")
+        ]
+        return data_frame(columns, order=self.order, against=self.against, trusted_m=self.trusted_m)
+
+    def _repr_html_(self) -> str:
+        title = f"Error against {_REFERENCES[self.against]}: "
+        title += "no order fits" if self.order is None else f"order {formatting.order(self.order)}"
+        rows = [
+            [
+                f"{m} (too fine for the reference)" if m > self.trusted_m else m,
+                formatting.figure(self.mean[level]),
+                formatting.interval(self.low[level], self.high[level]),
+                formatting.figure(self.std[level]),
+                f"{self.paths[level]:,}",
+            ]
+            for level, m in enumerate(self.m)
+        ]
+        columns = ["m", "Mean error", "95% interval", "Std", "Paths"]
+        return markup.report(title, columns, rows, self.diagnostics)
 
 
 class ErrorFigures(NamedTuple):

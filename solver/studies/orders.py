@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import Array
-from solver.studies.statistics import Estimate
+from solver.statistics import Estimate
 
 FIRST_FITTED_M = 16
 _FEWEST = 3

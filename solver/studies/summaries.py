@@ -10,6 +10,7 @@ from solver.arrays import Array, midpoints
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic
 from solver.references.exact_law import BAND_LEVELS
+from solver.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
 from solver.studies.ensemble import Ensemble, Gathered
@@ -23,7 +24,6 @@ from solver.studies.path_statistics import (
     level_of,
     levels_for,
 )
-from solver.studies.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
 from solver.verification.sample_checks import (
     crossing_diagnostics,
     lost_diagnostic,

@@ -12,10 +12,10 @@ from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic
 from solver.references.exact_law import BAND_LEVELS, STEPS, exact_law
 from solver.references.true_mean import true_mean
+from solver.statistics import estimate, quantiles
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import PathStatistic, TrueSample, kept_count
-from solver.studies.statistics import estimate, quantiles
 
 
 class KnownCurves(NamedTuple):

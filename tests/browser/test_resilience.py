@@ -51,6 +51,35 @@ def test_the_last_value_wins_after_failed_requests(open_lab, failure):
     lab.forgive_network_errors()
 
 
+@pytest.mark.parametrize("giving_up", ["the proxy", "the page"])
+def test_a_request_that_ran_out_of_time_is_not_sent_again(open_lab, giving_up):
+    lab, sent = open_lab(), []
+
+    def never_finish(route):
+        sent.append(route)
+        if giving_up == "the proxy":
+            route.fulfill(status=504, body="Gateway timeout")
+
+    lab.page.evaluate(
+        """() => {
+            const timeout = AbortSignal.timeout.bind(AbortSignal);
+            window.restore = () => (AbortSignal.timeout = timeout);
+            AbortSignal.timeout = () => timeout(300);
+        }"""
+    )
+    lab.page.route(f"**{UPDATE_ROUTE}", never_finish)
+    lab.page.press("#seed", "ArrowUp")
+    expect(lab.page.locator("#trouble")).to_contain_text("not sent again")
+    lab.page.wait_for_timeout(1500)  # in which a failed request is tried three times
+    assert len(sent) == 1
+    lab.page.unroute_all()
+    lab.page.evaluate("window.restore() && null")
+    lab.page.fill("#seed", "12")
+    assert_ends_on_the_slider(lab)
+    assert lab.text("trouble") == ""
+    lab.forgive_network_errors()
+
+
 def test_a_long_job_shows_progress_and_can_be_superseded(open_lab):
     lab = open_lab("m=1024&seed=31")
     lab.page.press("#paths", "End")

@@ -1,78 +1,45 @@
-import os
-import shutil
-import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from tests.harness import ROOT, clean_environment, free_port, listening
+from tests.deployment.installing import install_in, repository_in, wheel_in
+from tests.harness import ROOT, clean_environment, finish, free_port, listening, poster
 
-SCRIPTS = "Scripts" if os.name == "nt" else "bin"
-
-
-def run(*command, cwd=None):
-    subprocess.run([str(part) for part in command], cwd=cwd, check=True, env=clean_environment())
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+EXTRAS = PROJECT["optional-dependencies"]
 
 
 def test_the_pins_lie_within_the_ranges():
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     lines = (ROOT / "requirements.txt").read_text().splitlines()
     pins = {canonicalize_name(r.name): r for r in (Requirement(x) for x in lines if x[0] != "#")}
-    for wanted in map(
-        Requirement, project["dependencies"] + project["optional-dependencies"]["deploy"]
-    ):
+    for wanted in map(Requirement, PROJECT["dependencies"] + EXTRAS["deploy"] + EXTRAS["fast"]):
         [pin] = pins[canonicalize_name(wanted.name)].specifier
         assert pin.operator == "=="
         assert pin.version in wanted.specifier
 
 
-@pytest.fixture(scope="module")
-def checkout(tmp_path_factory):
-    """The working tree as a repository of its own, so that uncommitted changes are tested."""
-    folder = tmp_path_factory.mktemp("checkout") / "walsh-lab"
-    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache"))
-    run("git", "init", "-q", cwd=folder)
-    run("git", "add", "-A", cwd=folder)
-    run(
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.invalid",
-        "commit",
-        "-qm",
-        "test",
-        "--no-gpg-sign",
-        cwd=folder,
-    )
-    return folder
+@pytest.mark.parametrize("extra", ["fast", "deploy"])
+@pytest.mark.parametrize(
+    ("system", "machine", "has_wheel"),
+    [
+        ("linux", "x86_64", True),
+        ("linux", "aarch64", True),
+        ("darwin", "arm64", True),
+        ("win32", "AMD64", True),
+        ("darwin", "x86_64", False),
+        ("linux", "armv7l", False),
+    ],
+)
+def test_numba_is_asked_for_only_where_it_has_a_wheel(extra, system, machine, has_wheel):
+    [numba] = (wanted for wanted in map(Requirement, EXTRAS[extra]) if wanted.name == "numba")
+    assert numba.marker.evaluate({"sys_platform": system, "platform_machine": machine}) == has_wheel
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_command_serves_the_whole_page_from_any_folder(
-    checkout, tmp_path, visit, source
-):
-    target = f"git+{checkout.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "-o", tmp_path / "dist", checkout)
-        [target] = (tmp_path / "dist").glob("*.whl")
-    run(sys.executable, "-m", "venv", tmp_path / "venv")
-    scripts, port = Path(tmp_path, "venv", SCRIPTS), free_port()
-    run(
-        scripts / "python",
-        "-m",
-        "pip",
-        "install",
-        "-q",
-        "--no-compile",
-        target,
-        "-c",
-        ROOT / "requirements.txt",
-    )
+def test_an_installed_command_serves_the_whole_page_from_any_folder(tmp_path, visit):
+    scripts, port = install_in(tmp_path, f"git+{repository_in(tmp_path).as_uri()}"), free_port()
     environment = clean_environment(WALSH_LAB_CACHE_DIR=tmp_path / "cache")
     with listening(
         [scripts / "walsh-lab", "--port", port], port, cwd=tmp_path, env=environment
@@ -81,3 +48,13 @@ def test_an_installed_command_serves_the_whole_page_from_any_folder(
         assert len(lab.steps()) == 256
         assert lab.page.evaluate("getComputedStyle(document.body).fontFamily").startswith("Inter")
         assert lab.page.locator("#equation-tex .katex").count() == 2
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="gunicorn does not run there")
+def test_a_wheel_holds_the_settings_for_gunicorn(tmp_path):
+    scripts, port = install_in(tmp_path, wheel_in(tmp_path), "gunicorn"), free_port()
+    command = [scripts / "gunicorn", "-c", "python:components.server.gunicorn_settings"]
+    command += ["app:server", "--bind", f"127.0.0.1:{port}"]
+    environment = clean_environment(WALSH_LAB_CACHE_DIR=tmp_path / "cache", WEB_CONCURRENCY=1)
+    with listening(command, port, cwd=tmp_path, env=environment) as server:
+        assert "paths-plot" in finish(poster(server.url), "eq=heston")[-1]["updates"]

@@ -164,3 +164,28 @@ def test_a_start_where_the_slope_is_infinite():
     solution = solve(Equation(0, 1, drift="1 + sqrt(x)"), 256, paths=1)
     root = np.sqrt(solution.x[0])
     assert_allclose(2 * (root - np.log(1 + root)), solution.t, atol=1e-4)
+
+
+@pytest.mark.parametrize("key", ["stock", "kubo", "fractional-ou", "rough-bergomi"])
+def test_a_solution_pickles_whole(key):
+    solution, _ = warned(solve, EXAMPLES[key], 16, paths=5, seed=3)
+    copy = pickle.loads(pickle.dumps(solution))  # noqa: S301
+    for part in ("m", "t", "x", "end", "brownian", "error", "failed_at", "coefficients", "exact"):
+        assert_array_equal(warned(getattr, copy, part)[0], warned(getattr, solution, part)[0])
+    assert copy.diagnostics == solution.diagnostics
+
+
+def test_a_pickled_solution_keeps_its_choice_the_other_unknowns_and_the_callers_noise():
+    noise = np.cumsum(np.random.default_rng(0).normal(0, 0.1, (3, 257)), axis=1)
+    solution, _ = warned(solve, EXAMPLES["kubo"], 16, brownian=noise - noise[:, :1])
+    copy = pickle.loads(pickle.dumps(solution["y"]))  # noqa: S301
+    assert_array_equal(copy.exact, solution["y"].exact)
+    assert_array_equal(copy["x"].x, solution.x)
+
+
+def test_a_solution_says_what_it_holds():
+    solution = solve(EXAMPLES["heston"], paths=3)
+    assert all(name in solution for name in ("S", "V", "W2"))
+    assert not any(name in solution for name in ("v", "r", "", 0, None))
+    assert repr(solution) == "<Solution for S, V: 3 paths on 64 cells>"
+    assert repr(solution["V"]) == "<Solution for V: 3 paths on 64 cells>"

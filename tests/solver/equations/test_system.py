@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from solver import EXAMPLES, AccuracyWarning, Equation, EquationError, System, solve
-from solver.equations.writing import equation_text
+from solver.equations.equation import equation_text
 
 OU = Equation(2, 1.5, 0.4, drift="1 - x", diffusion=1)
 GBM = Equation(1, 0.1, 0.5)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from solver import EquationError, expect
 from solver.equations.system import model_of
 from solver.expectations.payoff import read_payoff
-from tests.harness import ROOT
+from tests.harness import ROOT, clean_environment
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL
 
 RUNS = [
@@ -30,6 +30,49 @@ RUNS = [
 def test_processes_give_the_same_digits(options):
     alone = expect(LEWIS, LEWIS_CALL, **options)
     assert expect(LEWIS, LEWIS_CALL, workers=2, **options) == alone
+
+
+@pytest.mark.parametrize("options", RUNS)
+def test_a_map_may_give_its_results_in_any_order(options):
+    def backwards(function, items):
+        return map(function, reversed(items))
+
+    alone = expect(LEWIS, LEWIS_CALL, **options)
+    assert expect(LEWIS, LEWIS_CALL, workers=backwards, **options) == alone
+
+
+def test_a_payoff_that_cannot_be_pickled_runs_on_threads():
+    priced = partial(expect, BLACK_SCHOLES, lambda solution: solution.end, paths=200_000)
+    assert priced(workers=2) == priced()
+
+
+UNDER_SPAWN = """
+import multiprocessing
+from solver import EXAMPLES, expect
+
+def square(solution):
+    return solution.end ** 2
+
+multiprocessing.set_start_method("spawn", force=True)
+print(expect(EXAMPLES["gbm"], square, workers=2) == expect(EXAMPLES["gbm"], square))
+"""
+
+
+def run_python(*arguments):
+    environment = clean_environment(PYTHONPATH=ROOT)
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+
+
+def test_a_payoff_that_fresh_processes_cannot_load_runs_on_threads():
+    finished = run_python("-c", UNDER_SPAWN)  # which, like a notebook, has no file to import
+    assert (finished.stdout, finished.stderr) == ("True\n", "")
+
+
+def test_a_script_without_its_guard_is_told_so(tmp_path):
+    (tmp_path / "script.py").write_text(UNDER_SPAWN)
+    last_line = run_python(tmp_path / "script.py").stderr.split("EquationError")[-1]
+    assert 'under if __name__ == "__main__"' in last_line
 
 
 @pytest.mark.outside
@@ -66,7 +109,7 @@ def test_memory_does_not_grow_with_the_paths(sampler):
         ("", {}, "payoff"),
         (3, {}, "must be a formula or a callable"),
         (lambda s: s.x, {}, "one real number for each path"),
-        (lambda s: s.end, {"workers": 2}, "can be pickled"),
+        (CALL, {"workers": lambda *_: []}, "one result for each item"),
         (CALL, {"m": 8192, "paths": 10**9}, "the limit is 1e+12"),
         (CALL, {"tolerance": 1e-7}, "the limit is 1e+12"),
         (CALL, {"tolerance": 0}, "must be positive"),

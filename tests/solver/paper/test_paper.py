@@ -6,7 +6,7 @@ import pytest
 from solver import EXAMPLES, solve, walsh
 from solver.cache.work import Work
 from solver.paper import experiments as paper
-from solver.studies.statistics import Estimate
+from solver.statistics import Estimate
 
 
 def test_printed_intervals_follow_from_the_printed_means_and_deviations():

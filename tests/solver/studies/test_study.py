@@ -10,12 +10,12 @@ from solver.cache.results import ResultCache
 from solver.cache.work import UnfinishedError, Work
 from solver.errors import TooMuchWorkError
 from solver.limits import time_limit
+from solver.statistics import Estimate, estimate, quantiles
 from solver.studies.cached_summaries import summarised
 from solver.studies.distribution import distribution
 from solver.studies.ensemble import Ensemble
 from solver.studies.orders import NoOrder, fit_order
 from solver.studies.path_statistics import Batch, level_of
-from solver.studies.statistics import Estimate, estimate, quantiles
 from solver.studies.summaries import EndErrors, ErrorsInTime, spread_summaries, spreads, trends
 from tests.solver.warned import warned
 

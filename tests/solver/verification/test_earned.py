@@ -12,8 +12,8 @@ from solver import EXAMPLES, AccuracyWarning, Equation, error_table, solve
 from solver.cache.work import Work
 from solver.equations.system import model_of
 from solver.references.supplied import Verdict, judged
+from solver.statistics import estimate, few_dominate
 from solver.studies.ensemble import Ensemble
-from solver.studies.statistics import estimate, few_dominate
 from solver.studies.true_curves import true_curves
 from tests.solver.schemes.test_singular import series
 from tests.solver.warned import warned

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from solver import EXAMPLES, Equation, EquationError, System, error_table, solve
-from solver.solution import solve_quietly
+from solver.entry import solve_quietly
 from solver.verification import estimate
 from tests.solver.warned import warned
 

@@ -1,0 +1,1 @@
+"""Results as people read them, on the page and in a notebook."""

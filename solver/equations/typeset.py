@@ -1,0 +1,69 @@
+"""Write equations as TeX, from the same trees that are solved."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from solver.equations.left_sides import DYNAMIC, Kind
+from solver.equations.statements import Statement, Statements
+from solver.equations.writing import joined_terms, right_side
+from solver.formula.tex import differential_tex, name_tex, to_tex
+from solver.formula.tree import Node, name, number
+
+_VALUES_IN_A_LINE = 6
+
+
+def _rate_tex(integral: Node, processes: list[str]) -> str:
+    if integral.text == "s":
+        return differential_tex(integral, processes).removesuffix(r"\,dt") or "1"
+    size, _, noise = differential_tex(integral, processes).rpartition(
+        "d" + name_tex(integral.text.lstrip("∘"))
+    )
+    return size + noise + rf"\frac{{d{name_tex(integral.text.lstrip('∘'))}}}{{dt}}"
+
+
+def _statement_tex(statement: Statement, processes: list[str]) -> str:
+    key = name_tex(statement.name)
+    left_side = statement.left_side
+    kind = statement.kind
+    if kind is Kind.DIFFERENTIAL:
+        return f"d{key} = {joined_terms(statement.tree, lambda n: differential_tex(n, processes))}"
+    if kind in DYNAMIC:
+        order = statement.order
+        left = key + "'" * left_side.primes if order is None else rf"D^{{{to_tex(order)}}}{key}"
+        return f"{left} = {joined_terms(statement.tree, lambda n: _rate_tex(n, processes))}"
+    right = to_tex(statement.tree, processes)
+    arguments = ",".join(map(name_tex, left_side.arguments))
+    if kind is Kind.FRACTIONAL:
+        return rf"{key} = \operatorname{{fbm}}({right})"
+    left = {
+        Kind.FORMULA: f"{key}(t)",
+        Kind.START: f"{key}(0)",
+        Kind.FUNCTION: f"{key}({arguments})",
+        Kind.CORRELATION: rf"\operatorname{{corr}}({key},{arguments})",
+    }.get(kind, key)
+    return f"{left} = {right}"
+
+
+def statements_tex(parsed: Statements, parameters: Collection[str]) -> list[str]:
+    """Typeset each statement but the known solutions, and those that set T or a parameter."""
+    processes = [*parsed.lexicon.processes, *parsed.noises]
+    return [
+        _statement_tex(statement, processes)
+        for statement in parsed.statements
+        if statement.kind not in (Kind.EXACT, Kind.STRATONOVICH)
+        and statement.name not in (*parameters, "T")
+    ]
+
+
+def parts_tex(trees: Mapping[str, Node], symbol: str = "x") -> str:
+    """Typeset the equation that an Equation's parts state, with that letter for its unknown."""
+    side = right_side(trees, name("x" if symbol == "B" else symbol))
+    return f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"
+
+
+def displayed(lines: Iterable[str], parameters: Mapping[str, float], horizon: float) -> str:
+    """Set lines of TeX as one formula for a notebook, with the values and the interval below."""
+    values = [f"{name_tex(key)} = {to_tex(number(value))}" for key, value in parameters.items()]
+    values.append(rf"0 \le t \le {to_tex(number(horizon))}")
+    starts = range(0, len(values), _VALUES_IN_A_LINE)
+    rows = [*lines, *(r",\quad ".join(values[k : k + _VALUES_IN_A_LINE]) for k in starts)]
+    return r"$$\begin{aligned}" + r" \\ ".join(f"& {row}" for row in rows) + r"\end{aligned}$$"
