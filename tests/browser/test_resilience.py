@@ -69,14 +69,14 @@ def test_a_request_that_ran_out_of_time_is_not_sent_again(open_lab, giving_up):
     )
     lab.page.route(f"**{UPDATE_ROUTE}", never_finish)
     lab.page.press("#seed", "ArrowUp")
-    expect(lab.page.locator("#trouble")).to_contain_text("not sent again")
+    expect(lab.page.locator("#notices")).to_contain_text("not sent again")
     lab.page.wait_for_timeout(1500)  # in which a failed request is tried three times
     assert len(sent) == 1
     lab.page.unroute_all()
     lab.page.evaluate("window.restore() && null")
     lab.page.fill("#seed", "12")
     assert_ends_on_the_slider(lab)
-    assert lab.text("trouble") == ""
+    assert lab.text("notices") == ""
     lab.forgive_network_errors()
 
 

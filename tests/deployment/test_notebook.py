@@ -54,7 +54,7 @@ def test_the_example_runs_from_a_wheel_outside_the_checkout(tmp_path, monkeypatc
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
         assert [output.text for output in outputs if output.output_type == "stream"] == []
         system, solution, frame, table, value, page, equation, other = (o.data for o in outputs)
-        assert r"\sigma = 0.4" in system["text/latex"]
+        assert r"\sigma \,dW" in system["text/latex"]
         assert r"\int_0^t" in equation["text/latex"]
         assert "RMS error" in solution["text/html"]
         assert "dataframe" in frame["text/html"]
@@ -63,5 +63,5 @@ def test_the_example_runs_from_a_wheel_outside_the_checkout(tmp_path, monkeypatc
         assert urlsplit(address_in(page)).netloc == urlsplit(address_in(other)).netloc
         lab = visit(address_in(page))
         assert lab.link["p.sigma"] == "0.4"
-        assert lab.text("trouble") == ""
+        assert lab.text("notices") == lab.text("trouble") == ""
         assert len(lab.steps()) >= 64
