@@ -1,8 +1,6 @@
 FROM python:3.11-slim
 
-# Few malloc arenas keep a threaded worker's memory flat.
 ENV PORT=8050 \
-    MALLOC_ARENA_MAX=2 \
     PYTHONUNBUFFERED=1
 
 WORKDIR /srv/walsh-lab

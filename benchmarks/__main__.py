@@ -7,9 +7,10 @@ import platform
 import warnings
 
 from solver import AccuracyWarning
+from solver.backends import fastest_backend
 
 PARTS = ("accuracy", "estimate", "speed", "stages", "growth", "peers", "kubo")
-PARTS += ("expectations", "lewis", "page", "largest", "load")
+PARTS += ("expectations", "lewis", "page", "largest", "visitor", "load")
 
 
 def main() -> None:
@@ -20,6 +21,7 @@ def main() -> None:
         parser.error(f"unknown part: {', '.join(unknown)}")
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     warnings.filterwarnings("ignore", category=AccuracyWarning)  # some cases are meant to be hard
+    fastest_backend()  # so that no figure holds the start of Numba
     for part in chosen:
         importlib.import_module(f"benchmarks.{part}").main()
 

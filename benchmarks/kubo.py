@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.report import at_least, row, seconds, table
 from solver import System, solve
 
-PATHS, TARGET, SIGMA = 1000, 1e-3, 0.5
+PATHS, TARGET, SIGMA, ROUNDS = 1000, 1e-3, 0.5, 21
 KUBO = f"dx = -y dt - {SIGMA} y ∘ dW; dy = x dt + {SIGMA} x ∘ dW; x(0) = 1, y(0) = 0"
 
 jax.config.update("jax_enable_x64", True)
@@ -23,8 +23,8 @@ def _error(x: np.ndarray, y: np.ndarray, noise: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.abs(x + 1j * y - np.exp(1j * (1 + SIGMA * noise))) ** 2)))
 
 
-def _ours(m: int) -> float:
-    found = solve(System(KUBO), m, paths=PATHS)
+def _ours(m: int, system: System | None = None) -> float:
+    found = solve(system or System(KUBO), m, paths=PATHS)
     return _error(found["x"].end, found["y"].end, found["W"].end)
 
 
@@ -61,16 +61,23 @@ def _theirs(steps: int) -> float:
     return _error(*ends.T, noise)
 
 
-def _timed(error_at: Callable[[int], float]) -> tuple[int, float, float]:
-    """The search has compiled Diffrax's solver, so its time leaves that out."""
-    steps = next(2**k for k in range(4, 14) if error_at(2**k) <= TARGET)
-    return steps, error_at(steps), median(seconds(partial(error_at, steps)) for _ in range(9))
+def _steps_needed(error_at: Callable[[int], float]) -> int:
+    """The search also compiles Diffrax's solver, so the times leave that out."""
+    return next(2**k for k in range(4, 14) if error_at(2**k) <= TARGET)
 
 
 def main() -> None:
-    table(f"Kubo's oscillator, {PATHS:,} paths", "Solver", "Steps", "RMS error", "Time", "Target")
-    ours, theirs = _timed(_ours), _timed(_theirs)
-    target = at_least(theirs[2] / ours[2], 1)
-    for name, (steps, error, time) in (("walsh-ito", ours), ("Diffrax, Milstein", theirs)):
-        ratio = f"{time / ours[2]:.1f}×, {target}" * (name != "walsh-ito")
-        row(name, steps, f"{error:.1e}", f"{time * 1e3:.0f} ms", ratio)
+    solvers = {
+        "Diffrax, Milstein, compiled before": _theirs,
+        "walsh-ito, on a system that was solved before": partial(_ours, system=System(KUBO)),
+        "walsh-ito, with the text read and the error estimated": _ours,
+    }
+    steps = [_steps_needed(error_at) for error_at in solvers.values()]
+    runs = [partial(*pair) for pair in zip(solvers.values(), steps, strict=True)]
+    rounds = [[seconds(run) for run in runs] for _ in range(ROUNDS)]
+    times = [median(own) for own in zip(*rounds, strict=True)]
+    table(f"Kubo's oscillator, {PATHS:,} paths", "Solver", "Steps", "RMS error", "Time", "Faster")
+    for name, count, run, time in zip(solvers, steps, runs, times, strict=True):
+        ratio = times[0] / time
+        verdict = "" if run.func is _theirs else f"{ratio:.1f}×, {at_least(ratio, 2)}"
+        row(name, count, f"{run():.1e}", f"{time * 1e3:.0f} ms", verdict)

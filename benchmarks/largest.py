@@ -10,6 +10,7 @@ import psutil
 
 from benchmarks.growth import chain
 from benchmarks.report import at_most, row, table
+from components.course.config import Config
 from tests.harness import finish, poster, walsh_lab
 from tests.solver.verification.test_estimate import LORENZ
 
@@ -17,7 +18,7 @@ LARGEST = "m=1024&paths=10000&methods=walsh,walsh-ito,euler"
 
 
 class MemoryWatch:
-    """Samples the resident memory of gunicorn's largest worker, in MB."""
+    """Samples the resident memory, in MB, of a server's largest worker, or of its only process."""
 
     def __init__(self, pid: int) -> None:
         self.samples: list[float] = []
@@ -29,7 +30,7 @@ class MemoryWatch:
         workers: list[psutil.Process] = []
         while not self._stop.wait(0.02):
             if len(self.samples) % 50 == 0:
-                workers = self._master.children()
+                workers = self._master.children() or [self._master]
             self.samples.append(max((w.memory_info().rss for w in workers), default=0) / 1e6)
 
     def __enter__(self) -> "MemoryWatch":
@@ -68,7 +69,7 @@ def main() -> None:
             f"{elapsed:.1f} s",
             len(replies),
             f"{peak:.0f}",
-            at_most(peak, 600),
+            at_most(peak, Config.memory_mb),
             size,
             at_most(len(body) / 1e3, 300),
         )

@@ -13,9 +13,7 @@ from solver import EXAMPLES
 # By the start of a function's file, within solver/. NumPy's own calls count for their callers.
 STAGES = {
     "noise": "Noise",
-    "stepping/program": "Arithmetic of the cells",
-    "stepping/instructions": "Arithmetic of the cells",
-    "stepping": "Sums over the past",
+    "stepping": "Stepping the cells",
     "kernels": "Sums over the past",
     "verification": "Checks",
     "solving/report": "Checks",

@@ -1,7 +1,6 @@
-"""Light requests beside one heavy visitor, on a single worker."""
+"""Light requests beside one heavy visitor, who tries each input in turn on a single worker."""
 
 import itertools
-import sys
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,13 +14,14 @@ from benchmarks.largest import MemoryWatch
 from benchmarks.report import at_most, row, seconds, table
 from components.course.config import Config
 from tests import heavy
-from tests.harness import finish, poster, update_body, walsh_lab
+from tests.harness import Running, finish, poster, update_body, walsh_lab
 from tests.solver.verification.test_estimate import LORENZ
 
-LIGHT_SECONDS, WORKER_MB = 3, 500
+LIGHT_SECONDS = 3
 WATCHED_SECONDS = 25  # a job that spans many requests is left after this
 ALL = {"methods": "walsh,walsh-ito,euler", "paths": 10_000}
 PAGE, FOUR_TABS = "", "four tabs"
+_unused_seeds = itertools.count(1)
 
 CASES = {
     "A step of millions of operations": (PAGE, {"text": heavy.HUGE_STEP}),
@@ -33,6 +33,7 @@ CASES = {
     "8 drifts that jump": (PAGE, {"text": heavy.JUMPING_DRIFTS, "m": "auto"}),
     "8 unknowns at m = 4096": (PAGE, {"text": chain(8), "m": 4096, **ALL}),
     "Lorenz's system at m = 8192": (PAGE, {"text": LORENZ, "m": 8192, **ALL}),
+    "100 quantities": (PAGE, {"text": heavy.MANY_QUANTITIES, "m": 4096}),
     "An expectation": (
         PAGE,
         {"text": heavy.SINGULAR_NOISES, "m": 1024, "view": "expect", "samples": 4096},
@@ -73,7 +74,7 @@ def _visit(url: str, download: str, link: dict[str, Any]) -> tuple[float, str]:
 def _slowest_light_request(url: str, is_over: Callable[[], bool]) -> float:
     """Take turns with a new seed, a system and a freshly typed equation, none of them cached."""
     post, slowest = poster(url), 0.0
-    for seed in itertools.count(1):
+    for seed in _unused_seeds:
         typed = urlencode({"text": f"dx = -x^3 dt + 0.{seed} dW; x(0) = 1"})
         link = ("eq=gbm", "eq=heston", typed)[seed % 3] + f"&seed={seed}"
         slowest = max(slowest, seconds(lambda link=link: finish(post, link)))
@@ -83,32 +84,29 @@ def _slowest_light_request(url: str, is_over: Callable[[], bool]) -> float:
     raise AssertionError
 
 
+def _measure(server: Running, name: str) -> None:
+    kind, link = CASES[name]
+    links = [link | {"seed": next(_unused_seeds)} for _ in range(4 if kind == FOUR_TABS else 1)]
+    download = kind if "." in kind else ""
+    with MemoryWatch(server.process.pid) as memory, ThreadPoolExecutor(len(links)) as tabs:
+        visits = [tabs.submit(_visit, server.url, download, own) for own in links]
+        light = _slowest_light_request(server.url, lambda: all(own.done() for own in visits))
+        longest, outcome = max(visit.result() for visit in visits)
+    peak = max(memory.samples)
+    row(
+        name,
+        f"{light:.1f} s, {at_most(light, LIGHT_SECONDS)}",
+        f"{longest:.1f} s, {at_most(longest, 1.5 * Config.time_limit)}",
+        f"{peak:.0f} MB, {at_most(peak, Config.memory_mb)}",
+        outcome[:60],
+    )
+
+
 def main() -> None:
     columns = "Slowest light request", "Longest heavy request", "Worker's peak", "Outcome"
-    table("Beside a heavy visitor, on one worker", "The heavy input", *columns)
-    for name, (kind, link) in CASES.items():
-        if __name__ == "__main__" and sys.argv[1:] and not any(a in name for a in sys.argv[1:]):
-            continue
-        links = [link | {"seed": seed} for seed in range(4 if kind == FOUR_TABS else 1)]
-        with (
-            walsh_lab(gunicorn=True, WEB_CONCURRENCY=1) as server,
-            MemoryWatch(server.process.pid) as memory,
-            ThreadPoolExecutor(len(links)) as tabs,
-        ):
+    for program in ("gunicorn", "waitress"):
+        table(f"Beside a heavy visitor, on one worker of {program}", "The heavy input", *columns)
+        with walsh_lab(gunicorn=program == "gunicorn", WEB_CONCURRENCY=1) as server:
             finish(poster(server.url), "eq=stock")
-            download = kind if "." in kind else ""
-            visits = [tabs.submit(_visit, server.url, download, own) for own in links]
-            light = _slowest_light_request(server.url, lambda v=visits: all(f.done() for f in v))
-            longest, outcome = max(visit.result() for visit in visits)
-        peak = max(memory.samples)
-        row(
-            name,
-            f"{light:.1f} s, {at_most(light, LIGHT_SECONDS)}",
-            f"{longest:.1f} s, {at_most(longest, 1.5 * Config.time_limit)}",
-            f"{peak:.0f} MB, {at_most(peak, WORKER_MB)}",
-            outcome[:60],
-        )
-
-
-if __name__ == "__main__":
-    main()
+            for name in CASES:
+                _measure(server, name)

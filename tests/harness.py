@@ -84,7 +84,6 @@ def walsh_lab(*flags, port=None, host="127.0.0.1", gunicorn=False, **settings):
     if gunicorn:
         command = [sys.executable, "-m", "gunicorn", "app:server", "--bind", f"{host}:{port}"]
         command += ["--log-level", "warning", "--graceful-timeout", "1"]
-        settings = {"MALLOC_ARENA_MAX": 2, **settings}
     with tempfile.TemporaryDirectory() as cache:
         environment = clean_environment(**{"WALSH_LAB_CACHE_DIR": cache, **settings})
         with listening([*command, *flags], port, host, cwd=ROOT, env=environment) as running:

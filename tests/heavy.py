@@ -33,3 +33,4 @@ FRACTIONAL_NOISES = _system(
     lambda i, u, v: f"-{v}^3 dt+dZ{i + 1}", "".join(f"Z{i}=fbm(0.{i}5)\n" for i in range(1, 9))
 )
 JUMPING_DRIFTS = _system(lambda i, u, v: f"-9sign({u}+{v}/2)dt+dW{i + 1}", start=0)
+MANY_QUANTITIES = "dx=-x^3 dt+dW;x(0)=1\n" + "\n".join(f"q{k}(t)=sin(x+{k})" for k in range(100))

@@ -11,7 +11,7 @@ from pathlib import Path
 from dash import Dash
 
 from components.command.expectation import add_expectation_flags, expectation
-from components.command.serving import exit_when_input_ends, serve
+from components.command.serving import serve
 from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
 from components.exports.results import Csv, errors_csv, paths_csv
@@ -129,9 +129,8 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
         elif options.command == "reproduce":
             _reproduce(options)
         else:
-            if options.until_input_ends:
-                exit_when_input_ends()
-            serve(create_app(config).server, options.host, options.port, config)
+            server = create_app(config).server
+            serve(server, options.host, options.port, config, options.until_input_ends)
     except KeyboardInterrupt:
         print("walsh-lab: stopped", file=sys.stderr)
         sys.exit(130)

@@ -19,7 +19,7 @@ _THREADS = 8  # most of them wait, as only a few compute at once
 _CONNECTIONS = 500  # Windows' select allows 512
 
 
-def exit_when_input_ends() -> None:
+def _exit_when_input_ends() -> None:
     """Tie this process to the one that holds its standard input, so that it is never orphaned."""
 
     def watch() -> None:
@@ -29,7 +29,7 @@ def exit_when_input_ends() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def serve(application: Flask, host: str, port: int, config: Config) -> None:
+def serve(application: Flask, host: str, port: int, config: Config, until_input_ends: bool) -> None:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family)
@@ -39,6 +39,8 @@ def serve(application: Flask, host: str, port: int, config: Config) -> None:
         ) from None
     fastest_backend()
     memory_guard.start(config.memory_mb)
+    if until_input_ends:
+        _exit_when_input_ends()
     gc.freeze()  # or the collector would stall a drag, to walk all that was imported
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
     server = create_server(

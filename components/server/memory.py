@@ -18,6 +18,7 @@ from solver.kernels.unstructured import chosen_rule
 _MARGIN = 70e6  # bytes; about the most that a computation takes between two checks
 _LEAST_ROOM = 150e6  # for computing, however much the process needs to start
 _REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def _resident_bytes() -> int:
@@ -28,6 +29,12 @@ def _trim() -> None:
     """Have glibc give the memory that was freed back to the system."""
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
+
+
+def _share_one_heap() -> None:
+    """Stop glibc from giving each thread a heap, of which `_trim` would leave up to 64 MB."""
+    with suppress(AttributeError):
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _empty_caches() -> None:
@@ -46,8 +53,9 @@ class MemoryGuard:
         self._threshold, self._emptied_at = math.inf, -math.inf
 
     def start(self, megabytes: int) -> None:
-        """Begin to watch. Only a process that does nothing but serve should call this."""
+        """Begin to watch. Call this before any thread starts, in a process that only serves."""
         if sys.platform == "linux":
+            _share_one_heap()
             _trim()
             self._threshold = max(megabytes * 1e6 - _MARGIN, _resident_bytes() + _LEAST_ROOM)
 

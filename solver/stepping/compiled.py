@@ -6,7 +6,6 @@ iteration that does not settle.
 """
 
 import math
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from numba import carray
@@ -136,9 +135,6 @@ def _run(
     return row, line
 
 
-_bytecodes: WeakKeyDictionary[Program, Bytecode] = WeakKeyDictionary()
-
-
 def _address(array: Array) -> int:
     assert array.dtype == np.float64
     assert array.strides[-1] == array.itemsize or array.shape[-1] == 1 or not array.size
@@ -160,7 +156,9 @@ def _register_table(bytecode: Bytecode, block: Block, own: Array) -> Array:
 
 
 def _interpreter(program: Program, block: Block) -> Interpreter:
-    bytecode = _bytecodes.get(program) or _bytecodes.setdefault(program, Bytecode(program))
+    if program.bytecode is None:
+        program.bytecode = Bytecode(program)
+    bytecode = program.bytecode
     own = np.empty((bytecode.size, block.paths))
     recents = [
         (*map(_address, recent), *recent.values.shape[:2], GATHERED_ROWS, *loop_of(np.matmul))

@@ -60,6 +60,7 @@ class Program:
                 registers[symbol] = self._fresh()
                 self.numbers[registers[symbol]] = symbol.value
         self.instructions = self._allocate(registers)
+        self.bytecode: Any = None  # the compiled back end keeps its translation here
         self._results = [registers[symbol] for symbol in outputs]
         self._blank = [
             np.array(self.numbers[register]) if register in self.numbers else None

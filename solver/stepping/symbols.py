@@ -123,8 +123,9 @@ def apply(operation: Operation, *args: Symbol) -> Symbol:
     if stage is Stage.FIXED:
         with np.errstate(all="ignore"):
             return fixed(operation(*(np.float64(arg.value) for arg in args)))
-    # A symbol keeps its arguments alive, so their ids stay theirs for as long as its entry does.
-    key = (operation, *map(id, args))
+    # A symbol keeps its parts alive, so their ids stay theirs for as long as its entry does. The
+    # parts themselves could lead back to the symbol, and would then keep it for ever.
+    key = (id(operation), *map(id, args))
     if known := _known.get(key):
         return known
     allowance().count_operation()

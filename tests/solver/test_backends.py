@@ -1,5 +1,6 @@
 """When the compiled back end is used, and that neither it nor the workers change a digit."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from numpy.testing import assert_array_equal
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from solver import EXAMPLES, Equation, EquationError, System, backends, error_table, expect, solve
+from solver.equations.model import Model
 from solver.noise.noises import Noises
 from solver.stepping.interpreted import NUMPY
 from solver.threads import serial_blas
@@ -79,6 +81,24 @@ def test_an_error_table_has_the_same_digits(on_both):
 def test_an_expectation_has_the_same_digits(on_both, options):
     first, second = on_both(lambda: expect(BLACK_SCHOLES, CALL, **options))
     assert first == second
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dx = -sin(x) dt + 0.37 cos(x) dW; x(0) = 1",
+        "dx = -x y^2 dt + 0.37 sqrt(x) dW1; dy = tanh(x) dt + dW2; x(0) = 1; y(0) = 0",
+        "x(t) = 1 - int((t-s)^(-0.37) x(s)^3 ds) + int((t-s)^(-0.1) sin(x(s)) dW)",
+    ],
+)
+def test_nothing_of_an_equation_outlives_it(on_both, text):
+    def models():
+        gc.collect()
+        return sum(type(found) is Model for found in gc.get_objects())
+
+    before = models()
+    assert list(on_both(lambda: solve(System(text), paths=3).m)) == [64, 64]
+    assert models() <= before
 
 
 @pytest.mark.usefixtures("compiled")
