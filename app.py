@@ -18,6 +18,7 @@ from components.server.delivery import add_delivery
 from components.server.downloads import add_downloads
 from components.server.guards import add_guards
 from components.server.lesson_images import add_lesson_images
+from components.server.memory import memory_guard
 from solver.equations.system import Stated
 from solver.equations.textfile import CourseFileError
 
@@ -29,6 +30,7 @@ _viewer = Viewer(__file__)
 
 def _create_app(config: Config) -> Dash:
     site = open_site(config)
+    memory_guard.results = site.cache
     app = layout.LeanDash(
         __name__,
         title="Walsh Lab",

@@ -12,6 +12,7 @@ from pathlib import Path
 from components.frame.editor import presented
 from components.link.equation_choice import forget_equations
 from solver.cache.lru import grid_arrays
+from solver.cache.results import ResultCache
 from solver.equations.kernel import shared_kernel
 from solver.kernels.unstructured import chosen_rule
 
@@ -37,7 +38,9 @@ def _share_one_heap() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def _empty_caches() -> None:
+def _empty_caches(results: ResultCache | None) -> None:
+    if results is not None:
+        results.free_memory()
     grid_arrays.clear()
     shared_kernel.cache_clear()
     chosen_rule.cache_clear()
@@ -50,6 +53,7 @@ class MemoryGuard:
     """Tells when the process nears its limit, and first tries to cure that by emptying caches."""
 
     def __init__(self) -> None:
+        self.results: ResultCache | None = None  # those of the site that is served
         self._threshold, self._emptied_at = math.inf, -math.inf
 
     def start(self, megabytes: int) -> None:
@@ -68,7 +72,7 @@ class MemoryGuard:
             _trim()
         if self._is_near_limit() and time.monotonic() > self._emptied_at + _REST_SECONDS:
             self._emptied_at = time.monotonic()
-            _empty_caches()
+            _empty_caches(self.results)
             _trim()
         return self._is_near_limit()
 

@@ -107,7 +107,8 @@ class Turn(Allowance):
         if not others:
             raise TooMuchWorkError(
                 "This needs more memory than one request may take. Lower m or the number of "
-                "paths, choose fewer methods, or solve it from Python."
+                "paths, choose fewer methods, or solve it from Python. Whoever runs the server "
+                "can also raise WALSH_LAB_MEMORY_MB."
             )
         if min(others) < self.deadline:  # the later one gives way
             raise BusyError

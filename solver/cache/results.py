@@ -79,6 +79,11 @@ class ResultCache:
             self._keep(key, record)
         self._ask(lambda store: store.put({k: encode(k, r) for k, r in records.items()}), None)
 
+    def free_memory(self) -> None:
+        """Drop this process's copies of what the shared store holds."""
+        if self._store is not None and not self._is_resting:
+            self._local.clear()
+
     @contextmanager
     def claim(self, key: str) -> Iterator[bool]:
         """Yield whether this thread alone, of all workers, may now compute under this key."""
