@@ -62,6 +62,6 @@ def test_the_example_runs_from_a_wheel_outside_the_checkout(tmp_path, monkeypatc
         assert "Bias" in value["text/html"]
         assert urlsplit(address_in(page)).netloc == urlsplit(address_in(other)).netloc
         lab = visit(address_in(page))
-        assert lab.link["p.sigma"] == "0.4"
+        assert "sigma = 0.4" in lab.link["text"]
         assert lab.text("notices") == lab.text("trouble") == ""
         assert len(lab.steps()) >= 64
