@@ -17,6 +17,7 @@ from solver.diagnostics import Diagnostic, distinct
 from solver.display import formatting
 from solver.entry import solve_quietly
 from solver.equations.system import arguments_of
+from solver.limits import check_time
 from solver.solution import exact_quietly
 from solver.studies.convergence import Trend, table_diagnostics
 from solver.studies.summaries import trends
@@ -105,10 +106,9 @@ def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:
 
     def rows() -> Iterator[str]:
         for index in range(settings.paths):
-            values = zip(
-                solution.t.tolist(), *(c[index].tolist() for c in columns.values()), strict=True
-            )
-            yield "".join(csv_row([index, *row]) for row in values)
+            for row in np.column_stack([solution.t, *(own[index] for own in columns.values())]):
+                check_time()
+                yield csv_row([index, *row.tolist()])
 
     return csv_file(reading, _run(settings) | errors, ["path", "t", *columns], rows(), diagnostics)
 

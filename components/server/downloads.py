@@ -3,11 +3,14 @@
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from tempfile import SpooledTemporaryFile
+from typing import IO
 
 import numpy as np
 from flask import Flask, Response, abort, request
 from werkzeug.exceptions import TooManyRequests
+from werkzeug.wsgi import FileWrapper
 
 from components.course.site import Site
 from components.exports.expectations import expectation_csv, expectation_table
@@ -23,6 +26,7 @@ from solver.errors import BusyError, EquationError, TooMuchWorkError
 MAX_CSV_ROWS = 2**18
 _WAITING_SHARE = 0.4  # of the time limit, for which a download may wait before it starts
 _RETRY_SECONDS = 0.1
+_IN_MEMORY_BYTES = 2**20
 _waiting_room = threading.BoundedSemaphore(3)  # each download in it holds one of a few threads
 
 
@@ -57,16 +61,28 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
 }
 
 
-def _content(site: Site, name: str) -> Iterable[str]:
+def _content(site: Site, name: str) -> IO[bytes]:
+    """Write the whole file within the turn, as its text can take longer than its numbers."""
     with TURNS.turn(site.config.time_limit, request.full_path), np.errstate(all="ignore"):
         reading = read_link(request.args.to_dict(), site.catalogue)
         if reading.problems:
             abort(400, reading.problems[0])
         reading.settings = reading.settings.with_chosen_m()
-        return _FILES[name](reading, Work(site.cache))
+        return _written(_FILES[name](reading, Work(site.cache)))
 
 
-def _content_in_turn(site: Site, name: str) -> Iterable[str]:
+def _written(lines: Iterable[str]) -> IO[bytes]:
+    """Give an open file with those lines. A large one goes to disk, to wait for a slow reader."""
+    with ExitStack() as if_stopped:
+        file = if_stopped.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES))
+        for line in lines:
+            file.write(line.encode())
+        if_stopped.pop_all()
+    file.seek(0)
+    return file
+
+
+def _content_in_turn(site: Site, name: str) -> IO[bytes]:
     """Wait here if the server is busy, as a browser would not ask for a download again."""
     last_start = time.monotonic() + _WAITING_SHARE * site.config.time_limit
     with suppress(BusyError):
@@ -92,7 +108,7 @@ def add_downloads(server: Flask, site: Site) -> None:
         except (TooMuchWorkError, EquationError) as error:
             abort(422, str(error))
         return Response(
-            content,
+            FileWrapper(content),
             mimetype="text/csv" if name.endswith(".csv") else "text/plain",
             headers={"Content-Disposition": f'attachment; filename="walsh-lab-{name}"'},
         )

@@ -10,11 +10,14 @@ import pytest
 
 import app
 from components.course.config import Config
+from components.exports import results
+from components.exports.results import csv_row
 from components.server import memory, turns
 from components.server.turns import LONG_TURNS, TURNS, Turns
 from solver.cache.lru import grid_arrays
 from solver.errors import BusyError, TooMuchWorkError
 from solver.lazy import cached_property
+from solver.limits import allowance
 from tests import heavy
 from tests.components.replies import reply_to
 
@@ -149,3 +152,14 @@ def test_downloads_at_once_keep_their_own_warnings(client):
     with ThreadPoolExecutor(2) as pool:
         for _ in range(15):
             assert list(pool.map(download, links)) == alone
+
+
+def test_a_download_is_written_within_its_time_limit(client, monkeypatch):
+    def slow_row(cells):
+        allowance().deadline = 0
+        return csv_row(cells)
+
+    monkeypatch.setattr(results, "csv_row", slow_row)
+    response = client.get("/export/paths.csv", query_string={"eq": "ou", "paths": 2})
+    assert response.status_code == 422
+    assert "that one request may take" in response.text
