@@ -6,6 +6,7 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from multiprocessing.pool import Pool, ThreadPool
 from typing import Any, TypeAlias
 
 from solver.errors import EquationError
@@ -31,26 +32,39 @@ def _can_load(pickled: bytes) -> bool:
     return True
 
 
-def _pool(job: Job, count: int) -> Executor:
-    """Start processes if the job can reach them, and otherwise threads."""
+def _reaches(job: Job, mapper: Mapper) -> bool:
+    """Tell whether the processes behind a map can load the job."""
     try:
         pickled = pickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError):
-        return ThreadPoolExecutor(count)
+        return False
+    return all(mapper(_can_load, [pickled]))
+
+
+def _pool(job: Job, count: int) -> Executor:
+    """Start processes if the job can reach them, and otherwise threads."""
     size = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     processes = ProcessPoolExecutor(size, initializer=_leave_interrupts_to_the_parent)
-    if processes.submit(_can_load, pickled).result():
+    if _reaches(job, processes.map):
         return processes
     processes.shutdown()
     return ThreadPoolExecutor(count)
+
+
+def _uses_plain_pickle(mapper: Mapper) -> bool:
+    """Tell the standard library's pools from those which, like Dask's, send a function's code."""
+    owner = getattr(mapper, "__self__", None)
+    return isinstance(owner, Pool | ProcessPoolExecutor) and not isinstance(owner, ThreadPool)
 
 
 @contextmanager
 def mapper_for(job: Job, workers: Workers) -> Iterator[Mapper]:
     """Yield the caller's own map, the built-in one, or that of a pool which ends with the block."""
     if callable(workers):
-        yield workers
-        return
+        if not _uses_plain_pickle(workers) or _reaches(job, workers):
+            yield workers
+            return
+        workers = -1  # a Pool would wait for ever for a task that its processes cannot load
     count = worker_count(workers)
     if count == 1:
         yield map

@@ -55,6 +55,8 @@ def square(solution):
 
 multiprocessing.set_start_method("spawn", force=True)
 print(expect(EXAMPLES["gbm"], square, workers=2) == expect(EXAMPLES["gbm"], square))
+with multiprocessing.Pool(1) as pool:
+    print(expect(EXAMPLES["gbm"], square, workers=pool.imap_unordered).paths)
 """
 
 
@@ -66,7 +68,7 @@ def run_python(*arguments):
 
 def test_a_payoff_that_fresh_processes_cannot_load_runs_on_threads():
     finished = run_python("-c", UNDER_SPAWN)  # which, like a notebook, has no file to import
-    assert (finished.stdout, finished.stderr) == ("True\n", "")
+    assert (finished.stdout, finished.stderr) == ("True\n16384\n", "")
 
 
 def test_a_script_without_its_guard_is_told_so(tmp_path):
