@@ -78,11 +78,15 @@ class Solution:
     def __contains__(self, unknown: object) -> bool:
         return isinstance(unknown, str) and self._solved.model.has_output(unknown)
 
+    def __iter__(self) -> Iterator[str]:
+        """Go through the names of the unknowns and quantities."""
+        return iter(self._solved.model.outputs)
+
     def _shown(self) -> Iterator["Solution"]:
         """Go through all unknowns and quantities, unless one was chosen by its name."""
         if self._chosen:
             return iter([self])
-        return (self[output] for output in self._solved.model.outputs)
+        return (self[output] for output in self)
 
     @cached_property
     def coefficients(self) -> Array:

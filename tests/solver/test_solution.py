@@ -187,5 +187,6 @@ def test_a_solution_says_what_it_holds():
     solution = solve(EXAMPLES["heston"], paths=3)
     assert all(name in solution for name in ("S", "V", "W2"))
     assert not any(name in solution for name in ("v", "r", "", 0, None))
+    assert list(solution) == ["S", "V"]
     assert repr(solution) == "<Solution for S, V: 3 paths on 64 cells>"
     assert repr(solution["V"]) == "<Solution for V: 3 paths on 64 cells>"
