@@ -204,7 +204,13 @@ def link_to(equation: Stated) -> dict[str, str]:
             return {"eq": key}
     values = {PARAMETER_PREFIX + name: as_text(v) for name, v in equation.parameters.items()}
     if isinstance(equation, System):
-        return {TEXT: text_of(Entry(TYPED_KEY, _TITLE, equation)), **values}
+        text = text_of(Entry(TYPED_KEY, _TITLE, equation))
+        # The user's own wording is kept, unless an argument overrides a formula in it.
+        read_back = from_text(text, equation.parameters).entry
+        return {
+            TEXT: text if read_back and read_back.equation == equation else str(equation),
+            **values,
+        }
     parts = {key: part for key, part in arguments_of(equation).items() if key in FIELDS}
     for key, part in parts.items():
         if callable(part):

@@ -37,6 +37,8 @@ input()
         Equation(1 / 3, "κ (t - s)", 0.2, drift="sin(x)", parameters={"kappa": -1 / 7}),
         Equation("x0 + B(t)", "rate", 0, parameters={"rate": 0.3, "x0": 2}),
         System("dx = -k x dt + dW; x(0) = 1; k = 2; T = 2", {"k": 1 / 3}, T=1.5),
+        System("dx = -b x dt + dW; x(0) = 1; a = 2; b = 2a", {"b": 5}),
+        System("dx = -a x dt + dW; x(0) = 1; a = 2; T = 2a", T=3),
         System("# a & b = c?\ndx = -x dt + dW1; dy = x ∘ dW2\nx(0) = 1, y(0) = 0"),
     ],
 )
