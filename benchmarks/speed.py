@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.report import at_most, row, seconds, table
 from solver import EXAMPLES, Equation, backends, solve
+from solver.cache.lru import grid_arrays
 from solver.equations.kernel import shared_kernel
 from solver.equations.system import Stated, arguments_of, model_of
-from solver.kernels.weights import forget_weights
 from solver.stepping.interpreted import NUMPY
 from tests.solver.expectations.known import LEWIS
 
@@ -36,7 +36,7 @@ CASES = (
 
 def cold_solve(equation: Stated, m: int, paths: int, workers: int = 1) -> float:
     """Time a solve with the formulas read, the kernels probed and their weights built afresh."""
-    forget_weights()
+    grid_arrays.clear()
     shared_kernel.cache_clear()
     stated = partial(type(equation), **arguments_of(equation))
     return seconds(lambda: solve(stated(), m, paths=paths, workers=workers))

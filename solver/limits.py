@@ -4,7 +4,7 @@ import math
 import numbers
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from solver.errors import EquationError, TooMuchWorkError, quoted
@@ -13,7 +13,8 @@ MAX_M = 8192
 MAX_LINEAR_M = 65_536  # for `solve`, where the cost grows only in proportion to m
 MAX_VALUES = 2**27  # m * paths: one gibibyte for each array of a solution
 MAX_SEED = 2**64 - 1
-WEIGHT_BYTES = 110 * 2**20  # for the unstructured kernels of a grid that nobody asked for by name
+# For the weights of unstructured kernels, on the page and in the refinement study.
+WEIGHT_BYTES = 110 * 2**20
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
@@ -88,9 +89,6 @@ def within(limits: Allowance) -> Iterator[None]:
         _allowance.reset(token)
 
 
-def time_limit(seconds: float) -> AbstractContextManager[None]:
-    return within(Allowance(seconds))
-
-
 def check_time() -> None:
+    """Let the current allowance stop this computation, or pause it for another."""
     allowance().check()

@@ -11,6 +11,7 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
+from solver.errors import EquationError
 from solver.limits import whole_number
 
 MAX_WORKERS = 1024
@@ -21,7 +22,10 @@ def worker_count(workers: object) -> int:
     """Check a number of workers, where -1 means one for each core."""
     if isinstance(workers, numbers.Integral) and workers == -1:
         return os.cpu_count() or 1
-    return whole_number("workers", workers, 1, MAX_WORKERS)
+    try:
+        return whole_number("workers", workers, 1, MAX_WORKERS)
+    except EquationError as error:
+        raise EquationError("workers", f"{error.cause}; -1 takes all cores") from None
 
 
 class _SerialBlas(ContextDecorator):

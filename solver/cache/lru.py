@@ -5,6 +5,8 @@ from collections import OrderedDict
 from collections.abc import Hashable
 from typing import Any, Generic, TypeVar
 
+from solver.limits import WEIGHT_BYTES
+
 Value = TypeVar("Value")
 
 _OVERHEAD = 1024  # charged for each entry, so that many tiny ones are bounded too
@@ -49,4 +51,5 @@ class SizedCache(Generic[Value]):
 
 
 # Kernels' weights and fractional noises' factors, which depend on no seed and take long to build.
-grid_arrays: SizedCache[Any] = SizedCache(112 * 2**20)
+# It has room for the largest weights that are allowed, and for the small arrays beside them.
+grid_arrays: SizedCache[Any] = SizedCache(WEIGHT_BYTES + 2**21)

@@ -66,7 +66,7 @@ def _labelled(job: Job, chunk: Chunk) -> tuple[Chunk, Accumulator]:
 
 def _in_order(wave: list[Chunk], results: Iterable[Any]) -> Iterator[tuple[Chunk, Accumulator]]:
     """Sort what a map gives in any order, as the order of a sum decides its last digits."""
-    arriving, early = iter(results), dict[Chunk, Accumulator]()
+    arriving, early = iter(() if results is None else results), dict[Chunk, Accumulator]()
     for chunk in wave:
         while chunk not in early:
             result: Any = next(arriving, None)

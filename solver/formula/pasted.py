@@ -6,10 +6,9 @@ Each change keeps the text's length, so that a message can point into what the u
 import re
 import unicodedata
 
-from solver.formula.vocabulary import GREEK
+from solver.formula.vocabulary import GREEK, LOWERED_DIGITS
 
 _SIGNS = str.maketrans("−–—‐‑×·⋅∙•÷⁄∕′’°○◦⩽⩾\t\r", "-----*****///''∘∘∘≤≥  ")
-_LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _COMMANDS = {
     **dict.fromkeys(("cdot", "times"), "*"),
     **dict.fromkeys(("le", "leq", "leqslant"), "≤"),
@@ -51,7 +50,7 @@ def plain(text: str) -> str:
 
         text = re.sub(pattern, padded, text)
     text = re.sub(r"(d?)\\([A-Za-z]+)", _command, text)
-    return re.sub(r"(?<=[^\W\d_])[₀-₉]+", lambda match: match[0].translate(_LOWERED), text)
+    return re.sub(r"(?<=[^\W\d_])[₀-₉]+", lambda match: match[0].translate(LOWERED_DIGITS), text)
 
 
 def _command(match: re.Match[str]) -> str:

@@ -102,11 +102,14 @@ def parameter_named(word: str) -> str | None:
     return key if plain and len(key) <= 16 and not taken else None
 
 
+LOWERED_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+
+
 def spelled(word: str) -> str:
     """Write out a word's first letter if it is Greek, so that σ_1 becomes sigma_1."""
     return (SPELLINGS | CAPITAL_GREEK).get(word[:1], word[:1]) + word[1:]
 
 
 def folded(word: str) -> str:
-    """Give the form in which names are compared, so that W_1 and W1 are one name."""
-    return re.sub(r"_(?=\d)", "", spelled(word))
+    """Give the form in which names are compared, so that W_1, W₁ and W1 are one name."""
+    return re.sub(r"_(?=\d)", "", spelled(word).translate(LOWERED_DIGITS))

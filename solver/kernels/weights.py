@@ -44,11 +44,6 @@ class Sampling(Enum):
         self.position = position
 
 
-def forget_weights() -> None:
-    """Empty this process's cache of weights."""
-    grid_arrays.clear()
-
-
 def _remembered(build: _Builder) -> _Builder:
     @wraps(build)
     @np.errstate(all="ignore")

@@ -21,7 +21,7 @@ from solver.threads import run_all
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
 _SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly
-_BATCH_VALUES = 2**23  # 64 MB of noise and history in a batch
+BATCH_VALUES = 2**23  # 64 MB, for all the arrays of a batch
 CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
 
 
@@ -35,7 +35,7 @@ def batches(count: int, widest: int) -> Iterator[range]:
 def batch_width(model: Model, m: int, method: str) -> int:
     """Choose how many paths to solve together."""
     arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
-    width = min(_BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
+    width = min(BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
     # A loop likes wide rows, but a running product likes what fits the processor's cache.
     if staged_step(model, scheme_for(model, method), Points.MIDPOINTS, NUMPY).is_geometric:
         width = min(width, CACHED_VALUES // m)

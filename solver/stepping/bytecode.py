@@ -11,7 +11,7 @@ from solver.stepping.program import Instruction, Program
 from solver.stepping.ufunc_loops import has_loop, loop_of
 
 
-class Code(IntEnum):
+class Opcode(IntEnum):
     CALL = 0  # one of NumPy's loops
     HAND_BACK = 1  # an operation that needs Python, such as a caller's function
     GUARD = 2  # start an iteration, if a register is positive on all paths
@@ -36,7 +36,7 @@ class Bytecode:
             self._write(instruction)
         self.lines = np.array(self._lines, dtype=np.intp).reshape(-1, TARGET + 1)
 
-    def _add(self, code: Code, registers: Sequence[int] = (), loop: Sequence[int] = ()) -> int:
+    def _add(self, code: Opcode, registers: Sequence[int] = (), loop: Sequence[int] = ()) -> int:
         self._lines.append([code, *[*registers, 0, 0, 0][:3], *(loop or (0, 0, 0)), 0])
         return len(self._lines) - 1
 
@@ -46,9 +46,9 @@ class Bytecode:
         if isinstance(operation, Iteration):
             self._write_iteration(operation, instruction)
         elif has_loop(operation):
-            self._add(Code.CALL, (*args, out), loop_of(operation))
+            self._add(Opcode.CALL, (*args, out), loop_of(operation))
         else:
-            line = self._add(Code.HAND_BACK)
+            line = self._add(Opcode.HAND_BACK)
             self.handed_back[line] = instruction, line + 1
 
     def _write_iteration(self, iteration: Iteration, instruction: Instruction) -> None:
@@ -62,16 +62,16 @@ class Bytecode:
         def take_over(found: Sequence[int]) -> None:
             for result, value, relative_step in zip(results, found, found[size:], strict=False):
                 self._write(Instruction(np.positive, (value,), result))
-                self._add(Code.MEASURE, [relative_step])
+                self._add(Opcode.MEASURE, [relative_step])
 
-        guard = self._add(Code.GUARD, [instruction.args[2 * size]])
+        guard = self._add(Opcode.GUARD, [instruction.args[2 * size]])
         take_over(instruction.args)
-        settle = self._add(Code.SETTLE)
+        settle = self._add(Opcode.SETTLE)
         for operation, args, out, count in again.with_copies():
             own_args = tuple(registers[arg] for arg in args)
             self._write(Instruction(operation, own_args, registers[out], count))
         take_over(fresh)
-        end = self._add(Code.JUMP) + 1
+        end = self._add(Opcode.JUMP) + 1
         self._lines[-1][TARGET], self._lines[settle][TARGET] = settle, end
         careful = Instruction(iteration.otherwise, rest, instruction.out, size)
         self.handed_back |= {guard: (careful, end), settle: (careful, end)}

@@ -22,7 +22,7 @@ from solver.stepping.bytecode import (
     REGISTERS,
     TARGET,
     Bytecode,
-    Code,
+    Opcode,
 )
 from solver.stepping.iteration import FIRST_SIZE, GAIN, LEFT_SIZE
 from solver.stepping.program import Program
@@ -36,6 +36,8 @@ _START, _STRIDE, _PERIOD, _PATH_STRIDE, _ADDRESS = range(5)
 _MOVED, _BEFORE, _WORTHWHILE, _FIRST_SIZE, _LEFT_SIZE, _GAIN = range(6)
 # The rows of the table through which a loop of NumPy gets its arguments.
 _POINTERS, _SIZES, _STEPS = range(3)
+_MOST_STEPS = 9  # a matrix product's: three for each of its three arrays
+_RECENT_FIELDS = 9  # the numbers that `_catch_up` unpacks
 
 
 @inlined
@@ -93,7 +95,7 @@ def _run(
     stop: int,
 ) -> tuple[int, int]:
     """Run from that line of that row. Give where Python must step in, or else the row ``stop``."""
-    arguments = np.empty((3, 9), dtype=np.intp)
+    arguments = np.empty((3, _MOST_STEPS), dtype=np.intp)
     while row < stop:
         if line == 0:
             for k in range(shared):
@@ -103,15 +105,15 @@ def _run(
                 _catch_up(recents[k], row, paths, scratch, arguments)
         while line < len(lines):
             code, first = lines[line, CODE], lines[line, REGISTERS]
-            if code == Code.CALL:
+            if code == Opcode.CALL:
                 arguments[_SIZES, 0] = paths
                 for k in range(3):
                     arguments[_POINTERS, k] = registers[_ADDRESS, lines[line, REGISTERS + k]]
                     arguments[_STEPS, k] = registers[_PATH_STRIDE, lines[line, REGISTERS + k]]
                 _call(lines[line, LOOP], lines[line, CONTEXT], lines[line, AUXILIARY], arguments)
-            elif code == Code.MEASURE:
+            elif code == Opcode.MEASURE:
                 memo[_MOVED] += _squares(carray(doubles_at(registers[_ADDRESS, first]), paths))
-            elif code == Code.GUARD:
+            elif code == Opcode.GUARD:
                 memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, memo[_FIRST_SIZE], math.inf
                 count = paths if registers[_PATH_STRIDE, first] else 1
                 guard, positive = carray(doubles_at(registers[_ADDRESS, first]), count), 0
@@ -119,14 +121,14 @@ def _run(
                     positive += guard[k] > 0
                 if positive < count:
                     return row, line
-            elif code == Code.SETTLE:
+            elif code == Opcode.SETTLE:
                 moved = memo[_MOVED]
                 if moved * moved <= memo[_LEFT_SIZE] * memo[_BEFORE]:
                     line = lines[line, TARGET] - 1
                 elif not moved < memo[_WORTHWHILE]:
                     return row, line
                 memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, moved, memo[_GAIN] * moved
-            elif code == Code.JUMP:
+            elif code == Opcode.JUMP:
                 line = lines[line, TARGET] - 1
             else:
                 return row, line
@@ -167,7 +169,7 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
     fixed = (
         bytecode.lines,
         _register_table(bytecode, block, own),
-        np.array(recents, dtype=np.intp).reshape(-1, 9),
+        np.array(recents, dtype=np.intp).reshape(-1, _RECENT_FIELDS),
         np.array([0, 0, 0, FIRST_SIZE, LEFT_SIZE, GAIN]),
         np.empty(GATHERED_ROWS * block.paths),
         len(block.arrays),

@@ -16,6 +16,7 @@ from solver.lazy import cached_property
 from solver.noise.brownian import GROUP
 from solver.references.reference import ReferenceSolution, finest_level, reference_solution
 from solver.schemes import scheme_for
+from solver.solving.batches import BATCH_VALUES
 from solver.studies.path_statistics import (
     Batch,
     ErrorsOf,
@@ -29,7 +30,6 @@ from solver.studies.path_statistics import (
 
 _FIRST_BATCH, _LATER_BATCHES = 200, 400
 _USUAL_ARRAYS = 5  # with more for each step, a batch is narrowed, so that it takes about as long
-_BATCH_VALUES = 2**23  # and with many cells too, so that it fits in 64 MB
 _STATISTIC_ARRAYS = 10  # beside those of the solving: the truth, each method's paths, their errors
 
 
@@ -90,7 +90,7 @@ class Ensemble:
         arrays = values_per_step(self.model)
         width = min(_LATER_BATCHES * _USUAL_ARRAYS // arrays, _LATER_BATCHES)
         per_path = self.m * (arrays * scheme_for(self.model).steps_per_cell + _STATISTIC_ARRAYS)
-        fitting = _BATCH_VALUES // per_path
+        fitting = BATCH_VALUES // per_path
         width = max(min(width, fitting) // GROUP, 1) * GROUP if fitting >= GROUP else GROUP // 2
         first = min(_FIRST_BATCH, width)
         return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]

@@ -185,7 +185,7 @@ def test_a_pickled_solution_keeps_its_choice_the_other_unknowns_and_the_callers_
 
 def test_a_solution_says_what_it_holds():
     solution = solve(EXAMPLES["heston"], paths=3)
-    assert all(name in solution for name in ("S", "V", "W2"))
+    assert all(name in solution for name in ("S", "V", "W2", "W₂"))
     assert not any(name in solution for name in ("v", "r", "", 0, None))
     assert list(solution) == ["S", "V"]
     assert repr(solution) == "<Solution for S, V: 3 paths on 64 cells>"

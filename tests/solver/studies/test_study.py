@@ -9,7 +9,7 @@ from solver import EXAMPLES, Equation, solve
 from solver.cache.results import ResultCache
 from solver.cache.work import UnfinishedError, Work
 from solver.errors import TooMuchWorkError
-from solver.limits import time_limit
+from solver.limits import Allowance, within
 from solver.statistics import Estimate, estimate, quantiles
 from solver.studies.cached_summaries import summarised
 from solver.studies.distribution import distribution
@@ -125,7 +125,7 @@ def test_a_job_in_slices_reports_progress_and_gives_the_same_result(local_bytes)
 
 
 def test_work_stops_at_its_time_limit():
-    with time_limit(-1), pytest.raises(TooMuchWorkError, match="one request may take"):
+    with within(Allowance(-1)), pytest.raises(TooMuchWorkError, match="one request may take"):
         study(BASE, ["walsh"], Work())
 
 
