@@ -16,7 +16,7 @@ from solver.cache.results import ResultCache
 from solver.equations.kernel import shared_kernel
 from solver.kernels.unstructured import chosen_rule
 
-_MARGIN = 70e6  # bytes; about the most that a computation takes between two checks
+_MARGIN = 90e6  # bytes; about the most that a computation takes between two checks
 _LEAST_ROOM = 150e6  # for computing, however much the process needs to start
 _REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
 _M_ARENA_MAX = -8  # from glibc's malloc.h
