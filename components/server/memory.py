@@ -17,6 +17,7 @@ from solver.equations.kernel import shared_kernel
 from solver.kernels.unstructured import chosen_rule
 
 _MARGIN = 90e6  # bytes; about the most that a computation takes between two checks
+_GRACE = 25e6  # of that margin may be used once the caches are empty, as few steps are so large
 _LEAST_ROOM = 150e6  # for computing, however much the process needs to start
 _REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
 _M_ARENA_MAX = -8  # from glibc's malloc.h
@@ -63,8 +64,8 @@ class MemoryGuard:
             _trim()
             self._threshold = max(megabytes * 1e6 - _MARGIN, _resident_bytes() + _LEAST_ROOM)
 
-    def _is_near_limit(self) -> bool:
-        return self._threshold < math.inf and _resident_bytes() > self._threshold
+    def _is_near_limit(self, grace: float = 0.0) -> bool:
+        return self._threshold < math.inf and _resident_bytes() > self._threshold + grace
 
     def is_short(self) -> bool:
         """Tell whether memory is short even with the caches empty."""
@@ -74,7 +75,7 @@ class MemoryGuard:
             self._emptied_at = time.monotonic()
             _empty_caches(self.results)
             _trim()
-        return self._is_near_limit()
+        return self._is_near_limit(_GRACE)
 
 
 memory_guard = MemoryGuard()

@@ -75,7 +75,7 @@ class ErrorEstimator:
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._studies: dict[Model, RefinementStudy] = {}
+        self._study = RefinementStudy(model)  # only the latest, as its levels can take 80 MB
 
     @np.errstate(all="ignore")
     def __call__(self, m: int, method: str) -> ErrorEstimate:
@@ -91,7 +91,9 @@ class ErrorEstimator:
             interpretations_differ(model, output) for output in model.outputs
         ):
             model = model.as_stratonovich
-        return self._studies.setdefault(model, RefinementStudy(model))
+        if self._study.model is not model:
+            self._study = RefinementStudy(model)
+        return self._study
 
 
 def _estimate(study: RefinementStudy, m: int, method: str) -> ErrorEstimate:

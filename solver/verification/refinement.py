@@ -133,7 +133,9 @@ class RefinementStudy:
                 inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
                 last = model.observe(key, end, model.horizon, noise[:, -1])
                 level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), CEILING)
-                level.nodes[key] = observed_at_nodes(model, key, on_grid(at_nodes, m), noise).copy()
+                if method == DEFAULT_METHOD:  # the others are only ever judged, at their midpoints
+                    on_cells = on_grid(at_nodes, m)
+                    level.nodes[key] = observed_at_nodes(model, key, on_cells, noise).copy()
             self._levels[m, method] = level
         return self._levels[m, method]
 
