@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+TINY = 1e-300  # added to a divisor that may be 0, so that the quotient has a value
+
 
 def midpoints(m: int, horizon: float) -> Array:
     return (np.arange(m) + 0.5) * (horizon / m)

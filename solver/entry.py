@@ -10,7 +10,7 @@ from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError
 from solver.limits import MAX_SEED, path_count, whole_number
-from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.schemes import DEFAULT_METHOD, check_path_method
 from solver.schemes.grid_limits import checked_cells
 from solver.solution import Solution
 from solver.solving.batches import NoiseSource, solve_all
@@ -106,7 +106,7 @@ def solve_quietly(
 ) -> Solution:
     """Do all that `solve` does, but issue no warning."""
     model = model_of(equation)
-    scheme_for(model, method)
+    check_path_method(model, method)
     threads = worker_count(workers)
     if m is not None or rtol is None:
         m = checked_cells(model, DEFAULT_M if m is None else m)

@@ -5,7 +5,7 @@
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
-  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples".split(" ");
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount".split(" ");
 
   let toastTimer;
   let playTimer = null;

@@ -85,7 +85,10 @@
 
     choose(key) {
       const chosen = key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key };
-      this.open({ ...chosen, methods: suitedMethods() });
+      const methods = suitedMethods();
+      // A method that is left alone in this way was not asked for by name.
+      const isNarrowed = methods !== narrowed.from && !lab.page.state.method;
+      this.open({ ...chosen, methods, ...(isNarrowed && { method: "auto" }) });
     },
 
     // Back returns to what was there before.

@@ -1,4 +1,4 @@
-// A slider and a number box for each named parameter of the equation.
+// A slider and a number box for each named parameter of the equation, and each letter of a payoff.
 (function (lab) {
   const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
@@ -15,7 +15,7 @@
 
   function set(slot, value) {
     const parameter = shown[slots().indexOf(slot)];
-    parameter.value = value;
+    Object.assign(parameter, { value, isUsual: false });
     describe(slot, parameter);
     lab.page.change({ [`p.${parameter.name}`]: String(value) }, parameter.name);
   }
@@ -39,7 +39,8 @@
 
   lab.parameters = {
     slotOf: (name) => slots()[shown.findIndex((parameter) => parameter.name === name)],
-    link: () => Object.fromEntries(shown.map(({ name, value }) => [`p.${name}`, String(value)])),
+    // A payoff's letter that nobody has moved follows the equation.
+    link: () => Object.fromEntries(shown.filter(({ isUsual }) => !isUsual).map(({ name, value }) => [`p.${name}`, String(value)])),
 
     sync(parameters, isNewEquation) {
       slots().forEach((slot, index) => {
@@ -50,7 +51,7 @@
         const before = shown[index];
         const isSame = !isNewEquation && before?.name === parameter.name;
         // A range that changed under the thumb would make it jump.
-        if (isSame && before.range[0] <= parameter.value && parameter.value <= before.range[1]) {
+        if (isSame && !parameter.isUsual && before.range[0] <= parameter.value && parameter.value <= before.range[1]) {
           parameter.range = before.range;
         }
         const [min, max] = parameter.range;

@@ -2,11 +2,16 @@
 
 import argparse
 
-from components.exports.expectations import results_csv
+from components.course.config import ConfigError
+from components.exports.expectations import remarks, results_csv
 from components.exports.results import Csv
 from components.link.payoffs import PAYOFFS
 from components.link.query import Reading
+from components.link.settings import AUTOMATIC
+from solver.diagnostics import distinct
 from solver.expectations.expectation import SAMPLERS, default_sampler, expect_quietly
+from solver.formula.vocabulary import folded
+from solver.schemes import SCHEMES, scheme_for
 
 
 def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
@@ -16,15 +21,33 @@ def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
     add("--m", dest="cells", metavar="M", type=int, help="a power of two, 4 to 8192 (default: 64)")
     add("--paths", dest="count", metavar="N", type=int, help="how many paths (default: 16384)")
     add("--seed", help="names the noise (default: 0)")
-    add("--method", dest="methods", metavar="METHOD", help="walsh-ito (default), euler or walsh")
-    add("--sampler", choices=SAMPLERS, help="default: random, or multilevel with a tolerance")
+    add("--method", help=f"one of {', '.join(SCHEMES)} (default: the best that applies)")
+    add("--discount", action="store_const", const="1", help="discount at the equation's rate r")
+    add(
+        "--sampler",
+        choices=SAMPLERS,
+        help="default: random; with a tolerance, as a rule multilevel",
+    )
     add("--tolerance", type=float, help="the total error to reach; it chooses m and the paths")
     add("--workers", type=int, default=1, help="processes, or -1 for all cores (default: 1)")
 
 
 def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
     settings, tolerance = reading.settings.with_chosen_m(), options.tolerance
-    job, sampler = settings.job, options.sampler or default_sampler(tolerance)
+    payoff = settings.chosen_payoff
+    # The page gives a new letter a value and shows it; here nobody would see that.
+    given = set(map(folded, payoff.given))
+    unset = [name for name in payoff.letters if folded(name) not in given]
+    if unset and options.payoff not in (None, *PAYOFFS):
+        raise ConfigError(
+            f"the payoff's letter '{unset[0]}' has no value; add --set {unset[0]}=VALUE"
+        )
+    if settings.named_method != AUTOMATIC:
+        scheme_for(settings.ensemble.model, settings.named_method)  # which refuses, if it must
+    if options.discount and not (payoff.rate or payoff.discounts_itself):
+        raise ConfigError("--discount needs a price and a rate that is called r")
+    job = settings.job
+    sampler = options.sampler or default_sampler(job, tolerance)
     m, paths = options.cells, options.count
     if tolerance is None:
         m, paths = settings.m if m is None else m, settings.samples if paths is None else paths
@@ -39,4 +62,6 @@ def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
         tolerance,
         options.workers,
     )
-    return results_csv(reading, {sampler: [result]}, result.diagnostics)
+    return results_csv(
+        reading, {sampler: [result]}, distinct([*result.diagnostics, *remarks(settings)])
+    )

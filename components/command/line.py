@@ -145,8 +145,10 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     flags = vars(options)
     if options.file is not None:
         flags[TEXT] = read_text(options.file)
-    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS, "payoff")
+    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS, "payoff", "method", "discount")
     link |= {name: flags[name] for name in names if flags.get(name) is not None}
+    if "," in link.get("method", ""):  # of several, the one of the highest order is taken
+        link["methods"], flags["methods"] = link["method"], link.pop("method")
     if flags[TEXT] is not None:
         link = {
             key: value for key, value in link.items() if key not in FIELDS or flags[key] is not None
@@ -163,7 +165,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     if reading.problems:
         raise ConfigError(reading.problems[0])
     refusals = reading.settings.refusals
-    if refusals and options.methods:
+    if refusals and flags.get("methods"):
         raise ConfigError(refusals[0].message)
     # The page gives a new parameter a value and shows it; here nobody would see that.
     given = {

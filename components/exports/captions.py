@@ -6,6 +6,7 @@ import unicodedata
 from components.link.equation_choice import text_of
 from components.link.settings import Settings, as_text
 from solver.display import formatting
+from solver.errors import EquationError
 from solver.formula.vocabulary import GREEK
 
 _GREEK_WORD = re.compile(rf"\b(?:{'|'.join(GREEK)})\b")
@@ -32,6 +33,13 @@ def difference(pinned: Settings, current: Settings) -> str:
     return ", ".join(parts[:3])
 
 
+def _payoff(settings: Settings) -> str:
+    try:
+        return settings.chosen_payoff.in_full
+    except EquationError:
+        return settings.chosen_payoff.text
+
+
 def caption(settings: Settings) -> dict[str, object]:
     """Give the title, equation, settings and file name that go with an exported figure."""
     entry = settings.entry
@@ -46,7 +54,7 @@ def caption(settings: Settings) -> dict[str, object]:
     if settings.view == "expect":
         facts = {name: value for name, value in facts.items() if name != "path"}
         facts["n"] = str(settings.samples)
-        lines.append(f"payoff: {settings.payoff_text}")
+        lines.append(f"payoff: {_payoff(settings)}")
     if settings.view == "paper":
         title = "Paikaray, Beuria and Parida, arXiv:2305.00823"
         lines = []

@@ -5,19 +5,31 @@ from collections.abc import Mapping, Sequence
 from components.exports.results import Csv, csv_file, csv_row, stated_in_words
 from components.exports.tables import TextTable
 from components.link.query import Reading
-from components.link.settings import Settings
+from components.link.settings import AUTOMATIC, Settings
 from solver.cache.work import Work
-from solver.diagnostics import Diagnostic
+from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.display import formatting
 from solver.expectations.comparison import SamplerComparison, compare
 from solver.expectations.result import Expectation, margin_of
+from solver.schemes import refusals
 
-_COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work")
+_COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error")
 
 
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
     price = settings.payoff_unknown if settings.wants_smile else None
-    return compare(settings.job, price, settings.m, settings.samples, work)
+    found = compare(settings.job, price, settings.m, settings.samples, work)
+    return found._replace(diagnostics=list(distinct([*found.diagnostics, *remarks(settings)])))
+
+
+def remarks(settings: Settings) -> list[Diagnostic]:
+    """Give what the link has to say of its payoff and its method, which the solver never sees."""
+    named = [] if settings.named_method == AUTOMATIC else [settings.named_method]
+    refused = refusals(settings.ensemble.model, named)
+    return [
+        *notation_notes(settings.chosen_payoff.notes),
+        *(Diagnostic(Code.METHOD_REFUSED, reason) for reason in refused),
+    ]
 
 
 def results_csv(
@@ -25,9 +37,9 @@ def results_csv(
 ) -> Csv:
     settings = reading.settings
     facts = {
-        "payoff": " ".join(settings.payoff_text.split()),
+        "payoff": " ".join(settings.chosen_payoff.in_full.split()),
         "seed": settings.seed,
-        "method": settings.leading_method,
+        "method": settings.mean_method,
     }
     rows = [
         csv_row([sampler, *(getattr(e, name) for name in _COLUMNS)])
@@ -47,18 +59,19 @@ def expectation_table(settings: Settings, work: Work) -> TextTable:
     rows = [
         [
             formatting.SAMPLER_LABELS[sampler],
-            formatting.with_margin(e.value, margin_of(e)),
-            formatting.figure(e.bias),
+            formatting.with_margin(e.value, e.error),
+            formatting.figure(margin_of(e), 2),
+            formatting.figure(e.bias, 2),
             f"{e.paths:,}",
             f"{e.work:,}",
         ]
         for sampler, (*_, e) in found.runs.items()
     ]
-    run = f"{formatting.label(settings.leading_method)}, m = {settings.m}, seed {settings.seed}."
+    run = f"{formatting.label(settings.mean_method)}, m = {settings.m}, seed {settings.seed}."
     return TextTable(
-        f"{settings.entry.title}: mean of {settings.payoff_text}",
-        [("", 5)],
-        ["sampler", "value, with 95% interval", "bias", "paths", "steps"],
+        f"{settings.entry.title}: mean of {settings.chosen_payoff.in_full}",
+        [("", 6)],
+        ["sampler", "value ± error", "sampling margin", "bias", "paths", "steps"],
         rows,
         " ".join([run, f"{stated_in_words(settings)}.", *map(str, found.diagnostics)]),
     )

@@ -9,8 +9,9 @@ from solver.arrays import Array
 from solver.display.formatting import SAMPLER_LABELS
 from solver.expectations.comparison import SamplerComparison
 from solver.expectations.multilevel import Levels
+from solver.expectations.published import PublishedSmile
 from solver.expectations.result import margin_of
-from solver.expectations.smile import PUBLISHED, Smile
+from solver.expectations.smile import Smile
 
 # The method whose colour and mark each sampler borrows.
 _STYLES = {"random": "walsh", "sobol": "walsh-ito", "multilevel": "euler"}
@@ -84,9 +85,8 @@ def level_variances(theme: Theme, levels: Levels) -> Plot:
         not (changes > 1e-18 * variances[-1]).any()
         or not variances[-1] > 1e-24 * levels.payoff(ms[-1]).mean ** 2
     ):
-        return Plot(
-            base.message(theme, "The levels have no variance"), "No level needs many paths."
-        )
+        why = "Every grid gives a path the same payoff, so the coarsest alone needs many paths."
+        return Plot(base.message(theme, "The levels have no variance"), why)
     variances, changes = (np.where(values > 0, values, np.nan) for values in (variances, changes))
     traces = [
         _marks(theme, "random", ms, variances, "payoff", dash="dot"),
@@ -101,41 +101,38 @@ def level_variances(theme: Theme, levels: Levels) -> Plot:
     return Plot(figure, f"The changes' variance falls at order {decay:z.1f}{futile}.")
 
 
-def smile_plot(theme: Theme, smile: Smile | None, symbol: str, is_published: bool) -> Plot:
-    """Plot implied volatility against log strike, with the published points if they apply."""
+def smile_plot(
+    theme: Theme, smile: Smile | None, symbol: str, published: PublishedSmile | None
+) -> Plot:
+    """Plot implied volatility against log strike, with the published points if there are any."""
     if smile is None or np.isnan(smile.volatilities).all():
         why = f"A smile needs a price, which is random and stays positive. {symbol} is not one."
         return Plot(base.message(theme, "No smile here"), why)
-    k = smile.log_strikes
-    colour = theme.colour("walsh-ito")
-    name = "implied volatility"
+    k, volatilities, errors = smile
+    colour, name = theme.colour("walsh-ito"), "implied volatility"
+    low, high = volatilities - errors, volatilities + errors
     traces = [
-        base.ribbon("95% interval", k, smile.low, smile.high, colour, 0.25, legendgroup=name),
-        base.line(theme, name, k, smile.volatilities, colour, legendgroup=name),
-        base.line(
-            theme, "less the bias", k, smile.volatilities - smile.bias, colour, dash="dot", width=1
-        ),
+        base.ribbon("its error", k, low, high, colour, 0.25, legendgroup=name),
+        base.line(theme, name, k, volatilities, colour, legendgroup=name),
     ]
 
     def at(strikes: object, values: Array) -> Array:
         return np.interp(np.array(strikes), k, values)
 
-    margin = smile.high - smile.volatilities
-    summary = f"At the forward it is {at(0, smile.volatilities):.2f} ± {at(0, margin):.2f}%."
-    middle = float(np.nanmean(smile.volatilities))
-    series = [smile.low, smile.high, middle * np.array([0.95, 1.05])]  # so that flat looks flat
-    if is_published:
-        strikes, printed = PUBLISHED
+    summary = f"At the forward it is {at(0, volatilities):.2f} ± {at(0, errors):.2f}%."
+    if published:
+        source, strikes, printed, own_error = published
         marker = {
             "symbol": "x-thin",
             "size": theme.font_size - 2,
+            "color": theme.ink,
             "line": {"color": theme.ink, "width": 2},
         }
-        dots = base.line(theme, "McCrickerd and Pakkanen", strikes, printed, theme.ink)
-        traces.append(dots | {"mode": "markers", "marker": marker | {"color": theme.ink}})
-        reach = at(strikes, margin + np.abs(smile.bias)) + 0.05
-        met = (np.abs(at(strikes, smile.volatilities) - printed) <= reach).sum()
+        dots = base.line(theme, source, strikes, printed, theme.ink)
+        traces.append(dots | {"mode": "markers", "marker": marker})
+        met = (np.abs(at(strikes, volatilities) - printed) <= at(strikes, errors) + own_error).sum()
         summary += f" {met} of the {len(printed)} published points are met within the errors."
+    flat = np.nanmean(volatilities) * np.array([0.95, 1.05])  # so that flat looks flat
     xaxis = base.axis(theme, "log(strike / forward)")
-    yaxis = base.value_axis(theme, "volatility, %", [], [*series, smile.volatilities - smile.bias])
+    yaxis = base.value_axis(theme, "volatility, %", [], [low, high, volatilities, flat])
     return Plot(base.figure(theme, traces, xaxis, yaxis), summary)

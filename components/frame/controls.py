@@ -6,6 +6,7 @@ import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
+from components.link.payoffs import MAX_LETTERS
 from components.link.settings import (
     CELL_STOPS,
     M_STOPS,
@@ -20,7 +21,7 @@ from components.widgets.glossary import explained
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import MAX_PARAMETERS
 from solver.equations.system import model_of
-from solver.schemes import SCHEMES, scheme_for, usable_methods
+from solver.schemes import PATH_METHODS, SCHEMES, scheme_for, usable_methods
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 
@@ -29,7 +30,7 @@ def _suited_methods(entry: Entry) -> str:
     """List the methods that can get an equation right. Choosing it turns the others off."""
     model = model_of(entry.equation)
     is_needed = scheme_for(model).restores_variance
-    usable = usable_methods(model, SCHEMES)
+    usable = usable_methods(model, PATH_METHODS)
     return ",".join(m for m in usable if scheme_for(model, m).restores_variance or not is_needed)
 
 
@@ -44,7 +45,7 @@ def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
 
 
 def _parameter_slot(index: int) -> Component:
-    """assets/scripts/parameters.js gives each of the equation's parameters one of these."""
+    """assets/scripts/parameters.js gives one of these to each parameter and payoff's letter."""
     name = f"parameter-{index}"
     return html.Div(
         [
@@ -63,15 +64,15 @@ def _methods() -> Component:
         html.Button(
             [
                 html.Span(className=f"swatch method-{index}"),
-                html.Span(scheme.label),
-                html.Small(f"→ {scheme.interpretation}"),
+                html.Span(SCHEMES[name].label),
+                html.Small(f"→ {SCHEMES[name].interpretation}"),
             ],
             id=f"method-{name}",
             role="checkbox",
             **aria(checked="false"),
             **data(key="methods", kind="member", value=name),
         )
-        for index, (name, scheme) in enumerate(SCHEMES.items())
+        for index, name in enumerate(PATH_METHODS)
     ]
     legend = html.Legend(["Methods", explained("stratonovich")])
     return html.Fieldset([legend, *boxes], id="methods", className="methods")
@@ -90,7 +91,7 @@ def _sliders() -> Component:
         [
             _only_in(
                 "lab more method expect",
-                *map(_parameter_slot, range(MAX_PARAMETERS)),
+                *map(_parameter_slot, range(MAX_PARAMETERS + MAX_LETTERS)),
                 class_name="parameters",
             ),
             _only_in(

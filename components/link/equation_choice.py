@@ -60,11 +60,16 @@ class Choice:
         value = self.values[name]
         if name not in self.ranges and 0 < value < 0.1 and name not in _USUAL_RANGES:
             return 0.0, 10.0 ** max(math.floor(math.log10(value)) + 1, -300) * 2
-        for low, high in (self.ranges.get(name) or _USUAL_RANGES.get(name, (0.0, 2.0)), (-2, 2)):
-            if low <= value <= high:
-                return low, high
-        reach = 10.0 ** min(math.floor(math.log10(abs(value))) + 1, 307)
-        return (-reach if value < 0 else 0.0), reach
+        return slider_range(value, self.ranges.get(name) or _USUAL_RANGES.get(name, (0.0, 2.0)))
+
+
+def slider_range(value: float, usual: tuple[float, float]) -> tuple[float, float]:
+    """Give the usual range of a slider, or a round one if its value lies outside that."""
+    for low, high in (usual, (-2, 2)):
+        if low <= value <= high:
+            return low, high
+    reach = 10.0 ** min(math.floor(math.log10(abs(value))) + 1, 307)
+    return (-reach if value < 0 else 0.0), reach
 
 
 @lru_cache(maxsize=128)

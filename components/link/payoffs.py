@@ -1,50 +1,214 @@
-"""The payoff of a link: one of the ready-made ones by its key, or a formula."""
+"""The payoff of a link: a ready-made one or a formula, its letters' values, and its discount."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.equations.model import Model
 from solver.equations.parts import blaming
-from solver.expectations.payoff import parse_payoff
+from solver.errors import EquationError
+from solver.expectations.payoff import is_feature, parse_payoff
 from solver.formula.text import to_text
-from solver.formula.tree import Node, rewritten
+from solver.formula.tree import (
+    COMPARISONS,
+    Node,
+    call,
+    name,
+    names_in,
+    number,
+    rewritten,
+    substitute,
+    walk,
+    without_sign,
+)
+from solver.formula.vocabulary import CONSTANTS, folded
+from solver.lazy import cached_property
 
-# Links hold these keys, so their meanings are fixed. K is the value at t = 0.
+# Links hold these keys, so their meanings are fixed, and so are the usual values of K and U.
 PAYOFFS = {
     "call": ("Call", "max({x}(T) - {K}, 0)"),
     "put": ("Put", "max({K} - {x}(T), 0)"),
     "asian": ("Asian", "max(int({x}(s) ds)/T - {K}, 0)"),
-    "barrier": ("Barrier", "(sup({x}) < {barrier}) max({x}(T) - {K}, 0)"),
+    "barrier": ("Barrier", "(sup({x}) < {U}) max({x}(T) - {K}, 0)"),
     "probability": ("Probability", "{x}(T) > {K}"),
     "moment": ("Moment", "{x}(T)^2"),
 }
 OPTIONS = ("call", "put", "asian", "barrier")
+MAX_LETTERS = 4
+_RATES = ("r", "rate")
+_BARRIER = 0.3  # its usual distance from the start, as a share of the start
 
 
-@np.errstate(all="ignore")
-def payoff_formula(payoff: str, model: Model, output: str, symbol: str) -> str:
-    """Write out a ready-made payoff for this unknown, or return a typed formula as it is."""
-    if payoff not in PAYOFFS:
-        return payoff
-    start = float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))
-    start = start if np.isfinite(start) else 0.0
-    barrier = start + 0.3 * abs(start) if start else 1.0
-    text = PAYOFFS[payoff][1].format(x=symbol, K=f"{start:.6g}", barrier=f"{barrier:.6g}")
-    return text.replace("- -", "+ ").replace(" - 0,", ",").replace("(0 - ", "(-")
+class Letter(NamedTuple):
+    """A free letter of a payoff, with its usual value and its slider's usual range."""
+
+    usual: float
+    low: float
+    high: float
 
 
-def with_x_for(symbol: str, text: str, parameters: list[str]) -> str:
-    """Rename ``symbol`` to x in a payoff.
+_OTHER_LETTER, _RATE_LETTER = Letter(0.5, 0, 2), Letter(0.05, 0, 0.2)
 
-    An equation in parts may be shown with any letter, but the solver calls its unknown x.
+
+@dataclass(frozen=True)
+class ChosenPayoff:
+    """A payoff on one equation.
+
+    Attributes
+    ----------
+    choice
+        A key of `PAYOFFS`, or a formula.
+    output, symbol
+        The unknown that a ready-made payoff is about, and what the page calls it. An equation in
+        parts may be shown with any letter, but the solver calls its unknown x.
+    parameters
+        The names of the equation's parameters.
+    given
+        The link's values for letters that the equation does not hold.
+    is_price, wants_discount
+        Whether that unknown is read as a price, and whether the link asks for a discount.
     """
 
-    def renamed(node: Node) -> Node | None:
-        is_it = node.op in ("name", "at") and node.text == symbol
-        return Node(node.op, node.args, "x") if is_it else None
+    choice: str
+    model: Model
+    output: str
+    symbol: str
+    parameters: tuple[str, ...]
+    given: Mapping[str, float]
+    is_price: bool
+    wants_discount: bool
 
-    notes: list[str] = []
-    with blaming("payoff"):
-        tree = parse_payoff(text, [symbol, "x", "B"], parameters, notes)
-    if notes:  # rewriting it would hide the ambiguity that the notes report
-        return text
-    return to_text(rewritten(tree, renamed))
+    @property
+    def _processes(self) -> list[str]:
+        return [self.symbol, *self.model.outputs, *self.model.noises.names]
+
+    @property
+    def text(self) -> str:
+        """The formula as the page's box shows it, with its letters."""
+        if self.choice not in PAYOFFS:
+            return self.choice
+        taken = set(map(folded, (*self.parameters, *self._processes)))
+        letters = {
+            key: next(own for own in (key, *(f"{key}{n}" for n in range(99))) if own not in taken)
+            for key in "KU"
+        }
+        return PAYOFFS[self.choice][1].format(x=self.symbol, **letters)
+
+    @cached_property
+    def _parsed(self) -> tuple[Node, list[str]]:
+        notes: list[str] = []
+        with blaming("payoff"):
+            return parse_payoff(self.text, self._processes, list(self.parameters), notes), notes
+
+    @property
+    def notes(self) -> list[str]:
+        """On notation that could be read in two ways, which writing the formula out would hide."""
+        return [f"payoff: {note}" for note in self._parsed[1]]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def letters(self) -> dict[str, Letter]:
+        """The formula's free letters, in their order."""
+        tree, model = self._parsed[0], self.model
+        known = {*self._processes, *self.parameters, *CONSTANTS, "s", "t", "T"}
+        free = [node.text for node in walk(tree) if node.op == "name" and node.text not in known]
+        letters = {key: _RATE_LETTER if key in _RATES else _OTHER_LETTER for key in free}
+        if len(letters) > MAX_LETTERS:
+            raise EquationError("payoff", f"can have at most {MAX_LETTERS} letters of its own")
+        for key, process, side in _levels(tree, self._processes):
+            output = self.output if process == self.symbol else process
+            start = float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))
+            if key in letters:
+                letters[key] = _level(start if np.isfinite(start) else 0.0, side)
+        return letters
+
+    @property
+    def values(self) -> dict[str, float]:
+        given = {folded(key): value for key, value in self.given.items()}
+        return {key: given.get(folded(key), own.usual) for key, own in self.letters.items()}
+
+    @property
+    def discounts_itself(self) -> bool:
+        return _has_discount(self._parsed[0])
+
+    @property
+    def rate(self) -> str | None:
+        """The name of the rate at which the payoff can be discounted, if the model has one."""
+        held = [*self.model.outputs, *(self.parameters if self.is_price else ())]
+        found = next((key for key in _RATES if key in held), None)
+        return None if self.discounts_itself else found
+
+    @property
+    def is_discounted(self) -> bool:
+        return self.wants_discount and self.rate is not None
+
+    def _written(self, symbol: str) -> str:
+        tree = self._parsed[0]
+        if not self.letters and not self.is_discounted and symbol == self.symbol:
+            return self.text
+        if self.is_discounted and (rate := self.rate):
+            is_constant = rate in self.parameters
+            growth = name(rate) * name("T") if is_constant else Node("integral", (name(rate),), "s")
+            tree = call("exp", -growth) * tree
+
+        def renamed(node: Node) -> Node | None:
+            is_it = node.op in ("name", "at") and node.text == self.symbol
+            return Node(node.op, node.args, symbol) if is_it else None
+
+        numbers = {key: number(value) for key, value in self.values.items()}
+        return to_text(rewritten(substitute(tree, numbers), renamed))
+
+    @property
+    def in_full(self) -> str:
+        """The formula with its letters' values and its discount, so that it stands alone."""
+        return self._written(self.symbol)
+
+    @property
+    def for_solver(self) -> str:
+        """The same, with the solver's name for the unknown."""
+        return self._written(self.output)
+
+
+def _level(start: float, side: int) -> Letter:
+    """Describe a level that lies at the start, or for a side of 1 or -1 above or below it."""
+    size = abs(start) or 1.0
+    usual = start + side * (_BARRIER * size if start else 1.0)
+    reach = size if start else 3.0
+    return Letter(*(float(f"{value:.6g}") for value in (usual, start - reach, start + reach)))
+
+
+def _levels(tree: Node, processes: list[str]) -> Iterator[tuple[str, str, int]]:
+    """Yield each letter that is set against a process, with that process and the letter's side."""
+    for node in walk(tree):
+        if node.op not in (*COMPARISONS, "+", "-") and node.text not in ("max", "min"):
+            continue
+        for position, (letter, other) in enumerate((node.args, node.args[::-1])):
+            words = [part.text for part in walk(other) if part.op != "integral"]
+            process = next((word for word in words if word in processes), None)
+            if letter.op != "name" or process is None or "hit" in words:
+                continue
+            side = ("sup" in words) - ("inf" in words)
+            if node.op in COMPARISONS and not any(map(is_feature, walk(other))):
+                side = 1 if (node.op[0] == "<") == (position == 0) else -1  # it is yet to be met
+            yield letter.text, process, side if node.op in COMPARISONS else 0
+
+
+def _has_discount(node: Node) -> bool:
+    """Tell whether a product has a factor such as exp(-r T), exp(-int(r ds)) or 1/(1 + r)^T."""
+    if node.op == "*":
+        return any(map(_has_discount, node.args))
+    if node.op == "/":
+        return _has_discount(node.args[0]) or _growth_sign(node.args[1]) > 0
+    return _growth_sign(node) < 0
+
+
+def _growth_sign(node: Node) -> int:
+    """Give the sign of the exponent of a factor that grows or decays with time, or else 0."""
+    is_exponential = node.text == "exp" or (node.op == "^" and node.args[0].text == "e")
+    if not is_exponential and not (node.op == "^" and "T" in names_in(node.args[1])):
+        return 0
+    if any(is_feature(part) and part.op != "integral" for part in walk(node)):
+        return 0
+    return -1 if without_sign(node.args[-1])[0] else 1

@@ -14,6 +14,7 @@ from components.link.equation_choice import (
     from_parts,
     from_text,
 )
+from components.link.payoffs import MAX_LETTERS
 from components.link.settings import (
     AUTOMATIC,
     DEFAULT_EQUATION,
@@ -69,7 +70,8 @@ class Reading:
         }
         if self.settings.is_automatic:
             changed["m"] = AUTOMATIC
-        return urlencode({"eq": "", **changed, **self.choice.link}, safe=",*/")
+        letters = {PARAMETER_PREFIX + name: as_text(value) for name, value in self.settings.letters}
+        return urlencode({"eq": "", **changed, **self.choice.link, **letters}, safe=",*/")
 
 
 def split(query: str) -> dict[str, str]:
@@ -102,8 +104,8 @@ def read_link(
             Notice(f"there are over {_MAX_PARAMETERS} parameters", "the rest are ignored")
         )
         link = dict(list(link.items())[:_MAX_PARAMETERS])
-    choice = _choose(link, catalogue, notices, is_being_typed)
-    entry = choice.entry or _choose(split(last_good), catalogue, []).entry
+    choice, left_over = _choose(link, catalogue, notices, is_being_typed)
+    entry = choice.entry or _choose(split(last_good), catalogue, [])[0].entry
     values: dict[str, Any] = {}
     for name, text in link.items():
         if name == "m" and text.strip() == AUTOMATIC:
@@ -129,6 +131,15 @@ def read_link(
         settings = replace(settings, path=last)
     settings = replace(settings, terms=min(settings.terms, settings.cells))
     settings = _with_its_unknowns(settings, [] if is_being_typed or choice.mistakes else notices)
+    if left_over:
+        settings = _with_letters(settings, left_over)
+        # A slider that an earlier payoff or text has left behind needs no notice.
+        unused = [PARAMETER_PREFIX + key for key in left_over if key not in dict(settings.letters)]
+        notices += [
+            Notice(f"{name} does not apply to eq = {choice.key}")
+            for name in unused
+            if choice.key != TYPED_KEY and name not in split(last_good)
+        ]
     if not settings.pin:
         return Reading(settings, choice, notices)
     pinned = read_link({k: v for k, v in split(settings.pin).items() if k != "pin"}, catalogue)
@@ -147,21 +158,43 @@ def _with_its_unknowns(settings: Settings, notices: list[Notice]) -> Settings:
     return settings
 
 
+def _with_letters(settings: Settings, left_over: Mapping[str, float]) -> Settings:
+    """Keep the values that the payoff has letters for. A mistake in it must cost none of them."""
+    try:
+        held = set(map(folded, settings.chosen_payoff.letters))
+    except EquationError:
+        held = set(map(folded, list(left_over)[:MAX_LETTERS]))
+    return replace(
+        settings, letters=tuple(own for own in left_over.items() if folded(own[0]) in held)
+    )
+
+
 def _choose(
     link: Mapping[str, str],
     catalogue: Mapping[str, Entry],
     notices: list[Notice],
     is_being_typed: bool = False,
-) -> Choice:
+) -> tuple[Choice, dict[str, float]]:
+    """Give the link's equation, and the values of the parameters that it does not hold."""
     typed = [name for name in (TEXT, *FIELDS) if name in link]
     key = link.get("eq", TYPED_KEY if typed else DEFAULT_EQUATION)
     is_parts = key == TYPED_KEY and TEXT not in link
     given = _parameters(link, notices, parameter_named if is_parts else system_parameter_named)
     if is_parts:
-        return from_parts(link, given)
-    if key == TYPED_KEY:
+        choice = from_parts(link, given)
+    elif key == TYPED_KEY:
         notices += [Notice(f"{name} does not apply beside text") for name in typed[1:]]
-        return from_text(link[TEXT], given, is_being_typed)
+        choice = from_text(link[TEXT], given, is_being_typed)
+    else:
+        choice = _from_key(key, catalogue, given, notices)
+        notices += [Notice(f"{name} does not apply to eq = {choice.key}") for name in typed]
+    held = set(map(folded, choice.values))
+    return choice, {name: value for name, value in given.items() if folded(name) not in held}
+
+
+def _from_key(
+    key: str, catalogue: Mapping[str, Entry], given: Mapping[str, float], notices: list[Notice]
+) -> Choice:
     if key not in catalogue:
         notices.append(
             Notice(f"eq = {quoted(key)} is not an equation here", f"using {DEFAULT_EQUATION}")
@@ -174,9 +207,6 @@ def _choose(
             Notice(f"with that {blamed}, {mistake.part} {mistake.cause}", "using the usual values")
         )
         choice = from_catalogue(catalogue[key], {})
-    held = set(map(folded, choice.values))
-    unused = typed + [PARAMETER_PREFIX + name for name in given if folded(name) not in held]
-    notices += [Notice(f"{name} does not apply to eq = {key}") for name in unused]
     return choice
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
-from components.link.payoffs import OPTIONS, payoff_formula, with_x_for
+from components.link.payoffs import OPTIONS, ChosenPayoff
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
@@ -20,14 +20,22 @@ from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
 from solver.lazy import cached_property
 from solver.paper.anatomy import MAX_CELLS
-from solver.schemes import SCHEMES, leading_method, refusals, usable_methods
+from solver.schemes import (
+    DEFAULT_METHOD,
+    PATH_METHODS,
+    SCHEMES,
+    leading_method,
+    method_for_means,
+    refusals,
+    usable_methods,
+)
 from solver.schemes.grid_limits import PAGE
 from solver.studies.ensemble import Ensemble
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import automatic_m, automatic_m_for_means
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
-AUTOMATIC = "auto"  # as the value of m
+AUTOMATIC = "auto"  # as the value of m, or of method
 PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
 CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
 SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
@@ -82,6 +90,9 @@ class Settings:
     reading: str = "coefficients"
     payoff: str = ""
     samples: int = 2**14
+    method: str = ""
+    discount: bool = False
+    letters: tuple[tuple[str, float], ...] = ()  # the link's values for the payoff's own letters
     is_automatic: bool = False  # whether the link says m=auto; `with_chosen_m` then sets m
 
     def with_chosen_m(self) -> "Settings":
@@ -91,7 +102,7 @@ class Settings:
         estimator = ErrorEstimator(self.ensemble.model)
         if self.view != "expect":
             return replace(self, m=automatic_m(estimator, self.usable_methods))
-        m = automatic_m_for_means(estimator, self.leading_method)
+        m = automatic_m_for_means(estimator, self.mean_method)
         while self.samples * self.job.cost(m) > MAX_STEPS:
             m //= 2
         return replace(self, m=m)
@@ -118,7 +129,7 @@ class Settings:
         return "S" if has_price else self.ensemble.output
 
     @property
-    def chosen_payoff(self) -> str:
+    def payoff_choice(self) -> str:
         return self.payoff or ("call" if self._is_price(self.payoff_unknown) else "moment")
 
     @property
@@ -127,17 +138,40 @@ class Settings:
         is_asked = self.payoff in OPTIONS or self.focus == "smile-plot"
         return is_asked or self._is_price(self.payoff_unknown)
 
+    @cached_property
+    def chosen_payoff(self) -> ChosenPayoff:
+        output = self.payoff_unknown
+        return ChosenPayoff(
+            self.payoff_choice,
+            self.ensemble.model,
+            output,
+            self.symbol_of(output),
+            tuple(self.entry.equation.parameters),
+            dict(self.letters),
+            self.wants_smile,
+            self.discount,
+        )
+
     @property
-    def payoff_text(self) -> str:
-        model, output = self.ensemble.model, self.payoff_unknown
-        return payoff_formula(self.chosen_payoff, model, output, self.symbol_of(output))
+    def named_method(self) -> str:
+        """The method that the link asks expectations to take, or AUTOMATIC."""
+        if self.method:
+            return self.method
+        is_open = DEFAULT_METHOD in self.methods and len(self.methods) > 1
+        return (
+            AUTOMATIC if is_open or self.leading_method not in self.methods else self.leading_method
+        )
+
+    @property
+    def mean_method(self) -> str:
+        """The method that expectations take: the named one if it applies, and else the best."""
+        model, named = self.ensemble.model, self.named_method
+        return method_for_means(model) if named == AUTOMATIC or refusals(model, [named]) else named
 
     @property
     def job(self) -> Job:
-        equation, text, output = self.entry.equation, self.payoff_text, self.payoff_unknown
-        if (symbol := self.symbol_of(output)) != output:
-            text = with_x_for(symbol, text, list(equation.parameters))
-        return Job(equation, (text,), self.leading_method, self.seed)
+        payoffs = (self.chosen_payoff.for_solver,)
+        return Job(self.entry.equation, payoffs, self.mean_method, self.seed)
 
     @property
     def phase_unknown(self) -> str:
@@ -163,7 +197,7 @@ class Settings:
 DEFAULTS = {
     field.name: field.default
     for field in fields(Settings)
-    if field.name not in ("entry", "is_automatic")
+    if field.name not in ("entry", "letters", "is_automatic")
 }
 
 
@@ -181,7 +215,7 @@ def _whole(low: int, high: int, powers_of_two: bool = False) -> Callable[[str], 
 def _choice(options: Collection[str]) -> Callable[[str], str]:
     def read(text: str) -> str:
         if text not in options:
-            raise ValueError(f"must be one of {', '.join(options)}")
+            raise ValueError(f"must be one of {', '.join(filter(None, options))}")
         return text
 
     return read
@@ -199,9 +233,9 @@ def _plot(text: str) -> str:
 
 def _methods(text: str) -> tuple[str, ...]:
     chosen = {name.strip() for name in text.split(",")}
-    if not chosen <= SCHEMES.keys():
-        raise ValueError(f"must list one or more of {', '.join(SCHEMES)}")
-    return tuple(name for name in SCHEMES if name in chosen)
+    if not chosen <= set(PATH_METHODS):
+        raise ValueError(f"must list one or more of {', '.join(PATH_METHODS)}")
+    return tuple(name for name in PATH_METHODS if name in chosen)
 
 
 READERS: dict[str, Callable[[str], Any]] = {
@@ -232,6 +266,8 @@ READERS: dict[str, Callable[[str], Any]] = {
     "embed": _flag,
     "reading": _choice(READING_LABELS),
     "payoff": str,
+    "method": _choice(("", AUTOMATIC, *SCHEMES)),
+    "discount": _flag,
     "samples": _whole(SAMPLE_STOPS[0], SAMPLE_STOPS[-1], powers_of_two=True),
 }
 

@@ -17,7 +17,7 @@ from components.link.query import Notice, Reading, read_link, split
 from components.link.settings import M_STOPS, Settings
 from components.server.turns import TURNS
 from components.style.theme import Theme
-from components.views import VIEWS, lab, layout_of, skeleton
+from components.views import VIEWS, expectations, lab, layout_of, skeleton
 from components.views.context import Context, Pace, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
@@ -166,8 +166,9 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     context.pace = _pace(context, _typed(request, "pace", ""))
     reply |= {"draft": context.is_draft, "brief": context.pace is Pace.BRIEF}
     updates |= VIEWS[settings.view].controls(context)
-    if settings.view == "expect":  # so that the usual payoff's button is lit too
-        reply["values"]["payoff"] = settings.chosen_payoff
+    if settings.view == "expect":  # so that the usual payoff and method are shown as chosen
+        reply["values"] |= {"payoff": settings.payoff_choice, "method": settings.named_method}
+        reply["editor"]["parameters"][:0] = expectations.letter_sliders(settings)
     if not context.is_draft:
         updates |= presented_solution(settings)
     updates |= VIEWS[settings.view].render(context)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from solver.schemes import SCHEMES
+from solver.schemes import PATH_METHODS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, in the order of SCHEMES.
+# Okabe and Ito's colours, which colour-blind readers can tell apart, in the order of PATH_METHODS.
 _METHODS = {
     False: ("#d55e00", "#0072b2", "#009e73", "#b07d00"),
     True: ("#f5903d", "#56b4e9", "#2fc79a", "#f0e442"),
@@ -48,10 +48,10 @@ class Theme:
         return width * (2 if self.projector else 1)
 
     def colour(self, method: str) -> str:
-        return _METHODS[self.dark][list(SCHEMES).index(method)]
+        return _METHODS[self.dark][PATH_METHODS.index(method)]
 
     def marker(self, method: str) -> dict[str, object]:
-        shape = _MARKERS[list(SCHEMES).index(method)]
+        shape = _MARKERS[PATH_METHODS.index(method)]
         return {"symbol": shape, "size": 10 if self.projector else 6, "color": self.colour(method)}
 
     @property

@@ -1,6 +1,8 @@
-"""The mean of a payoff: its value with both errors, and how the three samplers reach it."""
+"""The mean of a payoff: its value and error, and how the three samplers reach it."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import dash_bootstrap_components as dbc
 from dash import html
@@ -9,17 +11,21 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
-from components.link.payoffs import PAYOFFS
-from components.link.settings import SAMPLE_STOPS, Settings
+from components.link.equation_choice import slider_range
+from components.link.payoffs import PAYOFFS, ChosenPayoff
+from components.link.settings import AUTOMATIC, SAMPLE_STOPS, Settings
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
 from components.widgets import ids
-from components.widgets.blocks import Updates, aria, choices, data, plot_card, shown
+from components.widgets.blocks import Updates, aria, choices, data, plot_card, select, shown, toggle
 from components.widgets.glossary import explained
 from solver.display import formatting
-from solver.expectations.result import Expectation, margin_of
-from solver.expectations.smile import is_published
+from solver.errors import EquationError
+from solver.expectations.published import published_smile
+from solver.expectations.result import Outcome
+from solver.schemes import SCHEMES
+from solver.verification.thresholds import AGREEMENT
 
 
 def parts(_: Site) -> list[Component]:
@@ -33,9 +39,11 @@ def parts(_: Site) -> list[Component]:
         **data(key="payoff", kind="text"),
     )
     ready = choices("payoff", "Ready-made payoffs", {k: label for k, (label, _) in PAYOFFS.items()})
-    answer = html.P([html.Strong(id="answer"), html.Span(id="answer-note")], **aria(live="polite"))
+    panel = html.Div(
+        [box, unknown_select(), ready, _answer()], id="payoff-panel", className="panel"
+    )
     return [
-        html.Div([box, unknown_select(), ready, answer], id="payoff-panel", className="panel"),
+        panel,
         trouble_box(),
         plot_card("settling-plot", "Adding paths"),
         plot_card(ids.SMILE_PLOT, "Volatility smile"),
@@ -44,24 +52,73 @@ def parts(_: Site) -> list[Component]:
     ]
 
 
-def _note(result: Expectation, settings: Settings) -> str:
-    lost = f", of which {result.lost:,} are lost" if result.lost else ""
-    source = f"95% interval from {result.paths:,} Sobol' paths{lost}"
-    if (
-        not settings.ensemble.model.is_random
-        and not result.lost
-        and not margin_of(result) > 1e-9 * abs(result.value)
-    ):
-        source = "Without noise there is no sampling error"
-    method, bias = formatting.label(settings.leading_method), formatting.figure(result.bias, 2)
-    return f"{source}. The bias of {method} at m = {result.m} is about {bias}."
+def _answer() -> Component:
+    headline = html.P(
+        [html.Strong(id="answer"), html.Span(id="discounting")], **aria(live="polite")
+    )
+    methods = {AUTOMATIC: "Automatic"} | {key: scheme.label for key, scheme in SCHEMES.items()}
+    options = [html.Option(label, value=key) for key, label in methods.items()]
+    details = html.Details(
+        [
+            html.Summary("Parts of the error"),
+            html.Div(id="answer-note"),
+            select("method", "method", "Method", options),
+        ],
+        id="error-parts",
+    )
+    discount = toggle("discount", "Discount", "chip small", hidden=True)
+    return html.Div([headline, discount, details], className="answer-row")
+
+
+def _parts_of_error(found: Outcome) -> list[str]:
+    """Explain the error in a line for each of its parts."""
+
+    def shown(size: float) -> str:
+        if not math.isfinite(size):
+            return "not known"
+        return formatting.figure(size, 2) if abs(size) > AGREEMENT * abs(found.value) else "0"
+
+    lost = f", of which {found.lost:,} are lost" if found.lost else ""
+    method = formatting.label(found.method)
+    return [
+        f"Sampling: {shown(found.margin)}, from {found.paths:,} Sobol' paths{lost}.",
+        f"Bias: {shown(found.bias.value)}, from the {method} scheme at m = {found.m}.",
+        f"Doubt about that bias: {shown(found.bias.doubt)}.",
+        "The error is the size of the bias, plus the other two added in squares. The true mean is "
+        "within it about 95% of the time.",
+    ]
+
+
+def _discounting(payoff: ChosenPayoff) -> str:
+    if payoff.discounts_itself:
+        return "discounted by the formula itself"
+    return f"discounted at the rate {payoff.rate}" if payoff.is_discounted else "not discounted"
+
+
+def letter_sliders(settings: Settings) -> list[dict[str, Any]]:
+    """Describe a slider for each of the payoff's letters, as the editor does for parameters."""
+    try:
+        payoff = settings.chosen_payoff
+        letters, values = payoff.letters, payoff.values
+    except EquationError:
+        return []
+    return [
+        {
+            "name": name,
+            "symbol": formatting.symbol(name),
+            "value": values[name],
+            "range": slider_range(values[name], (letter.low, letter.high)),
+            "isUsual": name not in payoff.given,
+        }
+        for name, letter in letters.items()
+    ]
 
 
 def controls(context: Context) -> Updates:
     """These are sent even when the payoff has a mistake."""
     settings = context.settings
     options = unknown_options(replace(settings, show=settings.payoff_unknown))
-    return options | {"payoff": {"typed": settings.payoff_text}}
+    return options | {"payoff": {"typed": settings.chosen_payoff.text}}
 
 
 def render(context: Context) -> Updates:
@@ -69,22 +126,24 @@ def render(context: Context) -> Updates:
     if context.is_draft:
         settings = replace(settings, samples=SAMPLE_STOPS[0])
     found = comparison_for(settings, context.work)
-    best, price = found.runs["sobol"][-1], settings.payoff_unknown
+    best, price, payoff = found.best, settings.payoff_unknown, settings.chosen_payoff
     plots = {
         "settling-plot": figures.settling(theme, found),
         "samplers-plot": figures.error_against_work(theme, found),
         "levels-plot": figures.level_variances(theme, found.levels),
     }
     if settings.wants_smile:
-        is_known = is_published(settings.ensemble.model, price)
+        published = published_smile(settings.ensemble.model, price)
         plots[ids.SMILE_PLOT] = figures.smile_plot(
-            theme, found.smile, settings.symbol_of(price), is_known
+            theme, found.smile, settings.symbol_of(price), published
         )
     updates: Updates = {
         **shown(plots),
         ids.card_of(ids.SMILE_PLOT): {"hidden": not settings.wants_smile},
-        "answer": {"text": formatting.with_margin(best.value, margin_of(best))},
-        "answer-note": {"text": _note(best, settings)},
+        "answer": {"text": formatting.with_margin(best.value, best.error)},
+        "answer-note": {"lines": _parts_of_error(best)},
+        "discounting": {"text": _discounting(payoff)},
+        "discount": {"hidden": payoff.rate is None},
     }
     if not context.is_draft:
         updates |= trouble(found.diagnostics, settings.ensemble.model)

@@ -10,7 +10,7 @@ from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
 from solver.display import formatting
-from solver.schemes import SCHEMES
+from solver.schemes import PATH_METHODS
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
@@ -22,7 +22,7 @@ _TITLE, _AGAINST = "statistics-title", "statistics-against"
 def _table() -> Component:
     """Rows for every method. An update only changes their text, which is quick."""
     groups = []
-    for index, method in enumerate(SCHEMES):
+    for index, method in enumerate(PATH_METHODS):
         name: list[Component | str] = [
             html.Span(className=f"swatch method-{index}"),
             formatting.label(method),
@@ -55,7 +55,7 @@ def statistics_card() -> Component:
 def statistics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> Updates:
     ensemble = next(iter(trends.values())).ensemble
     level, paths = level_of(ensemble.m), formatting.counted(ensemble.paths, "path")
-    updates: Updates = {f"{m}-figures": {"hidden": m not in trends} for m in SCHEMES}
+    updates: Updates = {f"{m}-figures": {"hidden": m not in trends} for m in PATH_METHODS}
     for method, trend in trends.items():
         table = trend.table
         texts = {

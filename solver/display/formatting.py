@@ -26,7 +26,9 @@ def figure(value: SupportsFloat, digits: int = 3) -> str:
 
 def with_margin(value: float, margin: float) -> str:
     """Format value ± margin, both rounded at the margin's second significant digit."""
-    if not margin > 1e-9 * abs(value) or not math.isfinite(margin):
+    if margin == math.inf:
+        return f"{figure(value)} ± ∞"
+    if not margin > 1e-9 * abs(value):
         return figure(value, 6)
     places = 1 - math.floor(math.log10(margin))
     if 0 <= places <= 8:

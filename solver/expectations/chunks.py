@@ -11,15 +11,17 @@ from solver.backends import backend_for
 from solver.equations.model import Model
 from solver.equations.system import Stated, arguments_of, model_of
 from solver.errors import EquationError
+from solver.expectations.bridge import BridgedPaths
+from solver.expectations.bridge_draws import BridgeDraws
 from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
 from solver.lazy import cached_property
 from solver.limits import check_time
-from solver.noise.brownian import NoiseBackend
+from solver.noise.brownian import GROUP, NoiseBackend
 from solver.noise.draws import scrambled, stream
 from solver.schemes import noise_steps, scheme_for
-from solver.schemes.scheme import Scheme
-from solver.schemes.stepper import Points, Stepper
+from solver.schemes.scheme import Scheme, Trajectory
+from solver.schemes.stepper import Points, Stepper, logarithms
 from solver.solution import Solution
 from solver.solving.batches import NoiseSource, batch_width, batches, solve_all
 from solver.stepping.backend import Backend
@@ -27,6 +29,10 @@ from solver.threads import serial_blas
 
 PayoffLike: TypeAlias = str | Callable[[Solution], Any]
 Source: TypeAlias = Literal["random", "sobol", "multilevel"]
+
+# The steps in a batch on a coarse grid. More make Python's share of the time smaller, but whole
+# paths are best kept in the processor's cache.
+_BATCH_STEPS, _BATCH_STEPS_FOR_ENDS = 2**16, 2**19
 
 
 @dataclass(frozen=True)
@@ -56,26 +62,55 @@ class Job:
         texts = [payoff for payoff in self.payoffs if isinstance(payoff, str)]
         return [read_payoff(text, self.model, self.equation.parameters) for text in texts]
 
+    @property
+    def needs_only_the_end(self) -> bool:
+        return bool(self.formulas) and all(own.needs_only_the_end for own in self.formulas)
+
+    def is_random(self, payoff: int) -> bool:
+        return self.formulas[payoff].is_random if self.formulas else self.model.is_random
+
+    def weak_order(self, payoff: int) -> float:
+        """Give the order at which a payoff's mean converges, as far as theory tells."""
+        order = self.scheme.weak_order(self.model)
+        return min(order, self.formulas[payoff].weak_order) if self.formulas else order
+
     def cost(self, m: int) -> int:
         """Of one path on m cells: its steps, for each noise."""
         return m * len(self.model.noises) * self.scheme.steps_per_cell
 
     def width(self, m: int) -> int:
         """How many paths are solved together."""
-        return max(batch_width(self.model, m, self.method), 2**16 // self.cost(m) // 50 * 50)
+        steps = _BATCH_STEPS_FOR_ENDS if self.needs_only_the_end else _BATCH_STEPS
+        return max(batch_width(self.model, m, self.method), steps // self.cost(m) // GROUP * GROUP)
 
-    def on_grid(self, m: int, backend: Backend) -> Callable[[Array], Array]:
-        """From the noises, each payoff on each path."""
-        model = self.model
-        if not self.formulas:
-            return lambda noise: self._called(m, noise)
-        end_only = all(payoff.needs_only_the_end(model.horizon) for payoff in self.formulas)
-        stepper = Stepper(model, m, self.method, Points.END if end_only else Points.NODES, backend)
+    def noise_steps(self, m: int) -> int:
+        """Give the steps of the noise for m cells."""
+        # A `Solution` holds more than a scheme reads, and fractional paths differ with their steps.
+        if not self.formulas or any(self.model.noises.hursts):
+            return noise_steps(self.model, m)
+        return m * self.scheme.noise_steps_per_cell
 
-        def values(noise: Array) -> Array:
-            found = stepper(noise)
-            x = found.end[:, None] if end_only else found.nodes
-            return np.array([payoff.on(model, x, noise) for payoff in self.formulas])
+    def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:
+        """Give a function from a batch's noise to each payoff on each path, NaN if it failed."""
+        model, formulas = self.model, self.formulas
+        if not formulas:
+            return lambda draws: self._called(m, draws.noise)
+        points = Points.END if self.needs_only_the_end else Points.NODES
+        stepper = Stepper(model, m, self.method, points, backend)
+
+        def value(payoff: Payoff, found: Trajectory, draws: BridgeDraws) -> Array:
+            if payoff.needs_only_the_end:
+                return payoff.at_end(found.end, draws.noise[:, -1])
+            # Following the finest grid's noise keeps a coarser grid's payoff close to its own. That
+            # leaves one feature's law as it is, but not the joint law of several.
+            steps = draws.steps if payoff.has_one_bridge else self.noise_steps(m)
+            prices = logarithms(model, self.scheme)
+            return payoff.on(BridgedPaths(model, found.nodes, prices, draws, steps))
+
+        def values(draws: BridgeDraws) -> Array:
+            found = stepper(draws.noise)
+            lasts = np.isfinite(found.end).all(axis=0)
+            return np.array([np.where(lasts, value(own, found, draws), np.nan) for own in formulas])
 
         return values
 
@@ -119,7 +154,7 @@ class Accumulator(NamedTuple):
 
 def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
     model, m = job.model, chunk.grids[0]
-    noises, steps, width = model.noises, noise_steps(model, m), job.width(m)
+    noises, steps, width = model.noises, job.noise_steps(m), job.width(m)
     if chunk.source == "sobol":
         counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
         streams = [
@@ -142,9 +177,12 @@ def accumulate(job: Job, chunk: Chunk) -> Accumulator:
     backend = backend_for(job.model, chunk.grids[0], chunk.paths)
     with serial_blas, np.errstate(all="ignore"):
         grids, parts = [job.on_grid(m, backend) for m in chunk.grids], []
-        for noise in _noises(job, chunk, backend.noise):
+        times = [time for payoff in job.formulas for time in payoff.times]
+        for batch, noise in enumerate(_noises(job, chunk, backend.noise)):
             check_time()
-            values = np.stack([grid(noise) for grid in grids], axis=1)
+            key = chunk.grids[0], chunk.span.start, batch
+            draws = BridgeDraws(job.model, noise, times, job.seed, key)
+            values = np.stack([grid(draws) for grid in grids], axis=1)
             values[:, 1:] = values[:, :-1] - values[:, 1:]
             groups = len(chunk.span) if chunk.source == "sobol" else 1
             parts.append(moments_of(values.reshape(*values.shape[:2], groups, -1)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,13 @@ from solver.cache.work import Task, Work
 from solver.diagnostics import Diagnostic
 from solver.equations.system import arguments_of
 from solver.errors import EquationError, TooMuchWorkError
-from solver.expectations.chunks import Accumulator, Chunk, Job, accumulate
+from solver.expectations.chunks import Accumulator, Chunk, Job, Source, accumulate
+from solver.expectations.diagnosis import diagnose
 from solver.expectations.expectation import MIN_M
 from solver.expectations.moments import Moments
 from solver.expectations.multilevel import Levels
-from solver.expectations.one_grid import Plan, outcome, plan
-from solver.expectations.result import Expectation
+from solver.expectations.one_grid import Plan, estimate, outcome, plan
+from solver.expectations.result import Expectation, Outcome
 from solver.expectations.smile import Smile, smile, smile_payoffs, strikes_for
 
 FEWEST_PATHS, MAX_STEPS = 256, 2**27
@@ -28,36 +29,49 @@ _LEVEL_PILOT = 200
 class SamplerComparison(NamedTuple):
     runs: dict[str, list[Expectation]]  # for each sampler, with ever more work
     costs: dict[str, list[int]]  # that work, without the coarser grids for the bias
+    best: Outcome  # Sobol's last run, with the parts of its error
     levels: Levels
     smile: Smile | None
     diagnostics: list[Diagnostic]
 
 
-def _accumulators(
-    pieces: Sequence[tuple[Job, Chunk]], work: Work, is_bulk: bool
-) -> list[Accumulator]:
-    def key(job: Job, chunk: Chunk) -> str:
-        return key_for(arguments_of(job.equation), job.payoffs, job.method, job.seed, chunk)
+class _Pieces:
+    """Runs chunks through the cache. Those of earlier calls still count towards the progress."""
 
-    def record(job: Job, chunk: Chunk) -> Record:
-        return {"moments": np.array(accumulate(job, chunk))}
+    def __init__(self, work: Work) -> None:
+        self._work, self._found = work, dict[str, Accumulator]()
 
-    keys = [key(*piece) for piece in pieces]
-    tasks = (
-        Task(own, {own: lambda piece=piece: record(*piece)}, is_bulk)
-        for own, piece in zip(keys, pieces, strict=True)
-    )
-    found = work.run(tasks, len(pieces))
-    return [Accumulator(*(Moments(*part) for part in found[own]["moments"])) for own in keys]
+    def fetch(self, pieces: Sequence[tuple[Job, Chunk]], is_bulk: bool = True) -> list[Accumulator]:
+        keys = [
+            key_for(arguments_of(job.equation), job.payoffs, job.method, job.seed, chunk)
+            for job, chunk in pieces
+        ]
+        missing = {
+            key: own for key, own in zip(keys, pieces, strict=True) if key not in self._found
+        }
+        tasks = [Task(key, {}) for key in self._found]
+        tasks += [Task(key, {key: partial(_record, *own)}, is_bulk) for key, own in missing.items()]
+        for key, record in self._work.run(tasks, len(tasks)).items():
+            self._found[key] = Accumulator(*(Moments(*part) for part in record["moments"]))
+        return [self._found[key] for key in keys]
+
+    def run(self, job: Job, chosen: Plan) -> Accumulator:
+        return reduce(Accumulator.joined, self.fetch([(job, c) for c in chosen.chunks(job)]))
+
+    def extend(self, levels: Levels, chunks: Sequence[Chunk], is_bulk: bool = True) -> None:
+        found = self.fetch([(levels.job, chunk) for chunk in chunks], is_bulk)
+        for chunk, accumulator in zip(chunks, found, strict=True):
+            levels.add(chunk, accumulator)
 
 
-def _pilot(job: Job, m: int, work: Work) -> Levels:
+def _record(job: Job, chunk: Chunk) -> Record:
+    return {"moments": np.array(accumulate(job, chunk))}
+
+
+def _pilot(job: Job, m: int, pieces: _Pieces) -> Levels:
     levels = Levels(job)
-    chunks = list(levels.chunks({2**k: _LEVEL_PILOT for k in range(m.bit_length())}))
-    for chunk, found in zip(
-        chunks, _accumulators([(job, c) for c in chunks], work, False), strict=True
-    ):
-        levels.add(chunk, found)
+    wanted = {2**k: _LEVEL_PILOT for k in range(m.bit_length())}
+    pieces.extend(levels, list(levels.chunks(wanted)), is_bulk=False)
     while len(levels.ms) > 3 and levels.drop_useless_base():
         pass
     return levels
@@ -87,31 +101,30 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Samp
     strikes = strikes_for(job.model, price) if price else ()
     with_smile = replace(job, payoffs=(*job.payoffs, *smile_payoffs(price or "", strikes)))
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
-    plans: list[tuple[Job, Plan]] = [
-        (
-            with_smile if (source, n) == ("sobol", paths) else job,
-            plan(source, m, n, with_bias=n == paths),
-        )
-        for source in ("random", "sobol")
-        for n in counts
-    ]
-    levels = _pilot(job, m, work)
+    pieces = _Pieces(work)
+    levels = _pilot(job, m, pieces)
     stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
-    groups = [[(own, chunk) for chunk in chosen.chunks(own)] for own, chosen in plans]
-    groups += [[(job, chunk) for chunk in stage] for stage in stages]
-    found = iter(_accumulators([piece for group in groups for piece in group], work, True))
-    runs: dict[str, list[Expectation]] = {"random": [], "sobol": [], "multilevel": []}
-    for (own, chosen), group in zip(plans, groups, strict=False):
-        total = reduce(Accumulator.joined, (next(found) for _ in group))
-        runs[chosen.source].append((last := outcome(own, chosen, total)).result)
-    options = [outcome(own, chosen, total, index).result for index in range(1, len(own.payoffs))]
+    jobs: dict[Source, Job] = {"random": job, "sobol": with_smile}
+    shorter = {own: [plan(own, m, n, with_bias=False) for n in counts[:-1]] for own in jobs}
+    # Nearly all the work is asked for at once, so that the progress has one total.
+    plans = [(job, own) for source in jobs for own in shorter[source]]
+    plans += [(own, plan(source, m, paths)) for source, own in jobs.items()]
+    pieces.fetch(
+        [(own, chunk) for own, chosen in plans for chunk in chosen.chunks(own)]
+        + [(job, chunk) for stage in stages for chunk in stage]
+    )
+    runs: dict[str, list[Expectation]] = {}
+    outcomes = {}
+    for source, own in jobs.items():
+        outcomes[source] = estimate(own, plan(source, m, paths), partial(pieces.run, own))
+        earlier = [outcome(job, chosen, pieces.run(job, chosen)) for chosen in shorter[source]]
+        runs[source] = [found.result for found in (*earlier, outcomes[source][0])]
+    costs = {name: [e.paths * job.cost(m) for e in run] for name, run in runs.items()}
+    runs["multilevel"] = []
     for stage in stages:
-        for chunk in stage:
-            levels.add(chunk, next(found))
+        pieces.extend(levels, stage)
         runs["multilevel"].append(levels.outcome().result)
-    costs = {
-        name: [e.work if name == "multilevel" else e.paths * job.cost(m) for e in run]
-        for name, run in runs.items()
-    }
+    costs["multilevel"] = [e.work for e in runs["multilevel"]]
+    best, *options = outcomes["sobol"]
     curve = smile(options, strikes, job.model.horizon) if strikes else None
-    return SamplerComparison(runs, costs, levels, curve, last.diagnostics(job))
+    return SamplerComparison(runs, costs, best, levels, curve, diagnose(job, best))

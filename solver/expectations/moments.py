@@ -33,6 +33,9 @@ class Moments(NamedTuple):
         """Estimate how many values hold the variance: for a rare event, how often it was seen."""
         return self.squares**2 / self.fourths
 
+    def at(self, *index: int) -> "Moments":
+        return Moments(*(part[index] for part in self))
+
     def _about(self, centre: Array) -> Array:
         """Give the sums of the second, third and fourth powers about another centre."""
         n, _, s2, s3, s4 = self
@@ -54,6 +57,9 @@ def moments_of(values: Array) -> Moments:
     all_finite = kept.all()
     size = kept.sum(axis=-1).astype(float)
     mean = (values if all_finite else np.where(kept, values, 0)).sum(axis=-1) / np.maximum(size, 1)
+    largest = np.fmax.reduce(values, axis=-1)
+    is_constant = (largest == np.fmin.reduce(values, axis=-1)) & (size > 0)
+    mean = np.where(is_constant, largest, mean)  # so that rounding gives it no spread
     gaps = values - mean[..., None] if all_finite else np.where(kept, values - mean[..., None], 0)
     squares = gaps * gaps
     return Moments(

@@ -1,5 +1,6 @@
 """Giles's multilevel method: many paths on a coarse grid, corrected by a few on finer ones."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.diagnostics import Code, Diagnostic
-from solver.expectations.bias import Bias, estimate_bias
 from solver.expectations.chunks import Accumulator, Chunk, Job
+from solver.expectations.margins import event_size, has_spread, with_margin
 from solver.expectations.moments import Moments
-from solver.expectations.one_grid import Outcome, Plan
-from solver.expectations.result import Expectation, expected_order
+from solver.expectations.one_grid import Plan, finer_bias
+from solver.expectations.result import Outcome
 from solver.statistics import Estimate
+from solver.verification.extrapolation import Change, better_bias, bias_from_coarser
+from solver.verification.thresholds import Z_95
 
 FIRST_PATHS = 1000
-Z_95 = 1.959964
 FEWEST_LEVELS = 4
 
 
@@ -54,7 +56,7 @@ class Levels:
         self.work += chunk.work(self.job)
 
     def _own(self, m: int, column: int) -> Moments:
-        return Moments(*(part[0, column] for part in self.accumulators[m].paths))
+        return self.accumulators[m].paths.at(0, column)
 
     def payoff(self, m: int) -> Estimate:
         return self._own(m, 0).estimate
@@ -89,29 +91,56 @@ class Levels:
         return float(np.nansum(self.terms.std * np.sqrt(self.costs)) ** 2)
 
     @property
+    def _best_sample(self) -> Moments:
+        """The payoff on the level with the most paths, of those on which it varies at all."""
+        samples = [self._own(m, 0) for m in self.ms]
+        return max(samples, key=lambda own: (has_spread(own), float(own.size)))
+
+    @property
+    def _measured_terms(self) -> list[Change]:
+        """The terms with their margins. Any level may have missed a path that differs by much."""
+        size = event_size(self.job, 0, self._best_sample)
+        samples = [self._own(m, 0 if m == self.base else 1) for m in self.ms]
+        return [with_margin(own, size / max(float(own.size), 1)) for own in samples]
+
+    @property
     def plain_difficulty(self) -> float:
         """The same for plain sampling on the finest grid."""
         return float(self.payoff(self.ms[-1]).std ** 2 * self.job.cost(self.ms[-1]))
 
-    def split(self, work: float) -> dict[int, int]:
-        """The paths on each level that leave the least variance for that much work."""
-        shares = np.nan_to_num(self.terms.std) / np.sqrt(self.costs * (self.difficulty or 1.0))
-        return dict(zip(self.ms, np.ceil(work * shares).astype(int).tolist(), strict=True))
-
     @property
-    def bias(self) -> Bias:
-        corrections = self.terms.at(slice(-1, 0, -1)).at(slice(FEWEST_LEVELS))
-        return estimate_bias(corrections.mean, corrections.standard_error, expected_order(self.job))
+    def _spreads(self) -> Array:
+        """For each term, the standard deviation that its margin stands for."""
+        margins = np.array([term.margin for term in self._measured_terms])
+        return np.nan_to_num(margins / Z_95 * np.sqrt(self.terms.size), posinf=0)
 
-    def outcome(self) -> Outcome:
-        terms, bias = self.terms, self.bias
-        value, margin = float(terms.mean.sum()), Z_95 * float(np.hypot.reduce(terms.standard_error))
-        paths = sum(self.paths[m] for m in self.ms)
-        lost = paths - int(terms.size.sum())
-        result = Expectation(
-            value, value - margin, value + margin, bias.value, self.ms[-1], paths, lost, self.work
+    def work_for(self, margin: float) -> float:
+        """Give the work at which the estimate would have that margin."""
+        return float((Z_95 * (self._spreads @ np.sqrt(self.costs)) / margin) ** 2)
+
+    def split(self, work: float) -> dict[int, int]:
+        """Give the paths on each level that leave the least variance for that much work."""
+        shares = self._spreads / np.sqrt(self.costs)
+        counts = np.ceil(work * shares / (shares @ self.costs or 1.0))
+        return dict(zip(self.ms, counts.astype(int).tolist(), strict=True))
+
+    def outcome(self, finer: Accumulator | None = None) -> Outcome:
+        """Sum the levels. ``finer`` holds the results of the finest level's `finer_plan`."""
+        job, terms, measured = self.job, self.terms, self._measured_terms
+        bias = bias_from_coarser(measured[-1], measured[-2], job.weak_order(0))
+        size, paths = event_size(job, 0, self._best_sample), sum(self.paths[m] for m in self.ms)
+        return Outcome(
+            value=float(terms.mean.sum()),
+            interval=Z_95 * float(np.hypot.reduce(terms.standard_error)),
+            margin=math.hypot(*(term.margin for term in measured)),
+            bias=better_bias(bias, finer_bias(job, 0, finer, size)),
+            payoff=self._best_sample,
+            method=job.method,
+            m=self.ms[-1],
+            paths=paths,
+            lost=paths - int(terms.size.sum()),
+            work=self.work,
         )
-        return Outcome(result, bias, self._own(self.base, 0))
 
     @property
     def decay(self) -> float | None:

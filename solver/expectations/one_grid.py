@@ -1,26 +1,31 @@
-"""Plain and Sobol' sampling: all paths on one grid, and again on coarser ones for the bias."""
+"""Plain and Sobol' sampling: all paths on one grid, and again on its neighbours for the bias."""
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from solver.diagnostics import Diagnostic
-from solver.expectations.bias import Bias, estimate_bias
 from solver.expectations.chunks import Accumulator, Chunk, Job, Source
-from solver.expectations.moments import Moments
-from solver.expectations.result import (
-    Expectation,
-    expected_order,
-    grid_diagnostics,
-    sampling_diagnostics,
-)
+from solver.expectations.margins import event_size, unseen_event, with_margin
+from solver.expectations.result import Outcome
 from solver.noise.brownian import GROUP
+from solver.verification.extrapolation import (
+    Bias,
+    Change,
+    better_bias,
+    bias_from_coarser,
+    bias_from_finer,
+)
+from solver.verification.refinement import finest_affordable
+from solver.verification.thresholds import (
+    FINE_CELLS,
+    FINER_SHARE,
+    PILOT_PATHS,
+    REFINEMENT,
+    SECOND_LOOK_SHARE,
+)
 
-SCRAMBLINGS = 16
+SCRAMBLINGS = 16  # the fewest
 _MOST_POINTS = 2**16  # in one scrambling; beyond it there are more scramblings
-_COARSER_GRIDS = 3
 _CHUNK_WORK = 2**22
 
 
@@ -44,36 +49,78 @@ class Plan(NamedTuple):
             yield self.whole._replace(span=range(start, min(start + size, self.draws)))
 
 
+Run: TypeAlias = Callable[[Plan], Accumulator]
+
+
 def plan(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
-    grids = tuple(m >> k for k in range(1 + _COARSER_GRIDS if with_bias else 1) if m >> k)
+    """Plan that many paths on m cells, or for Sobol' points a few more."""
+    grids = (m, m // 2, m // 4) if with_bias else (m,)
     if source != "sobol":
         return Plan(source, grids, paths)
-    scramblings = max(SCRAMBLINGS, math.ceil(paths / _MOST_POINTS))
-    return Plan(source, grids, scramblings, math.ceil(paths / scramblings))
+    # Only a power of two of the points is balanced, so any paths beyond it go to more scramblings.
+    points = min(1 << (paths // SCRAMBLINGS).bit_length() - 1, _MOST_POINTS)
+    return Plan(source, grids, math.ceil(paths / points), points)
 
 
-class Outcome(NamedTuple):
-    result: Expectation
-    bias: Bias
-    paths: Moments  # of the payoff itself
-
-    def diagnostics(self, job: Job) -> list[Diagnostic]:
-        spread = float(np.nan_to_num(self.paths.estimate.std))
-        return [
-            *sampling_diagnostics(job, self.result, self.paths),
-            *grid_diagnostics(job, self.result, self.bias, spread),
-        ]
+def finer_plan(job: Job, m: int, paths: float) -> Plan | None:
+    """Plan the refinement study's levels above m cells, unless the study could not afford them."""
+    if m > FINE_CELLS or REFINEMENT * m > finest_affordable(job.model):
+        return None
+    return Plan("multilevel", (4 * m, 2 * m, m), max(math.ceil(paths), PILOT_PATHS))
 
 
-def outcome(job: Job, done: Plan, accumulator: Accumulator, payoff: int = 0) -> Outcome:
-    found, own = (
-        accumulator.draws.estimate.at(payoff),
-        Moments(*(part[payoff, 0] for part in accumulator.paths)),
+def _measured(job: Job, payoff: int, found: Accumulator, size: float) -> list[Change]:
+    """Give the finest grid's mean, and then the change to each grid from the next coarser one."""
+    unseen = unseen_event(job, payoff, found.paths.at(payoff, 0), size)
+    grids = range(found.draws.mean.shape[1])
+    return [with_margin(found.draws.at(payoff, grid), unseen) for grid in grids]
+
+
+def finer_bias(job: Job, payoff: int, found: Accumulator | None, size: float) -> Bias:
+    """Read the bias from the results of a `finer_plan`. ``size`` is that of a rare event."""
+    if found is None:
+        return Bias()
+    _, last, before = _measured(job, payoff, found, size)
+    return bias_from_finer(last, before, job.weak_order(payoff))
+
+
+def outcome(
+    job: Job, done: Plan, found: Accumulator, finer: Accumulator | None = None, payoff: int = 0
+) -> Outcome:
+    """Read one payoff's value and errors from the results of a plan, and of its finer levels."""
+    own, paths = found.paths.at(payoff, 0), done.whole.paths
+    size = event_size(job, payoff, own)
+    (value, margin), *changes = _measured(job, payoff, found, size)
+    bias = bias_from_coarser(changes[0], changes[1], job.weak_order(payoff)) if changes else Bias()
+    return Outcome(
+        value=value,
+        interval=float(found.draws.at(payoff, 0).estimate.margin),
+        margin=margin,
+        bias=better_bias(bias, finer_bias(job, payoff, finer, size)),
+        payoff=own,
+        method=job.method,
+        m=done.grids[0],
+        paths=paths,
+        lost=paths - int(own.size),
+        work=done.whole.work(job),
     )
-    bias = estimate_bias(found.mean[1:], found.standard_error[1:], expected_order(job))
-    value, margin, paths = float(found.mean[0]), float(found.margin[0]), done.whole.paths
-    lost, work = paths - int(own.size), done.whole.work(job)
-    result = Expectation(
-        value, value - margin, value + margin, bias.value, done.grids[0], paths, lost, work
-    )
-    return Outcome(result, bias, own)
+
+
+def _deserves_a_second_look(job: Job, first: Outcome, finer: Accumulator, paths: int) -> bool:
+    """Tell whether the error is mostly doubt, which more paths on the finer levels would halve."""
+    seen = finer_bias(job, 0, finer, event_size(job, 0, first.payoff))
+    gain = math.sqrt(paths / (SECOND_LOOK_SHARE * first.paths))
+    return first.bias.doubt > 2 * max(first.margin, math.hypot(gain * seen.noise, seen.misfit))
+
+
+def estimate(job: Job, chosen: Plan, run: Run) -> list[Outcome]:
+    """Run a plan and the finer levels that check its bias. Give each payoff's outcome."""
+    found, finer, work = run(chosen), None, chosen.whole.work(job)
+    for share in (FINER_SHARE, SECOND_LOOK_SHARE):
+        if not (check := finer_plan(job, chosen.grids[0], share * chosen.whole.paths)):
+            break
+        finer, work = run(check), work + check.whole.work(job)
+        if not _deserves_a_second_look(job, outcome(job, chosen, found, finer), finer, check.draws):
+            break
+    payoffs = range(len(job.payoffs))
+    return [outcome(job, chosen, found, finer, index)._replace(work=work) for index in payoffs]

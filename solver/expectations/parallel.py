@@ -1,19 +1,22 @@
 """Hand chunks to the workers, put their results in order, and show how far that has come."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
-from functools import partial
+from functools import partial, reduce
 from itertools import islice
 from typing import Any, TypeAlias
 
 from solver.errors import EquationError
 from solver.expectations.chunks import Accumulator, Chunk, Job, accumulate
+from solver.expectations.one_grid import Plan
 from solver.expectations.pools import Workers, mapper_for
 
 Runner: TypeAlias = Callable[[Iterable[Chunk], int], Iterator[tuple[Chunk, Accumulator]]]
 
+MAX_WORK = 10**12  # steps
 _WAVE = 1024  # chunks that are handed out at once, which bounds the memory that they take
 _QUIET_SECONDS = 1.0
 _BAR = 30
@@ -58,6 +61,25 @@ def runner(job: Job, workers: Workers) -> Iterator[Runner]:
                     progress.advance(chunk.work(job))
 
         yield run
+
+
+def check_work(work: float, part: str) -> None:
+    """Refuse more than the limit of steps, and blame the paths or the tolerance."""
+    if not work <= MAX_WORK:
+        advice = (
+            "lower it, or m"
+            if part == "paths"
+            else f"try one {math.sqrt(work / MAX_WORK) * 1.2:.2g} times as large"
+        )
+        raise EquationError(
+            part, f"needs about {work:.1e} steps, and the limit is {MAX_WORK:.0e}; {advice}"
+        )
+
+
+def run_plan(job: Job, run: Runner, part: str, chosen: Plan) -> Accumulator:
+    """Run all chunks of a plan, and join their results."""
+    check_work(work := chosen.whole.work(job), part)
+    return reduce(Accumulator.joined, (found for _, found in run(chosen.chunks(job), work)))
 
 
 def _labelled(job: Job, chunk: Chunk) -> tuple[Chunk, Accumulator]:

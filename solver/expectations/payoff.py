@@ -1,27 +1,48 @@
-"""A payoff: a formula in the unknowns at fixed times, their integrals and their extremes."""
+"""A payoff: a formula in features of a path, such as its value at a time or its maximum."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from solver.arrays import Array, nodes
+from solver.arrays import Array
 from solver.equations.model import Model
 from solver.equations.parts import blaming
 from solver.errors import FormulaError
+from solver.expectations.bridge import BridgedPaths
+from solver.expectations.local import bounds_of, in_unknowns, unbridged_regularity
+from solver.formula.bounds import Bounds, bounds
 from solver.formula.evaluate import bind, evaluate
 from solver.formula.lexicon import SystemLexicon
 from solver.formula.parser import MAX_LENGTH, Scope, parse_span
 from solver.formula.pasted import plain
-from solver.formula.tree import Node, name, names_in, rewritten, walk
+from solver.formula.tree import (
+    COMPARISONS,
+    Node,
+    call,
+    has_jumps,
+    name,
+    names_in,
+    number,
+    rewritten,
+    walk,
+)
 from solver.formula.vocabulary import CONSTANTS
-from solver.noise.brownian import on_grid
 
-_EXTREMES = {"sup": np.max, "inf": np.min}
+_SIGNS = {"sup": 1, "inf": -1}
 
 
-def _is_feature(node: Node) -> bool:
-    return node.op in ("at", "integral") or (node.op == "call" and node.text in _EXTREMES)
+def _is_search(node: Node) -> bool:
+    """Tell whether a node looks along the whole path, for an extreme or a first time."""
+    return node.op == "call" and node.text in (*_SIGNS, "hit")
+
+
+def is_feature(node: Node) -> bool:
+    return node.op in ("at", "integral") or _is_search(node)
+
+
+def _is_condition(node: Node) -> bool:
+    """Tell whether a node is a comparison, or a product ("and") or sum ("or") of such."""
+    return node.op in COMPARISONS or (node.op in ("*", "+") and all(map(_is_condition, node.args)))
 
 
 def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: list[str]) -> Node:
@@ -35,51 +56,94 @@ def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: 
 
 @dataclass(frozen=True)
 class Payoff:
-    """A formula in features of a path, each a value at a time, an integral or an extreme."""
+    """A formula in values at fixed times, integrals, extremes and first-passage times."""
 
+    model: Model
     outer: Node  # in the names of its features
     features: Mapping[str, Node]
     notes: tuple[str, ...] = ()
 
-    def needs_only_the_end(self, horizon: float) -> bool:
+    def _formula_of(self, feature: Node) -> Node:
+        return in_unknowns(
+            self.model, name(feature.text) if feature.op == "at" else feature.args[0]
+        )
+
+    @property
+    def times(self) -> list[float]:
+        """The fixed times that it reads, but for 0 and T, which are nodes of every grid."""
+        times = (node.args[0].value for node in self.features.values() if node.op == "at")
+        return [time for time in times if 0 < time < self.model.horizon]
+
+    @property
+    def needs_only_the_end(self) -> bool:
+        horizon = self.model.horizon
         return all(n.op == "at" and n.args[0].value == horizon for n in self.features.values())
 
     @property
-    def reads(self) -> set[str]:
-        """The names of the unknowns, quantities and noises that the payoff depends on."""
-        names = ({n.text} if n.op == "at" else names_in(n) for n in self.features.values())
-        return set().union(*names) - {"s", "t"}
+    def has_one_bridge(self) -> bool:
+        """Whether at most one feature is read between nodes, so that no joint law matters there."""
+        return len(self.times) + sum(map(_is_search, self.features.values())) <= 1
 
     @property
-    def has_extreme(self) -> bool:
-        return any(node.op == "call" for node in self.features.values())
+    def is_random(self) -> bool:
+        later = (n for n in self.features.values() if n.op != "at" or n.args[0].value)
+        return any(self.model.is_random_in(self._formula_of(node)) for node in later)
 
-    def on(self, model: Model, x: Array, noise: Array) -> Array:
-        """Evaluate the payoff on each path, with NaN for a path that failed.
+    @property
+    def can_jump(self) -> bool:
+        """Whether a small change in a path can change the payoff by much."""
+        trees = [self.outer, *map(self._formula_of, self.features.values())]
+        return any(map(has_jumps, trees))
 
-        ``x`` holds the unknowns at even times from 0 to T, or at T alone.
-        """
-        steps = x.shape[1] - 1
-        t = nodes(steps, model.horizon)[:, None] if steps else np.full((1, 1), model.horizon)
-        noise = on_grid(noise, steps) if steps else noise[:, -1:]
-        values = {key: _feature(node, model, x, t, noise) for key, node in self.features.items()}
-        return np.where(np.isfinite(x[:, -1]).all(axis=0), evaluate(self.outer, **values), np.nan)
+    @property
+    def weak_order(self) -> float:
+        """The order at which the grid finds its extremes and first times, if that is below 1."""
+        formulas = [self._formula_of(n) for n in self.features.values() if _is_search(n)]
+        return min((unbridged_regularity(self.model, f) for f in formulas), default=math.inf)
+
+    @property
+    def bounds(self) -> Bounds:
+        """An interval that holds all its values."""
+
+        def of_feature(node: Node) -> Bounds:
+            if node.op == "call" and node.text == "hit":
+                return Bounds(0, self.model.horizon)
+            length = number(self.model.horizon if node.op == "integral" else 1)
+            return bounds_of(self.model, length * self._formula_of(node))
+
+        return bounds(self.outer, {key: of_feature(node) for key, node in self.features.items()})
+
+    def at_end(self, x: Array, noise: Array) -> Array:
+        """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
+        model = self.model
+        values = {
+            k: model.observe(n.text, x, model.horizon, noise) for k, n in self.features.items()
+        }
+        return evaluate(self.outer, **values)
+
+    def on(self, paths: BridgedPaths) -> Array:
+        """Evaluate the payoff on each path."""
+        return evaluate(self.outer, **{k: _feature(n, paths) for k, n in self.features.items()})
 
 
-def _feature(node: Node, model: Model, x: Array, t: Array, noise: Array) -> Array:
+def _feature(node: Node, paths: BridgedPaths) -> Array:
+    [inner] = node.args
     if node.op == "at":
-        position = node.args[0].value / model.horizon * (len(t) - 1)
-        rows = slice(int(position), int(position) + 2)
-        fraction = position % 1
-        ends = model.observe(node.text, x[:, rows], t[rows], noise[:, rows])
-        return ends[0] + fraction * (ends[1] - ends[0]) if fraction else ends[0]
-    names = names_in(node) - {"s", "t"}
-    curve = evaluate(
-        node.args[0], s=t, t=t, **{key: model.observe(key, x, t, noise) for key in names}
-    )
-    if node.op == "call":
-        return _EXTREMES[node.text](curve, axis=0)
-    return np.trapezoid(curve, dx=model.horizon / (len(t) - 1), axis=0)
+        return paths.at(node.text, inner.value)
+    if node.op == "integral":
+        return paths.integral(inner)
+    if node.text == "hit":
+        return paths.first_passage(inner)
+    return paths.extreme(inner, _SIGNS[node.text])
+
+
+def _bridgeable(node: Node) -> Node | None:
+    """Turn sup(X > 1), whose inside only jumps, into sup(X - 1) > 0."""
+    if node.op != "call" or node.text not in _SIGNS or node.args[0].op not in COMPARISONS:
+        return None
+    op, sides = node.args[0].op, node.args[0].args
+    excess = Node("-", sides if op[0] == ">" else sides[::-1])
+    return Node(op.replace("<", ">"), (call(node.text, excess), number(0)))
 
 
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
@@ -90,10 +154,12 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
     features: dict[Node, str] = {}
 
     def named(node: Node) -> Node | None:
-        if not _is_feature(node):
+        if not is_feature(node):
             return None
-        if any(map(_is_feature, walk(node.args[0]))):
-            raise FormulaError("cannot put a fixed time, an integral or an extreme inside another")
+        if any(map(is_feature, walk(node.args[0]))):
+            raise FormulaError(
+                "cannot put a fixed time, an integral, sup, inf or hit inside another"
+            )
         node = Node(node.op, (bind(node.args[0], values),), node.text)
         if node.op == "at" and (
             node.args[0].op != "number" or not 0 <= node.args[0].value <= model.horizon
@@ -101,6 +167,8 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
             raise FormulaError(f"{node.text}(…) needs a time from 0 to T = {model.horizon:g}")
         if node.op == "integral" and (node.text != "s" or "t" in names_in(node)):
             raise FormulaError("an integral here runs over ds from 0 to T; write T, not t, in it")
+        if node.op == "call" and node.text == "hit" and not _is_condition(node.args[0]):
+            raise FormulaError(f"hit(…) needs a condition, such as hit({model.first} > 1)")
         return name(features.setdefault(node, f"#{len(features)}"))
 
     with blaming("payoff"):
@@ -111,12 +179,11 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
                 f"'{unknown[0]}' is neither a parameter with a value nor one of "
                 f"{', '.join(model.outputs)}"
             )
-        outer = bind(rewritten(tree, named), values)
+        outer = bind(rewritten(rewritten(tree, _bridgeable), named), values)
         if bare := sorted(key for key in names_in(outer) if key[0] != "#"):
             advice = (
                 "T" if bare[0] == "t" else f"{bare[0]}(T), sup({bare[0]}) or int({bare[0]}(s) ds)"
             )
             raise FormulaError(f"{bare[0]} needs a time here; write {advice}")
-    return Payoff(
-        outer, {key: node for node, key in features.items()}, tuple(f"payoff: {n}" for n in notes)
-    )
+    by_name = {key: node for node, key in features.items()}
+    return Payoff(model, outer, by_name, tuple(f"payoff: {note}" for note in notes))

@@ -7,17 +7,12 @@ import numpy as np
 from scipy.special import ndtr
 
 from solver.arrays import Array, nodes
-from solver.equations.catalogue import EXAMPLES
 from solver.equations.model import Model, per_model
-from solver.equations.system import model_of
-from solver.expectations.result import Expectation, margin_of
+from solver.expectations.result import Outcome
 from solver.noise.brownian import on_grid
-from solver.schemes import noise_steps
-from solver.schemes.stepper import Stepper, at_nodes
+from solver.schemes import method_for_means, noise_steps
+from solver.schemes.stepper import Points, Stepper
 
-# Rough Bergomi at the built-in values, on 312 steps: McCrickerd and Pakkanen, arXiv:1708.02563,
-# Table 2. Log-strikes, and implied volatilities in per cent, each ± 0.05.
-PUBLISHED = ((-0.1787, 0.0, 0.1041), (29.61, 20.61, 15.76))
 _STRIKES, _PILOT_PATHS = 15, 1000
 
 
@@ -26,9 +21,7 @@ class Smile(NamedTuple):
 
     log_strikes: Array
     volatilities: Array
-    low: Array
-    high: Array
-    bias: Array
+    errors: Array
 
 
 @per_model
@@ -36,7 +29,7 @@ class Smile(NamedTuple):
 def _pilot(model: Model, output: str) -> tuple[float, Array]:
     """Its start, and some of its values at T. There are none unless it is random and positive."""
     noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
-    x = at_nodes(model, 32, noise)
+    x = on_grid(Stepper(model, 32, method_for_means(model), Points.NODES)(noise).nodes, 32)
     paths = model.observe(output, x, nodes(32, model.horizon)[:, None], on_grid(noise, 32))
     ends, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
     is_random = np.nanstd(ends) > 1e-6 * np.nanmean(ends)
@@ -72,12 +65,12 @@ def looks_like_a_price(model: Model, output: str, symbol: str) -> bool:
 
 def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:
     """Each strike, and whether its option is a call. Empty unless it is random and positive."""
-    prices = _pilot(model, output)[1]
-    if not len(prices):
+    ends = _pilot(model, output)[1]
+    if not len(ends):
         return ()
-    low, high = np.quantile(prices[prices > 0], (0.025, 0.98))
+    low, high = np.quantile(ends[ends > 0], (0.025, 0.98))
     strikes = np.geomspace(low, high, _STRIKES)
-    return tuple((float(f"{k:.8g}"), bool(k > np.nanmean(prices))) for k in strikes)
+    return tuple((float(f"{k:.8g}"), bool(k > np.nanmean(ends))) for k in strikes)
 
 
 def smile_payoffs(output: str, strikes: Sequence[tuple[float, bool]]) -> list[str]:
@@ -101,42 +94,18 @@ def implied_volatility(
 
 
 def smile(
-    results: Sequence[Expectation], strikes: Sequence[tuple[float, bool]], horizon: float
+    results: Sequence[Outcome], strikes: Sequence[tuple[float, bool]], horizon: float
 ) -> Smile:
-    """From the results for `smile_payoffs`."""
+    """Turn the results for `smile_payoffs` into implied volatilities."""
     (forward, *options), (strike, is_call) = results, np.transpose(strikes)
-    price, margin, bias = np.transpose([(e.value, margin_of(e), e.bias) for e in options])
+    price, error = np.transpose([(option.value, option.error) for option in options])
 
     def volatility(prices: Array, forward_price: float) -> Array:
         return 100 * implied_volatility(prices, forward_price, strike, is_call > 0, horizon)
 
     middle = volatility(price, forward.value)
-    reach = np.hypot(
-        volatility(price + margin, forward.value) - middle, volatility(price, forward.high) - middle
+    errors = np.hypot(
+        volatility(price + error, forward.value) - middle,
+        volatility(price, forward.value + forward.error) - middle,
     )
-    unbiased = volatility(price - bias, forward.value - forward.bias)
-    return Smile(
-        np.log(strike / forward.value), middle, middle - reach, middle + reach, middle - unbiased
-    )
-
-
-@per_model
-@np.errstate(all="ignore")
-def is_published(model: Model, output: str) -> bool:
-    """Whether it moves as the published rough Bergomi price does, however it was written."""
-    known = model_of(EXAMPLES["rough-bergomi"])
-    if (
-        model.horizon != known.horizon
-        or model.noises.hursts != known.noises.hursts
-        or not model.is_rough
-    ):
-        return False
-    noise, own = (m.noises.seeded(0, range(50), 32, m.horizon) for m in (known, model))
-    wanted = Stepper(known, 8)(noise).end[0]
-    is_alike = np.allclose(model.noises.correlation, known.noises.correlation)
-    for paths in [own, noise[::-1]] if is_alike else [own]:  # its noises may be named in reverse
-        ends = model.observe(output, Stepper(model, 8)(paths).end, model.horizon, paths[:, -1])
-        start = model.observe(output, model.start, 0.0, np.zeros(2))
-        if np.allclose(ends / start, wanted, rtol=0, atol=2e-3):
-            return True
-    return False
+    return Smile(np.log(strike / forward.value), middle, errors)

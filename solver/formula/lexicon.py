@@ -109,7 +109,7 @@ class SystemLexicon(Lexicon):
             return _function(word, function)
         if word == "gamma" and is_call and word not in self.functions:
             return [("function", word)]
-        if self.in_payoff and word in ("sup", "inf"):
+        if self.in_payoff and (word in ("sup", "inf") or (word == "hit" and is_call)):
             return [("function", word)]
         if known := self._name(word):
             return [("defined" if known in self.functions else "name", known)]

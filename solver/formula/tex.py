@@ -132,4 +132,6 @@ class _Writer:
             return f"E_{{{args[0]}}}{_bracketed(args[1])}"
         if node.text in ("sup", "inf"):
             return rf"\{node.text}_t {self.operand(node.args[0], _PRODUCT)}"
+        if node.text == "hit":
+            return rf"\operatorname{{hit}}{_bracketed(args[0])}"
         return FUNCTIONS[node.text].tex + _bracketed(", ".join(args))

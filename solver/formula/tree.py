@@ -11,6 +11,7 @@ from solver.errors import Place
 
 COMPARISONS = ("<", "<=", ">", ">=")
 CIRCLE = "∘"
+_STEP_FUNCTIONS = ("sign", "floor", "ceil")
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -95,6 +96,11 @@ def names_in(node: Node) -> set[str]:
 def holds(node: Node, *ops: str) -> bool:
     """Tell whether any node of the tree has one of these operations."""
     return any(part.op in ops for part in walk(node))
+
+
+def has_jumps(node: Node) -> bool:
+    """Tell whether a formula holds a comparison or a step function."""
+    return any(part.op in COMPARISONS or part.text in _STEP_FUNCTIONS for part in walk(node))
 
 
 def rewritten(node: Node, rule: Callable[[Node], Node | None]) -> Node:

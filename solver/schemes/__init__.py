@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from solver.equations.model import Model
 from solver.errors import EquationError, quoted
-from solver.schemes import euler, walsh, walsh_ito
+from solver.schemes import euler, inverse_gaussian, log_price, walsh, walsh_ito
 from solver.schemes.scheme import Scheme
 
 PAPER_METHOD = "walsh"
@@ -14,7 +14,11 @@ SCHEMES = {
     PAPER_METHOD: walsh.SCHEME,
     DEFAULT_METHOD: walsh_ito.SCHEME,
     "euler": euler.SCHEME,
+    # Unless a method is named, `expect` takes the first of these that applies.
+    "inverse-gaussian": inverse_gaussian.SCHEME,
+    "log-price": log_price.SCHEME,
 }
+PATH_METHODS = tuple(method for method, scheme in SCHEMES.items() if not scheme.for_means_only)
 
 
 def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:
@@ -25,6 +29,21 @@ def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:
     if objection := scheme.objection(model):
         raise EquationError("method", f"{objection}; use {DEFAULT_METHOD}")
     return scheme.variant(model) or scheme
+
+
+def check_path_method(model: Model, method: str) -> None:
+    """Raise unless the method applies to the model, and its single paths can be relied on."""
+    if isinstance(method, str) and method in SCHEMES and SCHEMES[method].for_means_only:
+        raise EquationError("method", f"{method} serves expect alone; use {DEFAULT_METHOD}")
+    if not isinstance(method, str) or method not in SCHEMES:
+        listed = ", ".join(PATH_METHODS)
+        raise EquationError("method", f"must be one of {listed}, not {quoted(method)}")
+    scheme_for(model, method)
+
+
+def method_for_means(model: Model) -> str:
+    """Choose the method that leaves the least bias in a mean."""
+    return usable_methods(model, [m for m, scheme in SCHEMES.items() if scheme.for_means_only])[0]
 
 
 def noise_steps(model: Model, m: int) -> int:

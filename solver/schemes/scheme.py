@@ -2,11 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
+import numpy as np
+
+from solver.arrays import Array
 from solver.equations.model import Model
 from solver.kernels.weights import Sampling
 from solver.stepping.recurrence import Recurrence
+
+
+class Trajectory(NamedTuple):
+    """The unknowns on some paths. What was not asked for has no rows."""
+
+    x: Array  # (unknowns, m, paths), at the midpoints
+    nodes: Array  # (unknowns, steps + 1, paths), from 0 to T
+    end: Array  # (unknowns, paths), at T
+    overshoot: Array = np.empty((0, 0))  # of the ends, beyond the boundaries that absorbed them
 
 
 def usual_weak_order(model: Model) -> float:
@@ -44,6 +56,16 @@ class Scheme:
         Whether it puts back the variance that averaging takes from a singular noise kernel.
     reads_whole_cells
         Whether it averages a kernel over the whole diagonal cell, s > t included.
+    for_means_only
+        Whether it serves `expect` alone. `solve` and the error tables do not offer it.
+    suits_multilevel
+        Whether its paths on two grids are close enough to make that the usual sampler.
+    takes_logarithms
+        Whether its step is given the model with each price restated as its logarithm.
+    finish
+        Corrects the values on m cells in place, given the noises.
+    finishes_from_midpoints
+        Whether that needs the midpoints. If only T is wanted, it gets the last one alone.
     objection
         Gives the reason why it does not apply to a model, or None if it does.
     variant
@@ -60,5 +82,10 @@ class Scheme:
     midpoint_memory: Sampling | None = None
     restores_variance: bool = False
     reads_whole_cells: bool = False
+    for_means_only: bool = False
+    suits_multilevel: bool = True
+    takes_logarithms: bool = False
+    finish: Callable[[Model, int, Trajectory, Array], None] = lambda *_: None
+    finishes_from_midpoints: bool = False
     objection: Callable[[Model], str | None] = lambda _: None
     variant: Callable[[Model], "Scheme | None"] = lambda _: None

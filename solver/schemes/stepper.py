@@ -2,18 +2,18 @@
 
 from dataclasses import replace
 from enum import Flag, auto
-from typing import NamedTuple
 
 import numpy as np
 
 from solver.arrays import Array, end_lost_paths, midpoints, nodes
 from solver.equations.model import Model, per_model
+from solver.equations.prices import in_logarithms, prices
 from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.cell import start_values
 from solver.schemes.constraints import absorb, constrain, pin_end
-from solver.schemes.scheme import Scheme
+from solver.schemes.scheme import Scheme, Trajectory
 from solver.stepping.backend import Backend
 from solver.stepping.interpreted import NUMPY
 from solver.stepping.recurrence import Recurrence, Stepped
@@ -28,19 +28,19 @@ class Points(Flag):
     NODES = auto()
 
 
-class Trajectory(NamedTuple):
-    """The unknowns on some paths. What was not asked for has no rows."""
+def logarithms(model: Model, scheme: Scheme) -> tuple[int, ...]:
+    """Give the unknowns that a scheme steps by their logarithms."""
+    return prices(model) if scheme.takes_logarithms else ()
 
-    x: Array  # (unknowns, m, paths), at the midpoints
-    nodes: Array  # (unknowns, steps + 1, paths), from 0 to T
-    end: Array  # (unknowns, paths), at T
-    overshoot: Array = np.empty((0, 0))  # of the ends, beyond the boundaries that absorbed them
+
+def _stepped_model(model: Model, scheme: Scheme) -> Model:
+    return in_logarithms(model) if logarithms(model, scheme) else model
 
 
 @per_model
 def stated_step(model: Model, scheme: Scheme) -> Recurrence:
     """State a scheme's step in symbols, once for each model."""
-    return scheme.step(model)
+    return scheme.step(_stepped_model(model, scheme))
 
 
 @per_model
@@ -72,9 +72,11 @@ class Stepper:
         points: Points = Points.MIDPOINTS,
         backend: Backend = NUMPY,
     ) -> None:
-        self.model, self.points, self.scheme = model, points, scheme_for(model, method)
+        self.model, self.scheme = model, scheme_for(model, method)
+        self.points = points | Points.MIDPOINTS if self.scheme.finishes_from_midpoints else points
+        self._is_end_only = points is Points.END
         self.steps = m * self.scheme.steps_per_cell
-        staged = staged_step(model, self.scheme, points, backend)
+        staged = staged_step(model, self.scheme, self.points, backend)
         self._averages_s = staged.step.sampling.averages_s
         self._run = staged.on(self.steps)
 
@@ -86,6 +88,13 @@ class Stepper:
         """
         by_steps = self._by_half_cells if self.scheme.steps_per_cell == 2 else self._by_cells
         found = by_steps(noise, out)
+        if self._is_end_only:
+            found = found._replace(x=found.x[:, -1:])
+        for index in logarithms(self.model, self.scheme):
+            for values in (found.x[index], found.nodes[index], found.end[index]):
+                np.exp(values, out=values)
+            found.nodes[index, :1] = self.model.start[index]  # to the last digit
+        self.scheme.finish(self.model, self.steps, found, noise)
         found = self._constrained(found)
         is_lost = ~np.isfinite(found.end).all(axis=0)
         for values in (found.x, found.nodes):
@@ -138,7 +147,7 @@ class Stepper:
 
     def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
         """Run a step that gives that many values of each unknown, into rows after the starts."""
-        starts = np.tile(start_values(self.model, self.steps), copies)
+        starts = np.tile(start_values(_stepped_model(self.model, self.scheme), self.steps), copies)
         values = np.empty((len(starts), self.steps + 1, noise.shape[2]))
         values[:, 0] = starts[:, None]
         return self._run(noise, values[:, 1:]), values

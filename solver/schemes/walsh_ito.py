@@ -1,6 +1,6 @@
 """The paper's system with an Itô integrand: read before the cell's noise, as Milstein's is."""
 
-from solver.equations.model import Model
+from solver.equations.model import Model, Term
 from solver.kernels.weights import Sampling
 from solver.schemes import hybrid
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
@@ -11,39 +11,55 @@ from solver.stepping.recurrence import History, Recurrence, diagonal_weight
 from solver.stepping.symbols import ZERO, Symbol
 
 
-def step(model: Model) -> Recurrence:
+class Step:
     """X = r + Σ K_jj (g(X) h/2 for time, and Milstein's step from r over δ for a noise)."""
-    cell, history = Cell(model), History(model, Sampling.AVERAGE)
-    diagonal = [diagonal_weight(term, Sampling.AVERAGE) for term in model.terms]
 
-    def own_drift(x: Vector) -> list[Symbol]:
+    def __init__(self, model: Model) -> None:
+        self.model, self.cell, self.history = model, Cell(model), History(model, Sampling.AVERAGE)
+        self.diagonal = [diagonal_weight(term, Sampling.AVERAGE) for term in model.terms]
+        self.r = self.history.added_to(self.cell.forcing_averages(LEFT))
+        # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
+        if any(term.noise is None and term.kernel.exponent for term in model.terms):
+            self.r = solve_cell(self.r, self.own_drift, self.cell.pole_distances)
+        self._towards = directions(self.cell, self.r, self.diagonal)
+
+    def own_drift(self, x: Vector) -> list[Symbol]:
+        """Give what the cell's own drift adds to each unknown's average over the cell."""
+        cell = self.cell
         return cell.summed_for_each_unknown(
             lambda k, t: (
-                diagonal[k] * cell.duration(MIDDLE) * cell.integrand(t, x)
+                self.diagonal[k] * cell.duration(MIDDLE) * cell.integrand(t, x)
                 if t.noise is None
                 else ZERO
             )
         )
 
-    r = history.added_to(cell.forcing_averages(LEFT))
-    # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
-    if any(term.noise is None and term.kernel.exponent for term in model.terms):
-        r = solve_cell(r, own_drift, cell.pole_distances)
-    towards = directions(cell, r, diagonal)
-    own_noise = cell.summed_for_each_unknown(
-        lambda k, t: (
-            ZERO if t.noise is None else diagonal[k] * milstein(cell, t, r, towards, MIDDLE)
+    def noise_increment(self, term: Term, until: int) -> Symbol:
+        """Give a noise term's integral from the left node to that point, without its kernel."""
+        return milstein(self.cell, term, self.r, self._towards, until)
+
+    def solved(self, known: Vector) -> list[Symbol]:
+        """Solve X = known + the cell's own drift at X."""
+        return solve_cell(known, self.own_drift, self.cell.pole_distances)
+
+    def recurrence(self) -> Recurrence:
+        cell = self.cell
+        own_noise = cell.summed_for_each_unknown(
+            lambda k, t: (
+                ZERO if t.noise is None else self.diagonal[k] * self.noise_increment(t, MIDDLE)
+            )
         )
-    )
-    before = history.added_to(cell.forcing_averages(MIDDLE))
-    x = solve_cell(
-        [a + b for a, b in zip(before, own_noise, strict=True)], own_drift, cell.pole_distances
-    )
-    history_increments = [
-        cell.integrand(t, x) * cell.h if t.noise is None else milstein(cell, t, r, towards, RIGHT)
-        for t in model.terms
-    ]
-    return history.recurrence(x, history_increments)
+        before = self.history.added_to(cell.forcing_averages(MIDDLE))
+        x = self.solved([a + b for a, b in zip(before, own_noise, strict=True)])
+        history_increments = [
+            cell.integrand(t, x) * cell.h if t.noise is None else self.noise_increment(t, RIGHT)
+            for t in self.model.terms
+        ]
+        return self.history.recurrence(x, history_increments)
+
+
+def step(model: Model) -> Recurrence:
+    return Step(model).recurrence()
 
 
 def _variant(model: Model) -> Scheme | None:

@@ -1,13 +1,12 @@
 """A method's work, counted rather than timed, so that it is the same on every run."""
 
 from solver.equations.model import Model, per_model
-from solver.formula.tree import COMPARISONS, walk
+from solver.formula.tree import has_jumps
 from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.stepper import stated_step
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage
 
-_STEP_FUNCTIONS = ("sign", "floor", "ceil")
 _SEARCH_OPERATIONS = 2000  # a search for a cell's root takes about as long as this many
 # NumPy's rough times in seconds: for a call, for each path in it, and for each step of a noise.
 _CALL, _VALUE, _NORMAL = 3e-7, 5e-10, 1.8e-8
@@ -36,6 +35,5 @@ def numpy_seconds(model: Model, m: int, paths: int) -> float:
 def effort_per_cell(model: Model) -> int:
     """Estimate a cell's time in operations, with the searches that can follow Newton's method."""
     drifts = [term.integrand for term in model.terms if term.noise is None]
-    jumps = any(n.op in COMPARISONS or n.text in _STEP_FUNCTIONS for g in drifts for n in walk(g))
-    searches = _SEARCH_OPERATIONS if jumps or model.poles else 0
+    searches = _SEARCH_OPERATIONS if any(map(has_jumps, drifts)) or model.poles else 0
     return work_per_path(model, DEFAULT_METHOD, 1) + searches

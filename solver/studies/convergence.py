@@ -16,7 +16,7 @@ from solver.errors import EquationError, quoted
 from solver.lazy import cached_property
 from solver.limits import MAX_SEED, whole_number
 from solver.references.norms import NORMS, RMS
-from solver.schemes import DEFAULT_METHOD, SCHEMES, scheme_for
+from solver.schemes import DEFAULT_METHOD, SCHEMES, check_path_method
 from solver.schemes.grid_limits import PAGE, checked_cells
 from solver.statistics import Estimate, estimate, few_dominate, quantiles
 from solver.studies.ensemble import Ensemble
@@ -341,7 +341,7 @@ def error_table(
     top = checked_cells(model_of(equation), top, PAGE, "up_to")
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED), unknown)
-    scheme_for(ensemble.model, method)
+    check_path_method(ensemble.model, method)
     with serial_blas, np.errstate(all="ignore"):
         errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)

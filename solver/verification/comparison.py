@@ -107,7 +107,7 @@ def compare(study: RefinementStudy, output: str, method: str, m: int, fine: int)
     if output not in model.principal_outputs:
         return OutputError(rms=rms, spread=spread, extent=extent)
     # The finer level's law has part of the same error, which the weak order tells.
-    weak_order = max(scheme_for(model).weak_order(model), thresholds.MIN_WEAK_ORDER)
+    weak_order = max(scheme_for(model, study.method).weak_order(model), thresholds.MIN_WEAK_ORDER)
     law_errors = [
         law_error(values, reference, spread) / (1 - (m / fine) ** weak_order),
         abs(np.isnan(values[-1]).mean() - np.isnan(reference[-1]).mean()),

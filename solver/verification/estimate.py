@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
 from solver.equations.model import Model, per_model
-from solver.schemes import scheme_for
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.grid_limits import PAGE
 from solver.verification import thresholds
 from solver.verification.checks import resolving_cells
@@ -86,13 +86,15 @@ class ErrorEstimator:
 
     def study_of_limit(self, method: str) -> RefinementStudy:
         """Give the study of the equation that the method converges to."""
-        model = self.model
-        if scheme_for(model, method).interpretation == "Stratonovich" and any(
+        model, scheme = self.model, scheme_for(self.model, method)
+        if scheme.interpretation == "Stratonovich" and any(
             interpretations_differ(model, output) for output in model.outputs
         ):
             model = model.as_stratonovich
-        if self._study.model is not model:
-            self._study = RefinementStudy(model)
+        # A method for means is chosen where the default one would be a poor judge of it.
+        judge = method if scheme.for_means_only else DEFAULT_METHOD
+        if (self._study.model, self._study.method) != (model, judge):
+            self._study = RefinementStudy(model, judge)
         return self._study
 
 

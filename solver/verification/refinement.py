@@ -20,7 +20,8 @@ from solver.schemes.stepper import Points, Stepper
 from solver.stepping.backend import Backend
 from solver.stepping.interpreted import NUMPY
 from solver.verification import thresholds
-from solver.verification.thresholds import CEILING, MAX_ORDER, MIN_ORDER
+from solver.verification.extrapolation import measured_order, remainder
+from solver.verification.thresholds import CEILING
 
 _PERIODIC = ("sin", "cos", "floor", "ceil")
 
@@ -98,8 +99,8 @@ def _is_aliased(model: Model, x: Array) -> bool:
 class RefinementStudy:
     """One model on the pilot paths. It keeps its levels, so keep it no longer than one task."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, method: str = DEFAULT_METHOD) -> None:
+        self.model, self.method = model, method  # which solves the finer levels
         self._noise = np.empty((0, 0, 0))
         self._found: dict[tuple[str, int, object], Convergence] = {}
         self._levels: dict[tuple[int, str], _Level] = {}
@@ -133,7 +134,7 @@ class RefinementStudy:
                 inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
                 last = model.observe(key, end, model.horizon, noise[:, -1])
                 level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), CEILING)
-                if method == DEFAULT_METHOD:  # the others are only ever judged, at their midpoints
+                if method == self.method:  # the others are only ever judged, at their midpoints
                     on_cells = on_grid(at_nodes, m)
                     level.nodes[key] = observed_at_nodes(model, key, on_cells, noise).copy()
             self._levels[m, method] = level
@@ -141,7 +142,7 @@ class RefinementStudy:
 
     def at_nodes(self, output: str, m: int) -> Array:
         """Give an output at the nodes of m cells, in the shape (m + 1, paths)."""
-        return self._level(m, DEFAULT_METHOD).nodes[output]
+        return self._level(m, self.method).nodes[output]
 
     def at_midpoints(self, output: str, m: int, method: str) -> Array:
         """Give an output at the midpoints of m cells and then at T, in the shape (m + 1, paths)."""
@@ -162,18 +163,13 @@ class RefinementStudy:
 
     def is_aliased(self, m: int) -> bool:
         """Tell whether an integrand swings between the nodes of m cells, unseen by them."""
-        return self._level(m, DEFAULT_METHOD).is_aliased
+        return self._level(m, self.method).is_aliased
 
     @np.errstate(all="ignore")
     def convergence(
         self, output: str, m: int, distance: Callable[[Array, Array], float] = rms_distance
     ) -> Convergence:
-        """Estimate the error at the nodes of m cells, from that level and the two below it.
-
-        The error is the sum of the changes at all further doublings. They are taken to shrink by
-        the ratio q, and to follow each other with the correlation c, that the last two did. Their
-        squares then sum to q²/(1 - q²) times the last one's, and their products add the rest.
-        """
+        """Estimate the error at the nodes of m cells, from that level and the two below it."""
         if known := self._found.get((output, m, distance)):
             return known
         fine, middle, coarse = (self.at_nodes(output, m // k) for k in (1, 2, 4))
@@ -182,14 +178,8 @@ class RefinementStudy:
             distance(middle, coarse),
             distance(fine, coarse),
         )
-        order = np.clip(np.nan_to_num(np.log2(before) - np.log2(last)), MIN_ORDER, MAX_ORDER)
+        order = measured_order(before, last)
         cosine = np.divide(both**2 - last**2 - before**2, 2 * last * before)
-        correlation = np.clip(np.nan_to_num(cosine), -1, 1)
-        ratio = 2**-order
-        squares = ratio**2 / (1 - ratio**2)
-        if correlation > 0:  # a bias, which all later changes share
-            tail = squares * (1 + correlation * ratio) / (1 - correlation * ratio)
-        else:  # each level's own noise, which only the next change takes back
-            tail = max(squares * (1 + 2 * correlation * ratio), ratio**2 / (1 + ratio**2))
-        found = Convergence(float(order), float(last * np.sqrt(tail)), float(correlation))
+        correlation = float(np.clip(np.nan_to_num(cosine), -1, 1))
+        found = Convergence(order, last * remainder(order, correlation), correlation)
         return self._found.setdefault((output, m, distance), found)

@@ -34,6 +34,16 @@ STEADY_ORDER = 0.4  # an error that falls this fast can be followed on, as no sm
 MIN_WEAK_ORDER = 0.5  # assuming less would multiply a law's error, and its noise, by over 3
 MAX_ORDER = 2.0  # no scheme here is faster
 
+# The error of a mean.
+Z_95 = 1.959964  # standard errors in the margin of a 95% interval
+POWER_LAW_DOUBT = 0.3  # of an extrapolated bias; an order that is off by 0.2 moves it this much
+FINER_SHARE = 1 / 32  # of the paths go to the finer levels, which then add a fifth to the work
+SECOND_LOOK_SHARE = 1 / 2  # and this many, if the error would otherwise be mostly doubt
+FEWEST_EFFECTIVE = 10  # a variance that rests on fewer paths than this cannot be trusted
+LARGE_BIAS = 0.1  # of the value or the payoff's spread; beyond it no power law can be relied on
+SLOW_ORDER = 0.35  # nor below this order, where the bias is over three times the last change
+BIAS_SHARE = 0.3  # of a tolerance; sampling gets what the grid leaves
+
 # The reference solution of an error table.
 TABLE_REFINEMENT = 8  # its steps for each cell of the finest grid in the table
 REFERENCE_ERROR = 0.02  # it is refined until its own error is below this share of its size

@@ -15,7 +15,8 @@ from tests.solver.warned import warned
 
 STOCK = EXAMPLES["stock"]
 WITHOUT_SOLUTION = {
-    *("example-2", "rough-ou", "rough-heston", "rough-bergomi", "cir", "langevin", "epidemic"),
+    *("example-2", "rough-ou", "rough-heston", "rough-heston-price", "rough-bergomi"),
+    *("cir", "langevin", "epidemic"),
     *("predator-prey", "heston"),
 }
 

@@ -46,6 +46,31 @@ def test_the_command(flags, capsys):
     assert last_sobol_row(capsys.readouterr().out) == pytest.approx(asdict(wanted()), rel=1e-12)
 
 
+def test_the_command_takes_letters_a_discount_and_a_method(capsys):
+    flags = ["expect", "--eq", "heston", "--m", "8", "--paths", "500"]
+    app.main([*flags, "--set", "K=90", "--discount", "--method", "walsh-ito"])
+    text = capsys.readouterr().out
+    e = expect(EXAMPLES["heston"], "exp(-r T) max(S(T) - 90, 0)", 8, paths=500, method="walsh-ito")
+    assert pd.read_csv(io.StringIO(text), comment="#").value[0] == pytest.approx(e.value)
+    assert "# method: walsh-ito" in text
+    app.main(flags)
+    assert "# method: inverse-gaussian" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        (["--payoff", "S(T) - K"], "add --set K=VALUE"),
+        (["--method", "inverse-gaussian"], "needs a variance"),
+        (["--method", "best"], "must be one of"),
+        (["--discount"], "a rate that is called r"),
+    ],
+)
+def test_the_command_stops_where_the_page_would_fall_back(flags, said):
+    with pytest.raises(SystemExit, match=said):
+        app.main(["expect", *flags])
+
+
 @pytest.mark.parametrize(("key", "payoff"), list(zip(EXAMPLES, cycle(PAYOFFS))))
 def test_every_equation_has_the_view(site, key, payoff):
     reply = reply_to(site, f"view=expect&eq={key}&payoff={payoff}&m=16&samples=1024")

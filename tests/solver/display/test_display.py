@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 from solver import EXAMPLES, Equation, System, error_table, expect, solve
 from solver.diagnostics import Code, Diagnostic
 from solver.display import markup
+from solver.expectations.result import margin_of
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS
 from tests.solver.warned import warned
 
@@ -75,11 +76,12 @@ def test_an_error_table_shows_its_figures_and_order():
     assert f"the exact solution: order {table.order:.2f}" in table._repr_html_()
 
 
-def test_an_expectation_shows_both_of_its_errors():
-    found = expect(BLACK_SCHOLES, CALL)
+def test_an_expectation_shows_its_error_and_the_parts():
+    found = expect(BLACK_SCHOLES, CALL, method="euler")
     [row] = rows_of(found)
-    value, margin = numbers_in(row["Value (95% sampling interval)"])
-    assert [value - margin, value + margin] == pytest.approx([found.low, found.high], abs=0.02)
+    assert numbers_in(row["Value ± error"]) == pytest.approx([found.value, found.error], abs=0.01)
+    assert numbers_in(row["Sampling margin (95%)"]) == [pytest.approx(margin_of(found), rel=0.05)]
+    assert row["Method"] == "euler"
     assert numbers_in(row["Bias from the grid"]) == [pytest.approx(found.bias, rel=0.05)]
 
 

@@ -1,26 +1,30 @@
-"""The value and both of its errors, against closed forms and published prices."""
+"""The value and its error, against closed forms and published prices."""
 
 import numpy as np
 import pytest
 from scipy.stats import binom, norm
 
 from solver import EXAMPLES, System, expect, solve
-from solver.cache.work import Work
-from solver.expectations.chunks import Job
-from solver.expectations.comparison import compare
+from solver.expectations.expectation import SAMPLERS
 from solver.expectations.moments import all_joined, moments_of
+from solver.expectations.one_grid import plan
 from solver.expectations.result import margin_of
-from solver.expectations.smile import PUBLISHED, is_published
 from tests.solver.expectations import known
+from tests.solver.expectations.cases import CASES, Case, coverage, quietly
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, CALL_PRICE
 from tests.solver.warned import warned
 
 BROWNIAN = System("dx = dW, x(0) = 0")
+RARELY = 0.0005  # how often a test of a rate may fail on other seeds
 
 
-def is_within_errors(e, true, leeway=1.5):
-    """With a 95% interval alone, one right answer in twenty would fail."""
-    return abs(e.value - true) <= leeway * (margin_of(e) + abs(e.bias))
+@pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.parametrize("kind", CASES)
+def test_the_error_holds_the_truth_and_is_not_much_too_wide(kind, sampler):
+    seeds, cases = 20, CASES[kind]
+    rates, widths = np.transpose([coverage(case, sampler, seeds) for case in cases])
+    assert round(rates.sum() * seeds) >= binom.ppf(RARELY, seeds * len(cases), 0.95)
+    assert np.median(widths) < 3
 
 
 @pytest.mark.parametrize(
@@ -39,42 +43,69 @@ def test_the_interval_covers_at_its_stated_rate(options, seeds):
     assert binom.ppf(0.005, seeds, 0.95) <= covered <= binom.ppf(0.995, seeds, 0.95)
 
 
-@pytest.mark.parametrize(
-    ("payoff", "true"),
-    [
-        ("x(T)^2", 1),
-        ("x(0.3) x(T)", 0.3),
-        ("int(x(s)^2 ds)", 0.5),
-        ("sup(x)", np.sqrt(2 / np.pi)),
-        ("inf(x) < -1", 2 * norm.sf(1)),
-        ("(x(T) > 1) + W(T)^2", norm.sf(1) + 1),
-    ],
-)
-def test_each_kind_of_payoff_has_its_known_mean(payoff, true):
-    e = expect(BROWNIAN, payoff, 128, sampler="sobol")
-    assert abs(e.value - e.bias - true) < 2 * margin_of(e) + 0.3 * abs(e.bias) + 1e-4
+@pytest.mark.parametrize("method", [None, "walsh-ito"])
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_a_tolerance_on_a_tail_event_is_met(sampler, method):
+    case, seeds = Case(BLACK_SCHOLES, "S(T) > 150", 0.030237, method), range(12)
+    results = [quietly(case, tolerance=1e-3, sampler=sampler, seed=seed) for seed in seeds]
+    assert all(e.error <= 1e-3 and not e.diagnostics for e in results)
+    met = sum(abs(e.value - case.true) <= 1e-3 for e in results)
+    assert met >= binom.ppf(RARELY, len(seeds), 0.95)
 
 
+@pytest.mark.parametrize("sampler", SAMPLERS)
 @pytest.mark.parametrize(
-    "options", [{"sampler": "random"}, {"sampler": "sobol"}, {"tolerance": 0.05}]
+    ("payoff", "true", "tolerance"),
+    [("x(T) > 4", norm.sf(4), 2e-5), ("max(x(T) - 4, 0)", norm.pdf(4) - 4 * norm.sf(4), 5e-6)],
 )
-def test_black_scholes(options):
-    e = expect(BLACK_SCHOLES, CALL, **options)
-    assert is_within_errors(e, CALL_PRICE)
-    assert margin_of(e) + abs(e.bias) <= options.get("tolerance", 0.25)
+def test_an_event_that_the_first_paths_miss_is_sought(sampler, payoff, true, tolerance):
+    e = quietly(Case(BROWNIAN, payoff, true), 8, tolerance=tolerance, sampler=sampler)
+    assert e.value > 0
+    assert abs(e.value - true) < 2 * e.error <= 2 * tolerance
 
 
 @pytest.mark.parametrize("sampler", ["random", "sobol"])
-def test_one_grid_meets_a_tolerance_too(sampler):
-    e = expect(BLACK_SCHOLES, CALL, tolerance=0.1, sampler=sampler)
-    assert abs(e.value - CALL_PRICE) < 0.15
-    assert margin_of(e) + abs(e.bias) <= 0.1
+def test_paths_that_all_agree_leave_an_error(sampler):
+    bounded, said = warned(expect, BROWNIAN, "5 (x(T) > 6)", sampler=sampler)
+    assert 5 * 3 / bounded.paths < bounded.error < 5 * 10 / bounded.paths
+    assert "no-spread" in said
+    unbounded, said = warned(expect, BROWNIAN, "0.1 + max(x(T) - 6, 0)", sampler=sampler)
+    assert (unbounded.value, unbounded.error) == (0.1, np.inf)
+    assert "no-spread" in said
+
+
+@pytest.mark.parametrize("options", [{}, {"sampler": "sobol"}, {"tolerance": 0.05}])
+def test_the_error_is_no_less_than_its_parts(options):
+    e = expect(BLACK_SCHOLES, CALL, method="euler", **options)
+    assert margin_of(e) + abs(e.bias) <= e.error <= options.get("tolerance", 0.3)
+    assert abs(e.value - CALL_PRICE) < 2 * e.error
 
 
 @pytest.mark.parametrize("m", [16, 64])
-def test_lewis_is_met_without_a_warning_and_its_bias_is_the_true_one(m):
-    e = expect(known.LEWIS, known.LEWIS_CALL, m, paths=2**16, sampler="sobol")
-    assert abs(e.value - e.bias - known.LEWIS_PRICE) < 1.5 * margin_of(e) + 0.2 * abs(e.bias)
+def test_the_bias_of_a_named_method_is_the_true_one(m):
+    e = expect(known.LEWIS, known.LEWIS_CALL, m, paths=2**16, sampler="sobol", method="walsh-ito")
+    assert abs(e.value - e.bias - known.LEWIS_PRICE) < 2 * (e.error - abs(e.bias))
+    assert e.error < 3 * (margin_of(e) + abs(e.value - known.LEWIS_PRICE))
+
+
+def test_coarser_grids_that_are_far_off_give_no_false_bias():
+    stiff = System("dX = -1000(X - cos(t)) dt + 0.1 dW; X(0) = 0")
+    e, _ = warned(expect, stiff, "X(T)")
+    true = (1e6 * np.cos(1) + 1e3 * np.sin(1)) / (1e6 + 1)
+    assert abs(e.value - e.bias - true) < 5 * margin_of(e)
+    assert abs(e.value - true) < 2 * e.error < 12 * margin_of(e)
+
+
+def test_an_error_that_all_coarser_grids_share_is_found_on_the_finer():
+    # Every cell of 64 or fewer averages the wave away, and with it a sixth of the variance.
+    e, _ = warned(expect, System("dx = (1 + 0.63 sin(128 pi t)) dW; x(0) = 0"), "x(T)^2")
+    assert 0.1 < abs(e.value - 1.19845) < 1.5 * e.error
+
+
+def test_without_noise_the_error_is_that_of_the_grid():
+    e = expect(EXAMPLES["no-noise"], "x(T) + x(0.3)", paths=2)
+    miss = abs(e.value - np.sin(1) - np.sin(0.3))
+    assert miss < e.error < 3 * miss
 
 
 @pytest.mark.parametrize(
@@ -84,36 +115,45 @@ def test_lewis_is_met_without_a_warning_and_its_bias_is_the_true_one(m):
         (known.ROUGH_HESTON, 1, known.ROUGH_HESTON_PRICE),
     ],
 )
-def test_a_variance_near_zero_gives_too_high_a_price_and_says_why(model, strike, true):
-    e, said = warned(expect, model, f"max(S(T) - {strike}, 0)", sampler="sobol")
+def test_walsh_ito_is_too_high_on_a_variance_near_zero_and_says_why(model, strike, true):
+    e, said = warned(expect, model, f"max(S(T) - {strike}, 0)", sampler="sobol", method="walsh-ito")
     assert 1.05 * true < e.value < 1.35 * true
     assert e.bias > 0
     assert "boundary-crossed" in said
     assert {d.code for d in e.diagnostics} == said.keys()
 
 
-def test_rough_bergomis_smile_passes_through_the_published_points():
-    job = Job(System(known.ROUGH_BERGOMI), ("max(S(T) - 1, 0)",), "walsh-ito", 0)
-    found = compare(job, "S", 64, 2**15, Work())
-    (strikes, printed), smile = PUBLISHED, found.smile
-    reach = np.interp(strikes, smile.log_strikes, smile.high - smile.volatilities + abs(smile.bias))
-    gaps = np.interp(strikes, smile.log_strikes, smile.volatilities) - printed
-    assert (np.abs(gaps) < np.minimum(reach + 0.05, 0.4)).all()
-    assert found.diagnostics == []
-    assert is_published(job.model, "S")
-    other = Job(System(known.ROUGH_BERGOMI.replace("1.9", "1.8")), (), "walsh-ito", 0)
-    assert not is_published(other.model, "S")
+def test_sobol_points_come_in_balanced_sets():
+    for paths in (32, 33, 1000, 8192, 10_000, 16_383, 3_000_000):
+        chosen = plan("sobol", 8, paths)
+        assert chosen.points.bit_count() == 1
+        assert chosen.draws >= 16
+        assert paths <= chosen.whole.paths < 1.07 * paths
 
 
-def test_black_scholes_has_a_flat_smile():
-    smile = compare(Job(BLACK_SCHOLES, (CALL,), "walsh-ito", 0), "S", 64, 2**14, Work()).smile
-    np.testing.assert_allclose(smile.volatilities, 20, atol=0.15)
+def test_more_sobol_paths_give_no_wider_interval():
+    def margin(paths):
+        runs = (
+            expect(BROWNIAN, "sin(x(T))", 8, paths=paths, seed=k, sampler="sobol")
+            for k in range(30)
+        )
+        return np.mean([margin_of(e) for e in runs])
+
+    assert margin(14_000) < margin(10_000) < 1.1 * margin(8192)
 
 
 def test_a_callable_sees_the_paths_of_solve():
-    e = expect(BLACK_SCHOLES, lambda s: s.end, 16, paths=3000, seed=4)
+    e = expect(BLACK_SCHOLES, lambda s: s.end, 16, paths=3000, seed=4, method="walsh-ito")
     assert e.value == pytest.approx(solve(BLACK_SCHOLES, 16, paths=3000, seed=4).end.mean())
-    assert e.value == pytest.approx(expect(BLACK_SCHOLES, "S(T)", 16, paths=3000, seed=4).value)
+
+
+@pytest.mark.parametrize("model", [BLACK_SCHOLES, known.ANDERSEN, known.ROUGH_HESTON])
+def test_a_callable_sees_the_paths_of_a_formula(model):
+    def mean(payoff):
+        return quietly(Case(model, payoff, None), 16, paths=3000, seed=4).value
+
+    last = model.unknowns[-1]
+    assert mean(lambda s: s.end * s[last].end) == pytest.approx(mean(f"S(T) {last}(T)"))
 
 
 @pytest.mark.parametrize(
@@ -124,7 +164,14 @@ def test_a_callable_sees_the_paths_of_solve():
         (BROWNIAN, "x(T) > 6", {"sampler": "sobol"}, "no-spread"),
         (BROWNIAN, "exp(x(T)^2)", {}, "few-paths-dominate"),
         (BLACK_SCHOLES, CALL, {"method": "walsh"}, "other-interpretation"),
-        (BROWNIAN, "sup(x)", {"tolerance": 0.01, "m": 16}, "tolerance-missed"),
+        (
+            BLACK_SCHOLES,
+            CALL,
+            {"tolerance": 0.02, "m": 4, "method": "walsh-ito"},
+            "tolerance-missed",
+        ),
+        (BROWNIAN, "max(x(T) - 9, 0)", {"tolerance": 0.01}, "tolerance-missed"),
+        (System("x(t) = int((t-s)^(-0.4) dW)"), "sup(x)", {}, "coarse-grid"),
         (
             System(known.ROUGH_BERGOMI),
             "max(S(T) - 1, 0)",

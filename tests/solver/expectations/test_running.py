@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from solver import EquationError, expect
 from solver.equations.system import model_of
+from solver.expectations.chunks import Chunk, Job, accumulate
 from solver.expectations.payoff import read_payoff
 from tests.harness import ROOT, clean_environment
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL
@@ -108,6 +109,8 @@ def test_memory_does_not_grow_with_the_paths(sampler):
         ("S(2)", {}, "needs a time from 0 to T = 1"),
         ("S(T) - K", {}, "'K' is neither a parameter"),
         ("sup(int(S(s) ds))", {}, "payoff"),
+        ("hit(S)", {}, "needs a condition, such as hit(S > 1)"),
+        ("hit(sup(S) > 1)", {}, "inside another"),
         ("", {}, "payoff"),
         (3, {}, "must be a formula or a callable"),
         (lambda s: s.x, {}, "one real number for each path"),
@@ -127,7 +130,20 @@ def test_a_mistake_names_its_cause(payoff, options, said):
         expect(BLACK_SCHOLES, payoff, **options)
 
 
-PIECES = ["S(T)", "S(0.5)", "S(s)", "S(t)", "sup(", "inf(", "int(", "max(", "ds", "dW", "^+"]
+PIECES = [
+    "S(T)",
+    "S(0.5)",
+    "S(s)",
+    "S(t)",
+    "sup(",
+    "inf(",
+    "hit(",
+    "int(",
+    "max(",
+    "ds",
+    "dW",
+    "^+",
+]
 PIECES += list("()S,+-^/>02rTtW")
 
 
@@ -135,7 +151,14 @@ PIECES += list("()S,+-^/>02rTtW")
 def test_any_text_is_a_payoff_or_gets_a_message(text):
     with suppress(EquationError):
         payoff = read_payoff(text, model_of(BLACK_SCHOLES), BLACK_SCHOLES.parameters)
-        assert payoff.reads <= {"S", "W"}
+        found = accumulate(
+            Job(BLACK_SCHOLES, (text,), "log-price", 0), Chunk("random", (4,), range(9))
+        )
+        low, high = payoff.bounds
+        mean = found.paths.mean.item()
+        assert not found.paths.size.item() or low - 1e-9 * abs(mean) <= mean <= high + 1e-9 * abs(
+            mean
+        )
 
 
 @pytest.mark.outside

@@ -1,0 +1,179 @@
+"""Paths between their nodes.
+
+Within a step, a formula in the unknowns is taken to be a Brownian bridge with the step's
+volatility. It bends as its noises do at the points that were drawn, and the rest is drawn here.
+Rough and fractional noises have no such bridge, so what they do between nodes stays in the bias.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import TINY, Array, nodes
+from solver.equations.model import Model
+from solver.expectations.bridge_draws import BridgeDraws
+from solver.expectations.local import bounds_of, in_unknowns, loadings, unbridged_regularity
+from solver.formula.evaluate import evaluate
+from solver.formula.monotone import outer_layer, positive_log
+from solver.formula.tree import COMPARISONS, Node, call, name, names_in, walk
+from solver.noise import inverse_gaussian
+from solver.noise.brownian import on_grid
+
+_ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only missed it by rounding
+
+
+class _Bridges(NamedTuple):
+    """A formula on the noise's grid."""
+
+    values: Array  # (steps + 1, paths)
+    variances: Array  # (steps, paths): its squared volatility, times the step's length
+    maxima: Array  # (steps, paths)
+
+
+class BridgedPaths:
+    """A batch of paths on one grid, which can be read at all times.
+
+    Parameters
+    ----------
+    x
+        The unknowns at the nodes, shape (unknowns, steps + 1, paths).
+    logarithms
+        The unknowns whose logarithms are bridged, which keeps them positive.
+    noise_steps
+        On how many steps the noise is followed. It must hold all the points that the scheme read.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        x: Array,
+        logarithms: tuple[int, ...],
+        draws: BridgeDraws,
+        noise_steps: int,
+    ) -> None:
+        self._model, self._x, self._draws, self._steps = model, x, draws, x.shape[1] - 1
+        self._prices = [name(model.unknowns[index]) for index in logarithms]
+        self._noise, self._fine_noise = (
+            on_grid(draws.noise, n) for n in (self._steps, noise_steps)
+        )
+
+    def _at_nodes(self, formula: Node) -> Array:
+        model = self._model
+        unknowns = dict(zip(model.unknowns, self._x, strict=True))
+        t = nodes(self._steps, model.horizon)[:, None]
+        return evaluate(formula, t=t, **model.noises.named(self._noise), **unknowns)
+
+    def _loadings(self, formula: Node, first: int, stop: int) -> dict[int, Array]:
+        x, noise = (
+            (values[:, first:stop] + values[:, first + 1 : stop + 1]) / 2
+            for values in (self._x, self._noise)
+        )
+        return loadings(self._model, formula, x, noise, self._steps, slice(first, stop))
+
+    def integral(self, formula: Node) -> Array:
+        """Integrate a formula from 0 to T."""
+        values = self._at_nodes(in_unknowns(self._model, formula))
+        return np.asarray(np.trapezoid(values, dx=self._model.horizon / self._steps, axis=0))
+
+    def at(self, output: str, time: float) -> Array:
+        """Give an unknown, a quantity or a noise at any time."""
+        model, position = self._model, time / self._model.horizon * self._steps
+        if abs(position - (node := round(position))) < _ON_A_NODE:
+            return model.observe(output, self._x[:, node], time, self._noise[:, node])
+        step, share = int(position), position % 1
+        ends = self._noise[:, step : step + 2]
+        bends = self._draws.noise_at[time] - (ends[:, 0] + share * (ends[:, 1] - ends[:, 0]))
+        x, noise = (
+            np.array([self._between(name(key), own, step, share, bends) for key, own in pairs])
+            for pairs in (
+                zip(model.unknowns, self._x, strict=True),
+                zip(model.noises.names, self._noise, strict=True),
+            )
+        )
+        return model.observe(output, x, time, noise)
+
+    def _between(self, key: Node, values: Array, step: int, share: float, bends: Array) -> Array:
+        left, right = values[step], values[step + 1]
+        if unbridged_regularity(self._model, key) < 0.5:
+            # A chord would lose much of a rough path's variance. One of the nodes has all of it.
+            return np.where(self._draws.uniforms < share, right, left)
+        formula = call("log", key) if key in self._prices else key
+        moves = self._loadings(formula, step, step + 1)
+        bend = sum(loading[0] * bends[noise] for noise, loading in moves.items())
+        if key in self._prices:
+            return np.asarray(left ** (1 - share) * right**share * np.exp(bend))
+        chord, (low, high) = left + share * (right - left), bounds_of(self._model, key)
+        return np.clip(chord + bend, np.minimum(chord, low), np.maximum(chord, high))
+
+    def _bridges(self, formula: Node) -> _Bridges:
+        model, at_nodes = self._model, self._at_nodes(formula)
+        steps, paths = self._fine_noise.shape[1] - 1, at_nodes.shape[1]
+        by_step = (self._steps, steps // self._steps, paths)
+        shares = np.arange(by_step[1])[:, None] / by_step[1]
+        moves = self._loadings(formula, 0, self._steps)
+
+        def chords(ends: Array) -> Array:
+            return np.asarray(ends[:-1, None] + shares * np.diff(ends, axis=0)[:, None])
+
+        inside, squared = chords(at_nodes), np.zeros((self._steps, paths))
+        for noise, loading in moves.items():
+            bends = self._fine_noise[noise, :-1].reshape(by_step) - chords(self._noise[noise])
+            inside += loading[:, None] * bends
+            for other, others in moves.items():
+                squared += model.noises.correlation[noise][other] * loading * others
+        values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
+        variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
+        reach = 2 * variances * self._draws.exponentials[:: self._draws.steps // steps]
+        maxima = (values[:-1] + values[1:] + np.sqrt(np.diff(values, axis=0) ** 2 + reach)) / 2
+        # A bridge may not take the formula where it cannot go, unless a node is there already.
+        if (ceiling := bounds_of(model, formula).high) < math.inf:
+            ceilings = np.maximum(np.maximum(at_nodes[:-1], at_nodes[1:]), ceiling)
+            maxima = np.minimum(maxima.reshape(by_step), ceilings[:, None]).reshape(steps, paths)
+        return _Bridges(values, variances, maxima)
+
+    def extreme(self, formula: Node, sign: int) -> Array:
+        """Give a formula's largest value from 0 to T, or with the sign -1 its smallest."""
+        formula = in_unknowns(self._model, formula)
+        # What is inside log(V) or exp(X) is far more like a Brownian motion than they are.
+        if layer := outer_layer(formula):
+            inner = self.extreme(layer.inner, sign * layer.sign)
+            return evaluate(layer.around(name("inner")), inner=inner)
+        is_price = formula in self._prices
+        bridged = call("log", formula) if is_price else formula
+        found = sign * self._bridges(bridged if sign > 0 else -bridged).maxima.max(axis=0)
+        return np.asarray(np.exp(found) if is_price else found)
+
+    def first_passage(self, condition: Node) -> Array:
+        """Give the first time at which a condition holds, or T if it never does."""
+        condition = in_unknowns(self._model, condition)
+        values, variances, maxima = self._bridges(self._excess(condition))
+        is_strict = not any(part.op in ("<=", ">=") for part in walk(condition))
+        # Where the condition has no value, the time comes out as NaN.
+        is_decided = ~(maxima <= 0 if is_strict else maxima < 0)
+        step, paths = is_decided.argmax(axis=0), np.arange(values.shape[1])
+        start, end = np.maximum(-values[step, paths], 0), np.abs(values[step + 1, paths])
+        # If a bridge meets a level, the time before over the time after is inverse Gaussian.
+        variation = np.sqrt(variances[step, paths] / (start * end + TINY))
+        before = start * inverse_gaussian.with_mean_one(self._draws.passage_normals, variation)
+        times = (step + before / (before + end + TINY)) * (self._model.horizon / len(maxima))
+        return np.where(is_decided[step, paths], times, self._model.horizon)
+
+    def _excess(self, condition: Node) -> Node:
+        """Give a formula that is positive where the condition holds, and is 0 at its edge."""
+        if condition.op not in COMPARISONS:
+            return call("min" if condition.op == "*" else "max", *map(self._excess, condition.args))
+        larger, smaller = condition.args if condition.op[0] == ">" else condition.args[::-1]
+        if names_in(smaller) <= {"t"}:
+            return self._above(larger, smaller, 1)
+        if names_in(larger) <= {"t"}:
+            return self._above(smaller, larger, -1)
+        return Node("-", (larger, smaller))
+
+    def _above(self, formula: Node, level: Node, sign: int) -> Node:
+        """Give how far a formula is above a level, or below it, with its outer layers off."""
+        if layer := outer_layer(formula):
+            return self._above(layer.inner, layer.inverse(level), sign * layer.sign)
+        if formula in self._prices:
+            formula, level = call("log", formula), positive_log(level)
+        return Node("-", (formula, level) if sign > 0 else (level, formula))

@@ -1,0 +1,141 @@
+"""Say when an expectation's error may not hold."""
+
+import math
+
+import numpy as np
+
+from solver.analytic.interpretation import interpretations_differ
+from solver.diagnostics import Code, Diagnostic, notation_notes
+from solver.expectations.chunks import Job
+from solver.expectations.margins import has_spread
+from solver.expectations.result import Outcome
+from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
+from solver.schemes.stepper import Stepper
+from solver.verification.checks import kernel_diagnostics
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import grid_diagnostic, is_unresolved
+from solver.verification.refinement import RefinementStudy
+from solver.verification.sample_checks import count_crossings
+from solver.verification.thresholds import (
+    AGREEMENT,
+    AUTO_RTOL,
+    FEWEST_EFFECTIVE,
+    LARGE_BIAS,
+    SLOW_ORDER,
+    STEADY_ORDER,
+)
+
+_CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
+
+
+def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
+    """Give all diagnostics for a job's first payoff."""
+    model, m = job.model, found.m
+    diagnostics = [
+        *_of_sampling(job, found),
+        *notation_notes(model.notes),
+        *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
+        *kernel_diagnostics(model, m),
+        *_unresolved(job, m),
+        *_crossing_diagnostics(job, m),
+        *_of_interpretation(job),
+    ]
+    if any(own.code is Code.COARSE_GRID for own in diagnostics):
+        return diagnostics
+    return diagnostics + _of_bias(found)
+
+
+def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:
+    diagnostics, payoff = [], found.payoff
+    if found.lost:
+        message = (
+            f"{found.lost:,} of {found.paths:,} paths blew up, left the domain or had no payoff. "
+            "The value is the mean over the survivors alone. Try a larger m or a shorter T."
+        )
+        diagnostics.append(Diagnostic(Code.LOST_PATHS, message))
+    is_spread = payoff.estimate.std > AGREEMENT * abs(found.value)
+    if job.is_random(0) and payoff.size > 1 and not has_spread(payoff):
+        message = (
+            f"All {found.paths:,} paths gave the same payoff. An event rarer than 3 in "
+            f"{found.paths:,} may have been missed; try more paths."
+        )
+        diagnostics.append(Diagnostic(Code.NO_SPREAD, message))
+    elif is_spread and payoff.effective_size < min(FEWEST_EFFECTIVE, payoff.size / 20):
+        message = (
+            "A few paths dominate this payoff, so its error may be too small, and its mean may "
+            "even be infinite. Try more paths."
+        )
+        diagnostics.append(Diagnostic(Code.FEW_PATHS_DOMINATE, message))
+    return diagnostics
+
+
+@np.errstate(all="ignore")
+def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
+    model = job.model
+    if not model.boundaries:
+        return []
+    x = Stepper(model, m, job.method)(RefinementStudy(model).noise(noise_steps(model, m))).x
+    shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
+    return [
+        Diagnostic(
+            Code.BOUNDARY_CROSSED,
+            f"The grid is too coarse: at m = {m}, {share:.0%} of the values of "
+            f"{model.unknowns[boundary.unknown]} pass {boundary.value:g}, which the true solution "
+            "never does. The bias then falls very slowly, and may be larger than estimated. Try "
+            "a much larger m.",
+        )
+        for boundary, share in zip(model.boundaries, shares, strict=True)
+        if share > _CROSSED
+    ]
+
+
+def _unresolved(job: Job, m: int) -> list[Diagnostic]:
+    """Report what the coarser grids that give the bias would all miss alike."""
+    model = job.model
+    if scheme_for(model).restores_variance and not job.scheme.restores_variance:
+        message = (
+            f"{job.scheme.label} misses part of a singular noise's variance. Use {DEFAULT_METHOD}."
+        )
+        return [Diagnostic(Code.NOT_CONVERGED, message)]
+    estimator = ErrorEstimator(model)
+    found = (
+        grid_diagnostic(estimator, m, job.method)
+        if is_unresolved(estimator, m, job.method)
+        else None
+    )
+    return [found] if found else []
+
+
+def _of_interpretation(job: Job) -> list[Diagnostic]:
+    model = job.model
+    if job.scheme.interpretation == "Itô" or not any(
+        interpretations_differ(model, key) for key in model.outputs
+    ):
+        return []
+    message = (
+        "The paper's scheme tends to the Stratonovich solution, and the error leaves out the gap "
+        "to Itô's. Use walsh-ito for Itô's."
+    )
+    return [Diagnostic(Code.OTHER_INTERPRETATION, message)]
+
+
+def _of_bias(found: Outcome) -> list[Diagnostic]:
+    bias, m = found.bias, found.m
+    if math.isnan(bias.value) and math.isfinite(found.value + found.margin):
+        message = f"The grid is too coarse: below m = {m} no path lasts, so the bias is not known."
+        return [Diagnostic(Code.COARSE_GRID, message)]
+    size = abs(bias.value)
+    scale = max(abs(found.value), float(np.nan_to_num(found.payoff.estimate.std)))
+    matters = bias.is_clear and size > max(found.margin, AGREEMENT * abs(found.value))
+    is_steady = bias.is_shrinking and bias.order >= SLOW_ORDER
+    if not matters or (is_steady and size <= LARGE_BIAS * scale):
+        return []
+    how = f"falls at order {bias.order:.2f}" if bias.is_shrinking else "does not yet fall with m"
+    cure = None
+    if is_steady and bias.order >= STEADY_ORDER and scale:
+        cure = m << math.ceil(math.log2(size / (AUTO_RTOL * scale)) / bias.order)
+    message = (
+        f"The grid is too coarse: at m = {m} the bias is about {bias.value:.2g}, and {how}, so "
+        f"that figure is itself rough. Try {f'm = {cure}' if cure else 'a much larger m'}."
+    )
+    return [Diagnostic(Code.COARSE_GRID, message, cure)]

@@ -1,0 +1,92 @@
+"""How a formula in the unknowns behaves over a short time: its noise, roughness and bounds."""
+
+import math
+
+import numpy as np
+
+from solver.arrays import Array, midpoints
+from solver.equations.model import BoundaryKind, Model, Term, per_model
+from solver.formula.bounds import Bounds, bounds
+from solver.formula.tree import Node, name, names_in, substitute
+from solver.kernels.weights import Sampling, diagonal_weights
+from solver.stepping.calculus import derivative
+from solver.stepping.program import Program
+from solver.stepping.symbols import ZERO, Stage, Symbol, from_tree, summed
+
+
+def in_unknowns(model: Model, formula: Node) -> Node:
+    """Write a formula in the unknowns, the noises and t alone."""
+    return substitute(formula, {**model.outputs, "s": name("t")})
+
+
+def bounds_of(model: Model, formula: Node) -> Bounds:
+    """Bound a formula in the unknowns, from the boundaries that they never pass."""
+    known = {"t": Bounds(0, model.horizon)}
+    for unknown, value, inward, kind in model.boundaries:
+        if kind is not BoundaryKind.PASSABLE:
+            key = model.unknowns[unknown]
+            low, high = known.get(key, Bounds())
+            known[key] = Bounds(value, high) if inward > 0 else Bounds(low, value)
+    return bounds(formula, known)
+
+
+def _is_brownian(model: Model, term: Term) -> bool:
+    return model.hurst_of(term) == 0.5 and not model.is_rough_term(term)
+
+
+def unbridged_regularity(model: Model, formula: Node) -> float:
+    """Give the least Hölder exponent of the noises in a formula that no Brownian bridge follows.
+
+    It is infinite if there are none.
+    """
+    unknowns = model.inputs_of(formula)
+    held = names_in(formula).union(*(names_in(model.forcings[i].tree) for i in unknowns))
+    noises = zip(model.noises.names, model.noises.hursts, strict=True)
+    terms = [term for index in unknowns for term in model.terms_of(index, True)]
+    exponents = [hurst for key, hurst in noises if key in held and hurst and hurst != 0.5]
+    exponents += [model.regularity_of(term) for term in terms if not _is_brownian(model, term)]
+    return min(exponents, default=math.inf)
+
+
+@per_model
+def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
+    """State Itô's formula. The inputs are the unknowns, the noises, t and the terms' kernels."""
+    names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, *model.noises.names, "t")}
+    kernels, value = [Symbol(Stage.STATE) for _ in model.terms], from_tree(formula, names)
+    slopes = [derivative(value, names[key]) for key in model.unknowns]
+    found = {}
+    for noise, key in enumerate(model.noises.names):
+        if model.noises.hursts[noise] not in (None, 0.5):
+            continue
+        parts = [derivative(value, names[key])]
+        for slope, forcing in zip(slopes, model.forcings, strict=True):
+            if forcing.is_random:
+                parts.append(slope * derivative(from_tree(forcing.tree, names), names[key]))
+        for kernel, term in zip(kernels, model.terms, strict=True):
+            if term.noise == noise and _is_brownian(model, term):
+                integrand = from_tree(term.integrand, {**names, "s": names["t"]})
+                parts.append(slopes[term.target] * kernel * integrand)
+        if (loading := summed(parts)) is not ZERO:
+            found[noise] = loading
+    return list(found), Program(list(found.values()), lambda _: False, [*names.values(), *kernels])
+
+
+def loadings(
+    model: Model, formula: Node, x: Array, noise: Array, steps: int, rows: slice = slice(None)
+) -> dict[int, Array]:
+    """Give how far a formula moves with each Brownian noise, in those rows of a grid's steps.
+
+    ``x`` and ``noise`` hold the values at the middle of each of the rows.
+    """
+    noises, program = _loadings(model, formula)
+    kernels = [
+        diagonal_weights(term.kernel, steps, Sampling.TO_RIGHT)[rows, None]
+        if _is_brownian(model, term)
+        else 0.0
+        for term in model.terms
+    ]
+    values = program(*x, *noise, midpoints(steps, model.horizon)[rows, None], *kernels)
+    return {
+        index: np.broadcast_to(np.where(np.isfinite(value), value, 0), x.shape[1:])
+        for index, value in zip(noises, values, strict=True)
+    }

@@ -1,0 +1,67 @@
+"""A square-root variance's values at points, from a scheme that steps its averages over cells."""
+
+import numpy as np
+
+from solver.arrays import TINY, Array, nodes
+from solver.equations.model import Model
+from solver.equations.prices import variances
+from solver.kernels.weights import Sampling, diagonal_weights
+from solver.noise import inverse_gaussian
+from solver.schemes.cell import LEFT, MIDDLE, RIGHT, noise_at
+from solver.schemes.scheme import Trajectory
+
+_CALIBRATION_CELLS = 1024  # older cells than these lose next to no variance
+
+
+def rough_variances(model: Model) -> list[int]:
+    """Find the variances whose noise has a singular kernel."""
+    return [i for i in variances(model) if any(map(model.is_rough_term, model.terms_of(i, True)))]
+
+
+def keep_positive(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+    """Put a variance's running sum on 0 where it has dipped below."""
+    for index in variances(model):
+        for values in (found.nodes[index], found.end[index]):
+            np.maximum(values, 0, out=values)
+
+
+def _lost_by_averaging(model: Model, index: int, m: int) -> Array:
+    """Give by how much a rough V varies more at each right node than its average does, over V.
+
+    Near s = t the kernels are one power law, for which that follows from the latest weight.
+    """
+    terms, h = model.terms_of(index, True), model.horizon / m
+    t, ones = nodes(m, model.horizon)[1:], np.ones(len(model.unknowns))
+    loadings = np.zeros((len(model.noises), m))
+    for term in filter(model.is_rough_term, terms):
+        average = diagonal_weights(term.kernel, m, Sampling.TO_RIGHT)
+        loadings[term.noise] += average * model.integrand_at(term, ones, t - h / 2)
+    squared = np.einsum("km,kl,lm->m", loadings, np.array(model.noises.correlation), loadings)
+    return np.asarray(squared * h * _lost_share(max(term.kernel.exponent for term in terms)))
+
+
+def _lost_share(exponent: float) -> float:
+    """Give ∫K² - Σ w² on unit cells, for the power law K whose average over the first is 1."""
+    alpha, lags = 1 - exponent, np.arange(_CALIBRATION_CELLS + 1)
+    weights = np.diff(lags ** (alpha + 1), 2, prepend=0) / (alpha + 1)
+    reach = len(weights) - 0.5  # of those weights, from the middle of the latest cell
+    return float(alpha**2 * reach ** (2 * alpha - 1) / (2 * alpha - 1) - weights @ weights)
+
+
+def roughen(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+    """Give a rough variance values at points, where its weighted sum is often negative.
+
+    Each is its cell's average times a positive factor of mean 1, which restores the variance that
+    averaging took. The factor is drawn from how the noise bends within that cell.
+    """
+    keep_positive(model, m, found, noise)
+    cells = slice(m - found.x.shape[1], m)
+    for index in rough_variances(model):
+        own, values = model.terms_of(index, True)[0].noise, found.x[index]
+        left, middle, right = (noise_at(noise, m, at)[own, cells] for at in (LEFT, MIDDLE, RIGHT))
+        normals = (2 * middle - left - right) / np.sqrt(model.horizon / m)
+        variation = np.sqrt(_lost_by_averaging(model, index, m)[cells, None] / (values + TINY))
+        values *= inverse_gaussian.with_mean_one(normals, variation)
+        found.end[index] = values[-1]
+        if found.nodes.size:
+            found.nodes[index, 1:] = values

@@ -1,0 +1,113 @@
+"""Means that are known without the solver, for each kind of payoff."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import quad
+from scipy.stats import ncx2, norm
+
+from solver import EXAMPLES, System, expect
+from solver.expectations.result import margin_of
+from tests.solver.expectations import known
+from tests.solver.expectations.known import BLACK_SCHOLES
+from tests.solver.warned import warned
+
+BROWNIAN = System("dX = dW; X(0) = 0")
+PULLED = System("dX = -X dt + dW; X(0) = 1")
+RATE = System("dr = (0.05 - r) dt + 0.5 sqrt(r) dW; r(0) = 0.03; T = 2")  # which touches 0
+
+
+class Case(NamedTuple):
+    equation: object
+    payoff: str
+    true: float
+    method: str | None = None
+
+
+def _call(strike, t=1.0):
+    """Give Black and Scholes's undiscounted call."""
+    d = (np.log(100 / strike) + 0.07 * t) / (0.2 * t**0.5)
+    return 100 * np.exp(0.05 * t) * norm.cdf(d) - strike * norm.cdf(d - 0.2 * t**0.5)
+
+
+def _passes(level, drift):
+    """Give the probability that Brownian motion with that drift passes a level by t = 1."""
+    return norm.sf(level - drift) + np.exp(2 * drift * level) * norm.sf(level + drift)
+
+
+def _stays_within(width):
+    k = 2 * np.arange(50) + 1
+    return 4 / np.pi * np.sum((-1) ** (k // 2) / k * np.exp(-((k * np.pi / width) ** 2) / 8))
+
+
+def _bond():
+    g = np.sqrt(1.5)
+    below = (g + 1) * np.expm1(2 * g) + 2 * g
+    return (2 * g * np.exp(g + 1) / below) ** 0.4 * np.exp(-0.06 * np.expm1(2 * g) / below)
+
+
+_SCALE = 0.25 * (1 - np.exp(-2)) / 4  # of the rate's noncentral chi-square law at T
+_MAXIMUM = 100 + quad(lambda u: 20 * np.exp(0.2 * u) * _passes(u, 0.15), 0, 12)[0]
+_BOUNDED = quad(lambda b: np.tanh((b + np.log(3)) / 2) * 2 * norm.pdf(b), 0, 10)[0]
+_UP_AND_OUT = "exp(-r T) (sup(S) < 120) max(S(T) - 100, 0)"
+
+CASES = {
+    "Calls": [
+        Case(BLACK_SCHOLES, known.CALL, known.CALL_PRICE),
+        Case(BLACK_SCHOLES, known.CALL, known.CALL_PRICE, "walsh-ito"),
+        Case(known.LEWIS, known.LEWIS_CALL, known.LEWIS_PRICE, "walsh-ito"),
+    ],
+    "Digitals": [
+        Case(BLACK_SCHOLES, "S(T) > 100", norm.cdf(0.15)),
+        Case(BLACK_SCHOLES, "S(T) > 100", norm.cdf(0.15), "euler"),
+        Case(RATE, "r(T) < 0.02", ncx2.cdf(0.02 / _SCALE, 0.8, 0.03 / np.e**2 / _SCALE)),
+    ],
+    "Barriers": [
+        Case(BLACK_SCHOLES, _UP_AND_OUT, 1.17607),
+        Case(BLACK_SCHOLES, _UP_AND_OUT, 1.17607, "walsh-ito"),
+        Case(BLACK_SCHOLES, "exp(-r T) (inf(S) > 90) max(S(T) - 100, 0)", 8.66547),
+        Case(BROWNIAN, "(sup(X) < 1) (inf(X) > -1)", _stays_within(1)),
+    ],
+    "Lookbacks and first passages": [
+        Case(BLACK_SCHOLES, "sup(S)", _MAXIMUM),
+        Case(EXAMPLES["bounded"], "sup(x)", _BOUNDED),
+        Case(PULLED, "hit(X < 0) < T", 2 * norm.sf((np.expm1(2) / 2) ** -0.5)),
+        Case(System("dX = dW; X(0) = 0; T = 10"), "hit(abs(X) > 1)", 1),
+    ],
+    "Tail events": [
+        Case(BLACK_SCHOLES, "S(T) > 150", 0.030237, "walsh-ito"),
+        Case(PULLED, "X(T) > 2.5", norm.sf((2.5 - np.exp(-1)) / 0.43233236**0.5)),
+        Case(BLACK_SCHOLES, "max(S(T) - 180, 0)", _call(180)),
+    ],
+    "Times between nodes": [
+        Case(System("dX = -X dt + dW; X(0) = 0; T = 10"), "X(1)^2", 0.43233236),
+        Case(BLACK_SCHOLES, "max(S(0.3) - 100, 0)", _call(100, 0.3), "walsh-ito"),
+        Case(System("x(t) = int((t-s)^(-0.3) dW)"), "x(0.3)^2", 0.3**0.4 / 0.4),
+    ],
+    "Square-root variances": [
+        Case(RATE, "exp(-int(r(s) ds))", _bond()),
+        Case(known.LEWIS, known.LEWIS_CALL, known.LEWIS_PRICE),
+        Case(known.ANDERSEN, "max(S(T) - 100, 0)", known.ANDERSEN_PRICE),
+        Case(known.ROUGH_HESTON, "max(S(T) - 1, 0)", known.ROUGH_HESTON_PRICE),
+    ],
+}
+
+
+def quietly(case, m=None, **options):
+    return warned(expect, case.equation, case.payoff, m, method=case.method, **options)[0]
+
+
+def coverage(case, sampler, seeds):
+    """Give how often the truth is within the error, and the error over twice the RMS miss.
+
+    Multilevel sampling gets the tolerance that plain sampling meets, and at most 128 cells.
+    """
+    options = {"m": 32, "paths": 4096}
+    if sampler == "multilevel":
+        options = {"m": 128, "tolerance": margin_of(quietly(case, **options))}
+    results = [quietly(case, sampler=sampler, seed=seed, **options) for seed in range(seeds)]
+    misses, errors = np.transpose([(abs(e.value - case.true), e.error) for e in results])
+    for e in results:
+        is_missed = "tolerance-missed" in [found.code for found in e.diagnostics]
+        assert is_missed == (e.error > options.get("tolerance", np.inf))
+    return np.mean(misses <= errors), np.median(errors) / (2 * np.sqrt(np.mean(misses**2)))
