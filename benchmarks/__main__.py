@@ -10,7 +10,7 @@ from solver import AccuracyWarning
 from solver.backends import fastest_backend
 
 PARTS = ("accuracy", "estimate", "speed", "stages", "growth", "peers", "kubo")
-PARTS += ("expectations", "lewis", "page", "largest", "visitor", "load")
+PARTS += ("expectations", "coverage", "prices", "page", "largest", "visitor", "load")
 
 
 def main() -> None:

@@ -10,8 +10,8 @@ import psutil
 
 from benchmarks.report import at_least, at_most, row, seconds, table
 from solver import expect
-from solver.expectations.multilevel import Z_95
 from solver.expectations.result import margin_of
+from solver.verification.thresholds import Z_95
 from tests.harness import ROOT
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL
 
@@ -28,8 +28,9 @@ def _sobol_gain() -> float:
 
 def _multilevel_saving() -> float:
     """Plain sampling is charged for one grid, the same finest one, and for the same interval."""
-    found = expect(BLACK_SCHOLES, CALL, tolerance=TOLERANCE)
-    plain = expect(BLACK_SCHOLES, CALL, found.m, paths=100_000)
+    run = partial(expect, BLACK_SCHOLES, CALL, method="walsh-ito")  # log-price needs no levels
+    found = run(tolerance=TOLERANCE)
+    plain = run(found.m, paths=100_000)
     spread = margin_of(plain) / Z_95 * np.sqrt(plain.paths)
     return float((Z_95 * spread / margin_of(found)) ** 2 * found.m / found.work)
 
