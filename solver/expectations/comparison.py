@@ -81,7 +81,7 @@ def _stages(pilot: Levels, budgets: Sequence[int]) -> Iterator[list[Chunk]]:
     """Each stage adds to the one before. All are planned from the pilot, so none has to wait."""
     planned = replace(pilot, paths=dict(pilot.paths))
     for budget in budgets:
-        chunks = list(planned.chunks(pilot.split(budget)))
+        chunks = list(planned.chunks(pilot.split(budget, pilot.terms.std)))
         for chunk in chunks:
             planned.paths[chunk.grids[0]] += chunk.paths
         yield chunks

@@ -109,18 +109,18 @@ class Levels:
         return float(self.payoff(self.ms[-1]).std ** 2 * self.job.cost(self.ms[-1]))
 
     @property
-    def _spreads(self) -> Array:
+    def cautious_spreads(self) -> Array:
         """For each term, the standard deviation that its margin stands for."""
         margins = np.array([term.margin for term in self._measured_terms])
         return np.nan_to_num(margins / Z_95 * np.sqrt(self.terms.size), posinf=0)
 
     def work_for(self, margin: float) -> float:
         """Give the work at which the estimate would have that margin."""
-        return float((Z_95 * (self._spreads @ np.sqrt(self.costs)) / margin) ** 2)
+        return float((Z_95 * (self.cautious_spreads @ np.sqrt(self.costs)) / margin) ** 2)
 
-    def split(self, work: float) -> dict[int, int]:
+    def split(self, work: float, spreads: Array) -> dict[int, int]:
         """Give the paths on each level that leave the least variance for that much work."""
-        shares = self._spreads / np.sqrt(self.costs)
+        shares = np.nan_to_num(spreads) / np.sqrt(self.costs)
         counts = np.ceil(work * shares / (shares @ self.costs or 1.0))
         return dict(zip(self.ms, counts.astype(int).tolist(), strict=True))
 

@@ -149,7 +149,8 @@ def _next_paths(levels: Levels, found: Outcome, excess: float) -> dict[int, int]
         return {m: count * _MOST_GROWTH for m, count in paths.items()}
     if _is_searching(found):
         return {levels.base: paths[levels.base] * _MOST_GROWTH}
-    wanted = levels.split(levels.work_for(found.margin / excess)) if found.margin else {**paths}
+    work = levels.work_for(found.margin / excess) if found.margin else 0.0
+    wanted = levels.split(work, levels.cautious_spreads)
     if found.bias.noise > found.margin / 2:  # the bias is read from the two finest levels
         for m in levels.ms[-2:]:
             wanted[m] = max(wanted[m], math.ceil(paths[m] * excess**2))
