@@ -10,6 +10,7 @@ from solver.equations.model import Model
 from solver.equations.parts import blaming
 from solver.errors import EquationError
 from solver.expectations.payoff import is_feature, parse_payoff
+from solver.formula.evaluate import evaluate
 from solver.formula.text import to_text
 from solver.formula.tree import (
     COMPARISONS,
@@ -64,7 +65,7 @@ class ChosenPayoff:
         The unknown that a ready-made payoff is about, and what the page calls it. An equation in
         parts may be shown with any letter, but the solver calls its unknown x.
     parameters
-        The names of the equation's parameters.
+        The equation's parameters.
     given
         The link's values for letters that the equation does not hold.
     is_price, wants_discount
@@ -75,7 +76,7 @@ class ChosenPayoff:
     model: Model
     output: str
     symbol: str
-    parameters: tuple[str, ...]
+    parameters: Mapping[str, float]
     given: Mapping[str, float]
     is_price: bool
     wants_discount: bool
@@ -100,7 +101,9 @@ class ChosenPayoff:
     def _parsed(self) -> tuple[Node, list[str]]:
         notes: list[str] = []
         with blaming("payoff"):
-            return parse_payoff(self.text, self._processes, list(self.parameters), notes), notes
+            return parse_payoff(
+                self.text, self._processes, [*self.parameters, *self.given], notes
+            ), notes
 
     @property
     def notes(self) -> list[str]:
@@ -111,18 +114,35 @@ class ChosenPayoff:
     @np.errstate(all="ignore")
     def letters(self) -> dict[str, Letter]:
         """The formula's free letters, in their order."""
-        tree, model = self._parsed[0], self.model
+        tree = self._parsed[0]
         known = {*self._processes, *self.parameters, *CONSTANTS, "s", "t", "T"}
         free = [node.text for node in walk(tree) if node.op == "name" and node.text not in known]
         letters = {key: _RATE_LETTER if key in _RATES else _OTHER_LETTER for key in free}
         if len(letters) > MAX_LETTERS:
             raise EquationError("payoff", f"can have at most {MAX_LETTERS} letters of its own")
-        for key, process, side in _levels(tree, self._processes):
-            output = self.output if process == self.symbol else process
-            start = float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))
-            if key in letters:
-                letters[key] = _level(start if np.isfinite(start) else 0.0, side)
+        for key, other, side in _levels(tree, self._processes):
+            if key in letters and (start := self._at_start(other)) is not None:
+                letters[key] = _level(start, side)
         return letters
+
+    def _at_start(self, formula: Node) -> float | None:
+        """Evaluate a part of the payoff on a path that stays at its start, or give None."""
+        model, no_noise = self.model, np.zeros(len(self.model.noises))
+
+        def still(node: Node) -> Node | None:
+            if node.op in ("name", "at") and node.text in self._processes:
+                output = self.output if node.text == self.symbol else node.text
+                return number(float(model.observe(output, model.start, 0, no_noise)))
+            if not is_feature(node):
+                return None
+            length = number(model.horizon if node.op == "integral" else 1)
+            return length * rewritten(node.args[0], still)
+
+        known = {**CONSTANTS, **self.parameters, "T": model.horizon, "s": 0.0, "t": 0.0}
+        tree = rewritten(formula, still)
+        if not names_in(tree) <= set(known):
+            return None
+        return float(np.nan_to_num(evaluate(tree, **known), posinf=0, neginf=0))
 
     @property
     def values(self) -> dict[str, float]:
@@ -131,7 +151,7 @@ class ChosenPayoff:
 
     @property
     def discounts_itself(self) -> bool:
-        return _has_discount(self._parsed[0])
+        return any(map(_is_discount, walk(self._parsed[0])))
 
     @property
     def rate(self) -> str | None:
@@ -179,36 +199,34 @@ def _level(start: float, side: int) -> Letter:
     return Letter(*(float(f"{value:.6g}") for value in (usual, start - reach, start + reach)))
 
 
-def _levels(tree: Node, processes: list[str]) -> Iterator[tuple[str, str, int]]:
-    """Yield each letter that is set against a process, with that process and the letter's side."""
+def _levels(tree: Node, processes: list[str]) -> Iterator[tuple[str, Node, int]]:
+    """Yield each letter that is set against a formula in a process, that formula, and its side."""
     for node in walk(tree):
         if node.op not in (*COMPARISONS, "+", "-") and node.text not in ("max", "min"):
             continue
         for position, (letter, other) in enumerate((node.args, node.args[::-1])):
             words = [part.text for part in walk(other) if part.op != "integral"]
-            process = next((word for word in words if word in processes), None)
-            if letter.op != "name" or process is None or "hit" in words:
+            if letter.op != "name" or set(words).isdisjoint(processes) or "hit" in words:
                 continue
             side = ("sup" in words) - ("inf" in words)
             if node.op in COMPARISONS and not any(map(is_feature, walk(other))):
                 side = 1 if (node.op[0] == "<") == (position == 0) else -1  # it is yet to be met
-            yield letter.text, process, side if node.op in COMPARISONS else 0
+            yield letter.text, other, side if node.op in COMPARISONS else 0
 
 
-def _has_discount(node: Node) -> bool:
-    """Tell whether a product has a factor such as exp(-r T), exp(-int(r ds)) or 1/(1 + r)^T."""
-    if node.op == "*":
-        return any(map(_has_discount, node.args))
+def _is_discount(node: Node) -> bool:
+    """Tell a factor such as exp(-r T), exp(-0.05), exp(-int(r ds)) or 1/(1 + r)^T."""
     if node.op == "/":
-        return _has_discount(node.args[0]) or _growth_sign(node.args[1]) > 0
+        return _growth_sign(node.args[1]) > 0
     return _growth_sign(node) < 0
 
 
 def _growth_sign(node: Node) -> int:
-    """Give the sign of the exponent of a factor that grows or decays with time, or else 0."""
+    """Give the sign of the exponent of a factor that compounds a rate or a number, or else 0."""
     is_exponential = node.text == "exp" or (node.op == "^" and node.args[0].text == "e")
     if not is_exponential and not (node.op == "^" and "T" in names_in(node.args[1])):
         return 0
-    if any(is_feature(part) and part.op != "integral" for part in walk(node)):
+    is_other_feature = any(is_feature(part) and part.op != "integral" for part in walk(node))
+    if is_other_feature or not names_in(node) <= {*_RATES, "e", "T"}:
         return 0
     return -1 if without_sign(node.args[-1])[0] else 1

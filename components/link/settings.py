@@ -146,7 +146,7 @@ class Settings:
             self.ensemble.model,
             output,
             self.symbol_of(output),
-            tuple(self.entry.equation.parameters),
+            self.entry.equation.parameters,
             dict(self.letters),
             self.wants_smile,
             self.discount,

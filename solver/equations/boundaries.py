@@ -68,7 +68,10 @@ def _points_out(model: Model, boundary: Boundary, start: Array) -> bool:
     level = f.quiet(t, model.horizon)[:, 0] + sum(drift.mean(axis=1) for drift in drifts) * t[:, 0]
     if np.isinf(level).all():  # a pole
         return bool(boundary.inward * level[0] < 0)
-    inside = level - boundary.value if _has_memory(model, boundary.unknown) else np.diff(level)
+    if _has_memory(model, boundary.unknown):
+        inside = level - boundary.value
+    else:  # from the last row alone, as each row's quadrature misses a jump in its own way
+        inside = np.diff(f.quiet(t, model.horizon)[:, 0] + np.cumsum(sum(drifts, 0 * s)[-1]) * t[0])
     return f.is_random or not (boundary.inward * inside >= -1e-9 * np.abs(level).max()).all()
 
 

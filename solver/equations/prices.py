@@ -4,11 +4,17 @@ import math
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
+import numpy as np
+
+from solver.arrays import midpoints, nodes
 from solver.equations.kernel import kernel_of
 from solver.equations.model import Model, Term, per_model
 from solver.formula.evaluate import bind
 from solver.formula.homogeneity import for_positive, is_power_of
 from solver.formula.tree import call, degree, name, number, substitute
+
+_PROBE_CELLS = 32  # on which a variance's kernels are examined
+_ROUNDING = 1e-4  # two spellings of one kernel, such as with 1/3 and 0.33333, differ by less
 
 
 @per_model
@@ -45,7 +51,37 @@ def _is_variance(model: Model, index: int) -> bool:
         and all(model.inputs_of(term.integrand) <= {index} for term in [*drifts, *noises])
         and all(is_linear_in(model, term, index) and not term.pole_times for term in drifts)
         and all(is_driven_by(model, term, index) for term in noises)
+        and _memory_keeps_it_positive(model, index)
     )
+
+
+@np.errstate(all="ignore")
+def _memory_keeps_it_positive(model: Model, index: int) -> bool:
+    """Tell whether the past can never take a variance below 0, once its noise has died there.
+
+    On a grid, V = K (input + dX), where dX vanishes with V. So V's next value is a sum of its
+    earlier ones and the input, and stays positive if none of them has a negative weight.
+    """
+    terms = [term for term in model.terms if term.target == index]
+    if not any(term.kernel.has_memory for term in terms):
+        return True  # its boundary has vouched for that
+    s, t = midpoints(_PROBE_CELLS, model.horizon), nodes(_PROBE_CELLS, model.horizon)[1:]
+    weights = [np.tril(term.kernel(s, t[:, None])) for term in terms]
+    # Each kernel that weighs V must be the same K, but for a factor in s.
+    shapes = [
+        own / own.diagonal()
+        for own, term in zip(weights, terms, strict=True)
+        if model.inputs_of(term.integrand)
+    ]
+    if not all(np.allclose(shape, shapes[0], rtol=0, atol=_ROUNDING) for shape in shapes):
+        return False
+    at_zero, inverse = np.zeros(len(model.unknowns)), np.linalg.inv(shapes[0])
+    level = model.forcings[index].quiet(t, model.horizon) + sum(
+        own @ model.integrand_at(term, at_zero, s) * t[0]
+        for own, term in zip(weights, terms, strict=True)
+    )
+    is_fading = (np.tril(inverse, -1) <= _ROUNDING).all()
+    return bool(is_fading and (inverse @ level >= -_ROUNDING * level.max()).all())
 
 
 def is_linear_in(model: Model, term: Term, variance: int) -> bool:

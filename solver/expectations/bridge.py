@@ -6,6 +6,7 @@ Rough and fractional noises have no such bridge, so what they do between nodes s
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from solver.expectations.bridge_draws import BridgeDraws
 from solver.expectations.local import bounds_of, in_unknowns, loadings, unbridged_regularity
 from solver.formula.evaluate import evaluate
 from solver.formula.monotone import outer_layer, positive_log
-from solver.formula.tree import COMPARISONS, Node, call, name, names_in, walk
+from solver.formula.tree import COMPARISONS, Node, call, name, names_in
 from solver.noise import inverse_gaussian
 from solver.noise.brownian import on_grid
 
@@ -29,6 +30,13 @@ class _Bridges(NamedTuple):
     values: Array  # (steps + 1, paths)
     variances: Array  # (steps, paths): its squared volatility, times the step's length
     maxima: Array  # (steps, paths)
+
+
+class _Passage(NamedTuple):
+    """A condition on the noise's grid."""
+
+    is_met: Array  # (steps, paths): at some time within the step
+    share_before: Callable[[tuple[Array, Array]], Array]  # of those steps, until it is first met
 
 
 class BridgedPaths:
@@ -146,23 +154,41 @@ class BridgedPaths:
 
     def first_passage(self, condition: Node) -> Array:
         """Give the first time at which a condition holds, or T if it never does."""
-        condition = in_unknowns(self._model, condition)
-        values, variances, maxima = self._bridges(self._excess(condition))
-        is_strict = not any(part.op in ("<=", ">=") for part in walk(condition))
-        # Where the condition has no value, the time comes out as NaN.
-        is_decided = ~(maxima <= 0 if is_strict else maxima < 0)
-        step, paths = is_decided.argmax(axis=0), np.arange(values.shape[1])
-        start, end = np.maximum(-values[step, paths], 0), np.abs(values[step + 1, paths])
-        # If a bridge meets a level, the time before over the time after is inverse Gaussian.
-        variation = np.sqrt(variances[step, paths] / (start * end + TINY))
-        before = start * inverse_gaussian.with_mean_one(self._draws.passage_normals, variation)
-        times = (step + before / (before + end + TINY)) * (self._model.horizon / len(maxima))
-        return np.where(is_decided[step, paths], times, self._model.horizon)
+        is_met, share_before = self._passage(in_unknowns(self._model, condition))
+        first = is_met.argmax(axis=0), np.arange(is_met.shape[1])
+        times = (first[0] + share_before(first)) * (self._model.horizon / len(is_met))
+        return np.where(is_met[first], times, self._model.horizon)
+
+    def _passage(self, condition: Node) -> _Passage:
+        """Follow each comparison on a bridge of its own, and join them step by step."""
+        if condition.op in COMPARISONS:
+            return self._crossing(condition)
+        one, other = parts = [self._passage(part) for part in condition.args]
+        if condition.op == "*":
+            return _Passage(
+                one.is_met & other.is_met,
+                lambda at: np.maximum(one.share_before(at), other.share_before(at)),
+            )
+        return _Passage(
+            one.is_met | other.is_met,
+            lambda at: np.min([np.where(p.is_met[at], p.share_before(at), 1) for p in parts], 0),
+        )
+
+    def _crossing(self, comparison: Node) -> _Passage:
+        values, variances, maxima = self._bridges(self._excess(comparison))
+
+        def share_before(at: tuple[Array, Array]) -> Array:
+            start, end = np.maximum(-values[at], 0), np.abs(values[1:][at])
+            # If a bridge meets a level, the time before over the time after is inverse Gaussian.
+            variation = np.sqrt(variances[at] / (start * end + TINY))
+            before = start * inverse_gaussian.with_mean_one(self._draws.passage_normals, variation)
+            return np.asarray(before / (before + end + TINY))
+
+        # A comparison without a value counts as met, and its time then comes out as NaN.
+        return _Passage(~(maxima < 0 if "=" in comparison.op else maxima <= 0), share_before)
 
     def _excess(self, condition: Node) -> Node:
-        """Give a formula that is positive where the condition holds, and is 0 at its edge."""
-        if condition.op not in COMPARISONS:
-            return call("min" if condition.op == "*" else "max", *map(self._excess, condition.args))
+        """Give a formula that is positive where a comparison holds, and is 0 at its edge."""
         larger, smaller = condition.args if condition.op[0] == ">" else condition.args[::-1]
         if names_in(smaller) <= {"t"}:
             return self._above(larger, smaller, 1)

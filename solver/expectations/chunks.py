@@ -90,27 +90,31 @@ class Job:
             return noise_steps(self.model, m)
         return m * self.scheme.noise_steps_per_cell
 
-    def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:
-        """Give a function from a batch's noise to each payoff on each path, NaN if it failed."""
-        model, formulas = self.model, self.formulas
-        if not formulas:
-            return lambda draws: self._called(m, draws.noise)
+    def stepper(self, m: int, backend: Backend) -> Stepper:
         points = Points.END if self.needs_only_the_end else Points.NODES
-        stepper = Stepper(model, m, self.method, points, backend)
+        return Stepper(self.model, m, self.method, points, backend)
 
-        def value(payoff: Payoff, found: Trajectory, draws: BridgeDraws) -> Array:
-            if payoff.needs_only_the_end:
-                return payoff.at_end(found.end, draws.noise[:, -1])
+    def values_of(self, payoff: Payoff, m: int, found: Trajectory, draws: BridgeDraws) -> Array:
+        """Evaluate a payoff on paths on m cells, with NaN for those that failed."""
+        if payoff.needs_only_the_end:
+            values = payoff.at_end(found.end, draws.noise[:, -1])
+        else:
             # Following the finest grid's noise keeps a coarser grid's payoff close to its own. That
-            # leaves one feature's law as it is, but not the joint law of several.
+            # leaves one formula's law as it is, but not the joint law of several.
             steps = draws.steps if payoff.has_one_bridge else self.noise_steps(m)
-            prices = logarithms(model, self.scheme)
-            return payoff.on(BridgedPaths(model, found.nodes, prices, draws, steps))
+            prices = logarithms(self.model, self.scheme)
+            values = payoff.on(BridgedPaths(self.model, found.nodes, prices, draws, steps))
+        return np.where(np.isfinite(found.end).all(axis=0), values, np.nan)
+
+    def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:
+        """Give a function from a batch's noise to each payoff on each path."""
+        if not self.formulas:
+            return lambda draws: self._called(m, draws.noise)
+        stepper = self.stepper(m, backend)
 
         def values(draws: BridgeDraws) -> Array:
             found = stepper(draws.noise)
-            lasts = np.isfinite(found.end).all(axis=0)
-            return np.array([np.where(lasts, value(own, found, draws), np.nan) for own in formulas])
+            return np.array([self.values_of(own, m, found, draws) for own in self.formulas])
 
         return values
 

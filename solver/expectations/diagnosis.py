@@ -6,10 +6,11 @@ import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
 from solver.diagnostics import Code, Diagnostic, notation_notes
+from solver.equations.prices import variances
 from solver.expectations.chunks import Job
 from solver.expectations.margins import has_spread
 from solver.expectations.result import Outcome
-from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
+from solver.schemes import method_for_means, noise_steps, scheme_for
 from solver.schemes.stepper import Stepper
 from solver.verification.checks import kernel_diagnostics
 from solver.verification.estimate import ErrorEstimator
@@ -76,13 +77,15 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
         return []
     x = Stepper(model, m, job.method)(RefinementStudy(model).noise(noise_steps(model, m))).x
     shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
+    best = method_for_means(model)
+    advice = best if best != job.method and variances(model) else "a much larger m"
     return [
         Diagnostic(
             Code.BOUNDARY_CROSSED,
             f"The grid is too coarse: at m = {m}, {share:.0%} of the values of "
             f"{model.unknowns[boundary.unknown]} pass {boundary.value:g}, which the true solution "
             "never does. The bias then falls very slowly, and may be larger than estimated. Try "
-            "a much larger m.",
+            f"{advice}.",
         )
         for boundary, share in zip(model.boundaries, shares, strict=True)
         if share > _CROSSED
@@ -91,11 +94,9 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
 
 def _unresolved(job: Job, m: int) -> list[Diagnostic]:
     """Report what the coarser grids that give the bias would all miss alike."""
-    model = job.model
+    model, best = job.model, method_for_means(job.model)
     if scheme_for(model).restores_variance and not job.scheme.restores_variance:
-        message = (
-            f"{job.scheme.label} misses part of a singular noise's variance. Use {DEFAULT_METHOD}."
-        )
+        message = f"{job.scheme.label} misses part of a singular noise's variance. Use {best}."
         return [Diagnostic(Code.NOT_CONVERGED, message)]
     estimator = ErrorEstimator(model)
     found = (
@@ -114,7 +115,7 @@ def _of_interpretation(job: Job) -> list[Diagnostic]:
         return []
     message = (
         "The paper's scheme tends to the Stratonovich solution, and the error leaves out the gap "
-        "to Itô's. Use walsh-ito for Itô's."
+        "to Itô's. Use another method for Itô's."
     )
     return [Diagnostic(Code.OTHER_INTERPRETATION, message)]
 
@@ -129,7 +130,13 @@ def _of_bias(found: Outcome) -> list[Diagnostic]:
     matters = bias.is_clear and size > max(found.margin, AGREEMENT * abs(found.value))
     is_steady = bias.is_shrinking and bias.order >= SLOW_ORDER
     if not matters or (is_steady and size <= LARGE_BIAS * scale):
-        return []
+        if not bias.misfit > max(found.margin, bias.noise, LARGE_BIAS * scale):
+            return []
+        message = (
+            f"The grid is too coarse: at m = {m} it does not resolve what this payoff depends on, "
+            f"and the bias may be {bias.misfit:.2g} or so. Try a much larger m."
+        )
+        return [Diagnostic(Code.COARSE_GRID, message)]
     how = f"falls at order {bias.order:.2f}" if bias.is_shrinking else "does not yet fall with m"
     cure = None
     if is_steady and bias.order >= STEADY_ORDER and scale:

@@ -22,7 +22,8 @@ def event_size(job: Job, payoff: int, paths: Moments) -> float:
     """Estimate by how much a rare event changes a payoff. It is infinite if nothing tells."""
     if has_spread(paths):
         # An event that half the paths have is twice the deviation in size.
-        return max(math.sqrt(paths.fourths / paths.squares), 2 * float(paths.estimate.std))
+        seen = max(math.sqrt(paths.fourths / paths.squares), 2 * float(paths.estimate.std))
+        return max(seen, job.formulas[payoff].largest_jump) if job.formulas else seen
     if not job.is_random(payoff):
         return 0.0
     if not job.formulas:

@@ -11,6 +11,7 @@ from solver.diagnostics import Code, Diagnostic
 from solver.expectations.chunks import Accumulator, Chunk, Job
 from solver.expectations.margins import event_size, has_spread, with_margin
 from solver.expectations.moments import Moments
+from solver.expectations.near_zero import with_doubt_near_zero
 from solver.expectations.one_grid import Plan, finer_bias
 from solver.expectations.result import Outcome
 from solver.statistics import Estimate
@@ -129,11 +130,12 @@ class Levels:
         job, terms, measured = self.job, self.terms, self._measured_terms
         bias = bias_from_coarser(measured[-1], measured[-2], job.weak_order(0))
         size, paths = event_size(job, 0, self._best_sample), sum(self.paths[m] for m in self.ms)
+        bias = better_bias(bias, finer_bias(job, 0, finer, size))
         return Outcome(
             value=float(terms.mean.sum()),
             interval=Z_95 * float(np.hypot.reduce(terms.standard_error)),
             margin=math.hypot(*(term.margin for term in measured)),
-            bias=better_bias(bias, finer_bias(job, 0, finer, size)),
+            bias=with_doubt_near_zero(bias, job, 0, self.ms[-1]),
             payoff=self._best_sample,
             method=job.method,
             m=self.ms[-1],

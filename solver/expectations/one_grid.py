@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from solver.expectations.chunks import Accumulator, Chunk, Job, Source
 from solver.expectations.margins import event_size, unseen_event, with_margin
+from solver.expectations.near_zero import with_doubt_near_zero
 from solver.expectations.result import Outcome
 from solver.noise.brownian import GROUP
 from solver.verification.extrapolation import (
@@ -122,5 +123,8 @@ def estimate(job: Job, chosen: Plan, run: Run) -> list[Outcome]:
         finer, work = run(check), work + check.whole.work(job)
         if not _deserves_a_second_look(job, outcome(job, chosen, found, finer), finer, check.draws):
             break
-    payoffs = range(len(job.payoffs))
-    return [outcome(job, chosen, found, finer, index)._replace(work=work) for index in payoffs]
+    outcomes = [outcome(job, chosen, found, finer, index) for index in range(len(job.payoffs))]
+    return [
+        own._replace(work=work, bias=with_doubt_near_zero(own.bias, job, index, own.m))
+        for index, own in enumerate(outcomes)
+    ]

@@ -11,7 +11,7 @@ from solver.errors import FormulaError
 from solver.expectations.bridge import BridgedPaths
 from solver.expectations.local import bounds_of, in_unknowns, unbridged_regularity
 from solver.formula.bounds import Bounds, bounds
-from solver.formula.evaluate import bind, evaluate
+from solver.formula.evaluate import bind, evaluate, factored
 from solver.formula.lexicon import SystemLexicon
 from solver.formula.parser import MAX_LENGTH, Scope, parse_span
 from solver.formula.pasted import plain
@@ -81,8 +81,10 @@ class Payoff:
 
     @property
     def has_one_bridge(self) -> bool:
-        """Whether at most one feature is read between nodes, so that no joint law matters there."""
-        return len(self.times) + sum(map(_is_search, self.features.values())) <= 1
+        """Whether at most one formula is read between nodes, so that no joint law matters there."""
+        searches = [node for node in self.features.values() if _is_search(node)]
+        is_joined = any(n.text == "hit" and n.args[0].op not in COMPARISONS for n in searches)
+        return len(self.times) + len(searches) <= 1 and not is_joined
 
     @property
     def is_random(self) -> bool:
@@ -102,16 +104,30 @@ class Payoff:
         return min((unbridged_regularity(self.model, f) for f in formulas), default=math.inf)
 
     @property
+    def reads(self) -> set[int]:
+        """The unknowns whose values it holds."""
+        formulas = map(self._formula_of, self.features.values())
+        return set().union(*map(self.model.inputs_of, formulas))
+
+    @property
     def bounds(self) -> Bounds:
         """An interval that holds all its values."""
+        return self._bounds_of(self.outer)
 
+    @property
+    def largest_jump(self) -> float:
+        """The largest jump that one of its terms is known to have, such as 5 for 5 (S(T) > 9)."""
+        ranges = (self._bounds_of(term) for term in _terms(self.outer) if has_jumps(term))
+        return max((high - low for low, high in ranges if high - low < math.inf), default=0.0)
+
+    def _bounds_of(self, part: Node) -> Bounds:
         def of_feature(node: Node) -> Bounds:
             if node.op == "call" and node.text == "hit":
                 return Bounds(0, self.model.horizon)
             length = number(self.model.horizon if node.op == "integral" else 1)
             return bounds_of(self.model, length * self._formula_of(node))
 
-        return bounds(self.outer, {key: of_feature(node) for key, node in self.features.items()})
+        return bounds(part, {key: of_feature(node) for key, node in self.features.items()})
 
     def at_end(self, x: Array, noise: Array) -> Array:
         """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
@@ -126,6 +142,16 @@ class Payoff:
         return evaluate(self.outer, **{k: _feature(n, paths) for k, n in self.features.items()})
 
 
+def _terms(node: Node) -> list[Node]:
+    """Multiply out the sums and the constant factors at the top of a formula."""
+    if node.op in ("+", "-"):
+        return [term for operand in node.args for term in _terms(operand)]
+    scale, rest = factored(node)
+    if scale == 1 or rest.op not in ("+", "-"):
+        return [node]
+    return [number(scale) * term for term in _terms(rest)]
+
+
 def _feature(node: Node, paths: BridgedPaths) -> Array:
     [inner] = node.args
     if node.op == "at":
@@ -137,8 +163,21 @@ def _feature(node: Node, paths: BridgedPaths) -> Array:
     return paths.extreme(inner, _SIGNS[node.text])
 
 
+def _as_band(node: Node) -> Node | None:
+    """Turn abs(X) < c into -c < X < c, so that a step across a narrow band meets it."""
+    if node.op not in COMPARISONS:
+        return None
+    smaller, larger = node.args if node.op[0] == "<" else node.args[::-1]
+    if smaller.op != "call" or smaller.text != "abs":
+        return node
+    op, [inner] = node.op.replace(">", "<"), smaller.args
+    return Node(op, (inner, larger)) * Node(op, (-inner, larger))
+
+
 def _bridgeable(node: Node) -> Node | None:
     """Turn sup(X > 1), whose inside only jumps, into sup(X - 1) > 0."""
+    if node.op == "call" and node.text == "hit":
+        return call("hit", rewritten(node.args[0], _as_band))
     if node.op != "call" or node.text not in _SIGNS or node.args[0].op not in COMPARISONS:
         return None
     op, sides = node.args[0].op, node.args[0].args

@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import NamedTuple, Self
 
 from solver.diagnostics import Diagnosed
@@ -59,6 +59,10 @@ class Expectation(Diagnosed):
         result = copy(self)
         object.__setattr__(result, "method", method)
         return result
+
+    def __repr__(self) -> str:
+        figures = ", ".join(f"{key}={value!r}" for key, value in asdict(self).items())
+        return f"Expectation({figures}, method={self.method!r})"
 
     def _repr_html_(self) -> str:
         figures = {

@@ -12,13 +12,20 @@ from solver.expectations.result import Outcome
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import is_unresolved
 from solver.verification.grid_choice import search_limit
-from solver.verification.thresholds import BIAS_SHARE, COARSE_CELLS, FEWEST_EFFECTIVE, Z_95
+from solver.verification.thresholds import (
+    BIAS_SHARE,
+    COARSE_CELLS,
+    FEWEST_EFFECTIVE,
+    PILOT_PATHS,
+    Z_95,
+)
 
 _FIRST_M, _FIRST_PATHS = 16, 2**12  # on one grid
 _MOST_DOUBLINGS = 2  # of m at once, as an order that is measured on coarse grids is rough
 # The paths grow in stages, so that the variances are known before most of the work is spent.
 _MOST_GROWTH = 8
 _SPARE = 0.95  # each stage aims this much below what it needs, so that it is seldom followed by one
+_FINER_SHARE = 1 / 8  # of the finest level's paths check its bias on finer ones, at half its cost
 _SEARCH_PATHS = 2**20  # that are tried for an event which few paths have shown, or none
 
 
@@ -120,11 +127,12 @@ def _first_levels(job: Job, finest: int, run: Runner) -> Levels:
 
 
 def _levels_within(levels: Levels, tolerance: float, finest: int, run: Runner) -> Outcome:
-    job, finer, checked_m = levels.job, None, 0
+    job, finer, checked = levels.job, None, (0, 0.0)
     while True:
         m = levels.ms[-1]
-        if m != checked_m:
-            check, finer, checked_m = finer_plan(job, m, 0), None, m
+        paths = max(levels.paths[m] * _FINER_SHARE, PILOT_PATHS)
+        if m != checked[0] or paths >= 2 * checked[1]:
+            check, finer, checked = finer_plan(job, m, paths), None, (m, paths)
             if check:
                 finer = run_plan(job, run, "tolerance", check)
                 levels.work += check.whole.work(job)

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from solver.arrays import TINY, Array, nodes
-from solver.equations.model import Model
+from solver.arrays import TINY, Array, midpoints
+from solver.equations.model import BoundaryKind, Model
 from solver.equations.prices import variances
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.noise import inverse_gaussian
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, noise_at
 from solver.schemes.scheme import Trajectory
 
+_FLOOR = 1e-9  # of a step's variance: far below what the grid resolves, yet it has a logarithm
 _CALIBRATION_CELLS = 1024  # older cells than these lose next to no variance
 
 
@@ -18,30 +19,32 @@ def rough_variances(model: Model) -> list[int]:
     return [i for i in variances(model) if any(map(model.is_rough_term, model.terms_of(i, True)))]
 
 
-def keep_positive(model: Model, m: int, found: Trajectory, noise: Array) -> None:
-    """Put a variance's running sum on 0 where it has dipped below."""
-    for index in variances(model):
-        for values in (found.nodes[index], found.end[index]):
-            np.maximum(values, 0, out=values)
-
-
-def _lost_by_averaging(model: Model, index: int, m: int) -> Array:
-    """Give by how much a rough V varies more at each right node than its average does, over V.
-
-    Near s = t the kernels are one power law, for which that follows from the latest weight.
-    """
-    terms, h = model.terms_of(index, True), model.horizon / m
-    t, ones = nodes(m, model.horizon)[1:], np.ones(len(model.unknowns))
+def step_variance(model: Model, index: int, m: int) -> Array:
+    """Give the variance that each cell's own noise adds to V at its right node, for V = 1."""
+    h, ones = model.horizon / m, np.ones(len(model.unknowns))
     loadings = np.zeros((len(model.noises), m))
-    for term in filter(model.is_rough_term, terms):
+    for term in model.terms_of(index, True):
         average = diagonal_weights(term.kernel, m, Sampling.TO_RIGHT)
-        loadings[term.noise] += average * model.integrand_at(term, ones, t - h / 2)
-    squared = np.einsum("km,kl,lm->m", loadings, np.array(model.noises.correlation), loadings)
-    return np.asarray(squared * h * _lost_share(max(term.kernel.exponent for term in terms)))
+        loadings[term.noise] += average * model.integrand_at(
+            term, ones, midpoints(m, model.horizon)
+        )
+    return np.asarray(h * np.einsum("km,kl,lm->m", loadings, model.noises.correlation, loadings))
+
+
+def keep_positive(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+    """Lift a variance that has dipped below 0 to just above it, or onto it if it is absorbed."""
+    absorbed = [own.unknown for own in model.boundaries if own.kind is BoundaryKind.ABSORBING]
+    for index in variances(model):
+        floor = 0 if index in absorbed else _FLOOR * step_variance(model, index, m).max()
+        for values in (found.x[index], found.nodes[index, 1:], found.end[index]):
+            np.maximum(values, floor, out=values)
 
 
 def _lost_share(exponent: float) -> float:
-    """Give ∫K² - Σ w² on unit cells, for the power law K whose average over the first is 1."""
+    """Give by how much V varies more than its average does, as a share of `step_variance`.
+
+    That is ∫K² - Σ w² on unit cells, for the power law K whose average over the first is 1.
+    """
     alpha, lags = 1 - exponent, np.arange(_CALIBRATION_CELLS + 1)
     weights = np.diff(lags ** (alpha + 1), 2, prepend=0) / (alpha + 1)
     reach = len(weights) - 0.5  # of those weights, from the middle of the latest cell
@@ -54,14 +57,15 @@ def roughen(model: Model, m: int, found: Trajectory, noise: Array) -> None:
     Each is its cell's average times a positive factor of mean 1, which restores the variance that
     averaging took. The factor is drawn from how the noise bends within that cell.
     """
-    keep_positive(model, m, found, noise)
     cells = slice(m - found.x.shape[1], m)
     for index in rough_variances(model):
         own, values = model.terms_of(index, True)[0].noise, found.x[index]
         left, middle, right = (noise_at(noise, m, at)[own, cells] for at in (LEFT, MIDDLE, RIGHT))
         normals = (2 * middle - left - right) / np.sqrt(model.horizon / m)
-        variation = np.sqrt(_lost_by_averaging(model, index, m)[cells, None] / (values + TINY))
+        share = _lost_share(max(term.kernel.exponent for term in model.terms_of(index, True)))
+        variation = np.sqrt(share * step_variance(model, index, m)[cells, None] / (values + TINY))
         values *= inverse_gaussian.with_mean_one(normals, variation)
         found.end[index] = values[-1]
         if found.nodes.size:
             found.nodes[index, 1:] = values
+    keep_positive(model, m, found, noise)

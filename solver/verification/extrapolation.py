@@ -59,7 +59,9 @@ class Bias(NamedTuple):
     @property
     def lasting(self) -> float:
         """The error that more paths would leave, as far as it stands out from sampling error."""
-        return abs(self.value) - self.noise + self.misfit if self.is_clear else 0.0
+        if not self.is_clear and not self.misfit > self.noise:
+            return 0.0
+        return max(abs(self.value) - self.noise, 0) + self.misfit
 
 
 def _orders(last: Change, before: Change, expected: float) -> tuple[float, float]:

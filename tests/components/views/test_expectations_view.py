@@ -71,6 +71,8 @@ GROWTH = "dx = K x dt + x dW; x(0) = 2; K = 0.1"
         ("ou", {"payoff": "probability", "p.K": -1}, {"K": -1}, "X(T) > -1"),
         ("ou", {"payoff": "hit(X < b) + X(tau)"}, {"b": 1.4, "tau": 0.5}, "hit(X < 1.4) + X(0.5)"),
         ("gbm", {"payoff": "(x(T) - c)^2", "p.c": -2}, {"c": -2}, "(x(T) + 2)^2"),
+        ("heston", {"payoff": "S(T)/S(0) > K"}, {"K": 1}, "S(T) > 100"),
+        ("gbm", {"payoff": "lam x(T)", "p.lam": 3}, {"lam": 3}, "3 x(T)"),
         (GROWTH, {"payoff": "call"}, {"K0": 2}, "max(x(T) - 2, 0)"),
     ],
 )
@@ -101,6 +103,8 @@ def test_a_letter_outlasts_another_view_and_a_mistake_but_not_its_payoff(site):
         ("heston", {"discount": 1}, "discounted at", True, "exp(-r T) max(S(T) - 100, 0)"),
         ("heston", {"discount": 1, "payoff": "S(T)/e^(r T)"}, "discounted by", False, None),
         ("heston", {"payoff": "exp(-S(T)/100)"}, "not discounted", True, None),
+        ("heston", {"payoff": "max(exp(-r T) S(T) - 99, 0)"}, "discounted by", False, None),
+        ("heston", {"payoff": "exp(-int(V(s) ds)) S(T)"}, "not discounted", True, None),
         ("cir", {"discount": 1, "payoff": "1"}, "discounted at", True, "exp(-int(r(s) ds))"),
         ("cir", {"payoff": "exp(-int(r(s) ds))"}, "discounted by", False, None),
         ("gbm", {"discount": 1, "payoff": "x(T)"}, "not discounted", False, None),

@@ -34,13 +34,11 @@ def test_extremes_are_within_one_and_a_half_per_cent_on_64_cells(case):
         (BROWNIAN, "hit(X > 1) < T", 2 * norm.sf(1)),
         (BROWNIAN, "hit(X > 1) < 0.6", 2 * norm.sf(0.6**-0.5)),
         (BROWNIAN, "hit(0.5 < X)", PASSAGE),
-        (BROWNIAN, "hit((X > 0.5) + (t > 2))", PASSAGE),
-        (BROWNIAN, "hit(-0.5 > X > -100)", PASSAGE),
         (BROWNIAN, "X(0.3)^2", 0.3),
         (BROWNIAN, "(X(0.31) - X(0.3))^2", 0.01),
         (BROWNIAN, "X(0.3) W(0.3) X(T)^2", 0.3 + 2 * 0.09),
         (BROWNIAN, "log(inf(3 exp(1 - 2X)))", np.log(3) + 1 - 2 * MAXIMUM),
-        (BROWNIAN, "hit(1 - exp(4X)/2 < 1 - e^2/2)", PASSAGE),
+        (BROWNIAN, "hit(1 - exp(4X)/2 < 1 - exp(2)/2)", PASSAGE),
         (BROWNIAN, "hit(-2 log(sqrt(exp(X)) + 0) > 0.5)", PASSAGE),
         (PAIR, "sup(Z)", 3**0.5 * MAXIMUM),
         (PAIR, "X(0.3) Y(0.3)", 0.3),
@@ -52,6 +50,21 @@ def test_a_bridge_is_exact_on_four_cells(model, payoff, true):
     e = expect(model, payoff, 4, paths=2**15, sampler="sobol")
     assert abs(e.value - true) < 2 * e.error < 0.06 * abs(true)
     assert abs(e.bias) < e.error / 4
+
+
+@pytest.mark.parametrize(
+    ("model", "payoff", "true"),
+    [
+        (BROWNIAN, "hit((X > 0.5) + (t > 2))", PASSAGE),
+        (BROWNIAN, "hit(0.5 < X < 0.501)", PASSAGE),
+        (BROWNIAN, "hit(abs(X - 0.5) < 0.0001)", PASSAGE),
+        (BROWNIAN, "hit((X > 1) + (X < -1)) < T", 0.6292226),
+        (System("dX = 20 dW; X(0) = 100"), "hit((X > 120) (t < 0.5)) < T", 2 * norm.sf(2**0.5)),
+    ],
+)
+def test_comparisons_can_be_joined(model, payoff, true):
+    e = expect(model, payoff, sampler="sobol")
+    assert abs(e.value - true) < 1.7 * e.error < 0.03
 
 
 @pytest.mark.parametrize(
@@ -77,7 +90,7 @@ def test_levels_add_up_when_several_features_share_the_bridges(payoff, true):
         (BROWNIAN, "(sup(X) > 1) - (hit(X > 1) < T)", 0),
         (RATE, "exp(sup(log(r))) - sup(r)", 0),
         (RATE, "(inf(r) < 0) + (r(0.3) < 0) + (hit(r < 0) < T)", 0),
-        (known.ROUGH_HESTON, "(inf(V) < 0) + (V(0.3) < 0) + (inf(S) <= 0)", 0),
+        (known.ROUGH_HESTON, "(inf(V) <= 0) + (V(0.3) <= 0) + (inf(S) <= 0)", 0),
         (System("dS = 5 S dW; S(0) = 1"), "(inf(S) <= 0) + (S(0.3) <= 0)", 0),
     ],
 )

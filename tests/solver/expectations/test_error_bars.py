@@ -74,6 +74,11 @@ def test_paths_that_all_agree_leave_an_error(sampler):
     assert "no-spread" in said
 
 
+def test_a_large_jump_that_no_path_shows_is_in_the_error():
+    e = expect(BROWNIAN, "2 (x(T) + 500000 (x(T) > 4.7))", sampler="sobol")
+    assert abs(e.value - 1e6 * norm.sf(4.7)) < e.error
+
+
 @pytest.mark.parametrize("options", [{}, {"sampler": "sobol"}, {"tolerance": 0.05}])
 def test_the_error_is_no_less_than_its_parts(options):
     e = expect(BLACK_SCHOLES, CALL, method="euler", **options)
@@ -119,7 +124,7 @@ def test_walsh_ito_is_too_high_on_a_variance_near_zero_and_says_why(model, strik
     e, said = warned(expect, model, f"max(S(T) - {strike}, 0)", sampler="sobol", method="walsh-ito")
     assert 1.05 * true < e.value < 1.35 * true
     assert e.bias > 0
-    assert "boundary-crossed" in said
+    assert "Try inverse-gaussian" in said["boundary-crossed"]
     assert {d.code for d in e.diagnostics} == said.keys()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import gamma
-from scipy.stats import invgauss, norm
+from scipy.stats import invgauss, ncx2, norm
 
 from solver import EXAMPLES, Equation, EquationError, System, error_table, expect, solve
 from solver.cache.work import Work
@@ -17,6 +17,7 @@ from solver.schemes import method_for_means
 from tests.solver.expectations import known
 from tests.solver.expectations.fourier import Heston
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL
+from tests.solver.warned import warned
 
 ANDERSEN = Heston(0.04, 0.02, 0.5, 1, -0.9, T=10)
 ROUGH = Heston(0.02, 0.02, 0.3, 0.3, -0.7, alpha=0.6)
@@ -112,6 +113,14 @@ def test_heston_is_recognised_however_it_is_typed(text):
         (System("dS = S dW; S(0) = -1"), "walsh-ito"),
         (System("dV = -0.1 dt + sqrt(V) dW; V(0) = 1"), "walsh-ito"),
         (System("dV = V^0.6 dW; V(0) = 1"), "walsh-ito"),
+        (System("dV = (0.08 (t < 0.4) - V) dt + t sqrt(V) dW; V(0) = 1"), "inverse-gaussian"),
+        (System("V = 1 + K∗(-V dt + sqrt(V) dW); K(u) = e^(-u) + e^(-9u)"), "inverse-gaussian"),
+        (System("V = 1 + t + K∗(t sqrt(V) dW); K(u) = e^(-u)/u^0.3"), "inverse-gaussian"),
+        # These go below 0, where their noise is cut off.
+        (System("V = 0.04 + K∗(sqrt(max(V, 0)) dW); K(u) = u^0.3"), "walsh-ito"),
+        (System("V = 0.04 + K∗(sqrt(max(V, 0)) dW); K(u) = cos(5u)"), "walsh-ito"),
+        (System("V = e^(-9t) + K∗(sqrt(max(V, 0)) dW); K(u) = u^(-0.3)"), "walsh-ito"),
+        (System("V = 0.04 - int(3 (t-s) V ds) + int(sqrt(max(V, 0)) dW)"), "walsh-ito"),
         (EXAMPLES["fading-memory"], "walsh-ito"),
         (EXAMPLES["logistic"], "walsh-ito"),
     ],
@@ -160,6 +169,20 @@ def test_a_variance_has_its_mean_and_its_own_variance(model):
     for payoff, true in (("V(T)", mean), (f"(V(T) - {mean})^2", variance)):
         e = expect(model.system, payoff, paths=2**16, sampler="sobol")
         assert abs(e.value - true) < min(2 * e.error, 0.08 * true)
+
+
+@pytest.mark.parametrize("horizon", [1, 10])
+def test_what_the_grid_cannot_resolve_near_zero_is_in_the_error(horizon):
+    variance = System("dV = (0.02 - 0.5 V) dt + sqrt(V) dW; V(0) = 0.04", T=horizon)
+    scale = (1 - np.exp(-horizon / 2)) / 2
+    law = ncx2(0.08, 0.04 * np.exp(-horizon / 2) / scale, scale=scale)
+    root, _ = warned(expect, variance, "sqrt(V(T))", sampler="sobol")
+    miss = abs(root.value - law.expect(np.sqrt))
+    assert miss < root.error < 4 * miss
+    tiny, said = warned(expect, variance, "V(T) < 0.000001", sampler="sobol")
+    assert abs(tiny.value - law.cdf(1e-6)) < tiny.error
+    assert "does not resolve" in said["coarse-grid"]
+    assert warned(expect, variance, "V(T) > 0")[0].value == 1
 
 
 def test_two_variances_add_up():

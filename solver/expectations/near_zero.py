@@ -1,0 +1,46 @@
+"""What a payoff owes to a variance's values that are too near 0 for the grid to resolve.
+
+A square-root variance can spend much of its time far below the size of one step. Every grid gets
+the law wrong there, and all in the same way, so the changes between grids do not show it. So those
+values are scattered, with their mean kept, and the payoff's response counts as doubt.
+"""
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.backends import backend_for
+from solver.equations.prices import variances
+from solver.expectations.bridge_draws import BridgeDraws
+from solver.expectations.chunks import Job
+from solver.schemes.variance_values import step_variance
+from solver.verification.extrapolation import Bias
+from solver.verification.refinement import RefinementStudy
+from solver.verification.thresholds import PILOT_PATHS, PILOT_SEED
+
+_UNRESOLVED = 0.25  # of a step's variance for V = 1. Below this, V's step is twice V itself
+_SCATTER = {3.0: 1 / 3, 1e-12: 2 / 3}  # factors of mean 1, and their probabilities
+_SAFETY = 3  # on sqrt(V), and on exp(-30 V) for a rough V, the miss is up to twice the response
+
+
+def with_doubt_near_zero(bias: Bias, job: Job, payoff: int, m: int) -> Bias:
+    """Add that doubt to a payoff's bias on m cells. A payoff that is linear in V gets none."""
+    formula = job.formulas[payoff] if job.formulas else None
+    read = formula.reads.intersection(variances(job.model)) if formula else set()
+    if formula is None or not read:
+        return bias
+    model, backend = job.model, backend_for(job.model, m, PILOT_PATHS)
+    noise = RefinementStudy(model).noise(job.noise_steps(m), backend)
+    found = job.stepper(m, backend)(noise)
+    draws = BridgeDraws(model, noise, formula.times, PILOT_SEED, ())
+
+    def values(factor: float) -> Array:
+        nodes, end = found.nodes.copy(), found.end.copy()
+        for index in read:
+            limit = _UNRESOLVED * step_variance(model, index, m).max()
+            for own in (nodes[index, 1:], end[index]):
+                own[own < limit] *= factor
+        return job.values_of(formula, m, found._replace(nodes=nodes, end=end), draws)
+
+    response = sum(chance * values(factor) for factor, chance in _SCATTER.items()) - values(1)
+    size = abs(np.nan_to_num(response, posinf=0, neginf=0).mean())
+    return bias._replace(misfit=bias.misfit + _SAFETY * float(size))
