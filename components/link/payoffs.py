@@ -38,7 +38,7 @@ PAYOFFS = {
 }
 OPTIONS = ("call", "put", "asian", "barrier")
 MAX_LETTERS = 4
-_RATES = ("r", "rate")
+_RATES, _YIELD = ("r", "rate"), "q"
 _BARRIER = 0.3  # its usual distance from the start, as a share of the start
 
 
@@ -117,7 +117,7 @@ class ChosenPayoff:
         tree = self._parsed[0]
         known = {*self._processes, *self.parameters, *CONSTANTS, "s", "t", "T"}
         free = [node.text for node in walk(tree) if node.op == "name" and node.text not in known]
-        letters = {key: _RATE_LETTER if key in _RATES else _OTHER_LETTER for key in free}
+        letters = {key: _RATE_LETTER if key in (*_RATES, _YIELD) else _OTHER_LETTER for key in free}
         if len(letters) > MAX_LETTERS:
             raise EquationError("payoff", f"can have at most {MAX_LETTERS} letters of its own")
         for key, other, side in _levels(tree, self._processes):

@@ -101,7 +101,7 @@ class Job:
         else:
             # Following the finest grid's noise keeps a coarser grid's payoff close to its own. That
             # leaves one formula's law as it is, but not the joint law of several.
-            steps = draws.steps if payoff.has_one_bridge else self.noise_steps(m)
+            steps = self.noise_steps(m) if payoff.needs_joint_law else draws.steps
             prices = logarithms(self.model, self.scheme)
             values = payoff.on(BridgedPaths(self.model, found.nodes, prices, draws, steps))
         return np.where(np.isfinite(found.end).all(axis=0), values, np.nan)

@@ -26,6 +26,7 @@ from solver.verification.thresholds import (
     STEADY_ORDER,
 )
 
+_FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
 
 
@@ -61,7 +62,7 @@ def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:
             f"{found.paths:,} may have been missed; try more paths."
         )
         diagnostics.append(Diagnostic(Code.NO_SPREAD, message))
-    elif is_spread and payoff.effective_size < min(FEWEST_EFFECTIVE, payoff.size / 20):
+    elif is_spread and payoff.effective_size < min(FEWEST_EFFECTIVE, _FEW * payoff.size):
         message = (
             "A few paths dominate this payoff, so its error may be too small, and its mean may "
             "even be infinite. Try more paths."

@@ -16,10 +16,16 @@ from solver.expectations.one_grid import Plan, finer_bias
 from solver.expectations.result import Outcome
 from solver.statistics import Estimate
 from solver.verification.extrapolation import Change, better_bias, bias_from_coarser
-from solver.verification.thresholds import Z_95
+from solver.verification.thresholds import AGREEMENT, Z_95
 
 FIRST_PATHS = 1000
 FEWEST_LEVELS = 4
+_PAIR_COST = 1.5  # a correction solves its own grid, and one with half the cells
+_USELESS = 1.05  # a base is dropped if it makes the error this many times as large for equal work
+_MORE_LOST = 0.1  # or if it loses more paths than the finest grid, by this share
+# Sampling by levels is futile if their variances fall no faster than this power of h, which is
+# about that of a digital under Euler's scheme, and plain sampling needs under three times the work.
+_SLOW_DECAY, _LEAST_SAVING = 0.6, 3
 
 
 @dataclass
@@ -72,16 +78,16 @@ class Levels:
 
     @property
     def costs(self) -> Array:
-        return np.array([self.job.cost(m) * (1 if m == self.base else 1.5) for m in self.ms])
+        return np.array([self.job.cost(m) * (1 if m == self.base else _PAIR_COST) for m in self.ms])
 
     def drop_useless_base(self) -> bool:
         """A grid that loses paths, or is too unlike the next to save anything, only does harm."""
         (first, second), (low, high) = self.terms.std[:2], self.costs[:2]
-        alone = self.payoff(2 * self.base).std * np.sqrt(high / 1.5)
+        alone = self.payoff(2 * self.base).std * np.sqrt(high / _PAIR_COST)
         kept = [self.payoff(m).size / self.paths[m] for m in (self.base, self.ms[-1])]
         is_whole = self.terms.size[1] >= self.payoff(2 * self.base).size
-        is_whole &= kept[0] > 0 and kept[0] >= kept[1] - 0.1 * (1 - kept[1])
-        if is_whole and not first * np.sqrt(low) + second * np.sqrt(high) > 1.05 * alone:
+        is_whole &= kept[0] > 0 and kept[0] >= kept[1] - _MORE_LOST * (1 - kept[1])
+        if is_whole and not first * np.sqrt(low) + second * np.sqrt(high) > _USELESS * alone:
             return False
         self.base *= 2
         return True
@@ -149,13 +155,17 @@ class Levels:
         """The power of h that the finest levels' variances follow, which the method lives on."""
         ms = [m for m in self.ms if m > 1][-FEWEST_LEVELS:]
         spreads = np.array([self.correction(m).std for m in ms])
-        if len(ms) < 2 or not (spreads > 1e-9 * self.payoff(ms[-1]).std).all():
+        if len(ms) < 2 or not (spreads > AGREEMENT * self.payoff(ms[-1]).std).all():
             return None
         return float(-2 * np.polyfit(np.log2(ms), np.log2(spreads), 1)[0])
 
     def futility(self) -> list[Diagnostic]:
         decay = self.decay
-        if decay is None or decay > 0.6 or self.plain_difficulty > 3 * self.difficulty:
+        if (
+            decay is None
+            or decay > _SLOW_DECAY
+            or self.plain_difficulty > _LEAST_SAVING * self.difficulty
+        ):
             return []
         return [
             Diagnostic(

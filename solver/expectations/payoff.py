@@ -80,11 +80,11 @@ class Payoff:
         return all(n.op == "at" and n.args[0].value == horizon for n in self.features.values())
 
     @property
-    def has_one_bridge(self) -> bool:
-        """Whether at most one formula is read between nodes, so that no joint law matters there."""
+    def needs_joint_law(self) -> bool:
+        """Whether it reads several formulas between nodes, or one at several times."""
         searches = [node for node in self.features.values() if _is_search(node)]
         is_joined = any(n.text == "hit" and n.args[0].op not in COMPARISONS for n in searches)
-        return len(self.times) + len(searches) <= 1 and not is_joined
+        return len(self.times) + len(searches) > 1 or is_joined
 
     @property
     def is_random(self) -> bool:
