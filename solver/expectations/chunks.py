@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,7 +18,7 @@ from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
 from solver.lazy import cached_property
 from solver.limits import check_time
-from solver.noise.brownian import GROUP, NoiseBackend
+from solver.noise.brownian import NoiseBackend
 from solver.noise.draws import scrambled, stream
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.scheme import Scheme, Trajectory
@@ -81,7 +82,7 @@ class Job:
     def width(self, m: int) -> int:
         """How many paths are solved together."""
         steps = _BATCH_STEPS_FOR_ENDS if self.needs_only_the_end else _BATCH_STEPS
-        return max(batch_width(self.model, m, self.method), steps // self.cost(m) // GROUP * GROUP)
+        return max(batch_width(self.model, m, self.method), steps // self.cost(m))
 
     def noise_steps(self, m: int) -> int:
         """Give the steps of the noise for m cells."""
@@ -178,19 +179,22 @@ def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
 
 
 def accumulate(job: Job, chunk: Chunk) -> Accumulator:
+    """Solve a chunk's paths, a batch at a time, and keep the moments of their payoffs."""
     backend = backend_for(job.model, chunk.grids[0], chunk.paths)
+    times = [time for payoff in job.formulas for time in payoff.times]
+    groups = len(chunk.span) if chunk.source == "sobol" else 1
+
+    def moments_of_batch(number: int, noise: Array) -> Moments:
+        check_time()
+        key = chunk.grids[0], chunk.span.start, number
+        draws = BridgeDraws(job.model, noise, times, job.seed, key)
+        values = np.stack([grid(draws) for grid in grids], axis=1)
+        values[:, 1:] = values[:, :-1] - values[:, 1:]
+        return moments_of(values.reshape(*values.shape[:2], groups, -1))
+
     with serial_blas, np.errstate(all="ignore"):
-        grids, parts = [job.on_grid(m, backend) for m in chunk.grids], []
-        times = [time for payoff in job.formulas for time in payoff.times]
-        for batch, noise in enumerate(_noises(job, chunk, backend.noise)):
-            check_time()
-            key = chunk.grids[0], chunk.span.start, batch
-            draws = BridgeDraws(job.model, noise, times, job.seed, key)
-            values = np.stack([grid(draws) for grid in grids], axis=1)
-            values[:, 1:] = values[:, :-1] - values[:, 1:]
-            groups = len(chunk.span) if chunk.source == "sobol" else 1
-            parts.append(moments_of(values.reshape(*values.shape[:2], groups, -1)))
-        by_group = all_joined(parts)
+        grids = [job.on_grid(m, backend) for m in chunk.grids]
+        by_group = all_joined(map(moments_of_batch, count(), _noises(job, chunk, backend.noise)))
         paths = all_joined(Moments(*(part[..., k] for part in by_group)) for k in range(groups))
         return Accumulator(
             paths, moments_of(by_group.estimate.mean) if chunk.source == "sobol" else paths
