@@ -28,7 +28,7 @@ PUBLISHED = {
     "rough-bergomi": PublishedSmile(
         "McCrickerd and Pakkanen", (-0.1787, 0.0, 0.1041), (29.61, 20.61, 15.76), 0.05
     ),
-    # From the characteristic function of El Euch and Rosenbaum, arXiv:1609.02108.
+    # From the model's characteristic function. QuantLib 1.44 gives the same call at the money.
     "rough-heston-price": PublishedSmile(
         "Fourier prices", (-0.2, -0.1, 0.0, 0.1), (19.989, 17.236, 14.258, 11.714), 0.001
     ),
