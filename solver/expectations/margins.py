@@ -11,7 +11,7 @@ import numpy as np
 from solver.expectations.chunks import Job
 from solver.expectations.moments import Moments
 from solver.verification.extrapolation import Change
-from solver.verification.thresholds import FEWEST_EFFECTIVE, Z_95
+from solver.verification.thresholds import FEWEST_EFFECTIVE, WIDENING, Z_95
 
 
 def has_spread(sample: Moments) -> bool:
@@ -50,4 +50,4 @@ def with_margin(draws: Moments, unseen: float) -> Change:
     excess = np.nan_to_num(draws.fourths / draws.squares - 3 * draws.squares / draws.size)
     event = max(math.sqrt(max(excess, 0)) / max(float(draws.size), 1), unseen)
     found = draws.estimate
-    return Change(float(found.mean), math.hypot(found.margin, Z_95**2 * event))
+    return Change(float(found.mean), math.hypot(WIDENING * found.margin, Z_95**2 * event))

@@ -163,26 +163,39 @@ def _feature(node: Node, paths: BridgedPaths) -> Array:
     return paths.extreme(inner, _SIGNS[node.text])
 
 
-def _as_band(node: Node) -> Node | None:
-    """Turn abs(X) < c into -c < X < c, so that a step across a narrow band meets it."""
+def _is_abs(node: Node) -> bool:
+    return node.op == "call" and node.text == "abs"
+
+
+def _two_sided(node: Node) -> Node | None:
+    """Split abs(X) < c into X < c and -X < c, and abs(X) > c into X > c or -X > c."""
     if node.op not in COMPARISONS:
         return None
     smaller, larger = node.args if node.op[0] == "<" else node.args[::-1]
-    if smaller.op != "call" or smaller.text != "abs":
-        return node
-    op, [inner] = node.op.replace(">", "<"), smaller.args
-    return Node(op, (inner, larger)) * Node(op, (-inner, larger))
+    op = node.op.replace(">", "<")
+    if _is_abs(smaller):
+        return Node(op, (smaller.args[0], larger)) * Node(op, (-smaller.args[0], larger))
+    if _is_abs(larger):
+        return Node(op, (smaller, larger.args[0])) + Node(op, (smaller, -larger.args[0]))
+    return node
 
 
 def _bridgeable(node: Node) -> Node | None:
-    """Turn sup(X > 1), whose inside only jumps, into sup(X - 1) > 0."""
-    if node.op == "call" and node.text == "hit":
-        return call("hit", rewritten(node.args[0], _as_band))
-    if node.op != "call" or node.text not in _SIGNS or node.args[0].op not in COMPARISONS:
+    """Restate a search whose inside has a kink or a jump, as no bridge follows those."""
+    if not _is_search(node):
         return None
-    op, sides = node.args[0].op, node.args[0].args
-    excess = Node("-", sides if op[0] == ">" else sides[::-1])
-    return Node(op.replace("<", ">"), (call(node.text, excess), number(0)))
+    [inner] = node.args
+    if node.text == "hit":
+        return call("hit", rewritten(inner, _two_sided))
+    if inner.op in COMPARISONS:  # sup(X > 1) is sup(X - 1) > 0
+        excess = Node("-", inner.args if inner.op[0] == ">" else inner.args[::-1])
+        return Node(inner.op.replace("<", ">"), (call(node.text, excess), number(0)))
+    if _is_abs(inner):
+        high, low = call("sup", inner.args[0]), call("inf", inner.args[0])
+        if node.text == "sup":
+            return call("max", high, -low)
+        return call("max", call("max", low, -high), number(0))
+    return node
 
 
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:

@@ -36,6 +36,7 @@ MAX_ORDER = 2.0  # no scheme here is faster
 
 # The error of a mean.
 Z_95 = 1.959964  # standard errors in the margin of a 95% interval
+WIDENING = 1.1  # of that margin: skewed scramblings, and stopping at a tolerance, cost it 2 points
 POWER_LAW_DOUBT = 0.3  # of an extrapolated bias; an order that is off by 0.2 moves it this much
 FINER_SHARE = 1 / 32  # of the paths go to the finer levels, which then add a fifth to the work
 SECOND_LOOK_SHARE = 1 / 2  # and this many, if the error would otherwise be mostly doubt

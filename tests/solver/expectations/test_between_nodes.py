@@ -59,10 +59,12 @@ def test_a_bridge_is_exact_on_four_cells(model, payoff, true):
         (BROWNIAN, "hit(0.5 < X < 0.501)", PASSAGE),
         (BROWNIAN, "hit(abs(X - 0.5) < 0.0001)", PASSAGE),
         (BROWNIAN, "hit((X > 1) + (X < -1)) < T", 0.6292226),
+        (BROWNIAN, "sup(abs(X))", np.sqrt(np.pi / 2)),
+        (BROWNIAN, "inf(abs(X - 1)) > 0", 1 - 2 * norm.sf(1)),
         (System("dX = 20 dW; X(0) = 100"), "hit((X > 120) (t < 0.5)) < T", 2 * norm.sf(2**0.5)),
     ],
 )
-def test_comparisons_can_be_joined(model, payoff, true):
+def test_several_bridges_can_be_joined(model, payoff, true):
     e = expect(model, payoff, sampler="sobol")
     assert abs(e.value - true) < 1.7 * e.error < 0.03
 
