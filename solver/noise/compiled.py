@@ -1,6 +1,7 @@
 """The same paths from the same streams, made by Numba in a fraction of NumPy's time."""
 
 import math
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from numba.np.random._constants import ziggurat_nor_inv_r, ziggurat_nor_r
 
 from solver.arrays import Array
 from solver.jit import doubles_at, inlined, jit
+from solver.noise import inverse_gaussian
 from solver.noise.brownian import NoiseBackend
 
 State: TypeAlias = tuple[int, int, int, int]
@@ -102,4 +104,35 @@ def _paths(out: Array, draws: Array, horizon: float) -> None:
             known *= 2
 
 
+@jit("void(f8[:], f8[:], f8[:, ::1], f8, f8[::1])")
+def _read_quantiles(
+    normal: Array, variation: Array, table: Array, reach: float, out: Array
+) -> None:
+    """Do what `inverse_gaussian.standardised` does, in the same order, in one pass."""
+    rows, columns, values = table.shape[0], table.shape[1] - 1, table.ravel()
+    for k in range(len(out)):
+        scale = 1 / (1 + variation[k])
+        row = rows - rows * math.sqrt(scale)
+        column = (min(max(normal[k], -reach), reach) + reach) * (columns / reach / 2)
+        if not 0 <= row < rows - 2 or math.isnan(normal[k]):
+            out[k] = math.nan
+            continue
+        corner = int(row) * (columns + 1) + int(column)
+        below, across = corner + columns + 1, column - int(column)
+        upper = values[corner] + across * (values[corner + 1] - values[corner])
+        lower = values[below] + across * (values[below + 1] - values[below])
+        out[k] = scale * (upper + (row - int(row)) * (lower - upper))
+
+
+def _standardised(normal: Array, variation: Array) -> Array:
+    out = np.empty(normal.shape)
+    variation = variation if variation.shape == out.shape else np.full(out.shape, variation)
+    _read_quantiles(
+        normal, variation, inverse_gaussian.quantile_table(), inverse_gaussian.REACH, out
+    )
+    return out
+
+
+# For the operations that a step hands back to Python: twins with the same digits, on one row.
+FASTER: dict[object, Callable[..., Array]] = {inverse_gaussian.standardised: _standardised}
 COMPILED = NoiseBackend(_normals, _paths)

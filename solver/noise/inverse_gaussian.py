@@ -14,22 +14,22 @@ from solver.arrays import Array
 
 # The table has a column for each normal value, and a row for each variation c, which is the
 # standard deviation over the mean. The rows are evenly spaced in 1/sqrt(1 + c).
-_REACH, _COLUMNS, _ROWS = 8.0, 512, 256
-MAX_VARIATION = 1e4  # within the last row. Such a variable is nearly 0 all but always
+REACH, _COLUMNS, _ROWS = 8.0, 512, 256
+MAX_VARIATION = 1e4  # within the last rows. Such a variable is nearly 0 all but always
 
 
 def _quantiles(variation: float, normals: Array) -> Array:
     """Invert the distribution function, whose smaller tail is written so as not to underflow."""
-    logs = np.linspace(-2, 2, 3000) * np.arcsinh(0.6 * _REACH * variation)
+    logs = np.linspace(-2, 2, 3000) * np.arcsinh(0.6 * REACH * variation)
     y, z = 2 * np.sinh(logs / 2) / variation, 2 * np.cosh(logs / 2) / variation
     tails = np.exp(-(y**2) / 2) * (erfcx(np.abs(y) / 2**0.5) - np.sign(y) * erfcx(z / 2**0.5)) / 2
     return np.asarray(np.exp(np.interp(normals, -np.sign(y) * ndtri(tails), logs)))
 
 
 @cache
-def _table() -> Array:
+def quantile_table() -> Array:
     """Give (X - 1)(1 + c)/c for X of mean 1, which stays smooth as c tends to 0 and to infinity."""
-    normals = np.linspace(-_REACH, _REACH, _COLUMNS + 1)
+    normals = np.linspace(-REACH, REACH, _COLUMNS + 1)
     # The mean of a row that is read along straight lines. Making it exact keeps a martingale one.
     ramps = normals * ndtr(normals) + np.exp(-(normals**2) / 2) / np.sqrt(2 * np.pi)
     left_half = np.diff(ramps, 2, prepend=0)[: _COLUMNS // 2 + 1]
@@ -43,7 +43,7 @@ def _table() -> Array:
 
 def _interpolated(rows: Array, columns: Array) -> Array:
     """Read the table between its entries. A position that is NaN gives NaN."""
-    table, row, column = _table().ravel(), np.floor(rows), np.floor(columns)
+    table, row, column = quantile_table().ravel(), np.floor(rows), np.floor(columns)
     corner, across = (row * (_COLUMNS + 1) + column).astype(np.intp), columns - column
 
     def along_row(start: int) -> Array:
@@ -61,7 +61,7 @@ def standardised(normal: Array, variation: Array) -> Array:
     ``variation`` is X's standard deviation over its mean, and at most MAX_VARIATION.
     """
     scale = 1 / (1 + variation)
-    columns = (normal.clip(-_REACH, _REACH) + _REACH) * (_COLUMNS / _REACH / 2)
+    columns = (normal.clip(-REACH, REACH) + REACH) * (_COLUMNS / REACH / 2)
     return np.asarray(scale * _interpolated(_ROWS - _ROWS * np.sqrt(scale), columns))
 
 

@@ -187,6 +187,7 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         row, line = _run(*fixed, row, 0, stop)
         while row < stop:
             (operation, args, out, count), line = bytecode.handed_back[line]
+            operation = compiled_noise.FASTER.get(operation, operation)
             found = operation(*(at(arg, row) for arg in args))
             for register, values in enumerate(found if count > 1 else [found], out):
                 at(register, row)[:] = values

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gamma
 from scipy.stats import invgauss, ncx2, norm
 
@@ -14,6 +14,8 @@ from solver.expectations.comparison import compare
 from solver.expectations.published import PUBLISHED, published_smile
 from solver.noise import inverse_gaussian
 from solver.schemes import method_for_means
+from solver.schemes.stepper import Points, Stepper
+from solver.stepping.interpreted import NUMPY
 from tests.solver.expectations import known
 from tests.solver.expectations.fourier import Heston
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL
@@ -234,3 +236,17 @@ def test_a_published_model_is_known_however_it_is_typed():
 
 def test_black_scholes_has_a_flat_smile():
     assert_allclose(smile_of(BLACK_SCHOLES, 2**14).smile.volatilities, 20, atol=0.15)
+
+
+@pytest.mark.parametrize("equation", [known.ANDERSEN, known.ROUGH_HESTON, EXAMPLES["cir"]])
+def test_both_back_ends_step_a_variance_to_the_same_digits(compiled, equation):
+    model = model_of(equation)
+    noise = 1.7 * model.noises.seeded(0, range(300), 128, model.horizon)
+    noise[:, 100:, 0] += 50  # beyond the table
+    noise[:, 100:, 1] = np.nan
+    plain, fast = (
+        Stepper(model, 64, "inverse-gaussian", Points.NODES, backend)(noise).nodes
+        for backend in (NUMPY, compiled)
+    )
+    assert_array_equal(plain, fast)
+    assert np.isfinite(plain[..., 2:]).all()
