@@ -61,7 +61,7 @@ def grid_diagnostic(estimator: ErrorEstimator, m: int, method: str) -> Diagnosti
     model, found = estimator.model, estimator(m, method)
     if found.meets(PATH_ERROR):
         return None
-    finest, law_holds = max(search_limit(model), m), found.law <= LAW_ERROR
+    finest, law_holds = max(search_limit(model, method), m), found.law <= LAW_ERROR
     if law_holds and (model.has_rough_paths or only_few_are_off(model, found)):
         return _law_note(model, found)
     is_chaotic = law_holds and is_equation_at_fault(model, m, found)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.equations.model import Model
+from solver.schemes import DEFAULT_METHOD
 from solver.schemes.grid_limits import PAGE, most_cells
 from solver.schemes.work import effort_per_cell
 from solver.verification import thresholds
@@ -27,10 +28,10 @@ class GridChoice(NamedTuple):
     settled: Settled
 
 
-def search_limit(model: Model) -> int:
+def search_limit(model: Model, method: str = DEFAULT_METHOD) -> int:
     """Give the most cells to try when nobody has asked to wait for a tolerance."""
     m = most_cells(model, PAGE)
-    while m > FINE_CELLS and m * effort_per_cell(model) > thresholds.SEARCH_WORK:
+    while m > FINE_CELLS and m * effort_per_cell(model, method) > thresholds.SEARCH_WORK:
         m //= 2
     return m
 
