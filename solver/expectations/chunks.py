@@ -24,7 +24,7 @@ from solver.schemes import noise_steps, scheme_for
 from solver.schemes.scheme import Scheme, Trajectory
 from solver.schemes.stepper import Points, Stepper, logarithms
 from solver.solution import Solution
-from solver.solving.batches import NoiseSource, batch_width, batches, solve_all
+from solver.solving.batches import NoiseSource, Solved, batch_width, batches, solve_all
 from solver.stepping.backend import Backend
 from solver.threads import serial_blas
 
@@ -110,7 +110,7 @@ class Job:
     def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:
         """Give a function from a batch's noise to each payoff on each path."""
         if not self.formulas:
-            return lambda draws: self._called(m, draws.noise)
+            return lambda draws: self.called(self.solved(m, draws.noise))[None]
         stepper = self.stepper(m, backend)
 
         def values(draws: BridgeDraws) -> Array:
@@ -119,10 +119,13 @@ class Job:
 
         return values
 
-    def _called(self, m: int, noise: Array) -> Array:
-        [payoff], paths = self.payoffs, noise.shape[2]
+    def solved(self, m: int, noise: Array) -> Solved:
+        return solve_all(NoiseSource(self.model, self.seed, noise), m, noise.shape[2], self.method)
+
+    def called(self, solved: Solved) -> Array:
+        """Evaluate a payoff that is a function, with NaN for the paths that failed."""
+        [payoff], paths = self.payoffs, solved.end.shape[1]
         assert callable(payoff)
-        solved = solve_all(NoiseSource(self.model, self.seed, noise), m, paths, self.method)
         solution = Solution(self.equation, solved)
         values = np.asarray(payoff(solution))
         if values.shape != (paths,) or values.dtype.kind not in "biuf":
@@ -130,7 +133,7 @@ class Job:
                 "payoff",
                 f"must return one real number for each path, shape ({paths},), not {values.shape}",
             )
-        return np.where(np.isnan(solution.failed_at), values, np.nan)[None]
+        return np.where(np.isnan(solution.failed_at), values, np.nan)
 
 
 class Chunk(NamedTuple):

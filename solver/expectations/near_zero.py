@@ -5,6 +5,8 @@ the law wrong there, and all in the same way, so the changes between grids do no
 values are scattered, with their mean kept, and the payoff's response counts as doubt.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from solver.arrays import Array
@@ -13,6 +15,7 @@ from solver.equations.prices import variances
 from solver.expectations.bridge_draws import BridgeDraws
 from solver.expectations.chunks import Job
 from solver.schemes.variance_values import step_variance
+from solver.solving.batches import Solved
 from solver.verification.extrapolation import Bias
 from solver.verification.refinement import RefinementStudy
 from solver.verification.thresholds import PILOT_PATHS, PILOT_SEED
@@ -24,23 +27,30 @@ _SAFETY = 3  # on sqrt(V), and on exp(-30 V) for a rough V, the miss is up to tw
 
 def with_doubt_near_zero(bias: Bias, job: Job, payoff: int, m: int) -> Bias:
     """Add that doubt to a payoff's bias on m cells. A payoff that is linear in V gets none."""
-    formula = job.formulas[payoff] if job.formulas else None
-    read = formula.reads.intersection(variances(job.model)) if formula else set()
-    if formula is None or not read:
+    model = job.model
+    read = [i for i in variances(model) if not job.formulas or i in job.formulas[payoff].reads]
+    if not read:
         return bias
-    model, backend = job.model, backend_for(job.model, m, PILOT_PATHS)
+    backend = backend_for(model, m, PILOT_PATHS)
     noise = RefinementStudy(model).noise(job.noise_steps(m), backend)
-    found = job.stepper(m, backend)(noise)
-    draws = BridgeDraws(model, noise, formula.times, PILOT_SEED, ())
+    found = job.stepper(m, backend)(noise) if job.formulas else job.solved(m, noise)
 
-    def values(factor: float) -> Array:
-        nodes, end = found.nodes.copy(), found.end.copy()
+    def scattered(values: Array, factor: float) -> Array:
+        result = values.copy()
         for index in read:
-            limit = _UNRESOLVED * step_variance(model, index, m).max()
-            for own in (nodes[index, 1:], end[index]):
-                own[own < limit] *= factor
+            own = result[index]
+            own[own < _UNRESOLVED * step_variance(model, index, m).max()] *= factor
+        return result
+
+    def payoffs(factor: float) -> Array:
+        end = scattered(found.end, factor)
+        if isinstance(found, Solved):
+            return job.called(replace(found, x=scattered(found.x, factor), end=end))
+        formula, nodes = job.formulas[payoff], scattered(found.nodes, factor)
+        nodes[:, :1] = found.nodes[:, :1]  # the start is known exactly
+        draws = BridgeDraws(model, noise, formula.times, PILOT_SEED, ())
         return job.values_of(formula, m, found._replace(nodes=nodes, end=end), draws)
 
-    response = sum(chance * values(factor) for factor, chance in _SCATTER.items()) - values(1)
+    response = sum(chance * payoffs(factor) for factor, chance in _SCATTER.items()) - payoffs(1)
     size = abs(np.nan_to_num(response, posinf=0, neginf=0).mean())
     return bias._replace(misfit=bias.misfit + _SAFETY * float(size))

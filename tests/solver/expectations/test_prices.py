@@ -178,9 +178,10 @@ def test_what_the_grid_cannot_resolve_near_zero_is_in_the_error(horizon):
     variance = System("dV = (0.02 - 0.5 V) dt + sqrt(V) dW; V(0) = 0.04", T=horizon)
     scale = (1 - np.exp(-horizon / 2)) / 2
     law = ncx2(0.08, 0.04 * np.exp(-horizon / 2) / scale, scale=scale)
-    root, _ = warned(expect, variance, "sqrt(V(T))", sampler="sobol")
-    miss = abs(root.value - law.expect(np.sqrt))
-    assert miss < root.error < 4 * miss
+    for payoff in ("sqrt(V(T))", lambda solution: np.sqrt(solution.end)):
+        root, _ = warned(expect, variance, payoff, sampler="sobol")
+        miss = abs(root.value - law.expect(np.sqrt))
+        assert miss < root.error < 4 * miss
     tiny, said = warned(expect, variance, "V(T) < 0.000001", sampler="sobol")
     assert abs(tiny.value - law.cdf(1e-6)) < tiny.error
     assert "does not resolve" in said["coarse-grid"]
