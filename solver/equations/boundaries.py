@@ -71,7 +71,8 @@ def _points_out(model: Model, boundary: Boundary, start: Array) -> bool:
     if _has_memory(model, boundary.unknown):
         inside = level - boundary.value
     else:  # from the last row alone, as each row's quadrature misses a jump in its own way
-        inside = np.diff(f.quiet(t, model.horizon)[:, 0] + np.cumsum(sum(drifts, 0 * s)[-1]) * t[0])
+        rates = sum((drift[-1] for drift in drifts), np.zeros(len(t)))
+        inside = np.diff(f.quiet(t, model.horizon)[:, 0] + np.cumsum(rates) * t[0])
     return f.is_random or not (boundary.inward * inside >= -1e-9 * np.abs(level).max()).all()
 
 

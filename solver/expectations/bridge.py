@@ -17,7 +17,7 @@ from solver.expectations.bridge_draws import BridgeDraws
 from solver.expectations.local import bounds_of, in_unknowns, loadings, unbridged_regularity
 from solver.formula.evaluate import evaluate
 from solver.formula.monotone import outer_layer, positive_log
-from solver.formula.tree import COMPARISONS, Node, call, name, names_in
+from solver.formula.tree import COMPARISONS, Node, call, name, names_in, smaller_and_larger
 from solver.noise import inverse_gaussian
 from solver.noise.brownian import on_grid
 
@@ -187,9 +187,9 @@ class BridgedPaths:
         # A comparison without a value counts as met, and its time then comes out as NaN.
         return _Passage(~(maxima < 0 if "=" in comparison.op else maxima <= 0), share_before)
 
-    def _excess(self, condition: Node) -> Node:
+    def _excess(self, comparison: Node) -> Node:
         """Give a formula that is positive where a comparison holds, and is 0 at its edge."""
-        larger, smaller = condition.args if condition.op[0] == ">" else condition.args[::-1]
+        smaller, larger = smaller_and_larger(comparison)
         if names_in(smaller) <= {"t"}:
             return self._above(larger, smaller, 1)
         if names_in(larger) <= {"t"}:

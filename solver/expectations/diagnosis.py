@@ -123,7 +123,7 @@ def _of_interpretation(job: Job) -> list[Diagnostic]:
 
 def _of_bias(found: Outcome) -> list[Diagnostic]:
     bias, m = found.bias, found.m
-    if math.isnan(bias.value) and math.isfinite(found.value + found.margin):
+    if found.lacks_bias:
         message = f"The grid is too coarse: below m = {m} no path lasts, so the bias is not known."
         return [Diagnostic(Code.COARSE_GRID, message)]
     size = abs(bias.value)

@@ -14,7 +14,7 @@ from solver.expectations.one_grid import SCRAMBLINGS, estimate, plan
 from solver.expectations.parallel import MAX_WORK, run_plan, runner
 from solver.expectations.pools import Workers
 from solver.expectations.result import Expectation
-from solver.expectations.tolerance import within
+from solver.expectations.tolerance import estimate_within
 from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
 from solver.schemes import method_for_means, scheme_for
 
@@ -123,7 +123,7 @@ def expect_quietly(
             [found] = estimate(job, chosen, partial(run_plan, job, run, "paths"))
             remarks: list[Diagnostic] = []
         else:
-            found, remarks = within(job, source, _tolerance(tolerance), finest, run)
+            found, remarks = estimate_within(job, source, _tolerance(tolerance), finest, run)
         return found.result.with_diagnostics([*diagnose(job, found), *remarks])
 
 

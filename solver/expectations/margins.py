@@ -44,7 +44,7 @@ def unseen_event(job: Job, payoff: int, paths: Moments, size: float) -> float:
 
 
 @np.errstate(all="ignore")
-def with_margin(draws: Moments, unseen: float) -> Change:
+def mean_and_margin(draws: Moments, unseen: float) -> Change:
     """Give the mean of independent draws, and a 95% margin that holds for rare events too."""
     # For rare events this is their size squared, and for a normal sample it is 0.
     excess = np.nan_to_num(draws.fourths / draws.squares - 3 * draws.squares / draws.size)

@@ -9,7 +9,7 @@ import numpy as np
 from solver.arrays import Array
 from solver.diagnostics import Code, Diagnostic
 from solver.expectations.chunks import Accumulator, Chunk, Job
-from solver.expectations.margins import event_size, has_spread, with_margin
+from solver.expectations.margins import event_size, has_spread, mean_and_margin
 from solver.expectations.moments import Moments
 from solver.expectations.near_zero import with_doubt_near_zero
 from solver.expectations.one_grid import Plan, finer_bias
@@ -108,11 +108,11 @@ class Levels:
         """The terms with their margins. Any level may have missed a path that differs by much."""
         size = event_size(self.job, 0, self._best_sample)
         samples = [self._own(m, 0 if m == self.base else 1) for m in self.ms]
-        return [with_margin(own, size / max(float(own.size), 1)) for own in samples]
+        return [mean_and_margin(own, size / max(float(own.size), 1)) for own in samples]
 
     @property
     def plain_difficulty(self) -> float:
-        """The same for plain sampling on the finest grid."""
+        """Work times the variance of the estimate, for plain sampling on the finest grid."""
         return float(self.payoff(self.ms[-1]).std ** 2 * self.job.cost(self.ms[-1]))
 
     @property

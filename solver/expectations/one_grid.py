@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from solver.expectations.chunks import Accumulator, Chunk, Job, Source
-from solver.expectations.margins import event_size, unseen_event, with_margin
+from solver.expectations.margins import event_size, mean_and_margin, unseen_event
 from solver.expectations.near_zero import with_doubt_near_zero
 from solver.expectations.result import Outcome
 from solver.noise.brownian import GROUP
@@ -59,7 +59,7 @@ def plan(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
     if source != "sobol":
         return Plan(source, grids, paths)
     # Only a power of two of the points is balanced, so any paths beyond it go to more scramblings.
-    points = min(1 << (paths // SCRAMBLINGS).bit_length() - 1, _MOST_POINTS)
+    points = min(2 ** ((paths // SCRAMBLINGS).bit_length() - 1), _MOST_POINTS)
     return Plan(source, grids, math.ceil(paths / points), points)
 
 
@@ -74,7 +74,7 @@ def _measured(job: Job, payoff: int, found: Accumulator, size: float) -> list[Ch
     """Give the finest grid's mean, and then the change to each grid from the next coarser one."""
     unseen = unseen_event(job, payoff, found.paths.at(payoff, 0), size)
     grids = range(found.draws.mean.shape[1])
-    return [with_margin(found.draws.at(payoff, grid), unseen) for grid in grids]
+    return [mean_and_margin(found.draws.at(payoff, grid), unseen) for grid in grids]
 
 
 def finer_bias(job: Job, payoff: int, found: Accumulator | None, size: float) -> Bias:

@@ -24,6 +24,7 @@ from solver.formula.tree import (
     names_in,
     number,
     rewritten,
+    smaller_and_larger,
     walk,
 )
 from solver.formula.vocabulary import CONSTANTS
@@ -171,7 +172,7 @@ def _two_sided(node: Node) -> Node | None:
     """Split abs(X) < c into X < c and -X < c, and abs(X) > c into X > c or -X > c."""
     if node.op not in COMPARISONS:
         return None
-    smaller, larger = node.args if node.op[0] == "<" else node.args[::-1]
+    smaller, larger = smaller_and_larger(node)
     op = node.op.replace(">", "<")
     if _is_abs(smaller):
         return Node(op, (smaller.args[0], larger)) * Node(op, (-smaller.args[0], larger))
@@ -188,7 +189,8 @@ def _bridgeable(node: Node) -> Node | None:
     if node.text == "hit":
         return call("hit", rewritten(inner, _two_sided))
     if inner.op in COMPARISONS:  # sup(X > 1) is sup(X - 1) > 0
-        excess = Node("-", inner.args if inner.op[0] == ">" else inner.args[::-1])
+        smaller, larger = smaller_and_larger(inner)
+        excess = Node("-", (larger, smaller))
         return Node(inner.op.replace("<", ">"), (call(node.text, excess), number(0)))
     if _is_abs(inner):
         high, low = call("sup", inner.args[0]), call("inf", inner.args[0])

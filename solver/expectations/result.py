@@ -96,6 +96,11 @@ class Outcome(NamedTuple):
     work: int
 
     @property
+    def lacks_bias(self) -> bool:
+        """Whether the value and its margin are known, but no other grid gave a mean to compare."""
+        return math.isnan(self.bias.value) and math.isfinite(self.value + self.margin)
+
+    @property
     def error(self) -> float:
         """The size of the bias, plus the two independent uncertainties."""
         if math.isnan(self.value):

@@ -29,7 +29,7 @@ _FINER_SHARE = 1 / 8  # of the finest level's paths check its bias on finer ones
 _SEARCH_PATHS = 2**20  # that are tried for an event which few paths have shown, or none
 
 
-def within(
+def estimate_within(
     job: Job, source: Source, tolerance: float, finest: int, run: Runner
 ) -> tuple[Outcome, list[Diagnostic]]:
     """Estimate to the tolerance on at most ``finest`` cells, and say if that could not be done."""
@@ -63,8 +63,7 @@ def _first_resolved(job: Job, m: int, finest: int) -> int:
 
 
 def _is_coarse(found: Outcome, tolerance: float) -> bool:
-    is_unknown = math.isnan(found.bias.value) and math.isfinite(found.value + found.margin)
-    return is_unknown or found.bias.lasting > BIAS_SHARE * tolerance
+    return found.lacks_bias or found.bias.lasting > BIAS_SHARE * tolerance
 
 
 def _is_searching(found: Outcome) -> bool:

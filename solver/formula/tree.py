@@ -98,6 +98,12 @@ def holds(node: Node, *ops: str) -> bool:
     return any(part.op in ops for part in walk(node))
 
 
+def smaller_and_larger(comparison: Node) -> tuple[Node, Node]:
+    """Give a comparison's sides, with the one first that is the smaller where it holds."""
+    left, right = comparison.args
+    return (left, right) if comparison.op.startswith("<") else (right, left)
+
+
 def has_jumps(node: Node) -> bool:
     """Tell whether a formula holds a comparison or a step function."""
     return any(part.op in COMPARISONS or part.text in _STEP_FUNCTIONS for part in walk(node))

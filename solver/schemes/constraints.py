@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from solver.arrays import Array
+from solver.arrays import TINY, Array
 from solver.equations.kernel import NOT_INTEGRABLE
 from solver.equations.model import BoundaryKind, Model, per_model
 from solver.equations.poles import NEAR_POLE
@@ -25,7 +25,7 @@ def mirrored(x: Sequence[Symbol], distances: Sequence[Symbol]) -> list[Symbol]:
         at_point = dict(zip(x, point, strict=True))
         normal = [replaced(derivative(distance, variable), at_point) for variable in x]
         depth = apply(np.maximum, _OFF_POLE - 2 * replaced(distance, at_point), fixed(0))
-        length = summed(part * part for part in normal) + 1e-300
+        length = summed(part * part for part in normal) + TINY
         point = [value + depth / length * part for value, part in zip(point, normal, strict=True)]
     return point
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from solver.arrays import TINY
 from solver.schemes.newton import Attempt, Root, smallest
 from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial
 from solver.stepping.program import Part
@@ -93,7 +94,7 @@ def _solve(
         form |= {(): known[0] + form.get((), ZERO), (0,): form.get((0,), ZERO) - 1}
         if max(map(len, form)) == 2:  # the root at which the residual falls, without cancellation
             c, b, a = form[()], -form[0,], form[0, 0]
-            return [2 * c / (b + (b * b - 4 * a * c) ** 0.5 + 1e-300)]
+            return [2 * c / (b + (b * b - 4 * a * c) ** 0.5 + TINY)]
         residual = [_horner(form, x[0])]
         matrix = [[_horner({key[1:]: -len(key) * c for key, c in form.items() if key}, x[0])]]
     return _newton(known, x, residual, matrix, guards)

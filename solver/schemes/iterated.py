@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from solver.arrays import TINY
 from solver.equations.model import Term
 from solver.formula.finiteness import roots_in
 from solver.schemes.cell import MIDDLE, Cell, Vector
@@ -53,7 +54,7 @@ def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: 
         value = cell.integrand(replace(term, integrand=root), x, point)
         if rate is ZERO or (power >= 0.5 and replaced(rate, {value: ZERO}) is ZERO):
             continue
-        zone = apply(np.abs, rate) * (_ROOT_ZONE * cell.h**0.5) + 1e-300
+        zone = apply(np.abs, rate) * (_ROOT_ZONE * cell.h**0.5) + TINY
         depth = apply(np.abs, cell.integrand(radicand, x, point)) / zone
         feedback *= apply(np.minimum, depth, ONE) ** (1 - power)
     return feedback
