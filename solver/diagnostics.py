@@ -40,6 +40,7 @@ class Code(StrEnum):
     NO_SPREAD = "no-spread"
     TOLERANCE_MISSED = "tolerance-missed"
     SLOW_MULTILEVEL = "slow-multilevel"
+    NOT_STATIONARY = "not-stationary"
 
 
 # These say that single paths converge slowly, while their statistics are right.

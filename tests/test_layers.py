@@ -15,7 +15,7 @@ LAYERS = [
     *("solver.stepping", "solver.schemes", "solver.backends", "solver.display"),
     *("solver.analytic", "solver.verification"),
     *("solver.references", "solver.solving", "solver.solution", "solver.entry"),
-    *("solver.studies", "solver.paper", "solver.expectations", "solver"),
+    *("solver.studies", "solver.paper", "solver.expectations", "solver.time_series", "solver"),
     *("components.style", "components.link", "components.course", "components.figures"),
     *("components.exports", "components.widgets", "components.views", "components.frame"),
     *("components.server", "components.command", "components"),

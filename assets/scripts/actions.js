@@ -5,7 +5,11 @@
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
-  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount".split(" ");
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep".split(" ");
+  const NOT_EMBEDDED = ["embed", "edit", "lesson", "step"];
+  const FRAME_SIZE = { width: 960, height: 540 }; // that of a slide
+
+  const addressOf = (query) => `${location.origin}${location.pathname}?${query}`;
 
   let toastTimer;
   let playTimer = null;
@@ -65,9 +69,19 @@
     go: ({ query }) => lab.page.go(query),
     automatic: () => lab.page.change({ m: lab.page.state.m === "auto" ? lab.page.values.m : "auto" }),
     reset: () => lab.page.go(""),
-    "leave-lesson": () => lab.page.change({ lesson: undefined, step: undefined }),
+    "leave-lesson": () => lab.page.change({ lesson: undefined, step: undefined, hide: undefined }),
     theme: () => lab.page.change({ theme: lab.page.isDark() ? "light" : "dark" }),
-    "copy-link": () => copy(`${location.origin}${location.pathname}?${lab.page.query()}`, "Link"),
+    "copy-link": () => copy(addressOf(lab.page.query()), "Link"),
+
+    "copy-embed"() {
+      closeMenu();
+      const kept = Object.entries(lab.page.state).filter(([key]) => !NOT_EMBEDDED.includes(key));
+      const frame = Object.assign(document.createElement("iframe"), FRAME_SIZE);
+      frame.setAttribute("src", addressOf(lab.page.written([...kept, ["embed", "1"]])));
+      frame.title = `Walsh Lab: ${document.getElementById("equation").selectedOptions[0].text}`;
+      frame.style.cssText = "border: 0; max-width: 100%";
+      return copy(frame.outerHTML, "Embed code");
+    },
 
     // Some browsers refuse the clipboard once a request has come between it and the click.
     async "copy-file"({ file }) {
@@ -82,9 +96,9 @@
 
     image: ({ plot, format }) => lab.output.download(plot, format),
     print: () => (closeMenu(), print()),
-    legend: ({ plot, curve }) => lab.plots.switchCurve(plot, curve),
+    legend: ({ plot, curve }, button) => lab.plots.switchCurve(plot, curve, button.getAttribute("aria-pressed") !== "true"),
     focus: ({ plot }) => lab.page.change({ focus: lab.page.state.focus === plot ? undefined : plot }),
-    template: ({ text }) => lab.editor.open({ eq: "custom", text }),
+    template: ({ text }) => lab.editor.startFrom(text),
     suggestion: ({ text }) => lab.editor.replace(text),
 
     cure({ m }) {
@@ -127,7 +141,7 @@
     if (!target.closest("#export")) closeMenu();
     const button = target.closest("[data-action]");
     try {
-      if (button) await ACTIONS[button.dataset.action](button.dataset);
+      if (button) await ACTIONS[button.dataset.action](button.dataset, button);
     } catch (error) {
       say(error.message);
     }

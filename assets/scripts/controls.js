@@ -46,7 +46,7 @@
     },
     select(control, value) {
       const select = control.querySelector("select");
-      if (value && select.value !== value) select.value = value;
+      if (select.value !== value && [...select.options].some((option) => option.value === value)) select.value = value;
     },
     choice: (control, value) => control.setAttribute("aria-pressed", control.dataset.value === value),
     toggle: (control, value) => control.setAttribute("aria-pressed", value === "1"),
@@ -63,6 +63,13 @@
     if (isValid) return set(control, Number(text));
     const limits = [low, high].map((limit) => limit.toLocaleString("en")).join(" to ");
     return lab.actions.say(`${control.querySelector("label").textContent} needs a whole number from ${limits}.`);
+  }
+
+  // An empty box leaves the level to the server.
+  function onLevel(box) {
+    const level = box.value.trim() && lab.parameters.numberIn(box, "The level");
+    if (level === "") box.setAttribute("aria-invalid", "false");
+    if (level !== null) lab.page.change({ level: String(level) });
   }
 
   function set(control, value) {
@@ -106,7 +113,8 @@
     if (slider && target.type === "text") onType(slider, target);
     const key = target.closest("[data-kind=select], [data-kind=text]")?.dataset.key;
     if (key === "eq") lab.editor.choose(target.value);
-    else if (key) lab.page.change({ [key]: target.value });
+    else if (key === "level") onLevel(target);
+    else if (key) lab.page.change({ [key]: target.value, ...(key === "show" && { level: undefined }) });
   });
 
   document.addEventListener("click", ({ target }) => {
@@ -121,7 +129,7 @@
 
     // What someone is still typing is never replaced.
     offer(box, text) {
-      if (box !== document.activeElement || !box.dataset.edited) box.value = text;
+      if (box !== document.activeElement || !box.dataset.edited) showInBox(box, text);
     },
 
     describe(values) {

@@ -3,6 +3,8 @@
   const PAUSE_MS = 250;
   const LONGEST_QUOTE = 30; // characters of the text that a note is about
   const PARTS = ["text", "f", "k1", "k2", "drift", "diffusion", "T", "exact"];
+  // What belongs to one equation, and goes when another is opened.
+  const FRESH = { show: undefined, phase: undefined, payoff: undefined, integral: undefined, level: undefined, sweep: undefined, m: "auto" };
 
   const box = () => document.getElementById("edit-text");
   const isEquationKey = (key) => key.startsWith("p.") || PARTS.includes(key);
@@ -93,11 +95,11 @@
     return narrowed.to;
   }
 
-  function send(gesture) {
+  function send(gesture, equation = typed(), more = {}) {
     typing = null;
     hasUnreadText = true;
-    lastTyped = typed();
-    lab.page.change({ ...cleared(), ...lastTyped, ...(!keepsCells && { m: "auto" }) }, gesture);
+    lastTyped = equation;
+    lab.page.change({ ...cleared(), ...more, ...lastTyped, ...(!keepsCells && { m: "auto" }) }, gesture);
   }
 
   document.addEventListener("input", ({ target }) => {
@@ -139,6 +141,14 @@
       box().dispatchEvent(new Event("input", { bubbles: true }));
     },
 
+    // A template takes nothing from the last equation, not even its sliders' values.
+    startFrom(text) {
+      this.replace(text);
+      stopTyping();
+      keepsCells = false;
+      send(null, { eq: "custom", text }, FRESH);
+    },
+
     keepCells() {
       keepsCells = true;
     },
@@ -148,16 +158,11 @@
       const methods = suitedMethods();
       // A method that is left alone in this way was not asked for by name.
       const isNarrowed = methods !== narrowed.from && !lab.page.state.method;
-      this.open({ ...chosen, methods, ...(isNarrowed && { method: "auto" }) });
-    },
-
-    // Back returns to what was there before.
-    open(chosen) {
       this.expectNewEquation();
-      lab.page.change({ ...cleared(), show: undefined, phase: undefined, payoff: undefined, m: "auto", ...chosen });
+      lab.page.change({ ...cleared(), ...FRESH, ...chosen, methods, ...(isNarrowed && { method: "auto" }) });
     },
 
-    sync({ text, mistakes, notes, parameters }, key, isSound) {
+    sync({ text, mistakes, notes, parameters, horizon }, key, isSound) {
       // A slider also rewrites a value that the text states.
       const follows = isNewEquation || (!typing && !hasUnreadText && isSound);
       if (follows && box().value !== text) box().value = text;
@@ -167,7 +172,7 @@
         if (!isCurrent) disableSuggestions();
         box().setAttribute("aria-invalid", mistakes.length > 0);
       }
-      lab.parameters.sync(parameters, isNewEquation);
+      lab.parameters.sync(parameters, horizon, isNewEquation);
       const kept = Object.entries(lab.page.state).filter(([name]) => isEquationKey(name));
       if (key === "custom") lastTyped = { eq: key, ...Object.fromEntries(kept) };
       if (isSound) hasUnreadText = false;

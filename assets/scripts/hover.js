@@ -1,6 +1,8 @@
 // Plotly's hover takes the nearest point, which in the right half of a step is the next cell's.
 // For plots with steps, the points are therefore chosen here.
 (function (lab) {
+  const NAMED = "%{fullData.name}: %{y}";
+
   const isSteps = (trace) => trace.line?.shape === "hv";
 
   function indexAt(trace, x) {
@@ -20,20 +22,33 @@
   }
 
   lab.hover = {
-    // The labels stand at the cell's left edge, so a step's says which cell it is.
-    labelled(trace) {
-      if (!isSteps(trace) || !(trace.x instanceof Float32Array)) return trace;
-      const customdata = trace.x.map((_, index) => trace.x[Math.min(index + 1, trace.x.length - 1)]);
-      return { ...trace, customdata, hovertemplate: "%{y} on [%{x}, %{customdata:.4~g})" };
+    // The labels stand at the cell's left edge, so a step's says which cell it is. The name goes
+    // inside the label, as Plotly would write it beside in the curve's colour, however pale.
+    labelled(traces) {
+      if (!traces.some(isSteps)) return traces;
+      return traces.map((trace) => {
+        if (trace.hoverinfo === "skip") return trace;
+        if (!isSteps(trace)) return { ...trace, hovertemplate: `${NAMED}<extra></extra>` };
+        const customdata = trace.x.map((_, index) => trace.x[Math.min(index + 1, trace.x.length - 1)]);
+        return { ...trace, customdata, hovertemplate: `${NAMED} on [%{x}, %{customdata:.4~g})<extra></extra>` };
+      });
+    },
+
+    // Labels must not outlive the numbers that they show.
+    clear(canvas) {
+      if (canvas.querySelector(".hoverlayer").firstChild) Plotly.Fx.unhover(canvas);
     },
 
     watch(canvas) {
       canvas.on("plotly_beforehover", (event) => {
-        if (event?.clientX === undefined || canvas.layout.hovermode === false || !canvas.data.some(isSteps)) return true;
+        // Plotly asks this before it takes the labels away, too.
+        const isPointing = event?.clientX !== undefined && event.type !== "mouseout";
+        if (!isPointing || canvas.layout.hovermode !== "x") return true;
         const points = pointsAt(canvas, event);
         setTimeout(() => canvas.matches(":hover") && Plotly.Fx.hover(canvas, points));
         return false;
       });
+      canvas.addEventListener("mouseleave", () => this.clear(canvas));
     },
   };
 })((window.walshLab ??= {}));

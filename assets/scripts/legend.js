@@ -6,6 +6,9 @@
 
   const keyOf = (trace) => trace.legendgroup ?? trace.name;
 
+  // The viewer's switches, by key, count first. The server turns off a curve that another would hide.
+  const isOn = (trace, switched) => switched.get(trace.meta) !== false && (switched.get(keyOf(trace)) ?? trace.visible !== "legendonly");
+
   function entryOf(trace) {
     const { name, fillcolor, mode, marker, line } = trace;
     const entry = { name, key: keyOf(trace) };
@@ -20,23 +23,25 @@
 
   lab.legend = {
     plain,
-    isOff: (trace, off) => off.has(keyOf(trace)) || off.has(trace.meta),
+    isOn,
 
-    show(id, traces, off) {
+    show(id, traces, switched) {
       const list = document.getElementById(`${id}-legend`);
-      const entries = traces.filter((trace) => trace.type === "scatter" && trace.showlegend !== false).map(entryOf);
+      const listed = traces.filter((trace) => trace.type === "scatter" && trace.showlegend !== false);
+      const entries = listed.map(entryOf);
       if (shown.get(list) !== JSON.stringify(entries)) {
         shown.set(list, JSON.stringify(entries));
         const items = entries.map(({ name, key, ...look }) => {
           const [item, button] = ["li", "button"].map((tag) => document.createElement(tag));
           Object.assign(button.dataset, { action: "legend", plot: id, curve: key });
           button.append(Object.assign(document.createElement("i"), look), plain(name));
+          item.classList.toggle("band-key", look.className === "band");
           item.append(button);
           return item;
         });
         list.replaceChildren(...items);
       }
-      for (const button of list.querySelectorAll("button")) button.setAttribute("aria-pressed", !off.has(button.dataset.curve));
+      list.querySelectorAll("button").forEach((button, index) => button.setAttribute("aria-pressed", isOn(listed[index], switched)));
     },
   };
 })((window.walshLab ??= {}));

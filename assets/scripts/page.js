@@ -4,6 +4,8 @@
   const byId = (id) => document.getElementById(id);
   const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
 
+  const FIGURES = "#view :is(.picture, .summary, table, #verdict, #answer, #discounting, #answer-note)";
+
   let state = {};
   let values = {}; // the state with the server's defaults filled in
   let lastGood = "";
@@ -11,6 +13,7 @@
   let linkNotices = [];
 
   const written = (link) => new URLSearchParams(link).toString().replaceAll("%2C", ",").replaceAll("%2F", "/");
+  const withoutGaps = (link) => Object.fromEntries(Object.entries(link).filter(([, value]) => value !== undefined));
   const query = () => written(state);
   const isDark = () => state.theme === "dark" || (state.theme !== "light" && systemDark.matches);
 
@@ -20,16 +23,21 @@
     for (const key of ["projector", "edit", "embed"]) flags[key] = state[key] === "1" ? "1" : "0";
     const focused = state.focus ? byId(`${state.focus}-card`) : null;
     flags.focus = focused ? "1" : "0";
+    flags.hide = (state.hide ?? "").replaceAll(",", " ");
+    // The paper's equations are about the solver's error. Anyone else's are about their paths.
+    flags.modelFirst = state.eq === "custom" || state.edit === "1" || mounted === "system" ? "1" : "0";
     flags.lesson = state.lesson ? "1" : "0";
     flags.trouble = byId("trouble")?.firstChild ? "1" : "0";
+    flags.sweep = state.sweep ? "1" : "0";
     flags.smile = byId("smile-plot-card")?.hidden ? "0" : "1";
     for (const [key, value] of Object.entries(flags)) if (page[key] !== value) page[key] = value;
+    const first = document.querySelector(".view > .plot-card:not([hidden])");
     for (const card of document.querySelectorAll(".plot-card")) {
+      card.classList.toggle("first-plot", card === first);
       card.classList.toggle("focused", card === focused);
       card.querySelector(".expand").setAttribute("aria-pressed", card === focused);
     }
     for (const section of document.querySelectorAll(".view > section")) section.classList.toggle("around-focus", section.contains(focused));
-    document.querySelector(".view > .plot-card")?.classList.toggle("first-plot", true);
     byId("theme")?.setAttribute("aria-pressed", isDark());
     byId("pin")?.setAttribute("aria-pressed", Boolean(state.pin));
   }
@@ -45,6 +53,7 @@
   function load(next) {
     lastGood = "";
     lab.editor.expectNewEquation();
+    lab.zoom.read(next.zoom);
     begin(next);
   }
 
@@ -57,7 +66,13 @@
 
   function showStatus(reply) {
     showProgress(reply.progress);
-    byId("view").classList.toggle("stale", Boolean(reply.progress || reply.stale));
+    byId("view").classList.toggle("stale", Boolean(reply.progress && !reply.filling));
+    // What is shown belongs to another setting, so it is dimmed, and can be neither read nor zoomed.
+    const isOutdated = Boolean(reply.stale) || reply.sound === false;
+    byId("view").classList.toggle("outdated", isOutdated);
+    document.querySelector(".formulas").classList.toggle("outdated", reply.sound === false);
+    for (const part of document.querySelectorAll(FIGURES)) part.inert = isOutdated;
+    for (const part of document.querySelectorAll(".stated, .solved")) part.inert = reply.sound === false;
     byId("view").setAttribute("aria-busy", Boolean(reply.progress || (reply.draft && !reply.stale)) || lab.editor.isTyping);
   }
 
@@ -98,11 +113,10 @@
     change(patch, gesture = null) {
       if (gesture !== "play") lab.actions.stopPlaying();
       lab.drag.moved();
-      const entries = Object.entries({ ...state, ...patch }).filter(([, value]) => value !== undefined);
       const before = query();
       if (patch.m && patch.m !== "auto") lab.editor.keepCells();
       values = { ...values, ...patch, ...(patch.m === "auto" && { m: values.m }) };
-      begin(Object.fromEntries(entries));
+      begin(withoutGaps({ ...state, ...patch }));
       lab.address.record(gesture, before, query());
       lab.controls.describe(values);
     },
@@ -145,7 +159,9 @@
       if (!reply.brief) lab.plots.settle(reply.draft ? reply.updates : null);
       if (reply.sound) lastGood = reply.query;
       if (!isLatest) return;
-      if (!lab.drag.isOn) lab.address.replace(reply.query);
+      const hasLostZoom = state.zoom !== lab.zoom.written();
+      if (hasLostZoom) state = withoutGaps({ ...state, zoom: lab.zoom.written() });
+      if (!lab.drag.isOn) lab.address.replace(hasLostZoom ? query() : reply.query);
       lab.controls.sync(values);
       lab.editor.sync(reply.editor, values.eq, reply.sound);
       showStatus(reply);
@@ -169,6 +185,10 @@
     // The styles keep the plots and the messages clear of the sliders, where those lie below them.
     const dock = document.querySelector(".dock");
     new ResizeObserver(() => document.documentElement.style.setProperty("--dock", `${dock.offsetHeight}px`)).observe(dock);
+    // They also give the first plots the room that the window has left for them.
+    const view = byId("view");
+    const above = new ResizeObserver(() => view.style.setProperty("--above", `${view.offsetTop}px`));
+    for (const part of document.querySelectorAll(".top, main > :not(#view)")) above.observe(part);
     load(lab.address.read());
   }
 

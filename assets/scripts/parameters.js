@@ -1,9 +1,10 @@
-// A slider and a number box for each named parameter of the equation, and each letter of a payoff.
+// A slider and a number box for T, for each parameter of the equation, and for each letter of a payoff.
 (function (lab) {
   const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
   const slots = () => [...document.querySelectorAll("[data-kind=parameter]")];
-  let shown = [];
+  const keyOf = ({ name }) => (name === "T" ? name : `p.${name}`);
+  let shown = []; // by slot, with gaps; T has the last
 
   function describe(slot, { symbol, value, range }) {
     const [slider, box] = slot.querySelectorAll("input");
@@ -13,11 +14,20 @@
     lab.controls.fill(slider, value, ...range);
   }
 
+  // Null if the box holds something else, which it then says.
+  function numberIn(box, name) {
+    const text = box.value.trim().replaceAll("−", "-");
+    const isNumber = NUMBER.test(text) && Number.isFinite(Number(text));
+    box.setAttribute("aria-invalid", !isNumber);
+    if (!isNumber) lab.actions.say(`${name} needs a number with a point, not a comma, such as 0.5.`);
+    return isNumber ? Number(text) : null;
+  }
+
   function set(slot, value) {
     const parameter = shown[slots().indexOf(slot)];
     Object.assign(parameter, { value, isUsual: false });
     describe(slot, parameter);
-    lab.page.change({ [`p.${parameter.name}`]: String(value) }, parameter.name);
+    lab.page.change({ [keyOf(parameter)]: String(value) }, parameter.name);
   }
 
   lab.controls.onInput("input", (target) => {
@@ -30,19 +40,18 @@
   lab.controls.onInput("change", (target) => {
     const slot = target.closest("[data-kind=parameter]");
     if (!slot || target.type !== "text") return;
-    const text = target.value.trim().replaceAll("−", "-");
-    const isNumber = NUMBER.test(text) && Number.isFinite(Number(text));
-    target.setAttribute("aria-invalid", !isNumber);
-    if (isNumber) set(slot, Number(text));
-    else lab.actions.say(`${slot.querySelector("label").textContent} needs a number with a point, not a comma, such as 0.5.`);
+    const value = numberIn(target, slot.querySelector("label").textContent);
+    if (value !== null) set(slot, value);
   });
 
   lab.parameters = {
-    slotOf: (name) => slots()[shown.findIndex((parameter) => parameter.name === name)],
-    // A payoff's letter that nobody has moved follows the equation.
-    link: () => Object.fromEntries(shown.filter(({ isUsual }) => !isUsual).map(({ name, value }) => [`p.${name}`, String(value)])),
+    numberIn,
+    slotOf: (name) => slots()[shown.findIndex((parameter) => parameter?.name === name)],
+    // A payoff's letter that nobody has moved follows the equation, and T is in the text.
+    link: () => Object.fromEntries(shown.slice(0, -1).filter((own) => own && !own.isUsual).map((own) => [keyOf(own), String(own.value)])),
 
-    sync(parameters, isNewEquation) {
+    sync(others, horizon, isNewEquation) {
+      const parameters = slots().map((_, index, all) => (index === all.length - 1 ? horizon : others[index]));
       slots().forEach((slot, index) => {
         const parameter = parameters[index];
         slot.hidden = !parameter;

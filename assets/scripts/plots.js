@@ -18,8 +18,6 @@
     return new Float32Array(bytes.buffer);
   }
 
-  const meaningOf = (layout, name) => `${layout[name].type} ${layout[name].title.text.replace(/[\d.]/g, "")}`;
-
   // The axes as they are drawn now, to hold or to zoom to.
   function current(plot) {
     const [layout, full] = [plot.layout, plot.canvas._fullLayout];
@@ -28,15 +26,14 @@
   }
 
   function axesFor(plot, layout) {
-    const axes = {};
+    const [axes, zoomed] = [{}, lab.zoom.ranges(plot.id, layout)];
     for (const name of AXES.filter((name) => layout[name])) {
-      const fits = (kept) => kept?.[name] && meaningOf(kept, name) === meaningOf(layout, name);
-      axes[name] = structuredClone(layout[name]);
-      const kept = [plot.zoom, plot.held].find(fits)?.[name];
-      if (!kept) continue;
-      Object.assign(axes[name], { range: [...kept.range], autorange: false, dtick: kept.dtick, tickformat: kept.tickformat });
-      if (kept === plot.zoom?.[name] && !axes[name].tickvals) {
-        Object.assign(axes[name], { dtick: undefined, tickformat: undefined });
+      const [axis, held] = [(axes[name] = structuredClone(layout[name])), plot.held?.[name]];
+      if (zoomed[name]) {
+        Object.assign(axis, { range: [...zoomed[name]], autorange: false });
+        if (!axis.tickvals) Object.assign(axis, { dtick: undefined, tickformat: undefined });
+      } else if (lab.zoom.meaningOf(held) === lab.zoom.meaningOf(axis)) {
+        Object.assign(axis, { range: [...held.range], autorange: false, dtick: held.dtick, tickformat: held.tickformat });
       }
     }
     return axes;
@@ -44,12 +41,12 @@
 
   const figureOf = (plot) => override?.figure(plot.figure, reply) ?? plot.figure;
 
+  const tracesOf = (plot) =>
+    figureOf(plot).data.map((trace) => ({ ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: lab.legend.isOn(trace, plot.switched) }));
+
   function composed(plot, [width, height]) {
-    const { layout, data } = figureOf(plot);
-    const traces = data.map((trace) => {
-      const whole = { ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: !lab.legend.isOff(trace, plot.off) };
-      return lab.hover.labelled(whole);
-    });
+    const { layout } = figureOf(plot);
+    const traces = lab.hover.labelled(tracesOf(plot));
     const sized = { ...layout, ...axesFor(plot, layout), width, height, autosize: false };
     if (traces.some((trace) => trace.customdata) && layout.hovermode) sized.hovermode = "x";
     sized.annotations = structuredClone(layout.annotations ?? []);
@@ -64,18 +61,25 @@
     const { data, layout, marks } = composed(plot, size[0] ? size : UNSEEN_SIZE);
     const bare = lab.titles.takenFrom(layout, AXES.filter((name) => name.startsWith("y")), plot.titles);
     const frame = plot.held && reply.draft ? lab.lines.frameOf(data, bare) : null;
+    if (!isNew) lab.hover.clear(plot.canvas);
     if (!(frame && frame === plot.frame && lab.lines.move(plot.canvas, data))) {
       Plotly.react(plot.canvas, data, bare, isNew ? CONFIG : undefined); // comparing it again takes time
     }
-    Object.assign(plot, { layout, frame });
+    Object.assign(plot, { layout, frame, zoom: lab.zoom.written(plot.id) });
     lab.marks.show(marks, plot.canvas, plot.marks);
     plot.refit.hidden = !plot.zoom;
     if (isNew) watch(plot);
   }
 
-  function refit(plot) {
-    plot.zoom = plot.held = null;
+  function showZoom(plot) {
     draw(plot);
+    lab.page.change({ zoom: lab.zoom.written() }, "zoom");
+  }
+
+  function refit(plot) {
+    plot.held = null;
+    lab.zoom.reset(plot.id);
+    showZoom(plot);
   }
 
   function watch(plot) {
@@ -84,8 +88,8 @@
     plot.canvas.on("plotly_relayout", (change) => {
       const moved = Object.entries(current(plot)).filter(([name]) => Object.keys(change).some((key) => key.startsWith(`${name}.range`)));
       if (!moved.length) return;
-      plot.zoom = { ...plot.zoom, ...Object.fromEntries(moved) };
-      setTimeout(() => draw(plot));
+      for (const [name, { range }] of moved) lab.zoom.set(plot.id, name, range);
+      setTimeout(() => showZoom(plot));
     });
   }
 
@@ -106,7 +110,7 @@
       const card = element.closest(".plot-card");
       const [canvas, titles, marks] = element.children;
       const parts = { card, canvas, titles, marks, refit: card.querySelector(".refit") };
-      plots.set(id, { ...parts, off: new Set(), zoom: null, held: null });
+      plots.set(id, { ...parts, id, switched: new Map(), held: null });
       resizes.observe(element);
     }
     return plots.get(id);
@@ -132,16 +136,17 @@
       reply = latest;
       const isSame = scene === String(reply.caption.scene);
       scene = String(reply.caption.scene);
+      if (!isSame) lab.zoom.forgetDrawn();
       for (const plot of plots.values()) {
-        plot.wasHeld = Boolean(plot.held) || (!isSame && Boolean(plot.zoom));
-        if (!isSame) plot.zoom = null;
+        plot.wasHeld = Boolean(plot.held);
         plot.held = isSame && lab.drag.isOn ? (plot.held ?? current(plot)) : null;
       }
     },
 
     show(id, { figure, summary }) {
       const plot = Object.assign(plotOf(id), { figure, wasHeld: false });
-      lab.legend.show(id, withKeys(figure), plot.off);
+      if (plot.zoom) lab.zoom.keepCurvesInSight(id, tracesOf(plot).filter(({ visible }) => visible), figure.layout);
+      lab.legend.show(id, withKeys(figure), plot.switched);
       document.getElementById(`${id}-summary`).textContent = summary;
       plot.size ??= sizeOf(plot.canvas.parentElement);
       draw(plot);
@@ -150,31 +155,32 @@
     // Refits what was held. A draft leaves some plots behind, which are dimmed until it ends.
     settle(draft) {
       for (const [id, plot] of plots) {
-        if (plot.wasHeld && !plot.held) draw(plot);
+        if ((plot.wasHeld && !plot.held) || plot.zoom !== lab.zoom.written(id)) draw(plot);
         plot.card.classList.toggle("waiting", Boolean(draft) && !(id in draft));
       }
-      document.querySelector(".statistics")?.classList.toggle("waiting", Boolean(draft) && !("statistics-title" in draft));
+      document.querySelector(".error-table")?.classList.toggle("waiting", Boolean(draft) && !("error-table-title" in draft));
     },
 
     forget() {
       resizes.disconnect();
       for (const plot of plots.values()) Plotly.purge(plot.canvas);
       plots.clear();
+      lab.zoom.forgetDrawn();
     },
 
     refit: (id) => refit(plots.get(id)),
 
-    switchCurve(id, key) {
+    switchCurve(id, key, isOn) {
       const plot = plots.get(id);
-      if (!plot.off.delete(key)) plot.off.add(key);
-      lab.legend.show(id, withKeys(plot.figure), plot.off);
+      plot.switched.set(key, isOn);
+      lab.legend.show(id, withKeys(plot.figure), plot.switched);
       draw(plot);
     },
 
     drawAllAs(how) {
       override = how;
       for (const [id, plot] of plots) {
-        lab.legend.show(id, withKeys(figureOf(plot)), plot.off);
+        lab.legend.show(id, withKeys(figureOf(plot)), plot.switched);
         draw(plot);
       }
     },
@@ -183,7 +189,7 @@
       const plot = plots.get(id);
       const { data, layout, marks } = composed(plot, size);
       layout.annotations.push(...marks);
-      const keys = (layout.meta?.keys ?? []).filter((key) => !plot.off.has(key.name));
+      const keys = (layout.meta?.keys ?? []).filter((key) => lab.legend.isOn(key, plot.switched));
       const heading = [...plot.card.querySelectorAll("h3, .segments [aria-pressed=true]")].map((part) => part.textContent);
       return { data: [...data, ...keys], layout, heading: heading.join(" "), caption: reply.caption };
     },

@@ -24,6 +24,8 @@
     figure: (element, _, props) => lab.plots.show(element.id, props),
     summary() {},
     text: (element, text) => (element.textContent = text),
+    title: (element, title) => (element.title = title),
+    invalid: (element, isInvalid) => element.setAttribute("aria-invalid", isInvalid),
     hidden: (element, hidden) => (element.hidden = hidden),
     tex: (element, tex) => (element.dataset.tex = tex),
     formulas: (element, list) => element.replaceChildren(...list.map(formula)),
@@ -34,7 +36,7 @@
     },
     calm: (element, isCalm) => element.classList.toggle("calm", isCalm),
     cure: (element, m) => m && element.append(cureButton(m)), // after the lines
-    options: (element, names) => element.replaceChildren(...names.map((name) => new Option(name, name))),
+    options: (element, pairs) => element.replaceChildren(...pairs.map(([value, label]) => new Option(label, value))),
     typed: (element, text) => lab.controls.offer(element, text),
     chosen: (element, name) => (element.value = name),
     children: (element, children) => dash_clientside.set_props(element.id, { children }),

@@ -16,7 +16,7 @@ from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
 from components.exports.results import Csv, errors_csv, paths_csv
 from components.exports.tables import as_latex, as_plain_text
-from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT, with_horizon
+from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT
 from components.link.query import Reading, read_link, split
 from components.link.settings import DEFAULTS, READERS, READING_LABELS, as_text
 from solver.cache.work import Work
@@ -154,8 +154,6 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
             key: value for key, value in link.items() if key not in FIELDS or flags[key] is not None
         }
         link["eq"] = flags["eq"] or TYPED_KEY
-        if "T" in link:
-            link[TEXT] = with_horizon(link[TEXT], link.pop("T"))
     for assignment in options.set:
         name, _, value = assignment.partition("=")
         link[PARAMETER_PREFIX + name.strip()] = value

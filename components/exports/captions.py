@@ -51,8 +51,9 @@ def caption(settings: Settings) -> dict[str, object]:
     if settings.view == "method":
         facts = {name: value for name, value in facts.items() if name != "n"}
         facts["m"] = str(settings.cells)
-    if settings.view == "expect":
+    if settings.view in ("statistics", "expect"):
         facts = {name: value for name, value in facts.items() if name != "path"}
+    if settings.view == "expect":
         facts["n"] = str(settings.samples)
         lines.append(f"payoff: {_payoff(settings)}")
     if settings.view == "paper":
@@ -75,5 +76,6 @@ def caption(settings: Settings) -> dict[str, object]:
             entry.equation.T,
             settings.symbol,
             settings.payoff,
+            settings.sweep,
         ],
     }

@@ -6,9 +6,12 @@ from components.exports.results import Csv, csv_file, csv_row, stated_in_words
 from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import AUTOMATIC, Settings
+from components.link.sliders import all_sliders, slider_named
+from components.link.sweeps import sweep_of
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.display import formatting
+from solver.errors import EquationError
 from solver.expectations.comparison import SamplerComparison, compare
 from solver.expectations.result import Expectation, margin_of
 from solver.schemes import refusals
@@ -32,26 +35,45 @@ def remarks(settings: Settings) -> list[Diagnostic]:
     ]
 
 
+def _facts(settings: Settings) -> dict[str, object]:
+    payoff = " ".join(settings.chosen_payoff.in_full.split())
+    return {"payoff": payoff, "seed": settings.seed, "method": settings.mean_method}
+
+
 def results_csv(
     reading: Reading, runs: Mapping[str, Sequence[Expectation]], diagnostics: Sequence[Diagnostic]
 ) -> Csv:
-    settings = reading.settings
-    facts = {
-        "payoff": " ".join(settings.chosen_payoff.in_full.split()),
-        "seed": settings.seed,
-        "method": settings.mean_method,
-    }
     rows = [
         csv_row([sampler, *(getattr(e, name) for name in _COLUMNS)])
         for sampler, run in runs.items()
         for e in run
     ]
-    return csv_file(reading, facts, ["sampler", *_COLUMNS], rows, diagnostics)
+    return csv_file(reading, _facts(reading.settings), ["sampler", *_COLUMNS], rows, diagnostics)
 
 
 def expectation_csv(reading: Reading, work: Work) -> Csv:
     found = comparison_for(reading.settings, work)
     return results_csv(reading, found.runs, found.diagnostics)
+
+
+def sweep_csv(reading: Reading, work: Work) -> Csv:
+    settings = reading.settings
+    slider = slider_named(all_sliders(reading.choice, settings), settings.sweep)
+    diagnostics = comparison_for(settings, work).diagnostics
+    if slider is None:
+        raise EquationError("sweep", "is missing; choose a parameter to plot against")
+    sweep = sweep_of(settings, slider)
+    rows = [
+        csv_row([place, point.value, point.error, int(point.has_warning)])
+        for place, point in sorted(sweep.points(work))
+    ]
+    slope = sweep.slope(slider.value, work)
+    facts = _facts(settings) | {"m": settings.m, "paths": settings.samples}
+    facts |= {
+        f"slope at {slider.name} = {slider.value:g}": slope.value,
+        "its error": f"{slope.error:.2g}",
+    }
+    return csv_file(reading, facts, [slider.name, "value", "error", "warning"], rows, diagnostics)
 
 
 def expectation_table(settings: Settings, work: Work) -> TextTable:

@@ -95,8 +95,7 @@ def distribution_plot(theme: Theme, found: Distribution, symbol: str, kind: str)
         return Plot(base.message(theme, text), f"{title} is not random: it is {value}.")
 
     def outline(name: str, density: Array, colour: str) -> Spec:
-        x, y = np.append(found.bins[0], found.bins), np.concatenate([[0], density, [0]])
-        return base.line(theme, name, x, y, colour, shape="hv")
+        return base.outline(theme, name, found.bins, density, colour)
 
     traces = [
         outline(formatting.label(method), density, theme.colour(method))
@@ -107,8 +106,7 @@ def distribution_plot(theme: Theme, found: Distribution, symbol: str, kind: str)
         traces.append(base.line(theme, name, found.true_x, found.true_density, theme.ink))
     else:
         traces.append(outline(name, found.true_density, theme.ink))
-    tallest = max(density.max() for density in found.densities.values())
-    top = max(tallest, min(found.true_density.max(), 3 * tallest)) or 1.0
+    top = max(density.max() for density in (*found.densities.values(), found.true_density)) or 1.0
     figure = base.figure(
         theme,
         traces,

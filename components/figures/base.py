@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.style.theme import Theme, translucent
-from solver.arrays import Array, nodes
+from solver.arrays import Array, midpoints, nodes
 from solver.display import formatting
 from solver.verification.thresholds import CEILING
 
@@ -31,6 +31,10 @@ def packed(values: ArrayLike) -> Spec:
 
 def heights(trace: Spec) -> Array:
     return _unpacked(trace["y"])
+
+
+def coordinates(trace: Spec) -> tuple[Array, Array]:
+    return _unpacked(trace["x"]), _unpacked(trace["y"])
 
 
 def _unpacked(spec: Spec) -> Array:
@@ -86,6 +90,20 @@ def steps(theme: Theme, name: str, values: Array, horizon: float, colour: str, *
     kept = thinned(y)
     shape = "hv" if len(kept) == len(t) else "linear"
     return line(theme, name, t[kept], y[kept], colour, shape=shape, **more)
+
+
+def outline(theme: Theme, name: str, bins: Array, density: Array, colour: str, **more: Any) -> Spec:
+    """Draw a histogram as one line, which starts and ends at zero."""
+    x, y = np.append(bins[0], bins), np.concatenate([[0], density, [0]])
+    return line(theme, name, x, y, colour, shape="hv", **more)
+
+
+def through_midpoints(
+    theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any
+) -> Spec:
+    """Join the cells' values by lines, where the model matters more than the method."""
+    kept = thinned(values)
+    return line(theme, name, midpoints(len(values), horizon)[kept], values[kept], colour, **more)
 
 
 def fine_path(
@@ -295,6 +313,13 @@ def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **mor
             **more,
         },
     }
+
+
+def add_right_axis(theme: Theme, figure: Spec, side: Spec) -> None:
+    """Add a second vertical axis, which traces choose by the name y2."""
+    place = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto", "nticks": 3}
+    figure["layout"]["yaxis2"] = side | place
+    figure["layout"]["margin"]["r"] = max(3.8, 1.7 + 0.58 * _label_length(side)) * theme.font_size
 
 
 def message(theme: Theme, text: str) -> Spec:

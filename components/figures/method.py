@@ -51,20 +51,20 @@ def walsh_plot(theme: Theme, m: int, horizon: float) -> Plot:
     return Plot(_waves(theme, walsh.walsh_matrix(m), "w", horizon), summary)
 
 
-def forcing_plot(theme: Theme, parts: Anatomy) -> Plot:
+def forcing_plot(theme: Theme, parts: Anatomy, symbol: str) -> Plot:
     """Plot f with its Walsh approximation, or the solution if f is constant and shows nothing."""
     horizon = parts.model.horizon
     name = "f"
     curve = parts.fine_f
     averages = parts.f
     summary = f"f's first {parts.m} Walsh terms give its average on each cell"
-    summary += ", with B read at the midpoint." if parts.forcing.is_random else "."
+    summary += ", with the noise read at the midpoint." if parts.forcing.is_random else "."
     if parts.forcing.constant is not None:
-        name = "x"
+        name = symbol
         curve = parts.fine_x
         averages = trapezoid_averages(curve[:, None], parts.m)[:, 0]
         summary = (
-            f"f = {parts.forcing.constant:g} needs one term, so here is the solution x instead: "
+            f"f = {parts.forcing.constant:g} needs one term, so here is {symbol} instead: "
             f"its first {parts.m} terms are its cell averages."
         )
     traces = [
@@ -182,6 +182,26 @@ def system_plot(theme: Theme, parts: Anatomy) -> Plot:
     )
 
 
+def term_plot(theme: Theme, parts: Anatomy, symbol: str) -> Plot:
+    """Plot what the chosen term adds to its unknown, beside what the others add."""
+    horizon, own = parts.model.horizon, parts.contribution(parts.term)
+    others = [parts.contribution(term) for term in parts.own_terms if term is not parts.term]
+    change = parts.x - parts.f
+    traces = [
+        base.steps(theme, f"{symbol} − f", change, horizon, theme.ink, width=1),
+        base.steps(theme, "this term", own, horizon, theme.highlight, width=2.2),
+    ]
+    if others:
+        rest = np.sum(others, axis=0)
+        traces.append(base.steps(theme, "the other terms", rest, horizon, theme.muted, dash="dot"))
+    yaxis = base.value_axis(theme, "cell value", [], map(base.heights, traces))
+    added, whole = formatting.figure(own[-1]), formatting.figure(change[-1])
+    return Plot(
+        base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),
+        f"In the last cell this term adds {added} to {symbol}, which differs from f by {whole}.",
+    )
+
+
 def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
     colours = [theme.colour(parts.method) if n < terms else theme.muted for n in range(parts.m)]
     trace = {
@@ -202,7 +222,7 @@ def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
     )
 
 
-def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
+def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int, symbol: str) -> Plot:
     """Plot one path beside the sum of its first few Walsh terms."""
     horizon = parts.model.horizon
     rebuilt = parts.rebuilt(terms)
@@ -211,7 +231,7 @@ def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
         base.steps(theme, f"all {parts.m} terms", parts.x, horizon, theme.ink, width=1),
         base.steps(theme, name, rebuilt, horizon, theme.colour(parts.method), width=2.2),
     ]
-    yaxis = base.value_axis(theme, "x(t)", [parts.x], [rebuilt])
+    yaxis = base.value_axis(theme, f"{symbol}(t)", [parts.x], [rebuilt])
     gap = formatting.figure(np.abs(rebuilt - parts.x).max())
     return Plot(
         base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),

@@ -42,6 +42,13 @@ def pinned_steps(
     )
 
 
+def pinned_curve(theme: Theme, values: Array, horizon: float, index: int, label: str) -> Spec:
+    """Draw one of a pinned system's unknowns, in the colour of that index."""
+    return as_ghosts(
+        [base.through_midpoints(theme, "", values, horizon, theme.series(index))], label
+    )[0]
+
+
 def pinned_trends(theme: Theme, trends: Mapping[str, Trend], label: str) -> list[Spec]:
     lines = [base.line(theme, m, t.m, t.errors.mean, theme.colour(m)) for m, t in trends.items()]
     return as_ghosts(lines, label)
@@ -56,10 +63,10 @@ def pinned_spread(theme: Theme, spread: Spread, label: str) -> list[Spec]:
     return as_ghosts(lines, label)
 
 
-def fan(theme: Theme, ensemble: Ensemble, method: str, values: Array) -> Spec:
+def fan(theme: Theme, ensemble: Ensemble, colour: str, values: Array) -> Spec:
     """As one trace with gaps, which paints fastest."""
     colour, name = (
-        translucent(theme.colour(method), 0.25),
+        translucent(colour, 0.25),
         formatting.counted(values.shape[1], "path"),
     )
     t, x = base.separated(kept_times(ensemble), values.T)
@@ -77,15 +84,7 @@ def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Arr
             theme, f"{name}, steps", x, horizon, theme.muted, width=0.7, showlegend=False, **shared
         ),
     ]
-    side = base.value_axis(theme, name, [truth], [x])
-    figure["layout"]["yaxis2"] = side | {
-        "overlaying": "y",
-        "side": "right",
-        "showgrid": False,
-        "tickmode": "auto",
-        "nticks": 3,
-    }
-    figure["layout"]["margin"]["r"] = 3.8 * theme.font_size
+    base.add_right_axis(theme, figure, base.value_axis(theme, name, [truth], [x]))
 
 
 def add_noise(theme: Theme, figure: Spec, model: Model, paths: Array) -> None:

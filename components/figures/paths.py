@@ -1,4 +1,4 @@
-"""Step functions over the finely drawn true path."""
+"""One path in time: step functions over the true path, or a system's unknowns together."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -10,8 +10,11 @@ from components.figures.base import Plot, Spec
 from components.style.theme import Theme
 from solver.arrays import Array
 from solver.display import formatting
+from solver.equations.model import Model
 from solver.studies.ensemble import Ensemble
 from solver.studies.path_statistics import TruePath
+
+_FLAT = 0.03  # a curve that spans less of an axis than this gets another one
 
 
 class PathLines(NamedTuple):
@@ -53,6 +56,45 @@ def paths_plot(
     if len(truth.x) > 2 * ensemble.m:
         ends.insert(0, f"{kind} {_ending(truth.x[-1 - (len(truth.x) - 1) // (2 * ensemble.m)])}")
     return Plot(figure, f"Path {lines.number} at the last midpoint: {', '.join(ends)}.")
+
+
+def _dwarfed(curves: Mapping[str, Array]) -> list[str]:
+    """Name the curves that are far too small for the others' axis, as a variance beside a price."""
+    sizes = {key: base.largest(values) for key, values in curves.items()}
+    return [key for key, size in sizes.items() if size < _FLAT * max(sizes.values())]
+
+
+def together_plot(
+    theme: Theme,
+    model: Model,
+    number: int,
+    curves: Mapping[str, Array],
+    behind: Mapping[str, Sequence[Spec]],
+) -> Plot:
+    """Plot those unknowns on one path, each over the traces that are ``behind`` it."""
+    small, backdrop, traces = _dwarfed(curves), [], []
+    for index, (key, values) in enumerate(curves.items()):
+        name, side = (f"{key} (right axis)", {"yaxis": "y2"}) if key in small else (key, {})
+        colour = theme.series(index)
+        backdrop += [trace | side for trace in behind[key]]
+        traces.append(
+            base.through_midpoints(theme, name, values, model.horizon, colour, width=2.2) | side
+        )
+
+    def axis_of(keys: Sequence[str]) -> Spec:
+        own = [base.value_axis(theme, "", [curves[key]], beside=behind[key]) for key in keys]
+        ends = [end for axis in own for end in axis.get("range", ())]
+        span = {"range": [min(ends), max(ends)]} if ends else {}
+        return base.axis(theme, ", ".join(keys), **span)
+
+    xaxis = base.time_axis(theme, model.horizon, backdrop)
+    yaxis = axis_of([key for key in curves if key not in small])
+    figure = base.figure(theme, [*backdrop, *traces], xaxis, yaxis)
+    if small:
+        base.add_right_axis(theme, figure, axis_of(small))
+    ends = ", ".join(f"{key} {_ending(values[-1])}" for key, values in curves.items())
+    limit = f" Only the first {len(curves)} are drawn." if len(curves) < len(model.outputs) else ""
+    return Plot(figure, f"Path {number} at the last midpoint: {ends}.{limit}")
 
 
 def _ending(value: float) -> str:

@@ -1,45 +1,121 @@
 """One path of a system, drawn as one unknown against another."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from components.figures import base, overlays
-from components.figures.base import Plot
-from components.style.theme import Theme
+from components.figures.base import Plot, Spec
+from components.style.theme import Theme, translucent
 from solver.arrays import Array
 from solver.display import formatting
 
+_FIELD_SIZE = 11  # arrows along each axis
+_FIELD_ARROW = 0.05  # the length of each, as a share of the axes
+_PATH_ARROWS = (0.1, 0.4, 0.7)  # where they sit on the path, as shares of its time
+
+
+class PhaseCurves(NamedTuple):
+    """Each curve has the shape (2, points), with the horizontal unknown first."""
+
+    names: tuple[str, str]
+    methods: Mapping[str, Array]
+    truths: Mapping[str, Array]  # by name; a draft has none
+
 
 def _thinned(curves: Mapping[str, Array]) -> dict[str, Array]:
+    if not curves:
+        return {}
     # A loop has no stretch that a pixel hides, so it keeps more points than a curve in time.
-    return {name: xy[:, base.thinned(xy, 2 * base.MOST_POINTS)] for name, xy in curves.items()}
+    kept = base.thinned(np.vstack([*curves.values()]), 2 * base.MOST_POINTS)
+    return {name: xy[:, kept] for name, xy in curves.items()}
+
+
+def _lines(theme: Theme, curves: Mapping[str, Array]) -> list[Spec]:
+    return [
+        base.line(theme, formatting.label(method), x, y, theme.colour(method), width=1.4)
+        for method, (x, y) in _thinned(curves).items()
+    ]
+
+
+def _arrows(theme: Theme, name: str, tails: Array, heads: Array, colour: str, size: float) -> Spec:
+    """Draw a line from each tail to its head. Both have the shape (2, arrows)."""
+    x, y = np.stack([tails, heads, np.full_like(tails, np.nan)], axis=-1).reshape(2, -1)
+    marker: Spec = {
+        "symbol": "arrow",
+        "angleref": "previous",
+        "color": colour,
+        "line": {"width": 0},
+    }
+    marker["size"] = [0, size * theme.font_size, 0] * tails.shape[1]
+    trace = base.line(theme, name, x, y, colour, width=0.6, hoverinfo="skip", marker=marker)
+    return trace | {"mode": "lines+markers"}
+
+
+def _field(
+    theme: Theme, axes: Sequence[Spec], drift: Callable[[Array], Array | None]
+) -> list[Spec]:
+    """Draw the direction of the drift, if the two unknowns alone settle it."""
+    if not all("range" in axis for axis in axes):
+        return []
+    low, high = np.transpose([axis["range"] for axis in axes])[..., None]
+    shares = (np.arange(_FIELD_SIZE) + 0.5) / _FIELD_SIZE
+    points = low + (high - low) * np.reshape(np.meshgrid(shares, shares), (2, -1))
+    if (velocity := drift(points)) is None:
+        return []
+    half = velocity * (_FIELD_ARROW / 2) / np.hypot(*(velocity / (high - low)))
+    is_known = np.isfinite(half).all(axis=0)
+    tails, heads = (points - half)[:, is_known], (points + half)[:, is_known]
+    colour = translucent(theme.muted, 0.45)
+    return [_arrows(theme, "drift", tails, heads, colour, 0.45)] if is_known.any() else []
+
+
+def _course(theme: Theme, curve: Array) -> list[Spec]:
+    """Mark where a path starts, and which way it runs."""
+    heads = np.ceil(np.multiply(_PATH_ARROWS, curve.shape[1] - 1)).astype(int)
+    arrows = _arrows(theme, "direction", curve[:, heads - 1], curve[:, heads], theme.ink, 0.9)
+    dot: Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(7)}}
+    return [
+        arrows | {"mode": "markers", "showlegend": False, "legendgroup": "start"},
+        base.line(theme, "start", curve[0, :1], curve[1, :1], theme.ink, **dot),
+    ]
 
 
 def phase_plot(
     theme: Theme,
-    names: tuple[str, str],
-    curves: Mapping[str, Array],
+    curves: PhaseCurves,
+    drift: Callable[[Array], Array | None],
     pinned: Mapping[str, Array],
     pin_label: str,
 ) -> Plot:
-    """Each curve has the shape (2, m), with the horizontal unknown first."""
-    curves, pinned = _thinned(curves), _thinned(pinned)
-    ghosts = [base.line(theme, m, x, y, theme.colour(m)) for m, (x, y) in pinned.items()]
-    traces = [
-        base.line(theme, formatting.label(m), x, y, theme.colour(m), width=1.4)
-        for m, (x, y) in curves.items()
-    ]
-    last = list(curves.values())[-1]
-    dot: base.Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(7)}}
-    traces.append(base.line(theme, "start", last[0, :1], last[1, :1], theme.ink, **dot))
-    every = [*curves.values(), *pinned.values()]
-    xaxis, yaxis = (base.value_axis(theme, names[k], [c[k] for c in every]) for k in (0, 1))
+    """Plot the path over the drift's arrows. ``drift`` maps points of shape (2, …) to those."""
+    names, last = curves.names, list(curves.methods.values())[-1]
+    xaxis, yaxis = (
+        base.value_axis(
+            theme,
+            names[k],
+            [own[k] for own in (last, *curves.truths.values(), *pinned.values())],
+            [own[k] for own in curves.methods.values()],
+        )
+        for k in (0, 1)
+    )
     spans = [np.ptp(axis.get("range", (0, 0))) for axis in (xaxis, yaxis)]
     if 0 < spans[0] < 1.5 * spans[1] < 2.25 * spans[0]:  # so that a circle looks like one
+        xaxis["constrain"] = yaxis["constrain"] = "domain"
         yaxis["scaleanchor"] = "x"
-    traces = [*overlays.as_ghosts(ghosts, pin_label), *traces]
+    faint = translucent(theme.ink, 0.55)
+    traces = [
+        *_field(theme, (xaxis, yaxis), drift),
+        *overlays.as_ghosts(_lines(theme, pinned), pin_label),
+        *(
+            base.line(theme, k, x, y, faint, width=0.7)
+            for k, (x, y) in _thinned(curves.truths).items()
+        ),
+        *_lines(theme, curves.methods),
+        *_course(theme, last),
+    ]
     figure = base.figure(theme, traces, xaxis, yaxis, hovermode="closest")
-    end = ", ".join(map(formatting.figure, last[::-1, -1]))
+    end = ", ".join(map(formatting.figure, last[:, -1]))
     where = "is lost" if np.isnan(last[:, -1]).any() else f"ends at ({end})"
-    return Plot(figure, f"({names[1]}, {names[0]}) {where}.")
+    return Plot(figure, f"({', '.join(names)}) {where}.")

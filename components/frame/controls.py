@@ -16,12 +16,13 @@ from components.link.settings import (
     SAMPLE_STOPS,
 )
 from components.widgets import ids
-from components.widgets.blocks import action, aria, data, select, slider
+from components.widgets.blocks import Updates, action, aria, data, select, slider
 from components.widgets.glossary import explained
 from solver.equations.catalogue import TYPED_KEY, Entry
+from solver.equations.model import Model
 from solver.equations.system import model_of
 from solver.language.statements import MAX_PARAMETERS
-from solver.schemes import PATH_METHODS, SCHEMES, scheme_for, usable_methods
+from solver.schemes import PATH_METHODS, SCHEMES, refusals, scheme_for, usable_methods
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 
@@ -44,9 +45,8 @@ def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
     return [html.Optgroup(options, label=group) for group, options in groups.items()]
 
 
-def _parameter_slot(index: int) -> Component:
-    """assets/scripts/parameters.js gives one of these to each parameter and payoff's letter."""
-    name = f"parameter-{index}"
+def _parameter_slot(name: str) -> Component:
+    """assets/scripts/parameters.js gives one of these to T, and to each parameter or letter."""
     return html.Div(
         [
             html.Label(htmlFor=name),
@@ -65,7 +65,7 @@ def _methods() -> Component:
             [
                 html.Span(className=f"swatch method-{index}"),
                 html.Span(SCHEMES[name].label),
-                html.Small(f"→ {SCHEMES[name].interpretation}"),
+                html.Small(id=f"method-{name}-limit"),
             ],
             id=f"method-{name}",
             role="checkbox",
@@ -78,8 +78,21 @@ def _methods() -> Component:
     return html.Fieldset([legend, *boxes], id="methods", className="methods")
 
 
-def _only_in(views: str, *children: Component, class_name: str = "") -> Component:
-    return html.Div(list(children), className=f"control-group {class_name}", **data(views=views))
+def method_limits(model: Model) -> Updates:
+    """Say beside each method what it tends to, or that it does not apply and why."""
+    updates: Updates = {}
+    for name in PATH_METHODS:
+        reason = "".join(refusals(model, [name]))
+        limit = "does not apply" if reason else f"→ {SCHEMES[name].interpretation}"
+        updates[f"method-{name}-limit"] = {"text": limit, "title": reason}
+    return updates
+
+
+def _only_in(views: str, *children: Component, class_name: str = "", part: str = "") -> Component:
+    """Group the controls of those views. ``part`` is the name by which a link can hide them."""
+    return html.Div(
+        list(children), className=f"control-group {class_name}", **data(views=views, part=part)
+    )
 
 
 def _sliders() -> Component:
@@ -90,16 +103,18 @@ def _sliders() -> Component:
     return html.Div(
         [
             _only_in(
-                "lab more method expect",
-                *map(_parameter_slot, range(MAX_PARAMETERS + MAX_LETTERS)),
+                "lab statistics more method expect",
+                *(_parameter_slot(f"parameter-{k}") for k in range(MAX_PARAMETERS + MAX_LETTERS)),
+                _parameter_slot("horizon"),
                 class_name="parameters",
             ),
             _only_in(
                 "method",
                 slider("cells", "Cells m", "m = {}", stops=CELL_STOPS, beside=explained("m")),
+                select("integral", "integral", "Term", []),
             ),
             _only_in(
-                "lab more expect",
+                "lab statistics more expect",
                 slider(
                     ids.M,
                     "Cells m",
@@ -107,10 +122,12 @@ def _sliders() -> Component:
                     stops=M_STOPS,
                     beside=html.Span([explained("m"), automatic], className="beside"),
                 ),
+                part="m",
             ),
             _only_in(
-                "lab more",
+                "lab statistics more",
                 slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS, typed=(1, PATH_STOPS[-1])),
+                part="paths",
             ),
             _only_in("expect", slider("samples", "Paths n", "n = {}", stops=SAMPLE_STOPS)),
             slider(
@@ -130,20 +147,24 @@ def side_panel(catalogue: Mapping[str, Entry]) -> Component:
     norms = [html.Option(text, value=key) for key, text in NORM_LABELS.items()]
     groups = [
         _only_in(
-            "lab more method expect",
+            "lab statistics more method expect",
             select(ids.EQUATION, "eq", "Equation", _equation_options(catalogue)),
             class_name="chooser",
         ),
-        _only_in("lab more method expect", html.P(id=ids.DESCRIPTION), class_name="about"),
+        _only_in(
+            "lab statistics more method expect", html.P(id=ids.DESCRIPTION), class_name="about"
+        ),
         _sliders(),
         _only_in(
             "lab more method",
             slider("path", "Path shown", "path {}", span=(0, 199), class_name="inline"),
+            part="paths",
         ),
         _only_in(
             "lab more",
             _methods(),
             select("norm", "norm", "Error norm", norms, beside=explained("norm")),
+            part="methods",
         ),
     ]
     return html.Aside(

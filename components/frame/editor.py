@@ -9,10 +9,10 @@ from dash.development.base_component import Component
 
 from components.link.equation_choice import Choice
 from components.link.settings import Settings
+from components.link.sliders import horizon_slider, letter_sliders, parameter_sliders
 from components.style.typeset import equation_tex, solution_tex
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
-from solver.display import formatting
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.errors import suggestions_of
 from solver.language.statements import MAX_TEXT
@@ -56,17 +56,23 @@ def _editor() -> Component:
         html.Button(name, className="chip", **data(action="template", text=text))
         for name, text in TEMPLATES.items()
     ]
-    aside = [
-        html.Div(
-            id="edit-notes", role="group", **aria(label="How the text was read", live="polite")
-        ),
+    notes = html.Div(
+        id="edit-notes",
+        role="group",
+        tabIndex=0,
+        **aria(label="How the text was read", live="polite"),
+    )
+    folded = [
+        html.Summary("Templates and help"),
         html.Div(
             templates, className="templates", role="group", **aria(label="Start from a template")
         ),
         html.P(_HELP, id="edit-help", className="help"),
     ]
     message = html.Div(id="edit-message", className="mistake", **aria(live="polite"))
-    return html.Div([html.Div([box, message]), html.Div(aside)], id="editor")
+    return html.Div(
+        [html.Div([box, message]), notes, html.Details(folded, id="edit-more")], id="editor"
+    )
 
 
 def equation_panel() -> Component:
@@ -77,7 +83,11 @@ def equation_panel() -> Component:
         formula(id=ids.COMPANION_SOLUTION_TEX),
     ]
     formulas = html.Div(
-        [html.Div(stated, className="stated"), html.Div(solved, className="solved")],
+        [
+            html.Span("Last equation without a mistake", className="tag outdated-tag"),
+            html.Div(stated, className="stated"),
+            html.Div(solved, className="solved"),
+        ],
         className="formulas",
         role="group",
         tabIndex=0,
@@ -91,7 +101,7 @@ def equation_panel() -> Component:
         [row, html.P(id="settings-line"), _editor()],
         id="equation-panel",
         className="panel equation-panel",
-        **data(views="lab more method expect"),
+        **data(views="lab statistics more method expect"),
     )
 
 
@@ -139,17 +149,9 @@ def presented_solution(settings: Settings) -> Updates:
     }
 
 
-def editor_state(choice: Choice) -> dict[str, Any]:
+def editor_state(choice: Choice, settings: Settings) -> dict[str, Any]:
     """What the browser needs to fill the box and the parameters' sliders."""
-    parameters = [
-        {
-            "name": name,
-            "symbol": formatting.symbol(name),
-            "value": value,
-            "range": choice.range_of(name),
-        }
-        for name, value in choice.values.items()
-    ]
+    horizon = horizon_slider(choice, settings)
     mistakes = [
         {
             "text": f"{error.part[0].upper()}{error.part[1:]}: {error.cause}"
@@ -170,7 +172,14 @@ def editor_state(choice: Choice) -> dict[str, Any]:
         }
         for note in choice.notes[:_MOST_NOTES]
     ]
-    return {"text": choice.text, "mistakes": mistakes, "notes": notes, "parameters": parameters}
+    letters = letter_sliders(settings) if settings.view == "expect" else []
+    return {
+        "text": choice.text,
+        "mistakes": mistakes,
+        "notes": notes,
+        "parameters": [own.described() for own in (*letters, *parameter_sliders(choice))],
+        "horizon": horizon and horizon.described(),
+    }
 
 
 def _after_its_text(note: Note) -> str:

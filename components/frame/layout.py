@@ -29,11 +29,15 @@ INDEX = """<!DOCTYPE html>
 </body>
 </html>""".replace("ICON", f"data:image/svg+xml,{quote(_LOGO.read_text(encoding='utf-8'))}")
 
-_EXPORTS = (
-    ("download", "Paths as CSV", "paths.csv"),
-    ("download", "Error table as CSV", "errors.csv"),
-    ("download", "Error table as LaTeX", "errors.tex"),
-    ("copy-file", "Copy as Python", "script.py"),
+# Each with the view that offers it, if not all do.
+_DOWNLOADS = (
+    ("Statistics as CSV", "statistics.csv", "statistics"),
+    ("Sweep as CSV", "sweep.csv", "expect"),
+    ("Expectation as CSV", "expectation.csv", "expect"),
+    ("Expectation as LaTeX", "expectation.tex", "expect"),
+    ("Paths as CSV", "paths.csv", None),
+    ("Error table as CSV", "errors.csv", None),
+    ("Error table as LaTeX", "errors.tex", None),
 )
 
 
@@ -46,12 +50,15 @@ class LeanDash(Dash):
 
 
 def _header() -> Component:
-    items = [action(name, label, "", **data(file=file)) for name, label, file in _EXPORTS]
-    items[:0] = [
-        action("download", f"Expectation as {kind}", "", **data(file=file, views="expect"))
-        for kind, file in (("CSV", "expectation.csv"), ("LaTeX", "expectation.tex"))
+    items = [
+        action("download", label, "", **data(file=file), **(data(views=view) if view else {}))
+        for label, file, view in _DOWNLOADS
     ]
-    items.append(action("print", "Print", ""))
+    items += [
+        action("copy-file", "Copy as Python", "", **data(file="script.py")),
+        action("copy-embed", "Copy embed code", "", id="copy-embed"),
+        action("print", "Print", ""),
+    ]
     exports = html.Details(
         [html.Summary("Export", className="chip"), html.Div(items, className="panel menu")],
         id="export",

@@ -1,6 +1,5 @@
 """The equation that a link states: one of the catalogue, a typed text, or typed parts."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -22,6 +21,7 @@ from solver.places import Note
 
 PARAMETER_PREFIX = "p."
 TEXT = "text"
+HORIZON = "T"
 # The parts of an Equation, and what each means when a link leaves it out.
 FIELDS = {"f": "1", "k1": "0", "k2": "0", "drift": "x", "diffusion": "x", "T": "1", "exact": ""}
 
@@ -31,13 +31,6 @@ _FIRST_VALUES = {
     "beta": 0.25,
     "H": 0.75,
 }  # as exponents, these give kernels that exist
-_USUAL_RANGES = {
-    "alpha": (0.0, 1.0),
-    "beta": (0.0, 1.0),
-    "mu": (-2.0, 2.0),
-    "H": (0.01, 0.99),
-    "rho": (-1.0, 1.0),
-}
 
 
 @dataclass
@@ -52,6 +45,7 @@ class Choice:
     entry: Entry | None = None
     mistakes: list[EquationError] = field(default_factory=list)
     defaults: Mapping[str, float] = field(default_factory=dict)  # the catalogue's, or the text's
+    is_horizon_derived: bool = False  # as in T = 10/k
 
     @property
     def link(self) -> dict[str, str]:
@@ -70,21 +64,6 @@ class Choice:
         except EquationError:
             return ()
 
-    def range_of(self, name: str) -> tuple[float, float]:
-        value = self.values[name]
-        if name not in self.ranges and 0 < value < 0.1 and name not in _USUAL_RANGES:
-            return 0.0, 10.0 ** max(math.floor(math.log10(value)) + 1, -300) * 2
-        return slider_range(value, self.ranges.get(name) or _USUAL_RANGES.get(name, (0.0, 2.0)))
-
-
-def slider_range(value: float, usual: tuple[float, float]) -> tuple[float, float]:
-    """Give the usual range of a slider, or a round one if its value lies outside that."""
-    for low, high in (usual, (-2, 2)):
-        if low <= value <= high:
-            return low, high
-    reach = 10.0 ** min(math.floor(math.log10(abs(value))) + 1, 307)
-    return (-reach if value < 0 else 0.0), reach
-
 
 @lru_cache(maxsize=128)
 def _built(
@@ -95,18 +74,34 @@ def _built(
     return kind(**dict(parts), parameters=dict(values))
 
 
+def varied(equation: Stated, values: Mapping[str, float | None]) -> Stated:
+    """Give the equation with other values for some parameters, or for T. None is the text's T."""
+    parts = arguments_of(equation)
+    parameters = {name: values.get(name, own) for name, own in parts.pop("parameters").items()}
+    parts[HORIZON] = values.get(HORIZON, equation.T)
+    kind: Any = type(equation)
+    return _built(kind, tuple(parts.items()), tuple(parameters.items()))
+
+
+def with_equation(entry: Entry, equation: Stated) -> Entry:
+    """Put another equation into an entry, and keep its companion as long."""
+    other = entry.companion
+    if other and other.equation.T != equation.T:
+        other = replace(other, equation=varied(other.equation, {HORIZON: equation.T}))
+    return replace(entry, equation=equation, companion=other)
+
+
 def _finished(choice: Choice, entry: Entry | None, kind: Any, parts: Mapping[str, Any]) -> Choice:
-    if entry and choice.values == entry.equation.parameters:  # it keeps what was found about it
-        choice.entry = entry
+    if entry and (choice.values, parts[HORIZON]) == (entry.equation.parameters, entry.equation.T):
+        choice.entry = entry  # it keeps what was found about it
         return choice
     try:
         equation = _built(kind, tuple(parts.items()), tuple(choice.values.items()))
+        choice.entry = (
+            with_equation(entry, equation) if entry else Entry(TYPED_KEY, _TITLE, equation)
+        )
     except EquationError as error:
         choice.mistakes.append(error)
-    else:
-        choice.entry = (
-            replace(entry, equation=equation) if entry else Entry(TYPED_KEY, _TITLE, equation)
-        )
     return choice
 
 
@@ -138,14 +133,17 @@ def _chosen(names: Mapping[str, float], given: Mapping[str, float]) -> dict[str,
     return {name: given.get(name, alike.get(folded(name), usual)) for name, usual in names.items()}
 
 
-def from_catalogue(entry: Entry, given: Mapping[str, float]) -> Choice:
+def from_catalogue(
+    entry: Entry, given: Mapping[str, float], horizon: float | None = None
+) -> Choice:
     defaults, parts = entry.equation.parameters, arguments_of(entry.equation)
     del parts["parameters"]
     choice = Choice(entry.key, "", _chosen(defaults, given), ranges=entry.ranges, defaults=defaults)
+    if horizon not in (None, entry.equation.T):
+        parts[HORIZON], choice.typed[HORIZON] = horizon, as_text(horizon)
     choice = _finished(choice, entry, type(entry.equation), parts)
-    choice.text = text_of(
-        choice.entry if choice.entry and isinstance(entry.equation, System) else entry
-    )
+    is_reworded = isinstance(entry.equation, System) or HORIZON in choice.typed
+    choice.text = text_of(choice.entry if choice.entry and is_reworded else entry)
     return choice
 
 
@@ -167,12 +165,20 @@ def _declared(text: str, given: Mapping[str, float], is_being_typed: bool) -> tu
     return tuple(names)
 
 
-def from_text(text: str, given: Mapping[str, float], is_being_typed: bool = False) -> Choice:
+def from_text(
+    text: str,
+    given: Mapping[str, float],
+    is_being_typed: bool = False,
+    horizon: float | None = None,
+) -> Choice:
     """Given values override the text's and are written into it, unless it is being typed."""
     text = text[: MAX_TEXT + 1].replace("\r\n", "\n")
     choice = Choice(TYPED_KEY, text, {}, {TEXT: text})
     try:
-        parsed = read_statements(text, _declared(text, given, is_being_typed))
+        declared = _declared(text, given, is_being_typed)
+        if horizon is not None:
+            text = with_horizon(text, horizon, declared)
+        parsed = read_statements(text, declared)
         stated = {name: value for name, value in parsed.values.items() if name != "T"}
     except EquationError as error:
         choice.mistakes.append(error)
@@ -180,6 +186,7 @@ def from_text(text: str, given: Mapping[str, float], is_being_typed: bool = Fals
     free = {name: _FIRST_VALUES.get(name, 0.5) for name in parsed.parameters}
     choice.values = _chosen(free | stated, given) | (stated if is_being_typed else {})
     choice.text = choice.typed[TEXT] = with_values(text, parsed, choice.values)
+    choice.is_horizon_derived = parsed.derives_horizon
     choice.defaults = {name: choice.values[name] for name in stated}
     return _finished(choice, None, System, {TEXT: choice.text})
 

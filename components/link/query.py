@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from components.link.equation_choice import (
     FIELDS,
+    HORIZON,
     PARAMETER_PREFIX,
     TEXT,
     Choice,
@@ -23,8 +24,9 @@ from components.link.settings import (
     Settings,
     as_text,
 )
+from components.link.sliders import all_sliders, slider_named
 from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.parts import read_number
+from solver.equations.parts import read_horizon, read_number
 from solver.equations.system import model_of
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded, parameter_named
@@ -115,7 +117,9 @@ def read_link(
                 values[name] = READERS[name](text.strip())
             except ValueError as error:
                 default = as_text(DEFAULTS[name])
-                notices.append(Notice(f"{name} = {quoted(text)} {error}", f"using {default}"))
+                notices.append(
+                    Notice(f"{name} = {quoted(text)} {error}", f"using {default or 'none'}")
+                )
         elif name == "v" and text != FORMAT:
             notices.append(Notice(f"v = {quoted(text)} is not a known format", f"using {FORMAT}"))
         elif not _is_known(name):
@@ -140,6 +144,8 @@ def read_link(
             for name in unused
             if choice.key != TYPED_KEY and name not in split(last_good)
         ]
+    if settings.sweep and not choice.mistakes:
+        settings = _with_its_sweep(settings, choice, [] if last_good else notices)
     if not settings.pin:
         return Reading(settings, choice, notices)
     pinned = read_link({k: v for k, v in split(settings.pin).items() if k != "pin"}, catalogue)
@@ -156,6 +162,20 @@ def _with_its_unknowns(settings: Settings, notices: list[Notice]) -> Settings:
             notices.append(Notice(f"{name} = {quoted(value)} is not one of {', '.join(outputs)}"))
             settings = replace(settings, **{name: ""})  # type: ignore[arg-type]
     return settings
+
+
+def _with_its_sweep(settings: Settings, choice: Choice, notices: list[Notice]) -> Settings:
+    """Keep the sweep if it names a slider. A mistake in the payoff must not cost it."""
+    sliders = all_sliders(choice, settings)
+    if slider := slider_named(sliders, settings.sweep):
+        return replace(settings, sweep=slider.name)
+    try:
+        _ = settings.chosen_payoff.letters
+    except EquationError:
+        return settings
+    names = ", ".join(own.name for own in sliders)
+    notices.append(Notice(f"sweep = {quoted(settings.sweep)} is not one of {names}"))
+    return replace(settings, sweep="")
 
 
 def _with_letters(settings: Settings, left_over: Mapping[str, float]) -> Settings:
@@ -180,27 +200,42 @@ def _choose(
     key = link.get("eq", TYPED_KEY if typed else DEFAULT_EQUATION)
     is_parts = key == TYPED_KEY and TEXT not in link
     given = _parameters(link, notices, parameter_named if is_parts else system_parameter_named)
+    stray = [name for name in typed if name != HORIZON]
     if is_parts:
         choice = from_parts(link, given)
     elif key == TYPED_KEY:
-        notices += [Notice(f"{name} does not apply beside text") for name in typed[1:]]
-        choice = from_text(link[TEXT], given, is_being_typed)
+        notices += [Notice(f"{name} does not apply beside text") for name in stray[1:]]
+        choice = from_text(link[TEXT], given, is_being_typed, _horizon(link, notices))
+        if choice.is_horizon_derived and HORIZON in link:
+            notices.append(Notice("T does not apply, as the text derives T from a parameter"))
     else:
-        choice = _from_key(key, catalogue, given, notices)
-        notices += [Notice(f"{name} does not apply to eq = {choice.key}") for name in typed]
+        choice = _from_key(key, catalogue, given, _horizon(link, notices), notices)
+        notices += [Notice(f"{name} does not apply to eq = {choice.key}") for name in stray]
     held = set(map(folded, choice.values))
     return choice, {name: value for name, value in given.items() if folded(name) not in held}
 
 
+def _horizon(link: Mapping[str, str], notices: list[Notice]) -> float | None:
+    try:
+        return read_horizon(link[HORIZON]) if HORIZON in link else None
+    except EquationError as error:
+        notices.append(Notice(str(error)))
+        return None
+
+
 def _from_key(
-    key: str, catalogue: Mapping[str, Entry], given: Mapping[str, float], notices: list[Notice]
+    key: str,
+    catalogue: Mapping[str, Entry],
+    given: Mapping[str, float],
+    horizon: float | None,
+    notices: list[Notice],
 ) -> Choice:
     if key not in catalogue:
         notices.append(
             Notice(f"eq = {quoted(key)} is not an equation here", f"using {DEFAULT_EQUATION}")
         )
         key = DEFAULT_EQUATION
-    choice = from_catalogue(catalogue[key], given)
+    choice = from_catalogue(catalogue[key], given, horizon)
     for mistake in choice.mistakes:
         blamed = " and ".join(key for key in choice.link if key != "eq")
         notices.append(

@@ -5,15 +5,19 @@ Links are a stored format. A parameter's name, meaning and default never change 
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 from components.link.payoffs import OPTIONS, ChosenPayoff
+from solver.analytic.autonomous import is_velocity
 from solver.diagnostics import Code, Diagnostic
+from solver.equations.assembly import MAX_TERMS
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
+from solver.equations.parts import read_number
+from solver.errors import EquationError
 from solver.expectations.chunks import Job
 from solver.expectations.comparison import MAX_STEPS
 from solver.expectations.smile import looks_like_a_price
@@ -29,8 +33,9 @@ from solver.schemes import (
     refusals,
     usable_methods,
 )
-from solver.schemes.grid_limits import PAGE
+from solver.schemes.grid_limits import PAGE, most_cells
 from solver.studies.ensemble import Ensemble
+from solver.time_series.study import AUTOMATIC_CELLS
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import automatic_m, automatic_m_for_means
 
@@ -41,9 +46,11 @@ CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
 SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
 MAX_LINK_SEED = 2**32 - 1
 DEFAULT_EQUATION = "stock"
+_PLOT = r"[\w-]{1,30}-plot|matrix-\w{1,10}"
 
 VIEW_LABELS = {
     "lab": "Lab",
+    "statistics": "Statistics",
     "method": "Method",
     "more": "Convergence",
     "expect": "Expectations",
@@ -56,6 +63,8 @@ NORM_LABELS = {
     "rms": "RMS at midpoints",
 }
 READING_LABELS = {"coefficients": "Walsh coefficients", "averages": "Cell averages"}
+# The parts of the Lab that a lesson or a slide can do without.
+HIDEABLE = ("phase", "bands", "errors", "table", "overlays", "m", "paths", "methods")
 TREND_LABELS = {"m": "m", "time": "t", "paths": "paths"}
 
 
@@ -92,6 +101,12 @@ class Settings:
     samples: int = 2**14
     method: str = ""
     discount: bool = False
+    zoom: str = ""
+    together: bool = False
+    hide: tuple[str, ...] = ()
+    integral: int = 0  # the Method view's term, counted from 1; 0 is the shown unknown's first
+    level: str = ""
+    sweep: str = ""
     letters: tuple[tuple[str, float], ...] = ()  # the link's values for the payoff's own letters
     is_automatic: bool = False  # whether the link says m=auto; `with_chosen_m` then sets m
 
@@ -100,6 +115,9 @@ class Settings:
         if not self.is_automatic:
             return self
         estimator = ErrorEstimator(self.ensemble.model)
+        if self.view == "statistics":
+            enough = max(automatic_m(estimator, [DEFAULT_METHOD]), AUTOMATIC_CELLS)
+            return replace(self, m=min(enough, most_cells(estimator.model, PAGE)))
         if self.view != "expect":
             return replace(self, m=automatic_m(estimator, self.usable_methods))
         m = automatic_m_for_means(estimator, self.mean_method)
@@ -174,10 +192,17 @@ class Settings:
         return Job(self.entry.equation, payoffs, self.mean_method, self.seed)
 
     @property
-    def phase_unknown(self) -> str:
-        """The one on the phase plane's horizontal axis, or "" if there is no other."""
-        others = [key for key in self.ensemble.model.outputs if key != self.ensemble.output]
-        return self.phase if self.phase in others else next(iter(others), "")
+    def phase_pair(self) -> tuple[str, str] | None:
+        """The phase plane's horizontal and vertical unknown, if there are two."""
+        model, shown = self.ensemble.model, self.ensemble.output
+        others = [key for key in model.outputs if key != shown]
+        if not others:
+            return None
+        horizontal = self.phase or self.entry.phase
+        if horizontal in model.outputs:
+            return horizontal, others[0] if horizontal == shown else shown
+        first, second = sorted((shown, others[0]), key=list(model.outputs).index)
+        return (second, first) if is_velocity(model, first, second) else (first, second)
 
     @property
     def leading_method(self) -> str:
@@ -185,12 +210,17 @@ class Settings:
         return leading_method(self.usable_methods)
 
     @property
+    def has_usual_methods(self) -> bool:
+        return self.methods == Settings.methods
+
+    @property
     def usable_methods(self) -> list[str]:
         return usable_methods(self.ensemble.model, self.methods)
 
     @property
     def refusals(self) -> list[Diagnostic]:
-        reasons = refusals(self.ensemble.model, self.methods)
+        """Those of methods that were asked for. The list of methods marks the usual ones."""
+        reasons = refusals(self.ensemble.model, () if self.has_usual_methods else self.methods)
         return [Diagnostic(Code.METHOD_REFUSED, reason) for reason in reasons]
 
 
@@ -225,24 +255,42 @@ def _flag(text: str) -> bool:
     return _choice(("0", "1"))(text) == "1"
 
 
+def _number_or_none(text: str) -> str:
+    try:
+        return text and as_text(read_number("level", text))
+    except EquationError as error:
+        raise ValueError(error.cause) from None
+
+
 def _plot(text: str) -> str:
-    if not re.fullmatch(r"(?:[\w-]{1,30}-plot|matrix-\w{1,10})?", text, re.ASCII):
+    if not re.fullmatch(f"(?:{_PLOT})?", text, re.ASCII):
         raise ValueError("must name a plot, such as paths-plot")
     return text
 
 
-def _methods(text: str) -> tuple[str, ...]:
-    chosen = {name.strip() for name in text.split(",")}
-    if not chosen <= set(PATH_METHODS):
-        raise ValueError(f"must list one or more of {', '.join(PATH_METHODS)}")
-    return tuple(name for name in PATH_METHODS if name in chosen)
+def _zoom(text: str) -> str:
+    """Check the form alone, as only assets/scripts/zoom.js reads it."""
+    entry = rf"(?:{_PLOT}),[xy][23]?(?:,-?\d+(?:\.\d+)?(?:e[-+]?\d+)?){{2}}"
+    if not re.fullmatch(f"(?:{entry}(?:/{entry})*)?", text, re.ASCII):
+        raise ValueError("must name a plot, an axis and two ends, such as paths-plot,x,0.2,0.5")
+    return text
+
+
+def _some_of(options: Sequence[str], may_be_none: bool = False) -> Callable[[str], tuple[str, ...]]:
+    def read(text: str) -> tuple[str, ...]:
+        chosen = {name.strip() for name in text.split(",")}
+        if not chosen <= set(options) and (text or not may_be_none):
+            raise ValueError(f"must list one or more of {', '.join(options)}")
+        return tuple(name for name in options if name in chosen)
+
+    return read
 
 
 READERS: dict[str, Callable[[str], Any]] = {
     "m": _whole(M_STOPS[0], M_STOPS[-1], powers_of_two=True),
     "seed": _whole(0, MAX_LINK_SEED),
     "paths": _whole(1, PATH_STOPS[-1]),
-    "methods": _methods,
+    "methods": _some_of(PATH_METHODS),
     "norm": _choice(NORM_LABELS),
     "trend": _choice(TREND_LABELS),
     "path": _whole(0, PATH_STOPS[-1] - 1),
@@ -268,6 +316,12 @@ READERS: dict[str, Callable[[str], Any]] = {
     "payoff": str,
     "method": _choice(("", AUTOMATIC, *SCHEMES)),
     "discount": _flag,
+    "zoom": _zoom,
+    "together": _flag,
+    "integral": _whole(0, MAX_TERMS),
+    "level": _number_or_none,
+    "sweep": spelled,
+    "hide": _some_of(HIDEABLE, may_be_none=True),
     "samples": _whole(SAMPLE_STOPS[0], SAMPLE_STOPS[-1], powers_of_two=True),
 }
 

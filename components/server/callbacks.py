@@ -12,12 +12,14 @@ from dash import ClientsideFunction, Dash, Input, Output
 
 from components.course.site import Site
 from components.exports.captions import caption, difference
+from components.frame.controls import method_limits
 from components.frame.editor import editor_state, presented, presented_solution
 from components.link.query import Notice, Reading, read_link, split
 from components.link.settings import M_STOPS, Settings
+from components.link.sliders import all_sliders
 from components.server.turns import TURNS
 from components.style.theme import Theme
-from components.views import VIEWS, expectations, lab, layout_of, skeleton
+from components.views import VIEWS, lab, layout_of, skeleton
 from components.views.context import Context, Pace, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
@@ -111,6 +113,10 @@ def _choose_m(context: Context, reading: Reading, request: dict[str, Any]) -> Se
     return settings
 
 
+def _progress(unfinished: UnfinishedError) -> dict[str, int]:
+    return {"done": unfinished.done, "total": unfinished.total}
+
+
 def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     """Give the reply to one of the page's requests, within the limits that hold for each."""
     link, reached = _typed(request, "query", ""), max(_typed(request, "reached", 0), 0)
@@ -119,7 +125,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
         with TURNS.turn(site.config.time_limit, link), np.errstate(all="ignore"):
             _fill(reply, site, request, Work(site.cache, SLICE_SECONDS, reached))
     except UnfinishedError as progress:
-        reply["progress"] = {"done": progress.done, "total": progress.total}
+        reply["progress"] = _progress(progress)
     except BusyError:
         reply["progress"] = {"done": reached, "total": reached + 1}
     except Exception as error:
@@ -140,7 +146,11 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     reading = _read(site, request)
     context, choice = _context(site, reading, request, work), reading.choice
     settings = context.settings
-    updates = {**presented(settings.entry), ids.LESSON: {"children": lesson_panel(site, settings)}}
+    updates = {
+        **presented(settings.entry),
+        **method_limits(settings.ensemble.model),
+        ids.LESSON: {"children": lesson_panel(site, settings)},
+    }
     reply |= {
         "query": reading.query,
         "values": {
@@ -151,7 +161,7 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
         "layout": layout_of(settings),
         "sound": not choice.mistakes,
         "linkNotices": [str(notice) for notice in reading.notices],
-        "editor": editor_state(choice),
+        "editor": editor_state(choice, settings),
         "caption": caption(settings),
         "lightColours": context.theme.as_light,
         "updates": updates,
@@ -165,10 +175,14 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     reply["values"]["m"], reply["caption"] = str(settings.m), caption(settings)
     context.pace = _pace(context, _typed(request, "pace", ""))
     reply |= {"draft": context.is_draft, "brief": context.pace is Pace.BRIEF}
-    updates |= VIEWS[settings.view].controls(context)
     if settings.view == "expect":  # so that the usual payoff and method are shown as chosen
         reply["values"] |= {"payoff": settings.payoff_choice, "method": settings.named_method}
-        reply["editor"]["parameters"][:0] = expectations.letter_sliders(settings)
+        context.sliders = all_sliders(choice, settings)
+    updates |= VIEWS[settings.view].controls(context)
     if not context.is_draft:
         updates |= presented_solution(settings)
     updates |= VIEWS[settings.view].render(context)
+    if context.is_stale:
+        reply["stale"] = True
+    if context.progress:
+        reply |= {"progress": _progress(context.progress), "filling": True}

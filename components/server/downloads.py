@@ -13,10 +13,11 @@ from werkzeug.exceptions import TooManyRequests
 from werkzeug.wsgi import FileWrapper
 
 from components.course.site import Site
-from components.exports.expectations import expectation_csv, expectation_table
+from components.exports.expectations import expectation_csv, expectation_table, sweep_csv
 from components.exports.paper_tables import paper_tables
 from components.exports.results import errors_csv, errors_table, paths_csv
 from components.exports.script import python_script
+from components.exports.statistics import statistics_csv
 from components.exports.tables import as_latex
 from components.link.query import Reading, read_link
 from components.server.turns import TURNS
@@ -56,6 +57,8 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
     "errors.tex": lambda reading, work: [as_latex(errors_table(reading.settings, work))],
     "expectation.csv": lambda reading, work: expectation_csv(reading, work).lines(for_excel=True),
     "expectation.tex": lambda reading, work: [as_latex(expectation_table(reading.settings, work))],
+    "sweep.csv": lambda reading, work: sweep_csv(reading, work).lines(for_excel=True),
+    "statistics.csv": lambda reading, work: statistics_csv(reading, work).lines(for_excel=True),
     "script.py": lambda reading, _: [python_script(reading.settings)],
     **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
 }

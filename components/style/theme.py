@@ -9,6 +9,12 @@ _METHODS = {
     False: ("#d55e00", "#0072b2", "#009e73", "#b07d00"),
     True: ("#f5903d", "#56b4e9", "#2fc79a", "#f0e442"),
 }
+# For a system's unknowns: the same colours, and then more.
+_MORE = {
+    False: ("#b8508f", "#1f9aa8", "#6b4fbb", "#7a5c45"),
+    True: ("#f08fc0", "#6fe0e6", "#b3a1ff", "#cdb199"),
+}
+SERIES = len(_METHODS[False] + _MORE[False])
 _MARKERS = ("square", "circle", "diamond", "triangle-up")
 
 
@@ -50,6 +56,10 @@ class Theme:
     def colour(self, method: str) -> str:
         return _METHODS[self.dark][PATH_METHODS.index(method)]
 
+    def series(self, index: int) -> str:
+        """Give the colour of one of up to SERIES curves that are not methods."""
+        return (_METHODS[self.dark] + _MORE[self.dark])[index]
+
     def marker(self, method: str) -> dict[str, object]:
         shape = _MARKERS[PATH_METHODS.index(method)]
         return {"symbol": shape, "size": 10 if self.projector else 6, "color": self.colour(method)}
@@ -60,7 +70,11 @@ class Theme:
 
         def colours(theme: Theme) -> list[str]:
             plain = [theme.paper, theme.ink, theme.muted, theme.grid, theme.highlight]
-            return [*plain, *_METHODS[theme.dark], *(colour for _, colour in theme.signed_scale)]
+            return [
+                *plain,
+                *map(theme.series, range(SERIES)),
+                *(colour for _, colour in theme.signed_scale),
+            ]
 
         return dict(zip(colours(self), colours(Theme()), strict=True)) if self.dark else {}
 

@@ -18,7 +18,8 @@ def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
     return statements_tex(statements_of(equation), equation.parameters)
 
 
-def _rounded(node: Node) -> Node | None:
+def rounded(node: Node) -> Node | None:
+    """Shorten a number for the eye, as a rule for `rewritten`."""
     return number(float(f"{node.value:.5g}")) if node.op == "number" else None
 
 
@@ -35,5 +36,5 @@ def solution_tex(
         tree = derived_output(model, output, dict(model.exact) if supplied else {})
         if tree is None or len(list(walk(tree))) > _LONGEST_SOLUTION:
             return None
-        tree = rewritten(tree, _rounded)
+        tree = rewritten(tree, rounded)
     return f"{name_tex(symbol)}(t) = {to_tex(tree, model.noises.names)}"

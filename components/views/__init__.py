@@ -8,7 +8,7 @@ from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.link.settings import VIEW_LABELS, Settings
-from components.views import expectations, lab, lessons, method, more, paper
+from components.views import expectations, lab, lessons, method, more, paper, statistics
 from components.views.context import Context
 from components.widgets.blocks import Updates, data
 
@@ -24,7 +24,8 @@ class View(NamedTuple):
 
 VIEWS = {
     "lab": View(lab.parts, lab.render),
-    "method": View(method.parts, method.render, uses_m=False),
+    "statistics": View(statistics.parts, statistics.render, statistics.controls),
+    "method": View(method.parts, method.render, method.controls, uses_m=False),
     "more": View(more.parts, more.render),
     "expect": View(expectations.parts, expectations.render, expectations.controls),
     "paper": View(paper.parts, paper.render, uses_m=False),
@@ -34,7 +35,7 @@ VIEWS = {
 
 def layout_of(settings: Settings) -> str:
     """Name the skeleton of a setting: its view's, or that of a system, which has one more plot."""
-    return _SYSTEM if settings.view == "lab" and settings.phase_unknown else settings.view
+    return _SYSTEM if settings.view == "lab" and settings.phase_pair else settings.view
 
 
 def skeleton(layout: str, site: Site) -> Component:

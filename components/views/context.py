@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 from components.course.site import Site
 from components.link.settings import Settings
+from components.link.sliders import Slider
 from components.style.theme import Theme
-from solver.cache.work import Work
+from solver.cache.work import UnfinishedError, Work
+
+DRAFT_PATHS = 200  # the first batch
 
 
 class Pace(StrEnum):
@@ -32,7 +35,11 @@ class Context:
     work: Work
     pace: Pace = Pace.WHOLE
     pin: Pin | None = None
+    sliders: list[Slider] = field(default_factory=list)
+    # What a view has to say beside its updates.
     messages: list[str] = field(default_factory=list)
+    is_stale: bool = False  # it has said why it has nothing new to show
+    progress: UnfinishedError | None = None  # it has shown a part, and is to be asked again
 
     @property
     def is_draft(self) -> bool:

@@ -2,49 +2,55 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
-import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
-from components.link.equation_choice import slider_range
+from components.figures.sweep import sweep_plot
 from components.link.payoffs import PAYOFFS, ChosenPayoff
-from components.link.settings import AUTOMATIC, SAMPLE_STOPS, Settings
+from components.link.settings import AUTOMATIC, SAMPLE_STOPS
+from components.link.sliders import Slider, slider_named
+from components.link.sweeps import sweep_of
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
 from components.widgets import ids
-from components.widgets.blocks import Updates, aria, choices, data, plot_card, select, shown, toggle
+from components.widgets.blocks import (
+    Updates,
+    aria,
+    choices,
+    offered,
+    plot_card,
+    select,
+    shown,
+    text_box,
+    toggle,
+)
 from components.widgets.glossary import explained
+from solver.cache.work import UnfinishedError
 from solver.display import formatting
 from solver.errors import EquationError
 from solver.expectations.published import published_smile
 from solver.expectations.result import Outcome
+from solver.expectations.sweep import STAGES, Point
 from solver.schemes import SCHEMES
 from solver.verification.thresholds import AGREEMENT
 
 
 def parts(_: Site) -> list[Component]:
-    box = html.Div(
-        [
-            html.Label("Mean of", htmlFor="payoff"),
-            dbc.Input(id="payoff", type="text", size="sm", autocomplete="off"),
-        ],
-        className="payoff-box",
-        spellCheck="false",
-        **data(key="payoff", kind="text"),
-    )
+    box = text_box("payoff", "Mean of", "payoff-box")
+    mistake = html.Div(id="payoff-message", className="mistake", **aria(live="polite"))
     ready = choices("payoff", "Ready-made payoffs", {k: label for k, (label, _) in PAYOFFS.items()})
     panel = html.Div(
-        [box, unknown_select(), ready, _answer()], id="payoff-panel", className="panel"
+        [box, unknown_select(), ready, mistake, _answer()], id="payoff-panel", className="panel"
     )
     return [
         panel,
         trouble_box(),
+        plot_card(ids.SWEEP_PLOT, "Sweep", class_name="with-result"),
         plot_card("settling-plot", "Adding paths"),
         plot_card(ids.SMILE_PLOT, "Volatility smile"),
         plot_card("samplers-plot", "Error against work", explained("samplers")),
@@ -66,8 +72,9 @@ def _answer() -> Component:
         ],
         id="error-parts",
     )
+    sweep = select("sweep", "sweep", "Plot against", [], class_name="inline")
     discount = toggle("discount", "Discount", "chip small", hidden=True)
-    return html.Div([headline, discount, details], className="answer-row")
+    return html.Div([headline, discount, sweep, details], className="answer-row")
 
 
 def _parts_of_error(found: Outcome) -> list[str]:
@@ -95,36 +102,55 @@ def _discounting(payoff: ChosenPayoff) -> str:
     return f"discounted at the rate {payoff.rate}" if payoff.is_discounted else "not discounted"
 
 
-def letter_sliders(settings: Settings) -> list[dict[str, Any]]:
-    """Describe a slider for each of the payoff's letters, as the editor does for parameters."""
-    try:
-        payoff = settings.chosen_payoff
-        letters, values = payoff.letters, payoff.values
-    except EquationError:
-        return []
-    return [
-        {
-            "name": name,
-            "symbol": formatting.symbol(name),
-            "value": values[name],
-            "range": slider_range(values[name], (letter.low, letter.high)),
-            "isUsual": name not in payoff.given,
-        }
-        for name, letter in letters.items()
-    ]
-
-
 def controls(context: Context) -> Updates:
     """These are sent even when the payoff has a mistake."""
     settings = context.settings
     options = unknown_options(replace(settings, show=settings.payoff_unknown))
-    return options | {"payoff": {"typed": settings.chosen_payoff.text}}
+    names = {"": "nothing"} | {slider.name: slider.symbol for slider in context.sliders}
+    return options | {
+        "payoff": {"typed": settings.chosen_payoff.text, "invalid": False},
+        "payoff-message": {"lines": []},
+        "sweep": offered(names, settings.sweep if settings.sweep in names else ""),
+        ids.card_of(ids.SWEEP_PLOT): {"hidden": not settings.sweep},
+    }
+
+
+def _sweep(context: Context, slider: Slider, now: Outcome) -> Updates:
+    """Plot as much of the sweep as this request has time for."""
+    sweep, work = sweep_of(context.settings, slider), context.work
+    if context.is_draft and not sweep.is_at_hand(work):
+        return {}
+    points, slope = {}, None
+    try:
+        for place, point in sweep.points(work):
+            points[place] = point
+        if not context.is_draft:
+            slope = sweep.slope(slider.value, work)
+    except UnfinishedError as progress:
+        context.progress = progress
+    plot = sweep_plot(context.theme, slider, points, Point(now.value, now.error), slope)
+    return shown({ids.SWEEP_PLOT: plot})
 
 
 def render(context: Context) -> Updates:
+    try:
+        return _results(context)
+    except EquationError as error:
+        if error.part != "payoff":
+            raise
+        context.is_stale = True
+        return {
+            "payoff": {"typed": context.settings.chosen_payoff.text, "invalid": True},
+            "payoff-message": {"lines": [f"Payoff: {error.cause}"]},
+        }
+
+
+def _results(context: Context) -> Updates:
     settings, theme = context.settings, context.theme
     if context.is_draft:
         settings = replace(settings, samples=SAMPLE_STOPS[0])
+    if slider := slider_named(context.sliders, settings.sweep):
+        context.work.begin_stage(0, STAGES)
     found = comparison_for(settings, context.work)
     best, price, payoff = found.best, settings.payoff_unknown, settings.chosen_payoff
     plots = {
@@ -147,4 +173,4 @@ def render(context: Context) -> Updates:
     }
     if not context.is_draft:
         updates |= trouble(found.diagnostics, settings.ensemble.model)
-    return updates
+    return updates | (_sweep(context, slider, best) if slider else {})

@@ -11,11 +11,18 @@ from components.course.site import Site
 from components.figures import errors, overlays
 from components.figures.bands import bands_plot
 from components.figures.base import Plot
-from components.link.settings import TREND_LABELS
-from components.views.context import Context, Pace
-from components.views.path_card import one_path, phase_plane, unknown_options, unknown_select
-from components.views.statistics import statistics, statistics_card
-from components.views.trouble import trouble
+from components.figures.twins import without_twin
+from components.link.settings import TREND_LABELS, Settings
+from components.views.context import DRAFT_PATHS, Context, Pace
+from components.views.error_table import error_table, error_table_card
+from components.views.path_card import (
+    all_unknowns,
+    one_path,
+    phase_plane,
+    unknown_options,
+    unknown_select,
+)
+from components.views.trouble import trouble, trouble_box
 from components.views.verdict import verdict
 from components.widgets import ids
 from components.widgets.blocks import (
@@ -23,6 +30,8 @@ from components.widgets.blocks import (
     action,
     aria,
     choices,
+    data,
+    offered,
     plot_card,
     select,
     shown,
@@ -30,9 +39,11 @@ from components.widgets.blocks import (
 )
 from components.widgets.glossary import explained
 from solver.references.reference import finest_level, stratonovich_form
+from solver.schemes import DEFAULT_METHOD, PAPER_METHOD
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.convergence import Trend
 from solver.studies.diagnosis import diagnose
+from solver.studies.ensemble import Ensemble
 from solver.studies.summaries import (
     ErrorsInTime,
     RunningErrors,
@@ -50,13 +61,17 @@ from solver.studies.true_curves import (
     true_curves,
 )
 
-_DRAFT_PATHS = 200
 _AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}
 
 
 def parts(_: Site, *, is_system: bool = False) -> list[Component]:
     overlays = html.Div(
         [
+            *(
+                [toggle("together", "Together", title="Draw all unknowns on this plot")]
+                if is_system
+                else []
+            ),
             toggle("fan", "Many paths"),
             toggle("noise", "Noise"),
             action("pin", "Pin", id="pin", title="Keep these curves as ghosts, to compare"),
@@ -65,18 +80,41 @@ def parts(_: Site, *, is_system: bool = False) -> list[Component]:
         ],
         className="overlays",
         role="group",
+        **data(part="overlays"),
         **aria(label="Add to the plot"),
     )
     against = select("phase", "phase", "against", [], class_name="inline", spoken="Horizontal axis")
-    phase = plot_card(ids.PHASE_PLOT, "Phase plane", against, class_name="phase-card")
+    phase = plot_card(
+        ids.PHASE_PLOT,
+        "Phase plane",
+        html.Strong(id="phase-vertical"),
+        against,
+        class_name="phase-card",
+    )
     trend = choices("trend", "Error against", TREND_LABELS)
     return [
         plot_card(ids.PATHS_PLOT, "Solution", unknown_select(), overlays, class_name="path-card"),
+        trouble_box(),
         *([phase] if is_system else []),
-        statistics_card(),
-        plot_card(ids.ERROR_PLOT, "Error against", trend, class_name="error-card"),
         plot_card(ids.BANDS_PLOT, "Mean and spread", explained("bands"), class_name="bands-card"),
+        plot_card(ids.ERROR_PLOT, "Error against", trend, class_name="error-card"),
+        error_table_card(),
     ]
+
+
+def _shown(context: Context, plots: Mapping[str, Plot]) -> Updates:
+    """Show the plots. With the usual methods, the paper's is switched off where it is hidden."""
+    if not context.settings.has_usual_methods:
+        return shown(plots)
+    return shown({k: without_twin(plot, PAPER_METHOD, DEFAULT_METHOD) for k, plot in plots.items()})
+
+
+def _is_together(settings: Settings) -> bool:
+    return settings.together and settings.phase_pair is not None
+
+
+def _paths(context: Context, many: Ensemble | None = None) -> Plot:
+    return (all_unknowns if _is_together(context.settings) else one_path)(context, many)
 
 
 def _trend_summaries(context: Context) -> dict[str, Summary[Any]]:
@@ -104,18 +142,19 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
     if pin := context.pin:
         old = spreads(pin.settings.ensemble, [pin.settings.leading_method], context.work)
         behind = overlays.pinned_spread(theme, old[pin.settings.leading_method], pin.label)
-    fan = found[settings.leading_method].figures.fan if settings.fan else None
+    many = found[settings.leading_method].ensemble if settings.fan else None
     plots = {
-        ids.PATHS_PLOT: one_path(context, fan),
+        ids.PATHS_PLOT: _paths(context, many),
         ids.BANDS_PLOT: bands_plot(theme, found, curves, settings.symbol, behind),
     }
-    others = [key for key in settings.ensemble.model.outputs if key != settings.ensemble.output]
-    if others:
-        plots[ids.PHASE_PLOT] = phase_plane(context)
+    updates = unknown_options(settings)
+    if pair := settings.phase_pair:
+        plots[ids.PHASE_PLOT] = phase_plane(context, pair)
+        updates["phase"] = offered(settings.ensemble.model.outputs, pair[0])
+        updates["phase-vertical"] = {"text": pair[1]}
     companion, is_random = settings.entry.companion, settings.ensemble.model.is_random
-    return shown(plots) | {
-        **unknown_options(settings),
-        **({"phase": {"options": others, "chosen": settings.phase_unknown}} if others else {}),
+    return _shown(context, plots) | {
+        **updates,
         "companion": {"hidden": not companion, "text": companion.title if companion else "Bond"},
         "fan": {"hidden": not is_random},
         "noise": {"hidden": not is_random},
@@ -125,20 +164,20 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
 def is_at_hand(context: Context) -> bool:
     """Whether the error study is done, so that nothing is gained by leaving it out."""
     settings = context.settings
-    is_small = settings.trend == "m" and settings.paths <= _DRAFT_PATHS
+    is_small = settings.trend == "m" and settings.paths <= DRAFT_PATHS
     return is_small and has_trends(settings.ensemble, settings.usable_methods, context.work)
 
 
 def _draft(context: Context) -> Updates:
     settings, work = context.settings, context.work
-    fewer = replace(settings.ensemble, paths=min(settings.paths, _DRAFT_PATHS))
+    fewer = replace(settings.ensemble, paths=min(settings.paths, DRAFT_PATHS))
     found = spreads(fewer, settings.usable_methods, work)
     return _pictures(context, found, curves_at_hand(settings.ensemble, work))
 
 
 def render(context: Context) -> Updates:
     if context.pace is Pace.BRIEF:
-        return shown({ids.PATHS_PLOT: one_path(context)})
+        return _shown(context, {ids.PATHS_PLOT: _paths(context)})
     if context.is_draft and not is_at_hand(context):
         return _draft(context)
     settings, work = context.settings, context.work
@@ -153,9 +192,9 @@ def render(context: Context) -> Updates:
     other = stratonovich_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
     updates = {
         **_pictures(context, paths, curves),
-        **shown({ids.ERROR_PLOT: _error_plot(context, found)}),
-        **statistics(found, paths),
-        "stratonovich": {"hidden": other is None},
+        **_shown(context, {ids.ERROR_PLOT: _error_plot(context, found)}),
+        **error_table(found),
+        "stratonovich": {"hidden": other is None or _is_together(settings)},
     }
     if context.is_draft:  # words that come and go would move the plots under the pointer
         return updates

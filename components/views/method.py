@@ -1,17 +1,19 @@
 """The method, step by step, on one path and a few cells."""
 
+from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.figures import method as figures
+from components.link.settings import Settings
+from components.style.terms import term_labels, term_tex, unknown_names
 from components.views.context import Context
-from components.widgets.blocks import Updates, formula, plot_card, shown, slider
+from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
 from components.widgets.prose import section
-from solver import EXAMPLES
+from solver import Equation
 from solver.diagnostics import Code
 from solver.display import formatting
-from solver.equations.system import model_of
-from solver.paper.anatomy import Anatomy, has_the_papers_form
+from solver.paper.anatomy import Anatomy, first_integral
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import PAPER_METHOD, refusals
 from solver.verification.checks import kernel_diagnostics, reads_beyond_diagonal
@@ -23,7 +25,7 @@ _MATRICES = {
     "P": ("Integration", "h/2 on the diagonal and h above it."),
     "P_S": (
         "Stochastic integration",
-        "Half-cell increments of B on the diagonal, whole ones above.",
+        "Half-cell increments of the noise on the diagonal, whole ones above.",
     ),
     "Lambda": (
         "Integration, Walsh basis",
@@ -35,17 +37,22 @@ _MATRICES = {
     ),
 }
 
+_TERM = r"""The solver reads each unknown as $f(t)$ plus integrals
+$\int k(s, t)\,g(x(s))\,dZ(s)$, where $Z$ is time or a noise. Choose a term among the controls, and
+all that follows is about it and its unknown."""
 _BASIS = r"""Rademacher functions $r_i$ are square waves. The binary digits of $n$ pick which of
 them multiply to give the Walsh function $w_n$. The first $m$ of those span the step functions
 on $m$ cells."""
 _APPROXIMATION = r"""Cutting a Walsh series at $m$ terms replaces a function by its cell averages.
 With $h = T/m$, the paper's first two theorems bound the error by $Ch$ for $f$ and by
 $\sqrt2\,Lh$ for a kernel. The Lipschitz constants $C$ and $L$ are measured on a fine grid."""
-_OPERATORS = r"""$P$ integrates block pulses, and $P_S$ integrates them against this path of $B$.
-$T_W$ carries both to the Walsh basis: $\Lambda = T_W P\,T_W/m$ and $\Lambda_S = T_W P_S T_W/m$."""
+_OPERATORS = r"""$P$ integrates block pulses, and $P_S$ integrates them against this
+path of the noise. $T_W$ carries both to the Walsh basis:
+$\Lambda = T_W P\,T_W/m$ and $\Lambda_S = T_W P_S T_W/m$."""
 _SYSTEM = r"""$T_W$ cancels, and the cell values satisfy
 $X = F + (K_1 \circ P)^\top a(X) + (K_2 \circ P_S)^\top b(X)$, where $\circ$ multiplies entry by
-entry. With $a = b = x$ that is $AX = F$. Otherwise $A$ is the system's derivative at $X$."""
+entry. With $a = b = x$ that is $AX = F$. Otherwise $A$ is the system's derivative at $X$.
+Each further term adds one such product. With several unknowns, $A$ is this one's own block."""
 _SPECTRUM = r"""The Walsh coefficients are $c = T_W X/m$. Each doubling of the number of terms
 halves the cells on which the rebuilt path is constant."""
 
@@ -57,7 +64,22 @@ def _matrix_card(key: str) -> Component:
 
 def parts(_: Site) -> list[Component]:
     terms = slider("terms", "Terms k", "first {} terms", span=(1, 8), class_name="inline")
+    equation = html.Div(
+        id="term-tex",
+        className="panel",
+        role="group",
+        tabIndex=0,
+        **aria(label="The term in its equation"),
+    )
     return [
+        section(
+            "One term at a time",
+            _TERM,
+            equation,
+            plot_card("matrix-term", "Its weights", class_name="matrix-card"),
+            plot_card("term-plot", "What it adds"),
+            id="term",
+        ),
         section(
             "1 · The basis",
             _BASIS,
@@ -98,19 +120,38 @@ def parts(_: Site) -> list[Component]:
     ]
 
 
+def _integral(settings: Settings) -> int:
+    model = settings.ensemble.model
+    if 0 < settings.integral <= len(model.terms):
+        return settings.integral - 1
+    return first_integral(model, settings.ensemble.output)
+
+
+def _names(settings: Settings) -> list[str]:
+    is_in_parts = isinstance(settings.entry.equation, Equation)
+    return unknown_names(settings.ensemble.model, settings.entry.symbol if is_in_parts else "")
+
+
+def controls(context: Context) -> Updates:
+    settings, model = context.settings, context.settings.ensemble.model
+    labels = enumerate(term_labels(model, _names(settings)), start=1)
+    return {
+        "integral": offered({str(k): label for k, label in labels}, str(_integral(settings) + 1)),
+        "integral-field": {"hidden": len(model.terms) < 2},
+    }
+
+
 def render(context: Context) -> Updates:
     settings, theme, model = context.settings, context.theme, context.settings.ensemble.model
     m, terms = settings.cells, settings.terms
-    if not has_the_papers_form(model):
-        context.messages.append(
-            "This view follows the paper: one unknown and one Brownian motion, with one integral "
-            f"of each kind. That does not fit {settings.entry.title}, so it shows the paper's "
-            "Example 2 instead."
-        )
-        model = model_of(EXAMPLES["example-2"])
-    anatomy = Anatomy(model, m, settings.seed, settings.path)
+    anatomy = Anatomy(model, m, settings.seed, settings.path, _integral(settings))
+    names = _names(settings)
+    symbol = names[anatomy.unknown]
     for reason in refusals(model, [PAPER_METHOD]):
-        context.messages.append(f"{reason} A is still the paper's matrix, but X is Walsh–Itô's.")
+        context.messages.append(
+            f"{reason} The matrices are still the paper's, but X is Walsh–Itô's, so the "
+            "terms do not quite add up to it."
+        )
     k1, k2 = (term.kernel for term in anatomy.terms)
     context.messages += map(str, [*model.notes, *kernel_diagnostics(model, m)])
     if reads_beyond_diagonal(model, m, anatomy.method):
@@ -118,17 +159,20 @@ def render(context: Context) -> Updates:
         if found and found.code is Code.WHOLE_CELLS:
             context.messages.append(found.message)
     checks = {
-        "f": check_forcing(anatomy.forcing, anatomy.brownian),
+        "f": check_forcing(anatomy.forcing, anatomy.noise[..., 0]),
         "k1": check_kernel(k1),
         "k2": check_kernel(k2),
     }
     pivot = formatting.figure(abs(anatomy.system.diagonal()).min())
     triangular = f"A is lower triangular, and its smallest pivot is {pivot}."
-    return shown(
+    weights = "Row j says how much the integrand in each cell up to j adds to cell j."
+    return {"term-tex": {"formulas": term_tex(model, anatomy.term, names)}} | shown(
         {
+            "matrix-term": figures.matrix_plot(theme, anatomy.weights(anatomy.term), weights),
+            "term-plot": figures.term_plot(theme, anatomy, symbol),
             "rademacher-plot": figures.rademacher_plot(theme, m, model.horizon),
             "walsh-plot": figures.walsh_plot(theme, m, model.horizon),
-            "forcing-plot": figures.forcing_plot(theme, anatomy),
+            "forcing-plot": figures.forcing_plot(theme, anatomy, symbol),
             "theorem-plot": figures.theorem_plot(theme, checks),
             "k1-plot": figures.kernel_plot(theme, k1, anatomy.kernels[0]),
             "k2-plot": figures.kernel_plot(theme, k2, anatomy.kernels[1]),
@@ -139,6 +183,6 @@ def render(context: Context) -> Updates:
             "system-plot": figures.matrix_plot(theme, anatomy.system, triangular),
             "solution-plot": figures.system_plot(theme, anatomy),
             "spectrum-plot": figures.spectrum_plot(theme, anatomy, terms),
-            "rebuilt-plot": figures.rebuilt_plot(theme, anatomy, terms),
+            "rebuilt-plot": figures.rebuilt_plot(theme, anatomy, terms, symbol),
         }
     )

@@ -6,9 +6,9 @@ from components.course.site import Site
 from components.figures.bands import distribution_plot
 from components.figures.errors import against_work, weak_and_strong
 from components.views.context import Context
-from components.views.path_card import one_path, unknown_options, unknown_select
+from components.views.path_card import one_path, time_slider, unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
-from components.widgets.blocks import Updates, action, plot_card, shown, slider
+from components.widgets.blocks import Updates, action, plot_card, shown
 from solver.schemes import PATH_METHODS, usable_methods
 from solver.studies.cached_summaries import summarised
 from solver.studies.diagnosis import diagnose
@@ -17,11 +17,10 @@ from solver.studies.summaries import EndErrors, has_trends, spread_summaries, sp
 
 
 def parts(_: Site) -> list[Component]:
-    time = slider("at", "Time", "{}% of T", span=(0, 100), shown="{}%", class_name="inline")
     return [
         trouble_box(),
         plot_card("refine-plot", "Refine m", unknown_select(), action("play", "Play", id="play")),
-        plot_card("distribution-plot", "Distribution", time),
+        plot_card("distribution-plot", "Distribution", time_slider()),
         plot_card("weak-plot", "Weak and strong error"),
         plot_card("work-plot", "Error against work"),
     ]

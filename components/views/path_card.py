@@ -1,31 +1,47 @@
 """One path against the truth, with whatever the user has added to it."""
 
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 from dash.development.base_component import Component
 
 from components.figures import overlays
-from components.figures.base import Plot
-from components.figures.paths import PathLines, paths_plot
-from components.figures.phase import phase_plot
+from components.figures.base import Plot, Spec
+from components.figures.paths import PathLines, paths_plot, together_plot
+from components.figures.phase import PhaseCurves, phase_plot
 from components.link.settings import Settings
+from components.style.theme import SERIES
 from components.views.context import Context, Pace
-from components.widgets.blocks import Updates, select
+from components.widgets.blocks import Updates, offered, select, slider
+from solver.analytic.autonomous import direction_field
 from solver.arrays import Array
 from solver.cache.work import Work
 from solver.schemes import DEFAULT_METHOD
 from solver.studies.ensemble import Ensemble
-from solver.studies.path_statistics import DraftPathOf, NoiseOf, StepsOf, TruePathOf
+from solver.studies.path_statistics import (
+    DraftPathOf,
+    NoiseOf,
+    StepsOf,
+    TrueOrbitOf,
+    TruePathOf,
+    exact_forms,
+)
+from solver.studies.summaries import spreads
 
 
 def unknown_select() -> Component:
     return select("show", "show", "of", [], class_name="inline", spoken="Unknown shown")
 
 
+def time_slider() -> Component:
+    return slider("at", "Time", "{}% of T", span=(0, 100), shown="{}%", class_name="inline")
+
+
 def unknown_options(settings: Settings) -> Updates:
     outputs = list(settings.ensemble.model.outputs)
     return {
-        "show": {"options": outputs, "chosen": settings.ensemble.output},
+        "show": offered(outputs, settings.ensemble.output),
         "show-field": {"hidden": len(outputs) < 2},
     }
 
@@ -33,6 +49,13 @@ def unknown_options(settings: Settings) -> Updates:
 def steps_of(ensemble: Ensemble, index: int, methods: list[str], work: Work) -> dict[str, Array]:
     found = ensemble.on_path(index, [StepsOf(method) for method in methods], work)
     return {method: found[StepsOf(method)].x[0] for method in methods}
+
+
+def _outputs(settings: Settings, method: str, work: Work) -> dict[str, Array]:
+    """Give the path that is shown, of every unknown and quantity."""
+    ensemble = settings.ensemble
+    found = ensemble.on_path(settings.path, [StepsOf(method)], work)[StepsOf(method)]
+    return dict(zip(ensemble.model.outputs, found.x[1:], strict=True))
 
 
 def path_lines(
@@ -45,12 +68,29 @@ def path_lines(
     return PathLines(ensemble, index, name, truth, steps_of(ensemble, index, methods, work))
 
 
-def one_path(context: Context, fan: Array | None = None) -> Plot:
+def _is_hurried(context: Context) -> bool:
+    return context.pace in (Pace.DRAFT, Pace.BRIEF)
+
+
+def _fan(context: Context, ensemble: Ensemble, colour: str) -> Spec:
+    method = context.settings.leading_method
+    values = spreads(ensemble, [method], context.work)[method].figures.fan
+    return overlays.fan(context.theme, ensemble, colour, values)
+
+
+def _add_noise(context: Context, plot: Plot) -> None:
+    settings, ensemble = context.settings, context.settings.ensemble
+    if settings.noise and ensemble.model.is_random:
+        paths = ensemble.on_path(settings.path, [NoiseOf()], context.work)[NoiseOf()].x
+        overlays.add_noise(context.theme, plot.figure, ensemble.model, paths)
+
+
+def one_path(context: Context, many: Ensemble | None = None) -> Plot:
+    """Plot the unknown that is shown by each method, over a fan of ``many`` paths if given."""
     settings, theme, work = context.settings, context.theme, context.work
     ensemble, index = settings.ensemble, settings.path
-    is_hurried = context.pace in (Pace.DRAFT, Pace.BRIEF)
-    lines = path_lines(ensemble, index, settings.usable_methods, work, is_hurried)
-    behind = [] if fan is None else [overlays.fan(theme, ensemble, settings.leading_method, fan)]
+    lines = path_lines(ensemble, index, settings.usable_methods, work, _is_hurried(context))
+    behind = [_fan(context, many, theme.colour(settings.leading_method))] if many else []
     if pin := context.pin:
         old = pin.settings
         steps = steps_of(old.ensemble, old.path, old.usable_methods, work)
@@ -63,21 +103,49 @@ def one_path(context: Context, fan: Array | None = None) -> Plot:
         overlays.add_companion(
             theme, plot.figure, companion, found.steps[DEFAULT_METHOD], found.truth.x
         )
-    if settings.noise and ensemble.model.is_random:
-        paths = ensemble.on_path(index, [NoiseOf()], work)[NoiseOf()].x
-        overlays.add_noise(theme, plot.figure, ensemble.model, paths)
+    _add_noise(context, plot)
     return plot
 
 
-def phase_plane(context: Context) -> Plot:
-    def curves(settings: Settings, pair: tuple[str, str]) -> dict[str, Array]:
-        ensemble, statistics = settings.ensemble, list(map(StepsOf, settings.usable_methods))
-        found = ensemble.on_path(settings.path, statistics, context.work)
-        rows = [1 + list(ensemble.model.outputs).index(output) for output in pair]
-        return {statistic.method: found[statistic].x[rows] for statistic in statistics}
+def all_unknowns(context: Context, many: Ensemble | None = None) -> Plot:
+    """Plot a system's unknowns together by the leading method, each in a colour of its own."""
+    settings, theme, work = context.settings, context.theme, context.work
+    curves = dict(list(_outputs(settings, settings.leading_method, work).items())[:SERIES])
+    pinned = {}
+    if pin := context.pin:
+        pinned = _outputs(pin.settings, pin.settings.leading_method, work)
+    behind: dict[str, list[Spec]] = {key: [] for key in curves}
+    for index, key in enumerate(curves):
+        if many:
+            own = many if key == many.output else replace(many, unknown=key)
+            behind[key].append(_fan(context, own, theme.series(index)) | {"showlegend": index == 0})
+        if pin and key in pinned:
+            horizon = pin.settings.ensemble.model.horizon
+            ghost = overlays.pinned_curve(theme, pinned[key], horizon, index, pin.label)
+            behind[key].append(
+                ghost | {"showlegend": key == next(k for k in curves if k in pinned)}
+            )
+    plot = together_plot(theme, settings.ensemble.model, settings.path, curves, behind)
+    _add_noise(context, plot)
+    return plot
 
-    settings, pin = context.settings, context.pin
-    pair = settings.phase_unknown, settings.ensemble.output
+
+def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
+    def curves(settings: Settings) -> dict[str, Array]:
+        found = {m: _outputs(settings, m, context.work) for m in settings.usable_methods}
+        return {method: np.array([own[key] for key in pair]) for method, own in found.items()}
+
+    settings, pin, model = context.settings, context.pin, context.settings.ensemble.model
     has_pair = pin is not None and set(pair) <= pin.settings.ensemble.model.outputs.keys()
-    pinned = curves(pin.settings, pair) if pin and has_pair else {}
-    return phase_plot(context.theme, pair, curves(settings, pair), pinned, pin.label if pin else "")
+    truths, orbit = {}, TrueOrbitOf(pair)
+    ensemble, index = settings.ensemble, settings.path
+    if not _is_hurried(context) or ensemble.has(orbit, ensemble.path(index), context.work):
+        name = "exact" if exact_forms(model, pair, ensemble.m) else "reference"
+        truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x
+    return phase_plot(
+        context.theme,
+        PhaseCurves(pair, curves(settings), truths),
+        partial(direction_field, model, pair),
+        curves(pin.settings) if pin and has_pair else {},
+        pin.label if pin else "",
+    )

@@ -1,72 +1,62 @@
-"""The figures beside the plots."""
+"""One unknown's density, its memory, and how soon it reaches a level."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
-from dash import html
 from dash.development.base_component import Component
 
-from components.views.trouble import trouble_box
-from components.widgets import ids
-from components.widgets.blocks import Updates, aria
+from components.course.site import Site
+from components.exports.statistics import statistics_for
+from components.figures import statistics as figures
+from components.link.settings import as_text
+from components.views.context import DRAFT_PATHS, Context
+from components.views.path_card import time_slider, unknown_options, unknown_select
+from components.views.trouble import trouble, trouble_box
+from components.widgets.blocks import Updates, plot_card, shown, text_box
 from components.widgets.glossary import explained
-from solver.display import formatting
-from solver.schemes import PATH_METHODS
-from solver.studies.convergence import Trend
-from solver.studies.path_statistics import level_of
-from solver.studies.summaries import Spread
-
-_COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
-_TITLE, _AGAINST = "statistics-title", "statistics-against"
+from solver.time_series.study import diagnose
 
 
-def _table() -> Component:
-    """Rows for every method. An update only changes their text, which is quick."""
-    groups = []
-    for index, method in enumerate(PATH_METHODS):
-        name: list[Component | str] = [
-            html.Span(className=f"swatch method-{index}"),
-            formatting.label(method),
-            html.Span(id=f"{method}-time", className="timing"),
-        ]
-        rows = [
-            html.Tr(html.Th(name, colSpan=len(_COLUMNS), scope="rowgroup")),
-            html.Tr([html.Td(id=f"{method}-{key}", className=key) for key in _COLUMNS]),
-        ]
-        groups.append(html.Tbody(rows, id=f"{method}-figures", hidden=True))
-    names = [
-        html.Th([name, explained("order")] if key == "order" else name, scope="col", className=key)
-        for key, name in _COLUMNS.items()
+def parts(_: Site) -> list[Component]:
+    level = text_box("level", "to", "level-box", inputmode="decimal")
+    return [
+        trouble_box(),
+        plot_card("evolution-plot", "Density in time", unknown_select()),
+        plot_card("density-plot", "Density", time_slider(), class_name="with-result"),
+        plot_card(
+            "autocorrelation-plot",
+            "Autocorrelation",
+            explained("autocorrelation"),
+            class_name="with-result",
+        ),
+        plot_card("power-plot", "Power spectrum", explained("spectrum"), class_name="with-result"),
+        plot_card("passage-plot", "First passage", level, class_name="with-result"),
     ]
-    return html.Table([html.Thead(html.Tr(names)), *groups], id=ids.STATISTICS)
 
 
-def statistics_card() -> Component:
-    head = html.Div(
-        [html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")], className="card-head"
-    )
-    return html.Div(
-        [head, _table(), trouble_box(), html.P(id=ids.VERDICT)],
-        className="panel statistics",
-        role="group",
-        **aria(labelledby=_TITLE),
-    )
+def controls(context: Context) -> Updates:
+    return unknown_options(context.settings)
 
 
-def statistics(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> Updates:
-    ensemble = next(iter(trends.values())).ensemble
-    level, paths = level_of(ensemble.m), formatting.counted(ensemble.paths, "path")
-    updates: Updates = {f"{m}-figures": {"hidden": m not in trends} for m in PATH_METHODS}
-    for method, trend in trends.items():
-        table = trend.table
-        texts = {
-            "time": formatting.duration(spreads[method].seconds),
-            "mean": formatting.figure(table.mean[level]),
-            "std": formatting.figure(table.std[level]),
-            "interval": formatting.interval(table.low[level], table.high[level]),
-            "order": formatting.order(table.order),
+def render(context: Context) -> Updates:
+    settings, theme, symbol = context.settings, context.theme, context.settings.symbol
+    if context.is_draft:
+        settings = replace(settings, paths=min(settings.paths, DRAFT_PATHS))
+    found = statistics_for(settings, context.work, with_passage=not context.is_draft)
+    updates = shown(
+        {
+            "evolution-plot": figures.evolution_plot(theme, found, symbol),
+            "density-plot": figures.density_plot(theme, found, symbol),
+            "autocorrelation-plot": figures.autocorrelation_plot(theme, found, symbol),
+            "power-plot": figures.power_plot(theme, found, symbol),
         }
-        updates |= {f"{method}-{name}": {"text": text} for name, text in texts.items()}
-    return updates | {
-        _TITLE: {"text": f"Error at m = {ensemble.m}, {paths}"},
-        _AGAINST: {"text": f"vs. {ensemble.reference_solution.kind}"},
+    )
+    if found.passage is None:
+        return updates
+    return {
+        **updates,
+        **shown(
+            {"passage-plot": figures.passage_plot(theme, found.passage, settings.paths, symbol)}
+        ),
+        **trouble(diagnose(found, symbol, context.work), settings.ensemble.model),
+        "level": {"typed": as_text(float(found.passage.level))},
     }

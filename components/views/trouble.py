@@ -16,6 +16,7 @@ CALM = {
     *SLOW_PATHS,
     Code.BOUNDARY_CROSSED,
     Code.METHOD_REFUSED,
+    Code.NOT_STATIONARY,
     Code.WEAK_REFERENCE,
 }
 

@@ -11,7 +11,6 @@ from solver.studies.convergence import Trend
 from solver.studies.orders import NoOrder
 
 _LEVEL = 0.2  # an order below this is a level line
-_OVERLAP = 0.03  # errors that differ by less than this share are drawn as one curve
 
 
 def _falls(trend: Trend) -> bool:
@@ -79,13 +78,7 @@ def _of_one_limit(trends: Mapping[str, Trend]) -> str:
         )
     else:
         sentence = "Itô and Stratonovich agree here, so all methods have one limit"
-    sentence += ", and each error falls." if all(map(_falls, trends.values())) else "."
-    paper, ito = _stratonovich_trend(trends), _first_order_trend(trends)
-    if paper and ito:
-        gap = abs(paper.errors.mean[-1] - ito.errors.mean[-1])
-        if gap < _OVERLAP * ito.errors.mean[-1]:
-            sentence += " One Walsh curve hides the other."
-    return sentence
+    return sentence + (", and each error falls." if all(map(_falls, trends.values())) else ".")
 
 
 def verdict(trends: Mapping[str, Trend]) -> str:

@@ -5,7 +5,7 @@ assets/scripts/controls.js reads those, so a control works in whichever view it 
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import dash_bootstrap_components as dbc
@@ -85,6 +85,23 @@ def select(
         id=f"{element_id}-field",
         className=f"select {class_name}",
         **data(key=key, kind="select"),
+    )
+
+
+def offered(options: Mapping[str, str] | Iterable[str], chosen: str) -> dict[str, Any]:
+    """Give the update that fills a `select`, from its values or a map from them to their labels."""
+    labels = options if isinstance(options, Mapping) else {value: value for value in options}
+    return {"options": list(labels.items()), "chosen": chosen}
+
+
+def text_box(key: str, label: str, class_name: str, **more: Any) -> Component:
+    """Build a box whose text is sent when it is left, or on Enter."""
+    box = dbc.Input(id=key, type="text", size="sm", autocomplete="off", **more)
+    return html.Div(
+        [html.Label(label, htmlFor=key), box],
+        className=class_name,
+        spellCheck="false",
+        **data(key=key, kind="text"),
     )
 
 

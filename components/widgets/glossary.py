@@ -36,6 +36,18 @@ _TERMS = {
         "Stratonovich's halfway through it. They give different solutions when the noise "
         "multiplies x. The arrow shows which one each method tends to.",
     ),
+    "autocorrelation": (
+        "the autocorrelation",
+        "How much a value says about the one that comes a lag later: 1 is everything, 0 nothing, "
+        "and below 0 they tend to lie on opposite sides of the mean. It is taken over the second "
+        "half of the interval, after the transient. The band is its 95% sampling interval.",
+    ),
+    "spectrum": (
+        "the power spectrum",
+        "How the variance is shared among slow and fast swings, over the second half of the "
+        "interval. Frequency counts the cycles of sine waves, and sequency those of Walsh's square "
+        "waves. In the grey strip, swings that are too fast for the grid add to the curves.",
+    ),
     "samplers": (
         "the samplers",
         "Plain sampling draws independent paths. Sobol' points spread them evenly on purpose. "

@@ -9,6 +9,7 @@ ERROR_PLOT = "error-plot"
 BANDS_PLOT = "bands-plot"
 
 SMILE_PLOT = "smile-plot"
+SWEEP_PLOT = "sweep-plot"
 PHASE_PLOT = "phase-plot"
 EDITOR_TEXT = "edit-text"
 REQUEST = "request"
@@ -22,7 +23,7 @@ COMPANION_TEX = "companion-tex"
 COMPANION_SOLUTION_TEX = "companion-solution-tex"
 SOLUTION_NOTE = "solution-note"
 LESSON = "lesson"
-STATISTICS = "statistics"
+ERROR_TABLE = "statistics"  # lessons point at it by this name
 VERDICT = "verdict"
 TROUBLE = "trouble"
 

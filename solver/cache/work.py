@@ -24,6 +24,7 @@ from solver.errors import BusyError
 from solver.limits import allowance, check_time
 
 _POLL_SECONDS = 0.01
+_STAGE_UNITS = 10_000  # in which a stage's progress is counted; more than it has tasks
 
 
 def reuse_memory() -> None:
@@ -71,7 +72,7 @@ class Work:
     """A runner of tasks through the cache, which pauses a long job after ``pause_after`` seconds.
 
     ``reached`` is how many tasks the last request reported done. This one never reports fewer, so
-    a job ends even if the cache keeps nothing.
+    a job ends even if the cache keeps nothing. Reading those tasks back takes none of its time.
     """
 
     def __init__(
@@ -80,7 +81,19 @@ class Work:
         self.cache = cache or ResultCache(local_bytes=0)
         self.computed: set[str] = set()
         self.reached = reached
-        self._pause_at = time.monotonic() + pause_after
+        self._pause_after = pause_after
+        self._began: float | None = None  # when the first task was found missing
+        self._stage: tuple[int, int] | None = None
+
+    def begin_stage(self, index: int, count: int) -> None:
+        """Count the tasks that follow as that one of a job's stages, so that its progress grows."""
+        self._stage = index, count
+
+    def _progress(self, done: int, total: int) -> tuple[int, int]:
+        if self._stage is None:
+            return done, total
+        index, count = self._stage
+        return index * _STAGE_UNITS + _STAGE_UNITS * done // total, count * _STAGE_UNITS
 
     def one(self, key: str, compute: Callable[[], Record]) -> Record:
         """Give one record from the cache, or compute it."""
@@ -89,22 +102,24 @@ class Work:
     def run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
         """Give every task's records by key, or raise UnfinishedError when it is time to pause."""
         found: dict[str, Record] = {}
-        for done, task in enumerate(tasks):
+        for index, task in enumerate(tasks):
+            done, whole = self._progress(index, total)
             try:
                 is_done = self._finish(task, found, is_news=done > self.reached)
             except BusyError:
-                if self._pause_at == math.inf:  # nobody will ask again
+                if self._pause_after == math.inf:  # nobody will ask again
                     raise
                 is_done = False
             if not is_done:
-                raise UnfinishedError(max(done, self.reached), max(total, self.reached + 1))
+                raise UnfinishedError(max(done, self.reached), max(whole, self.reached + 1))
         return found
 
     def _finish(self, task: Task, found: dict[str, Record], is_news: bool) -> bool:
         """Add the task's records to ``found``, unless it is time to report progress instead."""
         while self._look_up(task, found):
             check_time()
-            is_overdue = time.monotonic() > self._pause_at
+            self._began = self._began or time.monotonic()
+            is_overdue = time.monotonic() >= self._began + self._pause_after
             if task.is_bulk:
                 if is_overdue and is_news:
                     return False

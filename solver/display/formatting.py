@@ -46,13 +46,6 @@ def order(value: float | None) -> str:
     return "none" if value is None else f"{round(value, 2) + 0:.2f}".replace("-0.00", "0.00")
 
 
-def duration(seconds: float | None) -> str:
-    """Say how long solving took. None means that the result came from the cache."""
-    if seconds is None:
-        return "cached"
-    return f"solved in {seconds:.2f} s" if seconds >= 1 else f"solved in {seconds * 1e3:.1f} ms"
-
-
 def unbroken(sentence: str) -> str:
     """Use a minus sign in exponents, as a hyphen would let a line break inside 2.46e-4."""
     return re.sub(r"(?<=\de)-", "\N{MINUS SIGN}", sentence)

@@ -251,7 +251,8 @@ class _Assembly:
             driver, index = measure.removeprefix(CIRCLE), list(self.forcings).index(target)
             noise = None if driver == "s" else self.noises.names.index(driver)
             hurst = None if noise is None else self.noises.hursts[noise]
-            label = place.argument or f"the kernel of d{driver} in {place.part}"
+            where = f"({place.argument})" if place.argument else f"in {place.part}"
+            label = f"the kernel of d{driver} {where}"
             with blaming(place, "the kernel"):
                 plain = merged(products)
                 if noise is None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from solver.equations.equation import PART_VARIABLES, Equation
 from solver.equations.parts import read_number
-from solver.equations.system import Stated, System
+from solver.equations.system import Stated, System, model_of
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
@@ -26,7 +26,7 @@ RESERVED_KEYS = frozenset(
 )
 
 _EQUATION_FIELDS = (*PART_VARIABLES, "T")
-_TEXT_LIMITS = {"title": 80, "group": 80, "description": 600, "symbol": 1}
+_TEXT_LIMITS = {"title": 80, "group": 80, "description": 600, "symbol": 1, "phase": 20}
 _STRINGS = re.compile(
     r"""#[^\n]*|'''.*?'''|'[^'\n]*'|(?P<basic>"{3}(?:\\.|[^\\])*?"{3}|"(?:\\.|[^"\\\n])*")""",
     re.DOTALL,
@@ -50,6 +50,7 @@ class Entry:
     symbol: str = "x"
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False)
     companion: "Entry | None" = None  # a second equation of the same model, drawn beside it
+    phase: str = ""  # the unknown on the phase plane's horizontal axis, if it is not the usual one
 
 
 def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
@@ -138,6 +139,8 @@ def _entry(key: str, table: object, nested: tuple[str, ...]) -> Entry:
     texts |= {name: _text(name, table[name]) for name in _TEXT_LIMITS if name in table}
     values, ranges = _parameters(table.get("parameters", {}))
     equation = _equation(table, values)
+    if "phase" in texts:
+        texts["phase"] = model_of(equation).output_named(texts["phase"], "phase")
     ranges = {name: ranges[folded(name)] for name in equation.parameters if folded(name) in ranges}
     companion = _companion(table["companion"], equation) if "companion" in table else None
     return Entry(key=key, equation=equation, ranges=ranges, companion=companion, **texts)

@@ -2,23 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.cache.codec import Record
-from solver.cache.results import key_for
-from solver.cache.work import Task, Work
+from solver.cache.work import Work
 from solver.diagnostics import Diagnostic
-from solver.equations.system import arguments_of
 from solver.errors import EquationError, TooMuchWorkError
-from solver.expectations.chunks import Accumulator, Chunk, Job, Source, accumulate
+from solver.expectations.chunks import Chunk, Job, Source
 from solver.expectations.diagnosis import diagnose
 from solver.expectations.expectation import MIN_M
-from solver.expectations.moments import Moments
 from solver.expectations.multilevel import Levels
-from solver.expectations.one_grid import Plan, estimate, outcome, plan
+from solver.expectations.one_grid import estimate, outcome, plan
+from solver.expectations.pieces import Pieces
 from solver.expectations.result import Expectation, Outcome
 from solver.expectations.smile import Smile, smile, smile_payoffs, strikes_for
 
@@ -35,40 +32,7 @@ class SamplerComparison(NamedTuple):
     diagnostics: list[Diagnostic]
 
 
-class _Pieces:
-    """Runs chunks through the cache. Those of earlier calls still count towards the progress."""
-
-    def __init__(self, work: Work) -> None:
-        self._work, self._found = work, dict[str, Accumulator]()
-
-    def fetch(self, pieces: Sequence[tuple[Job, Chunk]], is_bulk: bool = True) -> list[Accumulator]:
-        keys = [
-            key_for(arguments_of(job.equation), job.payoffs, job.method, job.seed, chunk)
-            for job, chunk in pieces
-        ]
-        missing = {
-            key: own for key, own in zip(keys, pieces, strict=True) if key not in self._found
-        }
-        tasks = [Task(key, {}) for key in self._found]
-        tasks += [Task(key, {key: partial(_record, *own)}, is_bulk) for key, own in missing.items()]
-        for key, record in self._work.run(tasks, len(tasks)).items():
-            self._found[key] = Accumulator(*(Moments(*part) for part in record["moments"]))
-        return [self._found[key] for key in keys]
-
-    def run(self, job: Job, chosen: Plan) -> Accumulator:
-        return reduce(Accumulator.joined, self.fetch([(job, c) for c in chosen.chunks(job)]))
-
-    def extend(self, levels: Levels, chunks: Sequence[Chunk], is_bulk: bool = True) -> None:
-        found = self.fetch([(levels.job, chunk) for chunk in chunks], is_bulk)
-        for chunk, accumulator in zip(chunks, found, strict=True):
-            levels.add(chunk, accumulator)
-
-
-def _record(job: Job, chunk: Chunk) -> Record:
-    return {"moments": np.array(accumulate(job, chunk))}
-
-
-def _pilot(job: Job, m: int, pieces: _Pieces) -> Levels:
+def _pilot(job: Job, m: int, pieces: Pieces) -> Levels:
     levels = Levels(job)
     wanted = {2**k: _LEVEL_PILOT for k in range(m.bit_length())}
     pieces.extend(levels, list(levels.chunks(wanted)), is_bulk=False)
@@ -101,7 +65,7 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Samp
     strikes = strikes_for(job.model, price) if price else ()
     with_smile = replace(job, payoffs=(*job.payoffs, *smile_payoffs(price or "", strikes)))
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
-    pieces = _Pieces(work)
+    pieces = Pieces(work)
     levels = _pilot(job, m, pieces)
     stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
     jobs: dict[Source, Job] = {"random": job, "sobol": with_smile}

@@ -105,8 +105,7 @@ class Outcome(NamedTuple):
         """The size of the bias, plus the two independent uncertainties."""
         if math.isnan(self.value):
             return math.nan
-        error = abs(self.bias.value) + math.hypot(self.margin, self.bias.doubt)
-        return math.inf if math.isnan(error) else max(error, ROUNDING * abs(self.value))
+        return max(self.bias.whole_error(self.margin), ROUNDING * abs(self.value))
 
     @property
     def result(self) -> Expectation:

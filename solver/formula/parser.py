@@ -30,6 +30,7 @@ from solver.formula.hints import COMMA_ADVICE, MEAN_FIELD
 from solver.formula.lexicon import Scope, Side, lexicon_of_parts
 from solver.formula.pasted import plain
 from solver.formula.source import Source
+from solver.formula.text import to_text
 from solver.formula.tokens import CLOSERS, Token, scan, span_of, with_depths
 from solver.formula.tree import (
     CAPUTO,
@@ -475,7 +476,7 @@ class _Parser(Cursor):
         args = self.arguments(opener) if bracketed else (self.bare_argument(),)
         if not bracketed:
             self.note(ambiguity.after_bare_argument(self.tokens, first, self.index))
-        self.check_arity(token, function, len(args))
+        self.check_arity(token, function, args)
         if function == "ml" and (
             names_in(args[0]) & VARIABLES or any(map(self.lexicon.takes_time, names_in(args[1])))
         ):
@@ -486,7 +487,8 @@ class _Parser(Cursor):
         node = Node(kind, args, function + "'" * primes, place=token.place if is_marked else None)
         return node if exponent is None else Node("^", (node, exponent))
 
-    def check_arity(self, token: Token, function: str, count: int) -> None:
+    def check_arity(self, token: Token, function: str, args: Sequence[Node]) -> None:
+        count = len(args)
         arity = FUNCTIONS[function].arity if function in FUNCTIONS else 1
         if token.kind == "defined":
             arity = self.lexicon.functions[function]
@@ -496,6 +498,9 @@ class _Parser(Cursor):
         cause = f"{function} @ takes {arity} {noun}, not {count}"
         if function == "log" and count == 2:
             cause += "; for the base b write log(t)/log(b), and write decimals with a point"
+        elif function in ("min", "max") and count == 1 and self.scope.is_payoff:
+            search, extreme = ("inf", "smallest") if function == "min" else ("sup", "largest")
+            cause += f"; for a path's {extreme} value write {search}({to_text(args[0])})"
         elif count > arity:
             cause += f"; a comma parts them, so {COMMA_ADVICE}"
         raise mistake(token, cause)
@@ -585,7 +590,7 @@ class _Parser(Cursor):
 
     def convolution(self, token: Token) -> Node:
         """Read K ∗ (a dt + b dW) as the integral of K(t - s) (a ds + b dW)."""
-        self.check_arity(token, token.text, 1)
+        self.check_arity(token, token.text, [name("t")])
         with self.integrating(token):
             body = self.atom()
 

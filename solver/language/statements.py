@@ -90,6 +90,11 @@ class Statements:
                 values[key] = bind(statement.tree, {}).value
         return values
 
+    @property
+    def derives_horizon(self) -> bool:
+        """Whether T follows a parameter, as in T = 10/k."""
+        return "T" not in self.numbers and any(s.name == "T" for s in self.of(Kind.VALUE))
+
     def uses(self) -> Iterator[tuple[Statement, Node]]:
         """Yield each name and each call of a defined function, with the statement that holds it."""
         for statement in self.statements:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver import walsh
-from solver.arrays import Array, nodes
+from solver.arrays import Array, midpoints, nodes
 from solver.equations.kernel import Kernel
 from solver.equations.model import Forcing, Model, Term
-from solver.formula.tree import names_in, number
+from solver.formula.tree import number
 from solver.kernels.tables import BLOCK
 from solver.lazy import cached_property
-from solver.noise.brownian import brownian_paths
 from solver.paper.theorems import kernel_matrix
 from solver.schemes import PAPER_METHOD, usable_methods
 from solver.schemes.cell import MIDDLE, forcing_averages, noise_at
@@ -24,48 +23,69 @@ MAX_CELLS = BLOCK
 _STEPS = 1024
 
 
-def has_the_papers_form(model: Model) -> bool:
-    """One unknown and one Brownian motion, with at most one integral of each kind."""
-    is_scalar = list(model.outputs)[:1] == list(model.unknowns) and model.noises.hursts == (None,)
-    is_timeless = all("s" not in names_in(term.integrand) for term in model.terms)
-    return is_scalar and is_timeless and all(len(model.terms_of(0, k)) < 2 for k in (False, True))
+def first_integral(model: Model, output: str) -> int:
+    """Find the first term of the unknown that an output is, or else of one that it holds."""
+    unknowns = model.inputs_of(model.outputs[output])
+    return next((k for k, term in enumerate(model.terms) if term.target in unknowns), 0)
 
 
 @dataclass(frozen=True)
 class Anatomy:
+    """One of a model's terms, and the equation of the unknown that it belongs to."""
+
     model: Model
     m: int
     seed: int
     path: int
+    integral: int = 0  # which of the model's terms
 
     @cached_property
-    def brownian(self) -> Array:
+    def noise(self) -> Array:
+        """This path of each noise, shape (noises, steps + 1, 1)."""
         paths = range(self.path, self.path + 1)
-        return brownian_paths(self.seed, paths, _STEPS, self.model.horizon)[:, 0]
+        return self.model.noises.seeded(self.seed, paths, _STEPS, self.model.horizon)
+
+    @cached_property
+    def _no_term(self) -> Term:
+        return Term(0, Kernel(number(0), self.model.horizon), number(0))
+
+    @property
+    def term(self) -> Term:
+        return self.model.terms[self.integral] if self.model.terms else self._no_term
+
+    @property
+    def unknown(self) -> int:
+        return self.term.target
+
+    @property
+    def own_terms(self) -> list[Term]:
+        return [term for term in self.model.terms if term.target == self.unknown]
+
+    @property
+    def forcing(self) -> Forcing:
+        return self.model.forcings[self.unknown]
 
     @property
     def fine_f(self) -> Array:
-        return self.forcing(nodes(_STEPS, self.model.horizon), self.brownian[None])
+        return self.forcing(nodes(_STEPS, self.model.horizon), self.noise[..., 0])
 
     @property
     def fine_x(self) -> Array:
-        return at_nodes(self.model, _STEPS // 4, self.brownian[None, :, None])[0, :, 0]
+        return at_nodes(self.model, _STEPS // 4, self.noise)[self.unknown, :, 0]
 
     @cached_property
     def f(self) -> Array:
         with np.errstate(all="ignore"):
-            middles = noise_at(self.brownian[None, :, None], self.m, MIDDLE)
-            return forcing_averages(self.forcing, middles)[:, 0]
-
-    @property
-    def forcing(self) -> Forcing:
-        return self.model.forcings[0]
+            return forcing_averages(self.forcing, noise_at(self.noise, self.m, MIDDLE))[:, 0]
 
     @cached_property
     def terms(self) -> list[Term]:
-        """The drift's, and then the noise's."""
-        none = Term(0, Kernel(number(0), self.model.horizon), number(0))
-        return [next(iter(self.model.terms_of(0, noisy)), none) for noisy in (False, True)]
+        """A drift's and a noise's: the chosen term, and the unknown's first of the other kind."""
+        candidates = [self.term, *self.own_terms]
+        return [
+            next((term for term in candidates if (term.noise is not None) == noisy), self._no_term)
+            for noisy in (False, True)
+        ]
 
     @cached_property
     def kernels(self) -> list[Array]:
@@ -74,12 +94,13 @@ class Anatomy:
     @cached_property
     def matrices(self) -> dict[str, Array]:
         m, horizon = self.m, self.model.horizon
+        driver = self.noise[self.terms[1].noise or 0, :, 0]
         return {
             "T_W": walsh.walsh_matrix(m),
             "P": walsh.integration_matrix(m, horizon),
-            "P_S": walsh.stochastic_integration_matrix(m, self.brownian),
+            "P_S": walsh.stochastic_integration_matrix(m, driver),
             "Lambda": walsh.walsh_integration_matrix(m, horizon),
-            "Lambda_S": walsh.walsh_stochastic_integration_matrix(m, self.brownian),
+            "Lambda_S": walsh.walsh_stochastic_integration_matrix(m, driver),
         }
 
     @property
@@ -88,20 +109,39 @@ class Anatomy:
         return usable_methods(self.model, [PAPER_METHOD])[0]
 
     @cached_property
+    def unknowns(self) -> Array:
+        return Stepper(self.model, self.m, self.method)(self.noise).x[..., 0]
+
+    @property
     def x(self) -> Array:
-        return Stepper(self.model, self.m, self.method)(self.brownian[None, :, None]).x[0, :, 0]
+        return np.asarray(self.unknowns[self.unknown])
+
+    def weights(self, term: Term) -> Array:
+        """Give (K ∘ P)ᵀ, whose row j says how much the integrand in each cell adds to cell j."""
+        if term.noise is None:
+            integration = self.matrices["P"]
+        else:
+            integration = walsh.stochastic_integration_matrix(self.m, self.noise[term.noise, :, 0])
+        return np.tril((kernel_matrix(term.kernel, self.m) * integration).T)
+
+    @np.errstate(all="ignore")
+    def _integrand(self, term: Term) -> list[Array]:
+        """Give the integrand in each cell, and its derivative in the term's own unknown."""
+        names = {key: Symbol(Stage.STATE) for key in (*self.model.unknowns, "s")}
+        value = from_tree(term.integrand, names)
+        slope = derivative(value, names[self.model.unknowns[term.target]])
+        program = Program([value, slope], lambda _: False, list(names.values()))
+        return list(program(*self.unknowns, midpoints(self.m, self.model.horizon)))
+
+    def contribution(self, term: Term) -> Array:
+        """Give what a term adds to its unknown in each cell."""
+        return np.asarray(np.tril(self.weights(term) * self._integrand(term)[0]).sum(axis=1))
 
     @cached_property
     def system(self) -> Array:
-        """A in A X = F. For a nonlinear equation, the derivative of the system at its solution."""
-        result = np.eye(self.m)
-        x = Symbol(Stage.STATE)
-        for kernel, key, term in zip(self.kernels, ("P", "P_S"), self.terms, strict=True):
-            response = from_tree(term.integrand, {self.model.unknowns[0]: x})
-            with np.errstate(all="ignore"):
-                [slope] = Program([derivative(response, x)], lambda _: False, [x])(self.x)
-            result -= np.tril((kernel * self.matrices[key]).T * slope)
-        return result
+        """A in A X = F. In general, this unknown's equations differentiated in its own values."""
+        parts = (np.tril(self.weights(term) * self._integrand(term)[1]) for term in self.own_terms)
+        return np.eye(self.m) - sum(parts)
 
     @cached_property
     def spectrum(self) -> Array:

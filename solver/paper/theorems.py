@@ -55,12 +55,12 @@ def _projection_errors(values: Array) -> Array:
     return np.array(errors)
 
 
-def check_forcing(f: Forcing, brownian: Array) -> TheoremCheck:
+def check_forcing(f: Forcing, noises: Array) -> TheoremCheck:
     """Compare the error of f's Walsh series with the bound C h.
 
-    f is read on one Brownian path, given at 2 * 512 + 1 times.
+    f is read on one path of each noise, given at 2 * 512 + 1 times.
     """
-    values = f(midpoints(_FINE, f.horizon), brownian[None, 1::2])
+    values = f(midpoints(_FINE, f.horizon), noises[:, 1::2])
     slope = None if f.is_random else _lipschitz(lambda t: f.quiet(t, f.horizon), f.horizon)
     bound = None if slope is None else slope * f.horizon / LEVELS
     return TheoremCheck(_projection_errors(values), bound)

@@ -39,9 +39,8 @@ def step(model: Model) -> Recurrence:
 def _objection(model: Model) -> str | None:
     if not any(model.is_rough_term(term) and term.kernel.exponent for term in model.terms):
         return None
-    kernel = "k2" if model.terms[-1].label == "k2" else "a noise's kernel"
     return (
-        f"the paper's scheme does not apply when {kernel} is singular: it tends to the "
+        "the paper's scheme does not apply when a noise's kernel is singular: it tends to the "
         "Stratonovich solution, which does not exist there in general, "
         "and it misses the noise near s = t"
     )

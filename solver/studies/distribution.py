@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.cache.work import Work
-from solver.references.exact_law import STEPS, exact_law
+from solver.references.exact_law import STEPS, Law, exact_law
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import PathStatistic, SampleOf, TrueSample, kept_count
@@ -16,6 +16,7 @@ from solver.studies.summaries import kept_times
 from solver.studies.true_curves import known_curves
 
 _IDEAL_SIZE = 40_000
+_SPIKE = 3  # a density that is this many times its tallest bin would flatten the histograms
 
 
 class Distribution(NamedTuple):
@@ -29,25 +30,46 @@ class Distribution(NamedTuple):
     value: float | None  # the one that it takes, if it is not random at this time
 
 
-def _bins(sample: Array, paths: int) -> Array:
+def cell_at(ensemble: Ensemble, fraction: float) -> int | None:
+    """Find the kept midpoint that is nearest to this fraction of the interval, or None for T."""
+    gaps = np.abs(kept_times(ensemble) - fraction * ensemble.model.horizon)
+    return None if fraction == 1 else int(gaps.argmin())
+
+
+def time_of(ensemble: Ensemble, cell: int | None) -> float:
+    return ensemble.model.horizon if cell is None else float(kept_times(ensemble)[cell])
+
+
+def ideal_sample(law: Law, ensemble: Ensemble, cell: int | None) -> Array:
+    """Give the exact law's values at evenly spaced probabilities, at that cell's time."""
+    return law.ideal_sample(
+        round(time_of(ensemble, cell) / ensemble.model.horizon * STEPS), _IDEAL_SIZE
+    )
+
+
+def bins_for(sample: Array, paths: int) -> Array:
+    """Give edges that hold nearly all of a sample, as many as suit that number of paths."""
     finite = sample[np.isfinite(sample)].astype(float)
     low, high = np.quantile(finite, (0.002, 0.995)) if len(finite) else (0.0, 0.0)
     pad = 0.1 * (high - low) or 0.01 * abs(high) or 0.5
     return np.linspace(low - pad, high + pad, int(np.clip(2.5 * paths ** (1 / 3), 8, 60)) + 1)
 
 
-def _density(sample: Array, bins: Array) -> Array:
+def histogram(sample: Array, bins: Array) -> Array:
     counts = np.histogram(sample[np.isfinite(sample)], bins)[0]
     return np.asarray(counts / (len(sample) * np.diff(bins)))
 
 
-def _law_density(ideal: Array, bins: Array) -> tuple[Array, Array]:
-    """Probability over distance between quantiles. A law that folds or has atoms gets bins."""
+def law_density(ideal: Array, bins: Array) -> tuple[Array, Array]:
+    """Probability over distance between quantiles. A law that folds, or has spikes, gets bins."""
     stride, steps = 40, np.diff(ideal)
     if not ((steps > 0).all() or (steps < 0).all()):
-        return bins, _density(ideal, bins)
+        return bins, histogram(ideal, bins)
     x = np.sort(ideal)[stride // 2 :: stride]
-    return (x[:-1] + x[1:]) / 2, stride / len(ideal) / np.diff(x)
+    density, binned = stride / len(ideal) / np.diff(x), histogram(ideal, bins)
+    if density.max() > _SPIKE * binned.max():
+        return bins, binned
+    return (x[:-1] + x[1:]) / 2, density
 
 
 class _Histograms(NamedTuple):
@@ -70,17 +92,20 @@ class _AtCell(Summary[_Histograms]):
         return [*map(SampleOf, self.methods), *([] if self.has_law else [TrueSample()])]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> _Histograms:
-        share = 1 if self.cell is None else kept_times(ensemble)[self.cell] / ensemble.model.horizon
+        share = time_of(ensemble, self.cell) / ensemble.model.horizon
         law = exact_law(ensemble.model, ensemble.output) if self.has_law else None
         if law:
-            truth = law.ideal_sample(round(share * STEPS), _IDEAL_SIZE)
+            truth = ideal_sample(law, ensemble, self.cell)
         else:
             truth = gathered[TrueSample()].x[round(share * kept_count(ensemble.m))]
-        bins, samples = _bins(truth, ensemble.paths), (gathered[SampleOf(m)] for m in self.methods)
+        bins, samples = (
+            bins_for(truth, ensemble.paths),
+            (gathered[SampleOf(m)] for m in self.methods),
+        )
         densities = [
-            _density(s.end if self.cell is None else s.x[self.cell], bins) for s in samples
+            histogram(s.end if self.cell is None else s.x[self.cell], bins) for s in samples
         ]
-        curve = _law_density(truth, bins) if law else (bins, _density(truth, bins))
+        curve = law_density(truth, bins) if law else (bins, histogram(truth, bins))
         return _Histograms(bins, np.array(densities), *curve, np.array([truth.min(), truth.max()]))
 
 
@@ -88,8 +113,7 @@ def distribution(
     ensemble: Ensemble, methods: Sequence[str], fraction: float, work: Work
 ) -> Distribution:
     """At T itself, or at the kept midpoint that is nearest to this fraction of the interval."""
-    times, horizon = kept_times(ensemble), ensemble.model.horizon
-    cell = None if fraction == 1 else int(np.abs(times - fraction * horizon).argmin())
+    cell = cell_at(ensemble, fraction)
     has_law = bool(known_curves(ensemble, work).band.size)
     summary = _AtCell(tuple(methods), cell, has_law)
     found = summarised(ensemble, [summary], work)[summary]
@@ -99,7 +123,7 @@ def distribution(
         has_law or ensemble.paths > 1 or not ensemble.is_random
     )
     return Distribution(
-        horizon if cell is None else float(times[cell]),
+        time_of(ensemble, cell),
         found.bins,
         densities,
         outside,

@@ -134,8 +134,7 @@ class Ensemble:
         def join(name: str) -> Array:
             parts = [record[name] for record in records]
             if not self._uses_seed:
-                shared = self.paths if name == "seconds" else 1
-                return np.repeat(parts[0] / shared, self.paths, axis=-1)
+                return np.repeat(parts[0], self.paths, axis=-1)
             return np.concatenate(parts, axis=-1)[..., : self.paths]
 
         return {name: join(name) for name in records[0]}

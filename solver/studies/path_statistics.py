@@ -3,7 +3,7 @@
 In each result, the paths run along the last axis of every array.
 """
 
-import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
@@ -20,6 +20,7 @@ from solver.noise.brownian import on_grid
 from solver.references.norms import error_norms
 from solver.references.reference import (
     ReferenceSolution,
+    closed_form,
     finest_level,
     reference_solution,
     stratonovich_form,
@@ -69,7 +70,6 @@ class Run(NamedTuple):
     unknowns: Array  # (unknowns, m, paths)
     x: Array  # (m, paths), of the output
     end: Array
-    seconds: float
 
 
 class Batch:
@@ -128,14 +128,10 @@ class Batch:
         model = self.model
         step = Stepper(model, m, method, backend=self.backend)
         noise = self.noise(noise_steps(model, m))
-        began = time.perf_counter()
         unknowns, _, ends, _ = step(noise)
-        seconds = time.perf_counter() - began
         x = self.observed(self.output, end_lost_paths(unknowns, CEILING))
         end = model.observe(self.output, ends, model.horizon, noise[:, -1])
-        result = Run(
-            unknowns, x, np.where(np.abs(end + 0 * x[-1]) <= CEILING, end, np.nan), seconds
-        )
+        result = Run(unknowns, x, np.where(np.abs(end + 0 * x[-1]) <= CEILING, end, np.nan))
         if m == self.m:
             self._runs[method] = result
         return result
@@ -181,7 +177,6 @@ class Sample(NamedTuple):
     end: Array
     failed_at: Array  # of the unknowns
     crossings: Array  # (boundaries, 3, paths)
-    seconds: Array  # each path's share of the time
 
 
 @dataclass(frozen=True)
@@ -190,13 +185,12 @@ class SampleOf(PathStatistic[Sample]):
     result = Sample
 
     def on(self, batch: Batch) -> Sample:
-        run, count = batch.run(self.method, batch.m), len(batch.paths)
+        run = batch.run(self.method, batch.m)
         return Sample(
             run.x[kept_cells(batch.m)].astype(np.float32),
             run.end.astype(np.float32),
             loss_times(run.unknowns[0], midpoints(batch.m, batch.model.horizon)),
             count_crossings(batch.model, run.unknowns),
-            np.full(count, run.seconds / count),
         )
 
 
@@ -251,6 +245,32 @@ class TruePathOf(PathStatistic[TruePath]):
         other = stratonovich_form(batch.model, batch.output, finest_level(batch.m))
         beside = np.empty((0, 1)) if other is None else other.on(batch.noise(other.steps)[..., :1])
         return TruePath(batch.truth[:, 0], beside[:, 0])
+
+
+@dataclass(frozen=True)
+class TrueOrbitOf(PathStatistic[Values]):
+    """The true path of some outputs, on one grid: shape (outputs, steps + 1)."""
+
+    outputs: tuple[str, ...]
+    result = Values
+    is_for_all_levels = is_for_one_path = True
+
+    def on(self, batch: Batch) -> Values:
+        model = batch.model
+        if forms := exact_forms(model, self.outputs, batch.m):
+            curves = [form.on(batch.noise(form.steps)[..., :1]) for form in forms]
+        else:
+            noise = batch.noise(batch.reference_solution.noise_steps)[..., :1]
+            x = at_nodes(model, (noise.shape[1] - 1) // 2, noise, batch.backend)
+            curves = [observed_at_nodes(model, output, x, noise) for output in self.outputs]
+        steps = min(*(len(curve) - 1 for curve in curves), PAGE.linear)
+        return Values(np.array([on_grid(curve, steps)[:, 0] for curve in curves], np.float32))
+
+
+def exact_forms(model: Model, outputs: Sequence[str], m: int) -> list[ReferenceSolution]:
+    """Give each output's exact solution, or none unless all have one."""
+    forms = [closed_form(model, output, finest_level(m)) for output in outputs]
+    return forms if all(form.kind == "exact" for form in forms) else []
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,6 @@ class SpreadFigures(NamedTuple):
     first_failure: Array
     crossings: Array
     dominated: Array  # whether a few paths hold the mean in the last cell
-    seconds: Array
 
 
 @dataclass(frozen=True)
@@ -128,18 +127,16 @@ class _Spreads(Summary[SpreadFigures]):
             failures.min(initial=np.inf),
             sample.crossings.sum(axis=-1),
             few_dominate(sample.x[-1:])[0],
-            sample.seconds.sum(),
         )
 
 
 @dataclass(frozen=True)
 class Spread:
-    """Where one method's paths lie. ``seconds`` is None if it all came from the cache."""
+    """Where one method's paths lie."""
 
     ensemble: Ensemble
     method: str
     figures: SpreadFigures
-    seconds: float | None
 
     @property
     def times(self) -> Array:
@@ -172,21 +169,10 @@ class Spread:
         return found
 
 
-def _seconds_spent(ensemble: Ensemble, method: str, seconds: Array, work: Work) -> float | None:
-    """The time that solving took at this m, if this job had to solve anything."""
-    statistics = ErrorsOf(method), SampleOf(method)
-    keys = {ensemble.record_key(m, paths) for m in statistics for paths in ensemble.batches}
-    return float(seconds) if work.reached > 0 or keys & work.computed else None
-
-
 def spreads(ensemble: Ensemble, methods: Sequence[str], work: Work) -> dict[str, Spread]:
     """Summarise where each method's paths lie. That needs no true solution, and so is quick."""
     found = summarised(ensemble, [_Spreads(method) for method in methods], work)
-    figures = {method: found[_Spreads(method)] for method in methods}
-    return {
-        method: Spread(ensemble, method, own, _seconds_spent(ensemble, method, own.seconds, work))
-        for method, own in figures.items()
-    }
+    return {method: Spread(ensemble, method, found[_Spreads(method)]) for method in methods}
 
 
 def trends(

@@ -56,6 +56,11 @@ class Bias(NamedTuple):
     def is_clear(self) -> bool:
         return abs(self.value) > self.noise
 
+    def whole_error(self, margin: float) -> float:
+        """Add the size of the bias to two independent uncertainties: its own and sampling's."""
+        error = abs(self.value) + math.hypot(margin, self.doubt)
+        return math.inf if math.isnan(error) else error
+
     @property
     def lasting(self) -> float:
         """The error that more paths would leave, as far as it stands out from sampling error."""

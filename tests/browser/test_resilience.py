@@ -86,7 +86,7 @@ def test_a_long_job_shows_progress_and_can_be_superseded(open_lab):
     expect(lab.page.locator("#progress")).to_be_visible()
     first = lab.page.get_attribute("#progress-bar", "value")
     expect(lab.page.locator("#progress-bar")).not_to_have_attribute("value", first)
-    assert lab.slide("paths", 20).text("statistics-title") == "Error at m = 1024, 20 paths"
+    assert lab.slide("paths", 20).text("error-table-title") == "Error at m = 1024, 20 paths"
     expect(lab.page.locator("#progress")).to_be_hidden()
     asked = [request.post_data_json["inputs"][0]["value"] for request in lab.updates]
     assert "paths=20" in asked[-1]["query"]

@@ -82,7 +82,7 @@ def test_work_past_the_time_limit_is_refused():
 
 
 def test_an_unforeseen_failure_gives_the_last_good_page_and_no_500(monkeypatch, tmp_path):
-    def fail_on_gbm(choice):
+    def fail_on_gbm(choice, _):
         assert choice.key != "gbm"
         return {}
 

@@ -4,8 +4,10 @@ from urllib.parse import urlencode
 
 import pytest
 
+from components.link.query import read_link, split
 from solver import EXAMPLES, System, expect
 from solver.display.formatting import with_margin
+from solver.equations.catalogue import BUILT_IN
 from tests.components.replies import figures_in, reply_to
 from tests.solver.warned import warned
 
@@ -55,7 +57,13 @@ def headline(equation, payoff, method=None):
 
 
 def sliders(reply):
-    return {own["name"]: own["value"] for own in reply["editor"]["parameters"] if "isUsual" in own}
+    """Those of the payoff's letters."""
+    held = read_link(split(reply["query"]), BUILT_IN).choice.values
+    return {
+        own["name"]: own["value"]
+        for own in reply["editor"]["parameters"]
+        if own["name"] not in held
+    }
 
 
 GROWTH = "dx = K x dt + x dW; x(0) = 2; K = 0.1"

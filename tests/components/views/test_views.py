@@ -114,7 +114,7 @@ def test_a_blow_up_is_reported_and_the_rest_is_shown(site):
 
 def test_a_method_that_does_not_apply_is_refused_with_the_reason(site):
     reply = reply_to(site, "eq=rough-ou&methods=walsh")
-    assert "does not apply when k2 is singular" in str(reply["updates"]["trouble"])
+    assert "does not apply when a noise's kernel is singular" in str(reply["updates"]["trouble"])
     assert [t["name"] for t in figures_in(reply)["paths-plot"]["data"]] == [
         "reference",
         "Walsh–Itô",

@@ -16,7 +16,10 @@ def test_the_system_that_is_shown_is_the_one_that_is_solved():
 
 def test_the_first_two_theorems_on_straight_lines():
     model, h = model_of(Equation("3t", "3s + 4t", "sqrt(t-s)")), 1 / 2.0 ** np.arange(1, 7)
-    f, k = check_forcing(model.forcings[0], np.zeros(1025)), check_kernel(model.terms[0].kernel)
+    f, k = (
+        check_forcing(model.forcings[0], np.zeros((1, 1025))),
+        check_kernel(model.terms[0].kernel),
+    )
     assert_allclose([f.error, f.bound], [3 * h / 12**0.5, 3 * h], rtol=0.01)
     assert_allclose([k.error, k.bound], [5 * h / 12**0.5, 5 * 2**0.5 * h], rtol=0.01)
     assert check_kernel(model.terms[1].kernel).bound is None

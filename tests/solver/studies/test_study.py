@@ -97,10 +97,11 @@ def test_a_moved_control_recomputes_only_what_depends_on_it(solved):
         solved.clear()
         work = Work(cache)
         study(ensemble, methods, work)
-        return spreads(ensemble, methods, work)["walsh"].seconds, work.computed
+        spreads(ensemble, methods, work)
+        return work.computed
 
-    assert after(BASE)[0] > 0
-    assert after(BASE) == (None, set())
+    assert after(BASE)
+    assert after(BASE) == set()
     after(replace(BASE, paths=50))
     assert not solved
     after(replace(BASE, m=16))

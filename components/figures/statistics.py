@@ -1,0 +1,209 @@
+"""A process's density, autocorrelation, spectra and first-passage time, each with its band."""
+
+import math
+
+import numpy as np
+
+from components.figures import base
+from components.figures.base import Plot, Spec
+from components.style.theme import Theme, translucent
+from solver.arrays import Array
+from solver.display import formatting
+from solver.schemes import DEFAULT_METHOD
+from solver.time_series.bands import Banded
+from solver.time_series.correlation import decay_time
+from solver.time_series.passage import Passage
+from solver.time_series.study import Statistics
+
+_BAND_OPACITY = 0.22
+_DECADES = 8  # of a spectrum that are shown
+_ALIASED = 0.25  # from this share of the grid's highest frequency on, a 1/f² tail is 5% too high
+
+
+def _banded(theme: Theme, name: str, curve: Banded, colour: str) -> list[Spec]:
+    x, value, low, high = curve
+    return [
+        base.ribbon(f"{name}, 95% band", x, low, high, colour, _BAND_OPACITY, legendgroup=name),
+        base.line(theme, name, x, value, colour, legendgroup=name),
+    ]
+
+
+def _nothing(theme: Theme, found: Statistics, symbol: str) -> Plot:
+    if np.isnan(found.late.mean):
+        return Plot(base.message(theme, "No path lasts to the end"), "No path lasts to the end.")
+    return Plot(base.message(theme, "Nothing varies"), f"{symbol} is constant after T/2.")
+
+
+def evolution_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
+    times, values, densities = found.evolution
+    # The first columns are spikes, and would leave all the others pale.
+    darkest = float(np.quantile(densities.max(axis=0), 0.7)) or 1.0
+    picture = base.heat_map(
+        theme,
+        densities,
+        "t = %{x:.3g}, value %{y:.3g}: density %{z:.3~g}",
+        x=base.packed(times),
+        y=base.packed(values),
+        name="density",
+    )
+    shades = [(0, theme.paper), (1, theme.colour(DEFAULT_METHOD))]
+    picture |= {"zmin": 0, "zmax": darkest, "colorscale": shades, "showscale": False}
+    figure = base.figure(
+        theme,
+        [picture | {"zsmooth": "best"}],
+        base.time_axis(theme, found.ensemble.model.horizon),
+        base.axis(theme, f"{symbol}(t)", range=values[[0, -1]].tolist()),
+        shapes=[base.upright(theme, float(found.density.time))],
+        hovermode="closest",
+    )
+    return Plot(figure, "Stronger colour is more likely. The dotted line marks the chosen time.")
+
+
+def _density_summary(found: Statistics, symbol: str) -> str:
+    density = found.density
+    sentence = f"The paths at t = {density.time:.4g}, with a 95% band"
+    if density.stationary.size:
+        fit = "fit" if density.agrees[1] else "differ from"
+        sentence = f"At t = {density.time:.4g} the paths {fit} the stationary law"
+    elif not density.exact.size:
+        sentence += f". No law could be derived for {symbol}"
+    return f"{sentence}."
+
+
+def density_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
+    density, colour = found.density, theme.colour(DEFAULT_METHOD)
+    title, (least, most) = f"{symbol}({density.time:.4g})", density.span
+    if least > most:
+        return Plot(base.message(theme, "No path lasts until then"), "All paths are lost by then.")
+    if least == most and (found.ensemble.paths > 1 or not found.ensemble.is_random):
+        sentence = f"{title} is {formatting.figure(least)} on every path."
+        return Plot(base.message(theme, "There is no density to draw"), sentence)
+    _, value, low, high = density.histogram
+    edges, low, high = np.repeat(density.bins, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2)
+    traces = [
+        base.ribbon(
+            "paths, 95% band", edges, low, high, colour, _BAND_OPACITY, legendgroup="paths"
+        ),
+        base.outline(theme, "paths", density.bins, value, colour, legendgroup="paths"),
+    ]
+    if density.exact.size:
+        traces.append(base.line(theme, "exact law", density.exact[0], density.exact[1], theme.ink))
+    if density.stationary.size:
+        x, y = density.stationary
+        traces.append(base.line(theme, "stationary law", x, y, theme.highlight, dash="6px,4px"))
+    elif found.late.is_stationary and not density.exact.size:
+        traces += _banded(theme, "all times after T/2", density.late_histogram, theme.highlight)
+    top = max(map(base.largest, map(base.heights, traces)))
+    span = np.concatenate([density.bins, density.stationary[0]])
+    figure = base.figure(
+        theme,
+        traces,
+        base.axis(
+            theme, title, range=[span.min(), span.max()], ticklabeloverflow="hide past domain"
+        ),
+        base.axis(theme, "probability density", range=[0, 1.06 * top]),
+    )
+    return Plot(figure, _density_summary(found, symbol))
+
+
+def _autocorrelation_summary(curve: Banded) -> str:
+    decay, soonest, latest = (decay_time(curve.x, values) for values in curve[1:])
+    lowest = int(np.argmin(np.nan_to_num(curve.value)))
+    if math.isnan(decay):
+        return f"At lag {curve.x[-1]:.3g} it is still {curve.value[-1]:.2f}."
+    if decay < curve.x[1]:
+        return f"It falls below 1/e within the first lag, {curve.x[1]:.2g}."
+    sentence = f"It falls to 1/e at lag {formatting.figure(decay, 2)}"
+    if math.isfinite(soonest) and soonest != latest:
+        ends = f"to {formatting.figure(latest, 2)}" if math.isfinite(latest) else "or more"
+        sentence += f" ({formatting.figure(soonest, 2)} {ends})"
+    # Among so many lags, chance alone takes some a little below their band.
+    if curve.value[lowest] + 2 * np.nan_to_num(curve.high - curve.value)[lowest] < 0:
+        sentence += f", and dips to {curve.value[lowest]:.2f} at lag {curve.x[lowest]:.3g}"
+    return f"{sentence}."
+
+
+def autocorrelation_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
+    if found.correlations is None:
+        return _nothing(theme, found, symbol)
+    curve = found.correlations.autocorrelation
+    lowest = min(float(np.nanmin([*curve.low, *curve.value])), 0)
+    figure = base.figure(
+        theme,
+        _banded(theme, "after T/2", curve, theme.colour(DEFAULT_METHOD)),
+        base.axis(theme, "lag", range=[0, curve.x[-1]]),
+        base.axis(theme, "autocorrelation", range=[max(lowest, -1) - 0.06, 1.06])
+        | {"zeroline": True, "zerolinecolor": theme.muted},
+    )
+    return Plot(figure, _autocorrelation_summary(curve))
+
+
+def _power_summary(curve: Banded) -> str:
+    peak = int(np.argmax(curve.value))
+    low, high = (np.where(np.isnan(end), curve.value, end) for end in (curve.low, curve.high))
+    if peak and low[peak] > 1.2 * high[:peak].min():  # well above some lower frequency
+        return f"It peaks at frequency {curve.x[peak]:.3g}, a period of {1 / curve.x[peak]:.3g}."
+    return "No frequency stands out above the lowest ones."
+
+
+def _logarithmic(theme: Theme, title: str, low: float, high: float) -> Spec:
+    ends = [math.log10(low), math.log10(high)]
+    step = math.ceil((ends[1] - ends[0]) / 5) if ends[1] - ends[0] > 1.6 else "D2"
+    ticks = {"tickformat": ".1~r"} if low > 1e-4 and high < 1e4 else {}
+    return base.axis(theme, title, type="log", range=ends, dtick=step, minexponent=0, **ticks)
+
+
+def power_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
+    if found.correlations is None:
+        return _nothing(theme, found, symbol)
+    spectra = found.correlations.spectra
+    values: Array = np.concatenate([curve.value for curve in spectra.values()])
+    floor = max(values.min(), values.max() / 10**_DECADES) / 2
+    traces: list[Spec] = []
+    for (name, curve), colour in zip(
+        spectra.items(), (theme.colour(DEFAULT_METHOD), theme.highlight), strict=True
+    ):
+        shown = curve._replace(low=np.maximum(curve.low, curve.value / 10))  # the axis has no zero
+        traces[:0] = _banded(theme, f"by {name}", shown, colour)
+    x, highest = spectra["frequency"].x, found.ensemble.m / found.ensemble.model.horizon / 2
+    corner = {"xanchor": "right", "yanchor": "top", "bgcolor": translucent(theme.paper, 0.7)}
+    figure = base.figure(
+        theme,
+        traces,
+        _logarithmic(theme, "cycles per unit of time", x[0], x[-1]),
+        _logarithmic(theme, "power density", floor, 2 * values.max()),
+        shapes=[base.upright(theme, _ALIASED * highest, highest)],
+        annotations=[base.note(theme, "aliased", 1, 1, **corner)],
+    )
+    return Plot(figure, _power_summary(spectra["frequency"]))
+
+
+def _passage_summary(found: Passage, paths: int) -> str:
+    mean = formatting.with_margin(float(found.mean), float(found.error))
+    arrived = paths - int(found.missing) - int(found.lost)
+    if not arrived:
+        sentence = "No path arrives by T."
+    elif found.missing:
+        sentence = (
+            f"Only {arrived:,} of {paths:,} arrive by T, so the mean time is over {mean}. Raise T."
+        )
+    else:
+        sentence = f"The mean time is {mean}."
+    if found.lost:
+        sentence += f" That leaves out {formatting.counted(int(found.lost), 'lost path')}."
+    if np.isfinite(found.theory):
+        sentence += f" Theory gives a mean of {formatting.figure(found.theory)}."
+    return sentence
+
+
+def passage_plot(theme: Theme, found: Passage, paths: int, symbol: str) -> Plot:
+    curve = found.arrived
+    name = f"{symbol} has reached {float(found.level):g}"
+    figure = base.figure(
+        theme,
+        _banded(theme, name, curve, theme.colour(DEFAULT_METHOD)),
+        base.time_axis(theme, float(curve.x[-1])),
+        base.axis(theme, "share of the paths", range=[0, min(1.03, 1.2 * curve.high.max())]),
+        shapes=[base.upright(theme, float(found.mean))] if not found.missing + found.lost else [],
+    )
+    return Plot(figure, _passage_summary(found, paths))

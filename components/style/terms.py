@@ -1,0 +1,62 @@
+"""A model's terms as the solver holds them, with their parameters' values put in."""
+
+from collections.abc import Iterator
+
+from components.style.typeset import rounded
+from solver.equations.model import Model, Term
+from solver.formula.tex import name_tex, to_tex
+from solver.formula.text import to_text
+from solver.formula.tree import CIRCLE, Node, name, number, rewritten, substitute
+
+_LONGEST_LABEL = 44  # characters, in a list
+
+
+def unknown_names(model: Model, symbol: str) -> list[str]:
+    """Name each unknown for the page. Those that the solver made up get a letter that is free."""
+    letter = next(own for own in "YUQGHJ" if not any(key[0] == own for key in model.outputs))
+    return [
+        f"{letter}{int(key[1:]) + 1}" if key[0] == "#" else symbol or key for key in model.unknowns
+    ]
+
+
+def _integral(model: Model, term: Term, names: list[str]) -> Node:
+    integrand = substitute(term.integrand, dict(zip(model.unknowns, map(name, names), strict=True)))
+    constant = term.kernel.constant
+    kernel = term.kernel.tree if constant is None else number(constant)
+    driver = "s" if term.noise is None else model.noises.names[term.noise]
+    is_marked = term.is_stratonovich and model.hurst_of(term) == 0.5
+    measure = CIRCLE + driver if is_marked else driver
+    return Node("integral", (rewritten(kernel * integrand, rounded),), measure)
+
+
+def term_labels(model: Model, names: list[str]) -> Iterator[str]:
+    """Yield a short line of text for each term."""
+    for term in model.terms:
+        integral = _integral(model, term, names)
+        body = to_text(integral.args[0])
+        if len(body) > _LONGEST_LABEL:
+            body = f"{body[:_LONGEST_LABEL]}…"
+        yield f"{names[term.target]}: ∫ {body} d{integral.text.removeprefix(CIRCLE)}"
+
+
+def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | None) -> list[str]:
+    processes = [*names, *model.noises.names]
+    forcing = to_tex(rewritten(model.forcings[unknown].tree, rounded), processes)
+    parts = [f"{name_tex(names[unknown])}(t) = {forcing}"]
+    for term in (term for term in model.terms if term.target == unknown):
+        tex = to_tex(_integral(model, term, names), processes)
+        parts.append(rf"{{}}+ \boxed{{{tex}}}" if term is marked else f"{{}}+ {tex}")
+    return parts
+
+
+def term_tex(model: Model, term: Term, names: list[str]) -> list[str]:
+    """Typeset a term's equation in pieces with the term boxed, and then what it needs defined."""
+    parts = _equation_tex(model, term.target, names, term)
+    held = set().union(
+        *(model.inputs_of(t.integrand) for t in model.terms if t.target == term.target)
+    )
+    for unknown in sorted(held - {term.target}):
+        if model.unknowns[unknown][0] == "#":
+            first, *rest = _equation_tex(model, unknown, names, None)
+            parts += [rf"\quad\text{{where }} {first}", *rest]
+    return parts

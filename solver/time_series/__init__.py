@@ -1,0 +1,1 @@
+"""The statistics of a process in time: its density, correlation, spectra and passage times."""

@@ -1,0 +1,106 @@
+"""The autocorrelation and the two power spectra, over the second half of the interval."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.schemes import DEFAULT_METHOD
+from solver.studies.cached_summaries import Summary
+from solver.studies.ensemble import Ensemble, Gathered
+from solver.studies.path_statistics import Batch, PathStatistic
+from solver.time_series.bands import Banded, mean_curve, ratio_curve
+from solver.time_series.estimators import fourier_power, lagged_moments, second_half, walsh_power
+from solver.time_series.late import Late
+
+_MOST_POINTS = 128  # of each curve
+_FEWEST_LAGS = 16
+
+
+def _lags(count: int, span: int) -> Array:
+    """Give lags up to the span. The longest still leaves a quarter of the values to average."""
+    lags = np.arange(0, span, max(span // _MOST_POINTS, 1))
+    return lags[lags < 3 * count / 4]
+
+
+def _grouped(values: Array) -> Array:
+    """Average neighbouring frequencies, in groups that are about even on a logarithmic axis."""
+    starts = np.unique(np.geomspace(1, len(values), _MOST_POINTS).astype(int)) - 1
+    sizes = np.diff(starts, append=len(values))
+    return np.asarray((np.add.reduceat(values, starts, axis=0).T / sizes).T)
+
+
+class _Moments(NamedTuple):
+    products: Array
+    squares: Array
+    fourier: Array
+    walsh: Array
+
+
+@dataclass(frozen=True)
+class _MomentsOf(PathStatistic[_Moments]):
+    mean: float
+    unit: float  # the values are divided by it, so that their squares fit into single precision
+    span: int
+    result = _Moments
+
+    def on(self, batch: Batch) -> _Moments:
+        y = (second_half(batch.run(DEFAULT_METHOD, batch.m).x) - self.mean) / self.unit
+        spectra = (power(y, batch.model.horizon / 2) for power in (fourier_power, walsh_power))
+        found = *lagged_moments(y, _lags(len(y), self.span)), *map(_grouped, spectra)
+        return _Moments(*(part.astype(np.float32) for part in found))
+
+
+class Correlations(NamedTuple):
+    """Each holds the rows of a `Banded` curve."""
+
+    by_lag: Array
+    by_frequency: Array
+    by_sequency: Array
+
+    @property
+    def autocorrelation(self) -> Banded:
+        return Banded(*self.by_lag)
+
+    @property
+    def spectra(self) -> dict[str, Banded]:
+        return {"frequency": Banded(*self.by_frequency), "sequency": Banded(*self.by_sequency)}
+
+
+@dataclass(frozen=True)
+class CorrelationSummary(Summary[Correlations]):
+    moments: _MomentsOf
+    result = Correlations
+
+    @classmethod
+    def after(cls, late: Late, m: int) -> "CorrelationSummary":
+        """Centre on the second half's mean, and follow the lags somewhat beyond its memory."""
+        span = 2 ** math.ceil(math.log2(max(1.25 * float(late.memory) * m / 2, _FEWEST_LAGS)))
+        return cls(_MomentsOf(float(late.mean), float(late.deviation), min(span, m // 2)))
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [self.moments]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Correlations:
+        found, count, horizon = gathered[self.moments], ensemble.m // 2, ensemble.model.horizon
+        lags = _lags(count, self.moments.span) * horizon / ensemble.m
+        frequencies = _grouped(np.arange(1, count // 2) / (horizon / 2))
+        return Correlations(
+            np.array(ratio_curve(lags, found.products, found.squares)),
+            *(
+                np.array(mean_curve(frequencies, power.astype(float) * self.moments.unit**2))
+                for power in (found.fourier, found.walsh)
+            ),
+        )
+
+
+def decay_time(lags: Array, correlations: Array) -> float:
+    """Give the lag at which an autocorrelation first falls to 1/e, or NaN if it never does."""
+    if not (below := np.flatnonzero(correlations < 1 / math.e)).size:
+        return math.nan
+    around = [below[0], below[0] - 1]
+    return float(np.interp(1 / math.e, correlations[around], lags[around]))

@@ -1,0 +1,113 @@
+"""The first time at which a path reaches a level, on the bridges between its nodes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.analytic.diffusion import mean_passage_time
+from solver.arrays import Array, nodes
+from solver.equations.model import Model
+from solver.expectations.bridge import BridgedPaths
+from solver.expectations.bridge_draws import BridgeDraws
+from solver.expectations.local import in_unknowns, unbridged_regularity
+from solver.expectations.margins import mean_and_margin
+from solver.expectations.moments import moments_of
+from solver.formula.tree import Node, name, number
+from solver.limits import check_time
+from solver.schemes import noise_steps, scheme_for
+from solver.schemes.stepper import Points, Stepper
+from solver.studies.cached_summaries import Summary
+from solver.studies.ensemble import Ensemble, Gathered
+from solver.studies.path_statistics import Batch, PathStatistic, Values
+from solver.time_series.bands import Banded, share_curve
+from solver.time_series.late import Late
+from solver.verification.extrapolation import bias_from_coarser
+
+_CURVE_POINTS = 256
+
+
+@np.errstate(all="ignore")
+def _start(model: Model, output: str) -> float:
+    return float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))
+
+
+def usual_level(model: Model, output: str, late: Late) -> float:
+    """Choose a round level that many paths reach: their late mean, unless they start near it."""
+    start, mean, deviation = _start(model, output), float(late.mean), float(late.deviation)
+    if not (deviation > 0 and math.isfinite(start)):
+        return float(f"{np.nan_to_num(mean):.3g}")
+    level = mean if abs(mean - start) > deviation / 2 else start + deviation
+    unit = 10.0 ** math.ceil(math.log10(deviation))
+    unit /= next(parts for parts in (2, 5, 10, 20) if unit / parts < 0.75 * deviation)
+    return float(f"{round(level / unit) * unit:.12g}")
+
+
+@dataclass(frozen=True)
+class _TimesOf(PathStatistic[Values]):
+    """On m, m/2 and m/4 cells, shape (3, paths). It is T for a path that does not arrive."""
+
+    level: float
+    result = Values
+
+    def on(self, batch: Batch) -> Values:
+        model, m = batch.model, batch.m
+        side = "<=" if self.level < _start(model, batch.output) else ">="
+        condition = Node(side, (name(batch.output), number(self.level)))
+        noise = batch.noise(noise_steps(model, m))
+        draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
+        for cells in (m, m // 2, m // 4):
+            check_time()
+            x = Stepper(model, cells, points=Points.NODES, backend=batch.backend)(noise).nodes
+            times.append(BridgedPaths(model, x, (), draws, draws.steps).first_passage(condition))
+        return Values(np.array(times))
+
+
+class Passage(NamedTuple):
+    level: Array
+    by_time: Array  # the rows of a `Banded` curve: the share of the paths that have arrived
+    mean: Array  # which counts T for the paths that do not arrive
+    error: Array  # all of it, as for an expectation
+    missing: Array  # how many paths do not arrive by T
+    lost: Array  # and how many are lost before they do
+    theory: Array  # the mean by quadrature, or NaN
+
+    @property
+    def arrived(self) -> Banded:
+        return Banded(*self.by_time)
+
+
+@dataclass(frozen=True)
+class PassageSummary(Summary[Passage]):
+    level: float
+    result = Passage
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [_TimesOf(self.level)]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Passage:
+        model, times = ensemble.model, gathered[_TimesOf(self.level)].x
+        arrivals = np.sort(times[0, times[0] < model.horizon])
+        missing, lost = np.sum(times[0] >= model.horizon), np.isnan(times[0]).sum()
+        # Long after the last arrival there is nothing to see.
+        last = min(1.05 * arrivals.max(initial=0), model.horizon) if not missing else 0
+        t = nodes(_CURVE_POINTS, last or model.horizon)
+        (mean, margin), later, earlier = (
+            mean_and_margin(moments_of(own), 0.0) for own in (times[0], *(times[:-1] - times[1:]))
+        )
+        regularity = unbridged_regularity(model, in_unknowns(model, name(ensemble.output)))
+        bias = bias_from_coarser(
+            later, earlier, min(scheme_for(model).weak_order(model), regularity)
+        )
+        return Passage(
+            np.array(self.level),
+            np.array(share_curve(t, np.searchsorted(arrivals, t, "right"), ensemble.paths)),
+            np.array(mean),
+            np.array(bias.whole_error(margin)),
+            missing,
+            lost,
+            np.array(mean_passage_time(model, ensemble.output, self.level)),
+        )

@@ -1,0 +1,110 @@
+"""All the statistics of one unknown, in two passes over its paths, and what to say about them."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.cache.work import Work
+from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
+from solver.schemes import DEFAULT_METHOD
+from solver.studies.cached_summaries import Summary, summarised
+from solver.studies.distribution import cell_at
+from solver.studies.ensemble import Ensemble
+from solver.studies.summaries import spread_summaries, spreads
+from solver.time_series.correlation import Correlations, CorrelationSummary
+from solver.time_series.density import Density, DensitySummary, Evolution, EvolutionSummary
+from solver.time_series.late import Late, LateSummary
+from solver.time_series.passage import Passage, PassageSummary, usual_level
+from solver.verification.checks import kernel_diagnostics
+from solver.verification.estimate import ErrorEstimator
+from solver.verification.grid_advice import grid_diagnostic
+from solver.verification.sample_checks import with_grid
+
+FEWEST_CELLS = 16  # the second half must have some lags and frequencies
+AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
+_REMEMBERED = 0.2  # a correlation that is this large at the last lags blurs the spectrum
+_SINGLE_PRECISION = 1e-6  # of its size; a smaller variation is lost in the cached values
+
+
+class Statistics(NamedTuple):
+    ensemble: Ensemble
+    late: Late
+    evolution: Evolution
+    density: Density
+    correlations: Correlations | None  # None if the second half is constant, or lost
+    passage: Passage | None  # None if it was not asked for
+
+
+def statistics(
+    ensemble: Ensemble, fraction: float, level: float | None, work: Work, with_passage: bool = True
+) -> Statistics:
+    """Study the paths, with the density at that fraction of T. Without a level, one is chosen."""
+    ensemble = replace(ensemble, m=max(ensemble.m, FEWEST_CELLS))
+    density = DensitySummary(cell_at(ensemble, fraction))
+    work.begin_stage(0, 2)
+    wanted = [LateSummary(), EvolutionSummary(), density, *spread_summaries([DEFAULT_METHOD])]
+    first = summarised(ensemble, wanted, work)
+    late: Late = first[LateSummary()]
+    varies = late.deviation > _SINGLE_PRECISION * abs(late.mean)
+    correlation = CorrelationSummary.after(late, ensemble.m) if varies else None
+    if level is None:
+        level = usual_level(ensemble.model, ensemble.output, late)
+    passage = PassageSummary(level) if with_passage else None
+    work.begin_stage(1, 2)
+    later: list[Summary[Any]] = [own for own in (correlation, passage) if own]
+    second = summarised(ensemble, later, work)
+    return Statistics(
+        ensemble,
+        late,
+        first[EvolutionSummary()],
+        first[density],
+        second[correlation] if correlation else None,
+        second[passage] if passage else None,
+    )
+
+
+def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
+    late, ensemble = found.late, found.ensemble
+    if found.correlations is None:
+        return []
+    if not ensemble.is_random or ensemble.paths == 1:
+        message = (
+            "The autocorrelation and the spectrum are averages in time over one path, so nothing "
+            "tells whether it has settled."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    if not late.is_stationary:
+        message = (
+            f"{symbol} is not stationary: its {'mean' if late.mean_moves else 'variance'} still "
+            "changes after T/2. The autocorrelation and the spectrum average over that change. "
+            "If it is a transient, raise T."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    curve = found.correlations.autocorrelation
+    is_late = curve.x > ensemble.model.horizon / 4
+    if (np.maximum(curve.low, -curve.high)[is_late] > _REMEMBERED).any():
+        message = (
+            f"{symbol} stays correlated for much of the interval. So it may not be stationary "
+            "yet, and its spectrum is blurred. Raise T to see."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    return []
+
+
+def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
+    """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
+    ensemble, model = found.ensemble, found.ensemble.model
+    of_grid = grid_diagnostic(ErrorEstimator(model), ensemble.m, DEFAULT_METHOD)
+    spread = spreads(ensemble, [DEFAULT_METHOD], work)[DEFAULT_METHOD]
+    # Single paths and the mean's interval are not shown here.
+    unseen = {*SLOW_PATHS, Code.FEW_PATHS_DOMINATE}
+    said = [own for own in with_grid(spread.diagnostics(), of_grid) if own.code not in unseen]
+    if not found.density.agrees[0] and not said:
+        message = (
+            f"At t = {found.density.time:.4g} the paths are further from the exact law than chance "
+            "would make them. Try a larger m."
+        )
+        said.append(Diagnostic(Code.COARSE_GRID, message))
+    notes = [*notation_notes(model.notes), *kernel_diagnostics(model, ensemble.m)]
+    return list(distinct([*notes, *said, *_of_second_half(found, symbol)]))
