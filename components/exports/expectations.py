@@ -6,7 +6,6 @@ from components.exports.results import Csv, csv_file, csv_row, stated_in_words
 from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import AUTOMATIC, Settings
-from components.link.sliders import all_sliders, slider_named
 from components.link.sweeps import sweep_of
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
@@ -58,7 +57,7 @@ def expectation_csv(reading: Reading, work: Work) -> Csv:
 
 def sweep_csv(reading: Reading, work: Work) -> Csv:
     settings = reading.settings
-    slider = slider_named(all_sliders(reading.choice, settings), settings.sweep)
+    slider = reading.swept
     diagnostics = comparison_for(settings, work).diagnostics
     if slider is None:
         raise EquationError("sweep", "is missing; choose a parameter to plot against")

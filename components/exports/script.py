@@ -1,13 +1,15 @@
 """The current experiment as a Python script. Users' text enters it only through repr."""
 
-from components.link.settings import Settings
+from components.link.query import Reading
+from components.link.sweeps import sweep_of
 from solver.equations.system import arguments_of
+from solver.expectations.sweep import has_a_payoff
 from solver.references.reference import finest_level
 
 _SCRIPT = '''\
 """Written by Walsh Lab. Run it where the walsh-lab package is installed."""
 
-from solver import {kind}, {functions}
+{imports}from solver import {kind}, {functions}
 
 equation = {kind}(
 {arguments})
@@ -21,6 +23,29 @@ for sampler in ("random", "sobol"):
         equation, {payoff!r}, m, paths=paths, seed=seed, method={method!r}, sampler=sampler
     )
     print(sampler, e)
+"""
+_SWEEP = """
+sweep = {{}}
+for value, parameters, T, payoff, method in [
+{cases}]:
+    there = replace(equation, parameters=parameters, T=T)
+    sweep[value] = e = expect(
+        there, payoff, m, paths=paths, seed=seed, method=method, sampler="sobol"
+    )
+    print({name!r}, value, e.value, e.error)
+"""
+_STATISTICS = """\
+solution = solve(equation, m=m, paths=paths, seed=seed)[{unknown!r}]
+density, edges = np.histogram(solution.end[np.isfinite(solution.end)], "auto", density=True)
+
+late = solution.x[np.isfinite(solution.x[:, -1]), m // 2 :]  # after the transient
+late = late - late.mean()
+autocorrelation = {{}}
+for cells in range(0, m // 4, max(m // 128, 1)):
+    first, second = late[:, : m // 2 - cells], late[:, cells:]
+    lag = cells * equation.T / m
+    autocorrelation[lag] = np.mean(first * second) / np.mean((first**2 + second**2) / 2)
+    print(f"lag {{lag:.4g}}: autocorrelation {{autocorrelation[lag]:.4f}}")
 """
 _ERRORS = """\
 solutions, errors = {{}}, {{}}
@@ -37,24 +62,55 @@ for method in {methods!r}:
 """
 
 
-def python_script(settings: Settings) -> str:
-    arguments = arguments_of(settings.entry.equation)
-    stated = {name: value for name, value in arguments.items() if value != {}}
-    is_expectation = settings.view == "expect"
-    head = _SCRIPT.format(
-        kind=type(settings.entry.equation).__name__,
-        functions="expect" if is_expectation else "error_table, solve",
-        arguments="".join(f"    {name}={value!r},\n" for name, value in stated.items()),
-        m=settings.m,
-        paths=settings.samples if is_expectation else settings.paths,
-        seed=settings.seed,
-    )
-    if is_expectation:
-        job = settings.job
-        return head + _EXPECTATIONS.format(payoff=job.payoffs[0], method=job.method)
-    return head + _ERRORS.format(
+def _sweep(reading: Reading) -> str:
+    settings = reading.settings
+    slider = reading.swept
+    if slider is None:
+        return ""
+    sweep = sweep_of(settings, slider)
+    jobs = {place: sweep.job_at(place) for place in sorted(sweep.places)}
+    cases = [
+        (place, dict(job.equation.parameters), job.equation.T, job.payoffs[0], job.method)
+        for place, job in jobs.items()
+        if job and has_a_payoff(job)
+    ]
+    return _SWEEP.format(cases="".join(f"    {case!r},\n" for case in cases), name=slider.name)
+
+
+def _experiment(reading: Reading) -> tuple[str, str, str]:
+    """Give a view's other imports, the solver's functions that it calls, and its code."""
+    settings = reading.settings
+    if settings.view == "expect":
+        job, sweep = settings.job, _sweep(reading)
+        code = _EXPECTATIONS.format(payoff=job.payoffs[0], method=job.method) + sweep
+        return "from dataclasses import replace\n\n" if sweep else "", "expect", code
+    if settings.view == "statistics":
+        return (
+            "import numpy as np\n\n",
+            "solve",
+            _STATISTICS.format(unknown=settings.ensemble.output),
+        )
+    code = _ERRORS.format(
         methods=settings.usable_methods,
         up_to=finest_level(settings.m),
         norm=settings.norm,
         unknown=f", unknown={settings.show!r}" if settings.show else "",
     )
+    return "", "error_table, solve", code
+
+
+def python_script(reading: Reading) -> str:
+    settings = reading.settings
+    arguments = arguments_of(settings.entry.equation)
+    stated = {name: value for name, value in arguments.items() if value != {}}
+    imports, functions, code = _experiment(reading)
+    head = _SCRIPT.format(
+        imports=imports,
+        kind=type(settings.entry.equation).__name__,
+        functions=functions,
+        arguments="".join(f"    {name}={value!r},\n" for name, value in stated.items()),
+        m=settings.m,
+        paths=settings.samples if settings.view == "expect" else settings.paths,
+        seed=settings.seed,
+    )
+    return head + code

@@ -142,7 +142,7 @@ def _power_summary(curve: Banded) -> str:
     peak = int(np.argmax(curve.value))
     low, high = (np.where(np.isnan(end), curve.value, end) for end in (curve.low, curve.high))
     if peak and low[peak] > 1.2 * high[:peak].min():  # well above some lower frequency
-        return f"It peaks at frequency {curve.x[peak]:.3g}, a period of {1 / curve.x[peak]:.3g}."
+        return f"It peaks near the frequency {formatting.figure(curve.x[peak], 2)}."
     return "No frequency stands out above the lowest ones."
 
 

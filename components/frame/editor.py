@@ -131,7 +131,9 @@ def presented_solution(settings: Settings) -> Updates:
         entry.equation, entry.symbol, known.output, supplied=is_sound
     )
     note = "No closed form is known: a finer solution is the reference."
-    if known.formula is not None:
+    if known.formula is None and settings.view not in ("lab", "more"):  # they draw no reference
+        note = ""
+    elif known.formula is not None:
         note = "Exact" if tex else "The exact solution is known, but too long to show."
     elif known.diagnostics:
         note = "A finer solution is the reference."

@@ -24,7 +24,7 @@ from components.link.settings import (
     Settings,
     as_text,
 )
-from components.link.sliders import all_sliders, slider_named
+from components.link.sliders import Slider, all_sliders, slider_named
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import read_horizon, read_number
 from solver.equations.system import model_of
@@ -58,6 +58,10 @@ class Reading:
     def problems(self) -> list[str]:
         """What is wrong with the link, for files and commands, which do not fall back."""
         return [*map(str, self.choice.mistakes), *(notice.problem for notice in self.notices)]
+
+    @property
+    def swept(self) -> Slider | None:
+        return slider_named(all_sliders(self.choice, self.settings), self.settings.sweep)
 
     @property
     def values(self) -> dict[str, str]:

@@ -202,7 +202,8 @@ class Settings:
         if horizontal in model.outputs:
             return horizontal, others[0] if horizontal == shown else shown
         first, second = sorted((shown, others[0]), key=list(model.outputs).index)
-        return (second, first) if is_velocity(model, first, second) else (first, second)
+        is_turned = second == "x" or (first != "x" and is_velocity(model, first, second))
+        return (second, first) if is_turned else (first, second)
 
     @property
     def leading_method(self) -> str:

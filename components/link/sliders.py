@@ -41,7 +41,8 @@ def _range_around(value: float, usual: tuple[float, float]) -> tuple[float, floa
     for low, high in (usual, (-2, 2)):
         if low <= value <= high:
             return low, high
-    reach = 10.0 ** min(math.floor(math.log10(abs(value))) + 1, 307)
+    decade = 10.0 ** min(math.floor(math.log10(abs(value))), 306)
+    reach = next((k * decade for k in (2, 5, 10, 20) if k * decade > 1.2 * abs(value)), abs(value))
     return (-reach if value < 0 else 0.0), reach
 
 

@@ -59,7 +59,7 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
     "expectation.tex": lambda reading, work: [as_latex(expectation_table(reading.settings, work))],
     "sweep.csv": lambda reading, work: sweep_csv(reading, work).lines(for_excel=True),
     "statistics.csv": lambda reading, work: statistics_csv(reading, work).lines(for_excel=True),
-    "script.py": lambda reading, _: [python_script(reading.settings)],
+    "script.py": lambda reading, _: [python_script(reading)],
     **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
 }
 

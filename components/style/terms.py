@@ -6,7 +6,7 @@ from components.style.typeset import rounded
 from solver.equations.model import Model, Term
 from solver.formula.tex import name_tex, to_tex
 from solver.formula.text import to_text
-from solver.formula.tree import CIRCLE, Node, name, number, rewritten, substitute
+from solver.formula.tree import CIRCLE, Node, name, number, rewritten, substitute, without_sign
 
 _LONGEST_LABEL = 44  # characters, in a list
 
@@ -19,24 +19,27 @@ def unknown_names(model: Model, symbol: str) -> list[str]:
     ]
 
 
-def _integral(model: Model, term: Term, names: list[str]) -> Node:
+def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
+    """Give a term's sign, and its integral without that."""
     integrand = substitute(term.integrand, dict(zip(model.unknowns, map(name, names), strict=True)))
     constant = term.kernel.constant
-    kernel = term.kernel.tree if constant is None else number(constant)
+    is_negative, kernel = without_sign(term.kernel.tree if constant is None else number(constant))
     driver = "s" if term.noise is None else model.noises.names[term.noise]
     is_marked = term.is_stratonovich and model.hurst_of(term) == 0.5
     measure = CIRCLE + driver if is_marked else driver
-    return Node("integral", (rewritten(kernel * integrand, rounded),), measure)
+    integral = Node("integral", (rewritten(kernel * integrand, rounded),), measure)
+    return "-" if is_negative else "+", integral
 
 
 def term_labels(model: Model, names: list[str]) -> Iterator[str]:
     """Yield a short line of text for each term."""
     for term in model.terms:
-        integral = _integral(model, term, names)
+        sign, integral = _integral(model, term, names)
         body = to_text(integral.args[0])
         if len(body) > _LONGEST_LABEL:
             body = f"{body[:_LONGEST_LABEL]}…"
-        yield f"{names[term.target]}: ∫ {body} d{integral.text.removeprefix(CIRCLE)}"
+        measure = integral.text.removeprefix(CIRCLE)
+        yield f"{names[term.target]}: {sign.strip('+')}∫ {body} d{measure}"
 
 
 def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | None) -> list[str]:
@@ -44,8 +47,9 @@ def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | N
     forcing = to_tex(rewritten(model.forcings[unknown].tree, rounded), processes)
     parts = [f"{name_tex(names[unknown])}(t) = {forcing}"]
     for term in (term for term in model.terms if term.target == unknown):
-        tex = to_tex(_integral(model, term, names), processes)
-        parts.append(rf"{{}}+ \boxed{{{tex}}}" if term is marked else f"{{}}+ {tex}")
+        sign, integral = _integral(model, term, names)
+        tex = to_tex(integral, processes)
+        parts.append("{}" + sign + (rf"\boxed{{\textstyle {tex}}}" if term is marked else tex))
     return parts
 
 

@@ -150,7 +150,7 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
     updates = unknown_options(settings)
     if pair := settings.phase_pair:
         plots[ids.PHASE_PLOT] = phase_plane(context, pair)
-        updates["phase"] = offered(settings.ensemble.model.outputs, pair[0])
+        updates["phase"] = offered(list(settings.ensemble.model.outputs), pair[0])
         updates["phase-vertical"] = {"text": pair[1]}
     companion, is_random = settings.entry.companion, settings.ensemble.model.is_random
     return _shown(context, plots) | {

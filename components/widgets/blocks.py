@@ -5,7 +5,7 @@ assets/scripts/controls.js reads those, so a control works in whichever view it 
 """
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dash_bootstrap_components as dbc
@@ -88,7 +88,7 @@ def select(
     )
 
 
-def offered(options: Mapping[str, str] | Iterable[str], chosen: str) -> dict[str, Any]:
+def offered(options: Mapping[str, str] | Sequence[str], chosen: str) -> dict[str, Any]:
     """Give the update that fills a `select`, from its values or a map from them to their labels."""
     labels = options if isinstance(options, Mapping) else {value: value for value in options}
     return {"options": list(labels.items()), "chosen": chosen}

@@ -37,16 +37,15 @@ def drift(model: Model, unknown: int, x: Array) -> Array:
 
 
 def is_velocity(model: Model, velocity: str, position: str) -> bool:
-    """Tell whether one unknown is a multiple of another's derivative, as in dx = v dt."""
+    """Tell whether one unknown is a positive multiple of another's derivative, as in dx = v dt."""
     if position not in model.unknowns or velocity not in model.unknowns:
         return False
     terms = [term for term in model.terms if model.unknowns[term.target] == position]
     if len(terms) != 1 or terms[0].noise is not None or not _is_plain(model, terms[0]):
         return False
     line = model.line_of(terms[0])
-    return line is not None and np.flatnonzero(line).tolist() == [
-        1 + model.unknowns.index(velocity)
-    ]
+    place = 1 + model.unknowns.index(velocity)
+    return line is not None and bool(line[place] > 0) and np.count_nonzero(line) == 1
 
 
 @np.errstate(all="ignore")

@@ -13,7 +13,7 @@ from scipy.special import expit
 
 from solver.analytic.autonomous import coefficient, drift, is_autonomous, is_velocity
 from solver.arrays import Array
-from solver.equations.model import BoundaryKind, Model
+from solver.equations.model import Boundary, BoundaryKind, Model
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import degree, names_in
 
@@ -66,6 +66,18 @@ def _ito_drift(model: Model, unknown: int, x: Array) -> Array:
     return total
 
 
+def _plain_poles(model: Model, unknown: int) -> list[Boundary]:
+    """Give poles like that of 1/(x - 2) as boundaries, which the grid can approach."""
+    key, found = model.unknowns[unknown], []
+    for pole in model.poles:
+        if names_in(pole) == {key} and degree(pole, [key]) == 1:
+            at_zero, at_one = evaluate(pole, **{key: np.array([0.0, 1.0])}).tolist()
+            found.append(
+                Boundary(unknown, at_zero / (at_zero - at_one), 1 if at_one > at_zero else -1)
+            )
+    return found
+
+
 def diffusion_of(model: Model, output: str) -> Diffusion | None:
     """Give an unknown's coefficients, if it has an equation of that form to itself."""
     if output not in model.unknowns:
@@ -76,6 +88,7 @@ def diffusion_of(model: Model, output: str) -> Diffusion | None:
     own = [boundary for boundary in model.boundaries if boundary.unknown == unknown]
     if any(boundary.kind in (BoundaryKind.ABSORBING, BoundaryKind.PASSABLE) for boundary in own):
         return None
+    own += _plain_poles(model, unknown)
     return Diffusion(
         lambda x: _ito_drift(model, unknown, _states(model, {unknown: x}, x)),
         lambda x: _variance(model, unknown, _states(model, {unknown: x}, x)),

@@ -56,7 +56,7 @@ class Sweep(NamedTuple):
         return key_of(job, "point", self.m, self.paths)
 
     def _estimated(self, job: Job, work: Work) -> Point:
-        if not _has_a_payoff(job):
+        if not has_a_payoff(job):
             return _UNKNOWN
         [found] = estimate(job, plan("sobol", self.m, self.paths), partial(Pieces(work).run, job))
         has_warning = any(own.code is not Code.NOTATION for own in diagnose(job, found))
@@ -86,11 +86,11 @@ class Sweep(NamedTuple):
         step = min(_STEP * (self.high - self.low), _RELATIVE_STEP * abs(value) or math.inf)
         near = [k for k in (0, -1, 1, -2, 2) if self.low <= value + k * step <= self.high]
         jobs = {k * step: self.job_at(value + k * step) for k in near}
-        usable = {offset: job for offset, job in jobs.items() if job and _has_a_payoff(job)}
+        usable = {offset: job for offset, job in jobs.items() if job and has_a_payoff(job)}
         return _slope(usable, self.m, self.paths, work) if len(usable) > 2 else _UNKNOWN
 
 
-def _has_a_payoff(job: Job) -> bool:
+def has_a_payoff(job: Job) -> bool:
     """Tell whether the payoff can be read, which x(2) cannot once T is below 2."""
     try:
         return bool(job.formulas)

@@ -79,6 +79,8 @@ class Density(NamedTuple):
 
 def _fits(sample: Array, x: Array, below: Array) -> bool:
     """Test a sample against a distribution function, by Kolmogorov's distance."""
+    if not sample.size:
+        return False
     ordered = np.sort(sample)
     # With some slack sideways, a value that many paths share may be off by rounding.
     slack = _SLACK * (ordered.std() + _SLACK * np.abs(ordered).max(initial=0))

@@ -52,12 +52,12 @@ def test_a_payoff_is_picked_or_typed_and_a_mistake_keeps_it(open_lab):
     lab = open_lab("view=expect&eq=gbm&samples=1024")
     lab.click("#payoff-put")
     expect(lab.page.locator("#payoff")).to_have_value("max(K - x(T), 0)")
-    for text, said in (("x(T)^", "payoff"), ("x(T)", "")):
+    for text, said in (("x(T)^", "Payoff"), ("x(T)", "")):
         lab.page.fill("#payoff", text)
         lab.page.keyboard.press("Enter")
         lab.settle()
         assert lab.link["payoff"] == lab.page.input_value("#payoff") == text
-        assert lab.text("notices")[:6] == said
+        assert lab.text("payoff-message")[:6] == said
     assert abs(float(lab.text("answer").split()[0]) - np.exp(0.1)) < 0.01
     lab.click("#payoff-put")
     expect(lab.page.locator("#payoff")).to_have_value("max(K - x(T), 0)")

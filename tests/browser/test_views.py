@@ -18,7 +18,11 @@ STATES = [
     "f=1&k1=(&projector=1",
     "eq=heston&fan=1&noise=1&pin=eq%3Dheston%26seed%3D1",
     "eq=cir&p.sigma=1&embed=1&focus=bands-plot",
+    "eq=epidemic&together=1&hide=errors,table&zoom=paths-plot,x,1,5",
+    "view=statistics&eq=langevin",
+    "view=expect&eq=gbm&samples=1024&m=8&sweep=sigma",
     "view=method",
+    "view=method&eq=rough-heston-price&integral=2",
     "view=more",
     "view=expect&eq=heston",
     "view=expect&eq=epidemic&samples=1024",
@@ -46,7 +50,7 @@ def test_each_view_is_accessible_and_fits_its_width(open_lab, state, theme, widt
 def test_awkward_equations_keep_the_console_clean(open_lab):
     lab = open_lab()
     for parts in AWKWARD:
-        for view in ("lab", "more", "method"):
+        for view in ("lab", "statistics", "more", "method"):
             lab.page.evaluate(
                 "(query) => walshLab.page.go(query)", f"{urlencode(parts)}&view={view}&paths=5"
             )

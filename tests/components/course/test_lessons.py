@@ -15,11 +15,13 @@ from solver.equations.catalogue import BUILT_IN
 from solver.equations.textfile import CourseFileError
 from solver.noise.draws import scrambled
 from solver.schemes import SCHEMES
+from solver.time_series.correlation import decay_time
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 
 LESSONS = load_lessons(None, BUILT_IN)
 STEPS = [(key, n) for key, lesson in LESSONS.items() for n in range(1, len(lesson.steps) + 1)]
 PAPER, ITO = "Walsh (paper)", "Walsh–Itô"
+LATE = "after T/2"
 
 
 class Shown:
@@ -32,6 +34,16 @@ class Shown:
 
     def y(self, plot, name=""):
         return unpacked(trace_named(self.reply, f"{plot}-plot", name)["y"])
+
+    def _line(self, plot, name):
+        [trace] = [t for t in figures_in(self.reply)[f"{plot}-plot"]["data"] if t["name"] == name]
+        return trace
+
+    def x(self, plot, name):
+        return unpacked(self._line(plot, name)["x"])
+
+    def line(self, plot, name):
+        return unpacked(self._line(plot, name)["y"])
 
     def at(self, plot, name, x):
         trace = trace_named(self.reply, f"{plot}-plot", name)
@@ -51,12 +63,25 @@ class Shown:
         return (high - low) / 2
 
     def mean(self, name):
-        [trace] = [t for t in figures_in(self.reply)["bands-plot"]["data"] if t["name"] == name]
-        return unpacked(trace["y"])[-1]
+        return self.line("bands", name)[-1]
 
 
 def negative_pivot(m, mu=0.1, sigma=2):
     return norm.sf((1 - mu / (2 * m)) / sigma, scale=np.sqrt(1 / (2 * m)))
+
+
+def correlation_at(s, lag):
+    lags = s.x("autocorrelation", LATE)
+    assert lags[-1] > lag or abs(s.line("autocorrelation", LATE)[-1]) < 0.05
+    return np.interp(lag, lags, s.line("autocorrelation", LATE))
+
+
+def critical_damping(s):
+    """The λ from which the roots of z² + λz + κ are real, and the plot has lost its dip."""
+    rate = next(k / 10 for k in range(99) if np.isreal(np.roots([1, k / 10 + 1e-9, 4])).all())
+    assert s.line("autocorrelation", LATE).min() < -0.2
+    assert s.moved(f"p.lambda={rate}").line("autocorrelation", LATE).min() > -0.04
+    return rate
 
 
 def least_alpha():
@@ -97,6 +122,18 @@ def sobol_gain(s):
 
 
 CLAIMS = {
+    ("autocorrelation", 1): lambda s: [
+        decay_time(s.x("autocorrelation", LATE), s.line("autocorrelation", LATE))
+    ],
+    ("autocorrelation", 2): lambda s: [s.line("autocorrelation", LATE).min()],
+    ("autocorrelation", 3): lambda s: [
+        s.x("power", "by frequency")[s.line("power", "by frequency").argmax()]
+    ],
+    ("autocorrelation", 4): lambda s: [
+        correlation_at(s, 5),
+        abs(correlation_at(s.moved("p.H=0.5"), 5)),
+    ],
+    ("autocorrelation", 5): lambda s: [critical_damping(s)],
     ("start-here", 1): lambda s: [],
     ("start-here", 2): lambda s: [s.y("bands", "exact 5")[-1]],
     ("start-here", 3): lambda s: [],

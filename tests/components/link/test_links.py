@@ -49,6 +49,12 @@ def test_stored_links_open_whole(site, link):
         ("pin=m%3D3", "pin"),
         ("text=dx=dW,x(0)=0&k1=2", "k1"),
         ("lesson=matrix&step=9", "step"),
+        ("eq=gbm&T=0", "T: must be from"),
+        ("eq=gbm&sweep=tau", "sweep = 'tau' is not one of K, mu, sigma, T"),
+        ("level=0,5", "level"),
+        ("hide=plots", "hide"),
+        ("zoom=paths-plot,x,0", "zoom"),
+        ("integral=-1", "integral"),
     ],
 )
 def test_a_bad_parameter_falls_back_with_a_notice_that_names_it(site, query, named):

@@ -101,7 +101,9 @@ def test_a_letter_outlasts_another_view_and_a_mistake_but_not_its_payoff(site):
     reply = reply_to(site, f"{query}moment", good=f"{query}call")
     assert ("p.K" in reply["query"], reply["linkNotices"]) == (False, [])
     assert "p.K does not apply" in reply_to(site, f"{query}moment")["linkNotices"][0]
-    assert "at most 4 letters" in opened(site, "payoff=a b c d f S(T)")["notices"][0]
+    assert "at most 4 letters" in str(
+        opened(site, "payoff=a b c d f S(T)")["updates"]["payoff-message"]
+    )
 
 
 @pytest.mark.parametrize(

@@ -83,7 +83,7 @@ def test_work_is_repeatable_and_names_no_winner_between_equals(site):
 
 
 def test_views_that_cannot_apply_say_so(site):
-    assert "does not fit Heston" in reply_to(site, "eq=heston&view=method")["notices"][0]
+    assert "do not quite add up" in reply_to(site, "eq=rough-ou&view=method")["notices"][0]
     assert "not random" in page(site, "eq=no-noise&view=more")["distribution-plot"]["summary"]
     assert reply_to(site, "eq=ou&view=method")["notices"] == []
 

@@ -44,6 +44,7 @@ def assert_sound(site, query):
     reply = reply_to(site, query)
     assert reply["sound"]
     assert not reply.get("stale")
+    to_json_plotly(reply)
     mounted = to_json_plotly([page(site), skeleton(reply["layout"], site)])
     assert set(reply["updates"]) <= set(re.findall(r'"id":\s*"([^"]+)"', mounted))
     for figure in figures_in(reply).values():
@@ -54,7 +55,7 @@ def assert_sound(site, query):
     return reply
 
 
-@pytest.mark.parametrize("view", ["lab", "more", "method"])
+@pytest.mark.parametrize("view", ["lab", "statistics", "more", "method"])
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_every_equation_fills_every_view(site, key, view):
     assert len(figures_in(assert_sound(site, f"eq={key}&view={view}&{ALL}"))) >= 3
@@ -62,7 +63,16 @@ def test_every_equation_fills_every_view(site, key, view):
 
 @pytest.mark.parametrize("parts", AWKWARD, ids=str)
 def test_awkward_equations_still_give_a_page(site, parts):
-    for rest in ("trend=m", "trend=time&m=2", "trend=paths&paths=1", "view=more", "view=method"):
+    for rest in (
+        "trend=m",
+        "trend=time&m=2",
+        "trend=paths&paths=1",
+        "view=more",
+        "view=method",
+        "together=1&fan=1",
+        "view=statistics",
+        "view=statistics&m=2&paths=1&at=0",
+    ):
         assert_sound(site, f"{urlencode(parts)}&{ALL}&{rest}")
 
 
@@ -73,6 +83,9 @@ def test_awkward_equations_still_give_a_page(site, parts):
         "eq=example-2&trend=time",
         "trend=paths",
         "eq=kubo&fan=1&noise=1&pin=eq%3Dkubo%26seed%3D1",
+        "eq=heston&together=1&fan=1&noise=1&pin=eq%3Dheston%26seed%3D1",
+        "eq=ou&view=statistics",
+        "eq=gbm&view=expect&samples=1024&m=8&sweep=sigma",
         "view=more",
         "view=method",
         "view=paper",

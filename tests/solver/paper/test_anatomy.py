@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from solver import EXAMPLES, Equation, solve
@@ -23,3 +24,13 @@ def test_the_first_two_theorems_on_straight_lines():
     assert_allclose([f.error, f.bound], [3 * h / 12**0.5, 3 * h], rtol=0.01)
     assert_allclose([k.error, k.bound], [5 * h / 12**0.5, 5 * 2**0.5 * h], rtol=0.01)
     assert check_kernel(model.terms[1].kernel).bound is None
+
+
+@pytest.mark.parametrize("key", [key for key in EXAMPLES if "rough" not in key])
+def test_the_dense_terms_add_up_to_each_unknown_of_the_solver(key):
+    model = model_of(EXAMPLES[key])
+    for index in range(len(model.terms)):
+        parts = Anatomy(model, 32, 1, 0, index)
+        whole = parts.f + sum(map(parts.contribution, parts.own_terms))
+        assert_allclose(whole, parts.x, rtol=1e-7, atol=1e-9)
+        assert parts.term in parts.terms

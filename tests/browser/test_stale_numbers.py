@@ -1,0 +1,72 @@
+"""Nothing that belongs to an earlier setting stays on the screen as if it were current."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.test_plots import axis, point, zoom
+
+
+def labels(lab, plot="paths"):
+    return lab.page.locator(f"#{plot}-plot .hoverlayer > *")
+
+
+@pytest.mark.parametrize("plot", ["paths", "bands", "error"])
+def test_hover_labels_go_with_the_pointer_and_with_their_numbers(open_lab, plot):
+    lab = open_lab("eq=gbm")
+    lab.page.mouse.move(*point(lab, 0.5, 0.5, plot), steps=3)
+    expect(labels(lab, plot).first).to_be_attached()
+    lab.page.mouse.move(5, 700, steps=3)
+    expect(labels(lab, plot)).to_have_count(0)
+    lab.page.mouse.move(*point(lab, 0.5, 0.5, plot), steps=3)
+    expect(labels(lab, plot).first).to_be_attached()
+    lab.page.press("#new-noise", "Enter")
+    expect(labels(lab.settle(), plot)).to_have_count(0)
+
+
+def test_a_pinned_curves_label_holds_its_name_in_the_texts_colour(open_lab):
+    lab = open_lab("eq=gbm&theme=dark&pin=eq%3Dgbm%26seed%3D1")
+    lab.page.mouse.move(*point(lab, 0.5, 0.5), steps=3)
+    label = lab.page.locator("#paths-plot .hovertext text", has_text="pinned").first
+    expect(label).to_have_css("fill", "rgb(232, 236, 244)")
+
+
+def test_a_zoom_is_in_the_link_and_back_undoes_it(open_lab, visit):
+    lab = open_lab("eq=gbm")
+    zoomed = zoom(lab)
+    other = visit(lab.page.url)
+    assert (axis(other, name="xaxis"), axis(other)) == (zoomed, axis(lab))
+    assert other.link["zoom"] == lab.link["zoom"]
+    lab.page.go_back()
+    assert (axis(lab.settle(), name="xaxis"), "zoom" in lab.link) == ([0, 1], False)
+    assert "zoom" not in other.choose("equation", "ou").link
+
+
+def test_a_zoomed_plot_is_not_left_empty(open_lab):
+    lab = open_lab("eq=gbm&p.sigma=0.05&zoom=paths-plot,x,0.5,0.7/paths-plot,y,1,1.1")
+    assert axis(lab) == [1, 1.1]
+    low, high = axis(lab.slide("parameter-0", 2))
+    assert (axis(lab, name="xaxis"), lab.link["zoom"]) == ([0.5, 0.7], "paths-plot,x,0.5,0.7")
+    assert low < lab.steps()[38] < high
+
+
+def test_a_mistake_dims_the_last_equation_and_its_plots(open_lab):
+    lab = open_lab("eq=gbm&edit=1")
+    parts = [lab.page.locator(own) for own in (".stated", ".path-card .picture", "#verdict")]
+    lab.type_equation("dx = (x dt")
+    for part in parts:
+        expect(part).to_have_css("opacity", "0.3")
+    expect(lab.page.get_by_text("Last equation without a mistake")).to_be_visible()
+    lab.type_equation("dx = x dW; x(0) = 1")
+    for part in parts:
+        expect(part).to_have_css("opacity", "1")
+
+
+def test_a_mistake_in_the_payoff_stands_under_its_box_and_dims_the_answer(open_lab):
+    lab = open_lab("eq=gbm&view=expect&samples=1024")
+    lab.page.fill("#payoff", "max(x)")
+    lab.page.press("#payoff", "Enter")
+    assert lab.settle().text("payoff-message").endswith("write sup(x)")
+    box, message = (lab.page.locator(own).bounding_box() for own in ("#payoff", "#payoff-message"))
+    assert 0 <= message["y"] - box["y"] - box["height"] < 20
+    expect(lab.page.locator("#answer")).to_have_css("opacity", "0.3")
+    assert lab.click("#payoff-put").text("payoff-message") == ""

@@ -1,0 +1,259 @@
+"""Each statistic against an independent answer, also in a double well and with memory."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.linalg import eigh_tridiagonal, expm, hadamard, solve_continuous_lyapunov, toeplitz
+
+from solver import System
+from solver.cache.results import ResultCache
+from solver.cache.work import UnfinishedError, Work
+from solver.diagnostics import Code
+from solver.studies.ensemble import Ensemble
+from solver.time_series.estimators import fourier_power, walsh_power
+from solver.time_series.study import diagnose, statistics
+from tests.solver.analytic.test_diffusion import double_well, escape_time
+
+SEED = 0
+OU = "dx = -x dt + dW; x(0) = 1; T = 64"
+WELL = "dx = (x - x^3) dt + 0.8 dW; x(0) = 1; T = 128"
+MEMORY = "dx = -int(4 e^(-1.5 (t-s)) x(s) ds) dt + dW; x(0) = 1; T = 32"
+# The same with the integral as a second unknown, which is linear and has no memory.
+FRICTION = np.array([[0, -1], [4, -1.5]])
+COVARIANCE = solve_continuous_lyapunov(FRICTION, -np.diag([1.0, 0.0]))
+
+
+@np.errstate(all="ignore")
+def studied(text, m=1024, paths=1000, seed=SEED, level=None, at=1.0, unknown=None, work=None):
+    return statistics(Ensemble(System(text), m, paths, seed, unknown), at, level, work or Work())
+
+
+@cache
+def usual(text):
+    return studied(text, level=-0.5)
+
+
+@cache
+def well_modes():
+    """Rates and weights of the covariance, from the Fokker–Planck operator on a grid."""
+    x, step = np.linspace(-3, 3, 1201, retstep=True)
+    root = np.exp(-double_well(x) / 0.64)
+    ratios, rate = root[1:] / root[:-1], 0.32 / step**2
+    diagonal = rate * (np.append(ratios, 0) + np.append(0, 1 / ratios))
+    rates, modes = eigh_tridiagonal(diagonal, np.full(len(ratios), -rate))
+    return rates[1:30], (modes[:, 1:30].T @ (x * root)) ** 2 / (root @ root)
+
+
+def covariance(text, lags):
+    if text == OU:
+        return np.exp(-lags) / 2
+    if text == WELL:
+        rates, weights = well_modes()
+        return np.exp(-np.outer(lags, rates)) @ weights
+    return np.array([(expm(FRICTION * lag) @ COVARIANCE)[0, 0] for lag in lags])
+
+
+def power(text, frequencies):
+    squared = (2 * np.pi * frequencies) ** 2
+    if text == OU:
+        return 2 / (1 + squared)
+    if text == WELL:
+        rates, weights = well_modes()
+        return 4 * rates / (rates**2 + squared[:, None]) @ weights
+    return 2 * (squared + 1.5**2) / ((4 - squared) ** 2 + 1.5**2 * squared)
+
+
+def distribution(text, x):
+    if text != WELL:
+        return stats.norm.cdf(x, scale=covariance(text, np.zeros(1))[0] ** 0.5)
+    grid = np.linspace(-3, 3, 6001)
+    masses = np.exp(-2 * double_well(grid) / 0.64).cumsum()
+    return np.interp(x, grid, masses / masses[-1])
+
+
+def assert_within(curve, truth, slack=0.0, kept=slice(None)):
+    """At 2.3 margins, chance spoils one point in 150,000. The band must be of use, too."""
+    margin = (curve.high - curve.low) / 2
+    assert (np.abs(curve.value - truth) <= 2.3 * margin + slack * np.abs(truth))[kept].all()
+    assert np.median(margin[kept]) < 0.2 * np.abs(truth[kept]).max()
+
+
+PROCESSES = pytest.mark.parametrize("text", [OU, WELL, MEMORY], ids=["ou", "well", "memory"])
+
+
+@PROCESSES
+def test_the_autocorrelation(text):
+    curve = usual(text).correlations.autocorrelation
+    truth = covariance(text, curve.x)
+    assert_within(curve, truth / truth[0], slack=0.005)
+    assert abs(truth[-1] / truth[0]) < 0.1  # the lags reach as far as there is something to see
+    assert Code.NOT_STATIONARY not in [own.code for own in diagnose(usual(text), "x", Work())]
+
+
+@PROCESSES
+def test_the_spectrum_by_frequency(text):
+    """The slack is for the taper's blur, and for aliasing up to the grey strip."""
+    found = usual(text)
+    curve, horizon = found.correlations.spectra["frequency"], found.ensemble.model.horizon
+    kept = curve.x < 1024 / horizon / 8
+    assert_within(curve, power(text, curve.x), slack=0.1, kept=kept)
+
+
+def by_sequency(count):
+    rows = hadamard(count)
+    return rows[np.argsort((np.diff(rows, axis=1) != 0).sum(axis=1))]
+
+
+@PROCESSES
+def test_the_spectrum_by_sequency(text):
+    """Against the variance of each Walsh coefficient, from the dense covariance matrix."""
+    found = usual(text)
+    curve, half = found.correlations.spectra["sequency"], found.ensemble.model.horizon / 2
+    rows = by_sequency(512) / 512
+    variances = np.sum(
+        rows @ toeplitz(covariance(text, np.arange(512) * half / 512)) * rows, axis=1
+    )
+    truth = half * (variances[1:-1:2] + variances[2::2])
+    single = np.flatnonzero(np.diff(curve.x * half, prepend=0).round(6) == 1)  # not yet in groups
+    assert len(single) > 15
+    assert_within(curve, np.interp(curve.x * half, np.arange(1, 256), truth), 0.02, single)
+
+
+def test_a_wave_has_all_its_variance_at_its_own_frequency_or_sequency():
+    sine = 3 * np.sin(2 * np.pi * 5 * np.arange(64) / 64)[:, None]
+    found = fourier_power(sine, 2.0)[:, 0]
+    assert (found.argmax() + 1, found.sum() / 2) == (5, pytest.approx(4.5))
+    for changes in (9, 10):
+        found = walsh_power(3.0 * by_sequency(64)[changes][:, None], 2.0)[:, 0]
+        assert (np.flatnonzero(found).tolist(), found.sum() / 2) == ([4], 9)
+
+
+@PROCESSES
+def test_the_density_at_the_end_and_over_the_second_half(text):
+    density = usual(text).density
+    truth = np.diff(distribution(text, density.bins)) / np.diff(density.bins)
+    assert_within(density.histogram, truth)
+    late = density.late_histogram
+    width = late.x[1] - late.x[0]
+    truth = (
+        distribution(text, late.x + width / 2) - distribution(text, late.x - width / 2)
+    ) / width
+    assert_within(late, truth, slack=0.02, kept=truth > 0.01)
+    assert (bool(density.exact.size), bool(density.stationary.size)) == (text == OU, text != MEMORY)
+    assert density.agrees.all()
+
+
+def test_the_density_as_it_evolves_and_on_its_way_to_the_stationary_law():
+    found = studied("dx = -x dt + dW; x(0) = 3; T = 4", m=64, paths=4000, at=0.25)
+    times, values, densities = found.evolution
+    means = values @ densities / densities.sum(axis=0)
+    assert means == pytest.approx(3 * np.exp(-times), abs=0.06)
+    x, y = found.density.exact
+    time = float(found.density.time)
+    law = stats.norm(3 * np.exp(-time), ((1 - np.exp(-2 * time)) / 2) ** 0.5)
+    assert y == pytest.approx(law.pdf(x), abs=2e-3)
+    assert found.density.agrees.tolist() == [True, False]
+
+
+def simulated_passage(paths=4000, step=2e-3):
+    """Euler's scheme on the pair without memory, with the level moved as Siegmund's rule says."""
+    generator, state = np.random.default_rng(7), np.tile([[1.0], [0.0]], paths)
+    times = np.full(paths, np.inf)
+    for k in range(1, round(32 / step)):
+        state += FRICTION @ state * step
+        state[0] += generator.normal(0, step**0.5, paths)
+        times[np.isinf(times) & (state[0] < -0.5 + 0.5826 * step**0.5)] = k * step
+        if np.isfinite(times).all():
+            break
+    return np.minimum(times, 32)
+
+
+@PROCESSES
+def test_the_mean_first_passage_time(text):
+    found = usual(text).passage
+    if text == MEMORY:
+        times = simulated_passage()
+        truth, noise = times.mean(), 2 * times.std() / len(times) ** 0.5
+        shares = np.searchsorted(np.sort(times), found.arrived.x) / len(times)
+        assert np.abs(found.arrived.value - shares).max() < 0.08
+        assert np.isnan(found.theory)
+    else:
+        potential, variance = (double_well, 0.64) if text == WELL else (lambda x: x**2 / 2, 1)
+        truth, noise = escape_time(potential, variance, 1, -0.5), 0
+        assert found.theory == pytest.approx(truth, rel=1e-3)
+    assert abs(found.mean - truth) < 2 * np.hypot(found.error, noise) < 0.3 * truth
+
+
+def test_passages_between_the_nodes_count():
+    """Reflection gives the law. The nodes alone would miss a seventh of the arrivals."""
+    found = studied("dx = dW; x(0) = 0", m=16, paths=10_000, level=1).passage
+    with np.errstate(divide="ignore"):
+        assert_within(found.arrived, 2 * stats.norm.sf(1 / found.arrived.x**0.5))
+    assert found.missing == round(10_000 * (1 - found.arrived.value[-1]))
+
+
+def test_a_path_that_escapes_and_then_blows_up_has_still_arrived():
+    found = studied("dx = (1 - x^2) dt + 1.5 dW; x(0) = 1; T = 100", m=4096, paths=400, level=-1)
+    truth = escape_time(lambda x: x**3 / 3 - x, 2.25, 1, -1)
+    assert abs(found.passage.mean - truth) < 2 * found.passage.error < 0.4 * truth
+    assert found.passage.lost == 0
+    assert Code.LOST_PATHS in [own.code for own in diagnose(found, "x", Work())]
+
+
+def test_the_bands_hold_the_truth_about_as_often_as_they_say():
+    text, hits = "dx = -x dt + dW; x(0) = 0; T = 32", []
+    passage = escape_time(lambda x: x**2 / 2, 1, 0, -0.5)
+    for seed in range(SEED, SEED + 100):
+        found = studied(text, m=256, paths=100, seed=seed, level=-0.5)
+        lags, spectrum = found.correlations.autocorrelation, found.correlations.spectra["frequency"]
+        hits.append(
+            [
+                lags.low[8] < np.exp(-lags.x[8]) < lags.high[8],
+                spectrum.low[6] < power(OU, spectrum.x)[6] < spectrum.high[6],
+                abs(found.passage.mean - passage) < found.passage.error,
+                found.late.is_stationary,
+            ]
+        )
+    shares = np.mean(hits, axis=0)
+    assert (shares >= [0.85, 0.85, 0.85, 0.97]).all()
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("dx = dW; x(0) = 0", "its variance still changes"),
+        ("dx = -x dt + 0.3 dW; x(0) = 5; T = 3", "its mean still changes"),
+        ("dx = (sin(3t) - x) dt + dW; x(0) = 0; T = 60", "its mean still changes"),
+        ("dx = -x dt + (1 + sin(t)) dW; x(0) = 0; T = 60", "its variance still changes"),
+        ("dx = (x - x^3) dt + 0.35 dW; x(0) = 0; T = 40", "stays correlated"),
+        ("x'' = -x; x(0) = 1; x'(0) = 0; T = 60", "over one path"),
+    ],
+)
+def test_a_process_that_is_not_stationary_gets_a_note(text, said):
+    [note] = diagnose(studied(text, paths=500), "x", Work())
+    assert (note.code, said in note.message) == (Code.NOT_STATIONARY, True)
+
+
+def test_a_quantity_has_statistics_of_its_own():
+    """The square of a Gaussian process has the square of its autocorrelation."""
+    found = studied(f"{OU}; y(t) = x^2", unknown="y")
+    curve = found.correlations.autocorrelation
+    assert_within(curve, np.exp(-2 * curve.x), slack=0.005)
+    assert (found.density.stationary.size, np.isnan(found.passage.theory)) == (0, True)
+
+
+def test_both_passes_are_sliced_and_a_new_level_computes_only_the_passage():
+    cache, reports = ResultCache(), [0]
+    while True:
+        try:
+            found = studied(OU, 64, 1400, work=Work(cache, pause_after=0, reached=reports[-1]))
+            break
+        except UnfinishedError as progress:
+            reports.append(progress.done)
+    assert reports == sorted(set(reports))
+    assert len(reports) > 6
+    assert found.passage.mean == studied(OU, 64, 1400).passage.mean
+    studied(OU, 64, 1400, level=0.25, work=(work := Work(cache)))
+    assert len(work.computed) == len(found.ensemble.batches) + 1
