@@ -22,6 +22,8 @@ def _along(axis: Spec, values: Array) -> Array:
 
 def _coincide(layout: Spec, one: Spec, other: Spec) -> bool:
     (x, y), (other_x, other_y) = base.coordinates(one), base.coordinates(other)
+    if not len(x) or not len(other_x):  # a band of one path, or of none that lasts
+        return len(x) == len(other_x)
     if len(x) != len(other_x):  # each was thinned in its own way
         other_x, other_y = x, np.interp(x, other_x, other_y)
     across = _along(layout["xaxis"], x) - _along(layout["xaxis"], other_x)
