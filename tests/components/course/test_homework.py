@@ -1,12 +1,15 @@
 """The answers to the homework of docs/teaching.md."""
 
 from dataclasses import replace
+from urllib.parse import urlencode
 
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 from solver import EXAMPLES, Equation, System, error_table, solve
+from tests.components.replies import reply_to
+from tests.solver.analytic.test_diffusion import double_well, escape_time
 from tests.solver.warned import warned
 
 
@@ -47,3 +50,10 @@ def test_the_volatility_at_which_the_interest_rate_reaches_zero():
         return (warned(solve, equation, 1024, paths=1000)[0].x.min(axis=1) < 1e-4).mean()
 
     assert touching(0.3) < 0.02 < 0.5 < touching(0.6)
+
+
+def test_the_time_to_reach_the_other_well(site):
+    link = {"text": "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 300", "view": "statistics"}
+    reply = reply_to(site, urlencode(link | {"level": -1, "m": 2048}))
+    assert reply["updates"]["passage-plot"]["summary"].endswith("a mean of 41.0.")
+    assert round(escape_time(double_well, 0.25, 1, -1)) == 41
