@@ -69,6 +69,6 @@ def run(load: Load) -> None:
 
 def main() -> None:
     columns = "Students", "Equations", "For", "Requests", "Failed", "p50 / p95 ms", "Target"
-    table("Load, four workers", *columns, "Worker MB by quarter; peak")
+    table("Load, a worker for each core", *columns, "Worker MB by quarter; peak")
     for load in RUNS:
         run(load)

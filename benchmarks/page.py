@@ -89,18 +89,17 @@ def _drag(page: Page, control: str, duration: float = 2.0) -> float:
 
 
 def _drags(browser: Browser, url: str) -> None:
-    columns = "Equation", "First parameter", "Seed", "m", "Target"
+    columns = "Equation", "First parameter", "Seed", "m", "T", "Target"
     table("Frames a second of the path in a drag", *columns)
     for key, equation in EXAMPLES.items():
         page, rates = _opened(browser, f"{url}/?eq={key}&seed=5000", ("paths-plot",)), []
-        for control in ("parameter-0", "seed", "m"):
+        for control in ("parameter-0", "seed", "m", "horizon"):
             # Without noise, a new seed leaves nothing to redraw.
-            if not {"seed": model_of(equation).is_random, "m": True}.get(
-                control, equation.parameters
-            ):
-                rates.append(math.nan)
-                continue
-            rates.append(_drag(page, control))
+            idle = {
+                "seed": not model_of(equation).is_random,
+                "parameter-0": not equation.parameters,
+            }
+            rates.append(math.nan if idle.get(control) else _drag(page, control))
         page.close()
         least = min(rate for rate in rates if not math.isnan(rate))
         cells = [f"{rate:.1f}".replace("nan", "") for rate in rates]

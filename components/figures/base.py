@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from components.style.theme import Theme, translucent
 from solver.arrays import Array, midpoints, nodes
 from solver.display import formatting
+from solver.statistics import quantiles
 from solver.verification.thresholds import CEILING
 
 Spec: TypeAlias = dict[str, Any]
@@ -243,7 +244,7 @@ def value_axis(
     if not len(core):
         return axis(theme, title)
     # A path that blows up would otherwise squeeze all that came before into one line.
-    inner = np.quantile(core, (0.05, 0.95))
+    inner = quantiles(core[None], (0.05, 0.95))[:, 0]
     spread = 4 * float(inner[1] - inner[0]) + 0.5 * float(np.abs(inner).max())
     core = core[(core >= inner[0] - spread) & (core <= inner[1] + spread)]
     low, high = float(core.min()), float(core.max())

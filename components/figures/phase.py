@@ -11,7 +11,7 @@ from components.style.theme import Theme, translucent
 from solver.arrays import Array
 from solver.display import formatting
 
-_FIELD_SIZE = 11  # arrows along each axis
+_FIELD_SIZE = 9  # arrows along each axis
 _FIELD_ARROW = 0.05  # the length of each, as a share of the axes
 _PATH_ARROWS = (0.1, 0.4, 0.7)  # where they sit on the path, as shares of its time
 

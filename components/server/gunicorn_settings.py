@@ -2,7 +2,9 @@
 
 import os
 
-workers = int(os.environ.get("WEB_CONCURRENCY") or 4)
+# One for each core: more would only take turns on them, and slow each other down.
+_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+workers = int(os.environ.get("WEB_CONCURRENCY") or min(_cores, 4))
 threads = 12  # most of them wait for a turn to compute, and cached answers pass them
 preload_app = True  # a mistake in a course's files then stops the start
 limit_request_line = 8190  # the most that it allows; links hold typed equations

@@ -23,7 +23,7 @@ from solver.studies.path_statistics import (
     DraftPathOf,
     NoiseOf,
     StepsOf,
-    TrueOrbitOf,
+    TrueOutputsOf,
     TruePathOf,
     exact_forms,
 )
@@ -137,11 +137,12 @@ def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
 
     settings, pin, model = context.settings, context.pin, context.settings.ensemble.model
     has_pair = pin is not None and set(pair) <= pin.settings.ensemble.model.outputs.keys()
-    truths, orbit = {}, TrueOrbitOf(pair)
+    truths, orbit = {}, TrueOutputsOf()
     ensemble, index = settings.ensemble, settings.path
     if not _is_hurried(context) or ensemble.has(orbit, ensemble.path(index), context.work):
-        name = "exact" if exact_forms(model, pair, ensemble.m) else "reference"
-        truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x
+        name = "exact" if exact_forms(model, ensemble.m) else "reference"
+        rows = [list(model.outputs).index(key) for key in pair]
+        truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x[rows]
     return phase_plot(
         context.theme,
         PhaseCurves(pair, curves(settings), truths),

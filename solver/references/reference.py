@@ -79,12 +79,15 @@ class ReferenceSolution:
     def reference_m(self) -> int:
         return self.steps // scheme_for(self.model).steps_per_cell
 
+    def solved(self, noise: Array) -> Array:
+        """Solve for all unknowns on its grid."""
+        backend = backend_for(self.model, self.reference_m, noise.shape[2])
+        return at_nodes(self.model, self.steps, noise, backend)
+
     def on(self, noise: Array) -> Array:
         """Give its values on those noises, at steps + 1 even times."""
         if self.formula is None:
-            backend = backend_for(self.model, self.reference_m, noise.shape[2])
-            x = at_nodes(self.model, self.steps, noise, backend)
-            return observed_at_nodes(self.model, self.output, x, noise)
+            return observed_at_nodes(self.model, self.output, self.solved(noise), noise)
         paths = on_paths(self.formula, self.model, on_grid(noise, self.steps))
         return end_lost_paths(paths, CEILING)
 

@@ -24,6 +24,7 @@ from solver.studies.path_statistics import (
     Result,
     SampleOf,
     StepsOf,
+    TrueOutputsOf,
     TruePathOf,
     values_per_step,
 )
@@ -120,6 +121,8 @@ class Ensemble:
         ]
         if any(isinstance(statistic, ErrorsOf) for statistic in statistics):
             free.append(TruePathOf())
+            if len(self.model.outputs) > 1:
+                free.append(TrueOutputsOf())
 
         def tasks() -> Iterator[Task]:  # one at a time, so that each batch's arrays are freed
             yield self._task([*statistics, *free], batches[0])

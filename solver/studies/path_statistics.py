@@ -3,8 +3,8 @@
 In each result, the paths run along the last axis of every array.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -35,6 +35,7 @@ from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import CEILING
 
 _DRAFT_STEPS = 512
+_DRAWN_STEPS = 2048  # of a true path in the phase plane, unless the grid has more
 _TRUTH_VALUES = 2**23  # 64 MB, for the paths whose true solution is computed together
 
 Result = TypeVar("Result", bound=tuple[Array, ...])
@@ -66,6 +67,13 @@ def values_per_step(model: Model) -> int:
     return 2 * len(model.noises) + len(model.unknowns) + histories
 
 
+def exact_forms(model: Model, m: int) -> list[ReferenceSolution]:
+    """Give each output's exact solution, or none unless all have one."""
+    forms = (closed_form(model, output, finest_level(m)) for output in model.outputs)
+    exact = list(takewhile(lambda form: form.kind == "exact", forms))
+    return exact if len(exact) == len(model.outputs) else []
+
+
 class Run(NamedTuple):
     unknowns: Array  # (unknowns, m, paths)
     x: Array  # (m, paths), of the output
@@ -77,6 +85,7 @@ class Batch:
         self.model, self.output, self.seed, self.paths, self.m = model, output, seed, paths, m
         self._noise = np.empty((0, 0, 0))
         self._runs: dict[str, Run] = {}
+        self._first_true_unknowns: Array | None = None  # kept if the true paths were solved
 
     @cached_property
     def backend(self) -> Backend:
@@ -101,9 +110,25 @@ class Batch:
         reference, model = self.reference_solution, self.model
         width = max(_TRUTH_VALUES // (reference.steps * values_per_step(model)), 1)
         if width >= len(self.paths):
-            return reference.on(self.noise(reference.noise_steps))
+            noise = self.noise(reference.noise_steps)
+            if reference.formula is not None:
+                return reference.on(noise)
+            unknowns = reference.solved(noise)
+            self._first_true_unknowns = unknowns[..., :1].copy()
+            return observed_at_nodes(model, self.output, unknowns, noise)
         parts = (self.paths[start : start + width] for start in range(0, len(self.paths), width))
         return np.hstack([reference.on(self._seeded(own, reference.noise_steps)) for own in parts])
+
+    def first_true_outputs(self) -> list[Array]:
+        """Give every output of the first path: by formulas if all have one, else by solving."""
+        model, reference = self.model, self.reference_solution
+        if forms := exact_forms(model, self.m):
+            return [form.on(self.noise(form.steps)[..., :1]) for form in forms]
+        noise = self.noise(reference.noise_steps)[..., :1]
+        x = self._first_true_unknowns
+        if x is None:
+            x = at_nodes(model, reference.noise_steps // 2, noise, self.backend)
+        return [observed_at_nodes(model, output, x, noise) for output in model.outputs]
 
     @cached_property
     def truth_averages(self) -> dict[int, Array]:
@@ -248,29 +273,16 @@ class TruePathOf(PathStatistic[TruePath]):
 
 
 @dataclass(frozen=True)
-class TrueOrbitOf(PathStatistic[Values]):
-    """The true path of some outputs, on one grid: shape (outputs, steps + 1)."""
+class TrueOutputsOf(PathStatistic[Values]):
+    """One true path of every output, on one grid: shape (outputs, steps + 1)."""
 
-    outputs: tuple[str, ...]
     result = Values
     is_for_all_levels = is_for_one_path = True
 
     def on(self, batch: Batch) -> Values:
-        model = batch.model
-        if forms := exact_forms(model, self.outputs, batch.m):
-            curves = [form.on(batch.noise(form.steps)[..., :1]) for form in forms]
-        else:
-            noise = batch.noise(batch.reference_solution.noise_steps)[..., :1]
-            x = at_nodes(model, (noise.shape[1] - 1) // 2, noise, batch.backend)
-            curves = [observed_at_nodes(model, output, x, noise) for output in self.outputs]
-        steps = min(*(len(curve) - 1 for curve in curves), PAGE.linear)
+        curves = batch.first_true_outputs()
+        steps = min(*(len(curve) - 1 for curve in curves), max(_DRAWN_STEPS, batch.m))
         return Values(np.array([on_grid(curve, steps)[:, 0] for curve in curves], np.float32))
-
-
-def exact_forms(model: Model, outputs: Sequence[str], m: int) -> list[ReferenceSolution]:
-    """Give each output's exact solution, or none unless all have one."""
-    forms = [closed_form(model, output, finest_level(m)) for output in outputs]
-    return forms if all(form.kind == "exact" for form in forms) else []
 
 
 @dataclass(frozen=True)

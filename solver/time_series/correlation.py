@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.schemes import DEFAULT_METHOD
+from solver.statistics import estimate
 from solver.studies.cached_summaries import Summary
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import Batch, PathStatistic
@@ -18,6 +19,8 @@ from solver.time_series.late import Late
 
 _MOST_POINTS = 128  # of each curve
 _FEWEST_LAGS = 16
+_UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
+_CHANCE = 1.5  # margins, which sampling alone can reach at one of many lags
 
 
 def _lags(count: int, span: int) -> Array:
@@ -38,6 +41,7 @@ class _Moments(NamedTuple):
     squares: Array
     fourier: Array
     walsh: Array
+    changes: Array  # of the products at the even lags, from half as many cells to these
 
 
 @dataclass(frozen=True)
@@ -48,18 +52,25 @@ class _MomentsOf(PathStatistic[_Moments]):
     result = _Moments
 
     def on(self, batch: Batch) -> _Moments:
-        y = (second_half(batch.run(DEFAULT_METHOD, batch.m).x) - self.mean) / self.unit
+        y, coarser = (
+            (second_half(batch.run(DEFAULT_METHOD, m).x) - self.mean) / self.unit
+            for m in (batch.m, batch.m // 2)
+        )
+        lags = _lags(len(y), self.span)
+        (products, squares), is_even = lagged_moments(y, lags), lags % 2 == 0
+        changes = products[is_even] - lagged_moments(coarser, lags[is_even] // 2)[0]
         spectra = (power(y, batch.model.horizon / 2) for power in (fourier_power, walsh_power))
-        found = *lagged_moments(y, _lags(len(y), self.span)), *map(_grouped, spectra)
+        found = products, squares, *map(_grouped, spectra), changes
         return _Moments(*(part.astype(np.float32) for part in found))
 
 
 class Correlations(NamedTuple):
-    """Each holds the rows of a `Banded` curve."""
+    """The first three hold the rows of a `Banded` curve."""
 
     by_lag: Array
     by_frequency: Array
     by_sequency: Array
+    holds_on_half_the_cells: Array  # whether the covariances do, as far as the paths can tell
 
     @property
     def autocorrelation(self) -> Banded:
@@ -89,12 +100,17 @@ class CorrelationSummary(Summary[Correlations]):
         found, count, horizon = gathered[self.moments], ensemble.m // 2, ensemble.model.horizon
         lags = _lags(count, self.moments.span) * horizon / ensemble.m
         frequencies = _grouped(np.arange(1, count // 2) / (horizon / 2))
+        by_frequency, by_sequency = (
+            np.array(mean_curve(frequencies, power.astype(float) * self.moments.unit**2))
+            for power in (found.fourier, found.walsh)
+        )
+        changes = estimate(found.changes)
+        allowed = _UNSEEN_CHANGE + _CHANCE * np.nan_to_num(changes.margin)
         return Correlations(
             np.array(ratio_curve(lags, found.products, found.squares)),
-            *(
-                np.array(mean_curve(frequencies, power.astype(float) * self.moments.unit**2))
-                for power in (found.fourier, found.walsh)
-            ),
+            by_frequency,
+            by_sequency,
+            np.array((np.abs(changes.mean) <= allowed).all()),
         )
 
 

@@ -20,6 +20,7 @@ from solver.verification.checks import kernel_diagnostics
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.sample_checks import with_grid
+from solver.verification.thresholds import LAW_ERROR, REFINEMENT
 
 FEWEST_CELLS = 16  # the second half must have some lags and frequencies
 AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
@@ -92,14 +93,29 @@ def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
     return []
 
 
+def _of_grid(found: Statistics) -> Diagnostic | None:
+    """Judge the grid by the law alone. Paths that hop between wells need a far finer one."""
+    estimator, m = ErrorEstimator(found.ensemble.model), found.ensemble.m
+    is_steady = found.correlations is not None and found.correlations.holds_on_half_the_cells
+    if is_steady and estimator(m, DEFAULT_METHOD).law <= LAW_ERROR:
+        return None
+    of_paths = grid_diagnostic(estimator, m, DEFAULT_METHOD)
+    if of_paths is None or of_paths.m is None:
+        return of_paths
+    cure = min(of_paths.m, REFINEMENT * m)
+    message = f"The grid is too coarse for these statistics at m = {m}. Try m = {cure}."
+    return Diagnostic(Code.COARSE_GRID, message, cure)
+
+
 def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
     ensemble, model = found.ensemble, found.ensemble.model
-    of_grid = grid_diagnostic(ErrorEstimator(model), ensemble.m, DEFAULT_METHOD)
     spread = spreads(ensemble, [DEFAULT_METHOD], work)[DEFAULT_METHOD]
     # Single paths and the mean's interval are not shown here.
     unseen = {*SLOW_PATHS, Code.FEW_PATHS_DOMINATE}
-    said = [own for own in with_grid(spread.diagnostics(), of_grid) if own.code not in unseen]
+    said = [
+        own for own in with_grid(spread.diagnostics(), _of_grid(found)) if own.code not in unseen
+    ]
     if not found.density.agrees[0] and not said:
         message = (
             f"At t = {found.density.time:.4g} the paths are further from the exact law than chance "

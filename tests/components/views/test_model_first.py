@@ -7,7 +7,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 from components.link.query import split
+from components.link.settings import Settings
 from solver import EXAMPLES, System, solve
+from solver.equations.catalogue import load_catalogue
+from solver.equations.textfile import CourseFileError
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 
 SPRING = "dv = -4x dt; dx = v dt; x(0) = 1; v(0) = 0; T = 3"
@@ -141,3 +144,13 @@ def test_the_method_view_opens_each_term_of_a_system(site):
         assert "where } Y_{1}(t)" in " ".join(reply["updates"]["term-tex"]["formulas"])
         added.append(xy(reply, "term-plot", "this term")[1][:-1])
     assert_allclose(sum(added), solution["y"].x[0], rtol=1e-4)
+
+
+def test_a_course_file_can_choose_the_phase_planes_horizontal_axis(tmp_path):
+    file = tmp_path / "course.toml"
+    text = f"format = 1\n[equations.mine]\ntext = '{SPRING}'\nphase = "
+    file.write_text(text + "'v'")
+    assert Settings(load_catalogue(file)["mine"]).phase_pair == ("v", "x")
+    file.write_text(text + "'y'")
+    with pytest.raises(CourseFileError, match="phase: must be one of v, x, not 'y'"):
+        load_catalogue(file)

@@ -89,7 +89,7 @@ def test_the_autocorrelation(text):
     truth = covariance(text, curve.x)
     assert_within(curve, truth / truth[0], slack=0.005)
     assert abs(truth[-1] / truth[0]) < 0.1  # the lags reach as far as there is something to see
-    assert Code.NOT_STATIONARY not in [own.code for own in diagnose(usual(text), "x", Work())]
+    assert diagnose(usual(text), "x", Work()) == []
 
 
 @PROCESSES
@@ -234,6 +234,18 @@ def test_the_bands_hold_the_truth_about_as_often_as_they_say():
 def test_a_process_that_is_not_stationary_gets_a_note(text, said):
     [note] = diagnose(studied(text, paths=500), "x", Work())
     assert (note.code, said in note.message) == (Code.NOT_STATIONARY, True)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dx = -40 x dt + dW; x(0) = 0; T = 100",
+        "dx = v dt; dv = -(9x + 0.5 v) dt + dW; x(0) = 0; v(0) = 0; T = 150",
+    ],
+)
+def test_a_grid_that_has_the_right_density_but_the_wrong_motion_is_too_coarse(text):
+    found = diagnose(studied(text, m=256, paths=200), "x", Work())
+    assert Code.COARSE_GRID in [own.code for own in found]
 
 
 def test_a_quantity_has_statistics_of_its_own():
