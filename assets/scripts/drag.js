@@ -31,6 +31,10 @@
       return slider !== null;
     },
 
+    get isOnParameter() {
+      return Boolean(slider?.closest("[data-kind=parameter]"));
+    },
+
     // How much of an update to ask for next.
     // "draft": no error study. "brief": the path alone, between drafts that are too slow for a smooth drag.
     // "early": a draft if the study is not at hand, to be drawn while the server does the rest.

@@ -4,7 +4,7 @@
   const byId = (id) => document.getElementById(id);
   const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
 
-  const FIGURES = "#view :is(.picture, .summary, table, #verdict, #answer, #discounting, #answer-note)";
+  const FIGURES = "#view :is(.picture, .legend, .summary, table, #trouble, #verdict, #answer, #discounting, #answer-note)";
 
   let state = {};
   let values = {}; // the state with the server's defaults filled in
@@ -66,13 +66,14 @@
 
   function showStatus(reply) {
     showProgress(reply.progress);
-    byId("view").classList.toggle("stale", Boolean(reply.progress && !reply.filling));
-    // What is shown belongs to another setting, so it is dimmed, and can be neither read nor zoomed.
-    const isOutdated = Boolean(reply.stale) || reply.sound === false;
-    byId("view").classList.toggle("outdated", isOutdated);
-    document.querySelector(".formulas").classList.toggle("outdated", reply.sound === false);
-    for (const part of document.querySelectorAll(FIGURES)) part.inert = isOutdated;
-    for (const part of document.querySelectorAll(".stated, .solved")) part.inert = reply.sound === false;
+    byId("view").classList.toggle("waiting", Boolean(reply.progress && !reply.filling));
+    // What is stale belongs to another setting, so it is dimmed, and can be neither read nor zoomed.
+    const hasMistake = reply.sound === false;
+    const isStale = Boolean(reply.stale) || hasMistake;
+    byId("view").classList.toggle("stale", isStale);
+    document.querySelector(".formulas").classList.toggle("stale", hasMistake);
+    for (const part of document.querySelectorAll(FIGURES)) part.inert = isStale;
+    for (const part of document.querySelectorAll(".stated, .solved")) part.inert = hasMistake;
     byId("view").setAttribute("aria-busy", Boolean(reply.progress || (reply.draft && !reply.stale)) || lab.editor.isTyping);
   }
 
@@ -156,6 +157,8 @@
       lab.plots.describe(reply);
       lab.updates.apply({ "settings-line": { text: `${reply.caption.title}: ${reply.caption.settings}` } });
       lab.updates.apply(reply.updates, dress);
+      // A derived solution holds the parameters' values, and a draft does not renew it.
+      document.querySelector(".solved").classList.toggle("waiting", reply.draft && lab.drag.isOnParameter);
       if (!reply.brief) lab.plots.settle(reply.draft ? reply.updates : null);
       if (reply.sound) lastGood = reply.query;
       if (!isLatest) return;

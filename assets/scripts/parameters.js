@@ -15,12 +15,14 @@
   }
 
   // Null if the box holds something else, which it then says.
-  function numberIn(box, name) {
+  function numberIn(box, name, [low, high] = [-Number.MAX_VALUE, Number.MAX_VALUE]) {
     const text = box.value.trim().replaceAll("−", "-");
     const isNumber = NUMBER.test(text) && Number.isFinite(Number(text));
-    box.setAttribute("aria-invalid", !isNumber);
-    if (!isNumber) lab.actions.say(`${name} needs a number with a point, not a comma, such as 0.5.`);
-    return isNumber ? Number(text) : null;
+    const isValid = isNumber && low <= Number(text) && Number(text) <= high;
+    box.setAttribute("aria-invalid", !isValid);
+    if (isValid) return Number(text);
+    lab.actions.say(isNumber ? `${name} must be from ${low} to ${high}.` : `${name} needs a number with a point, not a comma, such as 0.5.`);
+    return null;
   }
 
   function set(slot, value) {
@@ -40,7 +42,8 @@
   lab.controls.onInput("change", (target) => {
     const slot = target.closest("[data-kind=parameter]");
     if (!slot || target.type !== "text") return;
-    const value = numberIn(target, slot.querySelector("label").textContent);
+    const { symbol, limits } = shown[slots().indexOf(slot)];
+    const value = numberIn(target, symbol, limits);
     if (value !== null) set(slot, value);
   });
 

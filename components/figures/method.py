@@ -196,10 +196,9 @@ def term_plot(theme: Theme, parts: Anatomy, symbol: str) -> Plot:
         traces.append(base.steps(theme, "the other terms", rest, horizon, theme.muted, dash="dot"))
     yaxis = base.value_axis(theme, "cell value", [], map(base.heights, traces))
     added, whole = formatting.figure(own[-1]), formatting.figure(change[-1])
-    return Plot(
-        base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),
-        f"In the last cell this term adds {added} to {symbol}, which differs from f by {whole}.",
-    )
+    summary = f"At the end this term adds {added} to {symbol}, which differs from f by {whole}."
+    figure = base.figure(theme, traces, base.time_axis(theme, horizon), yaxis)
+    return Plot(figure, "This path is lost before the end." if np.isnan(change[-1]) else summary)
 
 
 def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:

@@ -11,6 +11,8 @@ from components.style.theme import Theme, translucent
 from solver.arrays import Array
 from solver.display import formatting
 
+_MOST_POINTS = 2 * base.MOST_POINTS
+_NEARLY_SQUARE = 1.5  # axes whose spans are within this factor get the same scale
 _FIELD_SIZE = 9  # arrows along each axis
 _FIELD_ARROW = 0.05  # the length of each, as a share of the axes
 _PATH_ARROWS = (0.1, 0.4, 0.7)  # where they sit on the path, as shares of its time
@@ -25,11 +27,14 @@ class PhaseCurves(NamedTuple):
 
 
 def _thinned(curves: Mapping[str, Array]) -> dict[str, Array]:
-    if not curves:
-        return {}
-    # A loop has no stretch that a pixel hides, so it keeps more points than a curve in time.
-    kept = base.thinned(np.vstack([*curves.values()]), 2 * base.MOST_POINTS)
-    return {name: xy[:, kept] for name, xy in curves.items()}
+    """Keep evenly spaced points, and the last. A loop needs more than a curve in time does."""
+    kept = {}
+    for name, xy in curves.items():
+        count = xy.shape[1]
+        kept[name] = xy[
+            :, np.append(np.arange(0, count - 1, max(count // _MOST_POINTS, 1)), count - 1)
+        ]
+    return kept
 
 
 def _lines(theme: Theme, curves: Mapping[str, Array]) -> list[Spec]:
@@ -100,8 +105,8 @@ def phase_plot(
         )
         for k in (0, 1)
     )
-    spans = [np.ptp(axis.get("range", (0, 0))) for axis in (xaxis, yaxis)]
-    if 0 < spans[0] < 1.5 * spans[1] < 2.25 * spans[0]:  # so that a circle looks like one
+    shorter, longer = sorted(np.ptp(axis.get("range", (0, 0))) for axis in (xaxis, yaxis))
+    if longer < _NEARLY_SQUARE * shorter:  # so that a circle looks like one
         xaxis["constrain"] = yaxis["constrain"] = "domain"
         yaxis["scaleanchor"] = "x"
     faint = translucent(theme.ink, 0.55)

@@ -11,7 +11,7 @@ from solver.arrays import Array
 from solver.display import formatting
 from solver.schemes import DEFAULT_METHOD
 from solver.time_series.bands import Banded
-from solver.time_series.correlation import decay_time
+from solver.time_series.correlation import decay_time, peak_frequency
 from solver.time_series.passage import Passage
 from solver.time_series.study import Statistics
 
@@ -31,7 +31,9 @@ def _banded(theme: Theme, name: str, curve: Banded, colour: str) -> list[Spec]:
 def _nothing(theme: Theme, found: Statistics, symbol: str) -> Plot:
     if np.isnan(found.late.mean):
         return Plot(base.message(theme, "No path lasts to the end"), "No path lasts to the end.")
-    return Plot(base.message(theme, "Nothing varies"), f"{symbol} is constant after T/2.")
+    return Plot(
+        base.message(theme, "Nothing varies"), f"{symbol} is constant after T/2, to six digits."
+    )
 
 
 def evolution_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
@@ -63,7 +65,7 @@ def _density_summary(found: Statistics, symbol: str) -> str:
     density = found.density
     sentence = f"The paths at t = {density.time:.4g}, with a 95% band"
     if density.stationary.size:
-        fit = "fit" if density.agrees[1] else "differ from"
+        fit = "fit" if density.fits_stationary else "differ from"
         sentence = f"At t = {density.time:.4g} the paths {fit} the stationary law"
     elif not density.exact.size:
         sentence += f". No law could be derived for {symbol}"
@@ -139,11 +141,9 @@ def autocorrelation_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
 
 
 def _power_summary(curve: Banded) -> str:
-    peak = int(np.argmax(curve.value))
-    low, high = (np.where(np.isnan(end), curve.value, end) for end in (curve.low, curve.high))
-    if peak and low[peak] > 1.2 * high[:peak].min():  # well above some lower frequency
-        return f"It peaks near the frequency {formatting.figure(curve.x[peak], 2)}."
-    return "No frequency stands out above the lowest ones."
+    if math.isnan(peak := peak_frequency(curve)):
+        return "It has no clear peak."
+    return f"It peaks near the frequency {formatting.figure(peak, 2)}."
 
 
 def _logarithmic(theme: Theme, title: str, low: float, high: float) -> Spec:

@@ -84,7 +84,7 @@ def equation_panel() -> Component:
     ]
     formulas = html.Div(
         [
-            html.Span("Last equation without a mistake", className="tag outdated-tag"),
+            html.Span("Last equation without a mistake", className="tag stale-tag"),
             html.Div(stated, className="stated"),
             html.Div(solved, className="solved"),
         ],

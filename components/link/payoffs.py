@@ -65,7 +65,7 @@ class ChosenPayoff:
         The unknown that a ready-made payoff is about, and what the page calls it. An equation in
         parts may be shown with any letter, but the solver calls its unknown x.
     parameters
-        The equation's parameters.
+        The equation's parameters, and the values that it derives from them.
     given
         The link's values for letters that the equation does not hold.
     is_price, wants_discount

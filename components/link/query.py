@@ -204,11 +204,11 @@ def _choose(
     key = link.get("eq", TYPED_KEY if typed else DEFAULT_EQUATION)
     is_parts = key == TYPED_KEY and TEXT not in link
     given = _parameters(link, notices, parameter_named if is_parts else system_parameter_named)
-    stray = [name for name in typed if name != HORIZON]
+    stray = [name for name in typed if name != HORIZON]  # T goes with any equation
     if is_parts:
         choice = from_parts(link, given)
     elif key == TYPED_KEY:
-        notices += [Notice(f"{name} does not apply beside text") for name in stray[1:]]
+        notices += [Notice(f"{name} does not apply beside text") for name in stray if name != TEXT]
         choice = from_text(link[TEXT], given, is_being_typed, _horizon(link, notices))
         if choice.is_horizon_derived and HORIZON in link:
             notices.append(Notice("T does not apply, as the text derives T from a parameter"))

@@ -17,6 +17,7 @@ from solver.equations.assembly import MAX_TERMS
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
 from solver.equations.parts import read_number
+from solver.equations.system import values_of
 from solver.errors import EquationError
 from solver.expectations.chunks import Job
 from solver.expectations.comparison import MAX_STEPS
@@ -164,7 +165,7 @@ class Settings:
             self.ensemble.model,
             output,
             self.symbol_of(output),
-            self.entry.equation.parameters,
+            values_of(self.entry.equation),
             dict(self.letters),
             self.wants_smile,
             self.discount,
@@ -259,8 +260,8 @@ def _flag(text: str) -> bool:
 def _number_or_none(text: str) -> str:
     try:
         return text and as_text(read_number("level", text))
-    except EquationError as error:
-        raise ValueError(error.cause) from None
+    except EquationError:
+        raise ValueError("must be a number, such as 0.5") from None
 
 
 def _plot(text: str) -> str:

@@ -32,7 +32,9 @@ class Slider(NamedTuple):
 
     def described(self) -> dict[str, object]:
         """Give what assets/scripts/parameters.js needs to show it."""
-        facts = {"name": self.name, "symbol": self.symbol, "value": self.value}
+        facts: dict[str, object] = {"name": self.name, "symbol": self.symbol, "value": self.value}
+        if self.name == HORIZON:
+            facts["limits"] = MIN_HORIZON, MAX_HORIZON
         return facts | {"range": (self.low, self.high), "isUsual": self.is_usual}
 
 

@@ -1,5 +1,6 @@
 """The method, step by step, on one path and a few cells."""
 
+import numpy as np
 from dash import html
 from dash.development.base_component import Component
 
@@ -15,11 +16,12 @@ from solver.diagnostics import Code
 from solver.display import formatting
 from solver.paper.anatomy import Anatomy, first_integral
 from solver.paper.theorems import check_forcing, check_kernel
-from solver.schemes import PAPER_METHOD, refusals
+from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals
 from solver.verification.checks import kernel_diagnostics, reads_beyond_diagonal
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 
+_FAR = 0.5  # an error of this share of the solution's spread leaves no likeness
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),
     "P": ("Integration", "h/2 on the diagonal and h above it."),
@@ -132,6 +134,16 @@ def _names(settings: Settings) -> list[str]:
     return unknown_names(settings.ensemble.model, settings.entry.symbol if is_in_parts else "")
 
 
+def _fault(anatomy: Anatomy) -> str:
+    """Say if so few cells give no fair picture. Small errors belong to this view."""
+    if np.isnan(anatomy.x[-1]):
+        return "this path blows up or leaves the equation's domain"
+    if anatomy.model.has_rough_paths:  # no number of cells would bring those near
+        return ""
+    is_far = ErrorEstimator(anatomy.model)(anatomy.m, DEFAULT_METHOD).on_paths > _FAR
+    return "the cell values are far from the true path" if is_far else ""
+
+
 def controls(context: Context) -> Updates:
     settings, model = context.settings, context.settings.ensemble.model
     labels = enumerate(term_labels(model, _names(settings)), start=1)
@@ -152,7 +164,9 @@ def render(context: Context) -> Updates:
             f"{reason} The matrices are still the paper's, but X is Walsh–Itô's, so the "
             "terms do not quite add up to it."
         )
-    k1, k2 = (term.kernel for term in anatomy.terms)
+    if not context.is_draft and (fault := _fault(anatomy)):
+        context.messages.append(f"On {m} cells {fault}. Take more cells, or a shorter T.")
+    k1, k2 = (term.kernel for term in anatomy.drift_and_noise)
     context.messages += map(str, [*model.notes, *kernel_diagnostics(model, m)])
     if reads_beyond_diagonal(model, m, anatomy.method):
         found = grid_diagnostic(ErrorEstimator(model), m, anatomy.method)

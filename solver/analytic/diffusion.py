@@ -17,9 +17,10 @@ from solver.equations.model import Boundary, BoundaryKind, Model
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import degree, names_in
 
-_POINTS = 2**14
-_REACH = 30.0  # the grid comes within e^-30 of a boundary, or goes e^30 spreads away
+_POINTS = 2**15
+_REACH = 30.0  # the grid goes e^30 spreads away
 _TOLERANCE = 1e-3  # for the change between the two grids, and for the mass at a grid's end
+_DRAWN_TOLERANCE = 4e-3  # a law is only drawn, and a drift that jumps converges slowly
 
 
 class Diffusion(NamedTuple):
@@ -125,12 +126,14 @@ def _overdamped(model: Model, output: str, near: Array) -> Diffusion | None:
 def _grid(diffusion: Diffusion, centre: float, spread: float, points: int) -> Array:
     """Give points that are dense near the centre and near a boundary, and reach very far."""
     low, high, u = diffusion.low, diffusion.high, np.linspace(-_REACH, _REACH, points + 1)
+    # A density such as x^-0.9 has mass at every scale, so the points close in faster and faster.
+    closing = u * (1 + np.maximum(-u, 0) / 4)
     if np.isfinite(high - low):
-        return np.unique(low + (high - low) * expit(u))
+        return np.unique(low + (high - low) * expit(closing))
     if np.isfinite(low):
-        return np.unique(low + (centre - low + spread) * np.exp(u))
+        return np.unique(low + (centre - low + spread) * np.exp(closing))
     if np.isfinite(high):
-        return np.unique(high - (high - centre + spread) * np.exp(u))
+        return np.unique(high - (high - centre + spread) * np.exp(closing))
     return np.unique(centre + spread * np.sinh(u))
 
 
@@ -180,7 +183,7 @@ def stationary_law(model: Model, output: str, centre: float, spread: float) -> S
     if fine is None or coarse is None:
         return None
     change = np.abs(np.interp(fine.x, coarse.x, coarse.below) - fine.below).max()
-    return fine if change < _TOLERANCE else None
+    return fine if change < _DRAWN_TOLERANCE else None
 
 
 def _passage(diffusion: Diffusion, start: float, level: float, points: int) -> float:

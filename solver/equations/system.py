@@ -1,6 +1,7 @@
 """Equations as they are written on the board."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
 from typing import Any, TypeAlias
@@ -10,7 +11,7 @@ from solver.equations.definitions import Constants
 from solver.equations.equation import Equation
 from solver.equations.model import Model
 from solver.equations.parts import Parameters, read_horizon, read_parameters
-from solver.errors import EquationError, blaming, quoted, refusal
+from solver.errors import EquationError, FormulaError, blaming, quoted, refusal
 from solver.formula.lexicon import LETTER
 from solver.formula.vocabulary import folded
 from solver.language.reader import read_statements
@@ -169,3 +170,14 @@ def arguments_of(equation: Stated) -> dict[str, Any]:
 
 def statements_of(equation: Stated) -> Statements:
     return equation._statements
+
+
+def values_of(equation: Stated) -> dict[str, float]:
+    """Give the parameters' values, and those that the text derives from them, as in b = 2a."""
+    parsed, values = statements_of(equation), dict(equation.parameters)
+    constants = Constants(parsed, {**values, "T": equation.T})
+    for statement in parsed.of(Kind.VALUE):
+        if statement.name not in constants.values:
+            with suppress(FormulaError):  # one that nothing uses need not be a number
+                values[statement.name] = constants.number(statement.tree, statement.name)
+    return values

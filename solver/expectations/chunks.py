@@ -10,7 +10,7 @@ import numpy as np
 from solver.arrays import Array
 from solver.backends import backend_for
 from solver.equations.model import Model
-from solver.equations.system import Stated, arguments_of, model_of
+from solver.equations.system import Stated, arguments_of, model_of, values_of
 from solver.errors import EquationError
 from solver.expectations.bridge import BridgedPaths
 from solver.expectations.bridge_draws import BridgeDraws
@@ -61,7 +61,7 @@ class Job:
     @cached_property
     def formulas(self) -> list[Payoff]:
         texts = [payoff for payoff in self.payoffs if isinstance(payoff, str)]
-        return [read_payoff(text, self.model, self.equation.parameters) for text in texts]
+        return [read_payoff(text, self.model, values_of(self.equation)) for text in texts]
 
     @property
     def needs_only_the_end(self) -> bool:

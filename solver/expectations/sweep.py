@@ -26,6 +26,8 @@ _RELATIVE_STEP = 0.1  # and at most this share of the value, as much changes nea
 
 
 class Point(NamedTuple):
+    """An estimate with its whole error: of the mean at one place, or of the slope."""
+
     value: float
     error: float
     has_warning: bool = False
@@ -49,6 +51,7 @@ class Sweep(NamedTuple):
         digits = 12 - math.ceil(math.log10(self.high - self.low))  # so that 0.3 is the slider's 0.3
         even = [round(place, digits) for place in np.linspace(self.low, self.high, POINTS).tolist()]
         last = POINTS - 1
+        # The ends, the middle, the even places, and then the rest.
         order = sorted(range(POINTS), key=lambda k: (k % last > 0, k % (last // 2) > 0, k % 2))
         return [even[k] for k in order]
 

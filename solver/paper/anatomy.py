@@ -59,6 +59,7 @@ class Anatomy:
 
     @property
     def own_terms(self) -> list[Term]:
+        """All terms of the chosen one's unknown."""
         return [term for term in self.model.terms if term.target == self.unknown]
 
     @property
@@ -79,8 +80,8 @@ class Anatomy:
             return forcing_averages(self.forcing, noise_at(self.noise, self.m, MIDDLE))[:, 0]
 
     @cached_property
-    def terms(self) -> list[Term]:
-        """A drift's and a noise's: the chosen term, and the unknown's first of the other kind."""
+    def drift_and_noise(self) -> list[Term]:
+        """The chosen term, and its unknown's first of the other kind."""
         candidates = [self.term, *self.own_terms]
         return [
             next((term for term in candidates if (term.noise is not None) == noisy), self._no_term)
@@ -89,12 +90,12 @@ class Anatomy:
 
     @cached_property
     def kernels(self) -> list[Array]:
-        return [kernel_matrix(term.kernel, self.m) for term in self.terms]
+        return [kernel_matrix(term.kernel, self.m) for term in self.drift_and_noise]
 
     @cached_property
     def matrices(self) -> dict[str, Array]:
         m, horizon = self.m, self.model.horizon
-        driver = self.noise[self.terms[1].noise or 0, :, 0]
+        driver = self.noise[self.drift_and_noise[1].noise or 0, :, 0]
         return {
             "T_W": walsh.walsh_matrix(m),
             "P": walsh.integration_matrix(m, horizon),

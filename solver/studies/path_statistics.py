@@ -35,7 +35,7 @@ from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import CEILING
 
 _DRAFT_STEPS = 512
-_DRAWN_STEPS = 2048  # of a true path in the phase plane, unless the grid has more
+_DRAWN_STEPS = 4096  # of a true path in the phase plane
 _TRUTH_VALUES = 2**23  # 64 MB, for the paths whose true solution is computed together
 
 Result = TypeVar("Result", bound=tuple[Array, ...])
@@ -281,7 +281,7 @@ class TrueOutputsOf(PathStatistic[Values]):
 
     def on(self, batch: Batch) -> Values:
         curves = batch.first_true_outputs()
-        steps = min(*(len(curve) - 1 for curve in curves), max(_DRAWN_STEPS, batch.m))
+        steps = min(*(len(curve) - 1 for curve in curves), _DRAWN_STEPS)
         return Values(np.array([on_grid(curve, steps)[:, 0] for curve in curves], np.float32))
 
 

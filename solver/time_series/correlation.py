@@ -20,6 +20,7 @@ from solver.time_series.late import Late
 _MOST_POINTS = 128  # of each curve
 _FEWEST_LAGS = 16
 _UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
+_PROMINENT = 1.2  # times a valley's power
 _CHANCE = 1.5  # margins, which sampling alone can reach at one of many lags
 
 
@@ -89,7 +90,9 @@ class CorrelationSummary(Summary[Correlations]):
     @classmethod
     def after(cls, late: Late, m: int) -> "CorrelationSummary":
         """Centre on the second half's mean, and follow the lags somewhat beyond its memory."""
-        span = 2 ** math.ceil(math.log2(max(1.25 * float(late.memory) * m / 2, _FEWEST_LAGS)))
+        # Lags that are far apart would skip over the first fall, and over any swings after it.
+        reach = np.clip(1.25 * late.memory, 4 * late.halving, _MOST_POINTS / 4 * late.halving)
+        span = 2 ** math.ceil(math.log2(max(float(reach), _FEWEST_LAGS)))
         return cls(_MomentsOf(float(late.mean), float(late.deviation), min(span, m // 2)))
 
     @property
@@ -120,3 +123,12 @@ def decay_time(lags: Array, correlations: Array) -> float:
         return math.nan
     around = [below[0], below[0] - 1]
     return float(np.interp(1 / math.e, correlations[around], lags[around]))
+
+
+def peak_frequency(spectrum: Banded) -> float:
+    """Give the strongest frequency whose band is well above that of a lower one, or NaN."""
+    x, value, low, high = spectrum
+    if np.isnan(low).all():  # one path's spectrum is so noisy that only its highest point counts
+        low, high = np.where(value == value.max(), value, 0), value
+    stands_out = low > _PROMINENT * np.minimum.accumulate(high)
+    return float(x[stands_out][value[stands_out].argmax()]) if stands_out.any() else math.nan

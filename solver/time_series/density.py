@@ -7,30 +7,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.analytic.diffusion import stationary_law
-from solver.arrays import Array
+from solver.analytic.diffusion import StationaryLaw, stationary_law
+from solver.arrays import Array, midpoints
 from solver.references.exact_law import exact_law
 from solver.schemes import DEFAULT_METHOD
 from solver.studies.cached_summaries import Summary
 from solver.studies.distribution import bins_for, histogram, ideal_sample, law_density, time_of
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import PathStatistic, SampleOf
-from solver.studies.summaries import kept_times
 from solver.time_series.bands import Banded, mean_curve, share_curve
 from solver.time_series.estimators import second_half
+from solver.time_series.glimpses import GlimpsesOf, OfGlimpses
 
 _COLUMNS = 64
 _CURVE_POINTS = 256
+_ALIKE = 16  # values of one path, which count as one in choosing the number of bins
 # Kolmogorov's distance, times √n, that a true law exceeds once in a thousand samples.
 _CHANCE_DISTANCE = 1.95
 _SMALL_DISTANCE = 0.02  # a smaller one does not show on the plot
 _SLACK = 1e-3  # of a sample's deviation
-
-
-class _OfSample(Summary[Any]):
-    @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
-        return [SampleOf(DEFAULT_METHOD)]
 
 
 def _centres(bins: Array) -> Array:
@@ -43,16 +38,16 @@ class Evolution(NamedTuple):
     densities: Array  # (values, times)
 
 
-class EvolutionSummary(_OfSample):
+class EvolutionSummary(OfGlimpses):
     result = Evolution
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Evolution:
-        x, times = gathered[SampleOf(DEFAULT_METHOD)].x, kept_times(ensemble)
-        count = min(_COLUMNS, len(times))
-        bins = bins_for(x.ravel(), x.size // 16)  # a picture bears more noise than a curve
+        x = gathered[GlimpsesOf()].x
+        count = min(_COLUMNS, len(x))
+        bins = bins_for(x.ravel(), x.size // _ALIKE)
         densities = [histogram(column, bins) for column in x.reshape(count, -1)]
         return Evolution(
-            times.reshape(count, -1).mean(axis=1), _centres(bins), np.transpose(densities)
+            midpoints(count, ensemble.model.horizon), _centres(bins), np.transpose(densities)
         )
 
 
@@ -65,7 +60,9 @@ class Density(NamedTuple):
     late: Array  # the same, over all of the second half
     exact: Array
     stationary: Array
-    agrees: Array  # whether the paths at that time fit the exact law, and the stationary one
+    fits_exact: Array  # whether the paths at that time do; each is true if there is no such law
+    fits_stationary: Array
+    ends_stationary: Array  # whether those at T fit the stationary law
     span: Array  # of the paths' values
 
     @property
@@ -99,41 +96,58 @@ def _each_paths_histogram(x: Array, bins: Array) -> Array:
     return np.array([own.mean(axis=0) for own in inside]) / np.diff(bins)[:, None]
 
 
+def _finite(values: Array) -> Array:
+    return np.asarray(values[np.isfinite(values)], float)
+
+
+def _exact_curve(ideal: Array, bins: Array) -> Array:
+    x, y = law_density(ideal, bins)
+    return np.array([x if len(x) == len(y) else _centres(x), y])
+
+
+def _stationary_curve(law: StationaryLaw, bins: Array) -> Array:
+    ends = np.interp((0.001, 0.999), law.below, law.x)
+    x = np.linspace(min(ends[0], bins[0]), max(ends[1], bins[-1]), _CURVE_POINTS + 1)
+    # From differences, so that a density that is infinite at a boundary keeps its mass.
+    return np.array([_centres(x), np.diff(np.interp(x, law.x, law.below)) / np.diff(x)])
+
+
+def _late_histogram(late: Array) -> Banded:
+    bins = bins_for(late.ravel(), late.size // _ALIKE)
+    return mean_curve(_centres(bins), _each_paths_histogram(late, bins))
+
+
 @dataclass(frozen=True)
-class DensitySummary(_OfSample):
+class DensitySummary(Summary[Density]):
     cell: int | None  # None for T itself
     result = Density
 
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [SampleOf(DEFAULT_METHOD), GlimpsesOf()]
+
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Density:
-        found, model = gathered[SampleOf(DEFAULT_METHOD)], ensemble.model
-        sample, late = found.end if self.cell is None else found.x[self.cell], second_half(found.x)
-        known = sample[np.isfinite(sample)].astype(float)
-        exact = stationary = np.empty((2, 0))
-        agrees, bins = [True, True], bins_for(sample, ensemble.paths)
-        if law := exact_law(model, ensemble.output):
-            ideal = ideal_sample(law, ensemble, self.cell)
-            bins = bins_for(np.append(ideal, sample), ensemble.paths)
-            x, y = law_density(ideal, bins)
-            exact = np.array([x if len(x) == len(y) else _centres(x), y])
-            below = np.linspace(0, 1, len(ideal))
-            agrees[0] = np.ptp(ideal) == 0 or _fits(known, np.sort(ideal), below)
-        centre, spread = float(np.median(known)) if known.size else 0.0, (bins[-1] - bins[0]) / 6
-        if limit := stationary_law(model, ensemble.output, centre, spread):
-            ends = np.interp((0.001, 0.999), limit.below, limit.x)
-            x = np.linspace(min(ends[0], bins[0]), max(ends[1], bins[-1]), _CURVE_POINTS + 1)
-            # From differences, so that a density that is infinite at a boundary keeps its mass.
-            masses = np.diff(np.interp(x, limit.x, limit.below))
-            stationary = np.array([_centres(x), masses / np.diff(x)])
-            agrees[1] = _fits(known, limit.x, limit.below)
-        late_bins = bins_for(late.ravel(), late.size // 16)
-        counts = np.histogram(known, bins)[0]
+        found, model, nothing = gathered[SampleOf(DEFAULT_METHOD)], ensemble.model, np.empty((2, 0))
+        ends = _finite(found.end)
+        sample = ends if self.cell is None else _finite(found.x[self.cell])
+        exact = exact_law(model, ensemble.output)
+        ideal = np.sort(ideal_sample(exact, ensemble, self.cell)) if exact else np.empty(0)
+        bins = bins_for(np.append(ideal, sample), ensemble.paths)
+        is_spread = bool(exact) and np.ptp(ideal) > 0
+        limit = None
+        if ends.size:
+            spread = float(np.ptp(bins_for(ends, 1))) / 6  # about one deviation
+            limit = stationary_law(model, ensemble.output, float(np.median(ends)), spread)
+        counts = np.histogram(sample, bins)[0]
         return Density(
             np.array(time_of(ensemble, self.cell)),
             bins,
             np.array(share_curve(_centres(bins), counts, ensemble.paths, np.diff(bins))),
-            np.array(mean_curve(_centres(late_bins), _each_paths_histogram(late, late_bins))),
-            exact,
-            stationary,
-            np.array(agrees),
-            np.array([known.min(initial=np.inf), known.max(initial=-np.inf)]),
+            np.array(_late_histogram(second_half(gathered[GlimpsesOf()].x))),
+            _exact_curve(ideal, bins) if exact else nothing,
+            _stationary_curve(limit, bins) if limit else nothing,
+            np.array(not is_spread or _fits(sample, ideal, np.linspace(0, 1, len(ideal)))),
+            np.array(not limit or _fits(sample, limit.x, limit.below)),
+            np.array(not limit or _fits(ends, limit.x, limit.below)),
+            np.array([sample.min(initial=np.inf), sample.max(initial=-np.inf)]),
         )

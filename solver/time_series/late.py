@@ -1,21 +1,19 @@
 """The second half of the interval, which stands for the time after the transient."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from solver.arrays import Array
-from solver.schemes import DEFAULT_METHOD
 from solver.statistics import estimate
-from solver.studies.cached_summaries import Summary
 from solver.studies.ensemble import Ensemble, Gathered
-from solver.studies.path_statistics import PathStatistic, SampleOf
-from solver.time_series.bands import ratio_curve
+from solver.time_series.bands import Banded, ratio_curve
 from solver.time_series.estimators import lagged_moments, second_half
+from solver.time_series.glimpses import GlimpsesOf, OfGlimpses
 
-FORGOTTEN = 0.05  # a correlation below this has died out
+_FORGOTTEN = 0.05  # a correlation below this has died out
+_REMEMBERED = 0.2  # one that is this large at lags beyond T/4 blurs the spectrum
 _BLOCKS = 4  # the stretches of the second half whose means and variances are compared
 # A change counts if it is this many 95% margins, which chance hardly gives in any of the many
 # comparisons, and if it is also this share of the deviation or of the variance.
@@ -25,16 +23,25 @@ _CLEAR, _NOTABLE = 2.2, 0.1
 class Late(NamedTuple):
     mean: Array
     deviation: Array
-    mean_moves: Array
-    variance_moves: Array
-    memory: Array  # the last lag with a clear correlation, as a share of the half's length
+    centre_moves: Array
+    spread_moves: Array
+    lingers: Array  # whether the correlation lasts for much of the half
+    memory: Array  # the last lag with a clear correlation, in cells
+    halving: Array  # the first lag of 1, 2, 4, … cells with a correlation below 1/2
 
     @property
     def is_stationary(self) -> bool:
-        return not (self.mean_moves or self.variance_moves)
+        return not (self.centre_moves or self.spread_moves)
 
 
-def _moves(values: Array, scale: float) -> Array:
+def _normal_scores(values: Array) -> Array:
+    """Replace values by the normal ones of the same rank, so that a heavy tail hides no change."""
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    scores = ndtri((counts.cumsum() - counts / 2) / values.size)[places].reshape(values.shape)
+    return np.asarray(scores - scores.mean())
+
+
+def _moves(values: Array, scale: float) -> bool:
     """Tell whether the mean over paths changes in time, be it slowly or quickly."""
     gaps = values - values.mean(axis=0)
     blocks = gaps.reshape(_BLOCKS, -1, gaps.shape[1]).mean(axis=1)
@@ -42,37 +49,38 @@ def _moves(values: Array, scale: float) -> Array:
     at_times, in_blocks = estimate(gaps), estimate(blocks)
     margins = np.append(np.full(len(gaps), at_times.margin.max()), in_blocks.margin)
     changes = np.abs(np.append(at_times.mean, in_blocks.mean))
-    return np.asarray(((changes > _CLEAR * margins) & (changes > _NOTABLE * scale)).any())
+    return bool(((changes > _CLEAR * margins) & (changes > _NOTABLE * scale)).any())
 
 
-def _memory(centred: Array) -> float:
+def _rough_correlation(centred: Array, cells: int) -> Banded:
+    """Estimate the autocorrelation from values that are spread over that many cells."""
     lags = np.arange(3 * len(centred) // 4)
-    found = ratio_curve(lags, *lagged_moments(centred, lags))
-    noise = _CLEAR * np.nan_to_num(found.high - found.value)
-    return float(lags[np.abs(found.value) > np.maximum(noise, FORGOTTEN)].max(initial=0) + 1) / len(
-        centred
-    )
+    return ratio_curve(lags * cells / len(centred), *lagged_moments(centred, lags))
 
 
-@dataclass(frozen=True)
-class LateSummary(Summary[Late]):
+class LateSummary(OfGlimpses):
     result = Late
 
-    @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
-        return [SampleOf(DEFAULT_METHOD)]
-
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Late:
-        x = second_half(gathered[SampleOf(DEFAULT_METHOD)].x).astype(float)
-        x = x[:, np.isfinite(x).all(axis=0)]
-        if not x.size:
-            return Late(*np.array([np.nan, np.nan, False, False, 1]))
+        found, cells = gathered[GlimpsesOf()], ensemble.m // 2
+        lasts = np.isfinite(found.x[-1] + found.variogram[0])
+        if not lasts.any():
+            return Late(*np.array([np.nan, np.nan, False, False, False, cells, cells]))
+        x = second_half(found.x)[:, lasts].astype(float)
         mean, deviation = x.mean(), x.std()
-        about_own_mean = x - x.mean(axis=1, keepdims=True)
-        return Late(
+        scores = _normal_scores(x)
+        curve = _rough_correlation(scores, cells)
+        sizes, noise = np.abs(curve.value), np.nan_to_num(curve.high - curve.value)
+        is_clear = sizes > np.maximum(_CLEAR * noise, _FORGOTTEN)
+        # The variogram is the variance times one less the correlation.
+        has_halved = found.variogram[:, lasts].mean(axis=1) > deviation**2 / 2
+        figures = [
             mean,
             deviation,
-            _moves(x, deviation),
-            _moves(about_own_mean**2, deviation**2),
-            np.array(_memory(x - mean)),
-        )
+            _moves(scores, scores.std()),
+            _moves((scores - scores.mean(axis=1, keepdims=True)) ** 2, scores.var()),
+            (sizes - noise > _REMEMBERED)[curve.x > cells / 2].any(),
+            curve.x[is_clear].max(initial=0) + curve.x[1],
+            2 ** has_halved.argmax() if has_halved.any() else cells,
+        ]
+        return Late(*np.array(figures))

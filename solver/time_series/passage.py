@@ -93,8 +93,9 @@ class PassageSummary(Summary[Passage]):
         arrivals = np.sort(times[0, times[0] < model.horizon])
         missing, lost = np.sum(times[0] >= model.horizon), np.isnan(times[0]).sum()
         # Long after the last arrival there is nothing to see.
-        last = min(1.05 * arrivals.max(initial=0), model.horizon) if not missing else 0
-        t = nodes(_CURVE_POINTS, last or model.horizon)
+        latest = arrivals.max(initial=0)
+        end = model.horizon if missing or not latest else min(1.05 * latest, model.horizon)
+        t = nodes(_CURVE_POINTS, end)
         (mean, margin), later, earlier = (
             mean_and_margin(moments_of(own), 0.0) for own in (times[0], *(times[:-1] - times[1:]))
         )

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from solver.cache.work import Work
 from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
 from solver.schemes import DEFAULT_METHOD
@@ -24,7 +22,6 @@ from solver.verification.thresholds import LAW_ERROR, REFINEMENT
 
 FEWEST_CELLS = 16  # the second half must have some lags and frequencies
 AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
-_REMEMBERED = 0.2  # a correlation that is this large at the last lags blurs the spectrum
 _SINGLE_PRECISION = 1e-6  # of its size; a smaller variation is lost in the cached values
 
 
@@ -35,6 +32,10 @@ class Statistics(NamedTuple):
     density: Density
     correlations: Correlations | None  # None if the second half is constant, or lost
     passage: Passage | None  # None if it was not asked for
+
+    @property
+    def is_one_path(self) -> bool:
+        return not self.ensemble.is_random or self.ensemble.paths == 1
 
 
 def statistics(
@@ -66,10 +67,10 @@ def statistics(
 
 
 def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
-    late, ensemble = found.late, found.ensemble
+    late = found.late
     if found.correlations is None:
         return []
-    if not ensemble.is_random or ensemble.paths == 1:
+    if found.is_one_path:
         message = (
             "The autocorrelation and the spectrum are averages in time over one path, so nothing "
             "tells whether it has settled."
@@ -77,17 +78,22 @@ def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
         return [Diagnostic(Code.NOT_STATIONARY, message)]
     if not late.is_stationary:
         message = (
-            f"{symbol} is not stationary: its {'mean' if late.mean_moves else 'variance'} still "
+            f"{symbol} is not stationary: its {'centre' if late.centre_moves else 'spread'} still "
             "changes after T/2. The autocorrelation and the spectrum average over that change. "
             "If it is a transient, raise T."
         )
         return [Diagnostic(Code.NOT_STATIONARY, message)]
-    curve = found.correlations.autocorrelation
-    is_late = curve.x > ensemble.model.horizon / 4
-    if (np.maximum(curve.low, -curve.high)[is_late] > _REMEMBERED).any():
+    if not found.density.ends_stationary:
+        message = (
+            f"{symbol} is not stationary: by T the paths have not reached the stationary law. The "
+            "autocorrelation and the spectrum describe only where they have been. Raise T."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    if late.lingers:
         message = (
             f"{symbol} stays correlated for much of the interval. So it may not be stationary "
-            "yet, and its spectrum is blurred. Raise T to see."
+            "yet, and its spectrum is blurred. If a longer T does not help, "
+            "it never settles."
         )
         return [Diagnostic(Code.NOT_STATIONARY, message)]
     return []
@@ -97,7 +103,7 @@ def _of_grid(found: Statistics) -> Diagnostic | None:
     """Judge the grid by the law alone. Paths that hop between wells need a far finer one."""
     estimator, m = ErrorEstimator(found.ensemble.model), found.ensemble.m
     is_steady = found.correlations is not None and found.correlations.holds_on_half_the_cells
-    if is_steady and estimator(m, DEFAULT_METHOD).law <= LAW_ERROR:
+    if is_steady and not found.is_one_path and estimator(m, DEFAULT_METHOD).law <= LAW_ERROR:
         return None
     of_paths = grid_diagnostic(estimator, m, DEFAULT_METHOD)
     if of_paths is None or of_paths.m is None:
@@ -111,12 +117,12 @@ def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
     ensemble, model = found.ensemble, found.ensemble.model
     spread = spreads(ensemble, [DEFAULT_METHOD], work)[DEFAULT_METHOD]
-    # Single paths and the mean's interval are not shown here.
-    unseen = {*SLOW_PATHS, Code.FEW_PATHS_DOMINATE}
+    # The mean's interval is not shown here, and a single path only if there is no other.
+    unseen = {Code.FEW_PATHS_DOMINATE, *(() if found.is_one_path else SLOW_PATHS)}
     said = [
         own for own in with_grid(spread.diagnostics(), _of_grid(found)) if own.code not in unseen
     ]
-    if not found.density.agrees[0] and not said:
+    if not found.density.fits_exact and not said:
         message = (
             f"At t = {found.density.time:.4g} the paths are further from the exact law than chance "
             "would make them. Try a larger m."

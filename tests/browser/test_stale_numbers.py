@@ -71,3 +71,16 @@ def test_a_mistake_in_the_payoff_stands_under_its_box_and_dims_the_answer(open_l
     assert 0 <= message["y"] - box["y"] - box["height"] < 20
     expect(lab.page.locator("#answer")).to_have_css("opacity", "0.3")
     assert lab.click("#payoff-put").text("payoff-message") == ""
+
+
+def test_what_a_drag_leaves_behind_is_dimmed_until_it_rests(open_lab):
+    lab = open_lab("eq=ou&view=statistics")
+    parts = [lab.page.locator(own) for own in ("#passage-plot-summary", ".solved")]
+    lab.page.evaluate("""() => { window.dimmed = new Set(); setInterval(() => {
+      for (const own of ["#passage-plot-summary", ".solved"])
+        if (getComputedStyle(document.querySelector(own)).opacity < 1) dimmed.add(own) }, 20) }""")
+    lab.drag("parameter-0", 0.3, 0.9, moves=100)
+    assert lab.page.evaluate("dimmed.size") == 2
+    lab.page.mouse.up()
+    for part in parts:
+        expect(part).to_have_css("opacity", "1")

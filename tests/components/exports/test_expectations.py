@@ -90,5 +90,5 @@ def test_every_equation_has_the_view(site, key, payoff):
 )
 def test_what_cannot_be_computed_says_why_and_keeps_the_payoff(site, query, said):
     reply = reply_to(site, f"view=expect&{query}")
-    assert said in reply["notices"][0]
+    assert said in str([reply["notices"], reply["updates"]["payoff-message"]]).lower()
     assert reply["updates"]["payoff"]["typed"].startswith("max(S(T)")

@@ -154,3 +154,15 @@ def test_a_course_file_can_choose_the_phase_planes_horizontal_axis(tmp_path):
     file.write_text(text + "'y'")
     with pytest.raises(CourseFileError, match="phase: must be one of v, x, not 'y'"):
         load_catalogue(file)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("dx = x^2 dt; x(0) = 1; T = 2", "this path blows up"),
+        ("x'' = -x; x(0) = 2; x'(0) = 0; T = 50", "far from the true path"),
+    ],
+)
+def test_the_method_view_says_when_its_cells_are_too_few(site, text, said):
+    [notice] = reply_to(site, urlencode({"text": text, "view": "method"}))["notices"]
+    assert said in notice

@@ -113,3 +113,11 @@ def test_a_mistake_in_the_payoff_does_not_cost_the_sweep(site):
     reply = reply_to(site, f"{QUICK}&eq=gbm&payoff=min(x) - K&sweep=K")
     assert (split(reply["query"])["sweep"], reply["notices"], reply["stale"]) == ("K", [], True)
     assert reply["updates"]["payoff-message"]["lines"][0].endswith("write inf(x)")
+
+
+def test_a_value_that_the_text_derives_is_no_free_letter_and_follows_a_sweep():
+    text = "x' = -b x; x(0) = 1; a = 1; b = 2a"
+    _, sweep = swept(text=text, payoff="b x(T)", sweep="a", m=256)
+    for a, point in sweep.points(Work()):
+        assert point.value == pytest.approx(2 * a * np.exp(-2 * a), abs=1e-4)
+    assert expect(System(text), "b x(T)", 256).value == pytest.approx(2 * np.exp(-2), abs=1e-4)

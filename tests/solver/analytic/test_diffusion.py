@@ -19,6 +19,7 @@ LAWS = {
     "dx = -x dt + dW1 + dW2; corr(W1, W2) = 0.5; x(0) = 0": stats.norm(0, 1.5**0.5),
     "dx = (1 - x) dt + sqrt(x) dW; x(0) = 1": stats.gamma(2, scale=0.5),
     "dx = (1 - x) dt + 2 sqrt(x) dW; x(0) = 1": stats.gamma(0.5, scale=2),
+    "dx = (0.04 - x)/2 dt + sqrt(x)/2 dW; x(0) = 0.04": stats.gamma(0.16, scale=0.25),
     "dx = x (1 - x) dt + x dW; x(0) = 1": stats.gamma(1, scale=0.5),
     "dx = x (1 - x) dt + x ∘ dW; x(0) = 1": stats.gamma(2, scale=0.5),
     "dx = (1 - x) dt + x dW; x(0) = 1": stats.invgamma(3, scale=2),
@@ -33,7 +34,7 @@ LAWS = {
 @pytest.mark.parametrize("text", LAWS)
 def test_a_stationary_law(text):
     known = LAWS[text]
-    law, levels = law_of(text, known.median(), known.std()), np.linspace(0.01, 0.99, 50)
+    law, levels = law_of(text, known.ppf(0.6), known.std()), np.linspace(0.01, 0.99, 50)
     assert np.interp(known.ppf(levels), law.x, law.below) == pytest.approx(levels, abs=2e-3)
 
 

@@ -33,4 +33,4 @@ def test_the_dense_terms_add_up_to_each_unknown_of_the_solver(key):
         parts = Anatomy(model, 32, 1, 0, index)
         whole = parts.f + sum(map(parts.contribution, parts.own_terms))
         assert_allclose(whole, parts.x, rtol=1e-7, atol=1e-9)
-        assert parts.term in parts.terms
+        assert parts.term in parts.drift_and_noise

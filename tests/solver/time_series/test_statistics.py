@@ -12,6 +12,7 @@ from solver.cache.results import ResultCache
 from solver.cache.work import UnfinishedError, Work
 from solver.diagnostics import Code
 from solver.studies.ensemble import Ensemble
+from solver.time_series.correlation import decay_time, peak_frequency
 from solver.time_series.estimators import fourier_power, walsh_power
 from solver.time_series.study import diagnose, statistics
 from tests.solver.analytic.test_diffusion import double_well, escape_time
@@ -142,7 +143,9 @@ def test_the_density_at_the_end_and_over_the_second_half(text):
     ) / width
     assert_within(late, truth, slack=0.02, kept=truth > 0.01)
     assert (bool(density.exact.size), bool(density.stationary.size)) == (text == OU, text != MEMORY)
-    assert density.agrees.all()
+    assert density.fits_exact
+    assert density.fits_stationary
+    assert density.ends_stationary
 
 
 def test_the_density_as_it_evolves_and_on_its_way_to_the_stationary_law():
@@ -154,7 +157,7 @@ def test_the_density_as_it_evolves_and_on_its_way_to_the_stationary_law():
     time = float(found.density.time)
     law = stats.norm(3 * np.exp(-time), ((1 - np.exp(-2 * time)) / 2) ** 0.5)
     assert y == pytest.approx(law.pdf(x), abs=2e-3)
-    assert found.density.agrees.tolist() == [True, False]
+    assert (found.density.fits_exact, found.density.fits_stationary) == (True, False)
 
 
 def simulated_passage(paths=4000, step=2e-3):
@@ -223,16 +226,19 @@ def test_the_bands_hold_the_truth_about_as_often_as_they_say():
 @pytest.mark.parametrize(
     ("text", "said"),
     [
-        ("dx = dW; x(0) = 0", "its variance still changes"),
-        ("dx = -x dt + 0.3 dW; x(0) = 5; T = 3", "its mean still changes"),
-        ("dx = (sin(3t) - x) dt + dW; x(0) = 0; T = 60", "its mean still changes"),
-        ("dx = -x dt + (1 + sin(t)) dW; x(0) = 0; T = 60", "its variance still changes"),
+        ("dx = dW; x(0) = 0", "its spread still changes"),
+        ("dx = -x dt + 0.3 dW; x(0) = 5; T = 3", "its centre still changes"),
+        ("dx = (sin(3t) - x) dt + dW; x(0) = 0; T = 60", "its centre still changes"),
+        ("dx = -x dt + (1 + sin(t)) dW; x(0) = 0; T = 60", "its spread still changes"),
         ("dx = (x - x^3) dt + 0.35 dW; x(0) = 0; T = 40", "stays correlated"),
+        ("dx = (x - x^3) dt + 0.2 dW; x(0) = 1; T = 50", "have not reached the stationary law"),
+        ("dx = 0.1 x dt + 0.5 x dW; x(0) = 1; T = 50", "still changes"),
+        ("dx = 0.5 x (1 - x) dt + 1.2 x dW; x(0) = 0.5; T = 100", "still changes"),
         ("x'' = -x; x(0) = 1; x'(0) = 0; T = 60", "over one path"),
     ],
 )
 def test_a_process_that_is_not_stationary_gets_a_note(text, said):
-    [note] = diagnose(studied(text, paths=500), "x", Work())
+    note = diagnose(studied(text, paths=500), "x", Work())[-1]
     assert (note.code, said in note.message) == (Code.NOT_STATIONARY, True)
 
 
@@ -246,6 +252,44 @@ def test_a_process_that_is_not_stationary_gets_a_note(text, said):
 def test_a_grid_that_has_the_right_density_but_the_wrong_motion_is_too_coarse(text):
     found = diagnose(studied(text, m=256, paths=200), "x", Work())
     assert Code.COARSE_GRID in [own.code for own in found]
+
+
+def test_a_wave_whose_period_divides_the_spacing_of_the_kept_values():
+    found = studied("dx = (3 sin(2πt) - x) dt + 0.3 dW; x(0) = 0; T = 512", m=8192, paths=50)
+    curve, wave, noise = found.correlations.autocorrelation, 4.5 / (1 + 4 * np.pi**2), 0.045
+    truth = (wave * np.cos(2 * np.pi * curve.x) + noise * np.exp(-curve.x)) / (wave + noise)
+    assert (curve.x[1] < 0.1, curve.x[-1] > 0.9, found.late.centre_moves) == (True, True, True)
+    assert curve.value == pytest.approx(truth, abs=0.04)
+    assert peak_frequency(found.correlations.spectra["frequency"]) == pytest.approx(1, abs=0.05)
+
+
+def test_the_lags_follow_the_swings_of_a_lightly_damped_oscillator():
+    text = "x'' + 0.1 x' + 40 x = dW/dt; x(0) = 0; x'(0) = 0; T = 200"
+    curve = studied(text, m=8192, paths=50).correlations.autocorrelation
+    assert decay_time(curve.x, curve.value) == pytest.approx(
+        np.arccos(1 / np.e) / 40**0.5, rel=0.03
+    )
+    assert curve.value.min() < -0.9
+
+
+def test_the_peak_of_stochastic_resonance_counts_although_lower_frequencies_are_stronger():
+    found = studied("dx = (x - x^3 + 0.1 cos(t/2)) dt + 0.5 dW; x(0) = 1; T = 800", 4096, 200)
+    spectrum = found.correlations.spectra["frequency"]
+    assert spectrum.value.argmax() < 4
+    assert peak_frequency(spectrum) == pytest.approx(1 / (4 * np.pi), rel=0.08)
+
+
+def test_a_chaotic_path_without_noise_keeps_its_warning():
+    lorenz = "x' = 10 (y - x); y' = x (28 - z) - y; z' = x y - 8z/3; x(0) = 1; y(0) = 1; z(0) = 1"
+    found = diagnose(studied(f"{lorenz}; T = 40", m=8192), "x", Work())
+    assert found[0].code in (Code.PATHS_PART, Code.NOT_CONVERGED, Code.COARSE_GRID)
+
+
+def test_only_a_process_that_swings_has_a_peak():
+    peaks = [
+        peak_frequency(usual(text).correlations.spectra["frequency"]) for text in (OU, WELL, MEMORY)
+    ]
+    assert peaks == pytest.approx([np.nan, np.nan, 0.31], abs=0.07, nan_ok=True)
 
 
 def test_a_quantity_has_statistics_of_its_own():
