@@ -2,6 +2,7 @@
 (function (lab) {
   const REST_MS = 400; // a pointer that rests this long gets the whole update
   const SMOOTH_MS = 40;
+  const MOST_BRIEFS = 6; // in a row; with more, the other plots would seem to stand still
 
   let slider = null;
   let hasMoved = false;
@@ -53,7 +54,7 @@
     },
 
     draftTook(milliseconds) {
-      briefsDue = Math.min(Math.floor(milliseconds / SMOOTH_MS) * 2, 4);
+      briefsDue = Math.min(Math.floor(milliseconds / SMOOTH_MS) * 2, MOST_BRIEFS);
     },
 
     moved() {

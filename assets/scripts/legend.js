@@ -23,6 +23,7 @@
 
   lab.legend = {
     plain,
+    keyOf,
     isOn,
 
     show(id, traces, switched) {

@@ -20,10 +20,10 @@
   const isLine = (trace) => trace.mode === "lines" && !trace.fill && ["linear", "hv"].includes(trace.line.shape);
 
   lab.lines = {
-    // All of a figure but its points. It is null unless the figure is lines alone.
+    // All of a figure that `move` cannot change, and that shows during a drag. It is null unless the figure is lines alone.
     frameOf(data, layout) {
       if (!data.length || !data.every(isLine)) return null;
-      return JSON.stringify([layout, data.map(({ x, y, customdata, ...style }) => style)]);
+      return JSON.stringify([layout, data.map(({ line, visible, yaxis }) => [line.color, line.width, line.dash, visible, yaxis])]);
     },
 
     // The canvas must show a figure with the same frame. False if it has no line there to move.

@@ -49,6 +49,7 @@
     const traces = lab.hover.labelled(tracesOf(plot));
     const sized = { ...layout, ...axesFor(plot, layout), width, height, autosize: false };
     if (traces.some((trace) => trace.customdata) && layout.hovermode) sized.hovermode = "x";
+    if (plot.held && plot.layout && !override) sized.margin = plot.layout.margin; // they hold still with the axes
     sized.annotations = structuredClone(layout.annotations ?? []);
     return { data: traces, layout: sized, marks: lab.marks.of(traces, sized) };
   }
@@ -116,6 +117,12 @@
     return plots.get(id);
   }
 
+  // During a drag, a curve that the server would switch off now and then stays on, and does not blink.
+  function keepCurvesOn(before, figure) {
+    const wereOff = new Set(before.data.filter((trace) => trace.visible === "legendonly").map(lab.legend.keyOf));
+    for (const trace of figure.data) if (!wereOff.has(lab.legend.keyOf(trace))) delete trace.visible;
+  }
+
   const withKeys = ({ data, layout }) => [...data, ...(layout.meta?.keys ?? [])];
 
   // Plotly would take a swipe for a zoom. A tap still reaches it, as a mouse event.
@@ -144,6 +151,7 @@
     },
 
     show(id, { figure, summary }) {
+      if (plotOf(id).held) keepCurvesOn(plotOf(id).figure, figure);
       const plot = Object.assign(plotOf(id), { figure, wasHeld: false });
       if (plot.zoom) lab.zoom.keepCurvesInSight(id, tracesOf(plot).filter(({ visible }) => visible), figure.layout);
       lab.legend.show(id, withKeys(figure), plot.switched);

@@ -15,6 +15,8 @@ _MOST_POINTS = 2 * base.MOST_POINTS
 _NEARLY_SQUARE = 1.5  # axes whose spans are within this factor get the same scale
 _FIELD_SIZE = 9  # arrows along each axis
 _FIELD_ARROW = 0.05  # the length of each, as a share of the axes
+# From the tail to the tip, and then the barbs. As one line it draws far faster than marks would.
+_ARROW_SHAPE = (-0.5, 0.5, 0.15 + 0.2j, 0.5, 0.15 - 0.2j, complex(np.nan, np.nan))
 _PATH_ARROWS = (0.1, 0.4, 0.7)  # where they sit on the path, as shares of its time
 
 
@@ -44,20 +46,6 @@ def _lines(theme: Theme, curves: Mapping[str, Array]) -> list[Spec]:
     ]
 
 
-def _arrows(theme: Theme, name: str, tails: Array, heads: Array, colour: str, size: float) -> Spec:
-    """Draw a line from each tail to its head. Both have the shape (2, arrows)."""
-    x, y = np.stack([tails, heads, np.full_like(tails, np.nan)], axis=-1).reshape(2, -1)
-    marker: Spec = {
-        "symbol": "arrow",
-        "angleref": "previous",
-        "color": colour,
-        "line": {"width": 0},
-    }
-    marker["size"] = [0, size * theme.font_size, 0] * tails.shape[1]
-    trace = base.line(theme, name, x, y, colour, width=0.6, hoverinfo="skip", marker=marker)
-    return trace | {"mode": "lines+markers"}
-
-
 def _field(
     theme: Theme, axes: Sequence[Spec], drift: Callable[[Array], Array | None]
 ) -> list[Spec]:
@@ -69,17 +57,24 @@ def _field(
     points = low + (high - low) * np.reshape(np.meshgrid(shares, shares), (2, -1))
     if (velocity := drift(points)) is None:
         return []
-    half = velocity * (_FIELD_ARROW / 2) / np.hypot(*(velocity / (high - low)))
-    is_known = np.isfinite(half).all(axis=0)
-    tails, heads = (points - half)[:, is_known], (points + half)[:, is_known]
-    colour = translucent(theme.muted, 0.45)
-    return [_arrows(theme, "drift", tails, heads, colour, 0.45)] if is_known.any() else []
+    # As complex numbers, in shares of the axes, so that a product turns an arrow's shape.
+    across, up = velocity / (high - low)
+    directions = (across + 1j * up) / np.hypot(across, up)
+    outlines = _FIELD_ARROW * np.outer(directions, _ARROW_SHAPE)
+    x, y = points[..., None] + (high - low)[..., None] * [outlines.real, outlines.imag]
+    colour = translucent(theme.muted, 0.5)
+    arrows = base.line(theme, "drift", x.ravel(), y.ravel(), colour, width=0.7, hoverinfo="skip")
+    return [arrows] if np.isfinite(directions).any() else []
 
 
 def _course(theme: Theme, curve: Array) -> list[Spec]:
     """Mark where a path starts, and which way it runs."""
     heads = np.ceil(np.multiply(_PATH_ARROWS, curve.shape[1] - 1)).astype(int)
-    arrows = _arrows(theme, "direction", curve[:, heads - 1], curve[:, heads], theme.ink, 0.9)
+    # Each arrowhead takes its angle from an unseen point before it.
+    x, y = curve[:, np.column_stack([heads - 1, heads]).ravel()]
+    marker: Spec = {"symbol": "arrow", "angleref": "previous", "color": theme.ink}
+    marker |= {"size": [0, 0.9 * theme.font_size] * len(heads), "opacity": 1, "line": {"width": 0}}
+    arrows = base.line(theme, "direction", x, y, theme.ink, hoverinfo="skip", marker=marker)
     dot: Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(7)}}
     return [
         arrows | {"mode": "markers", "showlegend": False, "legendgroup": "start"},

@@ -99,7 +99,7 @@ def one_path(context: Context, many: Ensemble | None = None) -> Plot:
     companion = settings.entry.companion
     if companion and settings.companion:
         beside = replace(ensemble, equation=companion.equation, unknown=None)
-        found = path_lines(beside, index, [DEFAULT_METHOD], work)
+        found = path_lines(beside, index, [DEFAULT_METHOD], work, _is_hurried(context))
         overlays.add_companion(
             theme, plot.figure, companion, found.steps[DEFAULT_METHOD], found.truth.x
         )

@@ -4,6 +4,7 @@ import inspect
 import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -139,21 +140,26 @@ def parameters_in(tree: Node) -> list[str]:
     return [key for key in dict.fromkeys(held) if key not in {*VARIABLES, *CONSTANTS, "T"}]
 
 
+@lru_cache(maxsize=256)  # a slider builds the same formulas again and again
+def _parsed(part: str, text: str, parameters: tuple[str, ...]) -> tuple[Node, tuple[Note, ...]]:
+    notes: list[Note] = []
+    is_solution, variables = part in SOLUTION_PARTS, PART_VARIABLES[part]
+    with blaming(part):
+        tree = parse(
+            text, variables, parameters, closed_form=is_solution, notes=notes, argument=part
+        )
+    return tree, tuple(notes)
+
+
 def read_part(
     part: str, value: object, parameters: Mapping[str, float], notes: list[Note] | None = None
 ) -> Node:
     """The tree of a formula, number or callable, as it was written."""
     if isinstance(value, str):
-        is_solution = part in SOLUTION_PARTS
-        with blaming(part):
-            return parse(
-                value,
-                PART_VARIABLES[part],
-                parameters,
-                closed_form=is_solution,
-                notes=notes,
-                argument=part,
-            )
+        tree, own_notes = _parsed(part, value, tuple(parameters))
+        if notes is not None:
+            notes += own_notes
+        return tree
     if callable(value):
         return _callable_tree(part, value)
     if isinstance(value, numbers.Real):

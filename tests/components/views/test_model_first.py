@@ -51,7 +51,7 @@ def test_the_phase_plane_has_the_true_path_and_the_drifts_arrows(site):
     x, v = xy(reply, "phase-plot", "exact")
     assert_allclose(4 * x**2 + v**2, 4, rtol=1e-4)
     assert_allclose([x[-1], v[-1]], [np.cos(6), -2 * np.sin(6)], atol=1e-4)
-    tails, heads, _ = np.reshape(xy(reply, "phase-plot", "drift"), (2, -1, 3)).transpose(2, 0, 1)
+    tails, heads, *_ = np.reshape(xy(reply, "phase-plot", "drift"), (2, -1, 6)).transpose(2, 0, 1)
     (x, v), arrows = (tails + heads) / 2, heads - tails
     turn = np.angle((arrows[0] + 1j * arrows[1]) / (v - 4j * x))
     assert np.abs(turn[np.hypot(x, v) > 0.1]).max() < 1e-3
