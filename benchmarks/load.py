@@ -25,6 +25,7 @@ class Load(NamedTuple):
 RUNS = (
     Load(200, equations="", largest_m=256),
     Load(200, 30, equations="", largest_m=256),
+    Load(100, 30, equations="", largest_m=256),
     Load(seconds=40, equations="", largest_m=256, heavy=True),
     Load(seconds=40, equations=""),
     Load(200, 40),

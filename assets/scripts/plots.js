@@ -3,9 +3,11 @@
   const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, showAxisDragHandles: false, doubleClick: false };
   const AXES = ["xaxis", "yaxis", "xaxis2", "yaxis2", "yaxis3"];
   const UNSEEN_SIZE = [600, 300];
+  const HELD_STRETCH = 1.5; // in a drag of T, the axes follow once it has changed by this factor
 
   const plots = new Map();
   let scene = "";
+  let horizon = 1; // the T that the axes were fitted to
   let reply = null;
   let loading = null;
   let override = null; // how to draw instead, while printing
@@ -141,8 +143,9 @@
 
     describe(latest) {
       reply = latest;
-      const isSame = scene === String(reply.caption.scene);
-      scene = String(reply.caption.scene);
+      const stretch = Math.max(reply.caption.horizon / horizon, horizon / reply.caption.horizon);
+      const isSame = scene === String(reply.caption.scene) && stretch <= (reply.draft && lab.drag.isOn ? HELD_STRETCH : 1);
+      if (!isSame) [scene, horizon] = [String(reply.caption.scene), reply.caption.horizon];
       if (!isSame) lab.zoom.forgetDrawn();
       for (const plot of plots.values()) {
         plot.wasHeld = Boolean(plot.held);

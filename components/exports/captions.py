@@ -69,11 +69,11 @@ def caption(settings: Settings) -> dict[str, object]:
         "file": "-".join(
             [plain, *(f"{name}{facts[name]}" for name in ("m", "seed") if name in facts)]
         ),
-        # A zoom lasts until this changes.
+        # A zoom lasts until either of these changes.
+        "horizon": entry.equation.T,
         "scene": [
             entry.key,
             re.sub(r"[\d.\s-]", "", text),
-            entry.equation.T,
             settings.symbol,
             settings.payoff,
             settings.sweep,
