@@ -138,7 +138,8 @@ def _fault(anatomy: Anatomy) -> str:
     """Say if so few cells give no fair picture. Small errors belong to this view."""
     if np.isnan(anatomy.x[-1]):
         return "this path blows up or leaves the equation's domain"
-    if anatomy.model.has_rough_paths:  # no number of cells would bring those near
+    # No number of cells brings rough paths near, and nobody expects a likeness of very few cells.
+    if anatomy.model.has_rough_paths or anatomy.m < Settings.cells:
         return ""
     is_far = ErrorEstimator(anatomy.model)(anatomy.m, DEFAULT_METHOD).on_paths > _FAR
     return "the cell values are far from the true path" if is_far else ""

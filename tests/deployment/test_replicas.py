@@ -1,6 +1,7 @@
 import pickle
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from itertools import cycle
@@ -34,20 +35,29 @@ def shown(replica, query):
 
 
 def rush(replicas, query):
-    """A hundred students open one link. Returns how many were told that it was solved for them."""
+    """A hundred students open one link."""
     with ThreadPoolExecutor(100) as pool:
         pages = list(pool.map(lambda n: shown(replicas[n % len(replicas)], query), range(100)))
     assert all(page["error-plot"] == pages[0]["error-plot"] for page in pages)
-    return sum(page["walsh-time"]["text"] != "cached" for page in pages)
 
 
 def test_replicas_share_redis_and_a_class_causes_one_computation(cluster):
-    assert rush(cluster[2], "eq=bounded&seed=5") == 1
+    """Whoever computes a record writes it, so no key may be written twice."""
+    client, _, replicas = cluster
+    client.config_set("slowlog-max-len", 10**5, "slowlog-log-slower-than", 0)
+    rush(replicas, "eq=bounded&seed=5")
+    commands = [entry["command"].split() for entry in client.slowlog_get(10**5)]
+    written = [own[1] for own in commands if own[0] == b"SET" and b":result:" in own[1]]
+    assert 5 < len(written) == len(set(written))
 
 
-def test_workers_share_the_embedded_cache_in_the_same_way():
-    with walsh_lab(gunicorn=True) as server:
-        assert rush([server], "eq=bounded&seed=5") == 1
+def test_workers_share_the_embedded_cache_in_the_same_way(tmp_path):
+    with walsh_lab(gunicorn=True, WEB_CONCURRENCY=4, WALSH_LAB_CACHE_DIR=tmp_path) as server:
+        rush([server], "eq=bounded&seed=5")
+    with closing(sqlite3.connect(tmp_path / "results.sqlite")) as database:
+        # A record that is written again gets a new row number.
+        rows, last = database.execute("SELECT count(*), max(rowid) FROM results").fetchone()
+    assert 5 < rows == last
 
 
 def test_any_replica_goes_on_with_a_long_job(cluster, site):
@@ -135,7 +145,7 @@ def test_a_course_page_on_another_origin_can_embed_it(browser, server, tmp_path)
         Thread(target=course.serve_forever, daemon=True).start()
         page.goto(f"http://127.0.0.1:{course.server_port}/")
         frame = page.frame_locator("iframe")
-        expect(frame.locator("#statistics-title")).to_have_text("Error at m = 8, 200 paths")
+        expect(frame.locator("#error-table-title")).to_have_text("Error at m = 8, 200 paths")
         frame.locator("#copy-link").click()
         expect(frame.locator("#toast")).to_have_text("Link copied.")
         course.shutdown()

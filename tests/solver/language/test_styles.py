@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 
 from components.frame.editor import editor_state
 from components.link.equation_choice import from_text
+from components.link.settings import Settings
 from components.style.typeset import equation_tex
 from solver import EquationError, System
+from solver.equations.catalogue import BUILT_IN
 from solver.formula.vocabulary import GREEK
 from tests.solver.language.same import assert_same_paths
 from tests.solver.language.test_pastes import PASTES, text_of
@@ -158,7 +160,8 @@ def edited(paste, edits):
 @settings(max_examples=1000)
 def test_any_text_gives_a_system_that_reads_back_or_a_message(text):
     choice = from_text(text, {})
-    assert all(note["start"] <= note["stop"] <= len(text) for note in editor_state(choice)["notes"])
+    notes = editor_state(choice, Settings(choice.entry or BUILT_IN["stock"]))["notes"]
+    assert all(note["start"] <= note["stop"] <= len(text) for note in notes)
     if choice.mistakes:
         assert isinstance(choice.mistakes[0], EquationError)
     else:
