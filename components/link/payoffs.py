@@ -127,12 +127,12 @@ class ChosenPayoff:
 
     def _at_start(self, formula: Node) -> float | None:
         """Evaluate a part of the payoff on a path that stays at its start, or give None."""
-        model, no_noise = self.model, np.zeros(len(self.model.noises))
+        model = self.model
 
         def still(node: Node) -> Node | None:
             if node.op in ("name", "at") and node.text in self._processes:
                 output = self.output if node.text == self.symbol else node.text
-                return number(float(model.observe(output, model.start, 0, no_noise)))
+                return number(model.start_of(output))
             if not is_feature(node):
                 return None
             length = number(model.horizon if node.op == "integral" else 1)

@@ -216,6 +216,11 @@ class Model:
             [f.quiet(t, self.horizon) for f, t in zip(self.forcings, times, strict=True)]
         )
 
+    @np.errstate(all="ignore")
+    def start_of(self, output: str) -> float:
+        """Give an output's value at t = 0."""
+        return float(self.observe(output, self.start, 0.0, np.zeros(len(self.noises))))
+
     def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
         return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
 

@@ -14,20 +14,27 @@ from solver.studies.cached_summaries import Summary
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import Batch, PathStatistic
 from solver.time_series.bands import Banded, mean_curve, ratio_curve
-from solver.time_series.estimators import fourier_power, lagged_moments, second_half, walsh_power
+from solver.time_series.estimators import (
+    fourier_power,
+    lagged_moments,
+    second_half,
+    usable_lags,
+    walsh_power,
+)
 from solver.time_series.late import Late
 
 _MOST_POINTS = 128  # of each curve
 _FEWEST_LAGS = 16
+_BEYOND_MEMORY = 1.25  # the lags go this much further, so that the curve is seen to level off
+_FEWEST_HALVINGS, _MOST_HALVINGS = 4, 32  # their span, in lags at which the correlation halves
 _UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
 _PROMINENT = 1.2  # times a valley's power
 _CHANCE = 1.5  # margins, which sampling alone can reach at one of many lags
 
 
 def _lags(count: int, span: int) -> Array:
-    """Give lags up to the span. The longest still leaves a quarter of the values to average."""
-    lags = np.arange(0, span, max(span // _MOST_POINTS, 1))
-    return lags[lags < 3 * count / 4]
+    """Give evenly spaced lags within the span, for that many values."""
+    return usable_lags(count)[: span : max(span // _MOST_POINTS, 1)]
 
 
 def _grouped(values: Array) -> Array:
@@ -91,7 +98,8 @@ class CorrelationSummary(Summary[Correlations]):
     def after(cls, late: Late, m: int) -> "CorrelationSummary":
         """Centre on the second half's mean, and follow the lags somewhat beyond its memory."""
         # Lags that are far apart would skip over the first fall, and over any swings after it.
-        reach = np.clip(1.25 * late.memory, 4 * late.halving, _MOST_POINTS / 4 * late.halving)
+        shortest, longest = _FEWEST_HALVINGS * late.halving, _MOST_HALVINGS * late.halving
+        reach = np.clip(_BEYOND_MEMORY * late.memory, shortest, longest)
         span = 2 ** math.ceil(math.log2(max(float(reach), _FEWEST_LAGS)))
         return cls(_MomentsOf(float(late.mean), float(late.deviation), min(span, m // 2)))
 

@@ -10,6 +10,11 @@ def second_half(values: Array) -> Array:
     return values[len(values) // 2 :]
 
 
+def usable_lags(count: int) -> Array:
+    """Give the lags that still leave a quarter of that many values to average."""
+    return np.arange(3 * count // 4)
+
+
 def lagged_moments(y: Array, lags: Array) -> tuple[Array, Array]:
     """Average y(t) y(t + τ) over t for each lag, and likewise (y(t)² + y(t + τ)²)/2.
 

@@ -9,7 +9,7 @@ from solver.arrays import Array
 from solver.statistics import estimate
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.time_series.bands import Banded, ratio_curve
-from solver.time_series.estimators import lagged_moments, second_half
+from solver.time_series.estimators import lagged_moments, second_half, usable_lags
 from solver.time_series.glimpses import GlimpsesOf, OfGlimpses
 
 _FORGOTTEN = 0.05  # a correlation below this has died out
@@ -54,7 +54,7 @@ def _moves(values: Array, scale: float) -> bool:
 
 def _rough_correlation(centred: Array, cells: int) -> Banded:
     """Estimate the autocorrelation from values that are spread over that many cells."""
-    lags = np.arange(3 * len(centred) // 4)
+    lags = usable_lags(len(centred))
     return ratio_curve(lags * cells / len(centred), *lagged_moments(centred, lags))
 
 

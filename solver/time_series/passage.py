@@ -29,14 +29,9 @@ from solver.verification.extrapolation import bias_from_coarser
 _CURVE_POINTS = 256
 
 
-@np.errstate(all="ignore")
-def _start(model: Model, output: str) -> float:
-    return float(model.observe(output, model.start, 0.0, np.zeros(len(model.noises))))
-
-
 def usual_level(model: Model, output: str, late: Late) -> float:
     """Choose a round level that many paths reach: their late mean, unless they start near it."""
-    start, mean, deviation = _start(model, output), float(late.mean), float(late.deviation)
+    start, mean, deviation = model.start_of(output), float(late.mean), float(late.deviation)
     if not (deviation > 0 and math.isfinite(start)):
         return float(f"{np.nan_to_num(mean):.3g}")
     level = mean if abs(mean - start) > deviation / 2 else start + deviation
@@ -54,7 +49,7 @@ class _TimesOf(PathStatistic[Values]):
 
     def on(self, batch: Batch) -> Values:
         model, m = batch.model, batch.m
-        side = "<=" if self.level < _start(model, batch.output) else ">="
+        side = "<=" if self.level < model.start_of(batch.output) else ">="
         condition = Node(side, (name(batch.output), number(self.level)))
         noise = batch.noise(noise_steps(model, m))
         draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
