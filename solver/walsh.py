@@ -213,7 +213,7 @@ def transform(values: ArrayLike, axis: int = -1) -> Array:
     >>> transform(transform([1, 2, 3, 4])) / 4
     array([1., 2., 3., 4.])
     """
-    moved = np.moveaxis(np.asarray(values, dtype=float), axis, 0)
+    moved = np.asarray(values, dtype=float).swapaxes(axis, 0)
     m = cell_count(len(moved), MAX_VALUES)
     # Each pass takes the next four binary digits of time. Paley order puts them above the rest.
     result = moved.reshape(1, m, -1)
@@ -223,7 +223,7 @@ def transform(values: ArrayLike, axis: int = -1) -> Array:
         mixed = np.empty((radix, done, left // radix * width))
         np.matmul(_small_matrix(radix), result.reshape(done, radix, -1), out=mixed.swapaxes(0, 1))
         result = mixed.reshape(done * radix, left // radix, width)
-    return np.moveaxis(result.reshape(moved.shape), 0, axis)
+    return result.reshape(moved.shape).swapaxes(0, axis)
 
 
 def cell_averages(f: Callable[[Array], ArrayLike], m: int, T: float) -> Array:

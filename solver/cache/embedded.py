@@ -13,7 +13,10 @@ from pathlib import Path
 
 from solver.cache.store import LEASE_SECONDS
 
+# Each page is a write of its own, and a batch's results take some hundred kilobytes.
 _SETUP = """
+PRAGMA page_size = 16384;
+PRAGMA wal_autocheckpoint = 256;
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = OFF;
 PRAGMA journal_size_limit = 4194304;

@@ -116,7 +116,7 @@ class Work:
 
     def _finish(self, task: Task, found: dict[str, Record], is_news: bool) -> bool:
         """Add the task's records to ``found``, unless it is time to report progress instead."""
-        while self._look_up(task, found):
+        while not all(self._find(key, found) for key in task.records):
             check_time()
             self._began = self._began or time.monotonic()
             is_overdue = time.monotonic() >= self._began + self._pause_after
@@ -126,7 +126,8 @@ class Work:
                 allowance().expect_long()
             with self.cache.claim(task.key) as is_granted:
                 if is_granted:
-                    compute = partial(self._compute, task, self._look_up(task, found), found)
+                    missing = [key for key in task.records if not self._find(key, found)]
+                    compute = partial(self._compute, task, missing, found)
                     if task.is_bulk:
                         _when_idle(compute)
                     else:
@@ -138,12 +139,11 @@ class Work:
             allowance().wait(_POLL_SECONDS)
         return True
 
-    def _look_up(self, task: Task, found: dict[str, Record]) -> list[str]:
-        """Add the task's cached records to ``found``, and give the keys that are still missing."""
-        for key in task.records:
-            if key not in found and (record := self.cache.get(key)) is not None:
-                found[key] = record
-        return [key for key in task.records if key not in found]
+    def _find(self, key: str, found: dict[str, Record]) -> bool:
+        """Add a record to ``found`` if it is cached, and tell whether it is there."""
+        if key not in found and (record := self.cache.get(key)) is not None:
+            found[key] = record
+        return key in found
 
     def _compute(self, task: Task, keys: list[str], found: dict[str, Record]) -> None:
         for key in keys:

@@ -3,7 +3,6 @@
 import math
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -48,12 +47,12 @@ def bind(node: Node, values: Mapping[str, float]) -> Node:
         return node
     args = tuple([bind(arg, values) for arg in node.args])
     if node.op == "integral":
-        return args[0] if is_number(args[0], 0) else replace(node, args=args)
+        return args[0] if is_number(args[0], 0) else node.with_args(args)
     if node.op == "at":
-        return replace(node, args=args)
+        return node.with_args(args)
     if all(arg.op == "number" for arg in args):
         return _fold(node, [arg.value for arg in args])
-    return _simplify(replace(node, args=args))
+    return _simplify(node.with_args(args))
 
 
 def _fold(node: Node, operands: list[float]) -> Node:
@@ -120,8 +119,12 @@ def evaluate(node: Node, /, **values: Any) -> Array:
     check_time()
     with np.errstate(all="ignore"):
         result = _compile(node, tuple(values))(tuple(values.values()))
-    shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
-    return np.broadcast_to(np.asarray(result, dtype=float), shape)
+    found, shape = np.asarray(result, dtype=float), np.broadcast(0.0, *values.values()).shape
+    if found.shape != shape:
+        return np.broadcast_to(found, shape)
+    found = found.view()  # read-only like the above, as it may be one of the arguments
+    found.flags.writeable = False
+    return found
 
 
 def constant(text: str) -> float:

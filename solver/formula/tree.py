@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import reduce
-from typing import Any
+from typing import Any, cast
 
 from solver.errors import FormulaError
 from solver.places import Place
@@ -37,16 +37,28 @@ class Node:
     value: float = 0.0
     function: Callable[..., Any] | None = None
     place: Place | None = None  # for messages only: it makes no two trees differ
+    _hash: int | None = field(default=None, init=False, repr=False)  # kept, as kernels are keys
 
     # Comparing level by level would overflow the stack on a long chain such as t t t ...
     def _flattened(self) -> tuple[object, ...]:
-        return tuple((n.op, n.text, n.value, n.function, len(n.args)) for n in walk(self))
+        return tuple([(n.op, n.text, n.value, n.function, len(n.args)) for n in walk(self)])
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Node) and self._flattened() == other._flattened()
+        return self is other or (
+            isinstance(other, Node) and self._flattened() == other._flattened()
+        )
 
     def __hash__(self) -> int:
-        return hash(self._flattened())
+        if self._hash is None:
+            object.__setattr__(self, "_hash", hash(self._flattened()))
+        return cast(int, self._hash)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Leave the hash behind, as that of a string differs from process to process."""
+        return Node, (self.op, self.args, self.text, self.value, self.function, self.place)
+
+    def with_args(self, args: tuple[Node, ...]) -> Node:
+        return Node(self.op, args, self.text, self.value, self.function, self.place)
 
     def __add__(self, other: Node) -> Node:
         if is_number(self, 0) or is_number(other, 0):
@@ -95,7 +107,7 @@ def walk(node: Node) -> Iterator[Node]:
     while pending:
         current = pending.pop()
         yield current
-        pending.extend(reversed(current.args))
+        pending += current.args[::-1]
 
 
 def names_in(node: Node) -> set[str]:
@@ -130,7 +142,7 @@ def rewritten(node: Node, rule: Callable[[Node], Node | None]) -> Node:
         return found
     if not node.args:
         return node
-    return replace(node, args=tuple([rewritten(arg, rule) for arg in node.args]))
+    return node.with_args(tuple([rewritten(arg, rule) for arg in node.args]))
 
 
 def bounded(tree: Node) -> Node:
@@ -181,5 +193,5 @@ def without_sign(node: Node) -> tuple[bool, Node]:
         negative, first = without_sign(node.args[0])
         if negative and node.op == "*":
             return True, first * node.args[1]
-        return negative, replace(node, args=(first, *node.args[1:]))
+        return negative, node.with_args((first, *node.args[1:]))
     return False, node

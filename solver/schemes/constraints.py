@@ -1,6 +1,6 @@
 """Keep values where the true solution keeps: inside boundaries, beside poles, on a bridge's end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -30,7 +30,9 @@ def mirrored(x: Sequence[Symbol], distances: Sequence[Symbol]) -> list[Symbol]:
     return point
 
 
-def reflected(mirror: Program, x: Sequence[Array] | Array, given: Sequence[Array | float]) -> Array:
+def reflected(
+    mirror: Callable[..., list[Array]], x: Sequence[Array] | Array, given: Sequence[Array | float]
+) -> Array:
     """Run `mirrored` until no value moves, as a reflection can carry one past another pole."""
     now = np.array(x)
     for _ in range(_MAX_REFLECTIONS):

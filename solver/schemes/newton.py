@@ -1,7 +1,7 @@
 """Solve a nonlinear cell on all paths: by Newton's method, and by a search where that fails."""
 
-from collections.abc import Sequence
-from functools import partial, reduce
+from collections.abc import Callable, Sequence
+from functools import cache, partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from solver.arrays import Array
 from solver.schemes.constraints import mirrored, reflected
 from solver.stepping.calculus import jumps_in
 from solver.stepping.iteration import Iteration
-from solver.stepping.program import Program
+from solver.stepping.program import Program, dependencies
 from solver.stepping.symbols import Stage, Symbol, apply
 
 _MAX_ITERATIONS = 10
@@ -28,6 +28,12 @@ def smallest(values: Sequence[Symbol]) -> Symbol:
 
 def _is_given(symbol: Symbol) -> bool:
     return symbol.stage < Stage.TRIAL
+
+
+def _when_called(outputs: Sequence[Symbol], inputs: Sequence[Symbol]) -> Callable[..., list[Any]]:
+    """Lay a program out on its first call, which for most equations never comes."""
+    program = cache(partial(Program, outputs, _is_given, inputs))
+    return lambda *values: program()(*values)
 
 
 class Attempt(NamedTuple):
@@ -62,15 +68,16 @@ class Root(Iteration):
         relative_steps = [step / value for step, value in zip(frozen, nearer, strict=True)]
         inside = mirrored(x, pole_distances)
         needed = [*moved, determinant, *residual, *nearer, *inside]
-        given = Program(needed, _is_given, [*x, *known]).inputs[len(x) :]
+        given = dependencies(needed, _is_given, [*x, *known]).inputs[len(x) :]
         # A residual that rises through its root marks the branch beyond a blow-up.
         arguments = [*attempt.x, *attempt.relative_steps, attempt.guard, *given]
         super().__init__(arguments, Program([*nearer, *relative_steps], _is_given, [*x, *given]))
-        self._iterate = Program([*moved, *steps, determinant], _is_given, [*x, *given])
-        self._residual = Program(residual, _is_given, [*x, *given])
+        self._iterate = _when_called([*moved, *steps, determinant], [*x, *given])
+        self._residual = _when_called(residual, [*x, *given])
         self._jumping = [k for k, variable in enumerate(x) if jumps_in(residual[k], variable)]
-        self._distances = Program(pole_distances, _is_given, [*x, *given])
-        self._mirrored = Program(inside, _is_given, [*x, *given])
+        self._has_poles = bool(pole_distances)
+        self._distances = _when_called(pole_distances, [*x, *given])
+        self._mirrored = _when_called(inside, [*x, *given])
 
     def otherwise(self, *given: Any) -> Array:
         """Find the root by Newton's method in full. A path that has none gets NaN."""
@@ -108,7 +115,7 @@ class Root(Iteration):
         return x[0] if self.size == 1 else x
 
     def _search(self, known: list[Array], given: list[Array]) -> Array:
-        if self._distances.outputs:
+        if self._has_poles:
             return self._beside_poles(known, given)
         if self.size == 1:
             return self._nearest_crossing(known, 0, given)

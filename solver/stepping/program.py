@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -30,6 +30,29 @@ class Instruction(NamedTuple):
     results: int = 1  # in registers that follow each other
 
 
+class Dependencies(NamedTuple):
+    """What some outputs need."""
+
+    numbers: list[Symbol]
+    inputs: list[Symbol]
+    computed: list[Symbol]  # each after its arguments
+
+
+def dependencies(
+    outputs: Sequence[Symbol], is_given: Callable[[Symbol], bool], first: Sequence[Symbol] = ()
+) -> Dependencies:
+    """The inputs start with ``first``, needed or not, and go on in the order of stages."""
+    listed = set(first)
+    order = in_order(outputs, lambda symbol: symbol in listed or is_given(symbol))
+    rest = [s for s in order if s.stage is not Stage.FIXED and s not in listed]
+    given = {symbol: None for symbol in rest if not symbol.args or is_given(symbol)}
+    return Dependencies(
+        [symbol for symbol in order if symbol.value is not None],
+        [*first, *sorted(given, key=lambda symbol: symbol.stage)],
+        [symbol for symbol in rest if symbol not in given],
+    )
+
+
 class Program:
     """The instructions that compute some outputs, with each shared part done once.
 
@@ -43,22 +66,14 @@ class Program:
         is_given: Callable[[Symbol], bool],
         first: Sequence[Symbol] = (),
     ) -> None:
-        """The inputs start with ``first``, needed or not, and go on in the order of stages."""
-        listed = set(first)
-        order = in_order(outputs, lambda symbol: symbol in listed or is_given(symbol))
-        rest = [s for s in order if s.stage is not Stage.FIXED and s not in listed]
-        given = {symbol: None for symbol in rest if not symbol.args or is_given(symbol)}
-        self.inputs = [*first, *sorted(given, key=lambda symbol: symbol.stage)]
+        numbers, self.inputs, self.computed = dependencies(outputs, is_given, first)
         self.outputs = list(outputs)
-        self.computed = [symbol for symbol in rest if symbol not in given]
-
         self.first_own = self.size = len(self.inputs) + len(outputs)
         registers = {symbol: register for register, symbol in enumerate(self.inputs)}
         self.numbers: dict[int, float] = {}
-        for symbol in order:
-            if symbol.value is not None:
-                registers[symbol] = self._fresh()
-                self.numbers[registers[symbol]] = symbol.value
+        for symbol in numbers:
+            registers[symbol] = self._fresh()
+            self.numbers[registers[symbol]] = cast(float, symbol.value)
         self.instructions = self._allocate(registers)
         self.bytecode: Any = None  # the compiled back end keeps its translation here
         self._results = [registers[symbol] for symbol in outputs]
@@ -91,8 +106,9 @@ class Program:
                 registers[symbol] = spare.pop() if spare else self._fresh()
                 temporaries.add(symbol)
             instructions.append(Instruction(operation, args, registers[symbol], results))
-            for arg in dict.fromkeys(symbol.args):
+            for arg in symbol.args:
                 if last_use[arg] is symbol and arg in temporaries:
+                    temporaries.remove(arg)
                     spare.append(registers[arg])
         return instructions
 

@@ -108,7 +108,8 @@ _known: WeakValueDictionary[object, Symbol] = WeakValueDictionary()
 
 
 def fixed(value: float) -> Symbol:
-    return _known.setdefault(float(value), Symbol(Stage.FIXED, value=float(value)))
+    value = float(value)
+    return _known.get(value) or _known.setdefault(value, Symbol(Stage.FIXED, value=value))
 
 
 ZERO, ONE, _MINUS_ONE = fixed(0), fixed(1), fixed(-1)
@@ -208,15 +209,21 @@ def in_order(outputs: Iterable[Symbol], is_given: Callable[[Symbol], bool]) -> l
     """All that the outputs need, each after its arguments. Nothing behind a given one is listed."""
     check_time()
     done: dict[Symbol, None] = {}
-    pending = [(symbol, False) for symbol in reversed(list(outputs))]
+    opened: list[Symbol] = []  # each waits for its arguments, of which ``pending`` has the rest
+    pending = [iter(outputs)]
     while pending:
-        symbol, is_ready = pending.pop()
-        if symbol in done:
-            continue
-        if is_ready or not symbol.args or is_given(symbol):
+        for symbol in pending[-1]:
+            if symbol in done:
+                continue
+            if symbol.args and not is_given(symbol):
+                opened.append(symbol)
+                pending.append(iter(symbol.args))
+                break
             done[symbol] = None
         else:
-            pending += [(symbol, True), *((arg, False) for arg in reversed(symbol.args))]
+            pending.pop()
+            if opened:
+                done[opened.pop()] = None
     return list(done)
 
 

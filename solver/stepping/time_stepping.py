@@ -15,7 +15,7 @@ from solver.limits import check_time
 from solver.stepping.backend import Backend
 from solver.stepping.calculus import polynomial
 from solver.stepping.loops import Loop, LoopBody, Memory, RunningProduct
-from solver.stepping.program import Program
+from solver.stepping.program import Program, dependencies
 from solver.stepping.recurrence import Recurrence, Stepped
 from solver.stepping.symbols import ONE, Stage, Symbol, in_order, is_leaf, sourced, summed
 
@@ -23,8 +23,8 @@ _CHUNK_VALUES = 2**15  # so that what is hoisted stays in the processor's cache
 _SMALL_M = 256  # up to here a grid's set-up is kept: it is small, and every error study needs it
 
 
-def _rows(value: Any, cells: slice) -> Any:
-    return value[cells] if np.ndim(value) and len(value) > 1 else value
+def _has_rows(value: Any) -> bool:
+    return bool(np.ndim(value)) and len(value) > 1
 
 
 def _is_early(symbol: Symbol) -> bool:
@@ -62,7 +62,7 @@ def with_linear_combinations(step: Recurrence) -> Recurrence:
                     if form is not None
                 ]
             )
-    best = min(choices, key=lambda choice: len(Program(choice, _is_early).computed))
+    best = min(choices, key=lambda choice: len(dependencies(choice, _is_early).computed))
     new = dict(zip(targets, best, strict=True))
     return replace(
         step,
@@ -85,13 +85,17 @@ class StagedStep:
             is_cheap = symbol.stage is Stage.PER_PATH and symbol.operation in cheap
             return _is_early(symbol) and not is_cheap
 
-        in_loop = {*states, *Program(targets, is_hoisted).computed}
-        in_loop |= {s for s in Program(step.outputs, is_hoisted).computed if s.operation in cheap}
+        in_loop = {*states, *dependencies(targets, is_hoisted).computed}
+        in_loop |= {
+            s for s in dependencies(step.outputs, is_hoisted).computed if s.operation in cheap
+        }
 
         def is_known(symbol: Symbol) -> bool:
             return is_hoisted(symbol) or symbol in in_loop
 
-        kept = [symbol for symbol in Program(step.outputs, is_known).inputs if symbol in in_loop]
+        kept = [
+            symbol for symbol in dependencies(step.outputs, is_known).inputs if symbol in in_loop
+        ]
         self.after = Program(step.outputs, is_known, kept)
         self.loop = LoopBody(states, targets, kept, is_hoisted)
         for_after = self.after.inputs[len(kept) :]
@@ -137,10 +141,16 @@ class TimeStepper:
                 staged.loop, state, Memory(step, self.tables, increments), size, staged.backend
             )
         )
+        with_rows = [_has_rows(value) for value in known]
         for start in range(0, m, loop.size):
             check_time()
             cells = slice(start, start + loop.size)
-            hoisted = staged.hoisted(*(_rows(value, cells) for value in known))
+            hoisted = staged.hoisted(
+                *[
+                    value[cells] if is_cut else value
+                    for value, is_cut in zip(known, with_rows, strict=True)
+                ]
+            )
             count = len(staged.loop.hoisted)
             kept = loop.advance(start, hoisted[:count])
             for output, value in zip(outputs, staged.after(*kept, *hoisted[count:]), strict=True):
