@@ -25,7 +25,7 @@ from solver.references.reference import (
     reference_solution,
     stratonovich_form,
 )
-from solver.schemes import noise_steps
+from solver.schemes import DEFAULT_METHOD, noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import PAGE
 from solver.schemes.stepper import Stepper, at_nodes
@@ -297,10 +297,9 @@ class DraftPathOf(PathStatistic[TruePath]):
         if formula := model.exact.get(output) or derived_output(model, output, {}):
             noise = batch.noise(max(2 * batch.m, _DRAFT_STEPS))
             return TruePath(end_lost_paths(on_paths(formula, model, noise), CEILING)[:, 0], nothing)
-        steps = max(_DRAFT_STEPS, batch.m)
-        noise = batch.noise(steps)
-        x = at_nodes(model, steps // 2, noise, batch.backend)
-        return TruePath(observed_at_nodes(model, output, x, noise)[:, 0], nothing)
+        # Midpoints stand in for the next nodes, a pixel away, as their step is staged already.
+        m = max(_DRAFT_STEPS, batch.m) // noise_steps(model, 1)
+        return TruePath(np.append(model.start_of(output), batch.run(DEFAULT_METHOD, m).x), nothing)
 
 
 @dataclass(frozen=True)
