@@ -80,7 +80,7 @@ class Solution:
 
     def __iter__(self) -> Iterator[str]:
         """Go through the names of the unknowns and quantities."""
-        return iter(self._solved.model.outputs)
+        return iter(self._solved.model.stated_outputs)
 
     def _shown(self) -> Iterator["Solution"]:
         """Go through all unknowns and quantities, unless one was chosen by its name."""
@@ -142,7 +142,7 @@ class Solution:
         return f"{formatting.counted(len(self.x), 'path')} on {formatting.counted(self.m, 'cell')}"
 
     def __repr__(self) -> str:
-        names = self._chosen or ", ".join(self._solved.model.outputs)
+        names = self._chosen or ", ".join(self)
         return f"<Solution for {names}: {self._size}>"
 
     def _summary(self) -> list[object]:

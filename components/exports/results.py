@@ -91,7 +91,7 @@ def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:
     }
     diagnostics = [*more, *(d for found in solutions.values() for d in found.diagnostics)]
     solution = next(iter(solutions.values()))
-    columns = {noise: solution[noise].x for noise in model.noises.names}
+    columns = {noise: solution[noise].x for noise in model.noises.moving}
     errors: dict[str, object] = {}
     for output in model.outputs:
         prefix = f"{output}:" if len(model.outputs) > 1 else ""

@@ -92,7 +92,7 @@ def add_noise(theme: Theme, figure: Spec, model: Model, paths: Array) -> None:
     layout, colours = figure["layout"], (theme.highlight, theme.muted, theme.ink)
     figure["data"] += [
         base.fine_path(theme, f"{name}(t)", path, model.horizon, colours[k % 3], yaxis="y3")
-        for k, (name, path) in enumerate(zip(model.noises.names, paths, strict=True))
+        for k, (name, path) in enumerate(zip(model.noises.moving, paths, strict=True))
     ]
     strip = base.value_axis(theme, "noise", [np.ravel(paths)])
     layout["yaxis3"] = strip | {"domain": [0, _NOISE_SHARE], "nticks": 3}

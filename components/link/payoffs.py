@@ -83,7 +83,7 @@ class ChosenPayoff:
 
     @property
     def _processes(self) -> list[str]:
-        return [self.symbol, *self.model.outputs, *self.model.noises.names]
+        return [self.symbol, *self.model.outputs, *self.model.noises.moving]
 
     @property
     def text(self) -> str:

@@ -25,7 +25,7 @@ def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
     constant = term.kernel.constant
     is_negative, kernel = without_sign(term.kernel.tree if constant is None else number(constant))
     driver = "s" if term.noise is None else model.noises.names[term.noise]
-    is_marked = term.is_stratonovich and model.hurst_of(term) == 0.5
+    is_marked = term.is_stratonovich and model.driver_of(term).is_brownian
     measure = CIRCLE + driver if is_marked else driver
     integral = Node("integral", (rewritten(kernel * integrand, rounded),), measure)
     return "-" if is_negative else "+", integral
@@ -43,7 +43,7 @@ def term_labels(model: Model, names: list[str]) -> Iterator[str]:
 
 
 def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | None) -> list[str]:
-    processes = [*names, *model.noises.names]
+    processes = [*names, *model.noises.moving]
     forcing = to_tex(rewritten(model.forcings[unknown].tree, rounded), processes)
     parts = [f"{name_tex(names[unknown])}(t) = {forcing}"]
     for term in (term for term in model.terms if term.target == unknown):

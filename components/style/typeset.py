@@ -37,4 +37,4 @@ def solution_tex(
         if tree is None or len(list(walk(tree))) > _LONGEST_SOLUTION:
             return None
         tree = rewritten(tree, rounded)
-    return f"{name_tex(symbol)}(t) = {to_tex(tree, model.noises.names)}"
+    return f"{name_tex(symbol)}(t) = {to_tex(tree, model.noises.moving)}"

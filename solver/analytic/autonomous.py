@@ -11,7 +11,7 @@ from solver.formula.tree import names_in
 
 def _is_plain(model: Model, term: Term) -> bool:
     is_timeless = term.kernel.constant is not None and "s" not in names_in(term.integrand)
-    return is_timeless and model.hurst_of(term) in (None, 0.5)
+    return is_timeless and model.is_classical(term)
 
 
 def is_autonomous(model: Model, unknowns: Collection[int]) -> bool:
@@ -20,7 +20,8 @@ def is_autonomous(model: Model, unknowns: Collection[int]) -> bool:
     return (
         all(_is_plain(model, term) for term in terms)
         and all(model.inputs_of(term.integrand) <= set(unknowns) for term in terms)
-        and all(model.forcings[unknown].constant is not None for unknown in unknowns)
+        and all(model.forcings[unknown].is_steady for unknown in unknowns)
+        and not any(map(model.is_delayed, unknowns))
     )
 
 

@@ -37,9 +37,14 @@ def _shared(model: Model, term: Term, other: Term) -> float:
     return model.noises.correlation[term.noise][other.noise]
 
 
+def _start(model: Model, unknown: int) -> Node:
+    forcing = model.forcings[unknown]
+    return forcing.tree if forcing.is_random else number(model.start[unknown])
+
+
 def _alone(model: Model, unknown: int, terms: list[Term], lines: list[Array]) -> Node | None:
     """One unknown with integrands c + a x, and kernels that may vary with s."""
-    start = number(model.start[unknown])
+    start = _start(model, unknown)
     levels, slopes = ([float(line[k]) for line in lines] for k in (0, unknown + 1))
     sources = [number(c) * _in_s(term) for c, term in zip(levels, terms, strict=True)]
     rates = [number(a) * _in_s(term) for a, term in zip(slopes, terms, strict=True)]
@@ -144,11 +149,18 @@ def _tidy(node: Node) -> Node | None:
 def derived_solution(model: Model, unknown: int) -> Node | None:
     group = sorted(model.upstream(name(model.unknowns[unknown])))
     terms = [term for term in model.terms if term.target in group]
+    if any(model.is_delayed(index) or model.walls_of(index) for index in group):
+        return None
     if not terms:
         return model.forcings[unknown].tree
     lines = [line for term in terms if (line := model.line_of(term)) is not None]
     is_simple = len(lines) == len(terms) and not any(term.kernel.has_memory for term in terms)
-    if not is_simple or any(model.forcings[index].constant is None for index in group):
+    if not is_simple or not all(model.forcings[index].is_steady for index in group):
+        return None
+    # Jumps that grow with the state make a product, which is no formula in their sum.
+    if any(model.inputs_of(term.integrand) for index in group for term in model.jumps_of(index)):
+        return None
+    if len(group) > 1 and any(model.forcings[index].is_random for index in group):
         return None
     try:
         with np.errstate(all="ignore"):

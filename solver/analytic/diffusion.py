@@ -89,7 +89,10 @@ def diffusion_of(model: Model, output: str) -> Diffusion | None:
     own = [boundary for boundary in model.boundaries if boundary.unknown == unknown]
     if any(boundary.kind in (BoundaryKind.ABSORBING, BoundaryKind.PASSABLE) for boundary in own):
         return None
+    if any(wall.absorbs for wall in model.walls_of(unknown)):
+        return None
     own += _plain_poles(model, unknown)
+    own += [Boundary(unknown, wall.level, wall.inward) for wall in model.walls_of(unknown)]
     return Diffusion(
         lambda x: _ito_drift(model, unknown, _states(model, {unknown: x}, x)),
         lambda x: _variance(model, unknown, _states(model, {unknown: x}, x)),
@@ -110,7 +113,11 @@ def _overdamped(model: Model, output: str, near: Array) -> Diffusion | None:
     noisy = model.terms_of(v, noisy=True)
     is_additive = noisy and not any(model.inputs_of(term.integrand) for term in noisy)
     is_linear = all(degree(term.integrand, [velocity]) <= 1 for term in model.terms_of(v, False))
-    if not (is_additive and is_linear and is_autonomous(model, [x, v])) or model.poles:
+    if (
+        not (is_additive and is_linear and is_autonomous(model, [x, v]))
+        or model.poles
+        or model.walls
+    ):
         return None
 
     def force(position: Array, speed: float = 0.0) -> Array:
@@ -209,6 +216,8 @@ def mean_passage_time(model: Model, output: str, level: float) -> float:
     diffusion = diffusion_of(model, output)
     if diffusion is None or not diffusion.low < level < diffusion.high:
         return np.nan
-    start = float(model.start[model.unknowns.index(output)])
+    start = model.forcings[model.unknowns.index(output)].constant
+    if start is None:
+        return np.nan
     fine, coarse = (_passage(diffusion, start, level, n) for n in (_POINTS, _POINTS // 2))
     return fine if abs(fine - coarse) < _TOLERANCE * fine else np.nan

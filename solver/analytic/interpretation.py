@@ -23,7 +23,9 @@ def _feedback(model: Model) -> Array:
     own = [Symbol(Stage.STATE) for _ in model.terms]
     towards = directions(cell, x, own)
     changes = [
-        ZERO if term.noise is None else cell.directional_derivative(term, x, direction)
+        cell.directional_derivative(term, x, direction)
+        if model.driver_of(term).is_from_normals
+        else ZERO
         for term in model.terms
         for direction in towards
     ]

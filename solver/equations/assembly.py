@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 
 import numpy as np
 from scipy.special import rgamma
 
 from solver.equations.boundaries import with_boundaries
 from solver.equations.definitions import Constants, Definitions, at_s
+from solver.equations.delays import Delays, stated_history
 from solver.equations.model import Model, Term
 from solver.equations.notes import broken_conditions, stratonovich_notes
 from solver.equations.parts import check_solution, check_start, checked_forcing, checked_kernel
 from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
+from solver.equations.randomness import noises_of
 from solver.equations.separation import Product, merged, separated
+from solver.equations.walls import with_walls
 from solver.errors import FormulaError, blaming, refusal
 from solver.formula.differentials import LAG
-from solver.formula.evaluate import bind
+from solver.formula.evaluate import bind, evaluate
 from solver.formula.hints import HIGHER_ORDER
 from solver.formula.tree import (
     CIRCLE,
@@ -34,48 +36,12 @@ from solver.formula.tree import (
 from solver.formula.vocabulary import folded
 from solver.language.rearranging import solved
 from solver.language.statements import DYNAMIC, MAX_UNKNOWNS, PROCESSES, Kind, Statement, Statements
-from solver.noise.fractional import MAX_HURST, MIN_HURST
-from solver.noise.noises import MAX_NOISES, Noises
+from solver.noise.drivers import TIME
 from solver.places import Place, adding
 
 MAX_HIDDEN, MAX_TERMS = 8, 64
 
 _ONE = number(1)
-
-
-def _idle_names() -> Iterator[str]:
-    yield from ("B", "W")
-    yield from (f"B{index}" for index in count(1))
-
-
-def _noises(parsed: Statements, constants: Constants) -> Noises:
-    # An equation without noise still has one to show, under a name that no unknown has taken.
-    names = parsed.noises or [next(key for key in _idle_names() if key not in parsed.processes)]
-    if len(names) > MAX_NOISES:
-        raise refusal(None, f"has {len(names)} noises, and the limit is {MAX_NOISES}")
-    hursts: dict[str, float | None] = dict.fromkeys(names)
-    for statement in parsed.of(Kind.FRACTIONAL):
-        with blaming(statement.place):
-            hursts[statement.name] = hurst = constants.number(statement.tree, "H")
-            if not MIN_HURST <= hurst <= MAX_HURST:
-                raise FormulaError(f"H must be from {MIN_HURST} to {MAX_HURST}, not {hurst:g}")
-    matrix, index = np.eye(len(names)), {folded(key): k for k, key in enumerate(names)}
-    for statement in parsed.of(Kind.CORRELATION):
-        with blaming(statement.place):
-            pair = [statement.name, *statement.arguments]
-            if strangers := [key for key in pair if folded(key) not in index]:
-                raise FormulaError(f"{strangers[0]} is not a noise of these equations")
-            first, second = (index[folded(key)] for key in pair)
-            if first == second or hursts[names[first]] or hursts[names[second]]:
-                raise FormulaError("only two different Brownian noises can be correlated")
-            value = constants.number(statement.tree, "a correlation")
-            if abs(value) > 1:
-                raise FormulaError(f"a correlation must be from -1 to 1, not {value:g}")
-            matrix[first, second] = matrix[second, first] = value
-    noises = Noises(tuple(names), tuple(hursts.values()), tuple(map(tuple, matrix.tolist())))
-    if not noises.is_possible:
-        raise refusal(statement.place, "these correlations are impossible together")
-    return noises
 
 
 def _summands(tree: Node, factor: Node = _ONE) -> Iterator[tuple[Node, Node]]:
@@ -104,14 +70,18 @@ def _power_kernel(order: float) -> Node:
 class _Assembly:
     def __init__(self, parsed: Statements, constants: Constants, horizon: float) -> None:
         self.parsed, self.constants, self.horizon = parsed, constants, horizon
-        self.noises = _noises(parsed, constants)
+        self.noises = noises_of(parsed, constants, horizon)
         self.forcings: dict[str, tuple[Node, Place]] = {}
         self.integrals: list[tuple[str, Node, Node, Place]] = []  # target, factor in t, integral
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
+        self.delays = Delays(parsed, constants, self.noises, self.forcings)
+        self.jumps = {driver.name for driver in self.noises.drivers if driver.jump_size}
 
     def hide(self, tree: Node, place: Place) -> Node:
         """An unknown that stands for an integral, or for a noise inside one."""
+        if tree.op == "name" and tree.text in self.jumps:  # so that it jumps in turn with the rest
+            tree = Node("integral", (_ONE,), tree.text)
         if tree not in self.hidden:
             if len(self.hidden) >= MAX_HIDDEN:
                 raise FormulaError(f"at most {MAX_HIDDEN} integrals can stand inside other terms")
@@ -126,10 +96,12 @@ class _Assembly:
 
     def start_of(self, key: str, place: Place) -> Node:
         given = {folded(word): value for word, value in self.constants.values.items()}
-        if f"{key}(0)" in self.constants.trees:
-            start = next(s for s in self.parsed.of(Kind.START) if s.name == key)
+        if start := next((s for s in self.parsed.of(Kind.START) if s.name == key), None):
             with blaming(start.place):
-                return number(self.constants.number(start.tree, f"{key}(0)"))
+                return self.checked_start(self.constants.bound(name(f"{key}(0)")), key)
+        history = stated_history(self.parsed, self.constants, key)
+        if history and folded(f"{key}0") not in given:
+            return self.checked_start(bind(substitute(history, {"t": number(0)}), {}), key)
         if folded(f"{key}0") not in given:
             raise FormulaError(
                 f"{key} has no start; add one such as {key}(0) = 1",
@@ -137,6 +109,12 @@ class _Assembly:
                 adding(place, f"{key}(0) = 1"),
             )
         return number(given[folded(f"{key}0")])
+
+    def checked_start(self, tree: Node, key: str) -> Node:
+        random = {*self.noises.names} - {*self.noises.moving}
+        if not names_in(tree) <= random or holds(tree, "integral", "delayed"):
+            raise FormulaError(f"{key}(0) must be a number, or a formula in the parameters")
+        return tree
 
     def add_dynamic(self, statement: Statement) -> None:
         key = statement.name
@@ -190,6 +168,7 @@ class _Assembly:
         rest = total(factor * part for factor, part in parts if part.op != "integral")
         outside = set().union(*(names_in(factor) for factor, _ in integrals))
         is_plain = not holds(rest, "integral") and states.isdisjoint(outside | names_in(rest))
+        is_plain = is_plain and self.jumps.isdisjoint(names_in(rest))
         if integrals and is_plain and outside.isdisjoint(self.noises.names):
             self.forcings[key] = rest, place
             self.integrals += [(key, factor, part, place) for factor, part in integrals]
@@ -239,6 +218,8 @@ class _Assembly:
             with blaming(where):
                 integrand = rewritten(integral.args[0], self.as_operand)
                 integrand = quantities.put_in(integrand, in_integral=True)
+                integrand = self.delays.resolved(integrand, place)
+                factor = self.delays.resolved(factor, place)
                 inner = [key for key in self.noises.names if key in names_in(integrand)]
                 integrand = substitute(integrand, {k: self.hide(name(k), place) for k in inner})
                 split = separated(bind(integrand, {}), self.forcings)
@@ -248,27 +229,29 @@ class _Assembly:
 
     def terms(self, quantities: Definitions) -> Iterator[tuple[Term, Place]]:
         for (target, measure), (products, place) in self.products(quantities).items():
-            driver, index = measure.removeprefix(CIRCLE), list(self.forcings).index(target)
-            noise = None if driver == "s" else self.noises.names.index(driver)
-            hurst = None if noise is None else self.noises.hursts[noise]
+            key, index = measure.removeprefix(CIRCLE), list(self.forcings).index(target)
+            noise = None if key == "s" else self.noises.names.index(key)
+            driver = TIME if noise is None else self.noises[noise]
+            if measure != key and driver.jump_size:
+                raise refusal(
+                    place, f"jumps take no {CIRCLE}; their integrand is read just before each"
+                )
             where = f"({place.argument})" if place.argument else f"in {place.part}"
-            label = f"the kernel of d{driver} {where}"
+            label = f"the kernel of d{key} {where}"
             with blaming(place, "the kernel"):
                 plain = merged(products)
                 if noise is None:
                     plain, folded_in, times = fold_time_poles(plain, self.horizon)
                     if folded_in:
-                        unit = checked_kernel(folded_in.kernel, self.horizon, None)
+                        unit = checked_kernel(folded_in.kernel, self.horizon, TIME)
                         yield (
                             Term(index, unit, folded_in.integrand, None, False, label, times),
                             place,
                         )
                 for tree, integrand in plain:
-                    kernel = checked_kernel(
-                        tree, self.horizon, None if noise is None else hurst or 0.5
-                    )
+                    kernel = checked_kernel(tree, self.horizon, driver)
                     if not kernel.is_zero and not is_number(integrand, 0):
-                        is_pathwise = measure != driver or hurst is not None
+                        is_pathwise = measure != key or driver.is_pathwise
                         yield Term(index, kernel, integrand, noise, is_pathwise, label), place
 
     def solutions(self, kind: Kind, outputs: dict[str, Node]) -> dict[str, Node]:
@@ -278,7 +261,7 @@ class _Assembly:
                 tree = found[statement.name] = self.constants.bound(statement.tree)
                 if held := sorted(names_in(tree) & outputs.keys()):
                     raise FormulaError(f"cannot hold {held[0]}; write it in t and the noises")
-                check_solution(tree, self.horizon, self.noises.names)
+                check_solution(tree, self.horizon, self.noises)
         return found
 
     def model(self) -> Model:
@@ -286,18 +269,25 @@ class _Assembly:
         quantities, outputs = Definitions(self.quantities), {}
         for statement in self.parsed.of(*PROCESSES):
             with blaming(statement.place):
-                outputs[statement.name] = quantities.put_in(name(statement.name))
+                tree = quantities.put_in(name(statement.name))
+                outputs[statement.name] = self.delays.resolved(tree, statement.place)
         outputs |= {key: name(key) for key in self.forcings if key[0] != "#"}
         # What is made of the unknowns is shown after them, and what is free of them comes last.
         outputs = dict(sorted(outputs.items(), key=lambda item: self.prominence(*item)))
         terms = list(self.terms(quantities))
         if len(terms) > MAX_TERMS:
             raise refusal(terms[MAX_TERMS][1], f"a system can have at most {MAX_TERMS} terms")
+        delays, delayed = self.delays.finished(outputs)
         forcings = []
         for key, (tree, place) in self.forcings.items():
             with blaming(place, key):
                 forcings.append(
-                    checked_forcing(bind(tree, {}), self.horizon, self.noises.names, place.part)
+                    checked_forcing(
+                        bind(self.delays.resolved(tree, place), {}),
+                        self.horizon,
+                        self.noises,
+                        place.part,
+                    )
                 )
         model = Model(
             self.horizon,
@@ -305,17 +295,18 @@ class _Assembly:
             tuple(forcings),
             tuple(term for term, _ in terms),
             self.noises,
-            outputs,
+            outputs | delayed,
             self.solutions(Kind.EXACT, outputs),
             self.solutions(Kind.STRATONOVICH, outputs),
             notes=self.parsed.notes,
+            delays=delays,
         )
         notes = [
             *broken_conditions(self.parsed, self.constants),
             *stratonovich_notes(model, terms, self.parsed),
         ]
         model = replace(model, notes=(*model.notes, *notes))
-        model = with_poles(model)
+        model = with_poles(model, [place for _, place in terms])
         for term, place in terms:
             with blaming(place, "the kernel"):
                 check_time_pole(model, term)
@@ -323,18 +314,28 @@ class _Assembly:
             with blaming(inner if inner is not None and inner.argument else place, "the term"):
                 _check_term(model, term)
         self.check_starts(model)
-        return with_boundaries(model)
+        return with_walls(with_boundaries(model), self.parsed, self.constants)
 
     def prominence(self, key: str, tree: Node) -> int:
-        has_own = key in self.forcings or any(word[0] == "#" for word in names_in(tree))
+        has_own = key in self.forcings or not names_in(tree).isdisjoint(self.hidden.values())
         return 0 if has_own else 1 if names_in(tree) & self.forcings.keys() else 2
 
     def check_starts(self, model: Model) -> None:
+        # At its median, a random start could agree with a constant one by chance.
+        unusual = np.array([driver.start_extent.high for driver in self.noises.drivers])
+        x = np.array(
+            [
+                f(0.0, unusual) if f.is_random else own
+                for f, own in zip(model.forcings, model.start, strict=True)
+            ]
+        )
         for start in self.parsed.of(Kind.START):
             with blaming(start.place):
-                value = self.constants.number(start.tree, f"{start.name}(0)")
-                quiet = np.zeros(len(self.noises))
-                own = float(model.observe(start.name, model.start, 0.0, quiet))
+                tree = self.checked_start(
+                    self.constants.bound(name(f"{start.name}(0)")), start.name
+                )
+                value = evaluate(tree, **self.noises.named(unusual))
+                own = float(model.observe(start.name, x, 0.0, unusual))
                 if not np.isclose(own, value):
                     raise FormulaError(f"{start.name} starts at {own:g} by its definition")
 
@@ -343,8 +344,8 @@ def _check_term(model: Model, term: Term) -> None:
     check_start(model, term)
     if term.noise is None or not term.is_stratonovich or not model.inputs_of(term.integrand):
         return
-    hurst = model.noises.hursts[term.noise]
-    if hurst is not None and hurst < 0.5:
+    hurst = model.driver_of(term).hurst
+    if hurst < 0.5:
         raise FormulaError(
             f"multiplies fractional noise with H = {hurst:g} by an unknown, which needs H ≥ 1/2: "
             "rougher noise has no pathwise integral"

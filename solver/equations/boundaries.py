@@ -17,6 +17,7 @@ from solver.formula.tree import call, degree, name, number, substitute
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 _TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
+_JUMP_PROBES = 10.0 ** np.arange(-6, 4)  # distances from a boundary, from which jumps are tried
 _DEAD = 1e-4  # a noise whose variance has fallen to this share of a nearby one has died
 
 
@@ -73,7 +74,8 @@ def _points_out(model: Model, boundary: Boundary, start: Array) -> bool:
     else:  # from the last row alone, as each row's quadrature misses a jump in its own way
         rates = sum((drift[-1] for drift in drifts), np.zeros(len(t)))
         inside = np.diff(f.quiet(t, model.horizon)[:, 0] + np.cumsum(rates) * t[0])
-    return f.is_random or not (boundary.inward * inside >= -1e-9 * np.abs(level).max()).all()
+    is_noisy = f.is_random and not f.is_steady
+    return is_noisy or not (boundary.inward * inside >= -1e-9 * np.abs(level).max()).all()
 
 
 def _has_memory(model: Model, unknown: int) -> bool:
@@ -83,9 +85,12 @@ def _has_memory(model: Model, unknown: int) -> bool:
 def _is_at_rest(model: Model, boundary: Boundary, start: Array) -> bool:
     """Tell whether nothing but its noise could move the unknown off the boundary."""
     unknown, s = boundary.unknown, midpoints(16, model.horizon)
-    if model.forcings[unknown].constant is None or _has_memory(model, unknown):
+    if not model.forcings[unknown].is_steady or _has_memory(model, unknown):
         return False
-    x, drifts = _placed(start, boundary), model.terms_of(unknown, False)
+    x, drifts = (
+        _placed(start, boundary),
+        [*model.terms_of(unknown, False), *model.jumps_of(unknown)],
+    )
     return not any(model.integrand_at(term, x, s).any() for term in drifts)
 
 
@@ -102,20 +107,24 @@ def _has_no_value_beyond(model: Model, term: Term, boundary: Boundary, start: Ar
     return not np.isfinite(model.integrand_at(term, x, model.horizon / 2))
 
 
-def _truncated(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
+def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
+    """Give a term the value that it has on a boundary, where it has none beyond."""
     # An absorbed path must look absorbed to all terms. A linear drift of its own does no harm.
     is_harmless = term.target == boundary.unknown and degree(term.integrand, model.unknowns) <= 1
     is_absorbed = boundary.kind is BoundaryKind.ABSORBING and not is_harmless
-    if not is_absorbed and not _has_no_value_beyond(model, term, boundary, start):
-        return term
-    key = model.unknowns[boundary.unknown]
-    inside = call("max" if boundary.inward > 0 else "min", name(key), number(boundary.value))
-    return replace(term, integrand=substitute(term.integrand, {key: inside}))
+    delayed = [delay.unknown for delay in model.delays if delay.source == boundary.unknown]
+    for unknown in (boundary.unknown, *delayed):
+        beyond = _has_no_value_beyond(model, term, boundary._replace(unknown=unknown), start)
+        if beyond or (is_absorbed and unknown == boundary.unknown):
+            key, limit = model.unknowns[unknown], "max" if boundary.inward > 0 else "min"
+            inside = call(limit, name(key), number(boundary.value))
+            term = replace(term, integrand=substitute(term.integrand, {key: inside}))
+    return term
 
 
 def _dying_terms(model: Model, unknown: int) -> list[Term]:
     """Give the terms whose end would stop an unknown: its noise, or else a drift with a root."""
-    terms = model.terms_of(unknown, True) or model.terms_of(unknown, False)
+    terms = model.diffusions_of(unknown) or model.terms_of(unknown, False)
     if terms and terms[0].noise is None and not any(roots_in(term.integrand) for term in terms):
         return []
     return terms if any(unknown in model.inputs_of(term.integrand) for term in terms) else []
@@ -150,10 +159,36 @@ def _candidates(model: Model, unknown: int, inward: int, starts: list[Array]) ->
             yield boundary
 
 
+def starts_beyond(model: Model, boundary: Boundary) -> bool:
+    """Tell whether a random start can lie beyond a boundary."""
+    return any(
+        boundary.inward * (x - boundary.value) < 0 for x in model.start_extent(boundary.unknown)
+    )
+
+
+def jumps_beyond(model: Model, boundary: Boundary, start: Array) -> bool:
+    """Tell whether a jump can carry an unknown from inside a boundary to beyond it."""
+    unknown, s = boundary.unknown, midpoints(16, model.horizon)[:, None]
+    x = list(start)
+    x[unknown] = boundary.value + boundary.inward * (abs(boundary.value) or 1.0) * _JUMP_PROBES
+    for term in model.jumps_of(unknown):
+        size = model.driver_of(term).jump_size
+        assert size is not None
+        for y in size.extent:
+            after = x[unknown] + term.kernel(s * (1 - 1e-6), s) * model.integrand_at(term, x, s) * y
+            if (boundary.inward * (after - boundary.value) < 0).any():
+                return True
+    return False
+
+
 def _boundary_of(model: Model, unknown: int, inward: int, starts: list[Array]) -> Boundary | None:
     boundary = next(_candidates(model, unknown, inward, starts), None)
     if boundary is None or any(_points_out(model, boundary, start) for start in starts):
         return None
+    if starts_beyond(model, boundary) or jumps_beyond(model, boundary, starts[0]):
+        terms = _dying_terms(model, unknown)
+        is_cut_off = any(_has_no_value_beyond(model, t, boundary, starts[0]) for t in terms)
+        return boundary._replace(kind=BoundaryKind.PASSABLE) if is_cut_off else None
     return boundary
 
 
@@ -173,6 +208,6 @@ def with_boundaries(model: Model) -> Model:
             # A caller's function need not be defined out there, and may raise.
             with suppress(ValueError, ArithmeticError):
                 if boundary := _boundary_of(model, unknown, inward, starts):
-                    terms = tuple(_truncated(model, term, boundary, states[0]) for term in terms)
+                    terms = tuple(truncated_at(model, term, boundary, states[0]) for term in terms)
                     found.append(boundary)
     return replace(model, terms=terms, boundaries=tuple(found)) if found else model

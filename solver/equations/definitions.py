@@ -69,6 +69,8 @@ class Constants(Definitions):
     def __init__(self, parsed: Statements, values: Mapping[str, float]) -> None:
         trees = {s.name: s.tree for s in parsed.of(Kind.VALUE) if s.name not in values}
         trees |= {f"{s.name}(0)": s.tree for s in parsed.of(Kind.START)}
+        for start in parsed.random_starts:  # it is a driver, and keeps its name
+            del trees[f"{start.name}(0)"]
         for function in parsed.of(Kind.FUNCTION):
             slots = {key: name(f"${k}") for k, key in enumerate(function.arguments)}
             trees[function.name] = substitute(function.tree, slots)

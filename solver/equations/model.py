@@ -3,10 +3,11 @@
 x_i(t) = f_i(t) + the sum over its terms of ∫ k(s, t) g(s, x(s)) dZ(s)
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from functools import wraps
+from itertools import product
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -14,10 +15,12 @@ import numpy as np
 from solver.arrays import Array
 from solver.equations.kernel import Kernel, kernel_of
 from solver.errors import EquationError, quoted
+from solver.formula.bounds import Bounds
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import Node, degree, name, names_in, number, substitute
 from solver.formula.vocabulary import folded
 from solver.lazy import cached_property
+from solver.noise.drivers import TIME, Driver
 from solver.noise.noises import Noises
 from solver.places import Note
 
@@ -31,32 +34,43 @@ class Forcing:
 
     tree: Node
     horizon: float
-    noises: tuple[str, ...]
+    noises: Noises
     label: str = "f"
 
     def __call__(self, t: Array | float, paths: Array) -> Array:
-        return evaluate(self.tree, t=t, **dict(zip(self.noises, paths, strict=True)))
+        return evaluate(self.tree, t=t, **self.noises.named(paths))
 
     @cached_property
     def is_random(self) -> bool:
-        return bool(names_in(self.tree) & set(self.noises))
+        return bool(names_in(self.tree) & set(self.noises.names))
 
     @cached_property
     def constant(self) -> float | None:
         return None if self.is_random else self.quiet.constant
 
     @cached_property
+    def is_steady(self) -> bool:
+        """Whether it keeps one value on each path, be that a constant or a random start."""
+        return self.constant is not None or names_in(self.tree).isdisjoint(
+            ("t", *self.noises.moving)
+        )
+
+    @cached_property
     def is_affine(self) -> bool:
-        return degree(self.tree, self.noises) <= 1
+        return degree(self.tree, self.noises.names) <= 1
+
+    def _with_noises_at(self, values: Iterable[float]) -> Kernel:
+        numbers = dict(zip(self.noises.names, map(number, values), strict=True))
+        return kernel_of(substitute(self.tree, {**numbers, "t": name("s")}), self.horizon)
 
     def with_unit(self, noise: str | None) -> Kernel:
         """Set that noise to 1 and the others to 0, and give f as a kernel in s, to be averaged."""
-        values = {key: number(key == noise) for key in self.noises}
-        return kernel_of(substitute(self.tree, {**values, "t": name("s")}), self.horizon)
+        return self._with_noises_at(key == noise for key in self.noises.names)
 
     @cached_property
     def quiet(self) -> Kernel:
-        return self.with_unit(None)
+        """f as a kernel in s, with each noise held at its typical start."""
+        return self._with_noises_at(self.noises.typical_start)
 
 
 @dataclass(frozen=True)
@@ -70,6 +84,28 @@ class Term:
     is_stratonovich: bool = False
     label: str = "the kernel"  # what messages call the kernel
     pole_times: tuple[float, ...] = ()  # of 0 and T, those at which the integrand has a pole
+    # For a price's logarithm, which a jump of the size Y moves by ln(1 + factor · Y).
+    log_factor: float | None = None
+
+
+class Delay(NamedTuple):
+    """A made-up unknown, which is what another was some time before."""
+
+    unknown: int
+    source: int
+    lag: float
+    history: Node  # the source before 0, in t and the random starts
+    output: str = ""  # under which name it is shown, if it is
+    is_short: bool = False  # whether it ends within the current step, on the grid in hand
+
+
+class Wall(NamedTuple):
+    """A level that an unknown is not allowed to pass."""
+
+    unknown: int
+    level: float
+    inward: int  # 1 if the unknown lives above it, and -1 if below
+    absorbs: bool  # or else it reflects
 
 
 class BoundaryKind(Enum):
@@ -93,7 +129,9 @@ class Boundary(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Model:
     horizon: float
-    unknowns: tuple[str, ...]  # those that start with # were made up, for integrals inside others
+    unknowns: tuple[
+        str, ...
+    ]  # those that start with # were made up, for inner integrals and delays
     forcings: tuple[Forcing, ...]
     terms: tuple[Term, ...]
     noises: Noises = field(default_factory=Noises)
@@ -104,26 +142,35 @@ class Model:
     boundaries: tuple[Boundary, ...] = ()
     poles: tuple[Node, ...] = ()  # divisors in the drift, signed so that each stays positive
     notes: tuple[Note, ...] = ()  # on notation that could be read in two ways
+    delays: tuple[Delay, ...] = ()
+    walls: tuple[Wall, ...] = ()
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def first(self) -> str:
         return next(iter(self.outputs))
 
+    @property
+    def stated_outputs(self) -> tuple[str, ...]:
+        """The unknowns and quantities that the text defines, without their delayed values."""
+        delayed = {delay.output for delay in self.delays}
+        return tuple(key for key in self.outputs if key not in delayed)
+
     @cached_property
     def principal_outputs(self) -> tuple[str, ...]:
         """The outputs that have an equation of their own, unlike formulas in the others."""
         named = {key for key in self.unknowns if key[0] != "#"}
+        borrowed = named | {self.unknowns[delay.unknown] for delay in self.delays}
         own = tuple(
             key
             for key, tree in self.outputs.items()
-            if key in named or (self.inputs_of(tree) and named.isdisjoint(names_in(tree)))
+            if key in named or (self.inputs_of(tree) and borrowed.isdisjoint(names_in(tree)))
         )
         return own or (self.first,)
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
-        return {folded(key): key for key in (*self.noises.names, *self.outputs)}
+        return {folded(key): key for key in (*self.noises.moving, *self.outputs)}
 
     def has_output(self, word: str) -> bool:
         """Tell whether the word names an unknown, a quantity or a noise."""
@@ -146,6 +193,33 @@ class Model:
     def terms_of(self, unknown: int, noisy: bool) -> list[Term]:
         return [t for t in self.terms if t.target == unknown and (t.noise is not None) == noisy]
 
+    def driver_of(self, term: Term) -> Driver:
+        return TIME if term.noise is None else self.noises[term.noise]
+
+    @cached_property
+    def jump_terms(self) -> dict[int, Term]:
+        """The terms whose drivers jump, by their numbers."""
+        return {k: term for k, term in enumerate(self.terms) if self.driver_of(term).jump_size}
+
+    @cached_property
+    def continuous_terms(self) -> dict[int, Term]:
+        """All other terms, by their numbers."""
+        return {k: term for k, term in enumerate(self.terms) if k not in self.jump_terms}
+
+    def jumps_of(self, unknown: int) -> list[Term]:
+        return [term for term in self.jump_terms.values() if term.target == unknown]
+
+    def diffusions_of(self, unknown: int) -> list[Term]:
+        """Give an unknown's noise terms, but for its jumps."""
+        return [t for t in self.terms_of(unknown, True) if not self.driver_of(t).jump_size]
+
+    def walls_of(self, unknown: int) -> list[Wall]:
+        return [wall for wall in self.walls if wall.unknown == unknown]
+
+    def is_delayed(self, unknown: int) -> bool:
+        """Tell whether an unknown is a delayed value, or has one."""
+        return any(unknown in (delay.unknown, delay.source) for delay in self.delays)
+
     def inputs_of(self, tree: Node) -> set[int]:
         held = names_in(tree)
         return {index for index, key in enumerate(self.unknowns) if key in held}
@@ -156,7 +230,8 @@ class Model:
         while count < len(found):
             count = len(found)
             found = found.union(
-                *(self.inputs_of(t.integrand) for t in self.terms if t.target in found)
+                *(self.inputs_of(t.integrand) for t in self.terms if t.target in found),
+                (delay.source for delay in self.delays if delay.unknown in found),
             )
         return found
 
@@ -171,33 +246,32 @@ class Model:
         trees = [*self.outputs.values(), *map(name, self.unknowns)]
         return any(map(self.is_random_in, trees))
 
-    def hurst_of(self, term: Term) -> float | None:
-        """Give the Hurst exponent of a term's driver: 1/2 if it is Brownian, and None for time."""
-        return None if term.noise is None else self.noises.hursts[term.noise] or 0.5
+    def is_classical(self, term: Term) -> bool:
+        """Tell whether a term is an integral against time or a Brownian motion."""
+        return term.noise is None or self.driver_of(term).is_brownian
 
     def regularity_of(self, term: Term) -> float:
-        """Give the Hölder exponent of a term's paths: H - β for a noise, and 1 for time."""
-        hurst = self.hurst_of(term)
-        return 1.0 if hurst is None else hurst - term.kernel.exponent
+        """Give the Hölder exponent of a term, in mean square: H - β for a noise, and 1 for time."""
+        return 1.0 if term.noise is None else self.driver_of(term).hurst - term.kernel.exponent
 
     def is_rough_term(self, term: Term) -> bool:
-        """Tell whether the term is a Brownian noise under a singular kernel."""
-        return self.hurst_of(term) == 0.5 and term.kernel.is_steep
+        """Tell whether the term is a noise with independent increments under a singular kernel."""
+        return self.driver_of(term).hurst == 0.5 and term.kernel.is_steep
 
     def is_rough_fractional_term(self, term: Term) -> bool:
         """Tell whether a singular kernel makes a fractional noise rougher than Brownian motion."""
-        is_fractional = self.hurst_of(term) not in (None, 0.5)
+        is_fractional = term.noise is not None and self.driver_of(term).hurst != 0.5
         return is_fractional and term.kernel.exponent > 0 and self.regularity_of(term) < 0.5
 
     @cached_property
     def is_rough(self) -> bool:
-        """Whether a Brownian noise has a singular kernel."""
+        """Whether a noise with independent increments has a singular kernel."""
         return any(map(self.is_rough_term, self.terms))
 
     @cached_property
     def rough_fractional_noises(self) -> set[int | None]:
         """The fractional noises that drive paths which are rougher than Brownian motion."""
-        own = {index for index, hurst in enumerate(self.noises.hursts) if (hurst or 0.5) < 0.5}
+        own = {index for index, driver in enumerate(self.noises.drivers) if driver.hurst < 0.5}
         return own | {term.noise for term in self.terms if self.is_rough_fractional_term(term)}
 
     @cached_property
@@ -210,7 +284,7 @@ class Model:
 
     @cached_property
     def start(self) -> Array:
-        """The unknowns at t = 0, or just after it where they are infinite there."""
+        """The unknowns at t = 0, or just after it if infinite there. Random ones are medians."""
         times = [self.horizon / 1000 if f.quiet.is_singular_at_start else 0 for f in self.forcings]
         return np.array(
             [f.quiet(t, self.horizon) for f, t in zip(self.forcings, times, strict=True)]
@@ -219,7 +293,20 @@ class Model:
     @np.errstate(all="ignore")
     def start_of(self, output: str) -> float:
         """Give an output's value at t = 0."""
-        return float(self.observe(output, self.start, 0.0, np.zeros(len(self.noises))))
+        return float(self.observe(output, self.start, 0.0, self.noises.typical_start))
+
+    @np.errstate(all="ignore")
+    def start_extent(self, unknown: int) -> Bounds:
+        """Give the interval in which all but the rarest paths of an unknown start."""
+        forcing = self.forcings[unknown]
+        held = [d for d in self.noises.drivers if d.is_steady and d.name in names_in(forcing.tree)]
+        if not held:
+            return Bounds(self.start[unknown], self.start[unknown])
+        corners = np.transpose([*product(*(driver.start_extent for driver in held))])
+        noises = self.noises.named(self.noises.typical_start)
+        noises |= {driver.name: values for driver, values in zip(held, corners, strict=True)}
+        values = np.append(evaluate(forcing.tree, t=0.0, **noises), self.start[unknown])
+        return Bounds(float(values.min()), float(values.max()))
 
     def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
         return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
@@ -242,7 +329,11 @@ class Model:
     @cached_property
     def as_stratonovich(self) -> "Model":
         """The model with every integral read in Stratonovich's sense, as in the paper's scheme."""
-        terms = tuple(replace(term, is_stratonovich=term.noise is not None) for term in self.terms)
+        drivers = map(self.driver_of, self.terms)
+        terms = tuple(
+            replace(term, is_stratonovich=driver.is_from_normals)
+            for term, driver in zip(self.terms, drivers, strict=True)
+        )
         return replace(self, terms=terms, exact=self.stratonovich, stratonovich={})
 
 

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -17,6 +17,8 @@ from solver.formula.evaluate import constant
 from solver.formula.finiteness import require_finite
 from solver.formula.tree import Node, names_in, number, substitute, walk
 from solver.language.statements import MAX_PARAMETERS
+from solver.noise.drivers import Driver
+from solver.noise.noises import Noises
 
 MAX_INTEGRALS = 4
 MIN_HORIZON, MAX_HORIZON = 1e-6, 1000.0
@@ -80,19 +82,20 @@ def read_parameters(given: object, named: Callable[[str], str | None]) -> dict[s
     return values
 
 
-def checked_forcing(tree: Node, horizon: float, noises: tuple[str, ...], label: str) -> Forcing:
+def checked_forcing(tree: Node, horizon: float, noises: Noises, label: str) -> Forcing:
     forcing = Forcing(tree, horizon, noises, label)
     forcing.quiet.check("t")
     return forcing
 
 
-def checked_kernel(tree: Node, horizon: float, hurst: float | None) -> Kernel:
-    """Build a kernel for a driver with that Hurst exponent: 1/2 if Brownian, and None for time."""
+def checked_kernel(tree: Node, horizon: float, driver: Driver) -> Kernel:
+    """Build a kernel unless it is too singular for its driver."""
     kernel = kernel_of(tree, horizon)
     kernel.check()
+    hurst = driver.hurst
     limit, shown, reason = (
         (1.0, "1", "the integral in ds is infinite")
-        if hurst is None
+        if hurst == 1
         else (0.5, "1/2", "the Itô integral has infinite variance")
         if hurst == 0.5
         else (hurst, f"H = {hurst:g}", "the integral has infinite variance")
@@ -114,21 +117,27 @@ def check_start(model: Model, term: Term) -> None:
     """Raise unless the integrand is finite at the start, or is a drift that leaves a pole there."""
     if term.noise is None and starts_on_a_pole(model) and not model.is_rough:
         return
-    if not np.isfinite(model.integrand_at(term, model.start, model.horizon / 1000)):
-        held = sorted(model.inputs_of(term.integrand))
-        shown = [f"{model.unknowns[i]} = {model.start[i]:g}" for i in held]
-        place = ", ".join(text for text in shown if text[0] != "#") or "t = 0"
-        raise FormulaError(f"is not finite at {place}, where the solution starts")
+    states = [model.start]
+    for unknown in model.inputs_of(term.integrand):
+        for value in {*model.start_extent(unknown)} - {model.start[unknown]}:
+            states.append(np.where(np.arange(len(model.start)) == unknown, value, model.start))
+    for x in states:
+        if not np.isfinite(model.integrand_at(term, x, model.horizon / 1000)):
+            held = sorted(model.inputs_of(term.integrand))
+            shown = [f"{model.unknowns[i]} = {x[i]:g}" for i in held]
+            place = ", ".join(text for text in shown if text[0] != "#") or "t = 0"
+            where = "the solution starts" if x is model.start else "some paths start"
+            raise FormulaError(f"is not finite at {place}, where {where}")
 
 
-def check_solution(tree: Node, horizon: float, noises: Collection[str]) -> None:
+def check_solution(tree: Node, horizon: float, noises: Noises) -> None:
     integrals = [node for node in walk(tree) if node.op == "integral"]
     if len(set(integrals)) > MAX_INTEGRALS:
         raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
-    quiet = dict.fromkeys(noises, number(0))
+    quiet = dict(zip(noises.names, map(number, noises.typical_start), strict=True))
     for integral in integrals:
         held = names_in(integral)
-        if held & set(noises) and (integral.text != "s" or "t" in held):
+        if held & set(noises.names) and (integral.text != "s" or "t" in held):
             raise FormulaError("an integral can hold B(s) only if it ends in ds and is free of t")
         kernel = kernel_of(substitute(integral.args[0], quiet), horizon)
         kernel.check()

@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Array
+from solver.equations.boundaries import jumps_beyond, starts_beyond
 from solver.equations.kernel import NOT_INTEGRABLE, kernel_of
-from solver.equations.model import Model, Term
+from solver.equations.model import Boundary, Model, Term
 from solver.equations.separation import Product
-from solver.errors import AllowanceError, FormulaError
+from solver.errors import AllowanceError, FormulaError, blaming
 from solver.formula.evaluate import evaluate
 from solver.formula.finiteness import divisors
 from solver.formula.tree import Node, call, name, number, substitute, total, walk
+from solver.places import Place
 
 NEAR_POLE = 1e-9  # a pole in time is read at this share of T from it
 _EARLY = 1e-3  # the share of T at which a drift is probed, as it may have no value at 0
@@ -86,6 +88,16 @@ def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> It
         yield float(points[0])
 
 
+def _check_side(model: Model, pole: Boundary, state: Array) -> None:
+    """Raise unless all paths stay on one side of a pole, as the schemes keep them there."""
+    key = model.unknowns[pole.unknown]
+    if starts_beyond(model, pole) or jumps_beyond(model, pole, state):
+        raise FormulaError(
+            f"the drift has a pole at {key} = {round(pole.value, 12) + 0:g}, and a random start or "
+            f"a jump can take {key} to its other side, which is not solved"
+        )
+
+
 def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     """Give the divisor with the sign that makes it positive, if its zero is a true pole."""
     unknown, s = term.target, _EARLY * model.horizon
@@ -106,6 +118,7 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
             return None
         if zero == state[unknown] and inward * near < 0:  # it starts on a pole that draws it in
             return None
+        _check_side(model, Boundary(unknown, zero, int(inward)), state)
     if not zeros:
         return None
     is_positive = evaluate(divisor, s=s, **dict(zip(model.unknowns, probes[:, 1], strict=True))) > 0
@@ -125,10 +138,10 @@ def _sign_changes(model: Model, term: Term) -> list[Node]:
 
 
 @np.errstate(all="ignore")
-def with_poles(model: Model) -> Model:
-    """Note the poles of the drift in its own unknown. No true solution crosses one."""
+def with_poles(model: Model, places: list[Place]) -> Model:
+    """Note the poles of the drift in its own unknown. ``places`` says where each term stands."""
     found = []
-    for term in model.terms:
+    for term, place in zip(model.terms, places, strict=True):
         if term.noise is not None:
             continue
         candidates = [divisor for node in walk(term.integrand) for divisor in divisors(node)]
@@ -136,7 +149,8 @@ def with_poles(model: Model) -> Model:
             candidates = _sign_changes(model, term)
         for divisor in dict.fromkeys(candidates):
             if term.target in model.inputs_of(divisor):
-                found.append(_signed_pole(model, term, divisor))
+                with blaming(place):
+                    found.append(_signed_pole(model, term, divisor))
     return replace(model, poles=tuple(dict.fromkeys(filter(None, found))))
 
 

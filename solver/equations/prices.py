@@ -27,14 +27,26 @@ def _is_price(model: Model, index: int) -> bool:
     start, key = model.forcings[index].constant, model.unknowns[index]
     if start is None or start <= 0 or not model.terms_of(index, True):
         return False
+    if model.is_delayed(index) or model.walls_of(index):
+        return False
     return all(
         is_power_of(term.integrand, key, 1)
-        and model.hurst_of(term) in (None, 0.5)
+        and (model.is_classical(term) or _jump_factor(model, term) is not None)
         and not term.kernel.has_memory
         and not term.pole_times
         for term in model.terms
         if term.target == index
     )
+
+
+def _jump_factor(model: Model, term: Term) -> float | None:
+    """Give the a of a term a S dJ, if no jump of a size Y takes 1 + a Y to 0 or below."""
+    size, line = model.driver_of(term).jump_size, model.line_of(term)
+    if size is None or line is None or term.kernel.constant is None:
+        return None
+    factor = float(term.kernel.constant * line[1 + term.target])
+    is_positive = all(1 + factor * y > 0 for y in size.extent)
+    return factor if is_positive and all(1 + factor * y >= 0 for y in size.bounds) else None
 
 
 @per_model
@@ -48,6 +60,7 @@ def _is_variance(model: Model, index: int) -> bool:
     drifts, noises = model.terms_of(index, False), model.terms_of(index, True)
     return (
         bool(noises)
+        and not (model.is_delayed(index) or model.walls_of(index))
         and all(model.inputs_of(term.integrand) <= {index} for term in [*drifts, *noises])
         and all(is_linear_in(model, term, index) and not term.pole_times for term in drifts)
         and all(is_driven_by(model, term, index) for term in noises)
@@ -92,7 +105,7 @@ def is_linear_in(model: Model, term: Term, variance: int) -> bool:
 
 def is_driven_by(model: Model, term: Term, variance: int) -> bool:
     """Tell whether a term is an Itô integral against √V dW, for that variance V."""
-    is_ito = model.hurst_of(term) == 0.5 and not term.is_stratonovich
+    is_ito = model.driver_of(term).is_brownian and not term.is_stratonovich
     return is_ito and is_power_of(term.integrand, model.unknowns[variance], 0.5)
 
 
@@ -104,7 +117,9 @@ def in_logarithms(model: Model) -> Model:
     for index in prices(model):
         forcings[index] = replace(forcings[index], tree=number(math.log(model.start[index])))
         terms = [_per_unit(model, term) if term.target == index else term for term in terms]
-        noises = [term for term in terms if term.target == index and term.noise is not None]
+        noises = [
+            term for term in terms if term.target == index and model.driver_of(term).is_brownian
+        ]
         terms += _ito_corrections(model, noises)
     return replace(
         model,
@@ -117,6 +132,9 @@ def in_logarithms(model: Model) -> Model:
 
 def _per_unit(model: Model, term: Term) -> Term:
     """Divide a price's term by that price."""
+    if (factor := _jump_factor(model, term)) is not None:
+        unit = kernel_of(number(1), model.horizon)
+        return replace(term, kernel=unit, integrand=number(1), log_factor=factor)
     at_one = substitute(term.integrand, {model.unknowns[term.target]: number(1)})
     return replace(term, integrand=bind(at_one, {}))
 

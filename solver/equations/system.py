@@ -99,7 +99,7 @@ class System:
         >>> System("E = x^2 + v^2; dx = v dt; dv = -x dt + dW; x(0) = 1; v(0) = 0").unknowns
         ('x', 'v', 'E')
         """
-        return tuple(self._model.outputs)
+        return self._model.stated_outputs
 
     def __str__(self) -> str:
         return "\n".join([*self._lines, *value_lines({**self.parameters, "T": self.T})])

@@ -82,12 +82,13 @@ class Job:
     def width(self, m: int) -> int:
         """How many paths are solved together."""
         steps = _BATCH_STEPS_FOR_ENDS if self.needs_only_the_end else _BATCH_STEPS
-        return max(batch_width(self.model, m, self.method), steps // self.cost(m))
+        held = self.cost(m) + self.model.noises.jump_values(self.model.horizon)
+        return max(batch_width(self.model, m, self.method), steps // held)
 
     def noise_steps(self, m: int) -> int:
         """Give the steps of the noise for m cells."""
         # A `Solution` holds more than a scheme reads, and fractional paths differ with their steps.
-        if not self.formulas or any(self.model.noises.hursts):
+        if not self.formulas or not self.model.noises.can_be_refined:
             return noise_steps(self.model, m)
         return m * self.scheme.noise_steps_per_cell
 
@@ -163,22 +164,23 @@ class Accumulator(NamedTuple):
 def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
     model, m = job.model, chunk.grids[0]
     noises, steps, width = model.noises, job.noise_steps(m), job.width(m)
+    normals, tickets = noises.from_normals, stream(job.seed, 4, m, chunk.span.start)
     if chunk.source == "sobol":
         counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
         streams = [
-            scrambled(job.seed, index, len(noises), steps, counts, backend) for index in chunk.span
+            scrambled(job.seed, index, normals, steps, counts, backend) for index in chunk.span
         ]
         for parts in zip(*streams, strict=True):
-            yield noises.from_draws(np.concatenate(parts, axis=2), model.horizon, backend)
+            yield noises.from_draws(np.concatenate(parts, axis=2), tickets, model.horizon, backend)
         return
     for rows in batches(len(chunk.span), width):
         paths = chunk.span[rows.start : rows.stop]
         if chunk.source == "random":
             yield noises.seeded(job.seed, paths, steps, model.horizon, backend)
         else:  # each level has paths of its own
-            draws = np.empty((len(noises), steps, len(paths)))
+            draws = np.empty((normals, steps, len(paths)))
             backend.normals(stream(job.seed, 2, m, paths.start), draws.reshape(-1, len(paths)))
-            yield noises.from_draws(draws, model.horizon, backend)
+            yield noises.from_draws(draws, tickets, model.horizon, backend)
 
 
 def accumulate(job: Job, chunk: Chunk) -> Accumulator:

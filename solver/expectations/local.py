@@ -27,11 +27,15 @@ def bounds_of(model: Model, formula: Node) -> Bounds:
             key = model.unknowns[unknown]
             low, high = known.get(key, Bounds())
             known[key] = Bounds(value, high) if inward > 0 else Bounds(low, value)
+    for unknown, level, inward, _ in model.walls:
+        low, high = known.get(model.unknowns[unknown], Bounds())
+        within = Bounds(max(low, level), high) if inward > 0 else Bounds(low, min(high, level))
+        known[model.unknowns[unknown]] = within
     return bounds(formula, known)
 
 
 def _is_brownian(model: Model, term: Term) -> bool:
-    return model.hurst_of(term) == 0.5 and not model.is_rough_term(term)
+    return model.driver_of(term).is_brownian and not model.is_rough_term(term)
 
 
 def unbridged_regularity(model: Model, formula: Node) -> float:
@@ -41,10 +45,17 @@ def unbridged_regularity(model: Model, formula: Node) -> float:
     """
     unknowns = model.inputs_of(formula)
     held = names_in(formula).union(*(names_in(model.forcings[i].tree) for i in unknowns))
-    noises = zip(model.noises.names, model.noises.hursts, strict=True)
     terms = [term for index in unknowns for term in model.terms_of(index, True)]
-    exponents = [hurst for key, hurst in noises if key in held and hurst and hurst != 0.5]
-    exponents += [model.regularity_of(term) for term in terms if not _is_brownian(model, term)]
+    exponents = [d.hurst for d in model.noises.drivers if d.name in held and d.hurst != 0.5]
+    exponents += [
+        model.regularity_of(term)
+        for term in terms
+        if model.is_rough_term(term) or model.driver_of(term).hurst != 0.5
+    ]
+    # A bridge knows neither of a reflection within its step, nor how a delayed value bends.
+    reflected = [wall.unknown for wall in model.walls if not wall.absorbs]
+    for index in unknowns & {*reflected, *(delay.unknown for delay in model.delays)}:
+        exponents += [0.5] if model.is_random_in(name(model.unknowns[index])) else []
     return min(exponents, default=math.inf)
 
 
@@ -56,7 +67,7 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
     slopes = [derivative(value, names[key]) for key in model.unknowns]
     found = {}
     for noise, key in enumerate(model.noises.names):
-        if model.noises.hursts[noise] not in (None, 0.5):
+        if not model.noises[noise].is_brownian:
             continue
         parts = [derivative(value, names[key])]
         for slope, forcing in zip(slopes, model.forcings, strict=True):

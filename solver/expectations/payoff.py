@@ -202,7 +202,7 @@ def _bridgeable(node: Node) -> Node | None:
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
     """Parse a payoff, check it against the model, and put in the parameters' values."""
     notes: list[Note] = []
-    processes = [*model.outputs, *model.noises.names]
+    processes = [*model.outputs, *model.noises.moving]
     values = {**parameters, "T": model.horizon}
     features: dict[Node, str] = {}
 

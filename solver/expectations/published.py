@@ -57,7 +57,8 @@ def _growth(model: Model, output: str, noise: Array) -> Array:
 
 
 def _moves_alike(model: Model, output: str, known: Model) -> bool:
-    if model.horizon != known.horizon or any(model.noises.hursts) or not model.is_rough:
+    is_classical = all(d.is_brownian and not d.is_pathwise for d in model.noises.drivers)
+    if model.horizon != known.horizon or not is_classical or not model.is_rough:
         return False
     mixing = np.linalg.solve(_noises_by_role(known), _noises_by_role(model))
     if not np.allclose(

@@ -176,8 +176,8 @@ def time_as_factor(owner: Token, bracket: Place) -> Note:
     place = owner.place.through(bracket)
     return Note(
         place,
-        f"{owner.text} (…) at {place} was read as a product, as no other time than t can be used. "
-        f"Write {owner.text}*(…) to confirm.",
+        f"{owner.text} (…) at {place} was read as a product, not as a time. A delay is a constant, "
+        f"written as in x(t - 1) with no space. Write {owner.text}*(…) to confirm.",
         (rewriting(bracket.before, "*", f"Write {owner.text}*(…)"),),
     )
 

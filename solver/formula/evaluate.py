@@ -48,7 +48,7 @@ def bind(node: Node, values: Mapping[str, float]) -> Node:
     args = tuple([bind(arg, values) for arg in node.args])
     if node.op == "integral":
         return args[0] if is_number(args[0], 0) else node.with_args(args)
-    if node.op == "at":
+    if node.op in ("at", "delayed", "draw"):
         return node.with_args(args)
     if all(arg.op == "number" for arg in args):
         return _fold(node, [arg.value for arg in args])

@@ -29,6 +29,11 @@ MEAN_FIELD = (
     "each path is solved alone, so an equation cannot hold a mean over paths; if the mean obeys "
     "an equation of its own, add it as an unknown"
 )
+DELAYS = "only an unknown can be delayed, and only by a constant, as in x(t - 1)"
+RANDOM_VALUES = (
+    "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd) or uniform(a, b), "
+    "where sd is the standard deviation"
+)
 INDICES = "indices and sums are not read; write out each equation and term, for up to 8 unknowns"
 PIECEWISE = "a comparison such as (t > 1) is 1 where it holds and 0 elsewhere"
 
@@ -49,7 +54,7 @@ _ADVICE = {
     "!": "write Γ(n + 1) for a factorial",
     "%": "write 0.05 for 5%",
     "_": "a subscript must follow a letter",
-    "∼": "nothing but the noises can be random; give a number",
+    "∼": RANDOM_VALUES,
     "±": "choose one sign",
 }
 _SHORT_WORDS = re.compile("a[mnst]|b[ey]|do|i[fnst]|no|o[fnr]|so|to|we")
@@ -80,6 +85,10 @@ _INSTEAD = {
         PIECEWISE,
     ),
     "sum": INDICES,
+    "exponential": "write exp(t) for the function, or -log(uniform(0, 1))/rate for a draw",
+    "lognormal": "write exp(normal(mean, sd))",
+    "bernoulli": "write (uniform(0, 1) < p)",
+    **dict.fromkeys(("gauss", "gaussian"), "write normal(mean, sd)"),
     **dict.fromkeys(("kg", "hz", "mv", "mol", "volt"), "units are not read, so leave them out"),
     **dict.fromkeys(("mean", "var"), MEAN_FIELD),
     **dict.fromkeys(("conj", "re", "im", "real", "imag"), COMPLEX),
@@ -102,7 +111,7 @@ def unknown_word(token: Token, following: Token, lexicon: Lexicon) -> FormulaErr
     place = token.place
     stem, _, subscript = token.text.partition("_")
     if re.search(r"[st] *[-+]", subscript) and lexicon.takes_time(stem.removeprefix("d")):
-        return FormulaError(f"{stem} at {place} has a delay, which is not solved", place)
+        return FormulaError(f"{stem} at {place} is read at another time; {DELAYS}", place)
     hint, suggestions = _hint(token, following, lexicon)
     return FormulaError(
         f"unknown name {quoted(token.text)} at {place}; {hint}", place, *suggestions

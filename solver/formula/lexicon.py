@@ -125,4 +125,5 @@ class Scope:
     integrals: bool = False
     is_solution: bool = False
     is_payoff: bool = False
+    draws: bool = False  # whether random numbers may be drawn
     notes: list[Note] = field(default_factory=list)

@@ -26,7 +26,7 @@ from solver.formula.differentials import (
     spanning,
     turned_round,
 )
-from solver.formula.hints import COMMA_ADVICE, MEAN_FIELD
+from solver.formula.hints import COMMA_ADVICE, DELAYS, MEAN_FIELD, RANDOM_VALUES
 from solver.formula.lexicon import Scope, Side, lexicon_of_parts
 from solver.formula.pasted import plain
 from solver.formula.source import Source
@@ -46,7 +46,7 @@ from solver.formula.tree import (
     rewritten,
     walk,
 )
-from solver.formula.vocabulary import FUNCTION_ALIASES, FUNCTIONS, VARIABLES, folded
+from solver.formula.vocabulary import DRAWS, FUNCTION_ALIASES, FUNCTIONS, POISSON, VARIABLES, folded
 from solver.formula.words import read_words
 from solver.places import Note, rewriting
 
@@ -181,7 +181,7 @@ class _Parser(Cursor):
         kind, text = self.next[:2]
         if kind == "symbol":
             return text in (*CLOSERS, "√", "∇", "\\frac") or (text == "|" and not self.in_bars)
-        return kind in ("name", "function", "defined", "integral", "d")
+        return kind in ("name", "function", "defined", "draw", "integral", "d")
 
     def signed(self) -> Node:
         token = self.next
@@ -230,6 +230,8 @@ class _Parser(Cursor):
                 return self.differential()
             if token.kind in ("function", "defined"):
                 return self.call(self.take())
+            if token.kind == "draw":
+                return self.draw(self.take())
             if token.kind == "integral":
                 return self.integral(self.take())
             if self.at(CIRCLE):
@@ -292,6 +294,8 @@ class _Parser(Cursor):
 
     def refuse_undefined_function(self, token: Token) -> None:
         text = token.text
+        if self.scope.draws and text in ("N", "U") and "," in self.upcoming(len(self.tokens)):
+            raise mistake(token, f"{text}(…) @ is not read; {RANDOM_VALUES}")
         if text == "N" and self.upcoming(3) == ["(", "0", ","]:
             raise mistake(token, "N(…) @ is a random draw; write dW for one times sqrt(dt)")
         if text == "E" and self.at("[") and text not in self.lexicon.names:
@@ -313,6 +317,8 @@ class _Parser(Cursor):
         if self.accept_start():
             return Node("name", text=text + "'" * primes + "(0)", place=token.place)
         if self.at("(") and self.index not in self.factors and (time := self.time_of(token)):
+            if self.is_delayed(time) and not self.scope.is_payoff:
+                return self.delayed(token, primes, time)
             if primes:
                 raise mistake(token, f"the derivative of {text} @ must be read at {self.now}")
             return Node("at", (time,), text, place=token.place)
@@ -323,6 +329,26 @@ class _Parser(Cursor):
             return rate_of(text, self.now, place)
         node = Node("name", text=text, place=place if self.lexicon.is_noise(text) else token.place)
         return derivative(node, number(primes), place) if primes else node
+
+    def delayed(self, token: Token, primes: int, time: Node) -> Node:
+        if token.text not in self.lexicon.processes:
+            raise mistake(token, f"{token.text}(…) @ is read at another time, but {DELAYS}")
+        value = Node("name", text=token.text, place=token.place)
+        value = derivative(value, number(primes), token.place) if primes else value
+        written = to_text(rewritten(time, lambda n: name("t") if n == name("s") else None))
+        return Node("delayed", (value, time), written.replace(" ", ""), place=token.place)
+
+    def draw(self, token: Token) -> Node:
+        """Read normal(0, 1), uniform(0, 1) or poisson(3)."""
+        if token.text == POISSON and not (self.scope.draws and token is self.tokens[0]):
+            raise mistake(token, "poisson @ needs a line of its own, as in N = poisson(3)")
+        if not self.scope.draws:
+            raise mistake(token, f"{token.text} @ cannot stand here; {RANDOM_VALUES}")
+        args = self.arguments(self.take())
+        if len(args) not in DRAWS[token.text]:
+            forms = "normal(mean, sd), uniform(a, b), poisson(rate) or poisson(rate, size)"
+            raise mistake(token, f"{token.text} @ has the wrong number of arguments; write {forms}")
+        return Node("draw", args, token.text, place=token.place)
 
     def accept_start(self) -> bool:
         """Pass over the (0) of X(0), and tell whether it was there."""
@@ -337,7 +363,7 @@ class _Parser(Cursor):
     def time_of(self, owner: Token) -> Node | None:
         """Pass over the (t) of X(t), and leave the bracket of x(1 - x), which is a factor.
 
-        Any other time is refused, but for a payoff's, which is returned.
+        A delay and a payoff's time are returned, and any other time is refused.
         """
         text = owner.text
         before = self.index
@@ -359,13 +385,16 @@ class _Parser(Cursor):
             if self.is_time(owner, opener, inside[0]):
                 if self.scope.is_payoff or (self.in_integral and inside[0] == LAG):
                     return inside[0]
+                if self.is_delayed(inside[0]):
+                    return inside[0]
                 raise mistake(
                     owner,
-                    f"{text}(…) @ is read at another time, but only {text}({self.now}) can be "
-                    f"used, as delays are not solved; for a product, write {text}*(…)",
+                    f"{text}(…) @ is read at another time, but only {text}({self.now}) and a "
+                    f"constant delay such as {text}({self.now} - 1) can be used; for a product, "
+                    f"write {text}*(…)",
                     rewriting(bracket.before, "*", f"Write {text}*(…)"),
                 )
-            if self.is_delayed(inside[0]):
+            if self.starts_from_now(inside[0]):
                 self.note(ambiguity.time_as_factor(owner, bracket))
         self.index = before
         self.factors.add(before)
@@ -383,11 +412,17 @@ class _Parser(Cursor):
             return self.is_delayed(inside) or inside == LAG
         return bool(names & {"s", "t", "T"}) or inside.op == "number"
 
+    def starts_from_now(self, time: Node) -> bool:
+        """Tell whether a sum starts with "t -", as a delay does."""
+        while time.op in ("+", "-") and time.args[0].op in ("+", "-"):
+            time = time.args[0]
+        return time.op == "-" and time.args[0] == name(self.now)
+
     def is_delayed(self, time: Node) -> bool:
-        if time.op != "-" or time.args[0] != name(self.now):
-            return False
-        lag = names_in(time.args[1])
-        return lag.isdisjoint(("s", "t")) and not any(map(self.lexicon.takes_time, lag))
+        """Tell whether a time is the present one less a constant."""
+        others = [node.text for node in walk(time) if node.op == "name"][1:]
+        varies = any(key in ("s", "t") or self.lexicon.takes_time(key) for key in others)
+        return self.starts_from_now(time) and not varies and not has_differential(time)
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t), which belongs to x."""

@@ -73,6 +73,13 @@ class _Writer:
             return f"{name_tex(node.text)}({self.time})" if is_timed else name_tex(node.text)
         if node.op in ("python", "defined", "at"):
             return f"{name_tex(node.text)}({','.join(map(self.write, node.args))})"
+        if node.op == "delayed":
+            untimed = _Writer(self.processes, "")
+            return f"{untimed.operand(node.args[0], _ATOM)}({untimed.write(node.args[1])})"
+        if node.op == "draw":
+            return (
+                rf"\operatorname{{{node.text}}}{_bracketed(', '.join(map(self.write, node.args)))}"
+            )
         if node.op == "call":
             return self.call(node)
         if node.op == "integral":

@@ -43,9 +43,11 @@ def to_text(node: Node) -> str:
         return repr(node.value).removesuffix(".0")
     if node.op == "name":
         return node.text
-    if node.op in ("call", "defined", "at"):
+    if node.op in ("call", "defined", "at", "draw"):
         shown = "Gamma" if (node.op, node.text) == ("call", "gamma") else node.text
         return f"{shown}({', '.join(map(to_text, node.args))})"
+    if node.op == "delayed":
+        return f"{_operand(node.args[0], _ATOM)}({to_text(node.args[1])})"
     if node.op == "integral":
         return f"int({differential_text(node, 's')})"
     if node.op == "derivative":

@@ -33,7 +33,7 @@ _TOKEN = re.compile(
 class Token(NamedTuple):
     """The scan gives the kinds "number", "word", "integral", "symbol" and "break".
 
-    Reading a word gives "name", "function", "defined" and "d". The last token's kind is "end".
+    Reading a word gives "name", "function", "defined", "draw" and "d". The last is an "end".
     """
 
     kind: str

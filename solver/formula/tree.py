@@ -28,6 +28,8 @@ class Node:
     Stratonovich's. "differential" is such a measure that no integral has taken yet.
     "change", as in dX, and "derivative", of their first operand; the second is the order.
     A derivative whose ``text`` is "caputo" is Caputo's. "white": the white noise ``text``.
+    "delayed": its first operand at the time that the second gives, such as t - 1.
+    "draw": a random number with the law ``text``, or for "poisson" a process that jumps.
     "at", in a payoff: the unknown ``text`` at a time. "python": a caller's function.
     """
 

@@ -58,6 +58,10 @@ FUNCTION_ALIASES = {
     "sgn": "sign",
 }
 
+# What can be drawn at random, and how many arguments each takes.
+POISSON = "poisson"
+DRAWS = {"normal": (2,), "uniform": (2,), POISSON: (1, 2)}
+
 # Signs that stand in for notation which has none of its own, so that it can be refused by name.
 CASES, MATRIX, OTHER_DERIVATIVE = "⎰", "⎡", "⅁"
 

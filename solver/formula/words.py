@@ -8,8 +8,9 @@ from solver.errors import FormulaError
 from solver.formula.hints import unknown_word, unreadable
 from solver.formula.lexicon import LETTER, Scope, Side, readings_with_time
 from solver.formula.operators import with_operators
-from solver.formula.tokens import Token, has_integral
-from solver.formula.vocabulary import GREEK, GREEK_LETTER, folded, function_named, spelled
+from solver.formula.source import Source
+from solver.formula.tokens import Token, has_integral, scan
+from solver.formula.vocabulary import DRAWS, GREEK, GREEK_LETTER, folded, function_named, spelled
 from solver.places import Place, rewriting
 
 # A token's kind and text. Some words stand for several, as X_t does for X ( t ).
@@ -24,6 +25,7 @@ _LONGEST_WORD = 400  # a longer one holds more factors than a formula may
 def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     """Replace each word by the tokens that it stands for, and add the token "end"."""
     end = Token("end", "", tokens[-1].place.after)
+    tokens = [part for token in tokens for part in _with_delay_in_brackets(token, scope)]
     reader = _WordReader(scope, has_integral(tokens))
     result: list[Token] = []
     for token, following in zip(tokens, [*tokens[1:], end], strict=True):
@@ -39,6 +41,15 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     if scope.lexicon.is_flattened:
         result = list(_with_times_in_brackets(result, scope))
     return with_operators([*result, end], scope)
+
+
+def _with_delay_in_brackets(token: Token, scope: Scope) -> list[Token]:
+    """Read X_{t-1} as X(t-1)."""
+    match = re.fullmatch(r"([^_]+)_\{ *([st] *-[^{}]+)\}", token.text)
+    if token.kind != "word" or not match or not scope.lexicon.takes_time(spelled(match[1])):
+        return [token]
+    parts = scan(Source.of(f"{match[1]}({match[2]})"))
+    return [part._replace(place=token.place, spaced=False) for part in parts]
 
 
 def _with_times_in_brackets(tokens: list[Token], scope: Scope) -> Iterator[Token]:
@@ -161,6 +172,13 @@ class _WordReader:
             return [("function", "Γ" if function == "gamma" else function)]
         if self.scope.is_payoff and (word in ("sup", "inf") or (word == "hit" and is_call)):
             return [("function", word)]
+        if (
+            word.lower() in DRAWS
+            and is_call
+            and word not in lexicon.names
+            and lexicon.takes_any_letter
+        ):
+            return [("draw", word.lower())]
         if word == "int":
             return [("integral", "t")]
         is_base = following is not None and following.is_symbol("^")

@@ -2,10 +2,18 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import starmap
 from typing import NamedTuple
 
 from solver.errors import FormulaError, quoted
-from solver.formula.hints import COMMA_ADVICE, COMPLEX, PIECEWISE, UNSOLVED, unreadable
+from solver.formula.hints import (
+    COMMA_ADVICE,
+    COMPLEX,
+    PIECEWISE,
+    RANDOM_VALUES,
+    UNSOLVED,
+    unreadable,
+)
 from solver.formula.tokens import CLOSERS, Token, span_of, split_at, texts_of, with_depths
 from solver.formula.tree import COMPARISONS
 from solver.formula.vocabulary import spelled
@@ -17,6 +25,7 @@ from solver.language.pieces import (
     pieces_of,
 )
 from solver.language.remarks import without_remarks
+from solver.language.side_statements import parted_from_histories, parted_from_walls
 from solver.places import Note, removing
 
 
@@ -35,6 +44,8 @@ class Clauses:
     equations: list[Clause] = field(default_factory=list)
     conditions: list[Tokens] = field(default_factory=list)  # such as σ > 0
     starts: list[Tokens] = field(default_factory=list)  # the values after "from"
+    histories: list[Clause] = field(default_factory=list)  # those that hold for t <= 0
+    walls: list[Clause] = field(default_factory=list)  # "reflect X" on the left, and a level
     notes: list[Note] = field(default_factory=list)
 
 
@@ -44,7 +55,9 @@ def split_clauses(tokens: Tokens, time: str = "t") -> Clauses:
         if token.text in UNSOLVED:
             raise unreadable(token)
     found = Clauses(time)
-    pieces = without_remarks(pieces_of(tokens), found.notes)
+    pieces, walls = parted_from_walls(pieces_of(tokens))
+    pieces, histories = parted_from_histories(without_remarks(pieces, found.notes), time)
+    found.walls, found.histories = [*starmap(Clause, walls)], [*starmap(Clause, histories)]
     for index, piece in enumerate(pieces):
         if not _leads_to_condition(pieces[index:]):
             _sort(piece.tokens, piece.before, found)
@@ -73,7 +86,7 @@ def _sort(tokens: Tokens, before: str, found: Clauses) -> None:
         is_decimal = tokens[0].kind == "number" and before == "," and not tokens[0].spaced
         advice = COMMA_ADVICE if is_decimal else "write a statement such as dX = -X dt + dW"
         if re.search(r"\) *(?:~|∼|\\sim)", place.text):
-            advice = "a start must be a number, as random starts are not solved"
+            advice = RANDOM_VALUES
         raise FormulaError(f"{quoted(place.text)} at {place} has no '='; {advice}", place)
 
 

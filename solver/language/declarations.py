@@ -7,7 +7,7 @@ from itertools import pairwise
 from solver.errors import FormulaError, blaming
 from solver.formula.lexicon import ANY_WORD, LETTER, NOISE, Lexicon, without_time
 from solver.formula.tokens import has_integral, span_of, texts_of
-from solver.formula.vocabulary import folded, spelled
+from solver.formula.vocabulary import POISSON, folded, spelled
 from solver.language.averages import averaged
 from solver.language.clauses import Clause
 from solver.language.left_sides import (
@@ -18,7 +18,7 @@ from solver.language.left_sides import (
     refuse_other_kinds,
     stem_of_start,
 )
-from solver.language.statements import DYNAMIC, PROCESSES, Kind
+from solver.language.statements import DYNAMIC, NAMED_NOISES, PROCESSES, Kind
 from solver.language.variables import time_letter
 
 _ORIGIN = "t0"  # a name for the time 0, unless the text gives it another value
@@ -50,6 +50,7 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
     time = time_letter(clauses, started)
     is_flattened = any(_is_flattened(clause, started) for clause in clauses)
     bare = [bare_subject(clause, time, origins, is_flattened) for clause in clauses]
+    bare = _with_jumps(bare)
     values = [item.name for item in bare if item and item.kind is Kind.VALUE]
     lexicon = Lexicon(
         parameters=[*declared, *values],
@@ -75,6 +76,18 @@ def _turned(clause: Clause) -> Clause:
     )
     is_name = len(clause.left) == 1 and clause.right[0].text.lower() == "corr"
     return Clause(clause.right, clause.left) if is_number or is_name else clause
+
+
+def _with_jumps(items: list[Declaration | None]) -> list[Declaration | None]:
+    """Read N = poisson(3) as a process that jumps, unless the text defines that word itself."""
+    defined = {item.name for item in items if item}
+
+    def is_jumps(item: Declaration) -> bool:
+        word, *rest = texts_of(item.clause.right)
+        is_named = item.is_bare and item.kind in (Kind.VALUE, Kind.FORMULA)
+        return is_named and word.lower() == POISSON and word not in defined and rest[:1] == ["("]
+
+    return [replace(item, kind=Kind.JUMPS) if item and is_jumps(item) else item for item in items]
 
 
 def _origins(clauses: list[Clause]) -> set[str]:
@@ -162,7 +175,7 @@ def _settled(items: list[Declaration], time: str) -> list[Declaration]:
         for count in range(item.primes)
     }
     started = {item.name for item in items if item.kind is Kind.START}
-    processes = {item.name for item in items if item.kind in (*PROCESSES, Kind.FRACTIONAL)}
+    processes = {item.name for item in items if item.kind in (*PROCESSES, *NAMED_NOISES)}
     defined = {item.name for item in items}
     result = list(items)
     before: list[Declaration] = []

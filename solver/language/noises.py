@@ -41,8 +41,9 @@ def check_letter(noise: str, place: Place) -> list[Note]:
     if _JUMP_LETTER.fullmatch(noise):
         raise refusal(
             place,
-            f"d{noise} at {place} has no equation, and usually stands for jumps, which are not "
-            "solved; write dW for Brownian motion",
+            f"d{noise} at {place} has no equation, and usually stands for jumps; give their "
+            f"rate, as in {noise} = poisson(1), or write dW for Brownian motion",
+            adding(place, f"{noise} = poisson(1)"),
         )
     if BROWNIAN_LETTER.fullmatch(noise):
         return []
@@ -82,13 +83,13 @@ def in_order(noises: Iterable[str]) -> tuple[str, ...]:
 def with_stray_correlation(parsed: Statements) -> Statements:
     """Read an unused ρ as the correlation of two noises, each of which drives its own unknown."""
     is_stray = "rho" in parsed.numbers and "rho" not in parsed.parameters
-    if not is_stray or len(parsed.noises) < 2 or parsed.of(Kind.CORRELATION):
+    if not is_stray or len(parsed.continuous_noises) < 2 or parsed.of(Kind.CORRELATION):
         return parsed
-    first, second = parsed.noises[:2]
+    first, second = parsed.continuous_noises[:2]
     place = parsed.numbers["rho"].place
     line = f"corr({first}, {second}) = rho"
-    is_shared = any(len(drivers_in([statement])) > 1 for statement in parsed.statements)
-    if len(parsed.noises) > 2 or parsed.of(Kind.FRACTIONAL) or is_shared:
+    is_shared = any({first, second} <= drivers_in([statement]) for statement in parsed.statements)
+    if len(parsed.continuous_noises) > 2 or parsed.of(Kind.FRACTIONAL) or is_shared:
         cause = f"rho is not used; to correlate the noises, add {line}"
         raise refusal(place, cause, adding(place, line))
     message = f"rho at {place} was read as the noises' correlation. Add {line} to confirm."

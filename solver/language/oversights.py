@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from solver.formula.tree import COMPARISONS, Node, name, names_in, walk
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.language.lookalikes import lookalikes, renaming
-from solver.language.statements import DYNAMIC, PROCESSES, SOLUTIONS, Kind, Statements
+from solver.language.statements import DYNAMIC, NAMED_NOISES, PROCESSES, SOLUTIONS, Kind, Statements
 from solver.language.terms import drivers_in, factors_of, rate_terms, terms_of
 from solver.places import Note, Place, Suggestion, adding, removing_statement, rewriting
 
@@ -33,7 +33,7 @@ def _unused(parsed: Statements) -> Iterator[Note]:
         *parsed.origins,
         *(folded(f"{key}0") for key in parsed.processes if _lacks_start(parsed, key)),
     }
-    for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, Kind.FRACTIONAL):
+    for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, *NAMED_NOISES):
         key, place = statement.name, statement.place
         if folded(key) in used:
             continue
@@ -56,7 +56,7 @@ def _lacks_start(parsed: Statements, key: str) -> bool:
 
 def _noise_paths(parsed: Statements) -> Iterator[Note]:
     """Note a B or W that is never differentiated, and may be meant as white noise or a constant."""
-    undriven = {*parsed.noises} - drivers_in(parsed.statements)
+    undriven = {*parsed.continuous_noises} - drivers_in(parsed.statements)
     in_rates = {factor.place for term in rate_terms(parsed) for factor in factors_of(term)}
     noted: set[str] = set()
     for statement, node in parsed.uses():

@@ -8,13 +8,13 @@ from collections.abc import Collection
 from dataclasses import replace
 from functools import lru_cache
 
-from solver.errors import blaming, refusal
+from solver.errors import blaming, quoted, refusal
 from solver.formula.ambiguity import settle_gamma
 from solver.formula.hints import HIGHER_ORDER
-from solver.formula.lexicon import Lexicon, Scope, Side
+from solver.formula.lexicon import Lexicon, Scope, Side, without_time
 from solver.formula.pasted import plain
 from solver.formula.source import Source
-from solver.formula.tokens import scan, span_of
+from solver.formula.tokens import Token, scan, span_of, texts_of
 from solver.formula.tree import Node, names_in, rewritten, walk
 from solver.formula.vocabulary import folded
 from solver.language import noises
@@ -29,6 +29,7 @@ from solver.language.statements import (
     DYNAMIC,
     MAX_PARAMETERS,
     MAX_TEXT,
+    NAMED_NOISES,
     PROCESSES,
     SOLUTIONS,
     Kind,
@@ -65,7 +66,7 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
         if found.time != "t":  # so x ∈ [0, 2] is the interval of time
             clauses = split_clauses(tokens, found.time)
             found = declare(clauses.equations, declared)
-        found = _with_listed_starts(found, clauses)
+        found = _with_side_statements(_with_listed_starts(found, clauses), clauses)
     parsed = _read(found, clauses, declared, ())
     # Whether a bare ξ is a noise shows only in the terms that it stands in.
     letters = [
@@ -105,6 +106,30 @@ def _with_listed_starts(found: Declarations, clauses: Clauses) -> Declarations:
         for unknown, value in zip(unknowns, clauses.starts, strict=False)
     ]
     return replace(found, items=found.items + starts)
+
+
+def _with_side_statements(found: Declarations, clauses: Clauses) -> Declarations:
+    """Declare each history and wall, for the unknown that it names."""
+    unknowns = {
+        folded(item.name + "'" * count): item.name + "'" * count
+        for item in found.items
+        if item.kind in PROCESSES
+        for count in range(item.primes)
+    }
+
+    def subject(tokens: list[Token], what: str) -> str:
+        written = without_time(tokens[0].text, (found.time,)) + "".join(texts_of(tokens[1:]))
+        key = folded(written).removesuffix(f"({found.time})")
+        if key not in unknowns:
+            raise refusal(span_of(tokens), f"{quoted(key)} has {what}, but no equation")
+        return unknowns[key]
+
+    items = [Declaration(Kind.HISTORY, subject(c.left, "a history"), c) for c in clauses.histories]
+    items += [
+        Declaration(Kind.WALL, subject(c.left[1:], "a wall"), c, (c.left[0].text.lower(),))
+        for c in clauses.walls
+    ]
+    return replace(found, items=found.items + items)
 
 
 def _read(
@@ -157,7 +182,7 @@ def _lexicon(
         parameters=[*declared, *found.names(Kind.VALUE)],
         processes=found.names(*PROCESSES),
         functions={item.name: len(item.arguments) for item in functions},
-        noises=found.names(Kind.FRACTIONAL),
+        noises=found.names(*NAMED_NOISES),
         white_noises=sorted(white),
         aliases=aliases | {found.time: "t"},
         origins=found.origins,

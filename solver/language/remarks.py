@@ -50,6 +50,8 @@ def _left_out(tokens: Tokens) -> Note:
     advice = "If it says something about the model, state that in symbols."
     if "stratonovich" in place.text.lower():
         advice = "Noise is Itô's, unless you write ∘ before it."
+    elif re.search("(?i)reflect|absorb", place.text):
+        advice = "For a wall, write reflect X at 0, or absorb X at 0."
     message = f"{quoted(place.text)} at {place} was read as a remark, and left out. {advice}"
     return Note(place, message, (removing(place),))
 
@@ -111,7 +113,7 @@ def _function_names(tokens: Tokens) -> set[str]:
     defined = {head[0] for head in heads if head[1::2] == ("(", ")") and head[4] == "="}
     timed = {word for word, *rest in zip(texts, texts[1:], texts[2:], strict=False)
              if rest in (["(", "t"], ["(", "0"])}  # fmt: skip
-    return (defined - timed) | {"fbm", "fBm", "fBM", "fbM"}
+    return (defined - timed) | {"fbm", "fBm", "fBM", "fbM", "poisson", "Poisson"}
 
 
 def _without_numbering(tokens: Tokens, functions: set[str], notes: list[Note]) -> Tokens:

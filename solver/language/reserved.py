@@ -11,7 +11,14 @@ from solver.formula.tokens import has_integral, span_of, texts_of
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.language.declarations import Declarations
 from solver.language.left_sides import Declaration
-from solver.language.statements import DYNAMIC, PROCESSES, SOLUTIONS, Kind, is_definable
+from solver.language.statements import (
+    DYNAMIC,
+    NAMED_NOISES,
+    PROCESSES,
+    SOLUTIONS,
+    Kind,
+    is_definable,
+)
 from solver.places import Note, Place, removing_statement
 
 _MEANINGS = {"s": "the variable of integration", "T": "the end time"}
@@ -79,9 +86,11 @@ def check_names(items: list[Declaration], declared: Collection[str]) -> None:
             raise refusal(
                 item.place, "T is the end time, and must be a number; choose another name"
             )
-        if item.name in declared and item.kind in (*PROCESSES, Kind.FRACTIONAL, Kind.FUNCTION):
+        if item.name in declared and item.kind in (*PROCESSES, *NAMED_NOISES, Kind.FUNCTION):
             raise refusal(item.place, f"{item.name} is defined here, so it is no parameter")
-        is_about = item.kind in (Kind.START, *SOLUTIONS)
+        if item.kind is Kind.WALL:  # an unknown may have two
+            continue
+        is_about = item.kind in (Kind.START, Kind.HISTORY, *SOLUTIONS)
         key = (item.kind if is_about else None, folded(item.name))
         if key in seen:
             what = f"{item.name}(0)" if item.kind is Kind.START else item.name

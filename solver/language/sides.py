@@ -23,7 +23,7 @@ from solver.formula.tree import (
     substitute,
     walk,
 )
-from solver.formula.vocabulary import folded, spelled
+from solver.formula.vocabulary import POISSON, folded, spelled
 from solver.formula.words import read_words
 from solver.language.declarations import Declarations
 from solver.language.left_sides import Declaration, highest_derivative
@@ -122,7 +122,8 @@ class SideReader:
             side = Side.DIFFERENTIAL
         is_solution = item.kind in SOLUTIONS
         integrals = is_solution or item.kind in PROCESSES
-        return Scope(lexicon, ("s",), side, integrals, is_solution, notes=self.notes)
+        draws = item.kind in (Kind.START, Kind.JUMPS)
+        return Scope(lexicon, ("s",), side, integrals, is_solution, draws=draws, notes=self.notes)
 
     def _with_arguments(self, function: Declaration) -> Lexicon:
         """Give the lexicon of a function's formula, in which its arguments hide other names."""
@@ -199,6 +200,8 @@ class SideReader:
             left = self._left_side(item)
             subjects = [node for node in walk(left) if self._is_subject(node, item)]
             right = solved(left, right, subjects[0] if subjects else name(item.name))
+        if (item.kind is Kind.JUMPS) != ((right.op, right.text) == ("draw", POISSON)):
+            raise FormulaError("jumps need a line of their own, as in J = poisson(3, normal(0, 1))")
         if has_differential(right):
             raise FormulaError("white noise has no values, and belongs in a rate", place_of(right))
         arguments = tuple(map(without_time, item.arguments))

@@ -7,7 +7,7 @@ from enum import Enum, auto
 
 from solver.errors import blaming
 from solver.formula.evaluate import bind
-from solver.formula.tree import Node, names_in, walk
+from solver.formula.tree import Node, holds, names_in, walk
 from solver.formula.vocabulary import CONSTANTS, function_named, spelled
 from solver.lazy import cached_property
 from solver.places import Note, Place
@@ -26,9 +26,12 @@ class Kind(Enum):
     CAPUTO = auto()  # D^alpha x = ...
     FORMULA = auto()  # x(t) = ...: an integral equation, or a quantity made of others
     START = auto()
+    HISTORY = auto()  # x(t) = ... for t <= 0
+    WALL = auto()  # reflect x at 0
     VALUE = auto()
     FUNCTION = auto()
     FRACTIONAL = auto()
+    JUMPS = auto()  # N = poisson(3)
     CORRELATION = auto()
     EXACT = auto()
     STRATONOVICH = auto()
@@ -36,6 +39,8 @@ class Kind(Enum):
 
 DYNAMIC = (Kind.DIFFERENTIAL, Kind.RATE, Kind.CAPUTO)
 PROCESSES = (*DYNAMIC, Kind.FORMULA)
+NAMED_NOISES = (Kind.FRACTIONAL, Kind.JUMPS)
+REFLECT, ABSORB = "reflect", "absorb"
 SOLUTIONS = (Kind.EXACT, Kind.STRATONOVICH)
 
 
@@ -50,7 +55,7 @@ class Statement:
     name: str
     tree: Node
     place: Place
-    arguments: tuple[str, ...] = ()  # a function's, or the other noise of a correlation
+    arguments: tuple[str, ...] = ()  # a function's, a correlation's other noise, or a wall's verb
     order: Node | None = None  # of Caputo's derivative
     primes: int = 1
     operand: Node | None = None  # what is differentiated, if it is a formula such as ln(r)
@@ -76,6 +81,15 @@ class Statements:
     def processes(self) -> list[str]:
         """The unknowns, their derivatives below the highest, and the quantities."""
         return [s.name + "'" * k for s in self.of(*PROCESSES) for k in range(s.primes)]
+
+    @cached_property
+    def continuous_noises(self) -> list[str]:
+        jumps = {statement.name for statement in self.of(Kind.JUMPS)}
+        return [key for key in self.noises if key not in jumps]
+
+    @cached_property
+    def random_starts(self) -> list[Statement]:
+        return [start for start in self.of(Kind.START) if holds(start.tree, "draw")]
 
     @cached_property
     def numbers(self) -> dict[str, Statement]:

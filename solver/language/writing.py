@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from solver.formula.text import differential_text, to_text
-from solver.formula.tree import Node, number
+from solver.formula.tree import Node, holds, number
 from solver.language.statements import DYNAMIC, Kind, Statement, Statements
 
 
@@ -39,6 +39,12 @@ def statement_text(statement: Statement) -> str:
         return f"{left} = {joined_terms(statement.tree, _rate_text)}"
     if kind is Kind.FRACTIONAL:
         return f"{key} = fbm({to_text(statement.tree)})"
+    if kind is Kind.HISTORY:
+        return f"{key}(t) = {to_text(statement.tree)} for t <= 0"
+    if kind is Kind.WALL:
+        return f"{statement.arguments[0]} {key} at {to_text(statement.tree)}"
+    if kind is Kind.START and holds(statement.tree, "draw"):
+        return f"{key}(0) ~ {to_text(statement.tree)}"
     left = {
         Kind.FORMULA: f"{key}(t)",
         Kind.START: f"{key}(0)",

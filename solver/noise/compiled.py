@@ -134,5 +134,7 @@ def _standardised(normal: Array, variation: Array) -> Array:
 
 
 # For the operations that a step hands back to Python: twins with the same digits, on one row.
-FASTER: dict[object, Callable[..., Array]] = {inverse_gaussian.standardised: _standardised}
+FASTER: dict[Callable[..., Array], Callable[..., Array]] = {
+    inverse_gaussian.standardised: _standardised
+}
 COMPILED = NoiseBackend(_normals, _paths)

@@ -33,6 +33,9 @@ def scrambled(
     """
     from scipy.stats import qmc  # here, as importing it takes half a second
 
+    if not noises:
+        yield from (np.empty((0, steps, count)) for count in counts)
+        return
     coarse = min(max(SOBOL_DIMENSIONS // noises, 1), steps)
     points = qmc.Sobol(coarse * noises, rng=stream(seed, 0, scrambling))
     rest = stream(seed, 1, scrambling)

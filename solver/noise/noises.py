@@ -1,6 +1,6 @@
 """The noises of one equation. Their paths have the shape (noises, steps + 1, paths)."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,25 +11,62 @@ from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
 from solver.lazy import cached_property
 from solver.limits import check_time
-from solver.noise import fractional
 from solver.noise.brownian import NUMPY, NoiseBackend, group_draws, groups_of
+from solver.noise.drivers import TICKETS, Brownian, Driver
+from solver.noise.jumps import JumpList
+from solver.noise.tickets import seeded_tickets
 
 MAX_NOISES = 8
-MAX_STEPS = 2**14
+_VALUES_IN_A_JUMP = 8  # its path, time and size, and what it takes to sort them into cells
 
 
 @dataclass(frozen=True)
 class Noises:
-    names: tuple[str, ...] = ("B",)
-    hursts: tuple[float | None, ...] = (None,)  # None for Brownian motion
+    """The drivers that are made from normals come first, and the tickets last if any jump."""
+
+    drivers: tuple[Driver, ...] = (Brownian("B"),)
     correlation: tuple[tuple[float, ...], ...] = ((1.0,),)
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self.drivers)
+
+    def __getitem__(self, index: int) -> Driver:
+        return self.drivers[index]
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(driver.name for driver in self.drivers)
+
+    @cached_property
+    def moving(self) -> tuple[str, ...]:
+        """The names of those that vary in time. They come first."""
+        return tuple(driver.name for driver in self.drivers if not driver.is_steady)
+
+    @cached_property
+    def from_normals(self) -> int:
+        """How many are made from normals."""
+        return sum(driver.is_from_normals for driver in self.drivers)
 
     @property
     def max_steps(self) -> int:
-        return MAX_STEPS if set(self.hursts) == {None} else fractional.MAX_STEPS
+        return min(driver.max_steps for driver in self.drivers)
+
+    @property
+    def can_be_refined(self) -> bool:
+        return all(driver.can_be_refined for driver in self.drivers)
+
+    @property
+    def typical_start(self) -> Array:
+        """Their values at t = 0, with each random start at its median."""
+        return np.array([driver.typical_start for driver in self.drivers])
+
+    def jump_values(self, horizon: float) -> int:
+        """Count the numbers that a path's jumps take, whatever its grid."""
+        return int(_VALUES_IN_A_JUMP * sum(d.expected_jumps(horizon) for d in self.drivers))
+
+    def jumps(self, index: int, paths: Array, horizon: float) -> JumpList:
+        """List one driver's jumps on those paths of all drivers."""
+        return self[index].jumps(paths[self.drivers.index(TICKETS), 0], horizon)
 
     @cached_property
     def mixing(self) -> Array:
@@ -54,36 +91,64 @@ class Noises:
         self, seed: int, paths: range, steps: int, horizon: float, backend: NoiseBackend = NUMPY
     ) -> Array:
         """Make the paths that a seed names, a group at a time to stay in the processor's cache."""
-        result = np.empty((len(self), steps + 1, len(paths)))
-        fractional_draws = {k: np.empty((steps, len(paths))) for k in self._fractional}
-        for group, wanted, columns in groups_of(paths):
+        result, count = np.empty((len(self), steps + 1, len(paths))), self.from_normals
+        unmixed = {index: np.empty((steps, len(paths))) for index in self._with_own_paths}
+        for group, wanted, columns in groups_of(paths) if count else ():
             check_time()
-            draws = group_draws(seed, group, range(len(self)), steps, wanted, backend)
-            for index, kept in fractional_draws.items():
+            draws = group_draws(seed, group, range(count), steps, wanted, backend)
+            for index, kept in unmixed.items():
                 kept[:, columns] = draws[index]
-            backend.paths(result[..., columns], self._mixed(draws), horizon)
-        return self._with_fractional(result, fractional_draws, horizon)
+            backend.paths(result[:count, :, columns], self._mixed(draws), horizon)
+        self._fill(result, unmixed, lambda: seeded_tickets(seed, paths), horizon)
+        return result
 
-    def from_draws(self, draws: Array, horizon: float, backend: NoiseBackend = NUMPY) -> Array:
+    def from_draws(
+        self,
+        draws: Array,
+        tickets: np.random.Generator,
+        horizon: float,
+        backend: NoiseBackend = NUMPY,
+    ) -> Array:
         """Make paths from independent normals in Lévy's order, shape (noises, steps, paths)."""
         count, steps, paths = draws.shape
-        result = np.empty((count, steps + 1, paths))
-        fractional_draws = {index: draws[index].copy() for index in self._fractional}
-        backend.paths(result, self._mixed(np.ascontiguousarray(draws)), horizon)
-        return self._with_fractional(result, fractional_draws, horizon)
+        result = np.empty((len(self), steps + 1, paths))
+        unmixed = {index: draws[index].copy() for index in self._with_own_paths}
+        if count:
+            backend.paths(result[:count], self._mixed(np.ascontiguousarray(draws)), horizon)
+        self._fill(result, unmixed, lambda: tickets.random((paths,)), horizon)
+        return result
+
+    def completed(self, given: Array, seed: int, paths: range, horizon: float) -> Array:
+        """Add a seed's jumps and starts to a caller's noises, unless they have them."""
+        if len(given) == len(self):
+            return given
+        result = np.empty((len(self), *given.shape[1:]))
+        result[: len(given)] = given
+        self._fill(result, {}, lambda: seeded_tickets(seed, paths), horizon)
+        return result
 
     @property
-    def _fractional(self) -> dict[int, float]:
-        return {index: hurst for index, hurst in enumerate(self.hursts) if hurst not in (None, 0.5)}
+    def _with_own_paths(self) -> list[int]:
+        return [k for k in range(self.from_normals) if not self[k].is_brownian]
 
-    def _with_fractional(self, paths: Array, draws: Mapping[int, Array], horizon: float) -> Array:
-        for index, hurst in self._fractional.items():
-            paths[index] = fractional.fractional_paths(hurst, draws[index], horizon)
-        return paths
+    def _fill(
+        self,
+        paths: Array,
+        draws: Mapping[int, Array],
+        draw_tickets: Callable[[], Array],
+        horizon: float,
+    ) -> None:
+        """Write the paths that Lévy's construction does not give."""
+        for index, own in draws.items():
+            paths[index] = self[index].own_paths(own, horizon)
+        if self.from_normals < len(self):
+            tickets = draw_tickets()
+            for index in range(self.from_normals, len(self)):
+                self[index].fill(paths[index], tickets, horizon)
 
     def _mixed(self, draws: Array) -> Array:
         """Correlate the draws in place, last noise first, as each needs those before it unmixed."""
-        for index in range(len(self) - 1, 0, -1):
+        for index in range(len(draws) - 1, 0, -1):
             if self.mixing[index, :index].any():
                 draws[index] *= self.mixing[index, index]
                 for other in np.flatnonzero(self.mixing[index, :index]):
@@ -92,15 +157,18 @@ class Noises:
 
     def checked(self, given: ArrayLike | Mapping[str, ArrayLike], m: int) -> Array:
         """Validate the caller's noises, and copy them into the shape (noises, steps + 1, paths)."""
-        listed = ", ".join(self.names)
+        names = self.names[: self.from_normals]
+        listed = ", ".join(names)
+        if not names:
+            raise EquationError("brownian", "is not needed, as jumps come from the seed")
         if not isinstance(given, Mapping):
-            if len(self) > 1:
+            if len(names) > 1:
                 raise EquationError("brownian", f"must map each of {listed} to its paths")
-            given = {self.names[0]: given}
+            given = {names[0]: given}
         by_name = {folded(str(key)): value for key, value in given.items()}
-        if set(by_name) != set(map(folded, self.names)):
+        if set(by_name) != set(map(folded, names)):
             raise EquationError("brownian", f"must name {listed}, not {quoted(', '.join(by_name))}")
-        arrays = [_checked_paths(by_name[folded(name)], m) for name in self.names]
+        arrays = [_checked_paths(by_name[folded(name)], m) for name in names]
         if len({array.shape for array in arrays}) > 1:
             raise EquationError("brownian", "must give all noises in the same shape")
         return np.array([array.T for array in arrays], order="C")

@@ -10,12 +10,12 @@ from scipy.special import ndtri
 
 from solver.analytic.closed_forms import derived_output
 from solver.analytic.exact_paths import integral, with_named_integrals
-from solver.analytic.normal_means import normal_means
 from solver.arrays import Array, nodes
 from solver.equations.kernel import kernel_of
 from solver.equations.model import Model
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import CIRCLE, Node, degree, name, names_in, number, rewritten
+from solver.noise.normal_means import normal_means
 from solver.references.reference import closed_form, finest_level
 
 STEPS = 2048  # this grid holds every midpoint that the page can show
@@ -71,15 +71,15 @@ class Law:
 def _covariance(model: Model, first: Node, second: Node, quiet: Array) -> Array | None:
     """Of two noises or integrals against them, at each time."""
     drivers = [model.noises.names.index(n.text.removeprefix(CIRCLE)) for n in (first, second)]
-    rho, hurst = model.noises.correlation[drivers[0]][drivers[1]], model.noises.hursts[drivers[0]]
-    t = nodes(STEPS, model.horizon)[:, None]
+    rho, driver = model.noises.correlation[drivers[0]][drivers[1]], model.noises[drivers[0]]
+    variance = driver.normal_variance(nodes(STEPS, model.horizon)[:, None])
+    if variance is None:
+        return None
     if not rho or first.op == second.op == "name":
-        return rho * t ** (2 * (hurst or 0.5))
+        return rho * variance
     kernels = [node.args[0] if node.args else number(1) for node in (first, second)]
     both = Node("^", (kernels[0], number(2))) if first == second else kernels[0] * kernels[1]
-    if hurst not in (None, 0.5) or any(
-        m.error > 1e-4 for m in kernel_of(both, model.horizon).meshes
-    ):
+    if not driver.is_brownian or any(m.error > 1e-4 for m in kernel_of(both, model.horizon).meshes):
         return None
     return rho * integral(Node("integral", (both,), "s"), model, quiet)
 
@@ -129,6 +129,8 @@ def exact_law(model: Model, output: str) -> Law | None:
 
     centre, variance = with_unit(None), np.zeros_like(t)
     slopes = {key: with_unit(key) - centre for key in sources}
+    for key, start in model.noises.named(model.noises.typical_start).items():
+        centre = centre + slopes.get(key, 0) * start  # a normal start's median is its mean
     for first, second in product(sources, repeat=2):
         covariance = _covariance(model, sources[first], sources[second], quiet)
         if covariance is None:

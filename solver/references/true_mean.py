@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.analytic.normal_means import normal_means
 from solver.arrays import Array, nodes
 from solver.equations.model import Forcing, Model, Term
 from solver.formula.finiteness import has_pole
@@ -13,9 +12,12 @@ from solver.formula.tree import Node, degree, name, names_in, number, substitute
 from solver.limits import MAX_M
 from solver.noise.brownian import on_grid
 from solver.noise.noises import Noises
+from solver.noise.normal_means import normal_means
 from solver.references.exact_law import STEPS, Law
 from solver.verification.refinement import RefinementStudy, finest_affordable
 from solver.verification.thresholds import FINE_CELLS, MAX_ORDER, MEAN_ERROR, MIN_ORDER
+
+_ONE = number(1)
 
 
 class TrueMean(NamedTuple):
@@ -47,15 +49,33 @@ def _grows_linearly(model: Model, term: Term) -> bool:
     return bool(is_bounded) and not has_pole(term.integrand, s=near * 0 + s, **states)
 
 
+def _with_means(model: Model, tree: Node) -> Node | None:
+    """Give the mean of a formula that is affine in the noises, or None if it is not known."""
+    held = [driver for driver in model.noises.drivers if driver.name in names_in(tree)]
+    means = {driver.name: mean for driver in held if (mean := driver.mean())}
+    is_known = len(means) == len(held) and degree(tree, means) <= 1
+    return substitute(tree, means) if is_known else None
+
+
+def _mean_drift(model: Model, term: Term) -> Term | None:
+    """Give the drift that has a term's mean: itself for time, and for jumps their mean rate."""
+    if term.noise is None:
+        return term
+    if (mean := model.driver_of(term).mean()) is None:
+        return None
+    return replace(term, noise=None, integrand=substitute(mean, {"t": _ONE}) * term.integrand)
+
+
 def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
     """Give f's mean as a forcing, the time from which it has none, or None if that is unknown."""
     if f.is_affine:
-        return replace(f, tree=substitute(f.tree, dict.fromkeys(f.noises, number(0))))
-    held = [index for index, key in enumerate(f.noises) if key in names_in(f.tree)]
-    if len(held) > 1 or not f.quiet.s_mesh.is_plain:
+        tree = _with_means(model, f.tree)
+        return None if tree is None else replace(f, tree=tree)
+    held = [driver for driver in f.noises.drivers if driver.name in names_in(f.tree)]
+    if len(held) > 1 or not held[0].is_from_normals or not f.quiet.s_mesh.is_plain:
         return None
     times = f.horizon * nodes(512, 1) ** 2  # closer near 0, where the mean may go as sqrt(t)
-    spread = times ** (model.noises.hursts[held[0]] or 0.5)
+    spread = times ** held[0].hurst
 
     def values(rows: Array, scores: Array) -> Array:
         return f(times[rows, None], np.array([spread[rows, None] * scores] * len(f.noises)))
@@ -101,22 +121,32 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
     tree = model.outputs.get(output) or name(output)
     group = model.upstream(tree)
     terms = [term for term in model.terms if term.target in group]
-    drifts = tuple(term for term in terms if term.noise is None)
+    centred = [term for term in terms if model.driver_of(term).is_from_normals]
+    others = [_mean_drift(model, term) for term in terms if term not in centred]
+    drifts = tuple(filter(None, others))
+    if len(drifts) < len(others) or any(map(model.walls_of, group)):
+        return None
     linear = [tree, *(term.integrand for term in drifts)]
     if not model.is_random_in(tree) or any(
         degree(part, [*model.unknowns, *model.noises.names]) > 1 for part in linear
     ):
         return None
-    if not all(_is_mean_free(model, term) for term in terms if term.noise is not None):
+    if not all(_is_mean_free(model, term) for term in centred):
         return None
-    # The noise integrals have mean 0, so the mean solves the equation without them.
+    # The other noise integrals have mean 0, so the mean solves the equation without them.
     forcings, failed = [], np.full(steps + 1, np.nan)
     for index, forcing in enumerate(model.forcings):
         mean = _mean_forcing(model, forcing if index in group else replace(forcing, tree=number(0)))
         if not isinstance(mean, Forcing):
             return None if mean is None else TrueMean(failed, mean)
-        forcings.append(replace(mean, noises=Noises().names))
-    outputs = {output: substitute(tree, dict.fromkeys(model.noises.names, number(0)))}
-    quiet = Model(model.horizon, model.unknowns, tuple(forcings), drifts, outputs=outputs)
-    found = _settled(quiet, output, steps)
+        forcings.append(replace(mean, noises=Noises()))
+    shown, delays = _with_means(model, tree), []
+    for delay in model.delays:
+        if (history := _with_means(model, delay.history)) is None:
+            return None
+        delays.append(delay._replace(history=history))
+    if shown is None:
+        return None
+    quiet = Model(model.horizon, model.unknowns, tuple(forcings), drifts, outputs={output: shown})
+    found = _settled(replace(quiet, delays=tuple(delays)), output, steps)
     return TrueMean(failed) if found is None else TrueMean(found)

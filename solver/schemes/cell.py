@@ -6,6 +6,7 @@ import numpy as np
 
 from solver.arrays import Array, midpoints, nodes
 from solver.equations.model import Forcing, Model, Term
+from solver.formula.tree import names_in
 from solver.kernels.weights import Sampling, diagonal_weights, left_nodes
 from solver.lazy import cached_property
 from solver.noise.brownian import on_grid
@@ -24,9 +25,9 @@ def noise_at(noise: Array, m: int, point: int) -> Array:
     return on_grid(noise, m)[:, :-1] if point == LEFT else on_grid(noise, m)[:, 1:]
 
 
-def start_values(model: Model, m: int) -> Array:
+def start_values(model: Model, m: int, noise: Array) -> Array:
     """Give the unknowns at the first node, or within the first cell where f is infinite at 0."""
-    return np.array([f.quiet(left_nodes(f.quiet, m)[0], f.horizon) for f in model.forcings])
+    return np.array([f(left_nodes(f.quiet, m)[0], noise[:, 0]) for f in model.forcings])
 
 
 def times_at(forcing: Forcing, m: int, point: int) -> Array:
@@ -46,7 +47,7 @@ def forcing_averages(forcing: Forcing, values: Array) -> Array:
         return np.asarray(sum(w * forcing(t, values) for t, w in zip(times, weights, strict=True)))
     slopes = (
         _derivative(forcing, key, m) * value
-        for key, value in zip(forcing.noises, values, strict=True)
+        for key, value in zip(forcing.noises.names, values, strict=True)
     )
     return _level(forcing, None, m) + sum(slopes)
 
@@ -127,9 +128,14 @@ class Cell:
         values = [(term.target, value(k, term)) for k, term in enumerate(self.model.terms)]
         return [summed(v for target, v in values if target == i) for i in range(len(self._x))]
 
+    def continuous_sums(self, value: Callable[[int, Term], Symbol]) -> list[Symbol]:
+        """Do the same over the terms that do not jump."""
+        jumps = self.model.jump_terms
+        return self.summed_for_each_unknown(lambda k, t: ZERO if k in jumps else value(k, t))
+
     def _each_forcing(self, value: Callable[[Forcing], Symbol]) -> list[Symbol]:
-        """Give a value for each f. A constant one gets 0, as `History` starts its sums from it."""
-        return [ZERO if f.constant is not None else value(f) for f in self.model.forcings]
+        """Give a value for each f. A steady one gets 0, as `History` starts its sums from it."""
+        return [ZERO if f.is_steady else value(f) for f in self.model.forcings]
 
     @cached_property
     def _levels(self) -> dict[Forcing, Symbol]:
@@ -170,10 +176,10 @@ class Cell:
 
 
 def _derivative_symbol(f: Forcing, noise: int) -> Symbol:
-    if not f.is_random or f.with_unit(f.noises[noise]) == f.quiet:
+    if f.noises.names[noise] not in names_in(f.tree):
         return fixed(0)
     if f.is_affine:
-        return Symbol(Stage.PER_CELL, lambda m: _derivative(f, f.noises[noise], m))
+        return Symbol(Stage.PER_CELL, lambda m: _derivative(f, f.noises.names[noise], m))
     nudge = 1e-5 * f.horizon**0.5 * np.eye(len(f.noises))[noise, :, None, None]
 
     def by_difference(m: int, paths: Array) -> Array:

@@ -4,9 +4,11 @@ from solver.equations.model import Model, Term
 from solver.equations.poles import starts_on_a_pole
 from solver.kernels.weights import Sampling
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell
+from solver.schemes.events import Events
+from solver.schemes.history import History, diagonal_weight
 from solver.schemes.iterated import covariation, directions, noise_feedback
 from solver.schemes.scheme import Scheme, usual_weak_order
-from solver.stepping.recurrence import History, Recurrence, diagonal_weight
+from solver.stepping.recurrence import Recurrence
 from solver.stepping.symbols import Symbol, summed
 
 # With fractional noise, plain Euler has order 2H - 1, which is less than its usual 1/2 below this.
@@ -15,7 +17,7 @@ _PLAIN_FROM_HURST = 0.75
 
 def _conversion(cell: Cell, noise: int, own: int, until: int) -> Symbol:
     """Give half the mean of Δ_l Δ_z, which a pathwise integral has and a left-point sum lacks."""
-    hurst = cell.model.noises.hursts[own] or 0.5
+    hurst = cell.model.noises[own].hurst
     if noise == own and 0.5 < hurst < _PLAIN_FROM_HURST:
         return cell.duration(until) ** (2 * hurst) / 2
     return covariation(cell, noise, own) / 2 * cell.duration(until)
@@ -25,7 +27,10 @@ def step(model: Model) -> Recurrence:
     """Each term adds g(x) Δ to the history, and Stratonovich's also its drift ½ Σ_l ρ ∇g · G_l."""
     cell, history = Cell(model), History(model, Sampling.LEFT_TO_LEFT)
     diagonal = [diagonal_weight(term, Sampling.LEFT_TO_MIDDLE) for term in model.terms]
-    x = history.added_to(cell.forcing_values(LEFT))
+    left = history.added_to(cell.forcing_values(LEFT))
+    left = history.with_short_delays(left, left)
+    events = Events(cell, history, diagonal, left)
+    x = events.start
 
     def increment(term: Term, until: int) -> Symbol:
         plain = cell.integrand(term, x, LEFT) * cell.driver_increment(term, until)
@@ -38,18 +43,23 @@ def step(model: Model) -> Recurrence:
         )
         return plain + drift
 
-    half_step = cell.summed_for_each_unknown(lambda k, term: diagonal[k] * increment(term, MIDDLE))
-    parts = zip(cell.forcing_values(MIDDLE), history.running, half_step, strict=True)
-    return history.recurrence(list(map(summed, parts)), [increment(t, RIGHT) for t in model.terms])
+    half_step = cell.continuous_sums(lambda k, term: diagonal[k] * increment(term, MIDDLE))
+    running = [x[k] if k in history.delayed else own for k, own in enumerate(history.running)]
+    parts = zip(cell.forcing_values(MIDDLE), events.early.added_to(running), half_step, strict=True)
+    free = list(map(summed, parts))
+    increments = {k: increment(term, RIGHT) for k, term in model.continuous_terms.items()}
+    return events.recurrence(free, events.at_midpoint(free), increments, stored=left)
 
 
 def _weak_order(model: Model) -> float:
     orders = [1.0]
     for term in model.terms:
-        hurst = model.hurst_of(term)
-        if hurst and term.kernel.exponent:  # the variance that it misses near s = t
+        hurst = model.driver_of(term).hurst
+        if term.noise is None:
+            continue
+        if term.kernel.exponent:  # the variance that it misses near s = t
             orders.append(2 * model.regularity_of(term))
-        if hurst and hurst >= _PLAIN_FROM_HURST and model.inputs_of(term.integrand):
+        if hurst >= _PLAIN_FROM_HURST and model.inputs_of(term.integrand):
             orders.append(2 * hurst - 1)
     return min(usual_weak_order(model), *orders)
 

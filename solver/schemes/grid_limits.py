@@ -25,7 +25,7 @@ PAGE = GridLimits(8192, 1024, 2**16)
 
 def most_cells(model: Model, limits: GridLimits = PYTHON) -> int:
     """Give the largest m that is allowed for the model."""
-    if any(model.noises.hursts):
+    if not model.noises.can_be_refined:
         return min(limits.otherwise, model.noises.max_steps // noise_steps(model, 1))
     is_linear = all(term.kernel.rank is not None for term in model.terms)
     m = limits.linear if is_linear else limits.otherwise
@@ -39,7 +39,7 @@ def checked_cells(model: Model, m: object, limits: GridLimits = PYTHON, part: st
     count, most = cell_count(m, limits.linear, part), most_cells(model, limits)
     if count <= most:
         return count
-    if most == model.noises.max_steps // noise_steps(model, 1) and any(model.noises.hursts):
+    if most == model.noises.max_steps // noise_steps(model, 1) and not model.noises.can_be_refined:
         reason = f"fractional noise is limited to {model.noises.max_steps:,} steps"
     else:
         reason = "more would take too much time or memory"

@@ -5,6 +5,7 @@ is put back with a normal variable that is independent of all increments. It is 
 deviation from its chord within that step, so the result is a function of the Brownian path alone.
 
 Fractional noise has no such independent part, so there the latest step gets more weight instead.
+A jump in the latest step is weighed at its own time.
 """
 
 from dataclasses import replace
@@ -18,10 +19,13 @@ from solver.arrays import Array
 from solver.equations.model import Model, Term
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector, start_values
+from solver.schemes.history import History, diagonal_weight
 from solver.schemes.implicit import solve_cell
 from solver.schemes.iterated import directions, milstein
+from solver.schemes.jumps import beyond_the_average, jumped
 from solver.schemes.scheme import Scheme
-from solver.stepping.recurrence import Carried, History, Recurrence, diagonal_weight
+from solver.schemes.walls import within_walls
+from solver.stepping.recurrence import Carried, Recurrence
 from solver.stepping.symbols import ZERO, Stage, Symbol
 
 _CALIBRATION_STEPS = 256  # older steps than these lose next to no variance
@@ -57,7 +61,9 @@ def step(model: Model) -> Recurrence:
     """Step from x at the left node to x at the right. The drift takes the trapezoidal rule."""
     cell, history = Cell(model), History(model, Sampling.TO_RIGHT)
     diagonal = [diagonal_weight(term, Sampling.TO_RIGHT) for term in model.terms]
-    x = [Symbol(Stage.STATE) for _ in model.unknowns]
+    left = [Symbol(Stage.STATE) for _ in model.unknowns]
+    jumps = jumped(cell, diagonal, left, LEFT, RIGHT)
+    x = jumps.added_to(left)
     towards = directions(cell, x, diagonal, LEFT)
 
     def history_increment(term: Term, after: Vector) -> Symbol:
@@ -66,28 +72,40 @@ def step(model: Model) -> Recurrence:
         return milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
 
     def top_up(k: int, term: Term) -> Symbol:
-        if (hurst := model.hurst_of(term)) and model.is_rough_fractional_term(term):
-            weight = _extra_weight(hurst, term.kernel.exponent) * diagonal[k]
+        if model.is_rough_fractional_term(term):
+            weight = _extra_weight(model.driver_of(term).hurst, term.kernel.exponent) * diagonal[k]
             return weight * cell.integrand(term, x, LEFT) * cell.driver_increment(term, RIGHT)
         if not model.is_rough_term(term):
             return ZERO
+        if k in model.jump_terms:
+            return beyond_the_average(model, term) * cell.integrand(term, left, LEFT)
         bridge_deviation = cell.driver_increment(term, RIGHT) - 2 * cell.driver_increment(
             term, MIDDLE
         )
         return _missing_spread(term) * bridge_deviation * cell.integrand(term, x, LEFT)
 
-    after = solve_cell(
-        history.added_to(cell.forcing_values(RIGHT)),
-        lambda after: cell.summed_for_each_unknown(
-            lambda k, term: diagonal[k] * history_increment(term, after) + top_up(k, term)
-        ),
-        cell.pole_distances,
-    )
+    def own_part(after: Vector) -> Vector:
+        terms = cell.summed_for_each_unknown(
+            lambda k, term: (
+                top_up(k, term)
+                if k in model.jump_terms
+                else diagonal[k] * history_increment(term, after) + top_up(k, term)
+            )
+        )
+        return history.with_short_delays(terms, after)
+
+    known = jumps.added_to(history.added_to(cell.forcing_values(RIGHT)))
+    free = solve_cell(known, own_part, cell.pole_distances)
+    after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
     first = [
-        Symbol(Stage.PER_CELL, lambda m, i=i: start_values(model, m)[i]) for i in range(len(x))
+        Symbol(Stage.PER_PATH, lambda m, noise, i=i: start_values(model, m, noise)[i])
+        for i in range(len(x))
     ]
-    values = [history_increment(term, after) for term in model.terms]
-    return history.recurrence(after, values, *map(Carried, x, after, first))
+    values = {k: history_increment(term, after) for k, term in model.continuous_terms.items()}
+    walled = {wall.unknown: after[wall.unknown] for wall in model.walls}
+    nodes = list(map(Carried, left, after, first))
+    found = history.recurrence(after, values | jumps.increments, after, walled, nodes)
+    return replace(found, noise_operations=[jumps.operation] if jumps.operation else [])
 
 
 SCHEME = Scheme(

@@ -121,6 +121,8 @@ def _objection(model: Model) -> str | None:
         return (
             "the inverse Gaussian scheme needs a variance with a linear drift and the noise √V dW"
         )
+    if model.walls:
+        return "the inverse Gaussian scheme draws a cell's noise whole, and a wall needs its bridge"
     rough = rough_variances(model)
     for term in model.terms:
         is_rough = model.is_rough_term(term) or model.is_rough_fractional_term(term)
@@ -140,7 +142,8 @@ def _objection(model: Model) -> str | None:
 def _variant(model: Model) -> Scheme | None:
     if rough_variances(model):
         return _ROUGH_SCHEME
-    is_all_drawn = all(t.noise is None or _variance_of(model, t) is not None for t in model.terms)
+    noises = (term for term in model.continuous_terms.values() if term.noise is not None)
+    is_all_drawn = all(_variance_of(model, term) is not None for term in noises)
     return _LEAN_SCHEME if is_all_drawn and not any(f.is_random for f in model.forcings) else None
 
 

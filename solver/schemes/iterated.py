@@ -15,9 +15,11 @@ _ROOT_ZONE = 0.25  # a root's tangent is damped within this share of a step's re
 
 
 def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> list[Vector]:
-    """Give G_l for each noise l: how the unknowns move with it. Rough terms add nothing."""
+    """Give G_l for each noise l: how the unknowns move with it, but for rough terms and jumps."""
 
     def along(noise: int) -> Vector:
+        if not cell.model.noises[noise].is_from_normals:
+            return [ZERO] * len(x)
         increments = cell.summed_for_each_unknown(
             lambda k, term: (
                 weights[k] * cell.integrand(term, x, point)
@@ -36,9 +38,9 @@ def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> l
 
 
 def covariation(cell: Cell, first: int, second: int) -> float:
-    """Give ρ in dZ dZ' = ρ dt, which is 0 for fractional noise unless H = 1/2."""
+    """Give ρ in dZ dZ' = ρ dt, which is 0 unless both are Brownian."""
     noises = cell.model.noises
-    return noises.correlation[first][second] if noises.hursts[first] in (None, 0.5) else 0.0
+    return noises.correlation[first][second] if noises[first].is_brownian else 0.0
 
 
 def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: int) -> Symbol:

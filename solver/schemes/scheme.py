@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.model import Model
+from solver.formula.tree import names_in
 from solver.kernels.weights import Sampling
 from solver.stepping.recurrence import Recurrence
 
@@ -23,9 +24,11 @@ class Trajectory(NamedTuple):
 
 def usual_weak_order(model: Model) -> float:
     """Give the order at which a Walsh method's means converge: 2 without noise, else at most 1."""
-    if not model.is_random:
-        return 2.0
     noises = [term for term in model.terms if term.noise is not None]
+    varies = noises or any(f.is_random and not f.is_steady for f in model.forcings)
+    held = set().union(*map(names_in, model.outputs.values()))
+    if not model.is_random or not (varies or held & {*model.noises.moving}):
+        return 2.0
     return 1 - max((term.kernel.exponent for term in noises), default=0.0)
 
 

@@ -13,6 +13,7 @@ from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.cell import start_values
 from solver.schemes.constraints import absorb, constrain, pin_end
+from solver.schemes.delays import delayed_at, with_short_delays
 from solver.schemes.scheme import Scheme, Trajectory
 from solver.stepping.backend import Backend
 from solver.stepping.interpreted import NUMPY
@@ -73,10 +74,13 @@ class Stepper:
         backend: Backend = NUMPY,
     ) -> None:
         self.model, self.scheme = model, scheme_for(model, method)
-        self.points = points | Points.MIDPOINTS if self.scheme.finishes_from_midpoints else points
+        needs_midpoints = self.scheme.finishes_from_midpoints or model.delays
+        self.points = points | Points.MIDPOINTS if needs_midpoints else points
         self._is_end_only = points is Points.END
         self.steps = m * self.scheme.steps_per_cell
-        staged = staged_step(model, self.scheme, self.points, backend)
+        staged = staged_step(
+            with_short_delays(model, self.steps), self.scheme, self.points, backend
+        )
         self._averages_s = staged.step.sampling.averages_s
         self._run = staged.on(self.steps)
 
@@ -132,7 +136,21 @@ class Stepper:
             if self.scheme.midpoint_memory:
                 stepped.add_memory(x, self.scheme.midpoint_memory, with_own=False)
         sums = stepped.at_end(count, averages_s=self._averages_s)
-        return Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
+        found = Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
+        if model.delays:
+            self._complete_delays(found, noise)
+        return found
+
+    def _complete_delays(self, found: Trajectory, noise: Array) -> None:
+        """Give the delayed values at T and at the nodes, in place. They have no running sums."""
+        model, starts = self.model, start_values(self.model, self.steps, noise)
+        t = nodes(self.steps, model.horizon)[1 if found.nodes.size else -1 :]
+        for delay in model.delays:
+            source = starts[delay.source], found.x[delay.source], found.end[delay.source]
+            values = delayed_at(model, delay, t, source, noise)
+            found.end[delay.unknown] = values[-1]
+            if found.nodes.size:
+                found.nodes[delay.unknown, 1:] = values
 
     def _by_half_cells(self, noise: Array, out: Array | None) -> Trajectory:
         count = len(self.model.unknowns)
@@ -147,9 +165,10 @@ class Stepper:
 
     def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
         """Run a step that gives that many values of each unknown, into rows after the starts."""
-        starts = np.tile(start_values(_stepped_model(self.model, self.scheme), self.steps), copies)
+        starts = start_values(_stepped_model(self.model, self.scheme), self.steps, noise)
+        starts = np.tile(starts, (copies, 1))
         values = np.empty((len(starts), self.steps + 1, noise.shape[2]))
-        values[:, 0] = starts[:, None]
+        values[:, 0] = starts
         return self._run(noise, values[:, 1:]), values
 
     def _complete_nodes(self, running_sums: Array, stepped: Stepped, noise: Array) -> None:
@@ -157,7 +176,7 @@ class Stepper:
         model = self.model
         sampling = Sampling.TO_RIGHT if self._averages_s else Sampling.LEFT_TO_RIGHT
         stepped.add_memory(running_sums, sampling, with_own=True)
-        if any(forcing.constant is None for forcing in model.forcings):
+        if not all(forcing.is_steady for forcing in model.forcings):
             t = nodes(self.steps, model.horizon)[1:, None]
             running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
 
@@ -169,9 +188,9 @@ def at_nodes(model: Model, steps: int, noise: Array, backend: Backend = NUMPY) -
 
 
 def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
-    """Evaluate each f that is not constant. A constant one is in the running sums already."""
+    """Evaluate each f that is not steady. A steady one is in the running sums already."""
     values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))
     for own, forcing in zip(values, model.forcings, strict=True):
-        if forcing.constant is None:
+        if not forcing.is_steady:
             own[...] = forcing(t, noise)
     return values

@@ -3,10 +3,12 @@
 from solver.equations.model import Model, Term
 from solver.formula.tree import names_in
 from solver.kernels.weights import Sampling, whole_cells
-from solver.schemes.cell import MIDDLE, RIGHT, Cell
+from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
+from solver.schemes.events import Events
+from solver.schemes.history import History, diagonal_weight
 from solver.schemes.implicit import solve_cell
 from solver.schemes.scheme import Scheme
-from solver.stepping.recurrence import History, Recurrence, diagonal_weight
+from solver.stepping.recurrence import Recurrence
 from solver.stepping.symbols import Stage, Symbol
 
 
@@ -21,19 +23,23 @@ def step(model: Model) -> Recurrence:
     """X = r + Σ K_jj g(X) δ, and the history gains g(X) Δ. For time, δ = h/2 and Δ = h."""
     cell, history = Cell(model), History(model, Sampling.AVERAGE)
     diagonal = [_whole_cell(term) for term in model.terms]
-    r = history.added_to(cell.forcing_averages(MIDDLE))
-    x = solve_cell(
-        r,
-        lambda x: cell.summed_for_each_unknown(
-            lambda k, term: (
-                diagonal[k] * cell.driver_increment(term, MIDDLE) * cell.integrand(term, x)
-            )
-        ),
-        cell.pole_distances,
-    )
-    return history.recurrence(
-        x, [cell.integrand(t, x) * cell.driver_increment(t, RIGHT) for t in model.terms]
-    )
+    left = history.added_to(cell.forcing_averages(LEFT))
+    events = Events(cell, history, diagonal, history.with_short_delays(left, left))
+
+    def own_part(x: Vector) -> Vector:
+        terms = cell.continuous_sums(
+            lambda k, t: diagonal[k] * cell.driver_increment(t, MIDDLE) * cell.integrand(t, x)
+        )
+        return history.with_short_delays(terms, x)
+
+    r = events.early.added_to(history.added_to(cell.forcing_averages(MIDDLE)))
+    free = solve_cell(r, own_part, cell.pole_distances)
+    x = events.at_midpoint(free)
+    increments = {
+        k: cell.integrand(term, x) * cell.driver_increment(term, RIGHT)
+        for k, term in model.continuous_terms.items()
+    }
+    return events.recurrence(free, x, increments, stored=x)
 
 
 def _objection(model: Model) -> str | None:

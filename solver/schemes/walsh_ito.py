@@ -4,10 +4,12 @@ from solver.equations.model import Model, Term
 from solver.kernels.weights import Sampling
 from solver.schemes import hybrid
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, Cell, Vector
+from solver.schemes.events import Events
+from solver.schemes.history import History, diagonal_weight
 from solver.schemes.implicit import solve_cell
 from solver.schemes.iterated import directions, milstein
 from solver.schemes.scheme import Scheme
-from solver.stepping.recurrence import History, Recurrence, diagonal_weight
+from solver.stepping.recurrence import Recurrence
 from solver.stepping.symbols import ZERO, Symbol
 
 
@@ -17,22 +19,29 @@ class Step:
     def __init__(self, model: Model) -> None:
         self.model, self.cell, self.history = model, Cell(model), History(model, Sampling.AVERAGE)
         self.diagonal = [diagonal_weight(term, Sampling.AVERAGE) for term in model.terms]
-        self.r = self.history.added_to(self.cell.forcing_averages(LEFT))
+        left = self.history.added_to(self.cell.forcing_averages(LEFT))
+        self.events = Events(
+            self.cell, self.history, self.diagonal, self.history.with_short_delays(left, left)
+        )
+        self.r = self.events.start
         # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
         if any(term.noise is None and term.kernel.exponent for term in model.terms):
-            self.r = solve_cell(self.r, self.own_drift, self.cell.pole_distances)
+            self.r = solve_cell(
+                self.events.early.added_to(left), self.own_drift, self.cell.pole_distances
+            )
         self._towards = directions(self.cell, self.r, self.diagonal)
 
     def own_drift(self, x: Vector) -> list[Symbol]:
         """Give what the cell's own drift adds to each unknown's average over the cell."""
         cell = self.cell
-        return cell.summed_for_each_unknown(
+        drifts = cell.summed_for_each_unknown(
             lambda k, t: (
                 self.diagonal[k] * cell.duration(MIDDLE) * cell.integrand(t, x)
                 if t.noise is None
                 else ZERO
             )
         )
+        return self.history.with_short_delays(drifts, x)
 
     def noise_increment(self, term: Term, until: int) -> Symbol:
         """Give a noise term's integral from the left node to that point, without its kernel."""
@@ -44,18 +53,19 @@ class Step:
 
     def recurrence(self) -> Recurrence:
         cell = self.cell
-        own_noise = cell.summed_for_each_unknown(
+        own_noise = cell.continuous_sums(
             lambda k, t: (
                 ZERO if t.noise is None else self.diagonal[k] * self.noise_increment(t, MIDDLE)
             )
         )
-        before = self.history.added_to(cell.forcing_averages(MIDDLE))
-        x = self.solved([a + b for a, b in zip(before, own_noise, strict=True)])
-        history_increments = [
-            cell.integrand(t, x) * cell.h if t.noise is None else self.noise_increment(t, RIGHT)
-            for t in self.model.terms
-        ]
-        return self.history.recurrence(x, history_increments)
+        before = self.events.early.added_to(self.history.added_to(cell.forcing_averages(MIDDLE)))
+        free = self.solved([a + b for a, b in zip(before, own_noise, strict=True)])
+        x = self.events.at_midpoint(free)
+        history_increments = {
+            k: cell.integrand(t, x) * cell.h if t.noise is None else self.noise_increment(t, RIGHT)
+            for k, t in self.model.continuous_terms.items()
+        }
+        return self.events.recurrence(free, x, history_increments, stored=x)
 
 
 def step(model: Model) -> Recurrence:

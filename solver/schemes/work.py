@@ -5,7 +5,7 @@ from solver.formula.finiteness import roots_in
 from solver.formula.tree import has_jumps
 from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.stepper import stated_step
-from solver.stepping.program import Program
+from solver.stepping.program import dependencies
 from solver.stepping.symbols import Stage
 
 _SEARCH_OPERATIONS = 2000  # a search for a cell's root takes about as long as this many
@@ -17,8 +17,8 @@ _CALL, _VALUE, _NORMAL = 3e-7, 5e-10, 1.8e-8
 def _operations(model: Model, method: str) -> int:
     scheme = scheme_for(model, method)
     step = stated_step(model, scheme)
-    wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
-    computed = Program(wanted, lambda symbol: symbol.stage < Stage.PER_PATH).computed
+    wanted = [*step.outputs, *(c.next for c in step.carried), *step.stored]
+    computed = dependencies(wanted, lambda symbol: symbol.stage < Stage.PER_PATH).computed
     return (len(computed) + len(step.channels)) * scheme.steps_per_cell
 
 
@@ -29,7 +29,7 @@ def work_per_path(model: Model, method: str, m: int) -> int:
 
 def numpy_seconds(model: Model, m: int, paths: int) -> float:
     """Estimate how long NumPy's back end takes to solve that many paths on m cells."""
-    normals = noise_steps(model, m) * len(model.noises) * paths
+    normals = noise_steps(model, m) * model.noises.from_normals * paths
     return work_per_path(model, DEFAULT_METHOD, m) * (_CALL + _VALUE * paths) + _NORMAL * normals
 
 

@@ -35,7 +35,8 @@ def batches(count: int, widest: int) -> Iterator[range]:
 def batch_width(model: Model, m: int, method: str) -> int:
     """Choose how many paths to solve together."""
     arrays = 2 * len(model.noises) + sum(term.kernel.has_memory for term in model.terms)
-    width = min(BATCH_VALUES // (noise_steps(model, m) // 2 * arrays), _WIDEST)
+    held = noise_steps(model, m) // 2 * arrays + model.noises.jump_values(model.horizon)
+    width = min(BATCH_VALUES // held, _WIDEST)
     # A loop likes wide rows, but a running product likes what fits the processor's cache.
     if staged_step(model, scheme_for(model, method), Points.MIDPOINTS, NUMPY).is_geometric:
         width = min(width, CACHED_VALUES // m)
@@ -51,9 +52,10 @@ class NoiseSource:
     given: Array | None = None
 
     def finest(self, rows: range, steps: int, backend: Backend = NUMPY) -> Array:
-        if self.given is not None:
-            return self.given[..., rows.start : rows.stop]
-        return self.model.noises.seeded(self.seed, rows, steps, self.model.horizon, backend.noise)
+        noises, horizon = self.model.noises, self.model.horizon
+        if self.given is None:
+            return noises.seeded(self.seed, rows, steps, horizon, backend.noise)
+        return noises.completed(self.given[..., rows.start : rows.stop], self.seed, rows, horizon)
 
     def has(self, steps: int) -> bool:
         """Tell whether the paths are known on that many steps."""
@@ -63,9 +65,10 @@ class NoiseSource:
         if self.given is None:
             return self
         model = self.model
-        if (self.given.shape[1] - 1) % steps and set(model.noises.hursts) != {None}:
+        if (self.given.shape[1] - 1) % steps and not model.noises.can_be_refined:
             raise EquationError("brownian", f"must have a multiple of {steps} steps here")
-        given = bridged(self.given, steps, model.horizon, self.seed, model.noises.mixing)
+        mixing = model.noises.mixing[: len(self.given), : len(self.given)]
+        given = bridged(self.given, steps, model.horizon, self.seed, mixing)
         return NoiseSource(model, self.seed, given)
 
 
@@ -125,7 +128,7 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
 
     # One path comes first where all are alike, or where each thread would otherwise factor a
     # fractional noise's covariance for itself.
-    if not model.is_random or any(model.noises.hursts):
+    if not model.is_random or not model.noises.can_be_refined:
         first = refined.finest(range(1), steps, backend)
     if not model.is_random:
         one = stepper(first)

@@ -34,7 +34,7 @@ def _finest_allowed(source: NoiseSource, count: int, asked: int | None) -> tuple
     while m * count * max(len(model.unknowns), len(model.noises)) > MAX_VALUES:
         m, advice = m // 2, "Fewer paths would allow a larger m."
     # Brownian noise that lacks the quarter points can be filled in, but fractional noise cannot.
-    per_cell = noise_steps(model, 1) if any(model.noises.hursts) else 2
+    per_cell = 2 if model.noises.can_be_refined else noise_steps(model, 1)
     while m > 1 and not source.has(per_cell * m):
         m, advice = m // 2, "Give noise whose number of steps is a larger power of two."
     return m, advice

@@ -3,7 +3,7 @@
 Both back ends do the same operations in the same order, so they give the same digits.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from solver.arrays import Array
@@ -32,6 +32,7 @@ class Block(NamedTuple):
     paths: int
     arrays: Sequence[Array]
     recents: Sequence[Recent]
+    operations: Mapping[Operation, Operation]  # to be done in the place of the program's own
 
 
 class Interpreter(Protocol):

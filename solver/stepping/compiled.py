@@ -176,6 +176,8 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         block.paths,
     )
 
+    operations = {**compiled_noise.FASTER, **block.operations}
+
     def at(register: int, row: int) -> Array:
         if register in bytecode.numbers:
             return own[register, 0, ...]
@@ -187,8 +189,7 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         row, line = _run(*fixed, row, 0, stop)
         while row < stop:
             (operation, args, out, count), line = bytecode.handed_back[line]
-            operation = compiled_noise.FASTER.get(operation, operation)
-            found = operation(*(at(arg, row) for arg in args))
+            found = operations.get(operation, operation)(*(at(arg, row) for arg in args))
             for register, values in enumerate(found if count > 1 else [found], out):
                 at(register, row)[:] = values
             row, line = _run(*fixed, row, line, stop)

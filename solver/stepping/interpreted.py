@@ -59,6 +59,7 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         if isinstance(operation, np.ufunc) and operation not in _NAMED_OUT:
             return itemgetter(register_of(operation), *args, out)
         out = register_of(own[out - program.first_own :][:results]) if results > 1 else out
+        operation = block.operations.get(operation, operation)
         return itemgetter(register_of(_store), register_of(operation), out, *args)
 
     getters, calls = list(starmap(call_of, program.with_copies())), list[list[Call]]()

@@ -1,6 +1,7 @@
 """The part of the time stepping that must go cell by cell, taken a few cells at a time."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from solver.kernels.tables import BLOCK, Table
 from solver.stepping.backend import Backend, Block, Recent
 from solver.stepping.program import Program
 from solver.stepping.recurrence import Recurrence
-from solver.stepping.symbols import Stage, Symbol
+from solver.stepping.symbols import Operation, Stage, Symbol
 
 _WIDE = 200  # paths, from which a call for each row is faster than NumPy's running product
 
@@ -40,10 +41,32 @@ class _Sums:
         self.increments[start : start + len(self.recent.values)] = self.recent.values
 
 
+class DelayLine:
+    """The latest values of a symbol, which come back ``lag`` cells after they were written.
+
+    Where the lag is short, the rows that a block of cells reads overlap those that it writes.
+    """
+
+    def __init__(self, lag: int, size: int, paths: int) -> None:
+        self._lag, self._lead = lag, min(lag, size) + 1
+        self._ring = np.zeros((math.ceil((lag + 1) / size) * size, paths))
+        self._rows = np.empty((self._lead + size, paths))
+        self.taps = self._rows[1 : size + 1], self._rows[:size]
+        self.written = self._rows[self._lead :]
+
+    def open_block(self, start: int) -> None:
+        rows = start - self._lag - 1 + np.arange(self._lead)
+        np.take(self._ring, rows, axis=0, out=self._rows[: self._lead], mode="wrap")
+
+    def close_block(self, start: int) -> None:
+        self._ring[start % len(self._ring) :][: len(self.written)] = self.written
+
+
 class Memory:
-    """All unknowns' history sums. It fills ``increments``, shape (m, channels, paths)."""
+    """All that a step keeps of the past. It fills ``increments``, shape (m, channels, paths)."""
 
     def __init__(self, step: Recurrence, tables: Sequence[Table], increments: Array) -> None:
+        self.lags = [min(own.cells(len(increments)), len(increments)) for own in step.lagged]
         self.rows, self.paths = min(len(increments), BLOCK), increments.shape[2]
         targets, found = [channel.target for channel in step.channels], {}
         for target in dict.fromkeys(targets):
@@ -54,9 +77,9 @@ class Memory:
 
 
 class LoopBody:
-    """Instructions that compute the next states, and then each channel's history increment.
+    """Instructions that compute the next states, and then what is stored for later cells.
 
-    The states are those that are carried, and then the sums over the past.
+    The states are those that are carried, and then what is read of the past.
     """
 
     def __init__(
@@ -76,7 +99,13 @@ class Loop:
     """The body's instruction list, with the arrays on which it runs."""
 
     def __init__(
-        self, body: LoopBody, state: list[Array], memory: Memory, size: int, backend: Backend
+        self,
+        body: LoopBody,
+        state: list[Array],
+        memory: Memory,
+        size: int,
+        backend: Backend,
+        operations: Mapping[Operation, Operation],
     ) -> None:
         self.memory, self.size = (
             memory,
@@ -91,17 +120,20 @@ class Loop:
             np.empty(shape if s.stage is Stage.PER_PATH else (self.size, 1)) for s in body.hoisted
         ]
         recents = [sums.recent for sums in memory.sums]
+        self._lines = [DelayLine(lag, *shape) for lag in memory.lags]
         arrays = [
             *self._states[:, :-1],
             *(recent.sums for recent in recents),
+            *(tap for line in self._lines for tap in line.taps),
             *(values[:, 0] if values.shape != shape else values for values in self._hoisted),
             *self._states[:, 1:],
             *memory.channels,
+            *(line.written for line in self._lines),
             *np.empty((len(body.extra), *shape)),
         ]
         self._kept = [arrays[register] for register in body.kept_registers]
         self._run = backend.interpreter(
-            body.program, Block(self._rows, memory.paths, arrays, recents)
+            body.program, Block(self._rows, memory.paths, arrays, recents, operations)
         )
 
     def advance(self, start: int, hoisted: Sequence[Any]) -> list[Array]:
@@ -113,7 +145,11 @@ class Loop:
         if not first:
             for sums in self.memory.sums:
                 sums.open_block(start)
+        for line in self._lines:
+            line.open_block(start)
         self._run(first, first + self.size)
+        for line in self._lines:
+            line.close_block(start)
         if first + self.size == self._rows:
             for sums in self.memory.sums:
                 sums.close_block(start - first)

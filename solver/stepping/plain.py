@@ -11,20 +11,30 @@ from solver.stepping.symbols import Stage, Symbol, is_leaf, sourced
 
 def step_plainly(step: Recurrence, m: int, noise: Array) -> Stepped:
     paths, count, tables = noise.shape[2], len(step.outputs), step.tables(m)
-    states = [*(carried.now for carried in step.carried), *step.remembered.values()]
-    wanted = [*step.outputs, *(c.next for c in step.carried), *(c.value for c in step.channels)]
+    states = [*(carried.now for carried in step.carried), *step.past]
+    wanted = [*step.outputs, *(c.next for c in step.carried), *step.stored]
     program = Program(wanted, is_leaf, [s if s.stage else Symbol(Stage.STATE) for s in states])
+    operations = step.operations_on(m, noise)
+    program.instructions = [
+        own._replace(operation=operations.get(own.operation, own.operation))
+        for own in program.instructions
+    ]
     known = sourced(program.inputs[len(states) :], m, noise)
-    outputs, left = np.empty((count, m, paths)), np.zeros((m, len(step.channels), paths))
-    carried = step.starts(m, noise)
+    outputs, stored = np.empty((count, m, paths)), np.zeros((m, len(step.stored), paths))
+    carried, increments = step.starts(m, noise), stored[:, : len(step.channels)]
     for j in range(m):
         sums = dict.fromkeys(step.remembered, np.zeros(paths))
         for index, (channel, table) in enumerate(zip(step.channels, tables, strict=True)):
-            sums[channel.target] = sums[channel.target] + weighted_sums(table, left[:, index])[j]
+            sums[channel.target] = sums[channel.target] + weighted_sums(table, stored[:, index])[j]
+        taps = [
+            stored[j - lag, index] if j >= lag else np.zeros(paths)
+            for index, own in enumerate(step.lagged, len(step.channels))
+            for lag in (own.cells(m), own.cells(m) + 1)
+        ]
         found = program(
-            *carried, *sums.values(), *(np.broadcast_to(v, (m, paths))[j] for v in known)
+            *carried, *sums.values(), *taps, *(np.broadcast_to(v, (m, paths))[j] for v in known)
         )
         found = [np.broadcast_to(value, paths) for value in found]
         outputs[:, j], carried = found[:count], found[count : count + len(carried)]
-        left[j] = np.reshape(found[count + len(carried) :], (-1, paths))
-    return Stepped(outputs, carried, step.channels, left)
+        stored[j] = np.reshape(found[count + len(carried) :], (-1, paths))
+    return Stepped(outputs, carried, step.channels, increments)

@@ -1,6 +1,6 @@
-"""The sums over the past that make an equation a Volterra equation, as a scheme sees them."""
+"""One cell's step, with all that it reads of the cells before, and leaves for those after."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,13 +8,12 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.kernel import Kernel
-from solver.equations.model import Model, Term
 from solver.kernels.tables import Table, dense_bytes, weighted_sums
 from solver.kernels.weights import Sampling, diagonal_weights, final_weights, weight_table
 from solver.lazy import cached_property
 from solver.limits import allowance
 from solver.stepping.program import Program
-from solver.stepping.symbols import ZERO, Stage, Symbol, fixed, is_leaf, sourced, summed
+from solver.stepping.symbols import Operation, Stage, Symbol, is_leaf, sourced
 
 
 class Carried(NamedTuple):
@@ -37,6 +36,28 @@ class Channel(NamedTuple):
     value: Symbol
 
 
+class Lagged(NamedTuple):
+    """A value that comes back after some cells. Before the first cell it counts as 0."""
+
+    value: Symbol
+    cells: Callable[[int], int]  # of the lag, on a grid of m; at least 1
+    later: Symbol  # the value of that many cells before
+    earlier: Symbol  # and that of the cell before it
+
+
+class NoiseOperation:
+    """An operation that needs more of the noise than its values in one cell."""
+
+    size = 1  # how many results it has
+
+    def on(self, m: int, noise: Array) -> Operation:
+        """Give the function that does it on that grid and those paths."""
+        raise NotImplementedError
+
+    def __call__(self, *args: Array) -> Array:
+        raise TypeError("it must be given its noise first")
+
+
 @dataclass(frozen=True)
 class Recurrence:
     """One cell's step. `solver.stepping.time_stepping` takes it through all cells."""
@@ -46,6 +67,22 @@ class Recurrence:
     remembered: dict[int, Symbol]  # for each unknown with memory, its sum over the earlier cells
     channels: Sequence[Channel]
     sampling: Sampling
+    lagged: Sequence[Lagged] = ()
+    noise_operations: Sequence[NoiseOperation] = ()
+
+    @property
+    def past(self) -> list[Symbol]:
+        """What it reads of earlier cells, beside what is carried."""
+        taps = (tap for own in self.lagged for tap in (own.later, own.earlier))
+        return [*self.remembered.values(), *taps]
+
+    @property
+    def stored(self) -> list[Symbol]:
+        """What it leaves for later cells, beside what is carried."""
+        return [*(c.value for c in self.channels), *(own.value for own in self.lagged)]
+
+    def operations_on(self, m: int, noise: Array) -> dict[Operation, Operation]:
+        return {operation: operation.on(m, noise) for operation in self.noise_operations}
 
     @cached_property
     def _starts(self) -> Program:
@@ -60,57 +97,6 @@ class Recurrence:
         dense = {channel.kernel for channel in self.channels if channel.kernel.is_dense}
         allowance().check_weights(len(dense), len(dense) * dense_bytes(m))
         return [weight_table(channel.kernel, m, self.sampling) for channel in self.channels]
-
-
-def diagonal_weight(term: Term, sampling: Sampling) -> Symbol:
-    if term.kernel.constant is not None:
-        return fixed(term.kernel.constant)
-    scale, unit = term.kernel.factored
-    return scale * Symbol(Stage.PER_CELL, lambda m: diagonal_weights(unit, m, sampling)[:, None])
-
-
-class History:
-    """The sums over earlier cells: running sums for kernels free of t, and tables for the rest."""
-
-    def __init__(self, model: Model, sampling: Sampling) -> None:
-        self.model, self.sampling = model, sampling
-        # A constant f starts the running sum, so that x keeps its digits as it decays.
-        self.starts = [fixed(forcing.constant or 0) for forcing in model.forcings]
-        self.running = list(self.starts)
-        self.remembered: dict[int, Symbol] = {}
-        for term in model.terms:
-            if term.kernel.has_memory:
-                self.remembered.setdefault(term.target, Symbol(Stage.STATE))
-            elif self.running[term.target].stage is Stage.FIXED:
-                self.running[term.target] = Symbol(Stage.STATE)
-
-    def added_to(self, forcings: Sequence[Symbol]) -> list[Symbol]:
-        """Give r for each unknown: its history plus the part of its f that is not constant."""
-        return [
-            summed([forcing, running, self.remembered.get(index, ZERO)])
-            for index, (forcing, running) in enumerate(zip(forcings, self.running, strict=True))
-        ]
-
-    def advanced(self, history_increments: Sequence[Symbol]) -> list[Symbol]:
-        """Give the running sums after the cell, from the history increment of each term."""
-        sums = list(self.running)
-        for term, value in zip(self.model.terms, history_increments, strict=True):
-            if not term.kernel.has_memory:
-                sums[term.target] += diagonal_weight(term, self.sampling) * value
-        return sums
-
-    def recurrence(
-        self, outputs: Sequence[Symbol], history_increments: Sequence[Symbol], *more: Carried
-    ) -> Recurrence:
-        carried = map(Carried, self.running, self.advanced(history_increments), self.starts)
-        values: dict[tuple[int, Kernel], Symbol] = {}
-        for term, value in zip(self.model.terms, history_increments, strict=True):
-            if term.kernel.has_memory:
-                scale, unit = term.kernel.factored
-                values[term.target, unit] = values.get((term.target, unit), ZERO) + scale * value
-        channels = [Channel(*key, value) for key, value in values.items()]
-        channels.sort(key=lambda channel: channel.target)
-        return Recurrence(outputs, [*carried, *more], self.remembered, channels, self.sampling)
 
 
 class Stepped(NamedTuple):

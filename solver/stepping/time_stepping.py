@@ -34,8 +34,8 @@ def _is_early(symbol: Symbol) -> bool:
 def _states_and_targets(step: Recurrence) -> tuple[list[Symbol], list[Symbol]]:
     """Give what the loop reads from the cells before, and what it leaves for those after."""
     moving = [carried for carried in step.carried if carried.is_moving]
-    states = [*(carried.now for carried in moving), *step.remembered.values()]
-    return states, [*(carried.next for carried in moving), *(c.value for c in step.channels)]
+    states = [*(carried.now for carried in moving), *step.past]
+    return states, [*(carried.next for carried in moving), *step.stored]
 
 
 def with_linear_combinations(step: Recurrence) -> Recurrence:
@@ -68,6 +68,7 @@ def with_linear_combinations(step: Recurrence) -> Recurrence:
         step,
         carried=[c._replace(next=new.get(c.next, c.next)) for c in step.carried],
         channels=[c._replace(value=new[c.value]) for c in step.channels],
+        lagged=[own._replace(value=new[own.value]) for own in step.lagged],
     )
 
 
@@ -134,13 +135,12 @@ class TimeStepper:
         increments, carried = np.empty((m, len(step.channels), paths)), step.starts(m, noise)
         size = min(1 << max((_CHUNK_VALUES // paths).bit_length() - 1, 0), m)
         state = [carried[k] for k in staged.moving]
-        loop = (
-            RunningProduct(state[0], size)
-            if staged.is_geometric
-            else Loop(
-                staged.loop, state, Memory(step, self.tables, increments), size, staged.backend
-            )
-        )
+        loop: RunningProduct | Loop
+        if staged.is_geometric:
+            loop = RunningProduct(state[0], size)
+        else:
+            memory, operations = Memory(step, self.tables, increments), step.operations_on(m, noise)
+            loop = Loop(staged.loop, state, memory, size, staged.backend, operations)
         with_rows = [_has_rows(value) for value in known]
         for start in range(0, m, loop.size):
             check_time()

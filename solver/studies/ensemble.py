@@ -91,7 +91,7 @@ class Ensemble:
         arrays = values_per_step(self.model)
         width = min(_LATER_BATCHES * _USUAL_ARRAYS // arrays, _LATER_BATCHES)
         per_path = self.m * (arrays * scheme_for(self.model).steps_per_cell + _STATISTIC_ARRAYS)
-        fitting = BATCH_VALUES // per_path
+        fitting = BATCH_VALUES // (per_path + self.model.noises.jump_values(self.model.horizon))
         width = max(min(width, fitting) // GROUP, 1) * GROUP if fitting >= GROUP else GROUP // 2
         first = min(_FIRST_BATCH, width)
         return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]

@@ -108,7 +108,8 @@ class Batch:
     def truth(self) -> Array:
         """The true paths. Their noise can be far finer than any grid's, so few take it at once."""
         reference, model = self.reference_solution, self.model
-        width = max(_TRUTH_VALUES // (reference.steps * values_per_step(model)), 1)
+        held = reference.steps * values_per_step(model) + model.noises.jump_values(model.horizon)
+        width = max(_TRUTH_VALUES // held, 1)
         if width >= len(self.paths):
             noise = self.noise(reference.noise_steps)
             if reference.formula is not None:
@@ -308,4 +309,4 @@ class NoiseOf(PathStatistic[Values]):
     is_for_all_levels = is_for_one_path = True
 
     def on(self, batch: Batch) -> Values:
-        return Values(batch.noise(_DRAFT_STEPS)[..., 0])
+        return Values(batch.noise(_DRAFT_STEPS)[: len(batch.model.noises.moving), :, 0])

@@ -111,6 +111,7 @@ class RefinementStudy:
         if model.is_random:
             affordable = thresholds.PILOT_VALUES // (
                 steps * (len(model.noises) + len(model.unknowns))
+                + model.noises.jump_values(model.horizon)
             )
             paths = min(max(affordable // GROUP, 1) * GROUP, thresholds.PILOT_PATHS)
         if self._noise.shape[1] <= steps or self._noise.shape[2] < paths:

@@ -34,7 +34,7 @@ def count_crossings(model: Model, x: Array) -> Array:
         beyond = x[unknown] < value if inward > 0 else x[unknown] > value
         if not beyond.any():
             continue
-        terms, depth = model.terms_of(unknown, True), inward * (some[unknown] - value)
+        terms, depth = model.diffusions_of(unknown), inward * (some[unknown] - value)
         mirrored = value + inward * np.abs(depth)
         found[index, 0] = beyond.sum(axis=0)
         found[index, 1] = np.nansum(noise_size(model, terms, some[unknown], some), axis=0)

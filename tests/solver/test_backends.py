@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from solver import EXAMPLES, Equation, EquationError, System, backends, error_table, expect, solve
 from solver.equations.model import Model
+from solver.noise.drivers import Brownian, FractionalBrownian
 from solver.noise.noises import Noises
 from solver.stepping.interpreted import NUMPY
 from solver.threads import serial_blas
@@ -57,7 +58,8 @@ def on_both(monkeypatch, compiled):
 )
 def test_a_seed_names_the_same_paths(compiled, paths, steps):
     correlation = ((1, -0.7, 0), (-0.7, 1, 0), (0, 0, 1))
-    noises = Noises(("W1", "W2", "Z"), (None, None, 0.5 if steps > 8 else 0.3), correlation)
+    fractional = FractionalBrownian("Z", 0.5 if steps > 8 else 0.3)
+    noises = Noises((Brownian("W1"), Brownian("W2"), fractional), correlation)
     assert_array_equal(
         noises.seeded(20261234, paths, steps, 2.5, compiled.noise),
         noises.seeded(20261234, paths, steps, 2.5),

@@ -5,6 +5,12 @@ import re
 from solver.formula.source import Rule, Source
 from solver.formula.vocabulary import GREEK
 
+
+def _as_equals(match: re.Match[str]) -> str:
+    is_on_the_right = re.search(r"=[^;,$\n]*$", match.string[: match.start()])
+    return match[0] if is_on_the_right else "="
+
+
 _RULES: tuple[Rule, ...] = (
     (r"\b(?:np|numpy|math|Math|scipy\.special|special)\.(?=[A-Za-z])", ""),  # np.exp
     (r"\.(?=\^|\*|/)", ""),  # MATLAB's x.^2
@@ -21,6 +27,8 @@ _RULES: tuple[Rule, ...] = (
     (r"\bderiv\((\w+)\) *<-", r"\1' ="),  # R's deriv(x) <-
     (r"\bdiff\((\w+)(?:\(t\))?, *t\)", r"\1'"),  # SymPy's and Maple's diff(x(t), t)
     (r"\binitial\((\w+)\) *<-", r"\1(0) ="),
+    # X(0) ~ normal(0, 1). Elsewhere a ~ is one of LaTeX's spaces.
+    (r"(?:~|∼|\\sim\b)(?=[^=\n;]*(?i:normal|uniform|poisson)\}?(?: |\\left)*\()", _as_equals),
 )
 
 
