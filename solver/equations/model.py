@@ -184,7 +184,7 @@ class Model:
             )
         return self.first if word is None else self._spellings[folded(str(word))]
 
-    def observe(self, output: str, x: Array, t: Array | float, paths: Array) -> Array:
+    def observe(self, output: str, x: Array, t: Array | float, paths: Iterable[Array]) -> Array:
         """An output, from the unknowns and the noises at the times t."""
         values = dict(zip(self.unknowns, x, strict=True))
         tree = self.outputs.get(output) or name(output)
@@ -212,6 +212,11 @@ class Model:
     def diffusions_of(self, unknown: int) -> list[Term]:
         """Give an unknown's noise terms, but for its jumps."""
         return [t for t in self.terms_of(unknown, True) if not self.driver_of(t).jump_size]
+
+    @property
+    def absorbs(self) -> bool:
+        """Whether it has a wall that absorbs."""
+        return any(wall.absorbs for wall in self.walls)
 
     def walls_of(self, unknown: int) -> list[Wall]:
         return [wall for wall in self.walls if wall.unknown == unknown]

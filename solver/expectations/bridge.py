@@ -12,9 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import TINY, Array, nodes
-from solver.equations.model import Model
+from solver.equations.model import Model, Wall
 from solver.expectations.bridge_draws import BridgeDraws
-from solver.expectations.local import bounds_of, in_unknowns, loadings, unbridged_regularity
+from solver.expectations.local import (
+    bounds_of,
+    in_unknowns,
+    is_interrupted,
+    loadings,
+    unbridged_regularity,
+)
 from solver.formula.evaluate import evaluate
 from solver.formula.monotone import outer_layer, positive_log
 from solver.formula.tree import COMPARISONS, Node, call, name, names_in, smaller_and_larger
@@ -37,6 +43,22 @@ class _Passage(NamedTuple):
 
     is_met: Array  # (steps, paths): at some time within the step
     share_before: Callable[[tuple[Array, Array]], Array]  # of those steps, until it is first met
+
+
+def _reflects_at(model: Model, wall: Wall, formula: Node, value: float) -> bool:
+    """Tell whether a formula in one unknown has that value on a wall that reflects."""
+    key = model.unknowns[wall.unknown]
+    is_alone = not wall.absorbs and names_in(formula) == {key}
+    return is_alone and math.isclose(evaluate(formula, **{key: wall.level}), value)
+
+
+def _touches(distances: Array, variances: Array, exponentials: Array) -> Array:
+    """Draw whether a reflected path meets its wall within each step.
+
+    If a free bridge would with the chance p, it does with 2p/(1 + p), as it may have been turned.
+    """
+    chance = np.exp(-2 * distances[:-1] * distances[1:] / (variances + TINY))
+    return np.asarray(np.exp(-exponentials) < 2 * chance / (1 + chance))
 
 
 class BridgedPaths:
@@ -62,6 +84,8 @@ class BridgedPaths:
     ) -> None:
         self._model, self._x, self._draws, self._steps = model, x, draws, x.shape[1] - 1
         self._prices = [name(model.unknowns[index]) for index in logarithms]
+        # A wall's push is part of how a path bends within a step, and the noise does not show it.
+        noise_steps = self._steps if model.walls else noise_steps
         self._noise, self._fine_noise = (
             on_grid(draws.noise, n) for n in (self._steps, noise_steps)
         )
@@ -103,8 +127,8 @@ class BridgedPaths:
 
     def _between(self, key: Node, values: Array, step: int, share: float, bends: Array) -> Array:
         left, right = values[step], values[step + 1]
-        if unbridged_regularity(self._model, key) < 0.5:
-            # A chord would lose much of a rough path's variance. One of the nodes has all of it.
+        if unbridged_regularity(self._model, key) < 0.5 or is_interrupted(self._model, key):
+            # A chord would lose a rough path's variance, and smear a jump. A node does neither.
             return np.where(self._draws.uniforms < share, right, left)
         formula = call("log", key) if key in self._prices else key
         moves = self._loadings(formula, step, step + 1)
@@ -132,10 +156,17 @@ class BridgedPaths:
                 squared += model.noises.correlation[noise][other] * loading * others
         values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
         variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
-        reach = 2 * variances * self._draws.exponentials[:: self._draws.steps // steps]
+        exponentials = self._draws.exponentials[:: self._draws.steps // steps]
+        reach = 2 * variances * exponentials
         maxima = (values[:-1] + values[1:] + np.sqrt(np.diff(values, axis=0) ** 2 + reach)) / 2
         # A bridge may not take the formula where it cannot go, unless a node is there already.
         if (ceiling := bounds_of(model, formula).high) < math.inf:
+            walls = [wall for wall in model.walls if wall.unknown in model.inputs_of(formula)]
+            if any(_reflects_at(model, wall, formula, ceiling) for wall in walls):
+                touches = _touches(ceiling - values, variances, exponentials)
+                maxima = np.where(touches, ceiling, maxima)
+            elif any(wall.absorbs for wall in walls):
+                ceiling = math.nextafter(ceiling, -math.inf)  # the scheme has said who arrives
             ceilings = np.maximum(np.maximum(at_nodes[:-1], at_nodes[1:]), ceiling)
             maxima = np.minimum(maxima.reshape(by_step), ceilings[:, None]).reshape(steps, paths)
         return _Bridges(values, variances, maxima)

@@ -11,7 +11,7 @@ from solver.formula.tree import Node, name, names_in, substitute
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
-from solver.stepping.symbols import ZERO, Stage, Symbol, from_tree, summed
+from solver.stepping.symbols import ZERO, Stage, Symbol, from_tree, is_above, summed
 
 
 def in_unknowns(model: Model, formula: Node) -> Node:
@@ -52,11 +52,18 @@ def unbridged_regularity(model: Model, formula: Node) -> float:
         for term in terms
         if model.is_rough_term(term) or model.driver_of(term).hurst != 0.5
     ]
-    # A bridge knows neither of a reflection within its step, nor how a delayed value bends.
-    reflected = [wall.unknown for wall in model.walls if not wall.absorbs]
-    for index in unknowns & {*reflected, *(delay.unknown for delay in model.delays)}:
-        exponents += [0.5] if model.is_random_in(name(model.unknowns[index])) else []
+    delayed = unknowns & {delay.unknown for delay in model.delays}  # their bends are long past
+    exponents += [0.5 for index in delayed if model.is_random_in(name(model.unknowns[index]))]
     return min(exponents, default=math.inf)
+
+
+def is_interrupted(model: Model, formula: Node) -> bool:
+    """Tell whether a formula holds something random that jumps, or that a wall acts on."""
+    jumping = {driver.name for driver in model.noises.drivers if driver.jump_size}
+    held = model.inputs_of(formula)
+    held |= {delay.source for delay in model.delays if delay.unknown in held}
+    is_met = any(model.jumps_of(index) or model.walls_of(index) for index in held)
+    return bool(names_in(formula) & jumping) or (is_met and model.is_random_in(formula))
 
 
 @per_model
@@ -65,6 +72,9 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
     names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, *model.noises.names, "t")}
     kernels, value = [Symbol(Stage.STATE) for _ in model.terms], from_tree(formula, names)
     slopes = [derivative(value, names[key]) for key in model.unknowns]
+    for unknown, level, inward, absorbs in model.walls:
+        if absorbs:  # from then on, no noise moves it
+            slopes[unknown] *= is_above((names[model.unknowns[unknown]] - level) * inward, ZERO)
     found = {}
     for noise, key in enumerate(model.noises.names):
         if not model.noises[noise].is_brownian:

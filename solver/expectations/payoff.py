@@ -88,7 +88,8 @@ class Payoff:
 
     @property
     def is_random(self) -> bool:
-        later = (n for n in self.features.values() if n.op != "at" or n.args[0].value)
+        is_drawn = len(self.model.noises.moving) < len(self.model.noises)  # a start may be, then
+        later = (n for n in self.features.values() if is_drawn or n.op != "at" or n.args[0].value)
         return any(self.model.is_random_in(self._formula_of(node)) for node in later)
 
     @property

@@ -31,7 +31,7 @@ from solver.formula.lexicon import Scope, Side, lexicon_of_parts
 from solver.formula.pasted import plain
 from solver.formula.source import Source
 from solver.formula.text import to_text
-from solver.formula.tokens import CLOSERS, Token, scan, span_of, with_depths
+from solver.formula.tokens import CLOSERS, Token, scan, span_of, texts_of, with_depths
 from solver.formula.tree import (
     CAPUTO,
     CIRCLE,
@@ -429,9 +429,26 @@ class _Parser(Cursor):
         is_open = self.lexicon.is_provisional
         if base.op != "name" or not (self.lexicon.takes_time(base.text) or is_open):
             return base
+        if self.upcoming(3) == ["(", self.now, "-"] and not (is_open or self.next.spaced):
+            return self.delayed_after_power(base)
         if not self.accept_all("(", self.now, ")") and self.accept_start():
             return replace(base, text=f"{base.text}(0)")
         return base
+
+    def delayed_after_power(self, base: Node) -> Node:
+        """Read x^n(t - τ) as a delay beside an x(t - τ), and on its own as a product."""
+        assert base.place is not None
+        owner, bracket = Token("name", base.text, base.place), self.next.place
+        has_company = any(
+            texts_of(self.tokens[k : k + 4]) == [base.text, *self.upcoming(3)]
+            and not self.tokens[k + 1].spaced
+            for k in range(len(self.tokens))
+        )
+        if not has_company or self.scope.is_payoff:
+            self.note(ambiguity.time_as_factor(owner, bracket))
+            return base
+        time = self.time_of(owner)
+        return self.delayed(owner, 0, time) if time and self.is_delayed(time) else base
 
     def differential(self) -> Node:
         """Read dt or dW, the change dX of anything else, or half of a derivative."""

@@ -42,7 +42,7 @@ def _unused(parsed: Statements) -> Iterator[Note]:
             advice = f"For fractional noise, add {parsed.noises[0]} = fbm(H)."
         elif key.lower() in ("tmax", "t_max", "tend", "t_end", "tf", "t_f", "t_final"):
             advice = "The end time is called T."
-        elif key.lower() in ("deltat", "n", "m", "h", "steps"):
+        elif key.lower() in ("deltat", "n", "m", "h", "steps") and statement.kind is Kind.VALUE:
             advice += " The grid is not set in the text."
         whole = place if statement.right_side is None else place.through(statement.right_side)
         message = f"{key} at {place} is used by no equation, so it changes no path. {advice}"

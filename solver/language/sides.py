@@ -201,7 +201,7 @@ class SideReader:
             subjects = [node for node in walk(left) if self._is_subject(node, item)]
             right = solved(left, right, subjects[0] if subjects else name(item.name))
         if (item.kind is Kind.JUMPS) != ((right.op, right.text) == ("draw", POISSON)):
-            raise FormulaError("jumps need a line of their own, as in J = poisson(3, normal(0, 1))")
+            raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
         if has_differential(right):
             raise FormulaError("white noise has no values, and belongs in a rate", place_of(right))
         arguments = tuple(map(without_time, item.arguments))

@@ -15,6 +15,7 @@ from solver.arrays import Array
 from solver.jit import doubles_at, inlined, jit
 from solver.noise import inverse_gaussian
 from solver.noise.brownian import NoiseBackend
+from solver.noise.straying import EXPONENTIALS, TABLE_SIZE
 
 State: TypeAlias = tuple[int, int, int, int]
 
@@ -131,6 +132,20 @@ def _standardised(normal: Array, variation: Array) -> Array:
         normal, variation, inverse_gaussian.quantile_table(), inverse_gaussian.REACH, out
     )
     return out
+
+
+@jit("void(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def reflect(
+    start: Array, step: Array, variance: Array, magnified: Array, reach: Array, out: Array
+) -> None:
+    """Do what `straying.reflected` does, in the same order. The second pass is vectorised."""
+    stride = int(len(variance) > 1)
+    for k in range(len(out)):
+        index = uint64(np.int64(magnified[k]) & (TABLE_SIZE - 1))
+        reach[k] = 2 * variance[uint64(k * stride)] * EXPONENTIALS[index]
+    for k in range(len(out)):
+        lifted, end = (step[k] + math.sqrt(step[k] * step[k] + reach[k])) * 0.5, start[k] + step[k]
+        out[k] = lifted if lifted > end else end
 
 
 # For the operations that a step hands back to Python: twins with the same digits, on one row.

@@ -152,7 +152,8 @@ class CompoundPoisson(Driver):
 
     def fill(self, paths: Array, tickets: Array, horizon: float) -> None:
         jumps = self.jumps(tickets, horizon)
-        paths[0], paths[1:] = 0, jumps.summed(jumps.size, len(paths) - 1)
+        paths[:] = 0
+        np.add.at(paths[1:].reshape(-1), jumps.places(len(paths) - 1), jumps.size)
         accumulate(np.add, paths[1:])
 
 

@@ -37,18 +37,19 @@ class JumpList(NamedTuple):
         path, share, size = (np.concatenate([own[k] for own in lists]) for k in range(3))
         return JumpList(path, share, size, lists[0].paths)
 
-    def _places(self, steps: int) -> Array:
+    def places(self, steps: int) -> Array:
+        """Give each jump's place in a flat array of steps by paths."""
         return self.step_on(steps) * self.paths + self.path
 
     def summed(self, values: Array, steps: int) -> Array:
         """Add up one value for each jump, by step and path, in the shape (steps, paths)."""
         sums = np.zeros(steps * self.paths)
-        np.add.at(sums, self._places(steps), values)
+        np.add.at(sums, self.places(steps), values)
         return sums.reshape(steps, self.paths)
 
     def compounded(self, slope: float, steps: int) -> Array:
         """Give the size Y for each step and path, such that 1 + slope · Y is its jumps' product."""
-        sizes, places = np.zeros(steps * self.paths), self._places(steps)
+        sizes, places = np.zeros(steps * self.paths), self.places(steps)
         sizes[places] = 1
         np.multiply.at(sizes, places, 1 + slope * self.size)
         sizes[places] = (sizes[places] - 1) / slope
@@ -59,8 +60,8 @@ class JumpList(NamedTuple):
 
         Give their new order, and for each step the places in it that part its rounds.
         """
-        by_path = np.lexsort((self.share, self._places(steps)))
-        places, step = self._places(steps)[by_path], self.step_on(steps)[by_path]
+        by_path = np.lexsort((self.share, self.places(steps)))
+        places, step = self.places(steps)[by_path], self.step_on(steps)[by_path]
         turn = np.arange(len(places)) - np.searchsorted(places, places)
         by_round = np.lexsort((turn, step))
         turn, step = turn[by_round], step[by_round]

@@ -1,6 +1,6 @@
 """The noises of one equation. Their paths have the shape (noises, steps + 1, paths)."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +84,7 @@ class Noises:
         """Whether the correlation matrix is positive semidefinite, as any real one is."""
         return bool(np.allclose(self.mixing @ self.mixing.T, self.correlation, rtol=0, atol=1e-6))
 
-    def named(self, paths: Array) -> dict[str, Array]:
+    def named(self, paths: Iterable[Array]) -> dict[str, Array]:
         return dict(zip(self.names, paths, strict=True))
 
     def seeded(

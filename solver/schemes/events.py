@@ -49,8 +49,6 @@ class Events:
         moves = cell.summed_for_each_unknown(
             lambda k, _: self._weights[k] * increments.get(k, ZERO)
         )
-        # The second half sets out from the midpoint, where a wall may have moved the path.
-        right = [a + move + (c - d) for a, move, c, d in zip(before, moves, x, free, strict=True)]
-        return within_walls(
-            cell, self._weights, x, history.with_short_delays(right, x), MIDDLE, RIGHT
-        )
+        right = [value + move for value, move in zip(before, moves, strict=True)]
+        right = history.with_short_delays(right, x)
+        return within_walls(cell, self._weights, x, right, MIDDLE, RIGHT, origin=free)

@@ -1,8 +1,6 @@
 """Walls, met by the Brownian bridge between the two ends of a step.
 
-A step from a to b with the variance v strays below a by (√((b - a)² + 2 v E) - (b - a)) / 2,
-where E is exponential. So a path is reflected or absorbed with the right chance, although neither
-end need lie beyond the wall.
+So a path is reflected or absorbed with the right chance, although neither end lies beyond the wall.
 """
 
 import math
@@ -10,21 +8,16 @@ import math
 import numpy as np
 
 from solver.equations.model import Wall
+from solver.noise import straying
 from solver.schemes.cell import Cell, Vector
 from solver.schemes.iterated import covariation
 from solver.stepping.symbols import ZERO, Symbol, apply, fixed, is_above, summed
 
-_MAGNIFICATION = 2.0**20  # far more than the root of any number of steps, and far less than 2^53
 
-
-def _exponential(cell: Cell, wall: Wall, point: int) -> Symbol:
-    """Draw E from the late digits of the first noise, which say nothing about its increments.
-
-    So a path stays a function of its noise alone. Each wall magnifies by a factor of its own.
-    """
-    factor = _MAGNIFICATION * math.exp(1 / (1 + cell.model.walls.index(wall)))
-    magnified = cell.noises(point)[0] * (factor / math.sqrt(cell.model.horizon))
-    return -apply(np.log, apply(np.floor, magnified) - magnified + 1)
+def _magnified_noise(cell: Cell, wall: Wall, point: int) -> Symbol:
+    """Magnify the first noise by a factor of the wall's own, so that no two walls share digits."""
+    factor = straying.MAGNIFICATION * math.exp(1 / (1 + cell.model.walls.index(wall)))
+    return cell.noises(point)[0] * (factor / math.sqrt(cell.model.horizon))
 
 
 def _variance_rate(cell: Cell, weights: Vector, unknown: int, x: Vector) -> Symbol:
@@ -37,45 +30,59 @@ def _variance_rate(cell: Cell, weights: Vector, unknown: int, x: Vector) -> Symb
     return apply(np.abs, squared) if len(loadings) > 1 else squared  # rounding may leave it below 0
 
 
-def _inside(wall: Wall, value: Symbol, limit: Symbol) -> Symbol:
-    return apply(np.maximum if wall.inward > 0 else np.minimum, value, limit)
-
-
 def _distance(wall: Wall, value: Symbol) -> Symbol:
     return (value - wall.level) * wall.inward
 
 
-def _reflected(wall: Wall, start: Symbol, end: Symbol, reach: Symbol) -> Symbol:
-    """Push the end back by as much as the bridge strayed beyond the wall."""
-    step = end - start
-    return _inside(wall, end, (step + wall.inward * (step * step + reach) ** 0.5) / 2 + wall.level)
+def _beside(wall: Wall, start: Symbol, step: Symbol, variance: Symbol, digits: Symbol) -> Symbol:
+    """Give the end of a step that one wall may reflect or absorb."""
+    distance, away = _distance(wall, start), step * wall.inward
+    if not wall.absorbs:
+        return (
+            apply(straying.reflected, distance, away, variance, digits) * wall.inward + wall.level
+        )
+    # A path that starts on the wall always meets it, and so stays.
+    misses = is_above(
+        distance * (distance + away), variance / 2 * apply(straying.exponential, digits)
+    )
+    return apply(np.add, (distance + away) * misses * wall.inward, fixed(wall.level))  # never -0
 
 
-def _absorbed(wall: Wall, start: Symbol, end: Symbol, reach: Symbol) -> Symbol:
-    """Put the end on the wall if the bridge met it, as one that starts there always does."""
-    misses = is_above((start - wall.level) * (end - wall.level), reach / 4)
-    return apply(np.add, (end - wall.level) * misses, fixed(wall.level))
+def _between(
+    cell: Cell, unknown: int, start: Symbol, step: Symbol, variance: Symbol, point: int
+) -> Symbol:
+    """Give the end of an unknown's step, at that point of the cell, from its one or two walls."""
+    first, *others = sorted(cell.model.walls_of(unknown), key=lambda wall: not wall.absorbs)
+    end = _beside(first, start, step, variance, _magnified_noise(cell, first, point))
+    for second in others:
+        met = end
+        end = _beside(second, start, met - start, variance, _magnified_noise(cell, second, point))
+        if second.absorbs:  # as the first does, which may not take a path from it
+            met = met + (1 - is_above(_distance(second, start), ZERO)) * (start - met)
+        if first.absorbs:  # rounding, or the other wall on a coarse grid, must not free the path
+            is_free = is_above(_distance(first, met), ZERO)
+            end = is_free * end + (1 - is_free) * first.level
+        end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
+    return end
 
 
 def within_walls(
-    cell: Cell, weights: Vector, start: Vector, free: Vector, first: int, last: int
+    cell: Cell,
+    weights: Vector,
+    start: Vector,
+    free: Vector,
+    first: int,
+    last: int,
+    origin: Vector | None = None,
 ) -> list[Symbol]:
-    """Give the unknowns at the point ``last`` of a cell, from ``start`` at the point ``first``.
+    """Give the unknowns at a cell's point ``last``, from ``start`` at its point ``first``.
 
-    ``free`` is where they would be without walls, and ``weights`` holds the terms' kernels.
+    Without walls they would move from ``origin``, which is the start unless given, to ``free``.
+    ``weights`` holds the terms' kernels.
     """
-    x = list(free)
+    x, origin = list(free), origin or start
     for unknown in dict.fromkeys(wall.unknown for wall in cell.model.walls):
-        walls = cell.model.walls_of(unknown)
         variance = _variance_rate(cell, weights, unknown, start) * cell.duration(last - first)
-        for wall in walls:
-            reach = ZERO if variance is ZERO else 2 * variance * _exponential(cell, wall, last)
-            meet = _absorbed if wall.absorbs else _reflected
-            x[unknown] = meet(wall, start[unknown], x[unknown], reach)
-        # On a coarse grid, one wall could undo what the other has done.
-        for wall in walls if len(walls) > 1 else ():
-            x[unknown] = _inside(wall, x[unknown], fixed(wall.level))
-            if wall.absorbs:
-                is_free = is_above(_distance(wall, start[unknown]), ZERO)
-                x[unknown] = is_free * x[unknown] + (1 - is_free) * wall.level
+        step = free[unknown] - origin[unknown]
+        x[unknown] = _between(cell, unknown, start[unknown], step, variance, last)
     return x

@@ -79,7 +79,7 @@ class Solved:
     source: NoiseSource
     x: Array  # (unknowns, m, paths)
     end: Array  # (unknowns, paths)
-    noise: Array  # (noises, m, paths), at the midpoints
+    noise: Array  # (noises that move, m, paths), at the midpoints
     noise_end: Array  # (noises, paths)
 
     @property
@@ -100,7 +100,8 @@ class Solved:
         if output in model.unknowns:
             x = self.x[model.unknowns.index(output)]
         else:
-            x = end_lost_paths(np.array(model.observe(output, self.x, self.t[:, None], self.noise)))
+            noises = [*self.noise, *self.noise_end[len(self.noise) :]]
+            x = end_lost_paths(np.array(model.observe(output, self.x, self.t[:, None], noises)))
         end = model.observe(output, self.end, model.horizon, self.noise_end)
         return x, np.where(np.isnan(x[-1]) | ~np.isfinite(end), np.nan, end)
 
@@ -116,15 +117,18 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
     model, steps = source.model, noise_steps(source.model, m)
     backend = backend_for(model, m, count)
     stepper, refined = Stepper(model, m, method, backend=backend), source.refined(steps)
-    unknowns, noises = len(model.unknowns), len(model.noises)
-    shapes = (unknowns, m, count), (unknowns, count), (noises, m, count), (noises, count)
+    unknowns, noises, moving = len(model.unknowns), len(model.noises), len(model.noises.moving)
+    shapes = (unknowns, m, count), (unknowns, count), (moving, m, count), (noises, count)
     solved = Solved(source, *map(np.empty, shapes))
 
     def solve_batch(rows: range) -> None:
         noise, own = refined.finest(rows, steps, backend), slice(rows.start, rows.stop)
         if model.is_random:
             solved.end[:, own] = stepper(noise, solved.x[..., own]).end
-        solved.noise[..., own], solved.noise_end[:, own] = noise_at(noise, m, MIDDLE), noise[:, -1]
+        solved.noise[..., own], solved.noise_end[:, own] = (
+            noise_at(noise[:moving], m, MIDDLE),
+            noise[:, -1],
+        )
 
     # One path comes first where all are alike, or where each thread would otherwise factor a
     # fractional noise's covariance for itself.

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from solver.limits import check_time
+from solver.noise import straying
 from solver.stepping.iteration import Iteration
 from solver.stepping.program import Instruction, Program
 from solver.stepping.ufunc_loops import has_loop, loop_of
@@ -18,11 +19,12 @@ class Opcode(IntEnum):
     MEASURE = 3  # add a register's squares to the size of the iteration's step
     SETTLE = 4  # jump out of the iteration, if that step was small enough
     JUMP = 5
+    REFLECT = 6  # a step beside a wall, which would otherwise take a dozen loops
 
 
-# A line holds its code, three registers with the result's last, a loop's three addresses, and
+# A line holds its code, up to five registers with the result's last, a loop's three addresses, and
 # the line to which it may jump.
-CODE, REGISTERS, LOOP, CONTEXT, AUXILIARY, TARGET = 0, 1, 4, 5, 6, 7
+CODE, REGISTERS, LOOP, CONTEXT, AUXILIARY, TARGET = 0, 1, 6, 7, 8, 9
 
 
 class Bytecode:
@@ -37,7 +39,9 @@ class Bytecode:
         self.lines = np.array(self._lines, dtype=np.intp).reshape(-1, TARGET + 1)
 
     def _add(self, code: Opcode, registers: Sequence[int] = (), loop: Sequence[int] = ()) -> int:
-        self._lines.append([code, *[*registers, 0, 0, 0][:3], *(loop or (0, 0, 0)), 0])
+        self._lines.append(
+            [code, *registers, *[0] * (LOOP - REGISTERS - len(registers)), *(loop or (0, 0, 0)), 0]
+        )
         return len(self._lines) - 1
 
     def _write(self, instruction: Instruction) -> None:
@@ -48,7 +52,12 @@ class Bytecode:
         elif has_loop(operation):
             self._add(Opcode.CALL, (*args, out), loop_of(operation))
         else:
-            line = self._add(Opcode.HAND_BACK)
+            is_reflection = operation is straying.reflected
+            line = (
+                self._add(Opcode.REFLECT, (*args, out))
+                if is_reflection
+                else self._add(Opcode.HAND_BACK)
+            )
             self.handed_back[line] = instruction, line + 1
 
     def _write_iteration(self, iteration: Iteration, instruction: Instruction) -> None:

@@ -70,6 +70,23 @@ def _catch_up(recent: Array, row: int, paths: int, scratch: Array, arguments: Ar
         out[k] += scratch[k]
 
 
+@inlined
+def _reflect(registers: Array, own: Array, scratch: Array) -> bool:
+    """Do `straying.reflected` on those registers. Of them, only the variance may be one number."""
+    paths, at, strides = len(scratch), registers[_ADDRESS], registers[_PATH_STRIDE]
+    if not (strides[own[0]] and strides[own[1]] and strides[own[3]]):
+        return False
+    compiled_noise.reflect(
+        carray(doubles_at(at[own[0]]), paths),
+        carray(doubles_at(at[own[1]]), paths),
+        carray(doubles_at(at[own[2]]), paths if strides[own[2]] else 1),
+        carray(doubles_at(at[own[3]]), paths),
+        scratch,
+        carray(doubles_at(at[own[4]]), paths),
+    )
+    return True
+
+
 @jit("f8(f8[::1])", fastmath={"reassoc"})
 def _squares(values: Array) -> float:
     total = 0.0
@@ -128,6 +145,9 @@ def _run(
                 elif not moved < memo[_WORTHWHILE]:
                     return row, line
                 memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, moved, memo[_GAIN] * moved
+            elif code == Opcode.REFLECT:
+                if not _reflect(registers, lines[line, REGISTERS:LOOP], scratch[:paths]):
+                    return row, line
             elif code == Opcode.JUMP:
                 line = lines[line, TARGET] - 1
             else:

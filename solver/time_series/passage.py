@@ -49,15 +49,22 @@ class _TimesOf(PathStatistic[Values]):
 
     def on(self, batch: Batch) -> Values:
         model, m = batch.model, batch.m
-        side = "<=" if self.level < model.start_of(batch.output) else ">="
-        condition = Node(side, (name(batch.output), number(self.level)))
         noise = batch.noise(noise_steps(model, m))
         draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
         for cells in (m, m // 2, m // 4):
             check_time()
             x = Stepper(model, cells, points=Points.NODES, backend=batch.backend)(noise).nodes
-            times.append(BridgedPaths(model, x, (), draws, draws.steps).first_passage(condition))
+            times.append(self._first(BridgedPaths(model, x, (), draws, draws.steps), batch.output))
         return Values(np.array(times))
+
+    def _first(self, paths: BridgedPaths, output: str) -> Array:
+        """Let each path come from the side on which it starts, as a random start has two."""
+        sides = np.where(self.level < paths.at(output, 0.0), "<=", ">=")
+        times = np.empty(len(sides))
+        for side in set(sides.tolist()):
+            condition = Node(side, (name(output), number(self.level)))
+            times[sides == side] = paths.first_passage(condition)[sides == side]
+        return times
 
 
 class Passage(NamedTuple):

@@ -1,5 +1,6 @@
 """Checks for errors that every level of the refinement study would share."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,14 +8,16 @@ import numpy as np
 from solver.arrays import midpoints
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import Kernel, kernel_of
-from solver.equations.model import Model, per_model
+from solver.equations.model import Delay, Model, per_model
 from solver.equations.poles import NEAR_POLE
-from solver.formula.tree import names_in, number, substitute
+from solver.formula.tree import name, names_in, number, substitute
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
 from solver.schemes import scheme_for
 from solver.verification.refinement import finest_affordable
 from solver.verification.thresholds import MESH_SAFETY, QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
+
+_FEWEST_CELLS = 4
 
 
 def _labelled_kernels(model: Model) -> Iterator[tuple[str, Kernel]]:
@@ -35,14 +38,44 @@ def resolving_cells(model: Model) -> int:
     for term in model.terms:
         if "s" in names_in(term.integrand) and not term.pole_times:
             curves.append(kernel_of(substitute(term.integrand, state), model.horizon))
-    m, finest = 4, finest_affordable(model)
-    for curve in curves:
-        if curve.exponent or curve.start_exponent or curve.end_exponent:  # none resolves those
-            continue
-        allowed = max(UNRESOLVED_SHARE * curve.lost_variance(1), ROUNDING)
-        while m < finest and curve.lost_variance(m) > allowed:
-            m *= 2
+    finest = finest_affordable(model)
+    needs: list[float] = [_cells_for(curve, finest) for curve in curves]
+    needs += [_cells_for_history(model, delay, finest) for delay in model.delays]
+    needs += [_cells_between_walls(model, unknown) for unknown in range(len(model.unknowns))]
+    return 2 ** math.ceil(math.log2(min(max(_FEWEST_CELLS, *needs), finest)))
+
+
+def _cells_for(curve: Kernel, finest: int) -> int:
+    m = _FEWEST_CELLS
+    if curve.exponent or curve.start_exponent or curve.end_exponent:  # none resolves those
+        return m
+    allowed = max(UNRESOLVED_SHARE * curve.lost_variance(1), ROUNDING)
+    while m < finest and curve.lost_variance(m) > allowed:
+        m *= 2
     return m
+
+
+def _cells_for_history(model: Model, delay: Delay, finest: int) -> float:
+    starts = {
+        key: number(float(x)) for key, x in model.noises.named(model.noises.typical_start).items()
+    }
+    span = min(delay.lag, model.horizon)
+    curve = substitute(delay.history, {**starts, "t": name("s") - number(delay.lag)})
+    cells = _cells_for(kernel_of(curve, span), finest)
+    return cells * model.horizon / span if cells > _FEWEST_CELLS else 0
+
+
+def _cells_between_walls(model: Model, unknown: int) -> float:
+    """Count the cells at which a step's noise is smaller than the gap between two walls."""
+    levels, terms = [wall.level for wall in model.walls_of(unknown)], model.diffusions_of(unknown)
+    if len(levels) < 2:
+        return 0
+    x, s = (
+        np.where(np.arange(len(model.start)) == unknown, np.mean(levels), model.start),
+        model.horizon / 2,
+    )
+    variance = sum((term.kernel(s, s) * model.integrand_at(term, x, s)) ** 2 for term in terms)
+    return float(np.nan_to_num(variance * model.horizon / np.ptp(levels) ** 2))
 
 
 def reads_beyond_diagonal(model: Model, m: int, method: str) -> bool:

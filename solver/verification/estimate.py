@@ -12,6 +12,7 @@ from solver.schemes.grid_limits import PAGE
 from solver.verification import thresholds
 from solver.verification.checks import resolving_cells
 from solver.verification.comparison import UNMEASURABLE, OutputError, compare, gap_to_finer, ratio
+from solver.verification.grazing import grazing_error
 from solver.verification.refinement import RefinementStudy, finest_affordable
 
 
@@ -117,6 +118,8 @@ def _against_level(study: RefinementStudy, m: int, method: str, fine: int) -> Er
         key: UNMEASURABLE if is_aliased else _error_of(study, key, method, m, fine)
         for key in model.outputs
     }
+    for key, found in outputs.items():
+        outputs[key] = replace(found, rms=max(found.rms, grazing_error(study, key, m, fine)))
     ends = study.at_midpoints(model.principal_outputs[0], min(m, fine), method)[-1]
     return ErrorEstimate(outputs, model.principal_outputs, bool(np.isnan(ends).any()))
 

@@ -135,7 +135,12 @@ def _law_note(model: Model, found: ErrorEstimate) -> Diagnostic:
         )
         return Diagnostic(Code.ROUGH_PATHS, message)
     if only_few_are_off(model, found):
-        message = "A few paths part from the true ones. Most are right, and the statistics hold."
+        fault = (
+            "graze a wall, and may be absorbed wrongly"
+            if model.absorbs
+            else "part from the true ones"
+        )
+        message = f"A few paths {fault}. Most are right, and the statistics hold."
         return Diagnostic(Code.FEW_PATHS_PART, message)
     message = (
         f"Paths part from the true ones after t ≈ {_rounded(found.worst.parts_at)}, as this "

@@ -38,7 +38,7 @@ def search_limit(model: Model, method: str = DEFAULT_METHOD) -> int:
 
 def is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
     """Tell whether it is the equation, and not a coarse grid, that takes the paths off."""
-    if model.has_rough_paths:
+    if model.has_rough_paths or (model.absorbs and only_few_are_off(model, found)):
         return True
     start_together = found.worst.shows_at >= thresholds.TOGETHER_CELLS * model.horizon / m
     return start_together and (only_few_are_off(model, found) or found.worst.parts_at < np.inf)
@@ -46,7 +46,9 @@ def is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
 
 def only_few_are_off(model: Model, found: ErrorEstimate, rtol: float = PATH_ERROR) -> bool:
     """Tell whether most paths meet rtol, while the rest make the RMS error plain to see."""
-    return model.is_random and found.on_most_paths <= rtol and found.on_paths > PATH_ERROR
+    # The error of paths that graze a wall falls as h^(1/4), so no size of it is worth refining.
+    plain = 0.0 if model.absorbs else PATH_ERROR
+    return model.is_random and found.on_most_paths <= rtol and found.on_paths > plain
 
 
 def is_out_of_reach(model: Model, found: ErrorEstimate, rtol: float, refinement: float) -> bool:

@@ -37,6 +37,8 @@ def count_crossings(model: Model, x: Array) -> Array:
         terms, depth = model.diffusions_of(unknown), inward * (some[unknown] - value)
         mirrored = value + inward * np.abs(depth)
         found[index, 0] = beyond.sum(axis=0)
+        if not terms:
+            continue
         found[index, 1] = np.nansum(noise_size(model, terms, some[unknown], some), axis=0)
         found[index, 2] = np.nansum(
             np.sign(depth) * noise_size(model, terms, mirrored, some), axis=0
@@ -65,7 +67,7 @@ def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagn
             found.append(Diagnostic(Code.SIGN_CHANGED, message))
             continue
         if boundary.kind is BoundaryKind.PASSABLE:
-            message += "where a noise term has no value. That term counts as 0 there."
+            message += "where a term has no value. That term counts as 0 there."
         else:
             effect = f"by about {excess:.0%}" if excess >= 0.01 else "by under 1%"
             message += (

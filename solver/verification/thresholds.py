@@ -56,5 +56,7 @@ MESH_SAFETY = 10  # a mesh's estimate of its own error runs low by up to this fa
 QUADRATURE_ERROR = 0.01  # of a kernel's integral, which every level would share
 CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statistic
 PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too
+GRAZING_WINDOW = 0.25  # of the spread: near enough to a wall to stand for grazing, yet common
+GRAZING_BLUR = 0.45  # of a cell's median move: by so much a grid misplaces a Brownian minimum
 HUGE = 10  # a path is huge if it strays this many times as far as the true paths do
 CEILING = 1e30  # a path beyond this has blown up, which keeps squares and float32 finite

@@ -29,6 +29,7 @@ _RULES: tuple[Rule, ...] = (
     (r"\binitial\((\w+)\) *<-", r"\1(0) ="),
     # X(0) ~ normal(0, 1). Elsewhere a ~ is one of LaTeX's spaces.
     (r"(?:~|∼|\\sim\b)(?=[^=\n;]*(?i:normal|uniform|poisson)\}?(?: |\\left)*\()", _as_equals),
+    (r"(?:(?<=\(0\))|(?<=\(0\) ))(?:~|∼|\\sim\b)(?= *[A-Za-z]+\()", _as_equals),  # other laws
 )
 
 
