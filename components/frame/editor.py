@@ -29,6 +29,10 @@ TEMPLATES = {
     "Stratonovich": "dX = σ X ∘ dW\nX(0) = 1",
     "Caputo": "D^α x = -x + σ dW/dt\nx(0) = 1",
     "Fractional noise": "dX = -X dt + σ dZ\nZ = fbm(H), X(0) = 0",
+    "Delay": "dx = -x(t - τ) dt + σ dW\nx(t) = 1 + t for t <= 0\nT = 10",
+    "Random start": "dX = -X dt + σ dW\nX(0) ~ uniform(-2, 2), T = 3",
+    "Walls": "dX = σ dW\nX(0) = 0.5\nreflect X at 0, absorb X at 1",
+    "Jumps": "dX = -X dt + dJ\nJ = poisson(3, normal(1, σ))\nX(0) = 0, T = 4",
 }
 _MOST_NOTES = 12  # the rest come up as these are answered
 _HELP = (

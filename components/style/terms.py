@@ -1,8 +1,11 @@
 """A model's terms as the solver holds them, with their parameters' values put in."""
 
+import re
 from collections.abc import Iterator
+from itertools import count
 
 from components.style.typeset import rounded
+from solver.display import formatting
 from solver.equations.model import Model, Term
 from solver.formula.tex import name_tex, to_tex
 from solver.formula.text import to_text
@@ -14,14 +17,28 @@ _LONGEST_LABEL = 44  # characters, in a list
 def unknown_names(model: Model, symbol: str) -> list[str]:
     """Name each unknown for the page. Those that the solver made up get a letter that is free."""
     letter = next(own for own in "YUQGHJ" if not any(key[0] == own for key in model.outputs))
+    numbers = count(1)
     return [
-        f"{letter}{int(key[1:]) + 1}" if key[0] == "#" else symbol or key for key in model.unknowns
+        f"{letter}{next(numbers)}" if key[0] == "#" else symbol or key for key in model.unknowns
     ]
+
+
+def output_labels(model: Model) -> dict[str, str]:
+    """Give what each output is called in a list: its name, or for a delayed value x(t − τ)."""
+    labels = {key: key for key in model.outputs}
+    for delay in (delay for delay in model.delays if delay.output):
+        time = re.sub(r"[A-Za-z]\w*", lambda word: formatting.symbol(word[0]), delay.written)
+        labels[delay.output] = f"{model.unknowns[delay.source]}({time.replace('-', ' − ')})"
+    return labels
 
 
 def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
     """Give a term's sign, and its integral without that."""
-    integrand = substitute(term.integrand, dict(zip(model.unknowns, map(name, names), strict=True)))
+    shown = dict(zip(model.unknowns, map(name, names), strict=True))
+    for delay in model.delays:
+        time = name("s") - number(delay.lag)
+        shown[model.unknowns[delay.unknown]] = Node("delayed", (name(names[delay.source]), time))
+    integrand = substitute(term.integrand, shown)
     constant = term.kernel.constant
     is_negative, kernel = without_sign(term.kernel.tree if constant is None else number(constant))
     driver = "s" if term.noise is None else model.noises.names[term.noise]
@@ -59,7 +76,7 @@ def term_tex(model: Model, term: Term, names: list[str]) -> list[str]:
     held = set().union(
         *(model.inputs_of(t.integrand) for t in model.terms if t.target == term.target)
     )
-    for unknown in sorted(held - {term.target}):
+    for unknown in sorted(held - {term.target, *(delay.unknown for delay in model.delays)}):
         if model.unknowns[unknown][0] == "#":
             first, *rest = _equation_tex(model, unknown, names, None)
             parts += [rf"\quad\text{{where }} {first}", *rest]

@@ -13,6 +13,7 @@ from components.figures.bands import bands_plot
 from components.figures.base import Plot
 from components.figures.twins import without_twin
 from components.link.settings import TREND_LABELS, Settings
+from components.style.terms import output_labels
 from components.views.context import DRAFT_PATHS, Context, Pace
 from components.views.error_table import error_table, error_table_card
 from components.views.path_card import (
@@ -150,8 +151,9 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
     updates = unknown_options(settings)
     if pair := settings.phase_pair:
         plots[ids.PHASE_PLOT] = phase_plane(context, pair)
-        updates["phase"] = offered(list(settings.ensemble.model.outputs), pair[0])
-        updates["phase-vertical"] = {"text": pair[1]}
+        labels = output_labels(settings.ensemble.model)
+        updates["phase"] = offered(labels, pair[0])
+        updates["phase-vertical"] = {"text": labels[pair[1]]}
     companion, is_random = settings.entry.companion, settings.ensemble.model.is_random
     return _shown(context, plots) | {
         **updates,

@@ -165,6 +165,13 @@ def render(context: Context) -> Updates:
             f"{reason} The matrices are still the paper's, but X is Walsh–Itô's, so the "
             "terms do not quite add up to it."
         )
+    if model.walls_of(anatomy.unknown) or any(
+        model.inputs_of(term.integrand) for term in model.jumps_of(anatomy.unknown)
+    ):
+        context.messages.append(
+            "A wall's push is no term, and a jump reads X just before it, not in the middle of its "
+            "cell. So the terms that are drawn here do not quite add up to X."
+        )
     if not context.is_draft and (fault := _fault(anatomy)):
         context.messages.append(f"On {m} cells {fault}. Take more cells, or a shorter T.")
     k1, k2 = (term.kernel for term in anatomy.drift_and_noise)

@@ -11,6 +11,7 @@ from components.figures.base import Plot, Spec
 from components.figures.paths import PathLines, paths_plot, together_plot
 from components.figures.phase import PhaseCurves, phase_plot
 from components.link.settings import Settings
+from components.style.terms import output_labels
 from components.style.theme import SERIES
 from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, offered, select, slider
@@ -39,7 +40,7 @@ def time_slider() -> Component:
 
 
 def unknown_options(settings: Settings) -> Updates:
-    outputs = list(settings.ensemble.model.outputs)
+    outputs = output_labels(settings.ensemble.model)
     return {
         "show": offered(outputs, settings.ensemble.output),
         "show-field": {"hidden": len(outputs) < 2},
@@ -143,9 +144,10 @@ def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
         name = "exact" if exact_forms(model, ensemble.m) else "reference"
         rows = [list(model.outputs).index(key) for key in pair]
         truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x[rows]
+    labels = output_labels(model)[pair[0]], output_labels(model)[pair[1]]
     return phase_plot(
         context.theme,
-        PhaseCurves(pair, curves(settings), truths),
+        PhaseCurves(labels, curves(settings), truths),
         partial(direction_field, model, pair),
         curves(pin.settings) if pin and has_pair else {},
         pin.label if pin else "",

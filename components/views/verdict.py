@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from solver.analytic.interpretation import interpretations_differ, noises_commute
 from solver.display import formatting
+from solver.equations.model import Model
 from solver.references.supplied import Verdict
 from solver.schemes import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
@@ -81,6 +82,21 @@ def _of_one_limit(trends: Mapping[str, Trend]) -> str:
     return sentence + (", and each error falls." if all(map(_falls, trends.values())) else ".")
 
 
+def _why_slower(model: Model, output: str) -> str:
+    """Say what a wall or a delayed noise does to the order of single paths, if there is one."""
+    unknowns = model.upstream(model.outputs[output])
+    walls = [wall for wall in model.walls if wall.unknown in unknowns]
+    if model.is_random and any(wall.absorbs for wall in walls):
+        return "A path that grazes a wall can be absorbed wrongly, so the error falls unevenly."
+    if any(model.diffusions_of(wall.unknown) for wall in walls):
+        return "No grid sees how deep a path dips at a wall, so paths have order ½, and means 1."
+    shaken = {delay.unknown for delay in model.delays if model.diffusions_of(delay.source)}
+    noises = [term for unknown in unknowns for term in model.diffusions_of(unknown)]
+    if any(model.inputs_of(term.integrand) & shaken for term in noises):
+        return "A delayed value in the noise brings Lévy's areas, and without them the order is ½."
+    return ""
+
+
 def verdict(trends: Mapping[str, Trend]) -> str:
     """Say in a sentence or two why the errors behave as they do."""
     ensemble = next(iter(trends.values())).ensemble
@@ -94,6 +110,8 @@ def verdict(trends: Mapping[str, Trend]) -> str:
         return _of_rough_paths(trends)
     sentence = (_of_two_limits if interpretations_differ(model, output) else _of_one_limit)(trends)
     ito = _first_order_trend(trends)
+    if ito and (cause := _why_slower(model, output)):
+        return f"{sentence} {cause}"
     if ito and not noises_commute(model, output):
         sentence += " The noises do not commute, so without Lévy's areas its order is ½."
         sentence += _of_the_norm(ito)

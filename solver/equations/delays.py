@@ -1,6 +1,7 @@
 """Make an unknown of each delayed value, and find what its source was before t = 0."""
 
 from collections.abc import Mapping
+from itertools import chain, count
 from typing import NamedTuple
 
 from solver.arrays import nodes
@@ -110,10 +111,19 @@ class Delays:
                 raise refusal(statement.place, cause)
         for (source, lag, written), (key, history) in self._found.items():
             is_shown = written and source in outputs and name(key) not in outputs.values()
-            output = f"{source}({written})" if is_shown else ""
-            delays.append(Delay(unknowns.index(key), unknowns.index(source), lag, history, output))
+            output = (
+                _free_name(source, {*outputs, *shown, *self._parsed.parameters}) if is_shown else ""
+            )
+            places = unknowns.index(key), unknowns.index(source)
+            delays.append(Delay(*places, lag, history, written, output))
             shown |= {output: name(key)} if output else {}
         return tuple(delays), shown
+
+
+def _free_name(source: str, taken: set[str]) -> str:
+    """Call a delayed value x_delayed, or else x_delayed2 and so on."""
+    stem = source.replace("'", "_prime") + "_delayed"
+    return next(key for key in chain([stem], (f"{stem}{k}" for k in count(2))) if key not in taken)
 
 
 def _lag_of(delayed: Node) -> float:

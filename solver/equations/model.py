@@ -95,7 +95,8 @@ class Delay(NamedTuple):
     source: int
     lag: float
     history: Node  # the source before 0, in t and the random starts
-    output: str = ""  # under which name it is shown, if it is
+    written: str = ""  # its time as it was typed, such as t-tau
+    output: str = ""  # its name among the outputs, if no quantity shows it already
     is_short: bool = False  # whether it ends within the current step, on the grid in hand
 
 
