@@ -121,7 +121,35 @@ def sobol_gain(s):
     return s.y("samplers", "Plain")[-1] / s.y("samplers", "Sobol'")[-1]
 
 
+def period(s):
+    t, x = s.x("paths", ITO), s.line("paths", ITO)
+    return np.diff(t[1:][(x[:-1] < 0) & (x[1:] >= 0)]).mean()
+
+
+def queue_mean(s):
+    """Of the stationary law that is drawn, and as the paths have it."""
+    x, density = s.x("density", "stationary law"), s.line("density", "stationary law")
+    assert "fit the stationary law" in s.reply["updates"]["density-plot"]["summary"]
+    return np.trapezoid(x * density, x) / np.trapezoid(density, x)
+
+
+def answer(s):
+    return float(s.reply["updates"]["answer"]["text"].partition(" ±")[0])
+
+
+def longest_delay_without_overshoot(s):
+    assert s.moved("p.tau=0.36").line("paths", ITO).min() > 0
+    assert s.moved("p.tau=0.39").line("paths", ITO).min() < 0
+    z = np.linspace(-10, -1, 1000)
+    return (np.log(-z) / -z).max()  # of the delays for which z = -exp(-z τ) has a real root
+
+
 CLAIMS = {
+    ("delays-walls-jumps", 1): lambda s: [period(s)],
+    ("delays-walls-jumps", 2): lambda s: [np.ceil(10 * s.line("phase", ITO).max()) / 10],
+    ("delays-walls-jumps", 3): lambda s: [queue_mean(s)],
+    ("delays-walls-jumps", 4): lambda s: [answer(s), answer(s.moved("p.lambda=0"))],
+    ("delays-walls-jumps", 5): lambda s: [longest_delay_without_overshoot(s)],
     ("autocorrelation", 1): lambda s: [
         decay_time(s.x("autocorrelation", LATE), s.line("autocorrelation", LATE))
     ],
