@@ -106,6 +106,11 @@ def checked_kernel(tree: Node, horizon: float, driver: Driver) -> Kernel:
     ):
         if exponent > limit - 5e-4:
             growth = f"as {base}^(-{exponent:.3g})" if exponent < 20 else "too fast"
+            if driver.jump_size:
+                raise FormulaError(
+                    f"grows {growth} near {where}: with an exponent of 1/2 or more, the jumps "
+                    "have infinite variance, so no error could be stated"
+                )
             raise FormulaError(
                 f"grows {growth} near {where}, so no solution exists: "
                 f"with an exponent of {shown} or more, {reason}"

@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.equations.definitions import Constants, Definitions
 from solver.errors import FormulaError, blaming, refusal
-from solver.formula.evaluate import bind
 from solver.formula.tree import Node, call, name, names_in, number, rewritten
 from solver.formula.vocabulary import folded
 from solver.language.statements import Kind, Statement, Statements
@@ -34,8 +33,11 @@ def _idle_names() -> Iterator[str]:
     yield from (f"B{index}" for index in count(1))
 
 
-def _in_normals(tree: Node, label: str) -> Node:
-    """Write each draw of a formula in a standard normal variable of its own."""
+def _in_normals(tree: Node, label: str, constants: Constants) -> Node:
+    """Write each draw in a standard normal variable of its own.
+
+    Functions are put in only then, so that one which reads its argument twice sees one draw.
+    """
     numbers = count()
 
     def rule(node: Node) -> Node | None:
@@ -46,7 +48,7 @@ def _in_normals(tree: Node, label: str) -> Node:
             raise FormulaError(f"a formula can hold at most {MAX_DRAWS} draws", node.place)
         score = name(f"{label}{_MARK}{index}")
         first, second = (rewritten(arg, rule) for arg in node.args)
-        width = bind(second if node.text == "normal" else second - first, {})
+        width = constants.bound(second if node.text == "normal" else second - first)
         if width.op == "number" and width.value < 0:
             rules = {
                 "normal": "normal(mean, sd) needs sd ≥ 0",
@@ -57,7 +59,7 @@ def _in_normals(tree: Node, label: str) -> Node:
             return first + width * score
         return first + width * (call("erfc", score / number(-math.sqrt(2))) / number(2))
 
-    return bind(rewritten(tree, rule), {})
+    return constants.bound(rewritten(tree, rule))
 
 
 def _random_value(tree: Node, what: str) -> RandomValue:
@@ -75,7 +77,7 @@ def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]
     for start in parsed.random_starts:
         with blaming(start.place):
             key = f"{start.name}(0)"
-            trees[key] = _in_normals(constants.bound(start.tree), key)
+            trees[key] = _in_normals(start.tree, key, constants)
     for start, (key, tree) in zip(parsed.random_starts, trees.items(), strict=True):
         with blaming(start.place):
             value = _random_value(Definitions(trees).meaning(key), key)
@@ -96,7 +98,7 @@ def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator
                     f"a path would have about {expected:,.6g} jumps, and the limit on the rates "
                     f"times T is {MAX_JUMPS:,}; so many act like a drift and a Brownian noise"
                 )
-            size = _in_normals(constants.bound(sizes[0]), statement.name) if sizes else number(1)
+            size = _in_normals(sizes[0], statement.name, constants) if sizes else number(1)
             yield CompoundPoisson(statement.name, rate.value, _random_value(size, "a jump's size"))
 
 

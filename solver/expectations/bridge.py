@@ -26,16 +26,19 @@ from solver.formula.monotone import outer_layer, positive_log
 from solver.formula.tree import COMPARISONS, Node, call, name, names_in, smaller_and_larger
 from solver.noise import inverse_gaussian
 from solver.noise.brownian import on_grid
+from solver.schemes.scheme import Trajectory
 
 _ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only missed it by rounding
 
 
 class _Bridges(NamedTuple):
-    """A formula on the noise's grid."""
+    """A formula on the noise's grid. Each array has the shape (steps, paths)."""
 
-    values: Array  # (steps + 1, paths)
-    variances: Array  # (steps, paths): its squared volatility, times the step's length
-    maxima: Array  # (steps, paths)
+    starts: Array
+    ends: Array
+    variances: Array  # its squared volatility, times the step's length
+    maxima: Array
+    with_jumps: Array  # the maxima, with the values before and after the steps' jumps
 
 
 class _Passage(NamedTuple):
@@ -52,12 +55,12 @@ def _reflects_at(model: Model, wall: Wall, formula: Node, value: float) -> bool:
     return is_alone and math.isclose(evaluate(formula, **{key: wall.level}), value)
 
 
-def _touches(distances: Array, variances: Array, exponentials: Array) -> Array:
-    """Draw whether a reflected path meets its wall within each step.
+def _touches(start: Array, end: Array, variances: Array, exponentials: Array) -> Array:
+    """Draw whether a reflected path meets its wall within each step, from its ends' distances.
 
     If a free bridge would with the chance p, it does with 2p/(1 + p), as it may have been turned.
     """
-    chance = np.exp(-2 * distances[:-1] * distances[1:] / (variances + TINY))
+    chance = np.exp(-2 * start * end / (variances + TINY))
     return np.asarray(np.exp(-exponentials) < 2 * chance / (1 + chance))
 
 
@@ -66,8 +69,8 @@ class BridgedPaths:
 
     Parameters
     ----------
-    x
-        The unknowns at the nodes, shape (unknowns, steps + 1, paths).
+    found
+        The unknowns at the nodes, and beside any jumps.
     logarithms
         The unknowns whose logarithms are bridged, which keeps them positive.
     noise_steps
@@ -77,15 +80,16 @@ class BridgedPaths:
     def __init__(
         self,
         model: Model,
-        x: Array,
+        found: Trajectory,
         logarithms: tuple[int, ...],
         draws: BridgeDraws,
         noise_steps: int,
     ) -> None:
-        self._model, self._x, self._draws, self._steps = model, x, draws, x.shape[1] - 1
+        self._model, self._x, self._pieces, self._draws = model, found.nodes, found.pieces, draws
+        self._steps = found.nodes.shape[1] - 1
         self._prices = [name(model.unknowns[index]) for index in logarithms]
-        # A wall's push is part of how a path bends within a step, and the noise does not show it.
-        noise_steps = self._steps if model.walls else noise_steps
+        # Walls and jumps bend a path within a step, in ways that the noise does not show.
+        noise_steps = self._steps if model.walls or model.jump_terms else noise_steps
         self._noise, self._fine_noise = (
             on_grid(draws.noise, n) for n in (self._steps, noise_steps)
         )
@@ -155,21 +159,37 @@ class BridgedPaths:
             for other, others in moves.items():
                 squared += model.noises.correlation[noise][other] * loading * others
         values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
+        starts, ends = self._on_pieces(formula) if self._pieces.size else (values[:-1], values[1:])
         variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
         exponentials = self._draws.exponentials[:: self._draws.steps // steps]
-        reach = 2 * variances * exponentials
-        maxima = (values[:-1] + values[1:] + np.sqrt(np.diff(values, axis=0) ** 2 + reach)) / 2
+        maxima = (starts + ends + np.sqrt((ends - starts) ** 2 + 2 * variances * exponentials)) / 2
+        at_ends = np.maximum(at_nodes[:-1], at_nodes[1:])
+        if self._pieces.size:
+            beside = np.maximum(starts, ends)
+            maxima = np.maximum(maxima, beside)  # to the last digit, as a jump may end on a level
         # A bridge may not take the formula where it cannot go, unless a node is there already.
         if (ceiling := bounds_of(model, formula).high) < math.inf:
             walls = [wall for wall in model.walls if wall.unknown in model.inputs_of(formula)]
             if any(_reflects_at(model, wall, formula, ceiling) for wall in walls):
-                touches = _touches(ceiling - values, variances, exponentials)
+                touches = _touches(ceiling - starts, ceiling - ends, variances, exponentials)
                 maxima = np.where(touches, ceiling, maxima)
             elif any(wall.absorbs for wall in walls):
                 ceiling = math.nextafter(ceiling, -math.inf)  # the scheme has said who arrives
-            ceilings = np.maximum(np.maximum(at_nodes[:-1], at_nodes[1:]), ceiling)
+            ceilings = np.maximum(beside if self._pieces.size else at_ends, ceiling)
             maxima = np.minimum(maxima.reshape(by_step), ceilings[:, None]).reshape(steps, paths)
-        return _Bridges(values, variances, maxima)
+        with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
+        return _Bridges(starts, ends, variances, maxima, with_jumps)
+
+    def _on_pieces(self, formula: Node) -> list[Array]:
+        """Evaluate a formula where each step's continuous piece starts, and where it ends."""
+        names, t = (
+            (*self._model.unknowns, *self._model.noises.names),
+            nodes(self._steps, self._model.horizon)[:, None],
+        )
+        return [
+            evaluate(formula, t=times, **dict(zip(names, side, strict=True)))
+            for times, side in zip((t[:-1], t[1:]), self._pieces, strict=True)
+        ]
 
     def extreme(self, formula: Node, sign: int) -> Array:
         """Give a formula's largest value from 0 to T, or with the sign -1 its smallest."""
@@ -180,7 +200,7 @@ class BridgedPaths:
             return evaluate(layer.around(name("inner")), inner=inner)
         is_price = formula in self._prices
         bridged = call("log", formula) if is_price else formula
-        found = sign * self._bridges(bridged if sign > 0 else -bridged).maxima.max(axis=0)
+        found = sign * self._bridges(bridged if sign > 0 else -bridged).with_jumps.max(axis=0)
         return np.asarray(np.exp(found) if is_price else found)
 
     def first_passage(self, condition: Node) -> Array:
@@ -206,17 +226,20 @@ class BridgedPaths:
         )
 
     def _crossing(self, comparison: Node) -> _Passage:
-        values, variances, maxima = self._bridges(self._excess(comparison))
+        starts, ends, variances, maxima, with_jumps = self._bridges(self._excess(comparison))
+
+        def meets(values: Array) -> Array:
+            # A comparison without a value counts as met, and its time then comes out as NaN.
+            return ~(values < 0 if "=" in comparison.op else values <= 0)
 
         def share_before(at: tuple[Array, Array]) -> Array:
-            start, end = np.maximum(-values[at], 0), np.abs(values[1:][at])
+            start, end = np.maximum(-starts[at], 0), np.abs(ends[at])
             # If a bridge meets a level, the time before over the time after is inverse Gaussian.
             variation = np.sqrt(variances[at] / (start * end + TINY))
             before = start * inverse_gaussian.with_mean_one(self._draws.passage_normals, variation)
-            return np.asarray(before / (before + end + TINY))
+            return np.where(meets(maxima[at]), before / (before + end + TINY), 1.0)
 
-        # A comparison without a value counts as met, and its time then comes out as NaN.
-        return _Passage(~(maxima < 0 if "=" in comparison.op else maxima <= 0), share_before)
+        return _Passage(meets(with_jumps), share_before)
 
     def _excess(self, comparison: Node) -> Node:
         """Give a formula that is positive where a comparison holds, and is 0 at its edge."""

@@ -93,7 +93,7 @@ class Job:
         return m * self.scheme.noise_steps_per_cell
 
     def stepper(self, m: int, backend: Backend) -> Stepper:
-        points = Points.END if self.needs_only_the_end else Points.NODES
+        points = Points.END if self.needs_only_the_end else Points.NODES | Points.JUMPS
         return Stepper(self.model, m, self.method, points, backend)
 
     def values_of(self, payoff: Payoff, m: int, found: Trajectory, draws: BridgeDraws) -> Array:
@@ -105,7 +105,7 @@ class Job:
             # leaves one formula's law as it is, but not the joint law of several.
             steps = self.noise_steps(m) if payoff.needs_joint_law else draws.steps
             prices = logarithms(self.model, self.scheme)
-            values = payoff.on(BridgedPaths(self.model, found.nodes, prices, draws, steps))
+            values = payoff.on(BridgedPaths(self.model, found, prices, draws, steps))
         return np.where(np.isfinite(found.end).all(axis=0), values, np.nan)
 
     def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:

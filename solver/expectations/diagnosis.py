@@ -1,6 +1,7 @@
 """Say when an expectation's error may not hold."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -45,6 +46,8 @@ def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
         *_unresolved(job, m),
         *_crossing_diagnostics(job, m),
         *_of_interpretation(job),
+        *_of_rare_jumps(job, found),
+        *_of_delayed_extremes(job),
     ]
     if any(own.code is Code.COARSE_GRID for own in diagnostics):
         return diagnostics
@@ -123,6 +126,27 @@ def _of_interpretation(job: Job) -> list[Diagnostic]:
         "to Itô's. Use another method for Itô's."
     )
     return [Diagnostic(Code.OTHER_INTERPRETATION, message)]
+
+
+def _of_rare_jumps(job: Job, found: Outcome) -> Iterator[Diagnostic]:
+    """Report jumps that too few paths have, as the sample cannot show what it lacks."""
+    for driver in job.model.noises.drivers:
+        expected = driver.expected_jumps(job.model.horizon) * found.paths
+        if 0 < expected < FEWEST_EFFECTIVE:
+            message = (
+                f"{driver.name} is expected to jump only {expected:.2g} times on all "
+                f"{found.paths:,} paths, so the error leaves out what one can do. Try more paths."
+            )
+            yield Diagnostic(Code.FEW_PATHS_DOMINATE, message)
+
+
+def _of_delayed_extremes(job: Job) -> Iterator[Diagnostic]:
+    if any(payoff.searches_a_delay for payoff in job.formulas[:1]):
+        message = (
+            "A delayed value is read at the nodes alone, so its extremes come out too mild, by "
+            "more than the error may say. Try a much larger m, or ask about the unknown itself."
+        )
+        yield Diagnostic(Code.NOT_CONVERGED, message)
 
 
 def _of_bias(found: Outcome) -> list[Diagnostic]:

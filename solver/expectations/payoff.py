@@ -101,8 +101,22 @@ class Payoff:
     @property
     def weak_order(self) -> float:
         """The order at which the grid finds its extremes and first times, if that is below 1."""
-        formulas = [self._formula_of(n) for n in self.features.values() if _is_search(n)]
-        return min((unbridged_regularity(self.model, f) for f in formulas), default=math.inf)
+        orders = [unbridged_regularity(self.model, formula) for formula in self._searched]
+        # A wall has a bridge of its own, which knows nothing of another unknown's.
+        walled = self.reads & {wall.unknown for wall in self.model.walls}
+        orders += [0.5 for f in self._searched if walled - self.model.inputs_of(f)]
+        return min(orders, default=math.inf)
+
+    @property
+    def _searched(self) -> list[Node]:
+        return [self._formula_of(node) for node in self.features.values() if _is_search(node)]
+
+    @property
+    def searches_a_delay(self) -> bool:
+        """Whether it looks for an extreme or a first time of a delayed value that is random."""
+        model, read = self.model, set[int]().union(*map(self.model.inputs_of, self._searched))
+        delays = (delay for delay in model.delays if delay.unknown in read)
+        return any(model.terms_of(delay.source, noisy=True) for delay in delays)
 
     @property
     def reads(self) -> set[int]:

@@ -176,8 +176,9 @@ def time_as_factor(owner: Token, bracket: Place) -> Note:
     place = owner.place.through(bracket)
     return Note(
         place,
-        f"{owner.text} (…) at {place} was read as a product, not as a time. A delay is a constant, "
-        f"written as in x(t - 1) with no space. Write {owner.text}*(…) to confirm.",
+        f"{owner.text} (…) at {place} was read as a product, not as a time. Only an unknown can be "
+        f"delayed, by a constant and with no space, as in x(t - 1). Write {owner.text}*(…) to "
+        "confirm.",
         (rewriting(bracket.before, "*", f"Write {owner.text}*(…)"),),
     )
 

@@ -34,6 +34,7 @@ RANDOM_VALUES = (
     "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd) or uniform(a, b), "
     "where sd is the standard deviation"
 )
+OTHER_LAWS = "An exponential law is -log(uniform(0, 1))/rate"
 INDICES = "indices and sums are not read; write out each equation and term, for up to 8 unknowns"
 PIECEWISE = "a comparison such as (t > 1) is 1 where it holds and 0 elsewhere"
 

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from solver.formula.tree import COMPARISONS, Node, name, names_in, walk
+from solver.formula.hints import OTHER_LAWS
+from solver.formula.tree import COMPARISONS, Node, holds, name, names_in, walk
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.language.lookalikes import lookalikes, renaming
 from solver.language.statements import DYNAMIC, NAMED_NOISES, PROCESSES, SOLUTIONS, Kind, Statements
@@ -23,6 +24,7 @@ def oversights(parsed: Statements) -> Iterator[Note]:
     yield from _constants(parsed)
     yield from _whole_comparisons(parsed)
     yield from _temperatures(parsed)
+    yield from _laws_as_numbers(parsed)
 
 
 def _unused(parsed: Statements) -> Iterator[Note]:
@@ -168,6 +170,18 @@ def _unbracketed(text: str) -> str:
     while (shorter := re.sub(r"\([^()]*\)|\[[^][]*\]|\{[^{}]*\}", "", text)) != text:
         text = shorter
     return text
+
+
+def _laws_as_numbers(parsed: Statements) -> Iterator[Note]:
+    """Note a jump's size such as Exp(2), which is a number although it looks like a law."""
+    for statement in parsed.of(Kind.JUMPS):
+        size, place = statement.tree.args[-1], statement.place
+        is_like_a_law = size.op == "call" and size.text in ("exp", "gamma")
+        if statement.tree.args[1:] and is_like_a_law and not holds(size, "draw"):
+            message = (
+                f"The size of {statement.name} at {place} was read as one number. {OTHER_LAWS}."
+            )
+            yield Note(place, message)
 
 
 def _is_time(tree: Node) -> bool:

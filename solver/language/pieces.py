@@ -8,6 +8,7 @@ from solver.formula.lexicon import LETTER
 from solver.formula.tokens import CLOSERS, Token, split_at, texts_of
 from solver.formula.tree import COMPARISONS
 from solver.formula.vocabulary import function_named
+from solver.language.statements import ABSORB, REFLECT
 
 Tokens: TypeAlias = list[Token]
 # These words part statements wherever they stand.
@@ -106,6 +107,11 @@ def is_condition(tokens: Tokens) -> bool:
     return not has_equals(tokens) and len(split_at(tokens, *COMPARISONS, "∈", "≠")) > 1
 
 
+def is_wall(tokens: Tokens) -> bool:
+    """Tell whether tokens are like "reflect X at 0". A further level may follow, after "and"."""
+    return tokens[0].text.lower() in (REFLECT, ABSORB) and "at" in texts_of(tokens)
+
+
 def _joined(pieces: list[Piece]) -> list[Piece]:
     """Join each broken line to the piece before it."""
     result: list[Piece] = []
@@ -122,6 +128,9 @@ def _continues(before: Tokens, piece: Piece) -> bool:
     if texts_of(before) == ["exact"] or first.is_symbol("=", "≡"):
         return True
     if has_equals(piece.tokens) or first.text == "from":
+        return False
+    is_interval = len(split_at(piece.tokens, *COMPARISONS)) == 3  # as in "for -1 < t < 0"
+    if "$" in piece.before and (is_interval or is_wall(before)):
         return False
     brackets = texts_of(before)
     if before[-1].is_symbol(*"+-*/=(,[{") or brackets.count("(") > brackets.count(")"):

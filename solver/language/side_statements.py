@@ -6,8 +6,7 @@ from solver.errors import FormulaError
 from solver.formula.tokens import has_integral, span_of, split_at, texts_of
 from solver.formula.tree import COMPARISONS
 from solver.formula.vocabulary import spelled
-from solver.language.pieces import Piece, Tokens, has_equals, is_condition
-from solver.language.statements import ABSORB, REFLECT
+from solver.language.pieces import Piece, Tokens, has_equals, is_condition, is_wall
 
 Sides: TypeAlias = tuple[Tokens, Tokens]
 
@@ -22,7 +21,7 @@ def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Sides]]:
     for piece in pieces:
         tokens, texts = piece.tokens, texts_of(piece.tokens)
         is_second = subject and piece.before == "$" and not has_equals(tokens)
-        if texts[0].lower() in (REFLECT, ABSORB) and "at" in texts:
+        if is_wall(tokens):
             subject, level = tokens[: texts.index("at")], tokens[texts.index("at") + 1 :]
         elif is_second and not is_condition(tokens):
             level = tokens[1:] if texts[0] == "at" else tokens

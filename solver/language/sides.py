@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from solver.errors import FormulaError, blaming, refusal
 from solver.formula.differentials import has_differential, integrated, refuse_changes
+from solver.formula.hints import OTHER_LAWS, RANDOM_VALUES
 from solver.formula.lexicon import Lexicon, Scope, Side, without_time
 from solver.formula.parser import parse_tokens
 from solver.formula.tokens import Token, has_integral, span_of, split_at, texts_of
@@ -202,6 +203,15 @@ class SideReader:
             right = solved(left, right, subjects[0] if subjects else name(item.name))
         if (item.kind is Kind.JUMPS) != ((right.op, right.text) == ("draw", POISSON)):
             raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
+        between = item.clause.left[-1].place.typed[place.stop : item.clause.right[0].place]
+        if (
+            item.kind is Kind.START
+            and re.search(r"∼|\\sim|^ *~ *$", between)
+            and not holds(right, "draw")
+        ):
+            raise FormulaError(
+                f"this is no law that can be drawn from; {RANDOM_VALUES}. {OTHER_LAWS}"
+            )
         if has_differential(right):
             raise FormulaError("white noise has no values, and belongs in a rate", place_of(right))
         arguments = tuple(map(without_time, item.arguments))

@@ -94,7 +94,8 @@ class Statements:
     @cached_property
     def numbers(self) -> dict[str, Statement]:
         """The statements that set a plain number, T among them. Other values follow from these."""
-        return {s.name: s for s in self.of(Kind.VALUE) if names_in(s.tree) <= CONSTANTS.keys()}
+        plain = (s for s in self.of(Kind.VALUE) if not holds(s.tree, "defined"))
+        return {s.name: s for s in plain if names_in(s.tree) <= CONSTANTS.keys()}
 
     @cached_property
     def values(self) -> dict[str, float]:

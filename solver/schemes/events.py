@@ -40,7 +40,9 @@ class Events:
         walled = {wall.unknown: late.added_to(right)[wall.unknown] for wall in model.walls}
         step = history.recurrence(x, increments | jumps, stored, walled)
         operations = [own.operation for own in (self.early, late) if own.operation]
-        return replace(step, noise_operations=operations)
+        return replace(
+            step, noise_operations=operations, jump_moves=[*self.early.moves, *late.moves]
+        )
 
     def _at_right(self, free: Vector, x: Vector, increments: dict[int, Symbol]) -> list[Symbol]:
         """Give the state at the right node, before the jumps of the second half."""

@@ -105,7 +105,8 @@ def step(model: Model) -> Recurrence:
     walled = {wall.unknown: after[wall.unknown] for wall in model.walls}
     nodes = list(map(Carried, left, after, first))
     found = history.recurrence(after, values | jumps.increments, after, walled, nodes)
-    return replace(found, noise_operations=[jumps.operation] if jumps.operation else [])
+    operations = [jumps.operation] if jumps.operation else []
+    return replace(found, noise_operations=operations, jump_moves=[*jumps.moves, *[ZERO] * len(x)])
 
 
 SCHEME = Scheme(

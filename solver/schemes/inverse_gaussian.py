@@ -142,8 +142,7 @@ def _objection(model: Model) -> str | None:
 def _variant(model: Model) -> Scheme | None:
     if rough_variances(model):
         return _ROUGH_SCHEME
-    noises = (term for term in model.continuous_terms.values() if term.noise is not None)
-    is_all_drawn = all(_variance_of(model, term) is not None for term in noises)
+    is_all_drawn = all(t.noise is None or _variance_of(model, t) is not None for t in model.terms)
     return _LEAN_SCHEME if is_all_drawn and not any(f.is_random for f in model.forcings) else None
 
 

@@ -99,7 +99,7 @@ class _InTurn(NoiseOperation):
             x, increments = values[:count], values[count:]
             for row, value in zip(x, given, strict=False):
                 row[:] = value
-            for start, stop in pairwise(rounds[int(cell)]):
+            for start, stop in pairwise(rounds[int(cell.item())]):
                 own, now = path[start:stop], [size[start:stop] for size in sizes]
                 x[:, own], gained = self._one(x[:, own], time[start:stop], now, given[count:])
                 increments[:, own] += gained
@@ -137,6 +137,7 @@ def jumped(cell: Cell, weights: Vector, x: Vector, first: int, last: int) -> Jum
         increments = dict(zip(totals, results, strict=False))
         walled = dict(zip(operation.walled, results[len(totals) :], strict=True))
     moves = cell.summed_for_each_unknown(lambda k, _: weights[k] * increments.get(k, ZERO))
+    moves = [walled[k] - x[k] if k in walled else move for k, move in enumerate(moves)]
     return Jumped(increments, moves, walled, operation)
 
 

@@ -20,6 +20,8 @@ class Trajectory(NamedTuple):
     nodes: Array  # (unknowns, steps + 1, paths), from 0 to T
     end: Array  # (unknowns, paths), at T
     overshoot: Array = np.empty((0, 0))  # of the ends, beyond the boundaries that absorbed them
+    # The unknowns and then the noises where each step's continuous piece starts, and where it ends.
+    pieces: Array = np.empty((2, 0, 0, 0))  # (2, unknowns + noises, steps, paths)
 
 
 def usual_weak_order(model: Model) -> float:
@@ -29,7 +31,9 @@ def usual_weak_order(model: Model) -> float:
     held = set().union(*map(names_in, model.outputs.values()))
     if not model.is_random or not (varies or held & {*model.noises.moving}):
         return 2.0
-    return 1 - max((term.kernel.exponent for term in noises), default=0.0)
+    # Of a kernel that is singular at s = 0, no scheme restores the variance that averaging takes.
+    losses = [max(term.kernel.exponent, 2 * term.kernel.start_exponent) for term in noises]
+    return 1 - max(losses, default=0.0)
 
 
 @dataclass(frozen=True)

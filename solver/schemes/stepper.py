@@ -11,7 +11,7 @@ from solver.equations.prices import in_logarithms, prices
 from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
-from solver.schemes.cell import start_values
+from solver.schemes.cell import LEFT, MIDDLE, RIGHT, noise_at, start_values
 from solver.schemes.constraints import absorb, constrain, pin_end
 from solver.schemes.delays import delayed_at, with_short_delays
 from solver.schemes.scheme import Scheme, Trajectory
@@ -20,6 +20,8 @@ from solver.stepping.interpreted import NUMPY
 from solver.stepping.recurrence import Recurrence, Stepped
 from solver.stepping.time_stepping import StagedStep, with_linear_combinations
 
+_ROUNDING = 1e-12
+
 
 class Points(Flag):
     """Where the unknowns are wanted. Their values at T come with any choice."""
@@ -27,6 +29,7 @@ class Points(Flag):
     END = 0
     MIDPOINTS = auto()
     NODES = auto()
+    JUMPS = auto()  # beside the nodes: just after each step's early jumps, and before its late ones
 
 
 def logarithms(model: Model, scheme: Scheme) -> tuple[int, ...]:
@@ -51,11 +54,14 @@ def _simplified_step(model: Model, scheme: Scheme) -> Recurrence:
 
 @per_model
 def staged_step(model: Model, scheme: Scheme, points: Points, backend: Backend) -> StagedStep:
-    """Stage a scheme's step, with outputs for the midpoints first and for the nodes last."""
+    """Stage a scheme's step, with outputs for the jumps' moves, the midpoints and the nodes."""
     step = _simplified_step(model, scheme)
+    outputs = list(step.jump_moves) if Points.JUMPS in points else []
     if scheme.steps_per_cell == 2:
-        return StagedStep(replace(step, outputs=step.outputs if points else []), backend)
-    outputs = list(step.outputs) if Points.MIDPOINTS in points else []
+        return StagedStep(
+            replace(step, outputs=[*outputs, *step.outputs] if points else []), backend
+        )
+    outputs += step.outputs if Points.MIDPOINTS in points else []
     if Points.NODES in points:
         outputs += [running_sum.next for running_sum in step.carried]
     return StagedStep(replace(step, outputs=outputs), backend)
@@ -74,6 +80,7 @@ class Stepper:
         backend: Backend = NUMPY,
     ) -> None:
         self.model, self.scheme = model, scheme_for(model, method)
+        points = points if model.jump_terms else points & ~Points.JUMPS
         needs_midpoints = self.scheme.finishes_from_midpoints or model.delays
         self.points = points | Points.MIDPOINTS if needs_midpoints else points
         self._is_end_only = points is Points.END
@@ -95,7 +102,8 @@ class Stepper:
         if self._is_end_only:
             found = found._replace(x=found.x[:, -1:])
         for index in logarithms(self.model, self.scheme):
-            for values in (found.x[index], found.nodes[index], found.end[index]):
+            beside = found.pieces[:, index : index + 1]
+            for values in (found.x[index], found.nodes[index], found.end[index], beside):
                 np.exp(values, out=values)
             found.nodes[index, :1] = self.model.start[index]  # to the last digit
         self.scheme.finish(self.model, self.steps, found, noise)
@@ -132,14 +140,14 @@ class Stepper:
         else:
             stepped = self._run(noise, out)
         if Points.MIDPOINTS in self.points:
-            x = stepped.outputs[:count]
+            x = stepped.outputs[self._move_rows :][:count]
             if self.scheme.midpoint_memory:
                 stepped.add_memory(x, self.scheme.midpoint_memory, with_own=False)
         sums = stepped.at_end(count, averages_s=self._averages_s)
         found = Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
         if model.delays:
             self._complete_delays(found, noise)
-        return found
+        return self._with_pieces(found, stepped, noise, MIDDLE)
 
     def _complete_delays(self, found: Trajectory, noise: Array) -> None:
         """Give the delayed values at T and at the nodes, in place. They have no running sums."""
@@ -161,15 +169,35 @@ class Stepper:
             x[:] = values[:, 1::2]
         if Points.NODES in self.points:
             at_nodes = values
-        return Trajectory(x, at_nodes, np.array(stepped.carried[count:]))
+        found = Trajectory(x, at_nodes, np.array(stepped.carried[count:]))
+        return self._with_pieces(found, stepped, noise, RIGHT)
+
+    @property
+    def _move_rows(self) -> int:
+        return 2 * len(self.model.unknowns) if Points.JUMPS in self.points else 0
+
+    def _with_pieces(
+        self, found: Trajectory, stepped: Stepped, noise: Array, point: int
+    ) -> Trajectory:
+        """Add the values beside the jumps. Those up to that point of a step come before it."""
+        if not self._move_rows:
+            return found
+        model, (early, late) = self.model, np.split(stepped.outputs[: self._move_rows], 2)
+        x = np.array([found.nodes[:, :-1] + early, found.nodes[:, 1:] - late])
+        for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
+            x[:, unknown][np.isclose(x[:, unknown], level, rtol=_ROUNDING, atol=0)] = level
+        noises = np.array([noise_at(noise, self.steps, side) for side in (LEFT, RIGHT)])
+        jumping = [k for k, driver in enumerate(model.noises.drivers) if driver.jump_size]
+        noises[:, jumping] = noise_at(noise, self.steps, point)[jumping]
+        return found._replace(pieces=np.concatenate([x, noises], axis=1))
 
     def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
         """Run a step that gives that many values of each unknown, into rows after the starts."""
         starts = start_values(_stepped_model(self.model, self.scheme), self.steps, noise)
-        starts = np.tile(starts, (copies, 1))
+        starts = np.vstack([np.zeros((self._move_rows, noise.shape[2])), *[starts] * copies])
         values = np.empty((len(starts), self.steps + 1, noise.shape[2]))
         values[:, 0] = starts
-        return self._run(noise, values[:, 1:]), values
+        return self._run(noise, values[:, 1:]), values[self._move_rows :]
 
     def _complete_nodes(self, running_sums: Array, stepped: Stepped, noise: Array) -> None:
         """Add the kernels with memory and the forcings, in place."""

@@ -20,6 +20,7 @@ def step_plainly(step: Recurrence, m: int, noise: Array) -> Stepped:
         for own in program.instructions
     ]
     known = sourced(program.inputs[len(states) :], m, noise)
+    by_cell = [np.broadcast_to(own, np.broadcast_shapes(np.shape(own), (m, 1))) for own in known]
     outputs, stored = np.empty((count, m, paths)), np.zeros((m, len(step.stored), paths))
     carried, increments = step.starts(m, noise), stored[:, : len(step.channels)]
     for j in range(m):
@@ -31,9 +32,7 @@ def step_plainly(step: Recurrence, m: int, noise: Array) -> Stepped:
             for index, own in enumerate(step.lagged, len(step.channels))
             for lag in (own.cells(m), own.cells(m) + 1)
         ]
-        found = program(
-            *carried, *sums.values(), *taps, *(np.broadcast_to(v, (m, paths))[j] for v in known)
-        )
+        found = program(*carried, *sums.values(), *taps, *(own[j] for own in by_cell))
         found = [np.broadcast_to(value, paths) for value in found]
         outputs[:, j], carried = found[:count], found[count : count + len(carried)]
         stored[j] = np.reshape(found[count + len(carried) :], (-1, paths))

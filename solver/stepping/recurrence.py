@@ -69,6 +69,8 @@ class Recurrence:
     sampling: Sampling
     lagged: Sequence[Lagged] = ()
     noise_operations: Sequence[NoiseOperation] = ()
+    # How far jumps move each unknown before the continuous step, and then how far after it.
+    jump_moves: Sequence[Symbol] = ()
 
     @property
     def past(self) -> list[Symbol]:

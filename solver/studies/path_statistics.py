@@ -154,7 +154,7 @@ class Batch:
         model = self.model
         step = Stepper(model, m, method, backend=self.backend)
         noise = self.noise(noise_steps(model, m))
-        unknowns, _, ends, _ = step(noise)
+        unknowns, _, ends, *_ = step(noise)
         x = self.observed(self.output, end_lost_paths(unknowns, CEILING))
         end = model.observe(self.output, ends, model.horizon, noise[:, -1])
         result = Run(unknowns, x, np.where(np.abs(end + 0 * x[-1]) <= CEILING, end, np.nan))

@@ -128,7 +128,7 @@ class RefinementStudy:
             backend = backend_for(model, m, thresholds.PILOT_PATHS if model.is_random else 1)
             noise = self.noise(noise_steps(model, m), backend)
             stepper = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES, backend)
-            x, at_nodes, end, overshoot = stepper(noise)
+            x, at_nodes, end, overshoot, _ = stepper(noise)
             t, shift = midpoints(m, model.horizon)[:, None], np.nan_to_num(overshoot).mean(axis=1)
             level = _Level({}, {}, shift, _is_aliased(model, at_nodes))
             for key in model.outputs:

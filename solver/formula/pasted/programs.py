@@ -19,6 +19,7 @@ _RULES: tuple[Rule, ...] = (
     (r":=|(?<![<>=])==", "="),
     (r"\bd([A-Za-z]\d?)_?dt(?= *=)", r"d\1/dt"),  # dxdt = and dx_dt =
     (r"(?<=[^\W\d_])('*)\[t\]", r"\1(t)"),  # Mathematica's x[t],
+    (r"(?<=[^\W\d_])('*)\[(t *- *[\w. /*]+)\]", r"\1(\2)"),  # its x[t - 1],
     (r"\\\[DifferentialD\]", " d"),  # its d,
     (r"\\\[([A-Z][a-z]+)\]", lambda match: GREEK.get(match[1].lower(), match[0])),  # and \[Alpha]
     (r"\bD\((\w+)\) *~", r"\1' ="),  # Julia's D(x) ~,

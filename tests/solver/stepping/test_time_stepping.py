@@ -10,9 +10,11 @@ from scipy.linalg import expm
 from solver import EXAMPLES, Equation, System, solve
 from solver.equations.system import model_of
 from solver.schemes import PATH_METHODS, SCHEMES, hybrid
+from solver.schemes.delays import with_short_delays
 from solver.stepping.interpreted import NUMPY
 from solver.stepping.plain import step_plainly
 from solver.stepping.time_stepping import StagedStep, with_linear_combinations
+from tests.solver.schemes.test_pairs import CASES
 
 KERNELS = ["1", "s", "e^(-(t-s))", "cos(2(t-s))", "(t-s)", "(t-s)^(-0.3)", "abs(t - 2s)"]
 # Noise that grows faster than these would blow paths up, and their rounding errors with them.
@@ -23,7 +25,7 @@ DRIFTS = [*DIFFUSIONS, "{0} cos({1})", "{0}^2/(1 + {1}^2)"]
 @pytest.fixture
 def assert_steppers_agree(compiled):
     def check(equation, m, paths):
-        model = model_of(equation)
+        model = with_short_delays(model_of(equation), m)
         noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
         for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
             with np.errstate(all="ignore"):
@@ -53,6 +55,12 @@ def random_system(seed):
         for name in names
     ]
     return System("\n".join(lines))
+
+
+@pytest.mark.parametrize(("m", "paths"), [(2, 9), (128, 1), (64, 1100)])
+@pytest.mark.parametrize("case", CASES)
+def test_with_delays_walls_and_jumps(assert_steppers_agree, case, m, paths):
+    assert_steppers_agree(System(CASES[case][0]), m, paths)
 
 
 @pytest.mark.parametrize(("m", "paths"), [(64, 1), (64, 300), (32, 1100)])
