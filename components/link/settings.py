@@ -21,6 +21,7 @@ from solver.equations.system import values_of
 from solver.errors import EquationError
 from solver.expectations.chunks import Job
 from solver.expectations.comparison import MAX_STEPS
+from solver.expectations.expectation import MIN_M
 from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
 from solver.lazy import cached_property
@@ -122,7 +123,7 @@ class Settings:
         if self.view != "expect":
             return replace(self, m=automatic_m(estimator, self.usable_methods))
         m = automatic_m_for_means(estimator, self.mean_method)
-        while self.samples * self.job.cost(m) > MAX_STEPS:
+        while m > MIN_M and self.samples * self.job.cost(m) > MAX_STEPS:
             m //= 2
         return replace(self, m=m)
 

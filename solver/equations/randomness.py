@@ -62,10 +62,9 @@ def _in_normals(tree: Node, label: str, constants: Constants) -> Node:
     return constants.bound(rewritten(tree, rule))
 
 
-def _random_value(tree: Node, what: str) -> RandomValue:
+def _random_value(tree: Node, what: str, advice: str = "") -> RandomValue:
     value = RandomValue(tree)
     if not all(_MARK in key for key in value.variables):
-        advice = "" if "(0)" in what else "; put what it depends on before the differential"
         raise FormulaError(f"{what} must be a formula in draws and the parameters{advice}")
     if not value.is_finite:
         raise FormulaError(f"{what} is not finite for some of its draws")
@@ -99,7 +98,10 @@ def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator
                     f"times T is {MAX_JUMPS:,}; so many act like a drift and a Brownian noise"
                 )
             size = _in_normals(sizes[0], statement.name, constants) if sizes else number(1)
-            yield CompoundPoisson(statement.name, rate.value, _random_value(size, "a jump's size"))
+            advice = "; put what it depends on before the differential"
+            yield CompoundPoisson(
+                statement.name, rate.value, _random_value(size, "a jump's size", advice)
+            )
 
 
 def _continuous(key: str, parsed: Statements, constants: Constants) -> Driver:
@@ -119,7 +121,9 @@ def _correlated(statement: Statement, drivers: list[Driver]) -> tuple[int, int]:
     if strangers := [key for key in pair if folded(key) not in index]:
         raise FormulaError(f"{strangers[0]} is not a noise of these equations")
     first, second = (index[folded(key)] for key in pair)
-    if first == second or any(drivers[k] != Brownian(drivers[k].name) for k in (first, second)):
+    if first == second or not (
+        drivers[first].can_be_correlated and drivers[second].can_be_correlated
+    ):
         raise FormulaError("only two different Brownian noises can be correlated")
     return first, second
 

@@ -28,6 +28,11 @@ def _check_unknown(model: Model, key: str) -> int:
             f"the rest of its past does. A wall can act on d{key} = …, whose drift may hold such "
             "an integral"
         )
+    if any(model.horizon in term.pole_times for term in terms):
+        raise FormulaError(
+            f"the drift of {key} has a pole at T, which pins its end wherever the wall stands; "
+            "stop a little before that time"
+        )
     if not model.forcings[unknown].is_steady:
         raise FormulaError(f"a wall needs {key} to start from a constant; write it as d{key} = …")
     for term in model.diffusions_of(unknown):
@@ -72,13 +77,8 @@ def _checked(model: Model, wall: Wall, earlier: list[Wall]) -> Wall:
 def _notes(model: Model, wall: Wall, statement: Statement) -> Iterator[Note]:
     key, place = statement.name, statement.place
     terms = [term for term in model.terms if term.target == wall.unknown]
-    is_velocity = len(terms) == 1 and terms[0].noise is None and terms[0].integrand.op == "name"
-    if (
-        is_velocity
-        and not wall.absorbs
-        and (rate := terms[0].integrand.text) != key
-        and rate[0] != "#"
-    ):
+    rate = terms[0].integrand.text if len(terms) == 1 and terms[0].noise is None else ""
+    if rate in model.stated_outputs and rate != key and not wall.absorbs:
         message = (
             f"The wall at {place} holds {key} back, and leaves {rate} as it is. So {key} waits "
             f"there until {rate} turns, and does not bounce."
@@ -117,8 +117,8 @@ def with_walls(model: Model, parsed: Statements, constants: Constants) -> Model:
             own = [v for s, v in zip(statements, levels, strict=True) if s.name == statement.name]
             inward, absorbs = _inward(model, unknown, level, own), statement.arguments[0] == ABSORB
             walls.append(_checked(model, Wall(unknown, level, inward, absorbs), walls))
+    model = replace(model, walls=tuple(walls)) if walls else model
     for wall, statement in zip(walls, statements, strict=True):
-        model = replace(model, walls=tuple(walls))
         notes = (*model.notes, *_notes(model, wall, statement))
         model = replace(_kept_within(model, wall), notes=notes)
     return model

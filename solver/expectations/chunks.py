@@ -1,5 +1,6 @@
 """The unit of work: some paths on a few grids, reduced to moments. Any process can do one."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -76,8 +77,10 @@ class Job:
         return min(order, self.formulas[payoff].weak_order) if self.formulas else order
 
     def cost(self, m: int) -> int:
-        """Of one path on m cells: its steps, for each noise."""
-        return m * len(self.model.noises) * self.scheme.steps_per_cell
+        """Of one path on m cells: its steps for each noise, and its jumps."""
+        noises = self.model.noises
+        steps = m * len(noises.moving) * self.scheme.steps_per_cell
+        return steps + math.ceil(noises.expected_jumps(self.model.horizon))
 
     def width(self, m: int) -> int:
         """How many paths are solved together."""

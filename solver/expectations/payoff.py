@@ -88,7 +88,7 @@ class Payoff:
 
     @property
     def is_random(self) -> bool:
-        is_drawn = len(self.model.noises.moving) < len(self.model.noises)  # a start may be, then
+        is_drawn = any(f.is_steady and f.is_random for f in self.model.forcings)
         later = (n for n in self.features.values() if is_drawn or n.op != "at" or n.args[0].value)
         return any(self.model.is_random_in(self._formula_of(node)) for node in later)
 

@@ -57,7 +57,7 @@ def _growth(model: Model, output: str, noise: Array) -> Array:
 
 
 def _moves_alike(model: Model, output: str, known: Model) -> bool:
-    is_classical = all(d.is_brownian and not d.is_pathwise for d in model.noises.drivers)
+    is_classical = all(d.can_be_correlated for d in model.noises.drivers)
     if model.horizon != known.horizon or not is_classical or not model.is_rough:
         return False
     mixing = np.linalg.solve(_noises_by_role(known), _noises_by_role(model))

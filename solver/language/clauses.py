@@ -85,7 +85,7 @@ def _sort(tokens: Tokens, before: str, found: Clauses) -> None:
     else:
         is_decimal = tokens[0].kind == "number" and before == "," and not tokens[0].spaced
         advice = COMMA_ADVICE if is_decimal else "write a statement such as dX = -X dt + dW"
-        if re.search(r"\) *(?:~|∼|\\sim)", place.text):
+        if re.search(r"[)0}] *(?:~|∼|\\sim)", place.text):
             advice = RANDOM_VALUES
         raise FormulaError(f"{quoted(place.text)} at {place} has no '='; {advice}", place)
 
@@ -173,8 +173,9 @@ def _sort_condition(tokens: Tokens, found: Clauses) -> None:
     bounds = [text for text in written if text not in ("s", "t")]
     if bounds and written[0] not in ("0", "t_0", "t_{0}", "t0"):
         place = span_of(tokens)
+        advice = "a history is written x(t) = 1 for t <= 0" if written[-1] == "0" else PIECEWISE
         raise FormulaError(
-            f"time runs from 0, so the condition at {place} cannot be used; {PIECEWISE}",
+            f"time runs from 0, so the condition at {place} cannot be used; {advice}",
             place,
         )
     ends = [c for c in found.equations if texts_of(c.left) == ["T"]]

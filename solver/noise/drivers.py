@@ -31,6 +31,8 @@ class Driver:
         Whether it keeps one value for all time.
     is_pathwise
         Whether an integral against it obeys the ordinary chain rule, however it is written.
+    can_be_correlated
+        Whether `corr` may name it.
     can_be_refined
         Whether a path can be filled in between its points, without drawing all of it again.
     max_steps
@@ -42,6 +44,7 @@ class Driver:
     is_from_normals: ClassVar[bool] = False
     is_steady: ClassVar[bool] = False
     is_pathwise: ClassVar[bool] = False
+    can_be_correlated: ClassVar[bool] = False
     can_be_refined: ClassVar[bool] = True
     max_steps: ClassVar[int] = MAX_STEPS
 
@@ -94,6 +97,8 @@ class Driver:
 
 @dataclass(frozen=True)
 class Time(Driver):
+    """The driver of a drift. It has no row among the noises' paths."""
+
     @property
     def hurst(self) -> float:
         return 1.0
@@ -103,7 +108,7 @@ TIME = Time("s")
 
 
 @dataclass(frozen=True)
-class Brownian(Driver):
+class _Gaussian(Driver):
     is_from_normals = True
 
     @property
@@ -115,7 +120,12 @@ class Brownian(Driver):
 
 
 @dataclass(frozen=True)
-class FractionalBrownian(Brownian):
+class Brownian(_Gaussian):
+    can_be_correlated = True
+
+
+@dataclass(frozen=True)
+class FractionalBrownian(_Gaussian):
     exponent: float
 
     is_pathwise = True

@@ -60,9 +60,12 @@ class Noises:
         """Their values at t = 0, with each random start at its median."""
         return np.array([driver.typical_start for driver in self.drivers])
 
+    def expected_jumps(self, horizon: float) -> float:
+        return sum(driver.expected_jumps(horizon) for driver in self.drivers)
+
     def jump_values(self, horizon: float) -> int:
         """Count the numbers that a path's jumps take, whatever its grid."""
-        return int(_VALUES_IN_A_JUMP * sum(d.expected_jumps(horizon) for d in self.drivers))
+        return int(_VALUES_IN_A_JUMP * self.expected_jumps(horizon))
 
     def jumps(self, index: int, paths: Array, horizon: float) -> JumpList:
         """List one driver's jumps on those paths of all drivers."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from solver.arrays import TINY
 from solver.schemes.newton import Attempt, Root, smallest
 from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial
-from solver.stepping.program import Part
+from solver.stepping.program import parts_of
 from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, replaced, summed
 
 _MAX_DEGREE = 4
@@ -134,5 +134,4 @@ def _newton(
         _eliminate(frozen, residual)[0],
         guards,
     )
-    found = apply(root, *root.arguments)
-    return [found] if len(x) == 1 else [apply(Part(index), found) for index in range(len(x))]
+    return parts_of(apply(root, *root.arguments), len(x))

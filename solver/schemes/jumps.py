@@ -11,7 +11,7 @@ from solver.equations.model import Model, Term
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.noise.jumps import JumpList
 from solver.schemes.cell import LEFT, RIGHT, Cell, Vector
-from solver.stepping.program import Part, Program
+from solver.stepping.program import Program, parts_of
 from solver.stepping.recurrence import NoiseOperation
 from solver.stepping.symbols import ZERO, Operation, Stage, Symbol, apply, from_tree
 
@@ -132,8 +132,7 @@ def jumped(cell: Cell, weights: Vector, x: Vector, first: int, last: int) -> Jum
         operation = _InTurn(model, span)
         number = Symbol(Stage.PER_CELL, lambda m: np.arange(float(m))[:, None])
         found = apply(operation, number, *x, *(weights[k] for k in totals))
-        results = [apply(Part(k), found) for k in range(operation.size)]
-        results = results if operation.size > 1 else [found]
+        results = parts_of(found, operation.size)
         increments = dict(zip(totals, results, strict=False))
         walled = dict(zip(operation.walled, results[len(totals) :], strict=True))
     moves = cell.summed_for_each_unknown(lambda k, _: weights[k] * increments.get(k, ZERO))

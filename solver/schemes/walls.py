@@ -48,22 +48,27 @@ def _beside(wall: Wall, start: Symbol, step: Symbol, variance: Symbol, digits: S
     return apply(np.add, (distance + away) * misses * wall.inward, fixed(wall.level))  # never -0
 
 
+def _unless_absorbed(wall: Wall, value: Symbol, otherwise: Symbol) -> Symbol:
+    """Give the wall's level where it holds a path at that value, and ``otherwise`` elsewhere."""
+    if not wall.absorbs:
+        return otherwise
+    is_free = is_above(_distance(wall, value), ZERO)
+    return is_free * otherwise + (1 - is_free) * wall.level
+
+
 def _between(
     cell: Cell, unknown: int, start: Symbol, step: Symbol, variance: Symbol, point: int
 ) -> Symbol:
     """Give the end of an unknown's step, at that point of the cell, from its one or two walls."""
-    first, *others = sorted(cell.model.walls_of(unknown), key=lambda wall: not wall.absorbs)
-    end = _beside(first, start, step, variance, _magnified_noise(cell, first, point))
-    for second in others:
-        met = end
-        end = _beside(second, start, met - start, variance, _magnified_noise(cell, second, point))
-        if second.absorbs:  # as the first does, which may not take a path from it
-            met = met + (1 - is_above(_distance(second, start), ZERO)) * (start - met)
-        if first.absorbs:  # rounding, or the other wall on a coarse grid, must not free the path
-            is_free = is_above(_distance(first, met), ZERO)
-            end = is_free * end + (1 - is_free) * first.level
-        end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
-    return end
+    walls = sorted(cell.model.walls_of(unknown), key=lambda wall: not wall.absorbs)
+    first, second = walls[0], walls[-1]
+    met = _beside(first, start, step, variance, _magnified_noise(cell, first, point))
+    if len(walls) == 1:
+        return met
+    end = _beside(second, start, met - start, variance, _magnified_noise(cell, second, point))
+    # On a coarse grid a step can reach both, and neither may undo what the other has done.
+    end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
+    return _unless_absorbed(second, start, _unless_absorbed(first, met, end))
 
 
 def within_walls(

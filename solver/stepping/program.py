@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.limits import check_time
-from solver.stepping.symbols import Operation, Stage, Symbol, in_order
+from solver.stepping.symbols import Operation, Stage, Symbol, apply, in_order
 
 _CHECKED_EVERY = 256  # instructions; a long list on large arrays could outlast a time limit
 
@@ -21,6 +21,11 @@ class Part:
 
     def __call__(self, results: Sequence[Array]) -> Array:
         return results[self.index]
+
+
+def parts_of(results: Symbol, size: int) -> list[Symbol]:
+    """Give each result of an operation. One that has a single result gives it bare."""
+    return [results] if size == 1 else [apply(Part(index), results) for index in range(size)]
 
 
 class Instruction(NamedTuple):

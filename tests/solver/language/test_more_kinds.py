@@ -80,6 +80,8 @@ def test_other_spellings_are_read_alike_and_written_back(written, plain):
         (BROWNIAN + "reflect X at 0 and -1", "one on each side"),
         (BROWNIAN + "reflect Y at 0", "has a wall, but no equation"),
         (BROWNIAN + "Y(t) = X^2; reflect Y at 0.5", "formula in other unknowns"),
+        ("dX = -X/(1 - t) dt + dW; X(0) = 0; absorb X at 0.5", "pins its end"),
+        ("x' = -x(t - 1); x = 2 for t <= 0", "a history is written"),
         (BROWNIAN + "reflect X at t", "must be a number"),
         (
             "dX = dN; X(0) = 0; N = poisson(101); T = 100",

@@ -187,3 +187,8 @@ def test_a_kernel_that_is_singular_at_the_start_gets_a_wide_error(noise, mean):
     equation = System(";".join([f"x(t) = int(s^(-0.45) {integral})", *rest]))
     found, _ = warned(expect, equation, "x(T)^2", paths=2**16)
     assert found.value == pytest.approx(10 + mean**2, abs=1.5 * found.error)
+
+
+def test_one_path_takes_its_jumps_in_turn_too():
+    text = "dx = sin(x) dN; N = poisson(9); x(0) = 1"
+    assert_array_equal(quickly(text, 4, paths=1).x[0], quickly(text, 4, paths=2).x[0])
