@@ -6,7 +6,7 @@ from itertools import count
 
 from components.style.typeset import rounded
 from solver.display import formatting
-from solver.equations.model import Model, Term
+from solver.equations.model import Model, Term, is_made_up
 from solver.formula.tex import name_tex, to_tex
 from solver.formula.text import to_text
 from solver.formula.tree import CIRCLE, Node, name, number, rewritten, substitute, without_sign
@@ -19,7 +19,7 @@ def unknown_names(model: Model, symbol: str) -> list[str]:
     letter = next(own for own in "YUQGHJ" if not any(key[0] == own for key in model.outputs))
     numbers = count(1)
     return [
-        f"{letter}{next(numbers)}" if key[0] == "#" else symbol or key for key in model.unknowns
+        f"{letter}{next(numbers)}" if is_made_up(key) else symbol or key for key in model.unknowns
     ]
 
 
@@ -77,7 +77,7 @@ def term_tex(model: Model, term: Term, names: list[str]) -> list[str]:
         *(model.inputs_of(t.integrand) for t in model.terms if t.target == term.target)
     )
     for unknown in sorted(held - {term.target, *(delay.unknown for delay in model.delays)}):
-        if model.unknowns[unknown][0] == "#":
+        if is_made_up(model.unknowns[unknown]):
             first, *rest = _equation_tex(model, unknown, names, None)
             parts += [rf"\quad\text{{where }} {first}", *rest]
     return parts

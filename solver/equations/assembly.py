@@ -9,7 +9,7 @@ from scipy.special import rgamma
 from solver.equations.boundaries import with_boundaries
 from solver.equations.definitions import Constants, Definitions, at_s
 from solver.equations.delays import Delays, stated_history
-from solver.equations.model import Model, Term
+from solver.equations.model import Model, Term, is_made_up
 from solver.equations.notes import broken_conditions, stratonovich_notes
 from solver.equations.parts import check_solution, check_start, checked_forcing, checked_kernel
 from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
@@ -200,7 +200,7 @@ class _Assembly:
                     first.place,
                 )
             del self.quantities[first.name]
-        named = [place for key, (_, place) in self.forcings.items() if key[0] != "#"]
+        named = [place for key, (_, place) in self.forcings.items() if not is_made_up(key)]
         named += [s.place for s in self.parsed.statements if s.operand is not None]
         if len(named) > MAX_UNKNOWNS:
             raise refusal(named[MAX_UNKNOWNS], f"a system can have at most {MAX_UNKNOWNS} unknowns")
@@ -271,7 +271,7 @@ class _Assembly:
             with blaming(statement.place):
                 tree = quantities.put_in(name(statement.name))
                 outputs[statement.name] = self.delays.resolved(tree, statement.place)
-        outputs |= {key: name(key) for key in self.forcings if key[0] != "#"}
+        outputs |= {key: name(key) for key in self.forcings if not is_made_up(key)}
         # What is made of the unknowns is shown after them, and what is free of them comes last.
         outputs = dict(sorted(outputs.items(), key=lambda item: self.prominence(*item)))
         terms = list(self.terms(quantities))

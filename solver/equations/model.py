@@ -28,6 +28,11 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
+def is_made_up(unknown: str) -> bool:
+    """Tell whether the solver made an unknown up, for an inner integral or a delayed value."""
+    return unknown.startswith("#")
+
+
 @dataclass(frozen=True)
 class Forcing:
     """f(t), which may hold the noises' values at t."""
@@ -130,9 +135,7 @@ class Boundary(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Model:
     horizon: float
-    unknowns: tuple[
-        str, ...
-    ]  # those that start with # were made up, for inner integrals and delays
+    unknowns: tuple[str, ...]  # those that were made up among them
     forcings: tuple[Forcing, ...]
     terms: tuple[Term, ...]
     noises: Noises = field(default_factory=Noises)
@@ -160,7 +163,7 @@ class Model:
     @cached_property
     def principal_outputs(self) -> tuple[str, ...]:
         """The outputs that have an equation of their own, unlike formulas in the others."""
-        named = {key for key in self.unknowns if key[0] != "#"}
+        named = {key for key in self.unknowns if not is_made_up(key)}
         borrowed = named | {self.unknowns[delay.unknown] for delay in self.delays}
         own = tuple(
             key

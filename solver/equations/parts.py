@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.arrays import nodes
 from solver.equations.kernel import Kernel, kernel_of
-from solver.equations.model import Forcing, Model, Term
+from solver.equations.model import Forcing, Model, Term, is_made_up
 from solver.equations.poles import starts_on_a_pole
 from solver.errors import EquationError, FormulaError, blaming, quoted
 from solver.formula.evaluate import constant
@@ -130,7 +130,7 @@ def check_start(model: Model, term: Term) -> None:
         if not np.isfinite(model.integrand_at(term, x, model.horizon / 1000)):
             held = sorted(model.inputs_of(term.integrand))
             shown = [f"{model.unknowns[i]} = {x[i]:g}" for i in held]
-            place = ", ".join(text for text in shown if text[0] != "#") or "t = 0"
+            place = ", ".join(text for text in shown if not is_made_up(text)) or "t = 0"
             where = "the solution starts" if x is model.start else "some paths start"
             raise FormulaError(f"is not finite at {place}, where {where}")
 

@@ -105,3 +105,19 @@ def test_the_embed_code_shows_an_epidemics_three_curves_under_its_equation(open_
     for part in (".stated", "#paths-plot", "#parameter-0"):
         expect(frame.page.locator(part)).to_be_in_viewport(ratio=1)
     assert frame.page.evaluate(OVERFLOWING) == []
+
+
+def test_a_typed_mackey_glass_equation_shows_its_attractor(open_lab):
+    lab = open_lab("edit=1").type_equation(
+        "dx = (2 x(t - 2)/(1 + x(t - 2)^9.65) - x) dt + 0.01 x dW; x(0) = 0.5; T = 100"
+    )
+    now, before = lab.curve("phase", "Walsh–Itô")
+    assert lab.text("phase-vertical") == "x(t − 2)"
+    for values in (now, before):
+        assert 0.2 < min(values) < 0.45 < 1.2 < max(values) < 1.45
+
+
+def test_mertons_call_is_priced_within_its_error(open_lab):
+    lab = open_lab("eq=merton&view=expect&discount=1&m=4&samples=65536")
+    value, error = map(float, lab.text("answer").split(" ± "))
+    assert abs(value - 12.761) < 2 * error < 0.3

@@ -19,6 +19,7 @@ STATES = [
     "eq=heston&fan=1&noise=1&pin=eq%3Dheston%26seed%3D1",
     "eq=cir&p.sigma=1&embed=1&focus=bands-plot",
     "eq=epidemic&together=1&hide=errors,table&zoom=paths-plot,x,1,5",
+    "eq=mackey-glass&edit=1",
     "view=statistics&eq=langevin",
     "view=expect&eq=gbm&samples=1024&m=8&sweep=sigma",
     "view=method",

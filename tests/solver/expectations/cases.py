@@ -49,6 +49,7 @@ def _bond():
 _SCALE = 0.25 * (1 - np.exp(-2)) / 4  # of the rate's noncentral chi-square law at T
 _MAXIMUM = 100 + quad(lambda u: 20 * np.exp(0.2 * u) * _passes(u, 0.15), 0, 12)[0]
 _BOUNDED = quad(lambda b: np.tanh((b + np.log(3)) / 2) * 2 * norm.pdf(b), 0, 10)[0]
+_PULLED_TO_ZERO = 2 * norm.sf((np.expm1(2) / 2) ** -0.5)
 _UP_AND_OUT = "exp(-r T) (sup(S) < 120) max(S(T) - 100, 0)"
 
 CASES = {
@@ -71,7 +72,7 @@ CASES = {
     "Lookbacks and first passages": [
         Case(BLACK_SCHOLES, "sup(S)", _MAXIMUM),
         Case(EXAMPLES["bounded"], "sup(x)", _BOUNDED),
-        Case(PULLED, "hit(X < 0) < T", 2 * norm.sf((np.expm1(2) / 2) ** -0.5)),
+        Case(PULLED, "hit(X < 0) < T", _PULLED_TO_ZERO),
         Case(System("dX = dW; X(0) = 0; T = 10"), "hit(abs(X) > 1)", 1),
     ],
     "Tail events": [
@@ -89,6 +90,16 @@ CASES = {
         Case(known.LEWIS, known.LEWIS_CALL, known.LEWIS_PRICE),
         Case(known.ANDERSEN, "max(S(T) - 100, 0)", known.ANDERSEN_PRICE),
         Case(known.ROUGH_HESTON, "max(S(T) - 1, 0)", known.ROUGH_HESTON_PRICE),
+    ],
+    "Walls": [
+        Case(System("dX = dW; X(0) = 1; absorb X at 0"), "hit(X <= 0)", 0.849320),
+        Case(System("dX = -X dt + dW; X(0) = 0; reflect X at 0"), "X(T)^2", 0.43233236),
+        Case(System("dX = -X dt + dW; X(0) = 1; absorb X at 0"), "X(T) > 0", 1 - _PULLED_TO_ZERO),
+    ],
+    "Delays, starts and jumps": [
+        Case(System("dX = X(t - 0.6) dW; X(0) ~ uniform(0, 1)"), "X(T)^2", 2.08 / 3),
+        Case(EXAMPLES["merton"], known.CALL, 12.761289),
+        Case(System("x(t) = int(e^(s-t) dN); N = poisson(3)"), "x(T)^2", 4.89318),
     ],
 }
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from solver import EXAMPLES, solve
+from solver import EXAMPLES, System, solve
 from solver.noise import brownian
 from solver.noise.brownian import bridged, brownian_paths, stream_warning
 
@@ -60,3 +60,9 @@ def test_another_random_stream_is_noticed(monkeypatch):
     assert stream_warning.__wrapped__() is None
     monkeypatch.setattr(brownian.np.random, "SFC64", np.random.PCG64)
     assert "a seed names other paths here" in stream_warning.__wrapped__()
+
+
+def test_the_starts_and_jumps_that_saved_links_name_have_not_changed():
+    equation = System("dX = dJ; X(0) ~ normal(0, 1); J = poisson(3, normal(0, 1))")
+    found = solve(equation, 2, paths=62, seed=1)
+    assert found.x[60] == pytest.approx([0.55756033, 0.37303173], abs=1e-8)

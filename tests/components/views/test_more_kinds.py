@@ -1,0 +1,76 @@
+"""Every view and export, on equations with delays, random starts, walls and jumps."""
+
+import io
+import runpy
+from urllib.parse import urlencode
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from solver import System, solve
+from tests.components.exports.test_exports import exported
+from tests.components.replies import figures_in, reply_to, trace_named, unpacked
+
+EVERYTHING = (
+    "dx = -x(t - 0.3) dt + 0.5 dW - sin(x) dJ; x(0) ~ uniform(1, 2); reflect x at 0\n"
+    "y(t) = int(e^(s-t) x(s) dJ); J = poisson(2, uniform(0, 1))"
+)
+
+
+def link(text=EVERYTHING, **more):
+    return urlencode({"text": text, "m": 32, "paths": 50, "samples": 1024, **more})
+
+
+@pytest.mark.parametrize("show", ["x", "y", "x_delayed"])
+@pytest.mark.parametrize("view", ["lab", "statistics", "method", "more", "expect"])
+def test_each_view_draws_each_unknown(site, view, show):
+    reply = reply_to(site, link(view=view, show=show, noise=1, fan=1, integral=3))
+    assert (reply["linkNotices"], reply.get("stale")) == ([], None)
+    assert sum(bool(figure["data"]) for figure in figures_in(reply).values()) >= 3
+
+
+def test_the_lab_draws_the_paths_of_solve_against_their_past(site):
+    reply, found = (
+        reply_to(site, link(noise=1)),
+        solve(System(EVERYTHING), 32, paths=1, check=False),
+    )
+    drawn = unpacked(trace_named(reply, "paths-plot", "Walsh–Itô")["y"])
+    assert_allclose(drawn[:-1], found.x[0], rtol=1e-5)
+    names = [trace["name"] for trace in figures_in(reply)["paths-plot"]["data"]]
+    assert names[-2:] == ["W(t)", "J(t)"]
+    plane = reply_to(site, "eq=mackey-glass")
+    assert figures_in(plane)["phase-plot"]["layout"]["yaxis"]["title"]["text"] == "x(t − τ)"
+    curve = trace_named(plane, "phase-plot", "Walsh–Itô")
+    assert_allclose(unpacked(curve["y"])[16:], unpacked(curve["x"])[:-16])
+
+
+def test_a_random_start_reaches_a_level_from_either_side(site):
+    text = "x' = -sign(x(0) - 0.2); x(0) ~ uniform(-0.6, 1)"
+    reply = reply_to(site, link(text, view="statistics", level=0.2, paths=2000, m=256))
+    t, share = (unpacked(trace_named(reply, "passage-plot", "x has")[key]) for key in "xy")
+    assert np.interp(0.2, t, share) == pytest.approx(0.25, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "sentence"),
+    [
+        ("dx = dW; x(0) = 0.2; reflect x at 0", "paths have order ½"),
+        ("dx = dW; x(0) = 0.2; absorb x at 0", "grazes a wall"),
+        ("dx = x(t - 0.3) dW; x(0) = 1", "delayed value in the noise"),
+    ],
+)
+def test_the_verdict_says_why_paths_converge_slowly(site, text, sentence):
+    assert sentence in reply_to(site, link(text))["updates"]["verdict"]["text"]
+
+
+@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
+def test_the_exports_hold_the_same_paths(server, tmp_path):
+    found = solve(System(EVERYTHING), 32, paths=50)
+    rows = pd.read_csv(io.StringIO(exported(server, "paths.csv", link())), comment="#")
+    assert list(rows)[:4] == ["path", "t", "W", "J"]
+    assert_allclose(rows["x:walsh-ito"], found.x.ravel(), rtol=1e-8)
+    (tmp_path / "script.py").write_text(exported(server, "script.py", link()), encoding="utf-8")
+    assert runpy.run_path(str(tmp_path / "script.py"))["equation"] == System(EVERYTHING)
+    assert "reflect x at 0" in exported(server, "errors.csv", link())
