@@ -4,7 +4,6 @@ import io
 import runpy
 from urllib.parse import urlencode
 
-import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -49,8 +48,9 @@ def test_the_lab_draws_the_paths_of_solve_against_their_past(site):
 def test_a_random_start_reaches_a_level_from_either_side(site):
     text = "x' = -sign(x(0) - 0.2); x(0) ~ uniform(-0.6, 1)"
     reply = reply_to(site, link(text, view="statistics", level=0.2, paths=2000, m=256))
-    t, share = (unpacked(trace_named(reply, "passage-plot", "x has")[key]) for key in "xy")
-    assert np.interp(0.2, t, share) == pytest.approx(0.25, abs=0.05)
+    words = reply["updates"]["passage-plot"]["summary"].removesuffix(".").split()
+    assert words[:4] == ["The", "mean", "time", "is"]
+    assert float(words[4]) == pytest.approx(0.4, abs=2 * float(words[6]))
 
 
 @pytest.mark.parametrize(
