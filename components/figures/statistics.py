@@ -185,7 +185,8 @@ def _passage_summary(found: Passage, paths: int) -> str:
         sentence = "No path arrives by T."
     elif found.missing:
         sentence = (
-            f"Only {arrived:,} of {paths:,} arrive by T, so the mean time is over {mean}. Raise T."
+            f"Only {arrived:,} of {paths:,} arrive by T, so the mean time is over {mean}. "
+            "A longer T shows whether the rest do."
         )
     else:
         sentence = f"The mean time is {mean}."

@@ -53,6 +53,9 @@ def _respelling(parsed: Statements, key: str, place: Place) -> tuple[str, str] |
         and f"{power[1]}1" not in parsed.parameters
     ):
         return ", but the copy may have lost a power", f"{place.text[:-1]}^{power[2]}"
+    stem, _, subscript = key.partition("_")
+    if stem in parsed.processes and subscript == "tau":
+        return ", and not as a delayed value", f"{stem}(t - tau)"
     if without_time(key) != key:
         return ", which does not change in time unless it has a formula", without_time(key)
     is_timeless = not any("t" in names for names in terms) and not parsed.noises
@@ -71,8 +74,6 @@ def _doubt(parsed: Statements, key: str, place: Place) -> str | None:
         return COMPLEX
     if key == "Delta" and re.search(r"∂|\\partial|(?:Δ|\\Delta) *u\b", place.typed):
         return PARTIAL
-    if stem in parsed.processes and subscript == "tau":
-        return "delays are not solved"
     if stem in parsed.processes and subscript == "bart":
         return MEAN_FIELD
     if re.search(r"[_,{]t\}?$", place.text):

@@ -40,6 +40,7 @@ DOUBTS = [
     ("X' = -X, X ∈ [0, 1]" + START, "X ∈ [0, 1]", "not enforced", "X' = -X" + START),
     ("X' = b; c = b = 2" + START, "c", "no equation", None),
     ("y' = -2xy; y(0) = 1", "x", "independent variable", "y' = -2t y; y(0) = 1"),
+    ("x' = -x_tau; x(0) = 1", "x_tau", "delayed value", "x' = -x(t - tau); x(0) = 1"),
     ("dX = dW; Z = fbm(0.7)" + START, "Z", "used by no equation", "dX = dW" + START),
     ("X(t) = int(e^(s-t) sqrt(2 T) dW)", "T", "temperature", None),
     ("X' = (a + X)(t)" + START, "(t)", "read as a factor", "X' = (a + X)" + START),
