@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.cache.work import Work
+from solver.equations.model import Wall
 from solver.references.exact_law import STEPS, Law, exact_law
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.ensemble import Ensemble, Gathered
@@ -16,6 +17,7 @@ from solver.studies.summaries import kept_times
 from solver.studies.true_curves import known_curves
 
 _IDEAL_SIZE = 40_000
+_ROUNDING = 1e-6  # of samples, which are kept in single precision
 _SPIKE = 3  # a density that is this many times its tallest bin would flatten the histograms
 
 
@@ -47,12 +49,22 @@ def ideal_sample(law: Law, ensemble: Ensemble, cell: int | None) -> Array:
     )
 
 
-def bins_for(sample: Array, paths: int) -> Array:
-    """Give edges that hold nearly all of a sample, as many as suit that number of paths."""
+def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
+    """Give edges that hold nearly all of a sample, as many as suit that number of paths.
+
+    They end at the walls, as a bin that reached beyond one would show too low a density.
+    """
     finite = sample[np.isfinite(sample)].astype(float)
     low, high = np.quantile(finite, (0.002, 0.995)) if len(finite) else (0.0, 0.0)
     pad = 0.1 * (high - low) or 0.01 * abs(high) or 0.5
-    return np.linspace(low - pad, high + pad, int(np.clip(2.5 * paths ** (1 / 3), 8, 60)) + 1)
+    low, high = low - pad, high + pad
+    for wall in walls:
+        slack = _ROUNDING * (abs(wall.level) + pad)
+        if wall.inward > 0:
+            low = max(low, wall.level - slack)
+        else:
+            high = min(high, wall.level + slack)
+    return np.linspace(low, high, int(np.clip(2.5 * paths ** (1 / 3), 8, 60)) + 1)
 
 
 def histogram(sample: Array, bins: Array) -> Array:
@@ -99,7 +111,7 @@ class _AtCell(Summary[_Histograms]):
         else:
             truth = gathered[TrueSample()].x[round(share * kept_count(ensemble.m))]
         bins, samples = (
-            bins_for(truth, ensemble.paths),
+            bins_for(truth, ensemble.paths, ensemble.walls),
             (gathered[SampleOf(m)] for m in self.methods),
         )
         densities = [

@@ -10,7 +10,7 @@ from solver.arrays import Array
 from solver.cache.codec import Record
 from solver.cache.results import key_for
 from solver.cache.work import Task, Work
-from solver.equations.model import Model
+from solver.equations.model import Model, Wall
 from solver.equations.system import Stated, arguments_of, model_of
 from solver.lazy import cached_property
 from solver.noise.brownian import GROUP
@@ -61,6 +61,12 @@ class Ensemble:
     @cached_property
     def output(self) -> str:
         return self.model.output_named(self.unknown)
+
+    @property
+    def walls(self) -> list[Wall]:
+        """The walls of the unknown that is studied."""
+        unknowns = self.model.unknowns
+        return [wall for wall in self.model.walls if unknowns[wall.unknown] == self.output]
 
     @cached_property
     def is_random(self) -> bool:

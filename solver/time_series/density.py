@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.analytic.diffusion import StationaryLaw, stationary_law
 from solver.arrays import Array, midpoints
+from solver.equations.model import Wall
 from solver.references.exact_law import exact_law
 from solver.schemes import DEFAULT_METHOD
 from solver.studies.cached_summaries import Summary
@@ -44,7 +45,7 @@ class EvolutionSummary(OfGlimpses):
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Evolution:
         x = gathered[GlimpsesOf()].x
         count = min(_COLUMNS, len(x))
-        bins = bins_for(x.ravel(), x.size // _ALIKE)
+        bins = bins_for(x.ravel(), x.size // _ALIKE, ensemble.walls)
         densities = [histogram(column, bins) for column in x.reshape(count, -1)]
         return Evolution(
             midpoints(count, ensemble.model.horizon), _centres(bins), np.transpose(densities)
@@ -112,8 +113,8 @@ def _stationary_curve(law: StationaryLaw, bins: Array) -> Array:
     return np.array([_centres(x), np.diff(np.interp(x, law.x, law.below)) / np.diff(x)])
 
 
-def _late_histogram(late: Array) -> Banded:
-    bins = bins_for(late.ravel(), late.size // _ALIKE)
+def _late_histogram(late: Array, walls: Sequence[Wall]) -> Banded:
+    bins = bins_for(late.ravel(), late.size // _ALIKE, walls)
     return mean_curve(_centres(bins), _each_paths_histogram(late, bins))
 
 
@@ -132,7 +133,7 @@ class DensitySummary(Summary[Density]):
         sample = ends if self.cell is None else _finite(found.x[self.cell])
         exact = exact_law(model, ensemble.output)
         ideal = np.sort(ideal_sample(exact, ensemble, self.cell)) if exact else np.empty(0)
-        bins = bins_for(np.append(ideal, sample), ensemble.paths)
+        bins = bins_for(np.append(ideal, sample), ensemble.paths, ensemble.walls)
         is_spread = bool(exact) and np.ptp(ideal) > 0
         limit = None
         if ends.size:
@@ -143,7 +144,7 @@ class DensitySummary(Summary[Density]):
             np.array(time_of(ensemble, self.cell)),
             bins,
             np.array(share_curve(_centres(bins), counts, ensemble.paths, np.diff(bins))),
-            np.array(_late_histogram(second_half(gathered[GlimpsesOf()].x))),
+            np.array(_late_histogram(second_half(gathered[GlimpsesOf()].x), ensemble.walls)),
             _exact_curve(ideal, bins) if exact else nothing,
             _stationary_curve(limit, bins) if limit else nothing,
             np.array(not is_spread or _fits(sample, ideal, np.linspace(0, 1, len(ideal)))),

@@ -313,3 +313,13 @@ def test_both_passes_are_sliced_and_a_new_level_computes_only_the_passage():
     assert found.passage.mean == studied(OU, 64, 1400).passage.mean
     studied(OU, 64, 1400, level=0.25, work=(work := Work(cache)))
     assert len(work.computed) == len(found.ensemble.batches) + 1
+
+
+@pytest.mark.parametrize(("start", "edge"), [(1.1, 0), (-0.9, -1)])
+def test_the_bins_end_at_a_wall_and_hold_the_paths_on_it(start, edge):
+    density = studied(f"dx = dW; x(0) = {start}; absorb x at 0.1", m=64, paths=4000).density
+    assert density.bins[edge] == pytest.approx(0.1, abs=1e-5)
+    width = density.bins[1] - density.bins[0]
+    # By the reflection principle: those that were absorbed, and the survivors in the same bin.
+    share = stats.norm.cdf(width - 1) + stats.norm.sf(width + 1)
+    assert density.histogram.value[edge] * width == pytest.approx(share, abs=0.03)
