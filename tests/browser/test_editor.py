@@ -105,13 +105,12 @@ def test_a_value_in_the_text_and_its_slider_follow_each_other(open_lab):
 
 def test_every_template_is_solved_without_a_warning(open_lab):
     lab = open_lab("edit=1&methods=walsh-ito").click("#edit-more summary")
+    calm_notes = {"Caputo": "The noise is rough", "Walls": "A few paths graze a wall"}
     for name, text in TEMPLATES.items():
         lab.page.get_by_role("group", name="template").get_by_role("button", name=name).click()
         assert lab.settle().page.input_value("#edit-text") == text
         assert lab.text("edit-message") + lab.text("notices") == ""
-        assert lab.text("trouble").partition(",")[0] == (
-            "The noise is rough" if name == "Caputo" else ""
-        )
+        assert lab.text("trouble").partition(",")[0] == calm_notes.get(name, "")
 
 
 @pytest.mark.parametrize(

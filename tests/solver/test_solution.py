@@ -18,6 +18,7 @@ WITHOUT_SOLUTION = {
     *("example-2", "rough-ou", "rough-heston", "rough-heston-price", "rough-bergomi"),
     *("cir", "langevin", "epidemic"),
     *("predator-prey", "heston"),
+    *("mackey-glass", "queue", "merton", "shot-noise"),
 }
 
 

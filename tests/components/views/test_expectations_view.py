@@ -11,7 +11,7 @@ from solver.equations.catalogue import BUILT_IN
 from tests.components.replies import figures_in, reply_to
 from tests.solver.warned import warned
 
-PRICES = {"stock", "gbm", "heston", "rough-bergomi", "rough-heston-price"}
+PRICES = {"stock", "gbm", "heston", "rough-bergomi", "rough-heston-price", "merton"}
 
 
 def opened(site, query):

@@ -74,3 +74,11 @@ def test_the_exports_hold_the_same_paths(server, tmp_path):
     (tmp_path / "script.py").write_text(exported(server, "script.py", link()), encoding="utf-8")
     assert runpy.run_path(str(tmp_path / "script.py"))["equation"] == System(EVERYTHING)
     assert "reflect x at 0" in exported(server, "errors.csv", link())
+
+
+@pytest.mark.parametrize(
+    ("key", "is_said"), [("queue", True), ("merton", True), ("shot-noise", False)]
+)
+def test_the_method_view_says_when_its_terms_do_not_add_up(site, key, is_said):
+    notices = reply_to(site, f"eq={key}&view=method")["notices"]
+    assert any("do not quite add up" in notice for notice in notices) == is_said

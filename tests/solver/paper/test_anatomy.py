@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from solver import EXAMPLES, Equation, solve
+from solver import EXAMPLES, Equation, System, solve
 from solver.equations.system import model_of
 from solver.paper.anatomy import Anatomy
 from solver.paper.theorems import check_forcing, check_kernel
@@ -26,7 +26,10 @@ def test_the_first_two_theorems_on_straight_lines():
     assert check_kernel(model.terms[1].kernel).bound is None
 
 
-@pytest.mark.parametrize("key", [key for key in EXAMPLES if "rough" not in key])
+# Rough noise, a wall and jumps that read the state are not in the paper's matrices.
+@pytest.mark.parametrize(
+    "key", [key for key in EXAMPLES if "rough" not in key and key not in ("queue", "merton")]
+)
 def test_the_dense_terms_add_up_to_each_unknown_of_the_solver(key):
     model = model_of(EXAMPLES[key])
     for index in range(len(model.terms)):
@@ -34,3 +37,10 @@ def test_the_dense_terms_add_up_to_each_unknown_of_the_solver(key):
         whole = parts.f + sum(map(parts.contribution, parts.own_terms))
         assert_allclose(whole, parts.x, rtol=1e-7, atol=1e-9)
         assert parts.term in parts.drift_and_noise
+
+
+def test_what_the_terms_leave_of_a_reflected_path_is_a_push_that_only_grows():
+    parts = Anatomy(model_of(System("dQ = -3 dt + dW; Q(0) = 0.1; reflect Q at 0")), 32, 1, 0)
+    push = parts.x - parts.f - sum(map(parts.contribution, parts.own_terms))
+    assert np.diff(push, prepend=0).min() > -1e-9
+    assert push[-1] > 0.1
