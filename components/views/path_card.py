@@ -144,10 +144,10 @@ def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
         name = "exact" if exact_forms(model, ensemble.m) else "reference"
         rows = [list(model.outputs).index(key) for key in pair]
         truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x[rows]
-    labels = output_labels(model)[pair[0]], output_labels(model)[pair[1]]
+    labels = output_labels(model)
     return phase_plot(
         context.theme,
-        PhaseCurves(labels, curves(settings), truths),
+        PhaseCurves((labels[pair[0]], labels[pair[1]]), curves(settings), truths),
         partial(direction_field, model, pair),
         curves(pin.settings) if pin and has_pair else {},
         pin.label if pin else "",

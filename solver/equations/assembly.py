@@ -76,11 +76,11 @@ class _Assembly:
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
         self.delays = Delays(parsed, constants, self.noises, self.forcings)
-        self.jumps = {driver.name for driver in self.noises.drivers if driver.jump_size}
 
     def hide(self, tree: Node, place: Place) -> Node:
         """An unknown that stands for an integral, or for a noise inside one."""
-        if tree.op == "name" and tree.text in self.jumps:  # so that it jumps in turn with the rest
+        # As an integral, it jumps in turn with the other unknowns.
+        if tree.op == "name" and tree.text in self.noises.jumping:
             tree = Node("integral", (_ONE,), tree.text)
         if tree not in self.hidden:
             if len(self.hidden) >= MAX_HIDDEN:
@@ -168,7 +168,7 @@ class _Assembly:
         rest = total(factor * part for factor, part in parts if part.op != "integral")
         outside = set().union(*(names_in(factor) for factor, _ in integrals))
         is_plain = not holds(rest, "integral") and states.isdisjoint(outside | names_in(rest))
-        is_plain = is_plain and self.jumps.isdisjoint(names_in(rest))
+        is_plain = is_plain and self.noises.jumping.isdisjoint(names_in(rest))
         if integrals and is_plain and outside.isdisjoint(self.noises.names):
             self.forcings[key] = rest, place
             self.integrals += [(key, factor, part, place) for factor, part in integrals]

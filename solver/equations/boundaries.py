@@ -87,10 +87,8 @@ def _is_at_rest(model: Model, boundary: Boundary, start: Array) -> bool:
     unknown, s = boundary.unknown, midpoints(16, model.horizon)
     if not model.forcings[unknown].is_steady or _has_memory(model, unknown):
         return False
-    x, drifts = (
-        _placed(start, boundary),
-        [*model.terms_of(unknown, False), *model.jumps_of(unknown)],
-    )
+    x = _placed(start, boundary)
+    drifts = [*model.terms_of(unknown, False), *model.jumps_of(unknown)]
     return not any(model.integrand_at(term, x, s).any() for term in drifts)
 
 

@@ -229,6 +229,10 @@ class Model:
         """Tell whether an unknown is a delayed value, or has one."""
         return any(unknown in (delay.unknown, delay.source) for delay in self.delays)
 
+    def with_sources(self, unknowns: set[int]) -> set[int]:
+        """Add to some unknowns the source of each delayed value among them."""
+        return unknowns | {delay.source for delay in self.delays if delay.unknown in unknowns}
+
     def inputs_of(self, tree: Node) -> set[int]:
         held = names_in(tree)
         return {index for index, key in enumerate(self.unknowns) if key in held}
@@ -238,9 +242,8 @@ class Model:
         found, count = self.inputs_of(tree), -1
         while count < len(found):
             count = len(found)
-            found = found.union(
-                *(self.inputs_of(t.integrand) for t in self.terms if t.target in found),
-                (delay.source for delay in self.delays if delay.unknown in found),
+            found = self.with_sources(found).union(
+                *(self.inputs_of(t.integrand) for t in self.terms if t.target in found)
             )
         return found
 

@@ -182,10 +182,8 @@ class BridgedPaths:
 
     def _on_pieces(self, formula: Node) -> list[Array]:
         """Evaluate a formula where each step's continuous piece starts, and where it ends."""
-        names, t = (
-            (*self._model.unknowns, *self._model.noises.names),
-            nodes(self._steps, self._model.horizon)[:, None],
-        )
+        names = (*self._model.unknowns, *self._model.noises.names)
+        t = nodes(self._steps, self._model.horizon)[:, None]
         return [
             evaluate(formula, t=times, **dict(zip(names, side, strict=True)))
             for times, side in zip((t[:-1], t[1:]), self._pieces, strict=True)

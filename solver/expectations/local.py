@@ -59,11 +59,11 @@ def unbridged_regularity(model: Model, formula: Node) -> float:
 
 def is_interrupted(model: Model, formula: Node) -> bool:
     """Tell whether a formula holds something random that jumps, or that a wall acts on."""
-    jumping = {driver.name for driver in model.noises.drivers if driver.jump_size}
-    held = model.inputs_of(formula)
-    held |= {delay.source for delay in model.delays if delay.unknown in held}
+    held = model.with_sources(model.inputs_of(formula))
     is_met = any(model.jumps_of(index) or model.walls_of(index) for index in held)
-    return bool(names_in(formula) & jumping) or (is_met and model.is_random_in(formula))
+    return bool(names_in(formula) & model.noises.jumping) or (
+        is_met and model.is_random_in(formula)
+    )
 
 
 @per_model

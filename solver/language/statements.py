@@ -60,6 +60,11 @@ class Statement:
     primes: int = 1
     operand: Node | None = None  # what is differentiated, if it is a formula such as ln(r)
     right_side: Place | None = None  # where it was typed
+
+    @property
+    def is_random_start(self) -> bool:
+        return self.kind is Kind.START and holds(self.tree, "draw")
+
     is_rearranged: bool = False  # as σ^2 = 0.04 is
 
 
@@ -89,7 +94,7 @@ class Statements:
 
     @cached_property
     def random_starts(self) -> list[Statement]:
-        return [start for start in self.of(Kind.START) if holds(start.tree, "draw")]
+        return [statement for statement in self.statements if statement.is_random_start]
 
     @cached_property
     def numbers(self) -> dict[str, Statement]:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from solver.formula.tex import differential_tex, name_tex, to_tex
-from solver.formula.tree import Node, holds, name, number, substitute
+from solver.formula.tree import Node, name, number, substitute
 from solver.language.statements import DYNAMIC, Kind, Statement, Statements
 from solver.language.writing import joined_terms
 
@@ -43,7 +43,7 @@ def _statement_tex(statement: Statement, processes: list[str]) -> str:
         return rf"{key}(t) = {right}\ \text{{ for }} t \le 0"
     if kind is Kind.WALL:
         return rf"\text{{{statement.arguments[0]} }} {key} \text{{ at }} {right}"
-    if kind is Kind.START and holds(statement.tree, "draw"):
+    if statement.is_random_start:
         return rf"{key}(0) \sim {right}"
     left = {
         Kind.FORMULA: f"{key}(t)",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from solver.formula.text import differential_text, to_text
-from solver.formula.tree import Node, holds, number
+from solver.formula.tree import Node, number
 from solver.language.statements import DYNAMIC, Kind, Statement, Statements
 
 
@@ -43,7 +43,7 @@ def statement_text(statement: Statement) -> str:
         return f"{key}(t) = {to_text(statement.tree)} for t <= 0"
     if kind is Kind.WALL:
         return f"{statement.arguments[0]} {key} at {to_text(statement.tree)}"
-    if kind is Kind.START and holds(statement.tree, "draw"):
+    if statement.is_random_start:
         return f"{key}(0) ~ {to_text(statement.tree)}"
     left = {
         Kind.FORMULA: f"{key}(t)",

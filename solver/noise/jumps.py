@@ -66,10 +66,8 @@ class JumpList(NamedTuple):
         by_round = np.lexsort((turn, step))
         turn, step = turn[by_round], step[by_round]
         starts = np.flatnonzero(np.diff(turn, prepend=-1) | np.diff(step, prepend=-1))
-        edges, firsts = (
-            [*starts.tolist(), len(step)],
-            np.searchsorted(step[starts], range(steps + 1)),
-        )
+        edges = [*starts.tolist(), len(step)]
+        firsts = np.searchsorted(step[starts], range(steps + 1))
         return by_path[by_round], [edges[a : b + 1] for a, b in pairwise(firsts.tolist())]
 
 

@@ -43,6 +43,11 @@ class Noises:
         return tuple(driver.name for driver in self.drivers if not driver.is_steady)
 
     @cached_property
+    def jumping(self) -> frozenset[str]:
+        """The names of the drivers that jump."""
+        return frozenset(driver.name for driver in self.drivers if driver.jump_size)
+
+    @cached_property
     def from_normals(self) -> int:
         """How many are made from normals."""
         return sum(driver.is_from_normals for driver in self.drivers)

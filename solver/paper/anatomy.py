@@ -25,8 +25,7 @@ _STEPS = 1024
 
 def first_integral(model: Model, output: str) -> int:
     """Find the first term of the unknown that an output is, or else of one that it holds."""
-    unknowns = model.inputs_of(model.outputs[output])
-    unknowns |= {delay.source for delay in model.delays if delay.unknown in unknowns}
+    unknowns = model.with_sources(model.inputs_of(model.outputs[output]))
     return next((k for k, term in enumerate(model.terms) if term.target in unknowns), 0)
 
 

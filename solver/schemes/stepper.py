@@ -20,7 +20,7 @@ from solver.stepping.interpreted import NUMPY
 from solver.stepping.recurrence import Recurrence, Stepped
 from solver.stepping.time_stepping import StagedStep, with_linear_combinations
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # of a wall's level; a value that is this near the wall is on it
 
 
 class Points(Flag):
@@ -152,7 +152,7 @@ class Stepper:
     def _complete_delays(self, found: Trajectory, noise: Array) -> None:
         """Give the delayed values at T and at the nodes, in place. They have no running sums."""
         model, starts = self.model, start_values(self.model, self.steps, noise)
-        t = nodes(self.steps, model.horizon)[1 if found.nodes.size else -1 :]
+        t = nodes(self.steps, model.horizon)[1:] if found.nodes.size else np.array([model.horizon])
         for delay in model.delays:
             source = starts[delay.source], found.x[delay.source], found.end[delay.source]
             values = delayed_at(model, delay, t, source, noise)

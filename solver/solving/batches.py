@@ -125,10 +125,8 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
         noise, own = refined.finest(rows, steps, backend), slice(rows.start, rows.stop)
         if model.is_random:
             solved.end[:, own] = stepper(noise, solved.x[..., own]).end
-        solved.noise[..., own], solved.noise_end[:, own] = (
-            noise_at(noise[:moving], m, MIDDLE),
-            noise[:, -1],
-        )
+        solved.noise[..., own] = noise_at(noise[:moving], m, MIDDLE)
+        solved.noise_end[:, own] = noise[:, -1]
 
     # One path comes first where all are alike, or where each thread would otherwise factor a
     # fractional noise's covariance for itself.

@@ -53,9 +53,8 @@ class _TimesOf(PathStatistic[Values]):
         draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
         for cells in (m, m // 2, m // 4):
             check_time()
-            x = Stepper(model, cells, points=Points.NODES | Points.JUMPS, backend=batch.backend)(
-                noise
-            )
+            step = Stepper(model, cells, points=Points.NODES | Points.JUMPS, backend=batch.backend)
+            x = step(noise)
             times.append(self._first(BridgedPaths(model, x, (), draws, draws.steps), batch.output))
         return Values(np.array(times))
 

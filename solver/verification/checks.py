@@ -70,10 +70,8 @@ def _cells_between_walls(model: Model, unknown: int) -> float:
     levels, terms = [wall.level for wall in model.walls_of(unknown)], model.diffusions_of(unknown)
     if len(levels) < 2:
         return 0
-    x, s = (
-        np.where(np.arange(len(model.start)) == unknown, np.mean(levels), model.start),
-        model.horizon / 2,
-    )
+    x = np.where(np.arange(len(model.start)) == unknown, np.mean(levels), model.start)
+    s = model.horizon / 2
     variance = sum((term.kernel(s, s) * model.integrand_at(term, x, s)) ** 2 for term in terms)
     return float(np.nan_to_num(variance * model.horizon / np.ptp(levels) ** 2))
 
