@@ -65,6 +65,9 @@ class Allowance:
     def check_weights(self, kernels: int, nbytes: int) -> None:
         """Give up if the weights of that many unstructured kernels would not fit."""
 
+    def expect_work(self) -> None:
+        """Note that a result is not in the cache, and is about to be computed."""
+
     def expect_long(self) -> None:
         """Note that a long stretch of work follows."""
 

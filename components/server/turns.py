@@ -3,7 +3,8 @@
 Nobody can tell beforehand how long an equation will take, so each request is watched as it runs.
 The solver's loops call `Turn.check` many times a second, and all of the following happens there.
 
-- A request that computes takes one of a few quick turns. One that only reads the cache needs none.
+- A request that computes waits in line for a quick turn. One that only reads the cache needs none.
+- It has the process to itself at first, as threads that compute together only slow each other.
 - If it goes on for long, it trades that for a long turn. If none is free, it is told to ask again.
 - A long request pauses for those that have had less time, as threads share Python's one lock.
 """
@@ -20,6 +21,7 @@ from solver.limits import WEIGHT_BYTES, Allowance, within
 
 QUICK_TURNS = LONG_TURNS = 2  # they bound the memory, and leave threads free for new requests
 QUICK_SECONDS = 0.5  # of the processor's time; several times what a built-in equation takes
+ALONE_SECONDS = 0.1  # before a second quick turn is given; a built-in equation is done by then
 MAX_OPERATIONS = 100_000  # in the steps that a request builds; more could not be run in time
 _LOOK_SECONDS = 0.01  # how often a request looks at the others
 _PAUSE_FACTOR = 2  # a long request pauses for up to this many times as long as it has just run
@@ -32,6 +34,7 @@ class Turns:
 
     def __init__(self, is_memory_short: Callable[[], bool]) -> None:
         self.is_memory_short = is_memory_short
+        self.line: list[Turn] = []  # those that wait for a quick turn, in the order of arrival
         self.quick: set[Turn] = set()
         self.long: set[Turn] = set()
         self.changed = threading.Condition()
@@ -69,7 +72,6 @@ class Turn(Allowance):
         super().check()
         if now > self._looked_at + _LOOK_SECONDS:
             self._look_around(ran=now - self._looked_at)
-            self._looked_at = time.monotonic()
 
     def _look_around(self, ran: float) -> None:
         thread, clock = threading.get_ident(), time.thread_time()
@@ -83,11 +85,23 @@ class Turn(Allowance):
             self._check_memory()
             self._pause_until(self._has_had_least, _PAUSE_FACTOR * ran)
         elif self not in turns.quick:
-            with turns.changed:
-                self._pause_until(lambda: len(turns.quick) < QUICK_TURNS, self.seconds)
-                turns.quick.add(self)
+            self._take_quick_turn()
         else:
             turns.is_memory_short()  # which empties the caches if need be
+        self._looked_at = time.monotonic()
+
+    def _take_quick_turn(self) -> None:
+        turns = self._turns
+        with turns.changed:
+            turns.line.append(self)
+            self._pause_until(lambda: turns.line[0] is self, self.seconds)
+            self._pause_until(
+                lambda: all(own.used > ALONE_SECONDS for own in turns.quick), ALONE_SECONDS
+            )
+            self._pause_until(lambda: len(turns.quick) < QUICK_TURNS, self.seconds)
+            turns.line.remove(self)
+            turns.quick.add(self)
+            turns.changed.notify_all()
 
     def _has_had_least(self) -> bool:
         return not self._turns.quick and all(own.used >= self.used for own in self._turns.long)
@@ -112,6 +126,10 @@ class Turn(Allowance):
             )
         if min(others) < self.deadline:  # the later one gives way
             raise BusyError
+
+    def expect_work(self) -> None:
+        if self not in self._turns.quick and self not in self._turns.long:
+            self._look_around(ran=0)
 
     def expect_long(self) -> None:
         turns = self._turns

@@ -124,6 +124,7 @@ class Work:
                 if is_overdue and is_news:
                     return False
                 allowance().expect_long()
+            allowance().expect_work()
             with self.cache.claim(task.key) as is_granted:
                 if is_granted:
                     missing = [key for key in task.records if not self._find(key, found)]

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from urllib.parse import urlencode
 
+import numpy as np
 import pytest
 
 import app
@@ -15,11 +16,14 @@ from components.exports.results import csv_row
 from components.server import memory, turns
 from components.server.turns import LONG_TURNS, TURNS, Turns
 from solver.cache.lru import grid_arrays
+from solver.cache.results import ResultCache
+from solver.cache.work import Work
 from solver.errors import BusyError, TooMuchWorkError
 from solver.lazy import cached_property
 from solver.limits import allowance
 from tests import heavy
 from tests.components.replies import reply_to
+from tests.harness import wait_until
 
 
 @pytest.fixture
@@ -74,6 +78,51 @@ def test_a_request_that_proves_long_is_sent_back_until_a_long_turn_is_free():
         compute(turn, 1.2 * turns.QUICK_SECONDS)
         assert shared.long == {turn}
     assert shared.long == shared.quick == set()
+
+
+def test_requests_compute_one_at_a_time_in_the_order_of_their_arrival(monkeypatch):
+    monkeypatch.setattr(turns, "ALONE_SECONDS", 60)
+    shared, served = Turns(lambda: False), []
+
+    def request(number):
+        with shared.turn(60, "") as turn:
+            turn.expect_work()
+            served.append((number, len(shared.quick)))
+
+    with ThreadPoolExecutor(8) as pool, shared.turn(60, "") as first:
+        first.expect_work()
+        for number in range(8):
+            pool.submit(request, number)
+            wait_until(lambda number=number: len(shared.line) > number, 10)
+        assert not served
+    assert served == [(number, 1) for number in range(8)]
+
+
+def test_a_request_that_is_stuck_gets_company_but_no_crowd():
+    shared = Turns(lambda: False)
+
+    def request():
+        with shared.turn(60, "") as turn:
+            turn.expect_work()
+            return len(shared.quick)
+
+    with ThreadPoolExecutor(1) as pool, shared.turn(60, "") as stuck:
+        stuck.expect_work()
+        assert pool.submit(request).result(10) == 2
+        with shared.turn(60, "") as second:
+            second.expect_work()
+            third = pool.submit(request)
+            with pytest.raises(TimeoutError):
+                third.result(3 * turns.ALONE_SECONDS)
+        assert third.result(10) == 2
+
+
+def test_only_a_result_that_is_missing_takes_a_turn():
+    shared, work = Turns(lambda: False), Work(ResultCache())
+    for turns_taken in (1, 0):
+        with shared.turn(60, ""):
+            work.one("key", lambda: {"x": np.zeros(1)})
+            assert len(shared.quick) == turns_taken
 
 
 def test_a_light_request_is_answered_while_every_long_turn_is_taken(site):
