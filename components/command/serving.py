@@ -1,6 +1,5 @@
 """Serve the page with waitress, which is fit for a class and also runs on Windows."""
 
-import gc
 import logging
 import os
 import socket
@@ -12,7 +11,7 @@ from waitress import create_server
 
 from components.course.config import Config, ConfigError
 from components.server.guards import MAX_REQUEST_BYTES
-from components.server.memory import memory_guard
+from components.server.memory import calm_the_collector, memory_guard
 from solver.backends import fastest_backend
 
 _THREADS = 8  # most of them wait, as only a few compute at once
@@ -41,7 +40,7 @@ def serve(application: Flask, host: str, port: int, config: Config, until_input_
     memory_guard.start(config.memory_mb)
     if until_input_ends:
         _exit_when_input_ends()
-    gc.freeze()  # or the collector would stall a drag, to walk all that was imported
+    calm_the_collector()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
     server = create_server(
         application,

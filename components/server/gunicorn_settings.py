@@ -13,8 +13,9 @@ control_socket_disable = True
 
 def on_starting(_: object) -> None:
     from components.course.config import load_config
-    from components.server.memory import memory_guard
+    from components.server.memory import calm_the_collector, memory_guard
     from components.server.warming import warm_up
 
     warm_up()
+    calm_the_collector()
     memory_guard.start(load_config().memory_mb)

@@ -20,6 +20,7 @@ _MARGIN = 90e6  # bytes; about the most that a computation takes between two che
 _GRACE = 25e6  # of that margin may be used once the caches are empty, as few steps are so large
 _LEAST_ROOM = 150e6  # for computing, however much the process needs to start
 _REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
+_YOUNG_OBJECTS = 5000  # between two collections; with Python's 700 they take a tenth of a drag
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
@@ -37,6 +38,15 @@ def _share_one_heap() -> None:
     """Stop glibc from giving each thread a heap, of which `_trim` would leave up to 64 MB."""
     with suppress(AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
+def calm_the_collector() -> None:
+    """Have Python collect garbage less often, and never walk what exists by now.
+
+    Those walks would stall a drag, and make each forked worker copy all that they share.
+    """
+    gc.freeze()
+    gc.set_threshold(_YOUNG_OBJECTS)
 
 
 def _empty_caches(results: ResultCache | None) -> None:

@@ -1,7 +1,5 @@
 """Do once, before a server's workers are forked, what each would otherwise do on first use."""
 
-import gc
-
 import numpy as np
 
 from components.course.config import Config
@@ -31,4 +29,3 @@ def warm_up() -> None:
         for method in usable_methods(model, Settings.methods):
             for m in levels_for(Settings.m).tolist():
                 grid_diagnostic(estimator, m, method)
-    gc.freeze()  # or each worker's collector would walk, and so copy, all that they share
