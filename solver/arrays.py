@@ -9,6 +9,15 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 TINY = 1e-300  # added to a divisor that may be 0, so that the quotient has a value
+_CACHE_LINE = 64  # bytes
+
+
+def aligned(*shape: int) -> Array:
+    """Give an empty array that starts on a cache line, where vector instructions are quickest."""
+    size = math.prod(shape)
+    padded = np.empty(size + _CACHE_LINE)
+    first = -padded.ctypes.data % _CACHE_LINE // padded.itemsize
+    return padded[first : first + size].reshape(shape)
 
 
 def midpoints(m: int, horizon: float) -> Array:

@@ -16,6 +16,7 @@ BLOCK = 32
 _STRETCH = 4 * BLOCK  # cells that a Toeplitz table compresses together
 _FEWEST_STRETCHES = 4  # with fewer, compressing saves nothing
 _MAX_RANK = 48
+_BELOW_DIAGONAL = np.tri(BLOCK, k=-1, dtype=bool)
 
 # Given a block's rows, the part of their sums that comes from all earlier blocks.
 Carry: TypeAlias = Callable[[int, int], Array]
@@ -189,8 +190,10 @@ def weighted_sums(table: Table, values: Array) -> Array:
     earlier = table.carry(values)
     for start, stop in blocks(len(values)):
         check_time()
-        near = np.tril(table.near(start, stop), -1)
-        result[start:stop] = earlier(start, stop) + near @ values[start:stop]
+        is_past = _BELOW_DIAGONAL[: stop - start, : stop - start]
+        near = np.where(is_past, table.near(start, stop), 0.0)
+        sums = np.matmul(near, values[start:stop], out=result[start:stop])
+        sums += earlier(start, stop)
     if spoiled is not None:
         result[1:][spoiled[:-1]] = np.nan
     return result

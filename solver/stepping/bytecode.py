@@ -9,6 +9,7 @@ from solver.limits import check_time
 from solver.noise import straying
 from solver.stepping.iteration import Iteration
 from solver.stepping.program import Instruction, Program
+from solver.stepping.symbols import Operation
 from solver.stepping.ufunc_loops import has_loop, loop_of
 
 
@@ -20,7 +21,17 @@ class Opcode(IntEnum):
     SETTLE = 4  # jump out of the iteration, if that step was small enough
     JUMP = 5
     REFLECT = 6  # a step beside a wall, which would otherwise take a dozen loops
+    # Arithmetic is most of any step, and on a few hundred paths a call costs more than its work.
+    ADD = 7
+    SUBTRACT = 8
+    MULTIPLY = 9
 
+
+_ARITHMETIC: dict[Operation, Opcode] = {
+    np.add: Opcode.ADD,
+    np.subtract: Opcode.SUBTRACT,
+    np.multiply: Opcode.MULTIPLY,
+}
 
 # A line holds its code, up to five registers with the result's last, a loop's three addresses, and
 # the line to which it may jump.
@@ -49,6 +60,8 @@ class Bytecode:
         operation, args, out, _ = instruction
         if isinstance(operation, Iteration):
             self._write_iteration(operation, instruction)
+        elif operation in _ARITHMETIC:
+            self._add(_ARITHMETIC[operation], (*args, out))
         elif has_loop(operation):
             self._add(Opcode.CALL, (*args, out), loop_of(operation))
         else:

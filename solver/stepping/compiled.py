@@ -1,16 +1,18 @@
 """The back end that needs Numba: one fixed interpreter of bytecode, in machine code.
 
-It calls the same loops of NumPy as the other back end does, without Python's cost for each call,
-and so without holding Python's lock. It hands back to Python any other operation, and any
-iteration that does not settle.
+It adds, subtracts and multiplies by itself, as those are rounded alike everywhere. For the rest it
+calls the same loops of NumPy as the other back end does, without holding Python's lock. It hands
+back to Python any other operation, and any iteration that does not settle.
 """
 
 import math
+import operator
+from collections.abc import Callable
 
 import numpy as np
 from numba import carray
 
-from solver.arrays import Array
+from solver.arrays import Array, aligned
 from solver.jit import doubles_at, inlined, jit
 from solver.noise import compiled as compiled_noise
 from solver.stepping.backend import GATHERED_ROWS, Backend, Block, Interpreter
@@ -87,6 +89,30 @@ def _reflect(registers: Array, own: Array, scratch: Array) -> bool:
     return True
 
 
+@inlined
+def _combine(
+    operation: Callable[[float, float], float], registers: Array, own: Array, paths: int
+) -> None:
+    """Apply an operation to two registers. Each case has its own loop, so that it is vectorised."""
+    at, strides = registers[_ADDRESS], registers[_PATH_STRIDE]
+    left, right, out = doubles_at(at[own[0]]), doubles_at(at[own[1]]), doubles_at(at[own[2]])
+    if strides[own[0]] and strides[own[1]]:
+        for k in range(paths):
+            out[k] = operation(left[k], right[k])
+    elif strides[own[0]]:
+        number = right[0]
+        for k in range(paths):
+            out[k] = operation(left[k], number)
+    elif strides[own[1]]:
+        number = left[0]
+        for k in range(paths):
+            out[k] = operation(number, right[k])
+    else:
+        number = operation(left[0], right[0])
+        for k in range(paths):
+            out[k] = number
+
+
 @jit("f8(f8[::1])", fastmath={"reassoc"})
 def _squares(values: Array) -> float:
     total = 0.0
@@ -122,7 +148,13 @@ def _run(
                 _catch_up(recents[k], row, paths, scratch, arguments)
         while line < len(lines):
             code, first = lines[line, CODE], lines[line, REGISTERS]
-            if code == Opcode.CALL:
+            if code == Opcode.MULTIPLY:
+                _combine(operator.mul, registers, lines[line, REGISTERS:LOOP], paths)
+            elif code == Opcode.ADD:
+                _combine(operator.add, registers, lines[line, REGISTERS:LOOP], paths)
+            elif code == Opcode.SUBTRACT:
+                _combine(operator.sub, registers, lines[line, REGISTERS:LOOP], paths)
+            elif code == Opcode.CALL:
                 arguments[_SIZES, 0] = paths
                 for k in range(3):
                     arguments[_POINTERS, k] = registers[_ADDRESS, lines[line, REGISTERS + k]]
@@ -181,7 +213,7 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
     if program.bytecode is None:
         program.bytecode = Bytecode(program)
     bytecode = program.bytecode
-    own = np.empty((bytecode.size, block.paths))
+    own = aligned(bytecode.size, block.paths)
     recents = [
         (*map(_address, recent), *recent.values.shape[:2], GATHERED_ROWS, *loop_of(np.matmul))
         for recent in block.recents
