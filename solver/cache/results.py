@@ -16,6 +16,7 @@ import scipy
 from solver.cache.codec import Record, decode, encode
 from solver.cache.lru import SizedCache
 from solver.cache.store import Store
+from solver.lazy import cached_property
 
 LOCAL_BYTES = 48 * 2**20
 _REST_SECONDS = 5.0  # a failed store is left alone, so that its time-outs are not paid again
@@ -44,6 +45,13 @@ class ResultCache:
         self._resting_until = 0.0
         self._claimed: set[str] = set()
         self._lock = threading.Lock()
+
+    @cached_property
+    def local(self) -> "ResultCache":
+        """The same cache without its store, for what is quicker to compute again than to share."""
+        alone = ResultCache()
+        alone._local = self._local
+        return alone
 
     @property
     def _is_resting(self) -> bool:

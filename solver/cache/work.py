@@ -85,6 +85,12 @@ class Work:
         self._began: float | None = None  # when the first task was found missing
         self._stage: tuple[int, int] | None = None
 
+    def unshared(self) -> "Work":
+        """Give a runner for short tasks, whose results stay in this process."""
+        alone = Work(self.cache.local)
+        alone.computed = self.computed
+        return alone
+
     def begin_stage(self, index: int, count: int) -> None:
         """Count the tasks that follow as that one of a job's stages, so that its progress grows."""
         self._stage = index, count

@@ -35,7 +35,9 @@ class Summaries:
 def summarised(ensemble: Ensemble, summaries: Sequence[Summary[Any]], work: Work) -> Summaries:
     """Look each summary up, and gather the batches only for those that are missing."""
     keys = {summary: ensemble.key(summary, ensemble.m, ensemble.paths) for summary in summaries}
-    found = {summary: record for summary in summaries if (record := work.cache.get(keys[summary]))}
+    # Summarising one batch takes about as long as writing the result to the shared store would.
+    own = work if len(ensemble.batches) > 1 else work.unshared()
+    found = {summary: record for summary in summaries if (record := own.cache.get(keys[summary]))}
     if missing := [summary for summary in summaries if summary not in found]:
         needs = dict.fromkeys(need for summary in missing for need in summary.needs)
         gathered = ensemble.gather(list(needs), work)
@@ -45,6 +47,6 @@ def summarised(ensemble: Ensemble, summaries: Sequence[Summary[Any]], work: Work
             return {name: np.asarray(value, dtype=float) for name, value in result.items()}
 
         records = {keys[summary]: lambda summary=summary: record_of(summary) for summary in missing}
-        fresh = work.run([Task(ensemble.key("summaries", ensemble.m, ensemble.paths), records)], 1)
+        fresh = own.run([Task(ensemble.key("summaries", ensemble.m, ensemble.paths), records)], 1)
         found |= {summary: fresh[keys[summary]] for summary in missing}
     return Summaries(found)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from solver import EXAMPLES, Equation, solve
+from solver.cache.embedded import EmbeddedStore
 from solver.cache.results import ResultCache
 from solver.cache.work import UnfinishedError, Work
 from solver.errors import TooMuchWorkError
@@ -110,6 +111,20 @@ def test_a_moved_control_recomputes_only_what_depends_on_it(solved):
     assert {method for _, method, _ in solved} == {"euler"}
     after(replace(BASE, paths=500))
     assert {start for start, _, _ in solved} == {200}
+
+
+@pytest.mark.parametrize(("paths", "summaries_again"), [(200, 1), (500, 0)])
+def test_another_worker_solves_nothing_and_summarises_only_a_single_batch_again(
+    solved, tmp_path, paths, summaries_again
+):
+    ensemble, store = replace(BASE, paths=paths), EmbeddedStore(tmp_path, 2**26)
+    first = study(ensemble, ["walsh"], Work(ResultCache(store)))["walsh"]
+    solved.clear()
+    second = study(ensemble, ["walsh"], work := Work(ResultCache(store)))["walsh"]
+    store.close()
+    assert not solved
+    assert len(work.computed) == summaries_again
+    assert_allclose(second.errors, first.errors, rtol=0)
 
 
 @pytest.mark.parametrize("local_bytes", [2**26, 0], ids=["cached", "nothing is kept"])
