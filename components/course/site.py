@@ -11,7 +11,7 @@ from solver.equations.catalogue import Entry, with_course
 from solver.noise.brownian import stream_warning
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Site:
     config: Config
     catalogue: dict[str, Entry]

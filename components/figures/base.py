@@ -78,11 +78,15 @@ def thinned(curves: Array, most: int = MOST_POINTS) -> Array:
         return np.arange(count)
     curves = np.atleast_2d(curves)
     width = math.ceil(2 * len(curves) * count / most)
-    padded = np.pad(curves, ((0, 0), (0, -count % width)), mode="edge")
+    padded = np.hstack([curves, curves[:, -1:].repeat(-count % width, axis=1)])
     stretches = padded.reshape(len(curves), -1, width)
     starts = np.arange(stretches.shape[1]) * width
-    picked = [starts + stretches.argmin(axis=2), starts + stretches.argmax(axis=2)]
-    return np.unique(np.append(np.minimum(picked, count - 1), [0, count - 1]))
+    is_kept = np.zeros(count, dtype=bool)
+    is_kept[[0, -1]] = True
+    # Among equal values these take the first, which is never in the padding.
+    is_kept[starts + stretches.argmin(axis=2)] = True
+    is_kept[starts + stretches.argmax(axis=2)] = True
+    return np.flatnonzero(is_kept)
 
 
 def steps(theme: Theme, name: str, values: Array, horizon: float, colour: str, **more: Any) -> Spec:

@@ -3,12 +3,15 @@
 The server keeps nothing. The browser holds the state, and one request in flight (gate.js).
 """
 
+import json
 import logging
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from dash import ClientsideFunction, Dash, Input, Output
+from plotly.io.json import to_json_plotly
 
 from components.course.site import Site
 from components.exports.captions import caption, difference
@@ -113,6 +116,12 @@ def _choose_m(context: Context, reading: Reading, request: dict[str, Any]) -> Se
     return settings
 
 
+@lru_cache(maxsize=2 * len(VIEWS))
+def _plain_skeleton(layout: str, site: Site) -> object:
+    """Give a skeleton as plain JSON, as Dash's components are slow to build and to write out."""
+    return json.loads(to_json_plotly(skeleton(layout, site)))
+
+
 def _progress(unfinished: UnfinishedError) -> dict[str, int]:
     return {"done": unfinished.done, "total": unfinished.total}
 
@@ -170,7 +179,7 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
         "brief": False,
     }
     if request.get("mounted") != reply["layout"]:
-        reply["skeleton"] = skeleton(reply["layout"], site)
+        reply["skeleton"] = _plain_skeleton(reply["layout"], site)
     settings = _choose_m(context, reading, request)
     reply["values"]["m"], reply["caption"] = str(settings.m), caption(settings)
     context.pace = _pace(context, _typed(request, "pace", ""))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from solver.equations.model import Model
+from solver.equations.model import Model, per_model
 from solver.errors import EquationError, quoted
 from solver.schemes import euler, inverse_gaussian, log_price, walsh, walsh_ito
 from solver.schemes.scheme import Scheme
@@ -46,10 +46,15 @@ def method_for_means(model: Model) -> str:
     return usable_methods(model, [m for m, scheme in SCHEMES.items() if scheme.for_means_only])[0]
 
 
+@per_model
+def _noise_steps_per_cell(model: Model) -> int:
+    schemes = (scheme.variant(model) or scheme for scheme in SCHEMES.values())
+    return max(scheme.noise_steps_per_cell for scheme in schemes)
+
+
 def noise_steps(model: Model, m: int) -> int:
     """Give the steps of the noise that serve every method on m cells."""
-    schemes = (scheme.variant(model) or scheme for scheme in SCHEMES.values())
-    return m * max(scheme.noise_steps_per_cell for scheme in schemes)
+    return m * _noise_steps_per_cell(model)
 
 
 def usable_methods(model: Model, methods: Iterable[str]) -> list[str]:

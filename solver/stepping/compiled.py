@@ -202,10 +202,12 @@ def _register_table(bytecode: Bytecode, block: Block, own: Array) -> Array:
     table[_PATH_STRIDE] = _DOUBLE
     for register, number in bytecode.numbers.items():
         own[register, 0], table[_PATH_STRIDE, register] = number, 0
-    for register, array in enumerate(block.arrays):
-        assert array.shape[1:] in ((), (block.paths,))
-        path_stride = _DOUBLE if array.ndim > 1 else 0
-        table[:_ADDRESS, register] = _address(array), array.strides[0], len(array), path_stride
+    assert {array.shape[1:] for array in block.arrays} <= {(), (block.paths,)}
+    shared = table[:, : len(block.arrays)]
+    shared[_START] = [_address(array) for array in block.arrays]
+    shared[_STRIDE] = [array.strides[0] for array in block.arrays]
+    shared[_PERIOD] = [len(array) for array in block.arrays]
+    shared[_PATH_STRIDE] = [_DOUBLE if array.ndim > 1 else 0 for array in block.arrays]
     return table
 
 

@@ -24,7 +24,7 @@ _SMALL_M = 256  # up to here a grid's set-up is kept: it is small, and every err
 
 
 def _has_rows(value: Any) -> bool:
-    return bool(np.ndim(value)) and len(value) > 1
+    return isinstance(value, np.ndarray) and value.ndim > 0 and len(value) > 1
 
 
 def _is_early(symbol: Symbol) -> bool:

@@ -77,7 +77,7 @@ def exact_forms(model: Model, m: int) -> list[ReferenceSolution]:
 class Run(NamedTuple):
     unknowns: Array  # (unknowns, m, paths)
     x: Array  # (m, paths), of the output
-    end: Array
+    ends: Array  # (unknowns, paths), at T
 
 
 class Batch:
@@ -151,16 +151,18 @@ class Batch:
         if m == self.m and method in self._runs:
             return self._runs[method]
         check_time()
-        model = self.model
-        step = Stepper(model, m, method, backend=self.backend)
-        noise = self.noise(noise_steps(model, m))
-        unknowns, _, ends, *_ = step(noise)
-        x = self.observed(self.output, end_lost_paths(unknowns, CEILING))
-        end = model.observe(self.output, ends, model.horizon, noise[:, -1])
-        result = Run(unknowns, x, np.where(np.abs(end + 0 * x[-1]) <= CEILING, end, np.nan))
+        step = Stepper(self.model, m, method, backend=self.backend)
+        found = step(self.noise(noise_steps(self.model, m)))
+        x = self.observed(self.output, end_lost_paths(found.x, CEILING))
+        result = Run(found.x, x, found.end)
         if m == self.m:
             self._runs[method] = result
         return result
+
+    def end_of(self, run: Run) -> Array:
+        """Compute the output at T. It is NaN on a path that is lost by then."""
+        end = self.model.observe(self.output, run.ends, self.model.horizon, self.noise(1)[:, -1])
+        return np.where(np.abs(end + 0 * run.x[-1]) <= CEILING, end, np.nan)
 
 
 @dataclass(frozen=True)
@@ -214,7 +216,7 @@ class SampleOf(PathStatistic[Sample]):
         run = batch.run(self.method, batch.m)
         return Sample(
             run.x[kept_cells(batch.m)].astype(np.float32),
-            run.end.astype(np.float32),
+            batch.end_of(run).astype(np.float32),
             loss_times(run.unknowns[0], midpoints(batch.m, batch.model.horizon)),
             count_crossings(batch.model, run.unknowns),
         )

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array, nodes
+from solver.cache.codec import Record
 from solver.cache.results import key_for
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic
+from solver.equations.model import Model, per_model
 from solver.references.exact_law import BAND_LEVELS, STEPS, exact_law
 from solver.references.true_mean import true_mean
 from solver.statistics import estimate, quantiles
@@ -60,18 +62,23 @@ def _key(ensemble: Ensemble) -> str:
     return key_for(ensemble.equation_key, "curves", kept_count(ensemble.m))
 
 
-def known_curves(ensemble: Ensemble, work: Work) -> KnownCurves:
-    def compute() -> KnownCurves:
-        law, nothing = exact_law(ensemble.model, ensemble.output), np.empty(0)
-        mean = true_mean(ensemble.model, ensemble.output, law, kept_count(ensemble.m))
-        band = law.band(slice(None, None, STEPS // kept_count(ensemble.m))) if law else None
-        return KnownCurves(
-            nothing if mean is None else mean.values,
-            nothing if band is None else band,
-            nothing if mean is None or mean.fails_at is None else np.array([mean.fails_at]),
-        )
+@per_model  # so that the workers inherit those that a server finds as it starts
+def _find_curves(model: Model, output: str, steps: int) -> KnownCurves:
+    law, nothing = exact_law(model, output), np.empty(0)
+    mean = true_mean(model, output, law, steps)
+    band = law.band(slice(None, None, STEPS // steps)) if law else None
+    return KnownCurves(
+        nothing if mean is None else mean.values.copy(),
+        nothing if band is None else band,
+        nothing if mean is None or mean.fails_at is None else np.array([mean.fails_at]),
+    )
 
-    return KnownCurves(**work.one(_key(ensemble), lambda: compute()._asdict()))
+
+def known_curves(ensemble: Ensemble, work: Work) -> KnownCurves:
+    def compute() -> Record:
+        return _find_curves(ensemble.model, ensemble.output, kept_count(ensemble.m))._asdict()
+
+    return KnownCurves(**work.one(_key(ensemble), compute))
 
 
 def curve_summaries(known: KnownCurves) -> list[Summary[Any]]:
