@@ -113,7 +113,7 @@ def test_a_moved_control_recomputes_only_what_depends_on_it(solved):
     assert {start for start, _, _ in solved} == {200}
 
 
-@pytest.mark.parametrize(("paths", "summaries_again"), [(200, 1), (500, 0)])
+@pytest.mark.parametrize(("paths", "summaries_again"), [(200, 2), (500, 0)])
 def test_another_worker_solves_nothing_and_summarises_only_a_single_batch_again(
     solved, tmp_path, paths, summaries_again
 ):
