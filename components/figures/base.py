@@ -208,7 +208,8 @@ def time_axis(theme: Theme, horizon: float, beside: Iterable[Spec] = ()) -> Spec
 
 def m_axis(theme: Theme, levels: Array, title: str = "cells m") -> Spec:
     ends = [math.log10(levels[0]) - 0.1, math.log10(levels[-1]) + 0.1]
-    ticks = levels[:: -2 if theme.projector or len(levels) > 10 else -1][::-1].tolist()
+    stride = 1 + int(theme.projector) + int(len(levels) > 10)  # each leaves a label less room
+    ticks = levels[::-stride][::-1].tolist()
     return axis(theme, title, type="log", tickvals=ticks, tickangle=0, range=ends)
 
 
