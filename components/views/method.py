@@ -17,7 +17,7 @@ from solver.display import formatting
 from solver.paper.anatomy import Anatomy, first_integral
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals
-from solver.verification.checks import kernel_diagnostics, reads_beyond_diagonal
+from solver.verification.checks import model_diagnostics, reads_beyond_diagonal
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 
@@ -175,7 +175,7 @@ def render(context: Context) -> Updates:
     if not context.is_draft and (fault := _fault(anatomy)):
         context.messages.append(f"On {m} cells {fault}. Take more cells, or a shorter T.")
     k1, k2 = (term.kernel for term in anatomy.drift_and_noise)
-    context.messages += map(str, [*model.notes, *kernel_diagnostics(model, m)])
+    context.messages += map(str, [*model.notes, *model_diagnostics(model, m)])
     if reads_beyond_diagonal(model, m, anatomy.method):
         found = grid_diagnostic(ErrorEstimator(model), m, anatomy.method)
         if found and found.code is Code.WHOLE_CELLS:

@@ -6,15 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
-from solver.diagnostics import Code, Diagnostic, notation_notes
+from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.equations.prices import variances
 from solver.equations.system import statements_of
 from solver.expectations.chunks import Job
 from solver.expectations.margins import has_spread
+from solver.expectations.payoff import Payoff
 from solver.expectations.result import Outcome
+from solver.formula.evaluate import evaluate
 from solver.schemes import method_for_means, noise_steps, scheme_for
 from solver.schemes.stepper import Stepper
-from solver.verification.checks import kernel_diagnostics
+from solver.verification.checks import model_diagnostics
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic, is_unresolved
 from solver.verification.refinement import RefinementStudy
@@ -27,6 +29,7 @@ from solver.verification.thresholds import (
     SLOW_ORDER,
     STEADY_ORDER,
 )
+from solver.verification.ties import has_atoms, pilot_values, tie_diagnostics
 
 _FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
@@ -42,7 +45,8 @@ def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
         *_of_sampling(job, found),
         *notation_notes(note for note in model.notes if note.about not in for_payoffs),
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
-        *kernel_diagnostics(model, m),
+        *model_diagnostics(model, m),
+        *(own for payoff in job.formulas[:1] for own in _of_ties(payoff)),
         *_unresolved(job, m),
         *_crossing_diagnostics(job, m),
         *_of_interpretation(job),
@@ -50,8 +54,8 @@ def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
         *_of_delayed_extremes(job),
     ]
     if any(own.code is Code.COARSE_GRID for own in diagnostics):
-        return diagnostics
-    return diagnostics + _of_bias(found)
+        return list(distinct(diagnostics))
+    return list(distinct(diagnostics + _of_bias(found)))
 
 
 def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:
@@ -98,6 +102,24 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
         for boundary, share in zip(model.boundaries, shares, strict=True)
         if share > _CROSSED
     ]
+
+
+def _of_ties(payoff: Payoff) -> list[Diagnostic]:
+    """Check whether rounding decides one of the payoff's comparisons."""
+    model = payoff.model
+    if not (payoff.can_jump and has_atoms(model)):
+        return []
+    values, formulas = pilot_values(model), [payoff.outer]
+    for key, feature in payoff.features.items():
+        formulas.append(payoff.formula_of(feature))
+        path = evaluate(formulas[-1], **values)
+        if feature.op == "at":
+            values[key] = path[round(feature.args[0].value / model.horizon * (len(path) - 1))]
+        elif feature.text in ("sup", "inf"):
+            values[key] = path.max(axis=0) if feature.text == "sup" else path.min(axis=0)
+        else:  # a time or an integral can take any value, and so does not tie
+            values[key] = np.array(np.nan)
+    return tie_diagnostics(model, formulas, values)
 
 
 def _unresolved(job: Job, m: int) -> list[Diagnostic]:

@@ -63,7 +63,8 @@ class Payoff:
     notes: tuple[Note, ...] = ()
     parameters: frozenset[str] = frozenset()  # those that it holds
 
-    def _formula_of(self, feature: Node) -> Node:
+    def formula_of(self, feature: Node) -> Node:
+        """Give what a feature reads along the path, in the unknowns, the noises and t."""
         return in_unknowns(
             self.model, name(feature.text) if feature.op == "at" else feature.args[0]
         )
@@ -90,12 +91,12 @@ class Payoff:
     def is_random(self) -> bool:
         is_drawn = any(f.is_steady and f.is_random for f in self.model.forcings)
         later = (n for n in self.features.values() if is_drawn or n.op != "at" or n.args[0].value)
-        return any(self.model.is_random_in(self._formula_of(node)) for node in later)
+        return any(self.model.is_random_in(self.formula_of(node)) for node in later)
 
     @property
     def can_jump(self) -> bool:
         """Whether a small change in a path can change the payoff by much."""
-        trees = [self.outer, *map(self._formula_of, self.features.values())]
+        trees = [self.outer, *map(self.formula_of, self.features.values())]
         return any(map(has_jumps, trees))
 
     @property
@@ -109,7 +110,7 @@ class Payoff:
 
     @property
     def _searched(self) -> list[Node]:
-        return [self._formula_of(node) for node in self.features.values() if _is_search(node)]
+        return [self.formula_of(node) for node in self.features.values() if _is_search(node)]
 
     @property
     def searches_a_delay(self) -> bool:
@@ -121,7 +122,7 @@ class Payoff:
     @property
     def reads(self) -> set[int]:
         """The unknowns whose values it holds."""
-        formulas = map(self._formula_of, self.features.values())
+        formulas = map(self.formula_of, self.features.values())
         return set().union(*map(self.model.inputs_of, formulas))
 
     @property
@@ -140,7 +141,7 @@ class Payoff:
             if node.op == "call" and node.text == "hit":
                 return Bounds(0, self.model.horizon)
             length = number(self.model.horizon if node.op == "integral" else 1)
-            return bounds_of(self.model, length * self._formula_of(node))
+            return bounds_of(self.model, length * self.formula_of(node))
 
         return bounds(part, {key: of_feature(node) for key, node in self.features.items()})
 

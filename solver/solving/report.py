@@ -13,7 +13,7 @@ from solver.noise.brownian import on_grid
 from solver.schemes import noise_steps
 from solver.schemes.stepper import Points, Stepper
 from solver.solving.batches import Solved
-from solver.verification.checks import kernel_diagnostics
+from solver.verification.checks import model_diagnostics
 from solver.verification.estimate import ErrorEstimate, ErrorEstimator
 from solver.verification.refinement import finest_affordable, observed_at_nodes
 from solver.verification.sample_checks import (
@@ -63,7 +63,7 @@ def report_on(
             in_sample.append(Diagnostic(Code.HUGE_PATHS, message))
     found = [
         *notation_notes(model.notes),
-        *kernel_diagnostics(model, solved.m),
+        *model_diagnostics(model, solved.m),
         *with_grid(in_sample, grid),
     ]
     return Report(errors, distinct(found))

@@ -23,7 +23,7 @@ from solver.studies.ensemble import Ensemble
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.threads import serial_blas
-from solver.verification.checks import kernel_diagnostics
+from solver.verification.checks import model_diagnostics
 from solver.verification.thresholds import (
     AGREEMENT,
     CLEARLY_LARGER,
@@ -282,7 +282,7 @@ def table_diagnostics(trend: Trend) -> list[Diagnostic]:
     return [
         *notation_notes(ensemble.model.notes),
         *ensemble.reference_solution.diagnostics,
-        *kernel_diagnostics(ensemble.model, m),
+        *model_diagnostics(ensemble.model, m),
         *([lost] if trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1]) else []),
         *trend.diagnostics(-1),
     ]

@@ -8,7 +8,7 @@ from solver.schemes import SCHEMES, leading_method
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
-from solver.verification.checks import kernel_diagnostics
+from solver.verification.checks import model_diagnostics
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.sample_checks import with_grid
@@ -59,7 +59,7 @@ def diagnose(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list
     reference = [d for d in ensemble.reference_solution.diagnostics if d.code not in by_code]
     found = [
         *notation_notes(model.notes),
-        *kernel_diagnostics(model, ensemble.m),
+        *model_diagnostics(model, ensemble.m),
         *by_code.values(),
         *reference,
     ]

@@ -40,6 +40,12 @@ def usual_level(model: Model, output: str, late: Late) -> float:
     return float(f"{round(level / unit) * unit:.12g}")
 
 
+def arrival(model: Model, output: str, level: float) -> Node:
+    """Give the condition, in the unknowns, that a path from the usual start has reached a level."""
+    side = "<=" if level < model.start_of(output) else ">="
+    return Node(side, (in_unknowns(model, name(output)), number(level)))
+
+
 @dataclass(frozen=True)
 class _TimesOf(PathStatistic[Values]):
     """On m, m/2 and m/4 cells, shape (3, paths). It is T for a path that does not arrive."""

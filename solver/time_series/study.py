@@ -13,12 +13,13 @@ from solver.studies.summaries import spread_summaries, spreads
 from solver.time_series.correlation import Correlations, CorrelationSummary
 from solver.time_series.density import Density, DensitySummary, Evolution, EvolutionSummary
 from solver.time_series.late import Late, LateSummary
-from solver.time_series.passage import Passage, PassageSummary, usual_level
-from solver.verification.checks import kernel_diagnostics
+from solver.time_series.passage import Passage, PassageSummary, arrival, usual_level
+from solver.verification.checks import model_diagnostics
 from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.sample_checks import with_grid
 from solver.verification.thresholds import LAW_ERROR, REFINEMENT
+from solver.verification.ties import tie_diagnostics
 
 FEWEST_CELLS = 16  # the second half must have some lags and frequencies
 AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
@@ -128,5 +129,9 @@ def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
             "would make them. Try a larger m."
         )
         said.append(Diagnostic(Code.COARSE_GRID, message))
-    notes = [*notation_notes(model.notes), *kernel_diagnostics(model, ensemble.m)]
+    notes = [*notation_notes(model.notes), *model_diagnostics(model, ensemble.m)]
+    if found.passage is not None:
+        said += tie_diagnostics(
+            model, [arrival(model, ensemble.output, float(found.passage.level))]
+        )
     return list(distinct([*notes, *said, *_of_second_half(found, symbol)]))

@@ -16,6 +16,7 @@ from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
 from solver.schemes import scheme_for
 from solver.verification.refinement import finest_affordable
 from solver.verification.thresholds import MESH_SAFETY, QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
+from solver.verification.ties import own_tie_diagnostics
 
 _FEWEST_CELLS = 4
 
@@ -87,8 +88,13 @@ def reads_beyond_diagonal(model: Model, m: int, method: str) -> bool:
 
 
 @per_model
+def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
+    """Give the diagnostics that hold for every method and seed on m cells."""
+    return [*_kernel_diagnostics(model, m), *own_tie_diagnostics(model)]
+
+
 @np.errstate(all="ignore")
-def kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
+def _kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
     """Check that the kernels can be integrated, and that they leave the equation one solution."""
     found = []
     for label, kernel in _labelled_kernels(model):
