@@ -13,6 +13,8 @@ from solver.expectations.moments import Moments
 from solver.verification.extrapolation import Change
 from solver.verification.thresholds import FEWEST_EFFECTIVE, WIDENING, Z_95
 
+_NORMAL_KURTOSIS, _EXPONENTIAL_KURTOSIS = 3, 9
+
 
 def has_spread(sample: Moments) -> bool:
     return bool(sample.squares > 0)
@@ -44,10 +46,24 @@ def unseen_event(job: Job, payoff: int, paths: Moments, size: float) -> float:
 
 
 @np.errstate(all="ignore")
+def _tail_event(sample: Moments, kurtosis: float) -> float:
+    """Give how far one value from the tail moves the mean, or 0 if the kurtosis is below that."""
+    # For rare events this is their size squared.
+    excess = sample.fourths / sample.squares - kurtosis * sample.squares / sample.size
+    return math.sqrt(max(float(np.nan_to_num(excess)), 0)) / max(float(sample.size), 1)
+
+
+def heavy_tail_event(paths: Moments) -> float:
+    """Give how far one path would move the mean, if their tail is heavier than an exponential one.
+
+    Sobol' points leave most of their error in that tail, and all scramblings can fall short of it.
+    """
+    return _tail_event(paths, _EXPONENTIAL_KURTOSIS)
+
+
+@np.errstate(all="ignore")
 def mean_and_margin(draws: Moments, unseen: float) -> Change:
     """Give the mean of independent draws, and a 95% margin that holds for rare events too."""
-    # For rare events this is their size squared, and for a normal sample it is 0.
-    excess = np.nan_to_num(draws.fourths / draws.squares - 3 * draws.squares / draws.size)
-    event = max(math.sqrt(max(excess, 0)) / max(float(draws.size), 1), unseen)
+    event = max(_tail_event(draws, _NORMAL_KURTOSIS), unseen)
     found = draws.estimate
     return Change(float(found.mean), math.hypot(WIDENING * found.margin, Z_95**2 * event))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from solver.expectations.chunks import Accumulator, Chunk, Job, Source
-from solver.expectations.margins import event_size, mean_and_margin, unseen_event
+from solver.expectations.margins import event_size, heavy_tail_event, mean_and_margin, unseen_event
 from solver.expectations.near_zero import with_doubt_near_zero
 from solver.expectations.result import Outcome
 from solver.noise.brownian import GROUP
@@ -72,9 +72,11 @@ def finer_plan(job: Job, m: int, paths: float) -> Plan | None:
 
 def _measured(job: Job, payoff: int, found: Accumulator, size: float) -> list[Change]:
     """Give the finest grid's mean, and then the change to each grid from the next coarser one."""
-    unseen = unseen_event(job, payoff, found.paths.at(payoff, 0), size)
-    grids = range(found.draws.mean.shape[1])
-    return [mean_and_margin(found.draws.at(payoff, grid), unseen) for grid in grids]
+    paths = found.paths.at(payoff, 0)
+    unseen = unseen_event(job, payoff, paths, size)
+    value = mean_and_margin(found.draws.at(payoff, 0), max(unseen, heavy_tail_event(paths)))
+    coarser = range(1, found.draws.mean.shape[1])
+    return [value, *(mean_and_margin(found.draws.at(payoff, grid), unseen) for grid in coarser)]
 
 
 def finer_bias(job: Job, payoff: int, found: Accumulator | None, size: float) -> Bias:

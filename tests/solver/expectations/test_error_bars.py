@@ -43,6 +43,15 @@ def test_the_interval_covers_at_its_stated_rate(options, seeds):
     assert binom.ppf(0.005, seeds, 0.95) <= covered <= binom.ppf(0.995, seeds, 0.95)
 
 
+def test_sobol_points_keep_their_rate_on_a_heavy_tail():
+    volatility, seeds = 1.2, range(300)
+    price = System(f"dS = {volatility} S dW; S(0) = 1")
+    case = Case(price, "max(S(T) - 1, 0)", 2 * norm.cdf(volatility / 2) - 1)
+    results = [quietly(case, 4, paths=1024, sampler="sobol", seed=seed) for seed in seeds]
+    held = sum(abs(e.value - case.true) <= e.error for e in results)
+    assert held >= binom.ppf(RARELY, len(seeds), 0.95)
+
+
 @pytest.mark.parametrize("method", [None, "walsh-ito"])
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_tolerance_on_a_tail_event_is_met(sampler, method):
