@@ -18,7 +18,7 @@ from solver.studies.ensemble import Ensemble, Gathered
 from solver.studies.path_statistics import PathStatistic, SampleOf
 from solver.time_series.bands import Banded, mean_curve, share_curve
 from solver.time_series.estimators import second_half
-from solver.time_series.glimpses import GlimpsesOf, OfGlimpses
+from solver.time_series.subsample import OfSubsample, SubsampleOf
 
 _COLUMNS = 64
 _CURVE_POINTS = 256
@@ -39,11 +39,11 @@ class Evolution(NamedTuple):
     densities: Array  # (values, times)
 
 
-class EvolutionSummary(OfGlimpses):
+class EvolutionSummary(OfSubsample):
     result = Evolution
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Evolution:
-        x = gathered[GlimpsesOf()].x
+        x = gathered[SubsampleOf()].x
         count = min(_COLUMNS, len(x))
         bins = bins_for(x.ravel(), x.size // _ALIKE, ensemble.walls)
         densities = [histogram(column, bins) for column in x.reshape(count, -1)]
@@ -125,7 +125,7 @@ class DensitySummary(Summary[Density]):
 
     @property
     def needs(self) -> Sequence[PathStatistic[Any]]:
-        return [SampleOf(DEFAULT_METHOD), GlimpsesOf()]
+        return [SampleOf(DEFAULT_METHOD), SubsampleOf()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Density:
         found, model, nothing = gathered[SampleOf(DEFAULT_METHOD)], ensemble.model, np.empty((2, 0))
@@ -144,7 +144,7 @@ class DensitySummary(Summary[Density]):
             np.array(time_of(ensemble, self.cell)),
             bins,
             np.array(share_curve(_centres(bins), counts, ensemble.paths, np.diff(bins))),
-            np.array(_late_histogram(second_half(gathered[GlimpsesOf()].x), ensemble.walls)),
+            np.array(_late_histogram(second_half(gathered[SubsampleOf()].x), ensemble.walls)),
             _exact_curve(ideal, bins) if exact else nothing,
             _stationary_curve(limit, bins) if limit else nothing,
             np.array(not is_spread or _fits(sample, ideal, np.linspace(0, 1, len(ideal)))),

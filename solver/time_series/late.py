@@ -10,7 +10,7 @@ from solver.statistics import estimate
 from solver.studies.ensemble import Ensemble, Gathered
 from solver.time_series.bands import Banded, ratio_curve
 from solver.time_series.estimators import lagged_moments, second_half, usable_lags
-from solver.time_series.glimpses import GlimpsesOf, OfGlimpses
+from solver.time_series.subsample import OfSubsample, SubsampleOf
 
 _FORGOTTEN = 0.05  # a correlation below this has died out
 _REMEMBERED = 0.2  # one that is this large at lags beyond T/4 blurs the spectrum
@@ -58,11 +58,11 @@ def _rough_correlation(centred: Array, cells: int) -> Banded:
     return ratio_curve(lags * cells / len(centred), *lagged_moments(centred, lags))
 
 
-class LateSummary(OfGlimpses):
+class LateSummary(OfSubsample):
     result = Late
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Late:
-        found, cells = gathered[GlimpsesOf()], ensemble.m // 2
+        found, cells = gathered[SubsampleOf()], ensemble.m // 2
         lasts = np.isfinite(found.x[-1] + found.variogram[0])
         if not lasts.any():
             return Late(*np.array([np.nan, np.nan, False, False, False, cells, cells]))

@@ -15,31 +15,31 @@ from solver.time_series.estimators import second_half
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def glimpsed_cells(m: int) -> Array:
+def sampled_cells(m: int) -> Array:
     """Pick a cell in each of some even stretches. Even picks could all meet one phase of a wave."""
     stretches = np.arange(min(kept_count(m), m))
     width = m // len(stretches)
     return stretches * width + (stretches**2 * _GOLDEN % 1 * width).astype(int)
 
 
-class Glimpses(NamedTuple):
-    x: Array  # (glimpsed cells, paths)
+class Subsample(NamedTuple):
+    x: Array  # (sampled cells, paths)
     variogram: Array  # half the mean square change over 1, 2, 4, … cells of the second half
 
 
 @dataclass(frozen=True)
-class GlimpsesOf(PathStatistic[Glimpses]):
-    result = Glimpses
+class SubsampleOf(PathStatistic[Subsample]):
+    result = Subsample
 
-    def on(self, batch: Batch) -> Glimpses:
+    def on(self, batch: Batch) -> Subsample:
         x = batch.run(DEFAULT_METHOD, batch.m).x
         late = second_half(x)
         lags = [2**k for k in range(len(late).bit_length() - 1)]
         variogram = [np.mean((late[lag:] - late[:-lag]) ** 2, axis=0) / 2 for lag in lags]
-        return Glimpses(x[glimpsed_cells(batch.m)].astype(np.float32), np.array(variogram))
+        return Subsample(x[sampled_cells(batch.m)].astype(np.float32), np.array(variogram))
 
 
-class OfGlimpses(Summary[Any]):
+class OfSubsample(Summary[Any]):
     @property
     def needs(self) -> Sequence[PathStatistic[Any]]:
-        return [GlimpsesOf()]
+        return [SubsampleOf()]
