@@ -13,9 +13,12 @@ _CACHE_LINE = 64  # bytes
 
 
 def aligned(*shape: int) -> Array:
-    """Give an empty array that starts on a cache line, where vector instructions are quickest."""
+    """Give an empty array that starts on a cache line, where vector instructions are quickest.
+
+    So does each of its rows if their length is a multiple of 8, as the page's 200 paths are.
+    """
     size = math.prod(shape)
-    padded = np.empty(size + _CACHE_LINE)
+    padded = np.empty(size + _CACHE_LINE // np.dtype(float).itemsize)
     first = -padded.ctypes.data % _CACHE_LINE // padded.itemsize
     return padded[first : first + size].reshape(shape)
 

@@ -11,7 +11,7 @@ from solver.equations.catalogue import Entry, with_course
 from solver.noise.brownian import stream_warning
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False)  # hashed by identity, so that caches can key on it
 class Site:
     config: Config
     catalogue: dict[str, Entry]

@@ -21,7 +21,7 @@ from solver.limits import WEIGHT_BYTES, Allowance, within
 
 QUICK_TURNS = LONG_TURNS = 2  # they bound the memory, and leave threads free for new requests
 QUICK_SECONDS = 0.5  # of the processor's time; several times what a built-in equation takes
-ALONE_SECONDS = 0.1  # before a second quick turn is given; a built-in equation is done by then
+ALONE_SECONDS = 0.1  # that the next in line waits to be alone; a built-in equation takes less
 MAX_OPERATIONS = 100_000  # in the steps that a request builds; more could not be run in time
 _LOOK_SECONDS = 0.01  # how often a request looks at the others
 _PAUSE_FACTOR = 2  # a long request pauses for up to this many times as long as it has just run
@@ -95,9 +95,8 @@ class Turn(Allowance):
         with turns.changed:
             turns.line.append(self)
             self._pause_until(lambda: turns.line[0] is self, self.seconds)
-            self._pause_until(
-                lambda: all(own.used > ALONE_SECONDS for own in turns.quick), ALONE_SECONDS
-            )
+            # It waits briefly to be alone, and then settles for any free turn.
+            self._pause_until(lambda: not turns.quick, ALONE_SECONDS)
             self._pause_until(lambda: len(turns.quick) < QUICK_TURNS, self.seconds)
             turns.line.remove(self)
             turns.quick.add(self)

@@ -88,7 +88,7 @@ class ResultCache:
         self._ask(lambda store: store.put({k: encode(k, r) for k, r in records.items()}), None)
 
     def free_memory(self) -> None:
-        """Drop this process's copies of what the shared store holds."""
+        """Drop what this process holds, if the shared store can give it back or soon remake it."""
         if self._store is not None and not self._is_resting:
             self._local.clear()
 

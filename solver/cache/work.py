@@ -122,6 +122,7 @@ class Work:
 
     def _finish(self, task: Task, found: dict[str, Record], is_news: bool) -> bool:
         """Add the task's records to ``found``, unless it is time to report progress instead."""
+        is_first_try = True
         while not all(self._find(key, found) for key in task.records):
             check_time()
             self._began = self._began or time.monotonic()
@@ -130,7 +131,9 @@ class Work:
                 if is_overdue and is_news:
                     return False
                 allowance().expect_long()
-            allowance().expect_work()
+            if is_first_try:  # a wait for someone else's result takes no turn to compute
+                allowance().expect_work()
+            is_first_try = False
             with self.cache.claim(task.key) as is_granted:
                 if is_granted:
                     missing = [key for key in task.records if not self._find(key, found)]

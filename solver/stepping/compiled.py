@@ -93,7 +93,10 @@ def _reflect(registers: Array, own: Array, scratch: Array) -> bool:
 def _combine(
     operation: Callable[[float, float], float], registers: Array, own: Array, paths: int
 ) -> None:
-    """Apply an operation to two registers. Each case has its own loop, so that it is vectorised."""
+    """Apply an operation to two registers. Each case has its own loop, so that it is vectorised.
+
+    A result has a value for each path, as only inputs and numbers can be a single one.
+    """
     at, strides = registers[_ADDRESS], registers[_PATH_STRIDE]
     left, right, out = doubles_at(at[own[0]]), doubles_at(at[own[1]]), doubles_at(at[own[2]])
     if strides[own[0]] and strides[own[1]]:

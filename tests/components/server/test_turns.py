@@ -125,6 +125,17 @@ def test_only_a_result_that_is_missing_takes_a_turn():
             assert len(shared.quick) == turns_taken
 
 
+def test_a_wait_for_someone_elses_result_does_not_queue_again_and_again(monkeypatch):
+    monkeypatch.setattr(turns, "_LOOK_SECONDS", 60)
+    monkeypatch.setattr(turns, "_PATIENCE", 0.1)
+    cache, queued = ResultCache(), []
+    with cache.claim("key"), Turns(lambda: False).turn(60, "") as turn:
+        turn._take_quick_turn = lambda: queued.append(turn)
+        with pytest.raises(BusyError):
+            Work(cache).one("key", dict)
+    assert len(queued) == 1
+
+
 def test_a_light_request_is_answered_while_every_long_turn_is_taken(site):
     with ExitStack() as others:
         hold_long_turns(others, TURNS)
