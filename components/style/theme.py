@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from solver.schemes import PATH_METHODS
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart, in the order of PATH_METHODS.
+# In the order of PATH_METHODS, and a spare. Colour-blind readers can tell Okabe and Ito's apart.
 _METHODS = {
-    False: ("#d55e00", "#0072b2", "#009e73", "#b07d00"),
-    True: ("#f5903d", "#56b4e9", "#2fc79a", "#f0e442"),
+    False: ("#d55e00", "#0072b2", "#009e73", "#7a5c45"),
+    True: ("#f5903d", "#56b4e9", "#2fc79a", "#cdb199"),
 }
-# For a system's unknowns: the same colours, and then more.
+# A system's unknowns take these first, and the methods' last, as both have keys on one screen.
 _MORE = {
-    False: ("#b8508f", "#1f9aa8", "#6b4fbb", "#7a5c45"),
-    True: ("#f08fc0", "#6fe0e6", "#b3a1ff", "#cdb199"),
+    False: ("#6b4fbb", "#1f9aa8", "#b07d00", "#b8508f"),
+    True: ("#b3a1ff", "#6fe0e6", "#f0e442", "#f08fc0"),
 }
 SERIES = len(_METHODS[False] + _MORE[False])
 _MARKERS = ("square", "circle", "diamond", "triangle-up")
@@ -58,7 +58,7 @@ class Theme:
 
     def series(self, index: int) -> str:
         """Give the colour of one of up to SERIES curves that are not methods."""
-        return (_METHODS[self.dark] + _MORE[self.dark])[index]
+        return (_MORE[self.dark] + _METHODS[self.dark][::-1])[index]
 
     def marker(self, method: str) -> dict[str, object]:
         shape = _MARKERS[PATH_METHODS.index(method)]
