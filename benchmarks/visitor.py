@@ -21,6 +21,7 @@ LIGHT_SECONDS = 3
 WATCHED_SECONDS = 25  # a job that spans many requests is left after this
 ALL = {"methods": "walsh,walsh-ito,euler", "paths": 10_000}
 PAGE, FOUR_TABS = "", "four tabs"
+COSINE = "dx = dW; x(0) = 0; y(t) = cos(x); T = 50"
 _unused_seeds = itertools.count(1)
 
 CASES = {
@@ -37,6 +38,10 @@ CASES = {
     "An expectation": (
         PAGE,
         {"text": heavy.SINGULAR_NOISES, "m": 1024, "view": "expect", "samples": 4096},
+    ),
+    "A first passage on fine grids": (
+        PAGE,
+        {"text": COSINE, "m": 512, "view": "expect", "payoff": "hit(y <= -1)", "samples": 4096},
     ),
     "A download": ("errors.csv", {"text": heavy.SINGULAR_NOISES, "m": 1024, **ALL}),
     "10,000 paths at m = 2048": (

@@ -19,13 +19,20 @@ from solver.expectations.moments import Moments, all_joined, moments_of
 from solver.expectations.payoff import Payoff, read_payoff
 from solver.lazy import cached_property
 from solver.limits import check_time
-from solver.noise.brownian import NoiseBackend
+from solver.noise.brownian import GROUP, NoiseBackend
 from solver.noise.draws import scrambled, stream
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.scheme import Scheme, Trajectory
 from solver.schemes.stepper import Points, Stepper, logarithms
 from solver.solution import Solution
-from solver.solving.batches import NoiseSource, Solved, batch_width, batches, solve_all
+from solver.solving.batches import (
+    BATCH_VALUES,
+    NoiseSource,
+    Solved,
+    batch_width,
+    batches,
+    solve_all,
+)
 from solver.stepping.backend import Backend
 from solver.threads import serial_blas
 
@@ -35,6 +42,7 @@ Source: TypeAlias = Literal["random", "sobol", "multilevel"]
 # The steps in a batch on a coarse grid. More make Python's share of the time smaller, but whole
 # paths are best kept in the processor's cache.
 _BATCH_STEPS, _BATCH_STEPS_FOR_ENDS = 2**16, 2**19
+_BRIDGE_ARRAYS = 10  # that a search holds at once for each step of the noise
 
 
 @dataclass(frozen=True)
@@ -86,7 +94,11 @@ class Job:
         """How many paths are solved together."""
         steps = _BATCH_STEPS_FOR_ENDS if self.needs_only_the_end else _BATCH_STEPS
         held = self.cost(m) + self.model.noises.jump_values(self.model.horizon)
-        return max(batch_width(self.model, m, self.method), steps // held)
+        width = batch_width(self.model, m, self.method)
+        if any(payoff.has_search for payoff in self.formulas):
+            arrays = _BRIDGE_ARRAYS + 2 * len(self.model.noises) + len(self.model.unknowns)
+            width = min(width, max(BATCH_VALUES // (arrays * self.noise_steps(m)), GROUP))
+        return max(width, steps // held)
 
     def noise_steps(self, m: int) -> int:
         """Give the steps of the noise for m cells."""

@@ -8,6 +8,7 @@ from solver.arrays import Array
 from solver.equations.model import Model
 from solver.errors import FormulaError, blaming
 from solver.expectations.bridge import BridgedPaths
+from solver.expectations.distortion import is_distorted
 from solver.expectations.local import bounds_of, in_unknowns, unbridged_regularity
 from solver.formula.bounds import Bounds, bounds
 from solver.formula.evaluate import bind, evaluate, factored
@@ -106,7 +107,19 @@ class Payoff:
         # A wall has a bridge of its own, which knows nothing of another unknown's.
         walled = self.reads & {wall.unknown for wall in self.model.walls}
         orders += [0.5 for f in self._searched if walled - self.model.inputs_of(f)]
+        orders += [0.5] if self.is_distorted else []
         return min(orders, default=math.inf)
+
+    @property
+    def is_distorted(self) -> bool:
+        """Whether it searches for a place at which the noise vanishes or turns."""
+        searches = filter(_is_search, self.features.values())
+        return any(is_distorted(self.model, search) for search in searches)
+
+    @property
+    def has_search(self) -> bool:
+        """Whether it looks along the whole path, which takes a bridge in every step."""
+        return any(map(_is_search, self.features.values()))
 
     @property
     def _searched(self) -> list[Node]:
