@@ -145,6 +145,15 @@ def _fault(anatomy: Anatomy) -> str:
     return "the cell values are far from the true path" if is_far else ""
 
 
+def _why_terms_differ(anatomy: Anatomy, symbol: str) -> list[str]:
+    model, reasons = anatomy.model, []
+    if model.walls_of(anatomy.unknown):
+        reasons.append("A wall's push is no term")
+    if any(model.inputs_of(term.integrand) for term in model.jumps_of(anatomy.unknown)):
+        reasons.append("A jump reads the state just before it, but these matrices read it mid-cell")
+    return [f"{own}, so the terms that are drawn do not add up to {symbol}." for own in reasons]
+
+
 def controls(context: Context) -> Updates:
     settings, model = context.settings, context.settings.ensemble.model
     labels = enumerate(term_labels(model, _names(settings)), start=1)
@@ -165,13 +174,7 @@ def render(context: Context) -> Updates:
             f"{reason} The matrices are still the paper's, but X is Walsh–Itô's, so the "
             "terms do not quite add up to it."
         )
-    if model.walls_of(anatomy.unknown) or any(
-        model.inputs_of(term.integrand) for term in model.jumps_of(anatomy.unknown)
-    ):
-        context.messages.append(
-            "A wall's push is no term, and a jump reads X just before it, not in the middle of its "
-            "cell. So the terms that are drawn here do not quite add up to X."
-        )
+    context.messages += _why_terms_differ(anatomy, symbol)
     if not context.is_draft and (fault := _fault(anatomy)):
         context.messages.append(f"On {m} cells {fault}. Take more cells, or a shorter T.")
     k1, k2 = (term.kernel for term in anatomy.drift_and_noise)

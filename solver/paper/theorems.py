@@ -61,7 +61,8 @@ def check_forcing(f: Forcing, noises: Array) -> TheoremCheck:
     f is read on one path of each noise, given at 2 * 512 + 1 times.
     """
     values = f(midpoints(_FINE, f.horizon), noises[:, 1::2])
-    slope = None if f.is_random else _lipschitz(lambda t: f.quiet(t, f.horizon), f.horizon)
+    is_rough = f.is_random and not f.is_steady  # a random start is constant on each path
+    slope = None if is_rough else _lipschitz(lambda t: f.quiet(t, f.horizon), f.horizon)
     bound = None if slope is None else slope * f.horizon / LEVELS
     return TheoremCheck(_projection_errors(values), bound)
 

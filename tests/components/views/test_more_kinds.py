@@ -81,4 +81,9 @@ def test_the_exports_hold_the_same_paths(server, tmp_path):
 )
 def test_the_method_view_says_when_its_terms_do_not_add_up(site, key, is_said):
     notices = reply_to(site, f"eq={key}&view=method")["notices"]
-    assert any("do not quite add up" in notice for notice in notices) == is_said
+    assert any("do not add up" in notice for notice in notices) == is_said
+
+
+def test_the_method_view_calls_a_random_start_constant(site):
+    link = urlencode({"text": "dx = -x dt + dW; x(0) ~ uniform(0, 1)", "view": "method"})
+    assert "f is constant" in reply_to(site, link)["updates"]["theorem-plot"]["summary"]
