@@ -16,6 +16,7 @@ from solver.time_series.passage import Passage
 from solver.time_series.study import Statistics
 
 _BAND_OPACITY = 0.22
+_SAME_DEPTH = 0.02  # in a correlation; about the width of the plot's line
 _DECADES = 8  # of a spectrum that are shown
 _ALIASED = 0.25  # from this share of the grid's highest frequency on, a 1/f² tail is 5% too high
 
@@ -108,9 +109,15 @@ def density_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
     return Plot(figure, _density_summary(found, symbol))
 
 
+def _first_deep_dip(values: Array) -> int:
+    """Find the first local minimum that is about as low as the lowest, as a wave has many."""
+    is_minimum = values <= np.append(values[1:], np.inf)
+    return int(np.argmax(is_minimum & (values <= values.min() + _SAME_DEPTH)))
+
+
 def _autocorrelation_summary(curve: Banded) -> str:
     decay, soonest, latest = (decay_time(curve.x, values) for values in curve[1:])
-    lowest = int(np.argmin(np.nan_to_num(curve.value)))
+    lowest = _first_deep_dip(np.nan_to_num(curve.value))
     if math.isnan(decay):
         return f"At lag {curve.x[-1]:.3g} it is still {curve.value[-1]:.2f}."
     if decay < curve.x[1]:

@@ -1,5 +1,6 @@
 """The distribution of x at one time: each method's histogram, and the truth's."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,6 +19,8 @@ from solver.studies.true_curves import known_curves
 
 _IDEAL_SIZE = 40_000
 _ROUNDING = 1e-6  # of samples, which are kept in single precision
+_EXAMINED = 4001  # values, which are enough to recognise a count
+_UNEVEN = 0.01  # of a spacing; single precision can put a count's values this far off
 _SPIKE = 3  # a density that is this many times its tallest bin would flatten the histograms
 
 
@@ -49,10 +52,23 @@ def ideal_sample(law: Law, ensemble: Ensemble, cell: int | None) -> Array:
     )
 
 
+def _lattice_spacing(values: Array) -> float:
+    """Give the spacing of values that recur at even distances, as counts do, and otherwise 0."""
+    some = values[:: len(values) // _EXAMINED + 1]
+    gaps = np.diff(np.unique(some.astype(np.float32)).astype(float))
+    gaps = gaps[gaps > _ROUNDING * np.abs(some).max(initial=0)]
+    if not 2 <= len(gaps) < len(some) / 2:
+        return 0.0
+    multiples = np.round(gaps / gaps.min())
+    spacing = float(gaps.sum() / multiples.sum())
+    return spacing if np.allclose(gaps, multiples * spacing, rtol=0, atol=_UNEVEN * spacing) else 0
+
+
 def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
     """Give edges that hold nearly all of a sample, as many as suit that number of paths.
 
-    They end at the walls, as a bin that reached beyond one would show too low a density.
+    They end at the walls, as a bin that reached beyond one would show too low a density. For a
+    count they lie between its values, so that each bin holds equally many of those.
     """
     finite = sample[np.isfinite(sample)].astype(float)
     low, high = np.quantile(finite, (0.002, 0.995)) if len(finite) else (0.0, 0.0)
@@ -64,7 +80,13 @@ def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
             low = max(low, wall.level - slack)
         else:
             high = min(high, wall.level + slack)
-    return np.linspace(low, high, int(np.clip(2.5 * paths ** (1 / 3), 8, 60)) + 1)
+    count = int(np.clip(2.5 * paths ** (1 / 3), 8, 60))
+    if spacing := _lattice_spacing(finite):
+        width = spacing * math.ceil((high - low) / count / spacing)
+        least = finite[finite >= low].min()
+        first = least - spacing / 2
+        return first + width * np.arange(math.ceil((high - first) / width) + 1)
+    return np.linspace(low, high, count + 1)
 
 
 def histogram(sample: Array, bins: Array) -> Array:

@@ -25,6 +25,7 @@ from solver.time_series.late import Late
 
 _MOST_POINTS = 128  # of each curve
 _FEWEST_LAGS = 16
+_FAINTEST = 1e-8  # of a spectrum's largest value; a lower peak is off the plot, or mere rounding
 _BEYOND_MEMORY = 1.25  # the lags go this much further, so that the curve is seen to level off
 _FEWEST_HALVINGS, _MOST_HALVINGS = 4, 32  # their span, in lags at which the correlation halves
 _UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
@@ -139,4 +140,5 @@ def peak_frequency(spectrum: Banded) -> float:
     if np.isnan(low).all():  # one path's spectrum is so noisy that only its highest point counts
         low, high = np.where(value == value.max(), value, 0), value
     stands_out = low > _PROMINENT * np.minimum.accumulate(high)
+    stands_out &= value > _FAINTEST * value.max()
     return float(x[stands_out][value[stands_out].argmax()]) if stands_out.any() else math.nan

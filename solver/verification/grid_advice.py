@@ -142,9 +142,10 @@ def _law_note(model: Model, found: ErrorEstimate) -> Diagnostic:
         )
         message = f"A few paths {fault}. Most are right, and the statistics hold."
         return Diagnostic(Code.FEW_PATHS_PART, message)
+    holds = "The statistics hold" if model.is_random else "Only its statistics over time hold"
     message = (
         f"Paths part from the true ones after t ≈ {_rounded(found.worst.parts_at)}, as this "
-        "equation magnifies small differences. The statistics hold."
+        f"equation magnifies small differences. {holds}."
     )
     return Diagnostic(Code.PATHS_PART, message)
 
