@@ -10,6 +10,7 @@ from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.equations.prices import variances
 from solver.equations.system import statements_of
 from solver.expectations.chunks import Job
+from solver.expectations.distortion import DISTORTED
 from solver.expectations.margins import has_spread
 from solver.expectations.payoff import Payoff
 from solver.expectations.result import Outcome
@@ -47,6 +48,7 @@ def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
         *model_diagnostics(model, m),
         *(own for payoff in job.formulas[:1] for own in _of_ties(payoff)),
+        *(DISTORTED for payoff in job.formulas[:1] if payoff.is_distorted),
         *_unresolved(job, m),
         *_crossing_diagnostics(job, m),
         *_of_interpretation(job),

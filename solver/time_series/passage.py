@@ -12,10 +12,11 @@ from solver.arrays import Array, nodes
 from solver.equations.model import Model
 from solver.expectations.bridge import BridgedPaths
 from solver.expectations.bridge_draws import BridgeDraws
-from solver.expectations.local import in_unknowns, unbridged_regularity
+from solver.expectations.local import in_unknowns
 from solver.expectations.margins import mean_and_margin
 from solver.expectations.moments import moments_of
-from solver.formula.tree import Node, name, number
+from solver.expectations.payoff import Payoff
+from solver.formula.tree import Node, call, name, number
 from solver.limits import check_time
 from solver.schemes import noise_steps, scheme_for
 from solver.schemes.stepper import Points, Stepper
@@ -25,6 +26,7 @@ from solver.studies.path_statistics import Batch, PathStatistic, Values
 from solver.time_series.bands import Banded, share_curve
 from solver.time_series.late import Late
 from solver.verification.extrapolation import bias_from_coarser
+from solver.verification.thresholds import LAW_ERROR
 
 _CURVE_POINTS = 256
 
@@ -79,6 +81,8 @@ class Passage(NamedTuple):
     by_time: Array  # the rows of a `Banded` curve: the share of the paths that have arrived
     mean: Array  # which counts T for the paths that do not arrive
     error: Array  # all of it, as for an expectation
+    is_biased: Array  # whether the grid's part of that is large, and beyond the sampling's
+    is_distorted: Array  # whether the noise vanishes or turns at the level
     missing: Array  # how many paths do not arrive by T
     lost: Array  # and how many are lost before they do
     theory: Array  # the mean by quadrature, or NaN
@@ -108,15 +112,17 @@ class PassageSummary(Summary[Passage]):
         (mean, margin), later, earlier = (
             mean_and_margin(moments_of(own), 0.0) for own in (times[0], *(times[:-1] - times[1:]))
         )
-        regularity = unbridged_regularity(model, in_unknowns(model, name(ensemble.output)))
-        bias = bias_from_coarser(
-            later, earlier, min(scheme_for(model).weak_order(model), regularity)
-        )
+        search = call("hit", arrival(model, ensemble.output, self.level))
+        as_payoff = Payoff(model, name("time"), {"time": search})
+        order = min(scheme_for(model).weak_order(model), as_payoff.weak_order)
+        bias = bias_from_coarser(later, earlier, order)
         return Passage(
             np.array(self.level),
             np.array(share_curve(t, np.searchsorted(arrivals, t, "right"), ensemble.paths)),
             np.array(mean),
             np.array(bias.whole_error(margin)),
+            np.array(bias.lasting > max(margin, LAW_ERROR * mean)),
+            np.array(as_payoff.is_distorted),
             missing,
             lost,
             np.array(mean_passage_time(model, ensemble.output, self.level)),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from solver.cache.work import Work
 from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
+from solver.expectations.distortion import DISTORTED
 from solver.schemes import DEFAULT_METHOD
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.distribution import cell_at
@@ -114,6 +115,21 @@ def _of_grid(found: Statistics) -> Diagnostic | None:
     return Diagnostic(Code.COARSE_GRID, message, cure)
 
 
+def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
+    model = ensemble.model
+    found = tie_diagnostics(model, [arrival(model, ensemble.output, float(passage.level))])
+    if passage.is_distorted and passage.missing < ensemble.paths:
+        return [*found, replace(DISTORTED, message=f"First passage: {DISTORTED.message}")]
+    if passage.is_biased:
+        cure = REFINEMENT * ensemble.m
+        message = (
+            f"The grid is too coarse for the first passage at m = {ensemble.m}, so its curve may "
+            f"be off by more than its band. Try m = {cure}."
+        )
+        found.append(Diagnostic(Code.COARSE_GRID, message, cure))
+    return found
+
+
 def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
     ensemble, model = found.ensemble, found.ensemble.model
@@ -131,7 +147,6 @@ def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
         said.append(Diagnostic(Code.COARSE_GRID, message))
     notes = [*notation_notes(model.notes), *model_diagnostics(model, ensemble.m)]
     if found.passage is not None:
-        said += tie_diagnostics(
-            model, [arrival(model, ensemble.output, float(found.passage.level))]
-        )
+        codes = {own.code for own in said}
+        said += [own for own in _of_passage(ensemble, found.passage) if own.code not in codes]
     return list(distinct([*notes, *said, *_of_second_half(found, symbol)]))

@@ -9,6 +9,7 @@ from solver import System, expect
 from tests.solver.expectations import known
 from tests.solver.expectations.cases import BROWNIAN, CASES, RATE, Case, quietly
 from tests.solver.expectations.known import BLACK_SCHOLES
+from tests.solver.warned import warned
 
 PAIR = System("dX = 2 dW1; dY = dW2; Z(t) = X - Y; X(0) = 0; Y(0) = 0; corr(W1, W2) = 0.5")
 FORCED = System("x(t) = 3 W(t) + int(-1 dW)")
@@ -110,3 +111,10 @@ def test_the_maximum_of_a_rough_path_gets_a_wide_error():
     rough = Case(System("x(t) = int((t-s)^(-0.3) dW)"), "sup(x)", None)
     coarse, fine = quietly(rough, 16, paths=4000), quietly(rough, 512, paths=4000)
     assert 0.3 < fine.value - coarse.value < coarse.error
+
+
+@pytest.mark.parametrize("payoff", ["hit(y <= -1)", "inf(y) <= -1"])
+def test_a_search_where_the_noise_vanishes_is_reported(payoff):
+    cosine = System("dx = dW; x(0) = 0; y(t) = cos(x); T = 20")
+    _, said = warned(expect, cosine, payoff, paths=1000)
+    assert "vanishes or turns" in said["not-converged"]

@@ -323,3 +323,49 @@ def test_the_bins_end_at_a_wall_and_hold_the_paths_on_it(start, edge):
     # By the reflection principle: those that were absorbed, and the survivors in the same bin.
     share = stats.norm.cdf(width - 1) + stats.norm.sf(width + 1)
     assert density.histogram.value[edge] * width == pytest.approx(share, abs=0.03)
+
+
+CIR = "dr = 1.5 (0.05 - r) dt + {} sqrt(r) dW; r(0) = 0.02; T = 2"
+COSINE = "dx = dW; x(0) = 0; y(t) = cos(x); T = 50"
+DISTANCE = "dx = dW1; dy = dW2; x(0) = 1; y(0) = 0; r(t) = sqrt(x^2 + y^2); T = 10"
+
+
+def passage_codes(found):
+    return [own.code for own in diagnose(found, "x", Work()) if "passage" in own.message]
+
+
+@pytest.mark.parametrize(
+    ("text", "unknown", "level"),
+    [(CIR.format(0.35), "r", 0), (COSINE, "y", -1), (DISTANCE, "r", 0.05)],
+)
+def test_a_level_at_which_the_noise_vanishes_or_turns_is_reported(text, unknown, level):
+    found = studied(text, 512, 200, level=level, unknown=unknown)
+    assert passage_codes(found) == [Code.NOT_CONVERGED]
+
+
+@pytest.mark.parametrize(
+    ("text", "unknown", "level", "mean"),
+    [(COSINE, "y", 0, np.pi**2 / 4), (DISTANCE, "r", 2, (2**2 - 1) / 2)],
+)
+def test_any_other_level_of_those_has_its_mean_by_optional_stopping(text, unknown, level, mean):
+    found = studied(text, 1024, 1000, level=level, unknown=unknown)
+    assert passage_codes(found) == []
+    assert found.passage.mean == pytest.approx(mean, abs=2 * found.passage.error)
+
+
+def test_a_passage_that_is_mostly_the_grids_error_is_reported():
+    rough = "x(t) = int((t-s)^(-0.35) dW)"
+    assert passage_codes(studied(rough, 64, 1000, level=1)) == [Code.COARSE_GRID]
+
+
+def test_a_counts_histogram_has_no_false_gaps():
+    found = studied("dx = 0.5 dN; N = poisson(2); x(0) = 0; T = 5", 16, 4000).density
+    assert np.diff(found.bins) == pytest.approx(0.5, rel=1e-4)
+    centres, density, _, _ = found.histogram
+    truth = stats.poisson(10).pmf(np.round(2 * centres)) / 0.5
+    assert density == pytest.approx(truth, abs=0.05)
+
+
+def test_rounding_makes_no_peak_in_a_spectrum():
+    found = studied("x' = 0; x(0) ~ normal(0, 1); T = 10", 512, 200)
+    assert np.isnan(peak_frequency(found.correlations.spectra["frequency"]))
