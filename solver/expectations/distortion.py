@@ -87,7 +87,7 @@ def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]
 @per_model
 @np.errstate(all="ignore")
 def is_distorted(model: Model, search: Node) -> bool:
-    """Tell whether that holds for a call of hit, sup or inf, on a coarse grid and on a fine one."""
+    """Tell whether the noise vanishes or turns where a call of hit, sup or inf finds its level."""
     read = model.inputs_of(in_unknowns(model, search.args[0]))
     if any(wall.absorbs and wall.unknown in read for wall in model.walls):
         return False  # the scheme itself says who arrives there
