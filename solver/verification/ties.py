@@ -65,7 +65,7 @@ def pilot_values(model: Model) -> dict[str, Array]:
 
 
 def _overshoots(formula: Node) -> Iterator[Node]:
-    """Give formulas that are 0 where this one jumps, and positive where it differs from a tie's value."""
+    """Give formulas that are 0 where this one jumps, and positive where it is not as at the tie."""
     for node in walk(formula):
         if node.op in COMPARISONS:
             smaller, larger = smaller_and_larger(node)
