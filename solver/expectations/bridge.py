@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.arrays import TINY, Array, nodes
-from solver.equations.model import Model, Wall
+from solver.equations.model import Model
+from solver.expectations.at_walls import Steps, maxima_at_wall
 from solver.expectations.bridge_draws import BridgeDraws
 from solver.expectations.local import (
     bounds_of,
@@ -32,11 +33,9 @@ _ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only miss
 
 
 class _Bridges(NamedTuple):
-    """A formula on the noise's grid. Each array has the shape (steps, paths)."""
+    """A formula's steps on the noise's grid, and its largest value in each."""
 
-    starts: Array
-    ends: Array
-    variances: Array  # its squared volatility, times the step's length
+    steps: Steps
     maxima: Array
     with_jumps: Array  # the maxima, with the values before and after the steps' jumps
 
@@ -46,22 +45,6 @@ class _Passage(NamedTuple):
 
     is_met: Array  # (steps, paths): at some time within the step
     share_before: Callable[[tuple[Array, Array]], Array]  # of those steps, until it is first met
-
-
-def _reflects_at(model: Model, wall: Wall, formula: Node, value: float) -> bool:
-    """Tell whether a formula in one unknown has that value on a wall that reflects."""
-    key = model.unknowns[wall.unknown]
-    is_alone = not wall.absorbs and names_in(formula) == {key}
-    return is_alone and math.isclose(evaluate(formula, **{key: wall.level}), value)
-
-
-def _touches(start: Array, end: Array, variances: Array, exponentials: Array) -> Array:
-    """Draw whether a reflected path meets its wall within each step, from its ends' distances.
-
-    If a free bridge would with the chance p, it does with 2p/(1 + p), as it may have been turned.
-    """
-    chance = np.exp(-2 * start * end / (variances + TINY))
-    return np.asarray(np.exp(-exponentials) < 2 * chance / (1 + chance))
 
 
 class BridgedPaths:
@@ -142,8 +125,8 @@ class BridgedPaths:
         chord, (low, high) = left + share * (right - left), bounds_of(self._model, key)
         return np.clip(chord + bend, np.minimum(chord, low), np.maximum(chord, high))
 
-    def _bridges(self, formula: Node) -> _Bridges:
-        model, at_nodes = self._model, self._at_nodes(formula)
+    def _fine_steps(self, formula: Node, at_nodes: Array) -> Steps:
+        model = self._model
         steps, paths = self._fine_noise.shape[1] - 1, at_nodes.shape[1]
         by_step = (self._steps, steps // self._steps, paths)
         shares = np.arange(by_step[1])[:, None] / by_step[1]
@@ -161,24 +144,33 @@ class BridgedPaths:
         values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
         starts, ends = self._on_pieces(formula) if self._pieces.size else (values[:-1], values[1:])
         variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
-        exponentials = self._draws.exponentials[:: self._draws.steps // steps]
+        return Steps(starts, ends, variances)
+
+    def _bridges(self, formula: Node) -> _Bridges:
+        model, at_nodes = self._model, self._at_nodes(formula)
+        starts, ends, variances = steps = self._fine_steps(formula, at_nodes)
+        exponentials = self._draws.exponentials[:: self._draws.steps // len(starts)]
         maxima = (starts + ends + np.sqrt((ends - starts) ** 2 + 2 * variances * exponentials)) / 2
-        at_ends = np.maximum(at_nodes[:-1], at_nodes[1:])
+        reached = at_ends = np.maximum(at_nodes[:-1], at_nodes[1:])
         if self._pieces.size:
-            beside = np.maximum(starts, ends)
-            maxima = np.maximum(maxima, beside)  # to the last digit, as a jump may end on a level
+            reached = np.maximum(starts, ends)
+            maxima = np.maximum(maxima, reached)  # to the last digit, as a jump may end on a level
         # A bridge may not take the formula where it cannot go, unless a node is there already.
         if (ceiling := bounds_of(model, formula).high) < math.inf:
-            walls = [wall for wall in model.walls if wall.unknown in model.inputs_of(formula)]
-            if any(_reflects_at(model, wall, formula, ceiling) for wall in walls):
-                touches = _touches(ceiling - starts, ceiling - ends, variances, exponentials)
-                maxima = np.where(touches, ceiling, maxima)
-            elif any(wall.absorbs for wall in walls):
+            if any(w.absorbs and w.unknown in model.inputs_of(formula) for w in model.walls):
                 ceiling = math.nextafter(ceiling, -math.inf)  # the scheme has said who arrives
-            ceilings = np.maximum(beside if self._pieces.size else at_ends, ceiling)
-            maxima = np.minimum(maxima.reshape(by_step), ceilings[:, None]).reshape(steps, paths)
+            by_step = maxima.reshape(self._steps, -1, maxima.shape[1])
+            ceilings = np.maximum(reached, ceiling)
+            maxima = np.minimum(by_step, ceilings[:, None]).reshape(maxima.shape)
+        for wall in model.walls:
+            key = model.unknowns[wall.unknown]
+            if names_in(formula) - {"t"} == {key}:
+                t = nodes(self._steps, model.horizon)[:, None]
+                on_wall = evaluate(formula, t=t, **{key: wall.level})
+                unknown = self._fine_steps(name(key), self._x[wall.unknown])
+                maxima = maxima_at_wall(wall, unknown, steps, on_wall, maxima, exponentials)
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
-        return _Bridges(starts, ends, variances, maxima, with_jumps)
+        return _Bridges(steps, maxima, with_jumps)
 
     def _on_pieces(self, formula: Node) -> list[Array]:
         """Evaluate a formula where each step's continuous piece starts, and where it ends."""
@@ -224,7 +216,7 @@ class BridgedPaths:
         )
 
     def _crossing(self, comparison: Node) -> _Passage:
-        starts, ends, variances, maxima, with_jumps = self._bridges(self._excess(comparison))
+        (starts, ends, variances), maxima, with_jumps = self._bridges(self._excess(comparison))
 
         def meets(values: Array) -> Array:
             # A comparison without a value counts as met, and its time then comes out as NaN.

@@ -1,6 +1,6 @@
 """Find comparisons that rounding decides, as three jumps of 0.1 add up to just over 0.3.
 
-Jumps of fixed sizes land on the same values again and again, so that a tie has a real probability.
+Walls and jumps of fixed sizes give the same values again and again, so a tie has a real chance.
 Every grid rounds it alike, and no refinement would show the error.
 """
 
@@ -37,14 +37,16 @@ from solver.verification.thresholds import (
 
 _ROUNDED_TIE = Diagnostic(
     Code.ROUNDED_TIE,
-    "Jumps of a fixed size land on a level that is compared or absorbs, and rounding decides on "
-    "which side they count: 0.1 + 0.1 + 0.1 comes out above 0.3. The result may be far off. Put "
-    "the level between two possible values, as 0.35 is, or count in whole numbers.",
+    "Jumps of a fixed size, or a wall, put paths right on a level, and rounding decides on which "
+    "side they count: 0.1 + 0.1 + 0.1 comes out above 0.3. The result may be far off. Put the "
+    "level between two possible values, as 0.35 is, or count in whole numbers.",
 )
 
 
 def has_atoms(model: Model) -> bool:
-    """Tell whether some jump takes a single size with a positive probability."""
+    """Tell whether there is a wall, or a jump that takes one size with a positive probability."""
+    if model.walls:
+        return True
     sizes = (driver.jump_size for driver in model.noises.drivers)
     return any(size and (not size.variables or has_jumps(size.tree)) for size in sizes)
 
@@ -59,6 +61,9 @@ def pilot_values(model: Model) -> dict[str, Array]:
     backend = backend_for(model, COARSE_CELLS, paths)
     noise = model.noises.seeded(PILOT_SEED, range(paths), steps, model.horizon, backend.noise)
     x = at_nodes(model, COARSE_CELLS, noise, backend)
+    for unknown, level, _, absorbs in model.walls:
+        if not absorbs:  # paths meet it between the nodes, so the nearest value stands in
+            x[unknown].flat[np.abs(x[unknown] - level).argmin()] = level
     t = nodes(COARSE_CELLS, model.horizon)[:, None]
     unknowns = dict(zip(model.unknowns, x, strict=True))
     return {"s": t, "t": t, **model.noises.named(on_grid(noise, COARSE_CELLS)), **unknowns}
@@ -108,7 +113,7 @@ def own_tie_diagnostics(model: Model) -> list[Diagnostic]:
     arrivals = [
         Node("<=" if inward > 0 else ">=", (name(model.unknowns[unknown]), number(level)))
         for unknown, level, inward, absorbs in model.walls
-        if absorbs
+        if absorbs and model.jump_terms
     ]
     integrands = [term.integrand for term in model.terms]
     return tie_diagnostics(model, [*integrands, *model.outputs.values(), *arrivals])

@@ -134,6 +134,41 @@ def test_payoffs_know_of_the_wall(equation, payoff, true, options):
     assert found.error < 0.025
 
 
+@pytest.mark.parametrize("wall", ["reflect", "absorb"])
+@pytest.mark.parametrize(
+    "condition", ["X - t < 0.1 - t", "exp(X) < exp(0.1)", "2X + 1 < 1.2", "X < 0.1 + t - t"]
+)
+def test_a_wall_is_met_and_never_passed_however_its_level_is_written(wall, condition):
+    equation = System(f"dX = dW; X(0) = 0.6; {wall} X at 0.1")
+    passed, _ = warned(expect, equation, f"hit({condition}) < T", paths=4000)
+    assert passed.value == 0
+    met, _ = warned(expect, equation, f"hit({condition.replace('<', '<=')}) < T")
+    assert met.value == pytest.approx(2 * stats.norm.cdf(-0.5), abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("text", "event", "true"),
+    [
+        # The level sinks through the wall, so only its first 0.3 of time count.
+        (
+            "X(0) = 0.5; reflect X at 0",
+            "hit(X < 0.3 - t) < T",
+            stats.norm.cdf(-0.5 / 0.3**0.5) + np.exp(-0.4) * stats.norm.cdf(0.1 / 0.3**0.5),
+        ),
+        # Only -1 can be passed. It lies 1.5 away, and its image in the wall 2.5.
+        (
+            "X(0) = 0.5; reflect X at 1",
+            "hit(X^2 > 1) < T",
+            2 * stats.norm.cdf(-1.5) + 2 * stats.norm.cdf(-2.5),
+        ),
+    ],
+)
+def test_a_wall_stops_a_formula_that_has_no_bound(text, event, true):
+    found = expect(System(f"dX = dW; {text}"), event, paths=2**16)
+    assert found.value == pytest.approx(true, abs=2 * found.error)
+    assert found.error < 0.007
+
+
 def test_the_theory_of_a_reflected_queue():
     model = model_of(System("dQ = -0.5 dt + dW; Q(0) = 1; reflect Q at 0"))
     law = stationary_law(model, "Q", 1, 1)

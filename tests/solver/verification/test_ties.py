@@ -1,7 +1,7 @@
 """Jumps of 0.1 land on 0.3 only up to rounding. The true values are Poisson's probabilities."""
 
 import pytest
-from scipy.stats import poisson
+from scipy.stats import norm, poisson
 
 from solver import System, expect, solve
 from solver.cache.work import Work
@@ -32,6 +32,8 @@ def codes(result):
         (UP_AND_DOWN, "sign(X(T))^2"),
         ("dX = dN; N = poisson(3, 0.1); X(0) = 0", "inf(-X) < -0.3"),
         ("dS = 0.1 S dN; N = poisson(3); S(0) = 100", "S(T) > 121"),
+        ("dX = dW; X(0) = 0.6; absorb X at 0.1", "3 X(T) > 0.3"),
+        ("dX = dW; X(0) = 0.6; reflect X at 0.1", "inf(3X) > 0.3"),
     ],
 )
 def test_a_payoff_that_rounding_decides_is_reported(text, payoff):
@@ -58,6 +60,7 @@ def test_so_is_an_equation_that_it_decides(text):
         (TENTHS, "N(T) > 3", COUNT.sf(3)),
         ("dX = -dN; N = poisson(3); X(0) = 4; absorb X at 0", "X(T) <= 0", COUNT.sf(3)),
         ("dX = -50X dt + dN; N = poisson(3); X(0) = 0", "X(T) > 0", COUNT.sf(0)),
+        ("dX = dW; X(0) = 0.6; reflect X at 0.1", "inf(X) > 0.1", 1 - 2 * norm.sf(0.5)),
     ],
 )
 def test_any_other_level_gets_its_true_probability_and_no_warning(text, payoff, truth):
