@@ -1,8 +1,7 @@
 // Plotly's hover takes the nearest point, which in the right half of a step is the next cell's.
 // For plots with steps, the points are therefore chosen here.
 (function (lab) {
-  const NAMED = "%{fullData.name}: %{y}";
-
+  const named = (trace) => (trace.text ? `%{fullData.name}, ${trace.text}: %{y}` : "%{fullData.name}: %{y}");
   const isSteps = (trace) => trace.line?.shape === "hv";
 
   function indexAt(trace, x) {
@@ -28,9 +27,9 @@
       if (!traces.some(isSteps)) return traces;
       return traces.map((trace) => {
         if (trace.hoverinfo === "skip") return trace;
-        if (!isSteps(trace)) return { ...trace, hovertemplate: `${NAMED}<extra></extra>` };
+        if (!isSteps(trace)) return { ...trace, hovertemplate: `${named(trace)}<extra></extra>` };
         const customdata = trace.x.map((_, index) => trace.x[Math.min(index + 1, trace.x.length - 1)]);
-        return { ...trace, customdata, hovertemplate: `${NAMED} on [%{x}, %{customdata:.4~g})<extra></extra>` };
+        return { ...trace, customdata, hovertemplate: `${named(trace)} on [%{x}, %{customdata:.4~g})<extra></extra>` };
       });
     },
 

@@ -45,6 +45,7 @@
 
   const tracesOf = (plot) =>
     figureOf(plot).data.map((trace) => ({ ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: lab.legend.isOn(trace, plot.switched) }));
+  const visibleTraces = (plot) => tracesOf(plot).filter(({ visible }) => visible);
 
   function composed(plot, [width, height]) {
     const { layout } = figureOf(plot);
@@ -155,8 +156,9 @@
 
     show(id, { figure, summary }) {
       if (plotOf(id).held) keepCurvesOn(plotOf(id).figure, figure);
+      const old = { ...plotOf(id) };
       const plot = Object.assign(plotOf(id), { figure, wasHeld: false });
-      if (plot.zoom) lab.zoom.keepCurvesInSight(id, tracesOf(plot).filter(({ visible }) => visible), figure.layout);
+      if (plot.zoom) lab.zoom.keepCurvesInSight(id, visibleTraces(old), visibleTraces(plot), figure.layout);
       lab.legend.show(id, withKeys(figure), plot.switched);
       document.getElementById(`${id}-summary`).textContent = summary;
       plot.size ??= sizeOf(plot.canvas.parentElement);

@@ -1,6 +1,7 @@
 // What the viewer has zoomed to. The link holds it, as in zoom=paths-plot,x,0.2,0.5/paths-plot,y,1,2.
 (function (lab) {
   const ENTRY = /^([\w-]+),([xy][23]?),([^,]+),([^,]+)$/;
+  const LEAST_IN_SIGHT = 1 / 3; // of what was in sight before; with less, a plot looks empty
 
   // Each has a plot, an axis and a range. Once drawn, it also knows what its axis stood for.
   let zooms = [];
@@ -14,13 +15,17 @@
     return Math.max(...pair) >= low && Math.min(...pair) <= high;
   }
 
-  function showsACurve(id, traces, layout) {
+  // Of the curves' points between the window's left and right, the share that is inside it.
+  function shareInSight(id, traces, layout) {
     const ranges = lab.zoom.ranges(id, layout);
     const span = (name) => (ranges[name] ? ends(layout[name], ranges[name]) : [-Infinity, Infinity]);
-    return traces.some(({ type, x, y, yaxis = "y" }) => {
+    const shares = traces.map(({ type, x, y, yaxis = "y" }) => {
+      if (type !== "scatter") return 1;
       const [across, up] = [span("xaxis"), span(yaxis.replace("y", "yaxis"))];
-      return type !== "scatter" || y.some((_, index) => overlaps(x, index, across) && overlaps(y, index, up));
+      const between = [...y.keys()].filter((index) => overlaps(x, index, across));
+      return between.filter((index) => overlaps(y, index, up)).length / (between.length || 1);
     });
+    return shares.reduce((sum, share) => sum + share, 0) / (shares.length || 1);
   }
 
   lab.zoom = {
@@ -55,11 +60,12 @@
     // Those that a link has just brought belong to the picture that is coming.
     forgetDrawn: () => keepOnly(({ meaning }) => !meaning),
 
-    // New curves may miss the window. Its vertical range then gives way, and if need be all of it.
-    keepCurvesInSight(id, traces, layout) {
+    // New curves may mostly miss the window. Its vertical range then gives way, and if need be all of it.
+    keepCurvesInSight(id, oldTraces, traces, layout) {
       if (!zooms.some(({ plot, meaning }) => plot === id && meaning)) return;
-      if (!showsACurve(id, traces, layout)) keepOnly(({ plot, axis }) => plot !== id || axis.startsWith("x"));
-      if (!showsACurve(id, traces, layout)) this.reset(id);
+      const isMissed = shareInSight(id, traces, layout) <= LEAST_IN_SIGHT * shareInSight(id, oldTraces, layout);
+      if (isMissed) keepOnly(({ plot, axis }) => plot !== id || axis.startsWith("x"));
+      if (!shareInSight(id, traces, layout)) this.reset(id);
     },
   };
 })((window.walshLab ??= {}));

@@ -37,9 +37,12 @@ def _pale(line: Spec) -> Spec:
 def pinned_steps(
     theme: Theme, steps: Mapping[str, Array], horizon: float, label: str
 ) -> list[Spec]:
-    return as_ghosts(
-        [base.steps(theme, m, x, horizon, theme.colour(m)) for m, x in steps.items()], label
-    )
+    """Draw a pinned path. Its curves share one name, so their hover texts say the method."""
+    lines = [
+        base.steps(theme, method, x, horizon, theme.colour(method), text=formatting.label(method))
+        for method, x in steps.items()
+    ]
+    return as_ghosts(lines, label)
 
 
 def pinned_curve(theme: Theme, values: Array, horizon: float, index: int, label: str) -> Spec:

@@ -29,6 +29,7 @@ def test_a_pinned_curves_label_holds_its_name_in_the_texts_colour(open_lab):
     lab.page.mouse.move(*point(lab, 0.5, 0.5), steps=3)
     label = lab.page.locator("#paths-plot .hovertext text", has_text="pinned").first
     expect(label).to_have_css("fill", "rgb(232, 236, 244)")
+    expect(labels(lab).filter(has_text="pinned: seed = 1, Walsh–Itô: ")).to_have_count(1)
 
 
 def test_a_zoom_is_in_the_link_and_back_undoes_it(open_lab, visit):
@@ -48,6 +49,14 @@ def test_a_zoomed_plot_is_not_left_empty(open_lab):
     low, high = axis(lab.slide("parameter-0", 2))
     assert (axis(lab, name="xaxis"), lab.link["zoom"]) == ([0.5, 0.7], "paths-plot,x,0.5,0.7")
     assert low < lab.steps()[38] < high
+
+
+def test_nor_is_it_left_with_a_sliver_of_a_curve(open_lab):
+    # Every path starts at 1, so the steeper one is still in the window at its left edge.
+    lab = open_lab("eq=gbm&p.mu=0&p.sigma=0.05&zoom=paths-plot,x,0,1/paths-plot,y,0.8,1.2")
+    assert axis(lab.slide("m", 256)) == [0.8, 1.2]
+    low, high = axis(lab.slide("parameter-0", 2))
+    assert low < lab.steps()[0] < 1.2 < lab.steps()[-1] < high
 
 
 def test_a_mistake_dims_the_last_equation_and_its_plots(open_lab):
