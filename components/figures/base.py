@@ -313,7 +313,11 @@ def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **mor
                 "traceorder": "normal",
             },
             "hovermode": "x unified",
-            "hoverlabel": {"bgcolor": theme.paper, "namelength": -1, "font": {"color": theme.ink}},
+            "hoverlabel": {
+                "bgcolor": theme.paper,
+                "namelength": -1,
+                "font": {"family": family, "color": theme.ink},
+            },
             "xaxis": xaxis,
             "yaxis": yaxis,
             **more,
