@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
+from solver.arrays import Array
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.equations.prices import variances
 from solver.equations.system import statements_of
@@ -15,6 +16,7 @@ from solver.expectations.margins import has_spread
 from solver.expectations.payoff import Payoff
 from solver.expectations.result import Outcome
 from solver.formula.evaluate import evaluate
+from solver.formula.tree import Node
 from solver.schemes import method_for_means, noise_steps, scheme_for
 from solver.schemes.stepper import Stepper
 from solver.verification.checks import model_diagnostics
@@ -30,7 +32,7 @@ from solver.verification.thresholds import (
     SLOW_ORDER,
     STEADY_ORDER,
 )
-from solver.verification.ties import has_atoms, pilot_values, tie_diagnostics
+from solver.verification.ties import has_atoms, own_tie_diagnostics, pilot_values, tie_diagnostics
 
 _FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
@@ -47,7 +49,8 @@ def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
         *notation_notes(note for note in model.notes if note.about not in for_payoffs),
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
         *model_diagnostics(model, m),
-        *(own for payoff in job.formulas[:1] for own in _of_ties(payoff)),
+        *own_tie_diagnostics(model, job.method),
+        *(own for payoff in job.formulas[:1] for own in _of_ties(payoff, job.method)),
         *(DISTORTED for payoff in job.formulas[:1] if payoff.is_distorted),
         *_unresolved(job, m),
         *_crossing_diagnostics(job, m),
@@ -106,22 +109,27 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     ]
 
 
-def _of_ties(payoff: Payoff) -> list[Diagnostic]:
+def _at_nodes(feature: Node, paths: Array, horizon: float) -> Array:
+    """Read a feature off the nodes. A time or an integral cannot tie, and is left as NaN."""
+    if feature.op == "at":
+        return np.asarray(paths[round(feature.args[0].value / horizon * (len(paths) - 1))])
+    if feature.text in ("sup", "inf"):
+        return np.asarray(paths.max(axis=0) if feature.text == "sup" else paths.min(axis=0))
+    return np.array(np.nan)
+
+
+def _of_ties(payoff: Payoff, method: str) -> list[Diagnostic]:
     """Check whether rounding decides one of the payoff's comparisons."""
     model = payoff.model
     if not (payoff.can_jump and has_atoms(model)):
         return []
-    values, formulas = pilot_values(model), [payoff.outer]
-    for key, feature in payoff.features.items():
-        formulas.append(payoff.formula_of(feature))
-        path = evaluate(formulas[-1], **values)
-        if feature.op == "at":
-            values[key] = path[round(feature.args[0].value / model.horizon * (len(path) - 1))]
-        elif feature.text in ("sup", "inf"):
-            values[key] = path.max(axis=0) if feature.text == "sup" else path.min(axis=0)
-        else:  # a time or an integral can take any value, and so does not tie
-            values[key] = np.array(np.nan)
-    return tie_diagnostics(model, formulas, values)
+    values = pilot_values(model, method)
+    formulas = {key: payoff.formula_of(feature) for key, feature in payoff.features.items()}
+    features = {
+        key: _at_nodes(feature, evaluate(formulas[key], **values), model.horizon)
+        for key, feature in payoff.features.items()
+    }
+    return tie_diagnostics(model, [payoff.outer, *formulas.values()], method, values | features)
 
 
 def _unresolved(job: Job, m: int) -> list[Diagnostic]:

@@ -61,6 +61,6 @@ PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too
 GRAZING_WINDOW = 0.25  # of the spread: near enough to a wall to stand for grazing, yet common
 GRAZING_BLUR = 0.45  # of a cell's median move: by so much a grid misplaces a Brownian minimum
 TIE_PATHS = 4000  # on which ties are sought, so that one with a chance of 1 in 1000 shows
-TIE_ISOLATION = 1000  # times the rounding; a value that only decays to 0 passes through that range
+TIE_ISOLATION = 1000  # times a tie's rounding error; a value that decays to 0 leaves no such gap
 HUGE = 10  # a path is huge if it strays this many times as far as the true paths do
 CEILING = 1e30  # a path beyond this has blown up, which keeps squares and float32 finite

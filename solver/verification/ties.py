@@ -1,6 +1,6 @@
 """Find comparisons that rounding decides, as three jumps of 0.1 add up to just over 0.3.
 
-Walls and jumps of fixed sizes give the same values again and again, so a tie has a real chance.
+Walls and jumps give the same values again and again, so a tie has a real chance.
 Every grid rounds it alike, and no refinement would show the error.
 """
 
@@ -17,15 +17,15 @@ from solver.formula.tree import (
     COMPARISONS,
     Node,
     call,
-    has_jumps,
     name,
+    names_in,
     number,
     smaller_and_larger,
     walk,
 )
 from solver.noise.brownian import GROUP, on_grid
-from solver.schemes import noise_steps
-from solver.schemes.stepper import at_nodes
+from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
+from solver.schemes.stepper import Points, Stepper
 from solver.verification.thresholds import (
     COARSE_CELLS,
     PILOT_SEED,
@@ -37,32 +37,34 @@ from solver.verification.thresholds import (
 
 _ROUNDED_TIE = Diagnostic(
     Code.ROUNDED_TIE,
-    "Jumps of a fixed size, or a wall, put paths right on a level, and rounding decides on which "
-    "side they count: 0.1 + 0.1 + 0.1 comes out above 0.3. The result may be far off. Put the "
-    "level between two possible values, as 0.35 is, or count in whole numbers.",
+    "Jumps or a wall leave paths right on a level, and rounding decides on which side they count: "
+    "0.1 + 0.1 + 0.1 comes out above 0.3. The result may be far off. Move the level a little to "
+    "the side that you mean, as 0.301 is above 0.3.",
 )
 
 
 def has_atoms(model: Model) -> bool:
-    """Tell whether there is a wall, or a jump that takes one size with a positive probability."""
-    if model.walls:
-        return True
-    sizes = (driver.jump_size for driver in model.noises.drivers)
-    return any(size and (not size.variables or has_jumps(size.tree)) for size in sizes)
+    """Tell whether many paths may share one value: on a wall, or after the same jumps, or none."""
+    return bool(model.walls or model.noises.jumping)
 
 
 @np.errstate(all="ignore")
-def pilot_values(model: Model) -> dict[str, Array]:
-    """Give the times, the noises and the unknowns at the nodes of a coarse grid, by name."""
+def pilot_values(model: Model, method: str = DEFAULT_METHOD) -> dict[str, Array]:
+    """Give values that the time, the noises and the unknowns take on a coarse grid, by name.
+
+    They are those at the nodes, but one of each unknown is put on each wall that reflects it, as
+    paths meet such a wall only between nodes. Each method rounds in its own way.
+    """
     steps = noise_steps(model, COARSE_CELLS)
     held = steps * (len(model.noises) + len(model.unknowns))
     affordable = PILOT_VALUES // (held + model.noises.jump_values(model.horizon))
     paths = min(max(affordable, GROUP), TIE_PATHS)
     backend = backend_for(model, COARSE_CELLS, paths)
     noise = model.noises.seeded(PILOT_SEED, range(paths), steps, model.horizon, backend.noise)
-    x = at_nodes(model, COARSE_CELLS, noise, backend)
+    cells = COARSE_CELLS // scheme_for(model, method).steps_per_cell
+    x = Stepper(model, cells, method, Points.NODES, backend)(noise).nodes
     for unknown, level, _, absorbs in model.walls:
-        if not absorbs:  # paths meet it between the nodes, so the nearest value stands in
+        if not absorbs:
             x[unknown].flat[np.abs(x[unknown] - level).argmin()] = level
     t = nodes(COARSE_CELLS, model.horizon)[:, None]
     unknowns = dict(zip(model.unknowns, x, strict=True))
@@ -70,7 +72,10 @@ def pilot_values(model: Model) -> dict[str, Array]:
 
 
 def _overshoots(formula: Node) -> Iterator[Node]:
-    """Give formulas that are 0 where this one jumps, and positive where it is not as at the tie."""
+    """Give a formula for each jump in this one, as X - 0.3 is for X > 0.3.
+
+    It is 0 at the tie, and positive on the side whose value differs from the tie's.
+    """
     for node in walk(formula):
         if node.op in COMPARISONS:
             smaller, larger = smaller_and_larger(node)
@@ -86,29 +91,35 @@ def _overshoots(formula: Node) -> Iterator[Node]:
             )
 
 
-def _is_rounded(overshoot: Array) -> bool:
-    """Tell whether some values are positive by rounding alone."""
-    values = overshoot[np.isfinite(overshoot)]
-    rounding = ROUNDING * np.abs(values).max(initial=0)
+def _is_rounded(overshoot: Node, values: Mapping[str, Array]) -> bool:
+    """Tell whether a formula is positive by rounding alone on some of the values."""
+    found = evaluate(overshoot, **values)
+    # Rounding is in proportion to what is subtracted, however little is left.
+    parts = [found, *(values[key] for key in names_in(overshoot) & values.keys())]
+    parts += [np.array(node.value) for node in walk(overshoot) if node.op == "number"]
+    rounding = ROUNDING * max(np.abs(own[np.isfinite(own)]).max(initial=0) for own in parts)
+    ties, others = found[(found > 0) & (found <= rounding)], np.abs(found[np.abs(found) > rounding])
     # Values that decay towards 0 get as small, but through all the sizes on the way.
-    is_isolated = not ((values > rounding) & (values < TIE_ISOLATION * rounding)).any()
-    return bool(is_isolated and ((values > 0) & (values <= rounding)).any())
+    return bool(ties.size and others.size and others.min() > TIE_ISOLATION * ties.max())
 
 
 def tie_diagnostics(
-    model: Model, formulas: Iterable[Node], values: Mapping[str, Array] | None = None
+    model: Model,
+    formulas: Iterable[Node],
+    method: str = DEFAULT_METHOD,
+    values: Mapping[str, Array] | None = None,
 ) -> list[Diagnostic]:
     """Check the comparisons in some formulas, on the pilot's values unless others are given."""
     overshoots = [own for formula in formulas for own in _overshoots(formula)]
     if not (overshoots and has_atoms(model)):
         return []
-    values = values or pilot_values(model)
-    is_rounded = any(_is_rounded(evaluate(own, **values)) for own in overshoots)
+    values = values or pilot_values(model, method)
+    is_rounded = any(_is_rounded(own, values) for own in overshoots)
     return [_ROUNDED_TIE] if is_rounded else []
 
 
 @per_model
-def own_tie_diagnostics(model: Model) -> list[Diagnostic]:
+def own_tie_diagnostics(model: Model, method: str = DEFAULT_METHOD) -> list[Diagnostic]:
     """Check the comparisons in the equation itself, and its walls that absorb."""
     arrivals = [
         Node("<=" if inward > 0 else ">=", (name(model.unknowns[unknown]), number(level)))
@@ -116,4 +127,4 @@ def own_tie_diagnostics(model: Model) -> list[Diagnostic]:
         if absorbs and model.jump_terms
     ]
     integrands = [term.integrand for term in model.terms]
-    return tie_diagnostics(model, [*integrands, *model.outputs.values(), *arrivals])
+    return tie_diagnostics(model, [*integrands, *model.outputs.values(), *arrivals], method)

@@ -32,6 +32,11 @@ def codes(result):
         (UP_AND_DOWN, "sign(X(T))^2"),
         ("dX = dN; N = poisson(3, 0.1); X(0) = 0", "inf(-X) < -0.3"),
         ("dS = 0.1 S dN; N = poisson(3); S(0) = 100", "S(T) > 121"),
+        ("dS = S dN; N = poisson(3); S(0) = 100", "S(T) > 400"),  # stepped by its logarithm
+        ("dS = -0.2 S dN; N = poisson(3); S(0) = 100", "S(T) <= 80"),
+        ("dS = S dN; Y' = (S > 400); N = poisson(3); S(0) = 100; Y(0) = 0", "Y(T)"),
+        ("dX = dJ; J = poisson(1, normal(0, 1)); X(0) = 0.3", "3 X(T) >= 0.9"),
+        ("dX = 0.01 dN; N = poisson(3); X(0) = 100000", "X(T) >= 100000.03"),
         ("dX = dW; X(0) = 0.6; absorb X at 0.1", "3 X(T) > 0.3"),
         ("dX = dW; X(0) = 0.6; reflect X at 0.1", "inf(3X) > 0.3"),
     ],
@@ -57,6 +62,9 @@ def test_so_is_an_equation_that_it_decides(text):
     [
         (TENTHS, "X(T) > 0.35", COUNT.sf(3)),
         (TENTHS, "X(T) >= 0.3", COUNT.sf(2)),  # rounded to the right side
+        (TENTHS, "X(T) > 0.2999999", COUNT.sf(2)),
+        (TENTHS, "1e-15 X(T) > 0", COUNT.sf(0)),
+        ("dX = dJ; J = poisson(3, normal(0, 1)); X(0) = 1e6", "X(T) > 1e6", COUNT.sf(0) / 2),
         (TENTHS, "N(T) > 3", COUNT.sf(3)),
         ("dX = -dN; N = poisson(3); X(0) = 4; absorb X at 0", "X(T) <= 0", COUNT.sf(3)),
         ("dX = -50X dt + dN; N = poisson(3); X(0) = 0", "X(T) > 0", COUNT.sf(0)),
