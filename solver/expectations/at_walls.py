@@ -1,5 +1,11 @@
-"""Keep a bridge from passing a wall, and draw whether it meets one that reflects."""
+"""The largest value of a formula within a step, where a wall is near.
 
+Let a free bridge pass a level with the chance p, and the wall behind that level with the chance w.
+By the method of images, a path that the wall reflects passes the level with the chance
+(p + w)/(1 + w), and one that the wall has not absorbed with (p - w)/(1 - w).
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +15,9 @@ from solver.equations.model import Wall
 from solver.verification.thresholds import ROUNDING
 
 _REACH = 4  # standard deviations of a step; a bridge goes further from both ends once in e^32
+# Of a formula's variance, the most that may move it along the wall. Up to about this share, a
+# ceiling that ignores that motion errs less than a bridge that ignores the wall.
+_MOST_ALONG_WALL = 1 / 3
 
 
 class Steps(NamedTuple):
@@ -18,35 +27,62 @@ class Steps(NamedTuple):
     ends: Array
     variances: Array  # its squared volatility, times the step's length
 
-
-def _touches(start: Array, end: Array, variances: Array, exponentials: Array) -> Array:
-    """Draw whether a reflected path meets its wall within each step, from its ends' distances.
-
-    If a free bridge would with the chance p, it does with 2p/(1 + p), as it may have been turned.
-    """
-    chance = np.exp(-2 * start * end / (variances + TINY))
-    return np.asarray(np.exp(-exponentials) < 2 * chance / (1 + chance))
+    def free_maxima(self, exponentials: Array) -> Array:
+        """Draw a Brownian bridge's maximum in each step, from standard exponential numbers."""
+        rise = self.ends - self.starts
+        spread = np.sqrt(rise**2 + 2 * self.variances * exponentials)
+        return np.asarray((self.starts + self.ends + spread) / 2)
 
 
-def maxima_at_wall(
-    wall: Wall, unknown: Steps, formula: Steps, on_wall: Array, maxima: Array, exponentials: Array
-) -> Array:
-    """Correct a formula's maxima in the steps that are near a wall, where it rises towards that.
+class Approach(NamedTuple):
+    """How a formula nears one wall. Each array has the shape (steps, paths)."""
 
-    ``on_wall`` is a column of its values on the wall, at each node's time.
-    """
-    # A level that is on the wall but for rounding, as 0.3/3 is on 0.1, counts as on it.
+    absorbs: bool
+    is_on_wall: Array  # at one of the step's ends
+    chances: Array  # that a free bridge of the unknown would pass the wall
+    ceilings: Array  # the formula's value on the wall
+    is_limited: Array  # the wall is near, and the formula rises towards it
+    is_blurred: Array  # or it would be, but other noises move the ceiling too much
+
+
+def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Approach:
+    """Describe how a formula nears a wall. ``on_wall`` is the formula with its unknown there."""
+    start, end = np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level)
+    distance = np.minimum(start, end)
+    # The formula may be 0 on the wall but for rounding, as 3X - 0.3 is on a wall at 0.1.
     rounding = ROUNDING * abs(wall.level)
-    on_wall = np.where(np.abs(on_wall) <= rounding, 0.0, on_wall)
-    gaps = on_wall[:-1] - formula.starts, on_wall[1:] - formula.ends
-    distance = np.minimum(np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level))
+    first, last = (np.where(np.abs(v) <= rounding, 0.0, v) for v in (on_wall.starts, on_wall.ends))
+    rises = np.minimum(first - formula.starts, last - formula.ends) >= -rounding
     is_near = distance <= _REACH * np.sqrt(unknown.variances)
-    is_limited = is_near & (np.minimum(*gaps) >= -rounding)
-    ceilings = np.maximum(on_wall[:-1], on_wall[1:])
-    if wall.absorbs:
-        is_met = distance == 0  # the scheme has said who arrives
-    else:
-        start, end = np.maximum(gaps, 0)
-        is_met = _touches(start, end, formula.variances, exponentials)
-    short_of_it = np.minimum(maxima, np.nextafter(ceilings, -np.inf))
-    return np.where(is_limited, np.where(is_met, ceilings, short_of_it), maxima)
+    is_blurred = on_wall.variances > _MOST_ALONG_WALL * formula.variances
+    return Approach(
+        wall.absorbs,
+        is_on_wall=distance == 0,
+        chances=np.exp(-2 * start * end / (unknown.variances + TINY)),
+        ceilings=np.maximum(first, last),
+        is_limited=rises & is_near & ~is_blurred,
+        is_blurred=rises & is_near & is_blurred & (unknown.variances > 0),
+    )
+
+
+def maxima_near_walls(formula: Steps, approaches: Sequence[Approach], exponentials: Array) -> Array:
+    """Draw a formula's maximum in each step, from standard exponential numbers."""
+    if not approaches:
+        return formula.free_maxima(exponentials)
+    uniforms = np.exp(-exponentials)
+    # Set the chances above equal to the uniform numbers, and solve for the free bridge's p.
+    shift = sum((1 if a.absorbs else -1) * np.where(a.is_limited, a.chances, 0) for a in approaches)
+    return formula.free_maxima(-np.log(np.clip(uniforms + (1 - uniforms) * shift, TINY, 1)))
+
+
+def stopped_at_walls(maxima: Array, approaches: Sequence[Approach], exponentials: Array) -> Array:
+    """Make a formula's maxima come to their ceilings just where the path meets the wall."""
+    for own in approaches:
+        short_of_it = np.minimum(maxima, np.nextafter(own.ceilings, -np.inf))
+        maxima = np.where(own.is_limited, short_of_it, maxima)
+    for own in approaches:
+        is_met = own.is_on_wall
+        if not own.absorbs:
+            is_met = np.exp(-exponentials) < 2 * own.chances / (1 + own.chances)
+        maxima = np.where(own.is_limited & is_met, np.maximum(maxima, own.ceilings), maxima)
+    return maxima

@@ -13,7 +13,13 @@ import numpy as np
 
 from solver.arrays import TINY, Array, nodes
 from solver.equations.model import Model
-from solver.expectations.at_walls import Steps, maxima_at_wall
+from solver.expectations.at_walls import (
+    Approach,
+    Steps,
+    approach,
+    maxima_near_walls,
+    stopped_at_walls,
+)
 from solver.expectations.bridge_draws import BridgeDraws
 from solver.expectations.local import (
     bounds_of,
@@ -24,12 +30,24 @@ from solver.expectations.local import (
 )
 from solver.formula.evaluate import evaluate
 from solver.formula.monotone import outer_layer, positive_log
-from solver.formula.tree import COMPARISONS, Node, call, name, names_in, smaller_and_larger
+from solver.formula.tree import (
+    COMPARISONS,
+    Node,
+    call,
+    name,
+    names_in,
+    number,
+    smaller_and_larger,
+    substitute,
+)
 from solver.noise import inverse_gaussian
 from solver.noise.brownian import on_grid
 from solver.schemes.scheme import Trajectory
 
 _ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only missed it by rounding
+# Of a step's standard deviation. An absorbed path ends right on its level, where the law of the
+# passage time is only a limit, so it is taken to end this far beyond.
+_LEAST_OVERSHOOT = 1e-3
 
 
 class _Bridges(NamedTuple):
@@ -77,7 +95,8 @@ class BridgedPaths:
             on_grid(draws.noise, n) for n in (self._steps, noise_steps)
         )
 
-    def _at_nodes(self, formula: Node) -> Array:
+    def at_nodes(self, formula: Node) -> Array:
+        """Evaluate a formula in the unknowns at every node."""
         model = self._model
         unknowns = dict(zip(model.unknowns, self._x, strict=True))
         t = nodes(self._steps, model.horizon)[:, None]
@@ -92,7 +111,7 @@ class BridgedPaths:
 
     def integral(self, formula: Node) -> Array:
         """Integrate a formula from 0 to T."""
-        values = self._at_nodes(in_unknowns(self._model, formula))
+        values = self.at_nodes(in_unknowns(self._model, formula))
         return np.asarray(np.trapezoid(values, dx=self._model.horizon / self._steps, axis=0))
 
     def at(self, output: str, time: float) -> Array:
@@ -146,29 +165,40 @@ class BridgedPaths:
         variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
         return Steps(starts, ends, variances)
 
+    def _approaches(self, formula: Node, steps: Steps) -> list[Approach]:
+        """Describe how a formula nears each wall of the unknowns in it."""
+        found = []
+        for wall in self._model.walls:
+            key = self._model.unknowns[wall.unknown]
+            if key in names_in(formula):
+                on_wall = substitute(formula, {key: number(wall.level)})
+                unknown = self._fine_steps(name(key), self._x[wall.unknown])
+                along = self._fine_steps(on_wall, self.at_nodes(on_wall))
+                found.append(approach(wall, unknown, steps, along))
+        return found
+
+    def unfollowed_walls(self, formula: Node) -> Array:
+        """Give each step's chance that a formula rises to a wall which its bridge cannot follow."""
+        steps = self._fine_steps(formula, self.at_nodes(formula))
+        chances = [own.chances * own.is_blurred for own in self._approaches(formula, steps)]
+        return np.asarray(np.max(chances, axis=0)) if chances else np.zeros_like(steps.starts)
+
     def _bridges(self, formula: Node) -> _Bridges:
-        model, at_nodes = self._model, self._at_nodes(formula)
-        starts, ends, variances = steps = self._fine_steps(formula, at_nodes)
-        exponentials = self._draws.exponentials[:: self._draws.steps // len(starts)]
-        maxima = (starts + ends + np.sqrt((ends - starts) ** 2 + 2 * variances * exponentials)) / 2
+        at_nodes = self.at_nodes(formula)
+        steps = self._fine_steps(formula, at_nodes)
+        exponentials = self._draws.exponentials[:: self._draws.steps // len(steps.starts)]
+        approaches = self._approaches(formula, steps)
+        maxima = maxima_near_walls(steps, approaches, exponentials)
         reached = at_ends = np.maximum(at_nodes[:-1], at_nodes[1:])
         if self._pieces.size:
-            reached = np.maximum(starts, ends)
+            reached = np.maximum(steps.starts, steps.ends)
             maxima = np.maximum(maxima, reached)  # to the last digit, as a jump may end on a level
-        # A bridge may not take the formula where it cannot go, unless a node is there already.
-        if (ceiling := bounds_of(model, formula).high) < math.inf:
-            if any(w.absorbs and w.unknown in model.inputs_of(formula) for w in model.walls):
-                ceiling = math.nextafter(ceiling, -math.inf)  # the scheme has said who arrives
+        # A bridge may not take the formula out of its range, unless a node is there already.
+        if (ceiling := bounds_of(self._model, formula).high) < math.inf:
             by_step = maxima.reshape(self._steps, -1, maxima.shape[1])
             ceilings = np.maximum(reached, ceiling)
             maxima = np.minimum(by_step, ceilings[:, None]).reshape(maxima.shape)
-        for wall in model.walls:
-            key = model.unknowns[wall.unknown]
-            if names_in(formula) - {"t"} == {key}:
-                t = nodes(self._steps, model.horizon)[:, None]
-                on_wall = evaluate(formula, t=t, **{key: wall.level})
-                unknown = self._fine_steps(name(key), self._x[wall.unknown])
-                maxima = maxima_at_wall(wall, unknown, steps, on_wall, maxima, exponentials)
+        maxima = stopped_at_walls(maxima, approaches, exponentials)
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
         return _Bridges(steps, maxima, with_jumps)
 
@@ -223,7 +253,8 @@ class BridgedPaths:
             return ~(values < 0 if "=" in comparison.op else values <= 0)
 
         def share_before(at: tuple[Array, Array]) -> Array:
-            start, end = np.maximum(-starts[at], 0), np.abs(ends[at])
+            start = np.maximum(-starts[at], 0)
+            end = np.maximum(np.abs(ends[at]), _LEAST_OVERSHOOT * np.sqrt(variances[at]))
             # If a bridge meets a level, the time before over the time after is inverse Gaussian.
             variation = np.sqrt(variances[at] / (start * end + TINY))
             before = start * inverse_gaussian.with_mean_one(self._draws.passage_normals, variation)

@@ -106,7 +106,9 @@ class Payoff:
         orders = [unbridged_regularity(self.model, formula) for formula in self._searched]
         # A wall has a bridge of its own, which knows nothing of another unknown's.
         walled = self.reads & {wall.unknown for wall in self.model.walls}
-        orders += [0.5 for f in self._searched if walled - self.model.inputs_of(f)]
+        for formula in self._searched if walled else []:
+            is_mixed = len(names_in(formula) - {"t"}) > 1
+            orders += [0.5] if is_mixed or walled - self.model.inputs_of(formula) else []
         orders += [0.5] if self.is_distorted else []
         return min(orders, default=math.inf)
 

@@ -169,6 +169,44 @@ def test_a_wall_stops_a_formula_that_has_no_bound(text, event, true):
     assert found.error < 0.007
 
 
+PAIR = "dX = dW1; dY = dW2; X(0) = 0.5; Y(0) = 0.5"
+
+
+@pytest.mark.parametrize("first", ["reflect", "absorb"])
+@pytest.mark.parametrize("second", ["reflect", "absorb"])
+@pytest.mark.parametrize("event", ["hit(min(X, Y) <= 0) < T", "inf(X Y) <= 0"])
+def test_either_of_two_unknowns_meets_its_wall(first, second, event):
+    found = expect(System(f"{PAIR}; {first} X at 0; {second} Y at 0"), event)
+    assert found.value == pytest.approx(1 - (1 - 2 * stats.norm.cdf(-0.5)) ** 2, abs=0.015)
+
+
+@pytest.mark.parametrize("wall", ["reflect", "absorb"])
+@pytest.mark.parametrize("other", ["Y' = -Y", "dY = 0.001 dW2"])
+def test_another_unknown_behind_the_wall_is_never_met(wall, other):
+    equation = System(f"dX = dW1; {other}; X(0) = 0.5; Y(0) = -0.01; {wall} X at 0")
+    assert warned(expect, equation, "hit(X < Y) < T", paths=4000)[0].value == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "event"),
+    [
+        (f"{PAIR}; reflect X at 0; reflect Y at 0", "hit(X + Y <= 0) < T"),
+        ("dX = 2 dW; X(0) = 0; absorb X at 10", "hit(cos(X) <= -1) < T"),
+    ],
+)
+def test_near_misses_are_reported_beside_walls_too(text, event):
+    assert "near misses" in warned(expect, System(text), event)[1][Code.NOT_CONVERGED]
+
+
+@pytest.mark.parametrize("wall", ["reflect", "absorb"])
+@pytest.mark.parametrize("level", [0, 1e-9, 0.001, 0.05])
+def test_a_level_at_or_just_before_a_wall_is_met_in_time(wall, level):
+    equation = System(f"dX = dW; X(0) = 0.5; {wall} X at 0")
+    true, _ = integrate.quad(lambda t: 1 - 2 * stats.norm.cdf((level - 0.5) / t**0.5), 0, 1)
+    found = expect(equation, f"hit(X <= {level})", m=16, paths=2**16)
+    assert found.value == pytest.approx(true, abs=0.009)
+
+
 def test_the_theory_of_a_reflected_queue():
     model = model_of(System("dQ = -0.5 dt + dW; Q(0) = 1; reflect Q at 0"))
     law = stationary_law(model, "Q", 1, 1)
