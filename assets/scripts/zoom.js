@@ -1,9 +1,10 @@
 // What the viewer has zoomed to. The link holds it, as in zoom=paths-plot,x,0.2,0.5/paths-plot,y,1,2.
 (function (lab) {
   const ENTRY = /^([\w-]+),([xy][23]?),([^,]+),([^,]+)$/;
-  const LEAST_IN_SIGHT = 1 / 3; // of what was in sight before; with less, a plot looks empty
+  const LEAST_IN_SIGHT = 1 / 3; // of what was in sight when the viewer zoomed; with less, a plot looks empty
 
-  // Each has a plot, an axis and a range. Once drawn, it also knows what its axis stood for.
+  // Each has a plot, an axis and a range. Once drawn, it also knows what its axis stood for,
+  // and once the curves change, how much of them was in sight.
   let zooms = [];
 
   const keepOnly = (test) => (zooms = zooms.filter(test));
@@ -15,13 +16,16 @@
     return Math.max(...pair) >= low && Math.min(...pair) <= high;
   }
 
+  // Pinned curves, the noise and a companion are no reason to keep a window.
+  const isSubject = ({ legendgroup, yaxis = "y" }) => legendgroup !== "pinned" && yaxis === "y";
+
   // Of the curves' points between the window's left and right, the share that is inside it.
   function shareInSight(id, traces, layout) {
     const ranges = lab.zoom.ranges(id, layout);
     const span = (name) => (ranges[name] ? ends(layout[name], ranges[name]) : [-Infinity, Infinity]);
-    const shares = traces.map(({ type, x, y, yaxis = "y" }) => {
+    const [across, up] = [span("xaxis"), span("yaxis")];
+    const shares = traces.filter(isSubject).map(({ type, x, y }) => {
       if (type !== "scatter") return 1;
-      const [across, up] = [span("xaxis"), span(yaxis.replace("y", "yaxis"))];
       const between = [...y.keys()].filter((index) => overlaps(x, index, across));
       return between.filter((index) => overlaps(y, index, up)).length / (between.length || 1);
     });
@@ -63,7 +67,9 @@
     // New curves may mostly miss the window. Its vertical range then gives way, and if need be all of it.
     keepCurvesInSight(id, oldTraces, traces, layout) {
       if (!zooms.some(({ plot, meaning }) => plot === id && meaning)) return;
-      const isMissed = shareInSight(id, traces, layout) <= LEAST_IN_SIGHT * shareInSight(id, oldTraces, layout);
+      const newest = zooms.findLast(({ plot }) => plot === id);
+      newest.inSight ??= shareInSight(id, oldTraces, layout);
+      const isMissed = shareInSight(id, traces, layout) <= LEAST_IN_SIGHT * newest.inSight;
       if (isMissed) keepOnly(({ plot, axis }) => plot !== id || axis.startsWith("x"));
       if (!shareInSight(id, traces, layout)) this.reset(id);
     },
