@@ -123,7 +123,7 @@ def _autocorrelation_summary(curve: Banded) -> str:
     if decay < curve.x[1]:
         return f"It falls below 1/e within the first lag, {curve.x[1]:.2g}."
     sentence = f"It falls to 1/e at lag {formatting.figure(decay, 2)}"
-    if math.isfinite(soonest) and soonest != latest:
+    if math.isfinite(soonest) and f"{soonest:.2g}" != f"{latest:.2g}":
         ends = f"to {formatting.figure(latest, 2)}" if math.isfinite(latest) else "or more"
         sentence += f" ({formatting.figure(soonest, 2)} {ends})"
     # Among so many lags, chance alone takes some a little below their band.
@@ -207,11 +207,14 @@ def _passage_summary(found: Passage, paths: int) -> str:
 def passage_plot(theme: Theme, found: Passage, paths: int, symbol: str) -> Plot:
     curve = found.arrived
     name = f"{symbol} has reached {float(found.level):g}"
+    means = [] if found.missing + found.lost else [float(found.mean)]
+    beside = {"xref": "x", "xanchor": "left", "yanchor": "bottom"}
     figure = base.figure(
         theme,
         _banded(theme, name, curve, theme.colour(DEFAULT_METHOD)),
         base.time_axis(theme, float(curve.x[-1])),
         base.axis(theme, "share of the paths", range=[0, min(1.03, 1.2 * curve.high.max())]),
-        shapes=[base.upright(theme, float(found.mean))] if not found.missing + found.lost else [],
+        shapes=[base.upright(theme, mean) for mean in means],
+        annotations=[base.note(theme, "mean", mean, 0, **beside) for mean in means],
     )
     return Plot(figure, _passage_summary(found, paths))
