@@ -1,7 +1,7 @@
 // Plotly's hover takes the nearest point, which in the right half of a step is the next cell's.
 // For plots with steps, the points are therefore chosen here.
 (function (lab) {
-  const named = (trace) => (trace.text ? `%{fullData.name}, ${trace.text}: %{y}` : "%{fullData.name}: %{y}");
+  const named = (trace) => (trace.hovertext ? "%{fullData.name}, %{fullData.hovertext}: %{y}" : "%{fullData.name}: %{y}");
   const isSteps = (trace) => trace.line?.shape === "hv";
 
   function indexAt(trace, x) {
@@ -16,7 +16,8 @@
     const x = axis.p2d(event.clientX - canvas.getBoundingClientRect().left - axis._offset);
     return canvas.data.flatMap((trace, curveNumber) => {
       const isSilent = trace.visible === false || trace.hoverinfo === "skip" || trace.yaxis || trace.mode === "markers";
-      return isSilent ? [] : [{ curveNumber, pointNumber: indexAt(trace, x) }];
+      const hasEnded = trace.legendgroup === "pinned" && x > trace.x.at(-1); // its T was shorter
+      return isSilent || hasEnded ? [] : [{ curveNumber, pointNumber: indexAt(trace, x) }];
     });
   }
 

@@ -26,6 +26,8 @@ def difference(pinned: Settings, current: Settings) -> str:
     parts = [
         f"{name} = {text}" for name, text in _facts(pinned).items() if now.get(name, text) != text
     ]
+    if pinned.entry.equation.T != current.entry.equation.T:
+        parts.append(f"T = {as_text(pinned.entry.equation.T)}")
     if is_other:
         parts.insert(0, pinned.entry.title)
     elif pinned.symbol != current.symbol:
@@ -53,6 +55,8 @@ def caption(settings: Settings) -> dict[str, object]:
         facts["m"] = str(settings.cells)
     if settings.view in ("statistics", "expect"):
         facts = {name: value for name, value in facts.items() if name != "path"}
+    if settings.view == "statistics" and len(settings.ensemble.model.outputs) > 1:
+        lines.append(f"statistics of {settings.symbol}")
     if settings.view == "expect":
         facts["n"] = str(settings.samples)
         lines.append(f"payoff: {_payoff(settings)}")

@@ -34,26 +34,36 @@ def _pale(line: Spec) -> Spec:
     return {"color": translucent(line["color"], 0.38), "width": 1.5 * line["width"]}
 
 
+def _named_on_hover(name: str) -> Spec:
+    """Tell a pinned curve from the others, as all of them have the legend's one name."""
+    template = "%{y}<extra>%{fullData.name}, %{fullData.hovertext}</extra>"
+    return {"hovertext": name, "hovertemplate": template}
+
+
 def pinned_steps(
     theme: Theme, steps: Mapping[str, Array], horizon: float, label: str
 ) -> list[Spec]:
-    """Draw a pinned path. Its curves share one name, so their hover texts say the method."""
     lines = [
-        base.steps(theme, method, x, horizon, theme.colour(method), text=formatting.label(method))
-        for method, x in steps.items()
+        base.steps(theme, m, x, horizon, theme.colour(m)) | _named_on_hover(formatting.label(m))
+        for m, x in steps.items()
     ]
     return as_ghosts(lines, label)
 
 
-def pinned_curve(theme: Theme, values: Array, horizon: float, index: int, label: str) -> Spec:
+def pinned_curve(
+    theme: Theme, key: str, values: Array, horizon: float, index: int, label: str
+) -> Spec:
     """Draw one of a pinned system's unknowns, in the colour of that index."""
-    return as_ghosts(
-        [base.through_midpoints(theme, "", values, horizon, theme.series(index))], label
-    )[0]
+    line = base.through_midpoints(theme, "", values, horizon, theme.series(index))
+    return as_ghosts([line | _named_on_hover(formatting.symbol(key))], label)[0]
 
 
 def pinned_trends(theme: Theme, trends: Mapping[str, Trend], label: str) -> list[Spec]:
-    lines = [base.line(theme, m, t.m, t.errors.mean, theme.colour(m)) for m, t in trends.items()]
+    lines = [
+        base.line(theme, m, trend.m, trend.errors.mean, theme.colour(m))
+        | _named_on_hover(formatting.label(m))
+        for m, trend in trends.items()
+    ]
     return as_ghosts(lines, label)
 
 

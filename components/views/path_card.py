@@ -122,7 +122,7 @@ def all_unknowns(context: Context, many: Ensemble | None = None) -> Plot:
             behind[key].append(_fan(context, own, theme.series(index)) | {"showlegend": index == 0})
         if pin and key in pinned:
             horizon = pin.settings.ensemble.model.horizon
-            ghost = overlays.pinned_curve(theme, pinned[key], horizon, index, pin.label)
+            ghost = overlays.pinned_curve(theme, key, pinned[key], horizon, index, pin.label)
             behind[key].append(
                 ghost | {"showlegend": key == next(k for k in curves if k in pinned)}
             )

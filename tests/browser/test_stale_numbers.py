@@ -32,6 +32,23 @@ def test_a_pinned_curves_label_holds_its_name_in_the_texts_colour(open_lab):
     expect(labels(lab).filter(has_text="pinned: seed = 1, Walsh–Itô: ")).to_have_count(1)
 
 
+@pytest.mark.parametrize(
+    ("query", "plot", "text"),
+    [
+        ("eq=gbm&pin=eq%3Dgbm%26seed%3D1", "error", "pinned: seed = 1, Walsh–Itô"),
+        ("eq=gbm&m=8192&pin=eq%3Dgbm%26m%3D4096", "paths", "pinned: m = 4096, Walsh–Itô"),
+        ("eq=epidemic&together=1&pin=eq%3Depidemic%26seed%3D1", "paths", "pinned: seed = 1, R"),
+        ("eq=ou&T=4&pin=eq%3Dou%26T%3D3", "paths", "pinned: T = 3"),
+    ],
+)
+def test_pinned_curves_are_told_apart(open_lab, query, plot, text):
+    lab = open_lab(query)
+    box = lab.page.locator(f"#{plot}-plot .nsewdrag").first.bounding_box()
+    across = 0.44  # where the error plot has its point for m = 16
+    lab.page.mouse.move(box["x"] + across * box["width"], box["y"] + box["height"] / 2, steps=3)
+    expect(lab.page.locator(f"#{plot}-plot .hoverlayer")).to_contain_text(text)
+
+
 def test_a_zoom_is_in_the_link_and_back_undoes_it(open_lab, visit):
     lab = open_lab("eq=gbm")
     zoomed = zoom(lab)
@@ -51,11 +68,14 @@ def test_a_zoomed_plot_is_not_left_empty(open_lab):
     assert low < lab.steps()[38] < high
 
 
-def test_nor_is_it_left_with_a_sliver_of_a_curve(open_lab):
+@pytest.mark.parametrize("beside", ["", "&noise=1&pin=eq%3Dgbm%26p.mu%3D0%26p.sigma%3D0.05"])
+def test_nor_is_it_left_with_a_sliver_of_a_curve(open_lab, beside):
     # Every path starts at 1, so the steeper one is still in the window at its left edge.
-    lab = open_lab("eq=gbm&p.mu=0&p.sigma=0.05&zoom=paths-plot,x,0,1/paths-plot,y,0.8,1.2")
+    lab = open_lab("eq=gbm&p.mu=0&p.sigma=0.05&zoom=paths-plot,x,0,1/paths-plot,y,0.8,1.2" + beside)
     assert axis(lab.slide("m", 256)) == [0.8, 1.2]
-    low, high = axis(lab.slide("parameter-0", 2))
+    for drift in (0.3, 0.5, 0.8, 1.3, 2):  # no one of these steps loses much
+        lab.slide("parameter-0", drift)
+    low, high = axis(lab)
     assert low < lab.steps()[0] < 1.2 < lab.steps()[-1] < high
 
 
