@@ -43,6 +43,7 @@ Source: TypeAlias = Literal["random", "sobol", "multilevel"]
 # paths are best kept in the processor's cache.
 _BATCH_STEPS, _BATCH_STEPS_FOR_ENDS = 2**16, 2**19
 _BRIDGE_ARRAYS = 10  # that a search holds at once for each step of the noise
+_WALL_ARRAYS = 3  # and that each wall adds
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,7 @@ class Job:
         width = batch_width(self.model, m, self.method)
         if any(payoff.has_search for payoff in self.formulas):
             arrays = _BRIDGE_ARRAYS + 2 * len(self.model.noises) + len(self.model.unknowns)
+            arrays += _WALL_ARRAYS * len(self.model.walls)
             width = min(width, max(BATCH_VALUES // (arrays * self.noise_steps(m)), GROUP))
         return max(width, steps // held)
 

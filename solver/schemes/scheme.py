@@ -33,6 +33,9 @@ def usual_weak_order(model: Model) -> float:
         return 2.0
     # Of a kernel that is singular at s = 0, no scheme restores the variance that averaging takes.
     losses = [max(term.kernel.exponent, 2 * term.kernel.start_exponent) for term in noises]
+    # A wall's bridge takes the noise as constant, which it is not at a boundary, where it vanishes.
+    walls = {(wall.unknown, wall.level) for wall in model.walls}
+    losses += [0.5 for own in model.boundaries if (own.unknown, own.value) in walls]
     return 1 - max(losses, default=0.0)
 
 

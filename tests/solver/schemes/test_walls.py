@@ -207,6 +207,13 @@ def test_a_level_at_or_just_before_a_wall_is_met_in_time(wall, level):
     assert found.value == pytest.approx(true, abs=0.009)
 
 
+def test_the_error_holds_at_a_wall_on_which_the_noise_vanishes():
+    feller = System("dX = 0.3 sqrt(X) dW; X(0) = 0.05; absorb X at 0")
+    found = expect(feller, "X(T) <= 0", paths=2**17)
+    assert found.value == pytest.approx(np.exp(-2 * 0.05 / 0.3**2), abs=found.error)
+    assert found.error < 0.06
+
+
 def test_the_theory_of_a_reflected_queue():
     model = model_of(System("dQ = -0.5 dt + dW; Q(0) = 1; reflect Q at 0"))
     law = stationary_law(model, "Q", 1, 1)
