@@ -1,7 +1,8 @@
 // Plotly's hover takes the nearest point, which in the right half of a step is the next cell's.
 // For plots with steps, the points are therefore chosen here.
 (function (lab) {
-  const named = (trace) => (trace.hovertext ? "%{fullData.name}, %{fullData.hovertext}: %{y}" : "%{fullData.name}: %{y}");
+  // A pinned curve's label takes two lines, as one would not fit on a phone.
+  const named = (trace) => (trace.hovertext ? "%{fullData.name}, %{fullData.hovertext}: <br>%{y}" : "%{fullData.name}: %{y}");
   const isSteps = (trace) => trace.line?.shape === "hv";
 
   function indexAt(trace, x) {
