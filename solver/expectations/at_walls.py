@@ -70,7 +70,7 @@ def maxima_near_walls(formula: Steps, approaches: Sequence[Approach], exponentia
     if not approaches:
         return formula.free_maxima(exponentials)
     uniforms = np.exp(-exponentials)
-    # Set the chances above equal to the uniform numbers, and solve for the free bridge's p.
+    # Set (p ± w)/(1 ± w) equal to the uniform numbers, and solve for the free bridge's p.
     shift = sum((1 if a.absorbs else -1) * np.where(a.is_limited, a.chances, 0) for a in approaches)
     return formula.free_maxima(-np.log(np.clip(uniforms + (1 - uniforms) * shift, TINY, 1)))
 

@@ -109,8 +109,8 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     ]
 
 
-def _at_nodes(feature: Node, paths: Array, horizon: float) -> Array:
-    """Read a feature off the nodes. A time or an integral cannot tie, and is left as NaN."""
+def _pilot_feature(feature: Node, paths: Array, horizon: float) -> Array:
+    """Read a payoff's feature off the nodes. A time or an integral cannot tie, and is NaN."""
     if feature.op == "at":
         return np.asarray(paths[round(feature.args[0].value / horizon * (len(paths) - 1))])
     if feature.text in ("sup", "inf"):
@@ -126,7 +126,7 @@ def _of_ties(payoff: Payoff, method: str) -> list[Diagnostic]:
     values = pilot_values(model, method)
     formulas = {key: payoff.formula_of(feature) for key, feature in payoff.features.items()}
     features = {
-        key: _at_nodes(feature, evaluate(formulas[key], **values), model.horizon)
+        key: _pilot_feature(feature, evaluate(formulas[key], **values), model.horizon)
         for key, feature in payoff.features.items()
     }
     return tie_diagnostics(model, [payoff.outer, *formulas.values()], method, values | features)

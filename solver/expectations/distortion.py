@@ -29,6 +29,7 @@ from solver.verification.thresholds import (
     FINE_CELLS,
     PILOT_PATHS,
     PILOT_SEED,
+    WALL_CHANCE,
 )
 
 DISTORTED = Diagnostic(
@@ -94,7 +95,7 @@ def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]
     for own in _maximised(search, formula):
         distorted |= _distorted_steps(model, own, x, on_grid(noise, steps))
         if model.walls:
-            distorted |= bridged.unfollowed_walls(own) > DISTORTION
+            distorted |= bridged.unfollowed_walls(own) > WALL_CHANCE
     # The ends of a near miss can lie on either side of the level's turn, and so look alike.
     distorted = maximum_filter1d(distorted, size=3, axis=0)
     # The noise ends where a wall absorbs, but that arrival is the scheme's, and no near miss.

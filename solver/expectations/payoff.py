@@ -106,9 +106,10 @@ class Payoff:
         orders = [unbridged_regularity(self.model, formula) for formula in self._searched]
         # A wall has a bridge of its own, which knows nothing of another unknown's.
         walled = self.reads & {wall.unknown for wall in self.model.walls}
-        for formula in self._searched if walled else []:
-            is_mixed = len(names_in(formula) - {"t"}) > 1
-            orders += [0.5] if is_mixed or walled - self.model.inputs_of(formula) else []
+        for formula in self._searched:
+            has_several_inputs = len(names_in(formula) - {"t"}) > 1
+            if walled and (has_several_inputs or walled - self.model.inputs_of(formula)):
+                orders.append(0.5)
         orders += [0.5] if self.is_distorted else []
         return min(orders, default=math.inf)
 

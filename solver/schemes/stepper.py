@@ -209,10 +209,12 @@ class Stepper:
             running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
 
 
-def at_nodes(model: Model, steps: int, noise: Array, backend: Backend = NUMPY) -> Array:
-    """Solve by the default method in that many steps, and give the unknowns at their nodes."""
-    m = steps // scheme_for(model).steps_per_cell
-    return Stepper(model, m, points=Points.NODES, backend=backend)(noise).nodes
+def at_nodes(
+    model: Model, steps: int, noise: Array, backend: Backend = NUMPY, method: str = DEFAULT_METHOD
+) -> Array:
+    """Solve in that many steps, and give the unknowns at their nodes."""
+    m = steps // scheme_for(model, method).steps_per_cell
+    return Stepper(model, m, method, Points.NODES, backend)(noise).nodes
 
 
 def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:

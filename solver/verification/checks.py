@@ -13,7 +13,7 @@ from solver.equations.poles import NEAR_POLE
 from solver.formula.tree import name, names_in, number, substitute
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
-from solver.schemes import scheme_for
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.verification.refinement import finest_affordable
 from solver.verification.thresholds import MESH_SAFETY, QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
 from solver.verification.ties import own_tie_diagnostics
@@ -90,7 +90,7 @@ def reads_beyond_diagonal(model: Model, m: int, method: str) -> bool:
 @per_model
 def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
     """Give the diagnostics that hold for every method and seed on m cells."""
-    return [*_kernel_diagnostics(model, m), *own_tie_diagnostics(model)]
+    return [*_kernel_diagnostics(model, m), *own_tie_diagnostics(model, DEFAULT_METHOD)]
 
 
 @np.errstate(all="ignore")

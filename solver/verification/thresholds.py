@@ -44,6 +44,7 @@ FEWEST_EFFECTIVE = 10  # a variance that rests on fewer paths than this cannot b
 LARGE_BIAS = 0.1  # of the value or the payoff's spread; beyond it no power law can be relied on
 SLOW_ORDER = 0.35  # nor below this order, where the bias is over three times the last change
 DISTORTION = 0.25  # of a formula's noise; a bridge cannot follow a larger change within one step
+WALL_CHANCE = 0.25  # a step whose bridge would pass a wall with a larger chance is at that wall
 DISTORTED_SHARE = 0.5  # of the arrivals; if most lie in such steps, the level itself is the cause
 BIAS_SHARE = 0.3  # of a tolerance; sampling gets what the grid leaves
 

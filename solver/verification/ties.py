@@ -24,8 +24,8 @@ from solver.formula.tree import (
     walk,
 )
 from solver.noise.brownian import GROUP, on_grid
-from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
-from solver.schemes.stepper import Points, Stepper
+from solver.schemes import DEFAULT_METHOD, noise_steps
+from solver.schemes.stepper import at_nodes
 from solver.verification.thresholds import (
     COARSE_CELLS,
     PILOT_SEED,
@@ -49,7 +49,7 @@ def has_atoms(model: Model) -> bool:
 
 
 @np.errstate(all="ignore")
-def pilot_values(model: Model, method: str = DEFAULT_METHOD) -> dict[str, Array]:
+def pilot_values(model: Model, method: str) -> dict[str, Array]:
     """Give values that the time, the noises and the unknowns take on a coarse grid, by name.
 
     They are those at the nodes, but one of each unknown is put on each wall that reflects it, as
@@ -61,8 +61,7 @@ def pilot_values(model: Model, method: str = DEFAULT_METHOD) -> dict[str, Array]
     paths = min(max(affordable, GROUP), TIE_PATHS)
     backend = backend_for(model, COARSE_CELLS, paths)
     noise = model.noises.seeded(PILOT_SEED, range(paths), steps, model.horizon, backend.noise)
-    cells = COARSE_CELLS // scheme_for(model, method).steps_per_cell
-    x = Stepper(model, cells, method, Points.NODES, backend)(noise).nodes
+    x = at_nodes(model, COARSE_CELLS, noise, backend, method)
     for unknown, level, _, absorbs in model.walls:
         if not absorbs:
             x[unknown].flat[np.abs(x[unknown] - level).argmin()] = level
@@ -119,7 +118,7 @@ def tie_diagnostics(
 
 
 @per_model
-def own_tie_diagnostics(model: Model, method: str = DEFAULT_METHOD) -> list[Diagnostic]:
+def own_tie_diagnostics(model: Model, method: str) -> list[Diagnostic]:
     """Check the comparisons in the equation itself, and its walls that absorb."""
     arrivals = [
         Node("<=" if inward > 0 else ">=", (name(model.unknowns[unknown]), number(level)))

@@ -43,9 +43,8 @@ def test_a_pinned_curves_label_holds_its_name_in_the_texts_colour(open_lab):
 )
 def test_pinned_curves_are_told_apart(open_lab, query, plot, text):
     lab = open_lab(query)
-    box = lab.page.locator(f"#{plot}-plot .nsewdrag").first.bounding_box()
     across = 0.44  # where the error plot has its point for m = 16
-    lab.page.mouse.move(box["x"] + across * box["width"], box["y"] + box["height"] / 2, steps=3)
+    lab.page.mouse.move(*point(lab, across, 0.5, plot), steps=3)
     expect(lab.page.locator(f"#{plot}-plot .hoverlayer")).to_contain_text(text)
 
 
