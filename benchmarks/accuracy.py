@@ -8,7 +8,7 @@ from solver import EXAMPLES, Equation, EquationError, error_table, solve
 from solver.display import formatting
 from solver.equations.system import Stated
 from solver.noise.brownian import brownian_paths
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 
 
 def _order_and_error(equation: Stated, method: str) -> str:
@@ -38,9 +38,9 @@ def _variance_error(beta: float, method: str) -> float:
 
 
 def main() -> None:
-    table("Order (and mean RMS error at m = 256), 1,000 paths", "Equation", *PATH_METHODS)
+    table("Order (and mean RMS error at m = 256), 1,000 paths", "Equation", *GENERAL_METHODS)
     for key, equation in EXAMPLES.items():
-        row(key, *(_order_and_error(equation, method) for method in PATH_METHODS))
+        row(key, *(_order_and_error(equation, method) for method in GENERAL_METHODS))
     shares = [_own_error_of_exact(e) for e in EXAMPLES.values() if _has_exact(e)]
     print(f"\nAn exact solution's own error is at most {max(shares):.0%} of walsh-ito's.")
     relaxed = solve(EXAMPLES["fractional"], 1024, paths=1)

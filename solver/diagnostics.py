@@ -27,7 +27,6 @@ class Code(StrEnum):
     SIGN_CHANGED = "sign-changed"
     QUADRATURE = "quadrature"
     ILL_POSED = "ill-posed"
-    ROUNDED_TIE = "rounded-tie"
     WHOLE_CELLS = "whole-cells"
     METHOD_REFUSED = "method-refused"
     OTHER_INTERPRETATION = "other-interpretation"

@@ -10,18 +10,17 @@ from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
 from solver.errors import EquationError
 from solver.limits import MAX_SEED, path_count, whole_number
-from solver.schemes import DEFAULT_METHOD, check_path_method
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.grid_limits import checked_cells
 from solver.solution import Solution
 from solver.solving.batches import NoiseSource, solve_all
-from solver.solving.report import report_on
-from solver.solving.tolerance import read_rtol, solve_within
+from solver.solving.chosen import Request, read_rtol, solve_checked
+from solver.solving.report import unchecked
 from solver.threads import serial_blas, worker_count
-from solver.verification.estimate import ErrorEstimator
-from solver.verification.grid_advice import grid_diagnostic
+from solver.verification.pilot import one_pilot
+from solver.verification.thresholds import COARSE_CELLS
 
 DEFAULT_PATHS = 200
-DEFAULT_M = 64
 # These leave the statistics right, and `error` tells the rest. They warn only if rtol is missed.
 _QUIET = (Code.ROUGH_PATHS, Code.FEW_PATHS_PART)
 
@@ -32,7 +31,7 @@ def solve(
     *,
     paths: int | None = None,
     seed: int = 0,
-    method: str = DEFAULT_METHOD,
+    method: str | None = None,
     brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
     rtol: float | None = None,
     check: bool = True,
@@ -45,21 +44,25 @@ def solve(
     equation : Equation or System
         What to solve.
     m : int, optional
-        The number of cells: a power of two, and 64 unless given. With ``rtol`` it is the most
-        that may be chosen. The limit is 65,536 where the cost grows as m, and otherwise 8,192.
+        The number of cells: a power of two. Unless given, it is 64 if that is enough, and is
+        otherwise chosen by the estimated error. With ``rtol`` it is the most that may be chosen.
+        The limit is 65,536 where the cost grows as m, and otherwise 8,192.
     paths : int, optional
         How many paths; 200 unless given. ``m * paths`` is limited to 2**27.
     seed : int
         Names the noise's paths. Path i is the same for every m, path count and method.
-    method : {"walsh-ito", "walsh", "euler"}
-        "walsh" is the paper's scheme, whose limit is the Stratonovich solution.
+    method : str, optional
+        Unless given, "walsh-ito" where that serves. Otherwise "bdf2" on a stiff equation, or one
+        that keeps a variance or a price positive: "inverse-gaussian", "log-price" or
+        "full-truncation". There are also "euler", and "walsh": the paper's scheme, whose limit is
+        the Stratonovich solution.
     brownian : (paths, N + 1) array, or a mapping from each noise's name to one, optional
         The caller's noise, already correlated, on an even grid over [0, T]. N is a multiple of 2m.
     rtol : float, optional
         Choose the smallest m at which each unknown's error is under ``rtol * x.std()``. If single
         paths cannot get there, as in chaos, m is chosen for their law, and a diagnostic says so.
     check : bool
-        If False, the error is not estimated and nothing is checked.
+        If False, nothing is estimated, checked or chosen: the defaults are 64 and "walsh-ito".
     workers : int
         How many threads share the paths, or -1 for one on each core. The digits are the same.
 
@@ -76,7 +79,7 @@ def solve(
     Warns
     -----
     AccuracyWarning
-        If the result may be wrong: paths are lost, or the grid does not resolve the equation.
+        If the result may be wrong: paths are lost, or no grid that is allowed is fine enough.
 
     Examples
     --------
@@ -93,12 +96,13 @@ def solve(
 
 
 @serial_blas
+@one_pilot()
 def solve_quietly(
     equation: Stated,
     m: int | None,
     paths: int | None,
     seed: int,
-    method: str,
+    method: str | None,
     brownian: ArrayLike | Mapping[str, ArrayLike] | None = None,
     rtol: float | None = None,
     check: bool = True,
@@ -106,25 +110,24 @@ def solve_quietly(
 ) -> Solution:
     """Do all that `solve` does, but issue no warning."""
     model = model_of(equation)
-    check_path_method(model, method)
+    if method is not None:
+        scheme_for(model, method)
     threads = worker_count(workers)
-    if m is not None or rtol is None:
-        m = checked_cells(model, DEFAULT_M if m is None else m)
+    if rtol is not None and not check:
+        raise EquationError("rtol", "needs the error estimate, which check=False turns off")
+    if m is not None or not check:
+        m = checked_cells(model, COARSE_CELLS if m is None else m)
     least = m if m and rtol is None else 1
     given = None if brownian is None else model.noises.checked(brownian, least)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
     count = _path_count(model, least, paths, given)
-    if rtol is not None:
-        if not check:
-            raise EquationError("rtol", "needs the error estimate, which check=False turns off")
-        solved, report = solve_within(source, count, method, read_rtol(rtol), m, threads)
-        return Solution(equation, solved, report)
-    solved = solve_all(source, least, count, method, threads)
     if not check:
-        return Solution(equation, solved)
-    estimator = ErrorEstimator(model)
-    report = report_on(solved, method, estimator, grid_diagnostic(estimator, least, method))
-    return Solution(equation, solved, report)
+        method = method or DEFAULT_METHOD
+        return Solution(
+            equation, solve_all(source, least, count, method, threads), unchecked(method)
+        )
+    tolerance = None if rtol is None else read_rtol(rtol)
+    return Solution(equation, *solve_checked(Request(source, count, m, method, tolerance, threads)))
 
 
 def _path_count(model: Model, m: int, paths: int | None, given: Array | None) -> int:

@@ -16,7 +16,7 @@ from solver.equations.system import Stated, model_of
 from solver.lazy import cached_property
 from solver.references.reference import closed_form, finest_level
 from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches
-from solver.solving.report import UNCHECKED, Report
+from solver.solving.report import Report
 from solver.statistics import estimate
 from solver.walsh import transform
 
@@ -31,6 +31,8 @@ class Solution:
     ----------
     m : int
         The number of cells that was used.
+    method : str
+        The method that was used.
     t : (m,) array
         The cell midpoints.
     x : (paths, m) array
@@ -52,7 +54,7 @@ class Solution:
         self,
         equation: Stated,
         solved: Solved,
-        report: Report = UNCHECKED,
+        report: Report,
         chosen: str | None = None,
     ) -> None:
         self._equation, self._solved, self._report, self._chosen = equation, solved, report, chosen
@@ -60,7 +62,7 @@ class Solution:
         x, self.end = solved.observed(self._output)
         self.m, self.t, self.x = solved.m, solved.t, x.T
         self.error = report.errors.get(self._output, math.nan)
-        self.diagnostics = report.diagnostics
+        self.diagnostics, self.method = report.diagnostics, report.method
         self.brownian = solved.noise[0].T
         self.failed_at = solved.failure_times(x, self.end)
 
@@ -158,7 +160,7 @@ class Solution:
 
     def _repr_html_(self) -> str:
         return markup.report(
-            f"Solution: {self._size}, up to T = {self._equation.T:g}",
+            f"Solution: {self._size}, up to T = {self._equation.T:g}, by {self.method}",
             ["", "First paths", "Mean at T (95%)", "Std at T", "RMS error", "Lost paths"],
             (own._summary() for own in self._shown()),
             self.diagnostics,

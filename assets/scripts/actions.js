@@ -67,7 +67,7 @@
 
   const ACTIONS = {
     go: ({ query }) => lab.page.go(query),
-    automatic: () => lab.page.change({ m: lab.page.state.m === "auto" ? lab.page.values.m : "auto" }),
+    automatic: () => lab.page.change({ m: lab.page.choosesGrid ? lab.page.values.m : "auto" }),
     reset: () => lab.page.go(""),
     "leave-lesson": () => lab.page.change({ lesson: undefined, step: undefined, hide: undefined }),
     theme: () => lab.page.change({ theme: lab.page.isDark() ? "light" : "dark" }),

@@ -133,7 +133,7 @@
     },
 
     describe(values) {
-      document.getElementById("automatic").setAttribute("aria-pressed", lab.page.state.m === "auto");
+      document.getElementById("automatic").setAttribute("aria-pressed", lab.page.choosesGrid);
       for (const control of document.querySelectorAll("[data-key]")) {
         const value = values[control.dataset.key];
         if (value !== undefined) DESCRIBE[control.dataset.kind]?.(control, value, values);

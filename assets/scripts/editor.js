@@ -87,7 +87,8 @@
 
   // The user's methods, less those that the chosen equation rules out. They return with the next.
   function suitedMethods() {
-    const now = lab.page.values.methods;
+    const now = lab.page.state.methods;
+    if (now === undefined) return undefined; // the server chooses them
     const wanted = now === narrowed?.to ? narrowed.from : now;
     const suited = document.getElementById("equation").selectedOptions[0].dataset.methods?.split(",");
     const kept = wanted.split(",").filter((method) => suited?.includes(method) ?? true);
@@ -157,7 +158,7 @@
       const chosen = key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key };
       const methods = suitedMethods();
       // A method that is left alone in this way was not asked for by name.
-      const isNarrowed = methods !== narrowed.from && !lab.page.state.method;
+      const isNarrowed = methods && methods !== narrowed.from && !lab.page.state.method;
       this.expectNewEquation();
       lab.page.change({ ...cleared(), ...FRESH, ...chosen, methods, ...(isNarrowed && { method: "auto" }) });
     },

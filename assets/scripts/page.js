@@ -88,6 +88,9 @@
     query,
     written,
     isDark,
+    get choosesGrid() {
+      return (state.m ?? "auto") === "auto";
+    },
     get state() {
       return state;
     },
@@ -100,7 +103,8 @@
       good: lastGood,
       mounted,
       dark: systemDark.matches,
-      m: Number(values.m), // a drag with m=auto keeps the m that is shown
+      m: Number(values.m), // a drag keeps the grid and the methods that were chosen for it
+      methods: values.methods,
       pace: lab.drag.pace(),
       typing: lab.editor.hasUnreadText,
     }),

@@ -1,15 +1,16 @@
 """walsh-lab expect, whose sizes may pass those of a link."""
 
 import argparse
+from dataclasses import replace
 
 from components.course.config import ConfigError
 from components.exports.expectations import remarks, results_csv
 from components.exports.results import Csv
 from components.link.payoffs import PAYOFFS
 from components.link.query import Reading
-from components.link.settings import AUTOMATIC
+from components.link.settings import AUTOMATIC, Settings
 from solver.diagnostics import distinct
-from solver.expectations.expectation import SAMPLERS, default_sampler, expect_quietly
+from solver.expectations.expectation import SAMPLERS, expect_quietly
 from solver.formula.vocabulary import folded
 from solver.schemes import SCHEMES, scheme_for
 
@@ -18,7 +19,7 @@ def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--payoff", help=f"a formula, or one of {', '.join(PAYOFFS)}")
     add("--show", help="the unknown that a ready-made payoff is about")
-    add("--m", dest="cells", metavar="M", type=int, help="a power of two, 4 to 8192 (default: 64)")
+    add("--m", dest="cells", metavar="M", type=int, help="a power of two (default: chosen)")
     add("--paths", dest="count", metavar="N", type=int, help="how many paths (default: 16384)")
     add("--seed", help="names the noise (default: 0)")
     add("--method", help=f"one of {', '.join(SCHEMES)} (default: the best that applies)")
@@ -33,7 +34,7 @@ def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
-    settings, tolerance = reading.settings.with_chosen_m(), options.tolerance
+    settings, tolerance = reading.settings, options.tolerance
     payoff = settings.chosen_payoff
     # The page gives a new letter a value and shows it; here nobody would see that.
     given = set(map(folded, payoff.given))
@@ -47,21 +48,24 @@ def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
     if options.discount and not (payoff.rate or payoff.discounts_itself):
         raise ConfigError("--discount needs a price and a rate that is called r")
     job = settings.job
-    sampler = options.sampler or default_sampler(job, tolerance)
     m, paths = options.cells, options.count
     if tolerance is None:
-        m, paths = settings.m if m is None else m, settings.samples if paths is None else paths
-    result = expect_quietly(
+        m = m if m is not None or settings.is_automatic else settings.m
+        if paths is None and settings.samples != Settings.samples:
+            paths = settings.samples
+    method = None if settings.named_method == AUTOMATIC else settings.named_method
+    result, sampler = expect_quietly(
         job.equation,
         job.payoffs[0],
         m,
         paths,
         job.seed,
-        job.method,
-        sampler,
+        method,
+        options.sampler,
         tolerance,
         options.workers,
     )
+    reading.settings = replace(settings, chosen_method=result.method)
     return results_csv(
         reading, {sampler: [result]}, distinct([*result.diagnostics, *remarks(settings)])
     )

@@ -16,9 +16,10 @@ from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
 from components.exports.results import Csv, errors_csv, paths_csv
 from components.exports.tables import as_latex, as_plain_text
+from components.link.choosing import with_choices
 from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT
 from components.link.query import Reading, read_link, split
-from components.link.settings import DEFAULTS, READERS, READING_LABELS, as_text
+from components.link.settings import DEFAULTS, NAMED, READERS, READING_LABELS, as_text
 from solver.cache.work import Work
 from solver.diagnostics import Code
 from solver.entry import solve_quietly
@@ -27,13 +28,14 @@ from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError
 from solver.formula.vocabulary import folded
 from solver.noise.brownian import stream_warning
+from solver.schemes import SCHEMES
 from solver.schemes.grid_limits import PAGE, most_cells
 
 _LINK_FLAGS = {
     "m": "cells: a power of two from 2 to 8192, or auto",
     "paths": "how many paths, up to 10000",
     "seed": "names the Brownian paths",
-    "methods": "any of walsh, walsh-ito and euler, parted by commas",
+    "methods": f"any of {', '.join(SCHEMES)}, parted by commas",
     "norm": "for --errors: coefficients, max or rms",
     "show": "for --errors: the unknown of a system",
 }
@@ -82,9 +84,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     for name, text in _LINK_FLAGS.items():
         flags = ["--methods", "--method"] if name == "methods" else [f"--{name}"]
-        solve.add_argument(
-            *flags, help=f"{text} (default: {as_text(DEFAULTS[name]) or 'the first'})"
-        )
+        usual = "chosen" if name in ("m", "methods") else as_text(DEFAULTS[name]) or "the first"
+        solve.add_argument(*flags, help=f"{text} (default: {usual})")
     solve.add_argument("--rtol", help="choose m for this relative error; --m is then its limit")
     solve.add_argument("--errors", action="store_true", help="the error table, not the paths")
 
@@ -181,12 +182,14 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
 
 
 def _solved(options: argparse.Namespace, reading: Reading) -> Csv:
-    settings = reading.settings
+    settings = replace(reading.settings, view="lab")
     if options.rtol is None:
-        reading.settings, shortfalls = settings.with_chosen_m(), []
+        reading.settings, shortfalls = with_choices(settings, Work()), []
     else:
+        if not settings.names_methods:
+            settings = with_choices(settings, Work())
         is_limited = options.m is not None and not settings.is_automatic
-        finest = settings.m if is_limited else most_cells(settings.ensemble.model, PAGE)
+        finest = reading.settings.m if is_limited else most_cells(settings.ensemble.model, PAGE)
         solutions = [
             solve_quietly(
                 settings.entry.equation,
@@ -198,7 +201,7 @@ def _solved(options: argparse.Namespace, reading: Reading) -> Csv:
             )
             for method in settings.usable_methods
         ]
-        reading.settings = replace(settings, m=max(s.m for s in solutions), is_automatic=False)
+        reading.settings = replace(settings, m=max(s.m for s in solutions), grid=NAMED)
         shortfalls = [
             d for s in solutions for d in s.diagnostics if d.code is Code.TOLERANCE_MISSED
         ]

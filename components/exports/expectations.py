@@ -19,8 +19,8 @@ _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error
 
 
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
-    price = settings.payoff_unknown if settings.wants_smile else None
-    found = compare(settings.job, price, settings.m, settings.samples, work)
+    job, price = settings.job, settings.smile_unknown
+    found = compare(job, price, settings.m, settings.samples, work, settings.is_automatic)
     return found._replace(diagnostics=list(distinct([*found.diagnostics, *remarks(settings)])))
 
 

@@ -35,7 +35,7 @@ for value, parameters, T, payoff, method in [
     print({name!r}, value, e.value, e.error)
 """
 _STATISTICS = """\
-solution = solve(equation, m=m, paths=paths, seed=seed)[{unknown!r}]
+solution = solve(equation, m=m, paths=paths, seed=seed, method={method!r})[{unknown!r}]
 density, edges = np.histogram(solution.end[np.isfinite(solution.end)], "auto", density=True)
 
 late = solution.x[np.isfinite(solution.x[:, -1]), m // 2 :]  # after the transient
@@ -88,7 +88,7 @@ def _experiment(reading: Reading) -> tuple[str, str, str]:
         return (
             "import numpy as np\n\n",
             "solve",
-            _STATISTICS.format(unknown=settings.ensemble.output),
+            _STATISTICS.format(unknown=settings.ensemble.output, method=settings.ensemble.method),
         )
     code = _ERRORS.format(
         methods=settings.usable_methods,

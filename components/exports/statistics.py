@@ -7,7 +7,6 @@ from components.exports.results import Csv, csv_file, csv_row
 from components.link.query import Reading
 from components.link.settings import Settings
 from solver.cache.work import Work
-from solver.schemes import DEFAULT_METHOD
 from solver.time_series.study import Statistics, diagnose, statistics
 
 
@@ -48,7 +47,7 @@ def statistics_csv(reading: Reading, work: Work) -> Csv:
         "m": ensemble.m,
         "paths": ensemble.paths,
         "seed": ensemble.seed,
-        "method": DEFAULT_METHOD,
+        "method": ensemble.method,
         "level": float(passage.level),
         "mean of the passage time or T": float(passage.mean),
         "its error": f"{passage.error:.2g}",

@@ -14,15 +14,18 @@ from components.link.settings import (
     NORM_LABELS,
     PATH_STOPS,
     SAMPLE_STOPS,
+    Settings,
 )
+from components.style.theme import palette_index
 from components.widgets import ids
 from components.widgets.blocks import Updates, action, aria, data, select, slider
 from components.widgets.glossary import explained
 from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.model import Model
 from solver.equations.system import model_of
 from solver.language.statements import MAX_PARAMETERS
-from solver.schemes import PATH_METHODS, SCHEMES, refusals, scheme_for, usable_methods
+from solver.schemes import GENERAL_METHODS, SCHEMES, refusals, scheme_for, usable_methods
+from solver.verification.choice import choose
+from solver.verification.grid_choice import Goal
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 
@@ -31,7 +34,7 @@ def _suited_methods(entry: Entry) -> str:
     """List the methods that can get an equation right. Choosing it turns the others off."""
     model = model_of(entry.equation)
     is_needed = scheme_for(model).restores_variance
-    usable = usable_methods(model, PATH_METHODS)
+    usable = usable_methods(model, GENERAL_METHODS)
     return ",".join(m for m in usable if scheme_for(model, m).restores_variance or not is_needed)
 
 
@@ -63,28 +66,36 @@ def _methods() -> Component:
     boxes = [
         html.Button(
             [
-                html.Span(className=f"swatch method-{index}"),
+                html.Span(className=f"swatch method-{palette_index(name)}"),
                 html.Span(SCHEMES[name].label),
                 html.Small(id=f"method-{name}-limit"),
             ],
             id=f"method-{name}",
             role="checkbox",
+            hidden=name not in GENERAL_METHODS,
             **aria(checked="false"),
             **data(key="methods", kind="member", value=name),
         )
-        for index, name in enumerate(PATH_METHODS)
+        for name in SCHEMES
     ]
     legend = html.Legend(["Methods", explained("stratonovich")])
     return html.Fieldset([legend, *boxes], id="methods", className="methods")
 
 
-def method_limits(model: Model) -> Updates:
-    """Say beside each method what it tends to, or that it does not apply and why."""
+def method_choices(settings: Settings) -> Updates:
+    """Say beside each method what it tends to, or that it does not apply and why.
+
+    One that is for a single kind of equation is listed only if it is shown, or would be unasked.
+    """
+    model, m = settings.ensemble.model, settings.m
+    unasked = [choose(model, m, None, Goal(m)).method] if settings.names_methods else []
+    listed = (*GENERAL_METHODS, *settings.methods, *unasked)
     updates: Updates = {}
-    for name in PATH_METHODS:
+    for name, scheme in SCHEMES.items():
         reason = "".join(refusals(model, [name]))
-        limit = "does not apply" if reason else f"→ {SCHEMES[name].interpretation}"
+        limit = "does not apply" if reason else f"→ {scheme.interpretation}"
         updates[f"method-{name}-limit"] = {"text": limit, "title": reason}
+        updates[f"method-{name}"] = {"hidden": name not in listed}
     return updates
 
 

@@ -20,6 +20,7 @@ from components.link.settings import (
     AUTOMATIC,
     DEFAULT_EQUATION,
     DEFAULTS,
+    NAMED,
     READERS,
     Settings,
     as_text,
@@ -36,7 +37,7 @@ from solver.schemes.grid_limits import PAGE, most_cells
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000
 _MAX_PARAMETERS = 60
-_ALWAYS_WRITTEN = ("m", "seed", "paths")
+_ALWAYS_WRITTEN = ("m", "seed", "paths", "methods")  # unless they are left to be chosen
 
 
 class Notice(NamedTuple):
@@ -74,8 +75,12 @@ class Reading:
             for name, text in self.values.items()
             if name in _ALWAYS_WRITTEN or text != as_text(DEFAULTS[name])
         }
-        if self.settings.is_automatic:
+        if self.settings.grid == AUTOMATIC:
             changed["m"] = AUTOMATIC
+        elif self.settings.is_automatic:
+            del changed["m"]
+        if not self.settings.names_methods:
+            del changed["methods"]
         letters = {PARAMETER_PREFIX + name: as_text(value) for name, value in self.settings.letters}
         return urlencode({"eq": "", **changed, **self.choice.link, **letters}, safe=",*/")
 
@@ -115,12 +120,12 @@ def read_link(
     values: dict[str, Any] = {}
     for name, text in link.items():
         if name == "m" and text.strip() == AUTOMATIC:
-            values["is_automatic"] = True
+            values["grid"] = AUTOMATIC
         elif name in READERS:
             try:
                 values[name] = READERS[name](text.strip())
             except ValueError as error:
-                default = as_text(DEFAULTS[name])
+                default = "the default" if name in ("m", "methods") else as_text(DEFAULTS[name])
                 notices.append(
                     Notice(f"{name} = {quoted(text)} {error}", f"using {default or 'none'}")
                 )
@@ -128,6 +133,8 @@ def read_link(
             notices.append(Notice(f"v = {quoted(text)} is not a known format", f"using {FORMAT}"))
         elif not _is_known(name):
             notices.append(Notice(f"the parameter {quoted(name)} is unknown"))
+    values.setdefault("grid", NAMED if "m" in values else "")
+    values["names_methods"] = "methods" in values
     settings = Settings(entry or catalogue[DEFAULT_EQUATION], **values)
     if settings.m > (most := most_cells(model_of(settings.entry.equation), PAGE)):
         problem = f"m = {settings.m} would take too much time or memory for this equation"

@@ -6,7 +6,7 @@ Links are a stored format. A parameter's name, meaning and default never change 
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -17,32 +17,30 @@ from solver.equations.assembly import MAX_TERMS
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
 from solver.equations.parts import read_number
-from solver.equations.system import values_of
+from solver.equations.system import model_of, values_of
 from solver.errors import EquationError
 from solver.expectations.chunks import Job
-from solver.expectations.comparison import MAX_STEPS
-from solver.expectations.expectation import MIN_M
 from solver.expectations.smile import looks_like_a_price
 from solver.formula.vocabulary import spelled
 from solver.lazy import cached_property
 from solver.paper.anatomy import MAX_CELLS
 from solver.schemes import (
     DEFAULT_METHOD,
-    PATH_METHODS,
+    PAPER_METHOD,
     SCHEMES,
+    judge_of,
     leading_method,
     method_for_means,
     refusals,
     usable_methods,
 )
-from solver.schemes.grid_limits import PAGE, most_cells
+from solver.schemes.grid_limits import PAGE
 from solver.studies.ensemble import Ensemble
-from solver.time_series.study import AUTOMATIC_CELLS
-from solver.verification.estimate import ErrorEstimator
-from solver.verification.grid_advice import automatic_m, automatic_m_for_means
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
 AUTOMATIC = "auto"  # as the value of m, or of method
+NAMED = "named"  # as the kind of a grid whose m the link gives
+USUAL_METHODS = (PAPER_METHOD, DEFAULT_METHOD)  # which are shown unasked wherever they serve
 PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
 CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
 SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
@@ -76,7 +74,7 @@ class Settings:
     m: int = 64
     seed: int = 0
     paths: int = 200
-    methods: tuple[str, ...] = ("walsh", "walsh-ito")
+    methods: tuple[str, ...] = USUAL_METHODS
     norm: str = "coefficients"
     trend: str = "m"
     path: int = 0
@@ -110,26 +108,21 @@ class Settings:
     level: str = ""
     sweep: str = ""
     letters: tuple[tuple[str, float], ...] = ()  # the link's values for the payoff's own letters
-    is_automatic: bool = False  # whether the link says m=auto; `with_chosen_m` then sets m
+    # What the link leaves open, for `with_choices` to settle:
+    grid: str = NAMED  # or AUTOMATIC for m=auto, or empty if the link has no m
+    names_methods: bool = True
+    chosen_method: str = ""  # for the views that take one method
 
-    def with_chosen_m(self) -> "Settings":
-        """Run the refinement study that m=auto asks for, unless its answer is known."""
-        if not self.is_automatic:
-            return self
-        estimator = ErrorEstimator(self.ensemble.model)
-        if self.view == "statistics":
-            enough = max(automatic_m(estimator, [DEFAULT_METHOD]), AUTOMATIC_CELLS)
-            return replace(self, m=min(enough, most_cells(estimator.model, PAGE)))
-        if self.view != "expect":
-            return replace(self, m=automatic_m(estimator, self.usable_methods))
-        m = automatic_m_for_means(estimator, self.mean_method)
-        while m > MIN_M and self.samples * self.job.cost(m) > MAX_STEPS:
-            m //= 2
-        return replace(self, m=m)
+    @property
+    def is_automatic(self) -> bool:
+        """Whether m is to be chosen."""
+        return self.grid != NAMED
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        return Ensemble(self.entry.equation, self.m, self.paths, self.seed, self.show or None)
+        equation, unknown = self.entry.equation, self.show or None
+        method = self.chosen_method or judge_of(self.leading_method)
+        return Ensemble(equation, self.m, self.paths, self.seed, unknown, method)
 
     @property
     def symbol(self) -> str:
@@ -158,6 +151,11 @@ class Settings:
         is_asked = self.payoff in OPTIONS or self.focus == "smile-plot"
         return is_asked or self._is_price(self.payoff_unknown)
 
+    @property
+    def smile_unknown(self) -> str | None:
+        """The unknown whose smile is drawn, if any is."""
+        return self.payoff_unknown if self.wants_smile else None
+
     @cached_property
     def chosen_payoff(self) -> ChosenPayoff:
         output = self.payoff_unknown
@@ -177,7 +175,9 @@ class Settings:
         """The method that the link asks expectations to take, or AUTOMATIC."""
         if self.method:
             return self.method
-        is_open = DEFAULT_METHOD in self.methods and len(self.methods) > 1
+        is_open = not self.names_methods or (
+            DEFAULT_METHOD in self.methods and len(self.methods) > 1
+        )
         return (
             AUTOMATIC if is_open or self.leading_method not in self.methods else self.leading_method
         )
@@ -186,7 +186,9 @@ class Settings:
     def mean_method(self) -> str:
         """The method that expectations take: the named one if it applies, and else the best."""
         model, named = self.ensemble.model, self.named_method
-        return method_for_means(model) if named == AUTOMATIC or refusals(model, [named]) else named
+        if named == AUTOMATIC or refusals(model, [named]):
+            return self.chosen_method or method_for_means(model)
+        return named
 
     @property
     def job(self) -> Job:
@@ -214,11 +216,11 @@ class Settings:
 
     @property
     def has_usual_methods(self) -> bool:
-        return self.methods == Settings.methods
+        return self.methods == USUAL_METHODS
 
     @property
     def usable_methods(self) -> list[str]:
-        return usable_methods(self.ensemble.model, self.methods)
+        return usable_methods(model_of(self.entry.equation), self.methods)
 
     @property
     def refusals(self) -> list[Diagnostic]:
@@ -230,7 +232,7 @@ class Settings:
 DEFAULTS = {
     field.name: field.default
     for field in fields(Settings)
-    if field.name not in ("entry", "letters", "is_automatic")
+    if field.name not in ("entry", "letters", "grid", "names_methods", "chosen_method")
 }
 
 
@@ -293,7 +295,7 @@ READERS: dict[str, Callable[[str], Any]] = {
     "m": _whole(M_STOPS[0], M_STOPS[-1], powers_of_two=True),
     "seed": _whole(0, MAX_LINK_SEED),
     "paths": _whole(1, PATH_STOPS[-1]),
-    "methods": _some_of(PATH_METHODS),
+    "methods": _some_of(list(SCHEMES)),
     "norm": _choice(NORM_LABELS),
     "trend": _choice(TREND_LABELS),
     "path": _whole(0, PATH_STOPS[-1] - 1),

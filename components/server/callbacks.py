@@ -15,10 +15,11 @@ from plotly.io.json import to_json_plotly
 
 from components.course.site import Site
 from components.exports.captions import caption, difference
-from components.frame.controls import method_limits
+from components.frame.controls import method_choices
 from components.frame.editor import editor_state, presented, presented_solution
+from components.link.choosing import choices_for
 from components.link.query import Notice, Reading, read_link, split
-from components.link.settings import M_STOPS, Settings
+from components.link.settings import M_STOPS, Settings, as_text
 from components.link.sliders import all_sliders
 from components.server.turns import TURNS
 from components.style.theme import Theme
@@ -28,7 +29,9 @@ from components.views.lessons import lesson_panel
 from components.widgets import ids
 from solver.cache.work import UnfinishedError, Work
 from solver.errors import BusyError, EquationError, TooMuchWorkError, quoted
+from solver.schemes import SCHEMES, refusals
 from solver.schemes.grid_limits import PAGE, most_cells
+from solver.verification.pilot import one_pilot
 
 SLICE_SECONDS = 0.2  # after this, a long job reports its progress and waits to be asked again
 _log = logging.getLogger("walsh-lab")
@@ -101,19 +104,19 @@ def _context(site: Site, reading: Reading, request: dict[str, Any], work: Work) 
     return context
 
 
-def _choose_m(context: Context, reading: Reading, request: dict[str, Any]) -> Settings:
-    """Settle m=auto, for the context's settings and for its pin."""
-    settings, shown = context.settings, _typed(request, "m", 0)
-    is_dragged = _typed(request, "pace", "") in (Pace.DRAFT, Pace.BRIEF)
-    if settings.is_automatic and is_dragged and shown in M_STOPS:  # a drag waits for no study
-        settings = replace(settings, m=min(shown, most_cells(settings.ensemble.model, PAGE)))
-    elif VIEWS[settings.view].uses_m:
-        settings = settings.with_chosen_m()
-    context.settings = settings
-    if reading.pinned:
-        pinned = reading.pinned.with_chosen_m()
-        context.pin = Pin(pinned, difference(pinned, settings))
-    return settings
+def _as_shown(settings: Settings, request: dict[str, Any]) -> Settings | None:
+    """Keep the grid and the methods that are on the screen, as a drag waits for no pilot."""
+    m, model = _typed(request, "m", 0), settings.ensemble.model
+    methods = [own for own in _typed(request, "methods", "").split(",") if own in SCHEMES]
+    if _typed(request, "pace", "") not in (Pace.DRAFT, Pace.BRIEF) or m not in M_STOPS:
+        return None
+    if settings.is_automatic:
+        settings = replace(settings, m=min(m, most_cells(model, PAGE)))
+    if methods and not settings.names_methods:
+        settings = replace(settings, methods=tuple(methods))
+    chosen = _typed(request, "chosen", "")
+    is_usable = chosen in SCHEMES and not refusals(model, [chosen])
+    return replace(settings, chosen_method=chosen) if is_usable else settings
 
 
 @lru_cache(maxsize=2 * len(VIEWS))
@@ -131,7 +134,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     link, reached = _typed(request, "query", ""), max(_typed(request, "reached", 0), 0)
     reply: dict[str, Any] = {"updates": {}, "notices": []}  # if not even the link can be read
     try:
-        with TURNS.turn(site.config.time_limit, link), np.errstate(all="ignore"):
+        with TURNS.turn(site.config.time_limit, link), one_pilot(), np.errstate(all="ignore"):
             _fill(reply, site, request, Work(site.cache, SLICE_SECONDS, reached))
     except UnfinishedError as progress:
         reply["progress"] = _progress(progress)
@@ -157,7 +160,6 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     settings = context.settings
     updates = {
         **presented(settings.entry),
-        **method_limits(settings.ensemble.model),
         ids.LESSON: {"children": lesson_panel(site, settings)},
     }
     reply |= {
@@ -180,10 +182,35 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     }
     if request.get("mounted") != reply["layout"]:
         reply["skeleton"] = _plain_skeleton(reply["layout"], site)
-    settings = _choose_m(context, reading, request)
-    reply["values"]["m"], reply["caption"] = str(settings.m), caption(settings)
+    if settings.is_automatic and _typed(request, "m", 0) in M_STOPS:  # until the choice is made
+        reply["values"]["m"] = str(request["m"])
+    if reading.pinned:
+        reading.pinned = next(choices_for(replace(reading.pinned, view="lab"), work))
+    fixed = _as_shown(settings, request) if VIEWS[settings.view].uses_m else settings
+    for chosen in [fixed] if fixed else choices_for(settings, work):
+        context.settings = chosen
+        _show(reply, context, reading, request)
+        if context.is_draft:
+            break
+
+
+def _show(
+    reply: dict[str, Any], context: Context, reading: Reading, request: dict[str, Any]
+) -> None:
+    """Add the view to the reply, once the grid and the methods are settled."""
+    settings, choice, updates = context.settings, reading.choice, reply["updates"]
+    if reading.pinned:
+        context.pin = Pin(reading.pinned, difference(reading.pinned, settings))
+    reply["values"] |= {
+        "m": str(settings.m),
+        "methods": as_text(settings.methods),
+        "chosen": settings.chosen_method,
+    }
     context.pace = _pace(context, _typed(request, "pace", ""))
-    reply |= {"draft": context.is_draft, "brief": context.pace is Pace.BRIEF}
+    reply |= {"caption": caption(settings), "draft": context.is_draft}
+    reply["brief"] = context.pace is Pace.BRIEF
+    if settings.view in ("lab", "more") and context.pace in (Pace.WHOLE, Pace.EARLY):
+        updates |= method_choices(settings)
     if settings.view == "expect":  # so that the usual payoff and method are shown as chosen
         reply["values"] |= {"payoff": settings.payoff_choice, "method": settings.named_method}
         context.sliders = all_sliders(choice, settings)

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
@@ -19,10 +20,12 @@ from components.exports.results import errors_csv, errors_table, paths_csv
 from components.exports.script import python_script
 from components.exports.statistics import statistics_csv
 from components.exports.tables import as_latex
+from components.link.choosing import with_choices
 from components.link.query import Reading, read_link
 from components.server.turns import TURNS
 from solver.cache.work import Work
 from solver.errors import BusyError, EquationError, TooMuchWorkError
+from solver.verification.pilot import one_pilot
 
 MAX_CSV_ROWS = 2**18
 _WAITING_SHARE = 0.4  # of the time limit, for which a download may wait before it starts
@@ -62,16 +65,32 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
     "script.py": lambda reading, _: [python_script(reading)],
     **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
 }
+# The view that chooses the grid and the methods of each file. A script follows the link's own.
+_VIEWS = {
+    "paths": "lab",
+    "errors": "lab",
+    "expectation": "expect",
+    "sweep": "expect",
+    "statistics": "statistics",
+}
 
 
 def _content(site: Site, name: str) -> IO[bytes]:
     """Write the whole file within the turn, as its text can take longer than its numbers."""
-    with TURNS.turn(site.config.time_limit, request.full_path), np.errstate(all="ignore"):
+    with (
+        TURNS.turn(site.config.time_limit, request.full_path),
+        one_pilot(),
+        np.errstate(all="ignore"),
+    ):
         reading = read_link(request.args.to_dict(), site.catalogue)
         if reading.problems:
             abort(400, reading.problems[0])
-        reading.settings = reading.settings.with_chosen_m()
-        return _written(_FILES[name](reading, Work(site.cache)))
+        work = Work(site.cache)
+        if not name.startswith("table-"):  # the paper's tables have their own grids
+            view = _VIEWS.get(name.partition(".")[0], reading.settings.view)
+            chosen = with_choices(replace(reading.settings, view=view), work)
+            reading.settings = replace(chosen, view=reading.settings.view)
+        return _written(_FILES[name](reading, work))
 
 
 def _written(lines: Iterable[str]) -> IO[bytes]:

@@ -12,8 +12,10 @@ from solver.equations.catalogue import BUILT_IN
 from solver.equations.system import model_of
 from solver.schemes import usable_methods
 from solver.studies.path_statistics import levels_for
-from solver.verification.estimate import ErrorEstimator
+from solver.verification.choice import choose
 from solver.verification.grid_advice import grid_diagnostic
+from solver.verification.grid_choice import Goal
+from solver.verification.pilot import one_pilot
 
 
 @np.errstate(all="ignore")
@@ -25,7 +27,8 @@ def warm_up() -> None:
     for key, entry in BUILT_IN.items():
         respond(site, {"query": f"eq={key}"})
         model = model_of(entry.equation)
-        estimator = ErrorEstimator(model)
-        for method in usable_methods(model, Settings.methods):
+        with one_pilot():
             for m in levels_for(Settings.m).tolist():
-                grid_diagnostic(estimator, m, method)
+                chosen = choose(model, m, None, Goal(m)).method
+                for method in usable_methods(model, [*Settings.methods, chosen]):
+                    grid_diagnostic(model, m, method)

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 
-# In the order of PATH_METHODS, and a spare. Colour-blind readers can tell Okabe and Ito's apart.
+# In the order of `palette_index`. Colour-blind readers can tell Okabe and Ito's apart.
 _METHODS = {
     False: ("#d55e00", "#0072b2", "#009e73", "#7a5c45"),
     True: ("#f5903d", "#56b4e9", "#2fc79a", "#cdb199"),
@@ -16,6 +16,11 @@ _MORE = {
 }
 SERIES = len(_METHODS[False] + _MORE[False])
 _MARKERS = ("square", "circle", "diamond", "triangle-up")
+
+
+def palette_index(method: str) -> int:
+    """Give a method's place in the palette. Those for one kind of equation share the last."""
+    return GENERAL_METHODS.index(method) if method in GENERAL_METHODS else len(GENERAL_METHODS)
 
 
 @dataclass(frozen=True)
@@ -54,14 +59,14 @@ class Theme:
         return width * (2 if self.projector else 1)
 
     def colour(self, method: str) -> str:
-        return _METHODS[self.dark][PATH_METHODS.index(method)]
+        return _METHODS[self.dark][palette_index(method)]
 
     def series(self, index: int) -> str:
         """Give the colour of one of up to SERIES curves that are not methods."""
         return (_MORE[self.dark] + _METHODS[self.dark][::-1])[index]
 
     def marker(self, method: str) -> dict[str, object]:
-        shape = _MARKERS[PATH_METHODS.index(method)]
+        shape = _MARKERS[palette_index(method)]
         return {"symbol": shape, "size": 10 if self.projector else 6, "color": self.colour(method)}
 
     @property

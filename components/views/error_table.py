@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dash import html
 from dash.development.base_component import Component
 
+from components.style.theme import palette_index
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
 from solver.display import formatting
-from solver.schemes import PATH_METHODS
+from solver.schemes import SCHEMES
 from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 
@@ -20,9 +21,9 @@ _TITLE, _AGAINST = "error-table-title", "error-table-against"
 def _table() -> Component:
     """Rows for every method. An update only changes their text, which is quick."""
     groups = []
-    for index, method in enumerate(PATH_METHODS):
+    for method in SCHEMES:
         name: list[Component | str] = [
-            html.Span(className=f"swatch method-{index}"),
+            html.Span(className=f"swatch method-{palette_index(method)}"),
             formatting.label(method),
         ]
         rows = [
@@ -52,7 +53,7 @@ def error_table_card() -> Component:
 def error_table(trends: Mapping[str, Trend]) -> Updates:
     ensemble = next(iter(trends.values())).ensemble
     level, paths = level_of(ensemble.m), formatting.counted(ensemble.paths, "path")
-    updates: Updates = {f"{m}-figures": {"hidden": m not in trends} for m in PATH_METHODS}
+    updates: Updates = {f"{m}-figures": {"hidden": m not in trends} for m in SCHEMES}
     for method, trend in trends.items():
         table = trend.table
         texts = {

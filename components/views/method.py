@@ -18,7 +18,7 @@ from solver.paper.anatomy import Anatomy, first_integral
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals
 from solver.verification.checks import model_diagnostics, reads_beyond_diagonal
-from solver.verification.estimate import ErrorEstimator
+from solver.verification.estimate import estimate_error
 from solver.verification.grid_advice import grid_diagnostic
 
 _FAR = 0.5  # an error of this share of the solution's spread leaves no likeness
@@ -141,7 +141,7 @@ def _fault(anatomy: Anatomy) -> str:
     # No number of cells brings rough paths near, and nobody expects a likeness of very few cells.
     if anatomy.model.has_rough_paths or anatomy.m < Settings.cells:
         return ""
-    is_far = ErrorEstimator(anatomy.model)(anatomy.m, DEFAULT_METHOD).on_paths > _FAR
+    is_far = estimate_error(anatomy.model, anatomy.m, DEFAULT_METHOD).on_paths > _FAR
     return "the cell values are far from the true path" if is_far else ""
 
 
@@ -180,7 +180,7 @@ def render(context: Context) -> Updates:
     k1, k2 = (term.kernel for term in anatomy.drift_and_noise)
     context.messages += map(str, [*model.notes, *model_diagnostics(model, m)])
     if reads_beyond_diagonal(model, m, anatomy.method):
-        found = grid_diagnostic(ErrorEstimator(model), m, anatomy.method)
+        found = grid_diagnostic(model, m, anatomy.method)
         if found and found.code is Code.WHOLE_CELLS:
             context.messages.append(found.message)
     checks = {

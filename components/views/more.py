@@ -9,7 +9,7 @@ from components.views.context import Context
 from components.views.path_card import one_path, time_slider, unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
 from components.widgets.blocks import Updates, action, plot_card, shown
-from solver.schemes import PATH_METHODS, usable_methods
+from solver.schemes import GENERAL_METHODS, usable_methods
 from solver.studies.cached_summaries import summarised
 from solver.studies.diagnosis import diagnose
 from solver.studies.distribution import distribution
@@ -29,7 +29,7 @@ def parts(_: Site) -> list[Component]:
 def render(context: Context) -> Updates:
     settings, theme, work = context.settings, context.theme, context.work
     ensemble, methods = settings.ensemble, settings.usable_methods
-    possible = usable_methods(ensemble.model, PATH_METHODS)
+    possible = usable_methods(ensemble.model, dict.fromkeys([*GENERAL_METHODS, *methods]))
     if context.is_draft and not has_trends(ensemble, possible, work):
         return shown({"refine-plot": one_path(context)})
     along = [*map(EndErrors, methods), *spread_summaries(methods)]

@@ -18,7 +18,18 @@ from solver.formula.tree import call, degree, name, number, substitute
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 _TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
 _JUMP_PROBES = 10.0 ** np.arange(-6, 4)  # distances from a boundary, from which jumps are tried
+_UNDERFLOW = 1e-30  # of the start's noise; one that is this small beside its end only underflows
 _DEAD = 1e-4  # a noise whose variance has fallen to this share of a nearby one has died
+
+
+def tidied(level: float, start: float) -> float:
+    """Round a level that a search from the start has found, so that 3e-17 is 0 in any units."""
+    return 0.0 if abs(level) <= _TOUCHING * abs(start or 1.0) else float(f"{level:.14g}")
+
+
+def _unit(start: Array, boundary: Boundary) -> float:
+    """Give the length by which distances from a boundary are measured."""
+    return float(abs(start[boundary.unknown] - boundary.value) or abs(boundary.value) or 1.0)
 
 
 def noise_size(model: Model, terms: Sequence[Term], values: Array, others: Array) -> Array:
@@ -46,16 +57,16 @@ def _vanishing_point(
         first = max(int(dead.argmax()), 1)
         points = np.linspace(points[first - 1], points[first], 64)
         dead = ~(size(points) > 0)
-    value = round(float(points[0]), 12) + 0.0
+    value = tidied(float(points[0]), origin)
     value = value if size(value) >= 0 else float(points[0])
     within = size(value + inward * 1e-3 * (abs(origin - value) or 1.0))
-    return value if size(value) < _DEAD * within and within > 1e-30 else None
+    return value if size(value) < _DEAD * within and within > _UNDERFLOW * sizes[0] else None
 
 
 def _placed(start: Array, boundary: Boundary, beyond: float = 0.0) -> Array:
     """Move one unknown of a state onto its boundary, or that far beyond it."""
     x = start.copy()
-    x[boundary.unknown] = boundary.value - boundary.inward * beyond * (abs(boundary.value) or 1.0)
+    x[boundary.unknown] = boundary.value - boundary.inward * beyond * _unit(start, boundary)
     return x
 
 
@@ -94,9 +105,9 @@ def _is_at_rest(model: Model, boundary: Boundary, start: Array) -> bool:
 
 def _is_reached(model: Model, terms: Sequence[Term], boundary: Boundary, start: Array) -> bool:
     """Tell whether the terms fall more slowly than the distance, so that paths can arrive."""
-    distances = np.array([1e-9, 1e-6]) * (abs(boundary.value) or 1.0)
+    distances = np.array([1e-6, 1e-3]) * _unit(start, boundary)
     values = boundary.value + boundary.inward * distances
-    near, far = noise_size(model, terms, values, start) / distances**2
+    near, far = noise_size(model, terms, values, start) / (values - boundary.value) ** 2
     return bool(near > 2 * far)
 
 
@@ -168,7 +179,7 @@ def jumps_beyond(model: Model, boundary: Boundary, start: Array) -> bool:
     """Tell whether a jump can carry an unknown from inside a boundary to beyond it."""
     unknown, s = boundary.unknown, midpoints(16, model.horizon)[:, None]
     x = list(start)
-    x[unknown] = boundary.value + boundary.inward * (abs(boundary.value) or 1.0) * _JUMP_PROBES
+    x[unknown] = boundary.value + boundary.inward * _unit(start, boundary) * _JUMP_PROBES
     for term in model.jumps_of(unknown):
         size = model.driver_of(term).jump_size
         assert size is not None

@@ -18,7 +18,7 @@ from solver.noise.noises import Noises
 from solver.places import Place
 
 MAX_DELAYS = 8
-_LONGEST = 1e9  # a lag's cells are counted exactly, even on the finest grid of the shortest T
+_LONGEST = 1e15  # far beyond the longest T, yet a number of cells that is finite on any grid
 _PROBES = 256  # times at which a history must be finite
 
 

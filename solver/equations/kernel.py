@@ -9,6 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from solver.arrays import Array, nodes
+from solver.equations.edges import edges_in
 from solver.equations.mesh import CALLABLE_PANELS, FORMULA_PANELS, Mesh, breakpoints_in, find_mesh
 from solver.errors import FormulaError
 from solver.formula.evaluate import evaluate, factored
@@ -19,6 +20,7 @@ from solver.quadrature import irregular
 
 _RANKS = (4, 16, 28, 48)
 _TOLERANCE = 1e-12
+_PROBED_PULSES = 128  # stretches between jumps; a formula's later ones only repeat its first
 _NEAR = 2.0**-32  # how close t - s may come to 0 before its rounding shows
 NOT_INTEGRABLE = 1 - 5e-4  # a measured exponent above this counts as 1
 
@@ -90,8 +92,11 @@ class Kernel:
             "diagonal": lambda s: {"s": s * (1 - gap / end), "t": gap + s * (1 - gap / end)},
         }
 
-    def _breakpoints(self, line: _Line) -> Array:
-        return breakpoints_in(self.tree, self.horizon, line)
+    def _features(self, line: _Line) -> Array:
+        """Give times along a line at which it may spike, and some on either side of its jumps."""
+        edges = np.union1d(edges_in(self.tree, self.horizon, line), [0, self.horizon])
+        between = (edges[:-1] + edges[1:]) / 2 if len(edges) > 2 else []
+        return np.append(breakpoints_in(self.tree, self.horizon, line), between[:_PROBED_PULSES])
 
     @cached_property
     def _probes(self) -> tuple[Array, Array]:
@@ -99,7 +104,7 @@ class Kernel:
         points = [self._scattered(1024)]
         count = 1024 if self.is_formula else 8 * CALLABLE_PANELS
         for line in self._lines.values():
-            along = np.append(irregular(count) * self.horizon, self._breakpoints(line))
+            along = np.append(irregular(count) * self.horizon, self._features(line))
             points.append(np.broadcast_arrays(*line(along).values()))  # type: ignore[arg-type]
         s, t = zip(*points, strict=True)
         return np.concatenate(s), np.concatenate(t)
@@ -186,8 +191,11 @@ class Kernel:
 
     def _mesh(self, line: _Line, **more: float) -> Mesh:
         panels = FORMULA_PANELS if self.is_formula else CALLABLE_PANELS
-        breakpoints = self._breakpoints(line)
-        return find_mesh(lambda u: self(**line(u)), self.horizon, breakpoints, panels, **more)
+        breakpoints = breakpoints_in(self.tree, self.horizon, line)
+        edges = edges_in(self.tree, self.horizon, line)
+        return find_mesh(
+            lambda u: self(**line(u)), self.horizon, breakpoints, edges, panels, **more
+        )
 
     @cached_property
     def lag_mesh(self) -> Mesh:
@@ -247,9 +255,9 @@ class Kernel:
             return 1
         if self.exponent or not self.is_formula:
             return None
-        breakpoints = self._breakpoints(lambda u: {"s": u, "t": u * 0 + self.horizon})
+        breakpoints = self._features(lambda u: {"s": u, "t": u * 0 + self.horizon})
         s = np.concatenate([[self.horizon * 1e-9], irregular(40) * self.horizon, breakpoints])
-        breakpoints = self._breakpoints(lambda u: {"s": u * 0, "t": u})
+        breakpoints = self._features(lambda u: {"s": u * 0, "t": u})
         t = np.concatenate([irregular(512, 1) * self.horizon, breakpoints, [self.horizon]])
         values, past = self(s, t[:, None]), s <= t[:, None]
         allowed = _TOLERANCE * np.where(past, np.abs(values), 0).max(axis=1, keepdims=True)

@@ -1,13 +1,14 @@
 """Average a function of one variable over cells, however narrow, steep or singular its features."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from solver.arrays import Array, nodes
+from solver.equations.edges import MAX_EDGES, Line
 from solver.formula.evaluate import evaluate
 from solver.formula.tree import Node, names_in
 from solver.quadrature import cell_rule, near_zero, on_panels
@@ -78,11 +79,19 @@ def _turns(values: Array) -> int:
 
 @np.errstate(all="ignore")
 def find_mesh(
-    curve: Curve, horizon: float, breakpoints: Array, panels: int, depth: float = _DEPTH
+    curve: Curve,
+    horizon: float,
+    breakpoints: Array,
+    edges: Array,
+    panels: int,
+    depth: float = _DEPTH,
 ) -> Mesh:
-    """Scan the function, closely round its breakpoints, and halve each panel where it is rough."""
+    """Scan the function, closely round its breakpoints, and halve each panel where it is rough.
+
+    ``edges`` are the times at which it is known to jump.
+    """
     offsets = horizon / panels * np.append(0, np.outer([-1, 1], 4.0 ** -np.arange(14)))
-    breaks = np.union1d(nodes(panels, horizon), (breakpoints[:, None] + offsets).ravel())
+    breaks = np.union1d(nodes(panels, horizon), np.append(breakpoints[:, None] + offsets, edges))
     breaks = breaks[(breaks >= 0) & (breaks <= horizon)]
     values, _ = _probed(curve, breaks[:-1], np.diff(breaks))
     turns = _turns(values[:, 4])
@@ -94,7 +103,8 @@ def find_mesh(
         return Mesh(horizon, turns=turns)
     start = horizon * np.geomspace(depth, 1 / panels, round(-np.log2(depth * panels)) + 1)
     breaks = np.union1d(start[:-1], breaks[breaks > start[0]])
-    return _refined(curve, horizon, breaks, turns)
+    mesh = _refined(curve, horizon, breaks, turns)
+    return replace(mesh, error=1.0) if len(edges) > MAX_EDGES else mesh
 
 
 def _refined(curve: Curve, horizon: float, breaks: Array, turns: int) -> Mesh:
@@ -120,7 +130,7 @@ def _refined(curve: Curve, horizon: float, breaks: Array, turns: int) -> Mesh:
 def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
     if is_inside and (node.op in ("+", "-") or node.text in ("sin", "cos", "log")):
         yield node
-    if node.op in ("<", "<=", ">", ">=") or node.text in ("min", "max"):
+    if node.text in ("min", "max"):
         yield Node("-", node.args)
     for index, arg in enumerate(node.args):
         is_linear = node.op in ("+", "-", "neg", "*") or (node.op == "/" and index == 0)
@@ -128,8 +138,8 @@ def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
 
 
 @np.errstate(all="ignore")
-def breakpoints_in(tree: Node, horizon: float, line: Callable[[Array], dict[str, Array]]) -> Array:
-    """Find the times at which a formula may spike or jump: where an inner sum changes sign.
+def breakpoints_in(tree: Node, horizon: float, line: Line) -> Array:
+    """Find the times at which a formula may spike or bend: where an inner sum changes sign.
 
     ``line`` gives the formula's variables along the way from 0 to T.
     """

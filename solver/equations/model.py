@@ -217,6 +217,12 @@ class Model:
         """Give an unknown's noise terms, but for its jumps."""
         return [t for t in self.terms_of(unknown, True) if not self.driver_of(t).jump_size]
 
+    @cached_property
+    def on_lattices(self) -> set[int]:
+        """The unknowns whose only noise is jumps, so that many paths can land on one value."""
+        jumping = {term.target for term in self.jump_terms.values()}
+        return {unknown for unknown in jumping if not self.diffusions_of(unknown)}
+
     @property
     def absorbs(self) -> bool:
         """Whether it has a wall that absorbs."""

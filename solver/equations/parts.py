@@ -21,7 +21,7 @@ from solver.noise.drivers import Driver
 from solver.noise.noises import Noises
 
 MAX_INTEGRALS = 4
-MIN_HORIZON, MAX_HORIZON = 1e-6, 1000.0
+MIN_HORIZON, MAX_HORIZON = 1e-12, 1e12
 
 
 class Parameters(Mapping[str, float]):
@@ -62,7 +62,7 @@ def read_horizon(value: object) -> float:
     horizon = read_number("T", value)
     if not MIN_HORIZON <= horizon <= MAX_HORIZON:
         raise EquationError(
-            "T", f"must be from {MIN_HORIZON:g} to {MAX_HORIZON:g}, not {horizon:g}"
+            "T", f"must be from {MIN_HORIZON:g} to {MAX_HORIZON:g}, not {horizon:.15g}"
         )
     return horizon
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Array
-from solver.equations.boundaries import jumps_beyond, starts_beyond
+from solver.equations.boundaries import jumps_beyond, starts_beyond, tidied
 from solver.equations.kernel import NOT_INTEGRABLE, kernel_of
 from solver.equations.model import Boundary, Model, Term
 from solver.equations.separation import Product
@@ -85,7 +85,7 @@ def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> It
         for _ in range(10):
             first = max(int((signs(points) * signs(origin) <= 0).argmax()), 1)
             points = np.linspace(points[first - 1], points[first], 64)
-        yield float(points[0])
+        yield tidied(float(points[0]), origin)
 
 
 def _check_side(model: Model, pole: Boundary, state: Array) -> None:
@@ -93,7 +93,7 @@ def _check_side(model: Model, pole: Boundary, state: Array) -> None:
     key = model.unknowns[pole.unknown]
     if starts_beyond(model, pole) or jumps_beyond(model, pole, state):
         raise FormulaError(
-            f"the drift has a pole at {key} = {round(pole.value, 12) + 0:g}, and a random start or "
+            f"the drift has a pole at {key} = {pole.value:g}, and a random start or "
             f"a jump can take {key} to its other side, which is not solved"
         )
 
@@ -130,7 +130,7 @@ def _sign_changes(model: Model, term: Term) -> list[Node]:
     x = name(model.unknowns[term.target])
     try:
         points = list(_zeros_beside(model, term.integrand, term.target, model.start))
-        return [x + number(-round(point, 12)) for point in points]
+        return [x + number(-point) for point in points]
     except AllowanceError:
         raise
     except Exception:  # it need not be defined that far from its start

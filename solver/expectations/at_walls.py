@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.arrays import TINY, Array
 from solver.equations.model import Wall
-from solver.verification.thresholds import ROUNDING
+from solver.formula.ties import tied_sum
 
 _REACH = 4  # standard deviations of a step; a bridge goes further from both ends once in e^32
 # Of a formula's variance, the most that may move it along the wall. Up to about this share, a
@@ -49,10 +49,8 @@ def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Appr
     """Describe how a formula nears a wall. ``on_wall`` is the formula with its unknown there."""
     start, end = np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level)
     distance = np.minimum(start, end)
-    # The formula may be 0 on the wall but for rounding, as 3X - 0.3 is on a wall at 0.1.
-    rounding = ROUNDING * abs(wall.level)
-    first, last = (np.where(np.abs(v) <= rounding, 0.0, v) for v in (on_wall.starts, on_wall.ends))
-    rises = np.minimum(first - formula.starts, last - formula.ends) >= -rounding
+    first, last = on_wall.starts, on_wall.ends
+    rises = np.minimum(tied_sum(first, -formula.starts), tied_sum(last, -formula.ends)) >= 0
     is_near = distance <= _REACH * np.sqrt(unknown.variances)
     is_blurred = on_wall.variances > _MOST_ALONG_WALL * formula.variances
     return Approach(

@@ -6,12 +6,12 @@ Rough and fractional noises have no such bridge, so what they do between nodes s
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import TINY, Array, nodes
+from solver.arrays import TINY, Array, midpoints, nodes
 from solver.equations.model import Model
 from solver.expectations.at_walls import (
     Approach,
@@ -21,17 +21,18 @@ from solver.expectations.at_walls import (
     stopped_at_walls,
 )
 from solver.expectations.bridge_draws import BridgeDraws
+from solver.expectations.conditions import comparisons_in, is_satisfied, meets, needs_others
 from solver.expectations.local import (
     bounds_of,
     in_unknowns,
-    is_interrupted,
     loadings,
+    noises_moving,
     unbridged_regularity,
 )
 from solver.formula.evaluate import evaluate
 from solver.formula.monotone import outer_layer, positive_log
+from solver.formula.ties import tied_sum, with_tied_sums
 from solver.formula.tree import (
-    COMPARISONS,
     Node,
     call,
     name,
@@ -58,11 +59,14 @@ class _Bridges(NamedTuple):
     with_jumps: Array  # the maxima, with the values before and after the steps' jumps
 
 
-class _Passage(NamedTuple):
-    """A condition on the noise's grid."""
+class _Within(NamedTuple):
+    """A time within a step, with one unknown's values around it."""
 
-    is_met: Array  # (steps, paths): at some time within the step
-    share_before: Callable[[tuple[Array, Array]], Array]  # of those steps, until it is first met
+    step: int
+    share: float  # of the step, until that time
+    at_nodes: Array  # (2, paths)
+    piece: Array  # (2, paths): where its continuous piece starts, and where it ends
+    jumped: Array  # whether the step's jumps have come
 
 
 class BridgedPaths:
@@ -100,7 +104,7 @@ class BridgedPaths:
         model = self._model
         unknowns = dict(zip(model.unknowns, self._x, strict=True))
         t = nodes(self._steps, model.horizon)[:, None]
-        return evaluate(formula, t=t, **model.noises.named(self._noise), **unknowns)
+        return evaluate(with_tied_sums(formula), t=t, **model.noises.named(self._noise), **unknowns)
 
     def _loadings(self, formula: Node, first: int, stop: int) -> dict[int, Array]:
         x, noise = (
@@ -110,9 +114,16 @@ class BridgedPaths:
         return loadings(self._model, formula, x, noise, self._steps, slice(first, stop))
 
     def integral(self, formula: Node) -> Array:
-        """Integrate a formula from 0 to T."""
-        values = self.at_nodes(in_unknowns(self._model, formula))
-        return np.asarray(np.trapezoid(values, dx=self._model.horizon / self._steps, axis=0))
+        """Integrate a formula from 0 to T, along each step's continuous piece."""
+        model, formula = self._model, in_unknowns(self._model, formula)
+        h = model.horizon / self._steps
+        if not self._pieces.size:
+            return np.asarray(np.trapezoid(self.at_nodes(formula), dx=h, axis=0))
+        if noises_moving(model, formula):
+            return np.asarray(np.sum(self._on_pieces(formula), axis=(0, 1)) * (h / 2))
+        # The schemes' own midpoint rule gets a fast decay's area right, which its ends would not.
+        t = midpoints(self._steps, model.horizon)[:, None]
+        return np.asarray(self._on_states(formula, t, self._pieces.mean(axis=0)).sum(axis=0) * h)
 
     def at(self, output: str, time: float) -> Array:
         """Give an unknown, a quantity or a noise at any time."""
@@ -122,31 +133,59 @@ class BridgedPaths:
         step, share = int(position), position % 1
         ends = self._noise[:, step : step + 2]
         bends = self._draws.noise_at[time] - (ends[:, 0] + share * (ends[:, 1] - ends[:, 0]))
-        x, noise = (
-            np.array([self._between(name(key), own, step, share, bends) for key, own in pairs])
-            for pairs in (
-                zip(model.unknowns, self._x, strict=True),
-                zip(model.noises.names, self._noise, strict=True),
-            )
-        )
-        return model.observe(output, x, time, noise)
+        at_nodes = np.concatenate([self._x[:, step : step + 2], ends]).swapaxes(0, 1)
+        piece = self._pieces[:, :, step] if self._pieces.size else at_nodes
+        jumped, values = self._has_jumped(step, share), []
+        for k, key in enumerate((*model.unknowns, *model.noises.names)):
+            within = _Within(step, share, at_nodes[:, k], piece[:, k], jumped)
+            values.append(self._between(name(key), within, bends))
+        count = len(model.unknowns)
+        return model.observe(output, np.array(values[:count]), time, values[count:])
 
-    def _between(self, key: Node, values: Array, step: int, share: float, bends: Array) -> Array:
-        left, right = values[step], values[step + 1]
-        if unbridged_regularity(self._model, key) < 0.5 or is_interrupted(self._model, key):
-            # A chord would lose a rough path's variance, and smear a jump. A node does neither.
-            return np.where(self._draws.uniforms < share, right, left)
-        formula = call("log", key) if key in self._prices else key
-        moves = self._loadings(formula, step, step + 1)
+    def _has_jumped(self, step: int, share: float) -> Array:
+        """Tell for each path whether a step's jumps come before that share of it.
+
+        Of several, all or none do, with the chance that any one of them does.
+        """
+        model, counts = self._model, np.zeros((2, self._x.shape[2]))
+        for index, driver in enumerate(model.noises.drivers):
+            if driver.jump_size:
+                jumps = model.noises.jumps(index, self._noise, model.horizon)
+                inside = jumps.only(jumps.step_on(self._steps) == step)
+                np.add.at(counts[0], inside.path, inside.share * self._steps < step + share)
+                np.add.at(counts[1], inside.path, 1)
+        return np.asarray(self._draws.uniforms * counts[1] < counts[0])
+
+    def _between(self, key: Node, within: _Within, bends: Array) -> Array:
+        """Follow an unknown or a noise along its continuous piece's bridge, and add its jumps."""
+        model, (step, share, at_nodes, piece, jumped) = self._model, within
+        if unbridged_regularity(model, key) < 0.5:
+            # A chord would lose a rough path's variance, and a node does not.
+            return np.where(self._draws.uniforms < share, at_nodes[1], at_nodes[0])
+        is_price = key in self._prices
+        moves = self._loadings(call("log", key) if is_price else key, step, step + 1)
         bend = sum(loading[0] * bends[noise] for noise, loading in moves.items())
-        if key in self._prices:
-            return np.asarray(left ** (1 - share) * right**share * np.exp(bend))
-        chord, (low, high) = left + share * (right - left), bounds_of(self._model, key)
-        return np.clip(chord + bend, np.minimum(chord, low), np.maximum(chord, high))
+        (left, right), (start, end) = np.log([at_nodes, piece]) if is_price else (at_nodes, piece)
+        if key.text in model.noises.jumping:
+            return np.where(jumped, right, left)
+        chord = np.where(jumped, right - (1 - share) * (end - start), left + share * (end - start))
+        if is_price:
+            return np.asarray(np.exp(chord + bend))
+        value = chord + bend
+        for unknown, level, inward, absorbs in model.walls:
+            if model.unknowns[unknown] == key.text and not absorbs:
+                value = level + inward * np.abs(value - level)
+            elif model.unknowns[unknown] == key.text:
+                value = np.where(left == level, level, value)
+        low, high = bounds_of(model, key)
+        return np.clip(value, min(low, at_nodes.min()), max(high, at_nodes.max()))
 
     def _fine_steps(self, formula: Node, at_nodes: Array) -> Steps:
         model = self._model
         steps, paths = self._fine_noise.shape[1] - 1, at_nodes.shape[1]
+        if steps == self._steps and not noises_moving(model, formula):
+            sides = self._on_pieces(formula) if self._pieces.size else [at_nodes[:-1], at_nodes[1:]]
+            return Steps(sides[0], sides[1], np.broadcast_to(0.0, (steps, paths)))
         by_step = (self._steps, steps // self._steps, paths)
         shares = np.arange(by_step[1])[:, None] / by_step[1]
         moves = self._loadings(formula, 0, self._steps)
@@ -186,6 +225,10 @@ class BridgedPaths:
     def _bridges(self, formula: Node) -> _Bridges:
         at_nodes = self.at_nodes(formula)
         steps = self._fine_steps(formula, at_nodes)
+        if not noises_moving(self._model, formula):  # then it is straight between its jumps
+            maxima = np.maximum(steps.starts, steps.ends)
+            beside = np.maximum(at_nodes[:-1], at_nodes[1:]) if self._pieces.size else maxima
+            return _Bridges(steps, maxima, np.maximum(maxima, beside))
         exponentials = self._draws.exponentials[:: self._draws.steps // len(steps.starts)]
         approaches = self._approaches(formula, steps)
         maxima = maxima_near_walls(steps, approaches, exponentials)
@@ -202,13 +245,16 @@ class BridgedPaths:
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
         return _Bridges(steps, maxima, with_jumps)
 
+    def _on_states(self, formula: Node, t: Array, states: Array) -> Array:
+        names = (*self._model.unknowns, *self._model.noises.names)
+        return evaluate(with_tied_sums(formula), t=t, **dict(zip(names, states, strict=True)))
+
     def _on_pieces(self, formula: Node) -> list[Array]:
         """Evaluate a formula where each step's continuous piece starts, and where it ends."""
-        names = (*self._model.unknowns, *self._model.noises.names)
         t = nodes(self._steps, self._model.horizon)[:, None]
         return [
-            evaluate(formula, t=times, **dict(zip(names, side, strict=True)))
-            for times, side in zip((t[:-1], t[1:]), self._pieces, strict=True)
+            self._on_states(formula, times, states)
+            for times, states in zip((t[:-1], t[1:]), self._pieces, strict=True)
         ]
 
     def extreme(self, formula: Node, sign: int) -> Array:
@@ -217,50 +263,77 @@ class BridgedPaths:
         # What is inside log(V) or exp(X) is far more like a Brownian motion than they are.
         if layer := outer_layer(formula):
             inner = self.extreme(layer.inner, sign * layer.sign)
-            return evaluate(layer.around(name("inner")), inner=inner)
+            return evaluate(with_tied_sums(layer.around(name("inner"))), inner=inner)
         is_price = formula in self._prices
         bridged = call("log", formula) if is_price else formula
         found = sign * self._bridges(bridged if sign > 0 else -bridged).with_jumps.max(axis=0)
         return np.asarray(np.exp(found) if is_price else found)
 
     def first_passage(self, condition: Node) -> Array:
-        """Give the first time at which a condition holds, or T if it never does."""
-        is_met, share_before = self._passage(in_unknowns(self._model, condition))
-        first = is_met.argmax(axis=0), np.arange(is_met.shape[1])
-        times = (first[0] + share_before(first)) * (self._model.horizon / len(is_met))
-        return np.where(is_met[first], times, self._model.horizon)
+        """Give the first time at which a condition holds, or T if it never does.
 
-    def _passage(self, condition: Node) -> _Passage:
-        """Follow each comparison on a bridge of its own, and join them step by step."""
-        if condition.op in COMPARISONS:
-            return self._crossing(condition)
-        one, other = parts = [self._passage(part) for part in condition.args]
-        if condition.op == "*":
-            return _Passage(
-                one.is_met & other.is_met,
-                lambda at: np.maximum(one.share_before(at), other.share_before(at)),
-            )
-        return _Passage(
-            one.is_met | other.is_met,
-            lambda at: np.min([np.where(p.is_met[at], p.share_before(at), 1) for p in parts], 0),
-        )
+        That is a time at which one of its comparisons begins to hold, and the rest allow it.
+        """
+        condition, horizon = in_unknowns(self._model, condition), self._model.horizon
+        excesses = {own: self._excess(own) for own in comparisons_in(condition)}
+        bridges = {own: self._bridges(excess) for own, excess in excesses.items()}
+        times = []
+        for own, found in bridges.items():
+            is_met = meets(own, found.with_jumps)
+            if needs_others(condition, own):
+                is_met = self._where_others_allow(condition, own, excesses, bridges, is_met)
+            first = is_met.argmax(axis=0), np.arange(is_met.shape[1])
+            steps = first[0] + self._share_before(own, found, first)
+            times.append(np.where(is_met[first], steps * (horizon / len(is_met)), horizon))
+        return np.asarray(np.min(times, axis=0))
 
-    def _crossing(self, comparison: Node) -> _Passage:
-        (starts, ends, variances), maxima, with_jumps = self._bridges(self._excess(comparison))
+    def _share_before(self, comparison: Node, found: _Bridges, at: tuple[Array, ...]) -> Array:
+        """Draw the share of some steps that passes until a comparison first holds in them."""
+        starts, ends, variances = (own[at] for own in found.steps)
+        start = np.maximum(-starts, 0)
+        end = np.maximum(np.abs(ends), _LEAST_OVERSHOOT * np.sqrt(variances))
+        # If a bridge meets a level, the time before over the time after is inverse Gaussian.
+        variation = np.sqrt(variances / (start * end + TINY))
+        normals = self._draws.passage_normals[at[1]]
+        before = start * inverse_gaussian.with_mean_one(normals, variation)
+        return np.where(meets(comparison, found.maxima[at]), before / (before + end + TINY), 1.0)
 
-        def meets(values: Array) -> Array:
-            # A comparison without a value counts as met, and its time then comes out as NaN.
-            return ~(values < 0 if "=" in comparison.op else values <= 0)
+    def _where_others_allow(
+        self,
+        condition: Node,
+        own: Node,
+        excesses: Mapping[Node, Node],
+        bridges: Mapping[Node, _Bridges],
+        is_met: Array,
+    ) -> Array:
+        """Keep the steps in which the whole condition holds at the time when one comparison does.
 
-        def share_before(at: tuple[Array, Array]) -> Array:
-            start = np.maximum(-starts[at], 0)
-            end = np.maximum(np.abs(ends[at]), _LEAST_OVERSHOOT * np.sqrt(variances[at]))
-            # If a bridge meets a level, the time before over the time after is inverse Gaussian.
-            variation = np.sqrt(variances[at] / (start * end + TINY))
-            before = start * inverse_gaussian.with_mean_one(self._draws.passage_normals, variation)
-            return np.where(meets(maxima[at]), before / (before + end + TINY), 1.0)
+        Each other formula has then left its chord by as much as it shares the noise of that one.
+        """
+        at = np.nonzero(is_met)
+        share = self._share_before(own, bridges[own], at)
+        starts, ends, variances = (values[at] for values in bridges[own].steps)
+        bend = np.maximum(starts, 0) - (starts + share * (ends - starts))
+        is_by_jump = ~meets(own, bridges[own].maxima[at])
+        holds = {own: np.ones(len(share), dtype=bool)}
+        for other in bridges.keys() - {own}:
+            first, last, spread = (values[at] for values in bridges[other].steps)
+            both = excesses[own] + excesses[other]
+            joint = self._fine_steps(both, self.at_nodes(both)).variances[at]
+            slope = (joint - variances - spread) / (2 * variances + TINY)
+            chord = first + share * (last - first)
+            holds[other] = meets(other, tied_sum(chord, np.where(variances > 0, slope * bend, 0)))
+            if self._pieces.size:  # a jump brings the path to a node, where all is known
+                one, two = (self._at_step_ends(key, excesses[key], at) for key in (own, other))
+                holds[other] = np.where(is_by_jump, (one & two).any(axis=0), holds[other])
+        is_allowed = np.zeros_like(is_met)
+        is_allowed[at] = is_satisfied(condition, holds)
+        return is_allowed
 
-        return _Passage(meets(with_jumps), share_before)
+    def _at_step_ends(self, comparison: Node, excess: Node, at: tuple[Array, ...]) -> Array:
+        """Tell whether a comparison holds at the two nodes of some steps."""
+        values = self.at_nodes(excess)
+        return meets(comparison, np.array([values[:-1][at], values[1:][at]]))
 
     def _excess(self, comparison: Node) -> Node:
         """Give a formula that is positive where a comparison holds, and is 0 at its edge."""

@@ -33,6 +33,7 @@ from solver.solving.batches import (
     batches,
     solve_all,
 )
+from solver.solving.report import unchecked
 from solver.stepping.backend import Backend
 from solver.threads import serial_blas
 
@@ -76,6 +77,11 @@ class Job:
     @property
     def needs_only_the_end(self) -> bool:
         return bool(self.formulas) and all(own.needs_only_the_end for own in self.formulas)
+
+    @property
+    def least_cells(self) -> int:
+        """The fewest cells on which the payoffs' times can be told apart."""
+        return max((payoff.least_cells for payoff in self.formulas), default=1)
 
     def is_random(self, payoff: int) -> bool:
         return self.formulas[payoff].is_random if self.formulas else self.model.is_random
@@ -144,7 +150,7 @@ class Job:
         """Evaluate a payoff that is a function, with NaN for the paths that failed."""
         [payoff], paths = self.payoffs, solved.end.shape[1]
         assert callable(payoff)
-        solution = Solution(self.equation, solved)
+        solution = Solution(self.equation, solved, unchecked(self.method))
         values = np.asarray(payoff(solution))
         if values.shape != (paths,) or values.dtype.kind not in "biuf":
             raise EquationError(

@@ -13,11 +13,14 @@ from solver.errors import EquationError, TooMuchWorkError
 from solver.expectations.chunks import Chunk, Job, Source
 from solver.expectations.diagnosis import diagnose
 from solver.expectations.expectation import MIN_M
+from solver.expectations.grids import on_chosen_grid
 from solver.expectations.multilevel import Levels
 from solver.expectations.one_grid import estimate, outcome, plan
-from solver.expectations.pieces import Pieces
+from solver.expectations.pieces import Pieces, key_of
 from solver.expectations.result import Expectation, Outcome
 from solver.expectations.smile import Smile, smile, smile_payoffs, strikes_for
+from solver.schemes.grid_limits import PAGE, most_cells
+from solver.verification.refinement import refined
 
 FEWEST_PATHS, MAX_STEPS = 256, 2**27
 _LEVEL_PILOT = 200
@@ -51,9 +54,40 @@ def _stages(pilot: Levels, budgets: Sequence[int]) -> Iterator[list[Chunk]]:
         yield chunks
 
 
+def _with_smile(job: Job, price: str | None) -> Job:
+    """Add the options that a price's smile needs, so that they share the payoff's paths."""
+    strikes = strikes_for(job.model, price) if price else ()
+    return replace(job, payoffs=(*job.payoffs, *smile_payoffs(price or "", strikes)))
+
+
+def finest_on_page(job: Job, paths: int) -> int:
+    """Give the most cells that the page allows for that many paths."""
+    return refined(
+        MIN_M, most_cells(job.model, PAGE), lambda m: paths * job.cost(2 * m) > MAX_STEPS
+    )
+
+
 @np.errstate(all="ignore")
-def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> SamplerComparison:
-    """``price`` is the unknown whose smile is drawn, if any is."""
+def chosen_cells(job: Job, price: str | None, coarsest: int, paths: int, work: Work) -> int:
+    """Choose the grid as `expect` does. The chunks stay in the cache for the comparison."""
+    shown, pieces = _with_smile(job, price), Pieces(work)
+
+    def estimate_on(m: int, share: float) -> Outcome:
+        wanted = plan("sobol", m, max(int(share * paths), FEWEST_PATHS))
+        return estimate(shown, wanted, partial(pieces.run, shown))[0]
+
+    key = key_of(shown, "cells", coarsest, paths)
+    if (record := work.cache.get(key)) is None:
+        m = on_chosen_grid(shown, (coarsest, finest_on_page(job, paths)), estimate_on).m
+        record = work.one(key, lambda: {"m": np.array(float(m))})
+    return int(record["m"])
+
+
+@np.errstate(all="ignore")
+def compare(
+    job: Job, price: str | None, m: int, paths: int, work: Work, is_chosen: bool = False
+) -> SamplerComparison:
+    """Run all three samplers. ``price`` is the unknown whose smile is drawn, if any is."""
     if m < MIN_M:
         raise EquationError("m", f"must be at least {MIN_M}, as the bias needs two coarser grids")
     if paths * job.cost(m) > MAX_STEPS:
@@ -63,12 +97,11 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Samp
         )
     _ = job.formulas  # a mistake in the payoff comes first
     strikes = strikes_for(job.model, price) if price else ()
-    with_smile = replace(job, payoffs=(*job.payoffs, *smile_payoffs(price or "", strikes)))
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
     pieces = Pieces(work)
     levels = _pilot(job, m, pieces)
     stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
-    jobs: dict[Source, Job] = {"random": job, "sobol": with_smile}
+    jobs: dict[Source, Job] = {"random": job, "sobol": _with_smile(job, price)}
     shorter = {own: [plan(own, m, n, with_bias=False) for n in counts[:-1]] for own in jobs}
     # Nearly all the work is asked for at once, so that the progress has one total.
     plans = [(job, own) for source in jobs for own in shorter[source]]
@@ -91,4 +124,4 @@ def compare(job: Job, price: str | None, m: int, paths: int, work: Work) -> Samp
     costs["multilevel"] = [e.work for e in runs["multilevel"]]
     best, *options = outcomes["sobol"]
     curve = smile(options, strikes, job.model.horizon) if strikes else None
-    return SamplerComparison(runs, costs, best, levels, curve, diagnose(job, best))
+    return SamplerComparison(runs, costs, best, levels, curve, diagnose(job, best, is_chosen))

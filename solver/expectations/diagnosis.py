@@ -6,24 +6,19 @@ from collections.abc import Iterator
 import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
-from solver.arrays import Array
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.equations.prices import variances
 from solver.equations.system import statements_of
 from solver.expectations.chunks import Job
 from solver.expectations.distortion import DISTORTED
+from solver.expectations.grids import is_fine_enough
 from solver.expectations.margins import has_spread
-from solver.expectations.payoff import Payoff
 from solver.expectations.result import Outcome
-from solver.formula.evaluate import evaluate
-from solver.formula.tree import Node
-from solver.schemes import method_for_means, noise_steps, scheme_for
-from solver.schemes.stepper import Stepper
+from solver.schemes import method_for_means, scheme_for
 from solver.verification.checks import model_diagnostics
-from solver.verification.estimate import ErrorEstimator
+from solver.verification.choice import shares_beyond
+from solver.verification.estimate import estimate_error
 from solver.verification.grid_advice import grid_diagnostic, is_unresolved
-from solver.verification.refinement import RefinementStudy
-from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import (
     AGREEMENT,
     AUTO_RTOL,
@@ -32,14 +27,13 @@ from solver.verification.thresholds import (
     SLOW_ORDER,
     STEADY_ORDER,
 )
-from solver.verification.ties import has_atoms, own_tie_diagnostics, pilot_values, tie_diagnostics
 
 _FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
 
 
-def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
-    """Give all diagnostics for a job's first payoff."""
+def diagnose(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnostic]:
+    """Give all diagnostics for a job's first payoff, on a grid that was chosen or named."""
     model, m = job.model, found.m
     # A value such as a strike is there for the payoff, though no equation uses it.
     for_payoffs = {key for payoff in job.formulas for key in payoff.parameters}
@@ -49,18 +43,40 @@ def diagnose(job: Job, found: Outcome) -> list[Diagnostic]:
         *notation_notes(note for note in model.notes if note.about not in for_payoffs),
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
         *model_diagnostics(model, m),
-        *own_tie_diagnostics(model, job.method),
-        *(own for payoff in job.formulas[:1] for own in _of_ties(payoff, job.method)),
         *(DISTORTED for payoff in job.formulas[:1] if payoff.is_distorted),
-        *_unresolved(job, m),
+        *_of_singular_noise(job),
         *_crossing_diagnostics(job, m),
         *_of_interpretation(job),
         *_of_rare_jumps(job, found),
         *_of_delayed_extremes(job),
     ]
-    if any(own.code is Code.COARSE_GRID for own in diagnostics):
-        return list(distinct(diagnostics))
-    return list(distinct(diagnostics + _of_bias(found)))
+    of_grid = _of_chosen_grid(job, found) if is_chosen else _of_named_grid(job, found)
+    return list(distinct(diagnostics + of_grid))
+
+
+def _of_chosen_grid(job: Job, found: Outcome) -> list[Diagnostic]:
+    model, m = job.model, found.m
+    if estimate_error(model, m, job.method).loses_paths:
+        return []  # which the sample shows too
+    if is_unresolved(model, m, job.method) or m < job.least_cells:
+        fault = "the grid does not resolve what this payoff depends on, and the error may not hold"
+    elif not is_fine_enough(job, found):
+        fault = f"the grid's part of the error is still {found.bias.visible:.2g}"
+    else:
+        return []
+    message = f"No grid that is allowed is fine enough: at m = {m}, {fault}."
+    return [Diagnostic(Code.NOT_CONVERGED, message)]
+
+
+def _of_named_grid(job: Job, found: Outcome) -> list[Diagnostic]:
+    """Report first what the coarser grids that give the bias would all miss alike."""
+    model, m = job.model, found.m
+    is_lost = estimate_error(model, m, job.method).loses_paths
+    is_far_off = is_unresolved(model, m, job.method) and not is_lost
+    of_paths = grid_diagnostic(model, m, job.method) if is_far_off else None
+    if of_paths and of_paths.code is Code.COARSE_GRID:
+        return [of_paths]
+    return [*filter(None, [of_paths]), *_of_bias(found)]
 
 
 def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:
@@ -87,13 +103,11 @@ def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:
     return diagnostics
 
 
-@np.errstate(all="ignore")
 def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     model = job.model
     if not model.boundaries:
         return []
-    x = Stepper(model, m, job.method)(RefinementStudy(model).noise(noise_steps(model, m))).x
-    shares = count_crossings(model, x)[:, 0].mean(axis=1) / m
+    shares = shares_beyond(model, m, job.method)
     best = method_for_means(model)
     advice = best if best != job.method and variances(model) else "a much larger m"
     return [
@@ -109,42 +123,11 @@ def _crossing_diagnostics(job: Job, m: int) -> list[Diagnostic]:
     ]
 
 
-def _pilot_feature(feature: Node, paths: Array, horizon: float) -> Array:
-    """Read a payoff's feature off the nodes. A time or an integral cannot tie, and is NaN."""
-    if feature.op == "at":
-        return np.asarray(paths[round(feature.args[0].value / horizon * (len(paths) - 1))])
-    if feature.text in ("sup", "inf"):
-        return np.asarray(paths.max(axis=0) if feature.text == "sup" else paths.min(axis=0))
-    return np.array(np.nan)
-
-
-def _of_ties(payoff: Payoff, method: str) -> list[Diagnostic]:
-    """Check whether rounding decides one of the payoff's comparisons."""
-    model = payoff.model
-    if not (payoff.can_jump and has_atoms(model)):
-        return []
-    values = pilot_values(model, method)
-    formulas = {key: payoff.formula_of(feature) for key, feature in payoff.features.items()}
-    features = {
-        key: _pilot_feature(feature, evaluate(formulas[key], **values), model.horizon)
-        for key, feature in payoff.features.items()
-    }
-    return tie_diagnostics(model, [payoff.outer, *formulas.values()], method, values | features)
-
-
-def _unresolved(job: Job, m: int) -> list[Diagnostic]:
-    """Report what the coarser grids that give the bias would all miss alike."""
-    model, best = job.model, method_for_means(job.model)
-    if scheme_for(model).restores_variance and not job.scheme.restores_variance:
+def _of_singular_noise(job: Job) -> Iterator[Diagnostic]:
+    if scheme_for(job.model).restores_variance and not job.scheme.restores_variance:
+        best = method_for_means(job.model)
         message = f"{job.scheme.label} misses part of a singular noise's variance. Use {best}."
-        return [Diagnostic(Code.NOT_CONVERGED, message)]
-    estimator = ErrorEstimator(model)
-    found = (
-        grid_diagnostic(estimator, m, job.method)
-        if is_unresolved(estimator, m, job.method)
-        else None
-    )
-    return [found] if found else []
+        yield Diagnostic(Code.NOT_CONVERGED, message)
 
 
 def _of_interpretation(job: Job) -> list[Diagnostic]:
@@ -193,9 +176,11 @@ def _of_bias(found: Outcome) -> list[Diagnostic]:
     if not matters or (is_steady and size <= LARGE_BIAS * scale):
         if not bias.misfit > max(found.margin, bias.noise, LARGE_BIAS * scale):
             return []
+        is_known = math.isfinite(bias.misfit)
+        size_text = f"may be {bias.misfit:.2g} or so" if is_known else "is not known"
         message = (
             f"The grid is too coarse: at m = {m} it does not resolve what this payoff depends on, "
-            f"and the bias may be {bias.misfit:.2g} or so. Try a much larger m."
+            f"and the bias {size_text}. Try a much larger m."
         )
         return [Diagnostic(Code.COARSE_GRID, message)]
     how = f"falls at order {bias.order:.2f}" if bias.is_shrinking else "does not yet fall with m"

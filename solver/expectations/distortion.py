@@ -21,7 +21,7 @@ from solver.formula.tree import COMPARISONS, Node, smaller_and_larger, walk
 from solver.noise.brownian import on_grid
 from solver.schemes import noise_steps
 from solver.schemes.stepper import Points, Stepper
-from solver.verification.refinement import RefinementStudy, finest_affordable
+from solver.verification.pilot import Pilot, finest_affordable
 from solver.verification.thresholds import (
     COARSE_CELLS,
     DISTORTED_SHARE,
@@ -84,7 +84,7 @@ def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]
     Both are NaN if no path arrives.
     """
     backend, formula = backend_for(model, m, PILOT_PATHS), in_unknowns(model, search.args[0])
-    noise = RefinementStudy(model).noise(noise_steps(model, m), backend)
+    noise = Pilot(model).noise(noise_steps(model, m), backend)
     found = Stepper(model, m, points=Points.NODES | Points.JUMPS, backend=backend)(noise)
     x, steps = found.nodes, found.nodes.shape[1] - 1
     bridged = BridgedPaths(model, found, (), BridgeDraws(model, noise, (), PILOT_SEED, ()), steps)

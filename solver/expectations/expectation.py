@@ -1,5 +1,6 @@
 """The entry function, which checks its arguments and picks a method and a sampler."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,17 +11,24 @@ from solver.equations.system import Stated, model_of
 from solver.errors import EquationError, quoted
 from solver.expectations.chunks import Job, PayoffLike, Source
 from solver.expectations.diagnosis import diagnose
+from solver.expectations.grids import on_chosen_grid
 from solver.expectations.one_grid import SCRAMBLINGS, estimate, plan
-from solver.expectations.parallel import MAX_WORK, run_plan, runner
+from solver.expectations.parallel import MAX_WORK, Runner, run_plan, runner
 from solver.expectations.pools import Workers
-from solver.expectations.result import Expectation
+from solver.expectations.result import Expectation, Outcome
 from solver.expectations.tolerance import estimate_within
-from solver.limits import MAX_M, MAX_SEED, cell_count, whole_number
-from solver.schemes import method_for_means, scheme_for
+from solver.limits import MAX_SEED, cell_count, whole_number
+from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.schemes.grid_limits import most_cells
+from solver.verification.choice import choose
+from solver.verification.grid_choice import Goal
+from solver.verification.pilot import one_pilot
+from solver.verification.thresholds import PILOT_PATHS
 
 SAMPLERS = ("random", "sobol", "multilevel")
 MIN_M = 4  # the bias needs two coarser grids
-DEFAULT_M, DEFAULT_PATHS = 64, 2**14
+DEFAULT_PATHS = 2**14
+_UNASKED_CELLS = 2**26  # on all paths, which take some seconds; finer grids get fewer paths
 
 
 def expect(
@@ -46,16 +54,17 @@ def expect(
         ``sup(S)``, ``inf(S)``, ``hit(S > 120)``, comparisons and the parameters. Or a function
         that takes a `Solution` of some paths and returns a number for each.
     m, paths : int
-        A power of two from 4 to 8192, and the number of paths: 64 and 16,384 unless given.
-        With a tolerance they are chosen, and m is only the most that may be.
+        A power of two from 4 on, and the number of paths, which is 16,384 unless given. Without
+        m, the grid is refined from 64 cells until its part of the error is under the sampling's,
+        or 1% of the value. With a tolerance both are chosen, and m is only the most that may be.
     seed : int
         As for `solve`.
     method : str, optional
-        One of `solve`'s, or "inverse-gaussian" for a square-root variance, or "log-price" for a
-        price. Unless given, the first of those two that applies, and otherwise "walsh-ito".
+        As for `solve`. But unless given, it is "inverse-gaussian" or "log-price" wherever one of
+        those applies, as they leave less bias.
     sampler : {"random", "sobol", "multilevel"}
-        Unless given, "random". With a tolerance it is "multilevel", or "sobol" for the method
-        "inverse-gaussian".
+        Unless given, "random". With a tolerance it is "multilevel" where that saves work, and
+        otherwise "sobol".
     tolerance : float
         A bound on the result's ``error``.
     workers : int or map-like callable
@@ -84,11 +93,14 @@ def expect(
     >>> round(expect(System("dx = dW, x(0) = 0"), "x(T)^2", sampler="sobol").value, 2)
     1.0
     """
-    result = expect_quietly(equation, payoff, m, paths, seed, method, sampler, tolerance, workers)
+    result, _ = expect_quietly(
+        equation, payoff, m, paths, seed, method, sampler, tolerance, workers
+    )
     warn_of(result.diagnostics)
     return result
 
 
+@one_pilot()
 def expect_quietly(
     equation: Stated,
     payoff: PayoffLike,
@@ -99,42 +111,56 @@ def expect_quietly(
     sampler: str | None,
     tolerance: float | None,
     workers: Workers,
-) -> Expectation:
-    """Do all that `expect` does, but issue no warning."""
+) -> tuple[Expectation, Source]:
+    """Do all that `expect` does, but issue no warning. Give the sampler that was used too."""
     if not isinstance(payoff, str) and not callable(payoff):
         raise EquationError("payoff", f"must be a formula or a callable, not {quoted(payoff)}")
-    method = method_for_means(model_of(equation)) if method is None else method
-    job = Job(equation, (payoff,), method, whole_number("seed", seed, 0, MAX_SEED))
-    scheme_for(job.model, method)
+    job = Job(equation, (payoff,), DEFAULT_METHOD, whole_number("seed", seed, 0, MAX_SEED))
+    if method is not None:
+        scheme_for(model_of(equation), method)
     _ = job.formulas  # so that a mistake in one shows before any process starts
-    source = _source(
-        default_sampler(job, tolerance) if sampler is None else sampler, tolerance, paths
-    )
-    finest = min(MAX_M, job.model.noises.max_steps // 2)
+    source, finest = _source(sampler, tolerance, paths), most_cells(job.model)
     if m is not None:
-        finest = cell_count(whole_number("m", m, MIN_M, finest))
+        finest = cell_count(whole_number("m", m, MIN_M, finest), finest)
+    bound = None if tolerance is None else _tolerance(tolerance)
+    count = _path_count(paths, source)
+    named = None if bound else m
+    coarsest, method = choose(job.model, named, method, Goal(finest, is_for_means=True))
+    job, remarks = replace(job, method=method), list[Diagnostic]()
     with runner(job, workers) as run, np.errstate(all="ignore"):
-        if tolerance is None:
-            fewest = 2 * SCRAMBLINGS if source == "sobol" else 2
-            count = whole_number(
-                "paths", DEFAULT_PATHS if paths is None else paths, fewest, MAX_WORK
-            )
-            chosen = plan(source, finest if m else DEFAULT_M, count)
-            [found] = estimate(job, chosen, partial(run_plan, job, run, "paths"))
-            remarks: list[Diagnostic] = []
+        on_one_grid = partial(_on_one_grid, job, source or "random", run)
+
+        def with_share(cells: int, share: float) -> Outcome:
+            whole = count if paths else min(count, _UNASKED_CELLS // cells)
+            return on_one_grid(cells, max(int(share * whole), min(whole, PILOT_PATHS)))
+
+        if bound:
+            found, remarks = estimate_within(job, source, bound, (coarsest, finest), run)
+        elif named:
+            found = on_one_grid(named, count)
         else:
-            found, remarks = estimate_within(job, source, _tolerance(tolerance), finest, run)
-        return found.result.with_diagnostics([*diagnose(job, found), *remarks])
+            found = on_chosen_grid(job, (coarsest, finest), with_share)
+        said = diagnose(job, found, is_chosen=not (bound or named))
+        return found.result.with_diagnostics([*said, *remarks]), found.source
 
 
-def default_sampler(job: Job, tolerance: float | None) -> str:
-    if tolerance is None:
-        return "random"
-    return "multilevel" if job.scheme.suits_multilevel else "sobol"
+def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> Outcome:
+    # Without noise all paths are alike, so a few stand for the rest.
+    is_alike = job.formulas and not job.is_random(0) and not job.model.is_random
+    wanted = plan(source, m, paths)
+    solved = plan(source, m, min(paths, 2 * SCRAMBLINGS)) if is_alike else wanted
+    [found] = estimate(job, solved, partial(run_plan, job, run, "paths"))
+    count = wanted.whole.paths
+    return found._replace(paths=count, lost=found.lost * count // found.paths)
 
 
-def _source(sampler: object, tolerance: float | None, paths: int | None) -> Source:
-    if not isinstance(sampler, str) or sampler not in SAMPLERS:
+def _path_count(paths: int | None, source: Source | None) -> int:
+    fewest = 2 * SCRAMBLINGS if source == "sobol" else 2
+    return whole_number("paths", DEFAULT_PATHS if paths is None else paths, fewest, MAX_WORK)
+
+
+def _source(sampler: object, tolerance: float | None, paths: int | None) -> Source | None:
+    if sampler is not None and (not isinstance(sampler, str) or sampler not in SAMPLERS):
         raise EquationError(
             "sampler", f"must be one of {', '.join(SAMPLERS)}, not {quoted(sampler)}"
         )

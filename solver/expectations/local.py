@@ -57,15 +57,6 @@ def unbridged_regularity(model: Model, formula: Node) -> float:
     return min(exponents, default=math.inf)
 
 
-def is_interrupted(model: Model, formula: Node) -> bool:
-    """Tell whether a formula holds something random that jumps, or that a wall acts on."""
-    held = model.with_sources(model.inputs_of(formula))
-    is_met = any(model.jumps_of(index) or model.walls_of(index) for index in held)
-    return bool(names_in(formula) & model.noises.jumping) or (
-        is_met and model.is_random_in(formula)
-    )
-
-
 @per_model
 def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
     """State Itô's formula. The inputs are the unknowns, the noises, t and the terms' kernels."""
@@ -90,6 +81,11 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
         if (loading := summed(parts)) is not ZERO:
             found[noise] = loading
     return list(found), Program(list(found.values()), lambda _: False, [*names.values(), *kernels])
+
+
+def noises_moving(model: Model, formula: Node) -> list[int]:
+    """List the Brownian noises that move a formula."""
+    return _loadings(model, formula)[0]
 
 
 def loadings(

@@ -144,6 +144,7 @@ class Levels:
             bias=with_doubt_near_zero(bias, job, 0, self.ms[-1]),
             payoff=self._best_sample,
             method=job.method,
+            source="multilevel",
             m=self.ms[-1],
             paths=paths,
             lost=paths - int(terms.size.sum()),
@@ -159,19 +160,23 @@ class Levels:
             return None
         return float(-2 * np.polyfit(np.log2(ms), np.log2(spreads), 1)[0])
 
-    def futility(self) -> list[Diagnostic]:
+    @property
+    def saves_work(self) -> bool:
+        """Whether these levels beat plain sampling, or their variances fall fast enough to."""
         decay = self.decay
-        if (
-            decay is None
-            or decay > _SLOW_DECAY
-            or self.plain_difficulty > _LEAST_SAVING * self.difficulty
-        ):
+        if decay is None or self.plain_difficulty > _LEAST_SAVING * self.difficulty:
+            return True
+        return decay > _SLOW_DECAY
+
+    def futility(self) -> list[Diagnostic]:
+        """Say so if the levels save no work."""
+        if self.saves_work:
             return []
         return [
             Diagnostic(
                 Code.SLOW_MULTILEVEL,
                 "Multilevel sampling gains little or nothing here: the levels' variances fall "
-                f"only as h^{decay:.2f}, and plain sampling would take "
+                f"only as h^{self.decay:.2f}, and plain sampling would take "
                 f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points.",
             )
         ]

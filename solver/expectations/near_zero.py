@@ -17,7 +17,7 @@ from solver.expectations.chunks import Job
 from solver.schemes.variance_values import step_variance
 from solver.solving.batches import Solved
 from solver.verification.extrapolation import Bias
-from solver.verification.refinement import RefinementStudy
+from solver.verification.pilot import Pilot
 from solver.verification.thresholds import PILOT_PATHS, PILOT_SEED
 
 _UNRESOLVED = 0.25  # of a step's variance for V = 1. Below this, V's step is twice V itself
@@ -32,7 +32,7 @@ def with_doubt_near_zero(bias: Bias, job: Job, payoff: int, m: int) -> Bias:
     if not read:
         return bias
     backend = backend_for(model, m, PILOT_PATHS)
-    noise = RefinementStudy(model).noise(job.noise_steps(m), backend)
+    noise = Pilot(model).noise(job.noise_steps(m), backend)
     found = job.stepper(m, backend)(noise) if job.formulas else job.solved(m, noise)
 
     def scattered(values: Array, factor: float) -> Array:

@@ -16,7 +16,7 @@ from solver.verification.extrapolation import (
     bias_from_coarser,
     bias_from_finer,
 )
-from solver.verification.refinement import finest_affordable
+from solver.verification.pilot import finest_affordable
 from solver.verification.thresholds import (
     FINE_CELLS,
     FINER_SHARE,
@@ -95,13 +95,17 @@ def outcome(
     size = event_size(job, payoff, own)
     (value, margin), *changes = _measured(job, payoff, found, size)
     bias = bias_from_coarser(changes[0], changes[1], job.weak_order(payoff)) if changes else Bias()
+    bias = better_bias(bias, finer_bias(job, payoff, finer, size))
+    if done.grids[0] < job.least_cells / REFINEMENT:  # these grids all blur its times alike
+        bias = bias._replace(misfit=math.inf)
     return Outcome(
         value=value,
         interval=float(found.draws.at(payoff, 0).estimate.margin),
         margin=margin,
-        bias=better_bias(bias, finer_bias(job, payoff, finer, size)),
+        bias=bias,
         payoff=own,
         method=job.method,
+        source=done.source,
         m=done.grids[0],
         paths=paths,
         lost=paths - int(own.size),

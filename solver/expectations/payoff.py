@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from solver.arrays import Array
 from solver.equations.model import Model
 from solver.errors import FormulaError, blaming
 from solver.expectations.bridge import BridgedPaths
+from solver.expectations.conditions import is_condition
 from solver.expectations.distortion import is_distorted
 from solver.expectations.local import bounds_of, in_unknowns, unbridged_regularity
 from solver.formula.bounds import Bounds, bounds
@@ -30,6 +33,7 @@ from solver.formula.vocabulary import CONSTANTS
 from solver.places import Note
 
 _SIGNS = {"sup": 1, "inf": -1}
+_CELLS_IN_A_GAP = 4  # between two times or two jumps, so that the grids for the bias have one too
 
 
 def _is_search(node: Node) -> bool:
@@ -39,11 +43,6 @@ def _is_search(node: Node) -> bool:
 
 def is_feature(node: Node) -> bool:
     return node.op in ("at", "integral") or _is_search(node)
-
-
-def _is_condition(node: Node) -> bool:
-    """Tell whether a node is a comparison, or a product ("and") or sum ("or") of such."""
-    return node.op in COMPARISONS or (node.op in ("*", "+") and all(map(_is_condition, node.args)))
 
 
 def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: list[Note]) -> Node:
@@ -75,6 +74,21 @@ class Payoff:
         """The fixed times that it reads, but for 0 and T, which are nodes of every grid."""
         times = (node.args[0].value for node in self.features.values() if node.op == "at")
         return [time for time in times if 0 < time < self.model.horizon]
+
+    @property
+    def least_cells(self) -> int:
+        """The fewest cells on which the paths can be read at its times.
+
+        A bridge reads any time within a cell, unless the path is rough or often jumps in one cell.
+        """
+        if not self.times:
+            return 1
+        model, fixed = self.model, [node for node in self.features.values() if node.op == "at"]
+        gaps = np.diff(np.unique([0, *(node.args[0].value for node in fixed)]))
+        cells = _CELLS_IN_A_GAP * model.horizon / gaps.min()
+        if all(unbridged_regularity(model, self.formula_of(node)) >= 0.5 for node in fixed):
+            cells = min(cells, _CELLS_IN_A_GAP * model.noises.expected_jumps(model.horizon))
+        return 2 ** math.ceil(math.log2(max(cells, 1)))
 
     @property
     def needs_only_the_end(self) -> bool:
@@ -252,7 +266,7 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
             raise FormulaError(f"{node.text}(…) needs a time from 0 to T = {model.horizon:g}")
         if node.op == "integral" and (node.text != "s" or "t" in names_in(node)):
             raise FormulaError("an integral here runs over ds from 0 to T; write T, not t, in it")
-        if node.op == "call" and node.text == "hit" and not _is_condition(node.args[0]):
+        if node.op == "call" and node.text == "hit" and not is_condition(node.args[0]):
             raise FormulaError(f"hit(…) needs a condition, such as hit({model.first} > 1)")
         return name(features.setdefault(node, f"#{len(features)}"))
 

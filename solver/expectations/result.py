@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 
 from solver.diagnostics import Diagnosed
 from solver.display import formatting, markup
+from solver.expectations.chunks import Source
 from solver.expectations.moments import Moments
 from solver.schemes import DEFAULT_METHOD
 from solver.verification.extrapolation import Bias
@@ -90,6 +91,7 @@ class Outcome(NamedTuple):
     bias: Bias
     payoff: Moments  # on the paths that the value mostly rests on
     method: str
+    source: Source
     m: int
     paths: int
     lost: int

@@ -9,9 +9,8 @@ from solver.expectations.multilevel import FEWEST_LEVELS, FIRST_PATHS, Levels
 from solver.expectations.one_grid import estimate, finer_plan, plan
 from solver.expectations.parallel import MAX_WORK, Runner, check_work, run_plan
 from solver.expectations.result import Outcome
-from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import is_unresolved
-from solver.verification.grid_choice import search_limit
+from solver.verification.refinement import refined
 from solver.verification.thresholds import (
     BIAS_SHARE,
     COARSE_CELLS,
@@ -30,15 +29,24 @@ _SEARCH_PATHS = 2**20  # that are tried for an event which few paths have shown,
 
 
 def estimate_within(
-    job: Job, source: Source, tolerance: float, finest: int, run: Runner
+    job: Job, source: Source | None, tolerance: float, grids: tuple[int, int], run: Runner
 ) -> tuple[Outcome, list[Diagnostic]]:
-    """Estimate to the tolerance on at most ``finest`` cells, and say if that could not be done."""
-    if source == "multilevel":
-        levels = _first_levels(job, finest, run)
+    """Estimate to the tolerance, and say if that could not be done.
+
+    ``grids`` holds an m on which the law is known to hold, and the finest that is allowed. Without
+    a source, multilevel sampling is taken where its first levels show that it saves work.
+    """
+    resolved, finest = _first_resolved(job, *grids), grids[1]
+    diagnostics: list[Diagnostic] = []
+    levels = None
+    if source == "multilevel" or (source is None and job.scheme.has_close_paths):
+        levels = _first_levels(job, resolved, finest, run)
+    if levels and (source or levels.saves_work):
         found = _levels_within(levels, tolerance, finest, run)
-        diagnostics = levels.futility()
+        diagnostics = levels.futility() if source else []
     else:
-        found, diagnostics = _one_grid_within(job, source, tolerance, finest, run), []
+        found = _one_grid_within(job, source or "sobol", tolerance, (resolved, finest), run)
+        found = found._replace(work=found.work + (levels.work if levels else 0))
     if not found.error <= tolerance:
         diagnostics.append(Diagnostic(Code.TOLERANCE_MISSED, _why_missed(found)))
     return found, diagnostics
@@ -54,12 +62,11 @@ def _why_missed(found: Outcome) -> str:
     )
 
 
-def _first_resolved(job: Job, m: int, finest: int) -> int:
-    """Double m until the grid resolves the equation, as no bias can be estimated before."""
-    estimator = ErrorEstimator(job.model)
-    while m < min(finest, search_limit(job.model)) and is_unresolved(estimator, m, job.method):
-        m *= 2
-    return m
+def _first_resolved(job: Job, holds: int, finest: int) -> int:
+    """Find the first grid that resolves the equation, as no bias can be estimated before."""
+    first = max(holds if holds > COARSE_CELLS else _FIRST_M, job.least_cells)
+    last = min(max(holds, first), finest)
+    return refined(first, last, lambda m: not is_unresolved(job.model, m, job.method))
 
 
 def _is_coarse(found: Outcome, tolerance: float) -> bool:
@@ -87,9 +94,9 @@ def _excess(found: Outcome, tolerance: float) -> float:
 
 
 def _one_grid_within(
-    job: Job, source: Source, tolerance: float, finest: int, run: Runner
+    job: Job, source: Source, tolerance: float, grids: tuple[int, int], run: Runner
 ) -> Outcome:
-    m, paths, work = _first_resolved(job, min(_FIRST_M, finest), finest), _FIRST_PATHS, 0
+    (m, finest), paths, work = grids, _FIRST_PATHS, 0
     while True:
         [found] = estimate(job, plan(source, m, paths), partial(run_plan, job, run, "tolerance"))
         work += found.work
@@ -115,13 +122,15 @@ def _add_level(levels: Levels, run: Runner) -> None:
     _extend(levels, {2 * levels.ms[-1]: FIRST_PATHS}, run)
 
 
-def _first_levels(job: Job, finest: int, run: Runner) -> Levels:
+def _first_levels(job: Job, resolved: int, finest: int, run: Runner) -> Levels:
     levels = Levels(job)
     _extend(levels, {min(2**power, finest): FIRST_PATHS for power in range(FEWEST_LEVELS)}, run)
     while levels.base < COARSE_CELLS and levels.ms[-1] < finest and levels.drop_useless_base():
         _add_level(levels, run)
-    while levels.ms[-1] < _first_resolved(job, levels.ms[-1], finest):
+    while levels.ms[-1] < resolved:
         _add_level(levels, run)
+    while len(levels.ms) > FEWEST_LEVELS and levels.drop_useless_base():
+        pass
     return levels
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from solver.arrays import Array
 from solver.errors import FormulaError
 from solver.formula.parser import parse
-from solver.formula.tree import Node, is_number, names_in, number
+from solver.formula.ties import deciding_value, tied_sum
+from solver.formula.tree import COMPARISONS, Node, is_number, is_step, names_in, number
 from solver.formula.vocabulary import CONSTANTS, FUNCTIONS
 from solver.limits import check_time
 
@@ -23,11 +24,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "^": np.power,
     "neg": operator.neg,
-    # Unlike NumPy's comparisons, these keep a NaN.
-    "<": lambda left, right: np.heaviside(right - left, 0.0),
-    "<=": lambda left, right: np.heaviside(right - left, 1.0),
-    ">": lambda left, right: np.heaviside(left - right, 0.0),
-    ">=": lambda left, right: np.heaviside(left - right, 1.0),
+    "tied": tied_sum,
 }
 
 
@@ -57,6 +54,8 @@ def bind(node: Node, values: Mapping[str, float]) -> Node:
 
 def _fold(node: Node, operands: list[float]) -> Node:
     with np.errstate(all="ignore"):
+        if is_step(node):
+            return number(_compile(node.with_args(tuple(map(number, operands))), ())(()))
         value = float(operation_of(node)(*map(np.float64, operands)))
     if math.isfinite(value):
         return number(value)
@@ -96,12 +95,22 @@ def _in_time(function: Callable[..., Any]) -> Callable[..., Any]:
     return checked
 
 
+def _compile_step(node: Node, variables: tuple[str, ...]) -> Evaluator:
+    decided_by = _compile(deciding_value(node), variables)
+    if node.op in COMPARISONS:  # unlike NumPy's comparisons, this keeps a NaN
+        return lambda values: np.heaviside(decided_by(values), float("=" in node.op))
+    operation = _in_time(operation_of(node))
+    return lambda values: operation(decided_by(values))
+
+
 def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
     if node.op == "number":
         value = node.value
         return lambda _: value
     if node.op == "name":
         return operator.itemgetter(variables.index(node.text))
+    if is_step(node):
+        return _compile_step(node, variables)
     operation = operation_of(node)
     if node.op == "call":  # a long formula of them, on large arrays, could outlast a time limit
         operation = _in_time(operation)

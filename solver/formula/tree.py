@@ -31,6 +31,7 @@ class Node:
     "delayed": its first operand at the time that the second gives, such as t - 1.
     "draw": a random number with the law ``text``, or for "poisson" a process that jumps.
     "at", in a payoff: the unknown ``text`` at a time. "python": a caller's function.
+    "tied": a sum that is exactly 0 where it cancels up to rounding.
     """
 
     op: str
@@ -132,9 +133,14 @@ def smaller_and_larger(comparison: Node) -> tuple[Node, Node]:
     return (left, right) if comparison.op.startswith("<") else (right, left)
 
 
+def is_step(node: Node) -> bool:
+    """Tell whether a node is a step function: a comparison, a sign, a floor or a ceiling."""
+    return node.op in COMPARISONS or (node.op == "call" and node.text in _STEP_FUNCTIONS)
+
+
 def has_jumps(node: Node) -> bool:
-    """Tell whether a formula holds a comparison or a step function."""
-    return any(part.op in COMPARISONS or part.text in _STEP_FUNCTIONS for part in walk(node))
+    """Tell whether a formula holds a step function."""
+    return any(map(is_step, walk(node)))
 
 
 def rewritten(node: Node, rule: Callable[[Node], Node | None]) -> Node:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -19,16 +20,17 @@ from solver.limits import MAX_M
 from solver.noise.brownian import on_grid
 from solver.references.norms import RMS, error_norms, trapezoid_averages
 from solver.references.supplied import Verdict, judged
-from solver.schemes import scheme_for
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.stepper import at_nodes
 from solver.schemes.work import effort_per_cell
-from solver.verification.refinement import (
-    RefinementStudy,
+from solver.verification.pilot import (
+    Pilot,
     difference,
     finest_affordable,
     median_distance,
     observed_at_nodes,
 )
+from solver.verification.refinement import refined
 from solver.verification.thresholds import (
     CEILING,
     FINE_CELLS,
@@ -70,6 +72,7 @@ class ReferenceSolution:
     verdict: Verdict | None = None  # on a supplied solution
     error: Array | None = None  # a finer solution's own, in each of the norms
     relative_error: float = 0.0  # its RMS error, as a share of its size
+    method: str = DEFAULT_METHOD  # by which a finer solution is solved
 
     @property
     def noise_steps(self) -> int:
@@ -77,12 +80,12 @@ class ReferenceSolution:
 
     @property
     def reference_m(self) -> int:
-        return self.steps // scheme_for(self.model).steps_per_cell
+        return self.steps // scheme_for(self.model, self.method).steps_per_cell
 
     def solved(self, noise: Array) -> Array:
         """Solve for all unknowns on its grid."""
         backend = backend_for(self.model, self.reference_m, noise.shape[2])
-        return at_nodes(self.model, self.steps, noise, backend)
+        return at_nodes(self.model, self.steps, noise, backend, self.method)
 
     def on(self, noise: Array) -> Array:
         """Give its values on those noises, at steps + 1 even times."""
@@ -116,7 +119,7 @@ def _quadrature_error(model: Model, formula: Node, steps: int) -> float:
     shares = [0.0]
     for node in integrals_in(formula):
         if names_in(node) & set(model.noises.names):
-            noise = RefinementStudy(model).noise(steps)
+            noise = Pilot(model).noise(steps)
             fine, coarse = (
                 on_paths(formula, model, noise, 2),
                 on_paths(formula, model, noise[:, ::2]),
@@ -139,12 +142,14 @@ def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
         kernel_of(n.args[0], model.horizon) for n in integrals_in(formula) if "t" in names_in(n)
     ]
     most = MAX_M if any(kernel.is_dense for kernel in kernels) else model.noises.max_steps
-    with np.errstate(all="ignore"):
-        while _quadrature_error(model, formula, steps) > REFERENCE_ERROR:
-            if steps >= most:
-                return None
-            steps *= 2
-    return replace(found, steps=steps)
+
+    @cache
+    @np.errstate(all="ignore")
+    def is_enough(count: int) -> bool:
+        return not _quadrature_error(model, formula, count) > REFERENCE_ERROR
+
+    steps = refined(steps, max(most, steps), is_enough)
+    return replace(found, steps=steps) if is_enough(steps) else None
 
 
 @per_model
@@ -194,6 +199,10 @@ def _median_norms(fine: Array, coarse: Array) -> Array:
     return np.array([median(row, math.inf) for row in error_norms(pointwise, on_average)])
 
 
+def _size(pilot: Pilot, output: str, m: int) -> float:
+    return median(root_mean_square(pilot.at_nodes(output, m))) or 1.0
+
+
 def _weak_reference(found: ReferenceSolution) -> Diagnostic:
     if not np.isfinite(found.relative_error):
         message = (
@@ -211,36 +220,42 @@ def _weak_reference(found: ReferenceSolution) -> Diagnostic:
 
 @per_model
 @np.errstate(all="ignore")
-def reference_solution(model: Model, output: str, top: int) -> ReferenceSolution:
+def reference_solution(model: Model, output: str, top: int, method: str) -> ReferenceSolution:
     """Find what a study up to m = top is measured against: a formula, or else a finer solution."""
     known = closed_form(model, output, top)
     if known.formula is not None:
         return known
-    per_cell, is_fractional = scheme_for(model).steps_per_cell, model.noises.max_steps < MAX_M
+    per_cell = scheme_for(model, method).steps_per_cell
+    is_fractional = model.noises.max_steps < MAX_M
     most = min(finest_affordable(model) * per_cell, MAX_M)
     steps = max(2 * top, min(top * TABLE_REFINEMENT, 1024 if is_fractional else 4096, most))
     if effort_per_cell(model) * most > SEARCH_WORK:
         most = steps
-    study, m = RefinementStudy(model), FINE_CELLS // REFINEMENT
-    while True:
-        order, error, _ = study.convergence(output, m, median_distance)
-        size = median(root_mean_square(study.at_nodes(output, m))) or 1.0
-        solved, share = m * per_cell, error / size
+    pilot = Pilot(model, method)
+
+    def error_at(m: int, count: int) -> float:
+        """Follow a level's relative error on to that many steps, at the order that it shows."""
+        order, error, _ = pilot.convergence(output, m, median_distance)
+        return float(error / _size(pilot, output, m) * (m * per_cell / count) ** order)
+
+    def is_hopeless(m: int) -> bool:
+        at_best = error_at(m, m * per_cell) * (m * per_cell / most) ** MAX_ORDER
+        return not model.has_rough_paths and REFERENCE_ERROR < at_best < np.inf
+
+    def is_enough(m: int) -> bool:
         # An error that is small already can be followed on to the reference's own steps.
-        is_clear = share <= LAW_ERROR or solved >= steps
-        is_enough = is_clear and share * (solved / steps) ** order <= REFERENCE_ERROR
-        if is_enough or solved >= most or model.has_rough_paths:
-            break
-        if REFERENCE_ERROR < share * (solved / most) ** MAX_ORDER < np.inf:  # no level will do
-            steps = max(steps, most)
-            break
-        m *= 2
-        steps = max(steps, m * per_cell)
+        is_clear = error_at(m, m * per_cell) <= LAW_ERROR or m * per_cell >= steps
+        is_small = is_clear and error_at(m, max(steps, m * per_cell)) <= REFERENCE_ERROR
+        return is_small or model.has_rough_paths or is_hopeless(m)
+
+    first = FINE_CELLS // REFINEMENT
+    m = refined(first, max(most // per_cell, first), is_enough)
+    steps = max(steps, most if is_hopeless(m) else m * per_cell)
     # The other norms are taken to stand to the RMS as they did in the last doubling.
-    norms = _median_norms(study.at_nodes(output, m), study.at_nodes(output, m // 2))
-    error *= (solved / steps) ** order
-    in_each_norm = error * np.nan_to_num(norms / norms[RMS], nan=1.0)
-    found = replace(known, steps=steps, error=in_each_norm, relative_error=error / size)
+    norms = _median_norms(pilot.at_nodes(output, m), pilot.at_nodes(output, m // 2))
+    share = error_at(m, steps)
+    in_each_norm = share * _size(pilot, output, m) * np.nan_to_num(norms / norms[RMS], nan=1.0)
+    found = replace(known, steps=steps, error=in_each_norm, relative_error=share, method=method)
     if found.relative_error <= (PATH_ERROR if model.has_rough_paths else REFERENCE_ERROR):
         return found
     return replace(found, diagnostics=(*known.diagnostics, _weak_reference(found)))

@@ -1,6 +1,7 @@
 """Judge a solution that a user supplied: does it solve the equation, and in whose sense?"""
 
 from enum import Enum, auto
+from functools import cache
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from solver.arrays import median, root_mean_square
 from solver.equations.model import Model, per_model
 from solver.formula.tree import Node
 from solver.schemes.grid_limits import PAGE, most_cells
-from solver.verification.refinement import RefinementStudy, finest_affordable, median_distance
+from solver.verification.pilot import Pilot, finest_affordable, median_distance
+from solver.verification.refinement import refined
 from solver.verification.thresholds import AGREEMENT, CLEARLY_LARGER, REFERENCE_ERROR, REFINEMENT
 
 
@@ -25,28 +27,29 @@ class Verdict(Enum):
 @np.errstate(all="ignore")
 def _solves(model: Model, output: str, claim: Node, m: int) -> bool | None:
     """Tell whether levels from m cells on close in on the claim, or None if they cannot tell."""
-    study, finest = RefinementStudy(model), min(finest_affordable(model), most_cells(model, PAGE))
+    pilot, finest = Pilot(model), min(finest_affordable(model), most_cells(model, PAGE))
     if derived := derived_output(model, output, {}):
-        ours, theirs = (on_paths(tree, model, study.noise(512)) for tree in (derived, claim))
+        ours, theirs = (on_paths(tree, model, pilot.noise(512)) for tree in (derived, claim))
         if median_distance(ours, theirs) <= AGREEMENT * median(root_mean_square(ours)):
             return True
-    m = min(m, finest)
-    while True:
-        stride = min(REFINEMENT, model.noises.max_steps // m) if integrals_in(claim) else 1
-        claimed = on_paths(claim, model, study.noise(stride * m), stride)
-        order, error, _ = study.convergence(output, m, median_distance)
-        now, before = (median_distance(claimed, study.at_nodes(output, k)) for k in (m, m // 2))
-        size = median(root_mean_square(study.at_nodes(output, m)))
+
+    @cache
+    def verdict_on(cells: int) -> bool | None:
+        stride = min(REFINEMENT, model.noises.max_steps // cells) if integrals_in(claim) else 1
+        claimed = on_paths(claim, model, pilot.noise(stride * cells), stride)
+        order, error, _ = pilot.convergence(output, cells, median_distance)
+        levels = [pilot.at_nodes(output, k) for k in (cells, cells // 2)]
+        now, before = (median_distance(claimed, level) for level in levels)
+        size = median(root_mean_square(levels[0]))
         # A right claim is neared as fast as the levels near each other, and a wrong one is not.
         is_closing = now <= before * 2 ** -min(order / 2, 0.5)
         is_sharp = error < REFERENCE_ERROR * size or (model.is_rough and error < size / 4)
         if now <= AGREEMENT * size or (is_sharp and is_closing and now <= CLEARLY_LARGER * error):
             return True
-        if error < size and now > 2 * CLEARLY_LARGER * error and not is_closing:
-            return False
-        if m >= finest:
-            return None
-        m *= 2
+        is_apart = error < size and now > 2 * CLEARLY_LARGER * error and not is_closing
+        return False if is_apart else None
+
+    return verdict_on(refined(m, finest, lambda cells: verdict_on(cells) is not None))
 
 
 @per_model

@@ -14,7 +14,8 @@ from solver.noise.brownian import on_grid
 from solver.noise.noises import Noises
 from solver.noise.normal_means import normal_means
 from solver.references.exact_law import STEPS, Law
-from solver.verification.refinement import RefinementStudy, finest_affordable
+from solver.verification.pilot import Pilot, finest_affordable
+from solver.verification.refinement import refined
 from solver.verification.thresholds import FINE_CELLS, MAX_ORDER, MEAN_ERROR, MIN_ORDER
 
 _ONE = number(1)
@@ -93,18 +94,19 @@ def _settled(quiet: Model, output: str, steps: int) -> Array | None:
     def largest(fine: Array, coarse: Array) -> float:
         return np.abs(on_grid(fine, steps) - on_grid(coarse, steps)).max()
 
-    study, m = RefinementStudy(quiet), max(4 * steps, FINE_CELLS)
-    while m <= max(min(finest_affordable(quiet), MAX_M), 4 * steps):
-        fine, coarse = (on_grid(study.at_nodes(output, k), steps)[:, 0] for k in (m, m // 2))
-        order, error, _ = study.convergence(output, m, largest)
+    def mean_on(m: int) -> Array | None:
+        fine, coarse = (on_grid(pilot.at_nodes(output, k), steps)[:, 0] for k in (m, m // 2))
+        order, error, _ = pilot.convergence(output, m, largest)
         allowed = MEAN_ERROR * np.abs(fine).max()
         if error <= allowed:
             return fine
         # At a plain order 2, Richardson's extrapolation leaves about the square of the error.
         if order > MAX_ORDER - MIN_ORDER and error**2 <= allowed * np.abs(fine).max():
             return fine + (fine - coarse) / 3
-        m *= 2
-    return None
+        return None
+
+    pilot, finest = Pilot(quiet), max(min(finest_affordable(quiet), MAX_M), 4 * steps)
+    return mean_on(refined(max(4 * steps, FINE_CELLS), finest, lambda m: mean_on(m) is not None))
 
 
 def _is_mean_free(model: Model, term: Term) -> bool:

@@ -4,21 +4,34 @@ from collections.abc import Iterable
 
 from solver.equations.model import Model, per_model
 from solver.errors import EquationError, quoted
-from solver.schemes import euler, inverse_gaussian, log_price, walsh, walsh_ito
+from solver.schemes import (
+    bdf2,
+    euler,
+    full_truncation,
+    inverse_gaussian,
+    log_price,
+    walsh,
+    walsh_ito,
+)
 from solver.schemes.scheme import Scheme
 
 PAPER_METHOD = "walsh"
-DEFAULT_METHOD = "walsh-ito"  # it applies to every equation, and computes the reference solutions
+DEFAULT_METHOD = "walsh-ito"  # it applies to every equation, and is taken wherever it serves
+STIFF_METHOD = "bdf2"
 
 SCHEMES = {
     PAPER_METHOD: walsh.SCHEME,
     DEFAULT_METHOD: walsh_ito.SCHEME,
     "euler": euler.SCHEME,
-    # Unless a method is named, `expect` takes the first of these that applies.
     "inverse-gaussian": inverse_gaussian.SCHEME,
     "log-price": log_price.SCHEME,
+    "full-truncation": full_truncation.SCHEME,
+    STIFF_METHOD: bdf2.SCHEME,
 }
-PATH_METHODS = tuple(method for method, scheme in SCHEMES.items() if not scheme.for_means_only)
+GENERAL_METHODS = (PAPER_METHOD, DEFAULT_METHOD, "euler")  # the rest are for one kind of equation
+# Of these, the first is chosen that applies and keeps its paths within the true ones' boundaries.
+PREFERRED_FOR_PATHS = (DEFAULT_METHOD, "inverse-gaussian", "log-price", "full-truncation")
+PREFERRED_FOR_MEANS = ("inverse-gaussian", "log-price", DEFAULT_METHOD, "full-truncation")
 
 
 def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:
@@ -31,19 +44,14 @@ def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:
     return scheme.variant(model) or scheme
 
 
-def check_path_method(model: Model, method: str) -> None:
-    """Raise unless the method applies to the model, and its single paths can be relied on."""
-    if isinstance(method, str) and method in SCHEMES and SCHEMES[method].for_means_only:
-        raise EquationError("method", f"{method} serves expect alone; use {DEFAULT_METHOD}")
-    if not isinstance(method, str) or method not in SCHEMES:
-        listed = ", ".join(PATH_METHODS)
-        raise EquationError("method", f"must be one of {listed}, not {quoted(method)}")
-    scheme_for(model, method)
-
-
 def method_for_means(model: Model) -> str:
-    """Choose the method that leaves the least bias in a mean."""
-    return usable_methods(model, [m for m, scheme in SCHEMES.items() if scheme.for_means_only])[0]
+    """Give the method that leaves the least bias in a mean, as far as an equation's form tells."""
+    return usable_methods(model, PREFERRED_FOR_MEANS)[0]
+
+
+def judge_of(method: str) -> str:
+    """Give the method whose finer levels measure this one's error."""
+    return SCHEMES[method].judge or method
 
 
 @per_model

@@ -6,8 +6,9 @@ import numpy as np
 
 from solver.arrays import TINY, Array
 from solver.equations.kernel import NOT_INTEGRABLE
-from solver.equations.model import BoundaryKind, Model, per_model
+from solver.equations.model import Boundary, BoundaryKind, Model, per_model
 from solver.equations.poles import NEAR_POLE
+from solver.schemes.scheme import Trajectory
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
@@ -56,6 +57,20 @@ def absorb(model: Model, x: Array) -> None:
         if kind is BoundaryKind.ABSORBING:
             limit = np.maximum if inward > 0 else np.minimum
             limit(x[unknown], value, out=x[unknown])
+
+
+def barriers(model: Model) -> list[Boundary]:
+    """Give the boundaries that the true paths can touch and never pass, though a step may."""
+    return [boundary for boundary in model.boundaries if boundary.kind is BoundaryKind.BARRIER]
+
+
+def clip_at_barriers(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+    """Show each value that a step took beyond a barrier as lying on it, in place."""
+    for unknown, value, inward, _ in barriers(model):
+        limit = np.maximum if inward > 0 else np.minimum
+        beside_jumps = found.pieces[:, unknown : unknown + 1]
+        for values in (found.x[unknown], found.nodes[unknown], found.end[unknown], beside_jumps):
+            limit(values, value, out=values)
 
 
 def constrain(model: Model, x: Array, t: Array | float) -> None:

@@ -6,9 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from solver.arrays import Array, midpoints
+from solver.equations.edges import edges_in
+from solver.equations.kernel import Kernel, kernel_of
 from solver.equations.model import Delay, Model, per_model
 from solver.formula.evaluate import evaluate
-from solver.formula.tree import is_number, names_in
+from solver.formula.tree import Node, call, has_jumps, is_number, name, names_in, number, substitute
 from solver.stepping.recurrence import Lagged
 from solver.stepping.symbols import ZERO, Stage, Symbol
 
@@ -39,6 +41,16 @@ def _history_at(model: Model, delay: Delay, t: Array, noise: Array | None) -> Ar
     return evaluate(delay.history, t=np.clip(t, -delay.lag, 0), **starts)
 
 
+def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
+    """Give a history that jumps back and forth as a curve to average, as points could miss it."""
+    if not has_jumps(delay.history):
+        return None
+    s, lag = name("s"), number(delay.lag)
+    curve = substitute(delay.history, {"t": call("min", s - lag, number(0))}) * Node("<", (s, lag))
+    edges = edges_in(delay.history, delay.lag, lambda t: {"t": t - delay.lag})
+    return kernel_of(curve, model.horizon) if len(edges) > 1 else None
+
+
 class DelayedValue:
     """One delay in a scheme that stores each cell's value at that ``position`` within the cell.
 
@@ -55,6 +67,8 @@ class DelayedValue:
             self.own_share, stored = ZERO, (1 - part) * self._later + part * self._earlier
         stage = Stage.PER_CELL if names_in(delay.history) <= {"t"} else Stage.PER_PATH
         history = ZERO if is_number(delay.history, 0) else Symbol(stage, self._from_history)
+        if stage is Stage.PER_CELL and (pulses := _pulses_of(model, delay)):
+            history = Symbol(stage, lambda m: pulses.s_averages(m)[:, None])
         self.past = stored + history
 
     def _from_history(self, m: int, noise: Array | None = None) -> Array:

@@ -8,7 +8,7 @@ from solver.kernels.weights import Sampling, diagonal_weights
 from solver.schemes.cell import Vector
 from solver.schemes.delays import DelayedValue
 from solver.stepping.recurrence import Carried, Channel, Recurrence
-from solver.stepping.symbols import ZERO, Stage, Symbol, fixed, summed
+from solver.stepping.symbols import ZERO, Stage, Symbol, fixed, summed, tied_sum
 
 
 def diagonal_weight(term: Term, sampling: Sampling) -> Symbol:
@@ -64,7 +64,9 @@ class History:
         sums = list(self.running)
         for k, term in enumerate(self.model.terms):
             if not term.kernel.has_memory:
-                sums[term.target] += diagonal_weight(term, self.sampling) * history_increments[k]
+                move = diagonal_weight(term, self.sampling) * history_increments[k]
+                add = tied_sum if term.target in self.model.on_lattices else Symbol.__add__
+                sums[term.target] = add(sums[term.target], move)
         return sums
 
     def recurrence(

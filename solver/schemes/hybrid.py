@@ -8,6 +8,7 @@ Fractional noise has no such independent part, so there the latest step gets mor
 A jump in the latest step is weighed at its own time.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -57,18 +58,36 @@ def _extra_weight(hurst: float, exponent: float) -> float:
     return float((np.sqrt(with_latest**2 + missing) - with_latest) / weights[0])
 
 
-def step(model: Model) -> Recurrence:
-    """Step from x at the left node to x at the right. The drift takes the trapezoidal rule."""
-    cell, history = Cell(model), History(model, Sampling.TO_RIGHT)
+class Trapezoid:
+    """The rule by which a step integrates its drift."""
+
+    def __init__(self, model: Model) -> None:
+        self.cell = Cell(model)
+
+    def increment(self, k: int, before: Vector, after: Vector) -> Symbol:
+        """Give the integral of term k over the step, without its kernel."""
+        cell, term = self.cell, self.cell.model.terms[k]
+        return (cell.integrand(term, before) + cell.integrand(term, after)) * cell.duration(MIDDLE)
+
+    def carried(self, increments: Mapping[int, Symbol]) -> list[Carried]:
+        """Give what the rule keeps of the terms' increments for the next step."""
+        return []
+
+
+def step_with(drift: Trapezoid) -> Recurrence:
+    """Step from x at the left node to x at the right."""
+    cell, model = drift.cell, drift.cell.model
+    history = History(model, Sampling.TO_RIGHT)
     diagonal = [diagonal_weight(term, Sampling.TO_RIGHT) for term in model.terms]
     left = [Symbol(Stage.STATE) for _ in model.unknowns]
     jumps = jumped(cell, diagonal, left, LEFT, RIGHT)
     x = jumps.added_to(left)
     towards = directions(cell, x, diagonal, LEFT)
 
-    def history_increment(term: Term, after: Vector) -> Symbol:
+    def history_increment(k: int, after: Vector) -> Symbol:
+        term = model.terms[k]
         if term.noise is None:
-            return (cell.integrand(term, x) + cell.integrand(term, after)) * cell.duration(MIDDLE)
+            return drift.increment(k, x, after)
         return milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
 
     def top_up(k: int, term: Term) -> Symbol:
@@ -89,7 +108,7 @@ def step(model: Model) -> Recurrence:
             lambda k, term: (
                 top_up(k, term)
                 if k in model.jump_terms
-                else diagonal[k] * history_increment(term, after) + top_up(k, term)
+                else diagonal[k] * history_increment(k, after) + top_up(k, term)
             )
         )
         return history.with_short_delays(terms, after)
@@ -101,15 +120,21 @@ def step(model: Model) -> Recurrence:
         Symbol(Stage.PER_PATH, lambda m, noise, i=i: start_values(model, m, noise)[i])
         for i in range(len(x))
     ]
-    values = {k: history_increment(term, after) for k, term in model.continuous_terms.items()}
+    values = {k: history_increment(k, after) for k in model.continuous_terms}
     walled = {wall.unknown: after[wall.unknown] for wall in model.walls}
-    nodes = list(map(Carried, left, after, first))
-    found = history.recurrence(after, values | jumps.increments, after, walled, nodes)
+    carried = [*map(Carried, left, after, first), *drift.carried(values)]
+    found = history.recurrence(after, values | jumps.increments, after, walled, carried)
     operations = [jumps.operation] if jumps.operation else []
     return replace(found, noise_operations=operations, jump_moves=[*jumps.moves, *[ZERO] * len(x)])
 
 
 SCHEME = Scheme(
-    "Walsh–Itô", "Itô", 1.0, step, steps_per_cell=2, noise_steps_per_cell=4, restores_variance=True
+    "Walsh–Itô",
+    "Itô",
+    1.0,
+    lambda model: step_with(Trapezoid(model)),
+    steps_per_cell=2,
+    noise_steps_per_cell=4,
+    restores_variance=True,
 )
 FRACTIONAL_SCHEME = replace(SCHEME, noise_steps_per_cell=2)

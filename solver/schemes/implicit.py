@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from solver.arrays import TINY
 from solver.schemes.newton import Attempt, Root, smallest
-from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial
+from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial, switches_in
 from solver.stepping.program import parts_of
 from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, replaced, summed
 
 _MAX_DEGREE = 4
+_PAST_SWITCH = 2.0**-24  # of the way back to a switch: too little to see, yet more than rounding
 
 
 def solve_cell(
@@ -31,7 +34,7 @@ def solve_cell(
             for distance in distances
             if _is_decided_by(distance, variables, [v for v in trial if v not in solved])
         ]
-        roots = _solve([known[index] for index in group], own, variables, guards)
+        roots = _solve_piecewise([known[index] for index in group], own, variables, guards)
         solved |= zip(variables, roots, strict=True)
     return [solved[variable] for variable in trial]
 
@@ -75,6 +78,40 @@ def _horner(form: Polynomial, x: Symbol) -> Symbol:
     for power in range(max(map(len, form)), -1, -1):
         value = value * x + form.get((0,) * power, ZERO)
     return value
+
+
+def _solve_piecewise(
+    known: list[Symbol], increments: list[Symbol], x: list[Symbol], guards: list[Symbol]
+) -> list[Symbol]:
+    """Solve with each step function held at its value before the cell, and then at that root.
+
+    If the second root lies back across a switch, both sides push towards it, as -sign(x) does. The
+    path then stops just past that switch.
+    """
+    switches = switches_in(increments, x)
+    if not switches:
+        return _solve(known, increments, x, guards)
+
+    def at(point: list[Symbol], value: Symbol) -> Symbol:
+        return replaced(value, dict(zip(x, point, strict=True)))
+
+    def root_from(point: list[Symbol]) -> list[Symbol]:
+        held = {switch: at(point, switch) for switch in switches}
+        return _solve(known, [replaced(own, held) for own in increments], x, guards)
+
+    first = root_from(known)
+    second = root_from(first)
+    shares = []
+    for switch in switches:
+        before, after = at(first, switch), at(second, switch)
+        start, stop = at(first, switch.args[0]), at(second, switch.args[0])
+        level = ZERO
+        if switch.operation in (np.floor, np.ceil):
+            level = apply(np.maximum if switch.operation is np.floor else np.minimum, before, after)
+        crosses = apply(np.minimum, apply(np.abs, after - before), ONE)
+        share = (level - start) * crosses / (stop - start + TINY)
+        shares.append(share * (1 - _PAST_SWITCH) + (1 - crosses))
+    return [a + smallest(shares) * (b - a) for a, b in zip(first, second, strict=True)]
 
 
 def _solve(

@@ -8,12 +8,13 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.equations.model import Model, Term
+from solver.formula import ties
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.noise.jumps import JumpList
 from solver.schemes.cell import LEFT, RIGHT, Cell, Vector
 from solver.stepping.program import Program, parts_of
 from solver.stepping.recurrence import NoiseOperation
-from solver.stepping.symbols import ZERO, Operation, Stage, Symbol, apply, from_tree
+from solver.stepping.symbols import ZERO, Operation, Stage, Symbol, apply, from_tree, tied_sum
 
 Span = tuple[int, int]  # two points of a cell
 
@@ -24,10 +25,16 @@ class Jumped(NamedTuple):
     increments: dict[int, Symbol]  # for each term that jumps, its integral without the kernel
     moves: Vector  # of each unknown
     walled: dict[int, Symbol]  # the new values of the unknowns that a wall may have held back
+    on_lattices: set[int]  # the unknowns that jumps can bring back to exactly 0
     operation: NoiseOperation | None = None
 
     def added_to(self, x: Vector) -> list[Symbol]:
-        return [self.walled.get(k, value + self.moves[k]) for k, value in enumerate(x)]
+        """Give the unknowns after these jumps, from their values before."""
+        moved = [
+            tied_sum(value, move) if k in self.on_lattices else value + move
+            for k, (value, move) in enumerate(zip(x, self.moves, strict=True))
+        ]
+        return [self.walled.get(k, value) for k, value in enumerate(moved)]
 
 
 def _listed(model: Model, noise: int, paths: Array, m: int, span: Span) -> JumpList:
@@ -114,9 +121,9 @@ class _InTurn(NoiseOperation):
         after, integrands = before.copy(), self._integrands(*before, s)
         gained = [np.where(size, g * size, 0) for g, size in zip(integrands, sizes, strict=True)]
         for term, weight, increment in zip(self.terms, weights, gained, strict=True):
-            after[term.target] += weight * increment
+            after[term.target] = ties.tied_sum(after[term.target], weight * increment)
         for unknown, level, inward, _ in self.model.walls:
-            after[unknown, inward * (after[unknown] - level) < 0] = level
+            after[unknown, inward * ties.tied_sum(after[unknown], -level) <= 0] = level
         for unknown, level, _, absorbs in self.model.walls:
             after[unknown, absorbs & (before[unknown] == level)] = level
         return after, gained
@@ -137,7 +144,7 @@ def jumped(cell: Cell, weights: Vector, x: Vector, first: int, last: int) -> Jum
         walled = dict(zip(operation.walled, results[len(totals) :], strict=True))
     moves = cell.summed_for_each_unknown(lambda k, _: weights[k] * increments.get(k, ZERO))
     moves = [walled[k] - x[k] if k in walled else move for k, move in enumerate(moves)]
-    return Jumped(increments, moves, walled, operation)
+    return Jumped(increments, moves, walled, model.on_lattices, operation)
 
 
 def beyond_the_average(model: Model, term: Term) -> Symbol:

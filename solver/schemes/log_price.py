@@ -17,7 +17,7 @@ def _objection(model: Model) -> str | None:
 
 @cache
 def _on_logarithms(scheme: Scheme) -> Scheme:
-    return replace(scheme, label="Log-price", for_means_only=True, takes_logarithms=True)
+    return replace(scheme, label="Log-price", takes_logarithms=True)
 
 
 def _variant(model: Model) -> Scheme | None:

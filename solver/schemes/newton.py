@@ -8,14 +8,12 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.schemes.constraints import mirrored, reflected
-from solver.stepping.calculus import jumps_in
 from solver.stepping.iteration import Iteration
 from solver.stepping.program import Program, dependencies
 from solver.stepping.symbols import Stage, Symbol, apply
 
-_MAX_ITERATIONS = 10
+_FIRST_ITERATIONS, _MORE_ITERATIONS = 3, 8  # on all paths, and then on those that still move
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
-_TURN_TOLERANCE = 1e-4  # far below the error of a step across a jump, which is of order h
 _REACHES = np.append(0, 2.0 ** np.arange(-12, 12.5, 0.5))[:, None]
 _SECTIONS, _ROUNDS = np.linspace(0, 1, 33)[:, None], 7
 _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
@@ -74,70 +72,53 @@ class Root(Iteration):
         super().__init__(arguments, Program([*nearer, *relative_steps], _is_given, [*x, *given]))
         self._iterate = _when_called([*moved, *steps, determinant], [*x, *given])
         self._residual = _when_called(residual, [*x, *given])
-        self._jumping = [k for k, variable in enumerate(x) if jumps_in(residual[k], variable)]
         self._has_poles = bool(pole_distances)
         self._distances = _when_called(pole_distances, [*x, *given])
         self._mirrored = _when_called(inside, [*x, *given])
 
     def otherwise(self, *given: Any) -> Array:
         """Find the root by Newton's method in full. A path that has none gets NaN."""
-        size, iterate, known = self.size, self._iterate, given[: self.size]
-        found = iterate(*known, *given)
-        for iteration in range(_MAX_ITERATIONS):
-            found = iterate(*found[:size], *given)
-            moving = np.abs(found[size]) > _TOLERANCE * np.abs(found[0])
-            for index in range(1, size):
-                moving |= np.abs(found[size + index]) > _TOLERANCE * np.abs(found[index])
-            if iteration and np.count_nonzero(moving):  # a root at 0 never settles by that test
-                moving &= self._is_moving(found, known)
+        x, hard = self._newton(given[: self.size], given, _FIRST_ITERATIONS)
+        is_lost = ~np.isfinite(sum(given[: self.size]) + np.zeros(len(hard)))
+        x[:, is_lost], hard[is_lost] = np.nan, False
+        if hard.any():  # as a rule on a few paths, so the rest are spared the work
+            own = [np.broadcast_to(value, hard.shape)[hard] for value in given]
+            x[:, hard] = self._carefully(x[:, hard], own)
+        return x[0] if self.size == 1 else x
+
+    def _newton(
+        self, start: Sequence[Array] | Array, given: Sequence[Any], most: int
+    ) -> tuple[Array, Array]:
+        """Take up to that many steps. Give the values, and on which paths they are no root."""
+        found = self._iterate(*start, *given)
+        for _ in range(most - 1):
+            found = self._iterate(*found[: self.size], *given)
+            moving = self._is_moving(found, given[: self.size])
             if not np.count_nonzero(moving):
-                if (found[-1] + found[0] * 0).min() > 0:
-                    return found[0] if size == 1 else np.array(found[:size])
                 break
-        return self._mended(found, moving, given)
+        x = np.array(np.broadcast_arrays(*found[: self.size]))
+        return x, moving | ~(found[-1] > 0) | np.isnan(x).any(axis=0)
+
+    def _carefully(self, start: Array, given: list[Array]) -> Array:
+        """Go on with Newton's method, and search where that fails."""
+        x, failed = self._newton(start, given, _MORE_ITERATIONS)
+        if failed.any():
+            own = [value[failed] for value in given]
+            x[:, failed] = self._search(own[: self.size], own)
+        return x
 
     def _is_moving(self, found: Sequence[Array], known: Sequence[Array]) -> Array:
-        x, steps = found[: self.size], found[self.size : -1]
-        sizes = (np.abs(a) + np.abs(b) for a, b in zip(x, known, strict=True))
-        return np.any(
-            [np.abs(d) > _TOLERANCE * s for d, s in zip(steps, sizes, strict=True)], axis=0
-        )
-
-    def _mended(self, found: Sequence[Array], moving: Array, values: Sequence[Any]) -> Array:
-        x = np.array(np.broadcast_arrays(*found[: self.size]))
-        failed = moving | ~(found[-1] > 0) | np.isnan(x).any(axis=0)
-        x[:, failed] = np.nan
-        for known in values[: self.size]:
-            failed &= np.isfinite(known)
-        if failed.any():
-            own = [np.broadcast_to(value, failed.shape)[failed] for value in values]
-            x[:, failed] = self._search(own[: self.size], own)
-        return x[0] if self.size == 1 else x
+        moving = np.False_
+        for x, step, start in zip(found[: self.size], found[self.size : -1], known, strict=True):
+            moving = moving | (np.abs(step) > _TOLERANCE * (np.abs(x) + np.abs(start)))
+        return np.asarray(moving)
 
     def _search(self, known: list[Array], given: list[Array]) -> Array:
         if self._has_poles:
             return self._beside_poles(known, given)
         if self.size == 1:
-            return self._nearest_crossing(known, 0, given)
-        return self._in_turn(known, given) if self._jumping else self._damped(known, given)
-
-    def _in_turn(self, known: list[Array], given: list[Array]) -> Array:
-        """Solve for one unknown after another, as Newton's method cannot stop on a jump."""
-        x = list(known)
-        for _ in range(_MAX_ITERATIONS):
-            before = np.array(x)
-            for index in sorted(range(self.size), key=self._jumping.__contains__):
-                if index in self._jumping:
-                    x[index] = known[index]  # on the jump itself, the residual points nowhere
-                    x[index] = self._nearest_crossing(x, index, given)
-                else:
-                    x[index] = x[index] + self._residual(*x, *given)[index]
-            is_moving = (
-                np.abs(x - before) > _TURN_TOLERANCE * np.abs([*x, *known]).max(axis=0)
-            ).any(axis=0)
-            if not is_moving.any():
-                break
-        return np.where(is_moving, np.nan, x)
+            return self._nearest_crossing(known[0], given)
+        return self._damped(known, given)
 
     def _damped(self, known: list[Array], given: list[Array]) -> Array:
         x = known
@@ -164,15 +145,15 @@ class Root(Iteration):
                 break
         return np.where(~is_moving & (found[-1] > 0), x, np.nan)
 
-    def _nearest_crossing(self, x: list[Array], index: int, given: list[Array]) -> Array:
-        """Move one unknown the way that its residual points, and close in on a change of sign.
+    def _nearest_crossing(self, x: Array, given: list[Array]) -> Array:
+        """Move the one unknown the way that its residual points, and close in on a change of sign.
 
-        This copes with kinks, jumps and infinite slopes, as in max(x, 0), sign(x) and sqrt(x).
+        This copes with kinks and infinite slopes, as in max(x, 0) and sqrt(x).
         """
-        increment, paths = self._residual(*x, *given)[index], np.arange(len(x[index]))
-        points = x[index] + increment * _REACHES
+        [increment], paths = self._residual(x, *given), np.arange(len(x))
+        points = x + increment * _REACHES
         for _ in range(_ROUNDS + 1):
-            residual = self._residual(*x[:index], points, *x[index + 1 :], *given)[index]
+            [residual] = self._residual(points, *given)
             first = np.maximum((~(residual * np.sign(increment) > 0)).argmax(axis=0), 1)
             before, after = points[first - 1, paths], points[first, paths]
             beyond = residual[first, paths]

@@ -66,10 +66,12 @@ class Scheme:
         Whether it puts back the variance that averaging takes from a singular noise kernel.
     reads_whole_cells
         Whether it averages a kernel over the whole diagonal cell, s > t included.
-    for_means_only
-        Whether it serves `expect` alone. `solve` and the error tables do not offer it.
-    suits_multilevel
-        Whether its paths on two grids are close enough to make that the usual sampler.
+    damps
+        Whether it damps whatever is too fast for its steps, as a stiff equation needs.
+    judge
+        The method whose finer levels measure its error, if its own converge too slowly for that.
+    has_close_paths
+        Whether its single paths come close as the grid is refined, and not just their law.
     takes_logarithms
         Whether its step is given the model with each price restated as its logarithm.
     finish
@@ -92,8 +94,9 @@ class Scheme:
     midpoint_memory: Sampling | None = None
     restores_variance: bool = False
     reads_whole_cells: bool = False
-    for_means_only: bool = False
-    suits_multilevel: bool = True
+    damps: bool = False
+    judge: str | None = None
+    has_close_paths: bool = True
     takes_logarithms: bool = False
     finish: Callable[[Model, int, Trajectory, Array], None] = lambda *_: None
     finishes_from_midpoints: bool = False

@@ -8,6 +8,7 @@ import numpy as np
 from solver.arrays import Array, end_lost_paths, midpoints, nodes
 from solver.equations.model import Model, per_model
 from solver.equations.prices import in_logarithms, prices
+from solver.formula.ties import tied_sum
 from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
@@ -19,8 +20,6 @@ from solver.stepping.backend import Backend
 from solver.stepping.interpreted import NUMPY
 from solver.stepping.recurrence import Recurrence, Stepped
 from solver.stepping.time_stepping import StagedStep, with_linear_combinations
-
-_ROUNDING = 1e-12  # of a wall's level; a value that is this near the wall is on it
 
 
 class Points(Flag):
@@ -169,7 +168,7 @@ class Stepper:
             x[:] = values[:, 1::2]
         if Points.NODES in self.points:
             at_nodes = values
-        found = Trajectory(x, at_nodes, np.array(stepped.carried[count:]))
+        found = Trajectory(x, at_nodes, np.array(stepped.carried[count : 2 * count]))
         return self._with_pieces(found, stepped, noise, RIGHT)
 
     @property
@@ -183,13 +182,19 @@ class Stepper:
         if not self._move_rows:
             return found
         model, (early, late) = self.model, np.split(stepped.outputs[: self._move_rows], 2)
-        x = np.array([found.nodes[:, :-1] + early, found.nodes[:, 1:] - late])
+        count = len(model.unknowns)
+        pieces = np.empty((2, count + len(noise), *early.shape[1:]))
+        x, noises = pieces[:, :count], pieces[:, count:]
+        x[0], x[1] = found.nodes[:, :-1], found.nodes[:, 1:]
+        for values, moves, sign in ((x[0], early, 1), (x[1], late, -1)):
+            jumps = np.flatnonzero(moves != 0)
+            values.flat[jumps] = tied_sum(values.flat[jumps], sign * moves.flat[jumps])
         for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
-            x[:, unknown][np.isclose(x[:, unknown], level, rtol=_ROUNDING, atol=0)] = level
-        noises = np.array([noise_at(noise, self.steps, side) for side in (LEFT, RIGHT)])
-        jumping = [k for k, driver in enumerate(model.noises.drivers) if driver.jump_size]
-        noises[:, jumping] = noise_at(noise, self.steps, point)[jumping]
-        return found._replace(pieces=np.concatenate([x, noises], axis=1))
+            x[:, unknown][tied_sum(x[:, unknown], -level) == 0] = level
+        for k, driver in enumerate(model.noises.drivers):
+            for values, side in zip(noises, (LEFT, RIGHT), strict=True):
+                values[k] = noise_at(noise, self.steps, point if driver.jump_size else side)[k]
+        return found._replace(pieces=pieces)
 
     def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
         """Run a step that gives that many values of each unknown, into rows after the starts."""

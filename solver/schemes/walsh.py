@@ -53,5 +53,11 @@ def _objection(model: Model) -> str | None:
 
 
 SCHEME = Scheme(
-    "Walsh (paper)", "Stratonovich", 0.5, step, reads_whole_cells=True, objection=_objection
+    "Walsh (paper)",
+    "Stratonovich",
+    0.5,
+    step,
+    reads_whole_cells=True,
+    judge="walsh-ito",
+    objection=_objection,
 )

@@ -2,7 +2,6 @@
 
 from solver.equations.model import Model, per_model
 from solver.formula.finiteness import roots_in
-from solver.formula.tree import has_jumps
 from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.stepper import stated_step
 from solver.stepping.program import dependencies
@@ -35,10 +34,9 @@ def numpy_seconds(model: Model, m: int, paths: int) -> float:
 
 def effort_per_cell(model: Model, method: str = DEFAULT_METHOD) -> int:
     """Estimate a cell's time in operations, with the searches that can follow Newton's method."""
-    drifts = [term.integrand for term in model.terms if term.noise is None]
-    # A midpoint rule has the noise in its cell's equation too, where a root is as hard as a jump.
+    # A midpoint rule has the noise in its cell's equation too, where a root needs a search.
     is_midpoint_rule = scheme_for(model, method).interpretation == "Stratonovich"
     noises = [term.integrand for term in model.terms if term.noise is not None]
     has_roots = is_midpoint_rule and any(map(roots_in, noises))
-    searches = _SEARCH_OPERATIONS if any(map(has_jumps, drifts)) or model.poles or has_roots else 0
+    searches = _SEARCH_OPERATIONS if model.poles or has_roots else 0
     return work_per_path(model, DEFAULT_METHOD, 1) + searches

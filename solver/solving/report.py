@@ -10,12 +10,13 @@ from solver.backends import backend_for
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.formula.finiteness import is_polynomial
 from solver.noise.brownian import on_grid
-from solver.schemes import noise_steps
+from solver.schemes import DEFAULT_METHOD, judge_of, noise_steps
 from solver.schemes.stepper import Points, Stepper
 from solver.solving.batches import Solved
 from solver.verification.checks import model_diagnostics
-from solver.verification.estimate import ErrorEstimate, ErrorEstimator
-from solver.verification.refinement import finest_affordable, observed_at_nodes
+from solver.verification.comparison import OutputError, motion_of
+from solver.verification.estimate import ErrorEstimate, estimate_error, limit_of
+from solver.verification.pilot import finest_affordable, observed_at_nodes
 from solver.verification.sample_checks import (
     count_crossings,
     crossing_diagnostics,
@@ -29,28 +30,37 @@ _SCANNED_CELLS = 32  # a huge path stays huge for long, so only this many cells 
 
 
 class Report(NamedTuple):
-    """Each output's estimated error, and the diagnostics of the whole solution."""
+    """Each output's estimated error, and the diagnostics and the method of the whole solution."""
 
     errors: Mapping[str, float]
     diagnostics: tuple[Diagnostic, ...]
+    method: str = DEFAULT_METHOD
 
 
-UNCHECKED = Report({}, ())
+def unchecked(method: str) -> Report:
+    """Give the report on a solution that nothing has checked."""
+    return Report({}, (), method)
+
+
+def _scaled(found: OutputError, solved: Solved, output: str) -> float:
+    """Scale the pilot's error to these paths, as a heavy tail can give them far larger ones."""
+    if not (solved.model.is_random and 0 < found.motion < np.inf):
+        return found.rms
+    motion = motion_of(solved.observed(output)[0])
+    return found.rms * motion / found.motion if 0 < motion < np.inf else found.rms
 
 
 @np.errstate(all="ignore")
-def report_on(
-    solved: Solved, method: str, estimator: ErrorEstimator, grid: Diagnostic | None
-) -> Report:
+def report_on(solved: Solved, method: str, grid: Diagnostic | None) -> Report:
     """Check the solved paths. ``grid`` is what the study has to say of their grid."""
-    model, estimate = solved.model, estimator(solved.m, method)
+    model, estimate = solved.model, estimate_error(solved.model, solved.m, method)
     errors = dict.fromkeys(model.noises.names, 0.0)
-    errors |= {key: found.rms for key, found in estimate.outputs.items()}
+    errors |= {key: _scaled(found, solved, key) for key, found in estimate.outputs.items()}
     in_sample = list(_missing_values(solved))
     crossings = count_crossings(model, solved.x).sum(axis=2)
     in_sample += crossing_diagnostics(model, crossings, solved.x[0].size)
     if (path := _stray_path(solved, estimate)) is not None:
-        on_path = _errors_on_path(solved, path, estimator, method)
+        on_path = _errors_on_path(solved, path, method)
         errors |= {
             key: max(errors[key], on_path[key] / solved.x.shape[2] ** 0.5) for key in on_path
         }
@@ -66,7 +76,7 @@ def report_on(
         *model_diagnostics(model, solved.m),
         *with_grid(in_sample, grid),
     ]
-    return Report(errors, distinct(found))
+    return Report(errors, distinct(found), method)
 
 
 def _missing_values(solved: Solved) -> Iterator[Diagnostic]:
@@ -98,17 +108,15 @@ def _stray_path(solved: Solved, estimate: ErrorEstimate) -> int | None:
     return int(excess.argmax()) if excess.max() > HUGE else None
 
 
-def _errors_on_path(
-    solved: Solved, path: int, estimator: ErrorEstimator, method: str
-) -> dict[str, float]:
+def _errors_on_path(solved: Solved, path: int, method: str) -> dict[str, float]:
     """Solve one path again on a finer grid, if its noise allows, and give each output's error."""
-    model, m = estimator.study_of_limit(method).model, solved.m
+    model, m = limit_of(solved.model, method), solved.m
     fine = min(REFINEMENT * m, finest_affordable(model))
     steps = noise_steps(model, fine)
     if fine <= m or not solved.source.has(steps):
         return {}
     noise = solved.source.finest(range(path, path + 1), steps)
-    stepper = Stepper(model, fine, points=Points.NODES, backend=backend_for(model, fine, 1))
+    stepper = Stepper(model, fine, judge_of(method), Points.NODES, backend_for(model, fine, 1))
     finer = on_grid(stepper(noise).nodes, 2 * m)
     errors = {}
     for key in model.outputs:

@@ -7,7 +7,18 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
-from solver.stepping.symbols import ONE, ZERO, Operation, Symbol, apply, is_above, needs, summed
+from solver.stepping.symbols import (
+    ONE,
+    ZERO,
+    Operation,
+    Stage,
+    Symbol,
+    apply,
+    in_order,
+    is_above,
+    needs,
+    summed,
+)
 
 # For each product of variables, given as their sorted numbers, its coefficient.
 Polynomial: TypeAlias = dict[tuple[int, ...], Symbol]
@@ -94,6 +105,8 @@ def _combined(
     if operation is np.divide and list(right) == [()]:
         return {powers: value / right[()] for powers, value in left.items()}
     if operation is np.multiply:
+        if len(left) > 1 and len(right) > 1:  # multiplied out, (x - 1e7)² would be all rounding
+            return None
         pairs = [(tuple(sorted(p + q)), a * b) for p, a in left.items() for q, b in right.items()]
     elif operation is np.add or operation is np.subtract:
         pairs = [*left.items(), *((q, b if operation is np.add else -b) for q, b in right.items())]
@@ -106,7 +119,7 @@ def _combined(
 
 
 def polynomial(symbol: Symbol, variables: Sequence[Symbol], degree: int) -> Polynomial | None:
-    """The coefficients, if it is a polynomial of at most this degree in the variables."""
+    """Give the coefficients of a polynomial of at most this degree, if they keep its digits."""
     found: dict[Symbol, Polynomial] = {v: {(index,): ONE} for index, v in enumerate(variables)}
     for part in needs([symbol], variables):
         if part in found or not any(arg in found for arg in part.args):
@@ -123,7 +136,8 @@ def depends_on(symbol: Symbol, variable: Symbol) -> bool:
     return variable in needs([symbol], [variable])
 
 
-def jumps_in(symbol: Symbol, variable: Symbol) -> bool:
-    """Tell whether a symbol holds a step function of the variable, such as its sign."""
-    steps = [part for part in needs([symbol], [variable]) if part.operation in _FLAT]
-    return any(depends_on(step, variable) for step in steps)
+def switches_in(symbols: Sequence[Symbol], variables: Sequence[Symbol]) -> list[Symbol]:
+    """Find the outermost step functions of the variables, such as the sign of one of them."""
+    parts = in_order(symbols, lambda part: part.operation in _FLAT or part.stage < Stage.TRIAL)
+    steps = [part for part in parts if part.operation in _FLAT]
+    return [step for step in steps if any(depends_on(step, variable) for variable in variables)]

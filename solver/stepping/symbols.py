@@ -17,7 +17,8 @@ import numpy as np
 
 from solver.arrays import Array
 from solver.formula.evaluate import operation_of
-from solver.formula.tree import Node
+from solver.formula.ties import TIE, deciding_value
+from solver.formula.tree import COMPARISONS, Node, is_step
 from solver.limits import allowance, check_time
 
 Operation: TypeAlias = Callable[..., Any]
@@ -162,6 +163,15 @@ def is_above(left: Symbol, right: Symbol, if_equal: Symbol = ZERO) -> Symbol:
     return apply(np.heaviside, left - right, if_equal)
 
 
+def tied_sum(first: Symbol, second: Symbol) -> Symbol:
+    """Add two values, and give exactly 0 where they cancel up to rounding."""
+    if first is ZERO or second is ZERO:
+        return first + second
+    known_first = min(first, second, key=lambda symbol: symbol.stage)
+    total = first + second
+    return total * is_above(apply(np.abs, total), TIE * apply(np.abs, known_first))
+
+
 _ARITHMETIC: dict[str, Operation] = {
     "+": Symbol.__add__,
     "-": Symbol.__sub__,
@@ -169,10 +179,7 @@ _ARITHMETIC: dict[str, Operation] = {
     "/": Symbol.__truediv__,
     "^": Symbol.__pow__,
     "neg": Symbol.__neg__,
-    "<": lambda left, right: is_above(right, left),
-    "<=": lambda left, right: is_above(right, left, ONE),
-    ">": is_above,
-    ">=": lambda left, right: is_above(left, right, ONE),
+    "tied": tied_sum,
 }
 _REDONE: dict[Operation | None, Operation] = {
     np.add: Symbol.__add__,
@@ -187,7 +194,10 @@ def from_tree(node: Node, names: Mapping[str, Symbol]) -> Symbol:
         return fixed(node.value)
     if node.op == "name":
         return names[node.text]
-    args = [from_tree(arg, names) for arg in node.args]
+    if node.op in COMPARISONS:
+        return is_above(from_tree(deciding_value(node), names), ZERO, fixed("=" in node.op))
+    operands = [deciding_value(node)] if is_step(node) else node.args
+    args = [from_tree(arg, names) for arg in operands]
     if node.op in _ARITHMETIC:
         return _ARITHMETIC[node.op](*args)
     return apply(operation_of(node), *args)

@@ -155,6 +155,9 @@ class TimeStepper:
             kept = loop.advance(start, hoisted[:count])
             for output, value in zip(outputs, staged.after(*kept, *hoisted[count:]), strict=True):
                 output[cells] = value
+            if state and not step.channels and np.isnan(loop.state[0]).all():  # all paths are lost
+                outputs[:, cells.stop :] = np.nan
+                break
         for k, value in zip(staged.moving, loop.state, strict=True):
             carried[k] = value.copy()
         return Stepped(outputs, carried, step.channels, increments)

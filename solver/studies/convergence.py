@@ -16,7 +16,7 @@ from solver.errors import EquationError, quoted
 from solver.lazy import cached_property
 from solver.limits import MAX_SEED, whole_number
 from solver.references.norms import NORMS, RMS
-from solver.schemes import DEFAULT_METHOD, SCHEMES, check_path_method
+from solver.schemes import DEFAULT_METHOD, SCHEMES, judge_of, scheme_for
 from solver.schemes.grid_limits import PAGE, checked_cells
 from solver.statistics import Estimate, estimate, few_dominate, quantiles
 from solver.studies.ensemble import Ensemble
@@ -24,6 +24,7 @@ from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
 from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.threads import serial_blas
 from solver.verification.checks import model_diagnostics
+from solver.verification.pilot import one_pilot
 from solver.verification.thresholds import (
     AGREEMENT,
     CLEARLY_LARGER,
@@ -307,7 +308,7 @@ def error_table(
     up_to : int
         A power of two, from 2 to 8192, or to 1024 where the cost grows faster than m.
     paths, seed, method
-        As for `solve`, with at most 100,000 paths.
+        As for `solve`, with at most 100,000 paths. The method is "walsh-ito" unless given.
     norm : {"coefficients", "max", "rms", "averages"}
         The largest error in a Walsh coefficient (the paper's E), the largest at the midpoints,
         the root mean square at the midpoints, or the largest in a cell average.
@@ -340,9 +341,10 @@ def error_table(
     top = whole_number("up_to", up_to, 2, PAGE.linear)
     top = checked_cells(model_of(equation), top, PAGE, "up_to")
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
-    ensemble = Ensemble(equation, top, count, whole_number("seed", seed, 0, MAX_SEED), unknown)
-    check_path_method(ensemble.model, method)
-    with serial_blas, np.errstate(all="ignore"):
+    scheme_for(model_of(equation), method)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
+    ensemble = Ensemble(equation, top, count, seed, unknown, judge_of(method))
+    with serial_blas, one_pilot(), np.errstate(all="ignore"):
         errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)
         table = trend.table.with_diagnostics(table_diagnostics(trend))

@@ -9,7 +9,6 @@ from solver.studies.convergence import Trend
 from solver.studies.path_statistics import level_of
 from solver.studies.summaries import Spread
 from solver.verification.checks import model_diagnostics
-from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.sample_checks import with_grid
 
@@ -29,10 +28,12 @@ _CAUSES = {
 }
 
 
-def _of_method(trend: Trend, spread: Spread, estimator: ErrorEstimator) -> list[Diagnostic]:
+def _of_method(trend: Trend, spread: Spread) -> list[Diagnostic]:
     ensemble = trend.ensemble
     level = level_of(ensemble.m)
-    found = with_grid(spread.diagnostics(), grid_diagnostic(estimator, ensemble.m, trend.method))
+    found = with_grid(
+        spread.diagnostics(), grid_diagnostic(ensemble.model, ensemble.m, trend.method)
+    )
     if (unmeasured := trend.lost[level] - spread.failed) > 0:
         message = (
             f"{unmeasured:,} paths have no error, as their {ensemble.reference_solution.kind} path "
@@ -46,10 +47,10 @@ def diagnose(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list
     """Gather the diagnostics of the equation and of all methods that are shown."""
     leader = leading_method(trends)
     ensemble = trends[leader].ensemble
-    model, estimator = ensemble.model, ErrorEstimator(ensemble.model)
+    model = ensemble.model
     by_code: dict[Code, Diagnostic] = {}
     for method in dict.fromkeys([leader, *trends]):
-        for own in _of_method(trends[method], spreads[method], estimator):
+        for own in _of_method(trends[method], spreads[method]):
             label = SCHEMES[method].label
             if method != leader and label not in own.message:
                 own = replace(own, message=f"{label}: {own.message}")

@@ -15,7 +15,7 @@ from solver.equations.system import Stated, arguments_of, model_of
 from solver.lazy import cached_property
 from solver.noise.brownian import GROUP
 from solver.references.reference import ReferenceSolution, finest_level, reference_solution
-from solver.schemes import scheme_for
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.solving.batches import BATCH_VALUES
 from solver.studies.path_statistics import (
     Batch,
@@ -53,6 +53,7 @@ class Ensemble:
     paths: int
     seed: int
     unknown: str | None = None
+    method: str = DEFAULT_METHOD  # which solves the reference, and the Statistics view's paths
 
     @cached_property
     def model(self) -> Model:
@@ -76,14 +77,16 @@ class Ensemble:
 
     @property
     def reference_solution(self) -> ReferenceSolution:
-        return reference_solution(self.model, self.output, finest_level(self.m))
+        return reference_solution(self.model, self.output, finest_level(self.m), self.method)
 
     @cached_property
     def equation_key(self) -> str:
         return key_for(arguments_of(self.equation), self.output)
 
     def key(self, *inputs: object) -> str:
-        return key_for(self.equation_key, self.seed if self._uses_seed else None, *inputs)
+        return key_for(
+            self.equation_key, self.method, self.seed if self._uses_seed else None, *inputs
+        )
 
     @property
     def _uses_seed(self) -> bool:
@@ -109,7 +112,7 @@ class Ensemble:
     def _task(
         self, statistics: Sequence[PathStatistic[Any]], paths: range, is_bulk: bool = False
     ) -> Task:
-        batch = Batch(self.model, self.output, self.seed, paths, self.m)
+        batch = Batch(self.model, self.output, self.seed, paths, self.m, self.method)
         records = {
             self.record_key(statistic, paths): lambda statistic=statistic: statistic.on(
                 batch

@@ -25,12 +25,12 @@ from solver.references.reference import (
     reference_solution,
     stratonovich_form,
 )
-from solver.schemes import DEFAULT_METHOD, noise_steps
+from solver.schemes import noise_steps
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import PAGE
 from solver.schemes.stepper import Stepper, at_nodes
 from solver.stepping.backend import Backend
-from solver.verification.refinement import observed_at_nodes
+from solver.verification.pilot import observed_at_nodes
 from solver.verification.sample_checks import count_crossings
 from solver.verification.thresholds import CEILING
 
@@ -81,7 +81,10 @@ class Run(NamedTuple):
 
 
 class Batch:
-    def __init__(self, model: Model, output: str, seed: int, paths: range, m: int) -> None:
+    def __init__(
+        self, model: Model, output: str, seed: int, paths: range, m: int, method: str
+    ) -> None:
+        self.method = method  # of the reference
         self.model, self.output, self.seed, self.paths, self.m = model, output, seed, paths, m
         self._noise = np.empty((0, 0, 0))
         self._runs: dict[str, Run] = {}
@@ -102,7 +105,7 @@ class Batch:
 
     @cached_property
     def reference_solution(self) -> ReferenceSolution:
-        return reference_solution(self.model, self.output, finest_level(self.m))
+        return reference_solution(self.model, self.output, finest_level(self.m), self.method)
 
     @cached_property
     def truth(self) -> Array:
@@ -128,7 +131,7 @@ class Batch:
         noise = self.noise(reference.noise_steps)[..., :1]
         x = self._first_true_unknowns
         if x is None:
-            x = at_nodes(model, reference.noise_steps // 2, noise, self.backend)
+            x = at_nodes(model, reference.noise_steps // 2, noise, self.backend, self.method)
         return [observed_at_nodes(model, output, x, noise) for output in model.outputs]
 
     @cached_property
@@ -302,7 +305,7 @@ class DraftPathOf(PathStatistic[TruePath]):
             return TruePath(end_lost_paths(on_paths(formula, model, noise), CEILING)[:, 0], nothing)
         # Midpoints stand in for the next nodes, a pixel away, as their step is staged already.
         m = max(_DRAFT_STEPS, batch.m) // noise_steps(model, 1)
-        return TruePath(np.append(model.start_of(output), batch.run(DEFAULT_METHOD, m).x), nothing)
+        return TruePath(np.append(model.start_of(output), batch.run(batch.method, m).x), nothing)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from solver.arrays import Array, midpoints
 from solver.cache.work import Work
 from solver.diagnostics import Code, Diagnostic
+from solver.equations.model import BoundaryKind
 from solver.references.exact_law import BAND_LEVELS
 from solver.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
 from solver.studies.cached_summaries import Summary, summarised
@@ -149,6 +150,13 @@ class Spread:
     @property
     def failed(self) -> int:
         return int(self.figures.failed)
+
+    @property
+    def crosses_a_boundary(self) -> bool:
+        """Whether any of these paths goes where the true ones never do."""
+        kinds = [boundary.kind for boundary in self.ensemble.model.boundaries]
+        is_impassable = [kind is not BoundaryKind.PASSABLE for kind in kinds]
+        return bool(self.figures.crossings[is_impassable, 0].any())
 
     def diagnostics(self) -> list[Diagnostic]:
         """Check these paths themselves."""

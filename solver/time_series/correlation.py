@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array
-from solver.schemes import DEFAULT_METHOD
 from solver.statistics import estimate
 from solver.studies.cached_summaries import Summary
 from solver.studies.ensemble import Ensemble, Gathered
@@ -62,7 +61,7 @@ class _MomentsOf(PathStatistic[_Moments]):
 
     def on(self, batch: Batch) -> _Moments:
         y, coarser = (
-            (second_half(batch.run(DEFAULT_METHOD, m).x) - self.mean) / self.unit
+            (second_half(batch.run(batch.method, m).x) - self.mean) / self.unit
             for m in (batch.m, batch.m // 2)
         )
         lags = _lags(len(y), self.span)

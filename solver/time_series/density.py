@@ -11,7 +11,6 @@ from solver.analytic.diffusion import StationaryLaw, stationary_law
 from solver.arrays import Array, midpoints
 from solver.equations.model import Wall
 from solver.references.exact_law import exact_law
-from solver.schemes import DEFAULT_METHOD
 from solver.studies.cached_summaries import Summary
 from solver.studies.distribution import bins_for, histogram, ideal_sample, law_density, time_of
 from solver.studies.ensemble import Ensemble, Gathered
@@ -121,14 +120,15 @@ def _late_histogram(late: Array, walls: Sequence[Wall]) -> Banded:
 @dataclass(frozen=True)
 class DensitySummary(Summary[Density]):
     cell: int | None  # None for T itself
+    method: str
     result = Density
 
     @property
     def needs(self) -> Sequence[PathStatistic[Any]]:
-        return [SampleOf(DEFAULT_METHOD), SubsampleOf()]
+        return [SampleOf(self.method), SubsampleOf()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Density:
-        found, model, nothing = gathered[SampleOf(DEFAULT_METHOD)], ensemble.model, np.empty((2, 0))
+        found, model, nothing = gathered[SampleOf(self.method)], ensemble.model, np.empty((2, 0))
         ends = _finite(found.end)
         sample = ends if self.cell is None else _finite(found.x[self.cell])
         exact = exact_law(model, ensemble.output)

@@ -61,7 +61,7 @@ class _TimesOf(PathStatistic[Values]):
         draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
         for cells in (m, m // 2, m // 4):
             check_time()
-            step = Stepper(model, cells, points=Points.NODES | Points.JUMPS, backend=batch.backend)
+            step = Stepper(model, cells, batch.method, Points.NODES | Points.JUMPS, batch.backend)
             x = step(noise)
             times.append(self._first(BridgedPaths(model, x, (), draws, draws.steps), batch.output))
         return Values(np.array(times))
@@ -114,7 +114,7 @@ class PassageSummary(Summary[Passage]):
         )
         search = call("hit", arrival(model, ensemble.output, self.level))
         as_payoff = Payoff(model, name("time"), {"time": search})
-        order = min(scheme_for(model).weak_order(model), as_payoff.weak_order)
+        order = min(scheme_for(model, ensemble.method).weak_order(model), as_payoff.weak_order)
         bias = bias_from_coarser(later, earlier, order)
         return Passage(
             np.array(self.level),

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from solver.cache.work import Work
 from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
 from solver.expectations.distortion import DISTORTED
-from solver.schemes import DEFAULT_METHOD
 from solver.studies.cached_summaries import Summary, summarised
 from solver.studies.distribution import cell_at
 from solver.studies.ensemble import Ensemble
@@ -14,13 +13,12 @@ from solver.studies.summaries import spread_summaries, spreads
 from solver.time_series.correlation import Correlations, CorrelationSummary
 from solver.time_series.density import Density, DensitySummary, Evolution, EvolutionSummary
 from solver.time_series.late import Late, LateSummary
-from solver.time_series.passage import Passage, PassageSummary, arrival, usual_level
+from solver.time_series.passage import Passage, PassageSummary, usual_level
 from solver.verification.checks import model_diagnostics
-from solver.verification.estimate import ErrorEstimator
+from solver.verification.estimate import estimate_error
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.sample_checks import with_grid
 from solver.verification.thresholds import LAW_ERROR, REFINEMENT
-from solver.verification.ties import tie_diagnostics
 
 FEWEST_CELLS = 16  # the second half must have some lags and frequencies
 AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
@@ -45,9 +43,9 @@ def statistics(
 ) -> Statistics:
     """Study the paths, with the density at that fraction of T. Without a level, one is chosen."""
     ensemble = replace(ensemble, m=max(ensemble.m, FEWEST_CELLS))
-    density = DensitySummary(cell_at(ensemble, fraction))
+    density = DensitySummary(cell_at(ensemble, fraction), ensemble.method)
     work.begin_stage(0, 2)
-    wanted = [LateSummary(), EvolutionSummary(), density, *spread_summaries([DEFAULT_METHOD])]
+    wanted = [LateSummary(), EvolutionSummary(), density, *spread_summaries([ensemble.method])]
     first = summarised(ensemble, wanted, work)
     late: Late = first[LateSummary()]
     varies = late.deviation > _SINGLE_PRECISION * abs(late.mean)
@@ -103,11 +101,11 @@ def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
 
 def _of_grid(found: Statistics) -> Diagnostic | None:
     """Judge the grid by the law alone. Paths that hop between wells need a far finer one."""
-    estimator, m = ErrorEstimator(found.ensemble.model), found.ensemble.m
+    model, m, method = found.ensemble.model, found.ensemble.m, found.ensemble.method
     is_steady = found.correlations is not None and found.correlations.holds_on_half_the_cells
-    if is_steady and not found.is_one_path and estimator(m, DEFAULT_METHOD).law <= LAW_ERROR:
+    if is_steady and not found.is_one_path and estimate_error(model, m, method).law <= LAW_ERROR:
         return None
-    of_paths = grid_diagnostic(estimator, m, DEFAULT_METHOD)
+    of_paths = grid_diagnostic(model, m, method)
     if of_paths is None or of_paths.m is None:
         return of_paths
     cure = min(of_paths.m, REFINEMENT * m)
@@ -116,24 +114,22 @@ def _of_grid(found: Statistics) -> Diagnostic | None:
 
 
 def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
-    model = ensemble.model
-    found = tie_diagnostics(model, [arrival(model, ensemble.output, float(passage.level))])
     if passage.is_distorted and passage.missing < ensemble.paths:
-        return [*found, replace(DISTORTED, message=f"First passage: {DISTORTED.message}")]
+        return [replace(DISTORTED, message=f"First passage: {DISTORTED.message}")]
     if passage.is_biased:
         cure = REFINEMENT * ensemble.m
         message = (
             f"The grid is too coarse for the first passage at m = {ensemble.m}, so its curve may "
             f"be off by more than its band. Try m = {cure}."
         )
-        found.append(Diagnostic(Code.COARSE_GRID, message, cure))
-    return found
+        return [Diagnostic(Code.COARSE_GRID, message, cure)]
+    return []
 
 
 def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
     ensemble, model = found.ensemble, found.ensemble.model
-    spread = spreads(ensemble, [DEFAULT_METHOD], work)[DEFAULT_METHOD]
+    spread = spreads(ensemble, [ensemble.method], work)[ensemble.method]
     # The mean's interval is not shown here, and a single path only if there is no other.
     unseen = {Code.FEW_PATHS_DOMINATE, *(() if found.is_one_path else SLOW_PATHS)}
     said = [

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.arrays import Array
-from solver.schemes import DEFAULT_METHOD
 from solver.studies.cached_summaries import Summary
 from solver.studies.path_statistics import Batch, PathStatistic, kept_count
 from solver.time_series.estimators import second_half
@@ -32,7 +31,7 @@ class SubsampleOf(PathStatistic[Subsample]):
     result = Subsample
 
     def on(self, batch: Batch) -> Subsample:
-        x = batch.run(DEFAULT_METHOD, batch.m).x
+        x = batch.run(batch.method, batch.m).x
         late = second_half(x)
         lags = [2**k for k in range(len(late).bit_length() - 1)]
         variogram = [np.mean((late[lag:] - late[:-lag]) ** 2, axis=0) / 2 for lag in lags]

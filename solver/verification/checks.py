@@ -13,10 +13,10 @@ from solver.equations.poles import NEAR_POLE
 from solver.formula.tree import name, names_in, number, substitute
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
-from solver.schemes import DEFAULT_METHOD, scheme_for
-from solver.verification.refinement import finest_affordable
+from solver.schemes import scheme_for
+from solver.verification.pilot import finest_affordable
+from solver.verification.refinement import refined
 from solver.verification.thresholds import MESH_SAFETY, QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
-from solver.verification.ties import own_tie_diagnostics
 
 _FEWEST_CELLS = 4
 
@@ -33,17 +33,22 @@ def resolving_cells(model: Model) -> int:
 
     Coarser grids could all share one period of a coefficient, and so agree on a wrong answer.
     """
-    curves = [kernel for _, kernel in _labelled_kernels(model)]
-    # The unknowns are frozen beside their starts, as a start of 0 or 1 could hide a factor.
-    state = {key: number(1.1 * x + 0.1) for key, x in zip(model.unknowns, model.start, strict=True)}
-    for term in model.terms:
-        if "s" in names_in(term.integrand) and not term.pole_times:
-            curves.append(kernel_of(substitute(term.integrand, state), model.horizon))
     finest = finest_affordable(model)
-    needs: list[float] = [_cells_for(curve, finest) for curve in curves]
+    needs: list[float] = [_cells_for(kernel, finest) for _, kernel in _labelled_kernels(model)]
+    needs += [_cells_for_points(model)]
     needs += [_cells_for_history(model, delay, finest) for delay in model.delays]
     needs += [_cells_between_walls(model, unknown) for unknown in range(len(model.unknowns))]
     return 2 ** math.ceil(math.log2(min(max(_FEWEST_CELLS, *needs), finest)))
+
+
+@per_model
+def _cells_for_points(model: Model) -> int:
+    """Find the cells that resolve the times inside integrands, as those are read at points."""
+    # The unknowns are frozen beside their starts, as a start of 0 or 1 could hide a factor.
+    state = {key: number(1.1 * x + 0.1) for key, x in zip(model.unknowns, model.start, strict=True)}
+    timed = [t.integrand for t in model.terms if "s" in names_in(t.integrand) and not t.pole_times]
+    curves = [kernel_of(substitute(integrand, state), model.horizon) for integrand in timed]
+    return max((_cells_for(curve, finest_affordable(model)) for curve in curves), default=0)
 
 
 def _cells_for(curve: Kernel, finest: int) -> int:
@@ -51,9 +56,7 @@ def _cells_for(curve: Kernel, finest: int) -> int:
     if curve.exponent or curve.start_exponent or curve.end_exponent:  # none resolves those
         return m
     allowed = max(UNRESOLVED_SHARE * curve.lost_variance(1), ROUNDING)
-    while m < finest and curve.lost_variance(m) > allowed:
-        m *= 2
-    return m
+    return refined(m, finest, lambda cells: not curve.lost_variance(cells) > allowed)
 
 
 def _cells_for_history(model: Model, delay: Delay, finest: int) -> float:
@@ -88,13 +91,8 @@ def reads_beyond_diagonal(model: Model, m: int, method: str) -> bool:
 
 
 @per_model
-def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
-    """Give the diagnostics that hold for every method and seed on m cells."""
-    return [*_kernel_diagnostics(model, m), *own_tie_diagnostics(model, DEFAULT_METHOD)]
-
-
 @np.errstate(all="ignore")
-def _kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
+def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
     """Check that the kernels can be integrated, and that they leave the equation one solution."""
     found = []
     for label, kernel in _labelled_kernels(model):
@@ -106,6 +104,20 @@ def _kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
                 f"m = {m}, so the result may be wrong. Try a larger m or a shorter T."
             )
             found.append(Diagnostic(Code.QUADRATURE, message))
+    if _cells_for_points(model) >= finest_affordable(model):
+        message = (
+            "A pulse inside a function of the unknowns is shorter than the finest grid's cells, so "
+            "the result may miss it. Try a shorter T."
+        )
+        found.append(Diagnostic(Code.QUADRATURE, message))
+    return found + [Diagnostic(Code.ILL_POSED, cause) for cause in ill_posed_terms(model)]
+
+
+@per_model
+@np.errstate(all="ignore")
+def ill_posed_terms(model: Model) -> list[str]:
+    """Give a sentence for each term that leaves the equation no solution, or many."""
+    found = []
     # A kernel such as 1/t keeps its weight as t falls to 0, and then feeds x back on itself.
     t = model.horizon * NEAR_POLE
     for term in model.terms:
@@ -117,5 +129,5 @@ def _kernel_diagnostics(model: Model, m: int) -> list[Diagnostic]:
                     "has no bounded solution, or many. Weaken it, or move its pole, as in "
                     "1/(t + 0.01)."
                 )
-                found.append(Diagnostic(Code.ILL_POSED, message))
+                found.append(message)
     return found

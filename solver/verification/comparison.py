@@ -6,11 +6,14 @@ import numpy as np
 
 from solver.arrays import Array, median, midpoints, root_mean_square
 from solver.noise.brownian import on_grid
+from solver.quadrature import irregular
 from solver.schemes import scheme_for
 from solver.verification import thresholds
 from solver.verification.laws import law_error, some_times
-from solver.verification.refinement import RefinementStudy, overall_rms
+from solver.verification.pilot import Pilot, overall_rms
 from solver.verification.thresholds import MOST_PATHS, ROUNDING
+
+_SAMPLED_TIMES = 128  # of each of many paths; more add little to a statistic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,7 @@ class OutputError:
     shows_at: float = np.inf
     parts_at: float = np.inf
     order: float = thresholds.MAX_ORDER  # at which the study's levels converge
+    motion: float = np.nan  # of the pilot paths, as `motion_of` measures it
 
 
 UNMEASURABLE = OutputError(
@@ -50,71 +54,89 @@ def ratio(error: float, scale: float) -> float:
     return np.inf if error else 0.0
 
 
-def _paired(
-    study: RefinementStudy, output: str, method: str, m: int, fine: int
-) -> tuple[Array, Array]:
+def motion_of(values: Array) -> float:
+    """Give the RMS move between some evenly spaced times. Paths that move more err more."""
+    return overall_rms(np.diff(values[:: max(len(values) // thresholds.COARSE_CELLS, 1)], axis=0))
+
+
+def _paired(pilot: Pilot, output: str, method: str, m: int, fine: int) -> tuple[Array, Array]:
     """Give the method's values and the finer level's, at the midpoints of m cells and at T."""
-    finer = study.at_nodes(output, fine)
+    finer = pilot.at_nodes(output, fine)
     reference = np.vstack([on_grid(finer, 2 * m)[1::2], finer[-1]])
-    return study.at_midpoints(output, m, method)[:, : reference.shape[1]], reference
+    return pilot.at_midpoints(output, m, method)[:, : reference.shape[1]], reference
 
 
-def gap_to_finer(study: RefinementStudy, output: str, method: str, m: int, fine: int) -> float:
+def gap_to_finer(pilot: Pilot, output: str, method: str, m: int, fine: int) -> float:
     """Give the RMS distance to the finer level at the midpoints, plus that level's own error."""
-    values, reference = _paired(study, output, method, m, fine)
-    gap, levels = overall_rms((values - reference)[:-1]), study.convergence(output, fine)
+    values, reference = _paired(pilot, output, method, m, fine)
+    gap, levels = overall_rms((values - reference)[:-1]), pilot.convergence(output, fine)
     # Paths that have parted for good are no further from the truth than from each other.
     rest = np.fmin(levels.error, max(gap, _deviation(reference)))
     return float(np.fmax(np.sqrt(gap**2 + rest**2 + 2 * levels.correlation * gap * rest), gap))
 
 
 def _deviation(values: Array) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.std()) if len(known) else 0.0
+    known = values if np.isfinite(values.sum()) else values[np.isfinite(values)]
+    return float(known.std()) if known.size else 0.0
 
 
-def _scales(
-    study: RefinementStudy, output: str, fine: int
-) -> tuple[float, float, tuple[float, float]]:
+def _sampled_rows(values: Array) -> Array:
+    """Pick enough times to stand for random paths, unevenly so as to meet all of a wave."""
+    count = len(values)
+    if values.shape[1] == 1 or count <= _SAMPLED_TIMES + 1:
+        return np.arange(count)
+    return (
+        (np.arange(_SAMPLED_TIMES) + irregular(_SAMPLED_TIMES)) * count / _SAMPLED_TIMES
+    ).astype(int)
+
+
+def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float, tuple[float, float]]:
     """Give the output's size, spread and extent, none of which a rare huge path can widen."""
-    values = study.at_nodes(output, fine)[1:]
+    values = pilot.at_nodes(output, fine)[1:]
     # Each path's extremes are ranked, so that the rare paths are left out and no early peak is.
     lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
+    values, motion = values[_sampled_rows(values)], np.fmax.reduce(highs) - np.fmin.reduce(lows)
     rare = int(thresholds.RARE_SHARE * np.isfinite(lows).sum())
     extent = float(np.sort(lows)[rare]), float(-np.sort(-highs)[rare])
     usual = values[:, (lows >= extent[0]) & (highs <= extent[1])]
     spread = min(_deviation(values), thresholds.RARE_WIDENING * _deviation(usual) or np.inf)
     size = median(root_mean_square(values)) or max(map(abs, extent))
     # A constant solution has no motion but its error's, which falls at order 1 or more.
-    motion, coarser = (np.ptp(study.at_nodes(output, m)) for m in (fine, fine // 2))
-    is_shrinking = motion < coarser / 2 and study.convergence(output, fine).order > 1
+    is_shrinking = pilot.convergence(output, fine).order > 1 and (
+        motion < np.ptp(pilot.at_nodes(output, fine // 2)[1:]) / 2
+    )
     if is_shrinking or motion <= thresholds.AGREEMENT * size:
         spread = size
-    elif any(term.kernel.is_dense for term in study.model.terms):
+    elif any(term.kernel.is_dense for term in pilot.model.terms):
         spread = max(spread, thresholds.DENSE_SPREAD * size)
+    if scheme_for(pilot.model, pilot.method).damps:  # after a transient, nothing may be left
+        fall = overall_rms(np.diff(pilot.at_nodes(output, fine)[:2], axis=0))
+        spread = max(spread, thresholds.NEGLIGIBLE * fall)
     return size, spread, extent
 
 
-def compare(study: RefinementStudy, output: str, method: str, m: int, fine: int) -> OutputError:
+def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> OutputError:
     """Measure the method on m cells against the level with ``fine`` cells."""
-    model, rms = study.model, gap_to_finer(study, output, method, m, fine)
+    model, rms = pilot.model, gap_to_finer(pilot, output, method, m, fine)
     if not np.isfinite(rms):
         return UNMEASURABLE
-    values, reference = _paired(study, output, method, m, fine)
-    gaps, (size, spread, extent) = values - reference, _scales(study, output, fine)
+    values, reference = _paired(pilot, output, method, m, fine)
+    gaps, (size, spread, extent) = values - reference, _scales(pilot, output, fine)
     if overall_rms(gaps) <= ROUNDING * size:
         return OutputError(rms=0.0, spread=spread, extent=extent)
+    motion = motion_of(values[:-1])
     if output not in model.principal_outputs:
-        return OutputError(rms=rms, spread=spread, extent=extent)
+        return OutputError(rms=rms, spread=spread, extent=extent, motion=motion)
     # The finer level's law has part of the same error, which the weak order tells.
-    weak_order = max(scheme_for(model, study.method).weak_order(model), thresholds.MIN_WEAK_ORDER)
+    weak_order = max(scheme_for(model, pilot.method).weak_order(model), thresholds.MIN_WEAK_ORDER)
     law_errors = [
         law_error(values, reference, spread) / (1 - (m / fine) ** weak_order),
         abs(np.isnan(values[-1]).mean() - np.isnan(reference[-1]).mean()),
-        study.absorbed_shift(output, m, method, spread),
+        pilot.absorbed_shift(output, m, method, spread),
     ]
     end_spread = max(spread, min(_deviation(reference[-1]), thresholds.HUGE * spread))
-    t, in_time = midpoints(m, model.horizon), np.sqrt((np.nan_to_num(gaps[:-1]) ** 2).mean(axis=1))
+    known = gaps[:-1] if np.isfinite(gaps.sum()) else np.nan_to_num(gaps[:-1])
+    t, in_time = midpoints(m, model.horizon), root_mean_square(known.T)
     return OutputError(
         rms=rms,
         spread=spread,
@@ -124,7 +146,8 @@ def compare(study: RefinementStudy, output: str, method: str, m: int, fine: int)
         law=float(max(law_errors)),
         shows_at=float(t[in_time > thresholds.PATH_ERROR * spread].min(initial=np.inf)),
         parts_at=float(t[in_time > thresholds.PARTED * spread].min(initial=np.inf)),
-        order=study.convergence(output, fine).order,
+        order=pilot.convergence(output, fine).order,
+        motion=motion,
     )
 
 

@@ -1,19 +1,21 @@
-"""A method's error on m cells, measured against a finer level of the refinement study."""
+"""A method's error on m cells, measured against a finer level of the pilot."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.analytic.interpretation import interpretations_differ
-from solver.equations.model import Model, per_model
-from solver.schemes import DEFAULT_METHOD, scheme_for
+from solver.equations.model import BoundaryKind, Model, per_model
+from solver.schemes import judge_of, scheme_for
 from solver.schemes.grid_limits import PAGE
 from solver.verification import thresholds
+from solver.verification.blind_spots import is_blind
 from solver.verification.checks import resolving_cells
 from solver.verification.comparison import UNMEASURABLE, OutputError, compare, gap_to_finer, ratio
 from solver.verification.grazing import grazing_error
-from solver.verification.refinement import RefinementStudy, finest_affordable
+from solver.verification.pilot import Pilot, finest_affordable
+from solver.verification.refinement import refined
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,12 @@ class ErrorEstimate:
 
     outputs: Mapping[str, OutputError]
     unknowns: tuple[str, ...]
-    loses_paths: bool
+    lost_path: int | None  # the first pilot path that blows up or leaves the domain
+    changes_sign: bool  # where the true paths keep theirs
+
+    @property
+    def loses_paths(self) -> bool:
+        return self.lost_path is not None
 
     def relative(self, spreads: Mapping[str, float] | None = None) -> dict[str, float]:
         """Give each unknown's error relative to its spread, or to one that is given."""
@@ -60,83 +67,88 @@ class ErrorEstimate:
     def meets(self, rtol: float, spreads: Mapping[str, float] | None = None) -> bool:
         """Tell whether the paths are within rtol, with nothing amiss at T or in the law."""
         return (
-            max(self.relative(spreads).values()) <= rtol
+            not self.changes_sign
+            and max(self.relative(spreads).values()) <= rtol
             and self.at_end <= max(thresholds.END_ERROR, rtol)
             and self.law <= max(thresholds.PATH_ERROR, rtol)
         )
 
 
+def limit_of(model: Model, method: str) -> Model:
+    """Give the equation whose solution a method converges to."""
+    if scheme_for(model, method).interpretation == "Stratonovich" and any(
+        interpretations_differ(model, output) for output in model.outputs
+    ):
+        return model.as_stratonovich
+    return model
+
+
 @per_model
-def _estimates(_: Model) -> dict[tuple[str, int], ErrorEstimate]:
+@np.errstate(all="ignore")
+def estimate_error(model: Model, m: int, method: str, judge: str | None = None) -> ErrorEstimate:
+    """Estimate a method's error on m cells, by its usual judge unless another is named."""
+    pilot = Pilot(limit_of(model, method), judge or judge_of(method))
+    finest = finest_affordable(model)
+    least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))
+    if model.is_random and least <= m // 2 <= finest:
+        # Half the cells cost half as much, and can vouch for a grid that is plainly good.
+        foretold = _against_level(pilot, m, method, m // 2)
+        if foretold.meets(thresholds.AUTO_RTOL):
+            return foretold
+    return _against_level(pilot, m, method, min(max(m, least), finest))
+
+
+def _against_level(pilot: Pilot, m: int, method: str, fine: int) -> ErrorEstimate:
+    model, finest = pilot.model, min(finest_affordable(pilot.model), PAGE.linear)
+    fine = refined(fine, max(finest, fine), lambda cells: not is_blind(pilot, cells))
+    outputs = dict.fromkeys(model.outputs, UNMEASURABLE)
+    if not is_blind(pilot, fine):
+        for key in model.outputs:
+            found = _error_of(pilot, key, method, m, fine)
+            outputs[key] = replace(found, rms=max(found.rms, grazing_error(pilot, key, m, fine)))
+    level = pilot.level(min(m, fine), method)
+    lost = np.flatnonzero(np.isnan(level.midpoints[model.principal_outputs[0]][-1]))
+    keeps_sign = [own.kind is BoundaryKind.UNREACHABLE for own in model.boundaries]
+    return ErrorEstimate(
+        outputs,
+        model.principal_outputs,
+        lost_path=int(lost[0]) if len(lost) else None,
+        changes_sign=bool(level.beyond[keeps_sign].any()),
+    )
+
+
+@per_model
+def _measurements(_: Model) -> dict[Hashable, tuple[OutputError, float]]:
     return {}
 
 
-class ErrorEstimator:
-    """Estimates errors from shared levels. Only the estimates stay with the model."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._study = RefinementStudy(model)  # only the latest, as its levels can take 80 MB
-
-    @np.errstate(all="ignore")
-    def __call__(self, m: int, method: str) -> ErrorEstimate:
-        known = _estimates(self.model)
-        if (method, m) not in known:
-            known[method, m] = _estimate(self.study_of_limit(method), m, method)
-        return known[method, m]
-
-    def study_of_limit(self, method: str) -> RefinementStudy:
-        """Give the study of the equation that the method converges to."""
-        model, scheme = self.model, scheme_for(self.model, method)
-        if scheme.interpretation == "Stratonovich" and any(
-            interpretations_differ(model, output) for output in model.outputs
-        ):
-            model = model.as_stratonovich
-        # A method for means is chosen where the default one would be a poor judge of it.
-        judge = method if scheme.for_means_only else DEFAULT_METHOD
-        if (self._study.model, self._study.method) != (model, judge):
-            self._study = RefinementStudy(model, judge)
-        return self._study
+def _measured(
+    pilot: Pilot, output: str, method: str, m: int, fine: int
+) -> tuple[OutputError, float]:
+    """Give the error against a finer level, and the order at which it has fallen from m/2 cells."""
+    known, key = _measurements(pilot.model), (pilot.method, output, method, m, fine)
+    if key not in known:
+        found, order = compare(pilot, output, method, m, fine), 0.0
+        if 2 * m == fine:  # only then is a finer grid foretold from it
+            last_fall = ratio(gap_to_finer(pilot, output, method, m // 2, fine), found.rms)
+            order = float(np.clip(np.nan_to_num(np.log2(last_fall)), 0, thresholds.MAX_ORDER))
+        known[key] = found, order
+    return known[key]
 
 
-def _estimate(study: RefinementStudy, m: int, method: str) -> ErrorEstimate:
-    model, finest = study.model, finest_affordable(study.model)
-    wanted = min(thresholds.REFINEMENT * m, max(m, thresholds.FINE_CELLS))
-    least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))
-    if wanted >= thresholds.FINE_CELLS:
-        quick = _against_level(study, m, method, min(max(wanted // 2, least), finest))
-        if quick.meets(thresholds.NEGLIGIBLE):
-            return quick
-    return _against_level(study, m, method, min(max(wanted, least), finest))
-
-
-def _against_level(study: RefinementStudy, m: int, method: str, fine: int) -> ErrorEstimate:
-    model, finest = study.model, finest_affordable(study.model)
-    while (is_aliased := study.is_aliased(fine)) and fine < min(finest, PAGE.linear):
-        fine *= 2
-    outputs = {
-        key: UNMEASURABLE if is_aliased else _error_of(study, key, method, m, fine)
-        for key in model.outputs
-    }
-    for key, found in outputs.items():
-        outputs[key] = replace(found, rms=max(found.rms, grazing_error(study, key, m, fine)))
-    ends = study.at_midpoints(model.principal_outputs[0], min(m, fine), method)[-1]
-    return ErrorEstimate(outputs, model.principal_outputs, bool(np.isnan(ends).any()))
-
-
-def _error_of(study: RefinementStudy, output: str, method: str, m: int, fine: int) -> OutputError:
+def _error_of(pilot: Pilot, output: str, method: str, m: int, fine: int) -> OutputError:
     """Measure on m cells, or on the most that the finer level can judge, and extrapolate."""
     measured = min(m, fine // 2)
-    found = compare(study, output, method, measured, fine)
+    found, order = _measured(pilot, output, method, measured, fine)
     if measured == m:
         return found
-    last_fall = ratio(gap_to_finer(study, output, method, measured // 2, fine), found.rms)
-    order = float(np.clip(np.nan_to_num(np.log2(last_fall)), 0, thresholds.MAX_ORDER))
+    if m > fine and pilot.model.is_random:  # a faster fall is that of a transient error
+        order = min(order, scheme_for(pilot.model, pilot.method).weak_order(pilot.model))
     shrinkage = (measured / m) ** order
     return replace(
         found,
         rms=found.rms * shrinkage,
         at_end=found.at_end * shrinkage,
         on_most_paths=found.on_most_paths * shrinkage,
-        law=found.law * (measured / m) ** scheme_for(study.model, method).weak_order(study.model),
+        law=found.law * (measured / m) ** scheme_for(pilot.model, method).weak_order(pilot.model),
     )

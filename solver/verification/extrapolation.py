@@ -62,6 +62,11 @@ class Bias(NamedTuple):
         return math.inf if math.isnan(error) else error
 
     @property
+    def visible(self) -> float:
+        """The size that it may well have, or 0 if sampling error hides it."""
+        return abs(self.value) + self.misfit if self.lasting else 0.0
+
+    @property
     def lasting(self) -> float:
         """The error that more paths would leave, as far as it stands out from sampling error."""
         if not self.is_clear and not self.misfit > self.noise:

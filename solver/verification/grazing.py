@@ -9,17 +9,17 @@ import numpy as np
 
 from solver.arrays import median
 from solver.noise.brownian import on_grid
-from solver.verification.refinement import RefinementStudy, overall_rms
+from solver.verification.pilot import Pilot, overall_rms
 from solver.verification.thresholds import GRAZING_BLUR, GRAZING_WINDOW
 
 
-def grazing_error(study: RefinementStudy, output: str, m: int, fine: int) -> float:
+def grazing_error(pilot: Pilot, output: str, m: int, fine: int) -> float:
     """Estimate that RMS error on m cells, from the level with ``fine``. It is 0 without a wall."""
-    model, squares = study.model, 0.0
+    model, squares = pilot.model, 0.0
     for wall in model.walls:
         if not (wall.absorbs and model.is_random and model.unknowns[wall.unknown] == output):
             continue
-        distance = wall.inward * (study.at_nodes(output, fine) - wall.level)
+        distance = wall.inward * (pilot.at_nodes(output, fine) - wall.level)
         window = min(GRAZING_WINDOW * np.nanstd(distance), median(distance[0]))
         if not window > 0:
             continue

@@ -1,108 +1,79 @@
 """Say what the estimated error means for a grid, and which grid would cure it."""
 
 import math
-from collections.abc import Sequence
 
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Model
-from solver.schemes import DEFAULT_METHOD, leading_method, scheme_for
+from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.grid_limits import most_cells
 from solver.verification.checks import reads_beyond_diagonal
-from solver.verification.estimate import ErrorEstimate, ErrorEstimator
+from solver.verification.choice import choose
+from solver.verification.estimate import ErrorEstimate, estimate_error
 from solver.verification.grid_choice import (
-    GridChoice,
+    Goal,
     Settled,
     choose_grid,
-    is_equation_at_fault,
-    is_out_of_reach,
+    has_slow_paths,
+    is_lost_for_good,
     only_few_are_off,
     search_limit,
+    settled_on,
 )
-from solver.verification.thresholds import (
-    AUTO_RTOL,
-    COARSE_CELLS,
-    END_ERROR,
-    LAW_ERROR,
-    PATH_ERROR,
-    STEADY_ORDER,
-)
+from solver.verification.pilot import one_pilot
+from solver.verification.thresholds import END_ERROR, LAW_ERROR, PATH_ERROR, STEADY_ORDER
 
 
-def automatic_m(estimator: ErrorEstimator, methods: Sequence[str]) -> int:
-    """Choose m for the page: about 3% for the best method, and no coarse grid for the others."""
-    finest = search_limit(estimator.model)
-    m = choose_grid(estimator, leading_method(methods), AUTO_RTOL, finest, coarsest=COARSE_CELLS).m
-    for method in methods:
-        found = grid_diagnostic(estimator, m, method)
-        if found and found.m:
-            m = min(found.m, finest)
-    return m
-
-
-def automatic_m_for_means(estimator: ErrorEstimator, method: str) -> int:
-    """Choose m for the page's expectations, which need only the law to be right."""
-    m = COARSE_CELLS
-    while m < search_limit(estimator.model) and not _serves_means(estimator, m, method):
-        m *= 2
-    return m
-
-
-def _serves_means(estimator: ErrorEstimator, m: int, method: str) -> bool:
-    """Tell whether the law holds on m cells, and the grid is not known to be too coarse."""
-    if estimator(m, method).law > AUTO_RTOL:
-        return False
-    # The pilot's few paths can hide a law's error, so a curable error on the paths counts too.
-    found = grid_diagnostic(estimator, m, method)
-    return found is None or found.m is None
-
-
-def grid_diagnostic(estimator: ErrorEstimator, m: int, method: str) -> Diagnostic | None:
+@one_pilot()
+def grid_diagnostic(model: Model, m: int, method: str) -> Diagnostic | None:
     """Say what is wrong with the method on m cells, if anything is."""
-    model, found = estimator.model, estimator(m, method)
+    found = estimate_error(model, m, method)
     if found.meets(PATH_ERROR):
         return None
-    finest, law_holds = max(search_limit(model, method), m), found.law <= LAW_ERROR
-    if law_holds and (model.has_rough_paths or only_few_are_off(model, found)):
-        return _law_note(model, found)
-    is_chaotic = law_holds and is_equation_at_fault(model, m, found)
-    if is_chaotic and is_out_of_reach(model, found, AUTO_RTOL, finest / m):
-        return _law_note(model, found)
-    if (cure := _cure(estimator, method, m, finest)) > m:
-        return _too_coarse(estimator, m, method, cure)
-    if is_chaotic:
-        return _law_note(model, found)
-    is_method_at_fault = estimator(m, DEFAULT_METHOD).law <= LAW_ERROR < found.law
+    goal = Goal(most_cells(model))
+    is_slow = found.law <= LAW_ERROR and (
+        has_slow_paths(model, m, method) or only_few_are_off(model, found)
+    )
+    if is_slow or settled_on(model, m, method, goal) is Settled.LAW:
+        return _law_note(model, m, method)
+    finest = max(search_limit(model, method), m)
+    if (cure := _cure(model, method, m, Goal(finest))) > m:
+        return _too_coarse(model, m, method, cure)
+    if settled_on(model, m, method, Goal(finest)) is Settled.LAW:
+        return _law_note(model, m, method)
+    other = choose(model, m, None, goal).method
+    is_cured = other != method and estimate_error(model, m, other).law <= LAW_ERROR
     return Diagnostic(
         Code.NOT_CONVERGED,
         f"{scheme_for(model, method).label} does not converge on grids of up to {finest:,} cells: "
-        f"at m = {m}, {_fault(model, found)}. "
-        f"Try {DEFAULT_METHOD if is_method_at_fault else 'a shorter T'}.",
+        f"at m = {m}, {_fault(model, found)}. Try {other if is_cured else 'a shorter T'}.",
     )
 
 
-def is_unresolved(estimator: ErrorEstimator, m: int, method: str) -> bool:
+def is_unresolved(model: Model, m: int, method: str) -> bool:
     """Tell whether the law is so far off that coarser grids say nothing about a mean's bias."""
-    model, found = estimator.model, estimator(m, method)
-    error = found.law if model.is_random else max(found.law, found.at_end)
-    return not found.loses_paths and error > END_ERROR
+    found = estimate_error(model, m, method)
+    return (found.law if model.is_random else max(found.law, found.at_end)) > END_ERROR
 
 
-def _cure(estimator: ErrorEstimator, method: str, coarsest: int, finest: int) -> int:
-    """Find a good m up to ``finest``, foretell one from a steady fall of the error, or give 0."""
-    m, settled = choose_grid(estimator, method, AUTO_RTOL, finest, coarsest=coarsest)
-    found = estimator(m, method)
-    if settled is not Settled.NOTHING or found.meets(PATH_ERROR):
+def _cure(model: Model, method: str, coarsest: int, goal: Goal) -> int:
+    """Find a grid that meets the goal, foretell one from a steady fall of the error, or give 0."""
+    m = choose_grid(model, method, goal, coarsest)
+    found = estimate_error(model, m, method)
+    if settled_on(model, m, method, goal) is not Settled.NOTHING:
         return m
-    if found.loses_paths or not 0 < found.on_paths < 1 or found.worst.order < STEADY_ORDER:
+    if found.loses_paths:
+        return 0 if is_lost_for_good(model, m, method, most_cells(model)) else most_cells(model)
+    if not 0 < found.on_paths < 1 or found.worst.order < STEADY_ORDER:
         return 0
     m <<= max(math.ceil(math.log2(found.on_paths / LAW_ERROR) / found.worst.order), 1)
-    return m if m <= most_cells(estimator.model) else 0
+    return m if m <= most_cells(model) else 0
 
 
-def _too_coarse(estimator: ErrorEstimator, m: int, method: str, cure: int) -> Diagnostic:
-    model = estimator.model
-    fault = f"at m = {m}, {_fault(model, estimator(m, method))}"
-    if reads_beyond_diagonal(model, m, method) and estimator(m, DEFAULT_METHOD).meets(PATH_ERROR):
+def _too_coarse(model: Model, m: int, method: str, cure: int) -> Diagnostic:
+    fault = f"at m = {m}, {_fault(model, estimate_error(model, m, method))}"
+    if reads_beyond_diagonal(model, m, method) and (
+        estimate_error(model, m, DEFAULT_METHOD).meets(PATH_ERROR)
+    ):
         message = (
             "The paper's scheme averages the kernels over whole cells, including s > t, so "
             f"{fault}. Use {DEFAULT_METHOD}, or m = {cure}."
@@ -114,23 +85,27 @@ def _too_coarse(estimator: ErrorEstimator, m: int, method: str, cure: int) -> Di
     return Diagnostic(Code.COARSE_GRID, message, cure)
 
 
-def tolerance_diagnostic(
-    estimator: ErrorEstimator, choice: GridChoice, method: str, advice: str
+def chosen_grid_diagnostic(
+    model: Model, m: int, method: str, goal: Goal, advice: str
 ) -> Diagnostic | None:
-    """Say how a grid that was chosen for a tolerance falls short of it, if it does."""
-    model, found = estimator.model, estimator(choice.m, method)
-    if choice.settled is Settled.PATHS:
+    """Say how a grid that was chosen for a goal falls short of it, if it does."""
+    found, settled = estimate_error(model, m, method), settled_on(model, m, method, goal)
+    if found.meets(goal.rtol or PATH_ERROR, goal.spreads):
         return None
-    if choice.settled is Settled.LAW:
-        return _law_note(model, found)
-    message = f"No grid that is allowed meets rtol: at m = {choice.m}, {_fault(model, found)}."
-    return Diagnostic(Code.TOLERANCE_MISSED, f"{message} {advice}")
+    if settled is Settled.LAW:
+        return _law_note(model, m, method)
+    fault = f"at m = {m}, {_fault(model, found)}. {advice}"
+    if goal.rtol:
+        return Diagnostic(Code.TOLERANCE_MISSED, f"No grid that is allowed meets rtol: {fault}")
+    return Diagnostic(Code.NOT_CONVERGED, f"No grid that is allowed is fine enough: {fault}")
 
 
-def _law_note(model: Model, found: ErrorEstimate) -> Diagnostic:
-    if model.has_rough_paths:
+def _law_note(model: Model, m: int, method: str) -> Diagnostic:
+    found = estimate_error(model, m, method)
+    if has_slow_paths(model, m, method):
+        cause = "The noise is rough" if model.has_rough_paths else "A variance comes close to 0"
         message = (
-            "The noise is rough, so single paths converge slowly: they are off by "
+            f"{cause}, so single paths converge slowly: they are off by "
             f"{_percent(found.on_paths)} of their spread. The statistics hold."
         )
         return Diagnostic(Code.ROUGH_PATHS, message)
@@ -162,6 +137,8 @@ def _fault(model: Model, found: ErrorEstimate) -> str:
     """Describe the error that matters most, as the end of a sentence."""
     if found.loses_paths:
         return "it loses paths"
+    if found.changes_sign and max(found.on_paths, found.at_end, found.law) <= PATH_ERROR:
+        return "some paths change their sign, which the true ones never do"
     if found.law > LAW_ERROR and (model.has_rough_paths or found.on_paths <= PATH_ERROR):
         return f"the paths' mean or spread is off by {_percent(found.law)}"
     if found.on_paths <= PATH_ERROR < found.at_end:

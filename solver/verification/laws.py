@@ -3,12 +3,12 @@
 import numpy as np
 
 from solver.arrays import Array
-from solver.verification.refinement import overall_rms
+from solver.verification.pilot import overall_rms
 from solver.verification.thresholds import PILOT_PATHS, ROUNDING, SIGNIFICANCE
 
 _GROUPS = 25  # of paths; their scatter gives each statistic's standard error
 _WINDOWS = 8  # of time, in each of which the statistics are averaged
-_TIMES = 128  # more add little, as neighbouring times are alike
+_TIMES = 64  # more add little, as neighbouring times are alike
 
 
 def some_times(values: Array) -> Array:

@@ -21,6 +21,16 @@ _UNREMARKABLE = {
 _ROWS = 32  # the effect of crossings on the variance is judged on this many cells
 
 
+def count_beyond(model: Model, x: Array, end: Array) -> Array:
+    """Count each path's values beyond each boundary that the true paths never pass."""
+    counts = np.zeros((len(model.boundaries), x.shape[2]))
+    for own, (unknown, value, inward, kind) in zip(counts, model.boundaries, strict=True):
+        is_beyond = np.less if inward > 0 else np.greater
+        if kind is not BoundaryKind.PASSABLE:
+            own += is_beyond(x[unknown], value).sum(axis=0) + is_beyond(end[unknown], value)
+    return counts
+
+
 @np.errstate(all="ignore")
 def count_crossings(model: Model, x: Array) -> Array:
     """Give the values beyond, and the variance injected and expected, by boundary and path.
@@ -107,7 +117,7 @@ def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[
     if cure:
         advice = f"The grid is the cause: use m = {cure}."
     elif grid:
-        advice = "Finer grids lose paths too: the solution ends there, or no step can follow it."
+        advice = "The finest grid loses paths too: the solution ends there, or is too fast for it."
     else:
         advice = "If the true solution lasts, try a larger m."
     return [

@@ -1,7 +1,8 @@
 """The thresholds by which results are judged, with reasons. Errors are relative to the spread."""
 
 # What is judged good enough.
-AUTO_RTOL = 0.03  # what m=auto and the advice "Use m = …" aim at: a few pixels of a plot
+AUTO_RTOL = 0.03  # what a chosen grid and the advice "Use m = …" aim at: a few pixels of a plot
+NOISELESS_RTOL = 0.003  # one path is cheap, so without noise up to 4 times the cells aim at this
 PATH_ERROR = 0.1  # a larger error in the paths is reported, as it is plain to see in a plot
 LAW_ERROR = 0.05  # a law that must vouch for wrong paths is held to this: 10% of a variance
 END_ERROR = 2 * PATH_ERROR  # an error that grows steadily ends at about twice its RMS
@@ -19,14 +20,15 @@ RARE_WIDENING = 3  # nor may they widen the spread more than this, as a heavy ta
 PILOT_SEED = 0  # fixed, so that an estimate serves every seed
 PILOT_PATHS = 200  # up to about this many, NumPy's calls cost more than their arithmetic
 PILOT_VALUES = 2**22  # but a level takes fewer paths if they would need more than 32 MB
-REFINEMENT = 4  # the reference has this many times the cells of the grid that it judges,
-FINE_CELLS = 1024  # but need not pass this many or the grid's own, which keeps large runs cheap
+REFINEMENT = 4  # a level has this many times the cells that it takes to show a motion at all
+FINE_CELLS = 1024  # a grid that costs little on any equation, and shows where its paths end
 COARSE_CELLS = 64  # a grid with fewer is judged as closely as this one, and not chosen unasked
-NEGLIGIBLE = 0.01  # an error that half those cells put below this needs no finer look
 DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
 DENSE_SPREAD = 1e-3  # and the least spread, as a share of the size: those weights have 5 digits
 SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unasked: a second or so
 UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's variance is aliased
+RESOLVED_DECAY = 0.5  # in one cell; the midpoint rule then gets a decay right to 1%
+STIFF = 16  # decays in one cell; with fewer, at most 8 times the cells resolve them
 
 # Orders of convergence.
 MIN_ORDER = 0.04  # anything slower counts as none; rough Bergomi has 0.07
@@ -46,6 +48,8 @@ SLOW_ORDER = 0.35  # nor below this order, where the bias is over three times th
 DISTORTION = 0.25  # of a formula's noise; a bridge cannot follow a larger change within one step
 WALL_CHANCE = 0.25  # a step whose bridge would pass a wall with a larger chance is at that wall
 DISTORTED_SHARE = 0.5  # of the arrivals; if most lie in such steps, the level itself is the cause
+BIAS_RTOL = 0.01  # of a value; a chosen grid may leave this much, or as much as sampling does
+NEGLIGIBLE = 0.001  # of a payoff's spread or a transient's fall, by which values near 0 are judged
 BIAS_SHARE = 0.3  # of a tolerance; sampling gets what the grid leaves
 
 # The reference solution of an error table.
@@ -61,7 +65,5 @@ CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statist
 PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too
 GRAZING_WINDOW = 0.25  # of the spread: near enough to a wall to stand for grazing, yet common
 GRAZING_BLUR = 0.45  # of a cell's median move: by so much a grid misplaces a Brownian minimum
-TIE_PATHS = 4000  # on which ties are sought, so that one with a chance of 1 in 1000 shows
-TIE_ISOLATION = 1000  # times a tie's rounding error; a value that decays to 0 leaves no such gap
 HUGE = 10  # a path is huge if it strays this many times as far as the true paths do
 CEILING = 1e30  # a path beyond this has blown up, which keeps squares and float32 finite

@@ -11,7 +11,7 @@ from components.frame.layout import page
 from components.style.theme import Theme
 from components.views import skeleton
 from solver import EXAMPLES
-from solver.schemes import PATH_METHODS, SCHEMES
+from solver.schemes import GENERAL_METHODS, SCHEMES
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 from tests.harness import ROOT
 
@@ -144,7 +144,7 @@ def test_an_update_is_small_whatever_the_path_count(site):
 def test_a_method_has_one_colour_in_the_plots_and_on_the_page(site, dark):
     reply = reply_to(site, ALL, dark=dark)
     style = (ROOT / "assets/styles/theme.css").read_text()
-    for index, method in enumerate(PATH_METHODS):
+    for index, method in enumerate(GENERAL_METHODS):
         scheme = SCHEMES[method]
         traces = [t for figure in figures_in(reply).values() for t in figure["data"]]
         used = {

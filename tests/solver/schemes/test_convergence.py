@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.linalg import hadamard
 
 from solver import EXAMPLES, Equation, error_table, solve
-from solver.schemes import PATH_METHODS, SCHEMES
+from solver.schemes import GENERAL_METHODS, SCHEMES
 
 # On coarser grids the drift's error of order 2 still shows beside the noise's of order 1.
 LEVELS = np.array([64, 128, 256, 512, 1024])
@@ -54,7 +54,7 @@ def test_walsh_ito_has_order_one(case):
     assert 0.9 <= slope(mean_errors(equation, "walsh-ito", ito)) <= 1.1
 
 
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 @pytest.mark.parametrize("case", ["geometric", "memory", "random f"])
 def test_each_method_has_the_limit_and_order_that_it_declares(case, method):
     equation, own, other = CASES[case]
@@ -67,7 +67,7 @@ def test_each_method_has_the_limit_and_order_that_it_declares(case, method):
 
 
 def test_the_declared_limits():
-    limits = {name: SCHEMES[name].interpretation for name in PATH_METHODS}
+    limits = {name: SCHEMES[name].interpretation for name in GENERAL_METHODS}
     assert limits == {"walsh": "Stratonovich", "walsh-ito": "Itô", "euler": "Itô"}
 
 

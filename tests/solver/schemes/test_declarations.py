@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from solver import EXAMPLES, System, expect, solve
 from solver.equations.system import model_of
-from solver.schemes import PATH_METHODS, SCHEMES, noise_steps, usable_methods
+from solver.schemes import GENERAL_METHODS, SCHEMES, noise_steps, usable_methods
 from solver.schemes.stepper import Points, Stepper
 
 pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 SINGULAR = System("x(t) = int((t-s)^(-0.4) dW)")
 
 
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 @pytest.mark.parametrize("equation", [SINGULAR, EXAMPLES["example-2"]])
 def test_a_renamed_scheme_gives_the_same_results(monkeypatch, equation, method):
     [method] = usable_methods(model_of(equation), [method])

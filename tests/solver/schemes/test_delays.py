@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from solver import System, error_table, expect, solve
 from solver.diagnostics import Code
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 from tests.solver.schemes.samples import assert_mean
 from tests.solver.warned import warned
 
@@ -21,7 +21,7 @@ def by_steps(t, lag):
 
 
 @pytest.mark.parametrize(("horizon", "true"), [(2, -1 / 2), (3, -1 / 6)])
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_the_known_values(horizon, true, method):
     found = solve(System("x' = -x(t - 1); x(0) = 1", T=horizon), 1024, paths=1, method=method)
     assert found.end[0] == pytest.approx(true, abs=2e-3 if method == "euler" else 3e-6)
@@ -74,7 +74,7 @@ def test_the_stationary_variance():
     assert_mean(found.end**2, (1 + math.sin(1)) / (2 * math.cos(1)), bias=0.005)
 
 
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_a_delayed_noise_has_no_drift_in_either_sense(method):
     # E x² grows at the rate E x(t - 1/2)², so it is 1 + t + (t - 1/2)²/2.
     for product in ("", "∘"):

@@ -10,7 +10,7 @@ from solver.diagnostics import Code
 from solver.equations.system import model_of
 from solver.references.exact_law import exact_law
 from solver.references.true_mean import true_mean
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 from tests.solver.schemes.samples import assert_mean
 from tests.solver.warned import warned
 
@@ -53,7 +53,7 @@ def test_a_longer_time_keeps_the_jumps_so_far():
 
 
 @pytest.mark.parametrize("m", [1, 16])
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 @pytest.mark.parametrize(
     ("term", "true"),
     [
@@ -82,7 +82,7 @@ def test_two_processes_jump_in_their_true_order(departures):
     assert_mean(coarse == 0, 0.5, bias=0.001)  # the queue M/M/1 is geometric
 
 
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_shot_noise(method):
     found = quickly("x(t) = int(e^(-(t-s)) dN); N = poisson(3)", 256, method=method)
     for values, t in ((found.end, 1), (found.x[:, 100], found.t[100])):

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from solver import System, solve
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 from tests.solver.schemes.samples import assert_alike
 
 STEPS, PATHS, LAG = 1000, 12_000, 0.37
@@ -124,7 +124,7 @@ def test_each_method_gives_the_law_of_a_plain_simulation(case):
     text, start, step = CASES[case]
     theirs = Plainly(start).run(step)
     is_stratonovich_too = "x dW" not in text
-    for method in PATH_METHODS if is_stratonovich_too else ("walsh-ito", "euler"):
+    for method in GENERAL_METHODS if is_stratonovich_too else ("walsh-ito", "euler"):
         ours = solve(System(text), 128, paths=PATHS, method=method, check=False)
         assert_alike(ours["x"].end, theirs, bias=0.03)
     ours = solve(System(text + BESIDE_ROUGH), 64, paths=PATHS, check=False)

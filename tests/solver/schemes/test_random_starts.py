@@ -9,7 +9,7 @@ from solver import System, expect, solve
 from solver.equations.system import model_of
 from solver.references.exact_law import STEPS, exact_law
 from solver.references.true_mean import true_mean
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 from tests.solver.schemes.samples import assert_mean
 
 STATIONARY = System("dX = -X dt + dW; X(0) ~ normal(0, sqrt(0.5))")
@@ -35,7 +35,7 @@ def test_a_start_has_its_law(text, law):
     assert stats.kstest(starts(text), law.cdf).pvalue > 1e-5
 
 
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_a_stationary_start_stays_so(method):
     found = solve(STATIONARY, paths=20_000, method=method)
     for values in (found.x[:, 0], found.x[:, 30], found.end):

@@ -9,7 +9,7 @@ from solver import System, expect, solve
 from solver.analytic.diffusion import mean_passage_time, stationary_law
 from solver.diagnostics import Code
 from solver.equations.system import model_of
-from solver.schemes import PATH_METHODS
+from solver.schemes import GENERAL_METHODS
 from tests.solver.schemes.samples import assert_mean
 from tests.solver.warned import warned
 
@@ -23,7 +23,7 @@ def quickly(equation, m, **options):
 
 
 @pytest.mark.parametrize("m", [1, 16])
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_a_reflected_motion_has_the_folded_law_on_any_grid(method, m):
     found = quickly(REFLECTED, m, method=method)
     for values, t in ((found.end, 1), (found.x[:, 0], found.t[0])):
@@ -31,7 +31,7 @@ def test_a_reflected_motion_has_the_folded_law_on_any_grid(method, m):
 
 
 @pytest.mark.parametrize("m", [1, 16])
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_an_absorbed_motion_keeps_its_mean_and_stays(method, m):
     found = quickly(ABSORBED, m, method=method)
     assert_mean(found.end, 1)

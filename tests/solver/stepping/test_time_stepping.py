@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from solver import EXAMPLES, Equation, System, solve
 from solver.equations.system import model_of
-from solver.schemes import PATH_METHODS, SCHEMES, hybrid
+from solver.schemes import GENERAL_METHODS, SCHEMES, hybrid
 from solver.schemes.delays import with_short_delays
 from solver.stepping.interpreted import NUMPY
 from solver.stepping.plain import step_plainly
@@ -94,7 +94,7 @@ def test_where_a_cell_is_hard_or_has_no_root(assert_steppers_agree, equation):
     assert_steppers_agree(equation, 64, 20)
 
 
-@pytest.mark.parametrize("method", PATH_METHODS)
+@pytest.mark.parametrize("method", GENERAL_METHODS)
 def test_one_unknown_with_two_memories_beside_another_with_one(method):
     system = System(
         "x(t) = 1 + int(e^(-(t-s)) y(s) ds) - int(e^(-3(t-s)) x(s) ds)\n"

@@ -1,0 +1,104 @@
+"""Settle what a link leaves open: its methods and its grid."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from components.link.settings import AUTOMATIC, USUAL_METHODS, Settings
+from solver.cache.work import Work
+from solver.errors import EquationError
+from solver.expectations.comparison import chosen_cells, finest_on_page
+from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_methods
+from solver.schemes.grid_limits import PAGE, most_cells
+from solver.studies.summaries import spreads
+from solver.time_series.study import AUTOMATIC_CELLS
+from solver.verification.choice import choose
+from solver.verification.grid_advice import grid_diagnostic
+from solver.verification.grid_choice import Goal
+from solver.verification.thresholds import AUTO_RTOL, COARSE_CELLS
+
+
+def _goal(settings: Settings) -> Goal:
+    goal = Goal(most_cells(settings.ensemble.model, PAGE))
+    return goal._replace(tolerated=AUTO_RTOL) if settings.grid == AUTOMATIC else goal
+
+
+def _named_m(settings: Settings) -> int | None:
+    return None if settings.is_automatic else settings.m
+
+
+def _with_methods(settings: Settings, m: int, methods: tuple[str, ...]) -> Settings:
+    """Show those methods, on a grid that is not too coarse for any of them."""
+    model = settings.ensemble.model
+    if settings.is_automatic:
+        found = (grid_diagnostic(model, m, method) for method in usable_methods(model, methods))
+        m = min(max(m, *((own and own.m) or m for own in found)), _goal(settings).finest)
+    return replace(settings, m=m, methods=methods)
+
+
+def _for_paths(settings: Settings, passed_over: Sequence[str]) -> Settings:
+    named = settings.leading_method if settings.names_methods else None
+    model = settings.ensemble.model
+    m, method = choose(model, _named_m(settings), named, _goal(settings), passed_over)
+    if settings.names_methods:
+        return _with_methods(settings, m, settings.methods)
+    is_usual = method == DEFAULT_METHOD and PAPER_METHOD not in passed_over
+    return _with_methods(settings, m, USUAL_METHODS if is_usual else (method,))
+
+
+def _for_statistics(settings: Settings, passed_over: Sequence[str]) -> Settings:
+    """That view is about the model and not the solver, so it always takes the chosen method."""
+    goal = _goal(settings)
+    m, method = choose(settings.ensemble.model, _named_m(settings), None, goal, passed_over)
+    if settings.grid == AUTOMATIC:
+        m = min(max(m, AUTOMATIC_CELLS), goal.finest)
+    return replace(settings, m=m, chosen_method=method)
+
+
+def _for_means(settings: Settings, work: Work) -> Settings:
+    model, named = settings.ensemble.model, settings.named_method
+    method = None if named == AUTOMATIC or refusals(model, [named]) else named
+    try:
+        _ = settings.job.formulas
+    except EquationError:  # the view reports that mistake
+        return settings
+    goal = Goal(finest_on_page(settings.job, settings.samples), is_for_means=True)
+    m, method = choose(model, _named_m(settings), method, goal)
+    settings = replace(settings, chosen_method=method)
+    if settings.is_automatic:
+        m = chosen_cells(settings.job, settings.smile_unknown, m, settings.samples, work)
+    return replace(settings, m=m)
+
+
+def _crossing_methods(settings: Settings, work: Work) -> list[str]:
+    """Find the chosen methods that take one of the link's own paths beyond a boundary."""
+    methods = [] if settings.names_methods else settings.usable_methods
+    methods = [settings.chosen_method] if settings.chosen_method else methods
+    if not (methods and settings.ensemble.model.boundaries) or settings.m < COARSE_CELLS:
+        return []
+    found = spreads(settings.ensemble, methods, work)
+    return [method for method in methods if found[method].crosses_a_boundary]
+
+
+def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
+    """Yield the pilot's choice, and then another for as long as the link's paths cross a boundary.
+
+    A view that has drawn one choice has solved those paths, so looking at them costs nothing.
+    """
+    if settings.view == "expect":
+        yield _for_means(settings, work)
+        return
+    chosen_by = _for_statistics if settings.view == "statistics" else _for_paths
+    passed_over: list[str] = []
+    while True:
+        chosen = chosen_by(settings, passed_over)
+        yield chosen
+        crossing = [own for own in _crossing_methods(chosen, work) if own not in passed_over]
+        if not crossing:
+            return
+        passed_over += crossing
+
+
+def with_choices(settings: Settings, work: Work) -> Settings:
+    """Choose the methods and the grid that a link does not name, as its view needs them."""
+    *_, last = choices_for(settings, work)
+    return last

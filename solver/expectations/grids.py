@@ -1,0 +1,65 @@
+"""Choose an expectation's grid: one on which the law holds, refined until the bias is small."""
+
+import math
+from collections.abc import Callable
+
+from solver.expectations.chunks import Job
+from solver.expectations.result import Outcome
+from solver.verification.estimate import estimate_error
+from solver.verification.refinement import refined
+from solver.verification.thresholds import BIAS_RTOL, FINE_CELLS, NEGLIGIBLE
+
+_AHEAD = 1 / 8  # of the paths; their margin is under three times that of all
+_RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
+
+
+def _allowed_bias(found: Outcome) -> float:
+    spread = float(found.payoff.estimate.std) if found.payoff.size > 1 else 0.0
+    return max(found.margin, BIAS_RTOL * abs(found.value), NEGLIGIBLE * spread)
+
+
+def is_fine_enough(job: Job, found: Outcome) -> bool:
+    """Tell whether the grid's part of an error is under the sampling's, or 1% of the value."""
+    if found.lacks_bias:
+        return False
+    if not found.bias.visible > _allowed_bias(found):
+        return True
+    # Without noise, a value of 0 is known to no share of itself, so the solution's error decides.
+    is_zero = not job.model.is_random and abs(found.value) <= 2 * found.error
+    return is_zero and estimate_error(job.model, found.m, job.method).meets(NEGLIGIBLE)
+
+
+def _is_out_of_reach(found: Outcome, finest: int) -> bool:
+    """Tell whether the bias falls too slowly to become small on any grid that is allowed."""
+    if found.m < FINE_CELLS or not found.bias.is_shrinking or math.isnan(found.bias.order):
+        return False
+    return bool(found.bias.visible * (found.m / finest) ** found.bias.order > _allowed_bias(found))
+
+
+def on_chosen_grid(
+    job: Job, grids: tuple[int, int], estimate_on: Callable[[int, float], Outcome]
+) -> Outcome:
+    """Estimate on finer and finer grids until one is fine enough. The work counts them all.
+
+    ``grids`` holds the first and the finest m, and ``estimate_on`` takes an m and a share of the
+    paths. After the first grid, a few paths go ahead, so that a plainly coarse one costs little.
+    """
+    first, finest = min(max(grids[0], job.least_cells), grids[1]), grids[1]
+    tried: dict[tuple[int, float], Outcome] = {}
+
+    def outcome_on(m: int, share: float) -> Outcome:
+        if (m, share) not in tried:
+            tried[m, share] = estimate_on(m, share)
+        return tried[m, share]
+
+    def passes(m: int, share: float) -> bool:
+        found = outcome_on(m, share)
+        # The pilot's few paths can miss a rare loss, which is the grid's while it is getting rarer.
+        before = [own.lost / own.paths for own in tried.values() if own.m == m // 2]
+        if found.lost and found.lost / found.paths < _RARER * max(before, default=math.inf):
+            return False
+        return is_fine_enough(job, found) or _is_out_of_reach(found, finest)
+
+    m = refined(first, finest, lambda k: (k == first or passes(k, _AHEAD)) and passes(k, 1))
+    found = outcome_on(m, 1)
+    return found._replace(work=sum(own.work for own in tried.values()))

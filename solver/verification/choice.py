@@ -1,0 +1,105 @@
+"""Choose what a call leaves open: the method, the grid, or both. Every default comes from here."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array
+from solver.equations.model import Model, per_model
+from solver.errors import EquationError
+from solver.schemes import PREFERRED_FOR_MEANS, PREFERRED_FOR_PATHS, STIFF_METHOD, usable_methods
+from solver.verification.blind_spots import is_stiff
+from solver.verification.checks import ill_posed_terms
+from solver.verification.estimate import estimate_error
+from solver.verification.grid_choice import Goal, Settled, choose_grid, settled_on
+from solver.verification.pilot import Pilot, finest_affordable, one_pilot
+from solver.verification.refinement import refined
+from solver.verification.thresholds import COARSE_CELLS, PATH_ERROR
+
+FEWEST_CELLS = 2  # that a caller's rtol may lead to
+
+
+class Choice(NamedTuple):
+    m: int
+    method: str
+
+
+@per_model
+def shares_beyond(model: Model, m: int, method: str) -> Array:
+    """Give the share of the pilot's values beyond each boundary that the true paths never pass."""
+    return Pilot(model, method).level(m).beyond if model.boundaries else np.empty(0)
+
+
+def _candidates(model: Model, goal: Goal, passed_over: Sequence[str]) -> list[str]:
+    preferred = PREFERRED_FOR_MEANS if goal.is_for_means else PREFERRED_FOR_PATHS
+    usable = usable_methods(model, preferred)
+    return [method for method in usable if method not in passed_over] or usable[-1:]
+
+
+def _bounded_method(model: Model, m: int, candidates: list[str]) -> str:
+    """Take the first method that keeps the pilot paths within the boundaries, or else the last."""
+    kept = (method for method in candidates[:-1] if not shares_beyond(model, m, method).any())
+    return next(kept, candidates[-1])
+
+
+def _damped_grid(model: Model, first: int, goal: Goal) -> int | None:
+    """Find a grid on which the scheme that damps meets the goal, while the equation is stiff."""
+    last = refined(
+        first,
+        goal.finest,
+        lambda m: (
+            settled_on(model, m, STIFF_METHOD, goal) is not Settled.NOTHING
+            or not is_stiff(model, m, STIFF_METHOD)
+        ),
+    )
+    if settled_on(model, last, STIFF_METHOD, goal) is Settled.NOTHING:
+        return None
+    return choose_grid(model, STIFF_METHOD, goal, last)
+
+
+def _method_on(model: Model, m: int, usual: str) -> str:
+    """Choose between the usual method and the one that damps, for a grid that is named."""
+    if not is_stiff(model, m, usual):
+        return usual
+    damped = estimate_error(model, m, STIFF_METHOD)
+    if not damped.on_paths < 1:  # then it is no judge either
+        return usual
+    found = estimate_error(model, m, usual, STIFF_METHOD)
+    is_better = found.loses_paths or damped.on_paths < found.on_paths
+    return STIFF_METHOD if is_better and not found.meets(PATH_ERROR) else usual
+
+
+def _both(model: Model, first: int, usual: str, goal: Goal) -> Choice:
+    """Choose the grid, and between the usual method and the one that damps."""
+    coarse = min(COARSE_CELLS, goal.finest)
+    damped = _damped_grid(model, coarse, goal) if is_stiff(model, coarse, usual) else None
+    # A path that starts on the slow solution need not ring, and then keeps the usual method.
+    allowed = goal.rtol or goal.tolerated
+    if damped and not estimate_error(model, coarse, usual, STIFF_METHOD).meets(allowed):
+        m = choose_grid(model, STIFF_METHOD, goal, first) if goal.rtol else damped
+        return Choice(m, STIFF_METHOD)
+    m = choose_grid(model, usual, goal, first)
+    if settled_on(model, m, usual, goal) is not Settled.NOTHING or not is_stiff(model, m, usual):
+        return Choice(m, usual)
+    damped = _damped_grid(model, coarse, goal)
+    return Choice(damped, STIFF_METHOD) if damped else Choice(m, _method_on(model, m, usual))
+
+
+@one_pilot()
+def choose(
+    model: Model, m: int | None, method: str | None, goal: Goal, passed_over: Sequence[str] = ()
+) -> Choice:
+    """Keep what is named, and choose the rest by the pilot's measurements.
+
+    ``passed_over`` holds the methods whose paths the caller has seen to cross a boundary.
+    """
+    if m is None and goal.rtol is None and (causes := ill_posed_terms(model)):
+        raise EquationError("equation", causes[0])
+    first = FEWEST_CELLS if goal.rtol else COARSE_CELLS
+    if method is not None:
+        return Choice(m or choose_grid(model, method, goal, first), method)
+    # On fewer cells a failure is the grid's, which the caller has asked to see.
+    judged = min(max(m or 0, COARSE_CELLS), finest_affordable(model))
+    usual = _bounded_method(model, judged, _candidates(model, goal, passed_over))
+    return Choice(m, _method_on(model, judged, usual)) if m else _both(model, first, usual, goal)

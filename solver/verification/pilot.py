@@ -1,0 +1,205 @@
+"""The pilot: a few paths that are solved on finer and finer grids, to see how they converge."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.arrays import Array, end_lost_paths, median, midpoints, nodes, root_mean_square
+from solver.backends import backend_for
+from solver.cache.lru import SizedCache
+from solver.equations.model import Model
+from solver.kernels.tables import dense_bytes
+from solver.limits import WEIGHT_BYTES, check_time
+from solver.noise.brownian import GROUP, on_grid
+from solver.schemes import DEFAULT_METHOD, judge_of, noise_steps, scheme_for
+from solver.schemes.cell import MIDDLE, noise_at
+from solver.schemes.grid_limits import most_cells
+from solver.schemes.stepper import Points, Stepper
+from solver.stepping.backend import Backend
+from solver.stepping.interpreted import NUMPY
+from solver.verification import thresholds
+from solver.verification.extrapolation import measured_order, remainder
+from solver.verification.sample_checks import count_beyond
+from solver.verification.thresholds import CEILING
+
+_SHARED_BYTES = 2**26  # of the levels that one call keeps, which is the finest three as a rule
+_SAMPLED_TIMES, _SAMPLED_PATHS = 16, 4  # at whose states the drift's rates are measured
+
+
+def finest_affordable(model: Model) -> int:
+    """Give the most cells that a level of the study may have."""
+    dense = {term.kernel.factored[1] for term in model.terms if term.kernel.is_dense}
+    m = min(thresholds.DENSE_CELLS, most_cells(model)) if dense else most_cells(model)
+    while len(dense) * dense_bytes(m * scheme_for(model).steps_per_cell) > WEIGHT_BYTES:
+        m //= 2
+    return m
+
+
+def observed_at_nodes(model: Model, output: str, x: Array, noise: Array) -> Array:
+    """Compute an output from the unknowns at the nodes."""
+    steps = x.shape[1] - 1
+    t = nodes(steps, model.horizon)[:, None]
+    return end_lost_paths(model.observe(output, x, t, on_grid(noise, steps)), CEILING)
+
+
+def difference(first: Array, second: Array) -> Array:
+    """Subtract on the paths that both have. A fine level may hold fewer than a coarse one."""
+    paths = min(first.shape[-1], second.shape[-1])
+    return first[..., :paths] - second[..., :paths]
+
+
+def overall_rms(values: Array) -> float:
+    """Give the root mean square over all times and paths that are not lost, or infinity."""
+    known = values if np.isfinite(values.sum()) else values[np.isfinite(values)]
+    return float(np.sqrt(np.vdot(known, known) / known.size)) if known.size else np.inf
+
+
+def rms_distance(fine: Array, coarse: Array) -> float:
+    """Give the RMS distance at the coarser level's nodes, over all paths."""
+    return overall_rms(difference(on_grid(fine, len(coarse) - 1), coarse)[1:])
+
+
+def median_distance(fine: Array, coarse: Array) -> float:
+    """Give the median path's RMS distance at the coarser nodes. A few huge paths cannot move it."""
+    gaps = difference(on_grid(fine, len(coarse) - 1), coarse)[1:]
+    return median(root_mean_square(gaps), np.inf)
+
+
+class Convergence(NamedTuple):
+    """How fast the levels converge, and the error that is left on the finest."""
+
+    order: float
+    error: float
+    correlation: float  # of one doubling's change with the next: 1 for a bias, 0 for noise
+
+
+class Level(NamedTuple):
+    """The pilot paths by one method on one grid."""
+
+    midpoints: dict[str, Array]  # of each output, and then its values at T
+    nodes: dict[str, Array]  # of each output, unless another method judges this one
+    first_path: Array  # the unknowns at the nodes, shape (unknowns, steps + 1)
+    times: Array  # some of the nodes
+    states: Array  # the unknowns there, shape (unknowns, times, a few paths)
+    absorbed_shift: Array  # for each unknown
+    beyond: Array  # the share of the values that lie beyond each boundary
+
+    @property
+    def nbytes(self) -> int:
+        return sum(own.nbytes for own in (*self.midpoints.values(), *self.nodes.values()))
+
+
+_shared_levels: ContextVar[SizedCache[Level] | None] = ContextVar("levels", default=None)
+
+
+@contextmanager
+def one_pilot() -> Iterator[None]:
+    """Let all pilots within a call share their levels, which are too large to keep for longer."""
+    token = _shared_levels.set(_shared_levels.get() or SizedCache(_SHARED_BYTES))
+    try:
+        yield
+    finally:
+        _shared_levels.reset(token)
+
+
+class Pilot:
+    """One model on the pilot paths. ``method`` solves the levels by which others are judged."""
+
+    def __init__(self, model: Model, method: str = DEFAULT_METHOD) -> None:
+        self.model, self.method = model, method
+        self._noise = np.empty((0, 0, 0))
+        self._levels: dict[tuple[int, str], Level] = {}
+        self._found: dict[tuple[str, int, object], Convergence] = {}
+
+    def noise(self, steps: int, backend: Backend = NUMPY) -> Array:
+        """Give the pilot paths' noises on that many steps."""
+        model, paths = self.model, 1
+        if model.is_random:
+            affordable = thresholds.PILOT_VALUES // (
+                steps * (len(model.noises) + len(model.unknowns))
+                + model.noises.jump_values(model.horizon)
+            )
+            paths = min(max(affordable // GROUP, 1) * GROUP, thresholds.PILOT_PATHS)
+        if self._noise.shape[1] <= steps or self._noise.shape[2] < paths:
+            self._noise = np.empty((0, 0, 0))  # so that both are never in memory together
+            self._noise = model.noises.seeded(
+                thresholds.PILOT_SEED, range(paths), steps, model.horizon, backend.noise
+            )
+        return on_grid(self._noise, steps)[..., :paths]
+
+    def level(self, m: int, method: str | None = None) -> Level:
+        """Give the level with m cells, by the pilot's own method unless another is named."""
+        key, shared = (m, method or self.method), _shared_levels.get() or SizedCache(0)
+        if key not in self._levels:
+            level = self._levels[key] = shared.get((self.model, key)) or self._solved(*key)
+            shared.put((self.model, key), level, level.nbytes)
+        return self._levels[key]
+
+    @np.errstate(all="ignore")
+    def _solved(self, m: int, method: str) -> Level:
+        check_time()
+        model = self.model
+        backend = backend_for(model, m, thresholds.PILOT_PATHS if model.is_random else 1)
+        noise = self.noise(noise_steps(model, m), backend)
+        stepper = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES, backend)
+        x, at_nodes, end, overshoot, _ = stepper(noise)
+        t, some = midpoints(m, model.horizon)[:, None], min(m, _SAMPLED_TIMES)
+        level = Level(
+            midpoints={},
+            nodes={},
+            first_path=at_nodes[..., 0].copy(),
+            times=nodes(some, model.horizon),
+            states=on_grid(at_nodes, some)[..., :_SAMPLED_PATHS].copy(),
+            absorbed_shift=np.nan_to_num(overshoot).mean(axis=1),
+            beyond=count_beyond(model, x, end).mean(axis=1) / (m + 1),
+        )
+        for key in model.outputs:
+            inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
+            last = model.observe(key, end, model.horizon, noise[:, -1])
+            level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), CEILING)
+            if judge_of(method) == method:
+                level.nodes[key] = observed_at_nodes(model, key, on_grid(at_nodes, m), noise).copy()
+        return level
+
+    def at_nodes(self, output: str, m: int) -> Array:
+        """Give an output at the nodes of m cells, in the shape (m + 1, paths)."""
+        return self.level(m).nodes[output]
+
+    def at_midpoints(self, output: str, m: int, method: str) -> Array:
+        """Give an output at the midpoints of m cells and then at T, in the shape (m + 1, paths)."""
+        return self.level(m, method).midpoints[output]
+
+    def absorbed_shift(self, output: str, m: int, method: str, spread: float) -> float:
+        """Give how far the mean at T was moved by putting absorbed paths back on their boundary.
+
+        It is relative to the spread, or to the start's distance from the boundary if that is less.
+        """
+        model, shifts = self.model, self.level(m, method).absorbed_shift
+        relative = [
+            abs(shifts[unknown]) / (min(spread, abs(model.start[unknown] - value)) or spread)
+            for unknown, value, _, _ in model.boundaries
+            if model.unknowns[unknown] == output and shifts[unknown]
+        ]
+        return float(max(relative, default=0.0))
+
+    @np.errstate(all="ignore")
+    def convergence(
+        self, output: str, m: int, distance: Callable[[Array, Array], float] = rms_distance
+    ) -> Convergence:
+        """Estimate the error at the nodes of m cells, from that level and the two below it."""
+        if known := self._found.get((output, m, distance)):
+            return known
+        fine, middle, coarse = (self.at_nodes(output, m // k) for k in (1, 2, 4))
+        last, before, both = (
+            distance(fine, middle),
+            distance(middle, coarse),
+            distance(fine, coarse),
+        )
+        order = measured_order(before, last)
+        cosine = np.divide(both**2 - last**2 - before**2, 2 * last * before)
+        correlation = float(np.clip(np.nan_to_num(cosine), -1, 1))
+        found = Convergence(order, last * remainder(order, correlation), correlation)
+        return self._found.setdefault((output, m, distance), found)
