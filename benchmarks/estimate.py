@@ -10,7 +10,6 @@ from benchmarks.report import at_least, at_most, row, seconds, table
 from solver import EXAMPLES, solve
 from solver.entry import solve_quietly
 from solver.equations.system import arguments_of, model_of
-from solver.verification.estimate import ErrorEstimator
 from solver.verification.grid_advice import grid_diagnostic
 from tests.browser.lab import Lab
 from tests.harness import chromium, wait_until, walsh_lab
@@ -33,7 +32,7 @@ def _cost() -> None:
         for _ in range(ROUNDS):
             fresh = type(EXAMPLES[key])(**arguments_of(EXAMPLES[key]))
             plain = seconds(partial(solve, fresh, M, paths=PATHS, check=False))
-            study = partial(grid_diagnostic, ErrorEstimator(model_of(fresh)), M, "walsh-ito")
+            study = partial(grid_diagnostic, model_of(fresh), M, "walsh-ito")
             shares.append(seconds(study) / plain)
         row(key, f"{median(shares):.1%}", at_most(median(shares), 0.1))
 

@@ -88,11 +88,11 @@
   // The user's methods, less those that the chosen equation rules out. They return with the next.
   function suitedMethods() {
     const now = lab.page.state.methods;
-    if (now === undefined) return undefined; // the server chooses them
-    const wanted = now === narrowed?.to ? narrowed.from : now;
+    const wanted = narrowed && now === narrowed.to ? narrowed.from : now;
+    if (wanted === undefined) return undefined; // the server chooses them
     const suited = document.getElementById("equation").selectedOptions[0].dataset.methods?.split(",");
     const kept = wanted.split(",").filter((method) => suited?.includes(method) ?? true);
-    narrowed = { from: wanted, to: (kept.length ? kept : suited).join(",") };
+    narrowed = { from: wanted, to: kept.join(",") || undefined };
     return narrowed.to;
   }
 

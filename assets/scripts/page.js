@@ -105,6 +105,7 @@
       dark: systemDark.matches,
       m: Number(values.m), // a drag keeps the grid and the methods that were chosen for it
       methods: values.methods,
+      chosen: values.chosen,
       pace: lab.drag.pace(),
       typing: lab.editor.hasUnreadText,
     }),
@@ -120,7 +121,8 @@
       lab.drag.moved();
       const before = query();
       if (patch.m && patch.m !== "auto") lab.editor.keepCells();
-      values = { ...values, ...patch, ...(patch.m === "auto" && { m: values.m }) };
+      const methods = "methods" in patch ? (patch.methods ?? "walsh,walsh-ito") : values.methods;
+      values = { ...values, ...patch, methods, ...(patch.m === "auto" && { m: values.m }) };
       begin(withoutGaps({ ...state, ...patch }));
       lab.address.record(gesture, before, query());
       lab.controls.describe(values);

@@ -72,6 +72,7 @@ def _methods() -> Component:
             ],
             id=f"method-{name}",
             role="checkbox",
+            className="" if name in GENERAL_METHODS else "special",
             hidden=name not in GENERAL_METHODS,
             **aria(checked="false"),
             **data(key="methods", kind="member", value=name),

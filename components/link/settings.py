@@ -175,9 +175,9 @@ class Settings:
         """The method that the link asks expectations to take, or AUTOMATIC."""
         if self.method:
             return self.method
-        is_open = not self.names_methods or (
-            DEFAULT_METHOD in self.methods and len(self.methods) > 1
-        )
+        if not self.names_methods:
+            return AUTOMATIC
+        is_open = DEFAULT_METHOD in self.methods and len(self.methods) > 1
         return (
             AUTOMATIC if is_open or self.leading_method not in self.methods else self.leading_method
         )

@@ -162,21 +162,19 @@ class Levels:
 
     @property
     def saves_work(self) -> bool:
-        """Whether these levels beat plain sampling, or their variances fall fast enough to."""
-        decay = self.decay
-        if decay is None or self.plain_difficulty > _LEAST_SAVING * self.difficulty:
-            return True
-        return decay > _SLOW_DECAY
+        """Whether these levels take far less work than plain sampling on the finest would."""
+        return self.plain_difficulty > _LEAST_SAVING * self.difficulty
 
     def futility(self) -> list[Diagnostic]:
-        """Say so if the levels save no work."""
-        if self.saves_work:
+        """Say so if the levels save no work, and finer ones would not either."""
+        decay = self.decay
+        if decay is None or decay > _SLOW_DECAY or self.saves_work:
             return []
         return [
             Diagnostic(
                 Code.SLOW_MULTILEVEL,
                 "Multilevel sampling gains little or nothing here: the levels' variances fall "
-                f"only as h^{self.decay:.2f}, and plain sampling would take "
+                f"only as h^{decay:.2f}, and plain sampling would take "
                 f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points.",
             )
         ]

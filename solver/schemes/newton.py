@@ -16,8 +16,9 @@ _FIRST_ITERATIONS, _MORE_ITERATIONS = 3, 8  # on all paths, and then on those th
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
 _REACHES = np.append(0, 2.0 ** np.arange(-12, 12.5, 0.5))[:, None]
 _SECTIONS, _ROUNDS = np.linspace(0, 1, 33)[:, None], 7
-_DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10 + (1.0,) * 10
-_MAX_GUARDED_STEPS, _MAX_HALVINGS = 60, 30  # beside a pole, a step only doubles the distance
+_DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10
+# Beside a pole a step only doubles the distance, and from far away it only halves it.
+_MAX_GUARDED_STEPS, _MAX_HALVINGS = 60, 30
 
 
 def smallest(values: Sequence[Symbol]) -> Symbol:
@@ -127,7 +128,8 @@ class Root(Iteration):
             x = [
                 value + damping * step for value, step in zip(x, found[self.size : -1], strict=True)
             ]
-        return np.where(~self._is_moving(found, known) & (found[-1] > 0), x, np.nan)
+        root, failed = self._newton(x, given, _MAX_GUARDED_STEPS)
+        return np.where(failed, np.nan, root)
 
     def _beside_poles(self, known: list[Array], given: list[Array]) -> Array:
         """Start on the right side of each pole, and halve any Newton step that would cross one."""

@@ -58,32 +58,36 @@ def _damped_grid(model: Model, first: int, goal: Goal) -> int | None:
     return choose_grid(model, STIFF_METHOD, goal, last)
 
 
-def _method_on(model: Model, m: int, usual: str) -> str:
-    """Choose between the usual method and the one that damps, for a grid that is named."""
-    if not is_stiff(model, m, usual):
+def _rings(model: Model, m: int, usual: str, goal: Goal) -> bool:
+    """Tell whether the usual method fails. One that starts on the slow solution need not."""
+    # The scheme that damps is asked first, as the usual one's finer levels are slow to solve.
+    allowed = goal.rtol or goal.tolerated
+    if not estimate_error(model, m, usual, STIFF_METHOD).meets(allowed):
+        return True
+    return not estimate_error(model, m, usual).meets(allowed)
+
+
+def _better_on(model: Model, m: int, usual: str) -> str:
+    """Give the scheme that damps, if it does better on m cells than a usual method that fails."""
+    found = estimate_error(model, m, usual)
+    if found.meets(PATH_ERROR):
         return usual
-    damped = estimate_error(model, m, STIFF_METHOD)
-    if not damped.on_paths < 1:  # then it is no judge either
-        return usual
-    found = estimate_error(model, m, usual, STIFF_METHOD)
-    is_better = found.loses_paths or damped.on_paths < found.on_paths
-    return STIFF_METHOD if is_better and not found.meets(PATH_ERROR) else usual
+    return STIFF_METHOD if estimate_error(model, m, STIFF_METHOD).largest < found.largest else usual
 
 
 def _both(model: Model, first: int, usual: str, goal: Goal) -> Choice:
     """Choose the grid, and between the usual method and the one that damps."""
     coarse = min(COARSE_CELLS, goal.finest)
     damped = _damped_grid(model, coarse, goal) if is_stiff(model, coarse, usual) else None
-    # A path that starts on the slow solution need not ring, and then keeps the usual method.
-    allowed = goal.rtol or goal.tolerated
-    if damped and not estimate_error(model, coarse, usual, STIFF_METHOD).meets(allowed):
+    if damped and _rings(model, coarse, usual, goal):
         m = choose_grid(model, STIFF_METHOD, goal, first) if goal.rtol else damped
         return Choice(m, STIFF_METHOD)
     m = choose_grid(model, usual, goal, first)
-    if settled_on(model, m, usual, goal) is not Settled.NOTHING or not is_stiff(model, m, usual):
+    if settled_on(model, m, usual, goal) is not Settled.NOTHING:
         return Choice(m, usual)
-    damped = _damped_grid(model, coarse, goal)
-    return Choice(damped, STIFF_METHOD) if damped else Choice(m, _method_on(model, m, usual))
+    if _better_on(model, m, usual) == usual:
+        return Choice(m, usual)
+    return Choice(choose_grid(model, STIFF_METHOD, goal, first), STIFF_METHOD)
 
 
 @one_pilot()
@@ -102,4 +106,6 @@ def choose(
     # On fewer cells a failure is the grid's, which the caller has asked to see.
     judged = min(max(m or 0, COARSE_CELLS), finest_affordable(model))
     usual = _bounded_method(model, judged, _candidates(model, goal, passed_over))
-    return Choice(m, _method_on(model, judged, usual)) if m else _both(model, first, usual, goal)
+    if m is None:
+        return _both(model, first, usual, goal)
+    return Choice(m, _better_on(model, judged, usual) if is_stiff(model, judged, usual) else usual)

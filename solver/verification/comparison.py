@@ -11,6 +11,7 @@ from solver.schemes import scheme_for
 from solver.verification import thresholds
 from solver.verification.laws import law_error, some_times
 from solver.verification.pilot import Pilot, overall_rms
+from solver.verification.scaling import usual_motion
 from solver.verification.thresholds import MOST_PATHS, ROUNDING
 
 _SAMPLED_TIMES = 128  # of each of many paths; more add little to a statistic
@@ -23,7 +24,6 @@ class OutputError:
     # In the output's own units:
     rms: float
     spread: float  # its standard deviation over all paths and times
-    extent: tuple[float, float]  # between which all but the rarest true paths stay
     # Relative to its spread:
     at_end: float = 0.0
     on_most_paths: float = 0.0
@@ -32,13 +32,12 @@ class OutputError:
     shows_at: float = np.inf
     parts_at: float = np.inf
     order: float = thresholds.MAX_ORDER  # at which the study's levels converge
-    motion: float = np.nan  # of the pilot paths, as `motion_of` measures it
+    motion: float = np.nan  # of paths that have that RMS error, as scaling.py measures it
 
 
 UNMEASURABLE = OutputError(
     rms=np.inf,
     spread=0.0,
-    extent=(-np.inf, np.inf),
     at_end=np.inf,
     on_most_paths=np.inf,
     law=np.inf,
@@ -52,11 +51,6 @@ def ratio(error: float, scale: float) -> float:
     if scale > 0:
         return float(error / scale)
     return np.inf if error else 0.0
-
-
-def motion_of(values: Array) -> float:
-    """Give the RMS move between some evenly spaced times. Paths that move more err more."""
-    return overall_rms(np.diff(values[:: max(len(values) // thresholds.COARSE_CELLS, 1)], axis=0))
 
 
 def _paired(pilot: Pilot, output: str, method: str, m: int, fine: int) -> tuple[Array, Array]:
@@ -90,8 +84,8 @@ def _sampled_rows(values: Array) -> Array:
     ).astype(int)
 
 
-def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float, tuple[float, float]]:
-    """Give the output's size, spread and extent, none of which a rare huge path can widen."""
+def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
+    """Give the output's size and spread, neither of which a rare huge path can widen."""
     values = pilot.at_nodes(output, fine)[1:]
     # Each path's extremes are ranked, so that the rare paths are left out and no early peak is.
     lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
@@ -112,7 +106,7 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float, tuple[f
     if scheme_for(pilot.model, pilot.method).damps:  # after a transient, nothing may be left
         fall = overall_rms(np.diff(pilot.at_nodes(output, fine)[:2], axis=0))
         spread = max(spread, thresholds.NEGLIGIBLE * fall)
-    return size, spread, extent
+    return size, spread
 
 
 def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> OutputError:
@@ -121,12 +115,12 @@ def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Output
     if not np.isfinite(rms):
         return UNMEASURABLE
     values, reference = _paired(pilot, output, method, m, fine)
-    gaps, (size, spread, extent) = values - reference, _scales(pilot, output, fine)
+    gaps, (size, spread) = values - reference, _scales(pilot, output, fine)
     if overall_rms(gaps) <= ROUNDING * size:
-        return OutputError(rms=0.0, spread=spread, extent=extent)
-    motion = motion_of(values[:-1])
+        return OutputError(rms=0.0, spread=spread)
+    motion = usual_motion((values[:-1], values[-1]), gaps[:-1]) if model.is_random else np.nan
     if output not in model.principal_outputs:
-        return OutputError(rms=rms, spread=spread, extent=extent, motion=motion)
+        return OutputError(rms=rms, spread=spread, motion=motion)
     # The finer level's law has part of the same error, which the weak order tells.
     weak_order = max(scheme_for(model, pilot.method).weak_order(model), thresholds.MIN_WEAK_ORDER)
     law_errors = [
@@ -140,7 +134,6 @@ def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Output
     return OutputError(
         rms=rms,
         spread=spread,
-        extent=extent,
         at_end=ratio(overall_rms(gaps[-1]), end_spread) if np.isfinite(gaps[-1]).any() else 0.0,
         on_most_paths=_on_most_paths(gaps, reference),
         law=float(max(law_errors)),

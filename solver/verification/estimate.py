@@ -64,6 +64,11 @@ class ErrorEstimate:
             return self.on_paths
         return max(self.outputs[key].law for key in self.unknowns)
 
+    @property
+    def largest(self) -> float:
+        """The largest of its relative errors, by which two methods can be ranked."""
+        return max(self.on_paths, self.at_end, self.law)
+
     def meets(self, rtol: float, spreads: Mapping[str, float] | None = None) -> bool:
         """Tell whether the paths are within rtol, with nothing amiss at T or in the law."""
         return (

@@ -87,9 +87,11 @@ def _is_out_of_reach(model: Model, m: int, method: str, rtol: float, goal: Goal)
         return bool(min(found.on_paths, found.on_most_paths) > rtol * (patience / m) ** MAX_ORDER)
     if m < patience or found.on_paths < thresholds.PARTED:
         return False
-    # Each doubling keeps one path right for longer: in chaos by a little, and otherwise by far.
+    # In chaos a doubling keeps a well resolved path right for a little longer, and otherwise far.
     gain = found.worst.shows_at / estimate_error(model, m // 2, method).worst.shows_at
-    return bool(found.worst.shows_at * gain ** np.log2(goal.finest / m) < model.horizon)
+    is_chaotic = gain < 2 and decays_in_a_cell(model, m, method) < thresholds.RESOLVED_DECAY
+    at_best = found.worst.shows_at * gain ** np.log2(goal.finest / m)
+    return bool(is_chaotic and at_best < model.horizon)
 
 
 def law_bound(model: Model, m: int, method: str) -> float:
