@@ -26,7 +26,7 @@ for sampler in ("random", "sobol"):
 """
 _SWEEP = """
 sweep = {{}}
-for value, parameters, T, payoff, method in [
+for value, parameters, T, payoff, method, m in [
 {cases}]:
     there = replace(equation, parameters=parameters, T=T)
     sweep[value] = e = expect(
@@ -70,7 +70,14 @@ def _sweep(reading: Reading) -> str:
     sweep = sweep_of(settings, slider)
     jobs = {place: sweep.job_at(place) for place in sorted(sweep.places)}
     cases = [
-        (place, dict(job.equation.parameters), job.equation.T, job.payoffs[0], job.method)
+        (
+            place,
+            dict(job.equation.parameters),
+            job.equation.T,
+            job.payoffs[0],
+            job.method,
+            sweep.cells_for(job),
+        )
         for place, job in jobs.items()
         if job and has_a_payoff(job)
     ]

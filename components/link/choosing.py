@@ -58,14 +58,15 @@ def _for_means(settings: Settings, work: Work) -> Settings:
     model, named = settings.ensemble.model, settings.named_method
     method = None if named == AUTOMATIC or refusals(model, [named]) else named
     try:
-        _ = settings.job.formulas
-    except EquationError:  # the view reports that mistake
-        return settings
-    goal = Goal(finest_on_page(settings.job, settings.samples), is_for_means=True)
-    m, method = choose(model, _named_m(settings), method, goal)
-    settings = replace(settings, chosen_method=method)
-    if settings.is_automatic:
-        m = chosen_cells(settings.job, settings.smile_unknown, m, settings.samples, work)
+        goal = Goal(finest_on_page(settings.job, settings.samples), is_for_means=True)
+        m, method = choose(model, _named_m(settings), method, goal)
+        settings = replace(settings, chosen_method=method)
+        if settings.is_automatic:
+            m = chosen_cells(settings.job, settings.smile_unknown, m, settings.samples, work)
+    except EquationError as error:
+        if error.part != "payoff":
+            raise
+        return settings  # the view reports it beside the payoff
     return replace(settings, m=m)
 
 

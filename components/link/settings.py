@@ -186,9 +186,8 @@ class Settings:
     def mean_method(self) -> str:
         """The method that expectations take: the named one if it applies, and else the best."""
         model, named = self.ensemble.model, self.named_method
-        if named == AUTOMATIC or refusals(model, [named]):
-            return self.chosen_method or method_for_means(model)
-        return named
+        wanted = [own for own in (named, self.chosen_method) if own in SCHEMES]
+        return next((own for own in wanted if not refusals(model, [own])), method_for_means(model))
 
     @property
     def job(self) -> Job:

@@ -26,6 +26,7 @@ from solver.expectations.local import (
     bounds_of,
     in_unknowns,
     loadings,
+    never_attains_its_bound,
     noises_moving,
     unbridged_regularity,
 )
@@ -176,7 +177,8 @@ class BridgedPaths:
             if model.unknowns[unknown] == key.text and not absorbs:
                 value = level + inward * np.abs(value - level)
             elif model.unknowns[unknown] == key.text:
-                value = np.where(left == level, level, value)
+                is_absorbed = (left == level) | ((right == level) & (self._draws.uniforms < share))
+                value = np.where(is_absorbed, level, level + inward * np.abs(value - level))
         low, high = bounds_of(model, key)
         return np.clip(value, min(low, at_nodes.min()), max(high, at_nodes.max()))
 
@@ -239,7 +241,10 @@ class BridgedPaths:
         # A bridge may not take the formula out of its range, unless a node is there already.
         if (ceiling := bounds_of(self._model, formula).high) < math.inf:
             by_step = maxima.reshape(self._steps, -1, maxima.shape[1])
-            ceilings = np.maximum(reached, ceiling)
+            if never_attains_its_bound(self._model, formula):
+                ceilings = np.full_like(reached, np.nextafter(ceiling, -math.inf))
+            else:
+                ceilings = np.maximum(reached, ceiling)
             maxima = np.minimum(by_step, ceilings[:, None]).reshape(maxima.shape)
         maxima = stopped_at_walls(maxima, approaches, exponentials)
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima

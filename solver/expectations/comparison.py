@@ -13,7 +13,7 @@ from solver.errors import EquationError, TooMuchWorkError
 from solver.expectations.chunks import Chunk, Job, Source
 from solver.expectations.diagnosis import diagnose
 from solver.expectations.expectation import MIN_M
-from solver.expectations.grids import on_chosen_grid
+from solver.expectations.grids import check_choosable, on_chosen_grid
 from solver.expectations.multilevel import Levels
 from solver.expectations.one_grid import estimate, outcome, plan
 from solver.expectations.pieces import Pieces, key_of
@@ -96,6 +96,8 @@ def compare(
             f"{MAX_STEPS:,}. Lower m or the number of paths, or use walsh-lab expect."
         )
     _ = job.formulas  # a mistake in the payoff comes first
+    if is_chosen:
+        check_choosable(job)
     strikes = strikes_for(job.model, price) if price else ()
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
     pieces = Pieces(work)

@@ -48,7 +48,6 @@ def diagnose(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnost
         *_crossing_diagnostics(job, m),
         *_of_interpretation(job),
         *_of_rare_jumps(job, found),
-        *_of_delayed_extremes(job),
     ]
     of_grid = _of_chosen_grid(job, found) if is_chosen else _of_named_grid(job, found)
     return list(distinct(diagnostics + of_grid))
@@ -60,11 +59,11 @@ def _of_chosen_grid(job: Job, found: Outcome) -> list[Diagnostic]:
         return []  # which the sample shows too
     if is_unresolved(model, m, job.method) or m < job.least_cells:
         fault = "the grid does not resolve what this payoff depends on, and the error may not hold"
-    elif not is_fine_enough(job, found):
+    elif not (is_fine_enough(job, found) or any(own.is_distorted for own in job.formulas[:1])):
         fault = f"the grid's part of the error is still {found.bias.visible:.2g}"
     else:
         return []
-    message = f"No grid that is allowed is fine enough: at m = {m}, {fault}."
+    message = f"No affordable grid is fine enough: at m = {m}, {fault}."
     return [Diagnostic(Code.NOT_CONVERGED, message)]
 
 
@@ -76,7 +75,7 @@ def _of_named_grid(job: Job, found: Outcome) -> list[Diagnostic]:
     of_paths = grid_diagnostic(model, m, job.method) if is_far_off else None
     if of_paths and of_paths.code is Code.COARSE_GRID:
         return [of_paths]
-    return [*filter(None, [of_paths]), *_of_bias(found)]
+    return [*filter(None, [of_paths]), *_of_delayed_extremes(job), *_of_bias(found)]
 
 
 def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 
+from solver.errors import EquationError
 from solver.expectations.chunks import Job
 from solver.expectations.result import Outcome
+from solver.schemes.grid_limits import PAGE
 from solver.verification.estimate import estimate_error
 from solver.verification.refinement import refined
-from solver.verification.thresholds import BIAS_RTOL, FINE_CELLS, NEGLIGIBLE
+from solver.verification.thresholds import BIAS_RTOL, FINE_CELLS, NEGLIGIBLE, REFINEMENT
 
 _AHEAD = 1 / 8  # of the paths; their margin is under three times that of all
 _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
@@ -29,11 +31,23 @@ def is_fine_enough(job: Job, found: Outcome) -> bool:
     return is_zero and estimate_error(job.model, found.m, job.method).meets(NEGLIGIBLE)
 
 
-def _is_out_of_reach(found: Outcome, finest: int) -> bool:
-    """Tell whether the bias falls too slowly to become small on any grid that is allowed."""
-    if found.m < FINE_CELLS or not found.bias.is_shrinking or math.isnan(found.bias.order):
+def _is_out_of_reach(job: Job, found: Outcome, finest: int) -> bool:
+    """Tell whether the bias falls too slowly to become small, or to be halved by a cheap grid."""
+    order = job.weak_order(0)  # by theory, as a grid that resolves nothing shows no order
+    if order >= 1 or (found.m / FINE_CELLS) ** order < 1 / 2:
         return False
-    return bool(found.bias.visible * (found.m / finest) ** found.bias.order > _allowed_bias(found))
+    at_best = found.bias.visible * (found.m / finest) ** order
+    return bool(at_best > _allowed_bias(found))
+
+
+def check_choosable(job: Job) -> None:
+    """Refuse a payoff whose bias follows no law by which a grid could be chosen."""
+    if any(own.searches_a_delay for own in job.formulas[:1]):
+        raise EquationError(
+            "payoff",
+            "a delayed value is known at the nodes alone, so no grid finds its extremes or first "
+            "times reliably. Ask about the unknown itself, or name m to see what one grid gives",
+        )
 
 
 def on_chosen_grid(
@@ -44,7 +58,11 @@ def on_chosen_grid(
     ``grids`` holds the first and the finest m, and ``estimate_on`` takes an m and a share of the
     paths. After the first grid, a few paths go ahead, so that a plainly coarse one costs little.
     """
-    first, finest = min(max(grids[0], job.least_cells), grids[1]), grids[1]
+    check_choosable(job)
+    first = min(max(grids[0], job.least_cells), grids[1])
+    # More cells would take minutes, and no number of them ends a bridge's near misses.
+    most = FINE_CELLS if any(own.is_distorted for own in job.formulas[:1]) else PAGE.linear
+    finest = min(max(REFINEMENT * first, most), grids[1])
     tried: dict[tuple[int, float], Outcome] = {}
 
     def outcome_on(m: int, share: float) -> Outcome:
@@ -58,7 +76,7 @@ def on_chosen_grid(
         before = [own.lost / own.paths for own in tried.values() if own.m == m // 2]
         if found.lost and found.lost / found.paths < _RARER * max(before, default=math.inf):
             return False
-        return is_fine_enough(job, found) or _is_out_of_reach(found, finest)
+        return is_fine_enough(job, found) or _is_out_of_reach(job, found, finest)
 
     m = refined(first, finest, lambda k: (k == first or passes(k, _AHEAD)) and passes(k, 1))
     found = outcome_on(m, 1)

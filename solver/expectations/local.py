@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from solver.arrays import Array, midpoints
-from solver.equations.model import BoundaryKind, Model, Term, per_model
+from solver.equations.model import Boundary, BoundaryKind, Model, Term, per_model
 from solver.formula.bounds import Bounds, bounds
 from solver.formula.tree import Node, name, names_in, substitute
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import ZERO, Stage, Symbol, from_tree, is_above, summed
+
+_NEAR, _PROBED_TIMES = 1e-8, 16  # of the start's distance from a boundary, and at how many times
 
 
 def in_unknowns(model: Model, formula: Node) -> Node:
@@ -32,6 +34,39 @@ def bounds_of(model: Model, formula: Node) -> Bounds:
         within = Bounds(max(low, level), high) if inward > 0 else Bounds(low, min(high, level))
         known[model.unknowns[unknown]] = within
     return bounds(formula, known)
+
+
+@np.errstate(all="ignore")
+def _repels(model: Model, boundary: Boundary) -> bool:
+    """Apply Feller's test: the drift outweighs the noise so much that no path gets there."""
+    unknown, terms = boundary.unknown, [t for t in model.terms if t.target == boundary.unknown]
+    is_plain = all(
+        model.is_classical(t)
+        and not t.kernel.has_memory
+        and model.inputs_of(t.integrand) <= {unknown}
+        for t in terms
+    )
+    gap = _NEAR * (model.start[unknown] - boundary.value)
+    if not (is_plain and gap) or any(t.is_stratonovich for t in terms):
+        return False
+    x, s = model.start.copy(), midpoints(_PROBED_TIMES, model.horizon)
+    x[unknown] = boundary.value + gap
+    sizes = [(t.noise, t.kernel(s, s) * model.integrand_at(t, x, s)) for t in terms]
+    noises = [(noise, size) for noise, size in sizes if noise is not None]
+    drift = sum(size for noise, size in sizes if noise is None)
+    variance = sum(model.noises.correlation[i][j] * a * b for i, a in noises for j, b in noises)
+    return bool(np.all(2 * drift * gap >= variance * (1 - math.sqrt(_NEAR))))
+
+
+@per_model
+def never_attains_its_bound(model: Model, formula: Node) -> bool:
+    """Tell whether a formula owes its upper bound to boundaries that the paths never reach."""
+    inputs = model.inputs_of(formula)
+    if bounds(formula, {"t": Bounds(0, model.horizon)}).high < math.inf:
+        return False
+    if any(map(model.walls_of, inputs)):
+        return False
+    return all(_repels(model, own) for own in model.boundaries if own.unknown in inputs)
 
 
 def _is_brownian(model: Model, term: Term) -> bool:

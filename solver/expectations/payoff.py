@@ -79,14 +79,16 @@ class Payoff:
     def least_cells(self) -> int:
         """The fewest cells on which the paths can be read at its times.
 
-        A bridge reads any time within a cell, unless the path is rough or often jumps in one cell.
+        A bridge reads any time within a cell, unless the path is rough, can be absorbed, or often
+        jumps within one cell.
         """
         if not self.times:
             return 1
         model, fixed = self.model, [node for node in self.features.values() if node.op == "at"]
         gaps = np.diff(np.unique([0, *(node.args[0].value for node in fixed)]))
         cells = _CELLS_IN_A_GAP * model.horizon / gaps.min()
-        if all(unbridged_regularity(model, self.formula_of(node)) >= 0.5 for node in fixed):
+        regularity = min(unbridged_regularity(model, self.formula_of(node)) for node in fixed)
+        if regularity >= 0.5 and not model.absorbs:
             cells = min(cells, _CELLS_IN_A_GAP * model.noises.expected_jumps(model.horizon))
         return 2 ** math.ceil(math.log2(max(cells, 1)))
 

@@ -12,12 +12,14 @@ from solver.cache.work import Work
 from solver.diagnostics import Code
 from solver.errors import EquationError
 from solver.expectations.chunks import Accumulator, Job
+from solver.expectations.comparison import finest_on_page
 from solver.expectations.diagnosis import diagnose
 from solver.expectations.margins import event_size, mean_and_margin, unseen_event
 from solver.expectations.moments import moments_of
 from solver.expectations.one_grid import estimate, plan
 from solver.expectations.pieces import Pieces, key_of
 from solver.verification.extrapolation import bias_from_coarser
+from solver.verification.grid_choice import Goal, choose_grid
 
 POINTS = 11
 STAGES = POINTS + 2  # the value itself comes first, and the slope last
@@ -44,6 +46,14 @@ class Sweep(NamedTuple):
     high: float
     m: int
     paths: int
+    is_chosen: bool = False  # whether m was, so that a place may take more cells than that
+
+    def cells_for(self, job: Job) -> int:
+        """Give a place's grid. A longer T or a faster rate can need a finer one for its law."""
+        if not self.is_chosen:
+            return self.m
+        goal = Goal(finest_on_page(job, self.paths), is_for_means=True)
+        return choose_grid(job.model, job.method, goal, self.m)
 
     @property
     def places(self) -> list[float]:
@@ -56,12 +66,13 @@ class Sweep(NamedTuple):
         return [even[k] for k in order]
 
     def _key(self, job: Job) -> str:
-        return key_of(job, "point", self.m, self.paths)
+        return key_of(job, "point", self.m, self.paths, self.is_chosen)
 
     def _estimated(self, job: Job, work: Work) -> Point:
         if not has_a_payoff(job):
             return _UNKNOWN
-        [found] = estimate(job, plan("sobol", self.m, self.paths), partial(Pieces(work).run, job))
+        wanted = plan("sobol", self.cells_for(job), self.paths)
+        [found] = estimate(job, wanted, partial(Pieces(work).run, job))
         has_warning = any(own.code is not Code.NOTATION for own in diagnose(job, found))
         return Point(found.value, found.error, has_warning)
 

@@ -143,6 +143,7 @@ def test_paths_that_leave_the_domain_leave_the_others_alone(method):
     if method == "euler":
         clipped = solve(
             Equation("0.2 - t/4", 0, "e^((s-t)/4)", diffusion="sqrt(abs(x))"),
+            rooted.m,
             method=method,
             check=False,
         )

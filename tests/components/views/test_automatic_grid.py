@@ -8,10 +8,12 @@ from scipy.integrate import solve_ivp
 
 import app
 from components.figures.base import thinned
+from components.link.query import split
 from solver import EXAMPLES, System, solve
 from solver.equations.system import model_of
 from solver.schemes import usable_methods
-from tests.components.replies import reply_to, trace_named, unpacked
+from tests.components.replies import figures_in, reply_to, trace_named, unpacked
+from tests.solver.defaults.ordinary import ROBERTSON
 from tests.solver.verification.test_estimate import LORENZ
 
 WELL = "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 100"
@@ -58,7 +60,7 @@ def test_chaos_gets_one_calm_note(site):
 
 @pytest.mark.parametrize("text", [WELL, NEURON])
 def test_three_methods_with_one_cause_get_one_message_and_its_cure(site, text):
-    box = typed(site, text, methods="walsh,walsh-ito,euler")["updates"]["trouble"]
+    box = typed(site, text, m=64, methods="walsh,walsh-ito,euler")["updates"]["trouble"]
     assert (len(box["lines"]), box["calm"]) == (1, False)
     assert typed(site, text, m=box["cure"])["updates"]["trouble"]["calm"]
 
@@ -96,8 +98,63 @@ def test_the_command_takes_a_tolerance(capsys):
     assert "meets rtol" in capsys.readouterr().err
 
 
-def test_expectations_do_not_choose_a_grid_that_the_lab_calls_too_coarse(site):
-    link = {"text": WELL, "m": "auto", "view": "expect", "samples": 1024}
-    m = reply_to(site, urlencode(link))["values"]["m"]
-    assert not typed(site, WELL, methods="walsh-ito")["updates"]["trouble"]["calm"]
-    assert typed(site, WELL, methods="walsh-ito", m=m)["updates"]["trouble"]["calm"]
+def test_expectations_choose_a_grid_on_which_the_value_is_right(site):
+    reply = typed(site, "dx = -x dt + dW; x(0) = 0; T = 50", view="expect", payoff="x(T)^2")
+    value, error = map(float, reply["updates"]["answer"]["text"].split(" ± "))
+    assert abs(value - 0.5) < error < 0.03
+    assert reply["updates"]["trouble"]["lines"] == []
+
+
+def test_a_link_without_m_chooses_its_grid_and_stays_without(site):
+    reply = typed(site, NEURON)
+    assert int(reply["values"]["m"]) > 64
+    assert reply["updates"]["trouble"]["lines"] == []
+    assert {"m", "methods"}.isdisjoint(split(reply["query"]))
+
+
+def lowest_value(reply, plot):
+    traces = figures_in(reply)[plot]["data"]
+    return min(np.nanmin(unpacked(trace["y"])) for trace in traces if len(trace["y"]))
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        "eq=rough-heston-price&show=V",
+        "eq=rough-heston-price&show=V&m=256",
+        "eq=rough-heston&m=auto",
+        "eq=cir&p.sigma=0.8",
+        "eq=heston&p.nu=0.6&show=V&seed=3",
+    ],
+)
+def test_no_variance_is_drawn_below_zero(site, link):
+    reply = reply_to(site, f"{link}&fan=1")
+    assert reply["values"]["methods"] == "inverse-gaussian"
+    assert lowest_value(reply, "paths-plot") >= 0
+    assert not reply["updates"]["method-inverse-gaussian"]["hidden"]
+
+
+def test_a_named_method_is_shown_as_it_is_beside_the_offer_of_the_chosen_one(site):
+    reply = reply_to(site, "eq=rough-heston-price&show=V&methods=walsh-ito&fan=1")
+    assert lowest_value(reply, "paths-plot") < 0
+    assert "methods=walsh-ito" in reply["query"]
+    assert not reply["updates"]["method-inverse-gaussian"]["hidden"]
+
+
+@pytest.mark.parametrize("view", ["lab", "more", "statistics", "expect"])
+def test_a_stiff_equation_takes_the_scheme_that_damps_in_every_view(site, view):
+    reply = typed(site, ROBERTSON, view=view)
+    assert "bdf2" in (reply["values"]["methods"], reply["values"]["chosen"])
+    assert int(reply["values"]["m"]) <= 1024
+    assert reply["updates"]["trouble"]["calm"]
+
+
+def test_the_commands_choose_too(capsys):
+    app.main(["solve", "--text", ROBERTSON, "--paths", "1"])
+    out, errors = capsys.readouterr()
+    assert "# methods: bdf2" in out
+    assert float(out.splitlines()[-1].split(",")[3]) == pytest.approx(0.7158, rel=0.01)
+    app.main(["expect", "--text", "x' = -x^3; x(0) = 30", "--payoff", "x(T)"])
+    out, more = capsys.readouterr()
+    assert float(out.splitlines()[-1].split(",")[1]) == pytest.approx(0.7069, rel=0.01)
+    assert errors + more == ""

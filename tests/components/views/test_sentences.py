@@ -23,13 +23,16 @@ def trouble(updates):
 @pytest.mark.parametrize(
     ("link", "said"),
     [
-        ("f=1&k1=exp(-(t-s))&T=50", "whole cells, including s > t"),
-        ("f=1&k1=1/t", "no bounded solution"),
+        ("f=1&k1=exp(-(t-s))&T=50&m=64", "whole cells, including s > t"),
+        ("f=1&k1=1/t&m=64", "no bounded solution"),
         ("f=exp(B(t)^2)", "mean is infinite"),
         ("f=0&k1=-1000&k2=1&diffusion=1&T=10", "vary too fast"),
         ("f=1&k1=1&exact=e^(2t)", "does not seem to solve"),
         ("eq=gbm&p.sigma=2&methods=walsh-ito", "A few paths dominate"),
-        ("eq=rough-heston&p.nu=0.3", r"\([23]\d%\) went below 0.* too high by about 2\d%"),
+        (
+            "eq=rough-heston&p.nu=0.3&methods=walsh-ito",
+            r"\([23]\d%\) went below 0.* too high by about 2\d%",
+        ),
         ("f=1&k1=-exp(-gamma(t-s))&p.gamma=2", "read as the parameter"),
         ("text=dx = 1/2x dt; x(0) = 1", "line 1: The division"),
     ],

@@ -73,7 +73,7 @@ def test_awkward_equations_still_give_a_page(site, parts):
         "view=statistics",
         "view=statistics&m=2&paths=1&at=0",
     ):
-        assert_sound(site, f"{urlencode(parts)}&{ALL}&{rest}")
+        assert_sound(site, f"{urlencode(parts)}&m=64&{ALL}&{rest}")
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_huge_paths_are_reported_and_leave_the_axes_alone(site):
 
 
 def test_a_blow_up_is_reported_and_the_rest_is_shown(site):
-    reply = reply_to(site, urlencode(AWKWARD[2]))
+    reply = reply_to(site, urlencode(AWKWARD[2] | {"m": 64}))
     assert re.search(r"\d+ of 200 paths blew up .* t = 0\.\d", str(reply["updates"]["trouble"]))
     assert np.isfinite(unpacked(trace_named(reply, "bands-plot", "Walsh–Itô, 5")["y"])).sum() == 128
 

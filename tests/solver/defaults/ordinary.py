@@ -25,6 +25,11 @@ def robertson(t, y):
     return -0.04 * a + 1e4 * b * c, 0.04 * a - 1e4 * b * c - 3e7 * b**2, 3e7 * b**2
 
 
+def lorenz(t, u):
+    x, y, z = u
+    return 10 * (y - x), x * (28 - z) - y, x * y - 8 * z / 3
+
+
 def by_scipy(rates, start):
     """Give the first unknown as a function of the times, by SciPy's LSODA."""
 
@@ -351,6 +356,11 @@ PAYOFFS = {
         "dr = 0.3(0.04 - r) dt + 0.3 sqrt(r) dW; r(0) = 0.02; T = 30",
         "exp(-int(r(s) ds))",
         cir_bond(0.3, 0.04, 0.3, 0.02, 30),
+    ),
+    "a rate that never reaches 0": (
+        "dr = (0.04 - r) dt + 0.25 sqrt(r) dW; r(0) = 0.04; T = 5",
+        "hit(r <= 0) < T",
+        0,  # by Feller's condition
     ),
     "a price with a floor": (
         "dS = -0.5 S dt + 0.4 S dW; S(0) = 1.2; reflect S at 1; T = 20",

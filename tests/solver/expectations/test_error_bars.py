@@ -112,7 +112,7 @@ def test_coarser_grids_that_are_far_off_give_no_false_bias():
 
 def test_an_error_that_all_coarser_grids_share_is_found_on_the_finer():
     # Every cell of 64 or fewer averages the wave away, and with it a sixth of the variance.
-    e, _ = warned(expect, System("dx = (1 + 0.63 sin(128 pi t)) dW; x(0) = 0"), "x(T)^2")
+    e, _ = warned(expect, System("dx = (1 + 0.63 sin(128 pi t)) dW; x(0) = 0"), "x(T)^2", 64)
     assert 0.1 < abs(e.value - 1.19845) < 1.5 * e.error
 
 
@@ -130,7 +130,8 @@ def test_without_noise_the_error_is_that_of_the_grid():
     ],
 )
 def test_walsh_ito_is_too_high_on_a_variance_near_zero_and_says_why(model, strike, true):
-    e, said = warned(expect, model, f"max(S(T) - {strike}, 0)", sampler="sobol", method="walsh-ito")
+    call = f"max(S(T) - {strike}, 0)"
+    e, said = warned(expect, model, call, 64, sampler="sobol", method="walsh-ito")
     assert 1.05 * true < e.value < 1.35 * true
     assert e.bias > 0
     assert "Try inverse-gaussian" in said["boundary-crossed"]
@@ -185,11 +186,12 @@ def test_a_callable_sees_the_paths_of_a_formula(model):
             "tolerance-missed",
         ),
         (BROWNIAN, "max(x(T) - 9, 0)", {"tolerance": 0.01}, "tolerance-missed"),
-        (System("x(t) = int((t-s)^(-0.4) dW)"), "sup(x)", {}, "coarse-grid"),
+        (System("x(t) = int((t-s)^(-0.4) dW)"), "sup(x)", {"m": 64}, "coarse-grid"),
+        (System("x(t) = int((t-s)^(-0.4) dW)"), "sup(x)", {}, "not-converged"),
         (
             System(known.ROUGH_BERGOMI),
             "max(S(T) - 1, 0)",
-            {"tolerance": 0.003},
+            {"tolerance": 0.003, "sampler": "multilevel"},
             "slow-multilevel",
         ),
     ],

@@ -179,10 +179,10 @@ def test_what_the_grid_cannot_resolve_near_zero_is_in_the_error(horizon):
     scale = (1 - np.exp(-horizon / 2)) / 2
     law = ncx2(0.08, 0.04 * np.exp(-horizon / 2) / scale, scale=scale)
     for payoff in ("sqrt(V(T))", lambda solution: np.sqrt(solution.end)):
-        root, _ = warned(expect, variance, payoff, sampler="sobol")
+        root, _ = warned(expect, variance, payoff, 64, sampler="sobol")
         miss = abs(root.value - law.expect(np.sqrt))
         assert miss < root.error < 4 * miss
-    tiny, said = warned(expect, variance, "V(T) < 0.000001", sampler="sobol")
+    tiny, said = warned(expect, variance, "V(T) < 0.000001", 64, sampler="sobol")
     assert abs(tiny.value - law.cdf(1e-6)) < tiny.error
     assert "does not resolve" in said["coarse-grid"]
     assert warned(expect, variance, "V(T) > 0")[0].value == 1
@@ -205,9 +205,8 @@ def test_a_named_method_is_used_and_must_apply():
         expect(BLACK_SCHOLES, CALL, method="inverse-gaussian")
     with pytest.raises(EquationError, match="needs a price"):
         expect(EXAMPLES["ou"], "X(T)", method="log-price")
-    for function in (solve, error_table):
-        with pytest.raises(EquationError, match="serves expect alone"):
-            function(known.LEWIS, method="inverse-gaussian")
+    assert solve(known.LEWIS, method="inverse-gaussian").method == "inverse-gaussian"
+    assert error_table(BLACK_SCHOLES, method="log-price").mean.max() < 1e-10
 
 
 def smile_of(system, paths):

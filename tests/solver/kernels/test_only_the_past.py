@@ -133,7 +133,7 @@ def test_nearly_singular_noise_has_its_variance():
 
 
 def test_noise_that_the_cells_average_away_is_reported():
-    assert "coarse-grid" in warned(solve, Equation(0, 0, "sin(200 s)", diffusion=1))[1]
+    assert "coarse-grid" in warned(solve, Equation(0, 0, "sin(200 s)", diffusion=1), 64)[1]
 
 
 def test_integrable_singularities_at_the_start():

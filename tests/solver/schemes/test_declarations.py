@@ -18,10 +18,12 @@ SINGULAR = System("x(t) = int((t-s)^(-0.4) dW)")
 def test_a_renamed_scheme_gives_the_same_results(monkeypatch, equation, method):
     [method] = usable_methods(model_of(equation), [method])
     monkeypatch.setitem(SCHEMES, "renamed", SCHEMES[method])
-    assert_array_equal(solve(equation, method="renamed").x, solve(equation, method=method).x)
+    assert_array_equal(
+        solve(equation, 64, method="renamed").x, solve(equation, 64, method=method).x
+    )
     for payoff in ("x(T)^2", "sup(x)"):
-        renamed = expect(equation, payoff, paths=500, method="renamed")
-        assert renamed == expect(equation, payoff, paths=500, method=method)
+        renamed = expect(equation, payoff, 64, paths=500, method="renamed")
+        assert renamed == expect(equation, payoff, 64, paths=500, method=method)
 
 
 @pytest.mark.parametrize("key", ["stock", "example-2", "rough-ou", "langevin", "heston"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from solver import System, error_table, expect, solve
+from solver import EquationError, System, error_table, expect, solve
 from solver.diagnostics import Code
 from solver.schemes import GENERAL_METHODS
 from tests.solver.schemes.samples import assert_mean
@@ -112,4 +112,6 @@ def test_memory_does_not_grow_with_the_delay_beyond_the_path():
 
 def test_the_extremes_of_a_delayed_value_are_not_vouched_for():
     equation = System("dx = dW; x(0) = 0; y(t) = x(t - 0.3)")
-    assert "too mild" in warned(expect, equation, "sup(y)")[1][Code.NOT_CONVERGED]
+    assert "too mild" in warned(expect, equation, "sup(y)", 64)[1][Code.NOT_CONVERGED]
+    with pytest.raises(EquationError, match="Ask about the unknown itself"):
+        expect(equation, "sup(y)")

@@ -35,6 +35,6 @@ def test_euler_reaches_the_pathwise_solution(hurst):
 
 def test_eulers_bias_is_found_where_its_order_is_2h_minus_1():
     found = expect(
-        System("dX = X dZ; Z = fbm(0.75); X(0) = 1"), "X(T)", sampler="sobol", method="euler"
+        System("dX = X dZ; Z = fbm(0.75); X(0) = 1"), "X(T)", 64, sampler="sobol", method="euler"
     )
     assert found.bias == pytest.approx(found.value - np.exp(0.5), rel=0.25)

@@ -113,7 +113,7 @@ def test_multiplicative_singular_noise(beta):
 
 def test_rough_heston_has_its_known_mean():
     with pytest.warns(AccuracyWarning, match="went below 0"):
-        solution = solve(EXAMPLES["rough-heston"], 256, paths=PATHS)
+        solution = solve(EXAMPLES["rough-heston"], 256, paths=PATHS, method="walsh-ito")
     mean = 0.04 - 0.02 * series(0.6, -(solution.t[CELLS] ** 0.6))
     assert solution.x[:, CELLS].mean(axis=0) == pytest.approx(mean, rel=0.02)
 

@@ -195,7 +195,7 @@ def test_another_unknown_behind_the_wall_is_never_met(wall, other):
     ],
 )
 def test_near_misses_are_reported_beside_walls_too(text, event):
-    assert "near misses" in warned(expect, System(text), event)[1][Code.NOT_CONVERGED]
+    assert "near misses" in warned(expect, System(text), event, 64)[1][Code.NOT_CONVERGED]
 
 
 @pytest.mark.parametrize("wall", ["reflect", "absorb"])
@@ -209,7 +209,7 @@ def test_a_level_at_or_just_before_a_wall_is_met_in_time(wall, level):
 
 def test_the_error_holds_at_a_wall_on_which_the_noise_vanishes():
     feller = System("dX = 0.3 sqrt(X) dW; X(0) = 0.05; absorb X at 0")
-    found = expect(feller, "X(T) <= 0", paths=2**17)
+    found = expect(feller, "X(T) <= 0", 64, paths=2**17)
     assert found.value == pytest.approx(np.exp(-2 * 0.05 / 0.3**2), abs=found.error)
     assert found.error < 0.06
 

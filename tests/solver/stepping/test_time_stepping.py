@@ -27,7 +27,7 @@ def assert_steppers_agree(compiled):
     def check(equation, m, paths):
         model = with_short_delays(model_of(equation), m)
         noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
-        for step in (hybrid.step, *(scheme.step for scheme in SCHEMES.values())):
+        for step in (hybrid.SCHEME.step, *(scheme.step for scheme in SCHEMES.values())):
             with np.errstate(all="ignore"):
                 plain = step_plainly(step(model), m, noise)
                 simplified = with_linear_combinations(step(model))

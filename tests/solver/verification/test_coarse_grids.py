@@ -1,4 +1,4 @@
-"""Equations that 64 cells get wrong. Each must say so, and name a grid that gets it right."""
+"""Equations that 64 cells get wrong. Asked for by name, those must say so, and name a cure."""
 
 import numpy as np
 import pytest
@@ -69,9 +69,9 @@ CASES = {
 def test_it_is_reported_and_the_named_grid_cures_it(case):
     text, value, true = CASES[case]
     system = System(text)
-    coarse, said = warned(solve, system)
+    coarse, said = warned(solve, system, 64, method="walsh-ito")
     assert list(said) == ["coarse-grid"]
-    cured = solve(system, coarse.diagnostics[0].m, paths=PATHS, seed=1)
+    cured = solve(system, coarse.diagnostics[0].m, paths=PATHS, seed=1, method="walsh-ito")
     values = value(cured)
     scale = abs(true) if values.std() > 0.1 * abs(true) > 0 else cured.x.std()
     assert values.mean() == pytest.approx(true, abs=0.06 * scale + 4 * values.std() / PATHS**0.5)
@@ -86,7 +86,11 @@ def test_it_is_reported_and_the_named_grid_cures_it(case):
     ],
 )
 def test_expect_does_not_trust_a_bias_from_grids_that_all_fail(text, true):
-    assert "coarse-grid" in warned(expect, System(text), "x(T)", paths=500)[1]
+    assert (
+        "coarse-grid" in warned(expect, System(text), "x(T)", 64, paths=500, method="walsh-ito")[1]
+    )
+    chosen, said = warned(expect, System(text), "x(T)", paths=500)
+    assert (chosen.value, said) == (pytest.approx(true, abs=2 * chosen.error + 0.002), {})
     for sampler in ("multilevel", "sobol"):
         found, _ = warned(expect, System(text), "x(T)", tolerance=0.05, sampler=sampler)
         assert found.value == pytest.approx(true, abs=0.075)
@@ -105,7 +109,7 @@ def test_singular_noise_with_a_strong_drift_is_judged_by_its_variance():
 
     true = quad(lambda u: response(max(u, 1e-9)) ** 2, 0, 1, weight="alg", wvar=(-0.8, 0))[0]
     system = System("D^0.6 X = -10X + dW/dt; X(0) = 0")
-    coarse, said = warned(solve, system, paths=PATHS)
+    coarse, said = warned(solve, system, 64, paths=PATHS)
     assert list(said) == ["coarse-grid"]
     assert coarse.x[:, 32:].var() < 0.9 * true
     chosen, said = warned(solve, system, rtol=0.01, paths=PATHS)
@@ -117,17 +121,19 @@ SABR = "dS = Y S dW1; dY = 0.5Y dW2; S(0) = 1; Y(0) = 0.3; corr(W1, W2) = -0.3; 
 
 
 def test_rare_huge_paths_are_reported_and_rtol_removes_them():
-    assert list(warned(solve, System(SABR))[1]) == ["coarse-grid"]
-    solution = solve(System(SABR), rtol=0.01)
+    assert list(warned(solve, System(SABR), 64, method="walsh-ito")[1]) == ["coarse-grid"]
+    solution = solve(System(SABR), rtol=0.01, method="walsh-ito")
     assert solution.x.min() > 0
     assert solution.end.mean() < 1 + 4 * solution.end.std() / 200**0.5
 
 
 def test_one_negative_price_among_many_is_reported():
     text = "dS = Y S dW1; dY = 0.7Y dW2; S(0) = 1; Y(0) = 0.3; corr(W1, W2) = -0.5; T = 3"
-    solution, said = warned(solve, System(text), paths=20_000)
+    solution, said = warned(solve, System(text), 64, paths=20_000, method="walsh-ito")
     assert ("sign-changed" in said) == (solution.x.min() < 0)
     assert solution.x.min() < 0
+    chosen, said = warned(solve, System(text), 64, paths=20_000)
+    assert (chosen.method, chosen.x.min() > 0, said) == ("log-price", True, {})
 
 
 @pytest.mark.parametrize("text", ["dX = (1 + X^2) dW; X(0) = 0", "dX = X^2 dW; X(0) = 1"])
@@ -142,7 +148,9 @@ def test_a_huge_path_that_the_pilot_lacks_is_found():
     # One increment puts the paper's pivot 1 - qδ at 1e-6, on a path that then stays calm.
     noise = np.zeros((3, 513))
     noise[1, 260:] = 2 - 2e-6
-    solution, said = warned(solve, System("dx = x dW/2; x(0) = 1"), brownian=noise, method="walsh")
+    solution, said = warned(
+        solve, System("dx = x dW/2; x(0) = 1"), 64, brownian=noise, method="walsh"
+    )
     assert solution.end[1] > 1e5
     assert "huge-paths" in said
     assert solution.error > 1e4

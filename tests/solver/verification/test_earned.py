@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.integrate import quad
 
-from solver import EXAMPLES, AccuracyWarning, Equation, error_table, solve
+from solver import EXAMPLES, AccuracyWarning, Equation, EquationError, error_table, solve
 from solver.cache.work import Work
 from solver.equations.system import model_of
 from solver.references.supplied import Verdict, judged
@@ -71,7 +71,9 @@ def test_a_kernel_that_keeps_its_weight_at_the_start():
     assert solve(Equation(1, "0.9/t"), paths=1).x[0, -1] == pytest.approx(10, rel=1e-4)
     assert warned(error_table, Equation(1, "0.9/t"), paths=1, norm="max")[0].mean[-1] < 1e-3
     assert warned(error_table, Equation(1, "1/t"), paths=1)[0].trusted_m == 0
-    assert "ill-posed" in warned(solve, Equation(1, "1/t"), paths=1)[1]
+    assert "ill-posed" in warned(solve, Equation(1, "1/t"), 64, paths=1)[1]
+    with pytest.raises(EquationError, match="no bounded solution"):
+        solve(Equation(1, "1/t"))
 
 
 def test_a_long_reference_is_right():
@@ -158,7 +160,7 @@ def test_a_boundary_that_the_drift_leaves_by_ends_the_paths():
 @pytest.mark.parametrize(("alpha", "nu"), [(0.6, 0.3), (0.55, 0.5)])
 def test_the_stated_excess_of_variance_is_near_the_true_one(alpha, nu):
     equation = replace(EXAMPLES["rough-heston"], parameters={"alpha": alpha, "nu": nu})
-    solution, said = warned(solve, equation, 64, paths=40_000)
+    solution, said = warned(solve, equation, 64, paths=40_000, method="walsh-ito")
 
     def smooth_part(u):
         return (nu * series(alpha, -(u**alpha), alpha)) ** 2 * (

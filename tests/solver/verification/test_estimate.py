@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from solver import EXAMPLES, Equation, EquationError, System, error_table, solve
+from solver import EXAMPLES, Equation, EquationError, System, error_table, expect, solve
 from solver.entry import solve_quietly
-from solver.verification import estimate
+from solver.verification.pilot import Pilot
 from tests.solver.warned import warned
 
 LORENZ = """dx = 10(y - x) dt + dW1; dy = (x(28 - z) - y) dt + dW2; dz = (x y - 8z/3) dt + dW3
@@ -93,18 +93,42 @@ def test_quantities_and_noises_have_errors_of_their_own():
     assert solution["W"].error == 0
 
 
-def test_another_seed_costs_no_new_estimate(monkeypatch):
-    system = System("dx = -x^3 dt + dW; x(0) = 1")
+def test_another_seed_solves_no_pilot(monkeypatch):
+    system = System("dx = -x^3 dt + dW; x(0) = 1; T = 30")
     first = solve(system, seed=1)
-    monkeypatch.setattr(estimate, "_estimate", lambda *_: pytest.fail("it was estimated again"))
-    assert solve(system, seed=2, paths=7).error == first.error
+    monkeypatch.setattr(Pilot, "_solved", lambda *_: pytest.fail("a level was solved again"))
+    second = solve(system, seed=2, paths=7)
+    assert (second.m, second.error) == (first.m, pytest.approx(first.error, rel=0.3))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: solve(System("dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 10")),
+        lambda: solve(System("dr = (0.04 - r) dt + 0.4 sqrt(r) dW; r(0) = 0.04")),
+        lambda: expect(System("dx = -x dt + dW; x(0) = 0; T = 50"), "sup(x) > 2", paths=500),
+    ],
+)
+def test_a_call_solves_each_level_of_its_pilot_once(monkeypatch, call):
+    solved, original = [], Pilot._solved
+    monkeypatch.setattr(Pilot, "_solved", lambda *args: solved.append(args[1:]) or original(*args))
+    call()
+    assert len(set(solved)) == len(solved) >= 3
+
+
+def test_the_error_is_that_of_the_paths_that_are_returned():
+    system = System("dX = 2X dt + X dW; X(0) = 1")
+    for seed in range(40):
+        solution = solve(system, seed=seed)
+        true = np.exp(1.5 * solution.t + solution.brownian)
+        assert 0.5 < solution.error / rms(solution.x - true) < 2
 
 
 def test_without_checks_there_is_no_estimate_and_no_warning():
     system = System("x' = -x^3; x(0) = 30")
     solution, said = warned(solve, system, check=False)
     assert (math.isnan(solution.error), solution.diagnostics, said) == (True, (), {})
-    assert_array_equal(solution.x, warned(solve, system)[0].x)
+    assert_array_equal(solution.x, warned(solve, system, 64, method="walsh-ito")[0].x)
 
 
 @pytest.mark.parametrize("rtol", [0.03, 0.002])
@@ -140,7 +164,7 @@ def test_only_a_cost_that_grows_as_m_may_go_past_8192():
 
 def test_chaos_is_judged_by_its_law_and_never_called_unbounded():
     system = System(LORENZ)
-    coarse, said = warned(solve, system)
+    coarse, said = warned(solve, system, 64)
     assert list(said) == ["lost-paths"]
     assert "bounded" not in said["lost-paths"]
     solution, said = warned(solve, system, coarse.diagnostics[0].m, seed=1)
