@@ -9,7 +9,7 @@ import warnings
 from solver import AccuracyWarning
 from solver.backends import fastest_backend
 
-PARTS = ("accuracy", "estimate", "speed", "stages", "growth", "peers", "kubo", "kinds")
+PARTS = ("accuracy", "estimate", "defaults", "speed", "stages", "growth", "peers", "kubo", "kinds")
 PARTS += ("expectations", "coverage", "prices", "page", "largest", "visitor", "load")
 
 

@@ -6,13 +6,13 @@ from solver.schemes import GENERAL_METHODS
 
 # In the order of `palette_index`. Colour-blind readers can tell Okabe and Ito's apart.
 _METHODS = {
-    False: ("#d55e00", "#0072b2", "#009e73", "#7a5c45"),
-    True: ("#f5903d", "#56b4e9", "#2fc79a", "#cdb199"),
+    False: ("#d55e00", "#0072b2", "#009e73", "#b8508f"),
+    True: ("#f5903d", "#56b4e9", "#2fc79a", "#f08fc0"),
 }
 # A system's unknowns take these first, and the methods' last, as both have keys on one screen.
 _MORE = {
-    False: ("#6b4fbb", "#1f9aa8", "#b07d00", "#b8508f"),
-    True: ("#b3a1ff", "#6fe0e6", "#f0e442", "#f08fc0"),
+    False: ("#6b4fbb", "#1f9aa8", "#b07d00", "#7a5c45"),
+    True: ("#b3a1ff", "#6fe0e6", "#f0e442", "#cdb199"),
 }
 SERIES = len(_METHODS[False] + _MORE[False])
 _MARKERS = ("square", "circle", "diamond", "triangle-up")

@@ -61,7 +61,7 @@ def _of_two_limits(trends: Mapping[str, Trend]) -> str:
     if ito is None:
         return f"{first}."
     falling = ", so its error keeps falling" if _falls(ito) else ""
-    return f"{first}; Walsh–Itô tends to Itô's{falling}."
+    return f"{first}; {formatting.label(ito.method)} tends to Itô's{falling}."
 
 
 def _of_one_limit(trends: Mapping[str, Trend]) -> str:

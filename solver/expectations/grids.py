@@ -6,11 +6,11 @@ from collections.abc import Callable
 from solver.errors import EquationError
 from solver.expectations.chunks import Job
 from solver.expectations.result import Outcome
-from solver.schemes.grid_limits import PAGE
 from solver.verification.estimate import estimate_error
 from solver.verification.refinement import refined
 from solver.verification.thresholds import BIAS_RTOL, FINE_CELLS, NEGLIGIBLE, REFINEMENT
 
+_MOST_CELLS = 2**14  # that the bias alone may ask for, as more would take minutes
 _AHEAD = 1 / 8  # of the paths; their margin is under three times that of all
 _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
 
@@ -60,8 +60,8 @@ def on_chosen_grid(
     """
     check_choosable(job)
     first = min(max(grids[0], job.least_cells), grids[1])
-    # More cells would take minutes, and no number of them ends a bridge's near misses.
-    most = FINE_CELLS if any(own.is_distorted for own in job.formulas[:1]) else PAGE.linear
+    # No number of cells ends a bridge's near misses.
+    most = FINE_CELLS if any(own.is_distorted for own in job.formulas[:1]) else _MOST_CELLS
     finest = min(max(REFINEMENT * first, most), grids[1])
     tried: dict[tuple[int, float], Outcome] = {}
 

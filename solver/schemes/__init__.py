@@ -72,8 +72,8 @@ def usable_methods(model: Model, methods: Iterable[str]) -> list[str]:
 
 
 def leading_method(methods: Iterable[str]) -> str:
-    """Pick the method that speaks for several: the first of the highest order."""
-    return max(methods, key=lambda method: SCHEMES[method].order)
+    """Pick the method that speaks for several: one made for the equation, or the best order."""
+    return max(methods, key=lambda method: (method not in GENERAL_METHODS, SCHEMES[method].order))
 
 
 def refusals(model: Model, methods: Iterable[str]) -> list[str]:

@@ -95,7 +95,7 @@ class Root(Iteration):
         for _ in range(most - 1):
             found = self._iterate(*found[: self.size], *given)
             moving = self._is_moving(found, given[: self.size])
-            if not np.count_nonzero(moving):
+            if not np.count_nonzero(moving & (found[-1] > 0)):  # the rest lie beyond a blow-up
                 break
         x = np.array(np.broadcast_arrays(*found[: self.size]))
         return x, moving | ~(found[-1] > 0) | np.isnan(x).any(axis=0)

@@ -90,10 +90,12 @@ def _missing_values(solved: Solved) -> Iterator[Diagnostic]:
 def _errors_by_path(solved: Solved, estimate: ErrorEstimate, method: str) -> dict[str, Array]:
     """Scale the pilot's error to each path, and measure it on the few that hold most of it."""
     errors, is_outlier = {}, np.zeros(solved.x.shape[2], dtype=bool)
+    # Where no single path is right, only one that may be huge is worth a second look.
+    outlying = _OUTLYING if estimate.on_paths <= PATH_ERROR else HUGE
     for key, found in estimate.outputs.items():
         factors = error_factors(solved.observed(key), found.motion)
         errors[key] = found.rms * factors
-        is_outlier |= (factors > _OUTLYING) & (factors**2 > _DOMINANT * np.sum(factors**2))
+        is_outlier |= (factors > outlying) & (factors**2 > _DOMINANT * np.sum(factors**2))
     paths = np.flatnonzero(is_outlier)
     for key, measured in _measured_errors(solved, paths, method).items():
         errors[key][paths] = measured

@@ -179,7 +179,8 @@ def _run(
                     line = lines[line, TARGET] - 1
                 elif not moved < memo[_WORTHWHILE]:
                     return row, line
-                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, moved, memo[_GAIN] * moved
+                memo[_WORTHWHILE] = memo[_GAIN] * max(moved, memo[_BEFORE])
+                memo[_MOVED], memo[_BEFORE] = 0.0, moved
             elif code == Opcode.REFLECT:
                 if not _reflect(registers, lines[line, REGISTERS:LOOP], scratch[:paths]):
                     return row, line

@@ -13,7 +13,9 @@ from solver.stepping.symbols import Symbol
 # A step's size is the sum of its squares over all paths, each as a share of its value.
 FIRST_SIZE = 1e-6  # what the step before the first is taken to be
 LEFT_SIZE = 1e-20  # what may be left of the way, if the next step shrinks as this one did
-GAIN = 0.15  # how much a step's size must shrink, to be worth another
+# How much a step's size must shrink, to be worth another. It is held against the larger of the last
+# two, as a value that passes through 0 makes one step look large.
+GAIN = 0.3
 
 
 class Iteration:
@@ -38,7 +40,8 @@ class Iteration:
                 return found[0] if size == 1 else found[:size]
             if not moved < worthwhile:  # which any NaN makes true
                 break
-            found, before, worthwhile = self.again(*found[:size], *rest), moved, GAIN * moved
+            before, worthwhile = moved, GAIN * max(moved, before)
+            found = self.again(*found[:size], *rest)
         return self.otherwise(*rest)
 
     def otherwise(self, *rest: Any) -> Array:

@@ -85,7 +85,7 @@ def test_no_variance_and_no_price_goes_below_zero(text, method, m):
 
 
 def test_not_even_on_one_path_of_many_that_the_pilot_lacks():
-    system = System("dr = (0.04 - r) dt + 0.22 sqrt(r) dW1 + 0.1 sqrt(r) dW2; r(0) = 0.04")
+    system = System("dr = (0.04 - r) dt + 0.05 r^0.25 dW; r(0) = 0.04")
     assert solve(system, paths=10).method == "walsh-ito"
     assert warned(solve, system, paths=50_000, method="walsh-ito")[0].x.min() < 0
     assert solve(system, paths=50_000).x.min() >= 0

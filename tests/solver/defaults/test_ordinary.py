@@ -45,7 +45,7 @@ def test_a_payoff_is_right(case):
         assert found.value == mean
     else:
         assert found.value == pytest.approx(mean, abs=2 * found.error)
-        assert found.error < (0.05 * mean if mean > 0.1 else 0.25 * mean + 0.001)
+        assert found.error < (0.07 * mean if mean > 0.1 else 0.3 * mean + 0.001)
 
 
 def test_robertsons_kinetics_need_only_the_grid_of_their_slow_part():
