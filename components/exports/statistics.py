@@ -11,8 +11,8 @@ from solver.time_series.study import Statistics, diagnose, statistics
 
 
 def statistics_for(settings: Settings, work: Work, with_passage: bool = True) -> Statistics:
-    level = float(settings.level) if settings.level else None
-    return statistics(settings.ensemble, settings.at / 100, level, work, with_passage)
+    fraction = settings.at / 100
+    return statistics(settings.ensemble, fraction, settings.passage_level, work, with_passage)
 
 
 def _rows(found: Statistics) -> Iterator[list[object]]:

@@ -10,7 +10,7 @@ from solver.expectations.comparison import chosen_cells, finest_on_page
 from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_methods
 from solver.schemes.grid_limits import PAGE, most_cells
 from solver.studies.summaries import spreads
-from solver.time_series.study import AUTOMATIC_CELLS
+from solver.time_series.study import AUTOMATIC_CELLS, diagnose, statistics
 from solver.verification.choice import choose
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.grid_choice import Goal
@@ -80,8 +80,15 @@ def _crossing_methods(settings: Settings, work: Work) -> list[str]:
     return [method for method in methods if found[method].crosses_a_boundary]
 
 
+def _cure_for_statistics(settings: Settings, work: Work) -> int:
+    """Give the grid that the statistics ask for, which the pilot cannot tell of a first passage."""
+    found = statistics(settings.ensemble, settings.at / 100, settings.passage_level, work)
+    cures = [own.m for own in diagnose(found, settings.symbol, work) if own.m]
+    return min(max(cures, default=0), _goal(settings).finest)
+
+
 def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
-    """Yield the pilot's choice, and then another for as long as the link's paths cross a boundary.
+    """Yield the pilot's choice, and then another for as long as the link's own paths fail it.
 
     A view that has drawn one choice has solved those paths, so looking at them costs nothing.
     """
@@ -95,8 +102,12 @@ def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
         yield chosen
         crossing = [own for own in _crossing_methods(chosen, work) if own not in passed_over]
         if not crossing:
-            return
+            break
         passed_over += crossing
+    is_refined = settings.view == "statistics" and settings.is_automatic
+    while is_refined and (cure := _cure_for_statistics(chosen, work)) > chosen.m:
+        chosen = replace(chosen, m=cure)
+        yield chosen
 
 
 def with_choices(settings: Settings, work: Work) -> Settings:

@@ -152,6 +152,11 @@ class Settings:
         return is_asked or self._is_price(self.payoff_unknown)
 
     @property
+    def passage_level(self) -> float | None:
+        """The level of the first passage, unless it is left to be chosen."""
+        return float(self.level) if self.level else None
+
+    @property
     def smile_unknown(self) -> str | None:
         """The unknown whose smile is drawn, if any is."""
         return self.payoff_unknown if self.wants_smile else None
