@@ -13,7 +13,7 @@ MAX_M = 8192
 MAX_LINEAR_M = 65_536  # for `solve`, where the cost grows only in proportion to m
 MAX_VALUES = 2**27  # m * paths: one gibibyte for each array of a solution
 MAX_SEED = 2**64 - 1
-# For the weights of unstructured kernels, on the page and in the refinement study.
+# For the weights of unstructured kernels, on the page and in the pilot.
 WEIGHT_BYTES = 110 * 2**20
 
 

@@ -64,7 +64,7 @@ def plan(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
 
 
 def finer_plan(job: Job, m: int, paths: float) -> Plan | None:
-    """Plan the refinement study's levels above m cells, unless the study could not afford them."""
+    """Plan the finer levels above m cells, unless the pilot could not afford them."""
     if m > FINE_CELLS or REFINEMENT * m > finest_affordable(job.model):
         return None
     return Plan("multilevel", (4 * m, 2 * m, m), max(math.ceil(paths), PILOT_PATHS))

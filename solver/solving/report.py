@@ -1,4 +1,4 @@
-"""Put the refinement study's findings and the checks of the solved paths together."""
+"""Put the pilot's findings and the checks of the solved paths together."""
 
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple

@@ -1,1 +1,1 @@
-"""How wrong a solution is: the refinement study, the choice of m, and the checks beside it."""
+"""How wrong a solution is: the pilot, the choice of method and grid, and the checks beside them."""

@@ -1,4 +1,4 @@
-"""Checks for errors that every level of the refinement study would share."""
+"""Checks for errors that every level of the pilot would share."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Compare a method's values with a finer level of the refinement study, for one output."""
+"""Compare a method's values with a finer level of the pilot, for one output."""
 
 from dataclasses import dataclass
 
