@@ -118,7 +118,8 @@ def solve_quietly(
     if m is not None or not check:
         m = checked_cells(model, COARSE_CELLS if m is None else m)
     least = m if m and rtol is None else 1
-    given = None if brownian is None else model.noises.checked(brownian, least)
+    fewest = COARSE_CELLS if m is None and rtol is None else least  # that the noise must allow
+    given = None if brownian is None else model.noises.checked(brownian, fewest)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
     count = _path_count(model, least, paths, given)
     if not check:

@@ -87,8 +87,9 @@
     member(key, value) {
       const chosen = members(lab.page.values, key).filter(Boolean);
       const next = chosen.includes(value) ? chosen.filter((name) => name !== value) : [...chosen, value];
-      // Back at the usual pair, the methods are left to be chosen again, unless another is on offer.
-      const isUsual = [...next].sort().join() === "walsh,walsh-ito" && !document.querySelector(".methods .special:not([hidden])");
+      // Back at what the server would choose, the methods are left to it again.
+      const unasked = document.querySelector(".methods .special:not([hidden])")?.dataset.value ?? "walsh,walsh-ito";
+      const isUsual = [...next].sort().join() === unasked;
       if (next.length) lab.page.change({ [key]: isUsual ? undefined : next.join(",") });
       else lab.actions.say("Keep at least one method on.");
     },

@@ -50,7 +50,7 @@ def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
     job = settings.job
     m, paths = options.cells, options.count
     if tolerance is None:
-        m = m if m is not None or settings.is_automatic else settings.m
+        m = m if m is not None or settings.chooses_m else settings.m
         if paths is None and settings.samples != Settings.samples:
             paths = settings.samples
     method = None if settings.named_method == AUTOMATIC else settings.named_method

@@ -188,7 +188,7 @@ def _solved(options: argparse.Namespace, reading: Reading) -> Csv:
     else:
         if not settings.names_methods:
             settings = with_choices(settings, Work())
-        is_limited = options.m is not None and not settings.is_automatic
+        is_limited = options.m is not None and not settings.chooses_m
         finest = reading.settings.m if is_limited else most_cells(settings.ensemble.model, PAGE)
         solutions = [
             solve_quietly(

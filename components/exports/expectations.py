@@ -20,7 +20,7 @@ _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error
 
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
     job, price = settings.job, settings.smile_unknown
-    found = compare(job, price, settings.m, settings.samples, work, settings.is_automatic)
+    found = compare(job, price, settings.m, settings.samples, work, settings.chooses_m)
     return found._replace(diagnostics=list(distinct([*found.diagnostics, *remarks(settings)])))
 
 

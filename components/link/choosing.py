@@ -19,17 +19,17 @@ from solver.verification.thresholds import AUTO_RTOL, COARSE_CELLS
 
 def _goal(settings: Settings) -> Goal:
     goal = Goal(most_cells(settings.ensemble.model, PAGE))
-    return goal._replace(tolerated=AUTO_RTOL) if settings.grid == AUTOMATIC else goal
+    return goal._replace(coarse_rtol=AUTO_RTOL) if settings.grid == AUTOMATIC else goal
 
 
 def _named_m(settings: Settings) -> int | None:
-    return None if settings.is_automatic else settings.m
+    return None if settings.chooses_m else settings.m
 
 
 def _with_methods(settings: Settings, m: int, methods: tuple[str, ...]) -> Settings:
     """Show those methods, on a grid that is not too coarse for any of them."""
     model = settings.ensemble.model
-    if settings.is_automatic:
+    if settings.chooses_m:
         found = (grid_diagnostic(model, m, method) for method in usable_methods(model, methods))
         m = min(max(m, *((own and own.m) or m for own in found)), _goal(settings).finest)
     return replace(settings, m=m, methods=methods)
@@ -61,7 +61,7 @@ def _for_means(settings: Settings, work: Work) -> Settings:
         goal = Goal(finest_on_page(settings.job, settings.samples), is_for_means=True)
         m, method = choose(model, _named_m(settings), method, goal)
         settings = replace(settings, chosen_method=method)
-        if settings.is_automatic:
+        if settings.chooses_m:
             m = chosen_cells(settings.job, settings.smile_unknown, m, settings.samples, work)
     except EquationError as error:
         if error.part != "payoff":
@@ -104,7 +104,7 @@ def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
         if not crossing:
             break
         passed_over += crossing
-    is_refined = settings.view == "statistics" and settings.is_automatic
+    is_refined = settings.view == "statistics" and settings.chooses_m
     while is_refined and (cure := _cure_for_statistics(chosen, work)) > chosen.m:
         chosen = replace(chosen, m=cure)
         yield chosen

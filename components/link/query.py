@@ -77,7 +77,7 @@ class Reading:
         }
         if self.settings.grid == AUTOMATIC:
             changed["m"] = AUTOMATIC
-        elif self.settings.is_automatic:
+        elif self.settings.chooses_m:
             del changed["m"]
         if not self.settings.names_methods:
             del changed["methods"]

@@ -1,6 +1,7 @@
 """The page's whole state, and the link parameters that hold it.
 
-Links are a stored format. A parameter's name, meaning and default never change once released.
+Links are a stored format. A parameter's name and meaning never change once released, and its
+default changes only to correct a wrong result.
 """
 
 import re
@@ -114,7 +115,7 @@ class Settings:
     chosen_method: str = ""  # for the views that take one method
 
     @property
-    def is_automatic(self) -> bool:
+    def chooses_m(self) -> bool:
         """Whether m is to be chosen."""
         return self.grid != NAMED
 

@@ -33,6 +33,4 @@ def sweep_of(settings: Settings, slider: Slider) -> Sweep:
         job = Job(equation, (own,), method, settings.seed)
         return job if settings.m <= most_cells(job.model, PAGE) else None
 
-    return Sweep(
-        job_at, slider.low, slider.high, settings.m, settings.samples, settings.is_automatic
-    )
+    return Sweep(job_at, slider.low, slider.high, settings.m, settings.samples, settings.chooses_m)

@@ -110,7 +110,7 @@ def _as_shown(settings: Settings, request: dict[str, Any]) -> Settings | None:
     methods = [own for own in _typed(request, "methods", "").split(",") if own in SCHEMES]
     if _typed(request, "pace", "") not in (Pace.DRAFT, Pace.BRIEF) or m not in M_STOPS:
         return None
-    if settings.is_automatic:
+    if settings.chooses_m:
         settings = replace(settings, m=min(m, most_cells(model, PAGE)))
     if methods and not settings.names_methods:
         settings = replace(settings, methods=tuple(methods))
@@ -182,7 +182,7 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     }
     if request.get("mounted") != reply["layout"]:
         reply["skeleton"] = _plain_skeleton(reply["layout"], site)
-    if settings.is_automatic and _typed(request, "m", 0) in M_STOPS:  # until the choice is made
+    if settings.chooses_m and _typed(request, "m", 0) in M_STOPS:  # until the choice is made
         reply["values"]["m"] = str(request["m"])
     if reading.pinned:
         reading.pinned = next(choices_for(replace(reading.pinned, view="lab"), work))

@@ -329,10 +329,10 @@ class Model:
     def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
         return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
 
-    def own_derivative(self, term: Term, x: Array, s: float) -> Array:
+    def own_derivative(self, term: Term, x: Array, s: Array | float) -> Array:
         """Differentiate the integrand in its own unknown at the states x, by a difference."""
         moved = x.copy()
-        moved[term.target] += 1e-6 * (1 + np.abs(x[term.target]))
+        moved[term.target] += 1e-6 * np.where(x[term.target], np.abs(x[term.target]), 1)
         change = self.integrand_at(term, moved, s) - self.integrand_at(term, x, s)
         return change / (moved - x)[term.target]
 

@@ -30,6 +30,7 @@ from solver.expectations.local import (
     noises_moving,
     unbridged_regularity,
 )
+from solver.expectations.weights import weighted_parts
 from solver.formula.evaluate import evaluate
 from solver.formula.monotone import outer_layer, positive_log
 from solver.formula.ties import tied_sum, with_tied_sums
@@ -115,16 +116,24 @@ class BridgedPaths:
         return loadings(self._model, formula, x, noise, self._steps, slice(first, stop))
 
     def integral(self, formula: Node) -> Array:
-        """Integrate a formula from 0 to T, along each step's continuous piece."""
-        model, formula = self._model, in_unknowns(self._model, formula)
-        h = model.horizon / self._steps
+        """Integrate a formula from 0 to T."""
+        model = self._model
+        sums = (
+            (weight.s_averages(self._steps)[:, None] * self._averages(part)).sum(axis=0)
+            for weight, part in weighted_parts(model, in_unknowns(model, formula))
+        )
+        return np.asarray(sum(sums) * (model.horizon / self._steps))
+
+    def _averages(self, formula: Node) -> Array:
+        """Average a formula over each step's continuous piece."""
         if not self._pieces.size:
-            return np.asarray(np.trapezoid(self.at_nodes(formula), dx=h, axis=0))
-        if noises_moving(model, formula):
-            return np.asarray(np.sum(self._on_pieces(formula), axis=(0, 1)) * (h / 2))
+            values = self.at_nodes(formula)
+            return np.asarray((values[:-1] + values[1:]) / 2)
+        if noises_moving(self._model, formula):
+            return np.asarray(np.mean(self._on_pieces(formula), axis=0))
         # The schemes' own midpoint rule gets a fast decay's area right, which its ends would not.
-        t = midpoints(self._steps, model.horizon)[:, None]
-        return np.asarray(self._on_states(formula, t, self._pieces.mean(axis=0)).sum(axis=0) * h)
+        t = midpoints(self._steps, self._model.horizon)[:, None]
+        return self._on_states(formula, t, self._pieces.mean(axis=0))
 
     def at(self, output: str, time: float) -> Array:
         """Give an unknown, a quantity or a noise at any time."""

@@ -15,6 +15,7 @@ from solver.expectations.grids import is_fine_enough
 from solver.expectations.margins import has_spread
 from solver.expectations.result import Outcome
 from solver.schemes import method_for_means, scheme_for
+from solver.schemes.grid_limits import most_cells
 from solver.verification.checks import model_diagnostics
 from solver.verification.choice import shares_beyond
 from solver.verification.estimate import estimate_error
@@ -24,6 +25,7 @@ from solver.verification.thresholds import (
     AUTO_RTOL,
     FEWEST_EFFECTIVE,
     LARGE_BIAS,
+    LAW_ERROR,
     SLOW_ORDER,
     STEADY_ORDER,
 )
@@ -57,7 +59,8 @@ def _of_chosen_grid(job: Job, found: Outcome) -> list[Diagnostic]:
     model, m = job.model, found.m
     if estimate_error(model, m, job.method).loses_paths:
         return []  # which the sample shows too
-    if is_unresolved(model, m, job.method) or m < job.least_cells:
+    is_law_off = m >= most_cells(model) and estimate_error(model, m, job.method).law > LAW_ERROR
+    if is_law_off or is_unresolved(model, m, job.method) or m < job.least_cells:
         fault = "the grid does not resolve what this payoff depends on, and the error may not hold"
     elif not (is_fine_enough(job, found) or any(own.is_distorted for own in job.formulas[:1])):
         fault = f"the grid's part of the error is still {found.bias.visible:.2g}"

@@ -28,7 +28,9 @@ from solver.verification.thresholds import PILOT_PATHS
 SAMPLERS = ("random", "sobol", "multilevel")
 MIN_M = 4  # the bias needs two coarser grids
 DEFAULT_PATHS = 2**14
-_UNASKED_CELLS = 2**26  # on all paths, which take some seconds; finer grids get fewer paths
+# The steps that a default call spends, which take some seconds. A finer grid gets fewer paths.
+_UNASKED_STEPS, _FEWEST_PATHS = 2**26, 2**10
+_SEARCH_COST = 4  # times as long as a plain step, for the bridge that hit, sup and inf need
 
 
 def expect(
@@ -131,7 +133,7 @@ def expect_quietly(
         on_one_grid = partial(_on_one_grid, job, source or "random", run)
 
         def with_share(cells: int, share: float) -> Outcome:
-            whole = count if paths else min(count, _UNASKED_CELLS // cells)
+            whole = count if paths else min(count, _unasked_paths(job, cells))
             return on_one_grid(cells, max(int(share * whole), min(whole, PILOT_PATHS)))
 
         if bound:
@@ -152,6 +154,12 @@ def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> O
     [found] = estimate(job, solved, partial(run_plan, job, run, "paths"))
     count = wanted.whole.paths
     return found._replace(paths=count, lost=found.lost * count // found.paths)
+
+
+def _unasked_paths(job: Job, m: int) -> int:
+    has_search = any(payoff.has_search for payoff in job.formulas)
+    steps = m * len(job.model.noises.moving) * (_SEARCH_COST if has_search else 1)
+    return max(_UNASKED_STEPS // steps, _FEWEST_PATHS)
 
 
 def _path_count(paths: int | None, source: Source | None) -> int:

@@ -13,6 +13,7 @@ from solver.expectations.bridge import BridgedPaths
 from solver.expectations.conditions import is_condition
 from solver.expectations.distortion import is_distorted
 from solver.expectations.local import bounds_of, in_unknowns, unbridged_regularity
+from solver.expectations.weights import weighted_parts
 from solver.formula.bounds import Bounds, bounds
 from solver.formula.evaluate import bind, evaluate, factored
 from solver.formula.lexicon import Lexicon, Scope
@@ -27,10 +28,13 @@ from solver.formula.tree import (
     number,
     rewritten,
     smaller_and_larger,
+    substitute,
     walk,
 )
 from solver.formula.vocabulary import CONSTANTS
+from solver.lazy import cached_property
 from solver.places import Note
+from solver.verification.checks import cells_for_points
 
 _SIGNS = {"sup": 1, "inf": -1}
 _CELLS_IN_A_GAP = 4  # between two times or two jumps, so that the grids for the bias have one too
@@ -75,8 +79,19 @@ class Payoff:
         times = (node.args[0].value for node in self.features.values() if node.op == "at")
         return [time for time in times if 0 < time < self.model.horizon]
 
-    @property
+    @cached_property
     def least_cells(self) -> int:
+        """The fewest cells on which it can be read, at its fixed times and along the path."""
+        formulas = [own for own in self._searched if not is_condition(own)]
+        for node in self.features.values():
+            if node.op == "integral":
+                formulas += [part for _, part in weighted_parts(self.model, self.formula_of(node))]
+        in_s = (substitute(formula, {"t": name("s")}) for formula in formulas)
+        needs = [_CELLS_IN_A_GAP * cells_for_points(self.model, formula) for formula in in_s]
+        return max([self._cells_for_times, *needs])
+
+    @property
+    def _cells_for_times(self) -> int:
         """The fewest cells on which the paths can be read at its times.
 
         A bridge reads any time within a cell, unless the path is rough, can be absorbed, or often

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from solver.equations.kernel import Kernel
 from solver.equations.model import Forcing, Model, Term
+from solver.formula.ties import JUMP_TIE
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.schemes.cell import Vector
 from solver.schemes.delays import DelayedValue
@@ -65,8 +66,10 @@ class History:
         for k, term in enumerate(self.model.terms):
             if not term.kernel.has_memory:
                 move = diagonal_weight(term, self.sampling) * history_increments[k]
-                add = tied_sum if term.target in self.model.on_lattices else Symbol.__add__
-                sums[term.target] = add(sums[term.target], move)
+                if k in self.model.jump_terms and term.target in self.model.on_lattices:
+                    sums[term.target] = tied_sum(sums[term.target], move, JUMP_TIE)
+                else:
+                    sums[term.target] += move
         return sums
 
     def recurrence(

@@ -31,7 +31,7 @@ class Jumped(NamedTuple):
     def added_to(self, x: Vector) -> list[Symbol]:
         """Give the unknowns after these jumps, from their values before."""
         moved = [
-            tied_sum(value, move) if k in self.on_lattices else value + move
+            tied_sum(value, move, ties.JUMP_TIE) if k in self.on_lattices else value + move
             for k, (value, move) in enumerate(zip(x, self.moves, strict=True))
         ]
         return [self.walled.get(k, value) for k, value in enumerate(moved)]
@@ -121,7 +121,9 @@ class _InTurn(NoiseOperation):
         after, integrands = before.copy(), self._integrands(*before, s)
         gained = [np.where(size, g * size, 0) for g, size in zip(integrands, sizes, strict=True)]
         for term, weight, increment in zip(self.terms, weights, gained, strict=True):
-            after[term.target] = ties.tied_sum(after[term.target], weight * increment)
+            after[term.target] = ties.tied_sum(
+                after[term.target], weight * increment, ties.JUMP_TIE
+            )
         for unknown, level, inward, _ in self.model.walls:
             after[unknown, inward * ties.tied_sum(after[unknown], -level) <= 0] = level
         for unknown, level, _, absorbs in self.model.walls:

@@ -8,7 +8,7 @@ import numpy as np
 from solver.arrays import Array, end_lost_paths, midpoints, nodes
 from solver.equations.model import Model, per_model
 from solver.equations.prices import in_logarithms, prices
-from solver.formula.ties import tied_sum
+from solver.formula.ties import JUMP_TIE, tied_sum
 from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
@@ -188,7 +188,7 @@ class Stepper:
         x[0], x[1] = found.nodes[:, :-1], found.nodes[:, 1:]
         for values, moves, sign in ((x[0], early, 1), (x[1], late, -1)):
             jumps = np.flatnonzero(moves != 0)
-            values.flat[jumps] = tied_sum(values.flat[jumps], sign * moves.flat[jumps])
+            values.flat[jumps] = tied_sum(values.flat[jumps], sign * moves.flat[jumps], JUMP_TIE)
         for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
             x[:, unknown][tied_sum(x[:, unknown], -level) == 0] = level
         for k, driver in enumerate(model.noises.drivers):

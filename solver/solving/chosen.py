@@ -23,7 +23,7 @@ from solver.verification.thresholds import COARSE_CELLS
 
 _UNLIKE = 30  # a spread that is this far from the pilot's comes from a huge or a constant path
 _RARE_FAILURES = (Code.LOST_PATHS, Code.HUGE_PATHS, Code.SIGN_CHANGED)
-_MOST_REFINEMENT = 16  # for a rare failure; one that outlasts it is taken to be the equation's
+_RETRY_FACTOR = 16  # times the cells are tried on a rare failure, before it counts as true
 
 
 def read_rtol(value: object) -> float:
@@ -112,7 +112,9 @@ def solve_checked(request: Request) -> tuple[Solved, Report]:
         own, report = result_on(cells)
         if any(diagnostic.code in _RARE_FAILURES for diagnostic in report.diagnostics):
             return estimate_error(model, cells, method).loses_paths
-        spreads = _spreads(own, method) if goal.rtol and is_right else {}
-        return all(report.errors[key] <= (goal.rtol or 1) * spreads[key] for key in spreads)
+        if not (goal.rtol and is_right):
+            return True
+        spreads = _spreads(own, method)
+        return all(report.errors[key] <= goal.rtol * spreads[key] for key in spreads)
 
-    return result_on(refined(m, min(_MOST_REFINEMENT * m, finest), is_enough))
+    return result_on(refined(m, min(_RETRY_FACTOR * m, finest), is_enough))

@@ -163,13 +163,13 @@ def is_above(left: Symbol, right: Symbol, if_equal: Symbol = ZERO) -> Symbol:
     return apply(np.heaviside, left - right, if_equal)
 
 
-def tied_sum(first: Symbol, second: Symbol) -> Symbol:
-    """Add two values, and give exactly 0 where they cancel up to rounding."""
+def tied_sum(first: Symbol, second: Symbol, share: float = TIE) -> Symbol:
+    """Add two values, and give exactly 0 where they cancel up to that share of their size."""
     if first is ZERO or second is ZERO:
         return first + second
     known_first = min(first, second, key=lambda symbol: symbol.stage)
     total = first + second
-    return total * is_above(apply(np.abs, total), TIE * apply(np.abs, known_first))
+    return total * is_above(apply(np.abs, total), share * apply(np.abs, known_first))
 
 
 _ARITHMETIC: dict[str, Operation] = {

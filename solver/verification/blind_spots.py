@@ -2,32 +2,72 @@
 
 import numpy as np
 
-from solver.arrays import Array, median, nodes
-from solver.equations.model import Model, per_model
-from solver.formula.tree import walk
+from solver.arrays import Array, median, midpoints
+from solver.equations.model import Model, Term, per_model
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.quadrature import irregular
 from solver.schemes import scheme_for
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, from_tree, summed
-from solver.verification.pilot import Level, Pilot
-from solver.verification.thresholds import ROUNDING, STIFF, UNRESOLVED_SHARE
+from solver.verification.checks import cells_for
+from solver.verification.pilot import SCANNED_POINTS, Level, Pilot, curved_terms, overall_rms
+from solver.verification.thresholds import (
+    AGREEMENT,
+    COARSE_CELLS,
+    HIDDEN_SHARE,
+    REFINEMENT,
+    RESOLVED_DECAY,
+    STIFF,
+)
 
-_PERIODIC = ("sin", "cos", "floor", "ceil")
+_STRADDLING = 8  # of the scanned points; fewer than these lie right on a jump
 
 
-def _is_aliased(model: Model, path: Array) -> bool:
-    """Tell whether a periodic integrand swings between a path's nodes, unseen by the grid."""
-    t = nodes(path.shape[1] - 1, model.horizon)
+def _chords(model: Model, x: Array) -> tuple[Array, Array]:
+    """Give states and times at uneven points between the midpoints of some paths."""
+    steps, t = x.shape[1] - 1, midpoints(x.shape[1], model.horizon)[:, None]
+    points = max(SCANNED_POINTS // (steps * x.shape[2]), 1)  # in each step of each path
+    within = (np.arange(points)[:, None, None] + irregular(steps)[:, None]) / points
+    return x[:, None, :-1] + within * np.diff(x, axis=1)[:, None], t[:-1] + within * 2 * t[0]
+
+
+def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
+    """Find the integrands that peak between the points that a level reads, as at a narrow barrier."""
+    model, x, found = pilot.model, pilot.level(m).some_paths, []
+    if not x.size:
+        return []
+    chords = _chords(model, x)
+    for term in curved_terms(model):
+        read = model.integrand_at(term, x, midpoints(m, model.horizon)[:, None])
+        between, ends = model.integrand_at(term, *chords), (read[:-1], read[1:])
+        missed = between - np.clip(between, np.minimum(*ends), np.maximum(*ends))
+        known = between[np.isfinite(missed)]
+        least = max(HIDDEN_SHARE * known.std(), AGREEMENT * overall_rms(known)) if known.size else 0
+        if least < overall_rms(missed) < np.inf:
+            found.append(term)
+    return found
+
+
+def _cells_for_peaks(pilot: Pilot) -> float:
+    """Count the cells that follow the slopes of a drift whose peaks the first level hides."""
+    model, m, rates = pilot.model, REFINEMENT * COARSE_CELLS, [0.0]
+    for term in pilot.remembered(_aliased_terms, m) if curved_terms(model) else ():
+        if term.noise is None and not term.kernel.has_memory:
+            slopes = model.own_derivative(term, *_chords(model, pilot.level(m).some_paths))
+            # Not the very steepest, as a difference across a jump is no slope.
+            steepest = np.sort(np.nan_to_num(np.abs(slopes)), None)[-_STRADDLING]
+            rates.append(term.kernel.size * steepest)
+    return max(rates) * model.horizon
+
+
+def _has_strong_pulse(model: Model, level: Level, m: int) -> bool:
+    """Tell whether a pulse that even the finest cells blur changes its own integrand by much."""
     for term in model.terms:
-        if not term.pole_times and any(node.text in _PERIODIC for node in walk(term.integrand)):
-            within, at_nodes = irregular(len(t) - 1), model.integrand_at(term, path, t)
-            between = model.integrand_at(
-                term, path[:, :-1] + within * np.diff(path), t[:-1] + within * t[1]
-            )
-            missed = np.mean((between - at_nodes[:-1] - within * np.diff(at_nodes)) ** 2)
-            if missed > max(UNRESOLVED_SHARE * between.var(), ROUNDING * np.mean(between**2)):
+        if term.noise is None and REFINEMENT * cells_for(model, term.kernel.factored[1]) > m:
+            weight = np.abs(diagonal_weights(term.kernel, m, Sampling.AVERAGE)).max()
+            slopes = model.own_derivative(term, level.states, level.times[:, None])
+            if weight * model.horizon / m * np.fmax.reduce(np.abs(slopes), None) > RESOLVED_DECAY:
                 return True
     return False
 
@@ -72,6 +112,13 @@ def decays_in_a_cell(model: Model, m: int, method: str) -> float:
     return median(-_rates(model, Pilot(model, method).level(m), m).real.min(axis=1))
 
 
+@per_model
+@np.errstate(all="ignore")
+def is_ever_stiff(model: Model, m: int, method: str) -> bool:
+    """Tell whether a decay is too fast for m cells anywhere, be it only at the start."""
+    return bool((_rates(model, Pilot(model, method).level(m), m).real < -1).any())
+
+
 def is_stiff(model: Model, m: int, method: str) -> bool:
     """Tell whether something decays many times over within one of m cells."""
     return decays_in_a_cell(model, m, method) > STIFF
@@ -92,4 +139,9 @@ def _is_overdamped(pilot: Pilot, m: int) -> bool:
 
 def is_blind(pilot: Pilot, m: int) -> bool:
     """Tell whether the level with m cells misses a motion, and so cannot judge another."""
-    return _is_aliased(pilot.model, pilot.level(m).first_path) or _is_overdamped(pilot, m)
+    return (
+        m < pilot.remembered(_cells_for_peaks)
+        or bool(pilot.remembered(_aliased_terms, m))
+        or _has_strong_pulse(pilot.model, pilot.level(m), m)
+        or _is_overdamped(pilot, m)
+    )

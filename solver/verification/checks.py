@@ -10,7 +10,7 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import Kernel, kernel_of
 from solver.equations.model import Delay, Model, per_model
 from solver.equations.poles import NEAR_POLE
-from solver.formula.tree import name, names_in, number, substitute
+from solver.formula.tree import Node, name, names_in, number, substitute
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
 from solver.schemes import scheme_for
@@ -34,38 +34,66 @@ def resolving_cells(model: Model) -> int:
     Coarser grids could all share one period of a coefficient, and so agree on a wrong answer.
     """
     finest = finest_affordable(model)
-    needs: list[float] = [_cells_for(kernel, finest) for _, kernel in _labelled_kernels(model)]
-    needs += [_cells_for_points(model)]
-    needs += [_cells_for_history(model, delay, finest) for delay in model.delays]
+    needs: list[float] = [cells_for(model, kernel) for _, kernel in _labelled_kernels(model)]
+    needs += [_cells_for_integrands(model)]
+    needs += [_cells_for_history(model, delay) for delay in model.delays]
     needs += [_cells_between_walls(model, unknown) for unknown in range(len(model.unknowns))]
     return 2 ** math.ceil(math.log2(min(max(_FEWEST_CELLS, *needs), finest)))
 
 
-@per_model
-def _cells_for_points(model: Model) -> int:
-    """Find the cells that resolve the times inside integrands, as those are read at points."""
+def cells_for_points(model: Model, formula: Node) -> int:
+    """Find the cells that resolve how a formula varies with s, if it is read at points."""
+    if "s" not in names_in(formula):
+        return 0
     # The unknowns are frozen beside their starts, as a start of 0 or 1 could hide a factor.
-    state = {key: number(1.1 * x + 0.1) for key, x in zip(model.unknowns, model.start, strict=True)}
-    timed = [t.integrand for t in model.terms if "s" in names_in(t.integrand) and not t.pole_times]
-    curves = [kernel_of(substitute(integrand, state), model.horizon) for integrand in timed]
-    return max((_cells_for(curve, finest_affordable(model)) for curve in curves), default=0)
+    starts = model.noises.named(model.noises.typical_start)
+    starts |= zip(model.unknowns, model.start, strict=True)
+    state = {key: number(1.1 * float(x) + 0.1) for key, x in starts.items()}
+    return cells_for(model, kernel_of(substitute(formula, state), model.horizon))
 
 
-def _cells_for(curve: Kernel, finest: int) -> int:
+@per_model
+def _cells_for_integrands(model: Model) -> int:
+    integrands = (term.integrand for term in model.terms if not term.pole_times)
+    return max((cells_for_points(model, integrand) for integrand in integrands), default=0)
+
+
+@per_model
+def lost_deviation(model: Model, m: int) -> float:
+    """Give the largest share of an unknown's noise that averaging over m cells takes away."""
+    shares = [0.0]
+    for unknown in range(len(model.unknowns)):
+        terms = [t for t in model.diffusions_of(unknown) if not t.kernel.has_memory]
+        terms = [t for t in terms if not (t.kernel.start_exponent or t.kernel.end_exponent)]
+        if all(term.kernel.constant is not None for term in terms):
+            continue
+        sizes = [float(model.integrand_at(t, model.start, model.horizon / 2)) or 1 for t in terms]
+        variances = np.square(sizes) * [t.kernel.squared.s_averages(1)[0] for t in terms]
+        lost = variances @ [term.kernel.lost_variance(m) for term in terms] / variances.sum()
+        shares.append(1 - math.sqrt(max(1 - np.nan_to_num(lost), 0)))
+    return max(shares)
+
+
+@per_model
+@np.errstate(all="ignore")
+def cells_for(model: Model, curve: Kernel) -> int:
+    """Find the fewest cells that show how a curve varies in time, or else the finest affordable."""
     m = _FEWEST_CELLS
     if curve.exponent or curve.start_exponent or curve.end_exponent:  # none resolves those
         return m
     allowed = max(UNRESOLVED_SHARE * curve.lost_variance(1), ROUNDING)
-    return refined(m, finest, lambda cells: not curve.lost_variance(cells) > allowed)
+    return refined(
+        m, finest_affordable(model), lambda cells: not curve.lost_variance(cells) > allowed
+    )
 
 
-def _cells_for_history(model: Model, delay: Delay, finest: int) -> float:
+def _cells_for_history(model: Model, delay: Delay) -> float:
     starts = {
         key: number(float(x)) for key, x in model.noises.named(model.noises.typical_start).items()
     }
     span = min(delay.lag, model.horizon)
     curve = substitute(delay.history, {**starts, "t": name("s") - number(delay.lag)})
-    cells = _cells_for(kernel_of(curve, span), finest)
+    cells = cells_for(model, kernel_of(curve, span))
     return cells * model.horizon / span if cells > _FEWEST_CELLS else 0
 
 
@@ -104,7 +132,7 @@ def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
                 f"m = {m}, so the result may be wrong. Try a larger m or a shorter T."
             )
             found.append(Diagnostic(Code.QUADRATURE, message))
-    if _cells_for_points(model) >= finest_affordable(model):
+    if _cells_for_integrands(model) >= finest_affordable(model):
         message = (
             "A pulse inside a function of the unknowns is shorter than the finest grid's cells, so "
             "the result may miss it. Try a shorter T."

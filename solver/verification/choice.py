@@ -9,7 +9,7 @@ from solver.arrays import Array
 from solver.equations.model import Model, per_model
 from solver.errors import EquationError
 from solver.schemes import PREFERRED_FOR_MEANS, PREFERRED_FOR_PATHS, STIFF_METHOD, usable_methods
-from solver.verification.blind_spots import is_stiff
+from solver.verification.blind_spots import is_ever_stiff, is_stiff
 from solver.verification.checks import ill_posed_terms
 from solver.verification.estimate import estimate_error
 from solver.verification.grid_choice import Goal, Settled, choose_grid, settled_on
@@ -58,10 +58,10 @@ def _damped_grid(model: Model, first: int, goal: Goal) -> int | None:
     return choose_grid(model, STIFF_METHOD, goal, last)
 
 
-def _rings(model: Model, m: int, usual: str, goal: Goal) -> bool:
+def _fails_without_damping(model: Model, m: int, usual: str, goal: Goal) -> bool:
     """Tell whether the usual method fails. One that starts on the slow solution need not."""
     # The scheme that damps is asked first, as the usual one's finer levels are slow to solve.
-    allowed = goal.rtol or goal.tolerated
+    allowed = goal.rtol or goal.coarse_rtol
     if not estimate_error(model, m, usual, STIFF_METHOD).meets(allowed):
         return True
     return not estimate_error(model, m, usual).meets(allowed)
@@ -75,17 +75,17 @@ def _better_on(model: Model, m: int, usual: str) -> str:
     return STIFF_METHOD if estimate_error(model, m, STIFF_METHOD).largest < found.largest else usual
 
 
-def _both(model: Model, first: int, usual: str, goal: Goal) -> Choice:
+def _method_and_grid(model: Model, first: int, usual: str, goal: Goal) -> Choice:
     """Choose the grid, and between the usual method and the one that damps."""
     coarse = min(COARSE_CELLS, goal.finest)
     damped = _damped_grid(model, coarse, goal) if is_stiff(model, coarse, usual) else None
-    if damped and _rings(model, coarse, usual, goal):
+    if damped and _fails_without_damping(model, coarse, usual, goal):
         m = choose_grid(model, STIFF_METHOD, goal, first) if goal.rtol else damped
         return Choice(m, STIFF_METHOD)
     m = choose_grid(model, usual, goal, first)
     if settled_on(model, m, usual, goal) is not Settled.NOTHING:
         return Choice(m, usual)
-    if _better_on(model, m, usual) == usual:
+    if not is_ever_stiff(model, m, usual) or _better_on(model, m, usual) == usual:
         return Choice(m, usual)
     return Choice(choose_grid(model, STIFF_METHOD, goal, first), STIFF_METHOD)
 
@@ -107,5 +107,5 @@ def choose(
     judged = min(max(m or 0, COARSE_CELLS), finest_affordable(model))
     usual = _bounded_method(model, judged, _candidates(model, goal, passed_over))
     if m is None:
-        return _both(model, first, usual, goal)
+        return _method_and_grid(model, first, usual, goal)
     return Choice(m, _better_on(model, judged, usual) if is_stiff(model, judged, usual) else usual)

@@ -1,6 +1,6 @@
 """A method's error on m cells, measured against a finer level of the pilot."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +11,7 @@ from solver.schemes import judge_of, scheme_for
 from solver.schemes.grid_limits import PAGE
 from solver.verification import thresholds
 from solver.verification.blind_spots import is_blind
-from solver.verification.checks import resolving_cells
+from solver.verification.checks import lost_deviation, resolving_cells
 from solver.verification.comparison import UNMEASURABLE, OutputError, compare, gap_to_finer, ratio
 from solver.verification.grazing import grazing_error
 from solver.verification.pilot import Pilot, finest_affordable
@@ -26,6 +26,7 @@ class ErrorEstimate:
     unknowns: tuple[str, ...]
     lost_path: int | None  # the first pilot path that blows up or leaves the domain
     changes_sign: bool  # where the true paths keep theirs
+    is_blurred: bool  # whether it took a finer level than the usual one to see a narrow feature
 
     @property
     def loses_paths(self) -> bool:
@@ -100,17 +101,21 @@ def estimate_error(model: Model, m: int, method: str, judge: str | None = None) 
         foretold = _against_level(pilot, m, method, m // 2)
         if foretold.meets(thresholds.AUTO_RTOL):
             return foretold
-    return _against_level(pilot, m, method, min(max(m, least), finest))
+    found = _against_level(pilot, m, method, min(max(m, least), finest))
+    if found.on_paths > thresholds.UNRELATED and not found.loses_paths and least <= m < finest:
+        return _against_level(pilot, m, method, 2 * m)  # as half the cells blew up
+    return found
 
 
 def _against_level(pilot: Pilot, m: int, method: str, fine: int) -> ErrorEstimate:
     model, finest = pilot.model, min(finest_affordable(pilot.model), PAGE.linear)
-    fine = refined(fine, max(finest, fine), lambda cells: not is_blind(pilot, cells))
+    fine = refined(fine, max(finest, fine), lambda cells: not pilot.remembered(is_blind, cells))
     outputs = dict.fromkeys(model.outputs, UNMEASURABLE)
-    if not is_blind(pilot, fine):
+    if not pilot.remembered(is_blind, fine):
         for key in model.outputs:
             found = _error_of(pilot, key, method, m, fine)
-            outputs[key] = replace(found, rms=max(found.rms, grazing_error(pilot, key, m, fine)))
+            rms = max(found.rms, grazing_error(pilot, key, m, fine))
+            outputs[key] = replace(found, rms=rms, law=max(found.law, lost_deviation(model, m)))
     level = pilot.level(min(m, fine), method)
     lost = np.flatnonzero(np.isnan(level.midpoints[model.principal_outputs[0]][-1]))
     keeps_sign = [own.kind is BoundaryKind.UNREACHABLE for own in model.boundaries]
@@ -118,33 +123,26 @@ def _against_level(pilot: Pilot, m: int, method: str, fine: int) -> ErrorEstimat
         outputs,
         model.principal_outputs,
         lost_path=int(lost[0]) if len(lost) else None,
+        is_blurred=fine > max(2 * m, thresholds.REFINEMENT * thresholds.COARSE_CELLS),
         changes_sign=bool(level.beyond[keeps_sign].any()),
     )
-
-
-@per_model
-def _measurements(_: Model) -> dict[Hashable, tuple[OutputError, float]]:
-    return {}
 
 
 def _measured(
     pilot: Pilot, output: str, method: str, m: int, fine: int
 ) -> tuple[OutputError, float]:
     """Give the error against a finer level, and the order at which it has fallen from m/2 cells."""
-    known, key = _measurements(pilot.model), (pilot.method, output, method, m, fine)
-    if key not in known:
-        found, order = compare(pilot, output, method, m, fine), 0.0
-        if 2 * m == fine:  # only then is a finer grid foretold from it
-            last_fall = ratio(gap_to_finer(pilot, output, method, m // 2, fine), found.rms)
-            order = float(np.clip(np.nan_to_num(np.log2(last_fall)), 0, thresholds.MAX_ORDER))
-        known[key] = found, order
-    return known[key]
+    found = compare(pilot, output, method, m, fine)
+    if 2 * m < fine:  # then no finer grid is foretold from it
+        return found, 0.0
+    last_fall = ratio(gap_to_finer(pilot, output, method, m // 2, fine), found.rms)
+    return found, float(np.clip(np.nan_to_num(np.log2(last_fall)), 0, thresholds.MAX_ORDER))
 
 
 def _error_of(pilot: Pilot, output: str, method: str, m: int, fine: int) -> OutputError:
     """Measure on m cells, or on the most that the finer level can judge, and extrapolate."""
     measured = min(m, fine // 2)
-    found, order = _measured(pilot, output, method, measured, fine)
+    found, order = pilot.remembered(_measured, output, method, measured, fine)
     if measured == m:
         return found
     if m > fine and pilot.model.is_random:  # a faster fall is that of a transient error

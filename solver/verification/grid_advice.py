@@ -30,8 +30,10 @@ def grid_diagnostic(model: Model, m: int, method: str) -> Diagnostic | None:
     if found.meets(PATH_ERROR):
         return None
     goal = Goal(most_cells(model))
-    is_slow = found.law <= LAW_ERROR and (
-        has_slow_paths(model, m, method) or only_few_are_off(model, found)
+    is_slow = (
+        found.law <= LAW_ERROR
+        and not found.is_blurred
+        and (has_slow_paths(model, m, method) or only_few_are_off(model, found))
     )
     if is_slow or settled_on(model, m, method, goal) is Settled.LAW:
         return _law_note(model, m, method)
@@ -40,6 +42,8 @@ def grid_diagnostic(model: Model, m: int, method: str) -> Diagnostic | None:
         return _too_coarse(model, m, method, cure)
     if settled_on(model, m, method, Goal(finest)) is Settled.LAW:
         return _law_note(model, m, method)
+    if is_lost_for_good(model, m, method, goal.finest):
+        return _lost_for_good(goal.finest)
     other = choose(model, m, None, goal).method
     is_cured = other != method and estimate_error(model, m, other).law <= LAW_ERROR
     return Diagnostic(
@@ -52,6 +56,8 @@ def grid_diagnostic(model: Model, m: int, method: str) -> Diagnostic | None:
 def is_unresolved(model: Model, m: int, method: str) -> bool:
     """Tell whether the law is so far off that coarser grids say nothing about a mean's bias."""
     found = estimate_error(model, m, method)
+    if found.is_blurred and not found.meets(PATH_ERROR):
+        return True
     return (found.law if model.is_random else max(found.law, found.at_end)) > END_ERROR
 
 
@@ -94,18 +100,26 @@ def chosen_grid_diagnostic(
         return None
     if settled is Settled.LAW:
         return _law_note(model, m, method)
+    if is_lost_for_good(model, m, method, goal.finest):
+        return _lost_for_good(goal.finest)
     fault = f"at m = {m}, {_fault(model, found)}. {advice}"
     if goal.rtol:
         return Diagnostic(Code.TOLERANCE_MISSED, f"No grid that is allowed meets rtol: {fault}")
     return Diagnostic(Code.NOT_CONVERGED, f"No grid that is allowed is fine enough: {fault}")
 
 
+def _lost_for_good(finest: int) -> Diagnostic:
+    message = f"Even {finest:,} cells lose paths: the solution ends, or is too fast for them."
+    return Diagnostic(Code.NOT_CONVERGED, message)
+
+
 def _law_note(model: Model, m: int, method: str) -> Diagnostic:
     found = estimate_error(model, m, method)
     if has_slow_paths(model, m, method):
         cause = "The noise is rough" if model.has_rough_paths else "A variance comes close to 0"
+        paths = f"those of {found.worst_name}" if len(found.unknowns) > 1 else "they"
         message = (
-            f"{cause}, so single paths converge slowly: they are off by "
+            f"{cause}, so single paths converge slowly: {paths} are off by "
             f"{_percent(found.on_paths)} of their spread. The statistics hold."
         )
         return Diagnostic(Code.ROUGH_PATHS, message)
@@ -137,6 +151,8 @@ def _fault(model: Model, found: ErrorEstimate) -> str:
     """Describe the error that matters most, as the end of a sentence."""
     if found.loses_paths:
         return "it loses paths"
+    if math.isinf(found.on_paths):
+        return "something in the equation is too narrow or too fast for its error to be measured"
     if found.changes_sign and max(found.on_paths, found.at_end, found.law) <= PATH_ERROR:
         return "some paths change their sign, which the true ones never do"
     if found.law > LAW_ERROR and (model.has_rough_paths or found.on_paths <= PATH_ERROR):

@@ -42,7 +42,7 @@ class Goal(NamedTuple):
     rtol: float | None = None  # the caller's own, which is sought up to the finest grid
     spreads: Mapping[str, float] | None = None  # to which it is relative, if not the pilot's
     is_for_means: bool = False  # so that only the law counts
-    tolerated: float = PATH_ERROR  # without rtol, the error up to which 64 cells are kept
+    coarse_rtol: float = PATH_ERROR  # without rtol, the error up to which 64 cells are kept
 
 
 def search_limit(model: Model, method: str = DEFAULT_METHOD) -> int:
@@ -110,7 +110,7 @@ def _tolerance(model: Model, m: int, method: str, goal: Goal) -> float:
     if m > COARSE_CELLS or scheme_for(model, method).damps:
         return AUTO_RTOL
     # Without noise, the one path is the whole law.
-    return goal.tolerated if model.is_random else min(goal.tolerated, LAW_ERROR)
+    return goal.coarse_rtol if model.is_random else min(goal.coarse_rtol, LAW_ERROR)
 
 
 def settled_on(model: Model, m: int, method: str, goal: Goal) -> Settled:
@@ -119,7 +119,9 @@ def settled_on(model: Model, m: int, method: str, goal: Goal) -> Settled:
     if found.meets(rtol, goal.spreads) and (goal.rtol or found.at_end <= 2 * rtol):
         return Settled.PATHS
     law_tolerance = goal.rtol or min(rtol, LAW_ERROR)
-    if m < COARSE_CELLS or found.changes_sign or law_bound(model, m, method) > law_tolerance:
+    # A few paths cannot vouch for the law on a grid that blurs a feature which some of them meet.
+    is_doubtful = m < COARSE_CELLS or found.changes_sign or found.is_blurred
+    if is_doubtful or law_bound(model, m, method) > law_tolerance:
         return Settled.NOTHING
     return Settled.LAW if _is_law_enough(model, m, method, goal) else Settled.NOTHING
 

@@ -1,16 +1,17 @@
 """The pilot: a few paths that are solved on finer and finer grids, to see how they converge."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from solver.arrays import Array, end_lost_paths, median, midpoints, nodes, root_mean_square
 from solver.backends import backend_for
 from solver.cache.lru import SizedCache
-from solver.equations.model import Model
+from solver.equations.model import Model, Term, per_model
+from solver.formula.finiteness import is_polynomial
 from solver.kernels.tables import dense_bytes
 from solver.limits import WEIGHT_BYTES, check_time
 from solver.noise.brownian import GROUP, on_grid
@@ -25,7 +26,11 @@ from solver.verification.extrapolation import measured_order, remainder
 from solver.verification.sample_checks import count_beyond
 from solver.verification.thresholds import CEILING
 
+_Result = TypeVar("_Result")
+
 _SHARED_BYTES = 2**26  # of the levels that one call keeps, which is the finest three as a rule
+SCANNED_POINTS = 2**16  # between the nodes of a level, at which its integrands are read
+_CEILING = 1e140  # beyond which a pilot path counts as lost, so that squares stay finite
 _SAMPLED_TIMES, _SAMPLED_PATHS = 16, 4  # at whose states the drift's rates are measured
 
 
@@ -38,11 +43,24 @@ def finest_affordable(model: Model) -> int:
     return m
 
 
-def observed_at_nodes(model: Model, output: str, x: Array, noise: Array) -> Array:
+def curved_terms(model: Model) -> list[Term]:
+    """Give the terms whose integrands can hide a narrow feature along a path that does not jump."""
+    jumping = {term.target for term in model.jump_terms.values()}
+    return [
+        term
+        for term in model.continuous_terms.values()
+        if not (term.pole_times or is_polynomial(term.integrand))
+        if jumping.isdisjoint(model.with_sources(model.inputs_of(term.integrand)))
+    ]
+
+
+def observed_at_nodes(
+    model: Model, output: str, x: Array, noise: Array, ceiling: float = CEILING
+) -> Array:
     """Compute an output from the unknowns at the nodes."""
     steps = x.shape[1] - 1
     t = nodes(steps, model.horizon)[:, None]
-    return end_lost_paths(model.observe(output, x, t, on_grid(noise, steps)), CEILING)
+    return end_lost_paths(model.observe(output, x, t, on_grid(noise, steps)), ceiling)
 
 
 def difference(first: Array, second: Array) -> Array:
@@ -81,7 +99,7 @@ class Level(NamedTuple):
 
     midpoints: dict[str, Array]  # of each output, and then its values at T
     nodes: dict[str, Array]  # of each output, unless another method judges this one
-    first_path: Array  # the unknowns at the nodes, shape (unknowns, steps + 1)
+    some_paths: Array  # the unknowns at the midpoints, shape (unknowns, m, the first paths)
     times: Array  # some of the nodes
     states: Array  # the unknowns there, shape (unknowns, times, a few paths)
     absorbed_shift: Array  # for each unknown
@@ -89,7 +107,9 @@ class Level(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(own.nbytes for own in (*self.midpoints.values(), *self.nodes.values()))
+        return sum(
+            own.nbytes for own in (*self.midpoints.values(), *self.nodes.values(), self.some_paths)
+        )
 
 
 _shared_levels: ContextVar[SizedCache[Level] | None] = ContextVar("levels", default=None)
@@ -105,6 +125,11 @@ def one_pilot() -> Iterator[None]:
         _shared_levels.reset(token)
 
 
+@per_model
+def _measurements(_: Model) -> dict[Hashable, Any]:
+    return {}
+
+
 class Pilot:
     """One model on the pilot paths. ``method`` solves the levels by which others are judged."""
 
@@ -113,6 +138,13 @@ class Pilot:
         self._noise = np.empty((0, 0, 0))
         self._levels: dict[tuple[int, str], Level] = {}
         self._found: dict[tuple[str, int, object], Convergence] = {}
+
+    def remembered(self, measure: Callable[..., _Result], *args: Hashable) -> _Result:
+        """Call ``measure`` on this pilot once. Its small result stays for as long as the model."""
+        known, key = _measurements(self.model), (measure, self.method, args)
+        if key not in known:
+            known[key] = measure(self, *args)
+        return known[key]
 
     def noise(self, steps: int, backend: Backend = NUMPY) -> Array:
         """Give the pilot paths' noises on that many steps."""
@@ -147,10 +179,11 @@ class Pilot:
         stepper = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES, backend)
         x, at_nodes, end, overshoot, _ = stepper(noise)
         t, some = midpoints(m, model.horizon)[:, None], min(m, _SAMPLED_TIMES)
+        scanned = max(SCANNED_POINTS // m, 1) if curved_terms(model) else 0
         level = Level(
             midpoints={},
             nodes={},
-            first_path=at_nodes[..., 0].copy(),
+            some_paths=x[..., :scanned].copy(),
             times=nodes(some, model.horizon),
             states=on_grid(at_nodes, some)[..., :_SAMPLED_PATHS].copy(),
             absorbed_shift=np.nan_to_num(overshoot).mean(axis=1),
@@ -159,9 +192,11 @@ class Pilot:
         for key in model.outputs:
             inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
             last = model.observe(key, end, model.horizon, noise[:, -1])
-            level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), CEILING)
+            level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), _CEILING)
             if judge_of(method) == method:
-                level.nodes[key] = observed_at_nodes(model, key, on_grid(at_nodes, m), noise).copy()
+                level.nodes[key] = observed_at_nodes(
+                    model, key, on_grid(at_nodes, m), noise, _CEILING
+                ).copy()
         return level
 
     def at_nodes(self, output: str, m: int) -> Array:

@@ -117,7 +117,7 @@ def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[
     if cure:
         advice = f"The grid is the cause: use m = {cure}."
     elif grid:
-        advice = "The finest grid loses paths too: the solution ends there, or is too fast for it."
+        advice = grid.message
     else:
         advice = "If the true solution lasts, try a larger m."
     return [
