@@ -202,7 +202,11 @@ def time_axis(theme: Theme, horizon: float, beside: Iterable[Spec] = ()) -> Spec
     end = max(
         horizon, float(_finite(_unpacked(trace["x"]) for trace in beside).max(initial=0)) / 1.001
     )
-    ticks = {"dtick": end / 4} if end in (0.25, 0.5, 1, 2) else {}
+    ticks: Spec = {"dtick": end / 4} if end in (0.25, 0.5, 1, 2) else {}
+    if not 0.1 <= end < 1000:  # long labels need room, and the margin has none for one at the end
+        decade = 10.0 ** math.floor(math.log10(end / 3))
+        step = next(k * decade for k in (1, 2, 5, 10) if 3 * k * decade >= 0.9 * end)
+        ticks = {"tickvals": [k * step for k in range(3) if k * step < 0.9 * end]}
     return axis(theme, "t", range=[0, end], tickformat=".4~g", tickangle=0, **ticks)
 
 

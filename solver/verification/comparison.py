@@ -89,7 +89,8 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
     values = pilot.at_nodes(output, fine)[1:]
     # Each path's extremes are ranked, so that the rare paths are left out and no early peak is.
     lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
-    values, motion = values[_sampled_rows(values)], np.fmax.reduce(highs) - np.fmin.reduce(lows)
+    values, starts = values[_sampled_rows(values)], pilot.at_nodes(output, fine)[0]
+    motion = np.ptp([lows, highs, starts])
     rare = int(thresholds.RARE_SHARE * np.isfinite(lows).sum())
     extent = float(np.sort(lows)[rare]), float(-np.sort(-highs)[rare])
     usual = values[:, (lows >= extent[0]) & (highs <= extent[1])]
@@ -97,7 +98,7 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
     size = median(root_mean_square(values)) or max(map(abs, extent))
     # A constant solution has no motion but its error's, which falls at order 1 or more.
     is_shrinking = pilot.convergence(output, fine).order > 1 and (
-        motion < np.ptp(pilot.at_nodes(output, fine // 2)[1:]) / 2
+        motion < np.ptp(pilot.at_nodes(output, fine // 2)) / 2
     )
     if is_shrinking or motion <= thresholds.AGREEMENT * size:
         spread = size

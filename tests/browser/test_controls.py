@@ -17,7 +17,7 @@ PAPER, ITO, EULER = "Walsh (paper)", "Walsh–Itô", "Euler–Maruyama"
 
 
 def assert_plots_show(lab, equation, m=64, paths=200, seed=0, norm="coefficients"):
-    x = warned(solve, equation, m, paths=paths, seed=seed)[0].x
+    x = warned(solve, equation, m, paths=paths, seed=seed, method="walsh-ito")[0].x
     table, _ = warned(error_table, equation, max(m, 256), paths=paths, seed=seed, norm=norm)
     stride = max(m // 128, 1)
     assert_allclose(lab.steps(), x[0], rtol=1e-5, atol=1e-7)

@@ -73,7 +73,7 @@ def test_typed_rough_equations_agree_with_their_known_moments(open_lab):
     variance = 2000 * ((interval[128] - interval[127]) / (2 * 1.96)) ** 2
     assert variance == pytest.approx(0.0545426, rel=0.02 + 3 * np.sqrt(2 / 2000))
     lab.type_equation("V = 0.02 + K∗((0.04 − V) dt + 0.1√V dW), K(u) = u^(α−1)/Γ(α)")
-    t, mean = lab.slide("parameter-0", 0.6).curve("bands", "Walsh–Itô")
+    t, mean = lab.slide("parameter-0", 0.6).curve("bands", "Inverse Gaussian")
     assert_allclose(mean, 0.04 - 0.02 * series(0.6, -(t**0.6)), atol=2e-3)
 
 

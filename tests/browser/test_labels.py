@@ -27,6 +27,8 @@ CLASHES = """() => [...document.querySelectorAll(".plot-card:not([hidden]) .pict
         "eq=fractional&view=expect&samples=256",
         "text=dx = 0.001 dW, x(0) = 1",
         "text=dx = -9000 dt %2B 3e4 dW, x(0) = 0, T = 5000",
+        "text=dx = dW, x(0) = 0, T = 1e12",
+        "text=dx = dW, x(0) = 0, T = 2.5e-9",
         "text=dx = 1e-7 dW, x(0) = 0&view=more",
     ],
 )

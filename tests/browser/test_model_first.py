@@ -39,9 +39,9 @@ def test_the_end_time_by_keyboard(open_lab):
     )
     lab.type_equation("dx = dW; x(0) = 0")
     assert (lab.page.input_value("#horizon-text"), "T" in lab.link) == ("1", False)
-    lab.page.fill("#horizon-text", "2000")
+    lab.page.fill("#horizon-text", "2e12")
     lab.page.press("#horizon-text", "Enter")
-    expect(lab.page.locator("#toast")).to_contain_text("to 1000")
+    expect(lab.page.locator("#toast")).to_contain_text("from 1e-12")
     lab.page.fill("#horizon-text", "40")
     lab.page.press("#horizon-text", "Enter")
     assert lab.settle().page.input_value("#edit-text") == "dx = dW; x(0) = 0\nT = 40"

@@ -31,7 +31,7 @@ def test_a_drag_is_one_history_entry_and_back_undoes_it(open_lab):
     seed, dragged = lab.settle().link["seed"], lab.steps()
     assert lab.page.evaluate("history.length") == entries + 1
     lab.click("#view-more").click("#reset")
-    assert lab.link == {"eq": "stock", "m": "64", "seed": "0", "paths": "200"}
+    assert lab.link == {"eq": "stock", "seed": "0", "paths": "200"}
     lab.page.go_back()
     assert lab.settle().link["view"] == "more"
     lab.page.go_back()

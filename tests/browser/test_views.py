@@ -53,7 +53,7 @@ def test_awkward_equations_keep_the_console_clean(open_lab):
     for parts in AWKWARD:
         for view in ("lab", "statistics", "more", "method"):
             lab.page.evaluate(
-                "(query) => walshLab.page.go(query)", f"{urlencode(parts)}&view={view}&paths=5"
+                "(query) => walshLab.page.go(query)", f"{urlencode(parts)}&view={view}&paths=5&m=64"
             )
             assert lab.settle().complaints == [], (parts, view)
 

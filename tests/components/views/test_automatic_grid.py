@@ -124,7 +124,7 @@ def lowest_value(reply, plot):
         "eq=rough-heston-price&show=V&m=256",
         "eq=rough-heston&m=auto",
         "eq=cir&p.sigma=0.8",
-        "eq=heston&p.nu=0.6&show=V&seed=3",
+        "eq=heston&p.nu=1&show=V&seed=3",
     ],
 )
 def test_no_variance_is_drawn_below_zero(site, link):

@@ -294,6 +294,11 @@ PAYOFFS = {
     ),
     "a noisy phase": ("dx = -sin(x) dt + dW; x(0) = 0; T = 100", "cos(x(T))", iv(1, 2) / iv(0, 2)),
     "a rough path, early": ("x(t) = int((t - s)^(-0.3) dW)", "x(0.004)^2", 0.004**0.4 / 0.4),
+    "a short window in time": (
+        f"{BROWNIAN}; T = 10",
+        "int((1 + 100 (s > 3)(s < 3.01)) X(s)^2 ds)",
+        53.005,
+    ),
     # Biology
     "a neuron's first spike": (
         "dV = (1.2 - V) dt + 0.2 dW; V(0) = 0; T = 20",

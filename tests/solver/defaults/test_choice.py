@@ -117,9 +117,44 @@ def test_no_pulse_is_too_short_to_count(rate, total):
     assert solution.end[0] == pytest.approx(total, rel=1e-4)
 
 
-def test_a_pulse_that_no_grid_can_read_is_reported():
-    system = System("x' = tanh(1e3 (abs(t - 0.3) < 1e-7) - x); x(0) = 0.5")
-    assert "quadrature" in warned(solve, system, paths=1)[1]
+@pytest.mark.parametrize(
+    ("text", "end"),
+    [
+        ("x' = -3000 x (t > 3.3)(t < 3.301); x(0) = 1; T = 5", np.exp(-3)),
+        ("x' = 1000 (y > 3.3)(y < 3.301); y' = 1; y(0) = 0; x(0) = 0; T = 5", 1),
+    ],
+)
+def test_a_pulse_that_meets_the_unknowns_gets_the_cells_that_it_needs(text, end):
+    solution = solve(System(text), paths=1)
+    assert (solution.end[0], solution.diagnostics) == (pytest.approx(end, abs=0.02), ())
+
+
+@pytest.mark.parametrize(
+    ("text", "code"),
+    [
+        ("x' = tanh(1e3 (abs(t - 0.3) < 1e-7) - x); x(0) = 0.5", "quadrature"),
+        ("x' = -3000 x (t > 3.3)(t < 3.301); x(0) = 1; T = 500", "not-converged"),
+        ("dx = 30 (t > 3.3)(t < 3.3001) dW; x(0) = 0; T = 20", "not-converged"),
+    ],
+)
+def test_a_pulse_that_no_grid_can_read_is_reported(text, code):
+    assert code in warned(solve, System(text), paths=1)[1]
+
+
+def test_a_barrier_that_all_coarse_levels_step_over_holds_the_paths_back():
+    system = System("U(x) = 4 exp(-((x - 1)/0.02)^2); dx = -U'(x) dt + dW; x(0) = 0; T = 2")
+    solution = solve(system)
+    assert solution.diagnostics == ()
+    assert np.mean(solution.end > 1) < 0.05  # it is 0.01, and 0.24 without the barrier
+    assert warned(expect, system, "x(T) > 1", 64, paths=500)[1].keys() & {
+        "coarse-grid",
+        "not-converged",
+    }
+
+
+def test_a_solution_may_grow_beyond_what_a_plot_can_hold():
+    solution = solve(System("x' = x; x(0) = 1; T = 80"), paths=1)
+    assert (solution.end[0], solution.diagnostics) == (pytest.approx(np.exp(80), rel=0.01), ())
 
 
 @pytest.mark.parametrize(

@@ -206,7 +206,7 @@ def test_a_named_method_is_used_and_must_apply():
     with pytest.raises(EquationError, match="needs a price"):
         expect(EXAMPLES["ou"], "X(T)", method="log-price")
     assert solve(known.LEWIS, method="inverse-gaussian").method == "inverse-gaussian"
-    assert error_table(BLACK_SCHOLES, method="log-price").mean.max() < 1e-10
+    assert error_table(BLACK_SCHOLES, method="log-price", norm="max").mean.max() < 1e-10
 
 
 def smile_of(system, paths):

@@ -336,11 +336,15 @@ def passage_codes(found):
 
 @pytest.mark.parametrize(
     ("text", "unknown", "level"),
-    [(CIR.format(0.35), "r", 0), (COSINE, "y", -1), (DISTANCE, "r", 0.05)],
+    [(CIR.format(0.45), "r", 0), (COSINE, "y", -1), (DISTANCE, "r", 0.05)],
 )
 def test_a_level_at_which_the_noise_vanishes_or_turns_is_reported(text, unknown, level):
     found = studied(text, 512, 200, level=level, unknown=unknown)
     assert passage_codes(found) == [Code.NOT_CONVERGED]
+
+
+def test_a_rate_that_meets_fellers_condition_never_arrives_at_zero():
+    assert studied(CIR.format(0.35), 512, 200, level=0).passage.missing == 200
 
 
 @pytest.mark.parametrize(

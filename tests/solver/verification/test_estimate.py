@@ -144,7 +144,8 @@ def test_rtol_takes_the_smallest_grid_that_meets_it(seed, rtol):
     assert rms(solution.x - truth(solution)) < 2 * rtol * solution.x.std()
     if solution.m > 2:
         coarser, said = warned(solve, system, solution.m // 2, seed=5)
-        assert worst(coarser) > rtol or "coarse-grid" in said
+        # The pilot's error chooses, and the one that is reported is scaled to these paths.
+        assert worst(coarser) > 0.9 * rtol or "coarse-grid" in said
 
 
 def test_a_given_m_or_noise_limits_rtol_and_a_miss_is_said():

@@ -41,6 +41,8 @@ def time_above(count):
         ("dX = dN; N = poisson(3, 0.1); X(0) = 0", "inf(-X) < -0.3", COUNT.sf(3)),
         ("dS = 0.1 S dN; N = poisson(3); S(0) = 100", "S(T) > 121", COUNT.sf(2)),
         (DOUBLING, "S(T) > 400", COUNT.sf(2)),  # stepped by its logarithm
+        (DOUBLING, "ln(S(T)/400) > 0", COUNT.sf(2)),
+        (TENTHS, "sin(5 pi X(T)) > 0", COUNT.pmf(range(1, 40, 4)).sum()),
         (DOUBLING, "hit(S > 400)", 1 - time_above(2)),
         ("dS = -0.2 S dN; N = poisson(3); S(0) = 100", "S(T) <= 80", COUNT.sf(0)),
         (f"{DOUBLING}; Y' = (S > 400); Y(0) = 0", "Y(T)", time_above(2)),
@@ -51,6 +53,8 @@ def time_above(count):
         ("dX = dW; X(0) = 0.6; reflect X at 0.1", "hit(3X <= 0.3) < T", 1 - NEVER_AT_WALL),
         # These differ from a tie by little, but by more than rounding.
         (TENTHS, "X(T) > 0.2999999", COUNT.sf(2)),
+        ("dX = 0.001 dW; X(0) = 1e8", "X(T) > 1e8", 0.5),
+        ("dX = dN; N = poisson(3); X(0) = 1e13", "X(T) > 1e13 + 2", COUNT.sf(2)),
         (TENTHS, "1e-15 X(T) > 0", COUNT.sf(0)),
         ("dX = dJ; J = poisson(3, normal(0, 1)); X(0) = 1e6", "X(T) > 1e6", COUNT.sf(0) / 2),
         ("dX = -50X dt + dN; N = poisson(3); X(0) = 0", "X(T) > 0", COUNT.sf(0)),
