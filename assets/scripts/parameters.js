@@ -21,7 +21,7 @@
     const isValid = isNumber && low <= Number(text) && Number(text) <= high;
     box.setAttribute("aria-invalid", !isValid);
     if (isValid) return Number(text);
-    lab.actions.say(isNumber ? `${name} must be from ${low} to ${high}.` : `${name} needs a number with a point, not a comma, such as 0.5.`);
+    lab.actions.say(isNumber ? `${name} must be from ${low} to ${high >= 1e6 ? high.toExponential() : high}.` : `${name} needs a number with a point, not a comma, such as 0.5.`);
     return null;
   }
 
