@@ -33,7 +33,7 @@ def _chords(model: Model, x: Array) -> tuple[Array, Array]:
 
 
 def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
-    """Find the integrands that peak between the points that a level reads, as at a narrow barrier."""
+    """Find the integrands that peak between a level's midpoints, as at a narrow barrier."""
     model, x, found = pilot.model, pilot.level(m).some_paths, []
     if not x.size:
         return []

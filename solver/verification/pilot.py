@@ -12,6 +12,7 @@ from solver.backends import backend_for
 from solver.cache.lru import SizedCache
 from solver.equations.model import Model, Term, per_model
 from solver.formula.finiteness import is_polynomial
+from solver.formula.tree import Node
 from solver.kernels.tables import dense_bytes
 from solver.limits import WEIGHT_BYTES, check_time
 from solver.noise.brownian import GROUP, on_grid
@@ -43,13 +44,20 @@ def finest_affordable(model: Model) -> int:
     return m
 
 
+def _without_roots(formula: Node) -> Node:
+    """Take out square roots, and the limits that truncate an unknown, as neither makes a peak."""
+    operands = tuple(map(_without_roots, formula.args))
+    is_limit = formula.text in ("min", "max") and [own.op for own in operands] == ["name", "number"]
+    return operands[0] if is_limit or formula.text == "sqrt" else formula.with_args(operands)
+
+
 def curved_terms(model: Model) -> list[Term]:
     """Give the terms whose integrands can hide a narrow feature along a path that does not jump."""
     jumping = {term.target for term in model.jump_terms.values()}
     return [
         term
         for term in model.continuous_terms.values()
-        if not (term.pole_times or is_polynomial(term.integrand))
+        if not (term.pole_times or is_polynomial(_without_roots(term.integrand)))
         if jumping.isdisjoint(model.with_sources(model.inputs_of(term.integrand)))
     ]
 
