@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from components.link.settings import AUTOMATIC, USUAL_METHODS, Settings
+from components.link.settings import AUTOMATIC, SAMPLE_STOPS, USUAL_METHODS, Settings
 from solver.cache.work import Work
 from solver.errors import EquationError
 from solver.expectations.comparison import chosen_cells, finest_on_page
@@ -57,6 +57,8 @@ def _for_statistics(settings: Settings, passed_over: Sequence[str]) -> Settings:
 def _for_means(settings: Settings, work: Work) -> Settings:
     model, named = settings.ensemble.model, settings.named_method
     method = None if named == AUTOMATIC or refusals(model, [named]) else named
+    if settings.chooses_m and not model.is_random:  # all its paths are alike
+        settings = replace(settings, samples=SAMPLE_STOPS[0])
     try:
         goal = Goal(finest_on_page(settings.job, settings.samples), is_for_means=True)
         m, method = choose(model, _named_m(settings), method, goal)

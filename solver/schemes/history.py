@@ -66,7 +66,7 @@ class History:
         for k, term in enumerate(self.model.terms):
             if not term.kernel.has_memory:
                 move = diagonal_weight(term, self.sampling) * history_increments[k]
-                if k in self.model.jump_terms and term.target in self.model.on_lattices:
+                if term.target in self.model.on_lattices:
                     sums[term.target] = tied_sum(sums[term.target], move, JUMP_TIE)
                 else:
                     sums[term.target] += move

@@ -4,6 +4,8 @@ import numpy as np
 
 from solver.arrays import Array, median, midpoints
 from solver.equations.model import Model, Term, per_model
+from solver.formula.evaluate import evaluate
+from solver.formula.tree import is_step, walk
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.quadrature import irregular
 from solver.schemes import scheme_for
@@ -16,6 +18,7 @@ from solver.verification.thresholds import (
     AGREEMENT,
     COARSE_CELLS,
     HIDDEN_SHARE,
+    POINTS_IN_A_PULSE,
     REFINEMENT,
     RESOLVED_DECAY,
     STIFF,
@@ -50,11 +53,18 @@ def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
 
 
 def _cells_for_peaks(pilot: Pilot) -> float:
-    """Count the cells that follow the slopes of a drift whose peaks the first level hides."""
+    """Count the cells that follow the integrands whose peaks the first level hides."""
     model, m, rates = pilot.model, REFINEMENT * COARSE_CELLS, [0.0]
     for term in pilot.remembered(_aliased_terms, m) if curved_terms(model) else ():
+        chords = _chords(model, pilot.level(m).some_paths)
+        steps = [part for part in walk(term.integrand) if is_step(part)]
+        if steps and not any(map(model.is_random_in, steps)):  # a square pulse, timed by a clock
+            clock = dict(zip(model.unknowns, chords[0], strict=True))
+            switches = np.array([evaluate(step, s=chords[1], **clock) for step in steps])
+            _, counts = np.unique(switches.reshape(len(steps), -1), axis=1, return_counts=True)
+            rates.append(POINTS_IN_A_PULSE * counts.sum() / (counts.min() * model.horizon))
         if term.noise is None and not term.kernel.has_memory:
-            slopes = model.own_derivative(term, *_chords(model, pilot.level(m).some_paths))
+            slopes = model.own_derivative(term, *chords)
             # Not the very steepest, as a difference across a jump is no slope.
             steepest = np.sort(np.nan_to_num(np.abs(slopes)), None)[-_STRADDLING]
             rates.append(term.kernel.size * steepest)

@@ -10,13 +10,20 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations.kernel import Kernel, kernel_of
 from solver.equations.model import Delay, Model, per_model
 from solver.equations.poles import NEAR_POLE
-from solver.formula.tree import Node, name, names_in, number, substitute
+from solver.formula.tree import Node, has_jumps, name, names_in, number, substitute
 from solver.kernels.unstructured import chosen_rule
 from solver.kernels.weights import Sampling, diagonal_weights, whole_cells
 from solver.schemes import scheme_for
 from solver.verification.pilot import finest_affordable
 from solver.verification.refinement import refined
-from solver.verification.thresholds import MESH_SAFETY, QUADRATURE_ERROR, ROUNDING, UNRESOLVED_SHARE
+from solver.verification.thresholds import (
+    MESH_SAFETY,
+    POINTS_IN_A_PULSE,
+    QUADRATURE_ERROR,
+    REFINEMENT,
+    ROUNDING,
+    UNRESOLVED_SHARE,
+)
 
 _FEWEST_CELLS = 4
 
@@ -49,7 +56,9 @@ def cells_for_points(model: Model, formula: Node) -> int:
     starts = model.noises.named(model.noises.typical_start)
     starts |= zip(model.unknowns, model.start, strict=True)
     state = {key: number(1.1 * float(x) + 0.1) for key, x in starts.items()}
-    return cells_for(model, kernel_of(substitute(formula, state), model.horizon))
+    cells = cells_for(model, kernel_of(substitute(formula, state), model.horizon))
+    is_square_pulse = has_jumps(formula) and cells > REFINEMENT * _FEWEST_CELLS
+    return cells * POINTS_IN_A_PULSE // REFINEMENT if is_square_pulse else cells
 
 
 @per_model
@@ -134,8 +143,8 @@ def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
             found.append(Diagnostic(Code.QUADRATURE, message))
     if _cells_for_integrands(model) >= finest_affordable(model):
         message = (
-            "A pulse inside a function of the unknowns is shorter than the finest grid's cells, so "
-            "the result may miss it. Try a shorter T."
+            "A pulse inside a function of the unknowns is too short for the finest grid's cells, "
+            "so the result may be wrong. Try a shorter T."
         )
         found.append(Diagnostic(Code.QUADRATURE, message))
     return found + [Diagnostic(Code.ILL_POSED, cause) for cause in ill_posed_terms(model)]

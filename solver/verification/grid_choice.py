@@ -131,7 +131,8 @@ def _is_law_enough(model: Model, m: int, method: str, goal: Goal) -> bool:
     found, is_slow = estimate_error(model, m, method), has_slow_paths(model, m, method)
     is_inherent = is_slow or _is_equation_at_fault(model, m, found)
     if goal.is_for_means and model.is_random:
-        return is_inherent or found.on_paths < thresholds.PARTED
+        # The bias is read from coarser grids, which mislead until their paths are fairly close.
+        return is_inherent or found.on_paths < thresholds.END_ERROR
     rtol = _tolerance(model, m, method, goal)
     # Unasked, a few wrong paths are refined away where they can be, as they may be a tail's.
     is_last_try = goal.rtol or rtol == PATH_ERROR or model.absorbs

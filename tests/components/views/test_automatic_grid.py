@@ -105,6 +105,11 @@ def test_expectations_choose_a_grid_on_which_the_value_is_right(site):
     assert reply["updates"]["trouble"]["lines"] == []
 
 
+def test_an_expectation_without_noise_fits_on_its_fine_grid(site):
+    reply = typed(site, "x' = -x^3; x(0) = 30", view="expect", payoff="x(T)")
+    assert float(reply["updates"]["answer"]["text"].split()[0]) == pytest.approx(0.7069, abs=0.001)
+
+
 def test_a_link_without_m_chooses_its_grid_and_stays_without(site):
     reply = typed(site, NEURON)
     assert int(reply["values"]["m"]) > 64

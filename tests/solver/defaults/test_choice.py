@@ -121,7 +121,7 @@ def test_no_pulse_is_too_short_to_count(rate, total):
     ("text", "end"),
     [
         ("x' = -3000 x (t > 3.3)(t < 3.301); x(0) = 1; T = 5", np.exp(-3)),
-        ("x' = 1000 (y > 3.3)(y < 3.301); y' = 1; y(0) = 0; x(0) = 0; T = 5", 1),
+        ("x' = 1000/3 (y > 0.2)(y < 0.203); y' = 1; y(0) = 0; x(0) = 0", 1),
     ],
 )
 def test_a_pulse_that_meets_the_unknowns_gets_the_cells_that_it_needs(text, end):
@@ -134,6 +134,7 @@ def test_a_pulse_that_meets_the_unknowns_gets_the_cells_that_it_needs(text, end)
     [
         ("x' = tanh(1e3 (abs(t - 0.3) < 1e-7) - x); x(0) = 0.5", "quadrature"),
         ("x' = -3000 x (t > 3.3)(t < 3.301); x(0) = 1; T = 500", "not-converged"),
+        ("x' = 1e4 (y > 0.37)(y < 0.3701); y' = 1; y(0) = 0; x(0) = 0", "not-converged"),
         ("dx = 30 (t > 3.3)(t < 3.3001) dW; x(0) = 0; T = 20", "not-converged"),
     ],
 )
@@ -162,7 +163,7 @@ def test_a_solution_may_grow_beyond_what_a_plot_can_hold():
 )
 def test_the_error_of_a_chosen_grid_holds_on_most_seeds(case):
     text, payoff, mean = PAYOFFS[case]
-    found = [expect(System(text), payoff, paths=2000, seed=seed) for seed in range(10)]
+    found = [expect(System(text), payoff, seed=seed) for seed in range(10)]
     assert sum(abs(own.value - mean) <= own.error for own in found) >= 8
 
 

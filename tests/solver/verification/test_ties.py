@@ -37,6 +37,7 @@ def time_above(count):
         (TENTHS, "ceil(X(T)/0.1)", 3),
         (TENTHS, "floor(X(T)/0.1)", 3),
         (UP_AND_DOWN, "sign(X(T))^2", 1 - skellam(3, 3).pmf(0)),
+        ("dX = 0.1 dt - 0.1 dN; N = poisson(3); X(0) = 0.2", "X(T) < 0", COUNT.sf(3)),
         (UP_AND_DOWN, "X(T) > 0", skellam(3, 3).sf(0)),
         ("dX = dN; N = poisson(3, 0.1); X(0) = 0", "inf(-X) < -0.3", COUNT.sf(3)),
         ("dS = 0.1 S dN; N = poisson(3); S(0) = 100", "S(T) > 121", COUNT.sf(2)),
