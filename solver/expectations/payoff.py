@@ -18,11 +18,13 @@ from solver.formula.bounds import Bounds, bounds
 from solver.formula.evaluate import bind, evaluate, factored
 from solver.formula.lexicon import Lexicon, Scope
 from solver.formula.parser import parse_text
+from solver.formula.ties import cancelled_sizes
 from solver.formula.tree import (
     COMPARISONS,
     Node,
     call,
     has_jumps,
+    is_step,
     name,
     names_in,
     number,
@@ -192,17 +194,29 @@ class Payoff:
 
         return bounds(part, {key: of_feature(node) for key, node in self.features.items()})
 
+    @cached_property
+    def _tied_outer(self) -> Node:
+        """The formula, with steps that know that sup(X - 100) is rounded as 100 is."""
+        rounded = {}
+        for key, node in self.features.items():
+            if node.op == "at" or node.text in _SIGNS:
+                sizes = cancelled_sizes(self.formula_of(node))
+                if fixed := [abs(float(evaluate(own))) for own in sizes if not names_in(own)]:
+                    rounded[key] = Node("rounded", (name(key), number(max(fixed))))
+        return rewritten(self.outer, lambda own: substitute(own, rounded) if is_step(own) else None)
+
     def at_end(self, x: Array, noise: Array) -> Array:
         """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
         model = self.model
         values = {
             k: model.observe(n.text, x, model.horizon, noise) for k, n in self.features.items()
         }
-        return evaluate(self.outer, **values)
+        return evaluate(self._tied_outer, **values)
 
     def on(self, paths: BridgedPaths) -> Array:
         """Evaluate the payoff on each path."""
-        return evaluate(self.outer, **{k: _feature(n, paths) for k, n in self.features.items()})
+        values = {key: _feature(node, paths) for key, node in self.features.items()}
+        return evaluate(self._tied_outer, **values)
 
 
 def _terms(node: Node) -> list[Node]:

@@ -10,7 +10,7 @@ import numpy as np
 from solver.arrays import Array
 from solver.errors import FormulaError
 from solver.formula.parser import parse
-from solver.formula.ties import deciding_value, tied_sum
+from solver.formula.ties import deciding_value, rounded, tied_sum
 from solver.formula.tree import COMPARISONS, Node, is_number, is_step, names_in, number
 from solver.formula.vocabulary import CONSTANTS, FUNCTIONS
 from solver.limits import check_time
@@ -25,6 +25,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "^": np.power,
     "neg": operator.neg,
     "tied": tied_sum,
+    "rounded": rounded,
 }
 
 

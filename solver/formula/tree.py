@@ -32,6 +32,7 @@ class Node:
     "draw": a random number with the law ``text``, or for "poisson" a process that jumps.
     "at", in a payoff: the unknown ``text`` at a time. "python": a caller's function.
     "tied": a sum that is exactly 0 where it cancels up to rounding.
+    "rounded": its first operand, or 0 where that is within the rounding of its second.
     """
 
     op: str

@@ -8,7 +8,7 @@ from solver.arrays import TINY
 from solver.schemes.newton import Attempt, Root, smallest
 from solver.stepping.calculus import Polynomial, depends_on, derivative, polynomial, switches_in
 from solver.stepping.program import parts_of
-from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, replaced, summed
+from solver.stepping.symbols import ONE, ZERO, Stage, Symbol, apply, finite, replaced, summed
 
 _MAX_DEGREE = 4
 _PAST_SWITCH = 2.0**-24  # of the way back to a switch: too little to see, yet more than rounding
@@ -104,7 +104,7 @@ def _solve_piecewise(
     shares = []
     for switch in switches:
         before, after = at(first, switch), at(second, switch)
-        start, stop = at(first, switch.args[0]), at(second, switch.args[0])
+        start, stop = (finite(at(root, switch.args[0])) for root in (first, second))
         level = ZERO
         if switch.operation in (np.floor, np.ceil):
             level = apply(np.maximum if switch.operation is np.floor else np.minimum, before, after)

@@ -23,6 +23,8 @@ from solver.limits import allowance, check_time
 
 Operation: TypeAlias = Callable[..., Any]
 
+_HUGE = 1e300
+
 
 class Stage(IntEnum):
     """The stage of evaluation at which a value becomes known."""
@@ -163,13 +165,21 @@ def is_above(left: Symbol, right: Symbol, if_equal: Symbol = ZERO) -> Symbol:
     return apply(np.heaviside, left - right, if_equal)
 
 
+def finite(value: Symbol) -> Symbol:
+    """Put a huge number in the place of an infinite one, so that differences have a value."""
+    return apply(np.maximum, apply(np.minimum, value, fixed(_HUGE)), fixed(-_HUGE))
+
+
+def _rounded(value: Symbol, size: Symbol, share: float = TIE) -> Symbol:
+    return value * is_above(apply(np.abs, value), share * apply(np.abs, finite(size)))
+
+
 def tied_sum(first: Symbol, second: Symbol, share: float = TIE) -> Symbol:
     """Add two values, and give exactly 0 where they cancel up to that share of their size."""
     if first is ZERO or second is ZERO:
         return first + second
     known_first = min(first, second, key=lambda symbol: symbol.stage)
-    total = first + second
-    return total * is_above(apply(np.abs, total), share * apply(np.abs, known_first))
+    return _rounded(first + second, known_first, share)
 
 
 _ARITHMETIC: dict[str, Operation] = {
@@ -180,6 +190,7 @@ _ARITHMETIC: dict[str, Operation] = {
     "^": Symbol.__pow__,
     "neg": Symbol.__neg__,
     "tied": tied_sum,
+    "rounded": _rounded,
 }
 _REDONE: dict[Operation | None, Operation] = {
     np.add: Symbol.__add__,

@@ -150,7 +150,7 @@ def _percent(share: float) -> str:
 def _fault(model: Model, found: ErrorEstimate) -> str:
     """Describe the error that matters most, as the end of a sentence."""
     if found.loses_paths:
-        return "it loses paths"
+        return "it loses paths, or they grow too large to be measured"
     if math.isinf(found.on_paths):
         return "something in the equation is too narrow or too fast for its error to be measured"
     if found.changes_sign and max(found.on_paths, found.at_end, found.law) <= PATH_ERROR:

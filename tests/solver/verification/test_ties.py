@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::solver.AccuracyWarning")
 TENTHS = "dX = 0.1 dN; N = poisson(3); X(0) = 0"
 UP_AND_DOWN = "dX = 0.1 dN - 0.1 dM; N = poisson(3); M = poisson(3); X(0) = 0"
 DOUBLING = "dS = S dN; N = poisson(3); S(0) = 100"
+CENTS = "dX = 0.01 dN; N = poisson(3); X(0) = 100"
 COUNT = poisson(3)
 NEVER_AT_WALL = 1 - 2 * norm.sf(0.5)
 
@@ -52,10 +53,27 @@ def time_above(count):
         ("dX = dW; X(0) = 0.6; absorb X at 0.1", "3 X(T) > 0.3", NEVER_AT_WALL),
         ("dX = dW; X(0) = 0.6; reflect X at 0.1", "inf(3X) > 0.3", NEVER_AT_WALL),
         ("dX = dW; X(0) = 0.6; reflect X at 0.1", "hit(3X <= 0.3) < T", 1 - NEVER_AT_WALL),
+        # A difference keeps the rounding of its parts.
+        (CENTS, "X(T) - X(0) > 0.03", COUNT.sf(3)),
+        (CENTS, "0.03 < X(T) - 100", COUNT.sf(3)),
+        (CENTS, "(X(T) - X(0))/X(0) > 0.0003", COUNT.sf(3)),
+        (CENTS, "100 (X(T)/X(0) - 1) >= 0.03", COUNT.sf(2)),
+        (CENTS, "abs(100 - X(T)) > 0.03", COUNT.sf(3)),
+        (CENTS, "(X(T) - 100)^2 > 0.0009", COUNT.sf(3)),
+        (CENTS, "max(X(T) - 100, 0) > 0.03", COUNT.sf(3)),
+        (CENTS, "ceil(100 (X(T) - 100))", 3),
+        (CENTS, "sup(X - 100) > 0.03", COUNT.sf(3)),
+        (CENTS, "sup(X - 100 > 0.03)", COUNT.sf(3)),
+        (CENTS, "hit(X - 100 > 0.03)", 1 - time_above(3)),
+        (CENTS, "int((X(s) - 100 > 0.03) ds)", time_above(3)),
+        (f"{CENTS}; G(t) = X - 100", "G(T) > 0.03", COUNT.sf(3)),
+        (f"{CENTS}; Y' = (X - 100 > 0.03); Y(0) = 0", "Y(T)", time_above(3)),
         # These differ from a tie by little, but by more than rounding.
         (TENTHS, "X(T) > 0.2999999", COUNT.sf(2)),
         ("dX = 0.001 dW; X(0) = 1e8", "X(T) > 1e8", 0.5),
         ("dX = dN; N = poisson(3); X(0) = 1e13", "X(T) > 1e13 + 2", COUNT.sf(2)),
+        (CENTS, "X(T) - 100 > 0.02999999", COUNT.sf(2)),
+        (CENTS, "1e-15 (X(T) - 100) > 2.5e-17", COUNT.sf(2)),
         (TENTHS, "1e-15 X(T) > 0", COUNT.sf(0)),
         ("dX = dJ; J = poisson(3, normal(0, 1)); X(0) = 1e6", "X(T) > 1e6", COUNT.sf(0) / 2),
         ("dX = -50X dt + dN; N = poisson(3); X(0) = 0", "X(T) > 0", COUNT.sf(0)),
@@ -82,6 +100,11 @@ def test_so_does_an_equation(text, truth, method):
     found = solve(System(f"{text}; N = poisson(6)"), 64, method=method, check=False)
     np.testing.assert_array_equal(found["Y"].end, truth(found["N"].end))
     np.testing.assert_array_equal(found["Y"].x, truth(found["N"].x))
+
+
+def test_an_infinite_quotient_is_no_tie():
+    text = "x' = ((x - 1)/y > 2); y' = 0; x(0) = 2; y(0) = 0"
+    assert solve(System(text), 64, check=False).end[0] == pytest.approx(3)
 
 
 def test_so_do_constants():
