@@ -52,17 +52,33 @@ def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
     return found
 
 
+def _cells_for_pulses(pilot: Pilot) -> float:
+    """Count the cells that read the square pulses which an unknown without noise switches."""
+    model, cells = pilot.model, [0.0]
+    for term in curved_terms(model):
+        steps = [part for part in walk(term.integrand) if is_step(part)]
+        if not steps or any(map(model.is_random_in, steps)):
+            continue
+        x = pilot.level(REFINEMENT * COARSE_CELLS).some_paths
+        if not x.size:
+            break
+        states, s = _chords(model, x)
+        named = dict(zip(model.unknowns, states, strict=True))
+        switches = np.array([evaluate(step, s=s, **named) for step in steps])
+        # In a pulse, the switches stand otherwise than at the start and at the end.
+        first, last = switches[:, :1, :1], switches[:, -1:, -1:]
+        share = np.mean(
+            (np.abs(switches - first) > 0).any(0) & (np.abs(switches - last) > 0).any(0)
+        )
+        cells.append(POINTS_IN_A_PULSE / share if share else 0)
+    return max(cells)
+
+
 def _cells_for_peaks(pilot: Pilot) -> float:
     """Count the cells that follow the integrands whose peaks the first level hides."""
     model, m, rates = pilot.model, REFINEMENT * COARSE_CELLS, [0.0]
     for term in pilot.remembered(_aliased_terms, m) if curved_terms(model) else ():
         chords = _chords(model, pilot.level(m).some_paths)
-        steps = [part for part in walk(term.integrand) if is_step(part)]
-        if steps and not any(map(model.is_random_in, steps)):  # a square pulse, timed by a clock
-            clock = dict(zip(model.unknowns, chords[0], strict=True))
-            switches = np.array([evaluate(step, s=chords[1], **clock) for step in steps])
-            _, counts = np.unique(switches.reshape(len(steps), -1), axis=1, return_counts=True)
-            rates.append(POINTS_IN_A_PULSE * counts.sum() / (counts.min() * model.horizon))
         if term.noise is None and not term.kernel.has_memory:
             slopes = model.own_derivative(term, *chords)
             # Not the very steepest, as a difference across a jump is no slope.
@@ -150,7 +166,7 @@ def _is_overdamped(pilot: Pilot, m: int) -> bool:
 def is_blind(pilot: Pilot, m: int) -> bool:
     """Tell whether the level with m cells misses a motion, and so cannot judge another."""
     return (
-        m < pilot.remembered(_cells_for_peaks)
+        m < max(pilot.remembered(_cells_for_pulses), pilot.remembered(_cells_for_peaks))
         or bool(pilot.remembered(_aliased_terms, m))
         or _has_strong_pulse(pilot.model, pilot.level(m), m)
         or _is_overdamped(pilot, m)
