@@ -14,7 +14,7 @@ from solver.verification.blind_spots import is_blind
 from solver.verification.checks import lost_deviation, resolving_cells
 from solver.verification.comparison import UNMEASURABLE, OutputError, compare, gap_to_finer, ratio
 from solver.verification.grazing import grazing_error
-from solver.verification.pilot import Pilot, finest_affordable
+from solver.verification.pilot import Pilot, finest_affordable, switches_without_noise
 from solver.verification.refinement import refined
 
 
@@ -96,6 +96,8 @@ def estimate_error(model: Model, m: int, method: str, judge: str | None = None) 
     pilot = Pilot(limit_of(model, method), judge or judge_of(method))
     finest = finest_affordable(model)
     least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))
+    if switches_without_noise(model):
+        least = max(least, thresholds.SWITCH_REFINEMENT * m)
     if model.is_random and least <= m // 2 <= finest:
         # Half the cells cost half as much, and can vouch for a grid that is plainly good.
         foretold = _against_level(pilot, m, method, m // 2)

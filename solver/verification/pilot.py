@@ -12,7 +12,7 @@ from solver.backends import backend_for
 from solver.cache.lru import SizedCache
 from solver.equations.model import Model, Term, per_model
 from solver.formula.finiteness import is_polynomial
-from solver.formula.tree import Node
+from solver.formula.tree import Node, has_jumps
 from solver.kernels.tables import dense_bytes
 from solver.limits import WEIGHT_BYTES, check_time
 from solver.noise.brownian import GROUP, on_grid
@@ -33,6 +33,11 @@ _SHARED_BYTES = 2**26  # of the levels that one call keeps, which is the finest 
 SCANNED_POINTS = 2**16  # between the nodes of a level, at which its integrands are read
 _CEILING = 1e140  # beyond which a pilot path counts as lost, so that squares stay finite
 _SAMPLED_TIMES, _SAMPLED_PATHS = 16, 4  # at whose states the drift's rates are measured
+
+
+def switches_without_noise(model: Model) -> bool:
+    """Tell whether an integrand jumps in an equation whose one path no other can average out."""
+    return not model.is_random and any(has_jumps(term.integrand) for term in model.terms)
 
 
 def finest_affordable(model: Model) -> int:
@@ -241,6 +246,9 @@ class Pilot:
             distance(middle, coarse),
             distance(fine, coarse),
         )
+        if switches_without_noise(self.model):  # its error falls at order 1, but by fits and starts
+            last = max(last, before / 2)
+            before = 2 * last
         order = measured_order(before, last)
         cosine = np.divide(both**2 - last**2 - before**2, 2 * last * before)
         correlation = float(np.clip(np.nan_to_num(cosine), -1, 1))
