@@ -10,6 +10,7 @@ from solver.equations.boundaries import with_boundaries
 from solver.equations.definitions import Constants, Definitions, at_s
 from solver.equations.delays import Delays, stated_history
 from solver.equations.model import Model, Term, is_made_up
+from solver.equations.moving_boundaries import with_moving_boundaries
 from solver.equations.notes import broken_conditions, stratonovich_notes
 from solver.equations.parts import check_solution, check_start, checked_forcing, checked_kernel
 from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
@@ -314,7 +315,8 @@ class _Assembly:
             with blaming(inner if inner is not None and inner.argument else place, "the term"):
                 _check_term(model, term)
         self.check_starts(model)
-        return with_walls(with_boundaries(model), self.parsed, self.constants)
+        model = with_moving_boundaries(with_boundaries(model))
+        return with_walls(model, self.parsed, self.constants)
 
     def prominence(self, key: str, tree: Node) -> int:
         has_own = key in self.forcings or not names_in(tree).isdisjoint(self.hidden.values())

@@ -67,12 +67,14 @@ def check_time_pole(model: Model, term: Term) -> None:
         )
 
 
-def _zeros_beside(model: Model, divisor: Node, unknown: int, state: Array) -> Iterator[float]:
-    """Yield the nearest value of one unknown, on each side, at which the divisor changes sign."""
+def zeros_beside(
+    model: Model, formula: Node, unknown: int, state: Array, s: float
+) -> Iterator[float]:
+    """Yield the nearest value of one unknown, on each side, at which a formula changes sign."""
 
     def signs(values: Array) -> Array:
         x = dict(zip(model.unknowns, state, strict=True)) | {model.unknowns[unknown]: values}
-        return np.sign(evaluate(divisor, s=_EARLY * model.horizon, **x))
+        return np.sign(evaluate(formula, s=s, **x))
 
     origin = state[unknown]
     if signs(origin) == 0:
@@ -104,7 +106,7 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     # An unknown that starts at 0 could hide the pole, if it stands in the numerator.
     is_free = (model.start == 0) & ~np.isin(range(len(model.start)), [*model.inputs_of(divisor)])
     state = np.where(is_free, 1e-3, model.start)
-    zeros = list(_zeros_beside(model, divisor, unknown, state))
+    zeros = list(zeros_beside(model, divisor, unknown, state, s))
     for zero in zeros:
         # From a start on the pole, the divisor's first unknown goes above the others.
         inward = np.sign(state[unknown] - zero) or (
@@ -127,9 +129,9 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
 
 def _sign_changes(model: Model, term: Term) -> list[Node]:
     """Give x - p for each p at which a caller's function changes sign, as it shows no divisor."""
-    x = name(model.unknowns[term.target])
+    x, s = name(model.unknowns[term.target]), _EARLY * model.horizon
     try:
-        points = list(_zeros_beside(model, term.integrand, term.target, model.start))
+        points = list(zeros_beside(model, term.integrand, term.target, model.start, s))
         return [x + number(-point) for point in points]
     except AllowanceError:
         raise
