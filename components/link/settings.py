@@ -122,7 +122,7 @@ class Settings:
     @cached_property
     def ensemble(self) -> Ensemble:
         equation, unknown = self.entry.equation, self.show or None
-        method = self.chosen_method or judge_of(self.leading_method)
+        method = self.chosen_method or judge_of(model_of(equation), self.leading_method)
         return Ensemble(equation, self.m, self.paths, self.seed, unknown, method)
 
     @property

@@ -315,7 +315,7 @@ class _Assembly:
             with blaming(inner if inner is not None and inner.argument else place, "the term"):
                 _check_term(model, term)
         self.check_starts(model)
-        model = with_moving_boundaries(with_boundaries(model))
+        model = with_boundaries(with_moving_boundaries(model))
         return with_walls(model, self.parsed, self.constants)
 
     def prominence(self, key: str, tree: Node) -> int:

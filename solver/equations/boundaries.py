@@ -32,10 +32,13 @@ def _unit(start: Array, boundary: Boundary) -> float:
     return float(abs(start[boundary.unknown] - boundary.value) or abs(boundary.value) or 1.0)
 
 
-def noise_size(model: Model, terms: Sequence[Term], values: Array, others: Array) -> Array:
-    """Sum the squares of one unknown's noise integrands, as that unknown takes those values."""
+def noise_size(
+    model: Model, terms: Sequence[Term], values: Array, others: Array, shares: Array | float = 0.5
+) -> Array:
+    """Sum the squares of one unknown's noise integrands, at those values and shares of T."""
     x = [values if index == terms[0].target else other for index, other in enumerate(others)]
-    return np.sum([model.integrand_at(term, x, model.horizon / 2) ** 2 for term in terms], axis=0)
+    s = shares * model.horizon
+    return np.sum([model.integrand_at(term, x, s) ** 2 for term in terms], axis=0)
 
 
 def _vanishing_point(
@@ -46,12 +49,15 @@ def _vanishing_point(
     def size(values: Array | float) -> Array:
         return noise_size(model, terms, np.asarray(values), start)
 
+    def at_any_time(value: float) -> float:  # as a boundary that moves is no such value
+        return float(noise_size(model, terms, np.asarray(value), start, midpoints(16, 1)).max())
+
     origin = start[terms[0].target]
     points = origin - inward * (abs(origin) or 1.0) * np.append(0, _REACHES)
     sizes = size(points)
     dead = np.isnan(sizes) | np.logical_and.accumulate(~(sizes > 0)[::-1])[::-1]
     if not dead.any():  # a noise that is 0 at 0, as x and sqrt(|x|) are, stops the solution too
-        tends_to_zero = size(0.0) == 0 and size(origin * _TOUCHING) < _DEAD * size(origin)
+        tends_to_zero = at_any_time(0.0) == 0 and size(origin * _TOUCHING) < _DEAD * size(origin)
         return 0.0 if tends_to_zero and origin * inward > 0 else None
     for _ in range(10):
         first = max(int(dead.argmax()), 1)
@@ -60,7 +66,8 @@ def _vanishing_point(
     value = tidied(float(points[0]), origin)
     value = value if size(value) >= 0 else float(points[0])
     within = size(value + inward * 1e-3 * (abs(origin - value) or 1.0))
-    return value if size(value) < _DEAD * within and within > _UNDERFLOW * sizes[0] else None
+    is_dead = at_any_time(value) < _DEAD * within
+    return value if is_dead and within > _UNDERFLOW * sizes[0] else None
 
 
 def _placed(start: Array, boundary: Boundary, beyond: float = 0.0) -> Array:

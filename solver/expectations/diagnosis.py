@@ -26,6 +26,7 @@ from solver.verification.thresholds import (
     FEWEST_EFFECTIVE,
     LARGE_BIAS,
     LAW_ERROR,
+    PATH_ERROR,
     SLOW_ORDER,
     STEADY_ORDER,
 )
@@ -41,7 +42,7 @@ def diagnose(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnost
     for_payoffs = {key for payoff in job.formulas for key in payoff.parameters}
     for_payoffs -= statements_of(job.equation).parameters.keys()
     diagnostics = [
-        *_of_sampling(job, found),
+        *_of_sampling(job, found, is_chosen),
         *notation_notes(note for note in model.notes if note.about not in for_payoffs),
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
         *model_diagnostics(model, m),
@@ -57,10 +58,16 @@ def diagnose(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnost
 
 def _of_chosen_grid(job: Job, found: Outcome) -> list[Diagnostic]:
     model, m = job.model, found.m
-    if estimate_error(model, m, job.method).loses_paths:
+    of_paths = estimate_error(model, m, job.method)
+    if of_paths.loses_paths:
         return []  # which the sample shows too
-    is_law_off = m >= most_cells(model) and estimate_error(model, m, job.method).law > LAW_ERROR
-    if is_law_off or is_unresolved(model, m, job.method) or m < job.least_cells:
+    # Without noise, the one path is the whole law.
+    is_law_off = of_paths.law > LAW_ERROR if model.is_random else not of_paths.meets(PATH_ERROR)
+    if (
+        (is_law_off and m >= most_cells(model))
+        or is_unresolved(model, m, job.method)
+        or m < job.least_cells
+    ):
         fault = "the grid does not resolve what this payoff depends on, and the error may not hold"
     elif not (is_fine_enough(job, found) or any(own.is_distorted for own in job.formulas[:1])):
         fault = f"the grid's part of the error is still {found.bias.visible:.2g}"
@@ -81,12 +88,13 @@ def _of_named_grid(job: Job, found: Outcome) -> list[Diagnostic]:
     return [*filter(None, [of_paths]), *_of_delayed_extremes(job), *_of_bias(found)]
 
 
-def _of_sampling(job: Job, found: Outcome) -> list[Diagnostic]:
+def _of_sampling(job: Job, found: Outcome, is_chosen: bool) -> list[Diagnostic]:
     diagnostics, payoff = [], found.payoff
     if found.lost:
         message = (
             f"{found.lost:,} of {found.paths:,} paths blew up, left the domain or had no payoff. "
-            "The value is the mean over the survivors alone. Try a larger m or a shorter T."
+            "The value is the mean over the survivors alone. "
+            f"{'Try' if is_chosen else 'Try a larger m or'} a shorter T."
         )
         diagnostics.append(Diagnostic(Code.LOST_PATHS, message))
     is_spread = payoff.estimate.std > AGREEMENT * abs(found.value)

@@ -22,6 +22,7 @@ from solver.noise.brownian import on_grid
 from solver.schemes import noise_steps
 from solver.schemes.stepper import Points, Stepper
 from solver.verification.pilot import Pilot, finest_affordable
+from solver.verification.refinement import refined
 from solver.verification.thresholds import (
     COARSE_CELLS,
     DISTORTED_SHARE,
@@ -32,6 +33,7 @@ from solver.verification.thresholds import (
     WALL_CHANCE,
 )
 
+_MOST_CELLS = 8192  # on which a distortion is looked at, which takes under a second
 DISTORTED = Diagnostic(
     Code.NOT_CONVERGED,
     "The noise vanishes or turns just where a level or an extreme is reached, so the grid counts "
@@ -78,6 +80,7 @@ def _found_steps(model: Model, search: Node, paths: BridgedPaths, steps: int) ->
     return np.asarray((path.argmax(axis=0) if search.text == "sup" else path.argmin(axis=0)) - 1)
 
 
+@per_model
 def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]:
     """Give the distorted share of the steps that are found on m cells, and that of all steps.
 
@@ -111,8 +114,13 @@ def is_distorted(model: Model, search: Node) -> bool:
         return False  # every step is distorted then, and the low order is known
     if not _distorted_shares(model, search, COARSE_CELLS)[0] > DISTORTED_SHARE:
         return False
-    found, usual = _distorted_shares(model, search, min(FINE_CELLS, finest_affordable(model)))
-    if math.isnan(found):
-        return True  # the coarse grid's arrivals were all near misses
-    # A volatility that changes within all steps alike favours no arrival.
-    return found - usual > DISTORTED_SHARE * (1 - usual)
+
+    def is_cured(m: int) -> bool:
+        found, usual = _distorted_shares(model, search, m)
+        # A volatility that changes within all steps alike favours no arrival. If there is none
+        # left, those of the coarse grid were all near misses.
+        return found - usual <= DISTORTED_SHARE * (1 - usual)
+
+    # With a long T, it takes more cells to tell an early arrival from a near miss.
+    finest = min(_MOST_CELLS, finest_affordable(model))
+    return not is_cured(refined(FINE_CELLS, finest, is_cured))

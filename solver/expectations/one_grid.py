@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from solver.expectations.chunks import Accumulator, Chunk, Job, Source
 from solver.expectations.margins import event_size, heavy_tail_event, mean_and_margin, unseen_event
 from solver.expectations.near_zero import with_doubt_near_zero
 from solver.expectations.result import Outcome
 from solver.noise.brownian import GROUP
+from solver.verification.checks import lost_deviation
 from solver.verification.extrapolation import (
     Bias,
     Change,
@@ -96,6 +99,9 @@ def outcome(
     (value, margin), *changes = _measured(job, payoff, found, size)
     bias = bias_from_coarser(changes[0], changes[1], job.weak_order(payoff)) if changes else Bias()
     bias = better_bias(bias, finer_bias(job, payoff, finer, size))
+    # Averaging a noise's coefficient over cells takes variance away, by no regular law in a pulse.
+    lost = lost_deviation(job.model, done.grids[0]) * float(np.nan_to_num(own.estimate.std))
+    bias = bias._replace(misfit=max(bias.misfit, lost))
     if done.grids[0] < job.least_cells / REFINEMENT:  # these grids all blur its times alike
         bias = bias._replace(misfit=math.inf)
     return Outcome(

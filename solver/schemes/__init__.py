@@ -7,6 +7,7 @@ from solver.errors import EquationError, quoted
 from solver.schemes import (
     bdf2,
     euler,
+    filippov,
     full_truncation,
     inverse_gaussian,
     log_price,
@@ -27,11 +28,13 @@ SCHEMES = {
     "log-price": log_price.SCHEME,
     "full-truncation": full_truncation.SCHEME,
     STIFF_METHOD: bdf2.SCHEME,
+    "filippov": filippov.SCHEME,
 }
 GENERAL_METHODS = (PAPER_METHOD, DEFAULT_METHOD, "euler")  # the rest are for one kind of equation
 # Of these, the first is chosen that applies and keeps its paths within the true ones' boundaries.
-PREFERRED_FOR_PATHS = (DEFAULT_METHOD, "inverse-gaussian", "log-price", "full-truncation")
-PREFERRED_FOR_MEANS = ("inverse-gaussian", "log-price", DEFAULT_METHOD, "full-truncation")
+_FOR_PRICES = ("inverse-gaussian", "log-price")
+PREFERRED_FOR_PATHS = (DEFAULT_METHOD, "filippov", *_FOR_PRICES, "full-truncation")
+PREFERRED_FOR_MEANS = (*_FOR_PRICES, DEFAULT_METHOD, "filippov", "full-truncation")
 
 
 def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:
@@ -49,9 +52,9 @@ def method_for_means(model: Model) -> str:
     return usable_methods(model, PREFERRED_FOR_MEANS)[0]
 
 
-def judge_of(method: str) -> str:
+def judge_of(model: Model, method: str) -> str:
     """Give the method whose finer levels measure this one's error."""
-    return SCHEMES[method].judge or method
+    return usable_methods(model, [*SCHEMES[method].judges, method])[0]
 
 
 @per_model

@@ -21,6 +21,7 @@ from solver.schemes import hybrid
 from solver.schemes.cell import MIDDLE, RIGHT, Vector
 from solver.schemes.constraints import clip_at_barriers
 from solver.schemes.scheme import Scheme
+from solver.schemes.switches import Held
 from solver.stepping.recurrence import Carried
 from solver.stepping.symbols import ONE, ZERO, Stage, Symbol
 
@@ -68,9 +69,9 @@ class _BackwardDifferences(hybrid.Trapezoid):
             if _is_rate(term)
         }
 
-    def increment(self, k: int, before: Vector, after: Vector) -> Symbol:
+    def increment(self, k: int, before: Vector, after: Vector, held: Held) -> Symbol:
         cell, term = self.cell, self.cell.model.terms[k]
-        rate = cell.integrand(term, after, MIDDLE if term.pole_times else RIGHT)
+        rate = cell.formula(term.integrand, after, MIDDLE if term.pole_times else RIGHT, held)
         own = self._weight * cell.h * self._coefficients.get(k, ONE) * rate
         return own + (1 - self._weight) * self._earlier[k]
 
@@ -82,7 +83,7 @@ SCHEME = Scheme(
     "BDF2",
     "Itô",
     1.0,
-    lambda model: hybrid.step_with(_BackwardDifferences(model)),
+    lambda model: hybrid.step_with(_BackwardDifferences(model), locates_switches=True),
     steps_per_cell=2,
     restores_variance=True,
     damps=True,

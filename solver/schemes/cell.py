@@ -1,12 +1,12 @@
 """The quantities of one cell, in which the schemes are written."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from solver.arrays import Array, midpoints, nodes
 from solver.equations.model import Forcing, Model, Term
-from solver.formula.tree import names_in
+from solver.formula.tree import Node, names_in
 from solver.kernels.weights import Sampling, diagonal_weights, left_nodes
 from solver.lazy import cached_property
 from solver.noise.brownian import on_grid
@@ -96,19 +96,26 @@ class Cell:
         """The increment of the term's driver, be that time or a noise."""
         return self.duration(point) if term.noise is None else self.increments(point)[term.noise]
 
-    def _general(self, term: Term, point: int) -> Symbol:
+    def _general(self, formula: Node, point: int) -> Symbol:
         names = dict(zip(self.model.unknowns, self._x, strict=True))
-        return from_tree(term.integrand, {**names, "s": self._times[point]})
+        return from_tree(formula, {**names, "s": self._times[point]})
+
+    def formula(
+        self, tree: Node, x: Vector, point: int, held: Mapping[Node, Symbol] | None = None
+    ) -> Symbol:
+        """Give a formula at x, with s at that point. ``held`` gives values to some of its parts."""
+        parts = {self._general(part, point): value for part, value in (held or {}).items()}
+        return replaced(self._general(tree, point), dict(zip(self._x, x, strict=True)) | parts)
 
     def integrand(self, term: Term, x: Vector, point: int = MIDDLE) -> Symbol:
         """g(s, x), with s at that point."""
-        return replaced(self._general(term, point), dict(zip(self._x, x, strict=True)))
+        return self.formula(term.integrand, x, point)
 
     def directional_derivative(
         self, term: Term, x: Vector, direction: Vector, point: int = MIDDLE
     ) -> Symbol:
         """∇g(x) · direction."""
-        g, at_x = self._general(term, point), dict(zip(self._x, x, strict=True))
+        g, at_x = self._general(term.integrand, point), dict(zip(self._x, x, strict=True))
         gradient = self._gradients.setdefault((g, *x), {})  # each noise's direction needs it again
         parts = []
         for variable, step in zip(self._x, direction, strict=True):

@@ -78,7 +78,7 @@ SCHEME = Scheme(
     0.5,
     step,
     weak_order=_weak_order,
-    judge="walsh-ito",
+    judges=("filippov", "walsh-ito"),
     objection=_objection,
     # With memory, the past looks different from the midpoint, and is summed again.
     midpoint_memory=Sampling.LEFT_TO_MIDDLE,

@@ -10,7 +10,7 @@ A jump in the latest step is weighed at its own time.
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -25,6 +25,7 @@ from solver.schemes.implicit import solve_cell
 from solver.schemes.iterated import directions, milstein
 from solver.schemes.jumps import beyond_the_average, jumped
 from solver.schemes.scheme import Scheme
+from solver.schemes.switches import Held, located_switches
 from solver.schemes.walls import within_walls
 from solver.stepping.recurrence import Carried, Recurrence
 from solver.stepping.symbols import ZERO, Stage, Symbol
@@ -64,17 +65,18 @@ class Trapezoid:
     def __init__(self, model: Model) -> None:
         self.cell = Cell(model)
 
-    def increment(self, k: int, before: Vector, after: Vector) -> Symbol:
+    def increment(self, k: int, before: Vector, after: Vector, held: Held) -> Symbol:
         """Give the integral of term k over the step, without its kernel."""
         cell, term = self.cell, self.cell.model.terms[k]
-        return (cell.integrand(term, before) + cell.integrand(term, after)) * cell.duration(MIDDLE)
+        left, right = (cell.formula(term.integrand, x, MIDDLE, held) for x in (before, after))
+        return (left + right) * cell.duration(MIDDLE)
 
     def carried(self, increments: Mapping[int, Symbol]) -> list[Carried]:
         """Give what the rule keeps of the terms' increments for the next step."""
         return []
 
 
-def step_with(drift: Trapezoid) -> Recurrence:
+def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     """Step from x at the left node to x at the right."""
     cell, model = drift.cell, drift.cell.model
     history = History(model, Sampling.TO_RIGHT)
@@ -84,10 +86,10 @@ def step_with(drift: Trapezoid) -> Recurrence:
     x = jumps.added_to(left)
     towards = directions(cell, x, diagonal, LEFT)
 
-    def history_increment(k: int, after: Vector) -> Symbol:
+    def history_increment(k: int, after: Vector, held: Held) -> Symbol:
         term = model.terms[k]
         if term.noise is None:
-            return drift.increment(k, x, after)
+            return drift.increment(k, x, after, held)
         return milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
 
     def top_up(k: int, term: Term) -> Symbol:
@@ -103,24 +105,28 @@ def step_with(drift: Trapezoid) -> Recurrence:
         )
         return _missing_spread(term) * bridge_deviation * cell.integrand(term, x, LEFT)
 
-    def own_part(after: Vector) -> Vector:
+    def own_part(held: Held, after: Vector) -> Vector:
         terms = cell.summed_for_each_unknown(
             lambda k, term: (
                 top_up(k, term)
                 if k in model.jump_terms
-                else diagonal[k] * history_increment(k, after) + top_up(k, term)
+                else diagonal[k] * history_increment(k, after, held) + top_up(k, term)
             )
         )
         return history.with_short_delays(terms, after)
 
     known = jumps.added_to(history.added_to(cell.forcing_values(RIGHT)))
-    free = solve_cell(known, own_part, cell.pole_distances)
-    after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
+
+    def end_with(held: Held) -> Vector:
+        return solve_cell(known, partial(own_part, held), cell.pole_distances)
+
+    held = located_switches(cell, x, end_with) if locates_switches else {}
+    after = within_walls(cell, diagonal, x, end_with(held), LEFT, RIGHT)
     first = [
         Symbol(Stage.PER_PATH, lambda m, noise, i=i: start_values(model, m, noise)[i])
         for i in range(len(x))
     ]
-    values = {k: history_increment(k, after) for k in model.continuous_terms}
+    values = {k: history_increment(k, after, held) for k in model.continuous_terms}
     walled = {wall.unknown: after[wall.unknown] for wall in model.walls}
     carried = [*map(Carried, left, after, first), *drift.carried(values)]
     found = history.recurrence(after, values | jumps.increments, after, walled, carried)

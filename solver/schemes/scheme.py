@@ -68,8 +68,8 @@ class Scheme:
         Whether it averages a kernel over the whole diagonal cell, s > t included.
     damps
         Whether it damps whatever is too fast for its steps, as a stiff equation needs.
-    judge
-        The method whose finer levels measure its error, if its own converge too slowly for that.
+    judges
+        The methods whose finer levels measure its error better than its own, where they apply.
     has_close_paths
         Whether its single paths come close as the grid is refined, and not just their law.
     takes_logarithms
@@ -95,7 +95,7 @@ class Scheme:
     restores_variance: bool = False
     reads_whole_cells: bool = False
     damps: bool = False
-    judge: str | None = None
+    judges: tuple[str, ...] = ()
     has_close_paths: bool = True
     takes_logarithms: bool = False
     finish: Callable[[Model, int, Trajectory, Array], None] = lambda *_: None

@@ -58,6 +58,6 @@ SCHEME = Scheme(
     0.5,
     step,
     reads_whole_cells=True,
-    judge="walsh-ito",
+    judges=("filippov", "walsh-ito"),
     objection=_objection,
 )

@@ -80,4 +80,4 @@ def _variant(model: Model) -> Scheme | None:
     return None
 
 
-SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, step, variant=_variant)
+SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, step, judges=("filippov",), variant=_variant)

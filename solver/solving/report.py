@@ -113,7 +113,7 @@ def _measured_errors(solved: Solved, paths: Array, method: str) -> dict[str, Arr
     noises = [solved.source.finest(range(path, path + 1), steps, backend) for path in paths]
     noise = np.concatenate(noises, axis=2)
     finer = on_grid(
-        Stepper(model, fine, judge_of(method), Points.NODES, backend)(noise).nodes, 2 * m
+        Stepper(model, fine, judge_of(model, method), Points.NODES, backend)(noise).nodes, 2 * m
     )
     errors = {}
     for key in model.outputs:

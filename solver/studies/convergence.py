@@ -343,7 +343,7 @@ def error_table(
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     scheme_for(model_of(equation), method)
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    ensemble = Ensemble(equation, top, count, seed, unknown, judge_of(method))
+    ensemble = Ensemble(equation, top, count, seed, unknown, judge_of(model_of(equation), method))
     with serial_blas, one_pilot(), np.errstate(all="ignore"):
         errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)

@@ -5,10 +5,12 @@ import numpy as np
 from solver.arrays import Array, median, midpoints
 from solver.equations.model import Model, Term, per_model
 from solver.formula.evaluate import evaluate
-from solver.formula.tree import is_step, walk
+from solver.formula.ties import deciding_value
+from solver.formula.tree import Node
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.quadrature import irregular
 from solver.schemes import scheme_for
+from solver.schemes.switches import smooth_switches
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
 from solver.stepping.symbols import Stage, Symbol, from_tree, summed
@@ -18,21 +20,43 @@ from solver.verification.thresholds import (
     AGREEMENT,
     COARSE_CELLS,
     HIDDEN_SHARE,
-    POINTS_IN_A_PULSE,
     REFINEMENT,
     RESOLVED_DECAY,
     STIFF,
 )
 
 _STRADDLING = 8  # of the scanned points; fewer than these lie right on a jump
+_SLIDING = 0.25  # of one unknown's move; a path that crosses a switch ends half of it away or more
 
 
 def _chords(model: Model, x: Array) -> tuple[Array, Array]:
     """Give states and times at uneven points between the midpoints of some paths."""
     steps, t = x.shape[1] - 1, midpoints(x.shape[1], model.horizon)[:, None]
     points = max(SCANNED_POINTS // (steps * x.shape[2]), 1)  # in each step of each path
-    within = (np.arange(points)[:, None, None] + irregular(steps)[:, None]) / points
+    # Each path is read at other points, as all may share a clock.
+    offsets = irregular(steps)[:, None] + np.arange(x.shape[2]) / x.shape[2]
+    within = (np.arange(points)[:, None, None] + offsets % 1) / points
     return x[:, None, :-1] + within * np.diff(x, axis=1)[:, None], t[:-1] + within * 2 * t[0]
+
+
+def _sliding_steps(model: Model, x: Array) -> Array:
+    """Tell for each step between midpoints whether a path slides along a switch in it.
+
+    It then stays far nearer to the switch than any one unknown's move would take it.
+    """
+    t, unknowns = midpoints(x.shape[1], model.horizon)[:, None], np.arange(len(x))[:, None, None]
+
+    def distance(step: Node, states: Array, s: Array) -> Array:
+        named = dict(zip(model.unknowns, states, strict=True))
+        return np.abs(evaluate(deciding_value(step), s=s, **named))
+
+    slides = np.zeros_like(x[0, 1:], dtype=bool)
+    for step in smooth_switches(model):
+        kept = distance(step, x, t)
+        for unknown in model.inputs_of(step):
+            moved = distance(step, np.where(unknowns == unknown, x[:, 1:], x[:, :-1]), t[:-1])
+            slides |= np.maximum(kept[:-1], kept[1:]) < _SLIDING * moved
+    return slides
 
 
 def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
@@ -45,33 +69,12 @@ def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
         read = model.integrand_at(term, x, midpoints(m, model.horizon)[:, None])
         between, ends = model.integrand_at(term, *chords), (read[:-1], read[1:])
         missed = between - np.clip(between, np.minimum(*ends), np.maximum(*ends))
+        missed[:, _sliding_steps(model, x)] = 0  # as a chord cuts across a curved switch
         known = between[np.isfinite(missed)]
         least = max(HIDDEN_SHARE * known.std(), AGREEMENT * overall_rms(known)) if known.size else 0
         if least < overall_rms(missed) < np.inf:
             found.append(term)
     return found
-
-
-def _cells_for_pulses(pilot: Pilot) -> float:
-    """Count the cells that read the square pulses which an unknown without noise switches."""
-    model, cells = pilot.model, [0.0]
-    for term in curved_terms(model):
-        steps = [part for part in walk(term.integrand) if is_step(part)]
-        if not steps or any(map(model.is_random_in, steps)):
-            continue
-        x = pilot.level(REFINEMENT * COARSE_CELLS).some_paths
-        if not x.size:
-            break
-        states, s = _chords(model, x)
-        named = dict(zip(model.unknowns, states, strict=True))
-        switches = np.array([evaluate(step, s=s, **named) for step in steps])
-        # In a pulse, the switches stand otherwise than at the start and at the end.
-        first, last = switches[:, :1, :1], switches[:, -1:, -1:]
-        share = np.mean(
-            (np.abs(switches - first) > 0).any(0) & (np.abs(switches - last) > 0).any(0)
-        )
-        cells.append(POINTS_IN_A_PULSE / share if share else 0)
-    return max(cells)
 
 
 def _cells_for_peaks(pilot: Pilot) -> float:
@@ -166,7 +169,7 @@ def _is_overdamped(pilot: Pilot, m: int) -> bool:
 def is_blind(pilot: Pilot, m: int) -> bool:
     """Tell whether the level with m cells misses a motion, and so cannot judge another."""
     return (
-        m < max(pilot.remembered(_cells_for_pulses), pilot.remembered(_cells_for_peaks))
+        m < pilot.remembered(_cells_for_peaks)
         or bool(pilot.remembered(_aliased_terms, m))
         or _has_strong_pulse(pilot.model, pilot.level(m), m)
         or _is_overdamped(pilot, m)

@@ -8,7 +8,13 @@ import numpy as np
 from solver.arrays import Array
 from solver.equations.model import Model, per_model
 from solver.errors import EquationError
-from solver.schemes import PREFERRED_FOR_MEANS, PREFERRED_FOR_PATHS, STIFF_METHOD, usable_methods
+from solver.schemes import (
+    PREFERRED_FOR_MEANS,
+    PREFERRED_FOR_PATHS,
+    STIFF_METHOD,
+    judge_of,
+    usable_methods,
+)
 from solver.verification.blind_spots import is_ever_stiff, is_stiff
 from solver.verification.checks import ill_posed_terms
 from solver.verification.estimate import estimate_error
@@ -37,10 +43,18 @@ def _candidates(model: Model, goal: Goal, passed_over: Sequence[str]) -> list[st
     return [method for method in usable if method not in passed_over] or usable[-1:]
 
 
-def _bounded_method(model: Model, m: int, candidates: list[str]) -> str:
-    """Take the first method that keeps the pilot paths within the boundaries, or else the last."""
-    kept = (method for method in candidates[:-1] if not shares_beyond(model, m, method).any())
-    return next(kept, candidates[-1])
+def _first_that_serves(model: Model, m: int, candidates: list[str], goal: Goal) -> str:
+    """Take the first method that keeps within the boundaries, or else the last.
+
+    One that is too coarse on m cells also gives way to its judge, which converges faster.
+    """
+    for method in candidates[:-1]:
+        has_better = judge_of(model, method) in set(candidates) - {method}
+        if has_better and settled_on(model, m, method, goal) is not Settled.PATHS:
+            continue
+        if not shares_beyond(model, m, method).any():
+            return method
+    return candidates[-1]
 
 
 def _damped_grid(model: Model, first: int, goal: Goal) -> int | None:
@@ -105,7 +119,7 @@ def choose(
         return Choice(m or choose_grid(model, method, goal, first), method)
     # On fewer cells a failure is the grid's, which the caller has asked to see.
     judged = min(max(m or 0, COARSE_CELLS), finest_affordable(model))
-    usual = _bounded_method(model, judged, _candidates(model, goal, passed_over))
+    usual = _first_that_serves(model, judged, _candidates(model, goal, passed_over), goal)
     if m is None:
         return _method_and_grid(model, first, usual, goal)
     return Choice(m, _better_on(model, judged, usual) if is_stiff(model, judged, usual) else usual)

@@ -12,9 +12,10 @@ from solver.verification import thresholds
 from solver.verification.laws import law_error, some_times
 from solver.verification.pilot import Pilot, overall_rms
 from solver.verification.scaling import usual_motion
-from solver.verification.thresholds import MOST_PATHS, ROUNDING
+from solver.verification.thresholds import MOST_PATHS
 
 _SAMPLED_TIMES = 128  # of each of many paths; more add little to a statistic
+_EPSILON = float(np.finfo(float).eps)  # of a value: the most that one step's rounding adds
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +101,8 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
     is_shrinking = pilot.convergence(output, fine).order > 1 and (
         motion < np.ptp(pilot.at_nodes(output, fine // 2)) / 2
     )
-    if is_shrinking or motion <= thresholds.AGREEMENT * size:
+    has_memory = any(term.kernel.has_memory for term in pilot.model.terms)
+    if is_shrinking or motion <= (thresholds.AGREEMENT if has_memory else fine * _EPSILON) * size:
         spread = size
     elif any(term.kernel.is_dense for term in pilot.model.terms):
         spread = max(spread, thresholds.DENSE_SPREAD * size)
@@ -117,7 +119,7 @@ def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Output
         return UNMEASURABLE
     values, reference = _paired(pilot, output, method, m, fine)
     gaps, (size, spread) = values - reference, _scales(pilot, output, fine)
-    if overall_rms(gaps) <= ROUNDING * size:
+    if overall_rms(gaps) <= fine * _EPSILON * size:
         return OutputError(rms=0.0, spread=spread)
     motion = usual_motion((values[:-1], values[-1]), gaps[:-1]) if model.is_random else np.nan
     if output not in model.principal_outputs:

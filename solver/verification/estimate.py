@@ -9,12 +9,13 @@ from solver.analytic.interpretation import interpretations_differ
 from solver.equations.model import BoundaryKind, Model, per_model
 from solver.schemes import judge_of, scheme_for
 from solver.schemes.grid_limits import PAGE
+from solver.schemes.switches import smooth_switches
 from solver.verification import thresholds
-from solver.verification.blind_spots import is_blind
+from solver.verification.blind_spots import decays_in_a_cell, is_blind
 from solver.verification.checks import lost_deviation, resolving_cells
 from solver.verification.comparison import UNMEASURABLE, OutputError, compare, gap_to_finer, ratio
 from solver.verification.grazing import grazing_error
-from solver.verification.pilot import Pilot, finest_affordable, switches_without_noise
+from solver.verification.pilot import Pilot, finest_affordable
 from solver.verification.refinement import refined
 
 
@@ -93,11 +94,11 @@ def limit_of(model: Model, method: str) -> Model:
 @np.errstate(all="ignore")
 def estimate_error(model: Model, m: int, method: str, judge: str | None = None) -> ErrorEstimate:
     """Estimate a method's error on m cells, by its usual judge unless another is named."""
-    pilot = Pilot(limit_of(model, method), judge or judge_of(method))
+    pilot = Pilot(limit_of(model, method), judge or judge_of(model, method))
     finest = finest_affordable(model)
     least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))
-    if switches_without_noise(model):
-        least = max(least, thresholds.SWITCH_REFINEMENT * m)
+    if smooth_switches(model) and pilot.method != method:
+        least = max(least, 2 * m)  # no coarser grid foretells where this one misplaces a switch
     if model.is_random and least <= m // 2 <= finest:
         # Half the cells cost half as much, and can vouch for a grid that is plainly good.
         foretold = _against_level(pilot, m, method, m // 2)
@@ -147,13 +148,16 @@ def _error_of(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Outp
     found, order = pilot.remembered(_measured, output, method, measured, fine)
     if measured == m:
         return found
-    if m > fine and pilot.model.is_random:  # a faster fall is that of a transient error
-        order = min(order, scheme_for(pilot.model, pilot.method).weak_order(pilot.model))
-    shrinkage = (measured / m) ** order
+    model, scheme = pilot.model, scheme_for(pilot.model, pilot.method)
+    if m > fine and model.is_random:  # a faster fall is that of a transient error
+        order = min(order, scheme.weak_order(model))
+    shrinkage, law_order = (measured / m) ** order, scheme_for(model, method).weak_order(model)
+    if scheme.damps and model.is_random and decays_in_a_cell(model, fine, pilot.method) > 1:
+        law_order = 0  # it damps the noise of a fast decay too, until its cells resolve that
     return replace(
         found,
         rms=found.rms * shrinkage,
         at_end=found.at_end * shrinkage,
         on_most_paths=found.on_most_paths * shrinkage,
-        law=found.law * (measured / m) ** scheme_for(pilot.model, method).weak_order(pilot.model),
+        law=found.law * (measured / m) ** law_order,
     )

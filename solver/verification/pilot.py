@@ -12,11 +12,11 @@ from solver.backends import backend_for
 from solver.cache.lru import SizedCache
 from solver.equations.model import Model, Term, per_model
 from solver.formula.finiteness import is_polynomial
-from solver.formula.tree import Node, has_jumps
+from solver.formula.tree import Node
 from solver.kernels.tables import dense_bytes
 from solver.limits import WEIGHT_BYTES, check_time
 from solver.noise.brownian import GROUP, on_grid
-from solver.schemes import DEFAULT_METHOD, judge_of, noise_steps, scheme_for
+from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.cell import MIDDLE, noise_at
 from solver.schemes.grid_limits import most_cells
 from solver.schemes.stepper import Points, Stepper
@@ -33,11 +33,6 @@ _SHARED_BYTES = 2**26  # of the levels that one call keeps, which is the finest 
 SCANNED_POINTS = 2**16  # between the nodes of a level, at which its integrands are read
 _CEILING = 1e140  # beyond which a pilot path counts as lost, so that squares stay finite
 _SAMPLED_TIMES, _SAMPLED_PATHS = 16, 4  # at whose states the drift's rates are measured
-
-
-def switches_without_noise(model: Model) -> bool:
-    """Tell whether an integrand jumps in an equation whose one path no other can average out."""
-    return not model.is_random and any(has_jumps(term.integrand) for term in model.terms)
 
 
 def finest_affordable(model: Model) -> int:
@@ -111,7 +106,7 @@ class Level(NamedTuple):
     """The pilot paths by one method on one grid."""
 
     midpoints: dict[str, Array]  # of each output, and then its values at T
-    nodes: dict[str, Array]  # of each output, unless another method judges this one
+    nodes: dict[str, Array]  # of each output
     some_paths: Array  # the unknowns at the midpoints, shape (unknowns, m, the first paths)
     times: Array  # some of the nodes
     states: Array  # the unknowns there, shape (unknowns, times, a few paths)
@@ -206,10 +201,9 @@ class Pilot:
             inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
             last = model.observe(key, end, model.horizon, noise[:, -1])
             level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), _CEILING)
-            if judge_of(method) == method:
-                level.nodes[key] = observed_at_nodes(
-                    model, key, on_grid(at_nodes, m), noise, _CEILING
-                ).copy()
+            level.nodes[key] = observed_at_nodes(
+                model, key, on_grid(at_nodes, m), noise, _CEILING
+            ).copy()
         return level
 
     def at_nodes(self, output: str, m: int) -> Array:
@@ -246,9 +240,6 @@ class Pilot:
             distance(middle, coarse),
             distance(fine, coarse),
         )
-        if switches_without_noise(self.model):  # its error falls at order 1, but by fits and starts
-            last = max(last, before / 2)
-            before = 2 * last
         order = measured_order(before, last)
         cosine = np.divide(both**2 - last**2 - before**2, 2 * last * before)
         correlation = float(np.clip(np.nan_to_num(cosine), -1, 1))

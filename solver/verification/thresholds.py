@@ -29,7 +29,6 @@ SEARCH_WORK = 2**21  # operations on one path, up to which a grid is sought unas
 UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's variance is aliased
 HIDDEN_SHARE = 0.3  # of an integrand's spread; an unresolved wave peaks by 0.5 between nodes
 POINTS_IN_A_PULSE = 64  # levels can agree on a square pulse's width, and all be a point off
-SWITCH_REFINEMENT = 8  # without noise, half of all neighbouring levels misplace a switch alike
 RESOLVED_DECAY = 0.5  # in one cell; the midpoint rule then gets a decay right to 1%
 STIFF = 16  # decays in one cell; with fewer, at most 8 times the cells resolve them
 

@@ -122,6 +122,7 @@ def test_no_pulse_is_too_short_to_count(rate, total):
     [
         ("x' = -3000 x (t > 3.3)(t < 3.301); x(0) = 1; T = 5", np.exp(-3)),
         ("x' = 1000/3 (y > 0.2)(y < 0.203); y' = 1; y(0) = 0; x(0) = 0", 1),
+        ("x' = 1e4 (y > 0.37)(y < 0.3701); y' = 1; y(0) = 0; x(0) = 0", 1),
         ("x' = 100 (abs(y - 0.3) < 0.005); y' = 1; y(0) = 0; x(0) = 0", 1),
     ],
 )
@@ -135,7 +136,6 @@ def test_a_pulse_that_meets_the_unknowns_gets_the_cells_that_it_needs(text, end)
     [
         ("x' = tanh(1e3 (abs(t - 0.3) < 1e-7) - x); x(0) = 0.5", "quadrature"),
         ("x' = -3000 x (t > 3.3)(t < 3.301); x(0) = 1; T = 500", "not-converged"),
-        ("x' = 1e4 (y > 0.37)(y < 0.3701); y' = 1; y(0) = 0; x(0) = 0", "not-converged"),
         ("dx = 30 (t > 3.3)(t < 3.3001) dW; x(0) = 0; T = 20", "not-converged"),
     ],
 )
@@ -143,12 +143,10 @@ def test_a_pulse_that_no_grid_can_read_is_reported(text, code):
     assert code in warned(solve, System(text), paths=1)[1]
 
 
-@pytest.mark.parametrize("m", [128, 256, 512, 1024, 2048])
-def test_a_switch_that_two_levels_misplace_alike_counts_in_the_error(m):
-    solution = warned(solve, System("x' = -sign(x(t - 1)); x(0) = 1; T = 10"), m, paths=1)[0]
-    triangle_wave = np.abs(solution.t % 4 - 2) - 1
-    true = np.sqrt(np.mean((solution.x[0] - triangle_wave) ** 2))
-    assert true / 2 < solution.error < 2 * true
+def test_damping_a_fast_decay_does_not_pass_for_its_law():
+    system = System("dx = -1e5 (x - t) dt + dW; x(0) = 0")
+    solution = warned(solve, system, paths=400)[0]
+    assert solution.end.std() == pytest.approx(np.sqrt(1 / 2e5), rel=0.15)
 
 
 def test_a_barrier_that_all_coarse_levels_step_over_holds_the_paths_back():

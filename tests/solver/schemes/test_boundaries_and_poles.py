@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from solver import Equation, EquationError, System, solve
+from solver import Equation, EquationError, System, expect, solve
 from tests.solver.warned import warned
 
 PATHS = 20_000
@@ -179,3 +179,59 @@ def test_an_extinct_population_feeds_nothing():
 def test_an_unknown_may_have_the_name_of_the_idle_noise():
     solution = solve(System("dA = -A dt; dB = A dt; A(0) = 1; B(0) = 0"))
     assert_allclose(solution["B"].x[0], 1 - np.exp(-solution.t), atol=1e-4)
+
+
+THREE_ALLELES = (
+    "dX = sqrt(X Y) dW1 + sqrt(X (1 - X - Y)) dW2; dY = -sqrt(X Y) dW1 + sqrt(Y (1 - X - Y)) dW3; "
+    "X(0) = 0.3; Y(0) = 0.3"
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "payoff", "mean"),
+    [
+        (THREE_ALLELES, "X(T) Y(T)", 0.09 / np.e),
+        (THREE_ALLELES, "X(T) (1 - X(T) - Y(T))", 0.12 / np.e),
+        (
+            THREE_ALLELES.replace("dW2", "dW2 + (0.5 - 1.5 X) dt").replace(
+                "dW3", "dW3 + (0.5 - 1.5 Y) dt"
+            )
+            + "; T = 5",
+            "X(T) Y(T)",
+            1 / 12,  # of the uniform law on the triangle
+        ),
+        ("dX = sqrt(1 + t - X) dW; X(0) = 0.3", "X(T)^2", 0.09 + 1.2),
+        ("dX = sqrt(1 + 4t - X) dW; X(0) = 0.3", "X(T)^2", 0.09 + 2.7),
+        ("dX = -sqrt(-(X - Y)/2) dW; dY = dt; X(0) = 0.9; Y(0) = 1", "X(T)^2", 0.81 + 0.3),
+        (
+            "dX = -X dt + sqrt(1 - X^2 - Y^2) dW1; dY = -Y dt + sqrt(1 - X^2 - Y^2) dW2; "
+            "X(0) = 0; Y(0) = 0; T = 2",
+            "X(T)^2 + Y(T)^2",
+            (1 - np.exp(-8)) / 2,
+        ),
+        ("a' = -sqrt(a - b); b' = sqrt(a - b); a(0) = 2; b(0) = 1; T = 3", "a(T)", 1.5),
+    ],
+)
+def test_no_path_is_lost_at_a_moving_boundary_that_the_true_ones_keep(text, payoff, mean):
+    assert not np.isnan(solve(System(text), 64, check=False).end).any()
+    found = expect(System(text), payoff)
+    assert found.value == pytest.approx(mean, abs=max(2 * found.error, 1e-3))
+    assert (found.error < 0.1 * mean, found.diagnostics) == (True, ())
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dX = sqrt(1 - X - Y) dW1; dY = dW2; X(0) = 0.3; Y(0) = 0.3",
+        "dX = sqrt(1 - t - X) dW; X(0) = 0.3",
+        "dX = sqrt(1 - X - Y) dW; dY = dN; N = poisson(3); X(0) = 0.3; Y(0) = 0",
+        "a' = -sqrt(a - b) - a; b' = sqrt(a - b); a(0) = 2; b(0) = 1; T = 3",
+    ],
+)
+def test_paths_that_truly_leave_a_root_s_domain_are_lost(text):
+    assert np.isnan(solve(System(text), 64, check=False).end).mean() > 0.5
+
+
+def test_a_boundary_that_moves_in_time_is_not_held_where_it_once_stood():
+    end = solve(System("dX = sqrt(1 + t - X) dW; X(0) = 0.3"), paths=2000).end
+    assert end.max() == pytest.approx(2, abs=0.05)

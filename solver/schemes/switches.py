@@ -1,0 +1,71 @@
+"""Find where within a step a drift jumps, and give the step its share of each side.
+
+Read at one point, a switch is misplaced by up to half a step. An oscillation can then lock onto the
+grid, so that several levels agree on a wrong period.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from solver.arrays import TINY
+from solver.equations.model import Model, per_model
+from solver.formula.ties import deciding_value
+from solver.formula.tree import Node, is_step, names_in, walk
+from solver.schemes.cell import LEFT, RIGHT, Cell, Vector
+from solver.stepping.symbols import ZERO, Symbol, apply, finite
+
+Held: TypeAlias = Mapping[Node, Symbol]  # the value of each switch throughout one step
+
+
+def _is_smooth(model: Model, unknown: int) -> bool:
+    """Tell whether an unknown is nearly straight within a step, as no diffusion moves it."""
+    forcing = model.forcings[unknown]
+    return not model.diffusions_of(unknown) and (forcing.is_steady or not forcing.is_random)
+
+
+@per_model
+def smooth_switches(model: Model) -> list[Node]:
+    """List the drift's step functions of unknowns that are smooth, so that a chord finds a jump."""
+    parts = (part for term in model.terms if term.noise is None for part in walk(term.integrand))
+    return [
+        step
+        for step in dict.fromkeys(filter(is_step, parts))
+        if names_in(step)
+        and all(_is_smooth(model, own) for own in model.with_sources(model.inputs_of(step)))
+    ]
+
+
+def _level_between(step: Node, before: Symbol, after: Symbol) -> Symbol:
+    """Give the deciding value at which a step function went from one value to the other."""
+    if step.text in ("floor", "ceil"):
+        return apply(np.maximum if step.text == "floor" else np.minimum, before, after)
+    return ZERO
+
+
+def located_switches(cell: Cell, start: Vector, end_with: Callable[[Held], Vector]) -> Held:
+    """Give each switch its mean over a step. ``end_with`` solves that step for given values.
+
+    The step is tried with the values at its start, and then with those at that end. If the second
+    try leads back, both sides push towards the switch. The mean is then the one that ends on it,
+    which is Filippov's solution.
+    """
+    steps = smooth_switches(cell.model)
+    if not steps:
+        return {}
+    before = {step: cell.formula(step, start, LEFT) for step in steps}
+    first = end_with(before)
+    after = {step: cell.formula(step, first, RIGHT) for step in steps}
+    second = end_with(after)
+    means = {}
+    for step in steps:
+        level = _level_between(step, before[step], after[step])
+        at_start, at_first, at_second = (
+            finite(cell.formula(deciding_value(step), x, point)) - level
+            for x, point in ((start, LEFT), (first, RIGHT), (second, RIGHT))
+        )
+        short = apply(np.maximum, apply(np.abs, at_start), -apply(np.sign, at_first) * at_second)
+        beyond = apply(np.abs, at_first)
+        means[step] = before[step] + (after[step] - before[step]) * beyond / (short + beyond + TINY)
+    return means
