@@ -1,7 +1,8 @@
 """Settle what a link leaves open: its methods and its grid."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS, USUAL_METHODS, Settings
 from solver.cache.work import Work
@@ -11,7 +12,7 @@ from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_method
 from solver.schemes.grid_limits import PAGE, most_cells
 from solver.studies.summaries import spreads
 from solver.time_series.study import AUTOMATIC_CELLS, diagnose, statistics
-from solver.verification.choice import choose
+from solver.verification.choice import attempts, choose
 from solver.verification.grid_advice import grid_diagnostic
 from solver.verification.grid_choice import Goal
 from solver.verification.thresholds import AUTO_RTOL, COARSE_CELLS
@@ -35,7 +36,7 @@ def _with_methods(settings: Settings, m: int, methods: tuple[str, ...]) -> Setti
     return replace(settings, m=m, methods=methods)
 
 
-def _for_paths(settings: Settings, passed_over: Sequence[str]) -> Settings:
+def _for_paths(settings: Settings, passed_over: tuple[str, ...]) -> Settings:
     named = settings.leading_method if settings.names_methods else None
     model = settings.ensemble.model
     m, method = choose(model, _named_m(settings), named, _goal(settings), passed_over)
@@ -45,7 +46,7 @@ def _for_paths(settings: Settings, passed_over: Sequence[str]) -> Settings:
     return _with_methods(settings, m, USUAL_METHODS if is_usual else (method,))
 
 
-def _for_statistics(settings: Settings, passed_over: Sequence[str]) -> Settings:
+def _for_statistics(settings: Settings, passed_over: tuple[str, ...]) -> Settings:
     """That view is about the model and not the solver, so it always takes the chosen method."""
     goal = _goal(settings)
     m, method = choose(settings.ensemble.model, _named_m(settings), None, goal, passed_over)
@@ -98,14 +99,8 @@ def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
         yield _for_means(settings, work)
         return
     chosen_by = _for_statistics if settings.view == "statistics" else _for_paths
-    passed_over: list[str] = []
-    while True:
-        chosen = chosen_by(settings, passed_over)
+    for chosen in attempts(partial(chosen_by, settings), partial(_crossing_methods, work=work)):
         yield chosen
-        crossing = [own for own in _crossing_methods(chosen, work) if own not in passed_over]
-        if not crossing:
-            break
-        passed_over += crossing
     is_refined = settings.view == "statistics" and settings.chooses_m
     while is_refined and (cure := _cure_for_statistics(chosen, work)) > chosen.m:
         chosen = replace(chosen, m=cure)

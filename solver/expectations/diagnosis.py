@@ -63,11 +63,8 @@ def _of_chosen_grid(job: Job, found: Outcome) -> list[Diagnostic]:
         return []  # which the sample shows too
     # Without noise, the one path is the whole law.
     is_law_off = of_paths.law > LAW_ERROR if model.is_random else not of_paths.meets(PATH_ERROR)
-    if (
-        (is_law_off and m >= most_cells(model))
-        or is_unresolved(model, m, job.method)
-        or m < job.least_cells
-    ):
+    is_blurred = is_unresolved(model, m, job.method) or m < job.least_cells
+    if is_blurred or (is_law_off and m >= most_cells(model)):
         fault = "the grid does not resolve what this payoff depends on, and the error may not hold"
     elif not (is_fine_enough(job, found) or any(own.is_distorted for own in job.formulas[:1])):
         fault = f"the grid's part of the error is still {found.bias.visible:.2g}"

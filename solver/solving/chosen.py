@@ -1,6 +1,6 @@
 """Solve with the method and the grid that the pilot suggests, and mend what these paths show."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from solver.schemes import noise_steps
 from solver.schemes.grid_limits import most_cells
 from solver.solving.batches import NoiseSource, Solved, solve_all
 from solver.solving.report import Report, report_on
-from solver.verification.choice import FEWEST_CELLS, choose
+from solver.verification.choice import FEWEST_CELLS, Choice, attempts, choose
 from solver.verification.estimate import estimate_error
 from solver.verification.grid_advice import chosen_grid_diagnostic, grid_diagnostic
 from solver.verification.grid_choice import Goal, Settled, choose_grid, settled_on
@@ -72,17 +72,19 @@ class Request(NamedTuple):
 
 def _within_boundaries(request: Request, m: int | None, goal: Goal) -> tuple[Solved, str]:
     """Solve as the pilot suggests. If these paths cross a boundary, go on to the next method."""
-    model, passed_over = request.source.model, list[str]()
-    choice = choose(model, m, request.method, goal)
-    while True:
-        solved = solve_all(request.source, choice.m, request.paths, choice.method, request.workers)
-        is_asked_for = request.method or (m and m < COARSE_CELLS)
-        if is_asked_for or not count_beyond(model, solved.x, solved.end).any():
-            return solved, choice.method
-        passed_over.append(choice.method)
-        choice = choose(model, m, None, goal, passed_over)
-        if choice.method in passed_over:
-            return solved, passed_over[-1]
+    model, is_asked_for = request.source.model, request.method or (m and m < COARSE_CELLS)
+
+    @lru_cache(maxsize=1)
+    def solved_by(choice: Choice) -> Solved:
+        return solve_all(request.source, choice.m, request.paths, choice.method, request.workers)
+
+    def crossing_methods(choice: Choice) -> list[str]:
+        solved = solved_by(choice)
+        crosses = not is_asked_for and count_beyond(model, solved.x, solved.end).any()
+        return [choice.method] if crosses else []
+
+    *_, last = attempts(partial(choose, model, m, request.method, goal), crossing_methods)
+    return solved_by(last), last.method
 
 
 def solve_checked(request: Request) -> tuple[Solved, Report]:

@@ -1,7 +1,7 @@
 """Choose what a call leaves open: the method, the grid, or both. Every default comes from here."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ from solver.verification.pilot import Pilot, finest_affordable, one_pilot
 from solver.verification.refinement import refined
 from solver.verification.thresholds import COARSE_CELLS, PATH_ERROR
 
+_Attempt = TypeVar("_Attempt")
+
 FEWEST_CELLS = 2  # that a caller's rtol may lead to
 
 
@@ -37,7 +39,7 @@ def shares_beyond(model: Model, m: int, method: str) -> Array:
     return Pilot(model, method).level(m).beyond if model.boundaries else np.empty(0)
 
 
-def _candidates(model: Model, goal: Goal, passed_over: Sequence[str]) -> list[str]:
+def _candidates(model: Model, goal: Goal, passed_over: tuple[str, ...]) -> list[str]:
     preferred = PREFERRED_FOR_MEANS if goal.is_for_means else PREFERRED_FOR_PATHS
     usable = usable_methods(model, preferred)
     return [method for method in usable if method not in passed_over] or usable[-1:]
@@ -104,9 +106,10 @@ def _method_and_grid(model: Model, first: int, usual: str, goal: Goal) -> Choice
     return Choice(choose_grid(model, STIFF_METHOD, goal, first), STIFF_METHOD)
 
 
+@per_model
 @one_pilot()
 def choose(
-    model: Model, m: int | None, method: str | None, goal: Goal, passed_over: Sequence[str] = ()
+    model: Model, m: int | None, method: str | None, goal: Goal, passed_over: tuple[str, ...] = ()
 ) -> Choice:
     """Keep what is named, and choose the rest by the pilot's measurements.
 
@@ -123,3 +126,18 @@ def choose(
     if m is None:
         return _method_and_grid(model, first, usual, goal)
     return Choice(m, _better_on(model, judged, usual) if is_stiff(model, judged, usual) else usual)
+
+
+def attempts(
+    passing_over: Callable[[tuple[str, ...]], _Attempt],
+    crossing_methods: Callable[[_Attempt], list[str]],
+) -> Iterator[_Attempt]:
+    """Yield the pilot's choice, and another for as long as the caller's paths cross a boundary."""
+    passed_over: tuple[str, ...] = ()
+    while True:
+        attempt = passing_over(passed_over)
+        yield attempt
+        crossing = [method for method in crossing_methods(attempt) if method not in passed_over]
+        if not crossing:
+            return
+        passed_over += tuple(crossing)

@@ -45,6 +45,7 @@ class Goal(NamedTuple):
     coarse_rtol: float = PATH_ERROR  # without rtol, the error up to which 64 cells are kept
 
 
+@per_model
 def search_limit(model: Model, method: str = DEFAULT_METHOD) -> int:
     """Give the most cells that are spent unasked on a result that is right already."""
     m = most_cells(model, PAGE)
