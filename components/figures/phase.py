@@ -26,6 +26,7 @@ class PhaseCurves(NamedTuple):
     names: tuple[str, str]
     methods: Mapping[str, Array]
     truths: Mapping[str, Array]  # by name; a draft has none
+    start: Array | None  # if it is the same on every path
 
 
 def _thinned(curves: Mapping[str, Array]) -> dict[str, Array]:
@@ -67,7 +68,7 @@ def _field(
     return [arrows] if np.isfinite(directions).any() else []
 
 
-def _course(theme: Theme, curve: Array) -> list[Spec]:
+def _course(theme: Theme, curve: Array, start: Array) -> list[Spec]:
     """Mark where a path starts, and which way it runs."""
     heads = np.ceil(np.multiply(_PATH_ARROWS, curve.shape[1] - 1)).astype(int)
     # Each arrowhead takes its angle from an unseen point before it.
@@ -78,7 +79,7 @@ def _course(theme: Theme, curve: Array) -> list[Spec]:
     dot: Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(7)}}
     return [
         arrows | {"mode": "markers", "showlegend": False, "legendgroup": "start"},
-        base.line(theme, "start", curve[0, :1], curve[1, :1], theme.ink, **dot),
+        base.line(theme, "start", start[0], start[1], theme.ink, **dot),
     ]
 
 
@@ -91,11 +92,12 @@ def phase_plot(
 ) -> Plot:
     """Plot the path over the drift's arrows. ``drift`` maps points of shape (2, …) to those."""
     names, last = curves.names, list(curves.methods.values())[-1]
+    start = last[:, :1] if curves.start is None else curves.start
     xaxis, yaxis = (
         base.value_axis(
             theme,
             names[k],
-            [own[k] for own in (last, *curves.truths.values(), *pinned.values())],
+            [own[k] for own in (last, start, *curves.truths.values(), *pinned.values())],
             [own[k] for own in curves.methods.values()],
         )
         for k in (0, 1)
@@ -113,7 +115,7 @@ def phase_plot(
             for k, (x, y) in _thinned(curves.truths).items()
         ),
         *_lines(theme, curves.methods),
-        *_course(theme, last),
+        *_course(theme, last, start),
     ]
     figure = base.figure(theme, traces, xaxis, yaxis, hovermode="closest")
     end = ", ".join(map(formatting.figure, last[:, -1]))

@@ -144,10 +144,12 @@ def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
         name = "exact" if exact_forms(model, ensemble.m) else "reference"
         rows = [list(model.outputs).index(key) for key in pair]
         truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x[rows]
-    labels = output_labels(model)
+    labels, start = output_labels(model), np.array([[model.start_of(key)] for key in pair])
+    is_fixed = len(model.noises.moving) == len(model.noises) and np.isfinite(start).all()
+    names = labels[pair[0]], labels[pair[1]]
     return phase_plot(
         context.theme,
-        PhaseCurves((labels[pair[0]], labels[pair[1]]), curves(settings), truths),
+        PhaseCurves(names, curves(settings), truths, start if is_fixed else None),
         partial(direction_field, model, pair),
         curves(pin.settings) if pin and has_pair else {},
         pin.label if pin else "",

@@ -46,6 +46,13 @@ def test_the_phase_plane_has_the_usual_axes_and_names_them_in_that_order(site, q
     assert reply["updates"]["phase-plot"]["summary"].startswith(f"({', '.join(axes)}) ends at")
 
 
+def test_the_phase_plane_marks_the_start_itself_and_not_the_first_midpoint(site):
+    text = "a' = -1e4 a; b' = 1e4 a - b; a(0) = 1; b(0) = 0"
+    reply = reply_to(site, urlencode({"text": text}))
+    start = dict(zip(phase_axes(reply), np.ravel(xy(reply, "phase-plot", "start")), strict=True))
+    assert start == {"a": 1, "b": 0}
+
+
 def test_the_phase_plane_has_the_true_path_and_the_drifts_arrows(site):
     reply = reply_to(site, urlencode({"text": SPRING, "m": 4}))
     x, v = xy(reply, "phase-plot", "exact")
