@@ -45,6 +45,11 @@ class History:
             elif self.running[term.target].stage < Stage.STATE:
                 self.running[term.target] = Symbol(Stage.STATE)
 
+    def is_plain(self, unknown: int) -> bool:
+        """Tell whether an unknown is just its running sum."""
+        has_more = unknown in self.remembered or not self.model.forcings[unknown].is_steady
+        return self.running[unknown].stage is Stage.STATE and not has_more
+
     def added_to(self, forcings: Vector) -> list[Symbol]:
         """Give r for each unknown: its history plus the part of its f that is not steady."""
         past = self.remembered | {index: own.past for index, own in self.delayed.items()}
@@ -77,11 +82,11 @@ class History:
         outputs: Vector,
         history_increments: Mapping[int, Symbol],
         x: Vector,
-        walled: Mapping[int, Symbol],
+        placed: Mapping[int, Symbol],
         more: Sequence[Carried] = (),
     ) -> Recurrence:
-        """Close a step. Delays store ``x``, and ``walled`` replaces some of the running sums."""
-        sums = [walled.get(k, own) for k, own in enumerate(self.advanced(history_increments))]
+        """Close a step. Delays store ``x``, and ``placed`` replaces some of the running sums."""
+        sums = [placed.get(k, own) for k, own in enumerate(self.advanced(history_increments))]
         carried = [*map(Carried, self.running, sums, self.starts), *more]
         values: dict[tuple[int, Kernel], Symbol] = {}
         for k, term in enumerate(self.model.terms):

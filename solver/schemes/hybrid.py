@@ -25,7 +25,7 @@ from solver.schemes.implicit import solve_cell
 from solver.schemes.iterated import directions, milstein
 from solver.schemes.jumps import beyond_the_average, jumped
 from solver.schemes.scheme import Scheme
-from solver.schemes.switches import Held, located_switches
+from solver.schemes.switches import Held, step_across_switches
 from solver.schemes.walls import within_walls
 from solver.stepping.recurrence import Carried, Recurrence
 from solver.stepping.symbols import ZERO, Stage, Symbol
@@ -120,16 +120,18 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     def end_with(held: Held) -> Vector:
         return solve_cell(known, partial(own_part, held), cell.pole_distances)
 
-    held = located_switches(cell, x, end_with) if locates_switches else {}
-    after = within_walls(cell, diagonal, x, end_with(held), LEFT, RIGHT)
+    free, held = step_across_switches(cell, x, end_with) if locates_switches else (end_with({}), {})
+    after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
     first = [
         Symbol(Stage.PER_PATH, lambda m, noise, i=i: start_values(model, m, noise)[i])
         for i in range(len(x))
     ]
     values = {k: history_increment(k, after, held) for k in model.continuous_terms}
-    walled = {wall.unknown: after[wall.unknown] for wall in model.walls}
+    # Where a wall or a switch has put an unknown, its running sum goes on from there.
+    switched = filter(history.is_plain, set().union(*map(model.inputs_of, held)))
+    placed = {index: after[index] for index in (*switched, *(wall.unknown for wall in model.walls))}
     carried = [*map(Carried, left, after, first), *drift.carried(values)]
-    found = history.recurrence(after, values | jumps.increments, after, walled, carried)
+    found = history.recurrence(after, values | jumps.increments, after, placed, carried)
     operations = [jumps.operation] if jumps.operation else []
     return replace(found, noise_operations=operations, jump_moves=[*jumps.moves, *[ZERO] * len(x)])
 

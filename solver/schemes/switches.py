@@ -11,10 +11,10 @@ import numpy as np
 
 from solver.arrays import TINY
 from solver.equations.model import Model, per_model
-from solver.formula.ties import deciding_value
+from solver.formula.ties import JUMP_TIE, deciding_value
 from solver.formula.tree import Node, is_step, names_in, walk
 from solver.schemes.cell import LEFT, RIGHT, Cell, Vector
-from solver.stepping.symbols import ZERO, Symbol, apply, finite
+from solver.stepping.symbols import ZERO, Symbol, apply, finite, rounded
 
 Held: TypeAlias = Mapping[Node, Symbol]  # the value of each switch throughout one step
 
@@ -44,28 +44,32 @@ def _level_between(step: Node, before: Symbol, after: Symbol) -> Symbol:
     return ZERO
 
 
-def located_switches(cell: Cell, start: Vector, end_with: Callable[[Held], Vector]) -> Held:
-    """Give each switch its mean over a step. ``end_with`` solves that step for given values.
+def step_across_switches(
+    cell: Cell, start: Vector, end_with: Callable[[Held], Vector]
+) -> tuple[Vector, Held]:
+    """Give a step's end, and each switch's mean over it. ``end_with`` solves it for given values.
 
     The step is tried with the values at its start, and then with those at that end. If the second
     try leads back, both sides push towards the switch. The mean is then the one that ends on it,
     which is Filippov's solution.
     """
-    steps = smooth_switches(cell.model)
-    if not steps:
-        return {}
-    before = {step: cell.formula(step, start, LEFT) for step in steps}
+    before = {step: cell.formula(step, start, LEFT) for step in smooth_switches(cell.model)}
     first = end_with(before)
-    after = {step: cell.formula(step, first, RIGHT) for step in steps}
+    if not before:
+        return first, {}
+    after = {step: cell.formula(step, first, RIGHT) for step in before}
     second = end_with(after)
     means = {}
-    for step in steps:
+    for step in before:
         level = _level_between(step, before[step], after[step])
         at_start, at_first, at_second = (
             finite(cell.formula(deciding_value(step), x, point)) - level
             for x, point in ((start, LEFT), (first, RIGHT), (second, RIGHT))
         )
-        short = apply(np.maximum, apply(np.abs, at_start), -apply(np.sign, at_first) * at_second)
+        led_back = -apply(np.sign, at_first) * at_second
+        short = apply(np.maximum, apply(np.abs, at_start), led_back) + TINY
         beyond = apply(np.abs, at_first)
-        means[step] = before[step] + (after[step] - before[step]) * beyond / (short + beyond + TINY)
-    return means
+        means[step] = (before[step] * short + after[step] * beyond) / (short + beyond)
+    # A path that rests on a switch at 0 is exactly 0, as rounding would decide its sign.
+    ends = zip(end_with(means), first, second, strict=True)
+    return [rounded(end, one - other, JUMP_TIE) for end, one, other in ends], means

@@ -170,7 +170,7 @@ def finite(value: Symbol) -> Symbol:
     return apply(np.maximum, apply(np.minimum, value, fixed(_HUGE)), fixed(-_HUGE))
 
 
-def _rounded(value: Symbol, size: Symbol, share: float = TIE) -> Symbol:
+def rounded(value: Symbol, size: Symbol, share: float = TIE) -> Symbol:
     return value * is_above(apply(np.abs, value), share * apply(np.abs, finite(size)))
 
 
@@ -179,7 +179,7 @@ def tied_sum(first: Symbol, second: Symbol, share: float = TIE) -> Symbol:
     if first is ZERO or second is ZERO:
         return first + second
     known_first = min(first, second, key=lambda symbol: symbol.stage)
-    return _rounded(first + second, known_first, share)
+    return rounded(first + second, known_first, share)
 
 
 _ARITHMETIC: dict[str, Operation] = {
@@ -190,7 +190,7 @@ _ARITHMETIC: dict[str, Operation] = {
     "^": Symbol.__pow__,
     "neg": Symbol.__neg__,
     "tied": tied_sum,
-    "rounded": _rounded,
+    "rounded": rounded,
 }
 _REDONE: dict[Operation | None, Operation] = {
     np.add: Symbol.__add__,

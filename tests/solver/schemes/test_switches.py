@@ -93,6 +93,20 @@ def test_a_server_is_busy_as_often_as_its_load_says():
     assert found.error < 0.03
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "dX = dN - (X > 0) dt; N = poisson(0.5); X(0) = 0; T = 20",
+        "X' = -0.7 (X > 0); X(0) = uniform(0, 1); T = 3",
+        "X' = 0.3 sin(t) - 0.7 sign(X); X(0) = uniform(0, 1); T = 9",
+    ],
+)
+def test_a_path_that_rests_on_a_switch_is_exactly_on_it(text):
+    x = solve(System(text), 256, method="filippov", check=False).x
+    assert x.min() == 0
+    assert not ((x > 0) & (x < 1e-12)).any()
+
+
 def test_a_switch_in_a_diffusing_unknown_is_left_to_the_other_schemes():
     with pytest.raises(EquationError, match="no noise of its own"):
         solve(System("dX = -sign(X) dt + dW; X(0) = 0"), method="filippov")
