@@ -74,13 +74,14 @@ def _for_means(settings: Settings, work: Work) -> Settings:
 
 
 def _crossing_methods(settings: Settings, work: Work) -> list[str]:
-    """Find the chosen methods that take one of the link's own paths beyond a boundary."""
+    """Find the chosen methods that take a path of the link past a boundary, or lose it there."""
     methods = [] if settings.names_methods else settings.usable_methods
     methods = [settings.chosen_method] if settings.chosen_method else methods
     if not (methods and settings.ensemble.model.boundaries) or settings.m < COARSE_CELLS:
         return []
     found = spreads(settings.ensemble, methods, work)
-    return [method for method in methods if found[method].crosses_a_boundary]
+    fewest_lost = min(own.failed for own in found.values())
+    return [key for key, own in found.items() if own.crosses_a_boundary or own.failed > fewest_lost]
 
 
 def _cure_for_statistics(settings: Settings, work: Work) -> int:

@@ -145,6 +145,7 @@ class Model:
     stratonovich: Mapping[str, Node] = field(default_factory=dict)
     boundaries: tuple[Boundary, ...] = ()
     poles: tuple[Node, ...] = ()  # divisors in the drift, signed so that each stays positive
+    moving_boundaries: tuple[Node, ...] = ()  # factors under a root that stay positive or 0
     notes: tuple[Note, ...] = ()  # on notation that could be read in two ways
     delays: tuple[Delay, ...] = ()
     walls: tuple[Wall, ...] = ()

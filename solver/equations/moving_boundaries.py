@@ -1,6 +1,7 @@
 """Find the boundaries that move with other unknowns or with time, as in sqrt(1 - X - Y).
 
-As at a fixed boundary, a step can pass one that the true paths never do. The root is then 0.
+As at a fixed boundary, a step can pass one that the true paths never do. The root is then 0. So it
+is where an unknown without noise runs dry, as b does in b' = sqrt(a) - sqrt(b).
 """
 
 from collections.abc import Iterator
@@ -60,7 +61,7 @@ def _trial_steps(model: Model, x: Array, s: float) -> Iterator[tuple[Array, floa
         yield moved, later
 
 
-def _is_never_passed(model: Model, distance: Node, inward: int) -> bool:
+def _holds_beside_the_start(model: Model, distance: Node, inward: int) -> bool:
     """Tell whether nothing leads out from the points of a boundary that lie beside the start."""
 
     def depth(x: Array, s: float) -> float:
@@ -99,14 +100,18 @@ def _moves_by_small_steps(model: Model, unknown: int) -> bool:
 
 @np.errstate(all="ignore")
 def with_moving_boundaries(model: Model) -> Model:
-    """Truncate the roots whose end the true paths never pass. Any other still loses a path."""
+    """Truncate the roots whose end the true paths seem to keep. The stepper checks that they do."""
     radicands = [root.args[0] for term in model.terms for root in roots_in(term.integrand)]
     for distance in dict.fromkeys(own for radicand in radicands for own in _factors(radicand)):
         inputs = model.inputs_of(distance)
-        is_moving = len(inputs) + ("s" in names_in(distance)) > 1
-        if not (is_moving and all(_moves_by_small_steps(model, unknown) for unknown in inputs)):
+        is_fixed = len(inputs) + ("s" in names_in(distance)) == 1
+        if is_fixed and any(map(model.diffusions_of, inputs)):
+            continue  # which boundaries.py looks at
+        if not (inputs and all(_moves_by_small_steps(model, unknown) for unknown in inputs)):
             continue
         if inward := _side_of_the_start(model, distance):
             truncated = _with_truncated_roots(model, distance, inward)
-            model = truncated if _is_never_passed(truncated, distance, inward) else model
+            if _holds_beside_the_start(truncated, distance, inward):
+                kept = (*model.moving_boundaries, distance if inward > 0 else -distance)
+                model = replace(truncated, moving_boundaries=kept)
     return model

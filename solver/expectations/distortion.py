@@ -6,11 +6,12 @@ bias falls as √h at best.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from solver.arrays import Array
+from solver.arrays import Array, median
 from solver.backends import backend_for
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Model, per_model
@@ -33,13 +34,19 @@ from solver.verification.thresholds import (
     WALL_CHANCE,
 )
 
-_MOST_CELLS = 8192  # on which a distortion is looked at, which takes under a second
+_PROBED_CELLS = 8192  # the most on which a distortion is looked for, which takes under a second
 DISTORTED = Diagnostic(
     Code.NOT_CONVERGED,
     "The noise vanishes or turns just where a level or an extreme is reached, so the grid counts "
     "near misses as arrivals. The result may be off by more than its error, and settles only "
     "slowly as m grows.",
 )
+
+
+class _Distortion(NamedTuple):
+    at_arrivals: float  # the distorted share of the steps in which the paths arrive
+    overall: float  # and that of all steps
+    steps_until: float  # the median path's arrival
 
 
 def _distorted_steps(model: Model, formula: Node, x: Array, noise: Array) -> Array:
@@ -81,11 +88,8 @@ def _found_steps(model: Model, search: Node, paths: BridgedPaths, steps: int) ->
 
 
 @per_model
-def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]:
-    """Give the distorted share of the steps that are found on m cells, and that of all steps.
-
-    Both are NaN if no path arrives.
-    """
+def _distortion(model: Model, search: Node, m: int) -> _Distortion:
+    """Look at the steps that a search finds on m cells. All is NaN if no path arrives."""
     backend, formula = backend_for(model, m, PILOT_PATHS), in_unknowns(model, search.args[0])
     noise = Pilot(model).noise(noise_steps(model, m), backend)
     found = Stepper(model, m, points=Points.NODES | Points.JUMPS, backend=backend)(noise)
@@ -93,7 +97,7 @@ def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]
     bridged = BridgedPaths(model, found, (), BridgeDraws(model, noise, (), PILOT_SEED, ()), steps)
     found_steps = _found_steps(model, search, bridged, steps)
     if not (paths := np.flatnonzero(found_steps >= 0)).size:
-        return math.nan, math.nan
+        return _Distortion(math.nan, math.nan, math.nan)
     distorted = np.zeros_like(x[0, 1:], dtype=bool)
     for own in _maximised(search, formula):
         distorted |= _distorted_steps(model, own, x, on_grid(noise, steps))
@@ -103,7 +107,8 @@ def _distorted_shares(model: Model, search: Node, m: int) -> tuple[float, float]
     distorted = maximum_filter1d(distorted, size=3, axis=0)
     # The noise ends where a wall absorbs, but that arrival is the scheme's, and no near miss.
     distorted &= ~_absorbing_steps(model, formula, x)
-    return float(distorted[found_steps[paths], paths].mean()), float(distorted.mean())
+    at_arrivals = distorted[found_steps[paths], paths].mean()
+    return _Distortion(at_arrivals, distorted.mean(), median(found_steps[paths]))
 
 
 @per_model
@@ -112,15 +117,16 @@ def is_distorted(model: Model, search: Node) -> bool:
     """Tell whether the noise vanishes or turns where a call of hit, sup or inf finds its level."""
     if model.has_rough_paths:
         return False  # every step is distorted then, and the low order is known
-    if not _distorted_shares(model, search, COARSE_CELLS)[0] > DISTORTED_SHARE:
+    if not _distortion(model, search, COARSE_CELLS).at_arrivals > DISTORTED_SHARE:
         return False
 
     def is_cured(m: int) -> bool:
-        found, usual = _distorted_shares(model, search, m)
+        found, usual, _ = _distortion(model, search, m)
         # A volatility that changes within all steps alike favours no arrival. If there is none
         # left, those of the coarse grid were all near misses.
         return found - usual <= DISTORTED_SHARE * (1 - usual)
 
-    # With a long T, it takes more cells to tell an early arrival from a near miss.
-    finest = min(_MOST_CELLS, finest_affordable(model))
-    return not is_cured(refined(FINE_CELLS, finest, is_cured))
+    # With a long T, it takes more cells to tell an early arrival from a near miss. If paths arrive
+    # within a few of them even then, it is the grid that is too coarse.
+    m = refined(FINE_CELLS, min(_PROBED_CELLS, finest_affordable(model)), is_cured)
+    return not (is_cured(m) or _distortion(model, search, m).steps_until < COARSE_CELLS)

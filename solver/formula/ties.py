@@ -75,8 +75,9 @@ def _tied_throughout(formula: Node) -> Node:
 def with_tied_sums(formula: Node) -> Node:
     """Make a formula, and each sum in it, exactly 0 where rounding alone keeps it from that."""
     tied = _tied_throughout(formula)
-    if formula.op in ("+", "-"):
-        for size in cancelled_sizes(formula.args[0]) + cancelled_sizes(formula.args[1]):
+    # A sum is tied by the size of its own parts already.
+    for part in formula.args if formula.op in ("+", "-") else [formula]:
+        for size in cancelled_sizes(part):
             tied = Node("rounded", (tied, size))
     return tied
 

@@ -79,15 +79,15 @@ class _BackwardDifferences(hybrid.Trapezoid):
         return [Carried(earlier, increments[k], ZERO) for k, earlier in self._earlier.items()]
 
 
-SCHEME = Scheme(
-    "BDF2",
-    "Itô",
-    1.0,
-    lambda model: hybrid.step_with(_BackwardDifferences(model), locates_switches=True),
-    steps_per_cell=2,
-    restores_variance=True,
-    damps=True,
-    finish=clip_at_barriers,
-    variant=lambda model: _ROUGH_SCHEME if model.is_rough else None,
+SCHEME = hybrid.with_rough_variant(
+    Scheme(
+        "BDF2",
+        "Itô",
+        1.0,
+        lambda model: hybrid.step_with(_BackwardDifferences(model), locates_switches=True),
+        steps_per_cell=2,
+        restores_variance=True,
+        damps=True,
+        finish=clip_at_barriers,
+    )
 )
-_ROUGH_SCHEME: Scheme = replace(SCHEME, noise_steps_per_cell=hybrid.SCHEME.noise_steps_per_cell)

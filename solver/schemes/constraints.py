@@ -8,6 +8,9 @@ from solver.arrays import TINY, Array
 from solver.equations.kernel import NOT_INTEGRABLE
 from solver.equations.model import Boundary, BoundaryKind, Model, per_model
 from solver.equations.poles import NEAR_POLE
+from solver.formula.evaluate import evaluate
+from solver.formula.ties import JUMP_TIE
+from solver.formula.tree import Node, name, number
 from solver.schemes.scheme import Trajectory
 from solver.stepping.calculus import derivative
 from solver.stepping.program import Program
@@ -15,17 +18,29 @@ from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, repl
 
 _OFF_POLE = 1e-9  # a value that is exactly on a pole is moved this far from it
 _MAX_REFLECTIONS = 50
+_OVERSHOOT = 4  # of a path's longest steps; one that keeps a boundary passes it by up to three
 _VANISHED = 1e-3  # a drift that pinning brings below this share of its size has no pole left
 _PINNING_STEPS = 8  # of Newton's method; a bridge's drift is linear as a rule, and needs one
 
 
 def mirrored(x: Sequence[Symbol], distances: Sequence[Symbol]) -> list[Symbol]:
     """Reflect x in each pole whose distance is negative, as if that pole were a plane."""
+    return _moved_back(x, distances, lambda distance: _OFF_POLE - 2 * distance)
+
+
+def _projected(x: Sequence[Symbol], distances: Sequence[Symbol]) -> list[Symbol]:
+    return _moved_back(x, distances, Symbol.__neg__)
+
+
+def _moved_back(
+    x: Sequence[Symbol], distances: Sequence[Symbol], gain: Callable[[Symbol], Symbol]
+) -> list[Symbol]:
+    """Move x along each distance's gradient, so that the distance gains that much if positive."""
     point = list(x)
     for distance in distances:
         at_point = dict(zip(x, point, strict=True))
         normal = [replaced(derivative(distance, variable), at_point) for variable in x]
-        depth = apply(np.maximum, _OFF_POLE - 2 * replaced(distance, at_point), fixed(0))
+        depth = apply(np.maximum, gain(replaced(distance, at_point)), fixed(0))
         length = summed(part * part for part in normal) + TINY
         point = [value + depth / length * part for value, part in zip(point, normal, strict=True)]
     return point
@@ -44,11 +59,12 @@ def reflected(
 
 
 @per_model
-def _mirror(model: Model) -> Program:
+def _program(model: Model, move: Callable[..., list[Symbol]], trees: tuple[Node, ...]) -> Program:
+    """State a move back from where those formulas are negative. It takes the unknowns and s."""
     variables = {key: Symbol(Stage.STATE) for key in (*model.unknowns, "s")}
-    distances = [from_tree(pole, variables) for pole in model.poles]
+    distances = [from_tree(tree, variables) for tree in trees]
     x = [variables[key] for key in model.unknowns]
-    return Program(mirrored(x, distances), lambda _: False, list(variables.values()))
+    return Program(move(x, distances), lambda _: False, list(variables.values()))
 
 
 def absorb(model: Model, x: Array) -> None:
@@ -73,11 +89,44 @@ def clip_at_barriers(model: Model, m: int, found: Trajectory, noise: Array) -> N
             limit(values, value, out=values)
 
 
+def _kept_distances(model: Model) -> tuple[Node, ...]:
+    """List the moving boundaries, and the absorbing ones that a move back could lead past.
+
+    Those of a single unknown come last, so that they hold to the last digit.
+    """
+    fixed_ones = [
+        number(inward) * (name(model.unknowns[unknown]) - number(value))
+        for unknown, value, inward, kind in model.boundaries
+        if kind is BoundaryKind.ABSORBING
+    ]
+    distances = (*model.moving_boundaries, *fixed_ones)
+    return tuple(sorted(distances, key=lambda distance: -len(model.inputs_of(distance))))
+
+
 def constrain(model: Model, x: Array, t: Array | float) -> None:
-    """In place, put absorbed values on their boundary, and those beyond a pole back."""
+    """In place, put values that passed a boundary on it, and those beyond a pole back."""
     absorb(model, x)
+    if model.moving_boundaries:
+        x[...] = reflected(_program(model, _projected, _kept_distances(model)), x, [t])
     if model.poles:
-        x[...] = reflected(_mirror(model), x, [t])
+        x[...] = reflected(_program(model, mirrored, model.poles), x, [t])
+
+
+def has_left_the_domain(model: Model, x: Array, t: Array) -> Array:
+    """Tell for each time and path whether it is too far past a moving boundary for an overshoot.
+
+    ``x`` holds the unknowns at the times t, from the start on.
+    """
+    has_left = np.zeros(x.shape[1:], dtype=bool)
+    for boundary in model.moving_boundaries:
+        distance, after_a_step = (
+            evaluate(boundary, s=s, **dict(zip(model.unknowns, states, strict=True)))
+            for s, states in ((t, x), (t[:-1], x[:, 1:]))
+        )
+        rounding = JUMP_TIE * np.abs(x[[*model.inputs_of(boundary)], :-1]).max(axis=0)
+        longest = np.maximum.accumulate(np.abs(after_a_step - distance[:-1]) + rounding)
+        has_left[1:] |= distance[1:] < -_OVERSHOOT * longest
+    return np.logical_or.accumulate(has_left)
 
 
 def pin_end(model: Model, end: Array) -> None:

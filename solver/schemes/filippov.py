@@ -1,10 +1,8 @@
-"""The trapezoidal rule on half cells, with each jump of the drift found within its step.
+"""The trapezoidal rule on half cells, with each jump of an integrand found within its step.
 
 It keeps the order 2 through a switch, and slides along one as in Filippov's solution. Noises,
 jumps, walls and kernels act as in the hybrid scheme.
 """
-
-from dataclasses import replace
 
 from solver.equations.model import Model
 from solver.schemes import hybrid
@@ -16,18 +14,18 @@ from solver.schemes.switches import smooth_switches
 def _objection(model: Model) -> str | None:
     if smooth_switches(model):
         return None
-    return "Filippov's scheme needs a drift that jumps with an unknown that has no noise of its own"
+    return "Filippov's scheme needs a term that jumps with an unknown that has no noise of its own"
 
 
-SCHEME = Scheme(
-    "Filippov",
-    "Itô",
-    1.0,
-    lambda model: hybrid.step_with(hybrid.Trapezoid(model), locates_switches=True),
-    steps_per_cell=2,
-    restores_variance=True,
-    finish=clip_at_barriers,
-    objection=_objection,
-    variant=lambda model: _ROUGH_SCHEME if model.is_rough else None,
+SCHEME = hybrid.with_rough_variant(
+    Scheme(
+        "Filippov",
+        "Itô",
+        1.0,
+        lambda model: hybrid.step_with(hybrid.Trapezoid(model), locates_switches=True),
+        steps_per_cell=2,
+        restores_variance=True,
+        finish=clip_at_barriers,
+        objection=_objection,
+    )
 )
-_ROUGH_SCHEME: Scheme = replace(SCHEME, noise_steps_per_cell=hybrid.SCHEME.noise_steps_per_cell)

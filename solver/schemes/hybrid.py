@@ -28,7 +28,7 @@ from solver.schemes.scheme import Scheme
 from solver.schemes.switches import Held, step_across_switches
 from solver.schemes.walls import within_walls
 from solver.stepping.recurrence import Carried, Recurrence
-from solver.stepping.symbols import ZERO, Stage, Symbol
+from solver.stepping.symbols import ZERO, Stage, Symbol, replaced
 
 _CALIBRATION_STEPS = 256  # older steps than these lose next to no variance
 
@@ -90,7 +90,8 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
         term = model.terms[k]
         if term.noise is None:
             return drift.increment(k, x, after, held)
-        return milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
+        own = milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
+        return replaced(own, {cell.formula(step, x, LEFT): mean for step, mean in held.items()})
 
     def top_up(k: int, term: Term) -> Symbol:
         if model.is_rough_fractional_term(term):
@@ -146,3 +147,9 @@ SCHEME = Scheme(
     restores_variance=True,
 )
 FRACTIONAL_SCHEME = replace(SCHEME, noise_steps_per_cell=2)
+
+
+def with_rough_variant(scheme: Scheme) -> Scheme:
+    """Let a scheme that is built on this step read the finer noise that singular kernels need."""
+    rough = replace(scheme, noise_steps_per_cell=SCHEME.noise_steps_per_cell)
+    return replace(scheme, variant=lambda model: rough if model.is_rough else None)

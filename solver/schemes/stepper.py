@@ -13,7 +13,7 @@ from solver.kernels.weights import Sampling
 from solver.noise.brownian import on_grid
 from solver.schemes import DEFAULT_METHOD, scheme_for
 from solver.schemes.cell import LEFT, MIDDLE, RIGHT, noise_at, start_values
-from solver.schemes.constraints import absorb, constrain, pin_end
+from solver.schemes.constraints import absorb, constrain, has_left_the_domain, pin_end
 from solver.schemes.delays import delayed_at, with_short_delays
 from solver.schemes.scheme import Scheme, Trajectory
 from solver.stepping.backend import Backend
@@ -80,9 +80,10 @@ class Stepper:
     ) -> None:
         self.model, self.scheme = model, scheme_for(model, method)
         points = points if model.jump_terms else points & ~Points.JUMPS
-        needs_midpoints = self.scheme.finishes_from_midpoints or model.delays
+        is_checked = bool(model.moving_boundaries)  # all along each path
+        needs_midpoints = self.scheme.finishes_from_midpoints or model.delays or is_checked
         self.points = points | Points.MIDPOINTS if needs_midpoints else points
-        self._is_end_only = points is Points.END
+        self._is_end_only = points is Points.END and not is_checked
         self.steps = m * self.scheme.steps_per_cell
         staged = staged_step(
             with_short_delays(model, self.steps), self.scheme, self.points, backend
@@ -106,6 +107,8 @@ class Stepper:
                 np.exp(values, out=values)
             found.nodes[index, :1] = self.model.start[index]  # to the last digit
         self.scheme.finish(self.model, self.steps, found, noise)
+        if self.model.moving_boundaries:
+            self._end_paths_that_leave(found, noise)
         found = self._constrained(found)
         is_lost = ~np.isfinite(found.end).all(axis=0)
         for values in (found.x, found.nodes):
@@ -113,6 +116,17 @@ class Stepper:
                 is_lost |= np.isnan(end_lost_paths(values)[0, -1])
         found.end[:, is_lost] = np.nan
         return found
+
+    def _end_paths_that_leave(self, found: Trajectory, noise: Array) -> None:
+        """Set each path to NaN from where it truly passes a moving boundary, in place."""
+        model, m = self.model, found.x.shape[1]
+        starts = start_values(model, self.steps, noise)
+        x = np.concatenate([starts[:, None], found.x, found.end[:, None]], axis=1)
+        t = np.array([0, *midpoints(m, model.horizon), model.horizon])[:, None]
+        has_left = has_left_the_domain(model, x, t)
+        found.x[:, has_left[1:-1]], found.end[:, has_left[-1]] = np.nan, np.nan
+        if found.nodes.size:
+            found.nodes[:, 1:][:, has_left[1:-1].repeat(self.steps // m, axis=0)] = np.nan
 
     def _constrained(self, found: Trajectory) -> Trajectory:
         model, overshoot = self.model, found.end.copy()

@@ -1,4 +1,4 @@
-"""Find where within a step a drift jumps, and give the step its share of each side.
+"""Find where within a step an integrand jumps, and give the step its share of each side.
 
 Read at one point, a switch is misplaced by up to half a step. An oscillation can then lock onto the
 grid, so that several levels agree on a wrong period.
@@ -27,8 +27,8 @@ def _is_smooth(model: Model, unknown: int) -> bool:
 
 @per_model
 def smooth_switches(model: Model) -> list[Node]:
-    """List the drift's step functions of unknowns that are smooth, so that a chord finds a jump."""
-    parts = (part for term in model.terms if term.noise is None for part in walk(term.integrand))
+    """List the integrands' step functions of smooth unknowns, in which a chord finds the jump."""
+    parts = (part for term in model.continuous_terms.values() for part in walk(term.integrand))
     return [
         step
         for step in dict.fromkeys(filter(is_step, parts))
@@ -66,10 +66,12 @@ def step_across_switches(
             finite(cell.formula(deciding_value(step), x, point)) - level
             for x, point in ((start, LEFT), (first, RIGHT), (second, RIGHT))
         )
+        # The two sides share the step as the chord to the first end lies on either of them. If the
+        # second end lies further back than the start, the chord from there counts instead.
         led_back = -apply(np.sign, at_first) * at_second
-        short = apply(np.maximum, apply(np.abs, at_start), led_back) + TINY
-        beyond = apply(np.abs, at_first)
-        means[step] = (before[step] * short + after[step] * beyond) / (short + beyond)
+        near_side = apply(np.maximum, apply(np.abs, at_start), led_back) + TINY
+        far_side = apply(np.abs, at_first)
+        means[step] = (before[step] * near_side + after[step] * far_side) / (near_side + far_side)
     # A path that rests on a switch at 0 is exactly 0, as rounding would decide its sign.
     ends = zip(end_with(means), first, second, strict=True)
     return [rounded(end, one - other, JUMP_TIE) for end, one, other in ends], means

@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.backends import backend_for
 from solver.equations.model import Model, per_model
+from solver.formula.tree import degree
 from solver.schemes import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.schemes.grid_limits import PAGE, most_cells
 from solver.schemes.stepper import Points, Stepper
@@ -67,7 +68,9 @@ def _is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
     if model.absorbs and only_few_are_off(model, found):
         return True
     start_together = found.worst.shows_at >= thresholds.TOGETHER_CELLS * model.horizon / m
-    return start_together and (only_few_are_off(model, found) or found.worst.parts_at < np.inf)
+    is_nonlinear = any(degree(term.integrand, model.unknowns) > 1 for term in model.terms)
+    is_chaotic = is_nonlinear and found.worst.parts_at < np.inf
+    return start_together and (only_few_are_off(model, found) or is_chaotic)
 
 
 def only_few_are_off(model: Model, found: ErrorEstimate, rtol: float = PATH_ERROR) -> bool:

@@ -210,6 +210,7 @@ THREE_ALLELES = (
             (1 - np.exp(-8)) / 2,
         ),
         ("a' = -sqrt(a - b); b' = sqrt(a - b); a(0) = 2; b(0) = 1; T = 3", "a(T)", 1.5),
+        ("a' = -sqrt(a); b' = sqrt(a) - sqrt(b); a(0) = 1; b(0) = 0; T = 5", "int(sqrt(b) ds)", 1),
     ],
 )
 def test_no_path_is_lost_at_a_moving_boundary_that_the_true_ones_keep(text, payoff, mean):
@@ -226,6 +227,8 @@ def test_no_path_is_lost_at_a_moving_boundary_that_the_true_ones_keep(text, payo
         "dX = sqrt(1 - t - X) dW; X(0) = 0.3",
         "dX = sqrt(1 - X - Y) dW; dY = dN; N = poisson(3); X(0) = 0.3; Y(0) = 0",
         "a' = -sqrt(a - b) - a; b' = sqrt(a - b); a(0) = 2; b(0) = 1; T = 3",
+        "x' = sqrt(y - x); y'' = -1; x(0) = 0; y(0) = 1; y'(0) = 1; T = 4",
+        "x' = sqrt(1 - 0.5 (t > 3) - x); x(0) = 0; T = 5",
     ],
 )
 def test_paths_that_truly_leave_a_root_s_domain_are_lost(text):
@@ -235,3 +238,18 @@ def test_paths_that_truly_leave_a_root_s_domain_are_lost(text):
 def test_a_boundary_that_moves_in_time_is_not_held_where_it_once_stood():
     end = solve(System("dX = sqrt(1 + t - X) dW; X(0) = 0.3"), paths=2000).end
     assert end.max() == pytest.approx(2, abs=0.05)
+
+
+@pytest.mark.parametrize("m", [4, 64, 512])
+@pytest.mark.parametrize("start", [0.3, 0.699, 0.7])
+def test_frequencies_stay_in_their_triangle_from_any_start(start, m):
+    system = System(THREE_ALLELES.replace("Y(0) = 0.3", f"Y(0) = {start}; T = 2"))
+    solution = solve(system, m, paths=2000, check=False)
+    x, y = solution["X"].x, solution["Y"].x
+    assert min(x.min(), y.min()) == 0
+    assert (x + y).max() == pytest.approx(1, abs=1e-12)
+
+
+def test_a_path_that_leaves_a_moving_boundary_for_a_while_has_no_end():
+    system = System("x' = sqrt(y - x); y'' = 2 - y; x(0) = 1.5; y(0) = 2; y'(0) = 1; T = 8")
+    assert warned(expect, system, "x(T)", 256, paths=4)[0].lost == 4

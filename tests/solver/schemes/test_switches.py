@@ -107,6 +107,13 @@ def test_a_path_that_rests_on_a_switch_is_exactly_on_it(text):
     assert not ((x > 0) & (x < 1e-12)).any()
 
 
+@pytest.mark.parametrize(("start", "width"), [(0.4, 0.002), (0.77, 0.01)])
+def test_a_pulse_that_a_clock_switches_on_in_a_noise_has_its_variance(start, width):
+    pulse = f"(c > {start})(c < {start + width})"
+    solution = solve(System(f"dx = (0.1 + 10 {pulse}) dW; c' = 1; x(0) = 0; c(0) = 0"), paths=2000)
+    assert solution.end.std() == pytest.approx(np.sqrt(0.01 + 102 * width), rel=0.1)
+
+
 def test_a_switch_in_a_diffusing_unknown_is_left_to_the_other_schemes():
     with pytest.raises(EquationError, match="no noise of its own"):
         solve(System("dX = -sign(X) dt + dW; X(0) = 0"), method="filippov")

@@ -61,6 +61,7 @@ def time_above(count):
         (CENTS, "abs(100 - X(T)) > 0.03", COUNT.sf(3)),
         (CENTS, "(X(T) - 100)^2 > 0.0009", COUNT.sf(3)),
         (CENTS, "max(X(T) - 100, 0) > 0.03", COUNT.sf(3)),
+        (CENTS, "max(X(T) - X(0.5) - 0.02, 0) > 0", poisson(1.5).sf(2)),
         (CENTS, "ceil(100 (X(T) - 100))", 3),
         (CENTS, "sup(X - 100) > 0.03", COUNT.sf(3)),
         (CENTS, "sup(X - 100 > 0.03)", COUNT.sf(3)),
