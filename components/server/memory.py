@@ -15,6 +15,7 @@ from solver.cache.lru import grid_arrays
 from solver.cache.results import ResultCache
 from solver.equations.kernel import shared_kernel
 from solver.kernels.unstructured import chosen_rule
+from solver.verification.pilot import forget_levels
 
 _MARGIN = 90e6  # bytes; about the most that a computation takes between two checks
 _GRACE = 25e6  # of that margin may be used once the caches are empty, as few steps are so large
@@ -80,6 +81,7 @@ class MemoryGuard:
     def is_short(self) -> bool:
         """Tell whether memory is short even with the caches empty."""
         if self._is_near_limit():
+            forget_levels()
             _trim()
         if self._is_near_limit() and time.monotonic() > self._emptied_at + _REST_SECONDS:
             self._emptied_at = time.monotonic()

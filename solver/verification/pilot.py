@@ -133,6 +133,12 @@ def one_pilot() -> Iterator[None]:
         _shared_levels.reset(token)
 
 
+def forget_levels() -> None:
+    """Free the levels that the current call keeps. Any that it needs again are solved again."""
+    if shared := _shared_levels.get():
+        shared.clear()
+
+
 @per_model
 def _measurements(_: Model) -> dict[Hashable, Any]:
     return {}
