@@ -53,7 +53,7 @@ def solve(
         Names the noise's paths. Path i is the same for every m, path count and method.
     method : str, optional
         Unless given, "walsh-ito" where that serves. Otherwise "bdf2" on a stiff equation,
-        "filippov" where the drift jumps, or one that keeps a variance or a price positive:
+        "filippov" where a term jumps, or one that keeps a variance or a price positive:
         "inverse-gaussian", "log-price" or "full-truncation". There are also "euler", and "walsh":
         the paper's scheme, whose limit is the Stratonovich solution.
     brownian : (paths, N + 1) array, or a mapping from each noise's name to one, optional

@@ -44,7 +44,7 @@ def is_velocity(model: Model, velocity: str, position: str) -> bool:
     terms = [term for term in model.terms if model.unknowns[term.target] == position]
     if len(terms) != 1 or terms[0].noise is not None or not _is_plain(model, terms[0]):
         return False
-    line = model.line_of(terms[0])
+    line = model.line_of(terms[0].integrand)
     place = 1 + model.unknowns.index(velocity)
     return line is not None and bool(line[place] > 0) and np.count_nonzero(line) == 1
 

@@ -101,7 +101,7 @@ def _coupled(model: Model, unknown: int, group: list[int], terms: list[Term]) ->
     size, drivers = len(group), len(model.noises) + 1
     affine, ito = np.zeros((2, drivers, size, size + 1))
     for term in terms:
-        line = model.line_of(term)
+        line = model.line_of(term.integrand)
         if line is None or term.kernel.constant is None:
             return None
         place = 0 if term.noise is None else term.noise + 1, group.index(term.target)
@@ -153,7 +153,7 @@ def derived_solution(model: Model, unknown: int) -> Node | None:
         return None
     if not terms:
         return model.forcings[unknown].tree
-    lines = [line for term in terms if (line := model.line_of(term)) is not None]
+    lines = [line for term in terms if (line := model.line_of(term.integrand)) is not None]
     is_simple = len(lines) == len(terms) and not any(term.kernel.has_memory for term in terms)
     if not is_simple or not all(model.forcings[index].is_steady for index in group):
         return None

@@ -13,7 +13,7 @@ import numpy as np
 from solver.arrays import Array, midpoints, nodes
 from solver.equations.model import Boundary, BoundaryKind, Model, Term
 from solver.formula.finiteness import is_polynomial, roots_in
-from solver.formula.tree import call, degree, name, number, substitute
+from solver.formula.tree import call, degree, holds, name, number, substitute
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 _TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
@@ -141,7 +141,8 @@ def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> 
 def _dying_terms(model: Model, unknown: int) -> list[Term]:
     """Give the terms whose end would stop an unknown: its noise, or else a drift with a root."""
     terms = model.diffusions_of(unknown) or model.terms_of(unknown, False)
-    if terms and terms[0].noise is None and not any(roots_in(term.integrand) for term in terms):
+    may_have_root = any(roots_in(t.integrand) or holds(t.integrand, "python") for t in terms)
+    if terms and terms[0].noise is None and not may_have_root:
         return []
     return terms if any(unknown in model.inputs_of(term.integrand) for term in terms) else []
 

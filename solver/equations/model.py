@@ -337,12 +337,13 @@ class Model:
         change = self.integrand_at(term, moved, s) - self.integrand_at(term, x, s)
         return change / (moved - x)[term.target]
 
-    def line_of(self, term: Term) -> Array | None:
-        """Give c and then the a_i, if the integrand is c + Σ a_i x_i with constant coefficients."""
-        if "s" in names_in(term.integrand) or degree(term.integrand, self.unknowns) > 1:
+    def line_of(self, formula: Node) -> Array | None:
+        """Give c and then the a_i, if a formula is c + Σ a_i x_i with constant coefficients."""
+        if not names_in(formula) <= {*self.unknowns} or degree(formula, self.unknowns) > 1:
             return None
         count = len(self.unknowns)
-        values = self.integrand_at(term, np.eye(count, count + 1, 1), 0.0)
+        corners = dict(zip(self.unknowns, np.eye(count, count + 1, 1), strict=True))
+        values = evaluate(formula, **corners)
         return np.append(values[0], values[1:] - values[0])
 
     @cached_property

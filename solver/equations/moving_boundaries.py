@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from solver.arrays import Array, midpoints
+from solver.arrays import Array
 from solver.equations.model import Model
 from solver.equations.poles import zeros_beside
 from solver.formula.evaluate import evaluate
@@ -68,7 +68,7 @@ def _holds_beside_the_start(model: Model, distance: Node, inward: int) -> bool:
         return inward * float(evaluate(distance, s=s, **dict(zip(model.unknowns, x, strict=True))))
 
     is_found = False
-    for s in midpoints(_PROBED_TIMES, model.horizon):
+    for s in np.linspace(0, 1 - _STEP, _PROBED_TIMES) * model.horizon:
         for unknown in model.inputs_of(distance):
             along = np.arange(len(model.unknowns)) == unknown
             for zero in zeros_beside(model, distance, unknown, model.start, s):

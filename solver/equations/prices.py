@@ -41,7 +41,7 @@ def _is_price(model: Model, index: int) -> bool:
 
 def _jump_factor(model: Model, term: Term) -> float | None:
     """Give the a of a term a S dJ, if no jump of a size Y takes 1 + a Y to 0 or below."""
-    size, line = model.driver_of(term).jump_size, model.line_of(term)
+    size, line = model.driver_of(term).jump_size, model.line_of(term.integrand)
     if size is None or line is None or term.kernel.constant is None:
         return None
     factor = float(term.kernel.constant * line[1 + term.target])

@@ -310,7 +310,13 @@ class BridgedPaths:
         variation = np.sqrt(variances / (start * end + TINY))
         normals = self._draws.passage_normals[at[1]]
         before = start * inverse_gaussian.with_mean_one(normals, variation)
-        return np.where(meets(comparison, found.maxima[at]), before / (before + end + TINY), 1.0)
+        # A path that comes to rest on the level got there at any time within the scheme's step,
+        # which may hold several of these. Its middle stands for that.
+        count = len(found.maxima)
+        stays = (at[0] + 1 < count) & (found.steps.ends[(at[0] + 1) % count, at[1]] == 0)
+        share = before / (before + end + TINY)
+        share = np.where((start > 0) & (end == 0) & stays, 1 - count / self._steps / 2, share)
+        return np.where(meets(comparison, found.maxima[at]), share, 1.0)
 
     def _where_others_allow(
         self,

@@ -35,6 +35,7 @@ from solver.verification.thresholds import (
 )
 
 _PROBED_CELLS = 8192  # the most on which a distortion is looked for, which takes under a second
+_STEPS_TO_ARRIVE = 16  # with fewer, coarse grids agree on a time that is all one bridge's
 DISTORTED = Diagnostic(
     Code.NOT_CONVERGED,
     "The noise vanishes or turns just where a level or an extreme is reached, so the grid counts "
@@ -111,22 +112,36 @@ def _distortion(model: Model, search: Node, m: int) -> _Distortion:
     return _Distortion(at_arrivals, distorted.mean(), median(found_steps[paths]))
 
 
+def _is_cured(found: _Distortion) -> bool:
+    # A volatility that changes within all steps alike favours no arrival. If no arrival is left,
+    # those of the coarser grids were all near misses.
+    return found.at_arrivals - found.overall <= DISTORTED_SHARE * (1 - found.overall)
+
+
 @per_model
 @np.errstate(all="ignore")
+def _finest_look(model: Model, search: Node) -> tuple[int, _Distortion] | None:
+    """Refine until a distortion that the coarse grid shows is gone. Give None if it shows none."""
+    if model.has_rough_paths:
+        return None  # every step is distorted then, and the low order is known
+    if not _distortion(model, search, COARSE_CELLS).at_arrivals > DISTORTED_SHARE:
+        return None
+    finest = min(_PROBED_CELLS, finest_affordable(model))
+    m = refined(FINE_CELLS, finest, lambda cells: _is_cured(_distortion(model, search, cells)))
+    return m, _distortion(model, search, m)
+
+
+def cells_for_arrivals(model: Model, search: Node) -> int:
+    """Count the cells on which paths take some steps to a curved level, however long T is."""
+    if (look := _finest_look(model, search)) is None or math.isnan(look[1].steps_until):
+        return 0
+    m, found = look
+    return int(2 ** math.ceil(math.log2(m * _STEPS_TO_ARRIVE / max(found.steps_until, 1))))
+
+
 def is_distorted(model: Model, search: Node) -> bool:
     """Tell whether the noise vanishes or turns where a call of hit, sup or inf finds its level."""
-    if model.has_rough_paths:
-        return False  # every step is distorted then, and the low order is known
-    if not _distortion(model, search, COARSE_CELLS).at_arrivals > DISTORTED_SHARE:
+    if (look := _finest_look(model, search)) is None:
         return False
-
-    def is_cured(m: int) -> bool:
-        found, usual, _ = _distortion(model, search, m)
-        # A volatility that changes within all steps alike favours no arrival. If there is none
-        # left, those of the coarse grid were all near misses.
-        return found - usual <= DISTORTED_SHARE * (1 - usual)
-
-    # With a long T, it takes more cells to tell an early arrival from a near miss. If paths arrive
-    # within a few of them even then, it is the grid that is too coarse.
-    m = refined(FINE_CELLS, min(_PROBED_CELLS, finest_affordable(model)), is_cured)
-    return not (is_cured(m) or _distortion(model, search, m).steps_until < COARSE_CELLS)
+    # If paths arrive within a few steps, it is the grid that is too coarse.
+    return not (_is_cured(look[1]) or look[1].steps_until < COARSE_CELLS)

@@ -1,12 +1,14 @@
 """How a formula in the unknowns behaves over a short time: its noise, roughness and bounds."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from solver.arrays import Array, midpoints
 from solver.equations.model import Boundary, BoundaryKind, Model, Term, per_model
 from solver.formula.bounds import Bounds, bounds
+from solver.formula.ties import tied_sum
 from solver.formula.tree import Node, name, names_in, substitute
 from solver.kernels.weights import Sampling, diagonal_weights
 from solver.stepping.calculus import derivative
@@ -33,7 +35,22 @@ def bounds_of(model: Model, formula: Node) -> Bounds:
         low, high = known.get(model.unknowns[unknown], Bounds())
         within = Bounds(max(low, level), high) if inward > 0 else Bounds(low, min(high, level))
         known[model.unknowns[unknown]] = within
-    return bounds(formula, known)
+    low, high = bounds(formula, known)
+    for value, slope in _on_moving_boundaries(model, formula):
+        low, high = (max(low, value), high) if slope > 0 else (low, min(high, value))
+    return Bounds(low, high)
+
+
+def _on_moving_boundaries(model: Model, formula: Node) -> Iterator[tuple[float, float]]:
+    """Yield a linear formula's value and inward slope on each boundary that it is constant on."""
+    if not model.moving_boundaries or (line := model.line_of(formula)) is None:
+        return
+    for plane in map(model.line_of, model.moving_boundaries):
+        if plane is None or not plane[1:].any():
+            continue
+        slope = line[1:] @ plane[1:] / (plane[1:] @ plane[1:])
+        if slope and np.allclose(line[1:] / slope, plane[1:], atol=0):
+            yield float(tied_sum(line[0], -slope * plane[0])), float(slope)
 
 
 @np.errstate(all="ignore")
@@ -64,7 +81,7 @@ def never_attains_its_bound(model: Model, formula: Node) -> bool:
     inputs = model.inputs_of(formula)
     if bounds(formula, {"t": Bounds(0, model.horizon)}).high < math.inf:
         return False
-    if any(map(model.walls_of, inputs)):
+    if any(map(model.walls_of, inputs)) or any(_on_moving_boundaries(model, formula)):
         return False
     return all(_repels(model, own) for own in model.boundaries if own.unknown in inputs)
 

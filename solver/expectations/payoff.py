@@ -11,7 +11,7 @@ from solver.equations.model import Model
 from solver.errors import FormulaError, blaming
 from solver.expectations.bridge import BridgedPaths
 from solver.expectations.conditions import is_condition
-from solver.expectations.distortion import is_distorted
+from solver.expectations.distortion import cells_for_arrivals, is_distorted
 from solver.expectations.local import bounds_of, in_unknowns, unbridged_regularity
 from solver.expectations.weights import weighted_parts
 from solver.formula.bounds import Bounds, bounds
@@ -90,6 +90,8 @@ class Payoff:
                 formulas += [part for _, part in weighted_parts(self.model, self.formula_of(node))]
         in_s = (substitute(formula, {"t": name("s")}) for formula in formulas)
         needs = [_CELLS_IN_A_GAP * cells_for_points(self.model, formula) for formula in in_s]
+        hits = (node for node in self.features.values() if node.text == "hit" and _is_search(node))
+        needs += [cells_for_arrivals(self.model, node) for node in hits]
         return max([self._cells_for_times, *needs])
 
     @property

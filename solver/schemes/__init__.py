@@ -34,7 +34,7 @@ GENERAL_METHODS = (PAPER_METHOD, DEFAULT_METHOD, "euler")  # the rest are for on
 # Of these, the first is chosen that applies and keeps its paths within the true ones' boundaries.
 _FOR_PRICES = ("inverse-gaussian", "log-price")
 PREFERRED_FOR_PATHS = (DEFAULT_METHOD, "filippov", *_FOR_PRICES, "full-truncation")
-PREFERRED_FOR_MEANS = (*_FOR_PRICES, DEFAULT_METHOD, "filippov", "full-truncation")
+PREFERRED_FOR_MEANS = (*_FOR_PRICES, "filippov", DEFAULT_METHOD, "full-truncation")
 
 
 def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:

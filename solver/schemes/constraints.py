@@ -90,14 +90,15 @@ def clip_at_barriers(model: Model, m: int, found: Trajectory, noise: Array) -> N
 
 
 def _kept_distances(model: Model) -> tuple[Node, ...]:
-    """List the moving boundaries, and the absorbing ones that a move back could lead past.
+    """List the moving boundaries, and the fixed ones that a move back could lead past.
 
     Those of a single unknown come last, so that they hold to the last digit.
     """
+    moved = set[int]().union(*map(model.inputs_of, model.moving_boundaries))
     fixed_ones = [
         number(inward) * (name(model.unknowns[unknown]) - number(value))
         for unknown, value, inward, kind in model.boundaries
-        if kind is BoundaryKind.ABSORBING
+        if unknown in moved and kind in (BoundaryKind.ABSORBING, BoundaryKind.BARRIER)
     ]
     distances = (*model.moving_boundaries, *fixed_ones)
     return tuple(sorted(distances, key=lambda distance: -len(model.inputs_of(distance))))

@@ -68,7 +68,7 @@ def _total_size(model: Model, term: Term, span: Span) -> Symbol | None:
         return _from_list(
             model, term, span, lambda jumps, m: jumps.summed(_sizes(term, jumps.size), m)
         )
-    line, weight = model.line_of(term), term.kernel.constant
+    line, weight = model.line_of(term.integrand), term.kernel.constant
     is_alone = read == {term.target} and len(model.jumps_of(term.target)) == 1
     if not is_alone or line is None or weight is None or not line[1 + term.target]:
         return None

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import special
 
+from solver.arrays import Array
 from solver.stepping.symbols import (
     ONE,
     ZERO,
@@ -69,6 +70,11 @@ _PAIRED: dict[Operation, tuple[Callable[[Symbol, Symbol, Symbol], Symbol], ...]]
 _FLAT = {np.sign, np.floor, np.ceil, np.heaviside}
 
 
+def _zero_if_nan(slope: Array) -> Array:
+    """Give no slope at the upper end of a function's domain, as a forward difference has none."""
+    return np.where(np.isnan(slope), 0.0, slope)
+
+
 def _partial(symbol: Symbol, index: int) -> Symbol:
     operation, args = symbol.operation, symbol.args
     assert operation is not None
@@ -81,7 +87,7 @@ def _partial(symbol: Symbol, index: int) -> Symbol:
     # A caller's function shows no formula, so it gets a forward difference.
     beside = args[index] + (1.5e-8 * apply(np.abs, args[index]) + 1e-12)
     moved = apply(operation, *args[:index], beside, *args[index + 1 :])
-    return (moved - symbol) / (beside - args[index])
+    return apply(_zero_if_nan, (moved - symbol) / (beside - args[index]))
 
 
 def derivative(symbol: Symbol, variable: Symbol) -> Symbol:

@@ -160,6 +160,12 @@ def test_a_barrier_that_all_coarse_levels_step_over_holds_the_paths_back():
     }
 
 
+def test_an_exit_that_comes_long_before_the_horizon_gets_steps_of_its_own():
+    system = System("dX = dW1; dY = dW2; X(0) = 0; Y(0) = 0; T = 700")
+    found = expect(system, "hit(X^2 + Y^2 > 1)", paths=200)
+    assert found.value == pytest.approx(0.5, abs=0.12)
+
+
 def test_a_solution_may_grow_beyond_what_a_plot_can_hold():
     solution = solve(System("x' = x; x(0) = 1; T = 80"), paths=1)
     assert (solution.end[0], solution.diagnostics) == (pytest.approx(np.exp(80), rel=0.01), ())

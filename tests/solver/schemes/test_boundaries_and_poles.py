@@ -229,6 +229,7 @@ def test_no_path_is_lost_at_a_moving_boundary_that_the_true_ones_keep(text, payo
         "a' = -sqrt(a - b) - a; b' = sqrt(a - b); a(0) = 2; b(0) = 1; T = 3",
         "x' = sqrt(y - x); y'' = -1; x(0) = 0; y(0) = 1; y'(0) = 1; T = 4",
         "x' = sqrt(1 - 0.5 (t > 3) - x); x(0) = 0; T = 5",
+        "h' = 1 - 0.2 t - sqrt(h); h(0) = 1; T = 5.3",
     ],
 )
 def test_paths_that_truly_leave_a_root_s_domain_are_lost(text):
@@ -253,3 +254,20 @@ def test_frequencies_stay_in_their_triangle_from_any_start(start, m):
 def test_a_path_that_leaves_a_moving_boundary_for_a_while_has_no_end():
     system = System("x' = sqrt(y - x); y'' = 2 - y; x(0) = 1.5; y(0) = 2; y'(0) = 1; T = 8")
     assert warned(expect, system, "x(T)", 256, paths=4)[0].lost == 4
+
+
+def test_no_bridge_between_the_nodes_passes_a_moving_boundary():
+    found = expect(System(THREE_ALLELES), "sqrt(inf(1 - X - Y)) + (sup(2X + 2Y) > 2)", paths=1000)
+    assert (found.lost, found.value < np.sqrt(0.4)) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("parts", "mean"),
+    [
+        ({"f": 0.3, "k2": 1, "diffusion": lambda x: np.sqrt(x * (1 - x)), "T": 2}, 0.3),
+        ({"f": 1, "k1": -1, "drift": np.sqrt, "T": 4}, 0),
+    ],
+)
+def test_a_callable_s_boundary_absorbs_as_a_formula_s_does(parts, mean):
+    end = solve(Equation(**parts), paths=2000).end
+    assert end.mean() == pytest.approx(mean, abs=0.04)

@@ -114,6 +114,24 @@ def test_a_pulse_that_a_clock_switches_on_in_a_noise_has_its_variance(start, wid
     assert solution.end.std() == pytest.approx(np.sqrt(0.01 + 102 * width), rel=0.1)
 
 
+def test_a_body_at_rest_has_no_direction():
+    assert expect(System("v' = -0.7 sign(v); v(0) = 1.7; T = 6"), "v(T) < 0").value == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "time"),
+    [
+        ("v' = 0.2 - 0.7 sign(v); v(0) = 1.1; T = 6", 2.2),
+        ("v' = -sqrt(v); v(0) = 1.1; T = 6", 2 * np.sqrt(1.1)),
+        ("v' = -1; v(0) = 1.3; T = 6; absorb v at 0", 1.3),
+        ("v' = -1; v(0) = 1", 1),
+    ],
+)
+def test_the_time_of_coming_to_rest_knows_its_error(text, time):
+    found = expect(System(text), "hit(v <= 0)")
+    assert abs(found.value - time) <= 2 * found.error < 0.03 * time
+
+
 def test_a_switch_in_a_diffusing_unknown_is_left_to_the_other_schemes():
     with pytest.raises(EquationError, match="no noise of its own"):
         solve(System("dX = -sign(X) dt + dW; X(0) = 0"), method="filippov")
