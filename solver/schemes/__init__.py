@@ -32,9 +32,9 @@ SCHEMES = {
 }
 GENERAL_METHODS = (PAPER_METHOD, DEFAULT_METHOD, "euler")  # the rest are for one kind of equation
 # Of these, the first is chosen that applies and keeps its paths within the true ones' boundaries.
-_FOR_PRICES = ("inverse-gaussian", "log-price")
-PREFERRED_FOR_PATHS = (DEFAULT_METHOD, "filippov", *_FOR_PRICES, "full-truncation")
-PREFERRED_FOR_MEANS = (*_FOR_PRICES, "filippov", DEFAULT_METHOD, "full-truncation")
+_LAST_RESORT = "full-truncation"
+PREFERRED_FOR_PATHS = (DEFAULT_METHOD, "filippov", "inverse-gaussian", "log-price", _LAST_RESORT)
+PREFERRED_FOR_MEANS = ("inverse-gaussian", "filippov", "log-price", DEFAULT_METHOD, _LAST_RESORT)
 
 
 def scheme_for(model: Model, method: str = DEFAULT_METHOD) -> Scheme:

@@ -1,7 +1,7 @@
 """The trapezoidal rule on half cells, with each jump of an integrand found within its step.
 
 It keeps the order 2 through a switch, and slides along one as in Filippov's solution. Noises,
-jumps, walls and kernels act as in the hybrid scheme.
+jumps, walls and kernels act as in the hybrid scheme, and prices are stepped by their logarithms.
 """
 
 from solver.equations.model import Model
@@ -25,6 +25,7 @@ SCHEME = hybrid.with_rough_variant(
         lambda model: hybrid.step_with(hybrid.Trapezoid(model), locates_switches=True),
         steps_per_cell=2,
         restores_variance=True,
+        takes_logarithms=True,
         finish=clip_at_barriers,
         objection=_objection,
     )

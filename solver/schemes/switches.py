@@ -14,7 +14,7 @@ from solver.equations.model import Model, per_model
 from solver.formula.ties import JUMP_TIE, deciding_value
 from solver.formula.tree import Node, is_step, names_in, walk
 from solver.schemes.cell import LEFT, RIGHT, Cell, Vector
-from solver.stepping.symbols import ZERO, Symbol, apply, finite, rounded
+from solver.stepping.symbols import ONE, ZERO, Symbol, apply, finite, is_above, rounded
 
 Held: TypeAlias = Mapping[Node, Symbol]  # the value of each switch throughout one step
 
@@ -37,11 +37,48 @@ def smooth_switches(model: Model) -> list[Node]:
     ]
 
 
-def _level_between(step: Node, before: Symbol, after: Symbol) -> Symbol:
-    """Give the deciding value at which a step function went from one value to the other."""
-    if step.text in ("floor", "ceil"):
-        return apply(np.maximum if step.text == "floor" else np.minimum, before, after)
-    return ZERO
+class _Crossing:
+    """How a step's two tries lie to one switch, by the value that decides it."""
+
+    def __init__(
+        self, cell: Cell, step: Node, start: Vector, first: Vector, second: Vector
+    ) -> None:
+        self._cell, self.step = cell, step
+        self._before, self._after = (
+            cell.formula(step, start, LEFT),
+            cell.formula(step, first, RIGHT),
+        )
+        self._level = ZERO
+        if step.text in ("floor", "ceil"):
+            nearest = np.maximum if step.text == "floor" else np.minimum
+            self._level = apply(nearest, self._before, self._after)
+        self._at_first = self._deciding(first, RIGHT)
+        self._start_behind = apply(np.abs, self._deciding(start, LEFT))
+        self._second_behind = -self._beyond(second)
+
+    def _deciding(self, x: Vector, point: int) -> Symbol:
+        return finite(self._cell.formula(deciding_value(self.step), x, point)) - self._level
+
+    def _beyond(self, end: Vector) -> Symbol:
+        """Give how far an end lies past the switch, on the first try's side."""
+        return apply(np.sign, self._at_first) * self._deciding(end, RIGHT)
+
+    @property
+    def mean(self) -> Symbol:
+        """The step function's mean, as the chord to the first end is shared by its two sides.
+
+        If the second end lies further back than the start, the chord from there counts instead.
+        """
+        near = apply(np.maximum, self._start_behind, self._second_behind) + TINY
+        far = apply(np.abs, self._at_first)
+        return (self._before * near + self._after * far) / (near + far)
+
+    def share_to_go_back(self, end: Vector) -> Symbol:
+        """Give the share of the way between the tries that puts a stopped end on the switch."""
+        has_flipped = is_above(apply(np.abs, self._after - self._before), ZERO)
+        stops = has_flipped * is_above(self._second_behind, self._start_behind, ONE)
+        way = apply(np.abs, self._at_first) + apply(np.abs, self._second_behind)
+        return stops * self._beyond(end) / (way + TINY)
 
 
 def step_across_switches(
@@ -59,19 +96,12 @@ def step_across_switches(
         return first, {}
     after = {step: cell.formula(step, first, RIGHT) for step in before}
     second = end_with(after)
-    means = {}
-    for step in before:
-        level = _level_between(step, before[step], after[step])
-        at_start, at_first, at_second = (
-            finite(cell.formula(deciding_value(step), x, point)) - level
-            for x, point in ((start, LEFT), (first, RIGHT), (second, RIGHT))
-        )
-        # The two sides share the step as the chord to the first end lies on either of them. If the
-        # second end lies further back than the start, the chord from there counts instead.
-        led_back = -apply(np.sign, at_first) * at_second
-        near_side = apply(np.maximum, apply(np.abs, at_start), led_back) + TINY
-        far_side = apply(np.abs, at_first)
-        means[step] = (before[step] * near_side + after[step] * far_side) / (near_side + far_side)
+    crossings = [_Crossing(cell, step, start, first, second) for step in before]
+    means = {own.step: own.mean for own in crossings}
+    end, change = end_with(means), [one - other for one, other in zip(first, second, strict=True)]
+    for own in crossings:
+        # The end is not quite linear in the means, and so may miss a switch on which it stops.
+        back = own.share_to_go_back(end)
+        end = [value - back * move for value, move in zip(end, change, strict=True)]
     # A path that rests on a switch at 0 is exactly 0, as rounding would decide its sign.
-    ends = zip(end_with(means), first, second, strict=True)
-    return [rounded(end, one - other, JUMP_TIE) for end, one, other in ends], means
+    return [rounded(value, move, JUMP_TIE) for value, move in zip(end, change, strict=True)], means

@@ -114,8 +114,22 @@ def test_a_pulse_that_a_clock_switches_on_in_a_noise_has_its_variance(start, wid
     assert solution.end.std() == pytest.approx(np.sqrt(0.01 + 102 * width), rel=0.1)
 
 
-def test_a_body_at_rest_has_no_direction():
-    assert expect(System("v' = -0.7 sign(v); v(0) = 1.7; T = 6"), "v(T) < 0").value == 0
+@pytest.mark.parametrize(
+    ("text", "beside"),
+    [
+        ("v' = -0.7 sign(v); v(0) = 1.7; T = 6", "abs(v(T)) > 0"),
+        ("q' = -(1 + q)(q > 0); q(0) = 1; T = 3", "abs(q(T)) > 0"),
+        ("x' = (2 - x)(x < 1); x(0) = 0; T = 3", "abs(x(T) - 1) > 0"),
+        ("x' = 0.8 sign(5 - x) x; x(0) = 1; T = 4", "abs(x(T) - 5) > 0"),
+    ],
+)
+def test_a_path_at_rest_lies_on_neither_side(text, beside):
+    assert expect(System(text), beside).value == 0
+
+
+def test_a_clock_switches_a_price_s_drift_on_time():
+    system = System("dS = 0.5 (c > 0.37) S dt + 0.02 S dW; c' = 1; c(0) = 0; S(0) = 100")
+    assert expect(system, "S(T)").value == pytest.approx(100 * np.exp(0.315), abs=0.1)
 
 
 @pytest.mark.parametrize(
