@@ -289,7 +289,7 @@ class BridgedPaths:
         That is a time at which one of its comparisons begins to hold, and the rest allow it.
         """
         condition, horizon = in_unknowns(self._model, condition), self._model.horizon
-        excesses = {own: self._excess(own) for own in comparisons_in(condition)}
+        excesses = {own: self.excess(own) for own in comparisons_in(condition)}
         bridges = {own: self._bridges(excess) for own, excess in excesses.items()}
         times = []
         for own, found in bridges.items():
@@ -355,7 +355,7 @@ class BridgedPaths:
         values = self.at_nodes(excess)
         return meets(comparison, np.array([values[:-1][at], values[1:][at]]))
 
-    def _excess(self, comparison: Node) -> Node:
+    def excess(self, comparison: Node) -> Node:
         """Give a formula that is positive where a comparison holds, and is 0 at its edge."""
         smaller, larger = smaller_and_larger(comparison)
         if names_in(smaller) <= {"t"}:

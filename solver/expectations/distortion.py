@@ -17,8 +17,9 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Model, per_model
 from solver.expectations.bridge import BridgedPaths
 from solver.expectations.bridge_draws import BridgeDraws
+from solver.expectations.conditions import comparisons_in
 from solver.expectations.local import in_unknowns, loadings
-from solver.formula.tree import COMPARISONS, Node, smaller_and_larger, walk
+from solver.formula.tree import Node
 from solver.noise.brownian import on_grid
 from solver.schemes import noise_steps
 from solver.schemes.stepper import Points, Stepper
@@ -70,11 +71,10 @@ def _absorbing_steps(model: Model, formula: Node, x: Array) -> Array:
     return absorbs
 
 
-def _maximised(search: Node, formula: Node) -> list[Node]:
+def _maximised(search: Node, formula: Node, paths: BridgedPaths) -> list[Node]:
     """Give the formulas whose largest values a search asks for."""
     if search.text == "hit":
-        sides = [smaller_and_larger(own) for own in walk(formula) if own.op in COMPARISONS]
-        return [larger - smaller for smaller, larger in sides]
+        return [paths.excess(own) for own in comparisons_in(formula)]
     return [formula if search.text == "sup" else -formula]
 
 
@@ -100,7 +100,7 @@ def _distortion(model: Model, search: Node, m: int) -> _Distortion:
     if not (paths := np.flatnonzero(found_steps >= 0)).size:
         return _Distortion(math.nan, math.nan, math.nan)
     distorted = np.zeros_like(x[0, 1:], dtype=bool)
-    for own in _maximised(search, formula):
+    for own in _maximised(search, formula, bridged):
         distorted |= _distorted_steps(model, own, x, on_grid(noise, steps))
         if model.walls:
             distorted |= bridged.unfollowed_walls(own) > WALL_CHANCE
