@@ -1,7 +1,7 @@
 """Find the boundaries that move with other unknowns or with time, as in sqrt(1 - X - Y).
 
-As at a fixed boundary, a step can pass one that the true paths never do. The root is then 0. So it
-is where an unknown without noise runs dry, as b does in b' = sqrt(a) - sqrt(b).
+As at a fixed boundary, a step can pass one that the true paths never do. The root is then 0. The
+same holds where an unknown without noise runs dry, as b does in b' = sqrt(a) - sqrt(b).
 """
 
 from collections.abc import Iterator
@@ -17,10 +17,10 @@ from solver.formula.evaluate import evaluate
 from solver.formula.finiteness import roots_in
 from solver.formula.tree import Node, call, names_in, number, rewritten
 
-_PROBED_TIMES = 8
+_PROBED_TIMES = 8  # from 0 to T; a path that leaves between them is caught by the stepper
 _STEP = 1e-3  # of T: the length of the trial step that is taken from a boundary
-_BEYOND = 1e-12  # of a value: so far out it is taken, where rounding cannot revive a root
-_NO_MOVE = 1000  # times as far out may a step lead, and still be put down to rounding
+_BEYOND = 1e-12  # of a value: a trial starts this far outside, so that the root is exactly 0
+_NO_MOVE = 1000  # a trial that ends up to this many times as far outside has moved only by rounding
 
 
 def _factors(radicand: Node) -> list[Node]:

@@ -113,6 +113,7 @@ def _distortion(model: Model, search: Node, m: int) -> _Distortion:
 
 
 def _is_cured(found: _Distortion) -> bool:
+    """Tell whether the steps in which paths arrive are about as little distorted as the others."""
     # A volatility that changes within all steps alike favours no arrival. If no arrival is left,
     # those of the coarser grids were all near misses.
     return found.at_arrivals - found.overall <= DISTORTED_SHARE * (1 - found.overall)

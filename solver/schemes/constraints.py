@@ -18,7 +18,7 @@ from solver.stepping.symbols import Stage, Symbol, apply, fixed, from_tree, repl
 
 _OFF_POLE = 1e-9  # a value that is exactly on a pole is moved this far from it
 _MAX_REFLECTIONS = 50
-_OVERSHOOT = 4  # of a path's longest steps; one that keeps a boundary passes it by up to three
+_OVERSHOOT = 4  # of a path's longest steps; it can pass a boundary by a few small ones in a row
 _VANISHED = 1e-3  # a drift that pinning brings below this share of its size has no pole left
 _PINNING_STEPS = 8  # of Newton's method; a bridge's drift is linear as a rule, and needs one
 
@@ -89,6 +89,7 @@ def clip_at_barriers(model: Model, m: int, found: Trajectory, noise: Array) -> N
             limit(values, value, out=values)
 
 
+@per_model
 def _kept_distances(model: Model) -> tuple[Node, ...]:
     """List the moving boundaries, and the fixed ones that a move back could lead past.
 

@@ -64,12 +64,12 @@ def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
     model, x, found = pilot.model, pilot.level(m).some_paths, []
     if not x.size:
         return []
-    chords = _chords(model, x)
+    chords, slides = _chords(model, x), _sliding_steps(model, x)
     for term in curved_terms(model):
         read = model.integrand_at(term, x, midpoints(m, model.horizon)[:, None])
         between, ends = model.integrand_at(term, *chords), (read[:-1], read[1:])
         missed = between - np.clip(between, np.minimum(*ends), np.maximum(*ends))
-        missed[:, _sliding_steps(model, x)] = 0  # as a chord cuts across a curved switch
+        missed[:, slides] = 0  # as a chord cuts across a curved switch
         known = between[np.isfinite(missed)]
         least = max(HIDDEN_SHARE * known.std(), AGREEMENT * overall_rms(known)) if known.size else 0
         if least < overall_rms(missed) < np.inf:
