@@ -71,6 +71,11 @@ def suggestions_of(error: EquationError) -> tuple[Suggestion, ...]:
     return error._suggestions
 
 
+def released_reading(error: EquationError) -> Suggestion | None:
+    """Give the edit that spells out how earlier releases read a text, if they had no objection."""
+    return next((own for own in error._suggestions if own.is_as_released), None)
+
+
 @contextmanager
 def blaming(where: Place | str | None, subject: str = "") -> Iterator[None]:
     """Turn a FormulaError into an EquationError at its own place, or else at ``where``.

@@ -69,6 +69,11 @@ class Suggestion(NamedTuple):
 
     label: str
     edits: tuple[tuple[Place, str], ...]
+    is_as_released: bool = False  # whether it spells out how stored texts used to be read
+
+    def as_released(self) -> Suggestion:
+        """Mark this change as the one that keeps the meaning of a stored text."""
+        return self._replace(is_as_released=True)
 
     def applied(self) -> str:
         """Give the whole text as it reads after the change."""
@@ -100,6 +105,16 @@ def removing_statement(place: Place) -> tuple[Suggestion, ...]:
     after = place.typed[place.stop :].lstrip(" ")[:1]
     is_whole = before in "\n;,$" and after in "\n;,$" and place.text.count("=") == 1
     return (removing(place),) if is_whole and "," not in place.text.partition("=")[2] else ()
+
+
+def commenting(place: Place) -> Suggestion:
+    """Suggest that a place moves behind a # at the end of its line."""
+    rest = place.typed[place.stop :].partition("\n")[0]
+    end = Place.within(place.typed, place.stop + len(rest))
+    comment = "# " + " ".join(place.text.split())
+    if not rest.strip(" ."):
+        return rewriting(place.through(end), comment, "Make it a comment")
+    return Suggestion("Make it a comment", ((place, ""), (end, f" {comment}")))
 
 
 def bracketing(place: Place, label: str) -> Suggestion:

@@ -167,11 +167,12 @@ def _step(title: str, body: str, previous: Step, catalogue: Mapping[str, Entry])
     elif links:
         row = min(links)
         query, _, look = links[row].partition("#")
-        problems = read_link(split(query), catalogue).problems
-        if not problems:
+        reading = read_link(split(query), catalogue)
+        for problem in reading.problems[:1]:
+            mistake = f"step {quoted(title)}: its link is wrong: {problem}"
+            if bare and not reading.opened_before:
+                raise CourseFileError(mistake)
+            _log.warning("%s", mistake)  # such a lesson has always opened, and still must
+        if reading.opened_before:
             return Step(title, "\n".join(lines[:row] + lines[row + 1 :]).strip(), query, look)
-        mistake = f"step {quoted(title)}: its link is wrong: {problems[0]}"
-        if bare:
-            raise CourseFileError(mistake)
-        _log.warning("%s", mistake)  # such a lesson has always opened, and still must
     return Step(title, body.strip(), previous.query, previous.look)

@@ -9,6 +9,7 @@ from components.link.settings import as_text
 from solver.equations.catalogue import BUILT_IN, TYPED_KEY, Entry
 from solver.equations.equation import Equation, equation_text, parameters_in, read_part
 from solver.equations.parts import read_horizon
+from solver.equations.rates import MAX_ORDER
 from solver.equations.system import Stated, System, arguments_of, model_of, statements_of
 from solver.errors import EquationError
 from solver.formula.lexicon import LETTER, NOISE
@@ -31,6 +32,7 @@ _FIRST_VALUES = {
     "beta": 0.25,
     "H": 0.75,
 }  # as exponents, these give kernels that exist
+_FIRST_HIGH_ORDER = 1.5
 
 
 @dataclass
@@ -184,11 +186,23 @@ def from_text(
         choice.mistakes.append(error)
         return _kept_through_a_mistake(choice, given)
     free = {name: _FIRST_VALUES.get(name, 0.5) for name in parsed.parameters}
+    if parsed.starting_slopes:  # so an order is meant to go above 1
+        choice.ranges = dict.fromkeys(parsed.order_parameters, (0.0, float(MAX_ORDER)))
+        highest = (own.order.text for own in parsed.of(Kind.CAPUTO) if own.order)
+        free |= {name: _FIRST_HIGH_ORDER for name in highest if name in free}
     choice.values = _chosen(free | stated, given) | (stated if is_being_typed else {})
     choice.text = choice.typed[TEXT] = with_values(text, parsed, choice.values)
     choice.is_horizon_derived = parsed.derives_horizon
     choice.defaults = {name: choice.values[name] for name in stated}
     return _finished(choice, None, System, {TEXT: choice.text})
+
+
+def from_doubtful_entry(entry: Entry, given: Mapping[str, float]) -> Choice:
+    """Open a course's text that has to be mended, as if it were typed, with the course's values."""
+    equation, text = entry.equation, entry.doubtful_text
+    if all(statement.name != HORIZON for statement in statements_of(equation).statements):
+        text += f"\nT = {as_text(equation.T)}"
+    return from_text(text, {**equation.parameters, **given})
 
 
 def from_parts(link: Mapping[str, str], given: Mapping[str, float]) -> Choice:

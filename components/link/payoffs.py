@@ -10,6 +10,7 @@ from solver.equations.model import Model
 from solver.errors import EquationError, blaming
 from solver.expectations.payoff import is_feature, parse_payoff
 from solver.formula.evaluate import evaluate
+from solver.formula.lexicon import LETTER
 from solver.formula.text import to_text
 from solver.formula.tree import (
     COMPARISONS,
@@ -100,10 +101,11 @@ class ChosenPayoff:
     @cached_property
     def _parsed(self) -> tuple[Node, list[Note]]:
         notes: list[Note] = []
+        # A link's value makes a name of a whole word, and changes nothing about a letter.
+        words = [key for key in self.given if not LETTER.fullmatch(key)]
         with blaming("payoff"):
-            return parse_payoff(
-                self.text, self._processes, [*self.parameters, *self.given], notes
-            ), notes
+            tree = parse_payoff(self.text, self._processes, [*self.parameters, *words], notes)
+        return tree, notes
 
     @property
     def notes(self) -> list[Note]:

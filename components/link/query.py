@@ -12,6 +12,7 @@ from components.link.equation_choice import (
     TEXT,
     Choice,
     from_catalogue,
+    from_doubtful_entry,
     from_parts,
     from_text,
 )
@@ -29,7 +30,7 @@ from components.link.sliders import Slider, all_sliders, slider_named
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.parts import read_horizon, read_number
 from solver.equations.system import model_of
-from solver.errors import EquationError, quoted
+from solver.errors import EquationError, quoted, released_reading
 from solver.formula.vocabulary import folded, parameter_named
 from solver.language.statements import system_parameter_named
 from solver.schemes.grid_limits import PAGE, most_cells
@@ -43,6 +44,7 @@ _ALWAYS_WRITTEN = ("m", "seed", "paths", "methods")  # unless they are left to b
 class Notice(NamedTuple):
     problem: str
     remedy: str = "it is ignored"
+    is_new: bool = False  # whether earlier releases passed over this problem
 
     def __str__(self) -> str:
         return f"In the link, {self.problem}; {self.remedy}."
@@ -59,6 +61,12 @@ class Reading:
     def problems(self) -> list[str]:
         """What is wrong with the link, for files and commands, which do not fall back."""
         return [*map(str, self.choice.mistakes), *(notice.problem for notice in self.notices)]
+
+    @property
+    def opened_before(self) -> bool:
+        """Whether it has no problem but those that earlier releases passed over."""
+        mistakes = self.choice.mistakes
+        return all(map(released_reading, mistakes)) and all(own.is_new for own in self.notices)
 
     @property
     def swept(self) -> Slider | None:
@@ -150,10 +158,11 @@ def read_link(
         settings = _with_letters(settings, left_over)
         # A slider that an earlier payoff or text has left behind needs no notice.
         unused = [PARAMETER_PREFIX + key for key in left_over if key not in dict(settings.letters)]
+        subject = "this equation" if choice.key == TYPED_KEY else f"eq = {choice.key}"
         notices += [
-            Notice(f"{name} does not apply to eq = {choice.key}")
+            Notice(f"{name} does not apply to {subject}", is_new=choice.key == TYPED_KEY)
             for name in unused
-            if choice.key != TYPED_KEY and name not in split(last_good)
+            if name not in split(last_good) and not is_being_typed
         ]
     if settings.sweep and not choice.mistakes:
         settings = _with_its_sweep(settings, choice, [] if last_good else notices)
@@ -161,7 +170,8 @@ def read_link(
         return Reading(settings, choice, notices)
     pinned = read_link({k: v for k, v in split(settings.pin).items() if k != "pin"}, catalogue)
     if pinned.problems:
-        notices.append(Notice(f"the pin is wrong: {pinned.problems[0]}"))
+        problem = f"the pin is wrong: {pinned.problems[0]}"
+        notices.append(Notice(problem, is_new=pinned.opened_before))
         return Reading(replace(settings, pin=""), choice, notices)
     return Reading(settings, choice, notices, pinned.settings)
 
@@ -246,7 +256,10 @@ def _from_key(
             Notice(f"eq = {quoted(key)} is not an equation here", f"using {DEFAULT_EQUATION}")
         )
         key = DEFAULT_EQUATION
-    choice = from_catalogue(catalogue[key], given, horizon)
+    entry = catalogue[key]
+    if entry.doubtful_text:
+        return from_doubtful_entry(entry, given)
+    choice = from_catalogue(entry, given, horizon)
     for mistake in choice.mistakes:
         blamed = " and ".join(key for key in choice.link if key != "eq")
         notices.append(

@@ -1,26 +1,25 @@
 """Turn a system's statements into the one model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import rgamma
 
 from solver.equations.boundaries import with_boundaries
 from solver.equations.definitions import Constants, Definitions, at_s
 from solver.equations.delays import Delays, stated_history
+from solver.equations.jump_terms import with_compensation, with_sizes_in_processes
 from solver.equations.model import Model, Term, is_made_up
 from solver.equations.moving_boundaries import with_moving_boundaries
 from solver.equations.notes import broken_conditions, stratonovich_notes
 from solver.equations.parts import check_solution, check_start, checked_forcing, checked_kernel
 from solver.equations.poles import check_time_pole, fold_time_poles, with_poles
 from solver.equations.randomness import noises_of
-from solver.equations.separation import Product, merged, separated
+from solver.equations.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
+from solver.equations.separation import Product, merged, separated, summands
 from solver.equations.walls import with_walls
 from solver.errors import FormulaError, blaming, refusal
-from solver.formula.differentials import LAG
 from solver.formula.evaluate import bind, evaluate
-from solver.formula.hints import HIGHER_ORDER
 from solver.formula.tree import (
     CIRCLE,
     Node,
@@ -33,53 +32,40 @@ from solver.formula.tree import (
     rewritten,
     substitute,
     total,
+    walk,
 )
 from solver.formula.vocabulary import folded
-from solver.language.rearranging import solved
+from solver.language.rearranging import linear_parts, solved
 from solver.language.statements import DYNAMIC, MAX_UNKNOWNS, PROCESSES, Kind, Statement, Statements
 from solver.noise.drivers import TIME
-from solver.places import Place, adding
+from solver.places import Note, Place, adding, removing_statement
 
 MAX_HIDDEN, MAX_TERMS = 8, 64
 
 _ONE = number(1)
 
 
-def _summands(tree: Node, factor: Node = _ONE) -> Iterator[tuple[Node, Node]]:
-    """Each part of a sum with its factor, so that 2t (1 + int(…)) shows its integral."""
-    left, right = (*tree.args, tree, tree)[:2]
-    if not holds(tree, "integral") or tree.op == "integral":
-        yield factor, tree
-    elif tree.op in ("+", "-"):
-        yield from _summands(left, factor)
-        yield from _summands(right, factor if tree.op == "+" else -factor)
-    elif tree.op == "neg":
-        yield from _summands(left, -factor)
-    elif tree.op == "*" and not holds(left, "integral"):
-        yield from _summands(right, factor * left)
-    elif tree.op in ("*", "/") and not holds(right, "integral"):
-        yield from _summands(left, factor * right if tree.op == "*" else factor / right)
-    else:
-        yield factor, tree
-
-
-def _power_kernel(order: float) -> Node:
-    """Give the kernel of the fractional integral of that order."""
-    return number(rgamma(order)) * Node("^", (LAG, number(order - 1)))
-
-
 class _Assembly:
     def __init__(self, parsed: Statements, constants: Constants, horizon: float) -> None:
-        self.parsed, self.constants, self.horizon = parsed, constants, horizon
+        parsed = with_sizes_in_processes(parsed)
         self.noises = noises_of(parsed, constants, horizon)
+        parsed = with_compensation(parsed, self.noises)
+        self.parsed, self.constants, self.horizon = parsed, constants, horizon
         self.forcings: dict[str, tuple[Node, Place]] = {}
         self.integrals: list[tuple[str, Node, Node, Place]] = []  # target, factor in t, integral
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
         self.delays = Delays(parsed, constants, self.noises, self.forcings)
+        self.rates: dict[str, Rate] = {}
+        self.started: set[str] = set()  # the names whose starts have been read
+        for statement in parsed.of(*DYNAMIC):
+            with blaming(statement.place):
+                rate = rate_of(statement, parsed, constants)
+            if statement.operand is None:
+                self.rates[rate.key] = rate
 
     def hide(self, tree: Node, place: Place) -> Node:
-        """An unknown that stands for an integral, or for a noise inside one."""
+        """Give an unknown that stands for an integral, a derivative, or a noise inside a term."""
         # As an integral, it jumps in turn with the other unknowns.
         if tree.op == "name" and tree.text in self.noises.jumping:
             tree = Node("integral", (_ONE,), tree.text)
@@ -87,15 +73,79 @@ class _Assembly:
             if len(self.hidden) >= MAX_HIDDEN:
                 raise FormulaError(f"at most {MAX_HIDDEN} integrals can stand inside other terms")
             self.hidden[tree] = key = f"#{len(self.hidden)}"
-            self.forcings[key] = number(0) if tree.op == "integral" else tree, place
+            self.forcings[key] = tree if tree.op == "name" else number(0), place
             if tree.op == "integral":
-                self.integrals.append((key, _ONE, tree, place))
+                self.add_integral(key, _ONE, tree, place)
+            elif tree.op == "derivative":
+                self.add_derivative(key, tree, place)
         return name(self.hidden[tree])
 
     def lifted(self, tree: Node, place: Place) -> Node:
-        return rewritten(tree, lambda n: self.hide(n, place) if n.op == "integral" else None)
+        """Put unknowns for a formula's integrals and derivatives."""
+        return rewritten(
+            tree, lambda n: self.hide(n, place) if n.op in ("integral", "derivative") else None
+        )
+
+    def rate_in(self, derivative: Node) -> Rate:
+        key = derivative.args[0].text
+        if key not in self.rates:
+            raise FormulaError(
+                f"the equation of {key} differentiates a formula, so {key} has no derivative of "
+                "its own; write that equation out",
+                derivative.place,
+            )
+        return self.rates[key]
+
+    def in_s(self, terms: Iterable[tuple[Node, Node]], place: Place) -> Iterator[tuple[Node, Node]]:
+        """Write a rate's terms as they stand under an integral sign."""
+        for factor, integral in terms:
+            yield factor, replace(integral, args=(at_s(self.lifted(integral.args[0], place)),))
+
+    def add_integral(self, key: str, factor: Node, integral: Node, place: Place) -> None:
+        """Add a term. Where it holds an unknown's highest derivative, put in its equation."""
+        [integrand] = integral.args
+        derivatives = (node for node in walk(integrand) if node.op == "derivative")
+        highest = next((n for n in derivatives if n.args[1].value == self.rate_in(n).order), None)
+        if highest is None:
+            lifted = replace(integral, args=(self.lifted(integrand, place),))
+            self.integrals.append((key, factor, lifted, place))
+            return
+        terms = list(self.in_s(self.rate_in(highest).all_terms, place))
+        drift = total(own * term.args[0] for own, term in terms if term.text == "s")
+        smooth = rewritten(integrand, lambda node: drift if node == highest else None)
+        self.add_integral(key, factor, replace(integral, args=(smooth,)), place)
+        for own, term in terms:
+            if term.text == "s":
+                continue
+            parts = linear_parts(integrand, highest)
+            if parts is None or integral.text != "s":
+                raise FormulaError(
+                    f"the derivative at {highest.place} holds white noise, so it can only be a "
+                    "factor of an integral in ds",
+                    highest.place,
+                )
+            noisy = replace(term, args=(own * parts[0] * term.args[0],), place=integral.place)
+            self.add_integral(key, factor, noisy, place)
+
+    def add_derivative(self, key: str, derivative: Node, place: Place) -> None:
+        """Make an unknown of a derivative below the highest, as an integral of the highest."""
+        rate, order = self.rate_in(derivative), derivative.args[1].value
+        if order >= rate.order:
+            raise FormulaError(
+                f"the derivative at {derivative.place} is the highest of {rate.key.rstrip(chr(39))}"
+                ", so it must be a term of that unknown's equation, or stand under an integral",
+                derivative.place,
+            )
+        self.forcings[key] = self.taylor(rate, order, place), place
+        for factor, integral in self.in_s(rate.all_terms, place):
+            self.integrals.append((key, factor * power_kernel(rate.order - order), integral, place))
+
+    def taylor(self, rate: Rate, order: float, place: Place) -> Node:
+        """Give the derivative of that order of the polynomial that an unknown's starts make."""
+        return total(self.start_of(key, place) * power for key, power in rate.starts(order))
 
     def start_of(self, key: str, place: Place) -> Node:
+        self.started.add(key)
         given = {folded(word): value for word, value in self.constants.values.items()}
         if start := next((s for s in self.parsed.of(Kind.START) if s.name == key), None):
             with blaming(start.place):
@@ -124,15 +174,24 @@ class _Assembly:
             self.forcings[key] = self.start_of(key, place), place
             self.integrals.append((key, _ONE, Node("integral", (name(f"{key}'"),), "s"), place))
             key += "'"
-        start = self.start_of(key, place)
-        if statement.operand is not None:
-            key, start = self.add_operand(statement, statement.operand, start)
-        self.forcings[key] = start, place
-        kernel = _ONE if statement.order is None else _power_kernel(self.order_of(statement.order))
-        for sign, part in _summands(statement.tree):
-            integrand = rewritten(part.args[0], self.as_memory)
-            coefficient = at_s(self.lifted(self.constants.bound(integrand), place))
-            self.integrals.append((key, sign * kernel, replace(part, args=(coefficient,)), place))
+        rate = rate_of(statement, self.parsed, self.constants)
+        start = forcing = self.start_of(key, place)
+        if statement.operand is None:
+            forcing = self.taylor(rate, 0, place)
+        elif rate.order > 1:
+            raise FormulaError(f"only an order up to 1 can act on a formula in {key}; write it out")
+        else:
+            key, forcing = self.add_operand(statement, statement.operand, start)
+        for order, weight in rate.lower.items():
+            gap = rate.order - order
+            change = Node("integral", (name(key) - start,), "s")
+            self.integrals.append((key, number(weight) * power_kernel(gap), change, place))
+            if order > 1:
+                slope = self.start_of(f"{key}'", place)
+                forcing -= number(weight) * slope * power_of_time(gap + 1)
+        self.forcings[key] = forcing, place
+        for factor, integral in self.in_s(rate.terms, place):
+            self.integrals.append((key, factor * power_kernel(rate.order), integral, place))
 
     def add_operand(self, statement: Statement, operand: Node, start: Node) -> tuple[str, Node]:
         """Make ln r an unknown in d ln r = …, and r a quantity. Give its name and its start."""
@@ -144,27 +203,9 @@ class _Assembly:
         self.quantities[statement.name] = bind(solved(operand, name(key), name(statement.name)), {})
         return key, bind(substitute(operand, {statement.name: start, "t": number(0)}), {})
 
-    def order_of(self, order: Node) -> float:
-        value = self.constants.number(order, "the order")
-        if not 0 < value <= 1:
-            raise FormulaError(
-                f"the order must be above 0 and at most 1, not {value:g}; {HIGHER_ORDER}"
-            )
-        return value
-
-    def as_memory(self, node: Node) -> Node | None:
-        """Write Caputo's derivative, beside a higher one, as the integral that defines it."""
-        if node.op != "derivative":
-            return None
-        order = self.order_of(node.args[1])
-        rate = name(f"{node.args[0].text}'")
-        if order == 1:
-            return rate
-        return Node("integral", (_power_kernel(1 - order) * rate,), "s", place=node.place)
-
     def add_formula(self, statement: Statement, tree: Node, states: set[str]) -> None:
         key, place = statement.name, statement.place
-        parts = list(_summands(tree))
+        parts = list(summands(tree))
         integrals = [(factor, part) for factor, part in parts if part.op == "integral"]
         rest = total(factor * part for factor, part in parts if part.op != "integral")
         outside = set().union(*(names_in(factor) for factor, _ in integrals))
@@ -172,7 +213,8 @@ class _Assembly:
         is_plain = is_plain and self.noises.jumping.isdisjoint(names_in(rest))
         if integrals and is_plain and outside.isdisjoint(self.noises.names):
             self.forcings[key] = rest, place
-            self.integrals += [(key, factor, part, place) for factor, part in integrals]
+            for factor, integral in integrals:
+                self.add_integral(key, factor, integral, place)
         else:
             self.quantities[key] = self.lifted(tree, place)
 
@@ -180,7 +222,7 @@ class _Assembly:
         formulas, states = {}, set(self.parsed.processes) - set(self.noises.names)
         for statement in self.parsed.of(Kind.FORMULA):
             with blaming(statement.place):
-                formulas[statement.name] = self.constants.bound(statement.tree)
+                formulas[statement.name] = with_orders(statement.tree, self.parsed, self.constants)
         # A quantity that holds no unknown, as the f(t) of an integral equation, is put in at once.
         given: dict[str, Node] = {}
         for key, tree in [*formulas.items()] * len(formulas):
@@ -305,6 +347,7 @@ class _Assembly:
         notes = [
             *broken_conditions(self.parsed, self.constants),
             *stratonovich_notes(model, terms, self.parsed),
+            *self.idle_slopes(),
         ]
         model = replace(model, notes=(*model.notes, *notes))
         model = with_poles(model, [place for _, place in terms])
@@ -317,6 +360,18 @@ class _Assembly:
         self.check_starts(model)
         model = with_boundaries(with_moving_boundaries(model))
         return with_walls(model, self.parsed, self.constants)
+
+    def idle_slopes(self) -> Iterator[Note]:
+        """Refuse an x'(0) that no order needs. Note it if a slider may raise the order again."""
+        for start in self.parsed.starting_slopes:
+            if start.name in self.started:
+                continue
+            place, unknown = start.place, start.name.rstrip("'")
+            cause = f"{start.name}(0) at {place} is not used, as the order of {unknown} is too low"
+            removals = removing_statement(place.through(start.right_side or place))
+            if not self.parsed.order_parameters:
+                raise refusal(place, cause, *removals)
+            yield Note(place, f"{cause} for it.", removals)
 
     def prominence(self, key: str, tree: Node) -> int:
         has_own = key in self.forcings or not names_in(tree).isdisjoint(self.hidden.values())
@@ -332,6 +387,8 @@ class _Assembly:
             ]
         )
         for start in self.parsed.of(Kind.START):
+            if start in self.parsed.starting_slopes:
+                continue
             with blaming(start.place):
                 tree = self.checked_start(
                     self.constants.bound(name(f"{start.name}(0)")), start.name

@@ -1,5 +1,6 @@
 """Equations as data: the built-in ones, and a course's own, in one versioned TOML format."""
 
+import logging
 import re
 import tomllib
 from collections.abc import Collection, Mapping
@@ -10,11 +11,12 @@ from types import MappingProxyType
 from typing import Any
 
 from solver.equations.equation import PART_VARIABLES, Equation
-from solver.equations.parts import read_number
-from solver.equations.system import Stated, System, model_of
+from solver.equations.parts import read_number, read_parameters
+from solver.equations.system import Stated, System, as_released, model_of
 from solver.equations.textfile import CourseFileError, read_text
 from solver.errors import EquationError, quoted
 from solver.formula.vocabulary import folded
+from solver.language.statements import system_parameter_named
 
 FORMAT = 1
 MAX_ENTRIES = 200
@@ -25,8 +27,11 @@ RESERVED_KEYS = frozenset(
     "fractional rough-ou rough-heston".split()
 )
 
+_log = logging.getLogger("walsh-lab")
 _EQUATION_FIELDS = (*PART_VARIABLES, "T")
 _TEXT_LIMITS = {"title": 80, "group": 80, "description": 600, "symbol": 1, "phase": 20}
+# The lines round a file that is copied from a page of Markdown.
+_FENCE = re.compile(r"(?m)\A\s*^ *```[\w ]*$|^ *```\s*\Z")
 _STRINGS = re.compile(
     r"""#[^\n]*|'''.*?'''|'[^'\n]*'|(?P<basic>"{3}(?:\\.|[^\\])*?"{3}|"(?:\\.|[^"\\\n])*")""",
     re.DOTALL,
@@ -51,10 +56,12 @@ class Entry:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False)
     companion: "Entry | None" = None  # a second equation of the same model, drawn beside it
     phase: str = ""  # the unknown on the phase plane's horizontal axis, if it is not the usual one
+    # A text that earlier releases read by a guess. It opens with its mistake, and the cures.
+    doubtful_text: str = ""
 
 
 def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
-    text = read_text(path)
+    text = _FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), read_text(path))
     _refuse_eaten_backslashes(path, text)
     try:
         document = tomllib.loads(text)
@@ -74,6 +81,8 @@ def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
             entries[key] = _entry(key, table, ("parameters", "companion"))
         except EquationError as error:
             raise CourseFileError(f"{path}: equation {quoted(key)}: {error}") from None
+        if entries[key].doubtful_text:
+            _log.warning("%s: equation %s has a mistake; open it to see which", path, quoted(key))
     return entries
 
 
@@ -106,9 +115,7 @@ def _equation_tables(document: dict[str, Any]) -> dict[str, Any]:
     version = document.get("format")
     if version is None:
         raise EquationError("format", f"is missing; start the file with format = {FORMAT}")
-    if version == str(FORMAT):
-        raise EquationError("format", f"must be a number: write format = {FORMAT}, without quotes")
-    if type(version) is not int or version != FORMAT:
+    if str(version).strip() != str(FORMAT):
         raise EquationError("format", f"is {version!r}, but this release reads format = {FORMAT}")
     _refuse_unknown(document, ("format", "equations"))
     tables = document.get("equations")
@@ -143,6 +150,8 @@ def _entry(key: str, table: object, nested: tuple[str, ...]) -> Entry:
         texts["phase"] = model_of(equation).output_named(texts["phase"], "phase")
     ranges = {name: ranges[folded(name)] for name in equation.parameters if folded(name) in ranges}
     companion = _companion(table["companion"], equation) if "companion" in table else None
+    if isinstance(equation, System) and not equation.text.startswith(table["text"]):
+        texts["doubtful_text"] = table["text"]
     return Entry(key=key, equation=equation, ranges=ranges, companion=companion, **texts)
 
 
@@ -159,7 +168,10 @@ def _equation(table: Mapping[str, Any], values: Mapping[str, float]) -> Stated:
     if beside := [name for name in (*parts, "symbol") if name in table and name != "T"]:
         raise EquationError(beside[0], "cannot stand beside text, which states the whole equation")
     try:
-        return System(table["text"], values, **parts)
+        if not isinstance(table["text"], str):
+            raise EquationError("text", f"must be a string, not {quoted(table['text'])}")
+        given = read_parameters(values, system_parameter_named)
+        return as_released(table["text"], given, parts.get("T"))
     except EquationError as error:
         raise EquationError(
             f"text, {error.part}" if error.line else error.part, error.cause

@@ -12,10 +12,12 @@ from solver.formula.derivatives import differentiated
 from solver.formula.evaluate import bind
 from solver.formula.finiteness import require_finite
 from solver.formula.hints import DELAYS
+from solver.formula.text import to_text
 from solver.formula.tree import Node, name, names_in, number, rewritten, substitute
-from solver.language.statements import Kind, Statements
+from solver.formula.vocabulary import folded
+from solver.language.statements import Kind, Statement, Statements
 from solver.noise.noises import Noises
-from solver.places import Place
+from solver.places import Place, Suggestion, removing, rewriting
 
 MAX_DELAYS = 8
 _LONGEST = 1e15  # far beyond the longest T, yet a number of cells that is finite on any grid
@@ -50,6 +52,7 @@ class Delays:
     ) -> None:
         self._parsed, self._constants, self._noises = parsed, constants, noises
         self._forcings = forcings
+        self._delayed: set[str] = set()  # also by 0, where a slider may put a delay
         self._found: dict[_Lookback, tuple[str, Node]] = {}  # each one's name and history
 
     def resolved(self, tree: Node, place: Place) -> Node:
@@ -58,6 +61,7 @@ class Delays:
         def at(lag: float, written: str, formula: Node) -> Node:
             def rule(node: Node) -> Node | None:
                 if node.op == "delayed":
+                    self._delayed |= {key.rstrip("'") for key in names_in(node.args[0])}
                     is_plain = not lag and node.args[0].op == "name"
                     with blaming(place if node.place is None else node.place):
                         return at(lag + _lag_of(node), node.text if is_plain else "", node.args[0])
@@ -99,6 +103,20 @@ class Delays:
             raise FormulaError(f"the history of {own.source} {error}") from None
         return history
 
+    def _refuse_if_unread(self, history: Statement) -> None:
+        """Raise unless a delay reads a history. Beside a delay, one may just give a start."""
+        key, place = history.name, history.place
+        starts = [own for own in self._parsed.of(Kind.START) if own.name == key]
+        gives_start = not starts and folded(f"{key}0") not in map(folded, self._constants.values)
+        if key.rstrip("'") in self._delayed or (self._delayed and gives_start):
+            return
+        raise refusal(
+            place,
+            f"nothing reads {key} before t = 0, so its history has no effect. Only a delay such as "
+            f"{key}(t - 1) does, and integrals start at 0",
+            _without_history(history, gives_start).as_released(),
+        )
+
     def finished(self, outputs: Mapping[str, Node]) -> tuple[tuple[Delay, ...], dict[str, Node]]:
         """Give the delays, and the outputs that show those which no quantity does."""
         unknowns, delays = list(self._forcings), []
@@ -109,6 +127,7 @@ class Delays:
                     f"{statement.name} is a formula in the unknowns, so it follows their history"
                 )
                 raise refusal(statement.place, cause)
+            self._refuse_if_unread(statement)
         for (source, lag, written), (key, history) in self._found.items():
             is_shown = written and source in outputs and name(key) not in outputs.values()
             output = (
@@ -118,6 +137,14 @@ class Delays:
             delays.append(Delay(*places, lag, history, written, output))
             shown |= {output: name(key)} if output else {}
         return tuple(delays), shown
+
+
+def _without_history(history: Statement, gives_start: bool) -> Suggestion:
+    """Suggest that a history goes, but for the start that it gives."""
+    whole = history.place.through(history.condition or history.right_side or history.place)
+    value = bind(substitute(history.tree, {"t": number(0)}), {})
+    start = f"{history.name}(0) = {to_text(value)}"
+    return rewriting(whole, start) if gives_start else removing(whole)
 
 
 def _free_name(source: str, taken: set[str]) -> str:

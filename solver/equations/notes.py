@@ -5,23 +5,31 @@ from collections.abc import Iterator
 
 from solver.equations.definitions import Constants
 from solver.equations.model import Model, Term
-from solver.errors import blaming, quoted
-from solver.formula.tree import CIRCLE, is_number
+from solver.errors import blaming, quoted, refusal
+from solver.formula.hints import PIECEWISE, WALL_FORM
+from solver.formula.tree import CIRCLE, is_number, names_in
 from solver.language.statements import Statements
-from solver.places import Note, Place, removing, rewriting
+from solver.places import Note, Place, commenting, removing, rewriting
 
 
 def broken_conditions(parsed: Statements, constants: Constants) -> Iterator[Note]:
-    """Note each side condition, such as σ > 0, that is false or that nothing enforces."""
+    """Note each side condition, such as σ > 0, that is false. Refuse one on an unknown."""
     for condition in parsed.conditions:
         place = condition.place
         with blaming(place):
             value = constants.bound(condition)
         if place is None or is_number(value, 1):
             continue
+        subject = f"condition {quoted(place.text)} at {place}"
+        if not names_in(value).isdisjoint(parsed.processes):
+            raise refusal(
+                place,
+                f"nothing makes the {subject} hold; {WALL_FORM}, and {PIECEWISE}. If it changes "
+                "nothing, put # before it",
+                commenting(place).as_released(),
+            )
         reading = "does not hold for these values" if is_number(value, 0) else "is not enforced"
-        message = f"The condition {quoted(place.text)} at {place} {reading}, and changes nothing."
-        yield Note(place, message, (removing(place),))
+        yield Note(place, f"The {subject} {reading}, and changes nothing.", (removing(place),))
 
 
 def stratonovich_notes(

@@ -23,6 +23,7 @@ from solver.noise.fractional import MAX_HURST, MIN_HURST
 from solver.noise.jumps import MAX_JUMPS
 from solver.noise.noises import MAX_NOISES, Noises
 from solver.noise.random_values import RandomValue
+from solver.places import Place
 
 MAX_DRAWS = 8  # in one start or size
 _MARK = "~"  # in the label of each draw, which no name of a text can hold
@@ -38,12 +39,12 @@ def _in_normals(tree: Node, label: str, constants: Constants) -> Node:
 
     Functions are put in only then, so that one which reads its argument twice sees one draw.
     """
-    numbers = count()
+    numbers: dict[Place | None, int] = {}  # by place, as a size's name may stand twice
 
     def rule(node: Node) -> Node | None:
         if node.op != "draw":
             return None
-        index = next(numbers)
+        index = numbers.setdefault(node.place, len(numbers))
         if index >= MAX_DRAWS:
             raise FormulaError(f"a formula can hold at most {MAX_DRAWS} draws", node.place)
         score = name(f"{label}{_MARK}{index}")
@@ -97,11 +98,11 @@ def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator
                     f"a path would have about {expected:,.6g} jumps, and the limit on the rates "
                     f"times T is {MAX_JUMPS:,}; so many act like a drift and a Brownian noise"
                 )
-            size = _in_normals(sizes[0], statement.name, constants) if sizes else number(1)
+            [label] = statement.arguments or [statement.name]
+            size = _in_normals(sizes[0], label, constants) if sizes else number(1)
             advice = "; put what it depends on before the differential"
-            yield CompoundPoisson(
-                statement.name, rate.value, _random_value(size, "a jump's size", advice)
-            )
+            value = _random_value(size, "a jump's size", advice)
+            yield CompoundPoisson(statement.name, rate.value, value, label)
 
 
 def _continuous(key: str, parsed: Statements, constants: Constants) -> Driver:

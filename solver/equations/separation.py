@@ -1,13 +1,13 @@
 """Split an integrand into products of a kernel, in s and t, and a function of the unknowns."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import reduce
 from typing import NamedTuple
 
 from solver.errors import FormulaError
 from solver.formula.evaluate import bind
 from solver.formula.text import to_text
-from solver.formula.tree import Node, call, names_in, number, total
+from solver.formula.tree import Node, call, holds, names_in, number, total
 
 MAX_PRODUCTS = 32
 _ONE = number(1)
@@ -16,6 +16,24 @@ _ONE = number(1)
 class Product(NamedTuple):
     kernel: Node
     integrand: Node
+
+
+def summands(tree: Node, factor: Node = _ONE) -> Iterator[tuple[Node, Node]]:
+    """Yield each part of a sum with its factor, so that 2t (1 + int(…)) shows its integral."""
+    left, right = (*tree.args, tree, tree)[:2]
+    if not holds(tree, "integral") or tree.op == "integral":
+        yield factor, tree
+    elif tree.op in ("+", "-"):
+        yield from summands(left, factor)
+        yield from summands(right, factor if tree.op == "+" else -factor)
+    elif tree.op == "neg":
+        yield from summands(left, -factor)
+    elif tree.op == "*" and not holds(left, "integral"):
+        yield from summands(right, factor * left)
+    elif tree.op in ("*", "/") and not holds(right, "integral"):
+        yield from summands(left, factor * right if tree.op == "*" else factor / right)
+    else:
+        yield factor, tree
 
 
 def _times(left: list[Product], right: list[Product]) -> list[Product]:

@@ -1,6 +1,6 @@
 """Equations as they are written on the board."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
@@ -11,11 +11,10 @@ from solver.equations.definitions import Constants
 from solver.equations.equation import Equation
 from solver.equations.model import Model
 from solver.equations.parts import Parameters, read_horizon, read_parameters
-from solver.errors import EquationError, FormulaError, blaming, quoted, refusal
-from solver.formula.lexicon import LETTER
+from solver.errors import EquationError, FormulaError, blaming, quoted, refusal, released_reading
 from solver.formula.vocabulary import folded
 from solver.language.reader import read_statements
-from solver.language.statements import Kind, Statements, system_parameter_named
+from solver.language.statements import DYNAMIC, Kind, Statements, system_parameter_named
 from solver.language.typeset import displayed, statements_tex
 from solver.language.writing import statement_lines, value_lines
 
@@ -32,7 +31,8 @@ class System:
         The statements, one a line or parted by semicolons. ``str(system)`` gives them back in a
         standard form, values included.
     parameters : mapping of str to float, optional
-        Values for the text's free letters. They override those in the text.
+        Values for the text's free letters. They override those in the text. A name that the text
+        does not hold is refused.
     T : float, optional
         The end of the interval, by keyword. It overrides the text's, and is 1 if neither gives one.
 
@@ -118,16 +118,51 @@ class System:
 
 
 def _from_arguments(arguments: dict[str, Any]) -> System:
-    return System(**arguments)
+    return as_released(arguments["text"], arguments["parameters"], arguments["T"])
+
+
+def idle_parameters(parsed: Statements, given: Iterable[str]) -> list[str]:
+    """Give the names that a text neither uses nor gives a value, so that they change nothing."""
+    names = [*parsed.parameters, *(statement.name for statement in parsed.of(Kind.VALUE))]
+    started = {statement.name for statement in parsed.of(Kind.START)}
+    equations = parsed.of(*DYNAMIC)
+    names += [f"{own.name}0" for own in equations if own.name not in started]
+    return [key for key in given if folded(key) not in map(folded, names)]
+
+
+def with_idle_values(text: str, parameters: Mapping[str, float]) -> str:
+    """State in a stored text the values that it does not use, where a payoff still finds them."""
+    try:
+        idle = idle_parameters(read_statements(text, tuple(parameters)), parameters)
+    except EquationError:
+        return text
+    return "\n".join([text, *value_lines({key: parameters[key] for key in idle})])
+
+
+def as_released(text: str, parameters: Mapping[str, float], horizon: Any = None) -> System:
+    """Open a stored text with the meaning that earlier releases gave it, spelled out."""
+    while True:
+        try:
+            return System(with_idle_values(text, parameters), parameters, T=horizon)
+        except EquationError as error:
+            edit = released_reading(error)
+            if edit is None:
+                raise
+            text = edit.applied()
 
 
 def _values(parsed: Statements, given: Mapping[str, float]) -> dict[str, float]:
     overridden = set(map(folded, given))
     stated = {k: v for k, v in parsed.values.items() if k != "T" and folded(k) not in overridden}
-    for key in given:
-        is_idle = key not in (*parsed.parameters, *parsed.values) and not LETTER.fullmatch(key)
-        if is_idle and (close := get_close_matches(key, list(parsed.parameters), 1, 0.7)):
-            raise EquationError("parameters", f"'{key}' is not used; did you mean '{close[0]}'?")
+    known = list(dict.fromkeys((*parsed.parameters, *stated)))
+    for key in idle_parameters(parsed, given):
+        close = [own for own in known if own.lower() == key.lower()]
+        close += get_close_matches(key, known, 1, 0.7)
+        advice = f"the text has {', '.join(known) or 'none'}; state a payoff's letter in it too"
+        raise EquationError(
+            "parameters",
+            f"'{key}' is not used; " + (f"did you mean '{close[0]}'?" if close else advice),
+        )
     values = {**stated, **given}
     spellings = {folded(key): key for key in (*parsed.values, *parsed.parameters)}
     values = {spellings.get(folded(key), key): value for key, value in values.items()}

@@ -152,7 +152,9 @@ class Job:
         assert callable(payoff)
         solution = Solution(self.equation, solved, unchecked(self.method))
         values = np.asarray(payoff(solution))
-        if values.shape != (paths,) or values.dtype.kind not in "biuf":
+        if values.dtype.kind not in "biuf":
+            raise EquationError("payoff", f"must return real numbers, not {values.dtype}")
+        if values.shape != (paths,):
             raise EquationError(
                 "payoff",
                 f"must return one real number for each path, shape ({paths},), not {values.shape}",

@@ -16,6 +16,7 @@ from solver.expectations.local import bounds_of, in_unknowns, unbridged_regulari
 from solver.expectations.weights import weighted_parts
 from solver.formula.bounds import Bounds, bounds
 from solver.formula.evaluate import bind, evaluate, factored
+from solver.formula.hints import no_unknown
 from solver.formula.lexicon import Lexicon, Scope
 from solver.formula.parser import parse_text
 from solver.formula.ties import cancelled_sizes
@@ -53,10 +54,17 @@ def is_feature(node: Node) -> bool:
 
 def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: list[Note]) -> Node:
     """Read a payoff's formula, in which a letter that is none of these names is a parameter."""
-    scope = Scope(
-        Lexicon(parameters, processes), ("s",), integrals=True, is_payoff=True, notes=notes
-    )
-    return parse_text(text, "payoff", scope)
+    lexicon = Lexicon(parameters, processes)
+    scope = Scope(lexicon, ("s",), integrals=True, is_payoff=True, notes=notes)
+    tree = parse_text(text, "payoff", scope)
+    # Where a path must be read, a letter of the payoff's own is a mistyped unknown.
+    for part in (*filter(is_feature, walk(tree)), tree):
+        words = [node.text for node in walk(part) if node.op in ("name", "at")]
+        letters = [word for word in words if word not in (*parameters, *CONSTANTS, "s", "t", "T")]
+        is_weight = part.op == "integral" and "s" in words  # as in int(exp(-r s) ds)
+        if letters and not is_weight and not any(map(lexicon.takes_time, letters)):
+            raise no_unknown(letters[0], None, lexicon)
+    return tree
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from solver.formula.lexicon import Scope, Side
 from solver.formula.tokens import CLOSERS, Token, span_of, texts_of
 from solver.formula.tree import Node, names_in, rewritten, walk
 from solver.formula.vocabulary import GREEK
-from solver.places import Note, Place, Suggestion, adding, bracketing, removing, rewriting
+from solver.places import Note, Suggestion, adding, bracketing, removing, rewriting
 
 # Before (t - s), these are seldom a factor, unless they stand in an exponent.
 _USUAL_KERNELS = ("K", "G", "M", "f", "g", "h", "gamma", "phi", "psi", "zeta")
@@ -169,18 +169,6 @@ def parameter_call(tokens: Sequence[Token], opener: int, scope: Scope) -> Note |
     elif owner.text in ("H", "theta", "Theta", "u") and length == 3:
         message += " A step at 1 is (t > 1)."
     return Note(place, message, tuple(suggestions), about=owner.text)
-
-
-def time_as_factor(owner: Token, bracket: Place) -> Note:
-    """Note that x (t - 1) or dW(2t), whose bracket looks like a time, was read as a product."""
-    place = owner.place.through(bracket)
-    return Note(
-        place,
-        f"{owner.text} (…) at {place} was read as a product, not as a time. Only an unknown can be "
-        f"delayed, by a constant and with no space, as in x(t - 1). Write {owner.text}*(…) to "
-        "confirm.",
-        (rewriting(bracket.before, "*", f"Write {owner.text}*(…)"),),
-    )
 
 
 def time_after_bracket(time: Sequence[Token]) -> Note:

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from solver.errors import FormulaError, quoted
 from solver.formula.hints import COMMA_ADVICE, unreadable
-from solver.formula.tokens import CLOSERS, Token, with_depths
+from solver.formula.tokens import CLOSERS, Token, has_decimal_comma, with_depths
 from solver.places import Suggestion
 
 MAX_BRACKETS = 24
@@ -16,6 +16,11 @@ MAX_TOKENS = 250
 def mistake(token: Token, cause: str, *suggestions: Suggestion) -> FormulaError:
     """Build the error for a token. Each @ in the cause becomes "at position N"."""
     return FormulaError(cause.replace("@", f"at {token.place}"), token.place, *suggestions)
+
+
+def unclosed(opener: Token) -> FormulaError:
+    """Build the error for a bracket that has no partner."""
+    return mistake(opener, f"the bracket '{opener.text}' @ is never closed")
 
 
 class Cursor:
@@ -66,11 +71,12 @@ class Cursor:
         return count
 
     def close(self, opener: Token) -> None:
-        if self.accept(CLOSERS.get(opener.text, "|")):
+        closer = CLOSERS.get(opener.text, "|")
+        if self.accept(closer):
             return
         if self.next.kind == "end":
-            raise mistake(opener, f"the bracket '{opener.text}' @ is never closed")
-        raise self.unexpected()
+            raise unclosed(opener)
+        raise self.expected(f"an operator or '{closer}'")
 
     @contextmanager
     def nested(self) -> Iterator[None]:
@@ -82,16 +88,13 @@ class Cursor:
         yield
         self.depth -= 1
 
-    def unexpected(self) -> FormulaError:
-        token = self.next
+    def expected(self, wanted: str) -> FormulaError:
+        """Build the error for a next token that is none of what the grammar allows here."""
+        token, last = self.next, self.tokens[self.index - 1]
         if token.kind == "end":
-            last = self.tokens[self.index - 1]
             return mistake(last, f"something must follow {quoted(last.text)} @")
-        if token.text == ",":
-            return mistake(token, f"unexpected comma @; {COMMA_ADVICE}")
-        if token.kind == "number":
-            return mistake(token, f"an operator is missing before {token.text} @")
         if token.text in ("∇", "∂"):
             return unreadable(token)
         shown = "".join(self.upcoming(2)) if token.kind == "d" else token.text
-        return mistake(token, f"unexpected {quoted(shown)} @")
+        advice = f"; {COMMA_ADVICE}" if has_decimal_comma(self.tokens[self.index - 1 :][:3]) else ""
+        return mistake(token, f"expected {wanted} @, but found {quoted(shown)}{advice}")

@@ -55,11 +55,10 @@ def _products(node: Node) -> list[_Product]:
         return [(number(1), (node,), (_PER_TIME,))]
     if node.op not in ("+", "-", "neg", "*", "/"):
         inner = next(part for part in walk(node) if part.op in ("differential", "white"))
-        is_power = node.op == "^" and inner.op != "white"
-        hint = "; number the noises as dW1 and dW2" if is_power else ""
-        hint = "; write dW for a normal draw times sqrt(dt)" if node.text == "sqrt" else hint
+        where = "a power" if node.op == "^" else "a function or a comparison"
         raise FormulaError(
-            f"{_shown(inner)} at {inner.place} stands in a power or a function{hint}", inner.place
+            f"{_shown(inner)} at {inner.place} stands in {where}, but can only be a factor",
+            inner.place,
         )
     *first, last = map(_products, node.args)
     if node.op in ("-", "neg"):
@@ -123,7 +122,7 @@ def _only_measure(
     if len(above) > 1:
         raise FormulaError(
             f"{' '.join(map(_shown, above[:2]))} at {place} is a product of two differentials; "
-            "each term takes one, and corr(W1, W2) = rho says how noises are related",
+            "each term takes one",
             place,
         )
     if above[0].text in ("s", "t") and above[0].text != time:

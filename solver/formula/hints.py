@@ -16,7 +16,7 @@ from solver.formula.vocabulary import (
     OTHER_DERIVATIVE,
     function_named,
 )
-from solver.places import Suggestion, rewriting
+from solver.places import Place, Suggestion, rewriting
 
 COMMA_ADVICE = "write decimals with a point, as in 0.5"
 COMPLEX = (
@@ -24,6 +24,14 @@ COMPLEX = (
     "imaginary part"
 )
 FIRST_KIND = "equations of the first kind are not solved; differentiate both sides in t"
+DERIVATIVE_IN_MEMORY = (
+    "a derivative that stands under an integral must stand outside one too. Caputo's integral of "
+    "x'(s) (t - s)^(-a)/Γ(1 - a) is written D^a x"
+)
+INTEGRAL_DERIVATIVE = (
+    "an integral cannot be differentiated; write d/dt of the integral of K(t - s) x(s) as "
+    "K(t) x(0) + int(K(t - s) x'(s) ds)"
+)
 HIGHER_ORDER = "for a higher one, write x' = v and an equation of one order less for v"
 MEAN_FIELD = (
     "each path is solved alone, so an equation cannot hold a mean over paths; if the mean obeys "
@@ -31,11 +39,16 @@ MEAN_FIELD = (
 )
 DELAYS = "only an unknown can be delayed, and only by a constant, as in x(t - 1)"
 RANDOM_VALUES = (
-    "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd) or uniform(a, b), "
-    "where sd is the standard deviation"
+    "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd), where sd is the "
+    "standard deviation, or in dX = Z dN with Z ~ uniform(a, b)"
 )
 OTHER_LAWS = "An exponential law is -log(uniform(0, 1))/rate"
 INDICES = "indices and sums are not read; write out each equation and term, for up to 8 unknowns"
+WALL_FORM = "a wall is written as reflect X at 0, or as absorb X at 1"
+WINDOWS = (
+    "the integral of x over the last unit of time is an unknown y with y' = x(t) - x(t - 1), "
+    "and y(0) is the integral of the history from -1 to 0"
+)
 PIECEWISE = "a comparison such as (t > 1) is 1 where it holds and 0 elsewhere"
 
 # Signs of what cannot be solved.
@@ -45,7 +58,7 @@ UNSOLVED = {
     CASES: f"cases are not read; add them up, as {PIECEWISE}",
     MATRIX: "vectors and matrices are not read; write one equation for each component",
     OTHER_DERIVATIVE: "of the fractional derivatives only Caputo's from 0 is solved, D^alpha x; "
-    "Riemann and Liouville's equals it if the start is 0",
+    "Riemann and Liouville's equals it if the starts are 0",
 }
 _ADVICE = {
     **UNSOLVED,
@@ -61,7 +74,7 @@ _ADVICE = {
 _SHORT_WORDS = re.compile("a[mnst]|b[ey]|do|i[fnst]|no|o[fnr]|so|to|we")
 _INSTEAD = {
     "sqr": "write sqrt(t) for a root, or t^2 for a square",
-    "cbrt": "write t^(1/3)",
+    "cbrt": "write sign(t) abs(t)^(1/3)",
     "cot": "write cos(t)/sin(t)",
     "coth": "write 1/tanh(t)",
     "sec": "write 1/cos(t)",
@@ -75,7 +88,7 @@ _INSTEAD = {
     "round": "write floor(t + 1/2)",
     "fabs": "write abs(t)",
     "factorial": "write Γ(n + 1)",
-    "lgamma": "write log(Γ(t))",
+    "lgamma": "write log(abs(Γ(t)))",
     "relu": "write max(t, 0)",
     "maximum": "write max(a, b)",
     "minimum": "write min(a, b)",
@@ -105,6 +118,13 @@ def unreadable(token: Token) -> FormulaError:
         greek = token.text.encode("cp1252").decode("cp1253", "replace")
         advice = f"; if it stands for {greek}, save its file as UTF-8"
     return FormulaError(f"cannot read {quoted(place.text.strip())} at {place}{advice}", place)
+
+
+def no_unknown(letter: str, place: Place | None, lexicon: Lexicon) -> FormulaError:
+    """Build the error for a payoff's own letter that stands where an unknown must."""
+    first, *others = dict.fromkeys(lexicon.processes)
+    twins = [own for own in (first, *others) if own.lower() == letter.lower()]
+    return FormulaError(f"{letter} is not an unknown; did you mean {(twins or [first])[0]}?", place)
 
 
 def unknown_word(token: Token, following: Token, lexicon: Lexicon) -> FormulaError:

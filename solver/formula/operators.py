@@ -24,7 +24,11 @@ def with_operators(tokens: list[Token], scope: Scope) -> list[Token]:
             result[index] = token._replace(kind="d" if is_operator else "name")
         elif _is_caputo(tokens, index, has_derivative, scope):
             result[index] = token._replace(kind="d", text="D")
+    has_operator = ("d", "D") in (token[:2] for token in result)
     for index, token in enumerate(result[:-1]):
+        is_first_order = token.text == "D" and has_operator and "D" not in scope.lexicon.names
+        if is_first_order and result[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
+            result[index] = token._replace(kind="d")
         is_free = token.text == "o" and "o" not in scope.lexicon.names
         if is_free and result[index + 1].kind == "d" and result[index + 2].text not in ("s", "t"):
             result[index] = token._replace(kind="symbol", text="∘")

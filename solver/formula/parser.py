@@ -26,15 +26,14 @@ from solver.formula.differentials import (
     spanning,
     turned_round,
 )
-from solver.formula.hints import COMMA_ADVICE, MEAN_FIELD, RANDOM_VALUES
+from solver.formula.hints import COMMA_ADVICE, MEAN_FIELD, RANDOM_VALUES, WINDOWS
 from solver.formula.lexicon import Scope, Side, lexicon_of_parts
 from solver.formula.pasted import plain
 from solver.formula.source import Source
 from solver.formula.text import to_text
 from solver.formula.times import TimeReader
-from solver.formula.tokens import CLOSERS, Token, scan, with_depths
+from solver.formula.tokens import CLOSERS, Token, has_decimal_comma, scan, with_depths
 from solver.formula.tree import (
-    CAPUTO,
     CIRCLE,
     COMPARISONS,
     Node,
@@ -47,7 +46,15 @@ from solver.formula.tree import (
     rewritten,
     walk,
 )
-from solver.formula.vocabulary import DRAWS, FUNCTION_ALIASES, FUNCTIONS, POISSON, VARIABLES, folded
+from solver.formula.vocabulary import (
+    CONSTANTS,
+    DRAWS,
+    FUNCTION_ALIASES,
+    FUNCTIONS,
+    POISSON,
+    VARIABLES,
+    folded,
+)
 from solver.formula.words import read_words
 from solver.places import Note
 
@@ -102,7 +109,7 @@ class _Parser(TimeReader):
     def formula(self) -> Node:
         node = self.comparison()
         if self.next.kind != "end":
-            raise self.unexpected()
+            raise self.expected("an operator")
         return node
 
     def comparison(self) -> Node:
@@ -187,26 +194,20 @@ class _Parser(TimeReader):
         if self.at("'") and self.scope.side is not Side.FORMULA:
             base = derivative(base, number(self.primes()), self.tokens[start].place)
         closes_integral = self.in_integral and self.tokens[start].text in CLOSERS
-        if (closes_integral and has_differential(base)) or not self.accept("^"):
+        if closes_integral and has_differential(base):
+            return base
+        if self.is_process(base):
+            self.pass_left_limit(self.tokens[start])
+        if self.accept_raised_sign("+", before_a_factor=True):
+            return call("max", base, number(0))
+        if not self.accept("^"):
             return base
         first = self.index
-        if self.accept_positive_part():
-            return call("max", base, number(0))
         with self.nested():
             exponent = self.signed()
         self.note(ambiguity.after_exponent(self.tokens, first, self.index))
         base = self.timed_after_power(base)
         return Node("^", (base, exponent))
-
-    def accept_positive_part(self) -> bool:
-        """Pass over the + of (S - K)^+, and tell whether it was there."""
-        if self.accept_all("{", "+", "}"):
-            return True
-        if not self.at("+"):
-            return False
-        following = self.tokens[self.index + 1]
-        is_alone = following.kind in ("end", "d") or following.is_symbol(*")]}+-*/,")
-        return (is_alone or following.spaced) and self.accept_all("+")
 
     def atom(self) -> Node:
         token = self.next
@@ -241,7 +242,7 @@ class _Parser(TimeReader):
                 return call("abs", self.enclosed(token))
             if self.accept(*CLOSERS):
                 return self.enclosed(token)
-        raise self.unexpected()
+        raise self.expected("a number, a name or a bracket")
 
     def literal(self, token: Token) -> Node:
         value = float(token.text)
@@ -268,6 +269,8 @@ class _Parser(TimeReader):
             return self.process(token)
         if self.at("'") or (is_open and self.upcoming(3)[::2] == ["(", ")"]):
             return self.process(token)
+        if self.scope.is_payoff and text not in (*self.lexicon.names, *CONSTANTS, "s", "t", "T"):
+            self.refuse_as_process(token)
         if self.at("(", "["):
             self.refuse_undefined_function(token)
         if self.at("("):
@@ -283,16 +286,16 @@ class _Parser(TimeReader):
 
     def refuse_undefined_function(self, token: Token) -> None:
         text = token.text
-        if self.scope.draws and text in ("N", "U") and "," in self.upcoming(len(self.tokens)):
-            raise mistake(token, f"{text}(…) @ is not read; {RANDOM_VALUES}")
-        if text == "N" and self.upcoming(3) == ["(", "0", ","]:
-            raise mistake(token, "N(…) @ is a random draw; write dW for one times sqrt(dt)")
         if text == "E" and self.at("[") and text not in self.lexicon.names:
             raise mistake(token, f"E[…] @ is an expectation; {MEAN_FIELD}")
         for index, (inner, depth) in enumerate(with_depths(self.tokens[self.index :]), self.index):
             if depth <= 0 and index > self.index:
                 return
-            if depth == 1 and inner.text == "," and self.tokens[index + 1].kind == "name":
+            if depth != 1 or inner.text != ",":
+                continue
+            if text in ("N", "U") and self.lexicon.takes_any_letter:
+                raise mistake(token, f"{text}(…) @ is not read; {RANDOM_VALUES}")
+            if self.tokens[index + 1].kind == "name":
                 raise mistake(
                     token,
                     f"{text}(…) @ is a function with no formula; add one such as "
@@ -305,25 +308,29 @@ class _Parser(TimeReader):
         token = self.take()
         order = self.order()
         if token.text == "D":
-            operand = AWAITED if self.at("}") else self.operand()
-            return replace(derivative(operand, order, token.place), text=CAPUTO)
+            return derivative(AWAITED if self.at("}") else self.operand(), order, token.place)
         measure = self.next
         if self.at("/", "}", "\\over"):
             return Node("change", (AWAITED, order), place=token.place)
         is_measure = measure.text in ("s", "t") or self.lexicon.is_noise(measure.text)
-        if measure.kind != "name" or not is_measure:
-            return Node("change", (self.operand(), order), place=token.place)
         is_divisor = self.tokens[start - 1].text in ("/", "{", "\\over")
+        if measure.kind != "name" or not is_measure:
+            operand = self.operand()
+            is_unknown = operand.op == "name" and operand.text in self.lexicon.processes
+            if self.in_integral and is_unknown and not self.at("/", "}", "\\over"):
+                ds = Node("differential", text="s", place=token.place)
+                return derivative(operand, order, token.place) * ds  # dx(s) is x'(s) ds
+            return Node("change", (operand, order), place=token.place)
         if self.scope.side is Side.FORMULA and not (self.in_integral or is_divisor):
-            self.index = start
-            raise self.unexpected()
+            written = f"d{measure.text}"
+            raise mistake(token, f"{written} @ belongs in a differential or under an integral")
         self.take()
         if measure.text not in ("s", "t") and self.upcoming(3)[::2] == ["(", ")"]:
             if self.upcoming(2)[1] != self.now:
                 raise mistake(token, f"@, only d{measure.text}({self.now}) can be used")
             self.index += 3
         elif self.at("(") and not self.next.spaced and self.now in self.upcoming(4):
-            self.note(ambiguity.time_as_factor(measure, self.next.place))
+            raise self.other_time(f"d{measure.text}", token.place, self.next.place)
         place = token.place.through(self.tokens[self.index - 1].place)
         return Node("differential", text=measure.text, place=place)
 
@@ -377,7 +384,7 @@ class _Parser(TimeReader):
         args = self.arguments(opener) if bracketed else (self.bare_argument(),)
         if not bracketed:
             self.note(ambiguity.after_bare_argument(self.tokens, first, self.index))
-        self.check_arity(token, function, args)
+        self.check_arity(token, function, args, self.tokens[first : self.index])
         if function == "ml" and (
             names_in(args[0]) & VARIABLES or any(map(self.lexicon.takes_time, names_in(args[1])))
         ):
@@ -400,7 +407,9 @@ class _Parser(TimeReader):
             raise mistake(token, f"{token.text} @ has the wrong number of arguments; write {forms}")
         return Node("draw", args, token.text, place=token.place)
 
-    def check_arity(self, token: Token, function: str, args: Sequence[Node]) -> None:
+    def check_arity(
+        self, token: Token, function: str, args: Sequence[Node], written: Sequence[Token] = ()
+    ) -> None:
         count = len(args)
         arity = FUNCTIONS[function].arity if function in FUNCTIONS else 1
         if token.kind == "defined":
@@ -410,12 +419,12 @@ class _Parser(TimeReader):
         noun = "arguments" if arity > 1 else "argument"
         cause = f"{function} @ takes {arity} {noun}, not {count}"
         if function == "log" and count == 2:
-            cause += "; for the base b write log(t)/log(b), and write decimals with a point"
+            cause += f"; for the base b write log(t)/log(b), and {COMMA_ADVICE}"
+        elif has_decimal_comma(written):
+            cause += f"; a comma parts them, so {COMMA_ADVICE}"
         elif function in ("min", "max") and count == 1 and self.scope.is_payoff:
             search, extreme = ("inf", "smallest") if function == "min" else ("sup", "largest")
             cause += f"; for a path's {extreme} value write {search}({to_text(args[0])})"
-        elif count > arity:
-            cause += f"; a comma parts them, so {COMMA_ADVICE}"
         raise mistake(token, cause)
 
     def function_exponent(self, token: Token) -> Node | None:
@@ -479,17 +488,14 @@ class _Parser(TimeReader):
                 "s > t, end it at t",
             )
         if token.lower != "0" and folded(token.lower) not in self.lexicon.origins:
-            raise mistake(
-                token,
-                "the integral @ must start at 0; for a window of memory, "
-                "multiply by a comparison such as (t - s < 1)",
-            )
+            advice = f"; {WINDOWS}" if token.lower.startswith("t-") else ""
+            raise mistake(token, f"the integral @ must start at 0{advice}")
         with self.integrating(token):
             body = self.product(ends_at_differential=True)
         refuse_changes(body)
         if not has_differential(body):
             if self.next.kind == "number":  # as in x(s) 2 ds, where the product stops early
-                raise self.unexpected()
+                raise self.expected("an operator")
             raise mistake(
                 token, "the integral @ must end in ds or dB, as in int(s dB); bracket a sum in it"
             )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection
 
-from solver.formula.tree import CIRCLE, Node, name, walk
+from solver.formula.tree import CAPUTO, CIRCLE, Node, name, walk
 from solver.formula.vocabulary import CAPITAL_GREEK, FUNCTIONS, GREEK
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
@@ -48,7 +48,7 @@ def _binding(node: Node) -> int:
         if node.value < 0:
             return _SIGNED
         return _PRODUCT if "^" in _number(node.value) else _ATOM
-    if node.op == "integral":
+    if node.op == "integral" or (node.op, node.text) == ("derivative", CAPUTO):
         return _PRODUCT
     if node.op == "call" and node.text == "exp":
         return _POWER
@@ -84,6 +84,9 @@ class _Writer:
             return self.call(node)
         if node.op == "integral":
             return rf"\int_0^t {_Writer(self.processes, 's').differential(node, 's')}"
+        if node.op == "derivative" and node.text != CAPUTO:
+            primed = name(node.args[0].text + "'" * int(node.args[1].value))
+            return _Writer([primed.text], self.time).write(primed)
         if node.op == "derivative":
             return f"D^{{{self.exponent(node.args[1])}}}{self.operand(node.args[0], _ATOM)}"
         if node.op == "neg":

@@ -2,7 +2,7 @@
 
 import re
 
-from solver.formula.tree import CIRCLE, COMPARISONS, Node, is_number
+from solver.formula.tree import CAPUTO, CIRCLE, COMPARISONS, Node, is_number
 
 _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(6)
 _BINDING = {
@@ -12,6 +12,8 @@ _BINDING = {
 
 
 def _binding(node: Node) -> int:
+    if node.op == "derivative" and node.text == CAPUTO:
+        return _SIGNED  # as it would take in a power that follows it
     return _SIGNED if node.op == "number" and node.value < 0 else _BINDING.get(node.op, _ATOM)
 
 
@@ -50,6 +52,8 @@ def to_text(node: Node) -> str:
         return f"{_operand(node.args[0], _ATOM)}({to_text(node.args[1])})"
     if node.op == "integral":
         return f"int({differential_text(node, 's')})"
+    if node.op == "derivative" and node.text != CAPUTO:
+        return _operand(node.args[0], _ATOM) + "'" * int(node.args[1].value)
     if node.op == "derivative":
         return f"D^{{{to_text(node.args[1])}}}({to_text(node.args[0])})"
     if node.op == "neg":

@@ -2,17 +2,27 @@
 
 from dataclasses import replace
 
-from solver.formula import ambiguity
+from solver.errors import FormulaError
 from solver.formula.cursor import Cursor, mistake
 from solver.formula.derivatives import derivative, rate_of
 from solver.formula.differentials import LAG, has_differential
-from solver.formula.hints import DELAYS
-from solver.formula.lexicon import Scope
+from solver.formula.hints import DELAYS, no_unknown
+from solver.formula.lexicon import Scope, without_time
 from solver.formula.text import to_text
 from solver.formula.tokens import Token, span_of, texts_of
-from solver.formula.tree import Node, name, names_in, number, rewritten, walk
+from solver.formula.tree import (
+    COMPARISONS,
+    Node,
+    degree,
+    name,
+    names_in,
+    number,
+    rewritten,
+    terms_of,
+    walk,
+)
 from solver.formula.vocabulary import folded
-from solver.places import Note, rewriting
+from solver.places import Note, Place, Suggestion
 
 
 class TimeReader(Cursor):
@@ -46,9 +56,10 @@ class TimeReader(Cursor):
         if self.at("(") and self.index not in self.factors and (time := self.time_of(token)):
             if self.is_delayed(time) and not self.scope.is_payoff:
                 return self.delayed(token, primes, time)
-            if primes:
+            if primes and self.scope.is_payoff:
                 raise mistake(token, f"the derivative of {text} @ must be read at {self.now}")
-            return Node("at", (time,), text, place=token.place)
+            value = Node("at", (time,), text, place=token.place)
+            return derivative(value, number(primes), token.place) if primes else value
         place = token.place.through(self.tokens[self.index - 1].place)
         if text in self.lexicon.white_noises and not primes:
             return Node("white", text=text, place=place)
@@ -82,7 +93,6 @@ class TimeReader(Cursor):
         """
         text = owner.text
         before = self.index
-        notes = len(self.scope.notes)
         if self.upcoming(3) in (["(", "s", ")"], ["(", "t", ")"]):
             time = self.upcoming(2)[1]
             self.index += 3
@@ -90,42 +100,128 @@ class TimeReader(Cursor):
                 why = "write it outside the integral" if time == "t" else "s needs an integral"
                 raise mistake(owner, f"{text}({time}) @ must be {text}({self.now}) here; {why}")
             return None
-        opener = self.take()
-        inside = self.arguments(opener)
-        bracket = span_of(self.tokens[before : self.index])
-        del self.scope.notes[notes:]
+        inside, bracket = self.bracket()
         if not self.lexicon.is_provisional:
             if len(inside) > 1:
                 raise mistake(owner, f"{text}(…) @ has several arguments, but depends on t alone")
-            if self.is_time(owner, opener, inside[0]):
-                if self.scope.is_payoff or (self.in_integral and inside[0] == LAG):
+            if self.is_time(owner, self.tokens[before : self.index], inside[0]):
+                is_turned = self.in_integral and inside[0] == LAG
+                if self.scope.is_payoff or is_turned or self.is_delayed(inside[0]):
                     return inside[0]
-                if self.is_delayed(inside[0]):
-                    return inside[0]
-                raise mistake(
-                    owner,
-                    f"{text}(…) @ is read at another time, but only {text}({self.now}) and a "
-                    f"constant delay such as {text}({self.now} - 1) can be used; for a product, "
-                    f"write {text}*(…)",
-                    rewriting(bracket.before, "*", f"Write {text}*(…)"),
-                )
+                raise self.other_time(text, owner.place, bracket)
+            if self.is_delayed(inside[0]):
+                gap = owner.place.after.through(bracket.before)
+                closed = f"{text}{bracket.text}"
+                raise self.time_or_factor(text, owner.place, bracket, (gap, ""), closed)
             if self.starts_from_now(inside[0]):
-                self.note(ambiguity.time_as_factor(owner, bracket))
+                raise self.other_time(text, owner.place, bracket)
         self.index = before
         self.factors.add(before)
         return None
 
-    def is_time(self, owner: Token, opener: Token, inside: Node) -> bool:
-        names = names_in(inside)
-        if opener.spaced or any(map(self.lexicon.takes_time, names)) or has_differential(inside):
+    def bracket(self) -> tuple[tuple[Node, ...], Place]:
+        """Read the bracket that comes next, without its notes. Give its formulas and its place."""
+        first, notes = self.index, len(self.scope.notes)
+        inside = self.arguments(self.take())
+        del self.scope.notes[notes:]
+        return inside, span_of(self.tokens[first : self.index])
+
+    def other_time(self, text: str, owner: Place, bracket: Place) -> FormulaError:
+        """Build the error for a value at a time that cannot be read."""
+        usable = f"{text}({self.now})"
+        if text in self.lexicon.processes:
+            usable += f" and a constant delay such as {text}({self.now} - 1)"
+        return FormulaError(
+            f"{text}(…) at {owner} is read at another time, but only {usable} can be used; for a "
+            f"product, write {text}*(…)",
+            owner,
+            _as_product(text, owner, bracket),
+        )
+
+    def time_or_factor(
+        self, text: str, owner: Place, bracket: Place, edit: tuple[Place, str], delayed: str
+    ) -> FormulaError:
+        """Build the error for a bracket that can be a delay or a factor. The edit makes a delay."""
+        return FormulaError(
+            f"{text} at {owner} can be delayed by its bracket, or multiplied by it; write "
+            f"{delayed} or {text}*(…)",
+            owner,
+            Suggestion(f"Write {delayed}", (edit,)),
+            _as_product(text, owner, bracket),
+        )
+
+    def is_time(self, owner: Token, bracket: list[Token], inside: Node) -> bool:
+        """Tell whether the bracket after a process holds its time, or else is a factor."""
+        opener = bracket[0]
+        if opener.spaced or has_differential(inside):
             return False
+        has_process = any(map(self.lexicon.takes_time, names_in(inside)))
+        if self.scope.is_payoff:
+            return not has_process
+        is_subscript = opener.place == owner.place
+        if is_subscript or self.is_led_by_now(inside) or inside == LAG:
+            return True
+        if not _needs_brackets(inside):  # x(y) and x(y(t)/2) are times, but S(I/N) is a product
+            is_single = inside.op == "name" or not names_in(inside)
+            return is_single or not {"s", "t", "T"}.isdisjoint(texts_of(bracket))
         # LaTeX leaves no space in X_{1}(1 + t) or X\left(1 + t\right), which are products.
         is_set_apart = opener.place.text != "(" or owner.place.text.endswith("}")
-        if self.scope.is_payoff:
-            return True
         if is_set_apart and self.lexicon.takes_any_letter:
-            return self.is_delayed(inside) or inside == LAG
-        return bool(names & {"s", "t", "T"}) or inside.op == "number"
+            return False
+        if has_process:
+            return any(map(self.is_multiple_of_now, terms_of(inside)))
+        return bool(names_in(inside) & {"s", "t", "T"})
+
+    def is_multiple_of_now(self, term: Node) -> bool:
+        """Tell whether a term is the present time times a constant, as t/2 is."""
+        has_process = any(map(self.lexicon.takes_time, names_in(term)))
+        return degree(term, (self.now,)) == 1 and not has_process
+
+    def refuse_as_process(self, token: Token) -> None:
+        """Raise if a payoff's own letter is given a time, as if it were an unknown."""
+        is_timed = without_time(token.text, ("s", "t", "T")) != token.text
+        if self.at("(") and not self.next.spaced:
+            before = self.index
+            inside, _ = self.bracket()
+            self.index = before
+            is_timed = not _needs_brackets(inside[0]) or next(terms_of(inside[0])) == name("T")
+        if is_timed:
+            raise no_unknown(without_time(token.text, ("s", "t", "T")), token.place, self.lexicon)
+
+    def accept_raised_sign(self, sign: str, before_a_factor: bool) -> bool:
+        """Pass over the ^+ of (S - K)^+, or a ^-, and tell whether it was there."""
+        if self.accept_all("^", "{", sign, "}"):
+            return True
+        if self.upcoming(2) != ["^", sign]:
+            return False
+        following = self.tokens[self.index + 2]
+        is_alone = following.kind in ("end", "d") or following.is_symbol(*")]}+-*/,∘")
+        is_alone = is_alone or self.upcoming(5)[2:] == ["(", self.now, ")"]
+        return (is_alone or (before_a_factor and following.spaced)) and self.accept_all("^", sign)
+
+    def pass_left_limit(self, owner: Token) -> None:
+        """Pass over the ^- of X_t^-, as every integrand is read just before a jump."""
+        is_timed = self.tokens[self.index - 1].is_symbol(")")  # x^- a would be a power
+        if not self.accept_raised_sign("-", before_a_factor=is_timed):
+            return
+        if not (self.lexicon.has_jumps or self.lexicon.is_provisional):
+            raise mistake(
+                owner,
+                f"{owner.text}^- @ is the value just before a jump, but nothing jumps; for the "
+                f"negative part, write max(-{owner.text}, 0)",
+            )
+        self.accept_all("(", self.now, ")")
+
+    def is_process(self, node: Node) -> bool:
+        return node.op == "name" and (
+            self.lexicon.takes_time(node.text) or self.lexicon.is_provisional
+        )
+
+    def is_led_by_now(self, time: Node) -> bool:
+        """Tell whether the first term of a sum is the present time."""
+        while time.op in ("+", "-"):
+            time = time.args[0]
+        return time == name(self.now)
 
     def starts_from_now(self, time: Node) -> bool:
         """Tell whether a sum starts with "t -", as a delay does."""
@@ -141,26 +237,42 @@ class TimeReader(Cursor):
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t), which belongs to x."""
-        is_open = self.lexicon.is_provisional
-        if base.op != "name" or not (self.lexicon.takes_time(base.text) or is_open):
+        if not self.is_process(base):
             return base
-        if self.upcoming(3) == ["(", self.now, "-"] and not (is_open or self.next.spaced):
+        is_read = not (self.lexicon.is_provisional or self.scope.is_payoff or self.next.spaced)
+        if self.upcoming(3) == ["(", self.now, "-"] and is_read:
             return self.delayed_after_power(base)
         if not self.accept_all("(", self.now, ")") and self.accept_start():
             return replace(base, text=f"{base.text}(0)")
         return base
 
     def delayed_after_power(self, base: Node) -> Node:
-        """Read x^n(t - τ) as a delay beside an x(t - τ), and on its own as a product."""
+        """Read x^n(t - τ) as a delay beside an x(t - τ). On its own it may be a product too."""
         assert base.place is not None
-        owner, bracket = Token("name", base.text, base.place), self.next.place
+        owner = Token("name", base.text, base.place)
         has_company = any(
             texts_of(self.tokens[k : k + 4]) == [base.text, *self.upcoming(3)]
             and not self.tokens[k + 1].spaced
             for k in range(len(self.tokens))
         )
-        if not has_company or self.scope.is_payoff:
-            self.note(ambiguity.time_as_factor(owner, bracket))
-            return base
-        time = self.time_of(owner)
-        return self.delayed(owner, 0, time) if time and self.is_delayed(time) else base
+        if has_company:
+            time = self.time_of(owner)
+            return self.delayed(owner, 0, time) if time and self.is_delayed(time) else base
+        _, bracket = self.bracket()
+        power = owner.place.after.through(bracket.before).text
+        edit = owner.place.after.through(bracket), bracket.text + power
+        delayed = f"{base.text}{bracket.text}{power}"
+        raise self.time_or_factor(base.text + power, owner.place, bracket, edit, delayed)
+
+
+def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
+    """Suggest a times sign before a bracket, or in place of the _ of x_{t - y}."""
+    edit = (owner, owner.text.replace("_", "*", 1)) if bracket == owner else (bracket.before, "*")
+    return Suggestion(f"Write {text}*(…)", (edit,)).as_released()
+
+
+def _needs_brackets(factor: Node) -> bool:
+    """Tell whether a formula would need brackets as a factor. Otherwise they mark an argument."""
+    if factor.op in ("*", "/"):
+        return any(map(_needs_brackets, factor.args))
+    return factor.op in ("+", "-", "neg", *COMPARISONS)

@@ -107,5 +107,29 @@ def split_at(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
     return parts
 
 
+def has_decimal_comma(tokens: Sequence[Token]) -> bool:
+    """Tell whether a comma stands between two digits, as in 0,5."""
+    return any(
+        comma.is_symbol(",") and re.fullmatch(r"\d,\d", place.typed[place - 1 : place + 2])
+        for comma in tokens
+        for place in [comma.place]
+    )
+
+
 def has_integral(tokens: Iterable[Token]) -> bool:
     return any(token.kind == "integral" or token.text in ("int", "∗") for token in tokens)
+
+
+def without_integrals(tokens: Sequence[Token]) -> list[Token]:
+    """Put (1) for each integral and the rest of its term, which leaves what stands outside them."""
+    outside: list[Token] = []
+    level: int | None = None  # the depth of the integral that is being passed over
+    for token, depth in with_depths(tokens):
+        if level is not None and (depth < level or (depth == level and token.is_symbol("+", "-"))):
+            level = None
+        if level is None and has_integral([token]):
+            level = depth
+            outside += [own._replace(place=token.place) for own in scan(Source.of(" (1)"))]
+        elif level is None:
+            outside.append(token)
+    return outside

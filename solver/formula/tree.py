@@ -118,6 +118,17 @@ def names_in(node: Node) -> set[str]:
     return {part.text for part in walk(node) if part.op == "name"}
 
 
+def terms_of(tree: Node) -> Iterator[Node]:
+    """Yield the terms of a sum, looking inside signs, integrals and a divisor of the whole."""
+    if tree.op in ("+", "-", "neg", "integral"):
+        for arg in tree.args:
+            yield from terms_of(arg)
+    elif tree.op == "/" and tree.args[0].op in ("+", "-"):
+        yield from terms_of(tree.args[0])
+    else:
+        yield tree
+
+
 def place_of(node: Node) -> Place | None:
     """Give the first place in the text that a tree knows of."""
     return next((part.place for part in walk(node) if part.place is not None), None)

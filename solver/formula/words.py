@@ -18,6 +18,7 @@ _Meaning: TypeAlias = list[tuple[str, str]]
 _Run: TypeAlias = list[tuple[str, _Meaning]]  # each piece of a word, with its meaning
 
 _SIGNS = {*"+-*/^,|()[]{}√<>∘∗'∂∇", "<=", ">=", "\\frac", "\\over"}
+_FOREIGN_FUNCTIONS = ("fabs", "lgamma")  # which would pass as f abs and l gamma
 _LONGEST_NAME = 32  # in characters, with a subscript's braces and a d before it
 _LONGEST_WORD = 400  # a longer one holds more factors than a formula may
 
@@ -45,7 +46,7 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
 
 def _with_delay_in_brackets(token: Token, scope: Scope) -> list[Token]:
     """Read X_{t-1} as X(t-1)."""
-    match = re.fullmatch(r"([^_]+)_\{ *([st] *-[^{}]+)\}", token.text)
+    match = re.fullmatch(r"([^_]+)_\{ *([st] *[-+*/][^{}]+)\}", token.text)
     if token.kind != "word" or not match or not scope.lexicon.takes_time(spelled(match[1])):
         return [token]
     parts = scan(Source.of(f"{match[1]}({match[2]})"))
@@ -72,7 +73,9 @@ class _WordReader:
 
     def read(self, token: Token, following: Token) -> list[Token]:
         word = token.text
-        run = self.run(word, following) if len(word) <= _LONGEST_WORD else None
+        is_foreign = word in _FOREIGN_FUNCTIONS and word not in self.lexicon.names
+        is_read = len(word) <= _LONGEST_WORD and (self.lexicon.is_provisional or not is_foreign)
+        run = self.run(word, following) if is_read else None
         if run is None:
             raise unknown_word(token, following, self.lexicon)
         tokens: list[Token] = []

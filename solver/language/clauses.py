@@ -6,6 +6,7 @@ from itertools import starmap
 from typing import NamedTuple
 
 from solver.errors import FormulaError, quoted
+from solver.formula.cursor import unclosed
 from solver.formula.hints import (
     COMMA_ADVICE,
     COMPLEX,
@@ -25,7 +26,7 @@ from solver.language.pieces import (
     pieces_of,
 )
 from solver.language.remarks import without_remarks
-from solver.language.side_statements import parted_from_histories, parted_from_walls
+from solver.language.side_statements import History, parted_from_histories, parted_from_walls
 from solver.places import Note, removing
 
 
@@ -44,8 +45,9 @@ class Clauses:
     equations: list[Clause] = field(default_factory=list)
     conditions: list[Tokens] = field(default_factory=list)  # such as σ > 0
     starts: list[Tokens] = field(default_factory=list)  # the values after "from"
-    histories: list[Clause] = field(default_factory=list)  # those that hold for t <= 0
+    histories: list[History] = field(default_factory=list)  # those that hold for t <= 0
     walls: list[Clause] = field(default_factory=list)  # "reflect X" on the left, and a level
+    remarks: list[Tokens] = field(default_factory=list)  # what is left out
     notes: list[Note] = field(default_factory=list)
 
 
@@ -56,22 +58,26 @@ def split_clauses(tokens: Tokens, time: str = "t") -> Clauses:
             raise unreadable(token)
     found = Clauses(time)
     pieces, walls = parted_from_walls(pieces_of(tokens))
-    pieces, histories = parted_from_histories(without_remarks(pieces, found.notes), time)
-    found.walls, found.histories = [*starmap(Clause, walls)], [*starmap(Clause, histories)]
+    pieces = without_remarks(pieces, found.remarks, found.notes)
+    pieces, found.histories = parted_from_histories(pieces, time)
+    found.walls = [*starmap(Clause, walls)]
     for index, piece in enumerate(pieces):
-        if not _leads_to_condition(pieces[index:]):
-            _sort(piece.tokens, piece.before, found)
+        condition = _condition_after_list(pieces[index:])
+        _sort(condition or piece.tokens, found)
     return found
 
 
-def _leads_to_condition(pieces: list[Piece]) -> bool:
-    """Tell whether the first piece is a lone letter in a list such as a, b and c > 0."""
+def _condition_after_list(pieces: list[Piece]) -> Tokens:
+    """Give a > 0 if the first piece is the lone a of a list such as a, b and c > 0."""
     after = next((k for k, piece in enumerate(pieces) if len(piece.tokens) > 1), 0)
     is_one_line = all("\n" not in piece.before for piece in pieces[1 : after + 1])
-    return after > 0 and is_one_line and is_condition(pieces[after].tokens)
+    last = pieces[after].tokens
+    if not (after > 0 and is_one_line and is_condition(last)):
+        return []
+    return pieces[0].tokens + last[len(split_at(last, *COMPARISONS, "∈", "≠")[0]) :]
 
 
-def _sort(tokens: Tokens, before: str, found: Clauses) -> None:
+def _sort(tokens: Tokens, found: Clauses) -> None:
     place = span_of(tokens)
     if tokens[0].text == "from" and not has_equals(tokens) and tokens[1:]:
         is_list = tokens[1].text == "(" and len(split_at(tokens[2:-1], ",")) > 1
@@ -83,8 +89,8 @@ def _sort(tokens: Tokens, before: str, found: Clauses) -> None:
     elif is_condition(tokens) or (tokens[0].text in CLOSERS and is_condition(tokens[1:-1])):
         _sort_condition(tokens if is_condition(tokens) else tokens[1:-1], found)
     else:
-        is_decimal = tokens[0].kind == "number" and before == "," and not tokens[0].spaced
-        advice = COMMA_ADVICE if is_decimal else "write a statement such as dX = -X dt + dW"
+        is_decimal = re.fullmatch(r"\d,\d", place.typed[place - 2 : place + 1])
+        advice = COMMA_ADVICE if is_decimal else "expected a statement such as dX = -X dt + dW"
         if re.search(r"[)0}] *(?:~|∼|\\sim)", place.text):
             advice = RANDOM_VALUES
         raise FormulaError(f"{quoted(place.text)} at {place} has no '='; {advice}", place)
@@ -108,6 +114,8 @@ def _sort_equation(tokens: Tokens, found: Clauses) -> None:
         if not side:
             cause = "something must follow '='" if sides[0] else "something must come before '='"
             raise FormulaError(cause, sign.place)
+    for side in sides[:-1]:  # the parser finds one that is open at the end
+        _refuse_open_bracket(side)
     if len(sides) == 3 and signs[1].text == "≡":
         place = span_of([*sides.pop(1), signs[1]])
         message = f"Of the two sides that ≡ equates, the first, at {place}, was left out."
@@ -125,6 +133,17 @@ def _sort_equation(tokens: Tokens, found: Clauses) -> None:
         place = signs[1].place
         raise FormulaError(f"a second '=' at {place}; give each statement a line", place)
     found.equations += map(Clause, sides, sides[1:])
+
+
+def _refuse_open_bracket(side: Tokens) -> None:
+    opened = []
+    for token in side:
+        if token.is_symbol(*CLOSERS):
+            opened.append(token)
+        elif token.is_symbol(*CLOSERS.values()) and opened:
+            opened.pop()
+    if opened:
+        raise unclosed(opened[-1])
 
 
 def _is_derivative(tokens: Tokens) -> bool:
@@ -150,20 +169,18 @@ def _is_name_or_start(tokens: Tokens) -> bool:
 
 def _sort_condition(tokens: Tokens, found: Clauses) -> None:
     """Take T from the interval of time, and keep any other condition to be checked."""
+    stated = tokens
     if "∈" in texts_of(tokens):
         tokens = _as_comparisons(tokens)
+    if not tokens or "≠" in texts_of(tokens):
+        if texts_of(stated[-2:]) != ["∈", "R"]:  # which always holds
+            found.remarks.append(stated)
+        return
     sides = split_at(tokens, *COMPARISONS)
-    if not all(sides) and tokens:
+    if not all(sides):
         raise FormulaError(f"the comparison at {tokens[0].place} lacks a side", tokens[0].place)
     written = ["".join(texts_of(side)) for side in sides]
     written = ["t" if spelled(text) == found.time else text for text in written]
-    if not tokens:
-        return
-    if "≠" in texts_of(tokens):
-        place = span_of(tokens)
-        message = f"The condition {quoted(place.text)} at {place} is not checked."
-        found.notes.append(Note(place, message, (removing(place),)))
-        return
     if "t" not in written and "s" not in written:
         found.conditions.append(tokens)
         return
@@ -185,7 +202,7 @@ def _sort_condition(tokens: Tokens, found: Clauses) -> None:
 
 
 def _as_comparisons(tokens: Tokens) -> Tokens:
-    """Write a ∈ [0, 1) as 0 <= a < 1, and give no tokens for a set that says nothing."""
+    """Write a ∈ [0, 1) as 0 <= a < 1, and give no tokens for any other set."""
     index = texts_of(tokens).index("∈")
     subject, sign, members = tokens[:index], tokens[index], tokens[index + 1 :]
     if texts_of(members[:1]) == ["C"]:

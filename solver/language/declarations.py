@@ -1,13 +1,15 @@
 """Tell what each statement of a text defines, so that all names are known before any is read."""
 
+import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from solver.errors import FormulaError, blaming
+from solver.errors import FormulaError, blaming, quoted, refusal
 from solver.formula.lexicon import ANY_WORD, LETTER, NOISE, Lexicon, without_time
 from solver.formula.tokens import has_integral, span_of, texts_of
-from solver.formula.vocabulary import POISSON, folded, spelled
+from solver.formula.vocabulary import DRAWS, POISSON, folded, spelled
 from solver.language.averages import averaged
 from solver.language.clauses import Clause
 from solver.language.left_sides import (
@@ -21,6 +23,7 @@ from solver.language.left_sides import (
 from solver.language.statements import DYNAMIC, NAMED_NOISES, PROCESSES, Kind
 from solver.language.variables import time_letter
 
+_TILDE = "_tilde"
 _ORIGIN = "t0"  # a name for the time 0, unless the text gives it another value
 
 
@@ -36,6 +39,13 @@ class Declarations:
 
     def names(self, *kinds: Kind) -> list[str]:
         return [item.name for item in self.items if item.kind in kinds]
+
+    @property
+    def compensated(self) -> dict[str, str]:
+        """Each process that jumps, by its name with a tilde, unless the text defines that."""
+        defined = {folded(item.name) for item in self.items}
+        named = {_with_tilde(key): key for key in self.names(Kind.JUMPS)}
+        return {own: key for own, key in named.items() if folded(own) not in defined}
 
 
 def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
@@ -63,10 +73,14 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
     )
     items = []
     for clause, item in zip(clauses, bare, strict=True):
+        if item is None and lexicon.functions:
+            _refuse_as_function(clause, bare, lexicon, time)
         with blaming(span_of(clause.left)):
             items.append(item or _either_subject(clause, lexicon, time))
-    items = [_turned_to_rate(item, items, lexicon, time) for item in items]
-    return Declarations(_settled(items, time), averages, time, origins, is_flattened)
+    items = [_turned_if_defined(item, items, lexicon, time) for item in items]
+    return Declarations(
+        _with_sizes(_settled(items, time), time), averages, time, origins, is_flattened
+    )
 
 
 def _turned(clause: Clause) -> Clause:
@@ -79,15 +93,61 @@ def _turned(clause: Clause) -> Clause:
 
 
 def _with_jumps(items: list[Declaration | None]) -> list[Declaration | None]:
-    """Read N = poisson(3) as a process that jumps, unless the text defines that word itself."""
+    """Read N = poisson(3) as a process that jumps, unless the text defines that word itself.
+
+    Ñ = poisson(3) defines N too, so that Ñ is compensated however it is introduced.
+    """
     defined = {item.name for item in items if item}
 
-    def is_jumps(item: Declaration) -> bool:
+    def as_jumps(item: Declaration) -> Declaration:
         word, *rest = texts_of(item.clause.right)
         is_named = item.is_bare and item.kind in (Kind.VALUE, Kind.FORMULA)
-        return is_named and word.lower() == POISSON and word not in defined and rest[:1] == ["("]
+        if not (is_named and word.lower() == POISSON and word not in defined and rest[:1] == ["("]):
+            return item
+        return replace(item, kind=Kind.JUMPS, name=without_tilde(item.name))
 
-    return [replace(item, kind=Kind.JUMPS) if item and is_jumps(item) else item for item in items]
+    return [item and as_jumps(item) for item in items]
+
+
+def without_tilde(name: str) -> str:
+    """Give the N of Ñ, and the N_1 of Ñ₁."""
+    return name.replace(_TILDE, "_").removesuffix("_")
+
+
+def _with_tilde(process: str) -> str:
+    """Give the name that a tilde makes of N, N1 or N_a."""
+    return re.sub(r"^([A-Za-z]+)_?", rf"\1{_TILDE}", process)
+
+
+def _with_sizes(items: list[Declaration], time: str) -> list[Declaration]:
+    """Read Z = normal(0, 1) as the size of a jump, and so each value that is made of such."""
+    random = DRAWS.keys() - {item.name for item in items}
+    result = list(items)
+    for index in [*range(len(items))] * len(items):
+        item = result[index]
+        words = {without_time(text, (time,)) for text in texts_of(item.clause.right)}
+        is_drawn = not random.isdisjoint(words | {word.lower() for word in words} & DRAWS.keys())
+        is_value = item.kind in (Kind.VALUE, Kind.FORMULA) and not has_integral(item.clause.right)
+        if is_value and is_drawn:
+            result[index] = replace(item, kind=Kind.SIZE)
+            random.add(item.name)
+    return result
+
+
+def _refuse_as_function(
+    clause: Clause, items: list[Declaration | None], lexicon: Lexicon, time: str
+) -> None:
+    """Raise if a slip such as X(o) = 1 has made a function of a clause's unknown."""
+    with suppress(FormulaError):
+        subject = formula_subject(clause, replace(lexicon, functions={}), time)
+        unknown = subject.name if subject.kind in DYNAMIC else None
+        for item in items:
+            if item and (item.kind, item.name) == (Kind.FUNCTION, unknown):
+                raise refusal(
+                    item.place,
+                    f"expected {unknown}(0) at {item.place}, as {unknown} is an unknown, but found "
+                    f"{quoted(item.place.text)}",
+                )
 
 
 def _origins(clauses: list[Clause]) -> set[str]:
@@ -133,37 +193,44 @@ def _is_flattened(clause: Clause, started: set[str]) -> bool:
     )
 
 
-def _rate_on_the_right(clause: Clause, lexicon: Lexicon, time: str) -> Declaration | None:
-    """Give a clause with its sides swapped, if its right-hand side holds a derivative."""
+def _subject_on_the_right(clause: Clause, lexicon: Lexicon, time: str) -> Declaration | None:
+    """Give a clause with its sides swapped, if that makes a rate or an integral equation of it."""
     try:
         turned = formula_subject(Clause(clause.right, clause.left), lexicon, time)
     except FormulaError:
         return None
-    return turned if turned.kind is Kind.RATE else None
+    tokens = [*clause.left, *clause.right]
+    is_integral = turned.kind is Kind.FORMULA and has_integral(tokens)
+    return turned if turned.kind in (Kind.RATE, Kind.CAPUTO) or is_integral else None
 
 
 def _either_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     try:
         return formula_subject(clause, lexicon, time)
     except FormulaError:
-        turned = _rate_on_the_right(clause, lexicon, time) if has_integral(clause.left) else None
+        is_free = has_integral([*clause.left, *clause.right])
+        turned = _subject_on_the_right(clause, lexicon, time) if is_free else None
         if turned is None:
             raise
         return turned
 
 
-def _turned_to_rate(
+def _turned_if_defined(
     item: Declaration, items: list[Declaration], lexicon: Lexicon, time: str
 ) -> Declaration:
-    """Swap the sides of x = -dx/dt, and of v = dx/dt if v has another equation and x has none."""
-    dynamic = {other.name for other in items if other.kind in DYNAMIC}
-    is_candidate = item.name in dynamic or item.name in lexicon.processes
+    """Swap the sides of x = -dx/dt, and of v = dx/dt or f(t) = x(t) + ∫… if that defines x.
+
+    It does if x has no equation, and v or f has another.
+    """
+    others = {own.name for own in items if own is not item and own.kind in (*PROCESSES, Kind.VALUE)}
+    is_candidate = item.name in others or item.name in lexicon.processes
     if item.kind not in (Kind.VALUE, Kind.FORMULA) or not is_candidate:
         return item
-    turned = _rate_on_the_right(item.clause, lexicon, time)
-    if turned is None or turned.name in dynamic:
+    turned = _subject_on_the_right(item.clause, lexicon, time)
+    if turned is None or turned.name in others:
         return item
-    return turned if item.name in (*dynamic, turned.name) else item
+    is_own_rate = turned.name == item.name and turned.kind is not Kind.FORMULA
+    return turned if is_own_rate or (item.name in others and turned.name != item.name) else item
 
 
 def _settled(items: list[Declaration], time: str) -> list[Declaration]:
@@ -172,7 +239,7 @@ def _settled(items: list[Declaration], time: str) -> list[Declaration]:
         folded(f"{item.name}0") + "'" * count: item.name + "'" * count
         for item in items
         if item.kind in DYNAMIC
-        for count in range(item.primes)
+        for count in range(2 if item.kind is Kind.CAPUTO else item.primes)
     }
     started = {item.name for item in items if item.kind is Kind.START}
     processes = {item.name for item in items if item.kind in (*PROCESSES, *NAMED_NOISES)}

@@ -6,14 +6,21 @@ from itertools import takewhile
 
 from solver.errors import FormulaError, quoted, refusal
 from solver.formula.derivatives import AWAITED, PARTIAL
-from solver.formula.hints import FIRST_KIND
+from solver.formula.hints import DERIVATIVE_IN_MEMORY, FIRST_KIND, INTEGRAL_DERIVATIVE
 from solver.formula.lexicon import LETTER, Lexicon, Scope, Side, without_time
 from solver.formula.parser import parse_tokens
-from solver.formula.tokens import Token, has_integral, span_of, split_at, texts_of
+from solver.formula.tokens import (
+    Token,
+    has_integral,
+    span_of,
+    split_at,
+    texts_of,
+    without_integrals,
+)
 from solver.formula.tree import CAPUTO, Node, names_in, walk
 from solver.formula.vocabulary import CONSTANTS, GREEK, folded, function_named, spelled
 from solver.language.clauses import Clause
-from solver.language.statements import MAX_UNKNOWNS, Kind
+from solver.language.statements import MAX_UNKNOWNS, Kind, is_definable
 from solver.places import Place
 
 _SOLUTION_WORDS = {"exact": Kind.EXACT, "stratonovich": Kind.STRATONOVICH}
@@ -30,6 +37,7 @@ class Declaration:
     arguments: tuple[str, ...] = ()  # a function's, as written
     primes: int = 1
     is_bare: bool = True  # whether the left-hand side is the subject alone
+    condition: Place | None = None  # as in `Statement`
 
     @property
     def place(self) -> Place:
@@ -62,6 +70,8 @@ def bare_subject(
     if left[1:] and left[1].kind == "word" and not left[1].spaced and not word.isascii():
         word += rest.pop(0)  # as in Δt
     name = spelled(word)
+    if has_integral(right) and (name == time or (function_named(name) and not is_definable(name))):
+        return None  # the given side of sin(t) = x(t) + ∫…
     primes = "".join(takewhile(lambda text: text == "'", rest))
     rest = rest[len(primes) :]
     inside = [
@@ -120,16 +130,12 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     """Find the subject of a left-hand side that is a formula, such as m x'' + k x or d ln(r)."""
     left = clause.left
     _refuse_second_variable(left)
-    end = next((k for k, token in enumerate(left) if has_integral([token])), len(left))
-    outside = left[:end]
-    while outside and end < len(left) and not outside[-1].is_symbol("+", "-"):
-        outside = outside[:-1]
-    outside = outside[:-1] if end < len(left) else outside
-    if not outside:
-        raise _first_kind(clause)
+    outside = without_integrals(left)
     tree = parse_tokens(outside, Scope(lexicon, side=Side.LEFT))
     if highest := highest_derivative(tree):
         operand, order = highest.args
+        if has_integral(left) and not names_in(operand) and operand is not AWAITED:
+            raise FormulaError(INTEGRAL_DERIVATIVE, highest.place)
         subject = _subject(operand, lexicon, clause)
         if highest.op == "change":
             return Declaration(Kind.DIFFERENTIAL, subject, clause, is_bare=False)
@@ -145,9 +151,10 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     if len(starts) == 1:
         return Declaration(Kind.START, starts[0].removesuffix("(0)"), clause, is_bare=False)
     names = names_in(tree) - {"s", "t", *CONSTANTS}
-    if len(names) == 1:
+    if len(names) == 1 and not (has_integral(left) and names <= {*lexicon.parameters}):
         return Declaration(Kind.VALUE, names.pop(), clause, is_bare=False)
-    raise _first_kind(clause) if has_integral(clause.right) else _no_subject(clause)
+    is_integral = has_integral([*left, *clause.right])
+    raise _first_kind(clause) if is_integral else _no_subject(clause)
 
 
 def _refuse_second_variable(left: list[Token]) -> None:
@@ -178,10 +185,16 @@ def highest_derivative(tree: Node) -> Node | None:
 
     def rank(node: Node) -> float:
         order = node.args[1]
-        return order.value if order.op == "number" else 0.5  # a letter is Caputo's order, below 1
+        # Which is the highest among letters shows only with their values. Any will do until then.
+        return order.value if order.op == "number" else 0.5
 
-    found = [node for node in walk(tree) if node.op in ("derivative", "change")]
-    return max(found, key=rank, default=None)
+    def outermost(node: Node) -> list[Node]:
+        if node.op in ("derivative", "change"):
+            return [node]
+        is_past = node.op in ("integral", "delayed")
+        return [] if is_past else [own for arg in node.args for own in outermost(arg)]
+
+    return max(outermost(tree), key=rank, default=None)
 
 
 def _subject(operand: Node, lexicon: Lexicon, clause: Clause) -> str:
@@ -205,6 +218,8 @@ def _no_subject(clause: Clause) -> FormulaError:
 
 
 def _first_kind(clause: Clause) -> FormulaError:
+    if "'" in texts_of(clause.left):
+        return FormulaError(DERIVATIVE_IN_MEMORY, span_of(clause.left))
     return FormulaError(
         f"the unknown stands under the integral alone, and {FIRST_KIND}",
         span_of(clause.left),

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 from solver.formula.derivatives import PARTIAL
 from solver.formula.hints import COMPLEX, MEAN_FIELD
 from solver.formula.lexicon import without_time
-from solver.formula.tree import names_in
+from solver.formula.tree import names_in, terms_of
 from solver.language.statements import PROCESSES, Kind, Statement, Statements
-from solver.language.terms import terms_of
 from solver.language.white_noise import bare_noise_letters
 from solver.places import Note, Place, Suggestion
 
@@ -74,6 +73,8 @@ def _doubt(parsed: Statements, key: str, place: Place) -> str | None:
         return COMPLEX
     if key == "Delta" and re.search(r"∂|\\partial|(?:Δ|\\Delta) *u\b", place.typed):
         return PARTIAL
+    if key == "D" and re.match(r"D(?:_\w)?\^(?!\{?2)", place.typed[place:]):
+        return "Caputo's derivative is read only in a rate such as x' = …"
     if stem in parsed.processes and subscript == "bart":
         return MEAN_FIELD
     if re.search(r"[_,{]t\}?$", place.text):

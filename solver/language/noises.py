@@ -1,21 +1,23 @@
 """Find a text's Brownian and fractional noises, whatever their letters."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from solver.errors import refusal
 from solver.formula.lexicon import Scope, without_time
 from solver.formula.tokens import Token, texts_of
-from solver.formula.tree import name
+from solver.formula.tree import Node, is_number, name, names_in, number, walk
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.formula.words import read_words
-from solver.language.statements import Kind, Statement, Statements
+from solver.language.declarations import Declarations, without_tilde
+from solver.language.statements import REFLECT, Kind, Statement, Statements
 from solver.language.terms import drivers_in
 from solver.places import Note, Place, adding
 
 BROWNIAN_LETTER = re.compile(r"[BWZwz](?:\d+|_\w+)?")
 _JUMP_LETTER = re.compile(r"[JLNq](?:\d+|_\w+)?")
+_PUSH_LETTER = re.compile(r"(?:[AKLRUkl]|Lambda)(?:\d+|_\w+)?")
 _HURST_LABEL = re.compile(r"[BW]_H")
 
 
@@ -36,14 +38,54 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
     return found
 
 
+def pushes(undefined: Collection[str], found: Declarations) -> list[str]:
+    """Find the L of dX = dW + dL, which stands for the push of a wall that reflects X."""
+    has_wall = any(item.arguments == (REFLECT,) for item in found.items if item.kind is Kind.WALL)
+    return sorted(key for key in undefined if has_wall and _PUSH_LETTER.fullmatch(key))
+
+
+def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list[Statement]:
+    """Leave out the differentials of the pushes, as each wall adds its own."""
+    walls = [s.name for s in statements if s.kind is Kind.WALL and s.arguments == (REFLECT,)]
+    unseen = {*pushes}
+    result = []
+    for statement in statements:
+        own = [n for n in walk(statement.tree) if n.op in ("integral", "name") and n.text in pushes]
+        for node in own:
+            is_term = node.op == "integral" and not names_in(node) and statement.name in walls
+            if not is_term or node.text not in unseen:
+                raise refusal(
+                    node.place,
+                    f"{node.text} at {node.place} has no equation. As the push of a wall that "
+                    f"reflects, it can only be one term d{node.text} in its unknown's equation",
+                )
+            unseen.remove(node.text)
+            walls.remove(statement.name)
+        if own:
+            rest = _without_terms(statement.tree, own)
+            rest = Node("integral", (rest,), "s") if is_number(rest, 0) else rest
+            statement = replace(statement, tree=rest)
+        if statement.kind is not Kind.START or statement.name not in pushes:
+            result.append(statement)
+    return result
+
+
+def _without_terms(tree: Node, terms: Collection[Node]) -> Node:
+    if tree.op in ("+", "-"):
+        left, right = (_without_terms(arg, terms) for arg in tree.args)
+        return left + right if tree.op == "+" else left - right
+    return number(0) if tree in terms or -tree in terms else tree
+
+
 def check_letter(noise: str, place: Place) -> list[Note]:
-    """Note a noise whose letter is unusual, and refuse one whose letter stands for jumps."""
+    """Note a noise whose letter is unusual, and refuse one whose letter is seldom Brownian."""
     if _JUMP_LETTER.fullmatch(noise):
+        process = without_tilde(noise)
         raise refusal(
             place,
-            f"d{noise} at {place} has no equation, and usually stands for jumps; give their "
-            f"rate, as in {noise} = poisson(1), or write dW for Brownian motion",
-            adding(place, f"{noise} = poisson(1)"),
+            f"d{noise} at {place} is not defined; expected a Brownian noise such as dW, jumps such "
+            f"as {process} = poisson(1), or the push of a wall such as reflect X at 0",
+            adding(place, f"{process} = poisson(1)"),
         )
     if BROWNIAN_LETTER.fullmatch(noise):
         return []

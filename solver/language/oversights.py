@@ -4,11 +4,11 @@ import re
 from collections.abc import Iterator
 
 from solver.formula.hints import OTHER_LAWS
-from solver.formula.tree import COMPARISONS, Node, holds, name, names_in, walk
+from solver.formula.tree import COMPARISONS, Node, holds, name, names_in, terms_of, walk
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.language.lookalikes import lookalikes, renaming
 from solver.language.statements import DYNAMIC, NAMED_NOISES, PROCESSES, SOLUTIONS, Kind, Statements
-from solver.language.terms import drivers_in, factors_of, rate_terms, terms_of
+from solver.language.terms import drivers_in, factors_of, rate_terms
 from solver.places import Note, Place, Suggestion, adding, removing_statement, rewriting
 
 _VARIANT = re.compile(r"\\var|[ϑϵϕϱ]|\\math(?:cal|scr|frak|bb)")  # second shapes of a letter
@@ -35,7 +35,8 @@ def _unused(parsed: Statements) -> Iterator[Note]:
         *parsed.origins,
         *(folded(f"{key}0") for key in parsed.processes if _lacks_start(parsed, key)),
     }
-    for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, *NAMED_NOISES):
+    used |= {folded(key) for own, key in parsed.compensated.items() if folded(own) in used}
+    for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, Kind.SIZE, *NAMED_NOISES):
         key, place = statement.name, statement.place
         if folded(key) in used:
             continue

@@ -38,8 +38,13 @@ def _unwrapped(tokens: Tokens) -> Tokens:
     for index, token in enumerate(tokens):
         if token.is_symbol(*CLOSERS):
             open_indices.append(index)
-        elif token.is_symbol(*CLOSERS.values()) and open_indices:
-            start = open_indices.pop()
+        elif token.is_symbol(*CLOSERS.values()):
+            # LaTeX's braces pair up whatever other brackets are missing between them.
+            alike = [k for k in open_indices if (tokens[k].text == "{") == (token.text == "}")]
+            if not alike:
+                continue
+            start = alike[-1]
+            del open_indices[open_indices.index(start) :]
             if has_equals(tokens[start:index]) and (tokens[start].text == "{" or leads(start)):
                 for end in (start, index):
                     result[end] = tokens[end]._replace(kind="break", text="$")
@@ -61,7 +66,10 @@ def _with_breaks(tokens: Tokens) -> Iterator[Token]:
         is_interval = is_interval or _is_trailing_time(tokens, index)
         if token.text == "from" or (is_interval and tokens[index - 1].text != ","):
             yield token._replace(kind="break", text="$")
-        is_member = token.text == "in" and following[:1] in (["["], ["("], ["]"])
+        has_interval = following[:1] in (["["], ["("], ["]"])
+        if token.text == "on" and has_interval:  # as in x(t) = 1 on [-1, 0]
+            yield from (token._replace(kind="break", text="$"), token._replace(text="t"))
+        is_member = token.text in ("in", "on") and has_interval
         yield token._replace(kind="symbol", text="∈") if is_member else token
 
 
@@ -81,6 +89,8 @@ def _pieces(tokens: Iterator[Token]) -> Iterator[Piece]:
     depth = 0
     for token in tokens:
         depth += token.is_symbol(*CLOSERS, "⟨") - token.is_symbol(*CLOSERS.values(), "⟩")
+        if token.is_symbol("="):  # a bracket that an earlier line left open ends here
+            depth = 0
         if token.kind != "break" and not (token.text == "," and depth <= 0):
             own.append(token)
             continue

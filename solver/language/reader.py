@@ -10,7 +10,6 @@ from functools import lru_cache
 
 from solver.errors import blaming, quoted, refusal
 from solver.formula.ambiguity import settle_gamma
-from solver.formula.hints import HIGHER_ORDER
 from solver.formula.lexicon import Lexicon, Scope, Side, without_time
 from solver.formula.pasted import plain
 from solver.formula.source import Source
@@ -23,6 +22,7 @@ from solver.language.clauses import Clause, Clauses, split_clauses
 from solver.language.declarations import Declarations, declare
 from solver.language.left_sides import Declaration
 from solver.language.oversights import oversights
+from solver.language.remarks import remark_note
 from solver.language.reserved import check_names, renamed
 from solver.language.sides import SideReader
 from solver.language.statements import (
@@ -67,6 +67,7 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
             clauses = split_clauses(tokens, found.time)
             found = declare(clauses.equations, declared)
         found = _with_side_statements(_with_listed_starts(found, clauses), clauses)
+    remarks = [remark_note(remark, found.names(*PROCESSES)) for remark in clauses.remarks]
     parsed = _read(found, clauses, declared, ())
     # Whether a bare ξ is a noise shows only in the terms that it stands in.
     letters = [
@@ -76,7 +77,7 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
         parsed = _read(found, clauses, declared, letters)
     parsed = noises.with_stray_correlation(parsed)
     _check_whole(parsed)
-    notes = [*source.notes, *clauses.notes, *parsed.notes, *oversights(parsed)]
+    notes = [*source.notes, *clauses.notes, *remarks, *parsed.notes, *oversights(parsed)]
     notes += map(bare_noise_note, parsed.white_noises if letters else ())
     return replace(parsed, notes=tuple(sorted(dict.fromkeys(notes), key=lambda note: note.place)))
 
@@ -124,7 +125,10 @@ def _with_side_statements(found: Declarations, clauses: Clauses) -> Declarations
             raise refusal(span_of(tokens), f"{quoted(key)} has {what}, but no equation")
         return unknowns[key]
 
-    items = [Declaration(Kind.HISTORY, subject(c.left, "a history"), c) for c in clauses.histories]
+    items = [
+        Declaration(Kind.HISTORY, subject(left, "a history"), Clause(left, right), condition=place)
+        for left, right, place in clauses.histories
+    ]
     items += [
         Declaration(Kind.WALL, subject(c.left[1:], "a wall"), c, (c.left[0].text.lower(),))
         for c in clauses.walls
@@ -142,13 +146,16 @@ def _read(
 
     reader = SideReader(found, _lexicon(found, declared, aliases, white), notes)
     driving = reader.find_noises()
+    defined = {*declared, *found.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
+    pushes = noises.pushes(driving.keys() - defined, found)
     for noise, place in driving.items():
-        if noise not in kinds:
+        if noise not in (*kinds, *pushes, *found.compensated):
             notes += noises.check_letter(noise, place)
     averages = read_averages(
         found.averages, Scope(reader.lexicon, ("s",), Side.DIFFERENTIAL, notes=notes)
     )
     statements = _in_typed_order(reader.statements(), averages.correlations)
+    statements = noises.without_pushes(statements, pushes)
     statements += noises.hurst_statements(driving, kinds, notes)
 
     unmarked = ito_places(statements, white)
@@ -157,11 +164,12 @@ def _read(
     statements = _with_starts(_with_gamma(statements, reader.lexicon.parameters, notes))
     return Statements(
         tuple(statements),
-        noises.in_order([*reader.noises, *drivers]),
+        noises.in_order([*reader.noises - {*pushes, *found.compensated}, *drivers]),
         tuple(notes),
         conditions=reader.conditions(clauses.conditions),
         origins=frozenset(found.origins),
         white_noises=unmarked,
+        compensated=found.compensated,
     )
 
 
@@ -180,12 +188,13 @@ def _lexicon(
     functions = [item for item in found.items if item.kind is Kind.FUNCTION]
     return Lexicon(
         parameters=[*declared, *found.names(Kind.VALUE)],
-        processes=found.names(*PROCESSES),
+        processes=found.names(*PROCESSES, Kind.SIZE),
         functions={item.name: len(item.arguments) for item in functions},
-        noises=found.names(*NAMED_NOISES),
+        noises=[*found.names(*NAMED_NOISES), *found.compensated],
         white_noises=sorted(white),
         aliases=aliases | {found.time: "t"},
         origins=found.origins,
+        has_jumps=bool(found.names(Kind.JUMPS)),
         is_flattened=found.is_flattened,
     )
 
@@ -227,10 +236,9 @@ def _check_whole(parsed: Statements) -> None:
     if not parsed.of(*PROCESSES):
         raise refusal(None, "holds no equation; write one such as dX = -X dt + dW, X(0) = 1")
     for start in parsed.of(Kind.START):
-        if start.name not in (*parsed.processes, *parsed.noises):
-            is_caputo = start.name.rstrip("'") in (s.name for s in parsed.of(Kind.CAPUTO))
-            why = f"the order must be at most 1; {HIGHER_ORDER}" if is_caputo else "no equation"
-            raise refusal(start.place, f"{start.name} has a start, but {why}")
+        is_slope = start.name.rstrip("'") in (s.name for s in parsed.of(*DYNAMIC))
+        if start.name not in (*parsed.processes, *parsed.noises) and not is_slope:
+            raise refusal(start.place, f"{start.name} has a start, but no equation")
     for solution in parsed.of(*SOLUTIONS):
         if solution.name not in parsed.processes:
             raise refusal(

@@ -7,10 +7,10 @@ _ZERO, _ONE = number(0), number(1)
 
 
 def _holds(node: Node, target: Node) -> bool:
-    """Tell whether the target stands in a tree, outside its integrals and other derivatives."""
+    """Tell whether the target stands in a tree, outside integrals, delays and derivatives."""
     if node == target:
         return True
-    is_closed = node.op in ("integral", "derivative", "change")
+    is_closed = node.op in ("integral", "delayed", "derivative", "change")
     return not is_closed and any(_holds(arg, target) for arg in node.args)
 
 
@@ -18,7 +18,7 @@ def _times(left: Node, right: Node) -> Node:
     return _ZERO if is_number(left, 0) or is_number(right, 0) else left * right
 
 
-def _linear_parts(node: Node, target: Node) -> tuple[Node, Node] | None:
+def linear_parts(node: Node, target: Node) -> tuple[Node, Node] | None:
     """Write a tree as a * target + b, and give a and b, or None if it is not linear."""
     if node == target:
         return _ONE, _ZERO
@@ -26,7 +26,7 @@ def _linear_parts(node: Node, target: Node) -> tuple[Node, Node] | None:
         return _ZERO, node
     if node.op not in ("+", "-", "neg", "*", "/"):
         return None
-    parts = [_linear_parts(arg, target) for arg in node.args]
+    parts = [linear_parts(arg, target) for arg in node.args]
     if parts[0] is None or parts[-1] is None:
         return None
     (a, b), (c, d) = parts[0], parts[-1]
@@ -49,7 +49,7 @@ def _divided(above: Node, below: Node) -> Node:
 
 def solved_linearly(left: Node, right: Node, target: Node) -> Node | None:
     """Solve left = right for the target, or give None if the left side is not linear in it."""
-    parts = _linear_parts(left, target)
+    parts = linear_parts(left, target)
     if parts is None or is_number(parts[0], 0):
         return None
     coefficient, rest = parts

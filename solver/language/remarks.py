@@ -1,11 +1,13 @@
 """Leave out what a paste holds beside its equations: sentences, headings, units and numbers."""
 
 import re
+from collections.abc import Collection
 from itertools import groupby
 
-from solver.errors import quoted
+from solver.errors import quoted, refusal
+from solver.formula.lexicon import without_time
 from solver.formula.tokens import Token, span_of, split_at, texts_of
-from solver.formula.vocabulary import function_named, spelled
+from solver.formula.vocabulary import folded, function_named, spelled
 from solver.language.pieces import (
     Piece,
     Tokens,
@@ -14,7 +16,7 @@ from solver.language.pieces import (
     is_english,
     numbering_at,
 )
-from solver.places import Note, removing, rewriting
+from solver.places import Note, commenting, removing, rewriting
 
 # These words may lead a statement in, as in "subject to x(0) = 1".
 _LEAD_IN = re.compile(
@@ -26,15 +28,41 @@ _MAY_BE_A_FACTOR = re.compile(r"\d+(?:[.-]\d+)?[a-z]?|[A-Za-z]\d*")
 _PLAIN_NUMBERING = re.compile(r"[1-9]\d*(?:\.\d+)*")  # (0.5) and (2a) are likelier to be factors
 
 
-def without_remarks(pieces: list[Piece], notes: list[Note]) -> list[Piece]:
-    """Give the pieces less their remarks, and add a note for each that might have meant more."""
+def without_remarks(pieces: list[Piece], remarks: list[Tokens], notes: list[Note]) -> list[Piece]:
+    """Give the pieces less their words and numbering, which go to ``remarks`` and ``notes``."""
     functions = _function_names([token for piece in pieces for token in piece.tokens])
     kept = []
-    for piece in _without_prose(pieces, notes):
-        tokens = _without_numbering(_without_asides(piece, notes), functions, notes)
+    for piece in _without_prose(pieces, remarks):
+        tokens = _without_numbering(_without_asides(piece, remarks), functions, notes)
         if tokens:
             kept.append(piece._replace(tokens=tokens))
     return kept
+
+
+def remark_note(remark: Tokens, unknowns: Collection[str]) -> Note:
+    """Note that words were left out, or raise if they name an unknown and so may change it."""
+    place = span_of(remark)
+    advice = "If it changes the model, state that in symbols."
+    if "stratonovich" in place.text.lower():
+        advice = "Noise is Itô's, unless you write ∘ before it."
+    elif re.search("(?i)reflect|absorb", place.text):
+        advice = "For a wall, write reflect X at 0, or absorb X at 0."
+    if unknown := _unknown_in(remark, unknowns):
+        raise refusal(
+            place,
+            f"{quoted(place.text)} at {place} names the unknown {unknown}, but is no statement "
+            f"that can be solved. {advice} If it is a remark, put # before it",
+            commenting(place).as_released(),
+        )
+    message = f"{quoted(place.text)} at {place} was read as a remark, and left out. {advice}"
+    return Note(place, message, (removing(place),))
+
+
+def _unknown_in(remark: Tokens, unknowns: Collection[str]) -> str | None:
+    """Give the first unknown that some word names, as X, X_t and dX all name X."""
+    spellings = {folded(before + key): key for key in unknowns for before in ("", "d")}
+    words = (without_time(token.text, ("s", "t", "T")) for token in remark if token.kind == "word")
+    return next((spellings[word] for word in map(folded, words) if word in spellings), None)
 
 
 def _is_prose(tokens: Tokens) -> bool:
@@ -45,18 +73,7 @@ def _is_prose(tokens: Tokens) -> bool:
     return (is_sentence or ":" in texts_of(tokens)) and not is_stated
 
 
-def _left_out(tokens: Tokens) -> Note:
-    place = span_of(tokens)
-    advice = "If it says something about the model, state that in symbols."
-    if "stratonovich" in place.text.lower():
-        advice = "Noise is Itô's, unless you write ∘ before it."
-    elif re.search("(?i)reflect|absorb", place.text):
-        advice = "For a wall, write reflect X at 0, or absorb X at 0."
-    message = f"{quoted(place.text)} at {place} was read as a remark, and left out. {advice}"
-    return Note(place, message, (removing(place),))
-
-
-def _without_prose(pieces: list[Piece], notes: list[Note]) -> list[Piece]:
+def _without_prose(pieces: list[Piece], remarks: list[Tokens]) -> list[Piece]:
     """Leave out sentences, together with the lone symbols that they speak of."""
     pieces = [piece._replace(tokens=_without_lead_in(piece.tokens)) for piece in pieces]
     pieces = [piece for piece in pieces if piece.tokens]
@@ -68,7 +85,7 @@ def _without_prose(pieces: list[Piece], notes: list[Note]) -> list[Piece]:
 
     for (is_left_out, _), run in groupby(pieces, lambda p: (is_remark(p), p.tokens[0].place.line)):
         if is_left_out:
-            notes.append(_left_out([token for piece in run for token in piece.tokens]))
+            remarks.append([token for piece in run for token in piece.tokens])
     return [piece for piece in pieces if not is_remark(piece)]
 
 
@@ -85,7 +102,7 @@ def _is_lead_in(tokens: Tokens) -> bool:
     return bool(_LEAD_IN.fullmatch(tokens[0].text.lower())) and is_followed
 
 
-def _without_asides(piece: Piece, notes: list[Note]) -> Tokens:
+def _without_asides(piece: Piece, remarks: list[Tokens]) -> Tokens:
     """Leave out a heading before a colon, a unit after one, and a bracket of words at the end."""
     tokens = piece.tokens
     if not has_equals(tokens):
@@ -94,14 +111,14 @@ def _without_asides(piece: Piece, notes: list[Note]) -> Tokens:
     stated = [part for part in parts if has_equals(part)]
     if len(stated) > 1:
         return tokens
-    notes += [_left_out(part) for part in parts if part and part is not stated[0]]
+    remarks += [part for part in parts if part and part is not stated[0]]
     tokens = stated[0]
     if tokens[-1].text == ")" and "(" in texts_of(tokens):
         start = len(tokens) - 1 - texts_of(tokens)[::-1].index("(")
         inside = tokens[start + 1 : -1]
         is_wordy = len(inside) > 1 or (inside and inside[0].text.istitle())
         if is_wordy and tokens[start].spaced and all(map(is_english, inside)):
-            notes.append(_left_out(tokens[start:]))
+            remarks.append(tokens[start:])
             return tokens[:start]
     return tokens
 

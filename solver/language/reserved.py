@@ -6,7 +6,7 @@ from itertools import count
 
 from solver.errors import quoted, refusal
 from solver.formula.hints import FIRST_KIND
-from solver.formula.lexicon import ANY_WORD
+from solver.formula.lexicon import ANY_WORD, without_time
 from solver.formula.tokens import has_integral, span_of, texts_of
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.language.declarations import Declarations
@@ -95,8 +95,9 @@ def check_names(items: list[Declaration], declared: Collection[str]) -> None:
         if key in seen:
             what = f"{item.name}(0)" if item.kind is Kind.START else item.name
             cause = f"{what} is defined twice, first in line {seen[key].place.line}"
-            if any(has_integral(own.clause.right) for own in (item, seen[key])):
-                cause += f". If the unknown is under the integral alone: {FIRST_KIND}"
+            integrals = [o.clause.right for o in (item, seen[key]) if has_integral(o.clause.right)]
+            if any(item.name not in map(without_time, texts_of(own)) for own in integrals):
+                cause += f". So the unknown stands under the integral alone, and {FIRST_KIND}"
             removals = removing_statement(item.place.through(span_of(item.clause.right)))
             raise refusal(item.place, cause, *removals)
         seen[key] = item

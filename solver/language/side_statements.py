@@ -1,16 +1,24 @@
 """Find the statements that say more about an unknown: its walls, and its history before 0."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from solver.errors import FormulaError
+from solver.formula.hints import WALL_FORM
 from solver.formula.tokens import has_integral, span_of, split_at, texts_of
 from solver.formula.tree import COMPARISONS
 from solver.formula.vocabulary import spelled
 from solver.language.pieces import Piece, Tokens, has_equals, is_condition, is_wall
+from solver.places import Place
 
 Sides: TypeAlias = tuple[Tokens, Tokens]
 
-_WALL_FORM = "a wall is written as reflect X at 0, or as absorb X at 1"
+
+class History(NamedTuple):
+    """The two sides of a history, and the place of its "t <= 0" unless others share that."""
+
+    left: Tokens
+    right: Tokens
+    condition: Place | None
 
 
 def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Sides]]:
@@ -32,7 +40,7 @@ def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Sides]]:
         if texts_of(level[:2]) == [*texts_of(subject[1:2]), "="]:  # as in "at X = 0"
             level = level[2:]
         if len(subject) < 2 or not level or has_equals(level):
-            raise FormulaError(_WALL_FORM, span_of(tokens))
+            raise FormulaError(WALL_FORM, span_of(tokens))
         walls.append((subject, level))
     return others, walls
 
@@ -42,7 +50,7 @@ def _is_before_the_start(tokens: Tokens, time: str) -> bool:
     if not is_condition(tokens):
         return False
     texts = [spelled(text) or text for text in texts_of(tokens)]
-    if texts[:2] == [time, "∈"]:
+    if texts[:2] in ([time, "∈"], ["t", "∈"]):
         return texts[-3:-1] == [",", "0"]
     sides = ["".join(texts_of(side)) for side in split_at(tokens, *COMPARISONS)]
     if any(text.startswith(">") for text in texts):
@@ -57,10 +65,10 @@ def _is_timed_value(tokens: Tokens, time: str) -> bool:
     return is_timed and len(split_at(tokens, "=")) == 2 and not has_integral(tokens)
 
 
-def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], list[Sides]]:
-    """Take out each "x(t) = 1, y(t) = 2 for t <= 0". Give the two sides of each of its values."""
+def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], list[History]]:
+    """Take out each "x(t) = 1, y(t) = 2 for t <= 0". Give a history for each of its values."""
     others: list[Piece] = []
-    histories: list[Sides] = []
+    histories: list[History] = []
     for piece in pieces:
         is_history = _is_before_the_start(piece.tokens, time)
         if not (is_history and others and _is_timed_value(others[-1].tokens, time)):
@@ -76,5 +84,6 @@ def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], 
             if not right:
                 raise FormulaError("something must follow '='", tokens[-1].place)
             own.append((left, right))
-        histories += own[::-1]
+        condition = span_of(piece.tokens) if len(own) == 1 else None
+        histories += [History(left, right, condition) for left, right in reversed(own)]
     return others, histories

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from solver.errors import FormulaError, blaming, refusal
 from solver.formula.differentials import has_differential, integrated, refuse_changes
-from solver.formula.hints import OTHER_LAWS, RANDOM_VALUES
+from solver.formula.hints import INTEGRAL_DERIVATIVE, OTHER_LAWS, RANDOM_VALUES
 from solver.formula.lexicon import Lexicon, Scope, Side, without_time
 from solver.formula.parser import parse_tokens
 from solver.formula.tokens import Token, has_integral, span_of, split_at, texts_of
@@ -123,7 +123,7 @@ class SideReader:
             side = Side.DIFFERENTIAL
         is_solution = item.kind in SOLUTIONS
         integrals = is_solution or item.kind in PROCESSES
-        draws = item.kind in (Kind.START, Kind.JUMPS)
+        draws = item.kind in (Kind.START, Kind.JUMPS, Kind.SIZE, *PROCESSES)
         return Scope(lexicon, ("s",), side, integrals, is_solution, draws=draws, notes=self.notes)
 
     def _with_arguments(self, function: Declaration) -> Lexicon:
@@ -223,6 +223,7 @@ class SideReader:
             place,
             arguments,
             right_side=span_of(item.clause.right),
+            condition=item.condition,
             is_rearranged=not item.is_bare,
         )
 
@@ -274,27 +275,37 @@ class SideReader:
         )
 
     def _with_lower_derivatives(self, tree: Node, item: Declaration) -> Node:
-        """Make each derivative below an unknown's highest an unknown too, named x' and so on."""
+        """Make each whole derivative below an unknown's highest an unknown too, such as x'."""
         refuse_changes(tree)
 
         def rule(node: Node) -> Node | None:
             if node.op == "defined" and not node.args:
                 raise FormulaError(f"{node.text} needs its argument", node.place)
+            if node.op == "delayed" and holds(inner := rewritten(node.args[0], rule), "derivative"):
+                raise FormulaError(
+                    f"the derivative at {node.place} is delayed, which makes a neutral equation, "
+                    "and those are not solved",
+                    place_of(inner),
+                )
             if node.op != "derivative":
                 return None
             operand, order = node.args
             highest = self.orders.get(operand.text, 0) if operand.op == "name" else 0
-            if node.text == CAPUTO and highest > 1 and item.kind in DYNAMIC:
-                return node
             if node.text != CAPUTO and order.value < highest:
                 return replace(operand, text=operand.text + "'" * int(order.value))
-            if operand.op == "name" and not self.lexicon.takes_time(operand.text):
-                advice = f"{operand.text} has no equation, and is no function such as V(u) = u^2"
+            if highest and item.kind in PROCESSES:
+                return node
+            if holds(operand, "integral"):
+                why = INTEGRAL_DERIVATIVE
+            elif operand.op != "name":
+                why = "expected an unknown there, so write the derivative of that formula out"
+            elif not self.lexicon.takes_time(operand.text):
+                why = f"{operand.text} has no equation, and is no function such as V(u) = u^2"
+            elif not highest:
+                why = f"{operand.text} has no differential equation"
             else:
-                advice = "an equation is solved for one derivative, and holds only lower ones"
-            raise FormulaError(
-                f"the derivative at {node.place} cannot be used: {advice}", node.place
-            )
+                why = "only an equation can hold one"
+            raise FormulaError(f"the derivative at {node.place} cannot be used: {why}", node.place)
 
         return rewritten(tree, rule)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from solver.errors import blaming
@@ -32,6 +32,7 @@ class Kind(Enum):
     FUNCTION = auto()
     FRACTIONAL = auto()
     JUMPS = auto()  # N = poisson(3)
+    SIZE = auto()  # Z = normal(0, 1), which is drawn anew for each jump
     CORRELATION = auto()
     EXACT = auto()
     STRATONOVICH = auto()
@@ -61,11 +62,12 @@ class Statement:
     operand: Node | None = None  # what is differentiated, if it is a formula such as ln(r)
     right_side: Place | None = None  # where it was typed
 
+    condition: Place | None = None  # a history's "t <= 0", unless other histories share it
+    is_rearranged: bool = False  # as σ^2 = 0.04 is
+
     @property
     def is_random_start(self) -> bool:
         return self.kind is Kind.START and holds(self.tree, "draw")
-
-    is_rearranged: bool = False  # as σ^2 = 0.04 is
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,7 @@ class Statements:
     conditions: tuple[Node, ...] = ()  # comparisons such as σ > 0, which should hold
     origins: frozenset[str] = frozenset()  # values that are used as the time 0
     white_noises: tuple[Place, ...] = ()  # where one stands that is not said to be Itô's
+    compensated: Mapping[str, str] = field(default_factory=dict)  # such as N for N_tilde
 
     def of(self, *kinds: Kind) -> list[Statement]:
         return [statement for statement in self.statements if statement.kind in kinds]
@@ -86,6 +89,19 @@ class Statements:
     def processes(self) -> list[str]:
         """The unknowns, their derivatives below the highest, and the quantities."""
         return [s.name + "'" * k for s in self.of(*PROCESSES) for k in range(s.primes)]
+
+    @cached_property
+    def starting_slopes(self) -> list[Statement]:
+        """The starts such as x'(0) whose names are no unknowns, which an order above 1 needs."""
+        return [s for s in self.of(Kind.START) if s.name not in (*self.processes, *self.noises)]
+
+    @cached_property
+    def order_parameters(self) -> set[str]:
+        """The names on which the orders of Caputo's derivatives depend."""
+        nodes = (node for statement in self.statements for node in walk(statement.tree))
+        orders = [node.args[1] for node in nodes if node.op == "derivative"]
+        orders += [statement.order for statement in self.statements if statement.order]
+        return set().union(*map(names_in, orders))
 
     @cached_property
     def continuous_noises(self) -> list[str]:
@@ -130,6 +146,7 @@ class Statements:
         defined = {s.name for s in self.statements if s.name not in self.numbers}
         defined |= {f"{s.name}(0)" for s in self.of(Kind.START)}
         taken = {"s", "t", "T", *CONSTANTS, *self.noises, *self.processes, *defined}
+        taken |= self.compensated.keys()
         found: dict[str, Place] = {}
         for statement, node in self.uses():
             if node.op == "name" and node.text not in taken:

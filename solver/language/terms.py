@@ -2,19 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from solver.formula.tree import CIRCLE, Node, walk
+from solver.formula.tree import CIRCLE, Node, terms_of, walk
 from solver.language.statements import Kind, Statement, Statements
-
-
-def terms_of(tree: Node) -> Iterator[Node]:
-    """Yield the terms of a sum, looking inside signs, integrals and a divisor of the whole."""
-    if tree.op in ("+", "-", "neg", "integral"):
-        for arg in tree.args:
-            yield from terms_of(arg)
-    elif tree.op == "/" and tree.args[0].op in ("+", "-"):
-        yield from terms_of(tree.args[0])
-    else:
-        yield tree
 
 
 def factors_of(term: Node) -> list[Node]:

@@ -3,14 +3,16 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from solver.formula.tex import differential_tex, name_tex, to_tex
-from solver.formula.tree import Node, name, number, substitute
+from solver.formula.tree import Node, holds, name, number, substitute
 from solver.language.statements import DYNAMIC, Kind, Statement, Statements
-from solver.language.writing import joined_terms
+from solver.language.writing import joined_terms, leading_sum
 
 _VALUES_IN_A_LINE = 6
 
 
-def _rate_tex(integral: Node, processes: list[str]) -> str:
+def _rate_tex(integral: Node, processes: list[str], rate: Node) -> str:
+    if integral is leading_sum(rate):
+        return to_tex(integral.args[0], processes, timed=False)
     if integral.text == "s":
         return differential_tex(integral, processes).removesuffix(r"\,dt") or "1"
     size, _, noise = differential_tex(integral, processes).rpartition(
@@ -34,7 +36,8 @@ def _statement_tex(statement: Statement, processes: list[str]) -> str:
             if order is None
             else rf"D^{{{to_tex(order)}}}{operand}"
         )
-        return f"{left} = {joined_terms(statement.tree, lambda n: _rate_tex(n, processes))}"
+        tree = statement.tree
+        return f"{left} = {joined_terms(tree, lambda n: _rate_tex(n, processes, tree))}"
     right = to_tex(statement.tree, processes)
     arguments = ",".join(map(name_tex, statement.arguments))
     if kind is Kind.FRACTIONAL:
@@ -45,6 +48,8 @@ def _statement_tex(statement: Statement, processes: list[str]) -> str:
         return rf"\text{{{statement.arguments[0]} }} {key} \text{{ at }} {right}"
     if statement.is_random_start:
         return rf"{key}(0) \sim {right}"
+    if kind is Kind.SIZE and holds(statement.tree, "draw"):
+        return rf"{key} \sim {right}"
     left = {
         Kind.FORMULA: f"{key}(t)",
         Kind.START: f"{key}(0)",

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from solver.formula.lexicon import Lexicon, readings_with_time
-from solver.formula.tokens import Token, has_integral, texts_of
+from solver.formula.tokens import Token, has_integral, texts_of, without_integrals
 from solver.formula.vocabulary import GREEK, spelled
 from solver.language.clauses import Clause
 
@@ -41,17 +41,16 @@ def _arguments(tokens: list[Token]) -> Iterator[tuple[str, str]]:
 
 
 def _times_in(clause: Clause) -> set[str]:
-    left, right = clause
+    left, right = without_integrals(clause.left), clause.right
     texts = texts_of(left)
     below = {
         letter for index, letter in _differentiated(left) if {"/", "\\frac"} & {*texts[:index]}
     }
     if below:
         return {letter for index, letter in _differentiated(left) if index > 2 or "/" in texts[:2]}
-    arguments = {letter for _, letter in _arguments(left)}
-    limits = {spelled(token.text) for token in (*left, *right) if token.kind == "integral"}
+    limits = {spelled(token.text) for side in clause for token in side if token.kind == "integral"}
     if limits:
-        return limits & arguments
+        return limits & {letter for _, letter in _arguments([*left, *without_integrals(right)])}
     if "'" in texts or ("D" in texts and "^" in texts):
         return {letter for word, letter in _arguments(left) if f"({letter})" in "".join(texts)}
     if texts[0].startswith("d") and not has_integral(right):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from solver.formula.text import differential_text, to_text
-from solver.formula.tree import Node, number
+from solver.formula.tree import COMPARISONS, Node, number
 from solver.language.statements import DYNAMIC, Kind, Statement, Statements
 
 
@@ -15,12 +15,19 @@ def joined_terms(tree: Node, write: Callable[[Node], str]) -> str:
     return f"-{parts[0]}" if tree.op == "neg" else f" {tree.op} ".join(parts)
 
 
-def _rate_text(integral: Node) -> str:
-    text = differential_text(integral, "t")
+def leading_sum(rate: Node) -> Node | None:
+    """Give the integral that a rate starts with, if it is a drift that needs no brackets there."""
+    while rate.op in ("+", "-"):
+        rate = rate.args[0]
+    return rate if rate.text == "s" and rate.args[0].op in ("+", "-") else None
+
+
+def _rate_text(integral: Node, is_leading: bool) -> str:
     if integral.text != "s":
-        return f"{text}/dt"
+        return f"{differential_text(integral, 't')}/dt"
     inner = integral.args[0]
-    return f"({to_text(inner)})" if inner.op in ("+", "-", "<", "<=", ">", ">=") else to_text(inner)
+    needs_brackets = inner.op in ("+", "-", *COMPARISONS) and not is_leading
+    return f"({to_text(inner)})" if needs_brackets else to_text(inner)
 
 
 def statement_text(statement: Statement) -> str:
@@ -36,7 +43,8 @@ def statement_text(statement: Statement) -> str:
             if order is None
             else f"D^{{{to_text(order)}}} {operand}"
         )
-        return f"{left} = {joined_terms(statement.tree, _rate_text)}"
+        first = leading_sum(statement.tree)
+        return f"{left} = {joined_terms(statement.tree, lambda n: _rate_text(n, n is first))}"
     if kind is Kind.FRACTIONAL:
         return f"{key} = fbm({to_text(statement.tree)})"
     if kind is Kind.HISTORY:

@@ -144,6 +144,7 @@ class FractionalBrownian(_Gaussian):
 class CompoundPoisson(Driver):
     rate: float
     size: RandomValue
+    label: str  # which picks its jumps among those of a seed
 
     @property
     def jump_size(self) -> RandomValue:
@@ -158,7 +159,7 @@ class CompoundPoisson(Driver):
         return self.rate * horizon
 
     def jumps(self, tickets: Array, horizon: float) -> JumpList:
-        return jump_list(self.name, self.expected_jumps(horizon), self.size, tickets)
+        return jump_list(self.label, self.expected_jumps(horizon), self.size, tickets)
 
     def fill(self, paths: Array, tickets: Array, horizon: float) -> None:
         jumps = self.jumps(tickets, horizon)

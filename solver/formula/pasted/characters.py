@@ -9,7 +9,7 @@ from solver.places import Note, Place, rewriting
 _SIGNS = str.maketrans("−–—‐‑×·⋅∙•÷⁄∕′’°○◦⩽⩾≦≧〈〉ϱ\t\r", "-----*****///''∘∘∘≤≥≤≥⟨⟩ρ  ")
 _LONG_SIGNS = {"″": "''", "”": "''", '"': "''", "‴": "'''", "˙": "'", "¨": "''", "≔": "=", "∆": "Δ"}
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺ᵗˢˣᵀᴴᵅᶜᵛ", "0123456789-+tsxTHαCv")
-_LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉ₜₛᵤᵢⱼₘₓᵥᵣ", "0123456789tsuijmxvr")
+_LOWERED = str.maketrans("₀₁₂₃₄₅₆₇₈₉ₜₛᵤᵢⱼₘₓᵥᵣ₋", "0123456789tsuijmxvr-")
 _ACCENTS = {
     "\N{COMBINING DOT ABOVE}": "dot",
     "\N{COMBINING DIAERESIS}": "ddot",

@@ -8,7 +8,9 @@ from solver.formula.vocabulary import GREEK
 
 def _as_equals(match: re.Match[str]) -> str:
     is_on_the_right = re.search(r"=[^;,$\n]*$", match.string[: match.start()])
-    return match[0] if is_on_the_right else "="
+    follows_start = match.string[: match.start()].rstrip().endswith("(0)")  # X(0) = Y(0) ~ …
+    is_law = re.match(r"(?:~|∼|\\sim) *[A-Za-z]{2,}\(", match.string[match.start() :])
+    return match[0] if is_on_the_right and not (follows_start and is_law) else "="
 
 
 _RULES: tuple[Rule, ...] = (

@@ -7,6 +7,7 @@ from solver.formula.source import Rule, Source
 from solver.formula.vocabulary import GREEK, GREEK_LETTER, OTHER_DERIVATIVE
 
 _CAPUTO_MARK = r"(?:_(?:[txCc*∗0]|\{[txCc*∗0+^,{} ]+\}))"  # as in D_t^α and D_{0+}^α
+_JUST_BEFORE = r" *(?:[_^]? *-|[_^] *\{ *- *\}) *"  # after a time, as in t- and t^{-}
 _ON_THE_LEFT = r"(?=[^=;$\n]*=)"
 # What stands before a D, as in ^C_0 D_t^α, unless it belongs to a letter or an integral sign.
 _PRESCRIPTS = rf"(?:\{{\}}|(?<![\w)}}\]∫])(?<!∫ ))(?:(?:\{{\}})?[_^]{SCRIPT} *)+(?=D *[_^])"
@@ -29,7 +30,10 @@ def _indicator(match: re.Match[str]) -> str:
 
 def _without_prescripts(match: re.Match[str]) -> str:
     marks = {mark.strip("{} ") for mark in re.findall(rf"[_^]({SCRIPT})", match[0])}
-    return "" if marks <= {"C", "c", "*", "0", "0+", "a", "t_0"} else OTHER_DERIVATIVE
+    # In x' = -₀D^{1-α} x it is Riemann and Liouville's, as Caputo's would keep x constant.
+    is_relaxation = re.match(rf"D{_CAPUTO_MARK}?\^\{{ *1 *-", match.string[match.end() :])
+    is_caputo = marks <= {"C", "c", "*", "0", "0+", "a", "t_0"}
+    return "" if is_caputo and (marks & {*"Cc*"} or not is_relaxation) else OTHER_DERIVATIVE
 
 
 def _fraction_on_the_left(match: re.Match[str]) -> str:
@@ -45,8 +49,13 @@ _RULES: tuple[Rule, ...] = (
     (r"(?<=[\w}]) *\^(?:[*∗]|\{ *[*∗] *\})", "_{star}"),  # x^*
     (r"(?<![\w.])[1Iχ]_\{\{?(?=[^{}]*[<>≤≥])([^{}]*)\}\}?", _indicator),  # 1_{X > 0}
     (rf"('+)(_{SCRIPT})", r"\2\1"),  # x'_1
-    (r"_\{ *([st]) *\^?\{?-\}? *\}", r"_{\1}"),  # X_{t-}: integrands are read before a jump
-    (r"(?<=[\w}])\( *([st]) *\^?\{?-\}? *\)", r"(\1)"),  # and so is X(t-)
+    (
+        rf"_\{{((?:[^{{}}]*,)? *[rstuτ]){_JUST_BEFORE}\}}",
+        r"_{\1}",
+    ),  # integrands are read at t-,
+    (rf"(?<=[\w}}])\( *([rstuτ]){_JUST_BEFORE}\)", r"(\1)"),  # so X_{t-} and X(t-) are X
+    (rf"(?<={ANY_LETTER})\^(?:-|\{{-\}})(_{SCRIPT})", r"\1^{-}"),  # X^-_t
+    (rf"(?<={ANY_LETTER})_(?:-(?!\w)|\{{ *- *\}})", "^{-}"),  # X_-
     (r"_\{ *(\d+) *([st]) *\}", r"_{\1,\2}"),  # W_{1t}
     (r"d([BWZ])t([1-9])(?![A-Za-z0-9])", r"d\1_{\2,t}"),  # dWt1, as a PDF flattens it
     (r"\( *(?:t *= *0|0 *\^?\{?\+\}?) *\)|\|_\{ *t *= *0 *\}", "(0)"),  # x(t = 0) and x(0^+)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from components.link.equation_choice import text_of
 from solver import Equation
 from solver.equations.catalogue import BUILT_IN, with_course
 from solver.equations.textfile import CourseFileError
@@ -43,7 +44,6 @@ def test_a_course_file_reads_the_same_however_it_was_saved(tmp_path, encoding, n
     ("old", "new", "said"),
     [
         ("format = 1", "", "format: is missing"),
-        ("format = 1", 'format = "1"', "write format = 1, without quotes"),
         ("Retour à", r"Raise \theta and \beta", "line 7: between double quotes"),
         ("Retour à", r"Raise \sigma", "single quotes"),
         ('k1 = "k"', r'k1 = "\frac{k}{2}"', "single quotes"),
@@ -116,3 +116,13 @@ def test_a_course_file_can_hold_a_system_as_text(tmp_path):
 def test_what_a_word_processor_or_a_code_page_did_is_named(tmp_path, entry, encoding, said):
     with pytest.raises(CourseFileError, match=said):
         load(tmp_path, f"format = 1\n[equations.a]\n{entry}\n".encode(encoding))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [f"```toml\n{COURSE}\n```\n", f"\n```\n{COURSE}```", re.sub(r"= ([\d.]+)", r'= "\1"', COURSE)],
+)
+def test_a_code_fence_and_quotes_round_numbers_change_nothing(tmp_path, text):
+    found, clean = (load(tmp_path, own)["vasicek"] for own in (text, COURSE))
+    assert (text_of(found), found.ranges) == (text_of(clean), clean.ranges)
+    assert found.equation.parameters == clean.equation.parameters

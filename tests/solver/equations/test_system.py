@@ -113,7 +113,7 @@ def test_an_equation_written_as_text_is_the_same(key):
         ("dX = 0,5 dW, X(0) = 1", "decimals with a point", 1, 8),
         ("dX = X dZ; Z = fbm(0.3); X(0) = 1", "H ≥ 1/2", 1, 8),
         ("dX = dZ; Z = fbm(1.5); X(0) = 1", "H must be", 1, 10),
-        ("D^1.5 x = -x; x(0) = 1", "at most 1", 1, 1),
+        ("D^2.5 x = -x; x(0) = 1", "at most 2", 1, 1),
         ("D^0.4 x = dW/dt; x(0) = 1", "infinite variance", 1, 11),
         ("x' = -x + dW; x(0) = 1", "write dW/dt", 1, 11),
         ("dx = dW1 + dW2, x(0) = 0, ρ = -0.7", "corr(W1, W2) = rho", 1, 27),
@@ -191,7 +191,7 @@ Y_LINES = st.one_of(
 @given(X_LINES, Y_LINES)
 @settings(max_examples=150)
 def test_printing_a_system_and_reading_it_back_gives_the_same_system(first, second):
-    system = System(f"{first}\n{second}", {"sigma": 0.3, "k1": 2, "d": 1})
+    system = System(f"{first}\n{second}\nsigma = 0.3; k1 = 2; d = 1")
     again = System(str(system))
     assert (again, str(again)) == (system, str(system))
 

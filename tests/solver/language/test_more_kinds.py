@@ -56,7 +56,7 @@ def test_other_spellings_are_read_alike_and_written_back(written, plain):
     [
         ("x' = -x(t - tau); tau = -1; x(0) = 1", "look into the future"),
         ("x' = -x(t - sin(t)); x(0) = 1", "constant delay"),
-        ("x' = -x'(t - 1); x(0) = 1", "holds only lower ones"),
+        ("x' = -x'(t - 1); x(0) = 1", "neutral equation"),
         ("x' = W(t - 1); x(0) = 1", "only an unknown can be delayed"),
         ("x' = q(t - 1); q(t) = x + W(t); x(0) = 1", "would delay the noise W"),
         ("x' = -x(t - 1); x(t) = log(t + 1) for t <= 0", "history of x is not finite"),
@@ -103,9 +103,6 @@ def test_a_refusal_gives_its_reason(text, cause):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("x' = -x (t - 1); x(0) = 1", "read as a product"),
-        ("x' = -x^2(t - 1); x(0) = 1", "read as a product"),
-        ("x' = -x(t - x); x(0) = 1", "delayed, by a constant"),
         (BROWNIAN + "reflect X at 1", "taken to live above it"),
         (BROWNIAN + "with a reflecting boundary at 0", "write reflect X at 0"),
         ("x'' = -1; x(0) = 1; x'(0) = 0; reflect x at 0", "does not bounce"),

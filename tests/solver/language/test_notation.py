@@ -222,10 +222,10 @@ def test_two_white_noises_are_independent():
             (mark + "D^0.5 x = -x; x(0) = 1", "only Caputo's from 0")
             for mark in ("{}^{CF}", "{}_1")
         ),
-        ("D^1.5 x = -x; x(0) = 1; x'(0) = 0", "at most 1"),
+        ("D^2.5 x = -x; x(0) = 1; x'(0) = 0", "at most 2"),
         (r"x(t) = \int_0^t \int_0^s x(u) du ds", "stands inside another"),
         (r"\partial_t u = \partial_x^2 u", "partial differ"),
-        ("x' = -{}_0D_t^{1-α} x; x(0) = 1; α = 0.5", "holds only lower ones"),
+        ("x' = -{}_0D_t^{1-α} x; x(0) = 1; α = 0.5", "Riemann and Liouville"),
         ("d^1000000000 x/dt^1000000000 = x", "order is limited to 8"),
         ("x' = -decay; decay = 1; x(0) = 0; y(t) = x + ξ(t)", "y holds white noise"),
         ("dX = X dB; B = t W; X(0) = 1", "dB is no noise"),
@@ -234,7 +234,7 @@ def test_two_white_noises_are_independent():
         ("x' = -k x; x(0) = 1; exact k = 2", "for k, which is no unknown"),
         (PAIR + " t", "a correlation must be a number"),
         (PAIR.replace("corr(W1, W2)", "dW1 dW2") + " t", "a correlation must be a number"),
-        ("x(t) = 1 + ∫ x(s) 2 ds", "an operator is missing before 2"),
+        ("x(t) = 1 + ∫ x(s) 2 ds", "expected an operator at position 19, but found '2'"),
         ("dy/dx = t y; y(0) = 1", "give t another name"),
         ("x' = sin(ξ(t)); x(0) = 0", "white noise xi(t)"),
         ("dX = μ(X, t) dt; X(0) = 0", "function with no formula"),
