@@ -5,8 +5,9 @@
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
-  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep".split(" ");
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep legend phase vertical".split(" ");
   const NOT_EMBEDDED = ["embed", "edit", "lesson", "step"];
+  const HANDING_IN = ["copy-link", "copy-embed", "copy-file", "download", "image"];
   const FRAME_SIZE = { width: 960, height: 540 }; // that of a slide
 
   const addressOf = (query) => `${location.origin}${location.pathname}?${query}`;
@@ -44,13 +45,20 @@
     const type = response?.headers.get("Content-Type") ?? "";
     if (response?.ok && !type.startsWith("text/html")) return response;
     const isOurs = [400, 414, 422, 429].includes(response?.status) && type.startsWith("text/plain");
-    throw new Error(isOurs ? await response.text() : lab.gate.trouble(response));
+    throw new Error(isOurs ? await response.text() : lab.gate.troubleWithFile(response));
   }
 
   function closeMenu() {
     const menu = document.getElementById("export");
     if (menu?.open && menu.contains(document.activeElement)) menu.querySelector("summary").focus();
     menu?.removeAttribute("open");
+  }
+
+  // A link or a file would hold the value before the one that is on the screen.
+  function refuseWrongBox() {
+    const box = lab.controls.wrongBox();
+    box?.focus();
+    if (box) throw new Error(`Mend the marked box first: "${box.value}" is not in use.`);
   }
 
   function showPlaying(label) {
@@ -68,7 +76,8 @@
   const ACTIONS = {
     go: ({ query }) => lab.page.go(query),
     automatic: () => lab.page.change({ m: lab.page.choosesGrid ? lab.page.values.m : "auto" }),
-    reset: () => lab.page.go(""),
+    reset: () => (lab.memory.forgetSettings(), lab.page.go("")),
+    "own-payoff": () => lab.page.change({ payoff: lab.memory.beside.ownPayoff }),
     "leave-lesson": () => lab.page.change({ lesson: undefined, step: undefined, hide: undefined }),
     theme: () => lab.page.change({ theme: lab.page.isDark() ? "light" : "dark" }),
     "copy-link": () => copy(addressOf(lab.page.query()), "Link"),
@@ -141,6 +150,7 @@
     if (!target.closest("#export")) closeMenu();
     const button = target.closest("[data-action]");
     try {
+      if (HANDING_IN.includes(button?.dataset.action)) refuseWrongBox();
       if (button) await ACTIONS[button.dataset.action](button.dataset, button);
     } catch (error) {
       say(error.message);

@@ -12,9 +12,9 @@
   });
   for (const name of ["pointerup", "pointercancel"]) addEventListener(name, () => (pointerDown = false));
 
-  function write(method, query) {
+  function write(method, query, kept) {
     try {
-      history[method](null, "", `?${query}`);
+      history[method](kept, "", `?${query}`);
     } catch {
       // Safari limits how often; the next write puts the address right.
     }
@@ -23,19 +23,23 @@
   lab.address = {
     read: () => Object.fromEntries(new URLSearchParams(location.search)),
 
-    replace(query) {
-      if (location.search !== `?${query}`) write("replaceState", query);
+    // Each entry also holds what memory.js keeps beside the link.
+    replace(query, kept = lab.memory.beside) {
+      const isSame = location.search === `?${query}` && JSON.stringify(history.state) === JSON.stringify(kept);
+      if (!isSame) write("replaceState", query, kept);
     },
 
     // A null name is a gesture of its own. Typing and playing last until something else happens.
     record(name, before, after) {
-      const patient = pointerDown || name === "play" || name?.startsWith("typing");
+      const isTyping = name?.startsWith("typing");
+      const patient = pointerDown || name === "play" || isTyping;
       const continues = name && name === gesture && (patient || Date.now() - lastChange < SAME_GESTURE_MS);
       gesture = name;
       lastChange = Date.now();
+      if (continues && isTyping) this.replace(after); // so that a reload loses no key
       if (continues) return;
-      this.replace(before);
-      write("pushState", after);
+      this.replace(before, history.state);
+      write("pushState", after, lab.memory.beside);
     },
 
     endGesture() {

@@ -1,5 +1,7 @@
 // Sliders, selects and buttons, by the data-key and data-kind that components/widgets/blocks.py gives them.
 (function (lab) {
+  const PAYOFF_PAUSE_MS = 600; // longer than the editor's, as a mean takes longer than a path
+
   // The span of the sliders whose ends follow another value.
   const SPANS = {
     m: (values) => [0, Math.log2(values.mostCells) - 1],
@@ -29,7 +31,8 @@
 
   function showInBox(box, value) {
     box.setAttribute("aria-invalid", "false");
-    box.value = String(value);
+    delete box.dataset.edited;
+    if (box.value !== String(value)) box.value = String(value);
   }
 
   const DESCRIBE = {
@@ -42,7 +45,7 @@
       fill(rangeIn(control), positionOf(control, value), ...spanOf(control, values));
       const box = control.querySelector("[type=text]");
       box?.setAttribute("aria-label", `Type the ${control.querySelector("label").textContent.toLowerCase()}`);
-      if (box && box !== document.activeElement && box.dataset.for !== value) showInBox(box, (box.dataset.for = value));
+      if (box && !box.dataset.edited && box.dataset.for !== value) showInBox(box, (box.dataset.for = value));
     },
     select(control, value) {
       const select = control.querySelector("select");
@@ -65,11 +68,20 @@
     return lab.actions.say(`${control.querySelector("label").textContent} needs a whole number from ${limits}.`);
   }
 
-  // An empty box leaves the level to the server.
-  function onLevel(box) {
-    const level = box.value.trim() && lab.parameters.numberIn(box, "The level");
-    if (level === "") box.setAttribute("aria-invalid", "false");
-    if (level !== null) lab.page.change({ level: String(level) });
+  const onPayoff = ({ value }, pause) => lab.page.change({ payoff: value }, "typing a payoff", pause);
+
+  // Before a ready-made payoff takes the place of a formula.
+  function keepOwnPayoff() {
+    const { payoff } = lab.page.state;
+    const readyMade = [...document.querySelectorAll("[data-key=payoff][data-value]")].map(({ dataset }) => dataset.value);
+    if (payoff && !readyMade.includes(payoff)) lab.memory.beside.ownPayoff = payoff;
+  }
+
+  // A level belongs to its unknown.
+  function onShow(select) {
+    const levels = (lab.memory.beside.levels ??= {});
+    levels[lab.page.state.show ?? select.options[0].value] = lab.page.state.level;
+    lab.page.change({ show: select.value, level: levels[select.value] });
   }
 
   function set(control, value) {
@@ -81,6 +93,7 @@
 
   const PRESS = {
     choice(key, value) {
+      if (key === "payoff") keepOwnPayoff();
       if (lab.page.values[key] !== value) lab.page.change({ [key]: value, ...(key === "view" && { focus: undefined }) });
     },
     toggle: (key) => lab.page.change({ [key]: lab.page.values[key] === "1" ? "0" : "1" }),
@@ -105,9 +118,10 @@
   }
 
   onInput("input", (target) => {
-    if (target.closest("[data-kind=text]")) target.dataset.edited = "1";
+    if (target.type === "text") target.dataset.edited = "1";
+    if (target.id === "payoff") onPayoff(target, PAYOFF_PAUSE_MS);
     const control = target.closest("[data-kind=slider]");
-    if (control && target.type === "range") set(control, stopsOf(control)[target.value] ?? target.value);
+    if (control && target.type === "range") set(control, stopsOf(control)[target.value] ?? Number(target.value));
   });
 
   onInput("change", (target) => {
@@ -116,8 +130,9 @@
     if (slider && target.type === "text") onType(slider, target);
     const key = target.closest("[data-kind=select], [data-kind=text]")?.dataset.key;
     if (key === "eq") lab.editor.choose(target.value);
-    else if (key === "level") onLevel(target);
-    else if (key) lab.page.change({ [key]: target.value, ...(key === "show" && { level: undefined }) });
+    else if (key === "payoff") onPayoff(target);
+    else if (key === "show") onShow(target);
+    else if (key) lab.page.change({ [key]: target.value });
   });
 
   document.addEventListener("click", ({ target }) => {
@@ -130,13 +145,37 @@
     fill,
     showInBox,
 
-    // What someone is still typing is never replaced.
+    // What someone is still typing, or has yet to mend, is never replaced.
     offer(box, text) {
-      if (box !== document.activeElement || !box.dataset.edited) showInBox(box, text);
+      if (!box.dataset.edited) showInBox(box, text);
     },
+
+    // The server has undone these parameters. Their boxes keep what was typed, marked as wrong.
+    refuse(causes) {
+      for (const [key, cause] of Object.entries(causes)) {
+        const control = lab.parameters.slotOf(key.replace(/^p\./, "")) ?? document.querySelector(`[data-key="${CSS.escape(key)}"]`);
+        const box = control?.querySelector("[type=text]");
+        if (!box) continue;
+        box.setAttribute("aria-invalid", "true");
+        box.dataset.edited = "1";
+        lab.actions.say(`${key === "level" ? "The level" : control.querySelector("label").textContent}: ${cause}.`);
+      }
+    },
+
+    dropEdits() {
+      for (const box of document.querySelectorAll("input[type=text]")) {
+        delete box.dataset.edited;
+        delete box.dataset.for;
+      }
+    },
+
+    // A box whose text the link does not hold. The payoff's is in it, right or wrong.
+    wrongBox: () => [...document.querySelectorAll("input[aria-invalid=true]:not(#payoff)")].find((box) => box.offsetParent),
 
     describe(values) {
       document.getElementById("automatic").setAttribute("aria-pressed", lab.page.choosesGrid);
+      const [own, { ownPayoff }] = [document.getElementById("own-payoff"), lab.memory.beside];
+      own?.toggleAttribute("hidden", !ownPayoff || ownPayoff.trim() === values.payoff?.trim());
       for (const control of document.querySelectorAll("[data-key]")) {
         const value = values[control.dataset.key];
         if (value !== undefined) DESCRIBE[control.dataset.kind]?.(control, value, values);

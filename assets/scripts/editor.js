@@ -2,30 +2,17 @@
 (function (lab) {
   const PAUSE_MS = 250;
   const LONGEST_QUOTE = 30; // characters of the text that a note is about
-  const PARTS = ["text", "f", "k1", "k2", "drift", "diffusion", "T", "exact"];
-  // What belongs to one equation, and goes when another is opened.
-  const FRESH = { show: undefined, phase: undefined, payoff: undefined, integral: undefined, level: undefined, sweep: undefined, m: "auto" };
 
   const box = () => document.getElementById("edit-text");
-  const isEquationKey = (key) => key.startsWith("p.") || PARTS.includes(key);
-  const cleared = () => Object.fromEntries(Object.keys(lab.page.state).filter(isEquationKey).map((key) => [key, undefined]));
 
   let isNewEquation = true;
-  let hasUnreadText = false; // the server has yet to read it without a mistake
-  let lastTyped = null;
-  let typing = null;
+  let shownEquation; // the name of the equation whose text is in the box
   let lastRemarks = null;
   let narrowed = null; // the methods before and after the last equation was chosen
-  let keepsCells = false; // the user has set m for this equation
 
   // One character past the limit is enough for the server to refuse, however much was pasted.
   const sendable = () => box().value.slice(0, Number(box().dataset.limit) + 1);
   const typed = () => ({ eq: "custom", text: sendable(), ...lab.parameters.link() });
-
-  function stopTyping() {
-    clearTimeout(typing);
-    typing = null;
-  }
 
   const made = (...parts) => lab.updates.made(...parts); // that file loads after this one
 
@@ -86,97 +73,98 @@
   }
 
   // The user's methods, less those that the chosen equation rules out. They return with the next.
-  function suitedMethods() {
+  function suitedMethods(name) {
     const now = lab.page.state.methods;
     const wanted = narrowed && now === narrowed.to ? narrowed.from : now;
     if (wanted === undefined) return undefined; // the server chooses them
-    const suited = document.getElementById("equation").selectedOptions[0].dataset.methods?.split(",");
+    const option = [...document.getElementById("equation").options].find(({ value }) => value === name);
+    const suited = option?.dataset.methods?.split(",");
     const kept = wanted.split(",").filter((method) => suited?.includes(method) ?? true);
     narrowed = { from: wanted, to: kept.join(",") || undefined };
     return narrowed.to;
   }
 
-  function send(gesture, equation = typed(), more = {}) {
-    typing = null;
-    hasUnreadText = true;
-    lastTyped = equation;
-    lab.page.change({ ...cleared(), ...more, ...lastTyped, ...(!keepsCells && { m: "auto" }) }, gesture);
-  }
-
-  document.addEventListener("input", ({ target }) => {
-    if (target !== box()) return;
-    stopTyping();
+  function send(patch, gesture, pause) {
+    const { beside } = lab.memory;
+    if (lab.page.state.eq !== "custom") delete beside.typed; // an edited built-in one is a new equation
+    beside.isUnread = true;
     isNewEquation = false;
+    shownEquation = lab.memory.nameOf({ eq: "custom" });
     mirror();
     disableSuggestions();
-    document.getElementById("view").setAttribute("aria-busy", "true");
-    typing = setTimeout(() => send("typing"), PAUSE_MS);
-  });
+    lab.page.change({ ...patch, ...(!beside.keepsCells && { m: "auto" }) }, gesture, pause);
+  }
+
+  const sendTyped = (gesture, pause) => send({ ...lab.memory.cleared(), ...typed() }, gesture, pause);
+
+  function write(text, kind = null) {
+    if (box().value === text) return;
+    if (shownEquation) lab.undo.mark(kind);
+    box().value = text;
+  }
+
+  document.addEventListener("input", ({ target }) => target === box() && sendTyped("typing", PAUSE_MS));
 
   document.addEventListener("scroll", ({ target }) => {
     if (target === box()) document.getElementById("edit-backdrop").scrollTop = target.scrollTop;
   }, true);
 
   lab.editor = {
-    get isTyping() {
-      return typing !== null;
-    },
-    get hasUnreadText() {
-      return hasUnreadText;
+    get shownEquation() {
+      return shownEquation;
     },
 
     expectNewEquation() {
-      if (typing) lastTyped = typed();
-      stopTyping();
       isNewEquation = true;
-      hasUnreadText = false;
-      keepsCells = false;
     },
 
-    // As if it were typed, so that Ctrl+Z takes it back.
     replace(text) {
       box().focus({ preventScroll: true });
-      box().select();
-      if (document.execCommand("insertText", false, text)) return;
-      box().value = text;
-      box().dispatchEvent(new Event("input", { bubbles: true }));
+      write(text);
+      sendTyped(null);
     },
 
     // A template takes nothing from the last equation, not even its sliders' values.
     startFrom(text) {
-      this.replace(text);
-      stopTyping();
-      keepsCells = false;
-      send(null, { eq: "custom", text }, FRESH);
+      box().focus({ preventScroll: true });
+      write(text);
+      lab.memory.swap(null);
+      send({ ...lab.memory.cleared(true), eq: "custom", text }, null);
     },
 
-    keepCells() {
-      keepsCells = true;
+    // For undo and redo, which may go back to another equation.
+    restore({ text, selection, equation }) {
+      const isOther = equation !== shownEquation;
+      box().value = text;
+      box().setSelectionRange(...selection);
+      shownEquation = equation;
+      const link = isOther && this.choose(equation);
+      if (!link || (link.eq === "custom" && link.text !== text)) sendTyped(isOther ? "typing" : null, PAUSE_MS);
     },
 
-    choose(key) {
-      const chosen = key === "custom" ? { ...(lastTyped ?? typed()), edit: "1" } : { eq: key };
-      const methods = suitedMethods();
+    // By its key, or by its name among the typed ones. Gives its parameters in a link.
+    choose(name) {
+      const cleared = lab.memory.cleared(true);
+      const isTyped = name === "custom" || name.startsWith("typed ");
+      const link = lab.memory.swap(name) ?? (isTyped ? typed() : { eq: name });
+      const methods = suitedMethods(name);
       // A method that is left alone in this way was not asked for by name.
       const isNarrowed = methods && methods !== narrowed.from && !lab.page.state.method;
-      this.expectNewEquation();
-      lab.page.change({ ...cleared(), ...FRESH, ...chosen, methods, ...(isNarrowed && { method: "auto" }) });
+      lab.page.expectNewEquation();
+      lab.page.change({ ...cleared, m: "auto", ...link, methods, ...(isTyped && { edit: "1" }), ...(isNarrowed && { method: "auto" }) });
+      return link;
     },
 
-    sync({ text, mistakes, notes, parameters, horizon }, key, isSound) {
+    sync({ text, mistakes, notes, parameters, horizon }, isSound) {
       // A slider also rewrites a value that the text states.
-      const follows = isNewEquation || (!typing && !hasUnreadText && isSound);
-      if (follows && box().value !== text) box().value = text;
-      if (!typing) {
-        const isCurrent = sendable() === text;
-        showRemarks(mistakes, isCurrent ? notes : []);
-        if (!isCurrent) disableSuggestions();
-        box().setAttribute("aria-invalid", mistakes.length > 0);
-      }
+      if (isNewEquation || (isSound && !lab.memory.beside.isUnread)) write(text, isNewEquation ? null : "slider");
+      shownEquation = lab.memory.nameOf(lab.page.state);
+      const isCurrent = sendable() === text;
+      showRemarks(mistakes, isCurrent ? notes : []);
+      if (!isCurrent) disableSuggestions();
+      box().setAttribute("aria-invalid", mistakes.length > 0);
       lab.parameters.sync(parameters, horizon, isNewEquation);
-      const kept = Object.entries(lab.page.state).filter(([name]) => isEquationKey(name));
-      if (key === "custom") lastTyped = { eq: key, ...Object.fromEntries(kept) };
-      if (isSound) hasUnreadText = false;
+      if (isSound) delete lab.memory.beside.isUnread;
       isNewEquation = false;
     },
   };

@@ -5,9 +5,12 @@
 (function (lab) {
   const TIMEOUT_MS = 60000;
   const GATEWAY_TIMEOUT = 504;
+  // A proxy that cannot reach the server says 504 too, but sooner: deploy/nginx.conf gives up after 6 s.
+  const LONGEST_CONNECTING_MS = 8000;
   const RETRY_MS = [200, 500, 1000, 2000];
   const WAIT_MS = 100; // before asking again about a job that has not moved
   const AWAY = "The server is not answering. Your settings are safe, and the page keeps trying.";
+  const NO_FILE = "The server is not answering, so nothing was exported. Try again in a moment.";
   const TIMED_OUT = "The server did not finish this in time, so it is not sent again. Lower m or the number of paths.";
   const LOGGED_OUT = "Your login has expired. Reload the page to log in again; the address keeps your settings.";
 
@@ -16,6 +19,7 @@
   let failures = 0;
   let reached = 0;
   let timer;
+  let pausing = null; // until the user stops typing
   let prefix;
 
   const url = (path) => (prefix ??= JSON.parse(document.getElementById("_dash-config").textContent).requests_pathname_prefix) + path;
@@ -30,10 +34,16 @@
     return response.ok ? AWAY : `The server refused the request (status ${response.status}). Reload the page, or undo the last change.`;
   }
 
-  const get = (path, options) =>
-    fetch(url(path), { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS), ...options }).catch((error) =>
-      error.name === "TimeoutError" ? new Response(null, { status: GATEWAY_TIMEOUT }) : null,
-    );
+  // Gives null if the server could not be reached.
+  async function get(path, options) {
+    const began = performance.now();
+    try {
+      const response = await fetch(url(path), { redirect: "manual", signal: AbortSignal.timeout(TIMEOUT_MS), ...options });
+      return response.status === GATEWAY_TIMEOUT && performance.now() - began < LONGEST_CONNECTING_MS ? null : response;
+    } catch (error) {
+      return error.name === "TimeoutError" ? new Response(null, { status: GATEWAY_TIMEOUT }) : null;
+    }
+  }
 
   async function post(value) {
     const response = await get("_dash-update-component", {
@@ -79,7 +89,7 @@
     changed ||= reply.draft && !reply.stale && request.pace === "early";
     const isLatest = !changed;
     if (changed) {
-      send(); // first, so that the server works while the browser draws
+      if (!pausing) send(); // first, so that the server works while the browser draws
     } else if (reply.progress) {
       timer = setTimeout(send, reply.progress.done > reached ? 0 : WAIT_MS);
       reached = reply.progress.done;
@@ -91,10 +101,16 @@
   lab.gate = {
     url,
     get,
-    trouble,
-    ask() {
+
+    // Nothing asks for a file again by itself.
+    troubleWithFile: (response) => (trouble(response) === AWAY ? NO_FILE : trouble(response)),
+
+    ask(pause = 0) {
       changed = true;
-      if (!flying) send();
+      clearTimeout(pausing);
+      if (pause) clearTimeout(timer);
+      pausing = pause ? setTimeout(() => this.ask(), pause) : null;
+      if (!flying && !pausing) send();
     },
   };
 })((window.walshLab ??= {}));

@@ -11,6 +11,8 @@
   let lastGood = "";
   let mounted = "lab";
   let linkNotices = [];
+  let question = {}; // the payoff and its unknown that were last shown for this equation
+  let wantsSpare = false; // the text or the payoff has changed, and may take up earlier values
 
   const written = (link) => new URLSearchParams(link).toString().replaceAll("%2C", ",").replaceAll("%2F", "/");
   const withoutGaps = (link) => Object.fromEntries(Object.entries(link).filter(([, value]) => value !== undefined));
@@ -42,18 +44,20 @@
     byId("pin")?.setAttribute("aria-pressed", Boolean(state.pin));
   }
 
-  function begin(next) {
+  function begin(next, pause) {
     state = next;
     linkNotices = [];
     if (state.m === "auto") lab.drag.hurry();
-    lab.page.refresh();
+    lab.page.refresh(pause);
     dress();
   }
 
-  function load(next) {
+  function load(next, beside) {
     lastGood = "";
-    lab.editor.expectNewEquation();
+    lab.memory.open(beside);
+    lab.page.expectNewEquation();
     lab.zoom.read(next.zoom);
+    document.documentElement.dataset.opening ||= "again";
     begin(next);
   }
 
@@ -66,6 +70,7 @@
 
   function showStatus(reply) {
     showProgress(reply.progress);
+    if (document.documentElement.dataset.opening) delete document.documentElement.dataset.opening;
     byId("view").classList.toggle("waiting", Boolean(reply.progress && !reply.filling));
     // What is stale belongs to another setting, so it is dimmed, and can be neither read nor zoomed.
     const hasMistake = reply.sound === false;
@@ -74,7 +79,7 @@
     document.querySelector(".formulas").classList.toggle("stale", hasMistake);
     for (const part of document.querySelectorAll(FIGURES)) part.inert = isStale;
     for (const part of document.querySelectorAll(".stated, .solved")) part.inert = hasMistake;
-    byId("view").setAttribute("aria-busy", Boolean(reply.progress || (reply.draft && !reply.stale)) || lab.editor.isTyping);
+    byId("view").setAttribute("aria-busy", Boolean(reply.progress || (reply.draft && !reply.stale)));
   }
 
   // The request ended before its link was read. The controls and the address keep what was asked.
@@ -107,23 +112,34 @@
       methods: values.methods,
       chosen: values.chosen,
       pace: lab.drag.pace(),
-      typing: lab.editor.hasUnreadText,
+      typing: Boolean(lab.memory.beside.isUnread),
+      spare: wantsSpare ? lab.memory.spare() : "",
+      ...question,
     }),
 
-    refresh() {
-      lab.gate.ask();
+    expectNewEquation() {
+      [question, wantsSpare] = [{}, false];
+      lab.editor.expectNewEquation();
+      lab.controls.dropEdits();
+    },
+
+    refresh(pause) {
+      lab.gate.ask(pause);
       byId("view").setAttribute("aria-busy", "true");
     },
 
-    // An undefined value removes its parameter.
-    change(patch, gesture = null) {
+    // An undefined value removes its parameter. The server is asked once a pause has gone by without a change.
+    change(patch, gesture = null, pause = 0) {
       if (gesture !== "play") lab.actions.stopPlaying();
       lab.drag.moved();
       const before = query();
-      if (patch.m && patch.m !== "auto") lab.editor.keepCells();
+      if (patch.m && patch.m !== "auto") lab.memory.beside.keepsCells = true;
+      wantsSpare ||= patch.text !== undefined || patch.payoff !== undefined;
       const methods = "methods" in patch ? (patch.methods ?? "walsh,walsh-ito") : values.methods;
       values = { ...values, ...patch, methods, ...(patch.m === "auto" && { m: values.m }) };
-      begin(withoutGaps({ ...state, ...patch }));
+      state = withoutGaps({ ...state, ...patch });
+      lab.memory.follow(state);
+      begin(state, pause);
       lab.address.record(gesture, before, query());
       lab.controls.describe(values);
     },
@@ -134,8 +150,9 @@
       lab.lesson.expectButton();
       const look = Object.entries(state).filter(([key]) => ["theme", "projector", "embed"].includes(key));
       const next = Object.fromEntries([...look, ...new URLSearchParams(target)]);
-      lab.address.record(null, query(), written(next));
+      const before = query();
       load(next);
+      lab.address.record(null, before, query());
     },
 
     async mount(reply) {
@@ -156,6 +173,9 @@
       if (isLatest) {
         state = Object.fromEntries(new URLSearchParams(reply.query));
         values = reply.values;
+        question = reply.question ?? question;
+        wantsSpare = false;
+        lab.controls.refuse(reply.refused);
         dress();
         if (reply.linkNotices.length) linkNotices = reply.linkNotices;
         if (!reply.draft || reply.stale) lab.updates.apply({ notices: { lines: [...linkNotices, ...reply.notices] } });
@@ -170,9 +190,10 @@
       if (!isLatest) return;
       const hasLostZoom = state.zoom !== lab.zoom.written();
       if (hasLostZoom) state = withoutGaps({ ...state, zoom: lab.zoom.written() });
-      if (!lab.drag.isOn) lab.address.replace(hasLostZoom ? query() : reply.query);
+      lab.editor.sync(reply.editor, reply.sound);
+      lab.memory.follow(state);
       lab.controls.sync(values);
-      lab.editor.sync(reply.editor, values.eq, reply.sound);
+      if (!lab.drag.isOn) lab.address.replace(hasLostZoom ? query() : reply.query);
       showStatus(reply);
       lab.lesson.follow(values.lesson && `${values.lesson} ${values.step}`);
     },
@@ -188,7 +209,7 @@
     addEventListener("popstate", () => {
       lab.actions.stopPlaying();
       lab.address.endGesture();
-      load(lab.address.read());
+      load(lab.address.read(), history.state);
     });
     systemDark.addEventListener("change", () => begin(state));
     // The styles keep the plots and the messages clear of the sliders, where those lie below them.
@@ -198,13 +219,13 @@
     const view = byId("view");
     const above = new ResizeObserver(() => view.style.setProperty("--above", `${view.offsetTop}px`));
     for (const part of document.querySelectorAll(".top, main > :not(#view)")) above.observe(part);
-    load(lab.address.read());
+    load(lab.address.read(), history.state);
   }
 
   // Before Dash has drawn anything, so that a dark page never flashes white.
   state = Object.fromEntries(new URLSearchParams(location.search));
   dress();
-  document.documentElement.dataset.view = mounted;
+  Object.assign(document.documentElement.dataset, { view: mounted, opening: "first" });
 
   (window.dash_clientside ??= {}).walshLab = { start };
 })((window.walshLab ??= {}));

@@ -1,7 +1,5 @@
 // A slider and a number box for T, for each parameter of the equation, and for each letter of a payoff.
 (function (lab) {
-  const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
-
   const slots = () => [...document.querySelectorAll("[data-kind=parameter]")];
   const keyOf = ({ name }) => (name === "T" ? name : `p.${name}`);
   let shown = []; // by slot, with gaps; T has the last
@@ -14,19 +12,10 @@
     lab.controls.fill(slider, value, ...range);
   }
 
-  // Null if the box holds something else, which it then says.
-  function numberIn(box, name, [low, high] = [-Number.MAX_VALUE, Number.MAX_VALUE]) {
-    const text = box.value.trim().replaceAll("−", "-");
-    const isNumber = NUMBER.test(text) && Number.isFinite(Number(text));
-    const isValid = isNumber && low <= Number(text) && Number(text) <= high;
-    box.setAttribute("aria-invalid", !isValid);
-    if (isValid) return Number(text);
-    lab.actions.say(isNumber ? `${name} must be from ${low} to ${high >= 1e6 ? high.toExponential() : high}.` : `${name} needs a number with a point, not a comma, such as 0.5.`);
-    return null;
-  }
+  const parameterIn = (slot) => shown[slots().indexOf(slot)];
 
   function set(slot, value) {
-    const parameter = shown[slots().indexOf(slot)];
+    const parameter = parameterIn(slot);
     Object.assign(parameter, { value, isUsual: false });
     describe(slot, parameter);
     lab.page.change({ [keyOf(parameter)]: String(value) }, parameter.name);
@@ -42,13 +31,12 @@
   lab.controls.onInput("change", (target) => {
     const slot = target.closest("[data-kind=parameter]");
     if (!slot || target.type !== "text") return;
-    const { symbol, limits } = shown[slots().indexOf(slot)];
-    const value = numberIn(target, symbol, limits);
-    if (value !== null) set(slot, value);
+    // The server reads it, as it may be 8/3 or 2pi, and undoes it if it is no number.
+    if (Number.isFinite(Number(target.value.trim() || NaN))) set(slot, Number(target.value));
+    else lab.page.change({ [keyOf(parameterIn(slot))]: target.value });
   });
 
   lab.parameters = {
-    numberIn,
     slotOf: (name) => slots()[shown.findIndex((parameter) => parameter?.name === name)],
     // A payoff's letter that nobody has moved follows the equation, and T is in the text.
     link: () => Object.fromEntries(shown.slice(0, -1).filter((own) => own && !own.isUsual).map((own) => [keyOf(own), String(own.value)])),
@@ -71,8 +59,8 @@
           const step = 10 ** Math.floor(Math.log10((max - min) / 40));
           Object.assign(slider, { min, max, step, value: parameter.value });
         }
-        const isBeingMended = box === document.activeElement || box.getAttribute("aria-invalid") === "true";
-        if (!isSame || !isBeingMended) lab.controls.showInBox(box, parameter.value);
+        if (isSame) lab.controls.offer(box, parameter.value);
+        else lab.controls.showInBox(box, parameter.value);
         describe(slot, parameter);
       });
       shown = parameters;

@@ -1,4 +1,4 @@
-// Draws the plots. Each keeps what the viewer did to it: a zoom, and curves switched off.
+// Draws the plots, with what the viewer did to each: a zoom, and curves switched off.
 (function (lab) {
   const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false, showAxisDragHandles: false, doubleClick: false };
   const AXES = ["xaxis", "yaxis", "xaxis2", "yaxis2", "yaxis3"];
@@ -43,8 +43,12 @@
 
   const figureOf = (plot) => override?.figure(plot.figure, reply) ?? plot.figure;
 
-  const tracesOf = (plot) =>
-    figureOf(plot).data.map((trace) => ({ ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: lab.legend.isOn(trace, plot.switched) }));
+  const switchesOf = (plot) => lab.legend.switchesOf(plot.id, plot.figure.data);
+
+  function tracesOf(plot) {
+    const switched = switchesOf(plot);
+    return figureOf(plot).data.map((trace) => ({ ...trace, x: unpacked(trace.x), y: unpacked(trace.y), visible: lab.legend.isOn(trace, switched) }));
+  }
   const visibleTraces = (plot) => tracesOf(plot).filter(({ visible }) => visible);
 
   function composed(plot, [width, height]) {
@@ -114,19 +118,30 @@
       const card = element.closest(".plot-card");
       const [canvas, titles, marks] = element.children;
       const parts = { card, canvas, titles, marks, refit: card.querySelector(".refit") };
-      plots.set(id, { ...parts, id, switched: new Map(), held: null });
+      plots.set(id, { ...parts, id, held: null });
       resizes.observe(element);
     }
     return plots.get(id);
   }
 
   // During a drag, a curve that the server would switch off now and then stays on, and does not blink.
-  function keepCurvesOn(before, figure) {
+  function withCurvesKeptOn(before, figure) {
     const wereOff = new Set(before.data.filter((trace) => trace.visible === "legendonly").map(lab.legend.keyOf));
-    for (const trace of figure.data) if (!wereOff.has(lab.legend.keyOf(trace))) delete trace.visible;
+    const data = figure.data.map(({ visible, ...trace }) => (wereOff.has(lab.legend.keyOf(trace)) ? { ...trace, visible } : trace));
+    return { ...figure, data };
   }
 
   const withKeys = ({ data, layout }) => [...data, ...(layout.meta?.keys ?? [])];
+
+  function showLegend(plot) {
+    plot.switches = String([...switchesOf(plot)]);
+    lab.legend.show(plot.id, withKeys(figureOf(plot)), switchesOf(plot));
+  }
+
+  function redraw(plot) {
+    showLegend(plot);
+    draw(plot);
+  }
 
   // Plotly would take a swipe for a zoom. A tap still reaches it, as a mouse event.
   addEventListener("touchstart", (event) => event.target.closest(".picture") && event.stopPropagation(), { capture: true, passive: true });
@@ -155,11 +170,11 @@
     },
 
     show(id, { figure, summary }) {
-      if (plotOf(id).held) keepCurvesOn(plotOf(id).figure, figure);
       const old = { ...plotOf(id) };
-      const plot = Object.assign(plotOf(id), { figure, wasHeld: false });
+      const drawn = old.held ? withCurvesKeptOn(old.figure, figure) : figure;
+      const plot = Object.assign(plotOf(id), { figure: drawn, sent: figure, wasHeld: false });
       if (plot.zoom) lab.zoom.keepCurvesInSight(id, visibleTraces(old), visibleTraces(plot), figure.layout);
-      lab.legend.show(id, withKeys(figure), plot.switched);
+      showLegend(plot); // first, as it takes from the plot's room
       document.getElementById(`${id}-summary`).textContent = summary;
       plot.size ??= sizeOf(plot.canvas.parentElement);
       draw(plot);
@@ -168,7 +183,9 @@
     // Refits what was held. A draft leaves some plots behind, which are dimmed until it ends.
     settle(draft) {
       for (const [id, plot] of plots) {
-        if ((plot.wasHeld && !plot.held) || plot.zoom !== lab.zoom.written(id)) draw(plot);
+        const isReleased = plot.wasHeld && !plot.held;
+        if (isReleased) plot.figure = plot.sent;
+        if (isReleased || plot.zoom !== lab.zoom.written(id) || plot.switches !== String([...switchesOf(plot)])) redraw(plot);
         plot.card.classList.toggle("waiting", Boolean(draft) && !(id in draft));
       }
       document.querySelector(".error-table")?.classList.toggle("waiting", Boolean(draft) && !("error-table-title" in draft));
@@ -178,32 +195,29 @@
       resizes.disconnect();
       for (const plot of plots.values()) Plotly.purge(plot.canvas);
       plots.clear();
-      lab.zoom.forgetDrawn();
     },
 
     refit: (id) => refit(plots.get(id)),
 
     switchCurve(id, key, isOn) {
       const plot = plots.get(id);
-      plot.switched.set(key, isOn);
-      lab.legend.show(id, withKeys(plot.figure), plot.switched);
-      draw(plot);
+      lab.legend.set(id, plot.figure.data, key, isOn);
+      redraw(plot);
     },
 
     drawAllAs(how) {
       override = how;
-      for (const [id, plot] of plots) {
-        lab.legend.show(id, withKeys(figureOf(plot)), plot.switched);
-        draw(plot);
-      }
+      plots.forEach(redraw);
     },
 
     forExport(id, size) {
       const plot = plots.get(id);
       const { data, layout, marks } = composed(plot, size);
       layout.annotations.push(...marks);
-      const keys = (layout.meta?.keys ?? []).filter((key) => lab.legend.isOn(key, plot.switched));
+      const keys = (layout.meta?.keys ?? []).filter((key) => lab.legend.isOn(key, switchesOf(plot)));
       const heading = [...plot.card.querySelectorAll("h3, .segments [aria-pressed=true]")].map((part) => part.textContent);
+      const example = plot.card.closest("#paper-view > section")?.querySelector("h2");
+      if (example) heading.unshift(`${example.textContent},`);
       return { data: [...data, ...keys], layout, heading: heading.join(" "), caption: reply.caption };
     },
   };

@@ -36,7 +36,10 @@
     },
     calm: (element, isCalm) => element.classList.toggle("calm", isCalm),
     cure: (element, m) => m && element.append(cureButton(m)), // after the lines
-    options: (element, pairs) => element.replaceChildren(...pairs.map(([value, label]) => new Option(label, value))),
+    options(element, pairs) {
+      const listed = [...element.options].map(({ value, textContent }) => [value, textContent]);
+      if (JSON.stringify(listed) !== JSON.stringify(pairs)) element.replaceChildren(...pairs.map(([value, label]) => new Option(label, value)));
+    },
     typed: (element, text) => lab.controls.offer(element, text),
     chosen: (element, name) => (element.value = name),
     children: (element, children) => dash_clientside.set_props(element.id, { children }),
@@ -45,7 +48,8 @@
   function change([id, props]) {
     const text = JSON.stringify(props);
     const element = document.getElementById(id);
-    if (applied[id] === text || !element) return;
+    const isControl = "typed" in props || "chosen" in props; // which the user may have changed since
+    if (!element || (applied[id] === text && !isControl)) return;
     applied[id] = text;
     for (const [kind, value] of Object.entries(props)) CHANGES[kind](element, value, props);
   }

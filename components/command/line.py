@@ -14,7 +14,8 @@ from components.command.expectation import add_expectation_flags, expectation
 from components.command.serving import serve
 from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
-from components.exports.results import Csv, errors_csv, paths_csv
+from components.exports.paths import paths_csv
+from components.exports.results import Csv, errors_csv
 from components.exports.tables import as_latex, as_plain_text
 from components.link.choosing import with_choices
 from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT

@@ -5,18 +5,27 @@ import unicodedata
 
 from components.link.equation_choice import text_of
 from components.link.settings import Settings, as_text
+from components.style.terms import output_labels, term_labels, unknown_names
 from solver.display import formatting
 from solver.errors import EquationError
 from solver.formula.vocabulary import GREEK
 
 _GREEK_WORD = re.compile(rf"\b(?:{'|'.join(GREEK)})\b")
+# What the run's settings are called where a parameter has their letter.
+_IN_WORDS = {"m": "cells", "n": "paths", "seed": "noise's seed", "path": "path shown"}
 
 
 def _facts(settings: Settings) -> dict[str, str]:
+    """Give the parameters and the run's settings, by the names that tell them apart."""
     parameters = settings.entry.equation.parameters
-    facts = {formatting.symbol(name): value for name, value in parameters.items()}
-    facts |= {"m": settings.m, "n": settings.paths, "seed": settings.seed, "path": settings.path}
-    return {name: as_text(value) for name, value in facts.items()}
+    facts = {formatting.symbol(name): as_text(value) for name, value in parameters.items()}
+    run = {"m": settings.m, "n": settings.paths, "seed": settings.seed, "path": settings.path}
+    if settings.view == "method":
+        run = {"m": settings.cells, "seed": settings.seed, "path": settings.path}
+    elif settings.view in ("statistics", "expect"):
+        paths = settings.samples if settings.view == "expect" else settings.paths
+        run = {"m": settings.m, "n": paths, "seed": settings.seed}
+    return facts | {_IN_WORDS[key] if key in facts else key: str(own) for key, own in run.items()}
 
 
 def difference(pinned: Settings, current: Settings) -> str:
@@ -50,29 +59,27 @@ def caption(settings: Settings) -> dict[str, object]:
     title = entry.title
     lines = text.splitlines()
     stem = entry.key
-    if settings.view == "method":
-        facts = {name: value for name, value in facts.items() if name != "n"}
-        facts["m"] = str(settings.cells)
-    if settings.view in ("statistics", "expect"):
-        facts = {name: value for name, value in facts.items() if name != "path"}
-    if settings.view == "statistics" and len(settings.ensemble.model.outputs) > 1:
-        lines.append(f"statistics of {settings.symbol}")
+    model, shown = settings.ensemble.model, settings.ensemble.output
     if settings.view == "expect":
-        facts["n"] = str(settings.samples)
         lines.append(f"payoff: {_payoff(settings)}")
+    elif settings.view == "method" and model.terms:
+        labels = term_labels(model, unknown_names(model, settings.symbol_of("")))
+        lines.append(f"term: {[*labels][settings.shown_term]}")
+    elif len(model.outputs) > 1:
+        lines.append(f"unknown shown: {output_labels(model)[shown]}")
+    cells = settings.cells if settings.view == "method" else settings.m
+    run = f"m{cells}-seed{settings.seed}"
     if settings.view == "paper":
         title = "Paikaray, Beuria and Parida, arXiv:2305.00823"
         lines = []
         stem = "paper"
-        facts = {"seed": facts["seed"]}
+        facts, run = {"seed": str(settings.seed)}, f"seed{settings.seed}"
     plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode() or "equation"
     return {
         "title": title,
         "equation": lines,
         "settings": ", ".join(f"{name} = {value}" for name, value in facts.items()),
-        "file": "-".join(
-            [plain, *(f"{name}{facts[name]}" for name in ("m", "seed") if name in facts)]
-        ),
+        "file": f"{plain}-{run}",
         # A zoom lasts until either of these changes.
         "horizon": entry.equation.T,
         "scene": [

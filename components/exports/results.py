@@ -1,4 +1,4 @@
-"""Paths and error tables as CSV and LaTeX, each with the settings that made it."""
+"""A CSV file with the settings that made it, and the error table as CSV and LaTeX."""
 
 import math
 import re
@@ -15,10 +15,7 @@ from solver import System
 from solver.cache.work import Work
 from solver.diagnostics import Diagnostic, distinct
 from solver.display import formatting
-from solver.entry import solve_quietly
 from solver.equations.system import arguments_of
-from solver.limits import check_time
-from solver.solution import exact_quietly
 from solver.studies.convergence import Trend, table_diagnostics
 from solver.studies.summaries import trends
 
@@ -52,7 +49,8 @@ def _in_ascii(text: str) -> str:
 
 
 def csv_row(cells: Iterable[object]) -> str:
-    texts = ("" if isinstance(c, float) and math.isnan(c) else str(c) for c in cells)
+    """Write a row, with a blank for each number that is lost or not known."""
+    texts = ("" if isinstance(c, float) and not math.isfinite(c) else str(c) for c in cells)
     return ",".join(texts) + "\n"
 
 
@@ -69,48 +67,15 @@ def csv_file(
         *stated(reading.settings),
         *facts.items(),
         *(("warning", _in_ascii(found.message)) for found in diagnostics),
-        ("link", "?" + reading.query.replace(",", "%2C")),
+        ("link", "?" + (reading.as_asked or reading.query).replace(",", "%2C")),
     ]
     lines = (_CELL_START.sub(r"\1'", f"# {name}: {value}") + "\n" for name, value in listed)
     return Csv("".join(["# Walsh Lab\n", *lines, csv_row(columns)]), rows, diagnostics)
 
 
-def _run(settings: Settings) -> dict[str, object]:
+def run_of(settings: Settings) -> dict[str, object]:
     facts: dict[str, object] = {name: getattr(settings, name) for name in ("m", "paths", "seed")}
     return facts | {"methods": " ".join(settings.usable_methods)}
-
-
-def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:
-    """One row for each path and cell. The solving is done before this returns."""
-    settings, model = reading.settings, reading.settings.ensemble.model
-    solutions = {
-        method: solve_quietly(
-            settings.entry.equation, settings.m, settings.paths, settings.seed, method
-        )
-        for method in settings.usable_methods
-    }
-    diagnostics = [*more, *(d for found in solutions.values() for d in found.diagnostics)]
-    solution = next(iter(solutions.values()))
-    columns = {noise: solution[noise].x for noise in model.noises.moving}
-    errors: dict[str, object] = {}
-    for output in model.outputs:
-        prefix = f"{output}:" if len(model.outputs) > 1 else ""
-        for method, found in solutions.items():
-            own = found[output]
-            columns[prefix + method] = own.x
-            errors[f"estimated error of {prefix}{method}"] = f"{own.error:.2g}"
-        exact, remarks = exact_quietly(solution[output])
-        diagnostics += remarks
-        if exact is not None:
-            columns[f"{prefix}exact"] = exact
-
-    def rows() -> Iterator[str]:
-        for index in range(settings.paths):
-            for row in np.column_stack([solution.t, *(own[index] for own in columns.values())]):
-                check_time()
-                yield csv_row([index, *row.tolist()])
-
-    return csv_file(reading, _run(settings) | errors, ["path", "t", *columns], rows(), diagnostics)
 
 
 @np.errstate(all="ignore")
@@ -143,7 +108,7 @@ def errors_csv(reading: Reading, work: Work, more: Sequence[Diagnostic] = ()) ->
         order = math.nan if table.order is None else table.order
         rows = zip(*(column.tolist() for column in columns), strict=True)
         lines += [csv_row([method, *row, order]) for row in rows]
-    facts = {**_run(settings), **_of_unknown(settings), "norm": settings.norm}
+    facts = {**run_of(settings), **_of_unknown(settings), "norm": settings.norm}
     names = ["method", "m", "paths", "mean", "std", "low", "high", "order"]
     return csv_file(
         reading, facts | {"against": _against(settings, found)}, names, lines, [*more, *diagnostics]

@@ -58,9 +58,12 @@ def paths_plot(
     return Plot(figure, f"Path {lines.number} at the last midpoint: {', '.join(ends)}.")
 
 
-def _dwarfed(curves: Mapping[str, Array]) -> list[str]:
+def _dwarfed(curves: Mapping[str, Array], behind: Mapping[str, Sequence[Spec]]) -> list[str]:
     """Name the curves that are far too small for the others' axis, as a variance beside a price."""
-    sizes = {key: base.largest(values) for key, values in curves.items()}
+    sizes = {
+        key: max(map(base.largest, (values, *map(base.heights, behind[key]))))
+        for key, values in curves.items()
+    }
     return [key for key, size in sizes.items() if size < _FLAT * max(sizes.values())]
 
 
@@ -72,7 +75,7 @@ def together_plot(
     behind: Mapping[str, Sequence[Spec]],
 ) -> Plot:
     """Plot those unknowns on one path, each over the traces that are ``behind`` it."""
-    small, backdrop, traces = _dwarfed(curves), [], []
+    small, backdrop, traces = _dwarfed(curves, behind), [], []
     for index, (key, values) in enumerate(curves.items()):
         name, side = (f"{key} (right axis)", {"yaxis": "y2"}) if key in small else (key, {})
         colour = theme.series(index)

@@ -44,8 +44,9 @@ def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
         groups.setdefault(entry.group, []).append(
             html.Option(entry.title, value=key, **data(methods=_suited_methods(entry)))
         )
-    groups.setdefault("Typed", []).append(html.Option("Your equation", value=TYPED_KEY))
-    return [html.Optgroup(options, label=group) for group, options in groups.items()]
+    listed = [html.Optgroup(options, label=group) for group, options in groups.items()]
+    own = html.Option("Your equation", value=TYPED_KEY)
+    return [*listed, html.Optgroup([own], label="Typed", id="typed-equations")]
 
 
 def _parameter_slot(name: str) -> Component:

@@ -178,7 +178,8 @@ def editor_state(choice: Choice, settings: Settings) -> dict[str, Any]:
         }
         for note in choice.notes[:_MOST_NOTES]
     ]
-    letters = letter_sliders(settings) if settings.view == "expect" else []
+    # Until a mistake is mended, the link's values for a payoff's letters pass as parameters.
+    letters = letter_sliders(settings) if settings.view == "expect" and choice.entry else []
     return {
         "text": choice.text,
         "mistakes": mistakes,

@@ -29,16 +29,18 @@ INDEX = """<!DOCTYPE html>
 </body>
 </html>""".replace("ICON", f"data:image/svg+xml,{quote(_LOGO.read_text(encoding='utf-8'))}")
 
-# Each with the view that offers it, if not all do.
+# Each with the views that show its numbers.
 _DOWNLOADS = (
     ("Statistics as CSV", "statistics.csv", "statistics"),
     ("Sweep as CSV", "sweep.csv", "expect"),
     ("Expectation as CSV", "expectation.csv", "expect"),
     ("Expectation as LaTeX", "expectation.tex", "expect"),
-    ("Paths as CSV", "paths.csv", None),
-    ("Error table as CSV", "errors.csv", None),
-    ("Error table as LaTeX", "errors.tex", None),
+    ("Paths as CSV", "paths.csv", "lab statistics method more"),
+    ("Error table as CSV", "errors.csv", "lab more"),
+    ("Error table as LaTeX", "errors.tex", "lab more"),
+    *((f"Table {k} as LaTeX", f"table-{k}.tex", "paper") for k in range(1, 5)),
 )
+_SOLVING_VIEWS = "lab statistics method more expect"
 
 
 class LeanDash(Dash):
@@ -51,11 +53,11 @@ class LeanDash(Dash):
 
 def _header() -> Component:
     items = [
-        action("download", label, "", **data(file=file), **(data(views=view) if view else {}))
-        for label, file, view in _DOWNLOADS
+        action("download", label, "", **data(file=file, views=views))
+        for label, file, views in _DOWNLOADS
     ]
     items += [
-        action("copy-file", "Copy as Python", "", **data(file="script.py")),
+        action("copy-file", "Copy as Python", "", **data(file="script.py", views=_SOLVING_VIEWS)),
         action("copy-embed", "Copy embed code", "", id="copy-embed"),
         action("print", "Print", ""),
     ]
@@ -102,6 +104,7 @@ def _status() -> Component:
     return html.Div(
         [
             html.Div([html.Span(id="progress-text"), bar], id="progress", hidden=True),
+            html.Div([html.Span("Opening…"), html.Progress(**aria(label="Opening"))], id="opening"),
             html.Div(id="offline", role="alert"),
             html.Div(id="toast", role="status"),
         ],

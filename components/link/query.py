@@ -1,7 +1,7 @@
 """Read a link into validated settings, and write it back in its one standard form."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from urllib.parse import parse_qsl, urlencode
 
@@ -38,12 +38,14 @@ from solver.schemes.grid_limits import PAGE, most_cells
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000
 _MAX_PARAMETERS = 60
+_UNKNOWNS = ("show", "phase", "vertical")  # the parameters that name one
 _ALWAYS_WRITTEN = ("m", "seed", "paths", "methods")  # unless they are left to be chosen
 
 
 class Notice(NamedTuple):
     problem: str
     remedy: str = "it is ignored"
+    refused: Mapping[str, str] = {}  # why a value cannot be used, by its parameter
     is_new: bool = False  # whether earlier releases passed over this problem
 
     def __str__(self) -> str:
@@ -56,6 +58,9 @@ class Reading:
     choice: Choice
     notices: list[Notice]
     pinned: Settings | None = None
+    # The choices of unknowns that wait, in the link, for a mistake in the equation to be mended.
+    waiting: Mapping[str, str] = field(default_factory=dict)
+    as_asked: str = ""  # the query, if an export has since adapted the settings to its view
 
     @property
     def problems(self) -> list[str]:
@@ -89,6 +94,7 @@ class Reading:
             del changed["m"]
         if not self.settings.names_methods:
             del changed["methods"]
+        changed |= self.waiting
         letters = {PARAMETER_PREFIX + name: as_text(value) for name, value in self.settings.letters}
         return urlencode({"eq": "", **changed, **self.choice.link, **letters}, safe=",*/")
 
@@ -125,6 +131,32 @@ def read_link(
         link = dict(list(link.items())[:_MAX_PARAMETERS])
     choice, left_over = _choose(link, catalogue, notices, is_being_typed)
     entry = choice.entry or _choose(split(last_good), catalogue, [])[0].entry
+    settings = Settings(entry or catalogue[DEFAULT_EQUATION], **_values(link, notices))
+    settings = _within_limits(settings, notices)
+    # A change on the page may leave a choice behind, which is no fault of a link.
+    misfits = [] if last_good or is_being_typed else notices
+    waiting = {key: link[key] for key in _UNKNOWNS if key in link and choice.mistakes}
+    settings = _with_its_unknowns(settings, [] if choice.mistakes else misfits)
+    if choice.entry:
+        settings = _with_letters(settings, left_over, choice, misfits)
+        settings = _with_its_sweep(settings, choice, misfits) if settings.sweep else settings
+    reading = Reading(settings, choice, notices, waiting=waiting)
+    return _with_pin(reading, catalogue) if settings.pin else reading
+
+
+def _with_pin(reading: Reading, catalogue: Mapping[str, Entry]) -> Reading:
+    link = split(reading.settings.pin)
+    pinned = read_link({name: text for name, text in link.items() if name != "pin"}, catalogue)
+    if not pinned.problems:
+        return replace(reading, pinned=pinned.settings)
+    reading.notices.append(
+        Notice(f"the pin is wrong: {pinned.problems[0]}", is_new=pinned.opened_before)
+    )
+    return replace(reading, settings=replace(reading.settings, pin=""))
+
+
+def _values(link: Mapping[str, str], notices: list[Notice]) -> dict[str, Any]:
+    """Read all of a link but its equation."""
     values: dict[str, Any] = {}
     for name, text in link.items():
         if name == "m" and text.strip() == AUTOMATIC:
@@ -134,16 +166,17 @@ def read_link(
                 values[name] = READERS[name](text.strip())
             except ValueError as error:
                 default = "the default" if name in ("m", "methods") else as_text(DEFAULTS[name])
-                notices.append(
-                    Notice(f"{name} = {quoted(text)} {error}", f"using {default or 'none'}")
-                )
+                problem = f"{name} = {quoted(text)} {error}"
+                notices.append(Notice(problem, f"using {default or 'none'}", {name: str(error)}))
         elif name == "v" and text != FORMAT:
             notices.append(Notice(f"v = {quoted(text)} is not a known format", f"using {FORMAT}"))
         elif not _is_known(name):
             notices.append(Notice(f"the parameter {quoted(name)} is unknown"))
     values.setdefault("grid", NAMED if "m" in values else "")
-    values["names_methods"] = "methods" in values
-    settings = Settings(entry or catalogue[DEFAULT_EQUATION], **values)
+    return values | {"names_methods": "methods" in values}
+
+
+def _within_limits(settings: Settings, notices: list[Notice]) -> Settings:
     if settings.m > (most := most_cells(model_of(settings.entry.equation), PAGE)):
         problem = f"m = {settings.m} would take too much time or memory for this equation"
         notices.append(Notice(problem, f"using {most}"))
@@ -152,33 +185,12 @@ def read_link(
         last = settings.paths - 1
         notices.append(Notice(f"path = {settings.path} must be below paths", f"using {last}"))
         settings = replace(settings, path=last)
-    settings = replace(settings, terms=min(settings.terms, settings.cells))
-    settings = _with_its_unknowns(settings, [] if is_being_typed or choice.mistakes else notices)
-    if left_over:
-        settings = _with_letters(settings, left_over)
-        # A slider that an earlier payoff or text has left behind needs no notice.
-        unused = [PARAMETER_PREFIX + key for key in left_over if key not in dict(settings.letters)]
-        subject = "this equation" if choice.key == TYPED_KEY else f"eq = {choice.key}"
-        notices += [
-            Notice(f"{name} does not apply to {subject}", is_new=choice.key == TYPED_KEY)
-            for name in unused
-            if name not in split(last_good) and not is_being_typed
-        ]
-    if settings.sweep and not choice.mistakes:
-        settings = _with_its_sweep(settings, choice, [] if last_good else notices)
-    if not settings.pin:
-        return Reading(settings, choice, notices)
-    pinned = read_link({k: v for k, v in split(settings.pin).items() if k != "pin"}, catalogue)
-    if pinned.problems:
-        problem = f"the pin is wrong: {pinned.problems[0]}"
-        notices.append(Notice(problem, is_new=pinned.opened_before))
-        return Reading(replace(settings, pin=""), choice, notices)
-    return Reading(settings, choice, notices, pinned.settings)
+    return replace(settings, terms=min(settings.terms, settings.cells))
 
 
 def _with_its_unknowns(settings: Settings, notices: list[Notice]) -> Settings:
     outputs = model_of(settings.entry.equation).outputs
-    for name in ("show", "phase"):
+    for name in _UNKNOWNS:
         if (value := getattr(settings, name)) and value not in outputs:
             notices.append(Notice(f"{name} = {quoted(value)} is not one of {', '.join(outputs)}"))
             settings = replace(settings, **{name: ""})  # type: ignore[arg-type]
@@ -199,12 +211,23 @@ def _with_its_sweep(settings: Settings, choice: Choice, notices: list[Notice]) -
     return replace(settings, sweep="")
 
 
-def _with_letters(settings: Settings, left_over: Mapping[str, float]) -> Settings:
+def _with_letters(
+    settings: Settings, left_over: Mapping[str, float], choice: Choice, notices: list[Notice]
+) -> Settings:
     """Keep the values that the payoff has letters for. A mistake in it must cost none of them."""
+    if not left_over:
+        return settings
     try:
         held = set(map(folded, settings.chosen_payoff.letters))
     except EquationError:
         held = set(map(folded, list(left_over)[:MAX_LETTERS]))
+    is_typed = choice.key == TYPED_KEY
+    subject = "this equation" if is_typed else f"eq = {choice.key}"
+    notices += [
+        Notice(f"{PARAMETER_PREFIX}{key} does not apply to {subject}", is_new=is_typed)
+        for key in left_over
+        if folded(key) not in held
+    ]
     return replace(
         settings, letters=tuple(own for own in left_over.items() if folded(own[0]) in held)
     )
@@ -240,7 +263,7 @@ def _horizon(link: Mapping[str, str], notices: list[Notice]) -> float | None:
     try:
         return read_horizon(link[HORIZON]) if HORIZON in link else None
     except EquationError as error:
-        notices.append(Notice(str(error)))
+        notices.append(Notice(str(error), refused={HORIZON: error.cause}))
         return None
 
 
@@ -261,10 +284,10 @@ def _from_key(
         return from_doubtful_entry(entry, given)
     choice = from_catalogue(entry, given, horizon)
     for mistake in choice.mistakes:
-        blamed = " and ".join(key for key in choice.link if key != "eq")
-        notices.append(
-            Notice(f"with that {blamed}, {mistake.part} {mistake.cause}", "using the usual values")
-        )
+        blamed = [key for key in choice.link if key != "eq"]
+        cause = f"{mistake.part} {mistake.cause}"
+        problem = f"with that {' and '.join(blamed)}, {cause}"
+        notices.append(Notice(problem, "using the usual values", dict.fromkeys(blamed, cause)))
         choice = from_catalogue(catalogue[key], {})
     return choice
 
@@ -284,5 +307,5 @@ def _parameters(
         try:
             given[name] = read_number(key, text)
         except EquationError as error:
-            notices.append(Notice(str(error)))
+            notices.append(Notice(str(error), refused={key: error.cause}))
     return given

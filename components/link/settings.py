@@ -21,10 +21,10 @@ from solver.equations.parts import read_number
 from solver.equations.system import model_of, values_of
 from solver.errors import EquationError
 from solver.expectations.chunks import Job
-from solver.expectations.smile import looks_like_a_price
+from solver.expectations.smile import looks_like_a_price, may_be_a_price
 from solver.formula.vocabulary import spelled
 from solver.lazy import cached_property
-from solver.paper.anatomy import MAX_CELLS
+from solver.paper.anatomy import MAX_CELLS, first_integral
 from solver.schemes import (
     DEFAULT_METHOD,
     PAPER_METHOD,
@@ -45,7 +45,7 @@ USUAL_METHODS = (PAPER_METHOD, DEFAULT_METHOD)  # which are shown unasked wherev
 PATH_STOPS = (1, 2, 5, 10, 20, 30, 50, 75, 100, 125, 150, 200, 300, 500, 1000, 2000, 5000, 10000)
 CELL_STOPS = tuple(m for m in M_STOPS if m <= MAX_CELLS)
 SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
-MAX_LINK_SEED = 2**32 - 1
+MAX_LINK_SEED = 2**53 - 1  # the largest whole number that JavaScript holds exactly
 DEFAULT_EQUATION = "stock"
 _PLOT = r"[\w-]{1,30}-plot|matrix-\w{1,10}"
 
@@ -108,6 +108,8 @@ class Settings:
     integral: int = 0  # the Method view's term, counted from 1; 0 is the shown unknown's first
     level: str = ""
     sweep: str = ""
+    vertical: str = ""
+    legend: str = ""
     letters: tuple[tuple[str, float], ...] = ()  # the link's values for the payoff's own letters
     # What the link leaves open, for `with_choices` to settle:
     grid: str = NAMED  # or AUTOMATIC for m=auto, or empty if the link has no m
@@ -153,6 +155,14 @@ class Settings:
         return is_asked or self._is_price(self.payoff_unknown)
 
     @property
+    def shown_term(self) -> int:
+        """The number of the term that the Method view opens, counted from 0."""
+        model = self.ensemble.model
+        if 0 < self.integral <= len(model.terms):
+            return self.integral - 1
+        return first_integral(model, self.ensemble.output)
+
+    @property
     def passage_level(self) -> float | None:
         """The level of the first passage, unless it is left to be chosen."""
         return float(self.level) if self.level else None
@@ -164,15 +174,16 @@ class Settings:
 
     @cached_property
     def chosen_payoff(self) -> ChosenPayoff:
-        output = self.payoff_unknown
+        model, output = self.ensemble.model, self.payoff_unknown
+        symbol = self.symbol_of(output)
         return ChosenPayoff(
             self.payoff_choice,
-            self.ensemble.model,
+            model,
             output,
-            self.symbol_of(output),
+            symbol,
             values_of(self.entry.equation),
             dict(self.letters),
-            self.wants_smile,
+            self.wants_smile or (self.discount and may_be_a_price(model, output, symbol)),
             self.discount,
         )
 
@@ -203,6 +214,13 @@ class Settings:
     @property
     def phase_pair(self) -> tuple[str, str] | None:
         """The phase plane's horizontal and vertical unknown, if there are two."""
+        pair = self._usual_phase_pair
+        if pair is None or self.vertical not in self.ensemble.model.outputs:
+            return pair
+        return pair[1] if pair[0] == self.vertical else pair[0], self.vertical
+
+    @property
+    def _usual_phase_pair(self) -> tuple[str, str] | None:
         model, shown = self.ensemble.model, self.ensemble.output
         others = [key for key in model.outputs if key != shown]
         if not others:
@@ -243,7 +261,7 @@ DEFAULTS = {
 
 def _whole(low: int, high: int, powers_of_two: bool = False) -> Callable[[str], int]:
     def read(text: str) -> int:
-        value = int(text) if re.fullmatch(r"[0-9]{1,12}", text) else -1
+        value = int(text) if re.fullmatch(r"[0-9]{1,20}", text) else -1
         if not low <= value <= high or (powers_of_two and value & (value - 1)):
             kind = "a power of two" if powers_of_two else "a whole number"
             raise ValueError(f"must be {kind} from {low:,} to {high:,}")
@@ -268,8 +286,8 @@ def _flag(text: str) -> bool:
 def _number_or_none(text: str) -> str:
     try:
         return text and as_text(read_number("level", text))
-    except EquationError:
-        raise ValueError("must be a number, such as 0.5") from None
+    except EquationError as error:
+        raise ValueError(f"must be a number, such as 0.5: {error.cause}") from None
 
 
 def _plot(text: str) -> str:
@@ -283,6 +301,14 @@ def _zoom(text: str) -> str:
     entry = rf"(?:{_PLOT}),[xy][23]?(?:,-?\d+(?:\.\d+)?(?:e[-+]?\d+)?){{2}}"
     if not re.fullmatch(f"(?:{entry}(?:/{entry})*)?", text, re.ASCII):
         raise ValueError("must name a plot, an axis and two ends, such as paths-plot,x,0.2,0.5")
+    return text
+
+
+def _legend(text: str) -> str:
+    """Check the form alone, as only assets/scripts/legend.js reads it."""
+    entry = rf"(?:{_PLOT}),[01],[^/]+"
+    if not re.fullmatch(f"(?:{entry}(?:/{entry})*)?", text, re.ASCII):
+        raise ValueError("must name a plot, 0 or 1, and a curve, such as paths-plot,0,exact")
     return text
 
 
@@ -317,6 +343,8 @@ READERS: dict[str, Callable[[str], Any]] = {
     "step": _whole(1, 99),
     "show": spelled,
     "phase": spelled,
+    "vertical": spelled,
+    "legend": _legend,
     "fan": _flag,
     "noise": _flag,
     "pin": str,

@@ -32,9 +32,7 @@ class Slider(NamedTuple):
 
     def described(self) -> dict[str, object]:
         """Give what assets/scripts/parameters.js needs to show it."""
-        facts: dict[str, object] = {"name": self.name, "symbol": self.symbol, "value": self.value}
-        if self.name == HORIZON:
-            facts["limits"] = MIN_HORIZON, MAX_HORIZON
+        facts = {"name": self.name, "symbol": self.symbol, "value": self.value}
         return facts | {"range": (self.low, self.high), "isUsual": self.is_usual}
 
 

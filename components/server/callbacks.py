@@ -17,6 +17,7 @@ from components.course.site import Site
 from components.exports.captions import caption, difference
 from components.frame.controls import method_choices
 from components.frame.editor import editor_state, presented, presented_solution
+from components.link.changes import Before, read_change
 from components.link.choosing import choices_for
 from components.link.query import Notice, Reading, read_link, split
 from components.link.settings import M_STOPS, Settings, as_text
@@ -56,11 +57,19 @@ def _typed(request: dict[str, Any], name: str, default: Any) -> Any:
     return value if type(value) is type(default) else default
 
 
-def _read(site: Site, request: dict[str, Any]) -> Reading:
+def _read(site: Site, request: dict[str, Any]) -> tuple[Reading, dict[str, str]]:
+    """Give a request's link, and why any value that was just set has been undone."""
     link = split(_typed(request, "query", ""))
-    reading = read_link(
-        link, site.catalogue, _typed(request, "good", ""), _typed(request, "typing", False)
+    before = Before(
+        _typed(request, "good", ""),
+        _typed(request, "typing", False),
+        *(_typed(request, name, "") for name in ("spare", "payoff", "unknown")),
     )
+    reading, refused = read_change(link, site.catalogue, before)
+    return _in_its_lesson(site, link, reading), refused
+
+
+def _in_its_lesson(site: Site, link: dict[str, str], reading: Reading) -> Reading:
     key, number = reading.settings.lesson, reading.settings.step
     lesson = site.lessons.get(key)
     if lesson is None:
@@ -155,7 +164,7 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
 
 def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work) -> None:
     """Add to the reply as its parts become known, so that it is of use even if the rest fails."""
-    reading = _read(site, request)
+    reading, refused = _read(site, request)
     context, choice = _context(site, reading, request, work), reading.choice
     settings = context.settings
     updates = {
@@ -170,6 +179,7 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
             "mostCells": str(most_cells(settings.ensemble.model, PAGE)),
         },
         "layout": layout_of(settings),
+        "refused": refused,
         "sound": not choice.mistakes,
         "linkNotices": [str(notice) for notice in reading.notices],
         "editor": editor_state(choice, settings),
@@ -213,6 +223,7 @@ def _show(
         updates |= method_choices(settings)
     if settings.view == "expect":  # so that the usual payoff and method are shown as chosen
         reply["values"] |= {"payoff": settings.payoff_choice, "method": settings.named_method}
+        reply["question"] = {"payoff": settings.payoff_choice, "unknown": settings.payoff_unknown}
         context.sliders = all_sliders(choice, settings)
     updates |= VIEWS[settings.view].controls(context)
     if not context.is_draft:

@@ -16,33 +16,29 @@ from werkzeug.wsgi import FileWrapper
 from components.course.site import Site
 from components.exports.expectations import expectation_csv, expectation_table, sweep_csv
 from components.exports.paper_tables import paper_tables
-from components.exports.results import errors_csv, errors_table, paths_csv
+from components.exports.paths import shown_paths_csv
+from components.exports.results import errors_csv, errors_table
 from components.exports.script import python_script
 from components.exports.statistics import statistics_csv
 from components.exports.tables import as_latex
 from components.link.choosing import with_choices
 from components.link.query import Reading, read_link
+from components.link.settings import Settings
 from components.server.turns import TURNS
 from solver.cache.work import Work
 from solver.errors import BusyError, EquationError, TooMuchWorkError
+from solver.schemes import PAPER_METHOD, usable_methods
 from solver.verification.pilot import one_pilot
 
-MAX_CSV_ROWS = 2**18
+MAX_CSV_ROWS = 2**18  # of one unknown; a system has fewer and wider ones
 _WAITING_SHARE = 0.4  # of the time limit, for which a download may wait before it starts
 _RETRY_SECONDS = 0.1
 _IN_MEMORY_BYTES = 2**20
 _waiting_room = threading.BoundedSemaphore(3)  # each download in it holds one of a few threads
 
 
-def _paths(reading: Reading, _: Work) -> Iterable[str]:
-    settings = reading.settings
-    rows, limit = settings.m * settings.paths, MAX_CSV_ROWS // len(settings.ensemble.model.outputs)
-    if rows > limit:
-        raise TooMuchWorkError(
-            f"That is {rows:,} rows, and a download is limited to {limit:,}. Lower m or "
-            "the number of paths, or give the link to: walsh-lab solve --link"
-        )
-    return paths_csv(reading).lines(for_excel=True)
+def _paths(reading: Reading, work: Work) -> Iterable[str]:
+    return shown_paths_csv(reading, MAX_CSV_ROWS, work).lines(for_excel=True)
 
 
 def _paper_table(index: int) -> Callable[[Reading, Work], Iterable[str]]:
@@ -65,14 +61,26 @@ _FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
     "script.py": lambda reading, _: [python_script(reading)],
     **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
 }
-# The view that chooses the grid and the methods of each file. A script follows the link's own.
+# The views whose grid and methods each file can hold. From any other it takes the first one's.
 _VIEWS = {
-    "paths": "lab",
-    "errors": "lab",
-    "expectation": "expect",
-    "sweep": "expect",
-    "statistics": "statistics",
+    "paths": ("lab", "statistics", "method"),
+    "errors": ("lab",),
+    "expectation": ("expect",),
+    "sweep": ("expect",),
+    "statistics": ("statistics",),
+    "script": ("lab", "statistics", "method", "expect"),
 }
+
+
+def _as_shown(settings: Settings, views: tuple[str, ...], work: Work) -> Settings:
+    """Settle the grid and the methods as the view does that shows a file's numbers."""
+    view = settings.view if settings.view in views else views[0]
+    if view == "method":
+        methods = usable_methods(settings.ensemble.model, [PAPER_METHOD])
+        return replace(settings, m=settings.cells, methods=tuple(methods))
+    chosen = with_choices(replace(settings, view=view), work)
+    methods = [chosen.chosen_method] if view == "statistics" else list(chosen.methods)
+    return replace(chosen, view=settings.view, methods=tuple(methods))
 
 
 def _content(site: Site, name: str) -> IO[bytes]:
@@ -86,10 +94,9 @@ def _content(site: Site, name: str) -> IO[bytes]:
         if reading.problems:
             abort(400, reading.problems[0])
         work = Work(site.cache)
-        if not name.startswith("table-"):  # the paper's tables have their own grids
-            view = _VIEWS.get(name.partition(".")[0], reading.settings.view)
-            chosen = with_choices(replace(reading.settings, view=view), work)
-            reading.settings = replace(chosen, view=reading.settings.view)
+        if views := _VIEWS.get(name.partition(".")[0]):  # the paper's tables have their own grids
+            shown = _as_shown(reading.settings, views, work)
+            reading = replace(reading, settings=shown, as_asked=reading.query)
         return _written(_FILES[name](reading, work))
 
 

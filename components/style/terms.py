@@ -7,9 +7,18 @@ from itertools import count
 from components.style.typeset import rounded
 from solver.display import formatting
 from solver.equations.model import Model, Term, is_made_up
-from solver.formula.tex import name_tex, to_tex
+from solver.formula.tex import to_tex
 from solver.formula.text import to_text
-from solver.formula.tree import CIRCLE, Node, name, number, rewritten, substitute, without_sign
+from solver.formula.tree import (
+    CIRCLE,
+    Node,
+    name,
+    names_in,
+    number,
+    rewritten,
+    substitute,
+    without_sign,
+)
 
 _LONGEST_LABEL = 44  # characters, in a list
 
@@ -18,8 +27,10 @@ def unknown_names(model: Model, symbol: str) -> list[str]:
     """Name each unknown for the page. Those that the solver made up get a letter that is free."""
     letter = next(own for own in "YUQGHJ" if not any(key[0] == own for key in model.outputs))
     numbers = count(1)
+    written = {key: to_text(tree).replace("log(", "ln(") for key, tree in model.operands.items()}
     return [
-        f"{letter}{next(numbers)}" if is_made_up(key) else symbol or key for key in model.unknowns
+        written.get(key) or (f"{letter}{next(numbers)}" if is_made_up(key) else symbol or key)
+        for key in model.unknowns
     ]
 
 
@@ -38,7 +49,13 @@ def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
     for delay in model.delays:
         time = name("s") - number(delay.lag)
         shown[model.unknowns[delay.unknown]] = Node("delayed", (name(names[delay.source]), time))
-    integrand = substitute(term.integrand, shown)
+    # In d ln r the solver steps ln(r), and holds r as a formula in that.
+    stated = {
+        model.outputs[key]: name(key)
+        for operand in model.operands.values()
+        for key in names_in(operand) & model.outputs.keys()
+    }
+    integrand = substitute(rewritten(term.integrand, stated.get), shown | dict(model.operands))
     constant = term.kernel.constant
     is_negative, kernel = without_sign(term.kernel.tree if constant is None else number(constant))
     driver = "s" if term.noise is None else model.noises.names[term.noise]
@@ -60,9 +77,10 @@ def term_labels(model: Model, names: list[str]) -> Iterator[str]:
 
 
 def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | None) -> list[str]:
-    processes = [*names, *model.noises.moving]
+    processes = [*names, *model.outputs, *model.noises.moving]
     forcing = to_tex(rewritten(model.forcings[unknown].tree, rounded), processes)
-    parts = [f"{name_tex(names[unknown])}(t) = {forcing}"]
+    subject = model.operands.get(model.unknowns[unknown], name(names[unknown]))
+    parts = [f"{to_tex(subject, processes)} = {forcing}"]
     for term in (term for term in model.terms if term.target == unknown):
         sign, integral = _integral(model, term, names)
         tex = to_tex(integral, processes)
@@ -77,7 +95,7 @@ def term_tex(model: Model, term: Term, names: list[str]) -> list[str]:
         *(model.inputs_of(t.integrand) for t in model.terms if t.target == term.target)
     )
     for unknown in sorted(held - {term.target, *(delay.unknown for delay in model.delays)}):
-        if is_made_up(model.unknowns[unknown]):
+        if is_made_up(key := model.unknowns[unknown]) and key not in model.operands:
             first, *rest = _equation_tex(model, unknown, names, None)
             parts += [rf"\quad\text{{where }} {first}", *rest]
     return parts

@@ -20,6 +20,7 @@ from components.views.trouble import trouble, trouble_box
 from components.widgets import ids
 from components.widgets.blocks import (
     Updates,
+    action,
     aria,
     choices,
     offered,
@@ -43,7 +44,9 @@ from solver.verification.thresholds import AGREEMENT
 def parts(_: Site) -> list[Component]:
     box = text_box("payoff", "Mean of", "payoff-box")
     mistake = html.Div(id="payoff-message", className="mistake", **aria(live="polite"))
-    ready = choices("payoff", "Ready-made payoffs", {k: label for k, (label, _) in PAYOFFS.items()})
+    own = action("own-payoff", "Yours", "", id="own-payoff", hidden=True)
+    labels = {key: label for key, (label, _) in PAYOFFS.items()}
+    ready = choices("payoff", "Ready-made payoffs", labels, more=[own])
     panel = html.Div(
         [box, unknown_select(), ready, mistake, _answer()], id="payoff-panel", className="panel"
     )

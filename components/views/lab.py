@@ -88,7 +88,7 @@ def parts(_: Site, *, is_system: bool = False) -> list[Component]:
     phase = plot_card(
         ids.PHASE_PLOT,
         "Phase plane",
-        html.Strong(id="phase-vertical"),
+        select("vertical", "vertical", "of", [], class_name="inline", spoken="Vertical axis"),
         against,
         class_name="phase-card",
     )
@@ -153,7 +153,7 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
         plots[ids.PHASE_PLOT] = phase_plane(context, pair)
         labels = output_labels(settings.ensemble.model)
         updates["phase"] = offered(labels, pair[0])
-        updates["phase-vertical"] = {"text": labels[pair[1]]}
+        updates["vertical"] = offered(labels, pair[1])
     companion, is_random = settings.entry.companion, settings.ensemble.model.is_random
     return _shown(context, plots) | {
         **updates,

@@ -11,10 +11,9 @@ from components.style.terms import term_labels, term_tex, unknown_names
 from components.views.context import Context
 from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
 from components.widgets.prose import section
-from solver import Equation
 from solver.diagnostics import Code
 from solver.display import formatting
-from solver.paper.anatomy import Anatomy, first_integral
+from solver.paper.anatomy import Anatomy
 from solver.paper.theorems import check_forcing, check_kernel
 from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals
 from solver.verification.checks import model_diagnostics, reads_beyond_diagonal
@@ -122,16 +121,8 @@ def parts(_: Site) -> list[Component]:
     ]
 
 
-def _integral(settings: Settings) -> int:
-    model = settings.ensemble.model
-    if 0 < settings.integral <= len(model.terms):
-        return settings.integral - 1
-    return first_integral(model, settings.ensemble.output)
-
-
 def _names(settings: Settings) -> list[str]:
-    is_in_parts = isinstance(settings.entry.equation, Equation)
-    return unknown_names(settings.ensemble.model, settings.entry.symbol if is_in_parts else "")
+    return unknown_names(settings.ensemble.model, settings.symbol_of(""))
 
 
 def _fault(anatomy: Anatomy) -> str:
@@ -158,7 +149,7 @@ def controls(context: Context) -> Updates:
     settings, model = context.settings, context.settings.ensemble.model
     labels = enumerate(term_labels(model, _names(settings)), start=1)
     return {
-        "integral": offered({str(k): label for k, label in labels}, str(_integral(settings) + 1)),
+        "integral": offered({str(k): label for k, label in labels}, str(settings.shown_term + 1)),
         "integral-field": {"hidden": len(model.terms) < 2},
     }
 
@@ -166,7 +157,7 @@ def controls(context: Context) -> Updates:
 def render(context: Context) -> Updates:
     settings, theme, model = context.settings, context.theme, context.settings.ensemble.model
     m, terms = settings.cells, settings.terms
-    anatomy = Anatomy(model, m, settings.seed, settings.path, _integral(settings))
+    anatomy = Anatomy(model, m, settings.seed, settings.path, settings.shown_term)
     names = _names(settings)
     symbol = names[anatomy.unknown]
     for reason in refusals(model, [PAPER_METHOD]):
@@ -188,7 +179,7 @@ def render(context: Context) -> Updates:
         "k1": check_kernel(k1),
         "k2": check_kernel(k2),
     }
-    pivot = formatting.figure(abs(anatomy.system.diagonal()).min())
+    pivot = formatting.figure(anatomy.system.diagonal().min())
     triangular = f"A is lower triangular, and its smallest pivot is {pivot}."
     weights = "Row j says how much the integrand in each cell up to j adds to cell j."
     return {"term-tex": {"formulas": term_tex(model, anatomy.term, names)}} | shown(

@@ -17,7 +17,7 @@ from solver.time_series.study import diagnose
 
 
 def parts(_: Site) -> list[Component]:
-    level = text_box("level", "to", "level-box", inputmode="decimal")
+    level = text_box("level", "to", "level-box")
     return [
         trouble_box(),
         plot_card("evolution-plot", "Density in time", unknown_select()),

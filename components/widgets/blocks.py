@@ -94,9 +94,9 @@ def offered(options: Mapping[str, str] | Sequence[str], chosen: str) -> dict[str
     return {"options": list(labels.items()), "chosen": chosen}
 
 
-def text_box(key: str, label: str, class_name: str, **more: Any) -> Component:
-    """Build a box whose text is sent when it is left, or on Enter."""
-    box = dbc.Input(id=key, type="text", size="sm", autocomplete="off", **more)
+def text_box(key: str, label: str, class_name: str) -> Component:
+    """Build a box for a formula or a number, which the server reads."""
+    box = dbc.Input(id=key, type="text", size="sm", autocomplete="off")
     return html.Div(
         [html.Label(label, htmlFor=key), box],
         className=class_name,
@@ -106,13 +106,17 @@ def text_box(key: str, label: str, class_name: str, **more: Any) -> Component:
 
 
 def choices(
-    key: str, label: str, options: Mapping[str, str], class_name: str = "segments"
+    key: str,
+    label: str,
+    options: Mapping[str, str],
+    class_name: str = "segments",
+    more: Sequence[Component] = (),
 ) -> Component:
     buttons = [
         html.Button(text, id=f"{key}-{value}", **data(key=key, kind="choice", value=value))
         for value, text in options.items()
     ]
-    return html.Div(buttons, className=class_name, role="group", **aria(label=label))
+    return html.Div([*buttons, *more], className=class_name, role="group", **aria(label=label))
 
 
 def toggle(key: str, label: str, class_name: str = "chip", **more: Any) -> Component:

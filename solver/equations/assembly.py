@@ -56,6 +56,7 @@ class _Assembly:
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
         self.delays = Delays(parsed, constants, self.noises, self.forcings)
+        self.operands: dict[str, Node] = {}
         self.rates: dict[str, Rate] = {}
         self.started: set[str] = set()  # the names whose starts have been read
         for statement in parsed.of(*DYNAMIC):
@@ -200,6 +201,7 @@ class _Assembly:
             raise FormulaError("only a formula in one unknown can be differentiated; write it out")
         key = f"#{len(self.hidden)}"
         self.hidden[operand] = key
+        self.operands[key] = operand
         self.quantities[statement.name] = bind(solved(operand, name(key), name(statement.name)), {})
         return key, bind(substitute(operand, {statement.name: start, "t": number(0)}), {})
 
@@ -343,6 +345,7 @@ class _Assembly:
             self.solutions(Kind.STRATONOVICH, outputs),
             notes=self.parsed.notes,
             delays=delays,
+            operands=self.operands,
         )
         notes = [
             *broken_conditions(self.parsed, self.constants),

@@ -149,6 +149,7 @@ class Model:
     notes: tuple[Note, ...] = ()  # on notation that could be read in two ways
     delays: tuple[Delay, ...] = ()
     walls: tuple[Wall, ...] = ()
+    operands: Mapping[str, Node] = field(default_factory=dict)  # ln(r), for its unknown in d ln r
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -133,6 +133,8 @@ class Payoff:
 
     @property
     def is_random(self) -> bool:
+        if self.bounds.low == self.bounds.high:  # as under a barrier that lies below the start
+            return False
         is_drawn = any(f.is_steady and f.is_random for f in self.model.forcings)
         later = (n for n in self.features.values() if is_drawn or n.op != "at" or n.args[0].value)
         return any(self.model.is_random_in(self.formula_of(node)) for node in later)
@@ -184,7 +186,7 @@ class Payoff:
         formulas = map(self.formula_of, self.features.values())
         return set().union(*map(self.model.inputs_of, formulas))
 
-    @property
+    @cached_property
     def bounds(self) -> Bounds:
         """An interval that holds all its values."""
         return self._bounds_of(self.outer)
@@ -200,9 +202,22 @@ class Payoff:
             if node.op == "call" and node.text == "hit":
                 return Bounds(0, self.model.horizon)
             length = number(self.model.horizon if node.op == "integral" else 1)
-            return bounds_of(self.model, length * self.formula_of(node))
+            low, high = bounds_of(self.model, length * self.formula_of(node))
+            start = self._start_of(node) if node.op == "call" else math.nan
+            if math.isnan(start):
+                return Bounds(low, high)
+            return Bounds(start, high) if node.text == "sup" else Bounds(low, start)
 
         return bounds(part, {key: of_feature(node) for key, node in self.features.items()})
+
+    def _start_of(self, search: Node) -> float:
+        """Give the value from which an extreme is sought, or NaN if the paths start apart."""
+        model = self.model
+        if any(forcing.is_steady and forcing.is_random for forcing in model.forcings):
+            return math.nan
+        state = dict(zip(model.unknowns, model.start, strict=True))
+        noises = model.noises.named(model.noises.typical_start)
+        return float(evaluate(self.formula_of(search), t=0.0, **state, **noises))
 
     @cached_property
     def _tied_outer(self) -> Node:

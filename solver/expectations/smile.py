@@ -55,9 +55,14 @@ def _scales(model: Model, output: str) -> bool:
     )
 
 
+def may_be_a_price(model: Model, output: str, symbol: str) -> bool:
+    """Tell whether an unknown is called S or grows in proportion to itself."""
+    return symbol == "S" or _scales(model, output)
+
+
 def looks_like_a_price(model: Model, output: str, symbol: str) -> bool:
-    """It is called S or grows in proportion to itself, stays positive, and may rise or fall."""
-    if symbol != "S" and not _scales(model, output):
+    """Tell whether an unknown may be a price, stays positive, and can rise or fall."""
+    if not may_be_a_price(model, output, symbol):
         return False
     start, ends = _pilot(model, output)
     return 0.02 * len(ends) < (ends > start).sum() < 0.98 * len(ends)

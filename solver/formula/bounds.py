@@ -1,10 +1,11 @@
 """Bound a formula's values by interval arithmetic. What it does not know is unbounded."""
 
 import math
+import operator
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from solver.formula.tree import COMPARISONS, Node
+from solver.formula.tree import Node
 
 
 class Bounds(NamedTuple):
@@ -13,7 +14,6 @@ class Bounds(NamedTuple):
 
 
 _OF_FUNCTIONS = {
-    **dict.fromkeys(COMPARISONS, Bounds(0, 1)),
     **dict.fromkeys(("abs", "sqrt", "exp", "cosh"), Bounds(low=0)),
     **dict.fromkeys(("sin", "cos", "tanh", "erf", "sign"), Bounds(-1, 1)),
 }
@@ -44,9 +44,18 @@ def bounds(node: Node, names: Mapping[str, Bounds]) -> Bounds:
             return Bounds(*map(max, first, last))
         case "min":
             return Bounds(*map(min, first, last))
+        case "<" | "<=":
+            return _comparison(first, last, is_strict=operation == "<")
+        case ">" | ">=":
+            return _comparison(last, first, is_strict=operation == ">")
         case "^" if first.low >= 0 or (last.low == last.high and last.low % 2 == 0):
             return Bounds(low=0)
     return _OF_FUNCTIONS.get(operation, Bounds())
+
+
+def _comparison(smaller: Bounds, larger: Bounds, is_strict: bool) -> Bounds:
+    holds = operator.lt if is_strict else operator.le
+    return Bounds(float(holds(smaller.high, larger.low)), float(holds(smaller.low, larger.high)))
 
 
 def _product(first: Bounds, second: Bounds) -> Bounds:

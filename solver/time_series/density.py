@@ -24,6 +24,7 @@ _CURVE_POINTS = 256
 _ALIKE = 16  # values of one path, which count as one in choosing the number of bins
 # Kolmogorov's distance, times √n, that a true law exceeds once in a thousand samples.
 _CHANCE_DISTANCE = 1.95
+_CHANCE_SCORE = 3.3  # standard errors, which chance passes as seldom
 _SMALL_DISTANCE = 0.02  # a smaller one does not show on the plot
 _SLACK = 1e-3  # of a sample's deviation
 
@@ -90,6 +91,16 @@ def _fits(sample: Array, x: Array, below: Array) -> bool:
     return bool(distance <= max(_CHANCE_DISTANCE / np.sqrt(len(sample)), _SMALL_DISTANCE))
 
 
+def _fits_stationary(sample: Array, law: StationaryLaw) -> bool:
+    """Test a sample's width as well, as Kolmogorov's distance hardly sees half the variance."""
+    if not _fits(sample, law.x, law.below):
+        return False
+    # Under that law this is uniform from 0 to 1, however heavy the tails are.
+    from_median = 2 * np.abs(np.interp(sample, law.x, law.below, 0, 1) - 0.5)
+    chance = _CHANCE_SCORE * np.sqrt(1 / 12 / len(sample))
+    return bool(abs(from_median.mean() - 0.5) <= max(chance, 2 * _SMALL_DISTANCE))
+
+
 def _each_paths_histogram(x: Array, bins: Array) -> Array:
     """Give the density of each path's own values, shape (bins, paths)."""
     inside = (np.logical_and(x >= low, x < high) for low, high in pairwise(bins))
@@ -148,7 +159,7 @@ class DensitySummary(Summary[Density]):
             _exact_curve(ideal, bins) if exact else nothing,
             _stationary_curve(limit, bins) if limit else nothing,
             np.array(not is_spread or _fits(sample, ideal, np.linspace(0, 1, len(ideal)))),
-            np.array(not limit or _fits(sample, limit.x, limit.below)),
+            np.array(not limit or _fits_stationary(sample, limit)),
             np.array(not limit or _fits(ends, limit.x, limit.below)),
             np.array([sample.min(initial=np.inf), sample.max(initial=-np.inf)]),
         )

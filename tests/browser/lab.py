@@ -9,7 +9,7 @@ from components.link.settings import M_STOPS, PATH_STOPS
 from tests.harness import wait_until
 
 SETTLED = """() => document.getElementById("view")?.ariaBusy === "false"
-  && [...document.querySelectorAll(".plot-card:not([hidden]) .plot")]
+  && [...document.querySelectorAll("#view:not(.stale) .plot-card:not([hidden]) .plot")]
     .every((plot) => plot.querySelector(".js-plotly-plot")?.layout?.font)"""
 TRACES = """(id) => document.querySelector(`#${id} .js-plotly-plot`)._fullData.map((trace) =>
   ({ name: trace.name, x: Array.from(trace.x ?? []), y: Array.from(trace.y ?? []) }))"""

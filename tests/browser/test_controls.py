@@ -109,7 +109,7 @@ def test_a_parameter_follows_its_slider_and_its_box(open_lab):
         assert_plots_show(
             lab.settle(), replace(EXAMPLES["gbm"], parameters={"mu": -3.125, "sigma": 0.8})
         )
-    assert "comma" in lab.text("toast")
+    assert "with a point" in lab.text("toast")
     assert lab.page.input_value("#parameter-0-text") == "0,5"
 
 

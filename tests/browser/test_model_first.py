@@ -112,7 +112,7 @@ def test_a_typed_mackey_glass_equation_shows_its_attractor(open_lab):
         "dx = (2 x(t - 2)/(1 + x(t - 2)^9.65) - x) dt + 0.01 x dW; x(0) = 0.5; T = 100"
     )
     now, before = lab.curve("phase", "Walsh–Itô")
-    assert lab.text("phase-vertical") == "x(t − 2)"
+    assert lab.page.text_content("#vertical option:checked") == "x(t − 2)"
     for values in (now, before):
         assert 0.2 < min(values) < 0.45 < 1.2 < max(values) < 1.45
 

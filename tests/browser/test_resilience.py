@@ -36,9 +36,10 @@ def test_a_drag_redraws_as_it_goes_with_one_request_at_a_time(open_lab):
     [
         lambda route: route.abort(),
         lambda route: route.fulfill(status=502, body="Bad gateway"),
+        lambda route: route.fulfill(status=504, body="No replica could be reached"),
         lambda route: route.fulfill(body='{"response": {"rep', content_type="application/json"),
     ],
-    ids=["dropped", "502", "cut short"],
+    ids=["dropped", "502", "504 at once", "cut short"],
 )
 def test_the_last_value_wins_after_failed_requests(open_lab, failure):
     lab = open_lab()
@@ -58,13 +59,17 @@ def test_a_request_that_ran_out_of_time_is_not_sent_again(open_lab, giving_up):
     def never_finish(route):
         sent.append(route)
         if giving_up == "the proxy":
+            lab.page.evaluate("window.late += 30000")
             route.fulfill(status=504, body="Gateway timeout")
 
     lab.page.evaluate(
         """() => {
             const timeout = AbortSignal.timeout.bind(AbortSignal);
             window.restore = () => (AbortSignal.timeout = timeout);
-            AbortSignal.timeout = () => timeout(300);
+            AbortSignal.timeout = () => timeout(600);
+            const now = performance.now.bind(performance);
+            window.late = 0;
+            performance.now = () => now() + window.late;
         }"""
     )
     lab.page.route(f"**{UPDATE_ROUTE}", never_finish)

@@ -1,9 +1,15 @@
 """Links, history and exports."""
 
+import io
 from xml.etree import ElementTree
 
-from numpy.testing import assert_array_equal
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
 from playwright.sync_api import expect
+
+from solver import System, solve
 
 TYPED = "x(t) = 1 + B(t) − ∫θ (t−s)^(-0.3) x ds"
 CLIPBOARD = ["clipboard-read", "clipboard-write"]
@@ -77,9 +83,56 @@ def test_exports(open_lab):
     assert b"Table 3" in downloaded(lab.click("#view-paper"), "LaTeX of Table 3")
 
 
-def test_a_download_that_is_too_large_says_so(open_lab):
-    lab = open_lab("m=256&paths=2000")
+def test_a_student_hands_in_a_link_a_picture_and_a_file_that_agree(open_lab, visit):
+    well = "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 300"
+    lab = open_lab("edit=1", permissions=CLIPBOARD).type_equation(well.replace(") dt", " dt"))
+    assert "never closed" in lab.text("edit-message")
+    lab.type_equation(well).slide("path", 190)
+    lab.page.fill("#seed-text", "202312345678")
+    lab.click("#copy-link")
+    link = lab.page.evaluate("navigator.clipboard.readText()")
+    assert "seed=202312345678" in link
+    assert repr(visit(link).traces("paths")) == repr(lab.traces("paths"))
+
+    picture = " ".join(ElementTree.fromstring(downloaded(lab, "SVG of Solution")).itertext())
+    assert "seed = 202312345678, path = 190" in picture
+    lab.page.click("#export summary")
+    text = downloaded(lab, "Paths as CSV").decode()
+    assert "# seed: 202312345678" in text
+    assert "# left out: only" in text
+    table = pd.read_csv(io.StringIO(text), comment="#").query("path == 190")
+    for column, name in (("walsh-ito", "Walsh–Itô"), ("reference", "reference")):
+        t, x = lab.curve("paths", name)
+        assert np.abs(np.interp(t, table.t, table[column]) - x).mean() < 0.1
+    solved = solve(System(well), len(table), paths=191, seed=202312345678)
+    assert_allclose(table["walsh-ito"], solved.x[190], rtol=1e-9, atol=1e-12)
+
+
+def test_nothing_is_handed_in_while_a_box_holds_what_the_link_does_not(open_lab):
+    lab = open_lab("seed=5", permissions=CLIPBOARD)
+    lab.page.fill("#seed-text", "9" * 17)
+    lab.page.click("#copy-link")
+    expect(lab.page.locator("#toast")).to_contain_text("Mend the marked box first")
+
+
+def test_a_download_that_fails_promises_no_second_try(open_lab):
+    lab = open_lab()
+    lab.page.route("**/export/*", lambda route: route.abort())
     lab.page.click("#export summary")
     lab.page.get_by_role("button", name="Paths as CSV").click()
-    expect(lab.page.locator("#toast")).to_contain_text("walsh-lab solve")
+    expect(lab.page.locator("#toast")).to_contain_text("nothing was exported")
     lab.forgive_network_errors()
+
+
+@pytest.mark.parametrize(
+    ("query", "button", "named"),
+    [
+        ("eq=heston&show=V", "SVG of Mean and spread", "unknown shown: V"),
+        ("eq=heston&view=method&integral=2", "SVG of Its weights", "term: S: ∫"),
+        ("view=paper", "SVG of Mean path, m = 32", "Example 2, Mean path"),
+        ("text=x'=-n x^m;x(0)=1;n=3;m=2&m=8&paths=5", "SVG of Solution", "m = 2, cells = 8, paths"),
+    ],
+)
+def test_a_picture_names_what_it_is_of(open_lab, query, button, named):
+    picture = ElementTree.fromstring(downloaded(open_lab(query), button))
+    assert named in " ".join(picture.itertext())

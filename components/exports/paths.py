@@ -1,0 +1,124 @@
+"""Paths as CSV: all of them for the command, and what the page shows for a download."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from components.exports.results import Csv, csv_file, csv_row, run_of
+from components.link.query import Reading
+from components.link.settings import Settings
+from solver.arrays import Array, midpoints, nodes
+from solver.cache.work import Work
+from solver.diagnostics import Diagnostic
+from solver.entry import solve_quietly
+from solver.limits import check_time
+from solver.schemes import DEFAULT_METHOD
+from solver.solution import exact_quietly
+from solver.studies.ensemble import Ensemble
+from solver.studies.path_statistics import PathStatistic, StepsOf, TruePathOf
+
+
+def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:
+    """Give a row for each path and cell. The solving is done before this returns."""
+    settings = reading.settings
+    columns, errors, diagnostics = _solved_paths(settings, settings.paths)
+    rows = _path_rows(settings, range(settings.paths), columns)
+    names = ["path", "t", *columns]
+    return csv_file(reading, run_of(settings) | errors, names, rows, [*more, *diagnostics])
+
+
+def shown_paths_csv(reading: Reading, most_values: int, work: Work) -> Csv:
+    """Give as many paths as fit, with the one that is shown and all that is drawn beside it."""
+    settings, shown = reading.settings, reading.settings.path
+    count = max(most_values // (settings.m * len(settings.ensemble.model.outputs)), 1)
+    numbers = [*range(min(count, settings.paths))]
+    columns, errors, diagnostics = _solved_paths(settings, len(numbers))
+    facts = run_of(settings) | {"path shown": shown} | errors
+    drawn = _drawn_curves(settings, work)
+    if shown not in numbers:
+        numbers[-1] = shown
+        columns = {key: np.vstack([own[:-1], drawn[key]]) for key, own in columns.items()}
+    if len(numbers) < settings.paths:
+        facts["left out"] = (
+            f"only {len(numbers)} of the {settings.paths} paths fit in a download, the one that is "
+            "shown among them. The command walsh-lab solve --link gives them all"
+        )
+    for key in (key for key in drawn if key not in columns):
+        columns[key] = np.where(np.equal(numbers, shown)[:, None], drawn[key], np.nan)
+    rows = _path_rows(settings, numbers, columns)
+    return csv_file(reading, facts, ["path", "t", *columns], rows, diagnostics)
+
+
+def _prefix(settings: Settings, output: str) -> str:
+    return f"{output}:" if len(settings.ensemble.model.outputs) > 1 else ""
+
+
+def _solved_paths(
+    settings: Settings, count: int
+) -> tuple[dict[str, Array], dict[str, object], list[Diagnostic]]:
+    """Solve the first paths. Give their columns by name, their errors and their diagnostics."""
+    model = settings.ensemble.model
+    solutions = {
+        method: solve_quietly(settings.entry.equation, settings.m, count, settings.seed, method)
+        for method in settings.usable_methods
+    }
+    diagnostics = [own for found in solutions.values() for own in found.diagnostics]
+    solution = next(iter(solutions.values()))
+    columns = {noise: solution[noise].x for noise in model.noises.moving}
+    errors: dict[str, object] = {}
+    for output in model.outputs:
+        prefix = _prefix(settings, output)
+        for method, found in solutions.items():
+            own = found[output]
+            columns[prefix + method] = own.x
+            errors[f"estimated error of {prefix}{method}"] = f"{own.error:.2g}"
+        exact, remarks = exact_quietly(solution[output])
+        diagnostics += remarks
+        if exact is not None:
+            columns[f"{prefix}exact"] = exact
+    return columns, errors, diagnostics
+
+
+def _drawn_curves(settings: Settings, work: Work) -> dict[str, Array]:
+    """Give each curve of the path that is shown, at the midpoints, by the name of its column."""
+    ensemble, model = settings.ensemble, settings.ensemble.model
+    times = midpoints(settings.m, model.horizon)
+
+    def gathered(statistic: PathStatistic[Any], of: Ensemble = ensemble) -> Any:
+        return of.on_path(settings.path, [statistic], work)[statistic]
+
+    def at_midpoints(path: Array) -> Array:
+        return np.interp(times, nodes(len(path) - 1, model.horizon), path)
+
+    noises = model.noises.seeded(
+        settings.seed, range(settings.path, settings.path + 1), 2 * settings.m, model.horizon
+    )
+    curves = dict(zip(model.noises.moving, noises[:, 1::2, 0], strict=False))
+    for index, output in enumerate(model.outputs, 1):
+        prefix = _prefix(settings, output)
+        for method in settings.usable_methods:
+            curves[prefix + method] = gathered(StepsOf(method)).x[index]
+        own = replace(ensemble, unknown=output)
+        kind = "reference" if own.reference_solution.formula is None else "exact"
+        if kind == "reference" and output not in (ensemble.output, *(settings.phase_pair or ())):
+            continue
+        truth = gathered(TruePathOf(), own)
+        curves[prefix + kind] = at_midpoints(truth.x)
+        if settings.stratonovich and truth.stratonovich.size:
+            curves[f"{prefix}stratonovich"] = at_midpoints(truth.stratonovich)
+    if (companion := settings.entry.companion) and settings.companion:
+        beside = replace(ensemble, equation=companion.equation, unknown=None)
+        curves[f"companion:{DEFAULT_METHOD}"] = gathered(StepsOf(DEFAULT_METHOD), beside).x[0]
+    return curves
+
+
+def _path_rows(
+    settings: Settings, numbers: Iterable[int], columns: Mapping[str, Array]
+) -> Iterator[str]:
+    times = midpoints(settings.m, settings.ensemble.model.horizon)
+    for index, number in enumerate(numbers):
+        for row in np.column_stack([times, *(own[index] for own in columns.values())]):
+            check_time()
+            yield csv_row([number, *row.tolist()])

@@ -1,0 +1,123 @@
+"""What a user typed or set comes back, though it has left the screen and the link."""
+
+from urllib.parse import urlencode
+
+import pytest
+from playwright.sync_api import expect
+
+OWN = "dx = -k x dt + dW\nx(0) = 1"
+BLACK_SCHOLES = "dS = r S dt + σ S dW\nS(0) = 100, r = 0.05, σ = 0.2"
+EXPECTING = "view=expect&samples=1024&"
+
+
+def text(lab):
+    return lab.page.input_value("#edit-text")
+
+
+def enter(lab, box, typed):
+    lab.page.fill(box, typed)
+    lab.page.press(box, "Enter")
+    return lab.settle()
+
+
+def test_typed_equations_outlive_a_built_in_one_a_reload_and_an_edit(open_lab):
+    lab = open_lab("edit=1").type_equation(OWN).slide("parameter-0", 1.5).choose("equation", "ou")
+    lab.page.reload()
+    lab.settle().page.press("#edit-text", "Space")
+    assert lab.settle().link["eq"] == "custom"
+    lab.page.select_option("#equation", label="dx = -k x dt + dW; x(0) = 1")
+    assert (text(lab.settle()), lab.link["p.k"]) == (OWN, "1.5")
+    lab.choose("equation", "gbm").page.reload()
+    assert text(lab.settle().choose("equation", "custom")) == OWN
+
+
+def test_a_reload_at_once_loses_no_key(open_lab):
+    lab = open_lab("edit=1").type_equation(OWN).slide("m", 8)
+    lab.page.press("#edit-text", "Control+End")
+    lab.page.keyboard.type(", k = 3")
+    lab.page.reload()
+    assert text(lab.settle()) == f"{OWN}, k = 3"
+    assert lab.type_equation(OWN).link["m"] == "8"
+
+
+def test_a_built_in_equation_keeps_its_settings_until_reset(open_lab):
+    lab = open_lab("eq=gbm").slide("parameter-1", 0.9).choose("equation", "ou")
+    assert lab.choose("equation", "gbm").link["p.sigma"] == "0.9"
+    assert "p.sigma" not in lab.click("#reset").choose("equation", "gbm").link
+
+
+@pytest.mark.parametrize(
+    "interruption",
+    [lambda lab: lab.choose("equation", "ou"), lambda lab: lab.slide("horizon", 4)],
+    ids=["another equation", "a slider"],
+)
+def test_undo_and_redo_go_through_whole_texts(open_lab, interruption):
+    lab = open_lab("eq=gbm&edit=1")
+    first = text(lab)
+    last = text(interruption(lab.type_equation(OWN)))
+    for key, wanted in (("z", OWN), ("z", first), ("Shift+z", OWN), ("y", last)):
+        lab.page.press("#edit-text", f"Control+{key}")
+        assert text(lab.settle()) == wanted
+        assert (lab.link["eq"] == "gbm") == (wanted == first)
+
+
+def test_a_value_comes_back_with_its_letter(open_lab):
+    lab = open_lab("edit=1").type_equation(OWN).slide("parameter-0", 1.5)
+    assert "p.k" not in lab.type_equation(OWN.replace("k ", "")).link
+    assert lab.type_equation(OWN).link["p.k"] == "1.5"
+
+
+def test_a_half_typed_payoff_outlives_a_reload_and_a_ready_made_one(open_lab):
+    lab = open_lab(EXPECTING + "eq=gbm&m=auto")
+    lab.page.fill("#payoff", "sup(x) - x(T")
+    lab.page.reload()
+    assert lab.settle().page.input_value("#payoff") == "sup(x) - x(T"
+    assert lab.click("#payoff-barrier").page.input_value("#payoff").startswith("(sup(x) < U)")
+    assert lab.click("#own-payoff").page.input_value("#payoff") == "sup(x) - x(T"
+
+
+def test_a_barrier_a_strike_and_a_sweep_wait_for_their_payoff(open_lab):
+    lab = open_lab(EXPECTING + "eq=gbm&m=8&payoff=barrier&p.U=1.6&p.K=1.1&sweep=U")
+    link = lab.link
+    assert "p.U" not in lab.click("#payoff-moment").link
+    assert lab.click("#payoff-barrier").link == link
+
+
+def test_a_slider_changes_no_question(open_lab):
+    lab = open_lab(EXPECTING + urlencode({"text": BLACK_SCHOLES, "m": 8, "discount": 1}))
+    enter(lab.slide("parameter-0", 105), "#parameter-2-text", "0.002")
+    assert lab.page.input_value("#payoff") == "max(S(T) - K, 0)"
+    assert (lab.link["p.K"], lab.text("discounting")) == ("105", "discounted at the rate r")
+
+
+def test_a_box_takes_a_formula_and_a_wrong_one_costs_nothing(open_lab):
+    lab = enter(open_lab("eq=fractional-ou"), "#parameter-1-text", "4/3")
+    assert lab.page.input_value("#parameter-1-text") == repr(4 / 3)
+    link = lab.link
+    for box, typed, cause in (
+        ("#parameter-1-text", "2,5", "with a point"),
+        ("#horizon-text", "1e13", "must be from"),
+        ("#parameter-0-text", "2", "H must be from"),
+    ):
+        assert enter(lab, box, typed).link == link
+        expect(lab.page.locator("#toast")).to_contain_text(cause)
+        expect(lab.page.locator(box)).to_have_value(typed)
+        expect(lab.page.locator(box)).to_have_attribute("aria-invalid", "true")
+
+
+def test_a_mistake_and_a_reload_keep_the_choice_of_unknowns(open_lab):
+    system = "dx = v dt; dv = -x dt + dW; x(0) = v(0) = 0; E(t) = x^2"
+    lab = open_lab(urlencode({"text": system, "edit": 1})).choose("show", "v")
+    lab.choose("vertical", "E").type_equation(f"{system} +").page.reload()
+    link = lab.settle().type_equation(system).link
+    assert (link["show"], link["vertical"]) == ("v", "E")
+
+
+def test_legends_are_in_the_link_and_go_with_their_equation(open_lab, visit):
+    lab = open_lab("eq=gbm").click("#paths-plot-legend >> text=exact")
+    switch = "#paths-plot-legend button[data-curve=exact]"
+    assert visit(lab.page.url).page.get_attribute(switch, "aria-pressed") == "false"
+    lab.click("#paths-plot-legend >> text=Walsh (paper)").click("#method-walsh-ito")
+    assert lab.page.locator("#paths-plot .scatterlayer .trace").count() > 0
+    assert "legend" not in lab.choose("equation", "stock").link
+    assert lab.page.get_attribute(switch, "aria-pressed") == "true"
