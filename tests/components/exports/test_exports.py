@@ -86,7 +86,13 @@ def test_the_command_writes_the_same_csv(server, tmp_path, name, flags):
     for stated in (typed, ["--link", f"{server.url}/?{TYPED}"]):
         command = [sys.executable, "app.py", "solve", *stated, *flags, "-o", tmp_path / "out.csv"]
         subprocess.run(command, cwd=ROOT, check=True)
-        assert (tmp_path / "out.csv").read_text(encoding="utf-8") == exported(server, name, TYPED)
+        written = (tmp_path / "out.csv").read_text(encoding="utf-8")
+        # A download also holds what is drawn of one path: a line above it, and a last column.
+        lines = [
+            own for own in exported(server, name, TYPED).splitlines() if "path shown" not in own
+        ]
+        for ours, theirs in zip(written.splitlines(), lines, strict=True):
+            assert ours in (theirs, theirs.rpartition(",")[0])
 
 
 def test_reproduce_prints_the_tables_of_the_page(server, capsys):

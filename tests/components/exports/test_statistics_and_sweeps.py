@@ -51,4 +51,5 @@ def test_a_sweep(server, site, tmp_path, rest):
     drawn = trace_named(reply_to(site, query), "sweep-plot", "mean")
     assert_allclose(table.iloc[:, :2].T, [unpacked(drawn[k]) for k in "xy"], rtol=1e-6)
     results = script_of(server, query, tmp_path)["sweep"].values()
-    assert_allclose([(e.value, e.error) for e in results], table[["value", "error"]], rtol=1e-9)
+    written = table[["value", "error"]].fillna(np.inf)  # an error that is not known is blank
+    assert_allclose([(e.value, e.error) for e in results], written, rtol=1e-9)
