@@ -1,5 +1,6 @@
 // Sliders, selects and buttons, by the data-key and data-kind that components/widgets/blocks.py gives them.
 (function (lab) {
+  const SHORT_DIGITS = 6; // which fit the narrowest box
   const PAYOFF_PAUSE_MS = 600; // longer than the editor's, as a mean takes longer than a path
 
   // The span of the sliders whose ends follow another value.
@@ -43,6 +44,7 @@
       if (reading && reading.textContent !== shown) reading.textContent = shown;
       rangeIn(control).setAttribute("aria-valuetext", control.dataset.spoken.replace("{}", text));
       fill(rangeIn(control), positionOf(control, value), ...spanOf(control, values));
+      control.classList.toggle("long", value.length > SHORT_DIGITS);
       const box = control.querySelector("[type=text]");
       box?.setAttribute("aria-label", `Type the ${control.querySelector("label").textContent.toLowerCase()}`);
       if (box && !box.dataset.edited && box.dataset.for !== value) showInBox(box, (box.dataset.for = value));
