@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test check lint bench
+.PHONY: run test check lint bench lock
 
 run: $(VENV)/.run
 	$(BIN)/python app.py $(ARGS)
@@ -22,6 +22,17 @@ lint: $(VENV)/.test
 bench: $(VENV)/.bench .venv-peers/.ready
 	$(BIN)/python -m tests.install_tools
 	$(BIN)/python -m benchmarks $(ARGS)
+
+# Each file serves every system and Python, and is held to the one before it. A pin stays as it is
+# while it fits pyproject.toml, unless you ask for more: make lock ARGS=--upgrade
+LOCK := $(BIN)/uv pip compile --universal --python-version 3.11 --python $(BIN)/python \
+	--no-python-downloads --quiet --no-annotate --custom-compile-command "make lock"
+
+lock: $(VENV)/.test
+	$(LOCK) $(ARGS) pyproject.toml --extra deploy --only-binary :all: -o requirements.txt
+	$(LOCK) $(ARGS) pyproject.toml --extra deploy --group dev -c requirements.txt -o requirements-dev.txt
+	$(LOCK) $(ARGS) pyproject.toml --extra deploy --group dev --group benchmarks -c requirements-dev.txt -o benchmarks/requirements.txt
+	$(LOCK) $(ARGS) --group peers -o benchmarks/requirements-peers.txt
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Walsh Lab needs Python 3.11 or later: make run PYTHON=python3.12")'

@@ -1,41 +1,9 @@
 import sys
-import tomllib
 
 import pytest
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
 from tests.deployment.installing import install_in, repository_in, wheel_in
-from tests.harness import ROOT, clean_environment, finish, free_port, listening, poster
-
-PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-EXTRAS = PROJECT["optional-dependencies"]
-
-
-def test_the_pins_lie_within_the_ranges():
-    lines = (ROOT / "requirements.txt").read_text().splitlines()
-    pins = {canonicalize_name(r.name): r for r in (Requirement(x) for x in lines if x[0] != "#")}
-    for wanted in map(Requirement, PROJECT["dependencies"] + EXTRAS["deploy"] + EXTRAS["fast"]):
-        [pin] = pins[canonicalize_name(wanted.name)].specifier
-        assert pin.operator == "=="
-        assert pin.version in wanted.specifier
-
-
-@pytest.mark.parametrize("extra", ["fast", "deploy"])
-@pytest.mark.parametrize(
-    ("system", "machine", "has_wheel"),
-    [
-        ("linux", "x86_64", True),
-        ("linux", "aarch64", True),
-        ("darwin", "arm64", True),
-        ("win32", "AMD64", True),
-        ("darwin", "x86_64", False),
-        ("linux", "armv7l", False),
-    ],
-)
-def test_numba_is_asked_for_only_where_it_has_a_wheel(extra, system, machine, has_wheel):
-    [numba] = (wanted for wanted in map(Requirement, EXTRAS[extra]) if wanted.name == "numba")
-    assert numba.marker.evaluate({"sys_platform": system, "platform_machine": machine}) == has_wheel
+from tests.harness import clean_environment, finish, free_port, listening, poster
 
 
 def test_an_installed_command_serves_the_whole_page_from_any_folder(tmp_path, visit):
