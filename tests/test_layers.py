@@ -7,7 +7,7 @@ import pytest
 from tests.harness import ROOT
 
 LAYERS = [
-    *("solver.jit", "solver.lazy", "solver.places"),
+    *("solver.version", "solver.jit", "solver.lazy", "solver.places"),
     *("solver.arrays", "solver.errors", "solver.diagnostics", "solver.limits"),
     *("solver.quadrature", "solver.statistics", "solver.walsh", "solver.threads"),
     *("solver.cache", "solver.formula", "solver.language", "solver.noise"),

@@ -6,17 +6,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from typing import TypeVar
-
-import numpy as np
-import scipy
 
 from solver.cache.codec import Record, decode, encode
 from solver.cache.lru import SizedCache
 from solver.cache.store import Store
 from solver.lazy import cached_property
+from solver.version import CODE_VERSION
 
 LOCAL_BYTES = 48 * 2**20
 _REST_SECONDS = 5.0  # a failed store is left alone, so that its time-outs are not paid again
@@ -24,18 +20,9 @@ _Answer = TypeVar("_Answer")
 _log = logging.getLogger("walsh-lab")
 
 
-@cache
-def code_version() -> str:
-    """Hash the solver's source and the NumPy and SciPy versions, so old results are not reused."""
-    digest = hashlib.sha256(f"{np.__version__} {scipy.__version__}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()
-
-
 def key_for(*inputs: object) -> str:
     """Make a key from everything that changes a result. The inputs must have faithful reprs."""
-    return hashlib.sha256(repr((code_version(), inputs)).encode()).hexdigest()
+    return hashlib.sha256(repr((CODE_VERSION, inputs)).encode()).hexdigest()
 
 
 class ResultCache:

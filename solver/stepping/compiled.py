@@ -34,8 +34,7 @@ _DOUBLE = 8  # bytes
 _MOST_ROWS = 1024  # with more, Python's work between the blocks is no longer felt
 # The rows of the table of registers. Cell j finds one at start + stride * (j % period).
 _START, _STRIDE, _PERIOD, _PATH_STRIDE, _ADDRESS = range(5)
-# What an iteration remembers, and its limits, which as constants would go stale in Numba's cache.
-_MOVED, _BEFORE, _WORTHWHILE, _FIRST_SIZE, _LEFT_SIZE, _GAIN = range(6)
+_MOVED, _BEFORE, _WORTHWHILE = range(3)  # what an iteration remembers
 # The rows of the table through which a loop of NumPy gets its arguments.
 _POINTERS, _SIZES, _STEPS = range(3)
 _MOST_STEPS = 9  # a matrix product's: three for each of its three arrays
@@ -166,7 +165,7 @@ def _run(
             elif code == Opcode.MEASURE:
                 memo[_MOVED] += _squares(carray(doubles_at(registers[_ADDRESS, first]), paths))
             elif code == Opcode.GUARD:
-                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, memo[_FIRST_SIZE], math.inf
+                memo[_MOVED], memo[_BEFORE], memo[_WORTHWHILE] = 0.0, FIRST_SIZE, math.inf
                 count = paths if registers[_PATH_STRIDE, first] else 1
                 guard, positive = carray(doubles_at(registers[_ADDRESS, first]), count), 0
                 for k in range(count):
@@ -175,11 +174,11 @@ def _run(
                     return row, line
             elif code == Opcode.SETTLE:
                 moved = memo[_MOVED]
-                if moved * moved <= memo[_LEFT_SIZE] * memo[_BEFORE]:
+                if moved * moved <= LEFT_SIZE * memo[_BEFORE]:
                     line = lines[line, TARGET] - 1
                 elif not moved < memo[_WORTHWHILE]:
                     return row, line
-                memo[_WORTHWHILE] = memo[_GAIN] * max(moved, memo[_BEFORE])
+                memo[_WORTHWHILE] = GAIN * max(moved, memo[_BEFORE])
                 memo[_MOVED], memo[_BEFORE] = 0.0, moved
             elif code == Opcode.REFLECT:
                 if not _reflect(registers, lines[line, REGISTERS:LOOP], scratch[:paths]):
@@ -228,7 +227,7 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         bytecode.lines,
         _register_table(bytecode, block, own),
         np.array(recents, dtype=np.intp).reshape(-1, _RECENT_FIELDS),
-        np.array([0, 0, 0, FIRST_SIZE, LEFT_SIZE, GAIN]),
+        np.zeros(_WORTHWHILE + 1),
         np.empty(GATHERED_ROWS * block.paths),
         len(block.arrays),
         block.paths,

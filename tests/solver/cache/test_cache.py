@@ -138,7 +138,7 @@ def test_keys_hold_everything_that_changes_a_result(monkeypatch):
     edits.append({"parameters": {"mu": 0.1, "sigma": 0.5 + 1e-15}})
     keys = [key(), key(m=32), key(seed=1), key(method="euler"), key(paths=range(200, 600))]
     keys += [key(replace(gbm, **edit)) for edit in edits]
-    monkeypatch.setattr(results, "code_version", lambda: "the next release")
+    monkeypatch.setattr(results, "CODE_VERSION", "the next release")
     keys.append(key())
     assert len(set(keys)) == len(keys)
 
