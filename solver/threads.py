@@ -1,7 +1,6 @@
 """Share work among threads, in a way that leaves its digits the same for any number of them."""
 
 import numbers
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +8,7 @@ from contextlib import ContextDecorator, ExitStack
 from contextvars import copy_context
 from functools import cache
 
+from loky import cpu_count
 from threadpoolctl import ThreadpoolController
 
 from solver.errors import EquationError
@@ -19,9 +19,9 @@ _libraries = cache(ThreadpoolController)
 
 
 def worker_count(workers: object) -> int:
-    """Check a number of workers, where -1 means one for each core."""
+    """Check a number of workers, where -1 means one for each core that this process may use."""
     if isinstance(workers, numbers.Integral) and workers == -1:
-        return os.cpu_count() or 1
+        return cpu_count()
     try:
         return whole_number("workers", workers, 1, MAX_WORKERS)
     except EquationError as error:

@@ -45,8 +45,12 @@ def _pool(job: Job, count: int) -> Executor:
     """Start processes if the job can reach them, and otherwise threads."""
     size = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
     processes = ProcessPoolExecutor(size, initializer=_leave_interrupts_to_the_parent)
-    if _reaches(job, processes.map):
-        return processes
+    try:
+        if _reaches(job, processes.map):
+            return processes
+    except (ConnectionError, EOFError) as error:  # how a fork server tells that it has ended
+        processes.shutdown()
+        raise BrokenExecutor from error
     processes.shutdown()
     return ThreadPoolExecutor(count)
 

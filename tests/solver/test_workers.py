@@ -1,0 +1,43 @@
+"""How many workers there are, and how they start."""
+
+import multiprocessing
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tests.harness import ROOT, clean_environment
+
+UNGUARDED = """
+import multiprocessing
+from solver import EXAMPLES, expect
+
+multiprocessing.set_start_method({method!r}, force=True)
+expect(EXAMPLES["gbm"], "x(T)", workers=2)
+"""
+
+
+def run_python(*arguments):
+    environment = clean_environment(PYTHONPATH=ROOT)
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs an affinity")
+def test_all_cores_are_those_that_the_process_may_use():
+    code = (
+        "import os; from solver.threads import worker_count\n"
+        "os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); print(worker_count(-1))"
+    )
+    assert run_python("-c", code).stdout == "1\n"
+
+
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_a_script_without_its_guard_is_told_so_however_processes_start(tmp_path, method):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"this system has no {method}")
+    (tmp_path / "script.py").write_text(UNGUARDED.format(method=method))
+    lines = run_python(tmp_path / "script.py").stderr.splitlines()
+    [said] = (line for line in lines if line.startswith("solver.errors.EquationError"))
+    assert 'under if __name__ == "__main__"' in said
