@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import logging
 import math
 import mmap
 import sys
@@ -23,6 +24,21 @@ _LEAST_ROOM = 150e6  # for computing, however much the process needs to start
 _REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
 _YOUNG_OBJECTS = 5000  # between two collections; with Python's 700 they take a tenth of a drag
 _M_ARENA_MAX = -8  # from glibc's malloc.h
+# Of a container's memory, for what gunicorn's master does not share with its workers, and for the
+# 20 MB by which a worker can pass its limit.
+_RESERVE = 70e6
+_CONTAINER_LIMITS = (
+    Path("/sys/fs/cgroup/memory.max"),
+    Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"),  # in the first version of cgroups
+)
+
+
+def bytes_for_workers() -> float:
+    """Give the memory that a container allows all workers together, or infinity."""
+    for file in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):  # without a limit, the file is missing or says "max"
+            return int(file.read_text()) - _RESERVE
+    return math.inf
 
 
 def _resident_bytes() -> int:
@@ -68,12 +84,24 @@ class MemoryGuard:
         self.results: ResultCache | None = None  # those of the site that is served
         self._threshold, self._emptied_at = math.inf, -math.inf
 
-    def start(self, megabytes: int) -> None:
-        """Begin to watch. Call this before any thread starts, in a process that only serves."""
-        if sys.platform == "linux":
-            _share_one_heap()
-            _trim()
-            self._threshold = max(megabytes * 1e6 - _MARGIN, _resident_bytes() + _LEAST_ROOM)
+    def start(self, megabytes: int, workers: int = 1) -> None:
+        """Keep within that many megabytes, and within one worker's share of a container's memory.
+
+        Call this before any thread starts, in a process that only serves.
+        """
+        if sys.platform != "linux":
+            return
+        _share_one_heap()
+        _trim()
+        share, least = bytes_for_workers() / workers, _resident_bytes() + _LEAST_ROOM
+        self._threshold = max(min(megabytes * 1e6, share) - _MARGIN, least)
+        if share < least + _MARGIN:
+            logging.getLogger("walsh-lab").warning(
+                "The container's memory is too small, so a heavy request may get a worker killed. "
+                "Give it %.0f MB or more for %d worker(s).",
+                math.ceil((workers * (least + _MARGIN) + _RESERVE) / 1e6),
+                workers,
+            )
 
     def _is_near_limit(self, grace: float = 0.0) -> bool:
         return self._threshold < math.inf and _resident_bytes() > self._threshold + grace
