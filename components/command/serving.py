@@ -5,6 +5,7 @@ import os
 import socket
 import sys
 import threading
+from pathlib import Path
 
 from flask import Flask
 from waitress import create_server
@@ -20,9 +21,14 @@ _CONNECTIONS = 500  # Windows' select allows 512
 
 def _exit_when_input_ends() -> None:
     """Tie this process to the one that holds its standard input, so that it is never orphaned."""
+    # On Windows, a library that inspects standard input as it loads, as Fortran's runtime does,
+    # hangs while a thread reads from there. So the pipe is moved out of its sight.
+    pipe = os.dup(sys.stdin.fileno())
+    with Path(os.devnull).open() as nothing:
+        os.dup2(nothing.fileno(), sys.stdin.fileno())
 
     def watch() -> None:
-        os.read(sys.stdin.fileno(), 1)
+        os.read(pipe, 1)
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -5,7 +5,8 @@ The server is a process of its own, so a busy kernel does not slow the page, nor
 
 import atexit
 import html
-import re
+import os
+import socket
 import subprocess
 import sys
 import tempfile
@@ -29,23 +30,33 @@ class Viewer:
     def __init__(self, script: str) -> None:
         self._script = script
         self._process: subprocess.Popen[str] | None = None
-        self._address = ""
+        self._port = 0
 
     def show(self, equation: Stated) -> None:
         query = _query_for(equation)
         if self._process is None or self._process.poll() is not None:
             self._start()
-        address = f"{self._address}?{query}"
-        if _is_in_a_kernel():
-            _display_frame(address)
-        else:
+        path = f"{_prefix(self._port)}?{query}"
+        address = f"http://127.0.0.1:{self._port}{path}"
+        if not _is_in_a_kernel():
             print(f"Walsh Lab is at {address}")
             webbrowser.open(address)
+        elif "google.colab" in sys.modules:
+            from google.colab.output import serve_kernel_port_as_iframe
+
+            serve_kernel_port_as_iframe(self._port, path=path, height=_FRAME_HEIGHT)
+        elif _hub_prefix():
+            _display_frame(path, "your JupyterHub needs the package jupyter-server-proxy")
+        else:
+            _display_frame(address, "the kernel must run on the same machine as the browser")
 
     def _start(self) -> None:
+        with socket.create_server(("127.0.0.1", 0)) as probe:
+            port = probe.getsockname()[1]  # chosen here, as a hub's prefix holds it
+        flags = ["--port", str(port), "--prefix", _prefix(port), "--until-input-ends"]
         with tempfile.TemporaryFile("w+", errors="replace") as complaints:
             process = subprocess.Popen(
-                [sys.executable, self._script, "--port", "0", "--until-input-ends"],
+                [sys.executable, self._script, *flags],
                 stdin=subprocess.PIPE,  # the system closes it however this process ends
                 stdout=subprocess.PIPE,
                 stderr=complaints,
@@ -53,13 +64,22 @@ class Viewer:
                 start_new_session=True,  # or interrupting a cell would stop the server too
             )
             assert process.stdout is not None
-            found = re.search(r"http://\S+", process.stdout.readline())
-            if found is None:
+            if "http://" not in process.stdout.readline():
                 process.communicate()
                 complaints.seek(0)
                 raise RuntimeError(f"The page's server did not start. {complaints.read().strip()}")
-        self._process, self._address = process, found[0]
+        self._process, self._port = process, port
         atexit.register(_stop, process, _is_a_script_in_a_terminal())
+
+
+def _hub_prefix() -> str:
+    """Give the path of this user's notebooks on a JupyterHub or Binder, or else nothing."""
+    return os.environ.get("JUPYTERHUB_SERVICE_PREFIX", "")
+
+
+def _prefix(port: int) -> str:
+    """Give the path under which the browser reaches a port of this machine."""
+    return f"{_hub_prefix()}proxy/{port}/" if _hub_prefix() else "/"
 
 
 def _query_for(equation: Stated) -> str:
@@ -81,14 +101,15 @@ def _is_a_script_in_a_terminal() -> bool:
     return not has_prompt and all(own and own.isatty() for own in (sys.stdin, sys.stdout))
 
 
-def _display_frame(address: str) -> None:
+def _display_frame(address: str, advice: str) -> None:
     from IPython.display import display
 
     source = html.escape(address)
     frame = (
         f'<iframe src="{source}" title="Walsh Lab" width="100%" height="{_FRAME_HEIGHT}" '
         'style="border: 0" allow="clipboard-write; fullscreen"></iframe>'
-        f'<a href="{source}" target="_blank" rel="noopener">Open in a tab of its own</a>'
+        f'<a href="{source}" target="_blank" rel="noopener">Open in a tab of its own</a>. '
+        f"If the page does not appear, run the cell again; {advice}."
     )
     display({"text/html": frame, "text/plain": f"Walsh Lab is at {address}"}, raw=True)
 
