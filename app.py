@@ -21,6 +21,7 @@ from components.server.lesson_images import add_lesson_images
 from components.server.memory import memory_guard
 from solver.equations.system import Stated
 from solver.equations.textfile import CourseFileError
+from solver.threads import serial_blas
 
 __all__ = ["main", "server", "show"]
 
@@ -48,6 +49,8 @@ def _create_app(config: Config) -> Dash:
     add_lesson_images(app.server, site)
     add_guards(app, config)
     add_delivery(app.server)
+    # The page's matrices are small, and a server's cores belong to its workers or to the browser.
+    app.server.wsgi_app = serial_blas(app.server.wsgi_app)
     # Dash finishes setting up on its first request, which is not safe between threads.
     app.server.test_client().get("/")
     return app
@@ -119,7 +122,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     --------
     >>> main(["solve", "--eq", "gbm", "--m", "128", "-o", "paths.csv"])  # doctest: +SKIP
     """
-    command_line.run(arguments, _create_app)
+    with serial_blas:
+        command_line.run(arguments, _create_app)
 
 
 if __name__ == "__main__":
