@@ -1,4 +1,5 @@
-FROM python:3.11-slim
+ARG BASE=docker.io/library/python:3.13-slim-trixie
+FROM ${BASE}
 
 ENV PORT=8050 \
     PYTHONUNBUFFERED=1
@@ -6,7 +7,7 @@ ENV PORT=8050 \
 WORKDIR /srv/walsh-lab
 
 COPY requirements.txt ./
-RUN pip install --no-cache-dir -r requirements.txt
+RUN pip install --no-cache-dir --only-binary :all: -r requirements.txt
 
 COPY app.py gunicorn.conf.py ./
 COPY solver solver
@@ -18,7 +19,8 @@ RUN python -m compileall -q . && chmod -R a+rX .
 USER 10001:10001
 EXPOSE 8050
 
-HEALTHCHECK --interval=30s --timeout=5s --start-period=20s \
+# The server compiles its solver and checks the built-in equations before it answers.
+HEALTHCHECK --interval=30s --timeout=5s --start-period=60s \
     CMD ["python", "-c", "import http.client, os; c = http.client.HTTPConnection('127.0.0.1', int(os.environ['PORT']), timeout=4); c.request('GET', '/healthz'); raise SystemExit(c.getresponse().status != 200)"]
 
 CMD ["gunicorn", "app:server"]

@@ -1,4 +1,4 @@
-"""Install the programs that the tests drive: Chromium, Firefox, redis-server, nginx and TeX."""
+"""Install the programs that the tests drive: browsers, Redis, nginx, TeX and an image builder."""
 
 import os
 import platform
@@ -6,6 +6,8 @@ import shutil
 import subprocess
 import sys
 
+from tests.deployment.engines import find_engine
+from tests.deployment.image import fetch_base
 from tests.harness import chromium_path, find_program
 
 DEBIAN_PACKAGES = {
@@ -14,6 +16,7 @@ DEBIAN_PACKAGES = {
     "firefox-esr": "firefox-esr",
     "pdflatex": "texlive-latex-base",
     "pdftotext": "poppler-utils",
+    "mmdebstrap": "mmdebstrap",
 }
 
 
@@ -36,6 +39,10 @@ def main():
         wanted = [package for package in wanted if package != "firefox-esr"]
     if not chromium_path() and is_debian():
         wanted.append("chromium")
+    if not find_engine():
+        wanted.append("buildah")
+    if "mmdebstrap" in wanted:  # with the keys of the release that it is to fetch
+        wanted.append("debian-archive-keyring")
     if wanted and shutil.which("apt-get"):
         apt_install(wanted)
     if not chromium_path():
@@ -43,7 +50,12 @@ def main():
         subprocess.run(
             [sys.executable, "-m", "playwright", "install", *libraries, "chromium"], check=True
         )
-    if missing := [name for name in DEBIAN_PACKAGES if not find_program(name)]:
+    missing = [name for name in DEBIAN_PACKAGES if not find_program(name)]
+    if engine := find_engine():
+        fetch_base(engine)
+    else:
+        missing.append("buildah")
+    if missing:
         if os.environ.get("CI"):
             sys.exit(f"Could not install {', '.join(missing)}.")
         print(f"Install {' and '.join(missing)}, or the tests that need them are skipped.")
