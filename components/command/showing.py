@@ -46,7 +46,7 @@ class Viewer:
 
             serve_kernel_port_as_iframe(self._port, path=path, height=_FRAME_HEIGHT)
         elif _hub_prefix():
-            _display_frame(path, "your JupyterHub needs the package jupyter-server-proxy")
+            _display_frame(path, "the hub must have the package jupyter-server-proxy")
         else:
             _display_frame(address, "the kernel must run on the same machine as the browser")
 

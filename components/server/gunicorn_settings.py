@@ -8,7 +8,7 @@ from typing import Any
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from components.course.config import ConfigError, load_config
-from components.server.memory import bytes_for_workers, calm_the_collector, memory_guard
+from components.server.memory import bytes_for_workers, calm_the_collector, memory_guard, trim
 from components.server.warming import warm_up
 from solver.threads import worker_count
 
@@ -28,7 +28,12 @@ limit_request_line = 8190  # the most that it allows; links hold typed equations
 control_socket_disable = True
 
 
-def on_starting(master: Any) -> None:
+def on_starting(_: object) -> None:
     warm_up()
     calm_the_collector()
+    trim()
+
+
+def post_fork(master: Any, _: object) -> None:
+    # Not in the master, whose size counts a compiler that the workers never run.
     memory_guard.start(_memory_mb, master.num_workers)

@@ -45,14 +45,14 @@ def _resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_bytes().split()[1]) * mmap.PAGESIZE
 
 
-def _trim() -> None:
+def trim() -> None:
     """Have glibc give the memory that was freed back to the system."""
     with suppress(AttributeError):
         ctypes.CDLL(None).malloc_trim(0)
 
 
 def _share_one_heap() -> None:
-    """Stop glibc from giving each thread a heap, of which `_trim` would leave up to 64 MB."""
+    """Stop glibc from giving each thread a heap, of which `trim` would leave up to 64 MB."""
     with suppress(AttributeError):
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
@@ -92,7 +92,7 @@ class MemoryGuard:
         if sys.platform != "linux":
             return
         _share_one_heap()
-        _trim()
+        trim()
         share, least = bytes_for_workers() / workers, _resident_bytes() + _LEAST_ROOM
         self._threshold = max(min(megabytes * 1e6, share) - _MARGIN, least)
         if share < least + _MARGIN:
@@ -110,11 +110,11 @@ class MemoryGuard:
         """Tell whether memory is short even with the caches empty."""
         if self._is_near_limit():
             forget_levels()
-            _trim()
+            trim()
         if self._is_near_limit() and time.monotonic() > self._emptied_at + _REST_SECONDS:
             self._emptied_at = time.monotonic()
             _empty_caches(self.results)
-            _trim()
+            trim()
         return self._is_near_limit(_GRACE)
 
 

@@ -36,15 +36,8 @@ def under(files, folder):
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(f"{text}\n")
-    words = [
-        "unshare",
-        "--mount",
-        "--map-root-user",
-        "sh",
-        "-c",
-        'mount --bind "$0" /sys/fs/cgroup && exec "$@"',
-        folder,
-    ]
+    script = 'mount --bind "$0" /sys/fs/cgroup && exec "$@"'
+    words = ["unshare", "--mount", "--map-root-user", "sh", "-c", script, folder]
     if not succeeds(*words, "true"):
         pytest.skip("a process may not have mounts of its own here")
     return words

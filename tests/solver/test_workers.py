@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from solver import EXAMPLES, EquationError, expect
 from tests.harness import ROOT, clean_environment
 
 UNGUARDED = """
@@ -41,3 +42,15 @@ def test_a_script_without_its_guard_is_told_so_however_processes_start(tmp_path,
     lines = run_python(tmp_path / "script.py").stderr.splitlines()
     [said] = (line for line in lines if line.startswith("solver.errors.EquationError"))
     assert 'under if __name__ == "__main__"' in said
+
+
+@pytest.mark.parametrize("error", [ConnectionResetError, BrokenPipeError, EOFError])
+def test_each_way_in_which_a_fork_server_ends_is_explained(monkeypatch, error):
+    """Python 3.14 raises these in the test above, where earlier ones only break the pool."""
+
+    def submit(*_):
+        raise error
+
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor.submit", submit)
+    with pytest.raises(EquationError, match="a process ended early"):
+        expect(EXAMPLES["gbm"], "x(T)", workers=2)
