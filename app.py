@@ -72,6 +72,7 @@ def show(equation: Stated) -> None:
 
     The first call starts a server on this machine, which later calls reuse. It runs beside your
     code and ends with it, but a script in a terminal keeps it open until you press Ctrl+C.
+    On Colab and JupyterHub, the page comes through their proxy.
 
     Parameters
     ----------
