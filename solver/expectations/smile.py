@@ -65,7 +65,7 @@ def looks_like_a_price(model: Model, output: str, symbol: str) -> bool:
     if not may_be_a_price(model, output, symbol):
         return False
     start, ends = _pilot(model, output)
-    return 0.02 * len(ends) < (ends > start).sum() < 0.98 * len(ends)
+    return 0.02 * len(ends) < int((ends > start).sum()) < 0.98 * len(ends)
 
 
 def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:

@@ -139,4 +139,4 @@ def _slope(jobs: Mapping[float, Job], m: int, paths: int, work: Work) -> Point:
     nearer = offsets[: (len(offsets) + 1) // 2]
     rougher = _weights(nearer) @ means[: len(nearer), :, 0].mean(axis=1)
     bias = bias_from_coarser(last, before, job.weak_order(0))
-    return Point(slope, bias.whole_error(margin) + abs(rougher - slope))
+    return Point(slope, bias.whole_error(margin) + float(abs(rougher - slope)))

@@ -41,9 +41,9 @@ def law_error(values: Array, reference: Array, spread: float) -> float:
     # A few huge paths would widen their own standard error, so a normal sample's stands in for it.
     deviations = values[:, kept].std(), reference[:, kept].std()
     overall = abs(deviations[0] - deviations[1]) / max(spread, min(deviations))
-    if overall > SIGNIFICANCE / np.sqrt(min(kept.sum(), PILOT_PATHS)):
+    if overall > SIGNIFICANCE / np.sqrt(min(int(kept.sum()), PILOT_PATHS)):
         return float(overall)
-    groups = min(_GROUPS, kept.sum() // 2)
+    groups = min(_GROUPS, int(kept.sum()) // 2)
     if groups < 2:
         return 0.0
     paths = np.flatnonzero(kept)[: kept.sum() // groups * groups].reshape(groups, -1)
