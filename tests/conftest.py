@@ -1,3 +1,8 @@
+import os
+
+# Before NumPy loads, as the tests run in one process for each core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 
