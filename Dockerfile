@@ -1,5 +1,4 @@
-ARG BASE=docker.io/library/python:3.13-slim-trixie
-FROM ${BASE}
+FROM python:3.13-slim-trixie
 
 ENV PORT=8050 \
     PYTHONUNBUFFERED=1

@@ -27,10 +27,8 @@ class Docker:
     def pull(self, image):
         return succeeds(self.name, "pull", image)
 
-    def build(self, folder, tag, *flags):
-        subprocess.run(
-            [self.name, "build", *self.build_flags, *flags, "-t", tag, folder], check=True
-        )
+    def build(self, folder, tag):
+        subprocess.run([self.name, "build", *self.build_flags, "-t", tag, folder], check=True)
 
     @contextmanager
     def serve(self, image, command, port):

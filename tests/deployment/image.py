@@ -27,7 +27,7 @@ def instruction(name):
     return re.search(rf"^{name} (.*)", text, re.MULTILINE)[1]
 
 
-BASE = instruction("ARG").removeprefix("BASE=")
+BASE = instruction("FROM")
 PYTHON, RELEASE = re.search(r"python:([\d.]+)-slim-(\w+)", BASE).groups()
 STAND_IN = f"localhost/walsh-lab-stand-in:{PYTHON}-{RELEASE}"
 IMAGE = "localhost/walsh-lab-test"
@@ -72,9 +72,11 @@ def build(engine, base):
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "walsh-lab")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache"))
+        steps = copy / "Dockerfile"
+        steps.write_text(steps.read_text().replace(f"FROM {BASE}", f"FROM {base}"))
         for path in copy.rglob("*"):
             path.chmod(path.stat().st_mode & 0o700)
-        engine.build(copy, IMAGE, "--build-arg", f"BASE={base}")
+        engine.build(copy, IMAGE)
 
 
 def _answers(url):
