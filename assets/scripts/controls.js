@@ -36,6 +36,11 @@
     if (box.value !== String(value)) box.value = String(value);
   }
 
+  function forgetEdit({ dataset }) {
+    delete dataset.edited;
+    delete dataset.for;
+  }
+
   const DESCRIBE = {
     slider(control, value, values) {
       const text = control.dataset.key === "seed" ? value : Number(value).toLocaleString("en");
@@ -123,7 +128,10 @@
     if (target.type === "text") target.dataset.edited = "1";
     if (target.id === "payoff") onPayoff(target, PAYOFF_PAUSE_MS);
     const control = target.closest("[data-kind=slider]");
-    if (control && target.type === "range") set(control, stopsOf(control)[target.value] ?? Number(target.value));
+    if (!control || target.type !== "range") return;
+    const box = control.querySelector("[type=text]");
+    if (box) forgetEdit(box);
+    set(control, stopsOf(control)[target.value] ?? Number(target.value));
   });
 
   onInput("change", (target) => {
@@ -135,6 +143,11 @@
     else if (key === "payoff") onPayoff(target);
     else if (key === "show") onShow(target);
     else if (key) lab.page.change({ [key]: target.value });
+  });
+
+  // A box that is retyped to the text it had sends no "change", yet its edit is over.
+  document.addEventListener("focusout", ({ target }) => {
+    if (target.matches("input:not([aria-invalid=true])")) delete target.dataset.edited;
   });
 
   document.addEventListener("click", ({ target }) => {
@@ -165,10 +178,7 @@
     },
 
     dropEdits() {
-      for (const box of document.querySelectorAll("input[type=text]")) {
-        delete box.dataset.edited;
-        delete box.dataset.for;
-      }
+      document.querySelectorAll("input[type=text]").forEach(forgetEdit);
     },
 
     // A box whose text the link does not hold. The payoff's is in it, right or wrong.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from solver.equations.definitions import Constants
 from solver.equations.model import Model, Term
 from solver.errors import blaming, quoted, refusal
-from solver.formula.hints import PIECEWISE, WALL_FORM
+from solver.formula.hints import COMMENT_ADVICE, PIECEWISE, WALL_FORM
 from solver.formula.tree import CIRCLE, is_number, names_in
 from solver.language.statements import Statements
 from solver.places import Note, Place, commenting, removing, rewriting
@@ -25,7 +25,7 @@ def broken_conditions(parsed: Statements, constants: Constants) -> Iterator[Note
             raise refusal(
                 place,
                 f"nothing makes the {subject} hold; {WALL_FORM}, and {PIECEWISE}. If it changes "
-                "nothing, put # before it",
+                f"nothing, {COMMENT_ADVICE}",
                 commenting(place).as_released(),
             )
         reading = "does not hold for these values" if is_number(value, 0) else "is not enforced"

@@ -21,7 +21,7 @@ def derivative(operand: Node, order: Node, place: Place | None) -> Node:
     return Node("derivative", (operand, order), "" if is_whole else CAPUTO, place=place)
 
 
-def rate_of(noise: str, time: str, place: Place | None) -> Node:
+def noise_rate(noise: str, time: str, place: Place | None) -> Node:
     """Build dW/dt."""
     above, below = (Node("differential", text=text, place=place) for text in (noise, time))
     return Node("/", (above, below))

@@ -25,13 +25,14 @@ COMPLEX = (
 )
 FIRST_KIND = "equations of the first kind are not solved; differentiate both sides in t"
 DERIVATIVE_IN_MEMORY = (
-    "a derivative that stands under an integral must stand outside one too. Caputo's integral of "
-    "x'(s) (t - s)^(-a)/Γ(1 - a) is written D^a x"
+    "a derivative that stands under an integral must stand outside one too, so integrate by parts. "
+    "Caputo's integral of x'(s) (t - s)^(-a)/Γ(1 - a) is written D^a x"
 )
 INTEGRAL_DERIVATIVE = (
     "an integral cannot be differentiated; write d/dt of the integral of K(t - s) x(s) as "
-    "K(t) x(0) + int(K(t - s) x'(s) ds)"
+    "K(0) x(t) + int(K'(t - s) x(s) ds). For K(u) = u^(-a)/Γ(1 - a) it is K(t) x(0) + D^a x"
 )
+COMMENT_ADVICE = "move it behind a # at the end of its line"
 HIGHER_ORDER = "for a higher one, write x' = v and an equation of one order less for v"
 MEAN_FIELD = (
     "each path is solved alone, so an equation cannot hold a mean over paths; if the mean obeys "
@@ -122,8 +123,8 @@ def unreadable(token: Token) -> FormulaError:
 
 def no_unknown(letter: str, place: Place | None, lexicon: Lexicon) -> FormulaError:
     """Build the error for a payoff's own letter that stands where an unknown must."""
-    first, *others = dict.fromkeys(lexicon.processes)
-    twins = [own for own in (first, *others) if own.lower() == letter.lower()]
+    first, *others = dict.fromkeys([*lexicon.processes, *lexicon.noises])
+    twins = [own for own in (first, *others) if own.lower().removesuffix("_sum") == letter.lower()]
     return FormulaError(f"{letter} is not an unknown; did you mean {(twins or [first])[0]}?", place)
 
 
@@ -170,7 +171,7 @@ def _hint(token: Token, following: Token, lexicon: Lexicon) -> tuple[str, list[S
     if is_call and len(word) > 1:
         return "no function has that name", []
     if lexicon.takes_any_letter:
-        return f"give it a value, as in {word[:16]} = 1, or put # before words of your own", []
+        return f"give it a value, as in {word[:16]} = 1, or put your own words after a #", []
     return "for a parameter, use a Greek letter such as mu or σ", []
 
 

@@ -197,7 +197,7 @@ class _Parser(TimeReader):
         if closes_integral and has_differential(base):
             return base
         if self.is_process(base):
-            self.pass_left_limit(self.tokens[start])
+            self.pass_left_limit(base.text, self.tokens[start])
         if self.accept_raised_sign("+", before_a_factor=True):
             return call("max", base, number(0))
         if not self.accept("^"):
@@ -363,7 +363,7 @@ class _Parser(TimeReader):
         self.close(opener)
         if self.upcoming(3) == ["(", self.now, ")"]:
             is_process = node.op == "name" and self.lexicon.takes_time(node.text)
-            if is_process or node.op == "derivative":  # as in {x}(t) and (dx/dt)(t)
+            if is_process or node.op in ("derivative", "integral"):  # as in (K ∗ x)(t)
                 self.index += 3
             elif not self.next.spaced:
                 self.note(ambiguity.time_after_bracket(self.tokens[self.index : self.index + 3]))

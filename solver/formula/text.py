@@ -25,7 +25,7 @@ def _side_by_side(left: str, right: str) -> str:
     # A space would let these be read as a sign, a call, a differential or one number.
     is_unclear = right[0] in "-.0123456789" or re.search(r"(?:^|\W)(?:d|o)$", left)
     is_call = right[0] == "(" and re.search(r"(?:gamma|\b[BW])$", left)
-    is_call = is_call or re.match(r"\([st] - ", right)  # or as a delay
+    is_call = is_call or re.match(r"\((?:(?! [-+] ).)*\b[st]\b", right)  # or as a time
     return f"{left}*{right}" if is_unclear or is_call else f"{left} {right}"
 
 

@@ -1,12 +1,13 @@
 """Read the bracket after an unknown or a noise: the present, the start, a delay or a factor."""
 
+import re
 from dataclasses import replace
 
 from solver.errors import FormulaError
 from solver.formula.cursor import Cursor, mistake
-from solver.formula.derivatives import derivative, rate_of
+from solver.formula.derivatives import derivative, noise_rate
 from solver.formula.differentials import LAG, has_differential
-from solver.formula.hints import DELAYS, no_unknown
+from solver.formula.hints import DELAYS, RANDOM_VALUES, no_unknown
 from solver.formula.lexicon import Scope, without_time
 from solver.formula.text import to_text
 from solver.formula.tokens import Token, span_of, texts_of
@@ -53,6 +54,8 @@ class TimeReader(Cursor):
         primes = self.primes()
         if self.accept_start():
             return Node("name", text=text + "'" * primes + "(0)", place=token.place)
+        if self.at("["):
+            self.refuse_plain_time(text, token.place)
         if self.at("(") and self.index not in self.factors and (time := self.time_of(token)):
             if self.is_delayed(time) and not self.scope.is_payoff:
                 return self.delayed(token, primes, time)
@@ -64,7 +67,7 @@ class TimeReader(Cursor):
         if text in self.lexicon.white_noises and not primes:
             return Node("white", text=text, place=place)
         if self.lexicon.is_noise(text) and primes == 1:
-            return rate_of(text, self.now, place)
+            return noise_rate(text, self.now, place)
         node = Node("name", text=text, place=place if self.lexicon.is_noise(text) else token.place)
         return derivative(node, number(primes), place) if primes else node
 
@@ -103,7 +106,8 @@ class TimeReader(Cursor):
         inside, bracket = self.bracket()
         if not self.lexicon.is_provisional:
             if len(inside) > 1:
-                raise mistake(owner, f"{text}(…) @ has several arguments, but depends on t alone")
+                cause = f"{text}(…) @ has several arguments, but depends on t alone"
+                raise mistake(owner, f"{cause}; {RANDOM_VALUES}" if text in ("N", "U") else cause)
             if self.is_time(owner, self.tokens[before : self.index], inside[0]):
                 is_turned = self.in_integral and inside[0] == LAG
                 if self.scope.is_payoff or is_turned or self.is_delayed(inside[0]):
@@ -113,11 +117,22 @@ class TimeReader(Cursor):
                 gap = owner.place.after.through(bracket.before)
                 closed = f"{text}{bracket.text}"
                 raise self.time_or_factor(text, owner.place, bracket, (gap, ""), closed)
-            if self.starts_from_now(inside[0]):
-                raise self.other_time(text, owner.place, bracket)
         self.index = before
+        self.refuse_plain_time(text, owner.place)
         self.factors.add(before)
         return None
+
+    def refuse_plain_time(self, text: str, owner: Place) -> None:
+        """Raise if the next bracket, where a factor could stand, reads like (t/2) or (qt - 1)."""
+        before = self.index
+        if self.lexicon.is_provisional or self.scope.is_payoff or before in self.factors:
+            return
+        inside, bracket = self.bracket()
+        self.index = before
+        self.factors.add(before)
+        first, sign = _first_term(inside[0])
+        if sign != "+" and self.is_multiple_of_now(first) and not has_differential(inside[0]):
+            raise self.other_time(text, owner, bracket)
 
     def bracket(self) -> tuple[tuple[Node, ...], Place]:
         """Read the bracket that comes next, without its notes. Give its formulas and its place."""
@@ -158,24 +173,28 @@ class TimeReader(Cursor):
         has_process = any(map(self.lexicon.takes_time, names_in(inside)))
         if self.scope.is_payoff:
             return not has_process
+        first, _ = _first_term(inside)
         is_subscript = opener.place == owner.place
-        if is_subscript or self.is_led_by_now(inside) or inside == LAG:
+        if is_subscript or any(map(self.is_multiple_of_now, terms_of(inside))):
             return True
+        has_time = not {"s", "t", "T"}.isdisjoint(texts_of(bracket))
         if not _needs_brackets(inside):  # x(y) and x(y(t)/2) are times, but S(I/N) is a product
-            is_single = inside.op == "name" or not names_in(inside)
-            return is_single or not {"s", "t", "T"}.isdisjoint(texts_of(bracket))
-        # LaTeX leaves no space in X_{1}(1 + t) or X\left(1 + t\right), which are products.
-        is_set_apart = opener.place.text != "(" or owner.place.text.endswith("}")
-        if is_set_apart and self.lexicon.takes_any_letter:
-            return False
-        if has_process:
-            return any(map(self.is_multiple_of_now, terms_of(inside)))
-        return bool(names_in(inside) & {"s", "t", "T"})
+            return has_time or inside.op == "name" or not names_in(inside)
+        if not has_process:
+            return has_time
+        # In x(g(t) - 1) only x would lack its (t), unlike in x(r(t) - x) or x(1 - y(t)).
+        each_has_time = all(
+            texts_of(bracket[k + 1 : k + 4]) == ["(", self.now, ")"]
+            for k, token in enumerate(bracket)
+            if token.kind == "name" and self.lexicon.takes_time(token.text)
+        )
+        return each_has_time and any(map(self.lexicon.takes_time, names_in(first)))
 
     def is_multiple_of_now(self, term: Node) -> bool:
         """Tell whether a term is the present time times a constant, as t/2 is."""
         has_process = any(map(self.lexicon.takes_time, names_in(term)))
-        return degree(term, (self.now,)) == 1 and not has_process
+        is_term = not _needs_brackets(term) and not has_process
+        return is_term and degree(term, (self.now,)) == 1
 
     def refuse_as_process(self, token: Token) -> None:
         """Raise if a payoff's own letter is given a time, as if it were an unknown."""
@@ -199,16 +218,18 @@ class TimeReader(Cursor):
         is_alone = is_alone or self.upcoming(5)[2:] == ["(", self.now, ")"]
         return (is_alone or (before_a_factor and following.spaced)) and self.accept_all("^", sign)
 
-    def pass_left_limit(self, owner: Token) -> None:
+    def pass_left_limit(self, process: str, first: Token) -> None:
         """Pass over the ^- of X_t^-, as every integrand is read just before a jump."""
         is_timed = self.tokens[self.index - 1].is_symbol(")")  # x^- a would be a power
         if not self.accept_raised_sign("-", before_a_factor=is_timed):
             return
-        if not (self.lexicon.has_jumps or self.lexicon.is_provisional):
+        has_positive_part = re.search(r"\^\{?\+", "".join(texts_of(self.tokens)))
+        is_limit = self.lexicon.has_jumps and first.kind == "name" and not has_positive_part
+        if not (is_limit or self.lexicon.is_provisional):
             raise mistake(
-                owner,
-                f"{owner.text}^- @ is the value just before a jump, but nothing jumps; for the "
-                f"negative part, write max(-{owner.text}, 0)",
+                first,
+                f"{process}^- @ can be the negative part, or the value just before a jump; write "
+                f"max(-{process}, 0) or {process}({self.now}-)",
             )
         self.accept_all("(", self.now, ")")
 
@@ -217,23 +238,11 @@ class TimeReader(Cursor):
             self.lexicon.takes_time(node.text) or self.lexicon.is_provisional
         )
 
-    def is_led_by_now(self, time: Node) -> bool:
-        """Tell whether the first term of a sum is the present time."""
-        while time.op in ("+", "-"):
-            time = time.args[0]
-        return time == name(self.now)
-
-    def starts_from_now(self, time: Node) -> bool:
-        """Tell whether a sum starts with "t -", as a delay does."""
-        while time.op in ("+", "-") and time.args[0].op in ("+", "-"):
-            time = time.args[0]
-        return time.op == "-" and time.args[0] == name(self.now)
-
     def is_delayed(self, time: Node) -> bool:
         """Tell whether a time is the present one less a constant."""
         others = [node.text for node in walk(time) if node.op == "name"][1:]
         varies = any(key in ("s", "t") or self.lexicon.takes_time(key) for key in others)
-        return self.starts_from_now(time) and not varies and not has_differential(time)
+        return _first_term(time) == (name(self.now), "-") and not (varies or has_differential(time))
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t), which belongs to x."""
@@ -242,8 +251,12 @@ class TimeReader(Cursor):
         is_read = not (self.lexicon.is_provisional or self.scope.is_payoff or self.next.spaced)
         if self.upcoming(3) == ["(", self.now, "-"] and is_read:
             return self.delayed_after_power(base)
-        if not self.accept_all("(", self.now, ")") and self.accept_start():
+        if self.accept_all("(", self.now, ")"):
+            return base
+        if self.accept_start():
             return replace(base, text=f"{base.text}(0)")
+        if self.at("(") and is_read and base.place is not None:
+            self.refuse_plain_time(base.text, base.place)
         return base
 
     def delayed_after_power(self, base: Node) -> Node:
@@ -269,6 +282,14 @@ def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
     """Suggest a times sign before a bracket, or in place of the _ of x_{t - y}."""
     edit = (owner, owner.text.replace("_", "*", 1)) if bracket == owner else (bracket.before, "*")
     return Suggestion(f"Write {text}*(…)", (edit,)).as_released()
+
+
+def _first_term(formula: Node) -> tuple[Node, str]:
+    """Give the first term of a sum, and the sign after it if there is one."""
+    sign = ""
+    while formula.op in ("+", "-"):
+        formula, sign = formula.args[0], formula.op
+    return formula, sign
 
 
 def _needs_brackets(factor: Node) -> bool:

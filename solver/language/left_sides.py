@@ -131,7 +131,7 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     left = clause.left
     _refuse_second_variable(left)
     outside = without_integrals(left)
-    tree = parse_tokens(outside, Scope(lexicon, side=Side.LEFT))
+    tree = parse_tokens(outside, Scope(lexicon, side=Side.LEFT, integrals=True))
     if highest := highest_derivative(tree):
         operand, order = highest.args
         if has_integral(left) and not names_in(operand) and operand is not AWAITED:
@@ -148,7 +148,7 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     starts = sorted(name for name in names_in(tree) if name.endswith("(0)"))
     if timed:
         return Declaration(Kind.FORMULA, timed[0], clause, is_bare=False)
-    if len(starts) == 1:
+    if len(starts) == 1 and not has_integral(left):
         return Declaration(Kind.START, starts[0].removesuffix("(0)"), clause, is_bare=False)
     names = names_in(tree) - {"s", "t", *CONSTANTS}
     if len(names) == 1 and not (has_integral(left) and names <= {*lexicon.parameters}):

@@ -10,7 +10,8 @@ from solver.formula.tokens import Token, texts_of
 from solver.formula.tree import Node, is_number, name, names_in, number, walk
 from solver.formula.vocabulary import CONSTANTS, folded
 from solver.formula.words import read_words
-from solver.language.declarations import Declarations, without_tilde
+from solver.language.declarations import without_tilde
+from solver.language.rearranging import signed_terms
 from solver.language.statements import REFLECT, Kind, Statement, Statements
 from solver.language.terms import drivers_in
 from solver.places import Note, Place, adding
@@ -38,15 +39,28 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
     return found
 
 
-def pushes(undefined: Collection[str], found: Declarations) -> list[str]:
-    """Find the L of dX = dW + dL, which stands for the push of a wall that reflects X."""
-    has_wall = any(item.arguments == (REFLECT,) for item in found.items if item.kind is Kind.WALL)
-    return sorted(key for key in undefined if has_wall and _PUSH_LETTER.fullmatch(key))
+def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]:
+    """Find the L of dX = dW + dL, which stands for the push of a wall that reflects X.
+
+    With a factor, as in σ dU, a letter that is not L is likelier to be a noise.
+    """
+    walls = _reflected(statements)
+    terms = [t for own in statements if own.name in walls for _, t in signed_terms(own.tree)]
+    bare = {term.text for term in terms if term.op == "integral" and is_number(term.args[0], 1)}
+    letters = filter(_PUSH_LETTER.fullmatch, undefined if walls else ())
+    return sorted(key for key in letters if key in bare or _JUMP_LETTER.fullmatch(key))
+
+
+def _reflected(statements: list[Statement]) -> list[str]:
+    return [own.name for own in statements if own.kind is Kind.WALL and own.arguments == (REFLECT,)]
 
 
 def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list[Statement]:
-    """Leave out the differentials of the pushes, as each wall adds its own."""
-    walls = [s.name for s in statements if s.kind is Kind.WALL and s.arguments == (REFLECT,)]
+    """Leave out the differentials of the pushes, as each wall adds its own.
+
+    Their signs say nothing, as books write both + dL and - dK for a push from below.
+    """
+    walls = _reflected(statements)
     unseen = {*pushes}
     result = []
     for statement in statements:

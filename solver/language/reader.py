@@ -4,7 +4,7 @@ text → plain notation → tokens → clauses → declarations → a lexicon �
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
@@ -133,7 +133,17 @@ def _with_side_statements(found: Declarations, clauses: Clauses) -> Declarations
         Declaration(Kind.WALL, subject(c.left[1:], "a wall"), c, (c.left[0].text.lower(),))
         for c in clauses.walls
     ]
-    return replace(found, items=found.items + items)
+    return replace(found, items=[*_with_past_functions(found, clauses), *items])
+
+
+def _with_past_functions(found: Declarations, clauses: Clauses) -> Iterator[Declaration]:
+    """Read the φ(t) = … of x(t) = φ(t) for t <= 0 as a function, as no quantity has a past."""
+    words = {folded(token.text) for own in clauses.histories for token in own.right}
+    for item in found.items:
+        is_past = item.kind is Kind.FORMULA and item.is_bare and folded(item.name) in words
+        is_of_time = {*texts_of(item.clause.right)}.isdisjoint(found.names(*PROCESSES))
+        as_function = replace(item, kind=Kind.FUNCTION, arguments=("t",))
+        yield as_function if is_past and is_of_time else item
 
 
 def _read(
@@ -146,15 +156,15 @@ def _read(
 
     reader = SideReader(found, _lexicon(found, declared, aliases, white), notes)
     driving = reader.find_noises()
-    defined = {*declared, *found.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
-    pushes = noises.pushes(driving.keys() - defined, found)
-    for noise, place in driving.items():
-        if noise not in (*kinds, *pushes, *found.compensated):
-            notes += noises.check_letter(noise, place)
     averages = read_averages(
         found.averages, Scope(reader.lexicon, ("s",), Side.DIFFERENTIAL, notes=notes)
     )
     statements = _in_typed_order(reader.statements(), averages.correlations)
+    defined = {*declared, *found.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
+    pushes = noises.pushes(driving.keys() - defined, statements)
+    for noise, place in driving.items():
+        if noise not in (*kinds, *pushes, *found.compensated):
+            notes += noises.check_letter(noise, place)
     statements = noises.without_pushes(statements, pushes)
     statements += noises.hurst_statements(driving, kinds, notes)
 

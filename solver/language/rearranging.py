@@ -53,17 +53,19 @@ def solved_linearly(left: Node, right: Node, target: Node) -> Node | None:
     if parts is None or is_number(parts[0], 0):
         return None
     coefficient, rest = parts
-    for sign, term in _terms(rest, 1):
+    for sign, term in signed_terms(rest):
         right = right - term if sign > 0 else right + term
     return _divided(right, coefficient)
 
 
-def _terms(node: Node, sign: int) -> list[tuple[int, Node]]:
+def signed_terms(node: Node, sign: int = 1) -> list[tuple[int, Node]]:
+    """Give the terms of a sum, each with its sign."""
     if node.op == "neg":
-        return _terms(node.args[0], -sign)
+        return signed_terms(node.args[0], -sign)
     if node.op not in ("+", "-"):
         return [(sign, node)]
-    return _terms(node.args[0], sign) + _terms(node.args[1], sign if node.op == "+" else -sign)
+    left, right = node.args
+    return signed_terms(left, sign) + signed_terms(right, sign if node.op == "+" else -sign)
 
 
 def solved(left: Node, right: Node, target: Node) -> Node:

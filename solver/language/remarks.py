@@ -5,6 +5,7 @@ from collections.abc import Collection
 from itertools import groupby
 
 from solver.errors import quoted, refusal
+from solver.formula.hints import COMMENT_ADVICE
 from solver.formula.lexicon import without_time
 from solver.formula.tokens import Token, span_of, split_at, texts_of
 from solver.formula.vocabulary import folded, function_named, spelled
@@ -51,7 +52,7 @@ def remark_note(remark: Tokens, unknowns: Collection[str]) -> Note:
         raise refusal(
             place,
             f"{quoted(place.text)} at {place} names the unknown {unknown}, but is no statement "
-            f"that can be solved. {advice} If it is a remark, put # before it",
+            f"that can be solved. {advice} If it is a remark, {COMMENT_ADVICE}",
             commenting(place).as_released(),
         )
     message = f"{quoted(place.text)} at {place} was read as a remark, and left out. {advice}"

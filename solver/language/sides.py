@@ -5,7 +5,12 @@ from dataclasses import replace
 
 from solver.errors import FormulaError, blaming, refusal
 from solver.formula.differentials import has_differential, integrated, refuse_changes
-from solver.formula.hints import INTEGRAL_DERIVATIVE, OTHER_LAWS, RANDOM_VALUES
+from solver.formula.hints import (
+    DERIVATIVE_IN_MEMORY,
+    INTEGRAL_DERIVATIVE,
+    OTHER_LAWS,
+    RANDOM_VALUES,
+)
 from solver.formula.lexicon import Lexicon, Scope, Side, without_time
 from solver.formula.parser import parse_tokens
 from solver.formula.tokens import Token, has_integral, span_of, split_at, texts_of
@@ -205,7 +210,7 @@ class SideReader:
             raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
         between = item.clause.left[-1].place.typed[place.stop : item.clause.right[0].place]
         if (
-            item.kind is Kind.START
+            item.kind in (Kind.START, Kind.VALUE, Kind.FORMULA)
             and re.search(r"∼|\\sim|^ *~ *$", between)
             and not holds(right, "draw")
         ):
@@ -249,7 +254,9 @@ class SideReader:
         if has_differential(order):
             raise FormulaError("the order must be a number, or a formula in the parameters")
         is_plain = operand == name(item.name)
-        if not is_plain and (item.primes > 1 or holds(operand, "derivative", "integral")):
+        if holds(operand, "integral"):
+            raise FormulaError(INTEGRAL_DERIVATIVE, highest.place)
+        if not is_plain and (item.primes > 1 or holds(operand, "derivative")):
             raise FormulaError(
                 f"only a first derivative can act on a formula in {item.name}; write it out"
             )
@@ -303,6 +310,8 @@ class SideReader:
                 why = f"{operand.text} has no equation, and is no function such as V(u) = u^2"
             elif not highest:
                 why = f"{operand.text} has no differential equation"
+                if operand.text == item.name:
+                    why += f", and {DERIVATIVE_IN_MEMORY}"
             else:
                 why = "only an equation can hold one"
             raise FormulaError(f"the derivative at {node.place} cannot be used: {why}", node.place)

@@ -96,8 +96,8 @@ def _either(place: Place, reading: str, other: str, same: str) -> Note:
 
 _RULES: tuple[Rule, ...] = (
     (r"[^ !#-~]", _plain_character),
-    # ẋ is \dot{x}, unless it stands in a word. The accents of Latin-1 are left to words.
-    (r"[^\W\d_][\u0302-\u0308]|(?<![A-Za-z]{2})[ÿ-ɏḀ-ỿ](?![a-z]{2})", _accent_as_command),
+    # ẋ is \dot{x}, unless it stands in a word. But for Ñ, Latin-1 is left to words.
+    (r"[^\W\d_][\u0302-\u0308]|(?<![A-Za-z]{2})[Ñÿ-ɏḀ-ỿ](?![a-z]{2})", _accent_as_command),
     (f"[{''.join(map(chr, _RAISED))}]+", lambda match: f"^{{{match[0].translate(_RAISED)}}}"),
     (f"[{''.join(map(chr, _LOWERED))}]+", _lowered),
     ("∀", "$"),

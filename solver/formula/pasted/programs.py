@@ -5,6 +5,8 @@ import re
 from solver.formula.source import Rule, Source
 from solver.formula.vocabulary import GREEK
 
+_ANY_LAW = r"[\\\w{}]+\([^=\n;]*\) *(?:$|[\n;,$])"  # which is then refused as one
+
 
 def _as_equals(match: re.Match[str]) -> str:
     is_on_the_right = re.search(r"=[^;,$\n]*$", match.string[: match.start()])
@@ -32,7 +34,7 @@ _RULES: tuple[Rule, ...] = (
     (r"\binitial\((\w+)\) *<-", r"\1(0) ="),
     # X(0) ~ normal(0, 1). Elsewhere a ~ is one of LaTeX's spaces.
     (r"(?:~|∼|\\sim\b)(?=[^=\n;]*(?i:normal|uniform|poisson)\}?(?: |\\left)*\()", _as_equals),
-    (r"(?:(?<=\(0\))|(?<=\(0\) ))(?:~|∼|\\sim\b)(?= *[A-Za-z]+\()", _as_equals),  # other laws
+    (rf"(?:(?<=[ )])~|∼|\\sim\b)(?= *{_ANY_LAW})", _as_equals),
 )
 
 

@@ -8,6 +8,7 @@ from solver.formula.vocabulary import GREEK, GREEK_LETTER, OTHER_DERIVATIVE
 
 _CAPUTO_MARK = r"(?:_(?:[txCc*∗0]|\{[txCc*∗0+^,{} ]+\}))"  # as in D_t^α and D_{0+}^α
 _JUST_BEFORE = r" *(?:[_^]? *-|[_^] *\{ *- *\}) *"  # after a time, as in t- and t^{-}
+_NUMBER = r"\d(?:[./]\d+)?|\\frac *\{\d\}\{\d\}"
 _ON_THE_LEFT = r"(?=[^=;$\n]*=)"
 # What stands before a D, as in ^C_0 D_t^α, unless it belongs to a letter or an integral sign.
 _PRESCRIPTS = rf"(?:\{{\}}|(?<![\w)}}\]∫])(?<!∫ ))(?:(?:\{{\}})?[_^]{SCRIPT} *)+(?=D *[_^])"
@@ -89,8 +90,8 @@ def _orders_as_derivatives(source: Source) -> Source:
         return letter + "'" * int(order) if order.isdecimal() else f" D^{{{order}}} {letter}"
 
     for letter in set(re.findall(rf"({ANY_LETTER})\(0\) *=", source.text)):
-        raised = rf"({letter})\^\{{ *\( *(\d|{ANY_LETTER}|0\.\d+) *\) *\}}"
-        if re.search(rf"(?m)^[^=;\n]*{raised}{_ON_THE_LEFT}", source.text):
+        raised = rf"({letter})\^\{{ *\( *({ANY_LETTER}|{_NUMBER}) *\) *\}}"
+        if re.search(rf"(?m)(?:^|;)[^=;\n]*{raised}{_ON_THE_LEFT}", source.text):
             source = source.rewritten(raised, written)
     return source
 
@@ -151,7 +152,7 @@ def plain_scripts(source: Source) -> Source:
     for letter in set(re.findall(r"d([BWZ])'(?! *[=/])", source.text)):  # a second noise, dW'
         source = source.rewritten(f"{letter}'", f"{letter}_{{prime}}")
     for kernel in set(re.findall(rf"({ANY_LETTER})\(\w\) *=", source.text)):  # (K * x)(t)
-        source = source.rewritten(rf"\({kernel} *[*∗] *(\w+)\)\(t\)", rf"({kernel}∗\1)")
+        source = source.rewritten(rf"\({kernel} *\* *([\w']+)\)(?=\(t\))", rf"({kernel}∗\1)")
     source = _labels_as_subscripts(_orders_as_derivatives(source.rewritten_by(_RULES)))
     source = source.rewritten(rf"(?<={ANY_LETTER})(\^{SCRIPT})(_{SCRIPT})", r"\2\1")  # σ^2_1
     for species in set(re.findall(r"d\[(\w+)\]", source.text)):  # a concentration, as in d[A]/dt

@@ -38,8 +38,26 @@ HINTS = [
     (
         "x' + d/dt int(e^(s - t) x(s) ds) = 0" + START,
         hints.INTEGRAL_DERIVATIVE,
-        "x' + e^(-t) x(0) + int(e^(s - t) x'(s) ds) = 0" + START,
+        "x' + K(0) x(t) + int(K'(t - s) x(s) ds) = 0; K(u) = e^(-u)" + START,
         (1 + E**-2) / 2,
+    ),
+    (
+        "d/dt int((t - s)^(-0.5) x(s) ds)/Γ(0.5) + x = 1; x(0) = 0",
+        hints.INTEGRAL_DERIVATIVE,
+        "K(t) x(0) + D^0.5 x + x = 1; K(u) = u^(-0.5)/Γ(0.5); x(0) = 0",
+        1 - special.erfcx(1),
+    ),
+    (
+        "x(t) + int(e^(s - t) x'(s) ds) = t; x(0) = 0",
+        hints.DERIVATIVE_IN_MEMORY,
+        "2 x(t) - int(e^(s - t) x(s) ds) = t",
+        E**-0.5,
+    ),
+    (
+        "x' = -x; x is the price; T = 5" + START,
+        hints.COMMENT_ADVICE,
+        "x' = -x; T = 5" + START + " # x is the price",
+        E**-5,
     ),
     ("int(e^(t - s) x(s) ds) = t", hints.FIRST_KIND, "x(t) + int(e^(t - s) x(s) ds) = 1", 0),
     (

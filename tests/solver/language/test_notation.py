@@ -239,7 +239,7 @@ def test_two_white_noises_are_independent():
         ("x' = sin(ξ(t)); x(0) = 0", "white noise xi(t)"),
         ("dX = μ(X, t) dt; X(0) = 0", "function with no formula"),
         ("x' = -x for t > 1; x(0) = 1", "time runs from 0"),
-        ("dX = -X dt + dW first; X(0) = 0", "put # before words"),
+        ("dX = -X dt + dW first; X(0) = 0", "your own words after a #"),
         ("dX = -RC dt; X(0) = 0", "write R C for a product"),
     ],
 )
