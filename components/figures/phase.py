@@ -104,7 +104,6 @@ def phase_plot(
     )
     shorter, longer = sorted(np.ptp(axis.get("range", (0, 0))) for axis in (xaxis, yaxis))
     if longer < _NEARLY_SQUARE * shorter:  # so that a circle looks like one
-        xaxis["constrain"] = yaxis["constrain"] = "domain"
         yaxis["scaleanchor"] = "x"
     faint = translucent(theme.ink, 0.55)
     traces = [
