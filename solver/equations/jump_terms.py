@@ -1,9 +1,10 @@
 """Restate the terms that jump, so that each process holds its sizes and has no tilde."""
 
+import re
 from dataclasses import replace
 
 from solver.equations.definitions import Definitions
-from solver.errors import FormulaError, blaming
+from solver.errors import FormulaError, blaming, refusal
 from solver.formula.hints import RANDOM_VALUES
 from solver.formula.tree import (
     CIRCLE,
@@ -18,6 +19,7 @@ from solver.formula.tree import (
 )
 from solver.language.statements import PROCESSES, Kind, Statement, Statements
 from solver.noise.noises import Noises
+from solver.places import rewriting
 
 _ONE = number(1)
 
@@ -44,6 +46,7 @@ def _sum_of(process: str) -> str:
 
 def with_sizes_in_processes(parsed: Statements) -> Statements:
     """Write Z dN, with Z = normal(0, 1) and N = poisson(3), as dJ with J = poisson(3, Z)."""
+    _refuse_counts_as_sizes(parsed)
     definitions = Definitions(
         {statement.name: statement.tree for statement in parsed.of(Kind.SIZE)}
     )
@@ -97,6 +100,24 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
             for own, key in parsed.compensated.items()
         },
     )
+
+
+def _refuse_counts_as_sizes(parsed: Statements) -> None:
+    """Raise at Z dN with Z ~ poisson(2), which reads as a law, but would be a process."""
+    jumps = parsed.of(Kind.JUMPS)
+    driven = {*(own.name for own in jumps), *parsed.compensated}
+    nodes = (node for statement in parsed.statements for node in walk(statement.tree))
+    factors = {key for n in nodes if n.op == "integral" and n.text in driven for key in names_in(n)}
+    for own in jumps:
+        assert own.right_side is not None
+        sign = own.place.after.through(own.right_side.before)
+        if own.name in factors and re.search("~|∼|sim", sign.text):
+            raise refusal(
+                own.place,
+                f"poisson(…) makes {own.name} a process that counts jumps in time, and is no law "
+                "for a size; write = if you mean that process",
+                rewriting(sign, " = ", "Write =").as_released(),
+            )
 
 
 def _draws_in(size: Node) -> list[object]:

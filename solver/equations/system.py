@@ -146,7 +146,7 @@ def as_released(text: str, parameters: Mapping[str, float], horizon: Any = None)
             return System(with_idle_values(text, parameters), parameters, T=horizon)
         except EquationError as error:
             edit = released_reading(error)
-            if edit is None:
+            if edit is None or edit.applied() == text:
                 raise
             text = edit.applied()
 

@@ -28,7 +28,7 @@ class Lexicon:
     aliases: Mapping[str, str] = field(default_factory=dict)  # words that stand for other names
     new_names: re.Pattern[str] = LETTER  # the other words that are parameters
     origins: Collection[str] = ()  # names for the time 0, such as t_0
-    has_jumps: bool = False  # without them, X^- is no left limit
+    jumps: Collection[str] = ()  # the noises that jump; without one, X^- is no left limit
     is_flattened: bool = False  # whether Xt means X_t, as in a copy from a PDF
 
     @cached_property

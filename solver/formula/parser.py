@@ -32,7 +32,7 @@ from solver.formula.pasted import plain
 from solver.formula.source import Source
 from solver.formula.text import to_text
 from solver.formula.times import TimeReader
-from solver.formula.tokens import CLOSERS, Token, has_decimal_comma, scan, with_depths
+from solver.formula.tokens import CLOSERS, Token, has_decimal_comma, scan, texts_of, with_depths
 from solver.formula.tree import (
     CIRCLE,
     COMPARISONS,
@@ -56,7 +56,7 @@ from solver.formula.vocabulary import (
     folded,
 )
 from solver.formula.words import read_words
-from solver.places import Note
+from solver.places import Note, rewriting
 
 MAX_LENGTH = 400
 
@@ -131,11 +131,14 @@ class _Parser(TimeReader):
         return node
 
     def product(self, ends_at_differential: bool = False) -> Node:
+        start = self.index
         node = self.signed()
         while not (ends_at_differential and has_differential(node) and self.ends_integral()):
             if self.at(CIRCLE):
                 node = Node("*", (node, self.circled()))
-            elif self.accept("*", "∗"):
+            elif self.at("*", "∗"):
+                self.refuse_doubtful_star(start)
+                self.take()
                 node = product(node, self.signed())
             elif self.accept("/"):
                 first = self.index
@@ -150,6 +153,19 @@ class _Parser(TimeReader):
             else:
                 break
         return node
+
+    def refuse_doubtful_star(self, start: int) -> None:
+        """Raise at e^(-t) ∗ x, a convolution in a book and a product in a copy from a PDF."""
+        sign, following = self.tokens[self.index : self.index + 2]
+        is_timed = "t" in texts_of(self.tokens[start : self.index])
+        is_open = self.scope.integrals and not (self.in_integral or self.lexicon.is_provisional)
+        if sign.text == "∗" and is_timed and is_open and following.text in self.lexicon.processes:
+            raise FormulaError(
+                f"∗ at {sign.place} can be a product or a convolution; write *, or name the "
+                f"kernel, as in K∗{following.text} with K(u) = e^(-u)",
+                sign.place,
+                rewriting(sign.place, "* ", "Write *").as_released(),
+            )
 
     def ends_integral(self) -> bool:
         """Tell whether a differential is the last factor. Physicists write it first: ∫ ds x(s)."""
@@ -511,7 +527,11 @@ class _Parser(TimeReader):
         """Read K ∗ (a dt + b dW) as the integral of K(t - s) (a ds + b dW)."""
         self.check_arity(token, token.text, [name("t")])
         with self.integrating(token):
-            body = self.atom()
+            if self.upcoming(4)[1:] == ["(", "t", ")"] and self.next.text in self.lexicon.processes:
+                body = name(self.next.text)  # K∗x(t) is (K∗x)(t)
+                self.index += 4
+            else:
+                body = self.atom()
 
         def in_s(part: Node) -> Node | None:
             return replace(part, text="s") if part.text == "t" and not part.args else None

@@ -8,7 +8,7 @@ from solver.formula.cursor import Cursor, mistake
 from solver.formula.derivatives import derivative, noise_rate
 from solver.formula.differentials import LAG, has_differential
 from solver.formula.hints import DELAYS, RANDOM_VALUES, no_unknown
-from solver.formula.lexicon import Scope, without_time
+from solver.formula.lexicon import Scope, Side, without_time
 from solver.formula.text import to_text
 from solver.formula.tokens import Token, span_of, texts_of
 from solver.formula.tree import (
@@ -123,15 +123,19 @@ class TimeReader(Cursor):
         return None
 
     def refuse_plain_time(self, text: str, owner: Place) -> None:
-        """Raise if the next bracket, where a factor could stand, reads like (t/2) or (qt - 1)."""
+        """Raise if the next bracket, where a factor could stand, is like (qt - 1) or (g(t))."""
         before = self.index
         if self.lexicon.is_provisional or self.scope.is_payoff or before in self.factors:
             return
         inside, bracket = self.bracket()
+        is_one_value = texts_of(self.tokens[before + 2 : self.index - 1]) == ["(", self.now, ")"]
         self.index = before
         self.factors.add(before)
         first, sign = _first_term(inside[0])
-        if sign != "+" and self.is_multiple_of_now(first) and not has_differential(inside[0]):
+        is_linear = sign != "+" and self.is_multiple_of_now(first)
+        if (is_one_value and self.is_process(first)) or (
+            is_linear and not has_differential(inside[0])
+        ):
             raise self.other_time(text, owner, bracket)
 
     def bracket(self) -> tuple[tuple[Node, ...], Place]:
@@ -177,18 +181,20 @@ class TimeReader(Cursor):
         is_subscript = opener.place == owner.place
         if is_subscript or any(map(self.is_multiple_of_now, terms_of(inside))):
             return True
-        has_time = not {"s", "t", "T"}.isdisjoint(texts_of(bracket))
-        if not _needs_brackets(inside):  # x(y) and x(y(t)/2) are times, but S(I/N) is a product
-            return has_time or inside.op == "name" or not names_in(inside)
-        if not has_process:
-            return has_time
-        # In x(g(t) - 1) only x would lack its (t), unlike in x(r(t) - x) or x(1 - y(t)).
-        each_has_time = all(
+        # A process that lacks its (t), as in x(r(t) - x), shows that x may lack it too.
+        is_written_in_time = not {"s", "t", "T"}.isdisjoint(texts_of(bracket)) and all(
             texts_of(bracket[k + 1 : k + 4]) == ["(", self.now, ")"]
             for k, token in enumerate(bracket)
             if token.kind == "name" and self.lexicon.takes_time(token.text)
         )
-        return each_has_time and any(map(self.lexicon.takes_time, names_in(first)))
+        if not _needs_brackets(inside):  # x(y) and x(y(t)/2) are times, but S(I/N) is a product
+            return is_written_in_time or inside.op == "name" or not names_in(inside)
+        # LaTeX leaves no space in X_{1}(1 + sin t) or X\left(1 + sin t\right), which are products.
+        is_set_apart = opener.place.text != "(" or owner.place.text.endswith("}")
+        if is_set_apart and self.lexicon.takes_any_letter:
+            return False
+        starts_with_process = any(map(self.lexicon.takes_time, names_in(first)))
+        return is_written_in_time and (starts_with_process or not has_process)  # not x(1 - y(t))
 
     def is_multiple_of_now(self, term: Node) -> bool:
         """Tell whether a term is the present time times a constant, as t/2 is."""
@@ -224,7 +230,10 @@ class TimeReader(Cursor):
         if not self.accept_raised_sign("-", before_a_factor=is_timed):
             return
         has_positive_part = re.search(r"\^\{?\+", "".join(texts_of(self.tokens)))
-        is_limit = self.lexicon.has_jumps and first.kind == "name" and not has_positive_part
+        may_jump = self.scope.side is Side.LEFT or {*texts_of(self.tokens)} & {*self.lexicon.jumps}
+        is_limit = (
+            self.lexicon.jumps and may_jump and first.kind == "name" and not has_positive_part
+        )
         if not (is_limit or self.lexicon.is_provisional):
             raise mistake(
                 first,
@@ -280,7 +289,11 @@ class TimeReader(Cursor):
 
 def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
     """Suggest a times sign before a bracket, or in place of the _ of x_{t - y}."""
-    edit = (owner, owner.text.replace("_", "*", 1)) if bracket == owner else (bracket.before, "*")
+    if bracket == owner:
+        edit = owner, owner.text.replace("_", "*", 1)
+    else:
+        is_braced = bracket.typed.startswith("{", owner.stop)  # as in SymPy's x{\left(t\right)}
+        edit = owner.after if is_braced else bracket.before, "*"
     return Suggestion(f"Write {text}*(…)", (edit,)).as_released()
 
 

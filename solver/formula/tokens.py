@@ -129,6 +129,8 @@ def without_integrals(tokens: Sequence[Token]) -> list[Token]:
             level = None
         if level is None and has_integral([token]):
             level = depth
+            if token.text == "∗" and outside and outside[-1].kind == "word":
+                outside.pop()  # the kernel
             outside += [own._replace(place=token.place) for own in scan(Source.of(" (1)"))]
         elif level is None:
             outside.append(token)

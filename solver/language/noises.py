@@ -42,11 +42,14 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
 def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]:
     """Find the L of dX = dW + dL, which stands for the push of a wall that reflects X.
 
-    With a factor, as in σ dU, a letter that is not L is likelier to be a noise.
+    With a factor, as in σ dU, or a correlation, a letter that is not L is likelier to be a noise.
     """
     walls = _reflected(statements)
     terms = [t for own in statements if own.name in walls for _, t in signed_terms(own.tree)]
     bare = {term.text for term in terms if term.op == "integral" and is_number(term.args[0], 1)}
+    for own in statements:
+        if own.kind is Kind.CORRELATION:
+            bare -= {own.name, *own.arguments}
     letters = filter(_PUSH_LETTER.fullmatch, undefined if walls else ())
     return sorted(key for key in letters if key in bare or _JUMP_LETTER.fullmatch(key))
 

@@ -204,7 +204,7 @@ def _lexicon(
         white_noises=sorted(white),
         aliases=aliases | {found.time: "t"},
         origins=found.origins,
-        has_jumps=bool(found.names(Kind.JUMPS)),
+        jumps=[*found.names(Kind.JUMPS), *found.compensated],
         is_flattened=found.is_flattened,
     )
 

@@ -8,7 +8,8 @@ from solver.formula.vocabulary import GREEK, GREEK_LETTER, OTHER_DERIVATIVE
 
 _CAPUTO_MARK = r"(?:_(?:[txCc*∗0]|\{[txCc*∗0+^,{} ]+\}))"  # as in D_t^α and D_{0+}^α
 _JUST_BEFORE = r" *(?:[_^]? *-|[_^] *\{ *- *\}) *"  # after a time, as in t- and t^{-}
-_NUMBER = r"\d(?:[./]\d+)?|\\frac *\{\d\}\{\d\}"
+_ORDER = r"\w[\w./+* -]*?|\\frac *\{\d\}\{\d\}"
+_BRACKET = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"  # with up to two more inside it
 _ON_THE_LEFT = r"(?=[^=;$\n]*=)"
 # What stands before a D, as in ^C_0 D_t^α, unless it belongs to a letter or an integral sign.
 _PRESCRIPTS = rf"(?:\{{\}}|(?<![\w)}}\]∫])(?<!∫ ))(?:(?:\{{\}})?[_^]{SCRIPT} *)+(?=D *[_^])"
@@ -82,15 +83,24 @@ _RULES: tuple[Rule, ...] = (
 )
 
 
+def _without_braces_round_brackets(source: Source) -> Source:
+    """Write SymPy's x{(t)} as x(t), and keep the places of what stands inside."""
+    pairs = re.finditer(rf"(?={NAME}'*(\{{) *{_BRACKET} *(\}}))", source.text)
+    braces = {pair.start(group) for pair in pairs for group in (1, 2)}
+    return source.rewritten(r"[{}]", lambda match: "" if match.start() in braces else match[0])
+
+
 def _orders_as_derivatives(source: Source) -> Source:
     """Write y^{(2)} as y'' and y^{(α)} as D^α y, if that is on a left side and y(0) is given."""
 
     def written(match: re.Match[str]) -> str:
         letter, order = match.groups()
-        return letter + "'" * int(order) if order.isdecimal() else f" D^{{{order}}} {letter}"
+        return (
+            letter + "'" * int(order) if re.fullmatch(r"\d", order) else f" D^{{{order}}} {letter}"
+        )
 
     for letter in set(re.findall(rf"({ANY_LETTER})\(0\) *=", source.text)):
-        raised = rf"({letter})\^\{{ *\( *({ANY_LETTER}|{_NUMBER}) *\) *\}}"
+        raised = rf"({letter})\^\{{ *\( *({_ORDER}) *\) *\}}"
         if re.search(rf"(?m)(?:^|;)[^=;\n]*{raised}{_ON_THE_LEFT}", source.text):
             source = source.rewritten(raised, written)
     return source
@@ -153,7 +163,8 @@ def plain_scripts(source: Source) -> Source:
         source = source.rewritten(f"{letter}'", f"{letter}_{{prime}}")
     for kernel in set(re.findall(rf"({ANY_LETTER})\(\w\) *=", source.text)):  # (K * x)(t)
         source = source.rewritten(rf"\({kernel} *\* *([\w']+)\)(?=\(t\))", rf"({kernel}∗\1)")
-    source = _labels_as_subscripts(_orders_as_derivatives(source.rewritten_by(_RULES)))
+    source = _without_braces_round_brackets(source).rewritten_by(_RULES)
+    source = _labels_as_subscripts(_orders_as_derivatives(source))
     source = source.rewritten(rf"(?<={ANY_LETTER})(\^{SCRIPT})(_{SCRIPT})", r"\2\1")  # σ^2_1
     for species in set(re.findall(r"d\[(\w+)\]", source.text)):  # a concentration, as in d[A]/dt
         source = source.rewritten(rf"\[{species}\]", lambda match: set_apart(match, match[0][1:-1]))
