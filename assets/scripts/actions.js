@@ -103,7 +103,11 @@
       setTimeout(() => URL.revokeObjectURL(href), 60000);
     },
 
-    image: ({ plot, format }) => lab.output.download(plot, format),
+    image({ plot, format }) {
+      if (document.querySelector("#view.stale")) throw new Error("This picture is of earlier settings, so it was not saved.");
+      return lab.output.download(plot, format);
+    },
+
     print: () => (closeMenu(), print()),
     legend: ({ plot, curve }, button) => lab.plots.switchCurve(plot, curve, button.getAttribute("aria-pressed") !== "true"),
     focus: ({ plot }) => lab.page.change({ focus: lab.page.state.focus === plot ? undefined : plot }),

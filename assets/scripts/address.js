@@ -29,7 +29,7 @@
       if (!isSame) write("replaceState", query, kept);
     },
 
-    // A null name is a gesture of its own. Typing and playing last until something else happens.
+    // A null name is a gesture of its own. Playing, and each name that starts with "typing", last until something else happens.
     record(name, before, after) {
       const isTyping = name?.startsWith("typing");
       const patient = pointerDown || name === "play" || isTyping;

@@ -1,7 +1,7 @@
 // Sliders, selects and buttons, by the data-key and data-kind that components/widgets/blocks.py gives them.
 (function (lab) {
   const SHORT_DIGITS = 6; // which fit the narrowest box
-  const PAYOFF_PAUSE_MS = 600; // longer than the editor's, as a mean takes longer than a path
+  const TYPING_PAUSE_MS = 600; // longer than the editor's, as a mean takes longer than a path
 
   // The span of the sliders whose ends follow another value.
   const SPANS = {
@@ -65,13 +65,26 @@
     },
   };
 
-  function onType(control, box) {
+  // The whole number in a slider's box, or null if it holds none that is allowed.
+  function numberIn(control, box) {
     const [low, high] = JSON.parse(control.dataset.typed);
     const text = box.value.trim().replace(/(\d)[, ](?=\d{3}(\D|$))/g, "$1");
-    const isValid = /^\d+$/.test(text) && Number(text) >= low && Number(text) <= high;
-    box.setAttribute("aria-invalid", !isValid);
-    if (isValid) return set(control, Number(text));
-    const limits = [low, high].map((limit) => limit.toLocaleString("en")).join(" to ");
+    return /^\d+$/.test(text) && Number(text) >= low && Number(text) <= high ? Number(text) : null;
+  }
+
+  // A seed counts without Enter, as a student may type it last. Half a count of paths would cut the shown one off.
+  function onSeedKey(box) {
+    const seed = numberIn(box.closest("[data-kind=slider]"), box);
+    if (seed !== null) lab.page.change({ seed: String(seed) }, "typing a seed", TYPING_PAUSE_MS);
+  }
+
+  function onType(control, box) {
+    const number = numberIn(control, box);
+    if (number !== null && box.ariaInvalid === "true") lab.actions.say("");
+    box.setAttribute("aria-invalid", number === null);
+    if (String(number) === lab.page.state[control.dataset.key]) return lab.address.endGesture();
+    if (number !== null) return set(control, number);
+    const limits = JSON.parse(control.dataset.typed).map((limit) => limit.toLocaleString("en")).join(" to ");
     return lab.actions.say(`${control.querySelector("label").textContent} needs a whole number from ${limits}.`);
   }
 
@@ -126,7 +139,8 @@
 
   onInput("input", (target) => {
     if (target.type === "text") target.dataset.edited = "1";
-    if (target.id === "payoff") onPayoff(target, PAYOFF_PAUSE_MS);
+    if (target.id === "payoff") onPayoff(target, TYPING_PAUSE_MS);
+    if (target.id === "seed-text") onSeedKey(target);
     const control = target.closest("[data-kind=slider]");
     if (!control || target.type !== "range") return;
     const box = control.querySelector("[type=text]");

@@ -7,12 +7,14 @@
 
   let isNewEquation = true;
   let shownEquation; // the name of the equation whose text is in the box
+  let isTypedOver = false; // the last key replaced the whole text
   let lastRemarks = null;
   let narrowed = null; // the methods before and after the last equation was chosen
 
   // One character past the limit is enough for the server to refuse, however much was pasted.
   const sendable = () => box().value.slice(0, Number(box().dataset.limit) + 1);
   const typed = () => ({ eq: "custom", text: sendable(), ...lab.parameters.link() });
+  const statedNames = () => sendable().split(/[;,\n]/).map((statement) => statement.split("=")[0].replace("\\", "").trim());
 
   const made = (...parts) => lab.updates.made(...parts); // that file loads after this one
 
@@ -86,7 +88,9 @@
 
   function send(patch, gesture, pause) {
     const { beside } = lab.memory;
-    if (lab.page.state.eq !== "custom") delete beside.typed; // an edited built-in one is a new equation
+    // An edited built-in equation is a new one, and so is a text that is typed over a sound one.
+    if (lab.page.state.eq !== "custom" || (isTypedOver && !beside.isUnread)) delete beside.typed;
+    isTypedOver = false;
     beside.isUnread = true;
     isNewEquation = false;
     shownEquation = lab.memory.nameOf({ eq: "custom" });
@@ -95,7 +99,7 @@
     lab.page.change({ ...patch, ...(!beside.keepsCells && { m: "auto" }) }, gesture, pause);
   }
 
-  const sendTyped = (gesture, pause) => send({ ...lab.memory.cleared(), ...typed() }, gesture, pause);
+  const sendTyped = (gesture, pause) => send({ ...lab.memory.withoutEquation(), ...typed() }, gesture, pause);
 
   function write(text, kind = null) {
     if (box().value === text) return;
@@ -103,6 +107,10 @@
     box().value = text;
   }
 
+  document.addEventListener("beforeinput", ({ target, inputType }) => {
+    const isAllSelected = target === box() && target.selectionEnd - target.selectionStart >= target.value.trim().length;
+    isTypedOver = isAllSelected && !inputType.startsWith("history");
+  });
   document.addEventListener("input", ({ target }) => target === box() && sendTyped("typing", PAUSE_MS));
 
   document.addEventListener("scroll", ({ target }) => {
@@ -128,8 +136,8 @@
     startFrom(text) {
       box().focus({ preventScroll: true });
       write(text);
-      lab.memory.swap(null);
-      send({ ...lab.memory.cleared(true), eq: "custom", text }, null);
+      lab.memory.open();
+      send({ ...lab.memory.withoutEquationAndChoices(), eq: "custom", text }, null);
     },
 
     // For undo and redo, which may go back to another equation.
@@ -144,9 +152,9 @@
 
     // By its key, or by its name among the typed ones. Gives its parameters in a link.
     choose(name) {
-      const cleared = lab.memory.cleared(true);
-      const isTyped = name === "custom" || name.startsWith("typed ");
-      const link = lab.memory.swap(name) ?? (isTyped ? typed() : { eq: name });
+      const cleared = lab.memory.withoutEquationAndChoices();
+      const isTyped = lab.memory.isTyped(name);
+      const link = lab.memory.recall(name) ?? (isTyped ? typed() : { eq: name });
       const methods = suitedMethods(name);
       // A method that is left alone in this way was not asked for by name.
       const isNarrowed = methods && methods !== narrowed.from && !lab.page.state.method;
@@ -164,6 +172,9 @@
       if (!isCurrent) disableSuggestions();
       box().setAttribute("aria-invalid", mistakes.length > 0);
       lab.parameters.sync(parameters, horizon, isNewEquation);
+      // A value that the text states is moved by rewriting the text, which needs a sound one.
+      const isMending = mistakes.length > 0 && lab.memory.beside.isUnread;
+      lab.parameters.lock(isMending ? ["T", ...statedNames()] : []);
       if (isSound) delete lab.memory.beside.isUnread;
       isNewEquation = false;
     },

@@ -14,6 +14,7 @@
   const isOwnKey = (key) => isEquationKey(key) || CHOICES.includes(key);
   const isSpareKey = (key) => key.startsWith("p.") || SPARE_CHOICES.includes(key);
   const only = (link, test) => Object.fromEntries(Object.entries(link).filter(([key]) => test(key)));
+  const removing = (test) => Object.fromEntries(Object.keys(only(lab.page.state, test)).map((key) => [key, undefined]));
 
   // Kept with each entry of the history, so that Back and a reload bring it back too:
   //   typed       the name of the typed equation in the list
@@ -22,6 +23,7 @@
   //   spare       parameters that an earlier text or payoff had
   //   ownPayoff   the last formula that was typed as a payoff
   //   levels      the level of the first passage, by its unknown
+  //   lastGood    the last link without a mistake, whose picture stays while one is mended
   let beside = {};
 
   // Each has a name, its parameters of a link, and what was kept beside them. The latest is first.
@@ -75,11 +77,16 @@
       return beside;
     },
 
-    // A patch that removes the equation from the link, and with `all` what was chosen for it too.
-    cleared: (all) => Object.fromEntries(Object.keys(only(lab.page.state, all ? isOwnKey : isEquationKey)).map((key) => [key, undefined])),
+    // Patches for the link.
+    withoutEquation: () => removing(isEquationKey),
+    withoutEquationAndChoices: () => removing(isOwnKey),
+
     spare: () => lab.page.written(beside.spare ?? {}),
 
+    // A built-in equation's key. A typed one gets a name of its own, once one is asked for.
     nameOf: (state) => (state.eq === "custom" ? (beside.typed ??= `typed ${Date.now()} ${Math.random()}`) : state.eq),
+
+    isTyped: (name) => name === "custom" || name.startsWith("typed "),
 
     open(kept) {
       beside = structuredClone(kept ?? {});
@@ -89,14 +96,12 @@
     follow(state) {
       const spare = Object.entries({ ...beside.spare, ...only(state, isSpareKey) });
       beside.spare = Object.fromEntries(spare.filter(([, value]) => value).slice(-MOST_SPARE));
-      if (state.eq === "custom" && (!state.lesson || beside.isUnread)) remember(state);
+      if (state.eq && (!state.lesson || beside.isUnread)) remember(state);
       listEarlier();
     },
 
-    // Before another equation is chosen. Gives what that one had when it was left, if anything.
-    swap(name) {
-      const { state } = lab.page;
-      if (state.eq && state.eq !== "custom" && !state.lesson) remember(state);
+    // Takes up what was kept for an equation, and gives its parameters in a link, if it has any.
+    recall(name) {
       const found = name === "custom" ? typedOnes()[0] : equations.find((equation) => equation.name === name);
       this.open(found?.beside);
       return found?.link;

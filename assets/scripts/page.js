@@ -53,11 +53,11 @@
   }
 
   function load(next, beside) {
-    lastGood = "";
     lab.memory.open(beside);
+    lastGood = beside?.lastGood ?? "";
     lab.page.expectNewEquation();
     lab.zoom.read(next.zoom);
-    document.documentElement.dataset.opening ||= "again";
+    document.documentElement.dataset.opening ||= "again"; // the styles show that a link is being opened
     begin(next);
   }
 
@@ -186,7 +186,7 @@
       // A derived solution holds the parameters' values, and a draft does not renew it.
       document.querySelector(".solved").classList.toggle("waiting", reply.draft && lab.drag.isOnParameter);
       if (!reply.brief) lab.plots.settle(reply.draft ? reply.updates : null);
-      if (reply.sound) lastGood = reply.query;
+      if (reply.sound) lastGood = lab.memory.beside.lastGood = reply.query;
       if (!isLatest) return;
       const hasLostZoom = state.zoom !== lab.zoom.written();
       if (hasLostZoom) state = withoutGaps({ ...state, zoom: lab.zoom.written() });

@@ -41,6 +41,13 @@
     // A payoff's letter that nobody has moved follows the equation, and T is in the text.
     link: () => Object.fromEntries(shown.slice(0, -1).filter((own) => own && !own.isUsual).map((own) => [keyOf(own), String(own.value)])),
 
+    lock(names) {
+      for (const slot of slots()) {
+        const { name, symbol } = parameterIn(slot) ?? {};
+        for (const input of slot.querySelectorAll("input")) input.disabled = names.includes(name) || names.includes(symbol);
+      }
+    },
+
     sync(others, horizon, isNewEquation) {
       const parameters = slots().map((_, index, all) => (index === all.length - 1 ? horizon : others[index]));
       slots().forEach((slot, index) => {

@@ -61,6 +61,45 @@ def test_undo_and_redo_go_through_whole_texts(open_lab, interruption):
         assert (lab.link["eq"] == "gbm") == (wanted == first)
 
 
+def test_undoing_a_typo_in_a_built_in_equation_keeps_its_sliders(open_lab):
+    lab = enter(enter(open_lab("eq=ou&edit=1"), "#parameter-0-text", "2.2"), "#horizon-text", "7")
+    before = lab.link
+    lab.page.press("#edit-text", "x")
+    lab.settle().page.press("#edit-text", "Control+z")
+    assert lab.settle().link == {**before, "m": "auto"}
+
+
+def test_an_equation_that_is_typed_over_stays_in_the_list(open_lab):
+    lab = open_lab("edit=1").type_equation(OWN)
+    lab.page.press("#edit-text", "Control+a")
+    lab.page.keyboard.type("dy = dW; y(0) = 5")
+    lab.page.reload()
+    lab.settle().page.select_option("#equation", label="dx = -k x dt + dW; x(0) = 1")
+    assert text(lab.settle()) == OWN
+
+
+def test_a_mistake_locks_stated_values_and_keeps_its_picture_through_a_reload(open_lab):
+    lab = open_lab("edit=1").type_equation("dx = -a x dt + b dW; x(0) = 1; a = 2")
+    drawn = repr(lab.traces("paths"))
+    lab.page.keyboard.type(" +")
+    lab.settle().page.reload()
+    assert repr(lab.settle().traces("paths")) == drawn
+    boxes = [f"[aria-label='Value of {name}']" for name in "abT"]
+    assert [lab.page.is_disabled(box) for box in boxes] == [True, False, True]
+    lab.type_equation("dx = -a x dt + b dW; x(0) = 1; a = 3")
+    assert not any(map(lab.page.is_disabled, boxes))
+
+
+def test_a_seed_counts_without_enter_and_its_box_follows_its_slider(open_lab):
+    lab = open_lab()
+    lab.page.fill("#seed-text", "")
+    lab.page.keyboard.type("202612345678")
+    lab.page.reload()
+    assert lab.settle().link["seed"] == "202612345678"
+    enter(lab, "#seed-text", "202612345678").slide("seed", 202612345001)
+    assert lab.page.input_value("#seed-text") == "202612345001"
+
+
 def test_a_value_comes_back_with_its_letter(open_lab):
     lab = open_lab("edit=1").type_equation(OWN).slide("parameter-0", 1.5)
     assert "p.k" not in lab.type_equation(OWN.replace("k ", "")).link

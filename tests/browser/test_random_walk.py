@@ -60,7 +60,7 @@ DESCRIBED = """(controls) => [...document.querySelectorAll(controls)]
     index, id: e.id, type: e.type, min: Number(e.min), max: Number(e.max), step: Number(e.step),
     key: e.closest("[data-key]")?.dataset.key ?? e.dataset.action ?? "",
     options: [...(e.options ?? [])].map(({ value }) => value),
-    isUsable: e.checkVisibility({ visibilityProperty: true }) && !e.closest("[inert]"),
+    isUsable: e.checkVisibility({ visibilityProperty: true }) && !e.closest("[inert], :disabled"),
   })).filter(({ isUsable }) => isUsable)"""
 
 

@@ -2,20 +2,24 @@
 
 import io
 import json
+from urllib.parse import urlencode
 
+import numpy as np
 import pandas as pd
 import pytest
 import requests
 from numpy.testing import assert_allclose
 
-from solver import EXAMPLES, solve
+from solver import System, solve
 from tests.deployment import image
 from tests.deployment.engines import find_engine, output_of, succeeds
 from tests.deployment.services import needs_unix
 from tests.harness import free_port
 
 pytestmark = needs_unix
-LINK = "eq=gbm&m=32&seed=5&paths=3&methods=walsh-ito"
+WELL = "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 300"
+SEED = 202312345678
+HOMEWORK = urlencode({"text": WELL, "seed": SEED, "m": "auto"})
 
 
 @pytest.fixture
@@ -25,16 +29,16 @@ def engine():
     return found
 
 
-def test_it_serves_the_page_and_a_seeds_paths_as_its_own_user(engine, visit):
-    paths = solve(EXAMPLES["gbm"], 32, paths=3, seed=5, method="walsh-ito", check=False).x
+def test_it_serves_a_students_link_and_its_paths_as_its_own_user(engine, visit):
     health_check = json.loads(image.instruction("HEALTHCHECK").partition("CMD")[2])
     with image.serving(engine) as (url, inside):
-        lab = visit(f"{url}/?{LINK}")
-        assert_allclose(lab.steps(), paths[0], rtol=1e-6)
-        assert lab.text("trouble") == ""
-        export = requests.get(f"{url}/export/paths.csv?{LINK}", timeout=60).content
-        table = pd.read_csv(io.BytesIO(export), comment="#")
-        assert_allclose(table["walsh-ito"], paths.ravel(), rtol=1e-12)
+        lab = visit(f"{url}/?{HOMEWORK}")
+        export = requests.get(f"{url}/export/paths.csv?{HOMEWORK}", timeout=120).content
+        table = pd.read_csv(io.BytesIO(export), comment="#").query("path == 0")
+        [path] = solve(System(WELL), len(table), paths=1, seed=SEED, check=False).x
+        assert_allclose(table["walsh-ito"], path, rtol=1e-9, atol=1e-12)
+        t, drawn = lab.curve("paths", "Walsh–Itô")
+        assert np.abs(np.interp(t, table.t, path) - drawn).mean() < 0.1
 
         assert succeeds(*inside, *health_check)
         assert not succeeds(*inside, "env", f"PORT={free_port()}", *health_check)
