@@ -13,6 +13,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import pairwise, takewhile
 
 from solver.errors import FormulaError
 from solver.formula import ambiguity
@@ -156,16 +157,22 @@ class _Parser(TimeReader):
 
     def refuse_doubtful_star(self, start: int) -> None:
         """Raise at e^(-t) ∗ x, a convolution in a book and a product in a copy from a PDF."""
-        sign, following = self.tokens[self.index : self.index + 2]
-        is_timed = "t" in texts_of(self.tokens[start : self.index])
+        sign = self.next
         is_open = self.scope.integrals and not (self.in_integral or self.lexicon.is_provisional)
-        if sign.text == "∗" and is_timed and is_open and following.text in self.lexicon.processes:
-            raise FormulaError(
-                f"∗ at {sign.place} can be a product or a convolution; write *, or name the "
-                f"kernel, as in K∗{following.text} with K(u) = e^(-u)",
-                sign.place,
-                rewriting(sign.place, "* ", "Write *").as_released(),
-            )
+        if sign.text != "∗" or not is_open:
+            return
+        rest = with_depths(self.tokens[self.index :])
+        term = takewhile(lambda own: own[1] > 0 or (own[1] == 0 and own[0].text not in "+-"), rest)
+        sides = self.tokens[start : self.index], [token for token, _ in term]
+        for kernel, other in (sides, sides[::-1]):
+            has_time = any(b.text == "t" and a.kind != "d" for a, b in pairwise([sign, *kernel]))
+            if has_time and not {*texts_of(other)}.isdisjoint(self.lexicon.processes):
+                raise FormulaError(
+                    f"∗ at {sign.place} can be a product or a convolution; write *, or name the "
+                    "kernel and put it first, as in K∗x with K(u) = e^(-u)",
+                    sign.place,
+                    rewriting(sign.place, "*").as_released(),
+                )
 
     def ends_integral(self) -> bool:
         """Tell whether a differential is the last factor. Physicists write it first: ∫ ds x(s)."""
@@ -528,10 +535,8 @@ class _Parser(TimeReader):
         self.check_arity(token, token.text, [name("t")])
         with self.integrating(token):
             if self.upcoming(4)[1:] == ["(", "t", ")"] and self.next.text in self.lexicon.processes:
-                body = name(self.next.text)  # K∗x(t) is (K∗x)(t)
-                self.index += 4
-            else:
-                body = self.atom()
+                del self.tokens[self.index + 1 : self.index + 4]  # K∗x(t) is (K∗x)(t)
+            body = self.power()
 
         def in_s(part: Node) -> Node | None:
             return replace(part, text="s") if part.text == "t" and not part.args else None

@@ -226,14 +226,13 @@ class TimeReader(Cursor):
 
     def pass_left_limit(self, process: str, first: Token) -> None:
         """Pass over the ^- of X_t^-, as every integrand is read just before a jump."""
-        is_timed = self.tokens[self.index - 1].is_symbol(")")  # x^- a would be a power
-        if not self.accept_raised_sign("-", before_a_factor=is_timed):
+        is_timed = self.tokens[self.index - 1].is_symbol(")")  # else x^- a may be a power
+        has_jumps = not {*texts_of(self.tokens)}.isdisjoint(self.lexicon.jumps)
+        if not self.accept_raised_sign("-", before_a_factor=is_timed or has_jumps):
             return
         has_positive_part = re.search(r"\^\{?\+", "".join(texts_of(self.tokens)))
-        may_jump = self.scope.side is Side.LEFT or {*texts_of(self.tokens)} & {*self.lexicon.jumps}
-        is_limit = (
-            self.lexicon.jumps and may_jump and first.kind == "name" and not has_positive_part
-        )
+        may_jump = has_jumps or (self.scope.side is Side.LEFT and self.lexicon.jumps)
+        is_limit = may_jump and first.kind == "name" and not has_positive_part
         if not (is_limit or self.lexicon.is_provisional):
             raise mistake(
                 first,
@@ -292,8 +291,8 @@ def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
     if bracket == owner:
         edit = owner, owner.text.replace("_", "*", 1)
     else:
-        is_braced = bracket.typed.startswith("{", owner.stop)  # as in SymPy's x{\left(t\right)}
-        edit = owner.after if is_braced else bracket.before, "*"
+        is_braced = bracket.typed.endswith("{", 0, bracket)  # as in SymPy's x{\left(t\right)}
+        edit = Place.within(bracket.typed, bracket - is_braced, argument=bracket.argument), "*"
     return Suggestion(f"Write {text}*(…)", (edit,)).as_released()
 
 

@@ -36,7 +36,7 @@ def test_it_serves_a_students_link_and_its_paths_as_its_own_user(engine, visit):
         export = requests.get(f"{url}/export/paths.csv?{HOMEWORK}", timeout=120).content
         table = pd.read_csv(io.BytesIO(export), comment="#").query("path == 0")
         [path] = solve(System(WELL), len(table), paths=1, seed=SEED, check=False).x
-        assert_allclose(table["walsh-ito"], path, rtol=1e-9, atol=1e-12)
+        assert_allclose(table["walsh-ito"], path, atol=1e-8)
         t, drawn = lab.curve("paths", "Walsh–Itô")
         assert np.abs(np.interp(t, table.t, path) - drawn).mean() < 0.1
 

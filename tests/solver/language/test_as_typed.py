@@ -36,6 +36,8 @@ GUESSED = [
     (r"x' = -x \left( \frac{t}{2} \right)" + START, "x' = -x t/2" + START, "another time"),
     ("x' = -x[y(t)]; y(t) = t/2" + START, "x' = -x t/2" + START, "another time"),
     (r"x' = -x{\left(2t \right)}" + START, "x' = -2 t x" + START, "another time"),
+    (r"x' = -x^{2}{\left(2t \right)}" + START, "x' = -2 t x^2" + START, "another time"),
+    ("x' = x ∗ e^(-t)" + START, "x' = e^(-t) x" + START, "a product or a convolution"),
     (r"x' = -e^{-t} \ast x" + START, "x' = -e^(-t) x" + START, "a product or a convolution"),
     (
         "dx = Z dN; N = poisson(3); Z ~ poisson(2)" + START,
@@ -105,6 +107,10 @@ def test_a_guess_is_refused_and_a_stored_text_keeps_its_meaning(text, as_read, c
         ("x' = -x(b(t) x); b(t) = t" + START, "x' = -t x^2" + START),
         ("x' + x^{(2a)} = 0; a = 0.3" + START, "x' + D^0.6 x = 0" + START),
         ("x(t) + K∗x(t) = 1; K(t) = exp(-t)", "x(t) = 1 - int(exp(s - t) x ds)"),
+        (r"x' = - x^{2}{\left(t \right)}" + START, "x' = -x^2" + START),
+        ("x(t) = 0.5 + K∗x(t)^2; K(u) = 1", "x(t) = 0.5 + int(x^2 ds)"),
+        ("dx = 2∗x∗dt + x∗dW" + START, "dx = 2x dt + x dW" + START),
+        ("dx = x^- sin(t) dN; N = poisson(3)" + START, "dx = sin(t) x dN; N = poisson(3)" + START),
         ("x + K∗x = 1; K(t) = exp(-t)", "x(t) = 1 - int(exp(s - t) x ds)"),
         (
             "dx = dB + dK; corr(B, K) = 0.5; reflect x at 0" + START,
