@@ -74,8 +74,10 @@
 
   // A seed counts without Enter, as a student may type it last. Half a count of paths would cut the shown one off.
   function onSeedKey(box) {
-    const seed = numberIn(box.closest("[data-kind=slider]"), box);
-    if (seed !== null) lab.page.change({ seed: String(seed) }, "typing a seed", TYPING_PAUSE_MS);
+    if (!box.dataset.edited) box.dataset.before = lab.page.values.seed;
+    const seed = String(numberIn(box.closest("[data-kind=slider]"), box) ?? box.dataset.before); // never the digits before a slip
+    box.dataset.for = seed;
+    if (seed !== lab.page.values.seed) lab.page.change({ seed }, "typing a seed", TYPING_PAUSE_MS);
   }
 
   function onType(control, box) {
@@ -138,9 +140,9 @@
   }
 
   onInput("input", (target) => {
+    if (target.id === "seed-text") onSeedKey(target);
     if (target.type === "text") target.dataset.edited = "1";
     if (target.id === "payoff") onPayoff(target, TYPING_PAUSE_MS);
-    if (target.id === "seed-text") onSeedKey(target);
     const control = target.closest("[data-kind=slider]");
     if (!control || target.type !== "range") return;
     const box = control.querySelector("[type=text]");

@@ -88,8 +88,8 @@
 
   function send(patch, gesture, pause) {
     const { beside } = lab.memory;
-    // An edited built-in equation is a new one, and so is a text that is typed over a sound one.
-    if (lab.page.state.eq !== "custom" || (isTypedOver && !beside.isUnread)) delete beside.typed;
+    // An edited built-in equation is a new one, and so is a text that is typed over another.
+    if (lab.page.state.eq !== "custom" || isTypedOver) delete beside.typed;
     isTypedOver = false;
     beside.isUnread = true;
     isNewEquation = false;

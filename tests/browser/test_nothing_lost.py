@@ -69,13 +69,14 @@ def test_undoing_a_typo_in_a_built_in_equation_keeps_its_sliders(open_lab):
     assert lab.settle().link == {**before, "m": "auto"}
 
 
-def test_an_equation_that_is_typed_over_stays_in_the_list(open_lab):
-    lab = open_lab("edit=1").type_equation(OWN)
+@pytest.mark.parametrize("slip", ["", " +"])
+def test_an_equation_that_is_typed_over_stays_in_the_list(open_lab, slip):
+    lab = open_lab("edit=1").type_equation(OWN + slip)
     lab.page.press("#edit-text", "Control+a")
     lab.page.keyboard.type("dy = dW; y(0) = 5")
     lab.page.reload()
-    lab.settle().page.select_option("#equation", label="dx = -k x dt + dW; x(0) = 1")
-    assert text(lab.settle()) == OWN
+    lab.settle().page.select_option("#equation", label=f"dx = -k x dt + dW; x(0) = 1{slip}")
+    assert text(lab.settle()) == OWN + slip
 
 
 def test_a_mistake_locks_stated_values_and_keeps_its_picture_through_a_reload(open_lab):
@@ -98,6 +99,16 @@ def test_a_seed_counts_without_enter_and_its_box_follows_its_slider(open_lab):
     assert lab.settle().link["seed"] == "202612345678"
     enter(lab, "#seed-text", "202612345678").slide("seed", 202612345001)
     assert lab.page.input_value("#seed-text") == "202612345001"
+
+
+@pytest.mark.parametrize("slip", ["2024o123", "12345678901234567"])
+def test_a_mistyped_seed_is_marked_and_none_of_it_is_used(open_lab, slip):
+    lab = open_lab("seed=777")
+    lab.page.press("#seed-text", "Control+a")
+    lab.page.keyboard.type(slip, delay=20)
+    lab.page.keyboard.press("Enter")
+    assert (lab.settle().link["seed"], lab.page.input_value("#seed-text")) == ("777", slip)
+    expect(lab.page.locator("#seed-text")).to_have_attribute("aria-invalid", "true")
 
 
 def test_a_value_comes_back_with_its_letter(open_lab):
