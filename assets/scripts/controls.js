@@ -30,6 +30,7 @@
     input.style.setProperty("--share", share);
   }
 
+  // A box notes whether it is being typed in (edited), the value that it stands for (for), and the one before that (before).
   function showInBox(box, value) {
     box.setAttribute("aria-invalid", "false");
     delete box.dataset.edited;
@@ -72,17 +73,20 @@
     return /^\d+$/.test(text) && Number(text) >= low && Number(text) <= high ? Number(text) : null;
   }
 
-  // A seed counts without Enter, as a student may type it last. Half a count of paths would cut the shown one off.
+  // A seed counts without Enter, as a student may type it last. A count of paths waits for Enter, as
+  // its first digits would cut off the path that is shown.
   function onSeedKey(box) {
     if (!box.dataset.edited) box.dataset.before = lab.page.values.seed;
-    const seed = String(numberIn(box.closest("[data-kind=slider]"), box) ?? box.dataset.before); // never the digits before a slip
+    const number = numberIn(box.closest("[data-kind=slider]"), box);
+    box.setAttribute("aria-invalid", number === null && box.value !== "");
+    const seed = String(number ?? box.dataset.before); // never the digits before a slip
     box.dataset.for = seed;
     if (seed !== lab.page.values.seed) lab.page.change({ seed }, "typing a seed", TYPING_PAUSE_MS);
   }
 
   function onType(control, box) {
     const number = numberIn(control, box);
-    if (number !== null && box.ariaInvalid === "true") lab.actions.say("");
+    if (number !== null && (box.ariaInvalid === "true" || box.id === "seed-text")) lab.actions.say("");
     box.setAttribute("aria-invalid", number === null);
     if (String(number) === lab.page.state[control.dataset.key]) return lab.address.endGesture();
     if (number !== null) return set(control, number);

@@ -7,7 +7,7 @@
 
   let isNewEquation = true;
   let shownEquation; // the name of the equation whose text is in the box
-  let isTypedOver = false; // the last key replaced the whole text
+  let isTypedOver = false; // the last key left no statement of the text
   let lastRemarks = null;
   let narrowed = null; // the methods before and after the last equation was chosen
 
@@ -108,8 +108,10 @@
   }
 
   document.addEventListener("beforeinput", ({ target, inputType }) => {
-    const isAllSelected = target === box() && target.selectionEnd - target.selectionStart >= target.value.trim().length;
-    isTypedOver = isAllSelected && !inputType.startsWith("history");
+    if (target !== box()) return;
+    const { value, selectionStart, selectionEnd } = target;
+    const kept = value.slice(0, selectionStart) + value.slice(selectionEnd);
+    isTypedOver = value.includes("=") && !kept.includes("=") && !inputType.startsWith("history");
   });
   document.addEventListener("input", ({ target }) => target === box() && sendTyped("typing", PAUSE_MS));
 

@@ -13,7 +13,7 @@ import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise, takewhile
+from itertools import pairwise
 
 from solver.errors import FormulaError
 from solver.formula import ambiguity
@@ -33,7 +33,15 @@ from solver.formula.pasted import plain
 from solver.formula.source import Source
 from solver.formula.text import to_text
 from solver.formula.times import TimeReader
-from solver.formula.tokens import CLOSERS, Token, has_decimal_comma, scan, texts_of, with_depths
+from solver.formula.tokens import (
+    CLOSERS,
+    Token,
+    has_decimal_comma,
+    scan,
+    span_of,
+    texts_of,
+    with_depths,
+)
 from solver.formula.tree import (
     CIRCLE,
     COMPARISONS,
@@ -57,7 +65,7 @@ from solver.formula.vocabulary import (
     folded,
 )
 from solver.formula.words import read_words
-from solver.places import Note, rewriting
+from solver.places import Note, bracketing, rewriting
 
 MAX_LENGTH = 400
 
@@ -148,6 +156,7 @@ class _Parser(TimeReader):
                 if is_plain and self.factor_follows():
                     self.note(ambiguity.after_divisor(self.tokens, first, self.index))
             elif self.factor_follows():
+                self.note_time_as_factor()
                 node = product(node, self.power())
             elif self.at(",") and self.tokens[self.index + 1].kind == "d":
                 self.take()  # as in int(s, dB)
@@ -155,24 +164,38 @@ class _Parser(TimeReader):
                 break
         return node
 
+    def note_time_as_factor(self) -> None:
+        follows_a_bracket = self.tokens[self.index - 1].is_symbol(*CLOSERS.values())
+        if follows_a_bracket and self.upcoming(3) == ["(", self.now, ")"] and not self.next.spaced:
+            self.note(ambiguity.time_after_bracket(self.tokens[self.index : self.index + 3]))
+
     def refuse_doubtful_star(self, start: int) -> None:
         """Raise at e^(-t) ∗ x, a convolution in a book and a product in a copy from a PDF."""
         sign = self.next
         is_open = self.scope.integrals and not (self.in_integral or self.lexicon.is_provisional)
         if sign.text != "∗" or not is_open:
             return
-        rest = with_depths(self.tokens[self.index :])
-        term = takewhile(lambda own: own[1] > 0 or (own[1] == 0 and own[0].text not in "+-"), rest)
-        sides = self.tokens[start : self.index], [token for token, _ in term]
-        for kernel, other in (sides, sides[::-1]):
-            has_time = any(b.text == "t" and a.kind != "d" for a, b in pairwise([sign, *kernel]))
-            if has_time and not {*texts_of(other)}.isdisjoint(self.lexicon.processes):
+        before, after = self.tokens[start : self.index], self.rest_of_term()
+        for kernel, other in ((before, after), (after, before)):
+            if _varies_in_time(kernel) and self.holds_a_process(other):
                 raise FormulaError(
                     f"∗ at {sign.place} can be a product or a convolution; write *, or name the "
                     "kernel and put it first, as in K∗x with K(u) = e^(-u)",
                     sign.place,
                     rewriting(sign.place, "*").as_released(),
                 )
+
+    def rest_of_term(self) -> list[Token]:
+        """Give the tokens up to the next term, or to the end of the bracket that they stand in."""
+        rest = []
+        for token, depth in with_depths(self.tokens[self.index :]):
+            if depth < 0 or (depth == 0 and token.is_symbol("+", "-", ",", *COMPARISONS)):
+                break
+            rest.append(token)
+        return rest
+
+    def holds_a_process(self, tokens: Sequence[Token]) -> bool:
+        return not {*texts_of(tokens)}.isdisjoint(self.lexicon.processes)
 
     def ends_integral(self) -> bool:
         """Tell whether a differential is the last factor. Physicists write it first: ∫ ds x(s)."""
@@ -388,8 +411,6 @@ class _Parser(TimeReader):
             is_process = node.op == "name" and self.lexicon.takes_time(node.text)
             if is_process or node.op in ("derivative", "integral"):  # as in (K ∗ x)(t)
                 self.index += 3
-            elif not self.next.spaced:
-                self.note(ambiguity.time_after_bracket(self.tokens[self.index : self.index + 3]))
         return node
 
     def call(self, token: Token, primes: int = 0) -> Node:
@@ -533,10 +554,13 @@ class _Parser(TimeReader):
     def convolution(self, token: Token) -> Node:
         """Read K ∗ (a dt + b dW) as the integral of K(t - s) (a ds + b dW)."""
         self.check_arity(token, token.text, [name("t")])
+        start = self.index - 2  # at the kernel's name
         with self.integrating(token):
             if self.upcoming(4)[1:] == ["(", "t", ")"] and self.next.text in self.lexicon.processes:
-                del self.tokens[self.index + 1 : self.index + 4]  # K∗x(t) is (K∗x)(t)
+                del self.tokens[self.index + 1 : self.index + 4]  # K∗x(t)^2 is K∗x^2
             body = self.power()
+        self.accept_all("(", "t", ")")  # as in K∗x^2(t)
+        self.refuse_doubtful_reach(start)
 
         def in_s(part: Node) -> Node | None:
             return replace(part, text="s") if part.text == "t" and not part.args else None
@@ -544,3 +568,23 @@ class _Parser(TimeReader):
         body = rewritten(body, in_s)
         body = body if has_differential(body) else body * Node("differential", text="s")
         return integrated(Node("defined", (LAG,), token.text, place=token.place) * body, "s")
+
+    def refuse_doubtful_reach(self, start: int) -> None:
+        """Raise at K∗x y, where the y may or may not stand under the integral."""
+        rest = self.rest_of_term()
+        if self.lexicon.is_provisional or not (_varies_in_time(rest) or self.holds_a_process(rest)):
+            return
+        convolved = span_of(self.tokens[start : self.index])
+        raise FormulaError(
+            f"the convolution at {convolved} can take in the factors after it, or leave them "
+            "outside; write K∗(x y) or (K∗x) y",
+            convolved,
+            bracketing(convolved, "Leave them outside").as_released(),
+        )
+
+
+def _varies_in_time(tokens: Sequence[Token]) -> bool:
+    """Tell whether tokens hold a function that the text defines, or a t that is no part of dt."""
+    times = sum(token.text == "t" for token in tokens)
+    times -= sum(first.kind == "d" and second.text == "t" for first, second in pairwise(tokens))
+    return times > 0 or any(token.kind == "defined" for token in tokens)

@@ -227,11 +227,11 @@ class TimeReader(Cursor):
     def pass_left_limit(self, process: str, first: Token) -> None:
         """Pass over the ^- of X_t^-, as every integrand is read just before a jump."""
         is_timed = self.tokens[self.index - 1].is_symbol(")")  # else x^- a may be a power
-        has_jumps = not {*texts_of(self.tokens)}.isdisjoint(self.lexicon.jumps)
-        if not self.accept_raised_sign("-", before_a_factor=is_timed or has_jumps):
+        is_beside_jumps = not {*texts_of(self.tokens)}.isdisjoint(self.lexicon.jumps)
+        if not self.accept_raised_sign("-", before_a_factor=is_timed or is_beside_jumps):
             return
         has_positive_part = re.search(r"\^\{?\+", "".join(texts_of(self.tokens)))
-        may_jump = has_jumps or (self.scope.side is Side.LEFT and self.lexicon.jumps)
+        may_jump = is_beside_jumps or (self.scope.side is Side.LEFT and self.lexicon.jumps)
         is_limit = may_jump and first.kind == "name" and not has_positive_part
         if not (is_limit or self.lexicon.is_provisional):
             raise mistake(
@@ -276,7 +276,7 @@ class TimeReader(Cursor):
             and not self.tokens[k + 1].spaced
             for k in range(len(self.tokens))
         )
-        if has_company:
+        if has_company or _is_braced(self.next.place):
             time = self.time_of(owner)
             return self.delayed(owner, 0, time) if time and self.is_delayed(time) else base
         _, bracket = self.bracket()
@@ -286,13 +286,18 @@ class TimeReader(Cursor):
         raise self.time_or_factor(base.text + power, owner.place, bracket, edit, delayed)
 
 
+def _is_braced(bracket: Place) -> bool:
+    """Tell SymPy's x{\\left(t\\right)}, whose bracket is never a factor."""
+    return bracket.typed.endswith("{", 0, bracket)
+
+
 def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
     """Suggest a times sign before a bracket, or in place of the _ of x_{t - y}."""
     if bracket == owner:
         edit = owner, owner.text.replace("_", "*", 1)
     else:
-        is_braced = bracket.typed.endswith("{", 0, bracket)  # as in SymPy's x{\left(t\right)}
-        edit = Place.within(bracket.typed, bracket - is_braced, argument=bracket.argument), "*"
+        start = bracket - 1 if _is_braced(bracket) else bracket
+        edit = Place.within(bracket.typed, start, argument=bracket.argument), "*"
     return Suggestion(f"Write {text}*(…)", (edit,)).as_released()
 
 

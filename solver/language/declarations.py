@@ -271,7 +271,7 @@ def _is_called(name: str, items: list[Declaration], time: str) -> bool:
     unknowns = {item.name for item in items if item.kind in PROCESSES}
     for tokens in (side for item in items for side in item.clause):
         texts = [*map(spelled, texts_of(tokens)), ")"]
-        for index in (k for k, text in enumerate(texts[:-2]) if text == name):
+        for index in (k for k, text in enumerate(texts[:-1]) if text == name):
             inside = texts[index + 2 : texts.index(")", index)]
             is_bracket = texts[index + 1] == "(" and not tokens[index + 1].spaced
             has_time = len(inside) > 1 and "(" not in inside and {"s", time} & {*inside}
@@ -281,6 +281,9 @@ def _is_called(name: str, items: list[Declaration], time: str) -> bool:
                 for k, word in enumerate(texts)
                 if word in unknowns and tokens[k].kind == "word"
             )
-            if texts[index + 1] in ("∗", "'") or (is_bracket and (has_time or is_turned)):
+            is_convolved = texts[index + 1] == "∗" or (
+                texts[index - 1] == "∗" and texts[index - 2] in unknowns and not is_bracket
+            )
+            if is_convolved or texts[index + 1] == "'" or (is_bracket and (has_time or is_turned)):
                 return True
     return False

@@ -73,6 +73,7 @@ def test_undoing_a_typo_in_a_built_in_equation_keeps_its_sliders(open_lab):
 def test_an_equation_that_is_typed_over_stays_in_the_list(open_lab, slip):
     lab = open_lab("edit=1").type_equation(OWN + slip)
     lab.page.press("#edit-text", "Control+a")
+    lab.page.keyboard.press("Shift+ArrowLeft")  # as after a careless drag
     lab.page.keyboard.type("dy = dW; y(0) = 5")
     lab.page.reload()
     lab.settle().page.select_option("#equation", label=f"dx = -k x dt + dW; x(0) = 1{slip}")
@@ -106,6 +107,7 @@ def test_a_mistyped_seed_is_marked_and_none_of_it_is_used(open_lab, slip):
     lab = open_lab("seed=777")
     lab.page.press("#seed-text", "Control+a")
     lab.page.keyboard.type(slip, delay=20)
+    expect(lab.page.locator("#seed-text")).to_have_attribute("aria-invalid", "true")
     lab.page.keyboard.press("Enter")
     assert (lab.settle().link["seed"], lab.page.input_value("#seed-text")) == ("777", slip)
     expect(lab.page.locator("#seed-text")).to_have_attribute("aria-invalid", "true")

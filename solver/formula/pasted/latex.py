@@ -86,7 +86,7 @@ def _upright_d(match: re.Match[str]) -> str:
     return set_apart(match, "d").rstrip()
 
 
-_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"  # with up to two more inside it
+GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}"  # with up to two more inside it
 LAYOUT: tuple[Rule, ...] = (
     (r"(?m)^ *[-*] +(?=\$|\\[(\[])(?=.*=)", ""),  # a bullet before a formula
     # What wikis, forums and documentation tools put round a formula:
@@ -99,7 +99,7 @@ LAYOUT: tuple[Rule, ...] = (
     (r"\\(?:begin|end) *\{\w+\*?\}|\\[][()]", "$"),
     (r"\\(?:label|tag\*?) *\{[^{}\n]*\}|\\tag *\d+", "$"),
     (r"(?:\\text *\{)?[-.…]{3,} *(\(\d+\))\}?", r"\t\1"),  # the dashes before a number, ---(1)
-    (rf"\\(?:under|over)brace *({_GROUP}) *[_^] *{_GROUP}", r"\1"),  # without its caption
+    (rf"\\(?:under|over)brace *({GROUP}) *[_^] *{GROUP}", r"\1"),  # without its caption
     (r"\\textcolor *\{\w+\}", ""),
     (r"\\hspace\*? *\{[^{}]*\}", "\t"),
     (r"\\color *\{\w+\}|\\(?:left|right) *\.|\\[,;:! ]|\\$|&(?:amp;)?|~", " "),  # blank space

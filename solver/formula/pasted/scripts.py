@@ -2,7 +2,7 @@
 
 import re
 
-from solver.formula.pasted.latex import ANY_LETTER, NAME, SCRIPT, set_apart
+from solver.formula.pasted.latex import ANY_LETTER, GROUP, NAME, SCRIPT, set_apart
 from solver.formula.source import Rule, Source
 from solver.formula.vocabulary import GREEK, GREEK_LETTER, OTHER_DERIVATIVE
 
@@ -85,7 +85,7 @@ _RULES: tuple[Rule, ...] = (
 
 def _without_braces_round_brackets(source: Source) -> Source:
     """Write SymPy's x{(t)} as x(t), and keep the places of what stands inside."""
-    pairs = re.finditer(rf"(?={NAME}'*(?:\^{SCRIPT})?(\{{) *{_BRACKET} *(\}}))", source.text)
+    pairs = re.finditer(rf"(?={NAME}'*(?:\^(?:{GROUP}|\w))?(\{{) *{_BRACKET} *(\}}))", source.text)
     braces = {pair.start(group) for pair in pairs for group in (1, 2)}
     return source.rewritten(r"[{}]", lambda match: "" if match.start() in braces else match[0])
 

@@ -12,6 +12,7 @@ from solver import EXAMPLES, EquationError, System, expect, solve
 from solver.equations.catalogue import BUILT_IN, with_course
 from solver.equations.system import _from_arguments
 from solver.errors import released_reading
+from solver.language.reader import read_statements
 from tests.solver.language.same import assert_same_paths
 
 START = "; x(0) = 1"
@@ -37,6 +38,9 @@ GUESSED = [
     ("x' = -x[y(t)]; y(t) = t/2" + START, "x' = -x t/2" + START, "another time"),
     (r"x' = -x{\left(2t \right)}" + START, "x' = -2 t x" + START, "another time"),
     (r"x' = -x^{2}{\left(2t \right)}" + START, "x' = -2 t x^2" + START, "another time"),
+    ("x' = -x∗K; K(t) = e^(-t)" + START, "x' = -x e^(-t)" + START, "a product or a convolution"),
+    ("x' = -K∗2x; K(u) = 1" + START, "x' = -int(2 ds) x" + START, "leave them outside"),
+    ("x' = -K∗x(1 - x); K(u) = 1" + START, "x' = -int(x ds) (1 - x)" + START, "leave them outside"),
     ("x' = x ∗ e^(-t)" + START, "x' = e^(-t) x" + START, "a product or a convolution"),
     (r"x' = -e^{-t} \ast x" + START, "x' = -e^(-t) x" + START, "a product or a convolution"),
     (
@@ -108,7 +112,12 @@ def test_a_guess_is_refused_and_a_stored_text_keeps_its_meaning(text, as_read, c
         ("x' + x^{(2a)} = 0; a = 0.3" + START, "x' + D^0.6 x = 0" + START),
         ("x(t) + K∗x(t) = 1; K(t) = exp(-t)", "x(t) = 1 - int(exp(s - t) x ds)"),
         (r"x' = - x^{2}{\left(t \right)}" + START, "x' = -x^2" + START),
+        (r"x' = x^{\frac{3}{2}}{\left(t \right)}" + START, "x' = x^1.5" + START),
+        (r"x' = -x^{n_{1}}{\left(t - 1 \right)}; n_1 = 2" + START, "x' = -x(t - 1)^2" + START),
+        ("x(t) = 0.5 + K∗x^2(t); K(u) = 1", "x(t) = 0.5 + int(x^2 ds)"),
+        ("x(t) = 0.5 + K∗sin(x)(t); K(u) = 1", "x(t) = 0.5 + int(sin(x) ds)"),
         ("x(t) = 0.5 + K∗x(t)^2; K(u) = 1", "x(t) = 0.5 + int(x^2 ds)"),
+        ("x' = -x∗N; N(t) = x + 1" + START, "x' = -x (x + 1)" + START),
         ("dx = 2∗x∗dt + x∗dW" + START, "dx = 2x dt + x dW" + START),
         ("dx = x^- sin(t) dN; N = poisson(3)" + START, "dx = sin(t) x dN; N = poisson(3)" + START),
         ("x + K∗x = 1; K(t) = exp(-t)", "x(t) = 1 - int(exp(s - t) x ds)"),
@@ -125,6 +134,7 @@ def test_a_guess_is_refused_and_a_stored_text_keeps_its_meaning(text, as_read, c
 )
 def test_what_has_one_meaning_is_read(text, plain):
     assert_same_paths(text, plain)
+    assert not any("as a factor" in note.message for note in read_statements(text).notes)
 
 
 def test_a_course_file_and_a_lesson_with_a_guess_still_open_and_ask(tmp_path, caplog):
