@@ -7,7 +7,7 @@
 
   let isNewEquation = true;
   let shownEquation; // the name of the equation whose text is in the box
-  let isTypedOver = false; // the last key left no statement of the text
+  let isTypedOver = false; // the last key replaced most of the text
   let lastRemarks = null;
   let narrowed = null; // the methods before and after the last equation was chosen
 
@@ -109,9 +109,8 @@
 
   document.addEventListener("beforeinput", ({ target, inputType }) => {
     if (target !== box()) return;
-    const { value, selectionStart, selectionEnd } = target;
-    const kept = value.slice(0, selectionStart) + value.slice(selectionEnd);
-    isTypedOver = value.includes("=") && !kept.includes("=") && !inputType.startsWith("history");
+    const isMostSelected = target.selectionEnd - target.selectionStart > target.value.trim().length / 2;
+    isTypedOver = isMostSelected && !inputType.startsWith("history");
   });
   document.addEventListener("input", ({ target }) => target === box() && sendTyped("typing", PAUSE_MS));
 

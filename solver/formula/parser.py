@@ -177,7 +177,8 @@ class _Parser(TimeReader):
             return
         before, after = self.tokens[start : self.index], self.rest_of_term()
         for kernel, other in ((before, after), (after, before)):
-            if _varies_in_time(kernel) and self.holds_a_process(other):
+            has_unknown = not {*texts_of(other)}.isdisjoint(self.lexicon.processes)
+            if _varies_in_time(kernel) and has_unknown:
                 raise FormulaError(
                     f"∗ at {sign.place} can be a product or a convolution; write *, or name the "
                     "kernel and put it first, as in K∗x with K(u) = e^(-u)",
@@ -193,9 +194,6 @@ class _Parser(TimeReader):
                 break
             rest.append(token)
         return rest
-
-    def holds_a_process(self, tokens: Sequence[Token]) -> bool:
-        return not {*texts_of(tokens)}.isdisjoint(self.lexicon.processes)
 
     def ends_integral(self) -> bool:
         """Tell whether a differential is the last factor. Physicists write it first: ∫ ds x(s)."""
@@ -411,6 +409,13 @@ class _Parser(TimeReader):
             is_process = node.op == "name" and self.lexicon.takes_time(node.text)
             if is_process or node.op in ("derivative", "integral"):  # as in (K ∗ x)(t)
                 self.index += 3
+        elif node.op == "integral" and self.upcoming(2) == ["(", "t"] and not self.next.spaced:
+            raise FormulaError(
+                f"the integral at {opener.place} is read at another time, but only (t) can follow "
+                "it; for a product, write * before the bracket",
+                opener.place,
+                rewriting(self.next.place.before, "*").as_released(),
+            )
         return node
 
     def call(self, token: Token, primes: int = 0) -> Node:
@@ -556,7 +561,7 @@ class _Parser(TimeReader):
         self.check_arity(token, token.text, [name("t")])
         start = self.index - 2  # at the kernel's name
         with self.integrating(token):
-            if self.upcoming(4)[1:] == ["(", "t", ")"] and self.next.text in self.lexicon.processes:
+            if self.upcoming(4)[1:] == ["(", "t", ")"] and self.lexicon.takes_time(self.next.text):
                 del self.tokens[self.index + 1 : self.index + 4]  # K∗x(t)^2 is K∗x^2
             body = self.power()
         self.accept_all("(", "t", ")")  # as in K∗x^2(t)
@@ -572,7 +577,8 @@ class _Parser(TimeReader):
     def refuse_doubtful_reach(self, start: int) -> None:
         """Raise at K∗x y, where the y may or may not stand under the integral."""
         rest = self.rest_of_term()
-        if self.lexicon.is_provisional or not (_varies_in_time(rest) or self.holds_a_process(rest)):
+        varies = _varies_in_time(rest) or any(map(self.lexicon.takes_time, texts_of(rest)))
+        if self.lexicon.is_provisional or not varies:
             return
         convolved = span_of(self.tokens[start : self.index])
         raise FormulaError(

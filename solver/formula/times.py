@@ -21,6 +21,7 @@ from solver.formula.tree import (
     rewritten,
     terms_of,
     walk,
+    without_sign,
 )
 from solver.formula.vocabulary import folded
 from solver.places import Note, Place, Suggestion
@@ -109,9 +110,10 @@ class TimeReader(Cursor):
                 cause = f"{text}(…) @ has several arguments, but depends on t alone"
                 raise mistake(owner, f"{cause}; {RANDOM_VALUES}" if text in ("N", "U") else cause)
             if self.is_time(owner, self.tokens[before : self.index], inside[0]):
-                is_turned = self.in_integral and inside[0] == LAG
-                if self.scope.is_payoff or is_turned or self.is_delayed(inside[0]):
-                    return inside[0]
+                when = _with_minus_last(inside[0]) if _is_braced(bracket) else inside[0]
+                is_turned = self.in_integral and when == LAG
+                if self.scope.is_payoff or is_turned or self.is_delayed(when):
+                    return when
                 raise self.other_time(text, owner.place, bracket)
             if self.is_delayed(inside[0]):
                 gap = owner.place.after.through(bracket.before)
@@ -254,15 +256,15 @@ class TimeReader(Cursor):
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t), which belongs to x."""
-        if not self.is_process(base):
-            return base
-        is_read = not (self.lexicon.is_provisional or self.scope.is_payoff or self.next.spaced)
-        if self.upcoming(3) == ["(", self.now, "-"] and is_read:
-            return self.delayed_after_power(base)
-        if self.accept_all("(", self.now, ")"):
+        has_a_time = self.is_process(base) or base.op == "integral"
+        if not has_a_time or self.accept_all("(", self.now, ")") or not self.is_process(base):
             return base
         if self.accept_start():
             return replace(base, text=f"{base.text}(0)")
+        is_read = not (self.lexicon.is_provisional or self.scope.is_payoff or self.next.spaced)
+        is_braced = self.at("(") and _is_braced(self.next.place)
+        if is_read and (is_braced or self.upcoming(3) == ["(", self.now, "-"]):
+            return self.delayed_after_power(base)
         if self.at("(") and is_read and base.place is not None:
             self.refuse_plain_time(base.text, base.place)
         return base
@@ -299,6 +301,14 @@ def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
         start = bracket - 1 if _is_braced(bracket) else bracket
         edit = Place.within(bracket.typed, start, argument=bracket.argument), "*"
     return Suggestion(f"Write {text}*(…)", (edit,)).as_released()
+
+
+def _with_minus_last(time: Node) -> Node:
+    """Write SymPy's -d + t as t - d."""
+    if time.op != "+":
+        return time
+    is_negative, lag = without_sign(time.args[0])
+    return Node("-", (time.args[1], lag)) if is_negative else time
 
 
 def _first_term(formula: Node) -> tuple[Node, str]:

@@ -10,6 +10,7 @@ _CAPUTO_MARK = r"(?:_(?:[txCc*∗0]|\{[txCc*∗0+^,{} ]+\}))"  # as in D_t^α an
 _JUST_BEFORE = r" *(?:[_^]? *-|[_^] *\{ *- *\}) *"  # after a time, as in t- and t^{-}
 _ORDER = r"\w[\w./+* -]*?|\\frac *\{\d\}\{\d\}"
 _BRACKET = r"\((?:[^()]|\((?:[^()]|\([^()]*\))*\))*\)"  # with up to two more inside it
+_POWER = rf"(?:\^(?:\\frac *{GROUP}{GROUP}|{GROUP}|\w))"
 _ON_THE_LEFT = r"(?=[^=;$\n]*=)"
 # What stands before a D, as in ^C_0 D_t^α, unless it belongs to a letter or an integral sign.
 _PRESCRIPTS = rf"(?:\{{\}}|(?<![\w)}}\]∫])(?<!∫ ))(?:(?:\{{\}})?[_^]{SCRIPT} *)+(?=D *[_^])"
@@ -85,7 +86,10 @@ _RULES: tuple[Rule, ...] = (
 
 def _without_braces_round_brackets(source: Source) -> Source:
     """Write SymPy's x{(t)} as x(t), and keep the places of what stands inside."""
-    pairs = re.finditer(rf"(?={NAME}'*(?:\^(?:{GROUP}|\w))?(\{{) *{_BRACKET} *(\}}))", source.text)
+    pairs = re.finditer(
+        rf"(?={NAME}'*{_POWER}?(\{{) *{_BRACKET} *(\}}))",
+        source.text,
+    )
     braces = {pair.start(group) for pair in pairs for group in (1, 2)}
     return source.rewritten(r"[{}]", lambda match: "" if match.start() in braces else match[0])
 

@@ -91,9 +91,8 @@ def test_a_delay_under_a_cell_keeps_itos_mean():
 
 
 def test_no_delay_is_the_plain_equation():
-    plain, delayed = (
-        solve(System(f"dx = -{x} dt + {x} dW; x(0) = 1", {"tau": 0})) for x in ("x", "x(t - tau)")
-    )
+    plain = solve(System("dx = -x dt + x dW; x(0) = 1"))
+    delayed = solve(System("dx = -x(t - tau) dt + x(t - tau) dW; x(0) = 1", {"tau": 0}))
     assert_array_equal(delayed.x, plain.x)
 
 

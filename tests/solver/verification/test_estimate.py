@@ -51,7 +51,8 @@ def noisy_equation(seed):
         ),
     ][seed % 8]
     m, method = 2 ** int(random.integers(3, 12)), str(random.choice(["walsh-ito"] * 2 + ["euler"]))
-    return System(text, {"a": rate, "c": sigma}, T=end), truth, m, method
+    values = {"a": rate, "c": sigma} if "a" in text else {"c": sigma}
+    return System(text, values, T=end), truth, m, method
 
 
 def rms(values):
