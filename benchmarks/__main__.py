@@ -7,7 +7,7 @@ import platform
 import warnings
 
 from solver import AccuracyWarning
-from solver.backends import fastest_backend
+from solver.stepping.backends import fastest_backend
 
 PARTS = ("accuracy", "estimate", "defaults", "speed", "stages", "growth", "peers", "kubo", "kinds")
 PARTS += ("expectations", "coverage", "prices", "page", "largest", "visitor", "load")

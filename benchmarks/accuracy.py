@@ -5,10 +5,10 @@ from scipy.special import erfcx
 
 from benchmarks.report import row, table
 from solver import EXAMPLES, Equation, EquationError, error_table, solve
-from solver.display import formatting
+from solver.equations.noise.brownian import brownian_paths
 from solver.equations.system import Stated
-from solver.noise.brownian import brownian_paths
-from solver.schemes import GENERAL_METHODS
+from solver.solving.display import formatting
+from solver.stepping.methods import GENERAL_METHODS
 
 
 def _order_and_error(equation: Stated, method: str) -> str:

@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.report import at_least, at_most, row, seconds, table
 from solver import EXAMPLES, System, expect, solve
-from tests.solver.defaults import ordinary
-from tests.solver.verification.test_estimate import LORENZ
+from tests.solver.accuracy.defaults import ordinary
+from tests.solver.accuracy.test_estimate import LORENZ
 
 ROUNDS, SEEDS = 7, 40
 CASES = {

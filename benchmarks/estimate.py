@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.report import at_least, at_most, row, seconds, table
 from solver import EXAMPLES, solve
-from solver.entry import solve_quietly
+from solver.accuracy.refinement.grid_advice import grid_diagnostic
 from solver.equations.system import arguments_of, model_of
-from solver.verification.grid_advice import grid_diagnostic
+from solver.solving.entry import solve_quietly
 from tests.browser.lab import Lab
 from tests.harness import chromium, wait_until, walsh_lab
-from tests.solver.verification.test_estimate import LORENZ, noisy_equation, rms
+from tests.solver.accuracy.test_estimate import LORENZ, noisy_equation, rms
 
 M, PATHS, ROUNDS, CASES = 1024, 10_000, 5, 400
 TYPED = {

@@ -7,7 +7,7 @@ from statistics import median
 from benchmarks.report import at_most, row, seconds, table
 from benchmarks.speed import PATHS, M, cold_solve
 from solver import System, expect
-from tests.solver.schemes.test_jumps import MERTON
+from tests.solver.stepping.schemes.test_jumps import MERTON
 
 ROUNDS = 7
 PULLED = "dS = -S dt + dW; S(0) = 0.2; T = 2"

@@ -12,7 +12,7 @@ from benchmarks.growth import chain
 from benchmarks.report import at_most, row, table
 from components.course.config import Config
 from tests.harness import finish, poster, walsh_lab
-from tests.solver.verification.test_estimate import LORENZ
+from tests.solver.accuracy.test_estimate import LORENZ
 
 LARGEST = "m=1024&paths=10000&methods=walsh,walsh-ito,euler"
 

@@ -17,9 +17,9 @@ from scipy.special import stdtrit
 
 from benchmarks.report import at_least, row, table
 from solver import System, expect
-from solver.expectations.one_grid import SCRAMBLINGS
+from solver.accuracy.thresholds import Z_95
 from solver.expectations.result import margin_of
-from solver.verification.thresholds import Z_95
+from solver.expectations.sampling.one_grid import SCRAMBLINGS
 from tests.solver.expectations import known
 
 RUNS = 10

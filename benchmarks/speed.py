@@ -7,11 +7,12 @@ from unittest.mock import patch
 import numpy as np
 
 from benchmarks.report import at_most, row, seconds, table
-from solver import EXAMPLES, Equation, backends, solve
-from solver.cache.lru import grid_arrays
-from solver.equations.kernel import shared_kernel
+from solver import EXAMPLES, Equation, solve
+from solver.core.lru import grid_arrays
+from solver.equations.structure.kernel import shared_kernel
 from solver.equations.system import Stated, arguments_of, model_of
-from solver.stepping.interpreted import NUMPY
+from solver.stepping import backends
+from solver.stepping.engine.interpreted import NUMPY
 from tests.solver.expectations.known import LEWIS
 
 M, PATHS, ROUNDS = 1024, 10_000, 7

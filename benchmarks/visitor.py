@@ -15,7 +15,7 @@ from benchmarks.report import at_most, row, seconds, table
 from components.course.config import Config
 from tests import heavy
 from tests.harness import Running, finish, poster, update_body, walsh_lab
-from tests.solver.verification.test_estimate import LORENZ
+from tests.solver.accuracy.test_estimate import LORENZ
 
 LIGHT_SECONDS = 3
 WATCHED_SECONDS = 25  # a job that spans many requests is left after this

@@ -3,14 +3,14 @@
 The names below and those of `solver.walsh` are the public interface. The rest may change.
 """
 
-from solver.entry import solve
+from solver.core.errors import AccuracyWarning, EquationError
 from solver.equations.catalogue import EXAMPLES
 from solver.equations.equation import Equation
 from solver.equations.system import System
-from solver.errors import AccuracyWarning, EquationError
 from solver.expectations.expectation import expect
 from solver.expectations.result import Expectation
-from solver.solution import Solution
+from solver.solving.entry import solve
+from solver.solving.solution import Solution
 from solver.studies.convergence import ErrorTable, error_table
 
 __all__ = [

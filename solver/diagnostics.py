@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Self
 
-from solver.errors import AccuracyWarning
-from solver.places import Note
+from solver.core.errors import AccuracyWarning
+from solver.core.places import Note
 
 
 class Code(StrEnum):

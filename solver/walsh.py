@@ -10,10 +10,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.arrays import Array
-from solver.errors import EquationError
-from solver.limits import MAX_VALUES, cell_count, whole_number
-from solver.quadrature import cell_rule
+from solver.core.arrays import Array
+from solver.core.errors import EquationError
+from solver.core.limits import MAX_VALUES, cell_count, whole_number
+from solver.core.quadrature import cell_rule
 
 __all__ = [
     "block_pulse",

@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def compiled():
-    return pytest.importorskip("solver.stepping.compiled").COMPILED
+    return pytest.importorskip("solver.stepping.engine.compiled").COMPILED
 
 
 @pytest.fixture(scope="session")

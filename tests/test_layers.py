@@ -7,15 +7,9 @@ import pytest
 from tests.harness import ROOT
 
 LAYERS = [
-    *("solver.version", "solver.jit", "solver.lazy", "solver.places"),
-    *("solver.arrays", "solver.errors", "solver.diagnostics", "solver.limits"),
-    *("solver.quadrature", "solver.statistics", "solver.walsh", "solver.threads"),
-    *("solver.cache", "solver.formula", "solver.language", "solver.noise"),
-    *("solver.equations", "solver.kernels"),
-    *("solver.stepping", "solver.schemes", "solver.backends", "solver.display"),
-    *("solver.analytic", "solver.verification"),
-    *("solver.references", "solver.solving", "solver.solution", "solver.entry"),
-    *("solver.studies", "solver.paper", "solver.expectations", "solver.time_series", "solver"),
+    *("solver.core", "solver.walsh", "solver.diagnostics", "solver.language", "solver.equations"),
+    *("solver.stepping", "solver.accuracy", "solver.solving", "solver.expectations"),
+    *("solver.studies", "solver"),
     *("components.style", "components.link", "components.course", "components.figures"),
     *("components.exports", "components.widgets", "components.views", "components.frame"),
     *("components.server", "components.command", "components"),

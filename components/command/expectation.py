@@ -11,8 +11,8 @@ from components.link.query import Reading
 from components.link.settings import AUTOMATIC, Settings
 from solver.diagnostics import distinct
 from solver.expectations.expectation import SAMPLERS, expect_quietly
-from solver.formula.vocabulary import folded
-from solver.schemes import SCHEMES, scheme_for
+from solver.language.expression.vocabulary import folded
+from solver.stepping.methods import SCHEMES, scheme_for
 
 
 def add_expectation_flags(parser: argparse.ArgumentParser) -> None:

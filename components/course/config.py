@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from solver.cache.embedded import EmbeddedStore
-from solver.cache.results import ResultCache
-from solver.errors import quoted
+from solver.core.errors import quoted
+from solver.studies.cache.embedded import EmbeddedStore
+from solver.studies.cache.results import ResultCache
 
 
 class ConfigError(ValueError):
@@ -67,7 +67,7 @@ def open_cache(config: Config) -> ResultCache:
     if not config.redis_url:
         return ResultCache(EmbeddedStore(config.cache_dir, config.cache_mb * 2**20))
     try:
-        from solver.cache.redis_store import HopelessAddressError, RedisStore
+        from solver.studies.cache.redis_store import HopelessAddressError, RedisStore
     except ImportError:
         raise ConfigError(
             "WALSH_LAB_REDIS_URL needs the redis package: pip install redis"

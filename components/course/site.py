@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from components.course.config import Config, open_cache
 from components.course.lesson_files import Lesson, load_lessons
-from solver.cache.results import ResultCache
-from solver.cache.work import reuse_memory
 from solver.equations.catalogue import Entry, with_course
-from solver.noise.brownian import stream_warning
+from solver.equations.noise.brownian import stream_warning
+from solver.studies.cache.results import ResultCache
+from solver.studies.cache.work import reuse_memory
 
 
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that caches can key on it

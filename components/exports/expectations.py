@@ -7,13 +7,13 @@ from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import AUTOMATIC, Settings
 from components.link.sweeps import sweep_of
-from solver.cache.work import Work
+from solver.core.errors import EquationError
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
-from solver.display import formatting
-from solver.errors import EquationError
-from solver.expectations.comparison import SamplerComparison, compare
 from solver.expectations.result import Expectation, margin_of
-from solver.schemes import refusals
+from solver.solving.display import formatting
+from solver.stepping.methods import refusals
+from solver.studies.cache.work import Work
+from solver.studies.pricing.samplers import SamplerComparison, compare
 
 _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error")
 

@@ -9,15 +9,15 @@ import numpy as np
 from components.exports.results import Csv, csv_file, csv_row, run_of
 from components.link.query import Reading
 from components.link.settings import Settings
-from solver.arrays import Array, midpoints, nodes
-from solver.cache.work import Work
+from solver.core.arrays import Array, midpoints, nodes
+from solver.core.limits import check_time
 from solver.diagnostics import Diagnostic
-from solver.entry import solve_quietly
-from solver.limits import check_time
-from solver.schemes import DEFAULT_METHOD
-from solver.solution import exact_quietly
-from solver.studies.ensemble import Ensemble
-from solver.studies.path_statistics import PathStatistic, StepsOf, TruePathOf
+from solver.solving.entry import solve_quietly
+from solver.solving.solution import exact_quietly
+from solver.stepping.methods import DEFAULT_METHOD
+from solver.studies.cache.work import Work
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.path_statistics import PathStatistic, StepsOf, TruePathOf
 
 
 def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:

@@ -2,9 +2,9 @@
 
 from components.link.query import Reading
 from components.link.sweeps import sweep_of
+from solver.accuracy.references.reference import finest_level
 from solver.equations.system import arguments_of
-from solver.expectations.sweep import has_a_payoff
-from solver.references.reference import finest_level
+from solver.studies.pricing.sweep import has_a_payoff
 
 _SCRIPT = '''\
 """Written by Walsh Lab. Run it where the walsh-lab package is installed."""

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from components.exports.results import Csv, csv_file, csv_row
 from components.link.query import Reading
 from components.link.settings import Settings
-from solver.cache.work import Work
-from solver.time_series.study import Statistics, diagnose, statistics
+from solver.studies.cache.work import Work
+from solver.studies.time_series.study import Statistics, diagnose, statistics
 
 
 def statistics_for(settings: Settings, work: Work, with_passage: bool = True) -> Statistics:

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.style.theme import Theme, translucent
-from solver.arrays import Array, midpoints, nodes
-from solver.display import formatting
-from solver.statistics import quantiles
-from solver.verification.thresholds import CEILING
+from solver.accuracy.thresholds import CEILING
+from solver.core.arrays import Array, midpoints, nodes
+from solver.core.statistics import quantiles
+from solver.solving.display import formatting
 
 Spec: TypeAlias = dict[str, Any]
 MOST_POINTS = 2048  # in one curve: about two for each pixel across a plot

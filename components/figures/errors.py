@@ -8,15 +8,15 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme, translucent
-from solver.arrays import Array
-from solver.display import formatting
-from solver.references.norms import NORMS
-from solver.schemes.work import work_per_path
-from solver.statistics import Estimate
+from solver.accuracy.references.norms import NORMS
+from solver.core.arrays import Array
+from solver.core.statistics import Estimate
+from solver.solving.display import formatting
+from solver.stepping.cost import work_per_path
 from solver.studies.convergence import Trend
+from solver.studies.ensembles.path_statistics import level_of
+from solver.studies.ensembles.summaries import Ends, kept_times, running_sizes
 from solver.studies.orders import FIRST_FITTED_M
-from solver.studies.path_statistics import level_of
-from solver.studies.summaries import Ends, kept_times, running_sizes
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
 _CEILING = 100  # times the size of the solution

@@ -5,13 +5,13 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
-from solver.arrays import Array
-from solver.display.formatting import SAMPLER_LABELS
-from solver.expectations.comparison import SamplerComparison
-from solver.expectations.multilevel import Levels
-from solver.expectations.published import PublishedSmile
+from solver.core.arrays import Array
 from solver.expectations.result import margin_of
-from solver.expectations.smile import Smile
+from solver.expectations.sampling.multilevel import Levels
+from solver.solving.display.formatting import SAMPLER_LABELS
+from solver.studies.pricing.published import PublishedSmile
+from solver.studies.pricing.samplers import SamplerComparison
+from solver.studies.pricing.smile import Smile
 
 # The method whose colour and mark each sampler borrows.
 _STYLES = {"random": "walsh", "sobol": "walsh-ito", "multilevel": "euler"}

@@ -9,12 +9,12 @@ from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
 from solver import walsh
-from solver.arrays import Array, midpoints, nodes
-from solver.display import formatting
-from solver.equations.kernel import Kernel
-from solver.paper.anatomy import Anatomy
-from solver.paper.theorems import LEVELS, TheoremCheck, on_square
-from solver.references.norms import trapezoid_averages
+from solver.accuracy.references.norms import trapezoid_averages
+from solver.core.arrays import Array, midpoints, nodes
+from solver.equations.structure.kernel import Kernel
+from solver.solving.display import formatting
+from solver.studies.paper.anatomy import Anatomy
+from solver.studies.paper.theorems import LEVELS, TheoremCheck, on_square
 
 _NUMBERED = 8  # a matrix up to this size shows its numbers
 

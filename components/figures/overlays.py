@@ -8,13 +8,13 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Spec
 from components.style.theme import Theme, translucent
-from solver.arrays import Array
-from solver.display import formatting
+from solver.core.arrays import Array
 from solver.equations.catalogue import Entry
 from solver.equations.model import Model
+from solver.solving.display import formatting
 from solver.studies.convergence import Trend
-from solver.studies.ensemble import Ensemble
-from solver.studies.summaries import Spread, kept_times
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.summaries import Spread, kept_times
 
 _NOISE_SHARE = 0.24  # of the plot's height
 

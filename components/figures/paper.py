@@ -6,11 +6,11 @@ from components.figures import base
 from components.figures.base import Plot, Spec
 from components.figures.errors import with_interval
 from components.style.theme import Theme
-from solver.arrays import Array
-from solver.display import formatting
-from solver.paper import printed as published
-from solver.paper.experiments import TABLE_3_M, paper_margin
-from solver.statistics import Estimate
+from solver.core.arrays import Array
+from solver.core.statistics import Estimate
+from solver.solving.display import formatting
+from solver.studies.paper import printed as published
+from solver.studies.paper.experiments import TABLE_3_M, paper_margin
 
 _DASHES = ("dot", "solid")
 

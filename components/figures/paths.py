@@ -8,11 +8,11 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
-from solver.arrays import Array
-from solver.display import formatting
+from solver.core.arrays import Array
 from solver.equations.model import Model
-from solver.studies.ensemble import Ensemble
-from solver.studies.path_statistics import TruePath
+from solver.solving.display import formatting
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.path_statistics import TruePath
 
 _FLAT = 0.03  # a curve that spans less of an axis than this gets another one
 

@@ -7,13 +7,13 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme, translucent
-from solver.arrays import Array
-from solver.display import formatting
-from solver.schemes import DEFAULT_METHOD
-from solver.time_series.bands import Banded
-from solver.time_series.correlation import decay_time, peak_frequency
-from solver.time_series.passage import Passage
-from solver.time_series.study import Statistics
+from solver.core.arrays import Array
+from solver.solving.display import formatting
+from solver.stepping.methods import DEFAULT_METHOD
+from solver.studies.time_series.bands import Banded
+from solver.studies.time_series.correlation import decay_time, peak_frequency
+from solver.studies.time_series.passage import Passage
+from solver.studies.time_series.study import Statistics
 
 _BAND_OPACITY = 0.22
 _SAME_DEPTH = 0.02  # in a correlation; about the width of the plot's line

@@ -13,12 +13,12 @@ from components.link.sliders import horizon_slider, letter_sliders, parameter_sl
 from components.style.typeset import equation_tex, solution_tex
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
+from solver.accuracy.references.reference import ReferenceSolution, closed_form, finest_level
+from solver.accuracy.references.supplied import Verdict
+from solver.core.errors import suggestions_of
+from solver.core.places import Note, Suggestion
 from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.errors import suggestions_of
-from solver.language.statements import MAX_TEXT
-from solver.places import Note, Suggestion
-from solver.references.reference import ReferenceSolution, closed_form, finest_level
-from solver.references.supplied import Verdict
+from solver.language.statements.statement import MAX_TEXT
 
 TEMPLATES = {
     "SDE": "dX = θ(μ - X) dt + σ dW\nX(0) = 2",

@@ -5,17 +5,17 @@ from dataclasses import replace
 from functools import partial
 
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS, USUAL_METHODS, Settings
-from solver.cache.work import Work
-from solver.errors import EquationError
-from solver.expectations.comparison import chosen_cells, finest_on_page
-from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_methods
-from solver.schemes.grid_limits import PAGE, most_cells
-from solver.studies.summaries import spreads
-from solver.time_series.study import AUTOMATIC_CELLS, diagnose, statistics
-from solver.verification.choice import attempts, choose
-from solver.verification.grid_advice import grid_diagnostic
-from solver.verification.grid_choice import Goal
-from solver.verification.thresholds import AUTO_RTOL, COARSE_CELLS
+from solver.accuracy.refinement.choice import attempts, choose
+from solver.accuracy.refinement.grid_advice import grid_diagnostic
+from solver.accuracy.refinement.grid_choice import Goal
+from solver.accuracy.thresholds import AUTO_RTOL, COARSE_CELLS
+from solver.core.errors import EquationError
+from solver.stepping.grid_limits import PAGE, most_cells
+from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_methods
+from solver.studies.cache.work import Work
+from solver.studies.ensembles.summaries import spreads
+from solver.studies.pricing.samplers import chosen_cells, finest_on_page
+from solver.studies.time_series.study import AUTOMATIC_CELLS, diagnose, statistics
 
 
 def _goal(settings: Settings) -> Goal:

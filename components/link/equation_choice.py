@@ -6,19 +6,19 @@ from functools import lru_cache
 from typing import Any
 
 from components.link.settings import as_text
+from solver.core.errors import EquationError
+from solver.core.places import Note
+from solver.equations.assembly.parts import read_horizon
+from solver.equations.assembly.rates import MAX_ORDER
 from solver.equations.catalogue import BUILT_IN, TYPED_KEY, Entry
 from solver.equations.equation import Equation, equation_text, parameters_in, read_part
-from solver.equations.parts import read_horizon
-from solver.equations.rates import MAX_ORDER
 from solver.equations.system import Stated, System, arguments_of, model_of, statements_of
-from solver.errors import EquationError
-from solver.formula.lexicon import LETTER, NOISE
-from solver.formula.parser import MAX_LENGTH
-from solver.formula.text import to_text
-from solver.formula.vocabulary import folded, spelled
-from solver.language.reader import read_statements
-from solver.language.statements import MAX_PARAMETERS, MAX_TEXT, Kind, with_values
-from solver.places import Note
+from solver.language.expression.vocabulary import folded, spelled
+from solver.language.printing.text import to_text
+from solver.language.statements.reader import read_statements
+from solver.language.statements.statement import MAX_PARAMETERS, MAX_TEXT, Kind, with_values
+from solver.language.syntax.lexicon import LETTER, NOISE
+from solver.language.syntax.parser import MAX_LENGTH
 
 PARAMETER_PREFIX = "p."
 TEXT = "text"

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.core.errors import EquationError, blaming
+from solver.core.lazy import cached_property
+from solver.core.places import Note
 from solver.equations.model import Model
-from solver.errors import EquationError, blaming
-from solver.expectations.payoff import is_feature, parse_payoff
-from solver.formula.evaluate import evaluate
-from solver.formula.lexicon import LETTER
-from solver.formula.text import to_text
-from solver.formula.tree import (
+from solver.expectations.payoffs.payoff import is_feature, parse_payoff
+from solver.language.expression.evaluate import evaluate
+from solver.language.expression.tree import (
     COMPARISONS,
     Node,
     call,
@@ -24,9 +24,9 @@ from solver.formula.tree import (
     walk,
     without_sign,
 )
-from solver.formula.vocabulary import CONSTANTS, folded
-from solver.lazy import cached_property
-from solver.places import Note
+from solver.language.expression.vocabulary import CONSTANTS, folded
+from solver.language.printing.text import to_text
+from solver.language.syntax.lexicon import LETTER
 
 # Links hold these keys, so their meanings are fixed, and so are the usual values of K and U.
 PAYOFFS = {

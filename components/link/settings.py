@@ -12,20 +12,19 @@ from functools import partial
 from typing import Any
 
 from components.link.payoffs import OPTIONS, ChosenPayoff
-from solver.analytic.autonomous import is_velocity
+from solver.accuracy.analytic.autonomous import is_velocity
+from solver.core.errors import EquationError
+from solver.core.lazy import cached_property
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.assembly import MAX_TERMS
+from solver.equations.assembly.assemble import MAX_TERMS
+from solver.equations.assembly.parts import read_number
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
-from solver.equations.parts import read_number
 from solver.equations.system import model_of, values_of
-from solver.errors import EquationError
-from solver.expectations.chunks import Job
-from solver.expectations.smile import looks_like_a_price, may_be_a_price
-from solver.formula.vocabulary import spelled
-from solver.lazy import cached_property
-from solver.paper.anatomy import MAX_CELLS, first_integral
-from solver.schemes import (
+from solver.expectations.sampling.chunks import Job
+from solver.language.expression.vocabulary import spelled
+from solver.stepping.grid_limits import PAGE
+from solver.stepping.methods import (
     DEFAULT_METHOD,
     PAPER_METHOD,
     SCHEMES,
@@ -35,8 +34,9 @@ from solver.schemes import (
     refusals,
     usable_methods,
 )
-from solver.schemes.grid_limits import PAGE
-from solver.studies.ensemble import Ensemble
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.paper.anatomy import MAX_CELLS, first_integral
+from solver.studies.pricing.smile import looks_like_a_price, may_be_a_price
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
 AUTOMATIC = "auto"  # as the value of m, or of method

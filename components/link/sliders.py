@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from components.link.equation_choice import HORIZON, Choice
 from components.link.settings import Settings
-from solver.display import formatting
-from solver.equations.parts import MAX_HORIZON, MIN_HORIZON
-from solver.errors import EquationError
-from solver.formula.vocabulary import folded
+from solver.core.errors import EquationError
+from solver.equations.assembly.parts import MAX_HORIZON, MIN_HORIZON
+from solver.language.expression.vocabulary import folded
+from solver.solving.display import formatting
 
 _USUAL_RANGES = {
     "alpha": (0.0, 1.0),

@@ -5,12 +5,12 @@ from dataclasses import replace
 from components.link.equation_choice import HORIZON, varied
 from components.link.settings import Settings
 from components.link.sliders import Slider
+from solver.core.errors import EquationError
 from solver.equations.catalogue import TYPED_KEY
 from solver.equations.system import statements_of
-from solver.errors import EquationError
-from solver.expectations.chunks import Job
-from solver.expectations.sweep import Sweep
-from solver.schemes.grid_limits import PAGE, most_cells
+from solver.expectations.sampling.chunks import Job
+from solver.stepping.grid_limits import PAGE, most_cells
+from solver.studies.pricing.sweep import Sweep
 
 
 def sweep_of(settings: Settings, slider: Slider) -> Sweep:

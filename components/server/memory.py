@@ -12,11 +12,11 @@ from pathlib import Path
 
 from components.frame.editor import presented
 from components.link.equation_choice import forget_equations
-from solver.cache.lru import grid_arrays
-from solver.cache.results import ResultCache
-from solver.equations.kernel import shared_kernel
-from solver.kernels.unstructured import chosen_rule
-from solver.verification.pilot import forget_levels
+from solver.accuracy.refinement.pilot import forget_levels
+from solver.core.lru import grid_arrays
+from solver.equations.structure.kernel import shared_kernel
+from solver.stepping.weights.unstructured import chosen_rule
+from solver.studies.cache.results import ResultCache
 
 _MARGIN = 90e6  # bytes; about the most that a computation takes between two checks
 _GRACE = 25e6  # of that margin may be used once the caches are empty, as few steps are so large

@@ -6,16 +6,16 @@ from components.course.config import Config
 from components.course.site import Site
 from components.link.settings import Settings
 from components.server.callbacks import respond
-from solver.backends import fastest_backend
-from solver.cache.results import ResultCache
+from solver.accuracy.refinement.choice import choose
+from solver.accuracy.refinement.grid_advice import grid_diagnostic
+from solver.accuracy.refinement.grid_choice import Goal
+from solver.accuracy.refinement.pilot import one_pilot
 from solver.equations.catalogue import BUILT_IN
 from solver.equations.system import model_of
-from solver.schemes import usable_methods
-from solver.studies.path_statistics import levels_for
-from solver.verification.choice import choose
-from solver.verification.grid_advice import grid_diagnostic
-from solver.verification.grid_choice import Goal
-from solver.verification.pilot import one_pilot
+from solver.stepping.backends import fastest_backend
+from solver.stepping.methods import usable_methods
+from solver.studies.cache.results import ResultCache
+from solver.studies.ensembles.path_statistics import levels_for
 
 
 @np.errstate(all="ignore")

@@ -5,11 +5,8 @@ from collections.abc import Iterator
 from itertools import count
 
 from components.style.typeset import rounded
-from solver.display import formatting
 from solver.equations.model import Model, Term, is_made_up
-from solver.formula.tex import to_tex
-from solver.formula.text import to_text
-from solver.formula.tree import (
+from solver.language.expression.tree import (
     CIRCLE,
     Node,
     name,
@@ -19,6 +16,9 @@ from solver.formula.tree import (
     substitute,
     without_sign,
 )
+from solver.language.printing.tex import to_tex
+from solver.language.printing.text import to_text
+from solver.solving.display import formatting
 
 _LONGEST_LABEL = 44  # characters, in a list
 

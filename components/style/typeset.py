@@ -1,12 +1,12 @@
 """An equation and its solution in TeX, from the same trees that are solved."""
 
-from solver.analytic.closed_forms import derived_output
+from solver.accuracy.analytic.closed_forms import derived_output
 from solver.equations.equation import Equation
 from solver.equations.system import Stated, model_of, statements_of
-from solver.formula.tex import name_tex, to_tex
-from solver.formula.tree import Node, number, rewritten, walk
-from solver.language.statements import Kind
-from solver.language.typeset import parts_tex, statements_tex
+from solver.language.expression.tree import Node, number, rewritten, walk
+from solver.language.printing.statements_tex import parts_tex, statements_tex
+from solver.language.printing.tex import name_tex, to_tex
+from solver.language.statements.statement import Kind
 
 _LONGEST_SOLUTION = 90  # nodes; a derived formula beyond this tells nobody anything
 

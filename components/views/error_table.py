@@ -9,10 +9,10 @@ from components.style.theme import palette_index
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
-from solver.display import formatting
-from solver.schemes import SCHEMES
+from solver.solving.display import formatting
+from solver.stepping.methods import SCHEMES
 from solver.studies.convergence import Trend
-from solver.studies.path_statistics import level_of
+from solver.studies.ensembles.path_statistics import level_of
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 _TITLE, _AGAINST = "error-table-title", "error-table-against"

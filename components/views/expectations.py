@@ -31,14 +31,14 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
-from solver.cache.work import UnfinishedError
-from solver.display import formatting
-from solver.errors import EquationError
-from solver.expectations.published import published_smile
+from solver.accuracy.thresholds import AGREEMENT
+from solver.core.errors import EquationError
 from solver.expectations.result import Outcome
-from solver.expectations.sweep import STAGES, Point
-from solver.schemes import SCHEMES
-from solver.verification.thresholds import AGREEMENT
+from solver.solving.display import formatting
+from solver.stepping.methods import SCHEMES
+from solver.studies.cache.work import UnfinishedError
+from solver.studies.pricing.published import published_smile
+from solver.studies.pricing.sweep import STAGES, Point
 
 
 def parts(_: Site) -> list[Component]:

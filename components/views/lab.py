@@ -39,13 +39,13 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
-from solver.references.reference import finest_level, stratonovich_form
-from solver.schemes import DEFAULT_METHOD, PAPER_METHOD
-from solver.studies.cached_summaries import Summary, summarised
+from solver.accuracy.references.reference import finest_level, stratonovich_form
+from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD
 from solver.studies.convergence import Trend
-from solver.studies.diagnosis import diagnose
-from solver.studies.ensemble import Ensemble
-from solver.studies.summaries import (
+from solver.studies.ensembles.cached_summaries import Summary, summarised
+from solver.studies.ensembles.diagnosis import diagnose
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.summaries import (
     ErrorsInTime,
     RunningErrors,
     Spread,
@@ -54,7 +54,7 @@ from solver.studies.summaries import (
     spreads,
     trends,
 )
-from solver.studies.true_curves import (
+from solver.studies.ensembles.true_curves import (
     TrueCurves,
     curve_summaries,
     curves_at_hand,

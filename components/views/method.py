@@ -11,14 +11,14 @@ from components.style.terms import term_labels, term_tex, unknown_names
 from components.views.context import Context
 from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
 from components.widgets.prose import section
+from solver.accuracy.checks.model_checks import model_diagnostics, reads_beyond_diagonal
+from solver.accuracy.refinement.estimate import estimate_error
+from solver.accuracy.refinement.grid_advice import grid_diagnostic
 from solver.diagnostics import Code
-from solver.display import formatting
-from solver.paper.anatomy import Anatomy
-from solver.paper.theorems import check_forcing, check_kernel
-from solver.schemes import DEFAULT_METHOD, PAPER_METHOD, refusals
-from solver.verification.checks import model_diagnostics, reads_beyond_diagonal
-from solver.verification.estimate import estimate_error
-from solver.verification.grid_advice import grid_diagnostic
+from solver.solving.display import formatting
+from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD, refusals
+from solver.studies.paper.anatomy import Anatomy
+from solver.studies.paper.theorems import check_forcing, check_kernel
 
 _FAR = 0.5  # an error of this share of the solution's spread leaves no likeness
 _MATRICES = {

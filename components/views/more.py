@@ -9,11 +9,17 @@ from components.views.context import Context
 from components.views.path_card import one_path, time_slider, unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
 from components.widgets.blocks import Updates, action, plot_card, shown
-from solver.schemes import GENERAL_METHODS, usable_methods
-from solver.studies.cached_summaries import summarised
-from solver.studies.diagnosis import diagnose
-from solver.studies.distribution import distribution
-from solver.studies.summaries import EndErrors, has_trends, spread_summaries, spreads, trends
+from solver.stepping.methods import GENERAL_METHODS, usable_methods
+from solver.studies.ensembles.cached_summaries import summarised
+from solver.studies.ensembles.diagnosis import diagnose
+from solver.studies.ensembles.distribution import distribution
+from solver.studies.ensembles.summaries import (
+    EndErrors,
+    has_trends,
+    spread_summaries,
+    spreads,
+    trends,
+)
 
 
 def parts(_: Site) -> list[Component]:

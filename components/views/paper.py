@@ -14,13 +14,13 @@ from components.views.context import Context
 from components.views.path_card import path_lines
 from components.widgets.blocks import Updates, action, aria, choices, data, plot_card, shown
 from components.widgets.prose import section
-from solver.arrays import Array
+from solver.core.arrays import Array
+from solver.core.statistics import Estimate
 from solver.equations.catalogue import BUILT_IN, EXAMPLES
-from solver.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
-from solver.statistics import Estimate
-from solver.studies.cached_summaries import summarised
-from solver.studies.ensemble import Ensemble
-from solver.studies.summaries import ErrorsInTime, kept_times
+from solver.studies.ensembles.cached_summaries import summarised
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.summaries import ErrorsInTime, kept_times
+from solver.studies.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
 
 _PATH_FIGURES = {"example-1": (32, 64), "stock": (32, 128)}
 _TRENDS = {

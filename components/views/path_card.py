@@ -15,12 +15,12 @@ from components.style.terms import output_labels
 from components.style.theme import SERIES
 from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, offered, select, slider
-from solver.analytic.autonomous import direction_field
-from solver.arrays import Array
-from solver.cache.work import Work
-from solver.schemes import DEFAULT_METHOD
-from solver.studies.ensemble import Ensemble
-from solver.studies.path_statistics import (
+from solver.accuracy.analytic.autonomous import direction_field
+from solver.core.arrays import Array
+from solver.stepping.methods import DEFAULT_METHOD
+from solver.studies.cache.work import Work
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.path_statistics import (
     DraftPathOf,
     NoiseOf,
     StepsOf,
@@ -28,7 +28,7 @@ from solver.studies.path_statistics import (
     TruePathOf,
     exact_forms,
 )
-from solver.studies.summaries import spreads
+from solver.studies.ensembles.summaries import spreads
 
 
 def unknown_select() -> Component:

@@ -13,7 +13,7 @@ from components.views.path_card import time_slider, unknown_options, unknown_sel
 from components.views.trouble import trouble, trouble_box
 from components.widgets.blocks import Updates, plot_card, shown, text_box
 from components.widgets.glossary import explained
-from solver.time_series.study import diagnose
+from solver.studies.time_series.study import diagnose
 
 
 def parts(_: Site) -> list[Component]:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from solver.analytic.interpretation import interpretations_differ, noises_commute
-from solver.display import formatting
+from solver.accuracy.analytic.interpretation import interpretations_differ, noises_commute
+from solver.accuracy.references.supplied import Verdict
 from solver.equations.model import Model
-from solver.references.supplied import Verdict
-from solver.schemes import SCHEMES, leading_method, scheme_for
+from solver.solving.display import formatting
+from solver.stepping.methods import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
 from solver.studies.orders import NoOrder
 

@@ -9,23 +9,23 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.equations.assembly import assemble
-from solver.equations.definitions import Constants
+from solver.core.arrays import Array
+from solver.core.errors import EquationError, blaming, quoted
+from solver.core.places import Note
+from solver.equations.assembly.assemble import assemble
+from solver.equations.assembly.definitions import Constants
+from solver.equations.assembly.parts import Parameters, read_horizon, read_number, read_parameters
 from solver.equations.model import Model
-from solver.equations.parts import Parameters, read_horizon, read_number, read_parameters
-from solver.errors import EquationError, blaming, quoted
-from solver.formula.ambiguity import settle_gamma
-from solver.formula.evaluate import bind
-from solver.formula.parser import parse
-from solver.formula.text import to_text
-from solver.formula.tree import Node, name, names_in, number, substitute, walk
-from solver.formula.vocabulary import CONSTANTS, VARIABLES, parameter_named
-from solver.language.from_parts import statements_from_parts
-from solver.language.statements import Statements
-from solver.language.typeset import displayed, parts_tex
-from solver.language.writing import value_lines
-from solver.places import Note
+from solver.language.expression.evaluate import bind
+from solver.language.expression.tree import Node, name, names_in, number, substitute, walk
+from solver.language.expression.vocabulary import CONSTANTS, VARIABLES, parameter_named
+from solver.language.notes.ambiguity import settle_gamma
+from solver.language.printing.statements_tex import displayed, parts_tex
+from solver.language.printing.statements_text import value_lines
+from solver.language.printing.text import to_text
+from solver.language.statements.from_parts import statements_from_parts
+from solver.language.statements.statement import Statements
+from solver.language.syntax.parser import parse
 
 Part: TypeAlias = str | float | Callable[..., Any]
 

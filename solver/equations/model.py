@@ -12,17 +12,17 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.equations.kernel import Kernel, kernel_of
-from solver.errors import EquationError, quoted
-from solver.formula.bounds import Bounds
-from solver.formula.evaluate import evaluate
-from solver.formula.tree import Node, degree, name, names_in, number, substitute
-from solver.formula.vocabulary import folded
-from solver.lazy import cached_property
-from solver.noise.drivers import TIME, Driver
-from solver.noise.noises import Noises
-from solver.places import Note
+from solver.core.arrays import Array
+from solver.core.errors import EquationError, quoted
+from solver.core.lazy import cached_property
+from solver.core.places import Note
+from solver.equations.noise.drivers import TIME, Driver
+from solver.equations.noise.noises import Noises
+from solver.equations.structure.kernel import Kernel, kernel_of
+from solver.language.expression.bounds import Bounds
+from solver.language.expression.evaluate import evaluate
+from solver.language.expression.tree import Node, degree, name, names_in, number, substitute
+from solver.language.expression.vocabulary import folded
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

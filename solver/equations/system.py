@@ -6,17 +6,24 @@ from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
 from typing import Any, TypeAlias
 
-from solver.equations.assembly import assemble
-from solver.equations.definitions import Constants
+from solver.core.errors import (
+    EquationError,
+    FormulaError,
+    blaming,
+    quoted,
+    refusal,
+    released_reading,
+)
+from solver.equations.assembly.assemble import assemble
+from solver.equations.assembly.definitions import Constants
+from solver.equations.assembly.parts import Parameters, read_horizon, read_parameters
 from solver.equations.equation import Equation
 from solver.equations.model import Model
-from solver.equations.parts import Parameters, read_horizon, read_parameters
-from solver.errors import EquationError, FormulaError, blaming, quoted, refusal, released_reading
-from solver.formula.vocabulary import folded
-from solver.language.reader import read_statements
-from solver.language.statements import DYNAMIC, Kind, Statements, system_parameter_named
-from solver.language.typeset import displayed, statements_tex
-from solver.language.writing import statement_lines, value_lines
+from solver.language.expression.vocabulary import folded
+from solver.language.printing.statements_tex import displayed, statements_tex
+from solver.language.printing.statements_text import statement_lines, value_lines
+from solver.language.statements.reader import read_statements
+from solver.language.statements.statement import DYNAMIC, Kind, Statements, system_parameter_named
 
 
 @dataclass(frozen=True)

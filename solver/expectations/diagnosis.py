@@ -5,22 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.analytic.interpretation import interpretations_differ
-from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
-from solver.equations.prices import variances
-from solver.equations.system import statements_of
-from solver.expectations.chunks import Job
-from solver.expectations.distortion import DISTORTED
-from solver.expectations.grids import is_fine_enough
-from solver.expectations.margins import has_spread
-from solver.expectations.result import Outcome
-from solver.schemes import method_for_means, scheme_for
-from solver.schemes.grid_limits import most_cells
-from solver.verification.checks import model_diagnostics
-from solver.verification.choice import shares_beyond
-from solver.verification.estimate import estimate_error
-from solver.verification.grid_advice import grid_diagnostic, is_unresolved
-from solver.verification.thresholds import (
+from solver.accuracy.analytic.interpretation import interpretations_differ
+from solver.accuracy.checks.model_checks import model_diagnostics
+from solver.accuracy.refinement.choice import shares_beyond
+from solver.accuracy.refinement.estimate import estimate_error
+from solver.accuracy.refinement.grid_advice import grid_diagnostic, is_unresolved
+from solver.accuracy.thresholds import (
     AGREEMENT,
     AUTO_RTOL,
     FEWEST_EFFECTIVE,
@@ -30,6 +20,16 @@ from solver.verification.thresholds import (
     SLOW_ORDER,
     STEADY_ORDER,
 )
+from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
+from solver.equations.structure.prices import variances
+from solver.equations.system import statements_of
+from solver.expectations.payoffs.distortion import DISTORTED
+from solver.expectations.result import Outcome
+from solver.expectations.sampling.chunks import Job
+from solver.expectations.sampling.grids import is_fine_enough
+from solver.expectations.sampling.margins import has_spread
+from solver.stepping.grid_limits import most_cells
+from solver.stepping.methods import method_for_means, scheme_for
 
 _FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary

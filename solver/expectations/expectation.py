@@ -5,25 +5,25 @@ from functools import partial
 
 import numpy as np
 
+from solver.accuracy.refinement.choice import choose
+from solver.accuracy.refinement.grid_choice import Goal
+from solver.accuracy.refinement.pilot import one_pilot
+from solver.accuracy.thresholds import PILOT_PATHS
+from solver.core.errors import EquationError, quoted
+from solver.core.limits import MAX_SEED, cell_count, whole_number
 from solver.diagnostics import Diagnostic, warn_of
-from solver.equations.parts import read_number
+from solver.equations.assembly.parts import read_number
 from solver.equations.system import Stated, model_of
-from solver.errors import EquationError, quoted
-from solver.expectations.chunks import Job, PayoffLike, Source
 from solver.expectations.diagnosis import diagnose
-from solver.expectations.grids import on_chosen_grid
-from solver.expectations.one_grid import SCRAMBLINGS, estimate, plan
-from solver.expectations.parallel import MAX_WORK, Runner, run_plan, runner
-from solver.expectations.pools import Workers
 from solver.expectations.result import Expectation, Outcome
-from solver.expectations.tolerance import estimate_within
-from solver.limits import MAX_SEED, cell_count, whole_number
-from solver.schemes import DEFAULT_METHOD, scheme_for
-from solver.schemes.grid_limits import most_cells
-from solver.verification.choice import choose
-from solver.verification.grid_choice import Goal
-from solver.verification.pilot import one_pilot
-from solver.verification.thresholds import PILOT_PATHS
+from solver.expectations.sampling.chunks import Job, PayoffLike, Source
+from solver.expectations.sampling.grids import on_chosen_grid
+from solver.expectations.sampling.one_grid import SCRAMBLINGS, estimate, plan
+from solver.expectations.sampling.parallel import MAX_WORK, Runner, run_plan, runner
+from solver.expectations.sampling.pools import Workers
+from solver.expectations.sampling.tolerance import estimate_within
+from solver.stepping.grid_limits import most_cells
+from solver.stepping.methods import DEFAULT_METHOD, scheme_for
 
 SAMPLERS = ("random", "sobol", "multilevel")
 MIN_M = 4  # the bias needs two coarser grids

@@ -5,13 +5,13 @@ from copy import copy
 from dataclasses import asdict, dataclass
 from typing import NamedTuple, Self
 
+from solver.accuracy.refinement.extrapolation import Bias
+from solver.accuracy.thresholds import ROUNDING
 from solver.diagnostics import Diagnosed
-from solver.display import formatting, markup
-from solver.expectations.chunks import Source
-from solver.expectations.moments import Moments
-from solver.schemes import DEFAULT_METHOD
-from solver.verification.extrapolation import Bias
-from solver.verification.thresholds import ROUNDING
+from solver.expectations.sampling.chunks import Source
+from solver.expectations.sampling.moments import Moments
+from solver.solving.display import formatting, markup
+from solver.stepping.methods import DEFAULT_METHOD
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The reader: from a text, or from an Equation's parts, to statements, and back to text and TeX."""
+"""From a text to statements, whose formulas are trees; and back to text and TeX."""

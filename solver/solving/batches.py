@@ -7,17 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from solver.arrays import Array, end_lost_paths, loss_times, midpoints
-from solver.backends import backend_for
+from solver.core.arrays import Array, end_lost_paths, loss_times, midpoints
+from solver.core.errors import EquationError
+from solver.core.threads import run_all
 from solver.equations.model import Model
-from solver.errors import EquationError
-from solver.noise.brownian import GROUP, bridged
-from solver.schemes import noise_steps, scheme_for
-from solver.schemes.cell import MIDDLE, noise_at
-from solver.schemes.stepper import Points, Stepper, staged_step
-from solver.stepping.backend import Backend
-from solver.stepping.interpreted import NUMPY
-from solver.threads import run_all
+from solver.equations.noise.brownian import GROUP, bridged
+from solver.stepping.backends import backend_for
+from solver.stepping.cell.quantities import MIDDLE, noise_at
+from solver.stepping.engine.backend import Backend
+from solver.stepping.engine.interpreted import NUMPY
+from solver.stepping.methods import noise_steps, scheme_for
+from solver.stepping.stepper import Points, Stepper, staged_step
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
 _SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly

@@ -5,21 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.accuracy.checks.sample_checks import count_beyond
+from solver.accuracy.refinement.choice import FEWEST_CELLS, Choice, attempts, choose
+from solver.accuracy.refinement.doubling import refined
+from solver.accuracy.refinement.estimate import estimate_error
+from solver.accuracy.refinement.grid_advice import chosen_grid_diagnostic, grid_diagnostic
+from solver.accuracy.refinement.grid_choice import Goal, Settled, choose_grid, settled_on
+from solver.accuracy.thresholds import COARSE_CELLS
+from solver.core.errors import EquationError
+from solver.core.limits import MAX_VALUES
 from solver.diagnostics import Code
-from solver.equations.parts import read_number
-from solver.errors import EquationError
-from solver.limits import MAX_VALUES
-from solver.schemes import noise_steps
-from solver.schemes.grid_limits import most_cells
+from solver.equations.assembly.parts import read_number
 from solver.solving.batches import NoiseSource, Solved, solve_all
 from solver.solving.report import Report, report_on
-from solver.verification.choice import FEWEST_CELLS, Choice, attempts, choose
-from solver.verification.estimate import estimate_error
-from solver.verification.grid_advice import chosen_grid_diagnostic, grid_diagnostic
-from solver.verification.grid_choice import Goal, Settled, choose_grid, settled_on
-from solver.verification.refinement import refined
-from solver.verification.sample_checks import count_beyond
-from solver.verification.thresholds import COARSE_CELLS
+from solver.stepping.grid_limits import most_cells
+from solver.stepping.methods import noise_steps
 
 _UNLIKE = 30  # a spread that is this far from the pilot's comes from a huge or a constant path
 _RARE_FAILURES = (Code.LOST_PATHS, Code.HUGE_PATHS, Code.SIGN_CHANGED)

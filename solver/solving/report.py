@@ -5,26 +5,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, root_mean_square
-from solver.backends import backend_for
-from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
-from solver.formula.finiteness import is_polynomial
-from solver.noise.brownian import on_grid
-from solver.schemes import DEFAULT_METHOD, judge_of, noise_steps
-from solver.schemes.stepper import Points, Stepper
-from solver.solving.batches import Solved
-from solver.verification.checks import model_diagnostics
-from solver.verification.estimate import ErrorEstimate, estimate_error, limit_of
-from solver.verification.pilot import finest_affordable, observed_at_nodes, overall_rms
-from solver.verification.sample_checks import (
+from solver.accuracy.checks.model_checks import model_diagnostics
+from solver.accuracy.checks.sample_checks import (
     count_crossings,
     crossing_diagnostics,
     lost_diagnostic,
     undefined_diagnostic,
     with_grid,
 )
-from solver.verification.scaling import error_factors
-from solver.verification.thresholds import HUGE, PATH_ERROR, REFINEMENT
+from solver.accuracy.refinement.estimate import ErrorEstimate, estimate_error, limit_of
+from solver.accuracy.refinement.pilot import finest_affordable, observed_at_nodes, overall_rms
+from solver.accuracy.refinement.scaling import error_factors
+from solver.accuracy.thresholds import HUGE, PATH_ERROR, REFINEMENT
+from solver.core.arrays import Array, root_mean_square
+from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
+from solver.equations.noise.brownian import on_grid
+from solver.language.expression.finiteness import is_polynomial
+from solver.solving.batches import Solved
+from solver.stepping.backends import backend_for
+from solver.stepping.methods import DEFAULT_METHOD, judge_of, noise_steps
+from solver.stepping.stepper import Points, Stepper
 
 # A path is solved again if it moves this many times as far as the pilot's do, and alone holds this
 # share of the squared error. So there are at most 20, and none unless the tail is heavy.

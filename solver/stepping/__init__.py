@@ -1,1 +1,1 @@
-"""One cell's step in symbols, and the loop and back ends that take it through all cells."""
+"""From a model and its noise to paths."""

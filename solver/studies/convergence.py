@@ -5,33 +5,27 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array, median
-from solver.cache.work import Work
+from solver.accuracy.checks.model_checks import model_diagnostics
+from solver.accuracy.references.norms import NORMS, RMS
+from solver.accuracy.refinement.pilot import one_pilot
+from solver.accuracy.thresholds import AGREEMENT, CLEARLY_LARGER, HUGE, ROUNDING, TABLE_REFINEMENT
+from solver.core.arrays import Array, median
+from solver.core.errors import EquationError, quoted
+from solver.core.lazy import cached_property
+from solver.core.limits import MAX_SEED, whole_number
+from solver.core.statistics import Estimate, estimate, few_dominate, quantiles
+from solver.core.threads import serial_blas
 from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn_of
-from solver.display import formatting, markup
-from solver.display.frames import data_frame
-from solver.entry import DEFAULT_PATHS
 from solver.equations.system import Stated, model_of
-from solver.errors import EquationError, quoted
-from solver.lazy import cached_property
-from solver.limits import MAX_SEED, whole_number
-from solver.references.norms import NORMS, RMS
-from solver.schemes import DEFAULT_METHOD, SCHEMES, judge_of, scheme_for
-from solver.schemes.grid_limits import PAGE, checked_cells
-from solver.statistics import Estimate, estimate, few_dominate, quantiles
-from solver.studies.ensemble import Ensemble
+from solver.solving.display import formatting, markup
+from solver.solving.display.frames import data_frame
+from solver.solving.entry import DEFAULT_PATHS
+from solver.stepping.grid_limits import PAGE, checked_cells
+from solver.stepping.methods import DEFAULT_METHOD, SCHEMES, judge_of, scheme_for
+from solver.studies.cache.work import Work
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.path_statistics import Errors, ErrorsOf, level_of, levels_for
 from solver.studies.orders import FIRST_FITTED_M, Fit, NoOrder, fit_order
-from solver.studies.path_statistics import Errors, ErrorsOf, level_of, levels_for
-from solver.threads import serial_blas
-from solver.verification.checks import model_diagnostics
-from solver.verification.pilot import one_pilot
-from solver.verification.thresholds import (
-    AGREEMENT,
-    CLEARLY_LARGER,
-    HUGE,
-    ROUNDING,
-    TABLE_REFINEMENT,
-)
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.arrays import Array
-from solver.statistics import Estimate
+from solver.core.arrays import Array
+from solver.core.statistics import Estimate
 
 FIRST_FITTED_M = 16
 _FEWEST = 3

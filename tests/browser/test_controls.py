@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from playwright.sync_api import expect
 
 from solver import EXAMPLES, error_table, solve
-from tests.solver.test_solution import WITHOUT_SOLUTION
+from tests.solver.solving.test_solution import WITHOUT_SOLUTION
 from tests.solver.warned import warned
 
 STOCK = EXAMPLES["stock"]

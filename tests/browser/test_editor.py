@@ -7,7 +7,7 @@ from scipy.special import erfcx
 from components.frame.editor import TEMPLATES
 from solver import EXAMPLES, System, solve
 from tests.solver.equations.test_system import SAME
-from tests.solver.schemes.test_singular import series
+from tests.solver.stepping.schemes.test_singular import series
 
 NOISE = solve(EXAMPLES["stock"], 256, paths=1)
 FINE = solve(EXAMPLES["stock"], 8192, paths=1)

@@ -47,7 +47,7 @@ def test_it_serves_a_students_link_and_its_paths_as_its_own_user(engine, visit):
         assert output_of(*inside, "stat", "--format=%u", cache) == "10001"
         assert not succeeds(*inside, "touch", "app.py")
         facts = (
-            "import platform, solver.backends as b\n"
+            "import platform, solver.stepping.backends as b\n"
             "print(platform.python_version(), b.fastest_backend() is not b.NUMPY)"
         )
         version, is_compiled = output_of(*inside, "python", "-c", facts).split()

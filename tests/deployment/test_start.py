@@ -8,10 +8,10 @@ import redis
 import requests
 
 from components.course.config import Config, ConfigError, open_cache
-from solver.cache.work import Work
+from solver.studies.cache.work import Work
 from tests.deployment.services import needs_unix, redis_server
 from tests.harness import ROOT, clean_environment, free_port
-from tests.solver.cache.test_cache import RECORD
+from tests.solver.studies.test_cache import RECORD
 
 
 @pytest.mark.parametrize(

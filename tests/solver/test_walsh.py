@@ -5,7 +5,7 @@ from scipy.integrate import dblquad, quad
 from scipy.linalg import hadamard
 
 from solver import EquationError, walsh
-from solver.arrays import midpoints
+from solver.core.arrays import midpoints
 
 
 @pytest.mark.parametrize("i", range(1, 7))

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 from solver import EXAMPLES, Equation, System, error_table, solve
 from tests.components.replies import reply_to
-from tests.solver.analytic.test_diffusion import double_well, escape_time
+from tests.solver.accuracy.test_diffusion import double_well, escape_time
 from tests.solver.warned import warned
 
 

@@ -12,10 +12,10 @@ from scipy.stats import norm
 from components.course.lesson_files import load_lessons, parse_lesson
 from solver import Equation, EquationError, walsh
 from solver.equations.catalogue import BUILT_IN
+from solver.equations.noise.draws import scrambled
 from solver.equations.textfile import CourseFileError
-from solver.noise.draws import scrambled
-from solver.schemes import SCHEMES
-from solver.time_series.correlation import decay_time
+from solver.stepping.methods import SCHEMES
+from solver.studies.time_series.correlation import decay_time
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 
 LESSONS = load_lessons(None, BUILT_IN)

@@ -16,8 +16,8 @@ import app
 from components.exports.results import errors_csv
 from components.link.query import read_link
 from solver import EXAMPLES, System, solve
-from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
+from solver.studies.cache.work import Work
 from tests.harness import ROOT
 from tests.solver.warned import warned
 

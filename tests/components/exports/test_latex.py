@@ -10,8 +10,8 @@ from components.exports.paper_tables import paper_tables
 from components.exports.results import errors_table
 from components.exports.tables import TextTable, as_latex
 from components.link.query import read_link
-from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
+from solver.studies.cache.work import Work
 from tests.harness import find_program
 
 pytestmark = pytest.mark.outside

@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 
 from components.exports.paths import paths_csv, shown_paths_csv
 from components.link.query import read_link, split
-from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
+from solver.studies.cache.work import Work
 from tests.components.replies import reply_to, trace_named, unpacked
 
 LORENZ = "x' = 10 (y - x); y' = x (28 - z) - y; z' = x y - 8z/3; x(0) = y(0) = z(0) = 1; T = 30"

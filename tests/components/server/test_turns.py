@@ -15,12 +15,12 @@ from components.exports import results
 from components.exports.results import csv_row
 from components.server import memory, turns
 from components.server.turns import LONG_TURNS, TURNS, Turns
-from solver.cache.lru import grid_arrays
-from solver.cache.results import ResultCache
-from solver.cache.work import Work
-from solver.errors import BusyError, TooMuchWorkError
-from solver.lazy import cached_property
-from solver.limits import allowance
+from solver.core.errors import BusyError, TooMuchWorkError
+from solver.core.lazy import cached_property
+from solver.core.limits import allowance
+from solver.core.lru import grid_arrays
+from solver.studies.cache.results import ResultCache
+from solver.studies.cache.work import Work
 from tests import heavy
 from tests.components.replies import reply_to
 from tests.harness import wait_until

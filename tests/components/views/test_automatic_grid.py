@@ -11,10 +11,10 @@ from components.figures.base import thinned
 from components.link.query import split
 from solver import EXAMPLES, System, solve
 from solver.equations.system import model_of
-from solver.schemes import usable_methods
+from solver.stepping.methods import usable_methods
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
-from tests.solver.defaults.ordinary import ROBERTSON
-from tests.solver.verification.test_estimate import LORENZ
+from tests.solver.accuracy.defaults.ordinary import ROBERTSON
+from tests.solver.accuracy.test_estimate import LORENZ
 
 WELL = "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 100"
 NEURON = "v' = v - v^3/3 - w + 0.5; w' = 0.08(v + 0.7 - 0.8w); v(0) = -1; w(0) = 1; T = 200"

@@ -6,8 +6,8 @@ import pytest
 
 from components.link.query import read_link, split
 from solver import EXAMPLES, System, expect
-from solver.display.formatting import with_margin
 from solver.equations.catalogue import BUILT_IN
+from solver.solving.display.formatting import with_margin
 from tests.components.replies import figures_in, reply_to
 from tests.solver.warned import warned
 

@@ -11,8 +11,8 @@ from components.link.query import read_link, split
 from components.link.sweeps import sweep_of
 from components.server import callbacks
 from solver import System, expect
-from solver.cache.work import Work
 from solver.equations.catalogue import BUILT_IN
+from solver.studies.cache.work import Work
 from tests.components.replies import reply_to, trace_named, unpacked
 
 SEED = 0

@@ -11,7 +11,7 @@ from components.frame.layout import page
 from components.style.theme import Theme
 from components.views import skeleton
 from solver import EXAMPLES
-from solver.schemes import GENERAL_METHODS, SCHEMES
+from solver.stepping.methods import GENERAL_METHODS, SCHEMES
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
 from tests.harness import ROOT
 

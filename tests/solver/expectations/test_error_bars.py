@@ -6,9 +6,9 @@ from scipy.stats import binom, norm
 
 from solver import EXAMPLES, System, expect, solve
 from solver.expectations.expectation import SAMPLERS
-from solver.expectations.moments import all_joined, moments_of
-from solver.expectations.one_grid import plan
 from solver.expectations.result import margin_of
+from solver.expectations.sampling.moments import all_joined, moments_of
+from solver.expectations.sampling.one_grid import plan
 from tests.solver.expectations import known
 from tests.solver.expectations.cases import CASES, Case, coverage, quietly
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, CALL_PRICE

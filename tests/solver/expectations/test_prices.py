@@ -7,15 +7,15 @@ from scipy.special import gamma
 from scipy.stats import invgauss, ncx2, norm
 
 from solver import EXAMPLES, Equation, EquationError, System, error_table, expect, solve
-from solver.cache.work import Work
+from solver.equations.noise import inverse_gaussian
 from solver.equations.system import model_of
-from solver.expectations.chunks import Job
-from solver.expectations.comparison import compare
-from solver.expectations.published import PUBLISHED, published_smile
-from solver.noise import inverse_gaussian
-from solver.schemes import method_for_means
-from solver.schemes.stepper import Points, Stepper
-from solver.stepping.interpreted import NUMPY
+from solver.expectations.sampling.chunks import Job
+from solver.stepping.engine.interpreted import NUMPY
+from solver.stepping.methods import method_for_means
+from solver.stepping.stepper import Points, Stepper
+from solver.studies.cache.work import Work
+from solver.studies.pricing.published import PUBLISHED, published_smile
+from solver.studies.pricing.samplers import compare
 from tests.solver.expectations import known
 from tests.solver.expectations.fourier import Heston
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 from solver import EquationError, expect
 from solver.equations.system import model_of
-from solver.expectations.chunks import Chunk, Job, accumulate
-from solver.expectations.payoff import read_payoff
+from solver.expectations.payoffs.payoff import read_payoff
+from solver.expectations.sampling.chunks import Chunk, Job, accumulate
 from tests.harness import ROOT, clean_environment
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL
 

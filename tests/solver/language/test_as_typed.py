@@ -9,10 +9,10 @@ from numpy.testing import assert_array_equal
 from components.course.lesson_files import parse_lesson
 from components.link.query import read_link
 from solver import EXAMPLES, EquationError, System, expect, solve
+from solver.core.errors import released_reading
 from solver.equations.catalogue import BUILT_IN, with_course
 from solver.equations.system import _from_arguments
-from solver.errors import released_reading
-from solver.language.reader import read_statements
+from solver.language.statements.reader import read_statements
 from tests.solver.language.same import assert_same_paths
 
 START = "; x(0) = 1"

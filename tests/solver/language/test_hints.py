@@ -8,9 +8,9 @@ import pytest
 from scipy import special, stats
 
 from solver import EquationError, System, solve
-from solver.errors import suggestions_of
-from solver.formula import hints
-from solver.formula.vocabulary import CASES, MATRIX, OTHER_DERIVATIVE
+from solver.core.errors import suggestions_of
+from solver.language.expression.vocabulary import CASES, MATRIX, OTHER_DERIVATIVE
+from solver.language.notes import hints
 
 E, START = math.e, "; x(0) = 1"
 REFLECTED = math.sqrt(2 / math.pi)

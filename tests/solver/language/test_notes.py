@@ -5,8 +5,8 @@ import pytest
 from components.frame.editor import TEMPLATES
 from components.link.equation_choice import from_text
 from solver import EXAMPLES, System, expect, solve
+from solver.core.errors import suggestions_of
 from solver.equations.system import model_of
-from solver.errors import suggestions_of
 from tests.solver.equations.test_system import SAME
 from tests.solver.warned import warned
 

@@ -10,7 +10,7 @@ from components.link.settings import Settings
 from components.style.typeset import equation_tex
 from solver import EquationError, System
 from solver.equations.catalogue import BUILT_IN
-from solver.formula.vocabulary import GREEK
+from solver.language.expression.vocabulary import GREEK
 from tests.solver.language.same import assert_same_paths
 from tests.solver.language.test_pastes import PASTES, text_of
 

@@ -6,18 +6,24 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from solver import EXAMPLES, Equation, solve
-from solver.cache.embedded import EmbeddedStore
-from solver.cache.results import ResultCache
-from solver.cache.work import UnfinishedError, Work
-from solver.errors import TooMuchWorkError
-from solver.limits import Allowance, within
-from solver.statistics import Estimate, estimate, quantiles
-from solver.studies.cached_summaries import summarised
-from solver.studies.distribution import distribution
-from solver.studies.ensemble import Ensemble
+from solver.core.errors import TooMuchWorkError
+from solver.core.limits import Allowance, within
+from solver.core.statistics import Estimate, estimate, quantiles
+from solver.studies.cache.embedded import EmbeddedStore
+from solver.studies.cache.results import ResultCache
+from solver.studies.cache.work import UnfinishedError, Work
+from solver.studies.ensembles.cached_summaries import summarised
+from solver.studies.ensembles.distribution import distribution
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.path_statistics import Batch, level_of
+from solver.studies.ensembles.summaries import (
+    EndErrors,
+    ErrorsInTime,
+    spread_summaries,
+    spreads,
+    trends,
+)
 from solver.studies.orders import NoOrder, fit_order
-from solver.studies.path_statistics import Batch, level_of
-from solver.studies.summaries import EndErrors, ErrorsInTime, spread_summaries, spreads, trends
 from tests.solver.warned import warned
 
 BASE = Ensemble(EXAMPLES["stock"], 64, 200, 0)

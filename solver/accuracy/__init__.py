@@ -1,0 +1,1 @@
+"""How far off a solution is, and which method and grid would do."""

@@ -1,0 +1,184 @@
+"""Solutions that follow from an equation's form."""
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.errors import FormulaError
+from solver.equations.model import Model, Term, per_model
+from solver.language.expression.evaluate import bind
+from solver.language.expression.tree import (
+    Node,
+    call,
+    name,
+    number,
+    rewritten,
+    substitute,
+    total,
+    without_sign,
+)
+
+_T, _LAG = name("t"), Node("-", (name("t"), name("s")))
+
+
+def _integral(model: Model, integrand: Node, noise: int | None) -> Node:
+    return Node("integral", (integrand,), "s" if noise is None else model.noises.names[noise])
+
+
+def _in_s(term: Term) -> Node:
+    if term.kernel.constant is not None:
+        return number(term.kernel.constant)
+    return substitute(term.kernel.tree, {"t": number(term.kernel.horizon)})
+
+
+def _shared(model: Model, term: Term, other: Term) -> float:
+    """The covariation that an Itô term loses when it is written as Stratonovich's."""
+    if term.noise is None or other.noise is None or term.is_stratonovich:
+        return 0.0
+    return model.noises.correlation[term.noise][other.noise]
+
+
+def _start(model: Model, unknown: int) -> Node:
+    forcing = model.forcings[unknown]
+    return forcing.tree if forcing.is_random else number(model.start[unknown])
+
+
+def _alone(model: Model, unknown: int, terms: list[Term], lines: list[Array]) -> Node | None:
+    """One unknown with integrands c + a x, and kernels that may vary with s."""
+    start = _start(model, unknown)
+    levels, slopes = ([float(line[k]) for line in lines] for k in (0, unknown + 1))
+    sources = [number(c) * _in_s(term) for c, term in zip(levels, terms, strict=True)]
+    rates = [number(a) * _in_s(term) for a, term in zip(slopes, terms, strict=True)]
+    if not any(slopes):
+        return start + total(
+            _integral(model, p, t.noise) for p, t in zip(sources, terms, strict=True)
+        )
+    if not any(levels):
+        pairs = list(zip(rates, terms, strict=True))
+        lost = total(
+            number(_shared(model, term, other)) * (Node("^", (a, number(2))) if a is b else a * b)
+            for a, term in pairs
+            for b, other in pairs
+        )
+        growth = total(rate for rate, term in pairs if term.noise is None) + -(lost / number(2))
+        noises = total(_integral(model, a, t.noise) for a, t in pairs if t.noise is not None)
+        return start * call("exp", _integral(model, growth, None) + noises)
+    drifts = [k for k, term in enumerate(terms) if term.noise is None]
+    rate, source = (bind(total(parts[k] for k in drifts), {}) for parts in (rates, sources))
+    noisy = [k for k in range(len(terms)) if k not in drifts]
+    if any(slopes[k] for k in noisy) or rate.op != "number" or source.op != "number":
+        return None
+    rest = number(-source.value / rate.value) if rate.value else None  # Ornstein–Uhlenbeck's
+    shocks = (
+        _integral(model, sources[k] * call("exp", rate * _LAG), terms[k].noise) for k in noisy
+    )
+    return rest and total([(start + -rest) * call("exp", rate * _T), rest, *shocks])
+
+
+def _modes(weights: Array, rates: Array, variables: list[Node]) -> Node:
+    """The real sum of weight · exp(Σ rate · variable) over the modes, which come in conjugates."""
+
+    def combined(values: Array) -> Node:
+        return total(
+            number(round(c, 12)) * v for c, v in zip(values.tolist(), variables, strict=True)
+        )
+
+    parts, noise = [], 1e-12 * np.abs(weights).max()
+    for weight, own in zip(weights, rates, strict=True):
+        turning = np.round(own.imag, 12)
+        side = np.sign(turning[turning != 0][:1]).sum()
+        real, imaginary = (
+            number(float(f"{c:.13g}") if abs(c) > noise else 0)
+            for c in (1 + side) * np.array([weight.real, -weight.imag])
+        )
+        phase = combined(own.imag)
+        wave = real * call("cos", phase) + imaginary * call("sin", phase)
+        parts.append(call("exp", combined(own.real)) * wave)
+    return total(parts)
+
+
+def _coupled(model: Model, unknown: int, group: list[int], terms: list[Term]) -> Node | None:
+    """Constant coefficients, and either additive noise or matrices that commute."""
+    size, drivers = len(group), len(model.noises) + 1
+    affine, ito = np.zeros((2, drivers, size, size + 1))
+    for term in terms:
+        line = model.line_of(term.integrand)
+        if line is None or term.kernel.constant is None:
+            return None
+        place = 0 if term.noise is None else term.noise + 1, group.index(term.target)
+        row = term.kernel.constant * line[[0, *(index + 1 for index in group)]]
+        affine[place] += row
+        ito[place] += row * (term.noise is not None and not term.is_stratonovich)
+    levels, matrices, start = affine[..., 0], affine[..., 1:].copy(), model.start[group]
+    if levels.any() and matrices[1:].any():
+        return None
+    rho = np.array(model.noises.correlation)
+    matrices[0] -= np.einsum("zl,zij,ljk->ik", rho, ito[1:, :, 1:], matrices[1:]) / 2
+    basis = np.linalg.eig(np.tensordot(np.sqrt(np.arange(2, drivers + 2)), matrices, 1))[1]
+    if np.linalg.cond(basis) > 1e5:
+        return None
+    inverse = np.linalg.inv(basis)
+    diagonal = inverse @ matrices @ basis
+    rates = np.diagonal(diagonal, axis1=1, axis2=2).T + 0j
+    if np.abs(diagonal * (1 - np.eye(size))).max() > 1e-11 * np.abs(diagonal).max():
+        return None
+    if levels[0].any() and np.linalg.cond(matrices[0]) > 1e8:
+        return None
+    rest = -np.linalg.solve(matrices[0], levels[0]) if levels[0].any() else np.zeros(size)
+    row, own = basis[group.index(unknown)] + 0j, group.index(unknown)
+    free = _modes(row * (inverse @ (start - rest)), rates, [_T, *map(name, model.noises.names)])
+    shocks = (
+        _integral(model, _modes(row * (inverse @ level), rates[:, :1], [_LAG]), noise)
+        for noise, level in enumerate(levels[1:])
+        if level.any()
+    )
+    return total([free, number(rest[own]), *shocks])
+
+
+def _tidy(node: Node) -> Node | None:
+    """Integrate constants and gather signs, so that it reads well and needs no finer grid."""
+    if node.op == "integral" and node.args[0].op == "number":
+        return bind(node.args[0] * name("t" if node.text == "s" else node.text), {})
+    if node.op not in ("+", "-"):
+        return node if node.op == "python" else None
+    left, right = (rewritten(arg, _tidy) for arg in node.args)
+    negative, right = without_sign(right)
+    return Node("-" if negative == (node.op == "+") else "+", (left, right))
+
+
+@per_model
+def derived_solution(model: Model, unknown: int) -> Node | None:
+    group = sorted(model.upstream(name(model.unknowns[unknown])))
+    terms = [term for term in model.terms if term.target in group]
+    if any(model.is_delayed(index) or model.walls_of(index) for index in group):
+        return None
+    if not terms:
+        return model.forcings[unknown].tree
+    lines = [line for term in terms if (line := model.line_of(term.integrand)) is not None]
+    is_simple = len(lines) == len(terms) and not any(term.kernel.has_memory for term in terms)
+    if not is_simple or not all(model.forcings[index].is_steady for index in group):
+        return None
+    # Jumps that grow with the state make a product, which is no formula in their sum.
+    if any(model.inputs_of(term.integrand) for index in group for term in model.jumps_of(index)):
+        return None
+    if len(group) > 1 and any(model.forcings[index].is_random for index in group):
+        return None
+    try:
+        with np.errstate(all="ignore"):
+            if len(group) == 1:
+                found = _alone(model, unknown, terms, lines)
+            else:
+                found = _coupled(model, unknown, group, terms)
+        return found and rewritten(bind(found, {}), _tidy)
+    except (FormulaError, np.linalg.LinAlgError):  # constants so large that the formula overflows
+        return None
+
+
+def derived_output(model: Model, output: str, known: dict[str, Node]) -> Node | None:
+    """``known`` holds solutions to use in the place of derived ones."""
+    tree, solutions = model.outputs.get(output) or name(output), {}
+    for index in model.inputs_of(tree):
+        key = model.unknowns[index]
+        if (solution := known.get(key) or derived_solution(model, index)) is None:
+            return None
+        solutions[key] = solution
+    return substitute(tree, solutions)

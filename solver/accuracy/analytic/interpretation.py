@@ -1,0 +1,86 @@
+"""What an equation's structure says about its limits and orders."""
+
+from itertools import combinations
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.quadrature import irregular
+from solver.equations.model import Model, per_model
+from solver.stepping.cell.iterated import covariation, directions
+from solver.stepping.cell.quantities import Cell
+from solver.stepping.engine.program import Program
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol, is_leaf
+
+_SAMPLES = 8
+
+
+@per_model
+@np.errstate(all="ignore")
+def _feedback(model: Model) -> Array:
+    """∇g · G_l for each term and each noise l, at a few states near the start and a few times."""
+    cell, x = Cell(model), [Symbol(Stage.STATE) for _ in model.unknowns]
+    own = [Symbol(Stage.STATE) for _ in model.terms]
+    towards = directions(cell, x, own)
+    changes = [
+        cell.directional_derivative(term, x, direction)
+        if model.driver_of(term).is_from_normals
+        else ZERO
+        for term in model.terms
+        for direction in towards
+    ]
+    program = Program(changes, is_leaf, [*x, *own])
+    t = (np.arange(_SAMPLES)[:, None] + 0.5) * (model.horizon / _SAMPLES)
+    spread = irregular(_SAMPLES * len(x)).reshape(len(x), _SAMPLES, 1)
+    states = model.start[:, None, None] * (0.8 + 0.4 * spread) + 0.05 * spread
+    # Exactly on the diagonal a kernel may be 0/0, and beside it rounding must not count.
+    weights = [term.kernel(t * (1 - 1e-11), t) for term in model.terms]
+    weights = [
+        w * (np.abs(w) > 1e-4 * term.kernel.size)
+        for w, term in zip(weights, model.terms, strict=True)
+    ]
+    noise = model.noises.seeded(0, range(1), 2 * _SAMPLES, model.horizon)
+    sourced = [
+        leaf.source(_SAMPLES, *[noise][: leaf.stage is Stage.PER_PATH])  # type: ignore[misc]
+        for leaf in program.inputs[len(x) + len(own) :]
+    ]
+    found = [np.broadcast_to(value, t.shape) for value in program(*states, *weights, *sourced)]
+    return np.nan_to_num(found).reshape(len(model.terms), len(towards), _SAMPLES)
+
+
+def _on_terms(model: Model, target: int, noise: int, values: Array) -> Array:
+    """The sum of kernel · value over one unknown's terms with one noise."""
+    s = (np.arange(_SAMPLES) + 0.5) * (model.horizon / _SAMPLES)
+    parts = [
+        term.kernel(s, s + 0.37 * (model.horizon - s)) * value
+        for term, value in zip(model.terms, values, strict=True)
+        if (term.target, term.noise) == (target, noise)
+    ]
+    return np.sum(parts, axis=0) if parts else np.zeros(_SAMPLES)
+
+
+@per_model
+def interpretations_differ(model: Model, output: str) -> bool:
+    """Whether reading the Itô integrals as Stratonovich's would change this output."""
+    cell, relevant = (
+        Cell(model),
+        model.upstream(model.outputs.get(output) or model.outputs[model.first]),
+    )
+    return any(
+        np.any(sum(covariation(cell, k, term.noise) * row for k, row in enumerate(rows)))
+        for term, rows in zip(model.terms, _feedback(model), strict=True)
+        if term.noise is not None and not term.is_stratonovich and term.target in relevant
+    )
+
+
+@per_model
+def noises_commute(model: Model, output: str) -> bool:
+    """If not, the output depends on Lévy's areas, which no scheme here reads."""
+    feedback, rho = _feedback(model), model.noises.correlation
+    for target in model.upstream(model.outputs.get(output) or model.outputs[model.first]):
+        for first, second in combinations(range(len(model.noises)), 2):
+            one = _on_terms(model, target, first, feedback[:, second])
+            other = _on_terms(model, target, second, feedback[:, first])
+            if abs(rho[first][second]) < 1 and not np.allclose(one, other, rtol=1e-6, atol=1e-14):
+                return False
+    return True

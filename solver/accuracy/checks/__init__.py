@@ -1,0 +1,1 @@
+"""Checks for faults that refining the grid cannot show."""

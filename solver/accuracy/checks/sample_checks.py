@@ -1,0 +1,128 @@
+"""Checks of the paths that were asked for: lost ones, and those beyond a boundary."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from solver.accuracy.thresholds import CROSSED_SHARE, PASSED_SHARE
+from solver.core.arrays import Array
+from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
+from solver.equations.model import BoundaryKind, Model
+from solver.equations.structure.boundaries import noise_size
+
+# The share of the values that may lie beyond each kind of boundary without a word.
+_UNREMARKABLE = {
+    BoundaryKind.UNREACHABLE: 0.0,
+    BoundaryKind.BARRIER: CROSSED_SHARE,
+    BoundaryKind.ABSORBING: 1.0,
+    BoundaryKind.PASSABLE: PASSED_SHARE,
+}
+_ROWS = 32  # the effect of crossings on the variance is judged on this many cells
+
+
+def count_beyond(model: Model, x: Array, end: Array) -> Array:
+    """Count each path's values beyond each boundary that the true paths never pass."""
+    counts = np.zeros((len(model.boundaries), x.shape[2]))
+    for own, (unknown, value, inward, kind) in zip(counts, model.boundaries, strict=True):
+        is_beyond = np.less if inward > 0 else np.greater
+        if kind is not BoundaryKind.PASSABLE:
+            own += is_beyond(x[unknown], value).sum(axis=0) + is_beyond(end[unknown], value)
+    return counts
+
+
+@np.errstate(all="ignore")
+def count_crossings(model: Model, x: Array) -> Array:
+    """Give the values beyond, and the variance injected and expected, by boundary and path.
+
+    What is expected falls for a value beyond the boundary as it rises for its mirror image. With a
+    noise such as sqrt(x) and an affine drift, that gives the true variance on average.
+    """
+    found = np.zeros((len(model.boundaries), 3, x.shape[2]))
+    some = x[:, :: max(x.shape[1] // _ROWS, 1)]
+    for index, (unknown, value, inward, _) in enumerate(model.boundaries):
+        beyond = x[unknown] < value if inward > 0 else x[unknown] > value
+        if not beyond.any():
+            continue
+        terms, depth = model.diffusions_of(unknown), inward * (some[unknown] - value)
+        mirrored = value + inward * np.abs(depth)
+        found[index, 0] = beyond.sum(axis=0)
+        if not terms:
+            continue
+        found[index, 1] = np.nansum(noise_size(model, terms, some[unknown], some), axis=0)
+        found[index, 2] = np.nansum(
+            np.sign(depth) * noise_size(model, terms, mirrored, some), axis=0
+        )
+    return found
+
+
+def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagnostic]:
+    """Report crossings, from the sums of `count_crossings` over paths with that many values."""
+    found = []
+    for boundary, (crossed, injected, expected) in zip(
+        model.boundaries, totals.tolist(), strict=True
+    ):
+        share = crossed / values
+        if share <= _UNREMARKABLE[boundary.kind]:
+            continue
+        percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
+        message = (
+            f"{crossed:,.0f} of {values:,} values of {model.unknowns[boundary.unknown]} "
+            f"({percent}%) went "
+            f"{'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, "
+        )
+        excess = injected / expected - 1 if expected > 0 else np.inf
+        if boundary.kind is BoundaryKind.UNREACHABLE:
+            message += "which the true solution never does. Try a larger m."
+            found.append(Diagnostic(Code.SIGN_CHANGED, message))
+            continue
+        if boundary.kind is BoundaryKind.PASSABLE:
+            message += "where a term has no value. That term counts as 0 there."
+        else:
+            effect = f"by about {excess:.0%}" if excess >= 0.01 else "by under 1%"
+            message += (
+                "which the true solution never does. The paths go on, but their variance is too "
+                f"high {effect if excess < 3 else 'several times over'}. "
+            )
+            message += "A larger m helps, though slowly." if model.is_rough else "A larger m helps."
+        found.append(Diagnostic(Code.BOUNDARY_CROSSED, message))
+    return found
+
+
+def lost_diagnostic(lost: int, paths: int, first_time: float) -> Diagnostic:
+    return Diagnostic(
+        Code.LOST_PATHS,
+        f"{lost:,} of {paths:,} paths blew up or left the equation's domain, the first at "
+        f"t = {first_time:.3g}. Figures over the rest describe only the survivors.",
+    )
+
+
+def undefined_diagnostic(quantity: str, undefined: int, paths: int) -> Diagnostic:
+    return Diagnostic(
+        Code.UNDEFINED_QUANTITY,
+        f"{quantity} has no value on {undefined:,} of {paths:,} paths, as they leave its formula's "
+        "domain. It is NaN there from then on, and its figures describe only the survivors.",
+    )
+
+
+def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
+    """Join what the paths show with what the study says of the grid, so that each cause is one."""
+    codes = {diagnostic.code for diagnostic in in_sample}
+    if grid and grid.m:  # a finer grid keeps the signs too
+        in_sample = [own for own in in_sample if own.code is not Code.SIGN_CHANGED]
+    if Code.LOST_PATHS not in codes:
+        is_said = grid and grid.code in SLOW_PATHS and Code.BOUNDARY_CROSSED in codes
+        return [*in_sample] if grid is None or is_said else [grid, *in_sample]
+    cure = grid.m if grid else None
+    if cure:
+        advice = f"The grid is the cause: use m = {cure}."
+    elif grid:
+        advice = grid.message
+    else:
+        advice = "If the true solution lasts, try a larger m."
+    return [
+        replace(own, message=f"{own.message} {advice}", m=cure)
+        if own.code is Code.LOST_PATHS
+        else own
+        for own in in_sample
+    ]

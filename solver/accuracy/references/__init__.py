@@ -1,0 +1,1 @@
+"""What error tables and bands are compared with: true paths, means and laws."""

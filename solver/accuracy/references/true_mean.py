@@ -1,0 +1,154 @@
+"""The solution's mean without sampling, where it can be found and vouched for."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.accuracy.references.exact_law import STEPS, Law
+from solver.accuracy.refinement.doubling import refined
+from solver.accuracy.refinement.pilot import Pilot, finest_affordable
+from solver.accuracy.thresholds import FINE_CELLS, MAX_ORDER, MEAN_ERROR, MIN_ORDER
+from solver.core.arrays import Array, nodes
+from solver.core.limits import MAX_M
+from solver.equations.model import Forcing, Model, Term
+from solver.equations.noise.brownian import on_grid
+from solver.equations.noise.noises import Noises
+from solver.equations.noise.normal_means import normal_means
+from solver.language.expression.finiteness import has_pole
+from solver.language.expression.tree import Node, degree, name, names_in, number, substitute
+
+_ONE = number(1)
+
+
+class TrueMean(NamedTuple):
+    """A mean at even times. From ``fails_at`` on it is NaN: infinite, or beyond computing."""
+
+    values: Array
+    fails_at: float | None = None
+
+
+def _ended(values: Array, horizon: float) -> TrueMean:
+    failed = np.flatnonzero(np.isnan(values[1:]))
+    if not len(failed):
+        return TrueMean(values)
+    values[failed[0] + 1 :] = np.nan
+    return TrueMean(values, float(nodes(len(values) - 1, horizon)[failed[0] + 1]))
+
+
+@np.errstate(all="ignore")
+def _grows_linearly(model: Model, term: Term) -> bool:
+    """Tell whether an integrand grows at most linearly, so that its Itô integral has mean 0."""
+    count, s = len(model.unknowns), model.horizon / 2
+    ways = np.vstack([np.eye(count), np.ones(count)])
+    ways = np.vstack([ways, -ways]).T[:, :, None]
+    scales = np.array([1e4, 1e8, 1e100]) * (1 + np.abs(model.start).max())
+    sizes = np.abs(model.integrand_at(term, model.start[:, None, None] + ways * scales, s)) / scales
+    near = np.sinh(np.linspace(-14, 14, 2001)) / 100
+    states = dict(zip(model.unknowns, model.start[:, None] + near, strict=True))
+    is_bounded = sizes[:, 2].max() <= 1.001 * sizes[:, :2].max()
+    return bool(is_bounded) and not has_pole(term.integrand, s=near * 0 + s, **states)
+
+
+def _with_means(model: Model, tree: Node) -> Node | None:
+    """Give the mean of a formula that is affine in the noises, or None if it is not known."""
+    held = [driver for driver in model.noises.drivers if driver.name in names_in(tree)]
+    means = {driver.name: mean for driver in held if (mean := driver.mean())}
+    is_known = len(means) == len(held) and degree(tree, means) <= 1
+    return substitute(tree, means) if is_known else None
+
+
+def _mean_drift(model: Model, term: Term) -> Term | None:
+    """Give the drift that has a term's mean: itself for time, and for jumps their mean rate."""
+    if term.noise is None:
+        return term
+    if (mean := model.driver_of(term).mean()) is None:
+        return None
+    return replace(term, noise=None, integrand=substitute(mean, {"t": _ONE}) * term.integrand)
+
+
+def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
+    """Give f's mean as a forcing, the time from which it has none, or None if that is unknown."""
+    if f.is_affine:
+        tree = _with_means(model, f.tree)
+        return None if tree is None else replace(f, tree=tree)
+    held = [driver for driver in f.noises.drivers if driver.name in names_in(f.tree)]
+    if len(held) > 1 or not held[0].is_from_normals or not f.quiet.s_mesh.is_plain:
+        return None
+    times = f.horizon * nodes(512, 1) ** 2  # closer near 0, where the mean may go as sqrt(t)
+    spread = times ** held[0].hurst
+
+    def values(rows: Array, scores: Array) -> Array:
+        return f(times[rows, None], np.array([spread[rows, None] * scores] * len(f.noises)))
+
+    means = normal_means(values, len(times))
+    if np.isnan(means).any():
+        return float(times[np.isnan(means).argmax()])
+    curve = Node("python", (name("t"),), "f", function=lambda t: np.interp(t, times, means))
+    return replace(f, tree=curve)
+
+
+def _settled(quiet: Model, output: str, steps: int) -> Array | None:
+    """Refine the equation without noise until its largest error is negligible."""
+
+    def largest(fine: Array, coarse: Array) -> float:
+        return np.abs(on_grid(fine, steps) - on_grid(coarse, steps)).max()
+
+    def mean_on(m: int) -> Array | None:
+        fine, coarse = (on_grid(pilot.at_nodes(output, k), steps)[:, 0] for k in (m, m // 2))
+        order, error, _ = pilot.convergence(output, m, largest)
+        allowed = MEAN_ERROR * np.abs(fine).max()
+        if error <= allowed:
+            return fine
+        # At a plain order 2, Richardson's extrapolation leaves about the square of the error.
+        if order > MAX_ORDER - MIN_ORDER and error**2 <= allowed * np.abs(fine).max():
+            return fine + (fine - coarse) / 3
+        return None
+
+    pilot, finest = Pilot(quiet), max(min(finest_affordable(quiet), MAX_M), 4 * steps)
+    return mean_on(refined(max(4 * steps, FINE_CELLS), finest, lambda m: mean_on(m) is not None))
+
+
+def _is_mean_free(model: Model, term: Term) -> bool:
+    if term.is_stratonovich:  # it has a drift of its own, unless the noise is additive
+        return not model.inputs_of(term.integrand)
+    return _grows_linearly(model, term)
+
+
+@np.errstate(all="ignore")
+def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMean | None:
+    """Find the mean. It is None if no way to it is known, and all NaN if the way fails."""
+    if law is not None:
+        return _ended(law.mean(np.arange(0, STEPS + 1, STEPS // steps)), model.horizon)
+    tree = model.outputs.get(output) or name(output)
+    group = model.upstream(tree)
+    terms = [term for term in model.terms if term.target in group]
+    centred = [term for term in terms if model.driver_of(term).is_from_normals]
+    others = [_mean_drift(model, term) for term in terms if term not in centred]
+    drifts = tuple(filter(None, others))
+    if len(drifts) < len(others) or any(map(model.walls_of, group)):
+        return None
+    linear = [tree, *(term.integrand for term in drifts)]
+    if not model.is_random_in(tree) or any(
+        degree(part, [*model.unknowns, *model.noises.names]) > 1 for part in linear
+    ):
+        return None
+    if not all(_is_mean_free(model, term) for term in centred):
+        return None
+    # The other noise integrals have mean 0, so the mean solves the equation without them.
+    forcings, failed = [], np.full(steps + 1, np.nan)
+    for index, forcing in enumerate(model.forcings):
+        mean = _mean_forcing(model, forcing if index in group else replace(forcing, tree=number(0)))
+        if not isinstance(mean, Forcing):
+            return None if mean is None else TrueMean(failed, mean)
+        forcings.append(replace(mean, noises=Noises()))
+    shown, delays = _with_means(model, tree), []
+    for delay in model.delays:
+        if (history := _with_means(model, delay.history)) is None:
+            return None
+        delays.append(delay._replace(history=history))
+    if shown is None:
+        return None
+    quiet = Model(model.horizon, model.unknowns, tuple(forcings), drifts, outputs={output: shown})
+    found = _settled(replace(quiet, delays=tuple(delays)), output, steps)
+    return TrueMean(failed) if found is None else TrueMean(found)

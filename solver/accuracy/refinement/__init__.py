@@ -1,0 +1,1 @@
+"""Solve a few pilot paths on finer and finer grids, and choose by what they show."""

@@ -1,0 +1,32 @@
+"""The error from paths that graze an absorbing wall, of which the pilot paths hold too few.
+
+A grid can absorb a path that truly just misses the wall, or the other way round, and it is then
+wrong for good. So this counts the paths that come fairly near, which are many, and scales their
+part down to the distance within which the grid cannot tell.
+"""
+
+import numpy as np
+
+from solver.accuracy.refinement.pilot import Pilot, overall_rms
+from solver.accuracy.thresholds import GRAZING_BLUR, GRAZING_WINDOW
+from solver.core.arrays import median
+from solver.equations.noise.brownian import on_grid
+
+
+def grazing_error(pilot: Pilot, output: str, m: int, fine: int) -> float:
+    """Estimate that RMS error on m cells, from the level with ``fine``. It is 0 without a wall."""
+    model, squares = pilot.model, 0.0
+    for wall in model.walls:
+        if not (wall.absorbs and model.is_random and model.unknowns[wall.unknown] == output):
+            continue
+        distance = wall.inward * (pilot.at_nodes(output, fine) - wall.level)
+        window = min(GRAZING_WINDOW * np.nanstd(distance), median(distance[0]))
+        if not window > 0:
+            continue
+        got_away = (np.minimum.accumulate(distance) <= window) & (distance > 2 * window)
+        coarse = on_grid(distance, min(m, fine))
+        moves = np.abs(np.diff(coarse, axis=0))
+        # Beyond the finest level, a move shrinks at least as fast as a Brownian one.
+        move = median(moves[moves > 0]) * min(fine / m, 1) ** 0.5
+        squares += overall_rms(distance * got_away) ** 2 * min(GRAZING_BLUR * move / window, 1)
+    return float(np.sqrt(squares))

@@ -1,0 +1,1 @@
+"""What all other packages build on: arrays, errors, limits and threads."""

@@ -1,0 +1,1 @@
+"""Put the values into a text's statements, and assemble them into a model."""

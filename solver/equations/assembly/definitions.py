@@ -1,0 +1,89 @@
+"""Put a text's values, functions and quantities into the formulas that use them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from solver.core.errors import FormulaError
+from solver.language.expression.derivatives import differentiated
+from solver.language.expression.evaluate import bind
+from solver.language.expression.tree import Node, bounded, name, rewritten, substitute
+from solver.language.statements.statement import Kind, Statements
+
+MAX_NESTED_DEFINITIONS = 16
+
+
+def at_s(tree: Node) -> Node:
+    """Replace t by s, as a formula must be read under an integral sign."""
+    return substitute(tree, {"t": name("s")})
+
+
+class Definitions:
+    """Names for trees, which may use each other but not in a circle."""
+
+    def __init__(self, trees: Mapping[str, Node]) -> None:
+        self.trees = trees
+        self._done: dict[str, Node] = {}
+        self._open: list[str] = []
+
+    @contextmanager
+    def _inside(self, key: str) -> Iterator[None]:
+        if key in self._open:
+            circle = " → ".join([*self._open[self._open.index(key) :], key])
+            advice = "; it may hold itself only under an integral" if key == self._open[-1] else ""
+            raise FormulaError(f"the definitions are circular: {circle}{advice}")
+        if len(self._open) > MAX_NESTED_DEFINITIONS:
+            raise FormulaError(f"the definitions nest more than {MAX_NESTED_DEFINITIONS} deep")
+        self._open.append(key)
+        yield
+        self._open.pop()
+
+    def meaning(self, key: str) -> Node:
+        """Give the tree that a name stands for, with the definitions that it uses put in."""
+        if key not in self.trees:  # V', the slope of a function V
+            return bounded(differentiated(self.meaning(key[:-1]), "$0"))
+        if key not in self._done:
+            with self._inside(key):
+                self._done[key] = self.put_in(self.trees[key])
+        return self._done[key]
+
+    def put_in(self, tree: Node, in_integral: bool = False) -> Node:
+        """Replace each defined name and function in the tree by its definition."""
+
+        def rule(node: Node) -> Node | None:
+            if node.op == "integral":
+                return replace(node, args=(self.put_in(node.args[0], True),))
+            if node.op == "name" and node.text in self.trees:
+                return at_s(self.meaning(node.text)) if in_integral else self.meaning(node.text)
+            if node.op == "defined" and node.text.rstrip("'") in self.trees:
+                args = {f"${k}": self.put_in(arg, in_integral) for k, arg in enumerate(node.args)}
+                return bounded(substitute(self.meaning(node.text), args))
+            return None
+
+        return bounded(rewritten(tree, rule)) if self.trees else tree
+
+
+class Constants(Definitions):
+    """The values, initial values and functions, which are put in before the unknowns are read."""
+
+    def __init__(self, parsed: Statements, values: Mapping[str, float]) -> None:
+        trees = {s.name: s.tree for s in parsed.of(Kind.VALUE) if s.name not in values}
+        trees |= {f"{s.name}(0)": s.tree for s in parsed.of(Kind.START)}
+        for start in parsed.random_starts:  # it is a driver, and keeps its name
+            del trees[f"{start.name}(0)"]
+        for function in parsed.of(Kind.FUNCTION):
+            slots = {key: name(f"${k}") for k, key in enumerate(function.arguments)}
+            trees[function.name] = substitute(function.tree, slots)
+        super().__init__(trees)
+        self.values = values
+
+    def bound(self, tree: Node) -> Node:
+        """Put in the definitions and the parameters' values, and fold what is constant."""
+        return bind(self.put_in(tree), self.values)
+
+    def number(self, tree: Node, what: str) -> float:
+        """Evaluate a constant formula. ``what`` names it in the error if it is not constant."""
+        found = self.bound(tree)
+        if found.op != "number":
+            raise FormulaError(f"{what} must be a number, or a formula in the parameters")
+        return found.value

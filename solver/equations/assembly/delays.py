@@ -1,0 +1,166 @@
+"""Make an unknown of each delayed value, and find what its source was before t = 0."""
+
+from collections.abc import Mapping
+from itertools import chain, count
+from typing import NamedTuple
+
+from solver.core.arrays import nodes
+from solver.core.errors import FormulaError, blaming, refusal
+from solver.core.places import Place, Suggestion, removing, rewriting
+from solver.equations.assembly.definitions import Constants
+from solver.equations.model import Delay
+from solver.equations.noise.noises import Noises
+from solver.language.expression.derivatives import differentiated
+from solver.language.expression.evaluate import bind
+from solver.language.expression.finiteness import require_finite
+from solver.language.expression.tree import Node, name, names_in, number, rewritten, substitute
+from solver.language.expression.vocabulary import folded
+from solver.language.notes.hints import DELAYS
+from solver.language.printing.text import to_text
+from solver.language.statements.statement import Kind, Statement, Statements
+
+MAX_DELAYS = 8
+_LONGEST = 1e15  # far beyond the longest T, yet a number of cells that is finite on any grid
+_PROBES = 256  # times at which a history must be finite
+
+
+class _Lookback(NamedTuple):
+    source: str
+    lag: float
+    written: str  # its time, such as t-tau; empty if it was reached through a quantity
+
+
+def stated_history(parsed: Statements, constants: Constants, key: str) -> Node | None:
+    """Give the history that a text states for an unknown, or for one whose derivative it is."""
+    for statement in parsed.of(Kind.HISTORY):
+        if statement.name == key:
+            with blaming(statement.place):
+                return constants.bound(statement.tree)
+    lower = stated_history(parsed, constants, key[:-1]) if key.endswith("'") else None
+    return lower and bind(differentiated(lower, "t"), {})
+
+
+class Delays:
+    """Collects the delayed values of an equation's formulas. ``forcings`` are its unknowns'."""
+
+    def __init__(
+        self,
+        parsed: Statements,
+        constants: Constants,
+        noises: Noises,
+        forcings: dict[str, tuple[Node, Place]],
+    ) -> None:
+        self._parsed, self._constants, self._noises = parsed, constants, noises
+        self._forcings = forcings
+        self._delayed: set[str] = set()  # also by 0, where a slider may put a delay
+        self._found: dict[_Lookback, tuple[str, Node]] = {}  # each one's name and history
+
+    def resolved(self, tree: Node, place: Place) -> Node:
+        """Put a made-up unknown for each delayed one. The quantities must have been put in."""
+
+        def at(lag: float, written: str, formula: Node) -> Node:
+            def rule(node: Node) -> Node | None:
+                if node.op == "delayed":
+                    self._delayed |= {key.rstrip("'") for key in names_in(node.args[0])}
+                    is_plain = not lag and node.args[0].op == "name"
+                    with blaming(place if node.place is None else node.place):
+                        return at(lag + _lag_of(node), node.text if is_plain else "", node.args[0])
+                if node.op != "name" or not lag:
+                    return None
+                if node.text in self._noises.moving:
+                    raise FormulaError(f"this would delay the noise {node.text}, but {DELAYS}")
+                if node.text in self._forcings:
+                    return self._unknown(_Lookback(node.text, lag, written), place)
+                return node - number(lag) if node.text in ("s", "t") else None
+
+            return rewritten(formula, rule)
+
+        return at(0.0, "", tree)
+
+    def _unknown(self, own: _Lookback, place: Place) -> Node:
+        if own not in self._found:
+            if len(self._found) >= MAX_DELAYS:
+                raise FormulaError(f"a system can have at most {MAX_DELAYS} delayed values")
+            key, history = f"#delay{len(self._found)}", self._history(own)
+            self._found[own] = key, history
+            self._forcings[key] = bind(substitute(history, {"t": number(-own.lag)}), {}), place
+        return name(self._found[own][0])
+
+    def _history(self, own: _Lookback) -> Node:
+        history = stated_history(self._parsed, self._constants, own.source)
+        if history is None:
+            at_zero = dict.fromkeys(("t", *self._noises.moving), number(0))
+            return bind(substitute(self._forcings[own.source][0], at_zero), {})
+        starts = self._noises.named(self._noises.typical_start)
+        if not names_in(history) <= {"t", *starts} - {*self._noises.moving}:
+            raise FormulaError(
+                f"the history of {own.source} must be a formula in t and the parameters"
+            )
+        typical = substitute(history, {key: number(float(x)) for key, x in starts.items()})
+        try:
+            require_finite(typical, {}, t=nodes(_PROBES, own.lag) - own.lag)
+        except FormulaError as error:
+            raise FormulaError(f"the history of {own.source} {error}") from None
+        return history
+
+    def _refuse_if_unread(self, history: Statement) -> None:
+        """Raise unless a delay reads a history. Beside a delay, one may just give a start."""
+        key, place = history.name, history.place
+        starts = [own for own in self._parsed.of(Kind.START) if own.name == key]
+        gives_start = not starts and folded(f"{key}0") not in map(folded, self._constants.values)
+        if key.rstrip("'") in self._delayed or (self._delayed and gives_start):
+            return
+        raise refusal(
+            place,
+            f"nothing reads {key} before t = 0, so its history has no effect. Only a delay such as "
+            f"{key}(t - 1) does, and integrals start at 0",
+            _without_history(history, gives_start).as_released(),
+        )
+
+    def finished(self, outputs: Mapping[str, Node]) -> tuple[tuple[Delay, ...], dict[str, Node]]:
+        """Give the delays, and the outputs that show those which no quantity does."""
+        unknowns, delays = list(self._forcings), []
+        shown: dict[str, Node] = {}
+        for statement in self._parsed.of(Kind.HISTORY):
+            if statement.name not in unknowns:
+                cause = (
+                    f"{statement.name} is a formula in the unknowns, so it follows their history"
+                )
+                raise refusal(statement.place, cause)
+            self._refuse_if_unread(statement)
+        for (source, lag, written), (key, history) in self._found.items():
+            is_shown = written and source in outputs and name(key) not in outputs.values()
+            output = (
+                _free_name(source, {*outputs, *shown, *self._parsed.parameters}) if is_shown else ""
+            )
+            places = unknowns.index(key), unknowns.index(source)
+            delays.append(Delay(*places, lag, history, written, output))
+            shown |= {output: name(key)} if output else {}
+        return tuple(delays), shown
+
+
+def _without_history(history: Statement, gives_start: bool) -> Suggestion:
+    """Suggest that a history goes, but for the start that it gives."""
+    whole = history.place.through(history.condition or history.right_side or history.place)
+    value = bind(substitute(history.tree, {"t": number(0)}), {})
+    start = f"{history.name}(0) = {to_text(value)}"
+    return rewriting(whole, start) if gives_start else removing(whole)
+
+
+def _free_name(source: str, taken: set[str]) -> str:
+    """Call a delayed value x_delayed, or else x_delayed2 and so on."""
+    stem = source.replace("'", "_prime") + "_delayed"
+    return next(key for key in chain([stem], (f"{stem}{k}" for k in count(2))) if key not in taken)
+
+
+def _lag_of(delayed: Node) -> float:
+    lag = bind(-substitute(delayed.args[1], dict.fromkeys("st", number(0))), {})
+    if lag.op != "number":
+        raise FormulaError(DELAYS)
+    if lag.value < 0:
+        raise FormulaError(
+            f"the delay is {lag.value:g}, and a negative one would look into the future"
+        )
+    if lag.value > _LONGEST:
+        raise FormulaError(f"a delay can be at most {_LONGEST:g}")
+    return lag.value

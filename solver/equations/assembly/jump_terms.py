@@ -1,0 +1,162 @@
+"""Restate the terms that jump, so that each process holds its sizes and has no tilde."""
+
+import re
+from dataclasses import replace
+
+from solver.core.errors import FormulaError, blaming, refusal
+from solver.core.places import rewriting
+from solver.equations.assembly.definitions import Definitions
+from solver.equations.noise.noises import Noises
+from solver.language.expression.tree import (
+    CIRCLE,
+    Node,
+    holds,
+    name,
+    names_in,
+    number,
+    rewritten,
+    substitute,
+    walk,
+)
+from solver.language.notes.hints import RANDOM_VALUES
+from solver.language.statements.statement import PROCESSES, Kind, Statement, Statements
+
+_ONE = number(1)
+
+
+def _drawn_part(integrand: Node) -> tuple[Node, Node]:
+    """Split a product into the factors that hold draws, and the others."""
+    if not holds(integrand, "draw"):
+        return _ONE, integrand
+    if integrand.op == "neg":
+        size, rest = _drawn_part(integrand.args[0])
+        return size, -rest
+    if integrand.op not in ("*", "/"):
+        return integrand, _ONE
+    (size, rest), (other_size, other_rest) = map(_drawn_part, integrand.args)
+    if integrand.op == "*":
+        return size * other_size, rest * other_rest
+    return size / other_size, rest / other_rest
+
+
+def _sum_of(process: str) -> str:
+    """Name the sum of a process's sizes, as its own name stands for the count of its jumps."""
+    return f"{process.replace('_', '')}_sum"
+
+
+def with_sizes_in_processes(parsed: Statements) -> Statements:
+    """Write Z dN, with Z = normal(0, 1) and N = poisson(3), as dJ with J = poisson(3, Z)."""
+    _refuse_counts_as_sizes(parsed)
+    definitions = Definitions(
+        {statement.name: statement.tree for statement in parsed.of(Kind.SIZE)}
+    )
+    if not any(holds(own.tree, "draw") for own in parsed.of(Kind.SIZE, *PROCESSES)):
+        return parsed
+    processes = {own.name: own.name for own in parsed.of(Kind.JUMPS)} | dict(parsed.compensated)
+    moving = {"s", "t", *parsed.processes, *parsed.noises, *processes}
+    sizes: dict[str, Node] = {}
+
+    def without_size(node: Node) -> Node | None:
+        if node.op not in ("integral", "name") or node.text not in processes:
+            return None
+        size, rest = _drawn_part(node.args[0]) if node.args else (_ONE, node)
+        if names_in(size) & moving:
+            raise FormulaError(
+                f"the factor of d{node.text} must be a drawn size times a formula without draws, "
+                f"as in X (e^Z - 1) d{node.text}",
+                node.place,
+            )
+        first = sizes.setdefault(processes[node.text], size)
+        if _draws_in(first) != _draws_in(size) or first != size:
+            raise FormulaError(
+                f"{node.text} at {node.place} has another size than before, but all the terms of "
+                "one process must have the same",
+                node.place,
+            )
+        if size == _ONE:
+            return None
+        return replace(node, args=(rewritten(rest, without_size),), text=_sum_of(node.text))
+
+    statements = []
+    for statement in parsed.statements:
+        if statement.kind is Kind.SIZE:
+            continue
+        with blaming(statement.place):
+            tree = rewritten(definitions.put_in(statement.tree), without_size)
+            if statement.kind is Kind.START and tree != statement.tree:
+                raise FormulaError(
+                    f"a start draws its own numbers, as in {statement.name}(0) ~ normal(mean, sd)"
+                )
+            if holds(tree, "draw") and statement.kind not in (Kind.JUMPS, Kind.START):
+                raise FormulaError(f"a random number cannot stand here; {RANDOM_VALUES}")
+        statements.append(replace(statement, tree=tree))
+    sums = {key: _sum_of(key) for key, size in sizes.items() if size != _ONE}
+    return replace(
+        parsed,
+        statements=tuple(_with_size(s, sizes[s.name]) if s.name in sums else s for s in statements),
+        noises=tuple(sums.get(key, key) for key in parsed.noises),
+        compensated={
+            _sum_of(own) if key in sums else own: sums.get(key, key)
+            for own, key in parsed.compensated.items()
+        },
+    )
+
+
+def _refuse_counts_as_sizes(parsed: Statements) -> None:
+    """Raise at Z dN with Z ~ poisson(2), which reads as a law, but would be a process."""
+    jumps = parsed.of(Kind.JUMPS)
+    driven = {*(own.name for own in jumps), *parsed.compensated}
+    nodes = (node for statement in parsed.statements for node in walk(statement.tree))
+    factors = {key for n in nodes if n.op == "integral" and n.text in driven for key in names_in(n)}
+    for own in jumps:
+        assert own.right_side is not None
+        sign = own.place.after.through(own.right_side.before)
+        if own.name in factors and re.search("~|∼|sim", sign.text):
+            raise refusal(
+                own.place,
+                f"poisson(…) makes {own.name} a process that counts jumps in time, and is no law "
+                "for a size; write = if you mean that process",
+                rewriting(sign, " = ", "Write =").as_released(),
+            )
+
+
+def _draws_in(size: Node) -> list[object]:
+    """Give the places of a size's draws, as two that look alike are still independent."""
+    return [node.place for node in walk(size) if node.op == "draw"]
+
+
+def _with_size(statement: Statement, size: Node) -> Statement:
+    if statement.kind is not Kind.JUMPS:
+        return replace(statement, name=_sum_of(statement.name))
+    rate, *own = statement.tree.args
+    tree = replace(statement.tree, args=(rate, own[0] * size if own else size))
+    return replace(statement, name=_sum_of(statement.name), tree=tree, arguments=(statement.name,))
+
+
+def with_compensation(parsed: Statements, noises: Noises) -> Statements:
+    """Write each compensated process as its jumps less their mean."""
+
+    def rule(node: Node) -> Node | None:
+        key = node.text.removeprefix(CIRCLE)
+        if node.op not in ("integral", "name") or key not in parsed.compensated:
+            return None
+        process = parsed.compensated[key]
+        mean = noises[noises.names.index(process)].mean()
+        if mean is None:
+            raise FormulaError(
+                f"the mean size of the jumps at {node.place} is infinite, or holds several draws; "
+                "write the process without its tilde, and subtract that mean times the rate",
+                node.place,
+            )
+        if node.op == "name":
+            return name(process) - mean
+        integrand = rewritten(node.args[0], rule)
+        jumps = replace(node, args=(integrand,), text=node.text.removesuffix(key) + process)
+        drift = substitute(mean, {"t": _ONE}) * integrand
+        return jumps - replace(node, args=(drift,), text="s")
+
+    statements = []
+    for statement in parsed.statements if parsed.compensated else ():
+        with blaming(statement.place):
+            statements.append(replace(statement, tree=rewritten(statement.tree, rule)))
+    return replace(parsed, statements=tuple(statements)) if statements else parsed

@@ -1,0 +1,152 @@
+"""Check the parts of a model: its numbers, forcings, kernels and known solutions."""
+
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from solver.core.arrays import nodes
+from solver.core.errors import EquationError, FormulaError, blaming, quoted
+from solver.equations.model import Forcing, Model, Term, is_made_up
+from solver.equations.noise.drivers import Driver
+from solver.equations.noise.noises import Noises
+from solver.equations.structure.kernel import Kernel, kernel_of
+from solver.equations.structure.poles import starts_on_a_pole
+from solver.language.expression.evaluate import constant
+from solver.language.expression.finiteness import require_finite
+from solver.language.expression.tree import Node, names_in, number, substitute, walk
+from solver.language.statements.statement import MAX_PARAMETERS
+
+MAX_INTEGRALS = 4
+MIN_HORIZON, MAX_HORIZON = 1e-12, 1e12
+
+
+class Parameters(Mapping[str, float]):
+    """Read-only and hashable, as the equation that holds it is."""
+
+    def __init__(self, values: dict[str, float]) -> None:
+        self._values = values
+
+    def __getitem__(self, key: str) -> float:
+        return self._values[key]
+
+    def __iter__(self) -> Any:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+def read_number(part: str, value: object) -> float:
+    if isinstance(value, str):
+        with blaming(part):
+            return constant(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise EquationError(part, f"must be a number, not {quoted(value)}")
+    with suppress(OverflowError):
+        if math.isfinite(value):
+            return float(value)
+    raise EquationError(part, f"must be finite, not {quoted(value)}")
+
+
+def read_horizon(value: object) -> float:
+    horizon = read_number("T", value)
+    if not MIN_HORIZON <= horizon <= MAX_HORIZON:
+        raise EquationError(
+            "T", f"must be from {MIN_HORIZON:g} to {MAX_HORIZON:g}, not {horizon:.15g}"
+        )
+    return horizon
+
+
+def read_parameters(given: object, named: Callable[[str], str | None]) -> dict[str, float]:
+    if not isinstance(given, Mapping):
+        raise EquationError("parameters", "must map names to numbers")
+    if len(given) > MAX_PARAMETERS:
+        raise EquationError("parameters", f"at most {MAX_PARAMETERS} are allowed")
+    values = {}
+    for word, value in given.items():
+        key = named(word) if isinstance(word, str) else None
+        if key is None or key in values:
+            reason = "is given twice" if key else "cannot be the name of a parameter"
+            raise EquationError("parameters", f"{quoted(word)} {reason}")
+        values[key] = read_number(key, value)
+    return values
+
+
+def checked_forcing(tree: Node, horizon: float, noises: Noises, label: str) -> Forcing:
+    forcing = Forcing(tree, horizon, noises, label)
+    forcing.quiet.check("t")
+    return forcing
+
+
+def checked_kernel(tree: Node, horizon: float, driver: Driver) -> Kernel:
+    """Build a kernel unless it is too singular for its driver."""
+    kernel = kernel_of(tree, horizon)
+    kernel.check()
+    hurst = driver.hurst
+    limit, shown, reason = (
+        (1.0, "1", "the integral in ds is infinite")
+        if hurst == 1
+        else (0.5, "1/2", "the Itô integral has infinite variance")
+        if hurst == 0.5
+        else (hurst, f"H = {hurst:g}", "the integral has infinite variance")
+    )
+    for exponent, base, where in (
+        (kernel.exponent, "(t-s)", "s = t"),
+        (kernel.start_exponent, "s", "s = 0"),
+    ):
+        if exponent > limit - 5e-4:
+            growth = f"as {base}^(-{exponent:.3g})" if exponent < 20 else "too fast"
+            if driver.jump_size:
+                raise FormulaError(
+                    f"grows {growth} near {where}: with an exponent of 1/2 or more, the jumps "
+                    "have infinite variance, so no error could be stated"
+                )
+            raise FormulaError(
+                f"grows {growth} near {where}, so no solution exists: "
+                f"with an exponent of {shown} or more, {reason}"
+            )
+    return kernel
+
+
+def check_start(model: Model, term: Term) -> None:
+    """Raise unless the integrand is finite at the start, or is a drift that leaves a pole there."""
+    if term.noise is None and starts_on_a_pole(model) and not model.is_rough:
+        return
+    states = [model.start]
+    for unknown in model.inputs_of(term.integrand):
+        for value in {*model.start_extent(unknown)} - {model.start[unknown]}:
+            states.append(np.where(np.arange(len(model.start)) == unknown, value, model.start))
+    for x in states:
+        if not np.isfinite(model.integrand_at(term, x, model.horizon / 1000)):
+            held = sorted(model.inputs_of(term.integrand))
+            shown = [f"{model.unknowns[i]} = {x[i]:g}" for i in held]
+            place = ", ".join(text for text in shown if not is_made_up(text)) or "t = 0"
+            where = "the solution starts" if x is model.start else "some paths start"
+            raise FormulaError(f"is not finite at {place}, where {where}")
+
+
+def check_solution(tree: Node, horizon: float, noises: Noises) -> None:
+    integrals = [node for node in walk(tree) if node.op == "integral"]
+    if len(set(integrals)) > MAX_INTEGRALS:
+        raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
+    quiet = dict(zip(noises.names, map(number, noises.typical_start), strict=True))
+    for integral in integrals:
+        held = names_in(integral)
+        if held & set(noises.names) and (integral.text != "s" or "t" in held):
+            raise FormulaError("an integral can hold B(s) only if it ends in ds and is free of t")
+        kernel = kernel_of(substitute(integral.args[0], quiet), horizon)
+        kernel.check()
+        if kernel.exponent:
+            raise FormulaError("a singular integrand cannot be summed accurately enough")
+    if not integrals:
+        require_finite(substitute(tree, quiet), {}, t=nodes(128, horizon)[1:-1])

@@ -1,0 +1,152 @@
+"""Build an equation's drivers from its statements: noises, jumps and random starts."""
+
+import math
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from solver.core.errors import FormulaError, blaming, refusal
+from solver.core.places import Place
+from solver.equations.assembly.definitions import Constants, Definitions
+from solver.equations.noise.drivers import (
+    TICKETS,
+    Brownian,
+    CompoundPoisson,
+    Driver,
+    FractionalBrownian,
+    RandomStart,
+)
+from solver.equations.noise.fractional import MAX_HURST, MIN_HURST
+from solver.equations.noise.jumps import MAX_JUMPS
+from solver.equations.noise.noises import MAX_NOISES, Noises
+from solver.equations.noise.random_values import RandomValue
+from solver.language.expression.tree import Node, call, name, names_in, number, rewritten
+from solver.language.expression.vocabulary import folded
+from solver.language.statements.statement import Kind, Statement, Statements
+
+MAX_DRAWS = 8  # in one start or size
+_MARK = "~"  # in the label of each draw, which no name of a text can hold
+
+
+def _idle_names() -> Iterator[str]:
+    yield from ("B", "W")
+    yield from (f"B{index}" for index in count(1))
+
+
+def _in_normals(tree: Node, label: str, constants: Constants) -> Node:
+    """Write each draw in a standard normal variable of its own.
+
+    Functions are put in only then, so that one which reads its argument twice sees one draw.
+    """
+    numbers: dict[Place | None, int] = {}  # by place, as a size's name may stand twice
+
+    def rule(node: Node) -> Node | None:
+        if node.op != "draw":
+            return None
+        index = numbers.setdefault(node.place, len(numbers))
+        if index >= MAX_DRAWS:
+            raise FormulaError(f"a formula can hold at most {MAX_DRAWS} draws", node.place)
+        score = name(f"{label}{_MARK}{index}")
+        first, second = (rewritten(arg, rule) for arg in node.args)
+        width = constants.bound(second if node.text == "normal" else second - first)
+        if width.op == "number" and width.value < 0:
+            rules = {
+                "normal": "normal(mean, sd) needs sd ≥ 0",
+                "uniform": "uniform(a, b) needs a ≤ b",
+            }
+            raise FormulaError(rules[node.text], node.place)
+        if node.text == "normal":
+            return first + width * score
+        return first + width * (call("erfc", score / number(-math.sqrt(2))) / number(2))
+
+    return constants.bound(rewritten(tree, rule))
+
+
+def _random_value(tree: Node, what: str, advice: str = "") -> RandomValue:
+    value = RandomValue(tree)
+    if not all(_MARK in key for key in value.variables):
+        raise FormulaError(f"{what} must be a formula in draws and the parameters{advice}")
+    if not value.is_finite:
+        raise FormulaError(f"{what} is not finite for some of its draws")
+    return value
+
+
+def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]:
+    trees = {}
+    for start in parsed.random_starts:
+        with blaming(start.place):
+            key = f"{start.name}(0)"
+            trees[key] = _in_normals(start.tree, key, constants)
+    for start, (key, tree) in zip(parsed.random_starts, trees.items(), strict=True):
+        with blaming(start.place):
+            value = _random_value(Definitions(trees).meaning(key), key)
+        yield RandomStart(key, value, is_independent=names_in(tree).isdisjoint(trees))
+
+
+def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator[Driver]:
+    expected = 0.0
+    for statement in sorted(parsed.of(Kind.JUMPS), key=lambda own: parsed.noises.index(own.name)):
+        with blaming(statement.place):
+            written, *sizes = statement.tree.args
+            rate = constants.bound(written)
+            if rate.op != "number" or rate.value < 0:
+                raise FormulaError("the rate of jumps must be a constant, and not negative")
+            expected += rate.value * horizon
+            if expected > MAX_JUMPS:
+                raise FormulaError(
+                    f"a path would have about {expected:,.6g} jumps, and the limit on the rates "
+                    f"times T is {MAX_JUMPS:,}; so many act like a drift and a Brownian noise"
+                )
+            [label] = statement.arguments or [statement.name]
+            size = _in_normals(sizes[0], label, constants) if sizes else number(1)
+            advice = "; put what it depends on before the differential"
+            value = _random_value(size, "a jump's size", advice)
+            yield CompoundPoisson(statement.name, rate.value, value, label)
+
+
+def _continuous(key: str, parsed: Statements, constants: Constants) -> Driver:
+    statement = next((s for s in parsed.of(Kind.FRACTIONAL) if s.name == key), None)
+    if statement is None:
+        return Brownian(key)
+    with blaming(statement.place):
+        hurst = constants.number(statement.tree, "H")
+        if not MIN_HURST <= hurst <= MAX_HURST:
+            raise FormulaError(f"H must be from {MIN_HURST} to {MAX_HURST}, not {hurst:g}")
+    return FractionalBrownian(key, hurst)
+
+
+def _correlated(statement: Statement, drivers: list[Driver]) -> tuple[int, int]:
+    index = {folded(driver.name): k for k, driver in enumerate(drivers)}
+    pair = [statement.name, *statement.arguments]
+    if strangers := [key for key in pair if folded(key) not in index]:
+        raise FormulaError(f"{strangers[0]} is not a noise of these equations")
+    first, second = (index[folded(key)] for key in pair)
+    if first == second or not (
+        drivers[first].can_be_correlated and drivers[second].can_be_correlated
+    ):
+        raise FormulaError("only two different Brownian noises can be correlated")
+    return first, second
+
+
+def noises_of(parsed: Statements, constants: Constants, horizon: float) -> Noises:
+    """Give the drivers. Those from normals come first, so the others change none of their paths."""
+    if len(parsed.noises) > MAX_NOISES:
+        raise refusal(None, f"has {len(parsed.noises)} noises, and the limit is {MAX_NOISES}")
+    drivers = [_continuous(key, parsed, constants) for key in parsed.continuous_noises]
+    if not parsed.noises:  # it still has one to show, under a name that no unknown has taken
+        drivers = [Brownian(next(key for key in _idle_names() if key not in parsed.processes))]
+    drivers += [*_jumps(parsed, constants, horizon), *_random_starts(parsed, constants)]
+    drivers += [TICKETS] if parsed.of(Kind.JUMPS) else []
+    matrix = np.eye(len(drivers))
+    for statement in parsed.of(Kind.CORRELATION):
+        with blaming(statement.place):
+            first, second = _correlated(statement, drivers)
+            value = constants.number(statement.tree, "a correlation")
+            if abs(value) > 1:
+                raise FormulaError(f"a correlation must be from -1 to 1, not {value:g}")
+            matrix[first, second] = matrix[second, first] = value
+    noises = Noises(tuple(drivers), tuple(map(tuple, matrix.tolist())))
+    if not noises.is_possible:
+        raise refusal(statement.place, "these correlations are impossible together")
+    return noises

@@ -1,0 +1,50 @@
+"""Normal draws in Lévy's order, for sampling that no link's paths depend on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtri
+
+from solver.core.arrays import Array
+from solver.equations.noise.brownian import NUMPY, NoiseBackend
+
+SOBOL_DIMENSIONS = 64  # the coarsest draws, which hold nearly all of a payoff's variance
+_OWN_STREAMS = 2**32 + 1  # past those of the seeded paths
+
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    """Give the generator that a seed and a key name, independent of the seeded paths' streams."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(_OWN_STREAMS, *key))
+    return np.random.Generator(np.random.SFC64(sequence))
+
+
+def scrambled(
+    seed: int,
+    scrambling: int,
+    noises: int,
+    steps: int,
+    counts: list[int],
+    backend: NoiseBackend = NUMPY,
+) -> Iterator[Array]:
+    """Yield normal draws from one scrambling of Sobol' points, in batches of the given counts.
+
+    Each batch has the shape (noises, steps, count). The noises take the dimensions in turn, and
+    the finer draws beyond those dimensions are ordinary random ones.
+    """
+    from scipy.stats import qmc  # here, as importing it takes half a second
+
+    if not noises:
+        yield from (np.empty((0, steps, count)) for count in counts)
+        return
+    coarse = min(max(SOBOL_DIMENSIONS // noises, 1), steps)
+    points = qmc.Sobol(coarse * noises, rng=stream(seed, 0, scrambling))
+    rest = stream(seed, 1, scrambling)
+    for count in counts:
+        # SciPy would warn of a first batch that is no power of two, though others follow it.
+        uniform = np.vstack([points.random(1), points.random(count - 1)])
+        uniform += 2.0**-31  # the centre of its cell, and so never 0
+        draws = np.empty((noises, steps, count))
+        draws[:, :coarse] = ndtri(uniform).reshape(count, coarse, noises).T
+        for noise_draws in draws:
+            backend.normals(rest, noise_draws[coarse:])
+        yield draws

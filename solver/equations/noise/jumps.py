@@ -1,0 +1,108 @@
+"""The jumps of a compound Poisson process, as they follow from the paths' tickets."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.limits import check_time
+from solver.core.lru import SizedCache
+from solver.equations.noise.path_keys import uniforms
+from solver.equations.noise.random_values import RandomValue
+
+MAX_JUMPS = 10_000  # expected on one path; each is held in memory, and may take a step of its own
+_BLOCK_VALUES = 2**16  # waiting times that are drawn together
+
+
+class JumpList(NamedTuple):
+    """One entry for each jump of a batch of paths."""
+
+    path: Array
+    share: Array  # of T, at which it comes
+    size: Array
+    paths: int
+
+    def step_on(self, steps: int) -> Array:
+        """Give the step of a grid in which each jump falls."""
+        return (self.share * steps).astype(np.intp)
+
+    def only(self, is_kept: Array) -> "JumpList":
+        return JumpList(self.path[is_kept], self.share[is_kept], self.size[is_kept], self.paths)
+
+    @staticmethod
+    def joined(lists: "Sequence[JumpList]") -> "JumpList":
+        path, share, size = (np.concatenate([own[k] for own in lists]) for k in range(3))
+        return JumpList(path, share, size, lists[0].paths)
+
+    def places(self, steps: int) -> Array:
+        """Give each jump's place in a flat array of steps by paths."""
+        return self.step_on(steps) * self.paths + self.path
+
+    def summed(self, values: Array, steps: int) -> Array:
+        """Add up one value for each jump, by step and path, in the shape (steps, paths)."""
+        sums = np.zeros(steps * self.paths)
+        np.add.at(sums, self.places(steps), values)
+        return sums.reshape(steps, self.paths)
+
+    def compounded(self, slope: float, steps: int) -> Array:
+        """Give the size Y for each step and path, such that 1 + slope · Y is its jumps' product."""
+        sizes, places = np.zeros(steps * self.paths), self.places(steps)
+        sizes[places] = 1
+        np.multiply.at(sizes, places, 1 + slope * self.size)
+        sizes[places] = (sizes[places] - 1) / slope
+        return sizes.reshape(steps, self.paths)
+
+    def in_rounds(self, steps: int) -> tuple[Array, list[list[int]]]:
+        """Sort the jumps into rounds: in each step, every path's first, then its second, and so on.
+
+        Give their new order, and for each step the places in it that part its rounds.
+        """
+        by_path = np.lexsort((self.share, self.places(steps)))
+        places, step = self.places(steps)[by_path], self.step_on(steps)[by_path]
+        turn = np.arange(len(places)) - np.searchsorted(places, places)
+        by_round = np.lexsort((turn, step))
+        turn, step = turn[by_round], step[by_round]
+        starts = np.flatnonzero(np.diff(turn, prepend=-1) | np.diff(step, prepend=-1))
+        edges = [*starts.tolist(), len(step)]
+        firsts = np.searchsorted(step[starts], range(steps + 1))
+        return by_path[by_round], [edges[a : b + 1] for a, b in pairwise(firsts.tolist())]
+
+
+# Each half of a cell, each grid and each method asks for the same list.
+_recent: SizedCache[JumpList] = SizedCache(2**24)
+
+
+def jump_list(label: str, expected: float, size: RandomValue, tickets: Array) -> JumpList:
+    """List the jumps, of which a path has ``expected`` on average.
+
+    A higher rate or a longer T keeps a path's jumps and their sizes, and adds later ones.
+    """
+    key = label, expected, size, tickets.tobytes()
+    found = _recent.get(key)
+    if found is None:
+        path, number, clock = _arrivals(label, expected, tickets)
+        found = JumpList(
+            path, clock / (expected or 1), size.drawn(tickets[path], number), len(tickets)
+        )
+        _recent.put(key, found, 3 * clock.nbytes + tickets.nbytes)
+    return found
+
+
+def _arrivals(label: str, end: float, tickets: Array) -> list[Array]:
+    """Run a Poisson process of rate 1 until ``end``. Give each jump's path, number and time."""
+    running, clocks, first, found = np.arange(len(tickets)), np.zeros(len(tickets)), 0, []
+    while len(running):
+        check_time()
+        count = max(min(math.ceil(end - clocks.min()) + 1, _BLOCK_VALUES // len(running)), 1)
+        numbers = np.arange(first, first + count)[:, None]
+        times = -np.log(uniforms(tickets[running], label, numbers))
+        times[0] += clocks
+        np.cumsum(times, axis=0, out=times)
+        rows, columns = np.nonzero(times < end)
+        found.append((running[columns], first + rows, times[rows, columns]))
+        goes_on = times[-1] < end
+        running, clocks, first = running[goes_on], times[-1, goes_on], first + count
+    return [np.concatenate(parts) for parts in zip(*found, strict=True)]

@@ -1,0 +1,40 @@
+"""Each path's ticket: one random number, from which its starts and jumps are computed.
+
+A ticket travels with the noises' paths, so every grid finds the same jumps in it. Saved links
+depend on these numbers: never change them.
+"""
+
+import zlib
+
+import numpy as np
+
+from solver.core.arrays import Array
+
+_TICKET_STREAM = 2**32 + 2  # past the streams of the Brownian paths, the bridges and the samplers
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_BITS = 52  # so that the centre of the last interval is still a double below 1
+
+
+def _mixed(bits: Array) -> Array:
+    """Scramble 64 bits as SplitMix64 does (Steele, Lea and Flood, OOPSLA 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def _uniforms(keys: Array, numbers: Array) -> Array:
+    """Read each key's sequence at those places. NumPy's generators would take one key at a time."""
+    bits = _mixed(keys + numbers.astype(np.uint64) * _GOLDEN) >> np.uint64(64 - _BITS)
+    return (bits.astype(np.int64) + 0.5) * 2.0**-_BITS
+
+
+def seeded_tickets(seed: int, paths: range) -> Array:
+    """Give the tickets of the paths that a seed names."""
+    key = np.random.SeedSequence(seed, spawn_key=(_TICKET_STREAM,)).generate_state(1, np.uint64)
+    return _uniforms(key, np.arange(paths.start, paths.stop))
+
+
+def uniforms(tickets: Array, label: str, numbers: Array) -> Array:
+    """Give each ticket's draws with those numbers. Each label names an independent sequence."""
+    salt = _mixed(np.array([zlib.crc32(label.encode())], np.uint64))
+    return _uniforms(_mixed(tickets.view(np.uint64) ^ salt), numbers)

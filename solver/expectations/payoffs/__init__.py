@@ -1,0 +1,1 @@
+"""Read a payoff, and evaluate it on paths that are filled in between their nodes."""

@@ -1,0 +1,373 @@
+"""Paths between their nodes.
+
+Within a step, a formula in the unknowns is taken to be a Brownian bridge with the step's
+volatility. It bends as its noises do at the points that were drawn, and the rest is drawn here.
+Rough and fractional noises have no such bridge, so what they do between nodes stays in the bias.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core.arrays import TINY, Array, midpoints, nodes
+from solver.equations.model import Model
+from solver.equations.noise import inverse_gaussian
+from solver.equations.noise.brownian import on_grid
+from solver.expectations.payoffs.at_walls import (
+    Approach,
+    Steps,
+    approach,
+    maxima_near_walls,
+    stopped_at_walls,
+)
+from solver.expectations.payoffs.bridge_draws import BridgeDraws
+from solver.expectations.payoffs.conditions import comparisons_in, is_satisfied, meets, needs_others
+from solver.expectations.payoffs.local import (
+    bounds_of,
+    in_unknowns,
+    loadings,
+    never_attains_its_bound,
+    noises_moving,
+    unbridged_regularity,
+)
+from solver.expectations.payoffs.weights import weighted_parts
+from solver.language.expression.evaluate import evaluate
+from solver.language.expression.monotone import outer_layer, positive_log
+from solver.language.expression.ties import tied_sum, with_tied_sums
+from solver.language.expression.tree import (
+    Node,
+    call,
+    name,
+    names_in,
+    number,
+    smaller_and_larger,
+    substitute,
+)
+from solver.stepping.scheme import Trajectory
+
+_ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only missed it by rounding
+# Of a step's standard deviation. An absorbed path ends right on its level, where the law of the
+# passage time is only a limit, so it is taken to end this far beyond.
+_LEAST_OVERSHOOT = 1e-3
+
+
+class _Bridges(NamedTuple):
+    """A formula's steps on the noise's grid, and its largest value in each."""
+
+    steps: Steps
+    maxima: Array
+    with_jumps: Array  # the maxima, with the values before and after the steps' jumps
+
+
+class _Within(NamedTuple):
+    """A time within a step, with one unknown's values around it."""
+
+    step: int
+    share: float  # of the step, until that time
+    at_nodes: Array  # (2, paths)
+    piece: Array  # (2, paths): where its continuous piece starts, and where it ends
+    jumped: Array  # whether the step's jumps have come
+
+
+class BridgedPaths:
+    """A batch of paths on one grid, which can be read at all times.
+
+    Parameters
+    ----------
+    found
+        The unknowns at the nodes, and beside any jumps.
+    logarithms
+        The unknowns whose logarithms are bridged, which keeps them positive.
+    noise_steps
+        On how many steps the noise is followed. It must hold all the points that the scheme read.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        found: Trajectory,
+        logarithms: tuple[int, ...],
+        draws: BridgeDraws,
+        noise_steps: int,
+    ) -> None:
+        self._model, self._x, self._pieces, self._draws = model, found.nodes, found.pieces, draws
+        self._steps = found.nodes.shape[1] - 1
+        self._prices = [name(model.unknowns[index]) for index in logarithms]
+        # Walls and jumps bend a path within a step, in ways that the noise does not show.
+        noise_steps = self._steps if model.walls or model.jump_terms else noise_steps
+        self._noise, self._fine_noise = (
+            on_grid(draws.noise, n) for n in (self._steps, noise_steps)
+        )
+
+    def at_nodes(self, formula: Node) -> Array:
+        """Evaluate a formula in the unknowns at every node."""
+        model = self._model
+        unknowns = dict(zip(model.unknowns, self._x, strict=True))
+        t = nodes(self._steps, model.horizon)[:, None]
+        return evaluate(with_tied_sums(formula), t=t, **model.noises.named(self._noise), **unknowns)
+
+    def _loadings(self, formula: Node, first: int, stop: int) -> dict[int, Array]:
+        x, noise = (
+            (values[:, first:stop] + values[:, first + 1 : stop + 1]) / 2
+            for values in (self._x, self._noise)
+        )
+        return loadings(self._model, formula, x, noise, self._steps, slice(first, stop))
+
+    def integral(self, formula: Node) -> Array:
+        """Integrate a formula from 0 to T."""
+        model = self._model
+        sums = (
+            (weight.s_averages(self._steps)[:, None] * self._averages(part)).sum(axis=0)
+            for weight, part in weighted_parts(model, in_unknowns(model, formula))
+        )
+        return np.asarray(sum(sums) * (model.horizon / self._steps))
+
+    def _averages(self, formula: Node) -> Array:
+        """Average a formula over each step's continuous piece."""
+        if not self._pieces.size:
+            values = self.at_nodes(formula)
+            return np.asarray((values[:-1] + values[1:]) / 2)
+        if noises_moving(self._model, formula):
+            return np.asarray(np.mean(self._on_pieces(formula), axis=0))
+        # The schemes' own midpoint rule gets a fast decay's area right, which its ends would not.
+        t = midpoints(self._steps, self._model.horizon)[:, None]
+        return self._on_states(formula, t, self._pieces.mean(axis=0))
+
+    def at(self, output: str, time: float) -> Array:
+        """Give an unknown, a quantity or a noise at any time."""
+        model, position = self._model, time / self._model.horizon * self._steps
+        if abs(position - (node := round(position))) < _ON_A_NODE:
+            return model.observe(output, self._x[:, node], time, self._noise[:, node])
+        step, share = int(position), position % 1
+        ends = self._noise[:, step : step + 2]
+        bends = self._draws.noise_at[time] - (ends[:, 0] + share * (ends[:, 1] - ends[:, 0]))
+        at_nodes = np.concatenate([self._x[:, step : step + 2], ends]).swapaxes(0, 1)
+        piece = self._pieces[:, :, step] if self._pieces.size else at_nodes
+        jumped, values = self._has_jumped(step, share), []
+        for k, key in enumerate((*model.unknowns, *model.noises.names)):
+            within = _Within(step, share, at_nodes[:, k], piece[:, k], jumped)
+            values.append(self._between(name(key), within, bends))
+        count = len(model.unknowns)
+        return model.observe(output, np.array(values[:count]), time, values[count:])
+
+    def _has_jumped(self, step: int, share: float) -> Array:
+        """Tell for each path whether a step's jumps come before that share of it.
+
+        Of several, all or none do, with the chance that any one of them does.
+        """
+        model, counts = self._model, np.zeros((2, self._x.shape[2]))
+        for index, driver in enumerate(model.noises.drivers):
+            if driver.jump_size:
+                jumps = model.noises.jumps(index, self._noise, model.horizon)
+                inside = jumps.only(jumps.step_on(self._steps) == step)
+                np.add.at(counts[0], inside.path, inside.share * self._steps < step + share)
+                np.add.at(counts[1], inside.path, 1)
+        return np.asarray(self._draws.uniforms * counts[1] < counts[0])
+
+    def _between(self, key: Node, within: _Within, bends: Array) -> Array:
+        """Follow an unknown or a noise along its continuous piece's bridge, and add its jumps."""
+        model, (step, share, at_nodes, piece, jumped) = self._model, within
+        if unbridged_regularity(model, key) < 0.5:
+            # A chord would lose a rough path's variance, and a node does not.
+            return np.where(self._draws.uniforms < share, at_nodes[1], at_nodes[0])
+        is_price = key in self._prices
+        moves = self._loadings(call("log", key) if is_price else key, step, step + 1)
+        bend = sum(loading[0] * bends[noise] for noise, loading in moves.items())
+        (left, right), (start, end) = np.log([at_nodes, piece]) if is_price else (at_nodes, piece)
+        if key.text in model.noises.jumping:
+            return np.where(jumped, right, left)
+        chord = np.where(jumped, right - (1 - share) * (end - start), left + share * (end - start))
+        if is_price:
+            return np.asarray(np.exp(chord + bend))
+        value = chord + bend
+        for unknown, level, inward, absorbs in model.walls:
+            if model.unknowns[unknown] == key.text and not absorbs:
+                value = level + inward * np.abs(value - level)
+            elif model.unknowns[unknown] == key.text:
+                is_absorbed = (left == level) | ((right == level) & (self._draws.uniforms < share))
+                value = np.where(is_absorbed, level, level + inward * np.abs(value - level))
+        low, high = bounds_of(model, key)
+        return np.clip(value, min(low, at_nodes.min()), max(high, at_nodes.max()))
+
+    def _fine_steps(self, formula: Node, at_nodes: Array) -> Steps:
+        model = self._model
+        steps, paths = self._fine_noise.shape[1] - 1, at_nodes.shape[1]
+        if steps == self._steps and not noises_moving(model, formula):
+            sides = self._on_pieces(formula) if self._pieces.size else [at_nodes[:-1], at_nodes[1:]]
+            return Steps(sides[0], sides[1], np.broadcast_to(0.0, (steps, paths)))
+        by_step = (self._steps, steps // self._steps, paths)
+        shares = np.arange(by_step[1])[:, None] / by_step[1]
+        moves = self._loadings(formula, 0, self._steps)
+
+        def chords(ends: Array) -> Array:
+            return np.asarray(ends[:-1, None] + shares * np.diff(ends, axis=0)[:, None])
+
+        inside, squared = chords(at_nodes), np.zeros((self._steps, paths))
+        for noise, loading in moves.items():
+            bends = self._fine_noise[noise, :-1].reshape(by_step) - chords(self._noise[noise])
+            inside += loading[:, None] * bends
+            for other, others in moves.items():
+                squared += model.noises.correlation[noise][other] * loading * others
+        values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
+        starts, ends = self._on_pieces(formula) if self._pieces.size else (values[:-1], values[1:])
+        variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
+        return Steps(starts, ends, variances)
+
+    def _approaches(self, formula: Node, steps: Steps) -> list[Approach]:
+        """Describe how a formula nears each wall of the unknowns in it."""
+        found = []
+        for wall in self._model.walls:
+            key = self._model.unknowns[wall.unknown]
+            if key in names_in(formula):
+                on_wall = substitute(formula, {key: number(wall.level)})
+                unknown = self._fine_steps(name(key), self._x[wall.unknown])
+                along = self._fine_steps(on_wall, self.at_nodes(on_wall))
+                found.append(approach(wall, unknown, steps, along))
+        return found
+
+    def unfollowed_walls(self, formula: Node) -> Array:
+        """Give each step's chance that a formula rises to a wall which its bridge cannot follow."""
+        steps = self._fine_steps(formula, self.at_nodes(formula))
+        chances = [own.chances * own.is_blurred for own in self._approaches(formula, steps)]
+        return np.asarray(np.max(chances, axis=0)) if chances else np.zeros_like(steps.starts)
+
+    def _bridges(self, formula: Node) -> _Bridges:
+        at_nodes = self.at_nodes(formula)
+        steps = self._fine_steps(formula, at_nodes)
+        if not noises_moving(self._model, formula):  # then it is straight between its jumps
+            maxima = np.maximum(steps.starts, steps.ends)
+            beside = np.maximum(at_nodes[:-1], at_nodes[1:]) if self._pieces.size else maxima
+            return _Bridges(steps, maxima, np.maximum(maxima, beside))
+        exponentials = self._draws.exponentials[:: self._draws.steps // len(steps.starts)]
+        approaches = self._approaches(formula, steps)
+        maxima = maxima_near_walls(steps, approaches, exponentials)
+        reached = at_ends = np.maximum(at_nodes[:-1], at_nodes[1:])
+        if self._pieces.size:
+            reached = np.maximum(steps.starts, steps.ends)
+            maxima = np.maximum(maxima, reached)  # to the last digit, as a jump may end on a level
+        # A bridge may not take the formula out of its range, unless a node is there already.
+        if (ceiling := bounds_of(self._model, formula).high) < math.inf:
+            by_step = maxima.reshape(self._steps, -1, maxima.shape[1])
+            if never_attains_its_bound(self._model, formula):
+                ceilings = np.full_like(reached, np.nextafter(ceiling, -math.inf))
+            else:
+                ceilings = np.maximum(reached, ceiling)
+            maxima = np.minimum(by_step, ceilings[:, None]).reshape(maxima.shape)
+        maxima = stopped_at_walls(maxima, approaches, exponentials)
+        with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
+        return _Bridges(steps, maxima, with_jumps)
+
+    def _on_states(self, formula: Node, t: Array, states: Array) -> Array:
+        names = (*self._model.unknowns, *self._model.noises.names)
+        return evaluate(with_tied_sums(formula), t=t, **dict(zip(names, states, strict=True)))
+
+    def _on_pieces(self, formula: Node) -> list[Array]:
+        """Evaluate a formula where each step's continuous piece starts, and where it ends."""
+        t = nodes(self._steps, self._model.horizon)[:, None]
+        return [
+            self._on_states(formula, times, states)
+            for times, states in zip((t[:-1], t[1:]), self._pieces, strict=True)
+        ]
+
+    def extreme(self, formula: Node, sign: int) -> Array:
+        """Give a formula's largest value from 0 to T, or with the sign -1 its smallest."""
+        formula = in_unknowns(self._model, formula)
+        # What is inside log(V) or exp(X) is far more like a Brownian motion than they are.
+        if layer := outer_layer(formula):
+            inner = self.extreme(layer.inner, sign * layer.sign)
+            return evaluate(with_tied_sums(layer.around(name("inner"))), inner=inner)
+        is_price = formula in self._prices
+        bridged = call("log", formula) if is_price else formula
+        found = sign * self._bridges(bridged if sign > 0 else -bridged).with_jumps.max(axis=0)
+        return np.asarray(np.exp(found) if is_price else found)
+
+    def first_passage(self, condition: Node) -> Array:
+        """Give the first time at which a condition holds, or T if it never does.
+
+        That is a time at which one of its comparisons begins to hold, and the rest allow it.
+        """
+        condition, horizon = in_unknowns(self._model, condition), self._model.horizon
+        excesses = {own: self.excess(own) for own in comparisons_in(condition)}
+        bridges = {own: self._bridges(excess) for own, excess in excesses.items()}
+        times = []
+        for own, found in bridges.items():
+            is_met = meets(own, found.with_jumps)
+            if needs_others(condition, own):
+                is_met = self._where_others_allow(condition, own, excesses, bridges, is_met)
+            first = is_met.argmax(axis=0), np.arange(is_met.shape[1])
+            steps = first[0] + self._share_before(own, found, first)
+            times.append(np.where(is_met[first], steps * (horizon / len(is_met)), horizon))
+        return np.asarray(np.min(times, axis=0))
+
+    def _share_before(self, comparison: Node, found: _Bridges, at: tuple[Array, ...]) -> Array:
+        """Draw the share of some steps that passes until a comparison first holds in them."""
+        starts, ends, variances = (own[at] for own in found.steps)
+        start = np.maximum(-starts, 0)
+        end = np.maximum(np.abs(ends), _LEAST_OVERSHOOT * np.sqrt(variances))
+        # If a bridge meets a level, the time before over the time after is inverse Gaussian.
+        variation = np.sqrt(variances / (start * end + TINY))
+        normals = self._draws.passage_normals[at[1]]
+        before = start * inverse_gaussian.with_mean_one(normals, variation)
+        # A path that comes to rest on the level got there at any time within the scheme's step,
+        # which may hold several of these. Its middle stands for that.
+        count = len(found.maxima)
+        stays = (at[0] + 1 < count) & (found.steps.ends[(at[0] + 1) % count, at[1]] == 0)
+        share = before / (before + end + TINY)
+        share = np.where((start > 0) & (end == 0) & stays, 1 - count / self._steps / 2, share)
+        return np.where(meets(comparison, found.maxima[at]), share, 1.0)
+
+    def _where_others_allow(
+        self,
+        condition: Node,
+        own: Node,
+        excesses: Mapping[Node, Node],
+        bridges: Mapping[Node, _Bridges],
+        is_met: Array,
+    ) -> Array:
+        """Keep the steps in which the whole condition holds at the time when one comparison does.
+
+        Each other formula has then left its chord by as much as it shares the noise of that one.
+        """
+        at = np.nonzero(is_met)
+        share = self._share_before(own, bridges[own], at)
+        starts, ends, variances = (values[at] for values in bridges[own].steps)
+        bend = np.maximum(starts, 0) - (starts + share * (ends - starts))
+        is_by_jump = ~meets(own, bridges[own].maxima[at])
+        holds = {own: np.ones(len(share), dtype=bool)}
+        for other in bridges.keys() - {own}:
+            first, last, spread = (values[at] for values in bridges[other].steps)
+            both = excesses[own] + excesses[other]
+            joint = self._fine_steps(both, self.at_nodes(both)).variances[at]
+            slope = (joint - variances - spread) / (2 * variances + TINY)
+            chord = first + share * (last - first)
+            holds[other] = meets(other, tied_sum(chord, np.where(variances > 0, slope * bend, 0)))
+            if self._pieces.size:  # a jump brings the path to a node, where all is known
+                one, two = (self._at_step_ends(key, excesses[key], at) for key in (own, other))
+                holds[other] = np.where(is_by_jump, (one & two).any(axis=0), holds[other])
+        is_allowed = np.zeros_like(is_met)
+        is_allowed[at] = is_satisfied(condition, holds)
+        return is_allowed
+
+    def _at_step_ends(self, comparison: Node, excess: Node, at: tuple[Array, ...]) -> Array:
+        """Tell whether a comparison holds at the two nodes of some steps."""
+        values = self.at_nodes(excess)
+        return meets(comparison, np.array([values[:-1][at], values[1:][at]]))
+
+    def excess(self, comparison: Node) -> Node:
+        """Give a formula that is positive where a comparison holds, and is 0 at its edge."""
+        smaller, larger = smaller_and_larger(comparison)
+        if names_in(smaller) <= {"t"}:
+            return self._above(larger, smaller, 1)
+        if names_in(larger) <= {"t"}:
+            return self._above(smaller, larger, -1)
+        return Node("-", (larger, smaller))
+
+    def _above(self, formula: Node, level: Node, sign: int) -> Node:
+        """Give how far a formula is above a level, or below it, with its outer layers off."""
+        if layer := outer_layer(formula):
+            return self._above(layer.inner, layer.inverse(level), sign * layer.sign)
+        if formula in self._prices:
+            formula, level = call("log", formula), positive_log(level)
+        return Node("-", (formula, level) if sign > 0 else (level, formula))

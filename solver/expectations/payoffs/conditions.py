@@ -1,0 +1,42 @@
+"""Conditions: comparisons, and their products ("and") and sums ("or")."""
+
+from collections.abc import Mapping
+
+from solver.core.arrays import Array
+from solver.language.expression.tree import COMPARISONS, Node
+
+
+def is_condition(node: Node) -> bool:
+    """Tell whether a formula is a comparison, or a product or a sum of conditions."""
+    return node.op in COMPARISONS or (node.op in ("*", "+") and all(map(is_condition, node.args)))
+
+
+def comparisons_in(condition: Node) -> list[Node]:
+    """List the comparisons that a condition joins."""
+    if condition.op in COMPARISONS:
+        return [condition]
+    return [own for part in condition.args for own in comparisons_in(part)]
+
+
+def needs_others(condition: Node, comparison: Node) -> bool:
+    """Tell whether a condition can fail although one of its comparisons holds."""
+    if condition.op in COMPARISONS:
+        return condition != comparison
+    needs = (needs_others(part, comparison) for part in condition.args)
+    return any(needs) if condition.op == "*" else all(needs)
+
+
+def is_satisfied(condition: Node, holds: Mapping[Node, Array]) -> Array:
+    """Tell where a condition holds, from where each of its comparisons does."""
+    if condition.op in COMPARISONS:
+        return holds[condition]
+    one, other = (is_satisfied(part, holds) for part in condition.args)
+    return one & other if condition.op == "*" else one | other
+
+
+def meets(comparison: Node, excess: Array) -> Array:
+    """Tell where a comparison holds, from a formula that is positive there and 0 at its edge.
+
+    One without a value counts as met, and its time then comes out as NaN.
+    """
+    return ~(excess < 0 if "=" in comparison.op else excess <= 0)

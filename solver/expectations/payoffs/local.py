@@ -1,0 +1,161 @@
+"""How a formula in the unknowns behaves over a short time: its noise, roughness and bounds."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.core.arrays import Array, midpoints
+from solver.equations.model import Boundary, BoundaryKind, Model, Term, per_model
+from solver.language.expression.bounds import Bounds, bounds
+from solver.language.expression.ties import tied_sum
+from solver.language.expression.tree import Node, name, names_in, substitute
+from solver.stepping.engine.calculus import derivative
+from solver.stepping.engine.program import Program
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol, from_tree, is_above, summed
+from solver.stepping.weights.averages import Sampling, diagonal_weights
+
+_NEAR, _PROBED_TIMES = 1e-8, 16  # of the start's distance from a boundary, and at how many times
+
+
+def in_unknowns(model: Model, formula: Node) -> Node:
+    """Write a formula in the unknowns, the noises and t alone."""
+    return substitute(formula, {**model.outputs, "s": name("t")})
+
+
+def bounds_of(model: Model, formula: Node) -> Bounds:
+    """Bound a formula in the unknowns, from the boundaries that they never pass."""
+    known = {"t": Bounds(0, model.horizon)}
+    for unknown, value, inward, kind in model.boundaries:
+        if kind is not BoundaryKind.PASSABLE:
+            key = model.unknowns[unknown]
+            low, high = known.get(key, Bounds())
+            known[key] = Bounds(value, high) if inward > 0 else Bounds(low, value)
+    for unknown, level, inward, _ in model.walls:
+        low, high = known.get(model.unknowns[unknown], Bounds())
+        within = Bounds(max(low, level), high) if inward > 0 else Bounds(low, min(high, level))
+        known[model.unknowns[unknown]] = within
+    low, high = bounds(formula, known)
+    for value, slope in _on_moving_boundaries(model, formula):
+        low, high = (max(low, value), high) if slope > 0 else (low, min(high, value))
+    return Bounds(low, high)
+
+
+def _on_moving_boundaries(model: Model, formula: Node) -> Iterator[tuple[float, float]]:
+    """Yield a linear formula's value and inward slope on each boundary that it is constant on."""
+    if not model.moving_boundaries or (line := model.line_of(formula)) is None:
+        return
+    for plane in map(model.line_of, model.moving_boundaries):
+        if plane is None or not plane[1:].any():
+            continue
+        slope = line[1:] @ plane[1:] / (plane[1:] @ plane[1:])
+        if slope and np.allclose(line[1:] / slope, plane[1:], atol=0):
+            yield float(tied_sum(line[0], -slope * plane[0])), float(slope)
+
+
+@np.errstate(all="ignore")
+def _repels(model: Model, boundary: Boundary) -> bool:
+    """Apply Feller's test: the drift outweighs the noise so much that no path gets there."""
+    unknown, terms = boundary.unknown, [t for t in model.terms if t.target == boundary.unknown]
+    is_plain = all(
+        model.is_classical(t)
+        and not t.kernel.has_memory
+        and model.inputs_of(t.integrand) <= {unknown}
+        for t in terms
+    )
+    gap = _NEAR * (model.start[unknown] - boundary.value)
+    if not (is_plain and gap) or any(t.is_stratonovich for t in terms):
+        return False
+    x, s = model.start.copy(), midpoints(_PROBED_TIMES, model.horizon)
+    x[unknown] = boundary.value + gap
+    sizes = [(t.noise, t.kernel(s, s) * model.integrand_at(t, x, s)) for t in terms]
+    noises = [(noise, size) for noise, size in sizes if noise is not None]
+    drift = sum(size for noise, size in sizes if noise is None)
+    variance = sum(model.noises.correlation[i][j] * a * b for i, a in noises for j, b in noises)
+    return bool(np.all(2 * drift * gap >= variance * (1 - math.sqrt(_NEAR))))
+
+
+@per_model
+def never_attains_its_bound(model: Model, formula: Node) -> bool:
+    """Tell whether a formula owes its upper bound to boundaries that the paths never reach."""
+    inputs = model.inputs_of(formula)
+    if bounds(formula, {"t": Bounds(0, model.horizon)}).high < math.inf:
+        return False
+    if any(map(model.walls_of, inputs)) or any(_on_moving_boundaries(model, formula)):
+        return False
+    return all(_repels(model, own) for own in model.boundaries if own.unknown in inputs)
+
+
+def _is_brownian(model: Model, term: Term) -> bool:
+    return model.driver_of(term).is_brownian and not model.is_rough_term(term)
+
+
+def unbridged_regularity(model: Model, formula: Node) -> float:
+    """Give the least Hölder exponent of the noises in a formula that no Brownian bridge follows.
+
+    It is infinite if there are none.
+    """
+    unknowns = model.inputs_of(formula)
+    held = names_in(formula).union(*(names_in(model.forcings[i].tree) for i in unknowns))
+    terms = [term for index in unknowns for term in model.terms_of(index, True)]
+    exponents = [d.hurst for d in model.noises.drivers if d.name in held and d.hurst != 0.5]
+    exponents += [
+        model.regularity_of(term)
+        for term in terms
+        if model.is_rough_term(term) or model.driver_of(term).hurst != 0.5
+    ]
+    delayed = unknowns & {delay.unknown for delay in model.delays}  # their bends are long past
+    exponents += [0.5 for index in delayed if model.is_random_in(name(model.unknowns[index]))]
+    return min(exponents, default=math.inf)
+
+
+@per_model
+def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
+    """State Itô's formula. The inputs are the unknowns, the noises, t and the terms' kernels."""
+    names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, *model.noises.names, "t")}
+    kernels, value = [Symbol(Stage.STATE) for _ in model.terms], from_tree(formula, names)
+    slopes = [derivative(value, names[key]) for key in model.unknowns]
+    for unknown, level, inward, absorbs in model.walls:
+        if absorbs:  # from then on, no noise moves it
+            slopes[unknown] *= is_above((names[model.unknowns[unknown]] - level) * inward, ZERO)
+    found = {}
+    for noise, key in enumerate(model.noises.names):
+        if not model.noises[noise].is_brownian:
+            continue
+        parts = [derivative(value, names[key])]
+        for slope, forcing in zip(slopes, model.forcings, strict=True):
+            if forcing.is_random:
+                parts.append(slope * derivative(from_tree(forcing.tree, names), names[key]))
+        for kernel, term in zip(kernels, model.terms, strict=True):
+            if term.noise == noise and _is_brownian(model, term):
+                integrand = from_tree(term.integrand, {**names, "s": names["t"]})
+                parts.append(slopes[term.target] * kernel * integrand)
+        if (loading := summed(parts)) is not ZERO:
+            found[noise] = loading
+    return list(found), Program(list(found.values()), lambda _: False, [*names.values(), *kernels])
+
+
+def noises_moving(model: Model, formula: Node) -> list[int]:
+    """List the Brownian noises that move a formula."""
+    return _loadings(model, formula)[0]
+
+
+def loadings(
+    model: Model, formula: Node, x: Array, noise: Array, steps: int, rows: slice = slice(None)
+) -> dict[int, Array]:
+    """Give how far a formula moves with each Brownian noise, in those rows of a grid's steps.
+
+    ``x`` and ``noise`` hold the values at the middle of each of the rows.
+    """
+    noises, program = _loadings(model, formula)
+    kernels = [
+        diagonal_weights(term.kernel, steps, Sampling.TO_RIGHT)[rows, None]
+        if _is_brownian(model, term)
+        else 0.0
+        for term in model.terms
+    ]
+    values = program(*x, *noise, midpoints(steps, model.horizon)[rows, None], *kernels)
+    return {
+        index: np.broadcast_to(np.where(np.isfinite(value), value, 0), x.shape[1:])
+        for index, value in zip(noises, values, strict=True)
+    }

@@ -1,0 +1,344 @@
+"""A payoff: a formula in features of a path, such as its value at a time or its maximum."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.accuracy.checks.model_checks import cells_for_points
+from solver.core.arrays import Array
+from solver.core.errors import FormulaError, blaming
+from solver.core.lazy import cached_property
+from solver.core.places import Note
+from solver.equations.model import Model
+from solver.expectations.payoffs.bridge import BridgedPaths
+from solver.expectations.payoffs.conditions import is_condition
+from solver.expectations.payoffs.distortion import cells_for_arrivals, is_distorted
+from solver.expectations.payoffs.local import bounds_of, in_unknowns, unbridged_regularity
+from solver.expectations.payoffs.weights import weighted_parts
+from solver.language.expression.bounds import Bounds, bounds
+from solver.language.expression.evaluate import bind, evaluate, factored
+from solver.language.expression.ties import cancelled_sizes
+from solver.language.expression.tree import (
+    COMPARISONS,
+    Node,
+    call,
+    has_jumps,
+    is_step,
+    name,
+    names_in,
+    number,
+    rewritten,
+    smaller_and_larger,
+    substitute,
+    walk,
+)
+from solver.language.expression.vocabulary import CONSTANTS
+from solver.language.notes.hints import no_unknown
+from solver.language.syntax.lexicon import Lexicon, Scope
+from solver.language.syntax.parser import parse_text
+
+_SIGNS = {"sup": 1, "inf": -1}
+_CELLS_IN_A_GAP = 4  # between two times or two jumps, so that the grids for the bias have one too
+
+
+def _is_search(node: Node) -> bool:
+    """Tell whether a node looks along the whole path, for an extreme or a first time."""
+    return node.op == "call" and node.text in (*_SIGNS, "hit")
+
+
+def is_feature(node: Node) -> bool:
+    return node.op in ("at", "integral") or _is_search(node)
+
+
+def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: list[Note]) -> Node:
+    """Read a payoff's formula, in which a letter that is none of these names is a parameter."""
+    lexicon = Lexicon(parameters, processes)
+    scope = Scope(lexicon, ("s",), integrals=True, is_payoff=True, notes=notes)
+    tree = parse_text(text, "payoff", scope)
+    # Where a path must be read, a letter of the payoff's own is a mistyped unknown.
+    for part in (*filter(is_feature, walk(tree)), tree):
+        words = [node.text for node in walk(part) if node.op in ("name", "at")]
+        letters = [word for word in words if word not in (*parameters, *CONSTANTS, "s", "t", "T")]
+        is_weight = part.op == "integral" and "s" in words  # as in int(exp(-r s) ds)
+        if letters and not is_weight and not any(map(lexicon.takes_time, letters)):
+            raise no_unknown(letters[0], None, lexicon)
+    return tree
+
+
+@dataclass(frozen=True)
+class Payoff:
+    """A formula in values at fixed times, integrals, extremes and first-passage times."""
+
+    model: Model
+    outer: Node  # in the names of its features
+    features: Mapping[str, Node]
+    notes: tuple[Note, ...] = ()
+    parameters: frozenset[str] = frozenset()  # those that it holds
+
+    def formula_of(self, feature: Node) -> Node:
+        """Give what a feature reads along the path, in the unknowns, the noises and t."""
+        return in_unknowns(
+            self.model, name(feature.text) if feature.op == "at" else feature.args[0]
+        )
+
+    @property
+    def times(self) -> list[float]:
+        """The fixed times that it reads, but for 0 and T, which are nodes of every grid."""
+        times = (node.args[0].value for node in self.features.values() if node.op == "at")
+        return [time for time in times if 0 < time < self.model.horizon]
+
+    @cached_property
+    def least_cells(self) -> int:
+        """The fewest cells on which it can be read, at its fixed times and along the path."""
+        formulas = [own for own in self._searched if not is_condition(own)]
+        for node in self.features.values():
+            if node.op == "integral":
+                formulas += [part for _, part in weighted_parts(self.model, self.formula_of(node))]
+        in_s = (substitute(formula, {"t": name("s")}) for formula in formulas)
+        needs = [_CELLS_IN_A_GAP * cells_for_points(self.model, formula) for formula in in_s]
+        hits = (node for node in self.features.values() if node.text == "hit" and _is_search(node))
+        needs += [cells_for_arrivals(self.model, node) for node in hits]
+        return max([self._cells_for_times, *needs])
+
+    @property
+    def _cells_for_times(self) -> int:
+        """The fewest cells on which the paths can be read at its times.
+
+        A bridge reads any time within a cell, unless the path is rough, can be absorbed, or often
+        jumps within one cell.
+        """
+        if not self.times:
+            return 1
+        model, fixed = self.model, [node for node in self.features.values() if node.op == "at"]
+        gaps = np.diff(np.unique([0, *(node.args[0].value for node in fixed)]))
+        cells = _CELLS_IN_A_GAP * model.horizon / gaps.min()
+        regularity = min(unbridged_regularity(model, self.formula_of(node)) for node in fixed)
+        if regularity >= 0.5 and not model.absorbs:
+            cells = min(cells, _CELLS_IN_A_GAP * model.noises.expected_jumps(model.horizon))
+        return 2 ** math.ceil(math.log2(max(cells, 1)))
+
+    @property
+    def needs_only_the_end(self) -> bool:
+        horizon = self.model.horizon
+        return all(n.op == "at" and n.args[0].value == horizon for n in self.features.values())
+
+    @property
+    def needs_joint_law(self) -> bool:
+        """Whether it reads several formulas between nodes, or one at several times."""
+        searches = [node for node in self.features.values() if _is_search(node)]
+        is_joined = any(n.text == "hit" and n.args[0].op not in COMPARISONS for n in searches)
+        return len(self.times) + len(searches) > 1 or is_joined
+
+    @property
+    def is_random(self) -> bool:
+        if self.bounds.low == self.bounds.high:  # as under a barrier that lies below the start
+            return False
+        is_drawn = any(f.is_steady and f.is_random for f in self.model.forcings)
+        later = (n for n in self.features.values() if is_drawn or n.op != "at" or n.args[0].value)
+        return any(self.model.is_random_in(self.formula_of(node)) for node in later)
+
+    @property
+    def can_jump(self) -> bool:
+        """Whether a small change in a path can change the payoff by much."""
+        trees = [self.outer, *map(self.formula_of, self.features.values())]
+        return any(map(has_jumps, trees))
+
+    @property
+    def weak_order(self) -> float:
+        """The order at which the grid finds its extremes and first times, if that is below 1."""
+        orders = [unbridged_regularity(self.model, formula) for formula in self._searched]
+        # A wall has a bridge of its own, which knows nothing of another unknown's.
+        walled = self.reads & {wall.unknown for wall in self.model.walls}
+        for formula in self._searched:
+            has_several_inputs = len(names_in(formula) - {"t"}) > 1
+            if walled and (has_several_inputs or walled - self.model.inputs_of(formula)):
+                orders.append(0.5)
+        orders += [0.5] if self.is_distorted else []
+        return min(orders, default=math.inf)
+
+    @property
+    def is_distorted(self) -> bool:
+        """Whether it searches for a place at which the noise vanishes or turns."""
+        searches = filter(_is_search, self.features.values())
+        return any(is_distorted(self.model, search) for search in searches)
+
+    @property
+    def has_search(self) -> bool:
+        """Whether it looks along the whole path, which takes a bridge in every step."""
+        return any(map(_is_search, self.features.values()))
+
+    @property
+    def _searched(self) -> list[Node]:
+        return [self.formula_of(node) for node in self.features.values() if _is_search(node)]
+
+    @property
+    def searches_a_delay(self) -> bool:
+        """Whether it looks for an extreme or a first time of a delayed value that is random."""
+        model, read = self.model, set[int]().union(*map(self.model.inputs_of, self._searched))
+        delays = (delay for delay in model.delays if delay.unknown in read)
+        return any(model.terms_of(delay.source, noisy=True) for delay in delays)
+
+    @property
+    def reads(self) -> set[int]:
+        """The unknowns whose values it holds."""
+        formulas = map(self.formula_of, self.features.values())
+        return set().union(*map(self.model.inputs_of, formulas))
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """An interval that holds all its values."""
+        return self._bounds_of(self.outer)
+
+    @property
+    def largest_jump(self) -> float:
+        """The largest jump that one of its terms is known to have, such as 5 for 5 (S(T) > 9)."""
+        ranges = (self._bounds_of(term) for term in _terms(self.outer) if has_jumps(term))
+        return max((high - low for low, high in ranges if high - low < math.inf), default=0.0)
+
+    def _bounds_of(self, part: Node) -> Bounds:
+        def of_feature(node: Node) -> Bounds:
+            if node.op == "call" and node.text == "hit":
+                return Bounds(0, self.model.horizon)
+            length = number(self.model.horizon if node.op == "integral" else 1)
+            low, high = bounds_of(self.model, length * self.formula_of(node))
+            start = self._start_of(node) if node.op == "call" else math.nan
+            if math.isnan(start):
+                return Bounds(low, high)
+            return Bounds(start, high) if node.text == "sup" else Bounds(low, start)
+
+        return bounds(part, {key: of_feature(node) for key, node in self.features.items()})
+
+    def _start_of(self, search: Node) -> float:
+        """Give the value from which an extreme is sought, or NaN if the paths start apart."""
+        model = self.model
+        if any(forcing.is_steady and forcing.is_random for forcing in model.forcings):
+            return math.nan
+        state = dict(zip(model.unknowns, model.start, strict=True))
+        noises = model.noises.named(model.noises.typical_start)
+        return float(evaluate(self.formula_of(search), t=0.0, **state, **noises))
+
+    @cached_property
+    def _tied_outer(self) -> Node:
+        """The formula, with steps that know that sup(X - 100) is rounded as 100 is."""
+        rounded = {}
+        for key, node in self.features.items():
+            if node.op == "at" or node.text in _SIGNS:
+                sizes = cancelled_sizes(self.formula_of(node))
+                if fixed := [abs(float(evaluate(own))) for own in sizes if not names_in(own)]:
+                    rounded[key] = Node("rounded", (name(key), number(max(fixed))))
+        return rewritten(self.outer, lambda own: substitute(own, rounded) if is_step(own) else None)
+
+    def at_end(self, x: Array, noise: Array) -> Array:
+        """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
+        model = self.model
+        values = {
+            k: model.observe(n.text, x, model.horizon, noise) for k, n in self.features.items()
+        }
+        return evaluate(self._tied_outer, **values)
+
+    def on(self, paths: BridgedPaths) -> Array:
+        """Evaluate the payoff on each path."""
+        values = {key: _feature(node, paths) for key, node in self.features.items()}
+        return evaluate(self._tied_outer, **values)
+
+
+def _terms(node: Node) -> list[Node]:
+    """Multiply out the sums and the constant factors at the top of a formula."""
+    if node.op in ("+", "-"):
+        return [term for operand in node.args for term in _terms(operand)]
+    scale, rest = factored(node)
+    if scale == 1 or rest.op not in ("+", "-"):
+        return [node]
+    return [number(scale) * term for term in _terms(rest)]
+
+
+def _feature(node: Node, paths: BridgedPaths) -> Array:
+    [inner] = node.args
+    if node.op == "at":
+        return paths.at(node.text, inner.value)
+    if node.op == "integral":
+        return paths.integral(inner)
+    if node.text == "hit":
+        return paths.first_passage(inner)
+    return paths.extreme(inner, _SIGNS[node.text])
+
+
+def _is_abs(node: Node) -> bool:
+    return node.op == "call" and node.text == "abs"
+
+
+def _two_sided(node: Node) -> Node | None:
+    """Split abs(X) < c into X < c and -X < c, and abs(X) > c into X > c or -X > c."""
+    if node.op not in COMPARISONS:
+        return None
+    smaller, larger = smaller_and_larger(node)
+    op = node.op.replace(">", "<")
+    if _is_abs(smaller):
+        return Node(op, (smaller.args[0], larger)) * Node(op, (-smaller.args[0], larger))
+    if _is_abs(larger):
+        return Node(op, (smaller, larger.args[0])) + Node(op, (smaller, -larger.args[0]))
+    return node
+
+
+def _bridgeable(node: Node) -> Node | None:
+    """Restate a search whose inside has a kink or a jump, as no bridge follows those."""
+    if not _is_search(node):
+        return None
+    [inner] = node.args
+    if node.text == "hit":
+        return call("hit", rewritten(inner, _two_sided))
+    if inner.op in COMPARISONS:  # sup(X > 1) is sup(X - 1) > 0
+        smaller, larger = smaller_and_larger(inner)
+        excess = Node("-", (larger, smaller))
+        return Node(inner.op.replace("<", ">"), (call(node.text, excess), number(0)))
+    if _is_abs(inner):
+        high, low = call("sup", inner.args[0]), call("inf", inner.args[0])
+        if node.text == "sup":
+            return call("max", high, -low)
+        return call("max", call("max", low, -high), number(0))
+    return node
+
+
+def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
+    """Parse a payoff, check it against the model, and put in the parameters' values."""
+    notes: list[Note] = []
+    processes = [*model.outputs, *model.noises.moving]
+    values = {**parameters, "T": model.horizon}
+    features: dict[Node, str] = {}
+
+    def named(node: Node) -> Node | None:
+        if not is_feature(node):
+            return None
+        if any(map(is_feature, walk(node.args[0]))):
+            raise FormulaError(
+                "cannot put a fixed time, an integral, sup, inf or hit inside another"
+            )
+        node = Node(node.op, (bind(node.args[0], values),), node.text)
+        if node.op == "at" and (
+            node.args[0].op != "number" or not 0 <= node.args[0].value <= model.horizon
+        ):
+            raise FormulaError(f"{node.text}(…) needs a time from 0 to T = {model.horizon:g}")
+        if node.op == "integral" and (node.text != "s" or "t" in names_in(node)):
+            raise FormulaError("an integral here runs over ds from 0 to T; write T, not t, in it")
+        if node.op == "call" and node.text == "hit" and not is_condition(node.args[0]):
+            raise FormulaError(f"hit(…) needs a condition, such as hit({model.first} > 1)")
+        return name(features.setdefault(node, f"#{len(features)}"))
+
+    with blaming("payoff"):
+        tree = parse_payoff(text, processes, list(parameters), notes)
+        names = names_in(tree) | {node.text for node in walk(tree) if node.op == "at"}
+        if unknown := sorted(names - {*processes, *values, *CONSTANTS, "s", "t"}):
+            raise FormulaError(
+                f"'{unknown[0]}' is neither a parameter with a value nor one of "
+                f"{', '.join(model.outputs)}"
+            )
+        outer = bind(rewritten(rewritten(tree, _bridgeable), named), values)
+        if bare := sorted(key for key in names_in(outer) if key[0] != "#"):
+            advice = (
+                "T" if bare[0] == "t" else f"{bare[0]}(T), sup({bare[0]}) or int({bare[0]}(s) ds)"
+            )
+            raise FormulaError(f"{bare[0]} needs a time here; write {advice}")
+    by_name = {key: node for node, key in features.items()}
+    return Payoff(model, outer, by_name, tuple(notes), frozenset(names & parameters.keys()))

@@ -1,0 +1,29 @@
+"""Split a payoff's integrand into weights in time, such as a short window, and what they weigh."""
+
+from solver.core.errors import FormulaError
+from solver.equations.assembly.separation import separated
+from solver.equations.model import Model, per_model
+from solver.equations.structure.kernel import Kernel, kernel_of
+from solver.language.expression.tree import Node, name, names_in, number, substitute
+
+
+@per_model
+def weighted_parts(model: Model, formula: Node) -> list[tuple[Kernel, Node]]:
+    """Write a formula in t and the unknowns as a sum of weights times formulas.
+
+    Only weights with a narrow feature are taken out, to be averaged over each step.
+    """
+    whole = [(kernel_of(number(1), model.horizon), formula)]
+    if "t" not in names_in(formula):
+        return whole
+    try:
+        variables = (*model.unknowns, *model.noises.names)
+        products = separated(substitute(formula, {"t": name("s")}), variables)
+    except FormulaError:  # it has too many terms
+        return whole
+    parts = [
+        (kernel_of(weight, model.horizon), substitute(rest, {"s": name("t")}))
+        for weight, rest in products
+    ]
+    is_finite = all(weight.start_exponent < 1 and not weight.end_exponent for weight, _ in parts)
+    return parts if is_finite and not all(w.s_mesh.is_plain for w, _ in parts) else whole

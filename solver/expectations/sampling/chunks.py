@@ -1,0 +1,231 @@
+"""The unit of work: some paths on a few grids, reduced to moments. Any process can do one."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.errors import EquationError
+from solver.core.lazy import cached_property
+from solver.core.limits import check_time
+from solver.core.threads import serial_blas
+from solver.equations.model import Model
+from solver.equations.noise.brownian import GROUP, NoiseBackend
+from solver.equations.noise.draws import scrambled, stream
+from solver.equations.system import Stated, arguments_of, model_of, values_of
+from solver.expectations.payoffs.bridge import BridgedPaths
+from solver.expectations.payoffs.bridge_draws import BridgeDraws
+from solver.expectations.payoffs.payoff import Payoff, read_payoff
+from solver.expectations.sampling.moments import Moments, all_joined, moments_of
+from solver.solving.batches import (
+    BATCH_VALUES,
+    NoiseSource,
+    Solved,
+    batch_width,
+    batches,
+    solve_all,
+)
+from solver.solving.report import unchecked
+from solver.solving.solution import Solution
+from solver.stepping.backends import backend_for
+from solver.stepping.engine.backend import Backend
+from solver.stepping.methods import noise_steps, scheme_for
+from solver.stepping.scheme import Scheme, Trajectory
+from solver.stepping.stepper import Points, Stepper, logarithms
+
+PayoffLike: TypeAlias = str | Callable[[Solution], Any]
+Source: TypeAlias = Literal["random", "sobol", "multilevel"]
+
+# The steps in a batch on a coarse grid. More make Python's share of the time smaller, but whole
+# paths are best kept in the processor's cache.
+_BATCH_STEPS, _BATCH_STEPS_FOR_ENDS = 2**16, 2**19
+_BRIDGE_ARRAYS = 10  # that a search holds at once for each step of the noise
+_WALL_ARRAYS = 3  # and that each wall adds
+
+
+@dataclass(frozen=True)
+class Job:
+    equation: Stated
+    payoffs: tuple[PayoffLike, ...]
+    method: str
+    seed: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.equation, self.payoffs, self.method, self.seed)
+
+    def __dask_tokenize__(self) -> tuple[Any, ...]:
+        """Keep Dask from hashing the model and all that it has remembered."""
+        return arguments_of(self.equation), self.payoffs, self.method, self.seed
+
+    @cached_property
+    def model(self) -> Model:
+        return model_of(self.equation)
+
+    @cached_property
+    def scheme(self) -> Scheme:
+        return scheme_for(self.model, self.method)
+
+    @cached_property
+    def formulas(self) -> list[Payoff]:
+        texts = [payoff for payoff in self.payoffs if isinstance(payoff, str)]
+        return [read_payoff(text, self.model, values_of(self.equation)) for text in texts]
+
+    @property
+    def needs_only_the_end(self) -> bool:
+        return bool(self.formulas) and all(own.needs_only_the_end for own in self.formulas)
+
+    @property
+    def least_cells(self) -> int:
+        """The fewest cells on which the payoffs' times can be told apart."""
+        return max((payoff.least_cells for payoff in self.formulas), default=1)
+
+    def is_random(self, payoff: int) -> bool:
+        return self.formulas[payoff].is_random if self.formulas else self.model.is_random
+
+    def weak_order(self, payoff: int) -> float:
+        """Give the order at which a payoff's mean converges, as far as theory tells."""
+        order = self.scheme.weak_order(self.model)
+        return min(order, self.formulas[payoff].weak_order) if self.formulas else order
+
+    def cost(self, m: int) -> int:
+        """Of one path on m cells: its steps for each noise, and its jumps."""
+        noises = self.model.noises
+        steps = m * len(noises.moving) * self.scheme.steps_per_cell
+        return steps + math.ceil(noises.expected_jumps(self.model.horizon))
+
+    def width(self, m: int) -> int:
+        """How many paths are solved together."""
+        steps = _BATCH_STEPS_FOR_ENDS if self.needs_only_the_end else _BATCH_STEPS
+        held = self.cost(m) + self.model.noises.jump_values(self.model.horizon)
+        width = batch_width(self.model, m, self.method)
+        if any(payoff.has_search for payoff in self.formulas):
+            arrays = _BRIDGE_ARRAYS + 2 * len(self.model.noises) + len(self.model.unknowns)
+            arrays += _WALL_ARRAYS * len(self.model.walls)
+            width = min(width, max(BATCH_VALUES // (arrays * self.noise_steps(m)), GROUP))
+        return max(width, steps // held)
+
+    def noise_steps(self, m: int) -> int:
+        """Give the steps of the noise for m cells."""
+        # A `Solution` holds more than a scheme reads, and fractional paths differ with their steps.
+        if not self.formulas or not self.model.noises.can_be_refined:
+            return noise_steps(self.model, m)
+        return m * self.scheme.noise_steps_per_cell
+
+    def stepper(self, m: int, backend: Backend) -> Stepper:
+        points = Points.END if self.needs_only_the_end else Points.NODES | Points.JUMPS
+        return Stepper(self.model, m, self.method, points, backend)
+
+    def values_of(self, payoff: Payoff, m: int, found: Trajectory, draws: BridgeDraws) -> Array:
+        """Evaluate a payoff on paths on m cells, with NaN for those that failed."""
+        if payoff.needs_only_the_end:
+            values = payoff.at_end(found.end, draws.noise[:, -1])
+        else:
+            # Following the finest grid's noise keeps a coarser grid's payoff close to its own. That
+            # leaves one formula's law as it is, but not the joint law of several.
+            steps = self.noise_steps(m) if payoff.needs_joint_law else draws.steps
+            prices = logarithms(self.model, self.scheme)
+            values = payoff.on(BridgedPaths(self.model, found, prices, draws, steps))
+        return np.where(np.isfinite(found.end).all(axis=0), values, np.nan)
+
+    def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:
+        """Give a function from a batch's noise to each payoff on each path."""
+        if not self.formulas:
+            return lambda draws: self.called(self.solved(m, draws.noise))[None]
+        stepper = self.stepper(m, backend)
+
+        def values(draws: BridgeDraws) -> Array:
+            found = stepper(draws.noise)
+            return np.array([self.values_of(own, m, found, draws) for own in self.formulas])
+
+        return values
+
+    def solved(self, m: int, noise: Array) -> Solved:
+        return solve_all(NoiseSource(self.model, self.seed, noise), m, noise.shape[2], self.method)
+
+    def called(self, solved: Solved) -> Array:
+        """Evaluate a payoff that is a function, with NaN for the paths that failed."""
+        [payoff], paths = self.payoffs, solved.end.shape[1]
+        assert callable(payoff)
+        solution = Solution(self.equation, solved, unchecked(self.method))
+        values = np.asarray(payoff(solution))
+        if values.dtype.kind not in "biuf":
+            raise EquationError("payoff", f"must return real numbers, not {values.dtype}")
+        if values.shape != (paths,):
+            raise EquationError(
+                "payoff",
+                f"must return one real number for each path, shape ({paths},), not {values.shape}",
+            )
+        return np.where(np.isnan(solution.failed_at), values, np.nan)
+
+
+class Chunk(NamedTuple):
+    source: Source
+    grids: tuple[int, ...]  # each m, from the finest down
+    span: range  # which paths, or for Sobol's points which scramblings
+    points: int = 1  # in each scrambling
+
+    @property
+    def paths(self) -> int:
+        return len(self.span) * self.points
+
+    def work(self, job: Job) -> int:
+        return self.paths * sum(map(job.cost, self.grids))
+
+
+class Accumulator(NamedTuple):
+    """Shape (payoffs, grids): the finest's payoff, then each grid's less the next's."""
+
+    paths: Moments
+    draws: Moments  # of what is independent: the paths again, or the scramblings' means
+
+    def joined(self, other: "Accumulator") -> "Accumulator":
+        return Accumulator(self.paths.joined(other.paths), self.draws.joined(other.draws))
+
+
+def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
+    model, m = job.model, chunk.grids[0]
+    noises, steps, width = model.noises, job.noise_steps(m), job.width(m)
+    normals, tickets = noises.from_normals, stream(job.seed, 4, m, chunk.span.start)
+    if chunk.source == "sobol":
+        counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
+        streams = [
+            scrambled(job.seed, index, normals, steps, counts, backend) for index in chunk.span
+        ]
+        for parts in zip(*streams, strict=True):
+            yield noises.from_draws(np.concatenate(parts, axis=2), tickets, model.horizon, backend)
+        return
+    for rows in batches(len(chunk.span), width):
+        paths = chunk.span[rows.start : rows.stop]
+        if chunk.source == "random":
+            yield noises.seeded(job.seed, paths, steps, model.horizon, backend)
+        else:  # each level has paths of its own
+            draws = np.empty((normals, steps, len(paths)))
+            backend.normals(stream(job.seed, 2, m, paths.start), draws.reshape(-1, len(paths)))
+            yield noises.from_draws(draws, tickets, model.horizon, backend)
+
+
+def accumulate(job: Job, chunk: Chunk) -> Accumulator:
+    """Solve a chunk's paths, a batch at a time, and keep the moments of their payoffs."""
+    backend = backend_for(job.model, chunk.grids[0], chunk.paths)
+    times = [time for payoff in job.formulas for time in payoff.times]
+    groups = len(chunk.span) if chunk.source == "sobol" else 1
+
+    def moments_of_batch(number: int, noise: Array) -> Moments:
+        check_time()
+        key = chunk.grids[0], chunk.span.start, number
+        draws = BridgeDraws(job.model, noise, times, job.seed, key)
+        values = np.stack([grid(draws) for grid in grids], axis=1)
+        values[:, 1:] = values[:, :-1] - values[:, 1:]
+        return moments_of(values.reshape(*values.shape[:2], groups, -1))
+
+    with serial_blas, np.errstate(all="ignore"):
+        grids = [job.on_grid(m, backend) for m in chunk.grids]
+        by_group = all_joined(map(moments_of_batch, count(), _noises(job, chunk, backend.noise)))
+        paths = all_joined(Moments(*(part[..., k] for part in by_group)) for k in range(groups))
+        return Accumulator(
+            paths, moments_of(by_group.estimate.mean) if chunk.source == "sobol" else paths
+        )

@@ -1,0 +1,83 @@
+"""Choose an expectation's grid: one on which the law holds, refined until the bias is small."""
+
+import math
+from collections.abc import Callable
+
+from solver.accuracy.refinement.doubling import refined
+from solver.accuracy.refinement.estimate import estimate_error
+from solver.accuracy.thresholds import BIAS_RTOL, FINE_CELLS, NEGLIGIBLE, REFINEMENT
+from solver.core.errors import EquationError
+from solver.expectations.result import Outcome
+from solver.expectations.sampling.chunks import Job
+
+_MOST_CELLS = 2**14  # that the bias alone may ask for, as more would take minutes
+_AHEAD = 1 / 8  # of the paths; their margin is under three times that of all
+_RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
+
+
+def _allowed_bias(found: Outcome) -> float:
+    spread = float(found.payoff.estimate.std) if found.payoff.size > 1 else 0.0
+    return max(found.margin, BIAS_RTOL * abs(found.value), NEGLIGIBLE * spread)
+
+
+def is_fine_enough(job: Job, found: Outcome) -> bool:
+    """Tell whether the grid's part of an error is under the sampling's, or 1% of the value."""
+    if found.lacks_bias:
+        return False
+    if not found.bias.visible > _allowed_bias(found):
+        return True
+    # Without noise, a value of 0 is known to no share of itself, so the solution's error decides.
+    is_zero = not job.model.is_random and abs(found.value) <= 2 * found.error
+    return is_zero and estimate_error(job.model, found.m, job.method).meets(NEGLIGIBLE)
+
+
+def _is_out_of_reach(job: Job, found: Outcome, finest: int) -> bool:
+    """Tell whether the bias falls too slowly to become small, or to be halved by a cheap grid."""
+    order = job.weak_order(0)  # by theory, as a grid that resolves nothing shows no order
+    if order >= 1 or (found.m / FINE_CELLS) ** order < 1 / 2:
+        return False
+    at_best = found.bias.visible * (found.m / finest) ** order
+    return bool(at_best > _allowed_bias(found))
+
+
+def check_choosable(job: Job) -> None:
+    """Refuse a payoff whose bias follows no law by which a grid could be chosen."""
+    if any(own.searches_a_delay for own in job.formulas[:1]):
+        raise EquationError(
+            "payoff",
+            "a delayed value is known at the nodes alone, so no grid finds its extremes or first "
+            "times reliably. Ask about the unknown itself, or name m to see what one grid gives",
+        )
+
+
+def on_chosen_grid(
+    job: Job, grids: tuple[int, int], estimate_on: Callable[[int, float], Outcome]
+) -> Outcome:
+    """Estimate on finer and finer grids until one is fine enough. The work counts them all.
+
+    ``grids`` holds the first and the finest m, and ``estimate_on`` takes an m and a share of the
+    paths. After the first grid, a few paths go ahead, so that a plainly coarse one costs little.
+    """
+    check_choosable(job)
+    first = min(max(grids[0], job.least_cells), grids[1])
+    # No number of cells ends a bridge's near misses.
+    most = FINE_CELLS if any(own.is_distorted for own in job.formulas[:1]) else _MOST_CELLS
+    finest = min(max(REFINEMENT * first, most), grids[1])
+    tried: dict[tuple[int, float], Outcome] = {}
+
+    def outcome_on(m: int, share: float) -> Outcome:
+        if (m, share) not in tried:
+            tried[m, share] = estimate_on(m, share)
+        return tried[m, share]
+
+    def passes(m: int, share: float) -> bool:
+        found = outcome_on(m, share)
+        # The pilot's few paths can miss a rare loss, which is the grid's while it is getting rarer.
+        before = [own.lost / own.paths for own in tried.values() if own.m == m // 2]
+        if found.lost and found.lost / found.paths < _RARER * max(before, default=math.inf):
+            return False
+        return is_fine_enough(job, found) or _is_out_of_reach(job, found, finest)
+
+    m = refined(first, finest, lambda k: (k == first or passes(k, _AHEAD)) and passes(k, 1))
+    found = outcome_on(m, 1)
+    return found._replace(work=sum(own.work for own in tried.values()))

@@ -1,1 +1,0 @@
-"""A closed grammar for formulas: text becomes a tree, and a tree becomes numbers or TeX."""

@@ -1,0 +1,1 @@
+"""The tree of a formula, and what can be computed from it."""

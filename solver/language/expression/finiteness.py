@@ -1,0 +1,79 @@
+"""Find where a formula has no finite value, including poles that lie between the samples."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.errors import FormulaError
+from solver.language.expression.evaluate import evaluate
+from solver.language.expression.tree import Node, names_in, walk
+
+
+def require_finite(node: Node, shown_as: Mapping[str, str], /, **samples: Array) -> None:
+    """Raise unless the formula is finite on the connected region that the samples fill."""
+    bad = np.flatnonzero(~np.isfinite(evaluate(node, **samples)))
+    if bad.size:
+        raise FormulaError(f"is not finite at {_place(node, shown_as, samples, int(bad[0]))}")
+    for part in walk(node):
+        for divisor in divisors(part):
+            values = evaluate(divisor, **samples)
+            if values.min() < 0 < values.max():
+                place = _place(divisor, shown_as, samples, int(np.abs(values).argmin()))
+                raise FormulaError(f"is not finite near {place}")
+
+
+def has_pole(node: Node, **samples: Array) -> bool:
+    try:
+        require_finite(node, {}, **samples)
+    except FormulaError:
+        return True
+    return False
+
+
+def _place(node: Node, shown_as: Mapping[str, str], samples: dict[str, Array], index: int) -> str:
+    shown = [key for key in samples if key in names_in(node)] or list(samples)
+    return ", ".join(f"{shown_as.get(key, key)} = {samples[key][index]:.3g}" for key in shown)
+
+
+def divisors(node: Node) -> list[Node]:
+    """Give the parts whose zeros make this operation infinite."""
+    if node.op == "/":
+        return _factors(node.args[1])
+    if node.op == "^" and node.args[1].op == "number" and node.args[1].value < 0:
+        return _factors(node.args[0])
+    if node.op == "call" and node.text.startswith("log"):
+        return _factors(node.args[0])
+    if node.op == "call" and node.text == "tan":
+        return [Node("call", node.args, "cos")]
+    return []
+
+
+def _factors(node: Node) -> list[Node]:
+    # A square or an absolute value touches zero without changing sign, but its inside does.
+    if node.op == "*":
+        return [factor for arg in node.args for factor in _factors(arg)]
+    if node.op in ("^", "neg") or (node.op == "call" and node.text in ("abs", "sqrt")):
+        return _factors(node.args[0])
+    return [node]
+
+
+def is_polynomial(node: Node) -> bool:
+    """Tell whether a formula is a polynomial, and so has a value wherever its variables have."""
+    return all(
+        part.op in ("number", "name", "neg", "+", "-", "*")
+        or (part.op == "/" and part.args[1].op == "number")
+        or (part.op == "^" and part.args[1].value > 0 and part.args[1].value.is_integer())
+        for part in walk(node)
+    )
+
+
+def roots_in(formula: Node) -> dict[Node, float]:
+    """Find each root in a formula, such as sqrt(u) or u^0.3, with its power."""
+    roots = {}
+    for node in walk(formula):
+        if node.op == "call" and node.text == "sqrt":
+            roots[node] = 0.5
+        elif node.op == "^" and 0 < node.args[1].value < 1:
+            roots[node] = node.args[1].value
+    return roots

@@ -1,0 +1,220 @@
+"""Note what a whole text leaves unused, or probably means in another way than it was read."""
+
+import re
+from collections.abc import Iterator
+
+from solver.core.places import Note, Place, Suggestion, adding, removing_statement, rewriting
+from solver.language.expression.tree import COMPARISONS, Node, holds, name, names_in, terms_of, walk
+from solver.language.expression.vocabulary import CONSTANTS, folded
+from solver.language.notes.hints import OTHER_LAWS
+from solver.language.notes.lookalikes import lookalikes, renaming
+from solver.language.statements.statement import (
+    DYNAMIC,
+    NAMED_NOISES,
+    PROCESSES,
+    SOLUTIONS,
+    Kind,
+    Statements,
+)
+from solver.language.statements.terms import drivers_in, factors_of, rate_terms
+
+_VARIANT = re.compile(r"\\var|[ϑϵϕϱ]|\\math(?:cal|scr|frak|bb)")  # second shapes of a letter
+
+
+def oversights(parsed: Statements) -> Iterator[Note]:
+    """Yield the notes that need all of a text."""
+    yield from _unused(parsed)
+    yield from lookalikes(parsed)
+    yield from _noise_paths(parsed)
+    yield from _starts_as_parameters(parsed)
+    yield from _merged_letters(parsed)
+    yield from _constants(parsed)
+    yield from _whole_comparisons(parsed)
+    yield from _temperatures(parsed)
+    yield from _laws_as_numbers(parsed)
+
+
+def _unused(parsed: Statements) -> Iterator[Note]:
+    used = {folded(node.text.rstrip("'")) for _, node in parsed.uses()}
+    used |= {
+        "T",
+        *map(folded, drivers_in(parsed.statements)),
+        *parsed.origins,
+        *(folded(f"{key}0") for key in parsed.processes if _lacks_start(parsed, key)),
+    }
+    used |= {folded(key) for own, key in parsed.compensated.items() if folded(own) in used}
+    for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, Kind.SIZE, *NAMED_NOISES):
+        key, place = statement.name, statement.place
+        if folded(key) in used:
+            continue
+        advice = "Use it in an equation, or remove it."
+        if key == "H" and parsed.noises and not parsed.of(Kind.FRACTIONAL):
+            advice = f"For fractional noise, add {parsed.noises[0]} = fbm(H)."
+        elif key.lower() in ("tmax", "t_max", "tend", "t_end", "tf", "t_f", "t_final"):
+            advice = "The end time is called T."
+        elif key.lower() in ("deltat", "n", "m", "h", "steps") and statement.kind is Kind.VALUE:
+            advice += " The grid is not set in the text."
+        whole = place if statement.right_side is None else place.through(statement.right_side)
+        message = f"{key} at {place} is used by no equation, so it changes no path. {advice}"
+        yield Note(place, message, removing_statement(whole), about=key)
+
+
+def _lacks_start(parsed: Statements, key: str) -> bool:
+    is_dynamic = any(s.name == key.rstrip("'") for s in parsed.of(*DYNAMIC))
+    return is_dynamic and all(s.name != key for s in parsed.of(Kind.START))
+
+
+def _noise_paths(parsed: Statements) -> Iterator[Note]:
+    """Note a B or W that is never differentiated, and may be meant as white noise or a constant."""
+    undriven = {*parsed.continuous_noises} - drivers_in(parsed.statements)
+    in_rates = {factor.place for term in rate_terms(parsed) for factor in factors_of(term)}
+    noted: set[str] = set()
+    for statement, node in parsed.uses():
+        key, place = node.text, node.place
+        if key not in undriven - noted or place is None or statement.kind in SOLUTIONS:
+            continue
+        is_timed = re.search("[stₜ]", place.text)
+        has_company = statement.kind in DYNAMIC or parsed.noises[1:] or "A" in parsed.parameters
+        may_be_constant = key[0] == "B" and not is_timed and has_company
+        if place not in in_rates and not may_be_constant:
+            continue
+        noted.add(key)
+        message = f"{key} at {place} was read as the path of the noise itself. Write"
+        suggestions = []
+        if place in in_rates:
+            message += f" d{key}/dt for white noise, or the equation with dt to confirm."
+            suggestions.append(rewriting(place, f"d{key}/dt"))
+        else:
+            message += f" {key}(t) to confirm."
+        if may_be_constant:
+            message += " If it is a constant, give it a value."
+            suggestions.append(adding(place, f"{key} = 0.5"))
+        yield Note(place, message, tuple(suggestions))
+
+
+def _starts_as_parameters(parsed: Statements) -> Iterator[Note]:
+    """Note an R_0 in an equation that was read as the start, though that is typed as R(0)."""
+    starts = {f"{s.name}(0)" for s in parsed.of(Kind.START) if "(" in s.place.text}
+    for statement, node in parsed.uses():
+        place = node.place
+        is_subscripted = place is not None and re.search(r"[0₀]\}?$", place.text)
+        if (
+            place is not None
+            and is_subscripted
+            and node.text in starts
+            and statement.kind in DYNAMIC
+        ):
+            starts.remove(node.text)
+            message = (
+                f"{place.text} at {place} was read as the start, {node.text}. Write that to "
+                "confirm, or give it a value of its own."
+            )
+            own = node.text.replace("(0)", "_0")
+            yield Note(place, message, (adding(place, f"{own} = 0.5"),))
+
+
+def _merged_letters(parsed: Statements) -> Iterator[Note]:
+    """Note ϑ beside θ, and the like, as they are read as one name."""
+    places: dict[str, dict[bool, Place]] = {}
+    for statement, node in parsed.uses():
+        if node.place is not None and statement.kind in PROCESSES:
+            is_variant = bool(_VARIANT.search(node.place.text))
+            places.setdefault(node.text, {}).setdefault(is_variant, node.place)
+    for shapes in places.values():
+        if len(shapes) == 2:
+            variant, usual = shapes[True], shapes[False]
+            message = (
+                f"{variant.text} at {variant} was read as the same name as {usual.text}. "
+                "Give one of them another letter, or write both alike to confirm."
+            )
+            yield Note(variant, message)
+
+
+def _constants(parsed: Statements) -> Iterator[Note]:
+    """Note an e without a power, a π that is a whole term, and Γ of an unknown."""
+    for statement in parsed.of(*DYNAMIC):
+        nodes = list(walk(statement.tree))
+        bases = [node.args[0] for node in nodes if node.op == "^"]
+        lone = [node for node in nodes if node == name("e") and all(node is not b for b in bases)]
+        lone += [term for term in terms_of(statement.tree) if term == name("pi")]
+        for node in lone[:1]:
+            place = statement.place if node.place is None else node.place
+            message = (
+                f"{node.text} at {place} was read as the constant {CONSTANTS[node.text]:.4g}. Give "
+                "it a value if it is a parameter, or write e^(…) if the copy lost a power."
+            )
+            yield Note(place, message, (adding(place, f"{node.text} = 0.5"),))
+        calls = (node for node in nodes if (node.op, node.text) == ("call", "gamma"))
+        if any(names_in(node) & {*parsed.processes} for node in calls):
+            place = statement.place
+            message = (
+                "Γ(…) of an unknown was read as Euler's function. Give Γ a value for a factor."
+            )
+            yield Note(place, message, (adding(place, "Γ = 0.5"),))
+
+
+def _whole_comparisons(parsed: Statements) -> Iterator[Note]:
+    """Note a rate such as -k x 0 < t < 5, in which a condition has lost its comma."""
+    for statement in parsed.of(Kind.RATE, Kind.CAPUTO):
+        place = statement.right_side
+        is_compared = any(
+            factor.op in COMPARISONS
+            for term in terms_of(statement.tree)
+            for factor in factors_of(term)
+        )
+        if (
+            place is not None
+            and is_compared
+            and re.search(r"[<>≤≥]|\\[lg]e", _unbracketed(place.text))
+        ):
+            message = (
+                f"The rate at {place} was read as one comparison, which is 1 or 0. Put a comma "
+                "before a condition, or brackets round a comparison to confirm."
+            )
+            yield Note(place, message)
+
+
+def _unbracketed(text: str) -> str:
+    while (shorter := re.sub(r"\([^()]*\)|\[[^][]*\]|\{[^{}]*\}", "", text)) != text:
+        text = shorter
+    return text
+
+
+def _laws_as_numbers(parsed: Statements) -> Iterator[Note]:
+    """Note a jump's size such as Exp(2), which is a number although it looks like a law."""
+    for statement in parsed.of(Kind.JUMPS):
+        size, place = statement.tree.args[-1], statement.place
+        is_like_a_law = size.op == "call" and size.text in ("exp", "gamma")
+        if statement.tree.args[1:] and is_like_a_law and not holds(size, "draw"):
+            message = (
+                f"The size of {statement.name} at {place} was read as one number. {OTHER_LAWS}."
+            )
+            yield Note(place, message)
+
+
+def _is_time(tree: Node) -> bool:
+    """Tell whether each T in a formula is set against t, as in T - t and t/T."""
+    if tree == name("T"):
+        return False
+    is_timed = bool(names_in(tree) & {"s", "t"}) and tree.op not in ("call", "^")
+    return all(
+        _is_time(arg) or (is_timed and arg.op != "call" and names_in(arg) <= {"T", *CONSTANTS})
+        for arg in tree.args
+    )
+
+
+def _temperatures(parsed: Statements) -> Iterator[Note]:
+    formulas = [s for s in parsed.statements if s.kind not in SOLUTIONS and s.name != "T"]
+    terms = (term for statement in formulas for term in terms_of(statement.tree))
+    # A term that is divided by T is a mean over time.
+    if all(_is_time(t.args[0] if t.op == "/" and t.args[1] == name("T") else t) for t in terms):
+        return
+    place = next(n.place for _, n in parsed.uses() if n.text == "T" and n.place is not None)
+    edits = renaming(parsed, "T", "Theta").edits
+    edits += tuple((s.place, "Theta") for s in parsed.of(Kind.VALUE) if s.place.text == "T")
+    message = (
+        f"T at {place} was read as the end time, so it changes when that does. If it is a "
+        "temperature, give it another name, such as Theta."
+    )
+    is_free = "Theta" not in (*parsed.parameters, *(s.name for s in parsed.statements))
+    yield Note(place, message, (Suggestion("Call it Theta", edits),) if is_free else ())

@@ -1,0 +1,1 @@
+"""Trees and statements as text that reads back the same, and as TeX."""

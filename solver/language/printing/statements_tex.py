@@ -1,0 +1,85 @@
+"""Write equations as TeX, from the same trees that are solved."""
+
+from collections.abc import Collection, Iterable, Mapping
+
+from solver.language.expression.tree import Node, holds, name, number, substitute
+from solver.language.printing.statements_text import joined_terms, leading_sum
+from solver.language.printing.tex import differential_tex, name_tex, to_tex
+from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
+
+_VALUES_IN_A_LINE = 6
+
+
+def _rate_tex(integral: Node, processes: list[str], rate: Node) -> str:
+    if integral is leading_sum(rate):
+        return to_tex(integral.args[0], processes, timed=False)
+    if integral.text == "s":
+        return differential_tex(integral, processes).removesuffix(r"\,dt") or "1"
+    size, _, noise = differential_tex(integral, processes).rpartition(
+        "d" + name_tex(integral.text.lstrip("∘"))
+    )
+    return size + noise + rf"\frac{{d{name_tex(integral.text.lstrip('∘'))}}}{{dt}}"
+
+
+def _statement_tex(statement: Statement, processes: list[str]) -> str:
+    key = name_tex(statement.name)
+    operand = key if statement.operand is None else f"({to_tex(statement.operand, ())})"
+    kind = statement.kind
+    if kind is Kind.DIFFERENTIAL:
+        return (
+            f"d{operand} = {joined_terms(statement.tree, lambda n: differential_tex(n, processes))}"
+        )
+    if kind in DYNAMIC:
+        order = statement.order
+        left = (
+            operand + "'" * statement.primes
+            if order is None
+            else rf"D^{{{to_tex(order)}}}{operand}"
+        )
+        tree = statement.tree
+        return f"{left} = {joined_terms(tree, lambda n: _rate_tex(n, processes, tree))}"
+    right = to_tex(statement.tree, processes)
+    arguments = ",".join(map(name_tex, statement.arguments))
+    if kind is Kind.FRACTIONAL:
+        return rf"{key} = \operatorname{{fbm}}({right})"
+    if kind is Kind.HISTORY:
+        return rf"{key}(t) = {right}\ \text{{ for }} t \le 0"
+    if kind is Kind.WALL:
+        return rf"\text{{{statement.arguments[0]} }} {key} \text{{ at }} {right}"
+    if statement.is_random_start:
+        return rf"{key}(0) \sim {right}"
+    if kind is Kind.SIZE and holds(statement.tree, "draw"):
+        return rf"{key} \sim {right}"
+    left = {
+        Kind.FORMULA: f"{key}(t)",
+        Kind.START: f"{key}(0)",
+        Kind.FUNCTION: f"{key}({arguments})",
+        Kind.CORRELATION: rf"\operatorname{{corr}}({key},{arguments})",
+    }.get(kind, key)
+    return f"{left} = {right}"
+
+
+def statements_tex(parsed: Statements, parameters: Collection[str]) -> list[str]:
+    """Typeset each statement but the known solutions, and those that set T or a parameter."""
+    processes = [*parsed.processes, *parsed.noises]
+    return [
+        _statement_tex(statement, processes)
+        for statement in parsed.statements
+        if statement.kind not in (Kind.EXACT, Kind.STRATONOVICH)
+        and statement.name not in (*parameters, "T")
+    ]
+
+
+def parts_tex(parsed: Statements, symbol: str = "x") -> str:
+    """Typeset the statement that an Equation's parts make, with that letter for its unknown."""
+    side = substitute(parsed.statements[0].tree, {"x": name("x" if symbol == "B" else symbol)})
+    return f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"
+
+
+def displayed(lines: Iterable[str], parameters: Mapping[str, float], horizon: float) -> str:
+    """Set lines of TeX as one formula for a notebook, with the values and the interval below."""
+    values = [f"{name_tex(key)} = {to_tex(number(value))}" for key, value in parameters.items()]
+    values.append(rf"0 \le t \le {to_tex(number(horizon))}")
+    starts = range(0, len(values), _VALUES_IN_A_LINE)
+    rows = [*lines, *(r",\quad ".join(values[k : k + _VALUES_IN_A_LINE]) for k in starts)]
+    return r"$$\begin{aligned}" + r" \\ ".join(f"& {row}" for row in rows) + r"\end{aligned}$$"

@@ -1,0 +1,153 @@
+"""Typeset a tree. Only the tree is read, so no typed text reaches TeX."""
+
+import re
+from collections.abc import Collection
+
+from solver.language.expression.tree import CAPUTO, CIRCLE, Node, name, walk
+from solver.language.expression.vocabulary import CAPITAL_GREEK, FUNCTIONS, GREEK
+
+_SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+_BINDING = {"+": _SUM, "-": _SUM, "neg": _SIGNED, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_RELATIONS = {"<": r"\lt", "<=": r"\le", ">": r"\gt", ">=": r"\ge"}
+_LETTERS = {*GREEK, *CAPITAL_GREEK.values(), "pi"}
+
+
+def to_tex(node: Node, processes: Collection[str] = ("B",), *, timed: bool = True) -> str:
+    """Typeset a formula. If ``timed``, the processes are shown at their time, as B(t) or B(s)."""
+    return _Writer(processes, "t" if timed else "").write(node)
+
+
+def differential_tex(integral: Node, processes: Collection[str]) -> str:
+    """Typeset an integral's integrand and differential as a term of an SDE."""
+    return _Writer(processes, "").differential(integral, "t")
+
+
+def name_tex(text: str) -> str:
+    parts = re.fullmatch(r"([A-Za-z]+?)(?:_?(\d+)|_([A-Za-z0-9]+))?('*)(\(0\))?", text)
+    if parts is None or (len(parts[1]) > 1 and parts[1] not in _LETTERS):
+        return r"\mathit{" + text.replace("_", r"\_") + "}"
+    stem, index = parts[1], parts[2] or parts[3]
+    letter = f"\\{stem} " if stem in _LETTERS else stem
+    if accent := re.match("bar|hat|tilde", index or ""):
+        letter, index = f"\\{accent[0]}{{{letter}}}", index[accent.end() :]
+    if index in _LETTERS or index in ("star", "prime"):
+        index = f"\\{index}"
+    return letter + (f"_{{{index}}}" if index else "") + parts[4] + (parts[5] or "")
+
+
+def _number(value: float) -> str:
+    digits, _, exponent = f"{value:.12g}".partition("e")
+    if not exponent:
+        return digits
+    power = f"10^{{{int(exponent)}}}"
+    return power if digits == "1" else rf"{digits}\cdot {power}"
+
+
+def _binding(node: Node) -> int:
+    if node.op == "number":
+        if node.value < 0:
+            return _SIGNED
+        return _PRODUCT if "^" in _number(node.value) else _ATOM
+    if node.op == "integral" or (node.op, node.text) == ("derivative", CAPUTO):
+        return _PRODUCT
+    if node.op == "call" and node.text == "exp":
+        return _POWER
+    return _BINDING.get(node.op, _ATOM)
+
+
+def _bracketed(text: str) -> str:
+    return rf"\left({text}\right)" if r"\frac" in text or r"\int" in text else f"({text})"
+
+
+class _Writer:
+    def __init__(self, processes: Collection[str], time: str, raised: bool = False) -> None:
+        self.processes = processes
+        self.time = time
+        self.raised = raised
+
+    def write(self, node: Node) -> str:
+        if node.op == "number":
+            return _number(node.value)
+        if node.op == "name":
+            is_timed = self.time and node.text in self.processes
+            return f"{name_tex(node.text)}({self.time})" if is_timed else name_tex(node.text)
+        if node.op in ("python", "defined", "at"):
+            return f"{name_tex(node.text)}({','.join(map(self.write, node.args))})"
+        if node.op == "delayed":
+            untimed = _Writer(self.processes, "")
+            return f"{untimed.operand(node.args[0], _ATOM)}({untimed.write(node.args[1])})"
+        if node.op == "draw":
+            return (
+                rf"\operatorname{{{node.text}}}{_bracketed(', '.join(map(self.write, node.args)))}"
+            )
+        if node.op == "call":
+            return self.call(node)
+        if node.op == "integral":
+            return rf"\int_0^t {_Writer(self.processes, 's').differential(node, 's')}"
+        if node.op == "derivative" and node.text != CAPUTO:
+            primed = name(node.args[0].text + "'" * int(node.args[1].value))
+            return _Writer([primed.text], self.time).write(primed)
+        if node.op == "derivative":
+            return f"D^{{{self.exponent(node.args[1])}}}{self.operand(node.args[0], _ATOM)}"
+        if node.op == "neg":
+            return "-" + self.later_operand(node.args[0])
+        if node.op in _RELATIONS:
+            left, right = map(self.write, node.args)
+            return rf"\mathbf{{1}}_{{{left} {_RELATIONS[node.op]} {right}}}"
+        return self.binary(node.op, *node.args)
+
+    def differential(self, integral: Node, time: str) -> str:
+        driver = integral.text.removeprefix(CIRCLE)
+        inner = self.operand(integral.args[0], _PRODUCT)
+        measure = f"d{time}" if driver == "s" else "d" + self.write(name(driver))
+        if driver != integral.text:
+            return rf"{inner}\circ {measure}"
+        return rf"{'' if inner == '1' else inner}\,{measure}"
+
+    def operand(self, node: Node, at_least: int) -> str:
+        text = self.write(node)
+        return _bracketed(text) if _binding(node) < at_least else text
+
+    def later_operand(self, node: Node) -> str:
+        text = self.operand(node, _PRODUCT)
+        return _bracketed(text) if text.startswith("-") else text
+
+    def binary(self, op: str, left: Node, right: Node) -> str:
+        if op in "+-":
+            return f"{self.write(left)} {op} {self.later_operand(right)}"
+        if op == "/" and self.raised:
+            return f"{self.operand(left, _SIGNED)}/{self.operand(right, _POWER)}"
+        if op == "/":
+            return rf"\frac{{{self.write(left)}}}{{{self.write(right)}}}"
+        if op == "^":
+            if left == name("e"):
+                return self.call(Node("call", (right,), "exp"))
+            return f"{{{self.operand(left, _ATOM)}}}^{{{self.exponent(right)}}}"
+        first, second = self.operand(left, _SIGNED), self.later_operand(right)
+        if self.raised and left.op == "/":
+            first = _bracketed(first)
+        # Side by side, 2 and 3 would read as 23, and 2 and 1/2 as two and a half.
+        needs_dot = second.lstrip("{")[0].isdigit() or (
+            second.startswith(r"\frac") and first[-1].isdigit()
+        )
+        return first + (r"\cdot " if needs_dot else r"\,") + second
+
+    def exponent(self, node: Node) -> str:
+        return _Writer(self.processes, self.time, raised=True).write(node)
+
+    def call(self, node: Node) -> str:
+        args = [self.write(arg) for arg in node.args]
+        parts = list(walk(node))
+        if node.text == "exp" and len(parts) < 14 and all(p.op != "integral" for p in parts):
+            return f"e^{{{self.exponent(node.args[0])}}}"
+        if node.text == "sqrt":
+            return rf"\sqrt{{{args[0]}}}"
+        if node.text == "abs":
+            return rf"\left|{args[0]}\right|"
+        if node.text == "ml":
+            return f"E_{{{args[0]}}}{_bracketed(args[1])}"
+        if node.text in ("sup", "inf"):
+            return rf"\{node.text}_t {self.operand(node.args[0], _PRODUCT)}"
+        if node.text == "hit":
+            return rf"\operatorname{{hit}}{_bracketed(args[0])}"
+        return FUNCTIONS[node.text].tex + _bracketed(", ".join(args))

@@ -1,0 +1,1 @@
+"""From a whole text, or from an Equation's parts, to statements."""

@@ -1,0 +1,195 @@
+"""Read what a text says about its noises: corr(W1, W2) = ρ, dW1 dW2 = ρ dt, ⟨ξ(t) ξ(s)⟩ = …"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from solver.core.errors import FormulaError, blaming, refusal
+from solver.language.expression.tree import (
+    Node,
+    call,
+    holds,
+    is_number,
+    names_in,
+    number,
+    rewritten,
+)
+from solver.language.expression.vocabulary import folded, spelled
+from solver.language.notes.hints import INDICES, MEAN_FIELD
+from solver.language.statements.clauses import Clause
+from solver.language.statements.statement import Kind, Statement
+from solver.language.syntax.lexicon import Lexicon, Scope, readings_with_time, without_time
+from solver.language.syntax.parser import parse_tokens
+from solver.language.syntax.source import Source
+from solver.language.syntax.tokens import (
+    CLOSERS,
+    Token,
+    scan,
+    span_of,
+    split_at,
+    texts_of,
+    with_depths,
+)
+
+_OPERATORS = ("corr", "cor", "cov", "𝔼")
+_DIRAC_ARGUMENTS = (["(", "word", ")"], ["(", "word", "-", "word", ")"])
+_COMPONENTS = ("i", "j", "alpha", "beta")  # of a vector's components, of which there is one here
+
+
+_KRONECKER = re.compile(f"delta_(?:{'|'.join(_COMPONENTS)}){{2}}")
+_COLOURED = (
+    "only white noise, whose autocorrelation is δ(t - s), can be stated so; make coloured noise "
+    "an unknown, as in dy = -y/tau dt + sigma dW"
+)
+
+
+def averaged(left: list[Token]) -> list[str]:
+    """Give the words whose mean or covariance a left-hand side states, or none if it does not."""
+    inside = _inside_average(left)
+    outermost = [token for token, depth in with_depths(inside or left) if depth == 0]
+    words = [token.text for token in outermost if token.kind == "word"]
+    words = [part for word in words for part in re.split(r"(?<=.)(?=d[BWZ])", word)]  # dW1dW2
+    names = [word.removeprefix("d") for word in words if word != "d"]
+    if inside:
+        return names
+    is_product = all(token.kind == "word" or token.is_symbol(*"*()") for token in outermost)
+    differentials = sum(word.startswith("d") for word in words)
+    return names if is_product and differentials == len(names) == 2 and "t" not in names else []
+
+
+def _inside_average(left: list[Token]) -> list[Token]:
+    """Give the tokens in the brackets of ⟨…⟩, d[…, …], corr(…) or E[…], or none."""
+    texts = texts_of(left)
+    start = 1 if texts[0].lower() in (*_OPERATORS, "e", "d") else 0
+    opener = "".join(texts[start : start + 1])
+    closer = {**CLOSERS, "⟨": "⟩", "<": ">"}.get(opener)
+    if closer not in texts:
+        return []
+    inside = left[start + 1 : len(texts) - 1 - texts[::-1].index(closer)]
+    if opener in ("⟨", "<") or texts[0].lower() in _OPERATORS:
+        return inside
+    if texts[0] == "E":  # E(u) may be a function of the user's
+        has_noise = any(re.match("d[A-Zwz]", text) for text in texts) or texts.count("(") > 1
+        return inside if opener != "(" or has_noise else []
+    return inside if opener == "[" and "," in texts else []
+
+
+def declared_white(clauses: list[Clause]) -> set[str]:
+    """Give the names whose autocorrelation is Dirac's δ, as in ⟨F(t) F(s)⟩ = δ(t - s)."""
+    with_delta = (clause for clause in clauses if _without_deltas(clause.right)[1])
+    return {_without_index(word) for clause in with_delta for word in averaged(clause.left)}
+
+
+def _without_index(word: str) -> str:
+    plain = without_time(word)
+    stem, _, index = plain.partition("_")
+    return stem if index in _COMPONENTS else plain
+
+
+def _without_deltas(right: list[Token]) -> tuple[list[Token], bool]:
+    """Put 1 for Kronecker's δ_ij and Dirac's δ(t - s), and tell whether Dirac's was there."""
+    result: list[Token] = []
+    has_dirac = False
+    rest = list(right)
+    while rest:
+        token = rest.pop(0)
+        kinds = [own.text if own.kind == "symbol" else own.kind for own in rest]
+        lengths = [len(form) for form in _DIRAC_ARGUMENTS if kinds[: len(form)] == form]
+        if spelled(token.text) == "delta" and lengths:
+            has_dirac = True
+            del rest[: lengths[0]]
+        elif not _KRONECKER.fullmatch(spelled(token.text)):
+            result.append(token)
+            continue
+        result += [own._replace(place=token.place) for own in scan(Source.of("(1)"))]
+    return result, has_dirac
+
+
+@dataclass
+class Averages:
+    """The correlations that a text states, and the intensities of its white noises."""
+
+    correlations: list[Statement] = field(default_factory=list)
+    intensities: dict[str, Node] = field(default_factory=dict)
+
+
+def read_averages(clauses: list[Clause], scope: Scope) -> Averages:
+    """Read each stated mean, variance and covariance. Those that merely hold are left out."""
+    found = Averages()
+    pairs_stated = []
+    for clause in clauses:
+        place = span_of(clause.left)
+        with blaming(place):
+            words = averaged(clause.left)
+            pairs = [_noises_named(word, scope.lexicon) for word in words]
+            right, has_dirac = _without_deltas(clause.right)
+            first, second = pairs[0], pairs[-1]
+            is_white = first[0] in scope.lexicon.white_noises
+            is_correlation = clause.left[0].text.lower() in ("corr", "cor")
+            is_covariance = len(words) == 2 and not is_correlation
+            if is_white and is_covariance and not has_dirac and texts_of(right) != ["0"]:
+                raise FormulaError(_COLOURED)
+            # Only the covariance of two paths, such as ⟨W1, W2⟩_t, grows as t does.
+            of_paths = not any(text.startswith("d") for text in texts_of(clause.left))
+            value = _per_unit_time(parse_tokens(right, scope), of_paths and not is_correlation)
+            if len(first) > 1 and any(key.endswith(("_i", "_j")) for key in names_in(value)):
+                raise FormulaError(INDICES)
+            if has_dirac and len(split_at(right[1:], "+", "-")) > 1:
+                raise FormulaError("an autocorrelation must be one term, a factor times δ(t - s)")
+            is_square = len(words) == 1 and "^" in texts_of(clause.left)
+            if len(words) > 2 or (len(words) == 1 and not is_square and not is_number(value, 0)):
+                raise FormulaError("a noise has the mean 0; add any other mean to the equation")
+            if len(words) == 1 and not is_square:
+                continue
+            if is_white and not has_dirac and is_square:
+                raise FormulaError(_COLOURED)
+            if first != second:
+                stated = Statement(Kind.CORRELATION, first[0], value, place, (second[0],))
+                pairs_stated.append((stated, is_correlation))
+            elif is_white:
+                found.intensities |= dict.fromkeys(first, value)
+            elif not is_number(value, 1):
+                raise FormulaError("only two different Brownian noises can be correlated")
+    for statement, is_correlation in pairs_stated:
+        pair_of = {statement.name, *statement.arguments}
+        if any({other.name, *other.arguments} == pair_of for other in found.correlations):
+            raise refusal(statement.place, "this correlation is defined twice")
+        tree = statement.tree
+        if not is_correlation:
+            for noise in sorted(pair_of & found.intensities.keys()):
+                tree = tree / call("sqrt", found.intensities[noise])
+        found.correlations.append(replace(statement, tree=tree))
+    return found
+
+
+def _noises_named(word: str, lexicon: Lexicon) -> list[str]:
+    """Give the noise that a word names, or all the white noises that η_i stands for."""
+    stems = (spelled(stem) for stem, time in readings_with_time(word, True) if time in ("s", "t"))
+    known: Collection[str] = (*lexicon.noises, *lexicon.white_noises)
+    for written in (spelled(word), *stems, _without_index(word)):
+        if same := [noise for noise in known if folded(noise) == folded(written)]:
+            return same
+    stem = _without_index(word)
+    if family := [noise for noise in lexicon.white_noises if re.match(rf"{stem}[_\d]", noise)]:
+        return family
+    if without_time(word) in lexicon.processes:
+        raise FormulaError(f"{without_time(word)} is no noise; {MEAN_FIELD}")
+    raise FormulaError(f"{without_time(word)} is not a noise of these equations")
+
+
+def _per_unit_time(tree: Node, grows_with_t: bool) -> Node:
+    """Read ρ dt as ρ, and ρ t too if what it is equated with grows with t."""
+    factor, last = tree.args if tree.op == "*" else (number(1), tree)
+    if last.text == "t" and (last.op == "differential" or grows_with_t):
+        tree = factor
+    if holds(tree, "differential", "change", "derivative", "white"):
+        raise FormulaError("a correlation must be a number, or a number times dt")
+    return rewritten(tree, _without_unit_factor)
+
+
+def _without_unit_factor(node: Node) -> Node | None:
+    """Build a product again with ``*``, which drops each 1 that stands for a δ."""
+    if node.op != "*":
+        return None
+    left, right = (rewritten(arg, _without_unit_factor) for arg in node.args)
+    return left * right

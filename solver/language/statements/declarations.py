@@ -1,0 +1,289 @@
+"""Tell what each statement of a text defines, so that all names are known before any is read."""
+
+import re
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+from solver.core.errors import FormulaError, blaming, quoted, refusal
+from solver.language.expression.vocabulary import DRAWS, POISSON, folded, spelled
+from solver.language.statements.averages import averaged
+from solver.language.statements.clauses import Clause
+from solver.language.statements.left_sides import (
+    Declaration,
+    bare_subject,
+    formula_subject,
+    is_origin,
+    refuse_other_kinds,
+    stem_of_start,
+)
+from solver.language.statements.statement import DYNAMIC, NAMED_NOISES, PROCESSES, Kind
+from solver.language.statements.variables import time_letter
+from solver.language.syntax.lexicon import ANY_WORD, LETTER, NOISE, Lexicon, without_time
+from solver.language.syntax.tokens import has_integral, span_of, texts_of
+
+_TILDE = "_tilde"
+_ORIGIN = "t0"  # a name for the time 0, unless the text gives it another value
+
+
+@dataclass(frozen=True)
+class Declarations:
+    """All that a text declares, and the conventions that it follows."""
+
+    items: list[Declaration]
+    averages: list[Clause]  # such as corr(W1, W2) = rho
+    time: str
+    origins: set[str]
+    is_flattened: bool
+
+    def names(self, *kinds: Kind) -> list[str]:
+        return [item.name for item in self.items if item.kind in kinds]
+
+    @property
+    def compensated(self) -> dict[str, str]:
+        """Each process that jumps, by its name with a tilde, unless the text defines that."""
+        defined = {folded(item.name) for item in self.items}
+        named = {_with_tilde(key): key for key in self.names(Kind.JUMPS)}
+        return {own: key for own, key in named.items() if folded(own) not in defined}
+
+
+def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
+    """Find each clause's subject. ``declared`` are the parameters that the caller names."""
+    clauses = [_turned(clause) for clause in clauses]
+    averages = [clause for clause in clauses if averaged(clause.left)]
+    clauses = [clause for clause in clauses if not averaged(clause.left)]
+    for clause in clauses:
+        refuse_other_kinds(clause)
+    origins = _origins(clauses)
+    started = {*_started(clauses, origins), *(stem_of_start(word) for word in declared)} - {""}
+    time = time_letter(clauses, started)
+    is_flattened = any(_is_flattened(clause, started) for clause in clauses)
+    bare = [bare_subject(clause, time, origins, is_flattened) for clause in clauses]
+    bare = _with_jumps(bare)
+    values = [item.name for item in bare if item and item.kind is Kind.VALUE]
+    lexicon = Lexicon(
+        parameters=[*declared, *values],
+        processes=sorted(started | _primed_letters(clauses, started)),
+        functions={i.name: len(i.arguments) for i in bare if i and i.kind is Kind.FUNCTION},
+        aliases={time: "t"},
+        new_names=ANY_WORD,
+        origins=origins,
+        is_flattened=is_flattened,
+    )
+    items = []
+    for clause, item in zip(clauses, bare, strict=True):
+        if item is None and lexicon.functions:
+            _refuse_as_function(clause, bare, lexicon, time)
+        with blaming(span_of(clause.left)):
+            items.append(item or _either_subject(clause, lexicon, time))
+    items = [_turned_if_defined(item, items, lexicon, time) for item in items]
+    return Declarations(
+        _with_sizes(_settled(items, time), time), averages, time, origins, is_flattened
+    )
+
+
+def _turned(clause: Clause) -> Clause:
+    """Swap the sides of 0 = m x'' + k x and of ρ = corr(W1, W2)."""
+    is_number = all(token.kind == "number" for token in clause.left) and "'" in texts_of(
+        clause.right
+    )
+    is_name = len(clause.left) == 1 and clause.right[0].text.lower() == "corr"
+    return Clause(clause.right, clause.left) if is_number or is_name else clause
+
+
+def _with_jumps(items: list[Declaration | None]) -> list[Declaration | None]:
+    """Read N = poisson(3) as a process that jumps, unless the text defines that word itself.
+
+    Ñ = poisson(3) defines N too, so that Ñ is compensated however it is introduced.
+    """
+    defined = {item.name for item in items if item}
+
+    def as_jumps(item: Declaration) -> Declaration:
+        word, *rest = texts_of(item.clause.right)
+        is_named = item.is_bare and item.kind in (Kind.VALUE, Kind.FORMULA)
+        if not (is_named and word.lower() == POISSON and word not in defined and rest[:1] == ["("]):
+            return item
+        return replace(item, kind=Kind.JUMPS, name=without_tilde(item.name))
+
+    return [item and as_jumps(item) for item in items]
+
+
+def without_tilde(name: str) -> str:
+    """Give the N of Ñ, and the N_1 of Ñ₁."""
+    return name.replace(_TILDE, "_").removesuffix("_")
+
+
+def _with_tilde(process: str) -> str:
+    """Give the name that a tilde makes of N, N1 or N_a."""
+    return re.sub(r"^([A-Za-z]+)_?", rf"\1{_TILDE}", process)
+
+
+def _with_sizes(items: list[Declaration], time: str) -> list[Declaration]:
+    """Read Z = normal(0, 1) as the size of a jump, and so each value that is made of such."""
+    random = DRAWS.keys() - {item.name for item in items}
+    result = list(items)
+    for index in [*range(len(items))] * len(items):
+        item = result[index]
+        words = {without_time(text, (time,)) for text in texts_of(item.clause.right)}
+        is_drawn = not random.isdisjoint(words | {word.lower() for word in words} & DRAWS.keys())
+        is_value = item.kind in (Kind.VALUE, Kind.FORMULA) and not has_integral(item.clause.right)
+        if is_value and is_drawn:
+            result[index] = replace(item, kind=Kind.SIZE)
+            random.add(item.name)
+    return result
+
+
+def _refuse_as_function(
+    clause: Clause, items: list[Declaration | None], lexicon: Lexicon, time: str
+) -> None:
+    """Raise if a slip such as X(o) = 1 has made a function of a clause's unknown."""
+    with suppress(FormulaError):
+        subject = formula_subject(clause, replace(lexicon, functions={}), time)
+        unknown = subject.name if subject.kind in DYNAMIC else None
+        for item in items:
+            if item and (item.kind, item.name) == (Kind.FUNCTION, unknown):
+                raise refusal(
+                    item.place,
+                    f"expected {unknown}(0) at {item.place}, as {unknown} is an unknown, but found "
+                    f"{quoted(item.place.text)}",
+                )
+
+
+def _origins(clauses: list[Clause]) -> set[str]:
+    """Give the names that stand for 0 in a limit or a start, such as the a of ∫_a^x with a = 0."""
+    values = {folded(left[0].text): texts_of(right) for left, right in clauses if len(left) == 1}
+    limits = {folded(token.lower) for clause in clauses for side in clause for token in side}
+    zeros = {name for name in (*limits, _ORIGIN) if values.get(name) in (["0"], ["0.0"])}
+    return zeros if _ORIGIN in values else zeros | {_ORIGIN}
+
+
+def _started(clauses: list[Clause], origins: set[str]) -> Iterator[str]:
+    for left, _ in clauses:
+        texts = [text for text in texts_of(left) if text != "'"]
+        if texts[1::2] == ["(", ")"] and is_origin(texts[2], origins):
+            yield spelled(texts[0])
+        elif len(texts) == 1:
+            yield stem_of_start(texts[0])
+
+
+def _primed_letters(clauses: list[Clause], started: set[str]) -> set[str]:
+    """Find the x of mx'' + cx' + kx, which ends several words of one left-hand side."""
+    found = set()
+    for left, _ in clauses:
+        words = [token.text for token in left if token.kind == "word"]
+        primed = (word.text for word, prime in pairwise(left) if prime.text == "'")
+        for word in primed:
+            if word not in started and sum(other.endswith(word[-1]) for other in words) > 1:
+                found.add(word[-1])
+    return {letter for letter in found if letter.isalpha() and letter.isascii()}
+
+
+def _is_flattened(clause: Clause, started: set[str]) -> bool:
+    """Tell whether a left-hand side such as dXt shows that the text has lost its subscripts."""
+    written = spelled("".join(texts_of(clause.left)))
+    if not all(token.kind == "word" for token in clause.left) or not written.endswith("t"):
+        return False
+    stem = written[:-1].removeprefix("d")
+    if not LETTER.fullmatch(stem) or f"{stem}t" in started:
+        return False
+    is_integrated = f"{stem}s" in spelled("".join(texts_of(clause.right)))
+    return (
+        written.startswith("d") or stem in started or (is_integrated and has_integral(clause.right))
+    )
+
+
+def _subject_on_the_right(clause: Clause, lexicon: Lexicon, time: str) -> Declaration | None:
+    """Give a clause with its sides swapped, if that makes a rate or an integral equation of it."""
+    try:
+        turned = formula_subject(Clause(clause.right, clause.left), lexicon, time)
+    except FormulaError:
+        return None
+    tokens = [*clause.left, *clause.right]
+    is_integral = turned.kind is Kind.FORMULA and has_integral(tokens)
+    return turned if turned.kind in (Kind.RATE, Kind.CAPUTO) or is_integral else None
+
+
+def _either_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
+    try:
+        return formula_subject(clause, lexicon, time)
+    except FormulaError:
+        is_free = has_integral([*clause.left, *clause.right])
+        turned = _subject_on_the_right(clause, lexicon, time) if is_free else None
+        if turned is None:
+            raise
+        return turned
+
+
+def _turned_if_defined(
+    item: Declaration, items: list[Declaration], lexicon: Lexicon, time: str
+) -> Declaration:
+    """Swap the sides of x = -dx/dt, and of v = dx/dt or f(t) = x(t) + ∫… if that defines x.
+
+    It does if x has no equation, and v or f has another.
+    """
+    others = {own.name for own in items if own is not item and own.kind in (*PROCESSES, Kind.VALUE)}
+    is_candidate = item.name in others or item.name in lexicon.processes
+    if item.kind not in (Kind.VALUE, Kind.FORMULA) or not is_candidate:
+        return item
+    turned = _subject_on_the_right(item.clause, lexicon, time)
+    if turned is None or turned.name in others:
+        return item
+    is_own_rate = turned.name == item.name and turned.kind is not Kind.FORMULA
+    return turned if is_own_rate or (item.name in others and turned.name != item.name) else item
+
+
+def _settled(items: list[Declaration], time: str) -> list[Declaration]:
+    """Tell what a left-hand side alone cannot: X_0 = 2 is a start, and Y = int(…) an unknown."""
+    owners = {
+        folded(f"{item.name}0") + "'" * count: item.name + "'" * count
+        for item in items
+        if item.kind in DYNAMIC
+        for count in range(2 if item.kind is Kind.CAPUTO else item.primes)
+    }
+    started = {item.name for item in items if item.kind is Kind.START}
+    processes = {item.name for item in items if item.kind in (*PROCESSES, *NAMED_NOISES)}
+    defined = {item.name for item in items}
+    result = list(items)
+    before: list[Declaration] = []
+    while result != before:  # a new quantity can make another of a value that uses it
+        before = list(result)
+        for index, item in enumerate(result):
+            tokens = item.clause.right + ([] if item.is_bare else item.clause.left)
+            words = {without_time(token.text, (time,)) for token in tokens if token.kind == "word"}
+            is_process = has_integral(tokens) or bool(words & processes - {item.name})
+            is_process = is_process or any(map(NOISE.fullmatch, words - defined))
+            owner = owners.get(folded(item.name))
+            if item.kind is Kind.VALUE and owner and owner not in started:
+                result[index] = replace(item, kind=Kind.START, name=owner)
+            elif item.kind is Kind.VALUE and (is_process or time in words):
+                result[index] = replace(item, kind=Kind.FORMULA)
+                processes.add(item.name)
+            elif (
+                item.kind is Kind.FORMULA and not is_process and _is_called(item.name, items, time)
+            ):
+                result[index] = replace(item, kind=Kind.FUNCTION, arguments=("t",))
+    return result
+
+
+def _is_called(name: str, items: list[Declaration], time: str) -> bool:
+    """Tell whether a name is called as in K(t - s) or K'(t), which makes it a function."""
+    unknowns = {item.name for item in items if item.kind in PROCESSES}
+    for tokens in (side for item in items for side in item.clause):
+        texts = [*map(spelled, texts_of(tokens)), ")"]
+        for index in (k for k, text in enumerate(texts[:-1]) if text == name):
+            inside = texts[index + 2 : texts.index(")", index)]
+            is_bracket = texts[index + 1] == "(" and not tokens[index + 1].spaced
+            has_time = len(inside) > 1 and "(" not in inside and {"s", time} & {*inside}
+            # In the integral of K(s) x(t - s), K is read at another time too.
+            is_turned = len(inside) == 1 and any(
+                texts[k + 1 : k + 6] == ["(", time, "-", *inside, ")"]
+                for k, word in enumerate(texts)
+                if word in unknowns and tokens[k].kind == "word"
+            )
+            is_convolved = texts[index + 1] == "∗" or (
+                texts[index - 1] == "∗" and texts[index - 2] in unknowns and not is_bracket
+            )
+            if is_convolved or texts[index + 1] == "'" or (is_bracket and (has_time or is_turned)):
+                return True
+    return False

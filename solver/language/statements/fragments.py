@@ -1,0 +1,169 @@
+"""Cut a text's tokens into pieces at line ends, commas and connecting words."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
+
+from solver.language.expression.tree import COMPARISONS
+from solver.language.expression.vocabulary import function_named
+from solver.language.statements.statement import ABSORB, REFLECT
+from solver.language.syntax.lexicon import LETTER
+from solver.language.syntax.tokens import CLOSERS, Token, split_at, texts_of
+
+Tokens: TypeAlias = list[Token]
+# These words part statements wherever they stand.
+_CONNECTIVES = frozenset({"where", "with", "and", "for", "the", "solution"})
+_NUMBERING = re.compile(r"(?:[A-Z]\.?)?\d+(?:[.-]\d+)*[a-z]?|[a-f]|[iv]+|\*")
+
+
+class Piece(NamedTuple):
+    """The tokens between two separators."""
+
+    before: str  # the separators between it and the last piece
+    tokens: Tokens
+
+
+def has_equals(tokens: Tokens) -> bool:
+    return any(token.is_symbol("=", "≡") for token in tokens)
+
+
+def _unwrapped(tokens: Tokens) -> Tokens:
+    """Turn the brackets round whole statements, as in {\\displaystyle a = b}, into breaks."""
+    result = list(tokens)
+    open_indices: list[int] = []
+
+    def leads(index: int) -> bool:
+        return index == 0 or result[index - 1].kind == "break" or result[index - 1].text in ",:"
+
+    for index, token in enumerate(tokens):
+        if token.is_symbol(*CLOSERS):
+            open_indices.append(index)
+        elif token.is_symbol(*CLOSERS.values()):
+            # LaTeX's braces pair up whatever other brackets are missing between them.
+            alike = [k for k in open_indices if (tokens[k].text == "{") == (token.text == "}")]
+            if not alike:
+                continue
+            start = alike[-1]
+            del open_indices[open_indices.index(start) :]
+            if has_equals(tokens[start:index]) and (tokens[start].text == "{" or leads(start)):
+                for end in (start, index):
+                    result[end] = tokens[end]._replace(kind="break", text="$")
+    for index in open_indices:
+        if tokens[index].text == "{" and leads(index):  # the brace beside a system
+            result[index] = tokens[index]._replace(kind="break", text="$")
+    return result
+
+
+def _with_breaks(tokens: Tokens) -> Iterator[Token]:
+    """Make breaks of connectives and full stops, and put one before "from" and "t ∈"."""
+    for index, token in enumerate(tokens):
+        following = texts_of(tokens[index + 1 : index + 3])
+        is_last = not following or tokens[index + 1].spaced or tokens[index + 1].kind == "break"
+        if token.text in _CONNECTIVES or (token.is_symbol(".") and is_last):
+            yield token._replace(kind="break", text="$" if token.kind == "word" else "\n")
+            continue
+        is_interval = token.text == "t" and following in (["∈", "["], ["∈", "("], ["in", "["])
+        is_interval = is_interval or _is_trailing_time(tokens, index)
+        if token.text == "from" or (is_interval and tokens[index - 1].text != ","):
+            yield token._replace(kind="break", text="$")
+        has_interval = following[:1] in (["["], ["("], ["]"])
+        if token.text == "on" and has_interval:  # as in x(t) = 1 on [-1, 0]
+            yield from (token._replace(kind="break", text="$"), token._replace(text="t"))
+        is_member = token.text in ("in", "on") and has_interval
+        yield token._replace(kind="symbol", text="∈") if is_member else token
+
+
+def _is_trailing_time(tokens: Tokens, index: int) -> bool:
+    """Tell whether a t > 0 ends a line right after a formula, with no comma before it."""
+    before, token, *after = tokens[index - 1 : index + 4] if index else tokens[:1] * 2
+    is_last = len(after) == 2 or (len(after) == 3 and after[2].text in "\n;$,.")
+    is_bound = texts_of(after[:2]) in ([">", "0"], [">=", "0"])
+    ends_formula = before.kind in ("word", "number") or before.is_symbol(")", "]", "}")
+    return token.text == "t" and token.spaced and is_bound and is_last and ends_formula
+
+
+def _pieces(tokens: Iterator[Token]) -> Iterator[Piece]:
+    """Split at breaks, and at the commas that stand outside brackets."""
+    before = ""
+    own: Tokens = []
+    depth = 0
+    for token in tokens:
+        depth += token.is_symbol(*CLOSERS, "⟨") - token.is_symbol(*CLOSERS.values(), "⟩")
+        if token.is_symbol("="):  # a bracket that an earlier line left open ends here
+            depth = 0
+        if token.kind != "break" and not (token.text == "," and depth <= 0):
+            own.append(token)
+            continue
+        if own:
+            yield Piece(before, own)
+            before, own = "", []
+        before += token.text
+        if token.text in ";,":  # only a line break can leave a bracket open
+            depth = 0
+    if own:
+        yield Piece(before, own)
+
+
+def is_english(token: Token) -> bool:
+    """Tell whether a token looks like a word of English, rather than of a formula."""
+    text = token.text
+    is_mathematical = LETTER.fullmatch(text) or function_named(text) or re.fullmatch("d[^o]", text)
+    is_lettered = token.kind == "word" and re.fullmatch("[A-Za-z][a-z]+|[A-Z]{3,}", text)
+    return bool(is_lettered and not is_mathematical and text not in ("int", "pi", "exact", "from"))
+
+
+def is_condition(tokens: Tokens) -> bool:
+    """Tell whether tokens are a comparison or a membership, as σ > 0 and t ∈ [0, 1] are."""
+    return not has_equals(tokens) and len(split_at(tokens, *COMPARISONS, "∈", "≠")) > 1
+
+
+def is_wall(tokens: Tokens) -> bool:
+    """Tell whether tokens are like "reflect X at 0". A further level may follow, after "and"."""
+    return tokens[0].text.lower() in (REFLECT, ABSORB) and "at" in texts_of(tokens)
+
+
+def _joined(pieces: list[Piece]) -> list[Piece]:
+    """Join each broken line to the piece before it."""
+    result: list[Piece] = []
+    for piece in pieces:
+        if result and not set(piece.before) & set(";,") and _continues(result[-1].tokens, piece):
+            result[-1] = result[-1]._replace(tokens=result[-1].tokens + piece.tokens)
+        else:
+            result.append(piece)
+    return result
+
+
+def _continues(before: Tokens, piece: Piece) -> bool:
+    first = piece.tokens[0]
+    if texts_of(before) == ["exact"] or first.is_symbol("=", "≡"):
+        return True
+    if has_equals(piece.tokens) or first.text == "from":
+        return False
+    is_interval = len(split_at(piece.tokens, *COMPARISONS)) == 3  # as in "for -1 < t < 0"
+    if "$" in piece.before and (is_interval or is_wall(before)):
+        return False
+    brackets = texts_of(before)
+    if before[-1].is_symbol(*"+-*/=(,[{") or brackets.count("(") > brackets.count(")"):
+        return True
+    is_bracketed_condition = first.text == "(" and is_condition(piece.tokens[1:-1])
+    is_aside = (
+        is_condition(piece.tokens) or is_bracketed_condition or numbering_at(piece.tokens) == 0
+    )
+    is_aside = is_aside or all(is_english(t) or t.text in "(){}" for t in piece.tokens)
+    return first.is_symbol(*"+-*/)") or (set(piece.before) == {"\t"} and not is_aside)
+
+
+def numbering_at(tokens: Tokens) -> int | None:
+    """Give the index of the bracket that opens a last (2), (3.1a) or [4], if there is one."""
+    if not tokens[-1].is_symbol(")", "]"):
+        return None
+    for start in range(len(tokens) - 3, max(len(tokens) - 8, -1), -1):
+        if tokens[start].is_symbol("(", "["):
+            inside = "".join(texts_of(tokens[start + 1 : -1]))
+            return start if _NUMBERING.fullmatch(inside) else None
+    return None
+
+
+def pieces_of(tokens: Tokens) -> list[Piece]:
+    """Give the stretches of a text that may each be a statement, with broken lines joined."""
+    return _joined(list(_pieces(_with_breaks(_unwrapped(tokens)))))

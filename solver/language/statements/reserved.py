@@ -1,0 +1,103 @@
+"""Keep a text's names apart from each other, and from those that the language has taken."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from itertools import count
+
+from solver.core.errors import quoted, refusal
+from solver.core.places import Note, Place, removing_statement
+from solver.language.expression.vocabulary import CONSTANTS, folded
+from solver.language.notes.hints import FIRST_KIND
+from solver.language.statements.declarations import Declarations
+from solver.language.statements.left_sides import Declaration
+from solver.language.statements.statement import (
+    DYNAMIC,
+    NAMED_NOISES,
+    PROCESSES,
+    SOLUTIONS,
+    Kind,
+    is_definable,
+)
+from solver.language.syntax.lexicon import ANY_WORD, without_time
+from solver.language.syntax.tokens import has_integral, span_of, texts_of
+
+_MEANINGS = {"s": "the variable of integration", "T": "the end time"}
+
+
+def _taken_names(found: Declarations) -> dict[str, Place]:
+    """Find the names of the language that a text defines, and an s that no integral needs."""
+    taken: dict[str, Place] = {}
+    sides = [side for item in found.items for side in item.clause]
+    is_s_free = found.time != "s" and not any(map(has_integral, sides))
+    for item in found.items:
+        is_unknown = item.name == "T" and item.kind in (*DYNAMIC, Kind.FUNCTION)
+        if item.name in CONSTANTS or is_unknown or (item.name == "s" and is_s_free):
+            taken.setdefault(item.name, item.place)
+    for item in found.items:
+        texts = ["", *texts_of(item.clause.right), ""]
+        for index, token in enumerate(item.clause.right):
+            is_time = (texts[index], texts[index + 2]) == ("(", ")") or texts[index] == "d"
+            if token.text == "s" and is_s_free and not is_time and "s" not in item.arguments:
+                taken.setdefault("s", token.place)
+    return taken
+
+
+def renamed(found: Declarations) -> tuple[Declarations, dict[str, str], list[Note]]:
+    """Give other names to the s, e, pi and T of a text that uses them for things of its own.
+
+    Returns
+    -------
+    The declarations under their new names, the new name for each old one, and a note on each.
+    """
+    words = {folded(token.text) for item in found.items for side in item.clause for token in side}
+    aliases: dict[str, str] = {}
+    notes = []
+    for old, place in _taken_names(found).items():
+        stem = "p" if old == "pi" else old
+        new = next(f"{stem}{k}" for k in count(1) if f"{stem}{k}" not in words)
+        aliases[old] = new
+        meaning = _MEANINGS.get(old, "a constant")
+        message = (
+            f"{old} at {place} is called {new} here, as {old} is {meaning}. "
+            "Give it another name to confirm."
+        )
+        notes.append(Note(place, message, about=new))
+
+    def new_name(item: Declaration) -> str:
+        if item.name == "T" and item.kind is Kind.VALUE:
+            return "T"
+        stem = item.name.rstrip("'")
+        return aliases.get(stem, stem) + item.name[len(stem) :]
+
+    items = [replace(item, name=new_name(item)) for item in found.items]
+    return replace(found, items=items), aliases, notes
+
+
+def check_names(items: list[Declaration], declared: Collection[str]) -> None:
+    """Raise if a name may not be defined, or is defined twice."""
+    seen: dict[object, Declaration] = {}
+    for item in items:
+        if not ANY_WORD.fullmatch(item.name.rstrip("'")):
+            raise refusal(item.place, f"cannot read {quoted(item.place.text)} as a name")
+        if not is_definable(item.name):
+            why = "the step is T/m" if item.name in ("t", "dt") else "choose another name"
+            raise refusal(item.place, f"'{item.name}' cannot be defined; {why}")
+        if item.name == "T" and item.kind is not Kind.VALUE:
+            raise refusal(
+                item.place, "T is the end time, and must be a number; choose another name"
+            )
+        if item.name in declared and item.kind in (*PROCESSES, *NAMED_NOISES, Kind.FUNCTION):
+            raise refusal(item.place, f"{item.name} is defined here, so it is no parameter")
+        if item.kind is Kind.WALL:  # an unknown may have two
+            continue
+        is_about = item.kind in (Kind.START, Kind.HISTORY, *SOLUTIONS)
+        key = (item.kind if is_about else None, folded(item.name))
+        if key in seen:
+            what = f"{item.name}(0)" if item.kind is Kind.START else item.name
+            cause = f"{what} is defined twice, first in line {seen[key].place.line}"
+            integrals = [o.clause.right for o in (item, seen[key]) if has_integral(o.clause.right)]
+            if any(item.name not in map(without_time, texts_of(own)) for own in integrals):
+                cause += f". So the unknown stands under the integral alone, and {FIRST_KIND}"
+            removals = removing_statement(item.place.through(span_of(item.clause.right)))
+            raise refusal(item.place, cause, *removals)
+        seen[key] = item

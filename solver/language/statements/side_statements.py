@@ -1,0 +1,89 @@
+"""Find the statements that say more about an unknown: its walls, and its history before 0."""
+
+from typing import NamedTuple, TypeAlias
+
+from solver.core.errors import FormulaError
+from solver.core.places import Place
+from solver.language.expression.tree import COMPARISONS
+from solver.language.expression.vocabulary import spelled
+from solver.language.notes.hints import WALL_FORM
+from solver.language.statements.fragments import Piece, Tokens, has_equals, is_condition, is_wall
+from solver.language.syntax.tokens import has_integral, span_of, split_at, texts_of
+
+Sides: TypeAlias = tuple[Tokens, Tokens]
+
+
+class History(NamedTuple):
+    """The two sides of a history, and the place of its "t <= 0" unless others share that."""
+
+    left: Tokens
+    right: Tokens
+    condition: Place | None
+
+
+def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Sides]]:
+    """Take out each "reflect X at 0 and 1". Give its verb and unknown with each of its levels."""
+    others: list[Piece] = []
+    walls: list[Sides] = []
+    subject: Tokens = []
+    for piece in pieces:
+        tokens, texts = piece.tokens, texts_of(piece.tokens)
+        is_second = subject and piece.before == "$" and not has_equals(tokens)
+        if is_wall(tokens):
+            subject, level = tokens[: texts.index("at")], tokens[texts.index("at") + 1 :]
+        elif is_second and not is_condition(tokens):
+            level = tokens[1:] if texts[0] == "at" else tokens
+        else:
+            subject = []
+            others.append(piece)
+            continue
+        if texts_of(level[:2]) == [*texts_of(subject[1:2]), "="]:  # as in "at X = 0"
+            level = level[2:]
+        if len(subject) < 2 or not level or has_equals(level):
+            raise FormulaError(WALL_FORM, span_of(tokens))
+        walls.append((subject, level))
+    return others, walls
+
+
+def _is_before_the_start(tokens: Tokens, time: str) -> bool:
+    """Tell whether a piece is a condition such as t <= 0, -1 < t < 0 or t ∈ [-τ, 0]."""
+    if not is_condition(tokens):
+        return False
+    texts = [spelled(text) or text for text in texts_of(tokens)]
+    if texts[:2] in ([time, "∈"], ["t", "∈"]):
+        return texts[-3:-1] == [",", "0"]
+    sides = ["".join(texts_of(side)) for side in split_at(tokens, *COMPARISONS)]
+    if any(text.startswith(">") for text in texts):
+        sides.reverse()
+    return [spelled(side) for side in sides[-2:]] == [time, "0"]
+
+
+def _is_timed_value(tokens: Tokens, time: str) -> bool:
+    """Tell whether a piece is like x(t) = 1, or x_t = 1."""
+    left = spelled("".join(texts_of(split_at(tokens, "=")[0])))
+    is_timed = left.endswith((f"({time})", f"_{time}")) and not left.startswith("d")
+    return is_timed and len(split_at(tokens, "=")) == 2 and not has_integral(tokens)
+
+
+def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], list[History]]:
+    """Take out each "x(t) = 1, y(t) = 2 for t <= 0". Give a history for each of its values."""
+    others: list[Piece] = []
+    histories: list[History] = []
+    for piece in pieces:
+        is_history = _is_before_the_start(piece.tokens, time)
+        if not (is_history and others and _is_timed_value(others[-1].tokens, time)):
+            others.append(piece)
+            continue
+        own: list[Sides] = []
+        before = piece.before
+        while others and _is_timed_value(others[-1].tokens, time):
+            if own and set(before) & set(";\n"):
+                break
+            before, tokens = others.pop()
+            left, right = split_at(tokens, "=")
+            if not right:
+                raise FormulaError("something must follow '='", tokens[-1].place)
+            own.append((left, right))
+        condition = span_of(piece.tokens) if len(own) == 1 else None
+        histories += [History(left, right, condition) for left, right in reversed(own)]
+    return others, histories

@@ -1,0 +1,347 @@
+"""Parse both sides of each declared clause, and solve it for its subject."""
+
+import re
+from dataclasses import replace
+
+from solver.core.errors import FormulaError, blaming, refusal
+from solver.core.places import Note, Place, rewriting
+from solver.language.expression.tree import (
+    CAPUTO,
+    CIRCLE,
+    COMPARISONS,
+    Node,
+    bounded,
+    degree,
+    holds,
+    name,
+    names_in,
+    place_of,
+    rewritten,
+    substitute,
+    walk,
+)
+from solver.language.expression.vocabulary import POISSON, folded, spelled
+from solver.language.notes.hints import (
+    DERIVATIVE_IN_MEMORY,
+    INTEGRAL_DERIVATIVE,
+    OTHER_LAWS,
+    RANDOM_VALUES,
+)
+from solver.language.statements.declarations import Declarations
+from solver.language.statements.left_sides import Declaration, highest_derivative
+from solver.language.statements.noises import BROWNIAN_LETTER, driving_noises
+from solver.language.statements.rearranging import solved, solved_linearly
+from solver.language.statements.statement import DYNAMIC, PROCESSES, SOLUTIONS, Kind, Statement
+from solver.language.statements.variables import dummy_letters
+from solver.language.syntax.differentials import has_differential, integrated, refuse_changes
+from solver.language.syntax.lexicon import Lexicon, Scope, Side, without_time
+from solver.language.syntax.parser import parse_tokens
+from solver.language.syntax.tokens import Token, has_integral, span_of, split_at, texts_of
+from solver.language.syntax.words import read_words
+
+
+class SideReader:
+    """Reads the declarations of one text. Its notes go to the list that it is given."""
+
+    def __init__(self, found: Declarations, lexicon: Lexicon, notes: list[Note]) -> None:
+        self.found = found
+        self.lexicon = lexicon
+        self.notes = notes
+        self.orders = {item.name: item.primes for item in found.items if item.kind in DYNAMIC}
+        self.shorthands = [item for item in found.items if self._is_shorthand(item)]
+        self.meanings: dict[str, Node] = {}  # of the shorthands
+        self.used_shorthands: set[str] = set()
+        # A noise that is made of others, as in dZ = ρ dW1 + …, may be differentiated as they are.
+        made = [item.name for item in self.shorthands if self._is_made_of_noises(item)]
+        self.lexicon = replace(
+            lexicon,
+            processes=[key for key in lexicon.processes if key not in made],
+            noises=[*lexicon.noises, *made],
+        )
+        self.is_program = self._lacks_differentials()
+
+    def _lacks_differentials(self) -> bool:
+        """Tell whether several equations all read like dx = -y, as a program writes its rates."""
+        equations = [item.clause for item in self.found.items if item.kind is Kind.DIFFERENTIAL]
+        if len(equations) < 2:
+            return False
+        scope = Scope(self.lexicon, side=Side.DIFFERENTIAL)
+        with blaming(None):
+            tokens = (token for _, right in equations for token in read_words(right, scope))
+            return not any(token.kind == "d" for token in tokens)
+
+    def _is_made_of_noises(self, item: Declaration) -> bool:
+        """Tell whether a statement is like dZ = ρ dW1 + … or Z = ρ W1 + …, and dZ is used."""
+        if not BROWNIAN_LETTER.fullmatch(item.name) or has_integral(item.clause.right):
+            return False
+        valued = map(folded, (*self.lexicon.parameters, *self.found.names(Kind.START)))
+        has_start = not {folded(item.name), folded(f"{item.name}0")}.isdisjoint(valued)
+        is_used = any(
+            re.search(rf"d{item.name}(?!_[^st]|\d)", spelled("".join(texts_of(other.clause.right))))
+            for other in self.found.items
+            if other is not item and other.kind is not Kind.RATE
+        )
+        return item.kind in (Kind.DIFFERENTIAL, Kind.FORMULA) and is_used and not has_start
+
+    def _is_shorthand(self, item: Declaration) -> bool:
+        """Tell whether a statement only names a noise, as F(t) = σ dW/dt does."""
+        words = {without_time(text) for text in texts_of(item.clause.right)}
+        if self._is_made_of_noises(item):
+            return True
+        is_rate = re.search(r"d[BWZw]\S*?(?:/|\}\{)dt", "".join(texts_of(item.clause.right)))
+        is_white = bool(is_rate) or not words.isdisjoint(self.lexicon.white_noises)
+        is_plain = item.kind in (Kind.FORMULA, Kind.VALUE) and not has_integral(item.clause.right)
+        return is_plain and is_white
+
+    @property
+    def noises(self) -> set[str]:
+        return {*self.lexicon.noises} - {item.name for item in self.shorthands}
+
+    def find_noises(self) -> dict[str, Place]:
+        """Add the equations' noises to the lexicon, and give where each first stands."""
+        found: dict[str, Place] = {}
+        for item in self.found.items:
+            with blaming(item.place):
+                scope = self._scope(item)
+                found = driving_noises(item.clause.right, scope) | found
+                if not item.is_bare:
+                    found = driving_noises(item.clause.left, replace(scope, side=Side.LEFT)) | found
+        spellings = {folded(key): key for key in reversed([*self.lexicon.noises, *found])}
+        self.lexicon = replace(self.lexicon, noises=list(spellings.values()))
+        return {key: place for key, place in found.items() if key in self.noises}
+
+    def _scope(self, item: Declaration) -> Scope:
+        lexicon = self.lexicon
+        if dummies := dummy_letters(item.clause, lexicon, self.found.time):
+            lexicon = replace(lexicon, aliases={**lexicon.aliases, **dict.fromkeys(dummies, "s")})
+        has_no_t = self.found.time != "t" and "t" not in lexicon.aliases
+        clash = next((token for token in item.clause.right if token.text == "t"), None)
+        if clash and has_no_t and item.kind in PROCESSES:
+            raise FormulaError(
+                f"the independent variable is {self.found.time} here, so give t another name",
+                clash.place,
+            )
+        if item.kind is Kind.FUNCTION:
+            return Scope(self._with_arguments(item), notes=self.notes)
+        side = Side.RATE if item.kind in DYNAMIC or item in self.shorthands else Side.FORMULA
+        if item.kind is Kind.DIFFERENTIAL and not self.is_program:
+            side = Side.DIFFERENTIAL
+        is_solution = item.kind in SOLUTIONS
+        integrals = is_solution or item.kind in PROCESSES
+        draws = item.kind in (Kind.START, Kind.JUMPS, Kind.SIZE, *PROCESSES)
+        return Scope(lexicon, ("s",), side, integrals, is_solution, draws=draws, notes=self.notes)
+
+    def _with_arguments(self, function: Declaration) -> Lexicon:
+        """Give the lexicon of a function's formula, in which its arguments hide other names."""
+        arguments = [without_time(word) for word in function.arguments]
+        timed = [
+            without_time(word) for word in function.arguments if spelled(word) not in arguments
+        ]
+        lexicon = self.lexicon
+        return replace(
+            lexicon,
+            parameters=[*lexicon.parameters, *arguments],
+            processes=[*(key for key in lexicon.processes if key not in arguments), *timed],
+            noises=[key for key in lexicon.noises if key not in arguments],
+            aliases={word: key for word, key in lexicon.aliases.items() if word not in arguments},
+        )
+
+    def statements(self) -> list[Statement]:
+        """Read each declaration but the shorthands, which are put in where they are used."""
+        for item in self.shorthands:
+            with blaming(item.place):
+                self.meanings[item.name] = self._meaning(item)
+        statements = []
+        for item in self.found.items:
+            if item not in self.shorthands:
+                with blaming(item.place):
+                    statements.append(self._statement(item))
+        for item in self.shorthands:
+            if item.name not in self.used_shorthands:
+                raise refusal(
+                    item.place,
+                    f"{item.name} holds white noise, which has no values and belongs in a rate; "
+                    "if that letter is a function of time, give its formula",
+                )
+        return statements
+
+    def _meaning(self, shorthand: Declaration) -> Node:
+        """Give what a shorthand stands for. For Z = ρ W1 + …, that is its differential."""
+        tree = self._right_side(shorthand)
+        if shorthand.kind is Kind.DIFFERENTIAL or shorthand.name not in self.lexicon.noises:
+            return tree
+        names = names_in(tree)
+        noises = {key for key in names if self.lexicon.is_noise(key)}
+        if degree(tree, noises) != 1 or not names.isdisjoint(("t", *self.lexicon.processes)):
+            raise FormulaError(f"d{shorthand.name} is no noise; write out what it stands for")
+        return substitute(tree, {key: Node("differential", text=key) for key in noises})
+
+    def _right_side(self, item: Declaration) -> Node:
+        tokens = item.clause.right
+        sides = split_at(tokens, *COMPARISONS)
+        is_number = item.kind is Kind.VALUE and tokens[0].kind == "number" and len(sides[0]) == 1
+        is_signed = len(sides) == 2 and texts_of(sides[1]) == ["0"]
+        if is_signed and (item.kind is Kind.START or is_number):
+            tokens = sides[0] or tokens  # as in X(0) = x > 0
+        return self._with_shorthands(parse_tokens(tokens, self._scope(item)))
+
+    def _with_shorthands(self, tree: Node) -> Node:
+        def rule(node: Node) -> Node | None:
+            key = node.text.removeprefix(CIRCLE)
+            if node.op not in ("name", "differential") or key not in self.meanings:
+                return None
+            if key != node.text or (node.op == "name") == (key in self.lexicon.noises):
+                raise FormulaError(f"{key} at {node.place} is made of other noises; write them out")
+            self.used_shorthands.add(key)
+            return self.meanings[key]
+
+        return bounded(rewritten(tree, rule)) if self.meanings else tree
+
+    def _statement(self, item: Declaration) -> Statement:
+        right = self._right_side(item)
+        place = item.place
+        if item.kind in DYNAMIC:
+            return self._dynamic(item, right)
+        if not item.is_bare:
+            left = self._left_side(item)
+            subjects = [node for node in walk(left) if self._is_subject(node, item)]
+            right = solved(left, right, subjects[0] if subjects else name(item.name))
+        if (item.kind is Kind.JUMPS) != ((right.op, right.text) == ("draw", POISSON)):
+            raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
+        between = item.clause.left[-1].place.typed[place.stop : item.clause.right[0].place]
+        if (
+            item.kind in (Kind.START, Kind.VALUE, Kind.FORMULA)
+            and re.search(r"∼|\\sim|^ *~ *$", between)
+            and not holds(right, "draw")
+        ):
+            raise FormulaError(
+                f"this is no law that can be drawn from; {RANDOM_VALUES}. {OTHER_LAWS}"
+            )
+        if has_differential(right):
+            raise FormulaError("white noise has no values, and belongs in a rate", place_of(right))
+        arguments = tuple(map(without_time, item.arguments))
+        tree = self._with_lower_derivatives(right, item)
+        return Statement(
+            item.kind,
+            item.name,
+            tree,
+            place,
+            arguments,
+            right_side=span_of(item.clause.right),
+            condition=item.condition,
+            is_rearranged=not item.is_bare,
+        )
+
+    def _is_subject(self, node: Node, item: Declaration) -> bool:
+        names = (f"{item.name}(0)", f"{item.name}0") if item.kind is Kind.START else (item.name,)
+        return node.op == "name" and folded(node.text) in map(folded, names)
+
+    def _left_side(self, item: Declaration) -> Node:
+        scope = replace(self._scope(item), side=Side.LEFT)
+        return self._with_shorthands(parse_tokens(item.clause.left, scope))
+
+    def _dynamic(self, item: Declaration, right: Node) -> Statement:
+        left = self._left_side(item)
+        highest = highest_derivative(left)
+        if highest is None or item.name not in names_in(highest):
+            raise FormulaError("cannot tell whether d or D is an operator or a name here")
+        tree = solved_linearly(left, right, highest)
+        if tree is None:
+            raise FormulaError(
+                "the left-hand side must be linear in its highest derivative; solve for that first"
+            )
+        operand, order = highest.args
+        if has_differential(order):
+            raise FormulaError("the order must be a number, or a formula in the parameters")
+        is_plain = operand == name(item.name)
+        if holds(operand, "integral"):
+            raise FormulaError(INTEGRAL_DERIVATIVE, highest.place)
+        if not is_plain and (item.primes > 1 or holds(operand, "derivative")):
+            raise FormulaError(
+                f"only a first derivative can act on a formula in {item.name}; write it out"
+            )
+        kind = item.kind
+        if kind is Kind.DIFFERENTIAL and self.is_program:
+            kind = Kind.RATE
+            self.notes.append(_rate_in_code(item))
+        tree = self._with_lower_derivatives(tree, item)
+        if kind is Kind.DIFFERENTIAL and not has_differential(tree):
+            place = span_of(item.clause.right)
+            cause = f"the term at {place} has neither dt nor a noise such as dW"
+            raise FormulaError(cause, place, *_rate_in_code(item).suggestions)
+        tree = integrated(tree, "t", is_rate=kind is not Kind.DIFFERENTIAL)
+        return Statement(
+            kind,
+            item.name,
+            tree,
+            item.place,
+            order=order if kind is Kind.CAPUTO else None,
+            primes=item.primes,
+            right_side=span_of(item.clause.right),
+            operand=None if is_plain else operand,
+        )
+
+    def _with_lower_derivatives(self, tree: Node, item: Declaration) -> Node:
+        """Make each whole derivative below an unknown's highest an unknown too, such as x'."""
+        refuse_changes(tree)
+
+        def rule(node: Node) -> Node | None:
+            if node.op == "defined" and not node.args:
+                raise FormulaError(f"{node.text} needs its argument", node.place)
+            if node.op == "delayed" and holds(inner := rewritten(node.args[0], rule), "derivative"):
+                raise FormulaError(
+                    f"the derivative at {node.place} is delayed, which makes a neutral equation, "
+                    "and those are not solved",
+                    place_of(inner),
+                )
+            if node.op != "derivative":
+                return None
+            operand, order = node.args
+            highest = self.orders.get(operand.text, 0) if operand.op == "name" else 0
+            if node.text != CAPUTO and order.value < highest:
+                return replace(operand, text=operand.text + "'" * int(order.value))
+            if highest and item.kind in PROCESSES:
+                return node
+            if holds(operand, "integral"):
+                why = INTEGRAL_DERIVATIVE
+            elif operand.op != "name":
+                why = "expected an unknown there, so write the derivative of that formula out"
+            elif not self.lexicon.takes_time(operand.text):
+                why = f"{operand.text} has no equation, and is no function such as V(u) = u^2"
+            elif not highest:
+                why = f"{operand.text} has no differential equation"
+                if operand.text == item.name:
+                    why += f", and {DERIVATIVE_IN_MEMORY}"
+            else:
+                why = "only an equation can hold one"
+            raise FormulaError(f"the derivative at {node.place} cannot be used: {why}", node.place)
+
+        return rewritten(tree, rule)
+
+    def conditions(self, written: list[list[Token]]) -> tuple[Node, ...]:
+        """Read side conditions such as σ > 0."""
+        trees = []
+        for tokens in written:
+            place = min(t.place for t in tokens).through(
+                max((t.place for t in tokens), key=lambda p: p.stop)
+            )
+            bounded_tokens = [
+                token._replace(kind="number", text="1e300") if token.text == "∞" else token
+                for token in tokens
+            ]
+            with blaming(place):
+                tree = parse_tokens(bounded_tokens, Scope(self.lexicon))
+                if holds(tree, "derivative", "change", "differential", "white"):
+                    raise FormulaError("a condition cannot hold a derivative or white noise")
+            trees.append(replace(tree, place=place))
+        return tuple(trees)
+
+
+def _rate_in_code(item: Declaration) -> Note:
+    place = item.place
+    return Note(
+        place,
+        f"{place.text} at {place} was read as the rate {place.text}/dt, as its right-hand side "
+        f"has no dt. Write {place.text}/dt to confirm.",
+        (rewriting(place.after, "/dt", f"Write {place.text}/dt"),),
+    )

@@ -1,0 +1,180 @@
+"""What a text states: as it was written, with no value put in yet."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from solver.core.errors import blaming
+from solver.core.lazy import cached_property
+from solver.core.places import Note, Place
+from solver.language.expression.evaluate import bind
+from solver.language.expression.tree import Node, holds, names_in, walk
+from solver.language.expression.vocabulary import CONSTANTS, function_named, spelled
+
+MAX_TEXT = 2000
+MAX_UNKNOWNS = 8
+MAX_PARAMETERS = 16
+KEYWORDS = frozenset({"s", "t", "ds", "dt", "int", "exact", "corr", "fbm", "from", *CONSTANTS})
+
+
+class Kind(Enum):
+    """What a statement defines."""
+
+    DIFFERENTIAL = auto()  # dX = ...
+    RATE = auto()  # x' = ..., or a higher derivative
+    CAPUTO = auto()  # D^alpha x = ...
+    FORMULA = auto()  # x(t) = ...: an integral equation, or a quantity made of others
+    START = auto()
+    HISTORY = auto()  # x(t) = ... for t <= 0
+    WALL = auto()  # reflect x at 0
+    VALUE = auto()
+    FUNCTION = auto()
+    FRACTIONAL = auto()
+    JUMPS = auto()  # N = poisson(3)
+    SIZE = auto()  # Z = normal(0, 1), which is drawn anew for each jump
+    CORRELATION = auto()
+    EXACT = auto()
+    STRATONOVICH = auto()
+
+
+DYNAMIC = (Kind.DIFFERENTIAL, Kind.RATE, Kind.CAPUTO)
+PROCESSES = (*DYNAMIC, Kind.FORMULA)
+NAMED_NOISES = (Kind.FRACTIONAL, Kind.JUMPS)
+REFLECT, ABSORB = "reflect", "absorb"
+SOLUTIONS = (Kind.EXACT, Kind.STRATONOVICH)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One statement, solved for what it defines, so that ``tree`` is its right-hand side.
+
+    For a differential, a rate and Caputo's derivative, the tree is a sum of integrals.
+    """
+
+    kind: Kind
+    name: str
+    tree: Node
+    place: Place
+    arguments: tuple[str, ...] = ()  # a function's, a correlation's other noise, or a wall's verb
+    order: Node | None = None  # of Caputo's derivative
+    primes: int = 1
+    operand: Node | None = None  # what is differentiated, if it is a formula such as ln(r)
+    right_side: Place | None = None  # where it was typed
+
+    condition: Place | None = None  # a history's "t <= 0", unless other histories share it
+    is_rearranged: bool = False  # as σ^2 = 0.04 is
+
+    @property
+    def is_random_start(self) -> bool:
+        return self.kind is Kind.START and holds(self.tree, "draw")
+
+
+@dataclass(frozen=True, eq=False)
+class Statements:
+    """All the statements of an equation or a system, with the notes on how they were read."""
+
+    statements: tuple[Statement, ...]
+    noises: tuple[str, ...]  # sorted, so that the order of the lines does not change the paths
+    notes: tuple[Note, ...] = ()
+    conditions: tuple[Node, ...] = ()  # comparisons such as σ > 0, which should hold
+    origins: frozenset[str] = frozenset()  # values that are used as the time 0
+    white_noises: tuple[Place, ...] = ()  # where one stands that is not said to be Itô's
+    compensated: Mapping[str, str] = field(default_factory=dict)  # such as N for N_tilde
+
+    def of(self, *kinds: Kind) -> list[Statement]:
+        return [statement for statement in self.statements if statement.kind in kinds]
+
+    @cached_property
+    def processes(self) -> list[str]:
+        """The unknowns, their derivatives below the highest, and the quantities."""
+        return [s.name + "'" * k for s in self.of(*PROCESSES) for k in range(s.primes)]
+
+    @cached_property
+    def starting_slopes(self) -> list[Statement]:
+        """The starts such as x'(0) whose names are no unknowns, which an order above 1 needs."""
+        return [s for s in self.of(Kind.START) if s.name not in (*self.processes, *self.noises)]
+
+    @cached_property
+    def order_parameters(self) -> set[str]:
+        """The names on which the orders of Caputo's derivatives depend."""
+        nodes = (node for statement in self.statements for node in walk(statement.tree))
+        orders = [node.args[1] for node in nodes if node.op == "derivative"]
+        orders += [statement.order for statement in self.statements if statement.order]
+        return set().union(*map(names_in, orders))
+
+    @cached_property
+    def continuous_noises(self) -> list[str]:
+        jumps = {statement.name for statement in self.of(Kind.JUMPS)}
+        return [key for key in self.noises if key not in jumps]
+
+    @cached_property
+    def random_starts(self) -> list[Statement]:
+        return [statement for statement in self.statements if statement.is_random_start]
+
+    @cached_property
+    def numbers(self) -> dict[str, Statement]:
+        """The statements that set a plain number, T among them. Other values follow from these."""
+        plain = (s for s in self.of(Kind.VALUE) if not holds(s.tree, "defined"))
+        return {s.name: s for s in plain if names_in(s.tree) <= CONSTANTS.keys()}
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        values = {}
+        for key, statement in self.numbers.items():
+            with blaming(statement.place):
+                values[key] = bind(statement.tree, {}).value
+        return values
+
+    @property
+    def derives_horizon(self) -> bool:
+        """Whether T follows a parameter, as in T = 10/k."""
+        return "T" not in self.numbers and any(s.name == "T" for s in self.of(Kind.VALUE))
+
+    def uses(self) -> Iterator[tuple[Statement, Node]]:
+        """Yield each name and each call of a defined function, with the statement that holds it."""
+        for statement in self.statements:
+            arguments = statement.arguments if statement.kind is Kind.FUNCTION else ()
+            for tree in filter(None, (statement.order, statement.operand, statement.tree)):
+                for node in walk(tree):
+                    if node.op in ("name", "defined") and node.text not in arguments:
+                        yield statement, node
+
+    @cached_property
+    def parameters(self) -> dict[str, Place]:
+        """The names that take a number, each with where it is first used."""
+        defined = {s.name for s in self.statements if s.name not in self.numbers}
+        defined |= {f"{s.name}(0)" for s in self.of(Kind.START)}
+        taken = {"s", "t", "T", *CONSTANTS, *self.noises, *self.processes, *defined}
+        taken |= self.compensated.keys()
+        found: dict[str, Place] = {}
+        for statement, node in self.uses():
+            if node.op == "name" and node.text not in taken:
+                found.setdefault(node.text, statement.place if node.place is None else node.place)
+        return found
+
+
+def is_definable(name: str) -> bool:
+    """Tell whether a text may give this name a meaning of its own."""
+    return name not in KEYWORDS and (name in ("gamma", "Gamma") or not function_named(name))
+
+
+def system_parameter_named(word: str) -> str | None:
+    """Give the standard spelling of a system's parameter, or None if the name is not allowed."""
+    key = spelled(word[:1]) + word[1:]
+    is_free = key != "T" and is_definable(key)
+    return key if is_free and re.fullmatch(r"[A-Za-z]\w{0,15}", key, re.ASCII) else None
+
+
+def with_values(text: str, parsed: Statements, values: Mapping[str, float]) -> str:
+    """Rewrite the numbers that the text states to ``values``, and keep the rest as typed."""
+    for statement in sorted(parsed.numbers.values(), key=lambda own: -own.place):
+        key = statement.name
+        place = statement.right_side
+        if place is None or values.get(key, parsed.values[key]) == parsed.values[key]:
+            continue
+        new = repr(values[key]).removesuffix(".0")
+        if statement.is_rearranged:
+            place, new = statement.place.through(place), f"{key} = {new}"
+        text = text[:place] + new + text[place.stop :]
+    return text

@@ -1,0 +1,159 @@
+"""Read an expression that holds dt and dW as a sum of coefficients, each times one of them."""
+
+from dataclasses import replace
+from typing import TypeAlias
+
+from solver.core.errors import FormulaError
+from solver.language.expression.tree import (
+    CIRCLE,
+    Node,
+    holds,
+    name,
+    number,
+    place_of,
+    rewritten,
+    total,
+    walk,
+    without_sign,
+)
+
+# A coefficient, the differentials that it multiplies, and those that it is divided by.
+_Product: TypeAlias = tuple[Node, tuple[Node, ...], tuple[Node, ...]]
+
+LAG = Node("-", (name("t"), name("s")))
+
+_MAX_PRODUCTS = 64
+_PER_TIME = Node("differential", text="t")  # white noise is a differential divided by this
+
+
+def has_differential(node: Node) -> bool:
+    return holds(node, "differential", "white")
+
+
+def refuse_changes(node: Node) -> None:
+    """Raise if the tree holds the differential of something that is neither time nor a noise."""
+    for part in walk(node):
+        if part.op == "change":
+            shown = part.args[0].text if part.args[0].op == "name" else "(…)"
+            raise FormulaError(
+                f"d{shown} is no noise; write out what it stands for, or d*{shown} for a product",
+                part.place,
+            )
+
+
+def _shown(differential: Node) -> str:
+    letter = differential.text.removeprefix(CIRCLE)
+    return f"the white noise {letter}(t)" if differential.op == "white" else f"d{letter}"
+
+
+def _products(node: Node) -> list[_Product]:
+    if not has_differential(node):
+        return [(node, (), ())]
+    if node.op == "differential":
+        return [(number(1), (node,), ())]
+    if node.op == "white":
+        return [(number(1), (node,), (_PER_TIME,))]
+    if node.op not in ("+", "-", "neg", "*", "/"):
+        inner = next(part for part in walk(node) if part.op in ("differential", "white"))
+        where = "a power" if node.op == "^" else "a function or a comparison"
+        raise FormulaError(
+            f"{_shown(inner)} at {inner.place} stands in {where}, but can only be a factor",
+            inner.place,
+        )
+    *first, last = map(_products, node.args)
+    if node.op in ("-", "neg"):
+        last = [(replace(-c, place=place_of(c)), above, below) for c, above, below in last]
+    if node.op in ("+", "-", "neg"):
+        return [*(first[0] if first else ()), *last]
+    if len(first[0]) * len(last) > _MAX_PRODUCTS or (node.op == "/" and len(last) > 1):
+        raise FormulaError("this product of differentials cannot be read", place_of(node))
+    if node.op == "*":
+        return [(c * k, a + p, b + q) for c, a, b in first[0] for k, p, q in last]
+    return [(c / k, a + q, b + p) for c, a, b in first[0] for k, p, q in last]
+
+
+def integrated(node: Node, time: str, *, is_rate: bool = False) -> Node:
+    """Give the sum of integrals whose differential is ``node``, or ``node`` dt for a rate.
+
+    ``time`` is the variable whose differential may appear: t in an SDE, s under an integral sign.
+    """
+    integrals = []
+    for coefficient, above, below in _products(node):
+        is_noise_rate = len(below) == 1 and (below[0] is _PER_TIME or below[0].text == time)
+        noises = tuple(part for part in above if part.text != time)
+        if is_noise_rate and is_rate:
+            below = ()
+        elif is_noise_rate and len(noises) == len(above) - 1:  # as in ξ(t) dt
+            above, below = noises, ()
+        elif is_rate and above and not below:
+            wrong = _shown(above[0])
+            advice = "leave it out" if above[0].text == time else f"write {wrong}/dt"
+            raise FormulaError(
+                f"a rate cannot hold {wrong} at {above[0].place}; {advice}", above[0].place
+            )
+        elif is_rate:
+            above = (Node("differential", text=time, place=place_of(coefficient)), *above)
+        measure = _only_measure(coefficient, above, below, time)
+        negative, size = without_sign(coefficient)
+        driver = "s" if measure.text == time else measure.text
+        integral = Node("integral", (size,), driver, place=measure.place)
+        integrals.append(-integral if negative else integral)
+    return total(integrals)
+
+
+def _only_measure(
+    coefficient: Node, above: tuple[Node, ...], below: tuple[Node, ...], time: str
+) -> Node:
+    if white := [part for part in above if part.op == "white" and below]:
+        place = white[0].place
+        raise FormulaError(
+            f"{_shown(white[0])} at {place} must be multiplied by d{time} alone here; "
+            "if it is a function of time, give its formula",
+            place,
+        )
+    if below:
+        place = below[0].place
+        raise FormulaError(f"cannot divide by {_shown(below[0])} at {place} here", place)
+    if not above:
+        place = place_of(coefficient)
+        where = "a term" if place is None else f"the term at {place}"
+        raise FormulaError(f"{where} has neither d{time} nor a noise such as dW", place)
+    place = above[0].place
+    if len(above) > 1:
+        raise FormulaError(
+            f"{' '.join(map(_shown, above[:2]))} at {place} is a product of two differentials; "
+            "each term takes one",
+            place,
+        )
+    if above[0].text in ("s", "t") and above[0].text != time:
+        where = "outside an integral" if time == "t" else "under an integral sign"
+        raise FormulaError(f"{_shown(above[0])} at {place} must be d{time} {where}", place)
+    return above[0]
+
+
+def spanning(body: Node, *, any_measure: bool) -> Node:
+    """Make the ds of int(a + b ds) multiply the whole sum.
+
+    Before a noise, a ds is more likely missing, so that needs ``any_measure``.
+    """
+    if body.op not in ("+", "-") or has_differential(body.args[0]):
+        return body
+    last = body.args[1]
+    if last.op != "*" or last.args[1].op != "differential":
+        return body
+    if not any_measure and last.args[1].text != "s":
+        return body
+    return Node(body.op, (body.args[0], last.args[0])) * last.args[1]
+
+
+def turned_round(body: Node) -> Node:
+    """Write K(s) x(t - s) ds as K(t - s) x(s) ds, which has the same integral."""
+
+    def rule(part: Node) -> Node | None:
+        if part.op == "at":
+            return Node("name", text=part.text, place=part.place)
+        if part == LAG:
+            return name("s")
+        return LAG if part == name("s") else None
+
+    return rewritten(body, rule)

@@ -1,0 +1,596 @@
+"""Read tokens into a tree by recursive descent. Nothing here runs text as code.
+
+formula  = sum {("<" | "<=" | ">" | ">=") sum}
+sum      = product {("+" | "-") product}
+product  = signed {("*" | "/" | "∘") signed | power}       the second form is 2t or 3(s+t)
+signed   = {"+" | "-"} power
+power    = atom {"'"} ["^" signed]
+atom     = number | name | differential | bracket | "|" sum "|" | "√" power | call | integral
+integral = "int" sum, which ends with the first factor that holds a differential
+"""
+
+import math
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import pairwise
+
+from solver.core.errors import FormulaError
+from solver.core.places import Note, bracketing, rewriting
+from solver.language.expression.derivatives import AWAITED, derivative, product, quotient
+from solver.language.expression.tree import (
+    CIRCLE,
+    COMPARISONS,
+    Node,
+    call,
+    holds,
+    is_number,
+    name,
+    names_in,
+    number,
+    rewritten,
+    walk,
+)
+from solver.language.expression.vocabulary import (
+    CONSTANTS,
+    DRAWS,
+    FUNCTION_ALIASES,
+    FUNCTIONS,
+    POISSON,
+    VARIABLES,
+    folded,
+)
+from solver.language.notes import ambiguity
+from solver.language.notes.hints import COMMA_ADVICE, MEAN_FIELD, RANDOM_VALUES, WINDOWS
+from solver.language.pasted import plain
+from solver.language.printing.text import to_text
+from solver.language.syntax.cursor import mistake
+from solver.language.syntax.differentials import (
+    LAG,
+    has_differential,
+    integrated,
+    refuse_changes,
+    spanning,
+    turned_round,
+)
+from solver.language.syntax.lexicon import Scope, Side, lexicon_of_parts
+from solver.language.syntax.source import Source
+from solver.language.syntax.times import TimeReader
+from solver.language.syntax.tokens import (
+    CLOSERS,
+    Token,
+    has_decimal_comma,
+    scan,
+    span_of,
+    texts_of,
+    with_depths,
+)
+from solver.language.syntax.words import read_words
+
+MAX_LENGTH = 400
+
+
+def parse(
+    text: str,
+    variables: Collection[str],
+    parameters: Collection[str] = (),
+    *,
+    closed_form: bool = False,
+    notes: list[Note] | None = None,
+    argument: str = "formula",
+) -> Node:
+    """Read a part of an Equation. A closed form may also hold integrals and ml."""
+    scope = Scope(
+        lexicon_of_parts(parameters),
+        barred=VARIABLES - set(variables),
+        integrals=closed_form,
+        is_solution=closed_form,
+        notes=[] if notes is None else notes,
+    )
+    return parse_text(text, argument, scope)
+
+
+def parse_text(text: str, argument: str, scope: Scope) -> Node:
+    """Read a text that is one formula. Its notes and places carry the name ``argument``."""
+    if len(text) > MAX_LENGTH:
+        raise FormulaError(f"is longer than the limit of {MAX_LENGTH} characters")
+    source = plain(Source.of(text, argument))
+    scope.notes.extend(source.notes)
+    tokens = [token for token in scan(source) if token.kind != "break" or token.text == ";"]
+    if not tokens:
+        raise FormulaError("is empty")
+    tree = parse_tokens(tokens, scope)
+    if holds(tree, "derivative", "change", "differential"):
+        raise FormulaError("cannot hold a derivative; only a system's equations can")
+    return tree
+
+
+def parse_tokens(tokens: Sequence[Token], scope: Scope) -> Node:
+    """Read scanned tokens, of which there is at least one, as a formula."""
+    return _Parser(read_words(tokens, scope), scope).formula()
+
+
+class _Parser(TimeReader):
+    def __init__(self, tokens: list[Token], scope: Scope) -> None:
+        super().__init__(tokens, scope)
+        self.in_bars = False
+
+    def formula(self) -> Node:
+        node = self.comparison()
+        if self.next.kind != "end":
+            raise self.expected("an operator")
+        return node
+
+    def comparison(self) -> Node:
+        """Read a sum, or a chain such as 0 < t < 1, which holds where each of its links does."""
+        left = result = self.sum()
+        links = 0
+        while op := self.accept(*COMPARISONS):
+            right = self.sum()
+            link = Node(op, (left, right))
+            result = result * link if links else link
+            left = right
+            links += 1
+        return result
+
+    def sum(self) -> Node:
+        node = self.product()
+        while op := self.accept("+", "-"):
+            node = Node(op, (node, self.product()))
+        return node
+
+    def product(self, ends_at_differential: bool = False) -> Node:
+        start = self.index
+        node = self.signed()
+        while not (ends_at_differential and has_differential(node) and self.ends_integral()):
+            if self.at(CIRCLE):
+                node = Node("*", (node, self.circled()))
+            elif self.at("*", "∗"):
+                self.refuse_doubtful_star(start)
+                self.take()
+                node = product(node, self.signed())
+            elif self.accept("/"):
+                first = self.index
+                node = quotient(node, self.signed())
+                is_plain = self.tokens[first].kind != "d" and not has_differential(node)
+                if is_plain and self.factor_follows():
+                    self.note(ambiguity.after_divisor(self.tokens, first, self.index))
+            elif self.factor_follows():
+                self.note_time_as_factor()
+                node = product(node, self.power())
+            elif self.at(",") and self.tokens[self.index + 1].kind == "d":
+                self.take()  # as in int(s, dB)
+            else:
+                break
+        return node
+
+    def note_time_as_factor(self) -> None:
+        follows_a_bracket = self.tokens[self.index - 1].is_symbol(*CLOSERS.values())
+        if follows_a_bracket and self.upcoming(3) == ["(", self.now, ")"] and not self.next.spaced:
+            self.note(ambiguity.time_after_bracket(self.tokens[self.index : self.index + 3]))
+
+    def refuse_doubtful_star(self, start: int) -> None:
+        """Raise at e^(-t) ∗ x, a convolution in a book and a product in a copy from a PDF."""
+        sign = self.next
+        is_open = self.scope.integrals and not (self.in_integral or self.lexicon.is_provisional)
+        if sign.text != "∗" or not is_open:
+            return
+        before, after = self.tokens[start : self.index], self.rest_of_term()
+        for kernel, other in ((before, after), (after, before)):
+            has_unknown = not {*texts_of(other)}.isdisjoint(self.lexicon.processes)
+            if _varies_in_time(kernel) and has_unknown:
+                raise FormulaError(
+                    f"∗ at {sign.place} can be a product or a convolution; write *, or name the "
+                    "kernel and put it first, as in K∗x with K(u) = e^(-u)",
+                    sign.place,
+                    rewriting(sign.place, "*").as_released(),
+                )
+
+    def rest_of_term(self) -> list[Token]:
+        """Give the tokens up to the next term, or to the end of the bracket that they stand in."""
+        rest = []
+        for token, depth in with_depths(self.tokens[self.index :]):
+            if depth < 0 or (depth == 0 and token.is_symbol("+", "-", ",", *COMPARISONS)):
+                break
+            rest.append(token)
+        return rest
+
+    def ends_integral(self) -> bool:
+        """Tell whether a differential is the last factor. Physicists write it first: ∫ ds x(s)."""
+        for token, depth in with_depths(self.tokens[self.index :]):
+            is_next_term = depth == 0 and token.is_symbol("+", "-")
+            if depth < 0 or is_next_term or token.kind == "integral" or token.text in ("int", "d"):
+                break
+            if token.kind == "name" and token.text == "s":
+                return not self.factor_follows() and not self.at("*")
+        return True
+
+    def circled(self) -> Node:
+        token = self.take()
+        right = self.power()
+        if not has_differential(right):
+            raise mistake(token, "∘ @ must stand before a noise in a system, as in X ∘ dW")
+
+        def mark(part: Node) -> Node | None:
+            is_noise = part.op in ("differential", "white") and part.text not in ("s", "t")
+            return replace(part, text=CIRCLE + part.text.lstrip(CIRCLE)) if is_noise else None
+
+        return rewritten(right, mark)
+
+    def factor_follows(self) -> bool:
+        kind, text = self.next[:2]
+        if kind == "symbol":
+            return text in (*CLOSERS, "√", "∇", "\\frac") or (text == "|" and not self.in_bars)
+        return kind in ("name", "function", "defined", "draw", "integral", "d")
+
+    def signed(self) -> Node:
+        token = self.next
+        sign = self.accept("+", "-")
+        if sign is None:
+            return self.power()
+        with self.nested():
+            operand = self.signed()
+        return Node("neg", (operand,), place=token.place) if sign == "-" else operand
+
+    def power(self) -> Node:
+        start = self.index
+        base = self.atom()
+        if self.at("'") and self.scope.side is not Side.FORMULA:
+            base = derivative(base, number(self.primes()), self.tokens[start].place)
+        closes_integral = self.in_integral and self.tokens[start].text in CLOSERS
+        if closes_integral and has_differential(base):
+            return base
+        if self.is_process(base):
+            self.pass_left_limit(base.text, self.tokens[start])
+        if self.accept_raised_sign("+", before_a_factor=True):
+            return call("max", base, number(0))
+        if not self.accept("^"):
+            return base
+        first = self.index
+        with self.nested():
+            exponent = self.signed()
+        self.note(ambiguity.after_exponent(self.tokens, first, self.index))
+        base = self.timed_after_power(base)
+        return Node("^", (base, exponent))
+
+    def atom(self) -> Node:
+        token = self.next
+        if token.kind == "number":
+            return self.literal(self.take())
+        with self.nested():
+            if token.kind == "name":
+                return self.symbol(self.take())
+            if token.kind == "d":
+                return self.differential()
+            if token.kind in ("function", "defined"):
+                return self.call(self.take())
+            if token.kind == "draw":
+                return self.draw(self.take())
+            if token.kind == "integral":
+                return self.integral(self.take())
+            if self.at(CIRCLE):
+                return self.circled()
+            if self.at("∇") and self.tokens[self.index + 1].kind == "defined":
+                self.take()
+                return self.call(self.take(), primes=1)
+            if self.accept("\\frac"):
+                return self.fraction(token)
+            if self.accept("√"):
+                if self.at("["):
+                    raise mistake(token, "write the root @ as a power, as in t^(1/3)")
+                first = self.index
+                root = call("sqrt", self.power())
+                self.note(ambiguity.after_root(self.tokens, first, self.index))
+                return root
+            if self.accept("|"):
+                return call("abs", self.enclosed(token))
+            if self.accept(*CLOSERS):
+                return self.enclosed(token)
+        raise self.expected("a number, a name or a bracket")
+
+    def literal(self, token: Token) -> Node:
+        value = float(token.text)
+        if math.isinf(value):
+            raise mistake(token, "the number @ is too large")
+        return Node("number", value=value, place=token.place)
+
+    def fraction(self, token: Token) -> Node:
+        digits = self.next.text
+        if self.next.kind == "number" and digits.isdigit() and len(digits) == 2:  # \frac12
+            place = self.take().place
+            top, bottom = (Node("number", value=float(digit), place=place) for digit in digits)
+            return Node("/", (top, bottom))
+        if self.next.kind == "number" and len(digits) > 1:
+            raise mistake(token, "the fraction @ needs braces, as in \\frac{1}{10}")
+        return quotient(self.atom(), self.atom())
+
+    def symbol(self, token: Token) -> Node:
+        text = token.text
+        if text in self.scope.barred and not (text == "s" and self.in_integral):
+            raise mistake(token, f"'{text}' @ cannot appear here; {self.allowed()}")
+        is_open = self.lexicon.is_provisional and text not in ("s", "t")
+        if self.lexicon.takes_time(text) or (is_open and not self.lexicon.is_known(text)):
+            return self.process(token)
+        if self.at("'") or (is_open and self.upcoming(3)[::2] == ["(", ")"]):
+            return self.process(token)
+        if self.scope.is_payoff and text not in (*self.lexicon.names, *CONSTANTS, "s", "t", "T"):
+            self.refuse_as_process(token)
+        if self.at("(", "["):
+            self.refuse_undefined_function(token)
+        if self.at("("):
+            self.note(ambiguity.parameter_call(self.tokens, self.index, self.scope))
+        return Node("name", text=text, place=token.place)
+
+    def allowed(self) -> str:
+        if self.lexicon.takes_any_letter:
+            return "s is the variable of integration, unless you give it a value, and t is time"
+        variables = sorted(VARIABLES - set(self.scope.barred))
+        listed = " and ".join("B(t)" if v == "B" else v for v in variables)
+        return f"use only {listed}" if listed else "a number is needed"
+
+    def refuse_undefined_function(self, token: Token) -> None:
+        text = token.text
+        if text == "E" and self.at("[") and text not in self.lexicon.names:
+            raise mistake(token, f"E[…] @ is an expectation; {MEAN_FIELD}")
+        for index, (inner, depth) in enumerate(with_depths(self.tokens[self.index :]), self.index):
+            if depth <= 0 and index > self.index:
+                return
+            if depth != 1 or inner.text != ",":
+                continue
+            if text in ("N", "U") and self.lexicon.takes_any_letter:
+                raise mistake(token, f"{text}(…) @ is not read; {RANDOM_VALUES}")
+            if self.tokens[index + 1].kind == "name":
+                raise mistake(
+                    token,
+                    f"{text}(…) @ is a function with no formula; add one such as "
+                    f"{text}(u, v) = u v",
+                )
+
+    def differential(self) -> Node:
+        """Read dt or dW, the change dX of anything else, or half of a derivative."""
+        start = self.index
+        token = self.take()
+        order = self.order()
+        if token.text == "D":
+            return derivative(AWAITED if self.at("}") else self.operand(), order, token.place)
+        measure = self.next
+        if self.at("/", "}", "\\over"):
+            return Node("change", (AWAITED, order), place=token.place)
+        is_measure = measure.text in ("s", "t") or self.lexicon.is_noise(measure.text)
+        is_divisor = self.tokens[start - 1].text in ("/", "{", "\\over")
+        if measure.kind != "name" or not is_measure:
+            operand = self.operand()
+            is_unknown = operand.op == "name" and operand.text in self.lexicon.processes
+            if self.in_integral and is_unknown and not self.at("/", "}", "\\over"):
+                ds = Node("differential", text="s", place=token.place)
+                return derivative(operand, order, token.place) * ds  # dx(s) is x'(s) ds
+            return Node("change", (operand, order), place=token.place)
+        if self.scope.side is Side.FORMULA and not (self.in_integral or is_divisor):
+            written = f"d{measure.text}"
+            raise mistake(token, f"{written} @ belongs in a differential or under an integral")
+        self.take()
+        if measure.text not in ("s", "t") and self.upcoming(3)[::2] == ["(", ")"]:
+            if self.upcoming(2)[1] != self.now:
+                raise mistake(token, f"@, only d{measure.text}({self.now}) can be used")
+            self.index += 3
+        elif self.at("(") and not self.next.spaced and self.now in self.upcoming(4):
+            raise self.other_time(f"d{measure.text}", token.place, self.next.place)
+        place = token.place.through(self.tokens[self.index - 1].place)
+        return Node("differential", text=measure.text, place=place)
+
+    def order(self) -> Node:
+        """Read the power of a d or a D, which is 1 if it has none."""
+        if not self.accept("^"):
+            return number(1)
+        token = self.next
+        order = name(self.take().text) if token.kind == "name" else self.atom()
+        if holds(order, "differential", "white", "change", "derivative", "integral"):
+            raise mistake(token, "the order @ must be a number, or a formula in the parameters")
+        return replace(order, place=token.place)
+
+    def operand(self) -> Node:
+        """Read what a d or a D acts on, and the (t) that may follow it, as in D^α[x](t)."""
+        token = self.next
+        if token.kind == "defined" and not self.tokens[self.index + 1].is_symbol("("):
+            return Node("defined", (), self.take().text, place=token.place)  # as in dV/dx
+        node = self.power()
+        self.accept_all("(", self.now, ")")
+        return node
+
+    def enclosed(self, opener: Token) -> Node:
+        outer = self.in_bars
+        self.in_bars = opener.text == "|"
+        node = self.comparison()
+        if self.accept("\\over"):
+            node = quotient(node, self.comparison())
+        self.in_bars = outer
+        self.close(opener)
+        if self.upcoming(3) == ["(", self.now, ")"]:
+            is_process = node.op == "name" and self.lexicon.takes_time(node.text)
+            if is_process or node.op in ("derivative", "integral"):  # as in (K ∗ x)(t)
+                self.index += 3
+        elif node.op == "integral" and self.upcoming(2) == ["(", "t"] and not self.next.spaced:
+            raise FormulaError(
+                f"the integral at {opener.place} is read at another time, but only (t) can follow "
+                "it; for a product, write * before the bracket",
+                opener.place,
+                rewriting(self.next.place.before, "*").as_released(),
+            )
+        return node
+
+    def call(self, token: Token, primes: int = 0) -> Node:
+        if token.kind == "defined" and self.accept("*", "∗"):
+            return self.convolution(token)
+        function = "gamma" if token.text == "Γ" else token.text
+        if function == "ml" and not self.scope.is_solution:
+            raise mistake(token, "ml @ can be used in a solution only")
+        if token.kind == "defined":
+            primes += self.primes()
+        exponent = self.function_exponent(token)
+        opener = self.next
+        first = self.index
+        bracketed = self.accept(*CLOSERS)
+        args = self.arguments(opener) if bracketed else (self.bare_argument(),)
+        if not bracketed:
+            self.note(ambiguity.after_bare_argument(self.tokens, first, self.index))
+        self.check_arity(token, function, args, self.tokens[first : self.index])
+        if function == "ml" and (
+            names_in(args[0]) & VARIABLES or any(map(self.lexicon.takes_time, names_in(args[1])))
+        ):
+            raise mistake(token, "ml @ takes a constant, then no B")
+        kind = "defined" if token.kind == "defined" else "call"
+        # A place marks the word gamma, which may turn out to be a parameter.
+        is_marked = token.text == "gamma" or function not in FUNCTIONS
+        node = Node(kind, args, function + "'" * primes, place=token.place if is_marked else None)
+        return node if exponent is None else Node("^", (node, exponent))
+
+    def draw(self, token: Token) -> Node:
+        """Read normal(0, 1), uniform(0, 1) or poisson(3)."""
+        if token.text == POISSON and not (self.scope.draws and token is self.tokens[0]):
+            raise mistake(token, "poisson @ needs a line of its own, as in N = poisson(3)")
+        if not self.scope.draws:
+            raise mistake(token, f"{token.text} @ cannot stand here; {RANDOM_VALUES}")
+        args = self.arguments(self.take())
+        if len(args) not in DRAWS[token.text]:
+            forms = "normal(mean, sd), uniform(a, b), poisson(rate) or poisson(rate, size)"
+            raise mistake(token, f"{token.text} @ has the wrong number of arguments; write {forms}")
+        return Node("draw", args, token.text, place=token.place)
+
+    def check_arity(
+        self, token: Token, function: str, args: Sequence[Node], written: Sequence[Token] = ()
+    ) -> None:
+        count = len(args)
+        arity = FUNCTIONS[function].arity if function in FUNCTIONS else 1
+        if token.kind == "defined":
+            arity = self.lexicon.functions[function]
+        if count == arity:
+            return
+        noun = "arguments" if arity > 1 else "argument"
+        cause = f"{function} @ takes {arity} {noun}, not {count}"
+        if function == "log" and count == 2:
+            cause += f"; for the base b write log(t)/log(b), and {COMMA_ADVICE}"
+        elif has_decimal_comma(written):
+            cause += f"; a comma parts them, so {COMMA_ADVICE}"
+        elif function in ("min", "max") and count == 1 and self.scope.is_payoff:
+            search, extreme = ("inf", "smallest") if function == "min" else ("sup", "largest")
+            cause += f"; for a path's {extreme} value write {search}({to_text(args[0])})"
+        raise mistake(token, cause)
+
+    def function_exponent(self, token: Token) -> Node | None:
+        """Read the 2 of sin^2(t). Only 2 to 9 are allowed, as sin^-1 has two meanings."""
+        if not self.accept("^"):
+            return None
+        if token.text == "exp":
+            raise mistake(token, "@, write exp(t) or e^t, but not both")
+        written = "".join(part.text for part in self.tokens[self.index : self.index + 3])
+        inverse = FUNCTION_ALIASES.get(f"arc{token.text}")
+        if written.lstrip("({").startswith("-1") and inverse:
+            raise mistake(token, f"@, write {inverse}(t) for the inverse function of {token.text}")
+        exponent = None if self.next.text == "-" else self.atom()
+        if exponent is None or not any(is_number(exponent, k) for k in range(2, 10)):
+            raise mistake(token, f"@, only a power from 2 to 9 can follow {token.text} directly")
+        return exponent
+
+    def arguments(self, opener: Token) -> tuple[Node, ...]:
+        outer = self.in_bars
+        self.in_bars = False
+        args = [self.comparison()]
+        while self.accept(","):
+            args.append(self.comparison())
+        self.in_bars = outer
+        self.close(opener)
+        return tuple(args)
+
+    def bare_argument(self) -> Node:
+        """Read the 2t of sin 2t, which ends at the next function, as in sin t cos t."""
+        node = self.power()
+        while self.next.kind == "name" and self.next.text not in self.lexicon.white_noises:
+            node = Node("*", (node, self.power()))
+        return node
+
+    @contextmanager
+    def integrating(self, token: Token) -> Iterator[None]:
+        if not self.scope.integrals:
+            where = "in an equation" if self.lexicon.takes_any_letter else "in a solution"
+            raise mistake(token, f"the integral @ can be used {where} only")
+        if self.in_integral:
+            cause = "the integral @ stands inside another"
+            if self.lexicon.takes_any_letter:
+                cause += "; give it a name, as in y(t) = int(x ds)"
+            raise mistake(token, cause)
+        self.in_integral = True
+        yield
+        self.in_integral = False
+
+    def integral(self, token: Token) -> Node:
+        if token.text == "∞":
+            raise mistake(token, "the integral @ has no end; it must run from 0 to t")
+        if (
+            token.text != "t"
+            and not self.in_integral
+            and not (self.scope.is_payoff and token.text == "T")
+        ):
+            raise mistake(
+                token,
+                "the integral @ must end at t: with any other limit it is a Fredholm term, "
+                "which looks into the future, so it would not be Itô's. If its kernel is 0 for "
+                "s > t, end it at t",
+            )
+        if token.lower != "0" and folded(token.lower) not in self.lexicon.origins:
+            advice = f"; {WINDOWS}" if token.lower.startswith("t-") else ""
+            raise mistake(token, f"the integral @ must start at 0{advice}")
+        with self.integrating(token):
+            body = self.product(ends_at_differential=True)
+        refuse_changes(body)
+        if not has_differential(body):
+            if self.next.kind == "number":  # as in x(s) 2 ds, where the product stops early
+                raise self.expected("an operator")
+            raise mistake(
+                token, "the integral @ must end in ds or dB, as in int(s dB); bracket a sum in it"
+            )
+        body = spanning(body, any_measure=self.scope.is_solution)
+        if holds(body, "at") and not self.scope.is_payoff:
+            is_noisy = any(n.op in ("differential", "white") and n.text != "s" for n in walk(body))
+            if is_noisy or any(map(self.lexicon.takes_time, names_in(body))):
+                raise mistake(token, "the integral @ holds values at both s and t - s")
+            body = turned_round(body)
+        return integrated(body, "s")
+
+    def convolution(self, token: Token) -> Node:
+        """Read K ∗ (a dt + b dW) as the integral of K(t - s) (a ds + b dW)."""
+        self.check_arity(token, token.text, [name("t")])
+        start = self.index - 2  # at the kernel's name
+        with self.integrating(token):
+            if self.upcoming(4)[1:] == ["(", "t", ")"] and self.lexicon.takes_time(self.next.text):
+                del self.tokens[self.index + 1 : self.index + 4]  # K∗x(t)^2 is K∗x^2
+            body = self.power()
+        self.accept_all("(", "t", ")")  # as in K∗x^2(t)
+        self.refuse_doubtful_reach(start)
+
+        def in_s(part: Node) -> Node | None:
+            return replace(part, text="s") if part.text == "t" and not part.args else None
+
+        body = rewritten(body, in_s)
+        body = body if has_differential(body) else body * Node("differential", text="s")
+        return integrated(Node("defined", (LAG,), token.text, place=token.place) * body, "s")
+
+    def refuse_doubtful_reach(self, start: int) -> None:
+        """Raise at K∗x y, where the y may or may not stand under the integral."""
+        rest = self.rest_of_term()
+        varies = _varies_in_time(rest) or any(map(self.lexicon.takes_time, texts_of(rest)))
+        if self.lexicon.is_provisional or not varies:
+            return
+        convolved = span_of(self.tokens[start : self.index])
+        raise FormulaError(
+            f"the convolution at {convolved} can take in the factors after it, or leave them "
+            "outside; write K∗(x y) or (K∗x) y",
+            convolved,
+            bracketing(convolved, "Leave them outside").as_released(),
+        )
+
+
+def _varies_in_time(tokens: Sequence[Token]) -> bool:
+    """Tell whether tokens hold a function that the text defines, or a t that is no part of dt."""
+    times = sum(token.text == "t" for token in tokens)
+    times -= sum(first.kind == "d" and second.text == "t" for first, second in pairwise(tokens))
+    return times > 0 or any(token.kind == "defined" for token in tokens)

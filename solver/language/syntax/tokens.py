@@ -1,0 +1,137 @@
+"""Cut plain notation into numbers, words and signs, before any word has a meaning."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from solver.core.places import Place
+from solver.language.expression.vocabulary import GREEK_LETTER
+from solver.language.syntax.source import Source
+
+CLOSERS = {"(": ")", "[": "]", "{": "}"}
+
+_FRACTIONS = {"½": (1, 2), "⅓": (1, 3), "⅔": (2, 3), "¼": (1, 4), "¾": (3, 4)}
+_SYMBOLS = {"≤": "<=", "≥": ">="}
+_LIMIT = r"\{(?:[^{}]|\{[^{}]*\})*\}|\([^()]*\)|-? *(?:[\d.]+|\w|∞)"
+# A subscript in braces, or a Greek one, ends its word.
+_SUBSCRIPT = rf"_(?:\{{[^{{}}]*\}}|{GREEK_LETTER})"
+_TAIL = rf"(?:(?!int_|{_SUBSCRIPT})[A-Za-z0-9_])*(?:{_SUBSCRIPT})?"
+_TOKEN = re.compile(
+    r"(?P<space> +)"
+    r"|(?P<break>[\n\t$;])"
+    r"|(?P<mixed>[0-9]+ ?[½⅓⅔¼¾])"
+    r"|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    # A PDF sets the limits on the line, in either order.
+    r"|(?P<flattened>∫ *(?:0 *(?P<end>[txT∞])(?![a-z]{2})|(?P<first>[txT∞]) *0(?![.\d])))"
+    rf"|(?P<integral>(?:∫|int(?=[_^]))"
+    rf"(?: *_ *(?P<lower>{_LIMIT})| *\^ *(?P<upper>{_LIMIT})){{0,2}})"
+    rf"|(?P<word>[A-Za-z]{_TAIL}|{GREEK_LETTER}(?:(?:_|(?<!Γ))[0-9]+|(?=_){_TAIL})?)"
+    r"|(?P<symbol><=|>=|\\frac|\\over\b|.)"
+)
+
+
+class Token(NamedTuple):
+    """The scan gives the kinds "number", "word", "integral", "symbol" and "break".
+
+    Reading a word gives "name", "function", "defined", "draw" and "d". The last is an "end".
+    """
+
+    kind: str
+    text: str  # of an integral sign, its upper limit
+    place: Place
+    spaced: bool = False  # whether a space comes before it
+    lower: str = "0"  # the lower limit of an integral sign
+
+    def is_symbol(self, *symbols: str) -> bool:
+        return self.kind == "symbol" and self.text in symbols
+
+
+def scan(source: Source) -> list[Token]:
+    """Cut a text that has been through `plain` into tokens."""
+    tokens = []
+    for match in _TOKEN.finditer(source.text):
+        kind = match.lastgroup or ""
+        text = match[0]
+        spaced = source.text[: match.start()].endswith((" ", "\n", "\t", "$"))
+        token = Token(kind, _SYMBOLS.get(text, text), source.place(*match.span()), spaced)
+        if kind == "mixed":
+            top, bottom = _FRACTIONS[text[-1]]
+            tokens.append(token._replace(kind="number", text=repr(float(text[:-1]) + top / bottom)))
+        elif text in _FRACTIONS:
+            parts = scan(Source.of("({}/{})".format(*_FRACTIONS[text])))
+            tokens += [part._replace(place=token.place) for part in parts]
+        elif kind == "flattened":
+            tokens.append(token._replace(kind="integral", text=match["end"] or match["first"]))
+        elif kind == "integral":
+            tokens.append(_with_limits(token, match["lower"] or "0", match["upper"] or "t"))
+        elif kind != "space":
+            tokens.append(token)
+    return tokens
+
+
+def _with_limits(token: Token, lower: str, upper: str) -> Token:
+    lower, upper = (re.sub(r"[][{}() ]", "", limit) for limit in (lower, upper))
+    if "," in lower:  # an interval, as in ∫_{[0,t]}
+        lower, _, upper = lower.partition(",")
+    return token._replace(text=upper, lower=lower)
+
+
+def span_of(tokens: Sequence[Token]) -> Place:
+    """Give the typed stretch from the first of these tokens to the last."""
+    return tokens[0].place.through(tokens[-1].place)
+
+
+def texts_of(tokens: Iterable[Token]) -> list[str]:
+    return [token.text for token in tokens]
+
+
+def with_depths(tokens: Iterable[Token]) -> Iterator[tuple[Token, int]]:
+    """Yield each token with the number of brackets around it. A bracket is outside itself."""
+    depth = 0
+    for token in tokens:
+        if token.is_symbol(*CLOSERS.values(), "⟩"):
+            depth -= 1
+        yield token, depth
+        if token.is_symbol(*CLOSERS, "⟨"):
+            depth += 1
+
+
+def split_at(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
+    """Split tokens at these symbols, where they stand outside all brackets."""
+    parts: list[list[Token]] = [[]]
+    for token, depth in with_depths(tokens):
+        if depth <= 0 and token.is_symbol(*symbols):
+            parts.append([])
+        else:
+            parts[-1].append(token)
+    return parts
+
+
+def has_decimal_comma(tokens: Sequence[Token]) -> bool:
+    """Tell whether a comma stands between two digits, as in 0,5."""
+    return any(
+        comma.is_symbol(",") and re.fullmatch(r"\d,\d", place.typed[place - 1 : place + 2])
+        for comma in tokens
+        for place in [comma.place]
+    )
+
+
+def has_integral(tokens: Iterable[Token]) -> bool:
+    return any(token.kind == "integral" or token.text in ("int", "∗") for token in tokens)
+
+
+def without_integrals(tokens: Sequence[Token]) -> list[Token]:
+    """Put (1) for each integral and the rest of its term, which leaves what stands outside them."""
+    outside: list[Token] = []
+    level: int | None = None  # the depth of the integral that is being passed over
+    for token, depth in with_depths(tokens):
+        if level is not None and (depth < level or (depth == level and token.is_symbol("+", "-"))):
+            level = None
+        if level is None and has_integral([token]):
+            level = depth
+            if token.text == "∗" and outside and outside[-1].kind == "word":
+                outside.pop()  # the kernel
+            outside += [own._replace(place=token.place) for own in scan(Source.of(" (1)"))]
+        elif level is None:
+            outside.append(token)
+    return outside

@@ -1,1 +1,0 @@
-"""What error tables and bands are compared with: true paths, means and laws, each vouched for."""

@@ -1,0 +1,196 @@
+"""What `solve` returns."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from solver.accuracy.analytic.exact_paths import integrals_in, on_paths
+from solver.accuracy.references.reference import closed_form, finest_level
+from solver.core.arrays import Array
+from solver.core.lazy import cached_property
+from solver.core.statistics import estimate
+from solver.diagnostics import Diagnostic, warn_of
+from solver.equations.system import Stated, model_of
+from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches
+from solver.solving.display import formatting, markup
+from solver.solving.display.frames import data_frame
+from solver.solving.report import Report
+from solver.stepping.backends import backend_for
+from solver.walsh import transform
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+class Solution:
+    """The result of `solve`, for the first unknown. ``solution["V"]`` is the same for another.
+
+    Attributes
+    ----------
+    m : int
+        The number of cells that was used.
+    method : str
+        The method that was used.
+    t : (m,) array
+        The cell midpoints.
+    x : (paths, m) array
+        The approximation on each cell. A path that fails is NaN from then on.
+    end : (paths,) array
+        The value at T itself.
+    error : float
+        The estimated root mean square error of ``x``, over paths and midpoints, in its units.
+        It is measured against the method's own limit, and is NaN with ``check=False``.
+    diagnostics : tuple
+        Reasons to read the result with care, each with a ``code`` and a ``message``.
+    brownian : (paths, m) array
+        The first noise at ``t``. ``solution["W2"].x`` gives another.
+    failed_at : (paths,) array
+        The time at which each path blew up or left the equation's domain; NaN if it did not.
+    """
+
+    def __init__(
+        self,
+        equation: Stated,
+        solved: Solved,
+        report: Report,
+        chosen: str | None = None,
+    ) -> None:
+        self._equation, self._solved, self._report, self._chosen = equation, solved, report, chosen
+        self._output = chosen or solved.model.first
+        x, self.end = solved.observed(self._output)
+        self.m, self.t, self.x = solved.m, solved.t, x.T
+        self.error = report.errors.get(self._output, math.nan)
+        self.diagnostics, self.method = report.diagnostics, report.method
+        self.brownian = solved.noise[0].T
+        self.failed_at = solved.failure_times(x, self.end)
+
+    def __getitem__(self, unknown: str) -> "Solution":
+        """Give the solution for an unknown, a quantity or a noise, by its name.
+
+        Raises
+        ------
+        EquationError
+            If the equation has nothing of that name.
+        """
+        chosen = self._solved.model.output_named(unknown)
+        return Solution(self._equation, self._solved, self._report, chosen)
+
+    def __contains__(self, unknown: object) -> bool:
+        return isinstance(unknown, str) and self._solved.model.has_output(unknown)
+
+    def __iter__(self) -> Iterator[str]:
+        """Go through the names of the unknowns and quantities."""
+        return iter(self._solved.model.stated_outputs)
+
+    def _shown(self) -> Iterator["Solution"]:
+        """Go through all unknowns and quantities, unless one was chosen by its name."""
+        if self._chosen:
+            return iter([self])
+        return (self[output] for output in self)
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """The Walsh coefficients in Paley order, shape (paths, m). Column 0 is the time average."""
+        result = np.empty(self.x.shape)
+        for rows in batches(len(self.x), 2**17 // len(self.t)):
+            result[rows.start : rows.stop] = transform(self.x[rows.start : rows.stop])
+        result /= len(self.t)
+        return result
+
+    @cached_property
+    def exact(self) -> Array | None:
+        """The true solution at ``t`` on the same noise, shape (paths, m), or None if unknown."""
+        values, diagnostics = exact_quietly(self)
+        warn_of(diagnostics, stacklevel=4)
+        return values
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the paths as a table, with one row for each path and cell.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``path``, ``t``, and each unknown and quantity; for ``solution["V"]``,
+            V alone. ``attrs["error"]`` maps each of those names to its estimated error.
+
+        Raises
+        ------
+        ImportError
+            If pandas is not installed.
+
+        Examples
+        --------
+        >>> from solver import System, solve
+        >>> spring = System("dx = v dt; dv = -x dt + dW; x(0) = 1; v(0) = 0")
+        >>> list(solve(spring).to_pandas())
+        ['path', 't', 'x', 'v']
+        """
+        count, shown = len(self.x), list(self._shown())
+        columns = [("path", np.arange(count).repeat(self.m)), ("t", np.tile(self.t, count))]
+        columns += [(own._output, own.x.ravel()) for own in shown]
+        return data_frame(columns, error={own._output: own.error for own in shown})
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A model holds compiled formulas, so it is built again from its equation.
+        solved, source = self._solved, self._solved.source
+        arrays = solved.x, solved.end, solved.noise, solved.noise_end
+        noise = source.seed, source.given
+        return _unpickled, (self._equation, noise, arrays, self._report, self._chosen)
+
+    @property
+    def _size(self) -> str:
+        return f"{formatting.counted(len(self.x), 'path')} on {formatting.counted(self.m, 'cell')}"
+
+    def __repr__(self) -> str:
+        names = self._chosen or ", ".join(self)
+        return f"<Solution for {names}: {self._size}>"
+
+    def _summary(self) -> list[object]:
+        at_end = estimate(self.end)
+        return [
+            formatting.symbol(self._output),
+            markup.sketch(self.x),
+            formatting.with_margin(float(at_end.mean), float(at_end.margin)),
+            formatting.figure(at_end.std),
+            "not checked" if not self._report.errors else formatting.figure(self.error, 2),
+            f"{np.isfinite(self.failed_at).sum():,}",
+        ]
+
+    def _repr_html_(self) -> str:
+        return markup.report(
+            f"Solution: {self._size}, up to T = {self._equation.T:g}, by {self.method}",
+            ["", "First paths", "Mean at T (95%)", "Std at T", "RMS error", "Lost paths"],
+            (own._summary() for own in self._shown()),
+            self.diagnostics,
+        )
+
+
+def _unpickled(
+    equation: Stated,
+    noise: tuple[int, Array | None],
+    arrays: tuple[Array, ...],
+    report: Report,
+    chosen: str | None,
+) -> Solution:
+    solved = Solved(NoiseSource(model_of(equation), *noise), *arrays)
+    return Solution(equation, solved, report, chosen)
+
+
+def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
+    """Compute `Solution.exact`, and give its diagnostics in the place of warnings."""
+    (count, m), source = solution.x.shape, solution._solved.source
+    known = closed_form(source.model, solution._output, finest_level(m))
+    diagnostics = list(known.diagnostics)
+    if known.formula is None:
+        return None, diagnostics
+    steps = known.steps if integrals_in(known.formula) else 2 * m
+    result, backend = np.empty((count, m)), backend_for(source.model, m, count)
+    for rows in batches(count, CACHED_VALUES // steps):
+        batch = source.finest(rows, steps, backend)
+        values = on_paths(known.formula, source.model, batch, (batch.shape[1] - 1) // (2 * m))
+        result[rows.start : rows.stop] = values[1::2].T
+    if source.given is not None:
+        diagnostics += known.diagnostics_on(source.given.shape[1] - 1)
+    return result, diagnostics

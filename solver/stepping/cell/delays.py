@@ -1,0 +1,114 @@
+"""Delayed values, read between the two stored values that lie on either side of t - τ."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core.arrays import Array, midpoints
+from solver.equations.model import Delay, Model, per_model
+from solver.equations.structure.edges import edges_in
+from solver.equations.structure.kernel import Kernel, kernel_of
+from solver.language.expression.evaluate import evaluate
+from solver.language.expression.tree import (
+    Node,
+    call,
+    has_jumps,
+    is_number,
+    name,
+    names_in,
+    number,
+    substitute,
+)
+from solver.stepping.engine.recurrence import Lagged
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol
+
+_ROUNDING = 1e-9  # of a cell; a lag that is this near a whole number of cells is that number
+
+
+def _in_cells(model: Model, delay: Delay, m: int) -> tuple[int, float]:
+    """Split a lag into whole cells and the part of one that is left."""
+    cells = delay.lag / model.horizon * m
+    whole = math.floor(cells + _ROUNDING)
+    return whole, max(cells - whole, 0.0)
+
+
+def with_short_delays(model: Model, m: int) -> Model:
+    """Mark the delays that are shorter than one of m cells, as they make a cell implicit."""
+    short = tuple(_in_cells(model, delay, m)[0] == 0 for delay in model.delays)
+    return _marked(model, short) if any(short) else model
+
+
+@per_model
+def _marked(model: Model, short: tuple[bool, ...]) -> Model:
+    delays = zip(model.delays, short, strict=True)
+    return replace(model, delays=tuple(delay._replace(is_short=own) for delay, own in delays))
+
+
+def _history_at(model: Model, delay: Delay, t: Array, noise: Array | None) -> Array:
+    starts = {} if noise is None else model.noises.named(noise[:, :1])
+    return evaluate(delay.history, t=np.clip(t, -delay.lag, 0), **starts)
+
+
+def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
+    """Give a history that jumps back and forth as a curve to average, as points could miss it."""
+    if not has_jumps(delay.history):
+        return None
+    s, lag = name("s"), number(delay.lag)
+    curve = substitute(delay.history, {"t": call("min", s - lag, number(0))}) * Node("<", (s, lag))
+    edges = edges_in(delay.history, delay.lag, lambda t: {"t": t - delay.lag})
+    return kernel_of(curve, model.horizon) if len(edges) > 1 else None
+
+
+class DelayedValue:
+    """One delay in a scheme that stores each cell's value at that ``position`` within the cell.
+
+    The delayed value is ``past`` plus ``own_share`` times the source's value in the current cell.
+    """
+
+    def __init__(self, model: Model, delay: Delay, position: float) -> None:
+        self.model, self.delay, self._position = model, delay, position
+        self._later, self._earlier = Symbol(Stage.STATE), Symbol(Stage.STATE)
+        part = Symbol(Stage.PER_CELL, lambda m: np.float64(_in_cells(model, delay, m)[1]))
+        if delay.is_short:
+            self.own_share, stored = 1 - part, part * self._later
+        else:
+            self.own_share, stored = ZERO, (1 - part) * self._later + part * self._earlier
+        stage = Stage.PER_CELL if names_in(delay.history) <= {"t"} else Stage.PER_PATH
+        history = ZERO if is_number(delay.history, 0) else Symbol(stage, self._from_history)
+        if stage is Stage.PER_CELL and (pulses := _pulses_of(model, delay)):
+            history = Symbol(stage, lambda m: pulses.s_averages(m)[:, None])
+        self.past = stored + history
+
+    def _from_history(self, m: int, noise: Array | None = None) -> Array:
+        """Give what the values before the first cell add to each cell's delayed value."""
+        (whole, part), h = _in_cells(self.model, self.delay, m), self.model.horizon / m
+        cells = np.arange(m)[:, None] - float(whole)
+        later, earlier = (
+            np.where(
+                own < 0, _history_at(self.model, self.delay, (own + self._position) * h, noise), 0
+            )
+            for own in (cells, cells - 1)
+        )
+        return (1 - part) * later + part * earlier
+
+    def storing(self, value: Symbol) -> Lagged:
+        def cells(m: int) -> int:
+            return max(_in_cells(self.model, self.delay, m)[0], 1)
+
+        return Lagged(value, cells, self._later, self._earlier)
+
+
+def delayed_at(
+    model: Model, delay: Delay, t: Array, source: tuple[Array, Array, Array], noise: Array
+) -> Array:
+    """Give a delayed value at the times t, from its source at 0, at the midpoints and at T."""
+    start, inside, end = source
+    m, when = len(inside), t - delay.lag
+    known = np.concatenate([[0], midpoints(m, model.horizon), [model.horizon]])
+    left = np.clip(np.searchsorted(known, when, "right") - 1, 0, m)
+    before, after = inside[np.maximum(left - 1, 0)], inside[np.minimum(left, m - 1)]
+    before[left == 0], after[left == m] = start, end
+    share = ((when - known[left]) / np.diff(known)[left])[:, None]
+    history = _history_at(model, delay, when[:, None], noise)
+    return np.where(when[:, None] < 0, history, before + share * (after - before))

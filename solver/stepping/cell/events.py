@@ -1,0 +1,56 @@
+"""Jumps and walls round a cell's continuous step, for the schemes that solve at its midpoint.
+
+The jumps of the first half are taken before that step, and those of the second half after it. So
+each value holds exactly the jumps that came before it, and no jump is more than half a cell off.
+"""
+
+from dataclasses import replace
+
+from solver.stepping.cell.history import History
+from solver.stepping.cell.jumps import jumped
+from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
+from solver.stepping.cell.walls import within_walls
+from solver.stepping.engine.recurrence import Recurrence
+from solver.stepping.engine.symbols import ZERO, Symbol
+
+
+class Events:
+    """One cell's jumps and walls. ``weights`` holds each term's kernel within the cell."""
+
+    def __init__(self, cell: Cell, history: History, weights: Vector, left: Vector) -> None:
+        self._cell, self._history, self._weights = cell, history, weights
+        self.early = jumped(cell, weights, left, LEFT, MIDDLE)
+        self.start = self.early.added_to(left)  # from which the continuous step sets out
+
+    def at_midpoint(self, free: Vector) -> list[Symbol]:
+        """Keep the values that the step gives at the midpoint within the walls."""
+        return within_walls(self._cell, self._weights, self.start, free, LEFT, MIDDLE)
+
+    def recurrence(
+        self, free: Vector, x: Vector, increments: dict[int, Symbol], stored: Vector
+    ) -> Recurrence:
+        """Finish the step, from its midpoint without the walls and within them.
+
+        ``increments`` holds those of the terms that do not jump, and delays store ``stored``.
+        """
+        cell, history, model = self._cell, self._history, self._cell.model
+        right = self._at_right(free, x, increments) if model.jump_terms or model.walls else x
+        late = jumped(cell, self._weights, right, MIDDLE, RIGHT)
+        jumps = {k: self.early.increments[k] + late.increments[k] for k in model.jump_terms}
+        walled = {wall.unknown: late.added_to(right)[wall.unknown] for wall in model.walls}
+        step = history.recurrence(x, increments | jumps, stored, walled)
+        operations = [own.operation for own in (self.early, late) if own.operation]
+        return replace(
+            step, noise_operations=operations, jump_moves=[*self.early.moves, *late.moves]
+        )
+
+    def _at_right(self, free: Vector, x: Vector, increments: dict[int, Symbol]) -> list[Symbol]:
+        """Give the state at the right node, before the jumps of the second half."""
+        cell, history = self._cell, self._history
+        before = self.early.added_to(history.added_to(cell.forcing_averages(RIGHT)))
+        moves = cell.summed_for_each_unknown(
+            lambda k, _: self._weights[k] * increments.get(k, ZERO)
+        )
+        right = [value + move for value, move in zip(before, moves, strict=True)]
+        right = history.with_short_delays(right, x)
+        return within_walls(cell, self._weights, x, right, MIDDLE, RIGHT, origin=free)

@@ -1,0 +1,94 @@
+"""Walls, met by the Brownian bridge between the two ends of a step.
+
+So a path is reflected or absorbed with the right chance, although neither end lies beyond the wall.
+"""
+
+import math
+
+import numpy as np
+
+from solver.equations.model import Wall
+from solver.equations.noise import bridge_extremes
+from solver.stepping.cell.iterated import covariation
+from solver.stepping.cell.quantities import Cell, Vector
+from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, summed
+
+
+def _magnified_noise(cell: Cell, wall: Wall, point: int) -> Symbol:
+    """Magnify the first noise by a factor of the wall's own, so that no two walls share digits."""
+    factor = bridge_extremes.MAGNIFICATION * math.exp(1 / (1 + cell.model.walls.index(wall)))
+    return cell.noises(point)[0] * (factor / math.sqrt(cell.model.horizon))
+
+
+def _variance_rate(cell: Cell, weights: Vector, unknown: int, x: Vector) -> Symbol:
+    loadings = [
+        (term.noise, weights[k] * cell.integrand(term, x))
+        for k, term in enumerate(cell.model.terms)
+        if term.target == unknown and term.noise is not None
+    ]
+    squared = summed(covariation(cell, i, j) * a * b for i, a in loadings for j, b in loadings)
+    return apply(np.abs, squared) if len(loadings) > 1 else squared  # rounding may leave it below 0
+
+
+def _distance(wall: Wall, value: Symbol) -> Symbol:
+    return (value - wall.level) * wall.inward
+
+
+def _beside(wall: Wall, start: Symbol, step: Symbol, variance: Symbol, digits: Symbol) -> Symbol:
+    """Give the end of a step that one wall may reflect or absorb."""
+    distance, away = _distance(wall, start), step * wall.inward
+    if not wall.absorbs:
+        return (
+            apply(bridge_extremes.reflected, distance, away, variance, digits) * wall.inward
+            + wall.level
+        )
+    # A path that starts on the wall always meets it, and so stays.
+    misses = is_above(
+        distance * (distance + away), variance / 2 * apply(bridge_extremes.exponential, digits)
+    )
+    return apply(np.add, (distance + away) * misses * wall.inward, fixed(wall.level))  # never -0
+
+
+def _unless_absorbed(wall: Wall, value: Symbol, otherwise: Symbol) -> Symbol:
+    """Give the wall's level where it holds a path at that value, and ``otherwise`` elsewhere."""
+    if not wall.absorbs:
+        return otherwise
+    is_free = is_above(_distance(wall, value), ZERO)
+    return is_free * otherwise + (1 - is_free) * wall.level
+
+
+def _between(
+    cell: Cell, unknown: int, start: Symbol, step: Symbol, variance: Symbol, point: int
+) -> Symbol:
+    """Give the end of an unknown's step, at that point of the cell, from its one or two walls."""
+    walls = sorted(cell.model.walls_of(unknown), key=lambda wall: not wall.absorbs)
+    first, second = walls[0], walls[-1]
+    met = _beside(first, start, step, variance, _magnified_noise(cell, first, point))
+    if len(walls) == 1:
+        return met
+    end = _beside(second, start, met - start, variance, _magnified_noise(cell, second, point))
+    # On a coarse grid a step can reach both, and neither may undo what the other has done.
+    end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
+    return _unless_absorbed(second, start, _unless_absorbed(first, met, end))
+
+
+def within_walls(
+    cell: Cell,
+    weights: Vector,
+    start: Vector,
+    free: Vector,
+    first: int,
+    last: int,
+    origin: Vector | None = None,
+) -> list[Symbol]:
+    """Give the unknowns at a cell's point ``last``, from ``start`` at its point ``first``.
+
+    Without walls they would move from ``origin``, which is the start unless given, to ``free``.
+    ``weights`` holds the terms' kernels.
+    """
+    x, origin = list(free), origin or start
+    for unknown in dict.fromkeys(wall.unknown for wall in cell.model.walls):
+        variance = _variance_rate(cell, weights, unknown, start) * cell.duration(last - first)
+        step = free[unknown] - origin[unknown]
+        x[unknown] = _between(cell, unknown, start[unknown], step, variance, last)
+    return x

@@ -1,0 +1,99 @@
+"""A program as a table of numbers, which is all that the compiled interpreter sees of it."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from solver.core.limits import check_time
+from solver.equations.noise import bridge_extremes
+from solver.stepping.engine.iteration import Iteration
+from solver.stepping.engine.program import Instruction, Program
+from solver.stepping.engine.symbols import Operation
+from solver.stepping.engine.ufunc_loops import has_loop, loop_of
+
+
+class Opcode(IntEnum):
+    CALL = 0  # one of NumPy's loops
+    HAND_BACK = 1  # an operation that needs Python, such as a caller's function
+    GUARD = 2  # start an iteration, if a register is positive on all paths
+    MEASURE = 3  # add a register's squares to the size of the iteration's step
+    SETTLE = 4  # jump out of the iteration, if that step was small enough
+    JUMP = 5
+    REFLECT = 6  # a step beside a wall, which would otherwise take a dozen loops
+    # Arithmetic is most of any step, and on a few hundred paths a call costs more than its work.
+    ADD = 7
+    SUBTRACT = 8
+    MULTIPLY = 9
+
+
+_ARITHMETIC: dict[Operation, Opcode] = {
+    np.add: Opcode.ADD,
+    np.subtract: Opcode.SUBTRACT,
+    np.multiply: Opcode.MULTIPLY,
+}
+
+# A line holds its code, up to five registers with the result's last, a loop's three addresses, and
+# the line to which it may jump.
+CODE, REGISTERS, LOOP, CONTEXT, AUXILIARY, TARGET = 0, 1, 6, 7, 8, 9
+
+
+class Bytecode:
+    """A line for each instruction, with each iteration written out as a loop."""
+
+    def __init__(self, program: Program) -> None:
+        self.size, self.numbers = program.size, dict(program.numbers)
+        self.handed_back: dict[int, tuple[Instruction, int]] = {}  # and the line at which to go on
+        self._lines: list[list[int]] = []
+        for instruction in program.with_copies():
+            self._write(instruction)
+        self.lines = np.array(self._lines, dtype=np.intp).reshape(-1, TARGET + 1)
+
+    def _add(self, code: Opcode, registers: Sequence[int] = (), loop: Sequence[int] = ()) -> int:
+        self._lines.append(
+            [code, *registers, *[0] * (LOOP - REGISTERS - len(registers)), *(loop or (0, 0, 0)), 0]
+        )
+        return len(self._lines) - 1
+
+    def _write(self, instruction: Instruction) -> None:
+        check_time()
+        operation, args, out, _ = instruction
+        if isinstance(operation, Iteration):
+            self._write_iteration(operation, instruction)
+        elif operation in _ARITHMETIC:
+            self._add(_ARITHMETIC[operation], (*args, out))
+        elif has_loop(operation):
+            self._add(Opcode.CALL, (*args, out), loop_of(operation))
+        else:
+            is_reflection = operation is bridge_extremes.reflected
+            line = (
+                self._add(Opcode.REFLECT, (*args, out))
+                if is_reflection
+                else self._add(Opcode.HAND_BACK)
+            )
+            self.handed_back[line] = instruction, line + 1
+
+    def _write_iteration(self, iteration: Iteration, instruction: Instruction) -> None:
+        size, again = iteration.size, iteration.again
+        results = range(instruction.out, instruction.out + size)
+        rest = instruction.args[2 * size + 1 :]
+        fresh = range(self.size, self.size + again.size - size - len(rest))
+        registers, self.size = [*results, *rest, *fresh], fresh.stop
+        self.numbers |= {registers[register]: value for register, value in again.numbers.items()}
+
+        def take_over(found: Sequence[int]) -> None:
+            for result, value, relative_step in zip(results, found, found[size:], strict=False):
+                self._write(Instruction(np.positive, (value,), result))
+                self._add(Opcode.MEASURE, [relative_step])
+
+        guard = self._add(Opcode.GUARD, [instruction.args[2 * size]])
+        take_over(instruction.args)
+        settle = self._add(Opcode.SETTLE)
+        for operation, args, out, count in again.with_copies():
+            own_args = tuple(registers[arg] for arg in args)
+            self._write(Instruction(operation, own_args, registers[out], count))
+        take_over(fresh)
+        end = self._add(Opcode.JUMP) + 1
+        self._lines[-1][TARGET], self._lines[settle][TARGET] = settle, end
+        careful = Instruction(iteration.otherwise, rest, instruction.out, size)
+        self.handed_back |= {guard: (careful, end), settle: (careful, end)}

@@ -1,0 +1,124 @@
+"""One cell's step, with all that it reads of the cells before, and leaves for those after."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.lazy import cached_property
+from solver.core.limits import allowance
+from solver.equations.structure.kernel import Kernel
+from solver.stepping.engine.program import Program
+from solver.stepping.engine.symbols import Operation, Stage, Symbol, is_leaf, sourced
+from solver.stepping.weights.averages import Sampling, diagonal_weights, final_weights, weight_table
+from solver.stepping.weights.tables import Table, dense_bytes, weighted_sums
+
+
+class Carried(NamedTuple):
+    """A value that goes from each cell to the next."""
+
+    now: Symbol
+    next: Symbol
+    start: Symbol
+
+    @property
+    def is_moving(self) -> bool:
+        return self.now.stage is Stage.STATE
+
+
+class Channel(NamedTuple):
+    """The history increments of one unknown that one kernel with memory weighs."""
+
+    target: int
+    kernel: Kernel
+    value: Symbol
+
+
+class Lagged(NamedTuple):
+    """A value that comes back after some cells. Before the first cell it counts as 0."""
+
+    value: Symbol
+    cells: Callable[[int], int]  # of the lag, on a grid of m; at least 1
+    later: Symbol  # the value of that many cells before
+    earlier: Symbol  # and that of the cell before it
+
+
+class NoiseOperation:
+    """An operation that needs more of the noise than its values in one cell."""
+
+    size = 1  # how many results it has
+
+    def on(self, m: int, noise: Array) -> Operation:
+        """Give the function that does it on that grid and those paths."""
+        raise NotImplementedError
+
+    def __call__(self, *args: Array) -> Array:
+        raise TypeError("it must be given its noise first")
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """One cell's step. `solver.stepping.engine.time_stepping` takes it through all cells."""
+
+    outputs: Sequence[Symbol]
+    carried: Sequence[Carried]
+    remembered: dict[int, Symbol]  # for each unknown with memory, its sum over the earlier cells
+    channels: Sequence[Channel]
+    sampling: Sampling
+    lagged: Sequence[Lagged] = ()
+    noise_operations: Sequence[NoiseOperation] = ()
+    # How far jumps move each unknown before the continuous step, and then how far after it.
+    jump_moves: Sequence[Symbol] = ()
+
+    @property
+    def past(self) -> list[Symbol]:
+        """What it reads of earlier cells, beside what is carried."""
+        taps = (tap for own in self.lagged for tap in (own.later, own.earlier))
+        return [*self.remembered.values(), *taps]
+
+    @property
+    def stored(self) -> list[Symbol]:
+        """What it leaves for later cells, beside what is carried."""
+        return [*(c.value for c in self.channels), *(own.value for own in self.lagged)]
+
+    def operations_on(self, m: int, noise: Array) -> dict[Operation, Operation]:
+        return {operation: operation.on(m, noise) for operation in self.noise_operations}
+
+    @cached_property
+    def _starts(self) -> Program:
+        return Program([carried.start for carried in self.carried], is_leaf)
+
+    def starts(self, m: int, noise: Array) -> list[Array]:
+        """Of what is carried, each of shape (paths,)."""
+        values = self._starts(*sourced(self._starts.inputs, m, noise))
+        return [np.full(noise.shape[2], value, dtype=float) for value in values]
+
+    def tables(self, m: int) -> list[Table]:
+        dense = {channel.kernel for channel in self.channels if channel.kernel.is_dense}
+        allowance().check_weights(len(dense), len(dense) * dense_bytes(m))
+        return [weight_table(channel.kernel, m, self.sampling) for channel in self.channels]
+
+
+class Stepped(NamedTuple):
+    outputs: Array  # (outputs, m, paths)
+    carried: list[Array]  # after the last cell, each of shape (paths,): the running sums first
+    channels: Sequence[Channel]
+    history_increments: Array  # (m, channels, paths)
+
+    def add_memory(self, to: Array, sampling: Sampling, *, with_own: bool) -> None:
+        """Weigh the past again, for other times. ``to`` has the shape (unknowns, m, paths)."""
+        m = len(self.history_increments)
+        for index, (target, kernel, _) in enumerate(self.channels):
+            values = self.history_increments[:, index]
+            to[target] += weighted_sums(weight_table(kernel, m, sampling), values)
+            if with_own:
+                to[target] += diagonal_weights(kernel, m, sampling)[:, None] * values
+
+    def at_end(self, unknowns: int, *, averages_s: bool) -> Array:
+        """The sums over all cells at t = T, shape (unknowns, paths)."""
+        sums, m = np.array(self.carried[:unknowns]), len(self.history_increments)
+        for index, (target, kernel, _) in enumerate(self.channels):
+            sums[target] += final_weights(kernel, m, averages_s) @ self.history_increments[:, index]
+        return sums

@@ -1,0 +1,1 @@
+"""One file for each method. `solver.stepping.methods` gives them their names."""

@@ -1,0 +1,93 @@
+"""Gear's backward differences of order 2 for the drift, on half cells. They are L-stable.
+
+A midpoint rule keeps a fast decay ringing until its cells resolve it. This scheme damps that decay
+within a step, so a stiff equation needs only the grid of its slow part. A step's drift adds
+
+    U = 2/3 h g(x) + 1/3 (the U of the step before)
+
+where x is the step's end. Noises, jumps, walls and kernels act as in the hybrid scheme.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core.arrays import Array, nodes
+from solver.equations.model import Model, Term
+from solver.equations.structure.kernel import Kernel, kernel_of
+from solver.language.expression.tree import number
+from solver.stepping.cell.constraints import clip_at_barriers
+from solver.stepping.cell.quantities import MIDDLE, RIGHT, Vector
+from solver.stepping.cell.switches import Held
+from solver.stepping.engine.recurrence import Carried
+from solver.stepping.engine.symbols import ONE, ZERO, Stage, Symbol
+from solver.stepping.scheme import Scheme
+from solver.stepping.schemes import hybrid
+
+# These steps take backward Euler, as a third of a transient's fall would carry a path past its
+# level. With four, x' = -x³ keeps its sign from a start of 1e12.
+_FIRST_STEPS = 4
+
+
+def _weights(steps: int) -> Array:
+    """Give the weight of each step's own rate. The step before has the rest."""
+    return np.where(np.arange(steps) < _FIRST_STEPS, 1, 2 / 3)[:, None]
+
+
+def _at_right_nodes(kernel: Kernel, steps: int) -> Array:
+    """Average a kernel that is free of t around each step's end, so that no pulse is lost."""
+    if kernel.s_mesh.is_plain:
+        return kernel(nodes(steps, kernel.horizon)[1:, None], kernel.horizon)
+    # Each rate covers as many half steps as it weighs in the end, with what later steps take over.
+    numbers = np.arange(steps)
+    firsts = 2 * numbers + (numbers >= _FIRST_STEPS)
+    sums = np.add.reduceat(kernel.s_averages(2 * steps), firsts)
+    rates = sums / np.diff(firsts, append=2 * steps)
+    if np.isfinite(at_end := kernel(kernel.horizon, kernel.horizon)):
+        rates[-1] = at_end  # as no average is centred there
+    return rates[:, None]
+
+
+def _is_rate(term: Term) -> bool:
+    return term.noise is None and not term.kernel.has_memory and term.kernel.constant is None
+
+
+class _BackwardDifferences(hybrid.Trapezoid):
+    """A coefficient that varies in time is part of the rate here, so its term's kernel is 1."""
+
+    def __init__(self, model: Model) -> None:
+        unit = kernel_of(number(1), model.horizon)
+        terms = (replace(term, kernel=unit) if _is_rate(term) else term for term in model.terms)
+        super().__init__(replace(model, terms=tuple(terms)))
+        self._weight = Symbol(Stage.PER_CELL, _weights)
+        drifts = {k: term for k, term in enumerate(model.terms) if term.noise is None}
+        self._earlier = {k: Symbol(Stage.STATE) for k in drifts}
+        self._coefficients = {
+            k: Symbol(Stage.PER_CELL, lambda steps, own=term: _at_right_nodes(own.kernel, steps))
+            for k, term in drifts.items()
+            if _is_rate(term)
+        }
+
+    def increment(self, k: int, before: Vector, after: Vector, held: Held) -> Symbol:
+        cell, term = self.cell, self.cell.model.terms[k]
+        rate = cell.formula(term.integrand, after, MIDDLE if term.pole_times else RIGHT, held)
+        own = self._weight * cell.h * self._coefficients.get(k, ONE) * rate
+        return own + (1 - self._weight) * self._earlier[k]
+
+    def carried(self, increments: Mapping[int, Symbol]) -> list[Carried]:
+        return [Carried(earlier, increments[k], ZERO) for k, earlier in self._earlier.items()]
+
+
+SCHEME = hybrid.with_rough_variant(
+    Scheme(
+        "BDF2",
+        "Itô",
+        1.0,
+        lambda model: hybrid.step_with(_BackwardDifferences(model), locates_switches=True),
+        steps_per_cell=2,
+        restores_variance=True,
+        damps=True,
+        finish=clip_at_barriers,
+    )
+)

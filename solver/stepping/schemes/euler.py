@@ -1,0 +1,85 @@
+"""Euler–Maruyama: everything is read at the left node. A half step reaches each midpoint."""
+
+from solver.equations.model import Model, Term
+from solver.equations.structure.poles import starts_on_a_pole
+from solver.stepping.cell.events import Events
+from solver.stepping.cell.history import History, diagonal_weight
+from solver.stepping.cell.iterated import covariation, directions, noise_feedback
+from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell
+from solver.stepping.engine.recurrence import Recurrence
+from solver.stepping.engine.symbols import Symbol, summed
+from solver.stepping.scheme import Scheme, usual_weak_order
+from solver.stepping.weights.averages import Sampling
+
+# With fractional noise, plain Euler has order 2H - 1, which is less than its usual 1/2 below this.
+_PLAIN_FROM_HURST = 0.75
+
+
+def _conversion(cell: Cell, noise: int, own: int, until: int) -> Symbol:
+    """Give half the mean of Δ_l Δ_z, which a pathwise integral has and a left-point sum lacks."""
+    hurst = cell.model.noises[own].hurst
+    if noise == own and 0.5 < hurst < _PLAIN_FROM_HURST:
+        return cell.duration(until) ** (2 * hurst) / 2
+    return covariation(cell, noise, own) / 2 * cell.duration(until)
+
+
+def step(model: Model) -> Recurrence:
+    """Each term adds g(x) Δ to the history, and Stratonovich's also its drift ½ Σ_l ρ ∇g · G_l."""
+    cell, history = Cell(model), History(model, Sampling.LEFT_TO_LEFT)
+    diagonal = [diagonal_weight(term, Sampling.LEFT_TO_MIDDLE) for term in model.terms]
+    left = history.added_to(cell.forcing_values(LEFT))
+    left = history.with_short_delays(left, left)
+    events = Events(cell, history, diagonal, left)
+    x = events.start
+
+    def increment(term: Term, until: int) -> Symbol:
+        plain = cell.integrand(term, x, LEFT) * cell.driver_increment(term, until)
+        if term.noise is None or not term.is_stratonovich:
+            return plain
+        drift = summed(
+            _conversion(cell, noise, term.noise, until)
+            * noise_feedback(cell, term, x, direction, LEFT)
+            for noise, direction in enumerate(directions(cell, x, diagonal, LEFT))
+        )
+        return plain + drift
+
+    half_step = cell.continuous_sums(lambda k, term: diagonal[k] * increment(term, MIDDLE))
+    running = [x[k] if k in history.delayed else own for k, own in enumerate(history.running)]
+    parts = zip(cell.forcing_values(MIDDLE), events.early.added_to(running), half_step, strict=True)
+    free = list(map(summed, parts))
+    increments = {k: increment(term, RIGHT) for k, term in model.continuous_terms.items()}
+    return events.recurrence(free, events.at_midpoint(free), increments, stored=left)
+
+
+def _weak_order(model: Model) -> float:
+    orders = [1.0]
+    for term in model.terms:
+        hurst = model.driver_of(term).hurst
+        if term.noise is None:
+            continue
+        if term.kernel.exponent:  # the variance that it misses near s = t
+            orders.append(2 * model.regularity_of(term))
+        if hurst >= _PLAIN_FROM_HURST and model.inputs_of(term.integrand):
+            orders.append(2 * hurst - 1)
+    return min(usual_weak_order(model), *orders)
+
+
+def _objection(model: Model) -> str | None:
+    if starts_on_a_pole(model):
+        return (
+            "Euler's scheme does not apply: it reads the drift at the start, where it is infinite"
+        )
+    return None
+
+
+SCHEME = Scheme(
+    "Euler–Maruyama",
+    "Itô",
+    0.5,
+    step,
+    weak_order=_weak_order,
+    judges=("filippov", "walsh-ito"),
+    objection=_objection,
+    # With memory, the past looks different from the midpoint, and is summed again.
+    midpoint_memory=Sampling.LEFT_TO_MIDDLE,
+)

@@ -1,0 +1,49 @@
+"""Full truncation, after Lord, Koekkoek and van Dijk, for unknowns whose noise dies at a barrier.
+
+A step may pass the barrier, but every term reads the value on it, and so does the user. Prices are
+stepped by their logarithms.
+"""
+
+from dataclasses import replace
+from functools import cache
+
+from solver.equations.model import Model
+from solver.language.expression.tree import call, name, number, substitute
+from solver.stepping.cell.constraints import barriers, clip_at_barriers
+from solver.stepping.scheme import Scheme
+from solver.stepping.schemes import walsh_ito
+
+
+def _truncated(model: Model) -> Model:
+    """Make every integrand read an unknown that has passed its barrier as lying on it."""
+    terms = model.terms
+    for unknown, value, inward, _ in barriers(model):
+        key = model.unknowns[unknown]
+        inside = {key: call("max" if inward > 0 else "min", name(key), number(value))}
+        terms = tuple(replace(term, integrand=substitute(term.integrand, inside)) for term in terms)
+    return replace(model, terms=terms)
+
+
+def _objection(model: Model) -> str | None:
+    if barriers(model):
+        return None
+    return "full truncation needs an unknown whose noise dies at a level, as √x does at 0"
+
+
+@cache
+def _with_truncation(scheme: Scheme) -> Scheme:
+    return replace(
+        scheme,
+        label="Full truncation",
+        step=lambda model: scheme.step(_truncated(model)),
+        takes_logarithms=True,
+        finish=clip_at_barriers,
+    )
+
+
+def _variant(model: Model) -> Scheme | None:
+    scheme = walsh_ito.SCHEME.variant(model)
+    return scheme and _with_truncation(scheme)
+
+
+SCHEME = replace(_with_truncation(walsh_ito.SCHEME), objection=_objection, variant=_variant)

@@ -1,0 +1,163 @@
+"""Square-root variances by their integrals, after Abi Jaber and Attal (arXiv:2504.19885).
+
+Over a cell, Z = ∫√V dW is a Brownian motion read at the time U = ∫V dt, and the equation makes U
+a linear function of Z. So U is the time at which a Brownian motion meets a line, which has the
+inverse Gaussian law. U is never negative, and a price that is stepped by U and Z is a martingale.
+
+That paper puts all of a cell's noise at its left node. Here it is spread over the cell, as in the
+Walsh schemes, which leaves far less bias. It moves to the left only where V is near 0.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core.arrays import TINY
+from solver.equations.model import Model, Term
+from solver.equations.noise import inverse_gaussian
+from solver.equations.structure.prices import is_driven_by, is_linear_in, variances
+from solver.stepping.cell.implicit import solve_cell
+from solver.stepping.cell.iterated import covariation
+from solver.stepping.cell.quantities import LEFT, RIGHT, Vector
+from solver.stepping.cell.variance_values import keep_positive, rough_variances, roughen
+from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, fixed, summed
+from solver.stepping.scheme import Scheme
+from solver.stepping.schemes import walsh_ito
+
+# The noise is halfway to the left node where the variance of U, over its squared mean, is this.
+# With more, V's running sum dips below 0 more often, and calls come out too high. With less, they
+# come out too low. Between 1 and 4, Andersen's hard cases are within 0.4% on 32 cells.
+_HALFWAY = 2.0
+
+
+class _Draw(NamedTuple):
+    """What one variance does in a cell."""
+
+    average: Symbol  # U / h
+    surplus: Symbol  # Z, less what the variance's noise would add at that constant average
+    correlations: Vector  # of each noise with the variance's own
+
+
+def _at_least_zero(value: Symbol) -> Symbol:
+    return apply(np.maximum, value, ZERO)
+
+
+class _Step(walsh_ito.Step):
+    """Walsh–Itô's step, with each variance's average and each integral against √V dW drawn."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._draws = {index: self._draw(index) for index in variances(model)}
+
+    def _draw(self, index: int) -> _Draw:
+        cell, count = self.cell, len(self.model.unknowns)
+        at_zero, at_one = (self.own_drift([value] * count)[index] for value in (ZERO, ONE))
+        damping = 1 / (1 + at_zero - at_one)
+        before = self.history.added_to(cell.forcing_averages(LEFT))[index]
+        mean = _at_least_zero((before + at_zero) * damping)
+        volatility, increment, correlations = self._own_noise(index)
+        # The average is mean + volatility · damping · Z / 2, and Z has the variance mean · h.
+        variation = apply(np.abs, volatility * damping) * (cell.h**0.5 / 2) / (mean + TINY) ** 0.5
+        variation = apply(np.minimum, variation, fixed(inverse_gaussian.MAX_VARIATION / 2))
+        nearness = variation**2 / (variation**2 + _HALFWAY)
+        variation *= 1 + _left_node_excess(self.model.terms_of(index, True)) * nearness
+        deviate = apply(inverse_gaussian.standardised, increment / cell.h**0.5, variation)
+        average = _at_least_zero(mean * (1 + variation * deviate))
+        surplus = (mean * cell.h) ** 0.5 * deviate - average**0.5 * increment
+        return _Draw(average, surplus, correlations)
+
+    def _own_noise(self, index: int) -> tuple[Symbol, Symbol, Vector]:
+        """Join a variance's noise terms into ν √V dB. Give ν, ΔB and each noise's correlation."""
+        cell, ones = self.cell, [ONE] * len(self.model.unknowns)
+        loadings = [
+            (term.noise, self.diagonal[k] * cell.integrand(term, ones))
+            for k, term in enumerate(self.model.terms)
+            if term.target == index and term.noise is not None
+        ]
+        covariances = [
+            summed(covariation(cell, noise, own) * loading for own, loading in loadings)
+            for noise in range(len(self.model.noises))
+        ]
+        squared = summed(covariances[own] * loading for own, loading in loadings)
+        volatility = _at_least_zero(squared) ** 0.5 + TINY
+        increment = summed(loading * cell.increments(RIGHT)[own] for own, loading in loadings)
+        return volatility, increment / volatility, [c / volatility for c in covariances]
+
+    def noise_increment(self, term: Term, until: int) -> Symbol:
+        index = _variance_of(self.model, term)
+        if index is None:
+            return super().noise_increment(term, until)
+        assert term.noise is not None
+        cell, draw = self.cell, self._draws[index]
+        factor = cell.integrand(term, [ONE if i == index else r for i, r in enumerate(self.r)])
+        steady = draw.average**0.5 * cell.driver_increment(term, RIGHT)
+        return factor * (steady + draw.correlations[term.noise] * draw.surplus) * (until / RIGHT)
+
+    def solved(self, known: Vector) -> list[Symbol]:
+        def others_drift(x: Vector) -> Vector:
+            return [ZERO if i in self._draws else own for i, own in enumerate(self.own_drift(x))]
+
+        known = [self._draws[i].average if i in self._draws else v for i, v in enumerate(known)]
+        return solve_cell(known, others_drift, self.cell.pole_distances)
+
+
+def _left_node_excess(noises: list[Term]) -> float:
+    """Give by what share a cell's noise weighs more on the next cell's average than on its own.
+
+    A noise that weighs that much more on its own cell cannot take the next one below 0.
+    """
+    return max(2 ** (2 - max(term.kernel.exponent for term in noises)) - 3, 0.0)
+
+
+def _variance_of(model: Model, term: Term) -> int | None:
+    """Give the variance whose root drives a term, if there is just one."""
+    found = [index for index in variances(model) if is_driven_by(model, term, index)]
+    return found[0] if len(found) == 1 else None
+
+
+def _objection(model: Model) -> str | None:
+    if not variances(model):
+        return (
+            "the inverse Gaussian scheme needs a variance with a linear drift and the noise √V dW"
+        )
+    if model.walls:
+        return "the inverse Gaussian scheme draws a cell's noise whole, and a wall needs its bridge"
+    rough = rough_variances(model)
+    for term in model.terms:
+        is_rough = model.is_rough_term(term) or model.is_rough_fractional_term(term)
+        needs_points = any(
+            index in model.inputs_of(term.integrand)
+            and not (is_linear_in(model, term, index) or _variance_of(model, term) == index)
+            for index in rough
+        )
+        if needs_points or (is_rough and term.target not in rough):
+            return (
+                "the inverse Gaussian scheme gives only the averages of what is rough, and this "
+                "equation needs more"
+            )
+    return None
+
+
+def _variant(model: Model) -> Scheme | None:
+    if rough_variances(model):
+        return _ROUGH_SCHEME
+    is_all_drawn = all(t.noise is None or _variance_of(model, t) is not None for t in model.terms)
+    return _LEAN_SCHEME if is_all_drawn and not any(f.is_random for f in model.forcings) else None
+
+
+SCHEME = Scheme(
+    "Inverse Gaussian",
+    "Itô",
+    0.5,
+    lambda model: _Step(model).recurrence(),
+    weak_order=lambda _: 1.0,
+    restores_variance=True,
+    has_close_paths=False,
+    takes_logarithms=True,
+    finish=keep_positive,
+    objection=_objection,
+    variant=_variant,
+)
+_ROUGH_SCHEME: Scheme = replace(SCHEME, finish=roughen, finishes_from_midpoints=True)
+_LEAN_SCHEME: Scheme = replace(SCHEME, noise_steps_per_cell=1)  # it reads no noise at a midpoint

@@ -1,0 +1,28 @@
+"""Walsh–Itô on the logarithms of prices. They stay positive, and a constant volatility is exact."""
+
+from dataclasses import replace
+from functools import cache
+
+from solver.equations.model import Model
+from solver.equations.structure.prices import prices
+from solver.stepping.scheme import Scheme
+from solver.stepping.schemes import walsh_ito
+
+
+def _objection(model: Model) -> str | None:
+    if prices(model):
+        return None
+    return "the log-price scheme needs a price: an unknown whose every term is proportional to it"
+
+
+@cache
+def _on_logarithms(scheme: Scheme) -> Scheme:
+    return replace(scheme, label="Log-price", takes_logarithms=True)
+
+
+def _variant(model: Model) -> Scheme | None:
+    scheme = walsh_ito.SCHEME.variant(model)
+    return scheme and _on_logarithms(scheme)
+
+
+SCHEME = replace(_on_logarithms(walsh_ito.SCHEME), objection=_objection, variant=_variant)

@@ -1,0 +1,83 @@
+"""The paper's system with an Itô integrand: read before the cell's noise, as Milstein's is."""
+
+from solver.equations.model import Model, Term
+from solver.stepping.cell.events import Events
+from solver.stepping.cell.history import History, diagonal_weight
+from solver.stepping.cell.implicit import solve_cell
+from solver.stepping.cell.iterated import directions, milstein
+from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
+from solver.stepping.engine.recurrence import Recurrence
+from solver.stepping.engine.symbols import ZERO, Symbol
+from solver.stepping.scheme import Scheme
+from solver.stepping.schemes import hybrid
+from solver.stepping.weights.averages import Sampling
+
+
+class Step:
+    """X = r + Σ K_jj (g(X) h/2 for time, and Milstein's step from r over δ for a noise)."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.cell, self.history = model, Cell(model), History(model, Sampling.AVERAGE)
+        self.diagonal = [diagonal_weight(term, Sampling.AVERAGE) for term in model.terms]
+        left = self.history.added_to(self.cell.forcing_averages(LEFT))
+        self.events = Events(
+            self.cell, self.history, self.diagonal, self.history.with_short_delays(left, left)
+        )
+        self.r = self.events.start
+        # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
+        if any(term.noise is None and term.kernel.exponent for term in model.terms):
+            self.r = solve_cell(
+                self.events.early.added_to(left), self.own_drift, self.cell.pole_distances
+            )
+        self._towards = directions(self.cell, self.r, self.diagonal)
+
+    def own_drift(self, x: Vector) -> list[Symbol]:
+        """Give what the cell's own drift adds to each unknown's average over the cell."""
+        cell = self.cell
+        drifts = cell.summed_for_each_unknown(
+            lambda k, t: (
+                self.diagonal[k] * cell.duration(MIDDLE) * cell.integrand(t, x)
+                if t.noise is None
+                else ZERO
+            )
+        )
+        return self.history.with_short_delays(drifts, x)
+
+    def noise_increment(self, term: Term, until: int) -> Symbol:
+        """Give a noise term's integral from the left node to that point, without its kernel."""
+        return milstein(self.cell, term, self.r, self._towards, until)
+
+    def solved(self, known: Vector) -> list[Symbol]:
+        """Solve X = known + the cell's own drift at X."""
+        return solve_cell(known, self.own_drift, self.cell.pole_distances)
+
+    def recurrence(self) -> Recurrence:
+        cell = self.cell
+        own_noise = cell.continuous_sums(
+            lambda k, t: (
+                ZERO if t.noise is None else self.diagonal[k] * self.noise_increment(t, MIDDLE)
+            )
+        )
+        before = self.events.early.added_to(self.history.added_to(cell.forcing_averages(MIDDLE)))
+        free = self.solved([a + b for a, b in zip(before, own_noise, strict=True)])
+        x = self.events.at_midpoint(free)
+        history_increments = {
+            k: cell.integrand(t, x) * cell.h if t.noise is None else self.noise_increment(t, RIGHT)
+            for k, t in self.model.continuous_terms.items()
+        }
+        return self.events.recurrence(free, x, history_increments, stored=x)
+
+
+def step(model: Model) -> Recurrence:
+    return Step(model).recurrence()
+
+
+def _variant(model: Model) -> Scheme | None:
+    if model.is_rough:
+        return hybrid.SCHEME
+    if any(map(model.is_rough_fractional_term, model.terms)):
+        return hybrid.FRACTIONAL_SCHEME
+    return None
+
+
+SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, step, judges=("filippov",), variant=_variant)

@@ -1,0 +1,245 @@
+"""Run a scheme on a grid. `solve`, reference solutions and `expect` all come this way."""
+
+from dataclasses import replace
+from enum import Flag, auto
+
+import numpy as np
+
+from solver.core.arrays import Array, end_lost_paths, midpoints, nodes
+from solver.equations.model import Model, per_model
+from solver.equations.noise.brownian import on_grid
+from solver.equations.structure.prices import in_logarithms, prices
+from solver.language.expression.ties import JUMP_TIE, tied_sum
+from solver.stepping.cell.constraints import absorb, constrain, has_left_the_domain, pin_end
+from solver.stepping.cell.delays import delayed_at, with_short_delays
+from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, noise_at, start_values
+from solver.stepping.engine.backend import Backend
+from solver.stepping.engine.interpreted import NUMPY
+from solver.stepping.engine.recurrence import Recurrence, Stepped
+from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
+from solver.stepping.methods import DEFAULT_METHOD, scheme_for
+from solver.stepping.scheme import Scheme, Trajectory
+from solver.stepping.weights.averages import Sampling
+
+
+class Points(Flag):
+    """Where the unknowns are wanted. Their values at T come with any choice."""
+
+    END = 0
+    MIDPOINTS = auto()
+    NODES = auto()
+    JUMPS = auto()  # beside the nodes: just after each step's early jumps, and before its late ones
+
+
+def logarithms(model: Model, scheme: Scheme) -> tuple[int, ...]:
+    """Give the unknowns that a scheme steps by their logarithms."""
+    return prices(model) if scheme.takes_logarithms else ()
+
+
+def _stepped_model(model: Model, scheme: Scheme) -> Model:
+    return in_logarithms(model) if logarithms(model, scheme) else model
+
+
+@per_model
+def stated_step(model: Model, scheme: Scheme) -> Recurrence:
+    """State a scheme's step in symbols, once for each model."""
+    return scheme.step(_stepped_model(model, scheme))
+
+
+@per_model
+def _simplified_step(model: Model, scheme: Scheme) -> Recurrence:
+    return with_linear_combinations(stated_step(model, scheme))
+
+
+@per_model
+def staged_step(model: Model, scheme: Scheme, points: Points, backend: Backend) -> StagedStep:
+    """Stage a scheme's step, with outputs for the jumps' moves, the midpoints and the nodes."""
+    step = _simplified_step(model, scheme)
+    outputs = list(step.jump_moves) if Points.JUMPS in points else []
+    if scheme.steps_per_cell == 2:
+        return StagedStep(
+            replace(step, outputs=[*outputs, *step.outputs] if points else []), backend
+        )
+    outputs += step.outputs if Points.MIDPOINTS in points else []
+    if Points.NODES in points:
+        outputs += [running_sum.next for running_sum in step.carried]
+    return StagedStep(replace(step, outputs=outputs), backend)
+
+
+class Stepper:
+    """A method on m cells, with all that does not depend on the noise computed."""
+
+    @np.errstate(all="ignore")
+    def __init__(
+        self,
+        model: Model,
+        m: int,
+        method: str = DEFAULT_METHOD,
+        points: Points = Points.MIDPOINTS,
+        backend: Backend = NUMPY,
+    ) -> None:
+        self.model, self.scheme = model, scheme_for(model, method)
+        points = points if model.jump_terms else points & ~Points.JUMPS
+        is_checked = bool(model.moving_boundaries)  # all along each path
+        needs_midpoints = self.scheme.finishes_from_midpoints or model.delays or is_checked
+        self.points = points | Points.MIDPOINTS if needs_midpoints else points
+        self._is_end_only = points is Points.END and not is_checked
+        self.steps = m * self.scheme.steps_per_cell
+        staged = staged_step(
+            with_short_delays(model, self.steps), self.scheme, self.points, backend
+        )
+        self._averages_s = staged.step.sampling.averages_s
+        self._run = staged.on(self.steps)
+
+    @np.errstate(all="ignore")
+    def __call__(self, noise: Array, out: Array | None = None) -> Trajectory:
+        """Solve on noises of shape (noises, N + 1, paths). A failed path is NaN from then on.
+
+        If only the midpoints are wanted, they can be written to ``out``.
+        """
+        by_steps = self._by_half_cells if self.scheme.steps_per_cell == 2 else self._by_cells
+        found = by_steps(noise, out)
+        if self._is_end_only:
+            found = found._replace(x=found.x[:, -1:])
+        for index in logarithms(self.model, self.scheme):
+            beside = found.pieces[:, index : index + 1]
+            for values in (found.x[index], found.nodes[index], found.end[index], beside):
+                np.exp(values, out=values)
+            found.nodes[index, :1] = self.model.start[index]  # to the last digit
+        self.scheme.finish(self.model, self.steps, found, noise)
+        if self.model.moving_boundaries:
+            self._end_paths_that_leave(found, noise)
+        found = self._constrained(found)
+        is_lost = ~np.isfinite(found.end).all(axis=0)
+        for values in (found.x, found.nodes):
+            if values.size:
+                is_lost |= np.isnan(end_lost_paths(values)[0, -1])
+        found.end[:, is_lost] = np.nan
+        return found
+
+    def _end_paths_that_leave(self, found: Trajectory, noise: Array) -> None:
+        """Set each path to NaN from where it truly passes a moving boundary, in place."""
+        model, m = self.model, found.x.shape[1]
+        starts = start_values(model, self.steps, noise)
+        x = np.concatenate([starts[:, None], found.x, found.end[:, None]], axis=1)
+        t = np.array([0, *midpoints(m, model.horizon), model.horizon])[:, None]
+        has_left = has_left_the_domain(model, x, t)
+        found.x[:, has_left[1:-1]], found.end[:, has_left[-1]] = np.nan, np.nan
+        if found.nodes.size:
+            found.nodes[:, 1:][:, has_left[1:-1].repeat(self.steps // m, axis=0)] = np.nan
+
+    def _constrained(self, found: Trajectory) -> Trajectory:
+        model, overshoot = self.model, found.end.copy()
+        absorb(model, found.end)
+        overshoot -= found.end
+        if found.x.size:
+            constrain(model, found.x, midpoints(found.x.shape[1], model.horizon)[:, None])
+        constrain(model, found.end, model.horizon)
+        pin_end(model, found.end)
+        if found.nodes.size:
+            constrain(model, found.nodes[:, 1:], nodes(self.steps, model.horizon)[1:, None])
+            found.nodes[:, -1] = found.end
+        return found._replace(overshoot=overshoot)
+
+    def _by_cells(self, noise: Array, out: Array | None) -> Trajectory:
+        model, count = self.model, len(self.model.unknowns)
+        x = at_nodes = np.empty((count, 0, noise.shape[2]))
+        if Points.NODES in self.points:
+            stepped, values = self._run_after_start(
+                noise, 2 if Points.MIDPOINTS in self.points else 1
+            )
+            at_nodes = values[-count:]
+            self._complete_nodes(at_nodes[:, 1:], stepped, noise)
+        else:
+            stepped = self._run(noise, out)
+        if Points.MIDPOINTS in self.points:
+            x = stepped.outputs[self._move_rows :][:count]
+            if self.scheme.midpoint_memory:
+                stepped.add_memory(x, self.scheme.midpoint_memory, with_own=False)
+        sums = stepped.at_end(count, averages_s=self._averages_s)
+        found = Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
+        if model.delays:
+            self._complete_delays(found, noise)
+        return self._with_pieces(found, stepped, noise, MIDDLE)
+
+    def _complete_delays(self, found: Trajectory, noise: Array) -> None:
+        """Give the delayed values at T and at the nodes, in place. They have no running sums."""
+        model, starts = self.model, start_values(self.model, self.steps, noise)
+        t = nodes(self.steps, model.horizon)[1:] if found.nodes.size else np.array([model.horizon])
+        for delay in model.delays:
+            source = starts[delay.source], found.x[delay.source], found.end[delay.source]
+            values = delayed_at(model, delay, t, source, noise)
+            found.end[delay.unknown] = values[-1]
+            if found.nodes.size:
+                found.nodes[delay.unknown, 1:] = values
+
+    def _by_half_cells(self, noise: Array, out: Array | None) -> Trajectory:
+        count = len(self.model.unknowns)
+        stepped, values = self._run_after_start(noise, 1 if self.points else 0)
+        x = at_nodes = np.empty((count, 0, noise.shape[2]))
+        if Points.MIDPOINTS in self.points:
+            x = np.empty_like(values[:, 1::2]) if out is None else out
+            x[:] = values[:, 1::2]
+        if Points.NODES in self.points:
+            at_nodes = values
+        found = Trajectory(x, at_nodes, np.array(stepped.carried[count : 2 * count]))
+        return self._with_pieces(found, stepped, noise, RIGHT)
+
+    @property
+    def _move_rows(self) -> int:
+        return 2 * len(self.model.unknowns) if Points.JUMPS in self.points else 0
+
+    def _with_pieces(
+        self, found: Trajectory, stepped: Stepped, noise: Array, point: int
+    ) -> Trajectory:
+        """Add the values beside the jumps. Those up to that point of a step come before it."""
+        if not self._move_rows:
+            return found
+        model, (early, late) = self.model, np.split(stepped.outputs[: self._move_rows], 2)
+        count = len(model.unknowns)
+        pieces = np.empty((2, count + len(noise), *early.shape[1:]))
+        x, noises = pieces[:, :count], pieces[:, count:]
+        x[0], x[1] = found.nodes[:, :-1], found.nodes[:, 1:]
+        for values, moves, sign in ((x[0], early, 1), (x[1], late, -1)):
+            jumps = np.flatnonzero(moves != 0)
+            values.flat[jumps] = tied_sum(values.flat[jumps], sign * moves.flat[jumps], JUMP_TIE)
+        for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
+            x[:, unknown][tied_sum(x[:, unknown], -level) == 0] = level
+        for k, driver in enumerate(model.noises.drivers):
+            for values, side in zip(noises, (LEFT, RIGHT), strict=True):
+                values[k] = noise_at(noise, self.steps, point if driver.jump_size else side)[k]
+        return found._replace(pieces=pieces)
+
+    def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
+        """Run a step that gives that many values of each unknown, into rows after the starts."""
+        starts = start_values(_stepped_model(self.model, self.scheme), self.steps, noise)
+        starts = np.vstack([np.zeros((self._move_rows, noise.shape[2])), *[starts] * copies])
+        values = np.empty((len(starts), self.steps + 1, noise.shape[2]))
+        values[:, 0] = starts
+        return self._run(noise, values[:, 1:]), values[self._move_rows :]
+
+    def _complete_nodes(self, running_sums: Array, stepped: Stepped, noise: Array) -> None:
+        """Add the kernels with memory and the forcings, in place."""
+        model = self.model
+        sampling = Sampling.TO_RIGHT if self._averages_s else Sampling.LEFT_TO_RIGHT
+        stepped.add_memory(running_sums, sampling, with_own=True)
+        if not all(forcing.is_steady for forcing in model.forcings):
+            t = nodes(self.steps, model.horizon)[1:, None]
+            running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
+
+
+def at_nodes(
+    model: Model, steps: int, noise: Array, backend: Backend = NUMPY, method: str = DEFAULT_METHOD
+) -> Array:
+    """Solve in that many steps, and give the unknowns at their nodes."""
+    m = steps // scheme_for(model, method).steps_per_cell
+    return Stepper(model, m, method, Points.NODES, backend)(noise).nodes
+
+
+def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
+    """Evaluate each f that is not steady. A steady one is in the running sums already."""
+    values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))
+    for own, forcing in zip(values, model.forcings, strict=True):
+        if not forcing.is_steady:
+            own[...] = forcing(t, noise)
+    return values

@@ -1,0 +1,168 @@
+"""The distribution of x at one time: each method's histogram, and the truth's."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.accuracy.references.exact_law import STEPS, Law, exact_law
+from solver.core.arrays import Array
+from solver.equations.model import Wall
+from solver.studies.cache.work import Work
+from solver.studies.ensembles.cached_summaries import Summary, summarised
+from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.path_statistics import PathStatistic, SampleOf, TrueSample, kept_count
+from solver.studies.ensembles.summaries import kept_times
+from solver.studies.ensembles.true_curves import known_curves
+
+_IDEAL_SIZE = 40_000
+_ROUNDING = 1e-6  # of samples, which are kept in single precision
+_EXAMINED = 4001  # values, which are enough to recognise a count
+_UNEVEN = 0.01  # of a spacing; single precision can put a count's values this far off
+_SPIKE = 3  # a density that is this many times its tallest bin would flatten the histograms
+
+
+class Distribution(NamedTuple):
+    time: float
+    bins: Array
+    densities: dict[str, Array]
+    outside: dict[str, int]  # paths that are lost, or lie beyond the bins
+    true_x: Array  # the bins again, unless the true density is a curve
+    true_density: Array
+    is_exact_law: bool
+    value: float | None  # the one that it takes, if it is not random at this time
+
+
+def cell_at(ensemble: Ensemble, fraction: float) -> int | None:
+    """Find the kept midpoint that is nearest to this fraction of the interval, or None for T."""
+    gaps = np.abs(kept_times(ensemble) - fraction * ensemble.model.horizon)
+    return None if fraction == 1 else int(gaps.argmin())
+
+
+def time_of(ensemble: Ensemble, cell: int | None) -> float:
+    return ensemble.model.horizon if cell is None else float(kept_times(ensemble)[cell])
+
+
+def ideal_sample(law: Law, ensemble: Ensemble, cell: int | None) -> Array:
+    """Give the exact law's values at evenly spaced probabilities, at that cell's time."""
+    return law.ideal_sample(
+        round(time_of(ensemble, cell) / ensemble.model.horizon * STEPS), _IDEAL_SIZE
+    )
+
+
+def _lattice_spacing(values: Array) -> float:
+    """Give the spacing of values that recur at even distances, as counts do, and otherwise 0."""
+    some = values[:: len(values) // _EXAMINED + 1]
+    gaps = np.diff(np.unique(some.astype(np.float32)).astype(float))
+    gaps = gaps[gaps > _ROUNDING * np.abs(some).max(initial=0)]
+    if not 2 <= len(gaps) < len(some) / 2:
+        return 0.0
+    multiples = np.round(gaps / gaps.min())
+    spacing = float(gaps.sum() / multiples.sum())
+    return spacing if np.allclose(gaps, multiples * spacing, rtol=0, atol=_UNEVEN * spacing) else 0
+
+
+def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
+    """Give edges that hold nearly all of a sample, as many as suit that number of paths.
+
+    They end at the walls, as a bin that reached beyond one would show too low a density. For a
+    count they lie between its values, so that each bin holds equally many of those.
+    """
+    finite = sample[np.isfinite(sample)].astype(float)
+    low, high = np.quantile(finite, (0.002, 0.995)) if len(finite) else (0.0, 0.0)
+    pad = 0.1 * (high - low) or 0.01 * abs(high) or 0.5
+    low, high = low - pad, high + pad
+    for wall in walls:
+        slack = _ROUNDING * (abs(wall.level) + pad)
+        if wall.inward > 0:
+            low = max(low, wall.level - slack)
+        else:
+            high = min(high, wall.level + slack)
+    count = int(np.clip(2.5 * paths ** (1 / 3), 8, 60))
+    if spacing := _lattice_spacing(finite):
+        width = spacing * math.ceil((high - low) / count / spacing)
+        least = finite[finite >= low].min()
+        first = least - spacing / 2
+        return first + width * np.arange(math.ceil((high - first) / width) + 1)
+    return np.linspace(low, high, count + 1)
+
+
+def histogram(sample: Array, bins: Array) -> Array:
+    counts = np.histogram(sample[np.isfinite(sample)], bins)[0]
+    return np.asarray(counts / (len(sample) * np.diff(bins)))
+
+
+def law_density(ideal: Array, bins: Array) -> tuple[Array, Array]:
+    """Probability over distance between quantiles. A law that folds, or has spikes, gets bins."""
+    stride, steps = 40, np.diff(ideal)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        return bins, histogram(ideal, bins)
+    x = np.sort(ideal)[stride // 2 :: stride]
+    density, binned = stride / len(ideal) / np.diff(x), histogram(ideal, bins)
+    if density.max() > _SPIKE * binned.max():
+        return bins, binned
+    return (x[:-1] + x[1:]) / 2, density
+
+
+class _Histograms(NamedTuple):
+    bins: Array
+    densities: Array
+    x: Array
+    y: Array
+    span: Array  # of the true values
+
+
+@dataclass(frozen=True)
+class _AtCell(Summary[_Histograms]):
+    methods: tuple[str, ...]
+    cell: int | None  # None for T itself
+    has_law: bool
+    result = _Histograms
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [*map(SampleOf, self.methods), *([] if self.has_law else [TrueSample()])]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> _Histograms:
+        share = time_of(ensemble, self.cell) / ensemble.model.horizon
+        law = exact_law(ensemble.model, ensemble.output) if self.has_law else None
+        if law:
+            truth = ideal_sample(law, ensemble, self.cell)
+        else:
+            truth = gathered[TrueSample()].x[round(share * kept_count(ensemble.m))]
+        bins, samples = (
+            bins_for(truth, ensemble.paths, ensemble.walls),
+            (gathered[SampleOf(m)] for m in self.methods),
+        )
+        densities = [
+            histogram(s.end if self.cell is None else s.x[self.cell], bins) for s in samples
+        ]
+        curve = law_density(truth, bins) if law else (bins, histogram(truth, bins))
+        return _Histograms(bins, np.array(densities), *curve, np.array([truth.min(), truth.max()]))
+
+
+def distribution(
+    ensemble: Ensemble, methods: Sequence[str], fraction: float, work: Work
+) -> Distribution:
+    """At T itself, or at the kept midpoint that is nearest to this fraction of the interval."""
+    cell = cell_at(ensemble, fraction)
+    has_law = bool(known_curves(ensemble, work).band.size)
+    summary = _AtCell(tuple(methods), cell, has_law)
+    found = summarised(ensemble, [summary], work)[summary]
+    densities, widths = dict(zip(methods, found.densities, strict=True)), np.diff(found.bins)
+    outside = {m: round(float(1 - d @ widths) * ensemble.paths) for m, d in densities.items()}
+    is_certain = found.span[0] == found.span[1] and (
+        has_law or ensemble.paths > 1 or not ensemble.is_random
+    )
+    return Distribution(
+        time_of(ensemble, cell),
+        found.bins,
+        densities,
+        outside,
+        found.x,
+        found.y,
+        has_law,
+        float(found.span[0]) if is_certain else None,
+    )

@@ -1,0 +1,164 @@
+"""Gather per-path statistics from cached batches, computing only those that are missing."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver.accuracy.references.reference import ReferenceSolution, finest_level, reference_solution
+from solver.core.arrays import Array
+from solver.core.lazy import cached_property
+from solver.equations.model import Model, Wall
+from solver.equations.noise.brownian import GROUP
+from solver.equations.system import Stated, arguments_of, model_of
+from solver.solving.batches import BATCH_VALUES
+from solver.stepping.methods import DEFAULT_METHOD, scheme_for
+from solver.studies.cache.codec import Record
+from solver.studies.cache.results import key_for
+from solver.studies.cache.work import Task, Work
+from solver.studies.ensembles.path_statistics import (
+    Batch,
+    ErrorsOf,
+    PathStatistic,
+    Result,
+    SampleOf,
+    StepsOf,
+    TrueOutputsOf,
+    TruePathOf,
+    values_per_step,
+)
+
+_FIRST_BATCH, _LATER_BATCHES = 200, 400
+_USUAL_ARRAYS = 5  # with more for each step, a batch is narrowed, so that it takes about as long
+_STATISTIC_ARRAYS = 10  # beside those of the solving: the truth, each method's paths, their errors
+
+
+@dataclass(frozen=True)
+class Gathered:
+    """Statistics of all paths. Each is joined from its batches only while it is in use."""
+
+    _record_of: Callable[[PathStatistic[Any]], Record]
+
+    def __getitem__(self, statistic: PathStatistic[Result]) -> Result:
+        return statistic.result(**self._record_of(statistic))
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The first ``paths`` paths that a seed names, on m cells. It shows one unknown."""
+
+    equation: Stated
+    m: int
+    paths: int
+    seed: int
+    unknown: str | None = None
+    method: str = DEFAULT_METHOD  # which solves the reference, and the Statistics view's paths
+
+    @cached_property
+    def model(self) -> Model:
+        return model_of(self.equation)
+
+    @cached_property
+    def output(self) -> str:
+        return self.model.output_named(self.unknown)
+
+    @property
+    def walls(self) -> list[Wall]:
+        """The walls of the unknown that is studied."""
+        unknowns = self.model.unknowns
+        return [wall for wall in self.model.walls if unknowns[wall.unknown] == self.output]
+
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether the unknown that it shows is."""
+        tree = self.model.outputs.get(self.output)
+        return tree is None or self.model.is_random_in(tree)
+
+    @property
+    def reference_solution(self) -> ReferenceSolution:
+        return reference_solution(self.model, self.output, finest_level(self.m), self.method)
+
+    @cached_property
+    def equation_key(self) -> str:
+        return key_for(arguments_of(self.equation), self.output)
+
+    def key(self, *inputs: object) -> str:
+        return key_for(
+            self.equation_key, self.method, self.seed if self._uses_seed else None, *inputs
+        )
+
+    @property
+    def _uses_seed(self) -> bool:
+        return self.model.is_random or self.is_random
+
+    @property
+    def batches(self) -> list[range]:
+        """The paths of each batch. It is always whole, so that any path count shares the cache."""
+        if not self._uses_seed:
+            return [range(1)]
+        arrays = values_per_step(self.model)
+        width = min(_LATER_BATCHES * _USUAL_ARRAYS // arrays, _LATER_BATCHES)
+        per_path = self.m * (arrays * scheme_for(self.model).steps_per_cell + _STATISTIC_ARRAYS)
+        fitting = BATCH_VALUES // (per_path + self.model.noises.jump_values(self.model.horizon))
+        width = max(min(width, fitting) // GROUP, 1) * GROUP if fitting >= GROUP else GROUP // 2
+        first = min(_FIRST_BATCH, width)
+        return [range(first), *(range(k, k + width) for k in range(first, self.paths, width))]
+
+    def record_key(self, statistic: PathStatistic[Any], paths: range) -> str:
+        grid = finest_level(self.m) if statistic.is_for_all_levels else self.m
+        return self.key(statistic, grid, paths[:1] if statistic.is_for_one_path else paths)
+
+    def _task(
+        self, statistics: Sequence[PathStatistic[Any]], paths: range, is_bulk: bool = False
+    ) -> Task:
+        batch = Batch(self.model, self.output, self.seed, paths, self.m, self.method)
+        records = {
+            self.record_key(statistic, paths): lambda statistic=statistic: statistic.on(
+                batch
+            )._asdict()
+            for statistic in statistics
+        }
+        return Task(self.key(finest_level(self.m), paths), records, is_bulk)
+
+    def gather(self, statistics: Sequence[PathStatistic[Any]], work: Work) -> Gathered:
+        """Gather each statistic on all paths."""
+        batches = self.batches
+        # The page draws path 0 unless told otherwise, and it comes free with the first batch.
+        free: list[PathStatistic[Any]] = [
+            StepsOf(m.method) for m in statistics if isinstance(m, SampleOf)
+        ]
+        if any(isinstance(statistic, ErrorsOf) for statistic in statistics):
+            free.append(TruePathOf())
+            if len(self.model.outputs) > 1:
+                free.append(TrueOutputsOf())
+
+        def tasks() -> Iterator[Task]:  # one at a time, so that each batch's arrays are freed
+            yield self._task([*statistics, *free], batches[0])
+            yield from (self._task(statistics, paths, is_bulk=True) for paths in batches[1:])
+
+        found = work.run(tasks(), len(batches))
+        return Gathered(
+            lambda statistic: self._joined([found[self.record_key(statistic, p)] for p in batches])
+        )
+
+    def _joined(self, records: list[Record]) -> Record:
+        def join(name: str) -> Array:
+            parts = [record[name] for record in records]
+            if not self._uses_seed:
+                return np.repeat(parts[0], self.paths, axis=-1)
+            return np.concatenate(parts, axis=-1)[..., : self.paths]
+
+        return {name: join(name) for name in records[0]}
+
+    def path(self, index: int) -> range:
+        return range(index, index + 1) if self._uses_seed else range(1)
+
+    def has(self, statistic: PathStatistic[Any], paths: range, work: Work) -> bool:
+        return work.cache.get(self.record_key(statistic, paths)) is not None
+
+    def on_path(self, index: int, statistics: Sequence[PathStatistic[Any]], work: Work) -> Gathered:
+        """Gather statistics that are computed on a single path."""
+        paths = self.path(index)
+        found = work.run([self._task(statistics, paths)], 1)
+        return Gathered(lambda statistic: found[self.record_key(statistic, paths)])

@@ -1,0 +1,205 @@
+"""The small arrays that the page draws: an ensemble, summarised for each method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.accuracy.checks.sample_checks import (
+    crossing_diagnostics,
+    lost_diagnostic,
+    undefined_diagnostic,
+)
+from solver.accuracy.references.exact_law import BAND_LEVELS
+from solver.core.arrays import Array, midpoints
+from solver.core.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
+from solver.diagnostics import Code, Diagnostic
+from solver.equations.model import BoundaryKind
+from solver.studies.cache.work import Work
+from solver.studies.convergence import ErrorFigures, Trend, error_figures
+from solver.studies.ensembles.cached_summaries import Summary, summarised
+from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.path_statistics import (
+    ErrorProfileOf,
+    ErrorsOf,
+    PathStatistic,
+    SampleOf,
+    kept_cells,
+    level_of,
+    levels_for,
+)
+from solver.studies.orders import FIRST_FITTED_M
+
+FAN_PATHS = 40
+
+
+def kept_times(ensemble: Ensemble) -> Array:
+    return midpoints(ensemble.m, ensemble.model.horizon)[kept_cells(ensemble.m)]
+
+
+def running_sizes(paths: int) -> list[int]:
+    return sorted({round(size) for size in np.geomspace(1, paths, 24).tolist()})
+
+
+@dataclass(frozen=True)
+class _OfErrors(Summary[Any]):
+    method: str
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [ErrorsOf(self.method)]
+
+
+class _Trends(_OfErrors):
+    result = ErrorFigures
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> ErrorFigures:
+        return error_figures(gathered[ErrorsOf(self.method)])
+
+
+class Ends(NamedTuple):
+    """Estimates of the error in the last cell, at each level."""
+
+    signed: Array
+    absolute: Array
+
+
+class EndErrors(_OfErrors):
+    result = Ends
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Ends:
+        signed = gathered[ErrorsOf(self.method)].signed
+        return Ends(np.array(estimate(signed)), np.array(estimate(np.abs(signed))))
+
+
+class RunningErrors(_OfErrors):
+    """At this m, as the paths grow to each of `running_sizes`. The first axis is the norm."""
+
+    result = Estimate
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
+        errors = gathered[ErrorsOf(self.method)].norms[:, level_of(ensemble.m)]
+        return running_estimate(errors, running_sizes(ensemble.paths))
+
+
+@dataclass(frozen=True)
+class ErrorsInTime(Summary[Estimate]):
+    method: str
+    result = Estimate
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [ErrorProfileOf(self.method)]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
+        return estimate(gathered[ErrorProfileOf(self.method)].x)
+
+
+class SpreadFigures(NamedTuple):
+    estimates: Array  # (3, kept cells): an Estimate
+    band: Array  # (2, kept cells)
+    fan: Array  # (kept cells, the first paths)
+    failed: Array  # how many paths of the output end in NaN
+    lost: Array  # and how many of the unknowns do
+    first_failure: Array
+    crossings: Array
+    dominated: Array  # whether a few paths hold the mean in the last cell
+
+
+@dataclass(frozen=True)
+class _Spreads(Summary[SpreadFigures]):
+    method: str
+    result = SpreadFigures
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [SampleOf(self.method)]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> SpreadFigures:
+        sample = gathered[SampleOf(self.method)]
+        failures = sample.failed_at[~np.isnan(sample.failed_at)]
+        return SpreadFigures(
+            np.array(estimate(sample.x)),
+            quantiles(sample.x, BAND_LEVELS),
+            sample.x[:, :FAN_PATHS],
+            np.isnan(sample.x[-1]).sum(),
+            np.array(len(failures)),
+            failures.min(initial=np.inf),
+            sample.crossings.sum(axis=-1),
+            few_dominate(sample.x[-1:])[0],
+        )
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Where one method's paths lie."""
+
+    ensemble: Ensemble
+    method: str
+    figures: SpreadFigures
+
+    @property
+    def times(self) -> Array:
+        return kept_times(self.ensemble)
+
+    @property
+    def values(self) -> Estimate:
+        return Estimate(*self.figures.estimates)
+
+    @property
+    def failed(self) -> int:
+        return int(self.figures.failed)
+
+    @property
+    def crosses_a_boundary(self) -> bool:
+        """Whether any of these paths goes where the true ones never do."""
+        kinds = [boundary.kind for boundary in self.ensemble.model.boundaries]
+        is_impassable = [kind is not BoundaryKind.PASSABLE for kind in kinds]
+        return bool(self.figures.crossings[is_impassable, 0].any())
+
+    def diagnostics(self) -> list[Diagnostic]:
+        """Check these paths themselves."""
+        ensemble, figures = self.ensemble, self.figures
+        values = ensemble.m * ensemble.paths
+        found = crossing_diagnostics(ensemble.model, figures.crossings, values)
+        lost = int(figures.lost)
+        if lost:
+            found.append(lost_diagnostic(lost, ensemble.paths, float(figures.first_failure)))
+        if self.failed > lost:
+            found.append(undefined_diagnostic(ensemble.output, self.failed - lost, ensemble.paths))
+        if figures.dominated and ensemble.m >= FIRST_FITTED_M:
+            message = (
+                f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is too "
+                "short, and misses more often than 1 time in 20. Try more paths."
+            )
+            found.append(Diagnostic(Code.FEW_PATHS_DOMINATE, message))
+        return found
+
+
+def spreads(ensemble: Ensemble, methods: Sequence[str], work: Work) -> dict[str, Spread]:
+    """Summarise where each method's paths lie. That needs no true solution, and so is quick."""
+    found = summarised(ensemble, [_Spreads(method) for method in methods], work)
+    return {method: Spread(ensemble, method, found[_Spreads(method)]) for method in methods}
+
+
+def trends(
+    ensemble: Ensemble,
+    methods: Sequence[str],
+    norm: str,
+    work: Work,
+    along: Sequence[Summary[Any]] = (),
+) -> dict[str, Trend]:
+    """Measure each method's errors, and cache the summaries ``along`` from the same batches."""
+    found = summarised(ensemble, [*map(_Trends, methods), *along], work)
+    count = len(levels_for(ensemble.m))
+    return {m: Trend(ensemble, m, found[_Trends(m)], norm, count) for m in methods}
+
+
+def has_trends(ensemble: Ensemble, methods: Sequence[str], work: Work) -> bool:
+    """Whether the errors of the first batch are in the cache."""
+    return all(ensemble.has(ErrorsOf(method), ensemble.batches[0], work) for method in methods)
+
+
+def spread_summaries(methods: Sequence[str]) -> list[Summary[Any]]:
+    return [_Spreads(method) for method in methods]

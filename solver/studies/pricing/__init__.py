@@ -1,0 +1,1 @@
+"""What the Expectations view shows: the samplers side by side, smiles and sweeps."""

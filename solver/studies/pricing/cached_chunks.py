@@ -1,0 +1,49 @@
+"""Chunks that go through the cache, so that the page can ask for a long job in slices."""
+
+from collections.abc import Sequence
+from functools import partial, reduce
+
+import numpy as np
+
+from solver.equations.system import arguments_of
+from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, accumulate
+from solver.expectations.sampling.moments import Moments
+from solver.expectations.sampling.multilevel import Levels
+from solver.expectations.sampling.one_grid import Plan
+from solver.studies.cache.codec import Record
+from solver.studies.cache.results import key_for
+from solver.studies.cache.work import Task, Work
+
+
+def key_of(job: Job, *inputs: object) -> str:
+    return key_for(arguments_of(job.equation), job.payoffs, job.method, job.seed, *inputs)
+
+
+class Pieces:
+    """Runs chunks through the cache. Those of earlier calls still count towards the progress."""
+
+    def __init__(self, work: Work) -> None:
+        self._work, self._found = work, dict[str, Accumulator]()
+
+    def fetch(self, pieces: Sequence[tuple[Job, Chunk]], is_bulk: bool = True) -> list[Accumulator]:
+        keys = [key_of(job, chunk) for job, chunk in pieces]
+        missing = {
+            key: own for key, own in zip(keys, pieces, strict=True) if key not in self._found
+        }
+        tasks = [Task(key, {}) for key in self._found]
+        tasks += [Task(key, {key: partial(_record, *own)}, is_bulk) for key, own in missing.items()]
+        for key, record in self._work.run(tasks, len(tasks)).items():
+            self._found[key] = Accumulator(*(Moments(*part) for part in record["moments"]))
+        return [self._found[key] for key in keys]
+
+    def run(self, job: Job, chosen: Plan) -> Accumulator:
+        return reduce(Accumulator.joined, self.fetch([(job, c) for c in chosen.chunks(job)]))
+
+    def extend(self, levels: Levels, chunks: Sequence[Chunk], is_bulk: bool = True) -> None:
+        found = self.fetch([(levels.job, chunk) for chunk in chunks], is_bulk)
+        for chunk, accumulator in zip(chunks, found, strict=True):
+            levels.add(chunk, accumulator)
+
+
+def _record(job: Job, chunk: Chunk) -> Record:
+    return {"moments": np.array(accumulate(job, chunk))}

@@ -1,0 +1,80 @@
+"""Published smiles, and how to tell that a model is the one for which they were computed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.equations.catalogue import EXAMPLES
+from solver.equations.model import Model, Term, per_model
+from solver.equations.system import model_of
+from solver.stepping.methods import method_for_means, noise_steps
+from solver.stepping.stepper import Stepper
+
+_CELLS, _PATHS = 8, 50  # on which two models are compared
+_ALIKE = 2e-3  # of the start; a parameter that was rounded as it was typed moves a price by less
+
+
+class PublishedSmile(NamedTuple):
+    source: str
+    log_strikes: tuple[float, ...]
+    volatilities: tuple[float, ...]  # in per cent
+    error: float  # of each of those
+
+
+# By the key of the built-in equation that has their parameters.
+PUBLISHED = {
+    # arXiv:1708.02563, Table 2, on 312 steps.
+    "rough-bergomi": PublishedSmile(
+        "McCrickerd and Pakkanen", (-0.1787, 0.0, 0.1041), (29.61, 20.61, 15.76), 0.05
+    ),
+    # From the model's characteristic function. QuantLib 1.44 gives the same call at the money.
+    "rough-heston-price": PublishedSmile(
+        "Fourier prices", (-0.2, -0.1, 0.0, 0.1), (19.989, 17.236, 14.258, 11.714), 0.001
+    ),
+}
+
+
+def _noise_of(model: Model, terms: list[Term]) -> Array:
+    """Give the weights of the one Brownian motion that some terms add up to at the start."""
+    weights, end = np.zeros(len(model.noises)), model.horizon
+    for term in terms:
+        weights[term.noise] += term.kernel(0.0, end) * model.integrand_at(term, model.start, 0.0)
+    return np.asarray(weights / np.sqrt(weights @ model.noises.correlation @ weights))
+
+
+def _noises_by_role(model: Model) -> Array:
+    """Give the price's noise and then its rough volatility's, however they were named or mixed."""
+    noisy = [term for term in model.terms if term.noise is not None]
+    roles = [[t for t in noisy if model.is_rough_term(t) == is_rough] for is_rough in (False, True)]
+    return np.array([_noise_of(model, terms) for terms in roles])
+
+
+def _growth(model: Model, output: str, noise: Array) -> Array:
+    end = Stepper(model, _CELLS, method_for_means(model))(noise).end
+    start = model.observe(output, model.start, 0.0, np.zeros(len(noise)))
+    return np.asarray(model.observe(output, end, model.horizon, noise[:, -1]) / start)
+
+
+def _moves_alike(model: Model, output: str, known: Model) -> bool:
+    is_classical = all(d.can_be_correlated for d in model.noises.drivers)
+    if model.horizon != known.horizon or not is_classical or not model.is_rough:
+        return False
+    mixing = np.linalg.solve(_noises_by_role(known), _noises_by_role(model))
+    if not np.allclose(
+        mixing @ model.noises.correlation @ mixing.T, known.noises.correlation, 1e-3
+    ):
+        return False
+    noise = model.noises.seeded(0, range(_PATHS), noise_steps(model, _CELLS), model.horizon)
+    wanted = _growth(known, "S", np.tensordot(mixing, noise, 1))
+    return bool(np.allclose(_growth(model, output, noise), wanted, rtol=0, atol=_ALIKE))
+
+
+@per_model
+@np.errstate(all="ignore")
+def published_smile(model: Model, output: str) -> PublishedSmile | None:
+    """Find the smile of a price that moves as this output does, however it was written."""
+    for key, smile in PUBLISHED.items():
+        if _moves_alike(model, output, model_of(EXAMPLES[key])):
+            return smile
+    return None

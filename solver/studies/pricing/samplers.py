@@ -1,0 +1,129 @@
+"""The three samplers side by side on one payoff, in cached pieces, as the page shows them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.accuracy.refinement.doubling import refined
+from solver.core.errors import EquationError, TooMuchWorkError
+from solver.diagnostics import Diagnostic
+from solver.expectations.diagnosis import diagnose
+from solver.expectations.expectation import MIN_M
+from solver.expectations.result import Expectation, Outcome
+from solver.expectations.sampling.chunks import Chunk, Job, Source
+from solver.expectations.sampling.grids import check_choosable, on_chosen_grid
+from solver.expectations.sampling.multilevel import Levels
+from solver.expectations.sampling.one_grid import estimate, outcome, plan
+from solver.stepping.grid_limits import PAGE, most_cells
+from solver.studies.cache.work import Work
+from solver.studies.pricing.cached_chunks import Pieces, key_of
+from solver.studies.pricing.smile import Smile, smile, smile_payoffs, strikes_for
+
+FEWEST_PATHS, MAX_STEPS = 256, 2**27
+_LEVEL_PILOT = 200
+
+
+class SamplerComparison(NamedTuple):
+    runs: dict[str, list[Expectation]]  # for each sampler, with ever more work
+    costs: dict[str, list[int]]  # that work, without the coarser grids for the bias
+    best: Outcome  # Sobol's last run, with the parts of its error
+    levels: Levels
+    smile: Smile | None
+    diagnostics: list[Diagnostic]
+
+
+def _pilot(job: Job, m: int, pieces: Pieces) -> Levels:
+    levels = Levels(job)
+    wanted = {2**k: _LEVEL_PILOT for k in range(m.bit_length())}
+    pieces.extend(levels, list(levels.chunks(wanted)), is_bulk=False)
+    while len(levels.ms) > 3 and levels.drop_useless_base():
+        pass
+    return levels
+
+
+def _stages(pilot: Levels, budgets: Sequence[int]) -> Iterator[list[Chunk]]:
+    """Each stage adds to the one before. All are planned from the pilot, so none has to wait."""
+    planned = replace(pilot, paths=dict(pilot.paths))
+    for budget in budgets:
+        chunks = list(planned.chunks(pilot.split(budget, pilot.terms.std)))
+        for chunk in chunks:
+            planned.paths[chunk.grids[0]] += chunk.paths
+        yield chunks
+
+
+def _with_smile(job: Job, price: str | None) -> Job:
+    """Add the options that a price's smile needs, so that they share the payoff's paths."""
+    strikes = strikes_for(job.model, price) if price else ()
+    return replace(job, payoffs=(*job.payoffs, *smile_payoffs(price or "", strikes)))
+
+
+def finest_on_page(job: Job, paths: int) -> int:
+    """Give the most cells that the page allows for that many paths."""
+    return refined(
+        MIN_M, most_cells(job.model, PAGE), lambda m: paths * job.cost(2 * m) > MAX_STEPS
+    )
+
+
+@np.errstate(all="ignore")
+def chosen_cells(job: Job, price: str | None, coarsest: int, paths: int, work: Work) -> int:
+    """Choose the grid as `expect` does. The chunks stay in the cache for the comparison."""
+    shown, pieces = _with_smile(job, price), Pieces(work)
+
+    def estimate_on(m: int, share: float) -> Outcome:
+        wanted = plan("sobol", m, max(int(share * paths), FEWEST_PATHS))
+        return estimate(shown, wanted, partial(pieces.run, shown))[0]
+
+    key = key_of(shown, "cells", coarsest, paths)
+    if (record := work.cache.get(key)) is None:
+        m = on_chosen_grid(shown, (coarsest, finest_on_page(job, paths)), estimate_on).m
+        record = work.one(key, lambda: {"m": np.array(float(m))})
+    return int(record["m"])
+
+
+@np.errstate(all="ignore")
+def compare(
+    job: Job, price: str | None, m: int, paths: int, work: Work, is_chosen: bool = False
+) -> SamplerComparison:
+    """Run all three samplers. ``price`` is the unknown whose smile is drawn, if any is."""
+    if m < MIN_M:
+        raise EquationError("m", f"must be at least {MIN_M}, as the bias needs two coarser grids")
+    if paths * job.cost(m) > MAX_STEPS:
+        raise TooMuchWorkError(
+            f"That is {paths * job.cost(m):,} steps for each sampler, and the page's limit is "
+            f"{MAX_STEPS:,}. Lower m or the number of paths, or use walsh-lab expect."
+        )
+    _ = job.formulas  # a mistake in the payoff comes first
+    if is_chosen:
+        check_choosable(job)
+    strikes = strikes_for(job.model, price) if price else ()
+    counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
+    pieces = Pieces(work)
+    levels = _pilot(job, m, pieces)
+    stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
+    jobs: dict[Source, Job] = {"random": job, "sobol": _with_smile(job, price)}
+    shorter = {own: [plan(own, m, n, with_bias=False) for n in counts[:-1]] for own in jobs}
+    # Nearly all the work is asked for at once, so that the progress has one total.
+    plans = [(job, own) for source in jobs for own in shorter[source]]
+    plans += [(own, plan(source, m, paths)) for source, own in jobs.items()]
+    pieces.fetch(
+        [(own, chunk) for own, chosen in plans for chunk in chosen.chunks(own)]
+        + [(job, chunk) for stage in stages for chunk in stage]
+    )
+    runs: dict[str, list[Expectation]] = {}
+    outcomes = {}
+    for source, own in jobs.items():
+        outcomes[source] = estimate(own, plan(source, m, paths), partial(pieces.run, own))
+        earlier = [outcome(job, chosen, pieces.run(job, chosen)) for chosen in shorter[source]]
+        runs[source] = [found.result for found in (*earlier, outcomes[source][0])]
+    costs = {name: [e.paths * job.cost(m) for e in run] for name, run in runs.items()}
+    runs["multilevel"] = []
+    for stage in stages:
+        pieces.extend(levels, stage)
+        runs["multilevel"].append(levels.outcome().result)
+    costs["multilevel"] = [e.work for e in runs["multilevel"]]
+    best, *options = outcomes["sobol"]
+    curve = smile(options, strikes, job.model.horizon) if strikes else None
+    return SamplerComparison(runs, costs, best, levels, curve, diagnose(job, best, is_chosen))

@@ -1,0 +1,116 @@
+"""Implied volatilities: the volatility at which Black's formula gives an option's price."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from solver.core.arrays import Array, nodes
+from solver.equations.model import Model, per_model
+from solver.equations.noise.brownian import on_grid
+from solver.expectations.result import Outcome
+from solver.stepping.methods import method_for_means, noise_steps
+from solver.stepping.stepper import Points, Stepper
+
+_STRIKES, _PILOT_PATHS = 15, 1000
+
+
+class Smile(NamedTuple):
+    """Volatilities are in per cent, and strikes are relative to the forward price."""
+
+    log_strikes: Array
+    volatilities: Array
+    errors: Array
+
+
+@per_model
+@np.errstate(all="ignore")
+def _pilot(model: Model, output: str) -> tuple[float, Array]:
+    """Its start, and some of its values at T. There are none unless it is random and positive."""
+    noise = model.noises.seeded(0, range(_PILOT_PATHS), noise_steps(model, 32), model.horizon)
+    x = on_grid(Stepper(model, 32, method_for_means(model), Points.NODES)(noise).nodes, 32)
+    paths = model.observe(output, x, nodes(32, model.horizon)[:, None], on_grid(noise, 32))
+    ends, stays_positive = paths[-1], (paths > 0).all(axis=0).mean() > 0.995
+    is_random = np.nanstd(ends) > 1e-6 * np.nanmean(ends)
+    return float(paths[0, 0]), ends.copy() if stays_positive and is_random else np.empty(0)
+
+
+@per_model
+@np.errstate(all="ignore")
+def _scales(model: Model, output: str) -> bool:
+    """Whether starting twice as high doubles it, and changes nothing else."""
+    if output not in model.unknowns:
+        return False
+    index, s = model.unknowns.index(output), model.horizon / 2
+    state = np.where(model.start == 0, 0.5, model.start)
+    doubled = np.where(np.arange(len(state)) == index, 2, 1)
+    return model.forcings[index].constant is not None and all(
+        np.isclose(
+            model.integrand_at(term, doubled * state, s),
+            model.integrand_at(term, state, s) * doubled[term.target],
+            atol=0,
+        )
+        for term in model.terms
+    )
+
+
+def may_be_a_price(model: Model, output: str, symbol: str) -> bool:
+    """Tell whether an unknown is called S or grows in proportion to itself."""
+    return symbol == "S" or _scales(model, output)
+
+
+def looks_like_a_price(model: Model, output: str, symbol: str) -> bool:
+    """Tell whether an unknown may be a price, stays positive, and can rise or fall."""
+    if not may_be_a_price(model, output, symbol):
+        return False
+    start, ends = _pilot(model, output)
+    return 0.02 * len(ends) < int((ends > start).sum()) < 0.98 * len(ends)
+
+
+def strikes_for(model: Model, output: str) -> tuple[tuple[float, bool], ...]:
+    """Each strike, and whether its option is a call. Empty unless it is random and positive."""
+    ends = _pilot(model, output)[1]
+    if not len(ends):
+        return ()
+    low, high = np.quantile(ends[ends > 0], (0.025, 0.98))
+    strikes = np.geomspace(low, high, _STRIKES)
+    return tuple((float(f"{k:.8g}"), bool(k > np.nanmean(ends))) for k in strikes)
+
+
+def smile_payoffs(output: str, strikes: Sequence[tuple[float, bool]]) -> list[str]:
+    """The forward, and then options that are out of the money, whose prices are the least noisy."""
+    options = [f"max({'' if is_call else '-'}({output}(T) - {k!r}), 0)" for k, is_call in strikes]
+    return [f"{output}(T)", *options] if strikes else []
+
+
+@np.errstate(all="ignore")
+def implied_volatility(
+    price: Array, forward: float, strike: Array, is_call: Array, horizon: float
+) -> Array:
+    """NaN where no volatility gives that price."""
+    sign, (low, high) = np.where(is_call, 1, -1), np.outer([1e-9, 20.0], np.ones(len(price)))
+    for _ in range(50):
+        spread = (low + high) / 2
+        d = np.log(forward / strike) / spread + spread / 2
+        is_dear = sign * (forward * ndtr(sign * d) - strike * ndtr(sign * (d - spread))) > price
+        low, high = np.where(is_dear, low, spread), np.where(is_dear, spread, high)
+    return np.where((price > 0) & (low > 1e-9) & (high < 20), spread / np.sqrt(horizon), np.nan)
+
+
+def smile(
+    results: Sequence[Outcome], strikes: Sequence[tuple[float, bool]], horizon: float
+) -> Smile:
+    """Turn the results for `smile_payoffs` into implied volatilities."""
+    (forward, *options), (strike, is_call) = results, np.transpose(strikes)
+    price, error = np.transpose([(option.value, option.error) for option in options])
+
+    def volatility(prices: Array, forward_price: float) -> Array:
+        return 100 * implied_volatility(prices, forward_price, strike, is_call > 0, horizon)
+
+    middle = volatility(price, forward.value)
+    errors = np.hypot(
+        volatility(price + error, forward.value) - middle,
+        volatility(price, forward.value + forward.error) - middle,
+    )
+    return Smile(np.log(strike / forward.value), middle, errors)

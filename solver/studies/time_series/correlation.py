@@ -1,0 +1,143 @@
+"""The autocorrelation and the two power spectra, over the second half of the interval."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.core.arrays import Array
+from solver.core.statistics import estimate
+from solver.studies.ensembles.cached_summaries import Summary
+from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.path_statistics import Batch, PathStatistic
+from solver.studies.time_series.bands import Banded, mean_curve, ratio_curve
+from solver.studies.time_series.estimators import (
+    fourier_power,
+    lagged_moments,
+    second_half,
+    usable_lags,
+    walsh_power,
+)
+from solver.studies.time_series.late import Late
+
+_MOST_POINTS = 128  # of each curve
+_FEWEST_LAGS = 16
+_FAINTEST = 1e-8  # of a spectrum's largest value; a lower peak is off the plot, or mere rounding
+_BEYOND_MEMORY = 1.25  # the lags go this much further, so that the curve is seen to level off
+_FEWEST_HALVINGS, _MOST_HALVINGS = 4, 32  # their span, in lags at which the correlation halves
+_UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
+_PROMINENT = 1.2  # times a valley's power
+_CHANCE = 1.5  # margins, which sampling alone can reach at one of many lags
+
+
+def _lags(count: int, span: int) -> Array:
+    """Give evenly spaced lags within the span, for that many values."""
+    return usable_lags(count)[: span : max(span // _MOST_POINTS, 1)]
+
+
+def _grouped(values: Array) -> Array:
+    """Average neighbouring frequencies, in groups that are about even on a logarithmic axis."""
+    starts = np.unique(np.geomspace(1, len(values), _MOST_POINTS).astype(int)) - 1
+    sizes = np.diff(starts, append=len(values))
+    return np.asarray((np.add.reduceat(values, starts, axis=0).T / sizes).T)
+
+
+class _Moments(NamedTuple):
+    products: Array
+    squares: Array
+    fourier: Array
+    walsh: Array
+    changes: Array  # of the products at the even lags, from half as many cells to these
+
+
+@dataclass(frozen=True)
+class _MomentsOf(PathStatistic[_Moments]):
+    mean: float
+    unit: float  # the values are divided by it, so that their squares fit into single precision
+    span: int
+    result = _Moments
+
+    def on(self, batch: Batch) -> _Moments:
+        y, coarser = (
+            (second_half(batch.run(batch.method, m).x) - self.mean) / self.unit
+            for m in (batch.m, batch.m // 2)
+        )
+        lags = _lags(len(y), self.span)
+        (products, squares), is_even = lagged_moments(y, lags), lags % 2 == 0
+        changes = products[is_even] - lagged_moments(coarser, lags[is_even] // 2)[0]
+        spectra = (power(y, batch.model.horizon / 2) for power in (fourier_power, walsh_power))
+        found = products, squares, *map(_grouped, spectra), changes
+        return _Moments(*(part.astype(np.float32) for part in found))
+
+
+class Correlations(NamedTuple):
+    """The first three hold the rows of a `Banded` curve."""
+
+    by_lag: Array
+    by_frequency: Array
+    by_sequency: Array
+    holds_on_half_the_cells: Array  # whether the covariances do, as far as the paths can tell
+
+    @property
+    def autocorrelation(self) -> Banded:
+        return Banded(*self.by_lag)
+
+    @property
+    def spectra(self) -> dict[str, Banded]:
+        return {"frequency": Banded(*self.by_frequency), "sequency": Banded(*self.by_sequency)}
+
+
+@dataclass(frozen=True)
+class CorrelationSummary(Summary[Correlations]):
+    moments: _MomentsOf
+    result = Correlations
+
+    @classmethod
+    def after(cls, late: Late, m: int) -> "CorrelationSummary":
+        """Centre on the second half's mean, and follow the lags somewhat beyond its memory."""
+        # Lags that are far apart would skip over the first fall, and over any swings after it.
+        shortest, longest = _FEWEST_HALVINGS * late.halving, _MOST_HALVINGS * late.halving
+        reach = np.clip(_BEYOND_MEMORY * late.memory, shortest, longest)
+        span = 2 ** math.ceil(math.log2(max(float(reach), _FEWEST_LAGS)))
+        return cls(_MomentsOf(float(late.mean), float(late.deviation), min(span, m // 2)))
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [self.moments]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Correlations:
+        found, count, horizon = gathered[self.moments], ensemble.m // 2, ensemble.model.horizon
+        lags = _lags(count, self.moments.span) * horizon / ensemble.m
+        frequencies = _grouped(np.arange(1, count // 2) / (horizon / 2))
+        by_frequency, by_sequency = (
+            np.array(mean_curve(frequencies, power.astype(float) * self.moments.unit**2))
+            for power in (found.fourier, found.walsh)
+        )
+        changes = estimate(found.changes)
+        allowed = _UNSEEN_CHANGE + _CHANCE * np.nan_to_num(changes.margin)
+        return Correlations(
+            np.array(ratio_curve(lags, found.products, found.squares)),
+            by_frequency,
+            by_sequency,
+            np.array((np.abs(changes.mean) <= allowed).all()),
+        )
+
+
+def decay_time(lags: Array, correlations: Array) -> float:
+    """Give the lag at which an autocorrelation first falls to 1/e, or NaN if it never does."""
+    if not (below := np.flatnonzero(correlations < 1 / math.e)).size:
+        return math.nan
+    around = [below[0], below[0] - 1]
+    return float(np.interp(1 / math.e, correlations[around], lags[around]))
+
+
+def peak_frequency(spectrum: Banded) -> float:
+    """Give the strongest frequency whose band is well above that of a lower one, or NaN."""
+    x, value, low, high = spectrum
+    if np.isnan(low).all():  # one path's spectrum is so noisy that only its highest point counts
+        low, high = np.where(value == value.max(), value, 0), value
+    stands_out = low > _PROMINENT * np.minimum.accumulate(high)
+    stands_out &= value > _FAINTEST * value.max()
+    return float(x[stands_out][value[stands_out].argmax()]) if stands_out.any() else math.nan

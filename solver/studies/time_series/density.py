@@ -1,0 +1,171 @@
+"""The density as it evolves, and at one time beside the laws that are known."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.accuracy.analytic.diffusion import StationaryLaw, stationary_law
+from solver.accuracy.references.exact_law import exact_law
+from solver.core.arrays import Array, midpoints
+from solver.equations.model import Wall
+from solver.studies.ensembles.cached_summaries import Summary
+from solver.studies.ensembles.distribution import (
+    bins_for,
+    histogram,
+    ideal_sample,
+    law_density,
+    time_of,
+)
+from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.path_statistics import PathStatistic, SampleOf
+from solver.studies.time_series.bands import Banded, mean_curve, share_curve
+from solver.studies.time_series.estimators import second_half
+from solver.studies.time_series.subsample import OfSubsample, SubsampleOf
+
+_COLUMNS = 64
+_CURVE_POINTS = 256
+_ALIKE = 16  # values of one path, which count as one in choosing the number of bins
+# Kolmogorov's distance, times √n, that a true law exceeds once in a thousand samples.
+_CHANCE_DISTANCE = 1.95
+_CHANCE_SCORE = 3.3  # standard errors, which chance passes as seldom
+_SMALL_DISTANCE = 0.02  # a smaller one does not show on the plot
+_SLACK = 1e-3  # of a sample's deviation
+
+
+def _centres(bins: Array) -> Array:
+    return np.asarray((bins[:-1] + bins[1:]) / 2)
+
+
+class Evolution(NamedTuple):
+    times: Array
+    values: Array
+    densities: Array  # (values, times)
+
+
+class EvolutionSummary(OfSubsample):
+    result = Evolution
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Evolution:
+        x = gathered[SubsampleOf()].x
+        count = min(_COLUMNS, len(x))
+        bins = bins_for(x.ravel(), x.size // _ALIKE, ensemble.walls)
+        densities = [histogram(column, bins) for column in x.reshape(count, -1)]
+        return Evolution(
+            midpoints(count, ensemble.model.horizon), _centres(bins), np.transpose(densities)
+        )
+
+
+class Density(NamedTuple):
+    """The laws are curves of the shape (2, points), and are empty if they are not known."""
+
+    time: Array
+    bins: Array
+    at_time: Array  # the rows of a `Banded` curve
+    late: Array  # the same, over all of the second half
+    exact: Array
+    stationary: Array
+    fits_exact: Array  # whether the paths at that time do; each is true if there is no such law
+    fits_stationary: Array
+    ends_stationary: Array  # whether those at T fit the stationary law
+    span: Array  # of the paths' values
+
+    @property
+    def histogram(self) -> Banded:
+        return Banded(*self.at_time)
+
+    @property
+    def late_histogram(self) -> Banded:
+        return Banded(*self.late)
+
+
+def _fits(sample: Array, x: Array, below: Array) -> bool:
+    """Test a sample against a distribution function, by Kolmogorov's distance."""
+    if not sample.size:
+        return False
+    ordered = np.sort(sample)
+    # With some slack sideways, a value that many paths share may be off by rounding.
+    slack = _SLACK * (ordered.std() + _SLACK * np.abs(ordered).max(initial=0))
+    least, most = (np.interp(ordered + shift, x, below, 0, 1) for shift in (-slack, slack))
+    before, up_to = (
+        np.arange(len(sample)) / len(sample),
+        np.arange(1, len(sample) + 1) / len(sample),
+    )
+    distance = np.maximum(up_to - most, least - before).max(initial=0)
+    return bool(distance <= max(_CHANCE_DISTANCE / np.sqrt(len(sample)), _SMALL_DISTANCE))
+
+
+def _fits_stationary(sample: Array, law: StationaryLaw) -> bool:
+    """Test a sample's width as well, as Kolmogorov's distance hardly sees half the variance."""
+    if not _fits(sample, law.x, law.below):
+        return False
+    # Under that law this is uniform from 0 to 1, however heavy the tails are.
+    from_median = 2 * np.abs(np.interp(sample, law.x, law.below, 0, 1) - 0.5)
+    chance = _CHANCE_SCORE * np.sqrt(1 / 12 / len(sample))
+    return bool(abs(from_median.mean() - 0.5) <= max(chance, 2 * _SMALL_DISTANCE))
+
+
+def _each_paths_histogram(x: Array, bins: Array) -> Array:
+    """Give the density of each path's own values, shape (bins, paths)."""
+    inside = (np.logical_and(x >= low, x < high) for low, high in pairwise(bins))
+    return np.array([own.mean(axis=0) for own in inside]) / np.diff(bins)[:, None]
+
+
+def _finite(values: Array) -> Array:
+    return np.asarray(values[np.isfinite(values)], float)
+
+
+def _exact_curve(ideal: Array, bins: Array) -> Array:
+    x, y = law_density(ideal, bins)
+    return np.array([x if len(x) == len(y) else _centres(x), y])
+
+
+def _stationary_curve(law: StationaryLaw, bins: Array) -> Array:
+    ends = np.interp((0.001, 0.999), law.below, law.x)
+    x = np.linspace(min(ends[0], bins[0]), max(ends[1], bins[-1]), _CURVE_POINTS + 1)
+    # From differences, so that a density that is infinite at a boundary keeps its mass.
+    return np.array([_centres(x), np.diff(np.interp(x, law.x, law.below)) / np.diff(x)])
+
+
+def _late_histogram(late: Array, walls: Sequence[Wall]) -> Banded:
+    bins = bins_for(late.ravel(), late.size // _ALIKE, walls)
+    return mean_curve(_centres(bins), _each_paths_histogram(late, bins))
+
+
+@dataclass(frozen=True)
+class DensitySummary(Summary[Density]):
+    cell: int | None  # None for T itself
+    method: str
+    result = Density
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [SampleOf(self.method), SubsampleOf()]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Density:
+        found, model, nothing = gathered[SampleOf(self.method)], ensemble.model, np.empty((2, 0))
+        ends = _finite(found.end)
+        sample = ends if self.cell is None else _finite(found.x[self.cell])
+        exact = exact_law(model, ensemble.output)
+        ideal = np.sort(ideal_sample(exact, ensemble, self.cell)) if exact else np.empty(0)
+        bins = bins_for(np.append(ideal, sample), ensemble.paths, ensemble.walls)
+        is_spread = bool(exact) and np.ptp(ideal) > 0
+        limit = None
+        if ends.size:
+            spread = float(np.ptp(bins_for(ends, 1))) / 6  # about one deviation
+            limit = stationary_law(model, ensemble.output, float(np.median(ends)), spread)
+        counts = np.histogram(sample, bins)[0]
+        return Density(
+            np.array(time_of(ensemble, self.cell)),
+            bins,
+            np.array(share_curve(_centres(bins), counts, ensemble.paths, np.diff(bins))),
+            np.array(_late_histogram(second_half(gathered[SubsampleOf()].x), ensemble.walls)),
+            _exact_curve(ideal, bins) if exact else nothing,
+            _stationary_curve(limit, bins) if limit else nothing,
+            np.array(not is_spread or _fits(sample, ideal, np.linspace(0, 1, len(ideal)))),
+            np.array(not limit or _fits_stationary(sample, limit)),
+            np.array(not limit or _fits(ends, limit.x, limit.below)),
+            np.array([sample.min(initial=np.inf), sample.max(initial=-np.inf)]),
+        )

@@ -1,0 +1,45 @@
+"""Each path's own lagged products and spectra, from values of the shape (times, paths)."""
+
+import numpy as np
+
+from solver import walsh
+from solver.core.arrays import Array
+
+
+def second_half(values: Array) -> Array:
+    return values[len(values) // 2 :]
+
+
+def usable_lags(count: int) -> Array:
+    """Give the lags that still leave a quarter of that many values to average."""
+    return np.arange(3 * count // 4)
+
+
+def lagged_moments(y: Array, lags: Array) -> tuple[Array, Array]:
+    """Average y(t) y(t + τ) over t for each lag, and likewise (y(t)² + y(t + τ)²)/2.
+
+    The ratio of the two lies between -1 and 1, even if the variance changes in time.
+    """
+    count = len(y)
+    products = np.fft.irfft(np.abs(np.fft.rfft(y, 2 * count, axis=0)) ** 2, axis=0)[lags]
+    running = np.concatenate([np.zeros_like(y[:1]), np.cumsum(y**2, axis=0)])
+    squares = (running[count - lags] + running[count] - running[lags]) / 2
+    pairs = (count - lags)[:, None]
+    return products / pairs, squares / pairs
+
+
+def fourier_power(y: Array, duration: float) -> Array:
+    """Give the one-sided periodogram at 1, 2, … cycles in the duration, under Hann's taper."""
+    count = len(y)
+    taper = np.sin(np.pi * (np.arange(count)[:, None] + 0.5) / count) ** 2
+    amplitudes = np.fft.rfft(taper * y, axis=0)[1 : count // 2]
+    return np.asarray(2 * duration / count * np.abs(amplitudes) ** 2 / np.sum(taper**2))
+
+
+def walsh_power(y: Array, duration: float) -> Array:
+    """Give the power in the two Walsh functions that have 1, 2, … pairs of sign changes."""
+    count = len(y)
+    changes = np.arange(count)
+    # The function with that many sign changes has their Gray code as its place in Paley order.
+    squares = (walsh.transform(y, axis=0)[changes ^ (changes >> 1)] / count) ** 2
+    return np.asarray(duration * (squares[1:-1:2] + squares[2::2]))

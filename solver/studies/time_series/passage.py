@@ -1,0 +1,129 @@
+"""The first time at which a path reaches a level, on the bridges between its nodes."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.accuracy.analytic.diffusion import mean_passage_time
+from solver.accuracy.refinement.extrapolation import bias_from_coarser
+from solver.accuracy.thresholds import LAW_ERROR
+from solver.core.arrays import Array, nodes
+from solver.core.limits import check_time
+from solver.equations.model import Model
+from solver.expectations.payoffs.bridge import BridgedPaths
+from solver.expectations.payoffs.bridge_draws import BridgeDraws
+from solver.expectations.payoffs.local import in_unknowns
+from solver.expectations.payoffs.payoff import Payoff
+from solver.expectations.sampling.margins import mean_and_margin
+from solver.expectations.sampling.moments import moments_of
+from solver.language.expression.tree import Node, call, name, number
+from solver.stepping.methods import noise_steps, scheme_for
+from solver.stepping.stepper import Points, Stepper
+from solver.studies.ensembles.cached_summaries import Summary
+from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.path_statistics import Batch, PathStatistic, Values
+from solver.studies.time_series.bands import Banded, share_curve
+from solver.studies.time_series.late import Late
+
+_CURVE_POINTS = 256
+
+
+def usual_level(model: Model, output: str, late: Late) -> float:
+    """Choose a round level that many paths reach: their late mean, unless they start near it."""
+    start, mean, deviation = model.start_of(output), float(late.mean), float(late.deviation)
+    if not (deviation > 0 and math.isfinite(start)):
+        return float(f"{np.nan_to_num(mean):.3g}")
+    level = mean if abs(mean - start) > deviation / 2 else start + deviation
+    unit = 10.0 ** math.ceil(math.log10(deviation))
+    unit /= next(parts for parts in (2, 5, 10, 20) if unit / parts < 0.75 * deviation)
+    return float(f"{round(level / unit) * unit:.12g}")
+
+
+def arrival(model: Model, output: str, level: float) -> Node:
+    """Give the condition, in the unknowns, that a path from the usual start has reached a level."""
+    side = "<=" if level < model.start_of(output) else ">="
+    return Node(side, (in_unknowns(model, name(output)), number(level)))
+
+
+@dataclass(frozen=True)
+class _TimesOf(PathStatistic[Values]):
+    """On m, m/2 and m/4 cells, shape (3, paths). It is T for a path that does not arrive."""
+
+    level: float
+    result = Values
+
+    def on(self, batch: Batch) -> Values:
+        model, m = batch.model, batch.m
+        noise = batch.noise(noise_steps(model, m))
+        draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
+        for cells in (m, m // 2, m // 4):
+            check_time()
+            step = Stepper(model, cells, batch.method, Points.NODES | Points.JUMPS, batch.backend)
+            x = step(noise)
+            times.append(self._first(BridgedPaths(model, x, (), draws, draws.steps), batch.output))
+        return Values(np.array(times))
+
+    def _first(self, paths: BridgedPaths, output: str) -> Array:
+        """Let each path come from the side on which it starts, as a random start has two."""
+        sides = np.where(self.level < paths.at(output, 0.0), "<=", ">=")
+        times = np.empty(len(sides))
+        for side in set(sides.tolist()):
+            condition = Node(side, (name(output), number(self.level)))
+            times[sides == side] = paths.first_passage(condition)[sides == side]
+        return times
+
+
+class Passage(NamedTuple):
+    level: Array
+    by_time: Array  # the rows of a `Banded` curve: the share of the paths that have arrived
+    mean: Array  # which counts T for the paths that do not arrive
+    error: Array  # all of it, as for an expectation
+    is_biased: Array  # whether the grid's part of that is large, and beyond the sampling's
+    is_distorted: Array  # whether the noise vanishes or turns at the level
+    missing: Array  # how many paths do not arrive by T
+    lost: Array  # and how many are lost before they do
+    theory: Array  # the mean by quadrature, or NaN
+
+    @property
+    def arrived(self) -> Banded:
+        return Banded(*self.by_time)
+
+
+@dataclass(frozen=True)
+class PassageSummary(Summary[Passage]):
+    level: float
+    result = Passage
+
+    @property
+    def needs(self) -> Sequence[PathStatistic[Any]]:
+        return [_TimesOf(self.level)]
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Passage:
+        model, times = ensemble.model, gathered[_TimesOf(self.level)].x
+        arrivals = np.sort(times[0, times[0] < model.horizon])
+        missing, lost = np.sum(times[0] >= model.horizon), np.isnan(times[0]).sum()
+        # Long after the last arrival there is nothing to see.
+        latest = arrivals.max(initial=0)
+        end = model.horizon if missing or not latest else min(1.05 * latest, model.horizon)
+        t = nodes(_CURVE_POINTS, end)
+        (mean, margin), later, earlier = (
+            mean_and_margin(moments_of(own), 0.0) for own in (times[0], *(times[:-1] - times[1:]))
+        )
+        search = call("hit", arrival(model, ensemble.output, self.level))
+        as_payoff = Payoff(model, name("time"), {"time": search})
+        order = min(scheme_for(model, ensemble.method).weak_order(model), as_payoff.weak_order)
+        bias = bias_from_coarser(later, earlier, order)
+        return Passage(
+            np.array(self.level),
+            np.array(share_curve(t, np.searchsorted(arrivals, t, "right"), ensemble.paths)),
+            np.array(mean),
+            np.array(bias.whole_error(margin)),
+            np.array(bias.lasting > max(margin, LAW_ERROR * mean)),
+            np.array(as_payoff.is_distorted),
+            missing,
+            lost,
+            np.array(mean_passage_time(model, ensemble.output, self.level)),
+        )

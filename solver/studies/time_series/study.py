@@ -1,0 +1,148 @@
+"""All the statistics of one unknown, in two passes over its paths, and what to say about them."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from solver.accuracy.checks.model_checks import model_diagnostics
+from solver.accuracy.checks.sample_checks import with_grid
+from solver.accuracy.refinement.estimate import estimate_error
+from solver.accuracy.refinement.grid_advice import grid_diagnostic
+from solver.accuracy.thresholds import LAW_ERROR, REFINEMENT
+from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
+from solver.expectations.payoffs.distortion import DISTORTED
+from solver.studies.cache.work import Work
+from solver.studies.ensembles.cached_summaries import Summary, summarised
+from solver.studies.ensembles.distribution import cell_at
+from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.summaries import spread_summaries, spreads
+from solver.studies.time_series.correlation import Correlations, CorrelationSummary
+from solver.studies.time_series.density import Density, DensitySummary, Evolution, EvolutionSummary
+from solver.studies.time_series.late import Late, LateSummary
+from solver.studies.time_series.passage import Passage, PassageSummary, usual_level
+
+FEWEST_CELLS = 16  # the second half must have some lags and frequencies
+AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
+_SINGLE_PRECISION = 1e-6  # of its size; a smaller variation is lost in the cached values
+
+
+class Statistics(NamedTuple):
+    ensemble: Ensemble
+    late: Late
+    evolution: Evolution
+    density: Density
+    correlations: Correlations | None  # None if the second half is constant, or lost
+    passage: Passage | None  # None if it was not asked for
+
+    @property
+    def is_one_path(self) -> bool:
+        return not self.ensemble.is_random or self.ensemble.paths == 1
+
+
+def statistics(
+    ensemble: Ensemble, fraction: float, level: float | None, work: Work, with_passage: bool = True
+) -> Statistics:
+    """Study the paths, with the density at that fraction of T. Without a level, one is chosen."""
+    ensemble = replace(ensemble, m=max(ensemble.m, FEWEST_CELLS))
+    density = DensitySummary(cell_at(ensemble, fraction), ensemble.method)
+    work.begin_stage(0, 2)
+    wanted = [LateSummary(), EvolutionSummary(), density, *spread_summaries([ensemble.method])]
+    first = summarised(ensemble, wanted, work)
+    late: Late = first[LateSummary()]
+    varies = late.deviation > _SINGLE_PRECISION * abs(late.mean)
+    correlation = CorrelationSummary.after(late, ensemble.m) if varies else None
+    if level is None:
+        level = usual_level(ensemble.model, ensemble.output, late)
+    passage = PassageSummary(level) if with_passage else None
+    work.begin_stage(1, 2)
+    later: list[Summary[Any]] = [own for own in (correlation, passage) if own]
+    second = summarised(ensemble, later, work)
+    return Statistics(
+        ensemble,
+        late,
+        first[EvolutionSummary()],
+        first[density],
+        second[correlation] if correlation else None,
+        second[passage] if passage else None,
+    )
+
+
+def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
+    late = found.late
+    if found.correlations is None:
+        return []
+    if found.is_one_path:
+        message = (
+            "The autocorrelation and the spectrum are averages in time over one path, so nothing "
+            "tells whether it has settled."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    if not late.is_stationary:
+        message = (
+            f"{symbol} is not stationary: its {'centre' if late.centre_moves else 'spread'} still "
+            "changes after T/2. The autocorrelation and the spectrum average over that change. "
+            "If it is a transient, raise T."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    if not found.density.ends_stationary:
+        message = (
+            f"{symbol} is not stationary: by T the paths have not reached the stationary law. The "
+            "autocorrelation and the spectrum describe only where they have been. Raise T."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    if late.lingers:
+        message = (
+            f"{symbol} stays correlated for much of the interval. So it may not be stationary "
+            "yet, and its spectrum is blurred. If a longer T does not help, "
+            "it never settles."
+        )
+        return [Diagnostic(Code.NOT_STATIONARY, message)]
+    return []
+
+
+def _of_grid(found: Statistics) -> Diagnostic | None:
+    """Judge the grid by the law alone. Paths that hop between wells need a far finer one."""
+    model, m, method = found.ensemble.model, found.ensemble.m, found.ensemble.method
+    is_steady = found.correlations is not None and found.correlations.holds_on_half_the_cells
+    if is_steady and not found.is_one_path and estimate_error(model, m, method).law <= LAW_ERROR:
+        return None
+    of_paths = grid_diagnostic(model, m, method)
+    if of_paths is None or of_paths.m is None:
+        return of_paths
+    cure = min(of_paths.m, REFINEMENT * m)
+    message = f"The grid is too coarse for these statistics at m = {m}. Try m = {cure}."
+    return Diagnostic(Code.COARSE_GRID, message, cure)
+
+
+def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
+    if passage.is_distorted and passage.missing < ensemble.paths:
+        return [replace(DISTORTED, message=f"First passage: {DISTORTED.message}")]
+    if passage.is_biased:
+        cure = REFINEMENT * ensemble.m
+        message = (
+            f"The grid is too coarse for the first passage at m = {ensemble.m}, so its curve may "
+            f"be off by more than its band. Try m = {cure}."
+        )
+        return [Diagnostic(Code.COARSE_GRID, message, cure)]
+    return []
+
+
+def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
+    """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
+    ensemble, model = found.ensemble, found.ensemble.model
+    spread = spreads(ensemble, [ensemble.method], work)[ensemble.method]
+    # The mean's interval is not shown here, and a single path only if there is no other.
+    unseen = {Code.FEW_PATHS_DOMINATE, *(() if found.is_one_path else SLOW_PATHS)}
+    said = [
+        own for own in with_grid(spread.diagnostics(), _of_grid(found)) if own.code not in unseen
+    ]
+    if not found.density.fits_exact and not said:
+        message = (
+            f"At t = {found.density.time:.4g} the paths are further from the exact law than chance "
+            "would make them. Try a larger m."
+        )
+        said.append(Diagnostic(Code.COARSE_GRID, message))
+    notes = [*notation_notes(model.notes), *model_diagnostics(model, ensemble.m)]
+    if found.passage is not None:
+        codes = {own.code for own in said}
+        said += [own for own in _of_passage(ensemble, found.passage) if own.code not in codes]
+    return list(distinct([*notes, *said, *_of_second_half(found, symbol)]))
