@@ -9,7 +9,7 @@ from components.course.lesson_files import parse_lesson
 from components.link.settings import READERS
 from solver import System, solve
 from solver.equations.catalogue import BUILT_IN, load_catalogue
-from solver.language.expression.vocabulary import FUNCTIONS
+from solver.language.expression.functions import FUNCTIONS
 from tests.harness import ROOT
 
 

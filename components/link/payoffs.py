@@ -12,18 +12,7 @@ from solver.core.places import Note
 from solver.equations.model import Model
 from solver.expectations.payoffs.payoff import is_feature, parse_payoff
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import (
-    COMPARISONS,
-    Node,
-    call,
-    name,
-    names_in,
-    number,
-    rewritten,
-    substitute,
-    walk,
-    without_sign,
-)
+from solver.language.expression.tree import COMPARISONS, Node, Op, call, name, number
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.printing.text import to_text
 from solver.language.syntax.lexicon import LETTER
@@ -118,7 +107,7 @@ class ChosenPayoff:
         """The formula's free letters, in their order."""
         tree = self._parsed[0]
         known = {*self._processes, *self.parameters, *CONSTANTS, "s", "t", "T"}
-        free = [node.text for node in walk(tree) if node.op == "name" and node.text not in known]
+        free = [node.text for node in tree.walk() if node.op is Op.NAME and node.text not in known]
         letters = {key: _RATE_LETTER if key in (*_RATES, _YIELD) else _OTHER_LETTER for key in free}
         if len(letters) > MAX_LETTERS:
             raise EquationError("payoff", f"can have at most {MAX_LETTERS} letters of its own")
@@ -132,17 +121,17 @@ class ChosenPayoff:
         model = self.model
 
         def still(node: Node) -> Node | None:
-            if node.op in ("name", "at") and node.text in self._processes:
+            if node.op in (Op.NAME, Op.AT) and node.text in self._processes:
                 output = self.output if node.text == self.symbol else node.text
                 return number(model.start_of(output))
             if not is_feature(node):
                 return None
-            length = number(model.horizon if node.op == "integral" else 1)
-            return length * rewritten(node.args[0], still)
+            length = number(model.horizon if node.op is Op.INTEGRAL else 1)
+            return length * node.args[0].rewrite(still)
 
         known = {**CONSTANTS, **self.parameters, "T": model.horizon, "s": 0.0, "t": 0.0}
-        tree = rewritten(formula, still)
-        if not names_in(tree) <= set(known):
+        tree = formula.rewrite(still)
+        if not tree.names <= set(known):
             return None
         return float(np.nan_to_num(evaluate(tree, **known), posinf=0, neginf=0))
 
@@ -153,7 +142,7 @@ class ChosenPayoff:
 
     @property
     def discounts_itself(self) -> bool:
-        return any(map(_is_discount, walk(self._parsed[0])))
+        return any(map(_is_discount, self._parsed[0].walk()))
 
     @property
     def rate(self) -> str | None:
@@ -172,15 +161,17 @@ class ChosenPayoff:
             return self.text
         if self.is_discounted and (rate := self.rate):
             is_constant = rate in self.parameters
-            growth = name(rate) * name("T") if is_constant else Node("integral", (name(rate),), "s")
+            growth = (
+                name(rate) * name("T") if is_constant else Node(Op.INTEGRAL, (name(rate),), "s")
+            )
             tree = call("exp", -growth) * tree
 
         def renamed(node: Node) -> Node | None:
-            is_it = node.op in ("name", "at") and node.text == self.symbol
+            is_it = node.op in (Op.NAME, Op.AT) and node.text == self.symbol
             return Node(node.op, node.args, symbol) if is_it else None
 
         numbers = {key: number(value) for key, value in self.values.items()}
-        return to_text(rewritten(substitute(tree, numbers), renamed))
+        return to_text(tree.substitute(numbers).rewrite(renamed))
 
     @property
     def in_full(self) -> str:
@@ -203,32 +194,32 @@ def _level(start: float, side: int) -> Letter:
 
 def _levels(tree: Node, processes: list[str]) -> Iterator[tuple[str, Node, int]]:
     """Yield each letter that is set against a formula in a process, that formula, and its side."""
-    for node in walk(tree):
-        if node.op not in (*COMPARISONS, "+", "-") and node.text not in ("max", "min"):
+    for node in tree.walk():
+        if node.op not in (*COMPARISONS, Op.ADD, Op.SUBTRACT) and node.text not in ("max", "min"):
             continue
-        for position, (letter, other) in enumerate((node.args, node.args[::-1])):
-            words = [part.text for part in walk(other) if part.op != "integral"]
-            if letter.op != "name" or set(words).isdisjoint(processes) or "hit" in words:
+        for letter, other in (node.args, node.args[::-1]):
+            words = [part.text for part in other.walk() if part.op is not Op.INTEGRAL]
+            if letter.op is not Op.NAME or set(words).isdisjoint(processes) or "hit" in words:
                 continue
             side = ("sup" in words) - ("inf" in words)
-            if node.op in COMPARISONS and not any(map(is_feature, walk(other))):
-                side = 1 if (node.op[0] == "<") == (position == 0) else -1  # it is yet to be met
-            yield letter.text, other, side if node.op in COMPARISONS else 0
+            if node.is_comparison and not any(map(is_feature, other.walk())):
+                side = 1 if node.smaller_and_larger()[0] is letter else -1  # it is yet to be met
+            yield letter.text, other, side if node.is_comparison else 0
 
 
 def _is_discount(node: Node) -> bool:
     """Tell a factor such as exp(-r T), exp(-0.05), exp(-int(r ds)) or 1/(1 + r)^T."""
-    if node.op == "/":
+    if node.op is Op.DIVIDE:
         return _growth_sign(node.args[1]) > 0
     return _growth_sign(node) < 0
 
 
 def _growth_sign(node: Node) -> int:
     """Give the sign of the exponent of a factor that compounds a rate or a number, or else 0."""
-    is_exponential = node.text == "exp" or (node.op == "^" and node.args[0].text == "e")
-    if not is_exponential and not (node.op == "^" and "T" in names_in(node.args[1])):
+    is_exponential = node.text == "exp" or (node.op is Op.POWER and node.args[0].text == "e")
+    if not is_exponential and not (node.op is Op.POWER and "T" in node.args[1].names):
         return 0
-    is_other_feature = any(is_feature(part) and part.op != "integral" for part in walk(node))
-    if is_other_feature or not names_in(node) <= {*_RATES, "e", "T"}:
+    is_other_feature = any(is_feature(part) and part.op is not Op.INTEGRAL for part in node.walk())
+    if is_other_feature or not node.names <= {*_RATES, "e", "T"}:
         return 0
-    return -1 if without_sign(node.args[-1])[0] else 1
+    return -1 if node.args[-1].without_sign()[0] else 1

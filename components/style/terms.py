@@ -6,16 +6,7 @@ from itertools import count
 
 from components.style.typeset import rounded
 from solver.equations.model import Model, Term, is_made_up
-from solver.language.expression.tree import (
-    CIRCLE,
-    Node,
-    name,
-    names_in,
-    number,
-    rewritten,
-    substitute,
-    without_sign,
-)
+from solver.language.expression.tree import CIRCLE, Node, Op, name, number
 from solver.language.printing.tex import to_tex
 from solver.language.printing.text import to_text
 from solver.solving.display import formatting
@@ -48,20 +39,22 @@ def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
     shown = dict(zip(model.unknowns, map(name, names), strict=True))
     for delay in model.delays:
         time = name("s") - number(delay.lag)
-        shown[model.unknowns[delay.unknown]] = Node("delayed", (name(names[delay.source]), time))
+        shown[model.unknowns[delay.unknown]] = Node(Op.DELAYED, (name(names[delay.source]), time))
     # In d ln r the solver steps ln(r), and holds r as a formula in that.
     stated = {
         model.outputs[key]: name(key)
         for operand in model.operands.values()
-        for key in names_in(operand) & model.outputs.keys()
+        for key in operand.names & model.outputs.keys()
     }
-    integrand = substitute(rewritten(term.integrand, stated.get), shown | dict(model.operands))
+    integrand = term.integrand.rewrite(stated.get).substitute(shown | dict(model.operands))
     constant = term.kernel.constant
-    is_negative, kernel = without_sign(term.kernel.tree if constant is None else number(constant))
+    is_negative, kernel = (
+        term.kernel.tree if constant is None else number(constant)
+    ).without_sign()
     driver = "s" if term.noise is None else model.noises.names[term.noise]
     is_marked = term.is_stratonovich and model.driver_of(term).is_brownian
     measure = CIRCLE + driver if is_marked else driver
-    integral = Node("integral", (rewritten(kernel * integrand, rounded),), measure)
+    integral = Node(Op.INTEGRAL, ((kernel * integrand).rewrite(rounded),), measure)
     return "-" if is_negative else "+", integral
 
 
@@ -78,7 +71,7 @@ def term_labels(model: Model, names: list[str]) -> Iterator[str]:
 
 def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | None) -> list[str]:
     processes = [*names, *model.outputs, *model.noises.moving]
-    forcing = to_tex(rewritten(model.forcings[unknown].tree, rounded), processes)
+    forcing = to_tex(model.forcings[unknown].tree.rewrite(rounded), processes)
     subject = model.operands.get(model.unknowns[unknown], name(names[unknown]))
     parts = [f"{to_tex(subject, processes)} = {forcing}"]
     for term in (term for term in model.terms if term.target == unknown):

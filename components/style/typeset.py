@@ -3,7 +3,7 @@
 from solver.accuracy.analytic.closed_forms import derived_output
 from solver.equations.equation import Equation
 from solver.equations.system import Stated, model_of, statements_of
-from solver.language.expression.tree import Node, number, rewritten, walk
+from solver.language.expression.tree import Node, Op, number
 from solver.language.printing.statements_tex import parts_tex, statements_tex
 from solver.language.printing.tex import name_tex, to_tex
 from solver.language.statements.statement import Kind
@@ -20,7 +20,7 @@ def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
 
 def rounded(node: Node) -> Node | None:
     """Shorten a number for the eye, as a rule for `rewritten`."""
-    return number(float(f"{node.value:.5g}")) if node.op == "number" else None
+    return number(float(f"{node.value:.5g}")) if node.op is Op.NUMBER else None
 
 
 def solution_tex(
@@ -34,7 +34,7 @@ def solution_tex(
     symbol = symbol if isinstance(equation, Equation) else output
     if tree is None:
         tree = derived_output(model, output, dict(model.exact) if supplied else {})
-        if tree is None or len(list(walk(tree))) > _LONGEST_SOLUTION:
+        if tree is None or len(list(tree.walk())) > _LONGEST_SOLUTION:
             return None
-        tree = rewritten(tree, rounded)
+        tree = tree.rewrite(rounded)
     return f"{name_tex(symbol)}(t) = {to_tex(tree, model.noises.moving)}"

@@ -17,7 +17,7 @@ from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.parts import Parameters, read_horizon, read_number, read_parameters
 from solver.equations.model import Model
 from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, name, names_in, number, substitute, walk
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import CONSTANTS, VARIABLES, parameter_named
 from solver.language.notes.ambiguity import settle_gamma
 from solver.language.printing.statements_tex import displayed, parts_tex
@@ -92,7 +92,7 @@ class Equation:
         parameters = Parameters(read_parameters(self.parameters, parameter_named))
         notes: list[Note] = []
         trees = {part: read_part(part, v, parameters, notes) for part, v in self._parts().items()}
-        used = set().union(*map(names_in, trees.values()))
+        used = set().union(*(tree.names for tree in trees.values()))
         trees = {part: settle_gamma(tree, parameters, used, notes) for part, tree in trees.items()}
         values = {**parameters, "T": horizon}
         _check_values(trees, values)
@@ -129,14 +129,14 @@ def equation_text(equation: Equation, symbol: str = "x") -> str:
     """Write an Equation as a system's text, without its parameters' values or known solutions."""
     if symbol in {*equation.parameters, *"stTeBWd"}:
         symbol = "x"
-    side = substitute(equation._statements.statements[0].tree, {"x": name(f"{symbol}(s)")})
+    side = equation._statements.statements[0].tree.substitute({"x": name(f"{symbol}(s)")})
     line = f"{symbol}(t) = {to_text(side)}"
     return "\n".join([line, *value_lines({"T": equation.T} if equation.T != 1 else {})])
 
 
 def parameters_in(tree: Node) -> list[str]:
     """The parameters that a part holds, in the order in which they appear."""
-    held = (node.text for node in walk(tree) if node.op == "name")
+    held = (node.text for node in tree.walk() if node.op is Op.NAME)
     return [key for key in dict.fromkeys(held) if key not in {*VARIABLES, *CONSTANTS, "T"}]
 
 
@@ -194,7 +194,7 @@ def _callable_tree(part: str, function: Callable[..., Any]) -> Node:
                 f"and return real numbers in their shape: {error}",
             ) from error
 
-    return Node("python", tuple(map(name, variables)), part, function=call)
+    return Node(Op.PYTHON, tuple(map(name, variables)), part, function=call)
 
 
 def _required_arguments(function: Callable[..., Any]) -> int:

@@ -21,7 +21,7 @@ from solver.equations.noise.noises import Noises
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.language.expression.bounds import Bounds
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, degree, name, names_in, number, substitute
+from solver.language.expression.tree import Node, name, number
 from solver.language.expression.vocabulary import folded
 
 _Arguments = ParamSpec("_Arguments")
@@ -47,7 +47,7 @@ class Forcing:
 
     @cached_property
     def is_random(self) -> bool:
-        return bool(names_in(self.tree) & set(self.noises.names))
+        return bool(self.tree.names & set(self.noises.names))
 
     @cached_property
     def constant(self) -> float | None:
@@ -56,17 +56,15 @@ class Forcing:
     @cached_property
     def is_steady(self) -> bool:
         """Whether it keeps one value on each path, be that a constant or a random start."""
-        return self.constant is not None or names_in(self.tree).isdisjoint(
-            ("t", *self.noises.moving)
-        )
+        return self.constant is not None or self.tree.names.isdisjoint(("t", *self.noises.moving))
 
     @cached_property
     def is_affine(self) -> bool:
-        return degree(self.tree, self.noises.names) <= 1
+        return self.tree.degree(self.noises.names) <= 1
 
     def _with_noises_at(self, values: Iterable[float]) -> Kernel:
         numbers = dict(zip(self.noises.names, map(number, values), strict=True))
-        return kernel_of(substitute(self.tree, {**numbers, "t": name("s")}), self.horizon)
+        return kernel_of(self.tree.substitute({**numbers, "t": name("s")}), self.horizon)
 
     def with_unit(self, noise: str | None) -> Kernel:
         """Set that noise to 1 and the others to 0, and give f as a kernel in s, to be averaged."""
@@ -170,7 +168,7 @@ class Model:
         own = tuple(
             key
             for key, tree in self.outputs.items()
-            if key in named or (self.inputs_of(tree) and borrowed.isdisjoint(names_in(tree)))
+            if key in named or (self.inputs_of(tree) and borrowed.isdisjoint(tree.names))
         )
         return own or (self.first,)
 
@@ -242,7 +240,7 @@ class Model:
         return unknowns | {delay.source for delay in self.delays if delay.unknown in unknowns}
 
     def inputs_of(self, tree: Node) -> set[int]:
-        held = names_in(tree)
+        held = tree.names
         return {index for index, key in enumerate(self.unknowns) if key in held}
 
     def upstream(self, tree: Node) -> set[int]:
@@ -257,7 +255,7 @@ class Model:
 
     def is_random_in(self, tree: Node) -> bool:
         unknowns = self.upstream(tree)
-        return bool(names_in(tree) & set(self.noises.names)) or any(
+        return bool(tree.names & set(self.noises.names)) or any(
             self.forcings[index].is_random or self.terms_of(index, True) for index in unknowns
         )
 
@@ -319,7 +317,7 @@ class Model:
     def start_extent(self, unknown: int) -> Bounds:
         """Give the interval in which all but the rarest paths of an unknown start."""
         forcing = self.forcings[unknown]
-        held = [d for d in self.noises.drivers if d.is_steady and d.name in names_in(forcing.tree)]
+        held = [d for d in self.noises.drivers if d.is_steady and d.name in forcing.tree.names]
         if not held:
             return Bounds(self.start[unknown], self.start[unknown])
         corners = np.transpose([*product(*(driver.start_extent for driver in held))])
@@ -340,7 +338,7 @@ class Model:
 
     def line_of(self, formula: Node) -> Array | None:
         """Give c and then the a_i, if a formula is c + Σ a_i x_i with constant coefficients."""
-        if not names_in(formula) <= {*self.unknowns} or degree(formula, self.unknowns) > 1:
+        if not formula.names <= {*self.unknowns} or formula.degree(self.unknowns) > 1:
             return None
         count = len(self.unknowns)
         corners = dict(zip(self.unknowns, np.eye(count, count + 1, 1), strict=True))

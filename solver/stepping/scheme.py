@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.core.arrays import Array
 from solver.equations.model import Model
-from solver.language.expression.tree import names_in
 from solver.stepping.engine.recurrence import Recurrence
 from solver.stepping.weights.averages import Sampling
 
@@ -28,7 +27,7 @@ def usual_weak_order(model: Model) -> float:
     """Give the order at which a Walsh method's means converge: 2 without noise, else at most 1."""
     noises = [term for term in model.terms if term.noise is not None]
     varies = noises or any(f.is_random and not f.is_steady for f in model.forcings)
-    held = set().union(*map(names_in, model.outputs.values()))
+    held = set().union(*(tree.names for tree in model.outputs.values()))
     if not model.is_random or not (varies or held & {*model.noises.moving}):
         return 2.0
     # Of a kernel that is singular at s = 0, no scheme restores the variance that averaging takes.

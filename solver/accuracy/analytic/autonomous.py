@@ -6,11 +6,10 @@ import numpy as np
 
 from solver.core.arrays import Array
 from solver.equations.model import Model, Term
-from solver.language.expression.tree import names_in
 
 
 def _is_plain(model: Model, term: Term) -> bool:
-    is_timeless = term.kernel.constant is not None and "s" not in names_in(term.integrand)
+    is_timeless = term.kernel.constant is not None and "s" not in term.integrand.names
     return is_timeless and model.is_classical(term)
 
 

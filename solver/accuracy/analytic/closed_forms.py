@@ -6,28 +6,19 @@ from solver.core.arrays import Array
 from solver.core.errors import FormulaError
 from solver.equations.model import Model, Term, per_model
 from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import (
-    Node,
-    call,
-    name,
-    number,
-    rewritten,
-    substitute,
-    total,
-    without_sign,
-)
+from solver.language.expression.tree import Node, Op, call, name, number, total
 
-_T, _LAG = name("t"), Node("-", (name("t"), name("s")))
+_T, _LAG = name("t"), Node(Op.SUBTRACT, (name("t"), name("s")))
 
 
 def _integral(model: Model, integrand: Node, noise: int | None) -> Node:
-    return Node("integral", (integrand,), "s" if noise is None else model.noises.names[noise])
+    return Node(Op.INTEGRAL, (integrand,), "s" if noise is None else model.noises.names[noise])
 
 
 def _in_s(term: Term) -> Node:
     if term.kernel.constant is not None:
         return number(term.kernel.constant)
-    return substitute(term.kernel.tree, {"t": number(term.kernel.horizon)})
+    return term.kernel.tree.substitute({"t": number(term.kernel.horizon)})
 
 
 def _shared(model: Model, term: Term, other: Term) -> float:
@@ -55,7 +46,7 @@ def _alone(model: Model, unknown: int, terms: list[Term], lines: list[Array]) ->
     if not any(levels):
         pairs = list(zip(rates, terms, strict=True))
         lost = total(
-            number(_shared(model, term, other)) * (Node("^", (a, number(2))) if a is b else a * b)
+            number(_shared(model, term, other)) * (a**2 if a is b else a * b)
             for a, term in pairs
             for b, other in pairs
         )
@@ -65,7 +56,7 @@ def _alone(model: Model, unknown: int, terms: list[Term], lines: list[Array]) ->
     drifts = [k for k, term in enumerate(terms) if term.noise is None]
     rate, source = (bind(total(parts[k] for k in drifts), {}) for parts in (rates, sources))
     noisy = [k for k in range(len(terms)) if k not in drifts]
-    if any(slopes[k] for k in noisy) or rate.op != "number" or source.op != "number":
+    if any(slopes[k] for k in noisy) or rate.op is not Op.NUMBER or source.op is not Op.NUMBER:
         return None
     rest = number(-source.value / rate.value) if rate.value else None  # Ornstein–Uhlenbeck's
     shocks = (
@@ -136,13 +127,13 @@ def _coupled(model: Model, unknown: int, group: list[int], terms: list[Term]) ->
 
 def _tidy(node: Node) -> Node | None:
     """Integrate constants and gather signs, so that it reads well and needs no finer grid."""
-    if node.op == "integral" and node.args[0].op == "number":
+    if node.op is Op.INTEGRAL and node.args[0].op is Op.NUMBER:
         return bind(node.args[0] * name("t" if node.text == "s" else node.text), {})
-    if node.op not in ("+", "-"):
-        return node if node.op == "python" else None
-    left, right = (rewritten(arg, _tidy) for arg in node.args)
-    negative, right = without_sign(right)
-    return Node("-" if negative == (node.op == "+") else "+", (left, right))
+    if not node.is_sum:
+        return node if node.op is Op.PYTHON else None
+    left, right = (arg.rewrite(_tidy) for arg in node.args)
+    negative, right = right.without_sign()
+    return Node(Op.SUBTRACT if negative == (node.op is Op.ADD) else Op.ADD, (left, right))
 
 
 @per_model
@@ -168,7 +159,7 @@ def derived_solution(model: Model, unknown: int) -> Node | None:
                 found = _alone(model, unknown, terms, lines)
             else:
                 found = _coupled(model, unknown, group, terms)
-        return found and rewritten(bind(found, {}), _tidy)
+        return found and bind(found, {}).rewrite(_tidy)
     except (FormulaError, np.linalg.LinAlgError):  # constants so large that the formula overflows
         return None
 
@@ -181,4 +172,4 @@ def derived_output(model: Model, output: str, known: dict[str, Node]) -> Node | 
         if (solution := known.get(key) or derived_solution(model, index)) is None:
             return None
         solutions[key] = solution
-    return substitute(tree, solutions)
+    return tree.substitute(solutions)

@@ -15,7 +15,6 @@ from solver.accuracy.analytic.autonomous import coefficient, drift, is_autonomou
 from solver.core.arrays import Array
 from solver.equations.model import Boundary, BoundaryKind, Model
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import degree, names_in
 
 _POINTS = 2**15
 _REACH = 30.0  # the grid goes e^30 spreads away
@@ -62,7 +61,7 @@ def _ito_drift(model: Model, unknown: int, x: Array) -> Array:
             rho = model.noises.correlation[term.noise or 0][other.noise or 0]
             total = total + rho * slope * coefficient(model, other, x) / 2
     key = model.unknowns[unknown]
-    for pole in (pole for pole in model.poles if names_in(pole) == {key}):
+    for pole in (pole for pole in model.poles if pole.names == {key}):
         total = np.where(evaluate(pole, **{key: x[unknown]}) > 0, total, np.nan)
     return total
 
@@ -71,7 +70,7 @@ def _plain_poles(model: Model, unknown: int) -> list[Boundary]:
     """Give poles like that of 1/(x - 2) as boundaries, which the grid can approach."""
     key, found = model.unknowns[unknown], []
     for pole in model.poles:
-        if names_in(pole) == {key} and degree(pole, [key]) == 1:
+        if pole.names == {key} and pole.degree([key]) == 1:
             at_zero, at_one = evaluate(pole, **{key: np.array([0.0, 1.0])}).tolist()
             found.append(
                 Boundary(unknown, at_zero / (at_zero - at_one), 1 if at_one > at_zero else -1)
@@ -112,7 +111,7 @@ def _overdamped(model: Model, output: str, near: Array) -> Diffusion | None:
     x, v = model.unknowns.index(output), model.unknowns.index(velocity)
     noisy = model.terms_of(v, noisy=True)
     is_additive = noisy and not any(model.inputs_of(term.integrand) for term in noisy)
-    is_linear = all(degree(term.integrand, [velocity]) <= 1 for term in model.terms_of(v, False))
+    is_linear = all(term.integrand.degree([velocity]) <= 1 for term in model.terms_of(v, False))
     if (
         not (is_additive and is_linear and is_autonomous(model, [x, v]))
         or model.poles

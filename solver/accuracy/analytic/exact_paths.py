@@ -8,7 +8,7 @@ from solver.core.limits import MAX_M
 from solver.equations.model import Model
 from solver.equations.structure.kernel import kernel_of
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import CIRCLE, Node, name, names_in, rewritten, walk
+from solver.language.expression.tree import CIRCLE, Node, Op, name
 from solver.stepping.weights.averages import Sampling, diagonal_weights, table_for_one_use
 from solver.stepping.weights.tables import weighted_sums
 
@@ -16,12 +16,12 @@ _CHUNK_VALUES = 2**15
 
 
 def integrals_in(tree: Node) -> list[Node]:
-    return list(dict.fromkeys(node for node in walk(tree) if node.op == "integral"))
+    return list(dict.fromkeys(node for node in tree.walk() if node.op is Op.INTEGRAL))
 
 
 def with_named_integrals(tree: Node) -> tuple[Node, dict[str, Node]]:
     keys = {node: f"#{index}" for index, node in enumerate(integrals_in(tree))}
-    named = rewritten(tree, lambda node: name(keys[node]) if node.op == "integral" else None)
+    named = tree.rewrite(lambda node: name(keys[node]) if node.op is Op.INTEGRAL else None)
     return named, {key: node for node, key in keys.items()}
 
 
@@ -49,7 +49,7 @@ def integral(node: Node, model: Model, noise: Array) -> Array:
     """From 0 to each time of the noise. A noise meets the integrand's mean over each step."""
     steps, integrand, paths = noise.shape[1] - 1, node.args[0], model.noises.named(noise)
     h = model.horizon / steps
-    if names_in(integrand) & paths.keys():
+    if integrand.names & paths.keys():
         values = evaluate(integrand, s=nodes(steps, model.horizon)[:, None], **paths)
         result = _by_steps(np.add, values)
         result *= h / 2

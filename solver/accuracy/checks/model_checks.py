@@ -20,7 +20,7 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Delay, Model, per_model
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.equations.structure.poles import NEAR_POLE
-from solver.language.expression.tree import Node, has_jumps, name, names_in, number, substitute
+from solver.language.expression.tree import Node, name, number
 from solver.stepping.methods import scheme_for
 from solver.stepping.weights.averages import Sampling, diagonal_weights, whole_cells
 from solver.stepping.weights.unstructured import chosen_rule
@@ -50,14 +50,14 @@ def resolving_cells(model: Model) -> int:
 
 def cells_for_points(model: Model, formula: Node) -> int:
     """Find the cells that resolve how a formula varies with s, if it is read at points."""
-    if "s" not in names_in(formula):
+    if "s" not in formula.names:
         return 0
     # The unknowns are frozen beside their starts, as a start of 0 or 1 could hide a factor.
     starts = model.noises.named(model.noises.typical_start)
     starts |= zip(model.unknowns, model.start, strict=True)
     state = {key: number(1.1 * float(x) + 0.1) for key, x in starts.items()}
-    cells = cells_for(model, kernel_of(substitute(formula, state), model.horizon))
-    is_square_pulse = has_jumps(formula) and cells > REFINEMENT * _FEWEST_CELLS
+    cells = cells_for(model, kernel_of(formula.substitute(state), model.horizon))
+    is_square_pulse = formula.has_steps and cells > REFINEMENT * _FEWEST_CELLS
     return cells * POINTS_IN_A_PULSE // REFINEMENT if is_square_pulse else cells
 
 
@@ -101,7 +101,7 @@ def _cells_for_history(model: Model, delay: Delay) -> float:
         key: number(float(x)) for key, x in model.noises.named(model.noises.typical_start).items()
     }
     span = min(delay.lag, model.horizon)
-    curve = substitute(delay.history, {**starts, "t": name("s") - number(delay.lag)})
+    curve = delay.history.substitute({**starts, "t": name("s") - number(delay.lag)})
     cells = cells_for(model, kernel_of(curve, span))
     return cells * model.horizon / span if cells > _FEWEST_CELLS else 0
 

@@ -16,7 +16,7 @@ from solver.equations.model import Model
 from solver.equations.noise.normal_means import normal_means
 from solver.equations.structure.kernel import kernel_of
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import CIRCLE, Node, degree, name, names_in, number, rewritten
+from solver.language.expression.tree import CIRCLE, Node, Op, name, number
 
 STEPS = 2048  # this grid holds every midpoint that the page can show
 BAND_LEVELS = (0.05, 0.95)
@@ -75,31 +75,29 @@ def _covariance(model: Model, first: Node, second: Node, quiet: Array) -> Array 
     variance = driver.normal_variance(nodes(STEPS, model.horizon)[:, None])
     if variance is None:
         return None
-    if not rho or first.op == second.op == "name":
+    if not rho or first.op == second.op is Op.NAME:
         return rho * variance
     kernels = [node.args[0] if node.args else number(1) for node in (first, second)]
-    both = Node("^", (kernels[0], number(2))) if first == second else kernels[0] * kernels[1]
+    both = Node(Op.POWER, (kernels[0], number(2))) if first == second else kernels[0] * kernels[1]
     if not driver.is_brownian or any(m.error > 1e-4 for m in kernel_of(both, model.horizon).meshes):
         return None
-    return rho * integral(Node("integral", (both,), "s"), model, quiet)
+    return rho * integral(Node(Op.INTEGRAL, (both,), "s"), model, quiet)
 
 
 def _single_variable(outer: Node, sources: list[str]) -> tuple[Node, Node] | None:
     """The formula in #z, and #z as an affine formula in the sources, if one such #z will do."""
     if len(sources) < 2:
         variable = name(sources[0]) if sources else number(0)
-        return rewritten(
-            outer, lambda n: name("#z") if sources and n == variable else None
-        ), variable
+        return outer.rewrite(lambda n: name("#z") if sources and n == variable else None), variable
     found: set[Node] = set()
 
     def rule(node: Node) -> Node | None:
-        if degree(node, sources) != 1:
+        if node.degree(sources) != 1:
             return None
         found.add(node)
         return name("#z")
 
-    formula = rewritten(outer, rule)
+    formula = outer.rewrite(rule)
     return (formula, found.pop()) if len(found) == 1 else None
 
 
@@ -113,10 +111,10 @@ def exact_law(model: Model, output: str) -> Law | None:
     if formula is None:
         return None
     outer, integrals = with_named_integrals(formula)
-    if any(names_in(node) & set(model.noises.names) for node in integrals.values()):
+    if any(node.names & set(model.noises.names) for node in integrals.values()):
         return None
     sources = {key: node for key, node in integrals.items() if node.text != "s"}
-    sources |= {key: name(key) for key in model.noises.names if key in names_in(outer)}
+    sources |= {key: name(key) for key in model.noises.names if key in outer.names}
     single = _single_variable(outer, list(sources))
     if single is None:
         return None

@@ -37,7 +37,7 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Model, per_model
 from solver.equations.noise.brownian import on_grid
 from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.tree import CIRCLE, Node, name, names_in, substitute
+from solver.language.expression.tree import CIRCLE, Node, name
 from solver.stepping.backends import backend_for
 from solver.stepping.cost import effort_per_cell
 from solver.stepping.methods import DEFAULT_METHOD, scheme_for
@@ -107,9 +107,9 @@ class ReferenceSolution:
 
     def averages(self, values: Array, m: int) -> Array:
         """Average its values over m cells. A plain function of t is averaged to rounding."""
-        if self.formula is None or integrals_in(self.formula) or names_in(self.formula) - {"t"}:
+        if self.formula is None or integrals_in(self.formula) or self.formula.names - {"t"}:
             return trapezoid_averages(values, m)
-        curve = kernel_of(substitute(self.formula, {"t": name("s")}), self.model.horizon)
+        curve = kernel_of(self.formula.substitute({"t": name("s")}), self.model.horizon)
         lost = np.isnan(trapezoid_averages(values, m))
         return np.where(lost, np.nan, curve.s_averages(m)[:, None])
 
@@ -118,7 +118,7 @@ def _quadrature_error(model: Model, formula: Node, steps: int) -> float:
     """How far the formula's integrals, summed on that many steps, leave it from the truth."""
     shares = [0.0]
     for node in integrals_in(formula):
-        if names_in(node) & set(model.noises.names):
+        if node.names & set(model.noises.names):
             noise = Pilot(model).noise(steps)
             fine, coarse = (
                 on_paths(formula, model, noise, 2),
@@ -138,9 +138,7 @@ def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
     """Give a formula as many steps as its integrals need, or None if that is too many."""
     model, formula, steps = found.model, found.formula, found.steps
     assert formula is not None
-    kernels = [
-        kernel_of(n.args[0], model.horizon) for n in integrals_in(formula) if "t" in names_in(n)
-    ]
+    kernels = [kernel_of(n.args[0], model.horizon) for n in integrals_in(formula) if "t" in n.names]
     most = MAX_M if any(kernel.is_dense for kernel in kernels) else model.noises.max_steps
 
     @cache

@@ -16,7 +16,7 @@ from solver.equations.noise.brownian import on_grid
 from solver.equations.noise.noises import Noises
 from solver.equations.noise.normal_means import normal_means
 from solver.language.expression.finiteness import has_pole
-from solver.language.expression.tree import Node, degree, name, names_in, number, substitute
+from solver.language.expression.tree import Node, Op, name, number
 
 _ONE = number(1)
 
@@ -52,10 +52,10 @@ def _grows_linearly(model: Model, term: Term) -> bool:
 
 def _with_means(model: Model, tree: Node) -> Node | None:
     """Give the mean of a formula that is affine in the noises, or None if it is not known."""
-    held = [driver for driver in model.noises.drivers if driver.name in names_in(tree)]
+    held = [driver for driver in model.noises.drivers if driver.name in tree.names]
     means = {driver.name: mean for driver in held if (mean := driver.mean())}
-    is_known = len(means) == len(held) and degree(tree, means) <= 1
-    return substitute(tree, means) if is_known else None
+    is_known = len(means) == len(held) and tree.degree(means) <= 1
+    return tree.substitute(means) if is_known else None
 
 
 def _mean_drift(model: Model, term: Term) -> Term | None:
@@ -64,7 +64,7 @@ def _mean_drift(model: Model, term: Term) -> Term | None:
         return term
     if (mean := model.driver_of(term).mean()) is None:
         return None
-    return replace(term, noise=None, integrand=substitute(mean, {"t": _ONE}) * term.integrand)
+    return replace(term, noise=None, integrand=mean.substitute({"t": _ONE}) * term.integrand)
 
 
 def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
@@ -72,7 +72,7 @@ def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
     if f.is_affine:
         tree = _with_means(model, f.tree)
         return None if tree is None else replace(f, tree=tree)
-    held = [driver for driver in f.noises.drivers if driver.name in names_in(f.tree)]
+    held = [driver for driver in f.noises.drivers if driver.name in f.tree.names]
     if len(held) > 1 or not held[0].is_from_normals or not f.quiet.s_mesh.is_plain:
         return None
     times = f.horizon * nodes(512, 1) ** 2  # closer near 0, where the mean may go as sqrt(t)
@@ -84,7 +84,7 @@ def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
     means = normal_means(values, len(times))
     if np.isnan(means).any():
         return float(times[np.isnan(means).argmax()])
-    curve = Node("python", (name("t"),), "f", function=lambda t: np.interp(t, times, means))
+    curve = Node(Op.PYTHON, (name("t"),), "f", function=lambda t: np.interp(t, times, means))
     return replace(f, tree=curve)
 
 
@@ -130,7 +130,7 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
         return None
     linear = [tree, *(term.integrand for term in drifts)]
     if not model.is_random_in(tree) or any(
-        degree(part, [*model.unknowns, *model.noises.names]) > 1 for part in linear
+        part.degree([*model.unknowns, *model.noises.names]) > 1 for part in linear
     ):
         return None
     if not all(_is_mean_free(model, term) for term in centred):

@@ -20,7 +20,6 @@ from solver.accuracy.thresholds import (
     PATH_ERROR,
 )
 from solver.equations.model import Model, per_model
-from solver.language.expression.tree import degree
 from solver.stepping.backends import backend_for
 from solver.stepping.cost import effort_per_cell
 from solver.stepping.grid_limits import PAGE, most_cells
@@ -68,7 +67,7 @@ def _is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
     if model.absorbs and only_few_are_off(model, found):
         return True
     start_together = found.worst.shows_at >= thresholds.TOGETHER_CELLS * model.horizon / m
-    is_nonlinear = any(degree(term.integrand, model.unknowns) > 1 for term in model.terms)
+    is_nonlinear = any(term.integrand.degree(model.unknowns) > 1 for term in model.terms)
     is_chaotic = is_nonlinear and found.worst.parts_at < np.inf
     return start_together and (only_few_are_off(model, found) or is_chaotic)
 

@@ -17,7 +17,7 @@ from solver.core.lru import SizedCache
 from solver.equations.model import Model, Term, per_model
 from solver.equations.noise.brownian import GROUP, on_grid
 from solver.language.expression.finiteness import is_polynomial
-from solver.language.expression.tree import Node
+from solver.language.expression.tree import Node, Op
 from solver.stepping.backends import backend_for
 from solver.stepping.cell.quantities import MIDDLE, noise_at
 from solver.stepping.engine.backend import Backend
@@ -47,7 +47,10 @@ def finest_affordable(model: Model) -> int:
 def _without_roots(formula: Node) -> Node:
     """Take out square roots, and the limits that truncate an unknown, as neither makes a peak."""
     operands = tuple(map(_without_roots, formula.args))
-    is_limit = formula.text in ("min", "max") and [own.op for own in operands] == ["name", "number"]
+    is_limit = formula.text in ("min", "max") and [own.op for own in operands] == [
+        Op.NAME,
+        Op.NUMBER,
+    ]
     return operands[0] if is_limit or formula.text == "sqrt" else formula.with_args(operands)
 
 

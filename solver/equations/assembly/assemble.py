@@ -27,20 +27,7 @@ from solver.equations.structure.boundaries import with_boundaries
 from solver.equations.structure.moving_boundaries import with_moving_boundaries
 from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
 from solver.language.expression.evaluate import bind, evaluate
-from solver.language.expression.tree import (
-    CIRCLE,
-    Node,
-    holds,
-    is_number,
-    name,
-    names_in,
-    number,
-    place_of,
-    rewritten,
-    substitute,
-    total,
-    walk,
-)
+from solver.language.expression.tree import CIRCLE, Node, Op, name, number, total
 from solver.language.expression.vocabulary import folded
 from solver.language.statements.rearranging import linear_parts, solved
 from solver.language.statements.statement import (
@@ -80,23 +67,23 @@ class _Assembly:
     def hide(self, tree: Node, place: Place) -> Node:
         """Give an unknown that stands for an integral, a derivative, or a noise inside a term."""
         # As an integral, it jumps in turn with the other unknowns.
-        if tree.op == "name" and tree.text in self.noises.jumping:
-            tree = Node("integral", (_ONE,), tree.text)
+        if tree.op is Op.NAME and tree.text in self.noises.jumping:
+            tree = Node(Op.INTEGRAL, (_ONE,), tree.text)
         if tree not in self.hidden:
             if len(self.hidden) >= MAX_HIDDEN:
                 raise FormulaError(f"at most {MAX_HIDDEN} integrals can stand inside other terms")
             self.hidden[tree] = key = f"#{len(self.hidden)}"
-            self.forcings[key] = tree if tree.op == "name" else number(0), place
-            if tree.op == "integral":
+            self.forcings[key] = tree if tree.op is Op.NAME else number(0), place
+            if tree.op is Op.INTEGRAL:
                 self.add_integral(key, _ONE, tree, place)
-            elif tree.op == "derivative":
+            elif tree.op is Op.DERIVATIVE:
                 self.add_derivative(key, tree, place)
         return name(self.hidden[tree])
 
     def lifted(self, tree: Node, place: Place) -> Node:
         """Put unknowns for a formula's integrals and derivatives."""
-        return rewritten(
-            tree, lambda n: self.hide(n, place) if n.op in ("integral", "derivative") else None
+        return tree.rewrite(
+            lambda n: self.hide(n, place) if n.op in (Op.INTEGRAL, Op.DERIVATIVE) else None
         )
 
     def rate_in(self, derivative: Node) -> Rate:
@@ -117,7 +104,7 @@ class _Assembly:
     def add_integral(self, key: str, factor: Node, integral: Node, place: Place) -> None:
         """Add a term. Where it holds an unknown's highest derivative, put in its equation."""
         [integrand] = integral.args
-        derivatives = (node for node in walk(integrand) if node.op == "derivative")
+        derivatives = (node for node in integrand.walk() if node.op is Op.DERIVATIVE)
         highest = next((n for n in derivatives if n.args[1].value == self.rate_in(n).order), None)
         if highest is None:
             lifted = replace(integral, args=(self.lifted(integrand, place),))
@@ -125,7 +112,7 @@ class _Assembly:
             return
         terms = list(self.in_s(self.rate_in(highest).all_terms, place))
         drift = total(own * term.args[0] for own, term in terms if term.text == "s")
-        smooth = rewritten(integrand, lambda node: drift if node == highest else None)
+        smooth = integrand.rewrite(lambda node: drift if node == highest else None)
         self.add_integral(key, factor, replace(integral, args=(smooth,)), place)
         for own, term in terms:
             if term.text == "s":
@@ -165,7 +152,7 @@ class _Assembly:
                 return self.checked_start(self.constants.bound(name(f"{key}(0)")), key)
         history = stated_history(self.parsed, self.constants, key)
         if history and folded(f"{key}0") not in given:
-            return self.checked_start(bind(substitute(history, {"t": number(0)}), {}), key)
+            return self.checked_start(bind(history.substitute({"t": number(0)}), {}), key)
         if folded(f"{key}0") not in given:
             raise FormulaError(
                 f"{key} has no start; add one such as {key}(0) = 1",
@@ -176,7 +163,7 @@ class _Assembly:
 
     def checked_start(self, tree: Node, key: str) -> Node:
         random = {*self.noises.names} - {*self.noises.moving}
-        if not names_in(tree) <= random or holds(tree, "integral", "delayed"):
+        if not tree.names <= random or tree.holds(Op.INTEGRAL, Op.DELAYED):
             raise FormulaError(f"{key}(0) must be a number, or a formula in the parameters")
         return tree
 
@@ -185,7 +172,7 @@ class _Assembly:
         place = statement.place
         for _ in range(1, statement.primes):
             self.forcings[key] = self.start_of(key, place), place
-            self.integrals.append((key, _ONE, Node("integral", (name(f"{key}'"),), "s"), place))
+            self.integrals.append((key, _ONE, Node(Op.INTEGRAL, (name(f"{key}'"),), "s"), place))
             key += "'"
         rate = rate_of(statement, self.parsed, self.constants)
         start = forcing = self.start_of(key, place)
@@ -197,7 +184,7 @@ class _Assembly:
             key, forcing = self.add_operand(statement, statement.operand, start)
         for order, weight in rate.lower.items():
             gap = rate.order - order
-            change = Node("integral", (name(key) - start,), "s")
+            change = Node(Op.INTEGRAL, (name(key) - start,), "s")
             self.integrals.append((key, number(weight) * power_kernel(gap), change, place))
             if order > 1:
                 slope = self.start_of(f"{key}'", place)
@@ -209,22 +196,22 @@ class _Assembly:
     def add_operand(self, statement: Statement, operand: Node, start: Node) -> tuple[str, Node]:
         """Make ln r an unknown in d ln r = …, and r a quantity. Give its name and its start."""
         operand = self.constants.bound(operand)
-        if len(names_in(operand) & {*self.parsed.processes, *self.noises.names}) > 1:
+        if len(operand.names & {*self.parsed.processes, *self.noises.names}) > 1:
             raise FormulaError("only a formula in one unknown can be differentiated; write it out")
         key = f"#{len(self.hidden)}"
         self.hidden[operand] = key
         self.operands[key] = operand
         self.quantities[statement.name] = bind(solved(operand, name(key), name(statement.name)), {})
-        return key, bind(substitute(operand, {statement.name: start, "t": number(0)}), {})
+        return key, bind(operand.substitute({statement.name: start, "t": number(0)}), {})
 
     def add_formula(self, statement: Statement, tree: Node, states: set[str]) -> None:
         key, place = statement.name, statement.place
         parts = list(summands(tree))
-        integrals = [(factor, part) for factor, part in parts if part.op == "integral"]
-        rest = total(factor * part for factor, part in parts if part.op != "integral")
-        outside = set().union(*(names_in(factor) for factor, _ in integrals))
-        is_plain = not holds(rest, "integral") and states.isdisjoint(outside | names_in(rest))
-        is_plain = is_plain and self.noises.jumping.isdisjoint(names_in(rest))
+        integrals = [(factor, part) for factor, part in parts if part.op is Op.INTEGRAL]
+        rest = total(factor * part for factor, part in parts if part.op is not Op.INTEGRAL)
+        outside = set().union(*(factor.names for factor, _ in integrals))
+        is_plain = not rest.holds(Op.INTEGRAL) and states.isdisjoint(outside | rest.names)
+        is_plain = is_plain and self.noises.jumping.isdisjoint(rest.names)
         if integrals and is_plain and outside.isdisjoint(self.noises.names):
             self.forcings[key] = rest, place
             for factor, integral in integrals:
@@ -240,7 +227,7 @@ class _Assembly:
         # A quantity that holds no unknown, as the f(t) of an integral equation, is put in at once.
         given: dict[str, Node] = {}
         for key, tree in [*formulas.items()] * len(formulas):
-            if not holds(tree, "integral") and names_in(tree) & states <= given.keys():
+            if not tree.holds(Op.INTEGRAL) and tree.names & states <= given.keys():
                 given[key] = tree
         known = Definitions(given)
         for statement in self.parsed.of(*PROCESSES):
@@ -264,7 +251,11 @@ class _Assembly:
 
     def as_operand(self, node: Node) -> Node | None:
         """Find σ² itself in dσ² = κ (θ - σ²) dt + …, as sqrt(σ²)² would have no value below 0."""
-        return name(self.hidden[node]) if node.op in ("call", "^") and node in self.hidden else None
+        return (
+            name(self.hidden[node])
+            if node.op in (Op.CALL, Op.POWER) and node in self.hidden
+            else None
+        )
 
     def products(
         self, quantities: Definitions
@@ -273,12 +264,12 @@ class _Assembly:
         for target, factor, integral, place in self.integrals:
             where = place if integral.place is None else integral.place
             with blaming(where):
-                integrand = rewritten(integral.args[0], self.as_operand)
+                integrand = integral.args[0].rewrite(self.as_operand)
                 integrand = quantities.put_in(integrand, in_integral=True)
                 integrand = self.delays.resolved(integrand, place)
                 factor = self.delays.resolved(factor, place)
-                inner = [key for key in self.noises.names if key in names_in(integrand)]
-                integrand = substitute(integrand, {k: self.hide(name(k), place) for k in inner})
+                inner = [key for key in self.noises.names if key in integrand.names]
+                integrand = integrand.substitute({k: self.hide(name(k), place) for k in inner})
                 split = separated(bind(integrand, {}), self.forcings)
             own = found.setdefault((target, integral.text), ([], where))[0]
             own += [Product(factor * kernel, rest) for kernel, rest in split]
@@ -307,7 +298,7 @@ class _Assembly:
                         )
                 for tree, integrand in plain:
                     kernel = checked_kernel(tree, self.horizon, driver)
-                    if not kernel.is_zero and not is_number(integrand, 0):
+                    if not kernel.is_zero and not integrand.is_number(0):
                         is_pathwise = measure != key or driver.is_pathwise
                         yield Term(index, kernel, integrand, noise, is_pathwise, label), place
 
@@ -316,7 +307,7 @@ class _Assembly:
         for statement in self.parsed.of(kind):
             with blaming(statement.place, "the solution"):
                 tree = found[statement.name] = self.constants.bound(statement.tree)
-                if held := sorted(names_in(tree) & outputs.keys()):
+                if held := sorted(tree.names & outputs.keys()):
                     raise FormulaError(f"cannot hold {held[0]}; write it in t and the noises")
                 check_solution(tree, self.horizon, self.noises)
         return found
@@ -369,7 +360,7 @@ class _Assembly:
         for term, place in terms:
             with blaming(place, "the kernel"):
                 check_time_pole(model, term)
-            inner = place_of(term.integrand)  # in an Equation, that is a part of its own
+            inner = term.integrand.first_place  # in an Equation, that is a part of its own
             with blaming(inner if inner is not None and inner.argument else place, "the term"):
                 _check_term(model, term)
         self.check_starts(model)
@@ -389,8 +380,8 @@ class _Assembly:
             yield Note(place, f"{cause} for it.", removals)
 
     def prominence(self, key: str, tree: Node) -> int:
-        has_own = key in self.forcings or not names_in(tree).isdisjoint(self.hidden.values())
-        return 0 if has_own else 1 if names_in(tree) & self.forcings.keys() else 2
+        has_own = key in self.forcings or not tree.names.isdisjoint(self.hidden.values())
+        return 0 if has_own else 1 if tree.names & self.forcings.keys() else 2
 
     def check_starts(self, model: Model) -> None:
         # At its median, a random start could agree with a constant one by chance.

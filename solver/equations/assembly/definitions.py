@@ -7,7 +7,7 @@ from dataclasses import replace
 from solver.core.errors import FormulaError
 from solver.language.expression.derivatives import differentiated
 from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, bounded, name, rewritten, substitute
+from solver.language.expression.tree import Node, Op, name
 from solver.language.statements.statement import Kind, Statements
 
 MAX_NESTED_DEFINITIONS = 16
@@ -15,7 +15,7 @@ MAX_NESTED_DEFINITIONS = 16
 
 def at_s(tree: Node) -> Node:
     """Replace t by s, as a formula must be read under an integral sign."""
-    return substitute(tree, {"t": name("s")})
+    return tree.substitute({"t": name("s")})
 
 
 class Definitions:
@@ -41,7 +41,7 @@ class Definitions:
     def meaning(self, key: str) -> Node:
         """Give the tree that a name stands for, with the definitions that it uses put in."""
         if key not in self.trees:  # V', the slope of a function V
-            return bounded(differentiated(self.meaning(key[:-1]), "$0"))
+            return differentiated(self.meaning(key[:-1]), "$0").within_limits()
         if key not in self._done:
             with self._inside(key):
                 self._done[key] = self.put_in(self.trees[key])
@@ -51,16 +51,16 @@ class Definitions:
         """Replace each defined name and function in the tree by its definition."""
 
         def rule(node: Node) -> Node | None:
-            if node.op == "integral":
+            if node.op is Op.INTEGRAL:
                 return replace(node, args=(self.put_in(node.args[0], True),))
-            if node.op == "name" and node.text in self.trees:
+            if node.op is Op.NAME and node.text in self.trees:
                 return at_s(self.meaning(node.text)) if in_integral else self.meaning(node.text)
-            if node.op == "defined" and node.text.rstrip("'") in self.trees:
+            if node.op is Op.DEFINED and node.text.rstrip("'") in self.trees:
                 args = {f"${k}": self.put_in(arg, in_integral) for k, arg in enumerate(node.args)}
-                return bounded(substitute(self.meaning(node.text), args))
+                return self.meaning(node.text).substitute(args).within_limits()
             return None
 
-        return bounded(rewritten(tree, rule)) if self.trees else tree
+        return tree.rewrite(rule).within_limits() if self.trees else tree
 
 
 class Constants(Definitions):
@@ -73,7 +73,7 @@ class Constants(Definitions):
             del trees[f"{start.name}(0)"]
         for function in parsed.of(Kind.FUNCTION):
             slots = {key: name(f"${k}") for k, key in enumerate(function.arguments)}
-            trees[function.name] = substitute(function.tree, slots)
+            trees[function.name] = function.tree.substitute(slots)
         super().__init__(trees)
         self.values = values
 
@@ -84,6 +84,6 @@ class Constants(Definitions):
     def number(self, tree: Node, what: str) -> float:
         """Evaluate a constant formula. ``what`` names it in the error if it is not constant."""
         found = self.bound(tree)
-        if found.op != "number":
+        if found.op is not Op.NUMBER:
             raise FormulaError(f"{what} must be a number, or a formula in the parameters")
         return found.value

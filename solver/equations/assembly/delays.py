@@ -13,7 +13,7 @@ from solver.equations.noise.noises import Noises
 from solver.language.expression.derivatives import differentiated
 from solver.language.expression.evaluate import bind
 from solver.language.expression.finiteness import require_finite
-from solver.language.expression.tree import Node, name, names_in, number, rewritten, substitute
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import folded
 from solver.language.notes.hints import DELAYS
 from solver.language.printing.text import to_text
@@ -60,12 +60,12 @@ class Delays:
 
         def at(lag: float, written: str, formula: Node) -> Node:
             def rule(node: Node) -> Node | None:
-                if node.op == "delayed":
-                    self._delayed |= {key.rstrip("'") for key in names_in(node.args[0])}
-                    is_plain = not lag and node.args[0].op == "name"
+                if node.op is Op.DELAYED:
+                    self._delayed |= {key.rstrip("'") for key in node.args[0].names}
+                    is_plain = not lag and node.args[0].op is Op.NAME
                     with blaming(place if node.place is None else node.place):
                         return at(lag + _lag_of(node), node.text if is_plain else "", node.args[0])
-                if node.op != "name" or not lag:
+                if node.op is not Op.NAME or not lag:
                     return None
                 if node.text in self._noises.moving:
                     raise FormulaError(f"this would delay the noise {node.text}, but {DELAYS}")
@@ -73,7 +73,7 @@ class Delays:
                     return self._unknown(_Lookback(node.text, lag, written), place)
                 return node - number(lag) if node.text in ("s", "t") else None
 
-            return rewritten(formula, rule)
+            return formula.rewrite(rule)
 
         return at(0.0, "", tree)
 
@@ -83,20 +83,20 @@ class Delays:
                 raise FormulaError(f"a system can have at most {MAX_DELAYS} delayed values")
             key, history = f"#delay{len(self._found)}", self._history(own)
             self._found[own] = key, history
-            self._forcings[key] = bind(substitute(history, {"t": number(-own.lag)}), {}), place
+            self._forcings[key] = bind(history.substitute({"t": number(-own.lag)}), {}), place
         return name(self._found[own][0])
 
     def _history(self, own: _Lookback) -> Node:
         history = stated_history(self._parsed, self._constants, own.source)
         if history is None:
             at_zero = dict.fromkeys(("t", *self._noises.moving), number(0))
-            return bind(substitute(self._forcings[own.source][0], at_zero), {})
+            return bind(self._forcings[own.source][0].substitute(at_zero), {})
         starts = self._noises.named(self._noises.typical_start)
-        if not names_in(history) <= {"t", *starts} - {*self._noises.moving}:
+        if not history.names <= {"t", *starts} - {*self._noises.moving}:
             raise FormulaError(
                 f"the history of {own.source} must be a formula in t and the parameters"
             )
-        typical = substitute(history, {key: number(float(x)) for key, x in starts.items()})
+        typical = history.substitute({key: number(float(x)) for key, x in starts.items()})
         try:
             require_finite(typical, {}, t=nodes(_PROBES, own.lag) - own.lag)
         except FormulaError as error:
@@ -142,7 +142,7 @@ class Delays:
 def _without_history(history: Statement, gives_start: bool) -> Suggestion:
     """Suggest that a history goes, but for the start that it gives."""
     whole = history.place.through(history.condition or history.right_side or history.place)
-    value = bind(substitute(history.tree, {"t": number(0)}), {})
+    value = bind(history.tree.substitute({"t": number(0)}), {})
     start = f"{history.name}(0) = {to_text(value)}"
     return rewriting(whole, start) if gives_start else removing(whole)
 
@@ -154,8 +154,8 @@ def _free_name(source: str, taken: set[str]) -> str:
 
 
 def _lag_of(delayed: Node) -> float:
-    lag = bind(-substitute(delayed.args[1], dict.fromkeys("st", number(0))), {})
-    if lag.op != "number":
+    lag = bind(-delayed.args[1].substitute(dict.fromkeys("st", number(0))), {})
+    if lag.op is not Op.NUMBER:
         raise FormulaError(DELAYS)
     if lag.value < 0:
         raise FormulaError(

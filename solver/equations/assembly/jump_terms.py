@@ -7,17 +7,7 @@ from solver.core.errors import FormulaError, blaming, refusal
 from solver.core.places import rewriting
 from solver.equations.assembly.definitions import Definitions
 from solver.equations.noise.noises import Noises
-from solver.language.expression.tree import (
-    CIRCLE,
-    Node,
-    holds,
-    name,
-    names_in,
-    number,
-    rewritten,
-    substitute,
-    walk,
-)
+from solver.language.expression.tree import CIRCLE, Node, Op, name, number
 from solver.language.notes.hints import RANDOM_VALUES
 from solver.language.statements.statement import PROCESSES, Kind, Statement, Statements
 
@@ -26,15 +16,15 @@ _ONE = number(1)
 
 def _drawn_part(integrand: Node) -> tuple[Node, Node]:
     """Split a product into the factors that hold draws, and the others."""
-    if not holds(integrand, "draw"):
+    if not integrand.holds(Op.DRAW):
         return _ONE, integrand
-    if integrand.op == "neg":
+    if integrand.op is Op.NEGATE:
         size, rest = _drawn_part(integrand.args[0])
         return size, -rest
-    if integrand.op not in ("*", "/"):
+    if integrand.op not in (Op.MULTIPLY, Op.DIVIDE):
         return integrand, _ONE
     (size, rest), (other_size, other_rest) = map(_drawn_part, integrand.args)
-    if integrand.op == "*":
+    if integrand.op is Op.MULTIPLY:
         return size * other_size, rest * other_rest
     return size / other_size, rest / other_rest
 
@@ -50,17 +40,17 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
     definitions = Definitions(
         {statement.name: statement.tree for statement in parsed.of(Kind.SIZE)}
     )
-    if not any(holds(own.tree, "draw") for own in parsed.of(Kind.SIZE, *PROCESSES)):
+    if not any(own.tree.holds(Op.DRAW) for own in parsed.of(Kind.SIZE, *PROCESSES)):
         return parsed
     processes = {own.name: own.name for own in parsed.of(Kind.JUMPS)} | dict(parsed.compensated)
     moving = {"s", "t", *parsed.processes, *parsed.noises, *processes}
     sizes: dict[str, Node] = {}
 
     def without_size(node: Node) -> Node | None:
-        if node.op not in ("integral", "name") or node.text not in processes:
+        if node.op not in (Op.INTEGRAL, Op.NAME) or node.text not in processes:
             return None
         size, rest = _drawn_part(node.args[0]) if node.args else (_ONE, node)
-        if names_in(size) & moving:
+        if size.names & moving:
             raise FormulaError(
                 f"the factor of d{node.text} must be a drawn size times a formula without draws, "
                 f"as in X (e^Z - 1) d{node.text}",
@@ -75,19 +65,19 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
             )
         if size == _ONE:
             return None
-        return replace(node, args=(rewritten(rest, without_size),), text=_sum_of(node.text))
+        return replace(node, args=(rest.rewrite(without_size),), text=_sum_of(node.text))
 
     statements = []
     for statement in parsed.statements:
         if statement.kind is Kind.SIZE:
             continue
         with blaming(statement.place):
-            tree = rewritten(definitions.put_in(statement.tree), without_size)
+            tree = definitions.put_in(statement.tree).rewrite(without_size)
             if statement.kind is Kind.START and tree != statement.tree:
                 raise FormulaError(
                     f"a start draws its own numbers, as in {statement.name}(0) ~ normal(mean, sd)"
                 )
-            if holds(tree, "draw") and statement.kind not in (Kind.JUMPS, Kind.START):
+            if tree.holds(Op.DRAW) and statement.kind not in (Kind.JUMPS, Kind.START):
                 raise FormulaError(f"a random number cannot stand here; {RANDOM_VALUES}")
         statements.append(replace(statement, tree=tree))
     sums = {key: _sum_of(key) for key, size in sizes.items() if size != _ONE}
@@ -106,8 +96,8 @@ def _refuse_counts_as_sizes(parsed: Statements) -> None:
     """Raise at Z dN with Z ~ poisson(2), which reads as a law, but would be a process."""
     jumps = parsed.of(Kind.JUMPS)
     driven = {*(own.name for own in jumps), *parsed.compensated}
-    nodes = (node for statement in parsed.statements for node in walk(statement.tree))
-    factors = {key for n in nodes if n.op == "integral" and n.text in driven for key in names_in(n)}
+    nodes = (node for statement in parsed.statements for node in statement.tree.walk())
+    factors = {key for n in nodes if n.op is Op.INTEGRAL and n.text in driven for key in n.names}
     for own in jumps:
         assert own.right_side is not None
         sign = own.place.after.through(own.right_side.before)
@@ -122,7 +112,7 @@ def _refuse_counts_as_sizes(parsed: Statements) -> None:
 
 def _draws_in(size: Node) -> list[object]:
     """Give the places of a size's draws, as two that look alike are still independent."""
-    return [node.place for node in walk(size) if node.op == "draw"]
+    return [node.place for node in size.walk() if node.op is Op.DRAW]
 
 
 def _with_size(statement: Statement, size: Node) -> Statement:
@@ -138,7 +128,7 @@ def with_compensation(parsed: Statements, noises: Noises) -> Statements:
 
     def rule(node: Node) -> Node | None:
         key = node.text.removeprefix(CIRCLE)
-        if node.op not in ("integral", "name") or key not in parsed.compensated:
+        if node.op not in (Op.INTEGRAL, Op.NAME) or key not in parsed.compensated:
             return None
         process = parsed.compensated[key]
         mean = noises[noises.names.index(process)].mean()
@@ -148,15 +138,15 @@ def with_compensation(parsed: Statements, noises: Noises) -> Statements:
                 "write the process without its tilde, and subtract that mean times the rate",
                 node.place,
             )
-        if node.op == "name":
+        if node.op is Op.NAME:
             return name(process) - mean
-        integrand = rewritten(node.args[0], rule)
+        integrand = node.args[0].rewrite(rule)
         jumps = replace(node, args=(integrand,), text=node.text.removesuffix(key) + process)
-        drift = substitute(mean, {"t": _ONE}) * integrand
+        drift = mean.substitute({"t": _ONE}) * integrand
         return jumps - replace(node, args=(drift,), text="s")
 
     statements = []
     for statement in parsed.statements if parsed.compensated else ():
         with blaming(statement.place):
-            statements.append(replace(statement, tree=rewritten(statement.tree, rule)))
+            statements.append(replace(statement, tree=statement.tree.rewrite(rule)))
     return replace(parsed, statements=tuple(statements)) if statements else parsed

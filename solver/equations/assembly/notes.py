@@ -7,7 +7,7 @@ from solver.core.errors import blaming, quoted, refusal
 from solver.core.places import Note, Place, commenting, removing, rewriting
 from solver.equations.assembly.definitions import Constants
 from solver.equations.model import Model, Term
-from solver.language.expression.tree import CIRCLE, is_number, names_in
+from solver.language.expression.tree import CIRCLE
 from solver.language.notes.hints import COMMENT_ADVICE, PIECEWISE, WALL_FORM
 from solver.language.statements.statement import Statements
 
@@ -18,17 +18,17 @@ def broken_conditions(parsed: Statements, constants: Constants) -> Iterator[Note
         place = condition.place
         with blaming(place):
             value = constants.bound(condition)
-        if place is None or is_number(value, 1):
+        if place is None or value.is_number(1):
             continue
         subject = f"condition {quoted(place.text)} at {place}"
-        if not names_in(value).isdisjoint(parsed.processes):
+        if not value.names.isdisjoint(parsed.processes):
             raise refusal(
                 place,
                 f"nothing makes the {subject} hold; {WALL_FORM}, and {PIECEWISE}. If it changes "
                 f"nothing, {COMMENT_ADVICE}",
                 commenting(place).as_released(),
             )
-        reading = "does not hold for these values" if is_number(value, 0) else "is not enforced"
+        reading = "does not hold for these values" if value.is_number(0) else "is not enforced"
         yield Note(place, f"The {subject} {reading}, and changes nothing.", (removing(place),))
 
 

@@ -17,7 +17,7 @@ from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.equations.structure.poles import starts_on_a_pole
 from solver.language.expression.evaluate import constant
 from solver.language.expression.finiteness import require_finite
-from solver.language.expression.tree import Node, names_in, number, substitute, walk
+from solver.language.expression.tree import Node, Op, number
 from solver.language.statements.statement import MAX_PARAMETERS
 
 MAX_INTEGRALS = 4
@@ -136,17 +136,17 @@ def check_start(model: Model, term: Term) -> None:
 
 
 def check_solution(tree: Node, horizon: float, noises: Noises) -> None:
-    integrals = [node for node in walk(tree) if node.op == "integral"]
+    integrals = [node for node in tree.walk() if node.op is Op.INTEGRAL]
     if len(set(integrals)) > MAX_INTEGRALS:
         raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
     quiet = dict(zip(noises.names, map(number, noises.typical_start), strict=True))
     for integral in integrals:
-        held = names_in(integral)
+        held = integral.names
         if held & set(noises.names) and (integral.text != "s" or "t" in held):
             raise FormulaError("an integral can hold B(s) only if it ends in ds and is free of t")
-        kernel = kernel_of(substitute(integral.args[0], quiet), horizon)
+        kernel = kernel_of(integral.args[0].substitute(quiet), horizon)
         kernel.check()
         if kernel.exponent:
             raise FormulaError("a singular integrand cannot be summed accurately enough")
     if not integrals:
-        require_finite(substitute(tree, quiet), {}, t=nodes(128, horizon)[1:-1])
+        require_finite(tree.substitute(quiet), {}, t=nodes(128, horizon)[1:-1])

@@ -1,6 +1,5 @@
 """Build an equation's drivers from its statements: noises, jumps and random starts."""
 
-import math
 from collections.abc import Iterator
 from itertools import count
 
@@ -21,7 +20,8 @@ from solver.equations.noise.fractional import MAX_HURST, MIN_HURST
 from solver.equations.noise.jumps import MAX_JUMPS
 from solver.equations.noise.noises import MAX_NOISES, Noises
 from solver.equations.noise.random_values import RandomValue
-from solver.language.expression.tree import Node, call, name, names_in, number, rewritten
+from solver.language.expression.functions import DISTRIBUTIONS
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import folded
 from solver.language.statements.statement import Kind, Statement, Statements
 
@@ -42,25 +42,19 @@ def _in_normals(tree: Node, label: str, constants: Constants) -> Node:
     numbers: dict[Place | None, int] = {}  # by place, as a size's name may stand twice
 
     def rule(node: Node) -> Node | None:
-        if node.op != "draw":
+        if node.op is not Op.DRAW:
             return None
         index = numbers.setdefault(node.place, len(numbers))
         if index >= MAX_DRAWS:
             raise FormulaError(f"a formula can hold at most {MAX_DRAWS} draws", node.place)
-        score = name(f"{label}{_MARK}{index}")
-        first, second = (rewritten(arg, rule) for arg in node.args)
-        width = constants.bound(second if node.text == "normal" else second - first)
-        if width.op == "number" and width.value < 0:
-            rules = {
-                "normal": "normal(mean, sd) needs sd ≥ 0",
-                "uniform": "uniform(a, b) needs a ≤ b",
-            }
-            raise FormulaError(rules[node.text], node.place)
-        if node.text == "normal":
-            return first + width * score
-        return first + width * (call("erfc", score / number(-math.sqrt(2))) / number(2))
+        law, args = DISTRIBUTIONS[node.text], [arg.rewrite(rule) for arg in node.args]
+        checked = constants.bound(law.never_negative(*args))
+        if checked.op is Op.NUMBER and checked.value < 0:
+            form = f"{node.text}({', '.join(law.parameters)})"
+            raise FormulaError(f"{form} needs {law.requirement}", node.place)
+        return law.from_normal(name(f"{label}{_MARK}{index}"), *args)
 
-    return constants.bound(rewritten(tree, rule))
+    return constants.bound(tree.rewrite(rule))
 
 
 def _random_value(tree: Node, what: str, advice: str = "") -> RandomValue:
@@ -81,7 +75,7 @@ def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]
     for start, (key, tree) in zip(parsed.random_starts, trees.items(), strict=True):
         with blaming(start.place):
             value = _random_value(Definitions(trees).meaning(key), key)
-        yield RandomStart(key, value, is_independent=names_in(tree).isdisjoint(trees))
+        yield RandomStart(key, value, is_independent=tree.names.isdisjoint(trees))
 
 
 def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator[Driver]:
@@ -90,7 +84,7 @@ def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator
         with blaming(statement.place):
             written, *sizes = statement.tree.args
             rate = constants.bound(written)
-            if rate.op != "number" or rate.value < 0:
+            if rate.op is not Op.NUMBER or rate.value < 0:
                 raise FormulaError("the rate of jumps must be a constant, and not negative")
             expected += rate.value * horizon
             if expected > MAX_JUMPS:

@@ -15,7 +15,7 @@ from solver.core.errors import FormulaError
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.separation import summands
 from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, name, number, rewritten, walk
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.notes.hints import HIGHER_ORDER
 from solver.language.statements.rearranging import linear_parts
 from solver.language.statements.statement import DYNAMIC, Statement, Statements
@@ -26,12 +26,12 @@ MAX_ORDER = 2  # of Caputo's derivative
 
 def power_kernel(order: float) -> Node:
     """Give the kernel of the fractional integral of that order."""
-    return number(1) if order == 1 else number(rgamma(order)) * Node("^", (LAG, number(order - 1)))
+    return number(1) if order == 1 else number(rgamma(order)) * LAG ** (order - 1)
 
 
 def power_of_time(order: float) -> Node:
     """Give the fractional integral of 1, which is t^order / Γ(order + 1)."""
-    return bind(number(rgamma(order + 1)) * Node("^", (name("t"), number(order))), {})
+    return bind(number(rgamma(order + 1)) * name("t") ** order, {})
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Rate:
         """The terms, with one more for each lower derivative."""
         yield from self.terms
         for order, factor in self.lower.items():
-            yield number(factor), Node("integral", (_derivative(self.key, order),), "s")
+            yield number(factor), Node(Op.INTEGRAL, (_derivative(self.key, order),), "s")
 
     def starts(self, derivative: float) -> Iterator[tuple[str, Node]]:
         """Yield each start that a derivative of that order holds, with its power of t."""
@@ -67,7 +67,7 @@ class Rate:
 
 
 def _derivative(key: str, order: float) -> Node:
-    return Node("derivative", (name(key), number(order)))
+    return Node(Op.DERIVATIVE, (name(key), number(order)))
 
 
 def _order_of(order: Node, constants: Constants) -> float:
@@ -82,7 +82,7 @@ def with_orders(tree: Node, parsed: Statements, constants: Constants) -> Node:
     primes = {statement.name: statement.primes - 1 for statement in parsed.of(*DYNAMIC)}
 
     def rule(node: Node) -> Node | None:
-        if node.op != "derivative":
+        if node.op is not Op.DERIVATIVE:
             return None
         unknown, order = node.args[0].text, _order_of(node.args[1], constants)
         if order > primes[unknown]:
@@ -92,9 +92,9 @@ def with_orders(tree: Node, parsed: Statements, constants: Constants) -> Node:
         if order.is_integer():
             return whole
         kernel = power_kernel(math.ceil(order) - order)
-        return Node("integral", (kernel * whole,), "s", place=node.place)
+        return Node(Op.INTEGRAL, (kernel * whole,), "s", place=node.place)
 
-    return constants.bound(rewritten(tree, rule))
+    return constants.bound(tree.rewrite(rule))
 
 
 def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> Rate:
@@ -104,10 +104,10 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
     terms = []
     for sign, integral in summands(statement.tree):
         integrand = with_orders(integral.args[0], parsed, constants)
-        own = [n for n in walk(integrand) if n.op == "derivative" and n.args[0].text == key]
+        own = [n for n in integrand.walk() if n.op is Op.DERIVATIVE and n.args[0].text == key]
         for node in own if integral.text == "s" and statement.operand is None else ():
             factor, rest = linear_parts(integrand, node) or (node, integrand)
-            if (factor := bind(sign * factor, {})).op == "number":
+            if (factor := bind(sign * factor, {})).op is Op.NUMBER:
                 order = node.args[1].value
                 factors[order], integrand = factors.get(order, 0) + factor.value, rest
         terms.append((sign, replace(integral, args=(integrand,))))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from solver.core.errors import FormulaError
 from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, call, holds, names_in, number, total
+from solver.language.expression.tree import Node, Op, call, number, total
 from solver.language.printing.text import to_text
 
 MAX_PRODUCTS = 32
@@ -21,17 +21,17 @@ class Product(NamedTuple):
 def summands(tree: Node, factor: Node = _ONE) -> Iterator[tuple[Node, Node]]:
     """Yield each part of a sum with its factor, so that 2t (1 + int(…)) shows its integral."""
     left, right = (*tree.args, tree, tree)[:2]
-    if not holds(tree, "integral") or tree.op == "integral":
+    if not tree.holds(Op.INTEGRAL) or tree.op is Op.INTEGRAL:
         yield factor, tree
-    elif tree.op in ("+", "-"):
+    elif tree.is_sum:
         yield from summands(left, factor)
-        yield from summands(right, factor if tree.op == "+" else -factor)
-    elif tree.op == "neg":
+        yield from summands(right, factor if tree.op is Op.ADD else -factor)
+    elif tree.op is Op.NEGATE:
         yield from summands(left, -factor)
-    elif tree.op == "*" and not holds(left, "integral"):
+    elif tree.op is Op.MULTIPLY and not left.holds(Op.INTEGRAL):
         yield from summands(right, factor * left)
-    elif tree.op in ("*", "/") and not holds(right, "integral"):
-        yield from summands(left, factor * right if tree.op == "*" else factor / right)
+    elif tree.op in (Op.MULTIPLY, Op.DIVIDE) and not right.holds(Op.INTEGRAL):
+        yield from summands(left, factor * right if tree.op is Op.MULTIPLY else factor / right)
     else:
         yield factor, tree
 
@@ -44,13 +44,15 @@ def _times(left: list[Product], right: list[Product]) -> list[Product]:
 
 def separated(node: Node, unknowns: Collection[str]) -> list[Product]:
     """Write a formula as a sum of products k(s, t) g(s, x), or raise FormulaError."""
-    names = names_in(node)
+    names = node.names
     if names.isdisjoint(unknowns):
         return [Product(node, _ONE)]
-    if node.op == "name" or (names.isdisjoint(("s", "t")) and node.op not in ("*", "/", "neg")):
+    if node.op is Op.NAME or (
+        names.isdisjoint(("s", "t")) and node.op not in (Op.MULTIPLY, Op.DIVIDE, Op.NEGATE)
+    ):
         return [Product(_ONE, node)]
     # s may stay inside a function, where it then keeps step with the unknowns. t may not.
-    if node.op in ("+", "-", "neg", "*", "/") or "t" in names:
+    if node.is_arithmetic or "t" in names:
         found = _by_operation(node, [separated(arg, unknowns) for arg in node.args])
         if found is not None:
             return found
@@ -65,24 +67,24 @@ def separated(node: Node, unknowns: Collection[str]) -> list[Product]:
 
 def _by_operation(node: Node, parts: list[list[Product]]) -> list[Product] | None:
     first, last = parts[0], parts[-1]
-    if node.op in ("neg", "-"):
+    if node.op in (Op.NEGATE, Op.SUBTRACT):
         last = [Product(-k, g) for k, g in last]
-    if node.op in ("neg", "-", "+"):
-        return last if node.op == "neg" else first + last
-    if node.op == "*":
+    if node.op in (Op.NEGATE, Op.SUBTRACT, Op.ADD):
+        return last if node.op is Op.NEGATE else first + last
+    if node.op is Op.MULTIPLY:
         return _times(first, last)
-    if node.op == "/" and len(last) == 1:
+    if node.op is Op.DIVIDE and len(last) == 1:
         return [Product(k / last[0].kernel, g / last[0].integrand) for k, g in first]
-    if node.op == "/" and "t" not in names_in(node.args[1]):
+    if node.op is Op.DIVIDE and "t" not in node.args[1].names:
         return [Product(k, g / node.args[1]) for k, g in first]
-    if node.op == "^" and node.args[1].op == "number":
+    if node.op is Op.POWER and node.args[1].op is Op.NUMBER:
         power = node.args[1]
         if len(first) == 1:
-            return [Product(*(Node("^", (part, power)) for part in first[0]))]
+            return [Product(*(Node(Op.POWER, (part, power)) for part in first[0]))]
         return reduce(_times, [first] * int(power.value)) if power.value in (2, 3, 4) else None
     if node.text in ("sqrt", "abs") and len(first) == 1:
         return [Product(*(call(node.text, part) for part in first[0]))]
-    if node.text == "exp" and all(g == _ONE or "t" not in names_in(k) for k, g in first):
+    if node.text == "exp" and all(g == _ONE or "t" not in k.names for k, g in first):
         in_time = total(k for k, g in first if g == _ONE)
         rest = total(k * g for k, g in first if g != _ONE)
         return [Product(call("exp", in_time), call("exp", rest))]
@@ -95,8 +97,8 @@ def merged(products: list[Product]) -> list[Product]:
     for kernel, integrand in products:
         kernels.setdefault(bind(integrand, {}), []).append(kernel)
     found = [Product(bind(total(parts), {}), integrand) for integrand, parts in kernels.items()]
-    constant = [product for product in found if product.kernel.op == "number"]
+    constant = [product for product in found if product.kernel.op is Op.NUMBER]
     if len(constant) < 2:
         return found
     joined = Product(_ONE, bind(total(k * g for k, g in constant), {}))
-    return [joined, *(product for product in found if product.kernel.op != "number")]
+    return [joined, *(product for product in found if product.kernel.op is not Op.NUMBER)]

@@ -13,7 +13,7 @@ from solver.equations.noise.normal_means import normal_means
 from solver.equations.noise.path_keys import uniforms
 from solver.language.expression.bounds import Bounds, bounds
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, degree, names_in
+from solver.language.expression.tree import Node
 
 _PROBES = 2**14  # values on which a law is examined; they reach 4 deviations from a normal's mean
 
@@ -33,7 +33,7 @@ class RandomValue:
 
     @cached_property
     def variables(self) -> list[str]:
-        return sorted(names_in(self.tree))
+        return sorted(self.tree.names)
 
     def drawn(self, tickets: Array, numbers: Array) -> Array:
         """Give each ticket's value with that number."""
@@ -67,7 +67,7 @@ class RandomValue:
     @property
     def normal_variance(self) -> float | None:
         """Its variance if it is normal, and otherwise None."""
-        if degree(self.tree, self.variables) > 1:
+        if self.tree.degree(self.variables) > 1:
             return None
         values = self._at_units()
         return float(np.sum((values[1:] - values[0]) ** 2))

@@ -13,7 +13,7 @@ import numpy as np
 from solver.core.arrays import Array, midpoints, nodes
 from solver.equations.model import Boundary, BoundaryKind, Model, Term
 from solver.language.expression.finiteness import is_polynomial, roots_in
-from solver.language.expression.tree import call, degree, holds, name, number, substitute
+from solver.language.expression.tree import Op, call, name, number
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 _TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
@@ -126,7 +126,7 @@ def _has_no_value_beyond(model: Model, term: Term, boundary: Boundary, start: Ar
 def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
     """Give a term the value that it has on a boundary, where it has none beyond."""
     # An absorbed path must look absorbed to all terms. A linear drift of its own does no harm.
-    is_harmless = term.target == boundary.unknown and degree(term.integrand, model.unknowns) <= 1
+    is_harmless = term.target == boundary.unknown and term.integrand.degree(model.unknowns) <= 1
     is_absorbed = boundary.kind is BoundaryKind.ABSORBING and not is_harmless
     delayed = [delay.unknown for delay in model.delays if delay.source == boundary.unknown]
     for unknown in (boundary.unknown, *delayed):
@@ -134,14 +134,14 @@ def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> 
         if beyond or (is_absorbed and unknown == boundary.unknown):
             key, limit = model.unknowns[unknown], "max" if boundary.inward > 0 else "min"
             inside = call(limit, name(key), number(boundary.value))
-            term = replace(term, integrand=substitute(term.integrand, {key: inside}))
+            term = replace(term, integrand=term.integrand.substitute({key: inside}))
     return term
 
 
 def _dying_terms(model: Model, unknown: int) -> list[Term]:
     """Give the terms whose end would stop an unknown: its noise, or else a drift with a root."""
     terms = model.diffusions_of(unknown) or model.terms_of(unknown, False)
-    may_have_root = any(roots_in(t.integrand) or holds(t.integrand, "python") for t in terms)
+    may_have_root = any(roots_in(t.integrand) or t.integrand.holds(Op.PYTHON) for t in terms)
     if terms and terms[0].noise is None and not may_have_root:
         return []
     return terms if any(unknown in model.inputs_of(term.integrand) for term in terms) else []

@@ -8,7 +8,7 @@ import numpy as np
 from solver.core.arrays import Array, nodes
 from solver.language.expression.evaluate import evaluate
 from solver.language.expression.ties import deciding_value
-from solver.language.expression.tree import Node, is_step, walk
+from solver.language.expression.tree import Node, Op
 
 Line: TypeAlias = Callable[[Array], dict[str, Array]]  # a formula's variables, from 0 to T
 
@@ -51,9 +51,10 @@ def _changes(step: Node, line: Line, t: Array) -> tuple[Array, Array]:
 def edges_in(formula: Node, horizon: float, line: Line) -> Array:
     """Give the times along a line at which a formula jumps, or a min or max in it changes sides."""
     parts = [
-        Node(">", part.args) if part.text in ("min", "max") else part for part in walk(formula)
+        Node(Op.GREATER, part.args) if part.text in ("min", "max") else part
+        for part in formula.walk()
     ]
-    steps = dict.fromkeys(filter(is_step, reversed(parts)))
+    steps = dict.fromkeys(part for part in reversed(parts) if part.is_step)
     if not steps:
         return np.empty(0)
     t, edges = nodes(_SCAN, horizon), []

@@ -22,7 +22,7 @@ from solver.equations.structure.mesh import (
 )
 from solver.language.expression.evaluate import evaluate, factored
 from solver.language.expression.finiteness import require_finite
-from solver.language.expression.tree import Node, degree, holds, names_in, number
+from solver.language.expression.tree import Node, Op
 
 _RANKS = (4, 16, 28, 48)
 _TOLERANCE = 1e-12
@@ -52,9 +52,9 @@ def _growth(sizes: Array, distances: Array, further: Array) -> float:
 
 def _only_lags(node: Node) -> bool:
     """Whether s and t appear as t - s alone."""
-    if degree(node, ("s", "t")) < 2:
+    if node.degree(("s", "t")) < 2:
         return bool(np.ptp(evaluate(node, s=np.array([0.0, 1]), t=np.array([0.0, 1]))) == 0)
-    return node.op != "python" and all(map(_only_lags, node.args))
+    return node.op is not Op.PYTHON and all(map(_only_lags, node.args))
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Kernel:
 
     @cached_property
     def is_formula(self) -> bool:
-        return not holds(self.tree, "python")
+        return not self.tree.holds(Op.PYTHON)
 
     @cached_property
     def factored(self) -> tuple[float, "Kernel"]:
@@ -82,7 +82,7 @@ class Kernel:
 
     @cached_property
     def squared(self) -> "Kernel":
-        return kernel_of(Node("^", (self.tree, number(2))), self.horizon)
+        return kernel_of(self.tree**2, self.horizon)
 
     def _scattered(self, count: int) -> tuple[Array, Array]:
         first, second = irregular(count) * self.horizon, irregular(count, 1) * self.horizon
@@ -123,11 +123,11 @@ class Kernel:
 
     @cached_property
     def has_memory(self) -> bool:
-        return "t" in names_in(self.tree) and not self._agrees(lambda s, t: self(s, self.horizon))
+        return "t" in self.tree.names and not self._agrees(lambda s, t: self(s, self.horizon))
 
     @cached_property
     def constant(self) -> float | None:
-        if self.tree.op == "number":
+        if self.tree.op is Op.NUMBER:
             return self.tree.value
         value = float(self(0.37 * self.horizon, self.horizon))
         return value if self._agrees(lambda s, t: value) else None
@@ -144,7 +144,7 @@ class Kernel:
 
     def check_inside(self, variable: str = "s") -> None:
         """Raise unless it is finite for 0 < s < t < T."""
-        if self.tree.op == "number":
+        if self.tree.op is Op.NUMBER:
             return
         grid = np.append(nodes(1024 if variable == "t" else 64, self.horizon)[:-1], self.horizon)
         grid[-1] *= 1 - 1e-6
@@ -320,4 +320,4 @@ shared_kernel = lru_cache(maxsize=256)(Kernel)
 
 
 def kernel_of(tree: Node, horizon: float) -> Kernel:
-    return Kernel(tree, horizon) if holds(tree, "python") else shared_kernel(tree, horizon)
+    return Kernel(tree, horizon) if tree.holds(Op.PYTHON) else shared_kernel(tree, horizon)

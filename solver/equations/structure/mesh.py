@@ -11,7 +11,7 @@ from solver.core.arrays import Array, nodes
 from solver.core.quadrature import cell_rule, near_zero, on_panels
 from solver.equations.structure.edges import MAX_EDGES, Line
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, names_in
+from solver.language.expression.tree import Node, Op
 
 Curve: TypeAlias = Callable[[Array], Array]
 
@@ -128,12 +128,12 @@ def _refined(curve: Curve, horizon: float, breaks: Array, turns: int) -> Mesh:
 
 
 def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
-    if is_inside and (node.op in ("+", "-") or node.text in ("sin", "cos", "log")):
+    if is_inside and (node.is_sum or node.text in ("sin", "cos", "log")):
         yield node
     if node.text in ("min", "max"):
-        yield Node("-", node.args)
+        yield Node(Op.SUBTRACT, node.args)
     for index, arg in enumerate(node.args):
-        is_linear = node.op in ("+", "-", "neg", "*") or (node.op == "/" and index == 0)
+        is_linear = node.is_arithmetic and not (node.op is Op.DIVIDE and index == 1)
         yield from _inner_sums(arg, is_inside or not is_linear)
 
 
@@ -145,7 +145,7 @@ def breakpoints_in(tree: Node, horizon: float, line: Line) -> Array:
     """
     found = [np.empty(0)]
     grid = nodes(FORMULA_PANELS - 1, horizon)
-    for part in dict.fromkeys(part for part in _inner_sums(tree) if names_in(part)):
+    for part in dict.fromkeys(part for part in _inner_sums(tree) if part.names):
         t = grid[None, :]
         for _ in range(3):
             values = evaluate(part, **line(t))

@@ -15,7 +15,7 @@ from solver.equations.model import Model
 from solver.equations.structure.poles import zeros_beside
 from solver.language.expression.evaluate import evaluate
 from solver.language.expression.finiteness import roots_in
-from solver.language.expression.tree import Node, call, names_in, number, rewritten
+from solver.language.expression.tree import Node, Op, call, number
 
 _PROBED_TIMES = 8  # from 0 to T; a path that leaves between them is caught by the stepper
 _STEP = 1e-3  # of T: the length of the trial step that is taken from a boundary
@@ -24,7 +24,7 @@ _NO_MOVE = 1000  # a trial that ends up to this many times as far outside has mo
 
 
 def _factors(radicand: Node) -> list[Node]:
-    if radicand.op in ("*", "/", "neg"):
+    if radicand.op in (Op.MULTIPLY, Op.DIVIDE, Op.NEGATE):
         return [factor for part in radicand.args for factor in _factors(part)]
     return [radicand]
 
@@ -37,9 +37,9 @@ def _with_truncated_roots(model: Model, distance: Node, inward: int) -> Model:
         roots = [root for root in roots_in(integrand) if distance in _factors(root.args[0])]
 
         def within(root: Node) -> Node:
-            return rewritten(root, lambda part: inside if part == distance else None)
+            return root.rewrite(lambda part: inside if part == distance else None)
 
-        return rewritten(integrand, lambda part: within(part) if part in roots else None)
+        return integrand.rewrite(lambda part: within(part) if part in roots else None)
 
     terms = tuple(replace(term, integrand=truncated(term.integrand)) for term in model.terms)
     return replace(model, terms=terms)
@@ -104,7 +104,7 @@ def with_moving_boundaries(model: Model) -> Model:
     radicands = [root.args[0] for term in model.terms for root in roots_in(term.integrand)]
     for distance in dict.fromkeys(own for radicand in radicands for own in _factors(radicand)):
         inputs = model.inputs_of(distance)
-        is_fixed = len(inputs) + ("s" in names_in(distance)) == 1
+        is_fixed = len(inputs) + ("s" in distance.names) == 1
         if is_fixed and any(map(model.diffusions_of, inputs)):
             continue  # which boundaries.py looks at
         if not (inputs and all(_moves_by_small_steps(model, unknown) for unknown in inputs)):

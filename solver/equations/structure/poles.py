@@ -14,7 +14,7 @@ from solver.equations.structure.boundaries import jumps_beyond, starts_beyond, t
 from solver.equations.structure.kernel import NOT_INTEGRABLE, kernel_of
 from solver.language.expression.evaluate import evaluate
 from solver.language.expression.finiteness import divisors
-from solver.language.expression.tree import Node, call, name, number, substitute, total, walk
+from solver.language.expression.tree import Node, Op, call, name, number, total
 
 NEAR_POLE = 1e-9  # a pole in time is read at this share of T from it
 _EARLY = 1e-3  # the share of T at which a drift is probed, as it may have no value at 0
@@ -45,9 +45,7 @@ def fold_time_poles(
             continue
         kernel.check_inside()
         s = call("max", name("s"), number(NEAR_POLE * horizon))
-        folded.append(
-            substitute(product.kernel, {"s": s, "t": number(horizon)}) * product.integrand
-        )
+        folded.append(product.kernel.substitute({"s": s, "t": number(horizon)}) * product.integrand)
         times |= own
     return others, Product(number(1), total(folded)) if folded else None, tuple(sorted(times))
 
@@ -146,8 +144,8 @@ def with_poles(model: Model, places: list[Place]) -> Model:
     for term, place in zip(model.terms, places, strict=True):
         if term.noise is not None:
             continue
-        candidates = [divisor for node in walk(term.integrand) for divisor in divisors(node)]
-        if term.integrand.op == "python":
+        candidates = [divisor for node in term.integrand.walk() for divisor in divisors(node)]
+        if term.integrand.op is Op.PYTHON:
             candidates = _sign_changes(model, term)
         for divisor in dict.fromkeys(candidates):
             if term.target in model.inputs_of(divisor):

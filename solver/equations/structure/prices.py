@@ -11,7 +11,7 @@ from solver.equations.model import Model, Term, per_model
 from solver.equations.structure.kernel import kernel_of
 from solver.language.expression.evaluate import bind
 from solver.language.expression.homogeneity import for_positive, is_power_of
-from solver.language.expression.tree import call, degree, name, number, substitute
+from solver.language.expression.tree import call, name, number
 
 _PROBE_CELLS = 32  # on which a variance's kernels are examined
 _ROUNDING = 1e-4  # two spellings of one kernel, such as with 1/3 and 0.33333, differ by less
@@ -100,7 +100,7 @@ def _memory_keeps_it_positive(model: Model, index: int) -> bool:
 def is_linear_in(model: Model, term: Term, variance: int) -> bool:
     """Tell whether a term is a drift, and at most linear in that variance."""
     key = model.unknowns[variance]
-    return term.noise is None and degree(for_positive(term.integrand, key), [key]) <= 1
+    return term.noise is None and for_positive(term.integrand, key).degree([key]) <= 1
 
 
 def is_driven_by(model: Model, term: Term, variance: int) -> bool:
@@ -124,8 +124,8 @@ def in_logarithms(model: Model) -> Model:
     return replace(
         model,
         forcings=tuple(forcings),
-        terms=tuple(replace(t, integrand=substitute(t.integrand, exponentials)) for t in terms),
-        poles=tuple(substitute(pole, exponentials) for pole in model.poles),
+        terms=tuple(replace(t, integrand=t.integrand.substitute(exponentials)) for t in terms),
+        poles=tuple(pole.substitute(exponentials) for pole in model.poles),
         boundaries=tuple(b for b in model.boundaries if b.unknown not in prices(model)),
     )
 
@@ -135,7 +135,7 @@ def _per_unit(model: Model, term: Term) -> Term:
     if (factor := _jump_factor(model, term)) is not None:
         unit = kernel_of(number(1), model.horizon)
         return replace(term, kernel=unit, integrand=number(1), log_factor=factor)
-    at_one = substitute(term.integrand, {model.unknowns[term.target]: number(1)})
+    at_one = term.integrand.substitute({model.unknowns[term.target]: number(1)})
     return replace(term, integrand=bind(at_one, {}))
 
 

@@ -36,15 +36,7 @@ from solver.expectations.payoffs.weights import weighted_parts
 from solver.language.expression.evaluate import evaluate
 from solver.language.expression.monotone import outer_layer, positive_log
 from solver.language.expression.ties import tied_sum, with_tied_sums
-from solver.language.expression.tree import (
-    Node,
-    call,
-    name,
-    names_in,
-    number,
-    smaller_and_larger,
-    substitute,
-)
+from solver.language.expression.tree import Node, Op, call, name, number
 from solver.stepping.scheme import Trajectory
 
 _ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only missed it by rounding
@@ -220,8 +212,8 @@ class BridgedPaths:
         found = []
         for wall in self._model.walls:
             key = self._model.unknowns[wall.unknown]
-            if key in names_in(formula):
-                on_wall = substitute(formula, {key: number(wall.level)})
+            if key in formula.names:
+                on_wall = formula.substitute({key: number(wall.level)})
                 unknown = self._fine_steps(name(key), self._x[wall.unknown])
                 along = self._fine_steps(on_wall, self.at_nodes(on_wall))
                 found.append(approach(wall, unknown, steps, along))
@@ -357,12 +349,12 @@ class BridgedPaths:
 
     def excess(self, comparison: Node) -> Node:
         """Give a formula that is positive where a comparison holds, and is 0 at its edge."""
-        smaller, larger = smaller_and_larger(comparison)
-        if names_in(smaller) <= {"t"}:
+        smaller, larger = comparison.smaller_and_larger()
+        if smaller.names <= {"t"}:
             return self._above(larger, smaller, 1)
-        if names_in(larger) <= {"t"}:
+        if larger.names <= {"t"}:
             return self._above(smaller, larger, -1)
-        return Node("-", (larger, smaller))
+        return Node(Op.SUBTRACT, (larger, smaller))
 
     def _above(self, formula: Node, level: Node, sign: int) -> Node:
         """Give how far a formula is above a level, or below it, with its outer layers off."""
@@ -370,4 +362,4 @@ class BridgedPaths:
             return self._above(layer.inner, layer.inverse(level), sign * layer.sign)
         if formula in self._prices:
             formula, level = call("log", formula), positive_log(level)
-        return Node("-", (formula, level) if sign > 0 else (level, formula))
+        return Node(Op.SUBTRACT, (formula, level) if sign > 0 else (level, formula))

@@ -3,35 +3,37 @@
 from collections.abc import Mapping
 
 from solver.core.arrays import Array
-from solver.language.expression.tree import COMPARISONS, Node
+from solver.language.expression.tree import Node, Op
 
 
 def is_condition(node: Node) -> bool:
     """Tell whether a formula is a comparison, or a product or a sum of conditions."""
-    return node.op in COMPARISONS or (node.op in ("*", "+") and all(map(is_condition, node.args)))
+    return node.is_comparison or (
+        node.op in (Op.MULTIPLY, Op.ADD) and all(map(is_condition, node.args))
+    )
 
 
 def comparisons_in(condition: Node) -> list[Node]:
     """List the comparisons that a condition joins."""
-    if condition.op in COMPARISONS:
+    if condition.is_comparison:
         return [condition]
     return [own for part in condition.args for own in comparisons_in(part)]
 
 
 def needs_others(condition: Node, comparison: Node) -> bool:
     """Tell whether a condition can fail although one of its comparisons holds."""
-    if condition.op in COMPARISONS:
+    if condition.is_comparison:
         return condition != comparison
     needs = (needs_others(part, comparison) for part in condition.args)
-    return any(needs) if condition.op == "*" else all(needs)
+    return any(needs) if condition.op is Op.MULTIPLY else all(needs)
 
 
 def is_satisfied(condition: Node, holds: Mapping[Node, Array]) -> Array:
     """Tell where a condition holds, from where each of its comparisons does."""
-    if condition.op in COMPARISONS:
+    if condition.is_comparison:
         return holds[condition]
     one, other = (is_satisfied(part, holds) for part in condition.args)
-    return one & other if condition.op == "*" else one | other
+    return one & other if condition.op is Op.MULTIPLY else one | other
 
 
 def meets(comparison: Node, excess: Array) -> Array:
@@ -39,4 +41,4 @@ def meets(comparison: Node, excess: Array) -> Array:
 
     One without a value counts as met, and its time then comes out as NaN.
     """
-    return ~(excess < 0 if "=" in comparison.op else excess <= 0)
+    return ~(excess < 0 if comparison.allows_equality else excess <= 0)

@@ -9,7 +9,7 @@ from solver.core.arrays import Array, midpoints
 from solver.equations.model import Boundary, BoundaryKind, Model, Term, per_model
 from solver.language.expression.bounds import Bounds, bounds
 from solver.language.expression.ties import tied_sum
-from solver.language.expression.tree import Node, name, names_in, substitute
+from solver.language.expression.tree import Node, name
 from solver.stepping.engine.calculus import derivative
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol, from_tree, is_above, summed
@@ -20,7 +20,7 @@ _NEAR, _PROBED_TIMES = 1e-8, 16  # of the start's distance from a boundary, and 
 
 def in_unknowns(model: Model, formula: Node) -> Node:
     """Write a formula in the unknowns, the noises and t alone."""
-    return substitute(formula, {**model.outputs, "s": name("t")})
+    return formula.substitute({**model.outputs, "s": name("t")})
 
 
 def bounds_of(model: Model, formula: Node) -> Bounds:
@@ -96,7 +96,7 @@ def unbridged_regularity(model: Model, formula: Node) -> float:
     It is infinite if there are none.
     """
     unknowns = model.inputs_of(formula)
-    held = names_in(formula).union(*(names_in(model.forcings[i].tree) for i in unknowns))
+    held = formula.names.union(*(model.forcings[i].tree.names for i in unknowns))
     terms = [term for index in unknowns for term in model.terms_of(index, True)]
     exponents = [d.hurst for d in model.noises.drivers if d.name in held and d.hurst != 0.5]
     exponents += [

@@ -20,20 +20,7 @@ from solver.expectations.payoffs.weights import weighted_parts
 from solver.language.expression.bounds import Bounds, bounds
 from solver.language.expression.evaluate import bind, evaluate, factored
 from solver.language.expression.ties import cancelled_sizes
-from solver.language.expression.tree import (
-    COMPARISONS,
-    Node,
-    call,
-    has_jumps,
-    is_step,
-    name,
-    names_in,
-    number,
-    rewritten,
-    smaller_and_larger,
-    substitute,
-    walk,
-)
+from solver.language.expression.tree import Node, Op, call, name, number
 from solver.language.expression.vocabulary import CONSTANTS
 from solver.language.notes.hints import no_unknown
 from solver.language.syntax.lexicon import Lexicon, Scope
@@ -45,11 +32,11 @@ _CELLS_IN_A_GAP = 4  # between two times or two jumps, so that the grids for the
 
 def _is_search(node: Node) -> bool:
     """Tell whether a node looks along the whole path, for an extreme or a first time."""
-    return node.op == "call" and node.text in (*_SIGNS, "hit")
+    return node.calls(*_SIGNS, "hit")
 
 
 def is_feature(node: Node) -> bool:
-    return node.op in ("at", "integral") or _is_search(node)
+    return node.op in (Op.AT, Op.INTEGRAL) or _is_search(node)
 
 
 def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: list[Note]) -> Node:
@@ -58,10 +45,10 @@ def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: 
     scope = Scope(lexicon, ("s",), integrals=True, is_payoff=True, notes=notes)
     tree = parse_text(text, "payoff", scope)
     # Where a path must be read, a letter of the payoff's own is a mistyped unknown.
-    for part in (*filter(is_feature, walk(tree)), tree):
-        words = [node.text for node in walk(part) if node.op in ("name", "at")]
+    for part in (*filter(is_feature, tree.walk()), tree):
+        words = [node.text for node in part.walk() if node.op in (Op.NAME, Op.AT)]
         letters = [word for word in words if word not in (*parameters, *CONSTANTS, "s", "t", "T")]
-        is_weight = part.op == "integral" and "s" in words  # as in int(exp(-r s) ds)
+        is_weight = part.op is Op.INTEGRAL and "s" in words  # as in int(exp(-r s) ds)
         if letters and not is_weight and not any(map(lexicon.takes_time, letters)):
             raise no_unknown(letters[0], None, lexicon)
     return tree
@@ -80,13 +67,13 @@ class Payoff:
     def formula_of(self, feature: Node) -> Node:
         """Give what a feature reads along the path, in the unknowns, the noises and t."""
         return in_unknowns(
-            self.model, name(feature.text) if feature.op == "at" else feature.args[0]
+            self.model, name(feature.text) if feature.op is Op.AT else feature.args[0]
         )
 
     @property
     def times(self) -> list[float]:
         """The fixed times that it reads, but for 0 and T, which are nodes of every grid."""
-        times = (node.args[0].value for node in self.features.values() if node.op == "at")
+        times = (node.args[0].value for node in self.features.values() if node.op is Op.AT)
         return [time for time in times if 0 < time < self.model.horizon]
 
     @cached_property
@@ -94,9 +81,9 @@ class Payoff:
         """The fewest cells on which it can be read, at its fixed times and along the path."""
         formulas = [own for own in self._searched if not is_condition(own)]
         for node in self.features.values():
-            if node.op == "integral":
+            if node.op is Op.INTEGRAL:
                 formulas += [part for _, part in weighted_parts(self.model, self.formula_of(node))]
-        in_s = (substitute(formula, {"t": name("s")}) for formula in formulas)
+        in_s = (formula.substitute({"t": name("s")}) for formula in formulas)
         needs = [_CELLS_IN_A_GAP * cells_for_points(self.model, formula) for formula in in_s]
         hits = (node for node in self.features.values() if node.text == "hit" and _is_search(node))
         needs += [cells_for_arrivals(self.model, node) for node in hits]
@@ -111,7 +98,7 @@ class Payoff:
         """
         if not self.times:
             return 1
-        model, fixed = self.model, [node for node in self.features.values() if node.op == "at"]
+        model, fixed = self.model, [node for node in self.features.values() if node.op is Op.AT]
         gaps = np.diff(np.unique([0, *(node.args[0].value for node in fixed)]))
         cells = _CELLS_IN_A_GAP * model.horizon / gaps.min()
         regularity = min(unbridged_regularity(model, self.formula_of(node)) for node in fixed)
@@ -122,13 +109,13 @@ class Payoff:
     @property
     def needs_only_the_end(self) -> bool:
         horizon = self.model.horizon
-        return all(n.op == "at" and n.args[0].value == horizon for n in self.features.values())
+        return all(n.op is Op.AT and n.args[0].value == horizon for n in self.features.values())
 
     @property
     def needs_joint_law(self) -> bool:
         """Whether it reads several formulas between nodes, or one at several times."""
         searches = [node for node in self.features.values() if _is_search(node)]
-        is_joined = any(n.text == "hit" and n.args[0].op not in COMPARISONS for n in searches)
+        is_joined = any(n.text == "hit" and not n.args[0].is_comparison for n in searches)
         return len(self.times) + len(searches) > 1 or is_joined
 
     @property
@@ -136,14 +123,16 @@ class Payoff:
         if self.bounds.low == self.bounds.high:  # as under a barrier that lies below the start
             return False
         is_drawn = any(f.is_steady and f.is_random for f in self.model.forcings)
-        later = (n for n in self.features.values() if is_drawn or n.op != "at" or n.args[0].value)
+        later = (
+            n for n in self.features.values() if is_drawn or n.op is not Op.AT or n.args[0].value
+        )
         return any(self.model.is_random_in(self.formula_of(node)) for node in later)
 
     @property
     def can_jump(self) -> bool:
         """Whether a small change in a path can change the payoff by much."""
         trees = [self.outer, *map(self.formula_of, self.features.values())]
-        return any(map(has_jumps, trees))
+        return any(tree.has_steps for tree in trees)
 
     @property
     def weak_order(self) -> float:
@@ -152,7 +141,7 @@ class Payoff:
         # A wall has a bridge of its own, which knows nothing of another unknown's.
         walled = self.reads & {wall.unknown for wall in self.model.walls}
         for formula in self._searched:
-            has_several_inputs = len(names_in(formula) - {"t"}) > 1
+            has_several_inputs = len(formula.names - {"t"}) > 1
             if walled and (has_several_inputs or walled - self.model.inputs_of(formula)):
                 orders.append(0.5)
         orders += [0.5] if self.is_distorted else []
@@ -194,16 +183,16 @@ class Payoff:
     @property
     def largest_jump(self) -> float:
         """The largest jump that one of its terms is known to have, such as 5 for 5 (S(T) > 9)."""
-        ranges = (self._bounds_of(term) for term in _terms(self.outer) if has_jumps(term))
+        ranges = (self._bounds_of(term) for term in _terms(self.outer) if term.has_steps)
         return max((high - low for low, high in ranges if high - low < math.inf), default=0.0)
 
     def _bounds_of(self, part: Node) -> Bounds:
         def of_feature(node: Node) -> Bounds:
-            if node.op == "call" and node.text == "hit":
+            if node.calls("hit"):
                 return Bounds(0, self.model.horizon)
-            length = number(self.model.horizon if node.op == "integral" else 1)
+            length = number(self.model.horizon if node.op is Op.INTEGRAL else 1)
             low, high = bounds_of(self.model, length * self.formula_of(node))
-            start = self._start_of(node) if node.op == "call" else math.nan
+            start = self._start_of(node) if node.op is Op.CALL else math.nan
             if math.isnan(start):
                 return Bounds(low, high)
             return Bounds(start, high) if node.text == "sup" else Bounds(low, start)
@@ -224,11 +213,11 @@ class Payoff:
         """The formula, with steps that know that sup(X - 100) is rounded as 100 is."""
         rounded = {}
         for key, node in self.features.items():
-            if node.op == "at" or node.text in _SIGNS:
+            if node.op is Op.AT or node.text in _SIGNS:
                 sizes = cancelled_sizes(self.formula_of(node))
-                if fixed := [abs(float(evaluate(own))) for own in sizes if not names_in(own)]:
-                    rounded[key] = Node("rounded", (name(key), number(max(fixed))))
-        return rewritten(self.outer, lambda own: substitute(own, rounded) if is_step(own) else None)
+                if fixed := [abs(float(evaluate(own))) for own in sizes if not own.names]:
+                    rounded[key] = Node(Op.ROUNDED, (name(key), number(max(fixed))))
+        return self.outer.rewrite(lambda own: own.substitute(rounded) if own.is_step else None)
 
     def at_end(self, x: Array, noise: Array) -> Array:
         """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
@@ -246,19 +235,19 @@ class Payoff:
 
 def _terms(node: Node) -> list[Node]:
     """Multiply out the sums and the constant factors at the top of a formula."""
-    if node.op in ("+", "-"):
+    if node.is_sum:
         return [term for operand in node.args for term in _terms(operand)]
     scale, rest = factored(node)
-    if scale == 1 or rest.op not in ("+", "-"):
+    if scale == 1 or not rest.is_sum:
         return [node]
     return [number(scale) * term for term in _terms(rest)]
 
 
 def _feature(node: Node, paths: BridgedPaths) -> Array:
     [inner] = node.args
-    if node.op == "at":
+    if node.op is Op.AT:
         return paths.at(node.text, inner.value)
-    if node.op == "integral":
+    if node.op is Op.INTEGRAL:
         return paths.integral(inner)
     if node.text == "hit":
         return paths.first_passage(inner)
@@ -266,15 +255,15 @@ def _feature(node: Node, paths: BridgedPaths) -> Array:
 
 
 def _is_abs(node: Node) -> bool:
-    return node.op == "call" and node.text == "abs"
+    return node.calls("abs")
 
 
 def _two_sided(node: Node) -> Node | None:
     """Split abs(X) < c into X < c and -X < c, and abs(X) > c into X > c or -X > c."""
-    if node.op not in COMPARISONS:
+    if not node.is_comparison:
         return None
-    smaller, larger = smaller_and_larger(node)
-    op = node.op.replace(">", "<")
+    smaller, larger = node.smaller_and_larger()
+    op = Op.LESS_EQUAL if node.allows_equality else Op.LESS
     if _is_abs(smaller):
         return Node(op, (smaller.args[0], larger)) * Node(op, (-smaller.args[0], larger))
     if _is_abs(larger):
@@ -288,11 +277,12 @@ def _bridgeable(node: Node) -> Node | None:
         return None
     [inner] = node.args
     if node.text == "hit":
-        return call("hit", rewritten(inner, _two_sided))
-    if inner.op in COMPARISONS:  # sup(X > 1) is sup(X - 1) > 0
-        smaller, larger = smaller_and_larger(inner)
-        excess = Node("-", (larger, smaller))
-        return Node(inner.op.replace("<", ">"), (call(node.text, excess), number(0)))
+        return call("hit", inner.rewrite(_two_sided))
+    if inner.is_comparison:  # sup(X > 1) is sup(X - 1) > 0
+        smaller, larger = inner.smaller_and_larger()
+        excess = Node(Op.SUBTRACT, (larger, smaller))
+        op = Op.GREATER_EQUAL if inner.allows_equality else Op.GREATER
+        return Node(op, (call(node.text, excess), number(0)))
     if _is_abs(inner):
         high, low = call("sup", inner.args[0]), call("inf", inner.args[0])
         if node.text == "sup":
@@ -311,31 +301,31 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
     def named(node: Node) -> Node | None:
         if not is_feature(node):
             return None
-        if any(map(is_feature, walk(node.args[0]))):
+        if any(map(is_feature, node.args[0].walk())):
             raise FormulaError(
                 "cannot put a fixed time, an integral, sup, inf or hit inside another"
             )
         node = Node(node.op, (bind(node.args[0], values),), node.text)
-        if node.op == "at" and (
-            node.args[0].op != "number" or not 0 <= node.args[0].value <= model.horizon
+        if node.op is Op.AT and (
+            node.args[0].op is not Op.NUMBER or not 0 <= node.args[0].value <= model.horizon
         ):
             raise FormulaError(f"{node.text}(…) needs a time from 0 to T = {model.horizon:g}")
-        if node.op == "integral" and (node.text != "s" or "t" in names_in(node)):
+        if node.op is Op.INTEGRAL and (node.text != "s" or "t" in node.names):
             raise FormulaError("an integral here runs over ds from 0 to T; write T, not t, in it")
-        if node.op == "call" and node.text == "hit" and not is_condition(node.args[0]):
+        if node.calls("hit") and not is_condition(node.args[0]):
             raise FormulaError(f"hit(…) needs a condition, such as hit({model.first} > 1)")
         return name(features.setdefault(node, f"#{len(features)}"))
 
     with blaming("payoff"):
         tree = parse_payoff(text, processes, list(parameters), notes)
-        names = names_in(tree) | {node.text for node in walk(tree) if node.op == "at"}
+        names = tree.names | {node.text for node in tree.walk() if node.op is Op.AT}
         if unknown := sorted(names - {*processes, *values, *CONSTANTS, "s", "t"}):
             raise FormulaError(
                 f"'{unknown[0]}' is neither a parameter with a value nor one of "
                 f"{', '.join(model.outputs)}"
             )
-        outer = bind(rewritten(rewritten(tree, _bridgeable), named), values)
-        if bare := sorted(key for key in names_in(outer) if key[0] != "#"):
+        outer = bind(tree.rewrite(_bridgeable).rewrite(named), values)
+        if bare := sorted(key for key in outer.names if key[0] != "#"):
             advice = (
                 "T" if bare[0] == "t" else f"{bare[0]}(T), sup({bare[0]}) or int({bare[0]}(s) ds)"
             )

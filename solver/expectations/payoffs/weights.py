@@ -4,7 +4,7 @@ from solver.core.errors import FormulaError
 from solver.equations.assembly.separation import separated
 from solver.equations.model import Model, per_model
 from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.language.expression.tree import Node, name, names_in, number, substitute
+from solver.language.expression.tree import Node, name, number
 
 
 @per_model
@@ -14,15 +14,15 @@ def weighted_parts(model: Model, formula: Node) -> list[tuple[Kernel, Node]]:
     Only weights with a narrow feature are taken out, to be averaged over each step.
     """
     whole = [(kernel_of(number(1), model.horizon), formula)]
-    if "t" not in names_in(formula):
+    if "t" not in formula.names:
         return whole
     try:
         variables = (*model.unknowns, *model.noises.names)
-        products = separated(substitute(formula, {"t": name("s")}), variables)
+        products = separated(formula.substitute({"t": name("s")}), variables)
     except FormulaError:  # it has too many terms
         return whole
     parts = [
-        (kernel_of(weight, model.horizon), substitute(rest, {"s": name("t")}))
+        (kernel_of(weight, model.horizon), rest.substitute({"s": name("t")}))
         for weight, rest in products
     ]
     is_finite = all(weight.start_exponent < 1 and not weight.end_exponent for weight, _ in parts)

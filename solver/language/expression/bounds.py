@@ -5,7 +5,8 @@ import operator
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from solver.language.expression.tree import Node
+from solver.language.expression.functions import function_of
+from solver.language.expression.tree import Node, Op
 
 
 class Bounds(NamedTuple):
@@ -13,44 +14,37 @@ class Bounds(NamedTuple):
     high: float = math.inf
 
 
-_OF_FUNCTIONS = {
-    **dict.fromkeys(("abs", "sqrt", "exp", "cosh"), Bounds(low=0)),
-    **dict.fromkeys(("sin", "cos", "tanh", "erf", "sign"), Bounds(-1, 1)),
-}
-
-
 def bounds(node: Node, names: Mapping[str, Bounds]) -> Bounds:
     """Give an interval that holds all of a formula's values, from those of its names."""
-    if node.op == "number":
+    if node.op is Op.NUMBER:
         return Bounds(node.value, node.value)
-    if node.op == "name":
+    if node.op is Op.NAME:
         return names.get(node.text, Bounds())
-    operation = node.text if node.op == "call" else node.op
     first, last = bounds(node.args[0], names), Bounds()
     if len(node.args) == 2:
         last = bounds(node.args[1], names)
-    match operation:
-        case "neg":
+    if node.calls("max", "min"):
+        return Bounds(*map(max if node.text == "max" else min, first, last))
+    if function := function_of(node):
+        return Bounds(*function.range)
+    match node.op:
+        case Op.NEGATE:
             return Bounds(-first.high, -first.low)
-        case "+":
+        case Op.ADD:
             return Bounds(first.low + last.low, first.high + last.high)
-        case "-":
+        case Op.SUBTRACT:
             return Bounds(first.low - last.high, first.high - last.low)
-        case "*":
+        case Op.MULTIPLY:
             return _product(first, last)
-        case "/" if last.low > 0:
+        case Op.DIVIDE if last.low > 0:
             return _product(first, Bounds(1 / last.high, 1 / last.low))
-        case "max":
-            return Bounds(*map(max, first, last))
-        case "min":
-            return Bounds(*map(min, first, last))
-        case "<" | "<=":
-            return _comparison(first, last, is_strict=operation == "<")
-        case ">" | ">=":
-            return _comparison(last, first, is_strict=operation == ">")
-        case "^" if first.low >= 0 or (last.low == last.high and last.low % 2 == 0):
+        case Op.LESS | Op.LESS_EQUAL:
+            return _comparison(first, last, is_strict=not node.allows_equality)
+        case Op.GREATER | Op.GREATER_EQUAL:
+            return _comparison(last, first, is_strict=not node.allows_equality)
+        case Op.POWER if first.low >= 0 or (last.low == last.high and last.low % 2 == 0):
             return Bounds(low=0)
-    return _OF_FUNCTIONS.get(operation, Bounds())
+    return Bounds()
 
 
 def _comparison(smaller: Bounds, larger: Bounds, is_strict: bool) -> Bounds:

@@ -10,22 +10,23 @@ import numpy as np
 from solver.core.arrays import Array
 from solver.core.errors import FormulaError
 from solver.core.limits import check_time
+from solver.language.expression.functions import FUNCTIONS
 from solver.language.expression.ties import deciding_value, rounded, tied_sum
-from solver.language.expression.tree import COMPARISONS, Node, is_number, is_step, names_in, number
-from solver.language.expression.vocabulary import CONSTANTS, FUNCTIONS
+from solver.language.expression.tree import Node, Op, call, number
+from solver.language.expression.vocabulary import CONSTANTS
 from solver.language.syntax.parser import parse
 
 Evaluator: TypeAlias = Callable[[tuple[Any, ...]], Any]
 
-OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": np.divide,
-    "^": np.power,
-    "neg": operator.neg,
-    "tied": tied_sum,
-    "rounded": rounded,
+OPERATORS: dict[Op, Callable[..., Any]] = {
+    Op.ADD: operator.add,
+    Op.SUBTRACT: operator.sub,
+    Op.MULTIPLY: operator.mul,
+    Op.DIVIDE: np.divide,
+    Op.POWER: np.power,
+    Op.NEGATE: operator.neg,
+    Op.TIED_SUM: tied_sum,
+    Op.ROUNDED: rounded,
 }
 
 
@@ -33,58 +34,58 @@ def operation_of(node: Node) -> Callable[..., Any]:
     """Give the function that computes a node from the values of its operands."""
     if node.function is not None:
         return node.function
-    return FUNCTIONS[node.text].compute if node.op == "call" else OPERATORS[node.op]
+    return FUNCTIONS[node.text].compute if node.op is Op.CALL else OPERATORS[node.op]
 
 
 def bind(node: Node, values: Mapping[str, float]) -> Node:
     """Put in the parameters and work out what is constant, so that structure shows."""
-    if node.op == "name":
+    if node.op is Op.NAME:
         value = values.get(node.text, CONSTANTS.get(node.text))
         return node if value is None else number(value)
-    if node.op in ("number", "python", "differential"):
+    if node.op in (Op.NUMBER, Op.PYTHON, Op.DIFFERENTIAL):
         return node
     args = tuple([bind(arg, values) for arg in node.args])
-    if node.op == "integral":
-        return args[0] if is_number(args[0], 0) else node.with_args(args)
-    if node.op in ("at", "delayed", "draw"):
+    if node.op is Op.INTEGRAL:
+        return args[0] if args[0].is_number(0) else node.with_args(args)
+    if node.op in (Op.AT, Op.DELAYED, Op.DRAW):
         return node.with_args(args)
-    if all(arg.op == "number" for arg in args):
+    if all(arg.op is Op.NUMBER for arg in args):
         return _fold(node, [arg.value for arg in args])
     return _simplify(node.with_args(args))
 
 
 def _fold(node: Node, operands: list[float]) -> Node:
     with np.errstate(all="ignore"):
-        if is_step(node):
+        if node.is_step:
             return number(_compile(node.with_args(tuple(map(number, operands))), ())(()))
         value = float(operation_of(node)(*map(np.float64, operands)))
     if math.isfinite(value):
         return number(value)
     shown = [f"{operand:g}" for operand in operands]
-    if node.op == "call":
+    if node.op is Op.CALL:
         raise FormulaError(f"{node.text}({', '.join(shown)}) is not finite")
     bracketed = [f"({text})" if text.startswith("-") else text for text in shown]
     raise FormulaError(f"{node.op.join(bracketed)} is not finite")
 
 
 def _simplify(node: Node) -> Node:
-    if node.op not in ("+", "-", "*", "/", "^"):
+    if node.op not in (Op.ADD, Op.SUBTRACT, Op.MULTIPLY, Op.DIVIDE, Op.POWER):
         return node
     left, right = node.args
-    if node.op == "*" and (is_number(left, 0) or is_number(right, 0)):
+    if node.op is Op.MULTIPLY and (left.is_number(0) or right.is_number(0)):
         return number(0)
-    if node.op == "/" and is_number(left, 0):
+    if node.op is Op.DIVIDE and left.is_number(0):
         return left
-    if node.op == "^" and is_number(right, 0):
+    if node.op is Op.POWER and right.is_number(0):
         return number(1)
-    if is_number(right, 0 if node.op in "+-" else 1):
+    if right.is_number(0 if node.is_sum else 1):
         return left
-    if node.op in "+*" and is_number(left, 0 if node.op == "+" else 1):
+    if node.op in (Op.ADD, Op.MULTIPLY) and left.is_number(0 if node.op is Op.ADD else 1):
         return right
-    if node.op == "*" and is_number(left, -1):
-        return Node("neg", (right,))
-    if node.op == "^" and is_number(left, math.e):
-        return Node("call", (right,), "exp")
+    if node.op is Op.MULTIPLY and left.is_number(-1):
+        return Node(Op.NEGATE, (right,))
+    if node.op is Op.POWER and left.is_number(math.e):
+        return call("exp", right)
     return node
 
 
@@ -98,25 +99,25 @@ def _in_time(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _compile_step(node: Node, variables: tuple[str, ...]) -> Evaluator:
     decided_by = _compile(deciding_value(node), variables)
-    if node.op in COMPARISONS:  # unlike NumPy's comparisons, this keeps a NaN
-        return lambda values: np.heaviside(decided_by(values), float("=" in node.op))
+    if node.is_comparison:  # unlike NumPy's comparisons, this keeps a NaN
+        return lambda values: np.heaviside(decided_by(values), float(node.allows_equality))
     operation = _in_time(operation_of(node))
     return lambda values: operation(decided_by(values))
 
 
 def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
-    if node.op == "number":
+    if node.op is Op.NUMBER:
         value = node.value
         return lambda _: value
-    if node.op == "name":
+    if node.op is Op.NAME:
         return operator.itemgetter(variables.index(node.text))
-    if is_step(node):
+    if node.is_step:
         return _compile_step(node, variables)
     operation = operation_of(node)
-    if node.op == "call":  # a long formula of them, on large arrays, could outlast a time limit
+    if node.op is Op.CALL:  # a long formula of them, on large arrays, could outlast a time limit
         operation = _in_time(operation)
     first = _compile(node.args[0], variables)
-    if node.op == "^" and is_number(node.args[1], 2):
+    if node.op is Op.POWER and node.args[1].is_number(2):
         return lambda values: np.square(first(values))
     if len(node.args) == 1:
         return lambda values: operation(first(values))
@@ -140,22 +141,22 @@ def evaluate(node: Node, /, **values: Any) -> Array:
 def constant(text: str) -> float:
     """Read a number as people type it: 0.5, 1/2, 1e-3 or 2pi."""
     tree = bind(parse(text, variables=()), {})
-    if tree.op != "number":
-        raise FormulaError(f"must be a number, and '{min(names_in(tree))}' is not one")
+    if tree.op is not Op.NUMBER:
+        raise FormulaError(f"must be a number, and '{min(tree.names)}' is not one")
     return tree.value
 
 
 def factored(node: Node) -> tuple[float, Node]:
     """Split a product into its numerical factor and the rest."""
-    if node.op == "number":
+    if node.op is Op.NUMBER:
         return node.value, number(1)
-    if node.op == "neg":
+    if node.op is Op.NEGATE:
         scale, rest = factored(node.args[0])
         return -scale, rest
-    if node.op in ("*", "/"):
+    if node.op in (Op.MULTIPLY, Op.DIVIDE):
         (first, left), (second, right) = map(factored, node.args)
-        if node.op == "*" or second:
-            scale = first * second if node.op == "*" else first / second
+        if node.op is Op.MULTIPLY or second:
+            scale = first * second if node.op is Op.MULTIPLY else first / second
             if 1e-100 < abs(scale) < 1e100:
-                return scale, left * right if node.op == "*" else left / right
+                return scale, left * right if node.op is Op.MULTIPLY else left / right
     return 1.0, node

@@ -7,7 +7,8 @@ import numpy as np
 from solver.core.arrays import Array
 from solver.core.errors import FormulaError
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, names_in, walk
+from solver.language.expression.functions import function_of
+from solver.language.expression.tree import Node, Op
 
 
 def require_finite(node: Node, shown_as: Mapping[str, str], /, **samples: Array) -> None:
@@ -15,7 +16,7 @@ def require_finite(node: Node, shown_as: Mapping[str, str], /, **samples: Array)
     bad = np.flatnonzero(~np.isfinite(evaluate(node, **samples)))
     if bad.size:
         raise FormulaError(f"is not finite at {_place(node, shown_as, samples, int(bad[0]))}")
-    for part in walk(node):
+    for part in node.walk():
         for divisor in divisors(part):
             values = evaluate(divisor, **samples)
             if values.min() < 0 < values.max():
@@ -32,28 +33,26 @@ def has_pole(node: Node, **samples: Array) -> bool:
 
 
 def _place(node: Node, shown_as: Mapping[str, str], samples: dict[str, Array], index: int) -> str:
-    shown = [key for key in samples if key in names_in(node)] or list(samples)
+    shown = [key for key in samples if key in node.names] or list(samples)
     return ", ".join(f"{shown_as.get(key, key)} = {samples[key][index]:.3g}" for key in shown)
 
 
 def divisors(node: Node) -> list[Node]:
     """Give the parts whose zeros make this operation infinite."""
-    if node.op == "/":
+    if node.op is Op.DIVIDE:
         return _factors(node.args[1])
-    if node.op == "^" and node.args[1].op == "number" and node.args[1].value < 0:
+    if node.op is Op.POWER and node.args[1].op is Op.NUMBER and node.args[1].value < 0:
         return _factors(node.args[0])
-    if node.op == "call" and node.text.startswith("log"):
-        return _factors(node.args[0])
-    if node.op == "call" and node.text == "tan":
-        return [Node("call", node.args, "cos")]
+    if (function := function_of(node)) and function.poles:
+        return _factors(function.poles(node.args[0]))
     return []
 
 
 def _factors(node: Node) -> list[Node]:
     # A square or an absolute value touches zero without changing sign, but its inside does.
-    if node.op == "*":
+    if node.op is Op.MULTIPLY:
         return [factor for arg in node.args for factor in _factors(arg)]
-    if node.op in ("^", "neg") or (node.op == "call" and node.text in ("abs", "sqrt")):
+    if node.op in (Op.POWER, Op.NEGATE) or node.calls("abs", "sqrt"):
         return _factors(node.args[0])
     return [node]
 
@@ -61,19 +60,19 @@ def _factors(node: Node) -> list[Node]:
 def is_polynomial(node: Node) -> bool:
     """Tell whether a formula is a polynomial, and so has a value wherever its variables have."""
     return all(
-        part.op in ("number", "name", "neg", "+", "-", "*")
-        or (part.op == "/" and part.args[1].op == "number")
-        or (part.op == "^" and part.args[1].value > 0 and part.args[1].value.is_integer())
-        for part in walk(node)
+        part.op in (Op.NUMBER, Op.NAME, Op.NEGATE, Op.ADD, Op.SUBTRACT, Op.MULTIPLY)
+        or (part.op is Op.DIVIDE and part.args[1].op is Op.NUMBER)
+        or (part.op is Op.POWER and part.args[1].value > 0 and part.args[1].value.is_integer())
+        for part in node.walk()
     )
 
 
 def roots_in(formula: Node) -> dict[Node, float]:
     """Find each root in a formula, such as sqrt(u) or u^0.3, with its power."""
     roots = {}
-    for node in walk(formula):
-        if node.op == "call" and node.text == "sqrt":
+    for node in formula.walk():
+        if node.calls("sqrt"):
             roots[node] = 0.5
-        elif node.op == "^" and 0 < node.args[1].value < 1:
+        elif node.op is Op.POWER and 0 < node.args[1].value < 1:
             roots[node] = node.args[1].value
     return roots

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from solver.core.arrays import TINY
-from solver.language.expression.tree import Node, call, number
+from solver.language.expression.tree import Node, Op, call, number
 
 
 class Layer(NamedTuple):
@@ -31,7 +31,7 @@ _INVERSES: dict[str, Callable[[Node], Node]] = {
 
 def outer_layer(node: Node) -> Layer | None:
     """Find exp, log, sqrt, a minus sign, or a sum or product with a number, on the outside."""
-    position = int(len(node.args) == 2 and node.args[0].op == "number")
+    position = int(len(node.args) == 2 and node.args[0].op is Op.NUMBER)
     found = _sign_and_inverse(node, position)
     if found is None:
         return None
@@ -43,22 +43,22 @@ def outer_layer(node: Node) -> Layer | None:
 
 
 def _sign_and_inverse(node: Node, position: int) -> tuple[int, Callable[[Node], Node]] | None:
-    if node.op == "neg":
+    if node.op is Op.NEGATE:
         return -1, Node.__neg__
-    if node.op == "call" and node.text in _INVERSES:
+    if node.op is Op.CALL and node.text in _INVERSES:
         return 1, _INVERSES[node.text]
-    if len(node.args) != 2 or (constant := node.args[1 - position]).op != "number":
+    if len(node.args) != 2 or (constant := node.args[1 - position]).op is not Op.NUMBER:
         return None
     sign = 1 if constant.value > 0 else -1
     match node.op, position:
-        case "+", _:
+        case Op.ADD, _:
             return 1, lambda y: y + -constant
-        case "-", 0:
+        case Op.SUBTRACT, 0:
             return 1, lambda y: y + constant
-        case "-", 1:
+        case Op.SUBTRACT, 1:
             return -1, lambda y: constant + -y
-        case "*", _ if constant.value:
+        case Op.MULTIPLY, _ if constant.value:
             return sign, lambda y: y / constant
-        case "/", 0:
+        case Op.DIVIDE, 0:
             return sign, lambda y: y * constant
     return None

@@ -6,17 +6,8 @@ So wherever a formula jumps, a sum that cancels up to rounding counts as exactly
 import numpy as np
 
 from solver.core.arrays import Array
-from solver.language.expression.tree import (
-    COMPARISONS,
-    Node,
-    call,
-    has_jumps,
-    is_number,
-    is_step,
-    number,
-    smaller_and_larger,
-    total,
-)
+from solver.language.expression.functions import function_of
+from solver.language.expression.tree import Node, Op, call, number, total
 
 # The share of a value that rounding can explain: 64 of its last binary digit, as a grid adds up
 # that many steps. More would swallow real differences at a high level, as in 1e9 ± 0.001.
@@ -24,7 +15,6 @@ TIE = 2.0**-46
 # The share of a jump that may be left when it brings a path back to 0, however far that has been.
 JUMP_TIE = 1e-10
 _MOST_SIZES = 8  # that are followed, innermost first, so that a long sum stays quick
-_LOGARITHMS, _WAVES = ("log", "log2", "log10"), ("sin", "cos", "tan")
 
 
 def rounded(value: Array | float, size: Array | float, share: float = TIE) -> Array:
@@ -39,53 +29,54 @@ def tied_sum(first: Array | float, second: Array | float, share: float = TIE) ->
 
 def cancelled_sizes(formula: Node) -> list[Node]:
     """List the sizes whose rounding a formula inherits, such as 100/Y for (X - 100)/Y."""
-    op = formula.text if formula.op == "call" else formula.op
-    if op == "rounded":
+    op = formula.op
+    if op is Op.ROUNDED:
         return [formula.args[1]]
-    if op not in ("+", "-", "*", "/", "^", "neg", "abs", "min", "max"):
+    if not (formula.is_arithmetic or op is Op.POWER or formula.calls("abs", "min", "max")):
         return []
     first, last = formula.args[0], formula.args[-1]
     inherited = [cancelled_sizes(operand) for operand in formula.args]
-    if op == "*":
+    if op is Op.MULTIPLY:
         sizes = [size * last for size in inherited[0]] + [first * size for size in inherited[1]]
-    elif op == "/":
+    elif op is Op.DIVIDE:
         sizes = [size / last for size in inherited[0]]
-    elif op == "^":
-        sizes = [size * first for size in inherited[0]] if is_number(last, 2) else []
+    elif op is Op.POWER:
+        sizes = [size * first for size in inherited[0]] if last.is_number(2) else []
     else:
         sizes = [size for own in inherited for size in own]
-    if op in ("+", "-"):  # where a sum cancels, either of its parts has the size
-        sizes.append(first if first.op == "number" else last)
-    return [size for size in sizes[:_MOST_SIZES] if not has_jumps(size)]
+    if formula.is_sum:  # where a sum cancels, either of its parts has the size
+        sizes.append(first if first.op is Op.NUMBER else last)
+    return [size for size in sizes[:_MOST_SIZES] if not size.has_steps]
 
 
 def _tied_throughout(formula: Node) -> Node:
-    if is_step(formula):  # it ties its own sums, in deciding_value
+    if formula.is_step:  # it ties its own sums, in deciding_value
         return formula
     operands = tuple(map(_tied_throughout, formula.args))
-    if formula.op in ("+", "-"):
-        return Node("tied", (operands[0], operands[1] if formula.op == "+" else -operands[1]))
+    if formula.is_sum:
+        return Node(
+            Op.TIED_SUM, (operands[0], operands[1] if formula.op is Op.ADD else -operands[1])
+        )
     formula = formula.with_args(operands) if operands else formula
-    if formula.op != "call" or formula.text not in (*_LOGARITHMS, *_WAVES):
-        return formula
-    # Near its zero, a logarithm is rounded as 1 is, and a wave as its phase is.
-    return Node("rounded", (formula, number(1) if formula.text in _LOGARITHMS else operands[0]))
+    if (function := function_of(formula)) and function.rounded_like:
+        return Node(Op.ROUNDED, (formula, function.rounded_like(operands[0])))
+    return formula
 
 
 def with_tied_sums(formula: Node) -> Node:
     """Make a formula, and each sum in it, exactly 0 where rounding alone keeps it from that."""
     tied = _tied_throughout(formula)
     # A sum is tied by the size of its own parts already.
-    for part in formula.args if formula.op in ("+", "-") else [formula]:
+    for part in formula.args if formula.is_sum else [formula]:
         for size in cancelled_sizes(part):
-            tied = Node("rounded", (tied, size))
+            tied = Node(Op.ROUNDED, (tied, size))
     return tied
 
 
 def deciding_value(step: Node) -> Node:
     """Give the formula that decides a step function. A comparison holds where it is positive."""
-    if step.op in COMPARISONS:
-        smaller, larger = smaller_and_larger(step)
+    if step.is_comparison:
+        smaller, larger = step.smaller_and_larger()
         return with_tied_sums(larger - smaller)
     value = with_tied_sums(step.args[0])
     if step.text == "sign":

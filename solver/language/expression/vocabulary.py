@@ -1,66 +1,11 @@
-"""Every word that a formula may hold."""
+"""The constants and letters of a formula, and how names are spelled."""
 
 import re
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from solver.language.expression.mittag_leffler import mittag_leffler
-
-
-class Function(NamedTuple):
-    compute: Callable[..., Any]
-    tex: str
-    arity: int = 1
-
-
-FUNCTIONS = {
-    "sin": Function(np.sin, r"\sin"),
-    "cos": Function(np.cos, r"\cos"),
-    "tan": Function(np.tan, r"\tan"),
-    "asin": Function(np.arcsin, r"\arcsin"),
-    "acos": Function(np.arccos, r"\arccos"),
-    "atan": Function(np.arctan, r"\arctan"),
-    "sinh": Function(np.sinh, r"\sinh"),
-    "cosh": Function(np.cosh, r"\cosh"),
-    "tanh": Function(np.tanh, r"\tanh"),
-    "asinh": Function(np.arcsinh, r"\operatorname{arsinh}"),
-    "acosh": Function(np.arccosh, r"\operatorname{arcosh}"),
-    "atanh": Function(np.arctanh, r"\operatorname{artanh}"),
-    "exp": Function(np.exp, r"\exp"),
-    "log": Function(np.log, r"\ln"),
-    "log2": Function(np.log2, r"\log_2"),
-    "log10": Function(np.log10, r"\log_{10}"),
-    "sqrt": Function(np.sqrt, r"\sqrt"),
-    "abs": Function(np.abs, r"\operatorname{abs}"),
-    "sign": Function(np.sign, r"\operatorname{sgn}"),
-    "floor": Function(np.floor, r"\operatorname{floor}"),
-    "ceil": Function(np.ceil, r"\operatorname{ceil}"),
-    "erf": Function(special.erf, r"\operatorname{erf}"),
-    "erfc": Function(special.erfc, r"\operatorname{erfc}"),
-    "gamma": Function(special.gamma, r"\Gamma"),
-    "min": Function(np.minimum, r"\min", 2),
-    "max": Function(np.maximum, r"\max", 2),
-    "ml": Function(mittag_leffler, "E", 2),
-}
-
-FUNCTION_ALIASES = {
-    "ln": "log",
-    "arcsin": "asin",
-    "arccos": "acos",
-    "arctan": "atan",
-    "arcsinh": "asinh",
-    "arccosh": "acosh",
-    "arctanh": "atanh",
-    "sgn": "sign",
-}
-
-# What can be drawn at random, and how many arguments each takes.
-POISSON = "poisson"
-DRAWS = {"normal": (2,), "uniform": (2,), POISSON: (1, 2)}
+from solver.language.expression.functions import function_named
 
 # Signs that stand in for notation which has none of its own, so that it can be refused by name.
 CASES, MATRIX, OTHER_DERIVATIVE = "⎰", "⎡", "⅁"
@@ -99,12 +44,6 @@ CAPITAL_GREEK = dict(
 GREEK_LETTER = f"[{''.join([*SPELLINGS, *CAPITAL_GREEK])}]"
 
 _RESERVED = {*VARIABLES, *CONSTANTS, "T", "W", "X", "ds", "dB", "dW", "int"}
-
-
-def function_named(word: str) -> str | None:
-    """Give the key in FUNCTIONS that a word or its alias names in any case, or None."""
-    key = FUNCTION_ALIASES.get(word.lower(), word.lower())
-    return key if key in FUNCTIONS else None
 
 
 def parameter_named(word: str) -> str | None:

@@ -6,7 +6,7 @@ Most take the tokens, and the span from ``first`` up to ``after`` that was just 
 from collections.abc import Collection, Sequence
 
 from solver.core.places import Note, Suggestion, adding, bracketing, removing, rewriting
-from solver.language.expression.tree import Node, names_in, rewritten, walk
+from solver.language.expression.tree import Node, Op
 from solver.language.expression.vocabulary import GREEK
 from solver.language.notes.hints import FIRST_KIND
 from solver.language.syntax.lexicon import Scope, Side
@@ -191,10 +191,10 @@ def settle_gamma(
     """
     is_parameter = "gamma" in declared or "gamma" in used
     as_product = is_parameter and "gamma" not in used
-    for node in walk(tree):
-        if node.op != "call" or node.text != "gamma" or node.place is None:
+    for node in tree.walk():
+        if not node.calls("gamma") or node.place is None:
             continue
-        if is_parameter or {"s", "t"} <= names_in(node):
+        if is_parameter or {"s", "t"} <= node.names:
             read = "the parameter γ times its bracket" if as_product else "Euler's function Γ"
             message = (
                 f"gamma(…) at {node.place} was read as {read}. Write Gamma(…) for the function, "
@@ -207,8 +207,8 @@ def settle_gamma(
             notes.append(Note(node.place, message, suggestions))
 
     def product(node: Node) -> Node | None:
-        if node.op != "call" or node.text != "gamma" or node.place is None:
+        if not node.calls("gamma") or node.place is None:
             return None
-        return Node("*", (Node("name", text="gamma"), rewritten(node.args[0], product)))
+        return Node(Op.MULTIPLY, (Node(Op.NAME, text="gamma"), node.args[0].rewrite(product)))
 
-    return rewritten(tree, product) if as_product else tree
+    return tree.rewrite(product) if as_product else tree

@@ -5,16 +5,9 @@ from difflib import get_close_matches
 
 from solver.core.errors import FormulaError, quoted
 from solver.core.places import Place, Suggestion, rewriting
-from solver.language.expression.derivatives import PARTIAL
-from solver.language.expression.vocabulary import (
-    CASES,
-    FUNCTION_ALIASES,
-    FUNCTIONS,
-    GREEK,
-    MATRIX,
-    OTHER_DERIVATIVE,
-    function_named,
-)
+from solver.language.expression.functions import FUNCTION_ALIASES, FUNCTIONS, function_named
+from solver.language.expression.vocabulary import CASES, GREEK, MATRIX, OTHER_DERIVATIVE
+from solver.language.syntax.derivatives import PARTIAL
 from solver.language.syntax.lexicon import Lexicon
 from solver.language.syntax.tokens import Token
 

@@ -4,11 +4,10 @@ import re
 from collections.abc import Iterator
 
 from solver.core.places import Note, Place, Suggestion
-from solver.language.expression.derivatives import PARTIAL
-from solver.language.expression.tree import names_in, terms_of
 from solver.language.notes.hints import COMPLEX, MEAN_FIELD
 from solver.language.statements.statement import PROCESSES, Kind, Statement, Statements
 from solver.language.statements.white_noise import bare_noise_letters
+from solver.language.syntax.derivatives import PARTIAL
 from solver.language.syntax.lexicon import without_time
 
 _UNITS = re.compile("[kmc]?[gmNVAFHJW]|K|mu|Omega")
@@ -38,7 +37,7 @@ def _respelling(parsed: Statements, key: str, place: Place) -> tuple[str, str] |
     """Give what a letter was probably meant to be, with the reason for thinking so."""
     defined = [*parsed.processes, *(s.name for s in parsed.of(Kind.VALUE) if s.name != "T")]
     equations = parsed.of(*PROCESSES)
-    terms = [names_in(term) for statement in equations for term in terms_of(statement.tree)]
+    terms = [term.names for statement in equations for term in statement.tree.terms()]
     is_in_equation = any(key in names for names in terms)
     for twin in defined:
         # In r R, both are plainly meant, and so they are in X(0) = x.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from solver.core.places import Note, Place, Suggestion, adding, removing_statement, rewriting
-from solver.language.expression.tree import COMPARISONS, Node, holds, name, names_in, terms_of, walk
+from solver.language.expression.tree import Node, Op, name
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.notes.hints import OTHER_LAWS
 from solver.language.notes.lookalikes import lookalikes, renaming
@@ -133,10 +133,10 @@ def _merged_letters(parsed: Statements) -> Iterator[Note]:
 def _constants(parsed: Statements) -> Iterator[Note]:
     """Note an e without a power, a π that is a whole term, and Γ of an unknown."""
     for statement in parsed.of(*DYNAMIC):
-        nodes = list(walk(statement.tree))
-        bases = [node.args[0] for node in nodes if node.op == "^"]
+        nodes = list(statement.tree.walk())
+        bases = [node.args[0] for node in nodes if node.op is Op.POWER]
         lone = [node for node in nodes if node == name("e") and all(node is not b for b in bases)]
-        lone += [term for term in terms_of(statement.tree) if term == name("pi")]
+        lone += [term for term in statement.tree.terms() if term == name("pi")]
         for node in lone[:1]:
             place = statement.place if node.place is None else node.place
             message = (
@@ -144,8 +144,8 @@ def _constants(parsed: Statements) -> Iterator[Note]:
                 "it a value if it is a parameter, or write e^(…) if the copy lost a power."
             )
             yield Note(place, message, (adding(place, f"{node.text} = 0.5"),))
-        calls = (node for node in nodes if (node.op, node.text) == ("call", "gamma"))
-        if any(names_in(node) & {*parsed.processes} for node in calls):
+        calls = (node for node in nodes if node.calls("gamma"))
+        if any(node.names & {*parsed.processes} for node in calls):
             place = statement.place
             message = (
                 "Γ(…) of an unknown was read as Euler's function. Give Γ a value for a factor."
@@ -158,9 +158,7 @@ def _whole_comparisons(parsed: Statements) -> Iterator[Note]:
     for statement in parsed.of(Kind.RATE, Kind.CAPUTO):
         place = statement.right_side
         is_compared = any(
-            factor.op in COMPARISONS
-            for term in terms_of(statement.tree)
-            for factor in factors_of(term)
+            factor.is_comparison for term in statement.tree.terms() for factor in factors_of(term)
         )
         if (
             place is not None
@@ -184,8 +182,8 @@ def _laws_as_numbers(parsed: Statements) -> Iterator[Note]:
     """Note a jump's size such as Exp(2), which is a number although it looks like a law."""
     for statement in parsed.of(Kind.JUMPS):
         size, place = statement.tree.args[-1], statement.place
-        is_like_a_law = size.op == "call" and size.text in ("exp", "gamma")
-        if statement.tree.args[1:] and is_like_a_law and not holds(size, "draw"):
+        is_like_a_law = size.calls("exp", "gamma")
+        if statement.tree.args[1:] and is_like_a_law and not size.holds(Op.DRAW):
             message = (
                 f"The size of {statement.name} at {place} was read as one number. {OTHER_LAWS}."
             )
@@ -196,18 +194,20 @@ def _is_time(tree: Node) -> bool:
     """Tell whether each T in a formula is set against t, as in T - t and t/T."""
     if tree == name("T"):
         return False
-    is_timed = bool(names_in(tree) & {"s", "t"}) and tree.op not in ("call", "^")
+    is_timed = bool(tree.names & {"s", "t"}) and tree.op not in (Op.CALL, Op.POWER)
     return all(
-        _is_time(arg) or (is_timed and arg.op != "call" and names_in(arg) <= {"T", *CONSTANTS})
+        _is_time(arg) or (is_timed and arg.op is not Op.CALL and arg.names <= {"T", *CONSTANTS})
         for arg in tree.args
     )
 
 
 def _temperatures(parsed: Statements) -> Iterator[Note]:
     formulas = [s for s in parsed.statements if s.kind not in SOLUTIONS and s.name != "T"]
-    terms = (term for statement in formulas for term in terms_of(statement.tree))
+    terms = (term for statement in formulas for term in statement.tree.terms())
     # A term that is divided by T is a mean over time.
-    if all(_is_time(t.args[0] if t.op == "/" and t.args[1] == name("T") else t) for t in terms):
+    if all(
+        _is_time(t.args[0] if t.op is Op.DIVIDE and t.args[1] == name("T") else t) for t in terms
+    ):
         return
     place = next(n.place for _, n in parsed.uses() if n.text == "T" and n.place is not None)
     edits = renaming(parsed, "T", "Theta").edits

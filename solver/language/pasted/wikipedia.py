@@ -6,7 +6,7 @@ A selection there holds "d x = d t {\\displaystyle dx=dt}": once as it is drawn,
 import re
 import unicodedata
 
-from solver.language.expression.vocabulary import function_named
+from solver.language.expression.functions import function_named
 from solver.language.pasted.latex import COMMANDS, LAYOUT
 from solver.language.syntax.source import Source
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from solver.language.expression.tree import Node, holds, name, number, substitute
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.printing.statements_text import joined_terms, leading_sum
 from solver.language.printing.tex import differential_tex, name_tex, to_tex
 from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
@@ -48,7 +48,7 @@ def _statement_tex(statement: Statement, processes: list[str]) -> str:
         return rf"\text{{{statement.arguments[0]} }} {key} \text{{ at }} {right}"
     if statement.is_random_start:
         return rf"{key}(0) \sim {right}"
-    if kind is Kind.SIZE and holds(statement.tree, "draw"):
+    if kind is Kind.SIZE and statement.tree.holds(Op.DRAW):
         return rf"{key} \sim {right}"
     left = {
         Kind.FORMULA: f"{key}(t)",
@@ -72,7 +72,7 @@ def statements_tex(parsed: Statements, parameters: Collection[str]) -> list[str]
 
 def parts_tex(parsed: Statements, symbol: str = "x") -> str:
     """Typeset the statement that an Equation's parts make, with that letter for its unknown."""
-    side = substitute(parsed.statements[0].tree, {"x": name("x" if symbol == "B" else symbol)})
+    side = parsed.statements[0].tree.substitute({"x": name("x" if symbol == "B" else symbol)})
     return f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"
 
 

@@ -2,31 +2,31 @@
 
 from collections.abc import Callable, Mapping
 
-from solver.language.expression.tree import COMPARISONS, Node, number
+from solver.language.expression.tree import COMPARISONS, Node, Op, number
 from solver.language.printing.text import differential_text, to_text
 from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
 
 
 def joined_terms(tree: Node, write: Callable[[Node], str]) -> str:
     """Write a sum of integrals, using ``write`` for each integral."""
-    if tree.op == "integral":
+    if tree.op is Op.INTEGRAL:
         return write(tree)
     parts = [joined_terms(arg, write) for arg in tree.args]
-    return f"-{parts[0]}" if tree.op == "neg" else f" {tree.op} ".join(parts)
+    return f"-{parts[0]}" if tree.op is Op.NEGATE else f" {tree.op} ".join(parts)
 
 
 def leading_sum(rate: Node) -> Node | None:
     """Give the integral that a rate starts with, if it is a drift that needs no brackets there."""
-    while rate.op in ("+", "-"):
+    while rate.is_sum:
         rate = rate.args[0]
-    return rate if rate.text == "s" and rate.args[0].op in ("+", "-") else None
+    return rate if rate.text == "s" and rate.args[0].is_sum else None
 
 
 def _rate_text(integral: Node, is_leading: bool) -> str:
     if integral.text != "s":
         return f"{differential_text(integral, 't')}/dt"
     inner = integral.args[0]
-    needs_brackets = inner.op in ("+", "-", *COMPARISONS) and not is_leading
+    needs_brackets = inner.op in (Op.ADD, Op.SUBTRACT, *COMPARISONS) and not is_leading
     return f"({to_text(inner)})" if needs_brackets else to_text(inner)
 
 

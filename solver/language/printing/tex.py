@@ -3,12 +3,20 @@
 import re
 from collections.abc import Collection
 
-from solver.language.expression.tree import CAPUTO, CIRCLE, Node, name, walk
-from solver.language.expression.vocabulary import CAPITAL_GREEK, FUNCTIONS, GREEK
+from solver.language.expression.functions import FUNCTIONS
+from solver.language.expression.tree import CAPUTO, CIRCLE, Node, Op, name
+from solver.language.expression.vocabulary import CAPITAL_GREEK, GREEK
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
-_BINDING = {"+": _SUM, "-": _SUM, "neg": _SIGNED, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
-_RELATIONS = {"<": r"\lt", "<=": r"\le", ">": r"\gt", ">=": r"\ge"}
+_BINDING = {
+    Op.ADD: _SUM,
+    Op.SUBTRACT: _SUM,
+    Op.NEGATE: _SIGNED,
+    Op.MULTIPLY: _PRODUCT,
+    Op.DIVIDE: _PRODUCT,
+    Op.POWER: _POWER,
+}
+_RELATIONS = {Op.LESS: r"\lt", Op.LESS_EQUAL: r"\le", Op.GREATER: r"\gt", Op.GREATER_EQUAL: r"\ge"}
 _LETTERS = {*GREEK, *CAPITAL_GREEK.values(), "pi"}
 
 
@@ -44,13 +52,13 @@ def _number(value: float) -> str:
 
 
 def _binding(node: Node) -> int:
-    if node.op == "number":
+    if node.op is Op.NUMBER:
         if node.value < 0:
             return _SIGNED
         return _PRODUCT if "^" in _number(node.value) else _ATOM
-    if node.op == "integral" or (node.op, node.text) == ("derivative", CAPUTO):
+    if node.op is Op.INTEGRAL or (node.op, node.text) == ("derivative", CAPUTO):
         return _PRODUCT
-    if node.op == "call" and node.text == "exp":
+    if node.calls("exp"):
         return _POWER
     return _BINDING.get(node.op, _ATOM)
 
@@ -66,30 +74,30 @@ class _Writer:
         self.raised = raised
 
     def write(self, node: Node) -> str:
-        if node.op == "number":
+        if node.op is Op.NUMBER:
             return _number(node.value)
-        if node.op == "name":
+        if node.op is Op.NAME:
             is_timed = self.time and node.text in self.processes
             return f"{name_tex(node.text)}({self.time})" if is_timed else name_tex(node.text)
-        if node.op in ("python", "defined", "at"):
+        if node.op in (Op.PYTHON, Op.DEFINED, Op.AT):
             return f"{name_tex(node.text)}({','.join(map(self.write, node.args))})"
-        if node.op == "delayed":
+        if node.op is Op.DELAYED:
             untimed = _Writer(self.processes, "")
             return f"{untimed.operand(node.args[0], _ATOM)}({untimed.write(node.args[1])})"
-        if node.op == "draw":
+        if node.op is Op.DRAW:
             return (
                 rf"\operatorname{{{node.text}}}{_bracketed(', '.join(map(self.write, node.args)))}"
             )
-        if node.op == "call":
+        if node.op is Op.CALL:
             return self.call(node)
-        if node.op == "integral":
+        if node.op is Op.INTEGRAL:
             return rf"\int_0^t {_Writer(self.processes, 's').differential(node, 's')}"
-        if node.op == "derivative" and node.text != CAPUTO:
+        if node.op is Op.DERIVATIVE and node.text != CAPUTO:
             primed = name(node.args[0].text + "'" * int(node.args[1].value))
             return _Writer([primed.text], self.time).write(primed)
-        if node.op == "derivative":
+        if node.op is Op.DERIVATIVE:
             return f"D^{{{self.exponent(node.args[1])}}}{self.operand(node.args[0], _ATOM)}"
-        if node.op == "neg":
+        if node.op is Op.NEGATE:
             return "-" + self.later_operand(node.args[0])
         if node.op in _RELATIONS:
             left, right = map(self.write, node.args)
@@ -112,19 +120,19 @@ class _Writer:
         text = self.operand(node, _PRODUCT)
         return _bracketed(text) if text.startswith("-") else text
 
-    def binary(self, op: str, left: Node, right: Node) -> str:
-        if op in "+-":
+    def binary(self, op: Op, left: Node, right: Node) -> str:
+        if op in (Op.ADD, Op.SUBTRACT):
             return f"{self.write(left)} {op} {self.later_operand(right)}"
-        if op == "/" and self.raised:
+        if op is Op.DIVIDE and self.raised:
             return f"{self.operand(left, _SIGNED)}/{self.operand(right, _POWER)}"
-        if op == "/":
+        if op is Op.DIVIDE:
             return rf"\frac{{{self.write(left)}}}{{{self.write(right)}}}"
-        if op == "^":
+        if op is Op.POWER:
             if left == name("e"):
-                return self.call(Node("call", (right,), "exp"))
+                return self.call(Node(Op.CALL, (right,), "exp"))
             return f"{{{self.operand(left, _ATOM)}}}^{{{self.exponent(right)}}}"
         first, second = self.operand(left, _SIGNED), self.later_operand(right)
-        if self.raised and left.op == "/":
+        if self.raised and left.op is Op.DIVIDE:
             first = _bracketed(first)
         # Side by side, 2 and 3 would read as 23, and 2 and 1/2 as two and a half.
         needs_dot = second.lstrip("{")[0].isdigit() or (
@@ -137,8 +145,8 @@ class _Writer:
 
     def call(self, node: Node) -> str:
         args = [self.write(arg) for arg in node.args]
-        parts = list(walk(node))
-        if node.text == "exp" and len(parts) < 14 and all(p.op != "integral" for p in parts):
+        parts = list(node.walk())
+        if node.text == "exp" and len(parts) < 14 and all(p.op is not Op.INTEGRAL for p in parts):
             return f"e^{{{self.exponent(node.args[0])}}}"
         if node.text == "sqrt":
             return rf"\sqrt{{{args[0]}}}"

@@ -2,19 +2,22 @@
 
 import re
 
-from solver.language.expression.tree import CAPUTO, CIRCLE, COMPARISONS, Node, is_number
+from solver.language.expression.tree import CAPUTO, CIRCLE, COMPARISONS, Node, Op
 
 _COMPARISON, _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(6)
 _BINDING = {
     **dict.fromkeys(COMPARISONS, _COMPARISON),
-    **{"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "neg": _SIGNED, "^": _POWER},
+    **dict.fromkeys((Op.ADD, Op.SUBTRACT), _SUM),
+    **dict.fromkeys((Op.MULTIPLY, Op.DIVIDE), _PRODUCT),
+    Op.NEGATE: _SIGNED,
+    Op.POWER: _POWER,
 }
 
 
 def _binding(node: Node) -> int:
-    if node.op == "derivative" and node.text == CAPUTO:
+    if node.op is Op.DERIVATIVE and node.text == CAPUTO:
         return _SIGNED  # as it would take in a power that follows it
-    return _SIGNED if node.op == "number" and node.value < 0 else _BINDING.get(node.op, _ATOM)
+    return _SIGNED if node.op is Op.NUMBER and node.value < 0 else _BINDING.get(node.op, _ATOM)
 
 
 def _operand(node: Node, at_least: int) -> str:
@@ -35,37 +38,37 @@ def differential_text(integral: Node, time: str) -> str:
     measure = f"d{time if driver == 's' else driver}"
     if integral.text != driver:
         return f"{_operand(integral.args[0], _PRODUCT)} {CIRCLE} {measure}"
-    if is_number(integral.args[0], 1):
+    if integral.args[0].is_number(1):
         return measure
     return _side_by_side(_operand(integral.args[0], _PRODUCT), measure)
 
 
 def to_text(node: Node) -> str:
-    if node.op == "number":
+    if node.op is Op.NUMBER:
         return repr(node.value).removesuffix(".0")
-    if node.op == "name":
+    if node.op is Op.NAME:
         return node.text
-    if node.op in ("call", "defined", "at", "draw"):
-        shown = "Gamma" if (node.op, node.text) == ("call", "gamma") else node.text
+    if node.op in (Op.CALL, Op.DEFINED, Op.AT, Op.DRAW):
+        shown = "Gamma" if node.calls("gamma") else node.text
         return f"{shown}({', '.join(map(to_text, node.args))})"
-    if node.op == "delayed":
+    if node.op is Op.DELAYED:
         return f"{_operand(node.args[0], _ATOM)}({to_text(node.args[1])})"
-    if node.op == "integral":
+    if node.op is Op.INTEGRAL:
         return f"int({differential_text(node, 's')})"
-    if node.op == "derivative" and node.text != CAPUTO:
+    if node.op is Op.DERIVATIVE and node.text != CAPUTO:
         return _operand(node.args[0], _ATOM) + "'" * int(node.args[1].value)
-    if node.op == "derivative":
+    if node.op is Op.DERIVATIVE:
         return f"D^{{{to_text(node.args[1])}}}({to_text(node.args[0])})"
-    if node.op == "neg":
+    if node.op is Op.NEGATE:
         return "-" + _operand(node.args[0], _SIGNED)
     left, right = node.args
-    if node.op == "^":
-        is_short = right.op == "number" and right.value >= 0 and left.text != "e"
-        is_short = is_short and left.op != "number" and right.value != 1
+    if node.op is Op.POWER:
+        is_short = right.op is Op.NUMBER and right.value >= 0 and left.text != "e"
+        is_short = is_short and left.op is not Op.NUMBER and right.value != 1
         return f"{_operand(left, _ATOM)}^{to_text(right) if is_short else f'({to_text(right)})'}"
-    if node.op in ("*", "/"):
+    if node.op in (Op.MULTIPLY, Op.DIVIDE):
         first, second = _operand(left, _PRODUCT), _operand(right, _SIGNED)
-        return _side_by_side(first, second) if node.op == "*" else f"{first}/{second}"
-    if node.op in COMPARISONS:
+        return _side_by_side(first, second) if node.op is Op.MULTIPLY else f"{first}/{second}"
+    if node.is_comparison:
         return f"{_operand(left, _SUM)} {node.op} {_operand(right, _SUM)}"
     return f"{_operand(left, _SUM)} {node.op} {_operand(right, _PRODUCT)}"

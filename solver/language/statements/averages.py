@@ -5,15 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 from solver.core.errors import FormulaError, blaming, refusal
-from solver.language.expression.tree import (
-    Node,
-    call,
-    holds,
-    is_number,
-    names_in,
-    number,
-    rewritten,
-)
+from solver.language.expression.tree import Node, Op, call, number
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import INDICES, MEAN_FIELD
 from solver.language.statements.clauses import Clause
@@ -132,12 +124,12 @@ def read_averages(clauses: list[Clause], scope: Scope) -> Averages:
             # Only the covariance of two paths, such as ⟨W1, W2⟩_t, grows as t does.
             of_paths = not any(text.startswith("d") for text in texts_of(clause.left))
             value = _per_unit_time(parse_tokens(right, scope), of_paths and not is_correlation)
-            if len(first) > 1 and any(key.endswith(("_i", "_j")) for key in names_in(value)):
+            if len(first) > 1 and any(key.endswith(("_i", "_j")) for key in value.names):
                 raise FormulaError(INDICES)
             if has_dirac and len(split_at(right[1:], "+", "-")) > 1:
                 raise FormulaError("an autocorrelation must be one term, a factor times δ(t - s)")
             is_square = len(words) == 1 and "^" in texts_of(clause.left)
-            if len(words) > 2 or (len(words) == 1 and not is_square and not is_number(value, 0)):
+            if len(words) > 2 or (len(words) == 1 and not is_square and not value.is_number(0)):
                 raise FormulaError("a noise has the mean 0; add any other mean to the equation")
             if len(words) == 1 and not is_square:
                 continue
@@ -148,7 +140,7 @@ def read_averages(clauses: list[Clause], scope: Scope) -> Averages:
                 pairs_stated.append((stated, is_correlation))
             elif is_white:
                 found.intensities |= dict.fromkeys(first, value)
-            elif not is_number(value, 1):
+            elif not value.is_number(1):
                 raise FormulaError("only two different Brownian noises can be correlated")
     for statement, is_correlation in pairs_stated:
         pair_of = {statement.name, *statement.arguments}
@@ -179,17 +171,17 @@ def _noises_named(word: str, lexicon: Lexicon) -> list[str]:
 
 def _per_unit_time(tree: Node, grows_with_t: bool) -> Node:
     """Read ρ dt as ρ, and ρ t too if what it is equated with grows with t."""
-    factor, last = tree.args if tree.op == "*" else (number(1), tree)
-    if last.text == "t" and (last.op == "differential" or grows_with_t):
+    factor, last = tree.args if tree.op is Op.MULTIPLY else (number(1), tree)
+    if last.text == "t" and (last.op is Op.DIFFERENTIAL or grows_with_t):
         tree = factor
-    if holds(tree, "differential", "change", "derivative", "white"):
+    if tree.holds(Op.DIFFERENTIAL, Op.CHANGE, Op.DERIVATIVE, Op.WHITE_NOISE):
         raise FormulaError("a correlation must be a number, or a number times dt")
-    return rewritten(tree, _without_unit_factor)
+    return tree.rewrite(_without_unit_factor)
 
 
 def _without_unit_factor(node: Node) -> Node | None:
     """Build a product again with ``*``, which drops each 1 that stands for a δ."""
-    if node.op != "*":
+    if node.op is not Op.MULTIPLY:
         return None
-    left, right = (rewritten(arg, _without_unit_factor) for arg in node.args)
+    left, right = (arg.rewrite(_without_unit_factor) for arg in node.args)
     return left * right

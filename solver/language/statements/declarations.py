@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from solver.core.errors import FormulaError, blaming, quoted, refusal
-from solver.language.expression.vocabulary import DRAWS, POISSON, folded, spelled
+from solver.language.expression.functions import DRAWS, POISSON
+from solver.language.expression.vocabulary import folded, spelled
 from solver.language.statements.averages import averaged
 from solver.language.statements.clauses import Clause
 from solver.language.statements.left_sides import (

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
+from solver.language.expression.functions import function_named
 from solver.language.expression.tree import COMPARISONS
-from solver.language.expression.vocabulary import function_named
 from solver.language.statements.statement import ABSORB, REFLECT
 from solver.language.syntax.lexicon import LETTER
 from solver.language.syntax.tokens import CLOSERS, Token, split_at, texts_of

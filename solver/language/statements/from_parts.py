@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from solver.core.places import Note, Place
-from solver.language.expression.tree import Node, is_number, name, substitute, without_sign
+from solver.language.expression.tree import Node, Op, name
 from solver.language.statements.statement import Kind, Statement, Statements
 
 _TERMS = (("k1", "drift", "s"), ("k2", "diffusion", "B"))
@@ -23,13 +23,13 @@ def statements_from_parts(trees: Mapping[str, Node], notes: list[Note]) -> State
 def _right_side(trees: Mapping[str, Node]) -> Node:
     result = trees["f"]
     for kernel, response, driver in _TERMS:
-        if is_number(trees[kernel], 0) or is_number(trees[response], 0):
+        if trees[kernel].is_number(0) or trees[response].is_number(0):
             continue
         x = replace(name("x"), place=Place.of_argument(response))
-        first_sign, first = without_sign(trees[kernel])
-        second_sign, second = without_sign(substitute(trees[response], {"x": x}))
+        first_sign, first = trees[kernel].without_sign()
+        second_sign, second = trees[response].substitute({"x": x}).without_sign()
         integral = Node(
-            "integral", (_flat(first, second),), driver, place=Place.of_argument(kernel)
+            Op.INTEGRAL, (_flat(first, second),), driver, place=Place.of_argument(kernel)
         )
         result += integral if first_sign == second_sign else -integral
     return result
@@ -37,6 +37,6 @@ def _right_side(trees: Mapping[str, Node]) -> Node:
 
 def _flat(left: Node, right: Node) -> Node:
     """Multiply two trees so that the product prints as a b c, and not as a (b c)."""
-    if right.op == "*" or (right.op == "/" and not is_number(right.args[0], 1)):
+    if right.op is Op.MULTIPLY or (right.op is Op.DIVIDE and not right.args[0].is_number(1)):
         return Node(right.op, (_flat(left, right.args[0]), right.args[1]))
     return left * right

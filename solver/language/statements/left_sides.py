@@ -6,12 +6,13 @@ from itertools import takewhile
 
 from solver.core.errors import FormulaError, quoted, refusal
 from solver.core.places import Place
-from solver.language.expression.derivatives import AWAITED, PARTIAL
-from solver.language.expression.tree import CAPUTO, Node, names_in, walk
-from solver.language.expression.vocabulary import CONSTANTS, GREEK, folded, function_named, spelled
+from solver.language.expression.functions import function_named
+from solver.language.expression.tree import CAPUTO, Node, Op
+from solver.language.expression.vocabulary import CONSTANTS, GREEK, folded, spelled
 from solver.language.notes.hints import DERIVATIVE_IN_MEMORY, FIRST_KIND, INTEGRAL_DERIVATIVE
 from solver.language.statements.clauses import Clause
 from solver.language.statements.statement import MAX_UNKNOWNS, Kind, is_definable
+from solver.language.syntax.derivatives import AWAITED, PARTIAL
 from solver.language.syntax.lexicon import LETTER, Lexicon, Scope, Side, without_time
 from solver.language.syntax.parser import parse_tokens
 from solver.language.syntax.tokens import (
@@ -134,10 +135,10 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     tree = parse_tokens(outside, Scope(lexicon, side=Side.LEFT, integrals=True))
     if highest := highest_derivative(tree):
         operand, order = highest.args
-        if has_integral(left) and not names_in(operand) and operand is not AWAITED:
+        if has_integral(left) and not operand.names and operand is not AWAITED:
             raise FormulaError(INTEGRAL_DERIVATIVE, highest.place)
         subject = _subject(operand, lexicon, clause)
-        if highest.op == "change":
+        if highest.op is Op.CHANGE:
             return Declaration(Kind.DIFFERENTIAL, subject, clause, is_bare=False)
         if highest.text == CAPUTO:
             return Declaration(Kind.CAPUTO, subject, clause, is_bare=False)
@@ -145,14 +146,14 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
             raise FormulaError(f"a derivative's order is limited to {MAX_UNKNOWNS}", highest.place)
         return Declaration(Kind.RATE, subject, clause, primes=int(order.value), is_bare=False)
     timed = _timed_names(outside, time)
-    starts = sorted(name for name in names_in(tree) if name.endswith("(0)"))
+    starts = sorted(name for name in tree.names if name.endswith("(0)"))
     if timed:
         return Declaration(Kind.FORMULA, timed[0], clause, is_bare=False)
     if len(starts) == 1 and not has_integral(left):
         return Declaration(Kind.START, starts[0].removesuffix("(0)"), clause, is_bare=False)
-    names = names_in(tree) - {"s", "t", *CONSTANTS}
+    names = tree.names - {"s", "t", *CONSTANTS}
     if len(names) == 1 and not (has_integral(left) and names <= {*lexicon.parameters}):
-        return Declaration(Kind.VALUE, names.pop(), clause, is_bare=False)
+        return Declaration(Kind.VALUE, min(names), clause, is_bare=False)
     is_integral = has_integral([*left, *clause.right])
     raise _first_kind(clause) if is_integral else _no_subject(clause)
 
@@ -186,12 +187,12 @@ def highest_derivative(tree: Node) -> Node | None:
     def rank(node: Node) -> float:
         order = node.args[1]
         # Which is the highest among letters shows only with their values. Any will do until then.
-        return order.value if order.op == "number" else 0.5
+        return order.value if order.op is Op.NUMBER else 0.5
 
     def outermost(node: Node) -> list[Node]:
-        if node.op in ("derivative", "change"):
+        if node.op in (Op.DERIVATIVE, Op.CHANGE):
             return [node]
-        is_past = node.op in ("integral", "delayed")
+        is_past = node.op in (Op.INTEGRAL, Op.DELAYED)
         return [] if is_past else [own for arg in node.args for own in outermost(arg)]
 
     return max(outermost(tree), key=rank, default=None)
@@ -199,7 +200,7 @@ def highest_derivative(tree: Node) -> Node | None:
 
 def _subject(operand: Node, lexicon: Lexicon, clause: Clause) -> str:
     """Give the unknown in what is differentiated: one with a start, or else the last new name."""
-    names = [node.text for node in walk(operand) if node.op == "name"]
+    names = [node.text for node in operand.walk() if node.op is Op.NAME]
     names = [name for name in names if name not in ("t", *CONSTANTS) or len(names) == 1]
     unknowns = [name for name in names if name in lexicon.processes]
     unknowns = unknowns or [name for name in names if name not in lexicon.parameters] or names

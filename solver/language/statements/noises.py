@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from solver.core.errors import refusal
 from solver.core.places import Note, Place, adding
-from solver.language.expression.tree import Node, is_number, name, names_in, number, walk
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.statements.declarations import without_tilde
 from solver.language.statements.rearranging import signed_terms
@@ -46,7 +46,7 @@ def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]
     """
     walls = _reflected(statements)
     terms = [t for own in statements if own.name in walls for _, t in signed_terms(own.tree)]
-    bare = {term.text for term in terms if term.op == "integral" and is_number(term.args[0], 1)}
+    bare = {term.text for term in terms if term.op is Op.INTEGRAL and term.args[0].is_number(1)}
     for own in statements:
         if own.kind is Kind.CORRELATION:
             bare -= {own.name, *own.arguments}
@@ -67,9 +67,11 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
     unseen = {*pushes}
     result = []
     for statement in statements:
-        own = [n for n in walk(statement.tree) if n.op in ("integral", "name") and n.text in pushes]
+        own = [
+            n for n in statement.tree.walk() if n.op in (Op.INTEGRAL, Op.NAME) and n.text in pushes
+        ]
         for node in own:
-            is_term = node.op == "integral" and not names_in(node) and statement.name in walls
+            is_term = node.op is Op.INTEGRAL and not node.names and statement.name in walls
             if not is_term or node.text not in unseen:
                 raise refusal(
                     node.place,
@@ -80,7 +82,7 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
             walls.remove(statement.name)
         if own:
             rest = _without_terms(statement.tree, own)
-            rest = Node("integral", (rest,), "s") if is_number(rest, 0) else rest
+            rest = Node(Op.INTEGRAL, (rest,), "s") if rest.is_number(0) else rest
             statement = replace(statement, tree=rest)
         if statement.kind is not Kind.START or statement.name not in pushes:
             result.append(statement)
@@ -88,9 +90,9 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
 
 
 def _without_terms(tree: Node, terms: Collection[Node]) -> Node:
-    if tree.op in ("+", "-"):
+    if tree.is_sum:
         left, right = (_without_terms(arg, terms) for arg in tree.args)
-        return left + right if tree.op == "+" else left - right
+        return left + right if tree.op is Op.ADD else left - right
     return number(0) if tree in terms or -tree in terms else tree
 
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from solver.core.errors import blaming, quoted, refusal
 from solver.core.places import Note, Place, rewriting
-from solver.language.expression.tree import Node, names_in, rewritten, walk
+from solver.language.expression.tree import Node, Op
 from solver.language.expression.vocabulary import folded
 from solver.language.notes.ambiguity import settle_gamma
 from solver.language.notes.oversights import oversights
@@ -213,7 +213,7 @@ def _with_gamma(
     statements: list[Statement], parameters: Collection[str], notes: list[Note]
 ) -> list[Statement]:
     """Decide for all statements together whether gamma(…) is Euler's function."""
-    used = set().union(*(names_in(statement.tree) for statement in statements))
+    used = set().union(*(statement.tree.names for statement in statements))
     return [replace(s, tree=settle_gamma(s.tree, parameters, used, notes)) for s in statements]
 
 
@@ -224,11 +224,11 @@ def _with_starts(statements: list[Statement]) -> list[Statement]:
     by_alias = {
         folded(f"{key}0"): key
         for key, start in starts.items()
-        if folded(f"{key}0") not in {*valued, *map(folded, names_in(start.tree))}
+        if folded(f"{key}0") not in {*valued, *map(folded, start.tree.names)}
     }
 
     def rule(node: Node) -> Node | None:
-        if node.op != "name":
+        if node.op is not Op.NAME:
             return None
         if folded(node.text) in by_alias:
             return replace(node, text=f"{by_alias[folded(node.text)]}(0)")
@@ -239,7 +239,7 @@ def _with_starts(statements: list[Statement]) -> list[Statement]:
             return replace(node, text=valued.get(folded(f"{stem}0"), f"{stem}_0"))
         return None
 
-    return [replace(s, tree=rewritten(s.tree, rule)) for s in statements]
+    return [replace(s, tree=s.tree.rewrite(rule)) for s in statements]
 
 
 def _check_whole(parsed: Statements) -> None:
@@ -259,6 +259,6 @@ def _check_whole(parsed: Statements) -> None:
         raise refusal(place, f"a system can have at most {MAX_PARAMETERS} parameters")
     names = {statement.name for statement in parsed.statements}
     for statement in parsed.statements:
-        calls_gamma = any((n.op, n.text) == ("call", "gamma") for n in walk(statement.tree))
+        calls_gamma = any(n.calls("gamma") for n in statement.tree.walk())
         if calls_gamma and "Gamma" in (*names, *parsed.parameters):
             raise refusal(statement.place, "Γ is also Euler's function here; rename your own")

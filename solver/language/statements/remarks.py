@@ -6,7 +6,8 @@ from itertools import groupby
 
 from solver.core.errors import quoted, refusal
 from solver.core.places import Note, commenting, removing, rewriting
-from solver.language.expression.vocabulary import folded, function_named, spelled
+from solver.language.expression.functions import function_named
+from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import COMMENT_ADVICE
 from solver.language.statements.fragments import (
     Piece,

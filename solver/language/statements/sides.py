@@ -5,22 +5,9 @@ from dataclasses import replace
 
 from solver.core.errors import FormulaError, blaming, refusal
 from solver.core.places import Note, Place, rewriting
-from solver.language.expression.tree import (
-    CAPUTO,
-    CIRCLE,
-    COMPARISONS,
-    Node,
-    bounded,
-    degree,
-    holds,
-    name,
-    names_in,
-    place_of,
-    rewritten,
-    substitute,
-    walk,
-)
-from solver.language.expression.vocabulary import POISSON, folded, spelled
+from solver.language.expression.functions import POISSON
+from solver.language.expression.tree import CAPUTO, CIRCLE, COMPARISONS, Node, Op, name
+from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import (
     DERIVATIVE_IN_MEMORY,
     INTEGRAL_DERIVATIVE,
@@ -170,11 +157,11 @@ class SideReader:
         tree = self._right_side(shorthand)
         if shorthand.kind is Kind.DIFFERENTIAL or shorthand.name not in self.lexicon.noises:
             return tree
-        names = names_in(tree)
+        names = tree.names
         noises = {key for key in names if self.lexicon.is_noise(key)}
-        if degree(tree, noises) != 1 or not names.isdisjoint(("t", *self.lexicon.processes)):
+        if tree.degree(noises) != 1 or not names.isdisjoint(("t", *self.lexicon.processes)):
             raise FormulaError(f"d{shorthand.name} is no noise; write out what it stands for")
-        return substitute(tree, {key: Node("differential", text=key) for key in noises})
+        return tree.substitute({key: Node(Op.DIFFERENTIAL, text=key) for key in noises})
 
     def _right_side(self, item: Declaration) -> Node:
         tokens = item.clause.right
@@ -188,14 +175,14 @@ class SideReader:
     def _with_shorthands(self, tree: Node) -> Node:
         def rule(node: Node) -> Node | None:
             key = node.text.removeprefix(CIRCLE)
-            if node.op not in ("name", "differential") or key not in self.meanings:
+            if node.op not in (Op.NAME, Op.DIFFERENTIAL) or key not in self.meanings:
                 return None
-            if key != node.text or (node.op == "name") == (key in self.lexicon.noises):
+            if key != node.text or (node.op is Op.NAME) == (key in self.lexicon.noises):
                 raise FormulaError(f"{key} at {node.place} is made of other noises; write them out")
             self.used_shorthands.add(key)
             return self.meanings[key]
 
-        return bounded(rewritten(tree, rule)) if self.meanings else tree
+        return tree.rewrite(rule).within_limits() if self.meanings else tree
 
     def _statement(self, item: Declaration) -> Statement:
         right = self._right_side(item)
@@ -204,21 +191,23 @@ class SideReader:
             return self._dynamic(item, right)
         if not item.is_bare:
             left = self._left_side(item)
-            subjects = [node for node in walk(left) if self._is_subject(node, item)]
+            subjects = [node for node in left.walk() if self._is_subject(node, item)]
             right = solved(left, right, subjects[0] if subjects else name(item.name))
-        if (item.kind is Kind.JUMPS) != ((right.op, right.text) == ("draw", POISSON)):
+        if (item.kind is Kind.JUMPS) != ((right.op, right.text) == (Op.DRAW, POISSON)):
             raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
         between = item.clause.left[-1].place.typed[place.stop : item.clause.right[0].place]
         if (
             item.kind in (Kind.START, Kind.VALUE, Kind.FORMULA)
             and re.search(r"∼|\\sim|^ *~ *$", between)
-            and not holds(right, "draw")
+            and not right.holds(Op.DRAW)
         ):
             raise FormulaError(
                 f"this is no law that can be drawn from; {RANDOM_VALUES}. {OTHER_LAWS}"
             )
         if has_differential(right):
-            raise FormulaError("white noise has no values, and belongs in a rate", place_of(right))
+            raise FormulaError(
+                "white noise has no values, and belongs in a rate", right.first_place
+            )
         arguments = tuple(map(without_time, item.arguments))
         tree = self._with_lower_derivatives(right, item)
         return Statement(
@@ -234,7 +223,7 @@ class SideReader:
 
     def _is_subject(self, node: Node, item: Declaration) -> bool:
         names = (f"{item.name}(0)", f"{item.name}0") if item.kind is Kind.START else (item.name,)
-        return node.op == "name" and folded(node.text) in map(folded, names)
+        return node.op is Op.NAME and folded(node.text) in map(folded, names)
 
     def _left_side(self, item: Declaration) -> Node:
         scope = replace(self._scope(item), side=Side.LEFT)
@@ -243,7 +232,7 @@ class SideReader:
     def _dynamic(self, item: Declaration, right: Node) -> Statement:
         left = self._left_side(item)
         highest = highest_derivative(left)
-        if highest is None or item.name not in names_in(highest):
+        if highest is None or item.name not in highest.names:
             raise FormulaError("cannot tell whether d or D is an operator or a name here")
         tree = solved_linearly(left, right, highest)
         if tree is None:
@@ -254,9 +243,9 @@ class SideReader:
         if has_differential(order):
             raise FormulaError("the order must be a number, or a formula in the parameters")
         is_plain = operand == name(item.name)
-        if holds(operand, "integral"):
+        if operand.holds(Op.INTEGRAL):
             raise FormulaError(INTEGRAL_DERIVATIVE, highest.place)
-        if not is_plain and (item.primes > 1 or holds(operand, "derivative")):
+        if not is_plain and (item.primes > 1 or operand.holds(Op.DERIVATIVE)):
             raise FormulaError(
                 f"only a first derivative can act on a formula in {item.name}; write it out"
             )
@@ -286,25 +275,25 @@ class SideReader:
         refuse_changes(tree)
 
         def rule(node: Node) -> Node | None:
-            if node.op == "defined" and not node.args:
+            if node.op is Op.DEFINED and not node.args:
                 raise FormulaError(f"{node.text} needs its argument", node.place)
-            if node.op == "delayed" and holds(inner := rewritten(node.args[0], rule), "derivative"):
+            if node.op is Op.DELAYED and (inner := node.args[0].rewrite(rule)).holds(Op.DERIVATIVE):
                 raise FormulaError(
                     f"the derivative at {node.place} is delayed, which makes a neutral equation, "
                     "and those are not solved",
-                    place_of(inner),
+                    inner.first_place,
                 )
-            if node.op != "derivative":
+            if node.op is not Op.DERIVATIVE:
                 return None
             operand, order = node.args
-            highest = self.orders.get(operand.text, 0) if operand.op == "name" else 0
+            highest = self.orders.get(operand.text, 0) if operand.op is Op.NAME else 0
             if node.text != CAPUTO and order.value < highest:
                 return replace(operand, text=operand.text + "'" * int(order.value))
             if highest and item.kind in PROCESSES:
                 return node
-            if holds(operand, "integral"):
+            if operand.holds(Op.INTEGRAL):
                 why = INTEGRAL_DERIVATIVE
-            elif operand.op != "name":
+            elif operand.op is not Op.NAME:
                 why = "expected an unknown there, so write the derivative of that formula out"
             elif not self.lexicon.takes_time(operand.text):
                 why = f"{operand.text} has no equation, and is no function such as V(u) = u^2"
@@ -316,7 +305,7 @@ class SideReader:
                 why = "only an equation can hold one"
             raise FormulaError(f"the derivative at {node.place} cannot be used: {why}", node.place)
 
-        return rewritten(tree, rule)
+        return tree.rewrite(rule)
 
     def conditions(self, written: list[list[Token]]) -> tuple[Node, ...]:
         """Read side conditions such as σ > 0."""
@@ -331,7 +320,7 @@ class SideReader:
             ]
             with blaming(place):
                 tree = parse_tokens(bounded_tokens, Scope(self.lexicon))
-                if holds(tree, "derivative", "change", "differential", "white"):
+                if tree.holds(Op.DERIVATIVE, Op.CHANGE, Op.DIFFERENTIAL, Op.WHITE_NOISE):
                     raise FormulaError("a condition cannot hold a derivative or white noise")
             trees.append(replace(tree, place=place))
         return tuple(trees)

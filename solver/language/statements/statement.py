@@ -9,8 +9,9 @@ from solver.core.errors import blaming
 from solver.core.lazy import cached_property
 from solver.core.places import Note, Place
 from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, holds, names_in, walk
-from solver.language.expression.vocabulary import CONSTANTS, function_named, spelled
+from solver.language.expression.functions import function_named
+from solver.language.expression.tree import Node, Op
+from solver.language.expression.vocabulary import CONSTANTS, spelled
 
 MAX_TEXT = 2000
 MAX_UNKNOWNS = 8
@@ -67,7 +68,7 @@ class Statement:
 
     @property
     def is_random_start(self) -> bool:
-        return self.kind is Kind.START and holds(self.tree, "draw")
+        return self.kind is Kind.START and self.tree.holds(Op.DRAW)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,10 +99,10 @@ class Statements:
     @cached_property
     def order_parameters(self) -> set[str]:
         """The names on which the orders of Caputo's derivatives depend."""
-        nodes = (node for statement in self.statements for node in walk(statement.tree))
-        orders = [node.args[1] for node in nodes if node.op == "derivative"]
+        nodes = (node for statement in self.statements for node in statement.tree.walk())
+        orders = [node.args[1] for node in nodes if node.op is Op.DERIVATIVE]
         orders += [statement.order for statement in self.statements if statement.order]
-        return set().union(*map(names_in, orders))
+        return set().union(*(tree.names for tree in orders))
 
     @cached_property
     def continuous_noises(self) -> list[str]:
@@ -115,8 +116,8 @@ class Statements:
     @cached_property
     def numbers(self) -> dict[str, Statement]:
         """The statements that set a plain number, T among them. Other values follow from these."""
-        plain = (s for s in self.of(Kind.VALUE) if not holds(s.tree, "defined"))
-        return {s.name: s for s in plain if names_in(s.tree) <= CONSTANTS.keys()}
+        plain = (s for s in self.of(Kind.VALUE) if not s.tree.holds(Op.DEFINED))
+        return {s.name: s for s in plain if s.tree.names <= CONSTANTS.keys()}
 
     @cached_property
     def values(self) -> dict[str, float]:
@@ -136,8 +137,8 @@ class Statements:
         for statement in self.statements:
             arguments = statement.arguments if statement.kind is Kind.FUNCTION else ()
             for tree in filter(None, (statement.order, statement.operand, statement.tree)):
-                for node in walk(tree):
-                    if node.op in ("name", "defined") and node.text not in arguments:
+                for node in tree.walk():
+                    if node.op in (Op.NAME, Op.DEFINED) and node.text not in arguments:
                         yield statement, node
 
     @cached_property
@@ -149,7 +150,7 @@ class Statements:
         taken |= self.compensated.keys()
         found: dict[str, Place] = {}
         for statement, node in self.uses():
-            if node.op == "name" and node.text not in taken:
+            if node.op is Op.NAME and node.text not in taken:
                 found.setdefault(node.text, statement.place if node.place is None else node.place)
         return found
 

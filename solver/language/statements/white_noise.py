@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from solver.core.errors import refusal
 from solver.core.places import Note, Place, adding, rewriting
-from solver.language.expression.tree import CIRCLE, Node, call, names_in, place_of, rewritten, walk
+from solver.language.expression.tree import CIRCLE, Node, Op, call
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.statements.averages import Averages, declared_white
 from solver.language.statements.declarations import Declarations
@@ -34,7 +34,7 @@ def white_noises(found: Declarations, defined: Collection[str], bare: Collection
 
 def ito_places(statements: list[Statement], white: Collection[str]) -> tuple[Place, ...]:
     """Give the place of each white noise that no ∘ marks as Stratonovich's."""
-    integrals = (n for s in statements for n in walk(s.tree) if n.op == "integral")
+    integrals = (n for s in statements for n in s.tree.walk() if n.op is Op.INTEGRAL)
     return tuple(n.place for n in integrals if n.text in white and n.place is not None)
 
 
@@ -44,7 +44,7 @@ def as_brownian(
     """Put Brownian motions for the white noises, and give the statements and the new names."""
     used = drivers_in(statements)
     if idle := sorted(averages.intensities.keys() - used):
-        place = place_of(averages.intensities[idle[0]])
+        place = averages.intensities[idle[0]].first_place
         raise refusal(place, f"{idle[0]} is not a noise of these equations")
     drivers = _drivers_of(sorted(used.intersection(white)), taken)
     result = []
@@ -86,7 +86,7 @@ def bare_noise_letters(parsed: Statements) -> list[str]:
         for factor in factors:
             key = factor.text
             is_free = key in parsed.parameters and key not in parsed.numbers
-            is_placed = factor is factors[-1] or names_in(term).isdisjoint(parsed.processes)
+            is_placed = factor is factors[-1] or term.names.isdisjoint(parsed.processes)
             is_placed = is_placed and (key.startswith("xi") or term is terms[-1])
             if is_free and WHITE_LETTER.fullmatch(key) and is_placed and uses.count(key) == 1:
                 found.append(key)
@@ -127,11 +127,11 @@ def _with_drivers(tree: Node, drivers: Mapping[str, str], intensities: Mapping[s
 
     def rule(node: Node) -> Node | None:
         noise = node.text.removeprefix(CIRCLE)
-        if node.op != "integral" or noise not in drivers:
+        if node.op is not Op.INTEGRAL or noise not in drivers:
             return None
-        size = rewritten(node.args[0], rule)
+        size = node.args[0].rewrite(rule)
         if noise in intensities:
             size = size * call("sqrt", intensities[noise])
         return replace(node, args=(size,), text=node.text.removesuffix(noise) + drivers[noise])
 
-    return rewritten(tree, rule)
+    return tree.rewrite(rule)

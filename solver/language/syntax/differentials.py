@@ -4,37 +4,26 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from solver.core.errors import FormulaError
-from solver.language.expression.tree import (
-    CIRCLE,
-    Node,
-    holds,
-    name,
-    number,
-    place_of,
-    rewritten,
-    total,
-    walk,
-    without_sign,
-)
+from solver.language.expression.tree import CIRCLE, Node, Op, name, number, total
 
 # A coefficient, the differentials that it multiplies, and those that it is divided by.
 _Product: TypeAlias = tuple[Node, tuple[Node, ...], tuple[Node, ...]]
 
-LAG = Node("-", (name("t"), name("s")))
+LAG = Node(Op.SUBTRACT, (name("t"), name("s")))
 
 _MAX_PRODUCTS = 64
-_PER_TIME = Node("differential", text="t")  # white noise is a differential divided by this
+_PER_TIME = Node(Op.DIFFERENTIAL, text="t")  # white noise is a differential divided by this
 
 
 def has_differential(node: Node) -> bool:
-    return holds(node, "differential", "white")
+    return node.holds(Op.DIFFERENTIAL, Op.WHITE_NOISE)
 
 
 def refuse_changes(node: Node) -> None:
     """Raise if the tree holds the differential of something that is neither time nor a noise."""
-    for part in walk(node):
-        if part.op == "change":
-            shown = part.args[0].text if part.args[0].op == "name" else "(…)"
+    for part in node.walk():
+        if part.op is Op.CHANGE:
+            shown = part.args[0].text if part.args[0].op is Op.NAME else "(…)"
             raise FormulaError(
                 f"d{shown} is no noise; write out what it stands for, or d*{shown} for a product",
                 part.place,
@@ -43,31 +32,31 @@ def refuse_changes(node: Node) -> None:
 
 def _shown(differential: Node) -> str:
     letter = differential.text.removeprefix(CIRCLE)
-    return f"the white noise {letter}(t)" if differential.op == "white" else f"d{letter}"
+    return f"the white noise {letter}(t)" if differential.op is Op.WHITE_NOISE else f"d{letter}"
 
 
 def _products(node: Node) -> list[_Product]:
     if not has_differential(node):
         return [(node, (), ())]
-    if node.op == "differential":
+    if node.op is Op.DIFFERENTIAL:
         return [(number(1), (node,), ())]
-    if node.op == "white":
+    if node.op is Op.WHITE_NOISE:
         return [(number(1), (node,), (_PER_TIME,))]
-    if node.op not in ("+", "-", "neg", "*", "/"):
-        inner = next(part for part in walk(node) if part.op in ("differential", "white"))
-        where = "a power" if node.op == "^" else "a function or a comparison"
+    if not node.is_arithmetic:
+        inner = next(part for part in node.walk() if part.op in (Op.DIFFERENTIAL, Op.WHITE_NOISE))
+        where = "a power" if node.op is Op.POWER else "a function or a comparison"
         raise FormulaError(
             f"{_shown(inner)} at {inner.place} stands in {where}, but can only be a factor",
             inner.place,
         )
     *first, last = map(_products, node.args)
-    if node.op in ("-", "neg"):
-        last = [(replace(-c, place=place_of(c)), above, below) for c, above, below in last]
-    if node.op in ("+", "-", "neg"):
+    if node.op in (Op.SUBTRACT, Op.NEGATE):
+        last = [(replace(-c, place=c.first_place), above, below) for c, above, below in last]
+    if node.is_signed_sum:
         return [*(first[0] if first else ()), *last]
-    if len(first[0]) * len(last) > _MAX_PRODUCTS or (node.op == "/" and len(last) > 1):
-        raise FormulaError("this product of differentials cannot be read", place_of(node))
-    if node.op == "*":
+    if len(first[0]) * len(last) > _MAX_PRODUCTS or (node.op is Op.DIVIDE and len(last) > 1):
+        raise FormulaError("this product of differentials cannot be read", node.first_place)
+    if node.op is Op.MULTIPLY:
         return [(c * k, a + p, b + q) for c, a, b in first[0] for k, p, q in last]
     return [(c / k, a + q, b + p) for c, a, b in first[0] for k, p, q in last]
 
@@ -92,11 +81,11 @@ def integrated(node: Node, time: str, *, is_rate: bool = False) -> Node:
                 f"a rate cannot hold {wrong} at {above[0].place}; {advice}", above[0].place
             )
         elif is_rate:
-            above = (Node("differential", text=time, place=place_of(coefficient)), *above)
+            above = (Node(Op.DIFFERENTIAL, text=time, place=coefficient.first_place), *above)
         measure = _only_measure(coefficient, above, below, time)
-        negative, size = without_sign(coefficient)
+        negative, size = coefficient.without_sign()
         driver = "s" if measure.text == time else measure.text
-        integral = Node("integral", (size,), driver, place=measure.place)
+        integral = Node(Op.INTEGRAL, (size,), driver, place=measure.place)
         integrals.append(-integral if negative else integral)
     return total(integrals)
 
@@ -104,7 +93,7 @@ def integrated(node: Node, time: str, *, is_rate: bool = False) -> Node:
 def _only_measure(
     coefficient: Node, above: tuple[Node, ...], below: tuple[Node, ...], time: str
 ) -> Node:
-    if white := [part for part in above if part.op == "white" and below]:
+    if white := [part for part in above if part.op is Op.WHITE_NOISE and below]:
         place = white[0].place
         raise FormulaError(
             f"{_shown(white[0])} at {place} must be multiplied by d{time} alone here; "
@@ -115,7 +104,7 @@ def _only_measure(
         place = below[0].place
         raise FormulaError(f"cannot divide by {_shown(below[0])} at {place} here", place)
     if not above:
-        place = place_of(coefficient)
+        place = coefficient.first_place
         where = "a term" if place is None else f"the term at {place}"
         raise FormulaError(f"{where} has neither d{time} nor a noise such as dW", place)
     place = above[0].place
@@ -136,10 +125,10 @@ def spanning(body: Node, *, any_measure: bool) -> Node:
 
     Before a noise, a ds is more likely missing, so that needs ``any_measure``.
     """
-    if body.op not in ("+", "-") or has_differential(body.args[0]):
+    if not body.is_sum or has_differential(body.args[0]):
         return body
     last = body.args[1]
-    if last.op != "*" or last.args[1].op != "differential":
+    if last.op is not Op.MULTIPLY or last.args[1].op is not Op.DIFFERENTIAL:
         return body
     if not any_measure and last.args[1].text != "s":
         return body
@@ -150,10 +139,10 @@ def turned_round(body: Node) -> Node:
     """Write K(s) x(t - s) ds as K(t - s) x(s) ds, which has the same integral."""
 
     def rule(part: Node) -> Node | None:
-        if part.op == "at":
-            return Node("name", text=part.text, place=part.place)
+        if part.op is Op.AT:
+            return Node(Op.NAME, text=part.text, place=part.place)
         if part == LAG:
             return name("s")
         return LAG if part == name("s") else None
 
-    return rewritten(body, rule)
+    return body.rewrite(rule)

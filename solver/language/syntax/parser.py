@@ -17,34 +17,15 @@ from itertools import pairwise
 
 from solver.core.errors import FormulaError
 from solver.core.places import Note, bracketing, rewriting
-from solver.language.expression.derivatives import AWAITED, derivative, product, quotient
-from solver.language.expression.tree import (
-    CIRCLE,
-    COMPARISONS,
-    Node,
-    call,
-    holds,
-    is_number,
-    name,
-    names_in,
-    number,
-    rewritten,
-    walk,
-)
-from solver.language.expression.vocabulary import (
-    CONSTANTS,
-    DRAWS,
-    FUNCTION_ALIASES,
-    FUNCTIONS,
-    POISSON,
-    VARIABLES,
-    folded,
-)
+from solver.language.expression.functions import DRAWS, FUNCTION_ALIASES, FUNCTIONS, POISSON
+from solver.language.expression.tree import CIRCLE, COMPARISONS, Node, Op, call, name, number
+from solver.language.expression.vocabulary import CONSTANTS, VARIABLES, folded
 from solver.language.notes import ambiguity
 from solver.language.notes.hints import COMMA_ADVICE, MEAN_FIELD, RANDOM_VALUES, WINDOWS
 from solver.language.pasted import plain
 from solver.language.printing.text import to_text
 from solver.language.syntax.cursor import mistake
+from solver.language.syntax.derivatives import AWAITED, derivative, product, quotient
 from solver.language.syntax.differentials import (
     LAG,
     has_differential,
@@ -100,7 +81,7 @@ def parse_text(text: str, argument: str, scope: Scope) -> Node:
     if not tokens:
         raise FormulaError("is empty")
     tree = parse_tokens(tokens, scope)
-    if holds(tree, "derivative", "change", "differential"):
+    if tree.holds(Op.DERIVATIVE, Op.CHANGE, Op.DIFFERENTIAL):
         raise FormulaError("cannot hold a derivative; only a system's equations can")
     return tree
 
@@ -127,7 +108,7 @@ class _Parser(TimeReader):
         links = 0
         while op := self.accept(*COMPARISONS):
             right = self.sum()
-            link = Node(op, (left, right))
+            link = Node(Op(op), (left, right))
             result = result * link if links else link
             left = right
             links += 1
@@ -136,7 +117,7 @@ class _Parser(TimeReader):
     def sum(self) -> Node:
         node = self.product()
         while op := self.accept("+", "-"):
-            node = Node(op, (node, self.product()))
+            node = Node(Op(op), (node, self.product()))
         return node
 
     def product(self, ends_at_differential: bool = False) -> Node:
@@ -144,7 +125,7 @@ class _Parser(TimeReader):
         node = self.signed()
         while not (ends_at_differential and has_differential(node) and self.ends_integral()):
             if self.at(CIRCLE):
-                node = Node("*", (node, self.circled()))
+                node = Node(Op.MULTIPLY, (node, self.circled()))
             elif self.at("*", "∗"):
                 self.refuse_doubtful_star(start)
                 self.take()
@@ -212,10 +193,10 @@ class _Parser(TimeReader):
             raise mistake(token, "∘ @ must stand before a noise in a system, as in X ∘ dW")
 
         def mark(part: Node) -> Node | None:
-            is_noise = part.op in ("differential", "white") and part.text not in ("s", "t")
+            is_noise = part.op in (Op.DIFFERENTIAL, Op.WHITE_NOISE) and part.text not in ("s", "t")
             return replace(part, text=CIRCLE + part.text.lstrip(CIRCLE)) if is_noise else None
 
-        return rewritten(right, mark)
+        return right.rewrite(mark)
 
     def factor_follows(self) -> bool:
         kind, text = self.next[:2]
@@ -230,7 +211,7 @@ class _Parser(TimeReader):
             return self.power()
         with self.nested():
             operand = self.signed()
-        return Node("neg", (operand,), place=token.place) if sign == "-" else operand
+        return Node(Op.NEGATE, (operand,), place=token.place) if sign == "-" else operand
 
     def power(self) -> Node:
         start = self.index
@@ -251,7 +232,7 @@ class _Parser(TimeReader):
             exponent = self.signed()
         self.note(ambiguity.after_exponent(self.tokens, first, self.index))
         base = self.timed_after_power(base)
-        return Node("^", (base, exponent))
+        return Node(Op.POWER, (base, exponent))
 
     def atom(self) -> Node:
         token = self.next
@@ -292,14 +273,14 @@ class _Parser(TimeReader):
         value = float(token.text)
         if math.isinf(value):
             raise mistake(token, "the number @ is too large")
-        return Node("number", value=value, place=token.place)
+        return Node(Op.NUMBER, value=value, place=token.place)
 
     def fraction(self, token: Token) -> Node:
         digits = self.next.text
         if self.next.kind == "number" and digits.isdigit() and len(digits) == 2:  # \frac12
             place = self.take().place
-            top, bottom = (Node("number", value=float(digit), place=place) for digit in digits)
-            return Node("/", (top, bottom))
+            top, bottom = (Node(Op.NUMBER, value=float(digit), place=place) for digit in digits)
+            return Node(Op.DIVIDE, (top, bottom))
         if self.next.kind == "number" and len(digits) > 1:
             raise mistake(token, "the fraction @ needs braces, as in \\frac{1}{10}")
         return quotient(self.atom(), self.atom())
@@ -319,7 +300,7 @@ class _Parser(TimeReader):
             self.refuse_undefined_function(token)
         if self.at("("):
             self.note(ambiguity.parameter_call(self.tokens, self.index, self.scope))
-        return Node("name", text=text, place=token.place)
+        return Node(Op.NAME, text=text, place=token.place)
 
     def allowed(self) -> str:
         if self.lexicon.takes_any_letter:
@@ -355,16 +336,16 @@ class _Parser(TimeReader):
             return derivative(AWAITED if self.at("}") else self.operand(), order, token.place)
         measure = self.next
         if self.at("/", "}", "\\over"):
-            return Node("change", (AWAITED, order), place=token.place)
+            return Node(Op.CHANGE, (AWAITED, order), place=token.place)
         is_measure = measure.text in ("s", "t") or self.lexicon.is_noise(measure.text)
         is_divisor = self.tokens[start - 1].text in ("/", "{", "\\over")
         if measure.kind != "name" or not is_measure:
             operand = self.operand()
-            is_unknown = operand.op == "name" and operand.text in self.lexicon.processes
+            is_unknown = operand.op is Op.NAME and operand.text in self.lexicon.processes
             if self.in_integral and is_unknown and not self.at("/", "}", "\\over"):
-                ds = Node("differential", text="s", place=token.place)
+                ds = Node(Op.DIFFERENTIAL, text="s", place=token.place)
                 return derivative(operand, order, token.place) * ds  # dx(s) is x'(s) ds
-            return Node("change", (operand, order), place=token.place)
+            return Node(Op.CHANGE, (operand, order), place=token.place)
         if self.scope.side is Side.FORMULA and not (self.in_integral or is_divisor):
             written = f"d{measure.text}"
             raise mistake(token, f"{written} @ belongs in a differential or under an integral")
@@ -376,7 +357,7 @@ class _Parser(TimeReader):
         elif self.at("(") and not self.next.spaced and self.now in self.upcoming(4):
             raise self.other_time(f"d{measure.text}", token.place, self.next.place)
         place = token.place.through(self.tokens[self.index - 1].place)
-        return Node("differential", text=measure.text, place=place)
+        return Node(Op.DIFFERENTIAL, text=measure.text, place=place)
 
     def order(self) -> Node:
         """Read the power of a d or a D, which is 1 if it has none."""
@@ -384,7 +365,7 @@ class _Parser(TimeReader):
             return number(1)
         token = self.next
         order = name(self.take().text) if token.kind == "name" else self.atom()
-        if holds(order, "differential", "white", "change", "derivative", "integral"):
+        if order.holds(Op.DIFFERENTIAL, Op.WHITE_NOISE, Op.CHANGE, Op.DERIVATIVE, Op.INTEGRAL):
             raise mistake(token, "the order @ must be a number, or a formula in the parameters")
         return replace(order, place=token.place)
 
@@ -392,7 +373,7 @@ class _Parser(TimeReader):
         """Read what a d or a D acts on, and the (t) that may follow it, as in D^α[x](t)."""
         token = self.next
         if token.kind == "defined" and not self.tokens[self.index + 1].is_symbol("("):
-            return Node("defined", (), self.take().text, place=token.place)  # as in dV/dx
+            return Node(Op.DEFINED, (), self.take().text, place=token.place)  # as in dV/dx
         node = self.power()
         self.accept_all("(", self.now, ")")
         return node
@@ -406,10 +387,10 @@ class _Parser(TimeReader):
         self.in_bars = outer
         self.close(opener)
         if self.upcoming(3) == ["(", self.now, ")"]:
-            is_process = node.op == "name" and self.lexicon.takes_time(node.text)
-            if is_process or node.op in ("derivative", "integral"):  # as in (K ∗ x)(t)
+            is_process = node.op is Op.NAME and self.lexicon.takes_time(node.text)
+            if is_process or node.op in (Op.DERIVATIVE, Op.INTEGRAL):  # as in (K ∗ x)(t)
                 self.index += 3
-        elif node.op == "integral" and self.upcoming(2) == ["(", "t"] and not self.next.spaced:
+        elif node.op is Op.INTEGRAL and self.upcoming(2) == ["(", "t"] and not self.next.spaced:
             raise FormulaError(
                 f"the integral at {opener.place} is read at another time, but only (t) can follow "
                 "it; for a product, write * before the bracket",
@@ -435,14 +416,14 @@ class _Parser(TimeReader):
             self.note(ambiguity.after_bare_argument(self.tokens, first, self.index))
         self.check_arity(token, function, args, self.tokens[first : self.index])
         if function == "ml" and (
-            names_in(args[0]) & VARIABLES or any(map(self.lexicon.takes_time, names_in(args[1])))
+            args[0].names & VARIABLES or any(map(self.lexicon.takes_time, args[1].names))
         ):
             raise mistake(token, "ml @ takes a constant, then no B")
-        kind = "defined" if token.kind == "defined" else "call"
+        kind = Op.DEFINED if token.kind == "defined" else Op.CALL
         # A place marks the word gamma, which may turn out to be a parameter.
         is_marked = token.text == "gamma" or function not in FUNCTIONS
         node = Node(kind, args, function + "'" * primes, place=token.place if is_marked else None)
-        return node if exponent is None else Node("^", (node, exponent))
+        return node if exponent is None else Node(Op.POWER, (node, exponent))
 
     def draw(self, token: Token) -> Node:
         """Read normal(0, 1), uniform(0, 1) or poisson(3)."""
@@ -451,10 +432,10 @@ class _Parser(TimeReader):
         if not self.scope.draws:
             raise mistake(token, f"{token.text} @ cannot stand here; {RANDOM_VALUES}")
         args = self.arguments(self.take())
-        if len(args) not in DRAWS[token.text]:
-            forms = "normal(mean, sd), uniform(a, b), poisson(rate) or poisson(rate, size)"
+        if len(args) not in map(len, DRAWS[token.text]):
+            forms = " or ".join(f"{token.text}({', '.join(form)})" for form in DRAWS[token.text])
             raise mistake(token, f"{token.text} @ has the wrong number of arguments; write {forms}")
-        return Node("draw", args, token.text, place=token.place)
+        return Node(Op.DRAW, args, token.text, place=token.place)
 
     def check_arity(
         self, token: Token, function: str, args: Sequence[Node], written: Sequence[Token] = ()
@@ -487,7 +468,7 @@ class _Parser(TimeReader):
         if written.lstrip("({").startswith("-1") and inverse:
             raise mistake(token, f"@, write {inverse}(t) for the inverse function of {token.text}")
         exponent = None if self.next.text == "-" else self.atom()
-        if exponent is None or not any(is_number(exponent, k) for k in range(2, 10)):
+        if exponent is None or not any(exponent.is_number(k) for k in range(2, 10)):
             raise mistake(token, f"@, only a power from 2 to 9 can follow {token.text} directly")
         return exponent
 
@@ -505,7 +486,7 @@ class _Parser(TimeReader):
         """Read the 2t of sin 2t, which ends at the next function, as in sin t cos t."""
         node = self.power()
         while self.next.kind == "name" and self.next.text not in self.lexicon.white_noises:
-            node = Node("*", (node, self.power()))
+            node = Node(Op.MULTIPLY, (node, self.power()))
         return node
 
     @contextmanager
@@ -549,9 +530,11 @@ class _Parser(TimeReader):
                 token, "the integral @ must end in ds or dB, as in int(s dB); bracket a sum in it"
             )
         body = spanning(body, any_measure=self.scope.is_solution)
-        if holds(body, "at") and not self.scope.is_payoff:
-            is_noisy = any(n.op in ("differential", "white") and n.text != "s" for n in walk(body))
-            if is_noisy or any(map(self.lexicon.takes_time, names_in(body))):
+        if body.holds(Op.AT) and not self.scope.is_payoff:
+            is_noisy = any(
+                n.op in (Op.DIFFERENTIAL, Op.WHITE_NOISE) and n.text != "s" for n in body.walk()
+            )
+            if is_noisy or any(map(self.lexicon.takes_time, body.names)):
                 raise mistake(token, "the integral @ holds values at both s and t - s")
             body = turned_round(body)
         return integrated(body, "s")
@@ -570,9 +553,9 @@ class _Parser(TimeReader):
         def in_s(part: Node) -> Node | None:
             return replace(part, text="s") if part.text == "t" and not part.args else None
 
-        body = rewritten(body, in_s)
-        body = body if has_differential(body) else body * Node("differential", text="s")
-        return integrated(Node("defined", (LAG,), token.text, place=token.place) * body, "s")
+        body = body.rewrite(in_s)
+        body = body if has_differential(body) else body * Node(Op.DIFFERENTIAL, text="s")
+        return integrated(Node(Op.DEFINED, (LAG,), token.text, place=token.place) * body, "s")
 
     def refuse_doubtful_reach(self, start: int) -> None:
         """Raise at K∗x y, where the y may or may not stand under the integral."""

@@ -5,23 +5,12 @@ from dataclasses import replace
 
 from solver.core.errors import FormulaError
 from solver.core.places import Note, Place, Suggestion
-from solver.language.expression.derivatives import derivative, noise_rate
-from solver.language.expression.tree import (
-    COMPARISONS,
-    Node,
-    degree,
-    name,
-    names_in,
-    number,
-    rewritten,
-    terms_of,
-    walk,
-    without_sign,
-)
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import folded
 from solver.language.notes.hints import DELAYS, RANDOM_VALUES, no_unknown
 from solver.language.printing.text import to_text
 from solver.language.syntax.cursor import Cursor, mistake
+from solver.language.syntax.derivatives import derivative, noise_rate
 from solver.language.syntax.differentials import LAG, has_differential
 from solver.language.syntax.lexicon import Scope, Side, without_time
 from solver.language.syntax.tokens import Token, span_of, texts_of
@@ -54,7 +43,7 @@ class TimeReader(Cursor):
         text = token.text
         primes = self.primes()
         if self.accept_start():
-            return Node("name", text=text + "'" * primes + "(0)", place=token.place)
+            return Node(Op.NAME, text=text + "'" * primes + "(0)", place=token.place)
         if self.at("["):
             self.refuse_plain_time(text, token.place)
         if self.at("(") and self.index not in self.factors and (time := self.time_of(token)):
@@ -62,23 +51,23 @@ class TimeReader(Cursor):
                 return self.delayed(token, primes, time)
             if primes and self.scope.is_payoff:
                 raise mistake(token, f"the derivative of {text} @ must be read at {self.now}")
-            value = Node("at", (time,), text, place=token.place)
+            value = Node(Op.AT, (time,), text, place=token.place)
             return derivative(value, number(primes), token.place) if primes else value
         place = token.place.through(self.tokens[self.index - 1].place)
         if text in self.lexicon.white_noises and not primes:
-            return Node("white", text=text, place=place)
+            return Node(Op.WHITE_NOISE, text=text, place=place)
         if self.lexicon.is_noise(text) and primes == 1:
             return noise_rate(text, self.now, place)
-        node = Node("name", text=text, place=place if self.lexicon.is_noise(text) else token.place)
+        node = Node(Op.NAME, text=text, place=place if self.lexicon.is_noise(text) else token.place)
         return derivative(node, number(primes), place) if primes else node
 
     def delayed(self, token: Token, primes: int, time: Node) -> Node:
         if token.text not in self.lexicon.processes:
             raise mistake(token, f"{token.text}(…) @ is read at another time, but {DELAYS}")
-        value = Node("name", text=token.text, place=token.place)
+        value = Node(Op.NAME, text=token.text, place=token.place)
         value = derivative(value, number(primes), token.place) if primes else value
-        written = to_text(rewritten(time, lambda n: name("t") if n == name("s") else None))
-        return Node("delayed", (value, time), written.replace(" ", ""), place=token.place)
+        written = to_text(time.rewrite(lambda n: name("t") if n == name("s") else None))
+        return Node(Op.DELAYED, (value, time), written.replace(" ", ""), place=token.place)
 
     def accept_start(self) -> bool:
         """Pass over the (0) of X(0), and tell whether it was there."""
@@ -176,12 +165,12 @@ class TimeReader(Cursor):
         opener = bracket[0]
         if opener.spaced or has_differential(inside):
             return False
-        has_process = any(map(self.lexicon.takes_time, names_in(inside)))
+        has_process = any(map(self.lexicon.takes_time, inside.names))
         if self.scope.is_payoff:
             return not has_process
         first, _ = _first_term(inside)
         is_subscript = opener.place == owner.place
-        if is_subscript or any(map(self.is_multiple_of_now, terms_of(inside))):
+        if is_subscript or any(map(self.is_multiple_of_now, inside.terms())):
             return True
         # A process that lacks its (t), as in x(r(t) - x), shows that x may lack it too.
         is_written_in_time = not {"s", "t", "T"}.isdisjoint(texts_of(bracket)) and all(
@@ -190,19 +179,19 @@ class TimeReader(Cursor):
             if token.kind == "name" and self.lexicon.takes_time(token.text)
         )
         if not _needs_brackets(inside):  # x(y) and x(y(t)/2) are times, but S(I/N) is a product
-            return is_written_in_time or inside.op == "name" or not names_in(inside)
+            return is_written_in_time or inside.op is Op.NAME or not inside.names
         # LaTeX leaves no space in X_{1}(1 + sin t) or X\left(1 + sin t\right), which are products.
         is_set_apart = opener.place.text != "(" or owner.place.text.endswith("}")
         if is_set_apart and self.lexicon.takes_any_letter:
             return False
-        starts_with_process = any(map(self.lexicon.takes_time, names_in(first)))
+        starts_with_process = any(map(self.lexicon.takes_time, first.names))
         return is_written_in_time and (starts_with_process or not has_process)  # not x(1 - y(t))
 
     def is_multiple_of_now(self, term: Node) -> bool:
         """Tell whether a term is the present time times a constant, as t/2 is."""
-        has_process = any(map(self.lexicon.takes_time, names_in(term)))
+        has_process = any(map(self.lexicon.takes_time, term.names))
         is_term = not _needs_brackets(term) and not has_process
-        return is_term and degree(term, (self.now,)) == 1
+        return is_term and term.degree((self.now,)) == 1
 
     def refuse_as_process(self, token: Token) -> None:
         """Raise if a payoff's own letter is given a time, as if it were an unknown."""
@@ -211,7 +200,7 @@ class TimeReader(Cursor):
             before = self.index
             inside, _ = self.bracket()
             self.index = before
-            is_timed = not _needs_brackets(inside[0]) or next(terms_of(inside[0])) == name("T")
+            is_timed = not _needs_brackets(inside[0]) or next(inside[0].terms()) == name("T")
         if is_timed:
             raise no_unknown(without_time(token.text, ("s", "t", "T")), token.place, self.lexicon)
 
@@ -244,19 +233,19 @@ class TimeReader(Cursor):
         self.accept_all("(", self.now, ")")
 
     def is_process(self, node: Node) -> bool:
-        return node.op == "name" and (
+        return node.op is Op.NAME and (
             self.lexicon.takes_time(node.text) or self.lexicon.is_provisional
         )
 
     def is_delayed(self, time: Node) -> bool:
         """Tell whether a time is the present one less a constant."""
-        others = [node.text for node in walk(time) if node.op == "name"][1:]
+        others = [node.text for node in time.walk() if node.op is Op.NAME][1:]
         varies = any(key in ("s", "t") or self.lexicon.takes_time(key) for key in others)
         return _first_term(time) == (name(self.now), "-") and not (varies or has_differential(time))
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t), which belongs to x."""
-        has_a_time = self.is_process(base) or base.op == "integral"
+        has_a_time = self.is_process(base) or base.op is Op.INTEGRAL
         if not has_a_time or self.accept_all("(", self.now, ")") or not self.is_process(base):
             return base
         if self.accept_start():
@@ -305,22 +294,22 @@ def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
 
 def _with_minus_last(time: Node) -> Node:
     """Write SymPy's -d + t as t - d."""
-    if time.op != "+":
+    if time.op is not Op.ADD:
         return time
-    is_negative, lag = without_sign(time.args[0])
-    return Node("-", (time.args[1], lag)) if is_negative else time
+    is_negative, lag = time.args[0].without_sign()
+    return Node(Op.SUBTRACT, (time.args[1], lag)) if is_negative else time
 
 
 def _first_term(formula: Node) -> tuple[Node, str]:
     """Give the first term of a sum, and the sign after it if there is one."""
     sign = ""
-    while formula.op in ("+", "-"):
+    while formula.is_sum:
         formula, sign = formula.args[0], formula.op
     return formula, sign
 
 
 def _needs_brackets(factor: Node) -> bool:
     """Tell whether a formula would need brackets as a factor. Otherwise they mark an argument."""
-    if factor.op in ("*", "/"):
+    if factor.op in (Op.MULTIPLY, Op.DIVIDE):
         return any(map(_needs_brackets, factor.args))
-    return factor.op in ("+", "-", "neg", *COMPARISONS)
+    return factor.is_signed_sum or factor.is_comparison

@@ -6,14 +6,8 @@ from typing import TypeAlias
 
 from solver.core.errors import FormulaError
 from solver.core.places import Place, rewriting
-from solver.language.expression.vocabulary import (
-    DRAWS,
-    GREEK,
-    GREEK_LETTER,
-    folded,
-    function_named,
-    spelled,
-)
+from solver.language.expression.functions import DRAWS, function_named
+from solver.language.expression.vocabulary import GREEK, GREEK_LETTER, folded, spelled
 from solver.language.notes.hints import unknown_word, unreadable
 from solver.language.syntax.lexicon import LETTER, Scope, Side, readings_with_time
 from solver.language.syntax.operators import with_operators

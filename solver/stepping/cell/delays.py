@@ -10,16 +10,7 @@ from solver.equations.model import Delay, Model, per_model
 from solver.equations.structure.edges import edges_in
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import (
-    Node,
-    call,
-    has_jumps,
-    is_number,
-    name,
-    names_in,
-    number,
-    substitute,
-)
+from solver.language.expression.tree import Node, Op, call, name, number
 from solver.stepping.engine.recurrence import Lagged
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol
 
@@ -52,10 +43,12 @@ def _history_at(model: Model, delay: Delay, t: Array, noise: Array | None) -> Ar
 
 def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
     """Give a history that jumps back and forth as a curve to average, as points could miss it."""
-    if not has_jumps(delay.history):
+    if not delay.history.has_steps:
         return None
     s, lag = name("s"), number(delay.lag)
-    curve = substitute(delay.history, {"t": call("min", s - lag, number(0))}) * Node("<", (s, lag))
+    curve = delay.history.substitute({"t": call("min", s - lag, number(0))}) * Node(
+        Op.LESS, (s, lag)
+    )
     edges = edges_in(delay.history, delay.lag, lambda t: {"t": t - delay.lag})
     return kernel_of(curve, model.horizon) if len(edges) > 1 else None
 
@@ -74,8 +67,8 @@ class DelayedValue:
             self.own_share, stored = 1 - part, part * self._later
         else:
             self.own_share, stored = ZERO, (1 - part) * self._later + part * self._earlier
-        stage = Stage.PER_CELL if names_in(delay.history) <= {"t"} else Stage.PER_PATH
-        history = ZERO if is_number(delay.history, 0) else Symbol(stage, self._from_history)
+        stage = Stage.PER_CELL if delay.history.names <= {"t"} else Stage.PER_PATH
+        history = ZERO if delay.history.is_number(0) else Symbol(stage, self._from_history)
         if stage is Stage.PER_CELL and (pulses := _pulses_of(model, delay)):
             history = Symbol(stage, lambda m: pulses.s_averages(m)[:, None])
         self.past = stored + history

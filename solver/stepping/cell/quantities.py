@@ -9,7 +9,7 @@ from solver.core.lazy import cached_property
 from solver.core.quadrature import cell_rule
 from solver.equations.model import Forcing, Model, Term
 from solver.equations.noise.brownian import on_grid
-from solver.language.expression.tree import Node, names_in
+from solver.language.expression.tree import Node
 from solver.stepping.engine.calculus import derivative
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol, fixed, from_tree, replaced, summed
 from solver.stepping.weights.averages import Sampling, diagonal_weights, left_nodes
@@ -183,7 +183,7 @@ class Cell:
 
 
 def _derivative_symbol(f: Forcing, noise: int) -> Symbol:
-    if f.noises.names[noise] not in names_in(f.tree):
+    if f.noises.names[noise] not in f.tree.names:
         return fixed(0)
     if f.is_affine:
         return Symbol(Stage.PER_CELL, lambda m: _derivative(f, f.noises.names[noise], m))

@@ -12,7 +12,7 @@ import numpy as np
 from solver.core.arrays import TINY
 from solver.equations.model import Model, per_model
 from solver.language.expression.ties import JUMP_TIE, deciding_value
-from solver.language.expression.tree import Node, is_step, names_in, walk
+from solver.language.expression.tree import Node
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
 from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, finite, is_above, rounded
 
@@ -28,11 +28,11 @@ def _is_smooth(model: Model, unknown: int) -> bool:
 @per_model
 def smooth_switches(model: Model) -> list[Node]:
     """List the integrands' step functions of smooth unknowns, in which a chord finds the jump."""
-    parts = (part for term in model.continuous_terms.values() for part in walk(term.integrand))
+    parts = (part for term in model.continuous_terms.values() for part in term.integrand.walk())
     return [
         step
-        for step in dict.fromkeys(filter(is_step, parts))
-        if names_in(step)
+        for step in dict.fromkeys(part for part in parts if part.is_step)
+        if step.names
         and all(_is_smooth(model, own) for own in model.with_sources(model.inputs_of(step)))
     ]
 

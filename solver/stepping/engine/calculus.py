@@ -1,13 +1,13 @@
 """Derivatives of symbols, and their coefficients where they are polynomials."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from scipy import special
 
 from solver.core.arrays import Array
+from solver.language.expression.functions import FUNCTIONS, partial_slope
+from solver.language.expression.tree import call, name
 from solver.stepping.engine.symbols import (
     ONE,
     ZERO,
@@ -15,8 +15,8 @@ from solver.stepping.engine.symbols import (
     Stage,
     Symbol,
     apply,
+    from_tree,
     in_order,
-    is_above,
     needs,
     summed,
 )
@@ -33,41 +33,19 @@ def _power_derivative(u: Symbol, p: Symbol, y: Symbol) -> Symbol:
     return p * (y / (u + _TINY) if is_root else u ** (p - 1))
 
 
-# From the argument u and the result y.
-_DERIVATIVES: dict[Operation, Callable[[Symbol, Symbol], Symbol]] = {
-    np.sin: lambda u, y: apply(np.cos, u),
-    np.cos: lambda u, y: -apply(np.sin, u),
-    np.tan: lambda u, y: 1 + y * y,
-    np.arcsin: lambda u, y: 1 / (1 - u * u) ** 0.5,
-    np.arccos: lambda u, y: -1 / (1 - u * u) ** 0.5,
-    np.arctan: lambda u, y: 1 / (1 + u * u),
-    np.sinh: lambda u, y: apply(np.cosh, u),
-    np.cosh: lambda u, y: apply(np.sinh, u),
-    np.tanh: lambda u, y: 1 - y * y,
-    np.arcsinh: lambda u, y: 1 / (u * u + 1) ** 0.5,
-    np.arccosh: lambda u, y: 1 / (u * u - 1) ** 0.5,
-    np.arctanh: lambda u, y: 1 / (1 - u * u),
-    np.exp: lambda u, y: y,
-    np.log: lambda u, y: 1 / u,
-    np.log2: lambda u, y: 1 / math.log(2) / u,
-    np.log10: lambda u, y: 1 / math.log(10) / u,
-    np.sqrt: lambda u, y: 0.5 * (1 / (y + _TINY)),
-    np.abs: lambda u, y: apply(np.sign, u),
-    special.erf: lambda u, y: 2 / math.sqrt(math.pi) * apply(np.exp, -u * u),
-    special.erfc: lambda u, y: -2 / math.sqrt(math.pi) * apply(np.exp, -u * u),
-    special.gamma: lambda u, y: y * apply(special.digamma, u),
-}
 # From the arguments u and v and the result y: the slope in u, and that in v.
-_PAIRED: dict[Operation, tuple[Callable[[Symbol, Symbol, Symbol], Symbol], ...]] = {
+_OPERATORS: dict[Operation, tuple[Callable[[Symbol, Symbol, Symbol], Symbol], ...]] = {
     np.add: (lambda u, v, y: ONE, lambda u, v, y: ONE),
     np.subtract: (lambda u, v, y: ONE, lambda u, v, y: -ONE),
     np.multiply: (lambda u, v, y: v, lambda u, v, y: u),
     np.divide: (lambda u, v, y: 1 / v, lambda u, v, y: -(y / v)),
     np.power: (_power_derivative, lambda u, v, y: y * apply(np.log, u)),
-    np.maximum: (lambda u, v, y: is_above(u, v), lambda u, v, y: is_above(v, u)),
-    np.minimum: (lambda u, v, y: is_above(v, u), lambda u, v, y: is_above(u, v)),
 }
 _FLAT = {np.sign, np.floor, np.ceil, np.heaviside}
+_CALLS = {
+    function.compute: call(key, *map(name, "uv"[: function.arity]))
+    for key, function in FUNCTIONS.items()
+}
 
 
 def _zero_if_nan(slope: Array) -> Array:
@@ -80,10 +58,12 @@ def _partial(symbol: Symbol, index: int) -> Symbol:
     assert operation is not None
     if operation in _FLAT:
         return ZERO
-    if operation in _DERIVATIVES:
-        return _DERIVATIVES[operation](args[0], symbol)
-    if operation in _PAIRED:
-        return _PAIRED[operation][index](args[0], args[1], symbol)
+    if operation is np.sqrt:
+        return 0.5 * (1 / (symbol + _TINY))
+    if operation in _CALLS and (slope := partial_slope(_CALLS[operation], index)):
+        return from_tree(slope, dict(zip("uv", args, strict=False)))
+    if operation in _OPERATORS:
+        return _OPERATORS[operation][index](args[0], args[1], symbol)
     # A caller's function shows no formula, so it gets a forward difference.
     beside = args[index] + (1.5e-8 * apply(np.abs, args[index]) + 1e-12)
     moved = apply(operation, *args[:index], beside, *args[index + 1 :])

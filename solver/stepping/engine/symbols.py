@@ -19,7 +19,7 @@ from solver.core.arrays import Array
 from solver.core.limits import allowance, check_time
 from solver.language.expression.evaluate import operation_of
 from solver.language.expression.ties import TIE, deciding_value
-from solver.language.expression.tree import COMPARISONS, Node, is_step
+from solver.language.expression.tree import Node, Op
 
 Operation: TypeAlias = Callable[..., Any]
 
@@ -182,15 +182,15 @@ def tied_sum(first: Symbol, second: Symbol, share: float = TIE) -> Symbol:
     return rounded(first + second, known_first, share)
 
 
-_ARITHMETIC: dict[str, Operation] = {
-    "+": Symbol.__add__,
-    "-": Symbol.__sub__,
-    "*": Symbol.__mul__,
-    "/": Symbol.__truediv__,
-    "^": Symbol.__pow__,
-    "neg": Symbol.__neg__,
-    "tied": tied_sum,
-    "rounded": rounded,
+_ARITHMETIC: dict[Op, Operation] = {
+    Op.ADD: Symbol.__add__,
+    Op.SUBTRACT: Symbol.__sub__,
+    Op.MULTIPLY: Symbol.__mul__,
+    Op.DIVIDE: Symbol.__truediv__,
+    Op.POWER: Symbol.__pow__,
+    Op.NEGATE: Symbol.__neg__,
+    Op.TIED_SUM: tied_sum,
+    Op.ROUNDED: rounded,
 }
 _REDONE: dict[Operation | None, Operation] = {
     np.add: Symbol.__add__,
@@ -201,13 +201,13 @@ _REDONE: dict[Operation | None, Operation] = {
 
 
 def from_tree(node: Node, names: Mapping[str, Symbol]) -> Symbol:
-    if node.op == "number":
+    if node.op is Op.NUMBER:
         return fixed(node.value)
-    if node.op == "name":
+    if node.op is Op.NAME:
         return names[node.text]
-    if node.op in COMPARISONS:
-        return is_above(from_tree(deciding_value(node), names), ZERO, fixed("=" in node.op))
-    operands = [deciding_value(node)] if is_step(node) else node.args
+    if node.is_comparison:
+        return is_above(from_tree(deciding_value(node), names), ZERO, fixed(node.allows_equality))
+    operands = [deciding_value(node)] if node.is_step else node.args
     args = [from_tree(arg, names) for arg in operands]
     if node.op in _ARITHMETIC:
         return _ARITHMETIC[node.op](*args)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache
 
 from solver.equations.model import Model
-from solver.language.expression.tree import call, name, number, substitute
+from solver.language.expression.tree import call, name, number
 from solver.stepping.cell.constraints import barriers, clip_at_barriers
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import walsh_ito
@@ -20,7 +20,7 @@ def _truncated(model: Model) -> Model:
     for unknown, value, inward, _ in barriers(model):
         key = model.unknowns[unknown]
         inside = {key: call("max" if inward > 0 else "min", name(key), number(value))}
-        terms = tuple(replace(term, integrand=substitute(term.integrand, inside)) for term in terms)
+        terms = tuple(replace(term, integrand=term.integrand.substitute(inside)) for term in terms)
     return replace(model, terms=terms)
 
 

@@ -1,7 +1,6 @@
 """The paper's scheme. T_W cancels from its last equation and leaves a triangular system."""
 
 from solver.equations.model import Model, Term
-from solver.language.expression.tree import names_in
 from solver.stepping.cell.events import Events
 from solver.stepping.cell.history import History, diagonal_weight
 from solver.stepping.cell.implicit import solve_cell
@@ -13,7 +12,7 @@ from solver.stepping.weights.averages import Sampling, whole_cells
 
 
 def _whole_cell(term: Term) -> Symbol:
-    if "t" not in names_in(term.kernel.tree):
+    if "t" not in term.kernel.tree.names:
         return diagonal_weight(term, Sampling.AVERAGE)
     scale, unit = term.kernel.factored
     return scale * Symbol(Stage.PER_CELL, lambda m: whole_cells(unit, m)[:, None])

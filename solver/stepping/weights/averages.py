@@ -14,7 +14,6 @@ from solver.core.lru import grid_arrays
 from solver.core.quadrature import Rule, cell_rule, gauss, point
 from solver.equations.structure.kernel import Kernel
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import names_in
 from solver.stepping.weights import unstructured
 from solver.stepping.weights.tables import (
     DenseTable,
@@ -111,7 +110,7 @@ def whole_cells(kernel: Kernel, m: int) -> Array:
     Where the kernel is singular, undefined or very large there, the half s < t stands for the cell.
     """
     past = diagonal_weights(kernel, m, Sampling.AVERAGE)
-    if kernel.exponent or "t" not in names_in(kernel.tree):
+    if kernel.exponent or "t" not in kernel.tree.names:
         return past
     nodes, weights = gauss(10)
     lag, along = np.repeat(nodes, 10), np.tile(nodes, 10)

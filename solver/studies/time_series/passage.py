@@ -19,7 +19,7 @@ from solver.expectations.payoffs.local import in_unknowns
 from solver.expectations.payoffs.payoff import Payoff
 from solver.expectations.sampling.margins import mean_and_margin
 from solver.expectations.sampling.moments import moments_of
-from solver.language.expression.tree import Node, call, name, number
+from solver.language.expression.tree import Node, Op, call, name, number
 from solver.stepping.methods import noise_steps, scheme_for
 from solver.stepping.stepper import Points, Stepper
 from solver.studies.ensembles.cached_summaries import Summary
@@ -44,7 +44,7 @@ def usual_level(model: Model, output: str, late: Late) -> float:
 
 def arrival(model: Model, output: str, level: float) -> Node:
     """Give the condition, in the unknowns, that a path from the usual start has reached a level."""
-    side = "<=" if level < model.start_of(output) else ">="
+    side = Op.LESS_EQUAL if level < model.start_of(output) else Op.GREATER_EQUAL
     return Node(side, (in_unknowns(model, name(output)), number(level)))
 
 
@@ -68,11 +68,12 @@ class _TimesOf(PathStatistic[Values]):
 
     def _first(self, paths: BridgedPaths, output: str) -> Array:
         """Let each path come from the side on which it starts, as a random start has two."""
-        sides = np.where(self.level < paths.at(output, 0.0), "<=", ">=")
-        times = np.empty(len(sides))
-        for side in set(sides.tolist()):
-            condition = Node(side, (name(output), number(self.level)))
-            times[sides == side] = paths.first_passage(condition)[sides == side]
+        is_above = self.level < paths.at(output, 0.0)
+        times = np.empty(len(is_above))
+        for side, chosen in ((Op.LESS_EQUAL, is_above), (Op.GREATER_EQUAL, ~is_above)):
+            if chosen.any():
+                condition = Node(side, (name(output), number(self.level)))
+                times[chosen] = paths.first_passage(condition)[chosen]
         return times
 
 
