@@ -141,6 +141,8 @@ def _without_numbering(tokens: Tokens, functions: set[str], notes: list[Note]) -
     if is_item and (len(tokens) == 1 or tokens[1].spaced):
         return tokens[1:]  # of a numbered list
     is_numbered = len(tokens) > 3 and numbering_at(tokens[:3]) == 0 and tokens[1].kind == "number"
+    # No equation has the number (0.5), and one such as (2) stands apart from it.
+    is_numbered = is_numbered and not tokens[1].text.startswith("0") and tokens[3].spaced
     if is_numbered and not tokens[3].is_symbol(*"=*/+-^"):
         return tokens[3:]
     if count := _label_length(tokens):

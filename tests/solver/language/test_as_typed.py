@@ -89,6 +89,9 @@ def test_a_guess_is_refused_and_a_stored_text_keeps_its_meaning(text, as_read, c
 @pytest.mark.parametrize(
     ("text", "plain"),
     [
+        ("(0.5) x' = -x" + START, "x' = -2x" + START),
+        ("(2)x' = -x" + START, "x' = -x/2" + START),
+        ("(2.1) dx = -x dt" + START, "x' = -x" + START),
         ("x' = x(1 - x)" + START, "x' = x*(1 - x)" + START),
         ("x' = x(r(t) - x); r(t) = t" + START, "x' = x*(t - x)" + START),
         ("x' = -x(x/K); K = 2" + START, "x' = -x x/2" + START),
