@@ -15,6 +15,7 @@ from components.link.equation_choice import forget_equations
 from solver.accuracy.refinement.pilot import forget_levels
 from solver.core.lru import grid_arrays
 from solver.equations.structure.kernel import shared_kernel
+from solver.stepping.shape import shared_model
 from solver.stepping.weights.unstructured import chosen_rule
 from solver.studies.cache.results import ResultCache
 
@@ -71,6 +72,7 @@ def _empty_caches(results: ResultCache | None) -> None:
         results.free_memory()
     grid_arrays.clear()
     shared_kernel.cache_clear()
+    shared_model.cache_clear()
     chosen_rule.cache_clear()
     forget_equations()
     presented.cache_clear()

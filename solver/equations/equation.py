@@ -13,7 +13,6 @@ from solver.core.arrays import Array
 from solver.core.errors import EquationError, blaming, quoted
 from solver.core.places import Note
 from solver.equations.assembly.assemble import assemble
-from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.parts import Parameters, read_horizon, read_number, read_parameters
 from solver.equations.model import Model
 from solver.language.expression.evaluate import bind
@@ -92,12 +91,11 @@ class Equation:
         parameters = Parameters(read_parameters(self.parameters, parameter_named))
         notes: list[Note] = []
         trees = {part: read_part(part, v, parameters, notes) for part, v in self._parts().items()}
-        used = set().union(*(tree.names for tree in trees.values()))
-        trees = {part: settle_gamma(tree, parameters, used, notes) for part, tree in trees.items()}
+        read = _read if any(map(callable, self._parts().values())) else _read_once
+        parsed, settled = read(tuple(trees.items()), tuple(parameters), tuple(notes))
         values = {**parameters, "T": horizon}
-        _check_values(trees, values)
-        parsed = statements_from_parts(trees, notes)
-        model = assemble(parsed, Constants(parsed, values), horizon)
+        _check_values(settled, values)
+        model = assemble(parsed, values)
         vars(self).update(T=horizon, parameters=parameters, _statements=parsed, _model=model)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -119,6 +117,18 @@ class Equation:
         if any(map(callable, self._parts().values())):
             return replace(self)._model
         return self._model
+
+
+def _read(
+    parts: tuple[tuple[str, Node], ...], parameters: tuple[str, ...], notes: tuple[Note, ...]
+) -> tuple[Statements, dict[str, Node]]:
+    """Give the parts' statements, and their trees once it is settled what gamma means."""
+    used, all_notes = set().union(*(tree.names for _, tree in parts)), list(notes)
+    trees = {part: settle_gamma(tree, parameters, used, all_notes) for part, tree in parts}
+    return statements_from_parts(trees, all_notes), trees
+
+
+_read_once = lru_cache(maxsize=256)(_read)
 
 
 def _from_arguments(arguments: dict[str, Any]) -> Equation:

@@ -6,7 +6,7 @@ x_i(t) = f_i(t) + the sum over its terms of ∫ k(s, t) g(s, x(s)) dZ(s)
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
-from functools import wraps
+from functools import lru_cache, wraps
 from itertools import product
 from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
@@ -21,11 +21,12 @@ from solver.equations.noise.noises import Noises
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.language.expression.bounds import Bounds
 from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, name, number
+from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import folded
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_ONE = number(1)
 
 
 def is_made_up(unknown: str) -> bool:
@@ -51,16 +52,26 @@ class Forcing:
 
     @cached_property
     def constant(self) -> float | None:
+        if self.tree.op is Op.NUMBER:
+            return self.tree.value
         return None if self.is_random else self.quiet.constant
 
     @cached_property
     def is_steady(self) -> bool:
         """Whether it keeps one value on each path, be that a constant or a random start."""
-        return self.constant is not None or self.tree.names.isdisjoint(("t", *self.noises.moving))
+        return self.tree.names.isdisjoint(("t", *self.noises.moving)) or self.constant is not None
 
     @cached_property
     def is_affine(self) -> bool:
         return self.tree.degree(self.noises.names) <= 1
+
+    @property
+    def start(self) -> float:
+        """Its value at t = 0, or just after it if infinite there. A random one is the median."""
+        if self.tree.op is Op.NUMBER:
+            return self.tree.value
+        t = self.horizon / 1000 if self.quiet.is_singular_at_start else 0
+        return float(self.quiet(t, self.horizon))
 
     def _with_noises_at(self, values: Iterable[float]) -> Kernel:
         numbers = dict(zip(self.noises.names, map(number, values), strict=True))
@@ -89,6 +100,7 @@ class Term:
     pole_times: tuple[float, ...] = ()  # of 0 and T, those at which the integrand has a pole
     # For a price's logarithm, which a jump of the size Y moves by ln(1 + factor · Y).
     log_factor: float | None = None
+    factor: Node = _ONE  # of the kernel; only in a model's shape is it a parameter, and not 1
 
 
 class Delay(NamedTuple):
@@ -148,6 +160,8 @@ class Model:
     delays: tuple[Delay, ...] = ()
     walls: tuple[Wall, ...] = ()
     operands: Mapping[str, Node] = field(default_factory=dict)  # ln(r), for its unknown in d ln r
+    # In a shape, the parameters that stand for the correlations of the noises.
+    open_correlations: tuple[tuple[Node, ...], ...] = ()
     _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -302,24 +316,20 @@ class Model:
 
     @cached_property
     def start(self) -> Array:
-        """The unknowns at t = 0, or just after it if infinite there. Random ones are medians."""
-        times = [self.horizon / 1000 if f.quiet.is_singular_at_start else 0 for f in self.forcings]
-        return np.array(
-            [f.quiet(t, self.horizon) for f, t in zip(self.forcings, times, strict=True)]
-        )
+        """The unknowns at t = 0."""
+        return np.array([forcing.start for forcing in self.forcings])
 
     @np.errstate(all="ignore")
     def start_of(self, output: str) -> float:
         """Give an output's value at t = 0."""
         return float(self.observe(output, self.start, 0.0, self.noises.typical_start))
 
-    @np.errstate(all="ignore")
     def start_extent(self, unknown: int) -> Bounds:
         """Give the interval in which all but the rarest paths of an unknown start."""
         forcing = self.forcings[unknown]
         held = [d for d in self.noises.drivers if d.is_steady and d.name in forcing.tree.names]
         if not held:
-            return Bounds(self.start[unknown], self.start[unknown])
+            return Bounds(forcing.start, forcing.start)
         corners = np.transpose([*product(*(driver.start_extent for driver in held))])
         noises = self.noises.named(self.noises.typical_start)
         noises |= {driver.name: values for driver, values in zip(held, corners, strict=True)}
@@ -328,6 +338,10 @@ class Model:
 
     def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
         return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
+
+    def has_value_at(self, term: Term, x: Array, s: float) -> bool:
+        """Tell whether an integrand is finite at one state."""
+        return _is_finite(term.integrand, ("s", *self.unknowns), (s, *x.tolist()))
 
     def own_derivative(self, term: Term, x: Array, s: Array | float) -> Array:
         """Differentiate the integrand in its own unknown at the states x, by a difference."""
@@ -354,6 +368,11 @@ class Model:
             for term, driver in zip(self.terms, drivers, strict=True)
         )
         return replace(self, terms=terms, exact=self.stratonovich, stratonovich={})
+
+
+@lru_cache(maxsize=1024)  # most integrands and starts stay as they are while a parameter moves
+def _is_finite(formula: Node, names: tuple[str, ...], values: tuple[float, ...]) -> bool:
+    return bool(np.isfinite(evaluate(formula, **dict(zip(names, np.array(values), strict=True)))))
 
 
 def per_model(

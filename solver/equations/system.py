@@ -83,13 +83,12 @@ class System:
         parsed = read_statements(self.text, tuple(given))
         values = _values(parsed, given)
         horizon = _horizon(parsed, values, self.T)
-        constants = Constants(parsed, {**values, "T": horizon})
         vars(self).update(
             parameters=Parameters(values),
             T=horizon,
-            _lines=statement_lines(parsed, constants.values),
+            _lines=statement_lines(parsed, (*values, "T")),
             _statements=parsed,
-            _model=assemble(parsed, constants, horizon),
+            _model=assemble(parsed, {**values, "T": horizon}),
         )
 
     @property

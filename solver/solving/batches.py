@@ -16,8 +16,8 @@ from solver.stepping.backends import backend_for
 from solver.stepping.cell.quantities import MIDDLE, noise_at
 from solver.stepping.engine.backend import Backend
 from solver.stepping.engine.interpreted import NUMPY
-from solver.stepping.methods import noise_steps, scheme_for
-from solver.stepping.stepper import Points, Stepper, staged_step
+from solver.stepping.methods import noise_steps
+from solver.stepping.stepper import Stepper, is_running_product
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
 _SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly
@@ -38,7 +38,7 @@ def batch_width(model: Model, m: int, method: str) -> int:
     held = noise_steps(model, m) // 2 * arrays + model.noises.jump_values(model.horizon)
     width = min(BATCH_VALUES // held, _WIDEST)
     # A loop likes wide rows, but a running product likes what fits the processor's cache.
-    if staged_step(model, scheme_for(model, method), Points.MIDPOINTS, NUMPY).is_geometric:
+    if is_running_product(model, method):
         width = min(width, CACHED_VALUES // m)
     return max(width, GROUP)
 

@@ -5,7 +5,8 @@ from solver.language.expression.finiteness import roots_in
 from solver.stepping.engine.program import dependencies
 from solver.stepping.engine.symbols import Stage
 from solver.stepping.methods import DEFAULT_METHOD, noise_steps, scheme_for
-from solver.stepping.stepper import stated_step
+from solver.stepping.scheme import Scheme
+from solver.stepping.stepper import shape_for, stated_step
 
 _SEARCH_OPERATIONS = 2000  # a search for a cell's root takes about as long as this many
 # NumPy's rough times in seconds: for a call, for each path in it, and for each step of a noise.
@@ -13,9 +14,8 @@ _CALL, _VALUE, _NORMAL = 3e-7, 5e-10, 1.8e-8
 
 
 @per_model
-def _operations(model: Model, method: str) -> int:
-    scheme = scheme_for(model, method)
-    step = stated_step(model, scheme)
+def _operations(shape: Model, scheme: Scheme) -> int:
+    step = stated_step(shape, scheme)
     wanted = [*step.outputs, *(c.next for c in step.carried), *step.stored]
     computed = dependencies(wanted, lambda symbol: symbol.stage < Stage.PER_PATH).computed
     return (len(computed) + len(step.channels)) * scheme.steps_per_cell
@@ -23,7 +23,8 @@ def _operations(model: Model, method: str) -> int:
 
 def work_per_path(model: Model, method: str, m: int) -> int:
     """Count the operations in the cells' steps. A sum over the past counts as one."""
-    return m * max(_operations(model, method), 1)
+    scheme = scheme_for(model, method)
+    return m * max(_operations(shape_for(model, scheme).shape, scheme), 1)
 
 
 def numpy_seconds(model: Model, m: int, paths: int) -> float:

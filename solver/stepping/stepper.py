@@ -19,6 +19,7 @@ from solver.stepping.engine.recurrence import Recurrence, Stepped
 from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
 from solver.stepping.methods import DEFAULT_METHOD, scheme_for
 from solver.stepping.scheme import Scheme, Trajectory
+from solver.stepping.shape import Parted, parted
 from solver.stepping.weights.averages import Sampling
 
 
@@ -40,21 +41,26 @@ def _stepped_model(model: Model, scheme: Scheme) -> Model:
     return in_logarithms(model) if logarithms(model, scheme) else model
 
 
-@per_model
-def stated_step(model: Model, scheme: Scheme) -> Recurrence:
-    """State a scheme's step in symbols, once for each model."""
-    return scheme.step(_stepped_model(model, scheme))
+def shape_for(model: Model, scheme: Scheme) -> Parted:
+    """Give the shape that a scheme steps, and the model's numbers in it."""
+    return parted(_stepped_model(model, scheme))
 
 
 @per_model
-def _simplified_step(model: Model, scheme: Scheme) -> Recurrence:
-    return with_linear_combinations(stated_step(model, scheme))
+def stated_step(shape: Model, scheme: Scheme) -> Recurrence:
+    """State a scheme's step in symbols, once for each shape."""
+    return scheme.step(shape)
 
 
 @per_model
-def staged_step(model: Model, scheme: Scheme, points: Points, backend: Backend) -> StagedStep:
+def _simplified_step(shape: Model, scheme: Scheme) -> Recurrence:
+    return with_linear_combinations(stated_step(shape, scheme))
+
+
+@per_model
+def staged_step(shape: Model, scheme: Scheme, points: Points, backend: Backend) -> StagedStep:
     """Stage a scheme's step, with outputs for the jumps' moves, the midpoints and the nodes."""
-    step = _simplified_step(model, scheme)
+    step = _simplified_step(shape, scheme)
     outputs = list(step.jump_moves) if Points.JUMPS in points else []
     if scheme.steps_per_cell == 2:
         return StagedStep(
@@ -64,6 +70,12 @@ def staged_step(model: Model, scheme: Scheme, points: Points, backend: Backend) 
     if Points.NODES in points:
         outputs += [running_sum.next for running_sum in step.carried]
     return StagedStep(replace(step, outputs=outputs), backend)
+
+
+def is_running_product(model: Model, method: str) -> bool:
+    """Tell whether a method only multiplies a model's state in each cell, which takes no loop."""
+    scheme = scheme_for(model, method)
+    return staged_step(shape_for(model, scheme).shape, scheme, Points.MIDPOINTS, NUMPY).is_geometric
 
 
 class Stepper:
@@ -85,11 +97,12 @@ class Stepper:
         self.points = points | Points.MIDPOINTS if needs_midpoints else points
         self._is_end_only = points is Points.END and not is_checked
         self.steps = m * self.scheme.steps_per_cell
+        shape, values = shape_for(model, self.scheme)
         staged = staged_step(
-            with_short_delays(model, self.steps), self.scheme, self.points, backend
+            with_short_delays(shape, self.steps), self.scheme, self.points, backend
         )
         self._averages_s = staged.step.sampling.averages_s
-        self._run = staged.on(self.steps)
+        self._run = staged.on(self.steps, values)
 
     @np.errstate(all="ignore")
     def __call__(self, noise: Array, out: Array | None = None) -> Trajectory:

@@ -7,10 +7,10 @@ import numpy as np
 from solver.core.arrays import Array
 from solver.core.quadrature import irregular
 from solver.equations.model import Model, per_model
-from solver.stepping.cell.iterated import covariation, directions
+from solver.stepping.cell.iterated import directions
 from solver.stepping.cell.quantities import Cell
 from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import ZERO, Stage, Symbol, is_leaf
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol, is_leaf, sourced
 
 _SAMPLES = 8
 
@@ -40,11 +40,8 @@ def _feedback(model: Model) -> Array:
         for w, term in zip(weights, model.terms, strict=True)
     ]
     noise = model.noises.seeded(0, range(1), 2 * _SAMPLES, model.horizon)
-    sourced = [
-        leaf.source(_SAMPLES, *[noise][: leaf.stage is Stage.PER_PATH])  # type: ignore[misc]
-        for leaf in program.inputs[len(x) + len(own) :]
-    ]
-    found = [np.broadcast_to(value, t.shape) for value in program(*states, *weights, *sourced)]
+    known = sourced(program.inputs[len(x) + len(own) :], {}, _SAMPLES, noise)
+    found = [np.broadcast_to(value, t.shape) for value in program(*states, *weights, *known)]
     return np.nan_to_num(found).reshape(len(model.terms), len(towards), _SAMPLES)
 
 
@@ -62,12 +59,10 @@ def _on_terms(model: Model, target: int, noise: int, values: Array) -> Array:
 @per_model
 def interpretations_differ(model: Model, output: str) -> bool:
     """Whether reading the Itô integrals as Stratonovich's would change this output."""
-    cell, relevant = (
-        Cell(model),
-        model.upstream(model.outputs.get(output) or model.outputs[model.first]),
-    )
+    relevant = model.upstream(model.outputs.get(output) or model.outputs[model.first])
+    brownian = [k for k, driver in enumerate(model.noises.drivers) if driver.is_brownian]
     return any(
-        np.any(sum(covariation(cell, k, term.noise) * row for k, row in enumerate(rows)))
+        np.any(sum(model.noises.correlation[k][term.noise] * rows[k] for k in brownian))
         for term, rows in zip(model.terms, _feedback(model), strict=True)
         if term.noise is not None and not term.is_stratonovich and term.target in relevant
     )

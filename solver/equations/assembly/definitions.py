@@ -11,6 +11,8 @@ from solver.language.expression.tree import Node, Op, name
 from solver.language.statements.statement import Kind, Statements
 
 MAX_NESTED_DEFINITIONS = 16
+# A factor or a term of these values drops out of a formula, and so changes its structure.
+STRUCTURAL_VALUES = (0, 1, -1)
 
 
 def at_s(tree: Node) -> Node:
@@ -76,10 +78,33 @@ class Constants(Definitions):
             trees[function.name] = function.tree.substitute(slots)
         super().__init__(trees)
         self.values = values
+        self.used: dict[str, float] = {}  # the values that have been put into any formula
 
     def bound(self, tree: Node) -> Node:
         """Put in the definitions and the parameters' values, and fold what is constant."""
-        return bind(self.put_in(tree), self.values)
+        tree = self.put_in(tree)
+        held = (node.text for node in tree.walk() if node.op in (Op.NAME, Op.PARAMETER))
+        self.used |= {key: self.values[key] for key in held if key in self.values}
+        return bind(tree, self.values)
+
+    def opened(self, tree: Node) -> Node:
+        """Put in the definitions, and only those values on which the tree's structure depends."""
+
+        def marked(node: Node) -> Node | None:
+            if node.op is not Op.NAME or node.text not in self.values:
+                return None
+            if self.values[node.text] in STRUCTURAL_VALUES:
+                return self.bound(node)
+            return Node(Op.PARAMETER, text=node.text)
+
+        def with_powers_and_lags(node: Node) -> Node | None:
+            is_power = node.op is Op.POWER and node.args[0].names and not node.args[1].names
+            if not (is_power or node.op is Op.DELAYED):
+                return None
+            first, second = node.args
+            return node.with_args((first.rewrite(with_powers_and_lags), self.bound(second)))
+
+        return bind(bind(self.put_in(tree).rewrite(marked), {}).rewrite(with_powers_and_lags), {})
 
     def number(self, tree: Node, what: str) -> float:
         """Evaluate a constant formula. ``what`` names it in the error if it is not constant."""

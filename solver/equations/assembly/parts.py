@@ -82,15 +82,25 @@ def read_parameters(given: object, named: Callable[[str], str | None]) -> dict[s
     return values
 
 
+def checked_start(tree: Node, key: str, noises: Noises) -> Node:
+    random = {*noises.names} - {*noises.moving}
+    if not tree.names <= random or tree.holds(Op.INTEGRAL, Op.DELAYED):
+        raise FormulaError(f"{key}(0) must be a number, or a formula in the parameters")
+    return tree
+
+
 def checked_forcing(tree: Node, horizon: float, noises: Noises, label: str) -> Forcing:
     forcing = Forcing(tree, horizon, noises, label)
-    forcing.quiet.check("t")
+    if tree.op is not Op.NUMBER:
+        forcing.quiet.check("t")
     return forcing
 
 
 def checked_kernel(tree: Node, horizon: float, driver: Driver) -> Kernel:
     """Build a kernel unless it is too singular for its driver."""
     kernel = kernel_of(tree, horizon)
+    if tree.op is Op.NUMBER:
+        return kernel
     kernel.check()
     hurst = driver.hurst
     limit, shown, reason = (
@@ -124,10 +134,12 @@ def check_start(model: Model, term: Term) -> None:
         return
     states = [model.start]
     for unknown in model.inputs_of(term.integrand):
+        if not model.forcings[unknown].is_random:
+            continue
         for value in {*model.start_extent(unknown)} - {model.start[unknown]}:
             states.append(np.where(np.arange(len(model.start)) == unknown, value, model.start))
     for x in states:
-        if not np.isfinite(model.integrand_at(term, x, model.horizon / 1000)):
+        if not model.has_value_at(term, x, model.horizon / 1000):
             held = sorted(model.inputs_of(term.integrand))
             shown = [f"{model.unknowns[i]} = {x[i]:g}" for i in held]
             place = ", ".join(text for text in shown if not is_made_up(text)) or "t = 0"

@@ -1,10 +1,12 @@
 """Build an equation's drivers from its statements: noises, jumps and random starts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
+from solver.core.arrays import Array
 from solver.core.errors import FormulaError, blaming, refusal
 from solver.core.places import Place
 from solver.equations.assembly.definitions import Constants, Definitions
@@ -110,7 +112,7 @@ def _continuous(key: str, parsed: Statements, constants: Constants) -> Driver:
     return FractionalBrownian(key, hurst)
 
 
-def _correlated(statement: Statement, drivers: list[Driver]) -> tuple[int, int]:
+def _correlated(statement: Statement, drivers: Sequence[Driver]) -> tuple[int, int]:
     index = {folded(driver.name): k for k, driver in enumerate(drivers)}
     pair = [statement.name, *statement.arguments]
     if strangers := [key for key in pair if folded(key) not in index]:
@@ -132,15 +134,26 @@ def noises_of(parsed: Statements, constants: Constants, horizon: float) -> Noise
         drivers = [Brownian(next(key for key in _idle_names() if key not in parsed.processes))]
     drivers += [*_jumps(parsed, constants, horizon), *_random_starts(parsed, constants)]
     drivers += [TICKETS] if parsed.of(Kind.JUMPS) else []
-    matrix = np.eye(len(drivers))
-    for statement in parsed.of(Kind.CORRELATION):
+    return Noises(tuple(drivers), _rows(np.eye(len(drivers))))
+
+
+def _rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, matrix.tolist()))
+
+
+def with_correlations(noises: Noises, parsed: Statements, constants: Constants) -> Noises:
+    """Give independent noises the correlations that a text states."""
+    if not (statements := parsed.of(Kind.CORRELATION)):
+        return noises
+    matrix = np.eye(len(noises))
+    for statement in statements:
         with blaming(statement.place):
-            first, second = _correlated(statement, drivers)
+            first, second = _correlated(statement, noises.drivers)
             value = constants.number(statement.tree, "a correlation")
             if abs(value) > 1:
                 raise FormulaError(f"a correlation must be from -1 to 1, not {value:g}")
             matrix[first, second] = matrix[second, first] = value
-    noises = Noises(tuple(drivers), tuple(map(tuple, matrix.tolist())))
-    if not noises.is_possible:
-        raise refusal(statement.place, "these correlations are impossible together")
+    noises = replace(noises, correlation=_rows(matrix))
+    if len(statements) > 1 and not noises.is_possible:
+        raise refusal(statements[-1].place, "these correlations are impossible together")
     return noises

@@ -78,7 +78,7 @@ def _order_of(order: Node, constants: Constants) -> float:
 
 
 def with_orders(tree: Node, parsed: Statements, constants: Constants) -> Node:
-    """Put the values into a formula, and make each derivative one of a `Rate`'s key."""
+    """Put the definitions into a formula, and make each derivative one of a `Rate`'s key."""
     primes = {statement.name: statement.primes - 1 for statement in parsed.of(*DYNAMIC)}
 
     def rule(node: Node) -> Node | None:
@@ -94,7 +94,7 @@ def with_orders(tree: Node, parsed: Statements, constants: Constants) -> Node:
         kernel = power_kernel(math.ceil(order) - order)
         return Node(Op.INTEGRAL, (kernel * whole,), "s", place=node.place)
 
-    return constants.bound(tree.rewrite(rule))
+    return constants.opened(tree.rewrite(rule))
 
 
 def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> Rate:
@@ -107,9 +107,10 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
         own = [n for n in integrand.walk() if n.op is Op.DERIVATIVE and n.args[0].text == key]
         for node in own if integral.text == "s" and statement.operand is None else ():
             factor, rest = linear_parts(integrand, node) or (node, integrand)
-            if (factor := bind(sign * factor, {})).op is Op.NUMBER:
+            if not factor.names:
                 order = node.args[1].value
-                factors[order], integrand = factors.get(order, 0) + factor.value, rest
+                factors[order] = factors.get(order, 0) + constants.bound(sign * factor).value
+                integrand = rest
         terms.append((sign, replace(integral, args=(integrand,))))
     factors = {order: factor for order, factor in factors.items() if factor}
     if not factors:

@@ -1,6 +1,6 @@
 """Split an integrand into products of a kernel, in s and t, and a function of the unknowns."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import reduce
 from typing import NamedTuple
 
@@ -91,12 +91,15 @@ def _by_operation(node: Node, parts: list[list[Product]]) -> list[Product] | Non
     return None
 
 
-def merged(products: list[Product]) -> list[Product]:
-    """Collect the products that share an integrand, and then those whose kernel is a number."""
+def merged(products: list[Product], values: Mapping[str, float]) -> list[Product]:
+    """Put in the values. Collect the products that share an integrand, and then constant ones."""
     kernels: dict[Node, list[Node]] = {}
     for kernel, integrand in products:
-        kernels.setdefault(bind(integrand, {}), []).append(kernel)
-    found = [Product(bind(total(parts), {}), integrand) for integrand, parts in kernels.items()]
+        kernels.setdefault(bind(integrand, values), []).append(kernel)
+    found = [
+        Product(bind(reduce(Node.__add__, parts), values), integrand)
+        for integrand, parts in kernels.items()
+    ]
     constant = [product for product in found if product.kernel.op is Op.NUMBER]
     if len(constant) < 2:
         return found

@@ -1,32 +1,24 @@
-"""Turn a system's statements into the one model."""
+"""Bring statements into the model's form once, with their parameters left open."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-
-import numpy as np
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 from solver.core.errors import FormulaError, blaming, refusal
 from solver.core.places import Note, Place, adding, removing_statement
-from solver.equations.assembly.definitions import Constants, Definitions, at_s
+from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants, Definitions, at_s
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.jump_terms import with_compensation, with_sizes_in_processes
-from solver.equations.assembly.notes import broken_conditions, stratonovich_notes
 from solver.equations.assembly.parts import (
-    check_solution,
-    check_start,
-    checked_forcing,
-    checked_kernel,
+    checked_start,
 )
 from solver.equations.assembly.randomness import noises_of
 from solver.equations.assembly.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
-from solver.equations.assembly.separation import Product, merged, separated, summands
-from solver.equations.assembly.walls import with_walls
-from solver.equations.model import Model, Term, is_made_up
-from solver.equations.noise.drivers import TIME
-from solver.equations.structure.boundaries import with_boundaries
-from solver.equations.structure.moving_boundaries import with_moving_boundaries
-from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
-from solver.language.expression.evaluate import bind, evaluate
+from solver.equations.assembly.separation import Product, separated, summands
+from solver.equations.model import Delay, is_made_up
+from solver.equations.noise.noises import Noises
+from solver.language.expression.evaluate import bind
 from solver.language.expression.tree import CIRCLE, Node, Op, name, number, total
 from solver.language.expression.vocabulary import folded
 from solver.language.statements.rearranging import linear_parts, solved
@@ -39,17 +31,64 @@ from solver.language.statements.statement import (
     Statements,
 )
 
-MAX_HIDDEN, MAX_TERMS = 8, 64
+MAX_HIDDEN = 8
 
 _ONE = number(1)
 
 
-class _Assembly:
-    def __init__(self, parsed: Statements, constants: Constants, horizon: float) -> None:
+class Integral(NamedTuple):
+    """All that one driver adds to one unknown, as products of a kernel and an integrand."""
+
+    target: int
+    noise: int | None  # None for an integral in time
+    is_stratonovich: bool
+    products: list[Product]
+    place: Place
+    statement: Place  # of the statement that it stands in
+
+
+@dataclass(frozen=True)
+class Template:
+    """A model's formulas, which hold for any values but for those that shaped them.
+
+    Such a value is an exponent, an order, a delay, T, one in a random law, or a 0, 1 or -1.
+    """
+
+    shaping_values: Mapping[str, float]
+    noises: Noises  # without their correlations
+    forcings: Mapping[str, tuple[Node, Place]]
+    integrals: Sequence[Integral]
+    outputs: Mapping[str, tuple[Node, Place]]
+    delays: Sequence[Delay]
+    operands: Mapping[str, Node]
+    unused_starts: Sequence[Statement]  # which the equations must agree with
+    notes: Sequence[Note]
+
+    def fits(self, values: Mapping[str, float]) -> bool:
+        return self.shaping_values.items() <= values.items()
+
+
+def template_for(parsed: Statements, values: Mapping[str, float]) -> Template:
+    """Give the template for these values, which is the last one of the same text as a rule."""
+    kind = tuple((key, value in STRUCTURAL_VALUES) for key, value in values.items())
+    latest = _latest(parsed, kind)
+    template = latest.get("template")
+    if template is None or not template.fits(values):
+        template = latest["template"] = _Builder(parsed, Constants(parsed, values)).template()
+    return template
+
+
+@lru_cache(maxsize=256)
+def _latest(parsed: Statements, kind: tuple[tuple[str, bool], ...]) -> dict[str, Template]:
+    return {}
+
+
+class _Builder:
+    def __init__(self, parsed: Statements, constants: Constants) -> None:
         parsed = with_sizes_in_processes(parsed)
-        self.noises = noises_of(parsed, constants, horizon)
+        self.noises = noises_of(parsed, constants, constants.number(name("T"), "T"))
         parsed = with_compensation(parsed, self.noises)
-        self.parsed, self.constants, self.horizon = parsed, constants, horizon
+        self.parsed, self.constants = parsed, constants
         self.forcings: dict[str, tuple[Node, Place]] = {}
         self.integrals: list[tuple[str, Node, Node, Place]] = []  # target, factor in t, integral
         self.quantities: dict[str, Node] = {}
@@ -146,26 +185,20 @@ class _Assembly:
 
     def start_of(self, key: str, place: Place) -> Node:
         self.started.add(key)
-        given = {folded(word): value for word, value in self.constants.values.items()}
+        given = {folded(word): word for word in self.constants.values}
         if start := next((s for s in self.parsed.of(Kind.START) if s.name == key), None):
             with blaming(start.place):
-                return self.checked_start(self.constants.bound(name(f"{key}(0)")), key)
+                return checked_start(self.constants.opened(name(f"{key}(0)")), key, self.noises)
         history = stated_history(self.parsed, self.constants, key)
         if history and folded(f"{key}0") not in given:
-            return self.checked_start(bind(history.substitute({"t": number(0)}), {}), key)
+            return checked_start(bind(history.substitute({"t": number(0)}), {}), key, self.noises)
         if folded(f"{key}0") not in given:
             raise FormulaError(
                 f"{key} has no start; add one such as {key}(0) = 1",
                 place,
                 adding(place, f"{key}(0) = 1"),
             )
-        return number(given[folded(f"{key}0")])
-
-    def checked_start(self, tree: Node, key: str) -> Node:
-        random = {*self.noises.names} - {*self.noises.moving}
-        if not tree.names <= random or tree.holds(Op.INTEGRAL, Op.DELAYED):
-            raise FormulaError(f"{key}(0) must be a number, or a formula in the parameters")
-        return tree
+        return self.constants.opened(name(given[folded(f"{key}0")]))
 
     def add_dynamic(self, statement: Statement) -> None:
         key = statement.name
@@ -195,7 +228,7 @@ class _Assembly:
 
     def add_operand(self, statement: Statement, operand: Node, start: Node) -> tuple[str, Node]:
         """Make ln r an unknown in d ln r = …, and r a quantity. Give its name and its start."""
-        operand = self.constants.bound(operand)
+        operand = self.constants.opened(operand)
         if len(operand.names & {*self.parsed.processes, *self.noises.names}) > 1:
             raise FormulaError("only a formula in one unknown can be differentiated; write it out")
         key = f"#{len(self.hidden)}"
@@ -251,121 +284,66 @@ class _Assembly:
 
     def as_operand(self, node: Node) -> Node | None:
         """Find σ² itself in dσ² = κ (θ - σ²) dt + …, as sqrt(σ²)² would have no value below 0."""
-        return (
-            name(self.hidden[node])
-            if node.op in (Op.CALL, Op.POWER) and node in self.hidden
-            else None
-        )
+        is_operand = node.op in (Op.CALL, Op.POWER) and node in self.hidden
+        return name(self.hidden[node]) if is_operand else None
 
-    def products(
-        self, quantities: Definitions
-    ) -> dict[tuple[str, str], tuple[list[Product], Place]]:
-        found: dict[tuple[str, str], tuple[list[Product], Place]] = {}
-        for target, factor, integral, place in self.integrals:
-            where = place if integral.place is None else integral.place
-            with blaming(where):
+    def separated_integrals(self, quantities: Definitions) -> list[Integral]:
+        by_driver: dict[tuple[str, str], Integral] = {}
+        for target, factor, integral, statement in self.integrals:
+            place = statement if integral.place is None else integral.place
+            with blaming(place):
                 integrand = integral.args[0].rewrite(self.as_operand)
                 integrand = quantities.put_in(integrand, in_integral=True)
-                integrand = self.delays.resolved(integrand, place)
-                factor = self.delays.resolved(factor, place)
+                integrand = self.delays.resolved(integrand, statement)
+                factor = self.delays.resolved(factor, statement)
                 inner = [key for key in self.noises.names if key in integrand.names]
-                integrand = integrand.substitute({k: self.hide(name(k), place) for k in inner})
-                split = separated(bind(integrand, {}), self.forcings)
-            own = found.setdefault((target, integral.text), ([], where))[0]
-            own += [Product(factor * kernel, rest) for kernel, rest in split]
-        return found
+                integrand = integrand.substitute({k: self.hide(name(k), statement) for k in inner})
+                products = separated(bind(integrand, {}), self.forcings)
+                empty = Integral(*self.indices(target, integral.text), [], place, statement)
+            collected = by_driver.setdefault((target, integral.text), empty).products
+            collected += [Product(factor * kernel, rest) for kernel, rest in products]
+        return list(by_driver.values())
 
-    def terms(self, quantities: Definitions) -> Iterator[tuple[Term, Place]]:
-        for (target, measure), (products, place) in self.products(quantities).items():
-            key, index = measure.removeprefix(CIRCLE), list(self.forcings).index(target)
-            noise = None if key == "s" else self.noises.names.index(key)
-            driver = TIME if noise is None else self.noises[noise]
-            if measure != key and driver.jump_size:
-                raise refusal(
-                    place, f"jumps take no {CIRCLE}; their integrand is read just before each"
-                )
-            where = f"({place.argument})" if place.argument else f"in {place.part}"
-            label = f"the kernel of d{key} {where}"
-            with blaming(place, "the kernel"):
-                plain = merged(products)
-                if noise is None:
-                    plain, folded_in, times = fold_time_poles(plain, self.horizon)
-                    if folded_in:
-                        unit = checked_kernel(folded_in.kernel, self.horizon, TIME)
-                        yield (
-                            Term(index, unit, folded_in.integrand, None, False, label, times),
-                            place,
-                        )
-                for tree, integrand in plain:
-                    kernel = checked_kernel(tree, self.horizon, driver)
-                    if not kernel.is_zero and not integrand.is_number(0):
-                        is_pathwise = measure != key or driver.is_pathwise
-                        yield Term(index, kernel, integrand, noise, is_pathwise, label), place
+    def indices(self, target: str, measure: str) -> tuple[int, int | None, bool]:
+        """Give the number of an unknown, that of a noise, and whether the chain rule holds."""
+        key, unknown = measure.removeprefix(CIRCLE), list(self.forcings).index(target)
+        if key == "s":
+            return unknown, None, measure != key
+        noise = self.noises.names.index(key)
+        if measure != key and self.noises[noise].jump_size:
+            raise FormulaError(f"jumps take no {CIRCLE}; their integrand is read just before each")
+        return unknown, noise, measure != key or self.noises[noise].is_pathwise
 
-    def solutions(self, kind: Kind, outputs: dict[str, Node]) -> dict[str, Node]:
-        found = {}
-        for statement in self.parsed.of(kind):
-            with blaming(statement.place, "the solution"):
-                tree = found[statement.name] = self.constants.bound(statement.tree)
-                if held := sorted(tree.names & outputs.keys()):
-                    raise FormulaError(f"cannot hold {held[0]}; write it in t and the noises")
-                check_solution(tree, self.horizon, self.noises)
-        return found
-
-    def model(self) -> Model:
+    def template(self) -> Template:
         self.read()
-        quantities, outputs = Definitions(self.quantities), {}
+        quantities, outputs, places = Definitions(self.quantities), {}, {}
         for statement in self.parsed.of(*PROCESSES):
             with blaming(statement.place):
                 tree = quantities.put_in(name(statement.name))
                 outputs[statement.name] = self.delays.resolved(tree, statement.place)
+                places[statement.name] = statement.place
         outputs |= {key: name(key) for key in self.forcings if not is_made_up(key)}
         # What is made of the unknowns is shown after them, and what is free of them comes last.
         outputs = dict(sorted(outputs.items(), key=lambda item: self.prominence(*item)))
-        terms = list(self.terms(quantities))
-        if len(terms) > MAX_TERMS:
-            raise refusal(terms[MAX_TERMS][1], f"a system can have at most {MAX_TERMS} terms")
+        integrals = self.separated_integrals(quantities)
         delays, delayed = self.delays.finished(outputs)
-        forcings = []
+        forcings = {}
         for key, (tree, place) in self.forcings.items():
             with blaming(place, key):
-                forcings.append(
-                    checked_forcing(
-                        bind(self.delays.resolved(tree, place), {}),
-                        self.horizon,
-                        self.noises,
-                        place.part,
-                    )
-                )
-        model = Model(
-            self.horizon,
-            tuple(self.forcings),
-            tuple(forcings),
-            tuple(term for term, _ in terms),
+                forcings[key] = self.delays.resolved(tree, place), place
+        first = self.parsed.statements[0].place
+        starts = [s for s in self.parsed.of(Kind.START) if s not in self.parsed.starting_slopes]
+        return Template(
+            dict(self.constants.used),
             self.noises,
-            outputs | delayed,
-            self.solutions(Kind.EXACT, outputs),
-            self.solutions(Kind.STRATONOVICH, outputs),
-            notes=self.parsed.notes,
-            delays=delays,
-            operands=self.operands,
+            forcings,
+            integrals,
+            {key: (tree, places.get(key, first)) for key, tree in (outputs | delayed).items()},
+            delays,
+            self.operands,
+            [start for start in starts if start.name not in self.started & forcings.keys()],
+            list(self.idle_slopes()),
         )
-        notes = [
-            *broken_conditions(self.parsed, self.constants),
-            *stratonovich_notes(model, terms, self.parsed),
-            *self.idle_slopes(),
-        ]
-        model = replace(model, notes=(*model.notes, *notes))
-        model = with_poles(model, [place for _, place in terms])
-        for term, place in terms:
-            with blaming(place, "the kernel"):
-                check_time_pole(model, term)
-            inner = term.integrand.first_place  # in an Equation, that is a part of its own
-            with blaming(inner if inner is not None and inner.argument else place, "the term"):
-                _check_term(model, term)
-        self.check_starts(model)
-        model = with_boundaries(with_moving_boundaries(model))
-        return with_walls(model, self.parsed, self.constants)
 
     def idle_slopes(self) -> Iterator[Note]:
         """Refuse an x'(0) that no order needs. Note it if a slider may raise the order again."""
@@ -382,45 +360,3 @@ class _Assembly:
     def prominence(self, key: str, tree: Node) -> int:
         has_own = key in self.forcings or not tree.names.isdisjoint(self.hidden.values())
         return 0 if has_own else 1 if tree.names & self.forcings.keys() else 2
-
-    def check_starts(self, model: Model) -> None:
-        # At its median, a random start could agree with a constant one by chance.
-        unusual = np.array([driver.start_extent.high for driver in self.noises.drivers])
-        x = np.array(
-            [
-                f(0.0, unusual) if f.is_random else own
-                for f, own in zip(model.forcings, model.start, strict=True)
-            ]
-        )
-        for start in self.parsed.of(Kind.START):
-            if start in self.parsed.starting_slopes:
-                continue
-            with blaming(start.place):
-                tree = self.checked_start(
-                    self.constants.bound(name(f"{start.name}(0)")), start.name
-                )
-                value = evaluate(tree, **self.noises.named(unusual))
-                own = float(model.observe(start.name, x, 0.0, unusual))
-                if not np.isclose(own, value):
-                    raise FormulaError(f"{start.name} starts at {own:g} by its definition")
-
-
-def _check_term(model: Model, term: Term) -> None:
-    check_start(model, term)
-    if term.noise is None or not term.is_stratonovich or not model.inputs_of(term.integrand):
-        return
-    hurst = model.driver_of(term).hurst
-    if hurst < 0.5:
-        raise FormulaError(
-            f"multiplies fractional noise with H = {hurst:g} by an unknown, which needs H ≥ 1/2: "
-            "rougher noise has no pathwise integral"
-        )
-    sources = model.inputs_of(term.integrand)
-    if model.is_rough_term(term) or any(
-        model.is_rough_term(other) for other in model.terms if other.target in sources
-    ):
-        raise FormulaError("is Stratonovich's integral, which does not exist with singular noise")
-
-
-def assemble(parsed: Statements, constants: Constants, horizon: float) -> Model:
-    return _Assembly(parsed, constants, horizon).model()

@@ -67,7 +67,7 @@ def _checked(model: Model, wall: Wall, earlier: list[Wall]) -> Wall:
     x[wall.unknown] = wall.level
     for term in model.terms:
         is_read = wall.unknown in model.inputs_of(term.integrand)
-        if is_read and not np.isfinite(model.integrand_at(term, x, model.horizon / 2)):
+        if is_read and not model.has_value_at(term, x, model.horizon / 2):
             raise FormulaError(
                 f"a term is not finite at {key} = {wall.level:g}; move the wall a little"
             )

@@ -4,21 +4,27 @@ A scheme's steps can pass such a boundary even if the true solution never does. 
 integrand that has no value is truncated: it takes the value that it has on the boundary.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from enum import Enum, auto
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.core.arrays import Array, midpoints, nodes
 from solver.equations.model import Boundary, BoundaryKind, Model, Term
+from solver.equations.structure.kernel import kernel_of
 from solver.language.expression.finiteness import is_polynomial, roots_in
-from solver.language.expression.tree import Op, call, name, number
+from solver.language.expression.tree import Node, Op, call, name, number
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 _TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
 _JUMP_PROBES = 10.0 ** np.arange(-6, 4)  # distances from a boundary, from which jumps are tried
 _UNDERFLOW = 1e-30  # of the start's noise; one that is this small beside its end only underflows
+_NO_MOVE = 1e-9  # of a level; a drift that leads out by less does so by rounding
+_TIMES, _MIDPOINTS = nodes(64, 1)[1:], midpoints(64, 1)  # shares of T at which a drift is read
 _DEAD = 1e-4  # a noise whose variance has fallen to this share of a nearby one has died
 
 
@@ -77,37 +83,38 @@ def _placed(start: Array, boundary: Boundary, beyond: float = 0.0) -> Array:
     return x
 
 
-def _points_out(model: Model, boundary: Boundary, start: Array) -> bool:
-    """Tell whether f and the drift would carry the unknown out, if it stood on the boundary."""
-    x, f = _placed(start, boundary), model.forcings[boundary.unknown]
-    t = nodes(64, model.horizon)[1:, None]
-    s = t * midpoints(64, 1)
-    terms = model.terms_of(boundary.unknown, False)
-    drifts = [term.kernel(s, t) * model.integrand_at(term, x, s) for term in terms]
-    level = f.quiet(t, model.horizon)[:, 0] + sum(drift.mean(axis=1) for drift in drifts) * t[:, 0]
+class _Push(Enum):
+    """What all but its noise would do to an unknown that stood on a boundary."""
+
+    NONE = auto()
+    INWARD = auto()
+    OUTWARD = auto()
+
+
+def _push_on(model: Model, boundary: Boundary, start: Array) -> _Push:
+    unknown, x = boundary.unknown, _placed(start, boundary)
+    f, terms = model.forcings[unknown], model.terms_of(unknown, False)
+    has_memory = any(term.kernel.has_memory for term in model.terms if term.target == unknown)
+    t, s = _TIMES * model.horizon, _MIDPOINTS * model.horizon
+    if f.is_random and not f.is_steady:
+        return _Push.OUTWARD
+    level = f.start if f.is_steady else f.quiet(t, model.horizon)
+    if has_memory:
+        s = t[:, None] * _MIDPOINTS
+        drifts = (term.kernel(s, t[:, None]) * model.integrand_at(term, x, s) for term in terms)
+        level = level + sum(drift.mean(axis=1) for drift in drifts) * t
+        moves = level - boundary.value
+    else:
+        values = [model.integrand_at(term, x, s) for term in (*terms, *model.jumps_of(unknown))]
+        if f.is_steady and not any(value.any() for value in values):
+            return _Push.NONE
+        rates = sum(term.kernel(s, t[-1]) * g for term, g in zip(terms, values, strict=False))
+        level = level + np.cumsum(rates + 0 * t) * t[0]
+        moves = level[1:] - level[:-1]
     if np.isinf(level).all():  # a pole
-        return bool(boundary.inward * level[0] < 0)
-    if _has_memory(model, boundary.unknown):
-        inside = level - boundary.value
-    else:  # from the last row alone, as each row's quadrature misses a jump in its own way
-        rates = sum((drift[-1] for drift in drifts), np.zeros(len(t)))
-        inside = np.diff(f.quiet(t, model.horizon)[:, 0] + np.cumsum(rates) * t[0])
-    is_noisy = f.is_random and not f.is_steady
-    return is_noisy or not (boundary.inward * inside >= -1e-9 * np.abs(level).max()).all()
-
-
-def _has_memory(model: Model, unknown: int) -> bool:
-    return any(term.kernel.has_memory for term in model.terms if term.target == unknown)
-
-
-def _is_at_rest(model: Model, boundary: Boundary, start: Array) -> bool:
-    """Tell whether nothing but its noise could move the unknown off the boundary."""
-    unknown, s = boundary.unknown, midpoints(16, model.horizon)
-    if not model.forcings[unknown].is_steady or _has_memory(model, unknown):
-        return False
-    x = _placed(start, boundary)
-    drifts = [*model.terms_of(unknown, False), *model.jumps_of(unknown)]
-    return not any(model.integrand_at(term, x, s).any() for term in drifts)
+        moves, level = level[:1], 0 * t
+    is_inward = (boundary.inward * moves >= -_NO_MOVE * np.abs(level).max()).all()
+    return _Push.INWARD if is_inward else _Push.OUTWARD
 
 
 def _is_reached(model: Model, terms: Sequence[Term], boundary: Boundary, start: Array) -> bool:
@@ -119,61 +126,92 @@ def _is_reached(model: Model, terms: Sequence[Term], boundary: Boundary, start: 
 
 
 def _has_no_value_beyond(model: Model, term: Term, boundary: Boundary, start: Array) -> bool:
-    x = _placed(start, boundary, beyond=1e-6)
-    return not np.isfinite(model.integrand_at(term, x, model.horizon / 2))
+    if model.unknowns[boundary.unknown] not in term.integrand.names:
+        return False
+    return not model.has_value_at(term, _placed(start, boundary, beyond=1e-6), model.horizon / 2)
+
+
+@lru_cache(maxsize=256)
+def _clamped(formula: Node, key: str, boundary: Boundary) -> Node:
+    limit = "max" if boundary.inward > 0 else "min"
+    return formula.substitute({key: call(limit, name(key), number(boundary.value))})
 
 
 def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
     """Give a term the value that it has on a boundary, where it has none beyond."""
     # An absorbed path must look absorbed to all terms. A linear drift of its own does no harm.
-    is_harmless = term.target == boundary.unknown and term.integrand.degree(model.unknowns) <= 1
-    is_absorbed = boundary.kind is BoundaryKind.ABSORBING and not is_harmless
+    is_absorbed = boundary.kind is BoundaryKind.ABSORBING and not (
+        term.target == boundary.unknown and term.integrand.degree(model.unknowns) <= 1
+    )
     delayed = [delay.unknown for delay in model.delays if delay.source == boundary.unknown]
     for unknown in (boundary.unknown, *delayed):
         beyond = _has_no_value_beyond(model, term, boundary._replace(unknown=unknown), start)
         if beyond or (is_absorbed and unknown == boundary.unknown):
-            key, limit = model.unknowns[unknown], "max" if boundary.inward > 0 else "min"
-            inside = call(limit, name(key), number(boundary.value))
-            term = replace(term, integrand=term.integrand.substitute({key: inside}))
+            integrand = _clamped(term.integrand, model.unknowns[unknown], boundary)
+            term = replace(term, integrand=integrand)
     return term
+
+
+def _may_have_root(formula: Node) -> bool:
+    return bool(roots_in(formula)) or formula.holds(Op.PYTHON)
 
 
 def _dying_terms(model: Model, unknown: int) -> list[Term]:
     """Give the terms whose end would stop an unknown: its noise, or else a drift with a root."""
     terms = model.diffusions_of(unknown) or model.terms_of(unknown, False)
-    may_have_root = any(roots_in(t.integrand) or t.integrand.holds(Op.PYTHON) for t in terms)
-    if terms and terms[0].noise is None and not may_have_root:
+    if terms and terms[0].noise is None and not any(_may_have_root(t.integrand) for t in terms):
         return []
     return terms if any(unknown in model.inputs_of(term.integrand) for term in terms) else []
 
 
-def _candidates(model: Model, unknown: int, inward: int, starts: list[Array]) -> Iterator[Boundary]:
-    """Yield the point where all of an unknown's noise dies, and then where one term's does."""
-    terms = _dying_terms(model, unknown)
+class _End(NamedTuple):
+    """A point at which noise dies. Its kind is PASSABLE if only one of several terms does."""
+
+    boundary: Boundary
+    is_cut_off: bool  # whether a term has no value beyond it
+    is_reached: bool = False
+    is_dead_beyond: bool = False
+
+
+@lru_cache(maxsize=256)  # as they stay where they are while a drift's parameters move
+def _ends(
+    horizon: float,
+    unknowns: tuple[str, ...],
+    integrands: tuple[Node, ...],
+    unknown: int,
+    states: tuple[tuple[float, ...], ...],
+    inward: int,
+) -> list[_End]:
+    """Find the point where all of an unknown's noise dies, and then where one term's does."""
+    terms = [Term(unknown, kernel_of(number(1), horizon), tree) for tree in integrands]
+    model, starts, ends = Model(horizon, unknowns, (), ()), list(np.array(states)), []
     singles = [[term] for term in terms if not is_polynomial(term.integrand)]
     for group in [terms, *singles] if len(terms) > 1 else [terms]:
         values = {_vanishing_point(model, group, inward, start) for start in starts}
         if len(values) > 1 or (value := values.pop()) is None:
             continue
-        boundary = Boundary(unknown, value, inward)
-        is_cut_off = any(_has_no_value_beyond(model, term, boundary, starts[0]) for term in group)
+        boundary, start = Boundary(unknown, value, inward), starts[0]
+        is_cut_off = any(_has_no_value_beyond(model, term, boundary, start) for term in group)
         if group is not terms:
-            if is_cut_off and group[0].noise is not None:
-                yield boundary._replace(kind=BoundaryKind.PASSABLE)
+            ends.append(_End(boundary._replace(kind=BoundaryKind.PASSABLE), is_cut_off))
             continue
-        is_reached = _is_reached(model, terms, boundary, starts[0])
-        is_at_rest = all(_is_at_rest(model, boundary, start) for start in starts)
-        is_dead_beyond = is_cut_off or not noise_size(
-            model, terms, _placed(starts[0], boundary, 1e-6)[unknown], starts[0]
-        )
-        if is_reached and is_at_rest and is_dead_beyond:
-            yield boundary._replace(kind=BoundaryKind.ABSORBING)
-        elif terms[0].noise is None:
-            continue
-        elif is_at_rest and not is_reached:
-            yield boundary._replace(kind=BoundaryKind.UNREACHABLE)
-        elif is_reached or is_cut_off:
-            yield boundary
+        beyond = _placed(start, boundary, 1e-6)[unknown]
+        is_dead_beyond = is_cut_off or not noise_size(model, terms, beyond, start)
+        is_reached = _is_reached(model, terms, boundary, start)
+        ends.append(_End(boundary, is_cut_off, is_reached, is_dead_beyond))
+    return ends
+
+
+def _kind_of(end: _End, is_at_rest: bool, has_noise: bool) -> BoundaryKind | None:
+    if end.boundary.kind is BoundaryKind.PASSABLE:
+        return BoundaryKind.PASSABLE if end.is_cut_off and has_noise else None
+    if end.is_reached and is_at_rest and end.is_dead_beyond:
+        return BoundaryKind.ABSORBING
+    if not has_noise:
+        return None
+    if is_at_rest and not end.is_reached:
+        return BoundaryKind.UNREACHABLE
+    return BoundaryKind.BARRIER if end.is_reached or end.is_cut_off else None
 
 
 def starts_beyond(model: Model, boundary: Boundary) -> bool:
@@ -185,6 +223,8 @@ def starts_beyond(model: Model, boundary: Boundary) -> bool:
 
 def jumps_beyond(model: Model, boundary: Boundary, start: Array) -> bool:
     """Tell whether a jump can carry an unknown from inside a boundary to beyond it."""
+    if not model.jump_terms:
+        return False
     unknown, s = boundary.unknown, midpoints(16, model.horizon)[:, None]
     x = list(start)
     x[unknown] = boundary.value + boundary.inward * _unit(start, boundary) * _JUMP_PROBES
@@ -198,33 +238,43 @@ def jumps_beyond(model: Model, boundary: Boundary, start: Array) -> bool:
     return False
 
 
-def _boundary_of(model: Model, unknown: int, inward: int, starts: list[Array]) -> Boundary | None:
-    boundary = next(_candidates(model, unknown, inward, starts), None)
-    if boundary is None or any(_points_out(model, boundary, start) for start in starts):
-        return None
-    if starts_beyond(model, boundary) or jumps_beyond(model, boundary, starts[0]):
-        terms = _dying_terms(model, unknown)
-        is_cut_off = any(_has_no_value_beyond(model, t, boundary, starts[0]) for t in terms)
-        return boundary._replace(kind=BoundaryKind.PASSABLE) if is_cut_off else None
-    return boundary
+def _boundary_of(
+    model: Model, terms: list[Term], inward: int, starts: tuple[tuple[float, ...], ...]
+) -> Boundary | None:
+    unknown, integrands = terms[0].target, tuple([term.integrand for term in terms])
+    for end in _ends(model.horizon, model.unknowns, integrands, unknown, starts, inward):
+        others = [*model.terms_of(unknown, False), *model.jumps_of(unknown)]
+        reads_others = any(model.inputs_of(term.integrand) - {unknown} for term in others)
+        states = np.array(starts if reads_others else starts[:1])
+        pushes = {_push_on(model, end.boundary, state) for state in states}
+        kind = _kind_of(end, pushes == {_Push.NONE}, terms[0].noise is not None)
+        if kind is None:
+            continue
+        boundary = end.boundary._replace(kind=kind)
+        if _Push.OUTWARD in pushes:
+            return None
+        if starts_beyond(model, boundary) or jumps_beyond(model, boundary, states[0]):
+            is_cut_off = any(_has_no_value_beyond(model, t, boundary, states[0]) for t in terms)
+            return boundary._replace(kind=BoundaryKind.PASSABLE) if is_cut_off else None
+        return boundary
+    return None
 
 
 @np.errstate(all="ignore")
 def with_boundaries(model: Model) -> Model:
     """Note the boundaries of each unknown, and truncate the integrands that end at them."""
-    found, terms = [], model.terms
+    boundaries, terms, start = [], model.terms, model.start.tolist()
     # A boundary must not depend on the other unknowns, so it is sought at two states of them.
-    states = [np.where(model.start == 0, k / 1000, model.start * k) for k in (1.0, 0.93)]
-    for unknown in range(len(model.unknowns)):
-        if not _dying_terms(model, unknown):
+    states = [[x * k or k / 1000 for x in start] for k in (1.0, 0.93)[: len(start)]]
+    for unknown, x in enumerate(start):
+        if not (dying := _dying_terms(model, unknown)):
             continue
-        starts = [state.copy() for state in states[: len(model.unknowns)]]
-        for start in starts:
-            start[unknown] = model.start[unknown]
+        starts = tuple([(*state[:unknown], x, *state[unknown + 1 :]) for state in states])
         for inward in (1, -1):
             # A caller's function need not be defined out there, and may raise.
             with suppress(ValueError, ArithmeticError):
-                if boundary := _boundary_of(model, unknown, inward, starts):
-                    terms = tuple(truncated_at(model, term, boundary, states[0]) for term in terms)
-                    found.append(boundary)
-    return replace(model, terms=terms, boundaries=tuple(found)) if found else model
+                if boundary := _boundary_of(model, dying, inward, starts):
+                    state = np.array(states[0])
+                    terms = tuple([truncated_at(model, term, boundary, state) for term in terms])
+                    boundaries.append(boundary)
+    return replace(model, terms=terms, boundaries=tuple(boundaries)) if boundaries else model

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from typing import Any
+from functools import cache, lru_cache, wraps
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -30,6 +30,7 @@ _PROBED_PULSES = 128  # stretches between jumps; a formula's later ones only rep
 _NEAR = 2.0**-32  # how close t - s may come to 0 before its rounding shows
 NOT_INTEGRABLE = 1 - 5e-4  # a measured exponent above this counts as 1
 
+_Result = TypeVar("_Result")
 _Line = Callable[[Array], dict[str, Any]]
 
 
@@ -55,6 +56,17 @@ def _only_lags(node: Node) -> bool:
     if node.degree(("s", "t")) < 2:
         return bool(np.ptp(evaluate(node, s=np.array([0.0, 1]), t=np.array([0.0, 1]))) == 0)
     return node.op is not Op.PYTHON and all(map(_only_lags, node.args))
+
+
+def _scale_free(probe: Callable[["Kernel"], _Result]) -> "cached_property[_Result]":
+    """Make a property that is probed once for all kernels that differ only by a constant factor."""
+
+    @wraps(probe)
+    def shared(kernel: "Kernel") -> _Result:
+        unit = kernel.factored[1]
+        return probe(kernel) if unit is kernel else getattr(unit, probe.__name__)
+
+    return cached_property(shared)
 
 
 @dataclass(frozen=True)
@@ -121,7 +133,7 @@ class Kernel:
 
         return on(*self._scattered(32)) and on(*self._probes)
 
-    @cached_property
+    @_scale_free
     def has_memory(self) -> bool:
         return "t" in self.tree.names and not self._agrees(lambda s, t: self(s, self.horizon))
 
@@ -129,10 +141,12 @@ class Kernel:
     def constant(self) -> float | None:
         if self.tree.op is Op.NUMBER:
             return self.tree.value
+        if (unit := self.factored[1]) is not self and unit.constant is None:
+            return None
         value = float(self(0.37 * self.horizon, self.horizon))
         return value if self._agrees(lambda s, t: value) else None
 
-    @cached_property
+    @_scale_free
     def is_convolution(self) -> bool:
         return _only_lags(self.tree) or self._agrees(lambda s, t: self(0.0, t - s), 1e-11)
 
@@ -144,7 +158,8 @@ class Kernel:
 
     def check_inside(self, variable: str = "s") -> None:
         """Raise unless it is finite for 0 < s < t < T."""
-        if self.tree.op is Op.NUMBER:
+        unit = self.factored[1]
+        if unit.tree.op is Op.NUMBER or variable in unit._checked:
             return
         grid = np.append(nodes(1024 if variable == "t" else 64, self.horizon)[:-1], self.horizon)
         grid[-1] *= 1 - 1e-6
@@ -157,12 +172,17 @@ class Kernel:
             s = np.concatenate([grid[earlier], grid[:-1]])
             t = np.concatenate([grid[later], grid[:-1] + 1e-6 * self.horizon])
             require_finite(self.tree, {}, s=s, t=t)
+        unit._checked.add(variable)
+
+    @cached_property
+    def _checked(self) -> set[str]:
+        return set()
 
     @cached_property
     def size(self) -> float:
         return float(np.abs(self(*self._scattered(1024))).max())
 
-    @cached_property
+    @_scale_free
     def exponent(self) -> float:
         """beta, if the kernel grows as (t - s)^(-beta) towards the diagonal, and otherwise 0.
 
@@ -174,11 +194,11 @@ class Kernel:
         s = t - self.horizon * np.array([[2.0**-34], [2.0**-42]])
         return _growth(np.abs(self(s, t)), t - s, np.abs(self(t * 0.9999, t)))
 
-    @cached_property
+    @_scale_free
     def is_singular_at_start(self) -> bool:
         return not np.isfinite(self(0.0, self.horizon * np.array([0.0137, 0.61, 1.0]))).all()
 
-    @cached_property
+    @_scale_free
     def start_exponent(self) -> float:
         """beta, if the kernel grows as s^(-beta) towards s = 0, and otherwise 0."""
         if not self.is_singular_at_start:
@@ -186,7 +206,7 @@ class Kernel:
         s, t = self.horizon * np.array([[2.0**-34], [2.0**-42]]), self.horizon * irregular(4)
         return _growth(np.abs(self(s, t)), s, np.abs(self(t * 1e-4, t)))
 
-    @cached_property
+    @_scale_free
     def end_exponent(self) -> float:
         """beta, if a kernel that is free of t grows as (T - s)^(-beta), and otherwise 0."""
         end = self.horizon
@@ -251,7 +271,7 @@ class Kernel:
         """Weights that give k(s, t) from k(s, interpolation_times), shape (len(t), rank)."""
         return chebyshev.chebvander(2 * t / self.horizon - 1, rank - 1) @ _from_nodes(rank)
 
-    @cached_property
+    @_scale_free
     def rank(self) -> int | None:
         """How many products g(s) h(t) give the kernel to rounding, or None if too many.
 
@@ -307,7 +327,7 @@ class Kernel:
         lost = square - mean**2
         return float(np.nan_to_num((lost[0] if latest_only else lost.sum()) / square.sum()))
 
-    @cached_property
+    @_scale_free
     def is_steep(self) -> bool:
         """Whether it is singular at s = t, or so nearly that no grid of the page can tell."""
         if not self.has_memory or self.rank is not None:

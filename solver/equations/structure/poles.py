@@ -37,6 +37,9 @@ def fold_time_poles(
     """
     others, folded, times = [], [], set()
     for product in products:
+        if product.kernel.op is Op.NUMBER:
+            others.append(product)
+            continue
         kernel = kernel_of(product.kernel, horizon)
         exponents = {0.0: kernel.start_exponent, horizon: kernel.end_exponent}
         own = {time for time, exponent in exponents.items() if exponent > NOT_INTEGRABLE}
@@ -151,7 +154,8 @@ def with_poles(model: Model, places: list[Place]) -> Model:
             if term.target in model.inputs_of(divisor):
                 with blaming(place):
                     found.append(_signed_pole(model, term, divisor))
-    return replace(model, poles=tuple(dict.fromkeys(filter(None, found))))
+    poles = tuple(dict.fromkeys(filter(None, found)))
+    return replace(model, poles=poles) if poles else model
 
 
 def starts_on_a_pole(model: Model) -> bool:

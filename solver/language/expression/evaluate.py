@@ -28,6 +28,8 @@ OPERATORS: dict[Op, Callable[..., Any]] = {
     Op.TIED_SUM: tied_sum,
     Op.ROUNDED: rounded,
 }
+_NAMED = (Op.NAME, Op.PARAMETER)
+_NEVER_FOLDED = (Op.INTEGRAL, Op.AT, Op.DELAYED, Op.DRAW)
 
 
 def operation_of(node: Node) -> Callable[..., Any]:
@@ -39,19 +41,19 @@ def operation_of(node: Node) -> Callable[..., Any]:
 
 def bind(node: Node, values: Mapping[str, float]) -> Node:
     """Put in the parameters and work out what is constant, so that structure shows."""
-    if node.op is Op.NAME:
+    if node.op in _NAMED:
         value = values.get(node.text, CONSTANTS.get(node.text))
         return node if value is None else number(value)
-    if node.op in (Op.NUMBER, Op.PYTHON, Op.DIFFERENTIAL):
+    if not node.args or node.function:
         return node
     args = tuple([bind(arg, values) for arg in node.args])
-    if node.op is Op.INTEGRAL:
-        return args[0] if args[0].is_number(0) else node.with_args(args)
-    if node.op in (Op.AT, Op.DELAYED, Op.DRAW):
-        return node.with_args(args)
-    if all(arg.op is Op.NUMBER for arg in args):
+    is_the_same = all(map(operator.is_, args, node.args))  # then it keeps its hash and its names
+    if node.op in _NEVER_FOLDED:
+        is_empty = node.op is Op.INTEGRAL and args[0].is_number(0)
+        return args[0] if is_empty else node.with_args(args)
+    if args[0].op is args[-1].op is Op.NUMBER:
         return _fold(node, [arg.value for arg in args])
-    return _simplify(node.with_args(args))
+    return _simplify(node if is_the_same else node.with_args(args))
 
 
 def _fold(node: Node, operands: list[float]) -> Node:
@@ -130,12 +132,15 @@ def evaluate(node: Node, /, **values: Any) -> Array:
     check_time()
     with np.errstate(all="ignore"):
         result = _compile(node, tuple(values))(tuple(values.values()))
-    found, shape = np.asarray(result, dtype=float), np.broadcast(0.0, *values.values()).shape
-    if found.shape != shape:
-        return np.broadcast_to(found, shape)
-    found = found.view()  # read-only like the above, as it may be one of the arguments
-    found.flags.writeable = False
-    return found
+    array, shape = np.asarray(result, dtype=float), np.broadcast(0.0, *values.values()).shape
+    if array.shape == shape:
+        array = array.view()
+    elif array.ndim:
+        return np.broadcast_to(array, shape)
+    else:  # the same as that, in a tenth of its time
+        array = np.ndarray(shape, buffer=array, strides=(0,) * len(shape))
+    array.flags.writeable = False  # as it may be one of the arguments
+    return array
 
 
 def constant(text: str) -> float:

@@ -45,7 +45,7 @@ def cancelled_sizes(formula: Node) -> list[Node]:
     else:
         sizes = [size for own in inherited for size in own]
     if formula.is_sum:  # where a sum cancels, either of its parts has the size
-        sizes.append(first if first.op is Op.NUMBER else last)
+        sizes.append(first if first.op in (Op.NUMBER, Op.PARAMETER) else last)
     return [size for size in sizes[:_MOST_SIZES] if not size.has_steps]
 
 

@@ -22,6 +22,7 @@ class Op(StrEnum):
     """What a node does. An operator's value is its sign, and ``text`` is the node's."""
 
     NUMBER = "number"
+    PARAMETER = "parameter"  # a constant called ``text``, whose value is put in later
     NAME = "name"
     NEGATE = "neg"
     ADD = "+"

@@ -1,6 +1,7 @@
 """Write statements as text that reads back the same."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 
 from solver.language.expression.tree import COMPARISONS, Node, Op, number
 from solver.language.printing.text import differential_text, to_text
@@ -64,7 +65,8 @@ def statement_text(statement: Statement) -> str:
     return f"{left} = {to_text(statement.tree)}"
 
 
-def statement_lines(parsed: Statements, values: Mapping[str, float]) -> tuple[str, ...]:
+@lru_cache(maxsize=256)
+def statement_lines(parsed: Statements, values: tuple[str, ...]) -> tuple[str, ...]:
     """Write each statement as a line, leaving out those that set one of ``values``."""
     kept = (s for s in parsed.statements if s.kind is not Kind.VALUE or s.name not in values)
     return tuple(map(statement_text, kept))

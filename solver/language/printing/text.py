@@ -46,7 +46,7 @@ def differential_text(integral: Node, time: str) -> str:
 def to_text(node: Node) -> str:
     if node.op is Op.NUMBER:
         return repr(node.value).removesuffix(".0")
-    if node.op is Op.NAME:
+    if node.op in (Op.NAME, Op.PARAMETER):
         return node.text
     if node.op in (Op.CALL, Op.DEFINED, Op.AT, Op.DRAW):
         shown = "Gamma" if node.calls("gamma") else node.text

@@ -8,22 +8,30 @@ from solver.language.expression.ties import JUMP_TIE
 from solver.stepping.cell.delays import DelayedValue
 from solver.stepping.cell.quantities import Vector
 from solver.stepping.engine.recurrence import Carried, Channel, Recurrence
-from solver.stepping.engine.symbols import ZERO, Stage, Symbol, fixed, summed, tied_sum
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol, from_tree, summed, tied_sum
 from solver.stepping.weights.averages import Sampling, diagonal_weights
+
+
+def factored(term: Term) -> tuple[Symbol, Kernel]:
+    """Split a term's kernel into a constant, and a kernel whose weights other terms can share."""
+    scale, unit = term.kernel.factored
+    return scale * from_tree(term.factor, {}), unit
 
 
 def diagonal_weight(term: Term, sampling: Sampling) -> Symbol:
     if term.kernel.constant is not None:
-        return fixed(term.kernel.constant)
-    scale, unit = term.kernel.factored
+        return term.kernel.constant * from_tree(term.factor, {})
+    scale, unit = factored(term)
     return scale * Symbol(Stage.PER_CELL, lambda m: diagonal_weights(unit, m, sampling)[:, None])
 
 
 def _first_sum(f: Forcing) -> Symbol:
     """Start the running sum from a steady f, so that x keeps its digits as it decays."""
-    if f.is_steady and f.is_random:
+    if not f.is_steady:
+        return ZERO
+    if f.is_random:
         return Symbol(Stage.PER_PATH, lambda _, noise: f(0.0, noise[:, :1]))
-    return fixed(f.constant or 0)
+    return from_tree(f.tree, {})
 
 
 class History:
@@ -91,7 +99,7 @@ class History:
         values: dict[tuple[int, Kernel], Symbol] = {}
         for k, term in enumerate(self.model.terms):
             if term.kernel.has_memory:
-                (scale, unit), value = term.kernel.factored, history_increments[k]
+                (scale, unit), value = factored(term), history_increments[k]
                 values[term.target, unit] = values.get((term.target, unit), ZERO) + scale * value
         channels = [Channel(*key, value) for key, value in values.items()]
         channels.sort(key=lambda channel: channel.target)

@@ -9,7 +9,7 @@ from solver.core.arrays import TINY
 from solver.equations.model import Term
 from solver.language.expression.finiteness import roots_in
 from solver.stepping.cell.quantities import MIDDLE, Cell, Vector
-from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, replaced, summed
+from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, from_tree, replaced, summed
 
 _ROOT_ZONE = 0.25  # a root's tangent is damped within this share of a step's reach from 0
 
@@ -37,10 +37,11 @@ def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> l
     return [along(noise) for noise in range(len(cell.model.noises))]
 
 
-def covariation(cell: Cell, first: int, second: int) -> float:
+def covariation(cell: Cell, first: int, second: int) -> Symbol:
     """Give ρ in dZ dZ' = ρ dt, which is 0 unless both are Brownian."""
-    noises = cell.model.noises
-    return noises.correlation[first][second] if noises[first].is_brownian else 0.0
+    if not cell.model.noises[first].is_brownian:
+        return ZERO
+    return from_tree(cell.model.open_correlations[first][second], {})
 
 
 def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: int) -> Symbol:
@@ -74,7 +75,7 @@ def milstein(
         # A chord is far smoother than a rough noise, so this product would take variance away.
         if noise != term.noise and noise in cell.model.rough_fractional_noises:
             continue
-        rho = 0.0 if term.is_stratonovich else covariation(cell, noise, term.noise)
+        rho = ZERO if term.is_stratonovich else covariation(cell, noise, term.noise)
         iterated = 0.5 * (increments[noise] * own) - 0.5 * rho * duration
         parts.append(noise_feedback(cell, term, x, direction, point) * iterated)
     return summed(parts)

@@ -30,6 +30,15 @@ def start_values(model: Model, m: int, noise: Array) -> Array:
     return np.array([f(left_nodes(f.quiet, m)[0], noise[:, 0]) for f in model.forcings])
 
 
+def start_of(forcing: Forcing) -> Symbol:
+    """Give the same for one unknown, as a symbol."""
+    if not forcing.tree.names:
+        return from_tree(forcing.tree, {})
+    return Symbol(
+        Stage.PER_PATH, lambda m, noise: forcing(left_nodes(forcing.quiet, m)[0], noise[:, 0])
+    )
+
+
 def times_at(forcing: Forcing, m: int, point: int) -> Array:
     if point == LEFT:
         return left_nodes(forcing.quiet, m)[:, None]

@@ -1,5 +1,8 @@
 """A recurrence taken through the cells with no short cuts: what `StagedStep` must agree with."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from solver.core.arrays import Array
@@ -9,7 +12,7 @@ from solver.stepping.engine.symbols import Stage, Symbol, is_leaf, sourced
 from solver.stepping.weights.tables import weighted_sums
 
 
-def step_plainly(step: Recurrence, m: int, noise: Array) -> Stepped:
+def step_plainly(step: Recurrence, values: Mapping[str, Any], m: int, noise: Array) -> Stepped:
     paths, count, tables = noise.shape[2], len(step.outputs), step.tables(m)
     states = [*(carried.now for carried in step.carried), *step.past]
     wanted = [*step.outputs, *(c.next for c in step.carried), *step.stored]
@@ -19,10 +22,10 @@ def step_plainly(step: Recurrence, m: int, noise: Array) -> Stepped:
         own._replace(operation=operations.get(own.operation, own.operation))
         for own in program.instructions
     ]
-    known = sourced(program.inputs[len(states) :], m, noise)
+    known = sourced(program.inputs[len(states) :], values, m, noise)
     by_cell = [np.broadcast_to(own, np.broadcast_shapes(np.shape(own), (m, 1))) for own in known]
     outputs, stored = np.empty((count, m, paths)), np.zeros((m, len(step.stored), paths))
-    carried, increments = step.starts(m, noise), stored[:, : len(step.channels)]
+    carried, increments = step.starts(values, m, noise), stored[:, : len(step.channels)]
     for j in range(m):
         sums = dict.fromkeys(step.remembered, np.zeros(paths))
         for index, (channel, table) in enumerate(zip(step.channels, tables, strict=True)):

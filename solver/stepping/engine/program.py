@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.core.arrays import Array
 from solver.core.limits import check_time
-from solver.stepping.engine.symbols import Operation, Stage, Symbol, apply, in_order
+from solver.stepping.engine.symbols import Operation, Symbol, apply, in_order
 
 _CHECKED_EVERY = 256  # instructions; a long list on large arrays could outlast a time limit
 
@@ -49,7 +49,7 @@ def dependencies(
     """The inputs start with ``first``, needed or not, and go on in the order of stages."""
     listed = set(first)
     order = in_order(outputs, lambda symbol: symbol in listed or is_given(symbol))
-    rest = [s for s in order if s.stage is not Stage.FIXED and s not in listed]
+    rest = [s for s in order if s.value is None and s not in listed]
     given = {symbol: None for symbol in rest if not symbol.args or is_given(symbol)}
     return Dependencies(
         [symbol for symbol in order if symbol.value is not None],

@@ -1,8 +1,8 @@
 """One cell's step, with all that it reads of the cells before, and leaves for those after."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -90,10 +90,10 @@ class Recurrence:
     def _starts(self) -> Program:
         return Program([carried.start for carried in self.carried], is_leaf)
 
-    def starts(self, m: int, noise: Array) -> list[Array]:
-        """Of what is carried, each of shape (paths,)."""
-        values = self._starts(*sourced(self._starts.inputs, m, noise))
-        return [np.full(noise.shape[2], value, dtype=float) for value in values]
+    def starts(self, values: Mapping[str, Any], m: int, noise: Array) -> list[Array]:
+        """Give the first value of all that is carried, each in the shape (paths,)."""
+        starts = self._starts(*sourced(self._starts.inputs, values, m, noise))
+        return [np.full(noise.shape[2], start, dtype=float) for start in starts]
 
     def tables(self, m: int) -> list[Table]:
         dense = {channel.kernel for channel in self.channels if channel.kernel.is_dense}

@@ -9,8 +9,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
-from functools import reduce
-from typing import Any, TypeAlias
+from functools import cache, reduce
+from operator import itemgetter
+from typing import Any, TypeAlias, cast
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -29,7 +30,7 @@ _HUGE = 1e300
 class Stage(IntEnum):
     """The stage of evaluation at which a value becomes known."""
 
-    FIXED = 0  # a number
+    FIXED = 0  # a number, or one that follows from the parameters
     PER_CELL = 1  # once m is known: a number or a column, shape (m, 1)
     PER_PATH = 2  # once the noise is drawn: shape (m, paths)
     STATE = 3  # once the cells before are solved: shape (paths,)
@@ -118,13 +119,18 @@ def fixed(value: float) -> Symbol:
 ZERO, ONE, _MINUS_ONE = fixed(0), fixed(1), fixed(-1)
 
 
+@cache
+def _parameter(key: str) -> Symbol:
+    return Symbol(Stage.FIXED, itemgetter(key))
+
+
 def _symbol(value: Symbol | float) -> Symbol:
     return value if isinstance(value, Symbol) else fixed(value)
 
 
 def apply(operation: Operation, *args: Symbol) -> Symbol:
     stage = max([arg.stage for arg in args])
-    if stage is Stage.FIXED:
+    if stage is Stage.FIXED and all(arg.value is not None for arg in args):
         with np.errstate(all="ignore"):
             return fixed(operation(*(np.float64(arg.value) for arg in args)))
     # A symbol keeps its parts alive, so their ids stay theirs for as long as its entry does. The
@@ -203,6 +209,8 @@ _REDONE: dict[Operation | None, Operation] = {
 def from_tree(node: Node, names: Mapping[str, Symbol]) -> Symbol:
     if node.op is Op.NUMBER:
         return fixed(node.value)
+    if node.op is Op.PARAMETER:
+        return _parameter(node.text)
     if node.op is Op.NAME:
         return names[node.text]
     if node.is_comparison:
@@ -218,12 +226,10 @@ def is_leaf(symbol: Symbol) -> bool:
     return not symbol.args
 
 
-def sourced(leaves: Sequence[Symbol], m: int, noise: Array) -> list[Any]:
-    """Compute the variables that are known before the loop starts."""
-    return [
-        leaf.source(m) if leaf.stage is Stage.PER_CELL else leaf.source(m, noise)  # type: ignore[misc]
-        for leaf in leaves
-    ]
+def sourced(leaves: Sequence[Symbol], values: Mapping[str, Any], m: int, noise: Array) -> list[Any]:
+    """Compute the variables that are known before the loop starts, for the parameters' values."""
+    arguments = {Stage.FIXED: (values,), Stage.PER_CELL: (m,), Stage.PER_PATH: (m, noise)}
+    return [cast(Operation, leaf.source)(*arguments[leaf.stage]) for leaf in leaves]
 
 
 def in_order(outputs: Iterable[Symbol], is_given: Callable[[Symbol], bool]) -> list[Symbol]:

@@ -4,6 +4,7 @@
 whatever does not depend on the cells before, and computes that for many cells at once.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -101,7 +102,7 @@ class StagedStep:
         self.loop = LoopBody(states, targets, kept, is_hoisted)
         for_after = self.after.inputs[len(kept) :]
         self.hoisted = Program([*self.loop.hoisted, *for_after], lambda s: s.stage < Stage.PER_PATH)
-        self.per_cell = [symbol for symbol in self.hoisted.inputs if symbol.stage is Stage.PER_CELL]
+        self.per_cell = [symbol for symbol in self.hoisted.inputs if symbol.stage < Stage.PER_PATH]
         self.per_grid = Program(self.per_cell, is_leaf)
         self.is_geometric = (
             len(states) == len(targets) == len(self.moving) == len(self.loop.hoisted) == 1
@@ -110,13 +111,15 @@ class StagedStep:
             and kept == states
         )
 
-    def on(self, m: int) -> "TimeStepper":
-        per_cell = self._small.get(m) or self.per_grid(
-            *sourced(self.per_grid.inputs, m, np.empty(0))
-        )
+    def on(self, m: int, values: Mapping[str, Any]) -> "TimeStepper":
+        """Set it up for m cells, and for those values of its parameters."""
+        leaves = self.per_grid.inputs
+        count = sum(leaf.stage is Stage.FIXED for leaf in leaves)
+        of_grid = self._small.get(m) or sourced(leaves[count:], values, m, np.empty(0))
         if m <= _SMALL_M:
-            self._small[m] = per_cell
-        return TimeStepper(self, m, per_cell, self.step.tables(m))
+            self._small[m] = of_grid
+        per_cell = self.per_grid(*sourced(leaves[:count], values, m, np.empty(0)), *of_grid)
+        return TimeStepper(self, m, values, per_cell, self.step.tables(m))
 
 
 @dataclass(frozen=True)
@@ -125,14 +128,17 @@ class TimeStepper:
 
     staged: StagedStep
     m: int
+    values: Mapping[str, Any]
     per_cell: list[Any]
     tables: list[Table]
 
     def __call__(self, noise: Array, out: Array | None = None) -> Stepped:
         staged, step, m, paths = self.staged, self.staged.step, self.m, noise.shape[2]
-        known = [*self.per_cell, *sourced(staged.hoisted.inputs[len(self.per_cell) :], m, noise)]
+        per_path = staged.hoisted.inputs[len(self.per_cell) :]
+        known = [*self.per_cell, *sourced(per_path, self.values, m, noise)]
         outputs = np.empty((len(step.outputs), m, paths)) if out is None else out
-        increments, carried = np.empty((m, len(step.channels), paths)), step.starts(m, noise)
+        increments = np.empty((m, len(step.channels), paths))
+        carried = step.starts(self.values, m, noise)
         size = min(1 << max((_CHUNK_VALUES // paths).bit_length() - 1, 0), m)
         state = [carried[k] for k in staged.moving]
         loop: RunningProduct | Loop

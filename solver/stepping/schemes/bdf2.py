@@ -18,6 +18,7 @@ from solver.equations.model import Model, Term
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.language.expression.tree import number
 from solver.stepping.cell.constraints import clip_at_barriers
+from solver.stepping.cell.history import factored
 from solver.stepping.cell.quantities import MIDDLE, RIGHT, Vector
 from solver.stepping.cell.switches import Held
 from solver.stepping.engine.recurrence import Carried
@@ -49,6 +50,11 @@ def _at_right_nodes(kernel: Kernel, steps: int) -> Array:
     return rates[:, None]
 
 
+def _coefficient(term: Term) -> Symbol:
+    scale, unit = factored(term)
+    return scale * Symbol(Stage.PER_CELL, lambda steps: _at_right_nodes(unit, steps))
+
+
 def _is_rate(term: Term) -> bool:
     return term.noise is None and not term.kernel.has_memory and term.kernel.constant is None
 
@@ -58,16 +64,15 @@ class _BackwardDifferences(hybrid.Trapezoid):
 
     def __init__(self, model: Model) -> None:
         unit = kernel_of(number(1), model.horizon)
-        terms = (replace(term, kernel=unit) if _is_rate(term) else term for term in model.terms)
+        terms = (
+            replace(term, kernel=unit, factor=number(1)) if _is_rate(term) else term
+            for term in model.terms
+        )
         super().__init__(replace(model, terms=tuple(terms)))
         self._weight = Symbol(Stage.PER_CELL, _weights)
         drifts = {k: term for k, term in enumerate(model.terms) if term.noise is None}
         self._earlier = {k: Symbol(Stage.STATE) for k in drifts}
-        self._coefficients = {
-            k: Symbol(Stage.PER_CELL, lambda steps, own=term: _at_right_nodes(own.kernel, steps))
-            for k, term in drifts.items()
-            if _is_rate(term)
-        }
+        self._coefficients = {k: _coefficient(term) for k, term in drifts.items() if _is_rate(term)}
 
     def increment(self, k: int, before: Vector, after: Vector, held: Held) -> Symbol:
         cell, term = self.cell, self.cell.model.terms[k]

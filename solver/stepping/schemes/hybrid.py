@@ -18,11 +18,11 @@ from scipy.special import gamma
 
 from solver.core.arrays import Array
 from solver.equations.model import Model, Term
-from solver.stepping.cell.history import History, diagonal_weight
+from solver.stepping.cell.history import History, diagonal_weight, factored
 from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.iterated import directions, milstein
 from solver.stepping.cell.jumps import beyond_the_average, jumped
-from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector, start_values
+from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector, start_of
 from solver.stepping.cell.switches import Held, step_across_switches
 from solver.stepping.cell.walls import within_walls
 from solver.stepping.engine.recurrence import Carried, Recurrence
@@ -35,7 +35,7 @@ _CALIBRATION_STEPS = 256  # older steps than these lose next to no variance
 
 def _missing_spread(term: Term) -> Symbol:
     """The standard deviation of the kernel over the latest step, signed as the kernel is."""
-    scale, unit = term.kernel.factored
+    scale, unit = factored(term)
 
     def spread(m: int) -> Array:
         mean, square = (diagonal_weights(k, m, Sampling.TO_RIGHT) for k in (unit, unit.squared))
@@ -123,10 +123,7 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
 
     free, held = step_across_switches(cell, x, end_with) if locates_switches else (end_with({}), {})
     after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
-    first = [
-        Symbol(Stage.PER_PATH, lambda m, noise, i=i: start_values(model, m, noise)[i])
-        for i in range(len(x))
-    ]
+    first = [start_of(forcing) for forcing in model.forcings]
     values = {k: history_increment(k, after, held) for k in model.continuous_terms}
     # Where a wall or a switch has put an unknown, its running sum goes on from there.
     switched = filter(history.is_plain, set().union(*map(model.inputs_of, held)))

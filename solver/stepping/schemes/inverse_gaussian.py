@@ -8,7 +8,9 @@ That paper puts all of a cell's noise at its left node. Here it is spread over t
 Walsh schemes, which leaves far less bias. It moves to the left only where V is near 0.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +48,9 @@ def _at_least_zero(value: Symbol) -> Symbol:
 class _Step(walsh_ito.Step):
     """Walsh–Itô's step, with each variance's average and each integral against √V dW drawn."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, variances: tuple[int, ...]) -> None:
         super().__init__(model)
-        self._draws = {index: self._draw(index) for index in variances(model)}
+        self._draws = {index: self._draw(index) for index in variances}
 
     def _draw(self, index: int) -> _Draw:
         cell, count = self.cell, len(self.model.unknowns)
@@ -85,7 +87,7 @@ class _Step(walsh_ito.Step):
         return volatility, increment / volatility, [c / volatility for c in covariances]
 
     def noise_increment(self, term: Term, until: int) -> Symbol:
-        index = _variance_of(self.model, term)
+        index = _variance_of(self.model, term, self._draws)
         if index is None:
             return super().noise_increment(term, until)
         assert term.noise is not None
@@ -110,9 +112,9 @@ def _left_node_excess(noises: list[Term]) -> float:
     return max(2 ** (2 - max(term.kernel.exponent for term in noises)) - 3, 0.0)
 
 
-def _variance_of(model: Model, term: Term) -> int | None:
+def _variance_of(model: Model, term: Term, among: Iterable[int]) -> int | None:
     """Give the variance whose root drives a term, if there is just one."""
-    found = [index for index in variances(model) if is_driven_by(model, term, index)]
+    found = [index for index in among if is_driven_by(model, term, index)]
     return found[0] if len(found) == 1 else None
 
 
@@ -128,7 +130,10 @@ def _objection(model: Model) -> str | None:
         is_rough = model.is_rough_term(term) or model.is_rough_fractional_term(term)
         needs_points = any(
             index in model.inputs_of(term.integrand)
-            and not (is_linear_in(model, term, index) or _variance_of(model, term) == index)
+            and not (
+                is_linear_in(model, term, index)
+                or _variance_of(model, term, variances(model)) == index
+            )
             for index in rough
         )
         if needs_points or (is_rough and term.target not in rough):
@@ -139,18 +144,30 @@ def _objection(model: Model) -> str | None:
     return None
 
 
-def _variant(model: Model) -> Scheme | None:
-    if rough_variances(model):
-        return _ROUGH_SCHEME
-    is_all_drawn = all(t.noise is None or _variance_of(model, t) is not None for t in model.terms)
-    return _LEAN_SCHEME if is_all_drawn and not any(f.is_random for f in model.forcings) else None
+def _variant(model: Model) -> Scheme:
+    own = variances(model)
+    is_all_drawn = all(
+        t.noise is None or _variance_of(model, t, own) is not None for t in model.terms
+    )
+    is_lean = is_all_drawn and not any(f.is_random for f in model.forcings)
+    return _for_variances(own, bool(rough_variances(model)), is_lean)
+
+
+@cache
+def _for_variances(variances: tuple[int, ...], is_rough: bool, is_lean: bool) -> Scheme:
+    """Name the variances in the step, as a model's shape does not show which stay positive."""
+    scheme = replace(SCHEME, step=lambda model: _Step(model, variances).recurrence())
+    if is_rough:
+        return replace(scheme, finish=roughen, finishes_from_midpoints=True)
+    # If all its noises are drawn, it reads none at a midpoint.
+    return replace(scheme, noise_steps_per_cell=1) if is_lean else scheme
 
 
 SCHEME = Scheme(
     "Inverse Gaussian",
     "Itô",
     0.5,
-    lambda model: _Step(model).recurrence(),
+    walsh_ito.step,  # which is what it does without variances
     weak_order=lambda _: 1.0,
     restores_variance=True,
     has_close_paths=False,
@@ -159,5 +176,3 @@ SCHEME = Scheme(
     objection=_objection,
     variant=_variant,
 )
-_ROUGH_SCHEME: Scheme = replace(SCHEME, finish=roughen, finishes_from_midpoints=True)
-_LEAN_SCHEME: Scheme = replace(SCHEME, noise_steps_per_cell=1)  # it reads no noise at a midpoint

@@ -2,7 +2,7 @@
 
 from solver.equations.model import Model, Term
 from solver.stepping.cell.events import Events
-from solver.stepping.cell.history import History, diagonal_weight
+from solver.stepping.cell.history import History, diagonal_weight, factored
 from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.stepping.engine.recurrence import Recurrence
@@ -14,7 +14,7 @@ from solver.stepping.weights.averages import Sampling, whole_cells
 def _whole_cell(term: Term) -> Symbol:
     if "t" not in term.kernel.tree.names:
         return diagonal_weight(term, Sampling.AVERAGE)
-    scale, unit = term.kernel.factored
+    scale, unit = factored(term)
     return scale * Symbol(Stage.PER_CELL, lambda m: whole_cells(unit, m)[:, None])
 
 

@@ -15,6 +15,7 @@ from solver.stepping.engine.plain import step_plainly
 from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
 from solver.stepping.methods import GENERAL_METHODS, SCHEMES
 from solver.stepping.schemes import hybrid
+from solver.stepping.shape import parted
 from tests.solver.stepping.schemes.test_pairs import CASES
 
 KERNELS = ["1", "s", "e^(-(t-s))", "cos(2(t-s))", "(t-s)", "(t-s)^(-0.3)", "abs(t - 2s)"]
@@ -26,13 +27,16 @@ DRIFTS = [*DIFFUSIONS, "{0} cos({1})", "{0}^2/(1 + {1}^2)"]
 @pytest.fixture
 def assert_steppers_agree(compiled):
     def check(equation, m, paths):
-        model = with_short_delays(model_of(equation), m)
+        model = model_of(equation)
         noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
-        for step in (hybrid.SCHEME.step, *(scheme.step for scheme in SCHEMES.values())):
+        shape, values = parted(model)
+        shape = with_short_delays(shape, m)
+        for scheme in (hybrid.SCHEME, *(own.variant(model) or own for own in SCHEMES.values())):
             with np.errstate(all="ignore"):
-                plain = step_plainly(step(model), m, noise)
-                simplified = with_linear_combinations(step(model))
-                fast, faster = (StagedStep(simplified, b).on(m)(noise) for b in (NUMPY, compiled))
+                plain = step_plainly(scheme.step(shape), values, m, noise)
+                simplified = with_linear_combinations(scheme.step(shape))
+                staged = (StagedStep(simplified, backend) for backend in (NUMPY, compiled))
+                fast, faster = (step.on(m, values)(noise) for step in staged)
             for part in ("outputs", "carried", "history_increments"):
                 assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
                 assert_array_equal(getattr(faster, part), getattr(fast, part))

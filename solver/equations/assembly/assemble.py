@@ -1,0 +1,149 @@
+"""Put values into a text's template, and check the model that they make."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core.errors import FormulaError, blaming, refusal
+from solver.core.places import Place
+from solver.equations.assembly.definitions import Constants
+from solver.equations.assembly.notes import broken_conditions, stratonovich_notes
+from solver.equations.assembly.parts import (
+    check_solution,
+    check_start,
+    checked_forcing,
+    checked_kernel,
+    checked_start,
+)
+from solver.equations.assembly.randomness import with_correlations
+from solver.equations.assembly.separation import merged
+from solver.equations.assembly.template import Integral, Template, template_for
+from solver.equations.assembly.walls import with_walls
+from solver.equations.model import Model, Term
+from solver.equations.noise.drivers import TIME
+from solver.equations.structure.boundaries import with_boundaries
+from solver.equations.structure.moving_boundaries import with_moving_boundaries
+from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
+from solver.language.expression.evaluate import bind, evaluate
+from solver.language.expression.tree import Node, name
+from solver.language.statements.statement import Kind, Statement, Statements
+
+MAX_TERMS = 64
+
+
+def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
+    """Build the model of some statements, for the values of their parameters and of T."""
+    template, constants = template_for(parsed, values), Constants(parsed, values)
+    horizon, noises = values["T"], with_correlations(template.noises, parsed, constants)
+    terms = [
+        (term, integral.place)
+        for integral in template.integrals
+        for term in _terms(template, integral, values)
+    ]
+    if len(terms) > MAX_TERMS:
+        raise refusal(terms[MAX_TERMS][1], f"a system can have at most {MAX_TERMS} terms")
+    forcings, outputs = [], {}
+    for key, (tree, place) in template.forcings.items():
+        tree = _bound(tree, values, place)
+        with blaming(place, key):
+            forcings.append(checked_forcing(tree, horizon, noises, place.part))
+    for key, (tree, place) in template.outputs.items():
+        outputs[key] = _bound(tree, values, place)
+    model = Model(
+        horizon,
+        tuple(template.forcings),
+        tuple(forcings),
+        tuple(term for term, _ in terms),
+        noises,
+        outputs,
+        _solutions(parsed.of(Kind.EXACT), template, constants),
+        _solutions(parsed.of(Kind.STRATONOVICH), template, constants),
+        notes=parsed.notes,
+        delays=tuple(d._replace(history=bind(d.history, values)) for d in template.delays),
+        operands={key: bind(tree, values) for key, tree in template.operands.items()},
+    )
+    notes = [*broken_conditions(parsed, constants), *stratonovich_notes(model, terms, parsed)]
+    if notes := [*notes, *template.notes]:
+        model = replace(model, notes=(*model.notes, *notes))
+    model = with_poles(model, [place for _, place in terms])
+    for term, place in terms:
+        _check_term(model, term, place)
+    for start in template.unused_starts:
+        with blaming(start.place):
+            _check_agreement(model, start.name, constants)
+    return with_walls(with_boundaries(with_moving_boundaries(model)), parsed, constants)
+
+
+def _bound(tree: Node, values: Mapping[str, float], place: Place) -> Node:
+    with blaming(place):
+        return bind(tree, values)
+
+
+def _terms(template: Template, integral: Integral, values: Mapping[str, float]) -> Iterator[Term]:
+    target, noise, is_stratonovich, products, place, statement = integral
+    horizon, driver = values["T"], TIME if noise is None else template.noises[noise]
+    where = f"({place.argument})" if place.argument else f"in {place.part}"
+    label = f"the kernel of d{driver.name} {where}"
+    with blaming(statement):
+        products = merged(products, values)
+    with blaming(place, "the kernel"):
+        if noise is None:
+            products, with_pole, times = fold_time_poles(products, horizon)
+            if with_pole:
+                unit = checked_kernel(with_pole.kernel, horizon, TIME)
+                yield Term(target, unit, with_pole.integrand, None, False, label, times)
+        for tree, integrand in products:
+            kernel = checked_kernel(tree, horizon, driver)
+            if not kernel.is_zero and not integrand.is_number(0):
+                yield Term(target, kernel, integrand, noise, is_stratonovich, label)
+
+
+def _solutions(
+    statements: list[Statement], template: Template, constants: Constants
+) -> dict[str, Node]:
+    solutions = {}
+    for statement in statements:
+        with blaming(statement.place, "the solution"):
+            tree = solutions[statement.name] = constants.bound(statement.tree)
+            if held := sorted(tree.names & template.outputs.keys()):
+                raise FormulaError(f"cannot hold {held[0]}; write it in t and the noises")
+            check_solution(tree, constants.values["T"], template.noises)
+    return solutions
+
+
+def _check_agreement(model: Model, key: str, constants: Constants) -> None:
+    """Raise unless a stated start is the value that the equations give."""
+    # At its median, a random start could agree with a constant one by chance.
+    unusual = np.array([driver.start_extent.high for driver in model.noises.drivers])
+    starts = zip(model.forcings, model.start, strict=True)
+    x = np.array([f(0.0, unusual) if f.is_random else start for f, start in starts])
+    stated = checked_start(constants.bound(name(f"{key}(0)")), key, model.noises)
+    implied = float(model.observe(key, x, 0.0, unusual))
+    if not np.isclose(implied, evaluate(stated, **model.noises.named(unusual))):
+        raise FormulaError(f"{key} starts at {implied:g} by its definition")
+
+
+def _check_term(model: Model, term: Term, place: Place) -> None:
+    with blaming(place, "the kernel"):
+        check_time_pole(model, term)
+    inner = term.integrand.first_place  # in an Equation, that is a part of its own
+    with blaming(inner if inner is not None and inner.argument else place, "the term"):
+        check_start(model, term)
+        if term.noise is not None and term.is_stratonovich:
+            _check_pathwise(model, term)
+
+
+def _check_pathwise(model: Model, term: Term) -> None:
+    sources, hurst = model.inputs_of(term.integrand), model.driver_of(term).hurst
+    if not sources:
+        return
+    if hurst < 0.5:
+        raise FormulaError(
+            f"multiplies fractional noise with H = {hurst:g} by an unknown, which needs H ≥ 1/2: "
+            "rougher noise has no pathwise integral"
+        )
+    if model.is_rough_term(term) or any(
+        model.is_rough_term(other) for other in model.terms if other.target in sources
+    ):
+        raise FormulaError("is Stratonovich's integral, which does not exist with singular noise")
