@@ -88,16 +88,14 @@ class ChosenPayoff:
         return PAYOFFS[self.choice][1].format(x=self.symbol, **letters)
 
     @cached_property
-    def _parsed(self) -> tuple[Node, list[Note]]:
-        notes: list[Note] = []
+    def _parsed(self) -> tuple[Node, tuple[Note, ...]]:
         # A link's value makes a name of a whole word, and changes nothing about a letter.
         words = [key for key in self.given if not LETTER.fullmatch(key)]
         with blaming("payoff"):
-            tree = parse_payoff(self.text, self._processes, [*self.parameters, *words], notes)
-        return tree, notes
+            return parse_payoff(self.text, tuple(self._processes), (*self.parameters, *words))
 
     @property
-    def notes(self) -> list[Note]:
+    def notes(self) -> tuple[Note, ...]:
         """On notation that could be read in two ways, which writing the formula out would hide."""
         return self._parsed[1]
 

@@ -50,6 +50,6 @@ class SizedCache(Generic[Value]):
             self.nbytes = 0
 
 
-# Kernels' weights and fractional noises' factors, which depend on no seed and take long to build.
+# Kernels' weights, fractional noises' factors and Sobol' draws, which take long to build.
 # It has room for the largest weights that are allowed, and for the small arrays beside them.
 grid_arrays: SizedCache[Any] = SizedCache(WEIGHT_BYTES + 2**21)

@@ -6,9 +6,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from solver.core.arrays import Array
+from solver.core.lru import grid_arrays
 from solver.equations.noise.brownian import NUMPY, NoiseBackend
 
 SOBOL_DIMENSIONS = 64  # the coarsest draws, which hold nearly all of a payoff's variance
+# Each point of a sweep takes the same draws, which cost more than solving. So a scrambling is kept
+# if it has at most this many, and the usual 16 then take at most 64 MB.
+_MOST_KEPT = 2**19
 _OWN_STREAMS = 2**32 + 1  # past those of the seeded paths
 
 
@@ -26,11 +30,24 @@ def scrambled(
     counts: list[int],
     backend: NoiseBackend = NUMPY,
 ) -> Iterator[Array]:
-    """Yield normal draws from one scrambling of Sobol' points, in batches of the given counts.
+    """Give normal draws from one scrambling of Sobol' points, in batches of the given counts.
 
     Each batch has the shape (noises, steps, count). The noises take the dimensions in turn, and
-    the finer draws beyond those dimensions are ordinary random ones.
+    the finer draws beyond those dimensions are ordinary random ones. Callers must not change them.
     """
+    size = noises * steps * sum(counts)
+    batches = _scrambled(seed, scrambling, noises, steps, counts, backend)
+    if size > _MOST_KEPT:
+        return batches
+    key = _scrambled, seed, scrambling, noises, steps, tuple(counts)
+    if (kept := grid_arrays.get(key)) is None:
+        grid_arrays.put(key, kept := list(batches), 8 * size)
+    return iter(kept)
+
+
+def _scrambled(
+    seed: int, scrambling: int, noises: int, steps: int, counts: list[int], backend: NoiseBackend
+) -> Iterator[Array]:
     from scipy.stats import qmc  # here, as importing it takes half a second
 
     if not noises:

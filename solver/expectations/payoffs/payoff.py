@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -39,8 +40,12 @@ def is_feature(node: Node) -> bool:
     return node.op in (Op.AT, Op.INTEGRAL) or _is_search(node)
 
 
-def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: list[Note]) -> Node:
+@lru_cache(maxsize=256)
+def parse_payoff(
+    text: str, processes: tuple[str, ...], parameters: tuple[str, ...]
+) -> tuple[Node, tuple[Note, ...]]:
     """Read a payoff's formula, in which a letter that is none of these names is a parameter."""
+    notes: list[Note] = []
     lexicon = Lexicon(parameters, processes)
     scope = Scope(lexicon, ("s",), integrals=True, is_payoff=True, notes=notes)
     tree = parse_text(text, "payoff", scope)
@@ -51,7 +56,7 @@ def parse_payoff(text: str, processes: list[str], parameters: list[str], notes: 
         is_weight = part.op is Op.INTEGRAL and "s" in words  # as in int(exp(-r s) ds)
         if letters and not is_weight and not any(map(lexicon.takes_time, letters)):
             raise no_unknown(letters[0], None, lexicon)
-    return tree
+    return tree, tuple(notes)
 
 
 @dataclass(frozen=True)
@@ -293,8 +298,7 @@ def _bridgeable(node: Node) -> Node | None:
 
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
     """Parse a payoff, check it against the model, and put in the parameters' values."""
-    notes: list[Note] = []
-    processes = [*model.outputs, *model.noises.moving]
+    processes = (*model.outputs, *model.noises.moving)
     values = {**parameters, "T": model.horizon}
     features: dict[Node, str] = {}
 
@@ -317,7 +321,7 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
         return name(features.setdefault(node, f"#{len(features)}"))
 
     with blaming("payoff"):
-        tree = parse_payoff(text, processes, list(parameters), notes)
+        tree, notes = parse_payoff(text, processes, tuple(parameters))
         names = tree.names | {node.text for node in tree.walk() if node.op is Op.AT}
         if unknown := sorted(names - {*processes, *values, *CONSTANTS, "s", "t"}):
             raise FormulaError(
@@ -331,4 +335,4 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
             )
             raise FormulaError(f"{bare[0]} needs a time here; write {advice}")
     by_name = {key: node for node, key in features.items()}
-    return Payoff(model, outer, by_name, tuple(notes), frozenset(names & parameters.keys()))
+    return Payoff(model, outer, by_name, notes, frozenset(names & parameters.keys()))

@@ -74,7 +74,7 @@ class Job:
         texts = [payoff for payoff in self.payoffs if isinstance(payoff, str)]
         return [read_payoff(text, self.model, values_of(self.equation)) for text in texts]
 
-    @property
+    @cached_property
     def needs_only_the_end(self) -> bool:
         return bool(self.formulas) and all(own.needs_only_the_end for own in self.formulas)
 
