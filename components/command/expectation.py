@@ -6,13 +6,13 @@ from dataclasses import replace
 from components.course.config import ConfigError
 from components.exports.expectations import remarks, results_csv
 from components.exports.results import Csv
-from components.link.payoffs import PAYOFFS
 from components.link.query import Reading
 from components.link.settings import AUTOMATIC, Settings
 from solver.diagnostics import distinct
 from solver.expectations.expectation import SAMPLERS, expect_quietly
 from solver.language.expression.vocabulary import folded
 from solver.stepping.methods import SCHEMES, scheme_for
+from solver.studies.pricing.chosen_payoff import PAYOFFS
 
 
 def add_expectation_flags(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,6 @@ import dash_bootstrap_components as dbc
 from dash import html
 from dash.development.base_component import Component
 
-from components.link.payoffs import MAX_LETTERS
 from components.link.settings import (
     CELL_STOPS,
     M_STOPS,
@@ -26,6 +25,7 @@ from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.equations.system import model_of
 from solver.language.statements.statement import MAX_PARAMETERS
 from solver.stepping.methods import GENERAL_METHODS, SCHEMES, refusals, scheme_for, usable_methods
+from solver.studies.pricing.chosen_payoff import MAX_LETTERS
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 

@@ -10,7 +10,6 @@ from dash.development.base_component import Component
 from components.link.equation_choice import Choice
 from components.link.settings import Settings
 from components.link.sliders import horizon_slider, letter_sliders, parameter_sliders
-from components.style.typeset import equation_tex, solution_tex
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
 from solver.accuracy.references.reference import ReferenceSolution, closed_form, finest_level
@@ -19,6 +18,7 @@ from solver.core.errors import suggestions_of
 from solver.core.places import Note, Suggestion
 from solver.equations.catalogue import TYPED_KEY, Entry
 from solver.language.statements.statement import MAX_TEXT
+from solver.solving.display.typeset import equation_tex, solution_tex
 
 TEMPLATES = {
     "SDE": "dX = θ(μ - X) dt + σ dW\nX(0) = 2",

@@ -16,7 +16,6 @@ from components.link.equation_choice import (
     from_parts,
     from_text,
 )
-from components.link.payoffs import MAX_LETTERS
 from components.link.settings import (
     AUTOMATIC,
     DEFAULT_EQUATION,
@@ -34,6 +33,7 @@ from solver.equations.system import model_of
 from solver.language.expression.vocabulary import folded, parameter_named
 from solver.language.statements.statement import system_parameter_named
 from solver.stepping.grid_limits import PAGE, most_cells
+from solver.studies.pricing.chosen_payoff import MAX_LETTERS
 
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000

@@ -11,7 +11,6 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from components.link.payoffs import OPTIONS, ChosenPayoff
 from solver.accuracy.analytic.autonomous import is_velocity
 from solver.core.errors import EquationError
 from solver.core.lazy import cached_property
@@ -36,6 +35,7 @@ from solver.stepping.methods import (
 )
 from solver.studies.ensembles.ensemble import Ensemble
 from solver.studies.paper.anatomy import MAX_CELLS, first_integral
+from solver.studies.pricing.chosen_payoff import OPTIONS, ChosenPayoff
 from solver.studies.pricing.smile import looks_like_a_price, may_be_a_price
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))

@@ -10,7 +10,6 @@ from components.course.site import Site
 from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
 from components.figures.sweep import sweep_plot
-from components.link.payoffs import PAYOFFS, ChosenPayoff
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS
 from components.link.sliders import Slider, slider_named
 from components.link.sweeps import sweep_of
@@ -37,6 +36,7 @@ from solver.expectations.result import Outcome
 from solver.solving.display import formatting
 from solver.stepping.methods import SCHEMES
 from solver.studies.cache.work import UnfinishedError
+from solver.studies.pricing.chosen_payoff import PAYOFFS, ChosenPayoff
 from solver.studies.pricing.published import published_smile
 from solver.studies.pricing.sweep import STAGES, Point
 

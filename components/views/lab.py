@@ -13,7 +13,6 @@ from components.figures.bands import bands_plot
 from components.figures.base import Plot
 from components.figures.twins import without_twin
 from components.link.settings import TREND_LABELS, Settings
-from components.style.terms import output_labels
 from components.views.context import DRAFT_PATHS, Context, Pace
 from components.views.error_table import error_table, error_table_card
 from components.views.path_card import (
@@ -24,7 +23,6 @@ from components.views.path_card import (
     unknown_select,
 )
 from components.views.trouble import trouble, trouble_box
-from components.views.verdict import verdict
 from components.widgets import ids
 from components.widgets.blocks import (
     Updates,
@@ -40,6 +38,7 @@ from components.widgets.blocks import (
 )
 from components.widgets.glossary import explained
 from solver.accuracy.references.reference import finest_level, stratonovich_form
+from solver.solving.display.terms import output_labels
 from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD
 from solver.studies.convergence import Trend
 from solver.studies.ensembles.cached_summaries import Summary, summarised
@@ -61,6 +60,7 @@ from solver.studies.ensembles.true_curves import (
     known_curves,
     true_curves,
 )
+from solver.studies.ensembles.verdict import verdict
 
 _AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}
 

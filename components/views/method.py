@@ -7,7 +7,6 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.figures import method as figures
 from components.link.settings import Settings
-from components.style.terms import term_labels, term_tex, unknown_names
 from components.views.context import Context
 from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
 from components.widgets.prose import section
@@ -16,6 +15,7 @@ from solver.accuracy.refinement.estimate import estimate_error
 from solver.accuracy.refinement.grid_advice import grid_diagnostic
 from solver.diagnostics import Code
 from solver.solving.display import formatting
+from solver.solving.display.terms import term_labels, term_tex, unknown_names
 from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD, refusals
 from solver.studies.paper.anatomy import Anatomy
 from solver.studies.paper.theorems import check_forcing, check_kernel

@@ -11,12 +11,12 @@ from components.figures.base import Plot, Spec
 from components.figures.paths import PathLines, paths_plot, together_plot
 from components.figures.phase import PhaseCurves, phase_plot
 from components.link.settings import Settings
-from components.style.terms import output_labels
 from components.style.theme import SERIES
 from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, offered, select, slider
 from solver.accuracy.analytic.autonomous import direction_field
 from solver.core.arrays import Array
+from solver.solving.display.terms import output_labels
 from solver.stepping.methods import DEFAULT_METHOD
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.ensemble import Ensemble

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import app
-from components.link.payoffs import PAYOFFS
 from solver import EXAMPLES, expect
+from solver.studies.pricing.chosen_payoff import PAYOFFS
 from tests.components.exports.test_exports import exported
 from tests.components.replies import figures_in, reply_to
 

@@ -8,13 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 
-from components.style.typeset import equation_tex, solution_tex
 from solver import AccuracyWarning, Equation, EquationError, solve
 from solver.core.errors import FormulaError
 from solver.language.expression.evaluate import bind, evaluate
 from solver.language.expression.mittag_leffler import mittag_leffler
 from solver.language.printing.tex import to_tex
 from solver.language.syntax.parser import parse
+from solver.solving.display.typeset import equation_tex, solution_tex
 from tests.solver.warned import warned
 
 S, T = 0.3, 0.8

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from components.frame.editor import editor_state
 from components.link.equation_choice import from_text
 from components.link.settings import Settings
-from components.style.typeset import equation_tex
 from solver import EquationError, System
 from solver.equations.catalogue import BUILT_IN
 from solver.language.expression.vocabulary import GREEK
+from solver.solving.display.typeset import equation_tex
 from tests.solver.language.same import assert_same_paths
 from tests.solver.language.test_pastes import PASTES, text_of
 
