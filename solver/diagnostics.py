@@ -2,10 +2,8 @@
 
 import warnings
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Self
 
 from solver.core.errors import AccuracyWarning
 from solver.core.places import Note
@@ -46,6 +44,21 @@ class Code(StrEnum):
 # These say that single paths converge slowly, while their statistics are right.
 SLOW_PATHS = frozenset({Code.PATHS_PART, Code.FEW_PATHS_PART, Code.ROUGH_PATHS})
 
+_LOST, _CROSSED = {Code.LOST_PATHS}, {Code.BOUNDARY_CROSSED}
+_COARSE = {Code.COARSE_GRID, Code.WHOLE_CELLS, Code.NOT_CONVERGED}
+# Which diagnostic wins: each of these is left out if one of its causes is reported beside it.
+_CAUSES = {
+    Code.COARSE_GRID: _LOST,
+    Code.NOT_CONVERGED: _LOST,
+    Code.HUGE_PATHS: _LOST | _COARSE,
+    Code.SIGN_CHANGED: _LOST | _COARSE,
+    Code.FEW_PATHS_DOMINATE: _LOST | _COARSE | {Code.HUGE_PATHS},
+    Code.WEAK_REFERENCE: _LOST | _COARSE | _CROSSED | SLOW_PATHS,
+    Code.FEW_PATHS_PART: _LOST | _COARSE | _CROSSED | {Code.PATHS_PART},
+    Code.PATHS_PART: _LOST | _CROSSED,
+    Code.ROUGH_PATHS: _LOST | _CROSSED,
+}
+
 
 @dataclass(frozen=True)
 class Diagnostic:
@@ -69,17 +82,6 @@ class Diagnostic:
         return self.message
 
 
-class Diagnosed:
-    """A frozen result with diagnostics. They are no field, so `asdict` gives the figures alone."""
-
-    diagnostics: tuple[Diagnostic, ...] = ()
-
-    def with_diagnostics(self, diagnostics: Iterable[Diagnostic]) -> Self:
-        result = copy(self)
-        object.__setattr__(result, "diagnostics", distinct(diagnostics))
-        return result
-
-
 def notation_notes(notes: Iterable[Note]) -> list[Diagnostic]:
     """Turn the reader's notes on ambiguous notation into diagnostics."""
     return [Diagnostic(Code.NOTATION, str(note)) for note in notes]
@@ -88,6 +90,13 @@ def notation_notes(notes: Iterable[Note]) -> list[Diagnostic]:
 def distinct(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
     """Drop the repeats, and keep the order."""
     return tuple(dict.fromkeys(diagnostics))
+
+
+def without_consequences(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
+    """Keep one diagnostic for each cause, of those on some paths and their grid."""
+    reported = distinct(diagnostics)
+    codes = {diagnostic.code for diagnostic in reported}
+    return tuple(each for each in reported if codes.isdisjoint(_CAUSES.get(each.code, ())))
 
 
 def warn_of(diagnostics: Iterable[Diagnostic], stacklevel: int = 3) -> None:

@@ -171,7 +171,9 @@
     show(reply, isLatest) {
       if (!reply.values) return void (isLatest && showUnread(reply));
       if (isLatest) {
-        state = Object.fromEntries(new URLSearchParams(reply.query));
+        // A drag goes on sending the text that the server has read, and its value beside that.
+        const isMidway = reply.draft && !reply.stale && state.text !== undefined;
+        if (!isMidway) state = Object.fromEntries(new URLSearchParams(reply.query));
         values = reply.values;
         question = reply.question ?? question;
         wantsSpare = false;

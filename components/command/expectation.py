@@ -7,6 +7,7 @@ from components.course.config import ConfigError
 from components.exports.expectations import remarks, results_csv
 from components.exports.results import Csv
 from components.link.query import Reading
+from components.link.question import Question
 from components.link.settings import AUTOMATIC, Settings
 from solver.diagnostics import distinct
 from solver.expectations.expectation import SAMPLERS, expect_quietly
@@ -35,7 +36,7 @@ def add_expectation_flags(parser: argparse.ArgumentParser) -> None:
 
 def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
     settings, tolerance = reading.settings, options.tolerance
-    payoff = settings.chosen_payoff
+    payoff = Question(settings).payoff
     # The page gives a new letter a value and shows it; here nobody would see that.
     given = set(map(folded, payoff.given))
     unset = [name for name in payoff.letters if folded(name) not in given]
@@ -43,17 +44,21 @@ def expectation(options: argparse.Namespace, reading: Reading) -> Csv:
         raise ConfigError(
             f"the payoff's letter '{unset[0]}' has no value; add --set {unset[0]}=VALUE"
         )
-    if settings.named_method != AUTOMATIC:
-        scheme_for(settings.ensemble.model, settings.named_method)  # which refuses, if it must
+    if Question(settings).named_method != AUTOMATIC:
+        scheme_for(
+            settings.ensemble.model, Question(settings).named_method
+        )  # which refuses, if it must
     if options.discount and not (payoff.rate or payoff.discounts_itself):
         raise ConfigError("--discount needs a price and a rate that is called r")
-    job = settings.job
+    job = Question(settings).job
     m, paths = options.cells, options.count
     if tolerance is None:
         m = m if m is not None or settings.chooses_m else settings.m
         if paths is None and settings.samples != Settings.samples:
             paths = settings.samples
-    method = None if settings.named_method == AUTOMATIC else settings.named_method
+    method = (
+        None if Question(settings).named_method == AUTOMATIC else Question(settings).named_method
+    )
     result, sampler = expect_quietly(
         job.equation,
         job.payoffs[0],

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from solver.core.errors import quoted
 from solver.studies.cache.embedded import EmbeddedStore
-from solver.studies.cache.results import ResultCache
+from solver.studies.cache.results import ResultCache, redis_cache
+from solver.studies.cache.store import HopelessAddressError
 
 
 class ConfigError(ValueError):
@@ -67,12 +68,10 @@ def open_cache(config: Config) -> ResultCache:
     if not config.redis_url:
         return ResultCache(EmbeddedStore(config.cache_dir, config.cache_mb * 2**20))
     try:
-        from solver.studies.cache.redis_store import HopelessAddressError, RedisStore
+        return redis_cache(config.redis_url)
     except ImportError:
         raise ConfigError(
             "WALSH_LAB_REDIS_URL needs the redis package: pip install redis"
         ) from None
-    try:
-        return ResultCache(RedisStore(config.redis_url))
     except HopelessAddressError as error:
         raise ConfigError(f"WALSH_LAB_REDIS_URL {error}") from None

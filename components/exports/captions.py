@@ -4,7 +4,9 @@ import re
 import unicodedata
 
 from components.link.equation_choice import text_of
+from components.link.question import Question
 from components.link.settings import Settings, as_text
+from components.link.shown import shown_term
 from solver.core.errors import EquationError
 from solver.language.expression.vocabulary import GREEK
 from solver.solving.display import formatting
@@ -45,10 +47,11 @@ def difference(pinned: Settings, current: Settings) -> str:
 
 
 def _payoff(settings: Settings) -> str:
+    question = Question(settings)
     try:
-        return settings.chosen_payoff.in_full
+        return question.payoff.in_full
     except EquationError:
-        return settings.chosen_payoff.text
+        return question.payoff.text
 
 
 def caption(settings: Settings) -> dict[str, object]:
@@ -64,7 +67,7 @@ def caption(settings: Settings) -> dict[str, object]:
         lines.append(f"payoff: {_payoff(settings)}")
     elif settings.view == "method" and model.terms:
         labels = term_labels(model, unknown_names(model, settings.symbol_of("")))
-        lines.append(f"term: {[*labels][settings.shown_term]}")
+        lines.append(f"term: {[*labels][shown_term(settings)]}")
     elif len(model.outputs) > 1:
         lines.append(f"unknown shown: {output_labels(model)[shown]}")
     cells = settings.cells if settings.view == "method" else settings.m

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from components.exports.results import Csv, csv_file, csv_row, stated_in_words
 from components.exports.tables import TextTable
 from components.link.query import Reading
+from components.link.question import Question
 from components.link.settings import AUTOMATIC, Settings
 from components.link.sweeps import sweep_of
 from solver.core.errors import EquationError
@@ -19,24 +20,27 @@ _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error
 
 
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
-    job, price = settings.job, settings.smile_unknown
+    question = Question(settings)
+    job, price = question.job, question.smile_unknown
     found = compare(job, price, settings.m, settings.samples, work, settings.chooses_m)
     return found._replace(diagnostics=list(distinct([*found.diagnostics, *remarks(settings)])))
 
 
 def remarks(settings: Settings) -> list[Diagnostic]:
     """Give what the link has to say of its payoff and its method, which the solver never sees."""
-    named = [] if settings.named_method == AUTOMATIC else [settings.named_method]
+    question = Question(settings)
+    named = [] if question.named_method == AUTOMATIC else [question.named_method]
     refused = refusals(settings.ensemble.model, named)
     return [
-        *notation_notes(settings.chosen_payoff.notes),
+        *notation_notes(question.payoff.notes),
         *(Diagnostic(Code.METHOD_REFUSED, reason) for reason in refused),
     ]
 
 
 def _facts(settings: Settings) -> dict[str, object]:
-    payoff = " ".join(settings.chosen_payoff.in_full.split())
-    return {"payoff": payoff, "seed": settings.seed, "method": settings.mean_method}
+    question = Question(settings)
+    payoff = " ".join(question.payoff.in_full.split())
+    return {"payoff": payoff, "seed": settings.seed, "method": question.method}
 
 
 def results_csv(
@@ -88,9 +92,10 @@ def expectation_table(settings: Settings, work: Work) -> TextTable:
         ]
         for sampler, (*_, e) in found.runs.items()
     ]
-    run = f"{formatting.label(settings.mean_method)}, m = {settings.m}, seed {settings.seed}."
+    question = Question(settings)
+    run = f"{formatting.label(question.method)}, m = {settings.m}, seed {settings.seed}."
     return TextTable(
-        f"{settings.entry.title}: mean of {settings.chosen_payoff.in_full}",
+        f"{settings.entry.title}: mean of {question.payoff.in_full}",
         [("", 6)],
         ["sampler", "value ± error", "sampling margin", "bias", "paths", "steps"],
         rows,

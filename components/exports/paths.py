@@ -9,6 +9,7 @@ import numpy as np
 from components.exports.results import Csv, csv_file, csv_row, run_of
 from components.link.query import Reading
 from components.link.settings import Settings
+from components.link.shown import phase_pair
 from solver.core.arrays import Array, midpoints, nodes
 from solver.core.limits import check_time
 from solver.diagnostics import Diagnostic
@@ -102,7 +103,7 @@ def _drawn_curves(settings: Settings, work: Work) -> dict[str, Array]:
             curves[prefix + method] = gathered(StepsOf(method)).x[index]
         own = replace(ensemble, unknown=output)
         kind = "reference" if own.reference_solution.formula is None else "exact"
-        if kind == "reference" and output not in (ensemble.output, *(settings.phase_pair or ())):
+        if kind == "reference" and output not in (ensemble.output, *(phase_pair(settings) or ())):
             continue
         truth = gathered(TruePathOf(), own)
         curves[prefix + kind] = at_midpoints(truth.x)

@@ -1,8 +1,11 @@
 """The current experiment as a Python script. Users' text enters it only through repr."""
 
+from components.link.equation_choice import TEXT
 from components.link.query import Reading
+from components.link.question import Question
 from components.link.sweeps import sweep_of
 from solver.accuracy.references.reference import finest_level
+from solver.equations.catalogue import TYPED_KEY
 from solver.equations.system import arguments_of
 from solver.studies.pricing.sweep import has_a_payoff
 
@@ -88,7 +91,7 @@ def _experiment(reading: Reading) -> tuple[str, str, str]:
     """Give a view's other imports, the solver's functions that it calls, and its code."""
     settings = reading.settings
     if settings.view == "expect":
-        job, sweep = settings.job, _sweep(reading)
+        job, sweep = Question(settings).job, _sweep(reading)
         code = _EXPECTATIONS.format(payoff=job.payoffs[0], method=job.method) + sweep
         return "from dataclasses import replace\n\n" if sweep else "", "expect", code
     if settings.view == "statistics":
@@ -109,6 +112,8 @@ def _experiment(reading: Reading) -> tuple[str, str, str]:
 def python_script(reading: Reading) -> str:
     settings = reading.settings
     arguments = arguments_of(settings.entry.equation)
+    if reading.choice.key == TYPED_KEY and TEXT in arguments:
+        arguments[TEXT] = reading.choice.text  # which holds the sliders' values
     stated = {name: value for name, value in arguments.items() if value != {}}
     imports, functions, code = _experiment(reading)
     head = _SCRIPT.format(

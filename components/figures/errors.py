@@ -16,6 +16,7 @@ from solver.stepping.cost import work_per_path
 from solver.studies.convergence import Trend
 from solver.studies.ensembles.path_statistics import level_of
 from solver.studies.ensembles.summaries import Ends, kept_times, running_sizes
+from solver.studies.ensembles.verdict import ranking_by_work
 from solver.studies.orders import FIRST_FITTED_M
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
@@ -174,30 +175,6 @@ def weak_and_strong(theme: Theme, trends: Mapping[str, Trend], ends: Mapping[str
     )
 
 
-def _winner(trends: Mapping[str, Trend], work: Mapping[str, Array], shown: Array) -> str:
-    """At the most work that all methods reach, and only if no other's interval comes near."""
-    common, spans = min(values[-1] for values in work.values()), {}
-    for method, trend in trends.items():
-        errors = trend.errors.at(shown)  # type: ignore[arg-type]
-        mean = np.exp(np.interp(np.log(common), np.log(work[method]), np.log(errors.mean)))
-        margin = mean * (0.05 + np.nan_to_num(errors.margin / errors.mean)[-1])
-        spans[method] = np.nan_to_num([mean - margin, mean + margin], nan=np.inf)
-    best = min(spans, key=lambda method: spans[method][1])
-    near = [formatting.label(m) for m in spans if spans[m][0] <= spans[best][1]]
-    if (
-        _trusted_m(trends) < FIRST_FITTED_M
-        or trends[best].is_rounding[-1]
-        or not np.isfinite(spans[best][1])
-    ):
-        return "these errors cannot rank the methods"
-    verdict = f"{near[0]} has the least error"
-    if len(near) > 1:
-        verdict = (
-            "all are about equal" if len(near) > 2 else f"{' and '.join(near)} are about equal"
-        )
-    return f"at {common:,} operations, {verdict}"
-
-
 def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
     first = _first(trends)
     shown, model = first.m >= FIRST_FITTED_M, first.ensemble.model
@@ -224,4 +201,4 @@ def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
         annotations=_remarks(theme, series),
     )
     span = f"from {FIRST_FITTED_M} to {levels[-1]}"
-    return Plot(figure, f"Marks double m {span}; {_winner(trends, work, shown)}.")
+    return Plot(figure, f"Marks double m {span}; {ranking_by_work(trends, work, shown)}.")

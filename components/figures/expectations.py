@@ -68,10 +68,7 @@ def error_against_work(theme: Theme, found: SamplerComparison) -> Plot:
         base.log_axis(theme, "95% margin", series),
         hovermode="closest",
     )
-    ratios = {
-        name: margins[name][-1] / plain * np.sqrt(work[name][-1] / span[1])
-        for name in ("sobol", "multilevel")
-    }
+    ratios = {name: found.error_for_equal_work(name) for name in ("sobol", "multilevel")}
     others = [f"{SAMPLER_LABELS[k]} {ratio:.0%}" for k, ratio in ratios.items() if ratio >= 0]
     return Plot(figure, f"For equal work, as a share of the plain error: {', '.join(others)}.")
 
@@ -115,13 +112,10 @@ def smile_plot(
         base.ribbon("its error", k, low, high, colour, 0.25, legendgroup=name),
         base.line(theme, name, k, volatilities, colour, legendgroup=name),
     ]
-
-    def at(strikes: object, values: Array) -> Array:
-        return np.interp(np.array(strikes), k, values)
-
-    summary = f"At the forward it is {at(0, volatilities):.2f} ± {at(0, errors):.2f}%."
+    at_forward, error = smile.at(0.0)
+    summary = f"At the forward it is {at_forward:.2f} ± {error:.2f}%."
     if published:
-        source, strikes, printed, own_error = published
+        source, strikes, printed, _ = published
         marker = {
             "symbol": "x-thin",
             "size": theme.font_size - 2,
@@ -130,7 +124,7 @@ def smile_plot(
         }
         dots = base.line(theme, source, strikes, printed, theme.ink)
         traces.append(dots | {"mode": "markers", "marker": marker})
-        met = (np.abs(at(strikes, volatilities) - printed) <= at(strikes, errors) + own_error).sum()
+        met = published.points_met(smile)
         summary += f" {met} of the {len(printed)} published points are met within the errors."
     flat = np.nanmean(volatilities) * np.array([0.95, 1.05])  # so that flat looks flat
     xaxis = base.axis(theme, "log(strike / forward)")

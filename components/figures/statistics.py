@@ -11,12 +11,11 @@ from solver.core.arrays import Array
 from solver.solving.display import formatting
 from solver.stepping.methods import DEFAULT_METHOD
 from solver.studies.time_series.bands import Banded
-from solver.studies.time_series.correlation import decay_time, peak_frequency
+from solver.studies.time_series.correlation import decay_time, negative_dip, peak_frequency
 from solver.studies.time_series.passage import Passage
 from solver.studies.time_series.study import Statistics
 
 _BAND_OPACITY = 0.22
-_SAME_DEPTH = 0.02  # in a correlation; about the width of the plot's line
 _DECADES = 8  # of a spectrum that are shown
 _ALIASED = 0.25  # from this share of the grid's highest frequency on, a 1/f² tail is 5% too high
 
@@ -109,15 +108,8 @@ def density_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
     return Plot(figure, _density_summary(found, symbol))
 
 
-def _first_deep_dip(values: Array) -> int:
-    """Find the first local minimum that is about as low as the lowest, as a wave has many."""
-    is_minimum = values <= np.append(values[1:], np.inf)
-    return int(np.argmax(is_minimum & (values <= values.min() + _SAME_DEPTH)))
-
-
 def _autocorrelation_summary(curve: Banded) -> str:
     decay, soonest, latest = (decay_time(curve.x, values) for values in curve[1:])
-    lowest = _first_deep_dip(np.nan_to_num(curve.value))
     if math.isnan(decay):
         return f"At lag {curve.x[-1]:.3g} it is still {curve.value[-1]:.2f}."
     if decay < curve.x[1]:
@@ -126,8 +118,7 @@ def _autocorrelation_summary(curve: Banded) -> str:
     if math.isfinite(soonest) and f"{soonest:.2g}" != f"{latest:.2g}":
         ends = f"to {formatting.figure(latest, 2)}" if math.isfinite(latest) else "or more"
         sentence += f" ({formatting.figure(soonest, 2)} {ends})"
-    # Among so many lags, chance alone takes some a little below their band.
-    if curve.value[lowest] + 2 * np.nan_to_num(curve.high - curve.value)[lowest] < 0:
+    if (lowest := negative_dip(curve)) is not None:
         sentence += f", and dips to {curve.value[lowest]:.2f} at lag {curve.x[lowest]:.3g}"
     return f"{sentence}."
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from components.link.equation_choice import PARAMETER_PREFIX
 from components.link.query import Reading, read_link, split
+from components.link.question import Question
 from solver.equations.catalogue import Entry
 
 
@@ -73,10 +74,14 @@ def _same_question(reading: Reading, before: Before) -> dict[str, str]:
     settings, kept = reading.settings, {}
     if settings.view != "expect" or before.unknown not in settings.ensemble.model.outputs:
         return {}
-    if not settings.show and settings.payoff_unknown != before.unknown:
+    if not settings.show and Question(settings).unknown != before.unknown:
         kept["show"] = before.unknown
         settings = replace(settings, show=before.unknown)
-    is_same_unknown = settings.payoff_unknown == before.unknown
-    if is_same_unknown and not settings.payoff and settings.payoff_choice != before.payoff:
+    is_same_unknown = Question(settings).unknown == before.unknown
+    if (
+        is_same_unknown
+        and not settings.payoff
+        and Question(settings).payoff_choice != before.payoff
+    ):
         kept["payoff"] = before.payoff
     return kept

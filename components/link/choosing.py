@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from components.link.question import Question
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS, USUAL_METHODS, Settings
 from solver.accuracy.refinement.choice import attempts, choose
 from solver.accuracy.refinement.grid_advice import grid_diagnostic
 from solver.accuracy.refinement.grid_choice import Goal
-from solver.accuracy.thresholds import AUTO_RTOL, COARSE_CELLS
+from solver.accuracy.thresholds import AUTO_RTOL
 from solver.core.errors import EquationError
 from solver.stepping.grid_limits import PAGE, most_cells
 from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_methods
 from solver.studies.cache.work import Work
-from solver.studies.ensembles.summaries import spreads
+from solver.studies.ensembles.diagnosis import crossing_methods
 from solver.studies.pricing.samplers import chosen_cells, finest_on_page
 from solver.studies.time_series.study import AUTOMATIC_CELLS, diagnose, statistics
 
@@ -56,16 +57,18 @@ def _for_statistics(settings: Settings, passed_over: tuple[str, ...]) -> Setting
 
 
 def _for_means(settings: Settings, work: Work) -> Settings:
-    model, named = settings.ensemble.model, settings.named_method
+    model, named = settings.ensemble.model, Question(settings).named_method
     method = None if named == AUTOMATIC or refusals(model, [named]) else named
     if settings.chooses_m and not model.is_random:  # all its paths are alike
         settings = replace(settings, samples=SAMPLE_STOPS[0])
     try:
-        goal = Goal(finest_on_page(settings.job, settings.samples), is_for_means=True)
+        goal = Goal(finest_on_page(Question(settings).job, settings.samples), is_for_means=True)
         m, method = choose(model, _named_m(settings), method, goal)
         settings = replace(settings, chosen_method=method)
         if settings.chooses_m:
-            m = chosen_cells(settings.job, settings.smile_unknown, m, settings.samples, work)
+            m = chosen_cells(
+                Question(settings).job, Question(settings).smile_unknown, m, settings.samples, work
+            )
     except EquationError as error:
         if error.part != "payoff":
             raise
@@ -77,11 +80,7 @@ def _crossing_methods(settings: Settings, work: Work) -> list[str]:
     """Find the chosen methods that take a path of the link past a boundary, or lose it there."""
     methods = [] if settings.names_methods else settings.usable_methods
     methods = [settings.chosen_method] if settings.chosen_method else methods
-    if not (methods and settings.ensemble.model.boundaries) or settings.m < COARSE_CELLS:
-        return []
-    found = spreads(settings.ensemble, methods, work)
-    fewest_lost = min(own.failed for own in found.values())
-    return [key for key, own in found.items() if own.crosses_a_boundary or own.failed > fewest_lost]
+    return crossing_methods(settings.ensemble, methods, work)
 
 
 def _cure_for_statistics(settings: Settings, work: Work) -> int:

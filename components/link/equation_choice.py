@@ -1,12 +1,14 @@
 """The equation that a link states: one of the catalogue, a typed text, or typed parts."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 from components.link.settings import as_text
 from solver.core.errors import EquationError
+from solver.core.lru import SizedCache
 from solver.core.places import Note
 from solver.equations.assembly.parts import read_horizon
 from solver.equations.assembly.rates import MAX_ORDER
@@ -67,6 +69,9 @@ class Choice:
             return ()
 
 
+_typed_systems: SizedCache[System] = SizedCache.of_count(128)
+
+
 @lru_cache(maxsize=128)
 def _built(
     kind: Callable[..., Stated],
@@ -120,6 +125,7 @@ def text_of(entry: Entry) -> str:
 def forget_equations() -> None:
     """Drop the equations that were read, with all that has been found about them."""
     _built.cache_clear()
+    _typed_systems.clear()
     text_of.cache_clear()
 
 
@@ -194,7 +200,27 @@ def from_text(
     choice.text = choice.typed[TEXT] = with_values(text, parsed, choice.values)
     choice.is_horizon_derived = parsed.derives_horizon
     choice.defaults = {name: choice.values[name] for name in stated}
-    return _finished(choice, None, System, {TEXT: choice.text})
+    try:
+        choice.entry = Entry(TYPED_KEY, _TITLE, _typed_system(text, choice.text, choice.values))
+    except EquationError as error:
+        choice.mistakes.append(error)
+    return choice
+
+
+def _typed_system(text: str, rewritten: str, values: Mapping[str, float]) -> System:
+    """Give the system of a text that has new values written into it, without reading it again.
+
+    Only a note or a mistake needs the new text itself, as it points at a place there.
+    """
+    key = rewritten, tuple(values.items())
+    system = _typed_systems.get(key)
+    if system is None:
+        with suppress(EquationError):
+            system = System(text, values)
+        if system is None or (text != rewritten and model_of(system).notes):
+            system = System(rewritten, values)
+        _typed_systems.put(key, system, 0)
+    return system
 
 
 def from_doubtful_entry(entry: Entry, given: Mapping[str, float]) -> Choice:

@@ -16,6 +16,7 @@ from components.link.equation_choice import (
     from_parts,
     from_text,
 )
+from components.link.question import Question
 from components.link.settings import (
     AUTOMATIC,
     DEFAULT_EQUATION,
@@ -203,7 +204,7 @@ def _with_its_sweep(settings: Settings, choice: Choice, notices: list[Notice]) -
     if slider := slider_named(sliders, settings.sweep):
         return replace(settings, sweep=slider.name)
     try:
-        _ = settings.chosen_payoff.letters
+        _ = Question(settings).payoff.letters
     except EquationError:
         return settings
     names = ", ".join(own.name for own in sliders)
@@ -218,7 +219,7 @@ def _with_letters(
     if not left_over:
         return settings
     try:
-        held = set(map(folded, settings.chosen_payoff.letters))
+        held = set(map(folded, Question(settings).payoff.letters))
     except EquationError:
         held = set(map(folded, list(left_over)[:MAX_LETTERS]))
     is_typed = choice.key == TYPED_KEY

@@ -11,7 +11,6 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from solver.accuracy.analytic.autonomous import is_velocity
 from solver.core.errors import EquationError
 from solver.core.lazy import cached_property
 from solver.diagnostics import Code, Diagnostic
@@ -19,8 +18,7 @@ from solver.equations.assembly.assemble import MAX_TERMS
 from solver.equations.assembly.parts import read_number
 from solver.equations.catalogue import Entry
 from solver.equations.equation import Equation
-from solver.equations.system import model_of, values_of
-from solver.expectations.sampling.chunks import Job
+from solver.equations.system import model_of
 from solver.language.expression.vocabulary import spelled
 from solver.stepping.grid_limits import PAGE
 from solver.stepping.methods import (
@@ -29,14 +27,11 @@ from solver.stepping.methods import (
     SCHEMES,
     judge_of,
     leading_method,
-    method_for_means,
     refusals,
     usable_methods,
 )
 from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.paper.anatomy import MAX_CELLS, first_integral
-from solver.studies.pricing.chosen_payoff import OPTIONS, ChosenPayoff
-from solver.studies.pricing.smile import looks_like_a_price, may_be_a_price
+from solver.studies.paper.anatomy import MAX_CELLS
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
 AUTOMATIC = "auto"  # as the value of m, or of method
@@ -135,102 +130,10 @@ class Settings:
     def symbol_of(self, output: str) -> str:
         return self.entry.symbol if isinstance(self.entry.equation, Equation) else output
 
-    def _is_price(self, output: str) -> bool:
-        return looks_like_a_price(self.ensemble.model, output, self.symbol_of(output))
-
-    @property
-    def payoff_unknown(self) -> str:
-        """The one that a ready-made payoff and the smile are about."""
-        has_price = "S" in self.ensemble.model.outputs and not self.show and self._is_price("S")
-        return "S" if has_price else self.ensemble.output
-
-    @property
-    def payoff_choice(self) -> str:
-        return self.payoff or ("call" if self._is_price(self.payoff_unknown) else "moment")
-
-    @property
-    def wants_smile(self) -> bool:
-        """An option on anything reads it as a price."""
-        is_asked = self.payoff in OPTIONS or self.focus == "smile-plot"
-        return is_asked or self._is_price(self.payoff_unknown)
-
-    @property
-    def shown_term(self) -> int:
-        """The number of the term that the Method view opens, counted from 0."""
-        model = self.ensemble.model
-        if 0 < self.integral <= len(model.terms):
-            return self.integral - 1
-        return first_integral(model, self.ensemble.output)
-
     @property
     def passage_level(self) -> float | None:
         """The level of the first passage, unless it is left to be chosen."""
         return float(self.level) if self.level else None
-
-    @property
-    def smile_unknown(self) -> str | None:
-        """The unknown whose smile is drawn, if any is."""
-        return self.payoff_unknown if self.wants_smile else None
-
-    @cached_property
-    def chosen_payoff(self) -> ChosenPayoff:
-        model, output = self.ensemble.model, self.payoff_unknown
-        symbol = self.symbol_of(output)
-        return ChosenPayoff(
-            self.payoff_choice,
-            model,
-            output,
-            symbol,
-            values_of(self.entry.equation),
-            dict(self.letters),
-            self.wants_smile or (self.discount and may_be_a_price(model, output, symbol)),
-            self.discount,
-        )
-
-    @property
-    def named_method(self) -> str:
-        """The method that the link asks expectations to take, or AUTOMATIC."""
-        if self.method:
-            return self.method
-        if not self.names_methods:
-            return AUTOMATIC
-        is_open = DEFAULT_METHOD in self.methods and len(self.methods) > 1
-        return (
-            AUTOMATIC if is_open or self.leading_method not in self.methods else self.leading_method
-        )
-
-    @property
-    def mean_method(self) -> str:
-        """The method that expectations take: the named one if it applies, and else the best."""
-        model, named = self.ensemble.model, self.named_method
-        wanted = [own for own in (named, self.chosen_method) if own in SCHEMES]
-        return next((own for own in wanted if not refusals(model, [own])), method_for_means(model))
-
-    @property
-    def job(self) -> Job:
-        payoffs = (self.chosen_payoff.for_solver,)
-        return Job(self.entry.equation, payoffs, self.mean_method, self.seed)
-
-    @property
-    def phase_pair(self) -> tuple[str, str] | None:
-        """The phase plane's horizontal and vertical unknown, if there are two."""
-        pair = self._usual_phase_pair
-        if pair is None or self.vertical not in self.ensemble.model.outputs:
-            return pair
-        return pair[1] if pair[0] == self.vertical else pair[0], self.vertical
-
-    @property
-    def _usual_phase_pair(self) -> tuple[str, str] | None:
-        model, shown = self.ensemble.model, self.ensemble.output
-        others = [key for key in model.outputs if key != shown]
-        if not others:
-            return None
-        horizontal = self.phase or self.entry.phase
-        if horizontal in model.outputs:
-            return horizontal, others[0] if horizontal == shown else shown
-        first, second = sorted((shown, others[0]), key=list(model.outputs).index)
-        is_turned = second == "x" or (first != "x" and is_velocity(model, first, second))
-        return (second, first) if is_turned else (first, second)
 
     @property
     def leading_method(self) -> str:

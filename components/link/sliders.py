@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from components.link.equation_choice import HORIZON, Choice
+from components.link.question import Question
 from components.link.settings import Settings
 from solver.core.errors import EquationError
 from solver.equations.assembly.parts import MAX_HORIZON, MIN_HORIZON
@@ -70,7 +71,7 @@ def horizon_slider(choice: Choice, settings: Settings) -> Slider | None:
 def letter_sliders(settings: Settings) -> list[Slider]:
     """Give a slider for each of the payoff's own letters, or none if it has a mistake."""
     try:
-        payoff = settings.chosen_payoff
+        payoff = Question(settings).payoff
         letters, values = payoff.letters, payoff.values
     except EquationError:
         return []

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from components.link.equation_choice import HORIZON, varied
+from components.link.question import Question
 from components.link.settings import Settings
 from components.link.sliders import Slider
 from solver.core.errors import EquationError
@@ -15,7 +16,8 @@ from solver.studies.pricing.sweep import Sweep
 
 def sweep_of(settings: Settings, slider: Slider) -> Sweep:
     """Sweep one slider, and hold still even a usual strike that would follow it."""
-    payoff, stated = settings.chosen_payoff, settings.entry.equation
+    question = Question(settings)
+    payoff, stated = question.payoff, settings.entry.equation
     text = payoff.for_solver
     follows = settings.entry.key == TYPED_KEY and statements_of(stated).derives_horizon
     horizon: dict[str, float | None] = {HORIZON: None} if follows else {}
@@ -25,7 +27,7 @@ def sweep_of(settings: Settings, slider: Slider) -> Sweep:
         try:
             equation = varied(stated, horizon | moved)
             there = replace(settings, entry=replace(settings.entry, equation=equation))
-            method = replace(there, method=settings.mean_method).mean_method
+            method = Question(replace(there, method=question.method)).method
         except EquationError:
             return None
         is_letter = slider.name in payoff.letters

@@ -20,6 +20,7 @@ from components.frame.editor import editor_state, presented, presented_solution
 from components.link.changes import Before, read_change
 from components.link.choosing import choices_for
 from components.link.query import Notice, Reading, read_link, split
+from components.link.question import Question
 from components.link.settings import M_STOPS, Settings, as_text
 from components.link.sliders import all_sliders
 from components.server.turns import TURNS
@@ -221,9 +222,16 @@ def _show(
     reply["brief"] = context.pace is Pace.BRIEF
     if settings.view in ("lab", "more") and context.pace in (Pace.WHOLE, Pace.EARLY):
         updates |= method_choices(settings)
+    question = Question(settings)
     if settings.view == "expect":  # so that the usual payoff and method are shown as chosen
-        reply["values"] |= {"payoff": settings.payoff_choice, "method": settings.named_method}
-        reply["question"] = {"payoff": settings.payoff_choice, "unknown": settings.payoff_unknown}
+        reply["values"] |= {
+            "payoff": question.payoff_choice,
+            "method": question.named_method,
+        }
+        reply["question"] = {
+            "payoff": question.payoff_choice,
+            "unknown": question.unknown,
+        }
         context.sliders = all_sliders(choice, settings)
     updates |= VIEWS[settings.view].controls(context)
     if not context.is_draft:

@@ -8,6 +8,7 @@ from dash.development.base_component import Component
 
 from components.course.site import Site
 from components.link.settings import VIEW_LABELS, Settings
+from components.link.shown import phase_pair
 from components.views import expectations, lab, lessons, method, more, paper, statistics
 from components.views.context import Context
 from components.widgets.blocks import Updates, data
@@ -35,7 +36,7 @@ VIEWS = {
 
 def layout_of(settings: Settings) -> str:
     """Name the skeleton of a setting: its view's, or that of a system, which has one more plot."""
-    return _SYSTEM if settings.view == "lab" and settings.phase_pair else settings.view
+    return _SYSTEM if settings.view == "lab" and phase_pair(settings) else settings.view
 
 
 def skeleton(layout: str, site: Site) -> Component:

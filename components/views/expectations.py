@@ -10,6 +10,7 @@ from components.course.site import Site
 from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
 from components.figures.sweep import sweep_plot
+from components.link.question import Question
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS
 from components.link.sliders import Slider, slider_named
 from components.link.sweeps import sweep_of
@@ -108,10 +109,11 @@ def _discounting(payoff: ChosenPayoff) -> str:
 def controls(context: Context) -> Updates:
     """These are sent even when the payoff has a mistake."""
     settings = context.settings
-    options = unknown_options(replace(settings, show=settings.payoff_unknown))
+    question = Question(settings)
+    options = unknown_options(replace(settings, show=question.unknown))
     names = {"": "nothing"} | {slider.name: slider.symbol for slider in context.sliders}
     return options | {
-        "payoff": {"typed": settings.chosen_payoff.text, "invalid": False},
+        "payoff": {"typed": question.payoff.text, "invalid": False},
         "payoff-message": {"lines": []},
         "sweep": offered(names, settings.sweep if settings.sweep in names else ""),
         ids.card_of(ids.SWEEP_PLOT): {"hidden": not settings.sweep},
@@ -143,7 +145,7 @@ def render(context: Context) -> Updates:
             raise
         context.is_stale = True
         return {
-            "payoff": {"typed": context.settings.chosen_payoff.text, "invalid": True},
+            "payoff": {"typed": Question(context.settings).payoff.text, "invalid": True},
             "payoff-message": {"lines": [f"Payoff: {error.cause}"]},
         }
 
@@ -155,20 +157,20 @@ def _results(context: Context) -> Updates:
     if slider := slider_named(context.sliders, settings.sweep):
         context.work.begin_stage(0, STAGES)
     found = comparison_for(settings, context.work)
-    best, price, payoff = found.best, settings.payoff_unknown, settings.chosen_payoff
+    best, price, payoff = found.best, Question(settings).unknown, Question(settings).payoff
     plots = {
         "settling-plot": figures.settling(theme, found),
         "samplers-plot": figures.error_against_work(theme, found),
         "levels-plot": figures.level_variances(theme, found.levels),
     }
-    if settings.wants_smile:
+    if Question(settings).wants_smile:
         published = published_smile(settings.ensemble.model, price)
         plots[ids.SMILE_PLOT] = figures.smile_plot(
             theme, found.smile, settings.symbol_of(price), published
         )
     updates: Updates = {
         **shown(plots),
-        ids.card_of(ids.SMILE_PLOT): {"hidden": not settings.wants_smile},
+        ids.card_of(ids.SMILE_PLOT): {"hidden": not Question(settings).wants_smile},
         "answer": {"text": formatting.with_margin(best.value, best.error)},
         "answer-note": {"lines": _parts_of_error(best)},
         "discounting": {"text": _discounting(payoff)},

@@ -13,6 +13,7 @@ from components.figures.bands import bands_plot
 from components.figures.base import Plot
 from components.figures.twins import without_twin
 from components.link.settings import TREND_LABELS, Settings
+from components.link.shown import phase_pair
 from components.views.context import DRAFT_PATHS, Context, Pace
 from components.views.error_table import error_table, error_table_card
 from components.views.path_card import (
@@ -111,7 +112,7 @@ def _shown(context: Context, plots: Mapping[str, Plot]) -> Updates:
 
 
 def _is_together(settings: Settings) -> bool:
-    return settings.together and settings.phase_pair is not None
+    return settings.together and phase_pair(settings) is not None
 
 
 def _paths(context: Context, many: Ensemble | None = None) -> Plot:
@@ -149,7 +150,7 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
         ids.BANDS_PLOT: bands_plot(theme, found, curves, settings.symbol, behind),
     }
     updates = unknown_options(settings)
-    if pair := settings.phase_pair:
+    if pair := phase_pair(settings):
         plots[ids.PHASE_PLOT] = phase_plane(context, pair)
         labels = output_labels(settings.ensemble.model)
         updates["phase"] = offered(labels, pair[0])

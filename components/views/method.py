@@ -7,6 +7,7 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.figures import method as figures
 from components.link.settings import Settings
+from components.link.shown import shown_term
 from components.views.context import Context
 from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
 from components.widgets.prose import section
@@ -149,7 +150,7 @@ def controls(context: Context) -> Updates:
     settings, model = context.settings, context.settings.ensemble.model
     labels = enumerate(term_labels(model, _names(settings)), start=1)
     return {
-        "integral": offered({str(k): label for k, label in labels}, str(settings.shown_term + 1)),
+        "integral": offered({str(k): label for k, label in labels}, str(shown_term(settings) + 1)),
         "integral-field": {"hidden": len(model.terms) < 2},
     }
 
@@ -157,7 +158,7 @@ def controls(context: Context) -> Updates:
 def render(context: Context) -> Updates:
     settings, theme, model = context.settings, context.theme, context.settings.ensemble.model
     m, terms = settings.cells, settings.terms
-    anatomy = Anatomy(model, m, settings.seed, settings.path, settings.shown_term)
+    anatomy = Anatomy(model, m, settings.seed, settings.path, shown_term(settings))
     names = _names(settings)
     symbol = names[anatomy.unknown]
     for reason in refusals(model, [PAPER_METHOD]):

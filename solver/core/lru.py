@@ -21,6 +21,11 @@ class SizedCache(Generic[Value]):
         self._entries: OrderedDict[Hashable, tuple[Value, int]] = OrderedDict()
         self._lock = threading.Lock()
 
+    @classmethod
+    def of_count(cls, count: int) -> "SizedCache[Value]":
+        """Make one that holds that many entries, if they are put in with a size of 0."""
+        return cls(count * _OVERHEAD)
+
     def get(self, key: Hashable) -> Value | None:
         with self._lock:
             entry = self._entries.get(key)

@@ -209,6 +209,13 @@ def arguments_of(equation: Stated) -> dict[str, Any]:
     return equation._arguments()
 
 
+def identity_of(equation: Stated) -> object:
+    """Give plain values that are the same for equal equations, however their texts were typed."""
+    if isinstance(equation, Equation):
+        return equation._arguments()
+    return equation._lines, sorted(equation.parameters.items()), equation.T
+
+
 def statements_of(equation: Stated) -> Statements:
     return equation._statements
 

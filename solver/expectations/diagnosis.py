@@ -14,10 +14,8 @@ from solver.accuracy.thresholds import (
     AGREEMENT,
     AUTO_RTOL,
     FEWEST_EFFECTIVE,
-    LARGE_BIAS,
     LAW_ERROR,
     PATH_ERROR,
-    SLOW_ORDER,
     STEADY_ORDER,
 )
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
@@ -31,6 +29,8 @@ from solver.expectations.sampling.margins import has_spread
 from solver.stepping.grid_limits import most_cells
 from solver.stepping.methods import method_for_means, scheme_for
 
+LARGE_BIAS = 0.1  # of the value or the payoff's spread; beyond it no power law can be relied on
+SLOW_ORDER = 0.35  # nor below this order, where the bias is over three times the last change
 _FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
 

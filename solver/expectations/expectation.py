@@ -11,7 +11,7 @@ from solver.accuracy.refinement.pilot import one_pilot
 from solver.accuracy.thresholds import PILOT_PATHS
 from solver.core.errors import EquationError, quoted
 from solver.core.limits import MAX_SEED, cell_count, whole_number
-from solver.diagnostics import Diagnostic, warn_of
+from solver.diagnostics import Diagnostic, distinct, warn_of
 from solver.equations.assembly.parts import read_number
 from solver.equations.system import Stated, model_of
 from solver.expectations.diagnosis import diagnose
@@ -143,7 +143,7 @@ def expect_quietly(
         else:
             found = on_chosen_grid(job, (coarsest, finest), with_share)
         said = diagnose(job, found, is_chosen=not (bound or named))
-        return found.result.with_diagnostics([*said, *remarks]), found.source
+        return replace(found.result, diagnostics=distinct([*said, *remarks])), found.source
 
 
 def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> Outcome:

@@ -1,13 +1,12 @@
 """What `expect` returns."""
 
 import math
-from copy import copy
-from dataclasses import asdict, dataclass
-from typing import NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from solver.accuracy.refinement.extrapolation import Bias
 from solver.accuracy.thresholds import ROUNDING
-from solver.diagnostics import Diagnosed
+from solver.diagnostics import Diagnostic
 from solver.expectations.sampling.chunks import Source
 from solver.expectations.sampling.moments import Moments
 from solver.solving.display import formatting, markup
@@ -15,7 +14,7 @@ from solver.stepping.methods import DEFAULT_METHOD
 
 
 @dataclass(frozen=True)
-class Expectation(Diagnosed):
+class Expectation:
     """The result of `expect`.
 
     Attributes
@@ -54,16 +53,8 @@ class Expectation(Diagnosed):
     work: int
     error: float = math.nan
 
-    method = DEFAULT_METHOD  # no field, so that `asdict` gives the figures alone
-
-    def _by(self, method: str) -> Self:
-        result = copy(self)
-        object.__setattr__(result, "method", method)
-        return result
-
-    def __repr__(self) -> str:
-        figures = ", ".join(f"{key}={value!r}" for key, value in asdict(self).items())
-        return f"Expectation({figures}, method={self.method!r})"
+    method: str = DEFAULT_METHOD
+    diagnostics: tuple[Diagnostic, ...] = field(default=(), repr=False)
 
     def _repr_html_(self) -> str:
         figures = {
@@ -113,6 +104,4 @@ class Outcome(NamedTuple):
     def result(self) -> Expectation:
         low, high = self.value - self.interval, self.value + self.interval
         counts = self.m, self.paths, self.lost, self.work
-        return Expectation(self.value, low, high, self.bias.value, *counts, self.error)._by(
-            self.method
-        )
+        return Expectation(self.value, low, high, self.bias.value, *counts, self.error, self.method)

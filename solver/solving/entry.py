@@ -10,7 +10,7 @@ from solver.core.arrays import Array
 from solver.core.errors import EquationError
 from solver.core.limits import MAX_SEED, path_count, whole_number
 from solver.core.threads import serial_blas, worker_count
-from solver.diagnostics import Code, warn_of
+from solver.diagnostics import Code, warn_of, without_consequences
 from solver.equations.model import Model
 from solver.equations.system import Stated, model_of
 from solver.solving.batches import NoiseSource, solve_all
@@ -128,7 +128,9 @@ def solve_quietly(
             equation, solve_all(source, least, count, method, threads), unchecked(method)
         )
     tolerance = None if rtol is None else read_rtol(rtol)
-    return Solution(equation, *solve_checked(Request(source, count, m, method, tolerance, threads)))
+    solved, report = solve_checked(Request(source, count, m, method, tolerance, threads))
+    said = without_consequences(report.diagnostics)
+    return Solution(equation, solved, report._replace(diagnostics=said))
 
 
 def _path_count(model: Model, m: int, paths: int | None, given: Array | None) -> int:

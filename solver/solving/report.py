@@ -62,7 +62,7 @@ def report_on(solved: Solved, method: str, grid: Diagnostic | None) -> Report:
                 f"Path {path} is huge at m = {solved.m}, and a finer grid does not confirm it. It "
                 "spoils any mean over the paths. Try a larger m."
             )
-            in_sample += [] if grid and grid.m else [Diagnostic(Code.HUGE_PATHS, message)]
+            in_sample.append(Diagnostic(Code.HUGE_PATHS, message))
             break
     found = [
         *notation_notes(model.notes),

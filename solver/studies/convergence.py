@@ -1,6 +1,6 @@
 """How the error falls with m, and how far that can be believed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from solver.core.lazy import cached_property
 from solver.core.limits import MAX_SEED, whole_number
 from solver.core.statistics import Estimate, estimate, few_dominate, quantiles
 from solver.core.threads import serial_blas
-from solver.diagnostics import Code, Diagnosed, Diagnostic, notation_notes, warn_of
+from solver.diagnostics import Code, Diagnostic, distinct, notation_notes, warn_of
 from solver.equations.system import Stated, model_of
 from solver.solving.display import formatting, markup
 from solver.solving.display.frames import data_frame
@@ -39,7 +39,7 @@ _REFERENCES = {
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorTable(Diagnosed):
+class ErrorTable:
     """The result of `error_table`. Its arrays have one entry for each m.
 
     Attributes
@@ -72,6 +72,7 @@ class ErrorTable(Diagnosed):
     order: float | None
     against: str
     trusted_m: float
+    diagnostics: tuple[Diagnostic, ...] = field(default=(), repr=False)
 
     def to_pandas(self) -> "DataFrame":
         """Give the figures as a table, with one row for each m.
@@ -341,6 +342,6 @@ def error_table(
     with serial_blas, one_pilot(), np.errstate(all="ignore"):
         errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
         trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)
-        table = trend.table.with_diagnostics(table_diagnostics(trend))
+        table = replace(trend.table, diagnostics=distinct(table_diagnostics(trend)))
     warn_of(table.diagnostics)
     return table

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.accuracy.refinement.extrapolation import power_law
 from solver.core.arrays import Array
 from solver.core.statistics import Estimate
 
@@ -27,24 +28,32 @@ class Fit(NamedTuple):
     why_none: NoOrder | None = None
 
 
-def _slope(m: Array, errors: Estimate) -> float | None:
-    x, y = np.log2(m) - np.log2(m).mean(), np.log2(errors.mean)
-    slope = (x @ y) / (x @ x)
+def _order_on_a_line(m: Array, errors: Estimate) -> float | None:
+    order, residuals = power_law(m, errors.mean)
     allowed = _BEND + 2 * np.nan_to_num(errors.standard_error / errors.mean)
-    return float(-slope) if (np.abs(y - y.mean() - slope * x) <= allowed).all() else None
+    return order if (np.abs(residuals) <= allowed).all() else None
+
+
+def _last_run(is_usable: Array) -> tuple[int, int]:
+    """Give the start and the stop of the last unbroken run of usable levels."""
+    stop = len(is_usable)
+    while stop and not is_usable[stop - 1]:
+        stop -= 1
+    start = stop
+    while start and is_usable[start - 1]:
+        start -= 1
+    return start, stop
 
 
 def fit_order(m: Array, errors: Estimate, objections: dict[NoOrder, Array]) -> Fit:
     """On the finest run of m that meets no objection, from m = 16 up if that is enough."""
-    usable = np.flatnonzero(~np.any(list(objections.values()), axis=0))
-    stop = usable[-1] + 1 if len(usable) else 0
-    start = stop - len([k for k in range(stop) if set(range(k, stop)) <= set(usable)])
+    start, stop = _last_run(~np.any(list(objections.values()), axis=0))
     if stop - start < _FEWEST or m[stop - 1] < min(FIRST_FITTED_M, m[-1]):
         why = next((why for why, at in objections.items() if at[-_FEWEST:].any()), NoOrder.TOO_FEW)
         return Fit(None, why_none=why)
     start = min(max(start, int(np.searchsorted(m, FIRST_FITTED_M))), stop - _FEWEST)
     for first in range(start, stop - _FEWEST + 1):
-        order = _slope(m[first:stop], errors.at(slice(first, stop)))
+        order = _order_on_a_line(m[first:stop], errors.at(slice(first, stop)))
         if order is not None:
             return Fit(order, tuple(m[first:stop].tolist()))
     return Fit(None, why_none=NoOrder.BENT)

@@ -7,14 +7,7 @@ import numpy as np
 
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.pilot import finest_affordable
-from solver.accuracy.thresholds import (
-    MESH_SAFETY,
-    POINTS_IN_A_PULSE,
-    QUADRATURE_ERROR,
-    REFINEMENT,
-    ROUNDING,
-    UNRESOLVED_SHARE,
-)
+from solver.accuracy.thresholds import REFINEMENT, ROUNDING
 from solver.core.arrays import midpoints
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Delay, Model, per_model
@@ -25,6 +18,10 @@ from solver.stepping.methods import scheme_for
 from solver.stepping.weights.averages import Sampling, diagonal_weights, whole_cells
 from solver.stepping.weights.unstructured import chosen_rule
 
+QUADRATURE_ERROR = 0.01  # of a kernel's integral, which every level would share
+MESH_SAFETY = 10  # a mesh's estimate of its own error runs low by up to this factor
+POINTS_IN_A_PULSE = 64  # levels can agree on a square pulse's width, and all be a point off
+UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's variance is aliased
 _FEWEST_CELLS = 4
 
 

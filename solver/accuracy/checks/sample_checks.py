@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.accuracy.thresholds import CROSSED_SHARE, PASSED_SHARE
 from solver.core.arrays import Array
-from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
+from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import BoundaryKind, Model
 from solver.equations.structure.boundaries import noise_size
 
+CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statistic
+PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too
 # The share of the values that may lie beyond each kind of boundary without a word.
 _UNREMARKABLE = {
     BoundaryKind.UNREACHABLE: 0.0,
@@ -106,13 +107,9 @@ def undefined_diagnostic(quantity: str, undefined: int, paths: int) -> Diagnosti
 
 
 def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
-    """Join what the paths show with what the study says of the grid, so that each cause is one."""
-    codes = {diagnostic.code for diagnostic in in_sample}
-    if grid and grid.m:  # a finer grid keeps the signs too
-        in_sample = [own for own in in_sample if own.code is not Code.SIGN_CHANGED]
-    if Code.LOST_PATHS not in codes:
-        is_said = grid and grid.code in SLOW_PATHS and Code.BOUNDARY_CROSSED in codes
-        return [*in_sample] if grid is None or is_said else [grid, *in_sample]
+    """Join what the paths show with what is said of their grid, whose cure serves lost paths."""
+    if all(diagnostic.code is not Code.LOST_PATHS for diagnostic in in_sample):
+        return [grid, *in_sample] if grid else [*in_sample]
     cure = grid.m if grid else None
     if cure:
         advice = f"The grid is the cause: use m = {cure}."

@@ -8,7 +8,7 @@ import numpy as np
 from solver.accuracy.references.exact_law import STEPS, Law
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable
-from solver.accuracy.thresholds import FINE_CELLS, MAX_ORDER, MEAN_ERROR, MIN_ORDER
+from solver.accuracy.thresholds import FINE_CELLS, MAX_ORDER, MIN_ORDER
 from solver.core.arrays import Array, nodes
 from solver.core.limits import MAX_M
 from solver.equations.model import Forcing, Model, Term
@@ -18,6 +18,7 @@ from solver.equations.noise.normal_means import normal_means
 from solver.language.expression.finiteness import has_pole
 from solver.language.expression.tree import Node, Op, name, number
 
+MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
 _ONE = number(1)
 
 

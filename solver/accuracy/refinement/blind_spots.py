@@ -4,14 +4,7 @@ import numpy as np
 
 from solver.accuracy.checks.model_checks import cells_for
 from solver.accuracy.refinement.pilot import SCANNED_POINTS, Level, Pilot, curved_terms, overall_rms
-from solver.accuracy.thresholds import (
-    AGREEMENT,
-    COARSE_CELLS,
-    HIDDEN_SHARE,
-    REFINEMENT,
-    RESOLVED_DECAY,
-    STIFF,
-)
+from solver.accuracy.thresholds import AGREEMENT, COARSE_CELLS, REFINEMENT, RESOLVED_DECAY
 from solver.core.arrays import Array, median, midpoints
 from solver.core.quadrature import irregular
 from solver.equations.model import Model, Term, per_model
@@ -25,6 +18,8 @@ from solver.stepping.engine.symbols import Stage, Symbol, from_tree, summed
 from solver.stepping.methods import scheme_for
 from solver.stepping.weights.averages import Sampling, diagonal_weights
 
+STIFF = 16  # decays in one cell; with fewer, at most 8 times the cells resolve them
+HIDDEN_SHARE = 0.3  # of an integrand's spread; an unresolved wave peaks by 0.5 between nodes
 _STRADDLING = 8  # of the scanned points; fewer than these lie right on a jump
 _SLIDING = 0.25  # of one unknown's move; a path that crosses a switch ends half of it away or more
 

@@ -24,6 +24,8 @@ from solver.stepping.cell.switches import smooth_switches
 from solver.stepping.grid_limits import PAGE
 from solver.stepping.methods import judge_of, scheme_for
 
+UNRELATED = 2  # unrelated paths of one law are √2 apart, so any that are further are artefacts
+
 
 @dataclass(frozen=True)
 class ErrorEstimate:
@@ -68,7 +70,7 @@ class ErrorEstimate:
     def law(self) -> float:
         if self.loses_paths:
             return np.inf
-        if self.on_paths > thresholds.UNRELATED:  # a few huge paths hide in their own scatter
+        if self.on_paths > UNRELATED:  # a few huge paths hide in their own scatter
             return self.on_paths
         return max(self.outputs[key].law for key in self.unknowns)
 
@@ -111,7 +113,7 @@ def estimate_error(model: Model, m: int, method: str, judge: str | None = None) 
         if foretold.meets(thresholds.AUTO_RTOL):
             return foretold
     found = _against_level(pilot, m, method, min(max(m, least), finest))
-    if found.on_paths > thresholds.UNRELATED and not found.loses_paths and least <= m < finest:
+    if found.on_paths > UNRELATED and not found.loses_paths and least <= m < finest:
         return _against_level(pilot, m, method, 2 * m)  # as half the cells blew up
     return found
 

@@ -4,14 +4,25 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from solver.accuracy.thresholds import MAX_ORDER, MIN_ORDER, POWER_LAW_DOUBT
+from solver.accuracy.thresholds import MAX_ORDER, MIN_ORDER
+from solver.core.arrays import Array
+
+POWER_LAW_DOUBT = 0.3  # of an extrapolated bias; an order that is off by 0.2 moves it this much
 
 
 @np.errstate(all="ignore")
 def measured_order(before: float, last: float) -> float:
     """Give the order at which the changes fell from one doubling to the next."""
     return float(np.clip(np.nan_to_num(np.log2(before) - np.log2(last)), MIN_ORDER, MAX_ORDER))
+
+
+def power_law(m: ArrayLike, sizes: Array) -> tuple[float, Array]:
+    """Fit sizes by a multiple of m^-order. Give the order, and the residuals in doublings."""
+    x, y = np.log2(m) - np.log2(m).mean(), np.log2(sizes)
+    slope = (x @ y) / (x @ x)
+    return float(-slope), y - y.mean() - slope * x
 
 
 def remainder(order: float, correlation: float = 1.0) -> float:

@@ -26,6 +26,9 @@ from solver.stepping.grid_limits import PAGE, most_cells
 from solver.stepping.methods import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.stepping.stepper import Points, Stepper
 
+TOGETHER_CELLS = 16  # paths that part within fewer cells do so from the grid, not from chaos
+NOISELESS_RTOL = 0.003  # one path is cheap, so without noise up to 4 times the cells aim at this
+
 
 class Settled(Enum):
     """What is right on a grid."""
@@ -66,7 +69,7 @@ def _is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
     """Tell whether it is the equation, and not a coarse grid, that takes the paths off."""
     if model.absorbs and only_few_are_off(model, found):
         return True
-    start_together = found.worst.shows_at >= thresholds.TOGETHER_CELLS * model.horizon / m
+    start_together = found.worst.shows_at >= TOGETHER_CELLS * model.horizon / m
     is_nonlinear = any(term.integrand.degree(model.unknowns) > 1 for term in model.terms)
     is_chaotic = is_nonlinear and found.worst.parts_at < np.inf
     return start_together and (only_few_are_off(model, found) or is_chaotic)
@@ -173,7 +176,7 @@ def _polished(model: Model, m: int, method: str, goal: Goal) -> int:
 
     def is_enough(cells: int) -> bool:
         found = estimate_error(model, cells, method)
-        if max(found.on_paths, found.at_end) <= thresholds.NOISELESS_RTOL:
+        if max(found.on_paths, found.at_end) <= NOISELESS_RTOL:
             return True
         return not estimate_error(model, 2 * cells, method).meets(found.on_paths)
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from solver.accuracy.refinement.pilot import overall_rms
-from solver.accuracy.thresholds import PILOT_PATHS, ROUNDING, SIGNIFICANCE
+from solver.accuracy.thresholds import PILOT_PATHS, ROUNDING
 from solver.core.arrays import Array
 
+SIGNIFICANCE = 4  # standard errors; a law is compared in about 100 ways, and few may pass by luck
 _GROUPS = 25  # of paths; their scatter gives each statistic's standard error
 _WINDOWS = 8  # of time, in each of which the statistics are averaged
 _TIMES = 64  # more add little, as neighbouring times are alike

@@ -8,12 +8,16 @@ from solver.accuracy import thresholds
 from solver.accuracy.refinement.laws import law_error, some_times
 from solver.accuracy.refinement.pilot import Pilot, overall_rms
 from solver.accuracy.refinement.scaling import usual_motion
-from solver.accuracy.thresholds import MOST_PATHS
 from solver.core.arrays import Array, median, midpoints, root_mean_square
 from solver.core.quadrature import irregular
 from solver.equations.noise.brownian import on_grid
 from solver.stepping.methods import scheme_for
 
+MIN_WEAK_ORDER = 0.5  # assuming less would multiply a law's error, and its noise, by over 3
+DENSE_SPREAD = 1e-3  # of the size: the least spread, as unstructured kernels' weights have 5 digits
+RARE_SHARE = 0.02  # of the paths; the most extreme may be artefacts, and set no extent
+RARE_WIDENING = 3  # nor may they widen the spread more than this, as a heavy tail does
+MOST_PATHS = 0.9  # if this share of the paths is right, and their law too, the rest have parted
 _SAMPLED_TIMES = 128  # of each of many paths; more add little to a statistic
 _EPSILON = float(np.finfo(float).eps)  # of a value: the most that one step's rounding adds
 
@@ -92,10 +96,10 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
     lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
     values, starts = values[_sampled_rows(values)], pilot.at_nodes(output, fine)[0]
     motion = np.ptp([lows, highs, starts])
-    rare = int(thresholds.RARE_SHARE * np.isfinite(lows).sum())
+    rare = int(RARE_SHARE * np.isfinite(lows).sum())
     extent = float(np.sort(lows)[rare]), float(-np.sort(-highs)[rare])
     usual = values[:, (lows >= extent[0]) & (highs <= extent[1])]
-    spread = min(_deviation(values), thresholds.RARE_WIDENING * _deviation(usual) or np.inf)
+    spread = min(_deviation(values), RARE_WIDENING * _deviation(usual) or np.inf)
     size = median(root_mean_square(values)) or max(map(abs, extent))
     # A constant solution has no motion but its error's, which falls at order 1 or more.
     is_shrinking = pilot.convergence(output, fine).order > 1 and (
@@ -105,7 +109,7 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
     if is_shrinking or motion <= (thresholds.AGREEMENT if has_memory else fine * _EPSILON) * size:
         spread = size
     elif any(term.kernel.is_dense for term in pilot.model.terms):
-        spread = max(spread, thresholds.DENSE_SPREAD * size)
+        spread = max(spread, DENSE_SPREAD * size)
     if scheme_for(pilot.model, pilot.method).damps:  # after a transient, nothing may be left
         fall = overall_rms(np.diff(pilot.at_nodes(output, fine)[:2], axis=0))
         spread = max(spread, thresholds.NEGLIGIBLE * fall)
@@ -125,7 +129,7 @@ def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Output
     if output not in model.principal_outputs:
         return OutputError(rms=rms, spread=spread, motion=motion)
     # The finer level's law has part of the same error, which the weak order tells.
-    weak_order = max(scheme_for(model, pilot.method).weak_order(model), thresholds.MIN_WEAK_ORDER)
+    weak_order = max(scheme_for(model, pilot.method).weak_order(model), MIN_WEAK_ORDER)
     law_errors = [
         law_error(values, reference, spread) / (1 - (m / fine) ** weak_order),
         abs(np.isnan(values[-1]).mean() - np.isnan(reference[-1]).mean()),

@@ -27,6 +27,8 @@ from solver.stepping.methods import DEFAULT_METHOD, noise_steps, scheme_for
 from solver.stepping.stepper import Points, Stepper
 from solver.stepping.weights.tables import dense_bytes
 
+DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
+PILOT_VALUES = 2**22  # a level takes fewer paths if they would need more than 32 MB
 _Result = TypeVar("_Result")
 
 _SHARED_BYTES = 2**26  # of the levels that one call keeps, which is the finest three as a rule
@@ -38,7 +40,7 @@ _SAMPLED_TIMES, _SAMPLED_PATHS = 16, 4  # at whose states the drift's rates are 
 def finest_affordable(model: Model) -> int:
     """Give the most cells that a level of the study may have."""
     dense = {term.kernel.factored[1] for term in model.terms if term.kernel.is_dense}
-    m = min(thresholds.DENSE_CELLS, most_cells(model)) if dense else most_cells(model)
+    m = min(DENSE_CELLS, most_cells(model)) if dense else most_cells(model)
     while len(dense) * dense_bytes(m * scheme_for(model).steps_per_cell) > WEIGHT_BYTES:
         m //= 2
     return m
@@ -167,7 +169,7 @@ class Pilot:
         """Give the pilot paths' noises on that many steps."""
         model, paths = self.model, 1
         if model.is_random:
-            affordable = thresholds.PILOT_VALUES // (
+            affordable = PILOT_VALUES // (
                 steps * (len(model.noises) + len(model.unknowns))
                 + model.noises.jump_values(model.horizon)
             )

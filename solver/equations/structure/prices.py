@@ -14,7 +14,7 @@ from solver.language.expression.homogeneity import for_positive, is_power_of
 from solver.language.expression.tree import call, name, number
 
 _PROBE_CELLS = 32  # on which a variance's kernels are examined
-_ROUNDING = 1e-4  # two spellings of one kernel, such as with 1/3 and 0.33333, differ by less
+_SAME_KERNEL = 1e-4  # two spellings of one kernel, such as with 1/3 and 0.33333, differ by less
 
 
 @per_model
@@ -86,15 +86,15 @@ def _memory_keeps_it_positive(model: Model, index: int) -> bool:
         for own, term in zip(weights, terms, strict=True)
         if model.inputs_of(term.integrand)
     ]
-    if not all(np.allclose(shape, shapes[0], rtol=0, atol=_ROUNDING) for shape in shapes):
+    if not all(np.allclose(shape, shapes[0], rtol=0, atol=_SAME_KERNEL) for shape in shapes):
         return False
     at_zero, inverse = np.zeros(len(model.unknowns)), np.linalg.inv(shapes[0])
     level = model.forcings[index].quiet(t, model.horizon) + sum(
         own @ model.integrand_at(term, at_zero, s) * t[0]
         for own, term in zip(weights, terms, strict=True)
     )
-    is_fading = (np.tril(inverse, -1) <= _ROUNDING).all()
-    return bool(is_fading and (inverse @ level >= -_ROUNDING * level.max()).all())
+    is_fading = (np.tril(inverse, -1) <= _SAME_KERNEL).all()
+    return bool(is_fading and (inverse @ level >= -_SAME_KERNEL * level.max()).all())
 
 
 def is_linear_in(model: Model, term: Term, variance: int) -> bool:

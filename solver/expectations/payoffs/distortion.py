@@ -13,15 +13,7 @@ from scipy.ndimage import maximum_filter1d
 
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable
-from solver.accuracy.thresholds import (
-    COARSE_CELLS,
-    DISTORTED_SHARE,
-    DISTORTION,
-    FINE_CELLS,
-    PILOT_PATHS,
-    PILOT_SEED,
-    WALL_CHANCE,
-)
+from solver.accuracy.thresholds import COARSE_CELLS, FINE_CELLS, PILOT_PATHS, PILOT_SEED
 from solver.core.arrays import Array, median
 from solver.diagnostics import Code, Diagnostic
 from solver.equations.model import Model, per_model
@@ -35,6 +27,9 @@ from solver.stepping.backends import backend_for
 from solver.stepping.methods import noise_steps
 from solver.stepping.stepper import Points, Stepper
 
+DISTORTED_SHARE = 0.5  # of the arrivals; if most lie in such steps, the level itself is the cause
+WALL_CHANCE = 0.25  # a step whose bridge would pass a wall with a larger chance is at that wall
+DISTORTION = 0.25  # of a formula's noise; a bridge cannot follow a larger change within one step
 _PROBED_CELLS = 8192  # the most on which a distortion is looked for, which takes under a second
 _STEPS_TO_ARRIVE = 16  # with fewer, coarse grids agree on a time that is all one bridge's
 DISTORTED = Diagnostic(

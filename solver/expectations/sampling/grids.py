@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.estimate import estimate_error
-from solver.accuracy.thresholds import BIAS_RTOL, FINE_CELLS, NEGLIGIBLE, REFINEMENT
+from solver.accuracy.thresholds import FINE_CELLS, NEGLIGIBLE, REFINEMENT
 from solver.core.errors import EquationError
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Job
 
+BIAS_RTOL = 0.01  # of a value; a chosen grid may leave this much, or as much as sampling does
 _MOST_CELLS = 2**14  # that the bias alone may ask for, as more would take minutes
 _AHEAD = 1 / 8  # of the paths; their margin is under three times that of all
 _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it

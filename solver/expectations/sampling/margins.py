@@ -9,10 +9,11 @@ import math
 import numpy as np
 
 from solver.accuracy.refinement.extrapolation import Change
-from solver.accuracy.thresholds import FEWEST_EFFECTIVE, WIDENING, Z_95
+from solver.accuracy.thresholds import FEWEST_EFFECTIVE, Z_95
 from solver.expectations.sampling.chunks import Job
 from solver.expectations.sampling.moments import Moments
 
+WIDENING = 1.1  # of that margin: skewed scramblings, and stopping at a tolerance, cost it 2 points
 _NORMAL_KURTOSIS, _EXPONENTIAL_KURTOSIS = 3, 9
 
 

@@ -6,7 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.accuracy.refinement.extrapolation import Change, better_bias, bias_from_coarser
+from solver.accuracy.refinement.extrapolation import (
+    Change,
+    better_bias,
+    bias_from_coarser,
+    power_law,
+)
 from solver.accuracy.thresholds import AGREEMENT, Z_95
 from solver.core.arrays import Array
 from solver.core.statistics import Estimate
@@ -158,7 +163,7 @@ class Levels:
         spreads = np.array([self.correction(m).std for m in ms])
         if len(ms) < 2 or not (spreads > AGREEMENT * self.payoff(ms[-1]).std).all():
             return None
-        return float(-2 * np.polyfit(np.log2(ms), np.log2(spreads), 1)[0])
+        return 2 * power_law(ms, spreads)[0]
 
     @property
     def saves_work(self) -> bool:

@@ -15,13 +15,7 @@ from solver.accuracy.refinement.extrapolation import (
     bias_from_finer,
 )
 from solver.accuracy.refinement.pilot import finest_affordable
-from solver.accuracy.thresholds import (
-    FINE_CELLS,
-    FINER_SHARE,
-    PILOT_PATHS,
-    REFINEMENT,
-    SECOND_LOOK_SHARE,
-)
+from solver.accuracy.thresholds import FINE_CELLS, PILOT_PATHS, REFINEMENT
 from solver.equations.noise.brownian import GROUP
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, Source
@@ -33,6 +27,8 @@ from solver.expectations.sampling.margins import (
 )
 from solver.expectations.sampling.near_zero import with_doubt_near_zero
 
+FINER_SHARE = 1 / 32  # of the paths go to the finer levels, which then add a fifth to the work
+SECOND_LOOK_SHARE = 1 / 2  # and this many, if the error would otherwise be mostly doubt
 SCRAMBLINGS = 16  # the fewest
 _MOST_POINTS = 2**16  # in one scrambling; beyond it there are more scramblings
 _CHUNK_WORK = 2**22

@@ -5,7 +5,7 @@ from functools import partial
 
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.grid_advice import is_unresolved
-from solver.accuracy.thresholds import BIAS_SHARE, COARSE_CELLS, FEWEST_EFFECTIVE, PILOT_PATHS, Z_95
+from solver.accuracy.thresholds import COARSE_CELLS, FEWEST_EFFECTIVE, PILOT_PATHS, Z_95
 from solver.diagnostics import Code, Diagnostic
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Job, Source
@@ -13,6 +13,7 @@ from solver.expectations.sampling.multilevel import FEWEST_LEVELS, FIRST_PATHS, 
 from solver.expectations.sampling.one_grid import estimate, finer_plan, plan
 from solver.expectations.sampling.parallel import MAX_WORK, Runner, check_work, run_plan
 
+BIAS_SHARE = 0.3  # of a tolerance; sampling gets what the grid leaves
 _FIRST_M, _FIRST_PATHS = 16, 2**12  # on one grid
 _MOST_DOUBLINGS = 2  # of m at once, as an order that is measured on coarse grids is rough
 # The paths grow in stages, so that the variances are known before most of the work is spent.

@@ -14,13 +14,13 @@ from solver.language.expression.tree import Node, Op, call, name, number
 from solver.stepping.engine.recurrence import Lagged
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol
 
-_ROUNDING = 1e-9  # of a cell; a lag that is this near a whole number of cells is that number
+_WHOLE_WITHIN = 1e-9  # of a cell; a lag that is this near a whole number of cells is that number
 
 
 def _in_cells(model: Model, delay: Delay, m: int) -> tuple[int, float]:
     """Split a lag into whole cells and the part of one that is left."""
     cells = delay.lag / model.horizon * m
-    whole = math.floor(cells + _ROUNDING)
+    whole = math.floor(cells + _WHOLE_WITHIN)
     return whole, max(cells - whole, 0.0)
 
 

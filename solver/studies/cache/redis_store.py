@@ -8,17 +8,10 @@ from redis.backoff import NoBackoff
 from redis.exceptions import NoPermissionError
 from redis.retry import Retry
 
-from solver.studies.cache.store import LEASE_SECONDS
+from solver.studies.cache.store import LEASE_SECONDS, HopelessAddressError
 
 _KEEP_SECONDS = 24 * 3600
 _TIMEOUT_SECONDS = 0.5
-
-
-class HopelessAddressError(Exception):
-    """The Redis address is wrong in a way that waiting will not mend.
-
-    The message never repeats the address, which may hold a password.
-    """
 
 
 class RedisStore:

@@ -97,3 +97,10 @@ class ResultCache:
             if granted and is_leased:  # even after a failed write, or the others would wait
                 self._ask(lambda store: store.release(key), None, insist=True)
             self._claimed.discard(key)
+
+
+def redis_cache(url: str) -> ResultCache:
+    """Open a cache on a Redis server. It raises ImportError without the optional package."""
+    from solver.studies.cache.redis_store import RedisStore
+
+    return ResultCache(RedisStore(url))

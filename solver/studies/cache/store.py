@@ -6,6 +6,13 @@ from typing import Protocol
 LEASE_SECONDS = 10  # how long the others wait for a worker that died while computing
 
 
+class HopelessAddressError(Exception):
+    """The Redis address is wrong in a way that waiting will not mend.
+
+    The message never repeats the address, which may hold a password.
+    """
+
+
 class Store(Protocol):
     """Bytes by key, shared between workers.
 

@@ -6,26 +6,21 @@ from dataclasses import replace
 from solver.accuracy.checks.model_checks import model_diagnostics
 from solver.accuracy.checks.sample_checks import with_grid
 from solver.accuracy.refinement.grid_advice import grid_diagnostic
-from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
+from solver.accuracy.thresholds import COARSE_CELLS
+from solver.diagnostics import (
+    Code,
+    Diagnostic,
+    notation_notes,
+    without_consequences,
+)
 from solver.stepping.methods import SCHEMES, leading_method
+from solver.studies.cache.work import Work
 from solver.studies.convergence import Trend
+from solver.studies.ensembles.ensemble import Ensemble
 from solver.studies.ensembles.path_statistics import level_of
-from solver.studies.ensembles.summaries import Spread
+from solver.studies.ensembles.summaries import Spread, spreads
 
-_LOST, _COARSE = {Code.LOST_PATHS}, {Code.COARSE_GRID, Code.WHOLE_CELLS, Code.NOT_CONVERGED}
-_SLOW = {*SLOW_PATHS, Code.BOUNDARY_CROSSED}
 _IN_CAPTION = {Code.NO_ORDER, Code.UNEVEN_ERRORS, Code.WEAK_REFERENCE}  # of the error plot
-# A diagnostic is left out if one of its causes is reported.
-_CAUSES = {
-    Code.COARSE_GRID: _LOST,
-    Code.NOT_CONVERGED: _LOST,
-    Code.HUGE_PATHS: _LOST | _COARSE | SLOW_PATHS,
-    Code.SIGN_CHANGED: _LOST | _COARSE,
-    Code.FEW_PATHS_DOMINATE: _LOST | _COARSE | {Code.HUGE_PATHS},
-    Code.WEAK_REFERENCE: _LOST | _COARSE | _SLOW,
-    Code.FEW_PATHS_PART: _LOST | _COARSE | {Code.PATHS_PART},
-    Code.PATHS_PART: _LOST,
-}
 
 
 def _of_method(trend: Trend, spread: Spread) -> list[Diagnostic]:
@@ -64,5 +59,17 @@ def diagnose(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list
         *by_code.values(),
         *reference,
     ]
-    codes = {own.code for own in found}
-    return list(distinct(own for own in found if codes.isdisjoint(_CAUSES.get(own.code, ()))))
+    return list(without_consequences(found))
+
+
+def crossing_methods(ensemble: Ensemble, methods: list[str], work: Work) -> list[str]:
+    """Find the methods that take one of these paths past a boundary, or lose it there."""
+    if not (methods and ensemble.model.boundaries) or ensemble.m < COARSE_CELLS:
+        return []
+    by_method = spreads(ensemble, methods, work)
+    fewest_lost = min(spread.failed for spread in by_method.values())
+    return [
+        method
+        for method, spread in by_method.items()
+        if spread.crosses_a_boundary or spread.failed > fewest_lost
+    ]

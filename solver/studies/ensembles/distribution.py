@@ -13,12 +13,17 @@ from solver.equations.model import Wall
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.cached_summaries import Summary, summarised
 from solver.studies.ensembles.ensemble import Ensemble, Gathered
-from solver.studies.ensembles.path_statistics import PathStatistic, SampleOf, TrueSample, kept_count
+from solver.studies.ensembles.path_statistics import (
+    SINGLE_PRECISION,
+    PathStatistic,
+    SampleOf,
+    TrueSample,
+    kept_count,
+)
 from solver.studies.ensembles.summaries import kept_times
 from solver.studies.ensembles.true_curves import known_curves
 
 _IDEAL_SIZE = 40_000
-_ROUNDING = 1e-6  # of samples, which are kept in single precision
 _EXAMINED = 4001  # values, which are enough to recognise a count
 _UNEVEN = 0.01  # of a spacing; single precision can put a count's values this far off
 _SPIKE = 3  # a density that is this many times its tallest bin would flatten the histograms
@@ -56,7 +61,7 @@ def _lattice_spacing(values: Array) -> float:
     """Give the spacing of values that recur at even distances, as counts do, and otherwise 0."""
     some = values[:: len(values) // _EXAMINED + 1]
     gaps = np.diff(np.unique(some.astype(np.float32)).astype(float))
-    gaps = gaps[gaps > _ROUNDING * np.abs(some).max(initial=0)]
+    gaps = gaps[gaps > SINGLE_PRECISION * np.abs(some).max(initial=0)]
     if not 2 <= len(gaps) < len(some) / 2:
         return 0.0
     multiples = np.round(gaps / gaps.min())
@@ -75,7 +80,7 @@ def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
     pad = 0.1 * (high - low) or 0.01 * abs(high) or 0.5
     low, high = low - pad, high + pad
     for wall in walls:
-        slack = _ROUNDING * (abs(wall.level) + pad)
+        slack = SINGLE_PRECISION * (abs(wall.level) + pad)
         if wall.inward > 0:
             low = max(low, wall.level - slack)
         else:

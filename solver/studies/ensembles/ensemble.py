@@ -11,7 +11,7 @@ from solver.core.arrays import Array
 from solver.core.lazy import cached_property
 from solver.equations.model import Model, Wall
 from solver.equations.noise.brownian import GROUP
-from solver.equations.system import Stated, arguments_of, model_of
+from solver.equations.system import Stated, identity_of, model_of
 from solver.solving.batches import BATCH_VALUES
 from solver.stepping.methods import DEFAULT_METHOD, scheme_for
 from solver.studies.cache.codec import Record
@@ -81,7 +81,7 @@ class Ensemble:
 
     @cached_property
     def equation_key(self) -> str:
-        return key_for(arguments_of(self.equation), self.output)
+        return key_for(identity_of(self.equation), self.output)
 
     def key(self, *inputs: object) -> str:
         return key_for(

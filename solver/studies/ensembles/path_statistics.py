@@ -38,6 +38,7 @@ _DRAFT_STEPS = 512
 _DRAWN_STEPS = 4096  # of a true path in the phase plane
 _TRUTH_VALUES = 2**23  # 64 MB, for the paths whose true solution is computed together
 
+SINGLE_PRECISION = 1e-6  # of a value's size; a smaller variation is lost in the cached paths
 Result = TypeVar("Result", bound=tuple[Array, ...])
 
 

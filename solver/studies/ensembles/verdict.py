@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from solver.accuracy.analytic.interpretation import interpretations_differ, noises_commute
 from solver.accuracy.references.supplied import Verdict
+from solver.core.arrays import Array
 from solver.equations.model import Model
 from solver.solving.display import formatting
 from solver.stepping.methods import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
-from solver.studies.orders import NoOrder
+from solver.studies.orders import FIRST_FITTED_M, NoOrder
 
+_INTERPOLATION_ERROR = 0.05  # of an error that is read between two levels
 _LEVEL = 0.2  # an order below this is a level line
 
 
@@ -116,3 +120,23 @@ def verdict(trends: Mapping[str, Trend]) -> str:
         sentence += " The noises do not commute, so without Lévy's areas its order is ½."
         sentence += _of_the_norm(ito)
     return sentence
+
+
+def ranking_by_work(trends: Mapping[str, Trend], work: Mapping[str, Array], shown: Array) -> str:
+    """Say which method has the least error, at the most work that all reach on the levels shown."""
+    common, intervals = min(values[-1] for values in work.values()), {}
+    for method, trend in trends.items():
+        errors = trend.errors.at(shown)  # type: ignore[arg-type]
+        mean = np.exp(np.interp(np.log(common), np.log(work[method]), np.log(errors.mean)))
+        margin = mean * (_INTERPOLATION_ERROR + np.nan_to_num(errors.margin / errors.mean)[-1])
+        intervals[method] = np.nan_to_num([mean - margin, mean + margin], nan=np.inf)
+    best = min(intervals, key=lambda method: intervals[method][1])
+    highest = intervals[best][1]
+    is_trusted = min(trend.trusted_m for trend in trends.values()) >= FIRST_FITTED_M
+    if not is_trusted or trends[best].is_rounding[-1] or not np.isfinite(highest):
+        return "these errors cannot rank the methods"
+    near = [formatting.label(method) for method, (low, _) in intervals.items() if low <= highest]
+    if len(near) == 1:
+        return f"at {common:,} operations, {near[0]} has the least error"
+    equals = "all" if len(near) > 2 else " and ".join(near)
+    return f"at {common:,} operations, {equals} are about equal"

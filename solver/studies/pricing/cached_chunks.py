@@ -5,7 +5,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from solver.equations.system import arguments_of
+from solver.equations.system import identity_of
 from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, accumulate
 from solver.expectations.sampling.moments import Moments
 from solver.expectations.sampling.multilevel import Levels
@@ -16,7 +16,7 @@ from solver.studies.cache.work import Task, Work
 
 
 def key_of(job: Job, *inputs: object) -> str:
-    return key_for(arguments_of(job.equation), job.payoffs, job.method, job.seed, *inputs)
+    return key_for(identity_of(job.equation), job.payoffs, job.method, job.seed, *inputs)
 
 
 class Pieces:

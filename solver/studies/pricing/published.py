@@ -10,6 +10,7 @@ from solver.equations.model import Model, Term, per_model
 from solver.equations.system import model_of
 from solver.stepping.methods import method_for_means, noise_steps
 from solver.stepping.stepper import Stepper
+from solver.studies.pricing.smile import Smile
 
 _CELLS, _PATHS = 8, 50  # on which two models are compared
 _ALIKE = 2e-3  # of the start; a parameter that was rounded as it was typed moves a price by less
@@ -20,6 +21,11 @@ class PublishedSmile(NamedTuple):
     log_strikes: tuple[float, ...]
     volatilities: tuple[float, ...]  # in per cent
     error: float  # of each of those
+
+    def points_met(self, smile: Smile) -> int:
+        """Count the points from which a smile differs by no more than both their errors."""
+        volatilities, errors = smile.at(self.log_strikes)
+        return int((np.abs(volatilities - self.volatilities) <= errors + self.error).sum())
 
 
 # By the key of the built-in equation that has their parameters.

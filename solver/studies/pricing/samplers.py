@@ -1,5 +1,6 @@
 """The three samplers side by side on one payoff, in cached pieces, as the page shows them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -12,7 +13,7 @@ from solver.core.errors import EquationError, TooMuchWorkError
 from solver.diagnostics import Diagnostic
 from solver.expectations.diagnosis import diagnose
 from solver.expectations.expectation import MIN_M
-from solver.expectations.result import Expectation, Outcome
+from solver.expectations.result import Expectation, Outcome, margin_of
 from solver.expectations.sampling.chunks import Chunk, Job, Source
 from solver.expectations.sampling.grids import check_choosable, on_chosen_grid
 from solver.expectations.sampling.multilevel import Levels
@@ -33,6 +34,11 @@ class SamplerComparison(NamedTuple):
     levels: Levels
     smile: Smile | None
     diagnostics: list[Diagnostic]
+
+    def error_for_equal_work(self, sampler: str) -> float:
+        """Give a sampler's margin as a share of the one that plain sampling has for its work."""
+        share = margin_of(self.runs[sampler][-1]) / margin_of(self.runs["random"][-1])
+        return share * math.sqrt(self.costs[sampler][-1] / self.costs["random"][-1])
 
 
 def _pilot(job: Job, m: int, pieces: Pieces) -> Levels:

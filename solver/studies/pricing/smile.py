@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from solver.core.arrays import Array, nodes
@@ -22,6 +23,12 @@ class Smile(NamedTuple):
     log_strikes: Array
     volatilities: Array
     errors: Array
+
+    def at(self, log_strikes: ArrayLike) -> tuple[Array, Array]:
+        """Give the volatility and its error at other strikes."""
+        strikes = np.asarray(log_strikes)
+        volatilities = np.interp(strikes, self.log_strikes, self.volatilities)
+        return volatilities, np.interp(strikes, self.log_strikes, self.errors)
 
 
 @per_model

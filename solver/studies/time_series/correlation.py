@@ -28,6 +28,7 @@ _FAINTEST = 1e-8  # of a spectrum's largest value; a lower peak is off the plot,
 _BEYOND_MEMORY = 1.25  # the lags go this much further, so that the curve is seen to level off
 _FEWEST_HALVINGS, _MOST_HALVINGS = 4, 32  # their span, in lags at which the correlation halves
 _UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
+_SAME_DEPTH = 0.02  # in a correlation; about the width of the plot's line
 _PROMINENT = 1.2  # times a valley's power
 _CHANCE = 1.5  # margins, which sampling alone can reach at one of many lags
 
@@ -131,6 +132,16 @@ def decay_time(lags: Array, correlations: Array) -> float:
         return math.nan
     around = [below[0], below[0] - 1]
     return float(np.interp(1 / math.e, correlations[around], lags[around]))
+
+
+def negative_dip(autocorrelation: Banded) -> int | None:
+    """Give the index of the first dip that is about the lowest, if it lies clearly below 0."""
+    values = np.nan_to_num(autocorrelation.value)
+    is_minimum = values <= np.append(values[1:], np.inf)
+    first = int(np.argmax(is_minimum & (values <= values.min() + _SAME_DEPTH)))
+    # Among so many lags, chance alone takes some a little below their band.
+    margin = np.nan_to_num(autocorrelation.high - autocorrelation.value)[first]
+    return first if values[first] + 2 * margin < 0 else None
 
 
 def peak_frequency(spectrum: Banded) -> float:

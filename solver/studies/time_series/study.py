@@ -8,12 +8,20 @@ from solver.accuracy.checks.sample_checks import with_grid
 from solver.accuracy.refinement.estimate import estimate_error
 from solver.accuracy.refinement.grid_advice import grid_diagnostic
 from solver.accuracy.thresholds import LAW_ERROR, REFINEMENT
-from solver.diagnostics import SLOW_PATHS, Code, Diagnostic, distinct, notation_notes
+from solver.diagnostics import (
+    SLOW_PATHS,
+    Code,
+    Diagnostic,
+    distinct,
+    notation_notes,
+    without_consequences,
+)
 from solver.expectations.payoffs.distortion import DISTORTED
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.cached_summaries import Summary, summarised
 from solver.studies.ensembles.distribution import cell_at
 from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.path_statistics import SINGLE_PRECISION
 from solver.studies.ensembles.summaries import spread_summaries, spreads
 from solver.studies.time_series.correlation import Correlations, CorrelationSummary
 from solver.studies.time_series.density import Density, DensitySummary, Evolution, EvolutionSummary
@@ -22,7 +30,6 @@ from solver.studies.time_series.passage import Passage, PassageSummary, usual_le
 
 FEWEST_CELLS = 16  # the second half must have some lags and frequencies
 AUTOMATIC_CELLS = 512  # with fewer, a spectrum spans under two decades
-_SINGLE_PRECISION = 1e-6  # of its size; a smaller variation is lost in the cached values
 
 
 class Statistics(NamedTuple):
@@ -48,7 +55,7 @@ def statistics(
     wanted = [LateSummary(), EvolutionSummary(), density, *spread_summaries([ensemble.method])]
     first = summarised(ensemble, wanted, work)
     late: Late = first[LateSummary()]
-    varies = late.deviation > _SINGLE_PRECISION * abs(late.mean)
+    varies = late.deviation > SINGLE_PRECISION * abs(late.mean)
     correlation = CorrelationSummary.after(late, ensemble.m) if varies else None
     if level is None:
         level = usual_level(ensemble.model, ensemble.output, late)
@@ -132,9 +139,8 @@ def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     spread = spreads(ensemble, [ensemble.method], work)[ensemble.method]
     # The mean's interval is not shown here, and a single path only if there is no other.
     unseen = {Code.FEW_PATHS_DOMINATE, *(() if found.is_one_path else SLOW_PATHS)}
-    said = [
-        own for own in with_grid(spread.diagnostics(), _of_grid(found)) if own.code not in unseen
-    ]
+    of_paths = without_consequences(with_grid(spread.diagnostics(), _of_grid(found)))
+    said = [diagnostic for diagnostic in of_paths if diagnostic.code not in unseen]
     if not found.density.fits_exact and not said:
         message = (
             f"At t = {found.density.time:.4g} the paths are further from the exact law than chance "

@@ -21,6 +21,10 @@ def wanted():
     return expect(EXAMPLES["stock"], "sup(x)", 16, paths=1024, seed=3, sampler="sobol")
 
 
+def figures(result):
+    return {key: value for key, value in asdict(result).items() if isinstance(value, int | float)}
+
+
 def last_sobol_row(text):
     rows = pd.read_csv(io.StringIO(text), comment="#")
     return rows[rows.sampler == "sobol"].drop(columns="sampler").iloc[-1].to_dict()
@@ -30,7 +34,7 @@ def last_sobol_row(text):
 def test_the_downloads_and_the_script(server, tmp_path):
     text = exported(server, "expectation.csv", QUERY)
     assert "# payoff: sup(S)" in text
-    assert last_sobol_row(text) == pytest.approx(asdict(wanted()), rel=1e-9)
+    assert last_sobol_row(text) == pytest.approx(figures(wanted()), rel=1e-9)
     assert f"{wanted().value:.3f}"[:-1] in exported(server, "expectation.tex", QUERY)
     (tmp_path / "script.py").write_text(exported(server, "script.py", QUERY), encoding="utf-8")
     assert runpy.run_path(str(tmp_path / "script.py"))["results"]["sobol"] == wanted()
@@ -43,7 +47,7 @@ def test_the_downloads_and_the_script(server, tmp_path):
 )
 def test_the_command(flags, capsys):
     app.main(["expect", *flags, "--sampler", "sobol"])
-    assert last_sobol_row(capsys.readouterr().out) == pytest.approx(asdict(wanted()), rel=1e-12)
+    assert last_sobol_row(capsys.readouterr().out) == pytest.approx(figures(wanted()), rel=1e-12)
 
 
 def test_the_command_takes_letters_a_discount_and_a_method(capsys):

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from components.link.query import split
 from components.link.settings import Settings
+from components.link.shown import phase_pair
 from solver import EXAMPLES, System, solve
 from solver.equations.catalogue import load_catalogue
 from solver.equations.textfile import CourseFileError
@@ -157,7 +158,7 @@ def test_a_course_file_can_choose_the_phase_planes_horizontal_axis(tmp_path):
     file = tmp_path / "course.toml"
     text = f"format = 1\n[equations.mine]\ntext = '{SPRING}'\nphase = "
     file.write_text(text + "'v'")
-    assert Settings(load_catalogue(file)["mine"]).phase_pair == ("v", "x")
+    assert phase_pair(Settings(load_catalogue(file)["mine"])) == ("v", "x")
     file.write_text(text + "'y'")
     with pytest.raises(CourseFileError, match="phase: must be one of v, x, not 'y'"):
         load_catalogue(file)

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from components.course.lesson_files import parse_lesson
 from components.link.query import read_link
+from components.link.question import Question
 from solver import EXAMPLES, EquationError, System, expect, solve
 from solver.core.errors import released_reading
 from solver.equations.catalogue import BUILT_IN, with_course
@@ -199,7 +200,7 @@ def test_a_payoffs_mistyped_unknown_gets_no_slider(payoff):
     said = re.escape("S is not an unknown; did you mean x?")
     settings = read_link({"eq": "gbm", "payoff": payoff, "p.S": "1"}, BUILT_IN).settings
     with pytest.raises(EquationError, match=said):
-        _ = settings.chosen_payoff.letters
+        _ = Question(settings).payoff.letters
     with pytest.raises(EquationError, match=said):
         expect(EXAMPLES["gbm"], payoff)
 

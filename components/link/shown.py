@@ -1,0 +1,34 @@
+"""Which of an equation's unknowns and terms a link shows, where it does not name them."""
+
+from components.link.settings import Settings
+from solver.accuracy.analytic.autonomous import is_velocity
+from solver.studies.paper.anatomy import first_integral
+
+
+def shown_term(settings: Settings) -> int:
+    """Give the number of the term that the Method view opens, counted from 0."""
+    model = settings.ensemble.model
+    if 0 < settings.integral <= len(model.terms):
+        return settings.integral - 1
+    return first_integral(model, settings.ensemble.output)
+
+
+def phase_pair(settings: Settings) -> tuple[str, str] | None:
+    """Give the phase plane's horizontal and vertical unknown, if there are two."""
+    pair, vertical = _usual_phase_pair(settings), settings.vertical
+    if pair is None or vertical not in settings.ensemble.model.outputs:
+        return pair
+    return pair[1] if pair[0] == vertical else pair[0], vertical
+
+
+def _usual_phase_pair(settings: Settings) -> tuple[str, str] | None:
+    model, shown = settings.ensemble.model, settings.ensemble.output
+    others = [key for key in model.outputs if key != shown]
+    if not others:
+        return None
+    horizontal = settings.phase or settings.entry.phase
+    if horizontal in model.outputs:
+        return horizontal, others[0] if horizontal == shown else shown
+    first, second = sorted((shown, others[0]), key=list(model.outputs).index)
+    is_turned = second == "x" or (first != "x" and is_velocity(model, first, second))
+    return (second, first) if is_turned else (first, second)
