@@ -19,9 +19,8 @@ from components.server.downloads import add_downloads
 from components.server.guards import add_guards
 from components.server.lesson_images import add_lesson_images
 from components.server.memory import memory_guard
-from solver.core.threads import serial_blas
-from solver.equations.system import Stated
-from solver.equations.textfile import CourseFileError
+from solver.core import serial_blas
+from solver.equations import CourseFileError, Stated
 
 __all__ = ["main", "server", "show"]
 

@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.report import at_least, at_most, row, seconds, table
 from solver import expect
-from solver.accuracy.thresholds import Z_95
+from solver.accuracy.refinement.thresholds import Z_95
 from solver.expectations.result import margin_of
 from tests.harness import ROOT
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL

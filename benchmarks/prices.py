@@ -17,7 +17,7 @@ from scipy.special import stdtrit
 
 from benchmarks.report import at_least, row, table
 from solver import System, expect
-from solver.accuracy.thresholds import Z_95
+from solver.accuracy.refinement.thresholds import Z_95
 from solver.expectations.result import margin_of
 from solver.expectations.sampling.one_grid import SCRAMBLINGS
 from tests.solver.expectations import known

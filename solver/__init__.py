@@ -3,15 +3,11 @@
 The names below and those of `solver.walsh` are the public interface. The rest may change.
 """
 
-from solver.core.errors import AccuracyWarning, EquationError
-from solver.equations.catalogue import EXAMPLES
-from solver.equations.equation import Equation
-from solver.equations.system import System
-from solver.expectations.expectation import expect
-from solver.expectations.result import Expectation
-from solver.solving.entry import solve
-from solver.solving.solution import Solution
-from solver.studies.convergence import ErrorTable, error_table
+from solver.core import AccuracyWarning, EquationError
+from solver.equations import EXAMPLES, Equation, System
+from solver.expectations import Expectation, expect
+from solver.solving import Solution, solve
+from solver.studies import ErrorTable, error_table
 
 __all__ = [
     "EXAMPLES",

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from solver.core.errors import AccuracyWarning
-from solver.core.places import Note
+from solver.core import AccuracyWarning, Note
 
 
 class Code(StrEnum):

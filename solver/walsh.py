@@ -10,10 +10,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.core.arrays import Array
-from solver.core.errors import EquationError
-from solver.core.limits import MAX_VALUES, cell_count, whole_number
-from solver.core.quadrature import cell_rule
+from solver.core import MAX_VALUES, Array, EquationError, cell_count, cell_rule, whole_number
 
 __all__ = [
     "block_pulse",

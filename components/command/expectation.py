@@ -10,10 +10,10 @@ from components.link.query import Reading
 from components.link.question import Question
 from components.link.settings import AUTOMATIC, Settings
 from solver.diagnostics import distinct
-from solver.expectations.expectation import SAMPLERS, expect_quietly
-from solver.language.expression.vocabulary import folded
-from solver.stepping.methods import SCHEMES, scheme_for
-from solver.studies.pricing.chosen_payoff import PAYOFFS
+from solver.expectations import SAMPLERS, expect_quietly
+from solver.language import folded
+from solver.stepping import SCHEMES, scheme_for
+from solver.studies import PAYOFFS
 
 
 def add_expectation_flags(parser: argparse.ArgumentParser) -> None:

@@ -21,16 +21,13 @@ from components.link.choosing import with_choices
 from components.link.equation_choice import FIELDS, PARAMETER_PREFIX, TEXT
 from components.link.query import Reading, read_link, split
 from components.link.settings import DEFAULTS, NAMED, READERS, READING_LABELS, as_text
-from solver.core.errors import EquationError
+from solver.core import EquationError
 from solver.diagnostics import Code
-from solver.equations.catalogue import TYPED_KEY, with_course
-from solver.equations.noise.brownian import stream_warning
-from solver.equations.textfile import CourseFileError, read_text
-from solver.language.expression.vocabulary import folded
-from solver.solving.entry import solve_quietly
-from solver.stepping.grid_limits import PAGE, most_cells
-from solver.stepping.methods import SCHEMES
-from solver.studies.cache.work import Work
+from solver.equations import TYPED_KEY, CourseFileError, read_text, stream_warning, with_course
+from solver.language import folded
+from solver.solving import solve_quietly
+from solver.stepping import PAGE, SCHEMES, most_cells
+from solver.studies import Work
 
 _LINK_FLAGS = {
     "m": "cells: a power of two from 2 to 8192, or auto",

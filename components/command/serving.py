@@ -13,7 +13,7 @@ from waitress import create_server
 from components.course.config import Config, ConfigError
 from components.server.guards import MAX_REQUEST_BYTES
 from components.server.memory import calm_the_collector, memory_guard
-from solver.stepping.backends import fastest_backend
+from solver.stepping import fastest_backend
 
 _THREADS = 8  # most of them wait, as only a few compute at once
 _CONNECTIONS = 500  # Windows' select allows 512

@@ -17,9 +17,8 @@ from urllib.parse import urlencode
 from components.link.equation_choice import link_to
 from components.link.query import read_link
 from components.link.settings import AUTOMATIC
-from solver.core.errors import EquationError
-from solver.equations.catalogue import BUILT_IN
-from solver.equations.system import Stated, model_of
+from solver.core import EquationError
+from solver.equations import BUILT_IN, Stated, model_of
 
 _FRAME_HEIGHT = 760  # pixels, in which the Lab fits
 

@@ -6,10 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from solver.core.errors import quoted
-from solver.studies.cache.embedded import EmbeddedStore
-from solver.studies.cache.results import ResultCache, redis_cache
-from solver.studies.cache.store import HopelessAddressError
+from solver.core import quoted
+from solver.studies import EmbeddedStore, HopelessAddressError, ResultCache, redis_cache
 
 
 class ConfigError(ValueError):

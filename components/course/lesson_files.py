@@ -12,9 +12,8 @@ from markdown_it.token import Token
 
 from components.link.query import is_our_query, read_link, split
 from components.style.markdown import parse_markdown
-from solver.core.errors import quoted
-from solver.equations.catalogue import BUILT_IN, Entry
-from solver.equations.textfile import CourseFileError, read_text
+from solver.core import quoted
+from solver.equations import BUILT_IN, CourseFileError, Entry, read_text
 
 MAX_STEPS = 30
 IMAGE_TYPES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".avif")

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 from components.course.config import Config, open_cache
 from components.course.lesson_files import Lesson, load_lessons
-from solver.equations.catalogue import Entry, with_course
-from solver.equations.noise.brownian import stream_warning
-from solver.studies.cache.results import ResultCache
-from solver.studies.cache.work import reuse_memory
+from solver.equations import Entry, stream_warning, with_course
+from solver.studies import ResultCache, reuse_memory
 
 
 @dataclass(frozen=True, eq=False)  # hashed by identity, so that caches can key on it

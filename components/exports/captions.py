@@ -7,10 +7,9 @@ from components.link.equation_choice import text_of
 from components.link.question import Question
 from components.link.settings import Settings, as_text
 from components.link.shown import shown_term
-from solver.core.errors import EquationError
-from solver.language.expression.vocabulary import GREEK
-from solver.solving.display import formatting
-from solver.solving.display.terms import output_labels, term_labels, unknown_names
+from solver.core import EquationError
+from solver.language import GREEK
+from solver.solving import formatting, output_labels, term_labels, unknown_names
 
 _GREEK_WORD = re.compile(rf"\b(?:{'|'.join(GREEK)})\b")
 # What the run's settings are called where a parameter has their letter.

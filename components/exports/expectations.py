@@ -8,13 +8,12 @@ from components.link.query import Reading
 from components.link.question import Question
 from components.link.settings import AUTOMATIC, Settings
 from components.link.sweeps import sweep_of
-from solver.core.errors import EquationError
+from solver.core import EquationError
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
-from solver.expectations.result import Expectation, margin_of
-from solver.solving.display import formatting
-from solver.stepping.methods import refusals
-from solver.studies.cache.work import Work
-from solver.studies.pricing.samplers import SamplerComparison, compare
+from solver.expectations import Expectation, margin_of
+from solver.solving import formatting
+from solver.stepping import refusals
+from solver.studies import SamplerComparison, Work, compare_samplers
 
 _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error")
 
@@ -22,7 +21,7 @@ _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
     question = Question(settings)
     job, price = question.job, question.smile_unknown
-    found = compare(job, price, settings.m, settings.samples, work, settings.chooses_m)
+    found = compare_samplers(job, price, settings.m, settings.samples, work, settings.chooses_m)
     return found._replace(diagnostics=list(distinct([*found.diagnostics, *remarks(settings)])))
 
 

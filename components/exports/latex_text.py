@@ -4,7 +4,7 @@ import re
 import unicodedata
 from itertools import groupby
 
-from solver.language.expression.vocabulary import CAPITAL_GREEK, SPELLINGS
+from solver.language import CAPITAL_GREEK, SPELLINGS
 
 _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

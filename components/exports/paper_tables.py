@@ -1,10 +1,10 @@
 """The paper's four tables, in words and figures."""
 
 from components.exports.tables import TextTable
-from solver.core.statistics import Estimate
-from solver.solving.display import formatting
-from solver.studies.cache.work import Work
-from solver.studies.paper import experiments as paper
+from solver.core import Estimate
+from solver.solving import formatting
+from solver.studies import Work
+from solver.studies import experiments as paper
 
 _NORMS = {
     "coefficients": "the largest error in a Walsh coefficient on [0, 1)",

@@ -10,15 +10,11 @@ from components.exports.results import Csv, csv_file, csv_row, run_of
 from components.link.query import Reading
 from components.link.settings import Settings
 from components.link.shown import phase_pair
-from solver.core.arrays import Array, midpoints, nodes
-from solver.core.limits import check_time
+from solver.core import Array, check_time, midpoints, nodes
 from solver.diagnostics import Diagnostic
-from solver.solving.entry import solve_quietly
-from solver.solving.solution import exact_quietly
-from solver.stepping.methods import DEFAULT_METHOD
-from solver.studies.cache.work import Work
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.ensembles.path_statistics import PathStatistic, StepsOf, TruePathOf
+from solver.solving import exact_quietly, solve_quietly
+from solver.stepping import DEFAULT_METHOD
+from solver.studies import Ensemble, PathStatistic, StepsOf, TruePathOf, Work
 
 
 def paths_csv(reading: Reading, more: Sequence[Diagnostic] = ()) -> Csv:

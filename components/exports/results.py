@@ -13,11 +13,9 @@ from components.link.query import Reading
 from components.link.settings import NORM_LABELS, Settings, as_text
 from solver import System
 from solver.diagnostics import Diagnostic, distinct
-from solver.equations.system import arguments_of
-from solver.solving.display import formatting
-from solver.studies.cache.work import Work
-from solver.studies.convergence import Trend, table_diagnostics
-from solver.studies.ensembles.summaries import trends
+from solver.equations import arguments_of
+from solver.solving import formatting
+from solver.studies import Trend, Work, table_diagnostics, trends
 
 # A spreadsheet runs a cell that starts with one of these, and may split a line at , ; or a space.
 _CELL_START = re.compile(r"""([,;]\s*)(?=[-=+@"])""")

@@ -4,10 +4,9 @@ from components.link.equation_choice import TEXT
 from components.link.query import Reading
 from components.link.question import Question
 from components.link.sweeps import sweep_of
-from solver.accuracy.references.reference import finest_level
-from solver.equations.catalogue import TYPED_KEY
-from solver.equations.system import arguments_of
-from solver.studies.pricing.sweep import has_a_payoff
+from solver.accuracy import finest_level
+from solver.equations import TYPED_KEY, arguments_of
+from solver.studies import has_a_payoff
 
 _SCRIPT = '''\
 """Written by Walsh Lab. Run it where the walsh-lab package is installed."""

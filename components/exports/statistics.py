@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from components.exports.results import Csv, csv_file, csv_row
 from components.link.query import Reading
 from components.link.settings import Settings
-from solver.studies.cache.work import Work
-from solver.studies.time_series.study import Statistics, diagnose, statistics
+from solver.studies import Statistics, Work, statistics_diagnostics, statistics_of
 
 
 def statistics_for(settings: Settings, work: Work, with_passage: bool = True) -> Statistics:
     fraction = settings.at / 100
-    return statistics(settings.ensemble, fraction, settings.passage_level, work, with_passage)
+    return statistics_of(settings.ensemble, fraction, settings.passage_level, work, with_passage)
 
 
 def _rows(found: Statistics) -> Iterator[list[object]]:
@@ -54,5 +53,5 @@ def statistics_csv(reading: Reading, work: Work) -> Csv:
         "paths that do not arrive": int(passage.missing),
     }
     columns = ["statistic", "t", "x", "value", "low", "high"]
-    said = diagnose(found, settings.symbol, work)
+    said = statistics_diagnostics(found, settings.symbol, work)
     return csv_file(reading, facts, columns, map(csv_row, _rows(found)), said)

@@ -7,11 +7,9 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
-from solver.core.arrays import Array
-from solver.solving.display import formatting
-from solver.studies.ensembles.distribution import Distribution
-from solver.studies.ensembles.summaries import Spread
-from solver.studies.ensembles.true_curves import TrueCurves
+from solver.core import Array
+from solver.solving import formatting
+from solver.studies import Distribution, Spread, TrueCurves
 
 _SPREAD, _INTERVAL = "5–95% of paths", "95% interval of the mean"
 _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4

@@ -9,10 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from components.style.theme import Theme, translucent
-from solver.accuracy.thresholds import CEILING
-from solver.core.arrays import Array, midpoints, nodes
-from solver.core.statistics import quantiles
-from solver.solving.display import formatting
+from solver.accuracy import thresholds
+from solver.core import Array, midpoints, nodes, quantiles
+from solver.solving import formatting
 
 Spec: TypeAlias = dict[str, Any]
 MOST_POINTS = 2048  # in one curve: about two for each pixel across a plot
@@ -165,7 +164,7 @@ def heat_map(
     theme: Theme, values: Array, hover: str, reach: float | None = None, **more: Any
 ) -> Spec:
     reach = reach or largest(values)
-    values = np.clip(values, -CEILING, CEILING)
+    values = np.clip(values, -thresholds.CEILING, thresholds.CEILING)
     return {
         "type": "heatmap",
         "z": packed(values),
@@ -219,7 +218,7 @@ def m_axis(theme: Theme, levels: Array, title: str = "cells m") -> Spec:
 
 def _finite(series: Iterable[Array]) -> Array:
     values = np.concatenate([np.ravel(part) for part in series] or [np.empty(0)])
-    return values[np.abs(values) <= CEILING]
+    return values[np.abs(values) <= thresholds.CEILING]
 
 
 def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float = math.inf) -> Spec:

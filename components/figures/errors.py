@@ -8,16 +8,19 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme, translucent
-from solver.accuracy.references.norms import NORMS
-from solver.core.arrays import Array
-from solver.core.statistics import Estimate
-from solver.solving.display import formatting
-from solver.stepping.cost import work_per_path
-from solver.studies.convergence import Trend
-from solver.studies.ensembles.path_statistics import level_of
-from solver.studies.ensembles.summaries import Ends, kept_times, running_sizes
-from solver.studies.ensembles.verdict import ranking_by_work
-from solver.studies.orders import FIRST_FITTED_M
+from solver.accuracy import NORMS
+from solver.core import Array, Estimate
+from solver.solving import formatting
+from solver.stepping import work_per_path
+from solver.studies import (
+    FIRST_FITTED_M,
+    Ends,
+    Trend,
+    kept_times,
+    level_of,
+    ranking_by_work,
+    running_sizes,
+)
 
 AXIS_TITLES = {"coefficients": "mean error E", "max": "mean largest error", "rms": "mean RMS error"}
 _CEILING = 100  # times the size of the solution

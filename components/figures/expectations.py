@@ -5,20 +5,17 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
-from solver.core.arrays import Array
-from solver.expectations.result import margin_of
-from solver.expectations.sampling.multilevel import Levels
-from solver.solving.display.formatting import SAMPLER_LABELS
-from solver.studies.pricing.published import PublishedSmile
-from solver.studies.pricing.samplers import SamplerComparison
-from solver.studies.pricing.smile import Smile
+from solver.core import Array
+from solver.expectations import Levels, margin_of
+from solver.solving import formatting
+from solver.studies import PublishedSmile, SamplerComparison, Smile
 
 # The method whose colour and mark each sampler borrows.
 _STYLES = {"random": "walsh", "sobol": "walsh-ito", "multilevel": "euler"}
 
 
 def _marks(theme: Theme, sampler: str, x: Array, y: Array, name: str = "", **more: str) -> Spec:
-    label = SAMPLER_LABELS[sampler]
+    label = formatting.SAMPLER_LABELS[sampler]
     style = _STYLES[sampler]
     return base.points(theme, style, x, y, name or label, legendgroup=name or label, **more)
 
@@ -27,7 +24,7 @@ def settling(theme: Theme, found: SamplerComparison) -> Plot:
     """Plot the plain and Sobol' estimates and their intervals against the number of paths."""
     traces, ends = [], []
     for sampler in ("random", "sobol"):
-        label = SAMPLER_LABELS[sampler]
+        label = formatting.SAMPLER_LABELS[sampler]
         style = _STYLES[sampler]
         n, value, low, high = np.transpose(
             [(e.paths, e.value, e.low, e.high) for e in found.runs[sampler]]
@@ -69,7 +66,9 @@ def error_against_work(theme: Theme, found: SamplerComparison) -> Plot:
         hovermode="closest",
     )
     ratios = {name: found.error_for_equal_work(name) for name in ("sobol", "multilevel")}
-    others = [f"{SAMPLER_LABELS[k]} {ratio:.0%}" for k, ratio in ratios.items() if ratio >= 0]
+    others = [
+        f"{formatting.SAMPLER_LABELS[k]} {ratio:.0%}" for k, ratio in ratios.items() if ratio >= 0
+    ]
     return Plot(figure, f"For equal work, as a share of the plain error: {', '.join(others)}.")
 
 

@@ -9,12 +9,11 @@ from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
 from solver import walsh
-from solver.accuracy.references.norms import trapezoid_averages
-from solver.core.arrays import Array, midpoints, nodes
-from solver.equations.structure.kernel import Kernel
-from solver.solving.display import formatting
-from solver.studies.paper.anatomy import Anatomy
-from solver.studies.paper.theorems import LEVELS, TheoremCheck, on_square
+from solver.accuracy import trapezoid_averages
+from solver.core import Array, midpoints, nodes
+from solver.equations import Kernel
+from solver.solving import formatting
+from solver.studies import Anatomy, theorems
 
 _NUMBERED = 8  # a matrix up to this size shows its numbers
 
@@ -78,7 +77,7 @@ def forcing_plot(theme: Theme, parts: Anatomy, symbol: str) -> Plot:
 def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
     fine_times = midpoints(48, kernel.horizon)
     horizon = kernel.horizon
-    fine = on_square(kernel, fine_times)
+    fine = theorems.on_square(kernel, fine_times)
     reach = max(base.largest(fine), base.largest(averages))
     hover = "s = %{x:.3g}, t = %{y:.3g}: %{z:.4~g}"
     traces = [
@@ -114,7 +113,7 @@ def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
     return Plot(figure, f"The cell averages run from {low} to {high}; only s ≤ t is ever used.")
 
 
-def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
+def theorem_plot(theme: Theme, checks: Mapping[str, theorems.TheoremCheck]) -> Plot:
     """Plot the approximation errors of f and the kernels against m, with the paper's bounds."""
     traces, series, verdicts = [], [], []
     styles = zip((theme.ink, theme.highlight, theme.muted), ("circle", "square", "x"), strict=True)
@@ -123,18 +122,20 @@ def theorem_plot(theme: Theme, checks: Mapping[str, TheoremCheck]) -> Plot:
             verdicts.append(f"{name} is constant, so exact")
             continue
         marks: Spec = {"mode": "lines+markers", "marker": {"symbol": shape}}
-        traces.append(base.line(theme, name, LEVELS, check.error, colour, **marks))
+        traces.append(base.line(theme, name, theorems.LEVELS, check.error, colour, **marks))
         series.append(check.error)
         if check.bound is None:
             verdicts.append(f"{name} is not Lipschitz, so has no bound")
             continue
-        traces.append(base.line(theme, f"{name} bound", LEVELS, check.bound, colour, dash="dot"))
+        traces.append(
+            base.line(theme, f"{name} bound", theorems.LEVELS, check.bound, colour, dash="dot")
+        )
         series.append(check.bound)
         verdicts.append(f"{name} reaches {(check.error / check.bound).max():.0%} of its bound")
     figure = base.figure(
         theme,
         traces,
-        base.m_axis(theme, LEVELS) | {"visible": bool(traces)},
+        base.m_axis(theme, theorems.LEVELS) | {"visible": bool(traces)},
         base.log_axis(theme, "RMS error", series) | {"visible": bool(traces)},
         annotations=[] if traces else [base.note(theme, "The error is zero")],
     )

@@ -8,13 +8,10 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Spec
 from components.style.theme import Theme, translucent
-from solver.core.arrays import Array
-from solver.equations.catalogue import Entry
-from solver.equations.model import Model
-from solver.solving.display import formatting
-from solver.studies.convergence import Trend
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.ensembles.summaries import Spread, kept_times
+from solver.core import Array
+from solver.equations import Entry, Model
+from solver.solving import formatting
+from solver.studies import Ensemble, Spread, Trend, kept_times
 
 _NOISE_SHARE = 0.24  # of the plot's height
 

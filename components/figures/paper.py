@@ -6,18 +6,17 @@ from components.figures import base
 from components.figures.base import Plot, Spec
 from components.figures.errors import with_interval
 from components.style.theme import Theme
-from solver.core.arrays import Array
-from solver.core.statistics import Estimate
-from solver.solving.display import formatting
-from solver.studies.paper import printed as published
-from solver.studies.paper.experiments import TABLE_3_M, paper_margin
+from solver.core import Array, Estimate
+from solver.solving import formatting
+from solver.studies import experiments
+from solver.studies import printed as published
 
 _DASHES = ("dot", "solid")
 
 
 def means_plot(theme: Theme, m: int, means: Mapping[str, Estimate]) -> Plot:
     """Plot each method's mean path for Example 2, with the values of the paper's Table 3."""
-    printed = [row[TABLE_3_M.index(m)] for row in published.TABLE_3.values()]
+    printed = [row[experiments.TABLE_3_M.index(m)] for row in published.TABLE_3.values()]
     traces = [
         base.steps(theme, formatting.label(method), values.mean, 1, theme.colour(method))
         for method, values in means.items()
@@ -38,7 +37,7 @@ def trend_plot(
         for method, errors in curves.items():
             name = f"{formatting.label(method)}, {case}"
             traces += with_interval(
-                theme, method, t, errors.mean, paper_margin(errors), name, dash=dash
+                theme, method, t, errors.mean, experiments.paper_margin(errors), name, dash=dash
             )
             series.append(errors.mean)
         ends.append(f"{formatting.figure(curves['walsh'].mean[-1])} for {case}")

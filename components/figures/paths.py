@@ -8,11 +8,10 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
-from solver.core.arrays import Array
-from solver.equations.model import Model
-from solver.solving.display import formatting
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.ensembles.path_statistics import TruePath
+from solver.core import Array
+from solver.equations import Model
+from solver.solving import formatting
+from solver.studies import Ensemble, TruePath
 
 _FLAT = 0.03  # a curve that spans less of an axis than this gets another one
 

@@ -8,8 +8,8 @@ import numpy as np
 from components.figures import base, overlays
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme, translucent
-from solver.core.arrays import Array
-from solver.solving.display import formatting
+from solver.core import Array
+from solver.solving import formatting
 
 _MOST_POINTS = 2 * base.MOST_POINTS
 _NEARLY_SQUARE = 1.5  # axes whose spans are within this factor get the same scale

@@ -7,13 +7,10 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme, translucent
-from solver.core.arrays import Array
-from solver.solving.display import formatting
-from solver.stepping.methods import DEFAULT_METHOD
-from solver.studies.time_series.bands import Banded
-from solver.studies.time_series.correlation import decay_time, negative_dip, peak_frequency
-from solver.studies.time_series.passage import Passage
-from solver.studies.time_series.study import Statistics
+from solver.core import Array
+from solver.solving import formatting
+from solver.stepping import DEFAULT_METHOD
+from solver.studies import Banded, Passage, Statistics, decay_time, negative_dip, peak_frequency
 
 _BAND_OPACITY = 0.22
 _DECADES = 8  # of a spectrum that are shown

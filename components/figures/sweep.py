@@ -9,9 +9,9 @@ from components.figures import base
 from components.figures.base import Plot, Spec
 from components.link.sliders import Slider
 from components.style.theme import Theme
-from solver.solving.display import formatting
-from solver.stepping.methods import DEFAULT_METHOD
-from solver.studies.pricing.sweep import Point
+from solver.solving import formatting
+from solver.stepping import DEFAULT_METHOD
+from solver.studies import Point
 
 _TANGENT = 0.12  # its reach to either side, as a share of the range
 

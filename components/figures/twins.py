@@ -4,8 +4,8 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from solver.core.arrays import Array
-from solver.solving.display import formatting
+from solver.core import Array
+from solver.solving import formatting
 
 _HIDDEN_GAP = 0.01  # of an axis, as a root mean square: about the width of a line
 

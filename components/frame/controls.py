@@ -19,13 +19,11 @@ from components.style.theme import palette_index
 from components.widgets import ids
 from components.widgets.blocks import Updates, action, aria, data, select, slider
 from components.widgets.glossary import explained
-from solver.accuracy.refinement.choice import choose
-from solver.accuracy.refinement.grid_choice import Goal
-from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.system import model_of
-from solver.language.statements.statement import MAX_PARAMETERS
-from solver.stepping.methods import GENERAL_METHODS, SCHEMES, refusals, scheme_for, usable_methods
-from solver.studies.pricing.chosen_payoff import MAX_LETTERS
+from solver.accuracy import Goal, choose
+from solver.equations import TYPED_KEY, Entry, model_of
+from solver.language import MAX_PARAMETERS
+from solver.stepping import GENERAL_METHODS, SCHEMES, refusals, scheme_for, usable_methods
+from solver.studies import MAX_LETTERS
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 

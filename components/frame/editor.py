@@ -12,13 +12,11 @@ from components.link.settings import Settings
 from components.link.sliders import horizon_slider, letter_sliders, parameter_sliders
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria, data, formula, toggle
-from solver.accuracy.references.reference import ReferenceSolution, closed_form, finest_level
-from solver.accuracy.references.supplied import Verdict
-from solver.core.errors import suggestions_of
-from solver.core.places import Note, Suggestion
-from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.language.statements.statement import MAX_TEXT
-from solver.solving.display.typeset import equation_tex, solution_tex
+from solver.accuracy import ReferenceSolution, Verdict, closed_form, finest_level
+from solver.core import Note, Suggestion, suggestions_of
+from solver.equations import TYPED_KEY, Entry
+from solver.language import MAX_TEXT
+from solver.solving import equation_tex, solution_tex
 
 TEMPLATES = {
     "SDE": "dX = θ(μ - X) dt + σ dW\nX(0) = 2",

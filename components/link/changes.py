@@ -7,7 +7,7 @@ from typing import NamedTuple
 from components.link.equation_choice import PARAMETER_PREFIX
 from components.link.query import Reading, read_link, split
 from components.link.question import Question
-from solver.equations.catalogue import Entry
+from solver.equations import Entry
 
 
 class Before(NamedTuple):

@@ -6,22 +6,23 @@ from functools import partial
 
 from components.link.question import Question
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS, USUAL_METHODS, Settings
-from solver.accuracy.refinement.choice import attempts, choose
-from solver.accuracy.refinement.grid_advice import grid_diagnostic
-from solver.accuracy.refinement.grid_choice import Goal
-from solver.accuracy.thresholds import AUTO_RTOL
-from solver.core.errors import EquationError
-from solver.stepping.grid_limits import PAGE, most_cells
-from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD, refusals, usable_methods
-from solver.studies.cache.work import Work
-from solver.studies.ensembles.diagnosis import crossing_methods
-from solver.studies.pricing.samplers import chosen_cells, finest_on_page
-from solver.studies.time_series.study import AUTOMATIC_CELLS, diagnose, statistics
+from solver.accuracy import Goal, attempts, choose, grid_diagnostic, thresholds
+from solver.core import EquationError
+from solver.stepping import DEFAULT_METHOD, PAGE, PAPER_METHOD, most_cells, refusals, usable_methods
+from solver.studies import (
+    AUTOMATIC_CELLS,
+    Work,
+    chosen_cells,
+    crossing_methods,
+    finest_on_page,
+    statistics_diagnostics,
+    statistics_of,
+)
 
 
 def _goal(settings: Settings) -> Goal:
     goal = Goal(most_cells(settings.ensemble.model, PAGE))
-    return goal._replace(coarse_rtol=AUTO_RTOL) if settings.grid == AUTOMATIC else goal
+    return goal._replace(coarse_rtol=thresholds.AUTO_RTOL) if settings.grid == AUTOMATIC else goal
 
 
 def _named_m(settings: Settings) -> int | None:
@@ -85,8 +86,8 @@ def _crossing_methods(settings: Settings, work: Work) -> list[str]:
 
 def _cure_for_statistics(settings: Settings, work: Work) -> int:
     """Give the grid that the statistics ask for, which the pilot cannot tell of a first passage."""
-    found = statistics(settings.ensemble, settings.at / 100, settings.passage_level, work)
-    cures = [own.m for own in diagnose(found, settings.symbol, work) if own.m]
+    found = statistics_of(settings.ensemble, settings.at / 100, settings.passage_level, work)
+    cures = [own.m for own in statistics_diagnostics(found, settings.symbol, work) if own.m]
     return min(max(cures, default=0), _goal(settings).finest)
 
 

@@ -7,20 +7,36 @@ from functools import lru_cache
 from typing import Any
 
 from components.link.settings import as_text
-from solver.core.errors import EquationError
-from solver.core.lru import SizedCache
-from solver.core.places import Note
-from solver.equations.assembly.parts import read_horizon
-from solver.equations.assembly.rates import MAX_ORDER
-from solver.equations.catalogue import BUILT_IN, TYPED_KEY, Entry
-from solver.equations.equation import Equation, equation_text, parameters_in, read_part
-from solver.equations.system import Stated, System, arguments_of, model_of, statements_of
-from solver.language.expression.vocabulary import folded, spelled
-from solver.language.printing.text import to_text
-from solver.language.statements.reader import read_statements
-from solver.language.statements.statement import MAX_PARAMETERS, MAX_TEXT, Kind, with_values
-from solver.language.syntax.lexicon import LETTER, NOISE
-from solver.language.syntax.parser import MAX_LENGTH
+from solver.core import EquationError, Note, SizedCache
+from solver.equations import (
+    BUILT_IN,
+    MAX_ORDER,
+    TYPED_KEY,
+    Entry,
+    Equation,
+    Stated,
+    System,
+    arguments_of,
+    equation_text,
+    model_of,
+    parameters_in,
+    read_horizon,
+    read_part,
+    statements_of,
+)
+from solver.language import (
+    LETTER,
+    MAX_LENGTH,
+    MAX_PARAMETERS,
+    MAX_TEXT,
+    NOISE,
+    Kind,
+    folded,
+    read_statements,
+    spelled,
+    to_text,
+    with_values,
+)
 
 PARAMETER_PREFIX = "p."
 TEXT = "text"

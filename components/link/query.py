@@ -27,14 +27,11 @@ from components.link.settings import (
     as_text,
 )
 from components.link.sliders import Slider, all_sliders, slider_named
-from solver.core.errors import EquationError, quoted, released_reading
-from solver.equations.assembly.parts import read_horizon, read_number
-from solver.equations.catalogue import TYPED_KEY, Entry
-from solver.equations.system import model_of
-from solver.language.expression.vocabulary import folded, parameter_named
-from solver.language.statements.statement import system_parameter_named
-from solver.stepping.grid_limits import PAGE, most_cells
-from solver.studies.pricing.chosen_payoff import MAX_LETTERS
+from solver.core import EquationError, quoted, released_reading
+from solver.equations import TYPED_KEY, Entry, model_of, read_horizon, read_number
+from solver.language import folded, parameter_named, system_parameter_named
+from solver.stepping import PAGE, most_cells
+from solver.studies import MAX_LETTERS
 
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 from components.link.settings import AUTOMATIC, Settings
-from solver.core.lazy import cached_property
-from solver.equations.system import values_of
-from solver.expectations.sampling.chunks import Job
-from solver.stepping.methods import DEFAULT_METHOD, SCHEMES, method_for_means, refusals
-from solver.studies.pricing.chosen_payoff import OPTIONS, ChosenPayoff
-from solver.studies.pricing.smile import looks_like_a_price, may_be_a_price
+from solver.core import cached_property
+from solver.equations import values_of
+from solver.expectations import Job
+from solver.stepping import DEFAULT_METHOD, SCHEMES, method_for_means, refusals
+from solver.studies import OPTIONS, ChosenPayoff, looks_like_a_price, may_be_a_price
 
 
 @dataclass(frozen=True)

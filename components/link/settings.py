@@ -11,18 +11,13 @@ from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
-from solver.core.errors import EquationError
-from solver.core.lazy import cached_property
+from solver.core import EquationError, cached_property
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.assembly.assemble import MAX_TERMS
-from solver.equations.assembly.parts import read_number
-from solver.equations.catalogue import Entry
-from solver.equations.equation import Equation
-from solver.equations.system import model_of
-from solver.language.expression.vocabulary import spelled
-from solver.stepping.grid_limits import PAGE
-from solver.stepping.methods import (
+from solver.equations import MAX_TERMS, Entry, Equation, model_of, read_number
+from solver.language import spelled
+from solver.stepping import (
     DEFAULT_METHOD,
+    PAGE,
     PAPER_METHOD,
     SCHEMES,
     judge_of,
@@ -30,8 +25,7 @@ from solver.stepping.methods import (
     refusals,
     usable_methods,
 )
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.paper.anatomy import MAX_CELLS
+from solver.studies import MAX_CELLS, Ensemble
 
 M_STOPS = tuple(2**k for k in range(1, PAGE.linear.bit_length()))
 AUTOMATIC = "auto"  # as the value of m, or of method

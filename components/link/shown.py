@@ -1,8 +1,8 @@
 """Which of an equation's unknowns and terms a link shows, where it does not name them."""
 
 from components.link.settings import Settings
-from solver.accuracy.analytic.autonomous import is_velocity
-from solver.studies.paper.anatomy import first_integral
+from solver.accuracy import is_velocity
+from solver.studies import first_integral
 
 
 def shown_term(settings: Settings) -> int:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 from components.link.equation_choice import HORIZON, Choice
 from components.link.question import Question
 from components.link.settings import Settings
-from solver.core.errors import EquationError
-from solver.equations.assembly.parts import MAX_HORIZON, MIN_HORIZON
-from solver.language.expression.vocabulary import folded
-from solver.solving.display import formatting
+from solver.core import EquationError
+from solver.equations import MAX_HORIZON, MIN_HORIZON
+from solver.language import folded
+from solver.solving import formatting
 
 _USUAL_RANGES = {
     "alpha": (0.0, 1.0),

@@ -6,12 +6,11 @@ from components.link.equation_choice import HORIZON, varied
 from components.link.question import Question
 from components.link.settings import Settings
 from components.link.sliders import Slider
-from solver.core.errors import EquationError
-from solver.equations.catalogue import TYPED_KEY
-from solver.equations.system import statements_of
-from solver.expectations.sampling.chunks import Job
-from solver.stepping.grid_limits import PAGE, most_cells
-from solver.studies.pricing.sweep import Sweep
+from solver.core import EquationError
+from solver.equations import TYPED_KEY, statements_of
+from solver.expectations import Job
+from solver.stepping import PAGE, most_cells
+from solver.studies import Sweep
 
 
 def sweep_of(settings: Settings, slider: Slider) -> Sweep:

@@ -29,11 +29,10 @@ from components.views import VIEWS, lab, layout_of, skeleton
 from components.views.context import Context, Pace, Pin
 from components.views.lessons import lesson_panel
 from components.widgets import ids
-from solver.accuracy.refinement.pilot import one_pilot
-from solver.core.errors import BusyError, EquationError, TooMuchWorkError, quoted
-from solver.stepping.grid_limits import PAGE, most_cells
-from solver.stepping.methods import SCHEMES, refusals
-from solver.studies.cache.work import UnfinishedError, Work
+from solver.accuracy import one_pilot
+from solver.core import BusyError, EquationError, TooMuchWorkError, quoted
+from solver.stepping import PAGE, SCHEMES, most_cells, refusals
+from solver.studies import UnfinishedError, Work
 
 SLICE_SECONDS = 0.2  # after this, a long job reports its progress and waits to be asked again
 _log = logging.getLogger("walsh-lab")

@@ -6,7 +6,7 @@ import zlib
 
 from flask import Flask, Response, request
 
-from solver.core.lru import SizedCache
+from solver.core import SizedCache
 
 _YEAR = 365 * 24 * 3600
 _STATIC = ("/assets/", "/_dash-component-suites/")

@@ -25,10 +25,10 @@ from components.link.choosing import with_choices
 from components.link.query import Reading, read_link
 from components.link.settings import Settings
 from components.server.turns import TURNS
-from solver.accuracy.refinement.pilot import one_pilot
-from solver.core.errors import BusyError, EquationError, TooMuchWorkError
-from solver.stepping.methods import PAPER_METHOD, usable_methods
-from solver.studies.cache.work import Work
+from solver.accuracy import one_pilot
+from solver.core import BusyError, EquationError, TooMuchWorkError
+from solver.stepping import PAPER_METHOD, usable_methods
+from solver.studies import Work
 
 MAX_CSV_ROWS = 2**18  # of one unknown; a system has fewer and wider ones
 _WAITING_SHARE = 0.4  # of the time limit, for which a download may wait before it starts

@@ -10,7 +10,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from components.course.config import ConfigError, load_config
 from components.server.memory import bytes_for_workers, calm_the_collector, memory_guard, trim
 from components.server.warming import warm_up
-from solver.core.threads import worker_count
+from solver.core import worker_count
 
 _MOST_WORKERS = 4  # they serve some 400 students, and a large host may have other work to do
 

@@ -12,12 +12,9 @@ from pathlib import Path
 
 from components.frame.editor import presented
 from components.link.equation_choice import forget_equations
-from solver.accuracy.refinement.pilot import forget_levels
-from solver.core.lru import grid_arrays
-from solver.equations.structure.kernel import shared_kernel
-from solver.stepping.shape import shared_model
-from solver.stepping.weights.unstructured import chosen_rule
-from solver.studies.cache.results import ResultCache
+from solver.accuracy import forget_levels
+from solver.stepping import forget_steps_and_weights
+from solver.studies import ResultCache
 
 _MARGIN = 90e6  # bytes; about the most that a computation takes between two checks
 _GRACE = 25e6  # of that margin may be used once the caches are empty, as few steps are so large
@@ -70,10 +67,7 @@ def calm_the_collector() -> None:
 def _empty_caches(results: ResultCache | None) -> None:
     if results is not None:
         results.free_memory()
-    grid_arrays.clear()
-    shared_kernel.cache_clear()
-    shared_model.cache_clear()
-    chosen_rule.cache_clear()
+    forget_steps_and_weights()
     forget_equations()
     presented.cache_clear()
     gc.collect()

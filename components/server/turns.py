@@ -15,9 +15,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from components.server.memory import memory_guard
-from solver.core.errors import BusyError, TooMuchWorkError
-from solver.core.limits import WEIGHT_BYTES, Allowance, within
-from solver.core.lru import SizedCache
+from solver.core import WEIGHT_BYTES, Allowance, BusyError, SizedCache, TooMuchWorkError, within
 
 QUICK_TURNS = LONG_TURNS = 2  # they bound the memory, and leave threads free for new requests
 QUICK_SECONDS = 0.5  # of the processor's time; several times what a built-in equation takes

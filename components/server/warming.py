@@ -6,16 +6,10 @@ from components.course.config import Config
 from components.course.site import Site
 from components.link.settings import Settings
 from components.server.callbacks import respond
-from solver.accuracy.refinement.choice import choose
-from solver.accuracy.refinement.grid_advice import grid_diagnostic
-from solver.accuracy.refinement.grid_choice import Goal
-from solver.accuracy.refinement.pilot import one_pilot
-from solver.equations.catalogue import BUILT_IN
-from solver.equations.system import model_of
-from solver.stepping.backends import fastest_backend
-from solver.stepping.methods import usable_methods
-from solver.studies.cache.results import ResultCache
-from solver.studies.ensembles.path_statistics import levels_for
+from solver.accuracy import Goal, choose, grid_diagnostic, one_pilot
+from solver.equations import BUILT_IN, model_of
+from solver.stepping import fastest_backend, usable_methods
+from solver.studies import ResultCache, levels_for
 
 
 @np.errstate(all="ignore")

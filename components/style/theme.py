@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from solver.stepping.methods import GENERAL_METHODS
+from solver.stepping import GENERAL_METHODS
 
 # In the order of `palette_index`. Colour-blind readers can tell Okabe and Ito's apart.
 _METHODS = {

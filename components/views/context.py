@@ -8,7 +8,7 @@ from components.course.site import Site
 from components.link.settings import Settings
 from components.link.sliders import Slider
 from components.style.theme import Theme
-from solver.studies.cache.work import UnfinishedError, Work
+from solver.studies import UnfinishedError, Work
 
 DRAFT_PATHS = 200  # the first batch
 

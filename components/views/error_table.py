@@ -9,10 +9,9 @@ from components.style.theme import palette_index
 from components.widgets import ids
 from components.widgets.blocks import Updates, aria
 from components.widgets.glossary import explained
-from solver.solving.display import formatting
-from solver.stepping.methods import SCHEMES
-from solver.studies.convergence import Trend
-from solver.studies.ensembles.path_statistics import level_of
+from solver.solving import formatting
+from solver.stepping import SCHEMES
+from solver.studies import Trend, level_of
 
 _COLUMNS = {"mean": "Mean", "std": "Std. dev.", "interval": "95% interval", "order": "Order"}
 _TITLE, _AGAINST = "error-table-title", "error-table-against"

@@ -31,15 +31,12 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
-from solver.accuracy.thresholds import AGREEMENT
-from solver.core.errors import EquationError
-from solver.expectations.result import Outcome
-from solver.solving.display import formatting
-from solver.stepping.methods import SCHEMES
-from solver.studies.cache.work import UnfinishedError
-from solver.studies.pricing.chosen_payoff import PAYOFFS, ChosenPayoff
-from solver.studies.pricing.published import published_smile
-from solver.studies.pricing.sweep import STAGES, Point
+from solver.accuracy import thresholds
+from solver.core import EquationError
+from solver.expectations import Outcome
+from solver.solving import formatting
+from solver.stepping import SCHEMES
+from solver.studies import PAYOFFS, STAGES, ChosenPayoff, Point, UnfinishedError, published_smile
 
 
 def parts(_: Site) -> list[Component]:
@@ -87,7 +84,11 @@ def _parts_of_error(found: Outcome) -> list[str]:
     def shown(size: float) -> str:
         if not math.isfinite(size):
             return "not known"
-        return formatting.figure(size, 2) if abs(size) > AGREEMENT * abs(found.value) else "0"
+        return (
+            formatting.figure(size, 2)
+            if abs(size) > thresholds.AGREEMENT * abs(found.value)
+            else "0"
+        )
 
     lost = f", of which {found.lost:,} are lost" if found.lost else ""
     method = formatting.label(found.method)

@@ -38,30 +38,29 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
-from solver.accuracy.references.reference import finest_level, stratonovich_form
-from solver.solving.display.terms import output_labels
-from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD
-from solver.studies.convergence import Trend
-from solver.studies.ensembles.cached_summaries import Summary, summarised
-from solver.studies.ensembles.diagnosis import diagnose
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.ensembles.summaries import (
+from solver.accuracy import finest_level, stratonovich_form
+from solver.solving import output_labels
+from solver.stepping import DEFAULT_METHOD, PAPER_METHOD
+from solver.studies import (
+    Ensemble,
     ErrorsInTime,
     RunningErrors,
     Spread,
-    has_trends,
-    spread_summaries,
-    spreads,
-    trends,
-)
-from solver.studies.ensembles.true_curves import (
+    Summary,
+    Trend,
     TrueCurves,
     curve_summaries,
     curves_at_hand,
+    ensemble_diagnostics,
+    has_trends,
     known_curves,
+    spread_summaries,
+    spreads,
+    summarised,
+    trends,
     true_curves,
+    verdict,
 )
-from solver.studies.ensembles.verdict import verdict
 
 _AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}
 
@@ -201,5 +200,5 @@ def render(context: Context) -> Updates:
     }
     if context.is_draft:  # words that come and go would move the plots under the pointer
         return updates
-    said = [*diagnose(found, paths), *curves.diagnostics, *settings.refusals]
+    said = [*ensemble_diagnostics(found, paths), *curves.diagnostics, *settings.refusals]
     return updates | trouble(said, ensemble.model) | {ids.VERDICT: {"text": verdict(found)}}

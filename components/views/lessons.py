@@ -9,7 +9,7 @@ from components.course.site import Site
 from components.link.settings import Settings
 from components.widgets.blocks import action, aria, data
 from components.widgets.prose import Images, inline_prose, prose, section
-from solver.solving.display import formatting
+from solver.solving import formatting
 
 
 def go_to_step(

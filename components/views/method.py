@@ -11,15 +11,16 @@ from components.link.shown import shown_term
 from components.views.context import Context
 from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
 from components.widgets.prose import section
-from solver.accuracy.checks.model_checks import model_diagnostics, reads_beyond_diagonal
-from solver.accuracy.refinement.estimate import estimate_error
-from solver.accuracy.refinement.grid_advice import grid_diagnostic
+from solver.accuracy import (
+    estimate_error,
+    grid_diagnostic,
+    model_diagnostics,
+    reads_beyond_diagonal,
+)
 from solver.diagnostics import Code
-from solver.solving.display import formatting
-from solver.solving.display.terms import term_labels, term_tex, unknown_names
-from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD, refusals
-from solver.studies.paper.anatomy import Anatomy
-from solver.studies.paper.theorems import check_forcing, check_kernel
+from solver.solving import formatting, term_labels, term_tex, unknown_names
+from solver.stepping import DEFAULT_METHOD, PAPER_METHOD, refusals
+from solver.studies import Anatomy, theorems
 
 _FAR = 0.5  # an error of this share of the solution's spread leaves no likeness
 _MATRICES = {
@@ -176,9 +177,9 @@ def render(context: Context) -> Updates:
         if found and found.code is Code.WHOLE_CELLS:
             context.messages.append(found.message)
     checks = {
-        "f": check_forcing(anatomy.forcing, anatomy.noise[..., 0]),
-        "k1": check_kernel(k1),
-        "k2": check_kernel(k2),
+        "f": theorems.check_forcing(anatomy.forcing, anatomy.noise[..., 0]),
+        "k1": theorems.check_kernel(k1),
+        "k2": theorems.check_kernel(k2),
     }
     pivot = formatting.figure(anatomy.system.diagonal().min())
     triangular = f"A is lower triangular, and its smallest pivot is {pivot}."

@@ -9,15 +9,15 @@ from components.views.context import Context
 from components.views.path_card import one_path, time_slider, unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
 from components.widgets.blocks import Updates, action, plot_card, shown
-from solver.stepping.methods import GENERAL_METHODS, usable_methods
-from solver.studies.ensembles.cached_summaries import summarised
-from solver.studies.ensembles.diagnosis import diagnose
-from solver.studies.ensembles.distribution import distribution
-from solver.studies.ensembles.summaries import (
+from solver.stepping import GENERAL_METHODS, usable_methods
+from solver.studies import (
     EndErrors,
+    distribution,
+    ensemble_diagnostics,
     has_trends,
     spread_summaries,
     spreads,
+    summarised,
     trends,
 )
 
@@ -52,6 +52,6 @@ def render(context: Context) -> Updates:
     }
     updates = shown(plots) | unknown_options(settings)
     if not context.is_draft:
-        said = diagnose(chosen, spreads(ensemble, methods, work))
+        said = ensemble_diagnostics(chosen, spreads(ensemble, methods, work))
         updates |= trouble([*said, *settings.refusals], ensemble.model)
     return updates

@@ -14,13 +14,9 @@ from components.views.context import Context
 from components.views.path_card import path_lines
 from components.widgets.blocks import Updates, action, aria, choices, data, plot_card, shown
 from components.widgets.prose import section
-from solver.core.arrays import Array
-from solver.core.statistics import Estimate
-from solver.equations.catalogue import BUILT_IN, EXAMPLES
-from solver.studies.ensembles.cached_summaries import summarised
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.ensembles.summaries import ErrorsInTime, kept_times
-from solver.studies.paper.experiments import PAPER_METHODS, TABLE_3_M, example_2_means
+from solver.core import Array, Estimate
+from solver.equations import BUILT_IN, EXAMPLES
+from solver.studies import Ensemble, ErrorsInTime, experiments, kept_times, summarised
 
 _PATH_FIGURES = {"example-1": (32, 64), "stock": (32, 128)}
 _TRENDS = {
@@ -83,7 +79,7 @@ def _path_cards(key: str) -> list[Component]:
 
 def parts(_: Site) -> list[Component]:
     """Lay out the view's sections, with empty cards for `render` to fill."""
-    means = [plot_card(f"example-2-{m}-plot", f"Mean path, m = {m}") for m in TABLE_3_M]
+    means = [plot_card(f"example-2-{m}-plot", f"Mean path, m = {m}") for m in experiments.TABLE_3_M]
     return [
         section("The paper, live", _INTRODUCTION, _reading_card()),
         section(
@@ -116,8 +112,10 @@ def _html(table: TextTable) -> Component:
 
 def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, dict[str, Estimate]]:
     ensemble = Ensemble(EXAMPLES[key], m, paths, context.settings.seed)
-    found = summarised(ensemble, list(map(ErrorsInTime, PAPER_METHODS)), context.work)
-    return kept_times(ensemble), {method: found[ErrorsInTime(method)] for method in PAPER_METHODS}
+    found = summarised(ensemble, list(map(ErrorsInTime, experiments.PAPER_METHODS)), context.work)
+    return kept_times(ensemble), {
+        method: found[ErrorsInTime(method)] for method in experiments.PAPER_METHODS
+    }
 
 
 def render(context: Context) -> Updates:
@@ -135,11 +133,13 @@ def render(context: Context) -> Updates:
     for key, levels in _PATH_FIGURES.items():
         for m in levels:
             ensemble = Ensemble(EXAMPLES[key], m, 1, seed)
-            lines = path_lines(ensemble, 0, list(PAPER_METHODS), work)
+            lines = path_lines(ensemble, 0, list(experiments.PAPER_METHODS), work)
             plots[f"{key}-{m}-plot"] = paths_plot(theme, lines, BUILT_IN[key].symbol)
         cases = {name: _profiles(context, key, *size) for name, size in _TRENDS[key].items()}
         plots[f"{key}-trend-plot"] = trend_plot(theme, cases, EXAMPLES[key].T)
-    for m in TABLE_3_M:
-        means = dict(zip(PAPER_METHODS, example_2_means(m, seed, work), strict=True))
+    for m in experiments.TABLE_3_M:
+        means = dict(
+            zip(experiments.PAPER_METHODS, experiments.example_2_means(m, seed, work), strict=True)
+        )
         plots[f"example-2-{m}-plot"] = means_plot(theme, m, means)
     return updates | shown(plots)

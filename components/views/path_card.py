@@ -14,21 +14,21 @@ from components.link.settings import Settings
 from components.style.theme import SERIES
 from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, offered, select, slider
-from solver.accuracy.analytic.autonomous import direction_field
-from solver.core.arrays import Array
-from solver.solving.display.terms import output_labels
-from solver.stepping.methods import DEFAULT_METHOD
-from solver.studies.cache.work import Work
-from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.ensembles.path_statistics import (
+from solver.accuracy import direction_field
+from solver.core import Array
+from solver.solving import output_labels
+from solver.stepping import DEFAULT_METHOD
+from solver.studies import (
     DraftPathOf,
+    Ensemble,
     NoiseOf,
     StepsOf,
     TrueOutputsOf,
     TruePathOf,
+    Work,
     exact_forms,
+    spreads,
 )
-from solver.studies.ensembles.summaries import spreads
 
 
 def unknown_select() -> Component:

@@ -13,7 +13,7 @@ from components.views.path_card import time_slider, unknown_options, unknown_sel
 from components.views.trouble import trouble, trouble_box
 from components.widgets.blocks import Updates, plot_card, shown, text_box
 from components.widgets.glossary import explained
-from solver.studies.time_series.study import diagnose
+from solver.studies import statistics_diagnostics
 
 
 def parts(_: Site) -> list[Component]:
@@ -57,6 +57,6 @@ def render(context: Context) -> Updates:
         **shown(
             {"passage-plot": figures.passage_plot(theme, found.passage, settings.paths, symbol)}
         ),
-        **trouble(diagnose(found, symbol, context.work), settings.ensemble.model),
+        **trouble(statistics_diagnostics(found, symbol, context.work), settings.ensemble.model),
         "level": {"typed": as_text(float(found.passage.level))},
     }

@@ -8,8 +8,8 @@ from dash.development.base_component import Component
 from components.widgets import ids
 from components.widgets.blocks import Updates
 from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
-from solver.equations.model import Model
-from solver.stepping.grid_limits import PAGE, most_cells
+from solver.equations import Model
+from solver.stepping import PAGE, most_cells
 
 # These describe the equation, and leave its picture right, so they need no amber.
 CALM = {

@@ -14,7 +14,7 @@ from dash.development.base_component import Component
 
 from components.figures.base import Plot
 from components.widgets import ids
-from solver.solving.display import formatting
+from solver.solving import formatting
 
 # By element id: a figure, or one of the changes that assets/scripts/updates.js knows.
 Updates = dict[str, dict[str, Any]]

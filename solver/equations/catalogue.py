@@ -10,13 +10,12 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
-from solver.core.errors import EquationError, quoted
+from solver.core import EquationError, quoted
 from solver.equations.assembly.parts import read_number, read_parameters
 from solver.equations.equation import PART_VARIABLES, Equation
 from solver.equations.system import Stated, System, as_released, model_of
 from solver.equations.textfile import CourseFileError, read_text
-from solver.language.expression.vocabulary import folded
-from solver.language.statements.statement import system_parameter_named
+from solver.language import folded, system_parameter_named
 
 FORMAT = 1
 MAX_ENTRIES = 200

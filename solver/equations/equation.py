@@ -9,22 +9,28 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import EquationError, blaming, quoted
-from solver.core.places import Note
+from solver.core import Array, EquationError, Note, blaming, quoted
 from solver.equations.assembly.assemble import assemble
 from solver.equations.assembly.parts import Parameters, read_horizon, read_number, read_parameters
 from solver.equations.model import Model
-from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, Op, name, number
-from solver.language.expression.vocabulary import CONSTANTS, VARIABLES, parameter_named
-from solver.language.notes.ambiguity import settle_gamma
-from solver.language.printing.statements_tex import displayed, parts_tex
-from solver.language.printing.statements_text import value_lines
-from solver.language.printing.text import to_text
-from solver.language.statements.from_parts import statements_from_parts
-from solver.language.statements.statement import Statements
-from solver.language.syntax.parser import parse
+from solver.language import (
+    CONSTANTS,
+    VARIABLES,
+    Node,
+    Op,
+    Statements,
+    bind,
+    name,
+    notebook_tex,
+    number,
+    parameter_named,
+    parse_part,
+    parts_tex,
+    settle_gamma,
+    statements_from_parts,
+    to_text,
+    value_lines,
+)
 
 Part: TypeAlias = str | float | Callable[..., Any]
 
@@ -103,7 +109,7 @@ class Equation:
         return _from_arguments, (self._arguments(),)
 
     def _repr_latex_(self) -> str:
-        return displayed([parts_tex(self._statements)], self.parameters, self.T)
+        return notebook_tex([parts_tex(self._statements)], self.parameters, self.T)
 
     def _parts(self) -> dict[str, Any]:
         given = {part: getattr(self, part) for part in PART_VARIABLES}
@@ -155,7 +161,7 @@ def _parsed(part: str, text: str, parameters: tuple[str, ...]) -> tuple[Node, tu
     notes: list[Note] = []
     is_solution, variables = part in SOLUTION_PARTS, PART_VARIABLES[part]
     with blaming(part):
-        tree = parse(
+        tree = parse_part(
             text, variables, parameters, closed_form=is_solution, notes=notes, argument=part
         )
     return tree, tuple(notes)

@@ -12,17 +12,11 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import EquationError, quoted
-from solver.core.lazy import cached_property
-from solver.core.places import Note
+from solver.core import Array, EquationError, Note, cached_property, quoted
 from solver.equations.noise.drivers import TIME, Driver
 from solver.equations.noise.noises import Noises
 from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.language.expression.bounds import Bounds
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, Op, name, number
-from solver.language.expression.vocabulary import folded
+from solver.language import Bounds, Node, Op, evaluate, folded, name, number
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -54,7 +48,7 @@ class Forcing:
     def constant(self) -> float | None:
         if self.tree.op is Op.NUMBER:
             return self.tree.value
-        return None if self.is_random else self.quiet.constant
+        return None if self.is_random else self.noise_free.constant
 
     @cached_property
     def is_steady(self) -> bool:
@@ -70,8 +64,8 @@ class Forcing:
         """Its value at t = 0, or just after it if infinite there. A random one is the median."""
         if self.tree.op is Op.NUMBER:
             return self.tree.value
-        t = self.horizon / 1000 if self.quiet.is_singular_at_start else 0
-        return float(self.quiet(t, self.horizon))
+        t = self.horizon / 1000 if self.noise_free.is_singular_at_start else 0
+        return float(self.noise_free(t, self.horizon))
 
     def _with_noises_at(self, values: Iterable[float]) -> Kernel:
         numbers = dict(zip(self.noises.names, map(number, values), strict=True))
@@ -82,7 +76,7 @@ class Forcing:
         return self._with_noises_at(key == noise for key in self.noises.names)
 
     @cached_property
-    def quiet(self) -> Kernel:
+    def noise_free(self) -> Kernel:
         """f as a kernel in s, with each noise held at its typical start."""
         return self._with_noises_at(self.noises.typical_start)
 

@@ -6,24 +6,24 @@ from dataclasses import KW_ONLY, dataclass, field
 from difflib import get_close_matches
 from typing import Any, TypeAlias
 
-from solver.core.errors import (
-    EquationError,
-    FormulaError,
-    blaming,
-    quoted,
-    refusal,
-    released_reading,
-)
+from solver.core import EquationError, FormulaError, blaming, quoted, refusal, released_reading
 from solver.equations.assembly.assemble import assemble
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.parts import Parameters, read_horizon, read_parameters
 from solver.equations.equation import Equation
 from solver.equations.model import Model
-from solver.language.expression.vocabulary import folded
-from solver.language.printing.statements_tex import displayed, statements_tex
-from solver.language.printing.statements_text import statement_lines, value_lines
-from solver.language.statements.reader import read_statements
-from solver.language.statements.statement import DYNAMIC, Kind, Statements, system_parameter_named
+from solver.language import (
+    DYNAMIC,
+    Kind,
+    Statements,
+    folded,
+    notebook_tex,
+    read_statements,
+    statement_lines,
+    statements_tex,
+    system_parameter_named,
+    value_lines,
+)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,9 @@ class System:
         return "\n".join([*self._lines, *value_lines({**self.parameters, "T": self.T})])
 
     def _repr_latex_(self) -> str:
-        return displayed(statements_tex(self._statements, self.parameters), self.parameters, self.T)
+        return notebook_tex(
+            statements_tex(self._statements, self.parameters), self.parameters, self.T
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_arguments, (self._arguments(),)

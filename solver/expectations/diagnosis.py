@@ -5,29 +5,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.accuracy.analytic.interpretation import interpretations_differ
-from solver.accuracy.checks.model_checks import model_diagnostics
-from solver.accuracy.refinement.choice import shares_beyond
-from solver.accuracy.refinement.estimate import estimate_error
-from solver.accuracy.refinement.grid_advice import grid_diagnostic, is_unresolved
-from solver.accuracy.thresholds import (
-    AGREEMENT,
-    AUTO_RTOL,
-    FEWEST_EFFECTIVE,
-    LAW_ERROR,
-    PATH_ERROR,
-    STEADY_ORDER,
+from solver.accuracy import (
+    estimate_error,
+    grid_diagnostic,
+    interpretations_differ,
+    is_unresolved,
+    model_diagnostics,
+    shares_beyond,
+    thresholds,
 )
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
-from solver.equations.structure.prices import variances
-from solver.equations.system import statements_of
-from solver.expectations.payoffs.distortion import DISTORTED
+from solver.equations import statements_of, variances
+from solver.expectations.payoffs.degenerate_noise import DEGENERATE_NOISE
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Job
 from solver.expectations.sampling.grids import is_fine_enough
 from solver.expectations.sampling.margins import has_spread
-from solver.stepping.grid_limits import most_cells
-from solver.stepping.methods import method_for_means, scheme_for
+from solver.stepping import method_for_means, most_cells, scheme_for
 
 LARGE_BIAS = 0.1  # of the value or the payoff's spread; beyond it no power law can be relied on
 SLOW_ORDER = 0.35  # nor below this order, where the bias is over three times the last change
@@ -35,7 +29,7 @@ _FEW = 0.05  # of a small sample; a normal one's variance rests on a third of it
 _CROSSED = 0.02  # of the values; the bias keeps its order while fewer pass a boundary
 
 
-def diagnose(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnostic]:
+def expectation_diagnostics(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnostic]:
     """Give all diagnostics for a job's first payoff, on a grid that was chosen or named."""
     model, m = job.model, found.m
     # A value such as a strike is there for the payoff, though no equation uses it.
@@ -46,7 +40,7 @@ def diagnose(job: Job, found: Outcome, is_chosen: bool = False) -> list[Diagnost
         *notation_notes(note for note in model.notes if note.about not in for_payoffs),
         *notation_notes(note for payoff in job.formulas[:1] for note in payoff.notes),
         *model_diagnostics(model, m),
-        *(DISTORTED for payoff in job.formulas[:1] if payoff.is_distorted),
+        *(DEGENERATE_NOISE for payoff in job.formulas[:1] if payoff.has_degenerate_noise),
         *_of_singular_noise(job),
         *_crossing_diagnostics(job, m),
         *_of_interpretation(job),
@@ -62,11 +56,17 @@ def _of_chosen_grid(job: Job, found: Outcome) -> list[Diagnostic]:
     if of_paths.loses_paths:
         return []  # which the sample shows too
     # Without noise, the one path is the whole law.
-    is_law_off = of_paths.law > LAW_ERROR if model.is_random else not of_paths.meets(PATH_ERROR)
+    is_law_off = (
+        of_paths.law > thresholds.LAW_ERROR
+        if model.is_random
+        else not of_paths.meets(thresholds.PATH_ERROR)
+    )
     is_blurred = is_unresolved(model, m, job.method) or m < job.least_cells
     if is_blurred or (is_law_off and m >= most_cells(model)):
         fault = "the grid does not resolve what this payoff depends on, and the error may not hold"
-    elif not (is_fine_enough(job, found) or any(own.is_distorted for own in job.formulas[:1])):
+    elif not (
+        is_fine_enough(job, found) or any(own.has_degenerate_noise for own in job.formulas[:1])
+    ):
         fault = f"the grid's part of the error is still {found.bias.visible:.2g}"
     else:
         return []
@@ -94,14 +94,14 @@ def _of_sampling(job: Job, found: Outcome, is_chosen: bool) -> list[Diagnostic]:
             f"{'Try' if is_chosen else 'Try a larger m or'} a shorter T."
         )
         diagnostics.append(Diagnostic(Code.LOST_PATHS, message))
-    is_spread = payoff.estimate.std > AGREEMENT * abs(found.value)
+    is_spread = payoff.estimate.std > thresholds.AGREEMENT * abs(found.value)
     if job.is_random(0) and payoff.size > 1 and not has_spread(payoff):
         message = (
             f"All {found.paths:,} paths gave the same payoff. An event rarer than 3 in "
             f"{found.paths:,} may have been missed; try more paths."
         )
         diagnostics.append(Diagnostic(Code.NO_SPREAD, message))
-    elif is_spread and payoff.effective_size < min(FEWEST_EFFECTIVE, _FEW * payoff.size):
+    elif is_spread and payoff.effective_size < min(thresholds.FEWEST_EFFECTIVE, _FEW * payoff.size):
         message = (
             "A few paths dominate this payoff, so its error may be too small, and its mean may "
             "even be infinite. Try more paths."
@@ -154,7 +154,7 @@ def _of_rare_jumps(job: Job, found: Outcome) -> Iterator[Diagnostic]:
     """Report jumps that too few paths have, as the sample cannot show what it lacks."""
     for driver in job.model.noises.drivers:
         expected = driver.expected_jumps(job.model.horizon) * found.paths
-        if 0 < expected < FEWEST_EFFECTIVE:
+        if 0 < expected < thresholds.FEWEST_EFFECTIVE:
             message = (
                 f"{driver.name} is expected to jump only {expected:.2g} times on all "
                 f"{found.paths:,} paths, so the error leaves out what one can do. Try more paths."
@@ -178,13 +178,13 @@ def _of_bias(found: Outcome) -> list[Diagnostic]:
         return [Diagnostic(Code.COARSE_GRID, message)]
     size = abs(bias.value)
     scale = max(abs(found.value), float(np.nan_to_num(found.payoff.estimate.std)))
-    matters = bias.is_clear and size > max(found.margin, AGREEMENT * abs(found.value))
+    matters = bias.is_clear and size > max(found.margin, thresholds.AGREEMENT * abs(found.value))
     is_steady = bias.is_shrinking and bias.order >= SLOW_ORDER
     if not matters or (is_steady and size <= LARGE_BIAS * scale):
-        if not bias.misfit > max(found.margin, bias.noise, LARGE_BIAS * scale):
+        if not bias.extrapolation_error > max(found.margin, bias.noise, LARGE_BIAS * scale):
             return []
-        is_known = math.isfinite(bias.misfit)
-        size_text = f"may be {bias.misfit:.2g} or so" if is_known else "is not known"
+        is_known = math.isfinite(bias.extrapolation_error)
+        size_text = f"may be {bias.extrapolation_error:.2g} or so" if is_known else "is not known"
         message = (
             f"The grid is too coarse: at m = {m} it does not resolve what this payoff depends on, "
             f"and the bias {size_text}. Try a much larger m."
@@ -192,8 +192,8 @@ def _of_bias(found: Outcome) -> list[Diagnostic]:
         return [Diagnostic(Code.COARSE_GRID, message)]
     how = f"falls at order {bias.order:.2f}" if bias.is_shrinking else "does not yet fall with m"
     cure = None
-    if is_steady and bias.order >= STEADY_ORDER and scale:
-        cure = m << math.ceil(math.log2(size / (AUTO_RTOL * scale)) / bias.order)
+    if is_steady and bias.order >= thresholds.STEADY_ORDER and scale:
+        cure = m << math.ceil(math.log2(size / (thresholds.AUTO_RTOL * scale)) / bias.order)
     message = (
         f"The grid is too coarse: at m = {m} the bias is about {bias.value:.2g}, and {how}, so "
         f"that figure is itself rough. Try {f'm = {cure}' if cure else 'a much larger m'}."

@@ -5,25 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from solver.accuracy.refinement.choice import choose
-from solver.accuracy.refinement.grid_choice import Goal
-from solver.accuracy.refinement.pilot import one_pilot
-from solver.accuracy.thresholds import PILOT_PATHS
-from solver.core.errors import EquationError, quoted
-from solver.core.limits import MAX_SEED, cell_count, whole_number
+from solver.accuracy import Goal, choose, one_pilot, thresholds
+from solver.core import MAX_SEED, EquationError, cell_count, quoted, whole_number
 from solver.diagnostics import Diagnostic, distinct, warn_of
-from solver.equations.assembly.parts import read_number
-from solver.equations.system import Stated, model_of
-from solver.expectations.diagnosis import diagnose
+from solver.equations import Stated, model_of, read_number
+from solver.expectations.diagnosis import expectation_diagnostics
 from solver.expectations.result import Expectation, Outcome
 from solver.expectations.sampling.chunks import Job, PayoffLike, Source
 from solver.expectations.sampling.grids import on_chosen_grid
-from solver.expectations.sampling.one_grid import SCRAMBLINGS, estimate, plan
+from solver.expectations.sampling.one_grid import SCRAMBLINGS, estimate_on_grid, plan_for
 from solver.expectations.sampling.parallel import MAX_WORK, Runner, run_plan, runner
 from solver.expectations.sampling.pools import Workers
 from solver.expectations.sampling.tolerance import estimate_within
-from solver.stepping.grid_limits import most_cells
-from solver.stepping.methods import DEFAULT_METHOD, scheme_for
+from solver.stepping import DEFAULT_METHOD, most_cells, scheme_for
 
 SAMPLERS = ("random", "sobol", "multilevel")
 MIN_M = 4  # the bias needs two coarser grids
@@ -134,7 +128,7 @@ def expect_quietly(
 
         def with_share(cells: int, share: float) -> Outcome:
             whole = count if paths else min(count, _unasked_paths(job, cells))
-            return on_one_grid(cells, max(int(share * whole), min(whole, PILOT_PATHS)))
+            return on_one_grid(cells, max(int(share * whole), min(whole, thresholds.PILOT_PATHS)))
 
         if bound:
             found, remarks = estimate_within(job, source, bound, (coarsest, finest), run)
@@ -142,16 +136,16 @@ def expect_quietly(
             found = on_one_grid(named, count)
         else:
             found = on_chosen_grid(job, (coarsest, finest), with_share)
-        said = diagnose(job, found, is_chosen=not (bound or named))
+        said = expectation_diagnostics(job, found, is_chosen=not (bound or named))
         return replace(found.result, diagnostics=distinct([*said, *remarks])), found.source
 
 
 def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> Outcome:
     # Without noise all paths are alike, so a few stand for the rest.
     is_alike = job.formulas and not job.is_random(0) and not job.model.is_random
-    wanted = plan(source, m, paths)
-    solved = plan(source, m, min(paths, 2 * SCRAMBLINGS)) if is_alike else wanted
-    [found] = estimate(job, solved, partial(run_plan, job, run, "paths"))
+    wanted = plan_for(source, m, paths)
+    solved = plan_for(source, m, min(paths, 2 * SCRAMBLINGS)) if is_alike else wanted
+    [found] = estimate_on_grid(job, solved, partial(run_plan, job, run, "paths"))
     count = wanted.whole.paths
     return found._replace(paths=count, lost=found.lost * count // found.paths)
 

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from solver.accuracy.refinement.extrapolation import Bias
-from solver.accuracy.thresholds import ROUNDING
+from solver.accuracy import Bias, thresholds
 from solver.diagnostics import Diagnostic
 from solver.expectations.sampling.chunks import Source
 from solver.expectations.sampling.moments import Moments
-from solver.solving.display import formatting, markup
-from solver.stepping.methods import DEFAULT_METHOD
+from solver.solving import formatting, markup
+from solver.stepping import DEFAULT_METHOD
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ class Outcome(NamedTuple):
         """The size of the bias, plus the two independent uncertainties."""
         if math.isnan(self.value):
             return math.nan
-        return max(self.bias.whole_error(self.margin), ROUNDING * abs(self.value))
+        return max(self.bias.whole_error(self.margin), thresholds.ROUNDING * abs(self.value))
 
     @property
     def result(self) -> Expectation:

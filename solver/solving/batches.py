@@ -7,17 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from solver.core.arrays import Array, end_lost_paths, loss_times, midpoints
-from solver.core.errors import EquationError
-from solver.core.threads import run_all
-from solver.equations.model import Model
-from solver.equations.noise.brownian import GROUP, bridged
-from solver.stepping.backends import backend_for
-from solver.stepping.cell.quantities import MIDDLE, noise_at
-from solver.stepping.engine.backend import Backend
-from solver.stepping.engine.interpreted import NUMPY
-from solver.stepping.methods import noise_steps
-from solver.stepping.stepper import Stepper, is_running_product
+from solver.core import Array, EquationError, end_lost_paths, loss_times, midpoints, run_all
+from solver.equations import GROUP, Model, bridged
+from solver.stepping import (
+    MIDDLE,
+    NUMPY,
+    Backend,
+    Stepper,
+    backend_for,
+    is_running_product,
+    noise_at,
+    noise_steps,
+)
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
 _SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly
@@ -25,7 +26,7 @@ BATCH_VALUES = 2**23  # 64 MB, for all the arrays of a batch
 CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
 
 
-def batches(count: int, widest: int) -> Iterator[range]:
+def split_paths(count: int, widest: int) -> Iterator[range]:
     """Split the paths into batches of about equal width, in whole groups of the noise."""
     number = math.ceil(count / max(widest, 1))
     width = math.ceil(count / number / GROUP) * GROUP
@@ -136,5 +137,5 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
         one = stepper(first)
         solved.x[:], solved.end[:] = one.x, one.end
     width = min(batch_width(model, m, method), _SHARED_WIDTH)
-    run_all([partial(solve_batch, rows) for rows in batches(count, width)], workers)
+    run_all([partial(solve_batch, rows) for rows in split_paths(count, width)], workers)
     return solved

@@ -5,21 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.checks.sample_checks import count_beyond
-from solver.accuracy.refinement.choice import FEWEST_CELLS, Choice, attempts, choose
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.estimate import estimate_error
-from solver.accuracy.refinement.grid_advice import chosen_grid_diagnostic, grid_diagnostic
-from solver.accuracy.refinement.grid_choice import Goal, Settled, choose_grid, settled_on
-from solver.accuracy.thresholds import COARSE_CELLS
-from solver.core.errors import EquationError
-from solver.core.limits import MAX_VALUES
+from solver.accuracy import (
+    FEWEST_CELLS,
+    Choice,
+    Goal,
+    Settled,
+    attempts,
+    choose,
+    choose_grid,
+    chosen_grid_diagnostic,
+    count_beyond,
+    estimate_error,
+    grid_diagnostic,
+    refined,
+    settled_on,
+    thresholds,
+)
+from solver.core import MAX_VALUES, EquationError
 from solver.diagnostics import Code
-from solver.equations.assembly.parts import read_number
+from solver.equations import read_number
 from solver.solving.batches import NoiseSource, Solved, solve_all
 from solver.solving.report import Report, report_on
-from solver.stepping.grid_limits import most_cells
-from solver.stepping.methods import noise_steps
+from solver.stepping import most_cells, noise_steps
 
 _UNLIKE = 30  # a spread that is this far from the pilot's comes from a huge or a constant path
 _RARE_FAILURES = (Code.LOST_PATHS, Code.HUGE_PATHS, Code.SIGN_CHANGED)
@@ -72,7 +79,10 @@ class Request(NamedTuple):
 
 def _within_boundaries(request: Request, m: int | None, goal: Goal) -> tuple[Solved, str]:
     """Solve as the pilot suggests. If these paths cross a boundary, go on to the next method."""
-    model, is_asked_for = request.source.model, request.method or (m and m < COARSE_CELLS)
+    model, is_asked_for = (
+        request.source.model,
+        request.method or (m and m < thresholds.COARSE_CELLS),
+    )
 
     @lru_cache(maxsize=1)
     def solved_by(choice: Choice) -> Solved:

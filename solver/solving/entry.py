@@ -4,21 +4,23 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike
 
-from solver.accuracy.refinement.pilot import one_pilot
-from solver.accuracy.thresholds import COARSE_CELLS
-from solver.core.arrays import Array
-from solver.core.errors import EquationError
-from solver.core.limits import MAX_SEED, path_count, whole_number
-from solver.core.threads import serial_blas, worker_count
+from solver.accuracy import one_pilot, thresholds
+from solver.core import (
+    MAX_SEED,
+    Array,
+    EquationError,
+    path_count,
+    serial_blas,
+    whole_number,
+    worker_count,
+)
 from solver.diagnostics import Code, warn_of, without_consequences
-from solver.equations.model import Model
-from solver.equations.system import Stated, model_of
+from solver.equations import Model, Stated, model_of
 from solver.solving.batches import NoiseSource, solve_all
 from solver.solving.chosen import Request, read_rtol, solve_checked
 from solver.solving.report import unchecked
 from solver.solving.solution import Solution
-from solver.stepping.grid_limits import checked_cells
-from solver.stepping.methods import DEFAULT_METHOD, scheme_for
+from solver.stepping import DEFAULT_METHOD, checked_cells, scheme_for
 
 DEFAULT_PATHS = 200
 # These leave the statistics right, and `error` tells the rest. They warn only if rtol is missed.
@@ -116,9 +118,11 @@ def solve_quietly(
     if rtol is not None and not check:
         raise EquationError("rtol", "needs the error estimate, which check=False turns off")
     if m is not None or not check:
-        m = checked_cells(model, COARSE_CELLS if m is None else m)
+        m = checked_cells(model, thresholds.COARSE_CELLS if m is None else m)
     least = m if m and rtol is None else 1
-    fewest = COARSE_CELLS if m is None and rtol is None else least  # that the noise must allow
+    fewest = (
+        thresholds.COARSE_CELLS if m is None and rtol is None else least
+    )  # that the noise must allow
     given = None if brownian is None else model.noises.checked(brownian, fewest)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
     count = _path_count(model, least, paths, given)

@@ -5,26 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.checks.model_checks import model_diagnostics
-from solver.accuracy.checks.sample_checks import (
+from solver.accuracy import (
+    ErrorEstimate,
     count_crossings,
     crossing_diagnostics,
+    error_factors,
+    estimate_error,
+    finest_affordable,
+    limit_of,
     lost_diagnostic,
+    model_diagnostics,
+    observed_at_nodes,
+    overall_rms,
+    thresholds,
     undefined_diagnostic,
     with_grid,
 )
-from solver.accuracy.refinement.estimate import ErrorEstimate, estimate_error, limit_of
-from solver.accuracy.refinement.pilot import finest_affordable, observed_at_nodes, overall_rms
-from solver.accuracy.refinement.scaling import error_factors
-from solver.accuracy.thresholds import HUGE, PATH_ERROR, REFINEMENT
-from solver.core.arrays import Array, root_mean_square
+from solver.core import Array, root_mean_square
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
-from solver.equations.noise.brownian import on_grid
-from solver.language.expression.finiteness import is_polynomial
+from solver.equations import on_grid
+from solver.language import is_polynomial
 from solver.solving.batches import Solved
-from solver.stepping.backends import backend_for
-from solver.stepping.methods import DEFAULT_METHOD, judge_of, noise_steps
-from solver.stepping.stepper import Points, Stepper
+from solver.stepping import DEFAULT_METHOD, Points, Stepper, backend_for, judge_of, noise_steps
 
 # A path is solved again if it moves this many times as far as the pilot's do, and alone holds this
 # share of the squared error. So there are at most 20, and none unless the tail is heavy.
@@ -56,8 +58,8 @@ def report_on(solved: Solved, method: str, grid: Diagnostic | None) -> Report:
     errors |= {key: overall_rms(own) for key, own in by_path.items()}
     for key in estimate.unknowns:
         found_on_pilot, path = estimate.outputs[key], by_path[key].argmax()
-        is_huge = errors[key] > max(found_on_pilot.spread, HUGE * found_on_pilot.rms)
-        if is_huge and errors[key] > PATH_ERROR * overall_rms(solved.observed(key)[0]):
+        is_huge = errors[key] > max(found_on_pilot.spread, thresholds.HUGE * found_on_pilot.rms)
+        if is_huge and errors[key] > thresholds.PATH_ERROR * overall_rms(solved.observed(key)[0]):
             message = (
                 f"Path {path} is huge at m = {solved.m}, and a finer grid does not confirm it. It "
                 "spoils any mean over the paths. Try a larger m."
@@ -91,7 +93,7 @@ def _errors_by_path(solved: Solved, estimate: ErrorEstimate, method: str) -> dic
     """Scale the pilot's error to each path, and measure it on the few that hold most of it."""
     errors, is_outlier = {}, np.zeros(solved.x.shape[2], dtype=bool)
     # Where no single path is right, only one that may be huge is worth a second look.
-    outlying = _OUTLYING if estimate.on_paths <= PATH_ERROR else HUGE
+    outlying = _OUTLYING if estimate.on_paths <= thresholds.PATH_ERROR else thresholds.HUGE
     for key, found in estimate.outputs.items():
         factors = error_factors(solved.observed(key), found.motion)
         errors[key] = found.rms * factors
@@ -105,7 +107,7 @@ def _errors_by_path(solved: Solved, estimate: ErrorEstimate, method: str) -> dic
 def _measured_errors(solved: Solved, paths: Array, method: str) -> dict[str, Array]:
     """Solve some paths again on a finer grid, if their noise allows, and give each one's error."""
     model, m = limit_of(solved.model, method), solved.m
-    fine = min(REFINEMENT * m, finest_affordable(model))
+    fine = min(thresholds.REFINEMENT * m, finest_affordable(model))
     steps = noise_steps(model, fine)
     if not len(paths) or fine <= m or not solved.source.has(steps):
         return {}

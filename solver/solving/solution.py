@@ -6,18 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from solver.accuracy.analytic.exact_paths import integrals_in, on_paths
-from solver.accuracy.references.reference import closed_form, finest_level
-from solver.core.arrays import Array
-from solver.core.lazy import cached_property
-from solver.core.statistics import estimate
+from solver.accuracy import closed_form, finest_level, integrals_in, on_paths
+from solver.core import Array, cached_property, estimate
 from solver.diagnostics import Diagnostic, warn_of
-from solver.equations.system import Stated, model_of
-from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, batches
+from solver.equations import Stated, model_of
+from solver.solving.batches import CACHED_VALUES, NoiseSource, Solved, split_paths
 from solver.solving.display import formatting, markup
 from solver.solving.display.frames import data_frame
 from solver.solving.report import Report
-from solver.stepping.backends import backend_for
+from solver.stepping import backend_for
 from solver.walsh import transform
 
 if TYPE_CHECKING:
@@ -94,7 +91,7 @@ class Solution:
     def coefficients(self) -> Array:
         """The Walsh coefficients in Paley order, shape (paths, m). Column 0 is the time average."""
         result = np.empty(self.x.shape)
-        for rows in batches(len(self.x), 2**17 // len(self.t)):
+        for rows in split_paths(len(self.x), 2**17 // len(self.t)):
             result[rows.start : rows.stop] = transform(self.x[rows.start : rows.stop])
         result /= len(self.t)
         return result
@@ -187,7 +184,7 @@ def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
         return None, diagnostics
     steps = known.steps if integrals_in(known.formula) else 2 * m
     result, backend = np.empty((count, m)), backend_for(source.model, m, count)
-    for rows in batches(count, CACHED_VALUES // steps):
+    for rows in split_paths(count, CACHED_VALUES // steps):
         batch = source.finest(rows, steps, backend)
         values = on_paths(known.formula, source.model, batch, (batch.shape[1] - 1) // (2 * m))
         result[rows.start : rows.stop] = values[1::2].T

@@ -12,9 +12,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from solver.equations.model import Model
-from solver.equations.noise.brownian import GROUP
-from solver.equations.system import System, model_of
+from solver.equations import GROUP, Model, System, model_of
 from solver.stepping.cost import numpy_seconds
 from solver.stepping.engine.backend import Backend
 from solver.stepping.engine.interpreted import NUMPY

@@ -1,7 +1,7 @@
 """A method's work, counted rather than timed, so that it is the same on every run."""
 
-from solver.equations.model import Model, per_model
-from solver.language.expression.finiteness import roots_in
+from solver.equations import Model, per_model
+from solver.language import roots_in
 from solver.stepping.engine.program import dependencies
 from solver.stepping.engine.symbols import Stage
 from solver.stepping.methods import DEFAULT_METHOD, noise_steps, scheme_for

@@ -3,9 +3,8 @@
 import math
 from typing import NamedTuple
 
-from solver.core.errors import EquationError
-from solver.core.limits import MAX_LINEAR_M, MAX_M, cell_count
-from solver.equations.model import Model
+from solver.core import MAX_LINEAR_M, MAX_M, EquationError, cell_count
+from solver.equations import Model
 from solver.stepping.methods import noise_steps
 
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from solver.core.errors import EquationError, quoted
-from solver.equations.model import Model, per_model
+from solver.core import EquationError, quoted
+from solver.equations import Model, per_model
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import (
     bdf2,

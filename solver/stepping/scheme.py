@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.equations.model import Model
+from solver.core import Array
+from solver.equations import Model
 from solver.stepping.engine.recurrence import Recurrence
 from solver.stepping.weights.averages import Sampling
 

@@ -11,12 +11,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.equations.assembly.definitions import STRUCTURAL_VALUES
-from solver.equations.model import Boundary, Delay, Forcing, Model, Term, Wall, per_model
-from solver.equations.noise.drivers import Driver
-from solver.equations.noise.noises import Noises
-from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.tree import Node, Op, number
+from solver.equations import (
+    STRUCTURAL_VALUES,
+    Boundary,
+    Delay,
+    Driver,
+    Forcing,
+    Model,
+    Noises,
+    Term,
+    Wall,
+    kernel_of,
+    per_model,
+)
+from solver.language import Node, Op, number
 
 _KEPT: dict[float, Node] = {value: number(value) for value in STRUCTURAL_VALUES}
 

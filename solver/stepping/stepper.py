@@ -5,11 +5,9 @@ from enum import Flag, auto
 
 import numpy as np
 
-from solver.core.arrays import Array, end_lost_paths, midpoints, nodes
-from solver.equations.model import Model, per_model
-from solver.equations.noise.brownian import on_grid
-from solver.equations.structure.prices import in_logarithms, prices
-from solver.language.expression.ties import JUMP_TIE, tied_sum
+from solver.core import Array, end_lost_paths, grid_arrays, midpoints, nodes
+from solver.equations import Model, in_logarithms, on_grid, per_model, prices, shared_kernel
+from solver.language import ties
 from solver.stepping.cell.constraints import absorb, constrain, has_left_the_domain, pin_end
 from solver.stepping.cell.delays import delayed_at, with_short_delays
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, noise_at, start_values
@@ -19,8 +17,9 @@ from solver.stepping.engine.recurrence import Recurrence, Stepped
 from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
 from solver.stepping.methods import DEFAULT_METHOD, scheme_for
 from solver.stepping.scheme import Scheme, Trajectory
-from solver.stepping.shape import Parted, parted
+from solver.stepping.shape import Parted, parted, shared_model
 from solver.stepping.weights.averages import Sampling
+from solver.stepping.weights.unstructured import chosen_rule
 
 
 class Points(Flag):
@@ -215,9 +214,11 @@ class Stepper:
         x[0], x[1] = found.nodes[:, :-1], found.nodes[:, 1:]
         for values, moves, sign in ((x[0], early, 1), (x[1], late, -1)):
             jumps = np.flatnonzero(moves != 0)
-            values.flat[jumps] = tied_sum(values.flat[jumps], sign * moves.flat[jumps], JUMP_TIE)
+            values.flat[jumps] = ties.tied_sum(
+                values.flat[jumps], sign * moves.flat[jumps], ties.JUMP_TIE
+            )
         for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
-            x[:, unknown][tied_sum(x[:, unknown], -level) == 0] = level
+            x[:, unknown][ties.tied_sum(x[:, unknown], -level) == 0] = level
         for k, driver in enumerate(model.noises.drivers):
             for values, side in zip(noises, (LEFT, RIGHT), strict=True):
                 values[k] = noise_at(noise, self.steps, point if driver.jump_size else side)[k]
@@ -256,3 +257,10 @@ def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
         if not forcing.is_steady:
             own[...] = forcing(t, noise)
     return values
+
+
+def forget_steps_and_weights() -> None:
+    """Free all that models share. Whatever is needed again is built again."""
+    grid_arrays.clear()
+    for shared in (shared_kernel, shared_model, chosen_rule):
+        shared.cache_clear()

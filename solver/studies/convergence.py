@@ -5,23 +5,25 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solver.accuracy.checks.model_checks import model_diagnostics
-from solver.accuracy.references.norms import NORMS, RMS
-from solver.accuracy.refinement.pilot import one_pilot
-from solver.accuracy.thresholds import AGREEMENT, CLEARLY_LARGER, HUGE, ROUNDING, TABLE_REFINEMENT
-from solver.core.arrays import Array, median
-from solver.core.errors import EquationError, quoted
-from solver.core.lazy import cached_property
-from solver.core.limits import MAX_SEED, whole_number
-from solver.core.statistics import Estimate, estimate, few_dominate, quantiles
-from solver.core.threads import serial_blas
+from solver.accuracy import NORMS, RMS, model_diagnostics, one_pilot, thresholds
+from solver.core import (
+    MAX_SEED,
+    Array,
+    EquationError,
+    Estimate,
+    cached_property,
+    estimate,
+    few_dominate,
+    median,
+    quantiles,
+    quoted,
+    serial_blas,
+    whole_number,
+)
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes, warn_of
-from solver.equations.system import Stated, model_of
-from solver.solving.display import formatting, markup
-from solver.solving.display.frames import data_frame
-from solver.solving.entry import DEFAULT_PATHS
-from solver.stepping.grid_limits import PAGE, checked_cells
-from solver.stepping.methods import DEFAULT_METHOD, SCHEMES, judge_of, scheme_for
+from solver.equations import Stated, model_of
+from solver.solving import DEFAULT_PATHS, data_frame, formatting, markup
+from solver.stepping import DEFAULT_METHOD, PAGE, SCHEMES, checked_cells, judge_of, scheme_for
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.ensemble import Ensemble
 from solver.studies.ensembles.path_statistics import Errors, ErrorsOf, level_of, levels_for
@@ -131,7 +133,7 @@ def error_figures(errors: Errors) -> ErrorFigures:
         np.array(estimate(errors.norms)),
         quantiles(rows, [0.5]).reshape(shape),
         few_dominate(rows).reshape(shape),
-        (errors.norms[NORMS.index("max")] > HUGE * errors.peak).sum(axis=1),
+        (errors.norms[NORMS.index("max")] > thresholds.HUGE * errors.peak).sum(axis=1),
         np.array(median(errors.peak)),
         np.array(median(errors.size)),
     )
@@ -172,16 +174,16 @@ class Trend:
 
     @property
     def is_rounding(self) -> Array:
-        return self.errors.mean <= ROUNDING * self.figures.peak
+        return self.errors.mean <= thresholds.ROUNDING * self.figures.peak
 
     @cached_property
     def _is_swamped(self) -> Array:
         """At which m the error does not stand well above the reference's own."""
         reference = self.ensemble.reference_solution
-        if reference.error is None or reference.relative_error <= AGREEMENT:
+        if reference.error is None or reference.relative_error <= thresholds.AGREEMENT:
             return np.zeros(self.count, dtype=bool)
         # Random errors add as squares, and so matter less.
-        margin = 2 if self.ensemble.is_random else CLEARLY_LARGER
+        margin = 2 if self.ensemble.is_random else thresholds.CLEARLY_LARGER
         return self._own(self.figures.medians) < margin * reference.error[NORMS.index(self.norm)]
 
     @cached_property
@@ -189,7 +191,7 @@ class Trend:
         reference_solution = self.ensemble.reference_solution
         if reference_solution.formula is not None:
             return np.inf
-        finest = reference_solution.reference_m / TABLE_REFINEMENT
+        finest = reference_solution.reference_m / thresholds.TABLE_REFINEMENT
         if not self._is_swamped[-1]:
             return finest
         is_clear = ~self._is_swamped & (self.figures.medians[RMS, : self.count] < self.figures.size)
@@ -240,8 +242,8 @@ class Trend:
                 Diagnostic(
                     Code.HUGE_PATHS,
                     f"{name}: {self.huge[level]:,} of {total:,} paths are huge at m = {m} (off by "
-                    f"over {HUGE} times the true path's size). The figures include them. Try a "
-                    "larger m.",
+                    f"over {thresholds.HUGE} times the true path's size). The figures include "
+                    "them. Try a larger m.",
                 )
             )
         elif m >= FIRST_FITTED_M and self.dominated[level]:

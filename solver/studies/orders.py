@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.refinement.extrapolation import power_law
-from solver.core.arrays import Array
-from solver.core.statistics import Estimate
+from solver.accuracy import power_law
+from solver.core import Array, Estimate
 
 FIRST_FITTED_M = 16
 _FEWEST = 3

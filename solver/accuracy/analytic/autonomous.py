@@ -4,8 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.equations.model import Model, Term
+from solver.core import Array
+from solver.equations import Model, Term
 
 
 def _is_plain(model: Model, term: Term) -> bool:

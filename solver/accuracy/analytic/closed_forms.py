@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import FormulaError
-from solver.equations.model import Model, Term, per_model
-from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, Op, call, name, number, total
+from solver.core import Array, FormulaError
+from solver.equations import Model, Term, per_model
+from solver.language import Node, Op, bind, call, name, number, total
 
 _T, _LAG = name("t"), Node(Op.SUBTRACT, (name("t"), name("s")))
 

@@ -12,9 +12,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.special import expit
 
 from solver.accuracy.analytic.autonomous import coefficient, drift, is_autonomous, is_velocity
-from solver.core.arrays import Array
-from solver.equations.model import Boundary, BoundaryKind, Model
-from solver.language.expression.evaluate import evaluate
+from solver.core import Array
+from solver.equations import Boundary, BoundaryKind, Model
+from solver.language import evaluate
 
 _POINTS = 2**15
 _REACH = 30.0  # the grid goes e^30 spreads away

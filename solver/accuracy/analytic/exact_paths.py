@@ -2,15 +2,10 @@
 
 import numpy as np
 
-from solver.core.arrays import Array, accumulate, end_lost_paths, nodes
-from solver.core.errors import EquationError
-from solver.core.limits import MAX_M
-from solver.equations.model import Model
-from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import CIRCLE, Node, Op, name
-from solver.stepping.weights.averages import Sampling, diagonal_weights, table_for_one_use
-from solver.stepping.weights.tables import weighted_sums
+from solver.core import MAX_M, Array, EquationError, accumulate, end_lost_paths, nodes
+from solver.equations import Model, kernel_of
+from solver.language import CIRCLE, Node, Op, evaluate, name
+from solver.stepping import Sampling, diagonal_weights, table_for_one_use, weighted_sums
 
 _CHUNK_VALUES = 2**15
 

@@ -4,13 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.quadrature import irregular
-from solver.equations.model import Model, per_model
-from solver.stepping.cell.iterated import directions
-from solver.stepping.cell.quantities import Cell
-from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import ZERO, Stage, Symbol, is_leaf, sourced
+from solver.core import Array, irregular
+from solver.equations import Model, per_model
+from solver.stepping import ZERO, Cell, Program, Stage, Symbol, directions, is_leaf, sourced
 
 _SAMPLES = 8
 

@@ -7,16 +7,12 @@ import numpy as np
 
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.pilot import finest_affordable
-from solver.accuracy.thresholds import REFINEMENT, ROUNDING
-from solver.core.arrays import midpoints
+from solver.accuracy.refinement.thresholds import REFINEMENT, ROUNDING
+from solver.core import midpoints
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import Delay, Model, per_model
-from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.equations.structure.poles import NEAR_POLE
-from solver.language.expression.tree import Node, name, number
-from solver.stepping.methods import scheme_for
-from solver.stepping.weights.averages import Sampling, diagonal_weights, whole_cells
-from solver.stepping.weights.unstructured import chosen_rule
+from solver.equations import NEAR_POLE, Delay, Kernel, Model, kernel_of, per_model
+from solver.language import Node, name, number
+from solver.stepping import Sampling, chosen_rule, diagonal_weights, scheme_for, whole_cells
 
 QUADRATURE_ERROR = 0.01  # of a kernel's integral, which every level would share
 MESH_SAFETY = 10  # a mesh's estimate of its own error runs low by up to this factor
@@ -26,7 +22,7 @@ _FEWEST_CELLS = 4
 
 
 def _labelled_kernels(model: Model) -> Iterator[tuple[str, Kernel]]:
-    yield from ((forcing.label, forcing.quiet) for forcing in model.forcings)
+    yield from ((forcing.label, forcing.noise_free) for forcing in model.forcings)
     yield from ((term.label, term.kernel.factored[1]) for term in model.terms)
 
 

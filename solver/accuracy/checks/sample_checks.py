@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import BoundaryKind, Model
-from solver.equations.structure.boundaries import noise_size
+from solver.equations import BoundaryKind, Model, noise_size
 
 CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statistic
 PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too

@@ -11,12 +11,9 @@ from scipy.special import ndtri
 from solver.accuracy.analytic.closed_forms import derived_output
 from solver.accuracy.analytic.exact_paths import integral, with_named_integrals
 from solver.accuracy.references.reference import closed_form, finest_level
-from solver.core.arrays import Array, nodes
-from solver.equations.model import Model
-from solver.equations.noise.normal_means import normal_means
-from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import CIRCLE, Node, Op, name, number
+from solver.core import Array, nodes
+from solver.equations import Model, kernel_of, normal_means
+from solver.language import CIRCLE, Node, Op, evaluate, name, number
 
 STEPS = 2048  # this grid holds every midpoint that the page can show
 BAND_LEVELS = (0.05, 0.95)
@@ -68,7 +65,7 @@ class Law:
         return None
 
 
-def _covariance(model: Model, first: Node, second: Node, quiet: Array) -> Array | None:
+def _covariance(model: Model, first: Node, second: Node, noise_free: Array) -> Array | None:
     """Of two noises or integrals against them, at each time."""
     drivers = [model.noises.names.index(n.text.removeprefix(CIRCLE)) for n in (first, second)]
     rho, driver = model.noises.correlation[drivers[0]][drivers[1]], model.noises[drivers[0]]
@@ -81,7 +78,7 @@ def _covariance(model: Model, first: Node, second: Node, quiet: Array) -> Array 
     both = Node(Op.POWER, (kernels[0], number(2))) if first == second else kernels[0] * kernels[1]
     if not driver.is_brownian or any(m.error > 1e-4 for m in kernel_of(both, model.horizon).meshes):
         return None
-    return rho * integral(Node(Op.INTEGRAL, (both,), "s"), model, quiet)
+    return rho * integral(Node(Op.INTEGRAL, (both,), "s"), model, noise_free)
 
 
 def _single_variable(outer: Node, sources: list[str]) -> tuple[Node, Node] | None:
@@ -118,8 +115,13 @@ def exact_law(model: Model, output: str) -> Law | None:
     single = _single_variable(outer, list(sources))
     if single is None:
         return None
-    quiet, t = np.zeros((len(model.noises), STEPS + 1, 1)), nodes(STEPS, model.horizon)[:, None]
-    known = {key: integral(n, model, quiet) for key, n in integrals.items() if key not in sources}
+    noise_free, t = (
+        np.zeros((len(model.noises), STEPS + 1, 1)),
+        nodes(STEPS, model.horizon)[:, None],
+    )
+    known = {
+        key: integral(n, model, noise_free) for key, n in integrals.items() if key not in sources
+    }
     known["t"] = t
 
     def with_unit(chosen: str | None) -> Array:
@@ -130,7 +132,7 @@ def exact_law(model: Model, output: str) -> Law | None:
     for key, start in model.noises.named(model.noises.typical_start).items():
         centre = centre + slopes.get(key, 0) * start  # a normal start's median is its mean
     for first, second in product(sources, repeat=2):
-        covariance = _covariance(model, sources[first], sources[second], quiet)
+        covariance = _covariance(model, sources[first], sources[second], noise_free)
         if covariance is None:
             return None
         variance = variance + slopes[first] * slopes[second] * covariance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from solver.core.arrays import Array, root_mean_square
+from solver.core import Array, root_mean_square
 from solver.walsh import transform
 
 # "coefficients" is the paper's E. "averages" reads that same definition on cell averages.

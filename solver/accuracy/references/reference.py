@@ -20,7 +20,7 @@ from solver.accuracy.refinement.pilot import (
     median_distance,
     observed_at_nodes,
 )
-from solver.accuracy.thresholds import (
+from solver.accuracy.refinement.thresholds import (
     CEILING,
     FINE_CELLS,
     LAW_ERROR,
@@ -31,17 +31,11 @@ from solver.accuracy.thresholds import (
     SEARCH_WORK,
     TABLE_REFINEMENT,
 )
-from solver.core.arrays import Array, end_lost_paths, median, root_mean_square
-from solver.core.limits import MAX_M
+from solver.core import MAX_M, Array, end_lost_paths, median, root_mean_square
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import Model, per_model
-from solver.equations.noise.brownian import on_grid
-from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.tree import CIRCLE, Node, name
-from solver.stepping.backends import backend_for
-from solver.stepping.cost import effort_per_cell
-from solver.stepping.methods import DEFAULT_METHOD, scheme_for
-from solver.stepping.stepper import at_nodes
+from solver.equations import Model, kernel_of, on_grid, per_model
+from solver.language import CIRCLE, Node, name
+from solver.stepping import DEFAULT_METHOD, at_nodes, backend_for, effort_per_cell, scheme_for
 
 _VERDICTS = {
     Verdict.STRATONOVICH: "The supplied solution is Stratonovich's for this equation, not Itô's: "

@@ -10,11 +10,16 @@ from solver.accuracy.analytic.exact_paths import integrals_in, on_paths
 from solver.accuracy.analytic.interpretation import interpretations_differ
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable, median_distance
-from solver.accuracy.thresholds import AGREEMENT, CLEARLY_LARGER, REFERENCE_ERROR, REFINEMENT
-from solver.core.arrays import median, root_mean_square
-from solver.equations.model import Model, per_model
-from solver.language.expression.tree import Node
-from solver.stepping.grid_limits import PAGE, most_cells
+from solver.accuracy.refinement.thresholds import (
+    AGREEMENT,
+    CLEARLY_LARGER,
+    REFERENCE_ERROR,
+    REFINEMENT,
+)
+from solver.core import median, root_mean_square
+from solver.equations import Model, per_model
+from solver.language import Node
+from solver.stepping import PAGE, most_cells
 
 
 class Verdict(Enum):

@@ -8,15 +8,10 @@ import numpy as np
 from solver.accuracy.references.exact_law import STEPS, Law
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable
-from solver.accuracy.thresholds import FINE_CELLS, MAX_ORDER, MIN_ORDER
-from solver.core.arrays import Array, nodes
-from solver.core.limits import MAX_M
-from solver.equations.model import Forcing, Model, Term
-from solver.equations.noise.brownian import on_grid
-from solver.equations.noise.noises import Noises
-from solver.equations.noise.normal_means import normal_means
-from solver.language.expression.finiteness import has_pole
-from solver.language.expression.tree import Node, Op, name, number
+from solver.accuracy.refinement.thresholds import FINE_CELLS, MAX_ORDER, MIN_ORDER
+from solver.core import MAX_M, Array, nodes
+from solver.equations import Forcing, Model, Noises, Term, normal_means, on_grid
+from solver.language import Node, Op, has_pole, name, number
 
 MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
 _ONE = number(1)
@@ -74,7 +69,7 @@ def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
         tree = _with_means(model, f.tree)
         return None if tree is None else replace(f, tree=tree)
     held = [driver for driver in f.noises.drivers if driver.name in f.tree.names]
-    if len(held) > 1 or not held[0].is_from_normals or not f.quiet.s_mesh.is_plain:
+    if len(held) > 1 or not held[0].is_from_normals or not f.noise_free.s_mesh.is_plain:
         return None
     times = f.horizon * nodes(512, 1) ** 2  # closer near 0, where the mean may go as sqrt(t)
     spread = times ** held[0].hurst
@@ -89,7 +84,7 @@ def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
     return replace(f, tree=curve)
 
 
-def _settled(quiet: Model, output: str, steps: int) -> Array | None:
+def _settled(noise_free: Model, output: str, steps: int) -> Array | None:
     """Refine the equation without noise until its largest error is negligible."""
 
     def largest(fine: Array, coarse: Array) -> float:
@@ -106,7 +101,7 @@ def _settled(quiet: Model, output: str, steps: int) -> Array | None:
             return fine + (fine - coarse) / 3
         return None
 
-    pilot, finest = Pilot(quiet), max(min(finest_affordable(quiet), MAX_M), 4 * steps)
+    pilot, finest = Pilot(noise_free), max(min(finest_affordable(noise_free), MAX_M), 4 * steps)
     return mean_on(refined(max(4 * steps, FINE_CELLS), finest, lambda m: mean_on(m) is not None))
 
 
@@ -150,6 +145,8 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
         delays.append(delay._replace(history=history))
     if shown is None:
         return None
-    quiet = Model(model.horizon, model.unknowns, tuple(forcings), drifts, outputs={output: shown})
-    found = _settled(replace(quiet, delays=tuple(delays)), output, steps)
+    noise_free = Model(
+        model.horizon, model.unknowns, tuple(forcings), drifts, outputs={output: shown}
+    )
+    found = _settled(replace(noise_free, delays=tuple(delays)), output, steps)
     return TrueMean(failed) if found is None else TrueMean(found)

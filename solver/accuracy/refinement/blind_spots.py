@@ -4,19 +4,27 @@ import numpy as np
 
 from solver.accuracy.checks.model_checks import cells_for
 from solver.accuracy.refinement.pilot import SCANNED_POINTS, Level, Pilot, curved_terms, overall_rms
-from solver.accuracy.thresholds import AGREEMENT, COARSE_CELLS, REFINEMENT, RESOLVED_DECAY
-from solver.core.arrays import Array, median, midpoints
-from solver.core.quadrature import irregular
-from solver.equations.model import Model, Term, per_model
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.ties import deciding_value
-from solver.language.expression.tree import Node
-from solver.stepping.cell.switches import smooth_switches
-from solver.stepping.engine.calculus import derivative
-from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import Stage, Symbol, from_tree, summed
-from solver.stepping.methods import scheme_for
-from solver.stepping.weights.averages import Sampling, diagonal_weights
+from solver.accuracy.refinement.thresholds import (
+    AGREEMENT,
+    COARSE_CELLS,
+    REFINEMENT,
+    RESOLVED_DECAY,
+)
+from solver.core import Array, irregular, median, midpoints
+from solver.equations import Model, Term, per_model
+from solver.language import Node, evaluate, ties
+from solver.stepping import (
+    Program,
+    Sampling,
+    Stage,
+    Symbol,
+    derivative,
+    diagonal_weights,
+    from_tree,
+    scheme_for,
+    smooth_switches,
+    summed,
+)
 
 STIFF = 16  # decays in one cell; with fewer, at most 8 times the cells resolve them
 HIDDEN_SHARE = 0.3  # of an integrand's spread; an unresolved wave peaks by 0.5 between nodes
@@ -43,7 +51,7 @@ def _sliding_steps(model: Model, x: Array) -> Array:
 
     def distance(step: Node, states: Array, s: Array) -> Array:
         named = dict(zip(model.unknowns, states, strict=True))
-        return np.abs(evaluate(deciding_value(step), s=s, **named))
+        return np.abs(evaluate(ties.deciding_value(step), s=s, **named))
 
     slides = np.zeros_like(x[0, 1:], dtype=bool)
     for step in smooth_switches(model):

@@ -11,11 +11,10 @@ from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.estimate import estimate_error
 from solver.accuracy.refinement.grid_choice import Goal, Settled, choose_grid, settled_on
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable, one_pilot
-from solver.accuracy.thresholds import COARSE_CELLS, PATH_ERROR
-from solver.core.arrays import Array
-from solver.core.errors import EquationError
-from solver.equations.model import Model, per_model
-from solver.stepping.methods import (
+from solver.accuracy.refinement.thresholds import COARSE_CELLS, PATH_ERROR
+from solver.core import Array, EquationError
+from solver.equations import Model, per_model
+from solver.stepping import (
     PREFERRED_FOR_MEANS,
     PREFERRED_FOR_PATHS,
     STIFF_METHOD,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from solver.accuracy import thresholds
 from solver.accuracy.analytic.interpretation import interpretations_differ
 from solver.accuracy.checks.model_checks import lost_deviation, resolving_cells
+from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.blind_spots import decays_in_a_cell, is_blind
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.grazing import grazing_error
@@ -19,10 +19,8 @@ from solver.accuracy.refinement.level_error import (
     ratio,
 )
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable
-from solver.equations.model import BoundaryKind, Model, per_model
-from solver.stepping.cell.switches import smooth_switches
-from solver.stepping.grid_limits import PAGE
-from solver.stepping.methods import judge_of, scheme_for
+from solver.equations import BoundaryKind, Model, per_model
+from solver.stepping import PAGE, judge_of, scheme_for, smooth_switches
 
 UNRELATED = 2  # unrelated paths of one law are √2 apart, so any that are further are artefacts
 
@@ -109,9 +107,9 @@ def estimate_error(model: Model, m: int, method: str, judge: str | None = None) 
         least = max(least, 2 * m)  # no coarser grid foretells where this one misplaces a switch
     if model.is_random and least <= m // 2 <= finest:
         # Half the cells cost half as much, and can vouch for a grid that is plainly good.
-        foretold = _against_level(pilot, m, method, m // 2)
-        if foretold.meets(thresholds.AUTO_RTOL):
-            return foretold
+        predicted = _against_level(pilot, m, method, m // 2)
+        if predicted.meets(thresholds.AUTO_RTOL):
+            return predicted
     found = _against_level(pilot, m, method, min(max(m, least), finest))
     if found.on_paths > UNRELATED and not found.loses_paths and least <= m < finest:
         return _against_level(pilot, m, method, 2 * m)  # as half the cells blew up

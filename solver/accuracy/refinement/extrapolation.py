@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.accuracy.thresholds import MAX_ORDER, MIN_ORDER
-from solver.core.arrays import Array
+from solver.accuracy.refinement.thresholds import MAX_ORDER, MIN_ORDER
+from solver.core import Array
 
-POWER_LAW_DOUBT = 0.3  # of an extrapolated bias; an order that is off by 0.2 moves it this much
+POWER_LAW_UNCERTAINTY = (
+    0.3  # of an extrapolated bias; an order that is off by 0.2 moves it this much
+)
 
 
 @np.errstate(all="ignore")
@@ -55,13 +57,15 @@ class Bias(NamedTuple):
 
     value: float = math.nan
     noise: float = math.nan  # the 95% sampling margin of the value
-    misfit: float = math.nan  # how far off it may be, as the changes follow no exact power law
+    extrapolation_error: float = (
+        math.nan
+    )  # how far off it may be, as the changes follow no exact power law
     order: float = math.nan
     is_shrinking: bool = True
 
     @property
-    def doubt(self) -> float:
-        return math.hypot(self.noise, self.misfit)
+    def uncertainty(self) -> float:
+        return math.hypot(self.noise, self.extrapolation_error)
 
     @property
     def is_clear(self) -> bool:
@@ -69,20 +73,20 @@ class Bias(NamedTuple):
 
     def whole_error(self, margin: float) -> float:
         """Add the size of the bias to two independent uncertainties: its own and sampling's."""
-        error = abs(self.value) + math.hypot(margin, self.doubt)
+        error = abs(self.value) + math.hypot(margin, self.uncertainty)
         return math.inf if math.isnan(error) else error
 
     @property
     def visible(self) -> float:
         """The size that it may well have, or 0 if sampling error hides it."""
-        return abs(self.value) + self.misfit if self.lasting else 0.0
+        return abs(self.value) + self.extrapolation_error if self.significant else 0.0
 
     @property
-    def lasting(self) -> float:
+    def significant(self) -> float:
         """The error that more paths would leave, as far as it stands out from sampling error."""
-        if not self.is_clear and not self.misfit > self.noise:
+        if not self.is_clear and not self.extrapolation_error > self.noise:
             return 0.0
-        return max(abs(self.value) - self.noise, 0) + self.misfit
+        return max(abs(self.value) - self.noise, 0) + self.extrapolation_error
 
 
 def _orders(last: Change, before: Change, expected: float) -> tuple[float, float]:
@@ -106,17 +110,17 @@ def bias_from_coarser(last: Change, before: Change, expected_order: float) -> Bi
         return Bias(value, last.margin * remainder(expected_order), abs(value), expected_order)
     order, slowest = _orders(last, before, expected_order)
     # The change before foretells the last one, and helps where that is lost in sampling error.
-    foretold = Change(before.mean / 2**order, before.margin / 2**order)
-    doubt = math.hypot(foretold.margin, POWER_LAW_DOUBT * foretold.mean)
-    weight = (last.margin / math.hypot(last.margin, doubt)) ** 2 if last.margin else 0.0
-    change = last.mean + weight * (foretold.mean - last.mean)
-    noise = math.hypot((1 - weight) * last.margin, weight * foretold.margin)
-    surprise = max(abs(last.mean - foretold.mean) - math.hypot(last.margin, foretold.margin), 0)
+    predicted = Change(before.mean / 2**order, before.margin / 2**order)
+    uncertainty = math.hypot(predicted.margin, POWER_LAW_UNCERTAINTY * predicted.mean)
+    weight = (last.margin / math.hypot(last.margin, uncertainty)) ** 2 if last.margin else 0.0
+    change = last.mean + weight * (predicted.mean - last.mean)
+    noise = math.hypot((1 - weight) * last.margin, weight * predicted.margin)
+    surprise = max(abs(last.mean - predicted.mean) - math.hypot(last.margin, predicted.margin), 0)
     share = remainder(order)
-    other_shares = max(remainder(slowest) - share, POWER_LAW_DOUBT * share)
-    misfit = math.hypot(change * other_shares, surprise * remainder(slowest))
+    other_shares = max(remainder(slowest) - share, POWER_LAW_UNCERTAINTY * share)
+    extrapolation_error = math.hypot(change * other_shares, surprise * remainder(slowest))
     grows = abs(last.mean) - abs(before.mean) > last.margin + before.margin
-    return Bias(-change * share, noise * share, misfit, order, not grows)
+    return Bias(-change * share, noise * share, extrapolation_error, order, not grows)
 
 
 def bias_from_finer(last: Change, before: Change, expected_order: float) -> Bias:
@@ -130,5 +134,5 @@ def better_bias(coarser: Bias, finer: Bias) -> Bias:
     """Take the estimate that is in less doubt. If they contradict each other, trust finer grids."""
     if math.isnan(finer.value):
         return coarser
-    agree = abs(coarser.value - finer.value) <= coarser.doubt + finer.doubt
-    return coarser if agree and coarser.doubt <= finer.doubt else finer
+    agree = abs(coarser.value - finer.value) <= coarser.uncertainty + finer.uncertainty
+    return coarser if agree and coarser.uncertainty <= finer.uncertainty else finer

@@ -8,8 +8,8 @@ part down to the distance within which the grid cannot tell.
 import numpy as np
 
 from solver.accuracy.refinement.pilot import Pilot, overall_rms
-from solver.core.arrays import median
-from solver.equations.noise.brownian import on_grid
+from solver.core import median
+from solver.equations import on_grid
 
 GRAZING_BLUR = 0.45  # of a cell's median move: by so much a grid misplaces a Brownian minimum
 GRAZING_WINDOW = 0.25  # of the spread: near enough to a wall to stand for grazing, yet common

@@ -16,11 +16,10 @@ from solver.accuracy.refinement.grid_choice import (
     settled_on,
 )
 from solver.accuracy.refinement.pilot import one_pilot
-from solver.accuracy.thresholds import END_ERROR, LAW_ERROR, PATH_ERROR, STEADY_ORDER
+from solver.accuracy.refinement.thresholds import END_ERROR, LAW_ERROR, PATH_ERROR, STEADY_ORDER
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import Model
-from solver.stepping.grid_limits import most_cells
-from solver.stepping.methods import DEFAULT_METHOD, scheme_for
+from solver.equations import Model
+from solver.stepping import DEFAULT_METHOD, most_cells, scheme_for
 
 
 @one_pilot()

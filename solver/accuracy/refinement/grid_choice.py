@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy import thresholds
+from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.blind_spots import decays_in_a_cell
 from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.estimate import ErrorEstimate, estimate_error
 from solver.accuracy.refinement.pilot import finest_affordable
-from solver.accuracy.thresholds import (
+from solver.accuracy.refinement.thresholds import (
     AUTO_RTOL,
     COARSE_CELLS,
     FINE_CELLS,
@@ -19,12 +19,18 @@ from solver.accuracy.thresholds import (
     MAX_ORDER,
     PATH_ERROR,
 )
-from solver.equations.model import Model, per_model
-from solver.stepping.backends import backend_for
-from solver.stepping.cost import effort_per_cell
-from solver.stepping.grid_limits import PAGE, most_cells
-from solver.stepping.methods import DEFAULT_METHOD, noise_steps, scheme_for
-from solver.stepping.stepper import Points, Stepper
+from solver.equations import Model, per_model
+from solver.stepping import (
+    DEFAULT_METHOD,
+    PAGE,
+    Points,
+    Stepper,
+    backend_for,
+    effort_per_cell,
+    most_cells,
+    noise_steps,
+    scheme_for,
+)
 
 TOGETHER_CELLS = 16  # paths that part within fewer cells do so from the grid, not from chaos
 NOISELESS_RTOL = 0.003  # one path is cheap, so without noise up to 4 times the cells aim at this

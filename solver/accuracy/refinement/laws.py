@@ -3,8 +3,8 @@
 import numpy as np
 
 from solver.accuracy.refinement.pilot import overall_rms
-from solver.accuracy.thresholds import PILOT_PATHS, ROUNDING
-from solver.core.arrays import Array
+from solver.accuracy.refinement.thresholds import PILOT_PATHS, ROUNDING
+from solver.core import Array
 
 SIGNIFICANCE = 4  # standard errors; a law is compared in about 100 ways, and few may pass by luck
 _GROUPS = 25  # of paths; their scatter gives each statistic's standard error

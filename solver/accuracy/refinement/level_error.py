@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solver.accuracy import thresholds
+from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.laws import law_error, some_times
 from solver.accuracy.refinement.pilot import Pilot, overall_rms
 from solver.accuracy.refinement.scaling import usual_motion
-from solver.core.arrays import Array, median, midpoints, root_mean_square
-from solver.core.quadrature import irregular
-from solver.equations.noise.brownian import on_grid
-from solver.stepping.methods import scheme_for
+from solver.core import Array, irregular, median, midpoints, root_mean_square
+from solver.equations import on_grid
+from solver.stepping import scheme_for
 
 MIN_WEAK_ORDER = 0.5  # assuming less would multiply a law's error, and its noise, by over 3
 DENSE_SPREAD = 1e-3  # of the size: the least spread, as unstructured kernels' weights have 5 digits

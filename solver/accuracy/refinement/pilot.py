@@ -7,25 +7,37 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from solver.accuracy import thresholds
 from solver.accuracy.checks.sample_checks import count_beyond
+from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.extrapolation import measured_order, remainder
-from solver.accuracy.thresholds import CEILING
-from solver.core.arrays import Array, end_lost_paths, median, midpoints, nodes, root_mean_square
-from solver.core.limits import WEIGHT_BYTES, check_time
-from solver.core.lru import SizedCache
-from solver.equations.model import Model, Term, per_model
-from solver.equations.noise.brownian import GROUP, on_grid
-from solver.language.expression.finiteness import is_polynomial
-from solver.language.expression.tree import Node, Op
-from solver.stepping.backends import backend_for
-from solver.stepping.cell.quantities import MIDDLE, noise_at
-from solver.stepping.engine.backend import Backend
-from solver.stepping.engine.interpreted import NUMPY
-from solver.stepping.grid_limits import most_cells
-from solver.stepping.methods import DEFAULT_METHOD, noise_steps, scheme_for
-from solver.stepping.stepper import Points, Stepper
-from solver.stepping.weights.tables import dense_bytes
+from solver.accuracy.refinement.thresholds import CEILING
+from solver.core import (
+    WEIGHT_BYTES,
+    Array,
+    SizedCache,
+    check_time,
+    end_lost_paths,
+    median,
+    midpoints,
+    nodes,
+    root_mean_square,
+)
+from solver.equations import GROUP, Model, Term, on_grid, per_model
+from solver.language import Node, Op, is_polynomial
+from solver.stepping import (
+    DEFAULT_METHOD,
+    MIDDLE,
+    NUMPY,
+    Backend,
+    Points,
+    Stepper,
+    backend_for,
+    dense_bytes,
+    most_cells,
+    noise_at,
+    noise_steps,
+    scheme_for,
+)
 
 DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
 PILOT_VALUES = 2**22  # a level takes fewer paths if they would need more than 32 MB

@@ -6,8 +6,8 @@ A path's error is taken to grow in proportion to how far it moves.
 import numpy as np
 
 from solver.accuracy.refinement.pilot import overall_rms
-from solver.accuracy.thresholds import COARSE_CELLS
-from solver.core.arrays import Array, root_mean_square
+from solver.accuracy.refinement.thresholds import COARSE_CELLS
+from solver.core import Array, root_mean_square
 
 
 def _motions(values: tuple[Array, Array]) -> Array:

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.errors import FormulaError, blaming, refusal
-from solver.core.places import Place
+from solver.core import FormulaError, Place, blaming, refusal
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.notes import broken_conditions, stratonovich_notes
 from solver.equations.assembly.parts import (
@@ -25,9 +24,7 @@ from solver.equations.noise.drivers import TIME
 from solver.equations.structure.boundaries import with_boundaries
 from solver.equations.structure.moving_boundaries import with_moving_boundaries
 from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
-from solver.language.expression.evaluate import bind, evaluate
-from solver.language.expression.tree import Node, name
-from solver.language.statements.statement import Kind, Statement, Statements
+from solver.language import Kind, Node, Statement, Statements, bind, evaluate, name
 
 MAX_TERMS = 64
 

@@ -4,11 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
-from solver.core.errors import FormulaError
-from solver.language.expression.derivatives import differentiated
-from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, Op, name
-from solver.language.statements.statement import Kind, Statements
+from solver.core import FormulaError
+from solver.language import Kind, Node, Op, Statements, bind, differentiated, name
 
 MAX_NESTED_DEFINITIONS = 16
 # A factor or a term of these values drops out of a formula, and so changes its structure.

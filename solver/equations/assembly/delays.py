@@ -4,20 +4,34 @@ from collections.abc import Mapping
 from itertools import chain, count
 from typing import NamedTuple
 
-from solver.core.arrays import nodes
-from solver.core.errors import FormulaError, blaming, refusal
-from solver.core.places import Place, Suggestion, removing, rewriting
+from solver.core import (
+    FormulaError,
+    Place,
+    Suggestion,
+    blaming,
+    nodes,
+    refusal,
+    removing,
+    rewriting,
+)
 from solver.equations.assembly.definitions import Constants
 from solver.equations.model import Delay
 from solver.equations.noise.noises import Noises
-from solver.language.expression.derivatives import differentiated
-from solver.language.expression.evaluate import bind
-from solver.language.expression.finiteness import require_finite
-from solver.language.expression.tree import Node, Op, name, number
-from solver.language.expression.vocabulary import folded
-from solver.language.notes.hints import DELAYS
-from solver.language.printing.text import to_text
-from solver.language.statements.statement import Kind, Statement, Statements
+from solver.language import (
+    Kind,
+    Node,
+    Op,
+    Statement,
+    Statements,
+    bind,
+    differentiated,
+    folded,
+    hints,
+    name,
+    number,
+    require_finite,
+    to_text,
+)
 
 MAX_DELAYS = 8
 _LONGEST = 1e15  # far beyond the longest T, yet a number of cells that is finite on any grid
@@ -68,7 +82,9 @@ class Delays:
                 if node.op is not Op.NAME or not lag:
                     return None
                 if node.text in self._noises.moving:
-                    raise FormulaError(f"this would delay the noise {node.text}, but {DELAYS}")
+                    raise FormulaError(
+                        f"this would delay the noise {node.text}, but {hints.DELAYS}"
+                    )
                 if node.text in self._forcings:
                     return self._unknown(_Lookback(node.text, lag, written), place)
                 return node - number(lag) if node.text in ("s", "t") else None
@@ -156,7 +172,7 @@ def _free_name(source: str, taken: set[str]) -> str:
 def _lag_of(delayed: Node) -> float:
     lag = bind(-delayed.args[1].substitute(dict.fromkeys("st", number(0))), {})
     if lag.op is not Op.NUMBER:
-        raise FormulaError(DELAYS)
+        raise FormulaError(hints.DELAYS)
     if lag.value < 0:
         raise FormulaError(
             f"the delay is {lag.value:g}, and a negative one would look into the future"

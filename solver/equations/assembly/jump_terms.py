@@ -3,13 +3,21 @@
 import re
 from dataclasses import replace
 
-from solver.core.errors import FormulaError, blaming, refusal
-from solver.core.places import rewriting
+from solver.core import FormulaError, blaming, refusal, rewriting
 from solver.equations.assembly.definitions import Definitions
 from solver.equations.noise.noises import Noises
-from solver.language.expression.tree import CIRCLE, Node, Op, name, number
-from solver.language.notes.hints import RANDOM_VALUES
-from solver.language.statements.statement import PROCESSES, Kind, Statement, Statements
+from solver.language import (
+    CIRCLE,
+    PROCESSES,
+    Kind,
+    Node,
+    Op,
+    Statement,
+    Statements,
+    hints,
+    name,
+    number,
+)
 
 _ONE = number(1)
 
@@ -78,7 +86,7 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
                     f"a start draws its own numbers, as in {statement.name}(0) ~ normal(mean, sd)"
                 )
             if tree.holds(Op.DRAW) and statement.kind not in (Kind.JUMPS, Kind.START):
-                raise FormulaError(f"a random number cannot stand here; {RANDOM_VALUES}")
+                raise FormulaError(f"a random number cannot stand here; {hints.RANDOM_VALUES}")
         statements.append(replace(statement, tree=tree))
     sums = {key: _sum_of(key) for key, size in sizes.items() if size != _ONE}
     return replace(

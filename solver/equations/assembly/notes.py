@@ -3,13 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from solver.core.errors import blaming, quoted, refusal
-from solver.core.places import Note, Place, commenting, removing, rewriting
+from solver.core import Note, Place, blaming, commenting, quoted, refusal, removing, rewriting
 from solver.equations.assembly.definitions import Constants
 from solver.equations.model import Model, Term
-from solver.language.expression.tree import CIRCLE
-from solver.language.notes.hints import COMMENT_ADVICE, PIECEWISE, WALL_FORM
-from solver.language.statements.statement import Statements
+from solver.language import CIRCLE, Statements, hints
 
 
 def broken_conditions(parsed: Statements, constants: Constants) -> Iterator[Note]:
@@ -24,8 +21,8 @@ def broken_conditions(parsed: Statements, constants: Constants) -> Iterator[Note
         if not value.names.isdisjoint(parsed.processes):
             raise refusal(
                 place,
-                f"nothing makes the {subject} hold; {WALL_FORM}, and {PIECEWISE}. If it changes "
-                f"nothing, {COMMENT_ADVICE}",
+                f"nothing makes the {subject} hold; {hints.WALL_FORM}, and {hints.PIECEWISE}. If "
+                f"it changes nothing, {hints.COMMENT_ADVICE}",
                 commenting(place).as_released(),
             )
         reading = "does not hold for these values" if value.is_number(0) else "is not enforced"

@@ -8,17 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.core.arrays import nodes
-from solver.core.errors import EquationError, FormulaError, blaming, quoted
+from solver.core import EquationError, FormulaError, blaming, nodes, quoted
 from solver.equations.model import Forcing, Model, Term, is_made_up
 from solver.equations.noise.drivers import Driver
 from solver.equations.noise.noises import Noises
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.equations.structure.poles import starts_on_a_pole
-from solver.language.expression.evaluate import constant
-from solver.language.expression.finiteness import require_finite
-from solver.language.expression.tree import Node, Op, number
-from solver.language.statements.statement import MAX_PARAMETERS
+from solver.language import MAX_PARAMETERS, Node, Op, number, require_finite, typed_number
 
 MAX_INTEGRALS = 4
 MIN_HORIZON, MAX_HORIZON = 1e-12, 1e12
@@ -49,7 +45,7 @@ class Parameters(Mapping[str, float]):
 def read_number(part: str, value: object) -> float:
     if isinstance(value, str):
         with blaming(part):
-            return constant(value)
+            return typed_number(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise EquationError(part, f"must be a number, not {quoted(value)}")
     with suppress(OverflowError):
@@ -92,7 +88,7 @@ def checked_start(tree: Node, key: str, noises: Noises) -> Node:
 def checked_forcing(tree: Node, horizon: float, noises: Noises, label: str) -> Forcing:
     forcing = Forcing(tree, horizon, noises, label)
     if tree.op is not Op.NUMBER:
-        forcing.quiet.check("t")
+        forcing.noise_free.check("t")
     return forcing
 
 
@@ -151,14 +147,14 @@ def check_solution(tree: Node, horizon: float, noises: Noises) -> None:
     integrals = [node for node in tree.walk() if node.op is Op.INTEGRAL]
     if len(set(integrals)) > MAX_INTEGRALS:
         raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
-    quiet = dict(zip(noises.names, map(number, noises.typical_start), strict=True))
+    noise_free = dict(zip(noises.names, map(number, noises.typical_start), strict=True))
     for integral in integrals:
         held = integral.names
         if held & set(noises.names) and (integral.text != "s" or "t" in held):
             raise FormulaError("an integral can hold B(s) only if it ends in ds and is free of t")
-        kernel = kernel_of(integral.args[0].substitute(quiet), horizon)
+        kernel = kernel_of(integral.args[0].substitute(noise_free), horizon)
         kernel.check()
         if kernel.exponent:
             raise FormulaError("a singular integrand cannot be summed accurately enough")
     if not integrals:
-        require_finite(tree.substitute(quiet), {}, t=nodes(128, horizon)[1:-1])
+        require_finite(tree.substitute(noise_free), {}, t=nodes(128, horizon)[1:-1])

@@ -6,12 +6,10 @@ from itertools import count
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import FormulaError, blaming, refusal
-from solver.core.places import Place
+from solver.core import Array, FormulaError, Place, blaming, refusal
 from solver.equations.assembly.definitions import Constants, Definitions
 from solver.equations.noise.drivers import (
-    TICKETS,
+    PATH_KEYS,
     Brownian,
     CompoundPoisson,
     Driver,
@@ -22,10 +20,17 @@ from solver.equations.noise.fractional import MAX_HURST, MIN_HURST
 from solver.equations.noise.jumps import MAX_JUMPS
 from solver.equations.noise.noises import MAX_NOISES, Noises
 from solver.equations.noise.random_values import RandomValue
-from solver.language.expression.functions import DISTRIBUTIONS
-from solver.language.expression.tree import Node, Op, name, number
-from solver.language.expression.vocabulary import folded
-from solver.language.statements.statement import Kind, Statement, Statements
+from solver.language import (
+    DISTRIBUTIONS,
+    Kind,
+    Node,
+    Op,
+    Statement,
+    Statements,
+    folded,
+    name,
+    number,
+)
 
 MAX_DRAWS = 8  # in one start or size
 _MARK = "~"  # in the label of each draw, which no name of a text can hold
@@ -133,7 +138,7 @@ def noises_of(parsed: Statements, constants: Constants, horizon: float) -> Noise
     if not parsed.noises:  # it still has one to show, under a name that no unknown has taken
         drivers = [Brownian(next(key for key in _idle_names() if key not in parsed.processes))]
     drivers += [*_jumps(parsed, constants, horizon), *_random_starts(parsed, constants)]
-    drivers += [TICKETS] if parsed.of(Kind.JUMPS) else []
+    drivers += [PATH_KEYS] if parsed.of(Kind.JUMPS) else []
     return Noises(tuple(drivers), _rows(np.eye(len(drivers))))
 
 

@@ -11,15 +11,22 @@ from dataclasses import dataclass, replace
 
 from scipy.special import rgamma
 
-from solver.core.errors import FormulaError
+from solver.core import FormulaError
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.separation import summands
-from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, Op, name, number
-from solver.language.notes.hints import HIGHER_ORDER
-from solver.language.statements.rearranging import linear_parts
-from solver.language.statements.statement import DYNAMIC, Statement, Statements
-from solver.language.syntax.differentials import LAG
+from solver.language import (
+    DYNAMIC,
+    LAG,
+    Node,
+    Op,
+    Statement,
+    Statements,
+    bind,
+    hints,
+    linear_parts,
+    name,
+    number,
+)
 
 MAX_ORDER = 2  # of Caputo's derivative
 
@@ -117,7 +124,9 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
         raise FormulaError(f"the derivatives of {statement.name} cancel, so they decide nothing")
     order = max(factors)
     if order > MAX_ORDER:
-        raise FormulaError(f"the order must be at most {MAX_ORDER}, not {order:g}; {HIGHER_ORDER}")
+        raise FormulaError(
+            f"the order must be at most {MAX_ORDER}, not {order:g}; {hints.HIGHER_ORDER}"
+        )
     scale = -1 / factors.pop(order)
     return Rate(
         key,

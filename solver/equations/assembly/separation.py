@@ -4,10 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from functools import reduce
 from typing import NamedTuple
 
-from solver.core.errors import FormulaError
-from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import Node, Op, call, number, total
-from solver.language.printing.text import to_text
+from solver.core import FormulaError
+from solver.language import Node, Op, bind, call, number, to_text, total
 
 MAX_PRODUCTS = 32
 _ONE = number(1)

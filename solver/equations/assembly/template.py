@@ -5,30 +5,33 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from solver.core.errors import FormulaError, blaming, refusal
-from solver.core.places import Note, Place, adding, removing_statement
+from solver.core import FormulaError, Note, Place, adding, blaming, refusal, removing_statement
 from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants, Definitions, at_s
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.jump_terms import with_compensation, with_sizes_in_processes
-from solver.equations.assembly.parts import (
-    checked_start,
-)
+from solver.equations.assembly.parts import checked_start
 from solver.equations.assembly.randomness import noises_of
 from solver.equations.assembly.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
 from solver.equations.assembly.separation import Product, separated, summands
 from solver.equations.model import Delay, is_made_up
 from solver.equations.noise.noises import Noises
-from solver.language.expression.evaluate import bind
-from solver.language.expression.tree import CIRCLE, Node, Op, name, number, total
-from solver.language.expression.vocabulary import folded
-from solver.language.statements.rearranging import linear_parts, solved
-from solver.language.statements.statement import (
+from solver.language import (
+    CIRCLE,
     DYNAMIC,
     MAX_UNKNOWNS,
     PROCESSES,
     Kind,
+    Node,
+    Op,
     Statement,
     Statements,
+    bind,
+    folded,
+    linear_parts,
+    name,
+    number,
+    solved_for,
+    total,
 )
 
 MAX_HIDDEN = 8
@@ -234,7 +237,9 @@ class _Builder:
         key = f"#{len(self.hidden)}"
         self.hidden[operand] = key
         self.operands[key] = operand
-        self.quantities[statement.name] = bind(solved(operand, name(key), name(statement.name)), {})
+        self.quantities[statement.name] = bind(
+            solved_for(operand, name(key), name(statement.name)), {}
+        )
         return key, bind(operand.substitute({statement.name: start, "t": number(0)}), {})
 
     def add_formula(self, statement: Statement, tree: Node, states: set[str]) -> None:
@@ -301,7 +306,7 @@ class _Builder:
                 products = separated(bind(integrand, {}), self.forcings)
                 empty = Integral(*self.indices(target, integral.text), [], place, statement)
             collected = by_driver.setdefault((target, integral.text), empty).products
-            collected += [Product(factor * kernel, rest) for kernel, rest in products]
+            collected.extend(Product(factor * kernel, rest) for kernel, rest in products)
         return list(by_driver.values())
 
     def indices(self, target: str, measure: str) -> tuple[int, int | None, bool]:

@@ -5,13 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.errors import FormulaError, blaming
-from solver.core.places import Note
+from solver.core import FormulaError, Note, blaming
 from solver.equations.assembly.definitions import Constants
 from solver.equations.model import Boundary, Model, Wall
 from solver.equations.structure.boundaries import truncated_at
-from solver.language.expression.tree import call, number
-from solver.language.statements.statement import ABSORB, Kind, Statement, Statements
+from solver.language import ABSORB, Kind, Statement, Statements, call, number
 
 
 def _check_unknown(model: Model, key: str) -> int:

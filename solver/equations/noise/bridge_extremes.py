@@ -8,7 +8,7 @@ path stays a function of its noise alone.
 import numpy as np
 from scipy.special import xlogy
 
-from solver.core.arrays import Array
+from solver.core import Array
 
 # A table, as a logarithm would take longer than the rest of a cell. With this many values, no
 # chance of meeting a wall is off by more than about 1 in 8,000.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 
 GROUP = 50
 _PASSING_STEPS = 1024

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
-from solver.core.arrays import Array
-from solver.core.lru import grid_arrays
+from solver.core import Array, grid_arrays
 from solver.equations.noise.brownian import NUMPY, NoiseBackend
 
 SOBOL_DIMENSIONS = 64  # the coarsest draws, which hold nearly all of a payoff's variance

@@ -6,12 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from solver.core.arrays import Array, accumulate
+from solver.core import Array, accumulate
 from solver.equations.noise import fractional
 from solver.equations.noise.jumps import JumpList, jump_list
 from solver.equations.noise.random_values import RandomValue
-from solver.language.expression.bounds import Bounds
-from solver.language.expression.tree import Node, name, number
+from solver.language import Bounds, Node, name, number
 
 MAX_STEPS = 2**14
 _FIRST = np.zeros(1, dtype=int)
@@ -82,15 +81,15 @@ class Driver:
     def expected_jumps(self, horizon: float) -> float:
         return 0.0
 
-    def jumps(self, tickets: Array, horizon: float) -> JumpList:
+    def jumps(self, path_keys: Array, horizon: float) -> JumpList:
         """List its jumps on the paths with those tickets."""
-        return JumpList(np.empty(0, np.intp), np.empty(0), np.empty(0), len(tickets))
+        return JumpList(np.empty(0, np.intp), np.empty(0), np.empty(0), len(path_keys))
 
     def own_paths(self, draws: Array, horizon: float) -> Array:
         """Make its paths from normals, if it is no Brownian motion."""
         raise NotImplementedError
 
-    def fill(self, paths: Array, tickets: Array, horizon: float) -> None:
+    def fill(self, paths: Array, path_keys: Array, horizon: float) -> None:
         """Write the paths that those tickets decide, in the shape (steps + 1, paths)."""
         raise NotImplementedError
 
@@ -158,11 +157,11 @@ class CompoundPoisson(Driver):
     def expected_jumps(self, horizon: float) -> float:
         return self.rate * horizon
 
-    def jumps(self, tickets: Array, horizon: float) -> JumpList:
-        return jump_list(self.label, self.expected_jumps(horizon), self.size, tickets)
+    def jumps(self, path_keys: Array, horizon: float) -> JumpList:
+        return jump_list(self.label, self.expected_jumps(horizon), self.size, path_keys)
 
-    def fill(self, paths: Array, tickets: Array, horizon: float) -> None:
-        jumps = self.jumps(tickets, horizon)
+    def fill(self, paths: Array, path_keys: Array, horizon: float) -> None:
+        jumps = self.jumps(path_keys, horizon)
         paths[:] = 0
         np.add.at(paths[1:].reshape(-1), jumps.places(len(paths) - 1), jumps.size)
         accumulate(np.add, paths[1:])
@@ -192,18 +191,18 @@ class RandomStart(Driver):
         variance = self.value.normal_variance
         return None if variance is None or not self.is_independent else np.full(t.shape, variance)
 
-    def fill(self, paths: Array, tickets: Array, horizon: float) -> None:
-        paths[:] = self.value.drawn(tickets, _FIRST)
+    def fill(self, paths: Array, path_keys: Array, horizon: float) -> None:
+        paths[:] = self.value.drawn(path_keys, _FIRST)
 
 
 @dataclass(frozen=True)
-class Tickets(Driver):
+class PathKeys(Driver):
     """The tickets themselves, from which a scheme lists the jumps within its cells."""
 
     is_steady = True
 
-    def fill(self, paths: Array, tickets: Array, horizon: float) -> None:
-        paths[:] = tickets
+    def fill(self, paths: Array, path_keys: Array, horizon: float) -> None:
+        paths[:] = path_keys
 
 
-TICKETS = Tickets("#tickets")
+PATH_KEYS = PathKeys("#keys")

@@ -7,10 +7,7 @@ for a fine one. So all grids share their paths, and H = 1/2 gives the Brownian p
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from solver.core.arrays import Array
-from solver.core.errors import EquationError
-from solver.core.limits import check_time
-from solver.core.lru import grid_arrays
+from solver.core import Array, EquationError, check_time, grid_arrays
 
 MAX_STEPS = 4096  # the factor's cost grows as the cube of this, and its size as the square
 MIN_HURST, MAX_HURST = 0.01, 0.99

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 from scipy.special import erfcx, ndtr, ndtri
 
-from solver.core.arrays import Array
+from solver.core import Array
 
 # The table has a column for each normal value, and a row for each variation c, which is the
 # standard deviation over the mean. The rows are evenly spaced in 1/sqrt(1 + c).

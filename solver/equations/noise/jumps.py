@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.limits import check_time
-from solver.core.lru import SizedCache
+from solver.core import Array, SizedCache, check_time
 from solver.equations.noise.path_keys import uniforms
 from solver.equations.noise.random_values import RandomValue
 
@@ -75,30 +73,30 @@ class JumpList(NamedTuple):
 _recent: SizedCache[JumpList] = SizedCache(2**24)
 
 
-def jump_list(label: str, expected: float, size: RandomValue, tickets: Array) -> JumpList:
+def jump_list(label: str, expected: float, size: RandomValue, path_keys: Array) -> JumpList:
     """List the jumps, of which a path has ``expected`` on average.
 
     A higher rate or a longer T keeps a path's jumps and their sizes, and adds later ones.
     """
-    key = label, expected, size, tickets.tobytes()
+    key = label, expected, size, path_keys.tobytes()
     found = _recent.get(key)
     if found is None:
-        path, number, clock = _arrivals(label, expected, tickets)
+        path, number, clock = _arrivals(label, expected, path_keys)
         found = JumpList(
-            path, clock / (expected or 1), size.drawn(tickets[path], number), len(tickets)
+            path, clock / (expected or 1), size.drawn(path_keys[path], number), len(path_keys)
         )
-        _recent.put(key, found, 3 * clock.nbytes + tickets.nbytes)
+        _recent.put(key, found, 3 * clock.nbytes + path_keys.nbytes)
     return found
 
 
-def _arrivals(label: str, end: float, tickets: Array) -> list[Array]:
+def _arrivals(label: str, end: float, path_keys: Array) -> list[Array]:
     """Run a Poisson process of rate 1 until ``end``. Give each jump's path, number and time."""
-    running, clocks, first, found = np.arange(len(tickets)), np.zeros(len(tickets)), 0, []
+    running, clocks, first, found = np.arange(len(path_keys)), np.zeros(len(path_keys)), 0, []
     while len(running):
         check_time()
         count = max(min(math.ceil(end - clocks.min()) + 1, _BLOCK_VALUES // len(running)), 1)
         numbers = np.arange(first, first + count)[:, None]
-        times = -np.log(uniforms(tickets[running], label, numbers))
+        times = -np.log(uniforms(path_keys[running], label, numbers))
         times[0] += clocks
         np.cumsum(times, axis=0, out=times)
         rows, columns = np.nonzero(times < end)

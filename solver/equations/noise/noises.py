@@ -6,15 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solver.core.arrays import Array
-from solver.core.errors import EquationError, quoted
-from solver.core.lazy import cached_property
-from solver.core.limits import check_time
+from solver.core import Array, EquationError, cached_property, check_time, quoted
 from solver.equations.noise.brownian import NUMPY, NoiseBackend, group_draws, groups_of
-from solver.equations.noise.drivers import TICKETS, Brownian, Driver
+from solver.equations.noise.drivers import PATH_KEYS, Brownian, Driver
 from solver.equations.noise.jumps import JumpList
-from solver.equations.noise.path_keys import seeded_tickets
-from solver.language.expression.vocabulary import folded
+from solver.equations.noise.path_keys import seeded_path_keys
+from solver.language import folded
 
 MAX_NOISES = 8
 _VALUES_IN_A_JUMP = 8  # its path, time and size, and what it takes to sort them into cells
@@ -74,7 +71,7 @@ class Noises:
 
     def jumps(self, index: int, paths: Array, horizon: float) -> JumpList:
         """List one driver's jumps on those paths of all drivers."""
-        return self[index].jumps(paths[self.drivers.index(TICKETS), 0], horizon)
+        return self[index].jumps(paths[self.drivers.index(PATH_KEYS), 0], horizon)
 
     @cached_property
     def mixing(self) -> Array:
@@ -107,13 +104,13 @@ class Noises:
             for index, kept in unmixed.items():
                 kept[:, columns] = draws[index]
             backend.paths(result[:count, :, columns], self._mixed(draws), horizon)
-        self._fill(result, unmixed, lambda: seeded_tickets(seed, paths), horizon)
+        self._fill(result, unmixed, lambda: seeded_path_keys(seed, paths), horizon)
         return result
 
     def from_draws(
         self,
         draws: Array,
-        tickets: np.random.Generator,
+        path_keys: np.random.Generator,
         horizon: float,
         backend: NoiseBackend = NUMPY,
     ) -> Array:
@@ -123,7 +120,7 @@ class Noises:
         unmixed = {index: draws[index].copy() for index in self._with_own_paths}
         if count:
             backend.paths(result[:count], self._mixed(np.ascontiguousarray(draws)), horizon)
-        self._fill(result, unmixed, lambda: tickets.random((paths,)), horizon)
+        self._fill(result, unmixed, lambda: path_keys.random((paths,)), horizon)
         return result
 
     def completed(self, given: Array, seed: int, paths: range, horizon: float) -> Array:
@@ -132,7 +129,7 @@ class Noises:
             return given
         result = np.empty((len(self), *given.shape[1:]))
         result[: len(given)] = given
-        self._fill(result, {}, lambda: seeded_tickets(seed, paths), horizon)
+        self._fill(result, {}, lambda: seeded_path_keys(seed, paths), horizon)
         return result
 
     @property
@@ -143,16 +140,16 @@ class Noises:
         self,
         paths: Array,
         draws: Mapping[int, Array],
-        draw_tickets: Callable[[], Array],
+        draw_path_keys: Callable[[], Array],
         horizon: float,
     ) -> None:
         """Write the paths that Lévy's construction does not give."""
         for index, own in draws.items():
             paths[index] = self[index].own_paths(own, horizon)
         if self.from_normals < len(self):
-            tickets = draw_tickets()
+            path_keys = draw_path_keys()
             for index in range(self.from_normals, len(self)):
-                self[index].fill(paths[index], tickets, horizon)
+                self[index].fill(paths[index], path_keys, horizon)
 
     def _mixed(self, draws: Array) -> Array:
         """Correlate the draws in place, last noise first, as each needs those before it unmixed."""

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.core.arrays import Array, median
+from solver.core import Array, median
 
 # Even grids, as Gauss's rule is poor on kinks and jumps. They share no period.
 _COUNTS = (193, 271, 1021, 4099, 16411, 23003)

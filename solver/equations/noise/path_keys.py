@@ -8,9 +8,9 @@ import zlib
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 
-_TICKET_STREAM = 2**32 + 2  # past the streams of the Brownian paths, the bridges and the samplers
+_KEY_STREAM = 2**32 + 2  # past the streams of the Brownian paths, the bridges and the samplers
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _BITS = 52  # so that the centre of the last interval is still a double below 1
 
@@ -28,13 +28,13 @@ def _uniforms(keys: Array, numbers: Array) -> Array:
     return (bits.astype(np.int64) + 0.5) * 2.0**-_BITS
 
 
-def seeded_tickets(seed: int, paths: range) -> Array:
+def seeded_path_keys(seed: int, paths: range) -> Array:
     """Give the tickets of the paths that a seed names."""
-    key = np.random.SeedSequence(seed, spawn_key=(_TICKET_STREAM,)).generate_state(1, np.uint64)
+    key = np.random.SeedSequence(seed, spawn_key=(_KEY_STREAM,)).generate_state(1, np.uint64)
     return _uniforms(key, np.arange(paths.start, paths.stop))
 
 
-def uniforms(tickets: Array, label: str, numbers: Array) -> Array:
+def uniforms(path_keys: Array, label: str, numbers: Array) -> Array:
     """Give each ticket's draws with those numbers. Each label names an independent sequence."""
     salt = _mixed(np.array([zlib.crc32(label.encode())], np.uint64))
-    return _uniforms(_mixed(tickets.view(np.uint64) ^ salt), numbers)
+    return _uniforms(_mixed(path_keys.view(np.uint64) ^ salt), numbers)

@@ -7,13 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtri
 
-from solver.core.arrays import Array
-from solver.core.lazy import cached_property
+from solver.core import Array, cached_property
 from solver.equations.noise.normal_means import normal_means
 from solver.equations.noise.path_keys import uniforms
-from solver.language.expression.bounds import Bounds, bounds
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node
+from solver.language import Bounds, Node, bounds, evaluate
 
 _PROBES = 2**14  # values on which a law is examined; they reach 4 deviations from a normal's mean
 
@@ -35,10 +32,10 @@ class RandomValue:
     def variables(self) -> list[str]:
         return sorted(self.tree.names)
 
-    def drawn(self, tickets: Array, numbers: Array) -> Array:
+    def drawn(self, path_keys: Array, numbers: Array) -> Array:
         """Give each ticket's value with that number."""
-        scores = {key: ndtri(uniforms(tickets, key, numbers)) for key in self.variables}
-        return np.broadcast_to(evaluate(self.tree, **scores), tickets.shape)
+        scores = {key: ndtri(uniforms(path_keys, key, numbers)) for key in self.variables}
+        return np.broadcast_to(evaluate(self.tree, **scores), path_keys.shape)
 
     @cached_property
     def _probes(self) -> Array:

@@ -13,11 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array, midpoints, nodes
+from solver.core import Array, midpoints, nodes
 from solver.equations.model import Boundary, BoundaryKind, Model, Term
 from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.finiteness import is_polynomial, roots_in
-from solver.language.expression.tree import Node, Op, call, name, number
+from solver.language import Node, Op, call, is_polynomial, name, number, roots_in
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
 _TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
@@ -98,7 +97,7 @@ def _push_on(model: Model, boundary: Boundary, start: Array) -> _Push:
     t, s = _TIMES * model.horizon, _MIDPOINTS * model.horizon
     if f.is_random and not f.is_steady:
         return _Push.OUTWARD
-    level = f.start if f.is_steady else f.quiet(t, model.horizon)
+    level = f.start if f.is_steady else f.noise_free(t, model.horizon)
     if has_memory:
         s = t[:, None] * _MIDPOINTS
         drifts = (term.kernel(s, t[:, None]) * model.integrand_at(term, x, s) for term in terms)

@@ -5,10 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array, nodes
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.ties import deciding_value
-from solver.language.expression.tree import Node, Op
+from solver.core import Array, nodes
+from solver.language import Node, Op, evaluate, ties
 
 Line: TypeAlias = Callable[[Array], dict[str, Array]]  # a formula's variables, from 0 to T
 
@@ -59,7 +57,7 @@ def edges_in(formula: Node, horizon: float, line: Line) -> Array:
         return np.empty(0)
     t, edges = nodes(_SCAN, horizon), []
     for step in steps:  # the inner ones first, as their edges are where the outer ones turn
-        t = np.union1d(t, _turning_points(deciding_value(step), line, t))
+        t = np.union1d(t, _turning_points(ties.deciding_value(step), line, t))
         before, after = _changes(step, line, t)
         t = np.union1d(t, [before, after])
         edges.append(after)

@@ -8,10 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from solver.core.arrays import Array, nodes
-from solver.core.errors import FormulaError
-from solver.core.lazy import cached_property
-from solver.core.quadrature import irregular
+from solver.core import Array, FormulaError, cached_property, irregular, nodes
 from solver.equations.structure.edges import edges_in
 from solver.equations.structure.mesh import (
     CALLABLE_PANELS,
@@ -20,9 +17,7 @@ from solver.equations.structure.mesh import (
     breakpoints_in,
     find_mesh,
 )
-from solver.language.expression.evaluate import evaluate, factored
-from solver.language.expression.finiteness import require_finite
-from solver.language.expression.tree import Node, Op
+from solver.language import Node, Op, evaluate, factored, require_finite
 
 _RANKS = (4, 16, 28, 48)
 _TOLERANCE = 1e-12

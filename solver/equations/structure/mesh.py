@@ -7,11 +7,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from solver.core.arrays import Array, nodes
-from solver.core.quadrature import cell_rule, near_zero, on_panels
+from solver.core import Array, cell_rule, near_zero, nodes, on_panels
 from solver.equations.structure.edges import MAX_EDGES, Line
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, Op
+from solver.language import Node, Op, evaluate
 
 Curve: TypeAlias = Callable[[Array], Array]
 

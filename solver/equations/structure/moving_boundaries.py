@@ -10,12 +10,10 @@ from itertools import product
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.equations.model import Model
 from solver.equations.structure.poles import zeros_beside
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.finiteness import roots_in
-from solver.language.expression.tree import Node, Op, call, number
+from solver.language import Node, Op, call, evaluate, number, roots_in
 
 _PROBED_TIMES = 8  # from 0 to T; a path that leaves between them is caught by the stepper
 _STEP = 1e-3  # of T: the length of the trial step that is taken from a boundary
@@ -47,14 +45,14 @@ def _with_truncated_roots(model: Model, distance: Node, inward: int) -> Model:
 
 def _trial_steps(model: Model, x: Array, s: float) -> Iterator[tuple[Array, float]]:
     """Yield the state and the time after a short step of the drift, or of one noise either way."""
-    duration, quiet = _STEP * model.horizon, model.noises.typical_start
+    duration, noise_free = _STEP * model.horizon, model.noises.typical_start
     moving = [model.noises.names.index(key) for key in model.noises.moving]
     steps: list[tuple[int | None, float]] = [(None, duration)]
     steps += [(noise, sign * duration**0.5) for noise in moving for sign in (1, -1)]
     for noise, size in steps:
         later = s + duration * (noise is None)
-        noises = quiet + size * (np.arange(len(quiet)) == noise)
-        moved = x + [f(later, noises) - f(s, quiet) for f in model.forcings]
+        noises = noise_free + size * (np.arange(len(noise_free)) == noise)
+        moved = x + [f(later, noises) - f(s, noise_free) for f in model.forcings]
         for term in model.terms:
             if term.noise == noise:
                 moved[term.target] += term.kernel(s, s) * model.integrand_at(term, x, s) * size

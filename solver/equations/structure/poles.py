@@ -5,16 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import AllowanceError, FormulaError, blaming
-from solver.core.places import Place
+from solver.core import AllowanceError, Array, FormulaError, Place, blaming
 from solver.equations.assembly.separation import Product
 from solver.equations.model import Boundary, Model, Term
 from solver.equations.structure.boundaries import jumps_beyond, starts_beyond, tidied
 from solver.equations.structure.kernel import NOT_INTEGRABLE, kernel_of
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.finiteness import divisors
-from solver.language.expression.tree import Node, Op, call, name, number, total
+from solver.language import Node, Op, call, divisors, evaluate, name, number, total
 
 NEAR_POLE = 1e-9  # a pole in time is read at this share of T from it
 _EARLY = 1e-3  # the share of T at which a drift is probed, as it may have no value at 0

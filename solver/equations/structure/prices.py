@@ -6,12 +6,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from solver.core.arrays import midpoints, nodes
+from solver.core import midpoints, nodes
 from solver.equations.model import Model, Term, per_model
 from solver.equations.structure.kernel import kernel_of
-from solver.language.expression.evaluate import bind
-from solver.language.expression.homogeneity import for_positive, is_power_of
-from solver.language.expression.tree import call, name, number
+from solver.language import bind, call, for_positive, is_power_of, name, number
 
 _PROBE_CELLS = 32  # on which a variance's kernels are examined
 _SAME_KERNEL = 1e-4  # two spellings of one kernel, such as with 1/3 and 0.33333, differ by less
@@ -89,7 +87,7 @@ def _memory_keeps_it_positive(model: Model, index: int) -> bool:
     if not all(np.allclose(shape, shapes[0], rtol=0, atol=_SAME_KERNEL) for shape in shapes):
         return False
     at_zero, inverse = np.zeros(len(model.unknowns)), np.linalg.inv(shapes[0])
-    level = model.forcings[index].quiet(t, model.horizon) + sum(
+    level = model.forcings[index].noise_free(t, model.horizon) + sum(
         own @ model.integrand_at(term, at_zero, s) * t[0]
         for own, term in zip(weights, terms, strict=True)
     )

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import TINY, Array
-from solver.equations.model import Wall
-from solver.language.expression.ties import tied_sum
+from solver.core import TINY, Array
+from solver.equations import Wall
+from solver.language import ties
 
 _REACH = 4  # standard deviations of a step; a bridge goes further from both ends once in e^32
 # Of a formula's variance, the most that may move it along the wall. Up to about this share, a
@@ -50,7 +50,9 @@ def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Appr
     start, end = np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level)
     distance = np.minimum(start, end)
     first, last = on_wall.starts, on_wall.ends
-    rises = np.minimum(tied_sum(first, -formula.starts), tied_sum(last, -formula.ends)) >= 0
+    rises = (
+        np.minimum(ties.tied_sum(first, -formula.starts), ties.tied_sum(last, -formula.ends)) >= 0
+    )
     is_near = distance <= _REACH * np.sqrt(unknown.variances)
     is_blurred = on_wall.variances > _MOST_ALONG_WALL * formula.variances
     return Approach(

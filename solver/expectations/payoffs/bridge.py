@@ -11,10 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import TINY, Array, midpoints, nodes
-from solver.equations.model import Model
-from solver.equations.noise import inverse_gaussian
-from solver.equations.noise.brownian import on_grid
+from solver.core import TINY, Array, midpoints, nodes
+from solver.equations import Model, inverse_gaussian, on_grid
 from solver.expectations.payoffs.at_walls import (
     Approach,
     Steps,
@@ -33,11 +31,8 @@ from solver.expectations.payoffs.local import (
     unbridged_regularity,
 )
 from solver.expectations.payoffs.weights import weighted_parts
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.monotone import outer_layer, positive_log
-from solver.language.expression.ties import tied_sum, with_tied_sums
-from solver.language.expression.tree import Node, Op, call, name, number
-from solver.stepping.scheme import Trajectory
+from solver.language import Node, Op, call, evaluate, name, number, outer_layer, positive_log, ties
+from solver.stepping import Trajectory
 
 _ON_A_NODE = 1e-9  # of a step; a time that is nearer to one than this only missed it by rounding
 # Of a step's standard deviation. An absorbed path ends right on its level, where the law of the
@@ -98,7 +93,9 @@ class BridgedPaths:
         model = self._model
         unknowns = dict(zip(model.unknowns, self._x, strict=True))
         t = nodes(self._steps, model.horizon)[:, None]
-        return evaluate(with_tied_sums(formula), t=t, **model.noises.named(self._noise), **unknowns)
+        return evaluate(
+            ties.with_tied_sums(formula), t=t, **model.noises.named(self._noise), **unknowns
+        )
 
     def _loadings(self, formula: Node, first: int, stop: int) -> dict[int, Array]:
         x, noise = (
@@ -253,7 +250,7 @@ class BridgedPaths:
 
     def _on_states(self, formula: Node, t: Array, states: Array) -> Array:
         names = (*self._model.unknowns, *self._model.noises.names)
-        return evaluate(with_tied_sums(formula), t=t, **dict(zip(names, states, strict=True)))
+        return evaluate(ties.with_tied_sums(formula), t=t, **dict(zip(names, states, strict=True)))
 
     def _on_pieces(self, formula: Node) -> list[Array]:
         """Evaluate a formula where each step's continuous piece starts, and where it ends."""
@@ -269,7 +266,7 @@ class BridgedPaths:
         # What is inside log(V) or exp(X) is far more like a Brownian motion than they are.
         if layer := outer_layer(formula):
             inner = self.extreme(layer.inner, sign * layer.sign)
-            return evaluate(with_tied_sums(layer.around(name("inner"))), inner=inner)
+            return evaluate(ties.with_tied_sums(layer.around(name("inner"))), inner=inner)
         is_price = formula in self._prices
         bridged = call("log", formula) if is_price else formula
         found = sign * self._bridges(bridged if sign > 0 else -bridged).with_jumps.max(axis=0)
@@ -334,7 +331,9 @@ class BridgedPaths:
             joint = self._fine_steps(both, self.at_nodes(both)).variances[at]
             slope = (joint - variances - spread) / (2 * variances + TINY)
             chord = first + share * (last - first)
-            holds[other] = meets(other, tied_sum(chord, np.where(variances > 0, slope * bend, 0)))
+            holds[other] = meets(
+                other, ties.tied_sum(chord, np.where(variances > 0, slope * bend, 0))
+            )
             if self._pieces.size:  # a jump brings the path to a node, where all is known
                 one, two = (self._at_step_ends(key, excesses[key], at) for key in (own, other))
                 holds[other] = np.where(is_by_jump, (one & two).any(axis=0), holds[other])

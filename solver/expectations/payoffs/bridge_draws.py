@@ -5,10 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.lazy import cached_property
-from solver.equations.model import Model
-from solver.equations.noise.draws import stream
+from solver.core import Array, cached_property
+from solver.equations import Model, stream
 
 
 class _Purpose(IntEnum):

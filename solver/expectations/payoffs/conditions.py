@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
-from solver.core.arrays import Array
-from solver.language.expression.tree import Node, Op
+from solver.core import Array
+from solver.language import Node, Op
 
 
 def is_condition(node: Node) -> bool:

@@ -5,15 +5,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.core.arrays import Array, midpoints
-from solver.equations.model import Boundary, BoundaryKind, Model, Term, per_model
-from solver.language.expression.bounds import Bounds, bounds
-from solver.language.expression.ties import tied_sum
-from solver.language.expression.tree import Node, name
-from solver.stepping.engine.calculus import derivative
-from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import ZERO, Stage, Symbol, from_tree, is_above, summed
-from solver.stepping.weights.averages import Sampling, diagonal_weights
+from solver.core import Array, midpoints
+from solver.equations import Boundary, BoundaryKind, Model, Term, per_model
+from solver.language import Bounds, Node, bounds, name, ties
+from solver.stepping import (
+    ZERO,
+    Program,
+    Sampling,
+    Stage,
+    Symbol,
+    derivative,
+    diagonal_weights,
+    from_tree,
+    is_above,
+    summed,
+)
 
 _NEAR, _PROBED_TIMES = 1e-8, 16  # of the start's distance from a boundary, and at how many times
 
@@ -50,7 +56,7 @@ def _on_moving_boundaries(model: Model, formula: Node) -> Iterator[tuple[float, 
             continue
         slope = line[1:] @ plane[1:] / (plane[1:] @ plane[1:])
         if slope and np.allclose(line[1:] / slope, plane[1:], atol=0):
-            yield float(tied_sum(line[0], -slope * plane[0])), float(slope)
+            yield float(ties.tied_sum(line[0], -slope * plane[0])), float(slope)
 
 
 @np.errstate(all="ignore")

@@ -7,25 +7,32 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.accuracy.checks.model_checks import cells_for_points
-from solver.core.arrays import Array
-from solver.core.errors import FormulaError, blaming
-from solver.core.lazy import cached_property
-from solver.core.places import Note
-from solver.equations.model import Model
+from solver.accuracy import cells_for_points
+from solver.core import Array, FormulaError, Note, blaming, cached_property
+from solver.equations import Model
 from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.conditions import is_condition
-from solver.expectations.payoffs.distortion import cells_for_arrivals, is_distorted
+from solver.expectations.payoffs.degenerate_noise import cells_for_arrivals, has_degenerate_noise
 from solver.expectations.payoffs.local import bounds_of, in_unknowns, unbridged_regularity
 from solver.expectations.payoffs.weights import weighted_parts
-from solver.language.expression.bounds import Bounds, bounds
-from solver.language.expression.evaluate import bind, evaluate, factored
-from solver.language.expression.ties import cancelled_sizes
-from solver.language.expression.tree import Node, Op, call, name, number
-from solver.language.expression.vocabulary import CONSTANTS
-from solver.language.notes.hints import no_unknown
-from solver.language.syntax.lexicon import Lexicon, Scope
-from solver.language.syntax.parser import parse_text
+from solver.language import (
+    CONSTANTS,
+    Bounds,
+    Lexicon,
+    Node,
+    Op,
+    Scope,
+    bind,
+    bounds,
+    call,
+    evaluate,
+    factored,
+    hints,
+    name,
+    number,
+    parse_text,
+    ties,
+)
 
 _SIGNS = {"sup": 1, "inf": -1}
 _CELLS_IN_A_GAP = 4  # between two times or two jumps, so that the grids for the bias have one too
@@ -55,7 +62,7 @@ def parse_payoff(
         letters = [word for word in words if word not in (*parameters, *CONSTANTS, "s", "t", "T")]
         is_weight = part.op is Op.INTEGRAL and "s" in words  # as in int(exp(-r s) ds)
         if letters and not is_weight and not any(map(lexicon.takes_time, letters)):
-            raise no_unknown(letters[0], None, lexicon)
+            raise hints.no_unknown(letters[0], None, lexicon)
     return tree, tuple(notes)
 
 
@@ -149,14 +156,14 @@ class Payoff:
             has_several_inputs = len(formula.names - {"t"}) > 1
             if walled and (has_several_inputs or walled - self.model.inputs_of(formula)):
                 orders.append(0.5)
-        orders += [0.5] if self.is_distorted else []
+        orders += [0.5] if self.has_degenerate_noise else []
         return min(orders, default=math.inf)
 
     @property
-    def is_distorted(self) -> bool:
+    def has_degenerate_noise(self) -> bool:
         """Whether it searches for a place at which the noise vanishes or turns."""
         searches = filter(_is_search, self.features.values())
-        return any(is_distorted(self.model, search) for search in searches)
+        return any(has_degenerate_noise(self.model, search) for search in searches)
 
     @property
     def has_search(self) -> bool:
@@ -219,7 +226,7 @@ class Payoff:
         rounded = {}
         for key, node in self.features.items():
             if node.op is Op.AT or node.text in _SIGNS:
-                sizes = cancelled_sizes(self.formula_of(node))
+                sizes = ties.cancelled_sizes(self.formula_of(node))
                 if fixed := [abs(float(evaluate(own))) for own in sizes if not own.names]:
                     rounded[key] = Node(Op.ROUNDED, (name(key), number(max(fixed))))
         return self.outer.rewrite(lambda own: own.substitute(rounded) if own.is_step else None)

@@ -1,10 +1,8 @@
 """Split a payoff's integrand into weights in time, such as a short window, and what they weigh."""
 
-from solver.core.errors import FormulaError
-from solver.equations.assembly.separation import separated
-from solver.equations.model import Model, per_model
-from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.language.expression.tree import Node, name, number
+from solver.core import FormulaError
+from solver.equations import Kernel, Model, kernel_of, per_model, separated
+from solver.language import Node, name, number
 
 
 @per_model

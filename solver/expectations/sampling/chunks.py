@@ -8,34 +8,43 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import EquationError
-from solver.core.lazy import cached_property
-from solver.core.limits import check_time
-from solver.core.threads import serial_blas
-from solver.equations.model import Model
-from solver.equations.noise.brownian import GROUP, NoiseBackend
-from solver.equations.noise.draws import scrambled, stream
-from solver.equations.system import Stated, arguments_of, model_of, values_of
+from solver.core import Array, EquationError, cached_property, check_time, serial_blas
+from solver.equations import (
+    GROUP,
+    Model,
+    NoiseBackend,
+    Stated,
+    arguments_of,
+    model_of,
+    scrambled,
+    stream,
+    values_of,
+)
 from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.bridge_draws import BridgeDraws
 from solver.expectations.payoffs.payoff import Payoff, read_payoff
 from solver.expectations.sampling.moments import Moments, all_joined, moments_of
-from solver.solving.batches import (
+from solver.solving import (
     BATCH_VALUES,
     NoiseSource,
+    Solution,
     Solved,
     batch_width,
-    batches,
     solve_all,
+    split_paths,
+    unchecked,
 )
-from solver.solving.report import unchecked
-from solver.solving.solution import Solution
-from solver.stepping.backends import backend_for
-from solver.stepping.engine.backend import Backend
-from solver.stepping.methods import noise_steps, scheme_for
-from solver.stepping.scheme import Scheme, Trajectory
-from solver.stepping.stepper import Points, Stepper, logarithms
+from solver.stepping import (
+    Backend,
+    Points,
+    Scheme,
+    Stepper,
+    Trajectory,
+    backend_for,
+    logarithms,
+    noise_steps,
+    scheme_for,
+)
 
 PayoffLike: TypeAlias = str | Callable[[Solution], Any]
 Source: TypeAlias = Literal["random", "sobol", "multilevel"]
@@ -189,26 +198,28 @@ class Accumulator(NamedTuple):
 def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
     model, m = job.model, chunk.grids[0]
     noises, steps, width = model.noises, job.noise_steps(m), job.width(m)
-    normals, tickets = noises.from_normals, stream(job.seed, 4, m, chunk.span.start)
+    normals, path_keys = noises.from_normals, stream(job.seed, 4, m, chunk.span.start)
     if chunk.source == "sobol":
         counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
         streams = [
             scrambled(job.seed, index, normals, steps, counts, backend) for index in chunk.span
         ]
         for parts in zip(*streams, strict=True):
-            yield noises.from_draws(np.concatenate(parts, axis=2), tickets, model.horizon, backend)
+            yield noises.from_draws(
+                np.concatenate(parts, axis=2), path_keys, model.horizon, backend
+            )
         return
-    for rows in batches(len(chunk.span), width):
+    for rows in split_paths(len(chunk.span), width):
         paths = chunk.span[rows.start : rows.stop]
         if chunk.source == "random":
             yield noises.seeded(job.seed, paths, steps, model.horizon, backend)
         else:  # each level has paths of its own
             draws = np.empty((normals, steps, len(paths)))
             backend.normals(stream(job.seed, 2, m, paths.start), draws.reshape(-1, len(paths)))
-            yield noises.from_draws(draws, tickets, model.horizon, backend)
+            yield noises.from_draws(draws, path_keys, model.horizon, backend)
 
 
-def accumulate(job: Job, chunk: Chunk) -> Accumulator:
+def solve_chunk(job: Job, chunk: Chunk) -> Accumulator:
     """Solve a chunk's paths, a batch at a time, and keep the moments of their payoffs."""
     backend = backend_for(job.model, chunk.grids[0], chunk.paths)
     times = [time for payoff in job.formulas for time in payoff.times]

@@ -3,10 +3,8 @@
 import math
 from collections.abc import Callable
 
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.estimate import estimate_error
-from solver.accuracy.thresholds import FINE_CELLS, NEGLIGIBLE, REFINEMENT
-from solver.core.errors import EquationError
+from solver.accuracy import estimate_error, refined, thresholds
+from solver.core import EquationError
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Job
 
@@ -18,7 +16,7 @@ _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses
 
 def _allowed_bias(found: Outcome) -> float:
     spread = float(found.payoff.estimate.std) if found.payoff.size > 1 else 0.0
-    return max(found.margin, BIAS_RTOL * abs(found.value), NEGLIGIBLE * spread)
+    return max(found.margin, BIAS_RTOL * abs(found.value), thresholds.NEGLIGIBLE * spread)
 
 
 def is_fine_enough(job: Job, found: Outcome) -> bool:
@@ -29,13 +27,13 @@ def is_fine_enough(job: Job, found: Outcome) -> bool:
         return True
     # Without noise, a value of 0 is known to no share of itself, so the solution's error decides.
     is_zero = not job.model.is_random and abs(found.value) <= 2 * found.error
-    return is_zero and estimate_error(job.model, found.m, job.method).meets(NEGLIGIBLE)
+    return is_zero and estimate_error(job.model, found.m, job.method).meets(thresholds.NEGLIGIBLE)
 
 
 def _is_out_of_reach(job: Job, found: Outcome, finest: int) -> bool:
     """Tell whether the bias falls too slowly to become small, or to be halved by a cheap grid."""
     order = job.weak_order(0)  # by theory, as a grid that resolves nothing shows no order
-    if order >= 1 or (found.m / FINE_CELLS) ** order < 1 / 2:
+    if order >= 1 or (found.m / thresholds.FINE_CELLS) ** order < 1 / 2:
         return False
     at_best = found.bias.visible * (found.m / finest) ** order
     return bool(at_best > _allowed_bias(found))
@@ -62,8 +60,12 @@ def on_chosen_grid(
     check_choosable(job)
     first = min(max(grids[0], job.least_cells), grids[1])
     # No number of cells ends a bridge's near misses.
-    most = FINE_CELLS if any(own.is_distorted for own in job.formulas[:1]) else _MOST_CELLS
-    finest = min(max(REFINEMENT * first, most), grids[1])
+    most = (
+        thresholds.FINE_CELLS
+        if any(own.has_degenerate_noise for own in job.formulas[:1])
+        else _MOST_CELLS
+    )
+    finest = min(max(thresholds.REFINEMENT * first, most), grids[1])
     tried: dict[tuple[int, float], Outcome] = {}
 
     def outcome_on(m: int, share: float) -> Outcome:

@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from solver.accuracy.refinement.extrapolation import Change
-from solver.accuracy.thresholds import FEWEST_EFFECTIVE, Z_95
+from solver.accuracy import Change, thresholds
 from solver.expectations.sampling.chunks import Job
 from solver.expectations.sampling.moments import Moments
 
@@ -41,7 +40,7 @@ def unseen_event(job: Job, payoff: int, paths: Moments, size: float) -> float:
     They have missed none if the payoff is continuous, and enough of them vary.
     """
     is_continuous = job.formulas and not job.formulas[payoff].can_jump
-    if is_continuous and paths.effective_size >= FEWEST_EFFECTIVE:
+    if is_continuous and paths.effective_size >= thresholds.FEWEST_EFFECTIVE:
         return 0.0
     return size / max(float(paths.size), 1)
 
@@ -67,4 +66,6 @@ def mean_and_margin(draws: Moments, unseen: float) -> Change:
     """Give the mean of independent draws, and a 95% margin that holds for rare events too."""
     event = max(_tail_event(draws, _NORMAL_KURTOSIS), unseen)
     found = draws.estimate
-    return Change(float(found.mean), math.hypot(WIDENING * found.margin, Z_95**2 * event))
+    return Change(
+        float(found.mean), math.hypot(WIDENING * found.margin, thresholds.Z_95**2 * event)
+    )

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.statistics import Estimate
+from solver.core import Array, Estimate
 
 
 class Moments(NamedTuple):

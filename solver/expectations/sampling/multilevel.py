@@ -6,21 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from solver.accuracy.refinement.extrapolation import (
-    Change,
-    better_bias,
-    bias_from_coarser,
-    power_law,
-)
-from solver.accuracy.thresholds import AGREEMENT, Z_95
-from solver.core.arrays import Array
-from solver.core.statistics import Estimate
+from solver.accuracy import Change, better_bias, bias_from_coarser, power_law, thresholds
+from solver.core import Array, Estimate
 from solver.diagnostics import Code, Diagnostic
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Accumulator, Chunk, Job
 from solver.expectations.sampling.margins import event_size, has_spread, mean_and_margin
 from solver.expectations.sampling.moments import Moments
-from solver.expectations.sampling.near_zero import with_doubt_near_zero
+from solver.expectations.sampling.near_zero import with_uncertainty_near_zero
 from solver.expectations.sampling.one_grid import Plan, finer_bias
 
 FIRST_PATHS = 1000
@@ -124,11 +117,13 @@ class Levels:
     def cautious_spreads(self) -> Array:
         """For each term, the standard deviation that its margin stands for."""
         margins = np.array([term.margin for term in self._measured_terms])
-        return np.nan_to_num(margins / Z_95 * np.sqrt(self.terms.size), posinf=0)
+        return np.nan_to_num(margins / thresholds.Z_95 * np.sqrt(self.terms.size), posinf=0)
 
     def work_for(self, margin: float) -> float:
         """Give the work at which the estimate would have that margin."""
-        return float((Z_95 * (self.cautious_spreads @ np.sqrt(self.costs)) / margin) ** 2)
+        return float(
+            (thresholds.Z_95 * (self.cautious_spreads @ np.sqrt(self.costs)) / margin) ** 2
+        )
 
     def split(self, work: float, spreads: Array) -> dict[int, int]:
         """Give the paths on each level that leave the least variance for that much work."""
@@ -144,9 +139,9 @@ class Levels:
         bias = better_bias(bias, finer_bias(job, 0, finer, size))
         return Outcome(
             value=float(terms.mean.sum()),
-            interval=Z_95 * float(np.hypot.reduce(terms.standard_error)),
+            interval=thresholds.Z_95 * float(np.hypot.reduce(terms.standard_error)),
             margin=math.hypot(*(term.margin for term in measured)),
-            bias=with_doubt_near_zero(bias, job, 0, self.ms[-1]),
+            bias=with_uncertainty_near_zero(bias, job, 0, self.ms[-1]),
             payoff=self._best_sample,
             method=job.method,
             source="multilevel",
@@ -161,7 +156,7 @@ class Levels:
         """The power of h that the finest levels' variances follow, which the method lives on."""
         ms = [m for m in self.ms if m > 1][-FEWEST_LEVELS:]
         spreads = np.array([self.correction(m).std for m in ms])
-        if len(ms) < 2 or not (spreads > AGREEMENT * self.payoff(ms[-1]).std).all():
+        if len(ms) < 2 or not (spreads > thresholds.AGREEMENT * self.payoff(ms[-1]).std).all():
             return None
         return 2 * power_law(ms, spreads)[0]
 

@@ -9,29 +9,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.accuracy.refinement.extrapolation import Bias
-from solver.accuracy.refinement.pilot import Pilot
-from solver.accuracy.thresholds import PILOT_PATHS, PILOT_SEED
-from solver.core.arrays import Array
-from solver.equations.structure.prices import variances
+from solver.accuracy import Bias, Pilot, thresholds
+from solver.core import Array
+from solver.equations import variances
 from solver.expectations.payoffs.bridge_draws import BridgeDraws
 from solver.expectations.sampling.chunks import Job
-from solver.solving.batches import Solved
-from solver.stepping.backends import backend_for
-from solver.stepping.cell.variance_values import step_variance
+from solver.solving import Solved
+from solver.stepping import backend_for, step_variance
 
 _UNRESOLVED = 0.25  # of a step's variance for V = 1. Below this, V's step is twice V itself
 _SCATTER = {3.0: 1 / 3, 1e-12: 2 / 3}  # factors of mean 1, and their probabilities
 _SAFETY = 3  # on sqrt(V), and on exp(-30 V) for a rough V, the miss is up to twice the response
 
 
-def with_doubt_near_zero(bias: Bias, job: Job, payoff: int, m: int) -> Bias:
+def with_uncertainty_near_zero(bias: Bias, job: Job, payoff: int, m: int) -> Bias:
     """Add that doubt to a payoff's bias on m cells. A payoff that is linear in V gets none."""
     model = job.model
     read = [i for i in variances(model) if not job.formulas or i in job.formulas[payoff].reads]
     if not read:
         return bias
-    backend = backend_for(model, m, PILOT_PATHS)
+    backend = backend_for(model, m, thresholds.PILOT_PATHS)
     noise = Pilot(model).noise(job.noise_steps(m), backend)
     found = job.stepper(m, backend)(noise) if job.formulas else job.solved(m, noise)
 
@@ -48,9 +45,9 @@ def with_doubt_near_zero(bias: Bias, job: Job, payoff: int, m: int) -> Bias:
             return job.called(replace(found, x=scattered(found.x, factor), end=end))
         formula, nodes = job.formulas[payoff], scattered(found.nodes, factor)
         nodes[:, :1] = found.nodes[:, :1]  # the start is known exactly
-        draws = BridgeDraws(model, noise, formula.times, PILOT_SEED, ())
+        draws = BridgeDraws(model, noise, formula.times, thresholds.PILOT_SEED, ())
         return job.values_of(formula, m, found._replace(nodes=nodes, end=end), draws)
 
     response = sum(chance * payoffs(factor) for factor, chance in _SCATTER.items()) - payoffs(1)
     size = abs(np.nan_to_num(response, posinf=0, neginf=0).mean())
-    return bias._replace(misfit=bias.misfit + _SAFETY * float(size))
+    return bias._replace(extrapolation_error=bias.extrapolation_error + _SAFETY * float(size))

@@ -6,17 +6,17 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from solver.accuracy.checks.model_checks import lost_deviation
-from solver.accuracy.refinement.extrapolation import (
+from solver.accuracy import (
     Bias,
     Change,
     better_bias,
     bias_from_coarser,
     bias_from_finer,
+    finest_affordable,
+    lost_deviation,
+    thresholds,
 )
-from solver.accuracy.refinement.pilot import finest_affordable
-from solver.accuracy.thresholds import FINE_CELLS, PILOT_PATHS, REFINEMENT
-from solver.equations.noise.brownian import GROUP
+from solver.equations import GROUP
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, Source
 from solver.expectations.sampling.margins import (
@@ -25,7 +25,7 @@ from solver.expectations.sampling.margins import (
     mean_and_margin,
     unseen_event,
 )
-from solver.expectations.sampling.near_zero import with_doubt_near_zero
+from solver.expectations.sampling.near_zero import with_uncertainty_near_zero
 
 FINER_SHARE = 1 / 32  # of the paths go to the finer levels, which then add a fifth to the work
 SECOND_LOOK_SHARE = 1 / 2  # and this many, if the error would otherwise be mostly doubt
@@ -57,7 +57,7 @@ class Plan(NamedTuple):
 Run: TypeAlias = Callable[[Plan], Accumulator]
 
 
-def plan(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
+def plan_for(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
     """Plan that many paths on m cells, or for Sobol' points a few more."""
     grids = (m, m // 2, m // 4) if with_bias else (m,)
     if source != "sobol":
@@ -69,9 +69,9 @@ def plan(source: Source, m: int, paths: int, *, with_bias: bool = True) -> Plan:
 
 def finer_plan(job: Job, m: int, paths: float) -> Plan | None:
     """Plan the finer levels above m cells, unless the pilot could not afford them."""
-    if m > FINE_CELLS or REFINEMENT * m > finest_affordable(job.model):
+    if m > thresholds.FINE_CELLS or thresholds.REFINEMENT * m > finest_affordable(job.model):
         return None
-    return Plan("multilevel", (4 * m, 2 * m, m), max(math.ceil(paths), PILOT_PATHS))
+    return Plan("multilevel", (4 * m, 2 * m, m), max(math.ceil(paths), thresholds.PILOT_PATHS))
 
 
 def _measured(job: Job, payoff: int, found: Accumulator, size: float) -> list[Change]:
@@ -91,7 +91,7 @@ def finer_bias(job: Job, payoff: int, found: Accumulator | None, size: float) ->
     return bias_from_finer(last, before, job.weak_order(payoff))
 
 
-def outcome(
+def outcome_of(
     job: Job, done: Plan, found: Accumulator, finer: Accumulator | None = None, payoff: int = 0
 ) -> Outcome:
     """Read one payoff's value and errors from the results of a plan, and of its finer levels."""
@@ -102,9 +102,11 @@ def outcome(
     bias = better_bias(bias, finer_bias(job, payoff, finer, size))
     # Averaging a noise's coefficient over cells takes variance away, by no regular law in a pulse.
     lost = lost_deviation(job.model, done.grids[0]) * float(np.nan_to_num(own.estimate.std))
-    bias = bias._replace(misfit=max(bias.misfit, lost))
-    if done.grids[0] < job.least_cells / REFINEMENT:  # these grids all blur its times alike
-        bias = bias._replace(misfit=math.inf)
+    bias = bias._replace(extrapolation_error=max(bias.extrapolation_error, lost))
+    if (
+        done.grids[0] < job.least_cells / thresholds.REFINEMENT
+    ):  # these grids all blur its times alike
+        bias = bias._replace(extrapolation_error=math.inf)
     return Outcome(
         value=value,
         interval=float(found.draws.at(payoff, 0).estimate.margin),
@@ -124,20 +126,24 @@ def _deserves_a_second_look(job: Job, first: Outcome, finer: Accumulator, paths:
     """Tell whether the error is mostly doubt, which more paths on the finer levels would halve."""
     seen = finer_bias(job, 0, finer, event_size(job, 0, first.payoff))
     gain = math.sqrt(paths / (SECOND_LOOK_SHARE * first.paths))
-    return first.bias.doubt > 2 * max(first.margin, math.hypot(gain * seen.noise, seen.misfit))
+    return first.bias.uncertainty > 2 * max(
+        first.margin, math.hypot(gain * seen.noise, seen.extrapolation_error)
+    )
 
 
-def estimate(job: Job, chosen: Plan, run: Run) -> list[Outcome]:
+def estimate_on_grid(job: Job, chosen: Plan, run: Run) -> list[Outcome]:
     """Run a plan and the finer levels that check its bias. Give each payoff's outcome."""
     found, finer, work = run(chosen), None, chosen.whole.work(job)
     for share in (FINER_SHARE, SECOND_LOOK_SHARE):
         if not (check := finer_plan(job, chosen.grids[0], share * chosen.whole.paths)):
             break
         finer, work = run(check), work + check.whole.work(job)
-        if not _deserves_a_second_look(job, outcome(job, chosen, found, finer), finer, check.draws):
+        if not _deserves_a_second_look(
+            job, outcome_of(job, chosen, found, finer), finer, check.draws
+        ):
             break
-    outcomes = [outcome(job, chosen, found, finer, index) for index in range(len(job.payoffs))]
+    outcomes = [outcome_of(job, chosen, found, finer, index) for index in range(len(job.payoffs))]
     return [
-        own._replace(work=work, bias=with_doubt_near_zero(own.bias, job, index, own.m))
+        own._replace(work=work, bias=with_uncertainty_near_zero(own.bias, job, index, own.m))
         for index, own in enumerate(outcomes)
     ]

@@ -9,8 +9,8 @@ from functools import partial, reduce
 from itertools import islice
 from typing import Any, TypeAlias
 
-from solver.core.errors import EquationError
-from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, accumulate
+from solver.core import EquationError
+from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, solve_chunk
 from solver.expectations.sampling.one_grid import Plan
 from solver.expectations.sampling.pools import Workers, mapper_for
 
@@ -83,7 +83,7 @@ def run_plan(job: Job, run: Runner, part: str, chosen: Plan) -> Accumulator:
 
 
 def _labelled(job: Job, chunk: Chunk) -> tuple[Chunk, Accumulator]:
-    return chunk, accumulate(job, chunk)
+    return chunk, solve_chunk(job, chunk)
 
 
 def _in_order(wave: list[Chunk], results: Iterable[Any]) -> Iterator[tuple[Chunk, Accumulator]]:

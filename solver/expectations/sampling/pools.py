@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from multiprocessing.pool import Pool, ThreadPool
 from typing import Any, TypeAlias
 
-from solver.core.errors import EquationError
-from solver.core.threads import worker_count
+from solver.core import EquationError, worker_count
 from solver.expectations.sampling.chunks import Job
 
 Mapper: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]

@@ -3,14 +3,12 @@
 import math
 from functools import partial
 
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.grid_advice import is_unresolved
-from solver.accuracy.thresholds import COARSE_CELLS, FEWEST_EFFECTIVE, PILOT_PATHS, Z_95
+from solver.accuracy import is_unresolved, refined, thresholds
 from solver.diagnostics import Code, Diagnostic
 from solver.expectations.result import Outcome
 from solver.expectations.sampling.chunks import Job, Source
 from solver.expectations.sampling.multilevel import FEWEST_LEVELS, FIRST_PATHS, Levels
-from solver.expectations.sampling.one_grid import estimate, finer_plan, plan
+from solver.expectations.sampling.one_grid import estimate_on_grid, finer_plan, plan_for
 from solver.expectations.sampling.parallel import MAX_WORK, Runner, check_work, run_plan
 
 BIAS_SHARE = 0.3  # of a tolerance; sampling gets what the grid leaves
@@ -59,18 +57,20 @@ def _why_missed(found: Outcome) -> str:
 
 def _first_resolved(job: Job, holds: int, finest: int) -> int:
     """Find the first grid that resolves the equation, as no bias can be estimated before."""
-    first = max(holds if holds > COARSE_CELLS else _FIRST_M, job.least_cells)
+    first = max(holds if holds > thresholds.COARSE_CELLS else _FIRST_M, job.least_cells)
     last = min(max(holds, first), finest)
     return refined(first, last, lambda m: not is_unresolved(job.model, m, job.method))
 
 
 def _is_coarse(found: Outcome, tolerance: float) -> bool:
-    return found.lacks_bias or found.bias.lasting > BIAS_SHARE * tolerance
+    return found.lacks_bias or found.bias.significant > BIAS_SHARE * tolerance
 
 
 def _is_searching(found: Outcome) -> bool:
     """Tell whether the payoff's variance rests on too few paths yet, or on none."""
-    is_unknown = math.isinf(found.margin) or found.payoff.effective_size < FEWEST_EFFECTIVE
+    is_unknown = (
+        math.isinf(found.margin) or found.payoff.effective_size < thresholds.FEWEST_EFFECTIVE
+    )
     return bool(is_unknown) and found.paths < _SEARCH_PATHS
 
 
@@ -80,9 +80,9 @@ def _excess(found: Outcome, tolerance: float) -> float:
         return math.sqrt(_MOST_GROWTH)
     if not tolerance < found.error < math.inf:
         return 0.0
-    lasting = found.bias.lasting
-    if lasting < (1 - BIAS_SHARE) * tolerance:
-        return (found.error - lasting) / (tolerance - lasting) / _SPARE
+    significant = found.bias.significant
+    if significant < (1 - BIAS_SHARE) * tolerance:
+        return (found.error - significant) / (tolerance - significant) / _SPARE
     # The grid alone uses up the tolerance, so sampling gets just its usual share.
     excess = found.margin / ((1 - BIAS_SHARE) * tolerance)
     return excess / _SPARE if excess > 1 else 0.0
@@ -93,10 +93,12 @@ def _one_grid_within(
 ) -> Outcome:
     (m, finest), paths, work = grids, _FIRST_PATHS, 0
     while True:
-        [found] = estimate(job, plan(source, m, paths), partial(run_plan, job, run, "tolerance"))
+        [found] = estimate_on_grid(
+            job, plan_for(source, m, paths), partial(run_plan, job, run, "tolerance")
+        )
         work += found.work
         if not found.error <= tolerance and _is_coarse(found, tolerance) and m < finest:
-            coarseness = found.bias.lasting / (BIAS_SHARE * tolerance)
+            coarseness = found.bias.significant / (BIAS_SHARE * tolerance)
             doublings = math.ceil(math.log2(coarseness) / found.bias.order) if coarseness else 1
             m = min(m << min(doublings, _MOST_DOUBLINGS), finest)
         elif excess := _excess(found, tolerance):
@@ -120,7 +122,11 @@ def _add_level(levels: Levels, run: Runner) -> None:
 def _first_levels(job: Job, resolved: int, finest: int, run: Runner) -> Levels:
     levels = Levels(job)
     _extend(levels, {min(2**power, finest): FIRST_PATHS for power in range(FEWEST_LEVELS)}, run)
-    while levels.base < COARSE_CELLS and levels.ms[-1] < finest and levels.drop_useless_base():
+    while (
+        levels.base < thresholds.COARSE_CELLS
+        and levels.ms[-1] < finest
+        and levels.drop_useless_base()
+    ):
         _add_level(levels, run)
     while levels.ms[-1] < resolved:
         _add_level(levels, run)
@@ -133,14 +139,14 @@ def _levels_within(levels: Levels, tolerance: float, finest: int, run: Runner) -
     job, finer, checked = levels.job, None, (0, 0.0)
     while True:
         m = levels.ms[-1]
-        paths = max(levels.paths[m] * _FINER_SHARE, PILOT_PATHS)
+        paths = max(levels.paths[m] * _FINER_SHARE, thresholds.PILOT_PATHS)
         if m != checked[0] or paths >= 2 * checked[1]:
             check, finer, checked = finer_plan(job, m, paths), None, (m, paths)
             if check:
                 finer = run_plan(job, run, "tolerance", check)
                 levels.work += check.whole.work(job)
         found = levels.outcome(finer)
-        least = levels.difficulty * (Z_95 / tolerance) ** 2
+        least = levels.difficulty * (thresholds.Z_95 / tolerance) ** 2
         check_work(least, "tolerance")
         # The next level costs no more than twice all that came before.
         can_refine = m < finest and 2 * max(least, levels.work) <= MAX_WORK

@@ -1,6 +1,6 @@
 """Differentiate a formula, as V'(x) asks."""
 
-from solver.core.errors import FormulaError
+from solver.core import FormulaError
 from solver.language.expression.functions import partial_slope
 from solver.language.expression.tree import Node, Op, call, name, number, total
 

@@ -7,14 +7,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import FormulaError
-from solver.core.limits import check_time
+from solver.core import Array, FormulaError, check_time
 from solver.language.expression.functions import FUNCTIONS
 from solver.language.expression.ties import deciding_value, rounded, tied_sum
 from solver.language.expression.tree import Node, Op, call, number
 from solver.language.expression.vocabulary import CONSTANTS
-from solver.language.syntax.parser import parse
+from solver.language.syntax.parser import parse_part
 
 Evaluator: TypeAlias = Callable[[tuple[Any, ...]], Any]
 
@@ -143,9 +141,9 @@ def evaluate(node: Node, /, **values: Any) -> Array:
     return array
 
 
-def constant(text: str) -> float:
+def typed_number(text: str) -> float:
     """Read a number as people type it: 0.5, 1/2, 1e-3 or 2pi."""
-    tree = bind(parse(text, variables=()), {})
+    tree = bind(parse_part(text, variables=()), {})
     if tree.op is not Op.NUMBER:
         raise FormulaError(f"must be a number, and '{min(tree.names)}' is not one")
     return tree.value

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.errors import FormulaError
+from solver.core import Array, FormulaError
 from solver.language.expression.evaluate import evaluate
 from solver.language.expression.functions import function_of
 from solver.language.expression.tree import Node, Op

@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaln
 
-from solver.core.arrays import Array
-from solver.core.limits import check_time
+from solver.core import Array, check_time
 
 _CONTOUR_NODES = 16
 _MAX_CONTOUR_ORDER = 8  # beyond it the series falls fast enough

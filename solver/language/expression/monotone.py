@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from solver.core.arrays import TINY
+from solver.core import TINY
 from solver.language.expression.tree import Node, Op, call, number
 
 

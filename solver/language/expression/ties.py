@@ -5,7 +5,7 @@ So wherever a formula jumps, a sum that cancels up to rounding counts as exactly
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.language.expression.functions import function_of
 from solver.language.expression.tree import Node, Op, call, number, total
 

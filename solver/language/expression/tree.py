@@ -8,8 +8,7 @@ from enum import StrEnum
 from functools import reduce
 from typing import Any, cast
 
-from solver.core.errors import FormulaError
-from solver.core.places import Place
+from solver.core import FormulaError, Place
 
 MAX_NODES = 1500
 MAX_TREE_DEPTH = 260

@@ -5,7 +5,7 @@ Most take the tokens, and the span from ``first`` up to ``after`` that was just 
 
 from collections.abc import Collection, Sequence
 
-from solver.core.places import Note, Suggestion, adding, bracketing, removing, rewriting
+from solver.core import Note, Suggestion, adding, bracketing, removing, rewriting
 from solver.language.expression.tree import Node, Op
 from solver.language.expression.vocabulary import GREEK
 from solver.language.notes.hints import FIRST_KIND

@@ -3,8 +3,7 @@
 import re
 from difflib import get_close_matches
 
-from solver.core.errors import FormulaError, quoted
-from solver.core.places import Place, Suggestion, rewriting
+from solver.core import FormulaError, Place, Suggestion, quoted, rewriting
 from solver.language.expression.functions import FUNCTION_ALIASES, FUNCTIONS, function_named
 from solver.language.expression.vocabulary import CASES, GREEK, MATRIX, OTHER_DERIVATIVE
 from solver.language.syntax.derivatives import PARTIAL

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from solver.core.places import Note, Place, Suggestion
+from solver.core import Note, Place, Suggestion
 from solver.language.notes.hints import COMPLEX, MEAN_FIELD
 from solver.language.statements.statement import PROCESSES, Kind, Statement, Statements
 from solver.language.statements.white_noise import bare_noise_letters

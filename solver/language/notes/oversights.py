@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from solver.core.places import Note, Place, Suggestion, adding, removing_statement, rewriting
+from solver.core import Note, Place, Suggestion, adding, removing_statement, rewriting
 from solver.language.expression.tree import Node, Op, name
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.notes.hints import OTHER_LAWS

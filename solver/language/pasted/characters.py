@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from solver.core.places import Note, Place, rewriting
+from solver.core import Note, Place, rewriting
 from solver.language.syntax.source import Rule, Source
 
 _SIGNS = str.maketrans("−–—‐‑×·⋅∙•÷⁄∕′’°○◦⩽⩾≦≧〈〉ϱ\t\r", "-----*****///''∘∘∘≤≥≤≥⟨⟩ρ  ")

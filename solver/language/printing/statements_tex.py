@@ -76,7 +76,7 @@ def parts_tex(parsed: Statements, symbol: str = "x") -> str:
     return f"{symbol}(t) = {to_tex(side, (symbol, 'B'))}"
 
 
-def displayed(lines: Iterable[str], parameters: Mapping[str, float], horizon: float) -> str:
+def notebook_tex(lines: Iterable[str], parameters: Mapping[str, float], horizon: float) -> str:
     """Set lines of TeX as one formula for a notebook, with the values and the interval below."""
     values = [f"{name_tex(key)} = {to_tex(number(value))}" for key, value in parameters.items()]
     values.append(rf"0 \le t \le {to_tex(number(horizon))}")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
-from solver.core.errors import FormulaError, blaming, refusal
+from solver.core import FormulaError, blaming, refusal
 from solver.language.expression.tree import Node, Op, call, number
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import INDICES, MEAN_FIELD

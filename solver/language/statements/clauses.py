@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from itertools import starmap
 from typing import NamedTuple
 
-from solver.core.errors import FormulaError, quoted
-from solver.core.places import Note, removing
+from solver.core import FormulaError, Note, quoted, removing
 from solver.language.expression.tree import COMPARISONS
 from solver.language.expression.vocabulary import spelled
 from solver.language.notes.hints import (

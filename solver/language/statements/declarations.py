@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from solver.core.errors import FormulaError, blaming, quoted, refusal
+from solver.core import FormulaError, blaming, quoted, refusal
 from solver.language.expression.functions import DRAWS, POISSON
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.statements.averages import averaged

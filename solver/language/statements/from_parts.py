@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from solver.core.places import Note, Place
+from solver.core import Note, Place
 from solver.language.expression.tree import Node, Op, name
 from solver.language.statements.statement import Kind, Statement, Statements
 

@@ -4,8 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from itertools import takewhile
 
-from solver.core.errors import FormulaError, quoted, refusal
-from solver.core.places import Place
+from solver.core import FormulaError, Place, quoted, refusal
 from solver.language.expression.functions import function_named
 from solver.language.expression.tree import CAPUTO, Node, Op
 from solver.language.expression.vocabulary import CONSTANTS, GREEK, folded, spelled

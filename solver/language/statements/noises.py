@@ -4,8 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
-from solver.core.errors import refusal
-from solver.core.places import Note, Place, adding
+from solver.core import Note, Place, adding, refusal
 from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.statements.declarations import without_tilde

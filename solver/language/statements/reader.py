@@ -8,8 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
-from solver.core.errors import blaming, quoted, refusal
-from solver.core.places import Note, Place, rewriting
+from solver.core import Note, Place, blaming, quoted, refusal, rewriting
 from solver.language.expression.tree import Node, Op
 from solver.language.expression.vocabulary import folded
 from solver.language.notes.ambiguity import settle_gamma

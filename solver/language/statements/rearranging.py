@@ -1,6 +1,6 @@
 """Solve an equation for one part of its left-hand side, as m x'' + k x = F is solved for x''."""
 
-from solver.core.errors import FormulaError
+from solver.core import FormulaError
 from solver.language.expression.functions import function_of
 from solver.language.expression.tree import Node, Op, call, name, number
 
@@ -69,7 +69,7 @@ def signed_terms(node: Node, sign: int = 1) -> list[tuple[int, Node]]:
     return signed_terms(left, sign) + signed_terms(right, sign if node.op is Op.ADD else -sign)
 
 
-def solved(left: Node, right: Node, target: Node) -> Node:
+def solved_for(left: Node, right: Node, target: Node) -> Node:
     """Solve for a target that may also stand in a logarithm, an exponential, a root or a power.
 
     Of two roots, the positive one is taken.
@@ -80,7 +80,7 @@ def solved(left: Node, right: Node, target: Node) -> Node:
         is_function = inner.op in (Op.CALL, Op.POWER) and _holds(inner, target)
         value = solved_linearly(left, right, inner) if is_function else None
         if value and not _holds(value, target) and (undone := _undone(inner, value, target)):
-            return solved(*undone, target)
+            return solved_for(*undone, target)
     raise FormulaError(
         f"this left-hand side cannot be solved for {target.text}; write {target.text} alone on it",
         left.first_place,

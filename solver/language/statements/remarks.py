@@ -4,8 +4,7 @@ import re
 from collections.abc import Collection
 from itertools import groupby
 
-from solver.core.errors import quoted, refusal
-from solver.core.places import Note, commenting, removing, rewriting
+from solver.core import Note, commenting, quoted, refusal, removing, rewriting
 from solver.language.expression.functions import function_named
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import COMMENT_ADVICE

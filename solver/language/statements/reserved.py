@@ -4,8 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from itertools import count
 
-from solver.core.errors import quoted, refusal
-from solver.core.places import Note, Place, removing_statement
+from solver.core import Note, Place, quoted, refusal, removing_statement
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.notes.hints import FIRST_KIND
 from solver.language.statements.declarations import Declarations

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple, TypeAlias
 
-from solver.core.errors import FormulaError
-from solver.core.places import Place
+from solver.core import FormulaError, Place
 from solver.language.expression.tree import COMPARISONS
 from solver.language.expression.vocabulary import spelled
 from solver.language.notes.hints import WALL_FORM

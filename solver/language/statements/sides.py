@@ -3,8 +3,7 @@
 import re
 from dataclasses import replace
 
-from solver.core.errors import FormulaError, blaming, refusal
-from solver.core.places import Note, Place, rewriting
+from solver.core import FormulaError, Note, Place, blaming, refusal, rewriting
 from solver.language.expression.functions import POISSON
 from solver.language.expression.tree import CAPUTO, CIRCLE, COMPARISONS, Node, Op, name
 from solver.language.expression.vocabulary import folded, spelled
@@ -17,7 +16,7 @@ from solver.language.notes.hints import (
 from solver.language.statements.declarations import Declarations
 from solver.language.statements.left_sides import Declaration, highest_derivative
 from solver.language.statements.noises import BROWNIAN_LETTER, driving_noises
-from solver.language.statements.rearranging import solved, solved_linearly
+from solver.language.statements.rearranging import solved_for, solved_linearly
 from solver.language.statements.statement import DYNAMIC, PROCESSES, SOLUTIONS, Kind, Statement
 from solver.language.statements.variables import dummy_letters
 from solver.language.syntax.differentials import has_differential, integrated, refuse_changes
@@ -192,7 +191,7 @@ class SideReader:
         if not item.is_bare:
             left = self._left_side(item)
             subjects = [node for node in left.walk() if self._is_subject(node, item)]
-            right = solved(left, right, subjects[0] if subjects else name(item.name))
+            right = solved_for(left, right, subjects[0] if subjects else name(item.name))
         if (item.kind is Kind.JUMPS) != ((right.op, right.text) == (Op.DRAW, POISSON)):
             raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
         between = item.clause.left[-1].place.typed[place.stop : item.clause.right[0].place]

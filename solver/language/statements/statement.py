@@ -5,9 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from solver.core.errors import blaming
-from solver.core.lazy import cached_property
-from solver.core.places import Note, Place
+from solver.core import Note, Place, blaming, cached_property
 from solver.language.expression.evaluate import bind
 from solver.language.expression.functions import function_named
 from solver.language.expression.tree import Node, Op

@@ -4,8 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from solver.core.errors import refusal
-from solver.core.places import Note, Place, adding, rewriting
+from solver.core import Note, Place, adding, refusal, rewriting
 from solver.language.expression.tree import CIRCLE, Node, Op, call
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.statements.averages import Averages, declared_white

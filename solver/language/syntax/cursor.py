@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from solver.core.errors import FormulaError, quoted
-from solver.core.places import Suggestion
+from solver.core import FormulaError, Suggestion, quoted
 from solver.language.notes.hints import COMMA_ADVICE, unreadable
 from solver.language.syntax.tokens import CLOSERS, Token, has_decimal_comma, with_depths
 

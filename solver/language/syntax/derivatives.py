@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from solver.core.errors import FormulaError
-from solver.core.places import Place
+from solver.core import FormulaError, Place
 from solver.language.expression.tree import CAPUTO, Node, Op, number
 
 PARTIAL = (

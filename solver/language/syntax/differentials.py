@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import TypeAlias
 
-from solver.core.errors import FormulaError
+from solver.core import FormulaError
 from solver.language.expression.tree import CIRCLE, Node, Op, name, number, total
 
 # A coefficient, the differentials that it multiplies, and those that it is divided by.

@@ -5,8 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from solver.core.lazy import cached_property
-from solver.core.places import Note
+from solver.core import Note, cached_property
 from solver.language.expression.vocabulary import CAPITAL_GREEK, CONSTANTS, GREEK, folded, spelled
 
 NOISE = re.compile(r"[BW](?:_?\d+|_[A-Za-ru-z]|_perp)?")

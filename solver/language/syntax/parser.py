@@ -15,8 +15,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
-from solver.core.errors import FormulaError
-from solver.core.places import Note, bracketing, rewriting
+from solver.core import FormulaError, Note, bracketing, rewriting
 from solver.language.expression.functions import DRAWS, FUNCTION_ALIASES, FUNCTIONS, POISSON
 from solver.language.expression.tree import CIRCLE, COMPARISONS, Node, Op, call, name, number
 from solver.language.expression.vocabulary import CONSTANTS, VARIABLES, folded
@@ -51,7 +50,7 @@ from solver.language.syntax.words import read_words
 MAX_LENGTH = 400
 
 
-def parse(
+def parse_part(
     text: str,
     variables: Collection[str],
     parameters: Collection[str] = (),

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
-from solver.core.places import Note, Place
+from solver.core import Note, Place
 
 Rule: TypeAlias = tuple[str, str | Callable[[re.Match[str]], str]]
 

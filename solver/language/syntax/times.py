@@ -3,8 +3,7 @@
 import re
 from dataclasses import replace
 
-from solver.core.errors import FormulaError
-from solver.core.places import Note, Place, Suggestion
+from solver.core import FormulaError, Note, Place, Suggestion
 from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import folded
 from solver.language.notes.hints import DELAYS, RANDOM_VALUES, no_unknown

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from solver.core.places import Place
+from solver.core import Place
 from solver.language.expression.vocabulary import GREEK_LETTER
 from solver.language.syntax.source import Source
 

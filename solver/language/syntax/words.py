@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
-from solver.core.errors import FormulaError
-from solver.core.places import Place, rewriting
+from solver.core import FormulaError, Place, rewriting
 from solver.language.expression.functions import DRAWS, function_named
 from solver.language.expression.vocabulary import GREEK, GREEK_LETTER, folded, spelled
 from solver.language.notes.hints import unknown_word, unreadable

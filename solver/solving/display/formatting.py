@@ -4,8 +4,8 @@ import math
 import re
 from typing import SupportsFloat
 
-from solver.language.expression.vocabulary import CAPITAL_GREEK, GREEK
-from solver.stepping.methods import SCHEMES
+from solver.language import CAPITAL_GREEK, GREEK
+from solver.stepping import SCHEMES
 
 MISSING = "–"
 SAMPLER_LABELS = {"random": "Plain", "sobol": "Sobol'", "multilevel": "Multilevel"}

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from solver.core.arrays import Array
+from solver.core import Array
 
 if TYPE_CHECKING:
     from pandas import DataFrame

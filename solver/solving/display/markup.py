@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.diagnostics import Diagnostic
 
 _WIDTH, _HEIGHT = 220, 56  # of a sketch, in pixels

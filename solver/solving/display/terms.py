@@ -4,10 +4,8 @@ import re
 from collections.abc import Iterator
 from itertools import count
 
-from solver.equations.model import Model, Term, is_made_up
-from solver.language.expression.tree import CIRCLE, Node, Op, name, number
-from solver.language.printing.tex import to_tex
-from solver.language.printing.text import to_text
+from solver.equations import Model, Term, is_made_up
+from solver.language import CIRCLE, Node, Op, name, number, to_tex, to_text
 from solver.solving.display import formatting
 from solver.solving.display.typeset import rounded
 

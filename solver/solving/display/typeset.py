@@ -1,12 +1,8 @@
 """An equation and its solution in TeX, from the same trees that are solved."""
 
-from solver.accuracy.analytic.closed_forms import derived_output
-from solver.equations.equation import Equation
-from solver.equations.system import Stated, model_of, statements_of
-from solver.language.expression.tree import Node, Op, number
-from solver.language.printing.statements_tex import parts_tex, statements_tex
-from solver.language.printing.tex import name_tex, to_tex
-from solver.language.statements.statement import Kind
+from solver.accuracy import derived_output
+from solver.equations import Equation, Stated, model_of, statements_of
+from solver.language import Kind, Node, Op, name_tex, number, parts_tex, statements_tex, to_tex
 
 _LONGEST_SOLUTION = 90  # nodes; a derived formula beyond this tells nobody anything
 

@@ -4,13 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solver.core.arrays import TINY, Array
-from solver.equations.model import Boundary, BoundaryKind, Model, per_model
-from solver.equations.structure.kernel import NOT_INTEGRABLE
-from solver.equations.structure.poles import NEAR_POLE
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.ties import JUMP_TIE
-from solver.language.expression.tree import Node, name, number
+from solver.core import TINY, Array
+from solver.equations import NEAR_POLE, NOT_INTEGRABLE, Boundary, BoundaryKind, Model, per_model
+from solver.language import Node, evaluate, name, number, ties
 from solver.stepping.engine.calculus import derivative
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
@@ -125,7 +121,7 @@ def has_left_the_domain(model: Model, x: Array, t: Array) -> Array:
             evaluate(boundary, s=s, **dict(zip(model.unknowns, states, strict=True)))
             for s, states in ((t, x), (t[:-1], x[:, 1:]))
         )
-        rounding = JUMP_TIE * np.abs(x[[*model.inputs_of(boundary)], :-1]).max(axis=0)
+        rounding = ties.JUMP_TIE * np.abs(x[[*model.inputs_of(boundary)], :-1]).max(axis=0)
         longest = np.maximum.accumulate(np.abs(after_a_step - distance[:-1]) + rounding)
         has_left[1:] |= distance[1:] < -_OVERSHOOT * longest
     return np.logical_or.accumulate(has_left)

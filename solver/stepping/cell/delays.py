@@ -5,12 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import Array, midpoints
-from solver.equations.model import Delay, Model, per_model
-from solver.equations.structure.edges import edges_in
-from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import Node, Op, call, name, number
+from solver.core import Array, midpoints
+from solver.equations import Delay, Kernel, Model, edges_in, kernel_of, per_model
+from solver.language import Node, Op, call, evaluate, name, number
 from solver.stepping.engine.recurrence import Lagged
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol
 

@@ -2,9 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from solver.equations.model import Forcing, Model, Term
-from solver.equations.structure.kernel import Kernel
-from solver.language.expression.ties import JUMP_TIE
+from solver.equations import Forcing, Kernel, Model, Term
+from solver.language import ties
 from solver.stepping.cell.delays import DelayedValue
 from solver.stepping.cell.quantities import Vector
 from solver.stepping.engine.recurrence import Carried, Channel, Recurrence
@@ -80,7 +79,7 @@ class History:
             if not term.kernel.has_memory:
                 move = diagonal_weight(term, self.sampling) * history_increments[k]
                 if term.target in self.model.on_lattices:
-                    sums[term.target] = tied_sum(sums[term.target], move, JUMP_TIE)
+                    sums[term.target] = tied_sum(sums[term.target], move, ties.JUMP_TIE)
                 else:
                     sums[term.target] += move
         return sums

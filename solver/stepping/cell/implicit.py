@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solver.core.arrays import TINY
+from solver.core import TINY
 from solver.stepping.cell.newton import Attempt, Root, smallest
 from solver.stepping.engine.calculus import (
     Polynomial,

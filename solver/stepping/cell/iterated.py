@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import TINY
-from solver.equations.model import Term
-from solver.language.expression.finiteness import roots_in
+from solver.core import TINY
+from solver.equations import Term
+from solver.language import roots_in
 from solver.stepping.cell.quantities import MIDDLE, Cell, Vector
 from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, from_tree, replaced, summed
 

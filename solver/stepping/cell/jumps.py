@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.equations.model import Model, Term
-from solver.equations.noise.jumps import JumpList
-from solver.language.expression import ties
+from solver.core import Array
+from solver.equations import JumpList, Model, Term
+from solver.language import ties
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
 from solver.stepping.engine.program import Program, parts_of
 from solver.stepping.engine.recurrence import NoiseOperation

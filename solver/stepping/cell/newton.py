@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.stepping.cell.constraints import mirrored, reflected
 from solver.stepping.engine.iteration import Iteration
 from solver.stepping.engine.program import Program, dependencies

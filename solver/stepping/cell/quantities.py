@@ -4,12 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from solver.core.arrays import Array, midpoints, nodes
-from solver.core.lazy import cached_property
-from solver.core.quadrature import cell_rule
-from solver.equations.model import Forcing, Model, Term
-from solver.equations.noise.brownian import on_grid
-from solver.language.expression.tree import Node
+from solver.core import Array, cached_property, cell_rule, midpoints, nodes
+from solver.equations import Forcing, Model, Term, on_grid
+from solver.language import Node
 from solver.stepping.engine.calculus import derivative
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol, fixed, from_tree, replaced, summed
 from solver.stepping.weights.averages import Sampling, diagonal_weights, left_nodes
@@ -27,7 +24,7 @@ def noise_at(noise: Array, m: int, point: int) -> Array:
 
 def start_values(model: Model, m: int, noise: Array) -> Array:
     """Give the unknowns at the first node, or within the first cell where f is infinite at 0."""
-    return np.array([f(left_nodes(f.quiet, m)[0], noise[:, 0]) for f in model.forcings])
+    return np.array([f(left_nodes(f.noise_free, m)[0], noise[:, 0]) for f in model.forcings])
 
 
 def start_of(forcing: Forcing) -> Symbol:
@@ -35,13 +32,13 @@ def start_of(forcing: Forcing) -> Symbol:
     if not forcing.tree.names:
         return from_tree(forcing.tree, {})
     return Symbol(
-        Stage.PER_PATH, lambda m, noise: forcing(left_nodes(forcing.quiet, m)[0], noise[:, 0])
+        Stage.PER_PATH, lambda m, noise: forcing(left_nodes(forcing.noise_free, m)[0], noise[:, 0])
     )
 
 
 def times_at(forcing: Forcing, m: int, point: int) -> Array:
     if point == LEFT:
-        return left_nodes(forcing.quiet, m)[:, None]
+        return left_nodes(forcing.noise_free, m)[:, None]
     if point == MIDDLE:
         return midpoints(m, forcing.horizon)[:, None]
     return nodes(m, forcing.horizon)[1:, None]

@@ -9,10 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import TINY
-from solver.equations.model import Model, per_model
-from solver.language.expression.ties import JUMP_TIE, deciding_value
-from solver.language.expression.tree import Node
+from solver.core import TINY
+from solver.equations import Model, per_model
+from solver.language import Node, ties
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
 from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, finite, is_above, rounded
 
@@ -57,7 +56,7 @@ class _Crossing:
         self._second_behind = -self._beyond(second)
 
     def _deciding(self, x: Vector, point: int) -> Symbol:
-        return finite(self._cell.formula(deciding_value(self.step), x, point)) - self._level
+        return finite(self._cell.formula(ties.deciding_value(self.step), x, point)) - self._level
 
     def _beyond(self, end: Vector) -> Symbol:
         """Give how far an end lies past the switch, on the first try's side."""
@@ -104,4 +103,6 @@ def step_across_switches(
         back = own.share_to_go_back(end)
         end = [value - back * move for value, move in zip(end, change, strict=True)]
     # A path that rests on a switch at 0 is exactly 0, as rounding would decide its sign.
-    return [rounded(value, move, JUMP_TIE) for value, move in zip(end, change, strict=True)], means
+    return [
+        rounded(value, move, ties.JUMP_TIE) for value, move in zip(end, change, strict=True)
+    ], means

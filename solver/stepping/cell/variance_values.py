@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from solver.core.arrays import TINY, Array, midpoints
-from solver.equations.model import BoundaryKind, Model
-from solver.equations.noise import inverse_gaussian
-from solver.equations.structure.prices import variances
+from solver.core import TINY, Array, midpoints
+from solver.equations import BoundaryKind, Model, inverse_gaussian, variances
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, noise_at
 from solver.stepping.scheme import Trajectory
 from solver.stepping.weights.averages import Sampling, diagonal_weights

@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from solver.equations.model import Wall
-from solver.equations.noise import bridge_extremes
+from solver.equations import Wall, bridge_extremes
 from solver.stepping.cell.iterated import covariation
 from solver.stepping.cell.quantities import Cell, Vector
 from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, summed

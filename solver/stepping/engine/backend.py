@@ -6,8 +6,8 @@ Both back ends do the same operations in the same order, so they give the same d
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, Protocol
 
-from solver.core.arrays import Array
-from solver.equations.noise.brownian import NoiseBackend
+from solver.core import Array
+from solver.equations import NoiseBackend
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.symbols import Operation
 

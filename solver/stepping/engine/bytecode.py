@@ -5,8 +5,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from solver.core.limits import check_time
-from solver.equations.noise import bridge_extremes
+from solver.core import check_time
+from solver.equations import bridge_extremes
 from solver.stepping.engine.iteration import Iteration
 from solver.stepping.engine.program import Instruction, Program
 from solver.stepping.engine.symbols import Operation

@@ -5,9 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.language.expression.functions import FUNCTIONS, partial_slope
-from solver.language.expression.tree import call, name
+from solver.core import Array
+from solver.language import FUNCTIONS, call, name, partial_slope
 from solver.stepping.engine.symbols import (
     ONE,
     ZERO,

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import carray
 
-from solver.core.arrays import Array, aligned
+from solver.core import Array, aligned
 from solver.stepping.engine import compiled_noise
 from solver.stepping.engine.backend import GATHERED_ROWS, Backend, Block, Interpreter
 from solver.stepping.engine.bytecode import (

@@ -11,10 +11,8 @@ from numba.np.random._constants import ki_double as inner_sizes
 from numba.np.random._constants import wi_double as widths
 from numba.np.random._constants import ziggurat_nor_inv_r, ziggurat_nor_r
 
-from solver.core.arrays import Array
-from solver.equations.noise import inverse_gaussian
-from solver.equations.noise.bridge_extremes import EXPONENTIALS, TABLE_SIZE
-from solver.equations.noise.brownian import NoiseBackend
+from solver.core import Array
+from solver.equations import NoiseBackend, bridge_extremes, inverse_gaussian
 from solver.stepping.engine.jit import doubles_at, inlined, jit
 
 State: TypeAlias = tuple[int, int, int, int]
@@ -141,8 +139,8 @@ def reflect(
     """Do what `straying.reflected` does, in the same order. The second pass is vectorised."""
     stride = int(len(variance) > 1)
     for k in range(len(out)):
-        index = uint64(np.int64(magnified[k]) & (TABLE_SIZE - 1))
-        reach[k] = 2 * variance[uint64(k * stride)] * EXPONENTIALS[index]
+        index = uint64(np.int64(magnified[k]) & (bridge_extremes.TABLE_SIZE - 1))
+        reach[k] = 2 * variance[uint64(k * stride)] * bridge_extremes.EXPONENTIALS[index]
     for k in range(len(out)):
         lifted, end = (step[k] + math.sqrt(step[k] * step[k] + reach[k])) * 0.5, start[k] + step[k]
         out[k] = lifted if lifted > end else end

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.equations.noise import brownian
+from solver.core import Array
+from solver.equations import brownian
 from solver.stepping.engine.backend import GATHERED_ROWS, Backend, Block, Interpreter, Recent
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.symbols import Operation

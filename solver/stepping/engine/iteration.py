@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.symbols import Symbol
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from numba import njit, types
 from numba.extending import intrinsic
 
-from solver.core.version import CODE_VERSION, version_on_disk
+from solver.core import CODE_VERSION, version_on_disk
 
 Function: TypeAlias = Callable[..., Any]
 

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.limits import check_time
+from solver.core import Array, check_time
 from solver.stepping.engine.symbols import Operation, Symbol, apply, in_order
 
 _CHECKED_EVERY = 256  # instructions; a long list on large arrays could outlast a time limit

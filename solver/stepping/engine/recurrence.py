@@ -6,10 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.lazy import cached_property
-from solver.core.limits import allowance
-from solver.equations.structure.kernel import Kernel
+from solver.core import Array, allowance, cached_property
+from solver.equations import Kernel
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.symbols import Operation, Stage, Symbol, is_leaf, sourced
 from solver.stepping.weights.averages import Sampling, diagonal_weights, final_weights, weight_table

@@ -16,11 +16,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.limits import allowance, check_time
-from solver.language.expression.evaluate import operation_of
-from solver.language.expression.ties import TIE, deciding_value
-from solver.language.expression.tree import Node, Op
+from solver.core import Array, allowance, check_time
+from solver.language import Node, Op, operation_of, ties
 
 Operation: TypeAlias = Callable[..., Any]
 
@@ -176,11 +173,11 @@ def finite(value: Symbol) -> Symbol:
     return apply(np.maximum, apply(np.minimum, value, fixed(_HUGE)), fixed(-_HUGE))
 
 
-def rounded(value: Symbol, size: Symbol, share: float = TIE) -> Symbol:
+def rounded(value: Symbol, size: Symbol, share: float = ties.TIE) -> Symbol:
     return value * is_above(apply(np.abs, value), share * apply(np.abs, finite(size)))
 
 
-def tied_sum(first: Symbol, second: Symbol, share: float = TIE) -> Symbol:
+def tied_sum(first: Symbol, second: Symbol, share: float = ties.TIE) -> Symbol:
     """Add two values, and give exactly 0 where they cancel up to that share of their size."""
     if first is ZERO or second is ZERO:
         return first + second
@@ -214,8 +211,10 @@ def from_tree(node: Node, names: Mapping[str, Symbol]) -> Symbol:
     if node.op is Op.NAME:
         return names[node.text]
     if node.is_comparison:
-        return is_above(from_tree(deciding_value(node), names), ZERO, fixed(node.allows_equality))
-    operands = [deciding_value(node)] if node.is_step else node.args
+        return is_above(
+            from_tree(ties.deciding_value(node), names), ZERO, fixed(node.allows_equality)
+        )
+    operands = [ties.deciding_value(node)] if node.is_step else node.args
     args = [from_tree(arg, names) for arg in operands]
     if node.op in _ARITHMETIC:
         return _ARITHMETIC[node.op](*args)

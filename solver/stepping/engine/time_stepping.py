@@ -1,7 +1,7 @@
 """Take a recurrence through all cells, for all paths together. Every fast path starts here.
 
-`step_plainly` says what is computed. `StagedStep` gives the same, but hoists out of the loop
-whatever does not depend on the cells before, and computes that for many cells at once.
+`StagedStep` hoists out of the loop whatever does not depend on the cells before, and computes that
+for many cells at once. The tests compare it with a plain loop over the cells.
 """
 
 from collections.abc import Mapping
@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.limits import check_time
+from solver.core import Array, check_time
 from solver.stepping.engine.backend import Backend
 from solver.stepping.engine.calculus import polynomial
 from solver.stepping.engine.loops import Loop, LoopBody, Memory, RunningProduct

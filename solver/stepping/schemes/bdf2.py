@@ -13,10 +13,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core.arrays import Array, nodes
-from solver.equations.model import Model, Term
-from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.language.expression.tree import number
+from solver.core import Array, nodes
+from solver.equations import Kernel, Model, Term, kernel_of
+from solver.language import number
 from solver.stepping.cell.constraints import clip_at_barriers
 from solver.stepping.cell.history import factored
 from solver.stepping.cell.quantities import MIDDLE, RIGHT, Vector

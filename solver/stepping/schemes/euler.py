@@ -1,7 +1,6 @@
 """Euler–Maruyama: everything is read at the left node. A half step reaches each midpoint."""
 
-from solver.equations.model import Model, Term
-from solver.equations.structure.poles import starts_on_a_pole
+from solver.equations import Model, Term, starts_on_a_pole
 from solver.stepping.cell.events import Events
 from solver.stepping.cell.history import History, diagonal_weight
 from solver.stepping.cell.iterated import covariation, directions, noise_feedback

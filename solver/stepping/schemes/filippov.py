@@ -4,7 +4,7 @@ It keeps the order 2 through a switch, and slides along one as in Filippov's sol
 jumps, walls and kernels act as in the hybrid scheme, and prices are stepped by their logarithms.
 """
 
-from solver.equations.model import Model
+from solver.equations import Model
 from solver.stepping.cell.constraints import clip_at_barriers
 from solver.stepping.cell.switches import smooth_switches
 from solver.stepping.scheme import Scheme

@@ -7,8 +7,8 @@ stepped by their logarithms.
 from dataclasses import replace
 from functools import cache
 
-from solver.equations.model import Model
-from solver.language.expression.tree import call, name, number
+from solver.equations import Model
+from solver.language import call, name, number
 from solver.stepping.cell.constraints import barriers, clip_at_barriers
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import walsh_ito

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import gamma
 
-from solver.core.arrays import Array
-from solver.equations.model import Model, Term
+from solver.core import Array
+from solver.equations import Model, Term
 from solver.stepping.cell.history import History, diagonal_weight, factored
 from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.iterated import directions, milstein

@@ -15,10 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import TINY
-from solver.equations.model import Model, Term
-from solver.equations.noise import inverse_gaussian
-from solver.equations.structure.prices import is_driven_by, is_linear_in, variances
+from solver.core import TINY
+from solver.equations import Model, Term, inverse_gaussian, is_driven_by, is_linear_in, variances
 from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.iterated import covariation
 from solver.stepping.cell.quantities import LEFT, RIGHT, Vector

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from solver.equations.model import Model
-from solver.equations.structure.prices import prices
+from solver.equations import Model, prices
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import walsh_ito
 

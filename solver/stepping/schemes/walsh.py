@@ -1,6 +1,6 @@
 """The paper's scheme. T_W cancels from its last equation and leaves a triangular system."""
 
-from solver.equations.model import Model, Term
+from solver.equations import Model, Term
 from solver.stepping.cell.events import Events
 from solver.stepping.cell.history import History, diagonal_weight, factored
 from solver.stepping.cell.implicit import solve_cell

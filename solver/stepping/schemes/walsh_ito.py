@@ -1,6 +1,6 @@
 """The paper's system with an Itô integrand: read before the cell's noise, as Milstein's is."""
 
-from solver.equations.model import Model, Term
+from solver.equations import Model, Term
 from solver.stepping.cell.events import Events
 from solver.stepping.cell.history import History, diagonal_weight
 from solver.stepping.cell.implicit import solve_cell

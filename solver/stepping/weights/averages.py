@@ -8,12 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from solver.core.arrays import Array, nodes
-from solver.core.errors import AllowanceError
-from solver.core.lru import grid_arrays
-from solver.core.quadrature import Rule, cell_rule, gauss, point
-from solver.equations.structure.kernel import Kernel
-from solver.language.expression.evaluate import evaluate
+from solver.core import AllowanceError, Array, Rule, cell_rule, gauss, grid_arrays, nodes, point
+from solver.equations import Kernel
+from solver.language import evaluate
 from solver.stepping.weights import unstructured
 from solver.stepping.weights.tables import (
     DenseTable,

@@ -8,9 +8,7 @@ from typing import Protocol, TypeAlias
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from solver.core.arrays import Array
-from solver.core.lazy import cached_property
-from solver.core.limits import check_time
+from solver.core import Array, cached_property, check_time
 
 BLOCK = 32
 _STRETCH = 4 * BLOCK  # cells that a Toeplitz table compresses together

@@ -5,9 +5,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from solver.core.arrays import Array, nodes
-from solver.core.quadrature import Rule, cell_rule, gauss, graded, graded_sum, on_panels, point
-from solver.equations.structure.kernel import Kernel
+from solver.core import Array, Rule, cell_rule, gauss, graded, graded_sum, nodes, on_panels, point
+from solver.equations import Kernel
 
 _MAX_NODES = 1024  # along one side of the square
 _BAND = 4  # this many cells beside the diagonal get a finer rule

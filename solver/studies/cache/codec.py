@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 
 Record: TypeAlias = Mapping[str, Array]
 

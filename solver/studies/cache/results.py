@@ -8,9 +8,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TypeVar
 
-from solver.core.lazy import cached_property
-from solver.core.lru import SizedCache
-from solver.core.version import CODE_VERSION
+from solver.core import CODE_VERSION, SizedCache, cached_property
 from solver.studies.cache.codec import Record, decode, encode
 from solver.studies.cache.store import Store
 

@@ -18,8 +18,7 @@ from functools import partial
 
 import numpy as np
 
-from solver.core.errors import BusyError
-from solver.core.limits import allowance, check_time
+from solver.core import BusyError, allowance, check_time
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import ResultCache
 

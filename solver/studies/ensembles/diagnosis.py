@@ -3,17 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from solver.accuracy.checks.model_checks import model_diagnostics
-from solver.accuracy.checks.sample_checks import with_grid
-from solver.accuracy.refinement.grid_advice import grid_diagnostic
-from solver.accuracy.thresholds import COARSE_CELLS
-from solver.diagnostics import (
-    Code,
-    Diagnostic,
-    notation_notes,
-    without_consequences,
-)
-from solver.stepping.methods import SCHEMES, leading_method
+from solver.accuracy import grid_diagnostic, model_diagnostics, thresholds, with_grid
+from solver.diagnostics import Code, Diagnostic, notation_notes, without_consequences
+from solver.stepping import SCHEMES, leading_method
 from solver.studies.cache.work import Work
 from solver.studies.convergence import Trend
 from solver.studies.ensembles.ensemble import Ensemble
@@ -38,7 +30,9 @@ def _of_method(trend: Trend, spread: Spread) -> list[Diagnostic]:
     return [*found, *(own for own in trend.diagnostics(level) if own.code not in _IN_CAPTION)]
 
 
-def diagnose(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list[Diagnostic]:
+def ensemble_diagnostics(
+    trends: Mapping[str, Trend], spreads: Mapping[str, Spread]
+) -> list[Diagnostic]:
     """Gather the diagnostics of the equation and of all methods that are shown."""
     leader = leading_method(trends)
     ensemble = trends[leader].ensemble
@@ -64,7 +58,7 @@ def diagnose(trends: Mapping[str, Trend], spreads: Mapping[str, Spread]) -> list
 
 def crossing_methods(ensemble: Ensemble, methods: list[str], work: Work) -> list[str]:
     """Find the methods that take one of these paths past a boundary, or lose it there."""
-    if not (methods and ensemble.model.boundaries) or ensemble.m < COARSE_CELLS:
+    if not (methods and ensemble.model.boundaries) or ensemble.m < thresholds.COARSE_CELLS:
         return []
     by_method = spreads(ensemble, methods, work)
     fewest_lost = min(spread.failed for spread in by_method.values())

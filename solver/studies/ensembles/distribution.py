@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.accuracy.references.exact_law import STEPS, Law, exact_law
-from solver.core.arrays import Array
-from solver.equations.model import Wall
+from solver.accuracy import STEPS, Law, exact_law
+from solver.core import Array
+from solver.equations import Wall
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.cached_summaries import Summary, summarised
 from solver.studies.ensembles.ensemble import Ensemble, Gathered

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from solver.accuracy.references.reference import ReferenceSolution, finest_level, reference_solution
-from solver.core.arrays import Array
-from solver.core.lazy import cached_property
-from solver.equations.model import Model, Wall
-from solver.equations.noise.brownian import GROUP
-from solver.equations.system import Stated, identity_of, model_of
-from solver.solving.batches import BATCH_VALUES
-from solver.stepping.methods import DEFAULT_METHOD, scheme_for
+from solver.accuracy import ReferenceSolution, finest_level, reference_solution
+from solver.core import Array, cached_property
+from solver.equations import GROUP, Model, Stated, Wall, identity_of, model_of
+from solver.solving import BATCH_VALUES
+from solver.stepping import DEFAULT_METHOD, scheme_for
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import key_for
 from solver.studies.cache.work import Task, Work

@@ -9,30 +9,39 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from solver.accuracy.analytic.closed_forms import derived_output
-from solver.accuracy.analytic.exact_paths import on_paths
-from solver.accuracy.checks.sample_checks import count_crossings
-from solver.accuracy.references.norms import error_norms
-from solver.accuracy.references.reference import (
+from solver.accuracy import (
     ReferenceSolution,
     closed_form,
+    count_crossings,
+    derived_output,
+    error_norms,
     finest_level,
+    observed_at_nodes,
+    on_paths,
     reference_solution,
     stratonovich_form,
+    thresholds,
 )
-from solver.accuracy.refinement.pilot import observed_at_nodes
-from solver.accuracy.thresholds import CEILING
-from solver.core.arrays import Array, end_lost_paths, loss_times, midpoints, root_mean_square
-from solver.core.lazy import cached_property
-from solver.core.limits import check_time
-from solver.equations.model import Model
-from solver.equations.noise.brownian import on_grid
-from solver.stepping.backends import backend_for
-from solver.stepping.cell.quantities import MIDDLE, noise_at
-from solver.stepping.engine.backend import Backend
-from solver.stepping.grid_limits import PAGE
-from solver.stepping.methods import noise_steps
-from solver.stepping.stepper import Stepper, at_nodes
+from solver.core import (
+    Array,
+    cached_property,
+    check_time,
+    end_lost_paths,
+    loss_times,
+    midpoints,
+    root_mean_square,
+)
+from solver.equations import Model, on_grid
+from solver.stepping import (
+    MIDDLE,
+    PAGE,
+    Backend,
+    Stepper,
+    at_nodes,
+    backend_for,
+    noise_at,
+    noise_steps,
+)
 
 _DRAFT_STEPS = 512
 _DRAWN_STEPS = 4096  # of a true path in the phase plane
@@ -149,7 +158,7 @@ class Batch:
         m, count = unknowns.shape[1:]
         t = midpoints(m, self.model.horizon)[:, None]
         noise = noise_at(self.noise(2 * m), m, MIDDLE)[..., :count]
-        return end_lost_paths(self.model.observe(output, unknowns, t, noise), CEILING)
+        return end_lost_paths(self.model.observe(output, unknowns, t, noise), thresholds.CEILING)
 
     def run(self, method: str, m: int) -> Run:
         if m == self.m and method in self._runs:
@@ -157,7 +166,7 @@ class Batch:
         check_time()
         step = Stepper(self.model, m, method, backend=self.backend)
         found = step(self.noise(noise_steps(self.model, m)))
-        x = self.observed(self.output, end_lost_paths(found.x, CEILING))
+        x = self.observed(self.output, end_lost_paths(found.x, thresholds.CEILING))
         result = Run(found.x, x, found.end)
         if m == self.m:
             self._runs[method] = result
@@ -166,7 +175,7 @@ class Batch:
     def end_of(self, run: Run) -> Array:
         """Compute the output at T. It is NaN on a path that is lost by then."""
         end = self.model.observe(self.output, run.ends, self.model.horizon, self.noise(1)[:, -1])
-        return np.where(np.abs(end + 0 * run.x[-1]) <= CEILING, end, np.nan)
+        return np.where(np.abs(end + 0 * run.x[-1]) <= thresholds.CEILING, end, np.nan)
 
 
 @dataclass(frozen=True)
@@ -303,7 +312,9 @@ class DraftPathOf(PathStatistic[TruePath]):
         model, output, nothing = batch.model, batch.output, np.empty(0)
         if formula := model.exact.get(output) or derived_output(model, output, {}):
             noise = batch.noise(max(2 * batch.m, _DRAFT_STEPS))
-            return TruePath(end_lost_paths(on_paths(formula, model, noise), CEILING)[:, 0], nothing)
+            return TruePath(
+                end_lost_paths(on_paths(formula, model, noise), thresholds.CEILING)[:, 0], nothing
+            )
         # Midpoints stand in for the next nodes, a pixel away, as their step is staged already.
         m = max(_DRAFT_STEPS, batch.m) // noise_steps(model, 1)
         return TruePath(np.append(model.start_of(output), batch.run(batch.method, m).x), nothing)

@@ -6,16 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.accuracy.checks.sample_checks import (
-    crossing_diagnostics,
-    lost_diagnostic,
-    undefined_diagnostic,
+from solver.accuracy import BAND_LEVELS, crossing_diagnostics, lost_diagnostic, undefined_diagnostic
+from solver.core import (
+    Array,
+    Estimate,
+    estimate,
+    few_dominate,
+    midpoints,
+    quantiles,
+    running_estimate,
 )
-from solver.accuracy.references.exact_law import BAND_LEVELS
-from solver.core.arrays import Array, midpoints
-from solver.core.statistics import Estimate, estimate, few_dominate, quantiles, running_estimate
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import BoundaryKind
+from solver.equations import BoundaryKind
 from solver.studies.cache.work import Work
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
 from solver.studies.ensembles.cached_summaries import Summary, summarised

@@ -6,12 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.accuracy.references.exact_law import BAND_LEVELS, STEPS, exact_law
-from solver.accuracy.references.true_mean import true_mean
-from solver.core.arrays import Array, nodes
-from solver.core.statistics import estimate, quantiles
+from solver.accuracy import BAND_LEVELS, STEPS, exact_law, true_mean
+from solver.core import Array, estimate, nodes, quantiles
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import Model, per_model
+from solver.equations import Model, per_model
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import key_for
 from solver.studies.cache.work import Work

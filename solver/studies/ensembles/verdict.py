@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.accuracy.analytic.interpretation import interpretations_differ, noises_commute
-from solver.accuracy.references.supplied import Verdict
-from solver.core.arrays import Array
-from solver.equations.model import Model
-from solver.solving.display import formatting
-from solver.stepping.methods import SCHEMES, leading_method, scheme_for
+from solver.accuracy import Verdict, interpretations_differ, noises_commute
+from solver.core import Array
+from solver.equations import Model
+from solver.solving import formatting
+from solver.stepping import SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
 from solver.studies.orders import FIRST_FITTED_M, NoOrder
 

@@ -5,18 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver import walsh
-from solver.core.arrays import Array, midpoints, nodes
-from solver.core.lazy import cached_property
-from solver.equations.model import Forcing, Model, Term
-from solver.equations.structure.kernel import Kernel
-from solver.language.expression.tree import number
-from solver.stepping.cell.quantities import MIDDLE, forcing_averages, noise_at
-from solver.stepping.engine.calculus import derivative
-from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import Stage, Symbol, from_tree
-from solver.stepping.methods import PAPER_METHOD, usable_methods
-from solver.stepping.stepper import Stepper, at_nodes
-from solver.stepping.weights.tables import BLOCK
+from solver.core import Array, cached_property, midpoints, nodes
+from solver.equations import Forcing, Kernel, Model, Term
+from solver.language import number
+from solver.stepping import (
+    BLOCK,
+    MIDDLE,
+    PAPER_METHOD,
+    Program,
+    Stage,
+    Stepper,
+    Symbol,
+    at_nodes,
+    derivative,
+    forcing_averages,
+    from_tree,
+    noise_at,
+    usable_methods,
+)
 from solver.studies.paper.theorems import kernel_matrix
 
 MAX_CELLS = BLOCK

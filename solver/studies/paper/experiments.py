@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.references.norms import NORMS
-from solver.accuracy.references.true_mean import true_mean
-from solver.core.arrays import Array, nodes
-from solver.core.statistics import Estimate, estimate
-from solver.equations.catalogue import EXAMPLES
-from solver.stepping.methods import DEFAULT_METHOD, PAPER_METHOD
+from solver.accuracy import NORMS, true_mean
+from solver.core import Array, Estimate, estimate, nodes
+from solver.equations import EXAMPLES
+from solver.stepping import DEFAULT_METHOD, PAPER_METHOD
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import key_for
 from solver.studies.cache.work import Work

@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array, midpoints, nodes
-from solver.equations.model import Forcing
-from solver.equations.structure.kernel import Kernel
-from solver.stepping.weights.averages import Sampling, weight_table, whole_cells
+from solver.core import Array, midpoints, nodes
+from solver.equations import Forcing, Kernel
+from solver.stepping import Sampling, weight_table, whole_cells
 from solver.walsh import cell_averages_2d
 
 LEVELS = np.array([2, 4, 8, 16, 32, 64])
@@ -62,7 +61,7 @@ def check_forcing(f: Forcing, noises: Array) -> TheoremCheck:
     """
     values = f(midpoints(_FINE, f.horizon), noises[:, 1::2])
     is_rough = f.is_random and not f.is_steady  # a random start is constant on each path
-    slope = None if is_rough else _lipschitz(lambda t: f.quiet(t, f.horizon), f.horizon)
+    slope = None if is_rough else _lipschitz(lambda t: f.noise_free(t, f.horizon), f.horizon)
     bound = None if slope is None else slope * f.horizon / LEVELS
     return TheoremCheck(_projection_errors(values), bound)
 

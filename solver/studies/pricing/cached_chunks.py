@@ -5,11 +5,8 @@ from functools import partial, reduce
 
 import numpy as np
 
-from solver.equations.system import identity_of
-from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, accumulate
-from solver.expectations.sampling.moments import Moments
-from solver.expectations.sampling.multilevel import Levels
-from solver.expectations.sampling.one_grid import Plan
+from solver.equations import identity_of
+from solver.expectations import Accumulator, Chunk, Job, Levels, Moments, Plan, solve_chunk
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import key_for
 from solver.studies.cache.work import Task, Work
@@ -19,7 +16,7 @@ def key_of(job: Job, *inputs: object) -> str:
     return key_for(identity_of(job.equation), job.payoffs, job.method, job.seed, *inputs)
 
 
-class Pieces:
+class CachedChunks:
     """Runs chunks through the cache. Those of earlier calls still count towards the progress."""
 
     def __init__(self, work: Work) -> None:
@@ -46,4 +43,4 @@ class Pieces:
 
 
 def _record(job: Job, chunk: Chunk) -> Record:
-    return {"moments": np.array(accumulate(job, chunk))}
+    return {"moments": np.array(solve_chunk(job, chunk))}

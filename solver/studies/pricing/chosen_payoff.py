@@ -6,16 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.errors import EquationError, blaming
-from solver.core.lazy import cached_property
-from solver.core.places import Note
-from solver.equations.model import Model
-from solver.expectations.payoffs.payoff import is_feature, parse_payoff
-from solver.language.expression.evaluate import evaluate
-from solver.language.expression.tree import COMPARISONS, Node, Op, call, name, number
-from solver.language.expression.vocabulary import CONSTANTS, folded
-from solver.language.printing.text import to_text
-from solver.language.syntax.lexicon import LETTER
+from solver.core import EquationError, Note, blaming, cached_property
+from solver.equations import Model
+from solver.expectations import is_feature, parse_payoff
+from solver.language import (
+    COMPARISONS,
+    CONSTANTS,
+    LETTER,
+    Node,
+    Op,
+    call,
+    evaluate,
+    folded,
+    name,
+    number,
+    to_text,
+)
 
 # Links hold these keys, so their meanings are fixed, and so are the usual values of K and U.
 PAYOFFS = {

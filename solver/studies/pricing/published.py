@@ -4,12 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.equations.catalogue import EXAMPLES
-from solver.equations.model import Model, Term, per_model
-from solver.equations.system import model_of
-from solver.stepping.methods import method_for_means, noise_steps
-from solver.stepping.stepper import Stepper
+from solver.core import Array
+from solver.equations import EXAMPLES, Model, Term, model_of, per_model
+from solver.stepping import Stepper, method_for_means, noise_steps
 from solver.studies.pricing.smile import Smile
 
 _CELLS, _PATHS = 8, 50  # on which two models are compared

@@ -8,19 +8,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.refinement.doubling import refined
-from solver.core.errors import EquationError, TooMuchWorkError
+from solver.accuracy import refined
+from solver.core import EquationError, TooMuchWorkError
 from solver.diagnostics import Diagnostic
-from solver.expectations.diagnosis import diagnose
-from solver.expectations.expectation import MIN_M
-from solver.expectations.result import Expectation, Outcome, margin_of
-from solver.expectations.sampling.chunks import Chunk, Job, Source
-from solver.expectations.sampling.grids import check_choosable, on_chosen_grid
-from solver.expectations.sampling.multilevel import Levels
-from solver.expectations.sampling.one_grid import estimate, outcome, plan
-from solver.stepping.grid_limits import PAGE, most_cells
+from solver.expectations import (
+    MIN_M,
+    Chunk,
+    Expectation,
+    Job,
+    Levels,
+    Outcome,
+    Source,
+    check_choosable,
+    estimate_on_grid,
+    expectation_diagnostics,
+    margin_of,
+    on_chosen_grid,
+    outcome_of,
+    plan_for,
+)
+from solver.stepping import PAGE, most_cells
 from solver.studies.cache.work import Work
-from solver.studies.pricing.cached_chunks import Pieces, key_of
+from solver.studies.pricing.cached_chunks import CachedChunks, key_of
 from solver.studies.pricing.smile import Smile, smile, smile_payoffs, strikes_for
 
 FEWEST_PATHS, MAX_STEPS = 256, 2**27
@@ -41,7 +50,7 @@ class SamplerComparison(NamedTuple):
         return share * math.sqrt(self.costs[sampler][-1] / self.costs["random"][-1])
 
 
-def _pilot(job: Job, m: int, pieces: Pieces) -> Levels:
+def _pilot(job: Job, m: int, pieces: CachedChunks) -> Levels:
     levels = Levels(job)
     wanted = {2**k: _LEVEL_PILOT for k in range(m.bit_length())}
     pieces.extend(levels, list(levels.chunks(wanted)), is_bulk=False)
@@ -76,11 +85,11 @@ def finest_on_page(job: Job, paths: int) -> int:
 @np.errstate(all="ignore")
 def chosen_cells(job: Job, price: str | None, coarsest: int, paths: int, work: Work) -> int:
     """Choose the grid as `expect` does. The chunks stay in the cache for the comparison."""
-    shown, pieces = _with_smile(job, price), Pieces(work)
+    shown, pieces = _with_smile(job, price), CachedChunks(work)
 
     def estimate_on(m: int, share: float) -> Outcome:
-        wanted = plan("sobol", m, max(int(share * paths), FEWEST_PATHS))
-        return estimate(shown, wanted, partial(pieces.run, shown))[0]
+        wanted = plan_for("sobol", m, max(int(share * paths), FEWEST_PATHS))
+        return estimate_on_grid(shown, wanted, partial(pieces.run, shown))[0]
 
     key = key_of(shown, "cells", coarsest, paths)
     if (record := work.cache.get(key)) is None:
@@ -90,7 +99,7 @@ def chosen_cells(job: Job, price: str | None, coarsest: int, paths: int, work: W
 
 
 @np.errstate(all="ignore")
-def compare(
+def compare_samplers(
     job: Job, price: str | None, m: int, paths: int, work: Work, is_chosen: bool = False
 ) -> SamplerComparison:
     """Run all three samplers. ``price`` is the unknown whose smile is drawn, if any is."""
@@ -106,14 +115,14 @@ def compare(
         check_choosable(job)
     strikes = strikes_for(job.model, price) if price else ()
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
-    pieces = Pieces(work)
+    pieces = CachedChunks(work)
     levels = _pilot(job, m, pieces)
     stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
     jobs: dict[Source, Job] = {"random": job, "sobol": _with_smile(job, price)}
-    shorter = {own: [plan(own, m, n, with_bias=False) for n in counts[:-1]] for own in jobs}
+    shorter = {own: [plan_for(own, m, n, with_bias=False) for n in counts[:-1]] for own in jobs}
     # Nearly all the work is asked for at once, so that the progress has one total.
     plans = [(job, own) for source in jobs for own in shorter[source]]
-    plans += [(own, plan(source, m, paths)) for source, own in jobs.items()]
+    plans += [(own, plan_for(source, m, paths)) for source, own in jobs.items()]
     pieces.fetch(
         [(own, chunk) for own, chosen in plans for chunk in chosen.chunks(own)]
         + [(job, chunk) for stage in stages for chunk in stage]
@@ -121,8 +130,10 @@ def compare(
     runs: dict[str, list[Expectation]] = {}
     outcomes = {}
     for source, own in jobs.items():
-        outcomes[source] = estimate(own, plan(source, m, paths), partial(pieces.run, own))
-        earlier = [outcome(job, chosen, pieces.run(job, chosen)) for chosen in shorter[source]]
+        outcomes[source] = estimate_on_grid(
+            own, plan_for(source, m, paths), partial(pieces.run, own)
+        )
+        earlier = [outcome_of(job, chosen, pieces.run(job, chosen)) for chosen in shorter[source]]
         runs[source] = [found.result for found in (*earlier, outcomes[source][0])]
     costs = {name: [e.paths * job.cost(m) for e in run] for name, run in runs.items()}
     runs["multilevel"] = []
@@ -132,4 +143,6 @@ def compare(
     costs["multilevel"] = [e.work for e in runs["multilevel"]]
     best, *options = outcomes["sobol"]
     curve = smile(options, strikes, job.model.horizon) if strikes else None
-    return SamplerComparison(runs, costs, best, levels, curve, diagnose(job, best, is_chosen))
+    return SamplerComparison(
+        runs, costs, best, levels, curve, expectation_diagnostics(job, best, is_chosen)
+    )

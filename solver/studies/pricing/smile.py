@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from solver.core.arrays import Array, nodes
-from solver.equations.model import Model, per_model
-from solver.equations.noise.brownian import on_grid
-from solver.expectations.result import Outcome
-from solver.stepping.methods import method_for_means, noise_steps
-from solver.stepping.stepper import Points, Stepper
+from solver.core import Array, nodes
+from solver.equations import Model, on_grid, per_model
+from solver.expectations import Outcome
+from solver.stepping import Points, Stepper, method_for_means, noise_steps
 
 _STRIKES, _PILOT_PATHS = 15, 1000
 

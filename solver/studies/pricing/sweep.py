@@ -7,18 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.refinement.extrapolation import bias_from_coarser
-from solver.accuracy.refinement.grid_choice import Goal, choose_grid
-from solver.core.arrays import Array
-from solver.core.errors import EquationError
+from solver.accuracy import Goal, bias_from_coarser, choose_grid
+from solver.core import Array, EquationError
 from solver.diagnostics import Code
-from solver.expectations.diagnosis import diagnose
-from solver.expectations.sampling.chunks import Accumulator, Job
-from solver.expectations.sampling.margins import event_size, mean_and_margin, unseen_event
-from solver.expectations.sampling.moments import moments_of
-from solver.expectations.sampling.one_grid import estimate, plan
+from solver.expectations import (
+    Accumulator,
+    Job,
+    estimate_on_grid,
+    event_size,
+    expectation_diagnostics,
+    mean_and_margin,
+    moments_of,
+    plan_for,
+    unseen_event,
+)
 from solver.studies.cache.work import Work
-from solver.studies.pricing.cached_chunks import Pieces, key_of
+from solver.studies.pricing.cached_chunks import CachedChunks, key_of
 from solver.studies.pricing.samplers import finest_on_page
 
 POINTS = 11
@@ -71,9 +75,11 @@ class Sweep(NamedTuple):
     def _estimated(self, job: Job, work: Work) -> Point:
         if not has_a_payoff(job):
             return _UNKNOWN
-        wanted = plan("sobol", self.cells_for(job), self.paths)
-        [found] = estimate(job, wanted, partial(Pieces(work).run, job))
-        has_warning = any(own.code is not Code.NOTATION for own in diagnose(job, found))
+        wanted = plan_for("sobol", self.cells_for(job), self.paths)
+        [found] = estimate_on_grid(job, wanted, partial(CachedChunks(work).run, job))
+        has_warning = any(
+            own.code is not Code.NOTATION for own in expectation_diagnostics(job, found)
+        )
         return Point(found.value, found.error, has_warning)
 
     def _point(self, job: Job, work: Work) -> Point:
@@ -125,9 +131,9 @@ def _slope(jobs: Mapping[float, Job], m: int, paths: int, work: Work) -> Point:
 
     The jobs are keyed by their offsets from the value, with the nearest first.
     """
-    chosen, offsets, job = plan("sobol", m, paths), list(jobs), next(iter(jobs.values()))
+    chosen, offsets, job = plan_for("sobol", m, paths), list(jobs), next(iter(jobs.values()))
     chunks = [chosen.whole._replace(span=range(k, k + 1)) for k in range(chosen.draws)]
-    found = Pieces(work).fetch([(own, chunk) for own in jobs.values() for chunk in chunks])
+    found = CachedChunks(work).fetch([(own, chunk) for own in jobs.values() for chunk in chunks])
     means = np.reshape([own.paths.estimate.mean[0] for own in found], (len(jobs), len(chunks), -1))
     weights = _weights(offsets)
     own_paths = reduce(Accumulator.joined, found[: len(chunks)]).paths.at(0, 0)

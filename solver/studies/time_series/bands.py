@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy.thresholds import Z_95
-from solver.core.arrays import Array
-from solver.core.statistics import estimate
+from solver.accuracy import thresholds
+from solver.core import Array, estimate
 
 
 class Banded(NamedTuple):
@@ -35,8 +34,10 @@ def ratio_curve(x: Array, numerators: Array, denominators: Array) -> Banded:
 
 def share_curve(x: Array, counts: Array, paths: int, per: Array | float = 1.0) -> Banded:
     """Give counts as shares of the paths, with Wilson's interval, all divided by ``per``."""
-    size = paths + Z_95**2
-    centre = (counts + Z_95**2 / 2) / size
-    margin = Z_95 * np.sqrt(counts * (paths - counts) / paths + Z_95**2 / 4) / size
+    size = paths + thresholds.Z_95**2
+    centre = (counts + thresholds.Z_95**2 / 2) / size
+    margin = (
+        thresholds.Z_95 * np.sqrt(counts * (paths - counts) / paths + thresholds.Z_95**2 / 4) / size
+    )
     low, high = np.maximum(centre - margin, 0), np.minimum(centre + margin, 1)
     return Banded(x, counts / paths / per, low / per, high / per)

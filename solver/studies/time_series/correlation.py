@@ -7,8 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
-from solver.core.statistics import estimate
+from solver.core import Array, estimate
 from solver.studies.ensembles.cached_summaries import Summary
 from solver.studies.ensembles.ensemble import Ensemble, Gathered
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic

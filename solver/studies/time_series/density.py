@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.accuracy.analytic.diffusion import StationaryLaw, stationary_law
-from solver.accuracy.references.exact_law import exact_law
-from solver.core.arrays import Array, midpoints
-from solver.equations.model import Wall
+from solver.accuracy import StationaryLaw, exact_law, stationary_law
+from solver.core import Array, midpoints
+from solver.equations import Wall
 from solver.studies.ensembles.cached_summaries import Summary
 from solver.studies.ensembles.distribution import (
     bins_for,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from solver import walsh
-from solver.core.arrays import Array
+from solver.core import Array
 
 
 def second_half(values: Array) -> Array:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from solver.core.arrays import Array
-from solver.core.statistics import estimate
+from solver.core import Array, estimate
 from solver.studies.ensembles.ensemble import Ensemble, Gathered
 from solver.studies.time_series.bands import Banded, ratio_curve
 from solver.studies.time_series.estimators import lagged_moments, second_half, usable_lags

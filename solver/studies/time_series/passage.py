@@ -7,21 +7,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.accuracy.analytic.diffusion import mean_passage_time
-from solver.accuracy.refinement.extrapolation import bias_from_coarser
-from solver.accuracy.thresholds import LAW_ERROR
-from solver.core.arrays import Array, nodes
-from solver.core.limits import check_time
-from solver.equations.model import Model
-from solver.expectations.payoffs.bridge import BridgedPaths
-from solver.expectations.payoffs.bridge_draws import BridgeDraws
-from solver.expectations.payoffs.local import in_unknowns
-from solver.expectations.payoffs.payoff import Payoff
-from solver.expectations.sampling.margins import mean_and_margin
-from solver.expectations.sampling.moments import moments_of
-from solver.language.expression.tree import Node, Op, call, name, number
-from solver.stepping.methods import noise_steps, scheme_for
-from solver.stepping.stepper import Points, Stepper
+from solver.accuracy import bias_from_coarser, mean_passage_time, thresholds
+from solver.core import Array, check_time, nodes
+from solver.equations import Model
+from solver.expectations import (
+    BridgedPaths,
+    BridgeDraws,
+    Payoff,
+    in_unknowns,
+    mean_and_margin,
+    moments_of,
+)
+from solver.language import Node, Op, call, name, number
+from solver.stepping import Points, Stepper, noise_steps, scheme_for
 from solver.studies.ensembles.cached_summaries import Summary
 from solver.studies.ensembles.ensemble import Ensemble, Gathered
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic, Values
@@ -83,7 +81,7 @@ class Passage(NamedTuple):
     mean: Array  # which counts T for the paths that do not arrive
     error: Array  # all of it, as for an expectation
     is_biased: Array  # whether the grid's part of that is large, and beyond the sampling's
-    is_distorted: Array  # whether the noise vanishes or turns at the level
+    has_degenerate_noise: Array  # whether the noise vanishes or turns at the level
     missing: Array  # how many paths do not arrive by T
     lost: Array  # and how many are lost before they do
     theory: Array  # the mean by quadrature, or NaN
@@ -122,8 +120,8 @@ class PassageSummary(Summary[Passage]):
             np.array(share_curve(t, np.searchsorted(arrivals, t, "right"), ensemble.paths)),
             np.array(mean),
             np.array(bias.whole_error(margin)),
-            np.array(bias.lasting > max(margin, LAW_ERROR * mean)),
-            np.array(as_payoff.is_distorted),
+            np.array(bias.significant > max(margin, thresholds.LAW_ERROR * mean)),
+            np.array(as_payoff.has_degenerate_noise),
             missing,
             lost,
             np.array(mean_passage_time(model, ensemble.output, self.level)),

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from solver.accuracy.checks.model_checks import model_diagnostics
-from solver.accuracy.checks.sample_checks import with_grid
-from solver.accuracy.refinement.estimate import estimate_error
-from solver.accuracy.refinement.grid_advice import grid_diagnostic
-from solver.accuracy.thresholds import LAW_ERROR, REFINEMENT
+from solver.accuracy import (
+    estimate_error,
+    grid_diagnostic,
+    model_diagnostics,
+    thresholds,
+    with_grid,
+)
 from solver.diagnostics import (
     SLOW_PATHS,
     Code,
@@ -16,7 +18,7 @@ from solver.diagnostics import (
     notation_notes,
     without_consequences,
 )
-from solver.expectations.payoffs.distortion import DISTORTED
+from solver.expectations import DEGENERATE_NOISE
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.cached_summaries import Summary, summarised
 from solver.studies.ensembles.distribution import cell_at
@@ -45,7 +47,7 @@ class Statistics(NamedTuple):
         return not self.ensemble.is_random or self.ensemble.paths == 1
 
 
-def statistics(
+def statistics_of(
     ensemble: Ensemble, fraction: float, level: float | None, work: Work, with_passage: bool = True
 ) -> Statistics:
     """Study the paths, with the density at that fraction of T. Without a level, one is chosen."""
@@ -110,21 +112,25 @@ def _of_grid(found: Statistics) -> Diagnostic | None:
     """Judge the grid by the law alone. Paths that hop between wells need a far finer one."""
     model, m, method = found.ensemble.model, found.ensemble.m, found.ensemble.method
     is_steady = found.correlations is not None and found.correlations.holds_on_half_the_cells
-    if is_steady and not found.is_one_path and estimate_error(model, m, method).law <= LAW_ERROR:
+    if (
+        is_steady
+        and not found.is_one_path
+        and estimate_error(model, m, method).law <= thresholds.LAW_ERROR
+    ):
         return None
     of_paths = grid_diagnostic(model, m, method)
     if of_paths is None or of_paths.m is None:
         return of_paths
-    cure = min(of_paths.m, REFINEMENT * m)
+    cure = min(of_paths.m, thresholds.REFINEMENT * m)
     message = f"The grid is too coarse for these statistics at m = {m}. Try m = {cure}."
     return Diagnostic(Code.COARSE_GRID, message, cure)
 
 
 def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
-    if passage.is_distorted and passage.missing < ensemble.paths:
-        return [replace(DISTORTED, message=f"First passage: {DISTORTED.message}")]
+    if passage.has_degenerate_noise and passage.missing < ensemble.paths:
+        return [replace(DEGENERATE_NOISE, message=f"First passage: {DISTORTED.message}")]
     if passage.is_biased:
-        cure = REFINEMENT * ensemble.m
+        cure = thresholds.REFINEMENT * ensemble.m
         message = (
             f"The grid is too coarse for the first passage at m = {ensemble.m}, so its curve may "
             f"be off by more than its band. Try m = {cure}."
@@ -133,7 +139,7 @@ def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
     return []
 
 
-def diagnose(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
+def statistics_diagnostics(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
     ensemble, model = found.ensemble, found.ensemble.model
     spread = spreads(ensemble, [ensemble.method], work)[ensemble.method]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.studies.ensembles.cached_summaries import Summary
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic, kept_count
 from solver.studies.time_series.estimators import second_half

@@ -29,9 +29,9 @@ def test_the_drift_that_lets_the_papers_scheme_reach_itos_solution():
 
 
 def test_the_blow_up_and_what_noise_does_to_it():
-    quiet, _ = warned(solve, Equation(1, 1, drift="x^2", T=2), 1024, paths=1)
+    noise_free, _ = warned(solve, Equation(1, 1, drift="x^2", T=2), 1024, paths=1)
     noisy, _ = warned(solve, Equation(1, 1, 1, drift="x^2", T=2), 1024, paths=2000)
-    assert quiet.failed_at[0] == pytest.approx(1, abs=0.01)
+    assert noise_free.failed_at[0] == pytest.approx(1, abs=0.01)
     # 1/x falls to 0 when the integral of exp(B - t/2) reaches 1.
     free = solve(Equation(1, 0, 1, T=2), 1024, paths=2000).exact
     assert np.isnan(noisy.failed_at).mean() == pytest.approx(

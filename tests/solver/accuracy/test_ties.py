@@ -8,7 +8,7 @@ from scipy.stats import norm, poisson, skellam
 from solver import System, expect, solve
 from solver.studies.cache.work import Work
 from solver.studies.ensembles.ensemble import Ensemble
-from solver.studies.time_series.study import statistics
+from solver.studies.time_series.study import statistics_of
 
 pytestmark = pytest.mark.filterwarnings("error::solver.AccuracyWarning")
 
@@ -114,5 +114,5 @@ def test_so_do_constants():
 
 def test_a_first_passage_to_such_a_level_takes_eight_jumps():
     ensemble = Ensemble(System(f"{TENTHS}; T = 10"), 256, 2000, 0)
-    passage = statistics(ensemble, 1.0, 0.8, Work()).passage
+    passage = statistics_of(ensemble, 1.0, 0.8, Work()).passage
     assert passage.mean == pytest.approx(8 / 3, abs=2 * passage.error)

@@ -64,7 +64,9 @@ def test_a_mistake_names_the_file_the_entry_and_the_cause(tmp_path, old, new, sa
         load(tmp_path, COURSE.replace(old, new))
 
 
-@pytest.mark.parametrize(("title", "encoding"), [("Задача", "cp1251"), ("随机微分方程的例子", "gbk")])
+@pytest.mark.parametrize(
+    ("title", "encoding"), [("Задача", "cp1251"), ("随机微分方程的例子", "gbk")]
+)
 def test_an_unknown_code_page_is_not_guessed(tmp_path, title, encoding):
     with pytest.raises(CourseFileError, match="save it as UTF-8"):
         load(tmp_path, f'format = 1\n[equations.a]\nf = 1\ntitle = "{title}"'.encode(encoding))

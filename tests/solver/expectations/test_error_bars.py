@@ -8,7 +8,7 @@ from solver import EXAMPLES, System, expect, solve
 from solver.expectations.expectation import SAMPLERS
 from solver.expectations.result import margin_of
 from solver.expectations.sampling.moments import all_joined, moments_of
-from solver.expectations.sampling.one_grid import plan
+from solver.expectations.sampling.one_grid import plan_for
 from tests.solver.expectations import known
 from tests.solver.expectations.cases import CASES, Case, coverage, quietly
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, CALL_PRICE
@@ -140,7 +140,7 @@ def test_walsh_ito_is_too_high_on_a_variance_near_zero_and_says_why(model, strik
 
 def test_sobol_points_come_in_balanced_sets():
     for paths in (32, 33, 1000, 8192, 10_000, 16_383, 3_000_000):
-        chosen = plan("sobol", 8, paths)
+        chosen = plan_for("sobol", 8, paths)
         assert chosen.points.bit_count() == 1
         assert chosen.draws >= 16
         assert paths <= chosen.whole.paths < 1.07 * paths

@@ -15,7 +15,7 @@ from solver.stepping.methods import method_for_means
 from solver.stepping.stepper import Points, Stepper
 from solver.studies.cache.work import Work
 from solver.studies.pricing.published import PUBLISHED, published_smile
-from solver.studies.pricing.samplers import compare
+from solver.studies.pricing.samplers import compare_samplers
 from tests.solver.expectations import known
 from tests.solver.expectations.fourier import Heston
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL
@@ -211,7 +211,7 @@ def test_a_named_method_is_used_and_must_apply():
 
 def smile_of(system, paths):
     job = Job(system, ("max(S(T) - 1, 0)",), method_for_means(model_of(system)), 0)
-    return compare(job, "S", 64, paths, Work())
+    return compare_samplers(job, "S", 64, paths, Work())
 
 
 @pytest.mark.parametrize("key", PUBLISHED)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from solver import EquationError, expect
 from solver.equations.system import model_of
 from solver.expectations.payoffs.payoff import read_payoff
-from solver.expectations.sampling.chunks import Chunk, Job, accumulate
+from solver.expectations.sampling.chunks import Chunk, Job, solve_chunk
 from tests.harness import ROOT, clean_environment
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, LEWIS_CALL
 
@@ -151,7 +151,7 @@ PIECES += list("()S,+-^/>02rTtW")
 def test_any_text_is_a_payoff_or_gets_a_message(text):
     with suppress(EquationError):
         payoff = read_payoff(text, model_of(BLACK_SCHOLES), BLACK_SCHOLES.parameters)
-        found = accumulate(
+        found = solve_chunk(
             Job(BLACK_SCHOLES, (text,), "log-price", 0), Chunk("random", (4,), range(9))
         )
         low, high = payoff.bounds

@@ -13,7 +13,7 @@ from solver.core.errors import FormulaError
 from solver.language.expression.evaluate import bind, evaluate
 from solver.language.expression.mittag_leffler import mittag_leffler
 from solver.language.printing.tex import to_tex
-from solver.language.syntax.parser import parse
+from solver.language.syntax.parser import parse_part
 from solver.solving.display.typeset import equation_tex, solution_tex
 from tests.solver.warned import warned
 
@@ -21,7 +21,7 @@ S, T = 0.3, 0.8
 
 
 def value_of(text):
-    tree = bind(parse(text, ("s", "t", "B")), {"mu": 2.0, "gamma": 3.0})
+    tree = bind(parse_part(text, ("s", "t", "B")), {"mu": 2.0, "gamma": 3.0})
     return float(evaluate(tree, s=S, t=T, B=0.25))
 
 
@@ -131,9 +131,9 @@ def test_a_mistake_names_its_part_and_cause(part, text, said):
 @pytest.mark.parametrize("opener", ["(", "-(", "sin(", "2^(-1)*[", "e^{"])
 def test_24_levels_of_brackets_are_read_and_25_are_not(opener):
     closer = {"(": ")", "[": "]", "{": "}"}[opener[-1]]
-    assert parse(opener * 24 + "t^a" + closer * 24, ["t"], ["a"]).args
+    assert parse_part(opener * 24 + "t^a" + closer * 24, ["t"], ["a"]).args
     with pytest.raises(FormulaError, match="more than 24 levels of brackets"):
-        parse(opener * 25 + "t" + closer * 25, ["t"])
+        parse_part(opener * 25 + "t" + closer * 25, ["t"])
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,7 @@ def test_any_text_gives_an_equation_or_a_message(text, part):
 @settings(max_examples=1000)
 def test_tex_is_balanced_and_holds_nothing_that_was_typed_raw(text):
     with suppress(FormulaError):
-        tex = to_tex(parse(text, ("s", "t", "x", "B"), closed_form=True))
+        tex = to_tex(parse_part(text, ("s", "t", "x", "B"), closed_form=True))
         assert tex.count("{") == tex.count("}")
         assert tex.count(r"\left") == tex.count(r"\right")
         assert not set(tex) & set("$<²√σ")
@@ -220,7 +220,7 @@ def test_tex_is_balanced_and_holds_nothing_that_was_typed_raw(text):
     ],
 )
 def test_tex_shows_how_the_text_was_read(text, tex):
-    assert to_tex(parse(text, ("s", "t"))) == tex
+    assert to_tex(parse_part(text, ("s", "t"))) == tex
 
 
 def test_mittag_leffler_against_its_elementary_cases():

@@ -11,11 +11,11 @@ from solver import EXAMPLES, Equation, System, solve
 from solver.equations.system import model_of
 from solver.stepping.cell.delays import with_short_delays
 from solver.stepping.engine.interpreted import NUMPY
-from solver.stepping.engine.plain import step_plainly
 from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
 from solver.stepping.methods import GENERAL_METHODS, SCHEMES
 from solver.stepping.schemes import hybrid
 from solver.stepping.shape import parted
+from tests.solver.stepping.plain import step_plainly
 from tests.solver.stepping.schemes.test_pairs import CASES
 
 KERNELS = ["1", "s", "e^(-(t-s))", "cos(2(t-s))", "(t-s)", "(t-s)^(-0.3)", "abs(t - 2s)"]

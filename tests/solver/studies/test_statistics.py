@@ -14,7 +14,7 @@ from solver.studies.cache.work import UnfinishedError, Work
 from solver.studies.ensembles.ensemble import Ensemble
 from solver.studies.time_series.correlation import decay_time, peak_frequency
 from solver.studies.time_series.estimators import fourier_power, walsh_power
-from solver.studies.time_series.study import diagnose, statistics
+from solver.studies.time_series.study import statistics_diagnostics, statistics_of
 from tests.solver.accuracy.test_diffusion import double_well, escape_time
 
 SEED = 0
@@ -28,7 +28,7 @@ COVARIANCE = solve_continuous_lyapunov(FRICTION, -np.diag([1.0, 0.0]))
 
 @np.errstate(all="ignore")
 def studied(text, m=1024, paths=1000, seed=SEED, level=None, at=1.0, unknown=None, work=None):
-    return statistics(Ensemble(System(text), m, paths, seed, unknown), at, level, work or Work())
+    return statistics_of(Ensemble(System(text), m, paths, seed, unknown), at, level, work or Work())
 
 
 @cache
@@ -90,7 +90,7 @@ def test_the_autocorrelation(text):
     truth = covariance(text, curve.x)
     assert_within(curve, truth / truth[0], slack=0.005)
     assert abs(truth[-1] / truth[0]) < 0.1  # the lags reach as far as there is something to see
-    assert diagnose(usual(text), "x", Work()) == []
+    assert statistics_diagnostics(usual(text), "x", Work()) == []
 
 
 @PROCESSES
@@ -202,7 +202,7 @@ def test_a_path_that_escapes_and_then_blows_up_has_still_arrived():
     truth = escape_time(lambda x: x**3 / 3 - x, 2.25, 1, -1)
     assert abs(found.passage.mean - truth) < 2 * found.passage.error < 0.4 * truth
     assert found.passage.lost == 0
-    assert Code.LOST_PATHS in [own.code for own in diagnose(found, "x", Work())]
+    assert Code.LOST_PATHS in [own.code for own in statistics_diagnostics(found, "x", Work())]
 
 
 def test_the_bands_hold_the_truth_about_as_often_as_they_say():
@@ -238,7 +238,7 @@ def test_the_bands_hold_the_truth_about_as_often_as_they_say():
     ],
 )
 def test_a_process_that_is_not_stationary_gets_a_note(text, said):
-    note = diagnose(studied(text, paths=500), "x", Work())[-1]
+    note = statistics_diagnostics(studied(text, paths=500), "x", Work())[-1]
     assert (note.code, said in note.message) == (Code.NOT_STATIONARY, True)
 
 
@@ -250,7 +250,7 @@ def test_a_process_that_is_not_stationary_gets_a_note(text, said):
     ],
 )
 def test_a_grid_that_has_the_right_density_but_the_wrong_motion_is_too_coarse(text):
-    found = diagnose(studied(text, m=256, paths=200), "x", Work())
+    found = statistics_diagnostics(studied(text, m=256, paths=200), "x", Work())
     assert Code.COARSE_GRID in [own.code for own in found]
 
 
@@ -281,7 +281,7 @@ def test_the_peak_of_stochastic_resonance_counts_although_lower_frequencies_are_
 
 def test_a_chaotic_path_without_noise_keeps_its_warning():
     lorenz = "x' = 10 (y - x); y' = x (28 - z) - y; z' = x y - 8z/3; x(0) = 1; y(0) = 1; z(0) = 1"
-    found = diagnose(studied(f"{lorenz}; T = 40", m=8192), "x", Work())
+    found = statistics_diagnostics(studied(f"{lorenz}; T = 40", m=8192), "x", Work())
     assert found[0].code in (Code.PATHS_PART, Code.NOT_CONVERGED, Code.COARSE_GRID)
 
 
@@ -331,7 +331,9 @@ DISTANCE = "dx = dW1; dy = dW2; x(0) = 1; y(0) = 0; r(t) = sqrt(x^2 + y^2); T = 
 
 
 def passage_codes(found):
-    return [own.code for own in diagnose(found, "x", Work()) if "passage" in own.message]
+    return [
+        own.code for own in statistics_diagnostics(found, "x", Work()) if "passage" in own.message
+    ]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.core.arrays import Array
+from solver.core import Array
 from solver.stepping.engine.program import Program
 from solver.stepping.engine.recurrence import Recurrence, Stepped
 from solver.stepping.engine.symbols import Stage, Symbol, is_leaf, sourced

@@ -11,28 +11,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.pilot import Pilot, finest_affordable
-from solver.accuracy.thresholds import COARSE_CELLS, FINE_CELLS, PILOT_PATHS, PILOT_SEED
-from solver.core.arrays import Array, median
+from solver.accuracy import Pilot, finest_affordable, refined, thresholds
+from solver.core import Array, median
 from solver.diagnostics import Code, Diagnostic
-from solver.equations.model import Model, per_model
-from solver.equations.noise.brownian import on_grid
+from solver.equations import Model, on_grid, per_model
 from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.bridge_draws import BridgeDraws
 from solver.expectations.payoffs.conditions import comparisons_in
 from solver.expectations.payoffs.local import in_unknowns, loadings
-from solver.language.expression.tree import Node
-from solver.stepping.backends import backend_for
-from solver.stepping.methods import noise_steps
-from solver.stepping.stepper import Points, Stepper
+from solver.language import Node
+from solver.stepping import Points, Stepper, backend_for, noise_steps
 
 DISTORTED_SHARE = 0.5  # of the arrivals; if most lie in such steps, the level itself is the cause
 WALL_CHANCE = 0.25  # a step whose bridge would pass a wall with a larger chance is at that wall
 DISTORTION = 0.25  # of a formula's noise; a bridge cannot follow a larger change within one step
 _PROBED_CELLS = 8192  # the most on which a distortion is looked for, which takes under a second
 _STEPS_TO_ARRIVE = 16  # with fewer, coarse grids agree on a time that is all one bridge's
-DISTORTED = Diagnostic(
+DEGENERATE_NOISE = Diagnostic(
     Code.NOT_CONVERGED,
     "The noise vanishes or turns just where a level or an extreme is reached, so the grid counts "
     "near misses as arrivals. The result may be off by more than its error, and settles only "
@@ -86,11 +81,16 @@ def _found_steps(model: Model, search: Node, paths: BridgedPaths, steps: int) ->
 @per_model
 def _distortion(model: Model, search: Node, m: int) -> _Distortion:
     """Look at the steps that a search finds on m cells. All is NaN if no path arrives."""
-    backend, formula = backend_for(model, m, PILOT_PATHS), in_unknowns(model, search.args[0])
+    backend, formula = (
+        backend_for(model, m, thresholds.PILOT_PATHS),
+        in_unknowns(model, search.args[0]),
+    )
     noise = Pilot(model).noise(noise_steps(model, m), backend)
     found = Stepper(model, m, points=Points.NODES | Points.JUMPS, backend=backend)(noise)
     x, steps = found.nodes, found.nodes.shape[1] - 1
-    bridged = BridgedPaths(model, found, (), BridgeDraws(model, noise, (), PILOT_SEED, ()), steps)
+    bridged = BridgedPaths(
+        model, found, (), BridgeDraws(model, noise, (), thresholds.PILOT_SEED, ()), steps
+    )
     found_steps = _found_steps(model, search, bridged, steps)
     if not (paths := np.flatnonzero(found_steps >= 0)).size:
         return _Distortion(math.nan, math.nan, math.nan)
@@ -120,10 +120,12 @@ def _finest_look(model: Model, search: Node) -> tuple[int, _Distortion] | None:
     """Refine until a distortion that the coarse grid shows is gone. Give None if it shows none."""
     if model.has_rough_paths:
         return None  # every step is distorted then, and the low order is known
-    if not _distortion(model, search, COARSE_CELLS).at_arrivals > DISTORTED_SHARE:
+    if not _distortion(model, search, thresholds.COARSE_CELLS).at_arrivals > DISTORTED_SHARE:
         return None
     finest = min(_PROBED_CELLS, finest_affordable(model))
-    m = refined(FINE_CELLS, finest, lambda cells: _is_cured(_distortion(model, search, cells)))
+    m = refined(
+        thresholds.FINE_CELLS, finest, lambda cells: _is_cured(_distortion(model, search, cells))
+    )
     return m, _distortion(model, search, m)
 
 
@@ -135,9 +137,9 @@ def cells_for_arrivals(model: Model, search: Node) -> int:
     return int(2 ** math.ceil(math.log2(m * _STEPS_TO_ARRIVE / max(found.steps_until, 1))))
 
 
-def is_distorted(model: Model, search: Node) -> bool:
+def has_degenerate_noise(model: Model, search: Node) -> bool:
     """Tell whether the noise vanishes or turns where a call of hit, sup or inf finds its level."""
     if (look := _finest_look(model, search)) is None:
         return False
     # If paths arrive within a few steps, it is the grid that is too coarse.
-    return not (_is_cured(look[1]) or look[1].steps_until < COARSE_CELLS)
+    return not (_is_cured(look[1]) or look[1].steps_until < thresholds.COARSE_CELLS)
