@@ -95,7 +95,7 @@ def _parts_of_error(found: Outcome) -> list[str]:
     return [
         f"Sampling: {shown(found.margin)}, from {found.paths:,} Sobol' paths{lost}.",
         f"Bias: {shown(found.bias.value)}, from the {method} scheme at m = {found.m}.",
-        f"Doubt about that bias: {shown(found.bias.doubt)}.",
+        f"Doubt about that bias: {shown(found.bias.uncertainty)}.",
         "The error is the size of the bias, plus the other two added in squares. The true mean is "
         "within it about 95% of the time.",
     ]

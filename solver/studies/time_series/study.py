@@ -128,7 +128,7 @@ def _of_grid(found: Statistics) -> Diagnostic | None:
 
 def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
     if passage.has_degenerate_noise and passage.missing < ensemble.paths:
-        return [replace(DEGENERATE_NOISE, message=f"First passage: {DISTORTED.message}")]
+        return [replace(DEGENERATE_NOISE, message=f"First passage: {DEGENERATE_NOISE.message}")]
     if passage.is_biased:
         cure = thresholds.REFINEMENT * ensemble.m
         message = (
