@@ -10,7 +10,7 @@ from solver import AccuracyWarning
 from solver.stepping.backends import fastest_backend
 
 PARTS = ("accuracy", "estimate", "defaults", "speed", "stages", "growth", "peers", "kubo", "kinds")
-PARTS += ("expectations", "coverage", "prices", "page", "largest", "visitor", "load")
+PARTS += ("values", "expectations", "coverage", "prices", "page", "largest", "visitor", "load")
 
 
 def main() -> None:

@@ -8,10 +8,9 @@ import numpy as np
 
 from benchmarks.report import at_most, row, seconds, table
 from solver import EXAMPLES, Equation, solve
-from solver.core.lru import grid_arrays
-from solver.equations.structure.kernel import shared_kernel
 from solver.equations.system import Stated, arguments_of, model_of
-from solver.stepping import backends
+from solver.language import read_statements
+from solver.stepping import backends, forget_steps_and_weights
 from solver.stepping.engine.interpreted import NUMPY
 from tests.solver.expectations.known import LEWIS
 
@@ -37,8 +36,8 @@ CASES = (
 
 def cold_solve(equation: Stated, m: int, paths: int, workers: int = 1) -> float:
     """Time a solve with the formulas read, the kernels probed and their weights built afresh."""
-    grid_arrays.clear()
-    shared_kernel.cache_clear()
+    forget_steps_and_weights()
+    read_statements.cache_clear()
     stated = partial(type(equation), **arguments_of(equation))
     return seconds(lambda: solve(stated(), m, paths=paths, workers=workers))
 

@@ -6,7 +6,8 @@ from scipy import stats
 from scipy.linalg import hadamard
 
 from solver import EXAMPLES, Equation, error_table, solve
-from solver.stepping.methods import GENERAL_METHODS, SCHEMES
+from solver.equations import model_of
+from solver.stepping.methods import GENERAL_METHODS, SCHEMES, usable_methods
 
 # On coarser grids the drift's error of order 2 still shows beside the noise's of order 1.
 LEVELS = np.array([64, 128, 256, 512, 1024])
@@ -64,6 +65,14 @@ def test_each_method_has_the_limit_and_order_that_it_declares(case, method):
     assert slope(errors) == pytest.approx(SCHEMES[method].order, abs=0.1)
     assert abs(slope(wrong)) < 0.1
     assert wrong[-1] > 4 * errors[-1]
+
+
+@pytest.mark.parametrize("method", usable_methods(model_of(CASES["geometric"][0]), SCHEMES))
+def test_every_scheme_that_applies_reaches_its_order_on_geometric_brownian_motion(method):
+    equation, ito, stratonovich = CASES["geometric"]
+    scheme = SCHEMES[method]
+    errors = mean_errors(equation, method, ito if scheme.interpretation == "Itô" else stratonovich)
+    assert errors.max() < 1e-12 or slope(errors) > scheme.order - 0.1
 
 
 def test_the_declared_limits():
