@@ -2,6 +2,8 @@ import os
 
 # Before NumPy loads, as the tests run in one process for each core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Or each of the many servers and commands that the tests start would compile the source again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import settings
@@ -26,7 +28,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def browser():
-    with harness.chromium() as launched:
+    with harness.chromium(shell=True) as launched:
         yield launched
 
 
@@ -38,7 +40,7 @@ def server():
 
 @pytest.fixture
 def visit(browser):
-    """Open addresses as a user would. Afterwards, each page must have kept its console clean."""
+    """Open each address in a new browser profile. Each page must keep its console clean."""
     from tests.browser.lab import Lab
 
     opened = []
@@ -55,9 +57,35 @@ def visit(browser):
         assert lab.complaints == []
 
 
+@pytest.fixture(scope="session")
+def spare_tabs():
+    return []
+
+
 @pytest.fixture
-def open_lab(visit, server):
-    return lambda query="", **options: visit(f"{server.url}/?{query}", **options)
+def open_lab(browser, server, visit, spare_tabs):
+    """Load the page anew in an emptied tab, which has Plotly compiled and so is 4 times as fast.
+
+    Options such as touch belong to a profile, so they get a new one.
+    """
+    from tests.browser.lab import Lab
+
+    opened = []
+
+    def open_page(query="", width=1366, height=768, **options):
+        url = f"{server.url}/?{query}"
+        if options:
+            return visit(url, width, height, **options)
+        page = spare_tabs.pop() if spare_tabs else browser.new_page()
+        page.set_viewport_size({"width": width, "height": height})
+        opened.append(Lab(page, url))
+        return opened[-1]
+
+    yield open_page
+    for lab in opened:
+        spare_tabs.append(lab.leave(f"{server.url}/healthz"))
+    for lab in opened:
+        assert lab.complaints == []
 
 
 def pytest_collection_modifyitems(items):

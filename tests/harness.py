@@ -28,8 +28,10 @@ def find_program(name):
     return shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")
 
 
-def chromium_path():
-    return os.environ.get("CHROMIUM") or shutil.which("chromium")
+def chromium_path(shell=False):
+    """The headless shell is Chromium without its windows, which take longer to open than a page."""
+    lean = shutil.which("chromium-headless-shell") if shell else None
+    return os.environ.get("CHROMIUM") or lean or shutil.which("chromium")
 
 
 def free_port():
@@ -91,12 +93,12 @@ def walsh_lab(*flags, port=None, host="127.0.0.1", gunicorn=False, **settings):
 
 
 @contextmanager
-def chromium():
+def chromium(shell=False):
     from playwright.sync_api import sync_playwright
 
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium_path(), args=quiet)
+        browser = playwright.chromium.launch(executable_path=chromium_path(shell), args=quiet)
         yield browser
         browser.close()
 

@@ -19,11 +19,30 @@ class Lab:
     def __init__(self, page, url):
         self.page, self.complaints, self.updates = page, [], []
         self.host = urlsplit(url).netloc
-        page.on("console", lambda message: self.complaints.append(message.text))
-        page.on("pageerror", lambda error: self.complaints.append(str(error)))
-        page.on("request", self._saw)
+        self._listeners = {
+            "console": lambda message: self.complaints.append(message.text),
+            "pageerror": lambda error: self.complaints.append(str(error)),
+            "request": self._saw,
+        }
+        for event, listener in self._listeners.items():
+            page.on(event, listener)
         page.goto(url)
         self.settle()
+
+    def leave(self, blank_url):
+        """Give the tab with nothing of this visit in it. The address is of the same server."""
+        page = self.page
+        for event, listener in self._listeners.items():
+            page.remove_listener(event, listener)
+        page.goto(blank_url)
+        page.unroute_all(behavior="ignoreErrors")
+        page.mouse.up()
+        page.mouse.move(0, 0)
+        page.evaluate("sessionStorage.clear(), localStorage.clear()")
+        devtools = page.context.new_cdp_session(page)
+        devtools.send("Page.resetNavigationHistory")
+        devtools.detach()
+        return page
 
     def _saw(self, request):
         address = urlsplit(request.url)
