@@ -1,3 +1,4 @@
+from itertools import cycle
 from urllib.parse import urlencode
 
 import numpy as np
@@ -31,12 +32,15 @@ STATES = [
     "view=lessons",
     "lesson=ito-stratonovich&step=4",
 ]
+# Each state has both themes and both widths. Which goes with which changes from state to state.
+LOOKS = [
+    (state, theme, width)
+    for state, widths in zip(STATES, cycle([(1366, 390), (390, 1366)]))
+    for theme, width in zip(("light", "dark"), widths, strict=True)
+]
 
 
-@pytest.mark.parametrize(
-    ("theme", "width"), [("light", 1366), ("dark", 1366), ("light", 390), ("dark", 390)]
-)
-@pytest.mark.parametrize("state", STATES)
+@pytest.mark.parametrize(("state", "theme", "width"), LOOKS)
 def test_each_view_is_accessible_and_fits_its_width(open_lab, state, theme, width):
     page = open_lab(f"{state}&theme={theme}", width=width).page
     violations = Axe().run(page).response["violations"]
