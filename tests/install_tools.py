@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 from tests.deployment.engines import find_engine
-from tests.deployment.image import fetch_base
+from tests.deployment.image import fetch_base, fetch_packages
 from tests.harness import chromium_path, find_program
 
 DEBIAN_PACKAGES = {
@@ -39,6 +39,8 @@ def main():
         wanted = [package for package in wanted if package != "firefox-esr"]
     if not chromium_path() and is_debian():
         wanted.append("chromium")
+    if not find_program("chromium-headless-shell") and is_debian():
+        wanted.append("chromium-headless-shell")
     if not find_engine():
         wanted.append("buildah")
     if "mmdebstrap" in wanted:  # with the keys of the release that it is to fetch
@@ -53,6 +55,7 @@ def main():
     missing = [name for name in DEBIAN_PACKAGES if not find_program(name)]
     if engine := find_engine():
         fetch_base(engine)
+        fetch_packages(engine)
     else:
         missing.append("buildah")
     if missing:

@@ -31,6 +31,7 @@ BASE = instruction("FROM")
 PYTHON, RELEASE = re.search(r"python:([\d.]+)-slim-(\w+)", BASE).groups()
 STAND_IN = f"localhost/walsh-lab-stand-in:{PYTHON}-{RELEASE}"
 IMAGE = "localhost/walsh-lab-test"
+PACKAGES = "localhost/walsh-lab-packages"
 # Like the real base, it has python and pip in /usr/local. Its pip trusts what this machine trusts.
 _STAND_IN_STEPS = f"""
 FROM scratch
@@ -67,16 +68,23 @@ def fetch_base(engine):
         local_base(engine)
 
 
-def build(engine, base):
+def fetch_packages(engine):
+    """Build the steps before the first that copies our code. The engine reuses their layers."""
+    if base := local_base(engine):
+        build(engine, base, PACKAGES, stop="COPY app.py")
+
+
+def build(engine, base, tag=IMAGE, stop=None):
     """Build from a copy that is closed to other users, like a checkout under umask 077."""
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "walsh-lab")
         shutil.copytree(ROOT, copy, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache"))
         steps = copy / "Dockerfile"
-        steps.write_text(steps.read_text().replace(f"FROM {BASE}", f"FROM {base}"))
+        text = steps.read_text().replace(f"FROM {BASE}", f"FROM {base}")
+        steps.write_text(text[: text.index(stop)] if stop else text)
         for path in copy.rglob("*"):
             path.chmod(path.stat().st_mode & 0o700)
-        engine.build(copy, IMAGE)
+        engine.build(copy, tag)
 
 
 def _answers(url):

@@ -24,15 +24,22 @@ def repository_in(folder):
 
 
 def wheel_in(folder):
-    run(sys.executable, "-m", "build", "-o", folder / "dist", repository_in(folder))
+    command = [sys.executable, "-m", "build", "--installer", "uv", "-o", folder / "dist"]
+    run(*command, repository_in(folder))
     [wheel] = (folder / "dist").glob("*.whl")
     return wheel
 
 
-def install_in(folder, *targets):
-    """Make a venv that holds the targets at the tested versions, and give its scripts' folder."""
-    run(sys.executable, "-m", "venv", folder / "venv")
+def install_in(folder, target, *others):
+    """Make a venv of the target and the others at the tested versions. Give its scripts' folder.
+
+    pip installs the target, as it does for a user. uv is much faster with the packages around it.
+    """
+    run(sys.executable, "-m", "venv", "--without-pip", folder / "venv")
     scripts = folder / "venv" / ("Scripts" if os.name == "nt" else "bin")
-    pins = ROOT / "requirements-dev.txt"
-    run(scripts / "python", "-m", "pip", "install", "-q", "--no-compile", *targets, "-c", pins)
+    python = shutil.which("python", path=scripts)
+    pins = "-c", ROOT / "requirements-dev.txt"
+    declared = "-r", ROOT / "pyproject.toml"
+    run(sys.executable, "-m", "uv", "pip", "install", "-q", "-p", python, *declared, *others, *pins)
+    run(sys.executable, "-m", "pip", "--python", python, "install", "-q", target, *pins)
     return scripts

@@ -1,4 +1,4 @@
-"""The example notebook, in a real kernel that has only the wheel, pandas and ipykernel."""
+"""The example notebook, in a real kernel that has the wheel and not the checkout."""
 
 import html
 import json
@@ -8,7 +8,6 @@ from urllib.parse import urlsplit
 import nbformat
 from nbclient import NotebookClient
 
-from tests.deployment.installing import install_in, wheel_in
 from tests.harness import ROOT, clean_environment
 
 MORE_CELLS = [
@@ -40,9 +39,10 @@ def address_in(shown):
     return html.unescape(re.search('<iframe src="([^"]+)"', shown["text/html"])[1])
 
 
-def test_the_example_runs_from_a_wheel_outside_the_checkout(tmp_path, monkeypatch, visit):
-    scripts = install_in(tmp_path, wheel_in(tmp_path), "ipykernel", "pandas")
-    declare_kernel(tmp_path, scripts / "python")
+def test_the_example_runs_from_a_wheel_outside_the_checkout(
+    from_wheel, tmp_path, monkeypatch, visit
+):
+    declare_kernel(tmp_path, from_wheel / "python")
     monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
     notebook = nbformat.read(ROOT / "docs/example.ipynb", as_version=4)
     notebook.cells += map(nbformat.v4.new_code_cell, MORE_CELLS)

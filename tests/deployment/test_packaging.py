@@ -2,7 +2,7 @@ import sys
 
 import pytest
 
-from tests.deployment.installing import install_in, repository_in, wheel_in
+from tests.deployment.installing import install_in, repository_in
 from tests.harness import clean_environment, finish, free_port, listening, poster
 
 
@@ -19,9 +19,9 @@ def test_an_installed_command_serves_the_whole_page_from_any_folder(tmp_path, vi
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="gunicorn does not run there")
-def test_a_wheel_holds_the_settings_for_gunicorn(tmp_path):
-    scripts, port = install_in(tmp_path, wheel_in(tmp_path), "gunicorn"), free_port()
-    command = [scripts / "gunicorn", "-c", "python:components.server.gunicorn_settings"]
+def test_a_wheel_holds_the_settings_for_gunicorn(from_wheel, tmp_path):
+    port = free_port()
+    command = [from_wheel / "gunicorn", "-c", "python:components.server.gunicorn_settings"]
     command += ["app:server", "--bind", f"127.0.0.1:{port}"]
     environment = clean_environment(WALSH_LAB_CACHE_DIR=tmp_path / "cache", WEB_CONCURRENCY=1)
     with listening(command, port, cwd=tmp_path, env=environment) as server:

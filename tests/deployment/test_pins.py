@@ -34,13 +34,27 @@ def pins_in(text):
     return [Requirement(line) for line in text.splitlines() if not line.startswith("#")]
 
 
+def resolve(*flags):
+    command = [SCRIPTS / "uv", "pip", "compile", "requirements.txt", "--no-annotate", *flags]
+    command += ["--python", sys.executable, "--no-python-downloads"]  # resolving needs no other
+    return subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def fresh_index():
+    """Ask the index about every pin once, so that uv's cache is current for all the systems."""
+    resolved = resolve("--universal", "--python-version", "3.11", "--refresh")
+    assert resolved.returncode == 0, resolved.stderr
+
+
+@pytest.mark.usefixtures("fresh_index")
 @pytest.mark.parametrize("system", SYSTEMS)
 @pytest.mark.parametrize("python", ["3.11", "3.12", "3.13", "3.14", "3.15"])
 def test_the_pins_are_complete_and_have_wheels(python, system):
-    command = [SCRIPTS / "uv", "pip", "compile", "requirements.txt", "--only-binary", ":all:"]
-    command += ["--python-version", python, "--python-platform", system, "--no-annotate"]
-    command += ["--python", sys.executable, "--no-python-downloads"]  # resolving needs no other
-    resolved = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    flags = "--only-binary", ":all:", "--python-version", python, "--python-platform", system
+    resolved = resolve(*flags, "--offline")
+    if resolved.returncode:  # the cache may lack the metadata of this system's wheels
+        resolved = resolve(*flags)
     assert resolved.returncode == 0, resolved.stderr
     found = {pin.name: pin.specifier for pin in pins_in(resolved.stdout)}
     pinned = {(pin.name, pin.specifier) for pin in pins_in((ROOT / LOCKED[0]).read_text())}

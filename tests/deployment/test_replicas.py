@@ -21,13 +21,14 @@ from tests.harness import finish, free_port, poster, walsh_lab
 pytestmark = needs_unix
 
 
-@pytest.fixture
-def cluster(tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    """Its tests must ask for different seeds or paths, as they share its caches."""
     with ExitStack() as stack:
-        store = stack.enter_context(redis_server(tmp_path))
+        store = stack.enter_context(redis_server(tmp_path_factory.mktemp("redis")))
         settings = {"WALSH_LAB_REDIS_URL": f"redis://127.0.0.1:{store.port}", "WEB_CONCURRENCY": 2}
         replicas = [stack.enter_context(walsh_lab(gunicorn=True, **settings)) for _ in range(2)]
-        yield stack.enter_context(redis.Redis("127.0.0.1", store.port)), store, replicas
+        yield stack.enter_context(redis.Redis("127.0.0.1", store.port)), replicas
 
 
 def shown(replica, query):
@@ -43,7 +44,7 @@ def rush(replicas, query):
 
 def test_replicas_share_redis_and_a_class_causes_one_computation(cluster):
     """Whoever computes a record writes it, so no key may be written twice."""
-    client, _, replicas = cluster
+    client, replicas = cluster
     client.config_set("slowlog-max-len", 10**5, "slowlog-log-slower-than", 0)
     rush(replicas, "eq=bounded&seed=5")
     commands = [entry["command"].split() for entry in client.slowlog_get(10**5)]
@@ -61,7 +62,7 @@ def test_workers_share_the_embedded_cache_in_the_same_way(tmp_path):
 
 
 def test_any_replica_goes_on_with_a_long_job(cluster, site):
-    posts, query = cycle([poster(replica.url) for replica in cluster[2]]), "paths=10000&m=512"
+    posts, query = cycle([poster(replica.url) for replica in cluster[1]]), "paths=10000&m=512"
     replies = finish(lambda body: next(posts)(body), query)
     done = [reply["progress"]["done"] for reply in replies[:-1]]
     assert len(done) > 1
@@ -77,9 +78,19 @@ class LeavesATrace:
         return self.path.touch, ()
 
 
+@pytest.fixture
+def pair(tmp_path):
+    """A Redis to break, and two servers on it. Without gunicorn's warming they start sooner."""
+    with ExitStack() as stack:
+        store = stack.enter_context(redis_server(tmp_path))
+        url = f"redis://127.0.0.1:{store.port}"
+        servers = [stack.enter_context(walsh_lab(WALSH_LAB_REDIS_URL=url)) for _ in range(2)]
+        yield stack.enter_context(redis.Redis("127.0.0.1", store.port)), store, servers
+
+
 @pytest.mark.parametrize("fault", ["corrupt", "full", "read-only", "gone"])
-def test_a_broken_redis_costs_speed_only(cluster, tmp_path, fault):
-    client, store, (first, second) = cluster
+def test_a_broken_redis_costs_speed_only(pair, tmp_path, fault):
+    client, store, (first, second) = pair
     expected = shown(first, "paths=1000")["error-plot"]
     assert client.dbsize() > 0
     if fault == "corrupt":
@@ -107,8 +118,7 @@ def test_killed_workers_lose_nobodys_settings(visit):
     lab.forgive_network_errors()
 
 
-@pytest.mark.parametrize("strip", [False, True], ids=["prefix passed on", "prefix stripped"])
-def test_under_a_prefix_behind_nginx(visit, tmp_path, strip):
+def test_under_a_prefix_behind_nginx(visit, tmp_path_factory):
     prefix = "/user/ada/walsh/"
     port, hosts = free_port(), ["127.0.0.2", "127.0.0.3"]
     replica = partial(
@@ -117,20 +127,24 @@ def test_under_a_prefix_behind_nginx(visit, tmp_path, strip):
     with (
         replica(host=hosts[0]) as first,
         replica(host=hosts[1]),
-        nginx(tmp_path, hosts, port, prefix, strip) as proxy,
+        nginx(tmp_path_factory.mktemp("nginx"), hosts, port, prefix) as passing_on,
+        nginx(tmp_path_factory.mktemp("nginx"), hosts, port, prefix, strip=True) as stripping,
     ):
-        lab = visit(f"{proxy.url}{prefix}?eq=gbm&m=16")
+        labs = {
+            proxy: visit(f"{proxy.url}{prefix}?eq=gbm&m=16") for proxy in (passing_on, stripping)
+        }
         first.process.terminate()
         first.process.wait()
-        assert_allclose(
-            lab.slide("seed", 3).steps(), solve(EXAMPLES["gbm"], 16, seed=3).x[0], rtol=1e-6
-        )
-        assert lab.page.url.startswith(f"{proxy.url}{prefix}?eq=gbm&m=16&seed=3")
-        lab.page.click("#export summary")
-        with lab.page.expect_download() as download:
-            lab.page.get_by_role("button", name="Paths as CSV").click()
-        assert "# seed: 3" in download.value.path().read_text()
-        expect(lab.click("#view-lessons").page.locator(".prose .katex").first).to_be_visible()
+        for proxy, lab in labs.items():
+            assert_allclose(
+                lab.slide("seed", 3).steps(), solve(EXAMPLES["gbm"], 16, seed=3).x[0], rtol=1e-6
+            )
+            assert lab.page.url.startswith(f"{proxy.url}{prefix}?eq=gbm&m=16&seed=3")
+            lab.page.click("#export summary")
+            with lab.page.expect_download() as download:
+                lab.page.get_by_role("button", name="Paths as CSV").click()
+            assert "# seed: 3" in download.value.path().read_text()
+            expect(lab.click("#view-lessons").page.locator(".prose .katex").first).to_be_visible()
 
 
 def test_a_course_page_on_another_origin_can_embed_it(browser, server, tmp_path):

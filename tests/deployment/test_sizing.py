@@ -43,18 +43,20 @@ def under(files, folder):
     return words
 
 
-@pytest.mark.parametrize("cgroups", [first_version, second_version])
+# Both versions state each kind of limit. What follows from the limits is the same for both.
 @pytest.mark.parametrize(
-    ("cpus", "megabytes", "settings", "workers"),
+    ("cgroups", "cpus", "megabytes", "settings", "workers"),
     [
-        (None, None, {}, min(cpu_count(), 4)),
-        (1, 1024, {}, 1),
-        (0.5, None, {}, 1),
-        (2, 1024, {}, 2),
-        (2, 800, {}, 1),
-        (2, 300, {}, 1),
-        (2, 2048, {"WALSH_LAB_MEMORY_MB": 1500}, 1),
-        (1, 1024, {"WEB_CONCURRENCY": 3}, 3),
+        (first_version, None, None, {}, min(cpu_count(), 4)),
+        (first_version, 0.5, None, {}, 1),
+        (first_version, 2, 1024, {}, 2),
+        (first_version, 2, 800, {}, 1),
+        (second_version, None, None, {}, min(cpu_count(), 4)),
+        (second_version, 1, 1024, {}, 1),
+        (second_version, 2, 1024, {}, 2),
+        (second_version, 2, 300, {}, 1),
+        (second_version, 2, 2048, {"WALSH_LAB_MEMORY_MB": 1500}, 1),
+        (second_version, 1, 1024, {"WEB_CONCURRENCY": 3}, 3),
     ],
 )
 def test_as_many_workers_as_the_limits_hold(tmp_path, cgroups, cpus, megabytes, settings, workers):
