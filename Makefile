@@ -18,6 +18,8 @@ lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno run --quiet --frozen --config .ci/eslint/deno.json \
+		--allow-read --allow-env --allow-sys eslint --config .ci/eslint/config.mjs --no-cache assets/scripts
 
 bench: $(VENV)/.bench .venv-peers/.ready
 	$(BIN)/python -m tests.install_tools
