@@ -26,7 +26,6 @@ def last_sobol_row(text):
     return rows[rows.sampler == "sobol"].drop(columns="sampler").iloc[-1].to_dict()
 
 
-@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 def test_the_downloads_and_the_script(server, tmp_path):
     text = exported(server, "expectation.csv", QUERY)
     assert "# payoff: sup(S)" in text
@@ -36,7 +35,6 @@ def test_the_downloads_and_the_script(server, tmp_path):
     assert runpy.run_path(str(tmp_path / "script.py"))["results"]["sobol"] == wanted()
 
 
-@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 @pytest.mark.parametrize(
     "flags",
     [["--link", QUERY], ["--payoff", "sup(S)", "--m", "16", "--paths", "1024", "--seed", "3"]],

@@ -10,8 +10,7 @@ from numpy.testing import assert_allclose
 
 from tests.components.exports.test_exports import exported
 from tests.components.replies import figures_in, reply_to, trace_named, unpacked
-
-pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
+from tests.solver.warned import warned
 
 
 def downloaded(server, name, query):
@@ -50,6 +49,8 @@ def test_a_sweep(server, site, tmp_path, rest):
     table = downloaded(server, "sweep.csv", query)
     drawn = trace_named(reply_to(site, query), "sweep-plot", "mean")
     assert_allclose(table.iloc[:, :2].T, [unpacked(drawn[k]) for k in "xy"], rtol=1e-6)
-    results = script_of(server, query, tmp_path)["sweep"].values()
+    names, said = warned(script_of, server, query, tmp_path)
+    assert list(said) == (["few-paths-dominate"] if "sweep=T" in rest else [])
+    results = names["sweep"].values()
     written = table[["value", "error"]].fillna(np.inf)  # an error that is not known is blank
     assert_allclose([(e.value, e.error) for e in results], written, rtol=1e-9)

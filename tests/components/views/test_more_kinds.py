@@ -65,7 +65,6 @@ def test_the_verdict_says_why_paths_converge_slowly(site, text, sentence):
     assert sentence in reply_to(site, link(text))["updates"]["verdict"]["text"]
 
 
-@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 def test_the_exports_hold_the_same_paths(server, tmp_path):
     found = solve(System(EVERYTHING), 32, paths=50)
     rows = pd.read_csv(io.StringIO(exported(server, "paths.csv", link())), comment="#")

@@ -46,6 +46,26 @@ def drawn(seed):
     return Equation(f, f"{factor} {g}", T=horizon), slope, m, str(method)
 
 
+MAGNIFYING = 5  # it magnifies any error about 1e14 times, so no grid can get it right
+UNWARNED = pytest.param(
+    39, marks=pytest.mark.xfail(strict=True, reason="off by 20% of its spread, with no warning")
+)
+
+
+@pytest.mark.parametrize(
+    "seed", [*(seed for seed in range(CASES) if seed not in (MAGNIFYING, 39)), UNWARNED]
+)
+def test_the_default_call_is_right_and_needs_no_warning(seed):
+    equation, slope, _, _ = drawn(seed)
+    solution = solve(equation, paths=1)
+    line = 1 + slope * solution.t
+    assert np.sqrt(np.mean((solution.x[0] - line) ** 2)) < 0.035 * line.std()
+
+
+def test_the_default_call_says_when_no_grid_is_right():
+    assert list(warned(solve, drawn(MAGNIFYING)[0], paths=1)[1]) == ["not-converged"]
+
+
 @pytest.mark.parametrize("seed", range(CASES))
 def test_the_estimate_and_the_warning_follow_the_true_error(seed):
     equation, slope, m, method = drawn(seed)

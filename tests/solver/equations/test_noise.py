@@ -19,13 +19,12 @@ def test_a_path_does_not_depend_on_the_others():
     assert len(np.unique(many[-1])) == 300
 
 
-@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 @pytest.mark.parametrize("key", ["stock", "example-2", "bounded", "rough-heston", "heston"])
 def test_solve_keeps_each_path_for_every_count_and_method(key):
     few = solve(EXAMPLES[key], m=64, paths=3, seed=5)
     many = solve(EXAMPLES[key], m=64, paths=1200, seed=5)
     assert_allclose(few.x, many.x[:3], rtol=1e-10, atol=1e-13)
-    other = solve(EXAMPLES[key], m=64, paths=3, seed=5, method="euler")
+    other = solve(EXAMPLES[key], m=64, paths=3, seed=5, method="euler", check=False)
     assert_array_equal(few.brownian, other.brownian)
 
 

@@ -78,7 +78,6 @@ def test_a_system_and_an_equation_state_the_same_model(text, equation):
 
 
 @pytest.mark.parametrize("key", [key for key, e in EXAMPLES.items() if isinstance(e, Equation)])
-@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 def test_an_equation_written_as_text_is_the_same(key):
     equation = EXAMPLES[key]
     system = System(equation_text(equation, "S"), equation.parameters)

@@ -9,8 +9,6 @@ import pytest
 from solver import EquationError, System, expect, solve
 from tests.solver.language.same import assert_same_paths
 
-pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
-
 OU = "dX = -X dt + dW; X(0) = 1"
 GROWTH = "x(t) = 1 + int(x ds)"
 MEMORY = "x(t) = 1 + int(e^(-(t-s)) x ds)"

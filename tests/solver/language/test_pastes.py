@@ -10,8 +10,6 @@ from solver import EquationError, System
 from solver.equations.system import model_of
 from tests.solver.language.same import assert_same_paths
 
-pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
-
 PASTES = tomllib.loads(Path(__file__).with_name("pastes.toml").read_text("utf-8"))["pastes"]
 READ = [paste for paste in PASTES if not {"refused", "questioned"} & paste.keys()]
 

@@ -1,6 +1,5 @@
 """A random system reads as one model in every style, and any text gives a result or a message."""
 
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,8 +12,6 @@ from solver.equations.catalogue import BUILT_IN
 from solver.language.expression.vocabulary import GREEK
 from tests.solver.language.same import assert_same_paths
 from tests.solver.language.test_pastes import PASTES, text_of
-
-pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 
 VALUES = {"a": 0.7, "kappa": 1.3, "sigma": 0.4, "k_1": 0.6}
 FORMULAS = st.recursive(

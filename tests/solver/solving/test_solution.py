@@ -37,12 +37,12 @@ def test_the_solver_never_imports_the_page():
     assert subprocess.run([sys.executable, "-c", check], cwd=ROOT).returncode == 0
 
 
-@pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 @pytest.mark.parametrize("m", [1, 2, 64])
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_shapes(key, m):
     equation = replace(EXAMPLES[key], T=0.1)
-    solution = solve(equation, m=m, paths=3)
+    solution, said = warned(solve, equation, m=m, paths=3)
+    assert said.keys() <= ({"coarse-grid"} if m <= 2 else set())
     assert_allclose(solution.t, (np.arange(m) + 0.5) * 0.1 / m)
     assert solution.x.shape == solution.coefficients.shape == solution.brownian.shape == (3, m)
     assert_allclose(solution.coefficients[:, 0], solution.x.mean(axis=1))

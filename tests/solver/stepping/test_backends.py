@@ -21,8 +21,8 @@ from solver.stepping.engine.interpreted import NUMPY
 from tests.harness import ROOT, clean_environment
 from tests.solver.accuracy.test_estimate import LORENZ
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, LEWIS, ROUGH_HESTON
+from tests.solver.warned import warned
 
-pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 LARGE_JOBS = {
     "solve": "solve(EXAMPLES['stock'], 1024, paths=10_000)",
     "expect": "expect(EXAMPLES['heston'], 'S(T)', paths=100_000)",
@@ -68,7 +68,8 @@ def test_a_seed_names_the_same_paths(compiled, paths, steps):
 
 
 def test_even_chaos_has_the_same_digits(on_both):
-    first, second = on_both(lambda: solve(System(LORENZ), 2048, paths=30))
+    (first, said), (second, again) = on_both(lambda: warned(solve, System(LORENZ), 2048, paths=30))
+    assert list(said) == list(again) == ["paths-part"]
     assert_array_equal(first.x, second.x)
     assert first.error == second.error
 

@@ -8,8 +8,8 @@ from solver import EXAMPLES, System, expect, solve
 from solver.equations.system import model_of
 from solver.stepping.methods import GENERAL_METHODS, SCHEMES, noise_steps, usable_methods
 from solver.stepping.stepper import Points, Stepper
+from tests.solver.warned import warned
 
-pytestmark = pytest.mark.filterwarnings("ignore::solver.AccuracyWarning")
 SINGULAR = System("x(t) = int((t-s)^(-0.4) dW)")
 
 
@@ -17,13 +17,19 @@ SINGULAR = System("x(t) = int((t-s)^(-0.4) dW)")
 @pytest.mark.parametrize("equation", [SINGULAR, EXAMPLES["example-2"]])
 def test_a_renamed_scheme_gives_the_same_results(monkeypatch, equation, method):
     [method] = usable_methods(model_of(equation), [method])
-    monkeypatch.setitem(SCHEMES, "renamed", SCHEMES[method])
-    assert_array_equal(
-        solve(equation, 64, method="renamed").x, solve(equation, 64, method=method).x
-    )
+    new_name = method[::-1]  # one for each scheme, as the checks' results are cached by name
+    monkeypatch.setitem(SCHEMES, new_name, SCHEMES[method])
+
+    def on_both(call, *args, **options):
+        renamed, said = warned(call, equation, *args, 64, method=new_name, **options)
+        named, again = warned(call, equation, *args, 64, method=method, **options)
+        assert said.keys() == again.keys()
+        return renamed, named
+
+    assert_array_equal(*(solution.x for solution in on_both(solve)))
     for payoff in ("x(T)^2", "sup(x)"):
-        renamed = expect(equation, payoff, 64, paths=500, method="renamed")
-        assert renamed == expect(equation, payoff, 64, paths=500, method=method)
+        renamed, named = on_both(expect, payoff, paths=500)
+        assert renamed == named
 
 
 @pytest.mark.parametrize("key", ["stock", "example-2", "rough-ou", "langevin", "heston"])
