@@ -1,15 +1,22 @@
 """How often value ± error holds a known mean, and how much wider it is than it needs to be."""
 
 import numpy as np
+from scipy.stats import binom
 
-from benchmarks.report import row, table
+from benchmarks.report import at_least, row, table
 from solver.expectations.expectation import SAMPLERS
-from tests.solver.expectations.cases import CASES, coverage
+from tests.solver.expectations.cases import (
+    CASES,
+    INTERVALS,
+    coverage,
+    held_on_a_heavy_tail,
+    interval_coverage,
+)
 
-SEEDS = 100
+SEEDS, MANY_SEEDS = 100, 300
 
 
-def main() -> None:
+def _payoffs() -> None:
     table(
         f"The truth within value ± error, and that error's width, {SEEDS} seeds",
         "Payoffs",
@@ -22,3 +29,19 @@ def main() -> None:
             held = f"{rates.mean():.0%} (least {rates.min():.0%})"
             cells.append(f"{held}, {np.median(widths):.1f}× (most {widths.max():.1f}×)")
         row(f"{kind}, {len(cases)} cases", *cells)
+
+
+def _intervals() -> None:
+    table(f"The stated rate of 95%, {MANY_SEEDS} seeds", "Sampling", "Held", "Target", "Width")
+    least = binom.ppf(0.005, MANY_SEEDS, 0.95) / MANY_SEEDS
+    for name, options in INTERVALS.items():
+        covered, width = interval_coverage(options, MANY_SEEDS)
+        rate = covered / MANY_SEEDS
+        row(f"A martingale, {name}", f"{rate:.1%}", at_least(rate, least), f"{width:.2f}×")
+    rate = held_on_a_heavy_tail(MANY_SEEDS) / MANY_SEEDS
+    row("A heavy tail, Sobol'", f"{rate:.1%}", at_least(rate, least), "")
+
+
+def main() -> None:
+    _payoffs()
+    _intervals()

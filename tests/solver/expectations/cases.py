@@ -122,3 +122,28 @@ def coverage(case, sampler, seeds):
         is_missed = "tolerance-missed" in [found.code for found in e.diagnostics]
         assert is_missed == (e.error > options.get("tolerance", np.inf))
     return np.mean(misses <= errors), np.median(errors) / (2 * np.sqrt(np.mean(misses**2)))
+
+
+# Every grid has this mean, so that no bias blurs the count.
+MARTINGALE = Case(System("dx = 0.4 x dW, x(0) = 1"), "x(T)", 1)
+INTERVALS = {
+    "plain": {"m": 4, "paths": 400},
+    "Sobol'": {"m": 4, "paths": 512, "sampler": "sobol"},
+    "a tolerance": {"tolerance": 0.02},
+}
+HEAVY_TAIL = Case(System("dS = 1.2 S dW; S(0) = 1"), "max(S(T) - 1, 0)", 2 * norm.cdf(0.6) - 1)
+
+
+def interval_coverage(options, seeds):
+    """Give how many intervals hold the truth, and their median width over the one that would do."""
+    equation, payoff, true, _ = MARTINGALE
+    results = [expect(equation, payoff, seed=seed, **options) for seed in range(seeds)]
+    needed = 2 * 1.96 * np.sqrt(np.mean([(e.value - true) ** 2 for e in results]))
+    width = np.median([e.high - e.low for e in results])
+    return sum(e.low <= true <= e.high for e in results), width / needed
+
+
+def held_on_a_heavy_tail(seeds):
+    options = {"m": 4, "paths": 1024, "sampler": "sobol"}
+    results = (quietly(HEAVY_TAIL, seed=seed, **options) for seed in range(seeds))
+    return sum(abs(e.value - HEAVY_TAIL.true) <= e.error for e in results)

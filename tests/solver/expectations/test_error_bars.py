@@ -1,4 +1,7 @@
-"""The value and its error, against closed forms and published prices."""
+"""The value and its error, against closed forms and published prices.
+
+The rates are quick samples. benchmarks/coverage.py measures them over hundreds of seeds.
+"""
 
 import numpy as np
 import pytest
@@ -10,7 +13,15 @@ from solver.expectations.result import margin_of
 from solver.expectations.sampling.moments import all_joined, moments_of
 from solver.expectations.sampling.one_grid import plan
 from tests.solver.expectations import known
-from tests.solver.expectations.cases import CASES, Case, coverage, quietly
+from tests.solver.expectations.cases import (
+    CASES,
+    INTERVALS,
+    Case,
+    coverage,
+    held_on_a_heavy_tail,
+    interval_coverage,
+    quietly,
+)
 from tests.solver.expectations.known import BLACK_SCHOLES, CALL, CALL_PRICE
 from tests.solver.warned import warned
 
@@ -19,43 +30,33 @@ RARELY = 0.0005  # how often a test of a rate may fail on other seeds
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
-@pytest.mark.parametrize("kind", CASES)
-def test_the_error_holds_the_truth_and_is_not_much_too_wide(kind, sampler):
-    seeds, cases = 20, CASES[kind]
-    rates, widths = np.transpose([coverage(case, sampler, seeds) for case in cases])
-    assert round(rates.sum() * seeds) >= binom.ppf(RARELY, seeds * len(cases), 0.95)
-    assert np.median(widths) < 3
+def test_the_error_holds_the_truth_and_is_not_much_too_wide(sampler):
+    seeds, all_rates = 5, []
+    for kind, cases in CASES.items():
+        rates, widths = np.transpose([coverage(case, sampler, seeds) for case in cases])
+        assert round(rates.sum() * seeds) >= binom.ppf(RARELY, seeds * len(cases), 0.95), kind
+        assert np.median(widths) < 3, kind
+        all_rates.extend(rates)
+    assert round(sum(all_rates) * seeds) >= binom.ppf(RARELY, seeds * len(all_rates), 0.95)
 
 
-@pytest.mark.parametrize(
-    ("options", "seeds"),
-    [
-        ({"m": 4, "paths": 400}, 300),
-        ({"m": 4, "paths": 512, "sampler": "sobol"}, 150),
-        ({"tolerance": 0.02}, 150),
-    ],
-)
-def test_the_interval_covers_at_its_stated_rate(options, seeds):
-    # Every grid has this mean, so that no bias blurs the count.
-    martingale = System("dx = 0.4 x dW, x(0) = 1")
-    results = [expect(martingale, "x(T)", seed=seed, **options) for seed in range(seeds)]
-    covered = sum(e.low <= 1 <= e.high for e in results)
-    assert binom.ppf(0.005, seeds, 0.95) <= covered <= binom.ppf(0.995, seeds, 0.95)
+@pytest.mark.parametrize("case", INTERVALS)
+def test_the_interval_covers_at_its_stated_rate(case):
+    seeds = 60
+    covered, width = interval_coverage(INTERVALS[case], seeds)
+    assert covered >= binom.ppf(0.005, seeds, 0.95)
+    assert width < 1.5  # on so few seeds, a right interval too may hold every time
 
 
 def test_sobol_points_keep_their_rate_on_a_heavy_tail():
-    volatility, seeds = 1.2, range(300)
-    price = System(f"dS = {volatility} S dW; S(0) = 1")
-    case = Case(price, "max(S(T) - 1, 0)", 2 * norm.cdf(volatility / 2) - 1)
-    results = [quietly(case, 4, paths=1024, sampler="sobol", seed=seed) for seed in seeds]
-    held = sum(abs(e.value - case.true) <= e.error for e in results)
-    assert held >= binom.ppf(RARELY, len(seeds), 0.95)
+    seeds = 60
+    assert held_on_a_heavy_tail(seeds) >= binom.ppf(RARELY, seeds, 0.95)
 
 
 @pytest.mark.parametrize("method", [None, "walsh-ito"])
 @pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_tolerance_on_a_tail_event_is_met(sampler, method):
-    case, seeds = Case(BLACK_SCHOLES, "S(T) > 150", 0.030237, method), range(12)
+    case, seeds = Case(BLACK_SCHOLES, "S(T) > 150", 0.030237, method), range(6)
     results = [quietly(case, tolerance=1e-3, sampler=sampler, seed=seed) for seed in seeds]
     assert all(e.error <= 1e-3 and not e.diagnostics for e in results)
     met = sum(abs(e.value - case.true) <= 1e-3 for e in results)
