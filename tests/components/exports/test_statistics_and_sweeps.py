@@ -50,7 +50,9 @@ def test_a_sweep(server, site, tmp_path, rest):
     drawn = trace_named(reply_to(site, query), "sweep-plot", "mean")
     assert_allclose(table.iloc[:, :2].T, [unpacked(drawn[k]) for k in "xy"], rtol=1e-6)
     names, said = warned(script_of, server, query, tmp_path)
-    assert list(said) == (["few-paths-dominate"] if "sweep=T" in rest else [])
+    # Eight cells and these few paths cannot follow the stock up to T = 10.
+    late = {"coarse-grid", "few-paths-dominate", "no-spread"}
+    assert said.keys() == (late if "sweep=T" in rest else set())
     results = names["sweep"].values()
     written = table[["value", "error"]].fillna(np.inf)  # an error that is not known is blank
     assert_allclose([(e.value, e.error) for e in results], written, rtol=1e-9)
