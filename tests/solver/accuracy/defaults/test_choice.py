@@ -173,10 +173,8 @@ def test_a_solution_may_grow_beyond_what_a_plot_can_hold():
 
 def test_the_error_of_a_chosen_grid_holds_on_most_seeds():
     """A quick sample of the rates in benchmarks/defaults.py. Slow cases get fewer seeds."""
-    seeds, held = (
-        {"a price with a floor": 10, "diffusion with resetting": 3, "leaving a disc": 2},
-        [],
-    )
+    seeds = {"a price with a floor": 10, "diffusion with resetting": 3, "leaving a disc": 2}
+    held = []
     for case, count in seeds.items():
         text, payoff, mean = PAYOFFS[case]
         found = [expect(System(text), payoff, seed=seed) for seed in range(count)]
