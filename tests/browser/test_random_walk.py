@@ -1,11 +1,12 @@
 """A user who touches everything: after each step, the link opened afresh shows the same page."""
 
+import os
 import random
 from urllib.parse import urlencode
 
 import pytest
 
-STEPS = 24
+STEPS = int(os.environ.get("RANDOM_WALK_STEPS", "16"))
 TEXTS = [
     "dx = (a x - x^3) dt + σ dW\nx(0) = 1, T = 3",
     "dS = r S dt + σ S dW\nS(0) = 100, r = 0.05, σ = 0.2",

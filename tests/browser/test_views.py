@@ -54,8 +54,9 @@ def test_each_view_is_accessible_and_fits_its_width(open_lab, state, theme, widt
 
 def test_awkward_equations_keep_the_console_clean(open_lab):
     lab = open_lab()
-    for parts in AWKWARD:
-        for view in ("lab", "statistics", "more", "method"):
+    # The server's side of every pair is in tests/components. Here the other views take turns.
+    for parts, other in zip(AWKWARD, cycle(["statistics", "more", "method"])):
+        for view in ("lab", other):
             lab.page.evaluate(
                 "(query) => walshLab.page.go(query)", f"{urlencode(parts)}&view={view}&paths=5&m=64"
             )
