@@ -12,7 +12,7 @@ test: lint
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 check: lint
-	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not outside" $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not outside and not slow" $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

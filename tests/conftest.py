@@ -89,7 +89,11 @@ def open_lab(browser, server, visit, spare_tabs):
 
 
 def pytest_collection_modifyitems(items):
+    slow = set((harness.ROOT / "tests/slow.txt").read_text(encoding="utf-8").splitlines())
     for item in items:
+        name = f"{item.path.name}::{item.name}"
+        if {name, name.partition("[")[0]} & slow:
+            item.add_marker(pytest.mark.slow)
         uses_service = {"browser", "server"} & set(getattr(item, "fixturenames", ()))
         if uses_service or item.path.parent.name in ("browser", "deployment"):
             item.add_marker(pytest.mark.outside)
