@@ -12,13 +12,15 @@ test: lint
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 check: lint
-	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not outside" $(ARGS)
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not outside and not slow" $(ARGS)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	DENO_NO_UPDATE_CHECK=1 $(BIN)/deno run --quiet --frozen --config .ci/eslint/deno.json \
+		--allow-read --allow-env --allow-sys eslint --config .ci/eslint/config.mjs --no-cache assets/scripts
 
 bench: $(VENV)/.bench .venv-peers/.ready
 	$(BIN)/python -m tests.install_tools
