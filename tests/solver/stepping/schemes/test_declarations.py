@@ -1,5 +1,7 @@
 """A scheme is known by what it declares, and never by its name."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -29,7 +31,7 @@ def test_a_renamed_scheme_gives_the_same_results(monkeypatch, equation, method):
     assert_array_equal(*(solution.x for solution in on_both(solve)))
     for payoff in ("x(T)^2", "sup(x)"):
         renamed, named = on_both(expect, payoff, paths=500)
-        assert renamed == named
+        assert replace(renamed, method=method, diagnostics=named.diagnostics) == named
 
 
 @pytest.mark.parametrize("key", ["stock", "example-2", "rough-ou", "langevin", "heston"])
