@@ -9,10 +9,9 @@ from solver.studies.cache.results import ResultCache, redis_cache
 from solver.studies.cache.store import HopelessAddressError
 from solver.studies.cache.work import UnfinishedError, Work, reuse_memory
 from solver.studies.convergence import ErrorTable, Trend, error_table, table_diagnostics
-from solver.studies.ensembles.cached_summaries import Summary, summarised
 from solver.studies.ensembles.diagnosis import crossing_methods, ensemble_diagnostics
 from solver.studies.ensembles.distribution import Distribution, distribution
-from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.ensemble import Ensemble, Summary, summarised
 from solver.studies.ensembles.path_statistics import (
     DraftPathOf,
     NoiseOf,
@@ -59,8 +58,8 @@ from solver.studies.pricing.samplers import (
 )
 from solver.studies.pricing.smile import Smile, looks_like_a_price, may_be_a_price
 from solver.studies.pricing.sweep import STAGES, Point, Sweep, has_a_payoff
-from solver.studies.time_series.bands import Banded
 from solver.studies.time_series.correlation import decay_time, negative_dip, peak_frequency
+from solver.studies.time_series.estimators import Banded
 from solver.studies.time_series.passage import Passage
 from solver.studies.time_series.study import (
     AUTOMATIC_CELLS,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +11,15 @@ from solver.accuracy import STEPS, Law, exact_law
 from solver.core import Array
 from solver.equations import Wall
 from solver.studies.cache.work import Work
-from solver.studies.ensembles.cached_summaries import Summary, summarised
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.ensemble import (
+    Ensemble,
+    Gathered,
+    PathStatistics,
+    Summary,
+    summarised,
+)
 from solver.studies.ensembles.path_statistics import (
     SINGLE_PRECISION,
-    PathStatistic,
     SampleOf,
     TrueSample,
     kept_count,
@@ -127,7 +131,7 @@ class _AtCell(Summary[_Histograms]):
     result = _Histograms
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [*map(SampleOf, self.methods), *([] if self.has_law else [TrueSample()])]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> _Histograms:

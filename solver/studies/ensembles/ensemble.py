@@ -1,8 +1,12 @@
-"""Gather per-path statistics from cached batches, computing only those that are missing."""
+"""An ensemble's results, in two cached steps: statistics of each path, and summaries of those.
+
+Only what is missing from the cache is computed.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar, Generic, TypeAlias
 
 import numpy as np
 
@@ -31,14 +35,17 @@ _USUAL_ARRAYS = 5  # with more for each step, a batch is narrowed, so that it ta
 _STATISTIC_ARRAYS = 10  # beside those of the solving: the truth, each method's paths, their errors
 
 
+PathStatistics: TypeAlias = Sequence[PathStatistic[Any]]
+
+
 @dataclass(frozen=True)
 class Gathered:
-    """Statistics of all paths. Each is joined from its batches only while it is in use."""
+    """Results by statistic or by summary. Batches are joined only while a result is in use."""
 
-    _record_of: Callable[[PathStatistic[Any]], Record]
+    _record_of: Callable[[Any], Record]
 
-    def __getitem__(self, statistic: PathStatistic[Result]) -> Result:
-        return statistic.result(**self._record_of(statistic))
+    def __getitem__(self, wanted: "PathStatistic[Result] | Summary[Result]") -> Result:
+        return wanted.result(**self._record_of(wanted))
 
 
 @dataclass(frozen=True)
@@ -106,9 +113,7 @@ class Ensemble:
         grid = finest_level(self.m) if statistic.is_for_all_levels else self.m
         return self.key(statistic, grid, paths[:1] if statistic.is_for_one_path else paths)
 
-    def _task(
-        self, statistics: Sequence[PathStatistic[Any]], paths: range, is_bulk: bool = False
-    ) -> Task:
+    def _task(self, statistics: PathStatistics, paths: range, is_bulk: bool = False) -> Task:
         batch = Batch(self.model, self.output, self.seed, paths, self.m, self.method)
         records = {
             self.record_key(statistic, paths): lambda statistic=statistic: statistic.on(
@@ -118,7 +123,7 @@ class Ensemble:
         }
         return Task(self.key(finest_level(self.m), paths), records, is_bulk)
 
-    def gather(self, statistics: Sequence[PathStatistic[Any]], work: Work) -> Gathered:
+    def gather(self, statistics: PathStatistics, work: Work) -> Gathered:
         """Gather each statistic on all paths."""
         batches = self.batches
         # The page draws path 0 unless told otherwise, and it comes free with the first batch.
@@ -154,8 +159,42 @@ class Ensemble:
     def has(self, statistic: PathStatistic[Any], paths: range, work: Work) -> bool:
         return work.cache.get(self.record_key(statistic, paths)) is not None
 
-    def on_path(self, index: int, statistics: Sequence[PathStatistic[Any]], work: Work) -> Gathered:
+    def on_path(self, index: int, statistics: PathStatistics, work: Work) -> Gathered:
         """Gather statistics that are computed on a single path."""
         paths = self.path(index)
         found = work.run([self._task(statistics, paths)], 1)
         return Gathered(lambda statistic: found[self.record_key(statistic, paths)])
+
+
+@dataclass(frozen=True)
+class Summary(Generic[Result]):
+    """A small result that is computed from the per-path statistics that it needs."""
+
+    result: ClassVar[type]
+
+    @property
+    def needs(self) -> PathStatistics:
+        raise NotImplementedError
+
+    def of(self, ensemble: Ensemble, gathered: Gathered) -> Result:
+        raise NotImplementedError
+
+
+def summarised(ensemble: Ensemble, summaries: Sequence[Summary[Any]], work: Work) -> Gathered:
+    """Look each summary up, and gather the batches only for those that are missing."""
+    keys = {summary: ensemble.key(summary, ensemble.m, ensemble.paths) for summary in summaries}
+    # Summarising one batch takes about as long as writing the result to the shared store would.
+    runner = work if len(ensemble.batches) > 1 else work.unshared()
+    records = {key: record for key in keys.values() if (record := runner.cache.get(key))}
+    if missing := [summary for summary in summaries if keys[summary] not in records]:
+        needs = dict.fromkeys(need for summary in missing for need in summary.needs)
+        gathered = ensemble.gather(list(needs), work)
+
+        def record_of(summary: Summary[Any]) -> Record:
+            arrays = summary.of(ensemble, gathered)._asdict()
+            return {name: np.asarray(array, dtype=float) for name, array in arrays.items()}
+
+        recipes = {keys[summary]: partial(record_of, summary) for summary in missing}
+        task = Task(ensemble.key("summaries", ensemble.m, ensemble.paths), recipes)
+        records |= runner.run([task], 1)
+    return Gathered(lambda summary: records[keys[summary]])

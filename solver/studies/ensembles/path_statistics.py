@@ -249,7 +249,6 @@ class ErrorProfileOf(PathStatistic[Values]):
         return Values(np.abs(error[kept_cells(batch.m)]).astype(np.float32))
 
 
-@dataclass(frozen=True)
 class TrueSample(PathStatistic[Values]):
     result = Values
     is_for_all_levels = True
@@ -277,7 +276,6 @@ class TruePath(NamedTuple):
     stratonovich: Array  # empty unless it is known, and differs
 
 
-@dataclass(frozen=True)
 class TruePathOf(PathStatistic[TruePath]):
     result = TruePath
     is_for_all_levels = is_for_one_path = True
@@ -288,7 +286,6 @@ class TruePathOf(PathStatistic[TruePath]):
         return TruePath(batch.truth[:, 0], beside[:, 0])
 
 
-@dataclass(frozen=True)
 class TrueOutputsOf(PathStatistic[Values]):
     """One true path of every output, on one grid: shape (outputs, steps + 1)."""
 
@@ -301,7 +298,6 @@ class TrueOutputsOf(PathStatistic[Values]):
         return Values(np.array([on_grid(curve, steps)[:, 0] for curve in curves], np.float32))
 
 
-@dataclass(frozen=True)
 class DraftPathOf(PathStatistic[TruePath]):
     """A finer path that waits for no check: the formula as it stands, or a short reference."""
 
@@ -320,7 +316,6 @@ class DraftPathOf(PathStatistic[TruePath]):
         return TruePath(np.append(model.start_of(output), batch.run(batch.method, m).x), nothing)
 
 
-@dataclass(frozen=True)
 class NoiseOf(PathStatistic[Values]):
     result = Values
     is_for_all_levels = is_for_one_path = True

@@ -20,12 +20,16 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations import BoundaryKind
 from solver.studies.cache.work import Work
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
-from solver.studies.ensembles.cached_summaries import Summary, summarised
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.ensemble import (
+    Ensemble,
+    Gathered,
+    PathStatistics,
+    Summary,
+    summarised,
+)
 from solver.studies.ensembles.path_statistics import (
     ErrorProfileOf,
     ErrorsOf,
-    PathStatistic,
     SampleOf,
     kept_cells,
     level_of,
@@ -49,7 +53,7 @@ class _OfErrors(Summary[Any]):
     method: str
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [ErrorsOf(self.method)]
 
 
@@ -91,7 +95,7 @@ class ErrorsInTime(Summary[Estimate]):
     result = Estimate
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [ErrorProfileOf(self.method)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
@@ -115,7 +119,7 @@ class _Spreads(Summary[SpreadFigures]):
     result = SpreadFigures
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [SampleOf(self.method)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> SpreadFigures:

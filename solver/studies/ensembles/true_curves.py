@@ -1,7 +1,5 @@
 """The true mean and 5-95% band: from the law where that is known, and else from the true paths."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +11,14 @@ from solver.equations import Model, per_model
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import key_for
 from solver.studies.cache.work import Work
-from solver.studies.ensembles.cached_summaries import Summary, summarised
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
-from solver.studies.ensembles.path_statistics import PathStatistic, TrueSample, kept_count
+from solver.studies.ensembles.ensemble import (
+    Ensemble,
+    Gathered,
+    PathStatistics,
+    Summary,
+    summarised,
+)
+from solver.studies.ensembles.path_statistics import TrueSample, kept_count
 
 
 class KnownCurves(NamedTuple):
@@ -32,12 +35,11 @@ class SampledCurves(NamedTuple):
     lost: Array
 
 
-@dataclass(frozen=True)
 class TrueSpread(Summary[SampledCurves]):
     result = SampledCurves
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [TrueSample()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> SampledCurves:

@@ -1,25 +1,25 @@
 """The autocorrelation and the two power spectra, over the second half of the interval."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.core import Array, estimate
-from solver.studies.ensembles.cached_summaries import Summary
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic
-from solver.studies.time_series.bands import Banded, mean_curve, ratio_curve
 from solver.studies.time_series.estimators import (
+    Banded,
     fourier_power,
     lagged_moments,
+    mean_curve,
+    ratio_curve,
     second_half,
     usable_lags,
     walsh_power,
 )
-from solver.studies.time_series.late import Late
+from solver.studies.time_series.first_pass import Late
 
 _MOST_POINTS = 128  # of each curve
 _FEWEST_LAGS = 16
@@ -104,7 +104,7 @@ class CorrelationSummary(Summary[Correlations]):
         return cls(_MomentsOf(float(late.mean), float(late.deviation), min(span, m // 2)))
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [self.moments]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Correlations:

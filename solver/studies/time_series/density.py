@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from solver.accuracy import StationaryLaw, exact_law, stationary_law
 from solver.core import Array, midpoints
 from solver.equations import Wall
-from solver.studies.ensembles.cached_summaries import Summary
 from solver.studies.ensembles.distribution import (
     bins_for,
     histogram,
@@ -18,11 +17,10 @@ from solver.studies.ensembles.distribution import (
     law_density,
     time_of,
 )
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
-from solver.studies.ensembles.path_statistics import PathStatistic, SampleOf
-from solver.studies.time_series.bands import Banded, mean_curve, share_curve
-from solver.studies.time_series.estimators import second_half
-from solver.studies.time_series.subsample import OfSubsample, SubsampleOf
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
+from solver.studies.ensembles.path_statistics import SampleOf
+from solver.studies.time_series.estimators import Banded, mean_curve, second_half, share_curve
+from solver.studies.time_series.first_pass import OfSubsample, SubsampleOf
 
 _COLUMNS = 64
 _CURVE_POINTS = 256
@@ -140,7 +138,7 @@ class DensitySummary(Summary[Density]):
     result = Density
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [SampleOf(self.method), SubsampleOf()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Density:

@@ -1,9 +1,8 @@
 """The first time at which a path reaches a level, on the bridges between its nodes."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +19,10 @@ from solver.expectations import (
 )
 from solver.language import Node, Op, call, name, number
 from solver.stepping import Points, Stepper, noise_steps, scheme_for
-from solver.studies.ensembles.cached_summaries import Summary
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic, Values
-from solver.studies.time_series.bands import Banded, share_curve
-from solver.studies.time_series.late import Late
+from solver.studies.time_series.estimators import Banded, share_curve
+from solver.studies.time_series.first_pass import Late
 
 _CURVE_POINTS = 256
 
@@ -97,7 +95,7 @@ class PassageSummary(Summary[Passage]):
     result = Passage
 
     @property
-    def needs(self) -> Sequence[PathStatistic[Any]]:
+    def needs(self) -> PathStatistics:
         return [_TimesOf(self.level)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Passage:

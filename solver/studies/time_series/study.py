@@ -20,14 +20,13 @@ from solver.diagnostics import (
 )
 from solver.expectations import DEGENERATE_NOISE
 from solver.studies.cache.work import Work
-from solver.studies.ensembles.cached_summaries import Summary, summarised
 from solver.studies.ensembles.distribution import cell_at
-from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.ensemble import Ensemble, Summary, summarised
 from solver.studies.ensembles.path_statistics import SINGLE_PRECISION
 from solver.studies.ensembles.summaries import spread_summaries, spreads
 from solver.studies.time_series.correlation import Correlations, CorrelationSummary
 from solver.studies.time_series.density import Density, DensitySummary, Evolution, EvolutionSummary
-from solver.studies.time_series.late import Late, LateSummary
+from solver.studies.time_series.first_pass import Late, LateSummary
 from solver.studies.time_series.passage import Passage, PassageSummary, usual_level
 
 FEWEST_CELLS = 16  # the second half must have some lags and frequencies

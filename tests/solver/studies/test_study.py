@@ -12,9 +12,8 @@ from solver.core.statistics import Estimate, estimate, quantiles
 from solver.studies.cache.embedded import EmbeddedStore
 from solver.studies.cache.results import ResultCache
 from solver.studies.cache.work import UnfinishedError, Work
-from solver.studies.ensembles.cached_summaries import summarised
 from solver.studies.ensembles.distribution import distribution
-from solver.studies.ensembles.ensemble import Ensemble
+from solver.studies.ensembles.ensemble import Ensemble, summarised
 from solver.studies.ensembles.path_statistics import Batch, level_of
 from solver.studies.ensembles.summaries import (
     EndErrors,

@@ -1,22 +1,61 @@
-"""The second half of the interval, which stands for the time after the transient."""
+"""The first pass over the paths: a subsample of each, and a test of stationarity on those.
 
-from typing import NamedTuple
+The whole paths would not fit into the cache. The second half of the interval stands for the time
+after the transient.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from solver.core import Array, estimate
-from solver.studies.ensembles.ensemble import Ensemble, Gathered
-from solver.studies.time_series.bands import Banded, ratio_curve
-from solver.studies.time_series.estimators import lagged_moments, second_half, usable_lags
-from solver.studies.time_series.subsample import OfSubsample, SubsampleOf
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
+from solver.studies.ensembles.path_statistics import Batch, PathStatistic, kept_count
+from solver.studies.time_series.estimators import (
+    Banded,
+    lagged_moments,
+    ratio_curve,
+    second_half,
+    usable_lags,
+)
 
+_GOLDEN = (5**0.5 - 1) / 2
 _FORGOTTEN = 0.05  # a correlation below this has died out
 _REMEMBERED = 0.2  # one that is this large at lags beyond T/4 blurs the spectrum
 _BLOCKS = 4  # the stretches of the second half whose means and variances are compared
 # A change counts if it is this many 95% margins, which chance hardly gives in any of the many
 # comparisons, and if it is also this share of the deviation or of the variance.
 _CLEAR, _NOTABLE = 2.2, 0.1
+
+
+def sampled_cells(m: int) -> Array:
+    """Pick a cell in each of some even stretches. Even picks could all meet one phase of a wave."""
+    stretches = np.arange(min(kept_count(m), m))
+    width = m // len(stretches)
+    return stretches * width + (stretches**2 * _GOLDEN % 1 * width).astype(int)
+
+
+class Subsample(NamedTuple):
+    x: Array  # (sampled cells, paths)
+    variogram: Array  # half the mean square change over 1, 2, 4, … cells of the second half
+
+
+class SubsampleOf(PathStatistic[Subsample]):
+    result = Subsample
+
+    def on(self, batch: Batch) -> Subsample:
+        x = batch.run(batch.method, batch.m).x
+        late = second_half(x)
+        lags = [2**k for k in range(len(late).bit_length() - 1)]
+        variogram = [np.mean((late[lag:] - late[:-lag]) ** 2, axis=0) / 2 for lag in lags]
+        return Subsample(x[sampled_cells(batch.m)].astype(np.float32), np.array(variogram))
+
+
+class OfSubsample(Summary[Any]):
+    @property
+    def needs(self) -> PathStatistics:
+        return [SubsampleOf()]
 
 
 class Late(NamedTuple):
