@@ -43,7 +43,8 @@ class Code(StrEnum):
 # These say that single paths converge slowly, while their statistics are right.
 SLOW_PATHS = frozenset({Code.PATHS_PART, Code.FEW_PATHS_PART, Code.ROUGH_PATHS})
 
-_LOST, _CROSSED = {Code.LOST_PATHS}, {Code.BOUNDARY_CROSSED}
+_LOST = {Code.LOST_PATHS}
+_CROSSED = {Code.BOUNDARY_CROSSED}
 _COARSE = {Code.COARSE_GRID, Code.WHOLE_CELLS, Code.NOT_CONVERGED}
 # Which diagnostic wins: each of these is left out if one of its causes is reported beside it.
 _CAUSES = {
@@ -92,14 +93,14 @@ def distinct(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
 
 
 def without_consequences(diagnostics: Iterable[Diagnostic]) -> tuple[Diagnostic, ...]:
-    """Keep one diagnostic for each cause, of those on some paths and their grid."""
+    """Drop each diagnostic that merely follows from another one, as `_CAUSES` lists them."""
     reported = distinct(diagnostics)
     codes = {diagnostic.code for diagnostic in reported}
     return tuple(each for each in reported if codes.isdisjoint(_CAUSES.get(each.code, ())))
 
 
 def warn_of(diagnostics: Iterable[Diagnostic], stacklevel: int = 3) -> None:
-    """Issue a Python warning for each, at the caller's caller. Only public functions do this."""
+    """Issue a Python warning for each diagnostic, at the line that called a public function."""
     for diagnostic in diagnostics:
         warning = AccuracyWarning(diagnostic.message)
         warning.code = diagnostic.code

@@ -31,11 +31,11 @@ __all__ = [
 _MAX_RADEMACHER = 52  # finer steps than a double can tell apart
 
 
-def _fraction(t: ArrayLike, T: float) -> Array:
-    return np.asarray(t, dtype=float) / _horizon(T)
+def _fraction_of_horizon(t: ArrayLike, T: float) -> Array:
+    return np.asarray(t, dtype=float) / _checked_horizon(T)
 
 
-def _horizon(T: float) -> float:
+def _checked_horizon(T: float) -> float:
     if not 0 < T < np.inf:
         raise EquationError("T", f"must be positive and finite, not {T}")
     return T
@@ -68,7 +68,7 @@ def rademacher(i: int, t: ArrayLike, T: float = 1.0) -> Array:
     >>> rademacher(2, [0, 0.25, 0.5, 0.75])
     array([ 1., -1.,  1., -1.])
     """
-    fraction = _fraction(t, T)
+    fraction = _fraction_of_horizon(t, T)
     if whole_number("i", i, 0, _MAX_RADEMACHER) == 0:
         return np.ones_like(fraction)
     return 1 - 2 * (np.floor(fraction * 2.0**i) % 2)
@@ -104,11 +104,11 @@ def walsh(n: int, t: ArrayLike, T: float = 1.0) -> Array:
     array([ 1., -1., -1.,  1.])
     """
     index = whole_number("n", n, 0, 2**_MAX_RADEMACHER - 1)
-    result = rademacher(0, t, T)
+    product = rademacher(0, t, T)
     for digit in range(index.bit_length()):
         if index >> digit & 1:
-            result = result * rademacher(digit + 1, t, T)
-    return result
+            product = product * rademacher(digit + 1, t, T)
+    return product
 
 
 def block_pulse(i: int, m: int, t: ArrayLike, T: float = 1.0) -> Array:
@@ -140,8 +140,9 @@ def block_pulse(i: int, m: int, t: ArrayLike, T: float = 1.0) -> Array:
     >>> block_pulse(1, 4, [0, 0.25, 0.4, 0.5])
     array([0., 1., 1., 0.])
     """
-    whole_number("i", i, 0, whole_number("m", m, 1, MAX_VALUES) - 1)
-    return np.asarray(np.floor(_fraction(t, T) * m) == i, dtype=float)
+    cells = whole_number("m", m, 1, MAX_VALUES)
+    whole_number("i", i, 0, cells - 1)
+    return np.asarray(np.floor(_fraction_of_horizon(t, T) * m) == i, dtype=float)
 
 
 def walsh_matrix(m: int) -> Array:
@@ -178,7 +179,7 @@ def walsh_matrix(m: int) -> Array:
 
 
 _small_matrix = cache(walsh_matrix)
-_RADIX = 16
+_RADIX = 16  # the size of the matrix by which one pass of the fast transform multiplies
 
 
 def transform(values: ArrayLike, axis: int = -1) -> Array:
@@ -223,16 +224,14 @@ def transform(values: ArrayLike, axis: int = -1) -> Array:
     return result.reshape(moved.shape).swapaxes(0, axis)
 
 
-def cell_averages(f: Callable[[Array], ArrayLike], m: int, T: float) -> Array:
-    nodes, weights = cell_rule(m)
-    t = (np.arange(m)[:, None] + nodes) * (_horizon(T) / m)
-    return np.broadcast_to(np.asarray(f(t), dtype=float), t.shape) @ weights
+def _transform_2d(values: ArrayLike) -> Array:
+    return transform(transform(values, 0), 1)
 
 
 def cell_averages_2d(k: Callable[[Array, Array], ArrayLike], m: int, T: float) -> Array:
     """Average k(s, t) over each pair of cells, in an (m, m) array with s first."""
     nodes, weights = cell_rule(m)
-    times = (np.arange(m) + nodes[:, None]) * (_horizon(T) / m)
+    times = (np.arange(m) + nodes[:, None]) * (_checked_horizon(T) / m)
     total = np.zeros((m, m))
     for s, s_weight in zip(times, weights, strict=True):
         for t, t_weight in zip(times, weights, strict=True):
@@ -267,7 +266,11 @@ def coefficients(f: Callable[[Array], ArrayLike], m: int, T: float = 1.0) -> Arr
     >>> coefficients(lambda t: t, 2)
     array([ 0.5 , -0.25])
     """
-    return transform(cell_averages(f, cell_count(m), T)) / m
+    m = cell_count(m)
+    nodes, weights = cell_rule(m)
+    t = (np.arange(m)[:, None] + nodes) * (_checked_horizon(T) / m)
+    averages = np.broadcast_to(np.asarray(f(t), dtype=float), t.shape) @ weights
+    return transform(averages) / m
 
 
 def coefficients_2d(k: Callable[[Array, Array], ArrayLike], m: int, T: float = 1.0) -> Array:
@@ -299,11 +302,11 @@ def coefficients_2d(k: Callable[[Array, Array], ArrayLike], m: int, T: float = 1
     array([[ 0.75  , -0.125 ],
            [-0.375 ,  0.0625]])
     """
-    return transform(transform(cell_averages_2d(k, cell_count(m), T), 0), 1) / m**2
+    return _transform_2d(cell_averages_2d(k, cell_count(m), T)) / m**2
 
 
 def _cell_of(t: ArrayLike, m: int, T: float) -> Array:
-    return np.floor(_fraction(t, T) * m).astype(int) % m
+    return np.floor(_fraction_of_horizon(t, T) * m).astype(int) % m
 
 
 def series(c: ArrayLike, t: ArrayLike, T: float = 1.0) -> Array:
@@ -365,11 +368,12 @@ def series_2d(c: ArrayLike, s: ArrayLike, t: ArrayLike, T: float = 1.0) -> Array
     >>> series_2d([[1, 0], [0, 0.5]], 0.1, [0.1, 0.9])
     array([1.5, 0.5])
     """
-    values = transform(transform(c, 0), 1)
+    values = _transform_2d(c)
     return values[_cell_of(s, values.shape[0], T), _cell_of(t, values.shape[1], T)]
 
 
 def _operational_matrix(whole: Array, half: Array) -> Array:
+    """Build it from the increments over each whole cell, and over each cell's first half."""
     return np.triu(np.outer(whole, np.ones(len(whole))), 1) + np.diag(half)
 
 
@@ -399,7 +403,7 @@ def integration_matrix(m: int, T: float = 1.0) -> Array:
     array([[0.25, 0.5 ],
            [0.  , 0.25]])
     """
-    widths = np.full(cell_count(m), _horizon(T) / m)
+    widths = np.full(cell_count(m), _checked_horizon(T) / m)
     return _operational_matrix(widths, widths / 2)
 
 
@@ -438,10 +442,6 @@ def stochastic_integration_matrix(m: int, brownian: ArrayLike) -> Array:
     return _operational_matrix(np.diff(path[::2]), path[1::2] - path[:-1:2])
 
 
-def _in_walsh_basis(matrix: Array) -> Array:
-    return transform(transform(matrix, 0), 1) / len(matrix)
-
-
 def walsh_integration_matrix(m: int, T: float = 1.0) -> Array:
     """Build Λ, the operational matrix of integration for Walsh functions.
 
@@ -468,7 +468,7 @@ def walsh_integration_matrix(m: int, T: float = 1.0) -> Array:
     array([[ 0.5 , -0.25],
            [ 0.25,  0.  ]])
     """
-    return _in_walsh_basis(integration_matrix(m, T))
+    return _transform_2d(integration_matrix(m, T)) / m
 
 
 def walsh_stochastic_integration_matrix(m: int, brownian: ArrayLike) -> Array:
@@ -498,4 +498,4 @@ def walsh_stochastic_integration_matrix(m: int, brownian: ArrayLike) -> Array:
     array([[ 1.5, -0.5],
            [ 2.5, -1.5]])
     """
-    return _in_walsh_basis(stochastic_integration_matrix(m, brownian))
+    return _transform_2d(stochastic_integration_matrix(m, brownian)) / m

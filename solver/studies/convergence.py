@@ -33,6 +33,10 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 MAX_STUDY_PATHS = 100_000
+_RESOLVED = 0.5  # of the solution's size; a larger error says nothing about the order
+_PATHS_PER_HUGE = 50  # on a coarse grid, one huge path in this many is not reported
+# With fewer paths or cells, a missing order is no surprise and is not reported.
+_PATHS_FOR_ORDER, _CELLS_FOR_ORDER = 30, 256
 _REFERENCES = {
     "exact": "the exact solution",
     "reference": "a finer solution",
@@ -96,9 +100,8 @@ class ErrorTable:
         >>> error_table(Equation(f=1, k1=1), up_to=8).to_pandas()["m"].tolist()
         [2, 4, 8]
         """
-        columns = [
-            (key, getattr(self, key)) for key in ("m", "mean", "std", "low", "high", "paths")
-        ]
+        names = ("m", "mean", "std", "low", "high", "paths")
+        columns = [(name, getattr(self, name)) for name in names]
         return data_frame(columns, order=self.order, against=self.against, trusted_m=self.trusted_m)
 
     def _repr_html_(self) -> str:
@@ -128,7 +131,8 @@ class ErrorFigures(NamedTuple):
 
 
 def error_figures(errors: Errors) -> ErrorFigures:
-    shape, rows = errors.norms.shape[:2], errors.norms.reshape(-1, errors.norms.shape[2])
+    *shape, paths = errors.norms.shape
+    rows = errors.norms.reshape(-1, paths)
     return ErrorFigures(
         np.array(estimate(errors.norms)),
         quantiles(rows, [0.5]).reshape(shape),
@@ -149,7 +153,7 @@ class Trend:
     norm: str
     count: int
 
-    def _own(self, values: Array) -> Array:
+    def _in_norm(self, values: Array) -> Array:
         return values[..., NORMS.index(self.norm), : self.count]
 
     @property
@@ -158,7 +162,7 @@ class Trend:
 
     @cached_property
     def errors(self) -> Estimate:
-        return Estimate(*self._own(self.figures.estimates))
+        return Estimate(*self._in_norm(self.figures.estimates))
 
     @property
     def lost(self) -> Array:
@@ -170,42 +174,44 @@ class Trend:
 
     @property
     def dominated(self) -> Array:
-        return (self._own(self.figures.dominated) > 0) & ~self.is_rounding
+        return (self._in_norm(self.figures.dominated) > 0) & ~self.is_rounding
 
     @property
     def is_rounding(self) -> Array:
         return self.errors.mean <= thresholds.ROUNDING * self.figures.peak
 
     @cached_property
-    def _is_swamped(self) -> Array:
-        """At which m the error does not stand well above the reference's own."""
+    def _is_near_reference_error(self) -> Array:
+        """Tell at each m whether the error fails to stand well above the reference's own."""
         reference = self.ensemble.reference_solution
         if reference.error is None or reference.relative_error <= thresholds.AGREEMENT:
             return np.zeros(self.count, dtype=bool)
         # Random errors add as squares, and so matter less.
         margin = 2 if self.ensemble.is_random else thresholds.CLEARLY_LARGER
-        return self._own(self.figures.medians) < margin * reference.error[NORMS.index(self.norm)]
+        reference_error = reference.error[NORMS.index(self.norm)]
+        return self._in_norm(self.figures.medians) < margin * reference_error
 
     @cached_property
     def trusted_m(self) -> float:
-        reference_solution = self.ensemble.reference_solution
-        if reference_solution.formula is not None:
+        reference = self.ensemble.reference_solution
+        if reference.formula is not None:
             return np.inf
-        finest = reference_solution.reference_m / thresholds.TABLE_REFINEMENT
-        if not self._is_swamped[-1]:
+        finest = reference.reference_m / thresholds.TABLE_REFINEMENT
+        if not self._is_near_reference_error[-1]:
             return finest
-        is_clear = ~self._is_swamped & (self.figures.medians[RMS, : self.count] < self.figures.size)
+        is_small = self.figures.medians[RMS, : self.count] < self.figures.size
+        is_clear = is_small & ~self._is_near_reference_error
         return float(min(self.m[is_clear].max(initial=0), finest))
 
     @cached_property
     def fit(self) -> Fit:
-        is_unresolved = ~(self.figures.medians[RMS, : self.count] < 0.5 * self.figures.size)
-        objections = {
+        is_unresolved = ~(self.figures.medians[RMS, : self.count] < _RESOLVED * self.figures.size)
+        exclusions = {
             NoOrder.ROUNDING: self.is_rounding,
             NoOrder.WILD: is_unresolved | (self.huge > 0) | ~np.isfinite(self.errors.mean),
-            NoOrder.UNTRUSTED: (self.m > self.trusted_m) | self._is_swamped,
+            NoOrder.UNTRUSTED: (self.m > self.trusted_m) | self._is_near_reference_error,
         }
-        return fit_order(self.m, self.errors, objections)
+        return fit_order(self.m, self.errors, exclusions)
 
     @property
     def table(self) -> ErrorTable:
@@ -223,67 +229,53 @@ class Trend:
         )
 
     def diagnostics(self, level: int) -> list[Diagnostic]:
-        """About the whole trend, and about its figures at one level."""
+        """Give the diagnostics of the whole trend, and of its figures at one level."""
         name, m, total = SCHEMES[self.method].label, self.m[level], self.ensemble.paths
-        found = []
-        is_explained = self.ensemble.model.is_rough or self.ensemble.reference_solution.diagnostics
-        if self._is_swamped.any() and not is_explained:
-            found.append(
-                Diagnostic(
-                    Code.WEAK_REFERENCE,
-                    f"{name}: from m = {self.m[self._is_swamped][0]} its error is not much larger "
-                    "than the reference's own, so the figures there may be too high or too low. "
-                    "Supply the exact solution to measure them.",
-                )
+        is_reference_flagged = bool(self.ensemble.reference_solution.diagnostics)
+        messages = {}
+        too_fine = self.m[self._is_near_reference_error]
+        if too_fine.size and not (self.ensemble.model.is_rough or is_reference_flagged):
+            messages[Code.WEAK_REFERENCE] = (
+                f"{name}: from m = {too_fine[0]} its error is not much larger than the "
+                "reference's own, so the figures there may be too high or too low. "
+                "Supply the exact solution to measure them."
             )
-        # A coarse grid gives the paper's scheme a stray huge path on any equation.
-        if self.huge[level] > (0 if m >= FIRST_FITTED_M else total / 50):
-            found.append(
-                Diagnostic(
-                    Code.HUGE_PATHS,
-                    f"{name}: {self.huge[level]:,} of {total:,} paths are huge at m = {m} (off by "
-                    f"over {thresholds.HUGE} times the true path's size). The figures include "
-                    "them. Try a larger m.",
-                )
+        # A coarse grid gives the paper's scheme an occasional huge path on any equation.
+        if self.huge[level] > (0 if m >= FIRST_FITTED_M else total / _PATHS_PER_HUGE):
+            messages[Code.HUGE_PATHS] = (
+                f"{name}: {self.huge[level]:,} of {total:,} paths are huge at m = {m} (off by "
+                f"over {thresholds.HUGE} times the true path's size). The figures include "
+                "them. Try a larger m."
             )
         elif m >= FIRST_FITTED_M and self.dominated[level]:
-            found.append(
-                Diagnostic(
-                    Code.UNEVEN_ERRORS,
-                    f"{name}: a few paths dominate the mean error at m = {m}, so its 95% interval "
-                    "is too short. Try more paths.",
-                )
+            messages[Code.UNEVEN_ERRORS] = (
+                f"{name}: a few paths dominate the mean error at m = {m}, so its 95% interval "
+                "is too short. Try more paths."
             )
-        is_sampled = total >= 30 or not self.ensemble.is_random
-        is_odd = self.fit.why_none in (NoOrder.BENT, NoOrder.WILD) and self.m[-1] >= 256
-        if is_odd and is_sampled and not self.ensemble.reference_solution.diagnostics:
-            assert self.fit.why_none is not None
-            found.append(
-                Diagnostic(
-                    Code.NO_ORDER,
-                    f"{name} has no order here, as {self.fit.why_none.value}. "
-                    "Try a larger m or a shorter T.",
-                )
+        has_enough_paths = total >= _PATHS_FOR_ORDER or not self.ensemble.is_random
+        expects_order = has_enough_paths and self.m[-1] >= _CELLS_FOR_ORDER
+        why = self.fit.why_none
+        if why in (NoOrder.BENT, NoOrder.WILD) and expects_order and not is_reference_flagged:
+            messages[Code.NO_ORDER] = (
+                f"{name} has no order here, as {why.value}. Try a larger m or a shorter T."
             )
-        return found
+        return [Diagnostic(code, message) for code, message in messages.items()]
 
 
 def table_diagnostics(trend: Trend) -> list[Diagnostic]:
-    """All that a table of errors on its own must be read with."""
+    """Give all the diagnostics of an error table that is shown without the paths."""
     ensemble, m = trend.ensemble, int(trend.m[-1])
-    lost = Diagnostic(
-        Code.LOST_PATHS,
-        f"At m = {m}, {trend.lost[-1]:,} of {ensemble.paths:,} paths or their true paths blew "
-        "up or left the domain, so the figures describe only the survivors. "
-        "Try a shorter T or a larger m.",
-    )
-    return [
-        *notation_notes(ensemble.model.notes),
-        *ensemble.reference_solution.diagnostics,
-        *model_diagnostics(ensemble.model, m),
-        *([lost] if trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1]) else []),
-        *trend.diagnostics(-1),
-    ]
+    diagnostics = notation_notes(ensemble.model.notes)
+    diagnostics += ensemble.reference_solution.diagnostics
+    diagnostics += model_diagnostics(ensemble.model, m)
+    if trend.lost[-1] and (m >= FIRST_FITTED_M or not trend.errors.size[-1]):
+        message = (
+            f"At m = {m}, {trend.lost[-1]:,} of {ensemble.paths:,} paths or their true paths blew "
+            "up or left the domain, so the figures describe only the survivors. "
+            "Try a shorter T or a larger m."
+        )
+        diagnostics.append(Diagnostic(Code.LOST_PATHS, message))
+    return diagnostics + trend.diagnostics(-1)
 
 
 def error_table(
@@ -335,15 +327,16 @@ def error_table(
     """
     if norm not in NORMS:
         raise EquationError("norm", f"must be one of {', '.join(NORMS)}, not {quoted(norm)}")
-    top = whole_number("up_to", up_to, 2, PAGE.linear)
-    top = checked_cells(model_of(equation), top, PAGE, "up_to")
+    finest = whole_number("up_to", up_to, 2, PAGE.linear)
+    model = model_of(equation)
+    finest = checked_cells(model, finest, PAGE, "up_to")
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
-    scheme_for(model_of(equation), method)
+    scheme_for(model, method)  # raises if the method does not apply
     seed = whole_number("seed", seed, 0, MAX_SEED)
-    ensemble = Ensemble(equation, top, count, seed, unknown, judge_of(model_of(equation), method))
+    ensemble = Ensemble(equation, finest, count, seed, unknown, judge_of(model, method))
     with serial_blas, one_pilot(), np.errstate(all="ignore"):
         errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]
-        trend = Trend(ensemble, method, error_figures(errors), norm, level_of(top) + 1)
+        trend = Trend(ensemble, method, error_figures(errors), norm, level_of(finest) + 1)
         table = replace(trend.table, diagnostics=distinct(table_diagnostics(trend)))
     warn_of(table.diagnostics)
     return table

@@ -8,9 +8,9 @@ import numpy as np
 from solver.accuracy import power_law
 from solver.core import Array, Estimate
 
-FIRST_FITTED_M = 16
-_FEWEST = 3
-_BEND = 0.1  # how far a point may be from the line, in doublings, beside its sampling error
+FIRST_FITTED_M = 16  # on coarser grids the errors seldom show their order yet
+_FEWEST_LEVELS = 3  # any two points lie on a line
+_MAX_RESIDUAL = 0.1  # how far a point may be from the line, in doublings, beside its sampling error
 
 
 class NoOrder(Enum):
@@ -29,7 +29,7 @@ class Fit(NamedTuple):
 
 def _order_on_a_line(m: Array, errors: Estimate) -> float | None:
     order, residuals = power_law(m, errors.mean)
-    allowed = _BEND + 2 * np.nan_to_num(errors.standard_error / errors.mean)
+    allowed = _MAX_RESIDUAL + 2 * np.nan_to_num(errors.standard_error / errors.mean)
     return order if (np.abs(residuals) <= allowed).all() else None
 
 
@@ -44,14 +44,14 @@ def _last_run(is_usable: Array) -> tuple[int, int]:
     return start, stop
 
 
-def fit_order(m: Array, errors: Estimate, objections: dict[NoOrder, Array]) -> Fit:
-    """On the finest run of m that meets no objection, from m = 16 up if that is enough."""
-    start, stop = _last_run(~np.any(list(objections.values()), axis=0))
-    if stop - start < _FEWEST or m[stop - 1] < min(FIRST_FITTED_M, m[-1]):
-        why = next((why for why, at in objections.items() if at[-_FEWEST:].any()), NoOrder.TOO_FEW)
-        return Fit(None, why_none=why)
-    start = min(max(start, int(np.searchsorted(m, FIRST_FITTED_M))), stop - _FEWEST)
-    for first in range(start, stop - _FEWEST + 1):
+def fit_order(m: Array, errors: Estimate, exclusions: dict[NoOrder, Array]) -> Fit:
+    """Fit on the finest run of levels that nothing excludes, from m = 16 up if that is enough."""
+    start, stop = _last_run(~np.any(list(exclusions.values()), axis=0))
+    if stop - start < _FEWEST_LEVELS or m[stop - 1] < min(FIRST_FITTED_M, m[-1]):
+        reasons = (why for why, excluded in exclusions.items() if excluded[-_FEWEST_LEVELS:].any())
+        return Fit(None, why_none=next(reasons, NoOrder.TOO_FEW))
+    start = min(max(start, int(np.searchsorted(m, FIRST_FITTED_M))), stop - _FEWEST_LEVELS)
+    for first in range(start, stop - _FEWEST_LEVELS + 1):
         order = _order_on_a_line(m[first:stop], errors.at(slice(first, stop)))
         if order is not None:
             return Fit(order, tuple(m[first:stop].tolist()))

@@ -14,12 +14,12 @@ from solver.core import Array
 Record: TypeAlias = Mapping[str, Array]
 
 _TYPES = ("<f4", "<f8")
-_WORD = struct.Struct("<I")
+_UINT32 = struct.Struct("<I")
 
 
 def _checksum(key: str, body: bytes) -> bytes:
-    # With the key in it, a sound value under the wrong key fails too.
-    return _WORD.pack(zlib.crc32(body, zlib.crc32(key.encode())))
+    # With the key in it, an intact value under the wrong key fails too.
+    return _UINT32.pack(zlib.crc32(body, zlib.crc32(key.encode())))
 
 
 def encode(key: str, record: Record) -> bytes:
@@ -29,25 +29,24 @@ def encode(key: str, record: Record) -> bytes:
         for name, value in record.items()
     }
     header = json.dumps([[name, a.dtype.str, a.shape] for name, a in arrays.items()]).encode()
-    body = b"".join([_WORD.pack(len(header)), header, *(a.tobytes() for a in arrays.values())])
+    body = b"".join([_UINT32.pack(len(header)), header, *(a.tobytes() for a in arrays.values())])
     return _checksum(key, body) + body
 
 
 def decode(key: str, data: bytes) -> Record | None:
     """Unpack a record, or give None if the bytes are damaged in any way."""
-    body = data[_WORD.size :]
-    if data[: _WORD.size] != _checksum(key, body):
+    body = data[_UINT32.size :]
+    if data[: _UINT32.size] != _checksum(key, body):
         return None
     try:
-        offset = _WORD.size + _WORD.unpack_from(body)[0]
+        offset = _UINT32.size + _UINT32.unpack_from(body)[0]
         record = {}
-        for name, dtype, shape in json.loads(body[_WORD.size : offset]):
+        for name, dtype, shape in json.loads(body[_UINT32.size : offset]):
             if dtype not in _TYPES:
                 return None
-            record[name] = (
-                np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape).copy()
-            )
-            offset += record[name].nbytes
+            flat = np.frombuffer(body, dtype, math.prod(shape), offset)
+            record[name] = flat.reshape(shape).copy()
+            offset += flat.nbytes
     except (ValueError, TypeError, OverflowError, RecursionError, struct.error):
         return None
     return record if offset == len(body) else None

@@ -51,7 +51,7 @@ class EmbeddedStore:
             return os.getpid(), self._file.stat().st_ino
         return None
 
-    def _own_folder(self) -> Path:
+    def _checked_folder(self) -> Path:
         folder = self.folder or default_folder()
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if not self.folder and hasattr(os, "getuid") and folder.lstat().st_uid != os.getuid():
@@ -59,7 +59,7 @@ class EmbeddedStore:
         return folder
 
     def _open(self) -> sqlite3.Connection:
-        self._file = self._own_folder() / "results.sqlite"
+        self._file = self._checked_folder() / "results.sqlite"
         self._database = sqlite3.connect(self._file, timeout=0.5, check_same_thread=False)
         self._opened_as = self._identity()
         # SQLite does not wait when workers race to set up a new file, so the loser tries again.
@@ -112,7 +112,7 @@ class EmbeddedStore:
 
         Unlike a row, a file can be removed even when the disk is full.
         """
-        return self._own_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.lease"
+        return self._checked_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.lease"
 
     def acquire(self, key: str) -> bool:
         lease = self._lease(key)

@@ -41,9 +41,8 @@ class RedisStore:
             option = re.search(r"keyword argument '(\w+)'", str(error))
             cause = f"the option {option[1]}, which" if option else "an option that"
             hint = "; TLS needs rediss://" if option and option[1].startswith("ssl") else ""
-            raise HopelessAddressError(
-                f"has {cause} this kind of address cannot take{hint}"
-            ) from None
+            message = f"has {cause} this kind of address cannot take{hint}"
+            raise HopelessAddressError(message) from None
 
     def get(self, key: str) -> bytes | None:
         value = self._client.get(f"walsh-lab:result:{key}")

@@ -86,12 +86,12 @@ class Work:
 
     def unshared(self) -> "Work":
         """Give a runner for short tasks, whose results stay in this process."""
-        alone = Work(self.cache.local)
-        alone.computed = self.computed
-        return alone
+        runner = Work(self.cache.local)
+        runner.computed = self.computed
+        return runner
 
     def begin_stage(self, index: int, count: int) -> None:
-        """Count the tasks that follow as that one of a job's stages, so that its progress grows."""
+        """Count the next tasks as stage ``index`` of ``count``, so that progress never falls."""
         self._stage = index, count
 
     def _progress(self, done: int, total: int) -> tuple[int, int]:
@@ -106,28 +106,28 @@ class Work:
 
     def run(self, tasks: Iterable[Task], total: int) -> dict[str, Record]:
         """Give every task's records by key, or raise UnfinishedError when it is time to pause."""
-        found: dict[str, Record] = {}
+        ready: dict[str, Record] = {}
         for index, task in enumerate(tasks):
-            done, whole = self._progress(index, total)
+            done, out_of = self._progress(index, total)
             try:
-                is_done = self._finish(task, found, is_news=done > self.reached)
+                is_done = self._finish(task, ready, has_progress=done > self.reached)
             except BusyError:
                 if self._pause_after == math.inf:  # nobody will ask again
                     raise
                 is_done = False
             if not is_done:
-                raise UnfinishedError(max(done, self.reached), max(whole, self.reached + 1))
-        return found
+                raise UnfinishedError(max(done, self.reached), max(out_of, self.reached + 1))
+        return ready
 
-    def _finish(self, task: Task, found: dict[str, Record], is_news: bool) -> bool:
-        """Add the task's records to ``found``, unless it is time to report progress instead."""
+    def _finish(self, task: Task, ready: dict[str, Record], has_progress: bool) -> bool:
+        """Add the task's records to ``ready``, unless it is time to report progress instead."""
         is_first_try = True
-        while not all(self._find(key, found) for key in task.records):
+        while not all(self._fetch(key, ready) for key in task.records):
             check_time()
             self._began = self._began or time.monotonic()
             is_overdue = time.monotonic() >= self._began + self._pause_after
             if task.is_bulk:
-                if is_overdue and is_news:
+                if is_overdue and has_progress:
                     return False
                 allowance().expect_long()
             if is_first_try:  # a wait for someone else's result takes no turn to compute
@@ -135,8 +135,8 @@ class Work:
             is_first_try = False
             with self.cache.claim(task.key) as is_granted:
                 if is_granted:
-                    missing = [key for key in task.records if not self._find(key, found)]
-                    compute = partial(self._compute, task, missing, found)
+                    missing = [key for key in task.records if not self._fetch(key, ready)]
+                    compute = partial(self._compute, task, missing, ready)
                     if task.is_bulk:
                         _when_idle(compute)
                     else:
@@ -148,17 +148,17 @@ class Work:
             allowance().wait(_POLL_SECONDS)
         return True
 
-    def _find(self, key: str, found: dict[str, Record]) -> bool:
-        """Add a record to ``found`` if it is cached, and tell whether it is there."""
-        if key not in found and (record := self.cache.get(key)) is not None:
-            found[key] = record
-        return key in found
+    def _fetch(self, key: str, ready: dict[str, Record]) -> bool:
+        """Add a record to ``ready`` if it is cached, and tell whether it is there."""
+        if key not in ready and (record := self.cache.get(key)) is not None:
+            ready[key] = record
+        return key in ready
 
-    def _compute(self, task: Task, keys: list[str], found: dict[str, Record]) -> None:
+    def _compute(self, task: Task, keys: list[str], ready: dict[str, Record]) -> None:
         for key in keys:
             with np.errstate(all="ignore"):
                 record = task.records[key]()
             # Copies, as a view would keep its whole parent alive in the cache.
-            found[key] = {name: np.array(value) for name, value in record.items()}
-        self.cache.put({key: found[key] for key in keys})
+            ready[key] = {name: np.array(value) for name, value in record.items()}
+        self.cache.put({key: ready[key] for key in keys})
         self.computed.update(keys)

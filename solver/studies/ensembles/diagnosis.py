@@ -18,16 +18,15 @@ _IN_CAPTION = {Code.NO_ORDER, Code.UNEVEN_ERRORS, Code.WEAK_REFERENCE}  # of the
 def _of_method(trend: Trend, spread: Spread) -> list[Diagnostic]:
     ensemble = trend.ensemble
     level = level_of(ensemble.m)
-    found = with_grid(
-        spread.diagnostics(), grid_diagnostic(ensemble.model, ensemble.m, trend.method)
-    )
+    of_grid = grid_diagnostic(ensemble.model, ensemble.m, trend.method)
+    diagnostics = with_grid(spread.diagnostics(), of_grid)
     if (unmeasured := trend.lost[level] - spread.failed) > 0:
         message = (
             f"{unmeasured:,} paths have no error, as their {ensemble.reference_solution.kind} path "
             "is lost. The true solution may end there."
         )
-        found.append(Diagnostic(Code.LOST_PATHS, message))
-    return [*found, *(own for own in trend.diagnostics(level) if own.code not in _IN_CAPTION)]
+        diagnostics.append(Diagnostic(Code.LOST_PATHS, message))
+    return diagnostics + [each for each in trend.diagnostics(level) if each.code not in _IN_CAPTION]
 
 
 def ensemble_diagnostics(
@@ -39,21 +38,17 @@ def ensemble_diagnostics(
     model = ensemble.model
     by_code: dict[Code, Diagnostic] = {}
     for method in dict.fromkeys([leader, *trends]):
-        for own in _of_method(trends[method], spreads[method]):
-            label = SCHEMES[method].label
-            if method != leader and label not in own.message:
-                own = replace(own, message=f"{label}: {own.message}")
+        label = SCHEMES[method].label
+        for diagnostic in _of_method(trends[method], spreads[method]):
+            if method != leader and label not in diagnostic.message:
+                diagnostic = replace(diagnostic, message=f"{label}: {diagnostic.message}")
             # The leading method speaks for the others, unless one of them needs more cells.
-            if own.code not in by_code or (own.m or 0) > (by_code[own.code].m or 0):
-                by_code[own.code] = own
-    reference = [d for d in ensemble.reference_solution.diagnostics if d.code not in by_code]
-    found = [
-        *notation_notes(model.notes),
-        *model_diagnostics(model, ensemble.m),
-        *by_code.values(),
-        *reference,
-    ]
-    return list(without_consequences(found))
+            earlier = by_code.get(diagnostic.code)
+            if earlier is None or (diagnostic.m or 0) > (earlier.m or 0):
+                by_code[diagnostic.code] = diagnostic
+    of_reference = [d for d in ensemble.reference_solution.diagnostics if d.code not in by_code]
+    of_model = [*notation_notes(model.notes), *model_diagnostics(model, ensemble.m)]
+    return list(without_consequences([*of_model, *by_code.values(), *of_reference]))
 
 
 def crossing_methods(ensemble: Ensemble, methods: list[str], work: Work) -> list[str]:

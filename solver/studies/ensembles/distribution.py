@@ -11,13 +11,7 @@ from solver.accuracy import STEPS, Law, exact_law
 from solver.core import Array
 from solver.equations import Wall
 from solver.studies.cache.work import Work
-from solver.studies.ensembles.ensemble import (
-    Ensemble,
-    Gathered,
-    PathStatistics,
-    Summary,
-    summarised,
-)
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary, summarised
 from solver.studies.ensembles.path_statistics import (
     SINGLE_PRECISION,
     SampleOf,
@@ -27,7 +21,9 @@ from solver.studies.ensembles.path_statistics import (
 from solver.studies.ensembles.summaries import kept_times
 from solver.studies.ensembles.true_curves import known_curves
 
-_IDEAL_SIZE = 40_000
+_IDEAL_SIZE = 40_000  # the quantiles that stand for an exact law
+_QUANTILES_PER_POINT = 40  # of the curve of its density
+_SHOWN = (0.002, 0.995)  # the quantiles that the bins span, so that outliers do not widen them
 _EXAMINED = 4001  # values, which are enough to recognise a count
 _UNEVEN = 0.01  # of a spacing; single precision can put a count's values this far off
 _SPIKE = 3  # a density that is this many times its tallest bin would flatten the histograms
@@ -56,17 +52,16 @@ def time_of(ensemble: Ensemble, cell: int | None) -> float:
 
 def ideal_sample(law: Law, ensemble: Ensemble, cell: int | None) -> Array:
     """Give the exact law's values at evenly spaced probabilities, at that cell's time."""
-    return law.ideal_sample(
-        round(time_of(ensemble, cell) / ensemble.model.horizon * STEPS), _IDEAL_SIZE
-    )
+    step = round(time_of(ensemble, cell) / ensemble.model.horizon * STEPS)
+    return law.ideal_sample(step, _IDEAL_SIZE)
 
 
 def _lattice_spacing(values: Array) -> float:
     """Give the spacing of values that recur at even distances, as counts do, and otherwise 0."""
-    some = values[:: len(values) // _EXAMINED + 1]
-    gaps = np.diff(np.unique(some.astype(np.float32)).astype(float))
-    gaps = gaps[gaps > SINGLE_PRECISION * np.abs(some).max(initial=0)]
-    if not 2 <= len(gaps) < len(some) / 2:
+    examined = values[:: len(values) // _EXAMINED + 1]
+    gaps = np.diff(np.unique(examined.astype(np.float32)).astype(float))
+    gaps = gaps[gaps > SINGLE_PRECISION * np.abs(examined).max(initial=0)]
+    if not 2 <= len(gaps) < len(examined) / 2:
         return 0.0
     multiples = np.round(gaps / gaps.min())
     spacing = float(gaps.sum() / multiples.sum())
@@ -80,8 +75,8 @@ def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
     count they lie between its values, so that each bin holds equally many of those.
     """
     finite = sample[np.isfinite(sample)].astype(float)
-    low, high = np.quantile(finite, (0.002, 0.995)) if len(finite) else (0.0, 0.0)
-    pad = 0.1 * (high - low) or 0.01 * abs(high) or 0.5
+    low, high = np.quantile(finite, _SHOWN) if len(finite) else (0.0, 0.0)
+    pad = 0.1 * (high - low) or 0.01 * abs(high) or 0.5  # a constant sample needs a width too
     low, high = low - pad, high + pad
     for wall in walls:
         slack = SINGLE_PRECISION * (abs(wall.level) + pad)
@@ -89,7 +84,7 @@ def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
             low = max(low, wall.level - slack)
         else:
             high = min(high, wall.level + slack)
-    count = int(np.clip(2.5 * paths ** (1 / 3), 8, 60))
+    count = int(np.clip(2.5 * paths ** (1 / 3), 8, 60))  # about Rice's rule
     if spacing := _lattice_spacing(finite):
         width = spacing * math.ceil((high - low) / count / spacing)
         least = finite[finite >= low].min()
@@ -98,28 +93,33 @@ def bins_for(sample: Array, paths: int, walls: Sequence[Wall] = ()) -> Array:
     return np.linspace(low, high, count + 1)
 
 
+def centres(edges: Array) -> Array:
+    return (edges[:-1] + edges[1:]) / 2
+
+
 def histogram(sample: Array, bins: Array) -> Array:
     counts = np.histogram(sample[np.isfinite(sample)], bins)[0]
-    return np.asarray(counts / (len(sample) * np.diff(bins)))
+    return counts / (len(sample) * np.diff(bins))
 
 
 def law_density(ideal: Array, bins: Array) -> tuple[Array, Array]:
-    """Probability over distance between quantiles. A law that folds, or has spikes, gets bins."""
-    stride, steps = 40, np.diff(ideal)
+    """Give a law's density from its quantiles, or its histogram if it folds or has spikes."""
+    binned = histogram(ideal, bins)
+    steps = np.diff(ideal)
     if not ((steps > 0).all() or (steps < 0).all()):
-        return bins, histogram(ideal, bins)
-    x = np.sort(ideal)[stride // 2 :: stride]
-    density, binned = stride / len(ideal) / np.diff(x), histogram(ideal, bins)
+        return bins, binned
+    x = np.sort(ideal)[_QUANTILES_PER_POINT // 2 :: _QUANTILES_PER_POINT]
+    density = _QUANTILES_PER_POINT / len(ideal) / np.diff(x)
     if density.max() > _SPIKE * binned.max():
         return bins, binned
-    return (x[:-1] + x[1:]) / 2, density
+    return centres(x), density
 
 
 class _Histograms(NamedTuple):
     bins: Array
     densities: Array
-    x: Array
-    y: Array
+    true_x: Array
+    true_density: Array
     span: Array  # of the true values
 
 
@@ -131,7 +131,7 @@ class _AtCell(Summary[_Histograms]):
     result = _Histograms
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [*map(SampleOf, self.methods), *([] if self.has_law else [TrueSample()])]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> _Histograms:
@@ -141,13 +141,8 @@ class _AtCell(Summary[_Histograms]):
             truth = ideal_sample(law, ensemble, self.cell)
         else:
             truth = gathered[TrueSample()].x[round(share * kept_count(ensemble.m))]
-        bins, samples = (
-            bins_for(truth, ensemble.paths, ensemble.walls),
-            (gathered[SampleOf(m)] for m in self.methods),
-        )
-        densities = [
-            histogram(s.end if self.cell is None else s.x[self.cell], bins) for s in samples
-        ]
+        bins = bins_for(truth, ensemble.paths, ensemble.walls)
+        densities = [histogram(gathered[SampleOf(m)].at(self.cell), bins) for m in self.methods]
         curve = law_density(truth, bins) if law else (bins, histogram(truth, bins))
         return _Histograms(bins, np.array(densities), *curve, np.array([truth.min(), truth.max()]))
 
@@ -155,23 +150,15 @@ class _AtCell(Summary[_Histograms]):
 def distribution(
     ensemble: Ensemble, methods: Sequence[str], fraction: float, work: Work
 ) -> Distribution:
-    """At T itself, or at the kept midpoint that is nearest to this fraction of the interval."""
+    """Give the distribution at T, or at the kept midpoint nearest to this fraction of T."""
     cell = cell_at(ensemble, fraction)
     has_law = bool(known_curves(ensemble, work).band.size)
     summary = _AtCell(tuple(methods), cell, has_law)
-    found = summarised(ensemble, [summary], work)[summary]
-    densities, widths = dict(zip(methods, found.densities, strict=True)), np.diff(found.bins)
+    bins, rows, true_x, true_density, (least, most) = summarised(ensemble, [summary], work)[summary]
+    densities = dict(zip(methods, rows, strict=True))
+    widths = np.diff(bins)
     outside = {m: round(float(1 - d @ widths) * ensemble.paths) for m, d in densities.items()}
-    is_certain = found.span[0] == found.span[1] and (
-        has_law or ensemble.paths > 1 or not ensemble.is_random
-    )
-    return Distribution(
-        time_of(ensemble, cell),
-        found.bins,
-        densities,
-        outside,
-        found.x,
-        found.y,
-        has_law,
-        float(found.span[0]) if is_certain else None,
-    )
+    could_show_spread = has_law or ensemble.paths > 1 or not ensemble.is_random
+    value = float(least) if least == most and could_show_spread else None
+    time = time_of(ensemble, cell)
+    return Distribution(time, bins, densities, outside, true_x, true_density, has_law, value)

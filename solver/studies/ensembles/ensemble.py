@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, TypeAlias
 import numpy as np
 
 from solver.accuracy import ReferenceSolution, finest_level, reference_solution
-from solver.core import Array, cached_property
+from solver.core import cached_property
 from solver.equations import GROUP, Model, Stated, Wall, identity_of, model_of
 from solver.solving import BATCH_VALUES
 from solver.stepping import DEFAULT_METHOD, scheme_for
@@ -30,12 +30,12 @@ from solver.studies.ensembles.path_statistics import (
     values_per_step,
 )
 
-_FIRST_BATCH, _LATER_BATCHES = 200, 400
+_FIRST_BATCH, _LATER_BATCHES = 200, 400  # in paths; the page starts with 200
 _USUAL_ARRAYS = 5  # with more for each step, a batch is narrowed, so that it takes about as long
 _STATISTIC_ARRAYS = 10  # beside those of the solving: the truth, each method's paths, their errors
 
 
-PathStatistics: TypeAlias = Sequence[PathStatistic[Any]]
+Needs: TypeAlias = Sequence[PathStatistic[Any]]  # the per-path statistics that are asked for
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Ensemble:
 
     @cached_property
     def is_random(self) -> bool:
-        """Whether the unknown that it shows is."""
+        """Whether the unknown that is studied is random."""
         tree = self.model.outputs.get(self.output)
         return tree is None or self.model.is_random_in(tree)
 
@@ -88,9 +88,8 @@ class Ensemble:
         return key_for(identity_of(self.equation), self.output)
 
     def key(self, *inputs: object) -> str:
-        return key_for(
-            self.equation_key, self.method, self.seed if self._uses_seed else None, *inputs
-        )
+        seed = self.seed if self._uses_seed else None
+        return key_for(self.equation_key, self.method, seed, *inputs)
 
     @property
     def _uses_seed(self) -> bool:
@@ -113,23 +112,20 @@ class Ensemble:
         grid = finest_level(self.m) if statistic.is_for_all_levels else self.m
         return self.key(statistic, grid, paths[:1] if statistic.is_for_one_path else paths)
 
-    def _task(self, statistics: PathStatistics, paths: range, is_bulk: bool = False) -> Task:
+    def _task(self, statistics: Needs, paths: range, is_bulk: bool = False) -> Task:
         batch = Batch(self.model, self.output, self.seed, paths, self.m, self.method)
         records = {
-            self.record_key(statistic, paths): lambda statistic=statistic: statistic.on(
-                batch
-            )._asdict()
+            self.record_key(statistic, paths): lambda each=statistic: each.on(batch)._asdict()
             for statistic in statistics
         }
         return Task(self.key(finest_level(self.m), paths), records, is_bulk)
 
-    def gather(self, statistics: PathStatistics, work: Work) -> Gathered:
+    def gather(self, statistics: Needs, work: Work) -> Gathered:
         """Gather each statistic on all paths."""
         batches = self.batches
         # The page draws path 0 unless told otherwise, and it comes free with the first batch.
-        free: list[PathStatistic[Any]] = [
-            StepsOf(m.method) for m in statistics if isinstance(m, SampleOf)
-        ]
+        free: list[PathStatistic[Any]] = []
+        free += [StepsOf(each.method) for each in statistics if isinstance(each, SampleOf)]
         if any(isinstance(statistic, ErrorsOf) for statistic in statistics):
             free.append(TruePathOf())
             if len(self.model.outputs) > 1:
@@ -139,19 +135,19 @@ class Ensemble:
             yield self._task([*statistics, *free], batches[0])
             yield from (self._task(statistics, paths, is_bulk=True) for paths in batches[1:])
 
-        found = work.run(tasks(), len(batches))
-        return Gathered(
-            lambda statistic: self._joined([found[self.record_key(statistic, p)] for p in batches])
-        )
+        records = work.run(tasks(), len(batches))
+        return Gathered(partial(self._joined, records, batches))
 
-    def _joined(self, records: list[Record]) -> Record:
-        def join(name: str) -> Array:
-            parts = [record[name] for record in records]
-            if not self._uses_seed:
-                return np.repeat(parts[0], self.paths, axis=-1)
-            return np.concatenate(parts, axis=-1)[..., : self.paths]
-
-        return {name: join(name) for name in records[0]}
+    def _joined(
+        self, records: dict[str, Record], batches: list[range], statistic: PathStatistic[Any]
+    ) -> Record:
+        parts = [records[self.record_key(statistic, paths)] for paths in batches]
+        if not self._uses_seed:
+            return {name: np.repeat(x, self.paths, axis=-1) for name, x in parts[0].items()}
+        return {
+            name: np.concatenate([part[name] for part in parts], axis=-1)[..., : self.paths]
+            for name in parts[0]
+        }
 
     def path(self, index: int) -> range:
         return range(index, index + 1) if self._uses_seed else range(1)
@@ -159,11 +155,11 @@ class Ensemble:
     def has(self, statistic: PathStatistic[Any], paths: range, work: Work) -> bool:
         return work.cache.get(self.record_key(statistic, paths)) is not None
 
-    def on_path(self, index: int, statistics: PathStatistics, work: Work) -> Gathered:
+    def on_path(self, index: int, statistics: Needs, work: Work) -> Gathered:
         """Gather statistics that are computed on a single path."""
         paths = self.path(index)
-        found = work.run([self._task(statistics, paths)], 1)
-        return Gathered(lambda statistic: found[self.record_key(statistic, paths)])
+        records = work.run([self._task(statistics, paths)], 1)
+        return Gathered(lambda statistic: records[self.record_key(statistic, paths)])
 
 
 @dataclass(frozen=True)
@@ -173,7 +169,7 @@ class Summary(Generic[Result]):
     result: ClassVar[type]
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         raise NotImplementedError
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Result:

@@ -43,7 +43,7 @@ from solver.stepping import (
     noise_steps,
 )
 
-_DRAFT_STEPS = 512
+_DRAFT_STEPS = 512  # about one for each pixel of a plot
 _DRAWN_STEPS = 4096  # of a true path in the phase plane
 _TRUTH_VALUES = 2**23  # 64 MB, for the paths whose true solution is computed together
 
@@ -56,7 +56,7 @@ def levels_for(m: int) -> Array:
 
 
 def level_of(m: int) -> int:
-    """Where m stands among a study's levels."""
+    """Give the index of m among a study's levels 2, 4, 8 and so on."""
     return m.bit_length() - 2
 
 
@@ -66,7 +66,7 @@ def kept_count(m: int) -> int:
 
 
 def kept_cells(m: int) -> slice:
-    """The cells whose values are kept for every path. Bands need no more than a screen shows."""
+    """Give the cells that are kept of every path. Bands need no more than a screen shows."""
     stride = max(m // kept_count(m), 1)
     return slice(stride - 1, None, stride)
 
@@ -91,6 +91,8 @@ class Run(NamedTuple):
 
 
 class Batch:
+    """Some paths that are solved together. It keeps what several statistics need of them."""
+
     def __init__(
         self, model: Model, output: str, seed: int, paths: range, m: int, method: str
     ) -> None:
@@ -121,8 +123,8 @@ class Batch:
     def truth(self) -> Array:
         """The true paths. Their noise can be far finer than any grid's, so few take it at once."""
         reference, model = self.reference_solution, self.model
-        held = reference.steps * values_per_step(model) + model.noises.jump_values(model.horizon)
-        width = max(_TRUTH_VALUES // held, 1)
+        jump_values = model.noises.jump_values(model.horizon)
+        width = max(_TRUTH_VALUES // (reference.steps * values_per_step(model) + jump_values), 1)
         if width >= len(self.paths):
             noise = self.noise(reference.noise_steps)
             if reference.formula is not None:
@@ -131,7 +133,7 @@ class Batch:
             self._first_true_unknowns = unknowns[..., :1].copy()
             return observed_at_nodes(model, self.output, unknowns, noise)
         parts = (self.paths[start : start + width] for start in range(0, len(self.paths), width))
-        return np.hstack([reference.on(self._seeded(own, reference.noise_steps)) for own in parts])
+        return np.hstack([reference.on(self._seeded(p, reference.noise_steps)) for p in parts])
 
     def first_true_outputs(self) -> list[Array]:
         """Give every output of the first path: by formulas if all have one, else by solving."""
@@ -165,17 +167,18 @@ class Batch:
             return self._runs[method]
         check_time()
         step = Stepper(self.model, m, method, backend=self.backend)
-        found = step(self.noise(noise_steps(self.model, m)))
-        x = self.observed(self.output, end_lost_paths(found.x, thresholds.CEILING))
-        result = Run(found.x, x, found.end)
+        solved = step(self.noise(noise_steps(self.model, m)))
+        x = self.observed(self.output, end_lost_paths(solved.x, thresholds.CEILING))
+        run = Run(solved.x, x, solved.end)
         if m == self.m:
-            self._runs[method] = result
-        return result
+            self._runs[method] = run
+        return run
 
     def end_of(self, run: Run) -> Array:
         """Compute the output at T. It is NaN on a path that is lost by then."""
         end = self.model.observe(self.output, run.ends, self.model.horizon, self.noise(1)[:, -1])
-        return np.where(np.abs(end + 0 * run.x[-1]) <= thresholds.CEILING, end, np.nan)
+        survives = np.isfinite(run.x[-1]) & (np.abs(end) <= thresholds.CEILING)
+        return np.where(survives, end, np.nan)
 
 
 @dataclass(frozen=True)
@@ -218,6 +221,10 @@ class Sample(NamedTuple):
     end: Array
     failed_at: Array  # of the unknowns
     crossings: Array  # (boundaries, 3, paths)
+
+    def at(self, cell: int | None) -> Array:
+        """Give the values in a kept cell, or at T for None."""
+        return self.end if cell is None else self.x[cell]
 
 
 @dataclass(frozen=True)
@@ -281,9 +288,9 @@ class TruePathOf(PathStatistic[TruePath]):
     is_for_all_levels = is_for_one_path = True
 
     def on(self, batch: Batch) -> TruePath:
-        other = stratonovich_form(batch.model, batch.output, finest_level(batch.m))
-        beside = np.empty((0, 1)) if other is None else other.on(batch.noise(other.steps)[..., :1])
-        return TruePath(batch.truth[:, 0], beside[:, 0])
+        form = stratonovich_form(batch.model, batch.output, finest_level(batch.m))
+        beside = np.empty(0) if form is None else form.on(batch.noise(form.steps)[..., :1])[:, 0]
+        return TruePath(batch.truth[:, 0], beside)
 
 
 class TrueOutputsOf(PathStatistic[Values]):
@@ -308,9 +315,8 @@ class DraftPathOf(PathStatistic[TruePath]):
         model, output, nothing = batch.model, batch.output, np.empty(0)
         if formula := model.exact.get(output) or derived_output(model, output, {}):
             noise = batch.noise(max(2 * batch.m, _DRAFT_STEPS))
-            return TruePath(
-                end_lost_paths(on_paths(formula, model, noise), thresholds.CEILING)[:, 0], nothing
-            )
+            x = end_lost_paths(on_paths(formula, model, noise), thresholds.CEILING)
+            return TruePath(x[:, 0], nothing)
         # Midpoints stand in for the next nodes, a pixel away, as their step is staged already.
         m = max(_DRAFT_STEPS, batch.m) // noise_steps(model, 1)
         return TruePath(np.append(model.start_of(output), batch.run(batch.method, m).x), nothing)

@@ -20,13 +20,7 @@ from solver.diagnostics import Code, Diagnostic
 from solver.equations import BoundaryKind
 from solver.studies.cache.work import Work
 from solver.studies.convergence import ErrorFigures, Trend, error_figures
-from solver.studies.ensembles.ensemble import (
-    Ensemble,
-    Gathered,
-    PathStatistics,
-    Summary,
-    summarised,
-)
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary, summarised
 from solver.studies.ensembles.path_statistics import (
     ErrorProfileOf,
     ErrorsOf,
@@ -53,7 +47,7 @@ class _OfErrors(Summary[Any]):
     method: str
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [ErrorsOf(self.method)]
 
 
@@ -80,7 +74,7 @@ class EndErrors(_OfErrors):
 
 
 class RunningErrors(_OfErrors):
-    """At this m, as the paths grow to each of `running_sizes`. The first axis is the norm."""
+    """The error at this m, from each of `running_sizes` of paths. The first axis is the norm."""
 
     result = Estimate
 
@@ -95,7 +89,7 @@ class ErrorsInTime(Summary[Estimate]):
     result = Estimate
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [ErrorProfileOf(self.method)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Estimate:
@@ -119,7 +113,7 @@ class _Spreads(Summary[SpreadFigures]):
     result = SpreadFigures
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [SampleOf(self.method)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> SpreadFigures:
@@ -160,33 +154,32 @@ class Spread:
     @property
     def crosses_a_boundary(self) -> bool:
         """Whether any of these paths goes where the true ones never do."""
-        kinds = [boundary.kind for boundary in self.ensemble.model.boundaries]
-        is_impassable = [kind is not BoundaryKind.PASSABLE for kind in kinds]
+        boundaries = self.ensemble.model.boundaries
+        is_impassable = [boundary.kind is not BoundaryKind.PASSABLE for boundary in boundaries]
         return bool(self.figures.crossings[is_impassable, 0].any())
 
     def diagnostics(self) -> list[Diagnostic]:
-        """Check these paths themselves."""
+        """Report crossed boundaries, lost paths, and a mean that a few paths dominate."""
         ensemble, figures = self.ensemble, self.figures
         values = ensemble.m * ensemble.paths
-        found = crossing_diagnostics(ensemble.model, figures.crossings, values)
-        lost = int(figures.lost)
-        if lost:
-            found.append(lost_diagnostic(lost, ensemble.paths, float(figures.first_failure)))
-        if self.failed > lost:
-            found.append(undefined_diagnostic(ensemble.output, self.failed - lost, ensemble.paths))
+        diagnostics = crossing_diagnostics(ensemble.model, figures.crossings, values)
+        if lost := int(figures.lost):
+            diagnostics.append(lost_diagnostic(lost, ensemble.paths, float(figures.first_failure)))
+        if (undefined := self.failed - lost) > 0:
+            diagnostics.append(undefined_diagnostic(ensemble.output, undefined, ensemble.paths))
         if figures.dominated and ensemble.m >= FIRST_FITTED_M:
             message = (
                 f"A few paths dominate the mean of {ensemble.output}, so its 95% interval is too "
                 "short, and misses more often than 1 time in 20. Try more paths."
             )
-            found.append(Diagnostic(Code.FEW_PATHS_DOMINATE, message))
-        return found
+            diagnostics.append(Diagnostic(Code.FEW_PATHS_DOMINATE, message))
+        return diagnostics
 
 
 def spreads(ensemble: Ensemble, methods: Sequence[str], work: Work) -> dict[str, Spread]:
     """Summarise where each method's paths lie. That needs no true solution, and so is quick."""
-    found = summarised(ensemble, [_Spreads(method) for method in methods], work)
-    return {method: Spread(ensemble, method, found[_Spreads(method)]) for method in methods}
+    figures = summarised(ensemble, spread_summaries(methods), work)
+    return {method: Spread(ensemble, method, figures[_Spreads(method)]) for method in methods}
 
 
 def trends(
@@ -197,9 +190,9 @@ def trends(
     along: Sequence[Summary[Any]] = (),
 ) -> dict[str, Trend]:
     """Measure each method's errors, and cache the summaries ``along`` from the same batches."""
-    found = summarised(ensemble, [*map(_Trends, methods), *along], work)
+    figures = summarised(ensemble, [*map(_Trends, methods), *along], work)
     count = len(levels_for(ensemble.m))
-    return {m: Trend(ensemble, m, found[_Trends(m)], norm, count) for m in methods}
+    return {m: Trend(ensemble, m, figures[_Trends(m)], norm, count) for m in methods}
 
 
 def has_trends(ensemble: Ensemble, methods: Sequence[str], work: Work) -> bool:

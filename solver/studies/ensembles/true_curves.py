@@ -11,22 +11,24 @@ from solver.equations import Model, per_model
 from solver.studies.cache.codec import Record
 from solver.studies.cache.results import key_for
 from solver.studies.cache.work import Work
-from solver.studies.ensembles.ensemble import (
-    Ensemble,
-    Gathered,
-    PathStatistics,
-    Summary,
-    summarised,
-)
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary, summarised
 from solver.studies.ensembles.path_statistics import TrueSample, kept_count
 
 
 class KnownCurves(NamedTuple):
-    """Each is empty if it is not known."""
+    """The curves that need no sampling. Each array is empty if it is not known."""
 
     mean: Array
     band: Array
     fails_at: Array  # from when the mean is infinite or beyond computing
+
+    @property
+    def has_mean(self) -> bool:
+        return bool(np.isfinite(self.mean[1:]).any())
+
+    @property
+    def has_band(self) -> bool:
+        return bool(self.band.size and np.isfinite(self.band).all())
 
 
 class SampledCurves(NamedTuple):
@@ -39,7 +41,7 @@ class TrueSpread(Summary[SampledCurves]):
     result = SampledCurves
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [TrueSample()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> SampledCurves:
@@ -64,9 +66,10 @@ def _key(ensemble: Ensemble) -> str:
 
 @per_model  # so that the workers inherit those that a server finds as it starts
 def _find_curves(model: Model, output: str, steps: int) -> KnownCurves:
-    law, nothing = exact_law(model, output), np.empty(0)
+    law = exact_law(model, output)
     mean = true_mean(model, output, law, steps)
     band = law.band(slice(None, None, STEPS // steps)) if law else None
+    nothing = np.empty(0)
     return KnownCurves(
         nothing if mean is None else mean.values.copy(),
         nothing if band is None else band,
@@ -82,54 +85,44 @@ def known_curves(ensemble: Ensemble, work: Work) -> KnownCurves:
 
 
 def curve_summaries(known: KnownCurves) -> list[Summary[Any]]:
-    is_complete = (
-        known.band.size and np.isfinite(known.band).all() and np.isfinite(known.mean[1:]).any()
-    )
-    return [] if is_complete else [TrueSpread()]
+    """Give the summaries that must stand in for the curves that are not known."""
+    return [] if known.has_mean and known.has_band else [TrueSpread()]
 
 
 def _diagnostics(known: KnownCurves) -> list[Diagnostic]:
     if known.fails_at.size:
-        return [
-            Diagnostic(
-                Code.NO_MEAN,
-                f"From about t = {known.fails_at[0]:.2g} the true mean is infinite, undefined or "
-                "too large to find, so the paths' means say nothing there. Read the 5–95% band "
-                "instead.",
-            )
-        ]
+        message = (
+            f"From about t = {known.fails_at[0]:.2g} the true mean is infinite, undefined or too "
+            "large to find, so the paths' means say nothing there. Read the 5–95% band instead."
+        )
+        return [Diagnostic(Code.NO_MEAN, message)]
     if known.mean.size and np.isnan(known.mean).all():
-        return [
-            Diagnostic(
-                Code.WEAK_REFERENCE,
-                "The true mean could not be found accurately on any affordable grid, so the plot "
-                "shows the mean of the true paths instead. A shorter T would help.",
-            )
-        ]
+        message = (
+            "The true mean could not be found accurately on any affordable grid, so the plot "
+            "shows the mean of the true paths instead. A shorter T would help."
+        )
+        return [Diagnostic(Code.WEAK_REFERENCE, message)]
     return []
 
 
 def curves_at_hand(ensemble: Ensemble, work: Work) -> TrueCurves | None:
     """Give the true curves if the cache holds them, and otherwise None."""
     record = work.cache.get(_key(ensemble))
-    return (
-        true_curves(ensemble, work)
-        if record and not curve_summaries(KnownCurves(**record))
-        else None
-    )
+    if not record or curve_summaries(KnownCurves(**record)):
+        return None
+    return true_curves(ensemble, work)
 
 
 def true_curves(ensemble: Ensemble, work: Work) -> TrueCurves:
-    known, t = known_curves(ensemble, work), nodes(kept_count(ensemble.m), ensemble.model.horizon)
+    known = known_curves(ensemble, work)
+    t = nodes(kept_count(ensemble.m), ensemble.model.horizon)
     if not curve_summaries(known):
         return TrueCurves(t, known.mean, known.band, "exact", "exact", _diagnostics(known))
-    sampled, kind = (
-        summarised(ensemble, [TrueSpread()], work)[TrueSpread()],
-        ensemble.reference_solution.kind,
-    )
-    source = "survivors'" if sampled.lost else kind if kind == "reference" else f"{kind} paths'"
-    has_mean = np.isfinite(known.mean[1:]).any()
-    has_band = known.band.size and np.isfinite(known.band).all()
-    mean, mean_source = (known.mean, "exact") if has_mean else (sampled.mean, source)
-    band, band_source = (known.band, "exact") if has_band else (sampled.band, source)
+    sampled = summarised(ensemble, [TrueSpread()], work)[TrueSpread()]
+    kind = ensemble.reference_solution.kind
+    source = kind if kind == "reference" else f"{kind} paths'"
+    if sampled.lost:
+        source = "survivors'"
+    mean, mean_source = (known.mean, "exact") if known.has_mean else (sampled.mean, source)
+    band, band_source = (known.band, "exact") if known.has_band else (sampled.band, source)
     return TrueCurves(t, mean, band, mean_source, band_source, _diagnostics(known))

@@ -14,16 +14,17 @@ from solver.studies.convergence import Trend
 from solver.studies.orders import FIRST_FITTED_M, NoOrder
 
 _INTERPOLATION_ERROR = 0.05  # of an error that is read between two levels
-_LEVEL = 0.2  # an order below this is a level line
+_FLAT_ORDER = 0.2  # an error with a lower order has levelled off
+_ORDER_GAP = 0.1  # two fitted orders that are closer than this count as equal
 
 
 def _falls(trend: Trend) -> bool:
     ends_wild = trend.huge[-1] or trend.lost[-1] == trend.ensemble.paths
-    return trend.fit.order is not None and trend.fit.order >= _LEVEL and not ends_wild
+    return trend.fit.order is not None and trend.fit.order >= _FLAT_ORDER and not ends_wild
 
 
 def _levels_off(trend: Trend) -> bool:
-    return trend.fit.order is not None and abs(trend.fit.order) < _LEVEL
+    return trend.fit.order is not None and abs(trend.fit.order) < _FLAT_ORDER
 
 
 def _stratonovich_trend(trends: Mapping[str, Trend]) -> Trend | None:
@@ -45,7 +46,7 @@ def _of_rough_paths(trends: Mapping[str, Trend]) -> str:
 
 def _of_the_norm(trend: Trend) -> str:
     order, pointwise = trend.fit.order, replace(trend, norm="rms").fit.order
-    if trend.norm != "coefficients" or not order or not pointwise or order < pointwise + 0.1:
+    if trend.norm != "coefficients" or not (order and pointwise) or order < pointwise + _ORDER_GAP:
         return ""
     return f" E averages over time, so its order is above the paths' {formatting.order(pointwise)}."
 
@@ -71,18 +72,15 @@ def _of_one_limit(trends: Mapping[str, Trend]) -> str:
     ensemble = next(iter(trends.values())).ensemble
     if all(trend.fit.why_none is NoOrder.ROUNDING for trend in trends.values()):
         return "Every method shown is exact here, up to rounding."
+    stratonovich_terms = (term for term in ensemble.model.terms if term.is_stratonovich)
     if not ensemble.is_random:
-        sentence = "Without noise all methods have one limit"
-    elif any(
-        term.is_stratonovich and ensemble.model.inputs_of(term.integrand)
-        for term in ensemble.model.terms
-    ):
-        sentence = (
-            "These integrals are read as the paper's scheme reads them, so all have one limit"
-        )
+        reason = "Without noise all methods"
+    elif any(ensemble.model.inputs_of(term.integrand) for term in stratonovich_terms):
+        reason = "These integrals are read as the paper's scheme reads them, so all"
     else:
-        sentence = "Itô and Stratonovich agree here, so all methods have one limit"
-    return sentence + (", and each error falls." if all(map(_falls, trends.values())) else ".")
+        reason = "Itô and Stratonovich agree here, so all methods"
+    falling = ", and each error falls" if all(map(_falls, trends.values())) else ""
+    return f"{reason} have one limit{falling}."
 
 
 def _why_slower(model: Model, output: str) -> str:
@@ -93,9 +91,9 @@ def _why_slower(model: Model, output: str) -> str:
         return "A path that grazes a wall can be absorbed wrongly, so the error falls unevenly."
     if any(model.diffusions_of(wall.unknown) for wall in walls):
         return "No grid sees how deep a path dips at a wall, so paths have order ½, and means 1."
-    shaken = {delay.unknown for delay in model.delays if model.diffusions_of(delay.source)}
+    noisy_delays = {delay.unknown for delay in model.delays if model.diffusions_of(delay.source)}
     noises = [term for unknown in unknowns for term in model.diffusions_of(unknown)]
-    if any(model.inputs_of(term.integrand) & shaken for term in noises):
+    if any(model.inputs_of(term.integrand) & noisy_delays for term in noises):
         return "A delayed value in the noise brings Lévy's areas, and without them the order is ½."
     return ""
 
@@ -111,7 +109,8 @@ def verdict(trends: Mapping[str, Trend]) -> str:
         return ""
     if model.is_rough and ensemble.is_random:
         return _of_rough_paths(trends)
-    sentence = (_of_two_limits if interpretations_differ(model, output) else _of_one_limit)(trends)
+    has_two_limits = interpretations_differ(model, output)
+    sentence = _of_two_limits(trends) if has_two_limits else _of_one_limit(trends)
     ito = _first_order_trend(trends)
     if ito and (cause := _why_slower(model, output)):
         return f"{sentence} {cause}"
@@ -123,7 +122,8 @@ def verdict(trends: Mapping[str, Trend]) -> str:
 
 def ranking_by_work(trends: Mapping[str, Trend], work: Mapping[str, Array], shown: Array) -> str:
     """Say which method has the least error, at the most work that all reach on the levels shown."""
-    common, intervals = min(values[-1] for values in work.values()), {}
+    common = min(operations[-1] for operations in work.values())
+    intervals = {}
     for method, trend in trends.items():
         errors = trend.errors.at(shown)  # type: ignore[arg-type]
         mean = np.exp(np.interp(np.log(common), np.log(work[method]), np.log(errors.mean)))

@@ -26,7 +26,7 @@ from solver.stepping import (
 from solver.studies.paper.theorems import kernel_matrix
 
 MAX_CELLS = BLOCK
-_STEPS = 1024
+_STEPS = 1024  # of the noise, which is drawn as a curve beside the cells
 
 
 def first_integral(model: Model, output: str) -> int:
@@ -87,7 +87,7 @@ class Anatomy:
 
     @cached_property
     def drift_and_noise(self) -> list[Term]:
-        """The chosen term, and its unknown's first of the other kind."""
+        """A drift and a noise term: the chosen one, and its unknown's first of the other kind."""
         candidates = [self.term, *self.own_terms]
         return [
             next((term for term in candidates if (term.noise is not None) == noisy), self._no_term)
@@ -112,7 +112,7 @@ class Anatomy:
 
     @property
     def method(self) -> str:
-        """The paper's, where it applies."""
+        """The paper's method where it applies, and otherwise one that does."""
         return usable_methods(self.model, [PAPER_METHOD])[0]
 
     @cached_property
@@ -121,7 +121,7 @@ class Anatomy:
 
     @property
     def x(self) -> Array:
-        return np.asarray(self.unknowns[self.unknown])
+        return self.unknowns[self.unknown]
 
     def weights(self, term: Term) -> Array:
         """Give (K ∘ P)ᵀ, whose row j says how much the integrand in each cell adds to cell j."""
@@ -142,11 +142,11 @@ class Anatomy:
 
     def contribution(self, term: Term) -> Array:
         """Give what a term adds to its unknown in each cell."""
-        return np.asarray(np.tril(self.weights(term) * self._integrand(term)[0]).sum(axis=1))
+        return np.tril(self.weights(term) * self._integrand(term)[0]).sum(axis=1)
 
     @cached_property
     def system(self) -> Array:
-        """A in A X = F. In general, this unknown's equations differentiated in its own values."""
+        """The matrix A in A X = F. If the equation is not linear, it is the Jacobian in X."""
         parts = (np.tril(self.weights(term) * self._integrand(term)[1]) for term in self.own_terms)
         return np.eye(self.m) - sum(parts)
 
@@ -155,5 +155,5 @@ class Anatomy:
         return walsh.transform(self.x) / self.m
 
     def rebuilt(self, terms: int) -> Array:
-        """The path from its first Walsh terms."""
+        """Rebuild the path from its first Walsh terms."""
         return walsh.transform(np.where(np.arange(self.m) < terms, self.spectrum, 0))

@@ -22,6 +22,7 @@ PAPER_METHODS = (PAPER_METHOD, DEFAULT_METHOD)
 TABLE_3_M = (32, 64, 128)
 TABLE_3_PATHS = 50
 TABLE_4_PATHS = 20
+_MEAN_STEPS = 1024  # of the true mean beside Table 3
 
 
 class Comparison(NamedTuple):
@@ -68,12 +69,11 @@ def _compare_errors(
     ensemble = Ensemble(equation, 32, max(published.TABLE_1), seed)
     gathered = ensemble.gather([ErrorsOf(method) for method in PAPER_METHODS], work)
     errors = [gathered[ErrorsOf(method)].norms[NORMS.index(norm)] for method in PAPER_METHODS]
-    return {
-        label: Comparison(
-            _printed(*printed[label], n), *(estimate(e[level_of(m), :n]) for e in errors)
-        )
-        for label, (m, n) in sizes.items()
-    }
+    rows = {}
+    for label, (m, paths) in sizes.items():
+        ours = [estimate(of_method[level_of(m), :paths]) for of_method in errors]
+        rows[label] = Comparison(_printed(*printed[label], paths), *ours)
+    return rows
 
 
 def example_1_table(m: int, norm: str, seed: int, work: Work) -> dict[int, Comparison]:
@@ -108,9 +108,10 @@ def example_2_table(seed: int, work: Work) -> MeanComparison:
     ensemble = Ensemble(EXAMPLES["example-2"], 32, 1, 0)
 
     def fine_mean() -> Record:
-        mean = true_mean(ensemble.model, ensemble.output, None, 1024)
+        mean = true_mean(ensemble.model, ensemble.output, None, _MEAN_STEPS)
         assert mean is not None
         return {"x": mean.values}
 
     curve = work.one(key_for(ensemble.equation_key, "fine mean"), fine_mean)["x"]
-    return MeanComparison(rows, {t: float(np.interp(t, nodes(1024, 1), curve)) for t in rows})
+    times = nodes(_MEAN_STEPS, 1)
+    return MeanComparison(rows, {t: float(np.interp(t, times, curve)) for t in rows})

@@ -12,7 +12,8 @@ from solver.stepping import Sampling, weight_table, whole_cells
 from solver.walsh import cell_averages_2d
 
 LEVELS = np.array([2, 4, 8, 16, 32, 64])
-_FINE = 512
+_FINE = 512  # the cells of the grid that stands for the continuum
+_BOUNDED_GROWTH = 1.1  # a slope that refining raises by a larger factor is taken as unbounded
 
 
 class TheoremCheck(NamedTuple):
@@ -34,7 +35,7 @@ def _lipschitz(sample: Callable[[Array], Array], horizon: float) -> float | None
 
     with np.errstate(all="ignore"):
         coarse, fine = steepest(_FINE // 4), steepest(_FINE)
-    return fine if fine <= 1.1 * coarse else None
+    return fine if fine <= _BOUNDED_GROWTH * coarse else None
 
 
 def _projection_errors(values: Array) -> Array:

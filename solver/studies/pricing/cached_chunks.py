@@ -17,28 +17,27 @@ def key_of(job: Job, *inputs: object) -> str:
 
 
 class CachedChunks:
-    """Runs chunks through the cache. Those of earlier calls still count towards the progress."""
+    """A runner of chunks through the cache. Those of earlier calls count towards the progress."""
 
     def __init__(self, work: Work) -> None:
-        self._work, self._found = work, dict[str, Accumulator]()
+        self._work = work
+        self._done: dict[str, Accumulator] = {}
 
-    def fetch(self, pieces: Sequence[tuple[Job, Chunk]], is_bulk: bool = True) -> list[Accumulator]:
-        keys = [key_of(job, chunk) for job, chunk in pieces]
-        missing = {
-            key: own for key, own in zip(keys, pieces, strict=True) if key not in self._found
-        }
-        tasks = [Task(key, {}) for key in self._found]
-        tasks += [Task(key, {key: partial(_record, *own)}, is_bulk) for key, own in missing.items()]
-        for key, record in self._work.run(tasks, len(tasks)).items():
-            self._found[key] = Accumulator(*(Moments(*part) for part in record["moments"]))
-        return [self._found[key] for key in keys]
+    def fetch(self, wanted: Sequence[tuple[Job, Chunk]], is_bulk: bool = True) -> list[Accumulator]:
+        keys = [key_of(job, chunk) for job, chunk in wanted]
+        tasks = {key: Task(key, {}) for key in self._done}
+        for key, (job, chunk) in zip(keys, wanted, strict=True):
+            tasks.setdefault(key, Task(key, {key: partial(_record, job, chunk)}, is_bulk))
+        for key, record in self._work.run(tasks.values(), len(tasks)).items():
+            self._done[key] = Accumulator(*(Moments(*part) for part in record["moments"]))
+        return [self._done[key] for key in keys]
 
-    def run(self, job: Job, chosen: Plan) -> Accumulator:
-        return reduce(Accumulator.joined, self.fetch([(job, c) for c in chosen.chunks(job)]))
+    def run(self, job: Job, plan: Plan) -> Accumulator:
+        return reduce(Accumulator.joined, self.fetch([(job, chunk) for chunk in plan.chunks(job)]))
 
     def extend(self, levels: Levels, chunks: Sequence[Chunk], is_bulk: bool = True) -> None:
-        found = self.fetch([(levels.job, chunk) for chunk in chunks], is_bulk)
-        for chunk, accumulator in zip(chunks, found, strict=True):
+        accumulators = self.fetch([(levels.job, chunk) for chunk in chunks], is_bulk)
+        for chunk, accumulator in zip(chunks, accumulators, strict=True):
             levels.add(chunk, accumulator)
 
 

@@ -34,8 +34,9 @@ PAYOFFS = {
 }
 OPTIONS = ("call", "put", "asian", "barrier")
 MAX_LETTERS = 4
-_RATES, _YIELD = ("r", "rate"), "q"
-_BARRIER = 0.3  # its usual distance from the start, as a share of the start
+_RATES = ("r", "rate")
+_YIELD = "q"
+_BARRIER_DISTANCE = 0.3  # a barrier's usual distance from the start, as a share of the start
 
 
 class Letter(NamedTuple):
@@ -87,10 +88,10 @@ class ChosenPayoff:
         if self.choice not in PAYOFFS:
             return self.choice
         taken = set(map(folded, (*self.parameters, *self._processes)))
-        letters = {
-            key: next(own for own in (key, *(f"{key}{n}" for n in range(99))) if own not in taken)
-            for key in "KU"
-        }
+        letters = {}
+        for letter in "KU":
+            candidates = (letter, *(f"{letter}{n}" for n in range(99)))
+            letters[letter] = next(free for free in candidates if free not in taken)
         return PAYOFFS[self.choice][1].format(x=self.symbol, **letters)
 
     @cached_property
@@ -102,7 +103,7 @@ class ChosenPayoff:
 
     @property
     def notes(self) -> tuple[Note, ...]:
-        """On notation that could be read in two ways, which writing the formula out would hide."""
+        """The notes on ambiguous notation, which writing the formula out would hide."""
         return self._parsed[1]
 
     @cached_property
@@ -124,17 +125,17 @@ class ChosenPayoff:
         """Evaluate a part of the payoff on a path that stays at its start, or give None."""
         model = self.model
 
-        def still(node: Node) -> Node | None:
+        def frozen(node: Node) -> Node | None:
             if node.op in (Op.NAME, Op.AT) and node.text in self._processes:
                 output = self.output if node.text == self.symbol else node.text
                 return number(model.start_of(output))
             if not is_feature(node):
                 return None
             length = number(model.horizon if node.op is Op.INTEGRAL else 1)
-            return length * node.args[0].rewrite(still)
+            return length * node.args[0].rewrite(frozen)
 
         known = {**CONSTANTS, **self.parameters, "T": model.horizon, "s": 0.0, "t": 0.0}
-        tree = formula.rewrite(still)
+        tree = formula.rewrite(frozen)
         if not tree.names <= set(known):
             return None
         return float(np.nan_to_num(evaluate(tree, **known), posinf=0, neginf=0))
@@ -142,7 +143,7 @@ class ChosenPayoff:
     @property
     def values(self) -> dict[str, float]:
         given = {folded(key): value for key, value in self.given.items()}
-        return {key: given.get(folded(key), own.usual) for key, own in self.letters.items()}
+        return {key: given.get(folded(key), letter.usual) for key, letter in self.letters.items()}
 
     @property
     def discounts_itself(self) -> bool:
@@ -152,8 +153,7 @@ class ChosenPayoff:
     def rate(self) -> str | None:
         """The name of the rate at which the payoff can be discounted, if the model has one."""
         held = [*self.model.outputs, *(self.parameters if self.is_price else ())]
-        found = next((key for key in _RATES if key in held), None)
-        return None if self.discounts_itself else found
+        return None if self.discounts_itself else next((key for key in _RATES if key in held), None)
 
     @property
     def is_discounted(self) -> bool:
@@ -164,15 +164,13 @@ class ChosenPayoff:
         if not self.letters and not self.is_discounted and symbol == self.symbol:
             return self.text
         if self.is_discounted and (rate := self.rate):
-            is_constant = rate in self.parameters
-            growth = (
-                name(rate) * name("T") if is_constant else Node(Op.INTEGRAL, (name(rate),), "s")
-            )
+            integral = Node(Op.INTEGRAL, (name(rate),), "s")
+            growth = name(rate) * name("T") if rate in self.parameters else integral
             tree = call("exp", -growth) * tree
 
         def renamed(node: Node) -> Node | None:
-            is_it = node.op in (Op.NAME, Op.AT) and node.text == self.symbol
-            return Node(node.op, node.args, symbol) if is_it else None
+            is_unknown = node.op in (Op.NAME, Op.AT) and node.text == self.symbol
+            return Node(node.op, node.args, symbol) if is_unknown else None
 
         numbers = {key: number(value) for key, value in self.values.items()}
         return to_text(tree.substitute(numbers).rewrite(renamed))
@@ -184,14 +182,14 @@ class ChosenPayoff:
 
     @property
     def for_solver(self) -> str:
-        """The same, with the solver's name for the unknown."""
+        """The formula in full, with the solver's name for the unknown."""
         return self._written(self.output)
 
 
 def _level(start: float, side: int) -> Letter:
     """Describe a level that lies at the start, or for a side of 1 or -1 above or below it."""
     size = abs(start) or 1.0
-    usual = start + side * (_BARRIER * size if start else 1.0)
+    usual = start + side * (_BARRIER_DISTANCE * size if start else 1.0)
     reach = size if start else 3.0
     return Letter(*(float(f"{value:.6g}") for value in (usual, start - reach, start + reach)))
 

@@ -10,7 +10,8 @@ from solver.stepping import Stepper, method_for_means, noise_steps
 from solver.studies.pricing.smile import Smile
 
 _CELLS, _PATHS = 8, 50  # on which two models are compared
-_ALIKE = 2e-3  # of the start; a parameter that was rounded as it was typed moves a price by less
+_SAME_PRICE = 2e-3  # of the start; a parameter that was typed rounded moves a price by less
+_SAME_CORRELATION = 1e-3  # relative, and likewise for rounding
 
 
 class PublishedSmile(NamedTuple):
@@ -40,10 +41,11 @@ PUBLISHED = {
 
 def _noise_of(model: Model, terms: list[Term]) -> Array:
     """Give the weights of the one Brownian motion that some terms add up to at the start."""
-    weights, end = np.zeros(len(model.noises)), model.horizon
+    weights = np.zeros(len(model.noises))
     for term in terms:
-        weights[term.noise] += term.kernel(0.0, end) * model.integrand_at(term, model.start, 0.0)
-    return np.asarray(weights / np.sqrt(weights @ model.noises.correlation @ weights))
+        integrand = model.integrand_at(term, model.start, 0.0)
+        weights[term.noise] += term.kernel(0.0, model.horizon) * integrand
+    return weights / np.sqrt(weights @ model.noises.correlation @ weights)
 
 
 def _noises_by_role(model: Model) -> Array:
@@ -64,13 +66,12 @@ def _moves_alike(model: Model, output: str, known: Model) -> bool:
     if model.horizon != known.horizon or not is_classical or not model.is_rough:
         return False
     mixing = np.linalg.solve(_noises_by_role(known), _noises_by_role(model))
-    if not np.allclose(
-        mixing @ model.noises.correlation @ mixing.T, known.noises.correlation, 1e-3
-    ):
+    correlation = mixing @ model.noises.correlation @ mixing.T
+    if not np.allclose(correlation, known.noises.correlation, rtol=_SAME_CORRELATION):
         return False
     noise = model.noises.seeded(0, range(_PATHS), noise_steps(model, _CELLS), model.horizon)
     wanted = _growth(known, "S", np.tensordot(mixing, noise, 1))
-    return bool(np.allclose(_growth(model, output, noise), wanted, rtol=0, atol=_ALIKE))
+    return bool(np.allclose(_growth(model, output, noise), wanted, rtol=0, atol=_SAME_PRICE))
 
 
 @per_model

@@ -1,4 +1,4 @@
-"""The three samplers side by side on one payoff, in cached pieces, as the page shows them."""
+"""The three samplers side by side on one payoff, in cached chunks, as the page shows them."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -32,8 +32,9 @@ from solver.studies.cache.work import Work
 from solver.studies.pricing.cached_chunks import CachedChunks, key_of
 from solver.studies.pricing.smile import Smile, smile, smile_payoffs, strikes_for
 
-FEWEST_PATHS, MAX_STEPS = 256, 2**27
-_LEVEL_PILOT = 200
+FEWEST_PATHS = 256  # of the shortest run
+MAX_STEPS = 2**27  # for each sampler
+_LEVEL_PILOT = 200  # the paths from which multilevel sampling estimates each level's variance
 
 
 class SamplerComparison(NamedTuple):
@@ -50,17 +51,17 @@ class SamplerComparison(NamedTuple):
         return share * math.sqrt(self.costs[sampler][-1] / self.costs["random"][-1])
 
 
-def _pilot(job: Job, m: int, pieces: CachedChunks) -> Levels:
+def _pilot(job: Job, m: int, runner: CachedChunks) -> Levels:
     levels = Levels(job)
     wanted = {2**k: _LEVEL_PILOT for k in range(m.bit_length())}
-    pieces.extend(levels, list(levels.chunks(wanted)), is_bulk=False)
+    runner.extend(levels, list(levels.chunks(wanted)), is_bulk=False)
     while len(levels.ms) > 3 and levels.drop_useless_base():
         pass
     return levels
 
 
 def _stages(pilot: Levels, budgets: Sequence[int]) -> Iterator[list[Chunk]]:
-    """Each stage adds to the one before. All are planned from the pilot, so none has to wait."""
+    """Yield the chunks that each budget adds. All are planned from the pilot, so none waits."""
     planned = replace(pilot, paths=dict(pilot.paths))
     for budget in budgets:
         chunks = list(planned.chunks(pilot.split(budget, pilot.terms.std)))
@@ -77,19 +78,19 @@ def _with_smile(job: Job, price: str | None) -> Job:
 
 def finest_on_page(job: Job, paths: int) -> int:
     """Give the most cells that the page allows for that many paths."""
-    return refined(
-        MIN_M, most_cells(job.model, PAGE), lambda m: paths * job.cost(2 * m) > MAX_STEPS
-    )
+    limit = most_cells(job.model, PAGE)
+    return refined(MIN_M, limit, lambda m: paths * job.cost(2 * m) > MAX_STEPS)
 
 
 @np.errstate(all="ignore")
 def chosen_cells(job: Job, price: str | None, coarsest: int, paths: int, work: Work) -> int:
     """Choose the grid as `expect` does. The chunks stay in the cache for the comparison."""
-    shown, pieces = _with_smile(job, price), CachedChunks(work)
+    shown = _with_smile(job, price)
+    runner = CachedChunks(work)
 
     def estimate_on(m: int, share: float) -> Outcome:
-        wanted = plan_for("sobol", m, max(int(share * paths), FEWEST_PATHS))
-        return estimate_on_grid(shown, wanted, partial(pieces.run, shown))[0]
+        plan = plan_for("sobol", m, max(int(share * paths), FEWEST_PATHS))
+        return estimate_on_grid(shown, plan, partial(runner.run, shown))[0]
 
     key = key_of(shown, "cells", coarsest, paths)
     if (record := work.cache.get(key)) is None:
@@ -115,34 +116,30 @@ def compare_samplers(
         check_choosable(job)
     strikes = strikes_for(job.model, price) if price else ()
     counts = [paths >> k for k in range(paths.bit_length(), -1, -1) if paths >> k >= FEWEST_PATHS]
-    pieces = CachedChunks(work)
-    levels = _pilot(job, m, pieces)
+    runner = CachedChunks(work)
+    levels = _pilot(job, m, runner)
     stages = list(_stages(levels, [n * job.cost(m) for n in counts]))
     jobs: dict[Source, Job] = {"random": job, "sobol": _with_smile(job, price)}
-    shorter = {own: [plan_for(own, m, n, with_bias=False) for n in counts[:-1]] for own in jobs}
+    full = {source: plan_for(source, m, paths) for source in jobs}
+    shorter = {s: [plan_for(s, m, n, with_bias=False) for n in counts[:-1]] for s in jobs}
     # Nearly all the work is asked for at once, so that the progress has one total.
-    plans = [(job, own) for source in jobs for own in shorter[source]]
-    plans += [(own, plan_for(source, m, paths)) for source, own in jobs.items()]
-    pieces.fetch(
-        [(own, chunk) for own, chosen in plans for chunk in chosen.chunks(own)]
-        + [(job, chunk) for stage in stages for chunk in stage]
-    )
+    wanted = [(job, chunk) for s in jobs for plan in shorter[s] for chunk in plan.chunks(job)]
+    wanted += [(jobs[s], chunk) for s in jobs for chunk in full[s].chunks(jobs[s])]
+    wanted += [(job, chunk) for stage in stages for chunk in stage]
+    runner.fetch(wanted)
     runs: dict[str, list[Expectation]] = {}
     outcomes = {}
-    for source, own in jobs.items():
-        outcomes[source] = estimate_on_grid(
-            own, plan_for(source, m, paths), partial(pieces.run, own)
-        )
-        earlier = [outcome_of(job, chosen, pieces.run(job, chosen)) for chosen in shorter[source]]
-        runs[source] = [found.result for found in (*earlier, outcomes[source][0])]
+    for source, full_job in jobs.items():
+        outcomes[source] = estimate_on_grid(full_job, full[source], partial(runner.run, full_job))
+        earlier = [outcome_of(job, plan, runner.run(job, plan)) for plan in shorter[source]]
+        runs[source] = [outcome.result for outcome in (*earlier, outcomes[source][0])]
     costs = {name: [e.paths * job.cost(m) for e in run] for name, run in runs.items()}
     runs["multilevel"] = []
     for stage in stages:
-        pieces.extend(levels, stage)
+        runner.extend(levels, stage)
         runs["multilevel"].append(levels.outcome().result)
     costs["multilevel"] = [e.work for e in runs["multilevel"]]
     best, *options = outcomes["sobol"]
     curve = smile(options, strikes, job.model.horizon) if strikes else None
-    return SamplerComparison(
-        runs, costs, best, levels, curve, expectation_diagnostics(job, best, is_chosen)
-    )
+    diagnostics = expectation_diagnostics(job, best, is_chosen)
+    return SamplerComparison(runs, costs, best, levels, curve, diagnostics)

@@ -25,7 +25,8 @@ from solver.studies.cache.work import Work
 from solver.studies.pricing.cached_chunks import CachedChunks, key_of
 from solver.studies.pricing.samplers import finest_on_page
 
-POINTS = 11
+_ORDER = (0, 10, 5, 2, 4, 6, 8, 1, 3, 7, 9)  # of the places, so that the curve's shape shows early
+POINTS = len(_ORDER)
 STAGES = POINTS + 2  # the value itself comes first, and the slope last
 _STEP = 0.01  # of the range, for the slope's differences
 _RELATIVE_STEP = 0.1  # and at most this share of the value, as much changes near 0
@@ -50,7 +51,7 @@ class Sweep(NamedTuple):
     high: float
     m: int
     paths: int
-    is_chosen: bool = False  # whether m was, so that a place may take more cells than that
+    is_chosen: bool = False  # whether m was chosen automatically, so that a place may take more
 
     def cells_for(self, job: Job) -> int:
         """Give a place's grid. A longer T or a faster rate can need a finer one for its law."""
@@ -61,13 +62,10 @@ class Sweep(NamedTuple):
 
     @property
     def places(self) -> list[float]:
-        """Even values across the range, in an order that shows the curve's shape early."""
+        """Even values across the range, in the order in which they are computed."""
         digits = 12 - math.ceil(math.log10(self.high - self.low))  # so that 0.3 is the slider's 0.3
-        even = [round(place, digits) for place in np.linspace(self.low, self.high, POINTS).tolist()]
-        last = POINTS - 1
-        # The ends, the middle, the even places, and then the rest.
-        order = sorted(range(POINTS), key=lambda k: (k % last > 0, k % (last // 2) > 0, k % 2))
-        return [even[k] for k in order]
+        even = np.linspace(self.low, self.high, POINTS).tolist()
+        return [round(even[k], digits) for k in _ORDER]
 
     def _key(self, job: Job) -> str:
         return key_of(job, "point", self.m, self.paths, self.is_chosen)
@@ -75,12 +73,10 @@ class Sweep(NamedTuple):
     def _estimated(self, job: Job, work: Work) -> Point:
         if not has_a_payoff(job):
             return _UNKNOWN
-        wanted = plan_for("sobol", self.cells_for(job), self.paths)
-        [found] = estimate_on_grid(job, wanted, partial(CachedChunks(work).run, job))
-        has_warning = any(
-            own.code is not Code.NOTATION for own in expectation_diagnostics(job, found)
-        )
-        return Point(found.value, found.error, has_warning)
+        plan = plan_for("sobol", self.cells_for(job), self.paths)
+        [outcome] = estimate_on_grid(job, plan, partial(CachedChunks(work).run, job))
+        codes = {diagnostic.code for diagnostic in expectation_diagnostics(job, outcome)}
+        return Point(outcome.value, outcome.error, has_warning=bool(codes - {Code.NOTATION}))
 
     def _point(self, job: Job, work: Work) -> Point:
         if (record := work.cache.get(self._key(job))) is None:
@@ -90,7 +86,11 @@ class Sweep(NamedTuple):
         return Point(value, error, bool(has_warning))
 
     def points(self, work: Work) -> Iterator[tuple[float, Point]]:
-        """Yield each place with its estimate, which is NaN where the equation does not exist."""
+        """Yield each place with its estimate, which is NaN where the equation does not exist.
+
+        All places share their Sobol' points, so they err together. With a very heavy tail, such
+        as a call at a volatility of 2, all can lie too low.
+        """
         for stage, place in enumerate(self.places, start=1):
             work.begin_stage(stage, STAGES)
             job = self.job_at(place)
@@ -122,7 +122,7 @@ def _weights(offsets: list[float]) -> Array:
     """Give the weights by which values at those offsets make their polynomial's slope at 0."""
     scale = abs(offsets[1])
     powers = np.vander(np.divide(offsets, scale), increasing=True)
-    return np.asarray(np.linalg.inv(powers)[1] / scale)
+    return np.linalg.inv(powers)[1] / scale
 
 
 @np.errstate(all="ignore")
@@ -131,17 +131,17 @@ def _slope(jobs: Mapping[float, Job], m: int, paths: int, work: Work) -> Point:
 
     The jobs are keyed by their offsets from the value, with the nearest first.
     """
-    chosen, offsets, job = plan_for("sobol", m, paths), list(jobs), next(iter(jobs.values()))
-    chunks = [chosen.whole._replace(span=range(k, k + 1)) for k in range(chosen.draws)]
-    found = CachedChunks(work).fetch([(own, chunk) for own in jobs.values() for chunk in chunks])
-    means = np.reshape([own.paths.estimate.mean[0] for own in found], (len(jobs), len(chunks), -1))
+    offsets = list(jobs)
+    job = jobs[offsets[0]]
+    plan = plan_for("sobol", m, paths)
+    chunks = [plan.whole._replace(span=range(k, k + 1)) for k in range(plan.draws)]
+    sums = CachedChunks(work).fetch([(each, chunk) for each in jobs.values() for chunk in chunks])
+    means = np.reshape([each.paths.estimate.mean[0] for each in sums], (len(jobs), len(chunks), -1))
     weights = _weights(offsets)
-    own_paths = reduce(Accumulator.joined, found[: len(chunks)]).paths.at(0, 0)
-    unseen = unseen_event(job, 0, own_paths, event_size(job, 0, own_paths)) * np.abs(weights).max()
-    (slope, margin), last, before = (
-        mean_and_margin(moments_of(on_grid), unseen)
-        for on_grid in np.tensordot(weights, means, 1).T
-    )
+    payoff = reduce(Accumulator.joined, sums[: len(chunks)]).paths.at(0, 0)
+    unseen = unseen_event(job, 0, payoff, event_size(job, 0, payoff)) * np.abs(weights).max()
+    by_grid = np.tensordot(weights, means, 1).T
+    (slope, margin), last, before = (mean_and_margin(moments_of(row), unseen) for row in by_grid)
     nearer = offsets[: (len(offsets) + 1) // 2]
     rougher = _weights(nearer) @ means[: len(nearer), :, 0].mean(axis=1)
     bias = bias_from_coarser(last, before, job.weak_order(0))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.core import Array, estimate
-from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic
 from solver.studies.time_series.estimators import (
     Banded,
@@ -26,10 +26,9 @@ _FEWEST_LAGS = 16
 _FAINTEST = 1e-8  # of a spectrum's largest value; a lower peak is off the plot, or mere rounding
 _BEYOND_MEMORY = 1.25  # the lags go this much further, so that the curve is seen to level off
 _FEWEST_HALVINGS, _MOST_HALVINGS = 4, 32  # their span, in lags at which the correlation halves
-_UNSEEN_CHANGE = 0.02  # in a correlation; it is about the width of the plot's line
-_SAME_DEPTH = 0.02  # in a correlation; about the width of the plot's line
-_PROMINENT = 1.2  # times a valley's power
-_CHANCE = 1.5  # margins, which sampling alone can reach at one of many lags
+_LINE_WIDTH = 0.02  # a smaller difference between correlations does not show on the plot
+_PROMINENT = 1.2  # a peak counts if it is this many times the power of a valley before it
+_CHANCE_MARGINS = 1.5  # sampling alone can reach this many margins at one of many lags
 
 
 def _lags(count: int, span: int) -> Array:
@@ -41,7 +40,7 @@ def _grouped(values: Array) -> Array:
     """Average neighbouring frequencies, in groups that are about even on a logarithmic axis."""
     starts = np.unique(np.geomspace(1, len(values), _MOST_POINTS).astype(int)) - 1
     sizes = np.diff(starts, append=len(values))
-    return np.asarray((np.add.reduceat(values, starts, axis=0).T / sizes).T)
+    return (np.add.reduceat(values, starts, axis=0).T / sizes).T
 
 
 class _Moments(NamedTuple):
@@ -65,15 +64,16 @@ class _MomentsOf(PathStatistic[_Moments]):
             for m in (batch.m, batch.m // 2)
         )
         lags = _lags(len(y), self.span)
-        (products, squares), is_even = lagged_moments(y, lags), lags % 2 == 0
+        products, squares = lagged_moments(y, lags)
+        is_even = lags % 2 == 0
         changes = products[is_even] - lagged_moments(coarser, lags[is_even] // 2)[0]
         spectra = (power(y, batch.model.horizon / 2) for power in (fourier_power, walsh_power))
-        found = products, squares, *map(_grouped, spectra), changes
-        return _Moments(*(part.astype(np.float32) for part in found))
+        parts = products, squares, *map(_grouped, spectra), changes
+        return _Moments(*(part.astype(np.float32) for part in parts))
 
 
 class Correlations(NamedTuple):
-    """The first three hold the rows of a `Banded` curve."""
+    """The autocorrelation and the two spectra, each as the rows of a `Banded` curve."""
 
     by_lag: Array
     by_frequency: Array
@@ -104,25 +104,23 @@ class CorrelationSummary(Summary[Correlations]):
         return cls(_MomentsOf(float(late.mean), float(late.deviation), min(span, m // 2)))
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [self.moments]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Correlations:
-        found, count, horizon = gathered[self.moments], ensemble.m // 2, ensemble.model.horizon
+        moments = gathered[self.moments]
+        count, horizon = ensemble.m // 2, ensemble.model.horizon
         lags = _lags(count, self.moments.span) * horizon / ensemble.m
         frequencies = _grouped(np.arange(1, count // 2) / (horizon / 2))
         by_frequency, by_sequency = (
             np.array(mean_curve(frequencies, power.astype(float) * self.moments.unit**2))
-            for power in (found.fourier, found.walsh)
+            for power in (moments.fourier, moments.walsh)
         )
-        changes = estimate(found.changes)
-        allowed = _UNSEEN_CHANGE + _CHANCE * np.nan_to_num(changes.margin)
-        return Correlations(
-            np.array(ratio_curve(lags, found.products, found.squares)),
-            by_frequency,
-            by_sequency,
-            np.array((np.abs(changes.mean) <= allowed).all()),
-        )
+        changes = estimate(moments.changes)
+        allowed = _LINE_WIDTH + _CHANCE_MARGINS * np.nan_to_num(changes.margin)
+        holds = np.array((np.abs(changes.mean) <= allowed).all())
+        by_lag = np.array(ratio_curve(lags, moments.products, moments.squares))
+        return Correlations(by_lag, by_frequency, by_sequency, holds)
 
 
 def decay_time(lags: Array, correlations: Array) -> float:
@@ -137,7 +135,7 @@ def negative_dip(autocorrelation: Banded) -> int | None:
     """Give the index of the first dip that is about the lowest, if it lies clearly below 0."""
     values = np.nan_to_num(autocorrelation.value)
     is_minimum = values <= np.append(values[1:], np.inf)
-    first = int(np.argmax(is_minimum & (values <= values.min() + _SAME_DEPTH)))
+    first = int(np.argmax(is_minimum & (values <= values.min() + _LINE_WIDTH)))
     # Among so many lags, chance alone takes some a little below their band.
     margin = np.nan_to_num(autocorrelation.high - autocorrelation.value)[first]
     return first if values[first] + 2 * margin < 0 else None

@@ -12,28 +12,25 @@ from solver.core import Array, midpoints
 from solver.equations import Wall
 from solver.studies.ensembles.distribution import (
     bins_for,
+    centres,
     histogram,
     ideal_sample,
     law_density,
     time_of,
 )
-from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary
 from solver.studies.ensembles.path_statistics import SampleOf
 from solver.studies.time_series.estimators import Banded, mean_curve, second_half, share_curve
 from solver.studies.time_series.first_pass import OfSubsample, SubsampleOf
 
-_COLUMNS = 64
+_COLUMNS = 64  # the times at which the evolving density is shown
 _CURVE_POINTS = 256
-_ALIKE = 16  # values of one path, which count as one in choosing the number of bins
+_VALUES_PER_DRAW = 16  # a path's values are correlated, so this many count as one for the bins
 # Kolmogorov's distance, times √n, that a true law exceeds once in a thousand samples.
 _CHANCE_DISTANCE = 1.95
 _CHANCE_SCORE = 3.3  # standard errors, which chance passes as seldom
 _SMALL_DISTANCE = 0.02  # a smaller one does not show on the plot
 _SLACK = 1e-3  # of a sample's deviation
-
-
-def _centres(bins: Array) -> Array:
-    return np.asarray((bins[:-1] + bins[1:]) / 2)
 
 
 class Evolution(NamedTuple):
@@ -48,15 +45,14 @@ class EvolutionSummary(OfSubsample):
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Evolution:
         x = gathered[SubsampleOf()].x
         count = min(_COLUMNS, len(x))
-        bins = bins_for(x.ravel(), x.size // _ALIKE, ensemble.walls)
+        bins = bins_for(x.ravel(), x.size // _VALUES_PER_DRAW, ensemble.walls)
         densities = [histogram(column, bins) for column in x.reshape(count, -1)]
-        return Evolution(
-            midpoints(count, ensemble.model.horizon), _centres(bins), np.transpose(densities)
-        )
+        times = midpoints(count, ensemble.model.horizon)
+        return Evolution(times, centres(bins), np.transpose(densities))
 
 
 class Density(NamedTuple):
-    """The laws are curves of the shape (2, points), and are empty if they are not known."""
+    """Histograms, and the laws as curves of the shape (2, points), which are empty if unknown."""
 
     time: Array
     bins: Array
@@ -86,11 +82,8 @@ def _fits(sample: Array, x: Array, below: Array) -> bool:
     # With some slack sideways, a value that many paths share may be off by rounding.
     slack = _SLACK * (ordered.std() + _SLACK * np.abs(ordered).max(initial=0))
     least, most = (np.interp(ordered + shift, x, below, 0, 1) for shift in (-slack, slack))
-    before, up_to = (
-        np.arange(len(sample)) / len(sample),
-        np.arange(1, len(sample) + 1) / len(sample),
-    )
-    distance = np.maximum(up_to - most, least - before).max(initial=0)
+    empirical = np.arange(len(sample) + 1) / len(sample)
+    distance = np.maximum(empirical[1:] - most, least - empirical[:-1]).max(initial=0)
     return bool(distance <= max(_CHANCE_DISTANCE / np.sqrt(len(sample)), _SMALL_DISTANCE))
 
 
@@ -104,31 +97,27 @@ def _fits_stationary(sample: Array, law: StationaryLaw) -> bool:
     return bool(abs(from_median.mean() - 0.5) <= max(chance, 2 * _SMALL_DISTANCE))
 
 
-def _each_paths_histogram(x: Array, bins: Array) -> Array:
-    """Give the density of each path's own values, shape (bins, paths)."""
-    inside = (np.logical_and(x >= low, x < high) for low, high in pairwise(bins))
-    return np.array([own.mean(axis=0) for own in inside]) / np.diff(bins)[:, None]
-
-
 def _finite(values: Array) -> Array:
     return np.asarray(values[np.isfinite(values)], float)
 
 
 def _exact_curve(ideal: Array, bins: Array) -> Array:
     x, y = law_density(ideal, bins)
-    return np.array([x if len(x) == len(y) else _centres(x), y])
+    return np.array([x if len(x) == len(y) else centres(x), y])
 
 
 def _stationary_curve(law: StationaryLaw, bins: Array) -> Array:
     ends = np.interp((0.001, 0.999), law.below, law.x)
     x = np.linspace(min(ends[0], bins[0]), max(ends[1], bins[-1]), _CURVE_POINTS + 1)
     # From differences, so that a density that is infinite at a boundary keeps its mass.
-    return np.array([_centres(x), np.diff(np.interp(x, law.x, law.below)) / np.diff(x)])
+    return np.array([centres(x), np.diff(np.interp(x, law.x, law.below)) / np.diff(x)])
 
 
 def _late_histogram(late: Array, walls: Sequence[Wall]) -> Banded:
-    bins = bins_for(late.ravel(), late.size // _ALIKE, walls)
-    return mean_curve(_centres(bins), _each_paths_histogram(late, bins))
+    """Average the histograms of the single paths, which are independent and so give a band."""
+    bins = bins_for(late.ravel(), late.size // _VALUES_PER_DRAW, walls)
+    shares = [((late >= low) & (late < high)).mean(axis=0) for low, high in pairwise(bins)]
+    return mean_curve(centres(bins), np.array(shares) / np.diff(bins)[:, None])
 
 
 @dataclass(frozen=True)
@@ -138,13 +127,13 @@ class DensitySummary(Summary[Density]):
     result = Density
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [SampleOf(self.method), SubsampleOf()]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Density:
-        found, model, nothing = gathered[SampleOf(self.method)], ensemble.model, np.empty((2, 0))
-        ends = _finite(found.end)
-        sample = ends if self.cell is None else _finite(found.x[self.cell])
+        model, nothing = ensemble.model, np.empty((2, 0))
+        paths = gathered[SampleOf(self.method)]
+        sample, ends = _finite(paths.at(self.cell)), _finite(paths.end)
         exact = exact_law(model, ensemble.output)
         ideal = np.sort(ideal_sample(exact, ensemble, self.cell)) if exact else np.empty(0)
         bins = bins_for(np.append(ideal, sample), ensemble.paths, ensemble.walls)
@@ -157,7 +146,7 @@ class DensitySummary(Summary[Density]):
         return Density(
             np.array(time_of(ensemble, self.cell)),
             bins,
-            np.array(share_curve(_centres(bins), counts, ensemble.paths, np.diff(bins))),
+            np.array(share_curve(centres(bins), counts, ensemble.paths, np.diff(bins))),
             np.array(_late_histogram(second_half(gathered[SubsampleOf()].x), ensemble.walls)),
             _exact_curve(ideal, bins) if exact else nothing,
             _stationary_curve(limit, bins) if limit else nothing,

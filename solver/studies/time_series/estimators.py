@@ -39,16 +39,20 @@ def fourier_power(y: Array, duration: float) -> Array:
     count = len(y)
     taper = np.sin(np.pi * (np.arange(count)[:, None] + 0.5) / count) ** 2
     amplitudes = np.fft.rfft(taper * y, axis=0)[1 : count // 2]
-    return np.asarray(2 * duration / count * np.abs(amplitudes) ** 2 / np.sum(taper**2))
+    return 2 * duration / count * np.abs(amplitudes) ** 2 / np.sum(taper**2)
 
 
 def walsh_power(y: Array, duration: float) -> Array:
-    """Give the power in the two Walsh functions that have 1, 2, … pairs of sign changes."""
+    """Give the power in the two Walsh functions that have 1, 2, … pairs of sign changes.
+
+    A square wave also responds to slower oscillations, so this spectrum has echoes and steps that
+    Fourier's lacks.
+    """
     count = len(y)
     changes = np.arange(count)
     # The function with that many sign changes has their Gray code as its place in Paley order.
     squares = (walsh.transform(y, axis=0)[changes ^ (changes >> 1)] / count) ** 2
-    return np.asarray(duration * (squares[1:-1:2] + squares[2::2]))
+    return duration * (squares[1:-1:2] + squares[2::2])
 
 
 class Banded(NamedTuple):
@@ -62,8 +66,8 @@ class Banded(NamedTuple):
 
 def mean_curve(x: Array, samples: Array) -> Banded:
     """Average over the paths, which run along the last axis."""
-    found = estimate(samples)
-    return Banded(x, found.mean, found.mean - found.margin, found.mean + found.margin)
+    average = estimate(samples)
+    return Banded(x, average.mean, average.mean - average.margin, average.mean + average.margin)
 
 
 @np.errstate(all="ignore")
@@ -77,10 +81,9 @@ def ratio_curve(x: Array, numerators: Array, denominators: Array) -> Banded:
 
 def share_curve(x: Array, counts: Array, paths: int, per: Array | float = 1.0) -> Banded:
     """Give counts as shares of the paths, with Wilson's interval, all divided by ``per``."""
-    size = paths + thresholds.Z_95**2
-    centre = (counts + thresholds.Z_95**2 / 2) / size
-    margin = (
-        thresholds.Z_95 * np.sqrt(counts * (paths - counts) / paths + thresholds.Z_95**2 / 4) / size
-    )
+    z = thresholds.Z_95
+    size = paths + z**2
+    centre = (counts + z**2 / 2) / size
+    margin = z * np.sqrt(counts * (paths - counts) / paths + z**2 / 4) / size
     low, high = np.maximum(centre - margin, 0), np.minimum(centre + margin, 1)
     return Banded(x, counts / paths / per, low / per, high / per)

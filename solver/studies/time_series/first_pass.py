@@ -10,10 +10,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from solver.core import Array, estimate
-from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic, kept_count
 from solver.studies.time_series.estimators import (
-    Banded,
     lagged_moments,
     ratio_curve,
     second_half,
@@ -21,8 +20,8 @@ from solver.studies.time_series.estimators import (
 )
 
 _GOLDEN = (5**0.5 - 1) / 2
-_FORGOTTEN = 0.05  # a correlation below this has died out
-_REMEMBERED = 0.2  # one that is this large at lags beyond T/4 blurs the spectrum
+_NEGLIGIBLE_CORRELATION = 0.05  # a correlation below this has died out
+_LONG_CORRELATION = 0.2  # a correlation this large at lags beyond T/4 blurs the spectrum
 _BLOCKS = 4  # the stretches of the second half whose means and variances are compared
 # A change counts if it is this many 95% margins, which chance hardly gives in any of the many
 # comparisons, and if it is also this share of the deviation or of the variance.
@@ -54,7 +53,7 @@ class SubsampleOf(PathStatistic[Subsample]):
 
 class OfSubsample(Summary[Any]):
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [SubsampleOf()]
 
 
@@ -63,7 +62,7 @@ class Late(NamedTuple):
     deviation: Array
     centre_moves: Array
     spread_moves: Array
-    lingers: Array  # whether the correlation lasts for much of the half
+    has_long_memory: Array  # whether the correlation lasts for much of the half
     memory: Array  # the last lag with a clear correlation, in cells
     halving: Array  # the first lag of 1, 2, 4, … cells with a correlation below 1/2
 
@@ -76,10 +75,10 @@ def _normal_scores(values: Array) -> Array:
     """Replace values by the normal ones of the same rank, so that a heavy tail hides no change."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     scores = ndtri((counts.cumsum() - counts / 2) / values.size)[places].reshape(values.shape)
-    return np.asarray(scores - scores.mean())
+    return scores - scores.mean()
 
 
-def _moves(values: Array, scale: float) -> bool:
+def _changes_in_time(values: Array, scale: float) -> bool:
     """Tell whether the mean over paths changes in time, be it slowly or quickly."""
     gaps = values - values.mean(axis=0)
     blocks = gaps.reshape(_BLOCKS, -1, gaps.shape[1]).mean(axis=1)
@@ -90,34 +89,29 @@ def _moves(values: Array, scale: float) -> bool:
     return bool(((changes > _CLEAR * margins) & (changes > _NOTABLE * scale)).any())
 
 
-def _rough_correlation(centred: Array, cells: int) -> Banded:
-    """Estimate the autocorrelation from values that are spread over that many cells."""
-    lags = usable_lags(len(centred))
-    return ratio_curve(lags * cells / len(centred), *lagged_moments(centred, lags))
-
-
 class LateSummary(OfSubsample):
     result = Late
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Late:
-        found, cells = gathered[SubsampleOf()], ensemble.m // 2
-        lasts = np.isfinite(found.x[-1] + found.variogram[0])
-        if not lasts.any():
+        subsample, cells = gathered[SubsampleOf()], ensemble.m // 2
+        survives = np.isfinite(subsample.x[-1] + subsample.variogram[0])
+        if not survives.any():
             return Late(*np.array([np.nan, np.nan, False, False, False, cells, cells]))
-        x = second_half(found.x)[:, lasts].astype(float)
+        x = second_half(subsample.x)[:, survives].astype(float)
         mean, deviation = x.mean(), x.std()
         scores = _normal_scores(x)
-        curve = _rough_correlation(scores, cells)
-        sizes, noise = np.abs(curve.value), np.nan_to_num(curve.high - curve.value)
-        is_clear = sizes > np.maximum(_CLEAR * noise, _FORGOTTEN)
+        lags = usable_lags(len(scores))
+        curve = ratio_curve(lags * cells / len(scores), *lagged_moments(scores, lags))
+        sizes, margins = np.abs(curve.value), np.nan_to_num(curve.high - curve.value)
+        is_clear = sizes > np.maximum(_CLEAR * margins, _NEGLIGIBLE_CORRELATION)
         # The variogram is the variance times one less the correlation.
-        has_halved = found.variogram[:, lasts].mean(axis=1) > deviation**2 / 2
+        has_halved = subsample.variogram[:, survives].mean(axis=1) > deviation**2 / 2
         figures = [
             mean,
             deviation,
-            _moves(scores, scores.std()),
-            _moves((scores - scores.mean(axis=1, keepdims=True)) ** 2, scores.var()),
-            (sizes - noise > _REMEMBERED)[curve.x > cells / 2].any(),
+            _changes_in_time(scores, scores.std()),
+            _changes_in_time((scores - scores.mean(axis=1, keepdims=True)) ** 2, scores.var()),
+            (sizes - margins > _LONG_CORRELATION)[curve.x > cells / 2].any(),
             curve.x[is_clear].max(initial=0) + curve.x[1],
             2 ** has_halved.argmax() if has_halved.any() else cells,
         ]

@@ -19,7 +19,7 @@ from solver.expectations import (
 )
 from solver.language import Node, Op, call, name, number
 from solver.stepping import Points, Stepper, noise_steps, scheme_for
-from solver.studies.ensembles.ensemble import Ensemble, Gathered, PathStatistics, Summary
+from solver.studies.ensembles.ensemble import Ensemble, Gathered, Needs, Summary
 from solver.studies.ensembles.path_statistics import Batch, PathStatistic, Values
 from solver.studies.time_series.estimators import Banded, share_curve
 from solver.studies.time_series.first_pass import Late
@@ -33,20 +33,15 @@ def usual_level(model: Model, output: str, late: Late) -> float:
     if not (deviation > 0 and math.isfinite(start)):
         return float(f"{np.nan_to_num(mean):.3g}")
     level = mean if abs(mean - start) > deviation / 2 else start + deviation
+    # The unit of rounding is the largest 1, 2 or 5 times a power of ten well below the deviation.
     unit = 10.0 ** math.ceil(math.log10(deviation))
     unit /= next(parts for parts in (2, 5, 10, 20) if unit / parts < 0.75 * deviation)
     return float(f"{round(level / unit) * unit:.12g}")
 
 
-def arrival(model: Model, output: str, level: float) -> Node:
-    """Give the condition, in the unknowns, that a path from the usual start has reached a level."""
-    side = Op.LESS_EQUAL if level < model.start_of(output) else Op.GREATER_EQUAL
-    return Node(side, (in_unknowns(model, name(output)), number(level)))
-
-
 @dataclass(frozen=True)
 class _TimesOf(PathStatistic[Values]):
-    """On m, m/2 and m/4 cells, shape (3, paths). It is T for a path that does not arrive."""
+    """The passage times on m, m/2 and m/4 cells, shape (3, paths), or T if there is none."""
 
     level: float
     result = Values
@@ -54,15 +49,16 @@ class _TimesOf(PathStatistic[Values]):
     def on(self, batch: Batch) -> Values:
         model, m = batch.model, batch.m
         noise = batch.noise(noise_steps(model, m))
-        draws, times = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start)), []
+        draws = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start))
+        times = []
         for cells in (m, m // 2, m // 4):
             check_time()
             step = Stepper(model, cells, batch.method, Points.NODES | Points.JUMPS, batch.backend)
-            x = step(noise)
-            times.append(self._first(BridgedPaths(model, x, (), draws, draws.steps), batch.output))
+            paths = BridgedPaths(model, step(noise), (), draws, draws.steps)
+            times.append(self._passage_times(paths, batch.output))
         return Values(np.array(times))
 
-    def _first(self, paths: BridgedPaths, output: str) -> Array:
+    def _passage_times(self, paths: BridgedPaths, output: str) -> Array:
         """Let each path come from the side on which it starts, as a random start has two."""
         is_above = self.level < paths.at(output, 0.0)
         times = np.empty(len(is_above))
@@ -95,7 +91,7 @@ class PassageSummary(Summary[Passage]):
     result = Passage
 
     @property
-    def needs(self) -> PathStatistics:
+    def needs(self) -> Needs:
         return [_TimesOf(self.level)]
 
     def of(self, ensemble: Ensemble, gathered: Gathered) -> Passage:
@@ -106,11 +102,11 @@ class PassageSummary(Summary[Passage]):
         latest = arrivals.max(initial=0)
         end = model.horizon if missing or not latest else min(1.05 * latest, model.horizon)
         t = nodes(_CURVE_POINTS, end)
-        (mean, margin), later, earlier = (
-            mean_and_margin(moments_of(own), 0.0) for own in (times[0], *(times[:-1] - times[1:]))
-        )
-        search = call("hit", arrival(model, ensemble.output, self.level))
-        as_payoff = Payoff(model, name("time"), {"time": search})
+        rows = (times[0], *(times[:-1] - times[1:]))  # the times, and how each grid changes them
+        (mean, margin), later, earlier = (mean_and_margin(moments_of(row), 0.0) for row in rows)
+        side = Op.LESS_EQUAL if self.level < model.start_of(ensemble.output) else Op.GREATER_EQUAL
+        arrival = Node(side, (in_unknowns(model, name(ensemble.output)), number(self.level)))
+        as_payoff = Payoff(model, name("time"), {"time": call("hit", arrival)})
         order = min(scheme_for(model, ensemble.method).weak_order(model), as_payoff.weak_order)
         bias = bias_from_coarser(later, earlier, order)
         return Passage(

@@ -62,7 +62,7 @@ def statistics_of(
         level = usual_level(ensemble.model, ensemble.output, late)
     passage = PassageSummary(level) if with_passage else None
     work.begin_stage(1, 2)
-    later: list[Summary[Any]] = [own for own in (correlation, passage) if own]
+    later: list[Summary[Any]] = [summary for summary in (correlation, passage) if summary]
     second = summarised(ensemble, later, work)
     return Statistics(
         ensemble,
@@ -74,86 +74,82 @@ def statistics_of(
     )
 
 
-def _of_second_half(found: Statistics, symbol: str) -> list[Diagnostic]:
-    late = found.late
-    if found.correlations is None:
-        return []
-    if found.is_one_path:
-        message = (
+def _why_not_stationary(statistics: Statistics, symbol: str) -> str | None:
+    late = statistics.late
+    if statistics.correlations is None:
+        return None
+    if statistics.is_one_path:
+        return (
             "The autocorrelation and the spectrum are averages in time over one path, so nothing "
             "tells whether it has settled."
         )
-        return [Diagnostic(Code.NOT_STATIONARY, message)]
     if not late.is_stationary:
-        message = (
+        return (
             f"{symbol} is not stationary: its {'centre' if late.centre_moves else 'spread'} still "
             "changes after T/2. The autocorrelation and the spectrum average over that change. "
             "If it is a transient, raise T."
         )
-        return [Diagnostic(Code.NOT_STATIONARY, message)]
-    if not found.density.ends_stationary:
-        message = (
+    if not statistics.density.ends_stationary:
+        return (
             f"{symbol} is not stationary: by T the paths have not reached the stationary law. The "
             "autocorrelation and the spectrum describe only where they have been. Raise T."
         )
-        return [Diagnostic(Code.NOT_STATIONARY, message)]
-    if late.lingers:
-        message = (
+    if late.has_long_memory:
+        return (
             f"{symbol} stays correlated for much of the interval. So it may not be stationary "
-            "yet, and its spectrum is blurred. If a longer T does not help, "
-            "it never settles."
+            "yet, and its spectrum is blurred. If a longer T does not help, it never settles."
         )
-        return [Diagnostic(Code.NOT_STATIONARY, message)]
-    return []
+    return None
 
 
-def _of_grid(found: Statistics) -> Diagnostic | None:
+def _of_grid(statistics: Statistics) -> Diagnostic | None:
     """Judge the grid by the law alone. Paths that hop between wells need a far finer one."""
-    model, m, method = found.ensemble.model, found.ensemble.m, found.ensemble.method
-    is_steady = found.correlations is not None and found.correlations.holds_on_half_the_cells
-    if (
-        is_steady
-        and not found.is_one_path
-        and estimate_error(model, m, method).law <= thresholds.LAW_ERROR
-    ):
+    ensemble, correlations = statistics.ensemble, statistics.correlations
+    model, m, method = ensemble.model, ensemble.m, ensemble.method
+    has_converged = correlations is not None and correlations.holds_on_half_the_cells
+    can_judge_by_law = has_converged and not statistics.is_one_path
+    if can_judge_by_law and estimate_error(model, m, method).law <= thresholds.LAW_ERROR:
         return None
     of_paths = grid_diagnostic(model, m, method)
     if of_paths is None or of_paths.m is None:
         return of_paths
-    cure = min(of_paths.m, thresholds.REFINEMENT * m)
-    message = f"The grid is too coarse for these statistics at m = {m}. Try m = {cure}."
-    return Diagnostic(Code.COARSE_GRID, message, cure)
+    finer_m = min(of_paths.m, thresholds.REFINEMENT * m)
+    message = f"The grid is too coarse for these statistics at m = {m}. Try m = {finer_m}."
+    return Diagnostic(Code.COARSE_GRID, message, finer_m)
 
 
 def _of_passage(ensemble: Ensemble, passage: Passage) -> list[Diagnostic]:
     if passage.has_degenerate_noise and passage.missing < ensemble.paths:
         return [replace(DEGENERATE_NOISE, message=f"First passage: {DEGENERATE_NOISE.message}")]
     if passage.is_biased:
-        cure = thresholds.REFINEMENT * ensemble.m
+        finer_m = thresholds.REFINEMENT * ensemble.m
         message = (
             f"The grid is too coarse for the first passage at m = {ensemble.m}, so its curve may "
-            f"be off by more than its band. Try m = {cure}."
+            f"be off by more than its band. Try m = {finer_m}."
         )
-        return [Diagnostic(Code.COARSE_GRID, message, cure)]
+        return [Diagnostic(Code.COARSE_GRID, message, finer_m)]
     return []
 
 
-def statistics_diagnostics(found: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
+def statistics_diagnostics(statistics: Statistics, symbol: str, work: Work) -> list[Diagnostic]:
     """Give the reasons to read the statistics with care. ``symbol`` names the unknown."""
-    ensemble, model = found.ensemble, found.ensemble.model
+    ensemble, model = statistics.ensemble, statistics.ensemble.model
     spread = spreads(ensemble, [ensemble.method], work)[ensemble.method]
     # The mean's interval is not shown here, and a single path only if there is no other.
-    unseen = {Code.FEW_PATHS_DOMINATE, *(() if found.is_one_path else SLOW_PATHS)}
-    of_paths = without_consequences(with_grid(spread.diagnostics(), _of_grid(found)))
-    said = [diagnostic for diagnostic in of_paths if diagnostic.code not in unseen]
-    if not found.density.fits_exact and not said:
+    unseen = {Code.FEW_PATHS_DOMINATE, *(() if statistics.is_one_path else SLOW_PATHS)}
+    of_paths = without_consequences(with_grid(spread.diagnostics(), _of_grid(statistics)))
+    reported = [diagnostic for diagnostic in of_paths if diagnostic.code not in unseen]
+    if not statistics.density.fits_exact and not reported:
         message = (
-            f"At t = {found.density.time:.4g} the paths are further from the exact law than chance "
-            "would make them. Try a larger m."
+            f"At t = {statistics.density.time:.4g} the paths are further from the exact law than "
+            "chance would make them. Try a larger m."
         )
-        said.append(Diagnostic(Code.COARSE_GRID, message))
+        reported.append(Diagnostic(Code.COARSE_GRID, message))
     notes = [*notation_notes(model.notes), *model_diagnostics(model, ensemble.m)]
-    if found.passage is not None:
-        codes = {own.code for own in said}
-        said += [own for own in _of_passage(ensemble, found.passage) if own.code not in codes]
-    return list(distinct([*notes, *said, *_of_second_half(found, symbol)]))
+    if statistics.passage is not None:
+        codes = {diagnostic.code for diagnostic in reported}
+        of_passage = _of_passage(ensemble, statistics.passage)
+        reported += [diagnostic for diagnostic in of_passage if diagnostic.code not in codes]
+    if reason := _why_not_stationary(statistics, symbol):
+        reported.append(Diagnostic(Code.NOT_STATIONARY, reason))
+    return list(distinct([*notes, *reported]))
