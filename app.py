@@ -15,9 +15,8 @@ from components.course.site import open_site
 from components.frame import layout
 from components.server import callbacks
 from components.server.delivery import add_delivery
-from components.server.downloads import add_downloads
+from components.server.downloads import add_downloads, add_lesson_images
 from components.server.guards import add_guards
-from components.server.lesson_images import add_lesson_images
 from components.server.memory import memory_guard
 from solver.core import serial_blas
 from solver.equations import CourseFileError, Stated

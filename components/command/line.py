@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from dash import Dash
@@ -37,49 +38,42 @@ _LINK_FLAGS = {
     "norm": "for --errors: coefficients, max or rms",
     "show": "for --errors: the unknown of a system",
 }
+# Without abbreviations, a flag that is added later cannot break a script.
+_new_parser = partial(argparse.ArgumentParser, allow_abbrev=False)
 
 
 def _equation_flags() -> argparse.ArgumentParser:
-    flags = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    flags.add_argument("--link", default="", help="a link from the page; other flags override it")
-    flags.add_argument("--eq", help="an equation's key (default: stock)")
-    flags.add_argument("--text", help="your own equation or system, as in the editor")
-    flags.add_argument("--file", type=Path, help="the same, from a text file")
+    flags = _new_parser(add_help=False)
+    add = flags.add_argument
+    add("--link", default="", help="a link from the page; other flags override it")
+    add("--eq", help="an equation's key (default: stock)")
+    add("--text", help="your own equation or system, as in the editor")
+    add("--file", type=Path, help="the same, from a text file")
     for name in FIELDS:
-        flags.add_argument(f"--{name}", metavar="FORMULA", help=f"{name} of an equation in parts")
-    flags.add_argument(
-        "--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter"
-    )
-    flags.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
+        add(f"--{name}", metavar="FORMULA", help=f"{name} of an equation in parts")
+    add("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter")
+    add("-o", "--output", type=Path, metavar="FILE", help="default: standard output")
     return flags
 
 
 def _parser() -> argparse.ArgumentParser:
-    # Without abbreviations, a flag that is added later cannot break a script.
-    course = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    course.add_argument(
-        "--equations",
-        metavar="FILE",
-        default=argparse.SUPPRESS,
-        help="a course's own equations (TOML)",
-    )
-    parser = argparse.ArgumentParser(
+    course = _new_parser(add_help=False)
+    about = "a course's own equations (TOML)"
+    course.add_argument("--equations", metavar="FILE", default=argparse.SUPPRESS, help=about)
+    parser = _new_parser(
         prog="walsh-lab",
         description="Stochastic Volterra equations, solved live. With no command, serves the page.",
         parents=[course],
-        allow_abbrev=False,
     )
     parser.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
     parser.add_argument("--port", type=int, default=8050, help="default: %(default)s")
     parser.add_argument("--lessons", metavar="FOLDER", help="a course's own lessons (Markdown)")
     parser.add_argument("--prefix", metavar="PATH", help="the path that a proxy serves it under")
     parser.add_argument("--until-input-ends", action="store_true", help=argparse.SUPPRESS)
-    commands = parser.add_subparsers(dest="command")
+    add_command = partial(parser.add_subparsers(dest="command").add_parser, allow_abbrev=False)
 
     stated = [course, _equation_flags()]
-    solve = commands.add_parser(
-        "solve", help="write paths or errors as CSV", parents=stated, allow_abbrev=False
-    )
+    solve = add_command("solve", help="write paths or errors as CSV", parents=stated)
     for name, text in _LINK_FLAGS.items():
         flags = ["--methods", "--method"] if name == "methods" else [f"--{name}"]
         usual = "chosen" if name in ("m", "methods") else as_text(DEFAULTS[name]) or "the first"
@@ -87,14 +81,10 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--rtol", help="choose m for this relative error; --m is then its limit")
     solve.add_argument("--errors", action="store_true", help="the error table, not the paths")
 
-    expect = commands.add_parser(
-        "expect", help="write the mean of a payoff as CSV", parents=stated, allow_abbrev=False
-    )
+    expect = add_command("expect", help="write the mean of a payoff as CSV", parents=stated)
     add_expectation_flags(expect)
 
-    reproduce = commands.add_parser(
-        "reproduce", help="print the paper's tables, computed afresh", allow_abbrev=False
-    )
+    reproduce = add_command("reproduce", help="print the paper's tables, computed afresh")
     reproduce.add_argument("--seed", default=str(DEFAULTS["seed"]), help="default: %(default)s")
     reproduce.add_argument(
         "--reading", choices=READING_LABELS, default=DEFAULTS["reading"], help="of the paper's norm"
@@ -104,7 +94,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _joined_formulas(arguments: Sequence[str]) -> list[str]:
-    """argparse would take the formula in ``--k1 "-(t-s)"`` for a flag."""
+    """Join formulas to their flags, as argparse takes the one in ``--k1 "-(t-s)"`` for a flag."""
     joined: list[str] = []
     for argument in arguments:
         if joined and joined[-1] in {f"--{name}" for name in (TEXT, "payoff", *FIELDS)}:
@@ -115,14 +105,12 @@ def _joined_formulas(arguments: Sequence[str]) -> list[str]:
 
 
 def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -> None:
-    options = _parser().parse_args(
-        _joined_formulas(sys.argv[1:] if arguments is None else arguments)
-    )
+    arguments = sys.argv[1:] if arguments is None else arguments
+    options = _parser().parse_args(_joined_formulas(arguments))
     try:
         config = load_config(vars(options))
         if options.command == "solve":
-            reading = _reading(options, config)
-            _report(_solved(options, reading), options.output)
+            _report(_solved(options, _reading(options, config)), options.output)
         elif options.command == "expect":
             _report(expectation(options, _reading(options, config)), options.output)
         elif options.command == "reproduce":
@@ -149,9 +137,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     if "," in link.get("method", ""):  # of several, the one of the highest order is taken
         link["methods"], flags["methods"] = link["method"], link.pop("method")
     if flags[TEXT] is not None:
-        link = {
-            key: value for key, value in link.items() if key not in FIELDS or flags[key] is not None
-        }
+        link = {key: link[key] for key in link if key not in FIELDS or flags[key] is not None}
         link["eq"] = flags["eq"] or TYPED_KEY
     for assignment in options.set:
         name, _, value = assignment.partition("=")
@@ -165,16 +151,12 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     if refusals and flags.get("methods"):
         raise ConfigError(refusals[0].message)
     # The page gives a new parameter a value and shows it; here nobody would see that.
-    given = {
-        folded(key.removeprefix(PARAMETER_PREFIX))
-        for key in link
-        if key.startswith(PARAMETER_PREFIX)
-    }
+    keys = [key for key in link if key.startswith(PARAMETER_PREFIX)]
+    given = {folded(key.removeprefix(PARAMETER_PREFIX)) for key in keys}
     choice = reading.choice
-    unset = [
-        name for name in choice.values if folded(name) not in given and name not in choice.defaults
-    ]
-    if reading.choice.key == TYPED_KEY and unset:
+    free = [name for name in choice.values if name not in choice.defaults]
+    unset = [name for name in free if folded(name) not in given]
+    if choice.key == TYPED_KEY and unset:
         raise ConfigError(f"the parameter '{unset[0]}' has no value; add --set {unset[0]}=VALUE")
     return reading
 
@@ -188,21 +170,14 @@ def _solved(options: argparse.Namespace, reading: Reading) -> Csv:
             settings = with_choices(settings, Work())
         is_limited = options.m is not None and not settings.chooses_m
         finest = reading.settings.m if is_limited else most_cells(settings.ensemble.model, PAGE)
+        equation, paths, seed = settings.entry.equation, settings.paths, settings.seed
         solutions = [
-            solve_quietly(
-                settings.entry.equation,
-                finest,
-                settings.paths,
-                settings.seed,
-                method,
-                rtol=options.rtol,
-            )
+            solve_quietly(equation, finest, paths, seed, method, rtol=options.rtol)
             for method in settings.usable_methods
         ]
         reading.settings = replace(settings, m=max(s.m for s in solutions), grid=NAMED)
-        shortfalls = [
-            d for s in solutions for d in s.diagnostics if d.code is Code.TOLERANCE_MISSED
-        ]
+        diagnostics = [d for solution in solutions for d in solution.diagnostics]
+        shortfalls = [d for d in diagnostics if d.code is Code.TOLERANCE_MISSED]
     if options.errors:
         return errors_csv(reading, Work(), shortfalls)
     return paths_csv(reading, shortfalls)

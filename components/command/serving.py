@@ -12,7 +12,7 @@ from waitress import create_server
 
 from components.course.config import Config, ConfigError
 from components.server.guards import MAX_REQUEST_BYTES
-from components.server.memory import calm_the_collector, memory_guard
+from components.server.memory import collect_garbage_rarely, memory_guard
 from solver.stepping import fastest_backend
 
 _THREADS = 8  # most of them wait, as only a few compute at once
@@ -39,14 +39,13 @@ def serve(application: Flask, host: str, port: int, config: Config, until_input_
     try:
         listener = socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
-        raise ConfigError(
-            f"cannot listen on {host}:{port}: {error}; try --host or --port"
-        ) from None
+        problem = f"cannot listen on {host}:{port}: {error}; try --host or --port"
+        raise ConfigError(problem) from None
     fastest_backend()
     memory_guard.start(config.memory_mb)
     if until_input_ends:
         _exit_when_input_ends()
-    calm_the_collector()
+    collect_garbage_rarely()
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)  # a queue is normal in a class
     server = create_server(
         application,

@@ -97,7 +97,7 @@ def _is_in_a_kernel() -> bool:
 
 def _is_a_script_in_a_terminal() -> bool:
     has_prompt = hasattr(sys, "ps1") or sys.flags.inspect
-    return not has_prompt and all(own and own.isatty() for own in (sys.stdin, sys.stdout))
+    return not has_prompt and all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
 
 
 def _display_frame(address: str, advice: str) -> None:

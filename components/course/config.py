@@ -68,8 +68,7 @@ def open_cache(config: Config) -> ResultCache:
     try:
         return redis_cache(config.redis_url)
     except ImportError:
-        raise ConfigError(
-            "WALSH_LAB_REDIS_URL needs the redis package: pip install redis"
-        ) from None
+        problem = "WALSH_LAB_REDIS_URL needs the redis package: pip install redis"
+        raise ConfigError(problem) from None
     except HopelessAddressError as error:
         raise ConfigError(f"WALSH_LAB_REDIS_URL {error}") from None

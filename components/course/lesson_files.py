@@ -45,9 +45,8 @@ class Lesson(NamedTuple):
 
 def _in_natural_order(path: Path) -> list[str | int]:
     name = unicodedata.normalize("NFC", path.name).casefold()
-    return [
-        int(part) if index % 2 else part for index, part in enumerate(re.split(r"([0-9]+)", name))
-    ]
+    parts = re.split(r"([0-9]+)", name)  # every second one is a number
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
 
 
 def _folder(
@@ -72,14 +71,14 @@ def _folder(
 
 def load_lessons(folder: Path | None, catalogue: Mapping[str, Entry]) -> dict[str, Lesson]:
     """Give the built-in lessons that still apply, and then those in a course's folder, by key."""
-    own = _folder(folder, catalogue, _RESERVED) if folder else {}
+    of_course = _folder(folder, catalogue, _RESERVED) if folder else {}
     built_in = _folder(_OUR_FOLDER, {**catalogue, **BUILT_IN}, ())
     # A lesson on an equation whose key a course has taken would describe something else.
     return {
         key: lesson
         for key, lesson in built_in.items()
-        if key not in own and all(_is_built_in(step, catalogue) for step in lesson.steps)
-    } | own
+        if key not in of_course and all(_is_built_in(step, catalogue) for step in lesson.steps)
+    } | of_course
 
 
 def _is_built_in(step: Step, catalogue: Mapping[str, Entry]) -> bool:
@@ -95,16 +94,14 @@ def _images(lesson: Path, text: str) -> Iterator[tuple[str, Path]]:
         if not address or address.startswith("data:"):
             continue
         written = unquote(address).replace("\\", "/").replace("\0", "")[:200]
-        found = (
-            (folder / unicodedata.normalize(form, written)).resolve() for form in ("NFC", "NFD")
-        )
-        path = next((path for path in found if path.is_file()), None)
+        spellings = (unicodedata.normalize(form, written) for form in ("NFC", "NFD"))
+        candidates = ((folder / spelling).resolve() for spelling in spellings)
+        path = next((path for path in candidates if path.is_file()), None)
         if path and path.is_relative_to(folder) and path.suffix.lower() in IMAGE_TYPES:
             yield address, path
         else:
-            _log.warning(
-                "%s: %s is not an image in that folder, and is left out", lesson, quoted(written)
-            )
+            message = "%s: %s is not an image in that folder, and is left out"
+            _log.warning(message, lesson, quoted(written))
 
 
 def _is_answer(heading: str) -> bool:
@@ -115,14 +112,14 @@ def _sections(text: str) -> Iterator[tuple[Token, str, str]]:
     """Yield each heading that starts a step or an answer, with its title and the text under it."""
     tokens = parse_markdown(text)
     lines = text.split("\n")
-    found = [
+    headings = [
         (token, tokens[index + 1].content, token.map)
         for index, token in enumerate(tokens)
         if token.type == "heading_open" and token.level == 0 and token.map
         if token.markup in ("#", "##") or _is_answer(tokens[index + 1].content)
     ]
-    ends = [span[0] for _, _, span in found[1:]] + [len(lines)]
-    for (token, title, span), end in zip(found, ends, strict=False):
+    ends = [span[0] for _, _, span in headings[1:]] + [len(lines)]
+    for (token, title, span), end in zip(headings, ends, strict=False):
         yield token, title, "\n".join(lines[span[1] : end]).strip("\n")
 
 
@@ -157,8 +154,8 @@ def _step(title: str, body: str, previous: Step, catalogue: Mapping[str, Entry])
     tokens = parse_markdown(body)
     in_fence = {row for t in tokens if t.type == "fence" and t.map for row in range(*t.map)}
     rows = [row for row in range(len(lines)) if row not in in_fence]
-    found = {row: _controls(_TRIMMINGS.sub("", lines[row])) for row in rows}
-    trimmed = {row: link for row, link in found.items() if link is not None}
+    candidates = {row: _controls(_TRIMMINGS.sub("", lines[row])) for row in rows}
+    trimmed = {row: link for row, link in candidates.items() if link is not None}
     bare = {row: link for row, link in trimmed.items() if _controls(lines[row]) is not None}
     links = bare or trimmed
     if not bare and len(links) > 1:
@@ -167,8 +164,8 @@ def _step(title: str, body: str, previous: Step, catalogue: Mapping[str, Entry])
         row = min(links)
         query, _, look = links[row].partition("#")
         reading = read_link(split(query), catalogue)
-        for problem in reading.problems[:1]:
-            mistake = f"step {quoted(title)}: its link is wrong: {problem}"
+        if reading.problems:
+            mistake = f"step {quoted(title)}: its link is wrong: {reading.problems[0]}"
             if bare and not reading.opened_before:
                 raise CourseFileError(mistake)
             _log.warning("%s", mistake)  # such a lesson has always opened, and still must

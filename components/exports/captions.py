@@ -1,8 +1,8 @@
 """A setting in plain words, so that an exported figure or a pinned curve can stand alone."""
 
 import re
-import unicodedata
 
+from components.exports.latex_text import in_ascii
 from components.link.equation_choice import text_of
 from components.link.question import Question
 from components.link.settings import Settings, as_text
@@ -26,19 +26,16 @@ def _facts(settings: Settings) -> dict[str, str]:
     elif settings.view in ("statistics", "expect"):
         paths = settings.samples if settings.view == "expect" else settings.paths
         run = {"m": settings.m, "n": paths, "seed": settings.seed}
-    return facts | {_IN_WORDS[key] if key in facts else key: str(own) for key, own in run.items()}
+    return facts | {_IN_WORDS[key] if key in facts else key: str(run[key]) for key in run}
 
 
 def difference(pinned: Settings, current: Settings) -> str:
     """Name up to three things in which the pinned settings differ from the current ones."""
-    now = _facts(current)
-    is_other = pinned.entry.key != current.entry.key
-    parts = [
-        f"{name} = {text}" for name, text in _facts(pinned).items() if now.get(name, text) != text
-    ]
+    then, now = _facts(pinned), _facts(current)
+    parts = [f"{name} = {text}" for name, text in then.items() if now.get(name, text) != text]
     if pinned.entry.equation.T != current.entry.equation.T:
         parts.append(f"T = {as_text(pinned.entry.equation.T)}")
-    if is_other:
+    if pinned.entry.key != current.entry.key:
         parts.insert(0, pinned.entry.title)
     elif pinned.symbol != current.symbol:
         parts.insert(0, pinned.symbol)
@@ -76,19 +73,13 @@ def caption(settings: Settings) -> dict[str, object]:
         lines = []
         stem = "paper"
         facts, run = {"seed": str(settings.seed)}, f"seed{settings.seed}"
-    plain = unicodedata.normalize("NFKD", stem).encode("ascii", "ignore").decode() or "equation"
+    shape = re.sub(r"[\d.\s-]", "", text)  # the equation without its numbers
     return {
         "title": title,
         "equation": lines,
         "settings": ", ".join(f"{name} = {value}" for name, value in facts.items()),
-        "file": f"{plain}-{run}",
+        "file": f"{in_ascii(stem) or 'equation'}-{run}",
         # A zoom lasts until either of these changes.
         "horizon": entry.equation.T,
-        "scene": [
-            entry.key,
-            re.sub(r"[\d.\s-]", "", text),
-            settings.symbol,
-            settings.payoff,
-            settings.sweep,
-        ],
+        "scene": [entry.key, shape, settings.symbol, settings.payoff, settings.sweep],
     }

@@ -7,7 +7,7 @@ from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.question import Question
 from components.link.settings import AUTOMATIC, Settings
-from components.link.sweeps import sweep_of
+from components.link.sliders import sweep_of
 from solver.core import EquationError
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.expectations import Expectation, margin_of
@@ -21,8 +21,10 @@ _COLUMNS = ("value", "low", "high", "bias", "m", "paths", "lost", "work", "error
 def comparison_for(settings: Settings, work: Work) -> SamplerComparison:
     question = Question(settings)
     job, price = question.job, question.smile_unknown
-    found = compare_samplers(job, price, settings.m, settings.samples, work, settings.chooses_m)
-    return found._replace(diagnostics=list(distinct([*found.diagnostics, *remarks(settings)])))
+    m, paths = settings.m, settings.samples
+    comparison = compare_samplers(job, price, m, paths, work, settings.chooses_m)
+    diagnostics = distinct([*comparison.diagnostics, *remarks(settings)])
+    return comparison._replace(diagnostics=list(diagnostics))
 
 
 def remarks(settings: Settings) -> list[Diagnostic]:
@@ -54,8 +56,8 @@ def results_csv(
 
 
 def expectation_csv(reading: Reading, work: Work) -> Csv:
-    found = comparison_for(reading.settings, work)
-    return results_csv(reading, found.runs, found.diagnostics)
+    comparison = comparison_for(reading.settings, work)
+    return results_csv(reading, comparison.runs, comparison.diagnostics)
 
 
 def sweep_csv(reading: Reading, work: Work) -> Csv:
@@ -71,15 +73,13 @@ def sweep_csv(reading: Reading, work: Work) -> Csv:
     ]
     slope = sweep.slope(slider.value, work)
     facts = _facts(settings) | {"m": settings.m, "paths": settings.samples}
-    facts |= {
-        f"slope at {slider.name} = {slider.value:g}": slope.value,
-        "its error": f"{slope.error:.2g}",
-    }
+    facts[f"slope at {slider.name} = {slider.value:g}"] = slope.value
+    facts["its error"] = f"{slope.error:.2g}"
     return csv_file(reading, facts, [slider.name, "value", "error", "warning"], rows, diagnostics)
 
 
 def expectation_table(settings: Settings, work: Work) -> TextTable:
-    found = comparison_for(settings, work)
+    comparison = comparison_for(settings, work)
     rows = [
         [
             formatting.SAMPLER_LABELS[sampler],
@@ -89,7 +89,7 @@ def expectation_table(settings: Settings, work: Work) -> TextTable:
             f"{e.paths:,}",
             f"{e.work:,}",
         ]
-        for sampler, (*_, e) in found.runs.items()
+        for sampler, (*_, e) in comparison.runs.items()
     ]
     question = Question(settings)
     run = f"{formatting.label(question.method)}, m = {settings.m}, seed {settings.seed}."
@@ -98,5 +98,5 @@ def expectation_table(settings: Settings, work: Work) -> TextTable:
         [("", 6)],
         ["sampler", "value ± error", "sampling margin", "bias", "paths", "steps"],
         rows,
-        " ".join([run, f"{stated_in_words(settings)}.", *map(str, found.diagnostics)]),
+        " ".join([run, f"{stated_in_words(settings)}.", *map(str, comparison.diagnostics)]),
     )

@@ -6,6 +6,8 @@ from itertools import groupby
 
 from solver.language import CAPITAL_GREEK, SPELLINGS
 
+_COMMANDS = ("ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i", "j", "S", "P", "dag")
+_TRANSLITERATIONS = ("d", "D", "dh", "Dh", "th", "Th", "h", "H", "ng", "Ng", "e")
 _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -18,21 +20,8 @@ _TEXT = {char: "\\" + char for char in "&%$#_{}"} | {
     **{"[": "{[}", "]": "{]}", "–": "--", "—": "---", "−": "-", "‐": "-", "‑": "-", "⁄": "/"},
     **{"‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}", "„": "{,}{,}", "‚": "{,}", "…": "..."},
     **{"¡": "{!`}", "¿": "{?`}", "€": "EUR", "©": "(c)", "®": "(R)", "‰": " per mille"},
-    **{
-        char: f"{{\\{word}}}"
-        for char, word in zip(
-            "ßæÆœŒøØłŁıȷ§¶†",
-            ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i", "j", "S", "P", "dag"],
-            strict=True,
-        )
-    },
-    **dict(
-        zip(
-            "đĐðÐþÞħĦŋŊə",
-            ["d", "D", "dh", "Dh", "th", "Th", "h", "H", "ng", "Ng", "e"],
-            strict=True,
-        )
-    ),
+    **dict(zip("ßæÆœŒøØłŁıȷ§¶†", (f"{{\\{word}}}" for word in _COMMANDS), strict=True)),
+    **dict(zip("đĐðÐþÞħĦŋŊə", _TRANSLITERATIONS, strict=True)),
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
 }
 _SIGNS = {
@@ -95,20 +84,15 @@ _SIGNS = {
     "ι": "iota",
     "υ": "upsilon",
     "ς": "varsigma",
-    "£": "pounds",
 }
 _MATH = {
     **{char: "\\" + word for char, word in _SIGNS.items()},
     **{char: "\\" + word for char, word in (SPELLINGS | CAPITAL_GREEK).items()},
     **{"°": r"^\circ", "′": "'", "£": r"\mathsterling"},
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0327\u0326\u0331",
-        "`'^~=u.\"rHvdccb",
-        strict=True,
-    )
-)
+_MARKS_ABOVE = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c"
+_MARKS_BELOW = "\u0323\u0327\u0326\u0331"
+_ACCENTS = dict(zip(_MARKS_ABOVE + _MARKS_BELOW, "`'^~=u.\"rHvdccb", strict=True))
 _OGONEK = "\u0328"
 
 
@@ -118,9 +102,8 @@ def _accented(base: str, marks: str) -> str | None:
         return None
     for mark in marks:
         if mark == _OGONEK and len(written) == 1:  # pdfLaTeX's default font encoding has none
-            written = (
-                rf"{{\ifdefined\Umathchar\else\fontencoding{{T1}}\selectfont\fi\k{{{written}}}}}"
-            )
+            encoding = r"\ifdefined\Umathchar\else\fontencoding{T1}\selectfont\fi"
+            written = rf"{{{encoding}\k{{{written}}}}}"
         elif mark in _ACCENTS and base.isascii() and base.isalpha():
             written = f"\\{_ACCENTS[mark]}{{{written}}}"
     return written
@@ -141,11 +124,9 @@ def _character(char: str) -> str | None:
     plain = unicodedata.normalize("NFKC", char)
     if plain == char or None in (written := [_character(part) for part in plain]):
         return None
-    command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
-    return (
-        command.get(unicodedata.decomposition(char).split()[0], "")
-        + f"{{{''.join(filter(None, written))}}}"
-    )
+    commands = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}
+    command = commands.get(unicodedata.decomposition(char).split()[0], "")
+    return command + "{" + "".join(filter(None, written)) + "}"
 
 
 def escape_latex(text: str) -> str:
@@ -157,15 +138,18 @@ def escape_latex(text: str) -> str:
     pairs = ((char, _character(char)) for char in unicodedata.normalize("NFC", text))
     for is_foreign, run in groupby(pairs, lambda pair: pair[1] is None):
         joined = "".join(char if is_foreign else written or "" for char, written in run)
-        pieces.append(
-            rf"\ifdefined\Umathchar{{}}{joined}\else{{[?]}}\fi{{}}" if is_foreign else joined
-        )
+        if is_foreign:
+            joined = rf"\ifdefined\Umathchar{{}}{joined}\else{{[?]}}\fi{{}}"
+        pieces.append(joined)
     return "".join(pieces)
+
+
+def in_ascii(text: str) -> str:
+    """Take the accents off, and drop all else that is not ASCII."""
+    return unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
 
 
 def plain_latex(text: str) -> str:
     """Reduce text to simple ASCII, for an argument that LaTeX writes to another file."""
-    letters = (
-        unicodedata.normalize("NFKD", text.replace("ł", "l")).encode("ascii", "ignore").decode()
-    )
+    letters = in_ascii(text.replace("ł", "l"))
     return " ".join(re.sub(r"[^A-Za-z0-9,.:()=' -]", " ", letters).split())

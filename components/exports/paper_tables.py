@@ -21,7 +21,7 @@ def _with_margin(value: Estimate, digits: int = 5) -> str:
 
 
 def _error_table(
-    title: str, label: str, found: dict[int, paper.Comparison], norm: str, seed: int
+    title: str, label: str, comparisons: dict[int, paper.Comparison], norm: str, seed: int
 ) -> TextTable:
     rows = [
         [
@@ -30,9 +30,9 @@ def _error_table(
             *(_with_margin(row.walsh), f"{row.walsh.std:.5f}", _mark(row.agrees)),
             *(_with_margin(row.walsh_ito), f"{row.walsh_ito.std:.5f}"),
         ]
-        for key, row in found.items()
+        for key, row in comparisons.items()
     ]
-    agreeing = sum(row.agrees for row in found.values())
+    agreeing = sum(row.agrees for row in comparisons.values())
     groups = [("Printed", 2), (formatting.label("walsh"), 3), (formatting.label("walsh-ito"), 2)]
     return TextTable(
         title,
@@ -45,22 +45,15 @@ def _error_table(
     )
 
 
-def _mean_table(found: paper.MeanComparison, seed: int) -> TextTable:
-    rows = [
-        [f"{t:g}", f"{found.true_mean[t]:.4f}"]
-        + [
-            text
-            for c in row
-            for text in (
-                f"{c.printed.mean:.3f}",
-                _with_margin(c.walsh, 3),
-                _mark(c.agrees),
-                f"{c.walsh_ito.mean:.3f}",
-            )
-        ]
-        for t, row in found.rows.items()
-    ]
-    marks = [c.agrees for row in found.rows.values() for c in row]
+def _mean_table(table: paper.MeanComparison, seed: int) -> TextTable:
+    rows = []
+    for t, comparisons in table.rows.items():
+        row = [f"{t:g}", f"{table.true_mean[t]:.4f}"]
+        for at_m in comparisons:
+            row += [f"{at_m.printed.mean:.3f}", _with_margin(at_m.walsh, 3)]
+            row += [_mark(at_m.agrees), f"{at_m.walsh_ito.mean:.3f}"]
+        rows.append(row)
+    marks = [at_m.agrees for comparisons in table.rows.values() for at_m in comparisons]
     return TextTable(
         f"The paper's Table 3, Example 2: the mean of {paper.TABLE_3_PATHS} paths",
         [("", 2), *((f"m = {m}", 4) for m in paper.TABLE_3_M)],
@@ -74,22 +67,15 @@ def _mean_table(found: paper.MeanComparison, seed: int) -> TextTable:
 
 
 def paper_tables(norm: str, seed: int, work: Work) -> list[TextTable]:
-    first_two = [
-        _error_table(
-            f"The paper's Table {number}, Example 1: error at m = {m}",
-            "n",
-            paper.example_1_table(m, norm, seed, work),
-            norm,
-            seed,
-        )
-        for number, m in ((1, 8), (2, 32))
-    ]
+    tables = []
+    for number, m in ((1, 8), (2, 32)):
+        title = f"The paper's Table {number}, Example 1: error at m = {m}"
+        comparisons = paper.example_1_table(m, norm, seed, work)
+        tables.append(_error_table(title, "n", comparisons, norm, seed))
+    tables.append(_mean_table(paper.example_2_table(seed, work), seed))
     title = f"The paper's Table 4, stock model: error with n = {paper.TABLE_4_PATHS}"
-    return [
-        *first_two,
-        _mean_table(paper.example_2_table(seed, work), seed),
-        _error_table(title, "m", paper.stock_table(norm, seed, work), norm, seed),
-    ]
+    tables.append(_error_table(title, "m", paper.stock_table(norm, seed, work), norm, seed))
+    return tables
 
 
 def agreement(norm: str, seed: int, work: Work) -> str:

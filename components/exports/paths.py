@@ -36,14 +36,15 @@ def shown_paths_csv(reading: Reading, most_values: int, work: Work) -> Csv:
     drawn = _drawn_curves(settings, work)
     if shown not in numbers:
         numbers[-1] = shown
-        columns = {key: np.vstack([own[:-1], drawn[key]]) for key, own in columns.items()}
+        columns = {key: np.vstack([column[:-1], drawn[key]]) for key, column in columns.items()}
     if len(numbers) < settings.paths:
         facts["left out"] = (
             f"only {len(numbers)} of the {settings.paths} paths fit in a download, the one that is "
             "shown among them. The command walsh-lab solve --link gives them all"
         )
-    for key in (key for key in drawn if key not in columns):
-        columns[key] = np.where(np.equal(numbers, shown)[:, None], drawn[key], np.nan)
+    for key, curve in drawn.items():
+        if key not in columns:  # it is known on the shown path alone
+            columns[key] = np.where(np.equal(numbers, shown)[:, None], curve, np.nan)
     rows = _path_rows(settings, numbers, columns)
     return csv_file(reading, facts, ["path", "t", *columns], rows, diagnostics)
 
@@ -61,17 +62,17 @@ def _solved_paths(
         method: solve_quietly(settings.entry.equation, settings.m, count, settings.seed, method)
         for method in settings.usable_methods
     }
-    diagnostics = [own for found in solutions.values() for own in found.diagnostics]
-    solution = next(iter(solutions.values()))
-    columns = {noise: solution[noise].x for noise in model.noises.moving}
+    diagnostics = [d for solution in solutions.values() for d in solution.diagnostics]
+    first = next(iter(solutions.values()))
+    columns = {noise: first[noise].x for noise in model.noises.moving}
     errors: dict[str, object] = {}
     for output in model.outputs:
         prefix = _prefix(settings, output)
-        for method, found in solutions.items():
-            own = found[output]
-            columns[prefix + method] = own.x
-            errors[f"estimated error of {prefix}{method}"] = f"{own.error:.2g}"
-        exact, remarks = exact_quietly(solution[output])
+        for method, solution in solutions.items():
+            unknown = solution[output]
+            columns[prefix + method] = unknown.x
+            errors[f"estimated error of {prefix}{method}"] = f"{unknown.error:.2g}"
+        exact, remarks = exact_quietly(first[output])
         diagnostics += remarks
         if exact is not None:
             columns[f"{prefix}exact"] = exact
@@ -89,19 +90,18 @@ def _drawn_curves(settings: Settings, work: Work) -> dict[str, Array]:
     def at_midpoints(path: Array) -> Array:
         return np.interp(times, nodes(len(path) - 1, model.horizon), path)
 
-    noises = model.noises.seeded(
-        settings.seed, range(settings.path, settings.path + 1), 2 * settings.m, model.horizon
-    )
+    shown = range(settings.path, settings.path + 1)
+    noises = model.noises.seeded(settings.seed, shown, 2 * settings.m, model.horizon)
     curves = dict(zip(model.noises.moving, noises[:, 1::2, 0], strict=False))
     for index, output in enumerate(model.outputs, 1):
         prefix = _prefix(settings, output)
         for method in settings.usable_methods:
             curves[prefix + method] = gathered(StepsOf(method)).x[index]
-        own = replace(ensemble, unknown=output)
-        kind = "reference" if own.reference_solution.formula is None else "exact"
+        of_output = replace(ensemble, unknown=output)
+        kind = "reference" if of_output.reference_solution.formula is None else "exact"
         if kind == "reference" and output not in (ensemble.output, *(phase_pair(settings) or ())):
             continue
-        truth = gathered(TruePathOf(), own)
+        truth = gathered(TruePathOf(), of_output)
         curves[prefix + kind] = at_midpoints(truth.x)
         if settings.stratonovich and truth.stratonovich.size:
             curves[f"{prefix}stratonovich"] = at_midpoints(truth.stratonovich)
@@ -116,6 +116,6 @@ def _path_rows(
 ) -> Iterator[str]:
     times = midpoints(settings.m, settings.ensemble.model.horizon)
     for index, number in enumerate(numbers):
-        for row in np.column_stack([times, *(own[index] for own in columns.values())]):
+        for row in np.column_stack([times, *(column[index] for column in columns.values())]):
             check_time()
             yield csv_row([number, *row.tolist()])

@@ -2,12 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from components.exports.latex_text import in_ascii
 from components.exports.tables import TextTable
 from components.link.query import Reading
 from components.link.settings import NORM_LABELS, Settings, as_text
@@ -27,7 +27,7 @@ class Csv(NamedTuple):
     diagnostics: Sequence[Diagnostic]
 
     def lines(self, *, for_excel: bool = False) -> Iterator[str]:
-        """Excel needs a byte-order mark to show anything but ASCII."""
+        """Yield the file's lines. Excel needs a byte-order mark to show anything but ASCII."""
         yield "\ufeff" + self.head if for_excel and not self.head.isascii() else self.head
         yield from self.rows
 
@@ -40,10 +40,6 @@ def stated(settings: Settings) -> list[tuple[str, str]]:
     parameters = arguments.pop("parameters")
     arguments.pop("stratonovich", None)
     return [(name, " ".join(as_text(v).split())) for name, v in (arguments | parameters).items()]
-
-
-def _in_ascii(text: str) -> str:
-    return unicodedata.normalize("NFKD", text.replace("–", "-")).encode("ascii", "ignore").decode()
 
 
 def csv_row(cells: Iterable[object]) -> str:
@@ -64,7 +60,7 @@ def csv_file(
         ("equation", reading.settings.entry.title),
         *stated(reading.settings),
         *facts.items(),
-        *(("warning", _in_ascii(found.message)) for found in diagnostics),
+        *(("warning", in_ascii(d.message.replace("–", "-"))) for d in diagnostics),
         ("link", "?" + (reading.as_asked or reading.query).replace(",", "%2C")),
     ]
     lines = (_CELL_START.sub(r"\1'", f"# {name}: {value}") + "\n" for name, value in listed)
@@ -78,17 +74,16 @@ def run_of(settings: Settings) -> dict[str, object]:
 
 @np.errstate(all="ignore")
 def _trends(settings: Settings, work: Work) -> tuple[dict[str, Trend], list[Diagnostic]]:
-    found = trends(settings.ensemble, settings.usable_methods, settings.norm, work)
-    return found, list(
-        dict.fromkeys(d for trend in found.values() for d in table_diagnostics(trend))
-    )
+    by_method = trends(settings.ensemble, settings.usable_methods, settings.norm, work)
+    diagnostics = [d for trend in by_method.values() for d in table_diagnostics(trend)]
+    return by_method, list(distinct(diagnostics))
 
 
-def _against(settings: Settings, found: dict[str, Trend]) -> str:
+def _against(settings: Settings, by_method: dict[str, Trend]) -> str:
     reference_solution = settings.ensemble.reference_solution
     if reference_solution.formula is not None:
         return f"the {reference_solution.kind} solution"
-    trusted = min(trend.trusted_m for trend in found.values())
+    trusted = min(trend.trusted_m for trend in by_method.values())
     reach = f"trustworthy up to m = {trusted:g}" if trusted else "only a rough guide"
     return f"a reference at m = {reference_solution.reference_m} ({reach})"
 
@@ -99,45 +94,34 @@ def _of_unknown(settings: Settings) -> dict[str, object]:
 
 def errors_csv(reading: Reading, work: Work, more: Sequence[Diagnostic] = ()) -> Csv:
     settings, lines = reading.settings, []
-    found, diagnostics = _trends(settings, work)
-    for method, trend in found.items():
+    by_method, diagnostics = _trends(settings, work)
+    for method, trend in by_method.items():
         table = trend.table
         columns = (table.m, table.paths, table.mean, table.std, table.low, table.high)
         order = math.nan if table.order is None else table.order
         rows = zip(*(column.tolist() for column in columns), strict=True)
         lines += [csv_row([method, *row, order]) for row in rows]
     facts = {**run_of(settings), **_of_unknown(settings), "norm": settings.norm}
+    facts["against"] = _against(settings, by_method)
     names = ["method", "m", "paths", "mean", "std", "low", "high", "order"]
-    return csv_file(
-        reading, facts | {"against": _against(settings, found)}, names, lines, [*more, *diagnostics]
-    )
+    return csv_file(reading, facts, names, lines, [*more, *diagnostics])
 
 
 def stated_in_words(settings: Settings) -> str:
-    return "; ".join(
-        text if name == "text" else f"{name} = {text}" for name, text in stated(settings)
-    )
+    parts = [text if name == "text" else f"{name} = {text}" for name, text in stated(settings)]
+    return "; ".join(parts)
 
 
 def errors_table(settings: Settings, work: Work) -> TextTable:
-    found, diagnostics = _trends(settings, work)
-    tables = {method: trend.table for method, trend in found.items()}
-    rows = [
-        [str(m)]
-        + [
-            text
-            for t in tables.values()
-            for text in (
-                formatting.figure(t.mean[level]),
-                formatting.figure(t.std[level]),
-                formatting.interval(t.low[level], t.high[level]),
-            )
-        ]
-        for level, m in enumerate(next(iter(tables.values())).m)
-    ]
-    groups = [
-        (f"{formatting.label(m)}, order {formatting.order(t.order)}", 3) for m, t in tables.items()
-    ]
+    by_method, diagnostics = _trends(settings, work)
+    tables = {method: trend.table for method, trend in by_method.items()}
+    rows = [[str(m)] for m in next(iter(tables.values())).m]
+    groups = []
+    for method, table in tables.items():
+        groups.append((f"{formatting.label(method)}, order {formatting.order(table.order)}", 3))
+        for level, row in enumerate(rows):
+            row += [formatting.figure(table.mean[level]), formatting.figure(table.std[level])]
+            row.append(formatting.interval(table.low[level], table.high[level]))
     lost = max(settings.paths - int(t.paths.min()) for t in tables.values())
     unknown = "".join(f" of {name}" for name in _of_unknown(settings).values())
     notes = [
@@ -148,7 +132,7 @@ def errors_table(settings: Settings, work: Work) -> TextTable:
         *map(str, diagnostics),
     ]
     return TextTable(
-        f"{settings.entry.title}: error{unknown} against {_against(settings, found)}",
+        f"{settings.entry.title}: error{unknown} against {_against(settings, by_method)}",
         [("", 1), *groups],
         ["m", *["mean", "s", "95% interval"] * len(tables)],
         rows,

@@ -3,7 +3,7 @@
 from components.link.equation_choice import TEXT
 from components.link.query import Reading
 from components.link.question import Question
-from components.link.sweeps import sweep_of
+from components.link.sliders import sweep_of
 from solver.accuracy import finest_level
 from solver.equations import TYPED_KEY, arguments_of
 from solver.studies import has_a_payoff
@@ -70,20 +70,14 @@ def _sweep(reading: Reading) -> str:
     if slider is None:
         return ""
     sweep = sweep_of(settings, slider)
-    jobs = {place: sweep.job_at(place) for place in sorted(sweep.places)}
-    cases = [
-        (
-            place,
-            dict(job.equation.parameters),
-            job.equation.T,
-            job.payoffs[0],
-            job.method,
-            sweep.cells_for(job),
-        )
-        for place, job in jobs.items()
-        if job and has_a_payoff(job)
-    ]
-    return _SWEEP.format(cases="".join(f"    {case!r},\n" for case in cases), name=slider.name)
+    lines = []
+    for place in sorted(sweep.places):
+        job = sweep.job_at(place)
+        if job and has_a_payoff(job):
+            parameters, horizon = dict(job.equation.parameters), job.equation.T
+            case = place, parameters, horizon, job.payoffs[0], job.method, sweep.cells_for(job)
+            lines.append(f"    {case!r},\n")
+    return _SWEEP.format(cases="".join(lines), name=slider.name)
 
 
 def _experiment(reading: Reading) -> tuple[str, str, str]:
@@ -94,11 +88,8 @@ def _experiment(reading: Reading) -> tuple[str, str, str]:
         code = _EXPECTATIONS.format(payoff=job.payoffs[0], method=job.method) + sweep
         return "from dataclasses import replace\n\n" if sweep else "", "expect", code
     if settings.view == "statistics":
-        return (
-            "import numpy as np\n\n",
-            "solve",
-            _STATISTICS.format(unknown=settings.ensemble.output, method=settings.ensemble.method),
-        )
+        code = _STATISTICS.format(unknown=settings.ensemble.output, method=settings.ensemble.method)
+        return "import numpy as np\n\n", "solve", code
     code = _ERRORS.format(
         methods=settings.usable_methods,
         up_to=finest_level(settings.m),

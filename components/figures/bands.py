@@ -7,7 +7,6 @@ import numpy as np
 from components.figures import base
 from components.figures.base import Plot, Spec
 from components.style.theme import Theme
-from solver.core import Array
 from solver.solving import formatting
 from solver.studies import Distribution, Spread, TrueCurves
 
@@ -16,7 +15,7 @@ _SPREAD_OPACITY, _INTERVAL_OPACITY = 0.1, 0.4
 
 
 def _key(theme: Theme, name: str, opacity: float) -> Spec:
-    """A legend entry for a kind of band. It is kept out of the traces, which cost time."""
+    """Build a legend entry for a kind of band. It is kept out of the traces, which cost time."""
     nowhere = np.full(1, np.nan)
     key = base.ribbon(name, nowhere, nowhere, nowhere, theme.muted, opacity + 0.12)
     return key | {"showlegend": True, "x": [None], "y": [None]}
@@ -45,11 +44,8 @@ def bands_plot(
     behind: Sequence[Spec] = (),
 ) -> Plot:
     drawn = [_of_method(theme, spread) for spread in spreads.values()]
-    traces = [
-        *behind,
-        *(ribbon for ribbons, _ in drawn for ribbon in ribbons),
-        *(line for _, line in drawn),
-    ]
+    traces = [*behind, *(ribbon for ribbons, _ in drawn for ribbon in ribbons)]
+    traces += [line for _, line in drawn]
     extent = [part for s in spreads.values() for part in (s.figures.band, s.values.mean)]
     means = [
         f"{line['name']} {formatting.figure(s.values.mean[-1])}"
@@ -60,19 +56,16 @@ def bands_plot(
     if curves is not None:
         truth = [curves.band, curves.mean]
         name = f"{curves.mean_source} mean"
-        traces.append(
-            base.line(theme, name, curves.t, curves.mean, theme.ink, width=1.3, dash="6px,4px")
-        )
+        mean = base.line(theme, name, curves.t, curves.mean, theme.ink, width=1.3, dash="6px,4px")
+        traces.append(mean)
         if ensemble.is_random:
-            band = base.separated(curves.t, curves.band)
+            t, ends = base.separated(curves.t, curves.band)
             name = f"{curves.band_source} 5–95%"
-            traces.append(
-                base.line(theme, name, *band, theme.ink, width=1, dash="dot", hoverinfo="skip")
-            )
+            band = base.line(theme, name, t, ends, theme.ink, width=1, dash="dot", hoverinfo="skip")
+            traces.append(band)
         true = np.interp(first.times[-1], curves.t, curves.mean)
-        means.insert(
-            0, f"{curves.mean_source} {formatting.figure(true) if np.isfinite(true) else 'none'}"
-        )
+        written = formatting.figure(true) if np.isfinite(true) else "none"
+        means.insert(0, f"{curves.mean_source} {written}")
     keys = [_key(theme, _SPREAD, _SPREAD_OPACITY), _key(theme, _INTERVAL, _INTERVAL_OPACITY)]
     figure = base.figure(
         theme,
@@ -85,35 +78,26 @@ def bands_plot(
     return Plot(figure, f"{subject} at the last midpoint: {', '.join(means)}.")
 
 
-def distribution_plot(theme: Theme, found: Distribution, symbol: str, kind: str) -> Plot:
-    title = f"{symbol}({found.time:.3g})"
-    if found.value is not None:
-        value = formatting.figure(found.value)
+def distribution_plot(theme: Theme, distribution: Distribution, symbol: str, kind: str) -> Plot:
+    title = f"{symbol}({distribution.time:.3g})"
+    if distribution.value is not None:
+        value = formatting.figure(distribution.value)
         text = f"{title} = {value} on every path,<br>so there is no distribution to draw."
         return Plot(base.message(theme, text), f"{title} is not random: it is {value}.")
-
-    def outline(name: str, density: Array, colour: str) -> Spec:
-        return base.outline(theme, name, found.bins, density, colour)
-
+    bins, densities = distribution.bins, distribution.densities
     traces = [
-        outline(formatting.label(method), density, theme.colour(method))
-        for method, density in found.densities.items()
+        base.outline(theme, formatting.label(method), bins, density, theme.colour(method))
+        for method, density in densities.items()
     ]
-    name = "exact law" if found.is_exact_law else f"{kind} paths"
-    if len(found.true_x) == len(found.true_density):
-        traces.append(base.line(theme, name, found.true_x, found.true_density, theme.ink))
+    name = "exact law" if distribution.is_exact_law else f"{kind} paths"
+    true_x, true_density = distribution.true_x, distribution.true_density
+    if len(true_x) == len(true_density):
+        traces.append(base.line(theme, name, true_x, true_density, theme.ink))
     else:
-        traces.append(outline(name, found.true_density, theme.ink))
-    top = max(density.max() for density in (*found.densities.values(), found.true_density)) or 1.0
-    figure = base.figure(
-        theme,
-        traces,
-        base.axis(
-            theme, title, range=found.bins[[0, -1]].tolist(), ticklabeloverflow="hide past domain"
-        ),
-        base.axis(theme, "probability density", range=[0, 1.06 * float(top)]),
-    )
-    summary = f"Histograms at t = {found.time:.3g} against the {name}"
-    if outside := max(found.outside.values()):
+        traces.append(base.outline(theme, name, bins, true_density, theme.ink))
+    top = max(density.max() for density in (*densities.values(), true_density)) or 1.0
+    figure = base.density_figure(theme, traces, title, bins[[0, -1]], float(top))
+    summary = f"Histograms at t = {distribution.time:.3g} against the {name}"
+    if outside := max(distribution.outside.values()):
         summary += f"; up to {formatting.counted(outside, 'path')} lost or off the plot"
     return Plot(figure, summary + ".")

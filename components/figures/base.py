@@ -15,6 +15,8 @@ from solver.solving import formatting
 
 Spec: TypeAlias = dict[str, Any]
 MOST_POINTS = 2048  # in one curve: about two for each pixel across a plot
+_PADDING = 0.06  # beyond the curves at an axis's end, as a share of its length
+_RESOLUTION = 1e-6  # of the single-precision numbers in a figure, relative to their size
 
 
 class Plot(NamedTuple):
@@ -30,19 +32,15 @@ def packed(values: ArrayLike) -> Spec:
 
 
 def heights(trace: Spec) -> Array:
-    return _unpacked(trace["y"])
+    return unpacked(trace["y"])
 
 
-def coordinates(trace: Spec) -> tuple[Array, Array]:
-    return _unpacked(trace["x"]), _unpacked(trace["y"])
-
-
-def _unpacked(spec: Spec) -> Array:
+def unpacked(spec: Spec) -> Array:
     return np.frombuffer(base64.b64decode(spec["bdata"]), "<f4").astype(float)
 
 
 def separated(x: Array, rows: Array) -> tuple[Array, Array]:
-    """Several curves over the same x as one, with gaps between them."""
+    """Join several curves over the same x into one, with gaps between them."""
     gaps = np.full((len(rows), 1), np.nan)
     return np.tile(np.append(x, np.nan), len(rows))[:-1], np.hstack([rows, gaps]).ravel()[:-1]
 
@@ -130,8 +128,13 @@ def points(
     return trace | {"mode": "lines+markers", "marker": theme.marker(method)}
 
 
-def error_bars(theme: Theme, method: str, mean: Array, margin: Array, log: bool = True) -> Spec:
-    below = np.minimum(margin, 0.9 * mean) if log else margin  # a log axis cannot reach zero
+def dots(theme: Theme, name: str, x: ArrayLike, y: ArrayLike, size: float) -> Spec:
+    marker = {"color": theme.ink, "size": theme.width(size)}
+    return line(theme, name, x, y, theme.ink, mode="markers", marker=marker)
+
+
+def error_bars(theme: Theme, method: str, mean: Array, margin: Array) -> Spec:
+    below = np.minimum(margin, 0.9 * mean)  # a log axis cannot reach zero
     return {
         "array": packed(margin),
         "arrayminus": packed(below),
@@ -184,7 +187,7 @@ def largest(values: Array) -> float:
 
 def axis(theme: Theme, title: str, **more: Any) -> Spec:
     return {
-        "type": "linear",  # said outright, or Plotly reads the data to guess
+        "type": "linear",  # stated outright, or Plotly reads the data to guess
         "title": {"text": title, "standoff": 4, "font": {"size": theme.font_size}},
         "gridcolor": theme.grid,
         "linecolor": theme.grid,
@@ -197,10 +200,9 @@ def axis(theme: Theme, title: str, **more: Any) -> Spec:
 
 
 def time_axis(theme: Theme, horizon: float, beside: Iterable[Spec] = ()) -> Spec:
-    """Long enough for the traces ``beside`` too."""
-    end = max(
-        horizon, float(_finite(_unpacked(trace["x"]) for trace in beside).max(initial=0)) / 1.001
-    )
+    """Build an axis from 0 to the horizon, or further if the traces ``beside`` go on."""
+    times = _finite(unpacked(trace["x"]) for trace in beside)
+    end = max(horizon, float(times.max(initial=0)) / 1.001)  # rounding must not lengthen it
     ticks: Spec = {"dtick": end / 4} if end in (0.25, 0.5, 1, 2) else {}
     if not 0.1 <= end < 1000:  # long labels need room, and the margin has none for one at the end
         decade = 10.0 ** math.floor(math.log10(end / 3))
@@ -222,21 +224,23 @@ def _finite(series: Iterable[Array]) -> Array:
 
 
 def log_axis(theme: Theme, title: str, series: Iterable[Array], ceiling: float = math.inf) -> Spec:
-    """Values above the ceiling run off the top, rather than flatten all the others."""
+    """Build a log axis. Values above the ceiling run off its top, and so flatten no others."""
     values = _finite(series)
     values = values[values > 0]
     if not len(values):
         return axis(theme, title, range=[-0.1, 1])
     kept = values[values <= max(ceiling, 10 * values.min())]
     low, high = math.log10(kept.min()) - 0.3, math.log10(kept.max()) + 0.3
-    ticks = {"dtick": math.ceil((high - low) / 6)} if high - low > 2.1 else {"dtick": "D2"}
-    shown = {} if high - low > 2.1 else {"tickformat": ",.1~r" if low > -3 and high < 4 else ".0e"}
-    return axis(theme, title, type="log", range=[low, high], minexponent=0, **ticks, **shown)
+    if high - low > 2.1:  # in decades; fewer need ticks at 2 and 5 too
+        ticks: Spec = {"dtick": math.ceil((high - low) / 6)}
+    else:
+        ticks = {"dtick": "D2", "tickformat": ",.1~r" if low > -3 and high < 4 else ".0e"}
+    return axis(theme, title, type="log", range=[low, high], minexponent=0, **ticks)
 
 
 def _width(low: float, high: float) -> float:
-    """A flat curve gets room, also if it differs in digits that the figure's numbers lack."""
-    return high - low if high - low > 1e-6 * abs(high) else abs(high) or 1.0
+    """Give a range's width. A curve that is flat to a figure's resolution still gets room."""
+    return high - low if high - low > _RESOLUTION * abs(high) else abs(high) or 1.0
 
 
 def value_axis(
@@ -246,7 +250,7 @@ def value_axis(
     others: Iterable[Array] = (),
     beside: Iterable[Spec] = (),
 ) -> Spec:
-    """Spans the truth and the traces ``beside`` it, and the others as far as they stay near."""
+    """Span the truth and the traces ``beside`` it, and the others as far as they stay near."""
     core, rest = _finite(truth), _finite(others)
     core = core if len(core) else rest
     if not len(core):
@@ -262,7 +266,7 @@ def value_axis(
     if len(asked := _finite(map(heights, beside))):
         ends = np.quantile(asked, (0.001, 0.999))
         low, high = min(low, float(ends[0])), max(high, float(ends[1]))
-    pad = 0.06 * _width(low, high)
+    pad = _PADDING * _width(low, high)
     return axis(theme, title, range=[low - pad, high + pad])
 
 
@@ -272,8 +276,13 @@ def note(theme: Theme, text: str, x: float = 0.5, y: float = 0.5, **more: Any) -
     return {"text": text, "showarrow": False, "font": font, **place, **more}
 
 
+def corner_note(theme: Theme, text: str) -> Spec:
+    background = translucent(theme.paper, 0.7)
+    return note(theme, text, 1, 1, xanchor="right", yanchor="top", bgcolor=background)
+
+
 def upright(theme: Theme, x0: float, x1: float | None = None) -> Spec:
-    """A dotted line at x0, or a shaded strip from there to x1."""
+    """Draw a dotted line at x0, or a shaded strip from there to x1."""
     place = {"xref": "x", "yref": "paper", "x0": x0, "x1": x1 or x0, "y0": 0, "y1": 1}
     if x1 is None:
         style = {"color": theme.muted, "width": theme.width(1), "dash": "dot"}
@@ -283,7 +292,7 @@ def upright(theme: Theme, x0: float, x1: float | None = None) -> Spec:
 
 
 def _label_length(axis: Spec) -> int:
-    """About how many characters its longest tick label has."""
+    """Estimate how many characters an axis's longest tick label has."""
     low, high = axis.get("range", (0, 0))
     if axis["type"] != "linear" or not high > low:
         return 0
@@ -328,6 +337,12 @@ def figure(theme: Theme, traces: Sequence[Spec], xaxis: Spec, yaxis: Spec, **mor
     }
 
 
+def density_figure(theme: Theme, traces: list[Spec], title: str, span: Array, top: float) -> Spec:
+    xaxis = axis(theme, title, range=span.tolist(), ticklabeloverflow="hide past domain")
+    yaxis = axis(theme, "probability density", range=[0, (1 + _PADDING) * top])
+    return figure(theme, traces, xaxis, yaxis)
+
+
 def add_right_axis(theme: Theme, figure: Spec, side: Spec) -> None:
     """Add a second vertical axis, which traces choose by the name y2."""
     place = {"overlaying": "y", "side": "right", "showgrid": False, "tickmode": "auto", "nticks": 3}
@@ -336,6 +351,6 @@ def add_right_axis(theme: Theme, figure: Spec, side: Spec) -> None:
 
 
 def message(theme: Theme, text: str) -> Spec:
-    """In the place of a plot that does not apply."""
+    """Build a figure that holds only a text, in the place of a plot that does not apply."""
     hidden = axis(theme, "", visible=False, fixedrange=True)
     return figure(theme, [], hidden, dict(hidden), annotations=[note(theme, text)])

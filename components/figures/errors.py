@@ -7,7 +7,7 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.style.theme import Theme, translucent
+from components.style.theme import Theme
 from solver.accuracy import NORMS
 from solver.core import Array, Estimate
 from solver.solving import formatting
@@ -53,8 +53,7 @@ def _against_m(
     shapes, notes = [base.upright(theme, m)], _remarks(theme, series)
     if trusted < levels[-1]:
         shapes.append(base.upright(theme, max(trusted * 1.4, 1), int(levels[-1]) * 2))
-        corner = {"xanchor": "right", "yanchor": "top", "bgcolor": translucent(theme.paper, 0.7)}
-        notes.append(base.note(theme, "reference too coarse", 1, 1, **corner))
+        notes.append(base.corner_note(theme, "reference too coarse"))
     xaxis = base.m_axis(theme, levels, f"cells m (dotted: m = {m})")
     yaxis = _error_axis(theme, title, series, first)
     return base.figure(theme, traces, xaxis, yaxis, shapes=shapes, annotations=notes)
@@ -68,8 +67,8 @@ def _orders(trends: Mapping[str, Trend]) -> str:
     for method, trend in trends.items():
         order, levels, why_none = trend.fit
         first = f" (from m = {levels[0]})" if levels and levels[0] > FIRST_FITTED_M else ""
-        found = f"none ({why_none.value})" if why_none else formatting.order(order) + first
-        parts.append(f"{formatting.label(method)} {found}")
+        fitted = f"none ({why_none.value})" if why_none else formatting.order(order) + first
+        parts.append(f"{formatting.label(method)} {fitted}")
     return f"Order: {', '.join(parts)}"
 
 
@@ -79,26 +78,20 @@ def against_m(theme: Theme, trends: Mapping[str, Trend], behind: Sequence[Spec] 
         label, order, errors = formatting.label(method), trend.fit.order, trend.errors
         name = f"{label}, {'no slope' if order is None else f'slope {formatting.order(-order)}'}"
         bars = base.error_bars(theme, method, errors.mean, errors.margin)
-        traces.append(
-            base.points(theme, method, trend.m, errors.mean, name, error_y=bars, legendgroup=label)
-        )
+        marks = base.points(theme, method, trend.m, errors.mean, name, error_y=bars)
+        traces.append(marks | {"legendgroup": label})
     series = [*(trend.errors.mean for trend in trends.values()), *map(base.heights, behind)]
     first = _first(trends)
     figure = _against_m(theme, [*behind, *traces], series, AXIS_TITLES[first.norm], trends)
-    reference_solution, trusted, sentence = (
-        first.ensemble.reference_solution,
-        _trusted_m(trends),
-        _orders(trends),
-    )
-    if reference_solution.kind == "reference":
+    sentence, reference = _orders(trends), first.ensemble.reference_solution
+    if reference.kind == "reference":
+        trusted = _trusted_m(trends)
         reach = f"up to m = {trusted:g}" if trusted >= 2 else "only as a rough guide"
-        sentence = (
-            f"The reference has m = {reference_solution.reference_m}, and can be trusted {reach}"
-        )
+        sentence = f"The reference has m = {reference.reference_m}, and can be trusted {reach}"
         if trusted >= 2 and any(trend.fit.why_none for trend in trends.values()):
             sentence += f". {_orders(trends)}"
-    odd = np.max([trend.lost + trend.huge for trend in trends.values()], axis=0)
-    counts = [f"{n:,} at m = {m}" for n, m in zip(odd, first.m, strict=True) if n]
+    outliers = np.max([trend.lost + trend.huge for trend in trends.values()], axis=0)
+    counts = [f"{n:,} at m = {m}" for n, m in zip(outliers, first.m, strict=True) if n]
     if len(counts) > 3:
         counts[2:] = ["and more"]
     if counts:
@@ -149,7 +142,7 @@ def against_paths(
     theme: Theme, trends: Mapping[str, Trend], running: Mapping[str, Estimate]
 ) -> Plot:
     first = _first(trends)
-    curves = {method: found.at(NORMS.index(first.norm)) for method, found in running.items()}
+    curves = {method: errors.at(NORMS.index(first.norm)) for method, errors in running.items()}
     sizes = np.array(running_sizes(first.ensemble.paths))
     xaxis = base.axis(theme, "number of paths n", type="log", dtick=1, exponentformat="none")
     figure = _curves(theme, sizes, curves, xaxis, AXIS_TITLES[first.norm], first)
@@ -158,10 +151,10 @@ def against_paths(
 
 
 def weak_and_strong(theme: Theme, trends: Mapping[str, Trend], ends: Mapping[str, Ends]) -> Plot:
-    """Both at the last midpoint: the mean of the error's size, and the size of its mean."""
+    """Plot the mean of the error's size and the size of its mean, at the last midpoint."""
     traces, series, levels = [], [], _first(trends).m
-    for method, found in ends.items():
-        strong, weak = Estimate(*found.absolute).mean, Estimate(*found.signed)
+    for method, errors in ends.items():
+        strong, weak = Estimate(*errors.absolute).mean, Estimate(*errors.signed)
         size, name = np.abs(weak.mean), formatting.label(method)
         weak_trace = base.points(theme, method, levels, size, f"{name}, weak", dash="dot")
         shape = weak_trace["marker"]["symbol"]
@@ -173,9 +166,8 @@ def weak_and_strong(theme: Theme, trends: Mapping[str, Trend], ends: Mapping[str
     figure = _against_m(theme, traces, series, "error at the end", trends)
     if not _first(trends).ensemble.is_random:
         return Plot(figure, "Without noise, the weak and the strong error are the same.")
-    return Plot(
-        figure, "Strong is E|error| and weak is |E error|; a hollow mark cannot be told from zero."
-    )
+    summary = "Strong is E|error| and weak is |E error|; a hollow mark cannot be told from zero."
+    return Plot(figure, summary)
 
 
 def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
@@ -184,24 +176,17 @@ def against_work(theme: Theme, trends: Mapping[str, Trend]) -> Plot:
     levels = first.m[shown]
     work = {method: work_per_path(model, method, 1) * levels for method in trends}
     series = [trend.errors.mean[shown] for trend in trends.values()]
+    hover: Spec = {
+        "text": [str(m) for m in levels],
+        "hovertemplate": "m = %{text}: %{y:.3g} in %{x:,} operations",
+    }
     traces = [
-        base.points(
-            theme,
-            method,
-            work[method],
-            errors,
-            text=[str(m) for m in levels],
-            hovertemplate="m = %{text}: %{y:.3g} in %{x:,} operations",
-        )
+        base.points(theme, method, work[method], errors, **hover)
         for method, errors in zip(trends, series, strict=True)
     ]
-    figure = base.figure(
-        theme,
-        traces,
-        base.axis(theme, "operations per path (counted)", type="log", dtick="D2", tickformat="~s"),
-        _error_axis(theme, AXIS_TITLES[first.norm], series, first),
-        hovermode="closest",
-        annotations=_remarks(theme, series),
-    )
+    title, notes = "operations per path (counted)", _remarks(theme, series)
+    xaxis = base.axis(theme, title, type="log", dtick="D2", tickformat="~s")
+    yaxis = _error_axis(theme, AXIS_TITLES[first.norm], series, first)
+    figure = base.figure(theme, traces, xaxis, yaxis, hovermode="closest", annotations=notes)
     span = f"from {FIRST_FITTED_M} to {levels[-1]}"
     return Plot(figure, f"Marks double m {span}; {ranking_by_work(trends, work, shown)}.")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from solver.solving import formatting
 from solver.studies import Anatomy, theorems
 
 _NUMBERED = 8  # a matrix up to this size shows its numbers
+_KERNEL_PIXELS = 48  # along each side of a kernel's picture
 
 
 def _waves(theme: Theme, rows: Array, letter: str, horizon: float) -> Spec:
@@ -23,19 +25,12 @@ def _waves(theme: Theme, rows: Array, letter: str, horizon: float) -> Spec:
     gaps = np.full((count, 1), np.nan)
     heights = np.hstack([rows, rows[:, -1:], gaps]) * 0.3 - np.arange(count)[:, None]
     t = np.tile(np.append(nodes(m, horizon), np.nan), count)
-    trace = base.line(
-        theme, letter, t, heights.ravel(), theme.ink, width=1.3, shape="hv", showlegend=False
-    )
-    named = range(0, count, 1 + count // 12)
-    yaxis = base.axis(
-        theme,
-        "",
-        tickvals=[-n for n in named],
-        ticktext=[f"{letter}<sub>{n}</sub>" for n in named],
-        range=[0.4 - count, 0.6],
-    )
+    trace = base.line(theme, letter, t, heights.ravel(), theme.ink, width=1.3, shape="hv")
+    named = range(0, count, 1 + count // 12)  # at most 12 labels have room
+    places, labels = [-n for n in named], [f"{letter}<sub>{n}</sub>" for n in named]
+    yaxis = base.axis(theme, "", tickvals=places, ticktext=labels, range=[0.4 - count, 0.6])
     xaxis = base.time_axis(theme, horizon)
-    return base.figure(theme, [trace], xaxis, yaxis, hovermode=False)
+    return base.figure(theme, [trace | {"showlegend": False}], xaxis, yaxis, hovermode=False)
 
 
 def rademacher_plot(theme: Theme, m: int, horizon: float) -> Plot:
@@ -75,20 +70,14 @@ def forcing_plot(theme: Theme, parts: Anatomy, symbol: str) -> Plot:
 
 
 def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
-    fine_times = midpoints(48, kernel.horizon)
     horizon = kernel.horizon
-    fine = theorems.on_square(kernel, fine_times)
+    fine = theorems.on_square(kernel, midpoints(_KERNEL_PIXELS, horizon))
     reach = max(base.largest(fine), base.largest(averages))
     hover = "s = %{x:.3g}, t = %{y:.3g}: %{z:.4~g}"
-    traces = [
-        base.heat_map(
-            theme, values.T, hover, reach, x=times, y=times, xaxis=on, showscale=on == "x"
-        )
-        for values, times, on in (
-            (fine, base.packed(fine_times), "x"),
-            (averages, base.packed(midpoints(len(averages), horizon)), "x2"),
-        )
-    ]
+
+    def picture(values: Array, **more: Any) -> Spec:
+        times = base.packed(midpoints(len(values), horizon))
+        return base.heat_map(theme, values.T, hover, reach, x=times, y=times, **more)
 
     def square(title: str, **more: object) -> Spec:
         return base.axis(theme, title, range=[0, horizon], showgrid=False, **more)
@@ -96,7 +85,7 @@ def kernel_plot(theme: Theme, kernel: Kernel, averages: Array) -> Plot:
     above = {"yanchor": "bottom", "xanchor": "center"}
     figure = base.figure(
         theme,
-        traces,
+        [picture(fine, xaxis="x", showscale=True), picture(averages, xaxis="x2", showscale=False)],
         square("s", domain=[0, 0.46]),
         square("t"),
         xaxis2=square("s", domain=[0.54, 1], anchor="y"),
@@ -127,24 +116,22 @@ def theorem_plot(theme: Theme, checks: Mapping[str, theorems.TheoremCheck]) -> P
         if check.bound is None:
             verdicts.append(f"{name} is not Lipschitz, so has no bound")
             continue
-        traces.append(
-            base.line(theme, f"{name} bound", theorems.LEVELS, check.bound, colour, dash="dot")
-        )
+        bound = base.line(theme, f"{name} bound", theorems.LEVELS, check.bound, colour, dash="dot")
+        traces.append(bound)
         series.append(check.bound)
         verdicts.append(f"{name} reaches {(check.error / check.bound).max():.0%} of its bound")
-    figure = base.figure(
-        theme,
-        traces,
-        base.m_axis(theme, theorems.LEVELS) | {"visible": bool(traces)},
-        base.log_axis(theme, "RMS error", series) | {"visible": bool(traces)},
-        annotations=[] if traces else [base.note(theme, "The error is zero")],
-    )
+    xaxis = base.m_axis(theme, theorems.LEVELS) | {"visible": bool(traces)}
+    yaxis = base.log_axis(theme, "RMS error", series) | {"visible": bool(traces)}
+    notes = [] if traces else [base.note(theme, "The error is zero")]
+    figure = base.figure(theme, traces, xaxis, yaxis, annotations=notes)
     return Plot(figure, "; ".join(verdicts) + ".")
 
 
 def _entry(value: float) -> str:
-    if not np.isfinite(value) or abs(value) < 1e-12:
-        return "0" if np.isfinite(value) else ""
+    if not np.isfinite(value):
+        return ""
+    if abs(value) < 1e-12:  # rounding alone
+        return "0"
     text = f"{value:.3f}".rstrip("0").rstrip(".") if 0.001 <= abs(value) < 10 else f"{value:.2g}"
     return re.sub(r"^(-?)0\.", r"\1.", text).replace("e-0", "e-").replace("-", "−")
 
@@ -156,13 +143,9 @@ def matrix_plot(theme: Theme, matrix: Array, summary: str) -> Plot:
         trace |= {"showscale": False, "textfont": {"color": theme.ink}}
     span = [-0.5, len(matrix) - 0.5]
     ticks = {"dtick": max(len(matrix) // 4, 1), "showgrid": False, "constrain": "domain"}
-    figure = base.figure(
-        theme,
-        [trace],
-        base.axis(theme, "column", range=span, **ticks),
-        base.axis(theme, "row", range=span[::-1], **ticks),
-        hovermode="closest",
-    )
+    xaxis = base.axis(theme, "column", range=span, **ticks)
+    yaxis = base.axis(theme, "row", range=span[::-1], **ticks)
+    figure = base.figure(theme, [trace], xaxis, yaxis, hovermode="closest")
     figure["layout"]["margin"] |= {"l": 3.4 * theme.font_size}
     return Plot(figure, summary)
 
@@ -177,26 +160,24 @@ def system_plot(theme: Theme, parts: Anatomy) -> Plot:
     ]
     yaxis = base.value_axis(theme, "cell value", [parts.f, parts.x])
     first, last = formatting.figure(parts.x[0]), formatting.figure(parts.x[-1])
-    return Plot(
-        base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),
-        f"On path {parts.path}, X starts at {first} and ends at {last}.",
-    )
+    figure = base.figure(theme, traces, base.time_axis(theme, horizon), yaxis)
+    return Plot(figure, f"On path {parts.path}, X starts at {first} and ends at {last}.")
 
 
 def term_plot(theme: Theme, parts: Anatomy, symbol: str) -> Plot:
     """Plot what the chosen term adds to its unknown, beside what the others add."""
-    horizon, own = parts.model.horizon, parts.contribution(parts.term)
+    horizon, contribution = parts.model.horizon, parts.contribution(parts.term)
     others = [parts.contribution(term) for term in parts.own_terms if term is not parts.term]
     change = parts.x - parts.f
     traces = [
         base.steps(theme, f"{symbol} − f", change, horizon, theme.ink, width=1),
-        base.steps(theme, "this term", own, horizon, theme.highlight, width=2.2),
+        base.steps(theme, "this term", contribution, horizon, theme.highlight, width=2.2),
     ]
     if others:
         rest = np.sum(others, axis=0)
         traces.append(base.steps(theme, "the other terms", rest, horizon, theme.muted, dash="dot"))
     yaxis = base.value_axis(theme, "cell value", [], map(base.heights, traces))
-    added, whole = formatting.figure(own[-1]), formatting.figure(change[-1])
+    added, whole = formatting.figure(contribution[-1]), formatting.figure(change[-1])
     summary = f"At the end this term adds {added} to {symbol}, which differs from f by {whole}."
     figure = base.figure(theme, traces, base.time_axis(theme, horizon), yaxis)
     return Plot(figure, "This path is lost before the end." if np.isnan(change[-1]) else summary)
@@ -216,10 +197,8 @@ def spectrum_plot(theme: Theme, parts: Anatomy, terms: int) -> Plot:
     figure = base.figure(theme, [trace], xaxis, base.axis(theme, "c<sub>n</sub>"))
     if np.isnan(parts.spectrum[0]):
         return Plot(figure, "This path is lost before the end, so it has no spectrum.")
-    return Plot(
-        figure,
-        f"The first coefficient, {formatting.figure(parts.spectrum[0])}, is the time average.",
-    )
+    first = formatting.figure(parts.spectrum[0])
+    return Plot(figure, f"The first coefficient, {first}, is the time average.")
 
 
 def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int, symbol: str) -> Plot:
@@ -233,7 +212,5 @@ def rebuilt_plot(theme: Theme, parts: Anatomy, terms: int, symbol: str) -> Plot:
     ]
     yaxis = base.value_axis(theme, f"{symbol}(t)", [parts.x], [rebuilt])
     gap = formatting.figure(np.abs(rebuilt - parts.x).max())
-    return Plot(
-        base.figure(theme, traces, base.time_axis(theme, horizon), yaxis),
-        f"With the {name}, the largest gap to the whole path is {gap}.",
-    )
+    figure = base.figure(theme, traces, base.time_axis(theme, horizon), yaxis)
+    return Plot(figure, f"With the {name}, the largest gap to the whole path is {gap}.")

@@ -17,18 +17,15 @@ _NOISE_SHARE = 0.24  # of the plot's height
 
 
 def as_ghosts(traces: Sequence[Spec], label: str) -> list[Spec]:
-    """Pale and wide, under one entry in the legend."""
+    """Redraw traces pale and wide, under one entry in the legend."""
     name = f"pinned: {escape(label, quote=False)}" if label else "pinned"
-    return [
-        trace
-        | {"name": name, "legendgroup": "pinned", "showlegend": index == len(traces) - 1}
-        | {"line": trace["line"] | _pale(trace["line"])}
-        for index, trace in enumerate(traces)
-    ]
-
-
-def _pale(line: Spec) -> Spec:
-    return {"color": translucent(line["color"], 0.38), "width": 1.5 * line["width"]}
+    ghosts = []
+    for index, trace in enumerate(traces):
+        line = trace["line"]
+        pale = line | {"color": translucent(line["color"], 0.38), "width": 1.5 * line["width"]}
+        legend = {"name": name, "legendgroup": "pinned", "showlegend": index == len(traces) - 1}
+        ghosts.append(trace | legend | {"line": pale})
+    return ghosts
 
 
 def _named_on_hover(name: str) -> Spec:
@@ -74,31 +71,26 @@ def pinned_spread(theme: Theme, spread: Spread, label: str) -> list[Spec]:
 
 
 def fan(theme: Theme, ensemble: Ensemble, colour: str, values: Array) -> Spec:
-    """As one trace with gaps, which paints fastest."""
-    colour, name = (
-        translucent(colour, 0.25),
-        formatting.counted(values.shape[1], "path"),
-    )
+    """Draw many paths as one trace with gaps, which paints fastest."""
+    colour = translucent(colour, 0.25)
+    name = formatting.counted(values.shape[1], "path")
     t, x = base.separated(kept_times(ensemble), values.T)
     return base.line(theme, name, t, x, colour, width=0.7, hoverinfo="skip", legendgroup="fan")
 
 
 def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Array) -> None:
-    """A second quantity of the model, such as the stock model's bond, on an axis of its own."""
+    """Add a second quantity of the model, such as the stock model's bond, on its own axis."""
     name, horizon = f"{escape(entry.title, quote=False)} {entry.symbol}(t)", entry.equation.T
     shared: Spec = {"yaxis": "y2", "legendgroup": "companion"}
     thin = truth[:: max((len(truth) - 1) // 64, 1)]
-    figure["data"] += [
-        base.fine_path(theme, name, thin, horizon, theme.muted, dash="dot", **shared),
-        base.steps(
-            theme, f"{name}, steps", x, horizon, theme.muted, width=0.7, showlegend=False, **shared
-        ),
-    ]
+    curve = base.fine_path(theme, name, thin, horizon, theme.muted, dash="dot")
+    steps = base.steps(theme, f"{name}, steps", x, horizon, theme.muted, width=0.7)
+    figure["data"] += [curve | shared, steps | shared | {"showlegend": False}]
     base.add_right_axis(theme, figure, base.value_axis(theme, name, [truth], [x]))
 
 
 def add_noise(theme: Theme, figure: Spec, model: Model, paths: Array) -> None:
-    """The driving noises, in a strip under the solution."""
+    """Add the driving noises, in a strip under the solution."""
     layout, colours = figure["layout"], (theme.highlight, theme.muted, theme.ink)
     figure["data"] += [
         base.fine_path(theme, f"{name}(t)", path, model.horizon, colours[k % 3], yaxis="y3")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from components.figures import base
-from components.figures.base import Plot, Spec
+from components.figures.base import Plot
 from components.figures.errors import with_interval
 from components.style.theme import Theme
 from solver.core import Array, Estimate
@@ -21,8 +21,7 @@ def means_plot(theme: Theme, m: int, means: Mapping[str, Estimate]) -> Plot:
         base.steps(theme, formatting.label(method), values.mean, 1, theme.colour(method))
         for method, values in means.items()
     ]
-    marks: Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(6)}}
-    traces.append(base.line(theme, "printed", list(published.TABLE_3), printed, theme.ink, **marks))
+    traces.append(base.dots(theme, "printed", list(published.TABLE_3), printed, 6))
     figure = base.figure(theme, traces, base.time_axis(theme, 1), base.axis(theme, "mean of x(t)"))
     lowest = formatting.figure(means["walsh"].mean.min())
     return Plot(figure, f"The mean of 50 paths dips to {lowest}, then rises; the dots are Table 3.")
@@ -36,9 +35,8 @@ def trend_plot(
     for (case, (t, curves)), dash in zip(cases.items(), _DASHES, strict=True):
         for method, errors in curves.items():
             name = f"{formatting.label(method)}, {case}"
-            traces += with_interval(
-                theme, method, t, errors.mean, experiments.paper_margin(errors), name, dash=dash
-            )
+            margin = experiments.paper_margin(errors)
+            traces += with_interval(theme, method, t, errors.mean, margin, name, dash=dash)
             series.append(errors.mean)
         ends.append(f"{formatting.figure(curves['walsh'].mean[-1])} for {case}")
     yaxis = base.log_axis(theme, "mean |error| at t", series)

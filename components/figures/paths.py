@@ -27,7 +27,7 @@ class PathLines(NamedTuple):
 def paths_plot(
     theme: Theme,
     lines: PathLines,
-    symbol: str = "x",
+    symbol: str,
     stratonovich: bool = False,
     behind: Sequence[Spec] = (),
 ) -> Plot:
@@ -42,18 +42,15 @@ def paths_plot(
     others = list(lines.steps.values())
     if stratonovich and truth.stratonovich.size:  # on top, as the paper's steps would hide it
         others.append(truth.stratonovich)
-        traces.append(
-            base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight, most)
-        )
-    figure = base.figure(
-        theme,
-        [*behind, *traces],
-        base.time_axis(theme, horizon, behind),
-        base.value_axis(theme, f"{symbol}(t)", [truth.x], others, behind),
-    )
+        curve = base.fine_path(theme, "Stratonovich", others[-1], horizon, theme.highlight, most)
+        traces.append(curve)
+    xaxis = base.time_axis(theme, horizon, behind)
+    yaxis = base.value_axis(theme, f"{symbol}(t)", [truth.x], others, behind)
+    figure = base.figure(theme, [*behind, *traces], xaxis, yaxis)
     ends = [f"{formatting.label(method)} {_ending(x[-1])}" for method, x in lines.steps.items()]
     if len(truth.x) > 2 * ensemble.m:
-        ends.insert(0, f"{kind} {_ending(truth.x[-1 - (len(truth.x) - 1) // (2 * ensemble.m)])}")
+        half_cell = (len(truth.x) - 1) // (2 * ensemble.m)
+        ends.insert(0, f"{kind} {_ending(truth.x[-1 - half_cell])}")
     return Plot(figure, f"Path {lines.number} at the last midpoint: {', '.join(ends)}.")
 
 
@@ -79,13 +76,12 @@ def together_plot(
         name, side = (f"{key} (right axis)", {"yaxis": "y2"}) if key in small else (key, {})
         colour = theme.series(index)
         backdrop += [trace | side for trace in behind[key]]
-        traces.append(
-            base.through_midpoints(theme, name, values, model.horizon, colour, width=2.2) | side
-        )
+        curve = base.through_midpoints(theme, name, values, model.horizon, colour, width=2.2)
+        traces.append(curve | side)
 
     def axis_of(keys: Sequence[str]) -> Spec:
-        own = [base.value_axis(theme, "", [curves[key]], beside=behind[key]) for key in keys]
-        ends = [end for axis in own for end in axis.get("range", ())]
+        axes = [base.value_axis(theme, "", [curves[key]], beside=behind[key]) for key in keys]
+        ends = [end for axis in axes for end in axis.get("range", ())]
         span = {"range": [min(ends), max(ends)]} if ends else {}
         return base.axis(theme, ", ".join(keys), **span)
 

@@ -34,9 +34,8 @@ def _thinned(curves: Mapping[str, Array]) -> dict[str, Array]:
     kept = {}
     for name, xy in curves.items():
         count = xy.shape[1]
-        kept[name] = xy[
-            :, np.append(np.arange(0, count - 1, max(count // _MOST_POINTS, 1)), count - 1)
-        ]
+        stride = max(count // _MOST_POINTS, 1)
+        kept[name] = xy[:, np.append(np.arange(0, count - 1, stride), count - 1)]
     return kept
 
 
@@ -76,10 +75,9 @@ def _course(theme: Theme, curve: Array, start: Array) -> list[Spec]:
     marker: Spec = {"symbol": "arrow", "angleref": "previous", "color": theme.ink}
     marker |= {"size": [0, 0.9 * theme.font_size] * len(heads), "opacity": 1, "line": {"width": 0}}
     arrows = base.line(theme, "direction", x, y, theme.ink, hoverinfo="skip", marker=marker)
-    dot: Spec = {"mode": "markers", "marker": {"color": theme.ink, "size": theme.width(7)}}
     return [
         arrows | {"mode": "markers", "showlegend": False, "legendgroup": "start"},
-        base.line(theme, "start", start[0], start[1], theme.ink, **dot),
+        base.dots(theme, "start", start[0], start[1], 7),
     ]
 
 
@@ -93,26 +91,22 @@ def phase_plot(
     """Plot the path over the drift's arrows. ``drift`` maps points of shape (2, …) to those."""
     names, last = curves.names, list(curves.methods.values())[-1]
     start = last[:, :1] if curves.start is None else curves.start
-    xaxis, yaxis = (
-        base.value_axis(
-            theme,
-            names[k],
-            [own[k] for own in (last, start, *curves.truths.values(), *pinned.values())],
-            [own[k] for own in curves.methods.values()],
-        )
-        for k in (0, 1)
-    )
+    spanned = [last, start, *curves.truths.values(), *pinned.values()]
+
+    def axis_of(k: int) -> Spec:
+        others = [curve[k] for curve in curves.methods.values()]
+        return base.value_axis(theme, names[k], [curve[k] for curve in spanned], others)
+
+    xaxis, yaxis = axis_of(0), axis_of(1)
     shorter, longer = sorted(np.ptp(axis.get("range", (0, 0))) for axis in (xaxis, yaxis))
     if longer < _NEARLY_SQUARE * shorter:  # so that a circle looks like one
         yaxis["scaleanchor"] = "x"
     faint = translucent(theme.ink, 0.55)
+    truths = _thinned(curves.truths)
     traces = [
         *_field(theme, (xaxis, yaxis), drift),
         *overlays.as_ghosts(_lines(theme, pinned), pin_label),
-        *(
-            base.line(theme, k, x, y, faint, width=0.7)
-            for k, (x, y) in _thinned(curves.truths).items()
-        ),
+        *(base.line(theme, name, x, y, faint, width=0.7) for name, (x, y) in truths.items()),
         *_lines(theme, curves.methods),
         *_course(theme, last, start),
     ]

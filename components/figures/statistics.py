@@ -6,7 +6,7 @@ import numpy as np
 
 from components.figures import base
 from components.figures.base import Plot, Spec
-from components.style.theme import Theme, translucent
+from components.style.theme import Theme
 from solver.core import Array
 from solver.solving import formatting
 from solver.stepping import DEFAULT_METHOD
@@ -25,41 +25,31 @@ def _banded(theme: Theme, name: str, curve: Banded, colour: str) -> list[Spec]:
     ]
 
 
-def _nothing(theme: Theme, found: Statistics, symbol: str) -> Plot:
-    if np.isnan(found.late.mean):
+def _nothing(theme: Theme, statistics: Statistics, symbol: str) -> Plot:
+    if np.isnan(statistics.late.mean):
         return Plot(base.message(theme, "No path lasts to the end"), "No path lasts to the end.")
-    return Plot(
-        base.message(theme, "Nothing varies"), f"{symbol} is constant after T/2, to six digits."
-    )
+    summary = f"{symbol} is constant after T/2, to six digits."
+    return Plot(base.message(theme, "Nothing varies"), summary)
 
 
-def evolution_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
-    times, values, densities = found.evolution
+def evolution_plot(theme: Theme, statistics: Statistics, symbol: str) -> Plot:
+    times, values, densities = statistics.evolution
     # The first columns are spikes, and would leave all the others pale.
     darkest = float(np.quantile(densities.max(axis=0), 0.7)) or 1.0
-    picture = base.heat_map(
-        theme,
-        densities,
-        "t = %{x:.3g}, value %{y:.3g}: density %{z:.3~g}",
-        x=base.packed(times),
-        y=base.packed(values),
-        name="density",
-    )
+    hover = "t = %{x:.3g}, value %{y:.3g}: density %{z:.3~g}"
+    picture = base.heat_map(theme, densities, hover, x=base.packed(times), y=base.packed(values))
     shades = [(0, theme.paper), (1, theme.colour(DEFAULT_METHOD))]
     picture |= {"zmin": 0, "zmax": darkest, "colorscale": shades, "showscale": False}
-    figure = base.figure(
-        theme,
-        [picture | {"zsmooth": "best"}],
-        base.time_axis(theme, found.ensemble.model.horizon),
-        base.axis(theme, f"{symbol}(t)", range=values[[0, -1]].tolist()),
-        shapes=[base.upright(theme, float(found.density.time))],
-        hovermode="closest",
-    )
+    picture |= {"name": "density", "zsmooth": "best"}
+    xaxis = base.time_axis(theme, statistics.ensemble.model.horizon)
+    yaxis = base.axis(theme, f"{symbol}(t)", range=values[[0, -1]].tolist())
+    chosen_time = base.upright(theme, float(statistics.density.time))
+    figure = base.figure(theme, [picture], xaxis, yaxis, shapes=[chosen_time], hovermode="closest")
     return Plot(figure, "Stronger colour is more likely. The dotted line marks the chosen time.")
 
 
-def _density_summary(found: Statistics, symbol: str) -> str:
-    density = found.density
+def _density_summary(statistics: Statistics, symbol: str) -> str:
+    density = statistics.density
     sentence = f"The paths at t = {density.time:.4g}, with a 95% band"
     if density.stationary.size:
         fit = "fit" if density.fits_stationary else "differ from"
@@ -69,40 +59,30 @@ def _density_summary(found: Statistics, symbol: str) -> str:
     return f"{sentence}."
 
 
-def density_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
-    density, colour = found.density, theme.colour(DEFAULT_METHOD)
+def density_plot(theme: Theme, statistics: Statistics, symbol: str) -> Plot:
+    density, colour = statistics.density, theme.colour(DEFAULT_METHOD)
     title, (least, most) = f"{symbol}({density.time:.4g})", density.span
     if least > most:
         return Plot(base.message(theme, "No path lasts until then"), "All paths are lost by then.")
-    if least == most and (found.ensemble.paths > 1 or not found.ensemble.is_random):
+    if least == most and (statistics.ensemble.paths > 1 or not statistics.ensemble.is_random):
         sentence = f"{title} is {formatting.figure(least)} on every path."
         return Plot(base.message(theme, "There is no density to draw"), sentence)
     _, value, low, high = density.histogram
     edges, low, high = np.repeat(density.bins, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2)
-    traces = [
-        base.ribbon(
-            "paths, 95% band", edges, low, high, colour, _BAND_OPACITY, legendgroup="paths"
-        ),
-        base.outline(theme, "paths", density.bins, value, colour, legendgroup="paths"),
-    ]
+    band = base.ribbon("paths, 95% band", edges, low, high, colour, _BAND_OPACITY)
+    outline = base.outline(theme, "paths", density.bins, value, colour)
+    traces = [trace | {"legendgroup": "paths"} for trace in (band, outline)]
     if density.exact.size:
         traces.append(base.line(theme, "exact law", density.exact[0], density.exact[1], theme.ink))
     if density.stationary.size:
         x, y = density.stationary
         traces.append(base.line(theme, "stationary law", x, y, theme.highlight, dash="6px,4px"))
-    elif found.late.is_stationary and not density.exact.size:
+    elif statistics.late.is_stationary and not density.exact.size:
         traces += _banded(theme, "all times after T/2", density.late_histogram, theme.highlight)
     top = max(map(base.largest, map(base.heights, traces)))
-    span = np.concatenate([density.bins, density.stationary[0]])
-    figure = base.figure(
-        theme,
-        traces,
-        base.axis(
-            theme, title, range=[span.min(), span.max()], ticklabeloverflow="hide past domain"
-        ),
-        base.axis(theme, "probability density", range=[0, 1.06 * top]),
-    )
-    return Plot(figure, _density_summary(found, symbol))
+    values = np.concatenate([density.bins, density.stationary[0]])
+    figure = base.density_figure(theme, traces, title, np.array([values.min(), values.max()]), top)
+    return Plot(figure, _density_summary(statistics, symbol))
 
 
 def _autocorrelation_summary(curve: Banded) -> str:
@@ -120,18 +100,16 @@ def _autocorrelation_summary(curve: Banded) -> str:
     return f"{sentence}."
 
 
-def autocorrelation_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
-    if found.correlations is None:
-        return _nothing(theme, found, symbol)
-    curve = found.correlations.autocorrelation
+def autocorrelation_plot(theme: Theme, statistics: Statistics, symbol: str) -> Plot:
+    if statistics.correlations is None:
+        return _nothing(theme, statistics, symbol)
+    curve = statistics.correlations.autocorrelation
     lowest = min(float(np.nanmin([*curve.low, *curve.value])), 0)
-    figure = base.figure(
-        theme,
-        _banded(theme, "after T/2", curve, theme.colour(DEFAULT_METHOD)),
-        base.axis(theme, "lag", range=[0, curve.x[-1]]),
-        base.axis(theme, "autocorrelation", range=[max(lowest, -1) - 0.06, 1.06])
-        | {"zeroline": True, "zerolinecolor": theme.muted},
-    )
+    traces = _banded(theme, "after T/2", curve, theme.colour(DEFAULT_METHOD))
+    xaxis = base.axis(theme, "lag", range=[0, curve.x[-1]])
+    yaxis = base.axis(theme, "autocorrelation", range=[max(lowest, -1) - 0.06, 1.06])
+    yaxis |= {"zeroline": True, "zerolinecolor": theme.muted}
+    figure = base.figure(theme, traces, xaxis, yaxis)
     return Plot(figure, _autocorrelation_summary(curve))
 
 
@@ -148,54 +126,53 @@ def _logarithmic(theme: Theme, title: str, low: float, high: float) -> Spec:
     return base.axis(theme, title, type="log", range=ends, dtick=step, minexponent=0, **ticks)
 
 
-def power_plot(theme: Theme, found: Statistics, symbol: str) -> Plot:
-    if found.correlations is None:
-        return _nothing(theme, found, symbol)
-    spectra = found.correlations.spectra
+def power_plot(theme: Theme, statistics: Statistics, symbol: str) -> Plot:
+    if statistics.correlations is None:
+        return _nothing(theme, statistics, symbol)
+    spectra = statistics.correlations.spectra
     values: Array = np.concatenate([curve.value for curve in spectra.values()])
     floor = max(values.min(), values.max() / 10**_DECADES) / 2
     traces: list[Spec] = []
-    for (name, curve), colour in zip(
-        spectra.items(), (theme.colour(DEFAULT_METHOD), theme.highlight), strict=True
-    ):
+    colours = theme.colour(DEFAULT_METHOD), theme.highlight
+    for (name, curve), colour in zip(spectra.items(), colours, strict=True):
         shown = curve._replace(low=np.maximum(curve.low, curve.value / 10))  # the axis has no zero
         traces[:0] = _banded(theme, f"by {name}", shown, colour)
-    x, highest = spectra["frequency"].x, found.ensemble.m / found.ensemble.model.horizon / 2
-    corner = {"xanchor": "right", "yanchor": "top", "bgcolor": translucent(theme.paper, 0.7)}
+    x, ensemble = spectra["frequency"].x, statistics.ensemble
+    highest = ensemble.m / ensemble.model.horizon / 2
     figure = base.figure(
         theme,
         traces,
         _logarithmic(theme, "cycles per unit of time", x[0], x[-1]),
         _logarithmic(theme, "power density", floor, 2 * values.max()),
         shapes=[base.upright(theme, _ALIASED * highest, highest)],
-        annotations=[base.note(theme, "aliased", 1, 1, **corner)],
+        annotations=[base.corner_note(theme, "aliased")],
     )
     return Plot(figure, _power_summary(spectra["frequency"]))
 
 
-def _passage_summary(found: Passage, paths: int) -> str:
-    mean = formatting.with_margin(float(found.mean), float(found.error))
-    arrived = paths - int(found.missing) - int(found.lost)
+def _passage_summary(passage: Passage, paths: int) -> str:
+    mean = formatting.with_margin(float(passage.mean), float(passage.error))
+    arrived = paths - int(passage.missing) - int(passage.lost)
     if not arrived:
         sentence = "No path arrives by T."
-    elif found.missing:
+    elif passage.missing:
         sentence = (
             f"Only {arrived:,} of {paths:,} arrive by T, so the mean time is over {mean}. "
             "A longer T shows whether the rest do."
         )
     else:
         sentence = f"The mean time is {mean}."
-    if found.lost:
-        sentence += f" That leaves out {formatting.counted(int(found.lost), 'lost path')}."
-    if np.isfinite(found.theory):
-        sentence += f" Theory gives a mean of {formatting.figure(found.theory)}."
+    if passage.lost:
+        sentence += f" That leaves out {formatting.counted(int(passage.lost), 'lost path')}."
+    if np.isfinite(passage.theory):
+        sentence += f" Theory gives a mean of {formatting.figure(passage.theory)}."
     return sentence
 
 
-def passage_plot(theme: Theme, found: Passage, paths: int, symbol: str) -> Plot:
-    curve = found.arrived
-    name = f"{symbol} has reached {float(found.level):g}"
-    means = [] if found.missing + found.lost else [float(found.mean)]
+def passage_plot(theme: Theme, passage: Passage, paths: int, symbol: str) -> Plot:
+    curve = passage.arrived
+    name = f"{symbol} has reached {float(passage.level):g}"
+    means = [] if passage.missing + passage.lost else [float(passage.mean)]
     beside = {"xref": "x", "xanchor": "left", "yanchor": "bottom"}
     figure = base.figure(
         theme,
@@ -205,4 +182,4 @@ def passage_plot(theme: Theme, found: Passage, paths: int, symbol: str) -> Plot:
         shapes=[base.upright(theme, mean) for mean in means],
         annotations=[base.note(theme, "mean", mean, 0, **beside) for mean in means],
     )
-    return Plot(figure, _passage_summary(found, paths))
+    return Plot(figure, _passage_summary(passage, paths))

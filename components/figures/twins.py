@@ -1,5 +1,7 @@
 """Switch off a curve that another would hide. Its entry in the legend brings it back."""
 
+from functools import partial
+
 import numpy as np
 
 from components.figures import base
@@ -21,8 +23,9 @@ def _along(axis: Spec, values: Array) -> Array:
 
 
 def _coincide(layout: Spec, one: Spec, other: Spec) -> bool:
-    (x, y), (other_x, other_y) = base.coordinates(one), base.coordinates(other)
-    if not len(x) or not len(other_x):  # a band of one path, or of none that lasts
+    x, other_x = base.unpacked(one["x"]), base.unpacked(other["x"])
+    y, other_y = base.heights(one), base.heights(other)
+    if not len(x) or not len(other_x):  # a band of one path, or of none that survives
         return len(x) == len(other_x)
     if len(x) != len(other_x):  # each was thinned in its own way
         other_x, other_y = x, np.interp(x, other_x, other_y)
@@ -35,7 +38,7 @@ def without_twin(plot: Plot, twin: str, kept: str) -> Plot:
     """Switch one method's traces off, if each lies under the other method's."""
     traces, layout = plot.figure["data"], plot.figure["layout"]
     ours, theirs = ([t for t in traces if _belongs_to(t, method)] for method in (twin, kept))
-    if len(ours) == len(theirs) and all(map(_coincide, [layout] * len(ours), ours, theirs)):
+    if len(ours) == len(theirs) and all(map(partial(_coincide, layout), ours, theirs)):
         for trace in ours:
             trace["visible"] = "legendonly"
     return plot

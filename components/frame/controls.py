@@ -13,11 +13,12 @@ from components.link.settings import (
     NORM_LABELS,
     PATH_STOPS,
     SAMPLE_STOPS,
+    SOLVING_VIEWS,
     Settings,
 )
 from components.style.theme import palette_index
 from components.widgets import ids
-from components.widgets.blocks import Updates, action, aria, data, select, slider
+from components.widgets.blocks import Updates, action, aria, data, select, slider, text_input
 from components.widgets.glossary import explained
 from solver.accuracy import Goal, choose
 from solver.equations import TYPED_KEY, Entry, model_of
@@ -39,26 +40,19 @@ def _suited_methods(entry: Entry) -> str:
 def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
     groups: dict[str, list[Component]] = {}
     for key, entry in catalogue.items():
-        groups.setdefault(entry.group, []).append(
-            html.Option(entry.title, value=key, **data(methods=_suited_methods(entry)))
-        )
+        option = html.Option(entry.title, value=key, **data(methods=_suited_methods(entry)))
+        groups.setdefault(entry.group, []).append(option)
     listed = [html.Optgroup(options, label=group) for group, options in groups.items()]
-    own = html.Option("Your equation", value=TYPED_KEY)
-    return [*listed, html.Optgroup([own], label="Typed", id="typed-equations")]
+    typed = html.Option("Your equation", value=TYPED_KEY)
+    return [*listed, html.Optgroup([typed], label="Typed", id="typed-equations")]
 
 
 def _parameter_slot(name: str) -> Component:
-    """assets/scripts/parameters.js gives one of these to T, and to each parameter or letter."""
-    return html.Div(
-        [
-            html.Label(htmlFor=name),
-            dbc.Input(id=name, type="range", min=0, max=1, step=0.01, value=0),
-            dbc.Input(id=f"{name}-text", type="text", value="", size="sm", autocomplete="off"),
-        ],
-        className="slider inline parameter",
-        hidden=True,
-        **data(kind="parameter"),
-    )
+    """Build a slider for assets/scripts/parameters.js to give to T, a parameter or a letter."""
+    track = dbc.Input(id=name, type="range", min=0, max=1, step=0.01, value=0)
+    parts = [html.Label(htmlFor=name), track, text_input(f"{name}-text", value="")]
+    kind = data(kind="parameter")
+    return html.Div(parts, className="slider inline parameter", hidden=True, **kind)
 
 
 def _methods() -> Component:
@@ -101,83 +95,42 @@ def method_choices(settings: Settings) -> Updates:
 
 def _only_in(views: str, *children: Component, class_name: str = "", part: str = "") -> Component:
     """Group the controls of those views. ``part`` is the name by which a link can hide them."""
-    return html.Div(
-        list(children), className=f"control-group {class_name}", **data(views=views, part=part)
-    )
+    marks = data(views=views, part=part)
+    return html.Div(list(children), className=f"control-group {class_name}", **marks)
 
 
 def _sliders() -> Component:
+    slots = [_parameter_slot(f"parameter-{k}") for k in range(MAX_PARAMETERS + MAX_LETTERS)]
+    cells = slider("cells", "Cells m", "m = {}", stops=CELL_STOPS, beside=explained("m"))
+    hint = "Choose m by the estimated error"
+    automatic = action("automatic", "Auto", "chip small", id="automatic", title=hint)
+    beside_m = html.Span([explained("m"), automatic], className="beside")
+    m = slider(ids.M, "Cells m", "m = {}", stops=M_STOPS, beside=beside_m)
+    paths = slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS, typed=(1, PATH_STOPS[-1]))
     new_noise = action("new-noise", "New noise", "chip small", id="new-noise")
-    automatic = action(
-        "automatic", "Auto", "chip small", id="automatic", title="Choose m by the estimated error"
-    )
-    return html.Div(
-        [
-            _only_in(
-                "lab statistics more method expect",
-                *(_parameter_slot(f"parameter-{k}") for k in range(MAX_PARAMETERS + MAX_LETTERS)),
-                _parameter_slot("horizon"),
-                class_name="parameters",
-            ),
-            _only_in(
-                "method",
-                slider("cells", "Cells m", "m = {}", stops=CELL_STOPS, beside=explained("m")),
-                select("integral", "integral", "Term", []),
-            ),
-            _only_in(
-                "lab statistics more expect",
-                slider(
-                    ids.M,
-                    "Cells m",
-                    "m = {}",
-                    stops=M_STOPS,
-                    beside=html.Span([explained("m"), automatic], className="beside"),
-                ),
-                part="m",
-            ),
-            _only_in(
-                "lab statistics more",
-                slider(ids.PATHS, "Paths n", "n = {}", stops=PATH_STOPS, typed=(1, PATH_STOPS[-1])),
-                part="paths",
-            ),
-            _only_in("expect", slider("samples", "Paths n", "n = {}", stops=SAMPLE_STOPS)),
-            slider(
-                ids.SEED,
-                "Seed",
-                "seed {}",
-                span=SLIDER_SEEDS,
-                typed=(0, MAX_LINK_SEED),
-                beside=new_noise,
-            ),
-        ],
-        className="control-group dock",
-    )
+    seeds = (0, MAX_LINK_SEED)
+    groups = [
+        _only_in(SOLVING_VIEWS, *slots, _parameter_slot("horizon"), class_name="parameters"),
+        _only_in("method", cells, select("integral", "Term")),
+        _only_in("lab statistics more expect", m, part="m"),
+        _only_in("lab statistics more", paths, part="paths"),
+        _only_in("expect", slider("samples", "Paths n", "n = {}", stops=SAMPLE_STOPS)),
+        slider(ids.SEED, "Seed", "seed {}", span=SLIDER_SEEDS, typed=seeds, beside=new_noise),
+    ]
+    return html.Div(groups, className="control-group dock")
 
 
 def side_panel(catalogue: Mapping[str, Entry]) -> Component:
+    equation = select("eq", "Equation", _equation_options(catalogue), element_id=ids.EQUATION)
+    path = slider("path", "Path shown", "path {}", span=(0, 199), class_name="inline")
     norms = [html.Option(text, value=key) for key, text in NORM_LABELS.items()]
+    norm = select("norm", "Error norm", norms, beside=explained("norm"))
     groups = [
-        _only_in(
-            "lab statistics more method expect",
-            select(ids.EQUATION, "eq", "Equation", _equation_options(catalogue)),
-            class_name="chooser",
-        ),
-        _only_in(
-            "lab statistics more method expect", html.P(id=ids.DESCRIPTION), class_name="about"
-        ),
+        _only_in(SOLVING_VIEWS, equation, class_name="chooser"),
+        _only_in(SOLVING_VIEWS, html.P(id=ids.DESCRIPTION), class_name="about"),
         _sliders(),
-        _only_in(
-            "lab more method",
-            slider("path", "Path shown", "path {}", span=(0, 199), class_name="inline"),
-            part="paths",
-        ),
-        _only_in(
-            "lab more",
-            _methods(),
-            select("norm", "norm", "Error norm", norms, beside=explained("norm")),
-            part="methods",
-        ),
+        _only_in("lab more method", path, part="paths"),
+        _only_in("lab more", _methods(), norm, part="methods"),
     ]
-    return html.Aside(
-        html.Div(groups, className="side-content"), className="side", **aria(label="Controls")
-    )
+    content = html.Div(groups, className="side-content")
+    return html.Aside(content, className="side", **aria(label="Controls"))

@@ -8,12 +8,12 @@ from dash import html
 from dash.development.base_component import Component
 
 from components.link.equation_choice import Choice
-from components.link.settings import Settings
+from components.link.settings import SOLVING_VIEWS, Settings
 from components.link.sliders import horizon_slider, letter_sliders, parameter_sliders
 from components.widgets import ids
-from components.widgets.blocks import Updates, aria, data, formula, toggle
-from solver.accuracy import ReferenceSolution, Verdict, closed_form, finest_level
-from solver.core import Note, Suggestion, suggestions_of
+from components.widgets.blocks import Updates, action, aria, data, formula, group, toggle
+from solver.accuracy import Verdict, closed_form, finest_level
+from solver.core import EquationError, Note, Suggestion, suggestions_of
 from solver.equations import TYPED_KEY, Entry
 from solver.language import MAX_TEXT
 from solver.solving import equation_tex, solution_tex
@@ -41,40 +41,25 @@ _HELP = (
 
 
 def _editor() -> Component:
-    box = html.Div(
-        [
-            html.Div(id="edit-backdrop", **aria(hidden="true")),
-            html.Textarea(
-                id=ids.EDITOR_TEXT,
-                rows=3,
-                spellCheck="false",
-                **data(limit=MAX_TEXT),
-                **aria(label="The equation as text", describedby="edit-message edit-help"),
-            ),
-        ],
-        className="text-box",
+    text_area = html.Textarea(
+        id=ids.EDITOR_TEXT,
+        rows=3,
+        spellCheck="false",
+        **data(limit=MAX_TEXT),
+        **aria(label="The equation as text", describedby="edit-message edit-help"),
     )
-    templates = [
-        html.Button(name, className="chip", **data(action="template", text=text))
-        for name, text in TEMPLATES.items()
-    ]
-    notes = html.Div(
-        id="edit-notes",
-        role="group",
-        tabIndex=0,
-        **aria(label="How the text was read", live="polite"),
-    )
+    backdrop = html.Div(id="edit-backdrop", **aria(hidden="true"))
+    box = html.Div([backdrop, text_area], className="text-box")
+    templates = [action("template", name, **data(text=text)) for name, text in TEMPLATES.items()]
+    notes = group("How the text was read", id="edit-notes", tabIndex=0, **aria(live="polite"))
     folded = [
         html.Summary("Templates and help"),
-        html.Div(
-            templates, className="templates", role="group", **aria(label="Start from a template")
-        ),
+        group("Start from a template", templates, className="templates"),
         html.P(_HELP, id="edit-help", className="help"),
     ]
     message = html.Div(id="edit-message", className="mistake", **aria(live="polite"))
-    return html.Div(
-        [html.Div([box, message]), notes, html.Details(folded, id="edit-more")], id="editor"
-    )
+    more = html.Details(folded, id="edit-more")
+    return html.Div([html.Div([box, message]), notes, more], id="editor")
 
 
 def equation_panel() -> Component:
@@ -84,26 +69,19 @@ def equation_panel() -> Component:
         formula(id=ids.SOLUTION_TEX),
         formula(id=ids.COMPANION_SOLUTION_TEX),
     ]
-    formulas = html.Div(
-        [
-            html.Span("Last equation without a mistake", className="tag stale-tag"),
-            html.Div(stated, className="stated"),
-            html.Div(solved, className="solved"),
-        ],
-        className="formulas",
-        role="group",
-        tabIndex=0,
-        **aria(label="The equation and its solution"),
-    )
-    row = html.Div(
-        [formulas, toggle("edit", "Edit", **aria(label="Edit this equation"))],
-        className="equation-row",
-    )
+    lines = [
+        html.Span("Last equation without a mistake", className="tag stale-tag"),
+        html.Div(stated, className="stated"),
+        html.Div(solved, className="solved"),
+    ]
+    formulas = group("The equation and its solution", lines, className="formulas", tabIndex=0)
+    edit = toggle("edit", "Edit", **aria(label="Edit this equation"))
+    row = html.Div([formulas, edit], className="equation-row")
     return html.Div(
         [row, html.P(id="settings-line"), _editor()],
         id="equation-panel",
         className="panel equation-panel",
-        **data(views="lab statistics more method expect"),
+        **data(views=SOLVING_VIEWS),
     )
 
 
@@ -111,23 +89,18 @@ def equation_panel() -> Component:
 def presented(entry: Entry) -> Updates:
     other = entry.companion
     statements = [*equation_tex(entry.equation, entry.symbol), rf"0 \le t < {entry.equation.T:g}"]
+    beside = equation_tex(other.equation, other.symbol) if other else []
     return {
         ids.DESCRIPTION: {"text": entry.description},
         ids.EQUATION_TEX: {"formulas": statements},
-        ids.COMPANION_TEX: {
-            "tex": r",\ ".join(equation_tex(other.equation, other.symbol)) if other else ""
-        },
+        ids.COMPANION_TEX: {"tex": r",\ ".join(beside)},
     }
 
 
-def _known(settings: Settings) -> ReferenceSolution:
-    ensemble = settings.ensemble
-    return closed_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
-
-
 def presented_solution(settings: Settings) -> Updates:
-    """This waits for the checks, as it is where the word "exact" is printed."""
-    entry, known = settings.entry, _known(settings)
+    """Show the known solution. This waits for its checks, as it prints the word "exact"."""
+    entry, ensemble = settings.entry, settings.ensemble
+    known = closed_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
     is_sound = known.verdict is not Verdict.NEITHER
     tex = known.formula and solution_tex(
         entry.equation, entry.symbol, known.output, supplied=is_sound
@@ -154,13 +127,11 @@ def presented_solution(settings: Settings) -> Updates:
 
 
 def editor_state(choice: Choice, settings: Settings) -> dict[str, Any]:
-    """What the browser needs to fill the box and the parameters' sliders."""
+    """Give what the browser needs to fill the box and the parameters' sliders."""
     horizon = horizon_slider(choice, settings)
     mistakes = [
         {
-            "text": f"{error.part[0].upper()}{error.part[1:]}: {error.cause}"
-            if error.line
-            else str(error),
+            "text": _described(error),
             "line": error.line,
             "position": error.position,
             "suggestions": _suggestions(suggestions_of(error), choice.text),
@@ -182,9 +153,15 @@ def editor_state(choice: Choice, settings: Settings) -> dict[str, Any]:
         "text": choice.text,
         "mistakes": mistakes,
         "notes": notes,
-        "parameters": [own.described() for own in (*letters, *parameter_sliders(choice))],
+        "parameters": [slider.described() for slider in (*letters, *parameter_sliders(choice))],
         "horizon": horizon and horizon.described(),
     }
+
+
+def _described(error: EquationError) -> str:
+    if not error.line:
+        return str(error)
+    return f"{error.part[0].upper()}{error.part[1:]}: {error.cause}"
 
 
 def _after_its_text(note: Note) -> str:
@@ -196,5 +173,8 @@ def _after_its_text(note: Note) -> str:
 
 def _suggestions(suggestions: Iterable[Suggestion], text: str) -> list[dict[str, str]]:
     """Give each suggestion's label and the text that it makes of the editor's."""
-    fitting = (own for own in suggestions if own.edits and own.edits[0][0].typed == text)
-    return [{"label": own.label, "text": own.applied()} for own in fitting]
+    return [
+        {"label": suggestion.label, "text": suggestion.applied()}
+        for suggestion in suggestions
+        if suggestion.edits and suggestion.edits[0][0].typed == text
+    ]

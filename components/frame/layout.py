@@ -11,7 +11,7 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.frame.controls import side_panel
 from components.frame.editor import equation_panel
-from components.link.settings import VIEW_LABELS
+from components.link.settings import SOLVING_VIEWS, VIEW_LABELS
 from components.views import skeleton
 from components.views.lessons import go_to_step
 from components.widgets import ids
@@ -40,7 +40,6 @@ _DOWNLOADS = (
     ("Error table as LaTeX", "errors.tex", "lab more"),
     *((f"Table {k} as LaTeX", f"table-{k}.tex", "paper") for k in range(1, 5)),
 )
-_SOLVING_VIEWS = "lab statistics method more expect"
 
 
 class LeanDash(Dash):
@@ -57,38 +56,26 @@ def _header() -> Component:
         for label, file, views in _DOWNLOADS
     ]
     items += [
-        action("copy-file", "Copy as Python", "", **data(file="script.py", views=_SOLVING_VIEWS)),
+        action("copy-file", "Copy as Python", "", **data(file="script.py", views=SOLVING_VIEWS)),
         action("copy-embed", "Copy embed code", "", id="copy-embed"),
         action("print", "Print", ""),
     ]
-    exports = html.Details(
-        [html.Summary("Export", className="chip"), html.Div(items, className="panel menu")],
-        id="export",
-    )
+    menu = html.Div(items, className="panel menu")
     tools = [
         action("copy-link", "Copy link", id="copy-link"),
-        exports,
+        html.Details([html.Summary("Export", className="chip"), menu], id="export"),
         action("reset", "Reset", id="reset"),
         action("theme", "Dark", id="theme"),
         toggle("projector", "Projector"),
     ]
-    return html.Header(
-        [
-            html.H1([html.Span(className="logo"), "Walsh Lab"]),
-            html.Nav(choices("view", "Views", VIEW_LABELS, "tabs"), **aria(label="Views")),
-            html.Div(tools, className="tools"),
-        ],
-        className="top",
-    )
+    title = html.H1([html.Span(className="logo"), "Walsh Lab"])
+    tabs = html.Nav(choices("view", "Views", VIEW_LABELS, "tabs"), **aria(label="Views"))
+    return html.Header([title, tabs, html.Div(tools, className="tools")], className="top")
 
 
 def _introduction() -> Component:
-    paper = html.A(
-        "Paikaray, Beuria and Parida",
-        href="https://arxiv.org/abs/2305.00823",
-        target="_blank",
-        rel="noopener",
-    )
+    address = "https://arxiv.org/abs/2305.00823"
+    paper = html.A("Paikaray, Beuria and Parida", href=address, target="_blank", rel="noopener")
     sentence: list[Any] = [
         "A stochastic Volterra equation drives a quantity by noise and by its own past; "
         "we solve it by the Walsh method of ",
@@ -101,28 +88,24 @@ def _introduction() -> Component:
 
 def _status() -> Component:
     bar = html.Progress(id="progress-bar", **aria(label="Progress"))
-    return html.Div(
-        [
-            html.Div([html.Span(id="progress-text"), bar], id="progress", hidden=True),
-            html.Div([html.Span("Opening…"), html.Progress(**aria(label="Opening"))], id="opening"),
-            html.Div(id="offline", role="alert"),
-            html.Div(id="toast", role="status"),
-        ],
-        className="status",
-    )
+    parts = [
+        html.Div([html.Span(id="progress-text"), bar], id="progress", hidden=True),
+        html.Div([html.Span("Opening…"), html.Progress(**aria(label="Opening"))], id="opening"),
+        html.Div(id="offline", role="alert"),
+        html.Div(id="toast", role="status"),
+    ]
+    return html.Div(parts, className="status")
 
 
 def page(site: Site) -> Component:
-    main = html.Main(
-        [
-            _introduction(),
-            html.Div(id=ids.NOTICES, className="trouble", role="status"),
-            html.Div(id=ids.LESSON),
-            equation_panel(),
-            html.Div(skeleton("lab", site), id=ids.VIEW),
-            _status(),
-        ]
-    )
+    main = [
+        _introduction(),
+        html.Div(id=ids.NOTICES, className="trouble", role="status"),
+        html.Div(id=ids.LESSON),
+        equation_panel(),
+        html.Div(skeleton("lab", site), id=ids.VIEW),
+        _status(),
+    ]
     stores = [dcc.Store(id=ids.REQUEST), dcc.Store(id=ids.REPLY)]
-    parts = [_header(), side_panel(site.catalogue), main, *explanations(), *stores]
+    parts = [_header(), side_panel(site.catalogue), html.Main(main), *explanations(), *stores]
     return html.Div(parts, id="page")

@@ -74,14 +74,11 @@ def _same_question(reading: Reading, before: Before) -> dict[str, str]:
     settings, kept = reading.settings, {}
     if settings.view != "expect" or before.unknown not in settings.ensemble.model.outputs:
         return {}
-    if not settings.show and Question(settings).unknown != before.unknown:
+    question = Question(settings)
+    if not settings.show and question.unknown != before.unknown:
         kept["show"] = before.unknown
-        settings = replace(settings, show=before.unknown)
-    is_same_unknown = Question(settings).unknown == before.unknown
-    if (
-        is_same_unknown
-        and not settings.payoff
-        and Question(settings).payoff_choice != before.payoff
-    ):
+        question = Question(replace(settings, show=before.unknown))
+    is_same_unknown = question.unknown == before.unknown
+    if is_same_unknown and not settings.payoff and question.payoff_choice != before.payoff:
         kept["payoff"] = before.payoff
     return kept

@@ -6,18 +6,12 @@ from functools import partial
 
 from components.link.question import Question
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS, USUAL_METHODS, Settings
+from components.link.shown import statistics_for
+from solver import studies
 from solver.accuracy import Goal, attempts, choose, grid_diagnostic, thresholds
 from solver.core import EquationError
 from solver.stepping import DEFAULT_METHOD, PAGE, PAPER_METHOD, most_cells, refusals, usable_methods
-from solver.studies import (
-    AUTOMATIC_CELLS,
-    Work,
-    chosen_cells,
-    crossing_methods,
-    finest_on_page,
-    statistics_diagnostics,
-    statistics_of,
-)
+from solver.studies import AUTOMATIC_CELLS, Work
 
 
 def _goal(settings: Settings) -> Goal:
@@ -33,8 +27,9 @@ def _with_methods(settings: Settings, m: int, methods: tuple[str, ...]) -> Setti
     """Show those methods, on a grid that is not too coarse for any of them."""
     model = settings.ensemble.model
     if settings.chooses_m:
-        found = (grid_diagnostic(model, m, method) for method in usable_methods(model, methods))
-        m = min(max(m, *((own and own.m) or m for own in found)), _goal(settings).finest)
+        diagnostics = (grid_diagnostic(model, m, name) for name in usable_methods(model, methods))
+        needed = [diagnostic.m for diagnostic in diagnostics if diagnostic and diagnostic.m]
+        m = min(max([m, *needed]), _goal(settings).finest)
     return replace(settings, m=m, methods=methods)
 
 
@@ -49,7 +44,7 @@ def _for_paths(settings: Settings, passed_over: tuple[str, ...]) -> Settings:
 
 
 def _for_statistics(settings: Settings, passed_over: tuple[str, ...]) -> Settings:
-    """That view is about the model and not the solver, so it always takes the chosen method."""
+    """Ignore the link's methods, as the Statistics view is about the model and not the solver."""
     goal = _goal(settings)
     m, method = choose(settings.ensemble.model, _named_m(settings), None, goal, passed_over)
     if settings.grid == AUTOMATIC:
@@ -63,13 +58,15 @@ def _for_means(settings: Settings, work: Work) -> Settings:
     if settings.chooses_m and not model.is_random:  # all its paths are alike
         settings = replace(settings, samples=SAMPLE_STOPS[0])
     try:
-        goal = Goal(finest_on_page(Question(settings).job, settings.samples), is_for_means=True)
+        goal = Goal(
+            studies.finest_on_page(Question(settings).job, settings.samples), is_for_means=True
+        )
         m, method = choose(model, _named_m(settings), method, goal)
         settings = replace(settings, chosen_method=method)
         if settings.chooses_m:
-            m = chosen_cells(
-                Question(settings).job, Question(settings).smile_unknown, m, settings.samples, work
-            )
+            question = Question(settings)
+            job, price = question.job, question.smile_unknown
+            m = studies.chosen_cells(job, price, m, settings.samples, work)
     except EquationError as error:
         if error.part != "payoff":
             raise
@@ -81,14 +78,15 @@ def _crossing_methods(settings: Settings, work: Work) -> list[str]:
     """Find the chosen methods that take a path of the link past a boundary, or lose it there."""
     methods = [] if settings.names_methods else settings.usable_methods
     methods = [settings.chosen_method] if settings.chosen_method else methods
-    return crossing_methods(settings.ensemble, methods, work)
+    return studies.crossing_methods(settings.ensemble, methods, work)
 
 
-def _cure_for_statistics(settings: Settings, work: Work) -> int:
+def _cells_for_statistics(settings: Settings, work: Work) -> int:
     """Give the grid that the statistics ask for, which the pilot cannot tell of a first passage."""
-    found = statistics_of(settings.ensemble, settings.at / 100, settings.passage_level, work)
-    cures = [own.m for own in statistics_diagnostics(found, settings.symbol, work) if own.m]
-    return min(max(cures, default=0), _goal(settings).finest)
+    statistics = statistics_for(settings, work)
+    diagnostics = studies.statistics_diagnostics(statistics, settings.symbol, work)
+    needed = max((diagnostic.m or 0 for diagnostic in diagnostics), default=0)
+    return min(needed, _goal(settings).finest)
 
 
 def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
@@ -103,8 +101,8 @@ def choices_for(settings: Settings, work: Work) -> Iterator[Settings]:
     for chosen in attempts(partial(chosen_by, settings), partial(_crossing_methods, work=work)):
         yield chosen
     is_refined = settings.view == "statistics" and settings.chooses_m
-    while is_refined and (cure := _cure_for_statistics(chosen, work)) > chosen.m:
-        chosen = replace(chosen, m=cure)
+    while is_refined and (needed := _cells_for_statistics(chosen, work)) > chosen.m:
+        chosen = replace(chosen, m=needed)
         yield chosen
 
 

@@ -1,6 +1,6 @@
 """The equation that a link states: one of the catalogue, a typed text, or typed parts."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -44,18 +44,15 @@ HORIZON = "T"
 # The parts of an Equation, and what each means when a link leaves it out.
 FIELDS = {"f": "1", "k1": "0", "k2": "0", "drift": "x", "diffusion": "x", "T": "1", "exact": ""}
 
-_TITLE = "Your equation"
-_FIRST_VALUES = {
-    "alpha": 0.75,
-    "beta": 0.25,
-    "H": 0.75,
-}  # as exponents, these give kernels that exist
+# What a parameter starts from if it has no value. As exponents, these give kernels that exist.
+_FIRST_VALUES = {"alpha": 0.75, "beta": 0.25, "H": 0.75}
 _FIRST_HIGH_ORDER = 1.5
+_equations: SizedCache[Stated] = SizedCache.of_count(256)  # by their arguments, or their text
 
 
 @dataclass
 class Choice:
-    """``entry`` is None if there are mistakes. What was typed is kept either way."""
+    """A link's equation. ``entry`` is None if it has mistakes, but what was typed is kept."""
 
     key: str
     text: str  # for the editor
@@ -70,8 +67,7 @@ class Choice:
     @property
     def link(self) -> dict[str, str]:
         changed = {k: v for k, v in self.values.items() if v != self.defaults.get(k)}
-        values = {PARAMETER_PREFIX + name: as_text(value) for name, value in changed.items()}
-        return {"eq": self.key, **self.typed, **values}
+        return {"eq": self.key, **self.typed, **parameters_as_link(changed)}
 
     @property
     def notes(self) -> tuple[Note, ...]:
@@ -85,28 +81,29 @@ class Choice:
             return ()
 
 
-_typed_systems: SizedCache[System] = SizedCache.of_count(128)
+def parameters_as_link(values: Mapping[str, float]) -> dict[str, str]:
+    return {PARAMETER_PREFIX + name: as_text(value) for name, value in values.items()}
 
 
-@lru_cache(maxsize=128)
-def _built(
-    kind: Callable[..., Stated],
-    parts: tuple[tuple[str, Any], ...],
-    values: tuple[tuple[str, float], ...],
-) -> Stated:
-    return kind(**dict(parts), parameters=dict(values))
+def _built(kind: Any, parts: Mapping[str, Any], values: Mapping[str, float | None]) -> Stated:
+    """Construct an Equation or a System from its arguments, unless it is in the cache."""
+    key = kind, tuple(parts.items()), tuple(values.items())
+    equation = _equations.get(key)
+    if equation is None:
+        equation = kind(**parts, parameters=dict(values))
+        _equations.put(key, equation, 0)
+    return equation
 
 
 def varied(equation: Stated, values: Mapping[str, float | None]) -> Stated:
     """Give the equation with other values for some parameters, or for T. None is the text's T."""
     parts = arguments_of(equation)
-    parameters = {name: values.get(name, own) for name, own in parts.pop("parameters").items()}
+    parameters = {name: values.get(name, old) for name, old in parts.pop("parameters").items()}
     parts[HORIZON] = values.get(HORIZON, equation.T)
-    kind: Any = type(equation)
-    return _built(kind, tuple(parts.items()), tuple(parameters.items()))
+    return _built(type(equation), parts, parameters)
 
 
-def with_equation(entry: Entry, equation: Stated) -> Entry:
+def _with_equation(entry: Entry, equation: Stated) -> Entry:
     """Put another equation into an entry, and keep its companion as long."""
     other = entry.companion
     if other and other.equation.T != equation.T:
@@ -116,36 +113,37 @@ def with_equation(entry: Entry, equation: Stated) -> Entry:
 
 def _finished(choice: Choice, entry: Entry | None, kind: Any, parts: Mapping[str, Any]) -> Choice:
     if entry and (choice.values, parts[HORIZON]) == (entry.equation.parameters, entry.equation.T):
-        choice.entry = entry  # it keeps what was found about it
+        choice.entry = entry  # it keeps what is known about it
         return choice
     try:
-        equation = _built(kind, tuple(parts.items()), tuple(choice.values.items()))
-        choice.entry = (
-            with_equation(entry, equation) if entry else Entry(TYPED_KEY, _TITLE, equation)
-        )
+        equation = _built(kind, parts, choice.values)
+        choice.entry = _with_equation(entry, equation) if entry else _typed_entry(equation)
     except EquationError as error:
         choice.mistakes.append(error)
     return choice
 
 
+def _typed_entry(equation: Stated) -> Entry:
+    return Entry(TYPED_KEY, "Your equation", equation)
+
+
 @lru_cache(maxsize=256)
 def text_of(entry: Entry) -> str:
-    """A known solution is left out of an Equation's, as the first edit would make it false."""
+    """Write an entry's text, without an Equation's solution, which an edit would make false."""
     equation = entry.equation
     if isinstance(equation, Equation):
         return equation_text(equation, entry.symbol)
     text = with_values(equation.text, statements_of(equation), equation.parameters)
-    return with_horizon(text, equation.T, tuple(equation.parameters)).strip()
+    return _with_horizon(text, equation.T, tuple(equation.parameters)).strip()
 
 
 def forget_equations() -> None:
-    """Drop the equations that were read, with all that has been found about them."""
-    _built.cache_clear()
-    _typed_systems.clear()
+    """Drop the equations that were read, with all that is known about them."""
+    _equations.clear()
     text_of.cache_clear()
 
 
-def with_horizon(text: str, value: object, declared: tuple[str, ...] = ()) -> str:
+def _with_horizon(text: str, value: object, declared: tuple[str, ...] = ()) -> str:
     horizon, parsed = read_horizon(value), read_statements(text, declared)
     if horizon == 1 or any(statement.name == "T" for statement in parsed.statements):
         return with_values(text, parsed, {"T": horizon})
@@ -172,7 +170,7 @@ def from_catalogue(
 
 
 def _kept_through_a_mistake(choice: Choice, given: Mapping[str, float]) -> Choice:
-    """A half-typed formula must not cost a parameter its value."""
+    """Keep the given values, as a half-typed formula must not cost a parameter its value."""
     choice.values = dict(list((choice.values | dict(given)).items())[:MAX_PARAMETERS])
     return choice
 
@@ -195,13 +193,13 @@ def from_text(
     is_being_typed: bool = False,
     horizon: float | None = None,
 ) -> Choice:
-    """Given values override the text's and are written into it, unless it is being typed."""
+    """Read a text. Given values override its own and are written in, unless it is being typed."""
     text = text[: MAX_TEXT + 1].replace("\r\n", "\n")
     choice = Choice(TYPED_KEY, text, {}, {TEXT: text})
     try:
         declared = _declared(text, given, is_being_typed)
         if horizon is not None:
-            text = with_horizon(text, horizon, declared)
+            text = _with_horizon(text, horizon, declared)
         parsed = read_statements(text, declared)
         stated = {name: value for name, value in parsed.values.items() if name != "T"}
     except EquationError as error:
@@ -210,36 +208,36 @@ def from_text(
     free = {name: _FIRST_VALUES.get(name, 0.5) for name in parsed.parameters}
     if parsed.starting_slopes:  # so an order is meant to go above 1
         choice.ranges = dict.fromkeys(parsed.order_parameters, (0.0, float(MAX_ORDER)))
-        highest = (own.order.text for own in parsed.of(Kind.CAPUTO) if own.order)
+        highest = (caputo.order.text for caputo in parsed.of(Kind.CAPUTO) if caputo.order)
         free |= {name: _FIRST_HIGH_ORDER for name in highest if name in free}
     choice.values = _chosen(free | stated, given) | (stated if is_being_typed else {})
     choice.text = choice.typed[TEXT] = with_values(text, parsed, choice.values)
     choice.is_horizon_derived = parsed.derives_horizon
     choice.defaults = {name: choice.values[name] for name in stated}
     try:
-        choice.entry = Entry(TYPED_KEY, _TITLE, _typed_system(text, choice.text, choice.values))
+        choice.entry = _typed_entry(_typed_system(text, choice.text, choice.values))
     except EquationError as error:
         choice.mistakes.append(error)
     return choice
 
 
-def _typed_system(text: str, rewritten: str, values: Mapping[str, float]) -> System:
+def _typed_system(text: str, rewritten: str, values: Mapping[str, float]) -> Stated:
     """Give the system of a text that has new values written into it, without reading it again.
 
     Only a note or a mistake needs the new text itself, as it points at a place there.
     """
     key = rewritten, tuple(values.items())
-    system = _typed_systems.get(key)
+    system = _equations.get(key)
     if system is None:
         with suppress(EquationError):
             system = System(text, values)
         if system is None or (text != rewritten and model_of(system).notes):
             system = System(rewritten, values)
-        _typed_systems.put(key, system, 0)
+        _equations.put(key, system, 0)
     return system
 
 
-def from_doubtful_entry(entry: Entry, given: Mapping[str, float]) -> Choice:
+def from_entry_to_mend(entry: Entry, given: Mapping[str, float]) -> Choice:
     """Open a course's text that has to be mended, as if it were typed, with the course's values."""
     equation, text = entry.equation, entry.doubtful_text
     if all(statement.name != HORIZON for statement in statements_of(equation).statements):
@@ -262,15 +260,14 @@ def from_parts(link: Mapping[str, str], given: Mapping[str, float]) -> Choice:
         choice.values.setdefault("gamma", given["gamma"])
     choice = _finished(choice, None, Equation, parts)
     if choice.entry and isinstance(equation := choice.entry.equation, Equation):
-        solutions = [
-            f"exact x(t) = {to_text(s.tree)}" for s in statements_of(equation).of(Kind.EXACT)
-        ]
+        exact = statements_of(equation).of(Kind.EXACT)
+        solutions = [f"exact x(t) = {to_text(statement.tree)}" for statement in exact]
         choice.text = "\n".join([text_of(choice.entry), *solutions])
     return choice
 
 
 def _parts_as_text(parts: Mapping[str, str]) -> str:
-    """For parts that cannot be read."""
+    """Write parts that cannot be read as a text for the editor."""
     line = "x(t) = {f} + int(({k1}) ({drift}) ds) + int(({k2}) ({diffusion}) dB)\nT = {T}"
     if "exact" in parts:
         line += "\nexact x(t) = {exact}"
@@ -292,15 +289,13 @@ def link_to(equation: Stated) -> dict[str, str]:
     for key, entry in BUILT_IN.items():
         if entry.equation is equation:
             return {"eq": key}
-    values = {PARAMETER_PREFIX + name: as_text(v) for name, v in equation.parameters.items()}
+    values = parameters_as_link(equation.parameters)
     if isinstance(equation, System):
-        text = text_of(Entry(TYPED_KEY, _TITLE, equation))
+        text = text_of(_typed_entry(equation))
         # The user's own wording is kept, unless an argument overrides a formula in it.
         read_back = from_text(text, equation.parameters).entry
-        return {
-            TEXT: text if read_back and read_back.equation == equation else str(equation),
-            **values,
-        }
+        is_faithful = read_back and read_back.equation == equation
+        return {TEXT: text if is_faithful else str(equation), **values}
     parts = {key: part for key, part in arguments_of(equation).items() if key in FIELDS}
     for key, part in parts.items():
         if callable(part):

@@ -12,9 +12,10 @@ from components.link.equation_choice import (
     TEXT,
     Choice,
     from_catalogue,
-    from_doubtful_entry,
+    from_entry_to_mend,
     from_parts,
     from_text,
+    parameters_as_link,
 )
 from components.link.question import Question
 from components.link.settings import (
@@ -35,7 +36,7 @@ from solver.studies import MAX_LETTERS
 
 FORMAT = "1"
 MAX_LINK_LENGTH = 32_000
-_MAX_PARAMETERS = 60
+_MAX_LINK_PARAMETERS = 60
 _UNKNOWNS = ("show", "phase", "vertical")  # the parameters that name one
 _ALWAYS_WRITTEN = ("m", "seed", "paths", "methods")  # unless they are left to be chosen
 
@@ -68,8 +69,8 @@ class Reading:
     @property
     def opened_before(self) -> bool:
         """Whether it has no problem but those that earlier releases passed over."""
-        mistakes = self.choice.mistakes
-        return all(map(released_reading, mistakes)) and all(own.is_new for own in self.notices)
+        are_notices_new = all(notice.is_new for notice in self.notices)
+        return all(map(released_reading, self.choice.mistakes)) and are_notices_new
 
     @property
     def swept(self) -> Slider | None:
@@ -93,7 +94,7 @@ class Reading:
         if not self.settings.names_methods:
             del changed["methods"]
         changed |= self.waiting
-        letters = {PARAMETER_PREFIX + name: as_text(value) for name, value in self.settings.letters}
+        letters = parameters_as_link(dict(self.settings.letters))
         return urlencode({"eq": "", **changed, **self.choice.link, **letters}, safe=",*/")
 
 
@@ -107,7 +108,7 @@ def _is_known(name: str) -> bool:
 
 
 def is_our_query(query: str) -> bool:
-    """Whether an address with this query is the page's, wherever it was served."""
+    """Tell whether an address with this query is the page's, wherever it was served."""
     names = set(split(query))
     return {"eq", "seed"} <= names or (
         all(map(_is_known, names)) and bool(names & {"eq", TEXT, "k1", "k2"})
@@ -122,22 +123,21 @@ def read_link(
 ) -> Reading:
     """Read a link. A wrong value falls back with a notice, a wrong equation to the last good."""
     notices: list[Notice] = []
-    if len(link) > _MAX_PARAMETERS:
-        notices.append(
-            Notice(f"there are over {_MAX_PARAMETERS} parameters", "the rest are ignored")
-        )
-        link = dict(list(link.items())[:_MAX_PARAMETERS])
+    if len(link) > _MAX_LINK_PARAMETERS:
+        problem = f"there are over {_MAX_LINK_PARAMETERS} parameters"
+        notices.append(Notice(problem, "the rest are ignored"))
+        link = dict(list(link.items())[:_MAX_LINK_PARAMETERS])
     choice, left_over = _choose(link, catalogue, notices, is_being_typed)
     entry = choice.entry or _choose(split(last_good), catalogue, [])[0].entry
     settings = Settings(entry or catalogue[DEFAULT_EQUATION], **_values(link, notices))
     settings = _within_limits(settings, notices)
     # A change on the page may leave a choice behind, which is no fault of a link.
-    misfits = [] if last_good or is_being_typed else notices
+    link_notices = [] if last_good or is_being_typed else notices
     waiting = {key: link[key] for key in _UNKNOWNS if key in link and choice.mistakes}
-    settings = _with_its_unknowns(settings, [] if choice.mistakes else misfits)
+    settings = _with_its_unknowns(settings, [] if choice.mistakes else link_notices)
     if choice.entry:
-        settings = _with_letters(settings, left_over, choice, misfits)
-        settings = _with_its_sweep(settings, choice, misfits) if settings.sweep else settings
+        settings = _with_letters(settings, left_over, choice, link_notices)
+        settings = _with_its_sweep(settings, choice, link_notices) if settings.sweep else settings
     reading = Reading(settings, choice, notices, waiting=waiting)
     return _with_pin(reading, catalogue) if settings.pin else reading
 
@@ -147,9 +147,8 @@ def _with_pin(reading: Reading, catalogue: Mapping[str, Entry]) -> Reading:
     pinned = read_link({name: text for name, text in link.items() if name != "pin"}, catalogue)
     if not pinned.problems:
         return replace(reading, pinned=pinned.settings)
-    reading.notices.append(
-        Notice(f"the pin is wrong: {pinned.problems[0]}", is_new=pinned.opened_before)
-    )
+    problem = f"the pin is wrong: {pinned.problems[0]}"
+    reading.notices.append(Notice(problem, is_new=pinned.opened_before))
     return replace(reading, settings=replace(reading.settings, pin=""))
 
 
@@ -204,7 +203,7 @@ def _with_its_sweep(settings: Settings, choice: Choice, notices: list[Notice]) -
         _ = Question(settings).payoff.letters
     except EquationError:
         return settings
-    names = ", ".join(own.name for own in sliders)
+    names = ", ".join(slider.name for slider in sliders)
     notices.append(Notice(f"sweep = {quoted(settings.sweep)} is not one of {names}"))
     return replace(settings, sweep="")
 
@@ -226,9 +225,8 @@ def _with_letters(
         for key in left_over
         if folded(key) not in held
     ]
-    return replace(
-        settings, letters=tuple(own for own in left_over.items() if folded(own[0]) in held)
-    )
+    letters = tuple((name, value) for name, value in left_over.items() if folded(name) in held)
+    return replace(settings, letters=letters)
 
 
 def _choose(
@@ -273,20 +271,19 @@ def _from_key(
     notices: list[Notice],
 ) -> Choice:
     if key not in catalogue:
-        notices.append(
-            Notice(f"eq = {quoted(key)} is not an equation here", f"using {DEFAULT_EQUATION}")
-        )
+        problem = f"eq = {quoted(key)} is not an equation here"
+        notices.append(Notice(problem, f"using {DEFAULT_EQUATION}"))
         key = DEFAULT_EQUATION
     entry = catalogue[key]
     if entry.doubtful_text:
-        return from_doubtful_entry(entry, given)
+        return from_entry_to_mend(entry, given)
     choice = from_catalogue(entry, given, horizon)
     for mistake in choice.mistakes:
-        blamed = [key for key in choice.link if key != "eq"]
+        blamed = [name for name in choice.link if name != "eq"]
         cause = f"{mistake.part} {mistake.cause}"
         problem = f"with that {' and '.join(blamed)}, {cause}"
         notices.append(Notice(problem, "using the usual values", dict.fromkeys(blamed, cause)))
-        choice = from_catalogue(catalogue[key], {})
+        choice = from_catalogue(entry, {})
     return choice
 
 

@@ -37,6 +37,9 @@ SAMPLE_STOPS = tuple(2**k for k in range(10, 19))
 MAX_LINK_SEED = 2**53 - 1  # the largest whole number that JavaScript holds exactly
 DEFAULT_EQUATION = "stock"
 _PLOT = r"[\w-]{1,30}-plot|matrix-\w{1,10}"
+# Only the form of these is checked, as only zoom.js and legend.js in assets/scripts read them.
+_ZOOM = rf"(?:{_PLOT}),[xy][23]?(?:,-?\d+(?:\.\d+)?(?:e[-+]?\d+)?){{2}}"
+_LEGEND = rf"(?:{_PLOT}),[01],[^/]+"
 
 VIEW_LABELS = {
     "lab": "Lab",
@@ -47,6 +50,7 @@ VIEW_LABELS = {
     "paper": "Paper",
     "lessons": "Lessons",
 }
+SOLVING_VIEWS = "lab statistics more method expect"  # those that solve the link's equation
 NORM_LABELS = {
     "coefficients": "E: Walsh coefficients",
     "max": "Largest at midpoints",
@@ -131,7 +135,7 @@ class Settings:
 
     @property
     def leading_method(self) -> str:
-        """For pictures that have room for one."""
+        """The method for pictures that have room for only one."""
         return leading_method(self.usable_methods)
 
     @property
@@ -144,7 +148,7 @@ class Settings:
 
     @property
     def refusals(self) -> list[Diagnostic]:
-        """Those of methods that were asked for. The list of methods marks the usual ones."""
+        """Why named methods do not apply. The list of methods says so for the usual ones."""
         reasons = refusals(self.ensemble.model, () if self.has_usual_methods else self.methods)
         return [Diagnostic(Code.METHOD_REFUSED, reason) for reason in reasons]
 
@@ -187,26 +191,13 @@ def _number_or_none(text: str) -> str:
         raise ValueError(f"must be a number, such as 0.5: {error.cause}") from None
 
 
-def _plot(text: str) -> str:
-    if not re.fullmatch(f"(?:{_PLOT})?", text, re.ASCII):
-        raise ValueError("must name a plot, such as paths-plot")
-    return text
+def _matching(pattern: str, wanted: str) -> Callable[[str], str]:
+    def read(text: str) -> str:
+        if text and not re.fullmatch(pattern, text, re.ASCII):
+            raise ValueError(f"must name {wanted}")
+        return text
 
-
-def _zoom(text: str) -> str:
-    """Check the form alone, as only assets/scripts/zoom.js reads it."""
-    entry = rf"(?:{_PLOT}),[xy][23]?(?:,-?\d+(?:\.\d+)?(?:e[-+]?\d+)?){{2}}"
-    if not re.fullmatch(f"(?:{entry}(?:/{entry})*)?", text, re.ASCII):
-        raise ValueError("must name a plot, an axis and two ends, such as paths-plot,x,0.2,0.5")
-    return text
-
-
-def _legend(text: str) -> str:
-    """Check the form alone, as only assets/scripts/legend.js reads it."""
-    entry = rf"(?:{_PLOT}),[01],[^/]+"
-    if not re.fullmatch(f"(?:{entry}(?:/{entry})*)?", text, re.ASCII):
-        raise ValueError("must name a plot, 0 or 1, and a curve, such as paths-plot,0,exact")
-    return text
+    return read
 
 
 def _some_of(options: Sequence[str], may_be_none: bool = False) -> Callable[[str], tuple[str, ...]]:
@@ -241,17 +232,21 @@ READERS: dict[str, Callable[[str], Any]] = {
     "show": spelled,
     "phase": spelled,
     "vertical": spelled,
-    "legend": _legend,
+    "legend": _matching(
+        f"{_LEGEND}(?:/{_LEGEND})*", "a plot, 0 or 1, and a curve, such as paths-plot,0,exact"
+    ),
     "fan": _flag,
     "noise": _flag,
     "pin": str,
-    "focus": _plot,
+    "focus": _matching(_PLOT, "a plot, such as paths-plot"),
     "embed": _flag,
     "reading": _choice(READING_LABELS),
     "payoff": str,
     "method": _choice(("", AUTOMATIC, *SCHEMES)),
     "discount": _flag,
-    "zoom": _zoom,
+    "zoom": _matching(
+        f"{_ZOOM}(?:/{_ZOOM})*", "a plot, an axis and two ends, such as paths-plot,x,0.2,0.5"
+    ),
     "together": _flag,
     "integral": _whole(0, MAX_TERMS),
     "level": _number_or_none,

@@ -1,8 +1,13 @@
-"""Which of an equation's unknowns and terms a link shows, where it does not name them."""
+"""What a link shows: which term, which pair of unknowns, and which statistics."""
 
 from components.link.settings import Settings
 from solver.accuracy import is_velocity
-from solver.studies import first_integral
+from solver.studies import Statistics, Work, first_integral, statistics_of
+
+
+def statistics_for(settings: Settings, work: Work, with_passage: bool = True) -> Statistics:
+    fraction = settings.at / 100
+    return statistics_of(settings.ensemble, fraction, settings.passage_level, work, with_passage)
 
 
 def shown_term(settings: Settings) -> int:
@@ -18,7 +23,8 @@ def phase_pair(settings: Settings) -> tuple[str, str] | None:
     pair, vertical = _usual_phase_pair(settings), settings.vertical
     if pair is None or vertical not in settings.ensemble.model.outputs:
         return pair
-    return pair[1] if pair[0] == vertical else pair[0], vertical
+    horizontal = pair[1] if pair[0] == vertical else pair[0]
+    return horizontal, vertical
 
 
 def _usual_phase_pair(settings: Settings) -> tuple[str, str] | None:

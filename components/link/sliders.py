@@ -1,15 +1,19 @@
-"""The numbers that a user can move: the equation's parameters, T, and a payoff's letters."""
+"""The numbers that a user can move or sweep: the parameters, T, and a payoff's letters."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
-from components.link.equation_choice import HORIZON, Choice
+from components.link.equation_choice import HORIZON, Choice, varied
 from components.link.question import Question
 from components.link.settings import Settings
 from solver.core import EquationError
-from solver.equations import MAX_HORIZON, MIN_HORIZON
+from solver.equations import MAX_HORIZON, MIN_HORIZON, TYPED_KEY, statements_of
+from solver.expectations import Job
 from solver.language import folded
 from solver.solving import formatting
+from solver.stepping import PAGE, most_cells
+from solver.studies import Sweep
 
 _USUAL_RANGES = {
     "alpha": (0.0, 1.0),
@@ -42,7 +46,7 @@ def _range_around(value: float, usual: tuple[float, float]) -> tuple[float, floa
     for low, high in (usual, (-2, 2)):
         if low <= value <= high:
             return low, high
-    decade = 10.0 ** min(math.floor(math.log10(abs(value))), 306)
+    decade = 10.0 ** min(math.floor(math.log10(abs(value))), 306)  # so that no end overflows
     reach = next((k * decade for k in (2, 5, 10, 20) if k * decade > 1.2 * abs(value)), abs(value))
     return (-reach if value < 0 else 0.0), reach
 
@@ -75,15 +79,11 @@ def letter_sliders(settings: Settings) -> list[Slider]:
         letters, values = payoff.letters, payoff.values
     except EquationError:
         return []
-    return [
-        Slider(
-            name,
-            values[name],
-            *_range_around(values[name], (letter.low, letter.high)),
-            is_usual=name not in payoff.given,
-        )
-        for name, letter in letters.items()
-    ]
+    sliders = []
+    for name, letter in letters.items():
+        low, high = _range_around(values[name], (letter.low, letter.high))
+        sliders.append(Slider(name, values[name], low, high, is_usual=name not in payoff.given))
+    return sliders
 
 
 def all_sliders(choice: Choice, settings: Settings) -> list[Slider]:
@@ -93,5 +93,30 @@ def all_sliders(choice: Choice, settings: Settings) -> list[Slider]:
 
 
 def slider_named(sliders: list[Slider], word: str) -> Slider | None:
-    by_name = {folded(own.name): own for own in sliders} | {own.name: own for own in sliders}
+    by_name = {folded(slider.name): slider for slider in sliders}
+    by_name |= {slider.name: slider for slider in sliders}
     return by_name.get(word) or by_name.get(folded(word))
+
+
+def sweep_of(settings: Settings, slider: Slider) -> Sweep:
+    """Sweep one slider, and hold still even a usual strike that would follow it."""
+    question = Question(settings)
+    payoff, stated = question.payoff, settings.entry.equation
+    text = payoff.for_solver
+    follows = settings.entry.key == TYPED_KEY and statements_of(stated).derives_horizon
+    horizon: dict[str, float | None] = {HORIZON: None} if follows else {}
+
+    def job_at(value: float) -> Job | None:
+        moved = {slider.name: value}
+        try:
+            equation = varied(stated, horizon | moved)
+            there = replace(settings, entry=replace(settings.entry, equation=equation))
+            method = Question(replace(there, method=question.method)).method
+        except EquationError:
+            return None
+        is_letter = slider.name in payoff.letters
+        formula = replace(payoff, given=payoff.values | moved).for_solver if is_letter else text
+        job = Job(equation, (formula,), method, settings.seed)
+        return job if settings.m <= most_cells(job.model, PAGE) else None
+
+    return Sweep(job_at, slider.low, slider.high, settings.m, settings.samples, settings.chooses_m)

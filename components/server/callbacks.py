@@ -52,18 +52,19 @@ def register(app: Dash, site: Site) -> None:
     app.clientside_callback(ClientsideFunction("walshLab", "start"), Input(ids.REPLY, "data"))
 
 
-def _typed(request: dict[str, Any], name: str, default: Any) -> Any:
+def _field(request: dict[str, Any], name: str, default: Any) -> Any:
+    """Give a field of the request, or the default if it is missing or of another type."""
     value = request.get(name)
     return value if type(value) is type(default) else default
 
 
 def _read(site: Site, request: dict[str, Any]) -> tuple[Reading, dict[str, str]]:
     """Give a request's link, and why any value that was just set has been undone."""
-    link = split(_typed(request, "query", ""))
+    link = split(_field(request, "query", ""))
     before = Before(
-        _typed(request, "good", ""),
-        _typed(request, "typing", False),
-        *(_typed(request, name, "") for name in ("spare", "payoff", "unknown")),
+        _field(request, "good", ""),
+        _field(request, "typing", False),
+        *(_field(request, name, "") for name in ("spare", "payoff", "unknown")),
     )
     reading, refused = read_change(link, site.catalogue, before)
     return _in_its_lesson(site, link, reading), refused
@@ -100,7 +101,7 @@ def _pace(context: Context, asked: str) -> Pace:
 
 def _context(site: Site, reading: Reading, request: dict[str, Any], work: Work) -> Context:
     settings, mistakes, was_good = reading.settings, reading.choice.mistakes, request.get("good")
-    dark = settings.theme == "dark" or (settings.theme == "auto" and _typed(request, "dark", False))
+    dark = settings.theme == "dark" or (settings.theme == "auto" and _field(request, "dark", False))
     context = Context(site, settings, Theme(dark, settings.projector), work)
     context.messages += site.warnings
     if mistakes and not was_good:  # a link, rather than someone typing
@@ -115,15 +116,15 @@ def _context(site: Site, reading: Reading, request: dict[str, Any], work: Work) 
 
 def _as_shown(settings: Settings, request: dict[str, Any]) -> Settings | None:
     """Keep the grid and the methods that are on the screen, as a drag waits for no pilot."""
-    m, model = _typed(request, "m", 0), settings.ensemble.model
-    methods = [own for own in _typed(request, "methods", "").split(",") if own in SCHEMES]
-    if _typed(request, "pace", "") not in (Pace.DRAFT, Pace.BRIEF) or m not in M_STOPS:
+    m, model = _field(request, "m", 0), settings.ensemble.model
+    methods = [name for name in _field(request, "methods", "").split(",") if name in SCHEMES]
+    if _field(request, "pace", "") not in (Pace.DRAFT, Pace.BRIEF) or m not in M_STOPS:
         return None
     if settings.chooses_m:
         settings = replace(settings, m=min(m, most_cells(model, PAGE)))
     if methods and not settings.names_methods:
         settings = replace(settings, methods=tuple(methods))
-    chosen = _typed(request, "chosen", "")
+    chosen = _field(request, "chosen", "")
     is_usable = chosen in SCHEMES and not refusals(model, [chosen])
     return replace(settings, chosen_method=chosen) if is_usable else settings
 
@@ -140,7 +141,7 @@ def _progress(unfinished: UnfinishedError) -> dict[str, int]:
 
 def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     """Give the reply to one of the page's requests, within the limits that hold for each."""
-    link, reached = _typed(request, "query", ""), max(_typed(request, "reached", 0), 0)
+    link, reached = _field(request, "query", ""), max(_field(request, "reached", 0), 0)
     reply: dict[str, Any] = {"updates": {}, "notices": []}  # if not even the link can be read
     try:
         with TURNS.turn(site.config.time_limit, link), one_pilot(), np.errstate(all="ignore"):
@@ -150,13 +151,13 @@ def respond(site: Site, request: dict[str, Any]) -> dict[str, Any]:
     except BusyError:
         reply["progress"] = {"done": reached, "total": reached + 1}
     except Exception as error:
-        if not isinstance(error, TooMuchWorkError | EquationError):
-            if "query" not in reply:
-                raise
+        if isinstance(error, TooMuchWorkError | EquationError):
+            reason = str(error) if str(error).endswith((".", "?")) else f"{error}."
+        elif "query" in reply:
             _log.exception("Could not show ?%s", reply["query"])
             reason = "This setting could not be computed."
         else:
-            reason = str(error) if str(error).endswith((".", "?")) else f"{error}."
+            raise
         reply["notices"].append(f"{reason} The plots are those of the last setting that worked.")
         reply["stale"] = True
     return reply
@@ -167,17 +168,11 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     reading, refused = _read(site, request)
     context, choice = _context(site, reading, request, work), reading.choice
     settings = context.settings
-    updates = {
-        **presented(settings.entry),
-        ids.LESSON: {"children": lesson_panel(site, settings)},
-    }
+    updates = presented(settings.entry) | {ids.LESSON: {"children": lesson_panel(site, settings)}}
+    most = most_cells(settings.ensemble.model, PAGE)
     reply |= {
         "query": reading.query,
-        "values": {
-            **reading.values,
-            "eq": choice.key,
-            "mostCells": str(most_cells(settings.ensemble.model, PAGE)),
-        },
+        "values": {**reading.values, "eq": choice.key, "mostCells": str(most)},
         "layout": layout_of(settings),
         "refused": refused,
         "sound": not choice.mistakes,
@@ -192,7 +187,7 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
     }
     if request.get("mounted") != reply["layout"]:
         reply["skeleton"] = _plain_skeleton(reply["layout"], site)
-    if settings.chooses_m and _typed(request, "m", 0) in M_STOPS:  # until the choice is made
+    if settings.chooses_m and _field(request, "m", 0) in M_STOPS:  # until the choice is made
         reply["values"]["m"] = str(request["m"])
     if reading.pinned:
         reading.pinned = next(choices_for(replace(reading.pinned, view="lab"), work))
@@ -216,21 +211,15 @@ def _show(
         "methods": as_text(settings.methods),
         "chosen": settings.chosen_method,
     }
-    context.pace = _pace(context, _typed(request, "pace", ""))
+    context.pace = _pace(context, _field(request, "pace", ""))
     reply |= {"caption": caption(settings), "draft": context.is_draft}
     reply["brief"] = context.pace is Pace.BRIEF
     if settings.view in ("lab", "more") and context.pace in (Pace.WHOLE, Pace.EARLY):
         updates |= method_choices(settings)
-    question = Question(settings)
     if settings.view == "expect":  # so that the usual payoff and method are shown as chosen
-        reply["values"] |= {
-            "payoff": question.payoff_choice,
-            "method": question.named_method,
-        }
-        reply["question"] = {
-            "payoff": question.payoff_choice,
-            "unknown": question.unknown,
-        }
+        question = Question(settings)
+        reply["values"] |= {"payoff": question.payoff_choice, "method": question.named_method}
+        reply["question"] = {"payoff": question.payoff_choice, "unknown": question.unknown}
         context.sliders = all_sliders(choice, settings)
     updates |= VIEWS[settings.view].controls(context)
     if not context.is_draft:

@@ -8,10 +8,11 @@ from flask import Flask, Response, request
 
 from solver.core import SizedCache
 
-_YEAR = 365 * 24 * 3600
+_DAY = 24 * 3600
+_YEAR = 365 * _DAY
 _STATIC = ("/assets/", "/_dash-component-suites/")
 _COMPRESSIBLE = ("text/", "application/json", "application/javascript", "image/svg")
-_SMALLEST = 500
+_SMALLEST = 500  # bytes; a shorter body gains too little from compression
 
 
 def add_delivery(server: Flask) -> None:
@@ -35,17 +36,13 @@ def add_delivery(server: Flask) -> None:
         if is_static and response.status_code in (200, 304):
             # An address with a fingerprint changes when its file does. Others are checked daily.
             fingerprinted = "m" in request.args or response.cache_control.max_age == _YEAR
-            response.headers["Cache-Control"] = (
-                f"public, max-age={_YEAR if fingerprinted else 86400}"
-            )
+            seconds = _YEAR if fingerprinted else _DAY
+            response.headers["Cache-Control"] = f"public, max-age={seconds}"
         elif "Cache-Control" not in response.headers:
             response.headers["Cache-Control"] = "no-cache"
         compressible = (response.mimetype or "").startswith(_COMPRESSIBLE)
-        if (
-            response.status_code != 200
-            or not compressible
-            or (response.is_streamed and not is_static)
-        ):
+        is_stream = response.is_streamed and not is_static
+        if response.status_code != 200 or not compressible or is_stream:
             return response
         response.vary.add("Accept-Encoding")
         response.direct_passthrough = False

@@ -1,15 +1,17 @@
-"""The routes under /export/, which take a link's parameters."""
+"""The files that the server sends: a link's exports under /export/, and the lessons' images."""
 
+import mimetypes
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO
 
 import numpy as np
-from flask import Flask, Response, abort, request
+from flask import Flask, Response, abort, request, send_file
 from werkzeug.exceptions import TooManyRequests
 from werkzeug.wsgi import FileWrapper
 
@@ -17,10 +19,10 @@ from components.course.site import Site
 from components.exports.expectations import expectation_csv, expectation_table, sweep_csv
 from components.exports.paper_tables import paper_tables
 from components.exports.paths import shown_paths_csv
-from components.exports.results import errors_csv, errors_table
+from components.exports.results import Csv, errors_csv, errors_table
 from components.exports.script import python_script
 from components.exports.statistics import statistics_csv
-from components.exports.tables import as_latex
+from components.exports.tables import TextTable, as_latex
 from components.link.choosing import with_choices
 from components.link.query import Reading, read_link
 from components.link.settings import Settings
@@ -37,29 +39,20 @@ _IN_MEMORY_BYTES = 2**20
 _waiting_room = threading.BoundedSemaphore(3)  # each download in it holds one of a few threads
 
 
-def _paths(reading: Reading, work: Work) -> Iterable[str]:
-    return shown_paths_csv(reading, MAX_CSV_ROWS, work).lines(for_excel=True)
+def _paper_table(index: int, reading: Reading, work: Work) -> TextTable:
+    return paper_tables(reading.settings.reading, reading.settings.seed, work)[index]
 
 
-def _paper_table(index: int) -> Callable[[Reading, Work], Iterable[str]]:
-    def table(reading: Reading, work: Work) -> Iterable[str]:
-        return [
-            as_latex(paper_tables(reading.settings.reading, reading.settings.seed, work)[index])
-        ]
-
-    return table
-
-
-_FILES: dict[str, Callable[[Reading, Work], Iterable[str]]] = {
-    "paths.csv": _paths,
-    "errors.csv": lambda reading, work: errors_csv(reading, work).lines(for_excel=True),
-    "errors.tex": lambda reading, work: [as_latex(errors_table(reading.settings, work))],
-    "expectation.csv": lambda reading, work: expectation_csv(reading, work).lines(for_excel=True),
-    "expectation.tex": lambda reading, work: [as_latex(expectation_table(reading.settings, work))],
-    "sweep.csv": lambda reading, work: sweep_csv(reading, work).lines(for_excel=True),
-    "statistics.csv": lambda reading, work: statistics_csv(reading, work).lines(for_excel=True),
-    "script.py": lambda reading, _: [python_script(reading)],
-    **{f"table-{index + 1}.tex": _paper_table(index) for index in range(4)},
+_FILES: dict[str, Callable[[Reading, Work], Csv | TextTable | str]] = {
+    "paths.csv": lambda reading, work: shown_paths_csv(reading, MAX_CSV_ROWS, work),
+    "errors.csv": errors_csv,
+    "errors.tex": lambda reading, work: errors_table(reading.settings, work),
+    "expectation.csv": expectation_csv,
+    "expectation.tex": lambda reading, work: expectation_table(reading.settings, work),
+    "sweep.csv": sweep_csv,
+    "statistics.csv": statistics_csv,
+    "script.py": lambda reading, _: python_script(reading),
+    **{f"table-{index + 1}.tex": partial(_paper_table, index) for index in range(4)},
 }
 # The views whose grid and methods each file can hold. From any other it takes the first one's.
 _VIEWS = {
@@ -85,11 +78,8 @@ def _as_shown(settings: Settings, views: tuple[str, ...], work: Work) -> Setting
 
 def _content(site: Site, name: str) -> IO[bytes]:
     """Write the whole file within the turn, as its text can take longer than its numbers."""
-    with (
-        TURNS.turn(site.config.time_limit, request.full_path),
-        one_pilot(),
-        np.errstate(all="ignore"),
-    ):
+    limit = site.config.time_limit
+    with TURNS.turn(limit, request.full_path), one_pilot(), np.errstate(all="ignore"):
         reading = read_link(request.args.to_dict(), site.catalogue)
         if reading.problems:
             abort(400, reading.problems[0])
@@ -100,8 +90,11 @@ def _content(site: Site, name: str) -> IO[bytes]:
         return _written(_FILES[name](reading, work))
 
 
-def _written(lines: Iterable[str]) -> IO[bytes]:
-    """Give an open file with those lines. A large one goes to disk, to wait for a slow reader."""
+def _written(content: Csv | TextTable | str) -> IO[bytes]:
+    """Give an open file with that content. A large one goes to disk, to wait for a slow reader."""
+    if isinstance(content, TextTable):
+        content = as_latex(content)
+    lines = [content] if isinstance(content, str) else content.lines(for_excel=True)
     with ExitStack() as if_stopped:
         file = if_stopped.enter_context(SpooledTemporaryFile(_IN_MEMORY_BYTES))
         for line in lines:
@@ -141,3 +134,21 @@ def add_downloads(server: Flask, site: Site) -> None:
             mimetype="text/csv" if name.endswith(".csv") else "text/plain",
             headers={"Content-Disposition": f'attachment; filename="walsh-lab-{name}"'},
         )
+
+
+def add_lesson_images(server: Flask, site: Site) -> None:
+    """Serve the images that lessons show, and nothing else in their folder or beyond it."""
+    for kind in ("webp", "avif"):
+        mimetypes.add_type(f"image/{kind}", f".{kind}")
+
+    @server.get("/lesson-image")
+    def lesson_image() -> Response:
+        lesson = site.lessons.get(request.args.get("lesson", ""))
+        path = lesson.images.get(request.args.get("image", "")) if lesson else None
+        if path is None or not path.is_file() or path.resolve() != path:
+            abort(404)
+        response = send_file(path)
+        # Opened by itself, an SVG file could otherwise run a script as this site.
+        policy = "sandbox; default-src 'none'; style-src 'unsafe-inline'"
+        response.headers["Content-Security-Policy"] = policy
+        return response

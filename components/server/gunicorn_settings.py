@@ -8,7 +8,7 @@ from typing import Any
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from components.course.config import ConfigError, load_config
-from components.server.memory import bytes_for_workers, calm_the_collector, memory_guard, trim
+from components.server.memory import bytes_for_workers, collect_garbage_rarely, memory_guard, trim
 from components.server.warming import warm_up
 from solver.core import worker_count
 
@@ -30,7 +30,7 @@ control_socket_disable = True
 
 def on_starting(_: object) -> None:
     warm_up()
-    calm_the_collector()
+    collect_garbage_rarely()
     trim()
 
 

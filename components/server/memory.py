@@ -55,7 +55,7 @@ def _share_one_heap() -> None:
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
-def calm_the_collector() -> None:
+def collect_garbage_rarely() -> None:
     """Have Python collect garbage less often, and never walk what exists by now.
 
     Those walks would stall a drag, and make each forked worker copy all that they share.

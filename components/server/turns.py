@@ -58,11 +58,14 @@ class Turn(Allowance):
         self._turns, self._link = turns, link
         self._clock = threading.get_ident(), time.thread_time()
         self._looked_at = time.monotonic()
-        self._operations, self._waited, self._held_up = 0, 0.0, 0.0
+        self._operations = 0
+        self._waited = 0.0  # seconds, for someone else's result
+        self._held_up = 0.0  # seconds, for a turn
 
     def check(self) -> None:
         now = time.monotonic()
-        if now > self.deadline and self._held_up > self.seconds / 3:
+        was_held_up = self._held_up > self.seconds / 3  # so the server is to blame, not the link
+        if now > self.deadline and was_held_up:
             raise TooMuchWorkError(
                 f"The server is busy, and this did not end within the {self.seconds:g} s that one "
                 "request may take. Try again in a moment, or lower m or the number of paths."
@@ -101,7 +104,7 @@ class Turn(Allowance):
             turns.changed.notify_all()
 
     def _has_had_least(self) -> bool:
-        return not self._turns.quick and all(own.used >= self.used for own in self._turns.long)
+        return not self._turns.quick and all(turn.used >= self.used for turn in self._turns.long)
 
     def _pause_until(self, condition: Callable[[], bool], seconds: float) -> None:
         began = time.monotonic()
@@ -114,7 +117,7 @@ class Turn(Allowance):
         if not turns.is_memory_short():
             return
         with turns.changed:
-            others = [own.deadline for own in turns.long if own is not self]
+            others = [turn.deadline for turn in turns.long if turn is not self]
         if not others:
             raise TooMuchWorkError(
                 "This needs more memory than one request may take. Lower m or the number of "

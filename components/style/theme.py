@@ -75,23 +75,19 @@ class Theme:
 
         def colours(theme: Theme) -> list[str]:
             plain = [theme.paper, theme.ink, theme.muted, theme.grid, theme.highlight]
-            return [
-                *plain,
-                *map(theme.series, range(SERIES)),
-                *(colour for _, colour in theme.signed_scale),
-            ]
+            scale = [colour for _, colour in theme.signed_scale]
+            return [*plain, *map(theme.series, range(SERIES)), *scale]
 
         return dict(zip(colours(self), colours(Theme()), strict=True)) if self.dark else {}
 
     @property
     def signed_scale(self) -> list[tuple[float, str]]:
         """The heat maps' colour scale, in hues that no method has and mild under numbers."""
-        colours = (
-            self._pick("#d9b24a", "#8a6d1f"),
-            self._pick("#f4f5f8", "#222a39"),
-            self._pick("#9a88e6", "#6552b8"),
-        )
-        return list(zip((0, 0.5, 1), colours, strict=True))
+        return [
+            (0, self._pick("#d9b24a", "#8a6d1f")),
+            (0.5, self._pick("#f4f5f8", "#222a39")),
+            (1, self._pick("#9a88e6", "#6552b8")),
+        ]
 
 
 def translucent(colour: str, opacity: float) -> str:

@@ -43,6 +43,5 @@ def skeleton(layout: str, site: Site) -> Component:
     view = "lab" if layout == _SYSTEM else layout
     parts = lab.parts(site, is_system=True) if layout == _SYSTEM else VIEWS[view].parts(site)
     heading = html.H2(VIEW_LABELS[view], className="visually-hidden")
-    return html.Div(
-        [heading, *parts], id=f"{view}-view", key=layout, className="view", **data(layout=layout)
-    )
+    marks = data(layout=layout)
+    return html.Div([heading, *parts], id=f"{view}-view", key=layout, className="view", **marks)

@@ -38,7 +38,7 @@ class Context:
     sliders: list[Slider] = field(default_factory=list)
     # What a view has to say beside its updates.
     messages: list[str] = field(default_factory=list)
-    is_stale: bool = False  # it has said why it has nothing new to show
+    is_stale: bool = False  # it has explained why it has nothing new to show
     progress: UnfinishedError | None = None  # it has shown a part, and is to be asked again
 
     @property

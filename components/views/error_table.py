@@ -18,7 +18,7 @@ _TITLE, _AGAINST = "error-table-title", "error-table-against"
 
 
 def _table() -> Component:
-    """Rows for every method. An update only changes their text, which is quick."""
+    """Build rows for every method, so that an update only changes their text, which is quick."""
     groups = []
     for method in SCHEMES:
         name: list[Component | str] = [
@@ -38,15 +38,9 @@ def _table() -> Component:
 
 
 def error_table_card() -> Component:
-    head = html.Div(
-        [html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")], className="card-head"
-    )
-    return html.Div(
-        [head, _table(), html.P(id=ids.VERDICT)],
-        className="panel error-table",
-        role="group",
-        **aria(labelledby=_TITLE),
-    )
+    title, against = html.H3(id=_TITLE), html.Span(id=_AGAINST, className="tag")
+    parts = [html.Div([title, against], className="card-head"), _table(), html.P(id=ids.VERDICT)]
+    return html.Div(parts, className="panel error-table", role="group", **aria(labelledby=_TITLE))
 
 
 def error_table(trends: Mapping[str, Trend]) -> Updates:

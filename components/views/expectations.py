@@ -9,11 +9,9 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.exports.expectations import comparison_for
 from components.figures import expectations as figures
-from components.figures.sweep import sweep_plot
 from components.link.question import Question
 from components.link.settings import AUTOMATIC, SAMPLE_STOPS
-from components.link.sliders import Slider, slider_named
-from components.link.sweeps import sweep_of
+from components.link.sliders import Slider, slider_named, sweep_of
 from components.views.context import Context
 from components.views.path_card import unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
@@ -42,14 +40,12 @@ from solver.studies import PAYOFFS, STAGES, ChosenPayoff, Point, UnfinishedError
 def parts(_: Site) -> list[Component]:
     box = text_box("payoff", "Mean of", "payoff-box")
     mistake = html.Div(id="payoff-message", className="mistake", **aria(live="polite"))
-    own = action("own-payoff", "Yours", "", id="own-payoff", hidden=True)
+    typed = action("own-payoff", "Yours", "", id="own-payoff", hidden=True)
     labels = {key: label for key, (label, _) in PAYOFFS.items()}
-    ready = choices("payoff", "Ready-made payoffs", labels, more=[own])
-    panel = html.Div(
-        [box, unknown_select(), ready, mistake, _answer()], id="payoff-panel", className="panel"
-    )
+    ready = choices("payoff", "Ready-made payoffs", labels, more=[typed])
+    question = [box, unknown_select(), ready, mistake, _answer()]
     return [
-        panel,
+        html.Div(question, id="payoff-panel", className="panel"),
         trouble_box(),
         plot_card(ids.SWEEP_PLOT, "Sweep", class_name="with-result"),
         plot_card("settling-plot", "Adding paths"),
@@ -60,42 +56,32 @@ def parts(_: Site) -> list[Component]:
 
 
 def _answer() -> Component:
-    headline = html.P(
-        [html.Strong(id="answer"), html.Span(id="discounting")], **aria(live="polite")
-    )
+    answer = [html.Strong(id="answer"), html.Span(id="discounting")]
+    headline = html.P(answer, **aria(live="polite"))
     methods = {AUTOMATIC: "Automatic"} | {key: scheme.label for key, scheme in SCHEMES.items()}
     options = [html.Option(label, value=key) for key, label in methods.items()]
-    details = html.Details(
-        [
-            html.Summary("Parts of the error"),
-            html.Div(id="answer-note"),
-            select("method", "method", "Method", options),
-        ],
-        id="error-parts",
-    )
-    sweep = select("sweep", "sweep", "Plot against", [], class_name="inline")
+    summary, method = html.Summary("Parts of the error"), select("method", "Method", options)
+    details = html.Details([summary, html.Div(id="answer-note"), method], id="error-parts")
+    sweep = select("sweep", "Plot against", class_name="inline")
     discount = toggle("discount", "Discount", "chip small", hidden=True)
     return html.Div([headline, discount, sweep, details], className="answer-row")
 
 
-def _parts_of_error(found: Outcome) -> list[str]:
+def _parts_of_error(outcome: Outcome) -> list[str]:
     """Explain the error in a line for each of its parts."""
 
-    def shown(size: float) -> str:
+    def written(size: float) -> str:
         if not math.isfinite(size):
             return "not known"
-        return (
-            formatting.figure(size, 2)
-            if abs(size) > thresholds.AGREEMENT * abs(found.value)
-            else "0"
-        )
+        is_visible = abs(size) > thresholds.AGREEMENT * abs(outcome.value)
+        return formatting.figure(size, 2) if is_visible else "0"
 
-    lost = f", of which {found.lost:,} are lost" if found.lost else ""
-    method = formatting.label(found.method)
+    lost = f", of which {outcome.lost:,} are lost" if outcome.lost else ""
+    method = formatting.label(outcome.method)
     return [
-        f"Sampling: {shown(found.margin)}, from {found.paths:,} Sobol' paths{lost}.",
-        f"Bias: {shown(found.bias.value)}, from the {method} scheme at m = {found.m}.",
-        f"Doubt about that bias: {shown(found.bias.uncertainty)}.",
+        f"Sampling: {written(outcome.margin)}, from {outcome.paths:,} Sobol' paths{lost}.",
+        f"Bias: {written(outcome.bias.value)}, from the {method} scheme at m = {outcome.m}.",
+        f"Doubt about that bias: {written(outcome.bias.uncertainty)}.",
         "The error is the size of the bias, plus the other two added in squares. The true mean is "
         "within it about 95% of the time.",
     ]
@@ -108,7 +94,7 @@ def _discounting(payoff: ChosenPayoff) -> str:
 
 
 def controls(context: Context) -> Updates:
-    """These are sent even when the payoff has a mistake."""
+    """Fill the view's controls, which are sent even when the payoff has a mistake."""
     settings = context.settings
     question = Question(settings)
     options = unknown_options(replace(settings, show=question.unknown))
@@ -134,7 +120,7 @@ def _sweep(context: Context, slider: Slider, now: Outcome) -> Updates:
             slope = sweep.slope(slider.value, work)
     except UnfinishedError as progress:
         context.progress = progress
-    plot = sweep_plot(context.theme, slider, points, Point(now.value, now.error), slope)
+    plot = figures.sweep_plot(context.theme, slider, points, Point(now.value, now.error), slope)
     return shown({ids.SWEEP_PLOT: plot})
 
 
@@ -157,26 +143,26 @@ def _results(context: Context) -> Updates:
         settings = replace(settings, samples=SAMPLE_STOPS[0])
     if slider := slider_named(context.sliders, settings.sweep):
         context.work.begin_stage(0, STAGES)
-    found = comparison_for(settings, context.work)
-    best, price, payoff = found.best, Question(settings).unknown, Question(settings).payoff
+    comparison = comparison_for(settings, context.work)
+    question = Question(settings)
+    best, price, payoff = comparison.best, question.unknown, question.payoff
     plots = {
-        "settling-plot": figures.settling(theme, found),
-        "samplers-plot": figures.error_against_work(theme, found),
-        "levels-plot": figures.level_variances(theme, found.levels),
+        "settling-plot": figures.settling(theme, comparison),
+        "samplers-plot": figures.error_against_work(theme, comparison),
+        "levels-plot": figures.level_variances(theme, comparison.levels),
     }
-    if Question(settings).wants_smile:
+    if question.wants_smile:
         published = published_smile(settings.ensemble.model, price)
-        plots[ids.SMILE_PLOT] = figures.smile_plot(
-            theme, found.smile, settings.symbol_of(price), published
-        )
+        symbol = settings.symbol_of(price)
+        plots[ids.SMILE_PLOT] = figures.smile_plot(theme, comparison.smile, symbol, published)
     updates: Updates = {
         **shown(plots),
-        ids.card_of(ids.SMILE_PLOT): {"hidden": not Question(settings).wants_smile},
+        ids.card_of(ids.SMILE_PLOT): {"hidden": not question.wants_smile},
         "answer": {"text": formatting.with_margin(best.value, best.error)},
         "answer-note": {"lines": _parts_of_error(best)},
         "discounting": {"text": _discounting(payoff)},
         "discount": {"hidden": payoff.rate is None},
     }
     if not context.is_draft:
-        updates |= trouble(found.diagnostics, settings.ensemble.model)
+        updates |= trouble(comparison.diagnostics, settings.ensemble.model)
     return updates | (_sweep(context, slider, best) if slider else {})

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
@@ -28,9 +27,9 @@ from components.widgets import ids
 from components.widgets.blocks import (
     Updates,
     action,
-    aria,
     choices,
     data,
+    group,
     offered,
     plot_card,
     select,
@@ -38,60 +37,29 @@ from components.widgets.blocks import (
     toggle,
 )
 from components.widgets.glossary import explained
+from solver import studies
 from solver.accuracy import finest_level, stratonovich_form
 from solver.solving import output_labels
 from solver.stepping import DEFAULT_METHOD, PAPER_METHOD
-from solver.studies import (
-    Ensemble,
-    ErrorsInTime,
-    RunningErrors,
-    Spread,
-    Summary,
-    Trend,
-    TrueCurves,
-    curve_summaries,
-    curves_at_hand,
-    ensemble_diagnostics,
-    has_trends,
-    known_curves,
-    spread_summaries,
-    spreads,
-    summarised,
-    trends,
-    true_curves,
-    verdict,
-)
+from solver.studies import Ensemble, ErrorsInTime, RunningErrors, Spread, Summary, Trend, TrueCurves
 
 _AGAINST = {"time": ErrorsInTime, "paths": RunningErrors}
 
 
 def parts(_: Site, *, is_system: bool = False) -> list[Component]:
-    overlays = html.Div(
-        [
-            *(
-                [toggle("together", "Together", title="Draw all unknowns on this plot")]
-                if is_system
-                else []
-            ),
-            toggle("fan", "Many paths"),
-            toggle("noise", "Noise"),
-            action("pin", "Pin", id="pin", title="Keep these curves as ghosts, to compare"),
-            toggle("stratonovich", "Stratonovich"),
-            toggle("companion", "Bond"),
-        ],
-        className="overlays",
-        role="group",
-        **data(part="overlays"),
-        **aria(label="Add to the plot"),
-    )
-    against = select("phase", "phase", "against", [], class_name="inline", spoken="Horizontal axis")
-    phase = plot_card(
-        ids.PHASE_PLOT,
-        "Phase plane",
-        select("vertical", "vertical", "of", [], class_name="inline", spoken="Vertical axis"),
-        against,
-        class_name="phase-card",
-    )
+    together = toggle("together", "Together", title="Draw all unknowns on this plot")
+    buttons = [
+        *([together] if is_system else []),
+        toggle("fan", "Many paths"),
+        toggle("noise", "Noise"),
+        action("pin", "Pin", id="pin", title="Keep these curves as ghosts, to compare"),
+        toggle("stratonovich", "Stratonovich"),
+        toggle("companion", "Bond"),
+    ]
+    overlays = group("Add to the plot", buttons, className="overlays", **data(part="overlays"))
+    vertical = select("vertical", "of", class_name="inline", spoken="Vertical axis")
+    against = select("phase", "against", class_name="inline", spoken="Horizontal axis")
+    phase = plot_card(ids.PHASE_PLOT, "Phase plane", vertical, against, class_name="phase-card")
     trend = choices("trend", "Error against", TREND_LABELS)
     return [
         plot_card(ids.PATHS_PLOT, "Solution", unknown_select(), overlays, class_name="path-card"),
@@ -115,7 +83,8 @@ def _is_together(settings: Settings) -> bool:
 
 
 def _paths(context: Context, many: Ensemble | None = None) -> Plot:
-    return (all_unknowns if _is_together(context.settings) else one_path)(context, many)
+    draw = all_unknowns if _is_together(context.settings) else one_path
+    return draw(context, many)
 
 
 def _trend_summaries(context: Context) -> dict[str, Summary[Any]]:
@@ -123,30 +92,32 @@ def _trend_summaries(context: Context) -> dict[str, Summary[Any]]:
     return {method: kind(method) for method in context.settings.usable_methods} if kind else {}
 
 
-def _error_plot(context: Context, found: Mapping[str, Trend]) -> Plot:
+def _error_plot(context: Context, trends: Mapping[str, Trend]) -> Plot:
     settings, theme, work = context.settings, context.theme, context.work
     if summaries := _trend_summaries(context):
-        results = summarised(settings.ensemble, list(summaries.values()), work)
+        results = studies.summarised(settings.ensemble, list(summaries.values()), work)
         draw = errors.against_time if settings.trend == "time" else errors.against_paths
-        return draw(
-            theme, found, {method: results[summary] for method, summary in summaries.items()}
-        )
+        curves = {method: results[summary] for method, summary in summaries.items()}
+        return draw(theme, trends, curves)
     behind = []
     if pin := context.pin:
-        old = trends(pin.settings.ensemble, pin.settings.usable_methods, settings.norm, work)
-        behind = overlays.pinned_trends(theme, old, pin.label)
-    return errors.against_m(theme, found, behind)
+        old = pin.settings
+        pinned = studies.trends(old.ensemble, old.usable_methods, settings.norm, work)
+        behind = overlays.pinned_trends(theme, pinned, pin.label)
+    return errors.against_m(theme, trends, behind)
 
 
-def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves | None) -> Updates:
+def _pictures(
+    context: Context, spreads: Mapping[str, Spread], curves: TrueCurves | None
+) -> Updates:
     settings, theme, behind = context.settings, context.theme, []
     if pin := context.pin:
-        old = spreads(pin.settings.ensemble, [pin.settings.leading_method], context.work)
+        old = studies.spreads(pin.settings.ensemble, [pin.settings.leading_method], context.work)
         behind = overlays.pinned_spread(theme, old[pin.settings.leading_method], pin.label)
-    many = found[settings.leading_method].ensemble if settings.fan else None
+    many = spreads[settings.leading_method].ensemble if settings.fan else None
     plots = {
         ids.PATHS_PLOT: _paths(context, many),
-        ids.BANDS_PLOT: bands_plot(theme, found, curves, settings.symbol, behind),
+        ids.BANDS_PLOT: bands_plot(theme, spreads, curves, settings.symbol, behind),
     }
     updates = unknown_options(settings)
     if pair := phase_pair(settings):
@@ -164,17 +135,18 @@ def _pictures(context: Context, found: Mapping[str, Spread], curves: TrueCurves 
 
 
 def is_at_hand(context: Context) -> bool:
-    """Whether the error study is done, so that nothing is gained by leaving it out."""
+    """Tell whether the error study is done, so that nothing is gained by leaving it out."""
     settings = context.settings
+    ensemble, methods = settings.ensemble, settings.usable_methods
     is_small = settings.trend == "m" and settings.paths <= DRAFT_PATHS
-    return is_small and has_trends(settings.ensemble, settings.usable_methods, context.work)
+    return is_small and studies.has_trends(ensemble, methods, context.work)
 
 
 def _draft(context: Context) -> Updates:
     settings, work = context.settings, context.work
     fewer = replace(settings.ensemble, paths=min(settings.paths, DRAFT_PATHS))
-    found = spreads(fewer, settings.usable_methods, work)
-    return _pictures(context, found, curves_at_hand(settings.ensemble, work))
+    spreads = studies.spreads(fewer, settings.usable_methods, work)
+    return _pictures(context, spreads, studies.curves_at_hand(settings.ensemble, work))
 
 
 def render(context: Context) -> Updates:
@@ -185,20 +157,21 @@ def render(context: Context) -> Updates:
     settings, work = context.settings, context.work
     ensemble, methods = settings.ensemble, settings.usable_methods
     along = [
-        *spread_summaries(methods),
-        *curve_summaries(known_curves(ensemble, work)),
+        *studies.spread_summaries(methods),
+        *studies.curve_summaries(studies.known_curves(ensemble, work)),
         *_trend_summaries(context).values(),
     ]
-    found = trends(ensemble, methods, settings.norm, work, along)
-    paths, curves = spreads(ensemble, methods, work), true_curves(ensemble, work)
-    other = stratonovich_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
+    trends = studies.trends(ensemble, methods, settings.norm, work, along)
+    spreads, curves = studies.spreads(ensemble, methods, work), studies.true_curves(ensemble, work)
+    stratonovich = stratonovich_form(ensemble.model, ensemble.output, finest_level(ensemble.m))
     updates = {
-        **_pictures(context, paths, curves),
-        **_shown(context, {ids.ERROR_PLOT: _error_plot(context, found)}),
-        **error_table(found),
-        "stratonovich": {"hidden": other is None or _is_together(settings)},
+        **_pictures(context, spreads, curves),
+        **_shown(context, {ids.ERROR_PLOT: _error_plot(context, trends)}),
+        **error_table(trends),
+        "stratonovich": {"hidden": stratonovich is None or _is_together(settings)},
     }
     if context.is_draft:  # words that come and go would move the plots under the pointer
         return updates
-    said = [*ensemble_diagnostics(found, paths), *curves.diagnostics, *settings.refusals]
-    return updates | trouble(said, ensemble.model) | {ids.VERDICT: {"text": verdict(found)}}
+    diagnostics = studies.ensemble_diagnostics(trends, spreads)
+    updates |= trouble([*diagnostics, *curves.diagnostics, *settings.refusals], ensemble.model)
+    return updates | {ids.VERDICT: {"text": studies.verdict(trends)}}

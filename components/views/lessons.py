@@ -25,32 +25,24 @@ def _images(site: Site, key: str) -> Images:
         if written.startswith("data:image/"):
             return written
         query = urlencode({"lesson": key, "image": written})
-        return (
-            f"{site.config.prefix}lesson-image?{query}"
-            if written in site.lessons[key].images
-            else None
-        )
+        is_served = written in site.lessons[key].images
+        return f"{site.config.prefix}lesson-image?{query}" if is_served else None
 
     return address
 
 
 def parts(site: Site) -> list[Component]:
     """Lay out the view, with a card for each lesson."""
-    cards = [
-        html.Div(
-            [
-                html.Span(
-                    f"Lesson {number} · {formatting.counted(len(lesson.steps), 'step')}",
-                    className="tag",
-                ),
-                html.H3(inline_prose(lesson.title)),
-                prose(lesson.introduction, _images(site, key)),
-                go_to_step("Start", key, 1, "chip primary", **aria(label=f"Start {lesson.title}")),
-            ],
-            className="panel lesson-card",
-        )
-        for number, (key, lesson) in enumerate(site.lessons.items(), start=1)
-    ]
+    cards = []
+    for number, (key, lesson) in enumerate(site.lessons.items(), start=1):
+        steps = formatting.counted(len(lesson.steps), "step")
+        card = [
+            html.Span(f"Lesson {number} · {steps}", className="tag"),
+            html.H3(inline_prose(lesson.title)),
+            prose(lesson.introduction, _images(site, key)),
+            go_to_step("Start", key, 1, "chip primary", **aria(label=f"Start {lesson.title}")),
+        ]
+        cards.append(html.Div(card, className="panel lesson-card"))
     text = "Each step sets the controls and says what to look at. You can still move them yourself."
     return [section("Short lessons", text, *cards, class_name="three")]
 
@@ -66,19 +58,17 @@ def lesson_panel(site: Site, settings: Settings) -> Component | None:
     count = len(lesson.steps)
     onward = go_to_step("Next", key, number + 1, "chip primary", id="lesson-next")
     if number == count:
-        onward = action(
-            "go", "All lessons", "chip primary", id="lesson-next", **data(query="view=lessons")
-        )
+        to_list = data(query="view=lessons")
+        onward = action("go", "All lessons", "chip primary", id="lesson-next", **to_list)
     buttons = [
         go_to_step("Back", key, number - 1, id="lesson-back", disabled=number == 1),
         onward,
         action("leave-lesson", "Close", id="lesson-close"),
     ]
+    place = [*inline_prose(lesson.title), f", {number} of {count}"]
     header = [
         html.H2(inline_prose(step.title), key=step.title),
-        html.Span(
-            [*inline_prose(lesson.title), f", {number} of {count}"], className="tag", key=key
-        ),
+        html.Span(place, className="tag", key=key),
         html.Div(buttons, className="card-tools"),
     ]
     body = [prose(step.text, images)]

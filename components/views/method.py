@@ -1,7 +1,6 @@
 """The method, step by step, on one path and a few cells."""
 
 import numpy as np
-from dash import html
 from dash.development.base_component import Component
 
 from components.course.site import Site
@@ -9,7 +8,7 @@ from components.figures import method as figures
 from components.link.settings import Settings
 from components.link.shown import shown_term
 from components.views.context import Context
-from components.widgets.blocks import Updates, aria, formula, offered, plot_card, shown, slider
+from components.widgets.blocks import Updates, formula, group, offered, plot_card, shown, slider
 from components.widgets.prose import section
 from solver.accuracy import (
     estimate_error,
@@ -67,13 +66,7 @@ def _matrix_card(key: str) -> Component:
 
 def parts(_: Site) -> list[Component]:
     terms = slider("terms", "Terms k", "first {} terms", span=(1, 8), class_name="inline")
-    equation = html.Div(
-        id="term-tex",
-        className="panel",
-        role="group",
-        tabIndex=0,
-        **aria(label="The term in its equation"),
-    )
+    equation = group("The term in its equation", id="term-tex", className="panel", tabIndex=0)
     return [
         section(
             "One term at a time",
@@ -144,7 +137,7 @@ def _why_terms_differ(anatomy: Anatomy, symbol: str) -> list[str]:
         reasons.append("A wall's push is no term")
     if any(model.inputs_of(term.integrand) for term in model.jumps_of(anatomy.unknown)):
         reasons.append("A jump reads the state just before it, but these matrices read it mid-cell")
-    return [f"{own}, so the terms that are drawn do not add up to {symbol}." for own in reasons]
+    return [f"{why}, so the terms that are drawn do not add up to {symbol}." for why in reasons]
 
 
 def controls(context: Context) -> Updates:
@@ -173,9 +166,9 @@ def render(context: Context) -> Updates:
     k1, k2 = (term.kernel for term in anatomy.drift_and_noise)
     context.messages += map(str, [*model.notes, *model_diagnostics(model, m)])
     if reads_beyond_diagonal(model, m, anatomy.method):
-        found = grid_diagnostic(model, m, anatomy.method)
-        if found and found.code is Code.WHOLE_CELLS:
-            context.messages.append(found.message)
+        diagnostic = grid_diagnostic(model, m, anatomy.method)
+        if diagnostic and diagnostic.code is Code.WHOLE_CELLS:
+            context.messages.append(diagnostic.message)
     checks = {
         "f": theorems.check_forcing(anatomy.forcing, anatomy.noise[..., 0]),
         "k1": theorems.check_kernel(k1),
@@ -184,23 +177,22 @@ def render(context: Context) -> Updates:
     pivot = formatting.figure(anatomy.system.diagonal().min())
     triangular = f"A is lower triangular, and its smallest pivot is {pivot}."
     weights = "Row j says how much the integrand in each cell up to j adds to cell j."
-    return {"term-tex": {"formulas": term_tex(model, anatomy.term, names)}} | shown(
-        {
-            "matrix-term": figures.matrix_plot(theme, anatomy.weights(anatomy.term), weights),
-            "term-plot": figures.term_plot(theme, anatomy, symbol),
-            "rademacher-plot": figures.rademacher_plot(theme, m, model.horizon),
-            "walsh-plot": figures.walsh_plot(theme, m, model.horizon),
-            "forcing-plot": figures.forcing_plot(theme, anatomy, symbol),
-            "theorem-plot": figures.theorem_plot(theme, checks),
-            "k1-plot": figures.kernel_plot(theme, k1, anatomy.kernels[0]),
-            "k2-plot": figures.kernel_plot(theme, k2, anatomy.kernels[1]),
-            **{
-                f"matrix-{key}": figures.matrix_plot(theme, matrix, _MATRICES[key][1])
-                for key, matrix in anatomy.matrices.items()
-            },
-            "system-plot": figures.matrix_plot(theme, anatomy.system, triangular),
-            "solution-plot": figures.system_plot(theme, anatomy),
-            "spectrum-plot": figures.spectrum_plot(theme, anatomy, terms),
-            "rebuilt-plot": figures.rebuilt_plot(theme, anatomy, terms, symbol),
-        }
-    )
+    plots = {
+        "matrix-term": figures.matrix_plot(theme, anatomy.weights(anatomy.term), weights),
+        "term-plot": figures.term_plot(theme, anatomy, symbol),
+        "rademacher-plot": figures.rademacher_plot(theme, m, model.horizon),
+        "walsh-plot": figures.walsh_plot(theme, m, model.horizon),
+        "forcing-plot": figures.forcing_plot(theme, anatomy, symbol),
+        "theorem-plot": figures.theorem_plot(theme, checks),
+        "k1-plot": figures.kernel_plot(theme, k1, anatomy.kernels[0]),
+        "k2-plot": figures.kernel_plot(theme, k2, anatomy.kernels[1]),
+        **{
+            f"matrix-{key}": figures.matrix_plot(theme, matrix, _MATRICES[key][1])
+            for key, matrix in anatomy.matrices.items()
+        },
+        "system-plot": figures.matrix_plot(theme, anatomy.system, triangular),
+        "solution-plot": figures.system_plot(theme, anatomy),
+        "spectrum-plot": figures.spectrum_plot(theme, anatomy, terms),
+        "rebuilt-plot": figures.rebuilt_plot(theme, anatomy, terms, symbol),
+    }
+    return {"term-tex": {"formulas": term_tex(model, anatomy.term, names)}} | shown(plots)

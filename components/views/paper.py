@@ -12,7 +12,7 @@ from components.figures.paths import paths_plot
 from components.link.settings import READING_LABELS
 from components.views.context import Context
 from components.views.path_card import path_lines
-from components.widgets.blocks import Updates, action, aria, choices, data, plot_card, shown
+from components.widgets.blocks import Updates, action, aria, choices, data, group, plot_card, shown
 from components.widgets.prose import section
 from solver.core import Array, Estimate
 from solver.equations import BUILT_IN, EXAMPLES
@@ -39,37 +39,22 @@ _STOCK = "The paper names no interval for this example. We take $[0, 1)$."
 
 
 def _table_card(number: int) -> Component:
-    name = f"Table {number}"
-    download = action(
-        "download",
-        "LaTeX",
-        "quiet",
-        **data(file=f"table-{number}.tex"),
-        **aria(label=f"LaTeX of {name}"),
-    )
-    heading = html.H3(id=f"table-{number}-title")
-    return html.Div(
-        [
-            html.Div([heading, html.Div(download, className="card-tools")], className="card-head"),
-            html.Div(
-                id=f"table-{number}",
-                className="scroller",
-                role="group",
-                tabIndex=0,
-                **aria(label=name),
-            ),
-            html.P(id=f"table-{number}-notes", className="summary"),
-        ],
-        className="panel table-card",
-    )
+    name, key = f"Table {number}", f"table-{number}"
+    spoken = aria(label=f"LaTeX of {name}")
+    download = action("download", "LaTeX", "quiet", **data(file=f"{key}.tex"), **spoken)
+    header = [html.H3(id=f"{key}-title"), html.Div(download, className="card-tools")]
+    parts = [
+        html.Div(header, className="card-head"),
+        group(name, id=key, className="scroller", tabIndex=0),
+        html.P(id=f"{key}-notes", className="summary"),
+    ]
+    return html.Div(parts, className="panel table-card")
 
 
 def _reading_card() -> Component:
     header = [html.H3("Read E on"), choices("reading", "Reading of the norm", READING_LABELS)]
-    return html.Div(
-        [html.Div(header, className="card-head"), html.P(id="agreement", role="status")],
-        className="panel table-card",
-    )
+    parts = [html.Div(header, className="card-head"), html.P(id="agreement", role="status")]
+    return html.Div(parts, className="panel table-card")
 
 
 def _path_cards(key: str) -> list[Component]:
@@ -80,20 +65,13 @@ def _path_cards(key: str) -> list[Component]:
 def parts(_: Site) -> list[Component]:
     """Lay out the view's sections, with empty cards for `render` to fill."""
     means = [plot_card(f"example-2-{m}-plot", f"Mean path, m = {m}") for m in experiments.TABLE_3_M]
+    example_1 = [_table_card(1), _table_card(2), *_path_cards("example-1")]
+    stock = [_table_card(4), *_path_cards("stock")]
     return [
         section("The paper, live", _INTRODUCTION, _reading_card()),
-        section(
-            "Example 1",
-            _EXAMPLE_1,
-            _table_card(1),
-            _table_card(2),
-            *_path_cards("example-1"),
-            class_name="three",
-        ),
+        section("Example 1", _EXAMPLE_1, *example_1, class_name="three"),
         section("Example 2", _EXAMPLE_2, _table_card(3), *means, class_name="three"),
-        section(
-            "The stock model", _STOCK, _table_card(4), *_path_cards("stock"), class_name="three"
-        ),
+        section("The stock model", _STOCK, *stock, class_name="three"),
     ]
 
 
@@ -112,10 +90,9 @@ def _html(table: TextTable) -> Component:
 
 def _profiles(context: Context, key: str, m: int, paths: int) -> tuple[Array, dict[str, Estimate]]:
     ensemble = Ensemble(EXAMPLES[key], m, paths, context.settings.seed)
-    found = summarised(ensemble, list(map(ErrorsInTime, experiments.PAPER_METHODS)), context.work)
-    return kept_times(ensemble), {
-        method: found[ErrorsInTime(method)] for method in experiments.PAPER_METHODS
-    }
+    methods = experiments.PAPER_METHODS
+    errors = summarised(ensemble, list(map(ErrorsInTime, methods)), context.work)
+    return kept_times(ensemble), {method: errors[ErrorsInTime(method)] for method in methods}
 
 
 def render(context: Context) -> Updates:
@@ -138,8 +115,7 @@ def render(context: Context) -> Updates:
         cases = {name: _profiles(context, key, *size) for name, size in _TRENDS[key].items()}
         plots[f"{key}-trend-plot"] = trend_plot(theme, cases, EXAMPLES[key].T)
     for m in experiments.TABLE_3_M:
-        means = dict(
-            zip(experiments.PAPER_METHODS, experiments.example_2_means(m, seed, work), strict=True)
-        )
-        plots[f"example-2-{m}-plot"] = means_plot(theme, m, means)
+        means = experiments.example_2_means(m, seed, work)
+        by_method = dict(zip(experiments.PAPER_METHODS, means, strict=True))
+        plots[f"example-2-{m}-plot"] = means_plot(theme, m, by_method)
     return updates | shown(plots)

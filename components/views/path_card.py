@@ -14,25 +14,16 @@ from components.link.settings import Settings
 from components.style.theme import SERIES
 from components.views.context import Context, Pace
 from components.widgets.blocks import Updates, offered, select, slider
+from solver import studies
 from solver.accuracy import direction_field
 from solver.core import Array
 from solver.solving import output_labels
 from solver.stepping import DEFAULT_METHOD
-from solver.studies import (
-    DraftPathOf,
-    Ensemble,
-    NoiseOf,
-    StepsOf,
-    TrueOutputsOf,
-    TruePathOf,
-    Work,
-    exact_forms,
-    spreads,
-)
+from solver.studies import DraftPathOf, Ensemble, NoiseOf, StepsOf, TrueOutputsOf, TruePathOf, Work
 
 
 def unknown_select() -> Component:
-    return select("show", "show", "of", [], class_name="inline", spoken="Unknown shown")
+    return select("show", "of", class_name="inline", spoken="Unknown shown")
 
 
 def time_slider() -> Component:
@@ -48,15 +39,15 @@ def unknown_options(settings: Settings) -> Updates:
 
 
 def steps_of(ensemble: Ensemble, index: int, methods: list[str], work: Work) -> dict[str, Array]:
-    found = ensemble.on_path(index, [StepsOf(method) for method in methods], work)
-    return {method: found[StepsOf(method)].x[0] for method in methods}
+    steps = ensemble.on_path(index, [StepsOf(method) for method in methods], work)
+    return {method: steps[StepsOf(method)].x[0] for method in methods}
 
 
 def _outputs(settings: Settings, method: str, work: Work) -> dict[str, Array]:
     """Give the path that is shown, of every unknown and quantity."""
     ensemble = settings.ensemble
-    found = ensemble.on_path(settings.path, [StepsOf(method)], work)[StepsOf(method)]
-    return dict(zip(ensemble.model.outputs, found.x[1:], strict=True))
+    steps = ensemble.on_path(settings.path, [StepsOf(method)], work)[StepsOf(method)]
+    return dict(zip(ensemble.model.outputs, steps.x[1:], strict=True))
 
 
 def path_lines(
@@ -69,13 +60,13 @@ def path_lines(
     return PathLines(ensemble, index, name, truth, steps_of(ensemble, index, methods, work))
 
 
-def _is_hurried(context: Context) -> bool:
+def _is_dragging(context: Context) -> bool:
     return context.pace in (Pace.DRAFT, Pace.BRIEF)
 
 
 def _fan(context: Context, ensemble: Ensemble, colour: str) -> Spec:
     method = context.settings.leading_method
-    values = spreads(ensemble, [method], context.work)[method].figures.fan
+    values = studies.spreads(ensemble, [method], context.work)[method].figures.fan
     return overlays.fan(context.theme, ensemble, colour, values)
 
 
@@ -90,7 +81,7 @@ def one_path(context: Context, many: Ensemble | None = None) -> Plot:
     """Plot the unknown that is shown by each method, over a fan of ``many`` paths if given."""
     settings, theme, work = context.settings, context.theme, context.work
     ensemble, index = settings.ensemble, settings.path
-    lines = path_lines(ensemble, index, settings.usable_methods, work, _is_hurried(context))
+    lines = path_lines(ensemble, index, settings.usable_methods, work, _is_dragging(context))
     behind = [_fan(context, many, theme.colour(settings.leading_method))] if many else []
     if pin := context.pin:
         old = pin.settings
@@ -100,16 +91,15 @@ def one_path(context: Context, many: Ensemble | None = None) -> Plot:
     companion = settings.entry.companion
     if companion and settings.companion:
         beside = replace(ensemble, equation=companion.equation, unknown=None)
-        found = path_lines(beside, index, [DEFAULT_METHOD], work, _is_hurried(context))
-        overlays.add_companion(
-            theme, plot.figure, companion, found.steps[DEFAULT_METHOD], found.truth.x
-        )
+        other = path_lines(beside, index, [DEFAULT_METHOD], work, _is_dragging(context))
+        x, truth = other.steps[DEFAULT_METHOD], other.truth.x
+        overlays.add_companion(theme, plot.figure, companion, x, truth)
     _add_noise(context, plot)
     return plot
 
 
 def all_unknowns(context: Context, many: Ensemble | None = None) -> Plot:
-    """Plot a system's unknowns together by the leading method, each in a colour of its own."""
+    """Plot a system's unknowns together by the leading method, each in its own colour."""
     settings, theme, work = context.settings, context.theme, context.work
     curves = dict(list(_outputs(settings, settings.leading_method, work).items())[:SERIES])
     pinned = {}
@@ -118,14 +108,14 @@ def all_unknowns(context: Context, many: Ensemble | None = None) -> Plot:
     behind: dict[str, list[Spec]] = {key: [] for key in curves}
     for index, key in enumerate(curves):
         if many:
-            own = many if key == many.output else replace(many, unknown=key)
-            behind[key].append(_fan(context, own, theme.series(index)) | {"showlegend": index == 0})
+            of_key = many if key == many.output else replace(many, unknown=key)
+            fan = _fan(context, of_key, theme.series(index))
+            behind[key].append(fan | {"showlegend": index == 0})
         if pin and key in pinned:
             horizon = pin.settings.ensemble.model.horizon
             ghost = overlays.pinned_curve(theme, key, pinned[key], horizon, index, pin.label)
-            behind[key].append(
-                ghost | {"showlegend": key == next(k for k in curves if k in pinned)}
-            )
+            is_first = key == next(other for other in curves if other in pinned)
+            behind[key].append(ghost | {"showlegend": is_first})
     plot = together_plot(theme, settings.ensemble.model, settings.path, curves, behind)
     _add_noise(context, plot)
     return plot
@@ -133,15 +123,15 @@ def all_unknowns(context: Context, many: Ensemble | None = None) -> Plot:
 
 def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
     def curves(settings: Settings) -> dict[str, Array]:
-        found = {m: _outputs(settings, m, context.work) for m in settings.usable_methods}
-        return {method: np.array([own[key] for key in pair]) for method, own in found.items()}
+        paths = {m: _outputs(settings, m, context.work) for m in settings.usable_methods}
+        return {method: np.array([path[key] for key in pair]) for method, path in paths.items()}
 
     settings, pin, model = context.settings, context.pin, context.settings.ensemble.model
     has_pair = pin is not None and set(pair) <= pin.settings.ensemble.model.outputs.keys()
     truths, orbit = {}, TrueOutputsOf()
     ensemble, index = settings.ensemble, settings.path
-    if not _is_hurried(context) or ensemble.has(orbit, ensemble.path(index), context.work):
-        name = "exact" if exact_forms(model, ensemble.m) else "reference"
+    if not _is_dragging(context) or ensemble.has(orbit, ensemble.path(index), context.work):
+        name = "exact" if studies.exact_forms(model, ensemble.m) else "reference"
         rows = [list(model.outputs).index(key) for key in pair]
         truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x[rows]
     labels, start = output_labels(model), np.array([[model.start_of(key)] for key in pair])

@@ -1,13 +1,14 @@
 """One unknown's density, its memory, and how soon it reaches a level."""
 
 from dataclasses import replace
+from functools import partial
 
 from dash.development.base_component import Component
 
 from components.course.site import Site
-from components.exports.statistics import statistics_for
 from components.figures import statistics as figures
 from components.link.settings import as_text
+from components.link.shown import statistics_for
 from components.views.context import DRAFT_PATHS, Context
 from components.views.path_card import time_slider, unknown_options, unknown_select
 from components.views.trouble import trouble, trouble_box
@@ -18,18 +19,14 @@ from solver.studies import statistics_diagnostics
 
 def parts(_: Site) -> list[Component]:
     level = text_box("level", "to", "level-box")
+    result_card = partial(plot_card, class_name="with-result")
     return [
         trouble_box(),
         plot_card("evolution-plot", "Density in time", unknown_select()),
-        plot_card("density-plot", "Density", time_slider(), class_name="with-result"),
-        plot_card(
-            "autocorrelation-plot",
-            "Autocorrelation",
-            explained("autocorrelation"),
-            class_name="with-result",
-        ),
-        plot_card("power-plot", "Power spectrum", explained("spectrum"), class_name="with-result"),
-        plot_card("passage-plot", "First passage", level, class_name="with-result"),
+        result_card("density-plot", "Density", time_slider()),
+        result_card("autocorrelation-plot", "Autocorrelation", explained("autocorrelation")),
+        result_card("power-plot", "Power spectrum", explained("spectrum")),
+        result_card("passage-plot", "First passage", level),
     ]
 
 
@@ -41,22 +38,16 @@ def render(context: Context) -> Updates:
     settings, theme, symbol = context.settings, context.theme, context.settings.symbol
     if context.is_draft:
         settings = replace(settings, paths=min(settings.paths, DRAFT_PATHS))
-    found = statistics_for(settings, context.work, with_passage=not context.is_draft)
-    updates = shown(
-        {
-            "evolution-plot": figures.evolution_plot(theme, found, symbol),
-            "density-plot": figures.density_plot(theme, found, symbol),
-            "autocorrelation-plot": figures.autocorrelation_plot(theme, found, symbol),
-            "power-plot": figures.power_plot(theme, found, symbol),
-        }
-    )
-    if found.passage is None:
-        return updates
-    return {
-        **updates,
-        **shown(
-            {"passage-plot": figures.passage_plot(theme, found.passage, settings.paths, symbol)}
-        ),
-        **trouble(statistics_diagnostics(found, symbol, context.work), settings.ensemble.model),
-        "level": {"typed": as_text(float(found.passage.level))},
+    statistics = statistics_for(settings, context.work, with_passage=not context.is_draft)
+    plots = {
+        "evolution-plot": figures.evolution_plot(theme, statistics, symbol),
+        "density-plot": figures.density_plot(theme, statistics, symbol),
+        "autocorrelation-plot": figures.autocorrelation_plot(theme, statistics, symbol),
+        "power-plot": figures.power_plot(theme, statistics, symbol),
     }
+    if (passage := statistics.passage) is None:
+        return shown(plots)
+    plots["passage-plot"] = figures.passage_plot(theme, passage, settings.paths, symbol)
+    diagnostics = statistics_diagnostics(statistics, symbol, context.work)
+    updates = shown(plots) | trouble(diagnostics, settings.ensemble.model)
+    return updates | {"level": {"typed": as_text(float(passage.level))}}

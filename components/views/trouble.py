@@ -27,9 +27,10 @@ def trouble_box() -> Component:
 
 def trouble(diagnostics: Iterable[Diagnostic], model: Model) -> Updates:
     """Fill the box: warnings first, and a button for the m that cures all that m can."""
-    ordered = sorted(diagnostics, key=lambda found: found.code in CALM)
-    lines = [found.message for found in ordered]
-    cure, most = max((found.m or 0 for found in ordered), default=0), most_cells(model, PAGE)
+    ordered = sorted(diagnostics, key=lambda diagnostic: diagnostic.code in CALM)
+    lines = [diagnostic.message for diagnostic in ordered]
+    cure = max((diagnostic.m or 0 for diagnostic in ordered), default=0)
+    most = most_cells(model, PAGE)
     if cure > most:
         lines.append(f"The page stops at m = {most}; from Python, m can go further.")
     on_text = {str(note) for note in model.notes if not note.place.argument}
@@ -37,7 +38,7 @@ def trouble(diagnostics: Iterable[Diagnostic], model: Model) -> Updates:
         ids.TROUBLE: {
             "lines": lines,
             "inEditor": [line in on_text for line in lines],
-            "calm": all(found.code in CALM for found in ordered),
+            "calm": all(diagnostic.code in CALM for diagnostic in ordered),
             "cure": cure if cure <= most else 0,
         }
     }

@@ -28,6 +28,15 @@ def aria(**values: str) -> dict[str, Any]:
     return {f"aria-{name}": value for name, value in values.items()}
 
 
+def group(label: str, children: Sequence[Component] | None = None, **more: Any) -> Component:
+    """Build a box that a screen reader announces by that label."""
+    return html.Div(children, role="group", **aria(label=label), **more)
+
+
+def text_input(element_id: str, **more: Any) -> Component:
+    return dbc.Input(id=element_id, type="text", size="sm", autocomplete="off", **more)
+
+
 def slider(
     key: str,
     label: str,
@@ -40,24 +49,14 @@ def slider(
     typed: tuple[int, int] | None = None,
     beside: Component | None = None,
 ) -> Component:
-    """Over the given stops, or else over a span. Any whole number in ``typed`` can be typed."""
+    """Build a slider over the stops, or else a span. Whole numbers in ``typed`` can be typed."""
     low, high = (0, len(stops) - 1) if stops else span
     reading: Component = html.Span(className="reading", **aria(hidden="true"))
     if typed:
-        reading = dbc.Input(
-            id=f"{key}-text",
-            type="text",
-            value="",
-            size="sm",
-            autocomplete="off",
-            inputmode="numeric",
-        )
+        reading = text_input(f"{key}-text", value="", inputmode="numeric")
+    track = dbc.Input(id=key, type="range", min=low, max=high, step=1, value=low)
     return html.Div(
-        [
-            _labelled(key, label, beside),
-            reading,
-            dbc.Input(id=key, type="range", min=low, max=high, step=1, value=low),
-        ],
+        [_labelled(key, label, beside), reading, track],
         className=f"slider {class_name}",
         **data(key=key, kind="slider", stops=json.dumps(stops), spoken=spoken, shown=shown),
         **data(typed=json.dumps(typed)),
@@ -69,15 +68,16 @@ def _labelled(element_id: str, label: str, beside: Component | None) -> Componen
 
 
 def select(
-    element_id: str,
     key: str,
     label: str,
-    options: Sequence[Component],
+    options: Sequence[Component] = (),
     *,
+    element_id: str = "",
     class_name: str = "",
     spoken: str = "",
     beside: Component | None = None,
 ) -> Component:
+    element_id = element_id or key
     name = aria(label=spoken) if spoken else {}
     box = html.Select(list(options), id=element_id, className="form-select form-select-sm", **name)
     return html.Div(
@@ -88,21 +88,15 @@ def select(
     )
 
 
-def offered(options: Mapping[str, str] | Sequence[str], chosen: str) -> dict[str, Any]:
-    """Give the update that fills a `select`, from its values or a map from them to their labels."""
-    labels = options if isinstance(options, Mapping) else {value: value for value in options}
+def offered(labels: Mapping[str, str], chosen: str) -> dict[str, Any]:
+    """Give the update that fills a `select`, from the labels of its values."""
     return {"options": list(labels.items()), "chosen": chosen}
 
 
 def text_box(key: str, label: str, class_name: str) -> Component:
     """Build a box for a formula or a number, which the server reads."""
-    box = dbc.Input(id=key, type="text", size="sm", autocomplete="off")
-    return html.Div(
-        [html.Label(label, htmlFor=key), box],
-        className=class_name,
-        spellCheck="false",
-        **data(key=key, kind="text"),
-    )
+    parts = [html.Label(label, htmlFor=key), text_input(key)]
+    return html.Div(parts, className=class_name, spellCheck="false", **data(key=key, kind="text"))
 
 
 def choices(
@@ -116,7 +110,7 @@ def choices(
         html.Button(text, id=f"{key}-{value}", **data(key=key, kind="choice", value=value))
         for value, text in options.items()
     ]
-    return html.Div([*buttons, *more], className=class_name, role="group", **aria(label=label))
+    return group(label, [*buttons, *more], className=class_name)
 
 
 def toggle(key: str, label: str, class_name: str = "chip", **more: Any) -> Component:
@@ -128,12 +122,12 @@ def action(name: str, label: str, class_name: str = "chip", **more: Any) -> Comp
 
 
 def formula(tex: str = "", **more: Any) -> Component:
-    """assets/scripts/typeset.js renders this, and again whenever ``data-tex`` changes."""
+    """Build a formula, which assets/scripts/typeset.js renders whenever ``data-tex`` changes."""
     return html.Span(className="formula", **data(tex=tex), **more)
 
 
 def plot_card(plot_id: str, title: str, *controls: Component, class_name: str = "") -> Component:
-    """assets/scripts/plots.js draws into it."""
+    """Build the card that assets/scripts/plots.js draws a plot into."""
 
     def tool(name: str, label: str, spoken: str, class_name: str, **more: Any) -> Component:
         return action(name, label, class_name, **data(plot=plot_id), **aria(label=spoken), **more)
@@ -153,10 +147,7 @@ def plot_card(plot_id: str, title: str, *controls: Component, class_name: str = 
     refit = tool("refit", "Reset zoom", f"Reset zoom of {title}", "chip small refit", hidden=True)
     return html.Div(
         [
-            html.Div(
-                [html.H3(title), *controls, fill],
-                className="card-head",
-            ),
+            html.Div([html.H3(title), *controls, fill], className="card-head"),
             html.Ul(id=ids.legend_of(plot_id), className="legend"),
             html.Div([picture, refit, html.Div(images, className="images")], className="plot"),
             html.P(id=summary, className="summary"),

@@ -21,17 +21,18 @@ def _leaf(node: SyntaxTreeNode, images: Images) -> Component | str | None:
         return formula(node.content.strip(), **data(display=int(node.type != "math_inline")))
     if node.type == "image":
         address = images(str(node.attrs["src"]))
-        return (
-            html.Img(src=address, alt=node.content) if address else f"[{node.content or 'image'}]"
-        )
+        stand_in = f"[{node.content or 'image'}]"
+        return html.Img(src=address, alt=node.content) if address else stand_in
     if node.type in ("fence", "code_block"):
         return html.Pre(html.Code(node.content), tabIndex=0)
     leaves: dict[str, Component | str] = {
         "code_inline": html.Code(node.content),
         "hardbreak": html.Br(),
         "hr": html.Hr(),
+        "text": node.content,
+        "softbreak": " ",
     }
-    return (leaves | {"text": node.content, "softbreak": " "}).get(node.type)
+    return leaves.get(node.type)
 
 
 def _built(node: SyntaxTreeNode, images: Images) -> list[Any]:
@@ -63,5 +64,5 @@ def section(
     title: str, text: str, *cards: Component, class_name: str = "two", **more: Any
 ) -> Component:
     """Build a section of a view: a heading, an introduction in Markdown and a grid of cards."""
-    heading = [html.H2(title), *([prose(text)] if text else [])]
-    return html.Section([*heading, html.Div(list(cards), className=f"cards {class_name}")], **more)
+    grid = html.Div(list(cards), className=f"cards {class_name}")
+    return html.Section([html.H2(title), prose(text), grid], **more)

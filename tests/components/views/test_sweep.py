@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import norm
 
 from components.link.query import read_link, split
-from components.link.sweeps import sweep_of
+from components.link.sliders import sweep_of
 from components.server import callbacks
 from solver import System, expect
 from solver.equations.catalogue import BUILT_IN
