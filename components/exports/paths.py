@@ -90,9 +90,7 @@ def _drawn_curves(settings: Settings, work: Work) -> dict[str, Array]:
     def at_midpoints(path: Array) -> Array:
         return np.interp(times, nodes(len(path) - 1, model.horizon), path)
 
-    shown = range(settings.path, settings.path + 1)
-    noises = model.noises.seeded(settings.seed, shown, 2 * settings.m, model.horizon)
-    curves = dict(zip(model.noises.moving, noises[:, 1::2, 0], strict=False))
+    curves = ensemble.noise_at_midpoints(settings.path)
     for index, output in enumerate(model.outputs, 1):
         prefix = _prefix(settings, output)
         for method in settings.usable_methods:

@@ -23,24 +23,20 @@ from components.widgets.glossary import explained
 from solver.accuracy import Goal, choose
 from solver.equations import TYPED_KEY, Entry, model_of
 from solver.language import MAX_PARAMETERS
-from solver.stepping import GENERAL_METHODS, SCHEMES, refusals, scheme_for, usable_methods
+from solver.stepping import GENERAL_METHODS, SCHEMES, refusals, suited_methods
 from solver.studies import MAX_LETTERS
 
 SLIDER_SEEDS = (0, 999)  # a larger seed takes the slider along to its own thousand
 
 
-def _suited_methods(entry: Entry) -> str:
-    """List the methods that can get an equation right. Choosing it turns the others off."""
-    model = model_of(entry.equation)
-    is_needed = scheme_for(model).restores_variance
-    usable = usable_methods(model, GENERAL_METHODS)
-    return ",".join(m for m in usable if scheme_for(model, m).restores_variance or not is_needed)
-
-
 def _equation_options(catalogue: Mapping[str, Entry]) -> list[Component]:
     groups: dict[str, list[Component]] = {}
     for key, entry in catalogue.items():
-        option = html.Option(entry.title, value=key, **data(methods=_suited_methods(entry)))
+        option = html.Option(
+            entry.title,
+            value=key,
+            **data(methods=",".join(suited_methods(model_of(entry.equation)))),
+        )
         groups.setdefault(entry.group, []).append(option)
     listed = [html.Optgroup(options, label=group) for group, options in groups.items()]
     typed = html.Option("Your equation", value=TYPED_KEY)

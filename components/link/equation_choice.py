@@ -31,6 +31,7 @@ from solver.language import (
     MAX_TEXT,
     NOISE,
     Kind,
+    Statements,
     folded,
     read_statements,
     spelled,
@@ -133,8 +134,15 @@ def text_of(entry: Entry) -> str:
     equation = entry.equation
     if isinstance(equation, Equation):
         return equation_text(equation, entry.symbol)
-    text = with_values(equation.text, statements_of(equation), equation.parameters)
-    return _with_horizon(text, equation.T, tuple(equation.parameters)).strip()
+    parsed = statements_of(equation)
+    text = with_values(equation.text, parsed, {**equation.parameters, HORIZON: equation.T})
+    return _stating_horizon(text, parsed, equation.T).strip()
+
+
+def _stating_horizon(text: str, parsed: Statements, horizon: float) -> str:
+    """Add a line for T, unless the text has one or needs none."""
+    is_needless = horizon == 1 or any(statement.name == HORIZON for statement in parsed.statements)
+    return text if is_needless else f"{text}\nT = {as_text(horizon)}"
 
 
 def forget_equations() -> None:
@@ -143,11 +151,9 @@ def forget_equations() -> None:
     text_of.cache_clear()
 
 
-def _with_horizon(text: str, value: object, declared: tuple[str, ...] = ()) -> str:
-    horizon, parsed = read_horizon(value), read_statements(text, declared)
-    if horizon == 1 or any(statement.name == "T" for statement in parsed.statements):
-        return with_values(text, parsed, {"T": horizon})
-    return f"{text}\nT = {as_text(horizon)}"
+def _with_horizon(text: str, horizon: float, declared: tuple[str, ...]) -> str:
+    parsed = read_statements(text, declared)
+    return _stating_horizon(with_values(text, parsed, {HORIZON: horizon}), parsed, horizon)
 
 
 def _chosen(names: Mapping[str, float], given: Mapping[str, float]) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """The method, step by step, on one path and a few cells."""
 
-import numpy as np
 from dash.development.base_component import Component
 
 from components.course.site import Site
@@ -10,18 +9,9 @@ from components.link.shown import shown_term
 from components.views.context import Context
 from components.widgets.blocks import Updates, formula, group, offered, plot_card, shown, slider
 from components.widgets.prose import section
-from solver.accuracy import (
-    estimate_error,
-    grid_diagnostic,
-    model_diagnostics,
-    reads_beyond_diagonal,
-)
-from solver.diagnostics import Code
 from solver.solving import formatting, term_labels, term_tex, unknown_names
-from solver.stepping import DEFAULT_METHOD, PAPER_METHOD, refusals
 from solver.studies import Anatomy, theorems
 
-_FAR = 0.5  # an error of this share of the solution's spread leaves no likeness
 _MATRICES = {
     "T_W": ("Walsh matrix", "Row n holds the n-th Walsh function on each cell."),
     "P": ("Integration", "h/2 on the diagonal and h above it."),
@@ -120,26 +110,6 @@ def _names(settings: Settings) -> list[str]:
     return unknown_names(settings.ensemble.model, settings.symbol_of(""))
 
 
-def _fault(anatomy: Anatomy) -> str:
-    """Say if so few cells give no fair picture. Small errors belong to this view."""
-    if np.isnan(anatomy.x[-1]):
-        return "this path blows up or leaves the equation's domain"
-    # No number of cells brings rough paths near, and nobody expects a likeness of very few cells.
-    if anatomy.model.has_rough_paths or anatomy.m < Settings.cells:
-        return ""
-    is_far = estimate_error(anatomy.model, anatomy.m, DEFAULT_METHOD).on_paths > _FAR
-    return "the cell values are far from the true path" if is_far else ""
-
-
-def _why_terms_differ(anatomy: Anatomy, symbol: str) -> list[str]:
-    model, reasons = anatomy.model, []
-    if model.walls_of(anatomy.unknown):
-        reasons.append("A wall's push is no term")
-    if any(model.inputs_of(term.integrand) for term in model.jumps_of(anatomy.unknown)):
-        reasons.append("A jump reads the state just before it, but these matrices read it mid-cell")
-    return [f"{why}, so the terms that are drawn do not add up to {symbol}." for why in reasons]
-
-
 def controls(context: Context) -> Updates:
     settings, model = context.settings, context.settings.ensemble.model
     labels = enumerate(term_labels(model, _names(settings)), start=1)
@@ -155,26 +125,14 @@ def render(context: Context) -> Updates:
     anatomy = Anatomy(model, m, settings.seed, settings.path, shown_term(settings))
     names = _names(settings)
     symbol = names[anatomy.unknown]
-    for reason in refusals(model, [PAPER_METHOD]):
-        context.messages.append(
-            f"{reason} The matrices are still the paper's, but X is Walsh–Itô's, so the "
-            "terms do not quite add up to it."
-        )
-    context.messages += _why_terms_differ(anatomy, symbol)
-    if not context.is_draft and (fault := _fault(anatomy)):
-        context.messages.append(f"On {m} cells {fault}. Take more cells, or a shorter T.")
+    context.messages += anatomy.remarks(symbol, with_error=not context.is_draft)
     k1, k2 = (term.kernel for term in anatomy.drift_and_noise)
-    context.messages += map(str, [*model.notes, *model_diagnostics(model, m)])
-    if reads_beyond_diagonal(model, m, anatomy.method):
-        diagnostic = grid_diagnostic(model, m, anatomy.method)
-        if diagnostic and diagnostic.code is Code.WHOLE_CELLS:
-            context.messages.append(diagnostic.message)
     checks = {
         "f": theorems.check_forcing(anatomy.forcing, anatomy.noise[..., 0]),
         "k1": theorems.check_kernel(k1),
         "k2": theorems.check_kernel(k2),
     }
-    pivot = formatting.figure(anatomy.system.diagonal().min())
+    pivot = formatting.figure(anatomy.smallest_pivot)
     triangular = f"A is lower triangular, and its smallest pivot is {pivot}."
     weights = "Row j says how much the integrand in each cell up to j adds to cell j."
     plots = {

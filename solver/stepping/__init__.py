@@ -39,6 +39,7 @@ from solver.stepping.methods import (
     noise_steps,
     refusals,
     scheme_for,
+    suited_methods,
     usable_methods,
 )
 from solver.stepping.scheme import Scheme, Trajectory

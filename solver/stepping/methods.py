@@ -74,6 +74,15 @@ def usable_methods(model: Model, methods: Iterable[str]) -> list[str]:
     return usable or [DEFAULT_METHOD]
 
 
+def suited_methods(model: Model) -> list[str]:
+    """List the general methods that can get a model right, which singular noise allows few to."""
+    is_needed = scheme_for(model).restores_variance
+    usable = usable_methods(model, GENERAL_METHODS)
+    return [
+        method for method in usable if scheme_for(model, method).restores_variance or not is_needed
+    ]
+
+
 def leading_method(methods: Iterable[str]) -> str:
     """Pick the method that speaks for several: one made for the equation, or the best order."""
     return max(methods, key=lambda method: (method not in GENERAL_METHODS, SCHEMES[method].order))

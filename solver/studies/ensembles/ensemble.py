@@ -11,7 +11,7 @@ from typing import Any, ClassVar, Generic, TypeAlias
 import numpy as np
 
 from solver.accuracy import ReferenceSolution, finest_level, reference_solution
-from solver.core import cached_property
+from solver.core import Array, cached_property
 from solver.equations import GROUP, Model, Stated, Wall, identity_of, model_of
 from solver.solving import BATCH_VALUES
 from solver.stepping import DEFAULT_METHOD, scheme_for
@@ -151,6 +151,12 @@ class Ensemble:
 
     def path(self, index: int) -> range:
         return range(index, index + 1) if self._uses_seed else range(1)
+
+    def noise_at_midpoints(self, index: int) -> dict[str, Array]:
+        """Give one path of each noise that moves."""
+        noises = self.model.noises
+        paths = noises.seeded(self.seed, range(index, index + 1), 2 * self.m, self.model.horizon)
+        return dict(zip(noises.moving, paths[:, 1::2, 0], strict=False))
 
     def has(self, statistic: PathStatistic[Any], paths: range, work: Work) -> bool:
         return work.cache.get(self.record_key(statistic, paths)) is not None

@@ -1,15 +1,24 @@
 """The method on one path and a few cells, with every matrix written out."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver import walsh
+from solver.accuracy import (
+    estimate_error,
+    grid_diagnostic,
+    model_diagnostics,
+    reads_beyond_diagonal,
+)
 from solver.core import Array, cached_property, midpoints, nodes
+from solver.diagnostics import Code
 from solver.equations import Forcing, Kernel, Model, Term
 from solver.language import number
 from solver.stepping import (
     BLOCK,
+    DEFAULT_METHOD,
     MIDDLE,
     PAPER_METHOD,
     Program,
@@ -21,11 +30,14 @@ from solver.stepping import (
     forcing_averages,
     from_tree,
     noise_at,
+    refusals,
     usable_methods,
 )
 from solver.studies.paper.theorems import kernel_matrix
 
 MAX_CELLS = BLOCK
+_FAR = 0.5  # an error of this share of the solution's spread leaves no likeness
+_FEWEST_FOR_LIKENESS = 8  # cells; nobody expects fewer to look like the true path
 _STEPS = 1024  # of the noise, which is drawn as a curve beside the cells
 
 
@@ -150,6 +162,10 @@ class Anatomy:
         parts = (np.tril(self.weights(term) * self._integrand(term)[1]) for term in self.own_terms)
         return np.eye(self.m) - sum(parts)
 
+    @property
+    def smallest_pivot(self) -> float:
+        return float(self.system.diagonal().min())
+
     @cached_property
     def spectrum(self) -> Array:
         return walsh.transform(self.x) / self.m
@@ -157,3 +173,34 @@ class Anatomy:
     def rebuilt(self, terms: int) -> Array:
         """Rebuild the path from its first Walsh terms."""
         return walsh.transform(np.where(np.arange(self.m) < terms, self.spectrum, 0))
+
+    def _fault(self) -> str:
+        """Say if so few cells give no fair picture. Small errors belong to the method."""
+        if np.isnan(self.x[-1]):
+            return "this path blows up or leaves the equation's domain"
+        if self.model.has_rough_paths or self.m < _FEWEST_FOR_LIKENESS:
+            return ""
+        is_far = estimate_error(self.model, self.m, DEFAULT_METHOD).on_paths > _FAR
+        return "the cell values are far from the true path" if is_far else ""
+
+    def remarks(self, symbol: str, with_error: bool) -> Iterator[str]:
+        """Yield what the picture must be read with. ``symbol`` names the unknown."""
+        model, m = self.model, self.m
+        for reason in refusals(model, [PAPER_METHOD]):
+            yield (
+                f"{reason} The matrices are still the paper's, but X is Walsh–Itô's, so the "
+                "terms do not quite add up to it."
+            )
+        gap = f"so the terms that are drawn do not add up to {symbol}."
+        if model.walls_of(self.unknown):
+            yield f"A wall's push is no term, {gap}"
+        if any(model.inputs_of(term.integrand) for term in model.jumps_of(self.unknown)):
+            cause = "A jump reads the state just before it, but these matrices read it mid-cell"
+            yield f"{cause}, {gap}"
+        if with_error and (fault := self._fault()):
+            yield f"On {m} cells {fault}. Take more cells, or a shorter T."
+        yield from map(str, [*model.notes, *model_diagnostics(model, m)])
+        if reads_beyond_diagonal(model, m, self.method):
+            diagnostic = grid_diagnostic(model, m, self.method)
+            if diagnostic and diagnostic.code is Code.WHOLE_CELLS:
+                yield diagnostic.message
