@@ -10,6 +10,8 @@ Array: TypeAlias = NDArray[Any]
 
 TINY = 1e-300  # added to a divisor that may be 0, so that the quotient has a value
 _CACHE_LINE = 64  # bytes
+_WIDE_ROW = 400  # paths, above which one row's work outweighs the cost of a call for each row
+_SMALL_ARRAY = 2**12  # values, below which NumPy's single call is the quickest
 
 
 def aligned(*shape: int) -> Array:
@@ -35,13 +37,13 @@ def nodes(m: int, horizon: float) -> Array:
 
 
 def accumulate(operation: np.ufunc, values: Array) -> None:
-    """A running sum or product down the rows, in place. NumPy's own is slow along that axis."""
-    run = 16
-    if values.shape[1] > 400:
+    """Take a running sum or product down the rows, in place. NumPy's is slow along that axis."""
+    run = 16  # rows in a block; all blocks are accumulated together, and then joined
+    if values.shape[1] > _WIDE_ROW:
         for row in range(1, len(values)):
             operation(values[row], values[row - 1], out=values[row])
         return
-    if len(values) % run or values.size < 2**12:
+    if len(values) % run or values.size < _SMALL_ARRAY:
         operation.accumulate(values, axis=0, out=values)
         return
     for row in range(1, run):
@@ -70,7 +72,7 @@ def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
 
 
 def loss_times(x: Array, times: Array) -> Array:
-    """For each path, the first of the times at which it is NaN, or NaN if it never is."""
+    """Give for each path the first of the times at which it is NaN, or NaN if it never is."""
     lost = np.isnan(x[-1])
     result = np.full(x.shape[1], np.nan)
     result[lost] = times[np.isnan(x[:, lost]).argmax(axis=0)]

@@ -91,8 +91,9 @@ def rewriting(place: Place, new: str, label: str = "") -> Suggestion:
 def removing(place: Place) -> Suggestion:
     """Suggest that a place goes, with the comma or the empty line that would be left of it."""
     before = place.typed[:place].rstrip(" ")
-    ends_statement = place.typed[place.stop :].lstrip(" ")[:1] in ("", "\n", ";", ",")
-    ends_line = place.typed[place.stop :].lstrip(" ")[:1] in ("", "\n")
+    after = place.typed[place.stop :].lstrip(" ")[:1]
+    ends_statement = after in ("", "\n", ";", ",")
+    ends_line = after in ("", "\n")
     if (ends_statement and before.endswith((";", ","))) or (ends_line and before.endswith("\n")):
         before = before[:-1]
     start = len(before) if ends_statement else place
@@ -130,12 +131,12 @@ def adding(place: Place, statement: str) -> Suggestion:
 
 @dataclass(frozen=True)
 class Note:
-    """Says how text that people read in two ways was read, and what to write instead."""
+    """A note says how text that people read in two ways was read, and what to write instead."""
 
     place: Place
     message: str
     suggestions: tuple[Suggestion, ...] = ()
-    about: str = ""  # the parameter or value that it doubts, if it doubts one
+    about: str = ""  # the parameter or value whose reading it questions, if any
 
     def __str__(self) -> str:
         return f"{self.place.part}: {self.message}"

@@ -65,6 +65,7 @@ def near_zero(at_depth: Array, further: Array, depth: float) -> Array:
     """
     with np.errstate(all="ignore"):
         exponent = np.log2(at_depth / further) / 4
+    # The cap keeps the integral finite, as it diverges at an exponent of 1.
     exponent = np.where(np.isfinite(exponent), np.minimum(exponent, 1 - 1e-6), 0.0)
     return depth * at_depth / (1 - exponent)
 

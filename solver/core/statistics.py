@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from solver.core.arrays import Array
 
-_FEW = 10
+_FEW = 10  # the most paths that count as a few
 
 
 class Estimate(NamedTuple):
@@ -27,16 +27,15 @@ class Estimate(NamedTuple):
         """Half the width of the 95% interval of the mean, by Student's t."""
         freedom = np.maximum(self.size - 1, 1)
         is_alike = freedom.size and freedom.min() == freedom.max()  # the quantile is slow
-        return np.asarray(
-            stdtrit(freedom.max() if is_alike else freedom, 0.975) * self.standard_error
-        )
+        quantile = stdtrit(freedom.max() if is_alike else freedom, 0.975)
+        return np.asarray(quantile * self.standard_error)
 
     def at(self, *index: int | slice) -> "Estimate":
         return Estimate(self.mean[index], self.std[index], self.size[index])
 
 
 def estimate(samples: Array) -> Estimate:
-    """Along the last axis."""
+    """Estimate the mean and the standard deviation along the last axis."""
     kept = np.isfinite(samples)
     size = kept.sum(axis=-1)
     # Measured from one of its own values, a constant sample has a deviation of exactly 0.
@@ -52,13 +51,13 @@ def estimate(samples: Array) -> Estimate:
 
 
 def running_estimate(samples: Array, sizes: Sequence[int]) -> Estimate:
-    """The estimate from the first n samples for each n, along a new last axis."""
+    """Give the estimate from the first n samples for each n, along a new last axis."""
     parts = np.array([estimate(samples[..., :size]) for size in sizes])
     return Estimate(*np.moveaxis(parts, 0, -1))
 
 
 def quantiles(samples: Array, levels: Sequence[float]) -> Array:
-    """Of each row, shape (len(levels), rows). Far quicker than np.nanquantile, and equal to it."""
+    """Give np.nanquantile of each row, in the shape (len(levels), rows), but far quicker."""
     ordered = np.sort(samples, axis=1)
     last = np.maximum((~np.isnan(ordered)).sum(axis=1) - 1, 0)
     position = np.outer(levels, last)
@@ -69,7 +68,7 @@ def quantiles(samples: Array, levels: Sequence[float]) -> Array:
 
 
 def few_dominate(samples: Array) -> Array:
-    """For each row, whether a few paths hold so much of the spread that the interval is too short.
+    """Tell for each row whether a few paths hold so much spread that the interval is too short.
 
     The few are a twentieth of the paths, or 10 at most. In a normal sample they hold about 15%.
     """
@@ -77,4 +76,5 @@ def few_dominate(samples: Array) -> Array:
     deviations = np.nan_to_num(np.abs(samples - quantiles(samples, [0.5]).T))
     running = np.sort(deviations, axis=1)[:, ::-1].cumsum(axis=1)
     few = running[np.arange(len(samples)), np.clip(size // 20, 1, _FEW) - 1]
-    return (size >= 20) & (few > (0.4 + 6 / np.maximum(size, 1)) * running[:, -1])
+    largest_share = 0.4 + 6 / np.maximum(size, 1)  # more in a small sample, where chance does more
+    return (size >= 20) & (few > largest_share * running[:, -1])

@@ -10,9 +10,8 @@ def _chain_rule(node: Node, inner_slopes: list[Node]) -> Node:
     for index, inner in enumerate(inner_slopes):
         outer = partial_slope(node, index)
         if outer is None or node.is_step:
-            raise FormulaError(
-                f"{node.text or node.op} cannot be differentiated; write the slope out"
-            )
+            operation = node.text or node.op
+            raise FormulaError(f"{operation} cannot be differentiated; write the slope out")
         parts.append(outer * inner)
     return total(parts)
 

@@ -26,7 +26,6 @@ OPERATORS: dict[Op, Callable[..., Any]] = {
     Op.TIED_SUM: tied_sum,
     Op.ROUNDED: rounded,
 }
-_NAMED = (Op.NAME, Op.PARAMETER)
 _NEVER_FOLDED = (Op.INTEGRAL, Op.AT, Op.DELAYED, Op.DRAW)
 
 
@@ -39,7 +38,7 @@ def operation_of(node: Node) -> Callable[..., Any]:
 
 def bind(node: Node, values: Mapping[str, float]) -> Node:
     """Put in the parameters and work out what is constant, so that structure shows."""
-    if node.op in _NAMED:
+    if node.op in (Op.NAME, Op.PARAMETER):
         value = values.get(node.text, CONSTANTS.get(node.text))
         return node if value is None else number(value)
     if not node.args or node.function:
@@ -160,6 +159,6 @@ def factored(node: Node) -> tuple[float, Node]:
         (first, left), (second, right) = map(factored, node.args)
         if node.op is Op.MULTIPLY or second:
             scale = first * second if node.op is Op.MULTIPLY else first / second
-            if 1e-100 < abs(scale) < 1e100:
+            if 1e-100 < abs(scale) < 1e100:  # far from underflow and overflow
                 return scale, left * right if node.op is Op.MULTIPLY else left / right
     return 1.0, node

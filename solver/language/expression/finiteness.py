@@ -48,7 +48,10 @@ def divisors(node: Node) -> list[Node]:
 
 
 def _factors(node: Node) -> list[Node]:
-    # A square or an absolute value touches zero without changing sign, but its inside does.
+    """Give the parts at whose zeros a formula is 0, so that a change of sign reveals each zero.
+
+    A square or an absolute value touches zero without changing sign, but its inside does.
+    """
     if node.op is Op.MULTIPLY:
         return [factor for arg in node.args for factor in _factors(arg)]
     if node.op in (Op.POWER, Op.NEGATE) or node.calls("abs", "sqrt"):

@@ -27,13 +27,15 @@ class Function(NamedTuple):
 
 
 def _logarithm(compute: np.ufunc, tex: str, base: float) -> Function:
-    return Function(
-        compute,
-        tex,
-        lambda u, y: 1 / math.log(base) / u,
-        poles=lambda u: u,
-        rounded_like=lambda u: number(1),
-    )
+    def slope(u: Node, y: Node) -> Node:
+        return 1 / math.log(base) / u
+
+    return Function(compute, tex, slope, poles=lambda u: u, rounded_like=lambda u: number(1))
+
+
+def _arc(compute: np.ufunc, tex: str, slope: Callable[..., Node]) -> Function:
+    """Describe an inverse such as asin, which may also be called by NumPy's name, arcsin."""
+    return Function(compute, tex, slope, aliases=(compute.__name__,))
 
 
 def _wave(compute: np.ufunc, tex: str, slope: Callable[..., Node]) -> Function:
@@ -67,31 +69,15 @@ FUNCTIONS = {
         poles=lambda u: call("cos", u),
         rounded_like=lambda u: u,
     ),
-    "asin": Function(
-        np.arcsin, r"\arcsin", lambda u, y: 1 / (1 - u * u) ** 0.5, aliases=("arcsin",)
-    ),
-    "acos": Function(
-        np.arccos, r"\arccos", lambda u, y: -1 / (1 - u * u) ** 0.5, aliases=("arccos",)
-    ),
-    "atan": Function(np.arctan, r"\arctan", lambda u, y: 1 / (1 + u * u), aliases=("arctan",)),
+    "asin": _arc(np.arcsin, r"\arcsin", lambda u, y: 1 / (1 - u * u) ** 0.5),
+    "acos": _arc(np.arccos, r"\arccos", lambda u, y: -1 / (1 - u * u) ** 0.5),
+    "atan": _arc(np.arctan, r"\arctan", lambda u, y: 1 / (1 + u * u)),
     "sinh": Function(np.sinh, r"\sinh", lambda u, y: call("cosh", u)),
     "cosh": Function(np.cosh, r"\cosh", lambda u, y: call("sinh", u), _POSITIVE),
     "tanh": Function(np.tanh, r"\tanh", lambda u, y: 1 - y * y, (-1, 1)),
-    "asinh": Function(
-        np.arcsinh,
-        r"\operatorname{arsinh}",
-        lambda u, y: 1 / (u * u + 1) ** 0.5,
-        aliases=("arcsinh",),
-    ),
-    "acosh": Function(
-        np.arccosh,
-        r"\operatorname{arcosh}",
-        lambda u, y: 1 / (u * u - 1) ** 0.5,
-        aliases=("arccosh",),
-    ),
-    "atanh": Function(
-        np.arctanh, r"\operatorname{artanh}", lambda u, y: 1 / (1 - u * u), aliases=("arctanh",)
-    ),
+    "asinh": _arc(np.arcsinh, r"\operatorname{arsinh}", lambda u, y: 1 / (u * u + 1) ** 0.5),
+    "acosh": _arc(np.arccosh, r"\operatorname{arcosh}", lambda u, y: 1 / (u * u - 1) ** 0.5),
+    "atanh": _arc(np.arctanh, r"\operatorname{artanh}", lambda u, y: 1 / (1 - u * u)),
     "exp": Function(np.exp, r"\exp", lambda u, y: y, _POSITIVE, inverse=lambda y: call("log", y)),
     "log": _logarithm(np.log, r"\ln", math.e)._replace(
         inverse=lambda y: call("exp", y), aliases=("ln",)
@@ -155,6 +141,5 @@ DISTRIBUTIONS = {
 }
 POISSON = "poisson"
 # All that can be drawn, with each list of arguments that it may have.
-DRAWS = {key: [law.parameters] for key, law in DISTRIBUTIONS.items()} | {
-    POISSON: [("rate",), ("rate", "size")]
-}
+DRAWS = {key: [law.parameters] for key, law in DISTRIBUTIONS.items()}
+DRAWS[POISSON] = [("rate",), ("rate", "size")]

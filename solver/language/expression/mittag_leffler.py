@@ -9,6 +9,8 @@ from solver.core import Array, check_time
 _CONTOUR_NODES = 16
 _MAX_CONTOUR_ORDER = 8  # beyond it the series falls fast enough
 _MAX_TERMS = 1000
+_NEGLIGIBLE = 1e-17  # a term under this share of the largest is lost in rounding
+_MAX_CANCELLATION = 1e5  # the largest term over the sum, beyond which too few digits are left
 
 
 def mittag_leffler(alpha: float, z: ArrayLike) -> Array:
@@ -51,7 +53,7 @@ def _by_series(alpha: float, z: Array) -> Array:
             size = np.exp(k * log_size - gammaln(alpha * k + 1))
             total += size * sign if k % 2 else size
             largest = np.maximum(largest, size)
-            if not (size > 1e-17 * largest).any():
+            if not (size > _NEGLIGIBLE * largest).any():
                 break
-    cancelled = largest > 1e5 * np.maximum(np.abs(total), 1)
-    return np.where(cancelled | (size > 1e-17 * largest), np.nan, total)
+    cancelled = largest > _MAX_CANCELLATION * np.maximum(np.abs(total), 1)
+    return np.where(cancelled | (size > _NEGLIGIBLE * largest), np.nan, total)

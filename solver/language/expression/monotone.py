@@ -1,7 +1,6 @@
 """Take a rising or falling function off the outside of a formula, as the log off log(x)."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 from solver.core import TINY
@@ -31,34 +30,30 @@ _INVERSES: dict[str, Callable[[Node], Node]] = {
 
 def outer_layer(node: Node) -> Layer | None:
     """Find exp, log, sqrt, a minus sign, or a sum or product with a number, on the outside."""
-    position = int(len(node.args) == 2 and node.args[0].op is Op.NUMBER)
-    found = _sign_and_inverse(node, position)
-    if found is None:
-        return None
+    position = 1 if len(node.args) == 2 and node.args[0].op is Op.NUMBER else 0
 
     def around(inner: Node) -> Node:
-        return replace(node, args=(*node.args[:position], inner, *node.args[position + 1 :]))
+        return node.with_args((*node.args[:position], inner, *node.args[position + 1 :]))
 
-    return Layer(node.args[position], found[0], around, found[1])
+    def layer(sign: int, inverse: Callable[[Node], Node]) -> Layer:
+        return Layer(node.args[position], sign, around, inverse)
 
-
-def _sign_and_inverse(node: Node, position: int) -> tuple[int, Callable[[Node], Node]] | None:
     if node.op is Op.NEGATE:
-        return -1, Node.__neg__
-    if node.op is Op.CALL and node.text in _INVERSES:
-        return 1, _INVERSES[node.text]
+        return layer(-1, lambda y: -y)
+    if node.calls(*_INVERSES):
+        return layer(1, _INVERSES[node.text])
     if len(node.args) != 2 or (constant := node.args[1 - position]).op is not Op.NUMBER:
         return None
     sign = 1 if constant.value > 0 else -1
     match node.op, position:
         case Op.ADD, _:
-            return 1, lambda y: y + -constant
+            return layer(1, lambda y: y + -constant)
         case Op.SUBTRACT, 0:
-            return 1, lambda y: y + constant
+            return layer(1, lambda y: y + constant)
         case Op.SUBTRACT, 1:
-            return -1, lambda y: constant + -y
+            return layer(-1, lambda y: constant + -y)
         case Op.MULTIPLY, _ if constant.value:
-            return sign, lambda y: y / constant
+            return layer(sign, lambda y: y / constant)
         case Op.DIVIDE, 0:
-            return sign, lambda y: y * constant
+            return layer(sign, lambda y: y * constant)
     return None

@@ -43,7 +43,7 @@ def cancelled_sizes(formula: Node) -> list[Node]:
     elif op is Op.POWER:
         sizes = [size * first for size in inherited[0]] if last.is_number(2) else []
     else:
-        sizes = [size for own in inherited for size in own]
+        sizes = [size for operand_sizes in inherited for size in operand_sizes]
     if formula.is_sum:  # where a sum cancels, either of its parts has the size
         sizes.append(first if first.op in (Op.NUMBER, Op.PARAMETER) else last)
     return [size for size in sizes[:_MOST_SIZES] if not size.has_steps]
@@ -54,9 +54,8 @@ def _tied_throughout(formula: Node) -> Node:
         return formula
     operands = tuple(map(_tied_throughout, formula.args))
     if formula.is_sum:
-        return Node(
-            Op.TIED_SUM, (operands[0], operands[1] if formula.op is Op.ADD else -operands[1])
-        )
+        left, right = operands
+        return Node(Op.TIED_SUM, (left, right if formula.op is Op.ADD else -right))
     formula = formula.with_args(operands) if operands else formula
     if (function := function_of(formula)) and function.rounded_like:
         return Node(Op.ROUNDED, (formula, function.rounded_like(operands[0])))

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from functools import reduce
 from typing import Any, cast
 
 from solver.core import FormulaError, Place
@@ -182,7 +181,7 @@ class Node:
     def names(self) -> frozenset[str]:
         """All the names in the tree."""
         if self._names is None:
-            op = Op.NAME
+            op = Op.NAME  # looked up once, as that is slow for an enumeration
             names = frozenset([part.text for part in self.walk() if part.op is op])
             object.__setattr__(self, "_names", names)
         return cast("frozenset[str]", self._names)
@@ -200,6 +199,16 @@ class Node:
     def holds(self, *ops: Op) -> bool:
         """Tell whether any node of the tree has one of these operations."""
         return any(part.op in ops for part in self.walk())
+
+    def find(self, *ops: Op) -> list[Node]:
+        """List the nodes of the tree that have one of these operations, as `walk` meets them."""
+        return [part for part in self.walk() if part.op in ops]
+
+    def factors(self) -> list[Node]:
+        """List the factors above a product's fraction line, in the order that they were typed."""
+        if self.op in (Op.MULTIPLY, Op.NEGATE):
+            return [factor for arg in self.args for factor in arg.factors()]
+        return self.args[0].factors() if self.op is Op.DIVIDE else [self]
 
     def terms(self) -> Iterator[Node]:
         """Yield the terms of a sum, looking inside signs, integrals and a divisor of the whole."""
@@ -289,7 +298,7 @@ def call(function: str, *args: Node) -> Node:
 
 def total(parts: Iterable[Node]) -> Node:
     """Add up trees, leaving out those that are the number 0."""
-    return reduce(Node.__add__, parts, number(0))
+    return sum(parts, number(0))
 
 
 def _node(value: Node | float) -> Node:

@@ -13,34 +13,19 @@ CASES, MATRIX, OTHER_DERIVATIVE = "⎰", "⎡", "⅁"
 CONSTANTS = {"pi": np.pi, "e": np.e}
 VARIABLES = frozenset({"s", "t", "x", "B"})
 
-GREEK = dict(
-    zip(
-        (
-            *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa"),
-            *("lambda", "mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
-        ),
-        "αβγδεζηθκλμνξρστφχψω",
-        strict=True,
-    )
+_GREEK_WORDS = (
+    *("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "theta", "kappa"),
+    *("lambda", "mu", "nu", "xi", "rho", "sigma", "tau", "phi", "chi", "psi", "omega"),
 )
+GREEK = dict(zip(_GREEK_WORDS, "αβγδεζηθκλμνξρστφχψω", strict=True))
 
 # Keyboards and PDFs offer look-alikes: the micro sign, and second shapes of theta, epsilon and phi.
-SPELLINGS = {letter: word for word, letter in GREEK.items()} | {
-    "\N{MICRO SIGN}": "mu",
-    "ϑ": "theta",
-    "ϵ": "epsilon",
-    "ϕ": "phi",
-    "π": "pi",
-}
+_VARIANTS = {"\N{MICRO SIGN}": "mu", "ϑ": "theta", "ϵ": "epsilon", "ϕ": "phi"}
+SPELLINGS = {letter: word for word, letter in GREEK.items()} | _VARIANTS | {"π": "pi"}
 
 # A system has these as well. An Equation's parameter may have been given such a name.
-CAPITAL_GREEK = dict(
-    zip(
-        "ΓΔΘΛΣΦΨΩ",
-        ("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega"),
-        strict=True,
-    )
-)
+_CAPITAL_WORDS = ("Gamma", "Delta", "Theta", "Lambda", "Sigma", "Phi", "Psi", "Omega")
+CAPITAL_GREEK = dict(zip("ΓΔΘΛΣΦΨΩ", _CAPITAL_WORDS, strict=True))
 GREEK_LETTER = f"[{''.join([*SPELLINGS, *CAPITAL_GREEK])}]"
 
 _RESERVED = {*VARIABLES, *CONSTANTS, "T", "W", "X", "ds", "dB", "dW", "int"}
@@ -57,7 +42,6 @@ def parameter_named(word: str) -> str | None:
 
 
 LOWERED_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-
 
 _SPELLED_OUT = str.maketrans({**SPELLINGS, **CAPITAL_GREEK, **dict.fromkeys("{}, ", "")})
 

@@ -1,1 +1,1 @@
-"""What the reader says about a text: hints at mistakes, and notes on doubtful notation."""
+"""What the reader says about a text: hints at mistakes, and notes on ambiguous notation."""

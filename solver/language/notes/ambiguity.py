@@ -7,7 +7,6 @@ from collections.abc import Collection, Sequence
 
 from solver.core import Note, Suggestion, adding, bracketing, removing, rewriting
 from solver.language.expression.tree import Node, Op
-from solver.language.expression.vocabulary import GREEK
 from solver.language.notes.hints import FIRST_KIND
 from solver.language.syntax.lexicon import Scope, Side
 from solver.language.syntax.tokens import CLOSERS, Token, span_of, texts_of
@@ -47,15 +46,13 @@ def after_divisor(tokens: Sequence[Token], first: int, after: int) -> Note | Non
     below = _written(tokens[first:after])
     factor = _factor(tokens[after])
     sign = tokens[first - 1].place
-    return Note(
-        sign.through(tokens[after].place),
+    message = (
         f"The division at {sign} was read as (…/{below})·{factor}. "
-        f"Write …/({below} {factor}) to divide by both, or …/{below}*{factor} to confirm.",
-        (
-            *_widening(tokens, first, after, f"/({below} {factor})"),
-            rewriting(tokens[after].place.before, "*", f"Write /{below}*{factor}"),
-        ),
+        f"Write …/({below} {factor}) to divide by both, or …/{below}*{factor} to confirm."
     )
+    wider = _widening(tokens, first, after, f"/({below} {factor})")
+    confirm = rewriting(tokens[after].place.before, "*", f"Write /{below}*{factor}")
+    return Note(sign.through(tokens[after].place), message, (*wider, confirm))
 
 
 def after_exponent(tokens: Sequence[Token], first: int, after: int) -> Note | None:
@@ -74,35 +71,29 @@ def after_exponent(tokens: Sequence[Token], first: int, after: int) -> Note | No
     else:
         return None
     place = span_of(tokens[first:after])
-    return Note(
-        place,
+    message = (
         f"The exponent at {place} was read as {exponent} alone. "
-        f"Write ^({whole}) if all of that is the exponent, or ^({exponent}) to confirm.",
-        (
-            *_widening(tokens, first, after, f"^({whole})"),
-            bracketing(place, f"Write ^({exponent})"),
-        ),
+        f"Write ^({whole}) if all of that is the exponent, or ^({exponent}) to confirm."
     )
+    wider = _widening(tokens, first, after, f"^({whole})")
+    return Note(place, message, (*wider, bracketing(place, f"Write ^({exponent})")))
 
 
 def after_root(tokens: Sequence[Token], first: int, after: int) -> Note | None:
     """Note that √2t was read as √(2) t."""
-    if tokens[first].text in CLOSERS or tokens[after - 1].text == ")":
-        return None
-    if not _is_touching_factor(tokens[after]):
+    is_bracketed = tokens[first].text in CLOSERS or tokens[after - 1].text == ")"
+    if is_bracketed or not _is_touching_factor(tokens[after]):
         return None
     inside = _written(tokens[first:after])
     factor = _factor(tokens[after])
     place = span_of(tokens[first - 1 : after])
-    return Note(
-        place,
+    message = (
         f"The root at {place} was read as that of {inside} alone. "
-        f"Write √({inside} {factor}) for the root of both, or √({inside}) to confirm.",
-        (
-            *_widening(tokens, first, after, f"√({inside} {factor})"),
-            bracketing(span_of(tokens[first:after]), f"Write √({inside})"),
-        ),
+        f"Write √({inside} {factor}) for the root of both, or √({inside}) to confirm."
     )
+    wider = _widening(tokens, first, after, f"√({inside} {factor})")
+    confirm = bracketing(span_of(tokens[first:after]), f"Write √({inside})")
+    return Note(place, message, (*wider, confirm))
 
 
 def after_bare_argument(tokens: Sequence[Token], first: int, after: int) -> Note | None:
@@ -156,12 +147,8 @@ def parameter_call(tokens: Sequence[Token], opener: int, scope: Scope) -> Note |
         f"{argument}. Give the function's formula, or write {owner.text}*({argument}) to confirm."
     )
     suggestions = [rewriting(owner.place.after, "*", f"Write {owner.text}*({argument})")]
-    if (
-        argument == "t"
-        and scope.side is Side.RATE
-        and tokens[opener - 2].text != "^"
-        and owner.text != "xi"
-    ):
+    is_in_rate = scope.side is Side.RATE and tokens[opener - 2].text != "^"
+    if argument == "t" and is_in_rate and owner.text != "xi":
         message += " White noise is ξ(t)."
         suggestions.append(rewriting(place, " ξ(t)", "Write ξ(t)"))
     elif argument == "s" and processes:
@@ -185,7 +172,7 @@ def time_after_bracket(time: Sequence[Token]) -> Note:
 def settle_gamma(
     tree: Node, declared: Collection[str], used: Collection[str], notes: list[Note]
 ) -> Node:
-    """Decide whether gamma(…) is Euler's function or a product, and note it if in doubt.
+    """Decide whether gamma(…) is Euler's function or a product, and note it if that is unclear.
 
     It is the function, unless gamma is a declared parameter that appears nowhere else.
     """
@@ -198,13 +185,11 @@ def settle_gamma(
             read = "the parameter γ times its bracket" if as_product else "Euler's function Γ"
             message = (
                 f"gamma(…) at {node.place} was read as {read}. Write Gamma(…) for the function, "
-                f"or gamma*(…) for the product with {GREEK['gamma']}."
+                "or gamma*(…) for the product with γ."
             )
-            suggestions = (
-                rewriting(node.place.after, "*", "Write γ*(…)"),
-                rewriting(node.place, "Γ", "Write Γ(…)"),
-            )
-            notes.append(Note(node.place, message, suggestions))
+            times = rewriting(node.place.after, "*", "Write γ*(…)")
+            euler = rewriting(node.place, "Γ", "Write Γ(…)")
+            notes.append(Note(node.place, message, (times, euler)))
 
     def product(node: Node) -> Node | None:
         if not node.calls("gamma") or node.place is None:

@@ -87,10 +87,7 @@ _INSTEAD = {
     "minimum": "write min(a, b)",
     **dict.fromkeys(("csc", "cosec"), "write 1/sin(t)"),
     **dict.fromkeys(("pow", "power"), "write a^b"),
-    **dict.fromkeys(
-        ("heaviside", "step", "if", "where", "indicator"),
-        PIECEWISE,
-    ),
+    **dict.fromkeys(("heaviside", "step", "if", "where", "indicator"), PIECEWISE),
     "sum": INDICES,
     "exponential": "write exp(t) for the function, or -log(uniform(0, 1))/rate for a draw",
     "lognormal": "write exp(normal(mean, sd))",
@@ -115,9 +112,9 @@ def unreadable(token: Token) -> FormulaError:
 
 def no_unknown(letter: str, place: Place | None, lexicon: Lexicon) -> FormulaError:
     """Build the error for a payoff's own letter that stands where an unknown must."""
-    first, *others = dict.fromkeys([*lexicon.processes, *lexicon.noises])
-    twins = [own for own in (first, *others) if own.lower().removesuffix("_sum") == letter.lower()]
-    return FormulaError(f"{letter} is not an unknown; did you mean {(twins or [first])[0]}?", place)
+    names = [*lexicon.processes, *lexicon.noises]
+    alike = (key for key in names if key.lower().removesuffix("_sum") == letter.lower())
+    return FormulaError(f"{letter} is not an unknown; did you mean {next(alike, names[0])}?", place)
 
 
 def unknown_word(token: Token, following: Token, lexicon: Lexicon) -> FormulaError:
@@ -127,9 +124,8 @@ def unknown_word(token: Token, following: Token, lexicon: Lexicon) -> FormulaErr
     if re.search(r"[st] *[-+]", subscript) and lexicon.takes_time(stem.removeprefix("d")):
         return FormulaError(f"{stem} at {place} is read at another time; {DELAYS}", place)
     hint, suggestions = _hint(token, following, lexicon)
-    return FormulaError(
-        f"unknown name {quoted(token.text)} at {place}; {hint}", place, *suggestions
-    )
+    cause = f"unknown name {quoted(token.text)} at {place}; {hint}"
+    return FormulaError(cause, place, *suggestions)
 
 
 def _hint(token: Token, following: Token, lexicon: Lexicon) -> tuple[str, list[Suggestion]]:
@@ -147,7 +143,7 @@ def _hint(token: Token, following: Token, lexicon: Lexicon) -> tuple[str, list[S
         return INDICES, []
     known = [*sorted(lexicon.names), *GREEK, *([*FUNCTIONS, *FUNCTION_ALIASES] if is_call else ())]
     close = [other for other in known if other.lower() == word.lower() and len(other) > 1]
-    close += get_close_matches(word, [other for other in known if len(other) > 1], 1, 0.7)
+    close += get_close_matches(word, [other for other in known if len(other) > 1], n=1, cutoff=0.7)
     if close:
         return f"did you mean '{close[0]}'?", [rewriting(token.place, close[0])]
     if token.place.text.startswith("\\") and word in token.place.text[: len(word) + 1]:

@@ -45,11 +45,8 @@ def _respelling(parsed: Statements, key: str, place: Place) -> tuple[str, str] |
         if twin.lower() == key.lower() and not is_meant:
             return f", though it differs from {twin} only in case", twin
     power = re.fullmatch(r"(\w+?)([2-4])", key)
-    if (
-        power
-        and power[1] in (*defined, *parsed.parameters)
-        and f"{power[1]}1" not in parsed.parameters
-    ):
+    has_base = power and power[1] in (*defined, *parsed.parameters)
+    if power and has_base and f"{power[1]}1" not in parsed.parameters:
         return ", but the copy may have lost a power", f"{place.text[:-1]}^{power[2]}"
     stem, _, subscript = key.partition("_")
     if stem in parsed.processes and subscript == "tau":

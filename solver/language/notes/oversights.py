@@ -15,8 +15,8 @@ from solver.language.statements.statement import (
     SOLUTIONS,
     Kind,
     Statements,
+    drivers_in,
 )
-from solver.language.statements.terms import drivers_in, factors_of, rate_terms
 
 _VARIANT = re.compile(r"\\var|[ϑϵϕϱ]|\\math(?:cal|scr|frak|bb)")  # second shapes of a letter
 
@@ -36,12 +36,8 @@ def oversights(parsed: Statements) -> Iterator[Note]:
 
 def _unused(parsed: Statements) -> Iterator[Note]:
     used = {folded(node.text.rstrip("'")) for _, node in parsed.uses()}
-    used |= {
-        "T",
-        *map(folded, drivers_in(parsed.statements)),
-        *parsed.origins,
-        *(folded(f"{key}0") for key in parsed.processes if _lacks_start(parsed, key)),
-    }
+    used |= {"T", *parsed.origins, *map(folded, drivers_in(parsed.statements))}
+    used |= {folded(f"{key}0") for key in parsed.processes if _lacks_start(parsed, key)}
     used |= {folded(key) for own, key in parsed.compensated.items() if folded(own) in used}
     for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, Kind.SIZE, *NAMED_NOISES):
         key, place = statement.name, statement.place
@@ -67,7 +63,7 @@ def _lacks_start(parsed: Statements, key: str) -> bool:
 def _noise_paths(parsed: Statements) -> Iterator[Note]:
     """Note a B or W that is never differentiated, and may be meant as white noise or a constant."""
     undriven = {*parsed.continuous_noises} - drivers_in(parsed.statements)
-    in_rates = {factor.place for term in rate_terms(parsed) for factor in factors_of(term)}
+    in_rates = {factor.place for term in parsed.rate_terms() for factor in term.factors()}
     noted: set[str] = set()
     for statement, node in parsed.uses():
         key, place = node.text, node.place
@@ -97,13 +93,8 @@ def _starts_as_parameters(parsed: Statements) -> Iterator[Note]:
     starts = {f"{s.name}(0)" for s in parsed.of(Kind.START) if "(" in s.place.text}
     for statement, node in parsed.uses():
         place = node.place
-        is_subscripted = place is not None and re.search(r"[0₀]\}?$", place.text)
-        if (
-            place is not None
-            and is_subscripted
-            and node.text in starts
-            and statement.kind in DYNAMIC
-        ):
+        is_start = node.text in starts and statement.kind in DYNAMIC
+        if is_start and place is not None and re.search(r"[0₀]\}?$", place.text):
             starts.remove(node.text)
             message = (
                 f"{place.text} at {place} was read as the start, {node.text}. Write that to "
@@ -157,14 +148,10 @@ def _whole_comparisons(parsed: Statements) -> Iterator[Note]:
     """Note a rate such as -k x 0 < t < 5, in which a condition has lost its comma."""
     for statement in parsed.of(Kind.RATE, Kind.CAPUTO):
         place = statement.right_side
-        is_compared = any(
-            factor.is_comparison for term in statement.tree.terms() for factor in factors_of(term)
-        )
-        if (
-            place is not None
-            and is_compared
-            and re.search(r"[<>≤≥]|\\[lg]e", _unbracketed(place.text))
-        ):
+        factors = (factor for term in statement.tree.terms() for factor in term.factors())
+        if place is None or not any(factor.is_comparison for factor in factors):
+            continue
+        if re.search(r"[<>≤≥]|\\[lg]e", _unbracketed(place.text)):
             message = (
                 f"The rate at {place} was read as one comparison, which is 1 or 0. Put a comma "
                 "before a condition, or brackets round a comparison to confirm."
@@ -184,10 +171,8 @@ def _laws_as_numbers(parsed: Statements) -> Iterator[Note]:
         size, place = statement.tree.args[-1], statement.place
         is_like_a_law = size.calls("exp", "gamma")
         if statement.tree.args[1:] and is_like_a_law and not size.holds(Op.DRAW):
-            message = (
-                f"The size of {statement.name} at {place} was read as one number. {OTHER_LAWS}."
-            )
-            yield Note(place, message)
+            reading = f"The size of {statement.name} at {place} was read as one number."
+            yield Note(place, f"{reading} {OTHER_LAWS}.")
 
 
 def _is_time(tree: Node) -> bool:
@@ -202,12 +187,12 @@ def _is_time(tree: Node) -> bool:
 
 
 def _temperatures(parsed: Statements) -> Iterator[Note]:
+    """Note a T that is not used as a time, and so may be meant as a temperature."""
     formulas = [s for s in parsed.statements if s.kind not in SOLUTIONS and s.name != "T"]
     terms = (term for statement in formulas for term in statement.tree.terms())
     # A term that is divided by T is a mean over time.
-    if all(
-        _is_time(t.args[0] if t.op is Op.DIVIDE and t.args[1] == name("T") else t) for t in terms
-    ):
+    undivided = (t.args[0] if t.op is Op.DIVIDE and t.args[1] == name("T") else t for t in terms)
+    if all(map(_is_time, undivided)):
         return
     place = next(n.place for _, n in parsed.uses() if n.text == "T" and n.place is not None)
     edits = renaming(parsed, "T", "Theta").edits

@@ -46,7 +46,7 @@ def _lowered(match: re.Match[str]) -> str:
 
 
 def _flattened_numbers(source: Source) -> Source:
-    """Read 0·5 as 0.5 and 2×10−1 as 2×10^(-1), as print has them, and note what is in doubt."""
+    """Read 0·5 as 0.5 and 2×10−1 as 2×10^(-1), as print has them, and note what is ambiguous."""
     notes = []
 
     def decimal(match: re.Match[str]) -> str:
@@ -73,9 +73,8 @@ def _flattened_numbers(source: Source) -> Source:
     source = source.rewritten(r"(?<![\w.^/])(\d+)·(?!10[\^⁻²³⁴⁵⁶−])(\d+)(?![\d.])", decimal)
     source = source.rewritten(r"(?:(?<=\d[×·])|(?<=\d [×·] ))10([−–-]?)([1-9]\d?)(?![\d.])", power)
     source = source.rewritten(r"(?<=\d) ?x ?(?=10\^)", times)
-    for match in re.finditer(
-        r"(?:(?<=[=*] )|(?<=[=*]))10[−-]([1-9])(?= *(?:$|[\n;,]))", source.text
-    ):
+    lone_difference = r"(?:(?<=[=*] )|(?<=[=*]))10[−-]([1-9])(?= *(?:$|[\n;,]))"
+    for match in re.finditer(lone_difference, source.text):
         place = source.place(*match.span())
         reading = f"{match[0]} at {place} was read as a difference."
         notes.append(_either(place, reading, f"10^(-{match[1]})", f"10 - {match[1]}"))

@@ -52,11 +52,9 @@ _RULES: tuple[Rule, ...] = (
     (r"(?<=[\w}]) *\^(?:[*∗]|\{ *[*∗] *\})", "_{star}"),  # x^*
     (r"(?<![\w.])[1Iχ]_\{\{?(?=[^{}]*[<>≤≥])([^{}]*)\}\}?", _indicator),  # 1_{X > 0}
     (rf"('+)(_{SCRIPT})", r"\2\1"),  # x'_1
-    (
-        rf"_\{{((?:[^{{}}]*,)? *[rstuτ]){_JUST_BEFORE}\}}",
-        r"_{\1}",
-    ),  # integrands are read at t-,
-    (rf"(?<=[\w}}])\( *([rstuτ]){_JUST_BEFORE}\)", r"(\1)"),  # so X_{t-} and X(t-) are X
+    # Integrands are read at t-, so X_{t-} and X(t-) are X.
+    (rf"_\{{((?:[^{{}}]*,)? *[rstuτ]){_JUST_BEFORE}\}}", r"_{\1}"),
+    (rf"(?<=[\w}}])\( *([rstuτ]){_JUST_BEFORE}\)", r"(\1)"),
     (rf"(?<={ANY_LETTER})\^(?:-|\{{-\}})(_{SCRIPT})", r"\1^{-}"),  # X^-_t
     (rf"(?<={ANY_LETTER})_(?:-(?!\w)|\{{ *- *\}})", "^{-}"),  # X_-
     (r"_\{ *(\d+) *([st]) *\}", r"_{\1,\2}"),  # W_{1t}
@@ -67,10 +65,8 @@ _RULES: tuple[Rule, ...] = (
     (r"[_^]\{\}", ""),
     (r"(dt_\d)(?=[A-Za-z])", r"\1 "),  # dt_1g(t - t_1)
     (r"(?<![\w)}\]])(?<![\w)}\]] )<([^<>=\n]+)>=", r"<\1> ="),  # <f(t)>=0 holds no ≥
-    (
-        rf"({NAME})\( *t *\+ *d *t *\) *(?:= *\1\(t\)|- *\1\(t\) *=)",
-        r"d\1 = ",
-    ),  # X(t + dt) = X(t) +
+    # X(t + dt) = X(t) + … is dX = …
+    (rf"({NAME})\( *t *\+ *d *t *\) *(?:= *\1\(t\)|- *\1\(t\) *=)", r"d\1 = "),
     # A PDF loses the line of a fraction, as in m d2x dt2 = and dx dt =.
     (rf"d2 ?({NAME})\s+dt2{_ON_THE_LEFT}", r"d^2\1/dt^2"),
     (rf"(d(?![BWZ]){NAME})\s+dt{_ON_THE_LEFT}", _fraction_on_the_left),
@@ -86,10 +82,7 @@ _RULES: tuple[Rule, ...] = (
 
 def _without_braces_round_brackets(source: Source) -> Source:
     """Write SymPy's x{(t)} as x(t), and keep the places of what stands inside."""
-    pairs = re.finditer(
-        rf"(?={NAME}'*{_POWER}?(\{{) *{_BRACKET} *(\}}))",
-        source.text,
-    )
+    pairs = re.finditer(rf"(?={NAME}'*{_POWER}?(\{{) *{_BRACKET} *(\}}))", source.text)
     braces = {pair.start(group) for pair in pairs for group in (1, 2)}
     return source.rewritten(r"[{}]", lambda match: "" if match.start() in braces else match[0])
 
@@ -99,9 +92,8 @@ def _orders_as_derivatives(source: Source) -> Source:
 
     def written(match: re.Match[str]) -> str:
         letter, order = match.groups()
-        return (
-            letter + "'" * int(order) if re.fullmatch(r"\d", order) else f" D^{{{order}}} {letter}"
-        )
+        is_whole = re.fullmatch(r"\d", order)
+        return letter + "'" * int(order) if is_whole else f" D^{{{order}}} {letter}"
 
     for letter in set(re.findall(rf"({ANY_LETTER})\(0\) *=", source.text)):
         raised = rf"({letter})\^\{{ *\( *({_ORDER}) *\) *\}}"

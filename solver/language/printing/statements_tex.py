@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from solver.language.expression.tree import Node, Op, name, number
+from solver.language.expression.tree import CIRCLE, Node, Op, name, number
 from solver.language.printing.statements_text import joined_terms, leading_sum
 from solver.language.printing.tex import differential_tex, name_tex, to_tex
-from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
+from solver.language.statements.statement import DYNAMIC, SOLUTIONS, Kind, Statement, Statements
 
 _VALUES_IN_A_LINE = 6
 
@@ -15,40 +15,33 @@ def _rate_tex(integral: Node, processes: list[str], rate: Node) -> str:
         return to_tex(integral.args[0], processes, timed=False)
     if integral.text == "s":
         return differential_tex(integral, processes).removesuffix(r"\,dt") or "1"
-    size, _, noise = differential_tex(integral, processes).rpartition(
-        "d" + name_tex(integral.text.lstrip("∘"))
-    )
-    return size + noise + rf"\frac{{d{name_tex(integral.text.lstrip('∘'))}}}{{dt}}"
+    differential = "d" + name_tex(integral.text.lstrip(CIRCLE))
+    before, _, after = differential_tex(integral, processes).rpartition(differential)
+    return before + after + rf"\frac{{{differential}}}{{dt}}"
 
 
 def _statement_tex(statement: Statement, processes: list[str]) -> str:
     key = name_tex(statement.name)
     operand = key if statement.operand is None else f"({to_tex(statement.operand, ())})"
     kind = statement.kind
+    tree = statement.tree
     if kind is Kind.DIFFERENTIAL:
-        return (
-            f"d{operand} = {joined_terms(statement.tree, lambda n: differential_tex(n, processes))}"
-        )
+        return f"d{operand} = {joined_terms(tree, lambda n: differential_tex(n, processes))}"
     if kind in DYNAMIC:
         order = statement.order
-        left = (
-            operand + "'" * statement.primes
-            if order is None
-            else rf"D^{{{to_tex(order)}}}{operand}"
-        )
-        tree = statement.tree
+        left = f"D^{{{to_tex(order)}}}{operand}" if order else operand + "'" * statement.primes
         return f"{left} = {joined_terms(tree, lambda n: _rate_tex(n, processes, tree))}"
-    right = to_tex(statement.tree, processes)
+    right = to_tex(tree, processes)
     arguments = ",".join(map(name_tex, statement.arguments))
     if kind is Kind.FRACTIONAL:
         return rf"{key} = \operatorname{{fbm}}({right})"
     if kind is Kind.HISTORY:
         return rf"{key}(t) = {right}\ \text{{ for }} t \le 0"
     if kind is Kind.WALL:
-        return rf"\text{{{statement.arguments[0]} }} {key} \text{{ at }} {right}"
+        return rf"\text{{{statement.wall_verb} }} {key} \text{{ at }} {right}"
     if statement.is_random_start:
         return rf"{key}(0) \sim {right}"
-    if kind is Kind.SIZE and statement.tree.holds(Op.DRAW):
+    if kind is Kind.SIZE and tree.holds(Op.DRAW):
         return rf"{key} \sim {right}"
     left = {
         Kind.FORMULA: f"{key}(t)",
@@ -65,8 +58,7 @@ def statements_tex(parsed: Statements, parameters: Collection[str]) -> list[str]
     return [
         _statement_tex(statement, processes)
         for statement in parsed.statements
-        if statement.kind not in (Kind.EXACT, Kind.STRATONOVICH)
-        and statement.name not in (*parameters, "T")
+        if statement.kind not in SOLUTIONS and statement.name not in (*parameters, "T")
     ]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 
-from solver.language.expression.tree import COMPARISONS, Node, Op, number
+from solver.language.expression.tree import Node, Op, number
 from solver.language.printing.text import differential_text, to_text
 from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
 
@@ -27,7 +27,7 @@ def _rate_text(integral: Node, is_leading: bool) -> str:
     if integral.text != "s":
         return f"{differential_text(integral, 't')}/dt"
     inner = integral.args[0]
-    needs_brackets = inner.op in (Op.ADD, Op.SUBTRACT, *COMPARISONS) and not is_leading
+    needs_brackets = (inner.is_sum or inner.is_comparison) and not is_leading
     return f"({to_text(inner)})" if needs_brackets else to_text(inner)
 
 
@@ -39,11 +39,7 @@ def statement_text(statement: Statement) -> str:
         return f"d{operand} = {joined_terms(statement.tree, lambda n: differential_text(n, 't'))}"
     if kind in DYNAMIC:
         order = statement.order
-        left = (
-            operand + "'" * statement.primes
-            if order is None
-            else f"D^{{{to_text(order)}}} {operand}"
-        )
+        left = f"D^{{{to_text(order)}}} {operand}" if order else operand + "'" * statement.primes
         first = leading_sum(statement.tree)
         return f"{left} = {joined_terms(statement.tree, lambda n: _rate_text(n, n is first))}"
     if kind is Kind.FRACTIONAL:
@@ -51,14 +47,15 @@ def statement_text(statement: Statement) -> str:
     if kind is Kind.HISTORY:
         return f"{key}(t) = {to_text(statement.tree)} for t <= 0"
     if kind is Kind.WALL:
-        return f"{statement.arguments[0]} {key} at {to_text(statement.tree)}"
+        return f"{statement.wall_verb} {key} at {to_text(statement.tree)}"
     if statement.is_random_start:
         return f"{key}(0) ~ {to_text(statement.tree)}"
+    arguments = ", ".join(statement.arguments)
     left = {
         Kind.FORMULA: f"{key}(t)",
         Kind.START: f"{key}(0)",
-        Kind.FUNCTION: f"{key}({', '.join(statement.arguments)})",
-        Kind.CORRELATION: f"corr({', '.join([key, *statement.arguments])})",
+        Kind.FUNCTION: f"{key}({arguments})",
+        Kind.CORRELATION: f"corr({key}, {arguments})",
         Kind.EXACT: f"exact {key}(t)",
         Kind.STRATONOVICH: f"stratonovich {key}(t)",
     }.get(kind, key)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from typing import NamedTuple
 
 from solver.language.expression.functions import FUNCTIONS
 from solver.language.expression.tree import CAPUTO, CIRCLE, Node, Op, name
@@ -9,13 +10,12 @@ from solver.language.expression.vocabulary import CAPITAL_GREEK, GREEK
 
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
 _BINDING = {
-    Op.ADD: _SUM,
-    Op.SUBTRACT: _SUM,
+    **dict.fromkeys((Op.ADD, Op.SUBTRACT), _SUM),
+    **dict.fromkeys((Op.MULTIPLY, Op.DIVIDE, Op.INTEGRAL), _PRODUCT),
     Op.NEGATE: _SIGNED,
-    Op.MULTIPLY: _PRODUCT,
-    Op.DIVIDE: _PRODUCT,
     Op.POWER: _POWER,
 }
+_LARGE_EXPONENTIAL = 14  # nodes, from which exp(…) is easier to read than a raised exponent
 _RELATIONS = {Op.LESS: r"\lt", Op.LESS_EQUAL: r"\le", Op.GREATER: r"\gt", Op.GREATER_EQUAL: r"\ge"}
 _LETTERS = {*GREEK, *CAPITAL_GREEK.values(), "pi"}
 
@@ -56,7 +56,7 @@ def _binding(node: Node) -> int:
         if node.value < 0:
             return _SIGNED
         return _PRODUCT if "^" in _number(node.value) else _ATOM
-    if node.op is Op.INTEGRAL or (node.op, node.text) == ("derivative", CAPUTO):
+    if node.op is Op.DERIVATIVE and node.text == CAPUTO:
         return _PRODUCT
     if node.calls("exp"):
         return _POWER
@@ -67,11 +67,10 @@ def _bracketed(text: str) -> str:
     return rf"\left({text}\right)" if r"\frac" in text or r"\int" in text else f"({text})"
 
 
-class _Writer:
-    def __init__(self, processes: Collection[str], time: str, raised: bool = False) -> None:
-        self.processes = processes
-        self.time = time
-        self.raised = raised
+class _Writer(NamedTuple):
+    processes: Collection[str]
+    time: str  # at which the processes are shown, or "" for none
+    raised: bool = False  # whether it writes an exponent
 
     def write(self, node: Node) -> str:
         if node.op is Op.NUMBER:
@@ -85,9 +84,8 @@ class _Writer:
             untimed = _Writer(self.processes, "")
             return f"{untimed.operand(node.args[0], _ATOM)}({untimed.write(node.args[1])})"
         if node.op is Op.DRAW:
-            return (
-                rf"\operatorname{{{node.text}}}{_bracketed(', '.join(map(self.write, node.args)))}"
-            )
+            arguments = ", ".join(map(self.write, node.args))
+            return rf"\operatorname{{{node.text}}}{_bracketed(arguments)}"
         if node.op is Op.CALL:
             return self.call(node)
         if node.op is Op.INTEGRAL:
@@ -135,9 +133,8 @@ class _Writer:
         if self.raised and left.op is Op.DIVIDE:
             first = _bracketed(first)
         # Side by side, 2 and 3 would read as 23, and 2 and 1/2 as two and a half.
-        needs_dot = second.lstrip("{")[0].isdigit() or (
-            second.startswith(r"\frac") and first[-1].isdigit()
-        )
+        is_mixed_number = second.startswith(r"\frac") and first[-1].isdigit()
+        needs_dot = second.lstrip("{")[0].isdigit() or is_mixed_number
         return first + (r"\cdot " if needs_dot else r"\,") + second
 
     def exponent(self, node: Node) -> str:
@@ -145,8 +142,8 @@ class _Writer:
 
     def call(self, node: Node) -> str:
         args = [self.write(arg) for arg in node.args]
-        parts = list(node.walk())
-        if node.text == "exp" and len(parts) < 14 and all(p.op is not Op.INTEGRAL for p in parts):
+        is_short = len(list(node.walk())) < _LARGE_EXPONENTIAL
+        if node.text == "exp" and is_short and not node.holds(Op.INTEGRAL):
             return f"e^{{{self.exponent(node.args[0])}}}"
         if node.text == "sqrt":
             return rf"\sqrt{{{args[0]}}}"

@@ -1,22 +1,20 @@
 """Read what a text says about its noises: corr(W1, W2) = ρ, dW1 dW2 = ρ dt, ⟨ξ(t) ξ(s)⟩ = …"""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from solver.core import FormulaError, blaming, refusal
 from solver.language.expression.tree import Node, Op, call, number
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import INDICES, MEAN_FIELD
-from solver.language.statements.clauses import Clause
+from solver.language.statements.fragments import Clause
 from solver.language.statements.statement import Kind, Statement
 from solver.language.syntax.lexicon import Lexicon, Scope, readings_with_time, without_time
 from solver.language.syntax.parser import parse_tokens
-from solver.language.syntax.source import Source
 from solver.language.syntax.tokens import (
     CLOSERS,
     Token,
-    scan,
+    scan_at,
     span_of,
     split_at,
     texts_of,
@@ -26,7 +24,6 @@ from solver.language.syntax.tokens import (
 _OPERATORS = ("corr", "cor", "cov", "𝔼")
 _DIRAC_ARGUMENTS = (["(", "word", ")"], ["(", "word", "-", "word", ")"])
 _COMPONENTS = ("i", "j", "alpha", "beta")  # of a vector's components, of which there is one here
-
 
 _KRONECKER = re.compile(f"delta_(?:{'|'.join(_COMPONENTS)}){{2}}")
 _COLOURED = (
@@ -93,29 +90,24 @@ def _without_deltas(right: list[Token]) -> tuple[list[Token], bool]:
         elif not _KRONECKER.fullmatch(spelled(token.text)):
             result.append(token)
             continue
-        result += [own._replace(place=token.place) for own in scan(Source.of("(1)"))]
+        result += scan_at("(1)", token.place)
     return result, has_dirac
 
 
-@dataclass
-class Averages:
-    """The correlations that a text states, and the intensities of its white noises."""
+def read_averages(clauses: list[Clause], scope: Scope) -> tuple[list[Statement], dict[str, Node]]:
+    """Give the correlations that a text states, and the intensities of its white noises.
 
-    correlations: list[Statement] = field(default_factory=list)
-    intensities: dict[str, Node] = field(default_factory=dict)
-
-
-def read_averages(clauses: list[Clause], scope: Scope) -> Averages:
-    """Read each stated mean, variance and covariance. Those that merely hold are left out."""
-    found = Averages()
+    A stated mean, variance or covariance that holds anyway is left out.
+    """
+    intensities: dict[str, Node] = {}
     pairs_stated = []
     for clause in clauses:
         place = span_of(clause.left)
         with blaming(place):
             words = averaged(clause.left)
-            pairs = [_noises_named(word, scope.lexicon) for word in words]
+            noises = [_noises_named(word, scope.lexicon) for word in words]
             right, has_dirac = _without_deltas(clause.right)
-            first, second = pairs[0], pairs[-1]
+            first, second = noises[0], noises[-1]
             is_white = first[0] in scope.lexicon.white_noises
             is_correlation = clause.left[0].text.lower() in ("corr", "cor")
             is_covariance = len(words) == 2 and not is_correlation
@@ -129,9 +121,10 @@ def read_averages(clauses: list[Clause], scope: Scope) -> Averages:
             if has_dirac and len(split_at(right[1:], "+", "-")) > 1:
                 raise FormulaError("an autocorrelation must be one term, a factor times δ(t - s)")
             is_square = len(words) == 1 and "^" in texts_of(clause.left)
-            if len(words) > 2 or (len(words) == 1 and not is_square and not value.is_number(0)):
+            is_mean = len(words) == 1 and not is_square
+            if len(words) > 2 or (is_mean and not value.is_number(0)):
                 raise FormulaError("a noise has the mean 0; add any other mean to the equation")
-            if len(words) == 1 and not is_square:
+            if is_mean:
                 continue
             if is_white and not has_dirac and is_square:
                 raise FormulaError(_COLOURED)
@@ -139,25 +132,26 @@ def read_averages(clauses: list[Clause], scope: Scope) -> Averages:
                 stated = Statement(Kind.CORRELATION, first[0], value, place, (second[0],))
                 pairs_stated.append((stated, is_correlation))
             elif is_white:
-                found.intensities |= dict.fromkeys(first, value)
+                intensities |= dict.fromkeys(first, value)
             elif not value.is_number(1):
                 raise FormulaError("only two different Brownian noises can be correlated")
+    correlations: list[Statement] = []
     for statement, is_correlation in pairs_stated:
-        pair_of = {statement.name, *statement.arguments}
-        if any({other.name, *other.arguments} == pair_of for other in found.correlations):
+        pair = set(statement.noise_pair)
+        if any(set(other.noise_pair) == pair for other in correlations):
             raise refusal(statement.place, "this correlation is defined twice")
         tree = statement.tree
         if not is_correlation:
-            for noise in sorted(pair_of & found.intensities.keys()):
-                tree = tree / call("sqrt", found.intensities[noise])
-        found.correlations.append(replace(statement, tree=tree))
-    return found
+            for noise in sorted(pair & intensities.keys()):
+                tree = tree / call("sqrt", intensities[noise])
+        correlations.append(replace(statement, tree=tree))
+    return correlations, intensities
 
 
 def _noises_named(word: str, lexicon: Lexicon) -> list[str]:
     """Give the noise that a word names, or all the white noises that η_i stands for."""
     stems = (spelled(stem) for stem, time in readings_with_time(word, True) if time in ("s", "t"))
-    known: Collection[str] = (*lexicon.noises, *lexicon.white_noises)
+    known = (*lexicon.noises, *lexicon.white_noises)
     for written in (spelled(word), *stems, _without_index(word)):
         if same := [noise for noise in known if folded(noise) == folded(written)]:
             return same

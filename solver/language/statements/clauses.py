@@ -2,36 +2,23 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import starmap
-from typing import NamedTuple
 
 from solver.core import FormulaError, Note, quoted, removing
 from solver.language.expression.tree import COMPARISONS
 from solver.language.expression.vocabulary import spelled
-from solver.language.notes.hints import (
-    COMMA_ADVICE,
-    COMPLEX,
-    PIECEWISE,
-    RANDOM_VALUES,
-    UNSOLVED,
-    unreadable,
+from solver.language.notes import hints
+from solver.language.statements import side_statements
+from solver.language.statements.fragments import (
+    Clause,
+    Piece,
+    Tokens,
+    has_equals,
+    is_condition,
+    pieces_of,
 )
-from solver.language.statements.fragments import Piece, Tokens, has_equals, is_condition, pieces_of
 from solver.language.statements.remarks import without_remarks
-from solver.language.statements.side_statements import (
-    History,
-    parted_from_histories,
-    parted_from_walls,
-)
 from solver.language.syntax.cursor import unclosed
 from solver.language.syntax.tokens import CLOSERS, Token, span_of, split_at, texts_of, with_depths
-
-
-class Clause(NamedTuple):
-    """The tokens on the two sides of one "="."""
-
-    left: Tokens
-    right: Tokens
 
 
 @dataclass
@@ -42,7 +29,7 @@ class Clauses:
     equations: list[Clause] = field(default_factory=list)
     conditions: list[Tokens] = field(default_factory=list)  # such as σ > 0
     starts: list[Tokens] = field(default_factory=list)  # the values after "from"
-    histories: list[History] = field(default_factory=list)  # those that hold for t <= 0
+    histories: list[side_statements.History] = field(default_factory=list)  # for t <= 0
     walls: list[Clause] = field(default_factory=list)  # "reflect X" on the left, and a level
     remarks: list[Tokens] = field(default_factory=list)  # what is left out
     notes: list[Note] = field(default_factory=list)
@@ -51,13 +38,12 @@ class Clauses:
 def split_clauses(tokens: Tokens, time: str = "t") -> Clauses:
     """Sort a text's tokens into clauses, or raise FormulaError."""
     for token in tokens:
-        if token.text in UNSOLVED:
-            raise unreadable(token)
+        if token.text in hints.UNSOLVED:
+            raise hints.unreadable(token)
     found = Clauses(time)
-    pieces, walls = parted_from_walls(pieces_of(tokens))
+    pieces, found.walls = side_statements.parted_from_walls(pieces_of(tokens))
     pieces = without_remarks(pieces, found.remarks, found.notes)
-    pieces, found.histories = parted_from_histories(pieces, time)
-    found.walls = [*starmap(Clause, walls)]
+    pieces, found.histories = side_statements.parted_from_histories(pieces, time)
     for index, piece in enumerate(pieces):
         condition = _condition_after_list(pieces[index:])
         _sort(condition or piece.tokens, found)
@@ -86,10 +72,11 @@ def _sort(tokens: Tokens, found: Clauses) -> None:
     elif is_condition(tokens) or (tokens[0].text in CLOSERS and is_condition(tokens[1:-1])):
         _sort_condition(tokens if is_condition(tokens) else tokens[1:-1], found)
     else:
-        is_decimal = re.fullmatch(r"\d,\d", place.typed[place - 2 : place + 1])
-        advice = COMMA_ADVICE if is_decimal else "expected a statement such as dX = -X dt + dW"
+        advice = "expected a statement such as dX = -X dt + dW"
         if re.search(r"[)0}] *(?:~|∼|\\sim)", place.text):
-            advice = RANDOM_VALUES
+            advice = hints.RANDOM_VALUES
+        elif re.fullmatch(r"\d,\d", place.typed[place - 2 : place + 1]):
+            advice = hints.COMMA_ADVICE
         raise FormulaError(f"{quoted(place.text)} at {place} has no '='; {advice}", place)
 
 
@@ -187,11 +174,10 @@ def _sort_condition(tokens: Tokens, found: Clauses) -> None:
     bounds = [text for text in written if text not in ("s", "t")]
     if bounds and written[0] not in ("0", "t_0", "t_{0}", "t0"):
         place = span_of(tokens)
-        advice = "a history is written x(t) = 1 for t <= 0" if written[-1] == "0" else PIECEWISE
-        raise FormulaError(
-            f"time runs from 0, so the condition at {place} cannot be used; {advice}",
-            place,
-        )
+        history = "a history is written x(t) = 1 for t <= 0"
+        advice = history if written[-1] == "0" else hints.PIECEWISE
+        cause = f"time runs from 0, so the condition at {place} cannot be used; {advice}"
+        raise FormulaError(cause, place)
     ends = [c for c in found.equations if texts_of(c.left) == ["T"]]
     is_new = all(texts_of(end.right) != texts_of(sides[-1]) for end in ends)
     if written[-1] not in ("s", "t", "T", "∞", "+∞") and is_new:
@@ -203,13 +189,11 @@ def _as_comparisons(tokens: Tokens) -> Tokens:
     index = texts_of(tokens).index("∈")
     subject, sign, members = tokens[:index], tokens[index], tokens[index + 1 :]
     if texts_of(members[:1]) == ["C"]:
-        raise FormulaError(COMPLEX, sign.place)
+        raise FormulaError(hints.COMPLEX, sign.place)
     ends = split_at(members[1:-1], ",")
     if len(ends) != 2 or not members[0].is_symbol("(", "[", "]"):
         return []
-    low, high = (
-        sign._replace(text="<=" if bracket.text == closed else "<")
-        for bracket, closed in ((members[0], "["), (members[-1], "]"))
-    )
+    low = sign._replace(text="<=" if members[0].text == "[" else "<")
+    high = sign._replace(text="<=" if members[-1].text == "]" else "<")
     closing = [token._replace(place=token.place.through(members[-1].place)) for token in subject]
     return [*ends[0], low, *closing, high, *ends[1]]

@@ -4,21 +4,15 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 from solver.core import FormulaError, blaming, quoted, refusal
 from solver.language.expression.functions import DRAWS, POISSON
 from solver.language.expression.vocabulary import folded, spelled
+from solver.language.statements import left_sides
 from solver.language.statements.averages import averaged
-from solver.language.statements.clauses import Clause
-from solver.language.statements.left_sides import (
-    Declaration,
-    bare_subject,
-    formula_subject,
-    is_origin,
-    refuse_other_kinds,
-    stem_of_start,
-)
+from solver.language.statements.fragments import Clause
+from solver.language.statements.left_sides import Declaration, formula_subject, stem_of_start
 from solver.language.statements.statement import DYNAMIC, NAMED_NOISES, PROCESSES, Kind
 from solver.language.statements.variables import time_letter
 from solver.language.syntax.lexicon import ANY_WORD, LETTER, NOISE, Lexicon, without_time
@@ -55,12 +49,12 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
     averages = [clause for clause in clauses if averaged(clause.left)]
     clauses = [clause for clause in clauses if not averaged(clause.left)]
     for clause in clauses:
-        refuse_other_kinds(clause)
+        left_sides.refuse_other_kinds(clause)
     origins = _origins(clauses)
     started = {*_started(clauses, origins), *(stem_of_start(word) for word in declared)} - {""}
     time = time_letter(clauses, started)
     is_flattened = any(_is_flattened(clause, started) for clause in clauses)
-    bare = [bare_subject(clause, time, origins, is_flattened) for clause in clauses]
+    bare = [left_sides.bare_subject(clause, time, origins, is_flattened) for clause in clauses]
     bare = _with_jumps(bare)
     values = [item.name for item in bare if item and item.kind is Kind.VALUE]
     lexicon = Lexicon(
@@ -79,18 +73,16 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
         with blaming(span_of(clause.left)):
             items.append(item or _either_subject(clause, lexicon, time))
     items = [_turned_if_defined(item, items, lexicon, time) for item in items]
-    return Declarations(
-        _with_sizes(_settled(items, time), time), averages, time, origins, is_flattened
-    )
+    items = _with_sizes(_settled(items, time), time)
+    return Declarations(items, averages, time, origins, is_flattened)
 
 
 def _turned(clause: Clause) -> Clause:
     """Swap the sides of 0 = m x'' + k x and of ρ = corr(W1, W2)."""
-    is_number = all(token.kind == "number" for token in clause.left) and "'" in texts_of(
-        clause.right
-    )
-    is_name = len(clause.left) == 1 and clause.right[0].text.lower() == "corr"
-    return Clause(clause.right, clause.left) if is_number or is_name else clause
+    left, right = clause
+    is_number = all(token.kind == "number" for token in left) and "'" in texts_of(right)
+    is_name = len(left) == 1 and right[0].text.lower() == "corr"
+    return Clause(right, left) if is_number or is_name else clause
 
 
 def _with_jumps(items: list[Declaration | None]) -> list[Declaration | None]:
@@ -124,7 +116,8 @@ def _with_sizes(items: list[Declaration], time: str) -> list[Declaration]:
     """Read Z = normal(0, 1) as the size of a jump, and so each value that is made of such."""
     random = DRAWS.keys() - {item.name for item in items}
     result = list(items)
-    for index in [*range(len(items))] * len(items):
+    # A size can be made of a later one, so there are as many rounds as a chain can have links.
+    for _, index in product(range(len(items)), repeat=2):
         item = result[index]
         words = {without_time(text, (time,)) for text in texts_of(item.clause.right)}
         is_drawn = not random.isdisjoint(words | {word.lower() for word in words} & DRAWS.keys())
@@ -162,7 +155,7 @@ def _origins(clauses: list[Clause]) -> set[str]:
 def _started(clauses: list[Clause], origins: set[str]) -> Iterator[str]:
     for left, _ in clauses:
         texts = [text for text in texts_of(left) if text != "'"]
-        if texts[1::2] == ["(", ")"] and is_origin(texts[2], origins):
+        if texts[1::2] == ["(", ")"] and left_sides.is_origin(texts[2], origins):
             yield spelled(texts[0])
         elif len(texts) == 1:
             yield stem_of_start(texts[0])
@@ -188,10 +181,8 @@ def _is_flattened(clause: Clause, started: set[str]) -> bool:
     stem = written[:-1].removeprefix("d")
     if not LETTER.fullmatch(stem) or f"{stem}t" in started:
         return False
-    is_integrated = f"{stem}s" in spelled("".join(texts_of(clause.right)))
-    return (
-        written.startswith("d") or stem in started or (is_integrated and has_integral(clause.right))
-    )
+    is_in_s = f"{stem}s" in spelled("".join(texts_of(clause.right)))
+    return written.startswith("d") or stem in started or (is_in_s and has_integral(clause.right))
 
 
 def _subject_on_the_right(clause: Clause, lexicon: Lexicon, time: str) -> Declaration | None:
@@ -209,11 +200,10 @@ def _either_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     try:
         return formula_subject(clause, lexicon, time)
     except FormulaError:
-        is_free = has_integral([*clause.left, *clause.right])
-        turned = _subject_on_the_right(clause, lexicon, time) if is_free else None
-        if turned is None:
-            raise
-        return turned
+        is_integral = has_integral([*clause.left, *clause.right])
+        if is_integral and (turned := _subject_on_the_right(clause, lexicon, time)):
+            return turned
+        raise
 
 
 def _turned_if_defined(
@@ -223,7 +213,8 @@ def _turned_if_defined(
 
     It does if x has no equation, and v or f has another.
     """
-    others = {own.name for own in items if own is not item and own.kind in (*PROCESSES, Kind.VALUE)}
+    kinds = (*PROCESSES, Kind.VALUE)
+    others = {other.name for other in items if other is not item and other.kind in kinds}
     is_candidate = item.name in others or item.name in lexicon.processes
     if item.kind not in (Kind.VALUE, Kind.FORMULA) or not is_candidate:
         return item
@@ -254,15 +245,14 @@ def _settled(items: list[Declaration], time: str) -> list[Declaration]:
             words = {without_time(token.text, (time,)) for token in tokens if token.kind == "word"}
             is_process = has_integral(tokens) or bool(words & processes - {item.name})
             is_process = is_process or any(map(NOISE.fullmatch, words - defined))
+            is_of_time_alone = item.kind is Kind.FORMULA and not is_process
             owner = owners.get(folded(item.name))
             if item.kind is Kind.VALUE and owner and owner not in started:
                 result[index] = replace(item, kind=Kind.START, name=owner)
             elif item.kind is Kind.VALUE and (is_process or time in words):
                 result[index] = replace(item, kind=Kind.FORMULA)
                 processes.add(item.name)
-            elif (
-                item.kind is Kind.FORMULA and not is_process and _is_called(item.name, items, time)
-            ):
+            elif is_of_time_alone and _is_called(item.name, items, time):
                 result[index] = replace(item, kind=Kind.FUNCTION, arguments=("t",))
     return result
 
@@ -282,9 +272,8 @@ def _is_called(name: str, items: list[Declaration], time: str) -> bool:
                 for k, word in enumerate(texts)
                 if word in unknowns and tokens[k].kind == "word"
             )
-            is_convolved = texts[index + 1] == "∗" or (
-                texts[index - 1] == "∗" and texts[index - 2] in unknowns and not is_bracket
-            )
-            if is_convolved or texts[index + 1] == "'" or (is_bracket and (has_time or is_turned)):
+            follows_star = texts[index - 1] == "∗" and texts[index - 2] in unknowns
+            is_called = (has_time or is_turned) if is_bracket else follows_star
+            if is_called or texts[index + 1] in ("∗", "'"):
                 return True
     return False

@@ -23,6 +23,13 @@ class Piece(NamedTuple):
     tokens: Tokens
 
 
+class Clause(NamedTuple):
+    """The tokens on the two sides of one "="."""
+
+    left: Tokens
+    right: Tokens
+
+
 def has_equals(tokens: Tokens) -> bool:
     return any(token.is_symbol("=", "≡") for token in tokens)
 
@@ -75,11 +82,13 @@ def _with_breaks(tokens: Tokens) -> Iterator[Token]:
 
 def _is_trailing_time(tokens: Tokens, index: int) -> bool:
     """Tell whether a t > 0 ends a line right after a formula, with no comma before it."""
-    before, token, *after = tokens[index - 1 : index + 4] if index else tokens[:1] * 2
+    if index == 0 or tokens[index].text != "t":
+        return False
+    before, token, *after = tokens[index - 1 : index + 4]
     is_last = len(after) == 2 or (len(after) == 3 and after[2].text in "\n;$,.")
     is_bound = texts_of(after[:2]) in ([">", "0"], [">=", "0"])
     ends_formula = before.kind in ("word", "number") or before.is_symbol(")", "]", "}")
-    return token.text == "t" and token.spaced and is_bound and is_last and ends_formula
+    return token.spaced and is_bound and is_last and ends_formula
 
 
 def _pieces(tokens: Iterator[Token]) -> Iterator[Piece]:
@@ -134,22 +143,22 @@ def _joined(pieces: list[Piece]) -> list[Piece]:
 
 
 def _continues(before: Tokens, piece: Piece) -> bool:
-    first = piece.tokens[0]
+    """Tell whether a piece carries on the statement whose tokens come before it."""
+    tokens = piece.tokens
+    first = tokens[0]
     if texts_of(before) == ["exact"] or first.is_symbol("=", "≡"):
         return True
-    if has_equals(piece.tokens) or first.text == "from":
+    if has_equals(tokens) or first.text == "from":
         return False
-    is_interval = len(split_at(piece.tokens, *COMPARISONS)) == 3  # as in "for -1 < t < 0"
+    is_interval = len(split_at(tokens, *COMPARISONS)) == 3  # as in "for -1 < t < 0"
     if "$" in piece.before and (is_interval or is_wall(before)):
         return False
     brackets = texts_of(before)
     if before[-1].is_symbol(*"+-*/=(,[{") or brackets.count("(") > brackets.count(")"):
         return True
-    is_bracketed_condition = first.text == "(" and is_condition(piece.tokens[1:-1])
-    is_aside = (
-        is_condition(piece.tokens) or is_bracketed_condition or numbering_at(piece.tokens) == 0
-    )
-    is_aside = is_aside or all(is_english(t) or t.text in "(){}" for t in piece.tokens)
+    is_bracketed = first.text == "(" and is_condition(tokens[1:-1])
+    is_prose = all(is_english(token) or token.text in "(){}" for token in tokens)
+    is_aside = is_condition(tokens) or is_bracketed or numbering_at(tokens) == 0 or is_prose
     return first.is_symbol(*"+-*/)") or (set(piece.before) == {"\t"} and not is_aside)
 
 

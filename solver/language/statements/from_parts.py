@@ -5,16 +5,15 @@ from dataclasses import replace
 
 from solver.core import Note, Place
 from solver.language.expression.tree import Node, Op, name
-from solver.language.statements.statement import Kind, Statement, Statements
+from solver.language.statements.statement import SOLUTION_WORDS, Kind, Statement, Statements
 
 _TERMS = (("k1", "drift", "s"), ("k2", "diffusion", "B"))
-_SOLUTIONS = {"exact": Kind.EXACT, "stratonovich": Kind.STRATONOVICH}
 
 
 def statements_from_parts(trees: Mapping[str, Node], notes: list[Note]) -> Statements:
     """State x(t) = f + ∫ k1 drift ds + ∫ k2 diffusion dB, and the known solutions."""
     statements = [Statement(Kind.FORMULA, "x", _right_side(trees), Place.of_argument("f"))]
-    for part, kind in _SOLUTIONS.items():
+    for part, kind in SOLUTION_WORDS.items():
         if part in trees:
             statements.append(Statement(kind, "x", trees[part], Place.of_argument(part)))
     return Statements(tuple(statements), ("B",), tuple(notes))
@@ -28,9 +27,8 @@ def _right_side(trees: Mapping[str, Node]) -> Node:
         x = replace(name("x"), place=Place.of_argument(response))
         first_sign, first = trees[kernel].without_sign()
         second_sign, second = trees[response].substitute({"x": x}).without_sign()
-        integral = Node(
-            Op.INTEGRAL, (_flat(first, second),), driver, place=Place.of_argument(kernel)
-        )
+        integrand = _flat(first, second)
+        integral = Node(Op.INTEGRAL, (integrand,), driver, place=Place.of_argument(kernel))
         result += integral if first_sign == second_sign else -integral
     return result
 

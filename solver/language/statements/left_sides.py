@@ -9,8 +9,8 @@ from solver.language.expression.functions import function_named
 from solver.language.expression.tree import CAPUTO, Node, Op
 from solver.language.expression.vocabulary import CONSTANTS, GREEK, folded, spelled
 from solver.language.notes.hints import DERIVATIVE_IN_MEMORY, FIRST_KIND, INTEGRAL_DERIVATIVE
-from solver.language.statements.clauses import Clause
-from solver.language.statements.statement import MAX_UNKNOWNS, Kind, is_definable
+from solver.language.statements.fragments import Clause
+from solver.language.statements.statement import MAX_UNKNOWNS, SOLUTION_WORDS, Kind, is_definable
 from solver.language.syntax.derivatives import AWAITED, PARTIAL
 from solver.language.syntax.lexicon import LETTER, Lexicon, Scope, Side, without_time
 from solver.language.syntax.parser import parse_tokens
@@ -23,7 +23,6 @@ from solver.language.syntax.tokens import (
     without_integrals,
 )
 
-_SOLUTION_WORDS = {"exact": Kind.EXACT, "stratonovich": Kind.STRATONOVICH}
 _MAX_ARGUMENTS = 4
 
 
@@ -34,7 +33,7 @@ class Declaration:
     kind: Kind
     name: str
     clause: Clause
-    arguments: tuple[str, ...] = ()  # a function's, as written
+    arguments: tuple[str, ...] = ()  # a function's as they are written, or a wall's verb
     primes: int = 1
     is_bare: bool = True  # whether the left-hand side is the subject alone
     condition: Place | None = None  # as in `Statement`
@@ -59,9 +58,8 @@ def bare_subject(
 ) -> Declaration | None:
     """Read a left-hand side that is one name, perhaps with a bracket, or give None."""
     left, right = clause
-    if left[0].text.lower() in _SOLUTION_WORDS and left[1:]:
+    if (kind := SOLUTION_WORDS.get(left[0].text.lower())) and left[1:]:
         inner = bare_subject(Clause(left[1:], right), time, origins, is_flattened)
-        kind = _SOLUTION_WORDS[left[0].text.lower()]
         is_process = inner and inner.kind in (Kind.FORMULA, Kind.VALUE)
         return replace(inner, kind=kind, clause=clause) if inner and is_process else None
     word, *rest = texts_of(left)
@@ -74,9 +72,8 @@ def bare_subject(
         return None  # the given side of sin(t) = x(t) + ∫…
     primes = "".join(takewhile(lambda text: text == "'", rest))
     rest = rest[len(primes) :]
-    inside = [
-        "".join(texts_of(part)) for part in split_at(left[len(left) - len(rest) + 1 : -1], ",")
-    ]
+    bracket = left[len(left) - len(rest) :]
+    inside = ["".join(texts_of(part)) for part in split_at(bracket[1:-1], ",")]
     is_call = rest[:1] == ["("] and rest[-1] == ")" and len(rest) == 2 * len(inside) + 1
     if is_call and len(inside) == 1 and is_origin(inside[0], origins):
         return Declaration(Kind.START, name + primes, clause)
@@ -153,8 +150,10 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
     names = tree.names - {"s", "t", *CONSTANTS}
     if len(names) == 1 and not (has_integral(left) and names <= {*lexicon.parameters}):
         return Declaration(Kind.VALUE, min(names), clause, is_bare=False)
-    is_integral = has_integral([*left, *clause.right])
-    raise _first_kind(clause) if is_integral else _no_subject(clause)
+    if not has_integral([*left, *clause.right]):
+        raise _no_subject(clause)
+    first_kind = f"the unknown stands under the integral alone, and {FIRST_KIND}"
+    raise FormulaError(DERIVATIVE_IN_MEMORY if "'" in texts_of(left) else first_kind, span_of(left))
 
 
 def _refuse_second_variable(left: list[Token]) -> None:
@@ -199,7 +198,7 @@ def highest_derivative(tree: Node) -> Node | None:
 
 def _subject(operand: Node, lexicon: Lexicon, clause: Clause) -> str:
     """Give the unknown in what is differentiated: one with a start, or else the last new name."""
-    names = [node.text for node in operand.walk() if node.op is Op.NAME]
+    names = [node.text for node in operand.find(Op.NAME)]
     names = [name for name in names if name not in ("t", *CONSTANTS) or len(names) == 1]
     unknowns = [name for name in names if name in lexicon.processes]
     unknowns = unknowns or [name for name in names if name not in lexicon.parameters] or names
@@ -217,22 +216,11 @@ def _no_subject(clause: Clause) -> FormulaError:
     )
 
 
-def _first_kind(clause: Clause) -> FormulaError:
-    if "'" in texts_of(clause.left):
-        return FormulaError(DERIVATIVE_IN_MEMORY, span_of(clause.left))
-    return FormulaError(
-        f"the unknown stands under the integral alone, and {FIRST_KIND}",
-        span_of(clause.left),
-    )
-
-
 def refuse_other_kinds(clause: Clause) -> None:
     """Raise if a clause is a step of a scheme, such as ΔS = μ S Δt, or is like u_t = u_xx."""
     left, right = ("".join(texts_of(side)) for side in clause)
     if re.search(r"\(t\+[dΔδh]|_\{ *[nkit] *\+", left) or (left[0] == "Δ" and "Δt" in right):
-        raise refusal(
-            span_of(clause.left),
-            "this is one step of a scheme; write the equation that it steps, as in dX = -X dt + dW",
-        )
+        advice = "write the equation that it steps, as in dX = -X dt + dW"
+        raise refusal(span_of(clause.left), f"this is one step of a scheme; {advice}")
     if re.fullmatch(r"\w_t+", spelled(left)) and f"{left[0]}_xx" in spelled(right):
         raise refusal(span_of(clause.left), PARTIAL)

@@ -9,8 +9,7 @@ from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.statements.declarations import without_tilde
 from solver.language.statements.rearranging import signed_terms
-from solver.language.statements.statement import REFLECT, Kind, Statement, Statements
-from solver.language.statements.terms import drivers_in
+from solver.language.statements.statement import REFLECT, Kind, Statement, Statements, drivers_in
 from solver.language.syntax.lexicon import Scope, without_time
 from solver.language.syntax.tokens import Token, texts_of
 from solver.language.syntax.words import read_words
@@ -31,7 +30,7 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
             continue
         before = read[index - 1]
         is_divisor = "".join(texts_of(read[max(index - 3, 0) : index - 1])).endswith(("/", "}{"))
-        is_differentiated = (before.kind, before.text) == ("d", "d") and not is_divisor
+        is_differentiated = before.kind == "d" and before.text == "d" and not is_divisor
         is_new = is_differentiated and token.text not in (*lexicon.names, "s", "t", "T", *CONSTANTS)
         if lexicon.is_noise(token.text) or is_new:
             found.setdefault(without_time(token.text, ("t",)), token.place)
@@ -44,17 +43,15 @@ def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]
     With a factor, as in σ dU, or a correlation, a letter that is not L is likelier to be a noise.
     """
     walls = _reflected(statements)
-    terms = [t for own in statements if own.name in walls for _, t in signed_terms(own.tree)]
+    terms = [term for s in statements if s.name in walls for _, term in signed_terms(s.tree)]
     bare = {term.text for term in terms if term.op is Op.INTEGRAL and term.args[0].is_number(1)}
-    for own in statements:
-        if own.kind is Kind.CORRELATION:
-            bare -= {own.name, *own.arguments}
+    bare -= {noise for s in statements if s.kind is Kind.CORRELATION for noise in s.noise_pair}
     letters = filter(_PUSH_LETTER.fullmatch, undefined if walls else ())
     return sorted(key for key in letters if key in bare or _JUMP_LETTER.fullmatch(key))
 
 
 def _reflected(statements: list[Statement]) -> list[str]:
-    return [own.name for own in statements if own.kind is Kind.WALL and own.arguments == (REFLECT,)]
+    return [s.name for s in statements if s.kind is Kind.WALL and s.wall_verb == REFLECT]
 
 
 def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list[Statement]:
@@ -66,9 +63,7 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
     unseen = {*pushes}
     result = []
     for statement in statements:
-        own = [
-            n for n in statement.tree.walk() if n.op in (Op.INTEGRAL, Op.NAME) and n.text in pushes
-        ]
+        own = [node for node in statement.tree.find(Op.INTEGRAL, Op.NAME) if node.text in pushes]
         for node in own:
             is_term = node.op is Op.INTEGRAL and not node.names and statement.name in walls
             if not is_term or node.text not in unseen:
@@ -153,11 +148,6 @@ def with_stray_correlation(parsed: Statements) -> Statements:
         cause = f"rho is not used; to correlate the noises, add {line}"
         raise refusal(place, cause, adding(place, line))
     message = f"rho at {place} was read as the noises' correlation. Add {line} to confirm."
-    return replace(
-        parsed,
-        statements=(
-            *parsed.statements,
-            Statement(Kind.CORRELATION, first, name("rho"), place, (second,)),
-        ),
-        notes=(*parsed.notes, Note(place, message, (adding(place, line),))),
-    )
+    note = Note(place, message, (adding(place, line),))
+    stated = Statement(Kind.CORRELATION, first, name("rho"), place, (second,))
+    return replace(parsed, statements=(*parsed.statements, stated), notes=(*parsed.notes, note))

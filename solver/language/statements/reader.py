@@ -14,10 +14,11 @@ from solver.language.expression.vocabulary import folded
 from solver.language.notes.ambiguity import settle_gamma
 from solver.language.notes.oversights import oversights
 from solver.language.pasted import plain
-from solver.language.statements import noises
+from solver.language.statements import noises, white_noise
 from solver.language.statements.averages import read_averages
-from solver.language.statements.clauses import Clause, Clauses, split_clauses
+from solver.language.statements.clauses import Clauses, split_clauses
 from solver.language.statements.declarations import Declarations, declare
+from solver.language.statements.fragments import Clause
 from solver.language.statements.left_sides import Declaration
 from solver.language.statements.remarks import remark_note
 from solver.language.statements.reserved import check_names, renamed
@@ -32,14 +33,6 @@ from solver.language.statements.statement import (
     Kind,
     Statement,
     Statements,
-)
-from solver.language.statements.white_noise import (
-    as_brownian,
-    bare_noise_letters,
-    bare_noise_note,
-    ito_places,
-    rarer_letter_notes,
-    white_noises,
 )
 from solver.language.syntax.lexicon import Lexicon, Scope, Side, without_time
 from solver.language.syntax.source import Source
@@ -69,15 +62,14 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
     remarks = [remark_note(remark, found.names(*PROCESSES)) for remark in clauses.remarks]
     parsed = _read(found, clauses, declared, ())
     # Whether a bare ξ is a noise shows only in the terms that it stands in.
-    letters = [
-        key for key in bare_noise_letters(parsed) if key.startswith("xi") and key not in declared
-    ]
+    candidates = white_noise.bare_noise_letters(parsed)
+    letters = [key for key in candidates if key.startswith("xi") and key not in declared]
     if letters:
         parsed = _read(found, clauses, declared, letters)
     parsed = noises.with_stray_correlation(parsed)
     _check_whole(parsed)
     notes = [*source.notes, *clauses.notes, *remarks, *parsed.notes, *oversights(parsed)]
-    notes += map(bare_noise_note, parsed.white_noises if letters else ())
+    notes += map(white_noise.bare_noise_note, parsed.white_noises if letters else ())
     return replace(parsed, notes=tuple(sorted(dict.fromkeys(notes), key=lambda note: note.place)))
 
 
@@ -151,14 +143,13 @@ def _read(
     found, aliases, notes = renamed(found)
     check_names(found.items, declared)
     kinds = dict.fromkeys(declared, Kind.VALUE) | {item.name: item.kind for item in found.items}
-    white = white_noises(found, kinds, bare_noises)
+    white = white_noise.white_noises(found, kinds, bare_noises)
 
     reader = SideReader(found, _lexicon(found, declared, aliases, white), notes)
     driving = reader.find_noises()
-    averages = read_averages(
-        found.averages, Scope(reader.lexicon, ("s",), Side.DIFFERENTIAL, notes=notes)
-    )
-    statements = _in_typed_order(reader.statements(), averages.correlations)
+    scope = Scope(reader.lexicon, ("s",), Side.DIFFERENTIAL, notes=notes)
+    correlations, intensities = read_averages(found.averages, scope)
+    statements = _in_typed_order(reader.statements(), correlations)
     defined = {*declared, *found.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
     pushes = noises.pushes(driving.keys() - defined, statements)
     for noise, place in driving.items():
@@ -167,9 +158,10 @@ def _read(
     statements = noises.without_pushes(statements, pushes)
     statements += noises.hurst_statements(driving, kinds, notes)
 
-    unmarked = ito_places(statements, white)
-    notes += rarer_letter_notes(unmarked, averages.intensities)
-    statements, drivers = as_brownian(statements, white, averages, [*driving, *kinds])
+    unmarked = white_noise.ito_places(statements, white)
+    notes += white_noise.rarer_letter_notes(unmarked, intensities)
+    taken = [*driving, *kinds]
+    statements, drivers = white_noise.as_brownian(statements, white, intensities, taken)
     statements = _with_starts(_with_gamma(statements, reader.lexicon.parameters, notes))
     return Statements(
         tuple(statements),
@@ -250,9 +242,8 @@ def _check_whole(parsed: Statements) -> None:
             raise refusal(start.place, f"{start.name} has a start, but no equation")
     for solution in parsed.of(*SOLUTIONS):
         if solution.name not in parsed.processes:
-            raise refusal(
-                solution.place, f"the solution is for {solution.name}, which is no unknown"
-            )
+            cause = f"the solution is for {solution.name}, which is no unknown"
+            raise refusal(solution.place, cause)
     if len(parsed.parameters) > MAX_PARAMETERS:
         place = list(parsed.parameters.values())[MAX_PARAMETERS]
         raise refusal(place, f"a system can have at most {MAX_PARAMETERS} parameters")

@@ -74,8 +74,8 @@ def solved_for(left: Node, right: Node, target: Node) -> Node:
 
     Of two roots, the positive one is taken.
     """
-    if found := solved_linearly(left, right, target):
-        return found
+    if solution := solved_linearly(left, right, target):
+        return solution
     for inner in left.walk():
         is_function = inner.op in (Op.CALL, Op.POWER) and _holds(inner, target)
         value = solved_linearly(left, right, inner) if is_function else None

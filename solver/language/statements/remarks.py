@@ -91,16 +91,12 @@ def _without_prose(pieces: list[Piece], remarks: list[Tokens]) -> list[Piece]:
 
 
 def _without_lead_in(tokens: Tokens) -> Tokens:
-    while tokens and _is_lead_in(tokens):
-        tokens = tokens[1:]
+    while tokens and _LEAD_IN.fullmatch(tokens[0].text.lower()):
+        rest = tokens[1:]
+        if rest and rest[0].kind not in ("word", "number") and rest[0].text not in "{:⟨":
+            break  # it is a name, as in at = 1
+        tokens = rest
     return tokens
-
-
-def _is_lead_in(tokens: Tokens) -> bool:
-    is_followed = (
-        len(tokens) == 1 or tokens[1].kind in ("word", "number") or tokens[1].text in "{:⟨"
-    )
-    return bool(_LEAD_IN.fullmatch(tokens[0].text.lower())) and is_followed
 
 
 def _without_asides(piece: Piece, remarks: list[Tokens]) -> Tokens:
@@ -127,10 +123,11 @@ def _without_asides(piece: Piece, remarks: list[Tokens]) -> Tokens:
 def _function_names(tokens: Tokens) -> set[str]:
     """Find the words that take a bracket of their own, as K does once K(u) = … is stated."""
     texts = texts_of(tokens)
-    heads = zip(texts, texts[1:], texts[2:], texts[3:], texts[4:], strict=False)
-    defined = {head[0] for head in heads if head[1::2] == ("(", ")") and head[4] == "="}
-    timed = {word for word, *rest in zip(texts, texts[1:], texts[2:], strict=False)
-             if rest in (["(", "t"], ["(", "0"])}  # fmt: skip
+    calls = [
+        (word, texts[k + 2 : k + 5]) for k, word in enumerate(texts[:-1]) if texts[k + 1] == "("
+    ]
+    defined = {word for word, rest in calls if rest[1:] == [")", "="]}
+    timed = {word for word, rest in calls if rest[:1] in (["t"], ["0"])}
     return (defined - timed) | {"fbm", "fBm", "fBM", "fbM", "poisson", "Poisson"}
 
 
@@ -170,11 +167,8 @@ def _label_length(tokens: Tokens) -> int:
     for count in (1, 3):
         written = "".join(texts_of(tokens[:count]))
         is_apart = len(tokens) > count and tokens[count].spaced and tokens[count].kind == "word"
-        if (
-            is_apart
-            and has_equals(tokens)
-            and re.fullmatch(r"[-*]|\((?:[A-Za-z]|[iv]+)\)", written)
-        ):
+        is_label = re.fullmatch(r"[-*]|\((?:[A-Za-z]|[iv]+)\)", written)
+        if is_label and is_apart and has_equals(tokens):
             return count
     return 0
 

@@ -44,9 +44,7 @@ def _taken_names(found: Declarations) -> dict[str, Place]:
 def renamed(found: Declarations) -> tuple[Declarations, dict[str, str], list[Note]]:
     """Give other names to the s, e, pi and T of a text that uses them for things of its own.
 
-    Returns
-    -------
-    The declarations under their new names, the new name for each old one, and a note on each.
+    Return the declarations under their new names, the new name for each old one, and the notes.
     """
     words = {folded(token.text) for item in found.items for side in item.clause for token in side}
     aliases: dict[str, str] = {}
@@ -82,9 +80,8 @@ def check_names(items: list[Declaration], declared: Collection[str]) -> None:
             why = "the step is T/m" if item.name in ("t", "dt") else "choose another name"
             raise refusal(item.place, f"'{item.name}' cannot be defined; {why}")
         if item.name == "T" and item.kind is not Kind.VALUE:
-            raise refusal(
-                item.place, "T is the end time, and must be a number; choose another name"
-            )
+            cause = "T is the end time, and must be a number; choose another name"
+            raise refusal(item.place, cause)
         if item.name in declared and item.kind in (*PROCESSES, *NAMED_NOISES, Kind.FUNCTION):
             raise refusal(item.place, f"{item.name} is defined here, so it is no parameter")
         if item.kind is Kind.WALL:  # an unknown may have two

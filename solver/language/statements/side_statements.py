@@ -1,15 +1,20 @@
 """Find the statements that say more about an unknown: its walls, and its history before 0."""
 
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from solver.core import FormulaError, Place
 from solver.language.expression.tree import COMPARISONS
 from solver.language.expression.vocabulary import spelled
 from solver.language.notes.hints import WALL_FORM
-from solver.language.statements.fragments import Piece, Tokens, has_equals, is_condition, is_wall
+from solver.language.statements.fragments import (
+    Clause,
+    Piece,
+    Tokens,
+    has_equals,
+    is_condition,
+    is_wall,
+)
 from solver.language.syntax.tokens import has_integral, span_of, split_at, texts_of
-
-Sides: TypeAlias = tuple[Tokens, Tokens]
 
 
 class History(NamedTuple):
@@ -20,10 +25,10 @@ class History(NamedTuple):
     condition: Place | None
 
 
-def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Sides]]:
+def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Clause]]:
     """Take out each "reflect X at 0 and 1". Give its verb and unknown with each of its levels."""
     others: list[Piece] = []
-    walls: list[Sides] = []
+    walls: list[Clause] = []
     subject: Tokens = []
     for piece in pieces:
         tokens, texts = piece.tokens, texts_of(piece.tokens)
@@ -40,7 +45,7 @@ def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Sides]]:
             level = level[2:]
         if len(subject) < 2 or not level or has_equals(level):
             raise FormulaError(WALL_FORM, span_of(tokens))
-        walls.append((subject, level))
+        walls.append(Clause(subject, level))
     return others, walls
 
 
@@ -73,7 +78,7 @@ def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], 
         if not (is_history and others and _is_timed_value(others[-1].tokens, time)):
             others.append(piece)
             continue
-        own: list[Sides] = []
+        own: list[Clause] = []
         before = piece.before
         while others and _is_timed_value(others[-1].tokens, time):
             if own and set(before) & set(";\n"):
@@ -82,7 +87,7 @@ def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], 
             left, right = split_at(tokens, "=")
             if not right:
                 raise FormulaError("something must follow '='", tokens[-1].place)
-            own.append((left, right))
+            own.append(Clause(left, right))
         condition = span_of(piece.tokens) if len(own) == 1 else None
         histories += [History(left, right, condition) for left, right in reversed(own)]
     return others, histories

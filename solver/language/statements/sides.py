@@ -7,12 +7,7 @@ from solver.core import FormulaError, Note, Place, blaming, refusal, rewriting
 from solver.language.expression.functions import POISSON
 from solver.language.expression.tree import CAPUTO, CIRCLE, COMPARISONS, Node, Op, name
 from solver.language.expression.vocabulary import folded, spelled
-from solver.language.notes.hints import (
-    DERIVATIVE_IN_MEMORY,
-    INTEGRAL_DERIVATIVE,
-    OTHER_LAWS,
-    RANDOM_VALUES,
-)
+from solver.language.notes import hints
 from solver.language.statements.declarations import Declarations
 from solver.language.statements.left_sides import Declaration, highest_derivative
 from solver.language.statements.noises import BROWNIAN_LETTER, driving_noises
@@ -71,9 +66,9 @@ class SideReader:
 
     def _is_shorthand(self, item: Declaration) -> bool:
         """Tell whether a statement only names a noise, as F(t) = σ dW/dt does."""
-        words = {without_time(text) for text in texts_of(item.clause.right)}
         if self._is_made_of_noises(item):
             return True
+        words = {without_time(text) for text in texts_of(item.clause.right)}
         is_rate = re.search(r"d[BWZw]\S*?(?:/|\}\{)dt", "".join(texts_of(item.clause.right)))
         is_white = bool(is_rate) or not words.isdisjoint(self.lexicon.white_noises)
         is_plain = item.kind in (Kind.FORMULA, Kind.VALUE) and not has_integral(item.clause.right)
@@ -103,10 +98,8 @@ class SideReader:
         has_no_t = self.found.time != "t" and "t" not in lexicon.aliases
         clash = next((token for token in item.clause.right if token.text == "t"), None)
         if clash and has_no_t and item.kind in PROCESSES:
-            raise FormulaError(
-                f"the independent variable is {self.found.time} here, so give t another name",
-                clash.place,
-            )
+            cause = f"the independent variable is {self.found.time} here, so give t another name"
+            raise FormulaError(cause, clash.place)
         if item.kind is Kind.FUNCTION:
             return Scope(self._with_arguments(item), notes=self.notes)
         side = Side.RATE if item.kind in DYNAMIC or item in self.shorthands else Side.FORMULA
@@ -119,10 +112,9 @@ class SideReader:
 
     def _with_arguments(self, function: Declaration) -> Lexicon:
         """Give the lexicon of a function's formula, in which its arguments hide other names."""
-        arguments = [without_time(word) for word in function.arguments]
-        timed = [
-            without_time(word) for word in function.arguments if spelled(word) not in arguments
-        ]
+        written = function.arguments
+        arguments = [without_time(word) for word in written]
+        timed = [without_time(word) for word in written if spelled(word) not in arguments]
         lexicon = self.lexicon
         return replace(
             lexicon,
@@ -195,26 +187,20 @@ class SideReader:
         if (item.kind is Kind.JUMPS) != ((right.op, right.text) == (Op.DRAW, POISSON)):
             raise FormulaError("poisson(…) names a process, alone on a line such as N = poisson(3)")
         between = item.clause.left[-1].place.typed[place.stop : item.clause.right[0].place]
-        if (
-            item.kind in (Kind.START, Kind.VALUE, Kind.FORMULA)
-            and re.search(r"∼|\\sim|^ *~ *$", between)
-            and not right.holds(Op.DRAW)
-        ):
-            raise FormulaError(
-                f"this is no law that can be drawn from; {RANDOM_VALUES}. {OTHER_LAWS}"
-            )
+        has_tilde = re.search(r"∼|\\sim|^ *~ *$", between)
+        is_value = item.kind in (Kind.START, Kind.VALUE, Kind.FORMULA)
+        if is_value and has_tilde and not right.holds(Op.DRAW):
+            advice = f"{hints.RANDOM_VALUES}. {hints.OTHER_LAWS}"
+            raise FormulaError(f"this is no law that can be drawn from; {advice}")
         if has_differential(right):
-            raise FormulaError(
-                "white noise has no values, and belongs in a rate", right.first_place
-            )
-        arguments = tuple(map(without_time, item.arguments))
-        tree = self._with_lower_derivatives(right, item)
+            cause = "white noise has no values, and belongs in a rate"
+            raise FormulaError(cause, right.first_place)
         return Statement(
             item.kind,
             item.name,
-            tree,
+            self._with_lower_derivatives(right, item),
             place,
-            arguments,
+            arguments=tuple(map(without_time, item.arguments)),
             right_side=span_of(item.clause.right),
             condition=item.condition,
             is_rearranged=not item.is_bare,
@@ -235,19 +221,17 @@ class SideReader:
             raise FormulaError("cannot tell whether d or D is an operator or a name here")
         tree = solved_linearly(left, right, highest)
         if tree is None:
-            raise FormulaError(
-                "the left-hand side must be linear in its highest derivative; solve for that first"
-            )
+            cause = "the left-hand side must be linear in its highest derivative"
+            raise FormulaError(f"{cause}; solve for that first")
         operand, order = highest.args
         if has_differential(order):
             raise FormulaError("the order must be a number, or a formula in the parameters")
         is_plain = operand == name(item.name)
         if operand.holds(Op.INTEGRAL):
-            raise FormulaError(INTEGRAL_DERIVATIVE, highest.place)
+            raise FormulaError(hints.INTEGRAL_DERIVATIVE, highest.place)
         if not is_plain and (item.primes > 1 or operand.holds(Op.DERIVATIVE)):
-            raise FormulaError(
-                f"only a first derivative can act on a formula in {item.name}; write it out"
-            )
+            cause = f"only a first derivative can act on a formula in {item.name}; write it out"
+            raise FormulaError(cause)
         kind = item.kind
         if kind is Kind.DIFFERENTIAL and self.is_program:
             kind = Kind.RATE
@@ -291,7 +275,7 @@ class SideReader:
             if highest and item.kind in PROCESSES:
                 return node
             if operand.holds(Op.INTEGRAL):
-                why = INTEGRAL_DERIVATIVE
+                why = hints.INTEGRAL_DERIVATIVE
             elif operand.op is not Op.NAME:
                 why = "expected an unknown there, so write the derivative of that formula out"
             elif not self.lexicon.takes_time(operand.text):
@@ -299,7 +283,7 @@ class SideReader:
             elif not highest:
                 why = f"{operand.text} has no differential equation"
                 if operand.text == item.name:
-                    why += f", and {DERIVATIVE_IN_MEMORY}"
+                    why += f", and {hints.DERIVATIVE_IN_MEMORY}"
             else:
                 why = "only an equation can hold one"
             raise FormulaError(f"the derivative at {node.place} cannot be used: {why}", node.place)
@@ -310,9 +294,8 @@ class SideReader:
         """Read side conditions such as σ > 0."""
         trees = []
         for tokens in written:
-            place = min(t.place for t in tokens).through(
-                max((t.place for t in tokens), key=lambda p: p.stop)
-            )
+            places = [token.place for token in tokens]  # out of order, if it was a ∈ [0, 1]
+            place = min(places).through(max(places, key=lambda place: place.stop))
             bounded_tokens = [
                 token._replace(kind="number", text="1e300") if token.text == "∞" else token
                 for token in tokens
@@ -327,9 +310,9 @@ class SideReader:
 
 def _rate_in_code(item: Declaration) -> Note:
     place = item.place
-    return Note(
-        place,
-        f"{place.text} at {place} was read as the rate {place.text}/dt, as its right-hand side "
-        f"has no dt. Write {place.text}/dt to confirm.",
-        (rewriting(place.after, "/dt", f"Write {place.text}/dt"),),
+    rate = f"{place.text}/dt"
+    message = (
+        f"{place.text} at {place} was read as the rate {rate}, as its right-hand side has no dt. "
+        f"Write {rate} to confirm."
     )
+    return Note(place, message, (rewriting(place.after, "/dt", f"Write {rate}"),))

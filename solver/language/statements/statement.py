@@ -1,14 +1,14 @@
 """What a text states: as it was written, with no value put in yet."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from solver.core import Note, Place, blaming, cached_property
 from solver.language.expression.evaluate import bind
 from solver.language.expression.functions import function_named
-from solver.language.expression.tree import Node, Op
+from solver.language.expression.tree import CIRCLE, Node, Op
 from solver.language.expression.vocabulary import CONSTANTS, spelled
 
 MAX_TEXT = 2000
@@ -41,7 +41,8 @@ DYNAMIC = (Kind.DIFFERENTIAL, Kind.RATE, Kind.CAPUTO)
 PROCESSES = (*DYNAMIC, Kind.FORMULA)
 NAMED_NOISES = (Kind.FRACTIONAL, Kind.JUMPS)
 REFLECT, ABSORB = "reflect", "absorb"
-SOLUTIONS = (Kind.EXACT, Kind.STRATONOVICH)
+SOLUTION_WORDS = {"exact": Kind.EXACT, "stratonovich": Kind.STRATONOVICH}
+SOLUTIONS = tuple(SOLUTION_WORDS.values())
 
 
 @dataclass(frozen=True)
@@ -55,14 +56,24 @@ class Statement:
     name: str
     tree: Node
     place: Place
-    arguments: tuple[str, ...] = ()  # a function's, a correlation's other noise, or a wall's verb
+    # A function's arguments. Other kinds keep one word here: see `noise_pair` and `wall_verb`.
+    arguments: tuple[str, ...] = ()
     order: Node | None = None  # of Caputo's derivative
     primes: int = 1
     operand: Node | None = None  # what is differentiated, if it is a formula such as ln(r)
     right_side: Place | None = None  # where it was typed
-
     condition: Place | None = None  # a history's "t <= 0", unless other histories share it
     is_rearranged: bool = False  # as σ^2 = 0.04 is
+
+    @property
+    def noise_pair(self) -> tuple[str, str]:
+        """The two noises of a correlation."""
+        return self.name, self.arguments[0]
+
+    @property
+    def wall_verb(self) -> str:
+        """What a wall does: REFLECT or ABSORB."""
+        return self.arguments[0]
 
     @property
     def is_random_start(self) -> bool:
@@ -97,8 +108,7 @@ class Statements:
     @cached_property
     def order_parameters(self) -> set[str]:
         """The names on which the orders of Caputo's derivatives depend."""
-        nodes = (node for statement in self.statements for node in statement.tree.walk())
-        orders = [node.args[1] for node in nodes if node.op is Op.DERIVATIVE]
+        orders = [node.args[1] for s in self.statements for node in s.tree.find(Op.DERIVATIVE)]
         orders += [statement.order for statement in self.statements if statement.order]
         return set().union(*(tree.names for tree in orders))
 
@@ -130,13 +140,20 @@ class Statements:
         """Whether T follows a parameter, as in T = 10/k."""
         return "T" not in self.numbers and any(s.name == "T" for s in self.of(Kind.VALUE))
 
+    def rate_terms(self) -> Iterator[Node]:
+        """Yield the terms of each rate that hold no white noise."""
+        for statement in self.of(Kind.RATE, Kind.CAPUTO):
+            for integral in statement.tree.find(Op.INTEGRAL):
+                if integral.text == "s":
+                    yield from integral.terms()
+
     def uses(self) -> Iterator[tuple[Statement, Node]]:
         """Yield each name and each call of a defined function, with the statement that holds it."""
         for statement in self.statements:
             arguments = statement.arguments if statement.kind is Kind.FUNCTION else ()
             for tree in filter(None, (statement.order, statement.operand, statement.tree)):
-                for node in tree.walk():
-                    if node.op in (Op.NAME, Op.DEFINED) and node.text not in arguments:
+                for node in tree.find(Op.NAME, Op.DEFINED):
+                    if node.text not in arguments:
                         yield statement, node
 
     @cached_property
@@ -151,6 +168,12 @@ class Statements:
             if node.op is Op.NAME and node.text not in taken:
                 found.setdefault(node.text, statement.place if node.place is None else node.place)
         return found
+
+
+def drivers_in(statements: Iterable[Statement]) -> set[str]:
+    """Give the noises that these statements integrate against."""
+    integrals = (node for statement in statements for node in statement.tree.find(Op.INTEGRAL))
+    return {node.text.removeprefix(CIRCLE) for node in integrals} - {"s"}
 
 
 def is_definable(name: str) -> bool:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from solver.language.expression.vocabulary import GREEK, spelled
-from solver.language.statements.clauses import Clause
+from solver.language.statements.fragments import Clause
 from solver.language.syntax.lexicon import Lexicon, readings_with_time
 from solver.language.syntax.tokens import Token, has_integral, texts_of, without_integrals
 
@@ -43,11 +43,9 @@ def _arguments(tokens: list[Token]) -> Iterator[tuple[str, str]]:
 def _times_in(clause: Clause) -> set[str]:
     left, right = without_integrals(clause.left), clause.right
     texts = texts_of(left)
-    below = {
-        letter for index, letter in _differentiated(left) if {"/", "\\frac"} & {*texts[:index]}
-    }
-    if below:
-        return {letter for index, letter in _differentiated(left) if index > 2 or "/" in texts[:2]}
+    letters = list(_differentiated(left))
+    if any({"/", "\\frac"} & {*texts[:index]} for index, _ in letters):  # as in dy/dx
+        return {letter for index, letter in letters if index > 2 or "/" in texts[:2]}
     limits = {spelled(token.text) for side in clause for token in side if token.kind == "integral"}
     if limits:
         return limits & {letter for _, letter in _arguments([*left, *without_integrals(right)])}
@@ -78,9 +76,8 @@ def dummy_letters(clause: Clause, lexicon: Lexicon, time: str) -> set[str]:
     if "d" in lexicon.names:
         found &= {*of_processes, "s"}
     found -= {*_NOISE_LETTERS} - of_processes
-    alone = {spelled(token.text) for token in tokens} | {
-        token.text[-1] for token in tokens if re.fullmatch("[a-z]{2}", token.text)
-    }
+    alone = {spelled(token.text) for token in tokens}
+    alone |= {token.text[-1] for token in tokens if re.fullmatch("[a-z]{2}", token.text)}
     for word, letter in arguments:
         is_noise = re.search(r"(?:^|d)[BWZ]", word) and letter not in lexicon.names
         is_argument = f"({letter})" in spelled("".join(texts_of(tokens))) or letter in of_processes

@@ -7,10 +7,9 @@ from dataclasses import replace
 from solver.core import Note, Place, adding, refusal, rewriting
 from solver.language.expression.tree import CIRCLE, Node, Op, call
 from solver.language.expression.vocabulary import folded, spelled
-from solver.language.statements.averages import Averages, declared_white
+from solver.language.statements.averages import declared_white
 from solver.language.statements.declarations import Declarations
-from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
-from solver.language.statements.terms import drivers_in, factors_of, rate_terms
+from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements, drivers_in
 from solver.language.syntax.lexicon import NOISE, without_time
 from solver.language.syntax.tokens import Token, texts_of
 
@@ -33,26 +32,26 @@ def white_noises(found: Declarations, defined: Collection[str], bare: Collection
 
 def ito_places(statements: list[Statement], white: Collection[str]) -> tuple[Place, ...]:
     """Give the place of each white noise that no ∘ marks as Stratonovich's."""
-    integrals = (n for s in statements for n in s.tree.walk() if n.op is Op.INTEGRAL)
+    integrals = (node for statement in statements for node in statement.tree.find(Op.INTEGRAL))
     return tuple(n.place for n in integrals if n.text in white and n.place is not None)
 
 
 def as_brownian(
-    statements: list[Statement], white: Collection[str], averages: Averages, taken: Collection[str]
+    statements: list[Statement], white: set[str], intensities: dict[str, Node], taken: list[str]
 ) -> tuple[list[Statement], list[str]]:
     """Put Brownian motions for the white noises, and give the statements and the new names."""
     used = drivers_in(statements)
-    if idle := sorted(averages.intensities.keys() - used):
-        place = averages.intensities[idle[0]].first_place
-        raise refusal(place, f"{idle[0]} is not a noise of these equations")
+    if unused := sorted(intensities.keys() - used):
+        place = intensities[unused[0]].first_place
+        raise refusal(place, f"{unused[0]} is not a noise of these equations")
     drivers = _drivers_of(sorted(used.intersection(white)), taken)
     result = []
     for statement in statements:
         if statement.kind is Kind.CORRELATION:
-            first, second = (drivers.get(k, k) for k in (statement.name, *statement.arguments))
+            first, second = (drivers.get(noise, noise) for noise in statement.noise_pair)
             result.append(replace(statement, name=first, arguments=(second,)))
         else:
-            tree = _with_drivers(statement.tree, drivers, averages.intensities)
+            tree = _with_drivers(statement.tree, drivers, intensities)
             result.append(replace(statement, tree=tree))
     return result, list(drivers.values())
 
@@ -79,9 +78,9 @@ def bare_noise_letters(parsed: Statements) -> list[str]:
     """
     found = []
     uses = [node.text for _, node in parsed.uses()]
-    terms = [] if parsed.noises else list(rate_terms(parsed))
+    terms = [] if parsed.noises else list(parsed.rate_terms())
     for term in terms:
-        factors = factors_of(term)
+        factors = term.factors()
         for factor in factors:
             key = factor.text
             is_free = key in parsed.parameters and key not in parsed.numbers

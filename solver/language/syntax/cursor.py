@@ -43,6 +43,10 @@ class Cursor:
     def upcoming(self, count: int) -> list[str]:
         return [token.text for token in self.tokens[self.index : self.index + count]]
 
+    def at_bracketed_token(self) -> bool:
+        """Tell whether a bracket with a single token in it comes next, as (t) or (0)."""
+        return self.upcoming(3)[::2] == ["(", ")"]
+
     def take(self) -> Token:
         token = self.next
         if token.kind != "end":
@@ -81,9 +85,8 @@ class Cursor:
     def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            raise mistake(
-                self.next, f"nests signs, powers and functions more than {MAX_DEPTH} levels deep @"
-            )
+            cause = f"nests signs, powers and functions more than {MAX_DEPTH} levels deep @"
+            raise mistake(self.next, cause)
         yield
         self.depth -= 1
 

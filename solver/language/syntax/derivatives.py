@@ -11,8 +11,6 @@ PARTIAL = (
 )
 AWAITED = Node(Op.AWAITED)
 
-_ONE = number(1)
-
 
 def derivative(operand: Node, order: Node, place: Place | None) -> Node:
     """Build a derivative in time. It is Caputo's, unless its order is written as a whole number."""
@@ -49,17 +47,15 @@ def product(left: Node, right: Node) -> Node:
 def quotient(above: Node, below: Node) -> Node:
     """Divide two trees, unless they are the halves of a derivative such as dx/dt."""
     last = _last_factor(above)
-    variable, power = below.args if below.op is Op.POWER else (below, _ONE)
+    variable, power = below.args if below.op is Op.POWER else (below, number(1))
     if last.op is not Op.CHANGE or variable.op not in (Op.DIFFERENTIAL, Op.CHANGE):
         return Node(Op.DIVIDE, (above, below))
     operand, order = last.args
     if variable.op is Op.CHANGE:
         return _with_last_factor(above, _slope(last, variable.args[0]))
     if variable.text not in ("s", "t") or power != order:
-        raise FormulaError(
-            f"the derivative at {last.place} must be in t, with one order above and below",
-            last.place,
-        )
+        cause = f"the derivative at {last.place} must be in t, with one order above and below"
+        raise FormulaError(cause, last.place)
     return _with_last_factor(above, derivative(operand, order, last.place))
 
 

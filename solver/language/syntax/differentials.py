@@ -11,7 +11,7 @@ _Product: TypeAlias = tuple[Node, tuple[Node, ...], tuple[Node, ...]]
 
 LAG = Node(Op.SUBTRACT, (name("t"), name("s")))
 
-_MAX_PRODUCTS = 64
+_MAX_PRODUCTS = 64  # of two sums that are multiplied out, as each further bracket doubles them
 _PER_TIME = Node(Op.DIFFERENTIAL, text="t")  # white noise is a differential divided by this
 
 
@@ -21,13 +21,10 @@ def has_differential(node: Node) -> bool:
 
 def refuse_changes(node: Node) -> None:
     """Raise if the tree holds the differential of something that is neither time nor a noise."""
-    for part in node.walk():
-        if part.op is Op.CHANGE:
-            shown = part.args[0].text if part.args[0].op is Op.NAME else "(…)"
-            raise FormulaError(
-                f"d{shown} is no noise; write out what it stands for, or d*{shown} for a product",
-                part.place,
-            )
+    for change in node.find(Op.CHANGE):
+        shown = change.args[0].text if change.args[0].op is Op.NAME else "(…)"
+        cause = f"d{shown} is no noise; write out what it stands for, or d*{shown} for a product"
+        raise FormulaError(cause, change.place)
 
 
 def _shown(differential: Node) -> str:
@@ -43,22 +40,21 @@ def _products(node: Node) -> list[_Product]:
     if node.op is Op.WHITE_NOISE:
         return [(number(1), (node,), (_PER_TIME,))]
     if not node.is_arithmetic:
-        inner = next(part for part in node.walk() if part.op in (Op.DIFFERENTIAL, Op.WHITE_NOISE))
+        inner = node.find(Op.DIFFERENTIAL, Op.WHITE_NOISE)[0]
         where = "a power" if node.op is Op.POWER else "a function or a comparison"
-        raise FormulaError(
-            f"{_shown(inner)} at {inner.place} stands in {where}, but can only be a factor",
-            inner.place,
-        )
-    *first, last = map(_products, node.args)
+        cause = f"{_shown(inner)} at {inner.place} stands in {where}, but can only be a factor"
+        raise FormulaError(cause, inner.place)
+    left = [] if node.op is Op.NEGATE else _products(node.args[0])
+    right = _products(node.args[-1])
     if node.op in (Op.SUBTRACT, Op.NEGATE):
-        last = [(replace(-c, place=c.first_place), above, below) for c, above, below in last]
+        right = [(replace(-c, place=c.first_place), above, below) for c, above, below in right]
     if node.is_signed_sum:
-        return [*(first[0] if first else ()), *last]
-    if len(first[0]) * len(last) > _MAX_PRODUCTS or (node.op is Op.DIVIDE and len(last) > 1):
+        return left + right
+    if len(left) * len(right) > _MAX_PRODUCTS or (node.op is Op.DIVIDE and len(right) > 1):
         raise FormulaError("this product of differentials cannot be read", node.first_place)
     if node.op is Op.MULTIPLY:
-        return [(c * k, a + p, b + q) for c, a, b in first[0] for k, p, q in last]
-    return [(c / k, a + q, b + p) for c, a, b in first[0] for k, p, q in last]
+        return [(c * k, a + p, b + q) for c, a, b in left for k, p, q in right]
+    return [(c / k, a + q, b + p) for c, a, b in left for k, p, q in right]
 
 
 def integrated(node: Node, time: str, *, is_rate: bool = False) -> Node:
@@ -77,9 +73,8 @@ def integrated(node: Node, time: str, *, is_rate: bool = False) -> Node:
         elif is_rate and above and not below:
             wrong = _shown(above[0])
             advice = "leave it out" if above[0].text == time else f"write {wrong}/dt"
-            raise FormulaError(
-                f"a rate cannot hold {wrong} at {above[0].place}; {advice}", above[0].place
-            )
+            place = above[0].place
+            raise FormulaError(f"a rate cannot hold {wrong} at {place}; {advice}", place)
         elif is_rate:
             above = (Node(Op.DIFFERENTIAL, text=time, place=coefficient.first_place), *above)
         measure = _only_measure(coefficient, above, below, time)
@@ -109,11 +104,9 @@ def _only_measure(
         raise FormulaError(f"{where} has neither d{time} nor a noise such as dW", place)
     place = above[0].place
     if len(above) > 1:
-        raise FormulaError(
-            f"{' '.join(map(_shown, above[:2]))} at {place} is a product of two differentials; "
-            "each term takes one",
-            place,
-        )
+        both = " ".join(map(_shown, above[:2]))
+        cause = f"{both} at {place} is a product of two differentials; each term takes one"
+        raise FormulaError(cause, place)
     if above[0].text in ("s", "t") and above[0].text != time:
         where = "outside an integral" if time == "t" else "under an integral sign"
         raise FormulaError(f"{_shown(above[0])} at {place} must be d{time} {where}", place)

@@ -1,7 +1,7 @@
 """What the words of a formula mean, and what may appear where the formula stands."""
 
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
@@ -30,20 +30,16 @@ class Lexicon:
     jumps: Collection[str] = ()  # the noises that jump; without one, X^- is no left limit
     is_flattened: bool = False  # whether Xt means X_t, as in a copy from a PDF
 
+    def _listed_names(self) -> tuple[str, ...]:
+        return *self.parameters, *self.functions, *self.processes, *self.noises, *self.white_noises
+
     @cached_property
     def names(self) -> set[str]:
-        return {
-            *self.parameters,
-            *self.functions,
-            *self.processes,
-            *self.noises,
-            *self.white_noises,
-        }
+        return set(self._listed_names())
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
-        ordered = (*self.parameters, *self.functions, *self.processes, *self.noises)
-        return {folded(word): word for word in (*ordered, *self.white_noises)}
+        return {folded(word): word for word in self._listed_names()}
 
     @property
     def takes_any_letter(self) -> bool:
@@ -73,6 +69,9 @@ class Lexicon:
     def takes_time(self, name: str) -> bool:
         """Tell whether a name may be followed by its time, as in B(t)."""
         return name in self.processes or name in self.white_noises or self.is_noise(name)
+
+    def any_takes_time(self, names: Iterable[str]) -> bool:
+        return any(map(self.takes_time, names))
 
     def is_known(self, name: str) -> bool:
         fixed = (*CONSTANTS, *GREEK, "s", "t", "T")

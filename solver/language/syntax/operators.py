@@ -24,7 +24,7 @@ def with_operators(tokens: list[Token], scope: Scope) -> list[Token]:
             result[index] = token._replace(kind="d" if is_operator else "name")
         elif _is_caputo(tokens, index, has_derivative, scope):
             result[index] = token._replace(kind="d", text="D")
-    has_operator = ("d", "D") in (token[:2] for token in result)
+    has_operator = any(token.kind == "d" and token.text == "D" for token in result)
     for index, token in enumerate(result[:-1]):
         is_first_order = token.text == "D" and has_operator and "D" not in scope.lexicon.names
         if is_first_order and result[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
@@ -94,14 +94,11 @@ def _is_caputo(tokens: list[Token], index: int, has_derivative: bool, scope: Sco
     text = tokens[index].text
     if not re.fullmatch(r"C?D(?:_\w*)?", text) or tokens[index + 1].text != "^":
         return False
-    rest = list(with_depths(tokens[index + 2 :]))
-    length = next(
-        (k + 1 for k, (own, depth) in enumerate(rest) if depth == 0 and own.text not in CLOSERS), 0
-    )
-    order, operand = (
-        [token.text for token, _ in part if not token.is_symbol(*"{}()[]")]
-        for part in (rest[:length], rest[length:])
-    )
+    rest = tokens[index + 2 :]
+    outside = (depth == 0 and token.text not in CLOSERS for token, depth in with_depths(rest))
+    length = next((count for count, ends_order in enumerate(outside, 1) if ends_order), 0)
+    order = [token.text for token in rest[:length] if not token.is_symbol(*"{}()[]")]
+    operand = [token.text for token in rest[length:] if not token.is_symbol(*"{}()[]")]
     is_power = len(order) == 1 and order[0].isdecimal()  # as in x'' + D^2 x
     if scope.side is Side.LEFT:
         return not (has_derivative and is_power)

@@ -23,16 +23,10 @@ from solver.language.notes import ambiguity
 from solver.language.notes.hints import COMMA_ADVICE, MEAN_FIELD, RANDOM_VALUES, WINDOWS
 from solver.language.pasted import plain
 from solver.language.printing.text import to_text
+from solver.language.syntax import differentials
 from solver.language.syntax.cursor import mistake
 from solver.language.syntax.derivatives import AWAITED, derivative, product, quotient
-from solver.language.syntax.differentials import (
-    LAG,
-    has_differential,
-    integrated,
-    refuse_changes,
-    spanning,
-    turned_round,
-)
+from solver.language.syntax.differentials import LAG, has_differential, integrated
 from solver.language.syntax.lexicon import Scope, Side, lexicon_of_parts
 from solver.language.syntax.source import Source
 from solver.language.syntax.times import TimeReader
@@ -91,9 +85,7 @@ def parse_tokens(tokens: Sequence[Token], scope: Scope) -> Node:
 
 
 class _Parser(TimeReader):
-    def __init__(self, tokens: list[Token], scope: Scope) -> None:
-        super().__init__(tokens, scope)
-        self.in_bars = False
+    in_bars = False  # whether a | would close an absolute value
 
     def formula(self) -> Node:
         node = self.comparison()
@@ -103,15 +95,14 @@ class _Parser(TimeReader):
 
     def comparison(self) -> Node:
         """Read a sum, or a chain such as 0 < t < 1, which holds where each of its links does."""
-        left = result = self.sum()
-        links = 0
+        left = self.sum()
+        chain: Node | None = None
         while op := self.accept(*COMPARISONS):
             right = self.sum()
             link = Node(Op(op), (left, right))
-            result = result * link if links else link
+            chain = link if chain is None else chain * link
             left = right
-            links += 1
-        return result
+        return chain or left
 
     def sum(self) -> Node:
         node = self.product()
@@ -198,10 +189,9 @@ class _Parser(TimeReader):
         return right.rewrite(mark)
 
     def factor_follows(self) -> bool:
-        kind, text = self.next[:2]
-        if kind == "symbol":
-            return text in (*CLOSERS, "√", "∇", "\\frac") or (text == "|" and not self.in_bars)
-        return kind in ("name", "function", "defined", "draw", "integral", "d")
+        if self.next.kind == "symbol":
+            return self.at(*CLOSERS, "√", "∇", "\\frac") or (self.at("|") and not self.in_bars)
+        return self.next.kind not in ("number", "end")
 
     def signed(self) -> Node:
         token = self.next
@@ -230,8 +220,7 @@ class _Parser(TimeReader):
         with self.nested():
             exponent = self.signed()
         self.note(ambiguity.after_exponent(self.tokens, first, self.index))
-        base = self.timed_after_power(base)
-        return Node(Op.POWER, (base, exponent))
+        return self.timed_after_power(base) ** exponent
 
     def atom(self) -> Node:
         token = self.next
@@ -291,7 +280,7 @@ class _Parser(TimeReader):
         is_open = self.lexicon.is_provisional and text not in ("s", "t")
         if self.lexicon.takes_time(text) or (is_open and not self.lexicon.is_known(text)):
             return self.process(token)
-        if self.at("'") or (is_open and self.upcoming(3)[::2] == ["(", ")"]):
+        if self.at("'") or (is_open and self.at_bracketed_token()):
             return self.process(token)
         if self.scope.is_payoff and text not in (*self.lexicon.names, *CONSTANTS, "s", "t", "T"):
             self.refuse_as_process(token)
@@ -320,11 +309,8 @@ class _Parser(TimeReader):
             if text in ("N", "U") and self.lexicon.takes_any_letter:
                 raise mistake(token, f"{text}(…) @ is not read; {RANDOM_VALUES}")
             if self.tokens[index + 1].kind == "name":
-                raise mistake(
-                    token,
-                    f"{text}(…) @ is a function with no formula; add one such as "
-                    f"{text}(u, v) = u v",
-                )
+                advice = f"add one such as {text}(u, v) = u v"
+                raise mistake(token, f"{text}(…) @ is a function with no formula; {advice}")
 
     def differential(self) -> Node:
         """Read dt or dW, the change dX of anything else, or half of a derivative."""
@@ -349,7 +335,7 @@ class _Parser(TimeReader):
             written = f"d{measure.text}"
             raise mistake(token, f"{written} @ belongs in a differential or under an integral")
         self.take()
-        if measure.text not in ("s", "t") and self.upcoming(3)[::2] == ["(", ")"]:
+        if measure.text not in ("s", "t") and self.at_bracketed_token():
             if self.upcoming(2)[1] != self.now:
                 raise mistake(token, f"@, only d{measure.text}({self.now}) can be used")
             self.index += 3
@@ -378,12 +364,12 @@ class _Parser(TimeReader):
         return node
 
     def enclosed(self, opener: Token) -> Node:
-        outer = self.in_bars
+        was_in_bars = self.in_bars
         self.in_bars = opener.text == "|"
         node = self.comparison()
         if self.accept("\\over"):
             node = quotient(node, self.comparison())
-        self.in_bars = outer
+        self.in_bars = was_in_bars
         self.close(opener)
         if self.upcoming(3) == ["(", self.now, ")"]:
             is_process = node.op is Op.NAME and self.lexicon.takes_time(node.text)
@@ -409,20 +395,20 @@ class _Parser(TimeReader):
         exponent = self.function_exponent(token)
         opener = self.next
         first = self.index
-        bracketed = self.accept(*CLOSERS)
-        args = self.arguments(opener) if bracketed else (self.bare_argument(),)
-        if not bracketed:
+        if self.accept(*CLOSERS):
+            args = self.arguments(opener)
+        else:
+            args = (self.bare_argument(),)
             self.note(ambiguity.after_bare_argument(self.tokens, first, self.index))
         self.check_arity(token, function, args, self.tokens[first : self.index])
-        if function == "ml" and (
-            args[0].names & VARIABLES or any(map(self.lexicon.takes_time, args[1].names))
-        ):
+        is_ml = function == "ml"
+        if is_ml and (args[0].names & VARIABLES or self.lexicon.any_takes_time(args[1].names)):
             raise mistake(token, "ml @ takes a constant, then no B")
         kind = Op.DEFINED if token.kind == "defined" else Op.CALL
         # A place marks the word gamma, which may turn out to be a parameter.
         is_marked = token.text == "gamma" or function not in FUNCTIONS
         node = Node(kind, args, function + "'" * primes, place=token.place if is_marked else None)
-        return node if exponent is None else Node(Op.POWER, (node, exponent))
+        return node if exponent is None else node**exponent
 
     def draw(self, token: Token) -> Node:
         """Read normal(0, 1), uniform(0, 1) or poisson(3)."""
@@ -505,11 +491,8 @@ class _Parser(TimeReader):
     def integral(self, token: Token) -> Node:
         if token.text == "∞":
             raise mistake(token, "the integral @ has no end; it must run from 0 to t")
-        if (
-            token.text != "t"
-            and not self.in_integral
-            and not (self.scope.is_payoff and token.text == "T")
-        ):
+        ends_in_time = token.text == "t" or (self.scope.is_payoff and token.text == "T")
+        if not ends_in_time and not self.in_integral:
             raise mistake(
                 token,
                 "the integral @ must end at t: with any other limit it is a Fredholm term, "
@@ -521,21 +504,18 @@ class _Parser(TimeReader):
             raise mistake(token, f"the integral @ must start at 0{advice}")
         with self.integrating(token):
             body = self.product(ends_at_differential=True)
-        refuse_changes(body)
+        differentials.refuse_changes(body)
         if not has_differential(body):
             if self.next.kind == "number":  # as in x(s) 2 ds, where the product stops early
                 raise self.expected("an operator")
-            raise mistake(
-                token, "the integral @ must end in ds or dB, as in int(s dB); bracket a sum in it"
-            )
-        body = spanning(body, any_measure=self.scope.is_solution)
+            cause = "the integral @ must end in ds or dB, as in int(s dB); bracket a sum in it"
+            raise mistake(token, cause)
+        body = differentials.spanning(body, any_measure=self.scope.is_solution)
         if body.holds(Op.AT) and not self.scope.is_payoff:
-            is_noisy = any(
-                n.op in (Op.DIFFERENTIAL, Op.WHITE_NOISE) and n.text != "s" for n in body.walk()
-            )
-            if is_noisy or any(map(self.lexicon.takes_time, body.names)):
+            measures = {part.text for part in body.find(Op.DIFFERENTIAL, Op.WHITE_NOISE)}
+            if measures - {"s"} or self.has_process(body):
                 raise mistake(token, "the integral @ holds values at both s and t - s")
-            body = turned_round(body)
+            body = differentials.turned_round(body)
         return integrated(body, "s")
 
     def convolution(self, token: Token) -> Node:
@@ -559,7 +539,7 @@ class _Parser(TimeReader):
     def refuse_doubtful_reach(self, start: int) -> None:
         """Raise at K∗x y, where the y may or may not stand under the integral."""
         rest = self.rest_of_term()
-        varies = _varies_in_time(rest) or any(map(self.lexicon.takes_time, texts_of(rest)))
+        varies = _varies_in_time(rest) or self.lexicon.any_takes_time(texts_of(rest))
         if self.lexicon.is_provisional or not varies:
             return
         convolved = span_of(self.tokens[start : self.index])

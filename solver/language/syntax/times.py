@@ -33,6 +33,10 @@ class TimeReader(Cursor):
         if note:
             self.scope.notes.append(note)
 
+    def has_process(self, formula: Node) -> bool:
+        """Tell whether a formula holds an unknown, a quantity or a noise."""
+        return self.lexicon.any_takes_time(formula.names)
+
     def arguments(self, opener: Token) -> tuple[Node, ...]:
         """Read the formulas in a bracket that has just been opened, and close it."""
         raise NotImplementedError
@@ -70,7 +74,7 @@ class TimeReader(Cursor):
 
     def accept_start(self) -> bool:
         """Pass over the (0) of X(0), and tell whether it was there."""
-        if self.upcoming(3)[::2] != ["(", ")"]:
+        if not self.at_bracketed_token():
             return False
         time = self.tokens[self.index + 1]
         is_zero = time.kind == "number" and float(time.text) == 0
@@ -123,9 +127,8 @@ class TimeReader(Cursor):
         self.factors.add(before)
         first, sign = _first_term(inside[0])
         is_linear = sign != "+" and self.is_multiple_of_now(first)
-        if (is_one_value and self.is_process(first)) or (
-            is_linear and not has_differential(inside[0])
-        ):
+        is_process_value = is_one_value and self.is_process(first)
+        if is_process_value or (is_linear and not has_differential(inside[0])):
             raise self.other_time(text, owner, bracket)
 
     def bracket(self) -> tuple[tuple[Node, ...], Place]:
@@ -164,44 +167,52 @@ class TimeReader(Cursor):
         opener = bracket[0]
         if opener.spaced or has_differential(inside):
             return False
-        has_process = any(map(self.lexicon.takes_time, inside.names))
         if self.scope.is_payoff:
-            return not has_process
-        first, _ = _first_term(inside)
-        is_subscript = opener.place == owner.place
+            return not self.has_process(inside)
+        is_subscript = opener.place == owner.place  # as in X_{t-1}
         if is_subscript or any(map(self.is_multiple_of_now, inside.terms())):
             return True
+        if _needs_brackets(inside):
+            return self.is_time_as_sum(owner, bracket, inside)
+        # x(y) and x(y(t)/2) are times, but S(I/N) is a product.
+        return inside.op is Op.NAME or not inside.names or self.is_written_in_time(bracket)
+
+    def is_time_as_sum(self, owner: Token, bracket: list[Token], inside: Node) -> bool:
+        """Tell whether a sum, which would need its brackets as a factor too, is a time."""
+        # LaTeX leaves no space in X_{1}(1 + sin t) or X\left(1 + sin t\right), which are products.
+        is_latex = bracket[0].place.text != "(" or owner.place.text.endswith("}")
+        if is_latex and self.lexicon.takes_any_letter:
+            return False
+        first, _ = _first_term(inside)
+        is_like_a_factor = self.has_process(inside) and not self.has_process(first)  # x(1 - y(t))
+        return self.is_written_in_time(bracket) and not is_like_a_factor
+
+    def is_written_in_time(self, bracket: list[Token]) -> bool:
+        """Tell whether a bracket names a time, and each process in it is followed by its (t)."""
         # A process that lacks its (t), as in x(r(t) - x), shows that x may lack it too.
-        is_written_in_time = not {"s", "t", "T"}.isdisjoint(texts_of(bracket)) and all(
-            texts_of(bracket[k + 1 : k + 4]) == ["(", self.now, ")"]
+        texts = texts_of(bracket)
+        return not {"s", "t", "T"}.isdisjoint(texts) and all(
+            texts[k + 1 : k + 4] == ["(", self.now, ")"]
             for k, token in enumerate(bracket)
             if token.kind == "name" and self.lexicon.takes_time(token.text)
         )
-        if not _needs_brackets(inside):  # x(y) and x(y(t)/2) are times, but S(I/N) is a product
-            return is_written_in_time or inside.op is Op.NAME or not inside.names
-        # LaTeX leaves no space in X_{1}(1 + sin t) or X\left(1 + sin t\right), which are products.
-        is_set_apart = opener.place.text != "(" or owner.place.text.endswith("}")
-        if is_set_apart and self.lexicon.takes_any_letter:
-            return False
-        starts_with_process = any(map(self.lexicon.takes_time, first.names))
-        return is_written_in_time and (starts_with_process or not has_process)  # not x(1 - y(t))
 
     def is_multiple_of_now(self, term: Node) -> bool:
         """Tell whether a term is the present time times a constant, as t/2 is."""
-        has_process = any(map(self.lexicon.takes_time, term.names))
-        is_term = not _needs_brackets(term) and not has_process
+        is_term = not _needs_brackets(term) and not self.has_process(term)
         return is_term and term.degree((self.now,)) == 1
 
     def refuse_as_process(self, token: Token) -> None:
         """Raise if a payoff's own letter is given a time, as if it were an unknown."""
-        is_timed = without_time(token.text, ("s", "t", "T")) != token.text
+        letter = without_time(token.text, ("s", "t", "T"))
+        is_timed = letter != token.text
         if self.at("(") and not self.next.spaced:
             before = self.index
             inside, _ = self.bracket()
             self.index = before
             is_timed = not _needs_brackets(inside[0]) or next(inside[0].terms()) == name("T")
         if is_timed:
-            raise no_unknown(without_time(token.text, ("s", "t", "T")), token.place, self.lexicon)
+            raise no_unknown(letter, token.place, self.lexicon)
 
     def accept_raised_sign(self, sign: str, before_a_factor: bool) -> bool:
         """Pass over the ^+ of (S - K)^+, or a ^-, and tell whether it was there."""
@@ -232,20 +243,21 @@ class TimeReader(Cursor):
         self.accept_all("(", self.now, ")")
 
     def is_process(self, node: Node) -> bool:
-        return node.op is Op.NAME and (
-            self.lexicon.takes_time(node.text) or self.lexicon.is_provisional
-        )
+        lexicon = self.lexicon
+        return node.op is Op.NAME and (lexicon.takes_time(node.text) or lexicon.is_provisional)
 
     def is_delayed(self, time: Node) -> bool:
         """Tell whether a time is the present one less a constant."""
-        others = [node.text for node in time.walk() if node.op is Op.NAME][1:]
+        others = [node.text for node in time.find(Op.NAME)[1:]]
         varies = any(key in ("s", "t") or self.lexicon.takes_time(key) for key in others)
         return _first_term(time) == (name(self.now), "-") and not (varies or has_differential(time))
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t), which belongs to x."""
-        has_a_time = self.is_process(base) or base.op is Op.INTEGRAL
-        if not has_a_time or self.accept_all("(", self.now, ")") or not self.is_process(base):
+        is_process = self.is_process(base)
+        if (is_process or base.op is Op.INTEGRAL) and self.accept_all("(", self.now, ")"):
+            return base
+        if not is_process:
             return base
         if self.accept_start():
             return replace(base, text=f"{base.text}(0)")

@@ -58,8 +58,7 @@ def scan(source: Source) -> list[Token]:
             top, bottom = _FRACTIONS[text[-1]]
             tokens.append(token._replace(kind="number", text=repr(float(text[:-1]) + top / bottom)))
         elif text in _FRACTIONS:
-            parts = scan(Source.of("({}/{})".format(*_FRACTIONS[text])))
-            tokens += [part._replace(place=token.place) for part in parts]
+            tokens += scan_at("({}/{})".format(*_FRACTIONS[text]), token.place)
         elif kind == "flattened":
             tokens.append(token._replace(kind="integral", text=match["end"] or match["first"]))
         elif kind == "integral":
@@ -67,6 +66,11 @@ def scan(source: Source) -> list[Token]:
         elif kind != "space":
             tokens.append(token)
     return tokens
+
+
+def scan_at(text: str, place: Place) -> list[Token]:
+    """Cut a text that stands in for something typed into tokens, which all point at that."""
+    return [token._replace(place=place) for token in scan(Source.of(text))]
 
 
 def _with_limits(token: Token, lower: str, upper: str) -> Token:
@@ -109,11 +113,8 @@ def split_at(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
 
 def has_decimal_comma(tokens: Sequence[Token]) -> bool:
     """Tell whether a comma stands between two digits, as in 0,5."""
-    return any(
-        comma.is_symbol(",") and re.fullmatch(r"\d,\d", place.typed[place - 1 : place + 2])
-        for comma in tokens
-        for place in [comma.place]
-    )
+    commas = (token.place for token in tokens if token.is_symbol(","))
+    return any(re.fullmatch(r"\d,\d", place.typed[place - 1 : place + 2]) for place in commas)
 
 
 def has_integral(tokens: Iterable[Token]) -> bool:
@@ -131,7 +132,7 @@ def without_integrals(tokens: Sequence[Token]) -> list[Token]:
             level = depth
             if token.text == "∗" and outside and outside[-1].kind == "word":
                 outside.pop()  # the kernel
-            outside += [own._replace(place=token.place) for own in scan(Source.of(" (1)"))]
+            outside += scan_at(" (1)", token.place)
         elif level is None:
             outside.append(token)
     return outside

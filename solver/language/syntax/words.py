@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 from solver.core import FormulaError, Place, rewriting
@@ -10,8 +11,7 @@ from solver.language.expression.vocabulary import GREEK, GREEK_LETTER, folded, s
 from solver.language.notes.hints import unknown_word, unreadable
 from solver.language.syntax.lexicon import LETTER, Scope, Side, readings_with_time
 from solver.language.syntax.operators import with_operators
-from solver.language.syntax.source import Source
-from solver.language.syntax.tokens import Token, has_integral, scan
+from solver.language.syntax.tokens import Token, has_integral, scan_at
 
 # A token's kind and text. Some words stand for several, as X_t does for X ( t ).
 _Meaning: TypeAlias = list[tuple[str, str]]
@@ -49,16 +49,16 @@ def _with_delay_in_brackets(token: Token, scope: Scope) -> list[Token]:
     match = re.fullmatch(r"([^_]+)_\{ *([st] *[-+*/][^{}]+)\}", token.text)
     if token.kind != "word" or not match or not scope.lexicon.takes_time(spelled(match[1])):
         return [token]
-    parts = scan(Source.of(f"{match[1]}({match[2]})"))
-    return [part._replace(place=token.place, spaced=False) for part in parts]
+    return [part._replace(spaced=False) for part in scan_at(f"{match[1]}({match[2]})", token.place)]
 
 
 def _with_times_in_brackets(tokens: list[Token], scope: Scope) -> Iterator[Token]:
     """Read θt and S t as θ(t) and S(t), in a text that has lost its subscripts."""
-    for before, token in zip([tokens[-1], *tokens], tokens, strict=False):
-        is_time = token.kind == "name" and token.text in ("s", "t") and token is not tokens[0]
+    yield tokens[0]
+    for before, token in pairwise(tokens):
+        is_time = token.kind == "name" and token.text in ("s", "t")
         if is_time and before.kind == "name" and scope.lexicon.takes_time(before.text):
-            opener, closer = (Token("symbol", bracket, token.place) for bracket in "()")
+            opener, closer = scan_at("()", token.place)
             yield from (opener, token, closer)
         else:
             yield token
@@ -91,12 +91,11 @@ class _WordReader:
 
     def run(self, word: str, following: Token) -> _Run | None:
         """Read a word whole, unless it is no name of the text and plainly hides a product."""
-        is_open = self.lexicon.is_provisional
         head = self.hidden_head(word)
         if head and (rest := self.factors(word[len(head) :], following, not word[0].isascii())):
             return [(head, self.meaning(head, None) or []), *rest]
         whole = self.meaning(word, following)
-        if whole and not (is_open and self.is_new(word)):
+        if whole and not (self.lexicon.is_provisional and self.is_new(word)):
             return [(word, whole)]
         # Where any word is a name, m x'' must still be found in mx''.
         return self.factors(word, following) or ([(word, whole)] if whole else None)
@@ -175,12 +174,8 @@ class _WordReader:
             return [("function", "Γ" if function == "gamma" else function)]
         if self.scope.is_payoff and (word in ("sup", "inf") or (word == "hit" and is_call)):
             return [("function", word)]
-        if (
-            word.lower() in DRAWS
-            and is_call
-            and word not in lexicon.names
-            and lexicon.takes_any_letter
-        ):
+        is_draw = word.lower() in DRAWS and is_call and word not in lexicon.names
+        if is_draw and lexicon.takes_any_letter:
             return [("draw", word.lower())]
         if word == "int":
             return [("integral", "t")]
@@ -231,11 +226,8 @@ class _WordReader:
         name = before.text
         if self.lexicon.takes_any_letter and self.lexicon.takes_time(name):
             place = before.place.through(time)
-            raise FormulaError(
-                f"{name}t at {place} can be read two ways: write {name}_t or t {name}",
-                place,
-                rewriting(place, f"{before.place.text}_t"),
-            )
+            cause = f"{name}t at {place} can be read two ways: write {name}_t or t {name}"
+            raise FormulaError(cause, place, rewriting(place, f"{before.place.text}_t"))
 
 
 def _part_of(token: Token, start: int, stop: int) -> Place:
@@ -244,6 +236,5 @@ def _part_of(token: Token, start: int, stop: int) -> Place:
     if not place.text.startswith(token.text[:start]):
         return place
     is_last = stop == len(token.text) or not place.text.startswith(token.text[:stop])
-    return Place.within(
-        place.typed, place + start, place.stop if is_last else place + stop, place.argument
-    )
+    end = place.stop if is_last else place + stop
+    return Place.within(place.typed, place + start, end, place.argument)
