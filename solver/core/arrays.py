@@ -74,9 +74,9 @@ def end_lost_paths(x: Array, ceiling: float = np.finfo(float).max) -> Array:
 def loss_times(x: Array, times: Array) -> Array:
     """Give for each path the first of the times at which it is NaN, or NaN if it never is."""
     lost = np.isnan(x[-1])
-    result = np.full(x.shape[1], np.nan)
-    result[lost] = times[np.isnan(x[:, lost]).argmax(axis=0)]
-    return result
+    first_lost = np.full(x.shape[1], np.nan)
+    first_lost[lost] = times[np.isnan(x[:, lost]).argmax(axis=0)]
+    return first_lost
 
 
 def root_mean_square(values: Array) -> Array:

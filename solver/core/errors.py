@@ -73,7 +73,7 @@ def suggestions_of(error: EquationError) -> tuple[Suggestion, ...]:
 
 def released_reading(error: EquationError) -> Suggestion | None:
     """Give the edit that spells out how earlier releases read a text, if they had no objection."""
-    return next((own for own in error._suggestions if own.is_as_released), None)
+    return next((edit for edit in error._suggestions if edit.is_as_released), None)
 
 
 @contextmanager

@@ -88,7 +88,7 @@ def _simplify(node: Node) -> Node:
     return node
 
 
-def _in_time(function: Callable[..., Any]) -> Callable[..., Any]:
+def _with_time_check(function: Callable[..., Any]) -> Callable[..., Any]:
     def checked(*args: Any) -> Any:
         check_time()
         return function(*args)
@@ -100,7 +100,7 @@ def _compile_step(node: Node, variables: tuple[str, ...]) -> Evaluator:
     decided_by = _compile(deciding_value(node), variables)
     if node.is_comparison:  # unlike NumPy's comparisons, this keeps a NaN
         return lambda values: np.heaviside(decided_by(values), float(node.allows_equality))
-    operation = _in_time(operation_of(node))
+    operation = _with_time_check(operation_of(node))
     return lambda values: operation(decided_by(values))
 
 
@@ -114,7 +114,7 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
         return _compile_step(node, variables)
     operation = operation_of(node)
     if node.op is Op.CALL:  # a long formula of them, on large arrays, could outlast a time limit
-        operation = _in_time(operation)
+        operation = _with_time_check(operation)
     first = _compile(node.args[0], variables)
     if node.op is Op.POWER and node.args[1].is_number(2):
         return lambda values: np.square(first(values))

@@ -39,23 +39,23 @@ def _place(node: Node, shown_as: Mapping[str, str], samples: dict[str, Array], i
 def divisors(node: Node) -> list[Node]:
     """Give the parts whose zeros make this operation infinite."""
     if node.op is Op.DIVIDE:
-        return _factors(node.args[1])
+        return _vanishing_parts(node.args[1])
     if node.op is Op.POWER and node.args[1].op is Op.NUMBER and node.args[1].value < 0:
-        return _factors(node.args[0])
+        return _vanishing_parts(node.args[0])
     if (function := function_of(node)) and function.poles:
-        return _factors(function.poles(node.args[0]))
+        return _vanishing_parts(function.poles(node.args[0]))
     return []
 
 
-def _factors(node: Node) -> list[Node]:
+def _vanishing_parts(node: Node) -> list[Node]:
     """Give the parts at whose zeros a formula is 0, so that a change of sign reveals each zero.
 
     A square or an absolute value touches zero without changing sign, but its inside does.
     """
     if node.op is Op.MULTIPLY:
-        return [factor for arg in node.args for factor in _factors(arg)]
+        return [factor for arg in node.args for factor in _vanishing_parts(arg)]
     if node.op in (Op.POWER, Op.NEGATE) or node.calls("abs", "sqrt"):
-        return _factors(node.args[0])
+        return _vanishing_parts(node.args[0])
     return [node]
 
 

@@ -39,6 +39,6 @@ def _power(node: Node, variable: str) -> float:
         return powers[0] * node.args[1].value
     if node.is_signed_sum or node.calls("abs", "max", "min"):
         # The number 0 scales in any way that the other operand does.
-        own = [p for p, arg in zip(powers, node.args, strict=True) if not arg.is_number(0)]
-        return own[0] if math.isclose(own[0], own[-1]) else math.nan
+        nonzero = [p for p, arg in zip(powers, node.args, strict=True) if not arg.is_number(0)]
+        return nonzero[0] if math.isclose(nonzero[0], nonzero[-1]) else math.nan
     return math.nan

@@ -15,14 +15,14 @@ _MAX_CANCELLATION = 1e5  # the largest term over the sum, beyond which too few d
 
 def mittag_leffler(alpha: float, z: ArrayLike) -> Array:
     """Evaluate E_alpha(z) for real z and alpha > 0, with NaN where double precision fails."""
-    values = np.asarray(z, dtype=float)
-    result = np.full(values.shape, np.nan)
+    points = np.asarray(z, dtype=float)
+    values = np.full(points.shape, np.nan)
     if alpha > 0:
-        cancelling = (values < (0 if alpha <= 1 else -1)) & (alpha <= _MAX_CONTOUR_ORDER)
+        cancelling = (points < (0 if alpha <= 1 else -1)) & (alpha <= _MAX_CONTOUR_ORDER)
         if cancelling.any():
-            result[cancelling] = _by_contour(alpha, values[cancelling])
-        result[~cancelling] = _by_series(alpha, values[~cancelling])
-    return result
+            values[cancelling] = _by_contour(alpha, points[cancelling])
+        values[~cancelling] = _by_series(alpha, points[~cancelling])
+    return values
 
 
 def _by_contour(alpha: float, z: Array) -> Array:

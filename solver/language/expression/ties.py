@@ -80,5 +80,5 @@ def deciding_value(step: Node) -> Node:
     value = with_tied_sums(step.args[0])
     if step.text == "sign":
         return value
-    size = total(call("abs", own) for own in (value, *cancelled_sizes(step.args[0])))
+    size = total(call("abs", part) for part in (value, *cancelled_sizes(step.args[0])))
     return value + number(TIE if step.text == "floor" else -TIE) * size

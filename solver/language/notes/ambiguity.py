@@ -27,7 +27,7 @@ def _is_touching_factor(token: Token) -> bool:
     return is_factor and not token.spaced
 
 
-def _factor(token: Token) -> str:
+def _shown_factor(token: Token) -> str:
     return token.text if token.kind == "name" else "…"
 
 
@@ -44,7 +44,7 @@ def after_divisor(tokens: Sequence[Token], first: int, after: int) -> Note | Non
     if tokens[first].text in CLOSERS or not _is_touching_factor(tokens[after]):
         return None
     below = _written(tokens[first:after])
-    factor = _factor(tokens[after])
+    factor = _shown_factor(tokens[after])
     sign = tokens[first - 1].place
     message = (
         f"The division at {sign} was read as (…/{below})·{factor}. "
@@ -63,10 +63,10 @@ def after_exponent(tokens: Sequence[Token], first: int, after: int) -> Note | No
         return None
     base = tokens[first - 2]
     # t^2s is plainly t²·s, but nobody writes e^-2t for a constant times t.
-    is_open = base.text == "e" or base.kind == "number" or exponent[0] == "-"
-    if is_open and _is_touching_factor(following) and following.kind != "function":
-        whole = f"{exponent} {_factor(following)}"
-    elif following.text == "/" and not following.spaced and (is_open or exponent == "1"):
+    may_run_on = base.text == "e" or base.kind == "number" or exponent[0] == "-"
+    if may_run_on and _is_touching_factor(following) and following.kind != "function":
+        whole = f"{exponent} {_shown_factor(following)}"
+    elif following.text == "/" and not following.spaced and (may_run_on or exponent == "1"):
         whole = f"{exponent}/…"
     else:
         return None
@@ -85,7 +85,7 @@ def after_root(tokens: Sequence[Token], first: int, after: int) -> Note | None:
     if is_bracketed or not _is_touching_factor(tokens[after]):
         return None
     inside = _written(tokens[first:after])
-    factor = _factor(tokens[after])
+    factor = _shown_factor(tokens[after])
     place = span_of(tokens[first - 1 : after])
     message = (
         f"The root at {place} was read as that of {inside} alone. "

@@ -111,7 +111,7 @@ def unreadable(token: Token) -> FormulaError:
 
 
 def no_unknown(letter: str, place: Place | None, lexicon: Lexicon) -> FormulaError:
-    """Build the error for a payoff's own letter that stands where an unknown must."""
+    """Build the error for a payoff's parameter that stands where an unknown must."""
     names = [*lexicon.processes, *lexicon.noises]
     alike = (key for key in names if key.lower().removesuffix("_sum") == letter.lower())
     return FormulaError(f"{letter} is not an unknown; did you mean {next(alike, names[0])}?", place)

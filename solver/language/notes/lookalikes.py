@@ -25,9 +25,9 @@ def lookalikes(parsed: Statements) -> Iterator[Note]:
                 f"that, or give {key} a value in the text to confirm."
             )
             yield Note(place, message, (renaming(parsed, key, new),), key)
-        elif doubt := _doubt(parsed, key, place):
+        elif other_meaning := _other_meaning(parsed, key, place):
             message = (
-                f"{key} at {place} was read as a parameter: {doubt}. "
+                f"{key} at {place} was read as a parameter: {other_meaning}. "
                 f"If it is one, give {key} a value in the text."
             )
             yield Note(place, message, about=key)
@@ -61,7 +61,7 @@ def _respelling(parsed: Statements, key: str, place: Place) -> tuple[str, str] |
     return None
 
 
-def _doubt(parsed: Statements, key: str, place: Place) -> str | None:
+def _other_meaning(parsed: Statements, key: str, place: Place) -> str | None:
     """Say why a letter may stand for something that cannot be typed in another way."""
     stem, _, subscript = key.partition("_")
     beside = place.typed[max(place - 1, 0) : place.stop + 7]

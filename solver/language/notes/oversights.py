@@ -38,7 +38,7 @@ def _unused(parsed: Statements) -> Iterator[Note]:
     used = {folded(node.text.rstrip("'")) for _, node in parsed.uses()}
     used |= {"T", *parsed.origins, *map(folded, drivers_in(parsed.statements))}
     used |= {folded(f"{key}0") for key in parsed.processes if _lacks_start(parsed, key)}
-    used |= {folded(key) for own, key in parsed.compensated.items() if folded(own) in used}
+    used |= {folded(key) for alias, key in parsed.compensated.items() if folded(alias) in used}
     for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, Kind.SIZE, *NAMED_NOISES):
         key, place = statement.name, statement.place
         if folded(key) in used:
@@ -70,8 +70,8 @@ def _noise_paths(parsed: Statements) -> Iterator[Note]:
         if key not in undriven - noted or place is None or statement.kind in SOLUTIONS:
             continue
         is_timed = re.search("[stₜ]", place.text)
-        has_company = statement.kind in DYNAMIC or parsed.noises[1:] or "A" in parsed.parameters
-        may_be_constant = key[0] == "B" and not is_timed and has_company
+        is_among_others = statement.kind in DYNAMIC or parsed.noises[1:] or "A" in parsed.parameters
+        may_be_constant = key[0] == "B" and not is_timed and is_among_others
         if place not in in_rates and not may_be_constant:
             continue
         noted.add(key)
@@ -100,8 +100,8 @@ def _starts_as_parameters(parsed: Statements) -> Iterator[Note]:
                 f"{place.text} at {place} was read as the start, {node.text}. Write that to "
                 "confirm, or give it a value of its own."
             )
-            own = node.text.replace("(0)", "_0")
-            yield Note(place, message, (adding(place, f"{own} = 0.5"),))
+            parameter = node.text.replace("(0)", "_0")
+            yield Note(place, message, (adding(place, f"{parameter} = 0.5"),))
 
 
 def _merged_letters(parsed: Statements) -> Iterator[Note]:

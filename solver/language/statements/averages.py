@@ -77,21 +77,21 @@ def _without_index(word: str) -> str:
 
 def _without_deltas(right: list[Token]) -> tuple[list[Token], bool]:
     """Put 1 for Kronecker's δ_ij and Dirac's δ(t - s), and tell whether Dirac's was there."""
-    result: list[Token] = []
+    kept: list[Token] = []
     has_dirac = False
     rest = list(right)
     while rest:
         token = rest.pop(0)
-        kinds = [own.text if own.kind == "symbol" else own.kind for own in rest]
+        kinds = [later.text if later.kind == "symbol" else later.kind for later in rest]
         lengths = [len(form) for form in _DIRAC_ARGUMENTS if kinds[: len(form)] == form]
         if spelled(token.text) == "delta" and lengths:
             has_dirac = True
             del rest[: lengths[0]]
         elif not _KRONECKER.fullmatch(spelled(token.text)):
-            result.append(token)
+            kept.append(token)
             continue
-        result += scan_at("(1)", token.place)
-    return result, has_dirac
+        kept += scan_at("(1)", token.place)
+    return kept, has_dirac
 
 
 def read_averages(clauses: list[Clause], scope: Scope) -> tuple[list[Statement], dict[str, Node]]:

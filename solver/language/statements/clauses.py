@@ -1,4 +1,4 @@
-"""Sort a text's pieces into equations and side conditions."""
+"""Sort a text's fragments into equations and side conditions."""
 
 import re
 from dataclasses import dataclass, field
@@ -10,11 +10,11 @@ from solver.language.notes import hints
 from solver.language.statements import side_statements
 from solver.language.statements.fragments import (
     Clause,
-    Piece,
+    Fragment,
     Tokens,
+    fragments_of,
     has_equals,
     is_condition,
-    pieces_of,
 )
 from solver.language.statements.remarks import without_remarks
 from solver.language.syntax.cursor import unclosed
@@ -40,37 +40,37 @@ def split_clauses(tokens: Tokens, time: str = "t") -> Clauses:
     for token in tokens:
         if token.text in hints.UNSOLVED:
             raise hints.unreadable(token)
-    found = Clauses(time)
-    pieces, found.walls = side_statements.parted_from_walls(pieces_of(tokens))
-    pieces = without_remarks(pieces, found.remarks, found.notes)
-    pieces, found.histories = side_statements.parted_from_histories(pieces, time)
-    for index, piece in enumerate(pieces):
-        condition = _condition_after_list(pieces[index:])
-        _sort(condition or piece.tokens, found)
-    return found
+    clauses = Clauses(time)
+    fragments, clauses.walls = side_statements.parted_from_walls(fragments_of(tokens))
+    fragments = without_remarks(fragments, clauses.remarks, clauses.notes)
+    fragments, clauses.histories = side_statements.parted_from_histories(fragments, time)
+    for index, fragment in enumerate(fragments):
+        condition = _condition_after_list(fragments[index:])
+        _sort(condition or fragment.tokens, clauses)
+    return clauses
 
 
-def _condition_after_list(pieces: list[Piece]) -> Tokens:
-    """Give a > 0 if the first piece is the lone a of a list such as a, b and c > 0."""
-    after = next((k for k, piece in enumerate(pieces) if len(piece.tokens) > 1), 0)
-    is_one_line = all("\n" not in piece.before for piece in pieces[1 : after + 1])
-    last = pieces[after].tokens
+def _condition_after_list(fragments: list[Fragment]) -> Tokens:
+    """Give a > 0 if the first fragment is the lone a of a list such as a, b and c > 0."""
+    after = next((k for k, fragment in enumerate(fragments) if len(fragment.tokens) > 1), 0)
+    is_one_line = all("\n" not in fragment.before for fragment in fragments[1 : after + 1])
+    last = fragments[after].tokens
     if not (after > 0 and is_one_line and is_condition(last)):
         return []
-    return pieces[0].tokens + last[len(split_at(last, *COMPARISONS, "∈", "≠")[0]) :]
+    return fragments[0].tokens + last[len(split_at(last, *COMPARISONS, "∈", "≠")[0]) :]
 
 
-def _sort(tokens: Tokens, found: Clauses) -> None:
+def _sort(tokens: Tokens, clauses: Clauses) -> None:
     place = span_of(tokens)
     if tokens[0].text == "from" and not has_equals(tokens) and tokens[1:]:
         is_list = tokens[1].text == "(" and len(split_at(tokens[2:-1], ",")) > 1
-        found.starts += split_at(tokens[2:-1], ",") if is_list else [tokens[1:]]
+        clauses.starts += split_at(tokens[2:-1], ",") if is_list else [tokens[1:]]
     elif has_equals(tokens):
-        _sort_equation(tokens[1:] if tokens[0].text == "from" else tokens, found)
+        _sort_equation(tokens[1:] if tokens[0].text == "from" else tokens, clauses)
     elif arrow := _assignment(tokens):
-        found.equations.append(arrow)
+        clauses.equations.append(arrow)
     elif is_condition(tokens) or (tokens[0].text in CLOSERS and is_condition(tokens[1:-1])):
-        _sort_condition(tokens if is_condition(tokens) else tokens[1:-1], found)
+        _sort_condition(tokens if is_condition(tokens) else tokens[1:-1], clauses)
     else:
         advice = "expected a statement such as dX = -X dt + dW"
         if re.search(r"[)0}] *(?:~|∼|\\sim)", place.text):
@@ -88,7 +88,7 @@ def _assignment(tokens: Tokens) -> Clause | None:
     return None
 
 
-def _sort_equation(tokens: Tokens, found: Clauses) -> None:
+def _sort_equation(tokens: Tokens, clauses: Clauses) -> None:
     if texts_of(tokens[-2:]) == ["∈", "R"]:  # as in X_0 = x ∈ ℝ
         tokens = tokens[:-2]
     indices = [index for index, token in enumerate(tokens) if token.is_symbol("=", "≡")]
@@ -103,20 +103,20 @@ def _sort_equation(tokens: Tokens, found: Clauses) -> None:
     if len(sides) == 3 and signs[1].text == "≡":
         place = span_of([*sides.pop(1), signs[1]])
         message = f"Of the two sides that ≡ equates, the first, at {place}, was left out."
-        found.notes.append(Note(place, message, (removing(place),)))
+        clauses.notes.append(Note(place, message, (removing(place),)))
     elif len(sides) == 3 and _is_derivative(sides[1]) and _is_product(sides[0]):  # m a = m v' = F
         place = span_of([*sides.pop(0), signs[0]])
         message = f"Of the three sides of this equation, the first, at {place}, was left out."
-        found.notes.append(Note(place, message, (removing(place),)))
+        clauses.notes.append(Note(place, message, (removing(place),)))
     if all(map(_is_bracketed_list, sides)):
         lists = [split_at(side[1:-1], ",") for side in sides]
         if len(sides) == 2 and len(lists[0]) == len(lists[1]) and all([*lists[0], *lists[1]]):
-            found.equations += map(Clause, *lists)
+            clauses.equations += map(Clause, *lists)
             return
     if len(sides) > 2 and not all(map(_is_name_or_start, sides[:-1])):
         place = signs[1].place
         raise FormulaError(f"a second '=' at {place}; give each statement a line", place)
-    found.equations += map(Clause, sides, sides[1:])
+    clauses.equations += map(Clause, sides, sides[1:])
 
 
 def _refuse_open_bracket(side: Tokens) -> None:
@@ -151,22 +151,22 @@ def _is_name_or_start(tokens: Tokens) -> bool:
     return tokens[0].kind == "word" and (is_name or rest == ["(", "0", ")"])
 
 
-def _sort_condition(tokens: Tokens, found: Clauses) -> None:
+def _sort_condition(tokens: Tokens, clauses: Clauses) -> None:
     """Take T from the interval of time, and keep any other condition to be checked."""
     stated = tokens
     if "∈" in texts_of(tokens):
         tokens = _as_comparisons(tokens)
     if not tokens or "≠" in texts_of(tokens):
         if texts_of(stated[-2:]) != ["∈", "R"]:  # which always holds
-            found.remarks.append(stated)
+            clauses.remarks.append(stated)
         return
     sides = split_at(tokens, *COMPARISONS)
     if not all(sides):
         raise FormulaError(f"the comparison at {tokens[0].place} lacks a side", tokens[0].place)
     written = ["".join(texts_of(side)) for side in sides]
-    written = ["t" if spelled(text) == found.time else text for text in written]
+    written = ["t" if spelled(text) == clauses.time else text for text in written]
     if "t" not in written and "s" not in written:
-        found.conditions.append(tokens)
+        clauses.conditions.append(tokens)
         return
     is_rising = tokens[len(sides[0])].text.startswith("<")
     if not is_rising:
@@ -178,10 +178,10 @@ def _sort_condition(tokens: Tokens, found: Clauses) -> None:
         advice = history if written[-1] == "0" else hints.PIECEWISE
         cause = f"time runs from 0, so the condition at {place} cannot be used; {advice}"
         raise FormulaError(cause, place)
-    ends = [c for c in found.equations if texts_of(c.left) == ["T"]]
+    ends = [c for c in clauses.equations if texts_of(c.left) == ["T"]]
     is_new = all(texts_of(end.right) != texts_of(sides[-1]) for end in ends)
     if written[-1] not in ("s", "t", "T", "∞", "+∞") and is_new:
-        found.equations.append(Clause([Token("word", "T", sides[-1][0].place)], sides[-1]))
+        clauses.equations.append(Clause([Token("word", "T", sides[-1][0].place)], sides[-1]))
 
 
 def _as_comparisons(tokens: Tokens) -> Tokens:

@@ -32,20 +32,23 @@ class Declarations:
     origins: set[str]
     is_flattened: bool
 
+    def of(self, *kinds: Kind) -> list[Declaration]:
+        return [item for item in self.items if item.kind in kinds]
+
     def names(self, *kinds: Kind) -> list[str]:
-        return [item.name for item in self.items if item.kind in kinds]
+        return [item.name for item in self.of(*kinds)]
 
     @property
     def compensated(self) -> dict[str, str]:
         """Each process that jumps, by its name with a tilde, unless the text defines that."""
         defined = {folded(item.name) for item in self.items}
         named = {_with_tilde(key): key for key in self.names(Kind.JUMPS)}
-        return {own: key for own, key in named.items() if folded(own) not in defined}
+        return {alias: key for alias, key in named.items() if folded(alias) not in defined}
 
 
 def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
     """Find each clause's subject. ``declared`` are the parameters that the caller names."""
-    clauses = [_turned(clause) for clause in clauses]
+    clauses = [_with_subject_first(clause) for clause in clauses]
     averages = [clause for clause in clauses if averaged(clause.left)]
     clauses = [clause for clause in clauses if not averaged(clause.left)]
     for clause in clauses:
@@ -72,12 +75,12 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
             _refuse_as_function(clause, bare, lexicon, time)
         with blaming(span_of(clause.left)):
             items.append(item or _either_subject(clause, lexicon, time))
-    items = [_turned_if_defined(item, items, lexicon, time) for item in items]
-    items = _with_sizes(_settled(items, time), time)
+    items = [_swapped_if_defined(item, items, lexicon, time) for item in items]
+    items = _with_sizes(_with_final_kinds(items, time), time)
     return Declarations(items, averages, time, origins, is_flattened)
 
 
-def _turned(clause: Clause) -> Clause:
+def _with_subject_first(clause: Clause) -> Clause:
     """Swap the sides of 0 = m x'' + k x and of ρ = corr(W1, W2)."""
     left, right = clause
     is_number = all(token.kind == "number" for token in left) and "'" in texts_of(right)
@@ -115,17 +118,17 @@ def _with_tilde(process: str) -> str:
 def _with_sizes(items: list[Declaration], time: str) -> list[Declaration]:
     """Read Z = normal(0, 1) as the size of a jump, and so each value that is made of such."""
     random = DRAWS.keys() - {item.name for item in items}
-    result = list(items)
+    revised = list(items)
     # A size can be made of a later one, so there are as many rounds as a chain can have links.
     for _, index in product(range(len(items)), repeat=2):
-        item = result[index]
+        item = revised[index]
         words = {without_time(text, (time,)) for text in texts_of(item.clause.right)}
         is_drawn = not random.isdisjoint(words | {word.lower() for word in words} & DRAWS.keys())
         is_value = item.kind in (Kind.VALUE, Kind.FORMULA) and not has_integral(item.clause.right)
         if is_value and is_drawn:
-            result[index] = replace(item, kind=Kind.SIZE)
+            revised[index] = replace(item, kind=Kind.SIZE)
             random.add(item.name)
-    return result
+    return revised
 
 
 def _refuse_as_function(
@@ -163,14 +166,14 @@ def _started(clauses: list[Clause], origins: set[str]) -> Iterator[str]:
 
 def _primed_letters(clauses: list[Clause], started: set[str]) -> set[str]:
     """Find the x of mx'' + cx' + kx, which ends several words of one left-hand side."""
-    found = set()
+    letters = set()
     for left, _ in clauses:
         words = [token.text for token in left if token.kind == "word"]
         primed = (word.text for word, prime in pairwise(left) if prime.text == "'")
         for word in primed:
             if word not in started and sum(other.endswith(word[-1]) for other in words) > 1:
-                found.add(word[-1])
-    return {letter for letter in found if letter.isalpha() and letter.isascii()}
+                letters.add(word[-1])
+    return {letter for letter in letters if letter.isalpha() and letter.isascii()}
 
 
 def _is_flattened(clause: Clause, started: set[str]) -> bool:
@@ -188,12 +191,12 @@ def _is_flattened(clause: Clause, started: set[str]) -> bool:
 def _subject_on_the_right(clause: Clause, lexicon: Lexicon, time: str) -> Declaration | None:
     """Give a clause with its sides swapped, if that makes a rate or an integral equation of it."""
     try:
-        turned = formula_subject(Clause(clause.right, clause.left), lexicon, time)
+        swapped = formula_subject(Clause(clause.right, clause.left), lexicon, time)
     except FormulaError:
         return None
     tokens = [*clause.left, *clause.right]
-    is_integral = turned.kind is Kind.FORMULA and has_integral(tokens)
-    return turned if turned.kind in (Kind.RATE, Kind.CAPUTO) or is_integral else None
+    is_integral = swapped.kind is Kind.FORMULA and has_integral(tokens)
+    return swapped if swapped.kind in (Kind.RATE, Kind.CAPUTO) or is_integral else None
 
 
 def _either_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
@@ -201,12 +204,12 @@ def _either_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
         return formula_subject(clause, lexicon, time)
     except FormulaError:
         is_integral = has_integral([*clause.left, *clause.right])
-        if is_integral and (turned := _subject_on_the_right(clause, lexicon, time)):
-            return turned
+        if is_integral and (swapped := _subject_on_the_right(clause, lexicon, time)):
+            return swapped
         raise
 
 
-def _turned_if_defined(
+def _swapped_if_defined(
     item: Declaration, items: list[Declaration], lexicon: Lexicon, time: str
 ) -> Declaration:
     """Swap the sides of x = -dx/dt, and of v = dx/dt or f(t) = x(t) + ∫… if that defines x.
@@ -218,14 +221,14 @@ def _turned_if_defined(
     is_candidate = item.name in others or item.name in lexicon.processes
     if item.kind not in (Kind.VALUE, Kind.FORMULA) or not is_candidate:
         return item
-    turned = _subject_on_the_right(item.clause, lexicon, time)
-    if turned is None or turned.name in others:
+    swapped = _subject_on_the_right(item.clause, lexicon, time)
+    if swapped is None or swapped.name in others:
         return item
-    is_own_rate = turned.name == item.name and turned.kind is not Kind.FORMULA
-    return turned if is_own_rate or (item.name in others and turned.name != item.name) else item
+    is_its_rate = swapped.name == item.name and swapped.kind is not Kind.FORMULA
+    return swapped if is_its_rate or (item.name in others and swapped.name != item.name) else item
 
 
-def _settled(items: list[Declaration], time: str) -> list[Declaration]:
+def _with_final_kinds(items: list[Declaration], time: str) -> list[Declaration]:
     """Tell what a left-hand side alone cannot: X_0 = 2 is a start, and Y = int(…) an unknown."""
     owners = {
         folded(f"{item.name}0") + "'" * count: item.name + "'" * count
@@ -236,11 +239,11 @@ def _settled(items: list[Declaration], time: str) -> list[Declaration]:
     started = {item.name for item in items if item.kind is Kind.START}
     processes = {item.name for item in items if item.kind in (*PROCESSES, *NAMED_NOISES)}
     defined = {item.name for item in items}
-    result = list(items)
+    revised = list(items)
     before: list[Declaration] = []
-    while result != before:  # a new quantity can make another of a value that uses it
-        before = list(result)
-        for index, item in enumerate(result):
+    while revised != before:  # a new quantity can make another of a value that uses it
+        before = list(revised)
+        for index, item in enumerate(revised):
             tokens = item.clause.right + ([] if item.is_bare else item.clause.left)
             words = {without_time(token.text, (time,)) for token in tokens if token.kind == "word"}
             is_process = has_integral(tokens) or bool(words & processes - {item.name})
@@ -248,13 +251,13 @@ def _settled(items: list[Declaration], time: str) -> list[Declaration]:
             is_of_time_alone = item.kind is Kind.FORMULA and not is_process
             owner = owners.get(folded(item.name))
             if item.kind is Kind.VALUE and owner and owner not in started:
-                result[index] = replace(item, kind=Kind.START, name=owner)
+                revised[index] = replace(item, kind=Kind.START, name=owner)
             elif item.kind is Kind.VALUE and (is_process or time in words):
-                result[index] = replace(item, kind=Kind.FORMULA)
+                revised[index] = replace(item, kind=Kind.FORMULA)
                 processes.add(item.name)
             elif is_of_time_alone and _is_called(item.name, items, time):
-                result[index] = replace(item, kind=Kind.FUNCTION, arguments=("t",))
-    return result
+                revised[index] = replace(item, kind=Kind.FUNCTION, arguments=("t",))
+    return revised
 
 
 def _is_called(name: str, items: list[Declaration], time: str) -> bool:
@@ -267,13 +270,13 @@ def _is_called(name: str, items: list[Declaration], time: str) -> bool:
             is_bracket = texts[index + 1] == "(" and not tokens[index + 1].spaced
             has_time = len(inside) > 1 and "(" not in inside and {"s", time} & {*inside}
             # In the integral of K(s) x(t - s), K is read at another time too.
-            is_turned = len(inside) == 1 and any(
+            is_mirrored = len(inside) == 1 and any(
                 texts[k + 1 : k + 6] == ["(", time, "-", *inside, ")"]
                 for k, word in enumerate(texts)
                 if word in unknowns and tokens[k].kind == "word"
             )
             follows_star = texts[index - 1] == "∗" and texts[index - 2] in unknowns
-            is_called = (has_time or is_turned) if is_bracket else follows_star
+            is_called = (has_time or is_mirrored) if is_bracket else follows_star
             if is_called or texts[index + 1] in ("∗", "'"):
                 return True
     return False

@@ -1,4 +1,4 @@
-"""Cut a text's tokens into pieces at line ends, commas and connecting words."""
+"""Cut a text's tokens into fragments at line ends, commas and connecting words."""
 
 import re
 from collections.abc import Iterator
@@ -16,10 +16,10 @@ _CONNECTIVES = frozenset({"where", "with", "and", "for", "the", "solution"})
 _NUMBERING = re.compile(r"(?:[A-Z]\.?)?\d+(?:[.-]\d+)*[a-z]?|[a-f]|[iv]+|\*")
 
 
-class Piece(NamedTuple):
+class Fragment(NamedTuple):
     """The tokens between two separators."""
 
-    before: str  # the separators between it and the last piece
+    before: str  # the separators between it and the last fragment
     tokens: Tokens
 
 
@@ -36,11 +36,12 @@ def has_equals(tokens: Tokens) -> bool:
 
 def _unwrapped(tokens: Tokens) -> Tokens:
     """Turn the brackets round whole statements, as in {\\displaystyle a = b}, into breaks."""
-    result = list(tokens)
+    unwrapped = list(tokens)
     open_indices: list[int] = []
 
     def leads(index: int) -> bool:
-        return index == 0 or result[index - 1].kind == "break" or result[index - 1].text in ",:"
+        before = unwrapped[index - 1]
+        return index == 0 or before.kind == "break" or before.text in ",:"
 
     for index, token in enumerate(tokens):
         if token.is_symbol(*CLOSERS):
@@ -54,11 +55,11 @@ def _unwrapped(tokens: Tokens) -> Tokens:
             del open_indices[open_indices.index(start) :]
             if has_equals(tokens[start:index]) and (tokens[start].text == "{" or leads(start)):
                 for end in (start, index):
-                    result[end] = tokens[end]._replace(kind="break", text="$")
+                    unwrapped[end] = tokens[end]._replace(kind="break", text="$")
     for index in open_indices:
         if tokens[index].text == "{" and leads(index):  # the brace beside a system
-            result[index] = tokens[index]._replace(kind="break", text="$")
-    return result
+            unwrapped[index] = tokens[index]._replace(kind="break", text="$")
+    return unwrapped
 
 
 def _with_breaks(tokens: Tokens) -> Iterator[Token]:
@@ -91,26 +92,26 @@ def _is_trailing_time(tokens: Tokens, index: int) -> bool:
     return token.spaced and is_bound and is_last and ends_formula
 
 
-def _pieces(tokens: Iterator[Token]) -> Iterator[Piece]:
+def _fragments(tokens: Iterator[Token]) -> Iterator[Fragment]:
     """Split at breaks, and at the commas that stand outside brackets."""
     before = ""
-    own: Tokens = []
+    current: Tokens = []
     depth = 0
     for token in tokens:
         depth += token.is_symbol(*CLOSERS, "⟨") - token.is_symbol(*CLOSERS.values(), "⟩")
         if token.is_symbol("="):  # a bracket that an earlier line left open ends here
             depth = 0
         if token.kind != "break" and not (token.text == "," and depth <= 0):
-            own.append(token)
+            current.append(token)
             continue
-        if own:
-            yield Piece(before, own)
-            before, own = "", []
+        if current:
+            yield Fragment(before, current)
+            before, current = "", []
         before += token.text
         if token.text in ";,":  # only a line break can leave a bracket open
             depth = 0
-    if own:
-        yield Piece(before, own)
+    if current:
+        yield Fragment(before, current)
 
 
 def is_english(token: Token) -> bool:
@@ -131,27 +132,28 @@ def is_wall(tokens: Tokens) -> bool:
     return tokens[0].text.lower() in (REFLECT, ABSORB) and "at" in texts_of(tokens)
 
 
-def _joined(pieces: list[Piece]) -> list[Piece]:
-    """Join each broken line to the piece before it."""
-    result: list[Piece] = []
-    for piece in pieces:
-        if result and not set(piece.before) & set(";,") and _continues(result[-1].tokens, piece):
-            result[-1] = result[-1]._replace(tokens=result[-1].tokens + piece.tokens)
+def _joined(fragments: list[Fragment]) -> list[Fragment]:
+    """Join each broken line to the fragment before it."""
+    joined: list[Fragment] = []
+    for fragment in fragments:
+        is_parted = ";" in fragment.before or "," in fragment.before
+        if joined and not is_parted and _continues(joined[-1].tokens, fragment):
+            joined[-1] = joined[-1]._replace(tokens=joined[-1].tokens + fragment.tokens)
         else:
-            result.append(piece)
-    return result
+            joined.append(fragment)
+    return joined
 
 
-def _continues(before: Tokens, piece: Piece) -> bool:
-    """Tell whether a piece carries on the statement whose tokens come before it."""
-    tokens = piece.tokens
+def _continues(before: Tokens, fragment: Fragment) -> bool:
+    """Tell whether a fragment carries on the statement whose tokens come before it."""
+    tokens = fragment.tokens
     first = tokens[0]
     if texts_of(before) == ["exact"] or first.is_symbol("=", "≡"):
         return True
     if has_equals(tokens) or first.text == "from":
         return False
     is_interval = len(split_at(tokens, *COMPARISONS)) == 3  # as in "for -1 < t < 0"
-    if "$" in piece.before and (is_interval or is_wall(before)):
+    if "$" in fragment.before and (is_interval or is_wall(before)):
         return False
     brackets = texts_of(before)
     if before[-1].is_symbol(*"+-*/=(,[{") or brackets.count("(") > brackets.count(")"):
@@ -159,7 +161,7 @@ def _continues(before: Tokens, piece: Piece) -> bool:
     is_bracketed = first.text == "(" and is_condition(tokens[1:-1])
     is_prose = all(is_english(token) or token.text in "(){}" for token in tokens)
     is_aside = is_condition(tokens) or is_bracketed or numbering_at(tokens) == 0 or is_prose
-    return first.is_symbol(*"+-*/)") or (set(piece.before) == {"\t"} and not is_aside)
+    return first.is_symbol(*"+-*/)") or (set(fragment.before) == {"\t"} and not is_aside)
 
 
 def numbering_at(tokens: Tokens) -> int | None:
@@ -173,6 +175,6 @@ def numbering_at(tokens: Tokens) -> int | None:
     return None
 
 
-def pieces_of(tokens: Tokens) -> list[Piece]:
+def fragments_of(tokens: Tokens) -> list[Fragment]:
     """Give the stretches of a text that may each be a statement, with broken lines joined."""
-    return _joined(list(_pieces(_with_breaks(_unwrapped(tokens)))))
+    return _joined(list(_fragments(_with_breaks(_unwrapped(tokens)))))

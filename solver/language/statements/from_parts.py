@@ -20,7 +20,7 @@ def statements_from_parts(trees: Mapping[str, Node], notes: list[Note]) -> State
 
 
 def _right_side(trees: Mapping[str, Node]) -> Node:
-    result = trees["f"]
+    right_side = trees["f"]
     for kernel, response, driver in _TERMS:
         if trees[kernel].is_number(0) or trees[response].is_number(0):
             continue
@@ -29,8 +29,8 @@ def _right_side(trees: Mapping[str, Node]) -> Node:
         second_sign, second = trees[response].substitute({"x": x}).without_sign()
         integrand = _flat(first, second)
         integral = Node(Op.INTEGRAL, (integrand,), driver, place=Place.of_argument(kernel))
-        result += integral if first_sign == second_sign else -integral
-    return result
+        right_side += integral if first_sign == second_sign else -integral
+    return right_side
 
 
 def _flat(left: Node, right: Node) -> Node:

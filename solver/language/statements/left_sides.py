@@ -191,7 +191,7 @@ def highest_derivative(tree: Node) -> Node | None:
         if node.op in (Op.DERIVATIVE, Op.CHANGE):
             return [node]
         is_past = node.op in (Op.INTEGRAL, Op.DELAYED)
-        return [] if is_past else [own for arg in node.args for own in outermost(arg)]
+        return [] if is_past else [part for arg in node.args for part in outermost(arg)]
 
     return max(outermost(tree), key=rank, default=None)
 

@@ -24,7 +24,7 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
     """Find the noises on one side of an equation: those such as W, and any new letter after a d."""
     lexicon = scope.lexicon
     read = read_words(tokens, scope)
-    found: dict[str, Place] = {}
+    places: dict[str, Place] = {}
     for index, token in enumerate(read):
         if token.kind != "name":
             continue
@@ -33,8 +33,8 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
         is_differentiated = before.kind == "d" and before.text == "d" and not is_divisor
         is_new = is_differentiated and token.text not in (*lexicon.names, "s", "t", "T", *CONSTANTS)
         if lexicon.is_noise(token.text) or is_new:
-            found.setdefault(without_time(token.text, ("t",)), token.place)
-    return found
+            places.setdefault(without_time(token.text, ("t",)), token.place)
+    return places
 
 
 def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]:
@@ -61,10 +61,10 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
     """
     walls = _reflected(statements)
     unseen = {*pushes}
-    result = []
+    kept = []
     for statement in statements:
-        own = [node for node in statement.tree.find(Op.INTEGRAL, Op.NAME) if node.text in pushes]
-        for node in own:
+        uses = [node for node in statement.tree.find(Op.INTEGRAL, Op.NAME) if node.text in pushes]
+        for node in uses:
             is_term = node.op is Op.INTEGRAL and not node.names and statement.name in walls
             if not is_term or node.text not in unseen:
                 raise refusal(
@@ -74,13 +74,13 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
                 )
             unseen.remove(node.text)
             walls.remove(statement.name)
-        if own:
-            rest = _without_terms(statement.tree, own)
+        if uses:
+            rest = _without_terms(statement.tree, uses)
             rest = Node(Op.INTEGRAL, (rest,), "s") if rest.is_number(0) else rest
             statement = replace(statement, tree=rest)
         if statement.kind is not Kind.START or statement.name not in pushes:
-            result.append(statement)
-    return result
+            kept.append(statement)
+    return kept
 
 
 def _without_terms(tree: Node, terms: Collection[Node]) -> Node:
@@ -135,10 +135,10 @@ def in_order(noises: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(noises, key=lambda key: (key[0], len(folded(key)), folded(key))))
 
 
-def with_stray_correlation(parsed: Statements) -> Statements:
+def with_implied_correlation(parsed: Statements) -> Statements:
     """Read an unused ρ as the correlation of two noises, each of which drives its own unknown."""
-    is_stray = "rho" in parsed.numbers and "rho" not in parsed.parameters
-    if not is_stray or len(parsed.continuous_noises) < 2 or parsed.of(Kind.CORRELATION):
+    is_unused = "rho" in parsed.numbers and "rho" not in parsed.parameters
+    if not is_unused or len(parsed.continuous_noises) < 2 or parsed.of(Kind.CORRELATION):
         return parsed
     first, second = parsed.continuous_noises[:2]
     place = parsed.numbers["rho"].place

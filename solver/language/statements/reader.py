@@ -54,19 +54,19 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
     with blaming(None):
         tokens = scan(source)
         clauses = split_clauses(tokens)
-        found = declare(clauses.equations, declared)
-        if found.time != "t":  # so x ∈ [0, 2] is the interval of time
-            clauses = split_clauses(tokens, found.time)
-            found = declare(clauses.equations, declared)
-        found = _with_side_statements(_with_listed_starts(found, clauses), clauses)
-    remarks = [remark_note(remark, found.names(*PROCESSES)) for remark in clauses.remarks]
-    parsed = _read(found, clauses, declared, ())
+        declarations = declare(clauses.equations, declared)
+        if declarations.time != "t":  # so x ∈ [0, 2] is the interval of time
+            clauses = split_clauses(tokens, declarations.time)
+            declarations = declare(clauses.equations, declared)
+        declarations = _with_side_statements(_with_listed_starts(declarations, clauses), clauses)
+    remarks = [remark_note(remark, declarations.names(*PROCESSES)) for remark in clauses.remarks]
+    parsed = _read(declarations, clauses, declared, ())
     # Whether a bare ξ is a noise shows only in the terms that it stands in.
     candidates = white_noise.bare_noise_letters(parsed)
     letters = [key for key in candidates if key.startswith("xi") and key not in declared]
     if letters:
-        parsed = _read(found, clauses, declared, letters)
-    parsed = noises.with_stray_correlation(parsed)
+        parsed = _read(declarations, clauses, declared, letters)
+    parsed = noises.with_implied_correlation(parsed)
     _check_whole(parsed)
     notes = [*source.notes, *clauses.notes, *remarks, *parsed.notes, *oversights(parsed)]
     notes += map(white_noise.bare_noise_note, parsed.white_noises if letters else ())
@@ -87,9 +87,9 @@ def _without_comments(source: Source) -> Source:
     return _without_comments(source.rewritten(marks[0].re.pattern, "").with_notes([note]))
 
 
-def _with_listed_starts(found: Declarations, clauses: Clauses) -> Declarations:
+def _with_listed_starts(declarations: Declarations, clauses: Clauses) -> Declarations:
     """Give the values after "from" to the unknowns, in their order."""
-    unknowns = found.names(*DYNAMIC)
+    unknowns = declarations.names(*DYNAMIC)
     if clauses.starts and (len(clauses.starts) != len(unknowns) or not all(clauses.starts)):
         place = span_of(max(clauses.starts, key=bool)) if any(clauses.starts) else None
         raise refusal(place, "'from' must give one value for each unknown")
@@ -97,21 +97,20 @@ def _with_listed_starts(found: Declarations, clauses: Clauses) -> Declarations:
         Declaration(Kind.START, unknown, Clause(value, value))
         for unknown, value in zip(unknowns, clauses.starts, strict=False)
     ]
-    return replace(found, items=found.items + starts)
+    return replace(declarations, items=declarations.items + starts)
 
 
-def _with_side_statements(found: Declarations, clauses: Clauses) -> Declarations:
+def _with_side_statements(declarations: Declarations, clauses: Clauses) -> Declarations:
     """Declare each history and wall, for the unknown that it names."""
     unknowns = {
         folded(item.name + "'" * count): item.name + "'" * count
-        for item in found.items
-        if item.kind in PROCESSES
+        for item in declarations.of(*PROCESSES)
         for count in range(item.primes)
     }
 
     def subject(tokens: list[Token], what: str) -> str:
-        written = without_time(tokens[0].text, (found.time,)) + "".join(texts_of(tokens[1:]))
-        key = folded(written).removesuffix(f"({found.time})")
+        written = without_time(tokens[0].text, (declarations.time,)) + "".join(texts_of(tokens[1:]))
+        key = folded(written).removesuffix(f"({declarations.time})")
         if key not in unknowns:
             raise refusal(span_of(tokens), f"{quoted(key)} has {what}, but no equation")
         return unknowns[key]
@@ -124,36 +123,38 @@ def _with_side_statements(found: Declarations, clauses: Clauses) -> Declarations
         Declaration(Kind.WALL, subject(c.left[1:], "a wall"), c, (c.left[0].text.lower(),))
         for c in clauses.walls
     ]
-    return replace(found, items=[*_with_past_functions(found, clauses), *items])
+    return replace(declarations, items=[*_with_past_functions(declarations, clauses), *items])
 
 
-def _with_past_functions(found: Declarations, clauses: Clauses) -> Iterator[Declaration]:
+def _with_past_functions(declarations: Declarations, clauses: Clauses) -> Iterator[Declaration]:
     """Read the φ(t) = … of x(t) = φ(t) for t <= 0 as a function, as no quantity has a past."""
-    words = {folded(token.text) for own in clauses.histories for token in own.right}
-    for item in found.items:
+    words = {folded(token.text) for history in clauses.histories for token in history.right}
+    for item in declarations.items:
         is_past = item.kind is Kind.FORMULA and item.is_bare and folded(item.name) in words
-        is_of_time = {*texts_of(item.clause.right)}.isdisjoint(found.names(*PROCESSES))
+        is_of_time = {*texts_of(item.clause.right)}.isdisjoint(declarations.names(*PROCESSES))
         as_function = replace(item, kind=Kind.FUNCTION, arguments=("t",))
         yield as_function if is_past and is_of_time else item
 
 
 def _read(
-    found: Declarations, clauses: Clauses, declared: tuple[str, ...], bare_noises: Collection[str]
+    declarations: Declarations, clauses: Clauses, declared: tuple[str, ...], bare: Collection[str]
 ) -> Statements:
-    found, aliases, notes = renamed(found)
-    check_names(found.items, declared)
-    kinds = dict.fromkeys(declared, Kind.VALUE) | {item.name: item.kind for item in found.items}
-    white = white_noise.white_noises(found, kinds, bare_noises)
+    """Read the declarations' formulas. ``bare`` are the white noises that lack their (t)."""
+    declarations, aliases, notes = renamed(declarations)
+    check_names(declarations.items, declared)
+    kinds = dict.fromkeys(declared, Kind.VALUE)
+    kinds |= {item.name: item.kind for item in declarations.items}
+    white = white_noise.white_noises(declarations, kinds, bare)
 
-    reader = SideReader(found, _lexicon(found, declared, aliases, white), notes)
+    reader = SideReader(declarations, _lexicon(declarations, declared, aliases, white), notes)
     driving = reader.find_noises()
     scope = Scope(reader.lexicon, ("s",), Side.DIFFERENTIAL, notes=notes)
-    correlations, intensities = read_averages(found.averages, scope)
+    correlations, intensities = read_averages(declarations.averages, scope)
     statements = _in_typed_order(reader.statements(), correlations)
-    defined = {*declared, *found.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
+    defined = {*declared, *declarations.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
     pushes = noises.pushes(driving.keys() - defined, statements)
     for noise, place in driving.items():
-        if noise not in (*kinds, *pushes, *found.compensated):
+        if noise not in (*kinds, *pushes, *declarations.compensated):
             notes += noises.check_letter(noise, place)
     statements = noises.without_pushes(statements, pushes)
     statements += noises.hurst_statements(driving, kinds, notes)
@@ -165,38 +166,37 @@ def _read(
     statements = _with_starts(_with_gamma(statements, reader.lexicon.parameters, notes))
     return Statements(
         tuple(statements),
-        noises.in_order([*reader.noises - {*pushes, *found.compensated}, *drivers]),
+        noises.in_order([*reader.noises - {*pushes, *declarations.compensated}, *drivers]),
         tuple(notes),
         conditions=reader.conditions(clauses.conditions),
-        origins=frozenset(found.origins),
+        origins=frozenset(declarations.origins),
         white_noises=unmarked,
-        compensated=found.compensated,
+        compensated=declarations.compensated,
     )
 
 
 def _in_typed_order(statements: list[Statement], correlations: list[Statement]) -> list[Statement]:
     """Put each correlation back where it stood among the other statements."""
-    result = list(statements)
+    merged = list(statements)
     for correlation in correlations:
-        later = (index for index, other in enumerate(result) if other.place > correlation.place)
-        result.insert(next(later, len(result)), correlation)
-    return result
+        later = (index for index, other in enumerate(merged) if other.place > correlation.place)
+        merged.insert(next(later, len(merged)), correlation)
+    return merged
 
 
 def _lexicon(
-    found: Declarations, declared: Collection[str], aliases: dict[str, str], white: set[str]
+    declarations: Declarations, declared: Collection[str], aliases: dict[str, str], white: set[str]
 ) -> Lexicon:
-    functions = [item for item in found.items if item.kind is Kind.FUNCTION]
     return Lexicon(
-        parameters=[*declared, *found.names(Kind.VALUE)],
-        processes=found.names(*PROCESSES, Kind.SIZE),
-        functions={item.name: len(item.arguments) for item in functions},
-        noises=[*found.names(*NAMED_NOISES), *found.compensated],
+        parameters=[*declared, *declarations.names(Kind.VALUE)],
+        processes=declarations.names(*PROCESSES, Kind.SIZE),
+        functions={item.name: len(item.arguments) for item in declarations.of(Kind.FUNCTION)},
+        noises=[*declarations.names(*NAMED_NOISES), *declarations.compensated],
         white_noises=sorted(white),
-        aliases=aliases | {found.time: "t"},
-        origins=found.origins,
-        jumps=[*found.names(Kind.JUMPS), *found.compensated],
-        is_flattened=found.is_flattened,
+        aliases=aliases | {declarations.time: "t"},
+        origins=declarations.origins,
+        jumps=[*declarations.names(Kind.JUMPS), *declarations.compensated],
+        is_flattened=declarations.is_flattened,
     )
 
 

@@ -9,7 +9,7 @@ from solver.language.expression.functions import function_named
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes.hints import COMMENT_ADVICE
 from solver.language.statements.fragments import (
-    Piece,
+    Fragment,
     Tokens,
     has_equals,
     is_condition,
@@ -29,14 +29,16 @@ _MAY_BE_A_FACTOR = re.compile(r"\d+(?:[.-]\d+)?[a-z]?|[A-Za-z]\d*")
 _PLAIN_NUMBERING = re.compile(r"[1-9]\d*(?:\.\d+)*")  # (0.5) and (2a) are likelier to be factors
 
 
-def without_remarks(pieces: list[Piece], remarks: list[Tokens], notes: list[Note]) -> list[Piece]:
-    """Give the pieces less their words and numbering, which go to ``remarks`` and ``notes``."""
-    functions = _function_names([token for piece in pieces for token in piece.tokens])
+def without_remarks(
+    fragments: list[Fragment], remarks: list[Tokens], notes: list[Note]
+) -> list[Fragment]:
+    """Give the fragments less their words and numbering, which go to ``remarks`` and ``notes``."""
+    functions = _function_names([token for fragment in fragments for token in fragment.tokens])
     kept = []
-    for piece in _without_prose(pieces, remarks):
-        tokens = _without_numbering(_without_asides(piece, remarks), functions, notes)
+    for fragment in _without_prose(fragments, remarks):
+        tokens = _without_numbering(_without_asides(fragment, remarks), functions, notes)
         if tokens:
-            kept.append(piece._replace(tokens=tokens))
+            kept.append(fragment._replace(tokens=tokens))
     return kept
 
 
@@ -67,27 +69,31 @@ def _unknown_in(remark: Tokens, unknowns: Collection[str]) -> str | None:
 
 
 def _is_prose(tokens: Tokens) -> bool:
-    """Tell whether at least half of a piece's words are English, and it states nothing."""
+    """Tell whether at least half of a fragment's words are English, and it states nothing."""
     words = [is_english(token) for token in tokens if token.kind == "word" and len(token.text) > 1]
     is_stated = has_equals(tokens) or is_condition(tokens) or tokens[0].text == "from"
     is_sentence = any(words) and sum(words) >= len(words) / 2
     return (is_sentence or ":" in texts_of(tokens)) and not is_stated
 
 
-def _without_prose(pieces: list[Piece], remarks: list[Tokens]) -> list[Piece]:
+def _without_prose(fragments: list[Fragment], remarks: list[Tokens]) -> list[Fragment]:
     """Leave out sentences, together with the lone symbols that they speak of."""
-    pieces = [piece._replace(tokens=_without_lead_in(piece.tokens)) for piece in pieces]
-    pieces = [piece for piece in pieces if piece.tokens]
-    lines = {tokens[0].place.line for _, tokens in pieces if _is_prose(tokens)}
+    trimmed = (Fragment(before, _without_lead_in(tokens)) for before, tokens in fragments)
+    fragments = [fragment for fragment in trimmed if fragment.tokens]
+    lines = {tokens[0].place.line for _, tokens in fragments if _is_prose(tokens)}
 
-    def is_remark(piece: Piece) -> bool:
-        is_symbol = len([token for token in piece.tokens if token.text not in "{}()t"]) == 1
-        return _is_prose(piece.tokens) or (is_symbol and piece.tokens[0].place.line in lines)
+    def is_remark(fragment: Fragment) -> bool:
+        is_symbol = len([token for token in fragment.tokens if token.text not in "{}()t"]) == 1
+        return _is_prose(fragment.tokens) or (is_symbol and fragment.tokens[0].place.line in lines)
 
-    for (is_left_out, _), run in groupby(pieces, lambda p: (is_remark(p), p.tokens[0].place.line)):
+    kept: list[Fragment] = []
+    runs = groupby(fragments, lambda fragment: (is_remark(fragment), fragment.tokens[0].place.line))
+    for (is_left_out, _), run in runs:
         if is_left_out:
-            remarks.append([token for piece in run for token in piece.tokens])
-    return [piece for piece in pieces if not is_remark(piece)]
+            remarks.append([token for fragment in run for token in fragment.tokens])
+        else:
+            kept += run
+    return kept
 
 
 def _without_lead_in(tokens: Tokens) -> Tokens:
@@ -99,9 +105,9 @@ def _without_lead_in(tokens: Tokens) -> Tokens:
     return tokens
 
 
-def _without_asides(piece: Piece, remarks: list[Tokens]) -> Tokens:
+def _without_asides(fragment: Fragment, remarks: list[Tokens]) -> Tokens:
     """Leave out a heading before a colon, a unit after one, and a bracket of words at the end."""
-    tokens = piece.tokens
+    tokens = fragment.tokens
     if not has_equals(tokens):
         return tokens
     parts = split_at(tokens, ":")

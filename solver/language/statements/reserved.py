@@ -23,16 +23,16 @@ from solver.language.syntax.tokens import has_integral, span_of, texts_of
 _MEANINGS = {"s": "the variable of integration", "T": "the end time"}
 
 
-def _taken_names(found: Declarations) -> dict[str, Place]:
+def _taken_names(declarations: Declarations) -> dict[str, Place]:
     """Find the names of the language that a text defines, and an s that no integral needs."""
     taken: dict[str, Place] = {}
-    sides = [side for item in found.items for side in item.clause]
-    is_s_free = found.time != "s" and not any(map(has_integral, sides))
-    for item in found.items:
+    sides = [side for item in declarations.items for side in item.clause]
+    is_s_free = declarations.time != "s" and not any(map(has_integral, sides))
+    for item in declarations.items:
         is_unknown = item.name == "T" and item.kind in (*DYNAMIC, Kind.FUNCTION)
         if item.name in CONSTANTS or is_unknown or (item.name == "s" and is_s_free):
             taken.setdefault(item.name, item.place)
-    for item in found.items:
+    for item in declarations.items:
         texts = ["", *texts_of(item.clause.right), ""]
         for index, token in enumerate(item.clause.right):
             is_time = (texts[index], texts[index + 2]) == ("(", ")") or texts[index] == "d"
@@ -41,15 +41,16 @@ def _taken_names(found: Declarations) -> dict[str, Place]:
     return taken
 
 
-def renamed(found: Declarations) -> tuple[Declarations, dict[str, str], list[Note]]:
+def renamed(declarations: Declarations) -> tuple[Declarations, dict[str, str], list[Note]]:
     """Give other names to the s, e, pi and T of a text that uses them for things of its own.
 
     Return the declarations under their new names, the new name for each old one, and the notes.
     """
-    words = {folded(token.text) for item in found.items for side in item.clause for token in side}
+    sides = (side for item in declarations.items for side in item.clause)
+    words = {folded(token.text) for side in sides for token in side}
     aliases: dict[str, str] = {}
     notes = []
-    for old, place in _taken_names(found).items():
+    for old, place in _taken_names(declarations).items():
         stem = "p" if old == "pi" else old
         new = next(f"{stem}{k}" for k in count(1) if f"{stem}{k}" not in words)
         aliases[old] = new
@@ -66,8 +67,8 @@ def renamed(found: Declarations) -> tuple[Declarations, dict[str, str], list[Not
         stem = item.name.rstrip("'")
         return aliases.get(stem, stem) + item.name[len(stem) :]
 
-    items = [replace(item, name=new_name(item)) for item in found.items]
-    return replace(found, items=items), aliases, notes
+    items = [replace(item, name=new_name(item)) for item in declarations.items]
+    return replace(declarations, items=items), aliases, notes
 
 
 def check_names(items: list[Declaration], declared: Collection[str]) -> None:
@@ -92,7 +93,7 @@ def check_names(items: list[Declaration], declared: Collection[str]) -> None:
             what = f"{item.name}(0)" if item.kind is Kind.START else item.name
             cause = f"{what} is defined twice, first in line {seen[key].place.line}"
             integrals = [o.clause.right for o in (item, seen[key]) if has_integral(o.clause.right)]
-            if any(item.name not in map(without_time, texts_of(own)) for own in integrals):
+            if any(item.name not in map(without_time, texts_of(side)) for side in integrals):
                 cause += f". So the unknown stands under the integral alone, and {FIRST_KIND}"
             removals = removing_statement(item.place.through(span_of(item.clause.right)))
             raise refusal(item.place, cause, *removals)

@@ -8,7 +8,7 @@ from solver.language.expression.vocabulary import spelled
 from solver.language.notes.hints import WALL_FORM
 from solver.language.statements.fragments import (
     Clause,
-    Piece,
+    Fragment,
     Tokens,
     has_equals,
     is_condition,
@@ -25,21 +25,21 @@ class History(NamedTuple):
     condition: Place | None
 
 
-def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Clause]]:
+def parted_from_walls(fragments: list[Fragment]) -> tuple[list[Fragment], list[Clause]]:
     """Take out each "reflect X at 0 and 1". Give its verb and unknown with each of its levels."""
-    others: list[Piece] = []
+    others: list[Fragment] = []
     walls: list[Clause] = []
     subject: Tokens = []
-    for piece in pieces:
-        tokens, texts = piece.tokens, texts_of(piece.tokens)
-        is_second = subject and piece.before == "$" and not has_equals(tokens)
+    for fragment in fragments:
+        tokens, texts = fragment.tokens, texts_of(fragment.tokens)
+        is_second = subject and fragment.before == "$" and not has_equals(tokens)
         if is_wall(tokens):
             subject, level = tokens[: texts.index("at")], tokens[texts.index("at") + 1 :]
         elif is_second and not is_condition(tokens):
             level = tokens[1:] if texts[0] == "at" else tokens
         else:
             subject = []
-            others.append(piece)
+            others.append(fragment)
             continue
         if texts_of(level[:2]) == [*texts_of(subject[1:2]), "="]:  # as in "at X = 0"
             level = level[2:]
@@ -50,7 +50,7 @@ def parted_from_walls(pieces: list[Piece]) -> tuple[list[Piece], list[Clause]]:
 
 
 def _is_before_the_start(tokens: Tokens, time: str) -> bool:
-    """Tell whether a piece is a condition such as t <= 0, -1 < t < 0 or t ∈ [-τ, 0]."""
+    """Tell whether a fragment is a condition such as t <= 0, -1 < t < 0 or t ∈ [-τ, 0]."""
     if not is_condition(tokens):
         return False
     texts = [spelled(text) or text for text in texts_of(tokens)]
@@ -63,31 +63,33 @@ def _is_before_the_start(tokens: Tokens, time: str) -> bool:
 
 
 def _is_timed_value(tokens: Tokens, time: str) -> bool:
-    """Tell whether a piece is like x(t) = 1, or x_t = 1."""
+    """Tell whether a fragment is like x(t) = 1, or x_t = 1."""
     left = spelled("".join(texts_of(split_at(tokens, "=")[0])))
     is_timed = left.endswith((f"({time})", f"_{time}")) and not left.startswith("d")
     return is_timed and len(split_at(tokens, "=")) == 2 and not has_integral(tokens)
 
 
-def parted_from_histories(pieces: list[Piece], time: str) -> tuple[list[Piece], list[History]]:
+def parted_from_histories(
+    fragments: list[Fragment], time: str
+) -> tuple[list[Fragment], list[History]]:
     """Take out each "x(t) = 1, y(t) = 2 for t <= 0". Give a history for each of its values."""
-    others: list[Piece] = []
+    others: list[Fragment] = []
     histories: list[History] = []
-    for piece in pieces:
-        is_history = _is_before_the_start(piece.tokens, time)
+    for fragment in fragments:
+        is_history = _is_before_the_start(fragment.tokens, time)
         if not (is_history and others and _is_timed_value(others[-1].tokens, time)):
-            others.append(piece)
+            others.append(fragment)
             continue
-        own: list[Clause] = []
-        before = piece.before
+        values: list[Clause] = []
+        before = fragment.before
         while others and _is_timed_value(others[-1].tokens, time):
-            if own and set(before) & set(";\n"):
+            if values and set(before) & set(";\n"):
                 break
             before, tokens = others.pop()
             left, right = split_at(tokens, "=")
             if not right:
                 raise FormulaError("something must follow '='", tokens[-1].place)
-            own.append(Clause(left, right))
-        condition = span_of(piece.tokens) if len(own) == 1 else None
-        histories += [History(left, right, condition) for left, right in reversed(own)]
+            values.append(Clause(left, right))
+        condition = span_of(fragment.tokens) if len(values) == 1 else None
+        histories += [History(left, right, condition) for left, right in reversed(values)]
     return others, histories

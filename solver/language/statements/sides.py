@@ -24,26 +24,26 @@ from solver.language.syntax.words import read_words
 class SideReader:
     """Reads the declarations of one text. Its notes go to the list that it is given."""
 
-    def __init__(self, found: Declarations, lexicon: Lexicon, notes: list[Note]) -> None:
-        self.found = found
+    def __init__(self, declarations: Declarations, lexicon: Lexicon, notes: list[Note]) -> None:
+        self.declarations = declarations
         self.lexicon = lexicon
         self.notes = notes
-        self.orders = {item.name: item.primes for item in found.items if item.kind in DYNAMIC}
-        self.shorthands = [item for item in found.items if self._is_shorthand(item)]
+        self.orders = {item.name: item.primes for item in declarations.of(*DYNAMIC)}
+        self.shorthands = [item for item in declarations.items if self._is_shorthand(item)]
         self.meanings: dict[str, Node] = {}  # of the shorthands
         self.used_shorthands: set[str] = set()
         # A noise that is made of others, as in dZ = ρ dW1 + …, may be differentiated as they are.
-        made = [item.name for item in self.shorthands if self._is_made_of_noises(item)]
+        composite = [item.name for item in self.shorthands if self._is_made_of_noises(item)]
         self.lexicon = replace(
             lexicon,
-            processes=[key for key in lexicon.processes if key not in made],
-            noises=[*lexicon.noises, *made],
+            processes=[key for key in lexicon.processes if key not in composite],
+            noises=[*lexicon.noises, *composite],
         )
         self.is_program = self._lacks_differentials()
 
     def _lacks_differentials(self) -> bool:
         """Tell whether several equations all read like dx = -y, as a program writes its rates."""
-        equations = [item.clause for item in self.found.items if item.kind is Kind.DIFFERENTIAL]
+        equations = [item.clause for item in self.declarations.of(Kind.DIFFERENTIAL)]
         if len(equations) < 2:
             return False
         scope = Scope(self.lexicon, side=Side.DIFFERENTIAL)
@@ -55,11 +55,11 @@ class SideReader:
         """Tell whether a statement is like dZ = ρ dW1 + … or Z = ρ W1 + …, and dZ is used."""
         if not BROWNIAN_LETTER.fullmatch(item.name) or has_integral(item.clause.right):
             return False
-        valued = map(folded, (*self.lexicon.parameters, *self.found.names(Kind.START)))
+        valued = map(folded, (*self.lexicon.parameters, *self.declarations.names(Kind.START)))
         has_start = not {folded(item.name), folded(f"{item.name}0")}.isdisjoint(valued)
         is_used = any(
             re.search(rf"d{item.name}(?!_[^st]|\d)", spelled("".join(texts_of(other.clause.right))))
-            for other in self.found.items
+            for other in self.declarations.items
             if other is not item and other.kind is not Kind.RATE
         )
         return item.kind in (Kind.DIFFERENTIAL, Kind.FORMULA) and is_used and not has_start
@@ -80,25 +80,27 @@ class SideReader:
 
     def find_noises(self) -> dict[str, Place]:
         """Add the equations' noises to the lexicon, and give where each first stands."""
-        found: dict[str, Place] = {}
-        for item in self.found.items:
+        places: dict[str, Place] = {}
+        for item in self.declarations.items:
             with blaming(item.place):
                 scope = self._scope(item)
-                found = driving_noises(item.clause.right, scope) | found
+                places = driving_noises(item.clause.right, scope) | places
                 if not item.is_bare:
-                    found = driving_noises(item.clause.left, replace(scope, side=Side.LEFT)) | found
-        spellings = {folded(key): key for key in reversed([*self.lexicon.noises, *found])}
+                    left_scope = replace(scope, side=Side.LEFT)
+                    places = driving_noises(item.clause.left, left_scope) | places
+        spellings = {folded(key): key for key in reversed([*self.lexicon.noises, *places])}
         self.lexicon = replace(self.lexicon, noises=list(spellings.values()))
-        return {key: place for key, place in found.items() if key in self.noises}
+        return {key: place for key, place in places.items() if key in self.noises}
 
     def _scope(self, item: Declaration) -> Scope:
         lexicon = self.lexicon
-        if dummies := dummy_letters(item.clause, lexicon, self.found.time):
+        time = self.declarations.time
+        if dummies := dummy_letters(item.clause, lexicon, time):
             lexicon = replace(lexicon, aliases={**lexicon.aliases, **dict.fromkeys(dummies, "s")})
-        has_no_t = self.found.time != "t" and "t" not in lexicon.aliases
+        has_no_t = time != "t" and "t" not in lexicon.aliases
         clash = next((token for token in item.clause.right if token.text == "t"), None)
         if clash and has_no_t and item.kind in PROCESSES:
-            cause = f"the independent variable is {self.found.time} here, so give t another name"
+            cause = f"the independent variable is {time} here, so give t another name"
             raise FormulaError(cause, clash.place)
         if item.kind is Kind.FUNCTION:
             return Scope(self._with_arguments(item), notes=self.notes)
@@ -130,7 +132,7 @@ class SideReader:
             with blaming(item.place):
                 self.meanings[item.name] = self._meaning(item)
         statements = []
-        for item in self.found.items:
+        for item in self.declarations.items:
             if item not in self.shorthands:
                 with blaming(item.place):
                     statements.append(self._statement(item))

@@ -163,11 +163,11 @@ class Statements:
         defined |= {f"{s.name}(0)" for s in self.of(Kind.START)}
         taken = {"s", "t", "T", *CONSTANTS, *self.noises, *self.processes, *defined}
         taken |= self.compensated.keys()
-        found: dict[str, Place] = {}
+        places: dict[str, Place] = {}
         for statement, node in self.uses():
             if node.op is Op.NAME and node.text not in taken:
-                found.setdefault(node.text, statement.place if node.place is None else node.place)
-        return found
+                places.setdefault(node.text, statement.place if node.place is None else node.place)
+        return places
 
 
 def drivers_in(statements: Iterable[Statement]) -> set[str]:
@@ -190,7 +190,7 @@ def system_parameter_named(word: str) -> str | None:
 
 def with_values(text: str, parsed: Statements, values: Mapping[str, float]) -> str:
     """Rewrite the numbers that the text states to ``values``, and keep the rest as typed."""
-    for statement in sorted(parsed.numbers.values(), key=lambda own: -own.place):
+    for statement in sorted(parsed.numbers.values(), key=lambda number: -number.place):
         key = statement.name
         place = statement.right_side
         if place is None or values.get(key, parsed.values[key]) == parsed.values[key]:

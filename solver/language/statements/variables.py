@@ -58,8 +58,8 @@ def _times_in(clause: Clause) -> set[str]:
 
 def time_letter(clauses: list[Clause], started: Collection[str]) -> str:
     """Give the independent variable: the x of dy/dx, or of y(x) = ∫₀ˣ …, and otherwise t."""
-    found = set().union(*map(_times_in, clauses)) - {*started}
-    return found.pop() if len(found) == 1 else "t"
+    letters = set().union(*map(_times_in, clauses)) - {*started}
+    return letters.pop() if len(letters) == 1 else "t"
 
 
 def dummy_letters(clause: Clause, lexicon: Lexicon, time: str) -> set[str]:
@@ -72,15 +72,15 @@ def dummy_letters(clause: Clause, lexicon: Lexicon, time: str) -> set[str]:
     tokens = tokens[first or 0 :]
     arguments = list(_arguments(tokens))
     of_processes = {letter for word, letter in arguments if lexicon.takes_time(spelled(word))}
-    found = {letter for _, letter in _differentiated(tokens)}
+    dummies = {letter for _, letter in _differentiated(tokens)}
     if "d" in lexicon.names:
-        found &= {*of_processes, "s"}
-    found -= {*_NOISE_LETTERS} - of_processes
+        dummies &= {*of_processes, "s"}
+    dummies -= {*_NOISE_LETTERS} - of_processes
     alone = {spelled(token.text) for token in tokens}
     alone |= {token.text[-1] for token in tokens if re.fullmatch("[a-z]{2}", token.text)}
     for word, letter in arguments:
         is_noise = re.search(r"(?:^|d)[BWZ]", word) and letter not in lexicon.names
         is_argument = f"({letter})" in spelled("".join(texts_of(tokens))) or letter in of_processes
         if is_noise and (letter in alone or is_argument or letter in ("u", "tau")):
-            found.add(letter)
-    return found - {time, "s", *lexicon.processes}
+            dummies.add(letter)
+    return dummies - {time, "s", *lexicon.processes}

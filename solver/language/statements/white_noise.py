@@ -17,15 +17,17 @@ WHITE_LETTER = re.compile(r"(?:xi|eta)(?:\d+|_\w+)?")
 _RARER_WHITE_LETTER = re.compile(r"(?:zeta|chi|Gamma)(?:\d+|_\w+)?")
 
 
-def white_noises(found: Declarations, defined: Collection[str], bare: Collection[str]) -> set[str]:
+def white_noises(
+    declarations: Declarations, defined: Collection[str], bare: Collection[str]
+) -> set[str]:
     """Give the names of a text's white noises. ``bare`` are those that are written without (t)."""
     written = {*bare}
-    for item in found.items:
-        for letter in _timed_letters([*item.clause.left, *item.clause.right], found.time):
+    for item in declarations.items:
+        for letter in _timed_letters([*item.clause.left, *item.clause.right], declarations.time):
             is_euler = letter == "Gamma" and item.kind not in DYNAMIC
             if folded(letter) not in map(folded, defined) and not is_euler:
                 written.add(letter)
-    stated = declared_white(found.averages) - {*defined}
+    stated = declared_white(declarations.averages) - {*defined}
     # The autocorrelation of η_i speaks of η_1 and η_2, if the equations hold those.
     return written | {key for key in stated if not any(w.startswith(f"{key}_") for w in written)}
 
@@ -45,15 +47,15 @@ def as_brownian(
         place = intensities[unused[0]].first_place
         raise refusal(place, f"{unused[0]} is not a noise of these equations")
     drivers = _drivers_of(sorted(used.intersection(white)), taken)
-    result = []
+    rewritten = []
     for statement in statements:
         if statement.kind is Kind.CORRELATION:
             first, second = (drivers.get(noise, noise) for noise in statement.noise_pair)
-            result.append(replace(statement, name=first, arguments=(second,)))
+            rewritten.append(replace(statement, name=first, arguments=(second,)))
         else:
             tree = _with_drivers(statement.tree, drivers, intensities)
-            result.append(replace(statement, tree=tree))
-    return result, list(drivers.values())
+            rewritten.append(replace(statement, tree=tree))
+    return rewritten, list(drivers.values())
 
 
 def _timed_letters(tokens: list[Token], time: str) -> Iterator[str]:
@@ -76,7 +78,7 @@ def bare_noise_letters(parsed: Statements) -> list[str]:
     A noise is written last in its term, or without an unknown. The ξ of 2 ξ ω x' is no noise.
     An η is so often a constant that it must also stand in the last term.
     """
-    found = []
+    letters = []
     uses = [node.text for _, node in parsed.uses()]
     terms = [] if parsed.noises else list(parsed.rate_terms())
     for term in terms:
@@ -87,8 +89,8 @@ def bare_noise_letters(parsed: Statements) -> list[str]:
             is_placed = factor is factors[-1] or term.names.isdisjoint(parsed.processes)
             is_placed = is_placed and (key.startswith("xi") or term is terms[-1])
             if is_free and WHITE_LETTER.fullmatch(key) and is_placed and uses.count(key) == 1:
-                found.append(key)
-    return found
+                letters.append(key)
+    return letters
 
 
 def bare_noise_note(place: Place) -> Note:

@@ -113,7 +113,7 @@ def _only_measure(
     return above[0]
 
 
-def spanning(body: Node, *, any_measure: bool) -> Node:
+def with_ds_outside(body: Node, *, any_measure: bool) -> Node:
     """Make the ds of int(a + b ds) multiply the whole sum.
 
     Before a noise, a ds is more likely missing, so that needs ``any_measure``.
@@ -128,7 +128,7 @@ def spanning(body: Node, *, any_measure: bool) -> Node:
     return Node(body.op, (body.args[0], last.args[0])) * last.args[1]
 
 
-def turned_round(body: Node) -> Node:
+def with_lag_in_kernel(body: Node) -> Node:
     """Write K(s) x(t - s) ds as K(t - s) x(s) ds, which has the same integral."""
 
     def rule(part: Node) -> Node | None:

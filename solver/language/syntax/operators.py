@@ -12,27 +12,27 @@ def with_operators(tokens: list[Token], scope: Scope) -> list[Token]:
     """Give each d that is a differential the kind "d", and any other the kind "name"."""
     in_quotients = _in_quotients(tokens, scope)
     has_derivative = bool(in_quotients) or "'" in texts_of(tokens)
-    result = list(tokens)
+    marked = list(tokens)
     for index, (token, depth) in enumerate(with_depths(tokens)):
         if token.text == "∂" or index in in_quotients:
-            result[index] = token._replace(kind="d")
+            marked[index] = token._replace(kind="d")
         elif token.text == "d" and scope.side is Side.LEFT and not has_integral(tokens):
             is_operator = not has_derivative and _has_operand(tokens, index)
-            result[index] = token._replace(kind="d" if is_operator else "name")
+            marked[index] = token._replace(kind="d" if is_operator else "name")
         elif token.text == "d" and token.kind != "defined":
             is_operator = _is_differential(tokens, index, depth, scope)
-            result[index] = token._replace(kind="d" if is_operator else "name")
+            marked[index] = token._replace(kind="d" if is_operator else "name")
         elif _is_caputo(tokens, index, has_derivative, scope):
-            result[index] = token._replace(kind="d", text="D")
-    has_operator = any(token.kind == "d" and token.text == "D" for token in result)
-    for index, token in enumerate(result[:-1]):
+            marked[index] = token._replace(kind="d", text="D")
+    has_operator = any(token.kind == "d" and token.text == "D" for token in marked)
+    for index, token in enumerate(marked[:-1]):
         is_first_order = token.text == "D" and has_operator and "D" not in scope.lexicon.names
-        if is_first_order and result[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
-            result[index] = token._replace(kind="d")
+        if is_first_order and marked[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
+            marked[index] = token._replace(kind="d")
         is_free = token.text == "o" and "o" not in scope.lexicon.names
-        if is_free and result[index + 1].kind == "d" and result[index + 2].text not in ("s", "t"):
-            result[index] = token._replace(kind="symbol", text="∘")
-    return result
+        if is_free and marked[index + 1].kind == "d" and marked[index + 2].text not in ("s", "t"):
+            marked[index] = token._replace(kind="symbol", text="∘")
+    return marked
 
 
 def _has_operand(tokens: list[Token], index: int) -> bool:
@@ -73,7 +73,7 @@ def _ends_term(tokens: list[Token], index: int) -> bool:
 def _in_quotients(tokens: list[Token], scope: Scope) -> set[int]:
     """Find both d's of each dx/dt, \\frac{d}{dt} and the like."""
     texts = texts_of(tokens)
-    found = set()
+    indices = set()
     for below, text in enumerate(texts):
         before = "".join(texts[max(below - 2, 0) : below])
         if text not in ("d", "∂") or not re.search(r"(?:/|\\over)[({]?$|\}\{$", before):
@@ -84,10 +84,10 @@ def _in_quotients(tokens: list[Token], scope: Scope) -> set[int]:
             continue
         for above in range(below - 2, max(below - _LONGEST_NUMERATOR, 0) - 1, -1):
             if texts[above] in ("d", "∂"):
-                found |= {above, below}
+                indices |= {above, below}
             if texts[above] in ("d", "∂", "+", "-", "\\frac"):
                 break
-    return found
+    return indices
 
 
 def _is_caputo(tokens: list[Token], index: int, has_derivative: bool, scope: Scope) -> bool:

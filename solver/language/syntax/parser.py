@@ -117,7 +117,7 @@ class _Parser(TimeReader):
             if self.at(CIRCLE):
                 node = Node(Op.MULTIPLY, (node, self.circled()))
             elif self.at("*", "∗"):
-                self.refuse_doubtful_star(start)
+                self.refuse_ambiguous_star(start)
                 self.take()
                 node = product(node, self.signed())
             elif self.accept("/"):
@@ -140,11 +140,11 @@ class _Parser(TimeReader):
         if follows_a_bracket and self.upcoming(3) == ["(", self.now, ")"] and not self.next.spaced:
             self.note(ambiguity.time_after_bracket(self.tokens[self.index : self.index + 3]))
 
-    def refuse_doubtful_star(self, start: int) -> None:
+    def refuse_ambiguous_star(self, start: int) -> None:
         """Raise at e^(-t) ∗ x, a convolution in a book and a product in a copy from a PDF."""
         sign = self.next
-        is_open = self.scope.integrals and not (self.in_integral or self.lexicon.is_provisional)
-        if sign.text != "∗" or not is_open:
+        may_convolve = self.scope.integrals and not self.in_integral
+        if sign.text != "∗" or not may_convolve or self.lexicon.is_provisional:
             return
         before, after = self.tokens[start : self.index], self.rest_of_term()
         for kernel, other in ((before, after), (after, before)):
@@ -277,10 +277,10 @@ class _Parser(TimeReader):
         text = token.text
         if text in self.scope.barred and not (text == "s" and self.in_integral):
             raise mistake(token, f"'{text}' @ cannot appear here; {self.allowed()}")
-        is_open = self.lexicon.is_provisional and text not in ("s", "t")
-        if self.lexicon.takes_time(text) or (is_open and not self.lexicon.is_known(text)):
+        may_be_process = self.lexicon.is_provisional and text not in ("s", "t")
+        if self.lexicon.takes_time(text) or (may_be_process and not self.lexicon.is_known(text)):
             return self.process(token)
-        if self.at("'") or (is_open and self.at_bracketed_token()):
+        if self.at("'") or (may_be_process and self.at_bracketed_token()):
             return self.process(token)
         if self.scope.is_payoff and text not in (*self.lexicon.names, *CONSTANTS, "s", "t", "T"):
             self.refuse_as_process(token)
@@ -458,12 +458,12 @@ class _Parser(TimeReader):
         return exponent
 
     def arguments(self, opener: Token) -> tuple[Node, ...]:
-        outer = self.in_bars
+        was_in_bars = self.in_bars
         self.in_bars = False
         args = [self.comparison()]
         while self.accept(","):
             args.append(self.comparison())
-        self.in_bars = outer
+        self.in_bars = was_in_bars
         self.close(opener)
         return tuple(args)
 
@@ -510,12 +510,12 @@ class _Parser(TimeReader):
                 raise self.expected("an operator")
             cause = "the integral @ must end in ds or dB, as in int(s dB); bracket a sum in it"
             raise mistake(token, cause)
-        body = differentials.spanning(body, any_measure=self.scope.is_solution)
+        body = differentials.with_ds_outside(body, any_measure=self.scope.is_solution)
         if body.holds(Op.AT) and not self.scope.is_payoff:
             measures = {part.text for part in body.find(Op.DIFFERENTIAL, Op.WHITE_NOISE)}
             if measures - {"s"} or self.has_process(body):
                 raise mistake(token, "the integral @ holds values at both s and t - s")
-            body = differentials.turned_round(body)
+            body = differentials.with_lag_in_kernel(body)
         return integrated(body, "s")
 
     def convolution(self, token: Token) -> Node:
@@ -527,7 +527,7 @@ class _Parser(TimeReader):
                 del self.tokens[self.index + 1 : self.index + 4]  # K∗x(t)^2 is K∗x^2
             body = self.power()
         self.accept_all("(", "t", ")")  # as in K∗x^2(t)
-        self.refuse_doubtful_reach(start)
+        self.refuse_ambiguous_reach(start)
 
         def in_s(part: Node) -> Node | None:
             return replace(part, text="s") if part.text == "t" and not part.args else None
@@ -536,7 +536,7 @@ class _Parser(TimeReader):
         body = body if has_differential(body) else body * Node(Op.DIFFERENTIAL, text="s")
         return integrated(Node(Op.DEFINED, (LAG,), token.text, place=token.place) * body, "s")
 
-    def refuse_doubtful_reach(self, start: int) -> None:
+    def refuse_ambiguous_reach(self, start: int) -> None:
         """Raise at K∗x y, where the y may or may not stand under the integral."""
         rest = self.rest_of_term()
         varies = _varies_in_time(rest) or self.lexicon.any_takes_time(texts_of(rest))

@@ -103,8 +103,8 @@ class TimeReader(Cursor):
                 raise mistake(owner, f"{cause}; {RANDOM_VALUES}" if text in ("N", "U") else cause)
             if self.is_time(owner, self.tokens[before : self.index], inside[0]):
                 when = _with_minus_last(inside[0]) if _is_braced(bracket) else inside[0]
-                is_turned = self.in_integral and when == LAG
-                if self.scope.is_payoff or is_turned or self.is_delayed(when):
+                is_at_lag = self.in_integral and when == LAG
+                if self.scope.is_payoff or is_at_lag or self.is_delayed(when):
                     return when
                 raise self.other_time(text, owner.place, bracket)
             if self.is_delayed(inside[0]):
@@ -203,7 +203,7 @@ class TimeReader(Cursor):
         return is_term and term.degree((self.now,)) == 1
 
     def refuse_as_process(self, token: Token) -> None:
-        """Raise if a payoff's own letter is given a time, as if it were an unknown."""
+        """Raise if a payoff's parameter is given a time, as if it were an unknown."""
         letter = without_time(token.text, ("s", "t", "T"))
         is_timed = letter != token.text
         if self.at("(") and not self.next.spaced:
@@ -273,12 +273,12 @@ class TimeReader(Cursor):
         """Read x^n(t - τ) as a delay beside an x(t - τ). On its own it may be a product too."""
         assert base.place is not None
         owner = Token("name", base.text, base.place)
-        has_company = any(
+        is_delayed_elsewhere = any(
             texts_of(self.tokens[k : k + 4]) == [base.text, *self.upcoming(3)]
             and not self.tokens[k + 1].spaced
             for k in range(len(self.tokens))
         )
-        if has_company or _is_braced(self.next.place):
+        if is_delayed_elsewhere or _is_braced(self.next.place):
             time = self.time_of(owner)
             return self.delayed(owner, 0, time) if time and self.is_delayed(time) else base
         _, bracket = self.bracket()

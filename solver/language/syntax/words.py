@@ -28,20 +28,20 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     end = Token("end", "", tokens[-1].place.after)
     tokens = [part for token in tokens for part in _with_delay_in_brackets(token, scope)]
     reader = _WordReader(scope, has_integral(tokens))
-    result: list[Token] = []
+    read: list[Token] = []
     for token, following in zip(tokens, [*tokens[1:], end], strict=True):
         if token.kind == "word":
-            result += reader.read(token, following)
+            read += reader.read(token, following)
         elif token.kind == "integral":
             upper = spelled(token.text)
-            result.append(token._replace(text=scope.lexicon.aliases.get(upper, upper)))
+            read.append(token._replace(text=scope.lexicon.aliases.get(upper, upper)))
         elif token.kind == "number" or token.text in _SIGNS:
-            result.append(token)
+            read.append(token)
         else:
             raise unreadable(token)
     if scope.lexicon.is_flattened:
-        result = list(_with_times_in_brackets(result, scope))
-    return with_operators([*result, end], scope)
+        read = list(_with_times_in_brackets(read, scope))
+    return with_operators([*read, end], scope)
 
 
 def _with_delay_in_brackets(token: Token, scope: Scope) -> list[Token]:
@@ -162,10 +162,10 @@ class _WordReader:
         lexicon = self.lexicon
         plain = spelled(word)
         is_call = following is not None and following.is_symbol("(")
-        is_open = lexicon.is_provisional and self.is_new(word)
+        is_tentative = lexicon.is_provisional and self.is_new(word)
         if timed := self.at_time(word):
-            is_open = is_open and self.is_new(timed[0][1])
-            return (self.differential(word) if is_open else None) or timed
+            is_tentative = is_tentative and self.is_new(timed[0][1])
+            return (self.differential(word) if is_tentative else None) or timed
         if plain == "gamma":
             if word == plain and is_call and word not in (*lexicon.functions, *lexicon.processes):
                 return [("function", "gamma")]
@@ -184,7 +184,7 @@ class _WordReader:
             return [("name", "e")]
         name = lexicon.name_of(word)
         is_whole = following is not None and following.is_symbol("'", ")") and len(word) > 2
-        if name and (is_whole or not is_open):  # as decay' and d/dt(depot) hold no differential
+        if name and (is_whole or not is_tentative):  # decay' and d/dt(depot) hold no differential
             return [("defined" if name in lexicon.functions else "name", name)]
         return self.differential(word) or ([("name", name)] if name else None)
 
@@ -200,9 +200,10 @@ class _WordReader:
             if time not in self.times or is_label or spelled(stem) in ("s", "t"):
                 continue
             name = lexicon.name_of(stem)
-            is_open = lexicon.is_provisional and name not in lexicon.parameters
+            may_be_process = lexicon.is_provisional and name not in lexicon.parameters
             is_function = name in lexicon.functions and not is_declared
-            if name and (lexicon.takes_time(name) or is_differentiated or is_open or is_function):
+            may_be_timed = is_differentiated or may_be_process or is_function
+            if name and (may_be_timed or lexicon.takes_time(name)):
                 kind = "defined" if is_function else "name"
                 return [(kind, name), ("symbol", "("), ("name", time), ("symbol", ")")]
         return None
