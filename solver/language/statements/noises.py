@@ -30,7 +30,7 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
             continue
         before = read[index - 1]
         is_divisor = "".join(texts_of(read[max(index - 3, 0) : index - 1])).endswith(("/", "}{"))
-        is_differentiated = before.kind == "d" and before.text == "d" and not is_divisor
+        is_differentiated = before.kind == "differential" and before.text == "d" and not is_divisor
         is_new = is_differentiated and token.text not in (*lexicon.names, "s", "t", "T", *CONSTANTS)
         if lexicon.is_noise(token.text) or is_new:
             places.setdefault(without_time(token.text, ("t",)), token.place)

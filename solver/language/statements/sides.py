@@ -49,7 +49,7 @@ class SideReader:
         scope = Scope(self.lexicon, side=Side.DIFFERENTIAL)
         with blaming(None):
             tokens = (token for _, right in equations for token in read_words(right, scope))
-            return not any(token.kind == "d" for token in tokens)
+            return not any(token.kind == "differential" for token in tokens)
 
     def _is_made_of_noises(self, item: Declaration) -> bool:
         """Tell whether a statement is like dZ = ρ dW1 + … or Z = ρ W1 + …, and dZ is used."""

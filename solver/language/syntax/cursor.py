@@ -30,7 +30,7 @@ class Cursor:
         self.index = 0
         self.depth = 0
         # The name after a d does not count, as dt is one sign to a reader.
-        if sum(token.kind not in ("d", "end") for token in tokens) > MAX_TOKENS:
+        if sum(token.kind not in ("differential", "end") for token in tokens) > MAX_TOKENS:
             raise mistake(tokens[0], f"has more than {MAX_TOKENS} numbers, names and signs")
         for token, depth in with_depths(tokens):
             if token.is_symbol(*CLOSERS) and depth >= MAX_BRACKETS:
@@ -97,6 +97,6 @@ class Cursor:
             return mistake(last, f"something must follow {quoted(last.text)} @")
         if token.text in ("∇", "∂"):
             return unreadable(token)
-        shown = "".join(self.upcoming(2)) if token.kind == "d" else token.text
+        shown = "".join(self.upcoming(2)) if token.kind == "differential" else token.text
         advice = f"; {COMMA_ADVICE}" if has_decimal_comma(self.tokens[self.index - 1 :][:3]) else ""
         return mistake(token, f"expected {wanted} @, but found {quoted(shown)}{advice}")

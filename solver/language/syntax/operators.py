@@ -9,28 +9,29 @@ _LONGEST_NUMERATOR = 12  # tokens, which is enough for d^{2} ln(x(t))
 
 
 def with_operators(tokens: list[Token], scope: Scope) -> list[Token]:
-    """Give each d that is a differential the kind "d", and any other the kind "name"."""
+    """Give each d that is an operator the kind "differential", and any other the kind "name"."""
     in_quotients = _in_quotients(tokens, scope)
     has_derivative = bool(in_quotients) or "'" in texts_of(tokens)
     marked = list(tokens)
     for index, (token, depth) in enumerate(with_depths(tokens)):
         if token.text == "∂" or index in in_quotients:
-            marked[index] = token._replace(kind="d")
+            marked[index] = token._replace(kind="differential")
         elif token.text == "d" and scope.side is Side.LEFT and not has_integral(tokens):
             is_operator = not has_derivative and _has_operand(tokens, index)
-            marked[index] = token._replace(kind="d" if is_operator else "name")
+            marked[index] = token._replace(kind="differential" if is_operator else "name")
         elif token.text == "d" and token.kind != "defined":
             is_operator = _is_differential(tokens, index, depth, scope)
-            marked[index] = token._replace(kind="d" if is_operator else "name")
+            marked[index] = token._replace(kind="differential" if is_operator else "name")
         elif _is_caputo(tokens, index, has_derivative, scope):
-            marked[index] = token._replace(kind="d", text="D")
-    has_operator = any(token.kind == "d" and token.text == "D" for token in marked)
+            marked[index] = token._replace(kind="differential", text="D")
+    has_operator = any(token.kind == "differential" and token.text == "D" for token in marked)
     for index, token in enumerate(marked[:-1]):
         is_first_order = token.text == "D" and has_operator and "D" not in scope.lexicon.names
         if is_first_order and marked[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
-            marked[index] = token._replace(kind="d")
+            marked[index] = token._replace(kind="differential")
         is_free = token.text == "o" and "o" not in scope.lexicon.names
-        if is_free and marked[index + 1].kind == "d" and marked[index + 2].text not in ("s", "t"):
+        precedes_d = marked[index + 1].kind == "differential"
+        if is_free and precedes_d and marked[index + 2].text not in ("s", "t"):
             marked[index] = token._replace(kind="symbol", text="∘")
     return marked
 
@@ -38,7 +39,7 @@ def with_operators(tokens: list[Token], scope: Scope) -> list[Token]:
 def _has_operand(tokens: list[Token], index: int) -> bool:
     following = tokens[index + 1]
     is_last_factor = following.kind == "name" and "d" in texts_of(tokens[:index])
-    if is_last_factor and tokens[index].kind != "d" and following.text != "t":
+    if is_last_factor and tokens[index].kind != "differential" and following.text != "t":
         return False  # as in dx + d x dt
     return following.kind in ("name", "function") or following.is_symbol("(", "[", "{", "√")
 
@@ -49,7 +50,7 @@ def _is_differential(tokens: list[Token], index: int, depth: int, scope: Scope) 
     if following.kind != "name":
         return False
     name = following.text
-    is_glued = tokens[index].kind == "d"
+    is_glued = tokens[index].kind == "differential"
     is_expected = scope.side is Side.DIFFERENTIAL or has_integral(tokens)
     is_measure = name in ("s", "t") or lexicon.is_noise(name)
     if "d" in lexicon.names and not is_glued:

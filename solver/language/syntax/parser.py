@@ -123,13 +123,13 @@ class _Parser(TimeReader):
             elif self.accept("/"):
                 first = self.index
                 node = quotient(node, self.signed())
-                is_plain = self.tokens[first].kind != "d" and not has_differential(node)
+                is_plain = self.tokens[first].kind != "differential" and not has_differential(node)
                 if is_plain and self.factor_follows():
                     self.note(ambiguity.after_divisor(self.tokens, first, self.index))
             elif self.factor_follows():
                 self.note_time_as_factor()
                 node = product(node, self.power())
-            elif self.at(",") and self.tokens[self.index + 1].kind == "d":
+            elif self.at(",") and self.tokens[self.index + 1].kind == "differential":
                 self.take()  # as in int(s, dB)
             else:
                 break
@@ -229,7 +229,7 @@ class _Parser(TimeReader):
         with self.nested():
             if token.kind == "name":
                 return self.symbol(self.take())
-            if token.kind == "d":
+            if token.kind == "differential":
                 return self.differential()
             if token.kind in ("function", "defined"):
                 return self.call(self.take())
@@ -553,6 +553,6 @@ class _Parser(TimeReader):
 
 def _varies_in_time(tokens: Sequence[Token]) -> bool:
     """Tell whether tokens hold a function that the text defines, or a t that is no part of dt."""
-    times = sum(token.text == "t" for token in tokens)
-    times -= sum(first.kind == "d" and second.text == "t" for first, second in pairwise(tokens))
-    return times > 0 or any(token.kind == "defined" for token in tokens)
+    measures = [after.text for token, after in pairwise(tokens) if token.kind == "differential"]
+    has_time = texts_of(tokens).count("t") > measures.count("t")
+    return has_time or any(token.kind == "defined" for token in tokens)

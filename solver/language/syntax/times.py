@@ -221,8 +221,8 @@ class TimeReader(Cursor):
         if self.upcoming(2) != ["^", sign]:
             return False
         following = self.tokens[self.index + 2]
-        is_alone = following.kind in ("end", "d") or following.is_symbol(*")]}+-*/,∘")
-        is_alone = is_alone or self.upcoming(5)[2:] == ["(", self.now, ")"]
+        is_last = following.kind in ("end", "differential") or following.is_symbol(*")]}+-*/,∘")
+        is_alone = is_last or self.upcoming(5)[2:] == ["(", self.now, ")"]
         return (is_alone or (before_a_factor and following.spaced)) and self.accept_all("^", sign)
 
     def pass_left_limit(self, process: str, first: Token) -> None:

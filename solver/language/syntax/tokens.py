@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 from solver.core import Place
 from solver.language.expression.vocabulary import GREEK_LETTER
@@ -30,13 +30,28 @@ _TOKEN = re.compile(
 )
 
 
+# These are literal strings, as the members of an Enum make reading a text slower.
+TokenKind: TypeAlias = Literal[
+    # The scan gives these.
+    "number",
+    "word",  # letters that have no meaning yet
+    "integral",
+    "symbol",
+    "break",  # where a statement may end
+    # Reading the words gives these.
+    "name",
+    "function",  # a built-in one
+    "defined",  # a function that the text defines
+    "draw",  # a law, such as normal
+    "differential",  # a d, D or ∂ that is an operator
+    "end",  # after a formula's last token
+]
+
+
 class Token(NamedTuple):
-    """The scan gives the kinds "number", "word", "integral", "symbol" and "break".
+    """A number, a word or a sign, with the place where it was typed."""
 
-    Reading a word gives "name", "function", "defined", "draw" and "d". The last is an "end".
-    """
-
-    kind: str
+    kind: TokenKind
     text: str  # of an integral sign, its upper limit
     place: Place
     spaced: bool = False  # whether a space comes before it
@@ -50,21 +65,24 @@ def scan(source: Source) -> list[Token]:
     """Cut a text that has been through `plain` into tokens."""
     tokens = []
     for match in _TOKEN.finditer(source.text):
-        kind = match.lastgroup or ""
+        group = match.lastgroup
+        if group == "space":
+            continue
         text = match[0]
+        place = source.place(*match.span())
         spaced = source.text[: match.start()].endswith((" ", "\n", "\t", "$"))
-        token = Token(kind, _SYMBOLS.get(text, text), source.place(*match.span()), spaced)
-        if kind == "mixed":
+        if group == "mixed":
             top, bottom = _FRACTIONS[text[-1]]
-            tokens.append(token._replace(kind="number", text=repr(float(text[:-1]) + top / bottom)))
+            tokens.append(Token("number", repr(float(text[:-1]) + top / bottom), place, spaced))
         elif text in _FRACTIONS:
-            tokens += scan_at("({}/{})".format(*_FRACTIONS[text]), token.place)
-        elif kind == "flattened":
-            tokens.append(token._replace(kind="integral", text=match["end"] or match["first"]))
-        elif kind == "integral":
-            tokens.append(_with_limits(token, match["lower"] or "0", match["upper"] or "t"))
-        elif kind != "space":
-            tokens.append(token)
+            tokens += scan_at("({}/{})".format(*_FRACTIONS[text]), place)
+        elif group == "flattened":
+            tokens.append(Token("integral", match["end"] or match["first"], place, spaced))
+        elif group == "integral":
+            lower, upper = _limits(match["lower"] or "0", match["upper"] or "t")
+            tokens.append(Token("integral", upper, place, spaced, lower))
+        else:  # the other groups are named after their kinds
+            tokens.append(Token(cast(TokenKind, group), _SYMBOLS.get(text, text), place, spaced))
     return tokens
 
 
@@ -73,11 +91,11 @@ def scan_at(text: str, place: Place) -> list[Token]:
     return [token._replace(place=place) for token in scan(Source.of(text))]
 
 
-def _with_limits(token: Token, lower: str, upper: str) -> Token:
+def _limits(lower: str, upper: str) -> tuple[str, str]:
     lower, upper = (re.sub(r"[][{}() ]", "", limit) for limit in (lower, upper))
     if "," in lower:  # an interval, as in ∫_{[0,t]}
         lower, _, upper = lower.partition(",")
-    return token._replace(text=upper, lower=lower)
+    return lower, upper
 
 
 def span_of(tokens: Sequence[Token]) -> Place:

@@ -11,10 +11,10 @@ from solver.language.expression.vocabulary import GREEK, GREEK_LETTER, folded, s
 from solver.language.notes.hints import unknown_word, unreadable
 from solver.language.syntax.lexicon import LETTER, Scope, Side, readings_with_time
 from solver.language.syntax.operators import with_operators
-from solver.language.syntax.tokens import Token, has_integral, scan_at
+from solver.language.syntax.tokens import Token, TokenKind, has_integral, scan_at
 
 # A token's kind and text. Some words stand for several, as X_t does for X ( t ).
-_Meaning: TypeAlias = list[tuple[str, str]]
+_Meaning: TypeAlias = list[tuple[TokenKind, str]]
 _Run: TypeAlias = list[tuple[str, _Meaning]]  # each piece of a word, with its meaning
 
 _SIGNS = {*"+-*/^,|()[]{}√<>∘∗'∂∇", "<=", ">=", "\\frac", "\\over"}
@@ -147,7 +147,7 @@ class _WordReader:
             return not rest and following.is_symbol("(")
         if text == "e":
             return not rest and following.is_symbol("^")
-        if kind == "d":
+        if kind == "differential":
             return not rest or (rest[0] == "d" and len(rest) > 1 and "_" not in rest[:2])
         is_measure = re.match(r"[BW]|[st]$", following.text) or not following.spaced
         if text == "d" and not rest and following.kind == "word" and is_measure:
@@ -204,7 +204,7 @@ class _WordReader:
             is_function = name in lexicon.functions and not is_declared
             may_be_timed = is_differentiated or may_be_process or is_function
             if name and (may_be_timed or lexicon.takes_time(name)):
-                kind = "defined" if is_function else "name"
+                kind: TokenKind = "defined" if is_function else "name"
                 return [(kind, name), ("symbol", "("), ("name", time), ("symbol", ")")]
         return None
 
@@ -221,7 +221,8 @@ class _WordReader:
             return None
         letter = inner[0][1]
         is_measure = letter in ("s", "t") or self.lexicon.takes_time(letter)
-        return [("d", "d"), *inner] if is_measure or self.lexicon.takes_any_letter else None
+        is_read = is_measure or self.lexicon.takes_any_letter
+        return [("differential", "d"), *inner] if is_read else None
 
     def refuse_missing_subscript(self, before: Token, time: Place) -> None:
         name = before.text
