@@ -26,7 +26,6 @@ OPERATORS: dict[Op, Callable[..., Any]] = {
     Op.TIED_SUM: tied_sum,
     Op.ROUNDED: rounded,
 }
-_NAMED = (Op.NAME, Op.PARAMETER)
 _NEVER_FOLDED = (Op.INTEGRAL, Op.AT, Op.DELAYED, Op.DRAW)
 
 
@@ -39,7 +38,7 @@ def operation_of(node: Node) -> Callable[..., Any]:
 
 def bind(node: Node, values: Mapping[str, float]) -> Node:
     """Put in the parameters and work out what is constant, so that structure shows."""
-    if node.op in _NAMED:
+    if node.op in (Op.NAME, Op.PARAMETER):
         value = values.get(node.text, CONSTANTS.get(node.text))
         return node if value is None else number(value)
     if not node.args or node.function:
@@ -89,7 +88,7 @@ def _simplify(node: Node) -> Node:
     return node
 
 
-def _in_time(function: Callable[..., Any]) -> Callable[..., Any]:
+def _with_time_check(function: Callable[..., Any]) -> Callable[..., Any]:
     def checked(*args: Any) -> Any:
         check_time()
         return function(*args)
@@ -101,7 +100,7 @@ def _compile_step(node: Node, variables: tuple[str, ...]) -> Evaluator:
     decided_by = _compile(deciding_value(node), variables)
     if node.is_comparison:  # unlike NumPy's comparisons, this keeps a NaN
         return lambda values: np.heaviside(decided_by(values), float(node.allows_equality))
-    operation = _in_time(operation_of(node))
+    operation = _with_time_check(operation_of(node))
     return lambda values: operation(decided_by(values))
 
 
@@ -115,7 +114,7 @@ def _compile(node: Node, variables: tuple[str, ...]) -> Evaluator:
         return _compile_step(node, variables)
     operation = operation_of(node)
     if node.op is Op.CALL:  # a long formula of them, on large arrays, could outlast a time limit
-        operation = _in_time(operation)
+        operation = _with_time_check(operation)
     first = _compile(node.args[0], variables)
     if node.op is Op.POWER and node.args[1].is_number(2):
         return lambda values: np.square(first(values))
@@ -160,6 +159,6 @@ def factored(node: Node) -> tuple[float, Node]:
         (first, left), (second, right) = map(factored, node.args)
         if node.op is Op.MULTIPLY or second:
             scale = first * second if node.op is Op.MULTIPLY else first / second
-            if 1e-100 < abs(scale) < 1e100:
+            if 1e-100 < abs(scale) < 1e100:  # far from underflow and overflow
                 return scale, left * right if node.op is Op.MULTIPLY else left / right
     return 1.0, node

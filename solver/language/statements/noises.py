@@ -9,8 +9,7 @@ from solver.language.expression.tree import Node, Op, name, number
 from solver.language.expression.vocabulary import CONSTANTS, folded
 from solver.language.statements.declarations import without_tilde
 from solver.language.statements.rearranging import signed_terms
-from solver.language.statements.statement import REFLECT, Kind, Statement, Statements
-from solver.language.statements.terms import drivers_in
+from solver.language.statements.statement import REFLECT, Kind, Statement, Statements, drivers_in
 from solver.language.syntax.lexicon import Scope, without_time
 from solver.language.syntax.tokens import Token, texts_of
 from solver.language.syntax.words import read_words
@@ -25,17 +24,17 @@ def driving_noises(tokens: list[Token], scope: Scope) -> dict[str, Place]:
     """Find the noises on one side of an equation: those such as W, and any new letter after a d."""
     lexicon = scope.lexicon
     read = read_words(tokens, scope)
-    found: dict[str, Place] = {}
+    places: dict[str, Place] = {}
     for index, token in enumerate(read):
         if token.kind != "name":
             continue
         before = read[index - 1]
         is_divisor = "".join(texts_of(read[max(index - 3, 0) : index - 1])).endswith(("/", "}{"))
-        is_differentiated = (before.kind, before.text) == ("d", "d") and not is_divisor
+        is_differentiated = before.kind == "differential" and before.text == "d" and not is_divisor
         is_new = is_differentiated and token.text not in (*lexicon.names, "s", "t", "T", *CONSTANTS)
         if lexicon.is_noise(token.text) or is_new:
-            found.setdefault(without_time(token.text, ("t",)), token.place)
-    return found
+            places.setdefault(without_time(token.text, ("t",)), token.place)
+    return places
 
 
 def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]:
@@ -44,17 +43,15 @@ def pushes(undefined: Collection[str], statements: list[Statement]) -> list[str]
     With a factor, as in σ dU, or a correlation, a letter that is not L is likelier to be a noise.
     """
     walls = _reflected(statements)
-    terms = [t for own in statements if own.name in walls for _, t in signed_terms(own.tree)]
+    terms = [term for s in statements if s.name in walls for _, term in signed_terms(s.tree)]
     bare = {term.text for term in terms if term.op is Op.INTEGRAL and term.args[0].is_number(1)}
-    for own in statements:
-        if own.kind is Kind.CORRELATION:
-            bare -= {own.name, *own.arguments}
+    bare -= {noise for s in statements if s.kind is Kind.CORRELATION for noise in s.noise_pair}
     letters = filter(_PUSH_LETTER.fullmatch, undefined if walls else ())
     return sorted(key for key in letters if key in bare or _JUMP_LETTER.fullmatch(key))
 
 
 def _reflected(statements: list[Statement]) -> list[str]:
-    return [own.name for own in statements if own.kind is Kind.WALL and own.arguments == (REFLECT,)]
+    return [s.name for s in statements if s.kind is Kind.WALL and s.wall_verb == REFLECT]
 
 
 def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list[Statement]:
@@ -64,12 +61,10 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
     """
     walls = _reflected(statements)
     unseen = {*pushes}
-    result = []
+    kept = []
     for statement in statements:
-        own = [
-            n for n in statement.tree.walk() if n.op in (Op.INTEGRAL, Op.NAME) and n.text in pushes
-        ]
-        for node in own:
+        uses = [node for node in statement.tree.find(Op.INTEGRAL, Op.NAME) if node.text in pushes]
+        for node in uses:
             is_term = node.op is Op.INTEGRAL and not node.names and statement.name in walls
             if not is_term or node.text not in unseen:
                 raise refusal(
@@ -79,13 +74,13 @@ def without_pushes(statements: list[Statement], pushes: Collection[str]) -> list
                 )
             unseen.remove(node.text)
             walls.remove(statement.name)
-        if own:
-            rest = _without_terms(statement.tree, own)
+        if uses:
+            rest = _without_terms(statement.tree, uses)
             rest = Node(Op.INTEGRAL, (rest,), "s") if rest.is_number(0) else rest
             statement = replace(statement, tree=rest)
         if statement.kind is not Kind.START or statement.name not in pushes:
-            result.append(statement)
-    return result
+            kept.append(statement)
+    return kept
 
 
 def _without_terms(tree: Node, terms: Collection[Node]) -> Node:
@@ -140,10 +135,10 @@ def in_order(noises: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(noises, key=lambda key: (key[0], len(folded(key)), folded(key))))
 
 
-def with_stray_correlation(parsed: Statements) -> Statements:
+def with_implied_correlation(parsed: Statements) -> Statements:
     """Read an unused ρ as the correlation of two noises, each of which drives its own unknown."""
-    is_stray = "rho" in parsed.numbers and "rho" not in parsed.parameters
-    if not is_stray or len(parsed.continuous_noises) < 2 or parsed.of(Kind.CORRELATION):
+    is_unused = "rho" in parsed.numbers and "rho" not in parsed.parameters
+    if not is_unused or len(parsed.continuous_noises) < 2 or parsed.of(Kind.CORRELATION):
         return parsed
     first, second = parsed.continuous_noises[:2]
     place = parsed.numbers["rho"].place
@@ -153,11 +148,6 @@ def with_stray_correlation(parsed: Statements) -> Statements:
         cause = f"rho is not used; to correlate the noises, add {line}"
         raise refusal(place, cause, adding(place, line))
     message = f"rho at {place} was read as the noises' correlation. Add {line} to confirm."
-    return replace(
-        parsed,
-        statements=(
-            *parsed.statements,
-            Statement(Kind.CORRELATION, first, name("rho"), place, (second,)),
-        ),
-        notes=(*parsed.notes, Note(place, message, (adding(place, line),))),
-    )
+    note = Note(place, message, (adding(place, line),))
+    stated = Statement(Kind.CORRELATION, first, name("rho"), place, (second,))
+    return replace(parsed, statements=(*parsed.statements, stated), notes=(*parsed.notes, note))

@@ -30,7 +30,7 @@ class Cursor:
         self.index = 0
         self.depth = 0
         # The name after a d does not count, as dt is one sign to a reader.
-        if sum(token.kind not in ("d", "end") for token in tokens) > MAX_TOKENS:
+        if sum(token.kind not in ("differential", "end") for token in tokens) > MAX_TOKENS:
             raise mistake(tokens[0], f"has more than {MAX_TOKENS} numbers, names and signs")
         for token, depth in with_depths(tokens):
             if token.is_symbol(*CLOSERS) and depth >= MAX_BRACKETS:
@@ -42,6 +42,10 @@ class Cursor:
 
     def upcoming(self, count: int) -> list[str]:
         return [token.text for token in self.tokens[self.index : self.index + count]]
+
+    def at_bracketed_token(self) -> bool:
+        """Tell whether a bracket with a single token in it comes next, as (t) or (0)."""
+        return self.upcoming(3)[::2] == ["(", ")"]
 
     def take(self) -> Token:
         token = self.next
@@ -81,9 +85,8 @@ class Cursor:
     def nested(self) -> Iterator[None]:
         self.depth += 1
         if self.depth > MAX_DEPTH:
-            raise mistake(
-                self.next, f"nests signs, powers and functions more than {MAX_DEPTH} levels deep @"
-            )
+            cause = f"nests signs, powers and functions more than {MAX_DEPTH} levels deep @"
+            raise mistake(self.next, cause)
         yield
         self.depth -= 1
 
@@ -94,6 +97,6 @@ class Cursor:
             return mistake(last, f"something must follow {quoted(last.text)} @")
         if token.text in ("∇", "∂"):
             return unreadable(token)
-        shown = "".join(self.upcoming(2)) if token.kind == "d" else token.text
+        shown = "".join(self.upcoming(2)) if token.kind == "differential" else token.text
         advice = f"; {COMMA_ADVICE}" if has_decimal_comma(self.tokens[self.index - 1 :][:3]) else ""
         return mistake(token, f"expected {wanted} @, but found {quoted(shown)}{advice}")

@@ -9,36 +9,37 @@ _LONGEST_NUMERATOR = 12  # tokens, which is enough for d^{2} ln(x(t))
 
 
 def with_operators(tokens: list[Token], scope: Scope) -> list[Token]:
-    """Give each d that is a differential the kind "d", and any other the kind "name"."""
+    """Give each d that is an operator the kind "differential", and any other the kind "name"."""
     in_quotients = _in_quotients(tokens, scope)
     has_derivative = bool(in_quotients) or "'" in texts_of(tokens)
-    result = list(tokens)
+    marked = list(tokens)
     for index, (token, depth) in enumerate(with_depths(tokens)):
         if token.text == "∂" or index in in_quotients:
-            result[index] = token._replace(kind="d")
+            marked[index] = token._replace(kind="differential")
         elif token.text == "d" and scope.side is Side.LEFT and not has_integral(tokens):
             is_operator = not has_derivative and _has_operand(tokens, index)
-            result[index] = token._replace(kind="d" if is_operator else "name")
+            marked[index] = token._replace(kind="differential" if is_operator else "name")
         elif token.text == "d" and token.kind != "defined":
             is_operator = _is_differential(tokens, index, depth, scope)
-            result[index] = token._replace(kind="d" if is_operator else "name")
+            marked[index] = token._replace(kind="differential" if is_operator else "name")
         elif _is_caputo(tokens, index, has_derivative, scope):
-            result[index] = token._replace(kind="d", text="D")
-    has_operator = ("d", "D") in (token[:2] for token in result)
-    for index, token in enumerate(result[:-1]):
+            marked[index] = token._replace(kind="differential", text="D")
+    has_operator = any(token.kind == "differential" and token.text == "D" for token in marked)
+    for index, token in enumerate(marked[:-1]):
         is_first_order = token.text == "D" and has_operator and "D" not in scope.lexicon.names
-        if is_first_order and result[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
-            result[index] = token._replace(kind="d")
+        if is_first_order and marked[index + 1].text in scope.lexicon.processes:  # D^2 x + D x
+            marked[index] = token._replace(kind="differential")
         is_free = token.text == "o" and "o" not in scope.lexicon.names
-        if is_free and result[index + 1].kind == "d" and result[index + 2].text not in ("s", "t"):
-            result[index] = token._replace(kind="symbol", text="∘")
-    return result
+        precedes_d = marked[index + 1].kind == "differential"
+        if is_free and precedes_d and marked[index + 2].text not in ("s", "t"):
+            marked[index] = token._replace(kind="symbol", text="∘")
+    return marked
 
 
 def _has_operand(tokens: list[Token], index: int) -> bool:
     following = tokens[index + 1]
     is_last_factor = following.kind == "name" and "d" in texts_of(tokens[:index])
-    if is_last_factor and tokens[index].kind != "d" and following.text != "t":
+    if is_last_factor and tokens[index].kind != "differential" and following.text != "t":
         return False  # as in dx + d x dt
     return following.kind in ("name", "function") or following.is_symbol("(", "[", "{", "√")
 
@@ -49,7 +50,7 @@ def _is_differential(tokens: list[Token], index: int, depth: int, scope: Scope) 
     if following.kind != "name":
         return False
     name = following.text
-    is_glued = tokens[index].kind == "d"
+    is_glued = tokens[index].kind == "differential"
     is_expected = scope.side is Side.DIFFERENTIAL or has_integral(tokens)
     is_measure = name in ("s", "t") or lexicon.is_noise(name)
     if "d" in lexicon.names and not is_glued:
@@ -73,7 +74,7 @@ def _ends_term(tokens: list[Token], index: int) -> bool:
 def _in_quotients(tokens: list[Token], scope: Scope) -> set[int]:
     """Find both d's of each dx/dt, \\frac{d}{dt} and the like."""
     texts = texts_of(tokens)
-    found = set()
+    indices = set()
     for below, text in enumerate(texts):
         before = "".join(texts[max(below - 2, 0) : below])
         if text not in ("d", "∂") or not re.search(r"(?:/|\\over)[({]?$|\}\{$", before):
@@ -84,24 +85,21 @@ def _in_quotients(tokens: list[Token], scope: Scope) -> set[int]:
             continue
         for above in range(below - 2, max(below - _LONGEST_NUMERATOR, 0) - 1, -1):
             if texts[above] in ("d", "∂"):
-                found |= {above, below}
+                indices |= {above, below}
             if texts[above] in ("d", "∂", "+", "-", "\\frac"):
                 break
-    return found
+    return indices
 
 
 def _is_caputo(tokens: list[Token], index: int, has_derivative: bool, scope: Scope) -> bool:
     text = tokens[index].text
     if not re.fullmatch(r"C?D(?:_\w*)?", text) or tokens[index + 1].text != "^":
         return False
-    rest = list(with_depths(tokens[index + 2 :]))
-    length = next(
-        (k + 1 for k, (own, depth) in enumerate(rest) if depth == 0 and own.text not in CLOSERS), 0
-    )
-    order, operand = (
-        [token.text for token, _ in part if not token.is_symbol(*"{}()[]")]
-        for part in (rest[:length], rest[length:])
-    )
+    rest = tokens[index + 2 :]
+    outside = (depth == 0 and token.text not in CLOSERS for token, depth in with_depths(rest))
+    length = next((count for count, ends_order in enumerate(outside, 1) if ends_order), 0)
+    order = [token.text for token in rest[:length] if not token.is_symbol(*"{}()[]")]
+    operand = [token.text for token in rest[length:] if not token.is_symbol(*"{}()[]")]
     is_power = len(order) == 1 and order[0].isdecimal()  # as in x'' + D^2 x
     if scope.side is Side.LEFT:
         return not (has_derivative and is_power)

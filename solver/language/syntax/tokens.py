@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 from solver.core import Place
 from solver.language.expression.vocabulary import GREEK_LETTER
@@ -30,13 +30,28 @@ _TOKEN = re.compile(
 )
 
 
+# These are literal strings, as the members of an Enum make reading a text slower.
+TokenKind: TypeAlias = Literal[
+    # The scan gives these.
+    "number",
+    "word",  # letters that have no meaning yet
+    "integral",
+    "symbol",
+    "break",  # where a statement may end
+    # Reading the words gives these.
+    "name",
+    "function",  # a built-in one
+    "defined",  # a function that the text defines
+    "draw",  # a law, such as normal
+    "differential",  # a d, D or ∂ that is an operator
+    "end",  # after a formula's last token
+]
+
+
 class Token(NamedTuple):
-    """The scan gives the kinds "number", "word", "integral", "symbol" and "break".
+    """A number, a word or a sign, with the place where it was typed."""
 
-    Reading a word gives "name", "function", "defined", "draw" and "d". The last is an "end".
-    """
-
-    kind: str
+    kind: TokenKind
     text: str  # of an integral sign, its upper limit
     place: Place
     spaced: bool = False  # whether a space comes before it
@@ -50,30 +65,37 @@ def scan(source: Source) -> list[Token]:
     """Cut a text that has been through `plain` into tokens."""
     tokens = []
     for match in _TOKEN.finditer(source.text):
-        kind = match.lastgroup or ""
+        group = match.lastgroup
+        if group == "space":
+            continue
         text = match[0]
+        place = source.place(*match.span())
         spaced = source.text[: match.start()].endswith((" ", "\n", "\t", "$"))
-        token = Token(kind, _SYMBOLS.get(text, text), source.place(*match.span()), spaced)
-        if kind == "mixed":
+        if group == "mixed":
             top, bottom = _FRACTIONS[text[-1]]
-            tokens.append(token._replace(kind="number", text=repr(float(text[:-1]) + top / bottom)))
+            tokens.append(Token("number", repr(float(text[:-1]) + top / bottom), place, spaced))
         elif text in _FRACTIONS:
-            parts = scan(Source.of("({}/{})".format(*_FRACTIONS[text])))
-            tokens += [part._replace(place=token.place) for part in parts]
-        elif kind == "flattened":
-            tokens.append(token._replace(kind="integral", text=match["end"] or match["first"]))
-        elif kind == "integral":
-            tokens.append(_with_limits(token, match["lower"] or "0", match["upper"] or "t"))
-        elif kind != "space":
-            tokens.append(token)
+            tokens += scan_at("({}/{})".format(*_FRACTIONS[text]), place)
+        elif group == "flattened":
+            tokens.append(Token("integral", match["end"] or match["first"], place, spaced))
+        elif group == "integral":
+            lower, upper = _limits(match["lower"] or "0", match["upper"] or "t")
+            tokens.append(Token("integral", upper, place, spaced, lower))
+        else:  # the other groups are named after their kinds
+            tokens.append(Token(cast(TokenKind, group), _SYMBOLS.get(text, text), place, spaced))
     return tokens
 
 
-def _with_limits(token: Token, lower: str, upper: str) -> Token:
+def scan_at(text: str, place: Place) -> list[Token]:
+    """Cut a text that stands in for something typed into tokens, which all point at that."""
+    return [token._replace(place=place) for token in scan(Source.of(text))]
+
+
+def _limits(lower: str, upper: str) -> tuple[str, str]:
     lower, upper = (re.sub(r"[][{}() ]", "", limit) for limit in (lower, upper))
     if "," in lower:  # an interval, as in ∫_{[0,t]}
         lower, _, upper = lower.partition(",")
-    return token._replace(text=upper, lower=lower)
+    return lower, upper
 
 
 def span_of(tokens: Sequence[Token]) -> Place:
@@ -109,11 +131,8 @@ def split_at(tokens: Sequence[Token], *symbols: str) -> list[list[Token]]:
 
 def has_decimal_comma(tokens: Sequence[Token]) -> bool:
     """Tell whether a comma stands between two digits, as in 0,5."""
-    return any(
-        comma.is_symbol(",") and re.fullmatch(r"\d,\d", place.typed[place - 1 : place + 2])
-        for comma in tokens
-        for place in [comma.place]
-    )
+    commas = (token.place for token in tokens if token.is_symbol(","))
+    return any(re.fullmatch(r"\d,\d", place.typed[place - 1 : place + 2]) for place in commas)
 
 
 def has_integral(tokens: Iterable[Token]) -> bool:
@@ -131,7 +150,7 @@ def without_integrals(tokens: Sequence[Token]) -> list[Token]:
             level = depth
             if token.text == "∗" and outside and outside[-1].kind == "word":
                 outside.pop()  # the kernel
-            outside += [own._replace(place=token.place) for own in scan(Source.of(" (1)"))]
+            outside += scan_at(" (1)", token.place)
         elif level is None:
             outside.append(token)
     return outside

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 from solver.core import FormulaError, Place, rewriting
@@ -10,11 +11,10 @@ from solver.language.expression.vocabulary import GREEK, GREEK_LETTER, folded, s
 from solver.language.notes.hints import unknown_word, unreadable
 from solver.language.syntax.lexicon import LETTER, Scope, Side, readings_with_time
 from solver.language.syntax.operators import with_operators
-from solver.language.syntax.source import Source
-from solver.language.syntax.tokens import Token, has_integral, scan
+from solver.language.syntax.tokens import Token, TokenKind, has_integral, scan_at
 
 # A token's kind and text. Some words stand for several, as X_t does for X ( t ).
-_Meaning: TypeAlias = list[tuple[str, str]]
+_Meaning: TypeAlias = list[tuple[TokenKind, str]]
 _Run: TypeAlias = list[tuple[str, _Meaning]]  # each piece of a word, with its meaning
 
 _SIGNS = {*"+-*/^,|()[]{}√<>∘∗'∂∇", "<=", ">=", "\\frac", "\\over"}
@@ -28,20 +28,20 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     end = Token("end", "", tokens[-1].place.after)
     tokens = [part for token in tokens for part in _with_delay_in_brackets(token, scope)]
     reader = _WordReader(scope, has_integral(tokens))
-    result: list[Token] = []
+    read: list[Token] = []
     for token, following in zip(tokens, [*tokens[1:], end], strict=True):
         if token.kind == "word":
-            result += reader.read(token, following)
+            read += reader.read(token, following)
         elif token.kind == "integral":
             upper = spelled(token.text)
-            result.append(token._replace(text=scope.lexicon.aliases.get(upper, upper)))
+            read.append(token._replace(text=scope.lexicon.aliases.get(upper, upper)))
         elif token.kind == "number" or token.text in _SIGNS:
-            result.append(token)
+            read.append(token)
         else:
             raise unreadable(token)
     if scope.lexicon.is_flattened:
-        result = list(_with_times_in_brackets(result, scope))
-    return with_operators([*result, end], scope)
+        read = list(_with_times_in_brackets(read, scope))
+    return with_operators([*read, end], scope)
 
 
 def _with_delay_in_brackets(token: Token, scope: Scope) -> list[Token]:
@@ -49,16 +49,16 @@ def _with_delay_in_brackets(token: Token, scope: Scope) -> list[Token]:
     match = re.fullmatch(r"([^_]+)_\{ *([st] *[-+*/][^{}]+)\}", token.text)
     if token.kind != "word" or not match or not scope.lexicon.takes_time(spelled(match[1])):
         return [token]
-    parts = scan(Source.of(f"{match[1]}({match[2]})"))
-    return [part._replace(place=token.place, spaced=False) for part in parts]
+    return [part._replace(spaced=False) for part in scan_at(f"{match[1]}({match[2]})", token.place)]
 
 
 def _with_times_in_brackets(tokens: list[Token], scope: Scope) -> Iterator[Token]:
     """Read θt and S t as θ(t) and S(t), in a text that has lost its subscripts."""
-    for before, token in zip([tokens[-1], *tokens], tokens, strict=False):
-        is_time = token.kind == "name" and token.text in ("s", "t") and token is not tokens[0]
+    yield tokens[0]
+    for before, token in pairwise(tokens):
+        is_time = token.kind == "name" and token.text in ("s", "t")
         if is_time and before.kind == "name" and scope.lexicon.takes_time(before.text):
-            opener, closer = (Token("symbol", bracket, token.place) for bracket in "()")
+            opener, closer = scan_at("()", token.place)
             yield from (opener, token, closer)
         else:
             yield token
@@ -91,12 +91,11 @@ class _WordReader:
 
     def run(self, word: str, following: Token) -> _Run | None:
         """Read a word whole, unless it is no name of the text and plainly hides a product."""
-        is_open = self.lexicon.is_provisional
         head = self.hidden_head(word)
         if head and (rest := self.factors(word[len(head) :], following, not word[0].isascii())):
             return [(head, self.meaning(head, None) or []), *rest]
         whole = self.meaning(word, following)
-        if whole and not (is_open and self.is_new(word)):
+        if whole and not (self.lexicon.is_provisional and self.is_new(word)):
             return [(word, whole)]
         # Where any word is a name, m x'' must still be found in mx''.
         return self.factors(word, following) or ([(word, whole)] if whole else None)
@@ -148,7 +147,7 @@ class _WordReader:
             return not rest and following.is_symbol("(")
         if text == "e":
             return not rest and following.is_symbol("^")
-        if kind == "d":
+        if kind == "differential":
             return not rest or (rest[0] == "d" and len(rest) > 1 and "_" not in rest[:2])
         is_measure = re.match(r"[BW]|[st]$", following.text) or not following.spaced
         if text == "d" and not rest and following.kind == "word" and is_measure:
@@ -163,10 +162,10 @@ class _WordReader:
         lexicon = self.lexicon
         plain = spelled(word)
         is_call = following is not None and following.is_symbol("(")
-        is_open = lexicon.is_provisional and self.is_new(word)
+        is_tentative = lexicon.is_provisional and self.is_new(word)
         if timed := self.at_time(word):
-            is_open = is_open and self.is_new(timed[0][1])
-            return (self.differential(word) if is_open else None) or timed
+            is_tentative = is_tentative and self.is_new(timed[0][1])
+            return (self.differential(word) if is_tentative else None) or timed
         if plain == "gamma":
             if word == plain and is_call and word not in (*lexicon.functions, *lexicon.processes):
                 return [("function", "gamma")]
@@ -175,12 +174,8 @@ class _WordReader:
             return [("function", "Γ" if function == "gamma" else function)]
         if self.scope.is_payoff and (word in ("sup", "inf") or (word == "hit" and is_call)):
             return [("function", word)]
-        if (
-            word.lower() in DRAWS
-            and is_call
-            and word not in lexicon.names
-            and lexicon.takes_any_letter
-        ):
+        is_draw = word.lower() in DRAWS and is_call and word not in lexicon.names
+        if is_draw and lexicon.takes_any_letter:
             return [("draw", word.lower())]
         if word == "int":
             return [("integral", "t")]
@@ -189,7 +184,7 @@ class _WordReader:
             return [("name", "e")]
         name = lexicon.name_of(word)
         is_whole = following is not None and following.is_symbol("'", ")") and len(word) > 2
-        if name and (is_whole or not is_open):  # as decay' and d/dt(depot) hold no differential
+        if name and (is_whole or not is_tentative):  # decay' and d/dt(depot) hold no differential
             return [("defined" if name in lexicon.functions else "name", name)]
         return self.differential(word) or ([("name", name)] if name else None)
 
@@ -205,10 +200,11 @@ class _WordReader:
             if time not in self.times or is_label or spelled(stem) in ("s", "t"):
                 continue
             name = lexicon.name_of(stem)
-            is_open = lexicon.is_provisional and name not in lexicon.parameters
+            may_be_process = lexicon.is_provisional and name not in lexicon.parameters
             is_function = name in lexicon.functions and not is_declared
-            if name and (lexicon.takes_time(name) or is_differentiated or is_open or is_function):
-                kind = "defined" if is_function else "name"
+            may_be_timed = is_differentiated or may_be_process or is_function
+            if name and (may_be_timed or lexicon.takes_time(name)):
+                kind: TokenKind = "defined" if is_function else "name"
                 return [(kind, name), ("symbol", "("), ("name", time), ("symbol", ")")]
         return None
 
@@ -225,17 +221,15 @@ class _WordReader:
             return None
         letter = inner[0][1]
         is_measure = letter in ("s", "t") or self.lexicon.takes_time(letter)
-        return [("d", "d"), *inner] if is_measure or self.lexicon.takes_any_letter else None
+        is_read = is_measure or self.lexicon.takes_any_letter
+        return [("differential", "d"), *inner] if is_read else None
 
     def refuse_missing_subscript(self, before: Token, time: Place) -> None:
         name = before.text
         if self.lexicon.takes_any_letter and self.lexicon.takes_time(name):
             place = before.place.through(time)
-            raise FormulaError(
-                f"{name}t at {place} can be read two ways: write {name}_t or t {name}",
-                place,
-                rewriting(place, f"{before.place.text}_t"),
-            )
+            cause = f"{name}t at {place} can be read two ways: write {name}_t or t {name}"
+            raise FormulaError(cause, place, rewriting(place, f"{before.place.text}_t"))
 
 
 def _part_of(token: Token, start: int, stop: int) -> Place:
@@ -244,6 +238,5 @@ def _part_of(token: Token, start: int, stop: int) -> Place:
     if not place.text.startswith(token.text[:start]):
         return place
     is_last = stop == len(token.text) or not place.text.startswith(token.text[:stop])
-    return Place.within(
-        place.typed, place + start, place.stop if is_last else place + stop, place.argument
-    )
+    end = place.stop if is_last else place + stop
+    return Place.within(place.typed, place + start, end, place.argument)
