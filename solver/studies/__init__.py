@@ -9,7 +9,8 @@ from solver.studies.cache.results import ResultCache, redis_cache
 from solver.studies.cache.store import HopelessAddressError
 from solver.studies.cache.work import UnfinishedError, Work, reuse_memory
 from solver.studies.convergence import ErrorTable, Trend, error_table, table_diagnostics
-from solver.studies.ensembles.distribution import Distribution
+from solver.studies.ensembles.diagnosis import crossing_methods, ensemble_diagnostics
+from solver.studies.ensembles.distribution import Distribution, distribution
 from solver.studies.ensembles.ensemble import Ensemble, Summary, summarised
 from solver.studies.ensembles.path_statistics import (
     DraftPathOf,
@@ -19,6 +20,7 @@ from solver.studies.ensembles.path_statistics import (
     TrueOutputsOf,
     TruePath,
     TruePathOf,
+    exact_forms,
     level_of,
     levels_for,
 )
@@ -28,18 +30,32 @@ from solver.studies.ensembles.summaries import (
     ErrorsInTime,
     RunningErrors,
     Spread,
+    has_trends,
     kept_times,
     running_sizes,
+    spread_summaries,
+    spreads,
     trends,
 )
-from solver.studies.ensembles.true_curves import TrueCurves
-from solver.studies.ensembles.verdict import ranking_by_work
+from solver.studies.ensembles.true_curves import (
+    TrueCurves,
+    curve_summaries,
+    curves_at_hand,
+    known_curves,
+    true_curves,
+)
+from solver.studies.ensembles.verdict import ranking_by_work, verdict
 from solver.studies.orders import FIRST_FITTED_M
 from solver.studies.paper import experiments, printed, theorems
 from solver.studies.paper.anatomy import MAX_CELLS, Anatomy, first_integral
 from solver.studies.pricing.chosen_payoff import MAX_LETTERS, OPTIONS, PAYOFFS, ChosenPayoff
 from solver.studies.pricing.published import PublishedSmile, published_smile
-from solver.studies.pricing.samplers import SamplerComparison, compare_samplers
+from solver.studies.pricing.samplers import (
+    SamplerComparison,
+    chosen_cells,
+    compare_samplers,
+    finest_on_page,
+)
 from solver.studies.pricing.smile import Smile, looks_like_a_price, may_be_a_price
 from solver.studies.pricing.sweep import STAGES, Point, Sweep, has_a_payoff
 from solver.studies.time_series.correlation import decay_time, negative_dip, peak_frequency
