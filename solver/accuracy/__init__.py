@@ -36,7 +36,6 @@ from solver.accuracy.references.supplied import Verdict
 from solver.accuracy.references.true_mean import true_mean
 from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.choice import FEWEST_CELLS, Choice, attempts, choose, shares_beyond
-from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.estimate import ErrorEstimate, estimate_error, limit_of
 from solver.accuracy.refinement.extrapolation import (
     Bias,
@@ -59,5 +58,6 @@ from solver.accuracy.refinement.pilot import (
     observed_at_nodes,
     one_pilot,
     overall_rms,
+    refined,
 )
 from solver.accuracy.refinement.scaling import error_factors

@@ -8,16 +8,16 @@ from solver.core import Array
 from solver.equations import Model, Term
 
 
-def _is_plain(model: Model, term: Term) -> bool:
+def _is_autonomous_term(model: Model, term: Term) -> bool:
     is_timeless = term.kernel.constant is not None and "s" not in term.integrand.names
     return is_timeless and model.is_classical(term)
 
 
 def is_autonomous(model: Model, unknowns: Collection[int]) -> bool:
-    """Tell whether those unknowns have that form, and depend on no others."""
+    """Tell whether some unknowns have neither memory nor a clock, and depend on no others."""
     terms = [term for term in model.terms if term.target in unknowns]
     return (
-        all(_is_plain(model, term) for term in terms)
+        all(_is_autonomous_term(model, term) for term in terms)
         and all(model.inputs_of(term.integrand) <= set(unknowns) for term in terms)
         and all(model.forcings[unknown].is_steady for unknown in unknowns)
         and not any(map(model.is_delayed, unknowns))
@@ -41,7 +41,7 @@ def is_velocity(model: Model, velocity: str, position: str) -> bool:
     if position not in model.unknowns or velocity not in model.unknowns:
         return False
     terms = [term for term in model.terms if model.unknowns[term.target] == position]
-    if len(terms) != 1 or terms[0].noise is not None or not _is_plain(model, terms[0]):
+    if len(terms) != 1 or terms[0].noise is not None or not _is_autonomous_term(model, terms[0]):
         return False
     line = model.line_of(terms[0].integrand)
     place = 1 + model.unknowns.index(velocity)

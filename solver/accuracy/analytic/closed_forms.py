@@ -1,12 +1,17 @@
 """Solutions that follow from an equation's form."""
 
+from itertools import product
+
 import numpy as np
 
 from solver.core import Array, FormulaError
 from solver.equations import Model, Term, per_model
 from solver.language import Node, Op, bind, call, name, number, total
 
-_T, _LAG = name("t"), Node(Op.SUBTRACT, (name("t"), name("s")))
+_T = name("t")
+_LAG = _T - name("s")
+# Beyond these condition numbers, rounding spoils a matrix's eigenvectors and a point of rest.
+_WORST_BASIS, _WORST_DRIFT = 1e5, 1e8
 
 
 def _integral(model: Model, integrand: Node, noise: int | None) -> Node:
@@ -19,74 +24,70 @@ def _in_s(term: Term) -> Node:
     return term.kernel.tree.substitute({"t": number(term.kernel.horizon)})
 
 
-def _shared(model: Model, term: Term, other: Term) -> float:
-    """The covariation that an Itô term loses when it is written as Stratonovich's."""
+def _covariation(model: Model, term: Term, other: Term) -> float:
+    """Give the covariation that an Itô term loses when it is written as Stratonovich's."""
     if term.noise is None or other.noise is None or term.is_stratonovich:
         return 0.0
     return model.noises.correlation[term.noise][other.noise]
 
 
-def _start(model: Model, unknown: int) -> Node:
+def _scalar_solution(
+    model: Model, unknown: int, terms: list[Term], lines: list[Array]
+) -> Node | None:
+    """Solve for one unknown whose integrands are c + a x, and whose kernels may vary with s."""
     forcing = model.forcings[unknown]
-    return forcing.tree if forcing.is_random else number(model.start[unknown])
-
-
-def _alone(model: Model, unknown: int, terms: list[Term], lines: list[Array]) -> Node | None:
-    """One unknown with integrands c + a x, and kernels that may vary with s."""
-    start = _start(model, unknown)
+    start = forcing.tree if forcing.is_random else number(model.start[unknown])
     levels, slopes = ([float(line[k]) for line in lines] for k in (0, unknown + 1))
-    sources = [number(c) * _in_s(term) for c, term in zip(levels, terms, strict=True)]
-    rates = [number(a) * _in_s(term) for a, term in zip(slopes, terms, strict=True)]
-    if not any(slopes):
-        return start + total(
-            _integral(model, p, t.noise) for p, t in zip(sources, terms, strict=True)
-        )
-    if not any(levels):
-        pairs = list(zip(rates, terms, strict=True))
-        lost = total(
-            number(_shared(model, term, other)) * (a**2 if a is b else a * b)
-            for a, term in pairs
-            for b, other in pairs
-        )
-        growth = total(rate for rate, term in pairs if term.noise is None) + -(lost / number(2))
-        noises = total(_integral(model, a, t.noise) for a, t in pairs if t.noise is not None)
-        return start * call("exp", _integral(model, growth, None) + noises)
+    sources = [c * _in_s(term) for c, term in zip(levels, terms, strict=True)]
+    rates = [a * _in_s(term) for a, term in zip(slopes, terms, strict=True)]
     drifts = [k for k, term in enumerate(terms) if term.noise is None]
-    rate, source = (bind(total(parts[k] for k in drifts), {}) for parts in (rates, sources))
     noisy = [k for k in range(len(terms)) if k not in drifts]
+    if not any(slopes):
+        return start + total(_integral(model, sources[k], t.noise) for k, t in enumerate(terms))
+    if not any(levels):  # geometric Brownian motion
+        correction = total(
+            number(_covariation(model, term, other)) * (a**2 if a is b else a * b)
+            for (a, term), (b, other) in product(zip(rates, terms, strict=True), repeat=2)
+        )
+        growth = total(rates[k] for k in drifts) - correction / 2
+        noises = total(_integral(model, rates[k], terms[k].noise) for k in noisy)
+        return start * call("exp", _integral(model, growth, None) + noises)
+    rate, source = (bind(total(parts[k] for k in drifts), {}) for parts in (rates, sources))
     if any(slopes[k] for k in noisy) or rate.op is not Op.NUMBER or source.op is not Op.NUMBER:
         return None
-    rest = number(-source.value / rate.value) if rate.value else None  # Ornstein–Uhlenbeck's
-    shocks = (
-        _integral(model, sources[k] * call("exp", rate * _LAG), terms[k].noise) for k in noisy
-    )
-    return rest and total([(start + -rest) * call("exp", rate * _T), rest, *shocks])
+    if not rate.value:
+        return None
+    rest = number(-source.value / rate.value)  # the mean that Ornstein–Uhlenbeck's paths tend to
+    decay = call("exp", rate * _LAG)
+    shocks = (_integral(model, sources[k] * decay, terms[k].noise) for k in noisy)
+    return total([(start + -rest) * call("exp", rate * _T), rest, *shocks])
 
 
 def _modes(weights: Array, rates: Array, variables: list[Node]) -> Node:
-    """The real sum of weight · exp(Σ rate · variable) over the modes, which come in conjugates."""
+    """Sum weight · exp(Σ rate · variable) over conjugate pairs of modes, as a real formula."""
 
     def combined(values: Array) -> Node:
-        return total(
-            number(round(c, 12)) * v for c, v in zip(values.tolist(), variables, strict=True)
-        )
+        return total(round(c, 12) * v for c, v in zip(values.tolist(), variables, strict=True))
 
-    parts, noise = [], 1e-12 * np.abs(weights).max()
-    for weight, own in zip(weights, rates, strict=True):
-        turning = np.round(own.imag, 12)
+    parts, negligible = [], 1e-12 * np.abs(weights).max()
+    for weight, mode_rates in zip(weights, rates, strict=True):
+        turning = np.round(mode_rates.imag, 12)
+        # Of a conjugate pair, the mode with the side 1 counts twice, and the other not at all.
         side = np.sign(turning[turning != 0][:1]).sum()
         real, imaginary = (
-            number(float(f"{c:.13g}") if abs(c) > noise else 0)
+            number(float(f"{c:.13g}") if abs(c) > negligible else 0)
             for c in (1 + side) * np.array([weight.real, -weight.imag])
         )
-        phase = combined(own.imag)
+        phase = combined(mode_rates.imag)
         wave = real * call("cos", phase) + imaginary * call("sin", phase)
-        parts.append(call("exp", combined(own.real)) * wave)
+        parts.append(call("exp", combined(mode_rates.real)) * wave)
     return total(parts)
 
 
-def _coupled(model: Model, unknown: int, group: list[int], terms: list[Term]) -> Node | None:
-    """Constant coefficients, and either additive noise or matrices that commute."""
+def _system_solution(
+    model: Model, unknown: int, group: list[int], terms: list[Term]
+) -> Node | None:
+    """Solve a linear system with constant coefficients, if its noise is additive or commutes."""
     size, drivers = len(group), len(model.noises) + 1
     affine, ito = np.zeros((2, drivers, size, size + 1))
     for term in terms:
@@ -103,24 +104,25 @@ def _coupled(model: Model, unknown: int, group: list[int], terms: list[Term]) ->
     rho = np.array(model.noises.correlation)
     matrices[0] -= np.einsum("zl,zij,ljk->ik", rho, ito[1:, :, 1:], matrices[1:]) / 2
     basis = np.linalg.eig(np.tensordot(np.sqrt(np.arange(2, drivers + 2)), matrices, 1))[1]
-    if np.linalg.cond(basis) > 1e5:
+    if np.linalg.cond(basis) > _WORST_BASIS:
         return None
     inverse = np.linalg.inv(basis)
     diagonal = inverse @ matrices @ basis
     rates = np.diagonal(diagonal, axis1=1, axis2=2).T + 0j
     if np.abs(diagonal * (1 - np.eye(size))).max() > 1e-11 * np.abs(diagonal).max():
         return None
-    if levels[0].any() and np.linalg.cond(matrices[0]) > 1e8:
+    if levels[0].any() and np.linalg.cond(matrices[0]) > _WORST_DRIFT:
         return None
     rest = -np.linalg.solve(matrices[0], levels[0]) if levels[0].any() else np.zeros(size)
-    row, own = basis[group.index(unknown)] + 0j, group.index(unknown)
+    position = group.index(unknown)
+    row = basis[position] + 0j
     free = _modes(row * (inverse @ (start - rest)), rates, [_T, *map(name, model.noises.names)])
     shocks = (
         _integral(model, _modes(row * (inverse @ level), rates[:, :1], [_LAG]), noise)
         for noise, level in enumerate(levels[1:])
         if level.any()
     )
-    return total([free, number(rest[own]), *shocks])
+    return total([free, number(rest[position]), *shocks])
 
 
 def _tidy(node: Node) -> Node | None:
@@ -154,16 +156,16 @@ def derived_solution(model: Model, unknown: int) -> Node | None:
     try:
         with np.errstate(all="ignore"):
             if len(group) == 1:
-                found = _alone(model, unknown, terms, lines)
+                solution = _scalar_solution(model, unknown, terms, lines)
             else:
-                found = _coupled(model, unknown, group, terms)
-        return found and bind(found, {}).rewrite(_tidy)
+                solution = _system_solution(model, unknown, group, terms)
+        return solution and bind(solution, {}).rewrite(_tidy)
     except (FormulaError, np.linalg.LinAlgError):  # constants so large that the formula overflows
         return None
 
 
 def derived_output(model: Model, output: str, known: dict[str, Node]) -> Node | None:
-    """``known`` holds solutions to use in the place of derived ones."""
+    """Derive a formula for an output. The ``known`` solutions take the place of derived ones."""
     tree, solutions = model.outputs.get(output) or name(output), {}
     for index in model.inputs_of(tree):
         key = model.unknowns[index]

@@ -16,7 +16,7 @@ from solver.core import Array
 from solver.equations import Boundary, BoundaryKind, Model
 from solver.language import evaluate
 
-_POINTS = 2**15
+_POINTS = 2**15  # of the finer grid
 _REACH = 30.0  # the grid goes e^30 spreads away
 _TOLERANCE = 1e-3  # for the change between the two grids, and for the mass at a grid's end
 _DRAWN_TOLERANCE = 4e-3  # a law is only drawn, and a drift that jumps converges slowly
@@ -39,8 +39,8 @@ class StationaryLaw(NamedTuple):
 
 def _states(model: Model, values: dict[int, Array | float], like: Array) -> Array:
     x = np.zeros((len(model.unknowns), len(like)))
-    for unknown, own in values.items():
-        x[unknown] = own
+    for unknown, value in values.items():
+        x[unknown] = value
     return x
 
 
@@ -68,35 +68,34 @@ def _ito_drift(model: Model, unknown: int, x: Array) -> Array:
 
 def _plain_poles(model: Model, unknown: int) -> list[Boundary]:
     """Give poles like that of 1/(x - 2) as boundaries, which the grid can approach."""
-    key, found = model.unknowns[unknown], []
+    key, boundaries = model.unknowns[unknown], []
     for pole in model.poles:
         if pole.names == {key} and pole.degree([key]) == 1:
             at_zero, at_one = evaluate(pole, **{key: np.array([0.0, 1.0])}).tolist()
-            found.append(
-                Boundary(unknown, at_zero / (at_zero - at_one), 1 if at_one > at_zero else -1)
-            )
-    return found
+            inward = 1 if at_one > at_zero else -1
+            boundaries.append(Boundary(unknown, at_zero / (at_zero - at_one), inward))
+    return boundaries
 
 
 def diffusion_of(model: Model, output: str) -> Diffusion | None:
-    """Give an unknown's coefficients, if it has an equation of that form to itself."""
+    """Give an unknown's coefficients, if it is a diffusion that depends on no other unknown."""
     if output not in model.unknowns:
         return None
     unknown = model.unknowns.index(output)
     if not is_autonomous(model, [unknown]) or not model.terms_of(unknown, noisy=True):
         return None
-    own = [boundary for boundary in model.boundaries if boundary.unknown == unknown]
-    if any(boundary.kind in (BoundaryKind.ABSORBING, BoundaryKind.PASSABLE) for boundary in own):
+    ends = [end for end in model.boundaries if end.unknown == unknown]
+    if any(end.kind in (BoundaryKind.ABSORBING, BoundaryKind.PASSABLE) for end in ends):
         return None
     if any(wall.absorbs for wall in model.walls_of(unknown)):
         return None
-    own += _plain_poles(model, unknown)
-    own += [Boundary(unknown, wall.level, wall.inward) for wall in model.walls_of(unknown)]
+    ends += _plain_poles(model, unknown)
+    ends += [Boundary(unknown, wall.level, wall.inward) for wall in model.walls_of(unknown)]
     return Diffusion(
         lambda x: _ito_drift(model, unknown, _states(model, {unknown: x}, x)),
         lambda x: _variance(model, unknown, _states(model, {unknown: x}, x)),
-        max((boundary.value for boundary in own if boundary.inward > 0), default=-np.inf),
-        min((boundary.value for boundary in own if boundary.inward < 0), default=np.inf),
+        max((end.value for end in ends if end.inward > 0), default=-np.inf),
+        min((end.value for end in ends if end.inward < 0), default=np.inf),
     )
 
 
@@ -112,11 +111,8 @@ def _overdamped(model: Model, output: str, near: Array) -> Diffusion | None:
     noisy = model.terms_of(v, noisy=True)
     is_additive = noisy and not any(model.inputs_of(term.integrand) for term in noisy)
     is_linear = all(term.integrand.degree([velocity]) <= 1 for term in model.terms_of(v, False))
-    if (
-        not (is_additive and is_linear and is_autonomous(model, [x, v]))
-        or model.poles
-        or model.walls
-    ):
+    is_free = not (model.poles or model.walls)
+    if not (is_additive and is_linear and is_free and is_autonomous(model, [x, v])):
         return None
 
     def force(position: Array, speed: float = 0.0) -> Array:
@@ -168,9 +164,9 @@ def _is_negligible(log_end_mass: float, log_mass: float, points: int) -> bool:
 
 
 def _law(diffusion: Diffusion, centre: float, spread: float, points: int) -> StationaryLaw | None:
-    if not (found := _speed(diffusion, _grid(diffusion, centre, spread, points), centre)):
+    if not (speed := _speed(diffusion, _grid(diffusion, centre, spread, points), centre)):
         return None
-    x, log_speed = found
+    x, log_speed = speed
     masses = _log_masses(x, log_speed)
     total = np.logaddexp.reduce(masses)
     if not _is_negligible(max(masses[0], masses[-1]), total, points):
@@ -196,9 +192,9 @@ def _passage(diffusion: Diffusion, start: float, level: float, points: int) -> f
     """Integrate 2 M/(b² p) from the start to the level, where M is p's mass behind a point."""
     grid = _grid(diffusion, start, abs(level - start), points)
     x = np.union1d(grid, np.linspace(start, level, points // 4))
-    if not (found := _speed(diffusion, x, (start + level) / 2)):
+    if not (speed := _speed(diffusion, x, (start + level) / 2)):
         return np.nan
-    x, log_speed = (values[:: 1 if level > start else -1] for values in found)
+    x, log_speed = (values[:: 1 if level > start else -1] for values in speed)
     on_the_way = ((x - start) * (x - level) <= 0)[1:]
     masses = _log_masses(x, log_speed)
     behind = np.logaddexp.accumulate(masses)[on_the_way]

@@ -7,7 +7,7 @@ from solver.equations import Model, kernel_of
 from solver.language import CIRCLE, Node, Op, evaluate, name
 from solver.stepping import Sampling, diagonal_weights, table_for_one_use, weighted_sums
 
-_CHUNK_VALUES = 2**15
+_CHUNK_VALUES = 2**15  # evaluated at once, so that a formula's intermediate arrays stay small
 
 
 def integrals_in(tree: Node) -> list[Node]:
@@ -22,14 +22,13 @@ def with_named_integrals(tree: Node) -> tuple[Node, dict[str, Node]]:
 
 @np.errstate(all="ignore")
 def on_paths(tree: Node, model: Model, noise: Array, stride: int = 1) -> Array:
-    """A closed form at every stride-th time of the noise. Its integrals use all of them."""
+    """Evaluate a closed form at every stride-th time of the noise. Its integrals use all times."""
     steps = noise.shape[1] - 1
     outer, integrals = with_named_integrals(tree)
     values = {key: integral(node, model, noise) for key, node in integrals.items()}
     values |= {"t": nodes(steps, model.horizon)[:, None], **model.noises.named(noise)}
     values = {key: value[::stride] for key, value in values.items()}
     result = np.empty((steps // stride + 1, noise.shape[2]))
-    # A few rows at a time, so that a formula's intermediate arrays stay small.
     size = max(_CHUNK_VALUES // noise.shape[2], 16)
     for start in range(0, len(result), size):
         rows = slice(start, start + size)
@@ -41,7 +40,7 @@ def on_paths(tree: Node, model: Model, noise: Array, stride: int = 1) -> Array:
 
 
 def integral(node: Node, model: Model, noise: Array) -> Array:
-    """From 0 to each time of the noise. A noise meets the integrand's mean over each step."""
+    """Integrate from 0 to each time of the noise, with the integrand's mean over each step."""
     steps, integrand, paths = noise.shape[1] - 1, node.args[0], model.noises.named(noise)
     h = model.horizon / steps
     if integrand.names & paths.keys():
@@ -57,23 +56,21 @@ def integral(node: Node, model: Model, noise: Array) -> Array:
     if kernel.is_dense and kernel.has_memory and steps > MAX_M:
         raise EquationError("exact", f"an integrand this irregular is limited to {MAX_M} steps")
     driving = nodes(steps, model.horizon)[:, None] if driver == "s" else paths[driver]
-    result, own = (
-        _by_steps(np.subtract, driving),
-        diagonal_weights(kernel, steps, Sampling.TO_RIGHT),
-    )
+    result = _by_steps(np.subtract, driving)
+    diagonal = diagonal_weights(kernel, steps, Sampling.TO_RIGHT)
     if not kernel.has_memory:
-        result[1:] *= scale * own[:, None]
+        result[1:] *= scale * diagonal[:, None]
         accumulate(np.add, result[1:])
         return result
     earlier = weighted_sums(table_for_one_use(kernel, steps, Sampling.TO_RIGHT), result[1:])
-    result[1:] *= own[:, None]
+    result[1:] *= diagonal[:, None]
     result[1:] += earlier
     result *= scale
     return result
 
 
 def _by_steps(operation: np.ufunc, values: Array) -> Array:
-    """Of each step's two ends, after a row of zeros. The rest is then done in place."""
+    """Combine each step's two ends, below a row of zeros, so that callers can go on in place."""
     result = np.empty(values.shape)
     result[0] = 0
     operation(values[1:], values[:-1], out=result[1:])

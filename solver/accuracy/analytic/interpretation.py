@@ -8,16 +8,17 @@ from solver.core import Array, irregular
 from solver.equations import Model, per_model
 from solver.stepping import ZERO, Cell, Program, Stage, Symbol, directions, is_leaf, sourced
 
-_SAMPLES = 8
+_SAMPLES = 8  # states and times at which the coefficients are probed
 
 
 @per_model
 @np.errstate(all="ignore")
 def _feedback(model: Model) -> Array:
-    """∇g · G_l for each term and each noise l, at a few states near the start and a few times."""
-    cell, x = Cell(model), [Symbol(Stage.STATE) for _ in model.unknowns]
-    own = [Symbol(Stage.STATE) for _ in model.terms]
-    towards = directions(cell, x, own)
+    """Give ∇g · G_l for each term and noise l, at a few times and a few states near the start."""
+    cell = Cell(model)
+    x = [Symbol(Stage.STATE) for _ in model.unknowns]
+    kernels = [Symbol(Stage.STATE) for _ in model.terms]
+    towards = directions(cell, x, kernels)
     changes = [
         cell.directional_derivative(term, x, direction)
         if model.driver_of(term).is_from_normals
@@ -25,24 +26,23 @@ def _feedback(model: Model) -> Array:
         for term in model.terms
         for direction in towards
     ]
-    program = Program(changes, is_leaf, [*x, *own])
+    program = Program(changes, is_leaf, [*x, *kernels])
     t = (np.arange(_SAMPLES)[:, None] + 0.5) * (model.horizon / _SAMPLES)
     spread = irregular(_SAMPLES * len(x)).reshape(len(x), _SAMPLES, 1)
     states = model.start[:, None, None] * (0.8 + 0.4 * spread) + 0.05 * spread
     # Exactly on the diagonal a kernel may be 0/0, and beside it rounding must not count.
-    weights = [term.kernel(t * (1 - 1e-11), t) for term in model.terms]
-    weights = [
-        w * (np.abs(w) > 1e-4 * term.kernel.size)
-        for w, term in zip(weights, model.terms, strict=True)
-    ]
+    weights = []
+    for term in model.terms:
+        weight = term.kernel(t * (1 - 1e-11), t)
+        weights.append(weight * (np.abs(weight) > 1e-4 * term.kernel.size))
     noise = model.noises.seeded(0, range(1), 2 * _SAMPLES, model.horizon)
-    known = sourced(program.inputs[len(x) + len(own) :], {}, _SAMPLES, noise)
-    found = [np.broadcast_to(value, t.shape) for value in program(*states, *weights, *known)]
-    return np.nan_to_num(found).reshape(len(model.terms), len(towards), _SAMPLES)
+    known = sourced(program.inputs[len(x) + len(kernels) :], {}, _SAMPLES, noise)
+    values = [np.broadcast_to(value, t.shape) for value in program(*states, *weights, *known)]
+    return np.nan_to_num(values).reshape(len(model.terms), len(towards), _SAMPLES)
 
 
 def _on_terms(model: Model, target: int, noise: int, values: Array) -> Array:
-    """The sum of kernel · value over one unknown's terms with one noise."""
+    """Sum kernel · value over one unknown's terms with one noise."""
     s = (np.arange(_SAMPLES) + 0.5) * (model.horizon / _SAMPLES)
     parts = [
         term.kernel(s, s + 0.37 * (model.horizon - s)) * value
@@ -54,7 +54,7 @@ def _on_terms(model: Model, target: int, noise: int, values: Array) -> Array:
 
 @per_model
 def interpretations_differ(model: Model, output: str) -> bool:
-    """Whether reading the Itô integrals as Stratonovich's would change this output."""
+    """Tell whether reading the Itô integrals as Stratonovich's would change this output."""
     relevant = model.upstream(model.outputs.get(output) or model.outputs[model.first])
     brownian = [k for k, driver in enumerate(model.noises.drivers) if driver.is_brownian]
     return any(
@@ -66,7 +66,7 @@ def interpretations_differ(model: Model, output: str) -> bool:
 
 @per_model
 def noises_commute(model: Model, output: str) -> bool:
-    """If not, the output depends on Lévy's areas, which no scheme here reads."""
+    """Tell whether an output is free of Lévy's areas, which no scheme here reads."""
     feedback, rho = _feedback(model), model.noises.correlation
     for target in model.upstream(model.outputs.get(output) or model.outputs[model.first]):
         for first, second in combinations(range(len(model.noises)), 2):

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.pilot import finest_affordable
+from solver.accuracy.refinement.pilot import finest_affordable, refined
 from solver.accuracy.refinement.thresholds import REFINEMENT, ROUNDING
 from solver.core import midpoints
 from solver.diagnostics import Code, Diagnostic
@@ -14,7 +13,7 @@ from solver.equations import NEAR_POLE, Delay, Kernel, Model, kernel_of, per_mod
 from solver.language import Node, name, number
 from solver.stepping import Sampling, chosen_rule, diagonal_weights, scheme_for, whole_cells
 
-QUADRATURE_ERROR = 0.01  # of a kernel's integral, which every level would share
+QUADRATURE_ERROR = 0.01  # of a kernel's integral; a larger one is reported, as no level shows it
 MESH_SAFETY = 10  # a mesh's estimate of its own error runs low by up to this factor
 POINTS_IN_A_PULSE = 64  # levels can agree on a square pulse's width, and all be a point off
 UNRESOLVED_SHARE = 0.5  # a level that averages away more of a coefficient's variance is aliased
@@ -80,19 +79,15 @@ def lost_deviation(model: Model, m: int) -> float:
 @np.errstate(all="ignore")
 def cells_for(model: Model, curve: Kernel) -> int:
     """Find the fewest cells that show how a curve varies in time, or else the finest affordable."""
-    m = _FEWEST_CELLS
-    if curve.exponent or curve.start_exponent or curve.end_exponent:  # none resolves those
-        return m
+    if curve.exponent or curve.start_exponent or curve.end_exponent:  # no grid resolves a pole
+        return _FEWEST_CELLS
     allowed = max(UNRESOLVED_SHARE * curve.lost_variance(1), ROUNDING)
-    return refined(
-        m, finest_affordable(model), lambda cells: not curve.lost_variance(cells) > allowed
-    )
+    finest = finest_affordable(model)
+    return refined(_FEWEST_CELLS, finest, lambda m: not curve.lost_variance(m) > allowed)
 
 
 def _cells_for_history(model: Model, delay: Delay) -> float:
-    starts = {
-        key: number(float(x)) for key, x in model.noises.named(model.noises.typical_start).items()
-    }
+    starts = dict(zip(model.noises.names, map(number, model.noises.typical_start), strict=True))
     span = min(delay.lag, model.horizon)
     curve = delay.history.substitute({**starts, "t": name("s") - number(delay.lag)})
     cells = cells_for(model, kernel_of(curve, span))
@@ -124,7 +119,7 @@ def reads_beyond_diagonal(model: Model, m: int, method: str) -> bool:
 @np.errstate(all="ignore")
 def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
     """Check that the kernels can be integrated, and that they leave the equation one solution."""
-    found = []
+    diagnostics = []
     for label, kernel in _labelled_kernels(model):
         errors = [MESH_SAFETY * mesh.error for mesh in kernel.meshes]
         errors += [chosen_rule(kernel, m)[1]] if kernel.is_dense else []
@@ -133,31 +128,30 @@ def model_diagnostics(model: Model, m: int) -> list[Diagnostic]:
                 f"A feature of {label} is too narrow or too fast to be integrated accurately at "
                 f"m = {m}, so the result may be wrong. Try a larger m or a shorter T."
             )
-            found.append(Diagnostic(Code.QUADRATURE, message))
+            diagnostics.append(Diagnostic(Code.QUADRATURE, message))
     if _cells_for_integrands(model) >= finest_affordable(model):
         message = (
             "A pulse inside a function of the unknowns is too short for the finest grid's cells, "
             "so the result may be wrong. Try a shorter T."
         )
-        found.append(Diagnostic(Code.QUADRATURE, message))
-    return found + [Diagnostic(Code.ILL_POSED, cause) for cause in ill_posed_terms(model)]
+        diagnostics.append(Diagnostic(Code.QUADRATURE, message))
+    return diagnostics + [Diagnostic(Code.ILL_POSED, cause) for cause in ill_posed_terms(model)]
 
 
 @per_model
 @np.errstate(all="ignore")
 def ill_posed_terms(model: Model) -> list[str]:
     """Give a sentence for each term that leaves the equation no solution, or many."""
-    found = []
+    causes = []
     # A kernel such as 1/t keeps its weight as t falls to 0, and then feeds x back on itself.
     t = model.horizon * NEAR_POLE
     for term in model.terms:
         if term.noise is None and term.kernel.is_dense:
             weight = t * term.kernel(t * midpoints(64, 1), t).mean()
             if weight * model.own_derivative(term, model.start, t) > 1 - QUADRATURE_ERROR:
-                message = (
+                causes.append(
                     f"The weight of {term.label} does not fade as t falls to 0, so the equation "
                     "has no bounded solution, or many. Weaken it, or move its pole, as in "
                     "1/(t + 0.01)."
                 )
-                found.append(message)
-    return found
+    return causes

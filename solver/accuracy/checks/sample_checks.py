@@ -9,14 +9,13 @@ from solver.core import Array
 from solver.diagnostics import Code, Diagnostic
 from solver.equations import BoundaryKind, Model, noise_size
 
-CROSSED_SHARE = 0.001  # of the values; fewer beyond a barrier change no statistic
-PASSED_SHARE = 0.01  # the same for a boundary that the true paths pass too
-# The share of the values that may lie beyond each kind of boundary without a word.
-_UNREMARKABLE = {
+# The share of the values that may lie beyond each kind of boundary unreported, as so few change no
+# statistic.
+_TOLERATED_SHARE = {
     BoundaryKind.UNREACHABLE: 0.0,
-    BoundaryKind.BARRIER: CROSSED_SHARE,
+    BoundaryKind.BARRIER: 0.001,
     BoundaryKind.ABSORBING: 1.0,
-    BoundaryKind.PASSABLE: PASSED_SHARE,
+    BoundaryKind.PASSABLE: 0.01,
 }
 _ROWS = 32  # the effect of crossings on the variance is judged on this many cells
 
@@ -24,10 +23,10 @@ _ROWS = 32  # the effect of crossings on the variance is judged on this many cel
 def count_beyond(model: Model, x: Array, end: Array) -> Array:
     """Count each path's values beyond each boundary that the true paths never pass."""
     counts = np.zeros((len(model.boundaries), x.shape[2]))
-    for own, (unknown, value, inward, kind) in zip(counts, model.boundaries, strict=True):
+    for row, (unknown, value, inward, kind) in zip(counts, model.boundaries, strict=True):
         is_beyond = np.less if inward > 0 else np.greater
         if kind is not BoundaryKind.PASSABLE:
-            own += is_beyond(x[unknown], value).sum(axis=0) + is_beyond(end[unknown], value)
+            row += is_beyond(x[unknown], value).sum(axis=0) + is_beyond(end[unknown], value)
     return counts
 
 
@@ -38,7 +37,7 @@ def count_crossings(model: Model, x: Array) -> Array:
     What is expected falls for a value beyond the boundary as it rises for its mirror image. With a
     noise such as sqrt(x) and an affine drift, that gives the true variance on average.
     """
-    found = np.zeros((len(model.boundaries), 3, x.shape[2]))
+    sums = np.zeros((len(model.boundaries), 3, x.shape[2]))
     some = x[:, :: max(x.shape[1] // _ROWS, 1)]
     for index, (unknown, value, inward, _) in enumerate(model.boundaries):
         beyond = x[unknown] < value if inward > 0 else x[unknown] > value
@@ -46,35 +45,32 @@ def count_crossings(model: Model, x: Array) -> Array:
             continue
         terms, depth = model.diffusions_of(unknown), inward * (some[unknown] - value)
         mirrored = value + inward * np.abs(depth)
-        found[index, 0] = beyond.sum(axis=0)
+        sums[index, 0] = beyond.sum(axis=0)
         if not terms:
             continue
-        found[index, 1] = np.nansum(noise_size(model, terms, some[unknown], some), axis=0)
-        found[index, 2] = np.nansum(
-            np.sign(depth) * noise_size(model, terms, mirrored, some), axis=0
-        )
-    return found
+        injected = noise_size(model, terms, some[unknown], some)
+        expected = np.sign(depth) * noise_size(model, terms, mirrored, some)
+        sums[index, 1], sums[index, 2] = np.nansum(injected, axis=0), np.nansum(expected, axis=0)
+    return sums
 
 
 def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagnostic]:
     """Report crossings, from the sums of `count_crossings` over paths with that many values."""
-    found = []
-    for boundary, (crossed, injected, expected) in zip(
-        model.boundaries, totals.tolist(), strict=True
-    ):
+    diagnostics = []
+    for boundary, sums in zip(model.boundaries, totals.tolist(), strict=True):
+        crossed, injected, expected = sums
         share = crossed / values
-        if share <= _UNREMARKABLE[boundary.kind]:
+        if share <= _TOLERATED_SHARE[boundary.kind]:
             continue
         percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
         message = (
             f"{crossed:,.0f} of {values:,} values of {model.unknowns[boundary.unknown]} "
-            f"({percent}%) went "
-            f"{'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, "
+            f"({percent}%) went {'below' if boundary.inward > 0 else 'above'} {boundary.value:g}, "
         )
         excess = injected / expected - 1 if expected > 0 else np.inf
         if boundary.kind is BoundaryKind.UNREACHABLE:
             message += "which the true solution never does. Try a larger m."
-            found.append(Diagnostic(Code.SIGN_CHANGED, message))
+            diagnostics.append(Diagnostic(Code.SIGN_CHANGED, message))
             continue
         if boundary.kind is BoundaryKind.PASSABLE:
             message += "where a term has no value. That term counts as 0 there."
@@ -85,8 +81,8 @@ def crossing_diagnostics(model: Model, totals: Array, values: int) -> list[Diagn
                 f"high {effect if excess < 3 else 'several times over'}. "
             )
             message += "A larger m helps, though slowly." if model.is_rough else "A larger m helps."
-        found.append(Diagnostic(Code.BOUNDARY_CROSSED, message))
-    return found
+        diagnostics.append(Diagnostic(Code.BOUNDARY_CROSSED, message))
+    return diagnostics
 
 
 def lost_diagnostic(lost: int, paths: int, first_time: float) -> Diagnostic:
@@ -106,7 +102,7 @@ def undefined_diagnostic(quantity: str, undefined: int, paths: int) -> Diagnosti
 
 
 def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
-    """Join what the paths show with what is said of their grid, whose cure serves lost paths."""
+    """Join the paths' diagnostics with the grid's. If paths are lost, that becomes their advice."""
     if all(diagnostic.code is not Code.LOST_PATHS for diagnostic in in_sample):
         return [grid, *in_sample] if grid else [*in_sample]
     cure = grid.m if grid else None
@@ -117,8 +113,6 @@ def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[
     else:
         advice = "If the true solution lasts, try a larger m."
     return [
-        replace(own, message=f"{own.message} {advice}", m=cure)
-        if own.code is Code.LOST_PATHS
-        else own
-        for own in in_sample
+        replace(d, message=f"{d.message} {advice}", m=cure) if d.code is Code.LOST_PATHS else d
+        for d in in_sample
     ]

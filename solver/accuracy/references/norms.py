@@ -11,14 +11,14 @@ RMS = NORMS.index("rms")
 
 
 def error_norms(pointwise: Array, on_average: Array) -> Array:
-    """From errors at points and in cell averages: each path's in all NORMS, shape (4, paths)."""
+    """Measure each path's errors at points and in cell averages by all NORMS: shape (4, paths)."""
     rms, spectrum = root_mean_square(pointwise), transform(on_average, 0)
     peaks = [np.abs(values).max(axis=0) for values in (spectrum, pointwise, on_average)]
     return np.array([peaks[0] / len(on_average), peaks[1], rms, peaks[2]])
 
 
 def trapezoid_averages(fine: Array, m: int) -> Array:
-    """Averages over m cells of paths that are known at N + 1 even times."""
+    """Average paths that are known at N + 1 even times over each of m cells."""
     per_cell = (len(fine) - 1) // m
     sums = fine[:-1].reshape(m, per_cell, -1).sum(axis=1)
     return np.asarray((sums + np.diff(fine[::per_cell], axis=0) / 2) / per_cell)

@@ -1,4 +1,4 @@
-"""What errors are measured against: a closed form that has earned it, or else a finer solution."""
+"""What errors are measured against: a checked closed form, or else a finer solution."""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,25 +12,16 @@ from solver.accuracy.analytic.exact_paths import integrals_in, on_paths
 from solver.accuracy.analytic.interpretation import interpretations_differ
 from solver.accuracy.references.norms import RMS, error_norms, trapezoid_averages
 from solver.accuracy.references.supplied import Verdict, judged
-from solver.accuracy.refinement.doubling import refined
+from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.pilot import (
     Pilot,
     difference,
     finest_affordable,
     median_distance,
     observed_at_nodes,
+    refined,
 )
-from solver.accuracy.refinement.thresholds import (
-    CEILING,
-    FINE_CELLS,
-    LAW_ERROR,
-    MAX_ORDER,
-    PATH_ERROR,
-    REFERENCE_ERROR,
-    REFINEMENT,
-    SEARCH_WORK,
-    TABLE_REFINEMENT,
-)
+from solver.accuracy.refinement.thresholds import PATH_ERROR, REFERENCE_ERROR, TABLE_REFINEMENT
 from solver.core import MAX_M, Array, end_lost_paths, median, root_mean_square
 from solver.diagnostics import Code, Diagnostic
 from solver.equations import Model, kernel_of, on_grid, per_model
@@ -49,7 +40,7 @@ _VERDICTS = {
 
 
 def finest_level(m: int) -> int:
-    """The largest m in an error study that holds this one. Most settings share one study."""
+    """Give the largest m in an error study that holds this one. Most settings share one study."""
     return max(m, 256)
 
 
@@ -86,15 +77,14 @@ class ReferenceSolution:
         if self.formula is None:
             return observed_at_nodes(self.model, self.output, self.solved(noise), noise)
         paths = on_paths(self.formula, self.model, on_grid(noise, self.steps))
-        return end_lost_paths(paths, CEILING)
+        return end_lost_paths(paths, thresholds.CEILING)
 
     def diagnostics_on(self, steps: int) -> list[Diagnostic]:
         """Check the formula's integrals on a caller's noise, which has only that many steps."""
         if self.formula is None or steps >= self.steps:
             return []
-        miss = _quadrature_error(
-            self.model, self.formula, min(1 << steps.bit_length() - 1, self.steps)
-        )
+        power_of_two = 1 << (steps.bit_length() - 1)
+        miss = _quadrature_error(self.model, self.formula, min(power_of_two, self.steps))
         advice = f"Give noise with {self.steps:,} steps."
         cause = f"On {steps:,} steps, the exact solution's integrals are off by about {miss:.0%}."
         return [Diagnostic(Code.INEXACT_FORMULA, f"{cause} {advice}")] if miss > PATH_ERROR else []
@@ -109,15 +99,13 @@ class ReferenceSolution:
 
 
 def _quadrature_error(model: Model, formula: Node, steps: int) -> float:
-    """How far the formula's integrals, summed on that many steps, leave it from the truth."""
+    """Estimate a formula's relative error when its integrals are summed on that many steps."""
     shares = [0.0]
     for node in integrals_in(formula):
         if node.names & set(model.noises.names):
             noise = Pilot(model).noise(steps)
-            fine, coarse = (
-                on_paths(formula, model, noise, 2),
-                on_paths(formula, model, noise[:, ::2]),
-            )
+            fine = on_paths(formula, model, noise, 2)
+            coarse = on_paths(formula, model, noise[:, ::2])
             gap = median(root_mean_square(fine - coarse))
             shares.append(gap / (median(root_mean_square(fine)) or 1.0))
             continue
@@ -128,9 +116,9 @@ def _quadrature_error(model: Model, formula: Node, steps: int) -> float:
     return max(shares)
 
 
-def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
+def _resolved(reference: ReferenceSolution) -> ReferenceSolution | None:
     """Give a formula as many steps as its integrals need, or None if that is too many."""
-    model, formula, steps = found.model, found.formula, found.steps
+    model, formula, steps = reference.model, reference.formula, reference.steps
     assert formula is not None
     kernels = [kernel_of(n.args[0], model.horizon) for n in integrals_in(formula) if "t" in n.names]
     most = MAX_M if any(kernel.is_dense for kernel in kernels) else model.noises.max_steps
@@ -141,45 +129,41 @@ def _resolved(found: ReferenceSolution) -> ReferenceSolution | None:
         return not _quadrature_error(model, formula, count) > REFERENCE_ERROR
 
     steps = refined(steps, max(most, steps), is_enough)
-    return replace(found, steps=steps) if is_enough(steps) else None
+    return replace(reference, steps=steps) if is_enough(steps) else None
 
 
 @per_model
 def closed_form(model: Model, output: str, top: int) -> ReferenceSolution:
     """Find an exact solution for a study up to m = top. Its formula is None if there is none."""
     steps = min(top * TABLE_REFINEMENT, model.noises.max_steps // 2)
-    none = ReferenceSolution(model, output, "reference", None, max(steps, 2 * top))
+    no_formula = ReferenceSolution(model, output, "reference", None, max(steps, 2 * top))
     verdicts = {key: judged(model, key, min(top, 1024)) for key in model.exact}
-    verdict, sound = (
-        verdicts.get(output),
-        {key: model.exact[key] for key in verdicts if verdicts[key] is Verdict.AS_STATED},
-    )
+    sound = {key: model.exact[key] for key in verdicts if verdicts[key] is Verdict.AS_STATED}
+    verdict = verdicts.get(output)
     if verdict in _VERDICTS:
-        none = replace(
-            none,
-            diagnostics=(Diagnostic(Code.SUPPLIED_SOLUTION, _VERDICTS[verdict]),),
-            verdict=verdict,
-        )
+        objection = Diagnostic(Code.SUPPLIED_SOLUTION, _VERDICTS[verdict])
+        no_formula = replace(no_formula, diagnostics=(objection,), verdict=verdict)
     formula = sound.get(output) or derived_output(model, output, sound)
-    found = replace(none, kind="exact", formula=formula, verdict=verdict)
+    reference = replace(no_formula, kind="exact", formula=formula, verdict=verdict)
     if verdict in (Verdict.STRATONOVICH, Verdict.UNDECIDED):
-        found = replace(found, kind="supplied", formula=model.exact[output])
-    if found.formula is None:
-        return none
+        reference = replace(reference, kind="supplied", formula=model.exact[output])
+    if reference.formula is None:
+        return no_formula
     too_fast = Diagnostic(
         Code.INEXACT_FORMULA,
         "A formula for the solution is known, but its integrals vary too fast to be summed "
         "accurately on any affordable grid, so its paths are not used. A shorter T would help.",
     )
-    return _resolved(found) or replace(none, diagnostics=(*none.diagnostics, too_fast))
+    diagnostics = (*no_formula.diagnostics, too_fast)
+    return _resolved(reference) or replace(no_formula, diagnostics=diagnostics)
 
 
 def stratonovich_form(model: Model, output: str, top: int) -> ReferenceSolution | None:
-    """Stratonovich's solution, where it is known and differs from the equation's own."""
+    """Give Stratonovich's solution, where it is known and differs from the equation's own."""
     if model.is_rough or not interpretations_differ(model, output):
         return None
-    found = closed_form(model.as_stratonovich, output, top)
-    return found if found.kind == "exact" else None
+    reference = closed_form(model.as_stratonovich, output, top)
+    return reference if reference.kind == "exact" else None
 
 
 def _median_norms(fine: Array, coarse: Array) -> Array:
@@ -195,17 +179,18 @@ def _size(pilot: Pilot, output: str, m: int) -> float:
     return median(root_mean_square(pilot.at_nodes(output, m))) or 1.0
 
 
-def _weak_reference(found: ReferenceSolution) -> Diagnostic:
-    if not np.isfinite(found.relative_error):
+def _weak_reference(reference: ReferenceSolution) -> Diagnostic:
+    error, m = reference.relative_error, reference.reference_m
+    if not np.isfinite(error):
         message = (
             "The reference's paths blow up or leave the domain before T, so there is no error "
             "to measure on them. Try a shorter T."
         )
     else:
-        off = "its own size" if found.relative_error > 1 else f"about {found.relative_error:.0%}"
+        off = "its own size" if error > 1 else f"about {error:.0%}"
         message = (
-            f"Single paths converge slowly here, so at m = {found.reference_m:,} the reference is "
-            f"itself off by {off}, and errors against it are only a rough guide."
+            f"Single paths converge slowly here, so at m = {m:,} the reference is itself "
+            f"off by {off}, and errors against it are only a rough guide."
         )
     return Diagnostic(Code.WEAK_REFERENCE, message)
 
@@ -221,33 +206,33 @@ def reference_solution(model: Model, output: str, top: int, method: str) -> Refe
     is_fractional = model.noises.max_steps < MAX_M
     most = min(finest_affordable(model) * per_cell, MAX_M)
     steps = max(2 * top, min(top * TABLE_REFINEMENT, 1024 if is_fractional else 4096, most))
-    if effort_per_cell(model) * most > SEARCH_WORK:
+    if effort_per_cell(model) * most > thresholds.SEARCH_WORK:
         most = steps
     pilot = Pilot(model, method)
 
     def error_at(m: int, count: int) -> float:
-        """Follow a level's relative error on to that many steps, at the order that it shows."""
+        """Extrapolate a level's relative error to that many steps, at the order that it shows."""
         order, error, _ = pilot.convergence(output, m, median_distance)
         return float(error / _size(pilot, output, m) * (m * per_cell / count) ** order)
 
     def is_hopeless(m: int) -> bool:
-        at_best = error_at(m, m * per_cell) * (m * per_cell / most) ** MAX_ORDER
+        at_best = error_at(m, m * per_cell) * (m * per_cell / most) ** thresholds.MAX_ORDER
         return not model.has_rough_paths and REFERENCE_ERROR < at_best < np.inf
 
     def is_enough(m: int) -> bool:
-        # An error that is small already can be followed on to the reference's own steps.
-        is_clear = error_at(m, m * per_cell) <= LAW_ERROR or m * per_cell >= steps
+        # An error that is small already can be extrapolated to the reference's own steps.
+        is_clear = error_at(m, m * per_cell) <= thresholds.LAW_ERROR or m * per_cell >= steps
         is_small = is_clear and error_at(m, max(steps, m * per_cell)) <= REFERENCE_ERROR
         return is_small or model.has_rough_paths or is_hopeless(m)
 
-    first = FINE_CELLS // REFINEMENT
+    first = thresholds.FINE_CELLS // thresholds.REFINEMENT
     m = refined(first, max(most // per_cell, first), is_enough)
     steps = max(steps, most if is_hopeless(m) else m * per_cell)
     # The other norms are taken to stand to the RMS as they did in the last doubling.
     norms = _median_norms(pilot.at_nodes(output, m), pilot.at_nodes(output, m // 2))
     share = error_at(m, steps)
     in_each_norm = share * _size(pilot, output, m) * np.nan_to_num(norms / norms[RMS], nan=1.0)
-    found = replace(known, steps=steps, error=in_each_norm, relative_error=share, method=method)
-    if found.relative_error <= (PATH_ERROR if model.has_rough_paths else REFERENCE_ERROR):
-        return found
-    return replace(found, diagnostics=(*known.diagnostics, _weak_reference(found)))
+    reference = replace(known, steps=steps, error=in_each_norm, relative_error=share, method=method)
+    if share <= (PATH_ERROR if model.has_rough_paths else REFERENCE_ERROR):
+        return reference
+    return replace(reference, diagnostics=(*known.diagnostics, _weak_reference(reference)))

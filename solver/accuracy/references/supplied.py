@@ -8,18 +8,15 @@ import numpy as np
 from solver.accuracy.analytic.closed_forms import derived_output
 from solver.accuracy.analytic.exact_paths import integrals_in, on_paths
 from solver.accuracy.analytic.interpretation import interpretations_differ
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.pilot import Pilot, finest_affordable, median_distance
-from solver.accuracy.refinement.thresholds import (
-    AGREEMENT,
-    CLEARLY_LARGER,
-    REFERENCE_ERROR,
-    REFINEMENT,
-)
+from solver.accuracy.refinement import thresholds
+from solver.accuracy.refinement.pilot import Pilot, finest_affordable, median_distance, refined
+from solver.accuracy.refinement.thresholds import AGREEMENT, CLEARLY_LARGER, REFINEMENT
 from solver.core import median, root_mean_square
 from solver.equations import Model, per_model
 from solver.language import Node
 from solver.stepping import PAGE, most_cells
+
+_ROUGH_ERROR = 1 / 4  # of the size; rough paths converge so slowly that such a level must do
 
 
 class Verdict(Enum):
@@ -48,7 +45,7 @@ def _solves(model: Model, output: str, claim: Node, m: int) -> bool | None:
         size = median(root_mean_square(levels[0]))
         # A right claim is neared as fast as the levels near each other, and a wrong one is not.
         is_closing = now <= before * 2 ** -min(order / 2, 0.5)
-        is_sharp = error < REFERENCE_ERROR * size or (model.is_rough and error < size / 4)
+        is_sharp = error < (_ROUGH_ERROR if model.is_rough else thresholds.REFERENCE_ERROR) * size
         if now <= AGREEMENT * size or (is_sharp and is_closing and now <= CLEARLY_LARGER * error):
             return True
         is_apart = error < size and now > 2 * CLEARLY_LARGER * error and not is_closing

@@ -1,4 +1,4 @@
-"""The solution's mean without sampling, where it can be found and vouched for."""
+"""The solution's mean without sampling, where it can be found reliably."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,15 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.accuracy.references.exact_law import STEPS, Law
-from solver.accuracy.refinement.doubling import refined
-from solver.accuracy.refinement.pilot import Pilot, finest_affordable
+from solver.accuracy.refinement.pilot import Pilot, finest_affordable, refined
 from solver.accuracy.refinement.thresholds import FINE_CELLS, MAX_ORDER, MIN_ORDER
 from solver.core import MAX_M, Array, nodes
 from solver.equations import Forcing, Model, Noises, Term, normal_means, on_grid
 from solver.language import Node, Op, has_pole, name, number
 
 MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
-_ONE = number(1)
 
 
 class TrueMean(NamedTuple):
@@ -60,7 +58,7 @@ def _mean_drift(model: Model, term: Term) -> Term | None:
         return term
     if (mean := model.driver_of(term).mean()) is None:
         return None
-    return replace(term, noise=None, integrand=mean.substitute({"t": _ONE}) * term.integrand)
+    return replace(term, noise=None, integrand=mean.substitute({"t": number(1)}) * term.integrand)
 
 
 def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
@@ -84,7 +82,7 @@ def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
     return replace(f, tree=curve)
 
 
-def _settled(noise_free: Model, output: str, steps: int) -> Array | None:
+def _converged(noise_free: Model, output: str, steps: int) -> Array | None:
     """Refine the equation without noise until its largest error is negligible."""
 
     def largest(fine: Array, coarse: Array) -> float:
@@ -105,7 +103,7 @@ def _settled(noise_free: Model, output: str, steps: int) -> Array | None:
     return mean_on(refined(max(4 * steps, FINE_CELLS), finest, lambda m: mean_on(m) is not None))
 
 
-def _is_mean_free(model: Model, term: Term) -> bool:
+def _has_mean_zero(model: Model, term: Term) -> bool:
     if term.is_stratonovich:  # it has a drift of its own, unless the noise is additive
         return not model.inputs_of(term.integrand)
     return _grows_linearly(model, term)
@@ -124,14 +122,14 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
     drifts = tuple(filter(None, others))
     if len(drifts) < len(others) or any(map(model.walls_of, group)):
         return None
-    linear = [tree, *(term.integrand for term in drifts)]
-    if not model.is_random_in(tree) or any(
-        part.degree([*model.unknowns, *model.noises.names]) > 1 for part in linear
-    ):
+    # The mean solves the equation without noise only if there is no wall, the drift and the jumps
+    # are affine, and the other noise integrals have mean 0.
+    parts = [tree, *(term.integrand for term in drifts)]
+    is_affine = all(part.degree([*model.unknowns, *model.noises.names]) <= 1 for part in parts)
+    if not (is_affine and model.is_random_in(tree)):
         return None
-    if not all(_is_mean_free(model, term) for term in centred):
+    if not all(_has_mean_zero(model, term) for term in centred):
         return None
-    # The other noise integrals have mean 0, so the mean solves the equation without them.
     forcings, failed = [], np.full(steps + 1, np.nan)
     for index, forcing in enumerate(model.forcings):
         mean = _mean_forcing(model, forcing if index in group else replace(forcing, tree=number(0)))
@@ -145,8 +143,6 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
         delays.append(delay._replace(history=history))
     if shown is None:
         return None
-    noise_free = Model(
-        model.horizon, model.unknowns, tuple(forcings), drifts, outputs={output: shown}
-    )
-    found = _settled(replace(noise_free, delays=tuple(delays)), output, steps)
-    return TrueMean(failed) if found is None else TrueMean(found)
+    noise_free = Model(model.horizon, model.unknowns, tuple(forcings), drifts, delays=tuple(delays))
+    values = _converged(replace(noise_free, outputs={output: shown}), output, steps)
+    return TrueMean(failed if values is None else values)

@@ -3,13 +3,9 @@
 import numpy as np
 
 from solver.accuracy.checks.model_checks import cells_for
+from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.pilot import SCANNED_POINTS, Level, Pilot, curved_terms, overall_rms
-from solver.accuracy.refinement.thresholds import (
-    AGREEMENT,
-    COARSE_CELLS,
-    REFINEMENT,
-    RESOLVED_DECAY,
-)
+from solver.accuracy.refinement.thresholds import AGREEMENT, REFINEMENT, RESOLVED_DECAY
 from solver.core import Array, irregular, median, midpoints
 from solver.equations import Model, Term, per_model
 from solver.language import Node, evaluate, ties
@@ -64,7 +60,7 @@ def _sliding_steps(model: Model, x: Array) -> Array:
 
 def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
     """Find the integrands that peak between a level's midpoints, as at a narrow barrier."""
-    model, x, found = pilot.model, pilot.level(m).some_paths, []
+    model, x, aliased = pilot.model, pilot.level(m).some_paths, []
     if not x.size:
         return []
     chords, slides = _chords(model, x), _sliding_steps(model, x)
@@ -76,13 +72,13 @@ def _aliased_terms(pilot: Pilot, m: int) -> list[Term]:
         known = between[np.isfinite(missed)]
         least = max(HIDDEN_SHARE * known.std(), AGREEMENT * overall_rms(known)) if known.size else 0
         if least < overall_rms(missed) < np.inf:
-            found.append(term)
-    return found
+            aliased.append(term)
+    return aliased
 
 
 def _cells_for_peaks(pilot: Pilot) -> float:
     """Count the cells that follow the integrands whose peaks the first level hides."""
-    model, m, rates = pilot.model, REFINEMENT * COARSE_CELLS, [0.0]
+    model, m, rates = pilot.model, REFINEMENT * thresholds.COARSE_CELLS, [0.0]
     for term in pilot.remembered(_aliased_terms, m) if curved_terms(model) else ():
         chords = _chords(model, pilot.level(m).some_paths)
         if term.noise is None and not term.kernel.has_memory:
@@ -157,7 +153,7 @@ def is_stiff(model: Model, m: int, method: str) -> bool:
 
 
 def _is_overdamped(pilot: Pilot, m: int) -> bool:
-    """Tell whether a scheme that damps has stilled a swing or a growth that truly lasts.
+    """Tell whether a scheme that damps has removed an oscillation or a growth that should stay.
 
     In a step with the rate z, BDF2 takes about |z|⁴/4 of a motion away.
     """

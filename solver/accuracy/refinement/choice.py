@@ -7,10 +7,9 @@ import numpy as np
 
 from solver.accuracy.checks.model_checks import ill_posed_terms
 from solver.accuracy.refinement.blind_spots import is_ever_stiff, is_stiff
-from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.estimate import estimate_error
 from solver.accuracy.refinement.grid_choice import Goal, Settled, choose_grid, settled_on
-from solver.accuracy.refinement.pilot import Pilot, finest_affordable, one_pilot
+from solver.accuracy.refinement.pilot import Pilot, finest_affordable, one_pilot, refined
 from solver.accuracy.refinement.thresholds import COARSE_CELLS, PATH_ERROR
 from solver.core import Array, EquationError
 from solver.equations import Model, per_model
@@ -60,17 +59,12 @@ def _first_that_serves(model: Model, m: int, candidates: list[str], goal: Goal) 
 
 def _damped_grid(model: Model, first: int, goal: Goal) -> int | None:
     """Find a grid on which the scheme that damps meets the goal, while the equation is stiff."""
-    last = refined(
-        first,
-        goal.finest,
-        lambda m: (
-            settled_on(model, m, STIFF_METHOD, goal) is not Settled.NOTHING
-            or not is_stiff(model, m, STIFF_METHOD)
-        ),
-    )
-    if settled_on(model, last, STIFF_METHOD, goal) is Settled.NOTHING:
-        return None
-    return choose_grid(model, STIFF_METHOD, goal, last)
+
+    def is_met(m: int) -> bool:
+        return settled_on(model, m, STIFF_METHOD, goal) is not Settled.NOTHING
+
+    last = refined(first, goal.finest, lambda m: is_met(m) or not is_stiff(model, m, STIFF_METHOD))
+    return choose_grid(model, STIFF_METHOD, goal, last) if is_met(last) else None
 
 
 def _fails_without_damping(model: Model, m: int, usual: str, goal: Goal) -> bool:
@@ -84,10 +78,10 @@ def _fails_without_damping(model: Model, m: int, usual: str, goal: Goal) -> bool
 
 def _better_on(model: Model, m: int, usual: str) -> str:
     """Give the scheme that damps, if it does better on m cells than a usual method that fails."""
-    found = estimate_error(model, m, usual)
-    if found.meets(PATH_ERROR):
+    error = estimate_error(model, m, usual)
+    if error.meets(PATH_ERROR):
         return usual
-    return STIFF_METHOD if estimate_error(model, m, STIFF_METHOD).largest < found.largest else usual
+    return STIFF_METHOD if estimate_error(model, m, STIFF_METHOD).largest < error.largest else usual
 
 
 def _method_and_grid(model: Model, first: int, usual: str, goal: Goal) -> Choice:
@@ -98,9 +92,8 @@ def _method_and_grid(model: Model, first: int, usual: str, goal: Goal) -> Choice
         m = choose_grid(model, STIFF_METHOD, goal, first) if goal.rtol else damped
         return Choice(m, STIFF_METHOD)
     m = choose_grid(model, usual, goal, first)
-    if settled_on(model, m, usual, goal) is not Settled.NOTHING:
-        return Choice(m, usual)
-    if not is_ever_stiff(model, m, usual) or _better_on(model, m, usual) == usual:
+    is_met = settled_on(model, m, usual, goal) is not Settled.NOTHING
+    if is_met or not is_ever_stiff(model, m, usual) or _better_on(model, m, usual) == usual:
         return Choice(m, usual)
     return Choice(choose_grid(model, STIFF_METHOD, goal, first), STIFF_METHOD)
 
@@ -112,6 +105,7 @@ def choose(
 ) -> Choice:
     """Keep what is named, and choose the rest by the pilot's measurements.
 
+    A named method or m is used exactly, however bad, as that is how one teaches with a coarse grid.
     ``passed_over`` holds the methods whose paths the caller has seen to cross a boundary.
     """
     if m is None and goal.rtol is None and (causes := ill_posed_terms(model)):

@@ -9,7 +9,6 @@ from solver.accuracy.analytic.interpretation import interpretations_differ
 from solver.accuracy.checks.model_checks import lost_deviation, resolving_cells
 from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.blind_spots import decays_in_a_cell, is_blind
-from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.grazing import grazing_error
 from solver.accuracy.refinement.level_error import (
     UNMEASURABLE,
@@ -18,7 +17,7 @@ from solver.accuracy.refinement.level_error import (
     gap_to_finer,
     ratio,
 )
-from solver.accuracy.refinement.pilot import Pilot, finest_affordable
+from solver.accuracy.refinement.pilot import Pilot, finest_affordable, refined
 from solver.equations import BoundaryKind, Model, per_model
 from solver.stepping import PAGE, judge_of, scheme_for, smooth_switches
 
@@ -46,7 +45,8 @@ class ErrorEstimate:
 
     @property
     def worst_name(self) -> str:
-        return max(self.unknowns, key=self.relative().__getitem__)
+        errors = self.relative()
+        return max(errors, key=lambda key: errors[key])
 
     @property
     def worst(self) -> OutputError:
@@ -89,9 +89,8 @@ class ErrorEstimate:
 
 def limit_of(model: Model, method: str) -> Model:
     """Give the equation whose solution a method converges to."""
-    if scheme_for(model, method).interpretation == "Stratonovich" and any(
-        interpretations_differ(model, output) for output in model.outputs
-    ):
+    is_stratonovich = scheme_for(model, method).interpretation == "Stratonovich"
+    if is_stratonovich and any(interpretations_differ(model, key) for key in model.outputs):
         return model.as_stratonovich
     return model
 
@@ -104,16 +103,16 @@ def estimate_error(model: Model, m: int, method: str, judge: str | None = None) 
     finest = finest_affordable(model)
     least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))
     if smooth_switches(model) and pilot.method != method:
-        least = max(least, 2 * m)  # no coarser grid foretells where this one misplaces a switch
+        least = max(least, 2 * m)  # no coarser grid predicts where this one misplaces a switch
     if model.is_random and least <= m // 2 <= finest:
         # Half the cells cost half as much, and can vouch for a grid that is plainly good.
         predicted = _against_level(pilot, m, method, m // 2)
         if predicted.meets(thresholds.AUTO_RTOL):
             return predicted
-    found = _against_level(pilot, m, method, min(max(m, least), finest))
-    if found.on_paths > UNRELATED and not found.loses_paths and least <= m < finest:
+    estimate = _against_level(pilot, m, method, min(max(m, least), finest))
+    if estimate.on_paths > UNRELATED and not estimate.loses_paths and least <= m < finest:
         return _against_level(pilot, m, method, 2 * m)  # as half the cells blew up
-    return found
+    return estimate
 
 
 def _against_level(pilot: Pilot, m: int, method: str, fine: int) -> ErrorEstimate:
@@ -122,12 +121,12 @@ def _against_level(pilot: Pilot, m: int, method: str, fine: int) -> ErrorEstimat
     outputs = dict.fromkeys(model.outputs, UNMEASURABLE)
     if not pilot.remembered(is_blind, fine):
         for key in model.outputs:
-            found = _error_of(pilot, key, method, m, fine)
-            rms = max(found.rms, grazing_error(pilot, key, m, fine))
-            outputs[key] = replace(found, rms=rms, law=max(found.law, lost_deviation(model, m)))
+            error = _error_of(pilot, key, method, m, fine)
+            rms = max(error.rms, grazing_error(pilot, key, m, fine))
+            outputs[key] = replace(error, rms=rms, law=max(error.law, lost_deviation(model, m)))
     level = pilot.level(min(m, fine), method)
     lost = np.flatnonzero(np.isnan(level.midpoints[model.principal_outputs[0]][-1]))
-    keeps_sign = [own.kind is BoundaryKind.UNREACHABLE for own in model.boundaries]
+    keeps_sign = [boundary.kind is BoundaryKind.UNREACHABLE for boundary in model.boundaries]
     return ErrorEstimate(
         outputs,
         model.principal_outputs,
@@ -141,19 +140,19 @@ def _measured(
     pilot: Pilot, output: str, method: str, m: int, fine: int
 ) -> tuple[OutputError, float]:
     """Give the error against a finer level, and the order at which it has fallen from m/2 cells."""
-    found = compare(pilot, output, method, m, fine)
-    if 2 * m < fine:  # then no finer grid is foretold from it
-        return found, 0.0
-    last_fall = ratio(gap_to_finer(pilot, output, method, m // 2, fine), found.rms)
-    return found, float(np.clip(np.nan_to_num(np.log2(last_fall)), 0, thresholds.MAX_ORDER))
+    error = compare(pilot, output, method, m, fine)
+    if 2 * m < fine:  # then no finer grid is extrapolated from it
+        return error, 0.0
+    last_fall = ratio(gap_to_finer(pilot, output, method, m // 2, fine), error.rms)
+    return error, float(np.clip(np.nan_to_num(np.log2(last_fall)), 0, thresholds.MAX_ORDER))
 
 
 def _error_of(pilot: Pilot, output: str, method: str, m: int, fine: int) -> OutputError:
     """Measure on m cells, or on the most that the finer level can judge, and extrapolate."""
     measured = min(m, fine // 2)
-    found, order = pilot.remembered(_measured, output, method, measured, fine)
+    error, order = pilot.remembered(_measured, output, method, measured, fine)
     if measured == m:
-        return found
+        return error
     model, scheme = pilot.model, scheme_for(pilot.model, pilot.method)
     if m > fine and model.is_random:  # a faster fall is that of a transient error
         order = min(order, scheme.weak_order(model))
@@ -161,9 +160,9 @@ def _error_of(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Outp
     if scheme.damps and model.is_random and decays_in_a_cell(model, fine, pilot.method) > 1:
         law_order = 0  # it damps the noise of a fast decay too, until its cells resolve that
     return replace(
-        found,
-        rms=found.rms * shrinkage,
-        at_end=found.at_end * shrinkage,
-        on_most_paths=found.on_most_paths * shrinkage,
-        law=found.law * (measured / m) ** law_order,
+        error,
+        rms=error.rms * shrinkage,
+        at_end=error.at_end * shrinkage,
+        on_most_paths=error.on_most_paths * shrinkage,
+        law=error.law * (measured / m) ** law_order,
     )

@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from solver.accuracy.refinement.thresholds import MAX_ORDER, MIN_ORDER
 from solver.core import Array
 
-POWER_LAW_UNCERTAINTY = (
-    0.3  # of an extrapolated bias; an order that is off by 0.2 moves it this much
-)
+POWER_LAW_UNCERTAINTY = 0.3  # of an extrapolated bias, which an order off by 0.2 moves this much
 
 
 @np.errstate(all="ignore")
@@ -57,9 +55,7 @@ class Bias(NamedTuple):
 
     value: float = math.nan
     noise: float = math.nan  # the 95% sampling margin of the value
-    extrapolation_error: float = (
-        math.nan
-    )  # how far off it may be, as the changes follow no exact power law
+    extrapolation_error: float = math.nan  # as the changes follow no exact power law
     order: float = math.nan
     is_shrinking: bool = True
 
@@ -109,7 +105,7 @@ def bias_from_coarser(last: Change, before: Change, expected_order: float) -> Bi
         value = -last.mean * remainder(expected_order)
         return Bias(value, last.margin * remainder(expected_order), abs(value), expected_order)
     order, slowest = _orders(last, before, expected_order)
-    # The change before foretells the last one, and helps where that is lost in sampling error.
+    # The change before predicts the last one, and helps where that is lost in sampling error.
     predicted = Change(before.mean / 2**order, before.margin / 2**order)
     uncertainty = math.hypot(predicted.margin, POWER_LAW_UNCERTAINTY * predicted.mean)
     weight = (last.margin / math.hypot(last.margin, uncertainty)) ** 2 if last.margin else 0.0
@@ -131,7 +127,7 @@ def bias_from_finer(last: Change, before: Change, expected_order: float) -> Bias
 
 
 def better_bias(coarser: Bias, finer: Bias) -> Bias:
-    """Take the estimate that is in less doubt. If they contradict each other, trust finer grids."""
+    """Take the estimate that is less uncertain. If the two disagree, trust the finer grids."""
     if math.isnan(finer.value):
         return coarser
     agree = abs(coarser.value - finer.value) <= coarser.uncertainty + finer.uncertainty

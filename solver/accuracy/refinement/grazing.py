@@ -2,7 +2,8 @@
 
 A grid can absorb a path that truly just misses the wall, or the other way round, and it is then
 wrong for good. So this counts the paths that come fairly near, which are many, and scales their
-part down to the distance within which the grid cannot tell.
+part down to the distance within which the grid cannot tell. Only the absorbed unknown gets this
+correction: the error that a wrong absorption causes in the others is left to the pilot's paths.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ GRAZING_WINDOW = 0.25  # of the spread: near enough to a wall to stand for grazi
 
 
 def grazing_error(pilot: Pilot, output: str, m: int, fine: int) -> float:
-    """Estimate that RMS error on m cells, from the level with ``fine``. It is 0 without a wall."""
+    """Estimate the RMS error from grazing on m cells, by a finer level. It is 0 without a wall."""
     model, squares = pilot.model, 0.0
     for wall in model.walls:
         if not (wall.absorbs and model.is_random and model.unknowns[wall.unknown] == output):

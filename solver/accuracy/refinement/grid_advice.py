@@ -25,19 +25,16 @@ from solver.stepping import DEFAULT_METHOD, most_cells, scheme_for
 @one_pilot()
 def grid_diagnostic(model: Model, m: int, method: str) -> Diagnostic | None:
     """Say what is wrong with the method on m cells, if anything is."""
-    found = estimate_error(model, m, method)
-    if found.meets(PATH_ERROR):
+    estimate = estimate_error(model, m, method)
+    if estimate.meets(PATH_ERROR):
         return None
     goal = Goal(most_cells(model))
-    is_slow = (
-        found.law <= LAW_ERROR
-        and not found.is_blurred
-        and (has_slow_paths(model, m, method) or only_few_are_off(model, found))
-    )
+    law_holds = estimate.law <= LAW_ERROR and not estimate.is_blurred
+    is_slow = law_holds and (has_slow_paths(model, m, method) or only_few_are_off(model, estimate))
     if is_slow or settled_on(model, m, method, goal) is Settled.LAW:
         return _law_note(model, m, method)
     finest = max(search_limit(model, method), m)
-    if (cure := _cure(model, method, m, Goal(finest))) > m:
+    if (cure := _sufficient_cells(model, method, m, Goal(finest))) > m:
         return _too_coarse(model, m, method, cure)
     if settled_on(model, m, method, Goal(finest)) is Settled.LAW:
         return _law_note(model, m, method)
@@ -48,45 +45,43 @@ def grid_diagnostic(model: Model, m: int, method: str) -> Diagnostic | None:
     return Diagnostic(
         Code.NOT_CONVERGED,
         f"{scheme_for(model, method).label} does not converge on grids of up to {finest:,} cells: "
-        f"at m = {m}, {_fault(model, found)}. Try {other if is_cured else 'a shorter T'}.",
+        f"at m = {m}, {_fault(model, estimate)}. Try {other if is_cured else 'a shorter T'}.",
     )
 
 
 def is_unresolved(model: Model, m: int, method: str) -> bool:
     """Tell whether the law is so far off that coarser grids say nothing about a mean's bias."""
-    found = estimate_error(model, m, method)
-    if found.is_blurred and not found.meets(PATH_ERROR):
+    estimate = estimate_error(model, m, method)
+    if estimate.is_blurred and not estimate.meets(PATH_ERROR):
         return True
-    return (found.law if model.is_random else max(found.law, found.at_end)) > END_ERROR
+    return (estimate.law if model.is_random else max(estimate.law, estimate.at_end)) > END_ERROR
 
 
-def _cure(model: Model, method: str, coarsest: int, goal: Goal) -> int:
-    """Find a grid that meets the goal, foretell one from a steady fall of the error, or give 0."""
+def _sufficient_cells(model: Model, method: str, coarsest: int, goal: Goal) -> int:
+    """Find a grid that meets the goal, predict one from a steady fall of the error, or give 0."""
     m = choose_grid(model, method, goal, coarsest)
-    found = estimate_error(model, m, method)
+    estimate = estimate_error(model, m, method)
     if settled_on(model, m, method, goal) is not Settled.NOTHING:
         return m
-    if found.loses_paths:
+    if estimate.loses_paths:
         return 0 if is_lost_for_good(model, m, method, most_cells(model)) else most_cells(model)
-    if not 0 < found.on_paths < 1 or found.worst.order < STEADY_ORDER:
+    if not 0 < estimate.on_paths < 1 or estimate.worst.order < STEADY_ORDER:
         return 0
-    m <<= max(math.ceil(math.log2(found.on_paths / LAW_ERROR) / found.worst.order), 1)
+    m <<= max(math.ceil(math.log2(estimate.on_paths / LAW_ERROR) / estimate.worst.order), 1)
     return m if m <= most_cells(model) else 0
 
 
 def _too_coarse(model: Model, m: int, method: str, cure: int) -> Diagnostic:
     fault = f"at m = {m}, {_fault(model, estimate_error(model, m, method))}"
-    if reads_beyond_diagonal(model, m, method) and (
-        estimate_error(model, m, DEFAULT_METHOD).meets(PATH_ERROR)
-    ):
+    reads_beyond = reads_beyond_diagonal(model, m, method)
+    if reads_beyond and estimate_error(model, m, DEFAULT_METHOD).meets(PATH_ERROR):
         message = (
             "The paper's scheme averages the kernels over whole cells, including s > t, so "
             f"{fault}. Use {DEFAULT_METHOD}, or m = {cure}."
         )
         return Diagnostic(Code.WHOLE_CELLS, message, cure)
-    message = (
-        f"The grid is too coarse for {scheme_for(model, method).label}: {fault}. Use m = {cure}."
-    )
+    label = scheme_for(model, method).label
+    message = f"The grid is too coarse for {label}: {fault}. Use m = {cure}."
     return Diagnostic(Code.COARSE_GRID, message, cure)
 
 
@@ -94,14 +89,14 @@ def chosen_grid_diagnostic(
     model: Model, m: int, method: str, goal: Goal, advice: str
 ) -> Diagnostic | None:
     """Say how a grid that was chosen for a goal falls short of it, if it does."""
-    found, settled = estimate_error(model, m, method), settled_on(model, m, method, goal)
-    if found.meets(goal.rtol or PATH_ERROR, goal.spreads):
+    estimate, settled = estimate_error(model, m, method), settled_on(model, m, method, goal)
+    if estimate.meets(goal.rtol or PATH_ERROR, goal.spreads):
         return None
     if settled is Settled.LAW:
         return _law_note(model, m, method)
     if is_lost_for_good(model, m, method, goal.finest):
         return _lost_for_good(goal.finest)
-    fault = f"at m = {m}, {_fault(model, found)}. {advice}"
+    fault = f"at m = {m}, {_fault(model, estimate)}. {advice}"
     if goal.rtol:
         return Diagnostic(Code.TOLERANCE_MISSED, f"No grid that is allowed meets rtol: {fault}")
     return Diagnostic(Code.NOT_CONVERGED, f"No grid that is allowed is fine enough: {fault}")
@@ -113,26 +108,23 @@ def _lost_for_good(finest: int) -> Diagnostic:
 
 
 def _law_note(model: Model, m: int, method: str) -> Diagnostic:
-    found = estimate_error(model, m, method)
+    estimate = estimate_error(model, m, method)
     if has_slow_paths(model, m, method):
         cause = "The noise is rough" if model.has_rough_paths else "A variance comes close to 0"
-        paths = f"those of {found.worst_name}" if len(found.unknowns) > 1 else "they"
+        paths = f"those of {estimate.worst_name}" if len(estimate.unknowns) > 1 else "they"
         message = (
             f"{cause}, so single paths converge slowly: {paths} are off by "
-            f"{_percent(found.on_paths)} of their spread. The statistics hold."
+            f"{_percent(estimate.on_paths)} of their spread. The statistics hold."
         )
         return Diagnostic(Code.ROUGH_PATHS, message)
-    if only_few_are_off(model, found):
-        fault = (
-            "graze a wall, and may be absorbed wrongly"
-            if model.absorbs
-            else "part from the true ones"
-        )
+    if only_few_are_off(model, estimate):
+        grazing = "graze a wall, and may be absorbed wrongly"
+        fault = grazing if model.absorbs else "part from the true ones"
         message = f"A few paths {fault}. Most are right, and the statistics hold."
         return Diagnostic(Code.FEW_PATHS_PART, message)
     holds = "The statistics hold" if model.is_random else "Only its statistics over time hold"
     message = (
-        f"Paths part from the true ones after t ≈ {_rounded(found.worst.parts_at)}, as this "
+        f"Paths part from the true ones after t ≈ {_rounded(estimate.worst.parts_at)}, as this "
         f"equation magnifies small differences. {holds}."
     )
     return Diagnostic(Code.PATHS_PART, message)
@@ -146,17 +138,17 @@ def _percent(share: float) -> str:
     return "100% or more" if share >= 1 else f"about {_rounded(100 * share)}%"
 
 
-def _fault(model: Model, found: ErrorEstimate) -> str:
+def _fault(model: Model, estimate: ErrorEstimate) -> str:
     """Describe the error that matters most, as the end of a sentence."""
-    if found.loses_paths:
+    if estimate.loses_paths:
         return "it loses paths, or they grow too large to be measured"
-    if math.isinf(found.on_paths):
+    if math.isinf(estimate.on_paths):
         return "something in the equation is too narrow or too fast for its error to be measured"
-    if found.changes_sign and max(found.on_paths, found.at_end, found.law) <= PATH_ERROR:
+    if estimate.changes_sign and estimate.largest <= PATH_ERROR:
         return "some paths change their sign, which the true ones never do"
-    if found.law > LAW_ERROR and (model.has_rough_paths or found.on_paths <= PATH_ERROR):
-        return f"the paths' mean or spread is off by {_percent(found.law)}"
-    if found.on_paths <= PATH_ERROR < found.at_end:
-        return f"the value at T is off by {_percent(found.at_end)} of the solution's spread"
-    subject = found.worst_name if len(found.unknowns) > 1 else "the solution"
-    return f"{subject} is off by {_percent(found.on_paths)} of its spread"
+    if estimate.law > LAW_ERROR and (model.has_rough_paths or estimate.on_paths <= PATH_ERROR):
+        return f"the paths' mean or spread is off by {_percent(estimate.law)}"
+    if estimate.on_paths <= PATH_ERROR < estimate.at_end:
+        return f"the value at T is off by {_percent(estimate.at_end)} of the solution's spread"
+    subject = estimate.worst_name if len(estimate.unknowns) > 1 else "the solution"
+    return f"{subject} is off by {_percent(estimate.on_paths)} of its spread"

@@ -8,17 +8,9 @@ import numpy as np
 
 from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.blind_spots import decays_in_a_cell
-from solver.accuracy.refinement.doubling import refined
 from solver.accuracy.refinement.estimate import ErrorEstimate, estimate_error
-from solver.accuracy.refinement.pilot import finest_affordable
-from solver.accuracy.refinement.thresholds import (
-    AUTO_RTOL,
-    COARSE_CELLS,
-    FINE_CELLS,
-    LAW_ERROR,
-    MAX_ORDER,
-    PATH_ERROR,
-)
+from solver.accuracy.refinement.pilot import finest_affordable, refined
+from solver.accuracy.refinement.thresholds import COARSE_CELLS, LAW_ERROR, MAX_ORDER, PATH_ERROR
 from solver.equations import Model, per_model
 from solver.stepping import (
     DEFAULT_METHOD,
@@ -56,9 +48,9 @@ class Goal(NamedTuple):
 
 @per_model
 def search_limit(model: Model, method: str = DEFAULT_METHOD) -> int:
-    """Give the most cells that are spent unasked on a result that is right already."""
+    """Give the most cells that a call without rtol spends on a result that is right already."""
     m = most_cells(model, PAGE)
-    while m > FINE_CELLS and m * effort_per_cell(model, method) > thresholds.SEARCH_WORK:
+    while m > thresholds.FINE_CELLS and m * effort_per_cell(model, method) > thresholds.SEARCH_WORK:
         m //= 2
     return m
 
@@ -71,38 +63,38 @@ def has_slow_paths(model: Model, m: int, method: str) -> bool:
     return not has_close_paths and decays_in_a_cell(model, m, method) < thresholds.RESOLVED_DECAY
 
 
-def _is_equation_at_fault(model: Model, m: int, found: ErrorEstimate) -> bool:
+def _is_equation_at_fault(model: Model, m: int, error: ErrorEstimate) -> bool:
     """Tell whether it is the equation, and not a coarse grid, that takes the paths off."""
-    if model.absorbs and only_few_are_off(model, found):
+    if model.absorbs and only_few_are_off(model, error):
         return True
-    start_together = found.worst.shows_at >= TOGETHER_CELLS * model.horizon / m
+    start_together = error.worst.shows_at >= TOGETHER_CELLS * model.horizon / m
     is_nonlinear = any(term.integrand.degree(model.unknowns) > 1 for term in model.terms)
-    is_chaotic = is_nonlinear and found.worst.parts_at < np.inf
-    return start_together and (only_few_are_off(model, found) or is_chaotic)
+    is_chaotic = is_nonlinear and error.worst.parts_at < np.inf
+    return start_together and (only_few_are_off(model, error) or is_chaotic)
 
 
-def only_few_are_off(model: Model, found: ErrorEstimate, rtol: float = PATH_ERROR) -> bool:
+def only_few_are_off(model: Model, error: ErrorEstimate, rtol: float = PATH_ERROR) -> bool:
     """Tell whether most paths meet rtol, while the rest make the RMS error plain to see."""
     # The error of paths that graze a wall falls as h^(1/4), so no size of it is worth refining.
     plain = 0.0 if model.absorbs else PATH_ERROR
-    return model.is_random and found.on_most_paths <= rtol and found.on_paths > plain
+    return model.is_random and error.on_most_paths <= rtol and error.on_paths > plain
 
 
 def _is_out_of_reach(model: Model, m: int, method: str, rtol: float, goal: Goal) -> bool:
     """Tell whether paths that the equation takes off would miss rtol on every grid worth trying."""
-    found, patience = estimate_error(model, m, method), goal.finest
+    error, affordable = estimate_error(model, m, method), goal.finest
     if goal.rtol is None:
-        patience = min(patience, search_limit(model, method))
+        affordable = min(affordable, search_limit(model, method))
     if has_slow_paths(model, m, method):
-        return bool(found.on_paths > rtol * (patience / m) ** found.worst.order)
+        return bool(error.on_paths > rtol * (affordable / m) ** error.worst.order)
     if model.is_random:
-        return bool(min(found.on_paths, found.on_most_paths) > rtol * (patience / m) ** MAX_ORDER)
-    if m < patience or found.on_paths < thresholds.PARTED:
+        return bool(min(error.on_paths, error.on_most_paths) > rtol * (affordable / m) ** MAX_ORDER)
+    if m < affordable or error.on_paths < thresholds.PARTED:
         return False
     # In chaos a doubling keeps a well resolved path right for a little longer, and otherwise far.
-    gain = found.worst.shows_at / estimate_error(model, m // 2, method).worst.shows_at
+    gain = error.worst.shows_at / estimate_error(model, m // 2, method).worst.shows_at
     is_chaotic = gain < 2 and decays_in_a_cell(model, m, method) < thresholds.RESOLVED_DECAY
-    at_best = found.worst.shows_at * gain ** np.log2(goal.finest / m)
+    at_best = error.worst.shows_at * gain ** np.log2(goal.finest / m)
     return bool(is_chaotic and at_best < model.horizon)
 
 
@@ -114,77 +106,73 @@ def law_bound(model: Model, m: int, method: str) -> float:
 
 
 def _tolerance(model: Model, m: int, method: str, goal: Goal) -> float:
-    """Give the error that will do on m cells. Unasked, the first and last grids may have more."""
+    """Give the error allowed on m cells. Without rtol, the first and last grids may have more."""
     if goal.rtol:
         return goal.rtol
     if m >= goal.finest or (model.is_random and m >= search_limit(model, method)):
         return PATH_ERROR
     if m > COARSE_CELLS or scheme_for(model, method).damps:
-        return AUTO_RTOL
+        return thresholds.AUTO_RTOL
     # Without noise, the one path is the whole law.
     return goal.coarse_rtol if model.is_random else min(goal.coarse_rtol, LAW_ERROR)
 
 
 def settled_on(model: Model, m: int, method: str, goal: Goal) -> Settled:
     """Tell what a method gets right on m cells, as far as the goal needs it."""
-    found, rtol = estimate_error(model, m, method), _tolerance(model, m, method, goal)
-    if found.meets(rtol, goal.spreads) and (goal.rtol or found.at_end <= 2 * rtol):
+    error, rtol = estimate_error(model, m, method), _tolerance(model, m, method, goal)
+    if error.meets(rtol, goal.spreads) and (goal.rtol or error.at_end <= 2 * rtol):
         return Settled.PATHS
     law_tolerance = goal.rtol or min(rtol, LAW_ERROR)
     # A few paths cannot vouch for the law on a grid that blurs a feature which some of them meet.
-    is_doubtful = m < COARSE_CELLS or found.changes_sign or found.is_blurred
-    if is_doubtful or law_bound(model, m, method) > law_tolerance:
+    is_unreliable = m < COARSE_CELLS or error.changes_sign or error.is_blurred
+    if is_unreliable or law_bound(model, m, method) > law_tolerance:
         return Settled.NOTHING
     return Settled.LAW if _is_law_enough(model, m, method, goal) else Settled.NOTHING
 
 
 def _is_law_enough(model: Model, m: int, method: str, goal: Goal) -> bool:
     """Tell whether to rest on a law that holds, although single paths miss the tolerance."""
-    found, is_slow = estimate_error(model, m, method), has_slow_paths(model, m, method)
-    is_inherent = is_slow or _is_equation_at_fault(model, m, found)
+    error, is_slow = estimate_error(model, m, method), has_slow_paths(model, m, method)
+    is_inherent = is_slow or _is_equation_at_fault(model, m, error)
     if goal.is_for_means and model.is_random:
         # The bias is read from coarser grids, which mislead until their paths are fairly close.
-        return is_inherent or found.on_paths < thresholds.END_ERROR
+        return is_inherent or error.on_paths < thresholds.END_ERROR
     rtol = _tolerance(model, m, method, goal)
-    # Unasked, a few wrong paths are refined away where they can be, as they may be a tail's.
+    # Without rtol, a few wrong paths are refined away where they can be, as they may be a tail's.
     is_last_try = goal.rtol or rtol == PATH_ERROR or model.absorbs
-    if only_few_are_off(model, found, rtol) and is_last_try and (is_inherent or m <= COARSE_CELLS):
+    if only_few_are_off(model, error, rtol) and is_last_try and (is_inherent or m <= COARSE_CELLS):
         return True
     if is_slow and not goal.rtol:
         return True
-    return is_inherent and _is_out_of_reach(model, m, method, goal.rtol or AUTO_RTOL, goal)
+    aim = goal.rtol or thresholds.AUTO_RTOL
+    return is_inherent and _is_out_of_reach(model, m, method, aim, goal)
 
 
 @per_model
 @np.errstate(all="ignore")
 def _is_lost_on(model: Model, path: int, m: int, method: str) -> bool:
     backend = backend_for(model, m, 1)
-    noise = model.noises.seeded(
-        thresholds.PILOT_SEED,
-        range(path, path + 1),
-        noise_steps(model, m),
-        model.horizon,
-        backend.noise,
-    )
+    paths, steps = range(path, path + 1), noise_steps(model, m)
+    noise = model.noises.seeded(thresholds.PILOT_SEED, paths, steps, model.horizon, backend.noise)
     return bool(np.isnan(Stepper(model, m, method, Points.END, backend)(noise).end).any())
 
 
 def is_lost_for_good(model: Model, m: int, method: str, finest: int) -> bool:
     """Tell whether a pilot path that m cells lose is lost on the finest grid too."""
     path = estimate_error(model, m, method).lost_path
-    return path is not None and _is_lost_on(
-        model, path, min(finest, finest_affordable(model)), method
-    )
+    if path is None:
+        return False
+    return _is_lost_on(model, path, min(finest, finest_affordable(model)), method)
 
 
 def _polished(model: Model, m: int, method: str, goal: Goal) -> int:
     """Refine a good grid a little further while that helps, as a single path costs little."""
 
     def is_enough(cells: int) -> bool:
-        found = estimate_error(model, cells, method)
-        if max(found.on_paths, found.at_end) <= NOISELESS_RTOL:
+        error = estimate_error(model, cells, method)
+        if max(error.on_paths, error.at_end) <= NOISELESS_RTOL:
             return True
-        return not estimate_error(model, 2 * cells, method).meets(found.on_paths)
+        return not estimate_error(model, 2 * cells, method).meets(error.on_paths)
 
     finest = min(thresholds.REFINEMENT * m, goal.finest, search_limit(model, method))
     return refined(m, max(finest, m), is_enough)
@@ -196,7 +184,7 @@ def choose_grid(model: Model, method: str, goal: Goal, coarsest: int) -> int:
     def is_enough(m: int) -> bool:
         if settled_on(model, m, method, goal) is not Settled.NOTHING:
             return True
-        return m >= FINE_CELLS and is_lost_for_good(model, m, method, goal.finest)
+        return m >= thresholds.FINE_CELLS and is_lost_for_good(model, m, method, goal.finest)
 
     m = refined(coarsest, goal.finest, is_enough)
     is_kept = m <= COARSE_CELLS and not scheme_for(model, method).damps

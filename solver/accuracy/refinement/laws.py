@@ -30,7 +30,8 @@ def law_error(values: Array, reference: Array, spread: float) -> float:
 
     Both arrays hold the same paths, at the midpoints and then at T. A mean is judged by
     ``spread``, and the other statistics by how far the paths lie apart. A single path, which has
-    no noise, is judged by its statistics over time.
+    no noise, is judged by its statistics over time. With 200 paths, only differences of a few per
+    cent stand out.
     """
     if reference.shape[1] == 1:
         values, reference = values.T, reference.T

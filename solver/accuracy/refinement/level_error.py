@@ -15,7 +15,7 @@ from solver.stepping import scheme_for
 MIN_WEAK_ORDER = 0.5  # assuming less would multiply a law's error, and its noise, by over 3
 DENSE_SPREAD = 1e-3  # of the size: the least spread, as unstructured kernels' weights have 5 digits
 RARE_SHARE = 0.02  # of the paths; the most extreme may be artefacts, and set no extent
-RARE_WIDENING = 3  # nor may they widen the spread more than this, as a heavy tail does
+RARE_WIDENING = 3  # the most by which the extreme paths of a heavy tail may widen the spread
 MOST_PATHS = 0.9  # if this share of the paths is right, and their law too, the rest have parted
 _SAMPLED_TIMES = 128  # of each of many paths; more add little to a statistic
 _EPSILON = float(np.finfo(float).eps)  # of a value: the most that one step's rounding adds
@@ -35,18 +35,12 @@ class OutputError:
     # The first times at which the paths' error is plain to see, and at which they have parted:
     shows_at: float = np.inf
     parts_at: float = np.inf
-    order: float = thresholds.MAX_ORDER  # at which the study's levels converge
+    order: float = thresholds.MAX_ORDER  # at which the pilot's levels converge
     motion: float = np.nan  # of paths that have that RMS error, as scaling.py measures it
 
 
 UNMEASURABLE = OutputError(
-    rms=np.inf,
-    spread=0.0,
-    at_end=np.inf,
-    on_most_paths=np.inf,
-    law=np.inf,
-    shows_at=0.0,
-    order=0.0,
+    rms=np.inf, spread=0.0, at_end=np.inf, on_most_paths=np.inf, law=np.inf, shows_at=0.0, order=0.0
 )
 
 
@@ -65,7 +59,10 @@ def _paired(pilot: Pilot, output: str, method: str, m: int, fine: int) -> tuple[
 
 
 def gap_to_finer(pilot: Pilot, output: str, method: str, m: int, fine: int) -> float:
-    """Give the RMS distance to the finer level at the midpoints, plus that level's own error."""
+    """Give the RMS distance to the finer level at the midpoints, plus that level's own error.
+
+    That error is extrapolated at the order that the levels show, so a slow order does not hide it.
+    """
     values, reference = _paired(pilot, output, method, m, fine)
     gap, levels = overall_rms((values - reference)[:-1]), pilot.convergence(output, fine)
     # Paths that have parted for good are no further from the truth than from each other.
@@ -83,17 +80,20 @@ def _sampled_rows(values: Array) -> Array:
     count = len(values)
     if values.shape[1] == 1 or count <= _SAMPLED_TIMES + 1:
         return np.arange(count)
-    return (
-        (np.arange(_SAMPLED_TIMES) + irregular(_SAMPLED_TIMES)) * count / _SAMPLED_TIMES
-    ).astype(int)
+    positions = np.arange(_SAMPLED_TIMES) + irregular(_SAMPLED_TIMES)
+    return (positions * count / _SAMPLED_TIMES).astype(int)
 
 
 def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
-    """Give the output's size and spread, neither of which a rare huge path can widen."""
-    values = pilot.at_nodes(output, fine)[1:]
+    """Give the output's size and spread, neither of which a rare huge path can widen.
+
+    Errors are judged by the spread, so that a small motion around a large level must be right too.
+    """
+    at_nodes = pilot.at_nodes(output, fine)
+    starts, values = at_nodes[0], at_nodes[1:]
     # Each path's extremes are ranked, so that the rare paths are left out and no early peak is.
     lows, highs = np.fmin.reduce(values), np.fmax.reduce(values)
-    values, starts = values[_sampled_rows(values)], pilot.at_nodes(output, fine)[0]
+    values = values[_sampled_rows(values)]
     motion = np.ptp([lows, highs, starts])
     rare = int(RARE_SHARE * np.isfinite(lows).sum())
     extent = float(np.sort(lows)[rare]), float(-np.sort(-highs)[rare])
@@ -101,16 +101,15 @@ def _scales(pilot: Pilot, output: str, fine: int) -> tuple[float, float]:
     spread = min(_deviation(values), RARE_WIDENING * _deviation(usual) or np.inf)
     size = median(root_mean_square(values)) or max(map(abs, extent))
     # A constant solution has no motion but its error's, which falls at order 1 or more.
-    is_shrinking = pilot.convergence(output, fine).order > 1 and (
-        motion < np.ptp(pilot.at_nodes(output, fine // 2)) / 2
-    )
+    is_fast = pilot.convergence(output, fine).order > 1
+    is_shrinking = is_fast and motion < np.ptp(pilot.at_nodes(output, fine // 2)) / 2
     has_memory = any(term.kernel.has_memory for term in pilot.model.terms)
     if is_shrinking or motion <= (thresholds.AGREEMENT if has_memory else fine * _EPSILON) * size:
         spread = size
     elif any(term.kernel.is_dense for term in pilot.model.terms):
         spread = max(spread, DENSE_SPREAD * size)
     if scheme_for(pilot.model, pilot.method).damps:  # after a transient, nothing may be left
-        fall = overall_rms(np.diff(pilot.at_nodes(output, fine)[:2], axis=0))
+        fall = overall_rms(np.diff(at_nodes[:2], axis=0))
         spread = max(spread, thresholds.NEGLIGIBLE * fall)
     return size, spread
 

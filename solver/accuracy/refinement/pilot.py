@@ -8,9 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from solver.accuracy.checks.sample_checks import count_beyond
-from solver.accuracy.refinement import thresholds
 from solver.accuracy.refinement.extrapolation import measured_order, remainder
-from solver.accuracy.refinement.thresholds import CEILING
+from solver.accuracy.refinement.thresholds import CEILING, PILOT_PATHS, PILOT_SEED
 from solver.core import (
     WEIGHT_BYTES,
     Array,
@@ -39,18 +38,26 @@ from solver.stepping import (
     scheme_for,
 )
 
-DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
-PILOT_VALUES = 2**22  # a level takes fewer paths if they would need more than 32 MB
 _Result = TypeVar("_Result")
 
+DENSE_CELLS = 2048  # the most for a kernel without structure, whose weights take m² memory
+PILOT_VALUES = 2**22  # a level takes fewer paths if they would need more than 32 MB
 _SHARED_BYTES = 2**26  # of the levels that one call keeps, which is the finest three as a rule
 SCANNED_POINTS = 2**16  # between the nodes of a level, at which its integrands are read
-_CEILING = 1e140  # beyond which a pilot path counts as lost, so that squares stay finite
+_PILOT_CEILING = 1e140  # beyond which a pilot path counts as lost, so that squares stay finite
 _SAMPLED_TIMES, _SAMPLED_PATHS = 16, 4  # at whose states the drift's rates are measured
 
 
+def refined(m: int, finest: int, is_enough: Callable[[int], object]) -> int:
+    """Double m until that grid is enough, or is the finest. Every grid is refined by this loop."""
+    m = min(m, finest)
+    while m < finest and not is_enough(m):
+        m *= 2
+    return m
+
+
 def finest_affordable(model: Model) -> int:
-    """Give the most cells that a level of the study may have."""
+    """Give the most cells that a level of the pilot may have."""
     dense = {term.kernel.factored[1] for term in model.terms if term.kernel.is_dense}
     m = min(DENSE_CELLS, most_cells(model)) if dense else most_cells(model)
     while len(dense) * dense_bytes(m * scheme_for(model).steps_per_cell) > WEIGHT_BYTES:
@@ -61,10 +68,7 @@ def finest_affordable(model: Model) -> int:
 def _without_roots(formula: Node) -> Node:
     """Take out square roots, and the limits that truncate an unknown, as neither makes a peak."""
     operands = tuple(map(_without_roots, formula.args))
-    is_limit = formula.text in ("min", "max") and [own.op for own in operands] == [
-        Op.NAME,
-        Op.NUMBER,
-    ]
+    is_limit = formula.text in ("min", "max") and [a.op for a in operands] == [Op.NAME, Op.NUMBER]
     return operands[0] if is_limit or formula.text == "sqrt" else formula.with_args(operands)
 
 
@@ -132,9 +136,8 @@ class Level(NamedTuple):
 
     @property
     def nbytes(self) -> int:
-        return sum(
-            own.nbytes for own in (*self.midpoints.values(), *self.nodes.values(), self.some_paths)
-        )
+        arrays = *self.midpoints.values(), *self.nodes.values(), self.some_paths
+        return sum(array.nbytes for array in arrays)
 
 
 _shared_levels: ContextVar[SizedCache[Level] | None] = ContextVar("levels", default=None)
@@ -168,7 +171,7 @@ class Pilot:
         self.model, self.method = model, method
         self._noise = np.empty((0, 0, 0))
         self._levels: dict[tuple[int, str], Level] = {}
-        self._found: dict[tuple[str, int, object], Convergence] = {}
+        self._convergences: dict[tuple[str, int, object], Convergence] = {}
 
     def remembered(self, measure: Callable[..., _Result], *args: Hashable) -> _Result:
         """Call ``measure`` on this pilot once. Its small result stays for as long as the model."""
@@ -179,18 +182,14 @@ class Pilot:
 
     def noise(self, steps: int, backend: Backend = NUMPY) -> Array:
         """Give the pilot paths' noises on that many steps."""
-        model, paths = self.model, 1
+        model, noises, paths = self.model, self.model.noises, 1
         if model.is_random:
-            affordable = PILOT_VALUES // (
-                steps * (len(model.noises) + len(model.unknowns))
-                + model.noises.jump_values(model.horizon)
-            )
-            paths = min(max(affordable // GROUP, 1) * GROUP, thresholds.PILOT_PATHS)
+            values = steps * (len(noises) + len(model.unknowns)) + noises.jump_values(model.horizon)
+            paths = min(max(PILOT_VALUES // values // GROUP, 1) * GROUP, PILOT_PATHS)
         if self._noise.shape[1] <= steps or self._noise.shape[2] < paths:
             self._noise = np.empty((0, 0, 0))  # so that both are never in memory together
-            self._noise = model.noises.seeded(
-                thresholds.PILOT_SEED, range(paths), steps, model.horizon, backend.noise
-            )
+            rows = range(paths)
+            self._noise = noises.seeded(PILOT_SEED, rows, steps, model.horizon, backend.noise)
         return on_grid(self._noise, steps)[..., :paths]
 
     def level(self, m: int, method: str | None = None) -> Level:
@@ -205,7 +204,7 @@ class Pilot:
     def _solved(self, m: int, method: str) -> Level:
         check_time()
         model = self.model
-        backend = backend_for(model, m, thresholds.PILOT_PATHS if model.is_random else 1)
+        backend = backend_for(model, m, PILOT_PATHS if model.is_random else 1)
         noise = self.noise(noise_steps(model, m), backend)
         stepper = Stepper(model, m, method, Points.MIDPOINTS | Points.NODES, backend)
         x, at_nodes, end, overshoot, _ = stepper(noise)
@@ -223,10 +222,9 @@ class Pilot:
         for key in model.outputs:
             inside = model.observe(key, x, t, noise_at(noise, m, MIDDLE))
             last = model.observe(key, end, model.horizon, noise[:, -1])
-            level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), _CEILING)
-            level.nodes[key] = observed_at_nodes(
-                model, key, on_grid(at_nodes, m), noise, _CEILING
-            ).copy()
+            level.midpoints[key] = end_lost_paths(np.vstack([inside, last]), _PILOT_CEILING)
+            on_nodes = observed_at_nodes(model, key, on_grid(at_nodes, m), noise, _PILOT_CEILING)
+            level.nodes[key] = on_nodes.copy()  # as a view would keep all unknowns in memory
         return level
 
     def at_nodes(self, output: str, m: int) -> Array:
@@ -255,16 +253,13 @@ class Pilot:
         self, output: str, m: int, distance: Callable[[Array, Array], float] = rms_distance
     ) -> Convergence:
         """Estimate the error at the nodes of m cells, from that level and the two below it."""
-        if known := self._found.get((output, m, distance)):
+        if known := self._convergences.get((output, m, distance)):
             return known
         fine, middle, coarse = (self.at_nodes(output, m // k) for k in (1, 2, 4))
-        last, before, both = (
-            distance(fine, middle),
-            distance(middle, coarse),
-            distance(fine, coarse),
-        )
+        last, before = distance(fine, middle), distance(middle, coarse)
+        both = distance(fine, coarse)
         order = measured_order(before, last)
         cosine = np.divide(both**2 - last**2 - before**2, 2 * last * before)
         correlation = float(np.clip(np.nan_to_num(cosine), -1, 1))
-        found = Convergence(order, last * remainder(order, correlation), correlation)
-        return self._found.setdefault((output, m, distance), found)
+        convergence = Convergence(order, last * remainder(order, correlation), correlation)
+        return self._convergences.setdefault((output, m, distance), convergence)
