@@ -21,7 +21,7 @@ from solver.stepping import (
 )
 
 _WIDEST = 2000  # paths in a batch; wider rows gain no more speed
-_SHARED_WIDTH = 1000  # in `solve`, so that workers have enough batches to share evenly
+_SHARED_WIDTH = 1000  # paths in a batch of `solve`, so that workers have enough to share evenly
 BATCH_VALUES = 2**23  # 64 MB, for all the arrays of a batch
 CACHED_VALUES = 2**18  # 2 MB, which a core's own cache holds
 
@@ -107,7 +107,7 @@ class Solved:
         return x, np.where(np.isnan(x[-1]) | ~np.isfinite(end), np.nan, end)
 
     def failure_times(self, x: Array, end: Array) -> Array:
-        """Give the time from which each path of an output is NaN, or NaN if it lasts."""
+        """Give the time from which each path of an output is NaN, or NaN if it never is."""
         times = loss_times(x, self.t)
         times[np.isnan(end) & np.isnan(times)] = self.model.horizon
         return times
@@ -123,11 +123,11 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
     solved = Solved(source, *map(np.empty, shapes))
 
     def solve_batch(rows: range) -> None:
-        noise, own = refined.finest(rows, steps, backend), slice(rows.start, rows.stop)
+        noise, columns = refined.finest(rows, steps, backend), slice(rows.start, rows.stop)
         if model.is_random:
-            solved.end[:, own] = stepper(noise, solved.x[..., own]).end
-        solved.noise[..., own] = noise_at(noise[:moving], m, MIDDLE)
-        solved.noise_end[:, own] = noise[:, -1]
+            solved.end[:, columns] = stepper(noise, solved.x[..., columns]).end
+        solved.noise[..., columns] = noise_at(noise[:moving], m, MIDDLE)
+        solved.noise_end[:, columns] = noise[:, -1]
 
     # One path comes first where all are alike, or where each thread would otherwise factor a
     # fractional noise's covariance for itself.

@@ -21,23 +21,15 @@ from solver.accuracy import (
     settled_on,
     thresholds,
 )
-from solver.core import MAX_VALUES, EquationError
+from solver.core import MAX_VALUES
 from solver.diagnostics import Code
-from solver.equations import read_number
 from solver.solving.batches import NoiseSource, Solved, solve_all
 from solver.solving.report import Report, report_on
 from solver.stepping import most_cells, noise_steps
 
 _UNLIKE = 30  # a spread that is this far from the pilot's comes from a huge or a constant path
 _RARE_FAILURES = (Code.LOST_PATHS, Code.HUGE_PATHS, Code.SIGN_CHANGED)
-_RETRY_FACTOR = 16  # times the cells are tried on a rare failure, before it counts as true
-
-
-def read_rtol(value: object) -> float:
-    rtol = read_number("rtol", value)
-    if not 0 < rtol < 1:
-        raise EquationError("rtol", f"must be between 0 and 1, not {rtol:g}")
-    return rtol
+_RETRY_FACTOR = 16  # a rare failure counts as real once this many times the cells do not end it
 
 
 def _finest_allowed(source: NoiseSource, count: int, asked: int | None) -> tuple[int, str]:
@@ -79,10 +71,8 @@ class Request(NamedTuple):
 
 def _within_boundaries(request: Request, m: int | None, goal: Goal) -> tuple[Solved, str]:
     """Solve as the pilot suggests. If these paths cross a boundary, go on to the next method."""
-    model, is_asked_for = (
-        request.source.model,
-        request.method or (m and m < thresholds.COARSE_CELLS),
-    )
+    model = request.source.model
+    is_asked_for = request.method or (m and m < thresholds.COARSE_CELLS)
 
     @lru_cache(maxsize=1)
     def solved_by(choice: Choice) -> Solved:
@@ -114,19 +104,19 @@ def solve_checked(request: Request) -> tuple[Solved, Report]:
 
     @lru_cache(maxsize=1)
     def result_on(cells: int) -> tuple[Solved, Report]:
-        own = solved
+        paths = solved
         if cells != solved.m:
-            own = solve_all(source, cells, request.paths, method, request.workers)
+            paths = solve_all(source, cells, request.paths, method, request.workers)
         grid = chosen_grid_diagnostic(model, cells, method, goal, advice)
-        return own, report_on(own, method, grid)
+        return paths, report_on(paths, method, grid)
 
     def is_enough(cells: int) -> bool:
-        own, report = result_on(cells)
+        paths, report = result_on(cells)
         if any(diagnostic.code in _RARE_FAILURES for diagnostic in report.diagnostics):
             return estimate_error(model, cells, method).loses_paths
         if not (goal.rtol and is_right):
             return True
-        spreads = _spreads(own, method)
+        spreads = _spreads(paths, method)
         return all(report.errors[key] <= goal.rtol * spreads[key] for key in spreads)
 
     return result_on(refined(m, min(_RETRY_FACTOR * m, finest), is_enough))

@@ -15,16 +15,16 @@ from solver.core import (
     worker_count,
 )
 from solver.diagnostics import Code, warn_of, without_consequences
-from solver.equations import Model, Stated, model_of
+from solver.equations import Model, Stated, model_of, read_number
 from solver.solving.batches import NoiseSource, solve_all
-from solver.solving.chosen import Request, read_rtol, solve_checked
+from solver.solving.chosen import Request, solve_checked
 from solver.solving.report import unchecked
 from solver.solving.solution import Solution
 from solver.stepping import DEFAULT_METHOD, checked_cells, scheme_for
 
 DEFAULT_PATHS = 200
 # These leave the statistics right, and `error` tells the rest. They warn only if rtol is missed.
-_QUIET = (Code.ROUGH_PATHS, Code.FEW_PATHS_PART)
+_HARMLESS = (Code.ROUGH_PATHS, Code.FEW_PATHS_PART)
 
 
 def solve(
@@ -93,7 +93,7 @@ def solve(
     True
     """
     solution = solve_quietly(equation, m, paths, seed, method, brownian, rtol, check, workers)
-    warn_of(d for d in solution.diagnostics if d.code not in _QUIET or rtol is not None)
+    warn_of(d for d in solution.diagnostics if d.code not in _HARMLESS or rtol is not None)
     return solution
 
 
@@ -120,21 +120,21 @@ def solve_quietly(
     if m is not None or not check:
         m = checked_cells(model, thresholds.COARSE_CELLS if m is None else m)
     least = m if m and rtol is None else 1
-    fewest = (
-        thresholds.COARSE_CELLS if m is None and rtol is None else least
-    )  # that the noise must allow
-    given = None if brownian is None else model.noises.checked(brownian, fewest)
+    noise_cells = thresholds.COARSE_CELLS if m is None and rtol is None else least
+    given = None if brownian is None else model.noises.checked(brownian, noise_cells)
     source = NoiseSource(model, whole_number("seed", seed, 0, MAX_SEED), given)
     count = _path_count(model, least, paths, given)
     if not check:
         method = method or DEFAULT_METHOD
-        return Solution(
-            equation, solve_all(source, least, count, method, threads), unchecked(method)
-        )
-    tolerance = None if rtol is None else read_rtol(rtol)
-    solved, report = solve_checked(Request(source, count, m, method, tolerance, threads))
-    said = without_consequences(report.diagnostics)
-    return Solution(equation, solved, report._replace(diagnostics=said))
+        solved = solve_all(source, least, count, method, threads)
+        return Solution(equation, solved, unchecked(method))
+    if rtol is not None:
+        rtol = read_number("rtol", rtol)
+        if not 0 < rtol < 1:
+            raise EquationError("rtol", f"must be between 0 and 1, not {rtol:g}")
+    solved, report = solve_checked(Request(source, count, m, method, rtol, threads))
+    diagnostics = without_consequences(report.diagnostics)
+    return Solution(equation, solved, report._replace(diagnostics=diagnostics))
 
 
 def _path_count(model: Model, m: int, paths: int | None, given: Array | None) -> int:

@@ -48,17 +48,17 @@ def unchecked(method: str) -> Report:
 
 @np.errstate(all="ignore")
 def report_on(solved: Solved, method: str, grid: Diagnostic | None) -> Report:
-    """Check the solved paths. ``grid`` is what the study has to say of their grid."""
+    """Check the solved paths. ``grid`` is the pilot's diagnostic for their grid, if it has one."""
     model, estimate = solved.model, estimate_error(solved.model, solved.m, method)
     in_sample = list(_missing_values(solved))
     crossings = count_crossings(model, solved.x).sum(axis=2)
     in_sample += crossing_diagnostics(model, crossings, solved.x[0].size)
     by_path = _errors_by_path(solved, estimate, method)
     errors = dict.fromkeys(model.noises.names, 0.0)
-    errors |= {key: overall_rms(own) for key, own in by_path.items()}
+    errors |= {key: overall_rms(path_errors) for key, path_errors in by_path.items()}
     for key in estimate.unknowns:
-        found_on_pilot, path = estimate.outputs[key], by_path[key].argmax()
-        is_huge = errors[key] > max(found_on_pilot.spread, thresholds.HUGE * found_on_pilot.rms)
+        on_pilot, path = estimate.outputs[key], by_path[key].argmax()
+        is_huge = errors[key] > max(on_pilot.spread, thresholds.HUGE * on_pilot.rms)
         if is_huge and errors[key] > thresholds.PATH_ERROR * overall_rms(solved.observed(key)[0]):
             message = (
                 f"Path {path} is huge at m = {solved.m}, and a finer grid does not confirm it. It "
@@ -66,12 +66,8 @@ def report_on(solved: Solved, method: str, grid: Diagnostic | None) -> Report:
             )
             in_sample.append(Diagnostic(Code.HUGE_PATHS, message))
             break
-    found = [
-        *notation_notes(model.notes),
-        *model_diagnostics(model, solved.m),
-        *with_grid(in_sample, grid),
-    ]
-    return Report(errors, distinct(found), method)
+    of_model = [*notation_notes(model.notes), *model_diagnostics(model, solved.m)]
+    return Report(errors, distinct(of_model + with_grid(in_sample, grid)), method)
 
 
 def _missing_values(solved: Solved) -> Iterator[Diagnostic]:
@@ -94,9 +90,9 @@ def _errors_by_path(solved: Solved, estimate: ErrorEstimate, method: str) -> dic
     errors, is_outlier = {}, np.zeros(solved.x.shape[2], dtype=bool)
     # Where no single path is right, only one that may be huge is worth a second look.
     outlying = _OUTLYING if estimate.on_paths <= thresholds.PATH_ERROR else thresholds.HUGE
-    for key, found in estimate.outputs.items():
-        factors = error_factors(solved.observed(key), found.motion)
-        errors[key] = found.rms * factors
+    for key, on_pilot in estimate.outputs.items():
+        factors = error_factors(solved.observed(key), on_pilot.motion)
+        errors[key] = on_pilot.rms * factors
         is_outlier |= (factors > outlying) & (factors**2 > _DOMINANT * np.sum(factors**2))
     paths = np.flatnonzero(is_outlier)
     for key, measured in _measured_errors(solved, paths, method).items():
@@ -114,9 +110,8 @@ def _measured_errors(solved: Solved, paths: Array, method: str) -> dict[str, Arr
     backend = backend_for(model, fine, len(paths))
     noises = [solved.source.finest(range(path, path + 1), steps, backend) for path in paths]
     noise = np.concatenate(noises, axis=2)
-    finer = on_grid(
-        Stepper(model, fine, judge_of(model, method), Points.NODES, backend)(noise).nodes, 2 * m
-    )
+    stepper = Stepper(model, fine, judge_of(model, method), Points.NODES, backend)
+    finer = on_grid(stepper(noise).nodes, 2 * m)
     errors = {}
     for key in model.outputs:
         (x, end), reference = solved.observed(key), observed_at_nodes(model, key, finer, noise)

@@ -48,11 +48,7 @@ class Solution:
     """
 
     def __init__(
-        self,
-        equation: Stated,
-        solved: Solved,
-        report: Report,
-        chosen: str | None = None,
+        self, equation: Stated, solved: Solved, report: Report, chosen: str | None = None
     ) -> None:
         self._equation, self._solved, self._report, self._chosen = equation, solved, report, chosen
         self._output = chosen or solved.model.first
@@ -81,11 +77,9 @@ class Solution:
         """Go through the names of the unknowns and quantities."""
         return iter(self._solved.model.stated_outputs)
 
-    def _shown(self) -> Iterator["Solution"]:
-        """Go through all unknowns and quantities, unless one was chosen by its name."""
-        if self._chosen:
-            return iter([self])
-        return (self[output] for output in self)
+    def _shown(self) -> list["Solution"]:
+        """List all unknowns and quantities, unless one was chosen by its name."""
+        return [self] if self._chosen else [self[output] for output in self]
 
     @cached_property
     def coefficients(self) -> Array:
@@ -124,10 +118,10 @@ class Solution:
         >>> list(solve(spring).to_pandas())
         ['path', 't', 'x', 'v']
         """
-        count, shown = len(self.x), list(self._shown())
+        count, shown = len(self.x), self._shown()
         columns = [("path", np.arange(count).repeat(self.m)), ("t", np.tile(self.t, count))]
-        columns += [(own._output, own.x.ravel()) for own in shown]
-        return data_frame(columns, error={own._output: own.error for own in shown})
+        columns += [(solution._output, solution.x.ravel()) for solution in shown]
+        return data_frame(columns, error={solution._output: solution.error for solution in shown})
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A model holds compiled formulas, so it is built again from its equation.
@@ -159,7 +153,7 @@ class Solution:
         return markup.report(
             f"Solution: {self._size}, up to T = {self._equation.T:g}, by {self.method}",
             ["", "First paths", "Mean at T (95%)", "Std at T", "RMS error", "Lost paths"],
-            (own._summary() for own in self._shown()),
+            (solution._summary() for solution in self._shown()),
             self.diagnostics,
         )
 

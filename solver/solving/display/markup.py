@@ -38,9 +38,7 @@ def report(
 ) -> str:
     """Lay out a title, a table, and the reasons to read that table with care."""
     body = "".join(_row("td", cells) for cells in rows)
-    notes = "".join(
-        f"<p>⚠ {_escaped(found.message)} <code>{found.code}</code></p>" for found in diagnostics
-    )
+    notes = "".join(f"<p>⚠ {_escaped(d.message)} <code>{d.code}</code></p>" for d in diagnostics)
     return (
         f"<div><p><strong>{_escaped(title)}</strong></p>"
         f"<table><thead>{_row('th', columns)}</thead><tbody>{body}</tbody></table>{notes}</div>"

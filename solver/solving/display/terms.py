@@ -14,7 +14,8 @@ _LONGEST_LABEL = 44  # characters, in a list
 
 def unknown_names(model: Model, symbol: str) -> list[str]:
     """Name each unknown for the page. Those that the solver made up get a letter that is free."""
-    letter = next(own for own in "YUQGHJ" if not any(key[0] == own for key in model.outputs))
+    initials = {key[0] for key in model.outputs}
+    letter = next(letter for letter in "YUQGHJ" if letter not in initials)
     numbers = count(1)
     written = {key: to_text(tree).replace("log(", "ln(") for key, tree in model.operands.items()}
     return [
@@ -45,10 +46,8 @@ def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
         for key in operand.names & model.outputs.keys()
     }
     integrand = term.integrand.rewrite(stated.get).substitute(shown | dict(model.operands))
-    constant = term.kernel.constant
-    is_negative, kernel = (
-        term.kernel.tree if constant is None else number(constant)
-    ).without_sign()
+    kernel = term.kernel.tree if term.kernel.constant is None else number(term.kernel.constant)
+    is_negative, kernel = kernel.without_sign()
     driver = "s" if term.noise is None else model.noises.names[term.noise]
     is_marked = term.is_stratonovich and model.driver_of(term).is_brownian
     measure = CIRCLE + driver if is_marked else driver
@@ -82,9 +81,8 @@ def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | N
 def term_tex(model: Model, term: Term, names: list[str]) -> list[str]:
     """Typeset a term's equation in pieces with the term boxed, and then what it needs defined."""
     parts = _equation_tex(model, term.target, names, term)
-    held = set().union(
-        *(model.inputs_of(t.integrand) for t in model.terms if t.target == term.target)
-    )
+    terms = [other for other in model.terms if other.target == term.target]
+    held = {unknown for other in terms for unknown in model.inputs_of(other.integrand)}
     for unknown in sorted(held - {term.target, *(delay.unknown for delay in model.delays)}):
         if is_made_up(key := model.unknowns[unknown]) and key not in model.operands:
             first, *rest = _equation_tex(model, unknown, names, None)

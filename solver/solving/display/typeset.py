@@ -15,7 +15,7 @@ def equation_tex(equation: Stated, symbol: str = "x") -> list[str]:
 
 
 def rounded(node: Node) -> Node | None:
-    """Shorten a number for the eye, as a rule for `rewritten`."""
+    """Shorten a number for the eye, as a rule for `Node.rewrite`."""
     return number(float(f"{node.value:.5g}")) if node.op is Op.NUMBER else None
 
 
