@@ -23,7 +23,7 @@ SAMPLERS = ("random", "sobol", "multilevel")
 MIN_M = 4  # the bias needs two coarser grids
 DEFAULT_PATHS = 2**14
 # The steps that a default call spends, which take some seconds. A finer grid gets fewer paths.
-_UNASKED_STEPS, _FEWEST_PATHS = 2**26, 2**10
+_DEFAULT_STEPS, _FEWEST_PATHS = 2**26, 2**10
 _SEARCH_COST = 4  # times as long as a plain step, for the bridge that hit, sup and inf need
 
 
@@ -127,17 +127,17 @@ def expect_quietly(
         on_one_grid = partial(_on_one_grid, job, source or "random", run)
 
         def with_share(cells: int, share: float) -> Outcome:
-            whole = count if paths else min(count, _unasked_paths(job, cells))
+            whole = count if paths else min(count, _affordable_paths(job, cells))
             return on_one_grid(cells, max(int(share * whole), min(whole, thresholds.PILOT_PATHS)))
 
         if bound:
-            found, remarks = estimate_within(job, source, bound, (coarsest, finest), run)
+            outcome, remarks = estimate_within(job, source, bound, (coarsest, finest), run)
         elif named:
-            found = on_one_grid(named, count)
+            outcome = on_one_grid(named, count)
         else:
-            found = on_chosen_grid(job, (coarsest, finest), with_share)
-        said = expectation_diagnostics(job, found, is_chosen=not (bound or named))
-        return replace(found.result, diagnostics=distinct([*said, *remarks])), found.source
+            outcome = on_chosen_grid(job, (coarsest, finest), with_share)
+        diagnostics = expectation_diagnostics(job, outcome, is_chosen=not (bound or named))
+        return replace(outcome.result, diagnostics=distinct(diagnostics + remarks)), outcome.source
 
 
 def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> Outcome:
@@ -145,15 +145,14 @@ def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> O
     is_alike = job.formulas and not job.is_random(0) and not job.model.is_random
     wanted = plan_for(source, m, paths)
     solved = plan_for(source, m, min(paths, 2 * SCRAMBLINGS)) if is_alike else wanted
-    [found] = estimate_on_grid(job, solved, partial(run_plan, job, run, "paths"))
+    [outcome] = estimate_on_grid(job, solved, partial(run_plan, job, run, "paths"))
     count = wanted.whole.paths
-    return found._replace(paths=count, lost=found.lost * count // found.paths)
+    return outcome._replace(paths=count, lost=outcome.lost * count // outcome.paths)
 
 
-def _unasked_paths(job: Job, m: int) -> int:
-    has_search = any(payoff.has_search for payoff in job.formulas)
-    steps = m * len(job.model.noises.moving) * (_SEARCH_COST if has_search else 1)
-    return max(_UNASKED_STEPS // steps, _FEWEST_PATHS)
+def _affordable_paths(job: Job, m: int) -> int:
+    steps = m * len(job.model.noises.moving) * (_SEARCH_COST if job.has_search else 1)
+    return max(_DEFAULT_STEPS // steps, _FEWEST_PATHS)
 
 
 def _path_count(paths: int | None, source: Source | None) -> int:
@@ -163,13 +162,11 @@ def _path_count(paths: int | None, source: Source | None) -> int:
 
 def _source(sampler: object, tolerance: float | None, paths: int | None) -> Source | None:
     if sampler is not None and (not isinstance(sampler, str) or sampler not in SAMPLERS):
-        raise EquationError(
-            "sampler", f"must be one of {', '.join(SAMPLERS)}, not {quoted(sampler)}"
-        )
+        message = f"must be one of {', '.join(SAMPLERS)}, not {quoted(sampler)}"
+        raise EquationError("sampler", message)
     if sampler == "multilevel" and tolerance is None:
-        raise EquationError(
-            "tolerance", "is needed, as multilevel sampling chooses its paths by it"
-        )
+        message = "is needed, as multilevel sampling chooses its paths by it"
+        raise EquationError("tolerance", message)
     if tolerance is not None and paths is not None:
         raise EquationError("paths", "cannot be given with a tolerance, which decides how many")
     return sampler  # type: ignore[return-value]

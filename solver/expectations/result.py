@@ -22,8 +22,8 @@ class Expectation:
         The estimate of the payoff's mean.
     error : float
         The whole error: the truth is within ``value ± error`` about 95% of the time, or more. It
-        covers the sampling, the bias, and the doubt about that bias. It is infinite if the paths
-        tell nothing about one of these.
+        covers the sampling, the bias, and the uncertainty of that bias. It is infinite if the
+        paths tell nothing about one of these.
     low, high : float
         The 95% sampling interval alone.
     bias : float

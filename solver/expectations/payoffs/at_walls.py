@@ -42,7 +42,7 @@ class Approach(NamedTuple):
     chances: Array  # that a free bridge of the unknown would pass the wall
     ceilings: Array  # the formula's value on the wall
     is_limited: Array  # the wall is near, and the formula rises towards it
-    is_blurred: Array  # or it would be, but other noises move the ceiling too much
+    is_blurred: Array  # it would be limited, but other noises move the ceiling too much
 
 
 def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Approach:
@@ -50,9 +50,8 @@ def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Appr
     start, end = np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level)
     distance = np.minimum(start, end)
     first, last = on_wall.starts, on_wall.ends
-    rises = (
-        np.minimum(ties.tied_sum(first, -formula.starts), ties.tied_sum(last, -formula.ends)) >= 0
-    )
+    headroom = ties.tied_sum(first, -formula.starts), ties.tied_sum(last, -formula.ends)
+    rises = np.minimum(*headroom) >= 0
     is_near = distance <= _REACH * np.sqrt(unknown.variances)
     is_blurred = on_wall.variances > _MOST_ALONG_WALL * formula.variances
     return Approach(
@@ -77,12 +76,12 @@ def maxima_near_walls(formula: Steps, approaches: Sequence[Approach], exponentia
 
 def stopped_at_walls(maxima: Array, approaches: Sequence[Approach], exponentials: Array) -> Array:
     """Make a formula's maxima come to their ceilings just where the path meets the wall."""
-    for own in approaches:
-        short_of_it = np.minimum(maxima, np.nextafter(own.ceilings, -np.inf))
-        maxima = np.where(own.is_limited, short_of_it, maxima)
-    for own in approaches:
-        is_met = own.is_on_wall
-        if not own.absorbs:
-            is_met = np.exp(-exponentials) < 2 * own.chances / (1 + own.chances)
-        maxima = np.where(own.is_limited & is_met, np.maximum(maxima, own.ceilings), maxima)
+    for wall in approaches:
+        short_of_it = np.minimum(maxima, np.nextafter(wall.ceilings, -np.inf))
+        maxima = np.where(wall.is_limited, short_of_it, maxima)
+    for wall in approaches:
+        is_met = wall.is_on_wall
+        if not wall.absorbs:
+            is_met = np.exp(-exponentials) < 2 * wall.chances / (1 + wall.chances)
+        maxima = np.where(wall.is_limited & is_met, np.maximum(maxima, wall.ceilings), maxima)
     return maxima

@@ -6,7 +6,7 @@ Rough and fractional noises have no such bridge, so what they do between nodes s
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -48,22 +48,12 @@ class _Bridges(NamedTuple):
     with_jumps: Array  # the maxima, with the values before and after the steps' jumps
 
 
-class _Within(NamedTuple):
-    """A time within a step, with one unknown's values around it."""
-
-    step: int
-    share: float  # of the step, until that time
-    at_nodes: Array  # (2, paths)
-    piece: Array  # (2, paths): where its continuous piece starts, and where it ends
-    jumped: Array  # whether the step's jumps have come
-
-
 class BridgedPaths:
     """A batch of paths on one grid, which can be read at all times.
 
     Parameters
     ----------
-    found
+    trajectory
         The unknowns at the nodes, and beside any jumps.
     logarithms
         The unknowns whose logarithms are bridged, which keeps them positive.
@@ -74,35 +64,31 @@ class BridgedPaths:
     def __init__(
         self,
         model: Model,
-        found: Trajectory,
+        trajectory: Trajectory,
         logarithms: tuple[int, ...],
         draws: BridgeDraws,
         noise_steps: int,
     ) -> None:
-        self._model, self._x, self._pieces, self._draws = model, found.nodes, found.pieces, draws
-        self._steps = found.nodes.shape[1] - 1
+        self._model, self._draws = model, draws
+        self._x, self._pieces = trajectory.nodes, trajectory.pieces
+        self._steps = trajectory.nodes.shape[1] - 1
         self._prices = [name(model.unknowns[index]) for index in logarithms]
         # Walls and jumps bend a path within a step, in ways that the noise does not show.
         noise_steps = self._steps if model.walls or model.jump_terms else noise_steps
-        self._noise, self._fine_noise = (
-            on_grid(draws.noise, n) for n in (self._steps, noise_steps)
-        )
+        self._noise = on_grid(draws.noise, self._steps)
+        self._fine_noise = on_grid(draws.noise, noise_steps)
+        self._names = (*model.unknowns, *model.noises.names)
+        self._states = [*self._x, *self._noise]
 
     def at_nodes(self, formula: Node) -> Array:
         """Evaluate a formula in the unknowns at every node."""
-        model = self._model
-        unknowns = dict(zip(model.unknowns, self._x, strict=True))
-        t = nodes(self._steps, model.horizon)[:, None]
-        return evaluate(
-            ties.with_tied_sums(formula), t=t, **model.noises.named(self._noise), **unknowns
-        )
+        t = nodes(self._steps, self._model.horizon)[:, None]
+        return self._on_states(formula, t, self._states)
 
     def _loadings(self, formula: Node, first: int, stop: int) -> dict[int, Array]:
-        x, noise = (
-            (values[:, first:stop] + values[:, first + 1 : stop + 1]) / 2
-            for values in (self._x, self._noise)
-        )
-        return loadings(self._model, formula, x, noise, self._steps, slice(first, stop))
+        left, right = slice(first, stop), slice(first + 1, stop + 1)
+        x, noise = ((paths[:, left] + paths[:, right]) / 2 for paths in (self._x, self._noise))
+        return loadings(self._model, formula, x, noise, self._steps, left)
 
     def integral(self, formula: Node) -> Array:
         """Integrate a formula from 0 to T."""
@@ -132,12 +118,8 @@ class BridgedPaths:
         step, share = int(position), position % 1
         ends = self._noise[:, step : step + 2]
         bends = self._draws.noise_at[time] - (ends[:, 0] + share * (ends[:, 1] - ends[:, 0]))
-        at_nodes = np.concatenate([self._x[:, step : step + 2], ends]).swapaxes(0, 1)
-        piece = self._pieces[:, :, step] if self._pieces.size else at_nodes
-        jumped, values = self._has_jumped(step, share), []
-        for k, key in enumerate((*model.unknowns, *model.noises.names)):
-            within = _Within(step, share, at_nodes[:, k], piece[:, k], jumped)
-            values.append(self._between(name(key), within, bends))
+        jumped = self._has_jumped(step, share)
+        values = [self._between(k, step, share, jumped, bends) for k in range(len(self._names))]
         count = len(model.unknowns)
         return model.observe(output, np.array(values[:count]), time, values[count:])
 
@@ -155,9 +137,11 @@ class BridgedPaths:
                 np.add.at(counts[1], inside.path, 1)
         return np.asarray(self._draws.uniforms * counts[1] < counts[0])
 
-    def _between(self, key: Node, within: _Within, bends: Array) -> Array:
-        """Follow an unknown or a noise along its continuous piece's bridge, and add its jumps."""
-        model, (step, share, at_nodes, piece, jumped) = self._model, within
+    def _between(self, index: int, step: int, share: float, jumped: Array, bends: Array) -> Array:
+        """Bridge an unknown or a noise to a share of a step, and add any jumps that have come."""
+        model, key = self._model, name(self._names[index])
+        at_nodes = self._states[index][step : step + 2]
+        piece = self._pieces[:, index, step] if self._pieces.size else at_nodes
         if unbridged_regularity(model, key) < 0.5:
             # A chord would lose a rough path's variance, and a node does not.
             return np.where(self._draws.uniforms < share, at_nodes[1], at_nodes[0])
@@ -171,12 +155,11 @@ class BridgedPaths:
         if is_price:
             return np.asarray(np.exp(chord + bend))
         value = chord + bend
-        for unknown, level, inward, absorbs in model.walls:
-            if model.unknowns[unknown] == key.text and not absorbs:
-                value = level + inward * np.abs(value - level)
-            elif model.unknowns[unknown] == key.text:
+        for _, level, inward, absorbs in model.walls_of(index):
+            value = level + inward * np.abs(value - level)
+            if absorbs:
                 is_absorbed = (left == level) | ((right == level) & (self._draws.uniforms < share))
-                value = np.where(is_absorbed, level, level + inward * np.abs(value - level))
+                value = np.where(is_absorbed, level, value)
         low, high = bounds_of(model, key)
         return np.clip(value, min(low, at_nodes.min()), max(high, at_nodes.max()))
 
@@ -184,8 +167,8 @@ class BridgedPaths:
         model = self._model
         steps, paths = self._fine_noise.shape[1] - 1, at_nodes.shape[1]
         if steps == self._steps and not noises_moving(model, formula):
-            sides = self._on_pieces(formula) if self._pieces.size else [at_nodes[:-1], at_nodes[1:]]
-            return Steps(sides[0], sides[1], np.broadcast_to(0.0, (steps, paths)))
+            sides = self._on_pieces(formula) if self._pieces.size else (at_nodes[:-1], at_nodes[1:])
+            return Steps(*sides, np.broadcast_to(0.0, (steps, paths)))
         by_step = (self._steps, steps // self._steps, paths)
         shares = np.arange(by_step[1])[:, None] / by_step[1]
         moves = self._loadings(formula, 0, self._steps)
@@ -206,20 +189,20 @@ class BridgedPaths:
 
     def _approaches(self, formula: Node, steps: Steps) -> list[Approach]:
         """Describe how a formula nears each wall of the unknowns in it."""
-        found = []
+        approaches = []
         for wall in self._model.walls:
             key = self._model.unknowns[wall.unknown]
             if key in formula.names:
                 on_wall = formula.substitute({key: number(wall.level)})
                 unknown = self._fine_steps(name(key), self._x[wall.unknown])
                 along = self._fine_steps(on_wall, self.at_nodes(on_wall))
-                found.append(approach(wall, unknown, steps, along))
-        return found
+                approaches.append(approach(wall, unknown, steps, along))
+        return approaches
 
     def unfollowed_walls(self, formula: Node) -> Array:
         """Give each step's chance that a formula rises to a wall which its bridge cannot follow."""
         steps = self._fine_steps(formula, self.at_nodes(formula))
-        chances = [own.chances * own.is_blurred for own in self._approaches(formula, steps)]
+        chances = [wall.chances * wall.is_blurred for wall in self._approaches(formula, steps)]
         return np.asarray(np.max(chances, axis=0)) if chances else np.zeros_like(steps.starts)
 
     def _bridges(self, formula: Node) -> _Bridges:
@@ -248,17 +231,15 @@ class BridgedPaths:
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
         return _Bridges(steps, maxima, with_jumps)
 
-    def _on_states(self, formula: Node, t: Array, states: Array) -> Array:
-        names = (*self._model.unknowns, *self._model.noises.names)
-        return evaluate(ties.with_tied_sums(formula), t=t, **dict(zip(names, states, strict=True)))
+    def _on_states(self, formula: Node, t: Array, states: Iterable[Array]) -> Array:
+        named = dict(zip(self._names, states, strict=True))
+        return evaluate(ties.with_tied_sums(formula), t=t, **named)
 
-    def _on_pieces(self, formula: Node) -> list[Array]:
+    def _on_pieces(self, formula: Node) -> tuple[Array, Array]:
         """Evaluate a formula where each step's continuous piece starts, and where it ends."""
         t = nodes(self._steps, self._model.horizon)[:, None]
-        return [
-            self._on_states(formula, times, states)
-            for times, states in zip((t[:-1], t[1:]), self._pieces, strict=True)
-        ]
+        starts, ends = self._pieces
+        return self._on_states(formula, t[:-1], starts), self._on_states(formula, t[1:], ends)
 
     def extreme(self, formula: Node, sign: int) -> Array:
         """Give a formula's largest value from 0 to T, or with the sign -1 its smallest."""
@@ -269,8 +250,8 @@ class BridgedPaths:
             return evaluate(ties.with_tied_sums(layer.around(name("inner"))), inner=inner)
         is_price = formula in self._prices
         bridged = call("log", formula) if is_price else formula
-        found = sign * self._bridges(bridged if sign > 0 else -bridged).with_jumps.max(axis=0)
-        return np.asarray(np.exp(found) if is_price else found)
+        extremes = sign * self._bridges(bridged if sign > 0 else -bridged).with_jumps.max(axis=0)
+        return np.asarray(np.exp(extremes) if is_price else extremes)
 
     def first_passage(self, condition: Node) -> Array:
         """Give the first time at which a condition holds, or T if it never does.
@@ -278,21 +259,21 @@ class BridgedPaths:
         That is a time at which one of its comparisons begins to hold, and the rest allow it.
         """
         condition, horizon = in_unknowns(self._model, condition), self._model.horizon
-        excesses = {own: self.excess(own) for own in comparisons_in(condition)}
-        bridges = {own: self._bridges(excess) for own, excess in excesses.items()}
+        excesses = {part: self.excess(part) for part in comparisons_in(condition)}
+        bridges = {part: self._bridges(excess) for part, excess in excesses.items()}
         times = []
-        for own, found in bridges.items():
-            is_met = meets(own, found.with_jumps)
-            if needs_others(condition, own):
-                is_met = self._where_others_allow(condition, own, excesses, bridges, is_met)
+        for comparison, bridge in bridges.items():
+            is_met = meets(comparison, bridge.with_jumps)
+            if needs_others(condition, comparison):
+                is_met = self._where_others_allow(condition, comparison, excesses, bridges, is_met)
             first = is_met.argmax(axis=0), np.arange(is_met.shape[1])
-            steps = first[0] + self._share_before(own, found, first)
+            steps = first[0] + self._share_before(comparison, bridge, first)
             times.append(np.where(is_met[first], steps * (horizon / len(is_met)), horizon))
         return np.asarray(np.min(times, axis=0))
 
-    def _share_before(self, comparison: Node, found: _Bridges, at: tuple[Array, ...]) -> Array:
+    def _share_before(self, comparison: Node, bridge: _Bridges, at: tuple[Array, ...]) -> Array:
         """Draw the share of some steps that passes until a comparison first holds in them."""
-        starts, ends, variances = (own[at] for own in found.steps)
+        starts, ends, variances = (values[at] for values in bridge.steps)
         start = np.maximum(-starts, 0)
         end = np.maximum(np.abs(ends), _LEAST_OVERSHOOT * np.sqrt(variances))
         # If a bridge meets a level, the time before over the time after is inverse Gaussian.
@@ -301,16 +282,16 @@ class BridgedPaths:
         before = start * inverse_gaussian.with_mean_one(normals, variation)
         # A path that comes to rest on the level got there at any time within the scheme's step,
         # which may hold several of these. Its middle stands for that.
-        count = len(found.maxima)
-        stays = (at[0] + 1 < count) & (found.steps.ends[(at[0] + 1) % count, at[1]] == 0)
+        count = len(bridge.maxima)
+        stays = (at[0] + 1 < count) & (bridge.steps.ends[(at[0] + 1) % count, at[1]] == 0)
         share = before / (before + end + TINY)
         share = np.where((start > 0) & (end == 0) & stays, 1 - count / self._steps / 2, share)
-        return np.where(meets(comparison, found.maxima[at]), share, 1.0)
+        return np.where(meets(comparison, bridge.maxima[at]), share, 1.0)
 
     def _where_others_allow(
         self,
         condition: Node,
-        own: Node,
+        comparison: Node,
         excesses: Mapping[Node, Node],
         bridges: Mapping[Node, _Bridges],
         is_met: Array,
@@ -320,22 +301,22 @@ class BridgedPaths:
         Each other formula has then left its chord by as much as it shares the noise of that one.
         """
         at = np.nonzero(is_met)
-        share = self._share_before(own, bridges[own], at)
-        starts, ends, variances = (values[at] for values in bridges[own].steps)
+        share = self._share_before(comparison, bridges[comparison], at)
+        starts, ends, variances = (values[at] for values in bridges[comparison].steps)
         bend = np.maximum(starts, 0) - (starts + share * (ends - starts))
-        is_by_jump = ~meets(own, bridges[own].maxima[at])
-        holds = {own: np.ones(len(share), dtype=bool)}
-        for other in bridges.keys() - {own}:
+        is_by_jump = ~meets(comparison, bridges[comparison].maxima[at])
+        holds = {comparison: np.ones(len(share), dtype=bool)}
+        for other in bridges.keys() - {comparison}:
             first, last, spread = (values[at] for values in bridges[other].steps)
-            both = excesses[own] + excesses[other]
+            both = excesses[comparison] + excesses[other]
             joint = self._fine_steps(both, self.at_nodes(both)).variances[at]
             slope = (joint - variances - spread) / (2 * variances + TINY)
             chord = first + share * (last - first)
-            holds[other] = meets(
-                other, ties.tied_sum(chord, np.where(variances > 0, slope * bend, 0))
-            )
+            shared_bend = np.where(variances > 0, slope * bend, 0)
+            holds[other] = meets(other, ties.tied_sum(chord, shared_bend))
             if self._pieces.size:  # a jump brings the path to a node, where all is known
-                one, two = (self._at_step_ends(key, excesses[key], at) for key in (own, other))
+                one = self._at_step_ends(comparison, excesses[comparison], at)
+                two = self._at_step_ends(other, excesses[other], at)
                 holds[other] = np.where(is_by_jump, (one & two).any(axis=0), holds[other])
         is_allowed = np.zeros_like(is_met)
         is_allowed[at] = is_satisfied(condition, holds)

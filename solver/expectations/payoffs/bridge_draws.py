@@ -5,8 +5,12 @@ from enum import IntEnum
 
 import numpy as np
 
+from solver.accuracy import Pilot, thresholds
 from solver.core import Array, cached_property
 from solver.equations import Model, stream
+from solver.stepping import Backend, backend_for
+
+_BRIDGE_STREAMS = 3  # their key under a seed, which differs from those in chunks.py
 
 
 class _Purpose(IntEnum):
@@ -17,7 +21,7 @@ class _Purpose(IntEnum):
 
 
 class BridgeDraws:
-    """Each kind is drawn when first needed, from a stream of its own. All grids share them."""
+    """The draws that all grids share. Each kind is made when first needed, from its own stream."""
 
     def __init__(
         self, model: Model, noise: Array, times: Sequence[float], seed: int, key: tuple[int, ...]
@@ -27,11 +31,11 @@ class BridgeDraws:
         self.steps, self.paths = noise.shape[1] - 1, noise.shape[2]
 
     def _stream(self, purpose: _Purpose) -> np.random.Generator:
-        return stream(self._seed, 3, purpose, *self._key)
+        return stream(self._seed, _BRIDGE_STREAMS, purpose, *self._key)
 
     @cached_property
     def exponentials(self) -> Array:
-        """One for each step of the noise, which decides how far the path strays in it."""
+        """One for each step of the noise, which decides the path's extreme within it."""
         return self._stream(_Purpose.EXTREMES).standard_exponential((self.steps, self.paths))
 
     @cached_property
@@ -48,7 +52,7 @@ class BridgeDraws:
     def noise_at(self) -> dict[float, Array]:
         """The Brownian noises at the payoff's times, each drawn given the time before it."""
         generator, length = self._stream(_Purpose.TIMES), self.model.horizon / self.steps
-        found, known_time, known = {}, 0.0, self.noise[:, 0]
+        noises, known_time, known = {}, 0.0, self.noise[:, 0]
         for time in self._times:
             step = min(int(time / length), self.steps - 1)
             if known_time < step * length:
@@ -57,6 +61,15 @@ class BridgeDraws:
             share = before / (before + after)
             normals = self.model.noises.mixing @ generator.standard_normal(known.shape)
             chord = known + share * (self.noise[:, step + 1] - known)
-            found[time] = known = chord + np.sqrt(share * after) * normals
+            noises[time] = known = chord + np.sqrt(share * after) * normals
             known_time = time
-        return found
+        return noises
+
+
+def pilot_draws(
+    model: Model, m: int, steps: int, times: Sequence[float] = ()
+) -> tuple[BridgeDraws, Backend]:
+    """Give the pilot paths' draws on that many steps, and a back end to solve them on m cells."""
+    backend = backend_for(model, m, thresholds.PILOT_PATHS)
+    noise = Pilot(model).noise(steps, backend)
+    return BridgeDraws(model, noise, times, thresholds.PILOT_SEED, ()), backend

@@ -8,16 +8,15 @@ from solver.language import Node, Op
 
 def is_condition(node: Node) -> bool:
     """Tell whether a formula is a comparison, or a product or a sum of conditions."""
-    return node.is_comparison or (
-        node.op in (Op.MULTIPLY, Op.ADD) and all(map(is_condition, node.args))
-    )
+    is_joined = node.op in (Op.MULTIPLY, Op.ADD)
+    return node.is_comparison or (is_joined and all(map(is_condition, node.args)))
 
 
 def comparisons_in(condition: Node) -> list[Node]:
     """List the comparisons that a condition joins."""
     if condition.is_comparison:
         return [condition]
-    return [own for part in condition.args for own in comparisons_in(part)]
+    return [comparison for part in condition.args for comparison in comparisons_in(part)]
 
 
 def needs_others(condition: Node, comparison: Node) -> bool:

@@ -21,7 +21,8 @@ from solver.stepping import (
     summed,
 )
 
-_NEAR, _PROBED_TIMES = 1e-8, 16  # of the start's distance from a boundary, and at how many times
+_NEAR = 1e-8  # of the start's distance from a boundary; Feller's test is made this near to it
+_PROBED_TIMES = 16  # at which Feller's test is made
 
 
 def in_unknowns(model: Model, formula: Node) -> Node:
@@ -63,12 +64,8 @@ def _on_moving_boundaries(model: Model, formula: Node) -> Iterator[tuple[float, 
 def _repels(model: Model, boundary: Boundary) -> bool:
     """Apply Feller's test: the drift outweighs the noise so much that no path gets there."""
     unknown, terms = boundary.unknown, [t for t in model.terms if t.target == boundary.unknown]
-    is_plain = all(
-        model.is_classical(t)
-        and not t.kernel.has_memory
-        and model.inputs_of(t.integrand) <= {unknown}
-        for t in terms
-    )
+    is_plain = all(model.is_classical(t) and not t.kernel.has_memory for t in terms)
+    is_plain &= all(model.inputs_of(t.integrand) <= {unknown} for t in terms)
     gap = _NEAR * (model.start[unknown] - boundary.value)
     if not (is_plain and gap) or any(t.is_stratonovich for t in terms):
         return False
@@ -89,7 +86,8 @@ def never_attains_its_bound(model: Model, formula: Node) -> bool:
         return False
     if any(map(model.walls_of, inputs)) or any(_on_moving_boundaries(model, formula)):
         return False
-    return all(_repels(model, own) for own in model.boundaries if own.unknown in inputs)
+    boundaries = [boundary for boundary in model.boundaries if boundary.unknown in inputs]
+    return all(_repels(model, boundary) for boundary in boundaries)
 
 
 def _is_brownian(model: Model, term: Term) -> bool:
@@ -124,7 +122,7 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
     for unknown, level, inward, absorbs in model.walls:
         if absorbs:  # from then on, no noise moves it
             slopes[unknown] *= is_above((names[model.unknowns[unknown]] - level) * inward, ZERO)
-    found = {}
+    by_noise = {}
     for noise, key in enumerate(model.noises.names):
         if not model.noises[noise].is_brownian:
             continue
@@ -137,8 +135,8 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
                 integrand = from_tree(term.integrand, {**names, "s": names["t"]})
                 parts.append(slopes[term.target] * kernel * integrand)
         if (loading := summed(parts)) is not ZERO:
-            found[noise] = loading
-    return list(found), Program(list(found.values()), lambda _: False, [*names.values(), *kernels])
+            by_noise[noise] = loading
+    return [*by_noise], Program([*by_noise.values()], lambda _: False, [*names.values(), *kernels])
 
 
 def noises_moving(model: Model, formula: Node) -> list[int]:

@@ -78,9 +78,13 @@ class Payoff:
 
     def formula_of(self, feature: Node) -> Node:
         """Give what a feature reads along the path, in the unknowns, the noises and t."""
-        return in_unknowns(
-            self.model, name(feature.text) if feature.op is Op.AT else feature.args[0]
-        )
+        inner = name(feature.text) if feature.op is Op.AT else feature.args[0]
+        return in_unknowns(self.model, inner)
+
+    @property
+    def _searches(self) -> list[Node]:
+        """Its calls of hit, sup and inf."""
+        return list(filter(_is_search, self.features.values()))
 
     @property
     def times(self) -> list[float]:
@@ -91,14 +95,13 @@ class Payoff:
     @cached_property
     def least_cells(self) -> int:
         """The fewest cells on which it can be read, at its fixed times and along the path."""
-        formulas = [own for own in self._searched if not is_condition(own)]
+        formulas = [formula for formula in self._searched if not is_condition(formula)]
         for node in self.features.values():
             if node.op is Op.INTEGRAL:
                 formulas += [part for _, part in weighted_parts(self.model, self.formula_of(node))]
         in_s = (formula.substitute({"t": name("s")}) for formula in formulas)
         needs = [_CELLS_IN_A_GAP * cells_for_points(self.model, formula) for formula in in_s]
-        hits = (node for node in self.features.values() if node.text == "hit" and _is_search(node))
-        needs += [cells_for_arrivals(self.model, node) for node in hits]
+        needs += [cells_for_arrivals(self.model, n) for n in self._searches if n.text == "hit"]
         return max([self._cells_for_times, *needs])
 
     @property
@@ -106,7 +109,7 @@ class Payoff:
         """The fewest cells on which the paths can be read at its times.
 
         A bridge reads any time within a cell, unless the path is rough, can be absorbed, or often
-        jumps within one cell.
+        jumps within one cell. Then the grid needs a few cells between any two of the times.
         """
         if not self.times:
             return 1
@@ -126,19 +129,17 @@ class Payoff:
     @property
     def needs_joint_law(self) -> bool:
         """Whether it reads several formulas between nodes, or one at several times."""
-        searches = [node for node in self.features.values() if _is_search(node)]
-        is_joined = any(n.text == "hit" and not n.args[0].is_comparison for n in searches)
-        return len(self.times) + len(searches) > 1 or is_joined
+        is_joined = any(n.text == "hit" and not n.args[0].is_comparison for n in self._searches)
+        return len(self.times) + len(self._searches) > 1 or is_joined
 
     @property
     def is_random(self) -> bool:
         if self.bounds.low == self.bounds.high:  # as under a barrier that lies below the start
             return False
-        is_drawn = any(f.is_steady and f.is_random for f in self.model.forcings)
-        later = (
-            n for n in self.features.values() if is_drawn or n.op is not Op.AT or n.args[0].value
-        )
-        return any(self.model.is_random_in(self.formula_of(node)) for node in later)
+        features = list(self.features.values())
+        if not _has_random_start(self.model):  # then the values at 0 are known
+            features = [node for node in features if node.op is not Op.AT or node.args[0].value]
+        return any(self.model.is_random_in(self.formula_of(node)) for node in features)
 
     @property
     def can_jump(self) -> bool:
@@ -162,17 +163,16 @@ class Payoff:
     @property
     def has_degenerate_noise(self) -> bool:
         """Whether it searches for a place at which the noise vanishes or turns."""
-        searches = filter(_is_search, self.features.values())
-        return any(has_degenerate_noise(self.model, search) for search in searches)
+        return any(has_degenerate_noise(self.model, search) for search in self._searches)
 
     @property
     def has_search(self) -> bool:
         """Whether it looks along the whole path, which takes a bridge in every step."""
-        return any(map(_is_search, self.features.values()))
+        return bool(self._searches)
 
     @property
     def _searched(self) -> list[Node]:
-        return [self.formula_of(node) for node in self.features.values() if _is_search(node)]
+        return [self.formula_of(search) for search in self._searches]
 
     @property
     def searches_a_delay(self) -> bool:
@@ -214,7 +214,7 @@ class Payoff:
     def _start_of(self, search: Node) -> float:
         """Give the value from which an extreme is sought, or NaN if the paths start apart."""
         model = self.model
-        if any(forcing.is_steady and forcing.is_random for forcing in model.forcings):
+        if _has_random_start(model):
             return math.nan
         state = dict(zip(model.unknowns, model.start, strict=True))
         noises = model.noises.named(model.noises.typical_start)
@@ -227,22 +227,24 @@ class Payoff:
         for key, node in self.features.items():
             if node.op is Op.AT or node.text in _SIGNS:
                 sizes = ties.cancelled_sizes(self.formula_of(node))
-                if fixed := [abs(float(evaluate(own))) for own in sizes if not own.names]:
+                if fixed := [abs(float(evaluate(size))) for size in sizes if not size.names]:
                     rounded[key] = Node(Op.ROUNDED, (name(key), number(max(fixed))))
-        return self.outer.rewrite(lambda own: own.substitute(rounded) if own.is_step else None)
+        return self.outer.rewrite(lambda part: part.substitute(rounded) if part.is_step else None)
 
     def at_end(self, x: Array, noise: Array) -> Array:
         """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
-        model = self.model
-        values = {
-            k: model.observe(n.text, x, model.horizon, noise) for k, n in self.features.items()
-        }
+        model, t = self.model, self.model.horizon
+        values = {key: model.observe(node.text, x, t, noise) for key, node in self.features.items()}
         return evaluate(self._tied_outer, **values)
 
     def on(self, paths: BridgedPaths) -> Array:
         """Evaluate the payoff on each path."""
         values = {key: _feature(node, paths) for key, node in self.features.items()}
         return evaluate(self._tied_outer, **values)
+
+
+def _has_random_start(model: Model) -> bool:
+    return any(forcing.is_steady and forcing.is_random for forcing in model.forcings)
 
 
 def _terms(node: Node) -> list[Node]:
@@ -266,19 +268,15 @@ def _feature(node: Node, paths: BridgedPaths) -> Array:
     return paths.extreme(inner, _SIGNS[node.text])
 
 
-def _is_abs(node: Node) -> bool:
-    return node.calls("abs")
-
-
 def _two_sided(node: Node) -> Node | None:
     """Split abs(X) < c into X < c and -X < c, and abs(X) > c into X > c or -X > c."""
     if not node.is_comparison:
         return None
     smaller, larger = node.smaller_and_larger()
     op = Op.LESS_EQUAL if node.allows_equality else Op.LESS
-    if _is_abs(smaller):
+    if smaller.calls("abs"):
         return Node(op, (smaller.args[0], larger)) * Node(op, (-smaller.args[0], larger))
-    if _is_abs(larger):
+    if larger.calls("abs"):
         return Node(op, (smaller, larger.args[0])) + Node(op, (smaller, -larger.args[0]))
     return node
 
@@ -295,7 +293,7 @@ def _bridgeable(node: Node) -> Node | None:
         excess = Node(Op.SUBTRACT, (larger, smaller))
         op = Op.GREATER_EQUAL if inner.allows_equality else Op.GREATER
         return Node(op, (call(node.text, excess), number(0)))
-    if _is_abs(inner):
+    if inner.calls("abs"):
         high, low = call("sup", inner.args[0]), call("inf", inner.args[0])
         if node.text == "sup":
             return call("max", high, -low)
@@ -313,17 +311,15 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
         if not is_feature(node):
             return None
         if any(map(is_feature, node.args[0].walk())):
-            raise FormulaError(
-                "cannot put a fixed time, an integral, sup, inf or hit inside another"
-            )
-        node = Node(node.op, (bind(node.args[0], values),), node.text)
-        if node.op is Op.AT and (
-            node.args[0].op is not Op.NUMBER or not 0 <= node.args[0].value <= model.horizon
-        ):
+            message = "cannot put a fixed time, an integral, sup, inf or hit inside another"
+            raise FormulaError(message)
+        inner = bind(node.args[0], values)
+        node = Node(node.op, (inner,), node.text)
+        if node.op is Op.AT and not (inner.op is Op.NUMBER and 0 <= inner.value <= model.horizon):
             raise FormulaError(f"{node.text}(…) needs a time from 0 to T = {model.horizon:g}")
         if node.op is Op.INTEGRAL and (node.text != "s" or "t" in node.names):
             raise FormulaError("an integral here runs over ds from 0 to T; write T, not t, in it")
-        if node.calls("hit") and not is_condition(node.args[0]):
+        if node.calls("hit") and not is_condition(inner):
             raise FormulaError(f"hit(…) needs a condition, such as hit({model.first} > 1)")
         return name(features.setdefault(node, f"#{len(features)}"))
 
@@ -336,10 +332,8 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
                 f"{', '.join(model.outputs)}"
             )
         outer = bind(tree.rewrite(_bridgeable).rewrite(named), values)
-        if bare := sorted(key for key in outer.names if key[0] != "#"):
-            advice = (
-                "T" if bare[0] == "t" else f"{bare[0]}(T), sup({bare[0]}) or int({bare[0]}(s) ds)"
-            )
-            raise FormulaError(f"{bare[0]} needs a time here; write {advice}")
+        if bare := min((key for key in outer.names if key[0] != "#"), default=None):
+            advice = "T" if bare == "t" else f"{bare}(T), sup({bare}) or int({bare}(s) ds)"
+            raise FormulaError(f"{bare} needs a time here; write {advice}")
     by_name = {key: node for node, key in features.items()}
     return Payoff(model, outer, by_name, notes, frozenset(names & parameters.keys()))

@@ -53,11 +53,14 @@ Source: TypeAlias = Literal["random", "sobol", "multilevel"]
 # paths are best kept in the processor's cache.
 _BATCH_STEPS, _BATCH_STEPS_FOR_ENDS = 2**16, 2**19
 _BRIDGE_ARRAYS = 10  # that a search holds at once for each step of the noise
-_WALL_ARRAYS = 3  # and that each wall adds
+_WALL_ARRAYS = 3  # that each wall adds to a search
+_LEVEL_STREAMS, _PATH_KEY_STREAMS = 2, 4  # their keys under a seed; bridge_draws.py takes 3
 
 
 @dataclass(frozen=True)
 class Job:
+    """What is averaged: payoffs of an equation's paths, which a method solves from a seed."""
+
     equation: Stated
     payoffs: tuple[PayoffLike, ...]
     method: str
@@ -85,7 +88,21 @@ class Job:
 
     @cached_property
     def needs_only_the_end(self) -> bool:
-        return bool(self.formulas) and all(own.needs_only_the_end for own in self.formulas)
+        return bool(self.formulas) and all(payoff.needs_only_the_end for payoff in self.formulas)
+
+    @property
+    def has_search(self) -> bool:
+        return any(payoff.has_search for payoff in self.formulas)
+
+    @property
+    def has_degenerate_noise(self) -> bool:
+        """Whether the first payoff searches for a place at which the noise vanishes or turns."""
+        return bool(self.formulas) and self.formulas[0].has_degenerate_noise
+
+    @property
+    def searches_a_delay(self) -> bool:
+        """Whether the first payoff searches along a delayed value that is random."""
+        return bool(self.formulas) and self.formulas[0].searches_a_delay
 
     @property
     def least_cells(self) -> int:
@@ -101,17 +118,17 @@ class Job:
         return min(order, self.formulas[payoff].weak_order) if self.formulas else order
 
     def cost(self, m: int) -> int:
-        """Of one path on m cells: its steps for each noise, and its jumps."""
+        """Count the work of one path on m cells: its steps for each noise, and its jumps."""
         noises = self.model.noises
         steps = m * len(noises.moving) * self.scheme.steps_per_cell
         return steps + math.ceil(noises.expected_jumps(self.model.horizon))
 
     def width(self, m: int) -> int:
-        """How many paths are solved together."""
+        """Choose how many paths are solved together."""
         steps = _BATCH_STEPS_FOR_ENDS if self.needs_only_the_end else _BATCH_STEPS
         held = self.cost(m) + self.model.noises.jump_values(self.model.horizon)
         width = batch_width(self.model, m, self.method)
-        if any(payoff.has_search for payoff in self.formulas):
+        if self.has_search:
             arrays = _BRIDGE_ARRAYS + 2 * len(self.model.noises) + len(self.model.unknowns)
             arrays += _WALL_ARRAYS * len(self.model.walls)
             width = min(width, max(BATCH_VALUES // (arrays * self.noise_steps(m)), GROUP))
@@ -128,17 +145,17 @@ class Job:
         points = Points.END if self.needs_only_the_end else Points.NODES | Points.JUMPS
         return Stepper(self.model, m, self.method, points, backend)
 
-    def values_of(self, payoff: Payoff, m: int, found: Trajectory, draws: BridgeDraws) -> Array:
+    def values_of(self, payoff: Payoff, m: int, paths: Trajectory, draws: BridgeDraws) -> Array:
         """Evaluate a payoff on paths on m cells, with NaN for those that failed."""
         if payoff.needs_only_the_end:
-            values = payoff.at_end(found.end, draws.noise[:, -1])
+            values = payoff.at_end(paths.end, draws.noise[:, -1])
         else:
             # Following the finest grid's noise keeps a coarser grid's payoff close to its own. That
             # leaves one formula's law as it is, but not the joint law of several.
             steps = self.noise_steps(m) if payoff.needs_joint_law else draws.steps
             prices = logarithms(self.model, self.scheme)
-            values = payoff.on(BridgedPaths(self.model, found, prices, draws, steps))
-        return np.where(np.isfinite(found.end).all(axis=0), values, np.nan)
+            values = payoff.on(BridgedPaths(self.model, paths, prices, draws, steps))
+        return np.where(np.isfinite(paths.end).all(axis=0), values, np.nan)
 
     def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:
         """Give a function from a batch's noise to each payoff on each path."""
@@ -147,8 +164,8 @@ class Job:
         stepper = self.stepper(m, backend)
 
         def values(draws: BridgeDraws) -> Array:
-            found = stepper(draws.noise)
-            return np.array([self.values_of(own, m, found, draws) for own in self.formulas])
+            paths = stepper(draws.noise)
+            return np.array([self.values_of(payoff, m, paths, draws) for payoff in self.formulas])
 
         return values
 
@@ -164,10 +181,8 @@ class Job:
         if values.dtype.kind not in "biuf":
             raise EquationError("payoff", f"must return real numbers, not {values.dtype}")
         if values.shape != (paths,):
-            raise EquationError(
-                "payoff",
-                f"must return one real number for each path, shape ({paths},), not {values.shape}",
-            )
+            message = f"must return one real number for each path, shape ({paths},)"
+            raise EquationError("payoff", f"{message}, not {values.shape}")
         return np.where(np.isnan(solution.failed_at), values, np.nan)
 
 
@@ -186,7 +201,7 @@ class Chunk(NamedTuple):
 
 
 class Accumulator(NamedTuple):
-    """Shape (payoffs, grids): the finest's payoff, then each grid's less the next's."""
+    """Moments of shape (payoffs, grids): of the finest's payoff, then of each less the next's."""
 
     paths: Moments
     draws: Moments  # of what is independent: the paths again, or the scramblings' means
@@ -198,16 +213,16 @@ class Accumulator(NamedTuple):
 def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
     model, m = job.model, chunk.grids[0]
     noises, steps, width = model.noises, job.noise_steps(m), job.width(m)
-    normals, path_keys = noises.from_normals, stream(job.seed, 4, m, chunk.span.start)
+    normals, path_keys = (
+        noises.from_normals,
+        stream(job.seed, _PATH_KEY_STREAMS, m, chunk.span.start),
+    )
     if chunk.source == "sobol":
         counts = [min(width, chunk.points - start) for start in range(0, chunk.points, width)]
-        streams = [
-            scrambled(job.seed, index, normals, steps, counts, backend) for index in chunk.span
-        ]
+        streams = [scrambled(job.seed, k, normals, steps, counts, backend) for k in chunk.span]
         for parts in zip(*streams, strict=True):
-            yield noises.from_draws(
-                np.concatenate(parts, axis=2), path_keys, model.horizon, backend
-            )
+            draws = np.concatenate(parts, axis=2)
+            yield noises.from_draws(draws, path_keys, model.horizon, backend)
         return
     for rows in split_paths(len(chunk.span), width):
         paths = chunk.span[rows.start : rows.stop]
@@ -215,7 +230,8 @@ def _noises(job: Job, chunk: Chunk, backend: NoiseBackend) -> Iterator[Array]:
             yield noises.seeded(job.seed, paths, steps, model.horizon, backend)
         else:  # each level has paths of its own
             draws = np.empty((normals, steps, len(paths)))
-            backend.normals(stream(job.seed, 2, m, paths.start), draws.reshape(-1, len(paths)))
+            generator = stream(job.seed, _LEVEL_STREAMS, m, paths.start)
+            backend.normals(generator, draws.reshape(-1, len(paths)))
             yield noises.from_draws(draws, path_keys, model.horizon, backend)
 
 
@@ -237,6 +253,5 @@ def solve_chunk(job: Job, chunk: Chunk) -> Accumulator:
         grids = [job.on_grid(m, backend) for m in chunk.grids]
         by_group = all_joined(map(moments_of_batch, count(), _noises(job, chunk, backend.noise)))
         paths = all_joined(Moments(*(part[..., k] for part in by_group)) for k in range(groups))
-        return Accumulator(
-            paths, moments_of(by_group.estimate.mean) if chunk.source == "sobol" else paths
-        )
+        independent = moments_of(by_group.estimate.mean) if chunk.source == "sobol" else paths
+        return Accumulator(paths, independent)

@@ -10,38 +10,39 @@ from solver.expectations.sampling.chunks import Job
 
 BIAS_RTOL = 0.01  # of a value; a chosen grid may leave this much, or as much as sampling does
 _MOST_CELLS = 2**14  # that the bias alone may ask for, as more would take minutes
-_AHEAD = 1 / 8  # of the paths; their margin is under three times that of all
+_AHEAD = 1 / 8  # of the paths try a grid first; their margin is under three times that of all
 _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
 
 
-def _allowed_bias(found: Outcome) -> float:
-    spread = float(found.payoff.estimate.std) if found.payoff.size > 1 else 0.0
-    return max(found.margin, BIAS_RTOL * abs(found.value), thresholds.NEGLIGIBLE * spread)
+def _allowed_bias(outcome: Outcome) -> float:
+    spread = float(outcome.payoff.estimate.std) if outcome.payoff.size > 1 else 0.0
+    return max(outcome.margin, BIAS_RTOL * abs(outcome.value), thresholds.NEGLIGIBLE * spread)
 
 
-def is_fine_enough(job: Job, found: Outcome) -> bool:
+def is_fine_enough(job: Job, outcome: Outcome) -> bool:
     """Tell whether the grid's part of an error is under the sampling's, or 1% of the value."""
-    if found.lacks_bias:
+    if outcome.lacks_bias:
         return False
-    if not found.bias.visible > _allowed_bias(found):
+    # A bias that is lost in the sampling's noise is not visible, and so counts as small enough.
+    if not outcome.bias.visible > _allowed_bias(outcome):
         return True
     # Without noise, a value of 0 is known to no share of itself, so the solution's error decides.
-    is_zero = not job.model.is_random and abs(found.value) <= 2 * found.error
-    return is_zero and estimate_error(job.model, found.m, job.method).meets(thresholds.NEGLIGIBLE)
+    is_zero = not job.model.is_random and abs(outcome.value) <= 2 * outcome.error
+    return is_zero and estimate_error(job.model, outcome.m, job.method).meets(thresholds.NEGLIGIBLE)
 
 
-def _is_out_of_reach(job: Job, found: Outcome, finest: int) -> bool:
+def _is_out_of_reach(job: Job, outcome: Outcome, finest: int) -> bool:
     """Tell whether the bias falls too slowly to become small, or to be halved by a cheap grid."""
     order = job.weak_order(0)  # by theory, as a grid that resolves nothing shows no order
-    if order >= 1 or (found.m / thresholds.FINE_CELLS) ** order < 1 / 2:
+    if order >= 1 or (outcome.m / thresholds.FINE_CELLS) ** order < 1 / 2:
         return False
-    at_best = found.bias.visible * (found.m / finest) ** order
-    return bool(at_best > _allowed_bias(found))
+    at_best = outcome.bias.visible * (outcome.m / finest) ** order
+    return bool(at_best > _allowed_bias(outcome))
 
 
 def check_choosable(job: Job) -> None:
     """Refuse a payoff whose bias follows no law by which a grid could be chosen."""
-    if any(own.searches_a_delay for own in job.formulas[:1]):
+    if job.searches_a_delay:
         raise EquationError(
             "payoff",
             "a delayed value is known at the nodes alone, so no grid finds its extremes or first "
@@ -60,11 +61,7 @@ def on_chosen_grid(
     check_choosable(job)
     first = min(max(grids[0], job.least_cells), grids[1])
     # No number of cells ends a bridge's near misses.
-    most = (
-        thresholds.FINE_CELLS
-        if any(own.has_degenerate_noise for own in job.formulas[:1])
-        else _MOST_CELLS
-    )
+    most = thresholds.FINE_CELLS if job.has_degenerate_noise else _MOST_CELLS
     finest = min(max(thresholds.REFINEMENT * first, most), grids[1])
     tried: dict[tuple[int, float], Outcome] = {}
 
@@ -74,13 +71,12 @@ def on_chosen_grid(
         return tried[m, share]
 
     def passes(m: int, share: float) -> bool:
-        found = outcome_on(m, share)
+        outcome = outcome_on(m, share)
         # The pilot's few paths can miss a rare loss, which is the grid's while it is getting rarer.
-        before = [own.lost / own.paths for own in tried.values() if own.m == m // 2]
-        if found.lost and found.lost / found.paths < _RARER * max(before, default=math.inf):
+        before = [other.lost / other.paths for other in tried.values() if other.m == m // 2]
+        if outcome.lost and outcome.lost / outcome.paths < _RARER * max(before, default=math.inf):
             return False
-        return is_fine_enough(job, found) or _is_out_of_reach(job, found, finest)
+        return is_fine_enough(job, outcome) or _is_out_of_reach(job, outcome, finest)
 
     m = refined(first, finest, lambda k: (k == first or passes(k, _AHEAD)) and passes(k, 1))
-    found = outcome_on(m, 1)
-    return found._replace(work=sum(own.work for own in tried.values()))
+    return outcome_on(m, 1)._replace(work=sum(outcome.work for outcome in tried.values()))

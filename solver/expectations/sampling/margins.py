@@ -12,7 +12,7 @@ from solver.accuracy import Change, thresholds
 from solver.expectations.sampling.chunks import Job
 from solver.expectations.sampling.moments import Moments
 
-WIDENING = 1.1  # of that margin: skewed scramblings, and stopping at a tolerance, cost it 2 points
+WIDENING = 1.1  # of a 95% margin, as skew and stopping at a tolerance cost 2 points of coverage
 _NORMAL_KURTOSIS, _EXPONENTIAL_KURTOSIS = 3, 9
 
 
@@ -65,7 +65,6 @@ def heavy_tail_event(paths: Moments) -> float:
 def mean_and_margin(draws: Moments, unseen: float) -> Change:
     """Give the mean of independent draws, and a 95% margin that holds for rare events too."""
     event = max(_tail_event(draws, _NORMAL_KURTOSIS), unseen)
-    found = draws.estimate
-    return Change(
-        float(found.mean), math.hypot(WIDENING * found.margin, thresholds.Z_95**2 * event)
-    )
+    estimate = draws.estimate
+    margin = math.hypot(WIDENING * estimate.margin, thresholds.Z_95**2 * event)
+    return Change(float(estimate.mean), margin)

@@ -22,9 +22,8 @@ class Moments(NamedTuple):
     @np.errstate(all="ignore")
     def estimate(self) -> Estimate:
         mean = np.where(self.size > 0, self.mean, np.nan)
-        return Estimate(
-            mean, np.sqrt(self.squares / np.where(self.size > 1, self.size - 1, np.nan)), self.size
-        )
+        variance = self.squares / np.where(self.size > 1, self.size - 1, np.nan)
+        return Estimate(mean, np.sqrt(variance), self.size)
 
     @property
     @np.errstate(all="ignore")
@@ -39,9 +38,8 @@ class Moments(NamedTuple):
         """Give the sums of the second, third and fourth powers about another centre."""
         n, _, s2, s3, s4 = self
         d = self.mean - centre
-        return np.array(
-            [s2 + n * d**2, s3 + 3 * d * s2 + n * d**3, s4 + 4 * d * s3 + 6 * d**2 * s2 + n * d**4]
-        )
+        fourths = s4 + 4 * d * s3 + 6 * d**2 * s2 + n * d**4
+        return np.array([s2 + n * d**2, s3 + 3 * d * s2 + n * d**3, fourths])
 
     def joined(self, other: "Moments") -> "Moments":
         """Give the moments of the two samples taken together."""
@@ -61,9 +59,8 @@ def moments_of(values: Array) -> Moments:
     mean = np.where(is_constant, largest, mean)  # so that rounding gives it no spread
     gaps = values - mean[..., None] if all_finite else np.where(kept, values - mean[..., None], 0)
     squares = gaps * gaps
-    return Moments(
-        size, mean, *(part.sum(axis=-1) for part in (squares, squares * gaps, squares * squares))
-    )
+    powers = squares, squares * gaps, squares * squares
+    return Moments(size, mean, *(power.sum(axis=-1) for power in powers))
 
 
 def all_joined(parts: Iterable[Moments]) -> Moments:

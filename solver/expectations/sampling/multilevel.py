@@ -16,11 +16,11 @@ from solver.expectations.sampling.moments import Moments
 from solver.expectations.sampling.near_zero import with_uncertainty_near_zero
 from solver.expectations.sampling.one_grid import Plan, finer_bias
 
-FIRST_PATHS = 1000
+FIRST_PATHS = 1000  # with which each level starts
 FEWEST_LEVELS = 4
 _PAIR_COST = 1.5  # a correction solves its own grid, and one with half the cells
 _USELESS = 1.05  # a base is dropped if it makes the error this many times as large for equal work
-_MORE_LOST = 0.1  # or if it loses more paths than the finest grid, by this share
+_MORE_LOST = 0.1  # a base is dropped if it loses more paths than the finest grid, by this share
 # Sampling by levels is futile if their variances fall no faster than this power of h, which is
 # about that of a digital under Euler's scheme, and plain sampling needs under three times the work.
 _SLOW_DECAY, _LEAST_SAVING = 0.6, 3
@@ -41,7 +41,7 @@ class Levels:
         return sorted(m for m in self.accumulators if m >= self.base)
 
     def chunks(self, wanted: dict[int, int]) -> Iterator[Chunk]:
-        """What it takes to bring each level up to that many paths."""
+        """Yield the chunks that bring each level up to that many paths."""
         for m, count in wanted.items():
             done = self.paths.get(m, 0)
             grids = (m,) if m == 1 or (m == self.base and done) else (m, m // 2)
@@ -51,27 +51,26 @@ class Levels:
     def add(self, chunk: Chunk, accumulator: Accumulator) -> None:
         m = chunk.grids[0]
         if len(chunk.grids) == 1:  # no correction was measured
-            accumulator = Accumulator(
-                *(Moments(*np.pad(part, ((0, 0), (0, 0), (0, 1)))) for part in accumulator)
-            )
-        self.accumulators[m] = (
-            self.accumulators[m].joined(accumulator) if m in self.accumulators else accumulator
-        )
+            padded = (np.pad(part, ((0, 0), (0, 0), (0, 1))) for part in accumulator)
+            accumulator = Accumulator(*(Moments(*part) for part in padded))
+        if m in self.accumulators:
+            accumulator = self.accumulators[m].joined(accumulator)
+        self.accumulators[m] = accumulator
         self.paths[m] = self.paths.get(m, 0) + chunk.paths
         self.work += chunk.work(self.job)
 
-    def _own(self, m: int, column: int) -> Moments:
+    def _moments(self, m: int, column: int) -> Moments:
         return self.accumulators[m].paths.at(0, column)
 
     def payoff(self, m: int) -> Estimate:
-        return self._own(m, 0).estimate
+        return self._moments(m, 0).estimate
 
     def correction(self, m: int) -> Estimate:
-        return self._own(m, 1).estimate
+        return self._moments(m, 1).estimate
 
     @property
     def terms(self) -> Estimate:
-        """Of the sum that is the estimate."""
+        """The base's payoff and the finer levels' corrections, whose sum is the estimate."""
         return Estimate(*np.transpose([self.payoff(self.base), *map(self.correction, self.ms[1:])]))
 
     @property
@@ -79,7 +78,7 @@ class Levels:
         return np.array([self.job.cost(m) * (1 if m == self.base else _PAIR_COST) for m in self.ms])
 
     def drop_useless_base(self) -> bool:
-        """A grid that loses paths, or is too unlike the next to save anything, only does harm."""
+        """Drop the coarsest grid if it loses paths or saves no work, and tell whether it was."""
         (first, second), (low, high) = self.terms.std[:2], self.costs[:2]
         alone = self.payoff(2 * self.base).std * np.sqrt(high / _PAIR_COST)
         kept = [self.payoff(m).size / self.paths[m] for m in (self.base, self.ms[-1])]
@@ -98,15 +97,15 @@ class Levels:
     @property
     def _best_sample(self) -> Moments:
         """The payoff on the level with the most paths, of those on which it varies at all."""
-        samples = [self._own(m, 0) for m in self.ms]
-        return max(samples, key=lambda own: (has_spread(own), float(own.size)))
+        samples = [self._moments(m, 0) for m in self.ms]
+        return max(samples, key=lambda sample: (has_spread(sample), float(sample.size)))
 
     @property
     def _measured_terms(self) -> list[Change]:
         """The terms with their margins. Any level may have missed a path that differs by much."""
         size = event_size(self.job, 0, self._best_sample)
-        samples = [self._own(m, 0 if m == self.base else 1) for m in self.ms]
-        return [mean_and_margin(own, size / max(float(own.size), 1)) for own in samples]
+        samples = [self._moments(m, 0 if m == self.base else 1) for m in self.ms]
+        return [mean_and_margin(sample, size / max(float(sample.size), 1)) for sample in samples]
 
     @property
     def plain_difficulty(self) -> float:
@@ -121,9 +120,8 @@ class Levels:
 
     def work_for(self, margin: float) -> float:
         """Give the work at which the estimate would have that margin."""
-        return float(
-            (thresholds.Z_95 * (self.cautious_spreads @ np.sqrt(self.costs)) / margin) ** 2
-        )
+        spread = self.cautious_spreads @ np.sqrt(self.costs)  # of the estimate, for a work of 1
+        return float((thresholds.Z_95 * spread / margin) ** 2)
 
     def split(self, work: float, spreads: Array) -> dict[int, int]:
         """Give the paths on each level that leave the least variance for that much work."""
@@ -170,11 +168,9 @@ class Levels:
         decay = self.decay
         if decay is None or decay > _SLOW_DECAY or self.saves_work:
             return []
-        return [
-            Diagnostic(
-                Code.SLOW_MULTILEVEL,
-                "Multilevel sampling gains little or nothing here: the levels' variances fall "
-                f"only as h^{decay:.2f}, and plain sampling would take "
-                f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points.",
-            )
-        ]
+        message = (
+            "Multilevel sampling gains little or nothing here: the levels' variances fall "
+            f"only as h^{decay:.2f}, and plain sampling would take "
+            f"{self.plain_difficulty / self.difficulty:.1f} times its work. Try Sobol' points."
+        )
+        return [Diagnostic(Code.SLOW_MULTILEVEL, message)]

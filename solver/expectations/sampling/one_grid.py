@@ -28,10 +28,10 @@ from solver.expectations.sampling.margins import (
 from solver.expectations.sampling.near_zero import with_uncertainty_near_zero
 
 FINER_SHARE = 1 / 32  # of the paths go to the finer levels, which then add a fifth to the work
-SECOND_LOOK_SHARE = 1 / 2  # and this many, if the error would otherwise be mostly doubt
-SCRAMBLINGS = 16  # the fewest
+SECOND_LOOK_SHARE = 1 / 2  # of the paths go to the finer levels if the bias is still too uncertain
+SCRAMBLINGS = 16  # the fewest independent copies of Sobol's points; their scatter gives the margin
 _MOST_POINTS = 2**16  # in one scrambling; beyond it there are more scramblings
-_CHUNK_WORK = 2**22
+_CHUNK_WORK = 2**22  # steps in the chunk that a worker takes at once
 
 
 class Plan(NamedTuple):
@@ -45,7 +45,7 @@ class Plan(NamedTuple):
         return Chunk(self.source, self.grids, range(self.draws), self.points)
 
     def chunks(self, job: Job) -> Iterator[Chunk]:
-        """They depend only on the plan, so the result is the same however they are spread."""
+        """Cut the paths into chunks by the plan alone, so that any workers give the same result."""
         width = job.width(self.grids[0])
         size = max(width // self.points, 1)
         if self.source != "sobol":
@@ -74,76 +74,74 @@ def finer_plan(job: Job, m: int, paths: float) -> Plan | None:
     return Plan("multilevel", (4 * m, 2 * m, m), max(math.ceil(paths), thresholds.PILOT_PATHS))
 
 
-def _measured(job: Job, payoff: int, found: Accumulator, size: float) -> list[Change]:
+def _measured(job: Job, payoff: int, moments: Accumulator, size: float) -> list[Change]:
     """Give the finest grid's mean, and then the change to each grid from the next coarser one."""
-    paths = found.paths.at(payoff, 0)
+    paths = moments.paths.at(payoff, 0)
     unseen = unseen_event(job, payoff, paths, size)
-    value = mean_and_margin(found.draws.at(payoff, 0), max(unseen, heavy_tail_event(paths)))
-    coarser = range(1, found.draws.mean.shape[1])
-    return [value, *(mean_and_margin(found.draws.at(payoff, grid), unseen) for grid in coarser)]
+    value = mean_and_margin(moments.draws.at(payoff, 0), max(unseen, heavy_tail_event(paths)))
+    coarser = range(1, moments.draws.mean.shape[1])
+    return [value, *(mean_and_margin(moments.draws.at(payoff, grid), unseen) for grid in coarser)]
 
 
-def finer_bias(job: Job, payoff: int, found: Accumulator | None, size: float) -> Bias:
+def finer_bias(job: Job, payoff: int, moments: Accumulator | None, size: float) -> Bias:
     """Read the bias from the results of a `finer_plan`. ``size`` is that of a rare event."""
-    if found is None:
+    if moments is None:
         return Bias()
-    _, last, before = _measured(job, payoff, found, size)
+    _, last, before = _measured(job, payoff, moments, size)
     return bias_from_finer(last, before, job.weak_order(payoff))
 
 
 def outcome_of(
-    job: Job, done: Plan, found: Accumulator, finer: Accumulator | None = None, payoff: int = 0
+    job: Job, plan: Plan, moments: Accumulator, finer: Accumulator | None = None, payoff: int = 0
 ) -> Outcome:
     """Read one payoff's value and errors from the results of a plan, and of its finer levels."""
-    own, paths = found.paths.at(payoff, 0), done.whole.paths
-    size = event_size(job, payoff, own)
-    (value, margin), *changes = _measured(job, payoff, found, size)
+    m, paths = plan.grids[0], plan.whole.paths
+    sample = moments.paths.at(payoff, 0)
+    size = event_size(job, payoff, sample)
+    (value, margin), *changes = _measured(job, payoff, moments, size)
     bias = bias_from_coarser(changes[0], changes[1], job.weak_order(payoff)) if changes else Bias()
     bias = better_bias(bias, finer_bias(job, payoff, finer, size))
     # Averaging a noise's coefficient over cells takes variance away, by no regular law in a pulse.
-    lost = lost_deviation(job.model, done.grids[0]) * float(np.nan_to_num(own.estimate.std))
+    lost = lost_deviation(job.model, m) * float(np.nan_to_num(sample.estimate.std))
     bias = bias._replace(extrapolation_error=max(bias.extrapolation_error, lost))
-    if (
-        done.grids[0] < job.least_cells / thresholds.REFINEMENT
-    ):  # these grids all blur its times alike
+    if m < job.least_cells / thresholds.REFINEMENT:  # these grids all blur its times alike
         bias = bias._replace(extrapolation_error=math.inf)
     return Outcome(
         value=value,
-        interval=float(found.draws.at(payoff, 0).estimate.margin),
+        interval=float(moments.draws.at(payoff, 0).estimate.margin),
         margin=margin,
         bias=bias,
-        payoff=own,
+        payoff=sample,
         method=job.method,
-        source=done.source,
-        m=done.grids[0],
+        source=plan.source,
+        m=m,
         paths=paths,
-        lost=paths - int(own.size),
-        work=done.whole.work(job),
+        lost=paths - int(sample.size),
+        work=plan.whole.work(job),
     )
 
 
 def _deserves_a_second_look(job: Job, first: Outcome, finer: Accumulator, paths: int) -> bool:
-    """Tell whether the error is mostly doubt, which more paths on the finer levels would halve."""
+    """Tell whether the error is mostly the bias's uncertainty, and more paths would halve that."""
     seen = finer_bias(job, 0, finer, event_size(job, 0, first.payoff))
     gain = math.sqrt(paths / (SECOND_LOOK_SHARE * first.paths))
-    return first.bias.uncertainty > 2 * max(
-        first.margin, math.hypot(gain * seen.noise, seen.extrapolation_error)
-    )
+    expected = math.hypot(gain * seen.noise, seen.extrapolation_error)
+    return first.bias.uncertainty > 2 * max(first.margin, expected)
 
 
-def estimate_on_grid(job: Job, chosen: Plan, run: Run) -> list[Outcome]:
+def estimate_on_grid(job: Job, plan: Plan, run: Run) -> list[Outcome]:
     """Run a plan and the finer levels that check its bias. Give each payoff's outcome."""
-    found, finer, work = run(chosen), None, chosen.whole.work(job)
+    moments, finer, work = run(plan), None, plan.whole.work(job)
     for share in (FINER_SHARE, SECOND_LOOK_SHARE):
-        if not (check := finer_plan(job, chosen.grids[0], share * chosen.whole.paths)):
+        if not (check := finer_plan(job, plan.grids[0], share * plan.whole.paths)):
             break
         finer, work = run(check), work + check.whole.work(job)
-        if not _deserves_a_second_look(
-            job, outcome_of(job, chosen, found, finer), finer, check.draws
-        ):
+        first = outcome_of(job, plan, moments, finer)
+        if not _deserves_a_second_look(job, first, finer, check.draws):
             break
-    outcomes = [outcome_of(job, chosen, found, finer, index) for index in range(len(job.payoffs))]
-    return [
-        own._replace(work=work, bias=with_uncertainty_near_zero(own.bias, job, index, own.m))
-        for index, own in enumerate(outcomes)
-    ]
+    outcomes = []
+    for payoff in range(len(job.payoffs)):
+        outcome = outcome_of(job, plan, moments, finer, payoff)
+        bias = with_uncertainty_near_zero(outcome.bias, job, payoff, outcome.m)
+        outcomes.append(outcome._replace(work=work, bias=bias))
+    return outcomes

@@ -18,8 +18,8 @@ Runner: TypeAlias = Callable[[Iterable[Chunk], int], Iterator[tuple[Chunk, Accum
 
 MAX_WORK = 10**12  # steps
 _WAVE = 1024  # chunks that are handed out at once, which bounds the memory that they take
-_QUIET_SECONDS = 1.0
-_BAR = 30
+_SECONDS_BEFORE_BAR = 1.0  # a shorter run shows no progress bar
+_BAR = 30  # characters
 
 
 class _Progress:
@@ -31,7 +31,7 @@ class _Progress:
     def advance(self, work: int) -> None:
         self.done += work
         spent = time.monotonic() - self._began
-        if spent > _QUIET_SECONDS and sys.stderr is not None and sys.stderr.isatty():
+        if spent > _SECONDS_BEFORE_BAR and sys.stderr is not None and sys.stderr.isatty():
             fraction = min(self.done / self.total, 1)
             bar = "#" * round(_BAR * fraction)
             remaining = spent * (1 - fraction) / fraction
@@ -56,8 +56,8 @@ def runner(job: Job, workers: Workers) -> Iterator[Runner]:
             progress.total = progress.done + work
             waiting = iter(chunks)
             while wave := list(islice(waiting, _WAVE)):
-                for chunk, found in _in_order(wave, mapper(partial(_labelled, job), wave)):
-                    yield chunk, found
+                for chunk, accumulator in _in_order(wave, mapper(partial(_labelled, job), wave)):
+                    yield chunk, accumulator
                     progress.advance(chunk.work(job))
 
         yield run
@@ -66,20 +66,19 @@ def runner(job: Job, workers: Workers) -> Iterator[Runner]:
 def check_work(work: float, part: str) -> None:
     """Refuse more than the limit of steps, and blame the paths or the tolerance."""
     if not work <= MAX_WORK:
-        advice = (
-            "lower it, or m"
-            if part == "paths"
-            else f"try one {math.sqrt(work / MAX_WORK) * 1.2:.2g} times as large"
-        )
+        larger = f"try one {math.sqrt(work / MAX_WORK) * 1.2:.2g} times as large"
+        advice = "lower it, or m" if part == "paths" else larger
+        message = f"needs about {work:.1e} steps, and the limit is {MAX_WORK:.0e}; {advice}"
+        raise EquationError(part, message)
         raise EquationError(
             part, f"needs about {work:.1e} steps, and the limit is {MAX_WORK:.0e}; {advice}"
         )
 
 
-def run_plan(job: Job, run: Runner, part: str, chosen: Plan) -> Accumulator:
+def run_plan(job: Job, run: Runner, part: str, plan: Plan) -> Accumulator:
     """Run all chunks of a plan, and join their results."""
-    check_work(work := chosen.whole.work(job), part)
-    return reduce(Accumulator.joined, (found for _, found in run(chosen.chunks(job), work)))
+    check_work(work := plan.whole.work(job), part)
+    return reduce(Accumulator.joined, (moments for _, moments in run(plan.chunks(job), work)))
 
 
 def _labelled(job: Job, chunk: Chunk) -> tuple[Chunk, Accumulator]:
