@@ -28,7 +28,7 @@ from solver.equations.noise.draws import scrambled, stream
 from solver.equations.noise.drivers import Driver
 from solver.equations.noise.jumps import JumpList
 from solver.equations.noise.noises import Noises
-from solver.equations.noise.normal_means import normal_means
+from solver.equations.noise.random_values import normal_means
 from solver.equations.structure.boundaries import noise_size
 from solver.equations.structure.edges import edges_in
 from solver.equations.structure.kernel import NOT_INTEGRABLE, Kernel, kernel_of, shared_kernel

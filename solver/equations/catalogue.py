@@ -44,7 +44,7 @@ _TEX_COMMAND = re.compile(
 
 @dataclass(frozen=True)
 class Entry:
-    """An equation, with what the page says about it."""
+    """An entry holds an equation, and what the page says about it."""
 
     key: str
     title: str
@@ -55,19 +55,18 @@ class Entry:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False)
     companion: "Entry | None" = None  # a second equation of the same model, drawn beside it
     phase: str = ""  # the unknown on the phase plane's horizontal axis, if it is not the usual one
-    # A text that earlier releases read by a guess. It opens with its mistake, and the cures.
+    # An ambiguous text that earlier releases read by a guess. The page shows it with its error.
     doubtful_text: str = ""
 
 
 def load_catalogue(path: Path, taken: Collection[str] = ()) -> dict[str, Entry]:
     text = _FENCE.sub(lambda fence: "\n" * fence[0].count("\n"), read_text(path))
-    _refuse_eaten_backslashes(path, text)
+    _refuse_tex_in_double_quotes(path, text)
     try:
         document = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise CourseFileError(
-            f"{path}: is not valid TOML: {error}{_toml_advice(text, error)}"
-        ) from None
+        advice = _toml_advice(text, error)
+        raise CourseFileError(f"{path}: is not valid TOML: {error}{advice}") from None
     try:
         tables = _equation_tables(document)
     except EquationError as error:
@@ -98,8 +97,8 @@ def _toml_advice(text: str, error: Exception) -> str:
     return ""
 
 
-def _refuse_eaten_backslashes(path: Path, text: str) -> None:
-    """Between double quotes, TOML reads \\theta as a tab and "heta"."""
+def _refuse_tex_in_double_quotes(path: Path, text: str) -> None:
+    """Refuse TeX between double quotes, where TOML reads \\theta as a tab and "heta"."""
     for string in _STRINGS.finditer(text):
         for escape in _TEX_COMMAND.finditer(string["basic"] or ""):
             if escape["word"]:
@@ -119,9 +118,8 @@ def _equation_tables(document: dict[str, Any]) -> dict[str, Any]:
     _refuse_unknown(document, ("format", "equations"))
     tables = document.get("equations")
     if not isinstance(tables, dict) or not 0 < len(tables) <= MAX_ENTRIES:
-        raise EquationError(
-            "equations", f"needs from 1 to {MAX_ENTRIES} tables such as [equations.my-key]"
-        )
+        cause = f"needs from 1 to {MAX_ENTRIES} tables such as [equations.my-key]"
+        raise EquationError("equations", cause)
     return tables
 
 
@@ -172,9 +170,8 @@ def _equation(table: Mapping[str, Any], values: Mapping[str, float]) -> Stated:
         given = read_parameters(values, system_parameter_named)
         return as_released(table["text"], given, parts.get("T"))
     except EquationError as error:
-        raise EquationError(
-            f"text, {error.part}" if error.line else error.part, error.cause
-        ) from None
+        part = f"text, {error.part}" if error.line else error.part
+        raise EquationError(part, error.cause) from None
 
 
 def _companion(table: object, owner: Stated) -> Entry:

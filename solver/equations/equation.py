@@ -97,7 +97,7 @@ class Equation:
         parameters = Parameters(read_parameters(self.parameters, parameter_named))
         notes: list[Note] = []
         trees = {part: read_part(part, v, parameters, notes) for part, v in self._parts().items()}
-        read = _read if any(map(callable, self._parts().values())) else _read_once
+        read = _read if self._has_callables() else _read_once
         parsed, settled = read(tuple(trees.items()), tuple(parameters), tuple(notes))
         values = {**parameters, "T": horizon}
         _check_values(settled, values)
@@ -118,11 +118,12 @@ class Equation:
     def _arguments(self) -> dict[str, Any]:
         return {**self._parts(), "T": self.T, "parameters": dict(self.parameters)}
 
+    def _has_callables(self) -> bool:
+        return any(map(callable, self._parts().values()))
+
     def _current_model(self) -> Model:
-        """Callables are probed afresh, as they may read variables that have changed since."""
-        if any(map(callable, self._parts().values())):
-            return replace(self)._model
-        return self._model
+        """Probe any callables afresh, as they may read variables that have changed since."""
+        return replace(self)._model if self._has_callables() else self._model
 
 
 def _read(
@@ -151,9 +152,9 @@ def equation_text(equation: Equation, symbol: str = "x") -> str:
 
 
 def parameters_in(tree: Node) -> list[str]:
-    """The parameters that a part holds, in the order in which they appear."""
-    held = (node.text for node in tree.walk() if node.op is Op.NAME)
-    return [key for key in dict.fromkeys(held) if key not in {*VARIABLES, *CONSTANTS, "T"}]
+    """List the parameters that a part holds, in the order in which they appear."""
+    names = (node.text for node in tree.walk() if node.op is Op.NAME)
+    return [key for key in dict.fromkeys(names) if key not in {*VARIABLES, *CONSTANTS, "T"}]
 
 
 @lru_cache(maxsize=256)  # a slider builds the same formulas again and again
@@ -170,11 +171,11 @@ def _parsed(part: str, text: str, parameters: tuple[str, ...]) -> tuple[Node, tu
 def read_part(
     part: str, value: object, parameters: Mapping[str, float], notes: list[Note] | None = None
 ) -> Node:
-    """The tree of a formula, number or callable, as it was written."""
+    """Give the tree of a formula, number or callable, as it was written."""
     if isinstance(value, str):
-        tree, own_notes = _parsed(part, value, tuple(parameters))
+        tree, part_notes = _parsed(part, value, tuple(parameters))
         if notes is not None:
-            notes += own_notes
+            notes += part_notes
         return tree
     if callable(value):
         return _callable_tree(part, value)

@@ -16,11 +16,12 @@ from solver.core import Array, EquationError, Note, cached_property, quoted
 from solver.equations.noise.drivers import TIME, Driver
 from solver.equations.noise.noises import Noises
 from solver.equations.structure.kernel import Kernel, kernel_of
-from solver.language import Bounds, Node, Op, evaluate, folded, name, number
+from solver.language import Bounds, Node, Op, call, evaluate, folded, name, number
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-_ONE = number(1)
+ONE = number(1)
+_DIFFERENCE_STEP = 1e-6  # relative to the value; the derivative then keeps about six digits
 
 
 def is_made_up(unknown: str) -> bool:
@@ -28,9 +29,14 @@ def is_made_up(unknown: str) -> bool:
     return unknown.startswith("#")
 
 
+def clamped(tree: Node, level: float, inward: int) -> Node:
+    """Keep a formula at or above a level if ``inward`` is 1, and at or below it if that is -1."""
+    return call("max" if inward > 0 else "min", tree, number(level))
+
+
 @dataclass(frozen=True)
 class Forcing:
-    """f(t), which may hold the noises' values at t."""
+    """The forcing f(t) is the part of an equation outside its integrals. It may hold noises."""
 
     tree: Node
     horizon: float
@@ -94,7 +100,7 @@ class Term:
     pole_times: tuple[float, ...] = ()  # of 0 and T, those at which the integrand has a pole
     # For a price's logarithm, which a jump of the size Y moves by ln(1 + factor · Y).
     log_factor: float | None = None
-    factor: Node = _ONE  # of the kernel; only in a model's shape is it a parameter, and not 1
+    factor: Node = ONE  # of the kernel; only in a model's shape is it a parameter, and not 1
 
 
 class Delay(NamedTuple):
@@ -156,7 +162,7 @@ class Model:
     operands: Mapping[str, Node] = field(default_factory=dict)  # ln(r), for its unknown in d ln r
     # In a shape, the parameters that stand for the correlations of the noises.
     open_correlations: tuple[tuple[Node, ...], ...] = ()
-    _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)
+    _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)  # per_model's
 
     @property
     def first(self) -> str:
@@ -173,12 +179,12 @@ class Model:
         """The outputs that have an equation of their own, unlike formulas in the others."""
         named = {key for key in self.unknowns if not is_made_up(key)}
         borrowed = named | {self.unknowns[delay.unknown] for delay in self.delays}
-        own = tuple(
+        principal = tuple(
             key
             for key, tree in self.outputs.items()
             if key in named or (self.inputs_of(tree) and borrowed.isdisjoint(tree.names))
         )
-        return own or (self.first,)
+        return principal or (self.first,)
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
@@ -189,18 +195,28 @@ class Model:
         return folded(word) in self._spellings
 
     def output_named(self, word: object, part: str = "unknown") -> str:
-        """The name as the model spells it. A noise counts, and None means the first unknown."""
-        if word is not None and not self.has_output(str(word)):
-            raise EquationError(
-                part, f"must be one of {', '.join(self.outputs)}, not {quoted(word)}"
-            )
-        return self.first if word is None else self._spellings[folded(str(word))]
+        """Give a name as the model spells it. A noise counts, and None means the first unknown."""
+        if word is None:
+            return self.first
+        if self.has_output(str(word)):
+            return self._spellings[folded(str(word))]
+        raise EquationError(part, f"must be one of {', '.join(self.outputs)}, not {quoted(word)}")
+
+    def named(self, x: Iterable[Any]) -> dict[str, Any]:
+        """Pair the unknowns' names with their values, as a formula is evaluated on them."""
+        return dict(zip(self.unknowns, x, strict=True))
 
     def observe(self, output: str, x: Array, t: Array | float, paths: Iterable[Array]) -> Array:
-        """An output, from the unknowns and the noises at the times t."""
-        values = dict(zip(self.unknowns, x, strict=True))
+        """Compute an output from the unknowns and the noises at the times t."""
         tree = self.outputs.get(output) or name(output)
-        return evaluate(tree, t=t, **self.noises.named(paths), **values)
+        return evaluate(tree, t=t, **self.noises.named(paths), **self.named(x))
+
+    def all_terms_of(self, unknown: int) -> list[Term]:
+        return [term for term in self.terms if term.target == unknown]
+
+    def has_memory(self, unknown: int) -> bool:
+        """Tell whether any kernel in an unknown's equation depends on t."""
+        return any(term.kernel.has_memory for term in self.terms if term.target == unknown)
 
     def terms_of(self, unknown: int, noisy: bool) -> list[Term]:
         return [t for t in self.terms if t.target == unknown and (t.noise is not None) == noisy]
@@ -248,18 +264,17 @@ class Model:
         return unknowns | {delay.source for delay in self.delays if delay.unknown in unknowns}
 
     def inputs_of(self, tree: Node) -> set[int]:
-        held = tree.names
-        return {index for index, key in enumerate(self.unknowns) if key in held}
+        names = tree.names
+        return {index for index, key in enumerate(self.unknowns) if key in names}
 
     def upstream(self, tree: Node) -> set[int]:
-        """The unknowns that a formula depends on, however indirectly."""
-        found, count = self.inputs_of(tree), -1
-        while count < len(found):
-            count = len(found)
-            found = self.with_sources(found).union(
-                *(self.inputs_of(t.integrand) for t in self.terms if t.target in found)
-            )
-        return found
+        """Find the unknowns that a formula depends on, however indirectly."""
+        unknowns, count = self.inputs_of(tree), -1
+        while count < len(unknowns):
+            count = len(unknowns)
+            inputs = [self.inputs_of(t.integrand) for t in self.terms if t.target in unknowns]
+            unknowns = self.with_sources(unknowns).union(*inputs)
+        return unknowns
 
     def is_random_in(self, tree: Node) -> bool:
         unknowns = self.upstream(tree)
@@ -297,8 +312,8 @@ class Model:
     @cached_property
     def rough_fractional_noises(self) -> set[int | None]:
         """The fractional noises that drive paths which are rougher than Brownian motion."""
-        own = {index for index, driver in enumerate(self.noises.drivers) if driver.hurst < 0.5}
-        return own | {term.noise for term in self.terms if self.is_rough_fractional_term(term)}
+        rough = {index for index, driver in enumerate(self.noises.drivers) if driver.hurst < 0.5}
+        return rough | {term.noise for term in self.terms if self.is_rough_fractional_term(term)}
 
     @cached_property
     def has_rough_paths(self) -> bool:
@@ -321,17 +336,17 @@ class Model:
     def start_extent(self, unknown: int) -> Bounds:
         """Give the interval in which all but the rarest paths of an unknown start."""
         forcing = self.forcings[unknown]
-        held = [d for d in self.noises.drivers if d.is_steady and d.name in forcing.tree.names]
-        if not held:
+        random = [d for d in self.noises.drivers if d.is_steady and d.name in forcing.tree.names]
+        if not random:
             return Bounds(forcing.start, forcing.start)
-        corners = np.transpose([*product(*(driver.start_extent for driver in held))])
+        corners = np.transpose([*product(*(driver.start_extent for driver in random))])
         noises = self.noises.named(self.noises.typical_start)
-        noises |= {driver.name: values for driver, values in zip(held, corners, strict=True)}
+        noises |= {driver.name: values for driver, values in zip(random, corners, strict=True)}
         values = np.append(evaluate(forcing.tree, t=0.0, **noises), self.start[unknown])
         return Bounds(float(values.min()), float(values.max()))
 
     def integrand_at(self, term: Term, x: Any, s: Array | float) -> Array:
-        return evaluate(term.integrand, s=s, **dict(zip(self.unknowns, x, strict=True)))
+        return evaluate(term.integrand, s=s, **self.named(x))
 
     def has_value_at(self, term: Term, x: Array, s: float) -> bool:
         """Tell whether an integrand is finite at one state."""
@@ -340,7 +355,7 @@ class Model:
     def own_derivative(self, term: Term, x: Array, s: Array | float) -> Array:
         """Differentiate the integrand in its own unknown at the states x, by a difference."""
         moved = x.copy()
-        moved[term.target] += 1e-6 * np.where(x[term.target], np.abs(x[term.target]), 1)
+        moved[term.target] += _DIFFERENCE_STEP * np.where(x[term.target], np.abs(x[term.target]), 1)
         change = self.integrand_at(term, moved, s) - self.integrand_at(term, x, s)
         return change / (moved - x)[term.target]
 
@@ -349,19 +364,14 @@ class Model:
         if not formula.names <= {*self.unknowns} or formula.degree(self.unknowns) > 1:
             return None
         count = len(self.unknowns)
-        corners = dict(zip(self.unknowns, np.eye(count, count + 1, 1), strict=True))
-        values = evaluate(formula, **corners)
+        values = evaluate(formula, **self.named(np.eye(count, count + 1, 1)))  # at 0 and each unit
         return np.append(values[0], values[1:] - values[0])
 
     @cached_property
     def as_stratonovich(self) -> "Model":
         """The model with every integral read in Stratonovich's sense, as in the paper's scheme."""
-        drivers = map(self.driver_of, self.terms)
-        terms = tuple(
-            replace(term, is_stratonovich=driver.is_from_normals)
-            for term, driver in zip(self.terms, drivers, strict=True)
-        )
-        return replace(self, terms=terms, exact=self.stratonovich, stratonovich={})
+        terms = [replace(t, is_stratonovich=self.driver_of(t).is_from_normals) for t in self.terms]
+        return replace(self, terms=tuple(terms), exact=self.stratonovich, stratonovich={})
 
 
 @lru_cache(maxsize=1024)  # most integrands and starts stay as they are while a parameter moves
@@ -370,15 +380,15 @@ def _is_finite(formula: Node, names: tuple[str, ...], values: tuple[float, ...])
 
 
 def per_model(
-    find: Callable[Concatenate[Model, _Arguments], _Result],
+    compute: Callable[Concatenate[Model, _Arguments], _Result],
 ) -> Callable[Concatenate[Model, _Arguments], _Result]:
     """Make a function remember its small results for as long as their model lives."""
 
-    @wraps(find)
-    def remembered(model: Model, /, *args: _Arguments.args, **more: _Arguments.kwargs) -> _Result:
-        key = (find, args, tuple(more.items()))
-        if key not in model._found:
-            model._found[key] = find(model, *args, **more)
-        return model._found[key]
+    @wraps(compute)
+    def cached(model: Model, /, *args: _Arguments.args, **more: _Arguments.kwargs) -> _Result:
+        key = (compute, args, tuple(more.items()))
+        if key not in model._cache:
+            model._cache[key] = compute(model, *args, **more)
+        return model._cache[key]
 
-    return remembered
+    return cached

@@ -111,9 +111,8 @@ class System:
         return "\n".join([*self._lines, *value_lines({**self.parameters, "T": self.T})])
 
     def _repr_latex_(self) -> str:
-        return notebook_tex(
-            statements_tex(self._statements, self.parameters), self.parameters, self.T
-        )
+        lines = statements_tex(self._statements, self.parameters)
+        return notebook_tex(lines, self.parameters, self.T)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _from_arguments, (self._arguments(),)
@@ -129,29 +128,28 @@ def _from_arguments(arguments: dict[str, Any]) -> System:
     return as_released(arguments["text"], arguments["parameters"], arguments["T"])
 
 
-def idle_parameters(parsed: Statements, given: Iterable[str]) -> list[str]:
+def _unused_parameters(parsed: Statements, given: Iterable[str]) -> list[str]:
     """Give the names that a text neither uses nor gives a value, so that they change nothing."""
     names = [*parsed.parameters, *(statement.name for statement in parsed.of(Kind.VALUE))]
     started = {statement.name for statement in parsed.of(Kind.START)}
-    equations = parsed.of(*DYNAMIC)
-    names += [f"{own.name}0" for own in equations if own.name not in started]
+    names += [f"{rate.name}0" for rate in parsed.of(*DYNAMIC) if rate.name not in started]
     return [key for key in given if folded(key) not in map(folded, names)]
 
 
-def with_idle_values(text: str, parameters: Mapping[str, float]) -> str:
+def _with_unused_values(text: str, parameters: Mapping[str, float]) -> str:
     """State in a stored text the values that it does not use, where a payoff still finds them."""
     try:
-        idle = idle_parameters(read_statements(text, tuple(parameters)), parameters)
+        unused = _unused_parameters(read_statements(text, tuple(parameters)), parameters)
     except EquationError:
         return text
-    return "\n".join([text, *value_lines({key: parameters[key] for key in idle})])
+    return "\n".join([text, *value_lines({key: parameters[key] for key in unused})])
 
 
 def as_released(text: str, parameters: Mapping[str, float], horizon: Any = None) -> System:
     """Open a stored text with the meaning that earlier releases gave it, spelled out."""
     while True:
         try:
-            return System(with_idle_values(text, parameters), parameters, T=horizon)
+            return System(_with_unused_values(text, parameters), parameters, T=horizon)
         except EquationError as error:
             edit = released_reading(error)
             if edit is None or edit.applied() == text:
@@ -163,21 +161,18 @@ def _values(parsed: Statements, given: Mapping[str, float]) -> dict[str, float]:
     overridden = set(map(folded, given))
     stated = {k: v for k, v in parsed.values.items() if k != "T" and folded(k) not in overridden}
     known = list(dict.fromkeys((*parsed.parameters, *stated)))
-    for key in idle_parameters(parsed, given):
-        close = [own for own in known if own.lower() == key.lower()]
-        close += get_close_matches(key, known, 1, 0.7)
-        advice = f"the text has {', '.join(known) or 'none'}; state a payoff's letter in it too"
-        raise EquationError(
-            "parameters",
-            f"'{key}' is not used; " + (f"did you mean '{close[0]}'?" if close else advice),
-        )
-    values = {**stated, **given}
+    for key in _unused_parameters(parsed, given):
+        close = [word for word in known if word.lower() == key.lower()]
+        close += get_close_matches(key, known, n=1, cutoff=0.7)
+        listing = f"the text has {', '.join(known) or 'none'}; state a payoff's letter in it too"
+        advice = f"did you mean '{close[0]}'?" if close else listing
+        raise EquationError("parameters", f"'{key}' is not used; {advice}")
     spellings = {folded(key): key for key in (*parsed.values, *parsed.parameters)}
-    values = {spellings.get(folded(key), key): value for key, value in values.items()}
+    values = {spellings.get(folded(key), key): value for key, value in {**stated, **given}.items()}
     for key, place in parsed.parameters.items():
         if key not in values:
-            doubts = [note.message for note in parsed.notes if note.about == key]
-            advice = f". {doubts[0]}" if doubts else f"; add one such as {key} = 1"
+            notes = [note.message for note in parsed.notes if note.about == key]
+            advice = f". {notes[0]}" if notes else f"; add one such as {key} = 1"
             raise refusal(place, f"the parameter '{key}' has no value{advice}")
     return values
 
@@ -200,9 +195,8 @@ Stated: TypeAlias = Equation | System
 def model_of(equation: object) -> Model:
     """Give the model that the schemes work on, refusing all but an Equation or a System."""
     if not isinstance(equation, Equation | System):
-        raise EquationError(
-            "equation", f"must be an Equation or a System, not {type(equation).__name__}"
-        )
+        kind = type(equation).__name__
+        raise EquationError("equation", f"must be an Equation or a System, not {kind}")
     return equation._current_model()
 
 

@@ -1,30 +1,25 @@
 """Put values into a text's template, and check the model that they make."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from solver.core import FormulaError, Place, blaming, refusal
-from solver.equations.assembly.definitions import Constants
-from solver.equations.assembly.notes import broken_conditions, stratonovich_notes
-from solver.equations.assembly.parts import (
-    check_solution,
-    check_start,
-    checked_forcing,
-    checked_kernel,
-    checked_start,
-)
+from solver.core import FormulaError, Note, Place, blaming, refusal, rewriting
+from solver.equations.assembly import parts
+from solver.equations.assembly.definitions import Constants, broken_conditions
 from solver.equations.assembly.randomness import with_correlations
 from solver.equations.assembly.separation import merged
 from solver.equations.assembly.template import Integral, Template, template_for
 from solver.equations.assembly.walls import with_walls
-from solver.equations.model import Model, Term
+from solver.equations.model import ONE, Model, Term
 from solver.equations.noise.drivers import TIME
 from solver.equations.structure.boundaries import with_boundaries
+from solver.equations.structure.kernel import kernel_of
 from solver.equations.structure.moving_boundaries import with_moving_boundaries
 from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
-from solver.language import Kind, Node, Statement, Statements, bind, evaluate, name
+from solver.language import CIRCLE, Kind, Node, Statement, Statements, bind, evaluate, name
 
 MAX_TERMS = 64
 
@@ -40,13 +35,12 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
     ]
     if len(terms) > MAX_TERMS:
         raise refusal(terms[MAX_TERMS][1], f"a system can have at most {MAX_TERMS} terms")
-    forcings, outputs = [], {}
+    forcings = []
     for key, (tree, place) in template.forcings.items():
         tree = _bound(tree, values, place)
         with blaming(place, key):
-            forcings.append(checked_forcing(tree, horizon, noises, place.part))
-    for key, (tree, place) in template.outputs.items():
-        outputs[key] = _bound(tree, values, place)
+            forcings.append(parts.checked_forcing(tree, horizon, noises, place.part))
+    outputs = {key: _bound(tree, values, place) for key, (tree, place) in template.outputs.items()}
     model = Model(
         horizon,
         tuple(template.forcings),
@@ -60,7 +54,7 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
         delays=tuple(d._replace(history=bind(d.history, values)) for d in template.delays),
         operands={key: bind(tree, values) for key, tree in template.operands.items()},
     )
-    notes = [*broken_conditions(parsed, constants), *stratonovich_notes(model, terms, parsed)]
+    notes = [*broken_conditions(parsed, constants), *_stratonovich_notes(model, terms, parsed)]
     if notes := [*notes, *template.notes]:
         model = replace(model, notes=(*model.notes, *notes))
     model = with_poles(model, [place for _, place in terms])
@@ -78,6 +72,7 @@ def _bound(tree: Node, values: Mapping[str, float], place: Place) -> Node:
 
 
 def _terms(template: Template, integral: Integral, values: Mapping[str, float]) -> Iterator[Term]:
+    """Put the values into an integral, and yield a term for each product that is not 0."""
     target, noise, is_stratonovich, products, place, statement = integral
     horizon, driver = values["T"], TIME if noise is None else template.noises[noise]
     where = f"({place.argument})" if place.argument else f"in {place.part}"
@@ -88,10 +83,10 @@ def _terms(template: Template, integral: Integral, values: Mapping[str, float]) 
         if noise is None:
             products, with_pole, times = fold_time_poles(products, horizon)
             if with_pole:
-                unit = checked_kernel(with_pole.kernel, horizon, TIME)
-                yield Term(target, unit, with_pole.integrand, None, False, label, times)
+                unit = kernel_of(ONE, horizon)
+                yield Term(target, unit, with_pole, label=label, pole_times=times)
         for tree, integrand in products:
-            kernel = checked_kernel(tree, horizon, driver)
+            kernel = parts.checked_kernel(tree, horizon, driver)
             if not kernel.is_zero and not integrand.is_number(0):
                 yield Term(target, kernel, integrand, noise, is_stratonovich, label)
 
@@ -103,10 +98,30 @@ def _solutions(
     for statement in statements:
         with blaming(statement.place, "the solution"):
             tree = solutions[statement.name] = constants.bound(statement.tree)
-            if held := sorted(tree.names & template.outputs.keys()):
-                raise FormulaError(f"cannot hold {held[0]}; write it in t and the noises")
-            check_solution(tree, constants.values["T"], template.noises)
+            if unknowns := sorted(tree.names & template.outputs.keys()):
+                raise FormulaError(f"cannot hold {unknowns[0]}; write it in t and the noises")
+            parts.check_solution(tree, constants.values["T"], template.noises)
     return solutions
+
+
+def _stratonovich_notes(
+    model: Model, terms: list[tuple[Term, Place]], parsed: Statements
+) -> Iterator[Note]:
+    """Note each white noise whose factor moves with it, as Stratonovich's reading then differs."""
+    correlation = model.noises.correlation
+    for term, place in terms:
+        if term.noise is None or place not in parsed.white_noises:
+            continue
+        sources = model.inputs_of(term.integrand)
+        noises = (other.noise for other in model.terms if other.target in sources)
+        if any(noise is not None and correlation[term.noise][noise] for noise in noises):
+            message = (
+                f"{place.text} at {place} was read in Itô's sense. Stratonovich's, which physics "
+                f"often means, differs here. Write {CIRCLE} {place.text} for that, or dW/dt to "
+                "confirm."
+            )
+            timed = place.text if re.search(r"[()]|_\{?t", place.text) else f"{place.text}(t)"
+            yield Note(place, message, (rewriting(place, f"{CIRCLE} {timed}"),))
 
 
 def _check_agreement(model: Model, key: str, constants: Constants) -> None:
@@ -115,7 +130,7 @@ def _check_agreement(model: Model, key: str, constants: Constants) -> None:
     unusual = np.array([driver.start_extent.high for driver in model.noises.drivers])
     starts = zip(model.forcings, model.start, strict=True)
     x = np.array([f(0.0, unusual) if f.is_random else start for f, start in starts])
-    stated = checked_start(constants.bound(name(f"{key}(0)")), key, model.noises)
+    stated = parts.checked_start(constants.bound(name(f"{key}(0)")), key, model.noises)
     implied = float(model.observe(key, x, 0.0, unusual))
     if not np.isclose(implied, evaluate(stated, **model.noises.named(unusual))):
         raise FormulaError(f"{key} starts at {implied:g} by its definition")
@@ -126,7 +141,7 @@ def _check_term(model: Model, term: Term, place: Place) -> None:
         check_time_pole(model, term)
     inner = term.integrand.first_place  # in an Equation, that is a part of its own
     with blaming(inner if inner is not None and inner.argument else place, "the term"):
-        check_start(model, term)
+        parts.check_integrand(model, term)
         if term.noise is not None and term.is_stratonovich:
             _check_pathwise(model, term)
 
@@ -140,7 +155,6 @@ def _check_pathwise(model: Model, term: Term) -> None:
             f"multiplies fractional noise with H = {hurst:g} by an unknown, which needs H ≥ 1/2: "
             "rougher noise has no pathwise integral"
         )
-    if model.is_rough_term(term) or any(
-        model.is_rough_term(other) for other in model.terms if other.target in sources
-    ):
+    source_terms = [other for other in model.terms if other.target in sources]
+    if any(map(model.is_rough_term, [term, *source_terms])):
         raise FormulaError("is Stratonovich's integral, which does not exist with singular noise")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
-from solver.core import FormulaError
-from solver.language import Kind, Node, Op, Statements, bind, differentiated, name
+from solver.core import FormulaError, Note, blaming, commenting, quoted, refusal, removing
+from solver.language import Kind, Node, Op, Statements, bind, differentiated, hints, name, number
 
 MAX_NESTED_DEFINITIONS = 16
 # A factor or a term of these values drops out of a formula, and so changes its structure.
@@ -17,34 +17,39 @@ def at_s(tree: Node) -> Node:
     return tree.substitute({"t": name("s")})
 
 
+def at_time(tree: Node, t: float) -> Node:
+    """Put a number for t, and fold what is then constant."""
+    return bind(tree.substitute({"t": number(t)}), {})
+
+
 class Definitions:
     """Names for trees, which may use each other but not in a circle."""
 
     def __init__(self, trees: Mapping[str, Node]) -> None:
         self.trees = trees
-        self._done: dict[str, Node] = {}
-        self._open: list[str] = []
+        self._expanded: dict[str, Node] = {}
+        self._stack: list[str] = []
 
     @contextmanager
     def _inside(self, key: str) -> Iterator[None]:
-        if key in self._open:
-            circle = " → ".join([*self._open[self._open.index(key) :], key])
-            advice = "; it may hold itself only under an integral" if key == self._open[-1] else ""
+        if key in self._stack:
+            circle = " → ".join([*self._stack[self._stack.index(key) :], key])
+            advice = "; it may hold itself only under an integral" if key == self._stack[-1] else ""
             raise FormulaError(f"the definitions are circular: {circle}{advice}")
-        if len(self._open) > MAX_NESTED_DEFINITIONS:
+        if len(self._stack) > MAX_NESTED_DEFINITIONS:
             raise FormulaError(f"the definitions nest more than {MAX_NESTED_DEFINITIONS} deep")
-        self._open.append(key)
+        self._stack.append(key)
         yield
-        self._open.pop()
+        self._stack.pop()
 
     def meaning(self, key: str) -> Node:
         """Give the tree that a name stands for, with the definitions that it uses put in."""
         if key not in self.trees:  # V', the slope of a function V
             return differentiated(self.meaning(key[:-1]), "$0").within_limits()
-        if key not in self._done:
+        if key not in self._expanded:
             with self._inside(key):
-                self._done[key] = self.put_in(self.trees[key])
-        return self._done[key]
+                self._expanded[key] = self.put_in(self.trees[key])
+        return self._expanded[key]
 
     def put_in(self, tree: Node, in_integral: bool = False) -> Node:
         """Replace each defined name and function in the tree by its definition."""
@@ -80,11 +85,11 @@ class Constants(Definitions):
     def bound(self, tree: Node) -> Node:
         """Put in the definitions and the parameters' values, and fold what is constant."""
         tree = self.put_in(tree)
-        held = (node.text for node in tree.walk() if node.op in (Op.NAME, Op.PARAMETER))
-        self.used |= {key: self.values[key] for key in held if key in self.values}
+        names = (node.text for node in tree.walk() if node.op in (Op.NAME, Op.PARAMETER))
+        self.used |= {key: self.values[key] for key in names if key in self.values}
         return bind(tree, self.values)
 
-    def opened(self, tree: Node) -> Node:
+    def symbolic_form(self, tree: Node) -> Node:
         """Put in the definitions, and only those values on which the tree's structure depends."""
 
         def marked(node: Node) -> Node | None:
@@ -101,11 +106,32 @@ class Constants(Definitions):
             first, second = node.args
             return node.with_args((first.rewrite(with_powers_and_lags), self.bound(second)))
 
-        return bind(bind(self.put_in(tree).rewrite(marked), {}).rewrite(with_powers_and_lags), {})
+        symbolic = bind(self.put_in(tree).rewrite(marked), {})
+        return bind(symbolic.rewrite(with_powers_and_lags), {})
 
     def number(self, tree: Node, what: str) -> float:
         """Evaluate a constant formula. ``what`` names it in the error if it is not constant."""
-        found = self.bound(tree)
-        if found.op is not Op.NUMBER:
+        constant = self.bound(tree)
+        if constant.op is not Op.NUMBER:
             raise FormulaError(f"{what} must be a number, or a formula in the parameters")
-        return found.value
+        return constant.value
+
+
+def broken_conditions(parsed: Statements, constants: Constants) -> Iterator[Note]:
+    """Note each side condition, such as σ > 0, that is false. Refuse one on an unknown."""
+    for condition in parsed.conditions:
+        place = condition.place
+        with blaming(place):
+            value = constants.bound(condition)
+        if place is None or value.is_number(1):
+            continue
+        subject = f"condition {quoted(place.text)} at {place}"
+        if not value.names.isdisjoint(parsed.processes):
+            raise refusal(
+                place,
+                f"nothing makes the {subject} hold; {hints.WALL_FORM}, and {hints.PIECEWISE}. If "
+                f"it changes nothing, {hints.COMMENT_ADVICE}",
+                commenting(place).as_released(),
+            )
+        reading = "does not hold for these values" if value.is_number(0) else "is not enforced"
+        yield Note(place, f"The {subject} {reading}, and changes nothing.", (removing(place),))

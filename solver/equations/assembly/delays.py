@@ -1,20 +1,10 @@
 """Make an unknown of each delayed value, and find what its source was before t = 0."""
 
 from collections.abc import Mapping
-from itertools import chain, count
 from typing import NamedTuple
 
-from solver.core import (
-    FormulaError,
-    Place,
-    Suggestion,
-    blaming,
-    nodes,
-    refusal,
-    removing,
-    rewriting,
-)
-from solver.equations.assembly.definitions import Constants
+from solver.core import FormulaError, Place, blaming, nodes, refusal, removing, rewriting
+from solver.equations.assembly.definitions import Constants, at_time
 from solver.equations.model import Delay
 from solver.equations.noise.noises import Noises
 from solver.language import (
@@ -55,7 +45,7 @@ def stated_history(parsed: Statements, constants: Constants, key: str) -> Node |
 
 
 class Delays:
-    """Collects the delayed values of an equation's formulas. ``forcings`` are its unknowns'."""
+    """Collect the delayed values in an equation's formulas, and add each to its ``forcings``."""
 
     def __init__(
         self,
@@ -67,7 +57,7 @@ class Delays:
         self._parsed, self._constants, self._noises = parsed, constants, noises
         self._forcings = forcings
         self._delayed: set[str] = set()  # also by 0, where a slider may put a delay
-        self._found: dict[_Lookback, tuple[str, Node]] = {}  # each one's name and history
+        self._made_up: dict[_Lookback, tuple[str, Node]] = {}  # each one's name and history
 
     def resolved(self, tree: Node, place: Place) -> Node:
         """Put a made-up unknown for each delayed one. The quantities must have been put in."""
@@ -82,91 +72,84 @@ class Delays:
                 if node.op is not Op.NAME or not lag:
                     return None
                 if node.text in self._noises.moving:
-                    raise FormulaError(
-                        f"this would delay the noise {node.text}, but {hints.DELAYS}"
-                    )
+                    cause = f"this would delay the noise {node.text}, but {hints.DELAYS}"
+                    raise FormulaError(cause)
                 if node.text in self._forcings:
                     return self._unknown(_Lookback(node.text, lag, written), place)
-                return node - number(lag) if node.text in ("s", "t") else None
+                return node - lag if node.text in ("s", "t") else None
 
             return formula.rewrite(rule)
 
         return at(0.0, "", tree)
 
-    def _unknown(self, own: _Lookback, place: Place) -> Node:
-        if own not in self._found:
-            if len(self._found) >= MAX_DELAYS:
+    def _unknown(self, lookback: _Lookback, place: Place) -> Node:
+        if lookback not in self._made_up:
+            if len(self._made_up) >= MAX_DELAYS:
                 raise FormulaError(f"a system can have at most {MAX_DELAYS} delayed values")
-            key, history = f"#delay{len(self._found)}", self._history(own)
-            self._found[own] = key, history
-            self._forcings[key] = bind(history.substitute({"t": number(-own.lag)}), {}), place
-        return name(self._found[own][0])
+            key = f"#delay{len(self._made_up)}"
+            history = self._history(lookback.source, lookback.lag)
+            self._made_up[lookback] = key, history
+            self._forcings[key] = at_time(history, -lookback.lag), place
+        return name(self._made_up[lookback][0])
 
-    def _history(self, own: _Lookback) -> Node:
-        history = stated_history(self._parsed, self._constants, own.source)
+    def _history(self, key: str, lag: float) -> Node:
+        """Give an unknown's values before t = 0, which equal its start unless they are stated."""
+        history = stated_history(self._parsed, self._constants, key)
         if history is None:
             at_zero = dict.fromkeys(("t", *self._noises.moving), number(0))
-            return bind(self._forcings[own.source][0].substitute(at_zero), {})
+            return bind(self._forcings[key][0].substitute(at_zero), {})
         starts = self._noises.named(self._noises.typical_start)
         if not history.names <= {"t", *starts} - {*self._noises.moving}:
-            raise FormulaError(
-                f"the history of {own.source} must be a formula in t and the parameters"
-            )
-        typical = history.substitute({key: number(float(x)) for key, x in starts.items()})
+            raise FormulaError(f"the history of {key} must be a formula in t and the parameters")
+        typical = history.substitute({noise: number(float(x)) for noise, x in starts.items()})
         try:
-            require_finite(typical, {}, t=nodes(_PROBES, own.lag) - own.lag)
+            require_finite(typical, {}, t=nodes(_PROBES, lag) - lag)
         except FormulaError as error:
-            raise FormulaError(f"the history of {own.source} {error}") from None
+            raise FormulaError(f"the history of {key} {error}") from None
         return history
 
     def _refuse_if_unread(self, history: Statement) -> None:
         """Raise unless a delay reads a history. Beside a delay, one may just give a start."""
         key, place = history.name, history.place
-        starts = [own for own in self._parsed.of(Kind.START) if own.name == key]
+        starts = [start for start in self._parsed.of(Kind.START) if start.name == key]
         gives_start = not starts and folded(f"{key}0") not in map(folded, self._constants.values)
         if key.rstrip("'") in self._delayed or (self._delayed and gives_start):
             return
+        whole = place.through(history.condition or history.right_side or place)
+        start = f"{key}(0) = {to_text(at_time(history.tree, 0))}"
+        suggestion = rewriting(whole, start) if gives_start else removing(whole)
         raise refusal(
             place,
             f"nothing reads {key} before t = 0, so its history has no effect. Only a delay such as "
             f"{key}(t - 1) does, and integrals start at 0",
-            _without_history(history, gives_start).as_released(),
+            suggestion.as_released(),
         )
 
     def finished(self, outputs: Mapping[str, Node]) -> tuple[tuple[Delay, ...], dict[str, Node]]:
         """Give the delays, and the outputs that show those which no quantity does."""
-        unknowns, delays = list(self._forcings), []
+        unknowns = list(self._forcings)
+        for stated in self._parsed.of(Kind.HISTORY):
+            if stated.name not in unknowns:
+                cause = f"{stated.name} is a formula in the unknowns, so it follows their history"
+                raise refusal(stated.place, cause)
+            self._refuse_if_unread(stated)
+        delays = []
         shown: dict[str, Node] = {}
-        for statement in self._parsed.of(Kind.HISTORY):
-            if statement.name not in unknowns:
-                cause = (
-                    f"{statement.name} is a formula in the unknowns, so it follows their history"
-                )
-                raise refusal(statement.place, cause)
-            self._refuse_if_unread(statement)
-        for (source, lag, written), (key, history) in self._found.items():
-            is_shown = written and source in outputs and name(key) not in outputs.values()
-            output = (
-                _free_name(source, {*outputs, *shown, *self._parsed.parameters}) if is_shown else ""
-            )
-            places = unknowns.index(key), unknowns.index(source)
-            delays.append(Delay(*places, lag, history, written, output))
-            shown |= {output: name(key)} if output else {}
+        for (source, lag, written), (key, history) in self._made_up.items():
+            output = ""
+            if written and source in outputs and name(key) not in outputs.values():
+                output = _free_name(source, {*outputs, *shown, *self._parsed.parameters})
+                shown[output] = name(key)
+            indices = unknowns.index(key), unknowns.index(source)
+            delays.append(Delay(*indices, lag, history, written, output))
         return tuple(delays), shown
-
-
-def _without_history(history: Statement, gives_start: bool) -> Suggestion:
-    """Suggest that a history goes, but for the start that it gives."""
-    whole = history.place.through(history.condition or history.right_side or history.place)
-    value = bind(history.tree.substitute({"t": number(0)}), {})
-    start = f"{history.name}(0) = {to_text(value)}"
-    return rewriting(whole, start) if gives_start else removing(whole)
 
 
 def _free_name(source: str, taken: set[str]) -> str:
     """Call a delayed value x_delayed, or else x_delayed2 and so on."""
     stem = source.replace("'", "_prime") + "_delayed"
-    return next(key for key in chain([stem], (f"{stem}{k}" for k in count(2))) if key not in taken)
+    candidates = [stem, *(f"{stem}{k}" for k in range(2, len(taken) + 2))]
+    return next(key for key in candidates if key not in taken)
 
 
 def _lag_of(delayed: Node) -> float:
@@ -174,9 +157,8 @@ def _lag_of(delayed: Node) -> float:
     if lag.op is not Op.NUMBER:
         raise FormulaError(hints.DELAYS)
     if lag.value < 0:
-        raise FormulaError(
-            f"the delay is {lag.value:g}, and a negative one would look into the future"
-        )
+        cause = f"the delay is {lag.value:g}, and a negative one would look into the future"
+        raise FormulaError(cause)
     if lag.value > _LONGEST:
         raise FormulaError(f"a delay can be at most {_LONGEST:g}")
     return lag.value

@@ -5,32 +5,20 @@ from dataclasses import replace
 
 from solver.core import FormulaError, blaming, refusal, rewriting
 from solver.equations.assembly.definitions import Definitions
+from solver.equations.model import ONE
 from solver.equations.noise.noises import Noises
-from solver.language import (
-    CIRCLE,
-    PROCESSES,
-    Kind,
-    Node,
-    Op,
-    Statement,
-    Statements,
-    hints,
-    name,
-    number,
-)
-
-_ONE = number(1)
+from solver.language import CIRCLE, PROCESSES, Kind, Node, Op, Statement, Statements, hints, name
 
 
 def _drawn_part(integrand: Node) -> tuple[Node, Node]:
     """Split a product into the factors that hold draws, and the others."""
     if not integrand.holds(Op.DRAW):
-        return _ONE, integrand
+        return ONE, integrand
     if integrand.op is Op.NEGATE:
         size, rest = _drawn_part(integrand.args[0])
         return size, -rest
     if integrand.op not in (Op.MULTIPLY, Op.DIVIDE):
-        return integrand, _ONE
+        return integrand, ONE
     (size, rest), (other_size, other_rest) = map(_drawn_part, integrand.args)
     if integrand.op is Op.MULTIPLY:
         return size * other_size, rest * other_rest
@@ -45,19 +33,18 @@ def _sum_of(process: str) -> str:
 def with_sizes_in_processes(parsed: Statements) -> Statements:
     """Write Z dN, with Z = normal(0, 1) and N = poisson(3), as dJ with J = poisson(3, Z)."""
     _refuse_counts_as_sizes(parsed)
-    definitions = Definitions(
-        {statement.name: statement.tree for statement in parsed.of(Kind.SIZE)}
-    )
-    if not any(own.tree.holds(Op.DRAW) for own in parsed.of(Kind.SIZE, *PROCESSES)):
+    if not any(statement.tree.holds(Op.DRAW) for statement in parsed.of(Kind.SIZE, *PROCESSES)):
         return parsed
-    processes = {own.name: own.name for own in parsed.of(Kind.JUMPS)} | dict(parsed.compensated)
+    definitions = Definitions({size.name: size.tree for size in parsed.of(Kind.SIZE)})
+    # The process that each name stands for, with or without a tilde.
+    processes = {jump.name: jump.name for jump in parsed.of(Kind.JUMPS)} | dict(parsed.compensated)
     moving = {"s", "t", *parsed.processes, *parsed.noises, *processes}
     sizes: dict[str, Node] = {}
 
     def without_size(node: Node) -> Node | None:
         if node.op not in (Op.INTEGRAL, Op.NAME) or node.text not in processes:
             return None
-        size, rest = _drawn_part(node.args[0]) if node.args else (_ONE, node)
+        size, rest = _drawn_part(node.args[0]) if node.args else (ONE, node)
         if size.names & moving:
             raise FormulaError(
                 f"the factor of d{node.text} must be a drawn size times a formula without draws, "
@@ -71,7 +58,7 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
                 "one process must have the same",
                 node.place,
             )
-        if size == _ONE:
+        if size == ONE:
             return None
         return replace(node, args=(rest.rewrite(without_size),), text=_sum_of(node.text))
 
@@ -88,14 +75,14 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
             if tree.holds(Op.DRAW) and statement.kind not in (Kind.JUMPS, Kind.START):
                 raise FormulaError(f"a random number cannot stand here; {hints.RANDOM_VALUES}")
         statements.append(replace(statement, tree=tree))
-    sums = {key: _sum_of(key) for key, size in sizes.items() if size != _ONE}
+    sums = {key: _sum_of(key) for key, size in sizes.items() if size != ONE}
     return replace(
         parsed,
         statements=tuple(_with_size(s, sizes[s.name]) if s.name in sums else s for s in statements),
         noises=tuple(sums.get(key, key) for key in parsed.noises),
         compensated={
-            _sum_of(own) if key in sums else own: sums.get(key, key)
-            for own, key in parsed.compensated.items()
+            _sum_of(tilde) if key in sums else tilde: sums.get(key, key)
+            for tilde, key in parsed.compensated.items()
         },
     )
 
@@ -103,17 +90,17 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
 def _refuse_counts_as_sizes(parsed: Statements) -> None:
     """Raise at Z dN with Z ~ poisson(2), which reads as a law, but would be a process."""
     jumps = parsed.of(Kind.JUMPS)
-    driven = {*(own.name for own in jumps), *parsed.compensated}
+    driven = {*(process.name for process in jumps), *parsed.compensated}
     nodes = (node for statement in parsed.statements for node in statement.tree.walk())
     factors = {key for n in nodes if n.op is Op.INTEGRAL and n.text in driven for key in n.names}
-    for own in jumps:
-        assert own.right_side is not None
-        sign = own.place.after.through(own.right_side.before)
-        if own.name in factors and re.search("~|∼|sim", sign.text):
+    for process in jumps:
+        assert process.right_side is not None
+        sign = process.place.after.through(process.right_side.before)
+        if process.name in factors and re.search("~|∼|sim", sign.text):
             raise refusal(
-                own.place,
-                f"poisson(…) makes {own.name} a process that counts jumps in time, and is no law "
-                "for a size; write = if you mean that process",
+                process.place,
+                f"poisson(…) makes {process.name} a process that counts jumps in time, and is no "
+                "law for a size; write = if you mean that process",
                 rewriting(sign, " = ", "Write =").as_released(),
             )
 
@@ -126,13 +113,15 @@ def _draws_in(size: Node) -> list[object]:
 def _with_size(statement: Statement, size: Node) -> Statement:
     if statement.kind is not Kind.JUMPS:
         return replace(statement, name=_sum_of(statement.name))
-    rate, *own = statement.tree.args
-    tree = replace(statement.tree, args=(rate, own[0] * size if own else size))
+    rate, *stated_size = statement.tree.args
+    tree = replace(statement.tree, args=(rate, stated_size[0] * size if stated_size else size))
     return replace(statement, name=_sum_of(statement.name), tree=tree, arguments=(statement.name,))
 
 
 def with_compensation(parsed: Statements, noises: Noises) -> Statements:
     """Write each compensated process as its jumps less their mean."""
+    if not parsed.compensated:
+        return parsed
 
     def rule(node: Node) -> Node | None:
         key = node.text.removeprefix(CIRCLE)
@@ -150,11 +139,11 @@ def with_compensation(parsed: Statements, noises: Noises) -> Statements:
             return name(process) - mean
         integrand = node.args[0].rewrite(rule)
         jumps = replace(node, args=(integrand,), text=node.text.removesuffix(key) + process)
-        drift = mean.substitute({"t": _ONE}) * integrand
+        drift = mean.substitute({"t": ONE}) * integrand
         return jumps - replace(node, args=(drift,), text="s")
 
     statements = []
-    for statement in parsed.statements if parsed.compensated else ():
+    for statement in parsed.statements:
         with blaming(statement.place):
             statements.append(replace(statement, tree=statement.tree.rewrite(rule)))
-    return replace(parsed, statements=tuple(statements)) if statements else parsed
+    return replace(parsed, statements=tuple(statements))

@@ -12,7 +12,7 @@ from solver.core import EquationError, FormulaError, blaming, nodes, quoted
 from solver.equations.model import Forcing, Model, Term, is_made_up
 from solver.equations.noise.drivers import Driver
 from solver.equations.noise.noises import Noises
-from solver.equations.structure.kernel import Kernel, kernel_of
+from solver.equations.structure.kernel import EXPONENT_TOLERANCE, Kernel, kernel_of
 from solver.equations.structure.poles import starts_on_a_pole
 from solver.language import MAX_PARAMETERS, Node, Op, number, require_finite, typed_number
 
@@ -21,7 +21,7 @@ MIN_HORIZON, MAX_HORIZON = 1e-12, 1e12
 
 
 class Parameters(Mapping[str, float]):
-    """Read-only and hashable, as the equation that holds it is."""
+    """The parameters' values are read-only and hashable, as the equation that holds them is."""
 
     def __init__(self, values: dict[str, float]) -> None:
         self._values = values
@@ -57,9 +57,8 @@ def read_number(part: str, value: object) -> float:
 def read_horizon(value: object) -> float:
     horizon = read_number("T", value)
     if not MIN_HORIZON <= horizon <= MAX_HORIZON:
-        raise EquationError(
-            "T", f"must be from {MIN_HORIZON:g} to {MAX_HORIZON:g}, not {horizon:.15g}"
-        )
+        cause = f"must be from {MIN_HORIZON:g} to {MAX_HORIZON:g}, not {horizon:.15g}"
+        raise EquationError("T", cause)
     return horizon
 
 
@@ -98,33 +97,29 @@ def checked_kernel(tree: Node, horizon: float, driver: Driver) -> Kernel:
     if tree.op is Op.NUMBER:
         return kernel
     kernel.check()
-    hurst = driver.hurst
-    limit, shown, reason = (
-        (1.0, "1", "the integral in ds is infinite")
-        if hurst == 1
-        else (0.5, "1/2", "the Itô integral has infinite variance")
-        if hurst == 0.5
-        else (hurst, f"H = {hurst:g}", "the integral has infinite variance")
-    )
     for exponent, base, where in (
         (kernel.exponent, "(t-s)", "s = t"),
         (kernel.start_exponent, "s", "s = 0"),
     ):
-        if exponent > limit - 5e-4:
+        if exponent > driver.hurst - EXPONENT_TOLERANCE:
             growth = f"as {base}^(-{exponent:.3g})" if exponent < 20 else "too fast"
-            if driver.jump_size:
-                raise FormulaError(
-                    f"grows {growth} near {where}: with an exponent of 1/2 or more, the jumps "
-                    "have infinite variance, so no error could be stated"
-                )
-            raise FormulaError(
-                f"grows {growth} near {where}, so no solution exists: "
-                f"with an exponent of {shown} or more, {reason}"
-            )
+            raise FormulaError(f"grows {growth} near {where}{_why_too_singular(driver)}")
     return kernel
 
 
-def check_start(model: Model, term: Term) -> None:
+def _why_too_singular(driver: Driver) -> str:
+    if driver.jump_size:
+        reason = "the jumps have infinite variance, so no error could be stated"
+        return f": with an exponent of 1/2 or more, {reason}"
+    limit, reason = f"H = {driver.hurst:g}", "the integral has infinite variance"
+    if driver.hurst == 1:
+        limit, reason = "1", "the integral in ds is infinite"
+    elif driver.hurst == 0.5:
+        limit, reason = "1/2", "the Itô integral has infinite variance"
+    return f", so no solution exists: with an exponent of {limit} or more, {reason}"
+
+
+def check_integrand(model: Model, term: Term) -> None:
     """Raise unless the integrand is finite at the start, or is a drift that leaves a pole there."""
     if term.noise is None and starts_on_a_pole(model) and not model.is_rough:
         return
@@ -136,8 +131,8 @@ def check_start(model: Model, term: Term) -> None:
             states.append(np.where(np.arange(len(model.start)) == unknown, value, model.start))
     for x in states:
         if not model.has_value_at(term, x, model.horizon / 1000):
-            held = sorted(model.inputs_of(term.integrand))
-            shown = [f"{model.unknowns[i]} = {x[i]:g}" for i in held]
+            inputs = sorted(model.inputs_of(term.integrand))
+            shown = [f"{model.unknowns[i]} = {x[i]:g}" for i in inputs]
             place = ", ".join(text for text in shown if not is_made_up(text)) or "t = 0"
             where = "the solution starts" if x is model.start else "some paths start"
             raise FormulaError(f"is not finite at {place}, where {where}")
@@ -149,8 +144,7 @@ def check_solution(tree: Node, horizon: float, noises: Noises) -> None:
         raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
     noise_free = dict(zip(noises.names, map(number, noises.typical_start), strict=True))
     for integral in integrals:
-        held = integral.names
-        if held & set(noises.names) and (integral.text != "s" or "t" in held):
+        if integral.names & set(noises.names) and (integral.text != "s" or "t" in integral.names):
             raise FormulaError("an integral can hold B(s) only if it ends in ds and is free of t")
         kernel = kernel_of(integral.args[0].substitute(noise_free), horizon)
         kernel.check()

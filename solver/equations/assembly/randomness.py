@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.core import Array, FormulaError, Place, blaming, refusal
 from solver.equations.assembly.definitions import Constants, Definitions
+from solver.equations.model import ONE
 from solver.equations.noise.drivers import (
     PATH_KEYS,
     Brownian,
@@ -20,23 +21,13 @@ from solver.equations.noise.fractional import MAX_HURST, MIN_HURST
 from solver.equations.noise.jumps import MAX_JUMPS
 from solver.equations.noise.noises import MAX_NOISES, Noises
 from solver.equations.noise.random_values import RandomValue
-from solver.language import (
-    DISTRIBUTIONS,
-    Kind,
-    Node,
-    Op,
-    Statement,
-    Statements,
-    folded,
-    name,
-    number,
-)
+from solver.language import DISTRIBUTIONS, Kind, Node, Op, Statement, Statements, folded, name
 
 MAX_DRAWS = 8  # in one start or size
 _MARK = "~"  # in the label of each draw, which no name of a text can hold
 
 
-def _idle_names() -> Iterator[str]:
+def _default_noise_names() -> Iterator[str]:
     yield from ("B", "W")
     yield from (f"B{index}" for index in count(1))
 
@@ -87,7 +78,7 @@ def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]
 
 def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator[Driver]:
     expected = 0.0
-    for statement in sorted(parsed.of(Kind.JUMPS), key=lambda own: parsed.noises.index(own.name)):
+    for statement in sorted(parsed.of(Kind.JUMPS), key=lambda s: parsed.noises.index(s.name)):
         with blaming(statement.place):
             written, *sizes = statement.tree.args
             rate = constants.bound(written)
@@ -100,7 +91,7 @@ def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator
                     f"times T is {MAX_JUMPS:,}; so many act like a drift and a Brownian noise"
                 )
             [label] = statement.arguments or [statement.name]
-            size = _in_normals(sizes[0], label, constants) if sizes else number(1)
+            size = _in_normals(sizes[0], label, constants) if sizes else ONE
             advice = "; put what it depends on before the differential"
             value = _random_value(size, "a jump's size", advice)
             yield CompoundPoisson(statement.name, rate.value, value, label)
@@ -114,18 +105,16 @@ def _continuous(key: str, parsed: Statements, constants: Constants) -> Driver:
         hurst = constants.number(statement.tree, "H")
         if not MIN_HURST <= hurst <= MAX_HURST:
             raise FormulaError(f"H must be from {MIN_HURST} to {MAX_HURST}, not {hurst:g}")
-    return FractionalBrownian(key, hurst)
+    return FractionalBrownian(key, hurst=hurst)
 
 
 def _correlated(statement: Statement, drivers: Sequence[Driver]) -> tuple[int, int]:
     index = {folded(driver.name): k for k, driver in enumerate(drivers)}
     pair = [statement.name, *statement.arguments]
-    if strangers := [key for key in pair if folded(key) not in index]:
-        raise FormulaError(f"{strangers[0]} is not a noise of these equations")
+    if unknown_names := [key for key in pair if folded(key) not in index]:
+        raise FormulaError(f"{unknown_names[0]} is not a noise of these equations")
     first, second = (index[folded(key)] for key in pair)
-    if first == second or not (
-        drivers[first].can_be_correlated and drivers[second].can_be_correlated
-    ):
+    if first == second or not all(drivers[k].can_be_correlated for k in (first, second)):
         raise FormulaError("only two different Brownian noises can be correlated")
     return first, second
 
@@ -136,7 +125,8 @@ def noises_of(parsed: Statements, constants: Constants, horizon: float) -> Noise
         raise refusal(None, f"has {len(parsed.noises)} noises, and the limit is {MAX_NOISES}")
     drivers = [_continuous(key, parsed, constants) for key in parsed.continuous_noises]
     if not parsed.noises:  # it still has one to show, under a name that no unknown has taken
-        drivers = [Brownian(next(key for key in _idle_names() if key not in parsed.processes))]
+        free_names = (key for key in _default_noise_names() if key not in parsed.processes)
+        drivers = [Brownian(next(free_names))]
     drivers += [*_jumps(parsed, constants, horizon), *_random_starts(parsed, constants)]
     drivers += [PATH_KEYS] if parsed.of(Kind.JUMPS) else []
     return Noises(tuple(drivers), _rows(np.eye(len(drivers))))

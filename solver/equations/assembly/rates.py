@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from scipy.special import rgamma
 
-from solver.core import FormulaError
+from solver.core import FormulaError, Note, refusal, removing_statement
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.separation import summands
 from solver.language import (
@@ -101,7 +101,7 @@ def with_orders(tree: Node, parsed: Statements, constants: Constants) -> Node:
         kernel = power_kernel(math.ceil(order) - order)
         return Node(Op.INTEGRAL, (kernel * whole,), "s", place=node.place)
 
-    return constants.opened(tree.rewrite(rule))
+    return constants.symbolic_form(tree.rewrite(rule))
 
 
 def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> Rate:
@@ -111,8 +111,9 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
     terms = []
     for sign, integral in summands(statement.tree):
         integrand = with_orders(integral.args[0], parsed, constants)
-        own = [n for n in integrand.walk() if n.op is Op.DERIVATIVE and n.args[0].text == key]
-        for node in own if integral.text == "s" and statement.operand is None else ():
+        for node in [part for part in integrand.walk() if part.op is Op.DERIVATIVE]:
+            if node.args[0].text != key or integral.text != "s" or statement.operand is not None:
+                continue
             factor, rest = linear_parts(integrand, node) or (node, integrand)
             if not factor.names:
                 order = node.args[1].value
@@ -124,13 +125,21 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
         raise FormulaError(f"the derivatives of {statement.name} cancel, so they decide nothing")
     order = max(factors)
     if order > MAX_ORDER:
-        raise FormulaError(
-            f"the order must be at most {MAX_ORDER}, not {order:g}; {hints.HIGHER_ORDER}"
-        )
+        cause = f"the order must be at most {MAX_ORDER}, not {order:g}; {hints.HIGHER_ORDER}"
+        raise FormulaError(cause)
     scale = -1 / factors.pop(order)
-    return Rate(
-        key,
-        order,
-        tuple((number(scale) * sign, integral) for sign, integral in terms),
-        {lower: scale * factor for lower, factor in factors.items()},
-    )
+    scaled_terms = tuple((scale * sign, integral) for sign, integral in terms)
+    return Rate(key, order, scaled_terms, {lower: scale * c for lower, c in factors.items()})
+
+
+def check_starting_slopes(parsed: Statements, used: set[str]) -> Iterator[Note]:
+    """Refuse an x'(0) that no order needs. Only note it if a slider may raise the order again."""
+    for start in parsed.starting_slopes:
+        if start.name in used:
+            continue
+        place, unknown = start.place, start.name.rstrip("'")
+        cause = f"{start.name}(0) at {place} is not used, as the order of {unknown} is too low"
+        removals = removing_statement(place.through(start.right_side or place))
+        if not parsed.order_parameters:
+            raise refusal(place, cause, *removals)
+        yield Note(place, f"{cause} for it.", removals)

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from solver.core import FormulaError, Note, Place, adding, blaming, refusal, removing_statement
+from solver.core import FormulaError, Note, Place, adding, blaming, refusal
+from solver.equations.assembly import rates
 from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants, Definitions, at_s
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.jump_terms import with_compensation, with_sizes_in_processes
 from solver.equations.assembly.parts import checked_start
 from solver.equations.assembly.randomness import noises_of
-from solver.equations.assembly.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
+from solver.equations.assembly.rates import Rate, power_kernel
 from solver.equations.assembly.separation import Product, separated, summands
-from solver.equations.model import Delay, is_made_up
+from solver.equations.model import ONE, Delay, is_made_up
 from solver.equations.noise.noises import Noises
 from solver.language import (
     CIRCLE,
@@ -34,9 +35,7 @@ from solver.language import (
     total,
 )
 
-MAX_HIDDEN = 8
-
-_ONE = number(1)
+MAX_HIDDEN = 8  # unknowns that are made up for the integrals inside other terms
 
 
 class Integral(NamedTuple):
@@ -67,26 +66,26 @@ class Template:
     unused_starts: Sequence[Statement]  # which the equations must agree with
     notes: Sequence[Note]
 
-    def fits(self, values: Mapping[str, float]) -> bool:
-        return self.shaping_values.items() <= values.items()
-
 
 def template_for(parsed: Statements, values: Mapping[str, float]) -> Template:
     """Give the template for these values, which is the last one of the same text as a rule."""
-    kind = tuple((key, value in STRUCTURAL_VALUES) for key, value in values.items())
-    latest = _latest(parsed, kind)
-    template = latest.get("template")
-    if template is None or not template.fits(values):
-        template = latest["template"] = _Builder(parsed, Constants(parsed, values)).template()
+    structure = tuple((key, value in STRUCTURAL_VALUES) for key, value in values.items())
+    slot = _slot_for(parsed, structure)
+    template = slot.get("latest")
+    if template is None or not template.shaping_values.items() <= values.items():
+        template = slot["latest"] = _Builder(parsed, Constants(parsed, values)).template()
     return template
 
 
 @lru_cache(maxsize=256)
-def _latest(parsed: Statements, kind: tuple[tuple[str, bool], ...]) -> dict[str, Template]:
+def _slot_for(parsed: Statements, structure: tuple[tuple[str, bool], ...]) -> dict[str, Template]:
+    """Give the place where a text's latest template is kept."""
     return {}
 
 
 class _Builder:
+    """Turn each statement into forcings and integrals, making up an unknown for what is nested."""
+
     def __init__(self, parsed: Statements, constants: Constants) -> None:
         parsed = with_sizes_in_processes(parsed)
         self.noises = noises_of(parsed, constants, constants.number(name("T"), "T"))
@@ -102,7 +101,7 @@ class _Builder:
         self.started: set[str] = set()  # the names whose starts have been read
         for statement in parsed.of(*DYNAMIC):
             with blaming(statement.place):
-                rate = rate_of(statement, parsed, constants)
+                rate = rates.rate_of(statement, parsed, constants)
             if statement.operand is None:
                 self.rates[rate.key] = rate
 
@@ -110,23 +109,22 @@ class _Builder:
         """Give an unknown that stands for an integral, a derivative, or a noise inside a term."""
         # As an integral, it jumps in turn with the other unknowns.
         if tree.op is Op.NAME and tree.text in self.noises.jumping:
-            tree = Node(Op.INTEGRAL, (_ONE,), tree.text)
+            tree = Node(Op.INTEGRAL, (ONE,), tree.text)
         if tree not in self.hidden:
             if len(self.hidden) >= MAX_HIDDEN:
                 raise FormulaError(f"at most {MAX_HIDDEN} integrals can stand inside other terms")
             self.hidden[tree] = key = f"#{len(self.hidden)}"
             self.forcings[key] = tree if tree.op is Op.NAME else number(0), place
             if tree.op is Op.INTEGRAL:
-                self.add_integral(key, _ONE, tree, place)
+                self.add_integral(key, ONE, tree, place)
             elif tree.op is Op.DERIVATIVE:
                 self.add_derivative(key, tree, place)
         return name(self.hidden[tree])
 
     def lifted(self, tree: Node, place: Place) -> Node:
         """Put unknowns for a formula's integrals and derivatives."""
-        return tree.rewrite(
-            lambda n: self.hide(n, place) if n.op in (Op.INTEGRAL, Op.DERIVATIVE) else None
-        )
+        nested = (Op.INTEGRAL, Op.DERIVATIVE)
+        return tree.rewrite(lambda node: self.hide(node, place) if node.op in nested else None)
 
     def rate_in(self, derivative: Node) -> Rate:
         key = derivative.args[0].text
@@ -153,10 +151,10 @@ class _Builder:
             self.integrals.append((key, factor, lifted, place))
             return
         terms = list(self.in_s(self.rate_in(highest).all_terms, place))
-        drift = total(own * term.args[0] for own, term in terms if term.text == "s")
+        drift = total(weight * term.args[0] for weight, term in terms if term.text == "s")
         smooth = integrand.rewrite(lambda node: drift if node == highest else None)
         self.add_integral(key, factor, replace(integral, args=(smooth,)), place)
-        for own, term in terms:
+        for weight, term in terms:
             if term.text == "s":
                 continue
             parts = linear_parts(integrand, highest)
@@ -166,16 +164,17 @@ class _Builder:
                     "factor of an integral in ds",
                     highest.place,
                 )
-            noisy = replace(term, args=(own * parts[0] * term.args[0],), place=integral.place)
+            noisy = replace(term, args=(weight * parts[0] * term.args[0],), place=integral.place)
             self.add_integral(key, factor, noisy, place)
 
     def add_derivative(self, key: str, derivative: Node, place: Place) -> None:
         """Make an unknown of a derivative below the highest, as an integral of the highest."""
         rate, order = self.rate_in(derivative), derivative.args[1].value
         if order >= rate.order:
+            unknown = rate.key.rstrip("'")
             raise FormulaError(
-                f"the derivative at {derivative.place} is the highest of {rate.key.rstrip(chr(39))}"
-                ", so it must be a term of that unknown's equation, or stand under an integral",
+                f"the derivative at {derivative.place} is the highest of {unknown}, so it must be "
+                "a term of that unknown's equation, or stand under an integral",
                 derivative.place,
             )
         self.forcings[key] = self.taylor(rate, order, place), place
@@ -187,30 +186,29 @@ class _Builder:
         return total(self.start_of(key, place) * power for key, power in rate.starts(order))
 
     def start_of(self, key: str, place: Place) -> Node:
+        """Find x(0) in its own statement, or else in a parameter x0, or else in x's history."""
         self.started.add(key)
-        given = {folded(word): word for word in self.constants.values}
         if start := next((s for s in self.parsed.of(Kind.START) if s.name == key), None):
             with blaming(start.place):
-                return checked_start(self.constants.opened(name(f"{key}(0)")), key, self.noises)
+                tree = self.constants.symbolic_form(name(f"{key}(0)"))
+                return checked_start(tree, key, self.noises)
         history = stated_history(self.parsed, self.constants, key)
-        if history and folded(f"{key}0") not in given:
+        parameters = {folded(word): word for word in self.constants.values}
+        if parameter := parameters.get(folded(f"{key}0")):
+            return self.constants.symbolic_form(name(parameter))
+        if history:
             return checked_start(bind(history.substitute({"t": number(0)}), {}), key, self.noises)
-        if folded(f"{key}0") not in given:
-            raise FormulaError(
-                f"{key} has no start; add one such as {key}(0) = 1",
-                place,
-                adding(place, f"{key}(0) = 1"),
-            )
-        return self.constants.opened(name(given[folded(f"{key}0")]))
+        example = f"{key}(0) = 1"
+        cause = f"{key} has no start; add one such as {example}"
+        raise FormulaError(cause, place, adding(place, example))
 
     def add_dynamic(self, statement: Statement) -> None:
-        key = statement.name
-        place = statement.place
+        key, place = statement.name, statement.place
         for _ in range(1, statement.primes):
             self.forcings[key] = self.start_of(key, place), place
-            self.integrals.append((key, _ONE, Node(Op.INTEGRAL, (name(f"{key}'"),), "s"), place))
+            self.integrals.append((key, ONE, Node(Op.INTEGRAL, (name(f"{key}'"),), "s"), place))
             key += "'"
-        rate = rate_of(statement, self.parsed, self.constants)
+        rate = rates.rate_of(statement, self.parsed, self.constants)
         start = forcing = self.start_of(key, place)
         if statement.operand is None:
             forcing = self.taylor(rate, 0, place)
@@ -221,28 +219,27 @@ class _Builder:
         for order, weight in rate.lower.items():
             gap = rate.order - order
             change = Node(Op.INTEGRAL, (name(key) - start,), "s")
-            self.integrals.append((key, number(weight) * power_kernel(gap), change, place))
+            self.integrals.append((key, weight * power_kernel(gap), change, place))
             if order > 1:
                 slope = self.start_of(f"{key}'", place)
-                forcing -= number(weight) * slope * power_of_time(gap + 1)
+                forcing -= weight * slope * rates.power_of_time(gap + 1)
         self.forcings[key] = forcing, place
         for factor, integral in self.in_s(rate.terms, place):
             self.integrals.append((key, factor * power_kernel(rate.order), integral, place))
 
     def add_operand(self, statement: Statement, operand: Node, start: Node) -> tuple[str, Node]:
         """Make ln r an unknown in d ln r = …, and r a quantity. Give its name and its start."""
-        operand = self.constants.opened(operand)
+        operand = self.constants.symbolic_form(operand)
         if len(operand.names & {*self.parsed.processes, *self.noises.names}) > 1:
             raise FormulaError("only a formula in one unknown can be differentiated; write it out")
-        key = f"#{len(self.hidden)}"
-        self.hidden[operand] = key
+        self.hidden[operand] = key = f"#{len(self.hidden)}"
         self.operands[key] = operand
-        self.quantities[statement.name] = bind(
-            solved_for(operand, name(key), name(statement.name)), {}
-        )
+        inverse = solved_for(operand, name(key), name(statement.name))
+        self.quantities[statement.name] = bind(inverse, {})
         return key, bind(operand.substitute({statement.name: start, "t": number(0)}), {})
 
     def add_formula(self, statement: Statement, tree: Node, states: set[str]) -> None:
+        """Add x(t) = … as an unknown if it is a forcing plus integrals, or else as a quantity."""
         key, place = statement.name, statement.place
         parts = list(summands(tree))
         integrals = [(factor, part) for factor, part in parts if part.op is Op.INTEGRAL]
@@ -261,12 +258,14 @@ class _Builder:
         formulas, states = {}, set(self.parsed.processes) - set(self.noises.names)
         for statement in self.parsed.of(Kind.FORMULA):
             with blaming(statement.place):
-                formulas[statement.name] = with_orders(statement.tree, self.parsed, self.constants)
+                tree = rates.with_orders(statement.tree, self.parsed, self.constants)
+            formulas[statement.name] = tree
         # A quantity that holds no unknown, as the f(t) of an integral equation, is put in at once.
         given: dict[str, Node] = {}
-        for key, tree in [*formulas.items()] * len(formulas):
-            if not tree.holds(Op.INTEGRAL) and tree.names & states <= given.keys():
-                given[key] = tree
+        for _ in formulas:  # a pass for each, as they may use each other in any order
+            for key, tree in formulas.items():
+                if not tree.holds(Op.INTEGRAL) and tree.names & states <= given.keys():
+                    given[key] = tree
         known = Definitions(given)
         for statement in self.parsed.of(*PROCESSES):
             with blaming(statement.place):
@@ -277,10 +276,8 @@ class _Builder:
         if not self.forcings:
             first = self.parsed.of(Kind.FORMULA)[0]
             with blaming(first.place):
-                self.forcings[first.name] = (
-                    Definitions(self.quantities).meaning(first.name),
-                    first.place,
-                )
+                tree = Definitions(self.quantities).meaning(first.name)
+            self.forcings[first.name] = tree, first.place
             del self.quantities[first.name]
         named = [place for key, (_, place) in self.forcings.items() if not is_made_up(key)]
         named += [s.place for s in self.parsed.statements if s.operand is not None]
@@ -328,8 +325,7 @@ class _Builder:
                 outputs[statement.name] = self.delays.resolved(tree, statement.place)
                 places[statement.name] = statement.place
         outputs |= {key: name(key) for key in self.forcings if not is_made_up(key)}
-        # What is made of the unknowns is shown after them, and what is free of them comes last.
-        outputs = dict(sorted(outputs.items(), key=lambda item: self.prominence(*item)))
+        outputs = dict(sorted(outputs.items(), key=lambda item: self.display_rank(*item)))
         integrals = self.separated_integrals(quantities)
         delays, delayed = self.delays.finished(outputs)
         forcings = {}
@@ -347,21 +343,11 @@ class _Builder:
             delays,
             self.operands,
             [start for start in starts if start.name not in self.started & forcings.keys()],
-            list(self.idle_slopes()),
+            list(rates.check_starting_slopes(self.parsed, self.started)),
         )
 
-    def idle_slopes(self) -> Iterator[Note]:
-        """Refuse an x'(0) that no order needs. Note it if a slider may raise the order again."""
-        for start in self.parsed.starting_slopes:
-            if start.name in self.started:
-                continue
-            place, unknown = start.place, start.name.rstrip("'")
-            cause = f"{start.name}(0) at {place} is not used, as the order of {unknown} is too low"
-            removals = removing_statement(place.through(start.right_side or place))
-            if not self.parsed.order_parameters:
-                raise refusal(place, cause, *removals)
-            yield Note(place, f"{cause} for it.", removals)
-
-    def prominence(self, key: str, tree: Node) -> int:
-        has_own = key in self.forcings or not tree.names.isdisjoint(self.hidden.values())
-        return 0 if has_own else 1 if tree.names & self.forcings.keys() else 2
+    def display_rank(self, key: str, tree: Node) -> int:
+        """Put the unknowns first, then what is made of them, and last what is free of them."""
+        if key in self.forcings or not tree.names.isdisjoint(self.hidden.values()):
+            return 0
+        return 1 if tree.names & self.forcings.keys() else 2

@@ -7,9 +7,9 @@ import numpy as np
 
 from solver.core import FormulaError, Note, blaming
 from solver.equations.assembly.definitions import Constants
-from solver.equations.model import Boundary, Model, Wall
+from solver.equations.model import Boundary, Model, Wall, clamped
 from solver.equations.structure.boundaries import truncated_at
-from solver.language import ABSORB, Kind, Statement, Statements, call, number
+from solver.language import ABSORB, Kind, Statement, Statements
 
 
 def _check_unknown(model: Model, key: str) -> int:
@@ -19,14 +19,13 @@ def _check_unknown(model: Model, key: str) -> int:
             f"{key} is a formula in other unknowns, so no wall can move it; write d{key} = …"
         )
     unknown = model.unknowns.index(key)
-    terms = [term for term in model.terms if term.target == unknown]
-    if any(term.kernel.has_memory for term in terms):
+    if model.has_memory(unknown):
         raise FormulaError(
             f"{key} has a kernel with memory, so it is unclear whether the wall's push fades as "
             f"the rest of its past does. A wall can act on d{key} = …, whose drift may hold such "
             "an integral"
         )
-    if any(model.horizon in term.pole_times for term in terms):
+    if any(model.horizon in term.pole_times for term in model.all_terms_of(unknown)):
         raise FormulaError(
             f"the drift of {key} has a pole at T, which pins its end wherever the wall stands; "
             "stop a little before that time"
@@ -55,26 +54,23 @@ def _inward(model: Model, unknown: int, level: float, others: list[float]) -> in
     return 1 if high > level else -1
 
 
-def _checked(model: Model, wall: Wall, earlier: list[Wall]) -> Wall:
+def _check_wall(model: Model, wall: Wall, earlier: list[Wall]) -> None:
     key, x = model.unknowns[wall.unknown], model.start.copy()
-    if any((own.unknown, own.inward) == (wall.unknown, wall.inward) for own in earlier):
+    if any((other.unknown, other.inward) == (wall.unknown, wall.inward) for other in earlier):
         side = "below" if wall.inward > 0 else "above"
-        raise FormulaError(
-            f"{key} has a wall {side} its start already, and can have one on each side"
-        )
+        cause = f"{key} has a wall {side} its start already, and can have one on each side"
+        raise FormulaError(cause)
     x[wall.unknown] = wall.level
     for term in model.terms:
         is_read = wall.unknown in model.inputs_of(term.integrand)
         if is_read and not model.has_value_at(term, x, model.horizon / 2):
-            raise FormulaError(
-                f"a term is not finite at {key} = {wall.level:g}; move the wall a little"
-            )
-    return wall
+            cause = f"a term is not finite at {key} = {wall.level:g}; move the wall a little"
+            raise FormulaError(cause)
 
 
 def _notes(model: Model, wall: Wall, statement: Statement) -> Iterator[Note]:
     key, place = statement.name, statement.place
-    terms = [term for term in model.terms if term.target == wall.unknown]
+    terms = model.all_terms_of(wall.unknown)
     rate = terms[0].integrand.text if len(terms) == 1 and terms[0].noise is None else ""
     if rate in model.stated_outputs and rate != key and not wall.absorbs:
         message = (
@@ -95,7 +91,7 @@ def _kept_within(model: Model, wall: Wall) -> Model:
     """Truncate what has no value beyond a wall, and put the rare starts beyond it on it."""
     boundary, forcings = Boundary(wall.unknown, wall.level, wall.inward), list(model.forcings)
     if (forcing := forcings[wall.unknown]).is_random:
-        inside = call("max" if wall.inward > 0 else "min", forcing.tree, number(wall.level))
+        inside = clamped(forcing.tree, wall.level, wall.inward)
         forcings[wall.unknown] = replace(forcing, tree=inside)
     terms = tuple(truncated_at(model, term, boundary, model.start) for term in model.terms)
     return replace(model, terms=terms, forcings=tuple(forcings))
@@ -105,17 +101,20 @@ def _kept_within(model: Model, wall: Wall) -> Model:
 def with_walls(model: Model, parsed: Statements, constants: Constants) -> Model:
     """Add the text's walls to a model."""
     statements, levels = parsed.of(Kind.WALL), []
+    if not statements:
+        return model
     for statement in statements:
         with blaming(statement.place):
-            levels.append(constants.number(statement.tree, "a wall's level"))
+            levels.append((statement.name, constants.number(statement.tree, "a wall's level")))
     walls: list[Wall] = []
-    for statement, level in zip(statements, levels, strict=True):
+    for statement, (key, level) in zip(statements, levels, strict=True):
         with blaming(statement.place):
-            unknown = _check_unknown(model, statement.name)
-            own = [v for s, v in zip(statements, levels, strict=True) if s.name == statement.name]
-            inward, absorbs = _inward(model, unknown, level, own), statement.arguments[0] == ABSORB
-            walls.append(_checked(model, Wall(unknown, level, inward, absorbs), walls))
-    model = replace(model, walls=tuple(walls)) if walls else model
+            unknown = _check_unknown(model, key)
+            inward = _inward(model, unknown, level, [at for other, at in levels if other == key])
+            wall = Wall(unknown, level, inward, absorbs=statement.arguments[0] == ABSORB)
+            _check_wall(model, wall, walls)
+            walls.append(wall)
+    model = replace(model, walls=tuple(walls))
     for wall, statement in zip(walls, statements, strict=True):
         notes = (*model.notes, *_notes(model, wall, statement))
         model = replace(_kept_within(model, wall), notes=notes)

@@ -16,8 +16,9 @@ import numpy as np
 from solver.core import Array
 
 GROUP = 50
-_PASSING_STEPS = 1024
+_BUFFER_STEPS = 1024  # drawn at a time where only some of a group's paths are wanted
 _BRIDGE_STREAM = 2**32  # past every group's number
+# Numbers that these streams gave when links were first saved.
 _PINNED = (-0.38295750562, 0.23499371454, 0.31476857077, 0.74271854365)
 _PINNED_SUM = -2460.1073213
 
@@ -32,11 +33,8 @@ def groups_of(paths: range) -> Iterator[tuple[int, slice, slice]]:
     for group in range(paths.start // GROUP, math.ceil(paths.stop / GROUP)):
         first = group * GROUP
         start, stop = max(paths.start, first), min(paths.stop, first + GROUP)
-        yield (
-            group,
-            slice(start - first, stop - first),
-            slice(start - paths.start, stop - paths.start),
-        )
+        wanted = slice(start - first, stop - first)
+        yield group, wanted, slice(start - paths.start, stop - paths.start)
 
 
 class NoiseBackend(NamedTuple):
@@ -68,10 +66,10 @@ def group_draws(
             backend.normals(stream, draws)
             continue
         # The other paths' draws lie between these, and pass through a small array.
-        passing = np.empty((min(steps, _PASSING_STEPS), GROUP))
-        for start in range(0, steps, len(passing)):
-            backend.normals(stream, passing)
-            draws[start : start + len(passing)] = passing[:, wanted]
+        buffer = np.empty((min(steps, _BUFFER_STEPS), GROUP))
+        for start in range(0, steps, len(buffer)):
+            backend.normals(stream, buffer)
+            draws[start : start + len(buffer)] = buffer[:, wanted]
     return result
 
 

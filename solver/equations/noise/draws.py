@@ -12,12 +12,12 @@ SOBOL_DIMENSIONS = 64  # the coarsest draws, which hold nearly all of a payoff's
 # Each point of a sweep takes the same draws, which cost more than solving. So a scrambling is kept
 # if it has at most this many, and the usual 16 then take at most 64 MB.
 _MOST_KEPT = 2**19
-_OWN_STREAMS = 2**32 + 1  # past those of the seeded paths
+_SAMPLING_STREAMS = 2**32 + 1  # past those of the seeded paths
 
 
 def stream(seed: int, *key: int) -> np.random.Generator:
     """Give the generator that a seed and a key name, independent of the seeded paths' streams."""
-    sequence = np.random.SeedSequence(seed, spawn_key=(_OWN_STREAMS, *key))
+    sequence = np.random.SeedSequence(seed, spawn_key=(_SAMPLING_STREAMS, *key))
     return np.random.Generator(np.random.SFC64(sequence))
 
 

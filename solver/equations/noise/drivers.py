@@ -1,7 +1,7 @@
 """What can drive an equation. Each driver says what it is, so no other code asks for its kind."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
@@ -25,7 +25,7 @@ class Driver:
     hurst
         Its increments over a time h have a size of about h to this power.
     is_from_normals
-        Whether its path is made from normals in Lévy's order. Otherwise a ticket decides it.
+        Whether its path is made from normals in Lévy's order. Otherwise a path key decides it.
     is_steady
         Whether it keeps one value for all time.
     is_pathwise
@@ -39,6 +39,7 @@ class Driver:
     """
 
     name: str
+    hurst: float = field(default=0.5, kw_only=True)
 
     is_from_normals: ClassVar[bool] = False
     is_steady: ClassVar[bool] = False
@@ -48,13 +49,9 @@ class Driver:
     max_steps: ClassVar[int] = MAX_STEPS
 
     @property
-    def hurst(self) -> float:
-        return 0.5
-
-    @property
     def is_brownian(self) -> bool:
         """Whether dZ² = dt, and its path is a Brownian bridge between any two points."""
-        return False
+        return self.is_from_normals and self.hurst == 0.5
 
     @property
     def jump_size(self) -> RandomValue | None:
@@ -82,37 +79,24 @@ class Driver:
         return 0.0
 
     def jumps(self, path_keys: Array, horizon: float) -> JumpList:
-        """List its jumps on the paths with those tickets."""
+        """List its jumps on the paths with those keys."""
         return JumpList(np.empty(0, np.intp), np.empty(0), np.empty(0), len(path_keys))
 
-    def own_paths(self, draws: Array, horizon: float) -> Array:
+    def paths_from_normals(self, draws: Array, horizon: float) -> Array:
         """Make its paths from normals, if it is no Brownian motion."""
         raise NotImplementedError
 
     def fill(self, paths: Array, path_keys: Array, horizon: float) -> None:
-        """Write the paths that those tickets decide, in the shape (steps + 1, paths)."""
+        """Write the paths that those keys decide, in the shape (steps + 1, paths)."""
         raise NotImplementedError
 
 
-@dataclass(frozen=True)
-class Time(Driver):
-    """The driver of a drift. It has no row among the noises' paths."""
-
-    @property
-    def hurst(self) -> float:
-        return 1.0
-
-
-TIME = Time("s")
+TIME = Driver("s", hurst=1.0)  # the driver of a drift, which has no row among the noises' paths
 
 
 @dataclass(frozen=True)
 class _Gaussian(Driver):
     is_from_normals = True
-
-    @property
-    def is_brownian(self) -> bool:
-        return self.hurst == 0.5
 
     def normal_variance(self, t: Array) -> Array:
         return t ** (2 * self.hurst)
@@ -125,17 +109,11 @@ class Brownian(_Gaussian):
 
 @dataclass(frozen=True)
 class FractionalBrownian(_Gaussian):
-    exponent: float
-
     is_pathwise = True
     can_be_refined = False
     max_steps = fractional.MAX_STEPS
 
-    @property
-    def hurst(self) -> float:
-        return self.exponent
-
-    def own_paths(self, draws: Array, horizon: float) -> Array:
+    def paths_from_normals(self, draws: Array, horizon: float) -> Array:
         return fractional.fractional_paths(self.hurst, draws, horizon)
 
 
@@ -150,9 +128,7 @@ class CompoundPoisson(Driver):
         return self.size
 
     def mean(self) -> Node | None:
-        return (
-            None if math.isnan(self.size.mean) else number(self.rate * self.size.mean) * name("t")
-        )
+        return None if math.isnan(self.size.mean) else self.rate * self.size.mean * name("t")
 
     def expected_jumps(self, horizon: float) -> float:
         return self.rate * horizon
@@ -197,7 +173,7 @@ class RandomStart(Driver):
 
 @dataclass(frozen=True)
 class PathKeys(Driver):
-    """The tickets themselves, from which a scheme lists the jumps within its cells."""
+    """This row holds the path keys, from which a scheme lists the jumps within its cells."""
 
     is_steady = True
 

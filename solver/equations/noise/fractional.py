@@ -28,13 +28,12 @@ def _next_panel(hurst: float, above: list[Array]) -> Array:
     panel = half_variance[rows] + half_variance[columns] - half_variance[np.abs(rows - columns)]
     for start, other in zip(range(0, first, _PANEL), above, strict=True):
         check_time()
-        own = panel[:, start : start + _PANEL]
-        own -= panel[:, :start] @ other[:, :start].T
-        own[:] = solve_triangular(other[:, start:], own.T, lower=True, check_finite=False).T
+        block = panel[:, start : start + _PANEL]
+        block -= panel[:, :start] @ other[:, :start].T
+        block[:] = solve_triangular(other[:, start:], block.T, lower=True, check_finite=False).T
+    schur_complement = panel[:, first:] - panel[:, :first] @ panel[:, :first].T
     try:
-        panel[:, first:] = np.linalg.cholesky(
-            panel[:, first:] - panel[:, :first] @ panel[:, :first].T
-        )
+        panel[:, first:] = np.linalg.cholesky(schur_complement)
     except np.linalg.LinAlgError:
         raise EquationError("m", f"is too large for fbm({hurst:g}); lower m or H") from None
     return panel
@@ -56,9 +55,8 @@ def fractional_paths(hurst: float, draws: Array, horizon: float) -> Array:
     """Turn normal draws of shape (steps, paths) into paths at steps + 1 even times."""
     steps = len(draws)
     if steps > MAX_STEPS:
-        raise EquationError(
-            "m", f"is too large: fractional noise is limited to {MAX_STEPS:,} half cells"
-        )
+        cause = f"is too large: fractional noise is limited to {MAX_STEPS:,} half cells"
+        raise EquationError("m", cause)
     result, order = np.zeros((steps + 1, draws.shape[1])), _levy_order(steps)
     for first, panel in zip(range(0, steps, _PANEL), _factor(hurst, steps), strict=True):
         stop = first + _PANEL

@@ -1,4 +1,4 @@
-"""The jumps of a compound Poisson process, as they follow from the paths' tickets."""
+"""The jumps of a compound Poisson process, as they follow from the path keys."""
 
 import math
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ class JumpList(NamedTuple):
 
     @staticmethod
     def joined(lists: "Sequence[JumpList]") -> "JumpList":
-        path, share, size = (np.concatenate([own[k] for own in lists]) for k in range(3))
+        path, share, size = (np.concatenate([jumps[k] for jumps in lists]) for k in range(3))
         return JumpList(path, share, size, lists[0].paths)
 
     def places(self, steps: int) -> Array:
@@ -79,19 +79,19 @@ def jump_list(label: str, expected: float, size: RandomValue, path_keys: Array) 
     A higher rate or a longer T keeps a path's jumps and their sizes, and adds later ones.
     """
     key = label, expected, size, path_keys.tobytes()
-    found = _recent.get(key)
-    if found is None:
+    jumps = _recent.get(key)
+    if jumps is None:
         path, number, clock = _arrivals(label, expected, path_keys)
-        found = JumpList(
-            path, clock / (expected or 1), size.drawn(path_keys[path], number), len(path_keys)
-        )
-        _recent.put(key, found, 3 * clock.nbytes + path_keys.nbytes)
-    return found
+        sizes = size.drawn(path_keys[path], number)
+        jumps = JumpList(path, clock / (expected or 1), sizes, len(path_keys))
+        _recent.put(key, jumps, 3 * clock.nbytes + path_keys.nbytes)
+    return jumps
 
 
 def _arrivals(label: str, end: float, path_keys: Array) -> list[Array]:
     """Run a Poisson process of rate 1 until ``end``. Give each jump's path, number and time."""
-    running, clocks, first, found = np.arange(len(path_keys)), np.zeros(len(path_keys)), 0, []
+    running, clocks = np.arange(len(path_keys)), np.zeros(len(path_keys))
+    first, blocks = 0, []
     while len(running):
         check_time()
         count = max(min(math.ceil(end - clocks.min()) + 1, _BLOCK_VALUES // len(running)), 1)
@@ -100,7 +100,7 @@ def _arrivals(label: str, end: float, path_keys: Array) -> list[Array]:
         times[0] += clocks
         np.cumsum(times, axis=0, out=times)
         rows, columns = np.nonzero(times < end)
-        found.append((running[columns], first + rows, times[rows, columns]))
+        blocks.append((running[columns], first + rows, times[rows, columns]))
         goes_on = times[-1] < end
         running, clocks, first = running[goes_on], times[-1, goes_on], first + count
-    return [np.concatenate(parts) for parts in zip(*found, strict=True)]
+    return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]

@@ -15,11 +15,12 @@ from solver.language import folded
 
 MAX_NOISES = 8
 _VALUES_IN_A_JUMP = 8  # its path, time and size, and what it takes to sort them into cells
+_ZERO_PIVOT = 1e-12  # all that rounding leaves of a variance where a correlation is 1
 
 
 @dataclass(frozen=True)
 class Noises:
-    """The drivers that are made from normals come first, and the tickets last if any jump."""
+    """The drivers that are made from normals come first, and the path keys last if any jump."""
 
     drivers: tuple[Driver, ...] = (Brownian("B"),)
     correlation: tuple[tuple[float, ...], ...] = ((1.0,),)
@@ -79,7 +80,7 @@ class Noises:
         rest = np.array(self.correlation)
         factor = np.zeros((len(self), len(self)))
         for index in range(len(self)):
-            if rest[index, index] > 1e-12:
+            if rest[index, index] > _ZERO_PIVOT:
                 factor[index:, index] = rest[index:, index] / np.sqrt(rest[index, index])
                 rest -= np.outer(factor[:, index], factor[:, index])
         return factor
@@ -97,7 +98,7 @@ class Noises:
     ) -> Array:
         """Make the paths that a seed names, a group at a time to stay in the processor's cache."""
         result, count = np.empty((len(self), steps + 1, len(paths))), self.from_normals
-        unmixed = {index: np.empty((steps, len(paths))) for index in self._with_own_paths}
+        unmixed = {index: np.empty((steps, len(paths))) for index in self._fractional}
         for group, wanted, columns in groups_of(paths) if count else ():
             check_time()
             draws = group_draws(seed, group, range(count), steps, wanted, backend)
@@ -117,7 +118,7 @@ class Noises:
         """Make paths from independent normals in Lévy's order, shape (noises, steps, paths)."""
         count, steps, paths = draws.shape
         result = np.empty((len(self), steps + 1, paths))
-        unmixed = {index: draws[index].copy() for index in self._with_own_paths}
+        unmixed = {index: draws[index].copy() for index in self._fractional}
         if count:
             backend.paths(result[:count], self._mixed(np.ascontiguousarray(draws)), horizon)
         self._fill(result, unmixed, lambda: path_keys.random((paths,)), horizon)
@@ -133,7 +134,7 @@ class Noises:
         return result
 
     @property
-    def _with_own_paths(self) -> list[int]:
+    def _fractional(self) -> list[int]:
         return [k for k in range(self.from_normals) if not self[k].is_brownian]
 
     def _fill(
@@ -144,8 +145,8 @@ class Noises:
         horizon: float,
     ) -> None:
         """Write the paths that Lévy's construction does not give."""
-        for index, own in draws.items():
-            paths[index] = self[index].own_paths(own, horizon)
+        for index, normals in draws.items():
+            paths[index] = self[index].paths_from_normals(normals, horizon)
         if self.from_normals < len(self):
             path_keys = draw_path_keys()
             for index in range(self.from_normals, len(self)):

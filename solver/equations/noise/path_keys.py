@@ -1,6 +1,6 @@
-"""Each path's ticket: one random number, from which its starts and jumps are computed.
+"""A path key is one random number for each path, from which its starts and jumps are computed.
 
-A ticket travels with the noises' paths, so every grid finds the same jumps in it. Saved links
+The key travels with the noises' paths, so every grid finds the same jumps in it. Saved links
 depend on these numbers: never change them.
 """
 
@@ -29,12 +29,12 @@ def _uniforms(keys: Array, numbers: Array) -> Array:
 
 
 def seeded_path_keys(seed: int, paths: range) -> Array:
-    """Give the tickets of the paths that a seed names."""
+    """Give the keys of the paths that a seed names."""
     key = np.random.SeedSequence(seed, spawn_key=(_KEY_STREAM,)).generate_state(1, np.uint64)
     return _uniforms(key, np.arange(paths.start, paths.stop))
 
 
 def uniforms(path_keys: Array, label: str, numbers: Array) -> Array:
-    """Give each ticket's draws with those numbers. Each label names an independent sequence."""
+    """Give each path key's draws with those numbers. Each label names an independent sequence."""
     salt = _mixed(np.array([zlib.crc32(label.encode())], np.uint64))
     return _uniforms(_mixed(path_keys.view(np.uint64) ^ salt), numbers)

@@ -1,18 +1,23 @@
-"""The law of a random start or of a jump's size: a formula in independent normal variables."""
+"""Formulas in independent normal variables, such as a random start, and their means."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
 
-from solver.core import Array, cached_property
-from solver.equations.noise.normal_means import normal_means
+from solver.core import Array, cached_property, median
 from solver.equations.noise.path_keys import uniforms
 from solver.language import Bounds, Node, bounds, evaluate
 
 _PROBES = 2**14  # values on which a law is examined; they reach 4 deviations from a normal's mean
+# Even grids, as Gauss's rule is poor on kinks and jumps. They share no period.
+_COUNTS = (193, 271, 1021, 4099, 16411, 23003)
+_REACHES = (9.0, 37.0)  # beyond the second, the density is not a double
+# Relative changes between two grids: at the first refining stops, and above the second it failed.
+_SETTLED, _ACCEPTED = 1e-7, 2.5e-3
 
 
 @cache
@@ -33,7 +38,7 @@ class RandomValue:
         return sorted(self.tree.names)
 
     def drawn(self, path_keys: Array, numbers: Array) -> Array:
-        """Give each ticket's value with that number."""
+        """Give each path key's draw with that number."""
         scores = {key: ndtri(uniforms(path_keys, key, numbers)) for key in self.variables}
         return np.broadcast_to(evaluate(self.tree, **scores), path_keys.shape)
 
@@ -87,3 +92,39 @@ class RandomValue:
             return evaluate(self.tree, **{self.variables[0]: scores[None]})
 
         return float(normal_means(values, 1)[0])
+
+
+@np.errstate(all="ignore")
+def normal_means(values: Callable[[Array, Array], Array], count: int) -> Array:
+    """Give the means of some functions of a standard normal variable, or NaN where unreliable.
+
+    ``values`` takes the functions' numbers and standard scores, and gives a row for each function.
+    """
+    result, rows = np.full(count, np.nan), np.arange(count)
+    # A mean that is tiny at one time need only be right beside those at the others.
+    usual = median(np.abs(values(rows, np.linspace(-2, 2, 40))).mean(axis=1))
+    for reach in _REACHES:
+        rows = np.flatnonzero(np.isnan(result))
+        if len(rows):
+            result[rows] = _means_within(values, rows, reach, usual / 10)
+    return result
+
+
+def _means_within(
+    values: Callable[[Array, Array], Array], rows: Array, reach: float, floor: float
+) -> Array:
+    mean, size, change = np.full((3, len(rows)), np.nan)
+    open_rows = np.arange(len(rows))
+    for count in _COUNTS:
+        scores = np.linspace(-reach, reach, count) + 0.3 * reach / count
+        weights = np.exp(-(scores**2) / 2)
+        for part in np.array_split(open_rows, 1 + len(open_rows) * count // 2**19):
+            terms = values(rows[part], scores) * (weights / weights.sum())
+            sums, size[part] = terms.sum(axis=1), np.maximum(np.abs(terms).sum(axis=1), floor)
+            # If the ends still count, the mean lies further out, or is infinite.
+            sums[np.abs(terms[:, [0, -1]]).max(axis=1) * count > 1e-6 * size[part]] = np.nan
+            change[part], mean[part] = np.abs(sums - mean[part]), sums
+        open_rows = np.flatnonzero(np.isfinite(mean) & ~(change <= _SETTLED * size))
+        if not len(open_rows):
+            break
+    return np.where(change <= _ACCEPTED * np.maximum(size, 10 * floor), mean, np.nan)

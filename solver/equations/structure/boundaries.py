@@ -4,7 +4,7 @@ A scheme's steps can pass such a boundary even if the true solution never does. 
 integrand that has no value is truncated: it takes the value that it has on the boundary.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
@@ -14,17 +14,28 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.core import Array, midpoints, nodes
-from solver.equations.model import Boundary, BoundaryKind, Model, Term
+from solver.equations.model import Boundary, BoundaryKind, Model, Term, clamped
 from solver.equations.structure.kernel import kernel_of
-from solver.language import Node, Op, call, is_polynomial, name, number, roots_in
+from solver.language import Node, Op, is_polynomial, name, number, roots_in
 
 _REACHES = 2.0 ** np.arange(-40, 24, 0.25)  # of a scan, in units of the start
-_TOUCHING = 1e-15  # a distance from a boundary, in the same units, that is as good as none
+_SECTIONS, _ROUNDS = 64, 10  # by which a step of that scan is narrowed to rounding
+_JUST_BEYOND = 1e-6  # how far outside a boundary an integrand is tried, in units of `_unit`
+_TOUCHING = 1e-15  # a distance from a boundary, in units of the start, that is as good as none
 _JUMP_PROBES = 10.0 ** np.arange(-6, 4)  # distances from a boundary, from which jumps are tried
 _UNDERFLOW = 1e-30  # of the start's noise; one that is this small beside its end only underflows
 _NO_MOVE = 1e-9  # of a level; a drift that leads out by less does so by rounding
 _TIMES, _MIDPOINTS = nodes(64, 1)[1:], midpoints(64, 1)  # shares of T at which a drift is read
 _DEAD = 1e-4  # a noise whose variance has fallen to this share of a nearby one has died
+
+
+def narrowed(points: Array, is_past: Array, test: Callable[[Array], Array]) -> float:
+    """Close in on the last value before ``test`` holds. ``is_past`` says where it does at first."""
+    for _ in range(_ROUNDS):
+        first = max(int(is_past.argmax()), 1)
+        points = np.linspace(points[first - 1], points[first], _SECTIONS)
+        is_past = test(points)
+    return float(points[0])
 
 
 def tidied(level: float, start: float) -> float:
@@ -64,12 +75,9 @@ def _vanishing_point(
     if not dead.any():  # a noise that is 0 at 0, as x and sqrt(|x|) are, stops the solution too
         tends_to_zero = at_any_time(0.0) == 0 and size(origin * _TOUCHING) < _DEAD * size(origin)
         return 0.0 if tends_to_zero and origin * inward > 0 else None
-    for _ in range(10):
-        first = max(int(dead.argmax()), 1)
-        points = np.linspace(points[first - 1], points[first], 64)
-        dead = ~(size(points) > 0)
-    value = tidied(float(points[0]), origin)
-    value = value if size(value) >= 0 else float(points[0])
+    last_alive = narrowed(points, dead, lambda values: ~(size(values) > 0))
+    value = tidied(last_alive, origin)
+    value = value if size(value) >= 0 else last_alive
     within = size(value + inward * 1e-3 * (abs(origin - value) or 1.0))
     is_dead = at_any_time(value) < _DEAD * within
     return value if is_dead and within > _UNDERFLOW * sizes[0] else None
@@ -93,12 +101,11 @@ class _Push(Enum):
 def _push_on(model: Model, boundary: Boundary, start: Array) -> _Push:
     unknown, x = boundary.unknown, _placed(start, boundary)
     f, terms = model.forcings[unknown], model.terms_of(unknown, False)
-    has_memory = any(term.kernel.has_memory for term in model.terms if term.target == unknown)
     t, s = _TIMES * model.horizon, _MIDPOINTS * model.horizon
     if f.is_random and not f.is_steady:
         return _Push.OUTWARD
     level = f.start if f.is_steady else f.noise_free(t, model.horizon)
-    if has_memory:
+    if model.has_memory(unknown):
         s = t[:, None] * _MIDPOINTS
         drifts = (term.kernel(s, t[:, None]) * model.integrand_at(term, x, s) for term in terms)
         level = level + sum(drift.mean(axis=1) for drift in drifts) * t
@@ -127,20 +134,19 @@ def _is_reached(model: Model, terms: Sequence[Term], boundary: Boundary, start: 
 def _has_no_value_beyond(model: Model, term: Term, boundary: Boundary, start: Array) -> bool:
     if model.unknowns[boundary.unknown] not in term.integrand.names:
         return False
-    return not model.has_value_at(term, _placed(start, boundary, beyond=1e-6), model.horizon / 2)
+    return not model.has_value_at(term, _placed(start, boundary, _JUST_BEYOND), model.horizon / 2)
 
 
 @lru_cache(maxsize=256)
 def _clamped(formula: Node, key: str, boundary: Boundary) -> Node:
-    limit = "max" if boundary.inward > 0 else "min"
-    return formula.substitute({key: call(limit, name(key), number(boundary.value))})
+    return formula.substitute({key: clamped(name(key), boundary.value, boundary.inward)})
 
 
 def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
     """Give a term the value that it has on a boundary, where it has none beyond."""
     # An absorbed path must look absorbed to all terms. A linear drift of its own does no harm.
-    is_absorbed = boundary.kind is BoundaryKind.ABSORBING and not (
-        term.target == boundary.unknown and term.integrand.degree(model.unknowns) <= 1
+    is_absorbed = boundary.kind is BoundaryKind.ABSORBING and (
+        term.target != boundary.unknown or term.integrand.degree(model.unknowns) > 1
     )
     delayed = [delay.unknown for delay in model.delays if delay.source == boundary.unknown]
     for unknown in (boundary.unknown, *delayed):
@@ -151,15 +157,12 @@ def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> 
     return term
 
 
-def _may_have_root(formula: Node) -> bool:
-    return bool(roots_in(formula)) or formula.holds(Op.PYTHON)
-
-
 def _dying_terms(model: Model, unknown: int) -> list[Term]:
     """Give the terms whose end would stop an unknown: its noise, or else a drift with a root."""
-    terms = model.diffusions_of(unknown) or model.terms_of(unknown, False)
-    if terms and terms[0].noise is None and not any(_may_have_root(t.integrand) for t in terms):
-        return []
+    if not (terms := model.diffusions_of(unknown)):
+        terms = model.terms_of(unknown, False)
+        if not any(roots_in(term.integrand) or term.integrand.holds(Op.PYTHON) for term in terms):
+            return []
     return terms if any(unknown in model.inputs_of(term.integrand) for term in terms) else []
 
 
@@ -183,7 +186,8 @@ def _ends(
 ) -> list[_End]:
     """Find the point where all of an unknown's noise dies, and then where one term's does."""
     terms = [Term(unknown, kernel_of(number(1), horizon), tree) for tree in integrands]
-    model, starts, ends = Model(horizon, unknowns, (), ()), list(np.array(states)), []
+    model = Model(horizon, unknowns, forcings=(), terms=())  # only to evaluate those terms
+    starts, ends = list(np.array(states)), []
     singles = [[term] for term in terms if not is_polynomial(term.integrand)]
     for group in [terms, *singles] if len(terms) > 1 else [terms]:
         values = {_vanishing_point(model, group, inward, start) for start in starts}
@@ -194,7 +198,7 @@ def _ends(
         if group is not terms:
             ends.append(_End(boundary._replace(kind=BoundaryKind.PASSABLE), is_cut_off))
             continue
-        beyond = _placed(start, boundary, 1e-6)[unknown]
+        beyond = _placed(start, boundary, _JUST_BEYOND)[unknown]
         is_dead_beyond = is_cut_off or not noise_size(model, terms, beyond, start)
         is_reached = _is_reached(model, terms, boundary, start)
         ends.append(_End(boundary, is_cut_off, is_reached, is_dead_beyond))
@@ -215,9 +219,8 @@ def _kind_of(end: _End, is_at_rest: bool, has_noise: bool) -> BoundaryKind | Non
 
 def starts_beyond(model: Model, boundary: Boundary) -> bool:
     """Tell whether a random start can lie beyond a boundary."""
-    return any(
-        boundary.inward * (x - boundary.value) < 0 for x in model.start_extent(boundary.unknown)
-    )
+    extent = model.start_extent(boundary.unknown)
+    return any(boundary.inward * (x - boundary.value) < 0 for x in extent)
 
 
 def jumps_beyond(model: Model, boundary: Boundary, start: Array) -> bool:
@@ -264,7 +267,8 @@ def with_boundaries(model: Model) -> Model:
     """Note the boundaries of each unknown, and truncate the integrands that end at them."""
     boundaries, terms, start = [], model.terms, model.start.tolist()
     # A boundary must not depend on the other unknowns, so it is sought at two states of them.
-    states = [[x * k or k / 1000 for x in start] for k in (1.0, 0.93)[: len(start)]]
+    scales = (1.0, 0.93) if len(start) > 1 else (1.0,)
+    states = [[x * scale or scale / 1000 for x in start] for scale in scales]
     for unknown, x in enumerate(start):
         if not (dying := _dying_terms(model, unknown)):
             continue

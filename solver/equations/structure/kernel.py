@@ -10,20 +10,17 @@ from numpy.polynomial import chebyshev
 
 from solver.core import Array, FormulaError, cached_property, irregular, nodes
 from solver.equations.structure.edges import edges_in
-from solver.equations.structure.mesh import (
-    CALLABLE_PANELS,
-    FORMULA_PANELS,
-    Mesh,
-    breakpoints_in,
-    find_mesh,
-)
+from solver.equations.structure.mesh import FORMULA_PANELS, Curve, Mesh, breakpoints_in, find_mesh
 from solver.language import Node, Op, evaluate, factored, require_finite
 
-_RANKS = (4, 16, 28, 48)
-_TOLERANCE = 1e-12
+_RANKS = (4, 16, 28, 48)  # the numbers of Chebyshev nodes in t that are tried
+_TOLERANCE = 1e-12  # relative; an interpolation in t that is this close is exact but for rounding
+_CALLABLE_PANELS = 4096  # of a first scan, as a caller's function shows no breakpoints
+_DISTANCES = np.array([[2.0**-34], [2.0**-42]])  # shares of T between which a power law is measured
 _PROBED_PULSES = 128  # stretches between jumps; a formula's later ones only repeat its first
 _NEAR = 2.0**-32  # how close t - s may come to 0 before its rounding shows
-NOT_INTEGRABLE = 1 - 5e-4  # a measured exponent above this counts as 1
+EXPONENT_TOLERANCE = 5e-4  # a measured exponent that is this close to a limit has reached it
+NOT_INTEGRABLE = 1 - EXPONENT_TOLERANCE
 
 _Result = TypeVar("_Result")
 _Line = Callable[[Array], dict[str, Any]]
@@ -34,10 +31,10 @@ def _from_nodes(rank: int) -> Array:
     return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(rank), rank - 1))
 
 
+@np.errstate(all="ignore")
 def _growth(sizes: Array, distances: Array, further: Array) -> float:
-    """The steepest power law through sizes at two distances, for each of several places."""
-    with np.errstate(all="ignore"):
-        slopes = np.log(sizes[1] / sizes[0]) / np.log(distances[0] / distances[1])
+    """Give the exponent of the steepest power law through the sizes at two distances."""
+    slopes = np.log(sizes[1] / sizes[0]) / np.log(distances[0] / distances[1])
     if np.isinf(sizes).any():
         return np.inf
     # A kernel that vanishes there is all rounding error this close to it.
@@ -47,7 +44,7 @@ def _growth(sizes: Array, distances: Array, further: Array) -> float:
 
 
 def _only_lags(node: Node) -> bool:
-    """Whether s and t appear as t - s alone."""
+    """Tell whether s and t appear as t - s alone."""
     if node.degree(("s", "t")) < 2:
         return bool(np.ptp(evaluate(node, s=np.array([0.0, 1]), t=np.array([0.0, 1]))) == 0)
     return node.op is not Op.PYTHON and all(map(_only_lags, node.args))
@@ -70,7 +67,7 @@ class Kernel:
     horizon: float
 
     def __call__(self, s: Array | float, t: Array | float) -> Array:
-        """A caller's function is never asked about s > t."""
+        """Evaluate the kernel. A caller's function is never asked about s > t."""
         return evaluate(self.tree, s=s if self.is_formula else np.minimum(s, t), t=t)
 
     @cached_property
@@ -115,7 +112,7 @@ class Kernel:
     def _probes(self) -> tuple[Array, Array]:
         """Irregular points, closely along the sides, and where the formula may hide something."""
         points = [self._scattered(1024)]
-        count = 1024 if self.is_formula else 8 * CALLABLE_PANELS
+        count = 1024 if self.is_formula else 8 * _CALLABLE_PANELS
         for line in self._lines.values():
             along = np.append(irregular(count) * self.horizon, self._features(line))
             points.append(np.broadcast_arrays(*line(along).values()))  # type: ignore[arg-type]
@@ -186,7 +183,7 @@ class Kernel:
         if not self.has_memory:
             return 0.0
         t = self.horizon * np.linspace(0.0137, 0.9971, 16)
-        s = t - self.horizon * np.array([[2.0**-34], [2.0**-42]])
+        s = t - self.horizon * _DISTANCES
         return _growth(np.abs(self(s, t)), t - s, np.abs(self(t * 0.9999, t)))
 
     @_scale_free
@@ -198,7 +195,7 @@ class Kernel:
         """beta, if the kernel grows as s^(-beta) towards s = 0, and otherwise 0."""
         if not self.is_singular_at_start:
             return 0.0
-        s, t = self.horizon * np.array([[2.0**-34], [2.0**-42]]), self.horizon * irregular(4)
+        s, t = self.horizon * _DISTANCES, self.horizon * irregular(4)
         return _growth(np.abs(self(s, t)), s, np.abs(self(t * 1e-4, t)))
 
     @_scale_free
@@ -207,25 +204,26 @@ class Kernel:
         end = self.horizon
         if self.has_memory or self.constant is not None:
             return 0.0
-        s = end - end * np.array([[2.0**-34], [2.0**-42]])
+        s = end - end * _DISTANCES
         return _growth(np.abs(self(s, end)), end - s, np.abs(self(end * 0.9999, end)))
 
+    def _along(self, line: _Line) -> Curve:
+        return lambda u: self(**line(u))
+
     def _mesh(self, line: _Line, **more: float) -> Mesh:
-        panels = FORMULA_PANELS if self.is_formula else CALLABLE_PANELS
+        panels = FORMULA_PANELS if self.is_formula else _CALLABLE_PANELS
         breakpoints = breakpoints_in(self.tree, self.horizon, line)
         edges = edges_in(self.tree, self.horizon, line)
-        return find_mesh(
-            lambda u: self(**line(u)), self.horizon, breakpoints, edges, panels, **more
-        )
+        return find_mesh(self._along(line), self.horizon, breakpoints, edges, panels, **more)
 
     @cached_property
     def lag_mesh(self) -> Mesh:
-        """For a convolution, as a function of t - s."""
+        """The mesh of a convolution, as a function of t - s."""
         return self._mesh(lambda lag: {"s": 0.0, "t": lag})
 
     @cached_property
     def s_mesh(self) -> Mesh:
-        """For a kernel of low rank, as a function of s."""
+        """The mesh of a kernel of low rank, as a function of s."""
         if self.constant is not None:
             return Mesh(self.horizon)
         times = (1.0, 0.43, 0.02) if self.has_memory else (1.0,)
@@ -235,16 +233,13 @@ class Kernel:
         return Mesh(self.horizon, breaks, max(m.error for m in meshes), meshes[0].turns)
 
     @cached_property
-    def sides(self) -> list[tuple[Callable[[Array], Array], Mesh]]:
+    def sides(self) -> list[tuple[Curve, Mesh]]:
         """The kernel along each side of the triangle, with a mesh for it. The first has t = T."""
-        return [
-            (lambda u, line=line: self(**line(u)), self._mesh(line, depth=_NEAR))  # type: ignore[misc]
-            for line in self._lines.values()
-        ]
+        return [(self._along(line), self._mesh(line, depth=_NEAR)) for line in self._lines.values()]
 
     @property
     def meshes(self) -> list[Mesh]:
-        """Those that its weights are built on, or checked against."""
+        """The meshes that its weights are built on, or checked against."""
         if self.rank is not None:
             return [self.s_mesh]
         return [self.lag_mesh] if self.is_convolution else [mesh for _, mesh in self.sides]
@@ -263,7 +258,7 @@ class Kernel:
         return (chebyshev.chebpts1(rank) + 1) * (self.horizon / 2)
 
     def interpolation_basis(self, rank: int, t: Array) -> Array:
-        """Weights that give k(s, t) from k(s, interpolation_times), shape (len(t), rank)."""
+        """Give the weights of k(s, interpolation_times) in k(s, t), shape (len(t), rank)."""
         return chebyshev.chebvander(2 * t / self.horizon - 1, rank - 1) @ _from_nodes(rank)
 
     @_scale_free
@@ -293,7 +288,7 @@ class Kernel:
         return None
 
     def _interpolates(self, rank: int) -> bool:
-        """Also at the probes, which find what is narrow in s and not smooth in t."""
+        """Check a rank at the probes too, which find what is narrow in s and not smooth in t."""
         if self.s_mesh.is_plain:
             return True
         s, t = self._probes
@@ -308,10 +303,10 @@ class Kernel:
 
     @np.errstate(all="ignore")
     def lost_variance(self, m: int, latest_only: bool = False) -> float:
-        """The share of its square's integral, at t = T, that averaging over m cells takes away."""
+        """Give the share of its square's integral at t = T that averaging over m cells loses."""
         if self.constant is not None:
             return 0.0
-        curve: Callable[[Array], Array]
+        curve: Curve
         if not self.has_memory:
             curve, mesh = lambda s: self(s, self.horizon), self.s_mesh
         elif self.is_convolution:
@@ -330,7 +325,7 @@ class Kernel:
         return self.exponent > 0 or self.lost_variance(1024, latest_only=True) > 0.005
 
 
-# Equal formulas share one Kernel, and with it what probing has found out.
+# Equal formulas share one Kernel, and with it the results of probing.
 shared_kernel = lru_cache(maxsize=256)(Kernel)
 
 

@@ -13,13 +13,13 @@ from solver.language import Node, Op, evaluate
 
 Curve: TypeAlias = Callable[[Array], Array]
 
-FORMULA_PANELS, CALLABLE_PANELS = 512, 4096  # the first scan; a formula shows its breakpoints
-_DEPTH = 2.0**-40
+FORMULA_PANELS = 512  # of a first scan; few will do, as a formula shows its breakpoints
+_DEPTH = 2.0**-40  # the share of T down to which panels are graded towards 0
 _MAX_ROUNDS = 40
 _MAX_PANELS = 2**14
 _MAX_BREAKPOINTS = 32
-_SMOOTH = 1e-5
-_NEGLIGIBLE = 1e-12
+_SMOOTH = 1e-5  # the relative size of the last Chebyshev coefficients on a panel that is smooth
+_NEGLIGIBLE = 1e-12  # of the whole integral; a panel whose error is smaller is not halved
 # Almost at the panel's ends, so that no jump can hide beside one.
 _PROBES = (chebyshev.chebpts2(9) * (1 - 1e-9) + 1) / 2
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _PROBES - 1, 8)).T
@@ -107,9 +107,8 @@ def find_mesh(
 
 def _refined(curve: Curve, horizon: float, breaks: Array, turns: int) -> Mesh:
     left, width = breaks[:-1], np.diff(breaks)
-    found = [breaks]
-    settled = 0.0
-    error_estimate = 0.0
+    all_breaks = [breaks]
+    settled = 0.0  # the integral of |curve| over the panels that are done
     for _ in range(_MAX_ROUNDS):
         values, roughness = _probed(curve, left, width)
         sizes = np.abs(values) @ _PROBE_WEIGHTS * width
@@ -117,12 +116,12 @@ def _refined(curve: Curve, horizon: float, breaks: Array, turns: int) -> Mesh:
         rough &= roughness * width > _NEGLIGIBLE * (settled + sizes.sum())
         error_estimate = float(roughness[rough] @ width[rough] / (settled + sizes.sum() or 1.0))
         settled += sizes[~rough].sum()
-        if not rough.any() or 2 * rough.sum() + sum(map(len, found)) > 2 * _MAX_PANELS:
+        if not rough.any() or 2 * rough.sum() + sum(map(len, all_breaks)) > 2 * _MAX_PANELS:
             break
         left, width = left[rough], width[rough] / 2
-        found.append(left + width)
+        all_breaks.append(left + width)
         left, width = np.append(left, left + width), np.tile(width, 2)
-    return Mesh(horizon, np.unique(np.concatenate(found)), error_estimate, turns)
+    return Mesh(horizon, np.unique(np.concatenate(all_breaks)), error_estimate, turns)
 
 
 def _inner_sums(node: Node, is_inside: bool = False) -> Iterator[Node]:
@@ -141,7 +140,7 @@ def breakpoints_in(tree: Node, horizon: float, line: Line) -> Array:
 
     ``line`` gives the formula's variables along the way from 0 to T.
     """
-    found = [np.empty(0)]
+    zeros = [np.empty(0)]
     grid = nodes(FORMULA_PANELS - 1, horizon)
     for part in dict.fromkeys(part for part in _inner_sums(tree) if part.names):
         t = grid[None, :]
@@ -155,7 +154,7 @@ def breakpoints_in(tree: Node, horizon: float, line: Line) -> Array:
             before, after = values[rows, columns], values[rows, columns + 1]
             t = low[:, None] + (high - low)[:, None] * nodes(32, 1)
         else:
-            found.append(low + (high - low) * before / (before - after))
-    breakpoints = np.unique(np.concatenate(found))
+            zeros.append(low + (high - low) * before / (before - after))
+    breakpoints = np.unique(np.concatenate(zeros))
     is_interior = (breakpoints > 0) & (breakpoints < horizon * (1 - 1e-9))
     return breakpoints[is_interior][: 2 * _MAX_BREAKPOINTS]

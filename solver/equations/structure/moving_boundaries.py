@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 
 from solver.core import Array
-from solver.equations.model import Model
+from solver.equations.model import Model, clamped
 from solver.equations.structure.poles import zeros_beside
-from solver.language import Node, Op, call, evaluate, number, roots_in
+from solver.language import Node, Op, evaluate, roots_in
 
 _PROBED_TIMES = 8  # from 0 to T; a path that leaves between them is caught by the stepper
 _STEP = 1e-3  # of T: the length of the trial step that is taken from a boundary
@@ -29,7 +29,7 @@ def _factors(radicand: Node) -> list[Node]:
 
 def _with_truncated_roots(model: Model, distance: Node, inward: int) -> Model:
     """Make each root read one of its factors as 0, where that has left its side of 0."""
-    inside = call("max" if inward > 0 else "min", distance, number(0))
+    inside = clamped(distance, 0, inward)
 
     def truncated(integrand: Node) -> Node:
         roots = [root for root in roots_in(integrand) if distance in _factors(root.args[0])]
@@ -63,9 +63,9 @@ def _holds_beside_the_start(model: Model, distance: Node, inward: int) -> bool:
     """Tell whether nothing leads out from the points of a boundary that lie beside the start."""
 
     def depth(x: Array, s: float) -> float:
-        return inward * float(evaluate(distance, s=s, **dict(zip(model.unknowns, x, strict=True))))
+        return inward * float(evaluate(distance, s=s, **model.named(x)))
 
-    is_found = False
+    has_zero = False
     for s in np.linspace(0, 1 - _STEP, _PROBED_TIMES) * model.horizon:
         for unknown in model.inputs_of(distance):
             along = np.arange(len(model.unknowns)) == unknown
@@ -76,8 +76,8 @@ def _holds_beside_the_start(model: Model, distance: Node, inward: int) -> bool:
                 least = _NO_MOVE * depth(x, s)
                 if not all(depth(*step) >= least for step in _trial_steps(model, x, s)):
                     return False
-                is_found = True
-    return is_found
+                has_zero = True
+    return has_zero
 
 
 def _side_of_the_start(model: Model, distance: Node) -> int:
@@ -91,16 +91,17 @@ def _side_of_the_start(model: Model, distance: Node) -> int:
 
 def _moves_by_small_steps(model: Model, unknown: int) -> bool:
     """Tell whether the present state alone decides an unknown's next move, and that is no jump."""
-    terms = [term for term in model.terms if term.target == unknown]
     is_delayed = any(delay.unknown == unknown for delay in model.delays)
-    return not (is_delayed or model.jumps_of(unknown) or any(t.kernel.has_memory for t in terms))
+    return not (is_delayed or model.jumps_of(unknown) or model.has_memory(unknown))
 
 
 @np.errstate(all="ignore")
 def with_moving_boundaries(model: Model) -> Model:
     """Truncate the roots whose end the true paths seem to keep. The stepper checks that they do."""
     radicands = [root.args[0] for term in model.terms for root in roots_in(term.integrand)]
-    for distance in dict.fromkeys(own for radicand in radicands for own in _factors(radicand)):
+    for distance in dict.fromkeys(
+        factor for radicand in radicands for factor in _factors(radicand)
+    ):
         inputs = model.inputs_of(distance)
         is_fixed = len(inputs) + ("s" in distance.names) == 1
         if is_fixed and any(map(model.diffusions_of, inputs)):

@@ -8,7 +8,7 @@ import numpy as np
 from solver.core import AllowanceError, Array, FormulaError, Place, blaming
 from solver.equations.assembly.separation import Product
 from solver.equations.model import Boundary, Model, Term
-from solver.equations.structure.boundaries import jumps_beyond, starts_beyond, tidied
+from solver.equations.structure.boundaries import jumps_beyond, narrowed, starts_beyond, tidied
 from solver.equations.structure.kernel import NOT_INTEGRABLE, kernel_of
 from solver.language import Node, Op, call, divisors, evaluate, name, number, total
 
@@ -21,7 +21,7 @@ _POLE_GROWTH = 100  # between them 1/x grows 1000-fold, but the integrable 1/sqr
 
 def fold_time_poles(
     products: list[Product], horizon: float
-) -> tuple[list[Product], Product | None, tuple[float, ...]]:
+) -> tuple[list[Product], Node | None, tuple[float, ...]]:
     """Move the drift kernels that cannot be integrated up to 0 or T into one integrand.
 
     Such a kernel has no cell averages. But (S - A)/t is finite if S - A vanishes at 0, so the
@@ -29,7 +29,7 @@ def fold_time_poles(
 
     Returns
     -------
-    The other products, the one that holds the poles if there are any, and the poles' times.
+    The other products, the integrand that holds the poles if there are any, and the poles' times.
     """
     others, folded, times = [], [], set()
     for product in products:
@@ -38,15 +38,15 @@ def fold_time_poles(
             continue
         kernel = kernel_of(product.kernel, horizon)
         exponents = {0.0: kernel.start_exponent, horizon: kernel.end_exponent}
-        own = {time for time, exponent in exponents.items() if exponent > NOT_INTEGRABLE}
-        if not own or kernel.has_memory:
+        poles = {time for time, exponent in exponents.items() if exponent > NOT_INTEGRABLE}
+        if not poles or kernel.has_memory:
             others.append(product)
             continue
         kernel.check_inside()
         s = call("max", name("s"), number(NEAR_POLE * horizon))
         folded.append(product.kernel.substitute({"s": s, "t": number(horizon)}) * product.integrand)
-        times |= own
-    return others, Product(number(1), total(folded)) if folded else None, tuple(sorted(times))
+        times |= poles
+    return others, total(folded) if folded else None, tuple(sorted(times))
 
 
 @np.errstate(all="ignore")
@@ -70,21 +70,19 @@ def zeros_beside(
     """Yield the nearest value of one unknown, on each side, at which a formula changes sign."""
 
     def signs(values: Array) -> Array:
-        x = dict(zip(model.unknowns, state, strict=True)) | {model.unknowns[unknown]: values}
+        x = model.named(state) | {model.unknowns[unknown]: values}
         return np.sign(evaluate(formula, s=s, **x))
 
     origin = state[unknown]
-    if signs(origin) == 0:
+    if (side := signs(origin)) == 0:
         yield float(origin)
         return
     for direction in (1, -1):
         points = origin + direction * (abs(origin) or 1.0) * _REACHES
-        if not (signs(points) == -signs(origin)).any():
-            continue
-        for _ in range(10):
-            first = max(int((signs(points) * signs(origin) <= 0).argmax()), 1)
-            points = np.linspace(points[first - 1], points[first], 64)
-        yield tidied(float(points[0]), origin)
+        scanned = signs(points)
+        if (scanned == -side).any():
+            zero = narrowed(points, scanned * side <= 0, lambda x: signs(x) * side <= 0)
+            yield tidied(zero, origin)
 
 
 def _check_side(model: Model, pole: Boundary, state: Array) -> None:
@@ -103,12 +101,12 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
     # An unknown that starts at 0 could hide the pole, if it stands in the numerator.
     is_free = (model.start == 0) & ~np.isin(range(len(model.start)), [*model.inputs_of(divisor)])
     state = np.where(is_free, 1e-3, model.start)
-    zeros = list(zeros_beside(model, divisor, unknown, state, s))
+    if not (zeros := list(zeros_beside(model, divisor, unknown, state, s))):
+        return None
+    # From a start on the pole, the divisor's first unknown goes above the others.
+    default_side = 1 if unknown == min(model.inputs_of(divisor)) else -1
     for zero in zeros:
-        # From a start on the pole, the divisor's first unknown goes above the others.
-        inward = np.sign(state[unknown] - zero) or (
-            1 if unknown == min(model.inputs_of(divisor)) else -1
-        )
+        inward = np.sign(state[unknown] - zero) or default_side
         probes = np.tile(state[:, None], 2)
         scale = abs(state[unknown] - zero) or abs(zero) or 1.0
         probes[unknown] = zero + inward * scale * np.array([_NEAR, _FAR])
@@ -118,17 +116,14 @@ def _signed_pole(model: Model, term: Term, divisor: Node) -> Node | None:
         if zero == state[unknown] and inward * near < 0:  # it starts on a pole that draws it in
             return None
         _check_side(model, Boundary(unknown, zero, int(inward)), state)
-    if not zeros:
-        return None
-    is_positive = evaluate(divisor, s=s, **dict(zip(model.unknowns, probes[:, 1], strict=True))) > 0
-    return divisor if is_positive else -divisor
+    return divisor if evaluate(divisor, s=s, **model.named(probes[:, 1])) > 0 else -divisor
 
 
 def _sign_changes(model: Model, term: Term) -> list[Node]:
     """Give x - p for each p at which a caller's function changes sign, as it shows no divisor."""
     x, s = name(model.unknowns[term.target]), _EARLY * model.horizon
     try:
-        points = list(zeros_beside(model, term.integrand, term.target, model.start, s))
+        points = zeros_beside(model, term.integrand, term.target, model.start, s)
         return [x + number(-point) for point in points]
     except AllowanceError:
         raise
@@ -139,7 +134,7 @@ def _sign_changes(model: Model, term: Term) -> list[Node]:
 @np.errstate(all="ignore")
 def with_poles(model: Model, places: list[Place]) -> Model:
     """Note the poles of the drift in its own unknown. ``places`` says where each term stands."""
-    found = []
+    signed = []
     for term, place in zip(model.terms, places, strict=True):
         if term.noise is not None:
             continue
@@ -149,12 +144,12 @@ def with_poles(model: Model, places: list[Place]) -> Model:
         for divisor in dict.fromkeys(candidates):
             if term.target in model.inputs_of(divisor):
                 with blaming(place):
-                    found.append(_signed_pole(model, term, divisor))
-    poles = tuple(dict.fromkeys(filter(None, found)))
+                    signed.append(_signed_pole(model, term, divisor))
+    poles = tuple(dict.fromkeys(filter(None, signed)))
     return replace(model, poles=poles) if poles else model
 
 
 def starts_on_a_pole(model: Model) -> bool:
     """Tell whether the drift is infinite at the start, as in dR = dt/R + dW from 0."""
-    start = dict(zip(model.unknowns, model.start, strict=True))
+    start = model.named(model.start)
     return any(evaluate(pole, s=_EARLY * model.horizon, **start) == 0 for pole in model.poles)

@@ -32,8 +32,7 @@ def _is_price(model: Model, index: int) -> bool:
         and (model.is_classical(term) or _jump_factor(model, term) is not None)
         and not term.kernel.has_memory
         and not term.pole_times
-        for term in model.terms
-        if term.target == index
+        for term in model.all_terms_of(index)
     )
 
 
@@ -73,24 +72,17 @@ def _memory_keeps_it_positive(model: Model, index: int) -> bool:
     On a grid, V = K (input + dX), where dX vanishes with V. So V's next value is a sum of its
     earlier ones and the input, and stays positive if none of them has a negative weight.
     """
-    terms = [term for term in model.terms if term.target == index]
-    if not any(term.kernel.has_memory for term in terms):
-        return True  # its boundary has vouched for that
+    if not model.has_memory(index):
+        return True  # the search for its boundary has shown that
     s, t = midpoints(_PROBE_CELLS, model.horizon), nodes(_PROBE_CELLS, model.horizon)[1:]
-    weights = [np.tril(term.kernel(s, t[:, None])) for term in terms]
+    weighted = [(term, np.tril(term.kernel(s, t[:, None]))) for term in model.all_terms_of(index)]
     # Each kernel that weighs V must be the same K, but for a factor in s.
-    shapes = [
-        own / own.diagonal()
-        for own, term in zip(weights, terms, strict=True)
-        if model.inputs_of(term.integrand)
-    ]
+    shapes = [w / w.diagonal() for term, w in weighted if model.inputs_of(term.integrand)]
     if not all(np.allclose(shape, shapes[0], rtol=0, atol=_SAME_KERNEL) for shape in shapes):
         return False
     at_zero, inverse = np.zeros(len(model.unknowns)), np.linalg.inv(shapes[0])
-    level = model.forcings[index].noise_free(t, model.horizon) + sum(
-        own @ model.integrand_at(term, at_zero, s) * t[0]
-        for own, term in zip(weights, terms, strict=True)
-    )
+    integrals = sum(w @ model.integrand_at(term, at_zero, s) * t[0] for term, w in weighted)
+    level = model.forcings[index].noise_free(t, model.horizon) + integrals
     is_fading = (np.tril(inverse, -1) <= _SAME_KERNEL).all()
     return bool(is_fading and (inverse @ level >= -_SAME_KERNEL * level.max()).all())
 
@@ -115,9 +107,7 @@ def in_logarithms(model: Model) -> Model:
     for index in prices(model):
         forcings[index] = replace(forcings[index], tree=number(math.log(model.start[index])))
         terms = [_per_unit(model, term) if term.target == index else term for term in terms]
-        noises = [
-            term for term in terms if term.target == index and model.driver_of(term).is_brownian
-        ]
+        noises = [t for t in terms if t.target == index and model.driver_of(t).is_brownian]
         terms += _ito_corrections(model, noises)
     return replace(
         model,
@@ -146,7 +136,7 @@ def _ito_corrections(model: Model, noises: list[Term]) -> list[Term]:
         ito_count = sum(not term.is_stratonovich for term in (first, second))
         share = ito_count / 4 if first is second else ito_count / 2
         if scale := share * model.noises.correlation[first.noise][second.noise]:
-            kernel = bind(number(-scale) * first.kernel.tree * second.kernel.tree, {})
+            kernel = bind(-scale * first.kernel.tree * second.kernel.tree, {})
             integrand = first.integrand * second.integrand
             corrections.append(Term(first.target, kernel_of(kernel, model.horizon), integrand))
     return corrections

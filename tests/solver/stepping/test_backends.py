@@ -59,7 +59,7 @@ def on_both(monkeypatch, compiled):
 )
 def test_a_seed_names_the_same_paths(compiled, paths, steps):
     correlation = ((1, -0.7, 0), (-0.7, 1, 0), (0, 0, 1))
-    fractional = FractionalBrownian("Z", 0.5 if steps > 8 else 0.3)
+    fractional = FractionalBrownian("Z", hurst=0.5 if steps > 8 else 0.3)
     noises = Noises((Brownian("W1"), Brownian("W2"), fractional), correlation)
     assert_array_equal(
         noises.seeded(20261234, paths, steps, 2.5, compiled.noise),
