@@ -19,6 +19,7 @@ from solver.equations.model import (
     Model,
     Term,
     Wall,
+    clamped,
     is_made_up,
     per_model,
 )

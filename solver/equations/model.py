@@ -234,6 +234,11 @@ class Model:
         """All other terms, by their numbers."""
         return {k: term for k, term in enumerate(self.terms) if k not in self.jump_terms}
 
+    @cached_property
+    def drift_terms(self) -> dict[int, Term]:
+        """The integrals in time, by their numbers."""
+        return {k: term for k, term in enumerate(self.terms) if term.noise is None}
+
     def jumps_of(self, unknown: int) -> list[Term]:
         return [term for term in self.jump_terms.values() if term.target == unknown]
 
@@ -277,10 +282,10 @@ class Model:
         return unknowns
 
     def is_random_in(self, tree: Node) -> bool:
+        if tree.names & set(self.noises.names):
+            return True
         unknowns = self.upstream(tree)
-        return bool(tree.names & set(self.noises.names)) or any(
-            self.forcings[index].is_random or self.terms_of(index, True) for index in unknowns
-        )
+        return any(self.forcings[k].is_random or self.terms_of(k, True) for k in unknowns)
 
     @cached_property
     def is_random(self) -> bool:
@@ -318,9 +323,8 @@ class Model:
     @cached_property
     def has_rough_paths(self) -> bool:
         """Whether any noise makes the paths so rough that they converge at an order under 1/2."""
-        is_singular_at_start = any(
-            term.noise is not None and term.kernel.start_exponent for term in self.terms
-        )
+        noises = (term for term in self.terms if term.noise is not None)
+        is_singular_at_start = any(term.kernel.start_exponent for term in noises)
         return self.is_rough or bool(self.rough_fractional_noises) or is_singular_at_start
 
     @cached_property

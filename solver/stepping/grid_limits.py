@@ -13,9 +13,7 @@ class GridLimits(NamedTuple):
 
     linear: int
     otherwise: int
-    values: float = (
-        math.inf
-    )  # and the most cells times unknowns and noises, which bounds the memory
+    values: float = math.inf  # the most cells times unknowns and noises, which bounds the memory
 
 
 PYTHON = GridLimits(MAX_LINEAR_M, MAX_M)

@@ -22,19 +22,24 @@ class Trajectory(NamedTuple):
     # The unknowns and then the noises where each step's continuous piece starts, and where it ends.
     pieces: Array = np.empty((2, 0, 0, 0))  # (2, unknowns + noises, steps, paths)
 
+    def values_of(self, unknown: int) -> tuple[Array, ...]:
+        """Give views of all the values of one unknown, so that they can be changed in place."""
+        beside_jumps = self.pieces[:, unknown : unknown + 1]
+        return self.x[unknown], self.nodes[unknown], self.end[unknown], beside_jumps
+
 
 def usual_weak_order(model: Model) -> float:
     """Give the order at which a Walsh method's means converge: 2 without noise, else at most 1."""
     noises = [term for term in model.terms if term.noise is not None]
     varies = noises or any(f.is_random and not f.is_steady for f in model.forcings)
-    held = set().union(*(tree.names for tree in model.outputs.values()))
-    if not model.is_random or not (varies or held & {*model.noises.moving}):
+    shown = set().union(*(tree.names for tree in model.outputs.values()))
+    if not model.is_random or not (varies or shown & {*model.noises.moving}):
         return 2.0
     # Of a kernel that is singular at s = 0, no scheme restores the variance that averaging takes.
     losses = [max(term.kernel.exponent, 2 * term.kernel.start_exponent) for term in noises]
     # A wall's bridge takes the noise as constant, which it is not at a boundary, where it vanishes.
     walls = {(wall.unknown, wall.level) for wall in model.walls}
-    losses += [0.5 for own in model.boundaries if (own.unknown, own.value) in walls]
+    losses += [0.5 for unknown, value, _, _ in model.boundaries if (unknown, value) in walls]
     return 1 - max(losses, default=0.0)
 
 

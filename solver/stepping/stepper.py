@@ -62,12 +62,10 @@ def staged_step(shape: Model, scheme: Scheme, points: Points, backend: Backend) 
     step = _simplified_step(shape, scheme)
     outputs = list(step.jump_moves) if Points.JUMPS in points else []
     if scheme.steps_per_cell == 2:
-        return StagedStep(
-            replace(step, outputs=[*outputs, *step.outputs] if points else []), backend
-        )
-    outputs += step.outputs if Points.MIDPOINTS in points else []
-    if Points.NODES in points:
-        outputs += [running_sum.next for running_sum in step.carried]
+        outputs += step.outputs if points else []  # they serve as midpoints and as nodes
+    else:
+        outputs += step.outputs if Points.MIDPOINTS in points else []
+        outputs += [running.next for running in step.carried] if Points.NODES in points else []
     return StagedStep(replace(step, outputs=outputs), backend)
 
 
@@ -97,9 +95,8 @@ class Stepper:
         self._is_end_only = points is Points.END and not is_checked
         self.steps = m * self.scheme.steps_per_cell
         shape, values = shape_for(model, self.scheme)
-        staged = staged_step(
-            with_short_delays(shape, self.steps), self.scheme, self.points, backend
-        )
+        shape = with_short_delays(shape, self.steps)
+        staged = staged_step(shape, self.scheme, self.points, backend)
         self._averages_s = staged.step.sampling.averages_s
         self._run = staged.on(self.steps, values)
 
@@ -110,56 +107,54 @@ class Stepper:
         If only the midpoints are wanted, they can be written to ``out``.
         """
         by_steps = self._by_half_cells if self.scheme.steps_per_cell == 2 else self._by_cells
-        found = by_steps(noise, out)
+        solved = by_steps(noise, out)
         if self._is_end_only:
-            found = found._replace(x=found.x[:, -1:])
+            solved = solved._replace(x=solved.x[:, -1:])
         for index in logarithms(self.model, self.scheme):
-            beside = found.pieces[:, index : index + 1]
-            for values in (found.x[index], found.nodes[index], found.end[index], beside):
+            for values in solved.values_of(index):
                 np.exp(values, out=values)
-            found.nodes[index, :1] = self.model.start[index]  # to the last digit
-        self.scheme.finish(self.model, self.steps, found, noise)
+            solved.nodes[index, :1] = self.model.start[index]  # to the last digit
+        self.scheme.finish(self.model, self.steps, solved, noise)
         if self.model.moving_boundaries:
-            self._end_paths_that_leave(found, noise)
-        found = self._constrained(found)
-        is_lost = ~np.isfinite(found.end).all(axis=0)
-        for values in (found.x, found.nodes):
+            self._end_paths_that_leave(solved, noise)
+        solved = self._constrained(solved)
+        is_lost = ~np.isfinite(solved.end).all(axis=0)
+        for values in (solved.x, solved.nodes):
             if values.size:
                 is_lost |= np.isnan(end_lost_paths(values)[0, -1])
-        found.end[:, is_lost] = np.nan
-        return found
+        solved.end[:, is_lost] = np.nan
+        return solved
 
-    def _end_paths_that_leave(self, found: Trajectory, noise: Array) -> None:
+    def _end_paths_that_leave(self, solved: Trajectory, noise: Array) -> None:
         """Set each path to NaN from where it truly passes a moving boundary, in place."""
-        model, m = self.model, found.x.shape[1]
+        model, m = self.model, solved.x.shape[1]
         starts = start_values(model, self.steps, noise)
-        x = np.concatenate([starts[:, None], found.x, found.end[:, None]], axis=1)
+        x = np.concatenate([starts[:, None], solved.x, solved.end[:, None]], axis=1)
         t = np.array([0, *midpoints(m, model.horizon), model.horizon])[:, None]
         has_left = has_left_the_domain(model, x, t)
-        found.x[:, has_left[1:-1]], found.end[:, has_left[-1]] = np.nan, np.nan
-        if found.nodes.size:
-            found.nodes[:, 1:][:, has_left[1:-1].repeat(self.steps // m, axis=0)] = np.nan
+        solved.x[:, has_left[1:-1]], solved.end[:, has_left[-1]] = np.nan, np.nan
+        if solved.nodes.size:
+            solved.nodes[:, 1:][:, has_left[1:-1].repeat(self.steps // m, axis=0)] = np.nan
 
-    def _constrained(self, found: Trajectory) -> Trajectory:
-        model, overshoot = self.model, found.end.copy()
-        absorb(model, found.end)
-        overshoot -= found.end
-        if found.x.size:
-            constrain(model, found.x, midpoints(found.x.shape[1], model.horizon)[:, None])
-        constrain(model, found.end, model.horizon)
-        pin_end(model, found.end)
-        if found.nodes.size:
-            constrain(model, found.nodes[:, 1:], nodes(self.steps, model.horizon)[1:, None])
-            found.nodes[:, -1] = found.end
-        return found._replace(overshoot=overshoot)
+    def _constrained(self, solved: Trajectory) -> Trajectory:
+        model, overshoot = self.model, solved.end.copy()
+        absorb(model, solved.end)
+        overshoot -= solved.end
+        if solved.x.size:
+            constrain(model, solved.x, midpoints(solved.x.shape[1], model.horizon)[:, None])
+        constrain(model, solved.end, model.horizon)
+        pin_end(model, solved.end)
+        if solved.nodes.size:
+            constrain(model, solved.nodes[:, 1:], nodes(self.steps, model.horizon)[1:, None])
+            solved.nodes[:, -1] = solved.end
+        return solved._replace(overshoot=overshoot)
 
     def _by_cells(self, noise: Array, out: Array | None) -> Trajectory:
         model, count = self.model, len(self.model.unknowns)
         x = at_nodes = np.empty((count, 0, noise.shape[2]))
         if Points.NODES in self.points:
-            stepped, values = self._run_after_start(
-                noise, 2 if Points.MIDPOINTS in self.points else 1
-            )
+            copies = 2 if Points.MIDPOINTS in self.points else 1
+            stepped, values = self._run_after_start(noise, copies)
             at_nodes = values[-count:]
             self._complete_nodes(at_nodes[:, 1:], stepped, noise)
         else:
@@ -167,23 +162,23 @@ class Stepper:
         if Points.MIDPOINTS in self.points:
             x = stepped.outputs[self._move_rows :][:count]
             if self.scheme.midpoint_memory:
-                stepped.add_memory(x, self.scheme.midpoint_memory, with_own=False)
+                stepped.add_memory(x, self.scheme.midpoint_memory, with_diagonal=False)
         sums = stepped.at_end(count, averages_s=self._averages_s)
-        found = Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
+        solved = Trajectory(x, at_nodes, sums + _forcings_at(model, model.horizon, noise[:, -1]))
         if model.delays:
-            self._complete_delays(found, noise)
-        return self._with_pieces(found, stepped, noise, MIDDLE)
+            self._complete_delays(solved, noise)
+        return self._with_pieces(solved, stepped, noise, MIDDLE)
 
-    def _complete_delays(self, found: Trajectory, noise: Array) -> None:
+    def _complete_delays(self, solved: Trajectory, noise: Array) -> None:
         """Give the delayed values at T and at the nodes, in place. They have no running sums."""
         model, starts = self.model, start_values(self.model, self.steps, noise)
-        t = nodes(self.steps, model.horizon)[1:] if found.nodes.size else np.array([model.horizon])
+        t = nodes(self.steps, model.horizon)[1:] if solved.nodes.size else np.array([model.horizon])
         for delay in model.delays:
-            source = starts[delay.source], found.x[delay.source], found.end[delay.source]
+            source = starts[delay.source], solved.x[delay.source], solved.end[delay.source]
             values = delayed_at(model, delay, t, source, noise)
-            found.end[delay.unknown] = values[-1]
-            if found.nodes.size:
-                found.nodes[delay.unknown, 1:] = values
+            solved.end[delay.unknown] = values[-1]
+            if solved.nodes.size:
+                solved.nodes[delay.unknown, 1:] = values
 
     def _by_half_cells(self, noise: Array, out: Array | None) -> Trajectory:
         count = len(self.model.unknowns)
@@ -194,35 +189,34 @@ class Stepper:
             x[:] = values[:, 1::2]
         if Points.NODES in self.points:
             at_nodes = values
-        found = Trajectory(x, at_nodes, np.array(stepped.carried[count : 2 * count]))
-        return self._with_pieces(found, stepped, noise, RIGHT)
+        solved = Trajectory(x, at_nodes, np.array(stepped.carried[count : 2 * count]))
+        return self._with_pieces(solved, stepped, noise, RIGHT)
 
     @property
     def _move_rows(self) -> int:
         return 2 * len(self.model.unknowns) if Points.JUMPS in self.points else 0
 
     def _with_pieces(
-        self, found: Trajectory, stepped: Stepped, noise: Array, point: int
+        self, solved: Trajectory, stepped: Stepped, noise: Array, point: int
     ) -> Trajectory:
         """Add the values beside the jumps. Those up to that point of a step come before it."""
         if not self._move_rows:
-            return found
-        model, (early, late) = self.model, np.split(stepped.outputs[: self._move_rows], 2)
-        count = len(model.unknowns)
+            return solved
+        model, count = self.model, len(self.model.unknowns)
+        early, late = np.split(stepped.outputs[: self._move_rows], 2)
         pieces = np.empty((2, count + len(noise), *early.shape[1:]))
         x, noises = pieces[:, :count], pieces[:, count:]
-        x[0], x[1] = found.nodes[:, :-1], found.nodes[:, 1:]
+        x[0], x[1] = solved.nodes[:, :-1], solved.nodes[:, 1:]
         for values, moves, sign in ((x[0], early, 1), (x[1], late, -1)):
             jumps = np.flatnonzero(moves != 0)
-            values.flat[jumps] = ties.tied_sum(
-                values.flat[jumps], sign * moves.flat[jumps], ties.JUMP_TIE
-            )
+            move = sign * moves.flat[jumps]
+            values.flat[jumps] = ties.tied_sum(values.flat[jumps], move, ties.JUMP_TIE)
         for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
             x[:, unknown][ties.tied_sum(x[:, unknown], -level) == 0] = level
         for k, driver in enumerate(model.noises.drivers):
             for values, side in zip(noises, (LEFT, RIGHT), strict=True):
                 values[k] = noise_at(noise, self.steps, point if driver.jump_size else side)[k]
-        return found._replace(pieces=pieces)
+        return solved._replace(pieces=pieces)
 
     def _run_after_start(self, noise: Array, copies: int) -> tuple[Stepped, Array]:
         """Run a step that gives that many values of each unknown, into rows after the starts."""
@@ -236,7 +230,7 @@ class Stepper:
         """Add the kernels with memory and the forcings, in place."""
         model = self.model
         sampling = Sampling.TO_RIGHT if self._averages_s else Sampling.LEFT_TO_RIGHT
-        stepped.add_memory(running_sums, sampling, with_own=True)
+        stepped.add_memory(running_sums, sampling, with_diagonal=True)
         if not all(forcing.is_steady for forcing in model.forcings):
             t = nodes(self.steps, model.horizon)[1:, None]
             running_sums += _forcings_at(model, t, on_grid(noise, self.steps)[:, 1:])
@@ -253,9 +247,9 @@ def at_nodes(
 def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
     """Evaluate each f that is not steady. A steady one is in the running sums already."""
     values = np.zeros((len(model.forcings), *np.broadcast_shapes(np.shape(t), noise.shape[1:])))
-    for own, forcing in zip(values, model.forcings, strict=True):
+    for row, forcing in zip(values, model.forcings, strict=True):
         if not forcing.is_steady:
-            own[...] = forcing(t, noise)
+            row[...] = forcing(t, noise)
     return values
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from scipy.special import rgamma
 
-from solver.core import FormulaError, Note, refusal, removing_statement
+from solver.core import FormulaError
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.separation import summands
 from solver.language import (
@@ -130,16 +130,3 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
     scale = -1 / factors.pop(order)
     scaled_terms = tuple((scale * sign, integral) for sign, integral in terms)
     return Rate(key, order, scaled_terms, {lower: scale * c for lower, c in factors.items()})
-
-
-def check_starting_slopes(parsed: Statements, used: set[str]) -> Iterator[Note]:
-    """Refuse an x'(0) that no order needs. Only note it if a slider may raise the order again."""
-    for start in parsed.starting_slopes:
-        if start.name in used:
-            continue
-        place, unknown = start.place, start.name.rstrip("'")
-        cause = f"{start.name}(0) at {place} is not used, as the order of {unknown} is too low"
-        removals = removing_statement(place.through(start.right_side or place))
-        if not parsed.order_parameters:
-            raise refusal(place, cause, *removals)
-        yield Note(place, f"{cause} for it.", removals)

@@ -95,7 +95,7 @@ def merged(products: list[Product], values: Mapping[str, float]) -> list[Product
     kernels: dict[Node, list[Node]] = {}
     for kernel, integrand in products:
         kernels.setdefault(bind(integrand, values), []).append(kernel)
-    collected = [Product(bind(total(parts), values), g) for g, parts in kernels.items()]
+    collected = [Product(bind(reduce(Node.__add__, ks), values), g) for g, ks in kernels.items()]
     constant = [product for product in collected if product.kernel.op is Op.NUMBER]
     if len(constant) < 2:
         return collected

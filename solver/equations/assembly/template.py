@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from solver.core import FormulaError, Note, Place, adding, blaming, refusal
-from solver.equations.assembly import rates
+from solver.core import FormulaError, Note, Place, adding, blaming, refusal, removing_statement
 from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants, Definitions, at_s
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.jump_terms import with_compensation, with_sizes_in_processes
 from solver.equations.assembly.parts import checked_start
 from solver.equations.assembly.randomness import noises_of
-from solver.equations.assembly.rates import Rate, power_kernel
+from solver.equations.assembly.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
 from solver.equations.assembly.separation import Product, separated, summands
 from solver.equations.model import ONE, Delay, is_made_up
 from solver.equations.noise.noises import Noises
@@ -101,7 +100,7 @@ class _Builder:
         self.started: set[str] = set()  # the names whose starts have been read
         for statement in parsed.of(*DYNAMIC):
             with blaming(statement.place):
-                rate = rates.rate_of(statement, parsed, constants)
+                rate = rate_of(statement, parsed, constants)
             if statement.operand is None:
                 self.rates[rate.key] = rate
 
@@ -208,7 +207,7 @@ class _Builder:
             self.forcings[key] = self.start_of(key, place), place
             self.integrals.append((key, ONE, Node(Op.INTEGRAL, (name(f"{key}'"),), "s"), place))
             key += "'"
-        rate = rates.rate_of(statement, self.parsed, self.constants)
+        rate = rate_of(statement, self.parsed, self.constants)
         start = forcing = self.start_of(key, place)
         if statement.operand is None:
             forcing = self.taylor(rate, 0, place)
@@ -222,7 +221,7 @@ class _Builder:
             self.integrals.append((key, weight * power_kernel(gap), change, place))
             if order > 1:
                 slope = self.start_of(f"{key}'", place)
-                forcing -= weight * slope * rates.power_of_time(gap + 1)
+                forcing -= weight * slope * power_of_time(gap + 1)
         self.forcings[key] = forcing, place
         for factor, integral in self.in_s(rate.terms, place):
             self.integrals.append((key, factor * power_kernel(rate.order), integral, place))
@@ -258,8 +257,7 @@ class _Builder:
         formulas, states = {}, set(self.parsed.processes) - set(self.noises.names)
         for statement in self.parsed.of(Kind.FORMULA):
             with blaming(statement.place):
-                tree = rates.with_orders(statement.tree, self.parsed, self.constants)
-            formulas[statement.name] = tree
+                formulas[statement.name] = with_orders(statement.tree, self.parsed, self.constants)
         # A quantity that holds no unknown, as the f(t) of an integral equation, is put in at once.
         given: dict[str, Node] = {}
         for _ in formulas:  # a pass for each, as they may use each other in any order
@@ -343,7 +341,7 @@ class _Builder:
             delays,
             self.operands,
             [start for start in starts if start.name not in self.started & forcings.keys()],
-            list(rates.check_starting_slopes(self.parsed, self.started)),
+            list(_check_starting_slopes(self.parsed, self.started)),
         )
 
     def display_rank(self, key: str, tree: Node) -> int:
@@ -351,3 +349,16 @@ class _Builder:
         if key in self.forcings or not tree.names.isdisjoint(self.hidden.values()):
             return 0
         return 1 if tree.names & self.forcings.keys() else 2
+
+
+def _check_starting_slopes(parsed: Statements, used: set[str]) -> Iterator[Note]:
+    """Refuse an x'(0) that no order needs. Only note it if a slider may raise the order again."""
+    for start in parsed.starting_slopes:
+        if start.name in used:
+            continue
+        place, unknown = start.place, start.name.rstrip("'")
+        cause = f"{start.name}(0) at {place} is not used, as the order of {unknown} is too low"
+        removals = removing_statement(place.through(start.right_side or place))
+        if not parsed.order_parameters:
+            raise refusal(place, cause, *removals)
+        yield Note(place, f"{cause} for it.", removals)

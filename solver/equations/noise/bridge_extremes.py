@@ -1,4 +1,4 @@
-"""How far a Brownian bridge strays between its ends, which decides whether it meets a wall.
+"""The extremes of a Brownian bridge between its ends, which decide whether it meets a wall.
 
 A step d with the variance v dips below its start by (√(d² + 2 v E) - d) / 2, where E is
 exponential. E is read from late digits of the noise, which say nothing about its increments, so a

@@ -145,9 +145,9 @@ def _clamped(formula: Node, key: str, boundary: Boundary) -> Node:
 def truncated_at(model: Model, term: Term, boundary: Boundary, start: Array) -> Term:
     """Give a term the value that it has on a boundary, where it has none beyond."""
     # An absorbed path must look absorbed to all terms. A linear drift of its own does no harm.
-    is_absorbed = boundary.kind is BoundaryKind.ABSORBING and (
-        term.target != boundary.unknown or term.integrand.degree(model.unknowns) > 1
-    )
+    is_absorbed = boundary.kind is BoundaryKind.ABSORBING
+    if is_absorbed and term.target == boundary.unknown:
+        is_absorbed = term.integrand.degree(model.unknowns) > 1
     delayed = [delay.unknown for delay in model.delays if delay.source == boundary.unknown]
     for unknown in (boundary.unknown, *delayed):
         beyond = _has_no_value_beyond(model, term, boundary._replace(unknown=unknown), start)

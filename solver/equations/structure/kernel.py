@@ -19,6 +19,8 @@ _CALLABLE_PANELS = 4096  # of a first scan, as a caller's function shows no brea
 _DISTANCES = np.array([[2.0**-34], [2.0**-42]])  # shares of T between which a power law is measured
 _PROBED_PULSES = 128  # stretches between jumps; a formula's later ones only repeat its first
 _NEAR = 2.0**-32  # how close t - s may come to 0 before its rounding shows
+_LEAST_EXPONENT = 0.001  # a measured exponent up to this counts as 0, and the kernel as bounded
+_STEEP_LOSS = 0.005  # the share of its variance that a steep kernel loses in the last of 1024 cells
 EXPONENT_TOLERANCE = 5e-4  # a measured exponent that is this close to a limit has reached it
 NOT_INTEGRABLE = 1 - EXPONENT_TOLERANCE
 
@@ -40,7 +42,7 @@ def _growth(sizes: Array, distances: Array, further: Array) -> float:
     # A kernel that vanishes there is all rounding error this close to it.
     growing = slopes[np.isfinite(slopes) & (sizes[1] > further)]
     steepest = round(float(growing.max(initial=0)), 4)
-    return steepest if steepest > 0.001 else 0.0
+    return steepest if steepest > _LEAST_EXPONENT else 0.0
 
 
 def _only_lags(node: Node) -> bool:
@@ -322,7 +324,7 @@ class Kernel:
         """Whether it is singular at s = t, or so nearly that no grid of the page can tell."""
         if not self.has_memory or self.rank is not None:
             return False
-        return self.exponent > 0 or self.lost_variance(1024, latest_only=True) > 0.005
+        return self.exponent > 0 or self.lost_variance(1024, latest_only=True) > _STEEP_LOSS
 
 
 # Equal formulas share one Kernel, and with it the results of probing.

@@ -98,10 +98,8 @@ def _moves_by_small_steps(model: Model, unknown: int) -> bool:
 @np.errstate(all="ignore")
 def with_moving_boundaries(model: Model) -> Model:
     """Truncate the roots whose end the true paths seem to keep. The stepper checks that they do."""
-    radicands = [root.args[0] for term in model.terms for root in roots_in(term.integrand)]
-    for distance in dict.fromkeys(
-        factor for radicand in radicands for factor in _factors(radicand)
-    ):
+    roots = [root for term in model.terms for root in roots_in(term.integrand)]
+    for distance in dict.fromkeys(factor for root in roots for factor in _factors(root.args[0])):
         inputs = model.inputs_of(distance)
         is_fixed = len(inputs) + ("s" in distance.names) == 1
         if is_fixed and any(map(model.diffusions_of, inputs)):

@@ -6,10 +6,10 @@ import numpy as np
 
 from solver.core import TINY, Array
 from solver.equations import NEAR_POLE, NOT_INTEGRABLE, Boundary, BoundaryKind, Model, per_model
-from solver.language import Node, evaluate, name, number, ties
+from solver.language import Node, evaluate, name, ties
 from solver.stepping.engine.calculus import derivative
 from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import Stage, Symbol, apply, fixed, from_tree, replaced, summed
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol, apply, from_tree, replaced, summed
 from solver.stepping.scheme import Trajectory
 
 _OFF_POLE = 1e-9  # a value that is exactly on a pole is moved this far from it
@@ -36,7 +36,7 @@ def _moved_back(
     for distance in distances:
         at_point = dict(zip(x, point, strict=True))
         normal = [replaced(derivative(distance, variable), at_point) for variable in x]
-        depth = apply(np.maximum, gain(replaced(distance, at_point)), fixed(0))
+        depth = apply(np.maximum, gain(replaced(distance, at_point)), ZERO)
         length = summed(part * part for part in normal) + TINY
         point = [value + depth / length * part for value, part in zip(point, normal, strict=True)]
     return point
@@ -60,7 +60,7 @@ def _program(model: Model, move: Callable[..., list[Symbol]], trees: tuple[Node,
     variables = {key: Symbol(Stage.STATE) for key in (*model.unknowns, "s")}
     distances = [from_tree(tree, variables) for tree in trees]
     x = [variables[key] for key in model.unknowns]
-    return Program(move(x, distances), lambda _: False, list(variables.values()))
+    return Program(move(x, distances), first=list(variables.values()))
 
 
 def absorb(model: Model, x: Array) -> None:
@@ -76,12 +76,11 @@ def barriers(model: Model) -> list[Boundary]:
     return [boundary for boundary in model.boundaries if boundary.kind is BoundaryKind.BARRIER]
 
 
-def clip_at_barriers(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+def clip_at_barriers(model: Model, m: int, solved: Trajectory, noise: Array) -> None:
     """Show each value that a step took beyond a barrier as lying on it, in place."""
     for unknown, value, inward, _ in barriers(model):
         limit = np.maximum if inward > 0 else np.minimum
-        beside_jumps = found.pieces[:, unknown : unknown + 1]
-        for values in (found.x[unknown], found.nodes[unknown], found.end[unknown], beside_jumps):
+        for values in solved.values_of(unknown):
             limit(values, value, out=values)
 
 
@@ -93,7 +92,7 @@ def _kept_distances(model: Model) -> tuple[Node, ...]:
     """
     moved = set[int]().union(*map(model.inputs_of, model.moving_boundaries))
     fixed_ones = [
-        number(inward) * (name(model.unknowns[unknown]) - number(value))
+        inward * (name(model.unknowns[unknown]) - value)
         for unknown, value, inward, kind in model.boundaries
         if unknown in moved and kind in (BoundaryKind.ABSORBING, BoundaryKind.BARRIER)
     ]
@@ -117,10 +116,8 @@ def has_left_the_domain(model: Model, x: Array, t: Array) -> Array:
     """
     has_left = np.zeros(x.shape[1:], dtype=bool)
     for boundary in model.moving_boundaries:
-        distance, after_a_step = (
-            evaluate(boundary, s=s, **dict(zip(model.unknowns, states, strict=True)))
-            for s, states in ((t, x), (t[:-1], x[:, 1:]))
-        )
+        distance = evaluate(boundary, s=t, **model.named(x))
+        after_a_step = evaluate(boundary, s=t[:-1], **model.named(x[:, 1:]))
         rounding = ties.JUMP_TIE * np.abs(x[[*model.inputs_of(boundary)], :-1]).max(axis=0)
         longest = np.maximum.accumulate(np.abs(after_a_step - distance[:-1]) + rounding)
         has_left[1:] |= distance[1:] < -_OVERSHOOT * longest

@@ -29,8 +29,8 @@ def with_short_delays(model: Model, m: int) -> Model:
 
 @per_model
 def _marked(model: Model, short: tuple[bool, ...]) -> Model:
-    delays = zip(model.delays, short, strict=True)
-    return replace(model, delays=tuple(delay._replace(is_short=own) for delay, own in delays))
+    pairs = zip(model.delays, short, strict=True)
+    return replace(model, delays=tuple(delay._replace(is_short=flag) for delay, flag in pairs))
 
 
 def _history_at(model: Model, delay: Delay, t: Array, noise: Array | None) -> Array:
@@ -43,17 +43,17 @@ def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
     if not delay.history.has_steps:
         return None
     s, lag = name("s"), number(delay.lag)
-    curve = delay.history.substitute({"t": call("min", s - lag, number(0))}) * Node(
-        Op.LESS, (s, lag)
-    )
+    shifted = delay.history.substitute({"t": call("min", s - lag, number(0))})
     edges = edges_in(delay.history, delay.lag, lambda t: {"t": t - delay.lag})
-    return kernel_of(curve, model.horizon) if len(edges) > 1 else None
+    return kernel_of(shifted * Node(Op.LESS, (s, lag)), model.horizon) if len(edges) > 1 else None
 
 
 class DelayedValue:
     """One delay in a scheme that stores each cell's value at that ``position`` within the cell.
 
-    The delayed value is ``past`` plus ``own_share`` times the source's value in the current cell.
+    The delayed value is ``past`` plus ``current_share`` times the source's value in this cell.
+    Its interpolation error depends on where τ falls within a cell, so a fitted order wobbles unless
+    τ is a multiple of h.
     """
 
     def __init__(self, model: Model, delay: Delay, position: float) -> None:
@@ -61,9 +61,9 @@ class DelayedValue:
         self._later, self._earlier = Symbol(Stage.STATE), Symbol(Stage.STATE)
         part = Symbol(Stage.PER_CELL, lambda m: np.float64(_in_cells(model, delay, m)[1]))
         if delay.is_short:
-            self.own_share, stored = 1 - part, part * self._later
+            self.current_share, stored = 1 - part, part * self._later
         else:
-            self.own_share, stored = ZERO, (1 - part) * self._later + part * self._earlier
+            self.current_share, stored = ZERO, (1 - part) * self._later + part * self._earlier
         stage = Stage.PER_CELL if delay.history.names <= {"t"} else Stage.PER_PATH
         history = ZERO if delay.history.is_number(0) else Symbol(stage, self._from_history)
         if stage is Stage.PER_CELL and (pulses := _pulses_of(model, delay)):
@@ -72,15 +72,14 @@ class DelayedValue:
 
     def _from_history(self, m: int, noise: Array | None = None) -> Array:
         """Give what the values before the first cell add to each cell's delayed value."""
-        (whole, part), h = _in_cells(self.model, self.delay, m), self.model.horizon / m
-        cells = np.arange(m)[:, None] - float(whole)
-        later, earlier = (
-            np.where(
-                own < 0, _history_at(self.model, self.delay, (own + self._position) * h, noise), 0
-            )
-            for own in (cells, cells - 1)
-        )
-        return (1 - part) * later + part * earlier
+        whole, part = _in_cells(self.model, self.delay, m)
+
+        def history_in(cells: Array) -> Array:
+            t = (cells + self._position) * (self.model.horizon / m)
+            return np.where(cells < 0, _history_at(self.model, self.delay, t, noise), 0)
+
+        later = np.arange(m)[:, None] - float(whole)
+        return (1 - part) * history_in(later) + part * history_in(later - 1)
 
     def storing(self, value: Symbol) -> Lagged:
         def cells(m: int) -> int:

@@ -11,16 +11,21 @@ from solver.stepping.cell.jumps import jumped
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.stepping.cell.walls import within_walls
 from solver.stepping.engine.recurrence import Recurrence
-from solver.stepping.engine.symbols import ZERO, Symbol
+from solver.stepping.engine.symbols import Symbol, added
 
 
 class Events:
-    """One cell's jumps and walls. ``weights`` holds each term's kernel within the cell."""
+    """One cell's jumps and walls.
+
+    ``weights`` holds each term's kernel within the cell, and ``left`` what the earlier cells give
+    at its left node.
+    """
 
     def __init__(self, cell: Cell, history: History, weights: Vector, left: Vector) -> None:
         self._cell, self._history, self._weights = cell, history, weights
-        self.early = jumped(cell, weights, left, LEFT, MIDDLE)
-        self.start = self.early.added_to(left)  # from which the continuous step sets out
+        self.left = history.with_short_delays(left, left)
+        self.early = jumped(cell, weights, self.left, LEFT, MIDDLE)
+        self.start = self.early.added_to(self.left)  # from which the continuous step sets out
 
     def at_midpoint(self, free: Vector) -> list[Symbol]:
         """Keep the values that the step gives at the midpoint within the walls."""
@@ -39,18 +44,14 @@ class Events:
         jumps = {k: self.early.increments[k] + late.increments[k] for k in model.jump_terms}
         walled = {wall.unknown: late.added_to(right)[wall.unknown] for wall in model.walls}
         step = history.recurrence(x, increments | jumps, stored, walled)
-        operations = [own.operation for own in (self.early, late) if own.operation]
-        return replace(
-            step, noise_operations=operations, jump_moves=[*self.early.moves, *late.moves]
-        )
+        moves = [*self.early.moves, *late.moves]
+        operations = [half.operation for half in (self.early, late) if half.operation]
+        return replace(step, noise_operations=operations, jump_moves=moves)
 
     def _at_right(self, free: Vector, x: Vector, increments: dict[int, Symbol]) -> list[Symbol]:
         """Give the state at the right node, before the jumps of the second half."""
         cell, history = self._cell, self._history
         before = self.early.added_to(history.added_to(cell.forcing_averages(RIGHT)))
-        moves = cell.summed_for_each_unknown(
-            lambda k, _: self._weights[k] * increments.get(k, ZERO)
-        )
-        right = [value + move for value, move in zip(before, moves, strict=True)]
-        right = history.with_short_delays(right, x)
+        moves = cell.weighted_sums(self._weights, increments)
+        right = history.with_short_delays(added(before, moves), x)
         return within_walls(cell, self._weights, x, right, MIDDLE, RIGHT, origin=free)

@@ -39,7 +39,7 @@ class History:
     def __init__(self, model: Model, sampling: Sampling) -> None:
         self.model, self.sampling = model, sampling
         position = 0.5 if sampling.position is None else sampling.position
-        self.delayed = {own.unknown: DelayedValue(model, own, position) for own in model.delays}
+        self.delayed = {d.unknown: DelayedValue(model, d, position) for d in model.delays}
         self.starts = [
             ZERO if index in self.delayed else _first_sum(forcing)
             for index, forcing in enumerate(model.forcings)
@@ -59,17 +59,14 @@ class History:
 
     def added_to(self, forcings: Vector) -> list[Symbol]:
         """Give r for each unknown: its history plus the part of its f that is not steady."""
-        past = self.remembered | {index: own.past for index, own in self.delayed.items()}
-        return [
-            summed([forcing, running, past.get(index, ZERO)])
-            for index, (forcing, running) in enumerate(zip(forcings, self.running, strict=True))
-        ]
+        past = self.remembered | {k: delayed.past for k, delayed in self.delayed.items()}
+        return [summed([f, self.running[k], past.get(k, ZERO)]) for k, f in enumerate(forcings)]
 
     def with_short_delays(self, values: Vector, x: Vector) -> list[Symbol]:
         """Add what each delay that is shorter than a cell takes from the cell's own values x."""
         result = list(values)
-        for index, own in self.delayed.items():
-            result[index] += own.own_share * x[own.delay.source]
+        for index, delayed in self.delayed.items():
+            result[index] += delayed.current_share * x[delayed.delay.source]
         return result
 
     def advanced(self, history_increments: Mapping[int, Symbol]) -> list[Symbol]:
@@ -93,14 +90,15 @@ class History:
         more: Sequence[Carried] = (),
     ) -> Recurrence:
         """Close a step. Delays store ``x``, and ``placed`` replaces some of the running sums."""
-        sums = [placed.get(k, own) for k, own in enumerate(self.advanced(history_increments))]
+        sums = [placed.get(k, value) for k, value in enumerate(self.advanced(history_increments))]
         carried = [*map(Carried, self.running, sums, self.starts), *more]
         values: dict[tuple[int, Kernel], Symbol] = {}
         for k, term in enumerate(self.model.terms):
             if term.kernel.has_memory:
-                (scale, unit), value = factored(term), history_increments[k]
-                values[term.target, unit] = values.get((term.target, unit), ZERO) + scale * value
+                scale, unit = factored(term)
+                key = term.target, unit
+                values[key] = values.get(key, ZERO) + scale * history_increments[k]
         channels = [Channel(*key, value) for key, value in values.items()]
         channels.sort(key=lambda channel: channel.target)
-        lagged = [own.storing(x[own.delay.source]) for own in self.delayed.values()]
+        lagged = [delayed.storing(x[delayed.delay.source]) for delayed in self.delayed.values()]
         return Recurrence(outputs, carried, self.remembered, channels, self.sampling, lagged)

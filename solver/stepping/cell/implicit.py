@@ -5,18 +5,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solver.core import TINY
-from solver.stepping.cell.newton import Attempt, Root, smallest
-from solver.stepping.engine.calculus import (
-    Polynomial,
-    depends_on,
-    derivative,
-    polynomial,
-    switches_in,
-)
+from solver.stepping.cell.newton import Root, eliminate, smallest, values_at
+from solver.stepping.engine.calculus import depends_on, derivative, horner, polynomial, switches_in
 from solver.stepping.engine.program import parts_of
-from solver.stepping.engine.symbols import ONE, ZERO, Stage, Symbol, apply, finite, replaced, summed
+from solver.stepping.engine.symbols import ONE, ZERO, Stage, Symbol, apply, finite, replaced
 
-_MAX_DEGREE = 4
+_MAX_DEGREE = 4  # of a polynomial whose coefficients are gathered before its root is sought
 _PAST_SWITCH = 2.0**-24  # of the way back to a switch: too little to see, yet more than rounding
 
 
@@ -34,13 +28,10 @@ def solve_cell(
     solved: dict[Symbol, Symbol] = {}
     for group in _coupled(trial, increments):
         variables = [trial[index] for index in group]
-        own = [replaced(increments[index], solved) for index in group]
-        guards = [
-            replaced(distance, solved)
-            for distance in distances
-            if _is_decided_by(distance, variables, [v for v in trial if v not in solved])
-        ]
-        roots = _solve_piecewise([known[index] for index in group], own, variables, guards)
+        group_increments = [replaced(increments[index], solved) for index in group]
+        unsolved = [variable for variable in trial if variable not in solved]
+        guards = [replaced(d, solved) for d in distances if _is_decided_by(d, variables, unsolved)]
+        roots = _solve_piecewise([known[k] for k in group], group_increments, variables, guards)
         solved |= zip(variables, roots, strict=True)
     return [solved[variable] for variable in trial]
 
@@ -56,34 +47,13 @@ def _coupled(trial: Sequence[Symbol], increments: Sequence[Symbol]) -> list[list
     count = range(len(trial))
     reach = [{i, *(j for j in count if depends_on(increments[i], trial[j]))} for i in count]
     for middle in count:
-        for own in reach:
-            own |= reach[middle] if middle in own else set()
+        for reached in reach:  # Warshall's transitive closure
+            if middle in reached:
+                reached |= reach[middle]
     groups: dict[frozenset[int], list[int]] = {}
     for index in sorted(count, key=lambda index: len(reach[index])):
         groups.setdefault(frozenset(reach[index]), []).append(index)
     return list(groups.values())
-
-
-def _eliminate(matrix: list[list[Symbol]], right: list[Symbol]) -> tuple[list[Symbol], Symbol]:
-    """Give a linear system's solution and determinant. Near the identity it needs no pivoting."""
-    matrix, right, determinant, size = list(matrix), list(right), ONE, len(right)
-    for k in range(size):
-        determinant *= matrix[k][k]
-        for row in range(k + 1, size):
-            ratio = matrix[row][k] / matrix[k][k]
-            matrix[row] = [a - ratio * b for a, b in zip(matrix[row], matrix[k], strict=True)]
-            right[row] -= ratio * right[k]
-    x = [ZERO] * size
-    for k in reversed(range(size)):
-        x[k] = (right[k] - summed(matrix[k][j] * x[j] for j in range(k + 1, size))) / matrix[k][k]
-    return x, determinant
-
-
-def _horner(form: Polynomial, x: Symbol) -> Symbol:
-    value = ZERO
-    for power in range(max(map(len, form)), -1, -1):
-        value = value * x + form.get((0,) * power, ZERO)
-    return value
 
 
 def _solve_piecewise(
@@ -98,19 +68,17 @@ def _solve_piecewise(
     if not switches:
         return _solve(known, increments, x, guards)
 
-    def at(point: list[Symbol], value: Symbol) -> Symbol:
-        return replaced(value, dict(zip(x, point, strict=True)))
-
     def root_from(point: list[Symbol]) -> list[Symbol]:
-        held = {switch: at(point, switch) for switch in switches}
-        return _solve(known, [replaced(own, held) for own in increments], x, guards)
+        held = dict(zip(switches, values_at(switches, x, point), strict=True))
+        return _solve(known, [replaced(increment, held) for increment in increments], x, guards)
 
     first = root_from(known)
     second = root_from(first)
     shares = []
     for switch in switches:
-        before, after = at(first, switch), at(second, switch)
-        start, stop = (finite(at(root, switch.args[0])) for root in (first, second))
+        before, start = values_at([switch, switch.args[0]], x, first)
+        after, stop = values_at([switch, switch.args[0]], x, second)
+        start, stop = finite(start), finite(stop)
         level = ZERO
         if switch.operation in (np.floor, np.ceil):
             level = apply(np.maximum if switch.operation is np.floor else np.minimum, before, after)
@@ -123,12 +91,13 @@ def _solve_piecewise(
 def _solve(
     known: list[Symbol], increments: list[Symbol], x: list[Symbol], guards: list[Symbol]
 ) -> list[Symbol]:
+    """Solve a linear or quadratic equation by its formula, and any other by Newton's method."""
     size = range(len(x))
     forms = [polynomial(increment, x, 1 if len(x) > 1 else _MAX_DEGREE) for increment in increments]
     linear = [form for form in forms if form is not None and max(map(len, form)) <= 1]
     if len(linear) == len(x):
         matrix = [[(i == j) - linear[i].get((j,), ZERO) for j in size] for i in size]
-        return _eliminate(matrix, [known[i] + linear[i].get((), ZERO) for i in size])[0]
+        return eliminate(matrix, [known[i] + linear[i].get((), ZERO) for i in size])[0]
     form = forms[0] if len(x) == 1 else None
     if form is None:
         residual = [known[i] - x[i] + increments[i] for i in size]
@@ -138,43 +107,7 @@ def _solve(
         if max(map(len, form)) == 2:  # the root at which the residual falls, without cancellation
             c, b, a = form[()], -form[0,], form[0, 0]
             return [2 * c / (b + (b * b - 4 * a * c) ** 0.5 + TINY)]
-        residual = [_horner(form, x[0])]
-        matrix = [[_horner({key[1:]: -len(key) * c for key, c in form.items() if key}, x[0])]]
-    return _newton(known, x, residual, matrix, guards)
-
-
-def _newton(
-    known: list[Symbol],
-    x: list[Symbol],
-    residual: list[Symbol],
-    matrix: list[list[Symbol]],
-    guards: list[Symbol],
-) -> list[Symbol]:
-    """One Newton step from ``known`` and one more with the same matrix are enough, as a rule.
-
-    So they are written out in the cell's step, and `Root` goes on only where they fall short.
-    """
-
-    def at(point: list[Symbol], values: list[Symbol]) -> list[Symbol]:
-        return [replaced(value, dict(zip(x, point, strict=True))) for value in values]
-
-    def moved(point: list[Symbol], steps: list[Symbol]) -> list[Symbol]:
-        return [value + step for value, step in zip(point, steps, strict=True)]
-
-    frozen = [at(known, row) for row in matrix]
-    steps, determinant = _eliminate(frozen, at(known, residual))
-    first = moved(known, steps)
-    steps = _eliminate(frozen, at(first, residual))[0]
-    second = moved(first, steps)
-    relative_steps = [step / value for step, value in zip(steps, second, strict=True)]
-    attempt = Attempt(second, relative_steps, smallest([determinant, *at(second, guards)]))
-    root = Root(
-        x,
-        known,
-        residual,
-        _eliminate(matrix, residual),
-        attempt,
-        _eliminate(frozen, residual)[0],
-        guards,
-    )
+        residual = [horner(form, x[0])]
+        matrix = [[horner({key[1:]: -len(key) * c for key, c in form.items() if key}, x[0])]]
+    root = Root(x, known, residual, matrix, guards)
     return parts_of(apply(root, *root.arguments), len(x))

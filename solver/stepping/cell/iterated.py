@@ -9,7 +9,7 @@ from solver.core import TINY
 from solver.equations import Term
 from solver.language import roots_in
 from solver.stepping.cell.quantities import MIDDLE, Cell, Vector
-from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, from_tree, replaced, summed
+from solver.stepping.engine.symbols import ONE, ZERO, Symbol, added, apply, replaced, summed
 
 _ROOT_ZONE = 0.25  # a root's tangent is damped within this share of a step's reach from 0
 
@@ -20,28 +20,14 @@ def directions(cell: Cell, x: Vector, weights: Vector, point: int = MIDDLE) -> l
     def along(noise: int) -> Vector:
         if not cell.model.noises[noise].is_from_normals:
             return [ZERO] * len(x)
-        increments = cell.summed_for_each_unknown(
-            lambda k, term: (
-                weights[k] * cell.integrand(term, x, point)
-                if term.noise == noise and not cell.model.is_rough_term(term)
-                else ZERO
-            )
-        )
-        return [
-            increment + derivative
-            for increment, derivative in zip(
-                increments, cell.forcing_derivatives(noise), strict=True
-            )
-        ]
+        integrands = {
+            k: cell.integrand(term, x, point)
+            for k, term in enumerate(cell.model.terms)
+            if term.noise == noise and not cell.model.is_rough_term(term)
+        }
+        return added(cell.weighted_sums(weights, integrands), cell.forcing_derivatives(noise))
 
     return [along(noise) for noise in range(len(cell.model.noises))]
-
-
-def covariation(cell: Cell, first: int, second: int) -> Symbol:
-    """Give ρ in dZ dZ' = ρ dt, which is 0 unless both are Brownian."""
-    if not cell.model.noises[first].is_brownian:
-        return ZERO
-    return from_tree(cell.model.open_correlations[first][second], {})
 
 
 def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: int) -> Symbol:
@@ -66,16 +52,19 @@ def noise_feedback(cell: Cell, term: Term, x: Vector, direction: Vector, point: 
 def milstein(
     cell: Cell, term: Term, x: Vector, towards: Sequence[Vector], until: int, point: int = MIDDLE
 ) -> Symbol:
-    """Give g Δ_z + ½ Σ_l (∇g · G_l) (Δ_l Δ_z − ρ_lz h). Stratonovich's integral drops the ρ h."""
+    """Give g Δ_z + ½ Σ_l (∇g · G_l) (Δ_l Δ_z − ρ_lz h). Stratonovich's integral drops the ρ h.
+
+    The Lévy area is left out, so the order is 1 if the noises commute, and ½ otherwise.
+    """
     assert term.noise is not None
     increments, duration = cell.increments(until), cell.duration(until)
-    own = increments[term.noise]
-    parts = [cell.integrand(term, x, point) * own]
+    increment = increments[term.noise]
+    parts = [cell.integrand(term, x, point) * increment]
     for noise, direction in enumerate(towards):
         # A chord is far smoother than a rough noise, so this product would take variance away.
         if noise != term.noise and noise in cell.model.rough_fractional_noises:
             continue
-        rho = ZERO if term.is_stratonovich else covariation(cell, noise, term.noise)
-        iterated = 0.5 * (increments[noise] * own) - 0.5 * rho * duration
+        rho = ZERO if term.is_stratonovich else cell.covariation(noise, term.noise)
+        iterated = 0.5 * (increments[noise] * increment) - 0.5 * rho * duration
         parts.append(noise_feedback(cell, term, x, direction, point) * iterated)
     return summed(parts)

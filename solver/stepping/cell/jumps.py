@@ -12,15 +12,7 @@ from solver.language import ties
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
 from solver.stepping.engine.program import Program, parts_of
 from solver.stepping.engine.recurrence import NoiseOperation
-from solver.stepping.engine.symbols import (
-    ZERO,
-    Operation,
-    Stage,
-    Symbol,
-    apply,
-    from_tree,
-    tied_sum,
-)
+from solver.stepping.engine.symbols import Stage, Symbol, apply, from_tree, tied_sum
 from solver.stepping.weights.averages import Sampling, diagonal_weights
 
 Span = tuple[int, int]  # two points of a cell
@@ -67,7 +59,7 @@ def _from_list(
 
 def _total_size(model: Model, term: Term, span: Span) -> Symbol | None:
     """Give the one size that does what a term's jumps do in turn, if that needs no state."""
-    jumping = {own.target for own in model.jump_terms.values()}
+    jumping = {other.target for other in model.jump_terms.values()}
     read = model.inputs_of(term.integrand)
     if model.walls_of(term.target):
         return None
@@ -85,7 +77,7 @@ def _total_size(model: Model, term: Term, span: Span) -> Symbol | None:
 
 
 class _InTurn(NoiseOperation):
-    """Takes a cell's jumps one after another, on the paths that have any.
+    """Take a cell's jumps one after another, on the paths that have any.
 
     Its arguments are the cell's number, the unknowns and the jump terms' weights. Its results are
     those terms' increments, and then the unknowns with walls.
@@ -97,12 +89,13 @@ class _InTurn(NoiseOperation):
         self.size = len(self.terms) + len(self.walled)
         names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, "s")}
         integrands = [from_tree(term.integrand, names) for term in self.terms]
-        self._integrands = Program(integrands, lambda _: False, list(names.values()))
+        self._integrands = Program(integrands, first=list(names.values()))
 
-    def on(self, m: int, noise: Array) -> Operation:
+    def on(self, m: int, noise: Array) -> Callable[..., Array]:
         drivers = sorted({term.noise for term in self.terms if term.noise is not None})
         lists = [_listed(self.model, driver, noise, m, self.span) for driver in drivers]
-        jumps, driver = JumpList.joined(lists), np.repeat(drivers, [len(own.path) for own in lists])
+        jumps = JumpList.joined(lists)
+        driver = np.repeat(drivers, [len(listed.path) for listed in lists])
         order, rounds = jumps.in_rounds(m)
         path, time = jumps.path[order], jumps.share[order] * self.model.horizon
         sizes = [np.where(driver == t.noise, _sizes(t, jumps.size), 0)[order] for t in self.terms]
@@ -114,9 +107,9 @@ class _InTurn(NoiseOperation):
             for row, value in zip(x, given, strict=False):
                 row[:] = value
             for start, stop in pairwise(rounds[int(cell.item())]):
-                own, now = path[start:stop], [size[start:stop] for size in sizes]
-                x[:, own], gained = self._one(x[:, own], time[start:stop], now, given[count:])
-                increments[:, own] += gained
+                hit, now = path[start:stop], [size[start:stop] for size in sizes]
+                x[:, hit], gained = self._one(x[:, hit], time[start:stop], now, given[count:])
+                increments[:, hit] += gained
             return np.vstack([increments, x[self.walled]]) if self.size > 1 else increments[0]
 
         return take
@@ -127,10 +120,8 @@ class _InTurn(NoiseOperation):
         """Take one jump on each of some paths. Give the new state and each term's increment."""
         after, integrands = before.copy(), self._integrands(*before, s)
         gained = [np.where(size, g * size, 0) for g, size in zip(integrands, sizes, strict=True)]
-        for term, weight, increment in zip(self.terms, weights, gained, strict=True):
-            after[term.target] = ties.tied_sum(
-                after[term.target], weight * increment, ties.JUMP_TIE
-            )
+        for term, weight, gain in zip(self.terms, weights, gained, strict=True):
+            after[term.target] = ties.tied_sum(after[term.target], weight * gain, ties.JUMP_TIE)
         for unknown, level, inward, _ in self.model.walls:
             after[unknown, inward * ties.tied_sum(after[unknown], -level) <= 0] = level
         for unknown, level, _, absorbs in self.model.walls:
@@ -142,16 +133,16 @@ def jumped(cell: Cell, weights: Vector, x: Vector, first: int, last: int) -> Jum
     """Take the jumps between two points of a cell from the state x, with those kernels."""
     model, span = cell.model, (first, last)
     totals = {k: _total_size(model, term, span) for k, term in model.jump_terms.items()}
-    increments = {k: cell.integrand(model.terms[k], x) * own for k, own in totals.items() if own}
+    increments = {k: cell.integrand(model.terms[k], x) * size for k, size in totals.items() if size}
     operation, walled = None, {}
     if len(increments) < len(totals):
         operation = _InTurn(model, span)
         number = Symbol(Stage.PER_CELL, lambda m: np.arange(float(m))[:, None])
-        found = apply(operation, number, *x, *(weights[k] for k in totals))
-        results = parts_of(found, operation.size)
+        arguments = [number, *x, *(weights[k] for k in totals)]
+        results = parts_of(apply(operation, *arguments), operation.size)
         increments = dict(zip(totals, results, strict=False))
         walled = dict(zip(operation.walled, results[len(totals) :], strict=True))
-    moves = cell.summed_for_each_unknown(lambda k, _: weights[k] * increments.get(k, ZERO))
+    moves = cell.weighted_sums(weights, increments)
     moves = [walled[k] - x[k] if k in walled else move for k, move in enumerate(moves)]
     return Jumped(increments, moves, walled, model.on_lattices, operation)
 

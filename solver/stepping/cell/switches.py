@@ -32,7 +32,7 @@ def smooth_switches(model: Model) -> list[Node]:
         step
         for step in dict.fromkeys(part for part in parts if part.is_step)
         if step.names
-        and all(_is_smooth(model, own) for own in model.with_sources(model.inputs_of(step)))
+        and all(_is_smooth(model, k) for k in model.with_sources(model.inputs_of(step)))
     ]
 
 
@@ -43,10 +43,8 @@ class _Crossing:
         self, cell: Cell, step: Node, start: Vector, first: Vector, second: Vector
     ) -> None:
         self._cell, self.step = cell, step
-        self._before, self._after = (
-            cell.formula(step, start, LEFT),
-            cell.formula(step, first, RIGHT),
-        )
+        self._before = cell.formula(step, start, LEFT)
+        self._after = cell.formula(step, first, RIGHT)
         self._level = ZERO
         if step.text in ("floor", "ceil"):
             nearest = np.maximum if step.text == "floor" else np.minimum
@@ -96,13 +94,13 @@ def step_across_switches(
     after = {step: cell.formula(step, first, RIGHT) for step in before}
     second = end_with(after)
     crossings = [_Crossing(cell, step, start, first, second) for step in before]
-    means = {own.step: own.mean for own in crossings}
-    end, change = end_with(means), [one - other for one, other in zip(first, second, strict=True)]
-    for own in crossings:
+    means = {crossing.step: crossing.mean for crossing in crossings}
+    end = end_with(means)
+    change = [one - other for one, other in zip(first, second, strict=True)]
+    for crossing in crossings:
         # The end is not quite linear in the means, and so may miss a switch on which it stops.
-        back = own.share_to_go_back(end)
+        back = crossing.share_to_go_back(end)
         end = [value - back * move for value, move in zip(end, change, strict=True)]
     # A path that rests on a switch at 0 is exactly 0, as rounding would decide its sign.
-    return [
-        rounded(value, move, ties.JUMP_TIE) for value, move in zip(end, change, strict=True)
-    ], means
+    end = [rounded(value, move, ties.JUMP_TIE) for value, move in zip(end, change, strict=True)]
+    return end, means

@@ -19,22 +19,21 @@ def rough_variances(model: Model) -> list[int]:
 
 def step_variance(model: Model, index: int, m: int) -> Array:
     """Give the variance that each cell's own noise adds to V at its right node, for V = 1."""
-    h, ones = model.horizon / m, np.ones(len(model.unknowns))
+    h, s = model.horizon / m, midpoints(m, model.horizon)
+    ones = np.ones(len(model.unknowns))
     loadings = np.zeros((len(model.noises), m))
     for term in model.terms_of(index, True):
         average = diagonal_weights(term.kernel, m, Sampling.TO_RIGHT)
-        loadings[term.noise] += average * model.integrand_at(
-            term, ones, midpoints(m, model.horizon)
-        )
+        loadings[term.noise] += average * model.integrand_at(term, ones, s)
     return np.asarray(h * np.einsum("km,kl,lm->m", loadings, model.noises.correlation, loadings))
 
 
-def keep_positive(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+def keep_positive(model: Model, m: int, solved: Trajectory, noise: Array) -> None:
     """Lift a variance that has dipped below 0 to just above it, or onto it if it is absorbed."""
-    absorbed = [own.unknown for own in model.boundaries if own.kind is BoundaryKind.ABSORBING]
+    absorbed = [b.unknown for b in model.boundaries if b.kind is BoundaryKind.ABSORBING]
     for index in variances(model):
         floor = 0 if index in absorbed else _FLOOR * step_variance(model, index, m).max()
-        for values in (found.x[index], found.nodes[index, 1:], found.end[index]):
+        for values in (solved.x[index], solved.nodes[index, 1:], solved.end[index]):
             np.maximum(values, floor, out=values)
 
 
@@ -49,21 +48,22 @@ def _lost_share(exponent: float) -> float:
     return float(alpha**2 * reach ** (2 * alpha - 1) / (2 * alpha - 1) - weights @ weights)
 
 
-def roughen(model: Model, m: int, found: Trajectory, noise: Array) -> None:
+def roughen(model: Model, m: int, solved: Trajectory, noise: Array) -> None:
     """Give a rough variance values at points, where its weighted sum is often negative.
 
     Each is its cell's average times a positive factor of mean 1, which restores the variance that
     averaging took. The factor is drawn from how the noise bends within that cell.
     """
-    cells = slice(m - found.x.shape[1], m)
+    cells = slice(m - solved.x.shape[1], m)
     for index in rough_variances(model):
-        own, values = model.terms_of(index, True)[0].noise, found.x[index]
-        left, middle, right = (noise_at(noise, m, at)[own, cells] for at in (LEFT, MIDDLE, RIGHT))
+        terms, values = model.terms_of(index, True), solved.x[index]
+        row = terms[0].noise
+        left, middle, right = (noise_at(noise, m, at)[row, cells] for at in (LEFT, MIDDLE, RIGHT))
         normals = (2 * middle - left - right) / np.sqrt(model.horizon / m)
-        share = _lost_share(max(term.kernel.exponent for term in model.terms_of(index, True)))
+        share = _lost_share(max(term.kernel.exponent for term in terms))
         variation = np.sqrt(share * step_variance(model, index, m)[cells, None] / (values + TINY))
         values *= inverse_gaussian.with_mean_one(normals, variation)
-        found.end[index] = values[-1]
-        if found.nodes.size:
-            found.nodes[index, 1:] = values
-    keep_positive(model, m, found, noise)
+        solved.end[index] = values[-1]
+        if solved.nodes.size:
+            solved.nodes[index, 1:] = values
+    keep_positive(model, m, solved, noise)

@@ -8,7 +8,6 @@ import math
 import numpy as np
 
 from solver.equations import Wall, bridge_extremes
-from solver.stepping.cell.iterated import covariation
 from solver.stepping.cell.quantities import Cell, Vector
 from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, summed
 
@@ -20,12 +19,8 @@ def _magnified_noise(cell: Cell, wall: Wall, point: int) -> Symbol:
 
 
 def _variance_rate(cell: Cell, weights: Vector, unknown: int, x: Vector) -> Symbol:
-    loadings = [
-        (term.noise, weights[k] * cell.integrand(term, x))
-        for k, term in enumerate(cell.model.terms)
-        if term.target == unknown and term.noise is not None
-    ]
-    squared = summed(covariation(cell, i, j) * a * b for i, a in loadings for j, b in loadings)
+    loadings = cell.loadings(weights, unknown, x)
+    squared = summed(cell.covariation(i, j) * a * b for i, a in loadings for j, b in loadings)
     return apply(np.abs, squared) if len(loadings) > 1 else squared  # rounding may leave it below 0
 
 
@@ -37,14 +32,11 @@ def _beside(wall: Wall, start: Symbol, step: Symbol, variance: Symbol, digits: S
     """Give the end of a step that one wall may reflect or absorb."""
     distance, away = _distance(wall, start), step * wall.inward
     if not wall.absorbs:
-        return (
-            apply(bridge_extremes.reflected, distance, away, variance, digits) * wall.inward
-            + wall.level
-        )
+        end = apply(bridge_extremes.reflected, distance, away, variance, digits)
+        return end * wall.inward + wall.level
+    threshold = variance / 2 * apply(bridge_extremes.exponential, digits)
     # A path that starts on the wall always meets it, and so stays.
-    misses = is_above(
-        distance * (distance + away), variance / 2 * apply(bridge_extremes.exponential, digits)
-    )
+    misses = is_above(distance * (distance + away), threshold)
     return apply(np.add, (distance + away) * misses * wall.inward, fixed(wall.level))  # never -0
 
 

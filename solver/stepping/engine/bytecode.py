@@ -7,8 +7,7 @@ import numpy as np
 
 from solver.core import check_time
 from solver.equations import bridge_extremes
-from solver.stepping.engine.iteration import Iteration
-from solver.stepping.engine.program import Instruction, Program
+from solver.stepping.engine.program import Instruction, Iteration, Program
 from solver.stepping.engine.symbols import Operation
 from solver.stepping.engine.ufunc_loops import has_loop, loop_of
 
@@ -50,9 +49,8 @@ class Bytecode:
         self.lines = np.array(self._lines, dtype=np.intp).reshape(-1, TARGET + 1)
 
     def _add(self, code: Opcode, registers: Sequence[int] = (), loop: Sequence[int] = ()) -> int:
-        self._lines.append(
-            [code, *registers, *[0] * (LOOP - REGISTERS - len(registers)), *(loop or (0, 0, 0)), 0]
-        )
+        unused = [0] * (LOOP - REGISTERS - len(registers))
+        self._lines.append([code, *registers, *unused, *(loop or (0, 0, 0)), 0])
         return len(self._lines) - 1
 
     def _write(self, instruction: Instruction) -> None:
@@ -65,12 +63,10 @@ class Bytecode:
         elif has_loop(operation):
             self._add(Opcode.CALL, (*args, out), loop_of(operation))
         else:
-            is_reflection = operation is bridge_extremes.reflected
-            line = (
-                self._add(Opcode.REFLECT, (*args, out))
-                if is_reflection
-                else self._add(Opcode.HAND_BACK)
-            )
+            if operation is bridge_extremes.reflected:
+                line = self._add(Opcode.REFLECT, (*args, out))
+            else:
+                line = self._add(Opcode.HAND_BACK)
             self.handed_back[line] = instruction, line + 1
 
     def _write_iteration(self, iteration: Iteration, instruction: Instruction) -> None:
@@ -81,8 +77,8 @@ class Bytecode:
         registers, self.size = [*results, *rest, *fresh], fresh.stop
         self.numbers |= {registers[register]: value for register, value in again.numbers.items()}
 
-        def take_over(found: Sequence[int]) -> None:
-            for result, value, relative_step in zip(results, found, found[size:], strict=False):
+        def take_over(sources: Sequence[int]) -> None:
+            for result, value, relative_step in zip(results, sources, sources[size:], strict=False):
                 self._write(Instruction(np.positive, (value,), result))
                 self._add(Opcode.MEASURE, [relative_step])
 
@@ -90,8 +86,8 @@ class Bytecode:
         take_over(instruction.args)
         settle = self._add(Opcode.SETTLE)
         for operation, args, out, count in again.with_copies():
-            own_args = tuple(registers[arg] for arg in args)
-            self._write(Instruction(operation, own_args, registers[out], count))
+            mapped_args = tuple(registers[arg] for arg in args)
+            self._write(Instruction(operation, mapped_args, registers[out], count))
         take_over(fresh)
         end = self._add(Opcode.JUMP) + 1
         self._lines[-1][TARGET], self._lines[settle][TARGET] = settle, end

@@ -25,6 +25,8 @@ Polynomial: TypeAlias = dict[tuple[int, ...], Symbol]
 
 # Keeps the infinite slope of a root at 0 finite, so that it vanishes with whatever multiplies it.
 _TINY = 1e-150
+# A forward difference's step is the root of the rounding error times the value, and more than 0.
+_RELATIVE_STEP, _LEAST_STEP = 1.5e-8, 1e-12
 
 
 def _power_derivative(u: Symbol, p: Symbol, y: Symbol) -> Symbol:
@@ -64,7 +66,7 @@ def _partial(symbol: Symbol, index: int) -> Symbol:
     if operation in _OPERATORS:
         return _OPERATORS[operation][index](args[0], args[1], symbol)
     # A caller's function shows no formula, so it gets a forward difference.
-    beside = args[index] + (1.5e-8 * apply(np.abs, args[index]) + 1e-12)
+    beside = args[index] + (_RELATIVE_STEP * apply(np.abs, args[index]) + _LEAST_STEP)
     moved = apply(operation, *args[:index], beside, *args[index + 1 :])
     return apply(_zero_if_nan, (moved - symbol) / (beside - args[index]))
 
@@ -74,9 +76,7 @@ def derivative(symbol: Symbol, variable: Symbol) -> Symbol:
     for part in needs([symbol], [variable]):
         if part is variable:
             continue
-        inner = [
-            (index, derivatives[arg]) for index, arg in enumerate(part.args) if arg in derivatives
-        ]
+        inner = [(k, derivatives[arg]) for k, arg in enumerate(part.args) if arg in derivatives]
         if len(inner) == 2 and part.operation is np.multiply and part.args[0] is part.args[1]:
             derivatives[part] = 2 * part.args[0] * inner[0][1]
         elif inner:
@@ -105,16 +105,24 @@ def _combined(
 
 def polynomial(symbol: Symbol, variables: Sequence[Symbol], degree: int) -> Polynomial | None:
     """Give the coefficients of a polynomial of at most this degree, if they keep its digits."""
-    found: dict[Symbol, Polynomial] = {v: {(index,): ONE} for index, v in enumerate(variables)}
+    forms: dict[Symbol, Polynomial] = {v: {(index,): ONE} for index, v in enumerate(variables)}
     for part in needs([symbol], variables):
-        if part in found or not any(arg in found for arg in part.args):
+        if part in forms or not any(arg in forms for arg in part.args):
             continue
-        args = [found.get(arg, {(): arg}) for arg in part.args]
+        args = [forms.get(arg, {(): arg}) for arg in part.args]
         result = _combined(part.operation, *args) if len(args) == 2 else None
         if result is None or max(map(len, result)) > degree:
             return None
-        found[part] = result
-    return found.get(symbol, {(): symbol})
+        forms[part] = result
+    return forms.get(symbol, {(): symbol})
+
+
+def horner(form: Polynomial, x: Symbol) -> Symbol:
+    """Evaluate a polynomial in one variable by Horner's rule."""
+    value = ZERO
+    for power in range(max(map(len, form)), -1, -1):
+        value = value * x + form.get((0,) * power, ZERO)
+    return value
 
 
 def depends_on(symbol: Symbol, variable: Symbol) -> bool:

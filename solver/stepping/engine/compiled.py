@@ -25,9 +25,8 @@ from solver.stepping.engine.bytecode import (
     Bytecode,
     Opcode,
 )
-from solver.stepping.engine.iteration import FIRST_SIZE, GAIN, LEFT_SIZE
 from solver.stepping.engine.jit import doubles_at, inlined, jit
-from solver.stepping.engine.program import Program
+from solver.stepping.engine.program import FIRST_SIZE, GAIN, LEFT_SIZE, Program
 from solver.stepping.engine.ufunc_loops import call_loop, loop_of
 
 _DOUBLE = 8  # bytes
@@ -72,40 +71,40 @@ def _catch_up(recent: Array, row: int, paths: int, scratch: Array, arguments: Ar
 
 
 @inlined
-def _reflect(registers: Array, own: Array, scratch: Array) -> bool:
-    """Do `straying.reflected` on those registers. Of them, only the variance may be one number."""
+def _reflect(registers: Array, operands: Array, scratch: Array) -> bool:
+    """Do `bridge_extremes.reflected` on those registers. Only the variance may be one number."""
     paths, at, strides = len(scratch), registers[_ADDRESS], registers[_PATH_STRIDE]
-    if not (strides[own[0]] and strides[own[1]] and strides[own[3]]):
+    if not (strides[operands[0]] and strides[operands[1]] and strides[operands[3]]):
         return False
     compiled_noise.reflect(
-        carray(doubles_at(at[own[0]]), paths),
-        carray(doubles_at(at[own[1]]), paths),
-        carray(doubles_at(at[own[2]]), paths if strides[own[2]] else 1),
-        carray(doubles_at(at[own[3]]), paths),
+        carray(doubles_at(at[operands[0]]), paths),
+        carray(doubles_at(at[operands[1]]), paths),
+        carray(doubles_at(at[operands[2]]), paths if strides[operands[2]] else 1),
+        carray(doubles_at(at[operands[3]]), paths),
         scratch,
-        carray(doubles_at(at[own[4]]), paths),
+        carray(doubles_at(at[operands[4]]), paths),
     )
     return True
 
 
 @inlined
 def _combine(
-    operation: Callable[[float, float], float], registers: Array, own: Array, paths: int
+    operation: Callable[[float, float], float], registers: Array, args: Array, paths: int
 ) -> None:
     """Apply an operation to two registers. Each case has its own loop, so that it is vectorised.
 
     A result has a value for each path, as only inputs and numbers can be a single one.
     """
     at, strides = registers[_ADDRESS], registers[_PATH_STRIDE]
-    left, right, out = doubles_at(at[own[0]]), doubles_at(at[own[1]]), doubles_at(at[own[2]])
-    if strides[own[0]] and strides[own[1]]:
+    left, right, out = doubles_at(at[args[0]]), doubles_at(at[args[1]]), doubles_at(at[args[2]])
+    if strides[args[0]] and strides[args[1]]:
         for k in range(paths):
             out[k] = operation(left[k], right[k])
-    elif strides[own[0]]:
+    elif strides[args[0]]:
         number = right[0]
         for k in range(paths):
             out[k] = operation(left[k], number)
-    elif strides[own[1]]:
+    elif strides[args[1]]:
         number = left[0]
         for k in range(paths):
             out[k] = operation(number, right[k])
@@ -198,13 +197,13 @@ def _address(array: Array) -> int:
     return array.ctypes.data
 
 
-def _register_table(bytecode: Bytecode, block: Block, own: Array) -> Array:
+def _register_table(bytecode: Bytecode, block: Block, storage: Array) -> Array:
     """Say where each register lies. One that is the same on all paths is a single number."""
     table = np.zeros((_ADDRESS + 1, bytecode.size), dtype=np.intp)
-    table[_ADDRESS] = _address(own) + own.strides[0] * np.arange(bytecode.size)
+    table[_ADDRESS] = _address(storage) + storage.strides[0] * np.arange(bytecode.size)
     table[_PATH_STRIDE] = _DOUBLE
     for register, number in bytecode.numbers.items():
-        own[register, 0], table[_PATH_STRIDE, register] = number, 0
+        storage[register, 0], table[_PATH_STRIDE, register] = number, 0
     assert {array.shape[1:] for array in block.arrays} <= {(), (block.paths,)}
     shared = table[:, : len(block.arrays)]
     shared[_START] = [_address(array) for array in block.arrays]
@@ -218,36 +217,35 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
     if program.bytecode is None:
         program.bytecode = Bytecode(program)
     bytecode = program.bytecode
-    own = aligned(bytecode.size, block.paths)
+    storage = aligned(bytecode.size, block.paths)
     recents = [
         (*map(_address, recent), *recent.values.shape[:2], GATHERED_ROWS, *loop_of(np.matmul))
         for recent in block.recents
     ]
     fixed = (
         bytecode.lines,
-        _register_table(bytecode, block, own),
+        _register_table(bytecode, block, storage),
         np.array(recents, dtype=np.intp).reshape(-1, _RECENT_FIELDS),
         np.zeros(_WORTHWHILE + 1),
         np.empty(GATHERED_ROWS * block.paths),
         len(block.arrays),
         block.paths,
     )
-
     operations = {**compiled_noise.FASTER, **block.operations}
 
     def at(register: int, row: int) -> Array:
         if register in bytecode.numbers:
-            return own[register, 0, ...]
+            return storage[register, 0, ...]
         if register >= len(block.arrays):
-            return own[register]
+            return storage[register]
         return block.arrays[register][row % len(block.arrays[register]), ...]
 
     def run(row: int, stop: int) -> None:
         row, line = _run(*fixed, row, 0, stop)
         while row < stop:
             (operation, args, out, count), line = bytecode.handed_back[line]
-            found = operations.get(operation, operation)(*(at(arg, row) for arg in args))
-            for register, values in enumerate(found if count > 1 else [found], out):
+            results = operations.get(operation, operation)(*(at(arg, row) for arg in args))
+            for register, values in enumerate(results if count > 1 else [results], out):
                 at(register, row)[:] = values
             row, line = _run(*fixed, row, line, stop)
 

@@ -126,9 +126,8 @@ def _read_quantiles(
 def _standardised(normal: Array, variation: Array) -> Array:
     out = np.empty(normal.shape)
     variation = variation if variation.shape == out.shape else np.full(out.shape, variation)
-    _read_quantiles(
-        normal, variation, inverse_gaussian.quantile_table(), inverse_gaussian.REACH, out
-    )
+    table = inverse_gaussian.quantile_table()
+    _read_quantiles(normal, variation, table, inverse_gaussian.REACH, out)
     return out
 
 
@@ -136,7 +135,7 @@ def _standardised(normal: Array, variation: Array) -> Array:
 def reflect(
     start: Array, step: Array, variance: Array, magnified: Array, reach: Array, out: Array
 ) -> None:
-    """Do what `straying.reflected` does, in the same order. The second pass is vectorised."""
+    """Do what `bridge_extremes.reflected` does, in its order. The second pass is vectorised."""
     stride = int(len(variance) > 1)
     for k in range(len(out)):
         index = uint64(np.int64(magnified[k]) & (bridge_extremes.TABLE_SIZE - 1))

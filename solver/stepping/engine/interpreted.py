@@ -45,29 +45,30 @@ def _catch_up(recent: Recent, row: int, scratch: Array) -> list[Call]:
 
 
 def _interpreter(program: Program, block: Block) -> Interpreter:
-    own = np.empty((program.size - program.first_own, block.paths))
+    storage = np.empty((program.size - program.first_local, block.paths))
     standing: list[Any] = [
         np.array(program.numbers[register]) if register in program.numbers else values
-        for register, values in enumerate(own, program.first_own)
+        for register, values in enumerate(storage, program.first_local)
     ]
 
     def register_of(value: Any) -> int:
         standing.append(value)
-        return program.first_own + len(standing) - 1
+        return program.first_local + len(standing) - 1
 
     def call_of(operation: Operation, args: tuple[int, ...], out: int, results: int) -> Any:
         if isinstance(operation, np.ufunc) and operation not in _NAMED_OUT:
             return itemgetter(register_of(operation), *args, out)
-        out = register_of(own[out - program.first_own :][:results]) if results > 1 else out
+        out = register_of(storage[out - program.first_local :][:results]) if results > 1 else out
         operation = block.operations.get(operation, operation)
         return itemgetter(register_of(_store), register_of(operation), out, *args)
 
     getters, calls = list(starmap(call_of, program.with_copies())), list[list[Call]]()
     scratch = np.empty((GATHERED_ROWS, block.paths))
     for row in range(block.rows):
-        held = [array[row % len(array), ...] for array in block.arrays] + standing
-        sums = [own for recent in block.recents if row for own in _catch_up(recent, row, scratch)]
-        calls.append(sums + [getter(held) for getter in getters])
+        registers = [array[row % len(array), ...] for array in block.arrays] + standing
+        recents = block.recents if row else ()
+        sums = [entry for recent in recents for entry in _catch_up(recent, row, scratch)]
+        calls.append(sums + [getter(registers) for getter in getters])
 
     def run(first: int, stop: int) -> None:
         deque(starmap(call, chain.from_iterable(calls[first:stop])), maxlen=0)

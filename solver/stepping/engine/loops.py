@@ -66,14 +66,15 @@ class Memory:
     """All that a step keeps of the past. It fills ``increments``, shape (m, channels, paths)."""
 
     def __init__(self, step: Recurrence, tables: Sequence[Table], increments: Array) -> None:
-        self.lags = [min(own.cells(len(increments)), len(increments)) for own in step.lagged]
-        self.rows, self.paths = min(len(increments), BLOCK), increments.shape[2]
-        targets, found = [channel.target for channel in step.channels], {}
+        m, _, self.paths = increments.shape
+        self.rows = min(m, BLOCK)
+        self.lags = [min(lagged.cells(m), m) for lagged in step.lagged]
+        targets, sums = [channel.target for channel in step.channels], {}
         for target in dict.fromkeys(targets):
             span = slice(targets.index(target), targets.index(target) + targets.count(target))
-            found[target] = _Sums(tables[span], increments[:, span])
-        self.sums = [found[target] for target in step.remembered]
-        self.channels = [own for s in found.values() for own in s.recent.values.swapaxes(0, 1)]
+            sums[target] = _Sums(tables[span], increments[:, span])
+        self.sums = [sums[target] for target in step.remembered]
+        self.channels = [rows for s in sums.values() for rows in s.recent.values.swapaxes(0, 1)]
 
 
 class LoopBody:
@@ -107,10 +108,8 @@ class Loop:
         backend: Backend,
         operations: Mapping[Operation, Operation],
     ) -> None:
-        self.memory, self.size = (
-            memory,
-            min(size, memory.rows if memory.sums else backend.most_rows),
-        )
+        self.memory = memory
+        self.size = min(size, memory.rows if memory.sums else backend.most_rows)
         self._rows = memory.rows if memory.sums else self.size
         shape = self.size, memory.paths
         self._states = np.empty((len(state), self.size + 1, memory.paths))
@@ -132,9 +131,8 @@ class Loop:
             *np.empty((len(body.extra), *shape)),
         ]
         self._kept = [arrays[register] for register in body.kept_registers]
-        self._run = backend.interpreter(
-            body.program, Block(self._rows, memory.paths, arrays, recents, operations)
-        )
+        block = Block(self._rows, memory.paths, arrays, recents, operations)
+        self._run = backend.interpreter(body.program, block)
 
     def advance(self, start: int, hoisted: Sequence[Any]) -> list[Array]:
         """Take ``size`` cells. What is kept of them holds until the next call."""

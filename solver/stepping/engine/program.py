@@ -1,5 +1,6 @@
 """Lay symbols out as an instruction list: operations between numbered registers."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -7,14 +8,20 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from solver.core import Array, check_time
-from solver.stepping.engine.symbols import Operation, Symbol, apply, in_order
+from solver.stepping.engine.symbols import Operation, Symbol, apply, in_order, is_leaf
 
 _CHECKED_EVERY = 256  # instructions; a long list on large arrays could outlast a time limit
+# The size of an iteration's step is the sum of its squares over all paths, relative to the values.
+FIRST_SIZE = 1e-6  # what the step before the first is taken to be
+LEFT_SIZE = 1e-20  # what may be left of the way, if the next step shrinks as this one did
+# How much a step's size must shrink, to be worth another. It is held against the larger of the last
+# two, as a value that passes through 0 makes one step look large.
+GAIN = 0.3
 
 
 @dataclass(frozen=True)
 class Part:
-    """Picks one result of an operation that gives ``size`` of them."""
+    """Pick one result of an operation that gives ``size`` of them."""
 
     index: int
 
@@ -45,7 +52,7 @@ class Dependencies(NamedTuple):
 def dependencies(
     outputs: Sequence[Symbol], is_given: Callable[[Symbol], bool], first: Sequence[Symbol] = ()
 ) -> Dependencies:
-    """The inputs start with ``first``, needed or not, and go on in the order of stages."""
+    """Find what the outputs need. The inputs start with ``first``, and go on by their stages."""
     listed = set(first)
     order = in_order(outputs, lambda symbol: symbol in listed or is_given(symbol))
     rest = [s for s in order if s.value is None and s not in listed]
@@ -67,12 +74,12 @@ class Program:
     def __init__(
         self,
         outputs: Sequence[Symbol],
-        is_given: Callable[[Symbol], bool],
+        is_given: Callable[[Symbol], bool] = is_leaf,
         first: Sequence[Symbol] = (),
     ) -> None:
         numbers, self.inputs, self.computed = dependencies(outputs, is_given, first)
         self.outputs = list(outputs)
-        self.first_own = self.size = len(self.inputs) + len(outputs)
+        self.first_local = self.size = len(self.inputs) + len(outputs)
         registers = {symbol: register for register, symbol in enumerate(self.inputs)}
         self.numbers: dict[int, float] = {}
         for symbol in numbers:
@@ -119,21 +126,54 @@ class Program:
     def with_copies(self) -> list[Instruction]:
         """Give the instructions, and then those that bring each output to its own register."""
         copies = [
-            Instruction(np.positive, (found,), register)
-            for register, found in enumerate(self._results, len(self.inputs))
-            if found != register
+            Instruction(np.positive, (source,), register)
+            for register, source in enumerate(self._results, len(self.inputs))
+            if source != register
         ]
         return self.instructions + copies
 
     def __call__(self, *values: Any) -> list[Any]:
-        held = [*values, *self._blank]
+        registers = [*values, *self._blank]
         for start in range(0, len(self.instructions), _CHECKED_EVERY):
             check_time()
             for operation, args, out, results in self.instructions[start : start + _CHECKED_EVERY]:
                 if results > 1:
-                    held[out : out + results] = operation(*[held[arg] for arg in args])
+                    registers[out : out + results] = operation(*[registers[arg] for arg in args])
                 elif len(args) == 2:  # the usual case, which is quicker without a list
-                    held[out] = operation(held[args[0]], held[args[1]])
+                    registers[out] = operation(registers[args[0]], registers[args[1]])
                 else:
-                    held[out] = operation(*[held[arg] for arg in args])
-        return [held[register] for register in self._results]
+                    registers[out] = operation(*[registers[arg] for arg in args])
+        return [registers[register] for register in self._results]
+
+
+class Iteration:
+    """An operation that repeats a step until its values settle on all paths.
+
+    Its arguments are ``size`` values, their last relative steps, a guard that must be positive, and
+    the rest. From the values and the rest, ``again`` gives new values and steps.
+    """
+
+    def __init__(self, arguments: Sequence[Symbol], again: Program) -> None:
+        self.arguments, self.again, self.size = arguments, again, len(again.outputs) // 2
+
+    def __call__(self, *values: Any) -> Any:
+        size = self.size
+        iterate: Sequence[Array] = values[: 2 * size]
+        guard, rest = values[2 * size], values[2 * size + 1 :]
+        before, worthwhile = FIRST_SIZE, math.inf
+        is_allowed = guard.item(guard.argmin()) > 0
+        while is_allowed:
+            moved = 0.0
+            for relative_step in iterate[size:]:
+                moved += np.vdot(relative_step, relative_step)
+            if moved * moved <= LEFT_SIZE * before:
+                return iterate[0] if size == 1 else iterate[:size]
+            if not moved < worthwhile:  # which any NaN makes true
+                break
+            before, worthwhile = moved, GAIN * max(moved, before)
+            iterate = self.again(*iterate[:size], *rest)
+        return self.otherwise(*rest)
+
+    def otherwise(self, *rest: Any) -> Array:
+        """Give the values where repeating the step does not find them."""
+        raise NotImplementedError

@@ -9,7 +9,7 @@ import numpy as np
 from solver.core import Array, allowance, cached_property
 from solver.equations import Kernel
 from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import Operation, Stage, Symbol, is_leaf, sourced
+from solver.stepping.engine.symbols import Operation, Stage, Symbol, sourced
 from solver.stepping.weights.averages import Sampling, diagonal_weights, final_weights, weight_table
 from solver.stepping.weights.tables import Table, dense_bytes, weighted_sums
 
@@ -73,20 +73,20 @@ class Recurrence:
     @property
     def past(self) -> list[Symbol]:
         """What it reads of earlier cells, beside what is carried."""
-        taps = (tap for own in self.lagged for tap in (own.later, own.earlier))
+        taps = (tap for lagged in self.lagged for tap in (lagged.later, lagged.earlier))
         return [*self.remembered.values(), *taps]
 
     @property
     def stored(self) -> list[Symbol]:
         """What it leaves for later cells, beside what is carried."""
-        return [*(c.value for c in self.channels), *(own.value for own in self.lagged)]
+        return [*(c.value for c in self.channels), *(lagged.value for lagged in self.lagged)]
 
     def operations_on(self, m: int, noise: Array) -> dict[Operation, Operation]:
         return {operation: operation.on(m, noise) for operation in self.noise_operations}
 
     @cached_property
     def _starts(self) -> Program:
-        return Program([carried.start for carried in self.carried], is_leaf)
+        return Program([carried.start for carried in self.carried])
 
     def starts(self, values: Mapping[str, Any], m: int, noise: Array) -> list[Array]:
         """Give the first value of all that is carried, each in the shape (paths,)."""
@@ -105,17 +105,17 @@ class Stepped(NamedTuple):
     channels: Sequence[Channel]
     history_increments: Array  # (m, channels, paths)
 
-    def add_memory(self, to: Array, sampling: Sampling, *, with_own: bool) -> None:
+    def add_memory(self, to: Array, sampling: Sampling, *, with_diagonal: bool) -> None:
         """Weigh the past again, for other times. ``to`` has the shape (unknowns, m, paths)."""
         m = len(self.history_increments)
         for index, (target, kernel, _) in enumerate(self.channels):
             values = self.history_increments[:, index]
             to[target] += weighted_sums(weight_table(kernel, m, sampling), values)
-            if with_own:
+            if with_diagonal:
                 to[target] += diagonal_weights(kernel, m, sampling)[:, None] * values
 
     def at_end(self, unknowns: int, *, averages_s: bool) -> Array:
-        """The sums over all cells at t = T, shape (unknowns, paths)."""
+        """Give the sums over all cells at t = T, shape (unknowns, paths)."""
         sums, m = np.array(self.carried[:unknowns]), len(self.history_increments)
         for index, (target, kernel, _) in enumerate(self.channels):
             sums[target] += final_weights(kernel, m, averages_s) @ self.history_increments[:, index]

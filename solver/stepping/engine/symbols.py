@@ -105,12 +105,12 @@ class Symbol:
     __rmul__ = __mul__
 
 
-_known: WeakValueDictionary[object, Symbol] = WeakValueDictionary()
+_interned: WeakValueDictionary[object, Symbol] = WeakValueDictionary()
 
 
 def fixed(value: float) -> Symbol:
     value = float(value)
-    return _known.get(value) or _known.setdefault(value, Symbol(Stage.FIXED, value=value))
+    return _interned.get(value) or _interned.setdefault(value, Symbol(Stage.FIXED, value=value))
 
 
 ZERO, ONE, _MINUS_ONE = fixed(0), fixed(1), fixed(-1)
@@ -133,10 +133,10 @@ def apply(operation: Operation, *args: Symbol) -> Symbol:
     # A symbol keeps its parts alive, so their ids stay theirs for as long as its entry does. The
     # parts themselves could lead back to the symbol, and would then keep it for ever.
     key = (id(operation), *map(id, args))
-    if known := _known.get(key):
+    if known := _interned.get(key):
         return known
     allowance().count_operation()
-    return _known.setdefault(key, Symbol(stage, operation=operation, args=args))
+    return _interned.setdefault(key, Symbol(stage, operation=operation, args=args))
 
 
 def _is_negation(symbol: Symbol) -> bool:
@@ -144,7 +144,7 @@ def _is_negation(symbol: Symbol) -> bool:
 
 
 def _parted(symbol: Symbol, stage: Stage) -> tuple[Symbol, Symbol]:
-    """The factor that is known before this stage, and the rest."""
+    """Split a symbol into the factor that is known before this stage, and the rest."""
     if symbol.stage < stage:
         return symbol, ONE
     if symbol.operation is np.multiply and symbol.args[0].stage < stage:
@@ -161,6 +161,11 @@ def _product(left: Symbol, right: Symbol) -> Symbol:
 def summed(parts: Iterable[Symbol]) -> Symbol:
     """Add what is known earliest first, so that its sum can be hoisted out of the loop."""
     return reduce(Symbol.__add__, sorted(parts, key=lambda part: part.stage), ZERO)
+
+
+def added(first: Sequence[Symbol], second: Sequence[Symbol]) -> list[Symbol]:
+    """Add two vectors."""
+    return [a + b for a, b in zip(first, second, strict=True)]
 
 
 def is_above(left: Symbol, right: Symbol, if_equal: Symbol = ZERO) -> Symbol:
@@ -211,9 +216,8 @@ def from_tree(node: Node, names: Mapping[str, Symbol]) -> Symbol:
     if node.op is Op.NAME:
         return names[node.text]
     if node.is_comparison:
-        return is_above(
-            from_tree(ties.deciding_value(node), names), ZERO, fixed(node.allows_equality)
-        )
+        difference = from_tree(ties.deciding_value(node), names)
+        return is_above(difference, ZERO, fixed(node.allows_equality))
     operands = [ties.deciding_value(node)] if node.is_step else node.args
     args = [from_tree(arg, names) for arg in operands]
     if node.op in _ARITHMETIC:
@@ -232,7 +236,7 @@ def sourced(leaves: Sequence[Symbol], values: Mapping[str, Any], m: int, noise: 
 
 
 def in_order(outputs: Iterable[Symbol], is_given: Callable[[Symbol], bool]) -> list[Symbol]:
-    """All that the outputs need, each after its arguments. Nothing behind a given one is listed."""
+    """List all that the outputs need, each after its arguments, but nothing behind a given one."""
     check_time()
     done: dict[Symbol, None] = {}
     opened: list[Symbol] = []  # each waits for its arguments, of which ``pending`` has the rest
@@ -254,7 +258,7 @@ def in_order(outputs: Iterable[Symbol], is_given: Callable[[Symbol], bool]) -> l
 
 
 def needs(outputs: Iterable[Symbol], variables: Sequence[Symbol]) -> list[Symbol]:
-    """What lies between the variables and the outputs, in order, and what that takes in."""
+    """List what lies between the variables and the outputs, in order, and what that takes in."""
     stage = min(variable.stage for variable in variables)
     return in_order(outputs, lambda symbol: symbol.stage < stage or symbol in variables)
 

@@ -16,7 +16,7 @@ from solver.stepping.engine.calculus import polynomial
 from solver.stepping.engine.loops import Loop, LoopBody, Memory, RunningProduct
 from solver.stepping.engine.program import Program, dependencies
 from solver.stepping.engine.recurrence import Recurrence, Stepped
-from solver.stepping.engine.symbols import ONE, Stage, Symbol, in_order, is_leaf, sourced, summed
+from solver.stepping.engine.symbols import Stage, Symbol, in_order, sourced, summed
 from solver.stepping.weights.tables import Table
 
 _CHUNK_VALUES = 2**15  # so that what is hoisted stays in the processor's cache
@@ -38,6 +38,16 @@ def _states_and_targets(step: Recurrence) -> tuple[list[Symbol], list[Symbol]]:
     return states, [*(carried.next for carried in moving), *step.stored]
 
 
+def _as_linear_combinations(targets: list[Symbol], variables: list[Symbol]) -> list[Symbol] | None:
+    """Write each target as a sum of the variables times coefficients, if all are linear."""
+    combinations = []
+    for target in targets:
+        if (form := polynomial(target, variables, 1)) is None:
+            return None
+        combinations.append(summed(c * variables[key[0]] if key else c for key, c in form.items()))
+    return combinations
+
+
 def with_linear_combinations(step: Recurrence) -> Recurrence:
     """Rewrite a linear step as states times coefficients, if hoisting those saves work."""
     states, targets = _states_and_targets(step)
@@ -50,25 +60,15 @@ def with_linear_combinations(step: Recurrence) -> Recurrence:
     ]
     choices = [targets]
     for variables in (states, [*sums, *states]):
-        forms = [polynomial(target, variables, 1) for target in targets] if variables else [None]
-        if all(form is not None for form in forms):
-            choices.append(
-                [
-                    summed(
-                        coefficient * (variables[key[0]] if key else ONE)
-                        for key, coefficient in form.items()
-                    )
-                    for form in forms
-                    if form is not None
-                ]
-            )
+        if variables and (combinations := _as_linear_combinations(targets, variables)):
+            choices.append(combinations)
     best = min(choices, key=lambda choice: len(dependencies(choice, _is_early).computed))
     new = dict(zip(targets, best, strict=True))
     return replace(
         step,
         carried=[c._replace(next=new.get(c.next, c.next)) for c in step.carried],
         channels=[c._replace(value=new[c.value]) for c in step.channels],
-        lagged=[own._replace(value=new[own.value]) for own in step.lagged],
+        lagged=[lagged._replace(value=new[lagged.value]) for lagged in step.lagged],
     )
 
 
@@ -77,7 +77,7 @@ class StagedStep:
 
     def __init__(self, step: Recurrence, backend: Backend) -> None:
         self.step, self.backend = step, backend
-        self._small: dict[int, list[Any]] = {}
+        self._small_grids: dict[int, list[Any]] = {}
         self.moving = [k for k, c in enumerate(step.carried) if c.is_moving]
         states, targets = _states_and_targets(step)
         cheap = backend.cheap
@@ -87,22 +87,19 @@ class StagedStep:
             return _is_early(symbol) and not is_cheap
 
         in_loop = {*states, *dependencies(targets, is_hoisted).computed}
-        in_loop |= {
-            s for s in dependencies(step.outputs, is_hoisted).computed if s.operation in cheap
-        }
+        for_outputs = dependencies(step.outputs, is_hoisted).computed
+        in_loop |= {symbol for symbol in for_outputs if symbol.operation in cheap}
 
         def is_known(symbol: Symbol) -> bool:
             return is_hoisted(symbol) or symbol in in_loop
 
-        kept = [
-            symbol for symbol in dependencies(step.outputs, is_known).inputs if symbol in in_loop
-        ]
+        kept = [s for s in dependencies(step.outputs, is_known).inputs if s in in_loop]
         self.after = Program(step.outputs, is_known, kept)
         self.loop = LoopBody(states, targets, kept, is_hoisted)
         for_after = self.after.inputs[len(kept) :]
         self.hoisted = Program([*self.loop.hoisted, *for_after], lambda s: s.stage < Stage.PER_PATH)
         self.per_cell = [symbol for symbol in self.hoisted.inputs if symbol.stage < Stage.PER_PATH]
-        self.per_grid = Program(self.per_cell, is_leaf)
+        self.per_grid = Program(self.per_cell)
         self.is_geometric = (
             len(states) == len(targets) == len(self.moving) == len(self.loop.hoisted) == 1
             and targets[0].operation is np.multiply
@@ -114,9 +111,9 @@ class StagedStep:
         """Set it up for m cells, and for those values of its parameters."""
         leaves = self.per_grid.inputs
         count = sum(leaf.stage is Stage.FIXED for leaf in leaves)
-        of_grid = self._small.get(m) or sourced(leaves[count:], values, m, np.empty(0))
+        of_grid = self._small_grids.get(m) or sourced(leaves[count:], values, m, np.empty(0))
         if m <= _SMALL_M:
-            self._small[m] = of_grid
+            self._small_grids[m] = of_grid
         per_cell = self.per_grid(*sourced(leaves[:count], values, m, np.empty(0)), *of_grid)
         return TimeStepper(self, m, values, per_cell, self.step.tables(m))
 
@@ -146,17 +143,12 @@ class TimeStepper:
         else:
             memory, operations = Memory(step, self.tables, increments), step.operations_on(m, noise)
             loop = Loop(staged.loop, state, memory, size, staged.backend, operations)
-        with_rows = [_has_rows(value) for value in known]
+        with_rows = [(value, _has_rows(value)) for value in known]
+        count = len(staged.loop.hoisted)
         for start in range(0, m, loop.size):
             check_time()
             cells = slice(start, start + loop.size)
-            hoisted = staged.hoisted(
-                *[
-                    value[cells] if is_cut else value
-                    for value, is_cut in zip(known, with_rows, strict=True)
-                ]
-            )
-            count = len(staged.loop.hoisted)
+            hoisted = staged.hoisted(*[v[cells] if has_rows else v for v, has_rows in with_rows])
             kept = loop.advance(start, hoisted[:count])
             for output, value in zip(outputs, staged.after(*kept, *hoisted[count:]), strict=True):
                 output[cells] = value

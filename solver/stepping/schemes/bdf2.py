@@ -16,13 +16,11 @@ import numpy as np
 from solver.core import Array, nodes
 from solver.equations import Kernel, Model, Term, kernel_of
 from solver.language import number
-from solver.stepping.cell.constraints import clip_at_barriers
 from solver.stepping.cell.history import factored
 from solver.stepping.cell.quantities import MIDDLE, RIGHT, Vector
 from solver.stepping.cell.switches import Held
 from solver.stepping.engine.recurrence import Carried
 from solver.stepping.engine.symbols import ONE, ZERO, Stage, Symbol
-from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import hybrid
 
 # These steps take backward Euler, as a third of a transient's fall would carry a path past its
@@ -54,44 +52,31 @@ def _coefficient(term: Term) -> Symbol:
     return scale * Symbol(Stage.PER_CELL, lambda steps: _at_right_nodes(unit, steps))
 
 
-def _is_rate(term: Term) -> bool:
-    return term.noise is None and not term.kernel.has_memory and term.kernel.constant is None
+def _is_rate(drift: Term) -> bool:
+    return not drift.kernel.has_memory and drift.kernel.constant is None
 
 
 class _BackwardDifferences(hybrid.Trapezoid):
     """A coefficient that varies in time is part of the rate here, so its term's kernel is 1."""
 
     def __init__(self, model: Model) -> None:
-        unit = kernel_of(number(1), model.horizon)
-        terms = (
-            replace(term, kernel=unit, factor=number(1)) if _is_rate(term) else term
-            for term in model.terms
-        )
+        rates = {k: term for k, term in model.drift_terms.items() if _is_rate(term)}
+        terms, unit = list(model.terms), kernel_of(number(1), model.horizon)
+        for k, term in rates.items():
+            terms[k] = replace(term, kernel=unit, factor=number(1))
         super().__init__(replace(model, terms=tuple(terms)))
         self._weight = Symbol(Stage.PER_CELL, _weights)
-        drifts = {k: term for k, term in enumerate(model.terms) if term.noise is None}
-        self._earlier = {k: Symbol(Stage.STATE) for k in drifts}
-        self._coefficients = {k: _coefficient(term) for k, term in drifts.items() if _is_rate(term)}
+        self._earlier = {k: Symbol(Stage.STATE) for k in model.drift_terms}
+        self._coefficients = {k: _coefficient(term) for k, term in rates.items()}
 
     def increment(self, k: int, before: Vector, after: Vector, held: Held) -> Symbol:
         cell, term = self.cell, self.cell.model.terms[k]
         rate = cell.formula(term.integrand, after, MIDDLE if term.pole_times else RIGHT, held)
-        own = self._weight * cell.h * self._coefficients.get(k, ONE) * rate
-        return own + (1 - self._weight) * self._earlier[k]
+        latest = self._weight * cell.h * self._coefficients.get(k, ONE) * rate
+        return latest + (1 - self._weight) * self._earlier[k]
 
     def carried(self, increments: Mapping[int, Symbol]) -> list[Carried]:
         return [Carried(earlier, increments[k], ZERO) for k, earlier in self._earlier.items()]
 
 
-SCHEME = hybrid.with_rough_variant(
-    Scheme(
-        "BDF2",
-        "Itô",
-        1.0,
-        lambda model: hybrid.step_with(_BackwardDifferences(model), locates_switches=True),
-        steps_per_cell=2,
-        restores_variance=True,
-        damps=True,
-        finish=clip_at_barriers,
-    )
-)
+SCHEME = hybrid.with_drift_rule("BDF2", _BackwardDifferences, damps=True)

@@ -3,7 +3,7 @@
 from solver.equations import Model, Term, starts_on_a_pole
 from solver.stepping.cell.events import Events
 from solver.stepping.cell.history import History, diagonal_weight
-from solver.stepping.cell.iterated import covariation, directions, noise_feedback
+from solver.stepping.cell.iterated import directions, noise_feedback
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell
 from solver.stepping.engine.recurrence import Recurrence
 from solver.stepping.engine.symbols import Symbol, summed
@@ -14,21 +14,19 @@ from solver.stepping.weights.averages import Sampling
 _PLAIN_FROM_HURST = 0.75
 
 
-def _conversion(cell: Cell, noise: int, own: int, until: int) -> Symbol:
+def _conversion(cell: Cell, noise: int, driver: int, until: int) -> Symbol:
     """Give half the mean of Δ_l Δ_z, which a pathwise integral has and a left-point sum lacks."""
-    hurst = cell.model.noises[own].hurst
-    if noise == own and 0.5 < hurst < _PLAIN_FROM_HURST:
+    hurst = cell.model.noises[driver].hurst
+    if noise == driver and 0.5 < hurst < _PLAIN_FROM_HURST:
         return cell.duration(until) ** (2 * hurst) / 2
-    return covariation(cell, noise, own) / 2 * cell.duration(until)
+    return cell.covariation(noise, driver) / 2 * cell.duration(until)
 
 
 def step(model: Model) -> Recurrence:
     """Each term adds g(x) Δ to the history, and Stratonovich's also its drift ½ Σ_l ρ ∇g · G_l."""
     cell, history = Cell(model), History(model, Sampling.LEFT_TO_LEFT)
     diagonal = [diagonal_weight(term, Sampling.LEFT_TO_MIDDLE) for term in model.terms]
-    left = history.added_to(cell.forcing_values(LEFT))
-    left = history.with_short_delays(left, left)
-    events = Events(cell, history, diagonal, left)
+    events = Events(cell, history, diagonal, history.added_to(cell.forcing_values(LEFT)))
     x = events.start
 
     def increment(term: Term, until: int) -> Symbol:
@@ -42,12 +40,14 @@ def step(model: Model) -> Recurrence:
         )
         return plain + drift
 
-    half_step = cell.continuous_sums(lambda k, term: diagonal[k] * increment(term, MIDDLE))
-    running = [x[k] if k in history.delayed else own for k, own in enumerate(history.running)]
+    def increments(until: int) -> dict[int, Symbol]:
+        return {k: increment(term, until) for k, term in model.continuous_terms.items()}
+
+    half_step = cell.weighted_sums(diagonal, increments(MIDDLE))
+    running = [x[k] if k in history.delayed else total for k, total in enumerate(history.running)]
     parts = zip(cell.forcing_values(MIDDLE), events.early.added_to(running), half_step, strict=True)
     free = list(map(summed, parts))
-    increments = {k: increment(term, RIGHT) for k, term in model.continuous_terms.items()}
-    return events.recurrence(free, events.at_midpoint(free), increments, stored=left)
+    return events.recurrence(free, events.at_midpoint(free), increments(RIGHT), stored=events.left)
 
 
 def _weak_order(model: Model) -> float:
@@ -64,11 +64,9 @@ def _weak_order(model: Model) -> float:
 
 
 def _objection(model: Model) -> str | None:
-    if starts_on_a_pole(model):
-        return (
-            "Euler's scheme does not apply: it reads the drift at the start, where it is infinite"
-        )
-    return None
+    if not starts_on_a_pole(model):
+        return None
+    return "Euler's scheme does not apply: it reads the drift at the start, where it is infinite"
 
 
 SCHEME = Scheme(

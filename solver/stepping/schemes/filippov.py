@@ -5,9 +5,7 @@ jumps, walls and kernels act as in the hybrid scheme, and prices are stepped by 
 """
 
 from solver.equations import Model
-from solver.stepping.cell.constraints import clip_at_barriers
 from solver.stepping.cell.switches import smooth_switches
-from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import hybrid
 
 
@@ -17,16 +15,6 @@ def _objection(model: Model) -> str | None:
     return "Filippov's scheme needs a term that jumps with an unknown that has no noise of its own"
 
 
-SCHEME = hybrid.with_rough_variant(
-    Scheme(
-        "Filippov",
-        "Itô",
-        1.0,
-        lambda model: hybrid.step_with(hybrid.Trapezoid(model), locates_switches=True),
-        steps_per_cell=2,
-        restores_variance=True,
-        takes_logarithms=True,
-        finish=clip_at_barriers,
-        objection=_objection,
-    )
+SCHEME = hybrid.with_drift_rule(
+    "Filippov", hybrid.Trapezoid, takes_logarithms=True, objection=_objection
 )

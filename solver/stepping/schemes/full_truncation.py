@@ -5,10 +5,9 @@ stepped by their logarithms.
 """
 
 from dataclasses import replace
-from functools import cache
 
-from solver.equations import Model
-from solver.language import call, name, number
+from solver.equations import Model, clamped
+from solver.language import name
 from solver.stepping.cell.constraints import barriers, clip_at_barriers
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import walsh_ito
@@ -19,7 +18,7 @@ def _truncated(model: Model) -> Model:
     terms = model.terms
     for unknown, value, inward, _ in barriers(model):
         key = model.unknowns[unknown]
-        inside = {key: call("max" if inward > 0 else "min", name(key), number(value))}
+        inside = {key: clamped(name(key), value, inward)}
         terms = tuple(replace(term, integrand=term.integrand.substitute(inside)) for term in terms)
     return replace(model, terms=terms)
 
@@ -30,7 +29,6 @@ def _objection(model: Model) -> str | None:
     return "full truncation needs an unknown whose noise dies at a level, as √x does at 0"
 
 
-@cache
 def _with_truncation(scheme: Scheme) -> Scheme:
     return replace(
         scheme,
@@ -41,9 +39,4 @@ def _with_truncation(scheme: Scheme) -> Scheme:
     )
 
 
-def _variant(model: Model) -> Scheme | None:
-    scheme = walsh_ito.SCHEME.variant(model)
-    return scheme and _with_truncation(scheme)
-
-
-SCHEME = replace(_with_truncation(walsh_ito.SCHEME), objection=_objection, variant=_variant)
+SCHEME = walsh_ito.adapted(_with_truncation, _objection)

@@ -11,6 +11,7 @@ A jump in the latest step is weighed at its own time.
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -18,6 +19,7 @@ from scipy.special import gamma
 
 from solver.core import Array
 from solver.equations import Model, Term
+from solver.stepping.cell.constraints import clip_at_barriers
 from solver.stepping.cell.history import History, diagonal_weight, factored
 from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.iterated import directions, milstein
@@ -34,7 +36,7 @@ _CALIBRATION_STEPS = 256  # older steps than these lose next to no variance
 
 
 def _missing_spread(term: Term) -> Symbol:
-    """The standard deviation of the kernel over the latest step, signed as the kernel is."""
+    """Give the standard deviation of the kernel over the latest step, signed as the kernel is."""
     scale, unit = factored(term)
 
     def spread(m: int) -> Array:
@@ -90,10 +92,13 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
         term = model.terms[k]
         if term.noise is None:
             return drift.increment(k, x, after, held)
-        own = milstein(cell, term, x, () if model.is_rough_term(term) else towards, RIGHT, LEFT)
-        return replaced(own, {cell.formula(step, x, LEFT): mean for step, mean in held.items()})
+        along = () if model.is_rough_term(term) else towards
+        increment = milstein(cell, term, x, along, RIGHT, LEFT)
+        means = {cell.formula(step, x, LEFT): mean for step, mean in held.items()}
+        return replaced(increment, means)
 
     def top_up(k: int, term: Term) -> Symbol:
+        """Give what a rough term adds beyond its kernel's average."""
         if model.is_rough_fractional_term(term):
             weight = _extra_weight(model.driver_of(term).hurst, term.kernel.exponent) * diagonal[k]
             return weight * cell.integrand(term, x, LEFT) * cell.driver_increment(term, RIGHT)
@@ -101,25 +106,19 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
             return ZERO
         if k in model.jump_terms:
             return beyond_the_average(model, term) * cell.integrand(term, left, LEFT)
-        bridge_deviation = cell.driver_increment(term, RIGHT) - 2 * cell.driver_increment(
-            term, MIDDLE
-        )
-        return _missing_spread(term) * bridge_deviation * cell.integrand(term, x, LEFT)
+        whole, half = (cell.driver_increment(term, point) for point in (RIGHT, MIDDLE))
+        return _missing_spread(term) * (whole - 2 * half) * cell.integrand(term, x, LEFT)
 
-    def own_part(held: Held, after: Vector) -> Vector:
-        terms = cell.summed_for_each_unknown(
-            lambda k, term: (
-                top_up(k, term)
-                if k in model.jump_terms
-                else diagonal[k] * history_increment(k, after, held) + top_up(k, term)
-            )
-        )
-        return history.with_short_delays(terms, after)
+    def within_step(held: Held, after: Vector) -> Vector:
+        moves = {k: top_up(k, term) for k, term in enumerate(model.terms)}
+        for k in model.continuous_terms:
+            moves[k] = diagonal[k] * history_increment(k, after, held) + moves[k]
+        return history.with_short_delays(cell.sums(moves), after)
 
     known = jumps.added_to(history.added_to(cell.forcing_values(RIGHT)))
 
     def end_with(held: Held) -> Vector:
-        return solve_cell(known, partial(own_part, held), cell.pole_distances)
+        return solve_cell(known, partial(within_step, held), cell.pole_distances)
 
     free, held = step_across_switches(cell, x, end_with) if locates_switches else (end_with({}), {})
     after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
@@ -129,9 +128,10 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     switched = filter(history.is_plain, set().union(*map(model.inputs_of, held)))
     placed = {index: after[index] for index in (*switched, *(wall.unknown for wall in model.walls))}
     carried = [*map(Carried, left, after, first), *drift.carried(values)]
-    found = history.recurrence(after, values | jumps.increments, after, placed, carried)
+    recurrence = history.recurrence(after, values | jumps.increments, after, placed, carried)
     operations = [jumps.operation] if jumps.operation else []
-    return replace(found, noise_operations=operations, jump_moves=[*jumps.moves, *[ZERO] * len(x)])
+    jump_moves = [*jumps.moves, *[ZERO] * len(x)]  # all jumps come before the continuous step
+    return replace(recurrence, noise_operations=operations, jump_moves=jump_moves)
 
 
 SCHEME = Scheme(
@@ -146,7 +146,13 @@ SCHEME = Scheme(
 FRACTIONAL_SCHEME = replace(SCHEME, noise_steps_per_cell=2)
 
 
-def with_rough_variant(scheme: Scheme) -> Scheme:
-    """Let a scheme that is built on this step read the finer noise that singular kernels need."""
+def with_drift_rule(label: str, rule: type[Trapezoid], **fields: Any) -> Scheme:
+    """Make a scheme that takes this step with that rule, locates switches and keeps to barriers."""
+
+    def step(model: Model) -> Recurrence:
+        return step_with(rule(model), locates_switches=True)
+
+    scheme = replace(FRACTIONAL_SCHEME, label=label, step=step, finish=clip_at_barriers, **fields)
+    # Singular kernels need the finer noise.
     rough = replace(scheme, noise_steps_per_cell=SCHEME.noise_steps_per_cell)
     return replace(scheme, variant=lambda model: rough if model.is_rough else None)

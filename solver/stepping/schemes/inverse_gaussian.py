@@ -4,8 +4,9 @@ Over a cell, Z = ∫√V dW is a Brownian motion read at the time U = ∫V dt, a
 a linear function of Z. So U is the time at which a Brownian motion meets a line, which has the
 inverse Gaussian law. U is never negative, and a price that is stepped by U and Z is a martingale.
 
-That paper puts all of a cell's noise at its left node. Here it is spread over the cell, as in the
-Walsh schemes, which leaves far less bias. It moves to the left only where V is near 0.
+That paper puts all of a cell's noise at its left node, which leaves a bias of order 1: about 0.5%
+of a call on 64 cells. Here the noise is spread over the cell, as in the Walsh schemes, which leaves
+far less. It moves to the left only where V is near 0.
 """
 
 from collections.abc import Iterable
@@ -18,7 +19,6 @@ import numpy as np
 from solver.core import TINY
 from solver.equations import Model, Term, inverse_gaussian, is_driven_by, is_linear_in, variances
 from solver.stepping.cell.implicit import solve_cell
-from solver.stepping.cell.iterated import covariation
 from solver.stepping.cell.quantities import LEFT, RIGHT, Vector
 from solver.stepping.cell.variance_values import keep_positive, rough_variances, roughen
 from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, fixed, summed
@@ -44,7 +44,11 @@ def _at_least_zero(value: Symbol) -> Symbol:
 
 
 class _Step(walsh_ito.Step):
-    """Walsh–Itô's step, with each variance's average and each integral against √V dW drawn."""
+    """Walsh–Itô's step, with each variance's average and each integral against √V dW drawn.
+
+    An integral against √V dW′, for another noise W′, is ρZ + √((1 − ρ²) U/h) Δ⊥, where Δ⊥ is the
+    part of that noise's increment which is independent of W.
+    """
 
     def __init__(self, model: Model, variances: tuple[int, ...]) -> None:
         super().__init__(model)
@@ -52,11 +56,11 @@ class _Step(walsh_ito.Step):
 
     def _draw(self, index: int) -> _Draw:
         cell, count = self.cell, len(self.model.unknowns)
-        at_zero, at_one = (self.own_drift([value] * count)[index] for value in (ZERO, ONE))
+        at_zero, at_one = (self.cell_drift([value] * count)[index] for value in (ZERO, ONE))
         damping = 1 / (1 + at_zero - at_one)
         before = self.history.added_to(cell.forcing_averages(LEFT))[index]
         mean = _at_least_zero((before + at_zero) * damping)
-        volatility, increment, correlations = self._own_noise(index)
+        volatility, increment, correlations = self._joined_noise(index)
         # The average is mean + volatility · damping · Z / 2, and Z has the variance mean · h.
         variation = apply(np.abs, volatility * damping) * (cell.h**0.5 / 2) / (mean + TINY) ** 0.5
         variation = apply(np.minimum, variation, fixed(inverse_gaussian.MAX_VARIATION / 2))
@@ -67,21 +71,17 @@ class _Step(walsh_ito.Step):
         surplus = (mean * cell.h) ** 0.5 * deviate - average**0.5 * increment
         return _Draw(average, surplus, correlations)
 
-    def _own_noise(self, index: int) -> tuple[Symbol, Symbol, Vector]:
+    def _joined_noise(self, index: int) -> tuple[Symbol, Symbol, Vector]:
         """Join a variance's noise terms into ν √V dB. Give ν, ΔB and each noise's correlation."""
         cell, ones = self.cell, [ONE] * len(self.model.unknowns)
-        loadings = [
-            (term.noise, self.diagonal[k] * cell.integrand(term, ones))
-            for k, term in enumerate(self.model.terms)
-            if term.target == index and term.noise is not None
-        ]
+        loadings = cell.loadings(self.diagonal, index, ones)
         covariances = [
-            summed(covariation(cell, noise, own) * loading for own, loading in loadings)
+            summed(cell.covariation(noise, k) * loading for k, loading in loadings)
             for noise in range(len(self.model.noises))
         ]
-        squared = summed(covariances[own] * loading for own, loading in loadings)
+        squared = summed(covariances[k] * loading for k, loading in loadings)
         volatility = _at_least_zero(squared) ** 0.5 + TINY
-        increment = summed(loading * cell.increments(RIGHT)[own] for own, loading in loadings)
+        increment = summed(loading * cell.increments(RIGHT)[k] for k, loading in loadings)
         return volatility, increment / volatility, [c / volatility for c in covariances]
 
     def noise_increment(self, term: Term, until: int) -> Symbol:
@@ -96,7 +96,7 @@ class _Step(walsh_ito.Step):
 
     def solved(self, known: Vector) -> list[Symbol]:
         def others_drift(x: Vector) -> Vector:
-            return [ZERO if i in self._draws else own for i, own in enumerate(self.own_drift(x))]
+            return [ZERO if i in self._draws else g for i, g in enumerate(self.cell_drift(x))]
 
         known = [self._draws[i].average if i in self._draws else v for i, v in enumerate(known)]
         return solve_cell(known, others_drift, self.cell.pole_distances)
@@ -112,8 +112,8 @@ def _left_node_excess(noises: list[Term]) -> float:
 
 def _variance_of(model: Model, term: Term, among: Iterable[int]) -> int | None:
     """Give the variance whose root drives a term, if there is just one."""
-    found = [index for index in among if is_driven_by(model, term, index)]
-    return found[0] if len(found) == 1 else None
+    drivers = [index for index in among if is_driven_by(model, term, index)]
+    return drivers[0] if len(drivers) == 1 else None
 
 
 def _objection(model: Model) -> str | None:
@@ -126,13 +126,9 @@ def _objection(model: Model) -> str | None:
     rough = rough_variances(model)
     for term in model.terms:
         is_rough = model.is_rough_term(term) or model.is_rough_fractional_term(term)
-        needs_points = any(
-            index in model.inputs_of(term.integrand)
-            and not (
-                is_linear_in(model, term, index)
-                or _variance_of(model, term, variances(model)) == index
-            )
-            for index in rough
+        needs_points = not all(
+            is_linear_in(model, term, index) or _variance_of(model, term, variances(model)) == index
+            for index in model.inputs_of(term.integrand).intersection(rough)
         )
         if needs_points or (is_rough and term.target not in rough):
             return (
@@ -143,12 +139,11 @@ def _objection(model: Model) -> str | None:
 
 
 def _variant(model: Model) -> Scheme:
-    own = variances(model)
-    is_all_drawn = all(
-        t.noise is None or _variance_of(model, t, own) is not None for t in model.terms
-    )
+    indices = variances(model)
+    noises = (term for term in model.terms if term.noise is not None)
+    is_all_drawn = all(_variance_of(model, term, indices) is not None for term in noises)
     is_lean = is_all_drawn and not any(f.is_random for f in model.forcings)
-    return _for_variances(own, bool(rough_variances(model)), is_lean)
+    return _for_variances(indices, bool(rough_variances(model)), is_lean)
 
 
 @cache

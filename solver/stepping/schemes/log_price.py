@@ -1,7 +1,6 @@
 """Walsh–Itô on the logarithms of prices. They stay positive, and a constant volatility is exact."""
 
 from dataclasses import replace
-from functools import cache
 
 from solver.equations import Model, prices
 from solver.stepping.scheme import Scheme
@@ -14,14 +13,8 @@ def _objection(model: Model) -> str | None:
     return "the log-price scheme needs a price: an unknown whose every term is proportional to it"
 
 
-@cache
 def _on_logarithms(scheme: Scheme) -> Scheme:
     return replace(scheme, label="Log-price", takes_logarithms=True)
 
 
-def _variant(model: Model) -> Scheme | None:
-    scheme = walsh_ito.SCHEME.variant(model)
-    return scheme and _on_logarithms(scheme)
-
-
-SCHEME = replace(_on_logarithms(walsh_ito.SCHEME), objection=_objection, variant=_variant)
+SCHEME = walsh_ito.adapted(_on_logarithms, _objection)

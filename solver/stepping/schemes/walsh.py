@@ -19,20 +19,24 @@ def _whole_cell(term: Term) -> Symbol:
 
 
 def step(model: Model) -> Recurrence:
-    """X = r + Σ K_jj g(X) δ, and the history gains g(X) Δ. For time, δ = h/2 and Δ = h."""
+    """X = r + Σ K_jj g(X) δ, and the history gains g(X) Δ. For time, δ = h/2 and Δ = h.
+
+    X depends on δ and then multiplies Δ, which is a midpoint rule, so the limit is Stratonovich's.
+    On a coarse grid the pivot 1 − ph/2 − qδ can come near 0, which gives rare huge paths.
+    """
     cell, history = Cell(model), History(model, Sampling.AVERAGE)
     diagonal = [_whole_cell(term) for term in model.terms]
-    left = history.added_to(cell.forcing_averages(LEFT))
-    events = Events(cell, history, diagonal, history.with_short_delays(left, left))
+    events = Events(cell, history, diagonal, history.added_to(cell.forcing_averages(LEFT)))
 
-    def own_part(x: Vector) -> Vector:
-        terms = cell.continuous_sums(
-            lambda k, t: diagonal[k] * cell.driver_increment(t, MIDDLE) * cell.integrand(t, x)
-        )
-        return history.with_short_delays(terms, x)
+    def within_cell(x: Vector) -> Vector:
+        moves = {
+            k: diagonal[k] * cell.driver_increment(term, MIDDLE) * cell.integrand(term, x)
+            for k, term in model.continuous_terms.items()
+        }
+        return history.with_short_delays(cell.sums(moves), x)
 
     r = events.early.added_to(history.added_to(cell.forcing_averages(MIDDLE)))
-    free = solve_cell(r, own_part, cell.pole_distances)
+    free = solve_cell(r, within_cell, cell.pole_distances)
     x = events.at_midpoint(free)
     increments = {
         k: cell.integrand(term, x) * cell.driver_increment(term, RIGHT)

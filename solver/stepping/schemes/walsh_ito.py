@@ -1,5 +1,9 @@
 """The paper's system with an Itô integrand: read before the cell's noise, as Milstein's is."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
 from solver.equations import Model, Term
 from solver.stepping.cell.events import Events
 from solver.stepping.cell.history import History, diagonal_weight
@@ -7,41 +11,38 @@ from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.iterated import directions, milstein
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.stepping.engine.recurrence import Recurrence
-from solver.stepping.engine.symbols import ZERO, Symbol
+from solver.stepping.engine.symbols import Symbol, added
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import hybrid
 from solver.stepping.weights.averages import Sampling
 
 
 class Step:
-    """X = r + Σ K_jj (g(X) h/2 for time, and Milstein's step from r over δ for a noise)."""
+    """X = r + Σ K_jj (g(X) h/2 for time, and Milstein's step from r over δ for a noise).
+
+    r takes f with the noises at the cell's left node, and X adds f's change up to the midpoint, so
+    that the integrand is read before the cell's noise.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, self.cell, self.history = model, Cell(model), History(model, Sampling.AVERAGE)
         self.diagonal = [diagonal_weight(term, Sampling.AVERAGE) for term in model.terms]
         left = self.history.added_to(self.cell.forcing_averages(LEFT))
-        self.events = Events(
-            self.cell, self.history, self.diagonal, self.history.with_short_delays(left, left)
-        )
+        self.events = Events(self.cell, self.history, self.diagonal, left)
         self.r = self.events.start
         # r lacks the cell's own drift. That is O(h) as a rule, but far more for a singular kernel.
-        if any(term.noise is None and term.kernel.exponent for term in model.terms):
-            self.r = solve_cell(
-                self.events.early.added_to(left), self.own_drift, self.cell.pole_distances
-            )
+        if any(term.kernel.exponent for term in model.drift_terms.values()):
+            before = self.events.early.added_to(left)
+            self.r = solve_cell(before, self.cell_drift, self.cell.pole_distances)
         self._towards = directions(self.cell, self.r, self.diagonal)
 
-    def own_drift(self, x: Vector) -> list[Symbol]:
+    def cell_drift(self, x: Vector) -> list[Symbol]:
         """Give what the cell's own drift adds to each unknown's average over the cell."""
-        cell = self.cell
-        drifts = cell.summed_for_each_unknown(
-            lambda k, t: (
-                self.diagonal[k] * cell.duration(MIDDLE) * cell.integrand(t, x)
-                if t.noise is None
-                else ZERO
-            )
-        )
-        return self.history.with_short_delays(drifts, x)
+        drifts = {
+            k: self.diagonal[k] * self.cell.duration(MIDDLE) * self.cell.integrand(term, x)
+            for k, term in self.model.drift_terms.items()
+        }
+        return self.history.with_short_delays(self.cell.sums(drifts), x)
 
     def noise_increment(self, term: Term, until: int) -> Symbol:
         """Give a noise term's integral from the left node to that point, without its kernel."""
@@ -49,21 +50,18 @@ class Step:
 
     def solved(self, known: Vector) -> list[Symbol]:
         """Solve X = known + the cell's own drift at X."""
-        return solve_cell(known, self.own_drift, self.cell.pole_distances)
+        return solve_cell(known, self.cell_drift, self.cell.pole_distances)
 
     def recurrence(self) -> Recurrence:
-        cell = self.cell
-        own_noise = cell.continuous_sums(
-            lambda k, t: (
-                ZERO if t.noise is None else self.diagonal[k] * self.noise_increment(t, MIDDLE)
-            )
-        )
+        cell, terms = self.cell, self.model.continuous_terms
+        noises = {k: term for k, term in terms.items() if term.noise is not None}
+        halves = {k: self.noise_increment(term, MIDDLE) for k, term in noises.items()}
         before = self.events.early.added_to(self.history.added_to(cell.forcing_averages(MIDDLE)))
-        free = self.solved([a + b for a, b in zip(before, own_noise, strict=True)])
+        free = self.solved(added(before, cell.weighted_sums(self.diagonal, halves)))
         x = self.events.at_midpoint(free)
         history_increments = {
             k: cell.integrand(t, x) * cell.h if t.noise is None else self.noise_increment(t, RIGHT)
-            for k, t in self.model.continuous_terms.items()
+            for k, t in terms.items()
         }
         return self.events.recurrence(free, x, history_increments, stored=x)
 
@@ -81,3 +79,14 @@ def _variant(model: Model) -> Scheme | None:
 
 
 SCHEME = Scheme("Walsh–Itô", "Itô", 1.0, step, judges=("filippov",), variant=_variant)
+
+
+def adapted(adapt: Callable[[Scheme], Scheme], objection: Callable[[Model], str | None]) -> Scheme:
+    """Make another method of this one, by the same change to it and to each of its variants."""
+    adapt = cache(adapt)  # a step is kept for its scheme, so each variant must be one object
+
+    def variant(model: Model) -> Scheme | None:
+        scheme = _variant(model)
+        return scheme and adapt(scheme)
+
+    return replace(adapt(SCHEME), objection=objection, variant=variant)

@@ -15,14 +15,14 @@ from solver.stepping.weights import unstructured
 from solver.stepping.weights.tables import (
     DenseTable,
     LowRankTable,
-    PassingTable,
+    StreamedTable,
     Table,
     ToeplitzTable,
     blocks,
     dense_bytes,
 )
 
-_TAME = 20  # how much larger a kernel may be for s > t than it ever is for s < t
+_MAX_GROWTH = 20  # how much larger a kernel may be for s > t than it ever is for s < t
 _Builder = TypeVar("_Builder", bound=Callable[..., Any])
 
 
@@ -40,7 +40,7 @@ class Sampling(Enum):
         self.position = position
 
 
-def _remembered(build: _Builder) -> _Builder:
+def _cached(build: _Builder) -> _Builder:
     @wraps(build)
     @np.errstate(all="ignore")
     def fetch(kernel: Kernel, *args: Any) -> Any:
@@ -68,22 +68,20 @@ def _t_rule(kernel: Kernel, m: int) -> Rule:
     return gauss(24 if m < 16 else len(cell_rule(m).nodes) + (kernel.rank or 0) // 12)
 
 
-@_remembered
+@_cached
 def _lag_moments(kernel: Kernel, m: int) -> Array:
     """Average k and v k over each cell of lags, where v runs from 0 to 1 across the cell."""
     return kernel.lag_mesh.averages(lambda lag, v: kernel(0.0, lag) * v ** np.array([[0], [1]]), m)
 
 
-@_remembered
+@_cached
 def diagonal_weights(kernel: Kernel, m: int, sampling: Sampling) -> Array:
     """Give W[j, j], shape (m,). For a kernel that is free of t, that is all of column j."""
     h = kernel.horizon / m
     position = sampling.position
     if not sampling.averages_s:
-        s = left_nodes(kernel, m)
-        return kernel(
-            s, (np.arange(m) + (position or 0)) * h if kernel.has_memory else kernel.horizon
-        )
+        t = (np.arange(m) + (position or 0)) * h if kernel.has_memory else kernel.horizon
+        return kernel(left_nodes(kernel, m), t)
     if not kernel.has_memory:
         return kernel.s_averages(m)
     if kernel.rank is None and kernel.is_convolution:
@@ -100,7 +98,7 @@ def diagonal_weights(kernel: Kernel, m: int, sampling: Sampling) -> Array:
     return kernel.s_mesh.averages(over_t, m)
 
 
-@_remembered
+@_cached
 def whole_cells(kernel: Kernel, m: int) -> Array:
     """Give the paper's K_jj, shape (m,): the average over the whole square, s > t included.
 
@@ -120,13 +118,13 @@ def whole_cells(kernel: Kernel, m: int) -> Array:
         raise
     except Exception:  # a caller's function need not be defined there
         return past
-    if not (np.abs(above) <= _TAME * max(kernel.size, np.abs(past).max())).all():
+    if not (np.abs(above) <= _MAX_GROWTH * max(kernel.size, np.abs(past).max())).all():
         return past
     below = past if kernel.has_memory else kernel(earlier, later) @ weights
     return (below + above @ weights) / 2
 
 
-@_remembered
+@_cached
 def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
     """Give W[j, i] for i < j, as a low-rank, Toeplitz or dense table."""
     h = kernel.horizon / m
@@ -145,9 +143,9 @@ def weight_table(kernel: Kernel, m: int, sampling: Sampling) -> Table:
 
 
 def table_for_one_use(kernel: Kernel, m: int, sampling: Sampling) -> Table:
-    """Give `weight_table`, but never hold all of one that is too large to be remembered."""
+    """Give `weight_table`, but never hold all of one that is too large to be cached."""
     if kernel.is_dense and dense_bytes(m) > grid_arrays.max_bytes:
-        return PassingTable(_dense_panels(kernel, m, sampling))
+        return StreamedTable(_dense_panels(kernel, m, sampling))
     return weight_table(kernel, m, sampling)
 
 
@@ -169,7 +167,7 @@ def _low_rank(kernel: Kernel, rank: int, m: int, sampling: Sampling) -> Table:
     return LowRankTable(left, np.array(kernel(left_nodes(kernel, m), times)))
 
 
-@_remembered
+@_cached
 def final_weights(kernel: Kernel, m: int, averages_s: bool) -> Array:
     """Give the weight of each cell at t = T, shape (m,)."""
     if not averages_s:

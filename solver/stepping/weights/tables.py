@@ -13,7 +13,9 @@ from solver.core import Array, cached_property, check_time
 BLOCK = 32
 _STRETCH = 4 * BLOCK  # cells that a Toeplitz table compresses together
 _FEWEST_STRETCHES = 4  # with fewer, compressing saves nothing
-_MAX_RANK = 48
+_MAX_RANK = 48  # of that compression; a power law needs about 25
+_ROUNDING = 1e-15  # of the largest singular value; a smaller one is noise
+_TOLERANCE = 1e-12  # of the largest weight so far; a compression that misses by more is not used
 _BELOW_DIAGONAL = np.tri(BLOCK, k=-1, dtype=bool)
 
 # Given a block's rows, the part of their sums that comes from all earlier blocks.
@@ -109,8 +111,8 @@ class ToeplitzTable(_PanelTable):
         weights = sliding_window_view(lags, count)  # for each row, from the latest cell back
         picked = np.unique(np.geomspace(1, count, 2 * _MAX_RANK).astype(int)) - 1
         basis, sizes, _ = np.linalg.svd(weights[:, picked], full_matrices=False)
-        basis = basis[:, : min(np.count_nonzero(sizes > 1e-15 * sizes[0]), _MAX_RANK)]
-        allowed = 1e-12 * np.maximum.accumulate(np.abs(lags))
+        basis = basis[:, : min(np.count_nonzero(sizes > _ROUNDING * sizes[0]), _MAX_RANK)]
+        allowed = _TOLERANCE * np.maximum.accumulate(np.abs(lags))
         cores = []
         for gap in range(0, count, _STRETCH):
             square = weights[:, gap : gap + _STRETCH].copy()
@@ -161,7 +163,7 @@ def dense_bytes(rows: int) -> int:
     return rows * (rows + BLOCK) // 2 * np.dtype(float).itemsize
 
 
-class PassingTable(_PanelTable):
+class StreamedTable(_PanelTable):
     """Weights with no structure, of which only the panel that is being read exists."""
 
     nbytes = 0

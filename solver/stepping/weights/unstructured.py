@@ -17,11 +17,11 @@ def _rule_error(kernel: Kernel, m: int, rule: Rule) -> float:
     errors = [0.0]
     for curve, mesh in kernel.sides:
         true = mesh.averages(lambda u, _, curve=curve: curve(u), m)  # type: ignore[misc]
-        found = curve((np.arange(m)[:, None] + rule.nodes) * (kernel.horizon / m)) @ rule.weights
+        by_rule = curve((np.arange(m)[:, None] + rule.nodes) * (kernel.horizon / m)) @ rule.weights
         size = mesh.averages(lambda u, _, curve=curve: np.abs(curve(u)), 1)[0] * m  # type: ignore[misc]
         # The first cell has a graded rule, and the last may touch a singularity at s = 0.
         stop = m - 1 if kernel.is_singular_at_start else m
-        errors.append(np.abs(found - true)[1:stop].sum() / (size or 1.0))
+        errors.append(np.abs(by_rule - true)[1:stop].sum() / (size or 1.0))
     return max(errors)
 
 
