@@ -26,7 +26,6 @@ from solver.equations.model import (
 from solver.equations.noise import bridge_extremes, brownian, inverse_gaussian
 from solver.equations.noise.brownian import GROUP, NoiseBackend, bridged, on_grid, stream_warning
 from solver.equations.noise.draws import scrambled, stream
-from solver.equations.noise.drivers import Driver
 from solver.equations.noise.jumps import JumpList
 from solver.equations.noise.noises import Noises
 from solver.equations.noise.random_values import normal_means
