@@ -20,6 +20,7 @@ class Load(NamedTuple):
     largest_m: int = 1024
     heavy: bool = False  # whether one more student runs the largest setting
     pace: str = "free"  # or "in step": all at the same instant
+    moves: str = "seeds"  # or "values": each new seed comes with a new value of a parameter
 
 
 RUNS = (
@@ -30,6 +31,7 @@ RUNS = (
     Load(seconds=40, equations=""),
     Load(200, 40),
     Load(300, 40),
+    Load(300, 40, equations="gbm,logistic,heston", largest_m=256, moves="values"),
     Load(pace="in step", seconds=20),
 )
 
@@ -42,7 +44,11 @@ def run(load: Load) -> None:
         command += ["--run-time", f"{load.seconds}s", "--csv", f"{folder}/load", "--only-summary"]
         command += ["Student", *["HeavyStudent"] * load.heavy]
         environment = clean_environment(
-            EQUATIONS=load.equations, LARGEST_M=load.largest_m, PACE=load.pace, PYTHONPATH=ROOT
+            MOVES=load.moves,
+            EQUATIONS=load.equations,
+            LARGEST_M=load.largest_m,
+            PACE=load.pace,
+            PYTHONPATH=ROOT,
         )
         with MemoryWatch(server.process.pid) as memory:
             ended = subprocess.run(
@@ -58,7 +64,7 @@ def run(load: Load) -> None:
     by_quarter = [median(memory.samples[k * quarter : (k + 1) * quarter]) for k in range(4)]
     row(
         f"{load.students}{' + largest' * load.heavy}{', in step' * (load.pace != 'free')}",
-        f"{load.equations or 'all'}, m ≤ {load.largest_m}",
+        f"{load.equations or 'all'}, m ≤ {load.largest_m}, new {load.moves}",
         f"{load.seconds} s",
         ours["Request Count"],
         statistics["Aggregated"]["Failure Count"],

@@ -60,6 +60,11 @@ class Student(_Browser):
         }
         control = self.random.choices(list(options), weights=(4, 3, 1, 1, 1))[0]
         self.state[control] = self.random.choice(options[control])
+        if control == "seed" and os.environ["MOVES"] == "values":
+            name, usual = next(iter(EXAMPLES[self.state["eq"]].parameters.items()))
+            self.state[f"p.{name}"] = round(usual * self.random.uniform(0.5, 1.5), 6)
+        if control == "eq":
+            self.state = {key: value for key, value in self.state.items() if key[:2] != "p."}
         self.show(self.state, "student")
 
 

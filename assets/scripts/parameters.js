@@ -1,5 +1,6 @@
 // A slider and a number box for T, for each parameter of the equation, and for each letter of a payoff.
 (function (lab) {
+  const FEWEST_STOPS = 80; // with fewer, a slow drag would move in visible jumps
   const slots = () => [...document.querySelectorAll("[data-kind=parameter]")];
   const keyOf = ({ name }) => (name === "T" ? name : `p.${name}`);
   let shown = []; // by slot, with gaps; T has the last
@@ -63,7 +64,7 @@
         }
         const [min, max] = parameter.range;
         if (parameter.range !== before?.range || Number(slider.value) !== parameter.value) {
-          const step = 10 ** Math.floor(Math.log10((max - min) / 40));
+          const step = 10 ** Math.floor(Math.log10((max - min) / FEWEST_STOPS));
           Object.assign(slider, { min, max, step, value: parameter.value });
         }
         if (isSame) lab.controls.offer(box, parameter.value);
