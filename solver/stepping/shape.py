@@ -1,7 +1,8 @@
-"""Part a model into its shape and its numbers, so that all models of one shape share their steps.
+"""Split a model into its shape and its numbers, so that all models of one shape share their steps.
 
 A scheme is shown the shape alone, in which parameters stand for the numbers. So a step can hold
-nothing of one model that would be wrong for the next.
+nothing of one model that would be wrong for the next. Equal numbers share a parameter, as terms
+may then cancel or merge; so a shape also changes where two values meet.
 """
 
 import operator
@@ -17,7 +18,7 @@ from solver.language import Node, Op, number
 _KEPT: dict[float, Node] = {value: number(value) for value in STRUCTURAL_VALUES}
 
 
-class Parted(NamedTuple):
+class ShapeAndValues(NamedTuple):
     shape: Model
     values: dict[str, Any]  # of the parameters that the shape holds
 
@@ -78,7 +79,7 @@ def shared_model(
 
 
 @per_model
-def parted(model: Model) -> Parted:
+def shape_and_values(model: Model) -> ShapeAndValues:
     """Give a model's shape and its numbers."""
     numbers = _Parametriser()
     correlation = model.noises.correlation
@@ -95,4 +96,4 @@ def parted(model: Model) -> Parted:
         walls=model.walls,
     )
     values = {key.text: np.float64(value) for value, key in numbers.parameters.items()}
-    return Parted(shape, values)
+    return ShapeAndValues(shape, values)

@@ -17,7 +17,7 @@ from solver.stepping.engine.recurrence import Recurrence, Stepped
 from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
 from solver.stepping.methods import DEFAULT_METHOD, scheme_for
 from solver.stepping.scheme import Scheme, Trajectory
-from solver.stepping.shape import Parted, parted, shared_model
+from solver.stepping.shape import ShapeAndValues, shape_and_values, shared_model
 from solver.stepping.weights.averages import Sampling
 from solver.stepping.weights.unstructured import chosen_rule
 
@@ -40,9 +40,9 @@ def _stepped_model(model: Model, scheme: Scheme) -> Model:
     return in_logarithms(model) if logarithms(model, scheme) else model
 
 
-def shape_for(model: Model, scheme: Scheme) -> Parted:
+def shape_for(model: Model, scheme: Scheme) -> ShapeAndValues:
     """Give the shape that a scheme steps, and the model's numbers in it."""
-    return parted(_stepped_model(model, scheme))
+    return shape_and_values(_stepped_model(model, scheme))
 
 
 @per_model

@@ -14,8 +14,8 @@ from solver.core import Array, check_time
 from solver.stepping.engine.backend import Backend
 from solver.stepping.engine.calculus import polynomial
 from solver.stepping.engine.loops import Loop, LoopBody, Memory, RunningProduct
-from solver.stepping.engine.program import Program, dependencies
-from solver.stepping.engine.recurrence import Recurrence, Stepped
+from solver.stepping.engine.program import Iteration, Part, Program, dependencies
+from solver.stepping.engine.recurrence import NoiseOperation, Recurrence, Stepped
 from solver.stepping.engine.symbols import Stage, Symbol, in_order, sourced, summed
 from solver.stepping.weights.tables import Table
 
@@ -29,6 +29,11 @@ def _has_rows(value: Any) -> bool:
 
 def _is_early(symbol: Symbol) -> bool:
     return symbol.stage < Stage.STATE
+
+
+def _takes_one_cell(symbol: Symbol) -> bool:
+    """Tell whether an operation cannot be done for many cells at once."""
+    return isinstance(symbol.operation, Iteration | NoiseOperation | Part)
 
 
 def _states_and_targets(step: Recurrence) -> tuple[list[Symbol], list[Symbol]]:
@@ -88,7 +93,7 @@ class StagedStep:
 
         in_loop = {*states, *dependencies(targets, is_hoisted).computed}
         for_outputs = dependencies(step.outputs, is_hoisted).computed
-        in_loop |= {symbol for symbol in for_outputs if symbol.operation in cheap}
+        in_loop |= {s for s in for_outputs if s.operation in cheap or _takes_one_cell(s)}
 
         def is_known(symbol: Symbol) -> bool:
             return is_hoisted(symbol) or symbol in in_loop

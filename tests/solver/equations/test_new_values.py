@@ -10,7 +10,7 @@ from solver import Equation, EquationError, System, solve
 from solver.equations.assembly.template import template_for
 from solver.equations.system import model_of, statements_of
 from solver.stepping.methods import SCHEMES, usable_methods
-from solver.stepping.shape import parted, shared_model
+from solver.stepping.shape import shape_and_values, shared_model
 
 # Each parameter is in braces, so that its value can be written into the text too.
 TEXTS = [
@@ -62,7 +62,7 @@ def test_a_coefficient_a_start_and_a_correlation_change_neither_template_nor_sha
             TEXTS[4].format(a="a", b="b", c="c").replace("S(0) = 1", "S(0) = d"), values
         )
         template = template_for(statements_of(heston), {**heston.parameters, "T": 1.0})
-        return template, parted(model_of(heston)).shape
+        return template, shape_and_values(model_of(heston)).shape
 
     first = template_and_shape(a=0.1, b=2, c=-0.8, d=90)
     second = template_and_shape(a=0.2, b=3, c=0.5, d=110)

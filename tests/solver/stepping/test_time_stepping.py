@@ -1,6 +1,7 @@
 """Each back end against plain time stepping and each other, and many memories against a formula."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,8 +14,8 @@ from solver.stepping.cell.delays import with_short_delays
 from solver.stepping.engine.interpreted import NUMPY
 from solver.stepping.engine.time_stepping import StagedStep, with_linear_combinations
 from solver.stepping.methods import GENERAL_METHODS, SCHEMES
-from solver.stepping.schemes import hybrid
-from solver.stepping.shape import parted
+from solver.stepping.schemes import hybrid, walsh
+from solver.stepping.shape import shape_and_values
 from tests.solver.stepping.plain import step_plainly
 from tests.solver.stepping.schemes.test_pairs import CASES
 
@@ -29,7 +30,7 @@ def assert_steppers_agree(compiled):
     def check(equation, m, paths):
         model = model_of(equation)
         noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
-        shape, values = parted(model)
+        shape, values = shape_and_values(model)
         shape = with_short_delays(shape, m)
         for scheme in (hybrid.SCHEME, *(own.variant(model) or own for own in SCHEMES.values())):
             with np.errstate(all="ignore"):
@@ -97,6 +98,18 @@ def test_on_random_systems(assert_steppers_agree, seed):
 )
 def test_where_a_cell_is_hard_or_has_no_root(assert_steppers_agree, equation):
     assert_steppers_agree(equation, 64, 20)
+
+
+@pytest.mark.parametrize("text", ["dx = dt/x + 9 dW", "dx = -500 x^3 y dt + dW; dy = dt; y(0) = 1"])
+def test_a_root_that_only_the_outputs_need(compiled, text):
+    model = model_of(System(f"{text}; x(0) = 2"))
+    noise = model.noises.seeded(0, range(5), 32, model.horizon)
+    shape, values = shape_and_values(model)
+    step = walsh.step(shape)
+    step = replace(step, carried=[sums._replace(next=sums.now * 0.99) for sums in step.carried])
+    plain = step_plainly(step, values, 16, noise).outputs
+    for backend in (NUMPY, compiled):
+        assert_allclose(StagedStep(step, backend).on(16, values)(noise).outputs, plain, rtol=1e-8)
 
 
 @pytest.mark.parametrize("method", GENERAL_METHODS)
