@@ -36,7 +36,7 @@
       const continues = name && name === gesture && (patient || Date.now() - lastChange < SAME_GESTURE_MS);
       gesture = name;
       lastChange = Date.now();
-      if (continues && isTyping) this.replace(after); // so that a reload loses no key
+      if (continues && !pointerDown && name !== "play") this.replace(after); // so that a reload loses no key
       if (continues) return;
       this.replace(before, history.state);
       write("pushState", after, lab.memory.beside);

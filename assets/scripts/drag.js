@@ -23,7 +23,9 @@
     const needsRest = slider && hasMoved;
     slider = null;
     clearTimeout(timer);
-    if (needsRest) lab.page.refresh();
+    if (!needsRest) return;
+    lab.address.replace(lab.page.query()); // at once, so that a reload or Back loses no move
+    lab.page.refresh();
   }
   for (const name of ["pointerup", "pointercancel", "blur"]) addEventListener(name, release);
 

@@ -165,8 +165,8 @@
     },
 
     sync({ text, mistakes, notes, parameters, horizon }, isSound) {
-      // A slider also rewrites a value that the text states.
-      if (isNewEquation || (isSound && !lab.memory.beside.isUnread)) write(text, isNewEquation ? null : "slider");
+      // A slider also rewrites a value that the text states, even to one that makes a mistake.
+      if (isNewEquation || !lab.memory.beside.isUnread) write(text, isNewEquation ? null : "slider");
       shownEquation = lab.memory.nameOf(lab.page.state);
       const isCurrent = sendable() === text;
       showRemarks(mistakes, isCurrent ? notes : []);

@@ -64,6 +64,7 @@ class Choice:
     mistakes: list[EquationError] = field(default_factory=list)
     defaults: Mapping[str, float] = field(default_factory=dict)  # the catalogue's, or the text's
     is_horizon_derived: bool = False  # as in T = 10/k
+    stated_horizon: float | None = None  # which its slider shows even while the text has a mistake
 
     @property
     def link(self) -> dict[str, str]:
@@ -219,6 +220,7 @@ def from_text(
     choice.values = _chosen(free | stated, given) | (stated if is_being_typed else {})
     choice.text = choice.typed[TEXT] = with_values(text, parsed, choice.values)
     choice.is_horizon_derived = parsed.derives_horizon
+    choice.stated_horizon = parsed.values.get(HORIZON)
     choice.defaults = {name: choice.values[name] for name in stated}
     try:
         choice.entry = _typed_entry(_typed_system(text, choice.text, choice.values))

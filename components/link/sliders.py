@@ -67,7 +67,9 @@ def horizon_slider(choice: Choice, settings: Settings) -> Slider | None:
     """Give T's slider, unless the text makes T follow a parameter."""
     if choice.is_horizon_derived:
         return None
-    horizon = settings.entry.equation.T
+    horizon = choice.stated_horizon
+    if horizon is None or not MIN_HORIZON <= horizon <= MAX_HORIZON:
+        horizon = settings.entry.equation.T
     high = 10.0 ** math.ceil(math.log10(2 * horizon))
     return Slider(HORIZON, horizon, max(high / 100, MIN_HORIZON), min(high, MAX_HORIZON))
 

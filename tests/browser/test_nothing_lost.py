@@ -40,6 +40,27 @@ def test_a_reload_at_once_loses_no_key(open_lab):
     assert lab.type_equation(OWN).link["m"] == "8"
 
 
+def test_a_reload_before_the_reply_keeps_where_a_drag_ended(open_lab):
+    lab = open_lab("eq=ou")
+    lab.page.route("**/_dash-update-component", lambda route: None)  # it never answers
+    lab.drag("parameter-0", 0.2, 0.9, moves=5)
+    lab.page.mouse.up()
+    released = lab.page.input_value("#parameter-0-text")
+    lab.page.unroute_all(behavior="ignoreErrors")
+    lab.page.reload()
+    assert lab.settle().page.input_value("#parameter-0-text") == released
+    lab.forgive_network_errors()
+
+
+def test_sliders_rewrite_the_text_even_into_a_mistake(open_lab):
+    lines = "dX = -a X dt + sqrt(b - 0.2) dW\nX(0) = 1, a = {}, b = {}, T = 2"
+    lab = open_lab("edit=1").type_equation(lines.format(0.5, 0.6))
+    lab.slide("parameter-1", 0.1).slide("parameter-0", 0.8)
+    assert text(lab) == lines.format(0.8, 0.1)
+    fresh = open_lab(urlencode(lab.link))
+    assert (text(fresh), fresh.page.input_value("#horizon-text")) == (text(lab), "2")
+
+
 def test_a_built_in_equation_keeps_its_settings_until_reset(open_lab):
     lab = open_lab("eq=gbm").slide("parameter-1", 0.9).choose("equation", "ou")
     assert lab.choose("equation", "gbm").link["p.sigma"] == "0.9"
