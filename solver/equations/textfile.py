@@ -9,7 +9,12 @@ import charset_normalizer
 MAX_FILE_BYTES = 2**20
 
 # Left to choose among all code pages, the detector misreads short files.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_ENCODINGS = [
+    "utf_8",
+    *("utf_16", "utf_16_le", "utf_16_be"),
+    *("utf_32", "utf_32_le", "utf_32_be"),
+    "cp1252",
+]
 
 
 class CourseFileError(ValueError):

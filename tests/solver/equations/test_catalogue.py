@@ -22,7 +22,7 @@ def load(tmp_path, data):
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32-le", "cp1252"]
 )
 def test_a_course_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline):
     catalogue = load(tmp_path, COURSE.replace("\n", newline).encode(encoding))
