@@ -20,7 +20,7 @@ from components.link.settings import READERS
 from solver import System, expect, solve
 from solver.diagnostics import Code
 from solver.equations.catalogue import BUILT_IN, load_catalogue
-from solver.language.expression.functions import FUNCTIONS
+from solver.language.expression.functions import DISTRIBUTIONS, FUNCTIONS
 from tests.harness import ROOT
 from tests.solver.expectations.fourier import Heston
 
@@ -213,4 +213,4 @@ def test_every_link_parameter_diagnostic_equation_and_function_is_listed():
     assert [name for name in READERS if f"`{name}`" not in text_of("docs/links.md")] == []
     assert [code for code in Code if f"`{code}`" not in text_of("docs/method.md")] == []
     listed = set(re.findall(r"[\w-]+", text_of("docs/equations.md")))
-    assert {*BUILT_IN, *FUNCTIONS} <= listed
+    assert {*BUILT_IN, *FUNCTIONS, *DISTRIBUTIONS} <= listed

@@ -132,8 +132,8 @@ def _of_singular_noise(job: Job) -> Iterator[Diagnostic]:
 def _of_interpretation(job: Job) -> Iterator[Diagnostic]:
     if limit_of(job.model, job.method) is not job.model:
         message = (
-            "The paper's scheme tends to the Stratonovich solution, and the error leaves out the "
-            "gap to Itô's. Use another method for Itô's."
+            f"The method {job.method} tends to the Stratonovich solution, and the error leaves out "
+            "the gap to Itô's. Use another method for Itô's."
         )
         yield Diagnostic(Code.OTHER_INTERPRETATION, message)
 

@@ -63,6 +63,7 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
     for start in template.unused_starts:
         with blaming(start.place):
             _check_agreement(model, start.name, constants)
+    # The order matters: each of these reads the integrands as the one before has left them.
     return with_walls(with_boundaries(with_moving_boundaries(model)), parsed, constants)
 
 

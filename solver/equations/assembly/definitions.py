@@ -75,12 +75,13 @@ class Constants(Definitions):
         trees |= {f"{s.name}(0)": s.tree for s in parsed.of(Kind.START)}
         for start in parsed.random_starts:  # it is a driver, and keeps its name
             del trees[f"{start.name}(0)"]
-        for function in parsed.of(Kind.FUNCTION):
+        for function in parsed.of(Kind.FUNCTION):  # its arguments are called $0, $1 and so on
             slots = {key: name(f"${k}") for k, key in enumerate(function.arguments)}
             trees[function.name] = function.tree.substitute(slots)
         super().__init__(trees)
         self.values = values
-        self.used: dict[str, float] = {}  # the values that have been put into any formula
+        # The values that have been put into any formula. A template serves while these stay.
+        self.used: dict[str, float] = {}
 
     def bound(self, tree: Node) -> Node:
         """Put in the definitions and the parameters' values, and fold what is constant."""

@@ -1,4 +1,17 @@
-"""Bring statements into the model's form once, with their parameters left open."""
+"""Bring statements into the model's form once, with their parameters left open.
+
+In that form, each unknown is a forcing plus integrals of a kernel times an integrand. For example,
+``x'' = -k x + ∫ x ds`` with ``E(t) = x^2`` becomes
+
+    x  = x(0)  + ∫ x' ds
+    x' = x'(0) + ∫ (-k x + #0) ds
+    #0 = 0     + ∫ x ds
+
+A *hidden* unknown, such as #0, is made up for what stands inside another term. A *quantity*, such
+as E, is a formula in the unknowns, and is not stepped. An *operand* is a formula that a left-hand
+side differentiates, as ln r in d ln r = …. An integral's text is its measure: "s" for ds, or else
+a noise's name.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -52,7 +65,7 @@ class Integral(NamedTuple):
 class Template:
     """A model's formulas, which hold for any values but for those that shaped them.
 
-    Such a value is an exponent, an order, a delay, T, one in a random law, or a 0, 1 or -1.
+    Such a value is an exponent, an order, a delay, T, a random law's parameter, or a 0, 1 or -1.
     """
 
     shaping_values: Mapping[str, float]
@@ -91,7 +104,8 @@ class _Builder:
         parsed = with_compensation(parsed, self.noises)
         self.parsed, self.constants = parsed, constants
         self.forcings: dict[str, tuple[Node, Place]] = {}
-        self.integrals: list[tuple[str, Node, Node, Place]] = []  # target, factor in t, integral
+        # Each integral's unknown, its factor in t and s, the integral, and its statement's place.
+        self.integrals: list[tuple[str, Node, Node, Place]] = []
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
         self.delays = Delays(parsed, constants, self.noises, self.forcings)
@@ -149,6 +163,7 @@ class _Builder:
             lifted = replace(integral, args=(self.lifted(integrand, place),))
             self.integrals.append((key, factor, lifted, place))
             return
+        # With x' = a + b ξ, the integral ∫ k x' ds is ∫ k a ds + ∫ k b dW.
         terms = list(self.in_s(self.rate_in(highest).all_terms, place))
         drift = total(weight * term.args[0] for weight, term in terms if term.text == "s")
         smooth = integrand.rewrite(lambda node: drift if node == highest else None)
@@ -215,6 +230,7 @@ class _Builder:
             raise FormulaError(f"only an order up to 1 can act on a formula in {key}; write it out")
         else:
             key, forcing = self.add_operand(statement, statement.operand, start)
+        # Integrated, a lower derivative is a power-law memory of how far the unknown has moved.
         for order, weight in rate.lower.items():
             gap = rate.order - order
             change = Node(Op.INTEGRAL, (name(key) - start,), "s")

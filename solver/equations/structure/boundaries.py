@@ -27,6 +27,7 @@ _UNDERFLOW = 1e-30  # of the start's noise; one that is this small beside its en
 _NO_MOVE = 1e-9  # of a level; a drift that leads out by less does so by rounding
 _TIMES, _MIDPOINTS = nodes(64, 1)[1:], midpoints(64, 1)  # shares of T at which a drift is read
 _DEAD = 1e-4  # a noise whose variance has fallen to this share of a nearby one has died
+_OTHER_STATE = 0.93  # of the start; it is no round share, so that it meets no special value
 
 
 def narrowed(points: Array, is_past: Array, test: Callable[[Array], Array]) -> float:
@@ -71,6 +72,7 @@ def _vanishing_point(
     origin = start[terms[0].target]
     points = origin - inward * (abs(origin) or 1.0) * np.append(0, _REACHES)
     sizes = size(points)
+    # A noise is dead where it has no value, or is 0 from there on outward.
     dead = np.isnan(sizes) | np.logical_and.accumulate(~(sizes > 0)[::-1])[::-1]
     if not dead.any():  # a noise that is 0 at 0, as x and sqrt(|x|) are, stops the solution too
         tends_to_zero = at_any_time(0.0) == 0 and size(origin * _TOUCHING) < _DEAD * size(origin)
@@ -78,6 +80,7 @@ def _vanishing_point(
     last_alive = narrowed(points, dead, lambda values: ~(size(values) > 0))
     value = tidied(last_alive, origin)
     value = value if size(value) >= 0 else last_alive
+    # A noise that jumps to 0, or only underflows, makes no boundary. Compare it just inside.
     within = size(value + inward * 1e-3 * (abs(origin - value) or 1.0))
     is_dead = at_any_time(value) < _DEAD * within
     return value if is_dead and within > _UNDERFLOW * sizes[0] else None
@@ -99,18 +102,19 @@ class _Push(Enum):
 
 
 def _push_on(model: Model, boundary: Boundary, start: Array) -> _Push:
+    """Hold an unknown on a boundary, and see which way its forcing and drift would lead it."""
     unknown, x = boundary.unknown, _placed(start, boundary)
     f, terms = model.forcings[unknown], model.terms_of(unknown, False)
     t, s = _TIMES * model.horizon, _MIDPOINTS * model.horizon
     if f.is_random and not f.is_steady:
         return _Push.OUTWARD
     level = f.start if f.is_steady else f.noise_free(t, model.horizon)
-    if model.has_memory(unknown):
+    if model.has_memory(unknown):  # the whole past counts, so compare the value at each t
         s = t[:, None] * _MIDPOINTS
         drifts = (term.kernel(s, t[:, None]) * model.integrand_at(term, x, s) for term in terms)
         level = level + sum(drift.mean(axis=1) for drift in drifts) * t
         moves = level - boundary.value
-    else:
+    else:  # only the rate counts, so compare each t with the one before
         values = [model.integrand_at(term, x, s) for term in (*terms, *model.jumps_of(unknown))]
         if f.is_steady and not any(value.any() for value in values):
             return _Push.NONE
@@ -267,7 +271,7 @@ def with_boundaries(model: Model) -> Model:
     """Note the boundaries of each unknown, and truncate the integrands that end at them."""
     boundaries, terms, start = [], model.terms, model.start.tolist()
     # A boundary must not depend on the other unknowns, so it is sought at two states of them.
-    scales = (1.0, 0.93) if len(start) > 1 else (1.0,)
+    scales = (1.0, _OTHER_STATE) if len(start) > 1 else (1.0,)
     states = [[x * scale or scale / 1000 for x in start] for scale in scales]
     for unknown, x in enumerate(start):
         if not (dying := _dying_terms(model, unknown)):

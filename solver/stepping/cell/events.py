@@ -34,9 +34,11 @@ class Events:
     def recurrence(
         self, free: Vector, x: Vector, increments: dict[int, Symbol], stored: Vector
     ) -> Recurrence:
-        """Finish the step, from its midpoint without the walls and within them.
+        """Finish the step, whose output ``x`` is the state at its midpoint.
 
-        ``increments`` holds those of the terms that do not jump, and delays store ``stored``.
+        ``free`` is that state before the walls have acted, so ``x`` is ``at_midpoint(free)``.
+        ``increments`` maps each term that does not jump to its g Δ over the whole cell.
+        ``stored`` is what delays read back: ``self.left`` or ``x``, as the step reads its history.
         """
         cell, history, model = self._cell, self._history, self._cell.model
         right = self._at_right(free, x, increments) if model.jump_terms or model.walls else x

@@ -27,7 +27,11 @@ _Builder = TypeVar("_Builder", bound=Callable[..., Any])
 
 
 class Sampling(Enum):
-    """Where W[j, i] reads k(s, t): whether s is averaged over cell i, and where t is in cell j."""
+    """Where the weight W[j, i] of cell i in cell j reads its kernel k(s, t).
+
+    Each member says whether s is averaged over cell i or stands at its left node, and at which
+    share of cell j t stands.
+    """
 
     AVERAGE = True, None  # t is averaged too, and in its own cell over s < t
     TO_RIGHT = True, 1.0

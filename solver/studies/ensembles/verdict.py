@@ -9,7 +9,7 @@ from solver.accuracy import Verdict, interpretations_differ, noises_commute
 from solver.core import Array
 from solver.equations import Model
 from solver.solving import formatting
-from solver.stepping import SCHEMES, leading_method, scheme_for
+from solver.stepping import PAPER_METHOD, SCHEMES, leading_method, scheme_for
 from solver.studies.convergence import Trend
 from solver.studies.orders import FIRST_FITTED_M, NoOrder
 
@@ -32,7 +32,13 @@ def _stratonovich_trend(trends: Mapping[str, Trend]) -> Trend | None:
 
 
 def _first_order_trend(trends: Mapping[str, Trend]) -> Trend | None:
-    return next((trend for method, trend in trends.items() if SCHEMES[method].order == 1), None)
+    """Find a method that tends to Itô's solution with order 1."""
+    declared = {m: (SCHEMES[m].interpretation, SCHEMES[m].order) for m in trends}
+    return next((trend for m, trend in trends.items() if declared[m] == ("Itô", 1)), None)
+
+
+def _whose(method: str) -> str:
+    return "The paper's" if method == PAPER_METHOD else f"{formatting.label(method)}'s"
 
 
 def _of_rough_paths(trends: Mapping[str, Trend]) -> str:
@@ -52,16 +58,17 @@ def _of_the_norm(trend: Trend) -> str:
 
 
 def _of_two_limits(trends: Mapping[str, Trend]) -> str:
-    paper, ito = _stratonovich_trend(trends), _first_order_trend(trends)
-    if paper is None:
+    stratonovich, ito = _stratonovich_trend(trends), _first_order_trend(trends)
+    if stratonovich is None:
         falling = ", and the error keeps falling" if all(map(_falls, trends.values())) else ""
         return f"Reading x before each step's noise leads to the Itô solution{falling}."
-    if _levels_off(paper):
-        first = "The paper's error levels off because its scheme tends to the Stratonovich solution"
-    elif _falls(paper):
-        first = "The paper's scheme tends to the Stratonovich solution, but its error still falls"
+    whose, tends = _whose(stratonovich.method), "scheme tends to the Stratonovich solution"
+    if _levels_off(stratonovich):
+        first = f"{whose} error levels off because its {tends}"
+    elif _falls(stratonovich):
+        first = f"{whose} {tends}, but its error still falls"
     else:
-        first = "The paper's scheme tends to the Stratonovich solution, but shows no order here"
+        first = f"{whose} {tends}, but shows no order here"
     if ito is None:
         return f"{first}."
     falling = ", so its error keeps falling" if _falls(ito) else ""
@@ -103,9 +110,10 @@ def verdict(trends: Mapping[str, Trend]) -> str:
     ensemble = next(iter(trends.values())).ensemble
     model, output, reference = ensemble.model, ensemble.output, ensemble.reference_solution
     if reference.kind == "supplied":
-        paper = _stratonovich_trend(trends)
-        if reference.verdict is Verdict.STRATONOVICH and paper and _falls(paper):
-            return "The paper's error falls, as its scheme converges to the supplied solution."
+        trend = _stratonovich_trend(trends)
+        if reference.verdict is Verdict.STRATONOVICH and trend and _falls(trend):
+            whose = _whose(trend.method)
+            return f"{whose} error falls, as its scheme converges to the supplied solution."
         return ""
     if model.is_rough and ensemble.is_random:
         return _of_rough_paths(trends)

@@ -8,9 +8,9 @@ from scipy import stats
 from solver import System, solve
 from solver.language.expression.evaluate import evaluate
 from solver.language.expression.functions import DISTRIBUTIONS, FUNCTIONS, partial_slope
-from solver.language.expression.tree import call, name
+from solver.language.expression.tree import call, name, number
 
-U = np.linspace(-2.93, 3.11, 41)
+U = np.append(np.linspace(-2.93, 3.11, 41), np.linspace(0.113, 0.871, 12))
 V = U[::-1] / 2 + 0.017
 
 
@@ -44,10 +44,12 @@ def test_a_potential_may_hold_any_function_with_a_slope(potential, slope):
     assert_allclose(derived.x, written.x, atol=1e-8)
 
 
-LAWS = {"normal": stats.norm(1, 3), "uniform": stats.uniform(1, 2)}
+# Some values of each draw's parameters, and the law that they give.
+LAWS = {"normal": ((1, 3), stats.norm(1, 3)), "uniform": ((1, 3), stats.uniform(1, 2))}
 
 
-@pytest.mark.parametrize("key", LAWS)
+@pytest.mark.parametrize("key", DISTRIBUTIONS)
 def test_a_draw_has_the_quantiles_of_its_law(key):
-    draw = DISTRIBUTIONS[key].from_normal(name("z"), name("p"), name("q"))
-    assert_allclose(evaluate(draw, z=U, p=1.0, q=3.0), LAWS[key].ppf(stats.norm.cdf(U)))
+    parameters, law = LAWS[key]
+    draw = DISTRIBUTIONS[key].from_normal(name("z"), *map(number, parameters))
+    assert_allclose(evaluate(draw, z=U), law.ppf(stats.norm.cdf(U)))

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.linalg import hadamard
 
-from solver import EXAMPLES, Equation, error_table, solve
+from solver import EXAMPLES, Equation, System, error_table, solve
 from solver.equations import model_of
 from solver.stepping.methods import GENERAL_METHODS, SCHEMES, usable_methods
 
@@ -36,6 +36,7 @@ CASES = {
     ),
     "bounded": (EXAMPLES["bounded"], lambda t, b: (3 * np.exp(b) - 1) / (3 * np.exp(b) + 1), None),
 }
+WITH_CIRCLE = System("dx = 0.1 x dt + 0.5 x ∘ dW; x(0) = 1")
 
 
 def mean_errors(equation, method, truth):
@@ -73,6 +74,12 @@ def test_every_scheme_that_applies_reaches_its_order_on_geometric_brownian_motio
     scheme = SCHEMES[method]
     errors = mean_errors(equation, method, ito if scheme.interpretation == "Itô" else stratonovich)
     assert errors.max() < 1e-12 or slope(errors) > scheme.order - 0.1
+
+
+@pytest.mark.parametrize("method", usable_methods(model_of(WITH_CIRCLE), SCHEMES))
+def test_every_scheme_that_applies_reads_a_stratonovich_integral_as_such(method):
+    errors = mean_errors(WITH_CIRCLE, method, CASES["geometric"][2])
+    assert errors.max() < 1e-12 or slope(errors) > SCHEMES[method].order - 0.1
 
 
 def test_the_declared_limits():
