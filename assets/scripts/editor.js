@@ -104,7 +104,11 @@
   function write(text, kind = null) {
     if (box().value === text) return;
     if (shownEquation) lab.undo.mark(kind);
+    const { value, selectionEnd: caret } = box();
     box().value = text;
+    if (kind !== "slider" || document.activeElement !== box()) return;
+    const place = text.startsWith(value.slice(0, caret)) ? caret : caret + text.length - value.length;
+    box().setSelectionRange(place, place);
   }
 
   document.addEventListener("beforeinput", ({ target, inputType }) => {
@@ -164,19 +168,23 @@
       return link;
     },
 
-    sync({ text, mistakes, notes, parameters, horizon }, isSound) {
+    sync({ text, mistakes, notes, parameters, horizon, isParsed }, isSound) {
+      const { isUnread } = lab.memory.beside;
       // A slider also rewrites a value that the text states, even to one that makes a mistake.
-      if (isNewEquation || !lab.memory.beside.isUnread) write(text, isNewEquation ? null : "slider");
+      if (isNewEquation || (!isUnread && sendable() !== text)) write(text, isNewEquation ? null : "slider");
       shownEquation = lab.memory.nameOf(lab.page.state);
       const isCurrent = sendable() === text;
       showRemarks(mistakes, isCurrent ? notes : []);
       if (!isCurrent) disableSuggestions();
       box().setAttribute("aria-invalid", mistakes.length > 0);
       lab.parameters.sync(parameters, horizon, isNewEquation);
-      // A value that the text states is moved by rewriting the text, which needs a sound one.
-      const isMending = mistakes.length > 0 && lab.memory.beside.isUnread;
+      // A value that the text states is moved by rewriting the text, which must have been read for that.
+      const isMending = mistakes.length > 0 && (isUnread || !isParsed);
       lab.parameters.lock(isMending ? ["T", ...statedNames()] : []);
       if (isSound) delete lab.memory.beside.isUnread;
+      // A typed text's values win over the sliders', so a move that met the typing is made again.
+      const moves = lab.parameters.takeMoves();
+      if (isSound && isUnread && !isNewEquation && moves.length) queueMicrotask(() => lab.page.change(Object.fromEntries(moves), "typing"));
       isNewEquation = false;
     },
   };

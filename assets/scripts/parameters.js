@@ -4,6 +4,7 @@
   const slots = () => [...document.querySelectorAll("[data-kind=parameter]")];
   const keyOf = ({ name }) => (name === "T" ? name : `p.${name}`);
   let shown = []; // by slot, with gaps; T has the last
+  let moves = {}; // since the last reply was shown, as parameters of a link
 
   function describe(slot, { symbol, value, range }) {
     const [slider, box] = slot.querySelectorAll("input");
@@ -19,6 +20,7 @@
     const parameter = parameterIn(slot);
     Object.assign(parameter, { value, isUsual: false });
     describe(slot, parameter);
+    moves[keyOf(parameter)] = String(value);
     lab.page.change({ [keyOf(parameter)]: String(value) }, parameter.name);
   }
 
@@ -41,6 +43,12 @@
     slotOf: (name) => slots()[shown.findIndex((parameter) => parameter?.name === name)],
     // A payoff's letter that nobody has moved follows the equation, and T is in the text.
     link: () => Object.fromEntries(shown.slice(0, -1).filter((own) => own && !own.isUsual).map((own) => [keyOf(own), String(own.value)])),
+
+    takeMoves() {
+      const taken = shown.filter((own) => own && keyOf(own) in moves).map((own) => [keyOf(own), moves[keyOf(own)]]);
+      moves = {};
+      return taken;
+    },
 
     lock(names) {
       for (const slot of slots()) {

@@ -151,6 +151,7 @@ def editor_state(choice: Choice, settings: Settings) -> dict[str, Any]:
     letters = letter_sliders(settings) if settings.view == "expect" and choice.entry else []
     return {
         "text": choice.text,
+        "isParsed": choice.is_parsed,
         "mistakes": mistakes,
         "notes": notes,
         "parameters": [slider.described() for slider in (*letters, *parameter_sliders(choice))],

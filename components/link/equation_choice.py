@@ -64,6 +64,7 @@ class Choice:
     mistakes: list[EquationError] = field(default_factory=list)
     defaults: Mapping[str, float] = field(default_factory=dict)  # the catalogue's, or the text's
     is_horizon_derived: bool = False  # as in T = 10/k
+    is_parsed: bool = True  # or else a mistake hides which values the text states
     stated_horizon: float | None = None  # which its slider shows even while the text has a mistake
 
     @property
@@ -211,6 +212,7 @@ def from_text(
         stated = {name: value for name, value in parsed.values.items() if name != "T"}
     except EquationError as error:
         choice.mistakes.append(error)
+        choice.is_parsed = False
         return _kept_through_a_mistake(choice, given)
     free = {name: _FIRST_VALUES.get(name, 0.5) for name in parsed.parameters}
     if parsed.starting_slopes:  # so an order is meant to go above 1
@@ -239,7 +241,8 @@ def _typed_system(text: str, rewritten: str, values: Mapping[str, float]) -> Sta
     if system is None:
         with suppress(EquationError):
             system = System(text, values)
-        if system is None or (text != rewritten and model_of(system).notes):
+        is_too_long = len(rewritten) > MAX_TEXT
+        if system is None or is_too_long or (text != rewritten and model_of(system).notes):
             system = System(rewritten, values)
         _equations.put(key, system, 0)
     return system

@@ -5,6 +5,8 @@ from urllib.parse import urlencode
 import pytest
 from playwright.sync_api import expect
 
+from solver.language import MAX_TEXT
+
 OWN = "dx = -k x dt + dW\nx(0) = 1"
 BLACK_SCHOLES = "dS = r S dt + σ S dW\nS(0) = 100, r = 0.05, σ = 0.2"
 EXPECTING = "view=expect&samples=1024&"
@@ -59,6 +61,41 @@ def test_sliders_rewrite_the_text_even_into_a_mistake(open_lab):
     assert text(lab) == lines.format(0.8, 0.1)
     fresh = open_lab(urlencode(lab.link))
     assert (text(fresh), fresh.page.input_value("#horizon-text")) == (text(lab), "2")
+
+
+@pytest.mark.parametrize("types_first", [True, False])
+def test_a_move_and_typing_before_any_reply_are_both_kept(open_lab, types_first):
+    lab = open_lab("edit=1").type_equation(f"T = 2; k = 1; {OWN}")
+    held = []
+    lab.page.route("**/_dash-update-component", lambda route: held.append(route))
+
+    def move():
+        lab.page.fill("#parameter-0", "1.25")
+        lab.page.fill("#horizon", "3")
+
+    def write():
+        lab.page.press("#edit-text", "Control+End")
+        lab.page.keyboard.type(" # mine")
+
+    for act in (write, move) if types_first else (move, write):
+        act()
+    lab.page.unroute_all(behavior="ignoreErrors")
+    expect(lab.page.locator("#edit-text")).to_have_value(f"T = 3; k = 1.25; {OWN} # mine")
+    assert lab.settle().link["text"] == text(lab)
+
+
+def test_a_slider_that_makes_the_text_too_long_cuts_nothing_off(open_lab):
+    ending = f"\nk = 1; {OWN}; T = 2"
+    comment = "#" * (MAX_TEXT - len(ending))
+    lab = open_lab("edit=1").type_equation(comment + ending).slide("parameter-0", 1.25)
+    assert f"{MAX_TEXT:,}" in lab.text("edit-message")
+    assert text(lab.slide("seed", 3)) == comment + ending.replace("k = 1", "k = 1.25")
+
+
+def test_a_link_with_an_unreadable_text_locks_the_values_that_it_states(open_lab):
+    lab = open_lab(urlencode({"text": f"k = 1; {OWN} +(", "p.k": 1}))
+    expect(lab.page.locator("#parameter-0")).to_be_disabled()
+    expect(lab.type_equation(f"k = 1; {OWN}").page.locator("#parameter-0")).to_be_enabled()
 
 
 def test_a_built_in_equation_keeps_its_settings_until_reset(open_lab):
