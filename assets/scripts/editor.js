@@ -2,6 +2,7 @@
 (function (lab) {
   const PAUSE_MS = 250;
   const LONGEST_QUOTE = 30; // characters of the text that a note is about
+  const NUMBER = /(-?[\d.]+(?:e[-+]?\d+)?)/;
 
   const box = () => document.getElementById("edit-text");
 
@@ -90,6 +91,7 @@
     const { beside } = lab.memory;
     // An edited built-in equation is a new one, and so is a text that is typed over another.
     if (lab.page.state.eq !== "custom" || isTypedOver) delete beside.typed;
+    if (isTypedOver) lab.parameters.forgetMoves();
     isTypedOver = false;
     beside.isUnread = true;
     isNewEquation = false;
@@ -107,7 +109,9 @@
     const { value, selectionEnd: caret } = box();
     box().value = text;
     if (kind !== "slider" || document.activeElement !== box()) return;
-    const place = text.startsWith(value.slice(0, caret)) ? caret : caret + text.length - value.length;
+    // Only numbers have changed, so the caret stays as far behind the same number.
+    const before = value.slice(0, caret).split(NUMBER);
+    const place = text.split(NUMBER).slice(0, before.length - 1).join("").length + before.at(-1).length;
     box().setSelectionRange(place, place);
   }
 
@@ -129,6 +133,7 @@
 
     expectNewEquation() {
       isNewEquation = true;
+      lab.parameters.forgetMoves();
     },
 
     replace(text) {
@@ -142,12 +147,14 @@
       box().focus({ preventScroll: true });
       write(text);
       lab.memory.open();
+      lab.parameters.forgetMoves();
       send({ ...lab.memory.withoutEquationAndChoices(), eq: "custom", text }, null);
     },
 
     // For undo and redo, which may go back to another equation.
     restore({ text, selection, equation }) {
       const isOther = equation !== shownEquation;
+      lab.parameters.forgetMoves();
       box().value = text;
       box().setSelectionRange(...selection);
       shownEquation = equation;
@@ -183,8 +190,9 @@
       lab.parameters.lock(isMending ? ["T", ...statedNames()] : []);
       if (isSound) delete lab.memory.beside.isUnread;
       // A typed text's values win over the sliders', so a move that met the typing is made again.
-      const moves = lab.parameters.takeMoves();
-      if (isSound && isUnread && !isNewEquation && moves.length) queueMicrotask(() => lab.page.change(Object.fromEntries(moves), "typing"));
+      const moves = isSound && isUnread ? lab.parameters.undoneMoves() : [];
+      if (moves.length) queueMicrotask(() => lab.page.change(Object.fromEntries(moves), "typing"));
+      if (isSound || !isUnread) lab.parameters.forgetMoves();
       isNewEquation = false;
     },
   };

@@ -4,7 +4,7 @@
   const slots = () => [...document.querySelectorAll("[data-kind=parameter]")];
   const keyOf = ({ name }) => (name === "T" ? name : `p.${name}`);
   let shown = []; // by slot, with gaps; T has the last
-  let moves = {}; // since the last reply was shown, as parameters of a link
+  const moves = new Map(); // those that the text does not hold yet: from which value to which, by name
 
   function describe(slot, { symbol, value, range }) {
     const [slider, box] = slot.querySelectorAll("input");
@@ -18,9 +18,9 @@
 
   function set(slot, value) {
     const parameter = parameterIn(slot);
+    moves.set(parameter.name, { from: moves.get(parameter.name)?.from ?? parameter.value, to: value });
     Object.assign(parameter, { value, isUsual: false });
     describe(slot, parameter);
-    moves[keyOf(parameter)] = String(value);
     lab.page.change({ [keyOf(parameter)]: String(value) }, parameter.name);
   }
 
@@ -44,11 +44,13 @@
     // A payoff's letter that nobody has moved follows the equation, and T is in the text.
     link: () => Object.fromEntries(shown.slice(0, -1).filter((own) => own && !own.isUsual).map((own) => [keyOf(own), String(own.value)])),
 
-    takeMoves() {
-      const taken = shown.filter((own) => own && keyOf(own) in moves).map((own) => [keyOf(own), moves[keyOf(own)]]);
-      moves = {};
-      return taken;
+    // Those that a reply has put back where they began, as parameters of a link. A typed value differs, and stays.
+    undoneMoves() {
+      const undone = shown.filter((own) => own && own.value === moves.get(own.name)?.from);
+      return undone.map((own) => [keyOf(own), String(moves.get(own.name).to)]);
     },
+
+    forgetMoves: () => moves.clear(),
 
     lock(names) {
       for (const slot of slots()) {

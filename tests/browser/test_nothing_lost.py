@@ -63,24 +63,38 @@ def test_sliders_rewrite_the_text_even_into_a_mistake(open_lab):
     assert (text(fresh), fresh.page.input_value("#horizon-text")) == (text(lab), "2")
 
 
-@pytest.mark.parametrize("types_first", [True, False])
-def test_a_move_and_typing_before_any_reply_are_both_kept(open_lab, types_first):
-    lab = open_lab("edit=1").type_equation(f"T = 2; k = 1; {OWN}")
-    held = []
-    lab.page.route("**/_dash-update-component", lambda route: held.append(route))
+def move(lab):
+    lab.page.fill("#parameter-0", "1.25")
+    lab.page.fill("#horizon", "10")
 
-    def move():
-        lab.page.fill("#parameter-0", "1.25")
-        lab.page.fill("#horizon", "3")
 
-    def write():
-        lab.page.press("#edit-text", "Control+End")
-        lab.page.keyboard.type(" # mine")
+def typing(typed, *keys):
+    def act(lab):
+        for key in ("Control+Home", *keys):
+            lab.page.press("#edit-text", key)
+        lab.page.keyboard.type(typed)
 
-    for act in (write, move) if types_first else (move, write):
-        act()
+    return act
+
+
+@pytest.mark.parametrize(
+    ("acts", "later", "wanted"),
+    [
+        ([typing(" # m", "End"), move], "", "k = 1.25 # m\nT = 10"),
+        ([move, typing(" # m", "End")], "ine", "k = 1.25 # mine\nT = 10"),
+        ([move, typing("7", "End", "Backspace")], "", "k = 7\nT = 10"),
+        ([move, typing("; y' = (", "End")], "x); y(0) = 0", "k = 1.25; y' = (x); y(0) = 0\nT = 10"),
+    ],
+    ids=["typing first", "the caret stays", "a typed value wins", "through a mistake"],
+)
+def test_moves_and_typing_before_any_reply_are_all_kept(open_lab, acts, later, wanted):
+    lab = open_lab("edit=1").type_equation(f"k = 1\nT = 2\n{OWN}")
+    lab.page.route("**/_dash-update-component", lambda route: None)  # it holds the requests back
+    for act in acts:
+        act(lab)
     lab.page.unroute_all(behavior="ignoreErrors")
-    expect(lab.page.locator("#edit-text")).to_have_value(f"T = 3; k = 1.25; {OWN} # mine")
+    lab.settle().page.keyboard.type(later)
+    expect(lab.page.locator("#edit-text")).to_have_value(f"{wanted}\n{OWN}")
     assert lab.settle().link["text"] == text(lab)
 
 
