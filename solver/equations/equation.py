@@ -153,7 +153,7 @@ def equation_text(equation: Equation, symbol: str = "x") -> str:
 
 def parameters_in(tree: Node) -> list[str]:
     """List the parameters that a part holds, in the order in which they appear."""
-    names = (node.text for node in tree.walk() if node.op is Op.NAME)
+    names = (node.text for node in tree.find(Op.NAME))
     return [key for key in dict.fromkeys(names) if key not in {*VARIABLES, *CONSTANTS, "T"}]
 
 

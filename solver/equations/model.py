@@ -216,7 +216,7 @@ class Model:
 
     def has_memory(self, unknown: int) -> bool:
         """Tell whether any kernel in an unknown's equation depends on t."""
-        return any(term.kernel.has_memory for term in self.terms if term.target == unknown)
+        return any(term.kernel.has_memory for term in self.all_terms_of(unknown))
 
     def terms_of(self, unknown: int, noisy: bool) -> list[Term]:
         return [t for t in self.terms if t.target == unknown and (t.noise is not None) == noisy]

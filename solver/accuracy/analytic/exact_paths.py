@@ -11,7 +11,7 @@ _CHUNK_VALUES = 2**15  # evaluated at once, so that a formula's intermediate arr
 
 
 def integrals_in(tree: Node) -> list[Node]:
-    return list(dict.fromkeys(node for node in tree.walk() if node.op is Op.INTEGRAL))
+    return list(dict.fromkeys(tree.find(Op.INTEGRAL)))
 
 
 def with_named_integrals(tree: Node) -> tuple[Node, dict[str, Node]]:

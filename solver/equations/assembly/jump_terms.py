@@ -107,7 +107,7 @@ def _refuse_counts_as_sizes(parsed: Statements) -> None:
 
 def _draws_in(size: Node) -> list[object]:
     """Give the places of a size's draws, as two that look alike are still independent."""
-    return [node.place for node in size.walk() if node.op is Op.DRAW]
+    return [node.place for node in size.find(Op.DRAW)]
 
 
 def _with_size(statement: Statement, size: Node) -> Statement:

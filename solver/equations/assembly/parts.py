@@ -139,7 +139,7 @@ def check_integrand(model: Model, term: Term) -> None:
 
 
 def check_solution(tree: Node, horizon: float, noises: Noises) -> None:
-    integrals = [node for node in tree.walk() if node.op is Op.INTEGRAL]
+    integrals = tree.find(Op.INTEGRAL)
     if len(set(integrals)) > MAX_INTEGRALS:
         raise FormulaError(f"can hold at most {MAX_INTEGRALS} different integrals")
     noise_free = dict(zip(noises.names, map(number, noises.typical_start), strict=True))

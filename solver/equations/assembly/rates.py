@@ -111,7 +111,7 @@ def rate_of(statement: Statement, parsed: Statements, constants: Constants) -> R
     terms = []
     for sign, integral in summands(statement.tree):
         integrand = with_orders(integral.args[0], parsed, constants)
-        for node in [part for part in integrand.walk() if part.op is Op.DERIVATIVE]:
+        for node in integrand.find(Op.DERIVATIVE):
             if node.args[0].text != key or integral.text != "s" or statement.operand is not None:
                 continue
             factor, rest = linear_parts(integrand, node) or (node, integrand)

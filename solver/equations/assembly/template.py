@@ -19,7 +19,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from solver.core import FormulaError, Note, Place, adding, blaming, refusal, removing_statement
-from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants, Definitions, at_s
+from solver.equations.assembly.definitions import (
+    STRUCTURAL_VALUES,
+    Constants,
+    Definitions,
+    at_s,
+    at_time,
+)
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.jump_terms import with_compensation, with_sizes_in_processes
 from solver.equations.assembly.parts import checked_start
@@ -157,7 +163,7 @@ class _Builder:
     def add_integral(self, key: str, factor: Node, integral: Node, place: Place) -> None:
         """Add a term. Where it holds an unknown's highest derivative, put in its equation."""
         [integrand] = integral.args
-        derivatives = (node for node in integrand.walk() if node.op is Op.DERIVATIVE)
+        derivatives = integrand.find(Op.DERIVATIVE)
         highest = next((n for n in derivatives if n.args[1].value == self.rate_in(n).order), None)
         if highest is None:
             lifted = replace(integral, args=(self.lifted(integrand, place),))
@@ -211,7 +217,7 @@ class _Builder:
         if parameter := parameters.get(folded(f"{key}0")):
             return self.constants.symbolic_form(name(parameter))
         if history:
-            return checked_start(bind(history.substitute({"t": number(0)}), {}), key, self.noises)
+            return checked_start(at_time(history, 0), key, self.noises)
         example = f"{key}(0) = 1"
         cause = f"{key} has no start; add one such as {example}"
         raise FormulaError(cause, place, adding(place, example))

@@ -111,7 +111,7 @@ def with_walls(model: Model, parsed: Statements, constants: Constants) -> Model:
         with blaming(statement.place):
             unknown = _check_unknown(model, key)
             inward = _inward(model, unknown, level, [at for other, at in levels if other == key])
-            wall = Wall(unknown, level, inward, absorbs=statement.arguments[0] == ABSORB)
+            wall = Wall(unknown, level, inward, absorbs=statement.wall_verb == ABSORB)
             _check_wall(model, wall, walls)
             walls.append(wall)
     model = replace(model, walls=tuple(walls))

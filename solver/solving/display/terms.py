@@ -81,7 +81,7 @@ def _equation_tex(model: Model, unknown: int, names: list[str], marked: Term | N
 def term_tex(model: Model, term: Term, names: list[str]) -> list[str]:
     """Typeset a term's equation in pieces with the term boxed, and then what it needs defined."""
     parts = _equation_tex(model, term.target, names, term)
-    terms = [other for other in model.terms if other.target == term.target]
+    terms = model.all_terms_of(term.target)
     held = {unknown for other in terms for unknown in model.inputs_of(other.integrand)}
     for unknown in sorted(held - {term.target, *(delay.unknown for delay in model.delays)}):
         if is_made_up(key := model.unknowns[unknown]) and key not in model.operands:
