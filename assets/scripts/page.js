@@ -213,7 +213,9 @@
     addEventListener("popstate", () => {
       lab.actions.stopPlaying();
       lab.address.endGesture();
-      load(lab.address.read(), history.state);
+      const link = lab.address.read();
+      if (lab.memory.pickedNorm !== (link.norm ?? "coefficients")) lab.memory.pickNorm(undefined); // Back undoes that pick too
+      load(link, history.state);
     });
     systemDark.addEventListener("change", () => begin(state));
     // The styles keep the plots and the messages clear of the sliders, where those lie below them.

@@ -77,6 +77,8 @@ def _explanations(is_random: bool, strong: Curves, weak: Curves, power: int) -> 
     fits = [curve.fit for curve in (*strong.values(), *weak.values())]
     if is_random and (margin := round(max(fit.margin for fit in fits), 2)):
         yield f"Sampling leaves the orders uncertain by up to ±{margin:.2f}."
+    if all(curve.fit.why_none is NoOrder.ROUNDING for curve in strong.values()):
+        yield "Every path ends on its true value; the Lab shows the error before T."
     reasons = {fit.why_none for fit in fits}
     if others := [m for m, curve in strong.items() if curve.fit.why_none is NoOrder.OTHER_LIMIT]:
         names = " and ".join(map(formatting.label, others))

@@ -37,6 +37,12 @@ def test_only_the_papers_examples_start_with_its_norm_and_its_scheme(open_lab):
     assert "norm" not in lab.link
 
 
+def test_back_undoes_a_picked_norm(open_lab):
+    lab = open_lab("eq=ou&norm=rms").choose("norm", "max")
+    lab.page.go_back()
+    assert lab.settle().choose("equation", "gbm").link["norm"] == "rms"
+
+
 def test_a_lessons_norm_is_not_taken_for_the_users(open_lab):
     lab = open_lab("lesson=start-here").click("#lesson-close").choose("equation", "ou")
     assert lab.link["norm"] == "rms"

@@ -253,9 +253,10 @@ class TimeReader(Cursor):
         return _first_term(time) == (name(self.now), "-") and not (varies or has_differential(time))
 
     def timed_after_power(self, base: Node) -> Node:
-        """Pass over the (t) of x^2(t), which belongs to x."""
+        """Pass over the (t) of x^2(t) and of dW1^2(t), which belongs to the base."""
         is_process = self.is_process(base)
-        if (is_process or base.op is Op.INTEGRAL) and self.accept_all("(", self.now, ")"):
+        takes_time = is_process or base.op in (Op.INTEGRAL, Op.DIFFERENTIAL)
+        if takes_time and self.accept_all("(", self.now, ")"):
             return base
         if not is_process:
             return base

@@ -53,6 +53,11 @@ def _has_other_limit(trend: Trend) -> bool:
     )
 
 
+def _is_rounding(size: Array, scales: Array) -> Array:
+    _, shortly_before = scales
+    return np.asarray(size <= thresholds.ROUNDING * shortly_before)
+
+
 def _fitted(
     trend: Trend,
     errors: Estimate,
@@ -61,8 +66,8 @@ def _fitted(
     is_sampled: bool,
 ) -> ErrorCurve:
     """Fit an order to an error's size. ``scales`` are the truth's at T and shortly before."""
-    size, (at_end, before) = np.abs(errors.mean), scales
-    is_rounding = size <= thresholds.ROUNDING * before
+    size, (at_end, _) = np.abs(errors.mean), scales
+    is_rounding = _is_rounding(size, scales)
     # A scheme that has decayed far too fast is off by just the solution, whatever its grid.
     is_saturated = np.abs(size - at_end) < RESOLVED * at_end
     is_wild = exclusions.get(NoOrder.WILD, False) | is_saturated | ~np.isfinite(size)
@@ -94,14 +99,13 @@ def strong_error(trend: Trend, work: Work) -> ErrorCurve:
 
 def weak_error(trend: Trend, power: int, work: Work) -> ErrorCurve:
     """Give the error in the mean or in the mean square, without sampling wherever that can be."""
-    ensemble, strong = trend.ensemble, strong_error(trend, work)
-    if not strong.size.any():  # exact paths have exact moments
-        return strong
+    ensemble, (absolute, signed, mean_squares) = trend.ensemble, _sampled(trend, work)
+    if _is_rounding(Estimate(*absolute).mean, mean_squares**0.5).all():
+        return strong_error(trend, work)  # exact paths have exact moments
     model, output = ensemble.model, ensemble.output
     truth = true_moments(model, output)
     finest = method_moments(model, output, int(trend.m[-1]), trend.method)
     if truth is None or finest is None or ensemble.reference_solution.kind == "supplied":
-        _, signed, mean_squares = _sampled(trend, work)
         errors = Estimate(*signed[:, power - 1])
         # Three margins leave a slope through three levels an error of about 0.15.
         is_noisy = np.abs(errors.mean) < thresholds.CLEARLY_LARGER * errors.margin

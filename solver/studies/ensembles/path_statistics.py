@@ -79,8 +79,9 @@ def shortly_before_the_end(values: Array) -> Array:
 def values_per_step(model: Model) -> int:
     """Count the numbers that solving holds for each step of a path: noises, unknowns, memory."""
     histories = sum(term.kernel.has_memory for term in model.terms)
-    # A delay is read between two midpoints, so these are held too, with a copy for either side.
-    delayed = len(model.unknowns) + 2 if model.delays else 0
+    # A delayed value is interpolated, from all midpoints' values and a copy of its two neighbours.
+    midpoints_and_neighbours = len(model.unknowns) + 2
+    delayed = midpoints_and_neighbours if model.delays else 0
     return 2 * len(model.noises) + len(model.unknowns) + histories + delayed
 
 
