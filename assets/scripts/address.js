@@ -24,7 +24,7 @@
     read: () => Object.fromEntries(new URLSearchParams(location.search)),
 
     // Each entry also holds what memory.js keeps beside the link.
-    replace(query, kept = lab.memory.beside) {
+    replace(query, kept = lab.memory.entry) {
       const isSame = location.search === `?${query}` && JSON.stringify(history.state) === JSON.stringify(kept);
       if (!isSame) write("replaceState", query, kept);
     },
@@ -39,7 +39,7 @@
       if (continues && !pointerDown && name !== "play") this.replace(after); // so that a reload loses no key
       if (continues) return;
       this.replace(before, history.state);
-      write("pushState", after, lab.memory.beside);
+      write("pushState", after, lab.memory.entry);
     },
 
     endGesture() {

@@ -161,7 +161,7 @@
     const slider = target.closest("[data-kind=slider]");
     if (slider && target.type === "text") onType(slider, target);
     const key = target.closest("[data-kind=select], [data-kind=text]")?.dataset.key;
-    if (key === "norm") lab.memory.pickNorm(target.value);
+    if (key === "norm") lab.memory.pickedNorm = target.value;
     if (key === "eq") lab.editor.choose(target.value);
     else if (key === "payoff") onPayoff(target);
     else if (key === "show") onShow(target);

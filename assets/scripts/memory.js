@@ -2,7 +2,6 @@
 // It stays in this tab, and outlives a reload.
 (function (lab) {
   const STORED = "walsh-lab-equations";
-  const STORED_NORM = "walsh-lab-norm";
   const MOST_TYPED = 20; // equations in the list
   const MOST_SPARE = 24; // values, which is more than an equation and its payoff have together
   const LONGEST_LABEL = 36; // characters
@@ -29,10 +28,8 @@
 
   // Each has a name, its parameters of a link, and what was kept beside them. The latest is first.
   let equations = [];
-  let pickedNorm;
   try {
     equations = JSON.parse(sessionStorage.getItem(STORED)) ?? [];
-    pickedNorm = sessionStorage.getItem(STORED_NORM) || undefined;
   } catch {
     // A frame in another page may have no storage; the list then lasts until a reload.
   }
@@ -62,7 +59,6 @@
     equations = kept.filter((equation) => !surplus.includes(equation));
     try {
       sessionStorage.setItem(STORED, JSON.stringify(equations));
-      sessionStorage.setItem(STORED_NORM, pickedNorm ?? "");
     } catch {
       // As above.
     }
@@ -81,13 +77,12 @@
       return beside;
     },
 
-    get pickedNorm() {
-      return pickedNorm;
-    },
+    // The norm that the user has picked, which then lasts from one equation to the next.
+    pickedNorm: undefined,
 
-    pickNorm(norm) {
-      pickedNorm = norm;
-      store(equations);
+    // What an entry of the browser's history holds beside its link.
+    get entry() {
+      return { ...beside, pickedNorm: this.pickedNorm };
     },
 
     // Patches for the link.
@@ -122,7 +117,7 @@
 
     // Reset gives the built-in equations their own values and norms again.
     forgetSettings() {
-      pickedNorm = undefined;
+      this.pickedNorm = undefined;
       store(typedOnes());
     },
   };

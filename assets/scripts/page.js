@@ -53,9 +53,11 @@
     dress();
   }
 
-  function load(next, beside) {
+  function load(next, entry) {
+    const { pickedNorm, ...beside } = entry ?? {};
+    lab.memory.pickedNorm = pickedNorm;
     lab.memory.open(beside);
-    lastGood = beside?.lastGood ?? "";
+    lastGood = beside.lastGood ?? "";
     lab.page.expectNewEquation();
     lab.zoom.read(next.zoom);
     document.documentElement.dataset.opening ||= "again"; // the styles show that a link is being opened
@@ -213,9 +215,7 @@
     addEventListener("popstate", () => {
       lab.actions.stopPlaying();
       lab.address.endGesture();
-      const link = lab.address.read();
-      if (lab.memory.pickedNorm !== (link.norm ?? "coefficients")) lab.memory.pickNorm(undefined); // Back undoes that pick too
-      load(link, history.state);
+      load(lab.address.read(), history.state);
     });
     systemDark.addEventListener("change", () => begin(state));
     // The styles keep the plots and the messages clear of the sliders, where those lie below them.

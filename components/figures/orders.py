@@ -16,6 +16,7 @@ from solver.studies import FIRST_FITTED_M, ErrorCurve, Fit, MeanSquare, NoOrder,
 _GUIDES = {0.5: "½", 1.0: "1", 2.0: "2"}
 _GUIDE_GAP = 3  # the factor by which a guide line lies above its curve
 _IN_LEGEND = {NoOrder.ROUNDING, NoOrder.OTHER_LIMIT, NoOrder.FLAT}  # and so not in the caption
+_PINNED = "A pole at T pins the end, whatever the scheme; the Lab shows the error before T."
 Curves = Mapping[str, ErrorCurve]
 
 
@@ -77,8 +78,6 @@ def _explanations(is_random: bool, strong: Curves, weak: Curves, power: int) -> 
     fits = [curve.fit for curve in (*strong.values(), *weak.values())]
     if is_random and (margin := round(max(fit.margin for fit in fits), 2)):
         yield f"Sampling leaves the orders uncertain by up to ±{margin:.2f}."
-    if all(curve.fit.why_none is NoOrder.ROUNDING for curve in strong.values()):
-        yield "Every path ends on its true value; the Lab shows the error before T."
     reasons = {fit.why_none for fit in fits}
     if others := [m for m, curve in strong.items() if curve.fit.why_none is NoOrder.OTHER_LIMIT]:
         names = " and ".join(map(formatting.label, others))
@@ -105,7 +104,9 @@ def weak_and_strong(
     figure = error_against_m(theme, [*guides, *traces], series, "error at T", trends)
     moment = "mean" if power == 1 else "mean square"
     meaning = f"At T, strong is E|error|, and weak the error of the {moment}."
-    explanations = _explanations(first.ensemble.is_random, strong, weak, power)
+    explanations = [*_explanations(first.ensemble.is_random, strong, weak, power)]
+    if first.ensemble.model.pins_an_end:
+        explanations.append(_PINNED)
     return Plot(figure, " ".join([meaning, *explanations]))
 
 

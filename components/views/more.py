@@ -36,7 +36,7 @@ def parts(_: Site) -> list[Component]:
         plot_card("refine-plot", "Refine m", unknown_select(), action("play", "Play", id="play")),
         plot_card("distribution-plot", "Distribution", time_slider()),
         plot_card("work-plot", "Error against work"),
-        plot_card("weak-plot", "Weak and strong error", explained("weak"), moment),
+        result_card("weak-plot", "Weak and strong error", explained("weak"), moment),
         result_card("stability-plot", "Stability", explained("stability")),
         table_card(_TIMES_TABLE, "At chosen times", "times.tex", times),
     ]

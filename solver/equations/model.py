@@ -257,6 +257,11 @@ class Model:
         """Whether it has a wall that absorbs."""
         return any(wall.absorbs for wall in self.walls)
 
+    @property
+    def pins_an_end(self) -> bool:
+        """Whether a drift has a pole at T, as a Brownian bridge's has."""
+        return any(self.horizon in term.pole_times for term in self.terms)
+
     def walls_of(self, unknown: int) -> list[Wall]:
         return [wall for wall in self.walls if wall.unknown == unknown]
 

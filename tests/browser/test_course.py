@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from tests.harness import walsh_lab
 
 CALM = {"norm": "rms", "methods": "auto"}
@@ -37,10 +39,20 @@ def test_only_the_papers_examples_start_with_its_norm_and_its_scheme(open_lab):
     assert "norm" not in lab.link
 
 
-def test_back_undoes_a_picked_norm(open_lab):
-    lab = open_lab("eq=ou&norm=rms").choose("norm", "max")
-    lab.page.go_back()
-    assert lab.settle().choose("equation", "gbm").link["norm"] == "rms"
+@pytest.mark.parametrize(
+    ("moves", "norm"), [([-1], None), ([-1, -1], "rms"), ([-1, -1, 1], None), ([-1, 1], "max")]
+)
+def test_back_and_forward_bring_the_norm_that_was_picked_then(open_lab, moves, norm):
+    lab = open_lab("eq=ou&norm=rms").choose("norm", "coefficients").choose("norm", "max")
+    for move in moves:
+        (lab.page.go_back if move < 0 else lab.page.go_forward)()
+        lab.settle()
+    assert lab.choose("equation", "gbm").link.get("norm") == norm
+
+
+def test_a_projector_shows_why_a_bridge_has_no_error_at_its_end(open_lab):
+    lab = open_lab("text=dX = -X/(1-t) dt %2B dW, X(0) = 0&view=more&projector=1")
+    assert "pins the end" in lab.page.inner_text("#weak-plot-card")
 
 
 def test_a_lessons_norm_is_not_taken_for_the_users(open_lab):

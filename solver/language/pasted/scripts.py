@@ -127,9 +127,10 @@ def _labels(text: str) -> set[tuple[str, str]]:
         # dW^2 is a second noise beside dW1, unless there is a plain dW. dW_1^2 is a square.
         has_first = re.search(rf"d{stem}_?\{{?1", text)
         is_second = is_differential and has_first and not re.search(rf"d{stem}\b(?!\^)", text)
-        is_numbered = re.search(r"\d", match["below"] + match["last"])
+        # So is dW_S^2, as a subscript that is no time has named the noise already.
+        is_named = re.search(r"[^_{}, rstuτ-]", (match["below"] + match["last"]).replace("tau", ""))
         is_noise = (stem in "BWZ" and has_time) or (stem in "BWZw" and is_second)
-        is_noise = is_noise and not (is_numbered or match["equals"])
+        is_noise = is_noise and not (is_named or match["equals"])
         if label.isdecimal() and int(label) > 1 and not is_noise and "(" not in match["label"]:
             perhaps_powers.add((stem, label))
         else:

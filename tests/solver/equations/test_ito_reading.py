@@ -84,8 +84,8 @@ def test_a_raised_2_is_a_second_noise_only_where_there_is_no_plain_one():
     assert_same_paths("dY = dW1 + dW^2; Y(0) = 0", "dY = dW1 + dW2; Y(0) = 0")
 
 
-@pytest.mark.parametrize("square", ["dW_1^2(t)", "dW1^2(t)", "dW_{1,t}^2", "dW^2_1(t)", "dX^2(t)"])
-def test_a_numbered_noise_that_is_squared_keeps_its_time(square):
+@pytest.mark.parametrize("square", ["dW_S^2(t)", "dW1^2(t)", "dW_{1,t}^2", "dW^2_1(t)", "dX^2(t)"])
+def test_a_named_noise_that_is_squared_keeps_its_time(square):
     system = System(f"dX = dW1; dY = {square}; X(0) = 0; Y(0) = 0; T = 3")
     assert_allclose(solve(system, 4, check=False)["Y"].end, 3)
 
