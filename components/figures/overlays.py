@@ -91,6 +91,8 @@ def add_companion(theme: Theme, figure: Spec, entry: Entry, x: Array, truth: Arr
 
 def add_noise(theme: Theme, figure: Spec, model: Model, paths: Array) -> None:
     """Add the driving noises, in a strip under the solution."""
+    if not model.noises.moving:
+        return
     layout, colours = figure["layout"], (theme.highlight, theme.muted, theme.ink)
     figure["data"] += [
         base.fine_path(theme, f"{name}(t)", path, model.horizon, colours[k % 3], yaxis="y3")

@@ -26,10 +26,11 @@ from solver.equations.model import (
     is_made_up,
     per_model,
 )
-from solver.equations.noise import bridge_extremes, brownian, inverse_gaussian
+from solver.equations.noise import bridge_extremes, brownian, inverse_gaussian, path_keys
 from solver.equations.noise.brownian import GROUP, NoiseBackend, bridged, on_grid, stream_warning
 from solver.equations.noise.draws import scrambled, stream
-from solver.equations.noise.jumps import JumpList
+from solver.equations.noise.drivers import PointProcess
+from solver.equations.noise.jumps import MAX_JUMPS, NEGLIGIBLE_JUMPS, JumpList
 from solver.equations.noise.noises import Noises
 from solver.equations.noise.random_values import normal_means
 from solver.equations.structure.boundaries import noise_size

@@ -13,7 +13,7 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from solver.core import Array, EquationError, Note, cached_property, quoted
-from solver.equations.noise.drivers import TIME, Driver
+from solver.equations.noise.drivers import TIME, CompoundPoisson, Driver
 from solver.equations.noise.noises import Noises
 from solver.equations.structure.kernel import Kernel, kernel_of
 from solver.language import Bounds, Node, Op, call, evaluate, folded, name, number
@@ -108,11 +108,16 @@ class Delay(NamedTuple):
 
     unknown: int
     source: int
-    lag: float
+    lag: float  # if that varies, how far it reads the history, as far as can be told beforehand
     history: Node  # the source before 0, in t and the random starts
     written: str = ""  # its time as it was typed, such as t-tau
     output: str = ""  # its name among the outputs, if no quantity shows it already
     is_short: bool = False  # whether it ends within the current step, on the grid in hand
+    varying: Node | None = None  # its time, in s and the unknowns, unless that is s - lag
+
+    @property
+    def time(self) -> Node:
+        return self.varying or name("s") - number(self.lag)
 
 
 class Wall(NamedTuple):
@@ -121,7 +126,12 @@ class Wall(NamedTuple):
     unknown: int
     level: float
     inward: int  # 1 if the unknown lives above it, and -1 if below
-    absorbs: bool  # or else it reflects
+    absorbs: bool  # or else it reflects, or resets
+    resets: int | None = None  # the driver that jumps when it is met, if it resets
+
+    @property
+    def reflects(self) -> bool:
+        return not self.absorbs and self.resets is None
 
 
 class BoundaryKind(Enum):
@@ -159,6 +169,7 @@ class Model:
     notes: tuple[Note, ...] = ()  # on notation that could be read in two ways
     delays: tuple[Delay, ...] = ()
     walls: tuple[Wall, ...] = ()
+    rates: tuple[Node, ...] = ()  # in the unknowns and s, of the point processes among the events
     operands: Mapping[str, Node] = field(default_factory=dict)  # ln(r), for its unknown in d ln r
     # In a shape, the parameters that stand for the correlations of the noises.
     open_correlations: tuple[tuple[Node, ...], ...] = ()
@@ -224,6 +235,35 @@ class Model:
     def driver_of(self, term: Term) -> Driver:
         return TIME if term.noise is None else self.noises[term.noise]
 
+    def is_event(self, term: Term) -> bool:
+        """Tell whether a term jumps at times that are found only as the paths are solved."""
+        return term.noise is not None and term.noise >= len(self.noises)
+
+    def is_reset(self, term: Term) -> bool:
+        return any(term.noise == wall.resets for wall in self.resets)
+
+    def rate_of(self, noise: int) -> Node:
+        """Give the rate of a point process."""
+        if isinstance(driver := self.noises[noise], CompoundPoisson):
+            return number(driver.rate)
+        return self.rates[noise - len(self.noises)]
+
+    def read_by(self, term: Term) -> set[int]:
+        """Give the unknowns that decide a term: those in its integrand, and those that time it."""
+        read = self.inputs_of(term.integrand)
+        if self.is_reset(term):
+            return read | {wall.unknown for wall in self.resets if wall.resets == term.noise}
+        return read | self.inputs_of(self.rate_of(term.noise or 0)) if self.is_event(term) else read
+
+    def with_formulas(self, rewrite: Callable[[Node], Node]) -> "Model":
+        """Rewrite all that a step reads the unknowns by: integrands, rates and delays' times."""
+        return replace(
+            self,
+            terms=tuple(replace(term, integrand=rewrite(term.integrand)) for term in self.terms),
+            rates=tuple(map(rewrite, self.rates)),
+            delays=tuple(d._replace(varying=d.varying and rewrite(d.varying)) for d in self.delays),
+        )
+
     @cached_property
     def jump_terms(self) -> dict[int, Term]:
         """The terms whose drivers jump, by their numbers."""
@@ -248,9 +288,46 @@ class Model:
 
     @cached_property
     def on_lattices(self) -> set[int]:
-        """The unknowns whose only noise is jumps, so that many paths can land on one value."""
+        """The unknowns whose only noise is jumps, which can leave a rounded 0 behind them."""
         jumping = {term.target for term in self.jump_terms.values()}
-        return {unknown for unknown in jumping if not self.diffusions_of(unknown)}
+        return {k for k in jumping if not (self.diffusions_of(k) or self.is_count(k))}
+
+    def whole_jump(self, term: Term) -> float | None:
+        """Give the one whole number by which a term jumps, if it does."""
+        size = self.driver_of(term).jump_size
+        if size is None or term.log_factor is not None or term.kernel.constant is None:
+            return None
+        if size.variables or term.integrand.op is not Op.NUMBER:
+            return None
+        jump = size.median * term.kernel.constant * term.integrand.value
+        return jump if jump.is_integer() else None
+
+    def is_count(self, unknown: int) -> bool:
+        """Tell whether an unknown moves only by jumps of whole numbers."""
+        terms = self.all_terms_of(unknown)
+        return bool(terms) and all(self.whole_jump(term) is not None for term in terms)
+
+    @cached_property
+    def is_network(self) -> bool:
+        """Whether nothing moves between its events, so that every grid gives the same paths."""
+        formulas = [*self.rates, *(term.integrand for term in self.terms)]
+        return (
+            bool(self.rates)
+            and not (self.continuous_terms or self.delays)
+            and all(forcing.is_steady for forcing in self.forcings)
+            and all(term.kernel.constant is not None for term in self.terms)
+            and all("s" not in formula.names for formula in formulas)
+        )
+
+    @cached_property
+    def has_shifting_events(self) -> bool:
+        """Whether a small error moves random events in time, each of which moves the next."""
+        is_timed_by_state = bool(self.resets) or any(map(self.inputs_of, self.rates))
+        return is_timed_by_state and self.is_random and not self.is_network
+
+    @cached_property
+    def resets(self) -> list[Wall]:
+        return [wall for wall in self.walls if wall.resets is not None]
 
     @property
     def absorbs(self) -> bool:
@@ -270,8 +347,9 @@ class Model:
         return any(unknown in (delay.unknown, delay.source) for delay in self.delays)
 
     def with_sources(self, unknowns: set[int]) -> set[int]:
-        """Add to some unknowns the source of each delayed value among them."""
-        return unknowns | {delay.source for delay in self.delays if delay.unknown in unknowns}
+        """Add to some unknowns the source of each delayed value among them, and what times it."""
+        delays = [delay for delay in self.delays if delay.unknown in unknowns]
+        return unknowns.union(*({delay.source} | self.inputs_of(delay.time) for delay in delays))
 
     def inputs_of(self, tree: Node) -> set[int]:
         names = tree.names
@@ -282,7 +360,7 @@ class Model:
         unknowns, count = self.inputs_of(tree), -1
         while count < len(unknowns):
             count = len(unknowns)
-            inputs = [self.inputs_of(t.integrand) for t in self.terms if t.target in unknowns]
+            inputs = [self.read_by(term) for term in self.terms if term.target in unknowns]
             unknowns = self.with_sources(unknowns).union(*inputs)
         return unknowns
 
@@ -290,7 +368,10 @@ class Model:
         if tree.names & set(self.noises.names):
             return True
         unknowns = self.upstream(tree)
-        return any(self.forcings[k].is_random or self.terms_of(k, True) for k in unknowns)
+        noises = (term for k in unknowns for term in self.terms_of(k, True))
+        return any(self.forcings[k].is_random for k in unknowns) or not all(
+            map(self.is_reset, noises)
+        )
 
     @cached_property
     def is_random(self) -> bool:
@@ -307,7 +388,9 @@ class Model:
 
     def is_rough_term(self, term: Term) -> bool:
         """Tell whether the term is a noise with independent increments under a singular kernel."""
-        return self.driver_of(term).hurst == 0.5 and term.kernel.is_steep
+        # Events need the cell averages of their kernel, which give each its share of offspring.
+        is_noise = self.driver_of(term).hurst == 0.5 and not self.is_event(term)
+        return is_noise and term.kernel.is_steep
 
     def is_rough_fractional_term(self, term: Term) -> bool:
         """Tell whether a singular kernel makes a fractional noise rougher than Brownian motion."""

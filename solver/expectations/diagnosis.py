@@ -13,6 +13,7 @@ from solver.accuracy import (
     model_diagnostics,
     shares_beyond,
     thresholds,
+    why_lost,
 )
 from solver.diagnostics import Code, Diagnostic, distinct, notation_notes
 from solver.equations import statements_of, variances
@@ -86,10 +87,11 @@ def _of_named_grid(job: Job, outcome: Outcome) -> list[Diagnostic]:
 def _of_sampling(job: Job, outcome: Outcome, is_chosen: bool) -> Iterator[Diagnostic]:
     payoff = outcome.payoff
     if outcome.lost:
+        advice = why_lost(job.model, outcome.m, job.method, job.seed, outcome.paths)
+        advice = advice or f"{'Try' if is_chosen else 'Try a larger m or'} a shorter T."
         message = (
             f"{outcome.lost:,} of {outcome.paths:,} paths blew up, left the domain or had no "
-            "payoff. The value is the mean over the survivors alone. "
-            f"{'Try' if is_chosen else 'Try a larger m or'} a shorter T."
+            f"payoff. The value is the mean over the survivors alone. {advice}"
         )
         yield Diagnostic(Code.LOST_PATHS, message)
     is_spread = payoff.estimate.std > thresholds.AGREEMENT * abs(outcome.value)

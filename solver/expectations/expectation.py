@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from solver.accuracy import Goal, choose, one_pilot, thresholds
+from solver.accuracy import Goal, choose, mean_events, one_pilot, thresholds
 from solver.core import MAX_SEED, EquationError, cell_count, quoted, whole_number
 from solver.diagnostics import Diagnostic, distinct, warn_of
 from solver.equations import Stated, model_of, read_number
@@ -153,8 +153,8 @@ def _on_one_grid(job: Job, source: Source, run: Runner, m: int, paths: int) -> O
 
 
 def _affordable_paths(job: Job, m: int) -> int:
-    steps = m * len(job.model.noises.moving) * (_SEARCH_COST if job.has_search else 1)
-    return max(_DEFAULT_STEPS // steps, _FEWEST_PATHS)
+    steps = m * job.sources * (_SEARCH_COST if job.has_search else 1) + mean_events(job.model)
+    return max(int(_DEFAULT_STEPS // steps), _FEWEST_PATHS)
 
 
 def _path_count(paths: int | None, source: Source | None) -> int:

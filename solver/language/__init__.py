@@ -15,7 +15,7 @@ from solver.language.expression.finiteness import (
     require_finite,
     roots_in,
 )
-from solver.language.expression.functions import DISTRIBUTIONS, FUNCTIONS, partial_slope
+from solver.language.expression.functions import DISTRIBUTIONS, FUNCTIONS, POISSON, partial_slope
 from solver.language.expression.homogeneity import for_positive, is_power_of
 from solver.language.expression.monotone import outer_layer, positive_log
 from solver.language.expression.simplify import cancelled, simplified, size_of
@@ -62,7 +62,10 @@ from solver.language.statements.statement import (
     MAX_TEXT,
     MAX_UNKNOWNS,
     PROCESSES,
+    REFLECT,
+    RESET,
     Kind,
+    Reaction,
     Statement,
     Statements,
     system_parameter_named,

@@ -113,7 +113,7 @@ def solve_checked(request: Request) -> tuple[Solved, Report]:
     def is_enough(cells: int) -> bool:
         paths, report = result_on(cells)
         if any(diagnostic.code in _RARE_FAILURES for diagnostic in report.diagnostics):
-            return estimate_error(model, cells, method).loses_paths
+            return model.is_network or estimate_error(model, cells, method).loses_paths
         if not (goal.rtol and is_right):
             return True
         spreads = _spreads(paths, method)

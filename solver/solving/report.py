@@ -1,6 +1,7 @@
 """Put the pilot's findings and the checks of the solved paths together."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from solver.accuracy import (
     overall_rms,
     thresholds,
     undefined_diagnostic,
+    why_lost,
     with_grid,
 )
 from solver.core import Array, root_mean_square
@@ -67,7 +69,8 @@ def report_on(solved: Solved, method: str, grid: Diagnostic | None) -> Report:
             in_sample.append(Diagnostic(Code.HUGE_PATHS, message))
             break
     of_model = [*notation_notes(model.notes), *model_diagnostics(model, solved.m)]
-    return Report(errors, distinct(of_model + with_grid(in_sample, grid)), method)
+    cause = partial(why_lost, model, solved.m, method, solved.source.seed, solved.x.shape[2])
+    return Report(errors, distinct(of_model + with_grid(in_sample, grid, cause)), method)
 
 
 def _missing_values(solved: Solved) -> Iterator[Diagnostic]:

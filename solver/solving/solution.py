@@ -44,7 +44,8 @@ class Solution:
     diagnostics : tuple
         Reasons to read the result with care, each with a ``code`` and a ``message``.
     brownian : (paths, m) array
-        The first noise at ``t``. ``solution["W2"].x`` gives another.
+        The first noise at ``t``. ``solution["W2"].x`` gives another. It is NaN if there is none,
+        as in a network of reactions.
     failed_at : (paths,) array
         The time at which each path blew up or left the equation's domain; NaN if it did not.
     """
@@ -58,7 +59,9 @@ class Solution:
         self.m, self.t, self.x = solved.m, solved.t, x.T
         self.error = report.errors.get(self._output, math.nan)
         self.diagnostics, self.method = report.diagnostics, report.method
-        self.brownian = solved.noise[0].T
+        self.brownian = (
+            solved.noise[0].T if len(solved.noise) else np.broadcast_to(np.nan, x.T.shape)
+        )
         self.failed_at = solved.failure_times(x, self.end)
 
     def __getitem__(self, unknown: str) -> "Solution":

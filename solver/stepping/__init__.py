@@ -33,6 +33,7 @@ from solver.stepping.engine.symbols import (
     summed,
 )
 from solver.stepping.grid_limits import PAGE, checked_cells, most_cells
+from solver.stepping.inspection import event_path, first_failure, jump_counts
 from solver.stepping.methods import (
     DEFAULT_METHOD,
     GENERAL_METHODS,

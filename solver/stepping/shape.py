@@ -42,6 +42,14 @@ class _Parametriser:
         args = tuple(map(self.formula, tree.args))
         return tree if all(map(operator.is_, args, tree.args)) else tree.with_args(args)
 
+    def rate(self, tree: Node) -> Node:
+        """Keep the numbers of each part that holds time alone, as it is averaged like a kernel."""
+        if "s" not in tree.names:
+            return self.formula(tree)
+        if tree.names == {"s"}:
+            return tree
+        return tree.with_args(tuple(map(self.rate, tree.args)))
+
     def forcing(self, forcing: Forcing) -> Node:
         return forcing.tree if forcing.constant is None else self.parameter_for(forcing.constant)
 
@@ -88,12 +96,13 @@ def shape_and_values(model: Model) -> ShapeAndValues:
         model.unknowns,
         tuple(map(numbers.forcing, model.forcings)),
         tuple([numbers.term(model, term) for term in model.terms]),
-        Noises(model.noises.drivers, correlation=()),
+        replace(model.noises, correlation=()),
         open_correlations=tuple([tuple(map(numbers.parameter_for, row)) for row in correlation]),
         boundaries=model.boundaries,
         poles=tuple(map(numbers.formula, model.poles)),
         delays=model.delays,
         walls=model.walls,
+        rates=tuple(map(numbers.rate, model.rates)),
     )
     values = {key.text: np.float64(value) for value, key in numbers.parameters.items()}
     return ShapeAndValues(shape, values)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.core import Array, end_lost_paths, grid_arrays, midpoints, nodes
 from solver.equations import Model, in_logarithms, on_grid, per_model, prices, shared_kernel
-from solver.language import ties
+from solver.language import evaluate, ties
 from solver.stepping.cell.constraints import absorb, constrain, has_left_the_domain, pin_end
 from solver.stepping.cell.delays import delayed_at, with_short_delays
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, noise_at, start_values
@@ -66,7 +66,8 @@ def staged_step(shape: Model, scheme: Scheme, points: Points, backend: Backend) 
         outputs += step.outputs if points else []  # they serve as midpoints and as nodes
     else:
         outputs += step.outputs if Points.MIDPOINTS in points else []
-        outputs += [running.next for running in step.carried] if Points.NODES in points else []
+        sums = [running.next for running in step.carried[: len(shape.unknowns)]]
+        outputs += sums if Points.NODES in points else []
     return StagedStep(replace(step, outputs=outputs), backend)
 
 
@@ -176,7 +177,10 @@ class Stepper:
         t = nodes(self.steps, model.horizon)[1:] if solved.nodes.size else np.array([model.horizon])
         for delay in model.delays:
             source = starts[delay.source], solved.x[delay.source], solved.end[delay.source]
-            values = delayed_at(model, delay, t, source, noise)
+            x = solved.nodes[:, 1:] if solved.nodes.size else solved.end[:, None]
+            read = {model.unknowns[k]: x[k] for k in model.inputs_of(delay.time)}
+            when = evaluate(delay.time, s=t[:, None], **read)
+            values = delayed_at(model, delay, when, source, noise)
             solved.end[delay.unknown] = values[-1]
             if solved.nodes.size:
                 solved.nodes[delay.unknown, 1:] = values
@@ -212,7 +216,7 @@ class Stepper:
             jumps = np.flatnonzero(moves != 0)
             move = sign * moves.flat[jumps]
             values.flat[jumps] = ties.tied_sum(values.flat[jumps], move, ties.JUMP_TIE)
-        for unknown, level, _, _ in model.walls:  # a move onto a wall may have been rounded
+        for unknown, level, *_ in model.walls:  # a move onto a wall may have been rounded
             x[:, unknown][ties.tied_sum(x[:, unknown], -level) == 0] = level
         for k, driver in enumerate(model.noises.drivers):
             for values, side in zip(noises, (LEFT, RIGHT), strict=True):

@@ -136,7 +136,8 @@ def derived_solution(model: Model, unknown: int) -> Node | None:
     if not is_simple or not all(model.forcings[index].is_steady for index in group):
         return None
     # Jumps that grow with the state make a product, which is no formula in their sum.
-    if any(model.inputs_of(term.integrand) for index in group for term in model.jumps_of(index)):
+    jumps = [term for index in group for term in model.jumps_of(index)]
+    if any(model.inputs_of(term.integrand) or model.is_event(term) for term in jumps):
         return None
     if len(group) > 1 and any(model.forcings[index].is_random for index in group):
         return None

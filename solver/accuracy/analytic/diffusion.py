@@ -110,6 +110,8 @@ def why_no_diffusion(model: Model, output: str) -> str | None:
     inputs = {k for term in terms for k in model.inputs_of(term.integrand)} - {unknown}
     if model.has_memory(unknown) or any(is_made_up(model.unknowns[k]) for k in inputs):
         return "has memory"
+    if any(map(model.is_reset, terms)):
+        return "is reset"
     if not all(map(model.is_classical, terms)):
         return "jumps" if model.jumps_of(unknown) else "has fractional noise"
     if inputs:

@@ -58,9 +58,9 @@ def interpretations_differ(model: Model, output: str) -> bool:
     relevant = model.upstream(model.outputs.get(output) or model.outputs[model.first])
     brownian = [k for k, driver in enumerate(model.noises.drivers) if driver.is_brownian]
     return any(
-        np.any(sum(model.noises.correlation[k][term.noise] * rows[k] for k in brownian))
+        np.any(sum(model.noises.correlation[k][term.noise or 0] * rows[k] for k in brownian))
         for term, rows in zip(model.terms, _feedback(model), strict=True)
-        if term.noise is not None and not term.is_stratonovich and term.target in relevant
+        if term.noise in brownian and not term.is_stratonovich and term.target in relevant
     )
 
 

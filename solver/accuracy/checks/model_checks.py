@@ -35,7 +35,7 @@ def resolving_cells(model: Model) -> int:
     finest = finest_affordable(model)
     needs: list[float] = [cells_for(model, kernel) for _, kernel in _labelled_kernels(model)]
     needs += [_cells_for_integrands(model)]
-    needs += [_cells_for_history(model, delay) for delay in model.delays]
+    needs += [_cells_for_history(model, delay) for delay in model.delays if delay.lag]
     needs += [_cells_between_walls(model, unknown) for unknown in range(len(model.unknowns))]
     return 2 ** math.ceil(math.log2(min(max(_FEWEST_CELLS, *needs), finest)))
 
@@ -55,8 +55,10 @@ def cells_for_points(model: Model, formula: Node) -> int:
 
 @per_model
 def _cells_for_integrands(model: Model) -> int:
-    integrands = (term.integrand for term in model.terms if not term.pole_times)
-    return max((cells_for_points(model, integrand) for integrand in integrands), default=0)
+    formulas = [term.integrand for term in model.terms if not term.pole_times]
+    formulas += filter(model.inputs_of, model.rates)  # one in time alone is averaged exactly
+    formulas += [delay.varying - name("s") for delay in model.delays if delay.varying]
+    return max((cells_for_points(model, formula) for formula in formulas), default=0)
 
 
 @per_model

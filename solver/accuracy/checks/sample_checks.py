@@ -1,6 +1,6 @@
 """Checks of the paths that were asked for: lost ones, and those beyond a boundary."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -101,13 +101,17 @@ def undefined_diagnostic(quantity: str, undefined: int, paths: int) -> Diagnosti
     )
 
 
-def with_grid(in_sample: Sequence[Diagnostic], grid: Diagnostic | None) -> list[Diagnostic]:
-    """Join the paths' diagnostics with the grid's. If paths are lost, that becomes their advice."""
+def with_grid(
+    in_sample: Sequence[Diagnostic], grid: Diagnostic | None, why_lost: Callable[[], str]
+) -> list[Diagnostic]:
+    """Join the paths' diagnostics with the grid's. For lost paths, that or a cause is advice."""
     if all(diagnostic.code is not Code.LOST_PATHS for diagnostic in in_sample):
         return [grid, *in_sample] if grid else [*in_sample]
     cure = grid.m if grid else None
     if cure:
         advice = f"The grid is the cause: use m = {cure}."
+    elif cause := why_lost():
+        advice = cause
     elif grid:
         advice = grid.message
     else:

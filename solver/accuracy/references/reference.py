@@ -208,6 +208,8 @@ def reference_solution(model: Model, output: str, top: int, method: str) -> Refe
     known = closed_form(model, output, top)
     if known.formula is not None:
         return known
+    if model.is_network:  # any grid gives its true paths
+        return replace(known, kind="exact", method=method)
     per_cell = scheme_for(model, method).steps_per_cell
     is_fractional = model.noises.max_steps < MAX_M
     most = min(finest_affordable(model) * per_cell, MAX_M)

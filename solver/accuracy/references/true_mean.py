@@ -1,5 +1,6 @@
 """The solution's mean without sampling, where it can be found reliably."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from solver.accuracy.refinement.pilot import Pilot, finest_affordable, refined
 from solver.accuracy.refinement.thresholds import FINE_CELLS, MAX_ORDER, MIN_ORDER
 from solver.core import MAX_M, Array, nodes
 from solver.equations import Forcing, Model, Noises, Term, normal_means, on_grid
-from solver.language import Node, Op, has_pole, name, number
+from solver.language import Node, Op, bind, has_pole, name, number
 
 MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
 
@@ -56,9 +57,11 @@ def _mean_drift(model: Model, term: Term) -> Term | None:
     """Give the drift that has a term's mean: itself for time, and for jumps their mean rate."""
     if term.noise is None:
         return term
-    if (mean := model.driver_of(term).mean()) is None:
+    size = model.driver_of(term).jump_size
+    if size is None or math.isnan(size.mean) or model.is_reset(term):
         return None
-    return replace(term, noise=None, integrand=mean.substitute({"t": number(1)}) * term.integrand)
+    rate = bind(model.rate_of(term.noise) * size.mean, {})
+    return replace(term, noise=None, integrand=rate * term.integrand)
 
 
 def _mean_forcing(model: Model, f: Forcing) -> Forcing | float | None:
@@ -138,7 +141,8 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
         forcings.append(replace(mean, noises=Noises()))
     shown, delays = _with_means(model, tree), []
     for delay in model.delays:
-        if (history := _with_means(model, delay.history)) is None:
+        history = _with_means(model, delay.history)
+        if history is None or model.inputs_of(delay.time):
             return None
         delays.append(delay._replace(history=history))
     if shown is None:

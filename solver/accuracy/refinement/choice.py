@@ -14,6 +14,7 @@ from solver.accuracy.refinement.thresholds import COARSE_CELLS, PATH_ERROR
 from solver.core import Array, EquationError
 from solver.equations import Model, per_model
 from solver.stepping import (
+    DEFAULT_METHOD,
     PREFERRED_FOR_MEANS,
     PREFERRED_FOR_PATHS,
     STIFF_METHOD,
@@ -111,7 +112,8 @@ def choose(
     if m is None and goal.rtol is None and (causes := ill_posed_terms(model)):
         raise EquationError("equation", causes[0])
     first = FEWEST_CELLS if goal.rtol else COARSE_CELLS
-    if method is not None:
+    if method is not None or model.is_network:  # on which all methods are exact
+        method = method or DEFAULT_METHOD
         return Choice(m or choose_grid(model, method, goal, first), method)
     # On fewer cells a failure is the grid's, which the caller has asked to see.
     judged = min(max(m or 0, COARSE_CELLS), finest_affordable(model))

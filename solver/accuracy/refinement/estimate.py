@@ -99,6 +99,9 @@ def limit_of(model: Model, method: str) -> Model:
 @np.errstate(all="ignore")
 def estimate_error(model: Model, m: int, method: str, judge: str | None = None) -> ErrorEstimate:
     """Estimate a method's error on m cells, by its usual judge unless another is named."""
+    if model.is_network:
+        exact = dict.fromkeys(model.outputs, OutputError(rms=0.0, spread=0.0))
+        return ErrorEstimate(exact, model.principal_outputs, None, False, False)
     pilot = Pilot(limit_of(model, method), judge or judge_of(model, method))
     finest = finest_affordable(model)
     least = thresholds.REFINEMENT * max(thresholds.COARSE_CELLS, resolving_cells(model))

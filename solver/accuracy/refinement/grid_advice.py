@@ -110,7 +110,11 @@ def _lost_for_good(finest: int) -> Diagnostic:
 def _law_note(model: Model, m: int, method: str) -> Diagnostic:
     estimate = estimate_error(model, m, method)
     if has_slow_paths(model, m, method):
-        cause = "The noise is rough" if model.has_rough_paths else "A variance comes close to 0"
+        cause = "A variance comes close to 0"
+        if model.has_rough_paths:
+            cause = "The noise is rough"
+        elif model.has_shifting_events:
+            cause = "An event that comes a little late shifts those after it"
         paths = f"those of {estimate.worst_name}" if len(estimate.unknowns) > 1 else "they"
         message = (
             f"{cause}, so single paths converge slowly: {paths} are off by "

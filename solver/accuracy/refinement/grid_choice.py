@@ -57,7 +57,7 @@ def search_limit(model: Model, method: str = DEFAULT_METHOD) -> int:
 
 def has_slow_paths(model: Model, m: int, method: str) -> bool:
     """Tell whether single paths converge far too slowly for any grid, while their law need not."""
-    if model.has_rough_paths:
+    if model.has_rough_paths or model.has_shifting_events:
         return True
     has_close_paths = scheme_for(model, method).has_close_paths
     return not has_close_paths and decays_in_a_cell(model, m, method) < thresholds.RESOLVED_DECAY

@@ -6,22 +6,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core import FormulaError, Note, Place, blaming, refusal, rewriting
+from solver.core import FormulaError, Note, Place, blaming, midpoints, refusal, rewriting
 from solver.equations.assembly import parts
 from solver.equations.assembly.definitions import Constants, broken_conditions
 from solver.equations.assembly.randomness import with_correlations
+from solver.equations.assembly.reactions import reaction_notes
 from solver.equations.assembly.separation import merged
 from solver.equations.assembly.template import Integral, Template, template_for
 from solver.equations.assembly.walls import with_walls
 from solver.equations.model import ONE, Model, Term
 from solver.equations.noise.drivers import TIME
+from solver.equations.noise.jumps import MAX_JUMPS, NEGLIGIBLE_JUMPS
 from solver.equations.structure.boundaries import with_boundaries
 from solver.equations.structure.kernel import kernel_of
 from solver.equations.structure.moving_boundaries import with_moving_boundaries
 from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
-from solver.language import CIRCLE, Kind, Node, Statement, Statements, bind, evaluate, name
+from solver.language import CIRCLE, Kind, Node, Op, Statement, Statements, bind, evaluate, name
 
-MAX_TERMS = 64
+MAX_TERMS = 256
+_MOST_CONTINUOUS_TERMS = 64  # as each makes a cell's equation longer, and a reaction's does not
+_PROBED_TIMES = 4096  # at which a rate that is a formula in t is checked
 
 
 def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
@@ -35,6 +39,10 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
     ]
     if len(terms) > MAX_TERMS:
         raise refusal(terms[MAX_TERMS][1], f"a system can have at most {MAX_TERMS} terms")
+    places = [at for term, at in terms if term.noise is None or not noises[term.noise].jump_size]
+    if places[_MOST_CONTINUOUS_TERMS:]:
+        cause = f"a system can have at most {_MOST_CONTINUOUS_TERMS} terms that do not jump"
+        raise refusal(places[_MOST_CONTINUOUS_TERMS], cause)
     forcings = []
     for key, (tree, place) in template.forcings.items():
         tree = _bound(tree, values, place)
@@ -52,14 +60,19 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
         _solutions(parsed.of(Kind.STRATONOVICH), template, constants),
         notes=parsed.notes,
         delays=tuple(d._replace(history=bind(d.history, values)) for d in template.delays),
+        rates=tuple(_bound(tree, values, place) for tree, place in template.rates),
         operands={key: bind(tree, values) for key, tree in template.operands.items()},
     )
     notes = [*broken_conditions(parsed, constants), *_stratonovich_notes(model, terms, parsed)]
+    notes += [*reaction_notes(model, parsed), *_rounded_starts(model, parsed, constants)]
     if notes := [*notes, *template.notes]:
         model = replace(model, notes=(*model.notes, *notes))
     model = with_poles(model, [place for _, place in terms])
     for term, place in terms:
         _check_term(model, term, place)
+    for rate, (_, place) in zip(model.rates, template.rates, strict=True):
+        with blaming(place, "the rate"):
+            _check_rate(model, rate)
     for start in template.unused_starts:
         with blaming(start.place):
             _check_agreement(model, start.name, constants)
@@ -114,7 +127,7 @@ def _stratonovich_notes(
         if term.noise is None or place not in parsed.white_noises:
             continue
         sources = model.inputs_of(term.integrand)
-        noises = (other.noise for other in model.terms if other.target in sources)
+        noises = (other.noise for k in sources for other in model.diffusions_of(k))
         if any(noise is not None and correlation[term.noise][noise] for noise in noises):
             message = (
                 f"{place.text} at {place} was read in Itô's sense. Stratonovich's, which physics "
@@ -135,6 +148,31 @@ def _check_agreement(model: Model, key: str, constants: Constants) -> None:
     implied = float(model.observe(key, x, 0.0, unusual))
     if not np.isclose(implied, evaluate(stated, **model.noises.named(unusual))):
         raise FormulaError(f"{key} starts at {implied:g} by its definition")
+
+
+def _rounded_starts(model: Model, parsed: Statements, constants: Constants) -> Iterator[Note]:
+    for start in (start for start in parsed.of(Kind.START) if start.name in parsed.counts):
+        stated, whole = constants.bound(name(f"{start.name}(0)")), model.start_of(start.name)
+        if stated.op is Op.NUMBER and not np.isclose(stated.value, whole, rtol=1e-12):
+            message = f"{start.name} is a count, so it starts at {whole:g}, not {stated.value:g}."
+            yield Note(start.place, message)
+
+
+def _check_rate(model: Model, rate: Node) -> None:
+    """Refuse at once what is known of a rate beforehand: its start, or all of one in t alone."""
+    is_known = not model.inputs_of(rate)
+    t = midpoints(_PROBED_TIMES, model.horizon)[: None if is_known else 1]
+    values = np.broadcast_to(evaluate(rate, s=t, **model.named(model.start)), t.shape)
+    if len(wrong := np.flatnonzero(~(values * model.horizon >= -NEGLIGIBLE_JUMPS))):
+        when = f"from t = {t[wrong[0]]:.3g}" if wrong[0] else "at the start"
+        if np.isnan(values[wrong[0]]):
+            raise FormulaError(f"has no value {when}")
+        raise FormulaError(f"is negative {when}; write max(…, 0) if that means no jumps")
+    if is_known and not (expected := values.mean() * model.horizon) <= MAX_JUMPS:
+        raise FormulaError(
+            f"gives a path about {expected:.3g} jumps, and the limit is {MAX_JUMPS:,}; so many act "
+            "like a drift and a Brownian noise"
+        )
 
 
 def _check_term(model: Model, term: Term, place: Place) -> None:

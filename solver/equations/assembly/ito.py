@@ -16,6 +16,8 @@ from solver.equations.model import ONE
 from solver.language import (
     ABSORB,
     CIRCLE,
+    REFLECT,
+    RESET,
     Kind,
     Node,
     Op,
@@ -42,6 +44,7 @@ class Calculus(Processes):
     ) -> None:
         super().__init__(parsed, prepared, is_local=is_local)
         self.jumps = {s.name: s.tree for s in parsed.of(Kind.JUMPS)}
+        self.jumps |= dict.fromkeys(parsed.resets, Node(Op.DRAW, (ONE,)))  # each of size 1
         # The sums of a power of the sizes of a process's jumps, as (dJ)² needs one.
         self.powers: dict[str, tuple[str, int]] = {}
 
@@ -90,8 +93,8 @@ class Calculus(Processes):
     def _refuse_walls(self, key: str, part: str) -> None:
         """Raise unless the walls leave that part of a differential as its equation states it."""
         for wall in self.parsed.of(Kind.WALL):
-            if wall.name == key and (part != "noise" or wall.wall_verb == ABSORB):
-                does = "stops" if wall.wall_verb == ABSORB else "pushes"
+            if wall.name == key and (part != "noise" or wall.wall_verb != REFLECT):
+                does = {ABSORB: "stops", RESET: "resets"}.get(wall.wall_verb, "pushes")
                 raise FormulaError(f"a wall {does} {key}, so its equation is not all of d{key}")
 
     # The noises' factors.

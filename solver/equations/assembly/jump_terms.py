@@ -1,5 +1,6 @@
 """Restate the terms that jump, so that each process holds its sizes and has no tilde."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,10 +9,22 @@ from solver.core import FormulaError, blaming, refusal, rewriting
 from solver.equations.assembly.definitions import Definitions
 from solver.equations.assembly.randomness import independent
 from solver.equations.model import ONE
-from solver.equations.noise.drivers import CompoundPoisson
+from solver.equations.noise.drivers import CompoundPoisson, PointProcess
 from solver.equations.noise.noises import Noises
 from solver.equations.noise.random_values import RandomValue
-from solver.language import CIRCLE, PROCESSES, Kind, Node, Op, Statement, Statements, hints, name
+from solver.language import (
+    CIRCLE,
+    PROCESSES,
+    Kind,
+    Node,
+    Op,
+    Statement,
+    Statements,
+    hints,
+    integral_of,
+    name,
+    number,
+)
 
 
 def _drawn_part(integrand: Node) -> tuple[Node, Node]:
@@ -103,7 +116,7 @@ def _refuse_counts_as_sizes(parsed: Statements) -> None:
     driven = {*(process.name for process in jumps), *parsed.compensated}
     nodes = (node for statement in parsed.statements for node in statement.tree.walk())
     factors = {key for n in nodes if n.op is Op.INTEGRAL and n.text in driven for key in n.names}
-    for process in jumps:
+    for process in (process for process in jumps if not process.is_implied):
         assert process.right_side is not None
         sign = process.place.after.through(process.right_side.before)
         if process.name in factors and re.search("~|∼|sim", sign.text):
@@ -129,17 +142,22 @@ def _with_size(statement: Statement, size: Node) -> Statement:
 
 
 def with_powers(noises: Noises, powers: Mapping[str, tuple[str, int]]) -> Noises:
-    """Add the drivers that jump with a process, by a power of its size, as (dJ)² does.
+    """Add the drivers that jump with a process, by a power of its size, as (dJ)² does."""
+    drivers, events = list(noises.drivers), list(noises.events)
+    for key, (process, power) in powers.items():
+        jumps = noises[noises.index_of(process)]
+        assert isinstance(jumps, PointProcess)
+        raised = replace(jumps, name=key, size=RandomValue(jumps.size.tree**power))
+        if jumps in events:
+            events.insert(0, raised)
+        else:
+            drivers.insert(noises.from_normals, raised)
+    return independent(drivers, events) if powers else noises
 
-    Jumps at one time are taken in their drivers' order, so the highest powers come first.
-    """
-    drivers = list(noises.drivers)
-    for key, (process, power) in sorted(powers.items(), key=lambda item: item[1]):
-        jumps = noises[noises.names.index(process)]
-        assert isinstance(jumps, CompoundPoisson)
-        size = RandomValue(jumps.size.tree**power)
-        drivers.insert(noises.from_normals, replace(jumps, name=key, size=size))
-    return independent(drivers) if powers else noises
+
+def rate_name(process: str) -> Node:
+    """Name the quantity that is a process's rate, unless that is a listed number."""
+    return name(f"#rate of {process}")
 
 
 def with_compensation(parsed: Statements, noises: Noises) -> Statements:
@@ -152,19 +170,22 @@ def with_compensation(parsed: Statements, noises: Noises) -> Statements:
         if node.op not in (Op.INTEGRAL, Op.NAME) or key not in parsed.compensated:
             return None
         process = parsed.compensated[key]
-        mean = noises[noises.names.index(process)].mean()
-        if mean is None:
+        driver = noises[noises.index_of(process)]
+        size = driver.jump_size
+        if size is None or math.isnan(size.mean):
             raise FormulaError(
                 f"the mean size of the jumps at {node.place} is infinite, or holds several draws; "
                 "write the process without its tilde, and subtract that mean times the rate",
                 node.place,
             )
+        is_listed = isinstance(driver, CompoundPoisson)
+        rate = number(driver.rate) if isinstance(driver, CompoundPoisson) else rate_name(process)
+        mean = rate * size.mean
         if node.op is Op.NAME:
-            return name(process) - mean
+            return name(process) - (mean * name("t") if is_listed else integral_of(mean, "s"))
         integrand = node.args[0].rewrite(rule)
         jumps = replace(node, args=(integrand,), text=node.text.removesuffix(key) + process)
-        drift = mean.substitute({"t": ONE}) * integrand
-        return jumps - replace(node, args=(drift,), text="s")
+        return jumps - replace(node, args=(mean * integrand,), text="s")
 
     statements = []
     for statement in parsed.statements:

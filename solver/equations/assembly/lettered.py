@@ -52,7 +52,7 @@ def _lettered(
     terms: dict[str, list[tuple[Node, str, bool]]] = {key: [] for key in keys}
     for target, noise, is_stratonovich, products, *_ in template.integrals:
         integrand = total(kernel * rest for kernel, rest in products)
-        measure = "s" if noise is None else template.noises.names[noise]
+        measure = "s" if noise is None else template.noises[noise].name
         terms[keys[target]].append((integrand, measure, noise is not None and not is_stratonovich))
     return Lettered(
         values,

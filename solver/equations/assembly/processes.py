@@ -29,6 +29,11 @@ from solver.language import (
 
 Factors = dict[str, Node]  # of each noise's differential
 _ZERO = number(0)
+_WITHOUT_DIFFERENTIAL = {
+    Op.DELAYED: "a delayed value",
+    Op.DERIVATIVE: "a derivative",
+    Op.WINDOW: "a window",
+}
 
 
 def renamed(tree: Node, names: Mapping[str, str]) -> Node:
@@ -196,8 +201,7 @@ class Processes:
         """Name a formula's integrals, and list all in it that has a differential."""
 
         def named(node: Node) -> Node | None:
-            if node.op in (Op.DELAYED, Op.DERIVATIVE) and self._moving(node):
-                what = "a delayed value" if node.op is Op.DELAYED else "a derivative"
+            if (what := _WITHOUT_DIFFERENTIAL.get(node.op)) and self._moving(node):
                 raise FormulaError(f"{self._subject} holds {what}, whose differential is not known")
             if node.op is not Op.INTEGRAL:
                 return None

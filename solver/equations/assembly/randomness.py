@@ -15,14 +15,28 @@ from solver.equations.noise.drivers import (
     CompoundPoisson,
     Driver,
     FractionalBrownian,
+    PointProcess,
     RandomStart,
+    Resets,
 )
 from solver.equations.noise.fractional import MAX_HURST, MIN_HURST
-from solver.equations.noise.jumps import MAX_JUMPS
+from solver.equations.noise.jumps import MAX_LISTED_JUMPS
 from solver.equations.noise.noises import MAX_NOISES, Noises
 from solver.equations.noise.random_values import RandomValue
-from solver.language import DISTRIBUTIONS, Kind, Node, Op, Statement, Statements, folded, name
+from solver.language import (
+    CONSTANTS,
+    DISTRIBUTIONS,
+    PROCESSES,
+    Kind,
+    Node,
+    Op,
+    Statement,
+    Statements,
+    folded,
+    name,
+)
 
+MAX_PROCESSES = 64  # that jump, reactions among them
 MAX_DRAWS = 8  # in one start or size
 _MARK = "~"  # in the label of each draw, which no name of a text can hold
 
@@ -76,25 +90,32 @@ def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]
         yield RandomStart(key, value, is_independent=tree.names.isdisjoint(trees))
 
 
-def _jumps(parsed: Statements, constants: Constants, horizon: float) -> Iterator[Driver]:
-    expected = 0.0
+def _constant_rate(statement: Statement, constants: Constants) -> float | None:
+    rate = statement.tree.args[0]
+    if not constants.put_in(rate).names <= {*constants.values, *CONSTANTS}:
+        return None
+    if (value := constants.number(rate, "the rate")) < 0:
+        raise FormulaError(f"the rate of jumps is {value:g}, and must not be negative")
+    return value
+
+
+def _point_processes(parsed: Statements, constants: Constants, horizon: float) -> Iterator[Driver]:
+    """Yield the processes that jump. Those that are named, steady and slow enough are listed."""
+    listed = 0.0
     for statement in sorted(parsed.of(Kind.JUMPS), key=lambda s: parsed.noises.index(s.name)):
         with blaming(statement.place):
-            written, *sizes = statement.tree.args
-            rate = constants.bound(written)
-            if rate.op is not Op.NUMBER or rate.value < 0:
-                raise FormulaError("the rate of jumps must be a constant, and not negative")
-            expected += rate.value * horizon
-            if expected > MAX_JUMPS:
-                raise FormulaError(
-                    f"a path would have about {expected:,.6g} jumps, and the limit on the rates "
-                    f"times T is {MAX_JUMPS:,}; so many act like a drift and a Brownian noise"
-                )
-            [label] = statement.arguments or [statement.name]
+            [label], sizes = statement.arguments or [statement.name], statement.tree.args[1:]
             size = _in_normals(sizes[0], label, constants) if sizes else ONE
             advice = "; put what it depends on before the differential"
             value = _random_value(size, "a jump's size", advice)
-            yield CompoundPoisson(statement.name, rate.value, value, label)
+            is_shown_alone = not parsed.of(*PROCESSES)  # so that its count must be an unknown
+            is_listable = not (statement.is_implied or is_shown_alone)
+            rate = _constant_rate(statement, constants) if is_listable else None
+        if rate is not None and listed + rate * horizon <= MAX_LISTED_JUMPS:
+            listed += rate * horizon
+            yield CompoundPoisson(statement.name, value, label, rate)
+        else:
+            yield PointProcess(statement.name, value, label)
 
 
 def _continuous(key: str, parsed: Statements, constants: Constants) -> Driver:
@@ -121,20 +142,25 @@ def _correlated(statement: Statement, drivers: Sequence[Driver]) -> tuple[int, i
 
 def noises_of(parsed: Statements, constants: Constants, horizon: float) -> Noises:
     """Give the drivers. Those from normals come first, so the others change none of their paths."""
-    if len(parsed.noises) > MAX_NOISES:
-        raise refusal(None, f"has {len(parsed.noises)} noises, and the limit is {MAX_NOISES}")
+    if (count := len(parsed.continuous_noises)) > MAX_NOISES:
+        raise refusal(None, f"has {count} noises, and the limit is {MAX_NOISES}")
+    if (jumps := parsed.of(Kind.JUMPS))[MAX_PROCESSES:]:
+        cause = f"a system can have at most {MAX_PROCESSES} reactions and processes that jump"
+        raise refusal(jumps[MAX_PROCESSES].place, cause)
     drivers = [_continuous(key, parsed, constants) for key in parsed.continuous_noises]
-    if not parsed.noises:  # it still has one to show, under a name that no unknown has taken
+    if not (drivers or jumps):  # it still has one to show, under a name that no unknown has taken
         free_names = (key for key in _default_noise_names() if key not in parsed.processes)
         drivers = [Brownian(next(free_names))]
-    drivers += [*_jumps(parsed, constants, horizon), *_random_starts(parsed, constants)]
-    drivers += [PATH_KEYS] if parsed.of(Kind.JUMPS) else []
-    return independent(drivers)
+    processes = list(_point_processes(parsed, constants, horizon))
+    listed = [process for process in processes if isinstance(process, CompoundPoisson)]
+    drivers += [*listed, *_random_starts(parsed, constants), *([PATH_KEYS] if jumps else [])]
+    events = [process for process in processes if process not in listed]
+    return independent(drivers, [*events, *map(Resets, parsed.resets)])
 
 
-def independent(drivers: Sequence[Driver]) -> Noises:
+def independent(drivers: Sequence[Driver], events: Sequence[Driver]) -> Noises:
     """Give these drivers with no correlations."""
-    return Noises(tuple(drivers), _rows(np.eye(len(drivers))))
+    return Noises(tuple(drivers), _rows(np.eye(len(drivers))), tuple(events))
 
 
 def _rows(matrix: Array) -> tuple[tuple[float, ...], ...]:
@@ -148,7 +174,7 @@ def with_correlations(noises: Noises, parsed: Statements, constants: Constants) 
     matrix = np.eye(len(noises))
     for statement in statements:
         with blaming(statement.place):
-            first, second = _correlated(statement, noises.drivers)
+            first, second = _correlated(statement, noises.drivers + noises.events)
             value = constants.number(statement.tree, "a correlation")
             if abs(value) > 1:
                 raise FormulaError(f"a correlation must be from -1 to 1, not {value:g}")

@@ -17,7 +17,6 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import product
 from typing import NamedTuple
 
 from solver.core import (
@@ -27,6 +26,7 @@ from solver.core import (
     Suggestion,
     adding,
     blaming,
+    cached_property,
     refusal,
     removing_statement,
     rewriting,
@@ -41,6 +41,7 @@ from solver.equations.assembly.definitions import (
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.ito import Calculus
 from solver.equations.assembly.jump_terms import (
+    rate_name,
     with_compensation,
     with_powers,
     with_sizes_in_processes,
@@ -48,7 +49,9 @@ from solver.equations.assembly.jump_terms import (
 from solver.equations.assembly.parts import checked_start
 from solver.equations.assembly.randomness import noises_of
 from solver.equations.assembly.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
+from solver.equations.assembly.reactions import rounded_count, with_reactions
 from solver.equations.assembly.separation import Product, separated, summands
+from solver.equations.assembly.windows import after_the_start, before_the_start
 from solver.equations.model import ONE, Delay, is_made_up
 from solver.equations.noise.noises import Noises
 from solver.language import (
@@ -63,6 +66,7 @@ from solver.language import (
     Statements,
     bind,
     folded,
+    integral_of,
     linear_parts,
     name,
     number,
@@ -70,7 +74,7 @@ from solver.language import (
     total,
 )
 
-MAX_HIDDEN = 8  # unknowns that are made up for the integrals inside other terms
+MAX_HIDDEN = 32  # unknowns that are made up for counts, and for the integrals inside other terms
 
 
 class Integral(NamedTuple):
@@ -97,6 +101,7 @@ class Template:
     integrals: Sequence[Integral]
     outputs: Mapping[str, tuple[Node, Place]]
     delays: Sequence[Delay]
+    rates: Sequence[tuple[Node, Place]]  # of the point processes among the events
     operands: Mapping[str, Node]
     unused_starts: Sequence[Statement]  # which the equations must agree with
     notes: Sequence[Note]
@@ -127,7 +132,8 @@ class _Builder:
     """Turn each statement into forcings and integrals, making up an unknown for what is nested."""
 
     def __init__(self, parsed: Statements, constants: Constants) -> None:
-        parsed = with_sizes_in_processes(parsed)
+        self.reactants = {key for s in parsed.of(Kind.REACTION) for key, _ in s.reaction.reactants}
+        parsed = with_sizes_in_processes(with_reactions(parsed))
         self.noises = noises_of(parsed, constants, constants.number(name("T"), "T"))
         parsed = with_compensation(parsed, self.noises)
         self.parsed, self.constants = parsed, constants
@@ -138,6 +144,7 @@ class _Builder:
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
         self.delays = Delays(parsed, constants, self.noises, self.forcings)
+        self.windows: dict[str, tuple[Node, Place]] = {}  # by the quantities that stand for them
         self.operands: dict[str, Node] = {}
         self.rates: dict[str, Rate] = {}
         self.started: set[str] = set()  # the names whose starts have been read
@@ -164,9 +171,63 @@ class _Builder:
         return name(self.hidden[tree])
 
     def lifted(self, tree: Node, place: Place) -> Node:
-        """Put unknowns for a formula's integrals and derivatives."""
-        nested = (Op.INTEGRAL, Op.DERIVATIVE)
-        return tree.rewrite(lambda node: self.hide(node, place) if node.op in nested else None)
+        """Put unknowns for a formula's integrals and derivatives, and quantities for windows."""
+
+        def rule(node: Node) -> Node | None:
+            if node.op is Op.WINDOW:
+                key = f"#window{len(self.windows)}"
+                self.windows[key] = node, node.place or place
+                return name(key)
+            return self.hide(node, place) if node.op in (Op.INTEGRAL, Op.DERIVATIVE) else None
+
+        return tree.rewrite(rule)
+
+    def add_windows(self) -> None:
+        """Give each window's quantity its formula, once all the histories can be known."""
+        horizon, in_history = self.constants.number(name("T"), "T"), {}
+        known = Definitions(dict(self.quantities))
+        for key, (window, place) in self.windows.items():
+            with blaming(place):
+                integral, *limits = window.args
+                lower, upper = (self.constants.bound(known.put_in(end)) for end in limits)
+                for end in (lower, upper):
+                    if end.names <= {"t"}:
+                        self.delays.checked_time(end)
+                self.quantities[key] = self.lifted(after_the_start(integral, lower, upper), place)
+                if integral.text == "s":  # as no noise moves before 0
+                    past = self.delays.in_the_history(integral.args[0], known)
+                    if past.names & self.windows.keys():
+                        raise FormulaError("this window needs a history, as in x(t) = 1 for t <= 0")
+                    in_history[key] = before_the_start(
+                        self.constants.bound(past), (lower, upper), self.noises, horizon
+                    )
+                elif integral.text.removeprefix(CIRCLE) not in self.parsed.noises:
+                    raise FormulaError("a window must end in ds, or in the differential of a noise")
+        self.quantities |= {key: self.quantities[key] + part for key, part in in_history.items()}
+
+    def add_events(self) -> None:
+        """Make quantities of the events' counts and rates, and a term of each reset."""
+        for statement in self.parsed.of(Kind.JUMPS):
+            if statement.name not in self.noises.names:
+                with blaming(statement.place):
+                    rate = with_orders(statement.tree.args[0], self.parsed, self.constants)
+                    key = rate_name(statement.name).text
+                    self.quantities[key] = self.lifted(rate, statement.place)
+        for key, place in self.counted.items():
+            with blaming(place):
+                self.quantities[key] = self.hide(name(key), place)
+        for key, wall in self.parsed.resets.items():
+            assert wall.target is not None
+            if wall.name in self.forcings:  # or else `with_walls` says why not
+                jump = at_s(self.constants.symbolic_form(wall.target)) - name(wall.name)
+                self.add_term(wall.name, ONE, integral_of(jump, key), wall.place)
+
+    @cached_property
+    def counted(self) -> dict[str, Place]:
+        """The events that have a name, and so a count that can be shown."""
+        named = {s.name: s for s in self.parsed.of(Kind.JUMPS) if not s.is_implied}
+        named |= self.parsed.resets
+        return {key: s.place for key, s in named.items() if key not in self.noises.names}
 
     def rate_in(self, derivative: Node) -> Rate:
         key = derivative.args[0].text
@@ -188,7 +249,7 @@ class _Builder:
 
     def add_integral(self, key: str, factor: Node, integral: Node, place: Place) -> None:
         """Add an integral against anything, as those against time and the noises that it makes."""
-        if integral.text.removeprefix(CIRCLE) in ("s", *self.noises.names):
+        if integral.text.removeprefix(CIRCLE) in ("s", *self.parsed.noises, *self.noises.names):
             self.add_term(key, factor, integral, place)
             return
         with blaming(integral.place or place):
@@ -281,6 +342,8 @@ class _Builder:
             return self.constants.symbolic_form(name(parameter))
         if history:
             return checked_start(at_time(history, 0), key, self.noises)
+        if key in self.parsed.counts and key not in self.reactants:
+            return number(0)
         example = f"{key}(0) = 1"
         cause = f"{key} has no start; add one such as {example}"
         raise FormulaError(cause, place, adding(place, example))
@@ -307,7 +370,7 @@ class _Builder:
             if order > 1:
                 slope = self.start_of(f"{key}'", place)
                 forcing -= weight * slope * power_of_time(gap + 1)
-        self.forcings[key] = forcing, place
+        self.forcings[key] = rounded_count(forcing) if statement.is_implied else forcing, place
         for factor, integral in self.in_s(rate.terms, place):
             self.integrals.append((key, factor * power_kernel(rate.order), integral, place))
 
@@ -339,7 +402,7 @@ class _Builder:
             self.quantities[key] = self.lifted(tree, place)
 
     def read(self) -> None:
-        formulas, states = {}, set(self.parsed.processes) - set(self.noises.names)
+        formulas, states = {}, {*self.parsed.processes, *self.counted} - {*self.noises.names}
         for statement in self.parsed.of(Kind.FORMULA):
             with blaming(statement.place):
                 formulas[statement.name] = with_orders(statement.tree, self.parsed, self.constants)
@@ -356,6 +419,8 @@ class _Builder:
                     self.add_dynamic(statement)
                 else:
                     self.add_formula(statement, known.put_in(formulas[statement.name]), states)
+        self.add_events()
+        self.add_windows()
         if not self.forcings:
             first = self.parsed.of(Kind.FORMULA)[0]
             with blaming(first.place):
@@ -372,18 +437,29 @@ class _Builder:
         is_operand = node.op in (Op.CALL, Op.POWER) and node in self.hidden
         return name(self.hidden[node]) if is_operand else None
 
+    def in_unknowns(self, formula: Node, quantities: Definitions, place: Place) -> Node:
+        """Write a formula that is read in a step by the unknowns and the times alone."""
+        formula = quantities.put_in(formula.rewrite(self.as_operand), in_integral=True)
+        formula = self.delays.resolved(formula, place)
+        inner = [key for key in self.noises.names if key in formula.names]
+        return bind(formula.substitute({key: self.hide(name(key), place) for key in inner}), {})
+
+    def event_rates(self, quantities: Definitions) -> Iterator[tuple[Node, Place]]:
+        places = {statement.name: statement.place for statement in self.parsed.of(Kind.JUMPS)}
+        for driver in self.noises.events:
+            process, _ = self.calculus.powers.get(driver.name, (driver.name, 1))
+            if (place := places.get(process)) is not None:
+                with blaming(place):
+                    yield self.in_unknowns(rate_name(process), quantities, place), place
+
     def separated_integrals(self, quantities: Definitions) -> list[Integral]:
         by_driver: dict[tuple[str, str], Integral] = {}
         for target, factor, integral, statement in self.integrals:
             place = statement if integral.place is None else integral.place
             with blaming(place):
-                integrand = integral.args[0].rewrite(self.as_operand)
-                integrand = quantities.put_in(integrand, in_integral=True)
-                integrand = self.delays.resolved(integrand, statement)
+                integrand = self.in_unknowns(integral.args[0], quantities, statement)
                 factor = self.delays.resolved(factor, statement)
-                inner = [key for key in self.noises.names if key in integrand.names]
-                integrand = integrand.substitute({k: self.hide(name(k), statement) for k in inner})
-                products = separated(bind(integrand, {}), self.forcings)
+                products = separated(integrand, self.forcings)
                 empty = Integral(*self.indices(target, integral.text), [], place, statement)
             collected = by_driver.setdefault((target, integral.text), empty).products
             collected.extend(Product(factor * kernel, rest) for kernel, rest in products)
@@ -394,7 +470,7 @@ class _Builder:
         key, unknown = measure.removeprefix(CIRCLE), list(self.forcings).index(target)
         if key == "s":
             return unknown, None, measure != key
-        noise = self.noises.names.index(key)
+        noise = self.noises.index_of(key)
         if measure != key and self.noises[noise].jump_size:
             raise FormulaError(f"jumps take no {CIRCLE}; their integrand is read just before each")
         return unknown, noise, measure != key or self.noises[noise].is_pathwise
@@ -402,16 +478,15 @@ class _Builder:
     def template(self) -> Template:
         self.read()
         self.noises = with_powers(self.noises, self.calculus.powers)
-        quantities, outputs, places = Definitions(self.quantities), {}, {}
-        for statement in self.parsed.of(*PROCESSES):
-            with blaming(statement.place):
-                tree = quantities.put_in(name(statement.name))
-                outputs[statement.name] = self.delays.resolved(tree, statement.place)
-                places[statement.name] = statement.place
+        quantities, outputs = Definitions(self.quantities), {}
+        places = {s.name: s.place for s in self.parsed.of(*PROCESSES)} | self.counted
+        for key, place in places.items():
+            with blaming(place):
+                outputs[key] = self.delays.resolved(quantities.put_in(name(key)), place)
         outputs |= {key: name(key) for key in self.forcings if not is_made_up(key)}
         outputs = dict(sorted(outputs.items(), key=lambda item: self.display_rank(*item)))
+        rates = list(self.event_rates(quantities))
         integrals = self.separated_integrals(quantities)
-        self.refuse_shared_jumps(integrals)
         delays, delayed = self.delays.finished(outputs)
         forcings = {}
         for key, (tree, place) in self.forcings.items():
@@ -426,27 +501,11 @@ class _Builder:
             integrals,
             {key: (tree, places.get(key, first)) for key, tree in (outputs | delayed).items()},
             delays,
+            rates,
             self.operands,
             [start for start in starts if start.name not in self.started & forcings.keys()],
             list(_check_starting_slopes(self.parsed, self.started)),
         )
-
-    def refuse_shared_jumps(self, integrals: list[Integral]) -> None:
-        """Raise unless the powers of a jump can be taken one after another, the highest first."""
-        powers, keys = self.calculus.powers, list(self.forcings)
-        walled = {wall.name for wall in self.parsed.of(Kind.WALL)}
-        named = [(i, self.noises.names[i.noise]) for i in integrals if i.noise is not None]
-        for (first, high), (later, low) in product(named if powers else (), repeat=2):
-            process, power = powers.get(low, (low, 1))
-            if high not in powers or powers[high][0] != process or powers[high][1] <= power:
-                continue
-            key = keys[first.target]
-            if key in walled or any(key in part.integrand.names for part in later.products):
-                raise refusal(
-                    first.place,
-                    "a power of jumps of a random size cannot move an unknown that has a wall, or "
-                    "on which the same jumps' other terms depend; give the size as one formula",
-                )
 
     def display_rank(self, key: str, tree: Node) -> int:
         """Put the unknowns first, then what is made of them, and last what is free of them."""

@@ -68,18 +68,38 @@ def _check_wall(model: Model, wall: Wall, earlier: list[Wall]) -> None:
             raise FormulaError(cause)
 
 
+def _as_reset(model: Model, wall: Wall, statement: Statement, parsed: Statements) -> Wall:
+    """Give a wall its driver, if the jump of that leads back to the side on which it starts."""
+    key, first = next(pair for pair in parsed.resets.items() if pair[1].name == statement.name)
+    if first.target != statement.target:
+        raise FormulaError(f"both resets of {statement.name} must go to the same formula")
+    driver, x = model.noises.index_of(key), model.start.copy()
+    x[wall.unknown], s = wall.level, model.horizon / 2
+    terms = [term for term in model.jumps_of(wall.unknown) if term.noise == driver]
+    jump = sum(float(term.kernel(s, s) * model.integrand_at(term, x, s)) for term in terms)
+    if model.start_extent(wall.unknown) == (wall.level, wall.level) and jump:
+        wall = wall._replace(inward=1 if jump > 0 else -1)
+    if not wall.inward * jump > 0:
+        side = "above" if wall.inward > 0 else "below"
+        raise FormulaError(
+            f"{statement.name} starts {side} {wall.level:g}, so it must be reset to a value {side} "
+            f"that too, not to {wall.level + jump:g}"
+        )
+    return wall._replace(resets=driver)
+
+
 def _notes(model: Model, wall: Wall, statement: Statement) -> Iterator[Note]:
     key, place = statement.name, statement.place
     terms = model.all_terms_of(wall.unknown)
     rate = terms[0].integrand.text if len(terms) == 1 and terms[0].noise is None else ""
-    if rate in model.stated_outputs and rate != key and not wall.absorbs:
+    if rate in model.stated_outputs and rate != key and wall.reflects:
         message = (
             f"The wall at {place} holds {key} back, and leaves {rate} as it is. So {key} waits "
             f"there until {rate} turns, and does not bounce."
         )
         yield Note(place, message)
     is_on_it = model.start_extent(wall.unknown) == (wall.level, wall.level)
-    if is_on_it and wall.level and not wall.absorbs and len(model.walls_of(wall.unknown)) == 1:
+    if is_on_it and wall.level and wall.reflects and len(model.walls_of(wall.unknown)) == 1:
         message = (
             f"{key} starts on the wall at {place}, and was taken to live above it. Move the start "
             "a little to say on which side it lives."
@@ -112,6 +132,8 @@ def with_walls(model: Model, parsed: Statements, constants: Constants) -> Model:
             unknown = _check_unknown(model, key)
             inward = _inward(model, unknown, level, [at for other, at in levels if other == key])
             wall = Wall(unknown, level, inward, absorbs=statement.wall_verb == ABSORB)
+            if statement.target is not None:
+                wall = _as_reset(model, wall, statement, parsed)
             _check_wall(model, wall, walls)
             walls.append(wall)
     model = replace(model, walls=tuple(walls))

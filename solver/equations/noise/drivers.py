@@ -118,14 +118,25 @@ class FractionalBrownian(_Gaussian):
 
 
 @dataclass(frozen=True)
-class CompoundPoisson(Driver):
-    rate: float
+class PointProcess(Driver):
+    """It jumps whenever the integral of its rate passes a point of a Poisson process of rate 1."""
+
     size: RandomValue
-    label: str  # which picks its jumps among those of a seed
+    label: str  # which picks those points among a seed's
 
     @property
     def jump_size(self) -> RandomValue:
         return self.size
+
+    def mean(self) -> Node | None:
+        return None
+
+
+@dataclass(frozen=True)
+class CompoundPoisson(PointProcess):
+    """A point process whose rate is a number, so that its jumps can be listed beforehand."""
+
+    rate: float
 
     def mean(self) -> Node | None:
         return None if math.isnan(self.size.mean) else self.rate * self.size.mean * name("t")
@@ -141,6 +152,18 @@ class CompoundPoisson(Driver):
         paths[:] = 0
         np.add.at(paths[1:].reshape(-1), jumps.places(len(paths) - 1), jumps.size)
         accumulate(np.add, paths[1:])
+
+
+@dataclass(frozen=True)
+class Resets(Driver):
+    """It jumps by 1 whenever a wall resets its unknown."""
+
+    @property
+    def jump_size(self) -> RandomValue:
+        return RandomValue(number(1))
+
+    def mean(self) -> Node | None:
+        return None
 
 
 @dataclass(frozen=True)

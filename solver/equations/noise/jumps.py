@@ -1,8 +1,6 @@
 """The jumps of a compound Poisson process, as they follow from the path keys."""
 
 import math
-from collections.abc import Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +9,11 @@ from solver.core import Array, SizedCache, check_time
 from solver.equations.noise.path_keys import uniforms
 from solver.equations.noise.random_values import RandomValue
 
-MAX_JUMPS = 10_000  # expected on one path; each is held in memory, and may take a step of its own
+MAX_JUMPS = 10**7  # on one path, which then takes about half a second
+# A rate counts as 0, and not as negative, while all of T would lack fewer jumps than this by it.
+# So a scheme's small overshoot of a rate that decays to 0 loses no path.
+NEGLIGIBLE_JUMPS = 1e-3
+MAX_LISTED_JUMPS = 10_000  # expected on one path; more are found one by one, and take no memory
 _BLOCK_VALUES = 2**16  # waiting times that are drawn together
 
 
@@ -30,11 +32,6 @@ class JumpList(NamedTuple):
     def only(self, is_kept: Array) -> "JumpList":
         return JumpList(self.path[is_kept], self.share[is_kept], self.size[is_kept], self.paths)
 
-    @staticmethod
-    def joined(lists: "Sequence[JumpList]") -> "JumpList":
-        path, share, size = (np.concatenate([jumps[k] for jumps in lists]) for k in range(3))
-        return JumpList(path, share, size, lists[0].paths)
-
     def places(self, steps: int) -> Array:
         """Give each jump's place in a flat array of steps by paths."""
         return self.step_on(steps) * self.paths + self.path
@@ -52,21 +49,6 @@ class JumpList(NamedTuple):
         np.multiply.at(sizes, places, 1 + slope * self.size)
         sizes[places] = (sizes[places] - 1) / slope
         return sizes.reshape(steps, self.paths)
-
-    def in_rounds(self, steps: int) -> tuple[Array, list[list[int]]]:
-        """Sort the jumps into rounds: in each step, every path's first, then its second, and so on.
-
-        Give their new order, and for each step the places in it that part its rounds.
-        """
-        by_path = np.lexsort((self.share, self.places(steps)))
-        places, step = self.places(steps)[by_path], self.step_on(steps)[by_path]
-        turn = np.arange(len(places)) - np.searchsorted(places, places)
-        by_round = np.lexsort((turn, step))
-        turn, step = turn[by_round], step[by_round]
-        starts = np.flatnonzero(np.diff(turn, prepend=-1) | np.diff(step, prepend=-1))
-        edges = [*starts.tolist(), len(step)]
-        firsts = np.searchsorted(step[starts], range(steps + 1))
-        return by_path[by_round], [edges[a : b + 1] for a, b in pairwise(firsts.tolist())]
 
 
 # Each half of a cell, each grid and each method asks for the same list.

@@ -20,16 +20,23 @@ _ZERO_PIVOT = 1e-12  # all that rounding leaves of a variance where a correlatio
 
 @dataclass(frozen=True)
 class Noises:
-    """The drivers that are made from normals come first, and the path keys last if any jump."""
+    """The drivers that are made from normals come first, and the path keys last if any jump.
+
+    The ``events`` are numbered after them. They follow the state, so they have no paths here.
+    """
 
     drivers: tuple[Driver, ...] = (Brownian("B"),)
     correlation: tuple[tuple[float, ...], ...] = ((1.0,),)
+    events: tuple[Driver, ...] = ()
 
     def __len__(self) -> int:
         return len(self.drivers)
 
     def __getitem__(self, index: int) -> Driver:
-        return self.drivers[index]
+        return (self.drivers + self.events)[index]
+
+    def index_of(self, name: str) -> int:
+        return [driver.name for driver in self.drivers + self.events].index(name)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -43,7 +50,7 @@ class Noises:
     @cached_property
     def jumping(self) -> frozenset[str]:
         """The names of the drivers that jump."""
-        return frozenset(driver.name for driver in self.drivers if driver.jump_size)
+        return frozenset(driver.name for driver in self.drivers + self.events if driver.jump_size)
 
     @cached_property
     def from_normals(self) -> int:
@@ -72,7 +79,10 @@ class Noises:
 
     def jumps(self, index: int, paths: Array, horizon: float) -> JumpList:
         """List one driver's jumps on those paths of all drivers."""
-        return self[index].jumps(paths[self.drivers.index(PATH_KEYS), 0], horizon)
+        return self[index].jumps(self.path_keys(paths), horizon)
+
+    def path_keys(self, paths: Array) -> Array:
+        return np.asarray(paths[self.drivers.index(PATH_KEYS), 0])
 
     @cached_property
     def mixing(self) -> Array:

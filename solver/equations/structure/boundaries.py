@@ -284,4 +284,10 @@ def with_boundaries(model: Model) -> Model:
                     state = np.array(states[0])
                     terms = tuple([truncated_at(model, term, boundary, state) for term in terms])
                     boundaries.append(boundary)
-    return replace(model, terms=terms, boundaries=tuple(boundaries)) if boundaries else model
+    rates = model.rates
+    for boundary in (each for each in boundaries if each.kind is not BoundaryKind.PASSABLE):
+        # A step's overshoot must not make a rate negative.
+        rates = tuple(_clamped(rate, model.unknowns[boundary.unknown], boundary) for rate in rates)
+    if not boundaries:
+        return model
+    return replace(model, terms=terms, rates=rates, boundaries=tuple(boundaries))

@@ -25,10 +25,11 @@ def _is_price(model: Model, index: int) -> bool:
     start, key = model.forcings[index].constant, model.unknowns[index]
     if start is None or start <= 0 or not model.terms_of(index, True):
         return False
-    if model.is_delayed(index) or model.walls_of(index):
+    if model.is_delayed(index) or model.walls_of(index) or model.is_network:
         return False
     return all(
         is_power_of(term.integrand, key, 1)
+        and not model.is_reset(term)
         and (model.is_classical(term) or _jump_factor(model, term) is not None)
         and not term.kernel.has_memory
         and not term.pole_times
@@ -109,10 +110,10 @@ def in_logarithms(model: Model) -> Model:
         terms = [_per_unit(model, term) if term.target == index else term for term in terms]
         noises = [t for t in terms if t.target == index and model.driver_of(t).is_brownian]
         terms += _ito_corrections(model, noises)
+    model_in_prices = replace(model, terms=tuple(terms))
     return replace(
-        model,
+        model_in_prices.with_formulas(lambda formula: formula.substitute(exponentials)),
         forcings=tuple(forcings),
-        terms=tuple(replace(t, integrand=t.integrand.substitute(exponentials)) for t in terms),
         poles=tuple(pole.substitute(exponentials) for pole in model.poles),
         boundaries=tuple(b for b in model.boundaries if b.unknown not in prices(model)),
     )

@@ -55,7 +55,7 @@ def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Appr
     is_near = distance <= _REACH * np.sqrt(unknown.variances)
     is_blurred = on_wall.variances > _MOST_ALONG_WALL * formula.variances
     return Approach(
-        wall.absorbs,
+        not wall.reflects,  # a reset ends the step's continuous piece on the wall too
         is_on_wall=distance == 0,
         chances=np.exp(-2 * start * end / (unknown.variances + TINY)),
         ceilings=np.maximum(first, last),

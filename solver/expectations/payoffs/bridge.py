@@ -129,6 +129,8 @@ class BridgedPaths:
         Of several, all or none do, with the chance that any one of them does.
         """
         model, counts = self._model, np.zeros((2, self._x.shape[2]))
+        if model.noises.events:  # whose times are not kept
+            return np.asarray(self._draws.uniforms < share)
         for index, driver in enumerate(model.noises.drivers):
             if driver.jump_size:
                 jumps = model.noises.jumps(index, self._noise, model.horizon)
@@ -155,7 +157,7 @@ class BridgedPaths:
         if is_price:
             return np.asarray(np.exp(chord + bend))
         value = chord + bend
-        for _, level, inward, absorbs in model.walls_of(index):
+        for _, level, inward, absorbs, _ in model.walls_of(index):
             value = level + inward * np.abs(value - level)
             if absorbs:
                 is_absorbed = (left == level) | ((right == level) & (self._draws.uniforms < share))

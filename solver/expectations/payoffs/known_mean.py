@@ -25,7 +25,12 @@ def has_known_mean(model: Model, index: int) -> bool:
         is_random_rate = term.noise is None and model.inputs_of(term.integrand) != {index}
         # The mean of a law with steps is known to four digits only.
         is_vague = size is not None and (math.isnan(size.mean) or size.tree.has_steps)
-        if is_random_rate or is_vague or (term.is_stratonovich and size is None):
+        if (
+            is_random_rate
+            or model.is_event(term)
+            or is_vague
+            or (term.is_stratonovich and size is None)
+        ):
             return False
     others = [term for term in model.diffusions_of(index) if not _is_affine(model, term)]
     return not others or _has_leverage(model, index)

@@ -117,7 +117,7 @@ class Payoff:
         gaps = np.diff(np.unique([0, *(node.args[0].value for node in fixed)]))
         cells = _CELLS_IN_A_GAP * model.horizon / gaps.min()
         regularity = min(unbridged_regularity(model, self.formula_of(node)) for node in fixed)
-        if regularity >= 0.5 and not model.absorbs:
+        if regularity >= 0.5 and not (model.absorbs or model.noises.events):
             cells = min(cells, _CELLS_IN_A_GAP * model.noises.expected_jumps(model.horizon))
         return 2 ** math.ceil(math.log2(max(cells, 1)))
 
@@ -157,7 +157,9 @@ class Payoff:
             has_several_inputs = len(formula.names - {"t"}) > 1
             if walled and (has_several_inputs or walled - self.model.inputs_of(formula)):
                 orders.append(0.5)
-        orders += [0.5] if self.has_degenerate_noise else []
+        # Many events in a step are like a noise that has no bridge.
+        has_events = self.has_search and bool(self.model.rates)
+        orders += [0.5] if self.has_degenerate_noise or has_events else []
         return min(orders, default=math.inf)
 
     @property

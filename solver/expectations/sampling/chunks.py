@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from solver.accuracy import mean_events
 from solver.core import Array, EquationError, cached_property, check_time, serial_blas
 from solver.equations import (
     GROUP,
@@ -146,11 +147,15 @@ class Job:
         order = self.scheme.weak_order(self.model)
         return min(order, self.formulas[payoff].weak_order) if self.formulas else order
 
+    @property
+    def sources(self) -> int:
+        """How many noises and rates a step follows."""
+        return len(self.model.noises.moving) + len(self.model.rates)
+
     def cost(self, m: int) -> int:
         """Count the work of one path on m cells: its steps for each noise, and its jumps."""
-        noises = self.model.noises
-        steps = m * len(noises.moving) * self.scheme.steps_per_cell
-        return steps + math.ceil(noises.expected_jumps(self.model.horizon))
+        jumps = self.model.noises.expected_jumps(self.model.horizon) + mean_events(self.model)
+        return m * self.sources * self.scheme.steps_per_cell + math.ceil(jumps)
 
     def width(self, m: int) -> int:
         """Choose how many paths are solved together."""
@@ -284,14 +289,17 @@ def solve_chunk(job: Job, chunk: Chunk) -> Accumulator:
         check_time()
         key = chunk.grids[0], chunk.span.start, number
         draws = BridgeDraws(job.model, noise, times, job.seed, key)
-        values = np.stack([grid(draws) for grid in grids], axis=1)
+        values = np.stack(
+            [grid(draws) for grid in grids] * (len(chunk.grids) // len(grids)), axis=1
+        )
         values[:, 1:] = values[:, :-1] - values[:, 1:]
         values = np.moveaxis(values.reshape(*values.shape[:2], groups, -1), 2, 0)
         payoffs, control = np.split(values, [len(job.payoffs)], axis=1)
         return joint_moments(payoffs, None if job.control is None else control)
 
     with serial_blas, np.errstate(all="ignore"):
-        grids = [job.on_grid(m, backend) for m in chunk.grids]
+        is_exact = job.model.is_network and job.needs_only_the_end  # so one grid stands for all
+        grids = [job.on_grid(m, backend) for m in chunk.grids[: 1 if is_exact else None]]
         by_group = all_joined(map(moments_of_batch, count(), _noises(job, chunk, backend.noise)))
         paths = by_group.pooled()
         if chunk.source != "sobol":

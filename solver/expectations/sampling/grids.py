@@ -75,7 +75,8 @@ def on_chosen_grid(
         outcome = outcome_on(m, share)
         # The pilot's few paths can miss a rare loss, which is the grid's while it is getting rarer.
         before = [other.lost / other.paths for other in tried.values() if other.m == m // 2]
-        if outcome.lost and outcome.lost / outcome.paths < _RARER * max(before, default=math.inf):
+        is_suspect = outcome.lost and not job.model.is_network
+        if is_suspect and outcome.lost / outcome.paths < _RARER * max(before, default=math.inf):
             return False
         return is_fine_enough(job, outcome) or _is_out_of_reach(job, outcome.uncontrolled, finest)
 

@@ -26,7 +26,8 @@ OPERATORS: dict[Op, Callable[..., Any]] = {
     Op.TIED_SUM: tied_sum,
     Op.ROUNDED: rounded,
 }
-_NEVER_FOLDED = (Op.INTEGRAL, Op.AT, Op.DELAYED, Op.DRAW)
+_MOST_BROADCAST = 64  # arrays that NumPy's quick way takes at once
+_NEVER_FOLDED = (Op.INTEGRAL, Op.AT, Op.DELAYED, Op.DRAW, Op.WINDOW, Op.PYTHON)
 
 
 def operation_of(node: Node) -> Callable[..., Any]:
@@ -41,7 +42,7 @@ def bind(node: Node, values: Mapping[str, float]) -> Node:
     if node.op in (Op.NAME, Op.PARAMETER):
         value = values.get(node.text, CONSTANTS.get(node.text))
         return node if value is None else number(value)
-    if not node.args or node.function:
+    if not node.args:
         return node
     args = tuple([bind(arg, values) for arg in node.args])
     is_the_same = all(map(operator.is_, args, node.args))  # then it keeps its hash and its names
@@ -129,7 +130,11 @@ def evaluate(node: Node, /, **values: Any) -> Array:
     check_time()
     with np.errstate(all="ignore"):
         result = _compile(node, tuple(values))(tuple(values.values()))
-    array, shape = np.asarray(result, dtype=float), np.broadcast(0.0, *values.values()).shape
+    array = np.asarray(result, dtype=float)
+    if len(values) < _MOST_BROADCAST:
+        shape = np.broadcast(0.0, *values.values()).shape
+    else:
+        shape = np.broadcast_shapes(*map(np.shape, values.values()))
     if array.shape == shape:
         array = array.view()
     elif array.ndim:

@@ -138,6 +138,12 @@ DISTRIBUTIONS = {
     "uniform": Distribution(
         ("a", "b"), lambda z, a, b: a + (b - a) * _normal_cdf(z), "a ≤ b", lambda a, b: b - a
     ),
+    "exponential": Distribution(
+        ("rate",),
+        lambda z, rate: -call("log", _normal_cdf(-z)) / rate,
+        "rate > 0",
+        lambda rate: call("sign", rate) - 1,
+    ),
 }
 POISSON = "poisson"
 # All that can be drawn, with each list of arguments that it may have.

@@ -37,6 +37,7 @@ class Op(StrEnum):
     DEFINED = "defined"  # a call of a function that the user's text defines
     PYTHON = "python"  # a call of the caller's ``function``
     INTEGRAL = "integral"  # from 0 to t, against the measure ``text``: see `measures_of`
+    WINDOW = "window"  # an integral, and the limits that it has in place of 0 and t
     DERIVATIVE = "derivative"  # in time, of the order that its second operand gives
     DELAYED = "delayed"  # its first operand at the time that the second gives, such as t - 1
     DRAW = "draw"  # a random number with the law ``text``, or a Poisson process

@@ -30,18 +30,20 @@ MEAN_FIELD = (
     "each path is solved alone, so an equation cannot hold a mean over paths; if the mean obeys "
     "an equation of its own, add it as an unknown"
 )
-DELAYS = "only an unknown can be delayed, and only by a constant, as in x(t - 1)"
+DELAYS = "only an unknown can be delayed, as in x(t - 1) or x(t/2)"
 RANDOM_VALUES = (
     "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd), where sd is the "
     "standard deviation, or in dX = Z dN with Z ~ uniform(a, b)"
 )
-OTHER_LAWS = "An exponential law is -log(uniform(0, 1))/rate"
-INDICES = "indices and sums are not read; write out each equation and term, for up to 8 unknowns"
-WALL_FORM = "a wall is written as reflect X at 0, or as absorb X at 1"
-WINDOWS = (
-    "the integral of x over the last unit of time is an unknown y with y' = x(t) - x(t - 1), "
-    "and y(0) is the integral of the history from -1 to 0"
+OTHER_LAWS = "The other law is exponential(rate)"
+INDICES = "indices and sums are not read; write out each equation and term, for up to 24 unknowns"
+WALL_FORM = "a wall is written as reflect X at 0, absorb X at 1, or reset X to 0 at 1"
+FIXED_LIMITS = (
+    "must end at t: with a fixed limit it is a Fredholm term, which looks into the future, so it "
+    "would not be Itô's. If its kernel is 0 for s > t, end it at t. A window of memory is "
+    "int(x(s) ds, t - 1, t)"
 )
+LATE_START = "to start it at 1, multiply its integrand by (s > 1)"
 PIECEWISE = "a comparison such as (t > 1) is 1 where it holds and 0 elsewhere"
 
 # Signs of what cannot be solved.
@@ -89,7 +91,6 @@ _INSTEAD = {
     **dict.fromkeys(("pow", "power"), "write a^b"),
     **dict.fromkeys(("heaviside", "step", "if", "where", "indicator"), PIECEWISE),
     "sum": INDICES,
-    "exponential": "write exp(t) for the function, or -log(uniform(0, 1))/rate for a draw",
     "lognormal": "write exp(normal(mean, sd))",
     "bernoulli": "write (uniform(0, 1) < p)",
     **dict.fromkeys(("gauss", "gaussian"), "write normal(mean, sd)"),

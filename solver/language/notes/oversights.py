@@ -14,6 +14,7 @@ from solver.language.statements.statement import (
     PROCESSES,
     SOLUTIONS,
     Kind,
+    Statement,
     Statements,
     drivers_in,
 )
@@ -42,7 +43,7 @@ def _unused(parsed: Statements) -> Iterator[Note]:
     used |= {folded(key) for alias, key in parsed.compensated.items() if folded(alias) in used}
     for statement in parsed.of(Kind.VALUE, Kind.FUNCTION, Kind.SIZE, *NAMED_NOISES):
         key, place = statement.name, statement.place
-        if folded(key) in used:
+        if folded(key) in used or _is_shown_as_count(statement, parsed):
             continue
         advice = "Use it in an equation, or remove it."
         if key == "H" and parsed.noises and not parsed.of(Kind.FRACTIONAL):
@@ -54,6 +55,14 @@ def _unused(parsed: Statements) -> Iterator[Note]:
         whole = place if statement.right_side is None else place.through(statement.right_side)
         message = f"{key} at {place} is used by no equation, so it changes no path. {advice}"
         yield Note(place, message, removing_statement(whole), about=key)
+
+
+def _is_shown_as_count(statement: Statement, parsed: Statements) -> bool:
+    """Tell whether a process is a result of its own: it stands alone, or its rate varies."""
+    if statement.kind is not Kind.JUMPS:
+        return False
+    is_steady = statement.tree.args[0].names <= {*parsed.parameters, *CONSTANTS}
+    return not (is_steady and parsed.processes)
 
 
 def _lacks_start(parsed: Statements, key: str) -> bool:

@@ -15,6 +15,10 @@ COMMANDS = {
     **dict.fromkeys(("ge", "geq", "geqslant"), "≥"),
     **dict.fromkeys(("frac", "dfrac", "tfrac", "cfrac"), "\\frac "),
     **dict.fromkeys(("vert", "lvert", "rvert"), "|"),
+    **dict.fromkeys(("to", "rightarrow", "longrightarrow"), "→"),
+    **dict.fromkeys(("rightleftharpoons", "leftrightarrow", "rightleftarrows"), "⇌"),
+    **dict.fromkeys(("emptyset", "varnothing"), "∅"),
+    "xrightarrow": "→",  # whose constant is no whole rate, and so is refused
     **dict.fromkeys(("quad", "qquad"), "\t"),
     **dict.fromkeys(("forall", "newline", "cr"), "$"),
     **dict.fromkeys(("displaystyle", "textstyle", "scriptstyle", "nonumber", "notag"), " "),

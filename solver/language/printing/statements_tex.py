@@ -40,7 +40,11 @@ def statement_tex(statement: Statement, processes: list[str]) -> str:
     if kind is Kind.HISTORY:
         return rf"{key}(t) = {right}\ \text{{ for }} t \le 0"
     if kind is Kind.WALL:
-        return rf"\text{{{statement.wall_verb} }} {key} \text{{ at }} {right}"
+        target = rf" \text{{ to }} {to_tex(statement.target, ())}" if statement.target else ""
+        return rf"\text{{{statement.wall_verb} }} {key}{target} \text{{ at }} {right}"
+    if kind is Kind.REACTION:
+        sides = statement.reaction.written(r"\to", name_tex)
+        return rf"{sides}\ \text{{ at }}\ {to_tex(tree, processes, timed=False)}"
     if statement.is_random_start:
         return rf"{key}(0) \sim {right}"
     if kind is Kind.SIZE and tree.holds(Op.DRAW):
@@ -61,6 +65,7 @@ def statements_tex(parsed: Statements, parameters: Collection[str]) -> list[str]
         statement_tex(statement, processes)
         for statement in parsed.statements
         if statement.kind not in SOLUTIONS and statement.name not in (*parameters, "T")
+        if not statement.is_implied
     ]
 
 

@@ -49,7 +49,10 @@ def statement_text(statement: Statement) -> str:
     if kind is Kind.HISTORY:
         return f"{key}(t) = {to_text(statement.tree)} for t <= 0"
     if kind is Kind.WALL:
-        return f"{statement.wall_verb} {key} at {to_text(statement.tree)}"
+        target = f" to {to_text(statement.target)}" if statement.target else ""
+        return f"{statement.wall_verb} {key}{target} at {to_text(statement.tree)}"
+    if kind is Kind.REACTION:
+        return f"{statement.reaction.written()} at {to_text(statement.tree)}"
     if statement.is_random_start:
         return f"{key}(0) ~ {to_text(statement.tree)}"
     arguments = ", ".join(statement.arguments)
@@ -68,7 +71,7 @@ def statement_text(statement: Statement) -> str:
 def statement_lines(parsed: Statements, values: tuple[str, ...]) -> tuple[str, ...]:
     """Write each statement as a line, leaving out those that set one of ``values``."""
     kept = (s for s in parsed.statements if s.kind is not Kind.VALUE or s.name not in values)
-    return tuple(map(statement_text, kept))
+    return tuple(statement_text(statement) for statement in kept if not statement.is_implied)
 
 
 def value_lines(values: Mapping[str, float]) -> list[str]:

@@ -11,7 +11,7 @@ from solver.language.expression.vocabulary import CAPITAL_GREEK, GREEK
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
 _BINDING = {
     **dict.fromkeys((Op.ADD, Op.SUBTRACT), _SUM),
-    **dict.fromkeys((Op.MULTIPLY, Op.DIVIDE, Op.INTEGRAL), _PRODUCT),
+    **dict.fromkeys((Op.MULTIPLY, Op.DIVIDE, Op.INTEGRAL, Op.WINDOW), _PRODUCT),
     Op.NEGATE: _SIGNED,
     Op.POWER: _POWER,
     Op.DIFFERENTIAL: _POWER,  # so that its square is (dX)^2
@@ -94,6 +94,9 @@ class _Writer(NamedTuple):
             return rf"\operatorname{{{node.text}}}{_bracketed(arguments)}"
         if node.op is Op.CALL:
             return self.call(node)
+        if node.op is Op.WINDOW:
+            lower, upper = map(self.exponent, node.args[1:])
+            return self.write(node.args[0]).replace("_0^t", f"_{{{lower}}}^{{{upper}}}", 1)
         if node.op is Op.INTEGRAL:
             return rf"\int_0^t {_Writer(self.processes, 's').differential(node, 's')}"
         if node.op is Op.DIFFERENTIAL:

@@ -49,13 +49,16 @@ def to_text(node: Node) -> str:
         return repr(node.value).removesuffix(".0")
     if node.op in (Op.NAME, Op.PARAMETER):
         return node.text
-    if node.op in (Op.CALL, Op.DEFINED, Op.AT, Op.DRAW):
+    if node.op in (Op.CALL, Op.DEFINED, Op.AT, Op.DRAW, Op.PYTHON):
         shown = "Gamma" if node.calls("gamma") else node.text
         return f"{shown}({', '.join(map(to_text, node.args))})"
     if node.op is Op.DELAYED:
         return f"{_operand(node.args[0], _ATOM)}({to_text(node.args[1])})"
     if node.op is Op.DIFFERENTIAL:
         return f"d{node.text}".replace(f"d{CIRCLE}", f"{CIRCLE} d")
+    if node.op is Op.WINDOW:
+        integral, lower, upper = node.args
+        return f"int({differential_text(integral, 's')}, {to_text(lower)}, {to_text(upper)})"
     if node.op is Op.INTEGRAL:
         return f"int({differential_text(node, 's')})"
     if node.op is Op.DERIVATIVE and node.text != CAPUTO:

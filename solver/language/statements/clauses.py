@@ -16,6 +16,8 @@ from solver.language.statements.fragments import (
     has_equals,
     is_condition,
 )
+from solver.language.statements.left_sides import Declaration
+from solver.language.statements.reactions import parted_from_reactions
 from solver.language.statements.remarks import without_remarks
 from solver.language.syntax.cursor import unclosed
 from solver.language.syntax.tokens import CLOSERS, Token, span_of, split_at, texts_of, with_depths
@@ -31,6 +33,7 @@ class Clauses:
     starts: list[Tokens] = field(default_factory=list)  # the values after "from"
     histories: list[side_statements.History] = field(default_factory=list)  # for t <= 0
     walls: list[Clause] = field(default_factory=list)  # "reflect X" on the left, and a level
+    reactions: list[Declaration] = field(default_factory=list)
     remarks: list[Tokens] = field(default_factory=list)  # what is left out
     notes: list[Note] = field(default_factory=list)
 
@@ -41,7 +44,8 @@ def split_clauses(tokens: Tokens, time: str = "t") -> Clauses:
         if token.text in hints.UNSOLVED:
             raise hints.unreadable(token)
     clauses = Clauses(time)
-    fragments, clauses.walls = side_statements.parted_from_walls(fragments_of(tokens))
+    fragments, clauses.reactions = parted_from_reactions(fragments_of(tokens))
+    fragments, clauses.walls = side_statements.parted_from_walls(fragments)
     fragments = without_remarks(fragments, clauses.remarks, clauses.notes)
     fragments, clauses.histories = side_statements.parted_from_histories(fragments, time)
     for index, fragment in enumerate(fragments):

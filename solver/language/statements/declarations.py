@@ -13,7 +13,15 @@ from solver.language.statements import left_sides
 from solver.language.statements.averages import averaged
 from solver.language.statements.fragments import Clause
 from solver.language.statements.left_sides import Declaration, formula_subject, stem_of_start
-from solver.language.statements.statement import DYNAMIC, NAMED_NOISES, PROCESSES, Kind
+from solver.language.statements.reactions import species_of, with_species
+from solver.language.statements.statement import (
+    DYNAMIC,
+    NAMED_NOISES,
+    PROCESSES,
+    RESET,
+    Kind,
+    resets_of,
+)
 from solver.language.statements.variables import time_letter
 from solver.language.syntax.lexicon import ANY_WORD, LETTER, NOISE, Lexicon, without_time
 from solver.language.syntax.tokens import has_integral, span_of, texts_of
@@ -39,6 +47,11 @@ class Declarations:
         return [item.name for item in self.of(*kinds)]
 
     @property
+    def resets(self) -> list[str]:
+        """The processes that count resets."""
+        return [resets_of(wall.name) for wall in self.of(Kind.WALL) if wall.arguments == (RESET,)]
+
+    @property
     def compensated(self) -> dict[str, str]:
         """Each process that jumps, by its name with a tilde, unless the text defines that."""
         defined = {folded(item.name) for item in self.items}
@@ -46,7 +59,9 @@ class Declarations:
         return {alias: key for alias, key in named.items() if folded(alias) not in defined}
 
 
-def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
+def declare(
+    clauses: list[Clause], reactions: list[Declaration], declared: Collection[str]
+) -> Declarations:
     """Find each clause's subject. ``declared`` are the parameters that the caller names."""
     clauses = [_with_subject_first(clause) for clause in clauses]
     averages = [clause for clause in clauses if averaged(clause.left)]
@@ -55,6 +70,7 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
         left_sides.refuse_other_kinds(clause)
     origins = _origins(clauses)
     started = {*_started(clauses, origins), *(stem_of_start(word) for word in declared)} - {""}
+    started |= species_of(reactions).keys()
     time = time_letter(clauses, started)
     is_flattened = any(_is_flattened(clause, started) for clause in clauses)
     bare = [
@@ -78,7 +94,7 @@ def declare(clauses: list[Clause], declared: Collection[str]) -> Declarations:
         with blaming(span_of(clause.left)):
             items.append(item or _either_subject(clause, lexicon, time))
     items = [_swapped_if_defined(item, items, lexicon, time) for item in items]
-    items = _with_sizes(_with_final_kinds(items, time), time)
+    items = _with_sizes(_with_final_kinds(with_species(items, reactions), time), time)
     return Declarations(items, averages, time, origins, is_flattened)
 
 
@@ -249,6 +265,7 @@ def _with_final_kinds(items: list[Declaration], time: str) -> list[Declaration]:
     }
     started = {item.name for item in items if item.kind is Kind.START}
     processes = {item.name for item in items if item.kind in (*PROCESSES, *NAMED_NOISES)}
+    processes |= {resets_of(key) for key in processes}
     defined = {item.name for item in items}
     revised = list(items)
     before: list[Declaration] = []

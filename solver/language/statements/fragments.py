@@ -6,9 +6,9 @@ from typing import NamedTuple, TypeAlias
 
 from solver.language.expression.functions import function_named
 from solver.language.expression.tree import COMPARISONS
-from solver.language.statements.statement import ABSORB, REFLECT
+from solver.language.statements.statement import ABSORB, REFLECT, RESET
 from solver.language.syntax.lexicon import LETTER
-from solver.language.syntax.tokens import CLOSERS, Token, split_at, texts_of
+from solver.language.syntax.tokens import ARROW, CLOSERS, Token, split_at, texts_of
 
 Tokens: TypeAlias = list[Token]
 # These words part statements wherever they stand.
@@ -129,7 +129,7 @@ def is_condition(tokens: Tokens) -> bool:
 
 def is_wall(tokens: Tokens) -> bool:
     """Tell whether tokens are like "reflect X at 0". A further level may follow, after "and"."""
-    return tokens[0].text.lower() in (REFLECT, ABSORB) and "at" in texts_of(tokens)
+    return tokens[0].text.lower() in (REFLECT, ABSORB, RESET) and "at" in texts_of(tokens)
 
 
 def _joined(fragments: list[Fragment]) -> list[Fragment]:
@@ -150,7 +150,7 @@ def _continues(before: Tokens, fragment: Fragment) -> bool:
     first = tokens[0]
     if texts_of(before) == ["exact"] or first.is_symbol("=", "≡"):
         return True
-    if has_equals(tokens) or first.text == "from":
+    if has_equals(tokens) or first.text == "from" or ARROW in texts_of(tokens):
         return False
     is_interval = len(split_at(tokens, *COMPARISONS)) == 3  # as in "for -1 < t < 0"
     if "$" in fragment.before and (is_interval or is_wall(before)):

@@ -10,7 +10,13 @@ from solver.language.expression.tree import CAPUTO, Node, Op
 from solver.language.expression.vocabulary import CONSTANTS, GREEK, folded, spelled
 from solver.language.notes.hints import DERIVATIVE_IN_MEMORY, FIRST_KIND, INTEGRAL_DERIVATIVE
 from solver.language.statements.fragments import Clause
-from solver.language.statements.statement import MAX_UNKNOWNS, SOLUTION_WORDS, Kind, is_definable
+from solver.language.statements.statement import (
+    NO_REACTION,
+    SOLUTION_WORDS,
+    Kind,
+    Reaction,
+    is_definable,
+)
 from solver.language.syntax.derivatives import AWAITED, PARTIAL
 from solver.language.syntax.lexicon import LETTER, Lexicon, Scope, Side, without_time
 from solver.language.syntax.parser import parse_tokens
@@ -24,6 +30,7 @@ from solver.language.syntax.tokens import (
 )
 
 _MAX_ARGUMENTS = 4
+_MAX_ORDER = 8  # of a derivative
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,10 @@ class Declaration:
     arguments: tuple[str, ...] = ()  # a function's as they are written, or a wall's verb
     primes: int = 1
     is_bare: bool = True  # whether the left-hand side is the subject alone
-    condition: Place | None = None  # as in `Statement`
+    # These are as in `Statement`.
+    condition: Place | None = None
+    reaction: Reaction = NO_REACTION
+    is_implied: bool = False
 
     @property
     def place(self) -> Place:
@@ -141,8 +151,8 @@ def formula_subject(clause: Clause, lexicon: Lexicon, time: str) -> Declaration:
             return Declaration(Kind.DIFFERENTIAL, subject, clause, is_bare=False)
         if highest.text == CAPUTO:
             return Declaration(Kind.CAPUTO, subject, clause, is_bare=False)
-        if order.value > MAX_UNKNOWNS:
-            raise FormulaError(f"a derivative's order is limited to {MAX_UNKNOWNS}", highest.place)
+        if order.value > _MAX_ORDER:
+            raise FormulaError(f"a derivative's order is limited to {_MAX_ORDER}", highest.place)
         return Declaration(Kind.RATE, subject, clause, primes=int(order.value), is_bare=False)
     timed = _timed_names(outside, time)
     starts = sorted(name for name in tree.names if name.endswith("(0)"))

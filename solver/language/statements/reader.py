@@ -22,6 +22,7 @@ from solver.language.statements.fragments import Clause
 from solver.language.statements.left_sides import Declaration
 from solver.language.statements.remarks import remark_note
 from solver.language.statements.reserved import check_names, renamed
+from solver.language.statements.side_statements import parted_at_target
 from solver.language.statements.sides import SideReader
 from solver.language.statements.statement import (
     DYNAMIC,
@@ -54,10 +55,10 @@ def read_statements(text: str, declared: tuple[str, ...] = ()) -> Statements:
     with blaming(None):
         tokens = scan(source)
         clauses = split_clauses(tokens)
-        declarations = declare(clauses.equations, declared)
+        declarations = declare(clauses.equations, clauses.reactions, declared)
         if declarations.time != "t":  # so x ∈ [0, 2] is the interval of time
             clauses = split_clauses(tokens, declarations.time)
-            declarations = declare(clauses.equations, declared)
+            declarations = declare(clauses.equations, clauses.reactions, declared)
         declarations = _with_side_statements(_with_listed_starts(declarations, clauses), clauses)
     remarks = [remark_note(remark, declarations.names(*PROCESSES)) for remark in clauses.remarks]
     parsed = _read(declarations, clauses, declared, ())
@@ -78,7 +79,7 @@ def _without_comments(source: Source) -> Source:
     source = source.rewritten(r"(?m)^ *//[/!]?", "")
     stripped = source.rewritten(r"(?m)(?:#|^ *%)[^\n]*", "")
     marks = [*re.finditer(rf"(?m)^ *(?:#+'?|%+)(?=.*{_CALCULUS}.*=|.*=.*{_CALCULUS})", source.text)]
-    is_stated = re.search(rf"{_CALCULUS}|\(t\) *=|_t *=|\b[BW]", stripped.text)
+    is_stated = re.search(rf"{_CALCULUS}|\(t\) *=|_t *=|\b[BW]|->|→", stripped.text)
     if is_stated or not marks:
         return stripped
     place = source.place(*marks[0].span())
@@ -120,7 +121,9 @@ def _with_side_statements(declarations: Declarations, clauses: Clauses) -> Decla
         for left, right, place in clauses.histories
     ]
     items += [
-        Declaration(Kind.WALL, subject(c.left[1:], "a wall"), c, (c.left[0].text.lower(),))
+        Declaration(
+            Kind.WALL, subject(parted_at_target(c)[0], "a wall"), c, (c.left[0].text.lower(),)
+        )
         for c in clauses.walls
     ]
     return replace(declarations, items=[*_with_past_functions(declarations, clauses), *items])
@@ -155,7 +158,7 @@ def _read(
     defined = {*declared, *declarations.names(*PROCESSES, *NAMED_NOISES, Kind.VALUE)}
     pushes = noises.pushes(driving.keys() - defined, statements)
     for noise, place in driving.items():
-        if noise not in (*kinds, *pushes, *declarations.compensated):
+        if noise not in (*kinds, *pushes, *declarations.compensated, *declarations.resets):
             notes += noises.check_letter(noise, place)
     statements = noises.without_pushes(statements, pushes)
     statements += noises.hurst_statements(driving, kinds, notes)
@@ -192,7 +195,11 @@ def _lexicon(
         parameters=[*declared, *declarations.names(Kind.VALUE)],
         processes=declarations.names(*PROCESSES, Kind.SIZE),
         functions={item.name: len(item.arguments) for item in declarations.of(Kind.FUNCTION)},
-        noises=[*declarations.names(*NAMED_NOISES), *declarations.compensated],
+        noises=[
+            *declarations.names(*NAMED_NOISES),
+            *declarations.compensated,
+            *declarations.resets,
+        ],
         white_noises=sorted(white),
         aliases=aliases | {declarations.time: "t"},
         origins=declarations.origins,
@@ -239,7 +246,7 @@ def _with_starts(statements: list[Statement]) -> list[Statement]:
 
 
 def _check_whole(parsed: Statements) -> None:
-    if not parsed.of(*PROCESSES):
+    if not parsed.of(*PROCESSES, Kind.JUMPS):
         raise refusal(None, "holds no equation; write one such as dX = -X dt + dW, X(0) = 1")
     for start in parsed.of(Kind.START):
         is_slope = start.name.rstrip("'") in (s.name for s in parsed.of(*DYNAMIC))

@@ -11,7 +11,7 @@ def _holds(node: Node, target: Node) -> bool:
     """Tell whether the target stands in a tree, outside integrals, delays and derivatives."""
     if node == target:
         return True
-    is_closed = node.op in (Op.INTEGRAL, Op.DELAYED, Op.DERIVATIVE, Op.CHANGE)
+    is_closed = node.op in (Op.INTEGRAL, Op.WINDOW, Op.DELAYED, Op.DERIVATIVE, Op.CHANGE)
     return not is_closed and any(_holds(arg, target) for arg in node.args)
 
 

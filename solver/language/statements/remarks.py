@@ -48,8 +48,8 @@ def remark_note(remark: Tokens, unknowns: Collection[str]) -> Note:
     advice = "If it changes the model, state that in symbols."
     if "stratonovich" in place.text.lower():
         advice = "Noise is Itô's, unless you write ∘ before it."
-    elif re.search("(?i)reflect|absorb", place.text):
-        advice = "For a wall, write reflect X at 0, or absorb X at 0."
+    elif re.search("(?i)reflect|absorb|reset", place.text):
+        advice = "For a wall, write reflect X at 0, absorb X at 0, or reset X to 0 at 1."
     if unknown := _unknown_in(remark, unknowns):
         raise refusal(
             place,

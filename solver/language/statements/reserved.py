@@ -15,6 +15,7 @@ from solver.language.statements.statement import (
     PROCESSES,
     SOLUTIONS,
     Kind,
+    Reaction,
     is_definable,
 )
 from solver.language.syntax.lexicon import ANY_WORD, without_time
@@ -67,14 +68,17 @@ def renamed(declarations: Declarations) -> tuple[Declarations, dict[str, str], l
         stem = item.name.rstrip("'")
         return aliases.get(stem, stem) + item.name[len(stem) :]
 
-    items = [replace(item, name=new_name(item)) for item in declarations.items]
+    def new_reaction(item: Declaration) -> Reaction:
+        return Reaction(*(tuple((aliases.get(k, k), n) for k, n in side) for side in item.reaction))
+
+    items = [replace(i, name=new_name(i), reaction=new_reaction(i)) for i in declarations.items]
     return replace(declarations, items=items), aliases, notes
 
 
 def check_names(items: list[Declaration], declared: Collection[str]) -> None:
     """Raise if a name may not be defined, or is defined twice."""
     seen: dict[object, Declaration] = {}
-    for item in items:
+    for item in (item for item in items if item.kind is not Kind.REACTION):
         if not ANY_WORD.fullmatch(item.name.rstrip("'")):
             raise refusal(item.place, f"cannot read {quoted(item.place.text)} as a name")
         if not is_definable(item.name):

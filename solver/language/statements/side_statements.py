@@ -14,6 +14,7 @@ from solver.language.statements.fragments import (
     is_condition,
     is_wall,
 )
+from solver.language.statements.statement import RESET
 from solver.language.syntax.tokens import has_integral, span_of, split_at, texts_of
 
 
@@ -43,10 +44,17 @@ def parted_from_walls(fragments: list[Fragment]) -> tuple[list[Fragment], list[C
             continue
         if texts_of(level[:2]) == [*texts_of(subject[1:2]), "="]:  # as in "at X = 0"
             level = level[2:]
-        if len(subject) < 2 or not level or has_equals(level):
+        is_reset, has_target = subject[0].text.lower() == RESET, "to" in texts_of(subject[2:-1])
+        if len(subject) < 2 or not level or has_equals(level) or is_reset != has_target:
             raise FormulaError(WALL_FORM, span_of(tokens))
         walls.append(Clause(subject, level))
     return others, walls
+
+
+def parted_at_target(wall: Clause) -> tuple[Tokens, Tokens]:
+    """Give a wall's unknown, and what follows the "to" of a reset."""
+    index = [*texts_of(wall.left), "to"].index("to", 2)
+    return wall.left[1:index], wall.left[index + 1 :]
 
 
 def _is_before_the_start(tokens: Tokens, time: str) -> bool:

@@ -6,13 +6,23 @@ from itertools import pairwise
 
 from solver.core import FormulaError, Note, Place, blaming, refusal, rewriting
 from solver.language.expression.functions import POISSON
-from solver.language.expression.tree import CAPUTO, CIRCLE, COMPARISONS, Node, Op, name
+from solver.language.expression.tree import (
+    CAPUTO,
+    CIRCLE,
+    COMPARISONS,
+    Node,
+    Op,
+    integral_of,
+    name,
+    number,
+)
 from solver.language.expression.vocabulary import folded, spelled
 from solver.language.notes import hints
 from solver.language.statements.declarations import Declarations
 from solver.language.statements.left_sides import Declaration, highest_derivative
 from solver.language.statements.noises import driving_noises
 from solver.language.statements.rearranging import signed_terms, solved_for, solved_linearly
+from solver.language.statements.side_statements import parted_at_target
 from solver.language.statements.statement import DYNAMIC, PROCESSES, SOLUTIONS, Kind, Statement
 from solver.language.statements.variables import dummy_letters
 from solver.language.syntax.differentials import (
@@ -42,7 +52,7 @@ class SideReader:
 
     def _lacks_differentials(self) -> bool:
         """Tell whether several equations all read like dx = -y, as a program writes its rates."""
-        equations = [item.clause for item in self.declarations.of(Kind.DIFFERENTIAL)]
+        equations = [i.clause for i in self.declarations.of(Kind.DIFFERENTIAL) if not i.is_implied]
         if len(equations) < 2:
             return False
         scope = Scope(self.lexicon, side=Side.DIFFERENTIAL)
@@ -70,7 +80,7 @@ class SideReader:
     def find_noises(self) -> dict[str, Place]:
         """Add the equations' noises to the lexicon, and give where each first stands."""
         places: dict[str, Place] = {}
-        for item in self.declarations.items:
+        for item in (item for item in self.declarations.items if not item.is_implied):
             with blaming(item.place):
                 scope = self._scope(item)
                 places = driving_noises(item.clause.right, scope) | places
@@ -97,7 +107,7 @@ class SideReader:
         if item.kind is Kind.DIFFERENTIAL and not self.is_program:
             side = Side.DIFFERENTIAL
         is_solution = item.kind in SOLUTIONS
-        integrals = is_solution or item.kind in PROCESSES
+        integrals = is_solution or item.kind in (*PROCESSES, Kind.JUMPS, Kind.REACTION)
         draws = item.kind in (Kind.START, Kind.JUMPS, Kind.SIZE, *PROCESSES)
         return Scope(lexicon, ("s",), side, integrals, is_solution, draws=draws, notes=self.notes)
 
@@ -153,8 +163,12 @@ class SideReader:
         return tree.rewrite(rule).within_limits() if self.meanings else tree
 
     def _statement(self, item: Declaration) -> Statement:
-        right = self._right_side(item)
         place = item.place
+        if item.is_implied:
+            return Statement(
+                item.kind, item.name, integral_of(number(0), "s"), place, is_implied=True
+            )
+        right = self._right_side(item)
         if item.kind in DYNAMIC:
             return self._dynamic(item, right)
         if not item.is_bare:
@@ -181,7 +195,15 @@ class SideReader:
             right_side=span_of(item.clause.right),
             condition=item.condition,
             is_rearranged=not item.is_bare,
+            target=self._target(item),
+            reaction=item.reaction,
         )
+
+    def _target(self, item: Declaration) -> Node | None:
+        tokens = parted_at_target(item.clause)[1] if item.kind is Kind.WALL else []
+        if not tokens:
+            return None
+        return self._with_lower_derivatives(parse_tokens(tokens, self._scope(item)), item)
 
     def _is_subject(self, node: Node, item: Declaration) -> bool:
         names = (f"{item.name}(0)", f"{item.name}0") if item.kind is Kind.START else (item.name,)

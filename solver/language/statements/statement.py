@@ -1,9 +1,11 @@
 """What a text states: as it was written, with no value put in yet."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
+from typing import NamedTuple
 
 from solver.core import Note, Place, blaming, cached_property
 from solver.language.expression.evaluate import bind
@@ -11,9 +13,9 @@ from solver.language.expression.functions import function_named
 from solver.language.expression.tree import Node, Op, measures_of
 from solver.language.expression.vocabulary import CONSTANTS, spelled
 
-MAX_TEXT = 2000
-MAX_UNKNOWNS = 8
-MAX_PARAMETERS = 16
+MAX_TEXT = 4000
+MAX_UNKNOWNS = 24
+MAX_PARAMETERS = 48
 KEYWORDS = frozenset({"s", "t", "ds", "dt", "int", "exact", "corr", "fbm", "from", *CONSTANTS})
 
 
@@ -27,7 +29,8 @@ class Kind(Enum):
     ABBREVIATION = auto()  # dZ = ... or Z = ..., where Z has no start and only dZ is used
     START = auto()
     HISTORY = auto()  # x(t) = ... for t <= 0
-    WALL = auto()  # reflect x at 0
+    WALL = auto()  # reflect x at 0, or reset x to 0 at 1
+    REACTION = auto()  # S + I -> 2I at beta S I
     VALUE = auto()
     FUNCTION = auto()
     FRACTIONAL = auto()
@@ -41,9 +44,34 @@ class Kind(Enum):
 DYNAMIC = (Kind.DIFFERENTIAL, Kind.RATE, Kind.CAPUTO)
 PROCESSES = (*DYNAMIC, Kind.FORMULA)
 NAMED_NOISES = (Kind.FRACTIONAL, Kind.JUMPS)
-REFLECT, ABSORB = "reflect", "absorb"
+REFLECT, ABSORB, RESET = "reflect", "absorb", "reset"
 SOLUTION_WORDS = {"exact": Kind.EXACT, "stratonovich": Kind.STRATONOVICH}
 SOLUTIONS = tuple(SOLUTION_WORDS.values())
+
+
+class Reaction(NamedTuple):
+    """The species on a reaction's two sides, each with its number."""
+
+    reactants: tuple[tuple[str, int], ...] = ()
+    products: tuple[tuple[str, int], ...] = ()
+
+    @property
+    def changes(self) -> dict[str, int]:
+        changes = Counter(dict(self.products))
+        changes.subtract(dict(self.reactants))
+        return dict(changes)
+
+    def written(self, arrow: str = "->", spell: Callable[[str], str] = str) -> str:
+        sides = [" + ".join(f"{n} " * (n > 1) + spell(key) for key, n in side) for side in self]
+        return f" {arrow} ".join(side or "0" for side in sides)
+
+
+NO_REACTION = Reaction()
+
+
+def resets_of(unknown: str) -> str:
+    """Name the process that counts an unknown's resets."""
+    return unknown.replace("_", "").replace("'", "prime") + "_resets"
 
 
 @dataclass(frozen=True)
@@ -67,9 +95,13 @@ class Statement:
     is_rearranged: bool = False  # as σ^2 = 0.04 is
     # A differential's right-hand side as it was typed, if it holds more than dt and the noises'.
     typed: Node | None = None
+    target: Node | None = None  # to which a wall resets
+    reaction: Reaction = NO_REACTION  # whose rate is the tree
+    is_implied: bool = False  # by a reaction, and so neither typed nor shown
 
     def rewritten(self, rewrite: Callable[[Node], Node]) -> "Statement":
-        return replace(self, tree=rewrite(self.tree), typed=self.typed and rewrite(self.typed))
+        typed, target = (tree and rewrite(tree) for tree in (self.typed, self.target))
+        return replace(self, tree=rewrite(self.tree), typed=typed, target=target)
 
     @property
     def noise_pair(self) -> tuple[str, str]:
@@ -78,7 +110,7 @@ class Statement:
 
     @property
     def wall_verb(self) -> str:
-        """What a wall does: REFLECT or ABSORB."""
+        """What a wall does: REFLECT, ABSORB or RESET."""
         return self.arguments[0]
 
     @property
@@ -128,7 +160,17 @@ class Statements:
     @cached_property
     def continuous_noises(self) -> list[str]:
         jumps = {statement.name for statement in self.of(Kind.JUMPS)}
-        return [key for key in self.noises if key not in jumps]
+        return [key for key in self.noises if key not in (*jumps, *self.resets)]
+
+    @cached_property
+    def resets(self) -> dict[str, Statement]:
+        """A wall of each unknown that is reset, by the process that counts those resets."""
+        return {resets_of(wall.name): wall for wall in self.of(Kind.WALL) if wall.target}
+
+    @cached_property
+    def counts(self) -> list[str]:
+        """The species that reactions alone move."""
+        return [statement.name for statement in self.of(Kind.DIFFERENTIAL) if statement.is_implied]
 
     @cached_property
     def random_starts(self) -> list[Statement]:
@@ -164,7 +206,8 @@ class Statements:
         """Yield each name and each call of a defined function, with the statement that holds it."""
         for statement in self.statements:
             arguments = statement.arguments if statement.kind is Kind.FUNCTION else ()
-            for tree in filter(None, (statement.order, statement.operand, statement.tree)):
+            trees = statement.order, statement.operand, statement.target, statement.tree
+            for tree in filter(None, trees):
                 for node in tree.find(Op.NAME, Op.DEFINED):
                     if node.text not in arguments:
                         yield statement, node

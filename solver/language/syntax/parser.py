@@ -30,7 +30,13 @@ from solver.language.expression.tree import (
 )
 from solver.language.expression.vocabulary import CONSTANTS, VARIABLES, folded
 from solver.language.notes import ambiguity
-from solver.language.notes.hints import COMMA_ADVICE, MEAN_FIELD, RANDOM_VALUES, WINDOWS
+from solver.language.notes.hints import (
+    COMMA_ADVICE,
+    FIXED_LIMITS,
+    LATE_START,
+    MEAN_FIELD,
+    RANDOM_VALUES,
+)
 from solver.language.pasted import plain
 from solver.language.printing.text import to_text
 from solver.language.syntax import differentials
@@ -605,17 +611,7 @@ class _Parser(TimeReader):
     def integral(self, token: Token) -> Node:
         if token.text == "∞":
             raise mistake(token, "the integral @ has no end; it must run from 0 to t")
-        ends_in_time = token.text == "t" or (self.scope.is_payoff and token.text == "T")
-        if not ends_in_time and not self.in_integral:
-            raise mistake(
-                token,
-                "the integral @ must end at t: with any other limit it is a Fredholm term, "
-                "which looks into the future, so it would not be Itô's. If its kernel is 0 for "
-                "s > t, end it at t",
-            )
-        if token.lower != "0" and folded(token.lower) not in self.lexicon.origins:
-            advice = f"; {WINDOWS}" if token.lower.startswith("t-") else ""
-            raise mistake(token, f"the integral @ must start at 0{advice}")
+        limits = None if self.in_integral else self.limits(token)
         with self.integrating(token):
             body = self.product(is_integrand=True)
         differentials.refuse_changes(body)
@@ -630,11 +626,38 @@ class _Parser(TimeReader):
             if measures - {"s"} or self.has_process(body):
                 raise mistake(token, "the integral @ holds values at both s and t - s")
             body = differentials.with_lag_in_kernel(body)
+            limits = limits and (name("t") - limits[1], name("t") - limits[0])
+        if limits and "t" not in limits[0].names | limits[1].names:
+            raise mistake(token, f"the integral @ {FIXED_LIMITS}")
         integrals = integrated(body, "s")
         is_product = any(measures_of(part.text)[1:] for part in integrals.find(Op.INTEGRAL))
         if is_product and not self.scope.is_equation:
             raise mistake(token, "the integral @ holds a product of two differentials; write ds")
-        return integrals
+        if not limits:
+            return integrals
+
+        def as_window(node: Node) -> Node | None:
+            is_integral = node.op is Op.INTEGRAL
+            return Node(Op.WINDOW, (node, *limits), place=token.place) if is_integral else None
+
+        return integrals.rewrite(as_window)
+
+    def limits(self, token: Token) -> tuple[Node, Node] | None:
+        """Read an integral's limits, or give None if they are the usual ones."""
+        ends_in_time = token.text == "t" or (self.scope.is_payoff and token.text == "T")
+        if ends_in_time and (token.lower == "0" or folded(token.lower) in self.lexicon.origins):
+            return None
+        if "∞" in token.lower:
+            raise mistake(token, "the integral @ has no start; begin it at 0, or at t - 10, say")
+        if not (self.scope.is_equation and token.limits and all(token.limits)):
+            raise mistake(token, f"the integral @ {FIXED_LIMITS.partition('. ')[0]}")
+        scope = replace(self.scope, side=Side.FORMULA, integrals=False, draws=False)
+        lower, upper = (parse_tokens(limit, scope) for limit in token.limits)
+        if "s" in lower.names | upper.names:
+            raise mistake(token, "the limits of the integral @ cannot hold its own variable")
+        if "t" in upper.names and "t" not in lower.names and not lower.is_number(0):
+            raise mistake(token, f"the integral @ must start at 0, or move with t; {LATE_START}")
+        return lower, upper
 
     def convolution(self, token: Token) -> Node:
         """Read K ∗ (a dt + b dW) as the integral of K(t - s) (a ds + b dW)."""

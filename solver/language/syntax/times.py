@@ -50,7 +50,7 @@ class TimeReader(Cursor):
         if self.at("["):
             self.refuse_plain_time(text, token.place)
         if self.at("(") and self.index not in self.factors and (time := self.time_of(token)):
-            if self.is_delayed(time) and not self.scope.is_payoff:
+            if self.is_moving(time) and not self.scope.is_payoff:
                 return self.delayed(token, primes, time)
             if primes and self.scope.is_payoff:
                 raise mistake(token, f"the derivative of {text} @ must be read at {self.now}")
@@ -104,10 +104,13 @@ class TimeReader(Cursor):
             if self.is_time(owner, self.tokens[before : self.index], inside[0]):
                 when = _with_minus_last(inside[0]) if _is_braced(bracket) else inside[0]
                 is_at_lag = self.in_integral and when == LAG
-                if self.scope.is_payoff or is_at_lag or self.is_delayed(when):
+                # Without its (t), the y of x(y) is likelier to be a factor.
+                is_written = self.is_written_in_time(self.tokens[before : self.index])
+                is_plain = (is_written or self.now in when.names) and self.lexicon.takes_any_letter
+                if self.scope.is_payoff or is_at_lag or (is_plain and self.is_moving(when)):
                     return when
                 raise self.other_time(text, owner.place, bracket)
-            if self.is_delayed(inside[0]):
+            if self.is_delayed(inside[0]) and not self.has_process(inside[0]):
                 gap = owner.place.after.through(bracket.before)
                 closed = f"{text}{bracket.text}"
                 raise self.time_or_factor(text, owner.place, bracket, (gap, ""), closed)
@@ -142,7 +145,7 @@ class TimeReader(Cursor):
         """Build the error for a value at a time that cannot be read."""
         usable = f"{text}({self.now})"
         if text in self.lexicon.processes:
-            usable += f" and a constant delay such as {text}({self.now} - 1)"
+            usable += f" and a delay such as {text}({self.now} - 1)"
         return FormulaError(
             f"{text}(…) at {owner} is read at another time, but only {usable} can be used; for a "
             f"product, write {text}*(…)",
@@ -247,10 +250,14 @@ class TimeReader(Cursor):
         return node.op is Op.NAME and (lexicon.takes_time(node.text) or lexicon.is_provisional)
 
     def is_delayed(self, time: Node) -> bool:
-        """Tell whether a time is the present one less a constant."""
-        others = [node.text for node in time.find(Op.NAME)[1:]]
-        varies = any(key in ("s", "t") or self.lexicon.takes_time(key) for key in others)
-        return _first_term(time) == (name(self.now), "-") and not (varies or has_differential(time))
+        """Tell whether a time is the present one less something, which may well be a delay."""
+        return _first_term(time) == (name(self.now), "-") and self.is_moving(time)
+
+    def is_moving(self, time: Node) -> bool:
+        """Tell whether a time moves with the present or the state, as t/2 and x(t) - 1 do."""
+        other = "t" if self.in_integral else "s"
+        is_timed = self.now in time.names or self.has_process(time)
+        return is_timed and other not in time.names and not has_differential(time)
 
     def timed_after_power(self, base: Node) -> Node:
         """Pass over the (t) of x^2(t) and of dW1^2(t), which belongs to the base."""
@@ -281,7 +288,7 @@ class TimeReader(Cursor):
         )
         if is_delayed_elsewhere or _is_braced(self.next.place):
             time = self.time_of(owner)
-            return self.delayed(owner, 0, time) if time and self.is_delayed(time) else base
+            return self.delayed(owner, 0, time) if time and self.is_moving(time) else base
         _, bracket = self.bracket()
         power = owner.place.after.through(bracket.before).text
         edit = owner.place.after.through(bracket), bracket.text + power

@@ -11,7 +11,10 @@ from solver.language.syntax.source import Source
 CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 _FRACTIONS = {"½": (1, 2), "⅓": (1, 3), "⅔": (2, 3), "¼": (1, 4), "¾": (3, 4)}
-_SYMBOLS = {"≤": "<=", "≥": ">="}
+ARROW, BOTH_WAYS = "→", "⇌"
+_SYMBOLS = {"≤": "<=", "≥": ">=", "Ø": "∅", "ø": "∅"}
+_SYMBOLS |= dict.fromkeys(("->", "-->", "⟶"), ARROW)
+_SYMBOLS |= dict.fromkeys(("<->", "<-->", "<=>", "↔", "⟷", "⇄"), BOTH_WAYS)
 _LIMIT = r"\{(?:[^{}]|\{[^{}]*\})*\}|\([^()]*\)|-? *(?:[\d.]+|\w|∞)"
 # A subscript in braces, or a Greek one, ends its word.
 _SUBSCRIPT = rf"_(?:\{{[^{{}}]*\}}|{GREEK_LETTER})"
@@ -26,7 +29,7 @@ _TOKEN = re.compile(
     rf"|(?P<integral>(?:∫|int(?=[_^]))"
     rf"(?: *_ *(?P<lower>{_LIMIT})| *\^ *(?P<upper>{_LIMIT})){{0,2}})"
     rf"|(?P<word>[A-Za-z]{_TAIL}|{GREEK_LETTER}(?:(?:_|(?<!Γ))[0-9]+|(?=_){_TAIL})?)"
-    r"|(?P<symbol><=|>=|\\frac|\\over\b|.)"
+    r"|(?P<symbol><?--?>|<=>|<=|>=|\\frac|\\over\b|.)"
 )
 
 
@@ -56,6 +59,7 @@ class Token(NamedTuple):
     place: Place
     spaced: bool = False  # whether a space comes before it
     lower: str = "0"  # the lower limit of an integral sign
+    limits: tuple[tuple["Token", ...], ...] = ()  # both as tokens, unless they are 0 and t
 
     def is_symbol(self, *symbols: str) -> bool:
         return self.kind == "symbol" and self.text in symbols
@@ -79,8 +83,9 @@ def scan(source: Source) -> list[Token]:
         elif group == "flattened":
             tokens.append(Token("integral", match["end"] or match["first"], place, spaced))
         elif group == "integral":
-            lower, upper = _limits(match["lower"] or "0", match["upper"] or "t")
-            tokens.append(Token("integral", upper, place, spaced, lower))
+            tokens.append(
+                _integral_sign(match["lower"] or "0", match["upper"] or "t", place, spaced)
+            )
         else:  # the other groups are named after their kinds
             tokens.append(Token(cast(TokenKind, group), _SYMBOLS.get(text, text), place, spaced))
     return tokens
@@ -91,11 +96,18 @@ def scan_at(text: str, place: Place) -> list[Token]:
     return [token._replace(place=place) for token in scan(Source.of(text))]
 
 
-def _limits(lower: str, upper: str) -> tuple[str, str]:
-    lower, upper = (re.sub(r"[][{}() ]", "", limit) for limit in (lower, upper))
+def _integral_sign(lower: str, upper: str, place: Place, spaced: bool) -> Token:
     if "," in lower:  # an interval, as in ∫_{[0,t]}
-        lower, _, upper = lower.partition(",")
-    return lower, upper
+        lower, _, upper = lower.strip("{} ")[1:-1].partition(",")
+    sign = Token("integral", "t", place, spaced)
+    return with_limits(sign, scan_at(lower, place), scan_at(upper, place))
+
+
+def with_limits(sign: Token, *limits: Sequence[Token]) -> Token:
+    """Give an integral sign a lower and an upper limit."""
+    lower, upper = (re.sub(r"[][{}()]", "", "".join(texts_of(limit))) for limit in limits)
+    kept = () if (lower, upper) == ("0", "t") else tuple(map(tuple, limits))
+    return sign._replace(kind="integral", text=upper, lower=lower, limits=kept)
 
 
 def span_of(tokens: Sequence[Token]) -> Place:

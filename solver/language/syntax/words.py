@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
+from operator import itemgetter
 from typing import TypeAlias
 
 from solver.core import FormulaError, Place, rewriting
@@ -11,7 +12,16 @@ from solver.language.expression.vocabulary import GREEK, GREEK_LETTER, folded, s
 from solver.language.notes.hints import unknown_word, unreadable
 from solver.language.syntax.lexicon import LETTER, Scope, Side, readings_with_time, without_time
 from solver.language.syntax.operators import with_operators
-from solver.language.syntax.tokens import Token, TokenKind, has_integral, scan_at, texts_of
+from solver.language.syntax.tokens import (
+    Token,
+    TokenKind,
+    has_integral,
+    scan_at,
+    split_at,
+    texts_of,
+    with_depths,
+    with_limits,
+)
 
 # A token's kind and text. Some words stand for several, as X_t does for X ( t ).
 _Meaning: TypeAlias = list[tuple[TokenKind, str]]
@@ -32,7 +42,7 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     """Replace each word by the tokens that it stands for, and add the token "end"."""
     end = Token("end", "", tokens[-1].place.after)
     tokens = [part for token in tokens for part in _with_delay_in_brackets(token, scope)]
-    tokens = list(_with_variations(tokens, scope))
+    tokens = list(_with_variations(_with_plain_limits(tokens), scope))
     reader = _WordReader(scope, has_integral(tokens))
     read: list[Token] = []
     for token, following in zip(tokens, [*tokens[1:], end], strict=True):
@@ -48,6 +58,22 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     if scope.lexicon.is_flattened:
         read = list(_with_times_in_brackets(read, scope))
     return with_operators([*read, end], scope)
+
+
+def _with_plain_limits(tokens: list[Token]) -> list[Token]:
+    """Move the limits of int(x ds, t - 1, t) onto its sign, where LaTeX has them."""
+    for index, token in enumerate(tokens[:-1]):
+        is_sign = token.text == "int" or (token.kind == "integral" and not token.limits)
+        if is_sign and tokens[index + 1].text == "(":
+            inside = [
+                part
+                for part, _ in takewhile(itemgetter(1), [*with_depths(tokens[index + 1 :])][1:])
+            ]
+            body, *limits = split_at(inside, ",")
+            if len(limits) == 2 and all(limits):
+                rest = [tokens[index + 1], *body, *tokens[index + 2 + len(inside) :]]
+                return [*tokens[:index], with_limits(token, *limits), *_with_plain_limits(rest)]
+    return tokens
 
 
 def _with_variations(tokens: Sequence[Token], scope: Scope) -> Iterator[Token]:

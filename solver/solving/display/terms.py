@@ -37,7 +37,7 @@ def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
     """Give a term's sign, and its integral without that."""
     shown = dict(zip(model.unknowns, map(name, names), strict=True))
     for delay in model.delays:
-        time = name("s") - number(delay.lag)
+        time = delay.time.substitute(shown)
         shown[model.unknowns[delay.unknown]] = Node(Op.DELAYED, (name(names[delay.source]), time))
     # In d ln r the solver steps ln(r), and holds r as a formula in that.
     stated = {
@@ -48,7 +48,7 @@ def _integral(model: Model, term: Term, names: list[str]) -> tuple[str, Node]:
     integrand = term.integrand.rewrite(stated.get).substitute(shown | dict(model.operands))
     kernel = term.kernel.tree if term.kernel.constant is None else number(term.kernel.constant)
     is_negative, kernel = kernel.without_sign()
-    driver = "s" if term.noise is None else model.noises.names[term.noise]
+    driver = "s" if term.noise is None else model.noises[term.noise].name
     is_marked = term.is_stratonovich and model.driver_of(term).is_brownian
     measure = CIRCLE + driver if is_marked else driver
     integral = Node(Op.INTEGRAL, ((kernel * integrand).rewrite(rounded),), measure)

@@ -1,15 +1,27 @@
-"""Delayed values, read between the two stored values that lie on either side of t - τ."""
+"""Delayed values, read between the two stored values that lie on either side of their time."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from solver.core import Array, midpoints
+from solver.core import Array, midpoints, nodes
 from solver.equations import Delay, Kernel, Model, edges_in, kernel_of, per_model
 from solver.language import Node, Op, call, evaluate, name, number
-from solver.stepping.engine.recurrence import Lagged
-from solver.stepping.engine.symbols import ZERO, Stage, Symbol
+from solver.stepping.cell.quantities import Vector, start_of
+from solver.stepping.engine.program import parts_of
+from solver.stepping.engine.recurrence import Carried, Guard, Lagged, Lookup, Recurrence
+from solver.stepping.engine.symbols import (
+    ONE,
+    ZERO,
+    Stage,
+    Symbol,
+    apply,
+    from_tree,
+    is_above,
+    nan_if_negative,
+    only_where,
+)
 
 _WHOLE_WITHIN = 1e-9  # of a cell; a lag that is this near a whole number of cells is that number
 
@@ -21,9 +33,18 @@ def _in_cells(model: Model, delay: Delay, m: int) -> tuple[int, float]:
     return whole, max(cells - whole, 0.0)
 
 
+def _is_short(model: Model, delay: Delay, m: int) -> bool:
+    if delay.varying is None:
+        return _in_cells(model, delay, m)[0] == 0
+    if model.inputs_of(delay.varying):
+        return True
+    t = nodes(2 * m, model.horizon)
+    return bool((t - evaluate(delay.varying, s=t)).min() < model.horizon / m)
+
+
 def with_short_delays(model: Model, m: int) -> Model:
     """Mark the delays that are shorter than one of m cells, as they make a cell implicit."""
-    short = tuple(_in_cells(model, delay, m)[0] == 0 for delay in model.delays)
+    short = tuple(_is_short(model, delay, m) for delay in model.delays)
     return _marked(model, short) if any(short) else model
 
 
@@ -35,7 +56,8 @@ def _marked(model: Model, short: tuple[bool, ...]) -> Model:
 
 def _history_at(model: Model, delay: Delay, t: Array, noise: Array | None) -> Array:
     starts = {} if noise is None else model.noises.named(noise[:, :1])
-    return evaluate(delay.history, t=np.clip(t, -delay.lag, 0), **starts)
+    earliest = None if delay.varying else -delay.lag  # which rounding must not pass
+    return evaluate(delay.history, t=np.clip(t, earliest, 0), **starts)
 
 
 def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
@@ -49,12 +71,28 @@ def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
 
 
 class DelayedValue:
-    """One delay in a scheme that stores each cell's value at that ``position`` within the cell.
+    """One delay in a scheme that stores each cell's value at some position within the cell.
 
     The delayed value is ``past`` plus ``current_share`` times the source's value in this cell.
-    Its interpolation error depends on where τ falls within a cell, so a fitted order wobbles unless
-    τ is a multiple of h.
+    Its interpolation error depends on where its time falls within a cell, so a fitted order wobbles
+    unless the lag is a multiple of h.
     """
+
+    delay: Delay
+    past: Symbol
+    current_share: Symbol
+
+    def added_to(self, step: Recurrence, x: Vector) -> Recurrence:
+        """Give a step that also stores what this delay needs of its state x."""
+        raise NotImplementedError
+
+
+def delayed_value(model: Model, delay: Delay, position: float) -> DelayedValue:
+    return (_Varying if delay.varying else _Constant)(model, delay, position)
+
+
+class _Constant(DelayedValue):
+    """All paths read the same two cells back, so the values come through a delay line."""
 
     def __init__(self, model: Model, delay: Delay, position: float) -> None:
         self.model, self.delay, self._position = model, delay, position
@@ -81,26 +119,90 @@ class DelayedValue:
         later = np.arange(m)[:, None] - float(whole)
         return (1 - part) * history_in(later) + part * history_in(later - 1)
 
-    def storing(self, value: Symbol) -> Lagged:
+    def added_to(self, step: Recurrence, x: Vector) -> Recurrence:
         def cells(m: int) -> int:
             return max(_in_cells(self.model, self.delay, m)[0], 1)
 
-        return Lagged(value, cells, self._later, self._earlier)
+        lagged = Lagged(x[self.delay.source], cells, self._later, self._earlier)
+        return replace(step, lagged=[*step.lagged, lagged])
+
+
+class _Varying(DelayedValue):
+    """Each path looks its two values up. Row 0 holds the start, and row j + 1 the value of cell j.
+
+    A time that holds unknowns reads them as the last two cells predict them, which keeps the order.
+    """
+
+    def __init__(self, model: Model, delay: Delay, position: float) -> None:
+        self.model, self.delay, self._lookup = model, delay, Lookup()
+        inputs = model.inputs_of(delay.time)
+        self._last = {k: Symbol(Stage.STATE) for k in sorted(inputs | {delay.source})}
+        smooth = (k for k in sorted(inputs) if not model.terms_of(k, noisy=True))
+        self._before_last = {k: Symbol(Stage.STATE) for k in smooth}
+        predicted = self._last | {k: 2 * self._last[k] - x for k, x in self._before_last.items()}
+        cell = Symbol(Stage.PER_CELL, lambda m: np.arange(float(m))[:, None])
+        h, now = Symbol(Stage.PER_CELL, lambda m: np.float64(model.horizon / m)), cell + position
+        names = {model.unknowns[k]: x for k, x in predicted.items()}
+        time = from_tree(delay.time, names | {"s": now * h})
+        in_cells = apply(np.minimum, apply(np.maximum, time / h, ZERO), now)
+        place = in_cells + (1 - position)
+        if position:  # the start lies nearer than a whole cell to the first stored value
+            place = apply(np.minimum, place, in_cells / position)
+        row = apply(np.minimum, apply(np.floor, place), cell)
+        part, is_past = place - row, is_above(ZERO, time)
+        earlier, later = parts_of(apply(self._lookup, cell, self._last[delay.source], row), 2)
+        stored = (1 - is_past) * ((1 - part) * earlier + part * later)
+        self.past = stored + only_where(is_past, self._history(apply(np.minimum, time, ZERO)))
+        self.current_share = part * is_above(row, cell, ONE) if delay.is_short else ZERO
+        # A delay that vanishes may be predicted a little ahead, but never by a whole cell.
+        self._margin = now + 1 - time / h if inputs else None
+        self.past += nan_if_negative(self._margin) if self._margin else ZERO
+
+    def _history(self, time: Symbol) -> Symbol:
+        starts = {
+            key: Symbol(Stage.PER_PATH, lambda _, noise, k=k: noise[k, :1])
+            for k, key in enumerate(self.model.noises.names)
+        }
+        return from_tree(self.delay.history, starts | {"t": time})
+
+    def added_to(self, step: Recurrence, x: Vector) -> Recurrence:
+        starts = {k: start_of(self.model.forcings[k]) for k in self._last}
+        carried = [Carried(last, x[k], starts[k]) for k, last in self._last.items()]
+        carried += [Carried(old, self._last[k], starts[k]) for k, old in self._before_last.items()]
+        source = self.model.unknowns[self.delay.source]
+        subject = f"{source}({self.delay.written})" if self.delay.written else "a delay"
+        guards = [Guard(self._margin, f"{subject} looks into the future")] if self._margin else []
+        return replace(
+            step,
+            carried=[*step.carried, *carried],
+            lookups=[*step.lookups, self._lookup],
+            guards=[*step.guards, *guards],
+        )
 
 
 def delayed_at(
-    model: Model, delay: Delay, t: Array, source: tuple[Array, Array, Array], noise: Array
+    model: Model, delay: Delay, when: Array, source: tuple[Array, Array, Array], noise: Array
 ) -> Array:
-    """Give a delayed value at the times t, from its source at 0, at the midpoints and at T."""
+    """Give a source at the times ``when``, from its values at 0, at the midpoints and at T.
+
+    The times are a column, or else have a column for each path.
+    """
     start, inside, end = source
-    m, when = len(inside), t - delay.lag
+    m = len(inside)
     known = np.concatenate([[0], midpoints(m, model.horizon), [model.horizon]])
     left = np.clip(np.searchsorted(known, when, "right") - 1, 0, m)
-    before, after = inside[np.maximum(left - 1, 0)], inside[np.minimum(left, m - 1)]
-    before[left == 0], after[left == m] = start, end
+
+    def stored(rows: Array) -> Array:
+        return inside[rows[:, 0]] if rows.shape[1] == 1 else np.take_along_axis(inside, rows, 0)
+
+    before, after = stored(np.maximum(left - 1, 0)), stored(np.minimum(left, m - 1))
+    np.copyto(before, start, where=left == 0)
+    np.copyto(after, end, where=left == m)
     # In place, as these arrays are the largest that a true solution holds.
     values = np.subtract(after, before, out=after)
-    values *= ((when - known[left]) / np.diff(known)[left])[:, None]
+    values *= (np.minimum(when, model.horizon) - known[left]) / np.diff(known)[left]
     values += before
-    values[when < 0] = _history_at(model, delay, when[when < 0, None], noise)
+    early = (when < 0).any(axis=1)
+    history = _history_at(model, delay, when[early], noise)
+    values[early] = np.where(when[early] < 0, history, values[early])
     return values

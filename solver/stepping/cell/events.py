@@ -7,9 +7,10 @@ each value holds exactly the jumps that came before it, and no jump is more than
 from dataclasses import replace
 
 from solver.stepping.cell.history import History
-from solver.stepping.cell.jumps import jumped
+from solver.stepping.cell.jumps import Jumps
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
-from solver.stepping.cell.walls import within_walls
+from solver.stepping.cell.resets import Resets
+from solver.stepping.cell.walls import held_by_walls, within_walls
 from solver.stepping.engine.recurrence import Recurrence
 from solver.stepping.engine.symbols import Symbol, added
 
@@ -24,7 +25,8 @@ class Events:
     def __init__(self, cell: Cell, history: History, weights: Vector, left: Vector) -> None:
         self._cell, self._history, self._weights = cell, history, weights
         self.left = history.with_short_delays(left, left)
-        self.early = jumped(cell, weights, self.left, LEFT, MIDDLE)
+        self._jumps = Jumps(cell, weights)
+        self.early = self._jumps.taken(self.left, LEFT, MIDDLE)
         self.start = self.early.added_to(self.left)  # from which the continuous step sets out
 
     def at_midpoint(self, free: Vector) -> list[Symbol]:
@@ -42,13 +44,17 @@ class Events:
         """
         cell, history, model = self._cell, self._history, self._cell.model
         right = self._at_right(free, x, increments) if model.jump_terms or model.walls else x
-        late = jumped(cell, self._weights, right, MIDDLE, RIGHT)
+        # A scheme that reads the left node is of order 1, or damps, so its drift stays as it is.
+        path = {LEFT: self.start, MIDDLE: x, RIGHT: right}
+        resets = Resets(cell, self._weights, path, changes_drift=stored is x)
+        midpoint, right = resets.state(MIDDLE), resets.state(RIGHT)
+        late = self._jumps.taken(right, MIDDLE, RIGHT)
         jumps = {k: self.early.increments[k] + late.increments[k] for k in model.jump_terms}
-        walled = {wall.unknown: late.added_to(right)[wall.unknown] for wall in model.walls}
-        step = history.recurrence(x, increments | jumps, stored, walled)
-        moves = [*self.early.moves, *late.moves]
-        operations = [half.operation for half in (self.early, late) if half.operation]
-        return replace(step, noise_operations=operations, jump_moves=moves)
+        increments = {k: (increments | jumps)[k] + part for k, part in resets.increments().items()}
+        walled = {unknown: late.added_to(right)[unknown] for unknown in held_by_walls(model)}
+        step = history.recurrence(midpoint, increments, midpoint if stored is x else stored, walled)
+        moves = [*self.early.moves, *added(late.moves, resets.jump_moves)]
+        return self._jumps.added_to(replace(step, jump_moves=moves))
 
     def _at_right(self, free: Vector, x: Vector, increments: dict[int, Symbol]) -> list[Symbol]:
         """Give the state at the right node, before the jumps of the second half."""

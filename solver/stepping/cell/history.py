@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from solver.equations import Forcing, Kernel, Model, Term
 from solver.language import ties
-from solver.stepping.cell.delays import DelayedValue
+from solver.stepping.cell.delays import delayed_value
 from solver.stepping.cell.quantities import Vector
 from solver.stepping.engine.recurrence import Carried, Channel, Recurrence
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol, from_tree, summed, tied_sum
@@ -39,7 +39,7 @@ class History:
     def __init__(self, model: Model, sampling: Sampling) -> None:
         self.model, self.sampling = model, sampling
         position = 0.5 if sampling.position is None else sampling.position
-        self.delayed = {d.unknown: DelayedValue(model, d, position) for d in model.delays}
+        self.delayed = {d.unknown: delayed_value(model, d, position) for d in model.delays}
         self.starts = [
             ZERO if index in self.delayed else _first_sum(forcing)
             for index, forcing in enumerate(model.forcings)
@@ -100,5 +100,7 @@ class History:
                 values[key] = values.get(key, ZERO) + scale * history_increments[k]
         channels = [Channel(*key, value) for key, value in values.items()]
         channels.sort(key=lambda channel: channel.target)
-        lagged = [delayed.storing(x[delayed.delay.source]) for delayed in self.delayed.values()]
-        return Recurrence(outputs, carried, self.remembered, channels, self.sampling, lagged)
+        step = Recurrence(outputs, carried, self.remembered, channels, self.sampling)
+        for delayed in self.delayed.values():
+            step = delayed.added_to(step, x)
+        return step

@@ -5,10 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from solver.core import TINY
-from solver.stepping.cell.newton import Root, eliminate, smallest, values_at
+from solver.stepping.cell.newton import Root, eliminate, values_at
 from solver.stepping.engine.calculus import depends_on, derivative, horner, polynomial, switches_in
 from solver.stepping.engine.program import parts_of
-from solver.stepping.engine.symbols import ONE, ZERO, Stage, Symbol, apply, finite, replaced
+from solver.stepping.engine.symbols import (
+    ONE,
+    ZERO,
+    Stage,
+    Symbol,
+    apply,
+    finite,
+    replaced,
+    smallest,
+)
 
 _MAX_DEGREE = 4  # of a polynomial whose coefficients are gathered before its root is sought
 _PAST_SWITCH = 2.0**-24  # of the way back to a switch: too little to see, yet more than rounding

@@ -1,7 +1,6 @@
 """The jumps within part of a cell, each of which reads the state that the one before has left."""
 
 from collections.abc import Callable
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,12 @@ import numpy as np
 from solver.core import Array
 from solver.equations import JumpList, Model, Term
 from solver.language import ties
+from solver.stepping.cell.clocks import Clocks, Span
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
-from solver.stepping.engine.program import Program, parts_of
-from solver.stepping.engine.recurrence import NoiseOperation
-from solver.stepping.engine.symbols import Stage, Symbol, apply, from_tree, tied_sum
+from solver.stepping.cell.walls import held_by_walls
+from solver.stepping.engine.recurrence import Recurrence
+from solver.stepping.engine.symbols import ZERO, Stage, Symbol, tied_sum
 from solver.stepping.weights.averages import Sampling, diagonal_weights
-
-Span = tuple[int, int]  # two points of a cell
 
 
 class Jumped(NamedTuple):
@@ -25,7 +23,6 @@ class Jumped(NamedTuple):
     moves: Vector  # of each unknown
     walled: dict[int, Symbol]  # the new values of the unknowns that a wall may have held back
     on_lattices: set[int]  # the unknowns that jumps can bring back to exactly 0
-    operation: NoiseOperation | None = None
 
     def added_to(self, x: Vector) -> list[Symbol]:
         """Give the unknowns after these jumps, from their values before."""
@@ -61,7 +58,7 @@ def _total_size(model: Model, term: Term, span: Span) -> Symbol | None:
     """Give the one size that does what a term's jumps do in turn, if that needs no state."""
     jumping = {other.target for other in model.jump_terms.values()}
     read = model.inputs_of(term.integrand)
-    if model.walls_of(term.target):
+    if model.is_event(term) or model.walls_of(term.target):
         return None
     if read.isdisjoint(jumping):
         return _from_list(
@@ -76,75 +73,36 @@ def _total_size(model: Model, term: Term, span: Span) -> Symbol | None:
     return _from_list(model, term, span, lambda jumps, m: jumps.compounded(slope, m))
 
 
-class _InTurn(NoiseOperation):
-    """Take a cell's jumps one after another, on the paths that have any.
+class Jumps:
+    """The jumps of one step, with those kernels.
 
-    Its arguments are the cell's number, the unknowns and the jump terms' weights. Its results are
-    those terms' increments, and then the unknowns with walls.
+    Listed jumps that need not wait for each other are taken all at once, and else the clocks run.
     """
 
-    def __init__(self, model: Model, span: Span) -> None:
-        self.model, self.span, self.terms = model, span, list(model.jump_terms.values())
-        self.walled = sorted({t.target for t in self.terms if model.walls_of(t.target)})
-        self.size = len(self.terms) + len(self.walled)
-        names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, "s")}
-        integrands = [from_tree(term.integrand, names) for term in self.terms]
-        self._integrands = Program(integrands, first=list(names.values()))
+    def __init__(self, cell: Cell, weights: Vector) -> None:
+        self._cell, self._weights, model = cell, weights, cell.model
+        self._terms = {k: term for k, term in model.jump_terms.items() if not model.is_reset(term)}
+        is_at_once = all(_total_size(model, term, (LEFT, RIGHT)) for term in self._terms.values())
+        self._clocks = None if is_at_once else Clocks(cell, weights)
 
-    def on(self, m: int, noise: Array) -> Callable[..., Array]:
-        drivers = sorted({term.noise for term in self.terms if term.noise is not None})
-        lists = [_listed(self.model, driver, noise, m, self.span) for driver in drivers]
-        jumps = JumpList.joined(lists)
-        driver = np.repeat(drivers, [len(listed.path) for listed in lists])
-        order, rounds = jumps.in_rounds(m)
-        path, time = jumps.path[order], jumps.share[order] * self.model.horizon
-        sizes = [np.where(driver == t.noise, _sizes(t, jumps.size), 0)[order] for t in self.terms]
-        count = len(self.model.unknowns)
+    def taken(self, x: Vector, first: int, last: int) -> Jumped:
+        """Take the jumps between two points of the cell, from the state x."""
+        cell, model, span = self._cell, self._cell.model, (first, last)
+        increments, walled = dict.fromkeys(model.jump_terms, ZERO), {}
+        if self._clocks:
+            gained, after = self._clocks.run(x, span)
+            increments |= gained
+            walled = {k: after[k] for k in held_by_walls(model) if model.jumps_of(k)}
+        else:
+            for k, term in self._terms.items():
+                increments[k] = cell.integrand(term, x) * (_total_size(model, term, span) or ZERO)
+        moves = cell.weighted_sums(self._weights, increments)
+        moves = [walled[k] - x[k] if k in walled else move for k, move in enumerate(moves)]
+        return Jumped(increments, moves, walled, model.on_lattices)
 
-        def take(cell: Array, *given: Array) -> Array:
-            values = np.zeros((count + len(self.terms), jumps.paths))
-            x, increments = values[:count], values[count:]
-            for row, value in zip(x, given, strict=False):
-                row[:] = value
-            for start, stop in pairwise(rounds[int(cell.item())]):
-                hit, now = path[start:stop], [size[start:stop] for size in sizes]
-                x[:, hit], gained = self._one(x[:, hit], time[start:stop], now, given[count:])
-                increments[:, hit] += gained
-            return np.vstack([increments, x[self.walled]]) if self.size > 1 else increments[0]
-
-        return take
-
-    def _one(
-        self, before: Array, s: Array, sizes: list[Array], weights: tuple[Array, ...]
-    ) -> tuple[Array, list[Array]]:
-        """Take one jump on each of some paths. Give the new state and each term's increment."""
-        after, integrands = before.copy(), self._integrands(*before, s)
-        gained = [np.where(size, g * size, 0) for g, size in zip(integrands, sizes, strict=True)]
-        for term, weight, gain in zip(self.terms, weights, gained, strict=True):
-            after[term.target] = ties.tied_sum(after[term.target], weight * gain, ties.JUMP_TIE)
-        for unknown, level, inward, _ in self.model.walls:
-            after[unknown, inward * ties.tied_sum(after[unknown], -level) <= 0] = level
-        for unknown, level, _, absorbs in self.model.walls:
-            after[unknown, absorbs & (before[unknown] == level)] = level
-        return after, gained
-
-
-def jumped(cell: Cell, weights: Vector, x: Vector, first: int, last: int) -> Jumped:
-    """Take the jumps between two points of a cell from the state x, with those kernels."""
-    model, span = cell.model, (first, last)
-    totals = {k: _total_size(model, term, span) for k, term in model.jump_terms.items()}
-    increments = {k: cell.integrand(model.terms[k], x) * size for k, size in totals.items() if size}
-    operation, walled = None, {}
-    if len(increments) < len(totals):
-        operation = _InTurn(model, span)
-        number = Symbol(Stage.PER_CELL, lambda m: np.arange(float(m))[:, None])
-        arguments = [number, *x, *(weights[k] for k in totals)]
-        results = parts_of(apply(operation, *arguments), operation.size)
-        increments = dict(zip(totals, results, strict=False))
-        walled = dict(zip(operation.walled, results[len(totals) :], strict=True))
-    moves = cell.weighted_sums(weights, increments)
-    moves = [walled[k] - x[k] if k in walled else move for k, move in enumerate(moves)]
-    return Jumped(increments, moves, walled, model.on_lattices, operation)
+    def added_to(self, step: Recurrence) -> Recurrence:
+        """Give a step with what its clocks carry and check."""
+        return self._clocks.added_to(step) if self._clocks else step
 
 
 def beyond_the_average(model: Model, term: Term) -> Symbol:

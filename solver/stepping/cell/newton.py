@@ -1,7 +1,7 @@
 """Solve a nonlinear cell on all paths: by Newton's method, and by a search where that fails."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,16 @@ from solver.core import Array
 from solver.stepping.cell.constraints import mirrored, reflected
 from solver.stepping.cell.quantities import Vector
 from solver.stepping.engine.program import Iteration, Program, dependencies
-from solver.stepping.engine.symbols import ONE, ZERO, Stage, Symbol, added, apply, replaced, summed
+from solver.stepping.engine.symbols import (
+    ONE,
+    ZERO,
+    Stage,
+    Symbol,
+    added,
+    replaced,
+    smallest,
+    summed,
+)
 
 _FIRST_ITERATIONS, _MORE_ITERATIONS = 3, 8  # on all paths, and then on those that still move
 _TOLERANCE = np.array(1e-7)  # on the last step, whose square is the error that remains
@@ -20,10 +29,6 @@ _POLE_GROWTH = 1e3  # a residual that has grown by more at its change of sign ha
 _DAMPED_STEPS = (0.1,) * 10 + (0.3,) * 10
 # Beside a pole a step only doubles the distance, and from far away it only halves it.
 _MAX_GUARDED_STEPS, _MAX_HALVINGS = 60, 30
-
-
-def smallest(values: Vector) -> Symbol:
-    return reduce(partial(apply, np.minimum), values)
 
 
 def values_at(formulas: Vector, x: Vector, point: Vector) -> list[Symbol]:

@@ -90,6 +90,9 @@ class Cell:
         horizon = self.model.horizon
         return Symbol(Stage.PER_CELL, lambda m: nodes(2 * m, horizon)[point:][::2][:m, None])
 
+    def time(self, point: int) -> Symbol:
+        return self._times[point]
+
     def noises(self, point: int) -> Vector:
         return self._noises[point]
 
@@ -120,6 +123,10 @@ class Cell:
         parts = {self._general(part, point): value for part, value in (held or {}).items()}
         return replaced(self._general(tree, point), dict(zip(self._x, x, strict=True)) | parts)
 
+    def at_time(self, tree: Node, x: Vector, s: Symbol) -> Symbol:
+        """Give a formula at x, at a time that may differ from path to path."""
+        return from_tree(tree, {**self.model.named(x), "s": s})
+
     def integrand(self, term: Term, x: Vector, point: int = MIDDLE) -> Symbol:
         """Give g(s, x), with s at that point."""
         return self.formula(term.integrand, x, point)
@@ -144,10 +151,10 @@ class Cell:
         return [from_tree(pole, names) for pole in self.model.poles]
 
     def loadings(self, weights: Vector, unknown: int, x: Vector) -> list[tuple[int, Symbol]]:
-        """List an unknown's noise terms, each as its noise and its kernel times its integrand."""
+        """List an unknown's diffusions, each as its noise and its kernel times its integrand."""
         return [
             (term.noise, weights[k] * self.integrand(term, x))
-            for k, term in enumerate(self.model.terms)
+            for k, term in self.model.continuous_terms.items()
             if term.target == unknown and term.noise is not None
         ]
 

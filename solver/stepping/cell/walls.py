@@ -1,15 +1,17 @@
 """Walls, met by the Brownian bridge between the two ends of a step.
 
-So a path is reflected or absorbed with the right chance, although neither end lies beyond the wall.
+So a path is reflected, absorbed or reset with the right chance, although neither end lies beyond
+the wall.
 """
 
 import math
 
 import numpy as np
 
-from solver.equations import Wall, bridge_extremes
+from solver.core import TINY
+from solver.equations import Model, Wall, bridge_extremes
 from solver.stepping.cell.quantities import Cell, Vector
-from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, summed
+from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, rounded, summed
 
 
 def _magnified_noise(cell: Cell, wall: Wall, point: int) -> Symbol:
@@ -28,15 +30,19 @@ def _distance(wall: Wall, value: Symbol) -> Symbol:
     return (value - wall.level) * wall.inward
 
 
+def _misses(start: Symbol, end: Symbol, variance: Symbol, digits: Symbol) -> Symbol:
+    """Give 1 where the bridge between two distances from a wall stays clear of it, and else 0."""
+    return is_above(start * end, variance / 2 * apply(bridge_extremes.exponential, digits))
+
+
 def _beside(wall: Wall, start: Symbol, step: Symbol, variance: Symbol, digits: Symbol) -> Symbol:
     """Give the end of a step that one wall may reflect or absorb."""
     distance, away = _distance(wall, start), step * wall.inward
     if not wall.absorbs:
         end = apply(bridge_extremes.reflected, distance, away, variance, digits)
         return end * wall.inward + wall.level
-    threshold = variance / 2 * apply(bridge_extremes.exponential, digits)
     # A path that starts on the wall always meets it, and so stays.
-    misses = is_above(distance * (distance + away), threshold)
+    misses = _misses(distance, distance + away, variance, digits)
     return apply(np.add, (distance + away) * misses * wall.inward, fixed(wall.level))  # never -0
 
 
@@ -52,7 +58,8 @@ def _between(
     cell: Cell, unknown: int, start: Symbol, step: Symbol, variance: Symbol, point: int
 ) -> Symbol:
     """Give the end of an unknown's step, at that point of the cell, from its one or two walls."""
-    walls = sorted(cell.model.walls_of(unknown), key=lambda wall: not wall.absorbs)
+    walls = [wall for wall in cell.model.walls_of(unknown) if wall.resets is None]
+    walls.sort(key=lambda wall: not wall.absorbs)
     first, second = walls[0], walls[-1]
     met = _beside(first, start, step, variance, _magnified_noise(cell, first, point))
     if len(walls) == 1:
@@ -61,6 +68,39 @@ def _between(
     # On a coarse grid a step can reach both, and neither may undo what the other has done.
     end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
     return _unless_absorbed(second, start, _unless_absorbed(first, met, end))
+
+
+def held_by_walls(model: Model) -> list[int]:
+    """List the unknowns that a wall reflects or absorbs."""
+    return list(dict.fromkeys(wall.unknown for wall in model.walls if wall.resets is None))
+
+
+def is_beyond(wall: Wall, value: Symbol) -> Symbol:
+    """Give 1 where a value lies on a wall or beyond it, and else 0."""
+    return 1 - is_above(rounded(_distance(wall, value), fixed(wall.level)), ZERO)
+
+
+def after_a_jump(walls: list[Wall], before: Symbol, after: Symbol) -> Symbol:
+    """Stop a jump at the walls that reflect or absorb."""
+    for wall in (wall for wall in walls if wall.resets is None):
+        stops = is_beyond(wall, after)
+        after = (1 - stops) * after + stops * wall.level
+    for wall in walls:
+        after = _unless_absorbed(wall, before, after)
+    return after
+
+
+def meeting(
+    cell: Cell, weights: Vector, wall: Wall, ends: tuple[Vector, Vector], span: tuple[int, int]
+) -> tuple[Symbol, Symbol]:
+    """Give 1 where the path between two states meets a wall, and the share of the span before."""
+    start, end = (_distance(wall, x[wall.unknown]) for x in ends)
+    start = apply(np.maximum, start, ZERO)
+    variance = _variance_rate(cell, weights, wall.unknown, ends[0]) * cell.duration(
+        span[1] - span[0]
+    )
+    misses = _misses(start, end, variance, _magnified_noise(cell, wall, span[1]))
+    return 1 - misses, start / (start + apply(np.abs, end) + TINY)
 
 
 def within_walls(
@@ -78,7 +118,7 @@ def within_walls(
     ``weights`` holds the terms' kernels.
     """
     x, origin = list(free), origin or start
-    for unknown in dict.fromkeys(wall.unknown for wall in cell.model.walls):
+    for unknown in held_by_walls(cell.model):
         variance = _variance_rate(cell, weights, unknown, start) * cell.duration(last - first)
         step = free[unknown] - origin[unknown]
         x[unknown] = _between(cell, unknown, start[unknown], step, variance, last)

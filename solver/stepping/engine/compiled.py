@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import carray
 
-from solver.core import Array, aligned
+from solver.core import Array, aligned, check_time
 from solver.stepping.engine import compiled_noise
 from solver.stepping.engine.backend import GATHERED_ROWS, Backend, Block, Interpreter
 from solver.stepping.engine.bytecode import (
@@ -34,6 +34,12 @@ _MOST_ROWS = 1024  # with more, Python's work between the blocks is no longer fe
 # The rows of the table of registers. Cell j finds one at start + stride * (j % period).
 _START, _STRIDE, _PERIOD, _PATH_STRIDE, _ADDRESS = range(5)
 _MOVED, _BEFORE, _WORTHWHILE = range(3)  # what an iteration remembers
+# What a repetition remembers: how many paths are in it, which is all outside one, and its work.
+_INSIDE, _WORK = range(3, 5)
+# The rows of its table: which path each place holds, the places that stay, and those that leave.
+_PATH_AT, _STAYS, _LEAVES = range(3)
+_WORK_IN_A_ROUND = 32  # a round's own overhead is that of this many paths
+_WORK_BETWEEN_PAUSES = 2**18  # paths times rounds, which take some milliseconds
 # The rows of the table through which a loop of NumPy gets its arguments.
 _POINTERS, _SIZES, _STEPS = range(3)
 _MOST_STEPS = 9  # a matrix product's: three for each of its three arrays
@@ -88,6 +94,44 @@ def _reflect(registers: Array, operands: Array, scratch: Array) -> bool:
 
 
 @inlined
+def _draw(registers: Array, operands: Array, paths: int) -> None:
+    """Do `path_keys.drawn` on those registers. The keys have a value for each path."""
+    at, strides = registers[_ADDRESS], registers[_PATH_STRIDE]
+    compiled_noise.draw(
+        carray(doubles_at(at[operands[0]]), paths),
+        carray(doubles_at(at[operands[1]]), paths if strides[operands[1]] else 1),
+        carray(doubles_at(at[operands[2]]), paths if strides[operands[2]] else 1),
+        carray(doubles_at(at[operands[3]]), paths),
+    )
+
+
+@inlined
+def _select(address: int, places: Array, paths: int) -> int:
+    """List the places at which a register is positive, and the others. Count the first kind."""
+    flags, staying = doubles_at(address), 0
+    for k in range(paths):  # without a branch, which could not be predicted
+        places[_STAYS, staying], places[_LEAVES, k - staying] = k, k
+        staying += flags[k] > 0
+    return staying
+
+
+@inlined
+def _pack(registers: Array, operands: Array, places: Array, staying: int) -> None:
+    at, stride = registers[_ADDRESS], registers[_PATH_STRIDE, operands[0]] // _DOUBLE
+    source, target = doubles_at(at[operands[0]]), doubles_at(at[operands[1]])
+    for k in range(staying):
+        target[k] = source[places[_STAYS, k] * stride]
+
+
+@inlined
+def _unpack(registers: Array, operands: Array, places: Array, leaving: int) -> None:
+    at = registers[_ADDRESS]
+    source, target = doubles_at(at[operands[0]]), doubles_at(at[operands[1]])
+    for k in range(leaving):
+        target[places[_PATH_AT, places[_LEAVES, k]]] = source[places[_LEAVES, k]]
+
+
+@inlined
 def _combine(
     operation: Callable[[float, float], float], registers: Array, args: Array, paths: int
 ) -> None:
@@ -123,23 +167,24 @@ def _squares(values: Array) -> float:
 
 
 @jit(
-    "UniTuple(intp, 2)"
-    "(intp[:, ::1], intp[:, ::1], intp[:, ::1], f8[::1], f8[::1], intp, intp, intp, intp, intp)"
+    "UniTuple(intp, 2)(intp[:, ::1], intp[:, ::1], intp[:, ::1], intp[:, ::1],"
+    "f8[::1], f8[::1], intp, intp, intp, intp)"
 )
 def _run(
     lines: Array,
     registers: Array,
     recents: Array,
+    places: Array,
     memo: Array,
     scratch: Array,
     shared: int,
-    paths: int,
     row: int,
     line: int,
     stop: int,
 ) -> tuple[int, int]:
     """Run from that line of that row. Give where Python must step in, or else the row ``stop``."""
     arguments = np.empty((3, _MOST_STEPS), dtype=np.intp)
+    paths, staying = int(memo[_INSIDE]), 0
     while row < stop:
         if line == 0:
             for k in range(shared):
@@ -182,6 +227,28 @@ def _run(
             elif code == Opcode.REFLECT:
                 if not _reflect(registers, lines[line, REGISTERS:LOOP], scratch[:paths]):
                     return row, line
+            elif code == Opcode.DRAW:
+                _draw(registers, lines[line, REGISTERS:LOOP], paths)
+            elif code == Opcode.ENTER:
+                for k in range(paths):
+                    places[_PATH_AT, k] = k
+            elif code == Opcode.SELECT:
+                staying = _select(registers[_ADDRESS, first], places, paths)
+            elif code == Opcode.PACK:
+                _pack(registers, lines[line, REGISTERS:LOOP], places, staying)
+            elif code == Opcode.UNPACK:
+                _unpack(registers, lines[line, REGISTERS:LOOP], places, paths - staying)
+            elif code == Opcode.NARROW:
+                for k in range(staying):
+                    places[_PATH_AT, k] = places[_PATH_AT, places[_STAYS, k]]
+                memo[_INSIDE] = paths = staying if staying else places.shape[1]
+                if not staying:
+                    line = lines[line, TARGET] - 1
+            elif code == Opcode.PAUSE:
+                memo[_WORK] += paths + _WORK_IN_A_ROUND
+                if memo[_WORK] > _WORK_BETWEEN_PAUSES:
+                    memo[_WORK] = 0
+                    return row, line
             elif code == Opcode.JUMP:
                 line = lines[line, TARGET] - 1
             else:
@@ -222,14 +289,16 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         (*map(_address, recent), *recent.values.shape[:2], GATHERED_ROWS, *loop_of(np.matmul))
         for recent in block.recents
     ]
+    memo = np.zeros(_WORK + 1)
+    memo[_INSIDE] = block.paths
     fixed = (
         bytecode.lines,
         _register_table(bytecode, block, storage),
         np.array(recents, dtype=np.intp).reshape(-1, _RECENT_FIELDS),
-        np.zeros(_WORTHWHILE + 1),
+        np.empty((_LEAVES + 1, block.paths), dtype=np.intp),
+        memo,
         np.empty(GATHERED_ROWS * block.paths),
         len(block.arrays),
-        block.paths,
     )
     operations = {**compiled_noise.FASTER, **block.operations}
 
@@ -237,17 +306,24 @@ def _interpreter(program: Program, block: Block) -> Interpreter:
         if register in bytecode.numbers:
             return storage[register, 0, ...]
         if register >= len(block.arrays):
-            return storage[register]
+            return storage[register, : int(memo[_INSIDE])]
         return block.arrays[register][row % len(block.arrays[register]), ...]
+
+    def step_in(row: int, line: int) -> int:
+        """Do what the interpreter has stopped for, and give the line at which it goes on."""
+        if line not in bytecode.handed_back:
+            check_time()
+            return line + 1
+        (operation, args, out, count), after = bytecode.handed_back[line]
+        results = operations.get(operation, operation)(*(at(arg, row) for arg in args))
+        for register, values in enumerate(results if count > 1 else [results], out):
+            at(register, row)[:] = values
+        return int(after)
 
     def run(row: int, stop: int) -> None:
         row, line = _run(*fixed, row, 0, stop)
         while row < stop:
-            (operation, args, out, count), line = bytecode.handed_back[line]
-            results = operations.get(operation, operation)(*(at(arg, row) for arg in args))
-            for register, values in enumerate(results if count > 1 else [results], out):
-                at(register, row)[:] = values
-            row, line = _run(*fixed, row, line, stop)
+            row, line = _run(*fixed, row, step_in(row, line), stop)
 
     return run
 

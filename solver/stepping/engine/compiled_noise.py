@@ -12,7 +12,7 @@ from numba.np.random._constants import wi_double as widths
 from numba.np.random._constants import ziggurat_nor_inv_r, ziggurat_nor_r
 
 from solver.core import Array
-from solver.equations import NoiseBackend, bridge_extremes, inverse_gaussian
+from solver.equations import NoiseBackend, bridge_extremes, inverse_gaussian, path_keys
 from solver.stepping.engine.jit import doubles_at, inlined, jit
 
 State: TypeAlias = tuple[int, int, int, int]
@@ -143,6 +143,19 @@ def reflect(
     for k in range(len(out)):
         lifted, end = (step[k] + math.sqrt(step[k] * step[k] + reach[k])) * 0.5, start[k] + step[k]
         out[k] = lifted if lifted > end else end
+
+
+_mixed, _uniform = inlined(path_keys.mixed), inlined(path_keys.uniform_of)
+
+
+@jit("void(f8[::1], f8[::1], f8[::1], f8[::1])")
+def draw(keys: Array, labels: Array, numbers: Array, out: Array) -> None:
+    """Do what `path_keys.drawn` does. The labels and the numbers may each be a single one."""
+    bits, label_stride, stride = keys.view(np.uint64), int(len(labels) > 1), int(len(numbers) > 1)
+    for k in range(len(out)):
+        key = _mixed(bits[k] ^ _mixed(uint64(np.int64(labels[uint64(k * label_stride)]))))
+        place = key + uint64(np.int64(numbers[uint64(k * stride)])) * path_keys.GOLDEN
+        out[k] = _uniform(_mixed(place))
 
 
 # For the operations that a step hands back to Python: twins with the same digits, on one row.

@@ -9,7 +9,7 @@ import numpy as np
 from solver.core import Array, allowance, cached_property
 from solver.equations import Kernel
 from solver.stepping.engine.program import Program
-from solver.stepping.engine.symbols import Operation, Stage, Symbol, sourced
+from solver.stepping.engine.symbols import ZERO, Operation, Stage, Symbol, sourced
 from solver.stepping.weights.averages import Sampling, diagonal_weights, final_weights, weight_table
 from solver.stepping.weights.tables import Table, dense_bytes, weighted_sums
 
@@ -43,17 +43,35 @@ class Lagged(NamedTuple):
     earlier: Symbol  # and that of the cell before it
 
 
-class NoiseOperation:
-    """An operation that needs more of the noise than its values in one cell."""
+class Lookup:
+    """An operation that keeps a value in each cell, and gives back two rows that each path picks.
 
-    size = 1  # how many results it has
+    Its arguments are the cell's number, the value for that row, and the first of the two rows.
+    A row that is not yet written holds 0.
+    """
 
-    def on(self, m: int, noise: Array) -> Operation:
-        """Give the function that does it on that grid and those paths."""
-        raise NotImplementedError
+    size = 2
+
+    def on(self, m: int, paths: int) -> Operation:
+        """Give the function that does it on that grid, with a table of its own."""
+        table, columns = np.zeros((m + 1, paths)), np.arange(paths)
+
+        def look_up(cell: Array, value: Array, row: Array) -> Array:
+            table[int(cell.item())] = value
+            places = row.astype(np.intp) * paths + columns
+            return table.take([places, places + paths], mode="clip")
+
+        return look_up
 
     def __call__(self, *args: Array) -> Array:
-        raise TypeError("it must be given its noise first")
+        raise TypeError("it must be given its grid first")
+
+
+class Guard(NamedTuple):
+    """A value that must not be negative. A path on which it is has been lost, for that cause."""
+
+    margin: Symbol
+    cause: str
 
 
 @dataclass(frozen=True)
@@ -66,7 +84,9 @@ class Recurrence:
     channels: Sequence[Channel]
     sampling: Sampling
     lagged: Sequence[Lagged] = ()
-    noise_operations: Sequence[NoiseOperation] = ()
+    lookups: Sequence[Lookup] = ()
+    guards: Sequence[Guard] = ()
+    jumps_so_far: Symbol = ZERO  # that its clocks have taken
     # How far jumps move each unknown before the continuous step, and then how far after it.
     jump_moves: Sequence[Symbol] = ()
 
@@ -82,7 +102,7 @@ class Recurrence:
         return [*(c.value for c in self.channels), *(lagged.value for lagged in self.lagged)]
 
     def operations_on(self, m: int, noise: Array) -> dict[Operation, Operation]:
-        return {operation: operation.on(m, noise) for operation in self.noise_operations}
+        return {lookup: lookup.on(m, noise.shape[2]) for lookup in self.lookups}
 
     @cached_property
     def _starts(self) -> Program:

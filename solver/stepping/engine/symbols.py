@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from enum import IntEnum
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from operator import itemgetter
 from typing import Any, TypeAlias, cast
 from weakref import WeakValueDictionary
@@ -171,6 +171,23 @@ def added(first: Sequence[Symbol], second: Sequence[Symbol]) -> list[Symbol]:
 def is_above(left: Symbol, right: Symbol, if_equal: Symbol = ZERO) -> Symbol:
     """Give 1 where the left is above the right, and 0 where it is below."""
     return apply(np.heaviside, left - right, if_equal)
+
+
+def only_where(flag: Symbol, value: Symbol) -> Symbol:
+    """Give a value where a flag is 1, and 0 where it is 0, even if the value is not finite."""
+    if value.stage is Stage.FIXED:
+        return flag * value
+    reach = apply(np.divide, flag, 1 - flag)
+    return apply(np.fmin, apply(np.fmax, value, -reach), reach)
+
+
+def nan_if_negative(value: Symbol) -> Symbol:
+    """Give 0, or NaN where a value is negative. Adding that to an unknown ends those paths."""
+    return apply(np.multiply, ZERO, apply(np.sqrt, value))
+
+
+def smallest(values: Iterable[Symbol]) -> Symbol:
+    return reduce(partial(apply, np.minimum), values)
 
 
 def finite(value: Symbol) -> Symbol:

@@ -15,7 +15,8 @@ from solver.stepping.engine.backend import Backend
 from solver.stepping.engine.calculus import polynomial
 from solver.stepping.engine.loops import Loop, LoopBody, Memory, RunningProduct
 from solver.stepping.engine.program import Iteration, Part, Program, dependencies
-from solver.stepping.engine.recurrence import NoiseOperation, Recurrence, Stepped
+from solver.stepping.engine.recurrence import Lookup, Recurrence, Stepped
+from solver.stepping.engine.repetition import Repetition
 from solver.stepping.engine.symbols import Stage, Symbol, in_order, sourced, summed
 from solver.stepping.weights.tables import Table
 
@@ -33,7 +34,7 @@ def _is_early(symbol: Symbol) -> bool:
 
 def _takes_one_cell(symbol: Symbol) -> bool:
     """Tell whether an operation cannot be done for many cells at once."""
-    return isinstance(symbol.operation, Iteration | NoiseOperation | Part)
+    return isinstance(symbol.operation, Iteration | Repetition | Lookup | Part)
 
 
 def _states_and_targets(step: Recurrence) -> tuple[list[Symbol], list[Symbol]]:

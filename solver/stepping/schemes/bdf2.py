@@ -59,6 +59,8 @@ def _is_rate(drift: Term) -> bool:
 class _BackwardDifferences(hybrid.Trapezoid):
     """A coefficient that varies in time is part of the rate here, so its term's kernel is 1."""
 
+    damps = True
+
     def __init__(self, model: Model) -> None:
         rates = {k: term for k, term in model.drift_terms.items() if _is_rate(term)}
         terms, unit = list(model.terms), kernel_of(number(1), model.horizon)

@@ -5,9 +5,10 @@ stepped by their logarithms.
 """
 
 from dataclasses import replace
+from functools import partial
 
 from solver.equations import Model, clamped
-from solver.language import name
+from solver.language import Node, name
 from solver.stepping.cell.constraints import barriers, clip_at_barriers
 from solver.stepping.scheme import Scheme
 from solver.stepping.schemes import walsh_ito
@@ -15,12 +16,11 @@ from solver.stepping.schemes import walsh_ito
 
 def _truncated(model: Model) -> Model:
     """Make every integrand read an unknown that has passed its barrier as lying on it."""
-    terms = model.terms
     for unknown, value, inward, _ in barriers(model):
         key = model.unknowns[unknown]
         inside = {key: clamped(name(key), value, inward)}
-        terms = tuple(replace(term, integrand=term.integrand.substitute(inside)) for term in terms)
-    return replace(model, terms=terms)
+        model = model.with_formulas(partial(Node.substitute, trees=inside))
+    return model
 
 
 def _objection(model: Model) -> str | None:

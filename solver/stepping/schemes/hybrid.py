@@ -23,10 +23,11 @@ from solver.stepping.cell.constraints import clip_at_barriers
 from solver.stepping.cell.history import History, diagonal_weight, factored
 from solver.stepping.cell.implicit import solve_cell
 from solver.stepping.cell.iterated import directions, milstein
-from solver.stepping.cell.jumps import beyond_the_average, jumped
+from solver.stepping.cell.jumps import Jumps, beyond_the_average
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector, start_of
+from solver.stepping.cell.resets import Resets
 from solver.stepping.cell.switches import Held, step_across_switches
-from solver.stepping.cell.walls import within_walls
+from solver.stepping.cell.walls import held_by_walls, within_walls
 from solver.stepping.engine.recurrence import Carried, Recurrence
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol, replaced
 from solver.stepping.scheme import Scheme
@@ -64,6 +65,8 @@ def _extra_weight(hurst: float, exponent: float) -> float:
 class Trapezoid:
     """The rule by which a step integrates its drift."""
 
+    damps = False
+
     def __init__(self, model: Model) -> None:
         self.cell = Cell(model)
 
@@ -84,7 +87,8 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     history = History(model, Sampling.TO_RIGHT)
     diagonal = [diagonal_weight(term, Sampling.TO_RIGHT) for term in model.terms]
     left = [Symbol(Stage.STATE) for _ in model.unknowns]
-    jumps = jumped(cell, diagonal, left, LEFT, RIGHT)
+    all_jumps = Jumps(cell, diagonal)
+    jumps = all_jumps.taken(left, LEFT, RIGHT)
     x = jumps.added_to(left)
     towards = directions(cell, x, diagonal, LEFT)
 
@@ -124,14 +128,16 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
     first = [start_of(forcing) for forcing in model.forcings]
     values = {k: history_increment(k, after, held) for k in model.continuous_terms}
+    resets = Resets(cell, diagonal, {LEFT: x, RIGHT: after}, changes_drift=not drift.damps)
+    increments = {k: (values | jumps.increments)[k] + v for k, v in resets.increments().items()}
+    after = resets.state(RIGHT)
     # Where a wall or a switch has put an unknown, its running sum goes on from there.
     switched = filter(history.is_plain, set().union(*map(model.inputs_of, held)))
-    placed = {index: after[index] for index in (*switched, *(wall.unknown for wall in model.walls))}
+    placed = {index: after[index] for index in (*switched, *held_by_walls(model))}
     carried = [*map(Carried, left, after, first), *drift.carried(values)]
-    recurrence = history.recurrence(after, values | jumps.increments, after, placed, carried)
-    operations = [jumps.operation] if jumps.operation else []
-    jump_moves = [*jumps.moves, *[ZERO] * len(x)]  # all jumps come before the continuous step
-    return replace(recurrence, noise_operations=operations, jump_moves=jump_moves)
+    recurrence = history.recurrence(after, increments, after, placed, carried)
+    # All other jumps come before the continuous step.
+    return all_jumps.added_to(replace(recurrence, jump_moves=[*jumps.moves, *resets.jump_moves]))
 
 
 SCHEME = Scheme(

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
-from solver.accuracy import grid_diagnostic, model_diagnostics, thresholds, with_grid
+from solver.accuracy import grid_diagnostic, model_diagnostics, thresholds, why_lost, with_grid
 from solver.diagnostics import Code, Diagnostic, notation_notes, without_consequences
 from solver.stepping import SCHEMES, leading_method
 from solver.studies.cache.work import Work
@@ -19,7 +20,10 @@ def _of_method(trend: Trend, spread: Spread) -> list[Diagnostic]:
     ensemble = trend.ensemble
     level = level_of(ensemble.m)
     of_grid = grid_diagnostic(ensemble.model, ensemble.m, trend.method)
-    diagnostics = with_grid(spread.diagnostics(), of_grid)
+    cause = partial(
+        why_lost, ensemble.model, ensemble.m, trend.method, ensemble.seed, ensemble.paths
+    )
+    diagnostics = with_grid(spread.diagnostics(), of_grid, cause)
     if (unmeasured := trend.lost[level] - spread.failed) > 0:
         message = (
             f"{unmeasured:,} paths have no error, as their {ensemble.reference_solution.kind} path "

@@ -170,14 +170,24 @@ class Batch:
         noise = noise_at(self.noise(2 * m), m, MIDDLE)[..., :count]
         return end_lost_paths(self.model.observe(output, unknowns, t, noise), thresholds.CEILING)
 
+    @cached_property
+    def _network(self) -> Array:
+        """A network's paths at the nodes of a grid that holds every level's midpoints."""
+        steps = 2 * finest_level(self.m)
+        return at_nodes(self.model, steps, self.noise(2 * steps), self.backend)
+
     def run(self, method: str, m: int) -> Run:
         if m == self.m and method in self._runs:
             return self._runs[method]
         check_time()
-        step = Stepper(self.model, m, method, backend=self.backend)
-        solved = step(self.noise(noise_steps(self.model, m)))
-        x = self.observed(self.output, end_lost_paths(solved.x, thresholds.CEILING))
-        run = Run(solved.x, x, solved.end)
+        if self.model.is_network and m != self.m:
+            unknowns, ends = on_grid(self._network, 2 * m)[:, 1::2].copy(), self._network[:, -1]
+        else:
+            step = Stepper(self.model, m, method, backend=self.backend)
+            unknowns, _, ends, *_ = step(self.noise(noise_steps(self.model, m)))
+        run = Run(
+            unknowns, self.observed(self.output, end_lost_paths(unknowns, thresholds.CEILING)), ends
+        )
         if m == self.m:
             self._runs[method] = run
         return run

@@ -27,6 +27,7 @@ from solver.stepping import (
     Symbol,
     at_nodes,
     derivative,
+    event_path,
     forcing_averages,
     from_tree,
     noise_at,
@@ -125,10 +126,17 @@ class Anatomy:
     def kernels(self) -> list[Array]:
         return [kernel_matrix(term.kernel, self.m) for term in self.drift_and_noise]
 
+    def _driver_path(self, index: int) -> Array:
+        if index < len(self.noise):
+            return self.noise[index, :, 0]
+        if not self.model.noises.events:
+            return np.zeros(_STEPS + 1)
+        return event_path(self.model, self.m, self.method, self.noise, index)[:, 0]
+
     @cached_property
     def matrices(self) -> dict[str, Array]:
         m, horizon = self.m, self.model.horizon
-        driver = self.noise[self.drift_and_noise[1].noise or 0, :, 0]
+        driver = self._driver_path(self.drift_and_noise[1].noise or 0)
         return {
             "T_W": walsh.walsh_matrix(m),
             "P": walsh.integration_matrix(m, horizon),
@@ -155,7 +163,7 @@ class Anatomy:
         if term.noise is None:
             integration = self.matrices["P"]
         else:
-            integration = walsh.stochastic_integration_matrix(self.m, self.noise[term.noise, :, 0])
+            integration = walsh.stochastic_integration_matrix(self.m, self._driver_path(term.noise))
         return np.tril((kernel_matrix(term.kernel, self.m) * integration).T)
 
     @np.errstate(all="ignore")
@@ -208,7 +216,7 @@ class Anatomy:
                 "terms do not quite add up to it."
             )
         gap = f"so the terms that are drawn do not add up to {symbol}."
-        if model.walls_of(self.unknown):
+        if any(wall.resets is None for wall in model.walls_of(self.unknown)):
             yield f"A wall's push is no term, {gap}"
         if any(model.inputs_of(term.integrand) for term in model.jumps_of(self.unknown)):
             cause = "A jump reads the state just before it, but these matrices read it mid-cell"

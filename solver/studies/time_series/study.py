@@ -1,6 +1,7 @@
 """All the statistics of one unknown, in two passes over its paths, and what to say about them."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from solver.accuracy import (
@@ -8,6 +9,7 @@ from solver.accuracy import (
     grid_diagnostic,
     model_diagnostics,
     thresholds,
+    why_lost,
     why_no_diffusion,
     with_grid,
 )
@@ -158,7 +160,8 @@ def statistics_diagnostics(statistics: Statistics, symbol: str, work: Work) -> l
     spread = spreads(ensemble, [ensemble.method], work)[ensemble.method]
     # The mean's interval is not shown here, and a single path only if there is no other.
     unseen = {Code.FEW_PATHS_DOMINATE, *(() if statistics.is_one_path else SLOW_PATHS)}
-    of_paths = without_consequences(with_grid(spread.diagnostics(), _of_grid(statistics)))
+    cause = partial(why_lost, model, ensemble.m, ensemble.method, ensemble.seed, ensemble.paths)
+    of_paths = without_consequences(with_grid(spread.diagnostics(), _of_grid(statistics), cause))
     reported = [diagnostic for diagnostic in of_paths if diagnostic.code not in unseen]
     if not statistics.density.fits_exact and not reported:
         message = (

@@ -1,0 +1,87 @@
+"""Split a window of memory into its part after 0, which is solved, and its part in the history."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.core import Array, FormulaError, gauss, midpoints, nodes
+from solver.equations.assembly.separation import separated
+from solver.equations.noise.noises import Noises
+from solver.language import Node, Op, call, evaluate, name, number, total
+
+_T, _S, _ZERO = name("t"), name("s"), number(0)
+_PANELS = (2, 8, 32, 128, 512)  # each with 8 points, on which a history is integrated
+_PROBED_TIMES = 16
+# Relative changes between two rules: at the first refining stops, and above the second it failed.
+_SETTLED, _ACCEPTED = 1e-10, 1e-3
+_VALUES_AT_ONCE = 2**18
+
+
+def after_the_start(integral: Node, lower: Node, upper: Node) -> Node:
+    """Write the part of a window that lies after 0, by integrals from 0 to t."""
+    [integrand] = integral.args
+    if "t" not in integrand.names:  # the integral from 0 is then 0 before 0
+        upper_end, lower_end = (Node(Op.DELAYED, (integral, end)) for end in (upper, lower))
+        return upper_end - lower_end
+    if not lower.names | upper.names <= {"t"}:
+        raise FormulaError(
+            "a window whose kernel holds t needs limits that are formulas in t and the parameters"
+        )
+    inside = Node(Op.GREATER, (_S, lower))
+    if upper != _T:
+        inside -= Node(Op.GREATER, (_S, upper))
+    return integral.with_args((inside * integrand,))
+
+
+def before_the_start(
+    integrand: Node, limits: tuple[Node, Node], noises: Noises, horizon: float
+) -> Node:
+    """Integrate a formula in s, t and the random starts over the part of a window before 0."""
+
+    def from_zero(kernel: Node, end: Node) -> Node:
+        if end == _T:
+            return _ZERO
+        if "s" not in kernel.names:
+            return kernel * call("min", end, _ZERO)
+        return Node(Op.PYTHON, (_T, end), "history", function=_integrator(kernel, end, horizon))
+
+    parts = []
+    for kernel, random in separated(integrand, noises.names):
+        if "s" in random.names:
+            raise FormulaError("a window can read a random history only if that is constant")
+        parts.append((from_zero(kernel, limits[1]) - from_zero(kernel, limits[0])) * random)
+    return total(parts)
+
+
+def _by_panels(kernel: Node, panels: int) -> Callable[[Array, Array], Array]:
+    """Give a function of t and a for the integral from 0 to a, or 0 unless a is negative."""
+    rule = gauss(8)
+    v = (nodes(panels, 1)[:-1, None] + rule.nodes / panels).ravel()
+    # The points crowd towards 0, where a singular kernel is steep while t is small.
+    shares, weights = v**4, 4 * v**3 * np.tile(rule.weights, panels) / panels
+
+    def integral(t: Array, end: Array) -> Array:
+        t, end = np.broadcast_arrays(t, end)
+        result, wanted = np.asarray(0 * end, dtype=float), np.flatnonzero(end < 0)
+        for part in np.array_split(wanted, 1 + len(wanted) * len(v) // _VALUES_AT_ONCE):
+            values = evaluate(kernel, s=end.flat[part][:, None] * shares, t=t.flat[part][:, None])
+            result.flat[part] = end.flat[part] * (values @ weights)
+        return result
+
+    return integral
+
+
+def _integrator(kernel: Node, end: Node, horizon: float) -> Callable[[Array, Array], Array]:
+    """Choose the fewest points that integrate a history, where the window first reads it."""
+    t = np.append(0, horizon * midpoints(_PROBED_TIMES, 1) ** 4)
+    ends = evaluate(end, t=t) if end.names <= {"t"} else t - horizon
+    before = _by_panels(kernel, 1)(t, ends)
+    for panels in _PANELS:
+        values = (integral := _by_panels(kernel, panels))(t, ends)
+        change, size = np.abs(values - before).max(), np.abs(values).max()
+        if change <= _SETTLED * size:
+            return integral
+        before = values
+    if change <= _ACCEPTED * size:
+        return integral
+    raise FormulaError("the history in this window is not finite, or varies too fast to be summed")
