@@ -128,6 +128,7 @@ class Wall(NamedTuple):
     inward: int  # 1 if the unknown lives above it, and -1 if below
     absorbs: bool  # or else it reflects, or resets
     resets: int | None = None  # the driver that jumps when it is met, if it resets
+    gap: float = 0.0  # how far that jump leads back, with the other unknowns at their starts
 
     @property
     def reflects(self) -> bool:

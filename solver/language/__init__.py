@@ -74,3 +74,4 @@ from solver.language.statements.statement import (
 from solver.language.syntax.differentials import LAG
 from solver.language.syntax.lexicon import LETTER, NOISE, Lexicon, Scope
 from solver.language.syntax.parser import MAX_LENGTH, parse_part, parse_text
+from solver.language.syntax.times import as_product

@@ -125,6 +125,11 @@ def _law_note(model: Model, m: int, method: str) -> Diagnostic:
         grazing = "graze a wall, and may be absorbed wrongly"
         fault = grazing if model.absorbs else "part from the true ones"
         message = f"A few paths {fault}. Most are right, and the statistics hold."
+        if not model.is_random:
+            message = (
+                f"Each reset comes slightly early or late, so {estimate.worst_name} is far off "
+                "just beside them. At most times it is right."
+            )
         return Diagnostic(Code.FEW_PATHS_PART, message)
     holds = "The statistics hold" if model.is_random else "Only its statistics over time hold"
     message = (

@@ -77,7 +77,8 @@ def only_few_are_off(model: Model, error: ErrorEstimate, rtol: float = PATH_ERRO
     """Tell whether most paths meet rtol, while the rest make the RMS error plain to see."""
     # The error of paths that graze a wall falls as h^(1/4), so no size of it is worth refining.
     plain = 0.0 if model.absorbs else PATH_ERROR
-    return model.is_random and error.on_most_paths <= rtol and error.on_paths > plain
+    can_part = model.is_random or bool(model.resets)  # one path is off beside each of those
+    return can_part and error.on_most_paths <= rtol and error.on_paths > plain
 
 
 def _is_out_of_reach(model: Model, m: int, method: str, rtol: float, goal: Goal) -> bool:
@@ -89,7 +90,8 @@ def _is_out_of_reach(model: Model, m: int, method: str, rtol: float, goal: Goal)
         return bool(error.on_paths > rtol * (affordable / m) ** error.worst.order)
     if model.is_random:
         return bool(min(error.on_paths, error.on_most_paths) > rtol * (affordable / m) ** MAX_ORDER)
-    if m < affordable or error.on_paths < thresholds.PARTED:
+    # A reset that is slightly late looks like chaos, so it is given every grid.
+    if m < (goal.finest if model.resets else affordable) or error.on_paths < thresholds.PARTED:
         return False
     # In chaos a doubling keeps a well resolved path right for a little longer, and otherwise far.
     gain = error.worst.shows_at / estimate_error(model, m // 2, method).worst.shows_at

@@ -30,7 +30,7 @@ class OutputError:
     spread: float  # its standard deviation over all paths and times
     # Relative to its spread:
     at_end: float = 0.0
-    on_most_paths: float = 0.0
+    on_most_paths: float = 0.0  # or without noise, at most times
     law: float = 0.0
     # The first times at which the paths' error is plain to see, and at which they have parted:
     shows_at: float = np.inf
@@ -140,7 +140,7 @@ def compare(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Output
         rms=rms,
         spread=spread,
         at_end=ratio(overall_rms(gaps[-1]), end_spread) if np.isfinite(gaps[-1]).any() else 0.0,
-        on_most_paths=_on_most_paths(gaps, reference),
+        on_most_paths=_on_most_paths(gaps if model.is_random else gaps.T, reference),
         law=float(max(law_errors)),
         shows_at=float(t[in_time > thresholds.PATH_ERROR * spread].min(initial=np.inf)),
         parts_at=float(t[in_time > thresholds.PARTED * spread].min(initial=np.inf)),

@@ -1,11 +1,20 @@
 """Make an unknown of each delayed value, and find what its source was before t = 0."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.core import FormulaError, Place, blaming, nodes, refusal, removing, rewriting
+from solver.core import (
+    FormulaError,
+    Place,
+    Suggestion,
+    blaming,
+    nodes,
+    refusal,
+    removing,
+    rewriting,
+)
 from solver.equations.assembly.definitions import (
     MAX_NESTED_DEFINITIONS,
     Constants,
@@ -21,6 +30,7 @@ from solver.language import (
     Op,
     Statement,
     Statements,
+    as_product,
     bind,
     differentiated,
     evaluate,
@@ -83,7 +93,7 @@ class Delays:
                     self._delayed |= {key.rstrip("'") for key in node.args[0].names}
                     is_plain = time == _NOW and node.args[0].op is Op.NAME
                     with blaming(place if node.place is None else node.place):
-                        earlier = self.checked_time(at(time, "", node.args[1]))
+                        earlier = self.checked_time(at(time, "", node.args[1]), _as_products(node))
                         return at(earlier, node.text if is_plain else "", node.args[0])
                 if node.op is not Op.NAME or time == _NOW:
                     return None
@@ -98,7 +108,7 @@ class Delays:
 
         return at(_NOW, "", tree)
 
-    def checked_time(self, written: Node) -> Node:
+    def checked_time(self, written: Node, instead: Sequence[Suggestion] = ()) -> Node:
         """Give a delay's time in s, unless it can be seen beforehand to lie in the future."""
         time = self._constants.bound(at_s(written))
         if noises := sorted(time.names & {*self._noises.names}):
@@ -106,7 +116,7 @@ class Delays:
         if (lag := _constant_lag(time)) is not None:
             if lag < 0:
                 cause = f"the delay is {lag:g}, and a negative one would look into the future"
-                raise FormulaError(cause)
+                raise FormulaError(cause, None, *instead)
             if lag > _LONGEST:
                 raise FormulaError(f"a delay can be at most {_LONGEST:g}")
             return _NOW - lag
@@ -116,7 +126,9 @@ class Delays:
             if len(ahead := np.flatnonzero(~(ties.rounded(times - t, self._horizon) <= 0))):
                 raise FormulaError(
                     f"at t = {t[ahead[0]]:.3g} this reads the time {times[ahead[0]]:.3g}, which is "
-                    "not in the past"
+                    "not in the past",
+                    None,
+                    *instead,
                 )
         return time
 
@@ -225,6 +237,14 @@ class Delays:
                 Delay(*indices, self._reach(time), history, written, output, varying=varying)
             )
         return tuple(delays), shown
+
+
+def _as_products(delayed: Node) -> list[Suggestion]:
+    """Suggest that a bracket which is no time in the past may be a factor."""
+    value, time = delayed.args
+    if delayed.place is None or time.place is None or value.op is not Op.NAME:
+        return []
+    return [as_product(value.text, delayed.place, time.place)]
 
 
 def _free_name(source: str, taken: set[str]) -> str:

@@ -85,7 +85,7 @@ def _as_reset(model: Model, wall: Wall, statement: Statement, parsed: Statements
             f"{statement.name} starts {side} {wall.level:g}, so it must be reset to a value {side} "
             f"that too, not to {wall.level + jump:g}"
         )
-    return wall._replace(resets=driver)
+    return wall._replace(resets=driver, gap=abs(jump))
 
 
 def _notes(model: Model, wall: Wall, statement: Statement) -> Iterator[Note]:

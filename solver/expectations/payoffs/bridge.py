@@ -157,7 +157,7 @@ class BridgedPaths:
         if is_price:
             return np.asarray(np.exp(chord + bend))
         value = chord + bend
-        for _, level, inward, absorbs, _ in model.walls_of(index):
+        for _, level, inward, absorbs, *_ in model.walls_of(index):
             value = level + inward * np.abs(value - level)
             if absorbs:
                 is_absorbed = (left == level) | ((right == level) & (self._draws.uniforms < share))

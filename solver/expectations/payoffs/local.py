@@ -119,7 +119,7 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
     names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, *model.noises.names, "t")}
     kernels, value = [Symbol(Stage.STATE) for _ in model.terms], from_tree(formula, names)
     slopes = [derivative(value, names[key]) for key in model.unknowns]
-    for unknown, level, inward, absorbs, _ in model.walls:
+    for unknown, level, inward, absorbs, *_ in model.walls:
         if absorbs:  # from then on, no noise moves it
             slopes[unknown] *= is_above((names[model.unknowns[unknown]] - level) * inward, ZERO)
     by_noise = {}

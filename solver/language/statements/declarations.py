@@ -1,7 +1,7 @@
 """Tell what each statement of a text defines, so that all names are known before any is read."""
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise, product
@@ -173,13 +173,18 @@ def _origins(clauses: list[Clause]) -> set[str]:
     return zeros if _ORIGIN in values else zeros | {_ORIGIN}
 
 
-def _started(clauses: list[Clause], origins: set[str]) -> Iterator[str]:
+def _started(clauses: list[Clause], origins: set[str]) -> set[str]:
+    """Find the names that have a start, as in x(0) or x0. An x10 that has its own is not x1's."""
+    started, words = set(), []
     for left, _ in clauses:
         texts = [text for text in texts_of(left) if text != "'"]
         if texts[1::2] == ["(", ")"] and left_sides.is_origin(texts[2], origins):
-            yield spelled(texts[0])
+            started.add(spelled(texts[0]))
         elif len(texts) == 1:
-            yield stem_of_start(texts[0])
+            words.append(spelled(texts[0]))
+    owners = started | set(map(stem_of_start, words))
+    starts = (word for word in words if owners.isdisjoint((word, word.removeprefix("d"))))
+    return started | set(map(stem_of_start, starts))
 
 
 def _primed_letters(clauses: list[Clause], started: set[str]) -> set[str]:

@@ -87,7 +87,7 @@ def bare_subject(
     is_call = rest[:1] == ["("] and rest[-1] == ")" and len(rest) == 2 * len(inside) + 1
     if is_call and len(inside) == 1 and is_origin(inside[0], origins):
         return Declaration(Kind.START, name + primes, clause)
-    if primes and not rest and stem_of_start(word):
+    if primes and not rest and stem_of_start(word) and name not in started:
         return Declaration(Kind.VALUE, name + primes, clause)  # x_0', which may be a start
     is_timed = is_call and [spelled(part) for part in inside] == [time]
     is_differential = _is_differential(name, is_call and not is_timed, clause, started)

@@ -224,10 +224,11 @@ def _with_starts(statements: list[Statement]) -> list[Statement]:
     """Read X_0 and X(0) as one name: X's initial value if that is given, or else a parameter."""
     starts = {s.name: s for s in statements if s.kind is Kind.START}
     valued = {folded(s.name): s.name for s in statements if s.kind is Kind.VALUE}
+    taken = {*valued, *(folded(s.name) for s in statements if s.kind in PROCESSES)}  # as x10 may be
     by_alias = {
         folded(f"{key}0"): key
         for key, start in starts.items()
-        if folded(f"{key}0") not in {*valued, *map(folded, start.tree.names)}
+        if folded(f"{key}0") not in {*taken, *map(folded, start.tree.names)}
     }
 
     def rule(node: Node) -> Node | None:

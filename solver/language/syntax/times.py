@@ -69,6 +69,11 @@ class TimeReader(Cursor):
             raise mistake(token, f"{token.text}(…) @ is read at another time, but {DELAYS}")
         value = Node(Op.NAME, text=token.text, place=token.place)
         value = derivative(value, number(primes), token.place) if primes else value
+        if self.now not in time.names:  # as in x(y(t)), whose (t) shows that it is no product
+            now = name(self.now)
+            time = time.rewrite(
+                lambda n: Node(Op.DELAYED, (n, now)) if self.is_process(n) else None
+            )
         written = to_text(time.rewrite(lambda n: name("t") if n == name("s") else None))
         return Node(Op.DELAYED, (value, time), written.replace(" ", ""), place=token.place)
 
@@ -108,7 +113,7 @@ class TimeReader(Cursor):
                 is_written = self.is_written_in_time(self.tokens[before : self.index])
                 is_plain = (is_written or self.now in when.names) and self.lexicon.takes_any_letter
                 if self.scope.is_payoff or is_at_lag or (is_plain and self.is_moving(when)):
-                    return when
+                    return when if self.scope.is_payoff else replace(when, place=bracket)
                 raise self.other_time(text, owner.place, bracket)
             if self.is_delayed(inside[0]) and not self.has_process(inside[0]):
                 gap = owner.place.after.through(bracket.before)
@@ -150,7 +155,7 @@ class TimeReader(Cursor):
             f"{text}(…) at {owner} is read at another time, but only {usable} can be used; for a "
             f"product, write {text}*(…)",
             owner,
-            _as_product(text, owner, bracket),
+            as_product(text, owner, bracket),
         )
 
     def time_or_factor(
@@ -162,7 +167,7 @@ class TimeReader(Cursor):
             f"{delayed} or {text}*(…)",
             owner,
             Suggestion(f"Write {delayed}", (edit,)),
-            _as_product(text, owner, bracket),
+            as_product(text, owner, bracket),
         )
 
     def is_time(self, owner: Token, bracket: list[Token], inside: Node) -> bool:
@@ -301,7 +306,7 @@ def _is_braced(bracket: Place) -> bool:
     return bracket.typed.endswith("{", 0, bracket)
 
 
-def _as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
+def as_product(text: str, owner: Place, bracket: Place) -> Suggestion:
     """Suggest a times sign before a bracket, or in place of the _ of x_{t - y}."""
     if bracket == owner:
         edit = owner, owner.text.replace("_", "*", 1)

@@ -46,7 +46,8 @@ class Events:
         right = self._at_right(free, x, increments) if model.jump_terms or model.walls else x
         # A scheme that reads the left node is of order 1, or damps, so its drift stays as it is.
         path = {LEFT: self.start, MIDDLE: x, RIGHT: right}
-        resets = Resets(cell, self._weights, path, changes_drift=stored is x)
+        drifts = {k: increments[k] for k in model.drift_terms if stored is x}
+        resets = Resets(cell, self._weights, path, drifts)
         midpoint, right = resets.state(MIDDLE), resets.state(RIGHT)
         late = self._jumps.taken(right, MIDDLE, RIGHT)
         jumps = {k: self.early.increments[k] + late.increments[k] for k in model.jump_terms}

@@ -26,7 +26,13 @@ class _Reset(NamedTuple):
     drift_changes: dict[int, Symbol]
 
 
-def _reset_at(cell: Cell, weights: Vector, wall: Wall, path: Mapping[int, Vector]) -> _Reset:
+def _reset_at(
+    cell: Cell,
+    weights: Vector,
+    wall: Wall,
+    path: Mapping[int, Vector],
+    drifts: Mapping[int, Symbol],
+) -> _Reset:
     model, has_come, share, so_far = cell.model, {}, ZERO, ZERO
     for first, last in pairwise(path):
         meets, part = meeting(cell, weights, wall, (path[first], path[last]), (first, last))
@@ -44,33 +50,35 @@ def _reset_at(cell: Cell, weights: Vector, wall: Wall, path: Mapping[int, Vector
         if term.noise == wall.resets
     }
     after = added(before, cell.weighted_sums(weights, jumps))
-    changes = {
-        k: cell.at_time(term.integrand, after, s) - cell.at_time(term.integrand, before, s)
-        for k, term in model.drift_terms.items()
-    }
+    changes = {}
+    for k, taken in drifts.items():
+        term = model.terms[k]
+        # Its own drift may be far steeper on the wall than the step has taken it to be.
+        is_own = term.target == wall.unknown
+        old = taken / cell.h if is_own else cell.at_time(term.integrand, before, s)
+        changes[k] = cell.at_time(term.integrand, after, s) - old
     return _Reset(wall, has_come, share, jumps, changes)
 
 
 class Resets:
     """The resets along a step's path, which maps some points of the cell to the state there.
 
-    A scheme that damps leaves the drift as it was, since a stiff one would overshoot.
+    ``drifts`` holds the step's increment of each drift term that a reset is to change. A scheme
+    that damps gives none, since a stiff drift would overshoot.
     """
 
     def __init__(
-        self, cell: Cell, weights: Vector, path: Mapping[int, Vector], changes_drift: bool
+        self, cell: Cell, weights: Vector, path: Mapping[int, Vector], drifts: Mapping[int, Symbol]
     ) -> None:
         self._cell, self._weights, self._path = cell, weights, path
-        self._changes_drift = changes_drift
-        self._resets = [_reset_at(cell, weights, wall, path) for wall in cell.model.resets]
+        self._resets = [_reset_at(cell, weights, wall, path, drifts) for wall in cell.model.resets]
 
     def increments(self, until: int = RIGHT) -> dict[int, Symbol]:
         """Give what the resets add to each term up to that point, without its kernel."""
         totals = dict.fromkeys(range(len(self._cell.model.terms)), ZERO)
         for reset in self._resets:
-            parts, rest = dict(reset.jumps), (until / RIGHT - reset.share) * self._cell.h
-            if self._changes_drift:
-                parts |= {k: rest * change for k, change in reset.drift_changes.items()}
+            rest = (until / RIGHT - reset.share) * self._cell.h
+            parts = reset.jumps | {k: rest * change for k, change in reset.drift_changes.items()}
             for k, part in parts.items():
                 totals[k] += only_where(reset.has_come[until], part)
         return totals

@@ -20,11 +20,11 @@ class Repetition:
         self.body, self.size = body, len(body.outputs)
 
     def __call__(self, *values: Any) -> Array:
-        results = np.array(np.broadcast_arrays(*values[: self.size]))
+        results = np.array(np.broadcast_arrays(*values)[: self.size])
         paths = np.flatnonzero(results[0] > 0)
         while len(paths):
             now = list(results[:, paths])
-            given = [value[paths] if np.ndim(value) else value for value in values[self.size :]]
+            given = [value[paths] if np.size(value) > 1 else value for value in values[self.size :]]
             goes_on = np.True_
             while goes_on.all():
                 now = self.body(*now, *given)

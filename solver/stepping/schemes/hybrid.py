@@ -128,7 +128,8 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
     first = [start_of(forcing) for forcing in model.forcings]
     values = {k: history_increment(k, after, held) for k in model.continuous_terms}
-    resets = Resets(cell, diagonal, {LEFT: x, RIGHT: after}, changes_drift=not drift.damps)
+    drifts = {k: values[k] for k in model.drift_terms if not drift.damps}
+    resets = Resets(cell, diagonal, {LEFT: x, RIGHT: after}, drifts)
     increments = {k: (values | jumps.increments)[k] + v for k, v in resets.increments().items()}
     after = resets.state(RIGHT)
     # Where a wall or a switch has put an unknown, its running sum goes on from there.

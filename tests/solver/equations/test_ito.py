@@ -130,7 +130,6 @@ def test_a_new_value_reaches_a_product():
         (JUMPING + "dQ = d⟨X⟩", "mean rate"),
         (JUMPING + "dQ = X ∘ dX", "jumps take no ∘"),
         (JUMPING + "dQ = dY; Y = ln(X)", "random size"),
-        (JUMPING + "dQ = Q dJ + (dJ)^2", "the same jumps"),
         ("dσ^2 = dt; σ(0) = 1; dQ = dσ^2", "the differential of a power"),
         (GBM + "dQ = dt; exact Q(t) = int((dW)^2)", "product of two differentials"),
     ],

@@ -20,29 +20,22 @@ START = "; x(0) = 1"
 
 # A text that earlier releases solved as the second one, and words of the message that it gets now.
 GUESSED = [
-    ("dx = dW; reset x to 0 at 2" + START, "dx = dW" + START, "names the unknown x"),
     ("dx = dW, where x_t is the price" + START, "dx = dW" + START, "names the unknown x"),
     ("Price x: dx = dW" + START, "dx = dW" + START, "names the unknown x"),
     ("dx = dW, x ∈ N" + START, "dx = dW" + START, "names the unknown x"),
     ("dx = dW, x >= 0" + START, "dx = dW" + START, "nothing makes the condition"),
     ("dx = dW, x ∈ [0, 2)" + START, "dx = dW" + START, "nothing makes the condition"),
     ("dx = a dW; a = 1; x, a > 0" + START, "dx = dW" + START, "nothing makes the condition"),
-    ("x' = -x(y(t)); y(t) = t/2" + START, "x' = -x t/2" + START, "another time"),
-    ("x' = -x(t - r(t)); r(t) = 2t" + START, "x' = x t" + START, "another time"),
-    ("x' = -x(t - x)" + START, "x' = -x*(t - x)" + START, "another time"),
-    ("x' = -x(t/2 - x)" + START, "x' = -x*(t/2 - x)" + START, "another time"),
     ("x' = -x(a); a = 2" + START, "x' = -2x" + START, "another time"),
-    (r"x' = -x\left(\frac{t}{2}\right)" + START, "x' = -x t/2" + START, "another time"),
-    ("x' = -x(y(t) - 1); y(t) = t/2" + START, "x' = -x*(t/2 - 1)" + START, "another time"),
-    (r"x' = -x\left(1 - t\right)" + START, "x' = -x*(1 - t)" + START, "another time"),
+    (r"x' = -x\left(1 - t\right)" + START, "x' = -x*(1 - t)" + START, "not in the past"),
     (r"x' = -x \left( \frac{t}{2} \right)" + START, "x' = -x t/2" + START, "another time"),
     ("x' = -x[y(t)]; y(t) = t/2" + START, "x' = -x t/2" + START, "another time"),
-    (r"x' = -x{\left(2t \right)}" + START, "x' = -2 t x" + START, "another time"),
-    (r"x' = -x^{2}{\left(2t \right)}" + START, "x' = -2 t x^2" + START, "another time"),
+    (r"x' = -x{\left(2t \right)}" + START, "x' = -2 t x" + START, "not in the past"),
+    (r"x' = -x^{2}{\left(2t \right)}" + START, "x' = -2 t x^2" + START, "not in the past"),
     ("x' = -x∗K; K(t) = e^(-t)" + START, "x' = -x e^(-t)" + START, "a product or a convolution"),
     ("x' = -K∗2x; K(u) = 1" + START, "x' = -int(2 ds) x" + START, "leave them outside"),
     ("x' = -K∗x(1 - x); K(u) = 1" + START, "x' = -int(x ds) (1 - x)" + START, "leave them outside"),
-    (r"x' = -x^{2}{\left(t + 1 \right)}" + START, "x' = -x^2 (t + 1)" + START, "another time"),
+    (r"x' = -x^{2}{\left(t + 1 \right)}" + START, "x' = -x^2 (t + 1)" + START, "the future"),
     ("x' = (K∗x)(t - 1); K(u) = 1" + START, "x' = (t - 1) int(x ds)" + START, "another time"),
     ("x' = K∗2 dW/dt; K(u) = 1" + START, "x' = int(2 ds) dW/dt" + START, "leave them outside"),
     ("x' = x ∗ e^(-t)" + START, "x' = e^(-t) x" + START, "a product or a convolution"),
@@ -54,7 +47,6 @@ GUESSED = [
     ),
     ("x' = -x[t/2]" + START, "x' = -x t/2" + START, "another time"),
     ("x' = -x^2(2t - 1)" + START, "x' = -x^2*(2t - 1)" + START, "another time"),
-    ("x' = -x_{t - x}" + START, "x' = -x*(t - x)" + START, "another time"),
     ("x' = -x (t - 2)" + START, "x' = -x*(t - 2)" + START, "delayed by its bracket, or"),
     ("x' = -x^2(t - 1)" + START, "x' = -x^2*(t - 1)" + START, "delayed by its bracket, or"),
     ("dx = dW(t - 0.5)" + START, "dx = (t - 0.5) dW" + START, "only dW(t) can be used"),
@@ -140,6 +132,16 @@ def test_a_guess_is_refused_and_a_stored_text_keeps_its_meaning(text, as_read, c
         ("dx = 2 dR; reflect x at 0" + START, "dx = 2 dW; reflect x at 0" + START),
         ("dx = dW - dK; reflect x at 0" + START, "dx = dW; reflect x at 0" + START),
         ("dx = dÑ; N = poisson(2)" + START, "dx = dN - 2 dt; N = poisson(2)" + START),
+        ("x' = -x(y(t)); y(t) = t/2" + START, "x' = -x(t/2)" + START),
+        ("x' = -x(t - r(t)); r(t) = t/2" + START, "x' = -x(t/2)" + START),
+        (r"x' = -x\left(\frac{t}{2}\right)" + START, "x' = -x(t/2)" + START),
+        ("x' = -x_{t - x}" + START, "x' = -x(t - x(t))" + START),
+        (r"x' = -\int_{t-1}^t x(s) ds" + START, "x' = -int(x ds, t - 1, t)" + START),
+        ("x1' = -x10; x10' = x1; x1(0) = 1; x10(0) = 2", "x1' = -y; y' = x1; x1(0) = 1; y(0) = 2"),
+        (
+            "dx1 = x10 dW; dx10 = dt; x1(0) = 1; x10(0) = 2",
+            "dx1 = y dW; y' = 1; x1(0) = 1; y(0) = 2",
+        ),
         ("x' = -x on [0, 2]" + START, "x' = -x; T = 2" + START),
     ],
 )
@@ -151,7 +153,7 @@ def test_what_has_one_meaning_is_read(text, plain):
 def test_a_course_file_and_a_lesson_with_a_guess_still_open_and_ask(tmp_path, caplog):
     path = tmp_path / "course.toml"
     path.write_text(
-        'format = 1\n[equations.a]\ntext = "dx = -k x(t - x) dt; x(0) = 1"\nT = 2\n'
+        'format = 1\n[equations.a]\ntext = "dx = -k x (t - 2) dt; x(0) = 1"\nT = 2\n'
         "parameters.k = 3\n[equations.b]\ntext = 'dS = S dW; S(0) = 1'\nparameters.K = 2"
     )
     catalogue = with_course(path)
@@ -162,7 +164,7 @@ def test_a_course_file_and_a_lesson_with_a_guess_still_open_and_ask(tmp_path, ca
     assert read_link({"eq": "b", "payoff": "S(T) > K"}, catalogue).problems == []
     assert catalogue["b"].equation.parameters["K"] == 2
 
-    query = "text=x'=-x(t-x);x(0)=1&p.unused=1"
+    query = "text=x'=-x^2(t-1);x(0)=1&p.unused=1"
     [step] = parse_lesson(f"# Old\n## Step\n[Go](?{query})", catalogue).steps
     assert step.query == query
 
@@ -282,7 +284,6 @@ def test_two_starts_can_share_one_draw():
         ("dX = (1 - X dt + dW\nX(0) = 1, T = 2", "'(' at position 6 is never closed", 1),
         ("dX = (1 - X dt + dW, X(0) = 1", "'(' at position 6 is never closed", 1),
         ("dX = (1 - X] dt; X(0) = 1", "expected an operator or ')' at position 12", 1),
-        ("X' = -int(X ds, t - 1, t); X(0) = 1", "expected an operator or ')' at position 15", 1),
         ("dX = dW + dL; X(0) = 0", "dL at position 11 is not defined", 1),
         ("dX = dW + dL\ndY = dL; reflect X at 0; X(0) = Y(0) = 0", "can only be one term dL", 2),
         ("dX = (Z - X) dN; Z ~ normal(0, 1)" + JUMPS, "must be a drawn size times", 1),

@@ -45,7 +45,11 @@ def test_a_potential_may_hold_any_function_with_a_slope(potential, slope):
 
 
 # Some values of each draw's parameters, and the law that they give.
-LAWS = {"normal": ((1, 3), stats.norm(1, 3)), "uniform": ((1, 3), stats.uniform(1, 2))}
+LAWS = {
+    "normal": ((1, 3), stats.norm(1, 3)),
+    "uniform": ((1, 3), stats.uniform(1, 2)),
+    "exponential": ((4,), stats.expon(scale=0.25)),
+}
 
 
 @pytest.mark.parametrize("key", DISTRIBUTIONS)

@@ -18,10 +18,16 @@ REFLECTED = math.sqrt(2 / math.pi)
 # What was typed, words of its hint, the text that follows the hint, and the true mean of x(T).
 HINTS = [
     (
-        r"x' = -\int_{t-1}^t x(s) ds; x(t) = 1 for t <= 0",
-        hints.WINDOWS,
-        "x' = -y; y' = x(t) - x(t - 1); y(0) = 1; x(t) = 1 for t <= 0",
+        r"x' = -\int_0^1 x(s) ds" + START,
+        hints.FIXED_LIMITS,
+        "x' = -int(x(s) ds, t - 1, t)" + START,
         1 - math.sin(1),
+    ),
+    (
+        r"x' = \int_1^t ds; T = 2" + START,
+        hints.LATE_START,
+        "x' = int((s > 1) ds); T = 2" + START,
+        1.5,
     ),
     (
         "D^2.5 x = 1; x(0) = x'(0) = x''(0) = 0",
@@ -97,7 +103,7 @@ HINTS = [
         "dx = dW; reflect x at 0; x(0) = 0",
         REFLECTED,
     ),
-    ("x' = 0; x(0) ~ Exp(2)", hints.OTHER_LAWS, "x' = 0; x(0) ~ -log(uniform(0, 1))/2", 0.5),
+    ("x' = 0; x(0) ~ Exp(2)", hints.OTHER_LAWS, "x' = 0; x(0) ~ exponential(2)", 0.5),
     (
         "dx = N(1, 0.2) dJ; J = poisson(2)" + START,
         hints.RANDOM_VALUES,
