@@ -27,6 +27,8 @@ _seconds_asked = 0.0  # of NumPy in this process, so that many small jobs count 
 def backend_for(model: Model, m: int, paths: int) -> Backend:
     """Give the back end for that many paths on m cells."""
     global _seconds_asked
+    if model.rates:  # whose jumps cannot be counted beforehand, and may be millions
+        return fastest_backend()
     if _seconds_asked < _REPAYING_SECONDS:
         _seconds_asked += numpy_seconds(model, m, paths)
     return NUMPY if _seconds_asked < _REPAYING_SECONDS else fastest_backend()

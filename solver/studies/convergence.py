@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from solver.accuracy import NORMS, RMS, model_diagnostics, one_pilot, thresholds
+from solver.accuracy import NORMS, RMS, check_jump_count, model_diagnostics, one_pilot, thresholds
 from solver.core import (
     MAX_SEED,
     Array,
@@ -341,6 +341,7 @@ def error_table(
     count = whole_number("paths", paths, 1, MAX_STUDY_PATHS)
     scheme_for(model, method)  # raises if the method does not apply
     seed = whole_number("seed", seed, 0, MAX_SEED)
+    check_jump_count(model)
     ensemble = Ensemble(equation, finest, count, seed, unknown, judge_of(model, method))
     with serial_blas, one_pilot(), np.errstate(all="ignore"):
         errors = ensemble.gather([ErrorsOf(method)], Work())[ErrorsOf(method)]

@@ -3,11 +3,12 @@
 import numpy as np
 
 from solver.accuracy.refinement.thresholds import COARSE_CELLS, FINE_CELLS, PILOT_SEED
-from solver.core import Array
-from solver.equations import Model, per_model
+from solver.core import Array, EquationError
+from solver.equations import MAX_JUMPS, Model, per_model
 from solver.stepping import DEFAULT_METHOD, first_failure, jump_counts, noise_steps
 
 _COUNTED_PATHS = 8  # as only the work is planned by their jumps
+_HEAVY = MAX_JUMPS // 100  # an explosion shows before that many jumps, as a rule
 _MOST_SEARCHED = 2**14  # paths, among which one that fails is sought
 _WIDEST_SEARCH = 256  # paths at once
 
@@ -23,6 +24,17 @@ def mean_events(model: Model) -> float:
         return 0.0
     noise = _noise(model, COARSE_CELLS, PILOT_SEED, range(_COUNTED_PATHS))
     return float(np.nan_to_num(jump_counts(model, COARSE_CELLS, DEFAULT_METHOD, noise)).mean())
+
+
+@per_model
+def check_jump_count(model: Model) -> None:
+    """Refuse a model whose paths come near the limit on jumps and fail, as each takes so long."""
+    if mean_events(model) < _HEAVY:
+        return
+    noise = _noise(model, FINE_CELLS, PILOT_SEED, range(_COUNTED_PATHS))
+    if failure := first_failure(model, FINE_CELLS, DEFAULT_METHOD, noise):
+        time, cause = failure
+        raise EquationError("equation", f"{cause} near t = {time:.3g}; try a shorter T")
 
 
 @per_model

@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from solver.accuracy.checks.events import check_jump_count
 from solver.accuracy.checks.model_checks import ill_posed_terms
 from solver.accuracy.refinement.blind_spots import is_ever_stiff, is_stiff
 from solver.accuracy.refinement.estimate import estimate_error
@@ -111,6 +112,7 @@ def choose(
     """
     if m is None and goal.rtol is None and (causes := ill_posed_terms(model)):
         raise EquationError("equation", causes[0])
+    check_jump_count(model)
     first = FEWEST_CELLS if goal.rtol else COARSE_CELLS
     if method is not None or model.is_network:  # on which all methods are exact
         method = method or DEFAULT_METHOD

@@ -107,13 +107,21 @@ def law_bound(model: Model, m: int, method: str) -> float:
     return law_bound(model, m // 2, method) / 2**MAX_ORDER if m > COARSE_CELLS else 0.0
 
 
+def _is_kept(model: Model, m: int, method: str) -> bool:
+    """Tell whether a grid is the first, which is kept unless its error is plain to see.
+
+    The error of a method that damps is a bias, and so is that of a count of events.
+    """
+    return m <= COARSE_CELLS and not (scheme_for(model, method).damps or model.noises.events)
+
+
 def _tolerance(model: Model, m: int, method: str, goal: Goal) -> float:
     """Give the error allowed on m cells. Without rtol, the first and last grids may have more."""
     if goal.rtol:
         return goal.rtol
     if m >= goal.finest or (model.is_random and m >= search_limit(model, method)):
         return PATH_ERROR
-    if m > COARSE_CELLS or scheme_for(model, method).damps:
+    if not _is_kept(model, m, method):
         return thresholds.AUTO_RTOL
     # Without noise, the one path is the whole law.
     return goal.coarse_rtol if model.is_random else min(goal.coarse_rtol, LAW_ERROR)
@@ -189,8 +197,7 @@ def choose_grid(model: Model, method: str, goal: Goal, coarsest: int) -> int:
         return m >= thresholds.FINE_CELLS and is_lost_for_good(model, m, method, goal.finest)
 
     m = refined(coarsest, goal.finest, is_enough)
-    is_kept = m <= COARSE_CELLS and not scheme_for(model, method).damps
-    if goal.rtol or model.is_random or is_kept:
+    if goal.rtol or model.is_random or _is_kept(model, m, method):
         return m
     is_right = settled_on(model, m, method, goal) is Settled.PATHS
     return _polished(model, m, method, goal) if is_right else m

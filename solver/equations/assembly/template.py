@@ -377,6 +377,11 @@ class _Builder:
     def add_operand(self, statement: Statement, operand: Node, start: Node) -> tuple[str, Node]:
         """Make ln r an unknown in d ln r = …, and r a quantity. Give its name and its start."""
         operand = self.constants.symbolic_form(operand)
+        if operand.holds(Op.DELAYED):
+            raise FormulaError(
+                "a delayed value is differentiated, which makes a neutral equation, and those are "
+                "not solved"
+            )
         if len(operand.names & {*self.parsed.processes, *self.noises.names}) > 1:
             raise FormulaError("only a formula in one unknown can be differentiated; write it out")
         self.hidden[operand] = key = f"#{len(self.hidden)}"

@@ -45,9 +45,9 @@ from solver.stepping.engine.symbols import (
 )
 
 Span = tuple[int, int]  # two points of a cell
-# A path is given up once its present rates would take it past the limit on jumps before T, though
-# never by a forecast of more than this many times its jumps so far, as a burst may soon be over.
-_FORESIGHT = 100
+# An explosion is seen early. A path is given up once its present rates would take it past the limit
+# on jumps within a tenth of its age, unless that is a thousand times its jumps so far.
+_SHARE_OF_AGE, _FORESIGHT = 0.1, 1000
 
 
 class _Clock(NamedTuple):
@@ -222,7 +222,7 @@ class _Rates:
 
     def __init__(self, cell: Cell, clocks: list[_Clock], span: Span) -> None:
         self._cell, self._clocks, self._averages = cell, clocks, dict[str, Symbol]()
-        self._until_the_end = cell.model.horizon - cell.time(span[0])
+        self._end = cell.time(span[1])
 
         def averaged(part: Node) -> Node | None:
             if part.names != {"s"}:
@@ -241,9 +241,10 @@ class _Rates:
     def _above_zero(self, rate: Symbol) -> Symbol:
         return rate + NEGLIGIBLE_JUMPS / self._cell.model.horizon
 
-    def _jumps_to_spare(self, rate: Symbol, count: Symbol) -> Symbol:
-        forecast = apply(np.minimum, rate * self._until_the_end + count, _FORESIGHT * count)
-        return MAX_JUMPS - forecast
+    def _jumps_to_spare(self, rates: Vector, state: _State) -> Symbol:
+        count, soon = summed(state.counts), _SHARE_OF_AGE * (self._end - state.time_left)
+        forecast = count + apply(np.minimum, summed(rates) * soon, _FORESIGHT * count)
+        return MAX_JUMPS + 0.5 - forecast  # never 0, which would mean that the span is over
 
     def until_the_next_jump(self, state: _State) -> _State:
         """Run all clocks until one is due, or the span is over."""
@@ -255,19 +256,19 @@ class _Rates:
         margins = [time_left := state.time_left - passed]
         if any(clock.can_fail for clock in self._clocks):
             margins.append(self._above_zero(smallest(stated)))
-            margins.append(self._jumps_to_spare(summed(rates), summed(state.counts)))
+            margins.append(self._jumps_to_spare(rates, state))
         return state._replace(goes_on=smallest(margins), time_left=time_left, remaining=remaining)
 
     def guards(self, state: _State) -> list[Guard]:
         """Tell apart the failures that stop the clocks, by the process that is to blame."""
         rates, guards = self._at(state.x), []
-        spare = self._jumps_to_spare(summed(rates), summed(state.counts))
+        spare = self._jumps_to_spare(rates, state)
         for clock, rate in zip(self._clocks, rates, strict=True):
             is_fastest = is_above(smallest([rate - other for other in rates]), ZERO, ONE)
             guards += [
                 Guard(self._above_zero(rate), f"the rate of {clock.label} turns negative"),
                 Guard(
-                    only_where(is_fastest, spare),
+                    is_fastest * spare,
                     f"the rate of {clock.label} explodes, or would pass {MAX_JUMPS:,} jumps",
                 ),
             ]
