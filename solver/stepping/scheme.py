@@ -27,6 +27,11 @@ class Trajectory(NamedTuple):
         beside_jumps = self.pieces[:, unknown : unknown + 1]
         return self.x[unknown], self.nodes[unknown], self.end[unknown], beside_jumps
 
+    def without(self, unknowns: range) -> "Trajectory":
+        x, nodes, end, overshoot = (np.delete(values, unknowns, axis=0) for values in self[:4])
+        pieces = np.delete(self.pieces, unknowns, axis=1) if self.pieces.size else self.pieces
+        return Trajectory(x, nodes, end, overshoot, pieces)
+
 
 @per_model
 def usual_weak_order(model: Model) -> float:

@@ -14,6 +14,7 @@ from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.conditions import is_condition
 from solver.expectations.payoffs.degenerate_noise import cells_for_arrivals, has_degenerate_noise
 from solver.expectations.payoffs.local import bounds_of, in_unknowns, unbridged_regularity
+from solver.expectations.payoffs.records import Record, can_be_recorded
 from solver.expectations.payoffs.weights import weighted_parts
 from solver.language import (
     CONSTANTS,
@@ -81,22 +82,39 @@ class Payoff:
         inner = name(feature.text) if feature.op is Op.AT else feature.args[0]
         return in_unknowns(self.model, inner)
 
+    @cached_property
+    def records(self) -> dict[str, Record]:
+        """The features that are found as the paths are solved, and so need no nodes."""
+        records = {key: Record(node, self.formula_of(node)) for key, node in self.features.items()}
+        return {
+            key: record
+            for key, record in records.items()
+            if can_be_recorded(self.model, record.formula) and not self._is_at_end(record.feature)
+        }
+
+    @cached_property
+    def _from_nodes(self) -> dict[str, Node]:
+        return {key: node for key, node in self.features.items() if key not in self.records}
+
+    def _is_at_end(self, feature: Node) -> bool:
+        return feature.op is Op.AT and feature.args[0].value == self.model.horizon
+
     @property
     def _searches(self) -> list[Node]:
         """Its calls of hit, sup and inf."""
-        return list(filter(_is_search, self.features.values()))
+        return list(filter(_is_search, self._from_nodes.values()))
 
     @property
     def times(self) -> list[float]:
         """The fixed times that it reads, but for 0 and T, which are nodes of every grid."""
-        times = (node.args[0].value for node in self.features.values() if node.op is Op.AT)
+        times = (node.args[0].value for node in self._from_nodes.values() if node.op is Op.AT)
         return [time for time in times if 0 < time < self.model.horizon]
 
     @cached_property
     def least_cells(self) -> int:
         """The fewest cells on which it can be read, at its fixed times and along the path."""
         formulas = [formula for formula in self._searched if not is_condition(formula)]
-        for node in self.features.values():
+        for node in self._from_nodes.values():
             if node.op is Op.INTEGRAL:
                 formulas += [part for _, part in weighted_parts(self.model, self.formula_of(node))]
         in_s = (formula.substitute({"t": name("s")}) for formula in formulas)
@@ -123,8 +141,7 @@ class Payoff:
 
     @property
     def needs_only_the_end(self) -> bool:
-        horizon = self.model.horizon
-        return all(n.op is Op.AT and n.args[0].value == horizon for n in self.features.values())
+        return all(map(self._is_at_end, self._from_nodes.values()))
 
     @property
     def needs_joint_law(self) -> bool:
@@ -233,15 +250,19 @@ class Payoff:
                     rounded[key] = Node(Op.ROUNDED, (name(key), number(max(fixed))))
         return self.outer.rewrite(lambda part: part.substitute(rounded) if part.is_step else None)
 
-    def at_end(self, x: Array, noise: Array) -> Array:
+    def at_end(self, x: Array, noise: Array, recorded: Mapping[Record, Array]) -> Array:
         """Evaluate a payoff that needs only the end, from the unknowns and the noises at T."""
         model, t = self.model, self.model.horizon
-        values = {key: model.observe(node.text, x, t, noise) for key, node in self.features.items()}
-        return evaluate(self._tied_outer, **values)
+        values = {key: model.observe(n.text, x, t, noise) for key, n in self._from_nodes.items()}
+        return self._of(values, recorded)
 
-    def on(self, paths: BridgedPaths) -> Array:
+    def on(self, paths: BridgedPaths, recorded: Mapping[Record, Array]) -> Array:
         """Evaluate the payoff on each path."""
-        values = {key: _feature(node, paths) for key, node in self.features.items()}
+        values = {key: _feature(node, paths) for key, node in self._from_nodes.items()}
+        return self._of(values, recorded)
+
+    def _of(self, values: dict[str, Array], recorded: Mapping[Record, Array]) -> Array:
+        values |= {key: recorded[record] for key, record in self.records.items()}
         return evaluate(self._tied_outer, **values)
 
 

@@ -25,6 +25,7 @@ from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.bridge_draws import BridgeDraws
 from solver.expectations.payoffs.known_mean import has_known_mean, price_mean
 from solver.expectations.payoffs.payoff import Payoff, read_payoff
+from solver.expectations.payoffs.records import Record, with_records
 from solver.expectations.sampling.moments import JointMoments, all_joined, joint_moments
 from solver.language import name
 from solver.solving import (
@@ -175,20 +176,28 @@ class Job:
             return noise_steps(self.model, m)
         return m * self.scheme.noise_steps_per_cell
 
+    @cached_property
+    def _records(self) -> tuple[Record, ...]:
+        return tuple({record: 0 for payoff in self.formulas for record in payoff.records.values()})
+
     def stepper(self, m: int, backend: Backend) -> Stepper:
         points = Points.END if self.needs_only_the_end else Points.NODES | Points.JUMPS
-        return Stepper(self.model, m, self.method, points, backend)
+        model = with_records(self.model, self._records) if self._records else self.model
+        return Stepper(model, m, self.method, points, backend)
 
     def values_of(self, payoff: Payoff, m: int, paths: Trajectory, draws: BridgeDraws) -> Array:
         """Evaluate a payoff on paths on m cells, with NaN for those that failed."""
+        count = len(self.model.unknowns)
+        recorded = dict(zip(self._records, paths.end[count:], strict=True))
+        paths = paths.without(range(count, len(paths.end))) if recorded else paths
         if payoff.needs_only_the_end:
-            values = payoff.at_end(paths.end, draws.noise[:, -1])
+            values = payoff.at_end(paths.end, draws.noise[:, -1], recorded)
         else:
             # Following the finest grid's noise keeps a coarser grid's payoff close to its own. That
             # leaves one formula's law as it is, but not the joint law of several.
             steps = self.noise_steps(m) if payoff.needs_joint_law else draws.steps
             prices = logarithms(self.model, self.scheme)
-            values = payoff.on(BridgedPaths(self.model, paths, prices, draws, steps))
+            values = payoff.on(BridgedPaths(self.model, paths, prices, draws, steps), recorded)
         return np.where(np.isfinite(paths.end).all(axis=0), values, np.nan)
 
     def on_grid(self, m: int, backend: Backend) -> Callable[[BridgeDraws], Array]:

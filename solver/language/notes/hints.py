@@ -55,6 +55,7 @@ UNSOLVED = {
     OTHER_DERIVATIVE: "of the fractional derivatives only Caputo's from 0 is solved, D^alpha x; "
     "Riemann and Liouville's equals it if the starts are 0",
 }
+_EQUALITY = "compare by <, <=, > or >=. A count I is 0 where I < 1"
 _ADVICE = {
     **UNSOLVED,
     **dict.fromkeys("∂∇", f"write the slope of a potential out. Otherwise, {PARTIAL}"),
@@ -105,6 +106,8 @@ def unreadable(token: Token) -> FormulaError:
     """Build the error for a sign that the grammar has no use for."""
     place = token.place
     advice = f"; {_ADVICE[token.text]}" if token.text in _ADVICE else ""
+    if place.text.strip() == "==" or (token.text == "=" and place.argument == "payoff"):
+        advice = f"; {_EQUALITY}"
     if "Á" <= token.text <= "ù":
         greek = token.text.encode("cp1252").decode("cp1253", "replace")
         advice = f"; if it stands for {greek}, save its file as UTF-8"

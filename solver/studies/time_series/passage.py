@@ -13,9 +13,12 @@ from solver.expectations import (
     BridgedPaths,
     BridgeDraws,
     Payoff,
+    Record,
+    can_be_recorded,
     in_unknowns,
     mean_and_margin,
     moments_of,
+    with_records,
 )
 from solver.language import Node, Op, call, name, number
 from solver.stepping import Points, Stepper, noise_steps, scheme_for
@@ -50,13 +53,25 @@ class _TimesOf(PathStatistic[Values]):
         model, m = batch.model, batch.m
         noise = batch.noise(noise_steps(model, m))
         draws = BridgeDraws(model, noise, (), batch.seed, (m, batch.paths.start))
-        times = []
+        times, formula = [], in_unknowns(model, name(batch.output))
         for cells in (m, m // 2, m // 4):
             check_time()
+            if can_be_recorded(model, formula):
+                times.append(self._recorded_times(batch, formula, cells, noise))
+                continue
             step = Stepper(model, cells, batch.method, Points.NODES | Points.JUMPS, batch.backend)
             paths = BridgedPaths(model, step(noise), (), draws, draws.steps)
             times.append(self._passage_times(paths, batch.output))
         return Values(np.array(times))
+
+    def _recorded_times(self, batch: Batch, formula: Node, cells: int, noise: Array) -> Array:
+        """Ask for both sides of the level. The one on which a path starts is reached at once."""
+        sides = (
+            Node(op, (formula, number(self.level))) for op in (Op.LESS_EQUAL, Op.GREATER_EQUAL)
+        )
+        model = with_records(batch.model, tuple(Record(call("hit", side), side) for side in sides))
+        end = Stepper(model, cells, batch.method, Points.END, batch.backend)(noise).end
+        return np.asarray(end[-2:].max(axis=0))
 
     def _passage_times(self, paths: BridgedPaths, output: str) -> Array:
         """Let each path come from the side on which it starts, as a random start has two."""
