@@ -10,7 +10,8 @@ from solver import AccuracyWarning
 from solver.stepping.backends import fastest_backend
 
 PARTS = ("accuracy", "estimate", "defaults", "speed", "stages", "growth", "peers", "kubo", "kinds")
-PARTS += ("values", "expectations", "coverage", "prices", "page", "largest", "visitor", "load")
+PARTS += ("events", "values", "expectations", "coverage", "prices", "page", "largest", "visitor")
+PARTS += ("load",)
 
 
 def main() -> None:

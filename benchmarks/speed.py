@@ -34,7 +34,7 @@ CASES = (
 )
 
 
-def cold_solve(equation: Stated, m: int, paths: int, workers: int = 1) -> float:
+def cold_solve(equation: Stated, m: int | None, paths: int, workers: int = 1) -> float:
     """Time a solve with the formulas read, the kernels probed and their weights built afresh."""
     forget_steps_and_weights()
     read_statements.cache_clear()

@@ -15,5 +15,5 @@ WEEKS = {
         "memory-roughness",
     ),
     "Week 10: Fractional noise and long memory": ("fractional-noise", "autocorrelation"),
-    "Week 11: Delays, jumps and events": ("delays-walls-jumps",),
+    "Week 11: Delays, jumps and events": ("delays-walls-jumps", "events"),
 }

@@ -32,6 +32,11 @@ TEMPLATES = {
     "Random start": "dX = -X dt + σ dW\nX(0) ~ uniform(-2, 2), T = 3",
     "Walls": "dX = σ dW\nX(0) = 0.5\nreflect X at 0, absorb X at 1",
     "Jumps": "dX = -X dt + dJ\nJ = poisson(3, normal(1, σ))\nX(0) = 0, T = 4",
+    "Reactions": "0 -> X at b\n2X -> Y at 0.01 X (X - 1)\nb = 20, X(0) = 0, T = 5",
+    "Hawkes": "N = poisson(L)\nL(t) = 1 + int(a e^(-2(t-s)) dN)\na = 1.4, T = 30",
+    "Reset": "dV = (1.2 - V) dt + σ dW\nreset V to 0 at 1\nV(0) = 0, T = 10",
+    "Moving delay": "x' = -x(t - 1 - sin(t)^2)\nx(0) = 1, T = 20",
+    "Window": "x' = -k int(x(s) ds, t - 1, t)\nx(t) = 1 for t <= 0\nk = 4, T = 10",
 }
 _MOST_NOTES = 12  # the rest come up as these are answered
 _HELP = (
@@ -117,6 +122,8 @@ def presented_solution(settings: Settings) -> Updates:
     note = "No closed form is known: a finer solution is the reference."
     if known.formula is None and settings.view not in ("lab", "more"):  # they draw no reference
         note = ""
+    elif known.formula is None and ensemble.model.is_network:
+        note = "Nothing moves between the events, so the paths are exact on every grid."
     elif known.formula is not None:
         note = "Exact" if tex else "The exact solution is known, but too long to show."
     elif known.diagnostics:

@@ -53,7 +53,8 @@ def _range_around(value: float, usual: tuple[float, float]) -> tuple[float, floa
 
 def _parameter_range(choice: Choice, name: str) -> tuple[float, float]:
     value, usual = choice.values[name], choice.ranges.get(name) or _USUAL_RANGES.get(name)
-    if usual is None and 0 < value < 0.1:
+    is_lost_in_it = usual and name not in choice.ranges and value < usual[1] / 200
+    if (usual is None or is_lost_in_it) and 0 < value < 0.1:
         return 0.0, 10.0 ** max(math.floor(math.log10(value)) + 1, -300) * 2
     return _range_around(value, usual or (0.0, 2.0))
 

@@ -130,7 +130,7 @@ def _pictures(
         **updates,
         "companion": {"hidden": not companion, "text": companion.title if companion else "Bond"},
         "fan": {"hidden": not is_random},
-        "noise": {"hidden": not is_random},
+        "noise": {"hidden": not (is_random and settings.ensemble.model.noises.moving)},
     }
 
 

@@ -131,7 +131,8 @@ def phase_plane(context: Context, pair: tuple[str, str]) -> Plot:
     truths, orbit = {}, TrueOutputsOf()
     ensemble, index = settings.ensemble, settings.path
     if not _is_dragging(context) or ensemble.has(orbit, ensemble.path(index), context.work):
-        name = "exact" if studies.exact_forms(model, ensemble.m) else "reference"
+        is_exact = model.is_network or studies.exact_forms(model, ensemble.m)
+        name = "exact" if is_exact else "reference"
         rows = [list(model.outputs).index(key) for key in pair]
         truths[name] = ensemble.on_path(index, [orbit], context.work)[orbit].x[rows]
     labels, start = output_labels(model), np.array([[model.start_of(key)] for key in pair])

@@ -35,11 +35,15 @@ class Trajectory(NamedTuple):
 
 @per_model
 def usual_weak_order(model: Model) -> float:
-    """Give the order at which a Walsh method's means converge: 2 without noise, else at most 1."""
+    """Give the order at which a Walsh method's means converge: 2, or at most 1 with a noise."""
     noises = [term for term in model.terms if term.noise is not None]
     varies = noises or any(f.is_random and not f.is_steady for f in model.forcings)
     shown = set().union(*(tree.names for tree in model.outputs.values()))
     if not model.is_random or not (varies or shown & {*model.noises.moving}):
+        return 2.0
+    # Events and the drift take turns in half steps, which is Strang's splitting.
+    is_split = bool(noises) and all(map(model.is_event, noises)) and not model.walls + model.delays
+    if is_split and not any(term.kernel.is_steep or term.kernel.tree.has_steps for term in noises):
         return 2.0
     # Of a kernel that is singular at s = 0, no scheme restores the variance that averaging takes.
     losses = [max(term.kernel.exponent, 2 * term.kernel.start_exponent) for term in noises]

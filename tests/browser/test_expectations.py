@@ -61,3 +61,14 @@ def test_a_payoff_is_picked_or_typed_and_a_mistake_keeps_it(open_lab):
     assert abs(float(lab.text("answer").split()[0]) - np.exp(0.1)) < 0.01
     lab.click("#payoff-put")
     expect(lab.page.locator("#payoff")).to_have_value("max(K - x(T), 0)")
+
+
+def test_a_typed_epidemic_sometimes_dies_out_and_that_chance_can_be_read(open_lab):
+    lab = open_lab("edit=1&fan=1")
+    lab.type_equation("I + S -> 2I at 0.003 S I\nI -> R at 0.1 I\nS(0) = 99, I(0) = 1, T = 150")
+    counts = lab.curve("paths", "40 paths")[1]
+    assert np.nanmax(counts.astype(float)) > 20
+    lab.click("#view-expect")
+    lab.page.fill("#payoff", "R(T) < 15")
+    lab.page.keyboard.press("Enter")
+    assert float(lab.settle().text("answer").split()[0]) == pytest.approx(0.34, abs=0.025)

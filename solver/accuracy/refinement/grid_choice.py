@@ -25,6 +25,7 @@ from solver.stepping import (
 )
 
 TOGETHER_CELLS = 16  # paths that part within fewer cells do so from the grid, not from chaos
+_EVENT_CELLS = 512  # cost little, and put most events of a short path where they belong
 NOISELESS_RTOL = 0.003  # one path is cheap, so without noise up to 4 times the cells aim at this
 
 
@@ -153,7 +154,7 @@ def _is_law_enough(model: Model, m: int, method: str, goal: Goal) -> bool:
     if only_few_are_off(model, error, rtol) and is_last_try and (is_inherent or m <= COARSE_CELLS):
         return True
     if is_slow and not goal.rtol:
-        return True
+        return not model.has_shifting_events or m >= min(_EVENT_CELLS, goal.finest)
     aim = goal.rtol or thresholds.AUTO_RTOL
     return is_inherent and _is_out_of_reach(model, m, method, aim, goal)
 

@@ -18,12 +18,17 @@ from solver.language import (
     Statements,
     call,
     evaluate,
+    folded,
     number,
 )
 
 
 def _process_names(parsed: Statements) -> list[str]:
-    return [f"reaction_{k}" for k, _ in enumerate(parsed.of(Kind.REACTION), start=1)]
+    """Name the reactions' processes N_1, N_2 and so on, or by another letter that is free."""
+    count = len(parsed.of(Kind.REACTION))
+    taken = {*parsed.noises, *parsed.parameters, *(s.name for s in parsed.statements)}
+    choices = ([f"{stem}_{k + 1}" for k in range(count)] for stem in ("N", "M", "#reaction"))
+    return next(keys for keys in choices if {*map(folded, taken)}.isdisjoint(map(folded, keys)))
 
 
 def with_reactions(parsed: Statements) -> Statements:

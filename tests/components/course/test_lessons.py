@@ -207,6 +207,12 @@ def martingale_rate(s):
     return 0.5
 
 
+def rough_slope(s):
+    """2α - 1, as the page's paths have it."""
+    assert stated(s, "displacement", r"ends with ([\d.]+)") == pytest.approx(0.5, abs=0.2)
+    return 2 * 0.75 - 1
+
+
 def passage_theory(s):
     return stated(s, "passage", r"a mean of ([\d.]+)\.$")
 
@@ -248,6 +254,12 @@ CLAIMS = {
     ("delays-walls-jumps", 3): lambda s: [queue_mean(s)],
     ("delays-walls-jumps", 4): lambda s: [answer(s), answer(s.moved("p.lambda=0"))],
     ("delays-walls-jumps", 5): lambda s: [longest_delay_without_overshoot(s)],
+    ("events", 1): lambda s: [answer(s)],
+    ("events", 2): lambda s: [stated(s, "autocorrelation", r"at lag ([\d.]+)")],
+    ("events", 3): lambda s: [s.mean("exact mean")],
+    ("events", 4): lambda s: [stated(s, "displacement", r"slope ([\d.]+)")],
+    ("events", 5): lambda s: [rough_slope(s)],
+    ("events", 6): lambda s: [answer(s.moved("p.k=2"))],
     ("autocorrelation", 1): lambda s: [
         decay_time(s.x("autocorrelation", LATE), s.line("autocorrelation", LATE))
     ],

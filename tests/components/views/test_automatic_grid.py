@@ -19,6 +19,8 @@ from tests.solver.accuracy.test_estimate import LORENZ
 WELL = "dx = (x - x^3) dt + 0.5 dW; x(0) = 1; T = 100"
 NEURON = "v' = v - v^3/3 - w + 0.5; w' = 0.08(v + 0.7 - 0.8w); v(0) = -1; w(0) = 1; T = 200"
 
+SHIFTING = ("hawkes", "neuron")  # whose events each shift the next
+
 
 def typed(site, text, **link):
     return reply_to(site, urlencode({"text": text, **link}))
@@ -30,13 +32,14 @@ def test_a_built_in_equation_opens_with_one_calm_note_at_most(site, key, view):
     methods = ",".join(usable_methods(model_of(EXAMPLES[key]), ["walsh", "walsh-ito"]))
     box = reply_to(site, f"eq={key}&m=auto&methods={methods}&view={view}")["updates"]["trouble"]
     assert box["calm"]
-    assert len(box["lines"]) == key.startswith("rough")
+    assert len(box["lines"]) == (key.startswith("rough") or key in SHIFTING)
 
 
 @pytest.mark.parametrize("key", EXAMPLES)
 def test_a_link_without_m_keeps_64_and_needs_no_amber(site, key):
     reply = reply_to(site, f"eq={key}")
-    assert (reply["values"]["m"], reply["updates"]["trouble"]["calm"]) == ("64", True)
+    cells = "512" if key in SHIFTING else "64"
+    assert (reply["values"]["m"], reply["updates"]["trouble"]["calm"]) == (cells, True)
 
 
 def test_the_chosen_grid_shows_a_spiking_neuron_rightly(site):

@@ -1,4 +1,4 @@
-"""Every view and export, on equations with delays, random starts, walls and jumps."""
+"""Every view and export, on equations with delays, random starts, walls, jumps and events."""
 
 import io
 import runpy
@@ -28,6 +28,46 @@ def test_each_view_draws_each_unknown(site, view, show):
     reply = reply_to(site, link(view=view, show=show, noise=1, fan=1, integral=3))
     assert (reply["linkNotices"], reply.get("stale")) == ([], None)
     assert sum(bool(figure["data"]) for figure in figures_in(reply).values()) >= 3
+
+
+EVENTS = {
+    "a network": ("S + I -> 2I at S I/50; I -> R at I/3; S(0) = 49; I(0) = 1; T = 9", "I"),
+    "a rate alone": ("N = poisson(2 + sin(t)); T = 5", "N"),
+    "Hawkes": ("N = poisson(L); L(t) = 1 + int(e^(2s - 2t) dN); T = 4", "L"),
+    "a reset": ("dV = (1.2 - V) dt + 0.2 dW; V(0) = 0; reset V to 0 at 1; T = 4", "V"),
+    "its count": ("dV = 2 dt + dW; V(0) = 0; reset V to 0 at 1; T = 4", "V_resets"),
+    "a moving delay": ("dx = -x(t - x^2) dt + dW; x(0) = 1", "x"),
+    "a window": ("dx = -int(e^(s-t) x ds, t - 1, t) dt + dW; x(0) = 1", "x"),
+}
+
+
+@pytest.mark.parametrize("kind", EVENTS)
+@pytest.mark.parametrize("view", ["lab", "statistics", "method", "more", "expect"])
+def test_each_view_draws_events_and_moving_delays(site, view, kind):
+    text, show = EVENTS[kind]
+    reply = reply_to(site, link(text, view=view, show=show, noise=1, fan=1))
+    assert (reply["linkNotices"], reply.get("stale")) == ([], None)
+    drawn = sum(bool(figure["data"]) for figure in figures_in(reply).values())
+    assert drawn >= 2
+
+
+@pytest.mark.parametrize("kind", EVENTS)
+def test_the_exports_hold_the_paths_of_events(server, tmp_path, kind):
+    text, show = EVENTS[kind]
+    found = solve(System(text), 32, paths=50, check=False)[show]
+    rows = pd.read_csv(io.StringIO(exported(server, "paths.csv", link(text))), comment="#")
+    column = rows.get(f"{show}:walsh-ito", rows.get("walsh-ito"))
+    assert_allclose(column, found.x.ravel()[: len(column)], rtol=1e-8, atol=1e-9)
+    (tmp_path / "script.py").write_text(exported(server, "script.py", link(text)), encoding="utf-8")
+    assert runpy.run_path(str(tmp_path / "script.py"))["equation"] == System(text)
+
+
+def test_a_counts_passage_time_is_exact_on_a_coarse_grid(site):
+    text = "X -> 0 at X; X(0) = 5; T = 200"
+    reply = reply_to(site, link(text, view="statistics", level=0, paths=2000))
+    words = reply["updates"]["passage-plot"]["summary"].removesuffix(".").split()
+    assert float(words[4]) == pytest.approx(137 / 60, abs=2.2 * float(words[6]))
+    assert float(words[6]) < 0.07
 
 
 def test_the_lab_draws_the_paths_of_solve_against_their_past(site):

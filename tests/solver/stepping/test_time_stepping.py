@@ -32,6 +32,7 @@ def assert_steppers_agree(compiled):
         noise = model.noises.seeded(0, range(paths), 2 * m, model.horizon)
         shape, values = shape_and_values(model)
         shape = with_short_delays(shape, m)
+        rtol = 1e-6 if model.has_shifting_events else 1e-8  # as each event passes its rounding on
         for scheme in (hybrid.SCHEME, *(own.variant(model) or own for own in SCHEMES.values())):
             with np.errstate(all="ignore"):
                 plain = step_plainly(scheme.step(shape), values, m, noise)
@@ -39,7 +40,7 @@ def assert_steppers_agree(compiled):
                 staged = (StagedStep(simplified, backend) for backend in (NUMPY, compiled))
                 fast, faster = (step.on(m, values)(noise) for step in staged)
             for part in ("outputs", "carried", "history_increments"):
-                assert_allclose(getattr(fast, part), getattr(plain, part), rtol=1e-8, atol=1e-11)
+                assert_allclose(getattr(fast, part), getattr(plain, part), rtol=rtol, atol=1e-11)
                 assert_array_equal(getattr(faster, part), getattr(fast, part))
 
     return check
@@ -67,6 +68,20 @@ def random_system(seed):
 @pytest.mark.parametrize("case", CASES)
 def test_with_delays_walls_and_jumps(assert_steppers_agree, case, m, paths):
     assert_steppers_agree(System(CASES[case][0]), m, paths)
+
+
+@pytest.mark.parametrize(("m", "paths"), [(2, 9), (64, 1), (32, 1100)])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "A -> 2B at A; B -> 0 at B sin(t)^2; dC = (B - C) dt + C dW; A(0) = 9; B(0) = C(0) = 1",
+        "dx = -x dt + dJ; J = poisson(1 + x, exponential(2)); x(0) = 0; reset x to 0.5 at 1",
+        "dx = (1 + x^2) dt + dW; x(0) = 0; reset x to -1 at 1; reflect x at -2; T = 3",
+        "dx = -x(t - x^2) dt + int(x ds, t/2, t) dW; x(0) = 1",
+    ],
+)
+def test_with_events_and_moving_delays(assert_steppers_agree, text, m, paths):
+    assert_steppers_agree(System(text), m, paths)
 
 
 @pytest.mark.parametrize(("m", "paths"), [(64, 1), (64, 300), (32, 1100)])

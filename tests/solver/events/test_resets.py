@@ -1,0 +1,108 @@
+"""Resets, against Siegert's formula, and against SciPy's search for events."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import integrate, special
+
+from solver import EquationError, System, expect, solve
+from tests.solver.stepping.schemes.samples import assert_mean
+from tests.solver.warned import warned
+
+NEURON = "dV = (mu - V) dt + sigma dW; V(0) = 0; reset V to start at 1"
+
+
+def siegert(mu, sigma, start):
+    """The mean time from that start to 1."""
+    limits = (start - mu) / sigma, (1 - mu) / sigma
+    return np.sqrt(np.pi) * integrate.quad(lambda u: special.erfcx(-u), *limits)[0]
+
+
+@pytest.mark.parametrize(
+    ("mu", "sigma", "start", "horizon"),
+    [(1.2, 0.2, 0, 100), (0.8, 0.3, 0, 100), (10, 1, 0, 20), (1.2, 0.5, 0.7, 30), (0, 2, -1, 60)],
+)
+def test_a_firing_rate_is_within_two_per_cent_by_default(mu, sigma, start, horizon):
+    system = System(NEURON, {"mu": mu, "sigma": sigma, "start": start}, T=horizon)
+    spikes = warned(solve, system, paths=4000)[0]["V_resets"]
+    settled = spikes.m // 4
+    rates = (spikes.end - spikes.x[:, settled]) / (horizon - spikes.t[settled])
+    assert rates.mean() == pytest.approx(1 / siegert(mu, sigma, start), rel=0.02)
+
+
+@pytest.mark.parametrize("payoff", ["hit(V >= 1)", "hit(V_resets > 0)"])
+def test_the_first_spike_comes_at_siegerts_time(payoff):
+    assert siegert(1.2, 0.2, 0) == pytest.approx(1.63308, abs=1e-5)
+    mean = expect(System(NEURON, {"mu": 1.2, "sigma": 0.2, "start": 0}, T=10), payoff)
+    assert abs(mean.value - 1.63308) < 2 * mean.error < 0.06
+
+
+def test_without_noise_the_order_is_two():
+    system = System("V' = 1.2 - V; V(0) = 0; reset V to 0 at 1; T = 10")
+    true = 1.2 * (1 - np.exp(-(10 % np.log(6))))
+    errors = [abs(solve(system, m, check=False).end[0] - true) for m in (64, 256, 1024, 4096)]
+    assert np.polyfit(np.log([64, 256, 1024, 4096]), np.log(errors), 1)[0] == pytest.approx(
+        -2, abs=0.2
+    )
+
+
+def spikes_by_scipy(rates, state, level, reset, horizon):
+    def meets(_, x):
+        return x[0] - level
+
+    meets.terminal, t, count = True, 0, 0
+    while True:
+        run = integrate.solve_ivp(rates, (t, horizon), state, events=meets, rtol=1e-9, max_step=0.5)
+        if not run.status:
+            return count
+        t, state, count = run.t[-1], reset(run.y[:, -1]), count + 1
+
+
+def test_izhikevichs_bursts_move_a_second_unknown():
+    text = (
+        "dV = (0.04 V^2 + 5V + 150 - u) dt; du = 0.02 (0.2 V - u) dt + 2 dV_resets; "
+        "V(0) = -65; u(0) = -13; reset V to -50 at 30; T = 200"
+    )
+
+    def rates(_, x):
+        return 0.04 * x[0] ** 2 + 5 * x[0] + 150 - x[1], 0.02 * (0.2 * x[0] - x[1])
+
+    true = spikes_by_scipy(rates, [-65, -13], 30, lambda x: [-50, x[1] + 2], 200)
+    assert warned(solve, System(text), paths=1)[0]["V_resets"].end == true
+
+
+@pytest.mark.parametrize("level", [-30, 20])
+def test_a_drift_that_runs_away_loses_no_path(level):
+    text = f"10 V' = -45 - V + 2 exp((V + 50)/2); V(0) = -65; reset V to -65 at {level}; T = 500"
+    period = integrate.quad(lambda v: 10 / (-45 - v + 2 * np.exp(v / 2 + 25)), -65, level)[0]
+    found = warned(solve, System(text), paths=1)[0]
+    assert found["V_resets"].end == 500 // period
+    assert -65.01 < found.x.min() < found.x.max() < level
+
+
+def test_jumps_that_carry_an_unknown_to_its_level_reset_it():
+    """Each fourth jump does, so the count of resets is that of the jumps over 4."""
+    text = "dV = 0.3 dN; N = poisson(50); V(0) = 0; reset V to 0 at 1"
+    found = warned(solve, System(text), 4, paths=100)[0]
+    assert (found["V_resets"].end == found["N"].end // 4).all()
+
+
+def test_a_reset_from_above():
+    text = "dX = -dt + 0.5 dW; X(0) = 2; reset X to 2 at 0; T = 40"
+    found = warned(solve, System(text), paths=2000)[0]
+    assert_mean(found.end - 2 * found["X_resets"].end, 2 - 40)  # as nothing else moves it
+    assert found.x.min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("dV = dW; V(0) = 0; reset V to 2 at 1", "must be reset to a value below that too"),
+        ("dV = dW; V(0) = 0; reset V at 1", "reset X to 0 at 1"),
+        ("V(t) = int(e^(s-t) dW); reset V to 0 at 1", "has a kernel with memory"),
+    ],
+)
+def test_a_reset_without_a_meaning_is_refused(text, cause):
+    with pytest.raises(EquationError, match=re.escape(cause)):
+        System(text)
