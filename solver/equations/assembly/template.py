@@ -51,7 +51,7 @@ from solver.equations.assembly.randomness import noises_of
 from solver.equations.assembly.rates import Rate, power_kernel, power_of_time, rate_of, with_orders
 from solver.equations.assembly.reactions import rounded_count, with_reactions
 from solver.equations.assembly.separation import Product, separated, summands
-from solver.equations.assembly.windows import after_the_start, before_the_start
+from solver.equations.assembly.windows import Windows
 from solver.equations.model import ONE, Delay, is_made_up
 from solver.equations.noise.noises import Noises
 from solver.language import (
@@ -144,7 +144,7 @@ class _Builder:
         self.quantities: dict[str, Node] = {}
         self.hidden: dict[Node, str] = {}
         self.delays = Delays(parsed, constants, self.noises, self.forcings)
-        self.windows: dict[str, tuple[Node, Place]] = {}  # by the quantities that stand for them
+        self.windows = Windows(constants, self.noises, self.delays)
         self.operands: dict[str, Node] = {}
         self.rates: dict[str, Rate] = {}
         self.started: set[str] = set()  # the names whose starts have been read
@@ -175,35 +175,10 @@ class _Builder:
 
         def rule(node: Node) -> Node | None:
             if node.op is Op.WINDOW:
-                key = f"#window{len(self.windows)}"
-                self.windows[key] = node, node.place or place
-                return name(key)
+                return self.windows.named(node, place)
             return self.hide(node, place) if node.op in (Op.INTEGRAL, Op.DERIVATIVE) else None
 
         return tree.rewrite(rule)
-
-    def add_windows(self) -> None:
-        """Give each window's quantity its formula, once all the histories can be known."""
-        horizon, in_history = self.constants.number(name("T"), "T"), {}
-        known = Definitions(dict(self.quantities))
-        for key, (window, place) in self.windows.items():
-            with blaming(place):
-                integral, *limits = window.args
-                lower, upper = (self.constants.bound(known.put_in(end)) for end in limits)
-                for end in (lower, upper):
-                    if end.names <= {"t"}:
-                        self.delays.checked_time(end)
-                self.quantities[key] = self.lifted(after_the_start(integral, lower, upper), place)
-                if integral.text == "s":  # as no noise moves before 0
-                    past = self.delays.in_the_history(integral.args[0], known)
-                    if past.names & self.windows.keys():
-                        raise FormulaError("this window needs a history, as in x(t) = 1 for t <= 0")
-                    in_history[key] = before_the_start(
-                        self.constants.bound(past), (lower, upper), self.noises, horizon
-                    )
-                elif integral.text.removeprefix(CIRCLE) not in self.parsed.noises:
-                    raise FormulaError("a window must end in ds, or in the differential of a noise")
-        self.quantities |= {key: self.quantities[key] + part for key, part in in_history.items()}
 
     def add_events(self) -> None:
         """Make quantities of the events' counts and rates, and a term of each reset."""
@@ -425,7 +400,7 @@ class _Builder:
                 else:
                     self.add_formula(statement, known.put_in(formulas[statement.name]), states)
         self.add_events()
-        self.add_windows()
+        self.quantities |= self.windows.formulas(Definitions(dict(self.quantities)), self.lifted)
         if not self.forcings:
             first = self.parsed.of(Kind.FORMULA)[0]
             with blaming(first.place):

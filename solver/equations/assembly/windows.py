@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.core import Array, FormulaError, gauss, midpoints, nodes
+from solver.core import Array, FormulaError, Place, blaming, gauss, midpoints, nodes
+from solver.equations.assembly.definitions import Constants, Definitions
+from solver.equations.assembly.delays import Delays
 from solver.equations.assembly.separation import separated
 from solver.equations.noise.noises import Noises
-from solver.language import Node, Op, call, evaluate, name, number, total
+from solver.language import CIRCLE, Node, Op, call, evaluate, name, number, total
 
 _T, _S, _ZERO = name("t"), name("s"), number(0)
 _PANELS = (2, 8, 32, 128, 512)  # each with 8 points, on which a history is integrated
@@ -17,7 +19,55 @@ _SETTLED, _ACCEPTED = 1e-10, 1e-3
 _VALUES_AT_ONCE = 2**18
 
 
-def after_the_start(integral: Node, lower: Node, upper: Node) -> Node:
+class Windows:
+    """Collect a text's windows, each of which becomes a quantity once all histories are known."""
+
+    def __init__(self, constants: Constants, noises: Noises, delays: Delays) -> None:
+        self._constants, self._noises, self._delays = constants, noises, delays
+        self._found: dict[str, tuple[Node, Place]] = {}
+
+    def named(self, window: Node, place: Place) -> Node:
+        key = f"#window{len(self._found)}"
+        self._found[key] = window, window.place or place
+        return name(key)
+
+    def formulas(
+        self, quantities: Definitions, lifted: Callable[[Node, Place], Node]
+    ) -> dict[str, Node]:
+        """Give each window's formula. ``lifted`` puts an unknown for each integral in it."""
+        formulas = {}
+        for key, (window, place) in list(self._found.items()):
+            with blaming(place):
+                integral, *ends = window.args
+                lower, upper = (self._limit(quantities.put_in(end)) for end in ends)
+                past = self._in_the_history(integral, (lower, upper), quantities)
+                formulas[key] = lifted(_after_the_start(integral, lower, upper), place) + past
+        return formulas
+
+    def _limit(self, end: Node) -> Node:
+        if (limit := self._constants.bound(end)).names <= {"t"}:
+            self._delays.checked_time(limit)
+        return limit
+
+    def _in_the_history(
+        self, integral: Node, limits: tuple[Node, Node], quantities: Definitions
+    ) -> Node:
+        if integral.args[0].holds(Op.WINDOW):
+            raise FormulaError(
+                "a window cannot hold another; give the inner one a name and a history"
+            )
+        if integral.text.removeprefix(CIRCLE) in (*self._noises.names, *self._noises.jumping):
+            return _ZERO  # as no noise moves before 0
+        if integral.text != "s":
+            raise FormulaError("a window must end in ds, or in the differential of a noise")
+        past = self._delays.in_the_history(integral.args[0], quantities)
+        if past.names & self._found.keys():
+            raise FormulaError("this window needs a history, as in x(t) = 1 for t <= 0")
+        horizon = self._constants.number(name("T"), "T")
+        return _before_the_start(self._constants.bound(past), limits, self._noises, horizon)
+
+
+def _after_the_start(integral: Node, lower: Node, upper: Node) -> Node:
     """Write the part of a window that lies after 0, by integrals from 0 to t."""
     [integrand] = integral.args
     if "t" not in integrand.names:  # the integral from 0 is then 0 before 0
@@ -33,7 +83,7 @@ def after_the_start(integral: Node, lower: Node, upper: Node) -> Node:
     return integral.with_args((inside * integrand,))
 
 
-def before_the_start(
+def _before_the_start(
     integrand: Node, limits: tuple[Node, Node], noises: Noises, horizon: float
 ) -> Node:
     """Integrate a formula in s, t and the random starts over the part of a window before 0."""
