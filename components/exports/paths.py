@@ -96,7 +96,8 @@ def _drawn_curves(settings: Settings, work: Work) -> dict[str, Array]:
         for method in settings.usable_methods:
             curves[prefix + method] = gathered(StepsOf(method)).x[index]
         of_output = replace(ensemble, unknown=output)
-        kind = "reference" if of_output.reference_solution.formula is None else "exact"
+        is_exact = model.is_network or of_output.reference_solution.formula is not None
+        kind = "exact" if is_exact else "reference"
         if kind == "reference" and output not in (ensemble.output, *(phase_pair(settings) or ())):
             continue
         truth = gathered(TruePathOf(), of_output)

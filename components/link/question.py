@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from components.link.settings import AUTOMATIC, Settings
+from solver.accuracy import is_counted
 from solver.core import cached_property
 from solver.equations import values_of
 from solver.expectations import Job
@@ -30,7 +31,11 @@ class Question:
     @property
     def payoff_choice(self) -> str:
         """The key of a ready-made payoff, or a formula."""
-        return self.settings.payoff or ("call" if self._is_price(self.unknown) else "moment")
+        if self.settings.payoff:
+            return self.settings.payoff
+        if is_counted(self.settings.ensemble.model, self.unknown):
+            return "probability"
+        return "call" if self._is_price(self.unknown) else "moment"
 
     @property
     def wants_smile(self) -> bool:

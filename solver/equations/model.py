@@ -238,7 +238,7 @@ class Model:
 
     def is_event(self, term: Term) -> bool:
         """Tell whether a term jumps at times that are found only as the paths are solved."""
-        return term.noise is not None and term.noise >= len(self.noises)
+        return term.noise in self.noises.event_indices
 
     def is_reset(self, term: Term) -> bool:
         return any(term.noise == wall.resets for wall in self.resets)
@@ -247,7 +247,7 @@ class Model:
         """Give the rate of a point process."""
         if isinstance(driver := self.noises[noise], CompoundPoisson):
             return number(driver.rate)
-        return self.rates[noise - len(self.noises)]
+        return self.rates[self.noises.event_indices.index(noise)]
 
     def read_by(self, term: Term) -> set[int]:
         """Give the unknowns that decide a term: those in its integrand, and those that time it."""

@@ -30,7 +30,9 @@ def read_text(path: Path) -> str:
         raise CourseFileError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise CourseFileError(f"{path}: is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-    match = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()
+    matches = charset_normalizer.from_bytes(data, 1, len(data), cp_isolation=_ENCODINGS)
+    # Text in a code page is almost never valid UTF-8, while one dash in UTF-8 may look like either.
+    match = max(matches, key=lambda match: match.encoding == "utf_8", default=None)
     if match is None:
         raise CourseFileError(f"{path}: has an unknown encoding; save it as UTF-8")
     text = re.sub(r"\r*\n|\r", "\n", str(match).lstrip("\ufeff").rstrip("\x1a"))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from solver.accuracy.refinement.pilot import Pilot
 from solver.accuracy.refinement.thresholds import COARSE_CELLS, FINE_CELLS, PILOT_SEED
 from solver.core import Array, EquationError
 from solver.equations import MAX_JUMPS, Model, per_model
@@ -24,6 +25,20 @@ def mean_events(model: Model) -> float:
         return 0.0
     noise = _noise(model, COARSE_CELLS, PILOT_SEED, range(_COUNTED_PATHS))
     return float(np.nan_to_num(jump_counts(model, COARSE_CELLS, DEFAULT_METHOD, noise)).mean())
+
+
+def is_counted(model: Model, output: str) -> bool:
+    """Tell whether an output is made of counts that events move."""
+    read = model.inputs_of(model.outputs[output]) if output in model.outputs else set()
+    is_moved = any(model.is_event(term) for k in read for term in model.jumps_of(k))
+    return is_moved and all(map(model.is_count, read))
+
+
+@per_model
+def typical_end(model: Model, output: str) -> float:
+    """Estimate an output's mean at T, to two digits."""
+    ends = Pilot(model).at_nodes(output, COARSE_CELLS)[-1]
+    return float(f"{np.nan_to_num(ends).mean():.2g}")
 
 
 @per_model

@@ -9,7 +9,7 @@ from solver.accuracy.refinement.pilot import finest_affordable, refined
 from solver.accuracy.refinement.thresholds import REFINEMENT, ROUNDING
 from solver.core import midpoints
 from solver.diagnostics import Code, Diagnostic
-from solver.equations import NEAR_POLE, Delay, Kernel, Model, kernel_of, per_model
+from solver.equations import NEAR_POLE, Delay, Kernel, Model, Wall, kernel_of, per_model
 from solver.language import Node, name, number
 from solver.stepping import Sampling, chosen_rule, diagonal_weights, scheme_for, whole_cells
 
@@ -37,6 +37,7 @@ def resolving_cells(model: Model) -> int:
     needs += [_cells_for_integrands(model)]
     needs += [_cells_for_history(model, delay) for delay in model.delays if delay.lag]
     needs += [_cells_between_walls(model, unknown) for unknown in range(len(model.unknowns))]
+    needs += [_cells_after_reset(model, wall) for wall in model.resets]
     return 2 ** math.ceil(math.log2(min(max(_FEWEST_CELLS, *needs), finest)))
 
 
@@ -51,6 +52,15 @@ def cells_for_points(model: Model, formula: Node) -> int:
     cells = cells_for(model, kernel_of(formula.substitute(state), model.horizon))
     is_square_pulse = formula.has_steps and cells > REFINEMENT * _FEWEST_CELLS
     return cells * POINTS_IN_A_PULSE // REFINEMENT if is_square_pulse else cells
+
+
+def _cells_after_reset(model: Model, wall: Wall) -> float:
+    """Count the time constants of the drift where a reset leads, which few paths show at a time."""
+    x, s = model.start.copy(), model.horizon / 2
+    x[wall.unknown] = wall.level + wall.inward * wall.gap
+    drifts = model.terms_of(wall.unknown, noisy=False)
+    slope = sum(float(term.kernel(s, s) * model.own_derivative(term, x, s)) for term in drifts)
+    return model.horizon * abs(slope) if math.isfinite(slope) else 0.0
 
 
 @per_model

@@ -21,6 +21,7 @@ from solver.accuracy.refinement.pilot import Pilot, finest_affordable, refined
 from solver.equations import BoundaryKind, Model, per_model
 from solver.stepping import PAGE, judge_of, scheme_for, smooth_switches
 
+_GRAZING_ORDER = 0.25  # at which the error falls of paths that may or may not meet a wall
 UNRELATED = 2  # unrelated paths of one law are √2 apart, so any that are further are artefacts
 
 
@@ -159,6 +160,8 @@ def _error_of(pilot: Pilot, output: str, method: str, m: int, fine: int) -> Outp
     model, scheme = pilot.model, scheme_for(pilot.model, pilot.method)
     if m > fine and model.is_random:  # a faster fall is that of a transient error
         order = min(order, scheme.weak_order(model))
+    if model.is_random and model.resets:
+        order = min(order, _GRAZING_ORDER)
     shrinkage, law_order = (measured / m) ** order, scheme_for(model, method).weak_order(model)
     if scheme.damps and model.is_random and decays_in_a_cell(model, fine, pilot.method) > 1:
         law_order = 0  # it damps the noise of a fast decay too, until its cells resolve that

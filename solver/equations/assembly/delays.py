@@ -125,8 +125,7 @@ class Delays:
             times = evaluate(time, s=t)
             if len(ahead := np.flatnonzero(~(ties.rounded(times - t, self._horizon) <= 0))):
                 raise FormulaError(
-                    f"at t = {t[ahead[0]]:.3g} this reads the time {times[ahead[0]]:.3g}, which is "
-                    "not in the past",
+                    f"from t = {t[ahead[0]]:.3g} on, this reads a time that is not in the past",
                     None,
                     *instead,
                 )

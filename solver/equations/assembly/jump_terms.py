@@ -147,7 +147,9 @@ def with_powers(noises: Noises, powers: Mapping[str, tuple[str, int]]) -> Noises
     for key, (process, power) in powers.items():
         jumps = noises[noises.index_of(process)]
         assert isinstance(jumps, PointProcess)
-        raised = replace(jumps, name=key, size=RandomValue(jumps.size.tree**power))
+        raised = replace(
+            jumps, name=key, size=RandomValue(jumps.size.tree**power if power else ONE)
+        )
         if jumps in events:
             events.insert(0, raised)
         else:

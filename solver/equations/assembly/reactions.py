@@ -98,8 +98,8 @@ def _going_negative(
     rate = f"({place.text})" if statement.tree.is_sum else place.text
     fixes = [mass_action, guard] if is_ignored and needed <= 4 else [guard]
     return FormulaError(
-        f"{statement.name} would go on without enough {species}, and make it negative. The formula "
-        f"after 'at' is the whole rate, so it needs a factor such as {mass_action} or {guard}",
+        f"nothing in its rate stops {statement.name} without enough {species}. The formula after "
+        f"'at' is the whole rate, so it needs a factor such as {mass_action} or {guard}",
         place,
         *(rewriting(place, f"{rate} * {factor}") for factor in fixes),
     )

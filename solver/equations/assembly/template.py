@@ -191,6 +191,11 @@ class _Builder:
         for key, place in self.counted.items():
             with blaming(place):
                 self.quantities[key] = self.hide(name(key), place)
+        for key, process in self.with_sizes.items():  # whose count jumps by the size's power 0
+            self.calculus.powers[key] = process.name, 0
+            self.forcings[hidden := f"#count of {key}"] = number(0), process.place
+            self.add_term(hidden, ONE, integral_of(ONE, key), process.place)
+            self.quantities[key] = name(hidden)
         for key, wall in self.parsed.resets.items():
             assert wall.target is not None
             if wall.name in self.forcings:  # or else `with_walls` says why not
@@ -203,6 +208,14 @@ class _Builder:
         named = {s.name: s for s in self.parsed.of(Kind.JUMPS) if not s.is_implied}
         named |= self.parsed.resets
         return {key: s.place for key, s in named.items() if key not in self.noises.names}
+
+    @cached_property
+    def with_sizes(self) -> dict[str, Statement]:
+        """The events whose own names stand for sums of sizes, by the names of their counts."""
+        sized = (
+            s for s in self.parsed.of(Kind.JUMPS) if s.name in self.counted and s.tree.args[1:]
+        )
+        return {(s.arguments or [f"{s.name}_count"])[0]: s for s in sized}
 
     def rate_in(self, derivative: Node) -> Rate:
         key = derivative.args[0].text
@@ -460,6 +473,7 @@ class _Builder:
         self.noises = with_powers(self.noises, self.calculus.powers)
         quantities, outputs = Definitions(self.quantities), {}
         places = {s.name: s.place for s in self.parsed.of(*PROCESSES)} | self.counted
+        places |= {key: process.place for key, process in self.with_sizes.items()}
         for key, place in places.items():
             with blaming(place):
                 outputs[key] = self.delays.resolved(quantities.put_in(name(key)), place)

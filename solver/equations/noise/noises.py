@@ -35,6 +35,10 @@ class Noises:
     def __getitem__(self, index: int) -> Driver:
         return (self.drivers + self.events)[index]
 
+    @cached_property
+    def event_indices(self) -> tuple[int, ...]:
+        return tuple(range(len(self.drivers), len(self.drivers) + len(self.events)))
+
     def index_of(self, name: str) -> int:
         return [driver.name for driver in self.drivers + self.events].index(name)
 

@@ -35,7 +35,7 @@ RANDOM_VALUES = (
     "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd), where sd is the "
     "standard deviation, or in dX = Z dN with Z ~ uniform(a, b)"
 )
-OTHER_LAWS = "The other law is exponential(rate)"
+OTHER_LAWS = "For an exponential law, write exponential(rate)"
 INDICES = "indices and sums are not read; write out each equation and term, for up to 24 unknowns"
 WALL_FORM = "a wall is written as reflect X at 0, absorb X at 1, or reset X to 0 at 1"
 FIXED_LIMITS = (

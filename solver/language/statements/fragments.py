@@ -129,7 +129,9 @@ def is_condition(tokens: Tokens) -> bool:
 
 def is_wall(tokens: Tokens) -> bool:
     """Tell whether tokens are like "reflect X at 0". A further level may follow, after "and"."""
-    return tokens[0].text.lower() in (REFLECT, ABSORB, RESET) and "at" in texts_of(tokens)
+    verb, texts = tokens[0].text.lower(), texts_of(tokens)
+    has_level = "at" in texts or (verb == RESET and not {"when", "if"}.isdisjoint(texts))
+    return verb in (REFLECT, ABSORB, RESET) and has_level
 
 
 def _joined(fragments: list[Fragment]) -> list[Fragment]:

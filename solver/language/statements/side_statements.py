@@ -26,6 +26,16 @@ class History(NamedTuple):
     condition: Place | None
 
 
+_NO_PAUSE = (
+    "a wall has no duration. To hold V for 0.2 after a reset, add dR = -dt + (0.2 - R) dV_resets "
+    "and R(0) = 0, and multiply V's terms by (R <= 0)"
+)
+_OWN_LEVEL = (
+    "a wall acts on the unknown that meets it. To move another at each reset of V, give that one "
+    "a term in dV_resets"
+)
+
+
 def parted_from_walls(fragments: list[Fragment]) -> tuple[list[Fragment], list[Clause]]:
     """Take out each "reflect X at 0 and 1". Give its verb and unknown with each of its levels."""
     others: list[Fragment] = []
@@ -35,20 +45,29 @@ def parted_from_walls(fragments: list[Fragment]) -> tuple[list[Fragment], list[C
         tokens, texts = fragment.tokens, texts_of(fragment.tokens)
         is_second = subject and fragment.before == "$" and not has_equals(tokens)
         if is_wall(tokens):
-            subject, level = tokens[: texts.index("at")], tokens[texts.index("at") + 1 :]
+            at = next(k for k, text in enumerate(texts) if text in ("at", "when", "if"))
+            subject, level = tokens[:at], tokens[at + 1 :]
+        elif is_second and _follows_for(tokens[0].place):
+            raise FormulaError(_NO_PAUSE, span_of(tokens))
         elif is_second and not is_condition(tokens):
             level = tokens[1:] if texts[0] == "at" else tokens
         else:
             subject = []
             others.append(fragment)
             continue
-        if texts_of(level[:2]) == [*texts_of(subject[1:2]), "="]:  # as in "at X = 0"
-            level = level[2:]
         is_reset, has_target = subject[0].text.lower() == RESET, "to" in texts_of(subject[2:-1])
+        if level[1:] and level[1].is_symbol("=", *COMPARISONS * is_reset):  # as in "when X > 1"
+            if level[0].text != "".join(texts_of(parted_at_target(Clause(subject, level))[0])):
+                raise FormulaError(_OWN_LEVEL, span_of(tokens))
+            level = level[2:]
         if len(subject) < 2 or not level or has_equals(level) or is_reset != has_target:
             raise FormulaError(WALL_FORM, span_of(tokens))
         walls.append(Clause(subject, level))
     return others, walls
+
+
+def _follows_for(place: Place) -> bool:
+    return place.typed[:place].rstrip().endswith("for")
 
 
 def parted_at_target(wall: Clause) -> tuple[Tokens, Tokens]:

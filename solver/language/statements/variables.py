@@ -81,7 +81,7 @@ def dummy_letters(clause: Clause, lexicon: Lexicon, time: str) -> set[str]:
     varied = re.findall(r"d [\[⟨<] [^]⟩>]*[]⟩>] _ (?:\{ )?(\w+)", " ".join(texts_of(tokens)))
     dummies |= {*filter(_is_letter, map(spelled, varied))}  # as in d[X]_u
     for word, letter in arguments:
-        is_change = word[0] == "d" and spelled(word[1:]) in lexicon.processes  # as in dS_u
+        is_change = word[0] == "d" and lexicon.takes_time(spelled(word[1:]))  # as in dS_u
         is_noise = (is_change or re.search(r"(?:^|d)[BWZ]", word)) and letter not in lexicon.names
         is_argument = f"({letter})" in spelled("".join(texts_of(tokens))) or letter in of_processes
         if is_noise and (letter in alone or is_argument or letter in ("u", "tau")):

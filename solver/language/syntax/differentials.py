@@ -12,6 +12,7 @@ from solver.language.expression.tree import CIRCLE, Node, Op, name, number, tota
 _Product: TypeAlias = tuple[Node, tuple[Node, ...], tuple[Node, ...]]
 
 LAG = Node(Op.SUBTRACT, (name("t"), name("s")))
+AHEAD = Node(Op.ADD, (name("t"), name("s")))  # for a window whose s is negative
 
 _MAX_PRODUCTS = 64  # of two sums that are multiplied out, as each further bracket doubles them
 POWERS = (2, 3, 4)  # of a differential; from the third on, only jumps are left of it
@@ -174,14 +175,15 @@ def with_ds_outside(body: Node, *, any_measure: bool) -> Node:
     return Node(body.op, (body.args[0], last.args[0])) * last.args[1]
 
 
-def with_lag_in_kernel(body: Node) -> Node:
-    """Write K(s) x(t - s) ds as K(t - s) x(s) ds, which has the same integral."""
+def with_lag_in_kernel(body: Node, time: Node) -> Node:
+    """Write K(s) x(t - s) ds as K(t - s) x(s) ds, and K(s) x(t + s) ds as K(s - t) x(s) ds."""
+    offset = LAG if time == LAG else Node(Op.SUBTRACT, (name("s"), name("t")))
 
     def rule(part: Node) -> Node | None:
         if part.op is Op.AT:
             return Node(Op.NAME, text=part.text, place=part.place)
-        if part == LAG:
+        if part == time:
             return name("s")
-        return LAG if part == name("s") else None
+        return offset if part == name("s") else None
 
     return body.rewrite(rule)

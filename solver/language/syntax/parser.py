@@ -623,10 +623,15 @@ class _Parser(TimeReader):
         body = differentials.with_ds_outside(body, any_measure=self.scope.is_solution)
         if body.holds(Op.AT) and not self.scope.is_payoff:
             measures = {part.text for part in body.find(Op.DIFFERENTIAL, Op.WHITE_NOISE)}
-            if measures - {"s"} or self.has_process(body):
+            time, *others = {part.args[0] for part in body.find(Op.AT)}
+            if measures - {"s"} or others or self.has_process(body):
                 raise mistake(token, "the integral @ holds values at both s and t - s")
-            body = differentials.with_lag_in_kernel(body)
-            limits = limits and (name("t") - limits[1], name("t") - limits[0])
+            body, t = differentials.with_lag_in_kernel(body, time), name("t")
+            if time == differentials.AHEAD:
+                lower, upper = limits or (number(0), t)
+                limits = t + lower, t + upper
+            elif limits:
+                limits = t - limits[1], t - limits[0]
         if limits and "t" not in limits[0].names | limits[1].names:
             raise mistake(token, f"the integral @ {FIXED_LIMITS}")
         integrals = integrated(body, "s")

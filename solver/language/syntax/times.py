@@ -1,4 +1,9 @@
-"""Read the bracket after an unknown or a noise: the present, the start, a delay or a factor."""
+"""Read the bracket after an unknown or a noise: the present, the start, a delay or a factor.
+
+A bracket that names no time, or lacks the (t) of an unknown in it, is a factor: x(1 - x). One that
+starts with t or is a single term is a time: x(t - x), x(t/2). Any other could be both, as in
+y(x(t) - 1), and is refused with a suggestion for each reading.
+"""
 
 import re
 from dataclasses import replace
@@ -10,7 +15,7 @@ from solver.language.notes.hints import DELAYS, RANDOM_VALUES, no_unknown
 from solver.language.printing.text import to_text
 from solver.language.syntax.cursor import Cursor, mistake
 from solver.language.syntax.derivatives import derivative, noise_rate
-from solver.language.syntax.differentials import LAG, has_differential
+from solver.language.syntax.differentials import AHEAD, LAG, has_differential
 from solver.language.syntax.lexicon import Scope, Side, without_time
 from solver.language.syntax.tokens import Token, span_of, texts_of
 
@@ -108,13 +113,20 @@ class TimeReader(Cursor):
                 raise mistake(owner, f"{cause}; {RANDOM_VALUES}" if text in ("N", "U") else cause)
             if self.is_time(owner, self.tokens[before : self.index], inside[0]):
                 when = _with_minus_last(inside[0]) if _is_braced(bracket) else inside[0]
-                is_at_lag = self.in_integral and when == LAG
+                is_at_lag = self.in_integral and when in (LAG, AHEAD)
                 # Without its (t), the y of x(y) is likelier to be a factor.
                 is_written = self.is_written_in_time(self.tokens[before : self.index])
                 is_plain = (is_written or self.now in when.names) and self.lexicon.takes_any_letter
-                if self.scope.is_payoff or is_at_lag or (is_plain and self.is_moving(when)):
-                    return when if self.scope.is_payoff else replace(when, place=bracket)
-                raise self.other_time(text, owner.place, bracket)
+                if self.scope.is_payoff or is_at_lag:
+                    return when
+                if not (is_plain and self.is_moving(when)):
+                    raise self.other_time(text, owner.place, bracket)
+                if not self.is_plainly_a_time(when):
+                    when = name(self.now) - Node(Op.SUBTRACT, (name(self.now), when))
+                    if not (bracket == owner.place or _is_braced(bracket)):  # as no factor is
+                        edit = bracket, f"({to_text(when)})"
+                        raise self.time_or_factor(text, owner.place, bracket, edit, text + edit[1])
+                return replace(when, place=bracket)
             if self.is_delayed(inside[0]) and not self.has_process(inside[0]):
                 gap = owner.place.after.through(bracket.before)
                 closed = f"{text}{bracket.text}"
@@ -253,6 +265,9 @@ class TimeReader(Cursor):
     def is_process(self, node: Node) -> bool:
         lexicon = self.lexicon
         return node.op is Op.NAME and (lexicon.takes_time(node.text) or lexicon.is_provisional)
+
+    def is_plainly_a_time(self, inside: Node) -> bool:
+        return not _needs_brackets(inside) or _first_term(inside)[0] == name(self.now)
 
     def is_delayed(self, time: Node) -> bool:
         """Tell whether a time is the present one less something, which may well be a delay."""

@@ -106,6 +106,7 @@ def _integral_sign(lower: str, upper: str, place: Place, spaced: bool) -> Token:
 def with_limits(sign: Token, *limits: Sequence[Token]) -> Token:
     """Give an integral sign a lower and an upper limit."""
     lower, upper = (re.sub(r"[][{}()]", "", "".join(texts_of(limit))) for limit in limits)
+    lower, upper = lower.rstrip("^+"), upper.rstrip("^-")  # as in 0+ and t-
     kept = () if (lower, upper) == ("0", "t") else tuple(map(tuple, limits))
     return sign._replace(kind="integral", text=upper, lower=lower, limits=kept)
 

@@ -17,6 +17,7 @@ from solver.language.syntax.tokens import (
     TokenKind,
     has_integral,
     scan_at,
+    span_of,
     split_at,
     texts_of,
     with_depths,
@@ -42,7 +43,7 @@ def read_words(tokens: Sequence[Token], scope: Scope) -> list[Token]:
     """Replace each word by the tokens that it stands for, and add the token "end"."""
     end = Token("end", "", tokens[-1].place.after)
     tokens = [part for token in tokens for part in _with_delay_in_brackets(token, scope)]
-    tokens = list(_with_variations(_with_plain_limits(tokens), scope))
+    tokens = list(_with_variations(_with_measures(_with_plain_limits(tokens), scope), scope))
     reader = _WordReader(scope, has_integral(tokens))
     read: list[Token] = []
     for token, following in zip(tokens, [*tokens[1:], end], strict=True):
@@ -73,6 +74,21 @@ def _with_plain_limits(tokens: list[Token]) -> list[Token]:
             if len(limits) == 2 and all(limits):
                 rest = [tokens[index + 1], *body, *tokens[index + 2 + len(inside) :]]
                 return [*tokens[:index], with_limits(token, *limits), *_with_plain_limits(rest)]
+    return tokens
+
+
+def _with_measures(tokens: list[Token], scope: Scope) -> list[Token]:
+    """Read a noise as a random measure, N(ds), as its differential dN."""
+    for index, token in enumerate(tokens):
+        bracket = tokens[index + 1 : index + 4]
+        match = re.fullmatch(r"\( d(\w+) ([),])", " ".join(texts_of(bracket)))
+        is_in_time = match and scope.lexicon.aliases.get(match[1], match[1]) in ("s", "t")
+        if is_in_time and token.kind == "word" and scope.lexicon.is_noise(spelled(token.text)):
+            if bracket[-1].text == ",":
+                cause = "give the process its sizes, as in J = poisson(3, normal(0, 1)); write dJ"
+                raise FormulaError(cause, token.place)
+            word = token._replace(text=f"d{token.text}", place=span_of([token, *bracket]))
+            return [*tokens[:index], word, *_with_measures(tokens[index + 4 :], scope)]
     return tokens
 
 

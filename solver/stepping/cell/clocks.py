@@ -96,6 +96,7 @@ class Clocks:
         self._cell, self._weights, model = cell, weights, cell.model
         self._clocks = _clocks_of(model)
         self._key = Symbol(Stage.PER_PATH, lambda _, noise: model.noises.path_keys(noise)[None])
+        # Carried from cell to cell: what remains on each clock, and then each one's count.
         self._before = [Symbol(Stage.STATE) for _ in range(2 * len(self._clocks))]
         self._after = list(self._before)
         self._guards: list[Guard] = []
@@ -163,7 +164,7 @@ class Clocks:
             self._guards += rates.guards(last)
             failure = nan_if_negative(last.goes_on)
             self._after[0] += failure  # so that the clocks stay stopped
-            increments[min(increments)] += failure
+            increments[min(increments)] += failure  # any NaN in an unknown ends the whole path
         return increments, last.x
 
     def _packed(self, state: _State) -> list[Symbol]:
@@ -181,7 +182,7 @@ class Clocks:
         """Let the clock that is due jump, and set it for its next."""
         cell, s = self._cell, end - state.time_left
         due = [ONE]
-        if len(self._clocks) > 1:
+        if len(self._clocks) > 1:  # 1 where exactly 0 remains, and else 0
             due = [1 - apply(np.minimum, left * (1 / TINY), ONE) for left in state.remaining]
         counts = [count + flag for count, flag in zip(state.counts, due, strict=True)]
         labels = [path_keys.label_number(clock.label) for clock in self._clocks]
@@ -196,6 +197,7 @@ class Clocks:
                 jump = cell.at_time(term.integrand, state.x, s) * self._size(term, count)
                 gains[k] = jump if flag is ONE else only_where(flag, jump)
         x = self._moved(state.x, gains)
+        # A jump onto a wall is reset at once. `Resets` takes those that the continuous step meets.
         for wall in (wall for wall in cell.model.resets if wall.unknown in self._moving):
             resets = {
                 k: only_where(is_beyond(wall, x[wall.unknown]), cell.at_time(term.integrand, x, s))

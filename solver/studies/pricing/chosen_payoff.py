@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.accuracy import is_counted, typical_end
 from solver.core import EquationError, Note, blaming, cached_property
 from solver.equations import Model
 from solver.expectations import is_feature, parse_payoff
@@ -117,17 +118,19 @@ class ChosenPayoff:
         if len(letters) > MAX_LETTERS:
             raise EquationError("payoff", f"can have at most {MAX_LETTERS} letters of its own")
         for key, other, side in _levels(tree, self._processes):
-            if key in letters and (start := self._at_start(other)) is not None:
+            if key in letters and (start := self._at_usual_level(other)) is not None:
                 letters[key] = _level(start, side)
         return letters
 
-    def _at_start(self, formula: Node) -> float | None:
-        """Evaluate a part of the payoff on a path that stays at its start, or give None."""
+    def _at_usual_level(self, formula: Node) -> float | None:
+        """Evaluate a part of the payoff on a path that stays at its usual level, or give None."""
         model = self.model
 
         def frozen(node: Node) -> Node | None:
             if node.op in (Op.NAME, Op.AT) and node.text in self._processes:
                 output = self.output if node.text == self.symbol else node.text
+                if node.op is Op.AT and is_counted(model, output):  # which may never return
+                    return number(typical_end(model, output))
                 return number(model.start_of(output))
             if not is_feature(node):
                 return None

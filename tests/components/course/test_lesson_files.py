@@ -11,7 +11,9 @@ from components.course.lesson_files import load_lessons, parse_lesson
 from components.course.site import open_site
 from components.widgets.prose import prose
 from solver.equations.catalogue import BUILT_IN, with_course
+from solver.equations.textfile import read_text
 from tests.components.replies import reply_to
+from tests.harness import ROOT
 
 
 def step(body, heading="One"):
@@ -136,3 +138,7 @@ def test_images_beside_a_lesson_are_served_and_nothing_else(tmp_path):
     assert [answer.status_code for answer in answers] == [200, *[404] * 5]
     assert answers[0].headers["Content-Security-Policy"].startswith("sandbox")
     answers[0].close()
+
+
+def test_one_dash_among_many_links_is_read_as_utf_8():
+    assert "Ornstein–Uhlenbeck" in read_text(ROOT / "components/course/lessons/events.md")

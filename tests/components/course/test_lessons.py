@@ -210,6 +210,7 @@ def martingale_rate(s):
 def rough_slope(s):
     """2α - 1, as the page's paths have it."""
     assert stated(s, "displacement", r"ends with ([\d.]+)") == pytest.approx(0.5, abs=0.2)
+    assert s.reply["updates"]["trouble"]["calm"]
     return 2 * 0.75 - 1
 
 

@@ -22,7 +22,7 @@ SMOOTH = [
     ("x' = cos(t) + x(t - 1 - t^2/9) - sin(t - 1 - t^2/9)" + SINE, np.sin(3)),
     ("x' = cos(t) + x(t - 1 - x^2) - sin(t - 1 - x^2)" + SINE, np.sin(3)),
     ("x' = cos(t) - x(t - x^2) + sin(t - sin(t)^2)" + SINE, np.sin(3)),
-    ("x' = x(x(t) - 3); x(t) = t + 4 for t <= 0; x(0) = 0", np.e - 1),
+    ("x' = x(t - (t - x + 3)); x(t) = t + 4 for t <= 0; x(0) = 0", np.e - 1),
     ("x' = 2t + int(x ds, t/2, t) - 7 t^3/24; x(0) = 0; T = 2", 4),
     (
         f"x' = int(e^(s-t) x ds, t - 1, t); x(t) = e^({FADING} t) for t <= 0; T = 3",

@@ -25,6 +25,7 @@ MEANS = [
     ("N = poisson(2 + sin(t)); T = 10", 21 - np.cos(10)),
     ("N = poisson(1/sqrt(t)); T = 4", 4),
     ("N = poisson(1000 (t > 0.5) (t < 0.501))", 1),
+    ("N = poisson(L); dL = 2(1 - L) dt + Z dN; Z ~ exponential(1); L(0) = 1", 1 + np.exp(-1)),
     ("N = poisson(1 + N); T = 2", np.exp(2) - 1),
     ("N = poisson(X); dX = (0.2 - X) dt + 2 sqrt(X) dW; X(0) = 0.2; T = 3", 0.6),
     ("N = poisson(1 + 0.5 int(dN, t - 1, t)); T = 50", 99),

@@ -181,7 +181,7 @@ def test_memory_does_not_grow_with_the_number_of_events():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("X -> 0 at 2; X(0) = 5", "would go on without enough X"),
+        ("X -> 0 at 2; X(0) = 5", "stops X -> 0 without enough X"),
         ("2X -> 0 at X^2; X(0) = 5", "such as X (X - 1) or (X >= 2)"),
         ("A <-> B at A; A(0) = 5", "each direction on a line of its own"),
         ("A -> B; A(0) = 5", "is written with its whole rate"),

@@ -38,6 +38,29 @@ def test_the_first_spike_comes_at_siegerts_time(payoff):
     assert abs(mean.value - 1.63308) < 2 * mean.error < 0.06
 
 
+def test_a_steep_drift_after_the_reset_gets_its_cells():
+    system = System("dV = (V^2 - 0.2) dt + dW; reset V to -10 at 10; V(0) = -10; T = 50")
+    spikes = warned(solve, system, paths=1000)[0]["V_resets"]
+    finer = solve(system, 4 * spikes.m, paths=1000, check=False)["V_resets"]
+    assert spikes.end.mean() == pytest.approx(finer.end.mean(), rel=0.01)
+
+
+def test_the_count_of_resets_states_its_error():
+    system = System(NEURON, {"mu": 1.5, "sigma": 0.3, "start": 0}, T=100)
+    spikes = warned(solve, system)[0]["V_resets"]
+    finer = solve(system, 32 * spikes.m, check=False)["V_resets"].x[:, 16::32]
+    assert 0.6 < spikes.error / np.sqrt(np.mean((spikes.x - finer) ** 2)) < 2.5
+
+
+def test_a_timer_makes_a_refractory_time():
+    text = (
+        "dV = (R <= 0) (1.2 - V) dt + 0.2 (R <= 0) dW; dR = -dt + (0.2 - R) dV_resets; "
+        "V(0) = R(0) = 0; reset V to 0 at 1; T = 100"
+    )
+    spikes = warned(solve, System(text))[0]["V_resets"]
+    assert spikes.end.mean() == pytest.approx(100 / (siegert(1.2, 0.2, 0) + 0.2), rel=0.025)
+
+
 def test_without_noise_the_order_is_two():
     system = System("V' = 1.2 - V; V(0) = 0; reset V to 0 at 1; T = 10")
     true = 1.2 * (1 - np.exp(-(10 % np.log(6))))
@@ -99,6 +122,8 @@ def test_a_reset_from_above():
     ("text", "cause"),
     [
         ("dV = dW; V(0) = 0; reset V to 2 at 1", "must be reset to a value below that too"),
+        ("dV = dW; V(0) = 0; reset V to 0 at 1 for 0.2", "a wall has no duration"),
+        ("x' = v; v' = -1; x(0) = 1; v(0) = 0; reset v to -v at x = 0", "a term in dV_resets"),
         ("dV = dW; V(0) = 0; reset V at 1", "reset X to 0 at 1"),
         ("V(t) = int(e^(s-t) dW); reset V to 0 at 1", "has a kernel with memory"),
     ],

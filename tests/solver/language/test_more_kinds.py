@@ -55,7 +55,7 @@ def test_other_spellings_are_read_alike_and_written_back(written, plain):
     ("text", "cause"),
     [
         ("x' = -x(t - tau); tau = -1; x(0) = 1", "look into the future"),
-        ("x' = -x(t - sin(t)); x(0) = 1; T = 4", "at t = 3.14 this reads the time 3.14"),
+        ("x' = -x(t - sin(t)); x(0) = 1; T = 4", "from t = 3.14 on, this reads a time"),
         ("x' = -x'(t - 1); x(0) = 1", "neutral equation"),
         ("x' = W(t - 1); x(0) = 1", "only an unknown can be delayed"),
         ("x' = q(t - 1); q(t) = x + W(t); x(0) = 1", "would delay the noise W"),
