@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from pathlib import Path
 
 import charset_normalizer
@@ -21,6 +22,15 @@ class CourseFileError(ValueError):
     """A lecturer's file is wrong. The message names the file, the entry and the cause."""
 
 
+def _decoded(data: bytes) -> str | None:
+    """Take valid UTF-8 as that, as a detector finds formulas too odd to be text."""
+    with suppress(UnicodeDecodeError):
+        if b"\0" not in data:  # as there is in UTF-16, which may be valid UTF-8 too
+            return data.decode()
+    match = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS).best()
+    return None if match is None else str(match)
+
+
 def read_text(path: Path) -> str:
     """Read a file in any common encoding, normalising its line ends and Unicode."""
     try:
@@ -30,10 +40,7 @@ def read_text(path: Path) -> str:
         raise CourseFileError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise CourseFileError(f"{path}: is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-    matches = charset_normalizer.from_bytes(data, 1, len(data), cp_isolation=_ENCODINGS)
-    # Text in a code page is almost never valid UTF-8, while one dash in UTF-8 may look like either.
-    match = max(matches, key=lambda match: match.encoding == "utf_8", default=None)
-    if match is None:
+    if (decoded := _decoded(data)) is None:
         raise CourseFileError(f"{path}: has an unknown encoding; save it as UTF-8")
-    text = re.sub(r"\r*\n|\r", "\n", str(match).lstrip("\ufeff").rstrip("\x1a"))
+    text = re.sub(r"\r*\n|\r", "\n", decoded.lstrip("\ufeff").rstrip("\x1a"))
     return unicodedata.normalize("NFC", text.replace("\N{NO-BREAK SPACE}", " "))

@@ -11,7 +11,7 @@ from solver.expectations.payoffs.bridge_draws import BridgeDraws
 from solver.expectations.payoffs.degenerate_noise import DEGENERATE_NOISE
 from solver.expectations.payoffs.local import in_unknowns
 from solver.expectations.payoffs.payoff import Payoff, is_feature, parse_payoff
-from solver.expectations.payoffs.records import Record, can_be_recorded, with_records
+from solver.expectations.payoffs.records import Record, is_of_counts, with_records
 from solver.expectations.result import Expectation, Outcome, margin_of
 from solver.expectations.sampling.chunks import Accumulator, Chunk, Job, Source, solve_chunk
 from solver.expectations.sampling.grids import check_choosable, on_chosen_grid

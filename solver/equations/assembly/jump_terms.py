@@ -57,6 +57,8 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
     processes = {jump.name: jump.name for jump in parsed.of(Kind.JUMPS)} | dict(parsed.compensated)
     moving = {"s", "t", *parsed.processes, *parsed.noises, *processes}
     sizes: dict[str, Node] = {}
+    jumps = parsed.of(Kind.JUMPS)
+    varying = {s.name for s in jumps if s.tree.args[0].names & moving and not s.tree.args[1:]}
 
     def without_size(node: Node) -> Node | None:
         if node.op is Op.INTEGRAL and node.args[0].holds(Op.DRAW) and " " in node.text:
@@ -74,6 +76,8 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
                 f"as in X (e^Z - 1) d{node.text}",
                 node.place,
             )
+        if size == ONE and node.text in varying:  # its count, which `counts_of` adds
+            return None
         first = sizes.setdefault(processes[node.text], size)
         if _draws_in(first) != _draws_in(size) or first != size:
             raise FormulaError(
@@ -141,10 +145,18 @@ def _with_size(statement: Statement, size: Node) -> Statement:
     return replace(statement, name=_sum_of(statement.name), tree=tree, arguments=(statement.name,))
 
 
+def counts_of(parsed: Statements, noises: Noises) -> dict[str, Statement]:
+    """Give the events whose own names stand for sums of sizes, by the names of their counts."""
+    sized = (s for s in parsed.of(Kind.JUMPS) if s.name not in noises.names and s.tree.args[1:])
+    return {(s.arguments or [f"{s.name}_count"])[0]: s for s in sized}
+
+
 def with_powers(noises: Noises, powers: Mapping[str, tuple[str, int]]) -> Noises:
     """Add the drivers that jump with a process, by a power of its size, as (dJ)² does."""
     drivers, events = list(noises.drivers), list(noises.events)
     for key, (process, power) in powers.items():
+        if key in noises.jumping:
+            continue
         jumps = noises[noises.index_of(process)]
         assert isinstance(jumps, PointProcess)
         raised = replace(

@@ -41,6 +41,7 @@ from solver.equations.assembly.definitions import (
 from solver.equations.assembly.delays import Delays, stated_history
 from solver.equations.assembly.ito import Calculus
 from solver.equations.assembly.jump_terms import (
+    counts_of,
     rate_name,
     with_compensation,
     with_powers,
@@ -135,9 +136,13 @@ class _Builder:
         self.reactants = {key for s in parsed.of(Kind.REACTION) for key, _ in s.reaction.reactants}
         parsed = with_sizes_in_processes(with_reactions(parsed))
         self.noises = noises_of(parsed, constants, constants.number(name("T"), "T"))
-        parsed = with_compensation(parsed, self.noises)
+        # A count jumps with its process, by the power 0 of the size.
+        counts = {key: (s.name, 0) for key, s in counts_of(parsed, self.noises).items()}
+        self.noises = with_powers(self.noises, counts)
+        parsed = replace(with_compensation(parsed, self.noises), noises=(*parsed.noises, *counts))
         self.parsed, self.constants = parsed, constants
         self.calculus = Calculus(parsed, lambda tree: with_orders(tree, parsed, constants))
+        self.calculus.powers |= counts
         self.forcings: dict[str, tuple[Node, Place]] = {}
         # Each integral's unknown, its factor in t and s, the integral, and its statement's place.
         self.integrals: list[tuple[str, Node, Node, Place]] = []
@@ -191,31 +196,20 @@ class _Builder:
         for key, place in self.counted.items():
             with blaming(place):
                 self.quantities[key] = self.hide(name(key), place)
-        for key, process in self.with_sizes.items():  # whose count jumps by the size's power 0
-            self.calculus.powers[key] = process.name, 0
-            self.forcings[hidden := f"#count of {key}"] = number(0), process.place
-            self.add_term(hidden, ONE, integral_of(ONE, key), process.place)
-            self.quantities[key] = name(hidden)
         for key, wall in self.parsed.resets.items():
             assert wall.target is not None
             if wall.name in self.forcings:  # or else `with_walls` says why not
-                jump = at_s(self.constants.symbolic_form(wall.target)) - name(wall.name)
+                target = at_s(self.constants.symbolic_form(wall.target))
+                target = rounded_count(target) if wall.name in self.parsed.counts else target
+                jump = target - name(wall.name)
                 self.add_term(wall.name, ONE, integral_of(jump, key), wall.place)
 
     @cached_property
     def counted(self) -> dict[str, Place]:
         """The events that have a name, and so a count that can be shown."""
         named = {s.name: s for s in self.parsed.of(Kind.JUMPS) if not s.is_implied}
-        named |= self.parsed.resets
+        named |= self.parsed.resets | counts_of(self.parsed, self.noises)
         return {key: s.place for key, s in named.items() if key not in self.noises.names}
-
-    @cached_property
-    def with_sizes(self) -> dict[str, Statement]:
-        """The events whose own names stand for sums of sizes, by the names of their counts."""
-        sized = (
-            s for s in self.parsed.of(Kind.JUMPS) if s.name in self.counted and s.tree.args[1:]
-        )
-        return {(s.arguments or [f"{s.name}_count"])[0]: s for s in sized}
 
     def rate_in(self, derivative: Node) -> Rate:
         key = derivative.args[0].text
@@ -473,7 +467,6 @@ class _Builder:
         self.noises = with_powers(self.noises, self.calculus.powers)
         quantities, outputs = Definitions(self.quantities), {}
         places = {s.name: s.place for s in self.parsed.of(*PROCESSES)} | self.counted
-        places |= {key: process.place for key, process in self.with_sizes.items()}
         for key, place in places.items():
             with blaming(place):
                 outputs[key] = self.delays.resolved(quantities.put_in(name(key)), place)

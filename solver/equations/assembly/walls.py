@@ -134,6 +134,8 @@ def with_walls(model: Model, parsed: Statements, constants: Constants) -> Model:
             wall = Wall(unknown, level, inward, absorbs=statement.wall_verb == ABSORB)
             if statement.target is not None:
                 wall = _as_reset(model, wall, statement, parsed)
+            elif key in parsed.counts and not level.is_integer():
+                raise FormulaError(f"{key} is a count, so its wall must stand at a whole number")
             _check_wall(model, wall, walls)
             walls.append(wall)
     model = replace(model, walls=tuple(walls))

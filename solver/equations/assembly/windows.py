@@ -1,6 +1,7 @@
 """Split a window of memory into its part after 0, which is solved, and its part in the history."""
 
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from solver.equations.assembly.definitions import Constants, Definitions
 from solver.equations.assembly.delays import Delays
 from solver.equations.assembly.separation import separated
 from solver.equations.noise.noises import Noises
+from solver.equations.structure.edges import edges_in
 from solver.language import CIRCLE, Node, Op, call, evaluate, name, number, total
 
 _T, _S, _ZERO = name("t"), name("s"), number(0)
@@ -103,8 +105,11 @@ def _before_the_start(
     return total(parts)
 
 
-def _by_panels(kernel: Node, panels: int) -> Callable[[Array, Array], Array]:
-    """Give a function of t and a for the integral from 0 to a, or 0 unless a is negative."""
+def _by_panels(kernel: Node, panels: int, edges: Array) -> Callable[[Array, Array], Array]:
+    """Give a function of t and a for the integral from 0 to a, or 0 unless a is negative.
+
+    The kernel may jump at the ``edges``, which fall from 0.
+    """
     rule = gauss(8)
     v = (nodes(panels, 1)[:-1, None] + rule.nodes / panels).ravel()
     # The points crowd towards 0, where a singular kernel is steep while t is small.
@@ -114,8 +119,10 @@ def _by_panels(kernel: Node, panels: int) -> Callable[[Array, Array], Array]:
         t, end = np.broadcast_arrays(t, end)
         result, wanted = np.asarray(0 * end, dtype=float), np.flatnonzero(end < 0)
         for part in np.array_split(wanted, 1 + len(wanted) * len(v) // _VALUES_AT_ONCE):
-            values = evaluate(kernel, s=end.flat[part][:, None] * shares, t=t.flat[part][:, None])
-            result.flat[part] = end.flat[part] * (values @ weights)
+            limits = np.maximum(end.flat[part][:, None], [0, *edges, -np.inf]).T[..., None]
+            for near, far in pairwise(limits):
+                values = evaluate(kernel, s=near + (far - near) * shares, t=t.flat[part][:, None])
+                result.flat[part] += (far - near)[:, 0] * (values @ weights)
         return result
 
     return integral
@@ -125,9 +132,11 @@ def _integrator(kernel: Node, end: Node, horizon: float) -> Callable[[Array, Arr
     """Choose the fewest points that integrate a history, where the window first reads it."""
     t = np.append(0, horizon * midpoints(_PROBED_TIMES, 1) ** 4)
     ends = evaluate(end, t=t) if end.names <= {"t"} else t - horizon
-    before = _by_panels(kernel, 1)(t, ends)
+    steps = total(part for part in kernel.walk() if part.is_step and part.names == {"s"})
+    edges = -edges_in(steps, max(-float(np.min(ends)), 0), lambda age: {"s": -age})
+    before = _by_panels(kernel, 1, edges)(t, ends)
     for panels in _PANELS:
-        values = (integral := _by_panels(kernel, panels))(t, ends)
+        values = (integral := _by_panels(kernel, panels, edges))(t, ends)
         change, size = np.abs(values - before).max(), np.abs(values).max()
         if change <= _SETTLED * size:
             return integral

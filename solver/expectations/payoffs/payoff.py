@@ -89,7 +89,7 @@ class Payoff:
         return {
             key: record
             for key, record in records.items()
-            if can_be_recorded(self.model, record.formula) and not self._is_at_end(record.feature)
+            if can_be_recorded(self.model, record) and not self._is_at_end(record.feature)
         }
 
     @cached_property

@@ -14,13 +14,23 @@ _S, _ZERO = name("s"), number(0)
 
 
 class Record(NamedTuple):
-    """A feature of a path, and the formula in counts that it reads."""
+    """A feature of a path, and the formula that it reads."""
 
     feature: Node
     formula: Node
 
 
-def can_be_recorded(model: Model, formula: Node) -> bool:
+def can_be_recorded(model: Model, record: Record) -> bool:
+    return is_of_counts(model, record.formula) or _spans_resets(model, record)
+
+
+def _spans_resets(model: Model, record: Record) -> bool:
+    """Tell an integral across resets, which only the step knows the times of."""
+    is_plain = record.formula.names <= {*model.unknowns, "t"} and not record.formula.has_steps
+    return bool(model.resets) and record.feature.op is Op.INTEGRAL and is_plain
+
+
+def is_of_counts(model: Model, formula: Node) -> bool:
     """Tell whether a formula holds nothing but counts, which events move."""
     read = model.inputs_of(formula)
     terms = [term for unknown in read for term in model.all_terms_of(unknown)]
@@ -70,11 +80,15 @@ def with_records(model: Model, records: tuple[Record, ...]) -> Model:
     unknowns, forcings, terms = [*model.unknowns], [*model.forcings], [*model.terms]
     for record in records:
         key = f"#record{len(unknowns)}"
-        for driver, jumps in _jumps_by_driver(model, record.formula).items():
-            after = record.formula.substitute({x: name(x) + jump for x, jump in jumps.items()})
-            change = _change(record, name(key), after, horizon)
-            terms.append(Term(len(unknowns), unit, bind(change, {}), driver))
-        start = _start(record, record.formula.substitute(starts), horizon)
+        if is_of_counts(model, record.formula):
+            for driver, jumps in _jumps_by_driver(model, record.formula).items():
+                after = record.formula.substitute({x: name(x) + jump for x, jump in jumps.items()})
+                change = _change(record, name(key), after, horizon)
+                terms.append(Term(len(unknowns), unit, bind(change, {}), driver))
+            start = _start(record, record.formula.substitute(starts), horizon)
+        else:
+            terms.append(Term(len(unknowns), unit, record.formula.substitute({"t": _S})))
+            start = _ZERO
         forcings.append(Forcing(bind(start, {}), horizon, model.noises))
         unknowns.append(key)
     return replace(model, unknowns=tuple(unknowns), forcings=tuple(forcings), terms=tuple(terms))

@@ -11,6 +11,7 @@ from solver.expectations.sampling.chunks import Job
 BIAS_RTOL = 0.01  # of a value; a chosen grid may leave this much, or as much as sampling does
 _MOST_CELLS = 2**14  # that the bias alone may ask for, as more would take minutes
 _AHEAD = 1 / 8  # of the paths try a grid first; their margin is under three times that of all
+_ERRATIC_LEVELS, _ERRATIC_ROOM = 9, 2  # grids that show an erratic bias, which may be twice theirs
 _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
 
 
@@ -28,7 +29,9 @@ def is_fine_enough(job: Job, outcome: Outcome) -> bool:
     if not outcome.bias.visible > _allowed_bias(outcome):
         return True
     # Without noise, a value of 0 is known to no share of itself, so the solution's error decides.
-    is_zero = not job.model.is_random and abs(outcome.value) <= 2 * outcome.error
+    is_zero = (
+        not (job.model.is_random or job.model.resets) and abs(outcome.value) <= 2 * outcome.error
+    )
     return is_zero and estimate_error(job.model, outcome.m, job.method).meets(thresholds.NEGLIGIBLE)
 
 
@@ -39,6 +42,15 @@ def _is_out_of_reach(job: Job, outcome: Outcome, finest: int) -> bool:
         return False
     at_best = outcome.bias.visible * (outcome.m / finest) ** order
     return bool(at_best > _allowed_bias(outcome))
+
+
+def _is_erratic(job: Job) -> bool:
+    """Tell whether the bias follows where one path's resets fall in their cells.
+
+    It then falls as h on the whole, but can stand still over several grids.
+    """
+    reads_nodes = not job.needs_only_the_end or bool(job.model.delays)
+    return bool(job.model.resets) and not job.model.is_random and reads_nodes
 
 
 def check_choosable(job: Job) -> None:
@@ -60,7 +72,8 @@ def on_chosen_grid(
     paths. After the first grid, a few paths go ahead, so that a plainly coarse one costs little.
     """
     check_choosable(job)
-    first = min(max(grids[0], job.least_cells), grids[1])
+    least = thresholds.REFINEMENT * thresholds.FINE_CELLS if _is_erratic(job) else 1
+    first = min(max(grids[0], job.least_cells, least), grids[1])
     # No number of cells ends a bridge's near misses.
     most = thresholds.FINE_CELLS if job.has_degenerate_noise else _MOST_CELLS
     finest = min(max(thresholds.REFINEMENT * first, most), grids[1])
@@ -81,4 +94,10 @@ def on_chosen_grid(
         return is_fine_enough(job, outcome) or _is_out_of_reach(job, outcome.uncontrolled, finest)
 
     m = refined(first, finest, lambda k: (k == first or passes(k, _AHEAD)) and passes(k, 1))
-    return outcome_on(m, 1)._replace(work=sum(outcome.work for outcome in tried.values()))
+    outcome = outcome_on(m, 1)
+    if _is_erratic(job):
+        coarser = [outcome_on(m >> k, 1) for k in range(1, _ERRATIC_LEVELS)]
+        seen = max(abs(other.value - outcome.value) * other.m / m for other in coarser)
+        error = max(outcome.bias.extrapolation_error, _ERRATIC_ROOM * seen)
+        outcome = outcome._replace(bias=outcome.bias._replace(extrapolation_error=error))
+    return outcome._replace(work=sum(outcome.work for outcome in tried.values()))

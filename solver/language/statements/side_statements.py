@@ -30,6 +30,10 @@ _NO_PAUSE = (
     "a wall has no duration. To hold V for 0.2 after a reset, add dR = -dt + (0.2 - R) dV_resets "
     "and R(0) = 0, and multiply V's terms by (R <= 0)"
 )
+_NO_CONDITION = (
+    "a reset takes a level and no condition, as in reset V to 0 at 1. It comes as soon as V "
+    "reaches or passes that level, from the side on which V starts"
+)
 _OWN_LEVEL = (
     "a wall acts on the unknown that meets it. To move another at each reset of V, give that one "
     "a term in dV_resets"
@@ -56,7 +60,9 @@ def parted_from_walls(fragments: list[Fragment]) -> tuple[list[Fragment], list[C
             others.append(fragment)
             continue
         is_reset, has_target = subject[0].text.lower() == RESET, "to" in texts_of(subject[2:-1])
-        if level[1:] and level[1].is_symbol("=", *COMPARISONS * is_reset):  # as in "when X > 1"
+        if is_reset and is_condition(level):
+            raise FormulaError(_NO_CONDITION, span_of(tokens))
+        if level[1:] and level[1].is_symbol("="):  # as in "at X = 1"
             if level[0].text != "".join(texts_of(parted_at_target(Clause(subject, level))[0])):
                 raise FormulaError(_OWN_LEVEL, span_of(tokens))
             level = level[2:]

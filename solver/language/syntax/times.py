@@ -1,8 +1,8 @@
 """Read the bracket after an unknown or a noise: the present, the start, a delay or a factor.
 
-A bracket that names no time, or lacks the (t) of an unknown in it, is a factor: x(1 - x). One that
-starts with t or is a single term is a time: x(t - x), x(t/2). Any other could be both, as in
-y(x(t) - 1), and is refused with a suggestion for each reading.
+A bracket that starts with t -, or is a single term in t, is a time: x(t - x), x(t/2). One that
+names no time, or lacks the (t) of an unknown in it, is a factor: x(1 - x). Any other could be both,
+as y(x(t) - 1) and y(t y) could, and is refused with a suggestion for each reading.
 """
 
 import re
@@ -122,15 +122,19 @@ class TimeReader(Cursor):
                 if not (is_plain and self.is_moving(when)):
                     raise self.other_time(text, owner.place, bracket)
                 if not self.is_plainly_a_time(when):
-                    when = name(self.now) - Node(Op.SUBTRACT, (name(self.now), when))
                     if not (bracket == owner.place or _is_braced(bracket)):  # as no factor is
-                        edit = bracket, f"({to_text(when)})"
-                        raise self.time_or_factor(text, owner.place, bracket, edit, text + edit[1])
+                        raise self.either_reading(owner, bracket, when)
+                    when = self.from_now(when)
                 return replace(when, place=bracket)
             if self.is_delayed(inside[0]) and not self.has_process(inside[0]):
                 gap = owner.place.after.through(bracket.before)
                 closed = f"{text}{bracket.text}"
                 raise self.time_or_factor(text, owner.place, bracket, (gap, ""), closed)
+            is_like_a_time = self.tokens[before + 1].text == self.now or inside[0].op is Op.DELAYED
+            is_read = self.lexicon.takes_any_letter and not self.scope.is_payoff
+            is_joined = not self.tokens[before].spaced
+            if is_read and is_like_a_time and is_joined and self.is_moving(inside[0]):
+                raise self.either_reading(owner, bracket, inside[0])
         self.index = before
         self.refuse_plain_time(text, owner.place)
         self.factors.add(before)
@@ -168,6 +172,17 @@ class TimeReader(Cursor):
             f"product, write {text}*(…)",
             owner,
             as_product(text, owner, bracket),
+        )
+
+    def from_now(self, time: Node) -> Node:
+        """Write a time so that it starts with t -, which no factor is taken to do."""
+        now, time = name(self.now), _with_minus_last(time)
+        return time if self.is_delayed(time) else now - Node(Op.SUBTRACT, (now, time))
+
+    def either_reading(self, owner: Token, bracket: Place, inside: Node) -> FormulaError:
+        time = f"({to_text(self.from_now(inside))})"
+        return self.time_or_factor(
+            owner.text, owner.place, bracket, (bracket, time), owner.text + time
         )
 
     def time_or_factor(

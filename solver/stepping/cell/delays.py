@@ -2,11 +2,22 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from solver.core import Array, midpoints, nodes
-from solver.equations import Delay, Kernel, Model, edges_in, kernel_of, per_model
+from solver.equations import (
+    PATH_KEYS,
+    Delay,
+    Kernel,
+    Model,
+    edges_in,
+    is_made_up,
+    kernel_of,
+    path_keys,
+    per_model,
+)
 from solver.language import Node, Op, call, evaluate, name, number
 from solver.stepping.cell.quantities import Vector, start_of
 from solver.stepping.engine.program import parts_of
@@ -70,6 +81,27 @@ def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
     return kernel_of(shifted * Node(Op.LESS, (s, lag)), model.horizon) if len(edges) > 1 else None
 
 
+def _is_whole(model: Model, delay: Delay) -> bool:
+    """Tell whether a delayed value is a count of events, which must not be interpolated.
+
+    A comparison would round it to the nearest cell, alike on several grids. So it is rounded at
+    random, which gives each jump between two stored values its right chance to have come.
+    """
+    is_of_events = bool(model.rates) or is_made_up(model.unknowns[delay.source])
+    return is_of_events and model.is_count(delay.source) and PATH_KEYS in model.noises.drivers
+
+
+def _uniforms(model: Model, delay: Delay, rows: int, noise: Array) -> Array:
+    label = f"#rounding {delay.unknown}"
+    return path_keys.uniforms(model.noises.path_keys(noise), label, np.arange(rows)[:, None])
+
+
+def _rounded(model: Model, delay: Delay, stored: Symbol) -> Symbol:
+    if delay.is_short or not _is_whole(model, delay):
+        return stored
+    return apply(np.floor, stored + Symbol(Stage.PER_PATH, partial(_uniforms, model, delay)))
+
+
 class DelayedValue:
     """One delay in a scheme that stores each cell's value at some position within the cell.
 
@@ -106,7 +138,7 @@ class _Constant(DelayedValue):
         history = ZERO if delay.history.is_number(0) else Symbol(stage, self._from_history)
         if stage is Stage.PER_CELL and (pulses := _pulses_of(model, delay)):
             history = Symbol(stage, lambda m: pulses.s_averages(m)[:, None])
-        self.past = stored + history
+        self.past = _rounded(model, delay, stored) + history
 
     def _from_history(self, m: int, noise: Array | None = None) -> Array:
         """Give what the values before the first cell add to each cell's delayed value."""
@@ -151,7 +183,7 @@ class _Varying(DelayedValue):
         row = apply(np.minimum, apply(np.floor, place), cell)
         part, is_past = place - row, is_above(ZERO, time)
         earlier, later = parts_of(apply(self._lookup, cell, self._last[delay.source], row), 2)
-        stored = (1 - is_past) * ((1 - part) * earlier + part * later)
+        stored = (1 - is_past) * _rounded(model, delay, (1 - part) * earlier + part * later)
         self.past = stored + only_where(is_past, self._history(apply(np.minimum, time, ZERO)))
         self.current_share = part * is_above(row, cell, ONE) if delay.is_short else ZERO
         # A delay that vanishes may be predicted a little ahead, but never by a whole cell.
@@ -202,6 +234,8 @@ def delayed_at(
     values = np.subtract(after, before, out=after)
     values *= (np.minimum(when, model.horizon) - known[left]) / np.diff(known)[left]
     values += before
+    if _is_whole(model, delay):
+        np.floor(values + _uniforms(model, delay, len(values), noise), out=values)
     early = (when < 0).any(axis=1)
     history = _history_at(model, delay, when[early], noise)
     values[early] = np.where(when[early] < 0, history, values[early])

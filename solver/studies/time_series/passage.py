@@ -14,8 +14,8 @@ from solver.expectations import (
     BridgeDraws,
     Payoff,
     Record,
-    can_be_recorded,
     in_unknowns,
+    is_of_counts,
     mean_and_margin,
     moments_of,
     with_records,
@@ -56,7 +56,7 @@ class _TimesOf(PathStatistic[Values]):
         times, formula = [], in_unknowns(model, name(batch.output))
         for cells in (m, m // 2, m // 4):
             check_time()
-            if can_be_recorded(model, formula):
+            if is_of_counts(model, formula):
                 times.append(self._recorded_times(batch, formula, cells, noise))
                 continue
             step = Stepper(model, cells, batch.method, Points.NODES | Points.JUMPS, batch.backend)

@@ -13,7 +13,6 @@ from components.widgets.prose import prose
 from solver.equations.catalogue import BUILT_IN, with_course
 from solver.equations.textfile import read_text
 from tests.components.replies import reply_to
-from tests.harness import ROOT
 
 
 def step(body, heading="One"):
@@ -140,5 +139,7 @@ def test_images_beside_a_lesson_are_served_and_nothing_else(tmp_path):
     answers[0].close()
 
 
-def test_one_dash_among_many_links_is_read_as_utf_8():
-    assert "Ornstein–Uhlenbeck" in read_text(ROOT / "components/course/lessons/events.md")
+@pytest.mark.parametrize("text", ["# σ", "S+I→2I at βSI; I→R at γI", "[a](?b=%20%3D&c=%0A) A–B"])
+def test_valid_utf_8_is_read_as_that_however_odd(tmp_path, text):
+    (tmp_path / "mine.md").write_text(text, encoding="utf-8")
+    assert read_text(tmp_path / "mine.md") == text

@@ -18,6 +18,10 @@ SINE = "; x(t) = sin(t) for t <= 0; T = 3"
 SMOOTH = [
     ("x' = -x(t/2); x(0) = 1; T = 2", -0.15650768),
     ("x' = -int(x(s) ds, t - 1, t); x(t) = 1 for t <= 0", 1 - np.sin(1)),
+    (
+        "x' = int(x ds, t - 1, t); x(t) = (t > -0.3) for t <= 0; T = 0.6",
+        np.cosh(0.6) + 0.3 * np.sinh(0.6),
+    ),
     ("x(t) = int(2 x(s) ds, t - 1, t); x(t) = 1 for t <= 0; T = 0.9", 1 + np.exp(1.8)),
     ("x' = cos(t) + x(t - 1 - t^2/9) - sin(t - 1 - t^2/9)" + SINE, np.sin(3)),
     ("x' = cos(t) + x(t - 1 - x^2) - sin(t - 1 - x^2)" + SINE, np.sin(3)),

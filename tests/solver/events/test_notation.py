@@ -74,7 +74,7 @@ def test_any_jumble_is_read_or_gets_a_message(pieces):
             r"L(t) = 1 + \int_0^{t^-} e^{u-t} N(du); N = poisson(L)",
             "L(t) = 1 + int(e^(s-t) dN); N = poisson(L)",
         ),
-        ("dV = dW; V(0) = 0; reset V to 0 when V > 0.3", "dV = dW; V(0) = 0; reset V to 0 at 0.3"),
+        ("dV = dW; V(0) = 0; reset V to 0 when V = 0.3", "dV = dW; V(0) = 0; reset V to 0 at 0.3"),
         (r"x' = -x{\left(\frac{t}{2} - 1\right)}; x(0) = 1", "x' = -x(t - t/2 - 1); x(0) = 1"),
         ("0 -> 2X at 3; X(0) = 0", "0 -> X + X at 3; X(0) = 0"),
         ("dX = dN_tilde; N = poisson(t); X(0) = 0", "dX = dN - t dt; N = poisson(t); X(0) = 0"),

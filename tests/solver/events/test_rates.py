@@ -16,6 +16,7 @@ POWER_LAW = "N = poisson(L); L(t) = 1 + int(0.4 (1 + t - s)^(-1.5) dN); T = 50"
 SINGULAR = "N = poisson(L); L(t) = 1 + int(0.5 (t - s)^(-0.3)/Γ(0.7) dN); T = 2"
 POWERS = np.arange(60)
 SINGULAR_MEAN = np.sum(0.5**POWERS * 2 ** (0.7 * POWERS + 1) / special.gamma(0.7 * POWERS + 2))
+DEAD_TIME_MEAN = sum(stats.gamma(k, scale=1 / 5).cdf(30 - 0.3 * (k - 1)) for k in range(1, 101))
 
 # A text, and the mean of N(T).
 MEANS = [
@@ -26,6 +27,8 @@ MEANS = [
     ("N = poisson(1/sqrt(t)); T = 4", 4),
     ("N = poisson(1000 (t > 0.5) (t < 0.501))", 1),
     ("N = poisson(L); dL = 2(1 - L) dt + Z dN; Z ~ exponential(1); L(0) = 1", 1 + np.exp(-1)),
+    ("N = poisson(5 (int(dN, t - 0.3, t) < 0.5)); T = 30", DEAD_TIME_MEAN),
+    ("N = poisson(1 + N); dX = Z dN; Z ~ normal(2, 1); X(0) = 0", np.e - 1),
     ("N = poisson(1 + N); T = 2", np.exp(2) - 1),
     ("N = poisson(X); dX = (0.2 - X) dt + 2 sqrt(X) dW; X(0) = 0.2; T = 3", 0.6),
     ("N = poisson(1 + 0.5 int(dN, t - 1, t)); T = 50", 99),

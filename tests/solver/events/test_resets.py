@@ -111,6 +111,29 @@ def test_jumps_that_carry_an_unknown_to_its_level_reset_it():
     assert (found["V_resets"].end == found["N"].end // 4).all()
 
 
+@pytest.mark.parametrize(
+    ("payoff", "true"),
+    [
+        ("int(V ds)", 1.59),
+        ("y(T)", 1.09),
+        ("inf(V + 1/(1 + 9t))", 1 / 28),
+        ("sup(V + t)", 4),
+        ("V(0.49)", 0.98),
+    ],
+)
+def test_a_sawtooths_payoff_is_within_its_error(payoff, true):
+    text = "V' = 2; V(0) = 0; reset V to 0 at 1; T = 3.3" + "; y' = V(t - 1); y(0) = 0" * (
+        "y" in payoff
+    )
+    mean = expect(System(text), payoff)
+    assert abs(mean.value - true) <= mean.error < 0.01
+
+
+def test_a_species_stays_whole_when_it_is_halved():
+    x = solve(System("X -> 2X at X; X(0) = 10; reset X to X/2 at 25; T = 3")).x
+    assert set(x.ravel()) == set(range(10, 25))
+
+
 def test_a_reset_from_above():
     text = "dX = -dt + 0.5 dW; X(0) = 2; reset X to 2 at 0; T = 40"
     found = warned(solve, System(text), paths=2000)[0]
@@ -124,6 +147,7 @@ def test_a_reset_from_above():
         ("dV = dW; V(0) = 0; reset V to 2 at 1", "must be reset to a value below that too"),
         ("dV = dW; V(0) = 0; reset V to 0 at 1 for 0.2", "a wall has no duration"),
         ("x' = v; v' = -1; x(0) = 1; v(0) = 0; reset v to -v at x = 0", "a term in dV_resets"),
+        ("dV = dW; V(0) = 0; reset V to 0 when V > 1", "a level and no condition"),
         ("dV = dW; V(0) = 0; reset V at 1", "reset X to 0 at 1"),
         ("V(t) = int(e^(s-t) dW); reset V to 0 at 1", "has a kernel with memory"),
     ],

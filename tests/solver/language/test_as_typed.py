@@ -48,6 +48,8 @@ GUESSED = [
     ("x' = -x(y(t) - 1); y(t) = t/2" + START, "x' = -x*(t/2 - 1)" + START, "or multiplied by it"),
     ("x' = x(sin(t) - 1)" + START, "x' = x*(sin(t) - 1)" + START, "or multiplied by it"),
     ("x' = x(2t - 1)" + START, "x' = x*(2t - 1)" + START, "or multiplied by it"),
+    ("x' = -x(t/(1 + x^2))" + START, "x' = -x t/(1 + x^2)" + START, "or multiplied by it"),
+    ("x' = -x(x(t - 1))" + START, "x' = -x*x(t - 1)" + START, "or multiplied by it"),
     ("x' = -x[t/2]" + START, "x' = -x t/2" + START, "another time"),
     ("x' = -x^2(2t - 1)" + START, "x' = -x^2*(2t - 1)" + START, "another time"),
     ("x' = -x (t - 2)" + START, "x' = -x*(t - 2)" + START, "delayed by its bracket, or"),

@@ -77,6 +77,7 @@ def test_with_delays_walls_and_jumps(assert_steppers_agree, case, m, paths):
         "A -> 2B at A; B -> 0 at B sin(t)^2; dC = (B - C) dt + C dW; A(0) = 9; B(0) = C(0) = 1",
         "dx = -x dt + dJ; J = poisson(1 + x, exponential(2)); x(0) = 0; reset x to 0.5 at 1",
         "dx = (1 + x^2) dt + dW; x(0) = 0; reset x to -1 at 1; reflect x at -2; T = 3",
+        "0 -> X at 20/(1 + X(t - 0.6) + X(t/2)); X -> 0 at X; X(0) = 0",
         "dx = -x(t - x^2) dt + int(x ds, t/2, t) dW; x(0) = 1",
     ],
 )
