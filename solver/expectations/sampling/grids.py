@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 from solver.accuracy import estimate_error, refined, thresholds
 from solver.core import EquationError
@@ -11,7 +12,7 @@ from solver.expectations.sampling.chunks import Job
 BIAS_RTOL = 0.01  # of a value; a chosen grid may leave this much, or as much as sampling does
 _MOST_CELLS = 2**14  # that the bias alone may ask for, as more would take minutes
 _AHEAD = 1 / 8  # of the paths try a grid first; their margin is under three times that of all
-_ERRATIC_LEVELS, _ERRATIC_ROOM = 9, 2  # grids that show an erratic bias, which may be twice theirs
+_ERRATIC_LEVELS, _ERRATIC_ROOM = 8, 2  # grids that show an erratic bias, which may be twice theirs
 _RARER = 0.9  # of the paths that half the cells lose; the equation's own losses stay above it
 
 
@@ -29,9 +30,8 @@ def is_fine_enough(job: Job, outcome: Outcome) -> bool:
     if not outcome.bias.visible > _allowed_bias(outcome):
         return True
     # Without noise, a value of 0 is known to no share of itself, so the solution's error decides.
-    is_zero = (
-        not (job.model.is_random or job.model.resets) and abs(outcome.value) <= 2 * outcome.error
-    )
+    is_smooth = not (job.model.is_random or job.model.resets)
+    is_zero = is_smooth and abs(outcome.value) <= 2 * outcome.error
     return is_zero and estimate_error(job.model, outcome.m, job.method).meets(thresholds.NEGLIGIBLE)
 
 
@@ -53,6 +53,21 @@ def _is_erratic(job: Job) -> bool:
     return bool(job.model.resets) and not job.model.is_random and reads_nodes
 
 
+def _with_erratic_bias(
+    estimate_on: Callable[[int, float], Outcome],
+) -> Callable[[int, float], Outcome]:
+    """Bound each grid's bias by the largest that many coarser grids predict for it."""
+    plain = cache(lambda m: estimate_on(m, 1))
+
+    def estimate(m: int, _: float) -> Outcome:
+        outcome, coarser = plain(m), (plain(m >> k) for k in range(1, _ERRATIC_LEVELS + 1))
+        seen = max(abs(other.value - outcome.value) * other.m / m for other in coarser)
+        error = max(outcome.bias.extrapolation_error, _ERRATIC_ROOM * seen)
+        return outcome._replace(bias=outcome.bias._replace(extrapolation_error=error))
+
+    return estimate
+
+
 def check_choosable(job: Job) -> None:
     """Refuse a payoff whose bias follows no law by which a grid could be chosen."""
     if job.searches_a_delay:
@@ -72,10 +87,12 @@ def on_chosen_grid(
     paths. After the first grid, a few paths go ahead, so that a plainly coarse one costs little.
     """
     check_choosable(job)
-    least = thresholds.REFINEMENT * thresholds.FINE_CELLS if _is_erratic(job) else 1
-    first = min(max(grids[0], job.least_cells, least), grids[1])
+    first = min(max(grids[0], job.least_cells), grids[1])
     # No number of cells ends a bridge's near misses.
     most = thresholds.FINE_CELLS if job.has_degenerate_noise else _MOST_CELLS
+    if _is_erratic(job) and grids[1] >= thresholds.FINE_CELLS:  # its one path costs little
+        first, most = max(first, thresholds.FINE_CELLS), grids[1]
+        estimate_on = _with_erratic_bias(estimate_on)
     finest = min(max(thresholds.REFINEMENT * first, most), grids[1])
     tried: dict[tuple[int, float], Outcome] = {}
 
@@ -94,10 +111,4 @@ def on_chosen_grid(
         return is_fine_enough(job, outcome) or _is_out_of_reach(job, outcome.uncontrolled, finest)
 
     m = refined(first, finest, lambda k: (k == first or passes(k, _AHEAD)) and passes(k, 1))
-    outcome = outcome_on(m, 1)
-    if _is_erratic(job):
-        coarser = [outcome_on(m >> k, 1) for k in range(1, _ERRATIC_LEVELS)]
-        seen = max(abs(other.value - outcome.value) * other.m / m for other in coarser)
-        error = max(outcome.bias.extrapolation_error, _ERRATIC_ROOM * seen)
-        outcome = outcome._replace(bias=outcome.bias._replace(extrapolation_error=error))
-    return outcome._replace(work=sum(outcome.work for outcome in tried.values()))
+    return outcome_on(m, 1)._replace(work=sum(outcome.work for outcome in tried.values()))

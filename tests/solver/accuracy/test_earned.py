@@ -175,7 +175,9 @@ def test_the_stated_excess_of_variance_is_near_the_true_one(alpha, nu):
     ) / 100 == pytest.approx(excess, rel=0.3)
 
 
-@pytest.mark.parametrize("key", sorted(set(EXAMPLES) - {"rough-heston", "rough-heston-price"}))
+@pytest.mark.parametrize(
+    "key", sorted(set(EXAMPLES) - {"rough-heston", "rough-heston-price", "hawkes", "neuron"})
+)
 def test_no_built_in_equation_warns(key):
     for m in (64, 1024):
         assert warned(lambda m=m: solve(EXAMPLES[key], m, paths=50).exact)[1] == {}

@@ -15,6 +15,9 @@ from tests.solver.warned import warned
 
 STOCK = EXAMPLES["stock"]
 WITHOUT_SOLUTION = {
+    "outbreak",
+    "hawkes",
+    "neuron",
     *("example-2", "rough-ou", "rough-heston", "rough-heston-price", "rough-bergomi"),
     *("cir", "langevin", "epidemic"),
     *("predator-prey", "heston"),

@@ -28,7 +28,8 @@ def test_the_first_two_theorems_on_straight_lines():
 
 # Rough noise, a wall and jumps that read the state are not in the paper's matrices.
 @pytest.mark.parametrize(
-    "key", [key for key in EXAMPLES if "rough" not in key and key not in ("queue", "merton")]
+    "key",
+    [key for key in EXAMPLES if "rough" not in key and key not in ("queue", "merton", "neuron")],
 )
 def test_the_dense_terms_add_up_to_each_unknown_of_the_solver(key):
     model = model_of(EXAMPLES[key])

@@ -13,7 +13,9 @@ from tests.solver.warned import warned
 CUBIC = "x' = -x^3; x(0) = 30"
 
 
-@pytest.mark.parametrize("key", sorted(EXAMPLES.keys() - {"rough-heston", "rough-heston-price"}))
+@pytest.mark.parametrize(
+    "key", sorted(EXAMPLES.keys() - {"rough-heston", "rough-heston-price", "hawkes", "neuron"})
+)
 def test_what_64_cells_get_right_keeps_them(key):
     solution = solve(EXAMPLES[key])
     assert (solution.m, solution.method) == (64, "walsh-ito")
