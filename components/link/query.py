@@ -35,7 +35,7 @@ from solver.stepping import PAGE, most_cells
 from solver.studies import MAX_LETTERS
 
 FORMAT = "1"
-MAX_LINK_LENGTH = 32_000
+MAX_LINK_LENGTH = 64_000
 _MAX_LINK_PARAMETERS = 60
 _UNKNOWNS = ("show", "phase", "vertical")  # the parameters that name one
 _ALWAYS_WRITTEN = ("m", "seed", "paths", "methods")  # unless they are left to be chosen

@@ -125,7 +125,8 @@ class Delays:
             times = evaluate(time, s=t)
             if len(ahead := np.flatnonzero(~(ties.rounded(times - t, self._horizon) <= 0))):
                 raise FormulaError(
-                    f"from t = {t[ahead[0]]:.3g} on, this reads a time that is not in the past",
+                    f"from t = {t[ahead[0]]:.3g} on, this reads a time that is not in the past"
+                    + "; for a product, write * before the bracket" * bool(instead),
                     None,
                     *instead,
                 )

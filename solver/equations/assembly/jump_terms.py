@@ -82,7 +82,8 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
         if _draws_in(first) != _draws_in(size) or first != size:
             raise FormulaError(
                 f"{node.text} at {node.place} has another size than before, but all the terms of "
-                "one process must have the same",
+                "one process must have the same. Only where its rate varies may a plain "
+                "differential stand beside them",
                 node.place,
             )
         if size == ONE:

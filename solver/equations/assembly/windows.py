@@ -130,6 +130,8 @@ def _by_panels(kernel: Node, panels: int, edges: Array) -> Callable[[Array, Arra
 
 def _integrator(kernel: Node, end: Node, horizon: float) -> Callable[[Array, Array], Array]:
     """Choose the fewest points that integrate a history, where the window first reads it."""
+    if any(part.is_step and part.names >= {"s", "t"} for part in kernel.walk()):
+        raise FormulaError("a window's kernel cannot jump; make each piece a window of its own")
     t = np.append(0, horizon * midpoints(_PROBED_TIMES, 1) ** 4)
     ends = evaluate(end, t=t) if end.names <= {"t"} else t - horizon
     steps = total(part for part in kernel.walk() if part.is_step and part.names == {"s"})

@@ -14,7 +14,7 @@ from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.conditions import is_condition
 from solver.expectations.payoffs.degenerate_noise import cells_for_arrivals, has_degenerate_noise
 from solver.expectations.payoffs.local import bounds_of, in_unknowns, unbridged_regularity
-from solver.expectations.payoffs.records import Record, can_be_recorded
+from solver.expectations.payoffs.records import Record, is_for_landings, is_whole_feature
 from solver.expectations.payoffs.weights import weighted_parts
 from solver.language import (
     CONSTANTS,
@@ -84,17 +84,20 @@ class Payoff:
 
     @cached_property
     def records(self) -> dict[str, Record]:
-        """The features that are found as the paths are solved, and so need no nodes."""
-        records = {key: Record(node, self.formula_of(node)) for key, node in self.features.items()}
+        """What is found of its features as the paths are solved."""
+        model, features = self.model, self.features.items()
+        records = {key: Record(node, self.formula_of(node)) for key, node in features}
         return {
             key: record
             for key, record in records.items()
-            if can_be_recorded(self.model, record) and not self._is_at_end(record.feature)
+            if is_whole_feature(model, record) or is_for_landings(model, record)
+            if not self._is_at_end(record.feature)
         }
 
     @cached_property
     def _from_nodes(self) -> dict[str, Node]:
-        return {key: node for key, node in self.features.items() if key not in self.records}
+        whole = {key for key, own in self.records.items() if is_whole_feature(self.model, own)}
+        return {key: node for key, node in self.features.items() if key not in whole}
 
     def _is_at_end(self, feature: Node) -> bool:
         return feature.op is Op.AT and feature.args[0].value == self.model.horizon
@@ -262,7 +265,9 @@ class Payoff:
         return self._of(values, recorded)
 
     def _of(self, values: dict[str, Array], recorded: Mapping[Record, Array]) -> Array:
-        values |= {key: recorded[record] for key, record in self.records.items()}
+        for key, record in self.records.items():
+            further = np.maximum if record.feature.calls("sup") else np.minimum
+            values[key] = further(values.get(key, recorded[record]), recorded[record])
         return evaluate(self._tied_outer, **values)
 
 

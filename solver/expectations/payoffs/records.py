@@ -1,6 +1,6 @@
-"""Read a payoff's features of counts exactly, as further unknowns that jump with the same events.
+"""Read a payoff's features from the jumps themselves, as further unknowns that jump with them.
 
-A count may rise and fall many times within one cell, which no value at the nodes would show.
+A count may rise and fall many times within one cell, and a reset lands between two nodes.
 """
 
 from collections import defaultdict
@@ -20,14 +20,28 @@ class Record(NamedTuple):
     formula: Node
 
 
-def can_be_recorded(model: Model, record: Record) -> bool:
-    return is_of_counts(model, record.formula) or _spans_resets(model, record)
+def is_whole_feature(model: Model, record: Record) -> bool:
+    """Tell whether a record is all of its feature: one of counts, or an integral across resets."""
+    is_smooth_integral = record.feature.op is Op.INTEGRAL and not record.formula.has_steps
+    is_across_resets = is_smooth_integral and _is_plain(model, record) and bool(model.resets)
+    return is_across_resets or is_of_counts(model, record.formula)
 
 
-def _spans_resets(model: Model, record: Record) -> bool:
-    """Tell an integral across resets, which only the step knows the times of."""
-    is_plain = record.formula.names <= {*model.unknowns, "t"} and not record.formula.has_steps
-    return bool(model.resets) and record.feature.op is Op.INTEGRAL and is_plain
+def is_for_landings(model: Model, record: Record) -> bool:
+    """Tell whether a search must also see the values that resets land on, between the nodes."""
+    terms = _jump_terms(model, record)
+    is_known = bool(terms) and all(term.kernel.constant is not None for term in terms)
+    return record.feature.op is Op.CALL and _is_plain(model, record) and is_known
+
+
+def _is_plain(model: Model, record: Record) -> bool:
+    return record.formula.names <= {*model.unknowns, "t"}
+
+
+def _jump_terms(model: Model, record: Record) -> list[Term]:
+    """Give the jumps that a record follows: all of a count's, and otherwise the resets."""
+    terms = [term for k in sorted(model.inputs_of(record.formula)) for term in model.jumps_of(k)]
+    return terms if is_of_counts(model, record.formula) else list(filter(model.is_reset, terms))
 
 
 def is_of_counts(model: Model, formula: Node) -> bool:
@@ -64,28 +78,30 @@ def _change(record: Record, so_far: Node, after: Node, horizon: float) -> Node:
     return call("max" if feature.calls("sup") else "min", after - so_far, _ZERO)
 
 
-def _jumps_by_driver(model: Model, formula: Node) -> dict[int, dict[str, float]]:
-    jumps: dict[int, dict[str, float]] = defaultdict(lambda: defaultdict(float))
-    for unknown in sorted(model.inputs_of(formula)):
-        for term in model.jumps_of(unknown):
-            jumps[term.noise or 0][model.unknowns[unknown]] += model.whole_jump(term) or 0
-    return jumps
+def _after_each_driver(model: Model, record: Record) -> dict[int, Node]:
+    """Give the formula's value after each driver's jump, in the state before it."""
+    states: dict[int, dict[str, Node]] = defaultdict(dict)
+    for term in _jump_terms(model, record):
+        state, key = states[term.noise or 0], model.unknowns[term.target]
+        state[key] = state.get(key, name(key)) + (term.kernel.constant or 0) * term.integrand
+    return {k: record.formula.substitute(state | {"t": _S}) for k, state in states.items()}
 
 
 @per_model
 def with_records(model: Model, records: tuple[Record, ...]) -> Model:
     """Add an unknown for each record, whose value at T is that feature."""
     horizon, unit = model.horizon, kernel_of(number(1), model.horizon)
-    starts = {key: f.tree for key, f in zip(model.unknowns, model.forcings, strict=True)}
+    at_zero = dict.fromkeys(("t", *model.noises.moving), _ZERO)
+    starts = model.named([forcing.tree.substitute(at_zero) for forcing in model.forcings])
     unknowns, forcings, terms = [*model.unknowns], [*model.forcings], [*model.terms]
     for record in records:
         key = f"#record{len(unknowns)}"
-        if is_of_counts(model, record.formula):
-            for driver, jumps in _jumps_by_driver(model, record.formula).items():
-                after = record.formula.substitute({x: name(x) + jump for x, jump in jumps.items()})
+        if record.feature.op is not Op.INTEGRAL or is_of_counts(model, record.formula):
+            for driver, after in _after_each_driver(model, record).items():
                 change = _change(record, name(key), after, horizon)
                 terms.append(Term(len(unknowns), unit, bind(change, {}), driver))
-            start = _start(record, record.formula.substitute(starts), horizon)
+            first = record.formula.substitute(starts | {"t": _ZERO})
+            start = _start(record, first, horizon)
         else:
             terms.append(Term(len(unknowns), unit, record.formula.substitute({"t": _S})))
             start = _ZERO

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from functools import cache
 
+import numpy as np
+
 from solver.accuracy import estimate_error, refined, thresholds
 from solver.core import EquationError
 from solver.expectations.result import Outcome
@@ -62,8 +64,11 @@ def _with_erratic_bias(
     def estimate(m: int, _: float) -> Outcome:
         outcome, coarser = plain(m), (plain(m >> k) for k in range(1, _ERRATIC_LEVELS + 1))
         seen = max(abs(other.value - outcome.value) * other.m / m for other in coarser)
-        error = max(outcome.bias.extrapolation_error, _ERRATIC_ROOM * seen)
-        return outcome._replace(bias=outcome.bias._replace(extrapolation_error=error))
+        # Its paths differ only where a time falls into a reset's cell, which is the grid's fault.
+        blur = float(np.nan_to_num(outcome.payoff.estimate.std))
+        error = max(outcome.bias.extrapolation_error, _ERRATIC_ROOM * max(seen, blur))
+        bias = outcome.bias._replace(extrapolation_error=error, noise=0.0)
+        return outcome._replace(bias=bias, margin=0.0)
 
     return estimate
 

@@ -30,7 +30,7 @@ MEAN_FIELD = (
     "each path is solved alone, so an equation cannot hold a mean over paths; if the mean obeys "
     "an equation of its own, add it as an unknown"
 )
-DELAYS = "only an unknown can be delayed, as in x(t - 1) or x(t/2)"
+DELAYS = "only an unknown can be delayed, as in x(t - 1); for a noise, write int(dN, t - 1, t)"
 RANDOM_VALUES = (
     "only a start and a jump's size can be drawn, as in X(0) ~ normal(mean, sd), where sd is the "
     "standard deviation, or in dX = Z dN with Z ~ uniform(a, b)"

@@ -33,7 +33,10 @@ _RULES: tuple[Rule, ...] = (
     (r"\bdiff\((\w+)(?:\(t\))?, *t\)", r"\1'"),  # SymPy's and Maple's diff(x(t), t)
     (r"\binitial\((\w+)\) *<-", r"\1(0) ="),
     # X(0) ~ normal(0, 1). Elsewhere a ~ is one of LaTeX's spaces.
-    (r"(?:~|∼|\\sim\b)(?=[^=\n;]*(?i:normal|uniform|poisson)\}?(?: |\\left)*\()", _as_equals),
+    (
+        r"(?:~|∼|\\sim\b)(?=[^=\n;]*(?i:normal|uniform|exponential|poisson)\}?(?: |\\left)*\()",
+        _as_equals,
+    ),
     (rf"(?:(?<=[ )])~|∼|\\sim\b)(?= *{_ANY_LAW})", _as_equals),
 )
 

@@ -38,8 +38,11 @@ def _reaction(tokens: Tokens) -> Declaration:
     at = next((k for k, text in enumerate(texts) if text in ("at", "@")), len(tokens))
     left, rate = tokens[:at], tokens[at + 1 + (texts[at + 1 : at + 2] == ["rate"]) :]
     sides = [_side(side) for side in split_at(left, ARROW)]
-    if len(sides) != 2 or not rate or has_equals(rate):
+    if len(sides) != 2 or not rate:
         raise FormulaError(_FORM, place)
+    if has_equals(rate):
+        cause = "a rate holds no =; compare by <, <=, > or >=, and give values a line of their own"
+        raise FormulaError(cause, span_of(rate))
     if sides[0] is None or sides[1] is None:
         cause = "each side of a reaction is 0, or a sum of species in whole numbers, such as 2A + B"
         raise FormulaError(cause, span_of(left))

@@ -20,7 +20,7 @@ from solver.equations import (
 )
 from solver.language import Node, Op, call, evaluate, name, number
 from solver.stepping.cell.quantities import Vector, start_of
-from solver.stepping.engine.program import parts_of
+from solver.stepping.engine.program import Program, parts_of
 from solver.stepping.engine.recurrence import Carried, Guard, Lagged, Lookup, Recurrence
 from solver.stepping.engine.symbols import (
     ONE,
@@ -81,25 +81,39 @@ def _pulses_of(model: Model, delay: Delay) -> Kernel | None:
     return kernel_of(shifted * Node(Op.LESS, (s, lag)), model.horizon) if len(edges) > 1 else None
 
 
-def _is_whole(model: Model, delay: Delay) -> bool:
-    """Tell whether a delayed value is a count of events, which must not be interpolated.
-
-    A comparison would round it to the nearest cell, alike on several grids. So it is rounded at
-    random, which gives each jump between two stored values its right chance to have come.
-    """
+def _largest_jump(model: Model, delay: Delay) -> float:
+    """Give the largest jump of a source that events alone move by known sizes, or else 0."""
     is_of_events = bool(model.rates) or is_made_up(model.unknowns[delay.source])
-    return is_of_events and model.is_count(delay.source) and PATH_KEYS in model.noises.drivers
+    jumps = []
+    for term in model.all_terms_of(delay.source):
+        size, weight = model.driver_of(term).jump_size, term.kernel.constant
+        if size is None or weight is None or term.integrand.op is not Op.NUMBER:
+            return 0.0
+        jumps += [abs(weight * term.integrand.value * end) for end in size.extent]
+    is_drawn = is_of_events and PATH_KEYS in model.noises.drivers
+    return max(jumps, default=0.0) if is_drawn and model.forcings[delay.source].is_steady else 0.0
 
 
 def _uniforms(model: Model, delay: Delay, rows: int, noise: Array) -> Array:
-    label = f"#rounding {delay.unknown}"
+    label = f"#between {delay.unknown}"
     return path_keys.uniforms(model.noises.path_keys(noise), label, np.arange(rows)[:, None])
 
 
-def _rounded(model: Model, delay: Delay, stored: Symbol) -> Symbol:
-    if delay.is_short or not _is_whole(model, delay):
-        return stored
-    return apply(np.floor, stored + Symbol(Stage.PER_PATH, partial(_uniforms, model, delay)))
+def _in_whole_jumps(share: Symbol, change: Symbol, jump: float, uniform: Symbol) -> Symbol:
+    """Round a share of the change between two stored values to whole jumps, at random.
+
+    That keeps its mean. With a part of a jump, a comparison would put each jump at the same end of
+    its cell, alike on several grids.
+    """
+    jumps = apply(np.maximum, apply(np.ceil, apply(np.abs, change) / jump - _WHOLE_WITHIN), ONE)
+    return apply(np.floor, share * jumps + uniform) / jumps
+
+
+def _share_of(model: Model, delay: Delay, share: Symbol, change: Symbol) -> Symbol:
+    if not (jump := _largest_jump(model, delay)):
+        return share
+    uniform = Symbol(Stage.PER_PATH, partial(_uniforms, model, delay))
+    return _in_whole_jumps(share, change, jump, uniform)
 
 
 class DelayedValue:
@@ -138,18 +152,22 @@ class _Constant(DelayedValue):
         history = ZERO if delay.history.is_number(0) else Symbol(stage, self._from_history)
         if stage is Stage.PER_CELL and (pulses := _pulses_of(model, delay)):
             history = Symbol(stage, lambda m: pulses.s_averages(m)[:, None])
-        self.past = _rounded(model, delay, stored) + history
+        self.past = stored + history
+        if _largest_jump(model, delay) and not delay.is_short:
+            later = self._later + Symbol(stage, partial(self._history_in, 0))
+            change = self._earlier + Symbol(stage, partial(self._history_in, 1)) - later
+            self.past = later + _share_of(model, delay, part, change) * change
+
+    def _history_in(self, further: int, m: int, noise: Array | None = None) -> Array:
+        """Give the history in the later of each cell's two delayed cells, or that many before."""
+        cells = np.arange(m)[:, None] - float(_in_cells(self.model, self.delay, m)[0] + further)
+        t = (cells + self._position) * (self.model.horizon / m)
+        return np.where(cells < 0, _history_at(self.model, self.delay, t, noise), 0)
 
     def _from_history(self, m: int, noise: Array | None = None) -> Array:
         """Give what the values before the first cell add to each cell's delayed value."""
-        whole, part = _in_cells(self.model, self.delay, m)
-
-        def history_in(cells: Array) -> Array:
-            t = (cells + self._position) * (self.model.horizon / m)
-            return np.where(cells < 0, _history_at(self.model, self.delay, t, noise), 0)
-
-        later = np.arange(m)[:, None] - float(whole)
-        return (1 - part) * history_in(later) + part * history_in(later - 1)
+        part = _in_cells(self.model, self.delay, m)[1]
+        return (1 - part) * self._history_in(0, m, noise) + part * self._history_in(1, m, noise)
 
     def added_to(self, step: Recurrence, x: Vector) -> Recurrence:
         def cells(m: int) -> int:
@@ -183,7 +201,8 @@ class _Varying(DelayedValue):
         row = apply(np.minimum, apply(np.floor, place), cell)
         part, is_past = place - row, is_above(ZERO, time)
         earlier, later = parts_of(apply(self._lookup, cell, self._last[delay.source], row), 2)
-        stored = (1 - is_past) * _rounded(model, delay, (1 - part) * earlier + part * later)
+        part = part if delay.is_short else _share_of(model, delay, part, later - earlier)
+        stored = (1 - is_past) * ((1 - part) * earlier + part * later)
         self.past = stored + only_where(is_past, self._history(apply(np.minimum, time, ZERO)))
         self.current_share = part * is_above(row, cell, ONE) if delay.is_short else ZERO
         # A delay that vanishes may be predicted a little ahead, but never by a whole cell.
@@ -232,10 +251,13 @@ def delayed_at(
     np.copyto(after, end, where=left == m)
     # In place, as these arrays are the largest that a true solution holds.
     values = np.subtract(after, before, out=after)
-    values *= (np.minimum(when, model.horizon) - known[left]) / np.diff(known)[left]
+    shares = (np.minimum(when, model.horizon) - known[left]) / np.diff(known)[left]
+    if jump := _largest_jump(model, delay):
+        share, change, uniform = inputs = [Symbol(Stage.STATE) for _ in range(3)]
+        rounding = Program([_in_whole_jumps(share, change, jump, uniform)], lambda _: False, inputs)
+        [shares] = rounding(shares, values, _uniforms(model, delay, len(values), noise))
+    values *= shares
     values += before
-    if _is_whole(model, delay):
-        np.floor(values + _uniforms(model, delay, len(values), noise), out=values)
     early = (when < 0).any(axis=1)
     history = _history_at(model, delay, when[early], noise)
     values[early] = np.where(when[early] < 0, history, values[early])

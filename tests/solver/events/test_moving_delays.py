@@ -59,6 +59,12 @@ def test_a_window_of_noise_has_its_variance(kernel, variance):
     assert_mean(found.end**2, variance, bias=0.02 * variance)
 
 
+def test_a_delayed_count_of_many_events_keeps_its_spread():
+    recent = solve(System("0 -> X at 1000; Y(t) = X - X(t - 0.3); T = 10"), paths=2000)["Y"].end
+    assert_mean(recent, 300)
+    assert recent.std() == pytest.approx(300**0.5, rel=0.12)
+
+
 def test_a_state_that_leads_into_the_future_ends_its_path_and_says_when():
     found, warnings = warned(solve, System("x' = -1 + 0.001 x(t - x); x(0) = 1; T = 2"), paths=1)
     assert np.isnan(found.end)
@@ -70,6 +76,7 @@ def test_a_state_that_leads_into_the_future_ends_its_path_and_says_when():
     [
         ("x' = -x(2t)", "not in the past"),
         ("x' = -int(x ds, t, t + 1)", "into the future"),
+        ("x' = -int((t - s < 0.6) x ds, t - 1, t)", "kernel cannot jump"),
         ("x' = -x'(t/2)", "neutral"),
         ("x'(t) - 0.5 x'(t - 1) = -x", "neutral"),
         ("d(x - 0.5 x(t - 1)) = -x dt", "neutral"),

@@ -76,6 +76,10 @@ def test_any_jumble_is_read_or_gets_a_message(pieces):
         ),
         ("dV = dW; V(0) = 0; reset V to 0 when V = 0.3", "dV = dW; V(0) = 0; reset V to 0 at 0.3"),
         (r"x' = -x{\left(\frac{t}{2} - 1\right)}; x(0) = 1", "x' = -x(t - t/2 - 1); x(0) = 1"),
+        (
+            "dX = Z dN; N = poisson(3); Z~exponential(2); X(0) = 0",
+            "dX = dN; N = poisson(3, exponential(2)); X(0) = 0",
+        ),
         ("0 -> 2X at 3; X(0) = 0", "0 -> X + X at 3; X(0) = 0"),
         ("dX = dN_tilde; N = poisson(t); X(0) = 0", "dX = dN - t dt; N = poisson(t); X(0) = 0"),
         (r"x' = -\int_0^1 x(t - s) ds; x(0) = 1", "x' = -int(x ds, t - 1, t); x(0) = 1"),

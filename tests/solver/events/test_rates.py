@@ -28,6 +28,7 @@ MEANS = [
     ("N = poisson(1000 (t > 0.5) (t < 0.501))", 1),
     ("N = poisson(L); dL = 2(1 - L) dt + Z dN; Z ~ exponential(1); L(0) = 1", 1 + np.exp(-1)),
     ("N = poisson(5 (int(dN, t - 0.3, t) < 0.5)); T = 30", DEAD_TIME_MEAN),
+    ("N = poisson(5 (X <= X(t - 0.3))); dX = 0.7 dN; X(0) ~ uniform(0, 1); T = 30", DEAD_TIME_MEAN),
     ("N = poisson(1 + N); dX = Z dN; Z ~ normal(2, 1); X(0) = 0", np.e - 1),
     ("N = poisson(1 + N); T = 2", np.exp(2) - 1),
     ("N = poisson(X); dX = (0.2 - X) dt + 2 sqrt(X) dW; X(0) = 0.2; T = 3", 0.6),

@@ -129,6 +129,20 @@ def test_a_sawtooths_payoff_is_within_its_error(payoff, true):
     assert abs(mean.value - true) <= mean.error < 0.01
 
 
+@pytest.mark.parametrize(
+    ("text", "payoff", "true"),
+    [
+        ("V' = 1.5 - V; V(0) = 0.5; T = 10", "hit(V <= 0)", np.log(2)),
+        ("V' = 1.5 - V; V(0) = 0.5; T = 10", "inf(V) <= 0", 1),
+        ("V' = 1; V(0) ~ uniform(0.1, 1); T = 2", "hit(V <= 0)", 0.45),
+        ("V' = 1; V(0) = 0; T = 10", "V(1.999)", 0.999),
+    ],
+)
+def test_a_payoff_sees_both_sides_of_a_reset(text, payoff, true):
+    mean = warned(expect, System(f"{text}; reset V to 0 at 1"), payoff)[0]
+    assert abs(mean.value - true) <= 2 * mean.error < 0.06
+
+
 def test_a_species_stays_whole_when_it_is_halved():
     x = solve(System("X -> 2X at X; X(0) = 10; reset X to X/2 at 25; T = 3")).x
     assert set(x.ravel()) == set(range(10, 25))
