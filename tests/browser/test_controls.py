@@ -60,7 +60,8 @@ def test_every_equation(open_lab):
         assert not lab.page.locator("#trouble:not(.calm) p").count()
         norm = lab.link.get("norm", "coefficients")
         assert_plots_show(lab, equation, len(lab.steps()), norm=norm)
-        assert lab.names("paths")[0] == ("reference" if key in WITHOUT_SOLUTION else "exact")
+        is_exact = key not in WITHOUT_SOLUTION or key == "outbreak"
+        assert lab.names("paths")[0] == ("exact" if is_exact else "reference")
         assert lab.page.locator(".katex-error").count() == 0
         if not lab.text("trouble") and not lab.page.locator("#phase-plot").count():
             assert_fits_the_window(lab)

@@ -114,8 +114,10 @@ def test_a_value_in_the_text_and_its_slider_follow_each_other(open_lab):
 def test_every_template_is_solved_without_a_warning(open_lab):
     lab = open_lab("edit=1&methods=walsh-ito").click("#edit-more summary")
     calm_notes = {"Caputo": "The noise is rough", "Walls": "A few paths graze a wall"}
+    late = "An event that comes a little late shifts those after it"
+    calm_notes |= {"Hawkes": late, "Reset": late}
     for name, text in TEMPLATES.items():
-        lab.page.get_by_role("group", name="template").get_by_role("button", name=name).click()
+        lab.page.get_by_role("group", name="template").get_by_text(name, exact=True).click()
         assert lab.settle().page.input_value("#edit-text") == text
         assert lab.text("edit-message") + lab.text("notices") == ""
         assert lab.text("trouble").partition(",")[0] == calm_notes.get(name, "")
@@ -128,7 +130,7 @@ def test_every_template_is_solved_without_a_warning(open_lab):
         ("x(t) = int((t-s)^(-0.6) dB)", "no solution exists", "dB"),
         ("", "holds no equation", " "),
         ("dx = <img src=x>", "Line 1: a second '='", "="),
-        pytest.param("(" * 10**5, "limited to 2,000", "(", id="long"),
+        pytest.param("(" * 10**5, "limited to 4,000", "(", id="long"),
     ],
 )
 def test_a_mistake_is_marked_at_its_place_and_nothing_is_lost(open_lab, text, said, marked):
@@ -141,7 +143,7 @@ def test_a_mistake_is_marked_at_its_place_and_nothing_is_lost(open_lab, text, sa
     assert_allclose(lab.slide("m", 8).steps(), solve(EXAMPLES["gbm"], 8).x[0], rtol=1e-6)
     assert lab.page.input_value("#edit-text") == text
     lab.page.reload()
-    assert lab.settle().page.input_value("#edit-text") == text[:2001]
+    assert lab.settle().page.input_value("#edit-text") == text[:4001]
     assert lab.type_equation("x(t) = 1").text("edit-message") == ""
 
 

@@ -12,7 +12,7 @@ TEXTS = [
     "dS = r S dt + σ S dW\nS(0) = 100, r = 0.05, σ = 0.2",
     "dx = v dt\ndv = -(4x + c v) dt + 0.3 dW\nx(0) = 1, v(0) = 0\nE(t) = x^2 + v^2",
     "dx = (a x - x^3 dt + σ dW\nx(0) = 1, T = 3",
-    "dx = v dt\ndv = -x(t - v) dt\nx(0) = 1, v(0) = 0",
+    "dx = v dt\ndv = -x(v(t) - 1) dt\nx(0) = 1, v(0) = 0",
 ]
 BOXES = {
     "payoff": ["max(x(T) - K, 0)", "sup(x) - x(T", "(sup(S) < U) S(T)", "S(T) > K"],

@@ -138,7 +138,7 @@ class _Builder:
         self.noises = noises_of(parsed, constants, constants.number(name("T"), "T"))
         # A count jumps with its process, by the power 0 of the size.
         counts = {key: (s.name, 0) for key, s in counts_of(parsed, self.noises).items()}
-        for key in counts.keys() & parsed.parameters.keys():
+        for key in (key for key in counts if key.endswith("_count") and key in parsed.parameters):
             cause = f"{key} is known only to plots and payoffs; write the sizes as Z dN, and use N"
             raise refusal(parsed.parameters[key], cause)
         self.noises = with_powers(self.noises, counts)

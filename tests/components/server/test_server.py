@@ -66,7 +66,7 @@ def test_a_malformed_update_is_refused(server, body):
 def test_what_is_too_large_is_refused_with_the_limit(server):
     refusals = [
         requests.post(server.url + UPDATE_ROUTE, json=update_body("f=" + "(" * 200_000)),
-        requests.get(f"{server.url}/?f={'t' * 40_000}"),
+        requests.get(f"{server.url}/?f={'t' * 70_000}"),
     ]
     assert [response.status_code for response in refusals] == [413, 414]
     assert all("limited to" in response.text for response in refusals)

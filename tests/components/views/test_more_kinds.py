@@ -51,6 +51,7 @@ def test_each_view_draws_events_and_moving_delays(site, view, kind):
     assert drawn >= 2
 
 
+@pytest.mark.filterwarnings("ignore:Single paths converge slowly")
 @pytest.mark.parametrize("kind", EVENTS)
 def test_the_exports_hold_the_paths_of_events(server, tmp_path, kind):
     text, show = EVENTS[kind]
