@@ -83,7 +83,7 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
             raise FormulaError(
                 f"{node.text} at {node.place} has another size than before, but all the terms of "
                 "one process must have the same. Only where its rate varies may a plain "
-                "differential stand beside them",
+                "differential without a tilde stand beside them",
                 node.place,
             )
         if size == ONE:

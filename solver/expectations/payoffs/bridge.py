@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.core import TINY, Array, midpoints, nodes
-from solver.equations import Model, inverse_gaussian, on_grid
+from solver.equations import Model, Wall, inverse_gaussian, on_grid
 from solver.expectations.payoffs.at_walls import (
     Approach,
     Steps,
@@ -46,6 +46,14 @@ class _Bridges(NamedTuple):
     steps: Steps
     maxima: Array
     with_jumps: Array  # the maxima, with the values before and after the steps' jumps
+
+
+def _share_until_met(start: Array, end: Array, variances: Array, normals: Array) -> Array:
+    """Draw when a bridge meets a level, given that it does, and how far its ends are from that."""
+    # The time before over the time after is inverse Gaussian.
+    variation = np.sqrt(variances / (start * end + TINY))
+    before = start * inverse_gaussian.with_mean_one(normals, variation)
+    return np.asarray(before / (before + end + TINY))
 
 
 class BridgedPaths:
@@ -231,7 +239,36 @@ class BridgedPaths:
             maxima = np.minimum(by_step, ceilings[:, None]).reshape(maxima.shape)
         maxima = stopped_at_walls(maxima, approaches, exponentials)
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
+        for wall in self._model.resets:  # a second bridge starts where each lands
+            landed, share = self._landings(wall, formula)
+            node, spread = at_nodes[1:], 2 * steps.variances * share * exponentials
+            after = (landed + node + np.sqrt((node - landed) ** 2 + spread)) / 2
+            with_jumps = np.where(landed > steps.ends, np.fmax(with_jumps, after), with_jumps)
         return _Bridges(steps, maxima, with_jumps)
+
+    def _landings(self, wall: Wall, formula: Node) -> tuple[Array, Array]:
+        """Give a formula just after each step's reset, or NaN, and the share of the step left."""
+        model, t = self._model, nodes(self._steps, self._model.horizon)[1:, None]
+        on_wall, count, k = self._pieces[1], len(model.unknowns), wall.unknown
+        landed = on_wall.copy()
+        for term in (term for term in model.terms if term.noise == wall.resets):
+            landed[term.target] += term.kernel(t, t) * model.integrand_at(term, on_wall[:count], t)
+        before, after = (
+            sum(
+                d.kernel(t, t) * model.integrand_at(d, x[:count], t)
+                for d in model.terms_of(k, False)
+            )
+            for x in (on_wall, landed)
+        )
+        # Without the reset, the step would have ended this far from the wall.
+        moved = self._x[k, 1:] - landed[k]
+        end = np.abs(moved - (after - before) * np.clip(moved / (after + TINY), 0, t[0]))
+        start = np.abs(self._pieces[0, k] - wall.level)
+        variances = self._fine_steps(name(model.unknowns[k]), self._x[k]).variances
+        normals = self._draws.reset_normals[:: self._draws.steps // self._steps]
+        share = 1 - _share_until_met(start, end, variances, normals)
+        is_reset = on_wall[wall.unknown] == wall.level
+        return np.where(is_reset, self._on_states(formula, t, landed), np.nan), share
 
     def _on_states(self, formula: Node, t: Array, states: Iterable[Array]) -> Array:
         named = dict(zip(self._names, states, strict=True))
@@ -278,15 +315,11 @@ class BridgedPaths:
         starts, ends, variances = (values[at] for values in bridge.steps)
         start = np.maximum(-starts, 0)
         end = np.maximum(np.abs(ends), _LEAST_OVERSHOOT * np.sqrt(variances))
-        # If a bridge meets a level, the time before over the time after is inverse Gaussian.
-        variation = np.sqrt(variances / (start * end + TINY))
-        normals = self._draws.passage_normals[at[1]]
-        before = start * inverse_gaussian.with_mean_one(normals, variation)
+        share = _share_until_met(start, end, variances, self._draws.passage_normals[at[1]])
         # A path that comes to rest on the level got there at any time within the scheme's step,
         # which may hold several of these. Its middle stands for that.
         count = len(bridge.maxima)
         stays = (at[0] + 1 < count) & (bridge.steps.ends[(at[0] + 1) % count, at[1]] == 0)
-        share = before / (before + end + TINY)
         share = np.where((start > 0) & (end == 0) & stays, 1 - count / self._steps / 2, share)
         return np.where(meets(comparison, bridge.maxima[at]), share, 1.0)
 

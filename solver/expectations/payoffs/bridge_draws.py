@@ -18,6 +18,7 @@ class _Purpose(IntEnum):
     PASSAGE = 1
     TIMES = 2
     NODE = 3
+    RESETS = 4
 
 
 class BridgeDraws:
@@ -42,6 +43,11 @@ class BridgeDraws:
     def passage_normals(self) -> Array:
         """One for each path, which decides when within a step it first meets a level."""
         return self._stream(_Purpose.PASSAGE).standard_normal((self.paths,))
+
+    @cached_property
+    def reset_normals(self) -> Array:
+        """One for each step of the noise, which decides when within it a reset has come."""
+        return self._stream(_Purpose.RESETS).standard_normal((self.steps, self.paths))
 
     @cached_property
     def uniforms(self) -> Array:

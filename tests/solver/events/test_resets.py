@@ -136,6 +136,9 @@ def test_a_sawtooths_payoff_is_within_its_error(payoff, true):
         ("V' = 1.5 - V; V(0) = 0.5; T = 10", "inf(V) <= 0", 1),
         ("V' = 1; V(0) ~ uniform(0.1, 1); T = 2", "hit(V <= 0)", 0.45),
         ("V' = 1; V(0) = 0; T = 10", "V(1.999)", 0.999),
+        # The least noise takes a path below its landing at once, by σ²/2 on average.
+        ("dV = dt + 0.003 dW; V(0) = 0.63", "hit(V < 0)", 0.37),
+        ("dV = dt + 0.01 dW; V(0) = 0.63", "10^4 inf(V)", -0.5),
     ],
 )
 def test_a_payoff_sees_both_sides_of_a_reset(text, payoff, true):
