@@ -7,6 +7,7 @@ Rough and fractional noises have no such bridge, so what they do between nodes s
 
 import math
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -240,14 +241,15 @@ class BridgedPaths:
         maxima = stopped_at_walls(maxima, approaches, exponentials)
         with_jumps = np.maximum(maxima, at_ends) if self._pieces.size else maxima
         for wall in self._model.resets:  # a second bridge starts where each lands
-            landed, share = self._landings(wall, formula)
-            node, spread = at_nodes[1:], 2 * steps.variances * share * exponentials
+            landed, variances = self._landings(wall, formula)
+            node, spread = at_nodes[1:], 2 * variances * exponentials
             after = (landed + node + np.sqrt((node - landed) ** 2 + spread)) / 2
+            after = np.minimum(after, ceiling)
             with_jumps = np.where(landed > steps.ends, np.fmax(with_jumps, after), with_jumps)
         return _Bridges(steps, maxima, with_jumps)
 
     def _landings(self, wall: Wall, formula: Node) -> tuple[Array, Array]:
-        """Give a formula just after each step's reset, or NaN, and the share of the step left."""
+        """Give a formula just after each step's reset, or NaN, and its variance from then on."""
         model, t = self._model, nodes(self._steps, self._model.horizon)[1:, None]
         on_wall, count, k = self._pieces[1], len(model.unknowns), wall.unknown
         landed = on_wall.copy()
@@ -268,7 +270,11 @@ class BridgedPaths:
         normals = self._draws.reset_normals[:: self._draws.steps // self._steps]
         share = 1 - _share_until_met(start, end, variances, normals)
         is_reset = on_wall[wall.unknown] == wall.level
-        return np.where(is_reset, self._on_states(formula, t, landed), np.nan), share
+        moves = loadings(model, formula, landed[:count], landed[count:], self._steps, slice(None))
+        pairs = product(moves.items(), repeat=2)
+        rate = sum(model.noises.correlation[i][j] * a * b for (i, a), (j, b) in pairs)
+        values = np.where(is_reset, self._on_states(formula, t, landed), np.nan)
+        return values, np.maximum(rate, 0) * share * t[0]
 
     def _on_states(self, formula: Node, t: Array, states: Iterable[Array]) -> Array:
         named = dict(zip(self._names, states, strict=True))

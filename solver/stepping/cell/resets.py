@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.equations import Wall
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
-from solver.stepping.cell.walls import meeting
+from solver.stepping.cell.walls import after_a_jump, meeting
 from solver.stepping.engine.symbols import ZERO, Symbol, added, apply, only_where
 
 
@@ -85,7 +85,11 @@ class Resets:
 
     def state(self, point: int) -> list[Symbol]:
         """Give the state at that point, with the resets that have come."""
-        return added(self._path[point], self._moves(point))
+        model, before = self._cell.model, self._path[point]
+        after = added(before, self._moves(point))
+        for k in {wall.unknown for wall in model.resets}:  # its other wall still holds it
+            after[k] = after_a_jump(model.walls_of(k), before[k], after[k])
+        return after
 
     def _moves(self, point: int) -> list[Symbol]:
         return self._cell.weighted_sums(self._weights, self.increments(point))
@@ -94,6 +98,8 @@ class Resets:
     def jump_moves(self) -> list[Symbol]:
         """How far each unknown moves, if the step's continuous piece ends on the wall."""
         moves, end = self._moves(RIGHT), self._path[RIGHT]
+        for k in {wall.unknown for wall in self._cell.model.resets}:
+            moves[k] = self.state(RIGHT)[k] - end[k]
         for reset in self._resets:
             unknown, level = reset.wall.unknown, reset.wall.level
             moves[unknown] += reset.has_come[RIGHT] * (end[unknown] - level)

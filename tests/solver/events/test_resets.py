@@ -139,6 +139,8 @@ def test_a_sawtooths_payoff_is_within_its_error(payoff, true):
         # The least noise takes a path below its landing at once, by σ²/2 on average.
         ("dV = dt + 0.003 dW; V(0) = 0.63", "hit(V < 0)", 0.37),
         ("dV = dt + 0.01 dW; V(0) = 0.63", "10^4 inf(V)", -0.5),
+        # A wall there stops that.
+        ("dV = 2 dt + 0.3 dW; V(0) = 0.5; reflect V at 0", "inf(V) < 0", 0),
     ],
 )
 def test_a_payoff_sees_both_sides_of_a_reset(text, payoff, true):
