@@ -29,7 +29,7 @@ from solver.equations.model import (
 from solver.equations.noise import bridge_extremes, brownian, inverse_gaussian, path_keys
 from solver.equations.noise.brownian import GROUP, NoiseBackend, bridged, on_grid, stream_warning
 from solver.equations.noise.draws import scrambled, stream
-from solver.equations.noise.drivers import PATH_KEYS, PointProcess
+from solver.equations.noise.drivers import PATH_KEYS, Brownian, PointProcess
 from solver.equations.noise.jumps import MAX_JUMPS, NEGLIGIBLE_JUMPS, JumpList
 from solver.equations.noise.noises import Noises
 from solver.equations.noise.random_values import normal_means

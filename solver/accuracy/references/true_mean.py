@@ -10,10 +10,11 @@ from solver.accuracy.references.exact_law import STEPS, Law
 from solver.accuracy.refinement.pilot import Pilot, finest_affordable, refined
 from solver.accuracy.refinement.thresholds import FINE_CELLS, MAX_ORDER, MIN_ORDER
 from solver.core import MAX_M, Array, nodes
-from solver.equations import Forcing, Model, Noises, Term, normal_means, on_grid
+from solver.equations import Brownian, Forcing, Model, Noises, Term, normal_means, on_grid
 from solver.language import Node, Op, bind, has_pole, name, number
 
 MEAN_ERROR = 3e-4  # of a true mean's largest value, as the page shows three digits
+_UNUSED_NOISE = Noises((Brownian("#unused"),))  # as the usual B may be the name of an unknown
 
 
 class TrueMean(NamedTuple):
@@ -138,7 +139,7 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
         mean = _mean_forcing(model, forcing if index in group else replace(forcing, tree=number(0)))
         if not isinstance(mean, Forcing):
             return None if mean is None else TrueMean(failed, mean)
-        forcings.append(replace(mean, noises=Noises()))
+        forcings.append(replace(mean, noises=_UNUSED_NOISE))
     shown, delays = _with_means(model, tree), []
     for delay in model.delays:
         history = _with_means(model, delay.history)
@@ -147,6 +148,13 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
         delays.append(delay._replace(history=history))
     if shown is None:
         return None
-    noise_free = Model(model.horizon, model.unknowns, tuple(forcings), drifts, delays=tuple(delays))
+    noise_free = Model(
+        model.horizon,
+        model.unknowns,
+        tuple(forcings),
+        drifts,
+        delays=tuple(delays),
+        noises=_UNUSED_NOISE,
+    )
     values = _converged(replace(noise_free, outputs={output: shown}), output, steps)
     return TrueMean(failed if values is None else values)

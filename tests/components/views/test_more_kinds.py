@@ -133,3 +133,9 @@ def test_the_method_view_says_when_its_terms_do_not_add_up(site, key, is_said):
 def test_the_method_view_calls_a_random_start_constant(site):
     link = urlencode({"text": "dx = -x dt + dW; x(0) ~ uniform(0, 1)", "view": "method"})
     assert "f is constant" in reply_to(site, link)["updates"]["theorem-plot"]["summary"]
+
+
+def test_a_species_called_b_has_its_exact_mean(site):
+    reply = reply_to(site, link("A -> B at 2A; A(0) = 30", show="B"))
+    mean = unpacked(trace_named(reply, "bands-plot", "exact mean")["y"])
+    assert mean[-1] == pytest.approx(25.94, abs=0.1)  # 30 (1 - e^-2)
