@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from components.link.settings import AUTOMATIC, Settings
-from solver.accuracy import is_counted
 from solver.core import cached_property
 from solver.equations import values_of
 from solver.expectations import Job
@@ -31,9 +30,10 @@ class Question:
     @property
     def payoff_choice(self) -> str:
         """The key of a ready-made payoff, or a formula."""
-        if self.settings.payoff:
-            return self.settings.payoff
-        if is_counted(self.settings.ensemble.model, self.unknown):
+        if named := self.settings.payoff or self.settings.entry.payoff:
+            return named
+        model = self.settings.ensemble.model
+        if model.is_counted(model.formula_of(self.unknown)):
             return "probability"
         return "call" if self._is_price(self.unknown) else "moment"
 

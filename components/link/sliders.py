@@ -22,6 +22,7 @@ _USUAL_RANGES = {
     "H": (0.01, 0.99),
     "rho": (-1.0, 1.0),
 }
+_LOST_SHARE = 1 / 200  # of a usual range; a smaller value lies within a pixel of the slider's end
 
 
 class Slider(NamedTuple):
@@ -53,7 +54,7 @@ def _range_around(value: float, usual: tuple[float, float]) -> tuple[float, floa
 
 def _parameter_range(choice: Choice, name: str) -> tuple[float, float]:
     value, usual = choice.values[name], choice.ranges.get(name) or _USUAL_RANGES.get(name)
-    is_lost_in_it = usual and name not in choice.ranges and value < usual[1] / 200
+    is_lost_in_it = usual and name not in choice.ranges and value < usual[1] * _LOST_SHARE
     if (usual is None or is_lost_in_it) and 0 < value < 0.1:
         return 0.0, 10.0 ** max(math.floor(math.log10(value)) + 1, -300) * 2
     return _range_around(value, usual or (0.0, 2.0))

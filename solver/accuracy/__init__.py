@@ -16,13 +16,7 @@ from solver.accuracy.analytic.diffusion import (
 from solver.accuracy.analytic.exact_paths import integrals_in, on_paths
 from solver.accuracy.analytic.fokker_planck import GRID_SIZES, GridLaw, laws_on_grid, settled_laws
 from solver.accuracy.analytic.interpretation import interpretations_differ, noises_commute
-from solver.accuracy.checks.events import (
-    check_jump_count,
-    is_counted,
-    mean_events,
-    typical_end,
-    why_lost,
-)
+from solver.accuracy.checks.events import check_jump_count, mean_events, typical_end, why_lost
 from solver.accuracy.checks.model_checks import (
     cells_for_points,
     lost_deviation,

@@ -28,7 +28,14 @@ RESERVED_KEYS = frozenset(
 
 _log = logging.getLogger("walsh-lab")
 _EQUATION_FIELDS = (*PART_VARIABLES, "T")
-_TEXT_LIMITS = {"title": 80, "group": 80, "description": 600, "symbol": 1, "phase": 20}
+_TEXT_LIMITS = {
+    "title": 80,
+    "group": 80,
+    "description": 600,
+    "symbol": 1,
+    "phase": 20,
+    "payoff": 200,
+}
 # The lines round a file that is copied from a page of Markdown.
 _FENCE = re.compile(r"(?m)\A\s*^ *```[\w ]*$|^ *```\s*\Z")
 _STRINGS = re.compile(
@@ -55,6 +62,7 @@ class Entry:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict, compare=False)
     companion: "Entry | None" = None  # a second equation of the same model, drawn beside it
     phase: str = ""  # the unknown on the phase plane's horizontal axis, if it is not the usual one
+    payoff: str = ""  # that Expectations opens on, if it is not the usual one
     # An ambiguous text that earlier releases read by a guess. The page shows it with its error.
     doubtful_text: str = ""
 

@@ -218,10 +218,13 @@ class Model:
         """Pair the unknowns' names with their values, as a formula is evaluated on them."""
         return dict(zip(self.unknowns, x, strict=True))
 
+    def formula_of(self, output: str) -> Node:
+        """Give an output or a noise as a formula in the unknowns, t and the noises."""
+        return self.outputs.get(output) or name(output)
+
     def observe(self, output: str, x: Array, t: Array | float, paths: Iterable[Array]) -> Array:
         """Compute an output from the unknowns and the noises at the times t."""
-        tree = self.outputs.get(output) or name(output)
-        return evaluate(tree, t=t, **self.noises.named(paths), **self.named(x))
+        return evaluate(self.formula_of(output), t=t, **self.noises.named(paths), **self.named(x))
 
     def all_terms_of(self, unknown: int) -> list[Term]:
         return [term for term in self.terms if term.target == unknown]
@@ -265,6 +268,21 @@ class Model:
             delays=tuple(d._replace(varying=d.varying and rewrite(d.varying)) for d in self.delays),
         )
 
+    def with_sum(self, start: Node, integrands: Mapping[int | None, Node]) -> "Model":
+        """Add a last unknown, `next_unknown`: its start plus an integral against some drivers."""
+        unit = kernel_of(ONE, self.horizon)
+        terms = (Term(len(self.unknowns), unit, g, driver) for driver, g in integrands.items())
+        return replace(
+            self,
+            unknowns=(*self.unknowns, self.next_unknown),
+            forcings=(*self.forcings, Forcing(start, self.horizon, self.noises)),
+            terms=(*self.terms, *terms),
+        )
+
+    @property
+    def next_unknown(self) -> str:
+        return f"#sum{len(self.unknowns)}"
+
     @cached_property
     def jump_terms(self) -> dict[int, Term]:
         """The terms whose drivers jump, by their numbers."""
@@ -307,6 +325,12 @@ class Model:
         """Tell whether an unknown moves only by jumps of whole numbers."""
         terms = self.all_terms_of(unknown)
         return bool(terms) and all(self.whole_jump(term) is not None for term in terms)
+
+    def is_counted(self, formula: Node) -> bool:
+        """Tell whether a formula reads no unknowns but counts, which events move."""
+        read = self.inputs_of(formula)
+        is_moved = any(self.is_event(term) for k in read for term in self.jumps_of(k))
+        return is_moved and all(map(self.is_count, read))
 
     @cached_property
     def is_network(self) -> bool:

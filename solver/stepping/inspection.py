@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from solver.core import Array, midpoints
-from solver.equations import Forcing, Model, Term, kernel_of, on_grid
+from solver.equations import Model, on_grid
 from solver.language import number
 from solver.stepping.backends import backend_for
 from solver.stepping.cell.delays import with_short_delays
@@ -53,13 +53,7 @@ def jump_counts(model: Model, m: int, method: str, noise: Array) -> Array:
 
 def event_path(model: Model, m: int, method: str, noise: Array, driver: int) -> Array:
     """Give the sum of one driver's jumps at the nodes and midpoints of m cells, for each path."""
-    counter = Term(len(model.unknowns), kernel_of(number(1), model.horizon), number(1), driver)
-    counting = replace(
-        model,
-        unknowns=(*model.unknowns, "#count"),
-        forcings=(*model.forcings, Forcing(number(0), model.horizon, model.noises)),
-        terms=(*model.terms, counter),
-    )
+    counting = model.with_sum(number(0), {driver: number(1)})
     solved = Stepper(counting, m, method, Points.MIDPOINTS | Points.NODES)(noise)
     path = np.empty((2 * m + 1, noise.shape[2]))
     path[::2], path[1::2] = on_grid(solved.nodes, m)[-1], solved.x[-1]

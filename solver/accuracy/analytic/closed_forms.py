@@ -220,7 +220,7 @@ def derived_output(
 
     It keeps the parameters' letters if one of the model's lettered ``forms`` can be solved.
     """
-    tree, solutions = model.outputs.get(output) or name(output), {}
+    tree, solutions = model.formula_of(output), {}
     for index in model.inputs_of(tree):
         key = model.unknowns[index]
         if (solution := known.get(key) or derived_solution(model, index)) is None:

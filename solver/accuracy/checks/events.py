@@ -27,13 +27,6 @@ def mean_events(model: Model) -> float:
     return float(np.nan_to_num(jump_counts(model, COARSE_CELLS, DEFAULT_METHOD, noise)).mean())
 
 
-def is_counted(model: Model, output: str) -> bool:
-    """Tell whether an output is made of counts that events move."""
-    read = model.inputs_of(model.outputs[output]) if output in model.outputs else set()
-    is_moved = any(model.is_event(term) for k in read for term in model.jumps_of(k))
-    return is_moved and all(map(model.is_count, read))
-
-
 @per_model
 def typical_end(model: Model, output: str) -> float:
     """Estimate an output's mean at T, to two digits."""

@@ -118,7 +118,7 @@ def true_mean(model: Model, output: str, law: Law | None, steps: int) -> TrueMea
     """Find the mean. It is None if no way to it is known, and all NaN if the way fails."""
     if law is not None:
         return _ended(law.mean(np.arange(0, STEPS + 1, STEPS // steps)), model.horizon)
-    tree = model.outputs.get(output) or name(output)
+    tree = model.formula_of(output)
     group = model.upstream(tree)
     terms = [term for term in model.terms if term.target in group]
     centred = [term for term in terms if model.driver_of(term).is_from_normals]

@@ -7,7 +7,6 @@ Rough and fractional noises have no such bridge, so what they do between nodes s
 
 import math
 from collections.abc import Iterable, Mapping
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +29,7 @@ from solver.expectations.payoffs.local import (
     never_attains_its_bound,
     noises_moving,
     unbridged_regularity,
+    variance_rate,
 )
 from solver.expectations.payoffs.weights import weighted_parts
 from solver.language import Node, Op, call, evaluate, name, number, outer_layer, positive_log, ties
@@ -187,15 +187,14 @@ class BridgedPaths:
         def chords(ends: Array) -> Array:
             return np.asarray(ends[:-1, None] + shares * np.diff(ends, axis=0)[:, None])
 
-        inside, squared = chords(at_nodes), np.zeros((self._steps, paths))
+        inside = chords(at_nodes)
         for noise, loading in moves.items():
             bends = self._fine_noise[noise, :-1].reshape(by_step) - chords(self._noise[noise])
             inside += loading[:, None] * bends
-            for other, others in moves.items():
-                squared += model.noises.correlation[noise][other] * loading * others
         values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
         starts, ends = self._on_pieces(formula) if self._pieces.size else (values[:-1], values[1:])
-        variances = np.repeat(np.maximum(squared, 0) * (model.horizon / steps), by_step[1], axis=0)
+        rates = np.broadcast_to(variance_rate(model, moves), (self._steps, paths))
+        variances = np.repeat(rates * (model.horizon / steps), by_step[1], axis=0)
         return Steps(starts, ends, variances)
 
     def _approaches(self, formula: Node, steps: Steps) -> list[Approach]:
@@ -263,18 +262,21 @@ class BridgedPaths:
             for x in (on_wall, landed)
         )
         # Without the reset, the step would have ended this far from the wall.
-        moved = self._x[k, 1:] - landed[k]
-        end = np.abs(moved - (after - before) * np.clip(moved / (after + TINY), 0, t[0]))
-        start = np.abs(self._pieces[0, k] - wall.level)
-        variances = self._fine_steps(name(model.unknowns[k]), self._x[k]).variances
+        unknown, moved = name(model.unknowns[k]), self._x[k, 1:] - landed[k]
+        time_left = np.clip(moved / (after + TINY), 0, t[0])
+        old_rate, new_rate = (self._variance_rates(unknown, x) for x in (on_wall, landed))
+        old_noise = (moved - after * time_left) * np.sqrt(old_rate / (new_rate + TINY))
+        start, end = np.abs(self._pieces[0, k] - wall.level), np.abs(before * time_left + old_noise)
         normals = self._draws.reset_normals[:: self._draws.steps // self._steps]
-        share = 1 - _share_until_met(start, end, variances, normals)
-        is_reset = on_wall[wall.unknown] == wall.level
-        moves = loadings(model, formula, landed[:count], landed[count:], self._steps, slice(None))
-        pairs = product(moves.items(), repeat=2)
-        rate = sum(model.noises.correlation[i][j] * a * b for (i, a), (j, b) in pairs)
-        values = np.where(is_reset, self._on_states(formula, t, landed), np.nan)
-        return values, np.maximum(rate, 0) * share * t[0]
+        share = 1 - _share_until_met(start, end, old_rate * t[0], normals)
+        values = np.where(on_wall[k] == wall.level, self._on_states(formula, t, landed), np.nan)
+        return values, self._variance_rates(formula, landed) * share * t[0]
+
+    def _variance_rates(self, formula: Node, states: Array) -> Array:
+        """Give a formula's variance per unit of time, at one state for each step and path."""
+        x, noise = np.split(states, [len(self._model.unknowns)])
+        moves = loadings(self._model, formula, x, noise, self._steps, slice(None))
+        return variance_rate(self._model, moves)
 
     def _on_states(self, formula: Node, t: Array, states: Iterable[Array]) -> Array:
         named = dict(zip(self._names, states, strict=True))

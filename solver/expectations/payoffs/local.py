@@ -1,7 +1,8 @@
 """How a formula in the unknowns behaves over a short time: its noise, roughness and bounds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from itertools import product
 
 import numpy as np
 
@@ -163,3 +164,10 @@ def loadings(
         index: np.broadcast_to(np.where(np.isfinite(value), value, 0), x.shape[1:])
         for index, value in zip(noises, values, strict=True)
     }
+
+
+def variance_rate(model: Model, moves: Mapping[int, Array]) -> Array:
+    """Give the variance per unit of time of what has these loadings on the noises."""
+    pairs = product(moves.items(), repeat=2)
+    rate = sum(model.noises.correlation[i][j] * a * b for (i, a), (j, b) in pairs)
+    return np.asarray(np.maximum(rate, 0.0))

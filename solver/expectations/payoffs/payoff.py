@@ -177,11 +177,6 @@ class Payoff:
             has_several_inputs = len(formula.names - {"t"}) > 1
             if walled and (has_several_inputs or walled - self.model.inputs_of(formula)):
                 orders.append(0.5)
-        # The rest of a reset's cell keeps the noise that it had on the wall.
-        reset = self.reads & {wall.unknown for wall in self.model.resets}
-        noises = (term for unknown in reset for term in self.model.diffusions_of(unknown))
-        if self.has_search and any(self.model.inputs_of(term.integrand) for term in noises):
-            orders.append(0.5)
         # Many events in a step are like a noise that has no bridge.
         has_events = self.has_search and bool(self.model.rates)
         orders += [0.5] if self.has_degenerate_noise or has_events else []

@@ -4,10 +4,9 @@ A count may rise and fall many times within one cell, and a reset lands between 
 """
 
 from collections import defaultdict
-from dataclasses import replace
 from typing import NamedTuple
 
-from solver.equations import Forcing, Model, Term, kernel_of, per_model
+from solver.equations import Model, Term, per_model
 from solver.language import Node, Op, bind, call, name, number
 
 _S, _ZERO = name("s"), number(0)
@@ -45,16 +44,14 @@ def _jump_terms(model: Model, record: Record) -> list[Term]:
 
 
 def is_of_counts(model: Model, formula: Node) -> bool:
-    """Tell whether a formula holds nothing but counts, which events move."""
+    """Tell whether a formula holds nothing but counts, whose every jump is known beforehand."""
     read = model.inputs_of(formula)
-    terms = [term for unknown in read for term in model.all_terms_of(unknown)]
-    sizes = [model.driver_of(term).jump_size for term in terms]
+    sizes = [model.driver_of(term).jump_size for k in read for term in model.jumps_of(k)]
     return (
-        formula.names <= {*model.unknowns}
-        and all(model.is_count(k) and model.forcings[k].is_steady for k in read)
-        and not any(map(model.walls_of, read))
+        model.is_counted(formula)
+        and formula.names <= {*model.unknowns}
+        and all(model.forcings[k].is_steady and not model.walls_of(k) for k in read)
         and all(size and size.median == 1 for size in sizes)
-        and any(map(model.is_event, terms))
     )
 
 
@@ -90,21 +87,19 @@ def _after_each_driver(model: Model, record: Record) -> dict[int, Node]:
 @per_model
 def with_records(model: Model, records: tuple[Record, ...]) -> Model:
     """Add an unknown for each record, whose value at T is that feature."""
-    horizon, unit = model.horizon, kernel_of(number(1), model.horizon)
     at_zero = dict.fromkeys(("t", *model.noises.moving), _ZERO)
     starts = model.named([forcing.tree.substitute(at_zero) for forcing in model.forcings])
-    unknowns, forcings, terms = [*model.unknowns], [*model.forcings], [*model.terms]
+    recording, horizon = model, model.horizon
     for record in records:
-        key = f"#record{len(unknowns)}"
-        if record.feature.op is not Op.INTEGRAL or is_of_counts(model, record.formula):
-            for driver, after in _after_each_driver(model, record).items():
-                change = _change(record, name(key), after, horizon)
-                terms.append(Term(len(unknowns), unit, bind(change, {}), driver))
-            first = record.formula.substitute(starts | {"t": _ZERO})
-            start = _start(record, first, horizon)
-        else:
-            terms.append(Term(len(unknowns), unit, record.formula.substitute({"t": _S})))
-            start = _ZERO
-        forcings.append(Forcing(bind(start, {}), horizon, model.noises))
-        unknowns.append(key)
-    return replace(model, unknowns=tuple(unknowns), forcings=tuple(forcings), terms=tuple(terms))
+        if record.feature.op is Op.INTEGRAL and not is_of_counts(model, record.formula):
+            recording = recording.with_sum(_ZERO, {None: record.formula.substitute({"t": _S})})
+            continue
+        so_far, first = name(recording.next_unknown), record.formula.substitute(starts | at_zero)
+        recording = recording.with_sum(
+            bind(_start(record, first, horizon), {}),
+            {
+                driver: bind(_change(record, so_far, after, horizon), {})
+                for driver, after in _after_each_driver(model, record).items()
+            },
+        )
+    return recording

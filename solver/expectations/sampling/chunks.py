@@ -178,7 +178,7 @@ class Job:
 
     @cached_property
     def _records(self) -> tuple[Record, ...]:
-        return tuple({record: 0 for payoff in self.formulas for record in payoff.records.values()})
+        return tuple(dict.fromkeys(r for payoff in self.formulas for r in payoff.records.values()))
 
     def stepper(self, m: int, backend: Backend) -> Stepper:
         points = Points.END if self.needs_only_the_end else Points.NODES | Points.JUMPS
@@ -293,21 +293,21 @@ def solve_chunk(job: Job, chunk: Chunk) -> Accumulator:
     backend = backend_for(job.model, chunk.grids[0], chunk.paths)
     times = [time for payoff in job.formulas for time in payoff.times]
     groups = len(chunk.span) if chunk.source == "sobol" else 1
+    is_exact = job.model.is_network and job.needs_only_the_end  # so one grid stands for all
 
     def moments_of_batch(number: int, noise: Array) -> JointMoments:
         check_time()
         key = chunk.grids[0], chunk.span.start, number
         draws = BridgeDraws(job.model, noise, times, job.seed, key)
-        values = np.stack(
-            [grid(draws) for grid in grids] * (len(chunk.grids) // len(grids)), axis=1
-        )
+        values = np.stack([grid(draws) for grid in grids], axis=1)
+        if is_exact:
+            values = np.repeat(values, len(chunk.grids), axis=1)
         values[:, 1:] = values[:, :-1] - values[:, 1:]
         values = np.moveaxis(values.reshape(*values.shape[:2], groups, -1), 2, 0)
         payoffs, control = np.split(values, [len(job.payoffs)], axis=1)
         return joint_moments(payoffs, None if job.control is None else control)
 
     with serial_blas, np.errstate(all="ignore"):
-        is_exact = job.model.is_network and job.needs_only_the_end  # so one grid stands for all
         grids = [job.on_grid(m, backend) for m in chunk.grids[: 1 if is_exact else None]]
         by_group = all_joined(map(moments_of_batch, count(), _noises(job, chunk, backend.noise)))
         paths = by_group.pooled()

@@ -10,7 +10,7 @@ from solver.stepping.cell.history import History
 from solver.stepping.cell.jumps import Jumps
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector
 from solver.stepping.cell.resets import Resets
-from solver.stepping.cell.walls import held_by_walls, within_walls
+from solver.stepping.cell.walls import within_walls
 from solver.stepping.engine.recurrence import Recurrence
 from solver.stepping.engine.symbols import Symbol, added
 
@@ -46,13 +46,12 @@ class Events:
         right = self._at_right(free, x, increments) if model.jump_terms or model.walls else x
         # A scheme that reads the left node is of order 1, or damps, so its drift stays as it is.
         path = {LEFT: self.start, MIDDLE: x, RIGHT: right}
-        drifts = {k: increments[k] for k in model.drift_terms if stored is x}
-        resets = Resets(cell, self._weights, path, drifts)
+        resets = Resets(cell, self._weights, path, increments, keeps_drift=stored is not x)
         midpoint, right = resets.state(MIDDLE), resets.state(RIGHT)
         late = self._jumps.taken(right, MIDDLE, RIGHT)
         jumps = {k: self.early.increments[k] + late.increments[k] for k in model.jump_terms}
         increments = {k: (increments | jumps)[k] + part for k, part in resets.increments().items()}
-        walled = {unknown: late.added_to(right)[unknown] for unknown in held_by_walls(model)}
+        walled = {wall.unknown: late.added_to(right)[wall.unknown] for wall in model.walls}
         step = history.recurrence(midpoint, increments, midpoint if stored is x else stored, walled)
         moves = [*self.early.moves, *added(late.moves, resets.jump_moves)]
         return self._jumps.added_to(replace(step, jump_moves=moves))

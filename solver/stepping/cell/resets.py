@@ -1,85 +1,137 @@
 """Resets: the jumps that come when a step meets a wall, at the time at which it does.
 
 The step is first taken as if there were none. Where it has met the wall, the jump is added, and so
-is what the jump changes in the drift for the rest of the step. Without noise, the order stays 2.
+is what the jump changes in the drift and the noise for the rest of the step. Without noise, the
+order stays 2.
 """
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from solver.equations import Wall
+from solver.core import TINY
+from solver.equations import Term, Wall
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
 from solver.stepping.cell.walls import after_a_jump, meeting
-from solver.stepping.engine.symbols import ZERO, Symbol, added, apply, only_where
+from solver.stepping.engine.symbols import ZERO, Symbol, added, apply, only_where, rounded, summed
+
+Path = Mapping[int, Vector]  # the state at some points of a cell
+Increments = Mapping[int, Symbol]  # of some terms over the step, without their kernels
 
 
-class _Reset(NamedTuple):
-    """What one wall does in a step."""
+def _regression(cell: Cell, weights: Vector, unknown: int, x: Vector) -> list[Symbol]:
+    """Give how far each noise moves, on average, where the noises move an unknown by 1."""
+    loadings = cell.loadings(weights, unknown, x)
+    covariances = [
+        summed(cell.covariation(noise, other) * loading for other, loading in loadings)
+        for noise in range(len(cell.model.noises))
+    ]
+    variance = summed(covariances[noise] * loading for noise, loading in loadings)
+    return [covariance / (variance + TINY) for covariance in covariances]
 
-    wall: Wall
-    has_come: dict[int, Symbol]  # 1 or 0, by each later point of the cell
-    share: Symbol  # of the step that lies before it
-    jumps: dict[int, Symbol]  # of the terms on its driver, without their kernels
-    drift_changes: dict[int, Symbol]
 
+class _Reset:
+    """What one wall does in a step. ``taken`` holds each term's increment without the reset."""
 
-def _reset_at(
-    cell: Cell,
-    weights: Vector,
-    wall: Wall,
-    path: Mapping[int, Vector],
-    drifts: Mapping[int, Symbol],
-) -> _Reset:
-    model, has_come, share, so_far = cell.model, {}, ZERO, ZERO
-    for first, last in pairwise(path):
-        meets, part = meeting(cell, weights, wall, (path[first], path[last]), (first, last))
-        is_first = meets * (1 - so_far)
-        share += is_first * (first + part * (last - first)) / RIGHT
-        so_far = has_come[last] = so_far + is_first
-    start, end, s = path[LEFT], path[RIGHT], cell.time(LEFT) + share * cell.h
-    before = [a + share * (b - a) for a, b in zip(start, end, strict=True)]
-    # Another unknown's reset may have carried it beyond the wall already.
-    outermost = np.minimum if wall.inward > 0 else np.maximum
-    before[wall.unknown] = apply(outermost, start[wall.unknown], ZERO + wall.level)
-    jumps = {
-        k: cell.at_time(term.integrand, before, s)
-        for k, term in model.jump_terms.items()
-        if term.noise == wall.resets
-    }
-    after = added(before, cell.weighted_sums(weights, jumps))
-    changes = {}
-    for k, taken in drifts.items():
-        term = model.terms[k]
-        # Its own drift may be far steeper on the wall than the step has taken it to be.
-        is_own = term.target == wall.unknown
-        old = taken / cell.h if is_own else cell.at_time(term.integrand, before, s)
-        changes[k] = cell.at_time(term.integrand, after, s) - old
-    return _Reset(wall, has_come, share, jumps, changes)
+    def __init__(
+        self, cell: Cell, weights: Vector, wall: Wall, path: Path, taken: Increments
+    ) -> None:
+        self.wall = wall
+        self._cell, self._weights, self._path, self._taken = cell, weights, path, taken
+        self._slopes = _regression(cell, weights, wall.unknown, path[LEFT])
+        self._find_meeting()
+        self._time = cell.time(LEFT) + self._share * cell.h
+        start, end = path[LEFT], path[RIGHT]
+        self._before = [a + self._share * (b - a) for a, b in zip(start, end, strict=True)]
+        # Another unknown's reset may have carried it beyond the wall already.
+        outermost = np.minimum if wall.inward > 0 else np.maximum
+        self._before[wall.unknown] = apply(outermost, start[wall.unknown], ZERO + wall.level)
+        self.jumps = {
+            k: self._integrand(term, self._before)
+            for k, term in cell.model.jump_terms.items()
+            if term.noise == wall.resets
+        }
+        self.after = added(self._before, cell.weighted_sums(weights, self.jumps))
+
+    def _find_meeting(self) -> None:
+        """Find whether it has come by each later point, at what share, and at which noises."""
+        cell, wall, so_far = self._cell, self.wall, ZERO
+        self.has_come, self._share, self._noises = {}, ZERO, [ZERO] * len(self._slopes)
+        for first, last in pairwise(self._path):
+            ends = self._path[first], self._path[last]
+            meets, part, bend = meeting(cell, self._weights, wall, ends, (first, last))
+            is_first = meets * (1 - so_far)
+            self._share += is_first * (first + part * (last - first)) / RIGHT
+            so_far = self.has_come[last] = so_far + is_first
+            for k, (a, b) in enumerate(zip(cell.noises(first), cell.noises(last), strict=True)):
+                self._noises[k] += is_first * (a + part * (b - a) + self._slopes[k] * bend)
+
+    def _integrand(self, term: Term, x: Vector) -> Symbol:
+        return self._cell.at_time(term.integrand, x, self._time)
+
+    def _time_left(self, until: int) -> Symbol:
+        return (until / RIGHT - self._share) * self._cell.h
+
+    def drift_changes(self, until: int) -> dict[int, Symbol]:
+        """Give what the jump changes in each drift term, from then up to that point."""
+        changes = {}
+        for k, term in self._cell.model.drift_terms.items():
+            # Its own drift may be far steeper on the wall than the step has taken it to be.
+            is_own = term.target == self.wall.unknown
+            old = self._taken[k] / self._cell.h if is_own else self._integrand(term, self._before)
+            changes[k] = self._time_left(until) * (self._integrand(term, self.after) - old)
+        return changes
+
+    def noise_changes(self, until: int) -> dict[int, Symbol]:
+        """Give what the jump changes in each noisy term, from then up to that point."""
+        cell, model, unknown = self._cell, self._cell.model, self.wall.unknown
+        follow_the_state = {
+            term.target
+            for term in model.continuous_terms.values()
+            if term.noise is not None and model.inputs_of(term.integrand)
+        }
+        changes = {}
+        for k, term in model.continuous_terms.items():
+            if term.noise is None or term.target not in follow_the_state:
+                continue
+            rest = cell.noises(until)[term.noise] - self._noises[term.noise]
+            # All of its own old noise goes, so that none is left where the new one vanishes.
+            if term.target == unknown:
+                loading = cell.integrand(term, self._path[LEFT])
+                old = loading * self._slopes[term.noise] * self._noisy_overshoot(until)
+            else:
+                old = self._integrand(term, self._before) * rest
+            changes[k] = self._integrand(term, self.after) * rest - old
+        return changes
+
+    def _noisy_overshoot(self, point: int) -> Symbol:
+        """Give how far the noise has moved the unknown from the wall, by that point."""
+        cell, unknown = self._cell, self.wall.unknown
+        drifts = {k: self._taken[k] for k in cell.model.drift_terms}
+        drift = cell.weighted_sums(self._weights, drifts)[unknown] / cell.h
+        return self._path[point][unknown] - self._before[unknown] - self._time_left(point) * drift
 
 
 class Resets:
-    """The resets along a step's path, which maps some points of the cell to the state there.
+    """The resets along a step's path.
 
-    ``drifts`` holds the step's increment of each drift term that a reset is to change. A scheme
-    that damps gives none, since a stiff drift would overshoot.
+    ``taken`` holds the step's increment of each term that does not jump. A scheme that damps
+    ``keeps_drift``, since a stiff one would overshoot.
     """
 
     def __init__(
-        self, cell: Cell, weights: Vector, path: Mapping[int, Vector], drifts: Mapping[int, Symbol]
+        self, cell: Cell, weights: Vector, path: Path, taken: Increments, keeps_drift: bool
     ) -> None:
-        self._cell, self._weights, self._path = cell, weights, path
-        self._resets = [_reset_at(cell, weights, wall, path, drifts) for wall in cell.model.resets]
+        self._cell, self._weights, self._path, self._keeps_drift = cell, weights, path, keeps_drift
+        self._resets = [_Reset(cell, weights, wall, path, taken) for wall in cell.model.resets]
 
     def increments(self, until: int = RIGHT) -> dict[int, Symbol]:
         """Give what the resets add to each term up to that point, without its kernel."""
         totals = dict.fromkeys(range(len(self._cell.model.terms)), ZERO)
         for reset in self._resets:
-            rest = (until / RIGHT - reset.share) * self._cell.h
-            parts = reset.jumps | {k: rest * change for k, change in reset.drift_changes.items()}
-            for k, part in parts.items():
+            drifts = {} if self._keeps_drift else reset.drift_changes(until)
+            for k, part in (reset.jumps | drifts | reset.noise_changes(until)).items():
                 totals[k] += only_where(reset.has_come[until], part)
         return totals
 
@@ -87,6 +139,10 @@ class Resets:
         """Give the state at that point, with the resets that have come."""
         model, before = self._cell.model, self._path[point]
         after = added(before, self._moves(point))
+        for reset in self._resets:  # a landing may be a state of rest, which rounding would leave
+            k, level = reset.wall.unknown, ZERO + reset.wall.level
+            landing = only_where(reset.has_come[point], reset.after[k])
+            after[k] = landing + rounded(after[k] - landing, reset.has_come[point] * level)
         for k in {wall.unknown for wall in model.resets}:  # its other wall still holds it
             after[k] = after_a_jump(model.walls_of(k), before[k], after[k])
         return after
@@ -97,9 +153,9 @@ class Resets:
     @property
     def jump_moves(self) -> list[Symbol]:
         """How far each unknown moves, if the step's continuous piece ends on the wall."""
-        moves, end = self._moves(RIGHT), self._path[RIGHT]
+        moves, end, after = self._moves(RIGHT), self._path[RIGHT], self.state(RIGHT)
         for k in {wall.unknown for wall in self._cell.model.resets}:
-            moves[k] = self.state(RIGHT)[k] - end[k]
+            moves[k] = after[k] - end[k]
         for reset in self._resets:
             unknown, level = reset.wall.unknown, reset.wall.level
             moves[unknown] += reset.has_come[RIGHT] * (end[unknown] - level)

@@ -5,6 +5,7 @@ the wall.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,17 +91,37 @@ def after_a_jump(walls: list[Wall], before: Symbol, after: Symbol) -> Symbol:
     return after
 
 
+def _mean_share(start: Symbol, end: Symbol, variance: Symbol) -> Symbol:
+    """Give the mean share of a bridge that passes before it meets a level, given that it does.
+
+    That is start/σ times Mills's ratio at (start + end)/σ. Boyd's formula for the ratio is right
+    to 1.2%, and gives linear interpolation without noise.
+    """
+    both = start + end
+    root = apply(np.sqrt, both * both + 2 * math.pi * variance)
+    return math.pi * start / ((math.pi - 1) * both + root + TINY)
+
+
+class Meeting(NamedTuple):
+    """Where the path between two states meets a wall."""
+
+    happens: Symbol  # 1 or 0
+    share: Symbol  # of the span that lies before it, on average
+    bend: Symbol  # how far the wall is from the path's chord at that share
+
+
 def meeting(
     cell: Cell, weights: Vector, wall: Wall, ends: tuple[Vector, Vector], span: tuple[int, int]
-) -> tuple[Symbol, Symbol]:
-    """Give 1 where the path between two states meets a wall, and the share of the span before."""
+) -> Meeting:
+    """Follow the bridge between the states at two points of a cell."""
     start, end = (_distance(wall, x[wall.unknown]) for x in ends)
     start = apply(np.maximum, start, ZERO)
     variance = _variance_rate(cell, weights, wall.unknown, ends[0]) * cell.duration(
         span[1] - span[0]
     )
     misses = _misses(start, end, variance, _magnified_noise(cell, wall, span[1]))
-    return 1 - misses, start / (start + apply(np.abs, end) + TINY)
+    share = _mean_share(start, apply(np.abs, end), variance)
+    return Meeting(1 - misses, share, (start + share * (end - start)) * -wall.inward)
 
 
 def within_walls(

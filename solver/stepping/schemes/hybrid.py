@@ -27,7 +27,7 @@ from solver.stepping.cell.jumps import Jumps, beyond_the_average
 from solver.stepping.cell.quantities import LEFT, MIDDLE, RIGHT, Cell, Vector, start_of
 from solver.stepping.cell.resets import Resets
 from solver.stepping.cell.switches import Held, step_across_switches
-from solver.stepping.cell.walls import held_by_walls, within_walls
+from solver.stepping.cell.walls import within_walls
 from solver.stepping.engine.recurrence import Carried, Recurrence
 from solver.stepping.engine.symbols import ZERO, Stage, Symbol, replaced
 from solver.stepping.scheme import Scheme
@@ -128,13 +128,12 @@ def step_with(drift: Trapezoid, locates_switches: bool = False) -> Recurrence:
     after = within_walls(cell, diagonal, x, free, LEFT, RIGHT)
     first = [start_of(forcing) for forcing in model.forcings]
     values = {k: history_increment(k, after, held) for k in model.continuous_terms}
-    drifts = {k: values[k] for k in model.drift_terms if not drift.damps}
-    resets = Resets(cell, diagonal, {LEFT: x, RIGHT: after}, drifts)
+    resets = Resets(cell, diagonal, {LEFT: x, RIGHT: after}, values, keeps_drift=drift.damps)
     increments = {k: (values | jumps.increments)[k] + v for k, v in resets.increments().items()}
     after = resets.state(RIGHT)
     # Where a wall or a switch has put an unknown, its running sum goes on from there.
     switched = filter(history.is_plain, set().union(*map(model.inputs_of, held)))
-    placed = {index: after[index] for index in (*switched, *held_by_walls(model))}
+    placed = {index: after[index] for index in (*switched, *(wall.unknown for wall in model.walls))}
     carried = [*map(Carried, left, after, first), *drift.carried(values)]
     recurrence = history.recurrence(after, increments, after, placed, carried)
     # All other jumps come before the continuous step.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.accuracy import is_counted, typical_end
+from solver.accuracy import typical_end
 from solver.core import EquationError, Note, blaming, cached_property
 from solver.equations import Model
 from solver.expectations import is_feature, parse_payoff
@@ -129,8 +129,8 @@ class ChosenPayoff:
         def frozen(node: Node) -> Node | None:
             if node.op in (Op.NAME, Op.AT) and node.text in self._processes:
                 output = self.output if node.text == self.symbol else node.text
-                if node.op is Op.AT and is_counted(model, output):  # which may never return
-                    return number(typical_end(model, output))
+                if node.op is Op.AT and model.is_counted(model.formula_of(output)):
+                    return number(typical_end(model, output))  # as a count may never return
                 return number(model.start_of(output))
             if not is_feature(node):
                 return None

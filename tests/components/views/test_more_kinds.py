@@ -63,9 +63,12 @@ def test_the_exports_hold_the_paths_of_events(server, tmp_path, kind):
     assert runpy.run_path(str(tmp_path / "script.py"))["equation"] == System(text)
 
 
-def test_expectations_open_on_the_chance_that_an_outbreak_dies_out(site):
-    text = "S + I -> 2I at 0.003 S I; I -> R at 0.1 I; S(0) = 99; I(0) = 1; T = 150"
-    answer = reply_to(site, link(text, view="expect", samples=4096))["updates"]["answer"]["text"]
+EPIDEMIC = "S + I -> 2I at 0.003 S I; I -> R at 0.1 I; S(0) = 99; I(0) = 1; T = 150"
+
+
+@pytest.mark.parametrize("query", [link(EPIDEMIC), "eq=outbreak"])
+def test_expectations_open_on_the_chance_that_an_outbreak_dies_out(site, query):
+    answer = reply_to(site, f"{query}&view=expect&samples=4096")["updates"]["answer"]["text"]
     assert float(answer.split()[0]) == pytest.approx(0.345, abs=0.035)
 
 

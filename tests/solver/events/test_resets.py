@@ -148,6 +148,32 @@ def test_a_payoff_sees_both_sides_of_a_reset(text, payoff, true):
     assert abs(mean.value - true) <= 2 * mean.error < 0.06
 
 
+@pytest.mark.parametrize("drift", ["0.05", "V"])
+def test_no_noise_is_left_over_where_it_vanishes_at_the_landing(drift):
+    text = f"dV = {drift} dt + 0.9 V dW; V(0) = 0.8; reset V to 0 at 1"
+    found = warned(solve, System(text), m=32, paths=500)[0]
+    assert found["V_resets"].end.mean() > 0.5
+    assert found.x.min() >= 0
+
+
+def test_the_rest_of_a_cell_takes_the_noise_of_the_landing():
+    texts = (
+        "dV = 1.955 dt + 0.3 dW; reset V to 0 at 1; V(0) = 0.5",
+        "dV = 2 V dt + 0.3 V dW; reset V to 1 at e; V(0) = e^0.5",  # its exponential
+    )
+    plain, grown = (
+        warned(expect, System(text), f"inf(V) < {level}", m=32, paths=30_000)[0]
+        for text, level in zip(texts, ("-0.02", "e^(-0.02)"), strict=True)
+    )
+    assert grown.value == pytest.approx(plain.value, abs=0.02)
+
+
+def test_a_reset_comes_on_time_on_a_coarse_grid():
+    text = "dV = dW; V(0) = 0.2; reflect V at 0; reset V to 0.2 at 1; T = 12"
+    mean = warned(expect, System(text), "hit(V_resets > 0)", m=64, paths=200_000)[0]
+    assert mean.value == pytest.approx(1 - 0.2**2, abs=0.008)
+
+
 def test_a_species_stays_whole_when_it_is_halved():
     x = solve(System("X -> 2X at X; X(0) = 10; reset X to X/2 at 25; T = 3")).x
     assert set(x.ravel()) == set(range(10, 25))
