@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 from components.course.config import Config, open_cache
 from components.course.lesson_files import COURSE_GROUP, Lesson, load_lessons
-from solver.equations import Entry, stream_warning, with_course
+from components.link.question import Question
+from components.link.settings import Settings
+from solver.core import EquationError, quoted
+from solver.equations import CourseFileError, Entry, stream_warning, with_course
 from solver.studies import ResultCache, reuse_memory
 
 
@@ -25,10 +28,20 @@ class Site:
         return {key: each for key, each in lessons if has_ours or each.group == COURSE_GROUP}
 
 
+def _check_payoffs(config: Config, catalogue: dict[str, Entry]) -> None:
+    for key, entry in catalogue.items():
+        try:
+            if entry.payoff:
+                _ = Question(Settings(entry)).job.formulas
+        except EquationError as error:
+            raise CourseFileError(f"{config.equations}: equation {quoted(key)}: {error}") from None
+
+
 def open_site(config: Config) -> Site:
     """Load the equations and lessons and open the cache, once as the server starts."""
     reuse_memory()
     catalogue = with_course(config.equations)
+    _check_payoffs(config, catalogue)
     lessons = load_lessons(config.lessons, catalogue)
     warnings = tuple(filter(None, [stream_warning()]))
     for warning in warnings:

@@ -15,7 +15,7 @@ from solver.equations.assembly.parts import read_number, read_parameters
 from solver.equations.equation import PART_VARIABLES, Equation
 from solver.equations.system import Stated, System, as_released, model_of
 from solver.equations.textfile import CourseFileError, read_text
-from solver.language import folded, system_parameter_named
+from solver.language import MAX_LENGTH, folded, system_parameter_named
 
 FORMAT = 1
 MAX_ENTRIES = 200
@@ -34,7 +34,7 @@ _TEXT_LIMITS = {
     "description": 600,
     "symbol": 1,
     "phase": 20,
-    "payoff": 200,
+    "payoff": MAX_LENGTH,
 }
 # The lines round a file that is copied from a page of Markdown.
 _FENCE = re.compile(r"(?m)\A\s*^ *```[\w ]*$|^ *```\s*\Z")

@@ -269,7 +269,7 @@ class Model:
         )
 
     def with_sum(self, start: Node, integrands: Mapping[int | None, Node]) -> "Model":
-        """Add a last unknown, `next_unknown`: its start plus an integral against some drivers."""
+        """Add a last unknown, `next_unknown`: its start plus integrals against drivers or time."""
         unit = kernel_of(ONE, self.horizon)
         terms = (Term(len(self.unknowns), unit, g, driver) for driver, g in integrands.items())
         return replace(

@@ -1,6 +1,7 @@
 """A payoff: a formula in features of a path, such as its value at a time or its maximum."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from solver.accuracy import cells_for_points
-from solver.core import Array, FormulaError, Note, blaming, cached_property
+from solver.core import Array, EquationError, FormulaError, Note, blaming, cached_property
 from solver.equations import Model
 from solver.expectations.payoffs.bridge import BridgedPaths
 from solver.expectations.payoffs.conditions import is_condition
@@ -329,8 +330,16 @@ def _bridgeable(node: Node) -> Node | None:
     return node
 
 
+def _refuse_the_old_name(text: str, model: Model) -> None:
+    """Refuse T(1) or sup(T) where the text's own T has been renamed, as T is the end time."""
+    is_renamed = any(note.about == "T1" for note in model.notes)
+    if is_renamed and re.search(r"\bT\(|\b(?:sup|inf|hit|int)\( *T\b", text):
+        raise EquationError("payoff", "T is the end time here, and the unknown is called T1")
+
+
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
     """Parse a payoff, check it against the model, and put in the parameters' values."""
+    _refuse_the_old_name(text, model)
     processes = (*model.outputs, *model.noises.moving)
     values = {**parameters, "T": model.horizon}
     features: dict[Node, str] = {}

@@ -18,6 +18,7 @@ from solver.language.statements.statement import (
     Statements,
     drivers_in,
 )
+from solver.language.syntax.lexicon import BROWNIAN_LETTER
 
 _VARIANT = re.compile(r"\\var|[ϑϵϕϱ]|\\math(?:cal|scr|frak|bb)")  # second shapes of a letter
 
@@ -34,6 +35,19 @@ def oversights(parsed: Statements) -> Iterator[Note]:
     yield from _temperatures(parsed)
     yield from _laws_as_numbers(parsed)
     yield from _vanishing_terms(parsed)
+    yield from _species_as_noises(parsed)
+
+
+def _species_as_noises(parsed: Statements) -> Iterator[Note]:
+    driving = drivers_in(parsed.statements)
+    for species in parsed.of(Kind.DIFFERENTIAL):
+        key, place = species.name, species.place
+        if species.is_implied and key in driving and BROWNIAN_LETTER.fullmatch(key):
+            message = (
+                f"d{key} was read as the change of the species {key} at {place}, and not as a "
+                "noise. Give one of the two another name."
+            )
+            yield Note(place, message)
 
 
 def _unused(parsed: Statements) -> Iterator[Note]:

@@ -56,7 +56,7 @@ def with_abbreviations(statements: list[Statement], declared: Collection[str]) -
 
     def is_abbreviation(statement: Statement) -> bool:
         key, tree = statement.name, statement.tree
-        if not BROWNIAN_LETTER.fullmatch(key) or statement.operand:
+        if not BROWNIAN_LETTER.fullmatch(key) or statement.operand or statement.is_implied:
             return False
         is_of_noises = tree.names.isdisjoint(moving) and not tree.holds(Op.INTEGRAL)
         is_stated = (

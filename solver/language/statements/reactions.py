@@ -55,8 +55,9 @@ def _reaction(tokens: Tokens) -> Declaration:
 def _is_reaction(tokens: Tokens) -> bool:
     """Tell a reaction from a remark with an arrow, such as "as t -> ∞"."""
     sides = split_at(tokens, ARROW, BOTH_WAYS)
-    if len(sides) < 2:
-        return False
+    if len(sides) < 2:  # it may have lost half of its arrow
+        first, *rest = split_at(tokens, ">")
+        return bool(rest) and "at" in texts_of(rest[-1]) and _side(first) is not None
     has_rate = not {"at", "@"}.isdisjoint(texts_of(sides[-1]))
     return has_rate or (_side(sides[0]) is not None and texts_of(sides[0]) != ["t"])
 
@@ -88,6 +89,8 @@ def with_species(items: list[Declaration], reactions: list[Declaration]) -> list
         stated = next((item for item in items if item.name == key and item.kind in kinds), None)
         if stated is None:
             implied.append(replace(reaction, kind=Kind.DIFFERENTIAL, name=key, is_implied=True))
+        elif stated.kind is Kind.VALUE and key == "T":
+            raise refusal(stated.place, "T is the end time, so give the species another name")
         elif stated.kind is Kind.VALUE:
             raise refusal(
                 stated.place,

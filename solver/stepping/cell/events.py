@@ -44,15 +44,16 @@ class Events:
         """
         cell, history, model = self._cell, self._history, self._cell.model
         right = self._at_right(free, x, increments) if model.jump_terms or model.walls else x
-        # A scheme that reads the left node is of order 1, or damps, so its drift stays as it is.
+        reads_left_node = stored is not x  # so it is of order 1, or damps
         path = {LEFT: self.start, MIDDLE: x, RIGHT: right}
-        resets = Resets(cell, self._weights, path, increments, keeps_drift=stored is not x)
+        resets = Resets(cell, self._weights, path, increments, keeps_drift=reads_left_node)
         midpoint, right = resets.state(MIDDLE), resets.state(RIGHT)
         late = self._jumps.taken(right, MIDDLE, RIGHT)
         jumps = {k: self.early.increments[k] + late.increments[k] for k in model.jump_terms}
         increments = {k: (increments | jumps)[k] + part for k, part in resets.increments().items()}
         walled = {wall.unknown: late.added_to(right)[wall.unknown] for wall in model.walls}
-        step = history.recurrence(midpoint, increments, midpoint if stored is x else stored, walled)
+        stored = stored if reads_left_node else midpoint
+        step = history.recurrence(midpoint, increments, stored, walled)
         moves = [*self.early.moves, *added(late.moves, resets.jump_moves)]
         return self._jumps.added_to(replace(step, jump_moves=moves))
 

@@ -3,6 +3,9 @@
 The step is first taken as if there were none. Where it has met the wall, the jump is added, and so
 is what the jump changes in the drift and the noise for the rest of the step. Without noise, the
 order stays 2.
+
+A path that meets the wall has bent away from its chord by then. Each noise is taken to have bent
+by its regression on the path, which gives the part of its increment that lies after the reset.
 """
 
 from collections.abc import Mapping
@@ -13,7 +16,7 @@ import numpy as np
 from solver.core import TINY
 from solver.equations import Term, Wall
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
-from solver.stepping.cell.walls import after_a_jump, meeting
+from solver.stepping.cell.walls import after_a_jump, covariance_rate, meeting
 from solver.stepping.engine.symbols import ZERO, Symbol, added, apply, only_where, rounded, summed
 
 Path = Mapping[int, Vector]  # the state at some points of a cell
@@ -27,7 +30,7 @@ def _regression(cell: Cell, weights: Vector, unknown: int, x: Vector) -> list[Sy
         summed(cell.covariation(noise, other) * loading for other, loading in loadings)
         for noise in range(len(cell.model.noises))
     ]
-    variance = summed(covariances[noise] * loading for noise, loading in loadings)
+    variance = covariance_rate(cell, weights, (unknown, unknown), x)
     return [covariance / (variance + TINY) for covariance in covariances]
 
 
@@ -142,7 +145,8 @@ class Resets:
         for reset in self._resets:  # a landing may be a state of rest, which rounding would leave
             k, level = reset.wall.unknown, ZERO + reset.wall.level
             landing = only_where(reset.has_come[point], reset.after[k])
-            after[k] = landing + rounded(after[k] - landing, reset.has_come[point] * level)
+            cancelled = reset.has_come[point] * level  # the size of what the jump took away
+            after[k] = landing + rounded(after[k] - landing, cancelled)
         for k in {wall.unknown for wall in model.resets}:  # its other wall still holds it
             after[k] = after_a_jump(model.walls_of(k), before[k], after[k])
         return after

@@ -14,17 +14,41 @@ from solver.equations import Model, Wall, bridge_extremes
 from solver.stepping.cell.quantities import Cell, Vector
 from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, rounded, summed
 
-
-def _magnified_noise(cell: Cell, wall: Wall, point: int) -> Symbol:
-    """Magnify the first noise by a factor of the wall's own, so that no two walls share digits."""
-    factor = bridge_extremes.MAGNIFICATION * math.exp(1 / (1 + cell.model.walls.index(wall)))
-    return cell.noises(point)[0] * (factor / math.sqrt(cell.model.horizon))
+_SAME_NOISE = 1 - 1e-9  # a squared correlation above this is 1, but for rounding
 
 
-def _variance_rate(cell: Cell, weights: Vector, unknown: int, x: Vector) -> Symbol:
-    loadings = cell.loadings(weights, unknown, x)
-    squared = summed(cell.covariation(i, j) * a * b for i, a in loadings for j, b in loadings)
-    return apply(np.abs, squared) if len(loadings) > 1 else squared  # rounding may leave it below 0
+def covariance_rate(cell: Cell, weights: Vector, pair: tuple[int, int], x: Vector) -> Symbol:
+    """Give the covariance of two unknowns' noises per unit of time, at the state x."""
+    first, second = (cell.loadings(weights, unknown, x) for unknown in pair)
+    rate = summed(cell.covariation(i, j) * a * b for i, a in first for j, b in second)
+    is_variance = pair[0] == pair[1] and len(first) > 1
+    return apply(np.abs, rate) if is_variance else rate  # rounding may leave that below 0
+
+
+def _digits(cell: Cell, weights: Vector, wall: Wall, x: Vector, point: int) -> Symbol:
+    """Give the random digits that decide how far a bridge goes towards a wall.
+
+    They are the first noise, magnified by a factor of the wall's own. Walls that one noise drives
+    two unknowns towards see one bridge, so they share the first one's.
+    """
+    model = cell.model
+
+    def own(wall: Wall) -> Symbol:
+        factor = bridge_extremes.MAGNIFICATION * math.exp(1 / (1 + model.walls.index(wall)))
+        return cell.noises(point)[0] * (factor / math.sqrt(model.horizon))
+
+    def noises(wall: Wall) -> set[int | None]:
+        return {term.noise for term in model.diffusions_of(wall.unknown)}
+
+    digits, k = own(wall), wall.unknown
+    for other in reversed(model.walls[: model.walls.index(wall)]):
+        if (j := other.unknown) != k and noises(other) == noises(wall):
+            pairs = (j, k), (j, j), (k, k)
+            both, one, two = (covariance_rate(cell, weights, pair, x) for pair in pairs)
+            alike = both * apply(np.abs, both) * (wall.inward * other.inward)
+            is_shared = is_above(alike, _SAME_NOISE * one * two)
+            digits = is_shared * own(other) + (1 - is_shared) * digits
+    return digits
 
 
 def _distance(wall: Wall, value: Symbol) -> Symbol:
@@ -56,16 +80,14 @@ def _unless_absorbed(wall: Wall, value: Symbol, otherwise: Symbol) -> Symbol:
 
 
 def _between(
-    cell: Cell, unknown: int, start: Symbol, step: Symbol, variance: Symbol, point: int
+    walls: list[Wall], start: Symbol, step: Symbol, variance: Symbol, digits: list[Symbol]
 ) -> Symbol:
-    """Give the end of an unknown's step, at that point of the cell, from its one or two walls."""
-    walls = [wall for wall in cell.model.walls_of(unknown) if wall.resets is None]
-    walls.sort(key=lambda wall: not wall.absorbs)
+    """Give the end of an unknown's step from its one or two walls. One that absorbs is first."""
     first, second = walls[0], walls[-1]
-    met = _beside(first, start, step, variance, _magnified_noise(cell, first, point))
+    met = _beside(first, start, step, variance, digits[0])
     if len(walls) == 1:
         return met
-    end = _beside(second, start, met - start, variance, _magnified_noise(cell, second, point))
+    end = _beside(second, start, met - start, variance, digits[1])
     # On a coarse grid a step can reach both, and neither may undo what the other has done.
     end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
     return _unless_absorbed(second, start, _unless_absorbed(first, met, end))
@@ -116,10 +138,11 @@ def meeting(
     """Follow the bridge between the states at two points of a cell."""
     start, end = (_distance(wall, x[wall.unknown]) for x in ends)
     start = apply(np.maximum, start, ZERO)
-    variance = _variance_rate(cell, weights, wall.unknown, ends[0]) * cell.duration(
-        span[1] - span[0]
-    )
-    misses = _misses(start, end, variance, _magnified_noise(cell, wall, span[1]))
+    # The noise is read halfway from the wall to the step's middle, where the bridge must pass.
+    x, k = list(ends[0]), wall.unknown
+    x[k] = wall.level + wall.inward * (start + apply(np.abs, end)) / 4
+    variance = covariance_rate(cell, weights, (k, k), x) * cell.duration(span[1] - span[0])
+    misses = _misses(start, end, variance, _digits(cell, weights, wall, x, span[1]))
     share = _mean_share(start, apply(np.abs, end), variance)
     return Meeting(1 - misses, share, (start + share * (end - start)) * -wall.inward)
 
@@ -139,8 +162,10 @@ def within_walls(
     ``weights`` holds the terms' kernels.
     """
     x, origin = list(free), origin or start
-    for unknown in held_by_walls(cell.model):
-        variance = _variance_rate(cell, weights, unknown, start) * cell.duration(last - first)
-        step = free[unknown] - origin[unknown]
-        x[unknown] = _between(cell, unknown, start[unknown], step, variance, last)
+    for k in held_by_walls(cell.model):
+        walls = [wall for wall in cell.model.walls_of(k) if wall.resets is None]
+        walls.sort(key=lambda wall: not wall.absorbs)
+        variance = covariance_rate(cell, weights, (k, k), start) * cell.duration(last - first)
+        digits = [_digits(cell, weights, wall, start, last) for wall in walls]
+        x[k] = _between(walls, start[k], free[k] - origin[k], variance, digits)
     return x

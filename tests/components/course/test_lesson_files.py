@@ -11,7 +11,7 @@ from components.course.lesson_files import load_lessons, parse_lesson
 from components.course.site import open_site
 from components.widgets.prose import prose
 from solver.equations.catalogue import BUILT_IN, with_course
-from solver.equations.textfile import read_text
+from solver.equations.textfile import CourseFileError, read_text
 from tests.components.replies import reply_to
 
 
@@ -143,3 +143,10 @@ def test_images_beside_a_lesson_are_served_and_nothing_else(tmp_path):
 def test_valid_utf_8_is_read_as_that_however_odd(tmp_path, text):
     (tmp_path / "mine.md").write_text(text, encoding="utf-8")
     assert read_text(tmp_path / "mine.md") == text
+
+
+def test_a_wrong_payoff_in_an_equation_file_stops_the_start(tmp_path):
+    file = tmp_path / "course.toml"
+    file.write_text('format = 1\n[equations.a]\ntext = "dx = dW; x(0) = 0"\npayoff = "y(T) > 1"')
+    with pytest.raises(CourseFileError, match="equation 'a': payoff"):
+        open_site(Config(equations=file, cache_dir=tmp_path))

@@ -200,3 +200,20 @@ def test_a_mistake_in_a_reaction_names_its_cause(text, cause):
 def test_asking_for_equality_says_how_to_compare_a_count():
     with pytest.raises(EquationError, match="I < 1"):
         expect(System(EPIDEMIC), "I(T) = 0")
+
+
+def test_a_species_with_the_name_of_a_noise_stays_a_species():
+    found, _ = warned(solve, System("A -> W at A; dx = dW; A(0) = 50; x(0) = 0"))
+    assert (found["x"].end == 50 - found["A"].end).all()
+    assert "the change of the species W" in found.diagnostics[0].message
+
+
+def test_half_an_arrow_is_blamed_on_its_own_line():
+    with pytest.raises(EquationError, match="line 1: a reaction is written"):
+        System("S + I > 2I at S I\nS(0) = 9, I(0) = 1")
+
+
+@pytest.mark.parametrize("payoff", ["T(0.5)", "sup(T) > 3"])
+def test_a_payoff_does_not_take_a_species_for_the_end_time(payoff):
+    with pytest.raises(EquationError, match="the unknown is called T1"):
+        expect(System("T -> E at T; T(0) = 50"), payoff)

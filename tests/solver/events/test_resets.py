@@ -200,3 +200,16 @@ def test_a_reset_from_above():
 def test_a_reset_without_a_meaning_is_refused(text, cause):
     with pytest.raises(EquationError, match=re.escape(cause)):
         System(text)
+
+
+def test_a_rate_is_right_on_a_coarse_grid_where_the_noise_grows_towards_the_wall():
+    text = "dV = (0.3 + V) dW; reset V to 0.1 at 1; reflect V at 0; V(0) = 0.1; T = 5"
+    mean = warned(expect, System(text), "V_resets(T)", m=64, paths=100_000)[0]
+    assert mean.value == pytest.approx(1.2887, abs=0.015)  # by the backward equation
+
+
+@pytest.mark.parametrize("wall", ["reset {} to 0 at 1", "reflect {} at 1", "absorb {} at 1"])
+def test_twins_on_one_noise_stay_together(wall):
+    lines = (f"d{x} = dt + (1 + {x}/4) dW; {x}(0) = 0; {wall.format(x)}" for x in "UV")
+    found = warned(solve, System("; ".join(lines), T=5), m=64)[0]
+    np.testing.assert_allclose(found["U"].x, found["V"].x, atol=1e-12)
