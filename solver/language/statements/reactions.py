@@ -35,6 +35,8 @@ def _reaction(tokens: Tokens) -> Declaration:
     texts, place = texts_of(tokens), span_of(tokens)
     if BOTH_WAYS in texts:
         raise FormulaError(f"write each direction on a line of its own; {_FORM}", place)
+    if ARROW not in texts:
+        raise FormulaError(f"the arrow is ->; {_FORM}", place)
     at = next((k for k, text in enumerate(texts) if text in ("at", "@")), len(tokens))
     left, rate = tokens[:at], tokens[at + 1 + (texts[at + 1 : at + 2] == ["rate"]) :]
     sides = [_side(side) for side in split_at(left, ARROW)]

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from solver.core import TINY
+from solver.core import TINY, cached_property
 from solver.equations import Term, Wall
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
 from solver.stepping.cell.walls import after_a_jump, covariance_rate, meeting
@@ -98,7 +98,7 @@ class _Reset:
         for k, term in model.continuous_terms.items():
             if term.noise is None or term.target not in follow_the_state:
                 continue
-            rest = cell.noises(until)[term.noise] - self._noises[term.noise]
+            rest = (cell.noises(until)[term.noise] - self._noises[term.noise]) * self._trust
             # All of its own old noise goes, so that none is left where the new one vanishes.
             if term.target == unknown:
                 loading = cell.integrand(term, self._path[LEFT])
@@ -107,6 +107,19 @@ class _Reset:
                 old = self._integrand(term, self._before) * rest
             changes[k] = self._integrand(term, self.after) * rest - old
         return changes
+
+    @cached_property
+    def _trust(self) -> Symbol:
+        """The share of the noise after the reset that is kept.
+
+        Where the noise dies at the wall, the path tells nothing of it, and a guess would be biased.
+        """
+        pair = self.wall.unknown, self.wall.unknown
+        on_wall, at_start = (
+            covariance_rate(self._cell, self._weights, pair, x) + TINY
+            for x in (self._before, self._path[LEFT])
+        )
+        return apply(np.minimum, on_wall / at_start, ZERO + 1)
 
     def _noisy_overshoot(self, point: int) -> Symbol:
         """Give how far the noise has moved the unknown from the wall, by that point."""

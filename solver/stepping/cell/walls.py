@@ -37,14 +37,11 @@ def _digits(cell: Cell, weights: Vector, wall: Wall, x: Vector, point: int) -> S
         factor = bridge_extremes.MAGNIFICATION * math.exp(1 / (1 + model.walls.index(wall)))
         return cell.noises(point)[0] * (factor / math.sqrt(model.horizon))
 
-    def noises(wall: Wall) -> set[int | None]:
-        return {term.noise for term in model.diffusions_of(wall.unknown)}
-
     digits, k = own(wall), wall.unknown
     for other in reversed(model.walls[: model.walls.index(wall)]):
-        if (j := other.unknown) != k and noises(other) == noises(wall):
-            pairs = (j, k), (j, j), (k, k)
-            both, one, two = (covariance_rate(cell, weights, pair, x) for pair in pairs)
+        j = other.unknown
+        both, one, two = (covariance_rate(cell, weights, p, x) for p in ((j, k), (j, j), (k, k)))
+        if j != k and both is not ZERO:
             alike = both * apply(np.abs, both) * (wall.inward * other.inward)
             is_shared = is_above(alike, _SAME_NOISE * one * two)
             digits = is_shared * own(other) + (1 - is_shared) * digits
@@ -138,11 +135,16 @@ def meeting(
     """Follow the bridge between the states at two points of a cell."""
     start, end = (_distance(wall, x[wall.unknown]) for x in ends)
     start = apply(np.maximum, start, ZERO)
-    # The noise is read halfway from the wall to the step's middle, where the bridge must pass.
-    x, k = list(ends[0]), wall.unknown
-    x[k] = wall.level + wall.inward * (start + apply(np.abs, end)) / 4
-    variance = covariance_rate(cell, weights, (k, k), x) * cell.duration(span[1] - span[0])
-    misses = _misses(start, end, variance, _digits(cell, weights, wall, x, span[1]))
+
+    def noise_at(distance: Symbol) -> Symbol:
+        x, k = list(ends[0]), wall.unknown
+        x[k] = wall.level + wall.inward * distance
+        return apply(np.sqrt, covariance_rate(cell, weights, (k, k), x))
+
+    # Each end's distance counts in the mean noise on its way to the wall, as in Lamperti's map.
+    on_wall, first, last = map(noise_at, (ZERO, start, apply(np.abs, end)))
+    variance = (first + on_wall) * (last + on_wall) * cell.duration(span[1] - span[0]) / 4
+    misses = _misses(start, end, variance, _digits(cell, weights, wall, ends[0], span[1]))
     share = _mean_share(start, apply(np.abs, end), variance)
     return Meeting(1 - misses, share, (start + share * (end - start)) * -wall.inward)
 

@@ -209,11 +209,11 @@ def test_a_species_with_the_name_of_a_noise_stays_a_species():
 
 
 def test_half_an_arrow_is_blamed_on_its_own_line():
-    with pytest.raises(EquationError, match="line 1: a reaction is written"):
+    with pytest.raises(EquationError, match="line 1: the arrow is"):
         System("S + I > 2I at S I\nS(0) = 9, I(0) = 1")
 
 
-@pytest.mark.parametrize("payoff", ["T(0.5)", "sup(T) > 3"])
+@pytest.mark.parametrize("payoff", ["T(0.5)", "2T[0.5]", "sup(T) > 3"])
 def test_a_payoff_does_not_take_a_species_for_the_end_time(payoff):
     with pytest.raises(EquationError, match="the unknown is called T1"):
         expect(System("T -> E at T; T(0) = 50"), payoff)

@@ -213,3 +213,9 @@ def test_twins_on_one_noise_stay_together(wall):
     lines = (f"d{x} = dt + (1 + {x}/4) dW; {x}(0) = 0; {wall.format(x)}" for x in "UV")
     found = warned(solve, System("; ".join(lines), T=5), m=64)[0]
     np.testing.assert_allclose(found["U"].x, found["V"].x, atol=1e-12)
+
+
+def test_a_rate_is_right_where_the_noise_dies_at_the_wall():
+    text = "dV = dt + sqrt(1 - V) dW; reset V to 0 at 1; V(0) = 0; T = 5"
+    mean = warned(expect, System(text), "V_resets(T)")[0]
+    assert mean.value == pytest.approx(4.916, rel=0.02)  # as each interval is 2 / Gamma(3)
