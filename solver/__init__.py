@@ -6,6 +6,7 @@ The names below and those of `solver.walsh` are the public interface. The rest m
 from solver.core import AccuracyWarning, EquationError
 from solver.equations import EXAMPLES, Equation, System
 from solver.expectations import Expectation, expect
+from solver.fitting import Fit, fit
 from solver.solving import Solution, solve
 from solver.studies import ErrorTable, error_table
 
@@ -16,9 +17,11 @@ __all__ = [
     "EquationError",
     "ErrorTable",
     "Expectation",
+    "Fit",
     "Solution",
     "System",
     "error_table",
     "expect",
+    "fit",
     "solve",
 ]

@@ -38,6 +38,11 @@ class Code(StrEnum):
     TOLERANCE_MISSED = "tolerance-missed"
     SLOW_MULTILEVEL = "slow-multilevel"
     NOT_STATIONARY = "not-stationary"
+    NOT_IDENTIFIED = "not-identified"
+    ON_A_BOUND = "on-a-bound"
+    MODEL_REJECTED = "model-rejected"
+    BIAS_REMOVED = "bias-removed"
+    DATA = "data"
 
 
 # These say that single paths converge slowly, while their statistics are right.

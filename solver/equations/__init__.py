@@ -4,10 +4,10 @@
 knows its noises, and what probing has shown of its kernels, boundaries and poles.
 """
 
-from solver.equations.assembly.assemble import MAX_TERMS
+from solver.equations.assembly.assemble import MAX_TERMS, assemble
 from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants
 from solver.equations.assembly.ito import Calculus
-from solver.equations.assembly.lettered import Lettered, lettered_forms
+from solver.equations.assembly.lettered import Lettered, fully_lettered, lettered_forms
 from solver.equations.assembly.parts import MAX_HORIZON, MIN_HORIZON, read_horizon, read_number
 from solver.equations.assembly.rates import MAX_ORDER
 from solver.equations.assembly.separation import separated
@@ -15,6 +15,7 @@ from solver.equations.assembly.smoothness import steps_in
 from solver.equations.catalogue import BUILT_IN, EXAMPLES, TYPED_KEY, Entry, with_course
 from solver.equations.equation import Equation, equation_text, parameters_in, read_part
 from solver.equations.model import (
+    READING_NOISE,
     Boundary,
     BoundaryKind,
     Delay,
@@ -29,10 +30,11 @@ from solver.equations.model import (
 from solver.equations.noise import bridge_extremes, brownian, inverse_gaussian, path_keys
 from solver.equations.noise.brownian import GROUP, NoiseBackend, bridged, on_grid, stream_warning
 from solver.equations.noise.draws import scrambled, stream
-from solver.equations.noise.drivers import PATH_KEYS, Brownian, PointProcess
+from solver.equations.noise.drivers import PATH_KEYS, Brownian, PointProcess, RandomStart
+from solver.equations.noise.fractional import MAX_HURST, MIN_HURST
 from solver.equations.noise.jumps import MAX_JUMPS, NEGLIGIBLE_JUMPS, JumpList
 from solver.equations.noise.noises import Noises
-from solver.equations.noise.random_values import normal_means
+from solver.equations.noise.random_values import RandomValue, normal_means
 from solver.equations.structure.boundaries import noise_size
 from solver.equations.structure.edges import edges_in
 from solver.equations.structure.kernel import NOT_INTEGRABLE, Kernel, kernel_of, shared_kernel
@@ -48,9 +50,10 @@ from solver.equations.system import (
     Stated,
     System,
     arguments_of,
+    as_system,
     identity_of,
     model_of,
     statements_of,
     values_of,
 )
-from solver.equations.textfile import CourseFileError, read_text
+from solver.equations.textfile import CourseFileError, decoded_text, read_text

@@ -21,6 +21,7 @@ from solver.language import Bounds, Node, Op, call, evaluate, folded, name, numb
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 ONE = number(1)
+READING_NOISE = "#z"  # a standard normal number, which is drawn anew for each reading
 _DIFFERENCE_STEP = 1e-6  # relative to the value; the derivative then keeps about six digits
 
 
@@ -172,6 +173,8 @@ class Model:
     walls: tuple[Wall, ...] = ()
     rates: tuple[Node, ...] = ()  # in the unknowns and s, of the point processes among the events
     operands: Mapping[str, Node] = field(default_factory=dict)  # ln(r), for its unknown in d ln r
+    # What `observe` states, as formulas like the outputs that may also hold READING_NOISE.
+    readings: Mapping[str, Node] = field(default_factory=dict)
     # In a shape, the parameters that stand for the correlations of the noises.
     open_correlations: tuple[tuple[Node, ...], ...] = ()
     _cache: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False)  # per_model's

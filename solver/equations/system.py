@@ -10,7 +10,7 @@ from solver.core import EquationError, FormulaError, blaming, quoted, refusal, r
 from solver.equations.assembly.assemble import assemble
 from solver.equations.assembly.definitions import Constants
 from solver.equations.assembly.parts import Parameters, read_horizon, read_parameters
-from solver.equations.equation import Equation
+from solver.equations.equation import Equation, equation_text
 from solver.equations.model import Model
 from solver.language import (
     DYNAMIC,
@@ -198,6 +198,16 @@ def model_of(equation: object) -> Model:
         kind = type(equation).__name__
         raise EquationError("equation", f"must be an Equation or a System, not {kind}")
     return equation._current_model()
+
+
+def as_system(equation: Stated) -> System:
+    """Write an Equation as a System, or refuse one that holds a callable."""
+    model_of(equation)
+    if isinstance(equation, System):
+        return equation
+    for key in (key for key, part in equation._arguments().items() if callable(part)):
+        raise EquationError(key, "is a callable, and a formula is needed here")
+    return as_released(equation_text(equation), equation.parameters, equation.T)
 
 
 def arguments_of(equation: Stated) -> dict[str, Any]:

@@ -31,8 +31,16 @@ def _decoded(data: bytes) -> str | None:
     return None if match is None else str(match)
 
 
+def decoded_text(data: bytes) -> str | None:
+    """Decode any common encoding, and normalise line ends and Unicode. Give None for another."""
+    if (decoded := _decoded(data)) is None:
+        return None
+    text = re.sub(r"\r*\n|\r", "\n", decoded.lstrip("\ufeff").rstrip("\x1a"))
+    return unicodedata.normalize("NFC", text.replace("\N{NO-BREAK SPACE}", " "))
+
+
 def read_text(path: Path) -> str:
-    """Read a file in any common encoding, normalising its line ends and Unicode."""
+    """Read a course's file, or raise CourseFileError."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -40,7 +48,6 @@ def read_text(path: Path) -> str:
         raise CourseFileError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise CourseFileError(f"{path}: is larger than the limit of {MAX_FILE_BYTES:,} bytes")
-    if (decoded := _decoded(data)) is None:
+    if (text := decoded_text(data)) is None:
         raise CourseFileError(f"{path}: has an unknown encoding; save it as UTF-8")
-    text = re.sub(r"\r*\n|\r", "\n", decoded.lstrip("\ufeff").rstrip("\x1a"))
-    return unicodedata.normalize("NFC", text.replace("\N{NO-BREAK SPACE}", " "))
+    return text

@@ -82,6 +82,7 @@ class Solved:
     end: Array  # (unknowns, paths)
     noise: Array  # (noises that move, m, paths), at the midpoints
     noise_end: Array  # (noises, paths)
+    start: float = 0.0  # the time from which the cells run to T; a forecast's is not 0
 
     @property
     def model(self) -> Model:
@@ -93,7 +94,7 @@ class Solved:
 
     @property
     def t(self) -> Array:
-        return midpoints(self.m, self.model.horizon)
+        return self.start + midpoints(self.m, self.model.horizon - self.start)
 
     def observed(self, output: str) -> tuple[Array, Array]:
         """Give an output at the midpoints and at T. It is NaN from where it first has no value."""
@@ -120,7 +121,8 @@ def solve_all(source: NoiseSource, m: int, count: int, method: str, workers: int
     stepper, refined = Stepper(model, m, method, backend=backend), source.refined(steps)
     unknowns, noises, moving = len(model.unknowns), len(model.noises), len(model.noises.moving)
     shapes = (unknowns, m, count), (unknowns, count), (moving, m, count), (noises, count)
-    solved = Solved(source, *map(np.empty, shapes))
+    x, end, at_midpoints, at_end = map(np.empty, shapes)
+    solved = Solved(source, x, end, at_midpoints, at_end)
 
     def solve_batch(rows: range) -> None:
         noise, columns = refined.finest(rows, steps, backend), slice(rows.start, rows.stop)

@@ -103,14 +103,15 @@ class Solution:
         >>> solve(Equation(f="t"), m=4, paths=1, check=False).at([0.1, 0.5, 1]).round(3).tolist()
         [[0.125, 0.625, 0.875]]
         """
-        horizon = self._solved.model.horizon
+        start, horizon = self._solved.start, self._solved.model.horizon
         try:
             t = np.atleast_1d(np.asarray(times, dtype=float))
         except (TypeError, ValueError):
             raise EquationError("times", "must be numbers") from None
-        if len(outside := t[~((t >= 0) & (t / horizon <= 1 + ties.TIE))]):
-            raise EquationError("times", f"must be from 0 to T = {horizon:g}, not {outside[0]:g}")
-        return self.x[:, cells_at(t, self.m, horizon)]
+        if len(outside := t[~((t >= start) & (t / horizon <= 1 + ties.TIE))]):
+            limits = f"{start:g} to T = {horizon:g}"
+            raise EquationError("times", f"must be from {limits}, not {outside[0]:g}")
+        return self.x[:, cells_at(t - start, self.m, horizon - start)]
 
     @cached_property
     def coefficients(self) -> Array:
@@ -157,7 +158,7 @@ class Solution:
     def __reduce__(self) -> tuple[Any, ...]:
         # A model holds compiled formulas, so it is built again from its equation.
         solved, source = self._solved, self._solved.source
-        arrays = solved.x, solved.end, solved.noise, solved.noise_end
+        arrays = solved.x, solved.end, solved.noise, solved.noise_end, solved.start
         noise = source.seed, source.given
         return _unpickled, (self._equation, noise, arrays, self._report, self._chosen)
 
@@ -199,7 +200,7 @@ class Solution:
 def _unpickled(
     equation: Stated,
     noise: tuple[int, Array | None],
-    arrays: tuple[Array, ...],
+    arrays: tuple[Any, ...],
     report: Report,
     chosen: str | None,
 ) -> Solution:
@@ -210,6 +211,8 @@ def _unpickled(
 def exact_quietly(solution: Solution) -> tuple[Array | None, list[Diagnostic]]:
     """Compute `Solution.exact`, and give its diagnostics in the place of warnings."""
     (count, m), source = solution.x.shape, solution._solved.source
+    if solution._solved.start:  # a forecast's past is the data's, and no noise's
+        return None, []
     known = closed_form(source.model, solution._output, finest_level(m))
     diagnostics = list(known.diagnostics)
     if known.formula is None:

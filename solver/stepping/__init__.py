@@ -22,16 +22,20 @@ from solver.stepping.engine.backend import Backend
 from solver.stepping.engine.calculus import derivative
 from solver.stepping.engine.interpreted import NUMPY
 from solver.stepping.engine.program import Program
+from solver.stepping.engine.recurrence import Carried, Recurrence
 from solver.stepping.engine.symbols import (
     ZERO,
     Stage,
     Symbol,
+    apply,
     from_tree,
     is_above,
     is_leaf,
+    replaced,
     sourced,
     summed,
 )
+from solver.stepping.engine.time_stepping import StagedStep
 from solver.stepping.grid_limits import PAGE, checked_cells, most_cells
 from solver.stepping.inspection import event_path, first_failure, jump_counts
 from solver.stepping.methods import (

@@ -61,6 +61,7 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
         notes=parsed.notes,
         delays=tuple(d._replace(history=bind(d.history, values)) for d in template.delays),
         rates=tuple(_bound(tree, values, place) for tree, place in template.rates),
+        readings={key: _bound(tree, values, at) for key, (tree, at) in template.readings.items()},
         operands={key: bind(tree, values) for key, tree in template.operands.items()},
     )
     notes = [*broken_conditions(parsed, constants), *_stratonovich_notes(model, terms, parsed)]

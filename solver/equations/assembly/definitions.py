@@ -75,6 +75,7 @@ class Constants(Definitions):
         parsed: Statements,
         values: Mapping[str, float],
         structural: tuple[float, ...] = STRUCTURAL_VALUES,
+        opens_powers: bool = False,
     ) -> None:
         trees = {s.name: s.tree for s in parsed.of(Kind.VALUE) if s.name not in values}
         trees |= {f"{s.name}(0)": s.tree for s in parsed.of(Kind.START)}
@@ -84,7 +85,7 @@ class Constants(Definitions):
             slots = {key: name(f"${k}") for k, key in enumerate(function.arguments)}
             trees[function.name] = function.tree.substitute(slots)
         super().__init__(trees)
-        self.values, self.structural = values, structural
+        self.values, self.structural, self._opens_powers = values, structural, opens_powers
         # The values that have been put into any formula. A template serves while these stay.
         self.used: dict[str, float] = {}
 
@@ -107,7 +108,7 @@ class Constants(Definitions):
 
         def with_powers_and_lags(node: Node) -> Node | None:
             is_power = node.op is Op.POWER and node.args[0].names and not node.args[1].names
-            if not (is_power or node.op is Op.DELAYED):
+            if not ((is_power and not self._opens_powers) or node.op is Op.DELAYED):
                 return None
             first, second = node.args
             return node.with_args((first.rewrite(with_powers_and_lags), self.bound(second)))

@@ -26,6 +26,8 @@ from solver.language import (
     number,
 )
 
+_MAY_DRAW = (Kind.JUMPS, Kind.START, Kind.READING)
+
 
 def _drawn_part(integrand: Node) -> tuple[Node, Node]:
     """Split a product into the factors that hold draws, and the others."""
@@ -100,7 +102,7 @@ def with_sizes_in_processes(parsed: Statements) -> Statements:
                 raise FormulaError(
                     f"a start draws its own numbers, as in {statement.name}(0) ~ normal(mean, sd)"
                 )
-            if tree.holds(Op.DRAW) and statement.kind not in (Kind.JUMPS, Kind.START):
+            if tree.holds(Op.DRAW) and statement.kind not in _MAY_DRAW:
                 raise FormulaError(f"a random number cannot stand here; {hints.RANDOM_VALUES}")
         statements.append(replace(statement, tree=tree))
     sums = {key: _sum_of(key) for key, size in sizes.items() if size != ONE}

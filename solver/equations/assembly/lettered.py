@@ -5,8 +5,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from solver.core import EquationError
-from solver.equations.assembly.definitions import Constants
-from solver.equations.assembly.template import template_for
+from solver.equations.assembly.definitions import Constants, Definitions
+from solver.equations.assembly.randomness import with_labelled_draws
+from solver.equations.assembly.template import Template, new_template, template_for
 from solver.equations.model import ONE
 from solver.equations.noise.noises import Noises
 from solver.language import Kind, Node, Statements, number, total
@@ -23,6 +24,10 @@ class Lettered(NamedTuple):
     outputs: Mapping[str, Node]
     solutions: Mapping[str, Node]  # those that the text supplies
     correlations: Mapping[frozenset[str], Node]
+    readings: Mapping[str, Node]
+    random_starts: Mapping[str, Node]  # by their drivers, in standard normal variables
+    operands: Mapping[str, Node]
+    has_delays: bool
 
     def correlation(self, one: str, other: str) -> Node:
         return ONE if one == other else self.correlations.get(frozenset((one, other)), number(0))
@@ -40,14 +45,20 @@ def lettered_forms(parsed: Statements, values: Mapping[str, float]) -> Iterator[
     """Yield the form that has every letter, and then one without the parameters that are 0."""
     for structural in ((), (0,)) if 0 in values.values() else ((),):
         with suppress(EquationError):  # a term that only its 0 makes possible
-            yield _lettered(parsed, values, structural)
+            template = template_for(parsed, values, structural)
+            yield _lettered(parsed, template, Constants(parsed, values, structural))
 
 
-def _lettered(
-    parsed: Statements, values: Mapping[str, float], structural: tuple[float, ...]
-) -> Lettered:
-    template = template_for(parsed, values, structural)
-    in_letters = Constants(parsed, values, structural).symbolic_form
+def fully_lettered(parsed: Statements, values: Mapping[str, float]) -> Lettered:
+    """Give the form in which even the exponents and the random starts keep their letters."""
+    constants = Constants(parsed, values, (), opens_powers=True)
+    return _lettered(parsed, new_template(parsed, constants), constants)
+
+
+def _lettered(parsed: Statements, template: Template, constants: Constants) -> Lettered:
+    in_letters = constants.symbolic_form
+    starts = {f"{s.name}(0)": s.tree for s in parsed.random_starts}
+    drawn = Definitions({key: with_labelled_draws(tree, key) for key, tree in starts.items()})
     keys = list(template.forcings)
     terms: dict[str, list[tuple[Node, str, bool]]] = {key: [] for key in keys}
     for target, noise, is_stratonovich, products, *_ in template.integrals:
@@ -55,11 +66,15 @@ def _lettered(
         measure = "s" if noise is None else template.noises[noise].name
         terms[keys[target]].append((integrand, measure, noise is not None and not is_stratonovich))
     return Lettered(
-        values,
+        constants.values,
         template.noises,
         {key: tree for key, (tree, _) in template.forcings.items()},
         terms,
         {key: tree for key, (tree, _) in template.outputs.items()},
         {s.name: in_letters(s.tree) for s in parsed.of(Kind.EXACT)},
         {frozenset(s.noise_pair): in_letters(s.tree) for s in parsed.of(Kind.CORRELATION)},
+        {key: tree for key, (tree, _) in template.readings.items()},
+        {key: in_letters(drawn.meaning(key)) for key in starts},
+        template.operands,
+        bool(template.delays),
     )

@@ -1,6 +1,6 @@
 """Build an equation's drivers from its statements: noises, jumps and random starts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
@@ -46,27 +46,44 @@ def _default_noise_names() -> Iterator[str]:
     yield from (f"B{index}" for index in count(1))
 
 
-def _in_normals(tree: Node, label: str, constants: Constants) -> Node:
-    """Write each draw in a standard normal variable of its own.
-
-    Functions are put in only then, so that one which reads its argument twice sees one draw.
-    """
-    numbers: dict[Place | None, int] = {}  # by place, as a size's name may stand twice
+def in_normals(tree: Node, variable_of: Callable[[Node], Node]) -> Node:
+    """Write each draw as a formula in the standard normal variable that is given for it."""
 
     def rule(node: Node) -> Node | None:
         if node.op is not Op.DRAW:
             return None
-        index = numbers.setdefault(node.place, len(numbers))
-        if index >= MAX_DRAWS:
-            raise FormulaError(f"a formula can hold at most {MAX_DRAWS} draws", node.place)
-        law, args = DISTRIBUTIONS[node.text], [arg.rewrite(rule) for arg in node.args]
-        checked = constants.bound(law.never_negative(*args))
-        if checked.op is Op.NUMBER and checked.value < 0:
-            form = f"{node.text}({', '.join(law.parameters)})"
-            raise FormulaError(f"{form} needs {law.requirement}", node.place)
-        return law.from_normal(name(f"{label}{_MARK}{index}"), *args)
+        variable = variable_of(node)
+        return DISTRIBUTIONS[node.text].from_normal(variable, *(a.rewrite(rule) for a in node.args))
 
-    return constants.bound(tree.rewrite(rule))
+    return tree.rewrite(rule)
+
+
+def with_labelled_draws(tree: Node, label: str) -> Node:
+    """Write each draw in a standard normal variable of its own."""
+    numbers: dict[Place | None, int] = {}  # by place, as a size's name may stand twice
+
+    def variable_of(draw: Node) -> Node:
+        index = numbers.setdefault(draw.place, len(numbers))
+        if index >= MAX_DRAWS:
+            raise FormulaError(f"a formula can hold at most {MAX_DRAWS} draws", draw.place)
+        return name(f"{label}{_MARK}{index}")
+
+    return in_normals(tree, variable_of)
+
+
+def _drawn(tree: Node, label: str, constants: Constants) -> Node:
+    """Check each draw's parameters, and put in the values.
+
+    Functions are put in last, so that one which reads its argument twice sees one draw.
+    """
+    in_variables = with_labelled_draws(tree, label)
+    for draw in tree.find(Op.DRAW):
+        law = DISTRIBUTIONS[draw.text]
+        checked = constants.bound(law.never_negative(*draw.args))
+        if checked.op is Op.NUMBER and checked.value < 0:
+            form = f"{draw.text}({', '.join(law.parameters)})"
+            raise FormulaError(f"{form} needs {law.requirement}", draw.place)
+    return constants.bound(in_variables)
 
 
 def _random_value(tree: Node, what: str, advice: str = "") -> RandomValue:
@@ -83,7 +100,7 @@ def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]
     for start in parsed.random_starts:
         with blaming(start.place):
             key = f"{start.name}(0)"
-            trees[key] = _in_normals(start.tree, key, constants)
+            trees[key] = _drawn(start.tree, key, constants)
     for start, (key, tree) in zip(parsed.random_starts, trees.items(), strict=True):
         with blaming(start.place):
             value = _random_value(Definitions(trees).meaning(key), key)
@@ -105,7 +122,7 @@ def _point_processes(parsed: Statements, constants: Constants, horizon: float) -
     for statement in sorted(parsed.of(Kind.JUMPS), key=lambda s: parsed.noises.index(s.name)):
         with blaming(statement.place):
             [label], sizes = statement.arguments or [statement.name], statement.tree.args[1:]
-            size = _in_normals(sizes[0], label, constants) if sizes else ONE
+            size = _drawn(sizes[0], label, constants) if sizes else ONE
             advice = "; put what it depends on before the differential"
             value = _random_value(size, "a jump's size", advice)
             is_shown_alone = not parsed.of(*PROCESSES)  # so that its count must be an unknown

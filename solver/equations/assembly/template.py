@@ -9,8 +9,9 @@ from solver.core import FormulaError, Note, Place, blaming, refusal, removing_st
 from solver.equations.assembly.definitions import STRUCTURAL_VALUES, Constants, Definitions
 from solver.equations.assembly.integral_form import IntegralForm
 from solver.equations.assembly.jump_terms import rate_name
+from solver.equations.assembly.randomness import in_normals
 from solver.equations.assembly.separation import Product, separated
-from solver.equations.model import Delay, is_made_up
+from solver.equations.model import READING_NOISE, Delay, is_made_up
 from solver.equations.noise.noises import Noises
 from solver.language import CIRCLE, PROCESSES, Kind, Node, Op, Statement, Statements, bind, name
 
@@ -38,6 +39,7 @@ class Template:
     forcings: Mapping[str, tuple[Node, Place]]
     integrals: Sequence[Integral]
     outputs: Mapping[str, tuple[Node, Place]]
+    readings: Mapping[str, tuple[Node, Place]]
     delays: Sequence[Delay]
     rates: Sequence[tuple[Node, Place]]  # of the point processes among the events
     operands: Mapping[str, Node]
@@ -56,7 +58,7 @@ def template_for(
     template = slot.get("latest")
     if template is None or not template.shaping_values.items() <= values.items():
         constants = Constants(parsed, values, structural)
-        template = slot["latest"] = _template(IntegralForm(parsed, constants))
+        template = slot["latest"] = new_template(parsed, constants)
     return template
 
 
@@ -78,6 +80,16 @@ def _in_unknowns(form: IntegralForm, formula: Node, quantities: Definitions, pla
     formula = form.delays.resolved(formula, place)
     inner = [key for key in form.noises.names if key in formula.names]
     return bind(formula.substitute({key: form.hide(name(key), place) for key in inner}), {})
+
+
+def _reading(form: IntegralForm, reading: Statement, quantities: Definitions) -> tuple[Node, Place]:
+    """Write a reading in the unknowns and one standard normal variable."""
+    with blaming(reading.place):
+        tree = form.constants.symbolic_form(reading.tree)
+        if len(draws := tree.find(Op.DRAW)) > 1:
+            raise FormulaError("a reading can hold only one draw", draws[1].place)
+        tree = quantities.put_in(in_normals(tree, lambda _: name(READING_NOISE)))
+        return bind(form.delays.resolved(tree, reading.place), {}), reading.place
 
 
 def _event_rates(form: IntegralForm, quantities: Definitions) -> Iterator[tuple[Node, Place]]:
@@ -114,7 +126,9 @@ def _indices(form: IntegralForm, target: str, measure: str) -> tuple[int, int | 
     return unknown, noise, measure != key or form.noises[noise].is_pathwise
 
 
-def _template(form: IntegralForm) -> Template:
+def new_template(parsed: Statements, constants: Constants) -> Template:
+    """Build the template in which those constants leave open what they can."""
+    form = IntegralForm(parsed, constants)
     quantities, outputs = Definitions(form.quantities), {}
     places = {s.name: s.place for s in form.parsed.of(*PROCESSES)} | form.counted
     for key, place in places.items():
@@ -122,6 +136,7 @@ def _template(form: IntegralForm) -> Template:
             outputs[key] = form.delays.resolved(quantities.put_in(name(key)), place)
     outputs |= {key: name(key) for key in form.forcings if not is_made_up(key)}
     outputs = dict(sorted(outputs.items(), key=lambda item: _display_rank(form, *item)))
+    readings = {s.name: _reading(form, s, quantities) for s in form.parsed.of(Kind.READING)}
     rates = list(_event_rates(form, quantities))
     integrals = _separated_integrals(form, quantities)
     delays, delayed = form.delays.finished(outputs)
@@ -137,6 +152,7 @@ def _template(form: IntegralForm) -> Template:
         forcings,
         integrals,
         {key: (tree, places.get(key, first)) for key, tree in (outputs | delayed).items()},
+        readings,
         delays,
         rates,
         form.operands,

@@ -5,7 +5,14 @@ from collections.abc import Collection, Iterable, Mapping
 from solver.language.expression.tree import CIRCLE, Node, Op, name, number
 from solver.language.printing.statements_text import joined_terms, leading_sum
 from solver.language.printing.tex import differential_tex, name_tex, to_tex
-from solver.language.statements.statement import DYNAMIC, SOLUTIONS, Kind, Statement, Statements
+from solver.language.statements.statement import (
+    DYNAMIC,
+    OBSERVE,
+    SOLUTIONS,
+    Kind,
+    Statement,
+    Statements,
+)
 
 _VALUES_IN_A_LINE = 6
 
@@ -52,6 +59,7 @@ def statement_tex(statement: Statement, processes: list[str]) -> str:
     left = {
         Kind.FORMULA: f"{key}(t)",
         Kind.START: f"{key}(0)",
+        Kind.READING: rf"\text{{{OBSERVE} }} {key}",
         Kind.FUNCTION: f"{key}({arguments})",
         Kind.CORRELATION: rf"\operatorname{{corr}}({key},{arguments})",
     }.get(kind, key)

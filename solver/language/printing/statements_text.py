@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from solver.language.expression.tree import Node, Op, number
 from solver.language.printing.text import differential_text, to_text
-from solver.language.statements.statement import DYNAMIC, Kind, Statement, Statements
+from solver.language.statements.statement import DYNAMIC, OBSERVE, Kind, Statement, Statements
 
 
 def joined_terms(tree: Node, write: Callable[[Node], str]) -> str:
@@ -59,6 +59,7 @@ def statement_text(statement: Statement) -> str:
     left = {
         Kind.FORMULA: f"{key}(t)",
         Kind.START: f"{key}(0)",
+        Kind.READING: f"{OBSERVE} {key}",
         Kind.FUNCTION: f"{key}({arguments})",
         Kind.CORRELATION: f"corr({key}, {arguments})",
         Kind.EXACT: f"exact {key}(t)",

@@ -33,6 +33,7 @@ class Clauses:
     starts: list[Tokens] = field(default_factory=list)  # the values after "from"
     histories: list[side_statements.History] = field(default_factory=list)  # for t <= 0
     walls: list[Clause] = field(default_factory=list)  # "reflect X" on the left, and a level
+    readings: list[Clause] = field(default_factory=list)  # without their "observe"
     reactions: list[Declaration] = field(default_factory=list)
     remarks: list[Tokens] = field(default_factory=list)  # what is left out
     notes: list[Note] = field(default_factory=list)
@@ -46,6 +47,7 @@ def split_clauses(tokens: Tokens, time: str = "t") -> Clauses:
     clauses = Clauses(time)
     fragments, clauses.reactions = parted_from_reactions(fragments_of(tokens))
     fragments, clauses.walls = side_statements.parted_from_walls(fragments)
+    fragments, clauses.readings = side_statements.parted_from_readings(fragments)
     fragments = without_remarks(fragments, clauses.remarks, clauses.notes)
     fragments, clauses.histories = side_statements.parted_from_histories(fragments, time)
     for index, fragment in enumerate(fragments):

@@ -102,7 +102,7 @@ def _with_listed_starts(declarations: Declarations, clauses: Clauses) -> Declara
 
 
 def _with_side_statements(declarations: Declarations, clauses: Clauses) -> Declarations:
-    """Declare each history and wall, for the unknown that it names."""
+    """Declare each history and wall, for the unknown that it names, and each reading."""
     unknowns = {
         folded(item.name + "'" * count): item.name + "'" * count
         for item in declarations.of(*PROCESSES)
@@ -126,6 +126,7 @@ def _with_side_statements(declarations: Declarations, clauses: Clauses) -> Decla
         )
         for c in clauses.walls
     ]
+    items += [Declaration(Kind.READING, without_time(c.left[0].text), c) for c in clauses.readings]
     return replace(declarations, items=[*_with_past_functions(declarations, clauses), *items])
 
 
@@ -146,7 +147,7 @@ def _read(
     declarations, aliases, notes = renamed(declarations)
     check_names(declarations.items, declared)
     kinds = dict.fromkeys(declared, Kind.VALUE)
-    kinds |= {item.name: item.kind for item in declarations.items}
+    kinds |= {i.name: i.kind for i in declarations.items if i.kind is not Kind.READING}
     white = white_noise.white_noises(declarations, kinds, bare)
 
     reader = SideReader(declarations, _lexicon(declarations, declared, aliases, white), notes)

@@ -91,7 +91,7 @@ def check_names(items: list[Declaration], declared: Collection[str]) -> None:
             raise refusal(item.place, f"{item.name} is defined here, so it is no parameter")
         if item.kind is Kind.WALL:  # an unknown may have two
             continue
-        is_about = item.kind in (Kind.START, Kind.HISTORY, *SOLUTIONS)
+        is_about = item.kind in (Kind.START, Kind.HISTORY, Kind.READING, *SOLUTIONS)
         key = (item.kind if is_about else None, folded(item.name))
         if key in seen:
             what = f"{item.name}(0)" if item.kind is Kind.START else item.name

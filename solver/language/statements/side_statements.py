@@ -1,8 +1,9 @@
-"""Find the statements that say more about an unknown: its walls, and its history before 0."""
+"""Find the statements that say more about an unknown: its walls, history and readings."""
 
 from typing import NamedTuple
 
 from solver.core import FormulaError, Place
+from solver.language.expression.functions import POISSON
 from solver.language.expression.tree import COMPARISONS
 from solver.language.expression.vocabulary import spelled
 from solver.language.notes.hints import WALL_FORM
@@ -14,7 +15,7 @@ from solver.language.statements.fragments import (
     is_condition,
     is_wall,
 )
-from solver.language.statements.statement import RESET
+from solver.language.statements.statement import OBSERVE, RESET
 from solver.language.syntax.tokens import has_integral, span_of, split_at, texts_of
 
 
@@ -26,6 +27,8 @@ class History(NamedTuple):
     condition: Place | None
 
 
+_READING_FORM = "a reading is written as in observe y = x + normal(0, r)"
+_NO_COUNTED_READING = "a reading cannot be Poisson's; for counts, write normal(x, sqrt(x))"
 _NO_PAUSE = (
     "a wall has no duration. To hold V for 0.2 after a reset, add dR = -dt + (0.2 - R) dV_resets "
     "and R(0) = 0, and multiply V's terms by (R <= 0)"
@@ -70,6 +73,25 @@ def parted_from_walls(fragments: list[Fragment]) -> tuple[list[Fragment], list[C
             raise FormulaError(WALL_FORM, span_of(tokens))
         walls.append(Clause(subject, level))
     return others, walls
+
+
+def parted_from_readings(fragments: list[Fragment]) -> tuple[list[Fragment], list[Clause]]:
+    """Take out each "observe y = x + normal(0, r)". Give its name and its formula."""
+    others: list[Fragment] = []
+    readings: list[Clause] = []
+    for fragment in fragments:
+        verb, *rest = tokens = fragment.tokens
+        if verb.text.lower() != OBSERVE or not rest or rest[0].kind != "word":
+            others.append(fragment)
+            continue
+        sides = split_at(rest, "=")
+        is_named = texts_of(sides[0][1:]) in ([], ["(", "t", ")"])
+        if len(sides) != 2 or not is_named or not sides[1]:
+            raise FormulaError(_READING_FORM, span_of(tokens))
+        if POISSON in (text.lower() for text in texts_of(sides[1])):
+            raise FormulaError(_NO_COUNTED_READING, span_of(tokens))
+        readings.append(Clause(*sides))
+    return others, readings
 
 
 def _follows_for(place: Place) -> bool:

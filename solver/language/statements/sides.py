@@ -108,7 +108,7 @@ class SideReader:
             side = Side.DIFFERENTIAL
         is_solution = item.kind in SOLUTIONS
         integrals = is_solution or item.kind in (*PROCESSES, Kind.JUMPS, Kind.REACTION)
-        draws = item.kind in (Kind.START, Kind.JUMPS, Kind.SIZE, *PROCESSES)
+        draws = item.kind in (Kind.START, Kind.JUMPS, Kind.SIZE, Kind.READING, *PROCESSES)
         return Scope(lexicon, ("s",), side, integrals, is_solution, draws=draws, notes=self.notes)
 
     def _with_arguments(self, function: Declaration) -> Lexicon:

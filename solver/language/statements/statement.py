@@ -31,6 +31,7 @@ class Kind(Enum):
     HISTORY = auto()  # x(t) = ... for t <= 0
     WALL = auto()  # reflect x at 0, or reset x to 0 at 1
     REACTION = auto()  # S + I -> 2I at beta S I
+    READING = auto()  # observe y = x + normal(0, r)
     VALUE = auto()
     FUNCTION = auto()
     FRACTIONAL = auto()
@@ -45,6 +46,7 @@ DYNAMIC = (Kind.DIFFERENTIAL, Kind.RATE, Kind.CAPUTO)
 PROCESSES = (*DYNAMIC, Kind.FORMULA)
 NAMED_NOISES = (Kind.FRACTIONAL, Kind.JUMPS)
 REFLECT, ABSORB, RESET = "reflect", "absorb", "reset"
+OBSERVE = "observe"
 SOLUTION_WORDS = {"exact": Kind.EXACT, "stratonovich": Kind.STRATONOVICH}
 SOLUTIONS = tuple(SOLUTION_WORDS.values())
 
@@ -215,7 +217,8 @@ class Statements:
     @cached_property
     def parameters(self) -> dict[str, Place]:
         """The names that take a number, each with where it is first used."""
-        defined = {s.name for s in self.statements if s.name not in self.numbers}
+        defined = {s.name for s in self.statements if s.kind is not Kind.READING}
+        defined -= self.numbers.keys()
         defined |= {f"{s.name}(0)" for s in self.of(Kind.START)}
         taken = {"s", "t", "T", *CONSTANTS, *self.noises, *self.processes, *defined}
         taken |= self.compensated.keys()

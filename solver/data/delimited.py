@@ -1,0 +1,141 @@
+"""Find the table in a text file: below any title, above any notes, and parted by any separator."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core import EquationError, quoted
+from solver.data.dates import is_date
+from solver.data.numbers import is_missing, is_number, proven_mark
+from solver.data.table import MAX_ROWS, Cells, Table, check_size
+from solver.equations import decoded_text
+
+MAX_DATA_BYTES = 8 * 2**20
+_DELIMITERS = "\t;|, "  # in the order of preference, as a comma or a space may stand inside a cell
+_SAMPLE_LINES = 20  # from the middle of a file, where no title or note is
+_MOST_OTHER_LINES = 1000  # of titles, notes and empty rows
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own files start
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def text(self) -> str:
+        return quoted(" ".join(filter(None, self.cells)))
+
+    @property
+    def values(self) -> int:
+        """How many of its cells are numbers or dates."""
+        return sum(is_number(cell) or is_date(cell) for cell in self.cells)
+
+    @property
+    def is_record(self) -> bool:
+        """Whether it holds a time and a value, or a time and nothing but gaps."""
+        is_gap = len(self.cells) > 1 and all(map(is_missing, self.cells[1:]))
+        return self.values > 1 or (self.values == 1 and is_gap)
+
+
+def _delimiter(lines: list[str]) -> str:
+    middle = max(len(lines) - _SAMPLE_LINES, 0) // 2
+    with_digits = [line for line in lines[middle:][:_SAMPLE_LINES] if re.search(r"\d.+\d", line)]
+    # The sniffer counts characters, so what cells quote or pad must not count.
+    sample = [re.sub(" +", " ", re.sub(r'"[^"]*"', "0", line)).strip(" ") for line in with_digits]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_DELIMITERS)
+    votes: Counter[str] = Counter()
+    for line in sample:  # one by one, as rows with gaps may lack their last separators
+        try:
+            votes[sniffer.sniff(line[:1000], _DELIMITERS).delimiter] += 1
+        except csv.Error:
+            continue
+    return votes.most_common(1)[0][0] if votes else ","
+
+
+def _rows(text: str, delimiter: str) -> list[_Row]:
+    lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        rows = (_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
+        return [*islice((row for row in rows if any(row.cells)), MAX_ROWS + _MOST_OTHER_LINES)]
+    except csv.Error:
+        cause = f"cannot be read up to line {reader.line_num}; is a quotation mark left open?"
+        raise EquationError("data", cause) from None
+
+
+def _names(header: list[str], width: int) -> list[str]:
+    """Give each column its name, or else its number."""
+    names = [*(" ".join(cell.lstrip("#").split()) for cell in header), *[""] * width][:width]
+    return [
+        f"{key or 'column'} {index + 1}" if not key or names.count(key) > 1 else key
+        for index, key in enumerate(names)
+    ]
+
+
+def _left_out(rows: list[_Row], where: str) -> list[str]:
+    if not rows:
+        return []
+    more = f", and {len(rows) - 1} more lines" if rows[1:] else ""
+    return [f"Left out {where} the data: line {rows[0].line}, {rows[0].text}{more}."]
+
+
+def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
+    first = next((k for k, row in enumerate(rows) if row.values > 1), None)
+    if first is None:
+        raise EquationError("data", "has no row with a time and a value, such as 2024-12-31, 1.5")
+    while first and rows[first - 1].values:  # rows with gaps or with slips are data too
+        first -= 1
+    stop = len(rows)
+    while not (rows[stop - 1].is_record or rows[stop - 1].cells[0][:1].isdigit()):
+        stop -= 1
+    header = rows[first - 1].cells if first else []
+    records = [row for row in rows[first:stop] if row.cells != header and row.cells[0][:1] != "#"]
+    usual = Counter(len(row.cells) for row in records).most_common(1)[0][0]
+    if len(header) < 2:
+        header, first = [], first + 1
+    width = max(len(header), usual)
+    check_size(len(records), width)
+    for row in (row for row in records if any(row.cells[width:])):
+        cause = f"has {len(row.cells)} cells, where the others have {width}"
+        raise EquationError("data", f"line {row.line}: {row.text} {cause}")
+    if header and usual > len(header) and any(row.cells[-1] for row in records):
+        cause = f"the header has {len(header)} names, but line {records[0].line} has {usual} cells"
+        raise EquationError("data", f"{cause}. Decimal commas need semicolons between the cells")
+    padded = ([*row.cells, *[""] * width][:width] for row in records)
+    named = zip(_names(header, width), zip(*padded, strict=True), strict=True)
+    columns = {key: cells for key, cells in named if any(cells)}
+    mark = next(
+        filter(None, (proven_mark(cells[:_SAMPLE_LINES]) for cells in columns.values())), None
+    )
+    lines = np.array([row.line for row in records])
+    notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(rows[stop:], "below")
+    return Cells(columns, lines, "line", mark, delimiter, day_first).table(notes)
+
+
+def read_file(content: bytes, day_first: bool | None = None) -> Table:
+    """Read a file of comma-separated values, or the like."""
+    if len(content) > MAX_DATA_BYTES:
+        raise EquationError("data", f"is larger than the limit of {MAX_DATA_BYTES // 2**20} MB")
+    if content.startswith(_WORKBOOKS):
+        raise EquationError("data", "is a workbook or an archive; save its sheet as CSV")
+    if (text := decoded_text(content)) is None:
+        raise EquationError("data", "is no text in a known encoding; save it as CSV in UTF-8")
+    delimiter = _delimiter(text.split("\n"))
+    return _table(_rows(text, delimiter), delimiter, day_first)
+
+
+def read_path(path: Path, day_first: bool | None = None) -> Table:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_DATA_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise EquationError("data", f"{quoted(path, 200)} cannot be read: {cause}") from None
+    return read_file(content, day_first)

@@ -1,0 +1,143 @@
+"""A table of data, in the order of its times."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from solver.core import Array, EquationError, quoted
+from solver.data.dates import Clock, in_years, is_date, read_dates
+from solver.data.numbers import CellError, is_missing, is_number, read_numbers
+
+MAX_ROWS = 100_000
+MAX_COLUMNS = 64
+_TIME_WORDS = frozenset({"time", "date", "datetime", "timestamp", "year", "day", "datum", "zeit"})
+_LARGEST = 1e150  # whose square still is a number
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Times that count from the first row, and columns of numbers with NaN in their gaps."""
+
+    t: Array
+    clock: Clock
+    time_name: str
+    columns: Mapping[str, Array]
+    lines: Array  # where each row stood, counted from 1
+    unit: str = "row"  # what `lines` counts
+    # Why other columns cannot be used. That matters only once one of them is asked for.
+    unreadable: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # on what was left out
+    texts: frozenset[str] = frozenset()  # the columns without any number, such as a ticker's
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {self.lines[row]}"
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows > MAX_ROWS:
+        raise EquationError("data", f"has over {MAX_ROWS:,} rows, which is the limit")
+    if columns > MAX_COLUMNS:
+        raise EquationError("data", f"has {columns:,} columns, and the limit is {MAX_COLUMNS}")
+
+
+def _is_timed(cell: object) -> bool:
+    if isinstance(cell, str):
+        return is_date(cell) and not is_number(cell)
+    return isinstance(cell, date | np.datetime64)
+
+
+def _time_name(columns: Mapping[str, Sequence[Any]]) -> str:
+    """Give the column t, or else the first. One that only numbers the rows gives way to dates."""
+    first, *others = columns
+    is_named = first.casefold() in _TIME_WORDS or _is_timed(columns[first][0])
+    named = (key for key in others if key.casefold() in (*_TIME_WORDS, "t"))
+    dated = (key for key in others if _is_timed(columns[key][0]))
+    return "t" if "t" in columns else first if is_named else next(dated, next(named, first))
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A table's columns as they came: as text, or as whatever a program holds."""
+
+    columns: Mapping[str, Sequence[Any]]
+    lines: Array
+    unit: str = "row"
+    mark: str | None = "."  # of the decimals, if any cell proves it
+    delimiter: str = ","
+    day_first: bool | None = None
+
+    def _blamed(self, key: str, error: CellError) -> str:
+        cell = quoted(self.columns[key][error.row])
+        return f"{self.unit} {self.lines[error.row]}: {cell} under {quoted(key)} {error}"
+
+    def _numbers(self, cells: Sequence[Any]) -> Array:
+        array = np.asarray(cells) if not isinstance(cells[0], str) else None
+        if array is not None and array.dtype.kind in "biuf":
+            values = array.astype(float)
+        else:
+            texts = ["" if str(cell) == "<NA>" else str(cell).strip() for cell in cells]
+            values = read_numbers(texts, self.mark, self.delimiter)
+        for row in np.flatnonzero(np.abs(values) > _LARGEST):
+            raise CellError(int(row), "is too large")
+        return values
+
+    def _times(self, cells: Sequence[Any]) -> tuple[Array, Clock]:
+        texts = [str(cell).strip() for cell in cells]
+        for row in (k for k, text in enumerate(texts) if is_missing(text) or text == "NaT"):
+            raise CellError(row, "is missing, and a row of data needs its time")
+        is_compact = all(len(text) == 8 and text.isdecimal() and is_date(text) for text in texts)
+        if _is_timed(texts[len(texts) // 2]) or is_compact:
+            return in_years(read_dates(texts, self.day_first))
+        times = self._numbers(cells)
+        return times - times.min(), Clock(float(times.min()))
+
+    def table(self, notes: Sequence[str] = ()) -> Table:
+        check_size(len(self.lines), len(self.columns))
+        if len(self.columns) < 2 or len(self.lines) < 2:
+            raise EquationError("data", "needs a column of times, one of values, and several rows")
+        time_name = _time_name(self.columns)
+        try:
+            t, clock = self._times(self.columns[time_name])
+        except CellError as error:
+            raise EquationError("data", self._blamed(time_name, error)) from None
+        order, columns, unreadable = np.argsort(t, kind="stable"), {}, {}
+        for key in (key for key in self.columns if key != time_name):
+            try:
+                columns[key] = self._numbers(self.columns[key])[order]
+            except CellError as error:
+                unreadable[key] = self._blamed(key, error)
+        if not ((np.diff(t) >= 0).all() or (np.diff(t) <= 0).all()):
+            notes = [*notes, "The rows were not in the order of their times, and are now."]
+        texts = {key for key in unreadable if not any(map(is_number, map(str, self.columns[key])))}
+        texts |= {key for key, values in columns.items() if np.isnan(values).all()}
+        places = self.lines[order], self.unit
+        return Table(
+            t[order], clock, time_name, columns, *places, unreadable, (*notes,), frozenset(texts)
+        )
+
+
+def _columns_of(data: Any) -> list[tuple[Any, Any]]:
+    """List a dict's or a data frame's columns. An index leads them, unless it only counts rows."""
+    if isinstance(data, Mapping):
+        return list(data.items())
+    frame = data.to_frame() if hasattr(data, "to_frame") and data.ndim == 1 else data
+    if not hasattr(frame, "columns"):
+        kinds = "a path, a data frame, or a dict of columns"
+        raise EquationError("data", f"must be {kinds}, not {type(data).__name__}")
+    columns, index = [(key, frame[key]) for key in frame.columns], getattr(frame, "index", None)
+    if index is not None and (index.name or index.dtype.kind != "i" or len(columns) == 1):
+        is_period = hasattr(index, "to_timestamp")
+        columns.insert(0, (index.name or "time", index.to_timestamp() if is_period else index))
+    return columns
+
+
+def table_of(data: object, day_first: bool | None = None) -> Table:
+    """Read a data frame, or a dict of columns."""
+    columns = {str(key): np.asarray(cells) for key, cells in _columns_of(data)}
+    if len(shapes := {cells.shape for cells in columns.values()}) != 1 or len(min(shapes)) != 1:
+        raise EquationError("data", "must hold columns of one length, with one value in each row")
+    lines = np.arange(min(shapes)[0]) + 1
+    return Cells(columns, lines, day_first=day_first).table()  # type: ignore[arg-type]

@@ -1,0 +1,172 @@
+"""Estimate parameters: search, refine the grid, read the summit, and say what is doubtful."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.core import Array, EquationError, quoted
+from solver.diagnostics import Code, Diagnostic
+from solver.fitting.bias import without_bias
+from solver.fitting.domains import domains_of
+from solver.fitting.journal import Journal
+from solver.fitting.likelihoods.base import Likelihood
+from solver.fitting.problem import Series
+from solver.fitting.residuals import flaws_of
+from solver.fitting.search import highest_summit
+from solver.fitting.summit import Summit, sharpened, summit_near
+from solver.fitting.surface import Point, Surface
+
+# The search for a summit takes this many rows, or the second if its likelihood is costly.
+_SEARCHED_ROWS, _COSTLY_ROWS = 1024, 256
+_MOST_GRID_BIAS = 1 / 6  # standard errors that the finest grid may still move; as much may remain
+_TIED = 0.99  # a correlation at which two vague estimates are known only together
+_VAGUE = 0.5  # a standard error, as a share of its estimate
+
+
+class Estimates(NamedTuple):
+    """All that a fit has found, in plain values."""
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    log_likelihood: float
+    aic: float
+    level: int  # of the grid
+    diagnostics: tuple[Diagnostic, ...]
+
+
+def _searched(likelihood: Likelihood) -> Series:
+    """Give the rows for a search: the first ones, or without noise some from all over."""
+    series, most = (
+        likelihood.problem.series,
+        _COSTLY_ROWS if likelihood.is_costly else _SEARCHED_ROWS,
+    )
+    if len(series.t) <= 2 * most:
+        return series
+    rows = [np.flatnonzero(np.isfinite(values)) for values in series.y]
+    some = [own[:most] if likelihood.is_random else own[:: len(own) // most + 1] for own in rows]
+    return series.only(np.unique(np.concatenate(some)))
+
+
+def _no_likelihood(surface: Surface, guess: Array) -> EquationError:
+    likelihood = surface.likelihood
+    densities = likelihood.on(surface.series, surface.level)(guess[:, None]).log_densities[:, 0]
+    row = likelihood.counted(surface.series)[0][np.isfinite(densities).argmin()]
+    return EquationError(
+        "data",
+        f"no values that were tried let the model give this data; with the first guesses it fails "
+        f"at {likelihood.problem.place(row)}. The data may lie outside the equation's domain, or "
+        "its columns may need an observe line, as the model ties them to each other",
+    )
+
+
+def _top(surface: Surface, guess: Array) -> Point | None:
+    if not len(guess):
+        point = surface.point(guess)
+        return point if np.isfinite(point.log_likelihood) else None
+    if len((part := _searched(surface.likelihood)).t) < len(surface.series.t):
+        smaller = Surface(surface.likelihood, surface.domains, surface.journal, part, surface.level)
+        if top := highest_summit(smaller, guess):
+            start = surface.point(top.theta)
+            if np.isfinite(start.log_likelihood):
+                return surface.climbed(start, range(len(guess)))
+    return highest_summit(surface, guess)
+
+
+def _grid_error(surface: Surface, summit: Summit) -> tuple[float, Point]:
+    """Give how many standard errors a finer grid is from this one, and the summit's height on it."""
+    finer = surface.finer()
+    point = finer.point(summit.point.theta)
+    if not np.isfinite(point.log_likelihood):
+        return np.inf, point
+    change = (
+        finer.slope(summit.chart).gradient - summit.slope.gradient
+        if summit.chart.moving
+        else np.empty(0)
+    )
+    # A log-likelihood that is off by 3 would mislead a comparison as much as one standard error.
+    return max(
+        summit.in_errors(change), abs(point.log_likelihood - summit.point.log_likelihood) / 3
+    ), point
+
+
+def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit]:
+    likelihood = surface.likelihood
+    finest, top = likelihood.finest_level(surface.series), _top(surface, guess)
+    while True:
+        if top is None:
+            raise _no_likelihood(surface, guess)
+        summit = summit_near(surface, top)
+        error, point = _grid_error(surface, summit) if finest else (0, top)
+        is_last = surface.level + 1 >= finest
+        if error <= (_MOST_GRID_BIAS if is_last else likelihood.grid_tolerance):
+            return surface, summit
+        if is_last:
+            cause = (
+                "its estimates still move on the finest grid, as it changes too fast between rows"
+            )
+            raise EquationError("equation", f"cannot be fitted to this data: {cause}")
+        surface = surface.finer()
+        # A grid that was far too coarse may have led the search astray.
+        top = surface.climbed(point, range(len(guess))) if error < 1 else _top(surface, point.theta)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if names[1:] else names)
+
+
+def _doubts(names: Sequence[str], summit: Summit) -> Iterator[Diagnostic]:
+    theta, moving = summit.point.theta, summit.chart.moving
+    for k in summit.on_bounds:
+        message = f"{names[k]} = {theta[k]:.3g} lies on a bound of its values, so it has no error."
+        yield Diagnostic(Code.ON_A_BOUND, f"{message} The others' errors take it as known.")
+    for k in summit.unfelt:
+        message = f"The data says nothing about {names[k]}. Hold it fixed, or observe more."
+        yield Diagnostic(Code.NOT_IDENTIFIED, message)
+    for group in summit.confounded:
+        message = (
+            f"The data cannot tell {_listed([names[k] for k in group])} apart, as they make up"
+        )
+        yield Diagnostic(Code.NOT_IDENTIFIED, f"{message} for each other. Hold one of them fixed.")
+    is_vague = (_VAGUE * np.abs(theta) < summit.errors) & np.isfinite(summit.errors)
+    sizes = np.sqrt(summit.covariance.diagonal())
+    is_tied = np.abs(summit.covariance) > _TIED * np.outer(sizes, sizes)
+    for i, j in np.argwhere(np.triu(is_tied & np.outer(is_vague[moving], is_vague[moving]), 1)):
+        message = (
+            f"The data can hardly tell {names[moving[i]]} and {names[moving[j]]} apart: only a"
+        )
+        yield Diagnostic(Code.NOT_IDENTIFIED, f"{message} combination of the two is known well.")
+
+
+def _rejections(surface: Surface, theta: Array) -> Iterator[Diagnostic]:
+    likelihood = surface.likelihood
+    residuals, (_, numbers) = (
+        likelihood.normal_residuals(theta, surface.level),
+        likelihood.counted(surface.series),
+    )
+    for k, column in enumerate(likelihood.problem.columns.values()):
+        if flaws := list(flaws_of(residuals[numbers == k])):
+            message = f"The residuals of {quoted(column)} reject the model: {'; '.join(flaws)}."
+            yield Diagnostic(Code.MODEL_REJECTED, f"{message} The errors assume that it is right.")
+
+
+@np.errstate(all="ignore")
+def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
+    problem, names = likelihood.problem, likelihood.free
+    surface = Surface(likelihood, domains_of(problem, names), journal, problem.series)
+    if surface.count <= len(names):
+        cause = f"has {surface.count} values to fit, which is too few for {len(names)} parameters"
+        raise EquationError("data", cause)
+    guess = np.array([problem.system.parameters[key] for key in names], dtype=float)
+    surface, summit = _on_settled_grid(surface, guess)
+    summit, shift = without_bias(surface, sharpened(surface, summit))
+    theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
+    diagnostics = [*_doubts(names, summit), *_rejections(surface, theta)]
+    if shift:
+        message = (
+            f"A bias of up to {shift:.1f} standard errors was measured by simulation, and removed."
+        )
+        diagnostics.append(Diagnostic(Code.BIAS_REMOVED, message))
+    values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in (theta, summit.errors))
+    aic = 2 * (len(names) - len(summit.unfelt) - height)
+    return Estimates(values, errors, height, aic, surface.level, tuple(diagnostics))

@@ -1,0 +1,99 @@
+"""Choose the likelihood that an equation's kind allows, or say why there is none."""
+
+from collections.abc import Sequence
+
+from solver.core import EquationError
+from solver.equations import Brownian, Lettered, RandomStart, model_of
+from solver.fitting.likelihoods.base import Likelihood
+from solver.fitting.likelihoods.filtering import FilterLikelihood
+from solver.fitting.likelihoods.memory import MemoryLikelihood
+from solver.fitting.problem import Problem
+from solver.language import Kind, Node, name
+
+
+def _refusal(cause: str) -> EquationError:
+    return EquationError("equation", f"cannot be fitted, as {cause}")
+
+
+def _noise_terms(form: Lettered, key: str) -> list[Node]:
+    return [tree for tree, measure, _ in form.terms[key] if measure != "s"]
+
+
+def upstream_of(form: Lettered, tree: Node) -> list[str]:
+    """List the unknowns that a formula depends on. With a delay, that may be all of them."""
+    read = form.forcings if form.has_delays else sorted(tree.names & form.forcings.keys())
+    return list(dict.fromkeys(other for key in read for other in form.upstream(key)))
+
+
+def is_noisy(form: Lettered, tree: Node) -> bool:
+    """Tell whether a noise moves a formula, as opposed to a random start or nothing."""
+    keys = upstream_of(form, tree)
+    held = tree.names.union(*(form.forcings[key].names for key in keys))
+    return any(_noise_terms(form, key) for key in keys) or not held.isdisjoint(form.noises.moving)
+
+
+def _has_memory(problem: Problem) -> bool:
+    """Tell whether the unknowns' values now do not say all about their future."""
+    form, steady = problem.form, problem.form.random_starts.keys()
+    terms = [tree for terms in form.terms.values() for tree, *_ in terms]
+    formulas = [*form.forcings.values(), *(problem.formula(key, form) for key in problem.columns)]
+    return (
+        form.has_delays
+        or bool(problem.statements.of(Kind.CAPUTO) or problem.statements.order_parameters)
+        or not all(isinstance(driver, Brownian | RandomStart) for driver in form.noises.drivers)
+        or any(tree.names & {"t", *steady} for tree in terms)
+        or any(tree.names & {*form.noises.moving} for tree in formulas)
+        or any(tree.names & steady for tree in formulas[len(form.forcings) :])
+    )
+
+
+def _refuse_hidden_volatility(problem: Problem) -> None:
+    form = problem.form
+    read = {word for key in problem.columns for word in problem.formula(key, form).names}
+    for key in (key for key in form.forcings if key in read):
+        for hidden in {word for g in _noise_terms(form, key) for word in g.names} - read:
+            is_apart = hidden in form.forcings and key not in form.upstream(hidden)
+            if is_apart and (is_noisy(form, name(hidden)) or form.forcings[hidden].names - {"t"}):
+                raise _refusal(
+                    f"the size of a noise depends on {hidden}, which is random and has no column. "
+                    "The filter cannot learn a hidden volatility"
+                )
+
+
+def _refuse_unless_normal(problem: Problem, likelihood: Likelihood) -> None:
+    form = problem.form
+    variables = [*form.forcings, *form.noises.names]
+    linear = [*form.forcings.values(), *(reading.mean for reading in likelihood.readings)]
+    steady = [reading.noise for reading in likelihood.readings]
+    for tree, measure, _ in (term for terms in form.terms.values() for term in terms):
+        (linear if measure == "s" else steady).append(tree)
+    kind = "with memory, a delay or fractional noise"
+    if any(tree.degree(variables) > 1 for tree in linear):
+        raise _refusal(f"it is not linear. A random equation {kind} must be, in all its unknowns")
+    if any(tree.degree(variables) for tree in steady):
+        raise _refusal(
+            f"the size of a noise depends on an unknown, and {kind} it may not. If it is "
+            "proportional to one, write the equation of its logarithm: d ln(x) = …"
+        )
+    for start in (d for d in form.noises.drivers if isinstance(d, RandomStart)):
+        if start.value.normal_variance is None or not start.is_independent:
+            raise _refusal(f"{kind}, {start.name} must be normal, and independent of other starts")
+
+
+def likelihood_for(problem: Problem, free: Sequence[str]) -> Likelihood:
+    model, form = model_of(problem.system), problem.form
+    if problem.statements.of(Kind.REACTION):
+        raise _refusal("reactions jump. Write their rate equations, with a line for the readings")
+    if problem.statements.of(Kind.JUMPS):
+        raise _refusal("it has jumps, and the likelihood takes each step to be nearly normal")
+    if model.walls:
+        raise _refusal("it has a wall or a reset, near which a step is far from normal")
+    if not _has_memory(problem):
+        _refuse_hidden_volatility(problem)
+        return FilterLikelihood(problem, free)
+    trees = [*map(name, form.forcings), *(problem.formula(key, form) for key in problem.columns)]
+    is_random = bool(form.random_starts) or any(is_noisy(form, tree) for tree in trees)
+    likelihood = MemoryLikelihood(problem, free, is_random)
+    if is_random:
+        _refuse_unless_normal(problem, likelihood)
+    return likelihood

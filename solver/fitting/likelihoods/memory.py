@@ -1,0 +1,169 @@
+"""The likelihood of an equation with memory, from the normal law of all its readings together.
+
+That law is exact for a linear equation, and for any equation that has no noise but its readings'.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+
+from solver.core import Array, EquationError, midpoints
+from solver.equations import Model, stream
+from solver.fitting.formulas import VALUE, value_of
+from solver.fitting.likelihoods.base import (
+    Likelihood,
+    Predictions,
+    Predictor,
+    normal_points,
+    root_of,
+)
+from solver.fitting.likelihoods.responses import MAX_NODES, Places, Responses
+from solver.fitting.problem import Problem, Series
+from solver.fitting.simulation import model_on_grid
+from solver.language import Node, bind, name
+from solver.solving import NoiseSource, Report, Solved, unchecked
+from solver.stepping import DEFAULT_METHOD
+
+MAX_READINGS = 5000
+_FEWEST_STEPS = 64  # over all of the data
+_FORECAST_CELLS = 64
+_FORECAST_STREAM = 5  # its key under a seed; expectations take 2 to 4
+
+
+class MemoryLikelihood(Likelihood):
+    grid_tolerance = 0.1  # with order ½ or more, what is left is then under a third
+    is_costly = is_exact = True
+
+    def __init__(self, problem: Problem, free: Sequence[str], is_random: bool) -> None:
+        super().__init__(problem, free)
+        self.is_random = is_random
+        count = np.isfinite(problem.series.y).sum() if is_random else len(problem.series.t)
+        if count > MAX_READINGS:
+            cause = f"has {count:,} values, and a model with memory can take {MAX_READINGS:,}"
+            raise EquationError("data", cause)
+
+    def _width(self, series: Series, level: int) -> float:
+        """Give a step that divides the usual gap, so that even times lie on the nodes."""
+        span, gap = series.t[-1], series.gap
+        doublings = max(math.ceil(math.log2(_FEWEST_STEPS * gap / span)), 1)
+        doublings = min(doublings, math.floor(math.log2(MAX_NODES * gap / span)) - 1)
+        return gap / 2.0 ** (doublings + level)
+
+    def finest_level(self, series: Series) -> int:
+        return int(math.log2(MAX_NODES * self._width(series, 0) / series.t[-1]))
+
+    def _responses(
+        self, values: Mapping[str, float], end: float, width: float, more: Sequence[Node] = ()
+    ) -> Responses:
+        """Solve up to that time, for each reading's mean, each one's noise, and more formulas."""
+        trees = [r.mean for r in self.readings] + [r.noise for r in self.readings]
+        model, steps = model_on_grid(self.problem, values, end, width)
+        return Responses(model, steps, [*(bind(tree, values) for tree in trees), *more])
+
+    def _transformed(self, series: Series, values: Mapping[str, float]) -> tuple[Array, Array]:
+        """Give the counted readings as their laws are stated, and their transforms' log-slopes."""
+        results = np.empty((2, *series.y.shape))
+        for k, reading in enumerate(self.readings):
+            known = {**values, "t": series.t, VALUE: series.y[k]}
+            results[0, k] = value_of(reading.transform, known)
+            results[1, k] = self.log_slopes(reading, known)
+        rows, numbers = self.counted(series)
+        return results[0, numbers, rows], results[1, numbers, rows]
+
+    def _whitened(
+        self, series: Series, values: Mapping[str, float], responses: Responses, more: Places
+    ) -> tuple[Predictions, Array, Array, Array]:
+        """Predict the readings. For more places, also give their mean, their covariance, and
+        how far each moves with each residual."""
+        (rows, numbers), (y, log_slopes) = self.counted(series), self._transformed(series, values)
+        t, count = series.t[rows], len(rows)
+        noise = np.abs(responses.means(Places(t, numbers + len(self.readings))))
+        if not self.is_random:
+            residuals = (y - responses.means(Places(t, numbers))) / noise
+            size = len(more.t)
+            others = responses.means(more), np.zeros((size, size)), np.zeros((size, count))
+            return Predictions(residuals, np.log(noise) - log_slopes), *others
+        mean, covariance = responses.law(
+            Places(np.append(t, more.t), np.append(numbers, more.formula))
+        )
+        covariance[range(count), range(count)] += noise**2
+        root = cholesky(covariance[:count, :count].T, True, overwrite_a=True, check_finite=False)
+        wanted = np.column_stack([y - mean[:count], covariance[:count, count:]])
+        whitened = solve_triangular(root, wanted, lower=True, check_finite=False)
+        predictions = Predictions(whitened[:, 0], np.log(root.diagonal()) - log_slopes)
+        return predictions, mean[count:], covariance[count:, count:], whitened[:, 1:].T
+
+    def on(self, series: Series, level: int) -> Predictor:
+        width, count = self._width(series, level), len(self.counted(series)[0])
+        nowhere = Places(np.empty(0), np.empty(0, int))
+
+        def predict(theta: Array) -> Predictions:
+            results = np.full((2, count, theta.shape[1]), np.nan)
+            for k, column in enumerate(theta.T):
+                values = self._values(column)
+                try:
+                    responses = self._responses(values, series.t[-1], width)
+                except EquationError:  # these values make no equation, as H = 2 would
+                    continue
+                with suppress(LinAlgError):
+                    results[..., k] = self._whitened(series, values, responses, nowhere)[0][:2]
+            return Predictions(*results)
+
+        return predict
+
+    def _values(self, theta: Array) -> dict[str, float]:
+        return dict(zip(self.free, theta.tolist(), strict=True))
+
+    def _beside_readings(
+        self, theta: Array, width: float, t: Array, keys: Sequence[str]
+    ) -> tuple[Predictions, Array, Array, Array]:
+        """Give `_whitened` for some unknowns or noises at some times, one time after another."""
+        series, values, first = self.problem.series, self._values(theta), 2 * len(self.readings)
+        responses = self._responses(values, max(t[-1], series.t[-1]), width, [*map(name, keys)])
+        places = Places(t.repeat(len(keys)), np.tile(first + np.arange(len(keys)), len(t)))
+        return self._whitened(series, values, responses, places)
+
+    def filtered(self, theta: Array, level: int, rows: Array) -> dict[str, Array]:
+        series, keys = self.problem.series, [*self.problem.form.forcings]
+        width, size = self._width(series, level), len(keys)
+        predictions, mean, covariance, moves = self._beside_readings(
+            theta, width, series.t[rows], keys
+        )
+        is_known = self.counted(series)[0] <= rows[:, None]
+        moves = moves.reshape(len(rows), size, -1) * is_known[:, None]
+        mean = mean.reshape(-1, size) + moves @ predictions.residuals
+        before = np.einsum("aiaj->aij", covariance.reshape(len(rows), size, len(rows), size))
+        roots = root_of(before - moves @ moves.swapaxes(1, 2))
+        points = mean[..., None] + roots @ normal_points(size)
+        return dict(zip(keys, points.swapaxes(0, 1), strict=True))
+
+    def continued(
+        self, theta: Array, level: int, horizon: float, paths: int, seed: int
+    ) -> tuple[Solved, Report]:
+        series = self.problem.series
+        now, width = float(series.t[-1]), self._width(series, level)
+        model = self.problem.model(self._values(theta), now + horizon)
+        while width > horizon / _FORECAST_CELLS and 4 * model.horizon < MAX_NODES * width:
+            width /= 2
+        while model.horizon > MAX_NODES * width:
+            width *= 2
+        t = now + np.append(midpoints(_FORECAST_CELLS, horizon), horizon)
+        keys = [*model.unknowns, *model.noises.names]
+        predictions, mean, covariance, moves = self._beside_readings(theta, width, t, keys)
+        draws = stream(seed, _FORECAST_STREAM).standard_normal((paths, len(mean))).T
+        values = (mean + moves @ predictions.residuals)[:, None] + root_of(
+            covariance - moves @ moves.T
+        ) @ draws
+        return _as_solved(model, now, seed, values.reshape(len(t), len(keys), paths)), unchecked(
+            DEFAULT_METHOD
+        )
+
+
+def _as_solved(model: Model, now: float, seed: int, values: Array) -> Solved:
+    """Lay out values of the shape (midpoints and the end, unknowns and noises, paths)."""
+    x, noise = np.split(values.swapaxes(0, 1), [len(model.unknowns)])
+    moving = noise[: len(model.noises.moving), :-1]
+    return Solved(NoiseSource(model, seed), x[:, :-1], x[:, -1], moving, noise[:, -1], now)

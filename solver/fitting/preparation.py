@@ -1,0 +1,67 @@
+"""Settle what a call of `fit` leaves open: the readings' noise, and which parameters are free."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from solver.core import EquationError, quoted
+from solver.equations import System
+from solver.fitting.likelihoods.choice import is_noisy
+from solver.fitting.problem import Problem
+from solver.language import Kind, folded
+
+
+def with_reading_noise(problem: Problem) -> tuple[Problem, list[str]]:
+    """Add an observe line for each column that nothing would let stray from the model.
+
+    That makes a fit without noise one by least squares. Also give the new lines.
+    """
+    system, lines, sizes = problem.system, [], {}
+    if problem.statements.of(Kind.REACTION, Kind.JUMPS):
+        return problem, []
+    for key, values in zip(problem.columns, problem.series.y, strict=True):
+        if key not in problem.form.readings and not is_noisy(
+            problem.form, problem.form.outputs[key]
+        ):
+            size = f"sd_{key}"
+            lines.append(f"observe {key} = {key} + normal(0, {size})")
+            sizes[size] = float(f"{np.nanstd(values) / 10 or 1:.2g}")
+    if not lines:
+        return problem, []
+    text = "\n".join([system.text.rstrip(), *lines, *(f"{k} = {v!r}" for k, v in sizes.items())])
+    return replace(problem, system=System(text, {**system.parameters, **sizes}, T=system.T)), lines
+
+
+def estimable(problem: Problem) -> list[str]:
+    """List the parameters that the equations and the observed readings use."""
+    parsed = problem.statements
+    used = {
+        folded(node.text)
+        for statement, node in parsed.uses()
+        if statement.kind not in (Kind.EXACT, Kind.STRATONOVICH)
+        if statement.kind is not Kind.READING or statement.name in problem.columns
+    }
+    started = {statement.name for statement in parsed.of(Kind.START)}
+    used |= {folded(f"{key}0") for key in parsed.processes if key not in started}
+    return [key for key in problem.system.parameters if folded(key) in used]
+
+
+def free_parameters(problem: Problem, free: str | Iterable[str] | None) -> list[str]:
+    """Check the names of the parameters that are to be estimated, and spell them as the system does."""
+    usable = estimable(problem)
+    if free is None:
+        return usable
+    if not isinstance(free, Iterable):
+        raise EquationError("free", f"must list the names of parameters, not {quoted(free)}")
+    words = free.replace(",", " ").split() if isinstance(free, str) else map(str, free)
+    known, names = {folded(key): key for key in problem.system.parameters}, []
+    for word in words:
+        if (key := known.get(folded(word))) is None:
+            listed = ", ".join(usable) or "none"
+            raise EquationError("free", f"{quoted(word)} is no parameter; the system has {listed}")
+        if key not in usable:
+            why = "no equation uses it, or it is a start that the first row gives"
+            raise EquationError("free", f"{key} cannot be estimated, as {why}")
+        names.append(key)
+    return list(dict.fromkeys(names))

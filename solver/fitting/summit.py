@@ -1,0 +1,153 @@
+"""Read a likelihood's summit: which estimates lie on bounds, and how well the rest are known."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from solver.core import Array
+from solver.fitting.domains import Chart
+from solver.fitting.search import SAME_HEIGHT
+from solver.fitting.surface import STEP, Point, Slope, Surface
+
+_NO_INFORMATION = 1e-9  # in a chart; a factor of e then changes the log-likelihood by nothing
+# Of the information's eigenvalues, with a unit diagonal. Slopes with five digits leave less.
+_FLAT = 1e-8
+_INVOLVED = 0.02  # a parameter's least share in a flat direction, for it to be part of that
+_VAGUE = 1.0  # a standard error in a chart above which a value is not known to a factor of e
+_NEAR = 1e-3  # in a chart; a climb that ends this near to values without a likelihood was stopped
+# Of a standard error, and at most of a chart's unit, for second differences.
+_PROBE, _LONGEST_PROBE = 0.03, 0.02
+_MOST_RESTARTS = 4
+
+
+class Summit(NamedTuple):
+    point: Point
+    chart: Chart  # of the parameters that lie on no bound
+    slope: Slope
+    covariance: Array  # in that chart, and 0 along any flat direction
+
+    @property
+    def on_bounds(self) -> list[int]:
+        return [k for k in range(len(self.point.theta)) if k not in self.chart.moving]
+
+    @property
+    def unfelt(self) -> list[int]:
+        """The parameters that change nothing."""
+        is_unfelt = self.slope.information.diagonal() < _NO_INFORMATION
+        return [k for k, flag in zip(self.chart.moving, is_unfelt, strict=True) if flag]
+
+    @property
+    def confounded(self) -> list[list[int]]:
+        """The groups of parameters that can make up for each other exactly."""
+        flat = _axes(self.slope.information)[1]
+        is_linked = np.abs(flat @ flat.T) > _INVOLVED**2
+        labels, moving = connected_components(is_linked)[1], np.array(self.chart.moving)
+        groups = [moving[labels == label].tolist() for label in np.unique(labels)]
+        return [group for group in groups if len(group) > 1]
+
+    @property
+    def errors(self) -> Array:
+        """Each standard error. It is NaN on a bound, and infinite where the data does not tell."""
+        chart, errors = self.chart, np.full(len(self.point.theta), np.nan)
+        moves = STEP * np.eye(len(chart.moving))
+        slopes = (chart(moves) - chart(-moves))[chart.moving].diagonal() / (2 * STEP)
+        errors[chart.moving] = np.abs(slopes) * np.sqrt(self.covariance.diagonal())
+        errors[[*self.unfelt, *(k for group in self.confounded for k in group)]] = np.inf
+        return errors
+
+    def in_errors(self, gradient: Array) -> float:
+        """Give the most standard errors by which a change of the gradient moves an estimate."""
+        variances = self.covariance.diagonal()
+        shifts = np.abs(self.covariance @ gradient)[variances > 0] / np.sqrt(
+            variances[variances > 0]
+        )
+        return float(shifts.max(initial=0))
+
+
+def _axes(information: Array) -> tuple[Array, Array]:
+    """Give the directions that the data tells, each one standard error long, and the flat ones."""
+    is_felt = information.diagonal() >= _NO_INFORMATION
+    scales = np.where(is_felt, np.abs(information.diagonal()) ** -0.5, 0)
+    sizes, directions = np.linalg.eigh(information * np.outer(scales, scales))
+    is_told = sizes > _FLAT
+    return scales[:, None] * directions[:, is_told] / np.sqrt(sizes[is_told]), directions[
+        :, ~is_told
+    ]
+
+
+def inverse(information: Array) -> Array:
+    axes = _axes(information)[0]
+    return axes @ axes.T
+
+
+def _changed(theta: Array, k: int, values: Sequence[float] | Array) -> Array:
+    changed = np.repeat(theta[:, None], len(values), axis=1)
+    changed[k] = values
+    return changed
+
+
+def _escapes(
+    surface: Surface, point: Point, chart: Chart, slope: Slope
+) -> Iterator[tuple[Point, int | None]]:
+    """Yield points to climb again from, each with the parameter that it holds on a bound, if any.
+
+    A chart has no ends, so a climb towards a bound only slows down. It may also have slowed down
+    there too soon, before the other parameters were right.
+    """
+    covariance = inverse(slope.information)
+    errors, newton = np.sqrt(covariance.diagonal()), covariance @ slope.gradient
+    for index, k in enumerate(chart.moving):
+        low, high, _ = surface.domains[k]
+        unit = np.eye(len(chart.moving))[:, [index]]
+        is_pushed = abs(newton[index]) > _NEAR and slope.gradient[index] * newton[index] > SAME_HEIGHT
+        ahead = chart(unit * _NEAR * np.sign(slope.gradient[index]))
+        if is_pushed and np.isinf(surface.heights(ahead)[0]):
+            yield point, k
+        bound = min(low, high, key=lambda end: abs(end - point.theta[k]))
+        if np.isfinite(bound) and not 0 < errors[index] < _VAGUE:
+            away = bound + (point.theta[k] - bound) * 10.0 ** np.arange(1, 12, 2)
+            trials = _changed(point.theta, k, [bound, *away[(low < away) & (away < high)]])
+            heights = surface.heights(trials)
+            if heights[best := heights.argmax()] > point.log_likelihood + SAME_HEIGHT and best:
+                yield Point(trials[:, best], heights[best]), None
+            is_felt = np.ptp(heights) != 0
+            if is_felt and heights[0] > point.log_likelihood - SAME_HEIGHT / 100:
+                yield Point(trials[:, 0], heights[0]), k
+
+
+def summit_near(surface: Surface, point: Point) -> Summit:
+    """Finish a climb, holding on its bound each parameter that is pushed there."""
+    moving, restarts = list(range(len(point.theta))), 0
+    while True:
+        chart = Chart(surface.domains, point.theta, moving)
+        slope = surface.slope(chart) if moving else Slope(np.empty(0), np.empty((0, 0)))
+        escape = next(_escapes(surface, point, chart, slope), None)
+        if escape is None or restarts == _MOST_RESTARTS:
+            return Summit(point, chart, slope, inverse(slope.information))
+        moving = [k for k in moving if k != escape[1]]
+        point, restarts = surface.climbed(escape[0], moving), restarts + (escape[1] is None)
+
+
+def sharpened(surface: Surface, summit: Summit) -> Summit:
+    """Measure the summit's own curvature, in place of the expected one, and take Newton's step."""
+    point, chart, slope, _ = summit
+    axes = _axes(slope.information)[0]
+    if not (size := axes.shape[1]):
+        return summit
+    axes *= np.minimum(_PROBE, _LONGEST_PROBE / np.abs(axes).max(axis=0))
+    pairs = list(combinations(range(size), 2))
+    probes = np.column_stack([*axes.T, *(axes[:, i] + axes[:, j] for i, j in pairs)])
+    ahead, behind = np.split(surface.heights(chart(np.hstack([probes, -probes]))), 2)
+    drops = 2 * point.log_likelihood - ahead - behind
+    curvature = np.diag(drops[:size])
+    for (i, j), drop in zip(pairs, drops[size:], strict=True):
+        curvature[i, j] = curvature[j, i] = (drop - drops[i] - drops[j]) / 2
+    if not (np.isfinite(curvature).all() and np.linalg.eigvalsh(curvature)[0] > 0):
+        return summit
+    step = axes @ np.linalg.solve(curvature, (ahead - behind)[:size] / 2)
+    stepped = surface.point(chart(step[:, None])[:, 0])
+    best = max(point, stepped, key=lambda each: each.log_likelihood)
+    return summit._replace(point=best, covariance=axes @ np.linalg.solve(curvature, axes.T))

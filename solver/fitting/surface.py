@@ -1,0 +1,125 @@
+"""The log-likelihood of some data over the parameters, and the way to its nearest summit."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from solver.core import Array
+from solver.fitting.domains import Chart, Domain
+from solver.fitting.journal import Journal
+from solver.fitting.likelihoods.base import Likelihood, Predictions
+from solver.fitting.problem import Series
+
+STEP = 1e-5  # of a chart's coordinates, for slopes; it leaves them five digits either way
+_GAIN = 1e-4  # of the log-likelihood; a climb that gains less is within 0.02 standard errors
+_MOST_STEPS = 100  # of one climb
+_MOST_DENSITY = 400  # no log-density is larger, as no double is smaller than e to twice its minus
+_BATCH_VALUES = 2**19  # readings times sets of parameters that are predicted at once
+
+
+class Point(NamedTuple):
+    theta: Array
+    log_likelihood: float
+
+
+class Slope(NamedTuple):
+    """The gradient of the log-likelihood in a chart, and Fisher's information there."""
+
+    gradient: Array
+    information: Array
+
+
+def slope_from(at: Predictions, beside: Predictions, steps: Array | float) -> Slope:
+    """Differentiate predictions along their last axis. Any middle axis holds sets of data."""
+    residuals, scales, corrections = (
+        np.subtract(b, a) / steps for a, b in zip(at, beside, strict=True)
+    )
+    gradient = (corrections - at.residuals * residuals - scales).sum(axis=0)
+    means = residuals + at.residuals * scales  # how far each prediction moves, in its deviations
+    information = np.einsum("r...i,r...j->...ij", means, means, optimize=False)
+    return Slope(gradient, information + 2 * np.einsum("r...i,r...j->...ij", scales, scales))
+
+
+class Surface:
+    """A likelihood on some readings and one grid. All its costly work goes through the journal."""
+
+    def __init__(
+        self,
+        likelihood: Likelihood,
+        domains: Sequence[Domain],
+        journal: Journal,
+        series: Series,
+        level: int = 0,
+    ) -> None:
+        self.likelihood, self.domains, self.journal = likelihood, domains, journal
+        self.series, self.level = series, level
+        self.count = len(likelihood.counted(series)[0])
+        self._predict = likelihood.on(series, level)
+        self._latest: tuple[bytes, Predictions] | None = None
+
+    def finer(self) -> "Surface":
+        return Surface(self.likelihood, self.domains, self.journal, self.series, self.level + 1)
+
+    def _summary(self, theta: Array) -> Array:
+        predictions = self._predict(theta)
+        self._latest = theta.tobytes(), predictions
+        return np.array([predictions.log_likelihoods, (predictions.residuals**2).mean(axis=0)])
+
+    def summaries(self, theta: Array) -> Array:
+        """Give each set's log-likelihood, and the mean square of its residuals."""
+        width = 1 if self.likelihood.is_costly else max(_BATCH_VALUES // self.count, 1)
+        batches = (theta[:, k : k + width] for k in range(0, theta.shape[1], width))
+        return np.hstack(
+            [self.journal.step(partial(self._summary, b)).reshape(2, -1) for b in batches]
+        )
+
+    def heights(self, theta: Array) -> Array:
+        return self.summaries(theta)[0]
+
+    def point(self, theta: Array) -> Point:
+        return Point(theta, float(self.heights(theta[:, None])[0]))
+
+    def _slope(self, chart: Chart, u: Array) -> Array:
+        centre, moves = chart(u[:, None]), STEP * np.eye(len(u))
+        is_known = self._latest is not None and self._latest[0] == centre.tobytes()
+        at = self._latest[1] if self._latest and is_known else self._predict(centre)
+        beside, steps = self._predict(chart(u[:, None] + moves)), np.full(len(u), STEP)
+        if (is_blocked := np.isinf(beside.log_likelihoods)).any():  # so look the other way
+            steps[is_blocked] *= -1
+            beside = self._predict(chart(u[:, None] + np.diag(steps)))
+        return np.nan_to_num(np.vstack(slope_from(at, beside, steps)), posinf=0, neginf=0)
+
+    def slope(self, chart: Chart, u: Array | None = None) -> Slope:
+        size = len(chart.moving)
+        result = self.journal.step(partial(self._slope, chart, np.zeros(size) if u is None else u))
+        return Slope(result[:size], result[size:].reshape(size, size))
+
+    def climbed(self, start: Point, moving: Sequence[int]) -> Point:
+        """Climb by Fisher's scoring in a trust region, with those parameters.
+
+        SciPy's least squares does that if it is handed one residual, whose half square is the depth
+        below a ceiling, and a Jacobian that gives the gradient and the information.
+        """
+        if not moving:
+            return start
+        chart, size = Chart(self.domains, start.theta, moving), len(moving)
+        ceiling, depths = _MOST_DENSITY * self.count, {}
+
+        def residuals(u: Array) -> Array:
+            height = self.heights(chart(u[:, None]))[0] if u.any() else start.log_likelihood
+            depths[u.tobytes()] = depth = math.sqrt(2 * (ceiling - height))
+            return np.append(depth, np.zeros(size))
+
+        def jacobian(u: Array) -> Array:
+            gradient, information = self.slope(chart, u)
+            sizes, directions = np.linalg.eigh(information)
+            root = (directions * np.sqrt(np.maximum(sizes, 0))).T
+            return np.vstack([-gradient / depths[u.tobytes()], root])
+
+        limits = {"ftol": _GAIN / ceiling, "xtol": 1e-10, "gtol": 1e-9, "max_nfev": _MOST_STEPS}
+        found = least_squares(residuals, np.zeros(size), jacobian, x_scale=1.0, **limits)
+        return Point(chart(found.x[:, None])[:, 0], ceiling - found.cost)
