@@ -98,7 +98,7 @@ def show(equation: Stated) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the ``walsh-lab`` command: serve the page, or solve, expect or reproduce.
+    """Run the ``walsh-lab`` command: serve the page, or solve, expect, fit or reproduce.
 
     Parameters
     ----------

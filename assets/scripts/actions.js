@@ -5,7 +5,7 @@
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
-  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep legend phase vertical moment times".split(" ");
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep legend phase vertical moment times data file column fit ahead state".split(" ");
   const NOT_EMBEDDED = ["embed", "edit", "lesson", "step"];
   const HANDING_IN = ["copy-link", "copy-embed", "copy-file", "download", "image"];
   const FRAME_SIZE = { width: 960, height: 540 }; // that of a slide
@@ -41,7 +41,9 @@
 
   async function exported(file) {
     closeMenu();
-    const response = await lab.gate.get(`export/${file}?${lab.page.query()}`);
+    const held = lab.data.request();
+    const post = held && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(held) };
+    const response = await lab.gate.get(`export/${file}?${lab.page.query()}`, post);
     const type = response?.headers.get("Content-Type") ?? "";
     if (response?.ok && !type.startsWith("text/html")) return response;
     const isOurs = [400, 414, 422, 429].includes(response?.status) && type.startsWith("text/plain");
@@ -161,7 +163,8 @@
     const button = target.closest("[data-action]");
     try {
       if (HANDING_IN.includes(button?.dataset.action)) refuseWrongBox();
-      if (button) await ACTIONS[button.dataset.action](button.dataset, button);
+      const actions = button?.dataset.action in ACTIONS ? ACTIONS : lab.data.actions;
+      if (button) await actions[button.dataset.action](button.dataset, button);
     } catch (error) {
       say(error.message);
     }

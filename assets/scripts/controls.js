@@ -2,7 +2,7 @@
 (function (lab) {
   const SHORT_DIGITS = 6; // which fit the narrowest box
   const TYPING_PAUSE_MS = 600; // longer than the editor's, as a mean takes longer than a path
-  const BOX_NAMES = { level: "The level", times: "The times" }; // whose labels do not stand alone
+  const BOX_NAMES = { ahead: "The forecast's horizon", level: "The level", times: "The times" }; // whose labels do not stand alone
 
   // The span of the sliders whose ends follow another value.
   const SPANS = {

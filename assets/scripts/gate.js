@@ -77,6 +77,7 @@
     clearTimeout(timer);
     if (changed) reached = 0;
     flying = true;
+    if (lab.data.isLoading()) await lab.data.load();
     changed = false;
     const began = performance.now();
     const request = { ...lab.page.request(), reached };
@@ -88,6 +89,7 @@
     lab.page.connection("");
     changed ||= reply.draft && !reply.stale && request.pace === "early";
     const isLatest = !changed;
+    lab.data.hear(reply.data, isLatest);
     if (changed) {
       if (!pausing) send(); // first, so that the server works while the browser draws
     } else if (reply.progress) {

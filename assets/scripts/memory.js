@@ -8,7 +8,7 @@
 
   const PARTS = ["text", "f", "k1", "k2", "drift", "diffusion", "T", "exact"];
   const SPARE_CHOICES = ["sweep", "show", "phase", "vertical"];
-  const CHOICES = [...SPARE_CHOICES, "payoff", "integral", "level", "legend", "times"];
+  const CHOICES = [...SPARE_CHOICES, "payoff", "integral", "level", "legend", "times", "fixed", "state"];
 
   const isEquationKey = (key) => key.startsWith("p.") || PARTS.includes(key);
   const isOwnKey = (key) => isEquationKey(key) || CHOICES.includes(key);

@@ -5,6 +5,7 @@
   const pause = () => new Promise((resolve) => setTimeout(resolve, 10));
 
   const FIGURES = "#view :is(.picture, .legend, .summary, table, #trouble, #verdict, #answer, #discounting, #answer-note)";
+  const FITTED = ["eq", "text", "data", "file"];
   const UNASKED_METHODS = { "": "walsh,walsh-ito", auto: "walsh-ito" }; // until the server has chosen
 
   let state = {};
@@ -32,6 +33,8 @@
     flags.lesson = state.lesson ? "1" : "0";
     flags.trouble = byId("trouble")?.firstChild ? "1" : "0";
     flags.sweep = state.sweep ? "1" : "0";
+    flags.fit = state.fit === "1" ? "1" : "0";
+    flags.source = byId("estimates-card")?.hidden ? "0" : "1";
     flags.smile = byId("smile-plot-card")?.hidden ? "0" : "1";
     for (const [key, value] of Object.entries(flags)) if (page[key] !== value) page[key] = value;
     const first = document.querySelector(".view > .plot-card:not([hidden])");
@@ -58,6 +61,7 @@
     lab.memory.pickedNorm = pickedNorm;
     lab.memory.open(beside);
     lastGood = beside.lastGood ?? "";
+    lab.data.follow(null);
     lab.page.expectNewEquation();
     lab.zoom.read(next.zoom);
     document.documentElement.dataset.opening ||= "again"; // the styles show that a link is being opened
@@ -68,7 +72,7 @@
     byId("progress").hidden = !progress;
     if (!progress) return;
     Object.assign(byId("progress-bar"), { max: progress.total, value: progress.done });
-    byId("progress-text").textContent = `Solving: ${Math.floor((100 * progress.done) / progress.total)}%`;
+    byId("progress-text").textContent = `${state.view === "data" ? "Fitting" : "Solving"}: ${Math.floor((100 * progress.done) / progress.total)}%`;
   }
 
   function showStatus(reply) {
@@ -117,6 +121,7 @@
       pace: lab.drag.pace(),
       typing: Boolean(lab.memory.beside.isUnread),
       spare: wantsSpare ? lab.memory.spare() : "",
+      data: lab.data.request(),
       ...question,
     }),
 
@@ -135,6 +140,9 @@
     change(patch, gesture = null, pause = 0) {
       if (gesture !== "play") lab.actions.stopPlaying();
       lab.drag.moved();
+      lab.data.follow(gesture);
+      // A fit is of one equation and one set of data.
+      if (FITTED.some((key) => key in patch)) patch = { fit: undefined, ...patch };
       const before = query();
       if (patch.m && patch.m !== "auto") lab.memory.beside.keepsCells = true;
       wantsSpare ||= patch.text !== undefined || patch.payoff !== undefined;
@@ -202,6 +210,7 @@
       if (!lab.drag.isOn) lab.address.replace(hasLostZoom ? query() : reply.query);
       showStatus(reply);
       lab.lesson.follow(values.lesson && `${values.lesson} ${values.step}`);
+      lab.data.show(reply.data);
     },
 
     connection(trouble) {

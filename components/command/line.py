@@ -12,6 +12,7 @@ from pathlib import Path
 from dash import Dash
 
 from components.command.expectation import add_expectation_flags, expectation
+from components.command.fitting import add_fit_flags, fitted
 from components.command.serving import serve
 from components.course.config import Config, ConfigError, load_config
 from components.exports.paper_tables import paper_tables
@@ -60,6 +61,8 @@ def _parser() -> argparse.ArgumentParser:
     course = _new_parser(add_help=False)
     about = "a course's own equations (TOML)"
     course.add_argument("--equations", metavar="FILE", default=argparse.SUPPRESS, help=about)
+    about = "a course's own data (CSV files)"
+    course.add_argument("--data-files", metavar="FOLDER", default=argparse.SUPPRESS, help=about)
     parser = _new_parser(
         prog="walsh-lab",
         description="Stochastic Volterra equations, solved live. With no command, serves the page.",
@@ -85,6 +88,8 @@ def _parser() -> argparse.ArgumentParser:
 
     expect = add_command("expect", help="write the mean of a payoff as CSV", parents=stated)
     add_expectation_flags(expect)
+
+    add_fit_flags(add_command("fit", help="write estimates or a forecast as CSV", parents=stated))
 
     reproduce = add_command("reproduce", help="print the paper's tables, computed afresh")
     reproduce.add_argument("--seed", default=str(DEFAULTS["seed"]), help="default: %(default)s")
@@ -115,6 +120,8 @@ def run(arguments: Sequence[str] | None, create_app: Callable[[Config], Dash]) -
             _report(_solved(options, _reading(options, config)), options.output)
         elif options.command == "expect":
             _report(expectation(options, _reading(options, config)), options.output)
+        elif options.command == "fit":
+            _report(fitted(options, _reading(options, config), config), options.output)
         elif options.command == "reproduce":
             _reproduce(options)
         else:
@@ -134,7 +141,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     flags = vars(options)
     if options.file is not None:
         flags[TEXT] = read_text(options.file)
-    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS, "payoff", "method", "discount")
+    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS, "payoff", "method", "discount", "column", "ahead")
     link |= {name: flags[name] for name in names if flags.get(name) is not None}
     if "," in link.get("method", ""):  # of several, the one of the highest order is taken
         link["methods"], flags["methods"] = link["method"], link.pop("method")
@@ -158,7 +165,7 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     choice = reading.choice
     free = [name for name in choice.values if name not in choice.defaults]
     unset = [name for name in free if folded(name) not in given]
-    if choice.key == TYPED_KEY and unset:
+    if choice.key == TYPED_KEY and unset and options.command != "fit":  # which finds its own
         raise ConfigError(f"the parameter '{unset[0]}' has no value; add --set {unset[0]}=VALUE")
     return reading
 

@@ -54,7 +54,7 @@ def serve(application: Flask, host: str, port: int, config: Config, until_input_
         connection_limit=_CONNECTIONS,
         channel_timeout=15,  # idle browsers give their connections back
         cleanup_interval=5,
-        max_request_body_size=8 * MAX_REQUEST_BYTES,
+        max_request_body_size=2 * MAX_REQUEST_BYTES,
         ident="",
     )
     shown = f"[{host}]" if ":" in host else host

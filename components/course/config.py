@@ -20,6 +20,7 @@ class Config:
 
     equations: Path | None = None
     lessons: Path | None = None
+    data_files: Path | None = None
     built_in_lessons: str = "show"  # or "hide"
     prefix: str = "/"
     cache_dir: Path | None = None
@@ -52,6 +53,7 @@ def load_config(flags: Mapping[str, str | None] | None = None) -> Config:
     return Config(
         equations=path("equations"),
         lessons=path("lessons"),
+        data_files=path("data_files"),
         built_in_lessons=matching("built_in_lessons", "(?i)show|hide", "show or hide").lower(),
         prefix=f"/{prefix}/" if prefix else "/",
         cache_dir=path("cache_dir"),

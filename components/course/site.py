@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from components.course.config import Config, open_cache
 from components.course.lesson_files import COURSE_GROUP, Lesson, load_lessons
+from components.course.samples import Sample, load_samples
 from components.link.question import Question
 from components.link.settings import Settings
 from solver.core import EquationError, quoted
@@ -17,6 +18,7 @@ class Site:
     config: Config
     catalogue: dict[str, Entry]
     lessons: dict[str, Lesson]
+    samples: dict[str, Sample]
     cache: ResultCache
     warnings: tuple[str, ...] = ()  # for every page
 
@@ -38,7 +40,7 @@ def _check_payoffs(config: Config, catalogue: dict[str, Entry]) -> None:
 
 
 def open_site(config: Config) -> Site:
-    """Load the equations and lessons and open the cache, once as the server starts."""
+    """Load the equations, lessons and samples and open the cache, once as the server starts."""
     reuse_memory()
     catalogue = with_course(config.equations)
     _check_payoffs(config, catalogue)
@@ -46,4 +48,6 @@ def open_site(config: Config) -> Site:
     warnings = tuple(filter(None, [stream_warning()]))
     for warning in warnings:
         logging.getLogger("walsh-lab").warning(warning)
-    return Site(config, catalogue, lessons, open_cache(config), warnings)
+    return Site(
+        config, catalogue, lessons, load_samples(config.data_files), open_cache(config), warnings
+    )

@@ -23,6 +23,8 @@ def _facts(settings: Settings) -> dict[str, str]:
     run = {"m": settings.m, "n": settings.paths, "seed": settings.seed, "path": settings.path}
     if settings.view == "method":
         run = {"m": settings.cells, "seed": settings.seed, "path": settings.path}
+    elif settings.view == "data":
+        run = {"seed": settings.seed}
     elif settings.view in ("statistics", "expect"):
         paths = settings.samples if settings.view == "expect" else settings.paths
         run = {"m": settings.m, "n": paths, "seed": settings.seed}
@@ -61,6 +63,8 @@ def caption(settings: Settings) -> dict[str, object]:
     model, shown = settings.ensemble.model, settings.ensemble.output
     if settings.view == "expect":
         lines.append(f"payoff: {_payoff(settings)}")
+    elif settings.view == "data":
+        lines.append(f"data: {settings.file or settings.data}")
     elif settings.view == "method" and model.terms:
         labels = term_labels(model, unknown_names(model, settings.symbol_of("")))
         lines.append(f"term: {[*labels][shown_term(settings)]}")
@@ -74,6 +78,7 @@ def caption(settings: Settings) -> dict[str, object]:
         stem = "paper"
         facts, run = {"seed": str(settings.seed)}, f"seed{settings.seed}"
     shape = re.sub(r"[\d.\s-]", "", text)  # the equation without its numbers
+    source = settings.data, settings.file, settings.column
     return {
         "title": title,
         "equation": lines,
@@ -81,5 +86,5 @@ def caption(settings: Settings) -> dict[str, object]:
         "file": f"{in_ascii(stem) or 'equation'}-{run}",
         # A zoom lasts until either of these changes.
         "horizon": entry.equation.T,
-        "scene": [entry.key, shape, settings.symbol, settings.payoff, settings.sweep],
+        "scene": [entry.key, shape, settings.symbol, settings.payoff, settings.sweep, *source],
     }

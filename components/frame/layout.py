@@ -11,7 +11,7 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.frame.controls import side_panel
 from components.frame.editor import equation_panel
-from components.link.settings import SOLVING_VIEWS, VIEW_LABELS
+from components.link.settings import VIEW_LABELS
 from components.views import skeleton
 from components.views.lessons import go_to_step
 from components.widgets import ids
@@ -29,12 +29,15 @@ INDEX = """<!DOCTYPE html>
 </body>
 </html>""".replace("ICON", f"data:image/svg+xml,{quote(_LOGO.read_text(encoding='utf-8'))}")
 
+_SCRIPTED_VIEWS = "lab statistics more method expect"
 # Each with the views that show its numbers.
 _DOWNLOADS = (
     ("Statistics as CSV", "statistics.csv", "statistics"),
     ("Sweep as CSV", "sweep.csv", "expect"),
     ("Expectation as CSV", "expectation.csv", "expect"),
     ("Expectation as LaTeX", "expectation.tex", "expect"),
+    ("Estimates as CSV", "fit.csv", "data"),
+    ("Forecast as CSV", "forecast.csv", "data"),
     ("Paths as CSV", "paths.csv", "lab statistics method more"),
     ("Error table as CSV", "errors.csv", "lab more"),
     ("Error table as LaTeX", "errors.tex", "lab more"),
@@ -57,7 +60,7 @@ def _header() -> Component:
         for label, file, views in _DOWNLOADS
     ]
     items += [
-        action("copy-file", "Copy as Python", "", **data(file="script.py", views=SOLVING_VIEWS)),
+        action("copy-file", "Copy as Python", "", **data(file="script.py", views=_SCRIPTED_VIEWS)),
         action("copy-embed", "Copy embed code", "", id="copy-embed"),
         action("print", "Print", ""),
     ]

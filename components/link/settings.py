@@ -14,7 +14,7 @@ from typing import Any
 from solver.core import EquationError, cached_property, quoted
 from solver.diagnostics import Code, Diagnostic
 from solver.equations import MAX_TERMS, Entry, Equation, model_of, read_number
-from solver.language import spelled
+from solver.language import folded, spelled
 from solver.stepping import (
     DEFAULT_METHOD,
     PAGE,
@@ -47,10 +47,11 @@ VIEW_LABELS = {
     "method": "Method",
     "more": "Convergence",
     "expect": "Expectations",
+    "data": "Data",
     "paper": "Paper",
     "lessons": "Lessons",
 }
-SOLVING_VIEWS = "lab statistics more method expect"  # those that solve the link's equation
+SOLVING_VIEWS = "lab statistics more method expect data"  # those that solve the link's equation
 NORM_LABELS = {
     "coefficients": "E: Walsh coefficients",
     "max": "Largest at midpoints",
@@ -107,6 +108,13 @@ class Settings:
     legend: str = ""
     moment: int = 1
     times: str = ""
+    data: str = ""  # a sample's key
+    file: str = ""  # or the name of a file that the browser holds
+    column: str = ""
+    fit: bool = False
+    fixed: str = ""
+    ahead: str = ""
+    state: str = ""
     letters: tuple[tuple[str, float], ...] = ()  # the link's values for the payoff's own letters
     # What the link leaves open, for `with_choices` to settle:
     grid: str = NAMED  # or AUTOMATIC for m=auto, or empty if the link has no m
@@ -137,6 +145,17 @@ class Settings:
     def passage_level(self) -> float | None:
         """The level of the first passage, unless it is left to be chosen."""
         return float(self.level) if self.level else None
+
+    @property
+    def held(self) -> list[str]:
+        """The parameters that a fit leaves at their values."""
+        held = {folded(word.strip()) for word in self.fixed.split(",")}
+        return [key for key in self.entry.equation.parameters if folded(key) in held]
+
+    @property
+    def horizon_ahead(self) -> float | None:
+        """How far a forecast goes, unless that is left to be chosen."""
+        return float(self.ahead) if self.ahead else None
 
     @cached_property
     def typed_times(self) -> tuple[float, ...]:
@@ -204,6 +223,12 @@ def _number_or_none(text: str) -> str:
         return text and as_text(read_number("level", text))
     except EquationError as error:
         raise ValueError(f"must be a number, such as 0.5: {error.cause}") from None
+
+
+def _positive_or_none(text: str) -> str:
+    if (number := _number_or_none(text)) and float(number) <= 0:
+        raise ValueError("must be above 0")
+    return number
 
 
 def _time(word: str) -> float:
@@ -294,6 +319,13 @@ READERS: dict[str, Callable[[str], Any]] = {
     "sweep": spelled,
     "moment": _whole(1, len(MOMENT_LABELS)),
     "times": _times,
+    "data": partial(unicodedata.normalize, "NFC"),
+    "file": partial(unicodedata.normalize, "NFC"),
+    "column": str,
+    "fit": _flag,
+    "fixed": spelled,
+    "ahead": _positive_or_none,
+    "state": spelled,
     "hide": _some_of(HIDEABLE, may_be_none=True),
     "samples": _whole(SAMPLE_STOPS[0], SAMPLE_STOPS[-1], powers_of_two=True),
 }

@@ -14,6 +14,7 @@ from dash import ClientsideFunction, Dash, Input, Output
 from plotly.io.json import to_json_plotly
 
 from components.course.site import Site
+from components.data.visit import Visit
 from components.exports.captions import caption, difference
 from components.frame.controls import method_choices
 from components.frame.editor import editor_state, presented, presented_solution
@@ -104,6 +105,7 @@ def _context(site: Site, reading: Reading, request: dict[str, Any], work: Work) 
     dark = settings.theme == "dark" or (settings.theme == "auto" and _field(request, "dark", False))
     context = Context(site, settings, Theme(dark, settings.projector), work)
     context.messages += site.warnings
+    context.visit = Visit(_field(request, "data", {}))
     if mistakes and not was_good:  # a link, rather than someone typing
         reading.settings = replace(settings, edit=True)
     if mistakes and not (settings.edit and was_good):
@@ -184,12 +186,13 @@ def _fill(reply: dict[str, Any], site: Site, request: dict[str, Any], work: Work
         "notices": context.messages,
         "draft": False,
         "brief": False,
+        "data": context.visit.reply,
     }
     if request.get("mounted") != reply["layout"]:
         reply["skeleton"] = _plain_skeleton(reply["layout"], site)
     if settings.chooses_m and _field(request, "m", 0) in M_STOPS:  # until the choice is made
         reply["values"]["m"] = str(request["m"])
-    if reading.pinned:
+    if reading.pinned and settings.view != "data":
         reading.pinned = next(choices_for(replace(reading.pinned, view="lab"), work))
     fixed = _as_shown(settings, request) if VIEWS[settings.view].uses_m else settings
     for chosen in [fixed] if fixed else choices_for(settings, work):
@@ -222,7 +225,7 @@ def _show(
         reply["question"] = {"payoff": question.payoff_choice, "unknown": question.unknown}
         context.sliders = all_sliders(choice, settings)
     updates |= VIEWS[settings.view].controls(context)
-    if not context.is_draft:
+    if not context.is_draft and settings.view != "data":
         updates |= presented_solution(settings)
     updates |= VIEWS[settings.view].render(context)
     if context.is_stale:

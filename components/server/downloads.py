@@ -16,8 +16,11 @@ from werkzeug.exceptions import TooManyRequests
 from werkzeug.wsgi import FileWrapper
 
 from components.course.site import Site
+from components.data.fits import fit_of, likelihood_of
+from components.data.visit import Visit, problem_for
 from components.exports.chosen_times import exported_times_table
 from components.exports.expectations import expectation_csv, expectation_table, sweep_csv
+from components.exports.fits import estimates_csv, forecast_csv
 from components.exports.paper_tables import paper_tables
 from components.exports.paths import shown_paths_csv
 from components.exports.results import Csv, errors_csv, errors_table
@@ -56,6 +59,7 @@ _FILES: dict[str, Callable[[Reading, Work], Csv | TextTable | str]] = {
     "script.py": lambda reading, _: python_script(reading),
     **{f"table-{index + 1}.tex": partial(_paper_table, index) for index in range(4)},
 }
+_FIT_FILES = {"fit.csv": estimates_csv, "forecast.csv": forecast_csv}
 # The views whose grid and methods each file can hold. From any other it takes the first one's.
 _VIEWS = {
     "paths": ("lab", "statistics", "method"),
@@ -79,6 +83,14 @@ def _as_shown(settings: Settings, views: tuple[str, ...], work: Work) -> Setting
     return replace(chosen, view=settings.view, methods=tuple(methods))
 
 
+def _fit_file(site: Site, name: str, reading: Reading) -> Csv:
+    """Write a file of a fit. A POST brings the visitor's own data, and the fits that are done."""
+    sent, settings = request.get_json(silent=True), reading.settings
+    visit = Visit(sent if isinstance(sent, dict) else {})
+    problem = problem_for(settings, visit.table(settings, site.samples))
+    return _FIT_FILES[name](reading, problem, fit_of(likelihood_of(settings, problem), visit))
+
+
 def _content(site: Site, name: str) -> IO[bytes]:
     """Write the whole file within the turn, as its text can take longer than its numbers."""
     limit = site.config.time_limit
@@ -86,6 +98,8 @@ def _content(site: Site, name: str) -> IO[bytes]:
         reading = read_link(request.args.to_dict(), site.catalogue)
         if reading.problems:
             abort(400, reading.problems[0])
+        if name in _FIT_FILES:
+            return _written(_fit_file(site, name, reading))
         work = Work(site.cache)
         if views := _VIEWS.get(name.partition(".")[0]):  # the paper's tables have their own grids
             shown = _as_shown(reading.settings, views, work)
@@ -124,9 +138,9 @@ def _content_in_turn(site: Site, name: str) -> IO[bytes]:
 
 
 def add_downloads(server: Flask, site: Site) -> None:
-    @server.get("/export/<name>")
+    @server.route("/export/<name>", methods=["GET", "POST"])
     def export(name: str) -> Response:
-        if name not in _FILES:
+        if name not in _FILES and name not in _FIT_FILES:
             abort(404)
         try:
             content = _content_in_turn(site, name)

@@ -12,8 +12,9 @@ from werkzeug.exceptions import HTTPException, NotFound
 from components.course.config import Config
 from components.link.query import MAX_LINK_LENGTH
 from components.widgets import ids
+from solver.data import MAX_DATA_BYTES
 
-MAX_REQUEST_BYTES = 2**17
+MAX_REQUEST_BYTES = 2 * MAX_DATA_BYTES  # a visitor's file in base 64, and the steps of its fit
 
 
 def add_guards(app: Dash, config: Config) -> None:

@@ -17,7 +17,7 @@ def warm_up() -> None:
     """Compute the built-in equations' weights and error estimates, which depend on no seed."""
     fastest_backend()
     cache = ResultCache(local_bytes=2**22)  # with no store, as a connection must not be forked
-    site = Site(Config(), BUILT_IN, {}, cache)
+    site = Site(Config(), BUILT_IN, {}, {}, cache)
     for key, entry in BUILT_IN.items():
         respond(site, {"query": f"eq={key}"})
         model = model_of(entry.equation)

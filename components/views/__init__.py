@@ -9,6 +9,7 @@ from dash.development.base_component import Component
 from components.course.site import Site
 from components.link.settings import VIEW_LABELS, Settings
 from components.link.shown import phase_pair
+from components.views import data as data_view
 from components.views import expectations, lab, lessons, method, more, paper, statistics
 from components.views.context import Context
 from components.widgets.blocks import Updates, data
@@ -29,6 +30,7 @@ VIEWS = {
     "method": View(method.parts, method.render, method.controls, uses_m=False),
     "more": View(more.parts, more.render, more.controls),
     "expect": View(expectations.parts, expectations.render, expectations.controls),
+    "data": View(data_view.parts, data_view.render, uses_m=False),
     "paper": View(paper.parts, paper.render, uses_m=False),
     "lessons": View(lessons.parts, lambda _: {}, uses_m=False),
 }

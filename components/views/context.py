@@ -5,6 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from components.course.site import Site
+from components.data.visit import Visit
 from components.link.settings import Settings
 from components.link.sliders import Slider
 from components.style.theme import Theme
@@ -36,6 +37,7 @@ class Context:
     pace: Pace = Pace.WHOLE
     pin: Pin | None = None
     sliders: list[Slider] = field(default_factory=list)
+    visit: Visit = field(default_factory=Visit)
     # What a view has to say beside its updates.
     messages: list[str] = field(default_factory=list)
     is_stale: bool = False  # it has explained why it has nothing new to show

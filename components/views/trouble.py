@@ -14,7 +14,9 @@ from solver.stepping import PAGE, most_cells
 # These describe the equation, and leave its picture right, so they need no amber.
 CALM = {
     *SLOW_PATHS,
+    Code.BIAS_REMOVED,
     Code.BOUNDARY_CROSSED,
+    Code.DATA,
     Code.METHOD_REFUSED,
     Code.NOT_STATIONARY,
     Code.WEAK_REFERENCE,

@@ -5,13 +5,12 @@ from os import PathLike
 from pathlib import Path
 
 from solver.core import EquationError, serial_blas
-from solver.data import AmbiguousDatesError, Table, read_path, table_of
-from solver.diagnostics import Code, Diagnostic, warn_of
+from solver.data import AmbiguousDatesError, read_path, table_of
+from solver.diagnostics import Code, warn_of
 from solver.equations import Stated
 from solver.fitting.estimation import estimated
 from solver.fitting.journal import Journal
-from solver.fitting.likelihoods.choice import likelihood_for
-from solver.fitting.preparation import free_parameters, with_reading_noise
+from solver.fitting.preparation import prepared
 from solver.fitting.problem import Problem
 from solver.fitting.result import Fit
 
@@ -73,22 +72,8 @@ def fit(
         raise EquationError(
             "data", f"{error.cause}. Say which with day_first=True or False"
         ) from None
-    result = fit_quietly(system, table, free)
+    with serial_blas:
+        likelihood = prepared(Problem.of(system, table), free)
+        result = Fit(likelihood, estimated(likelihood, Journal()))
     warn_of(each for each in result.diagnostics if each.code not in HARMLESS)
     return result
-
-
-@serial_blas
-def fit_quietly(system: Stated, table: Table, free: str | Iterable[str] | None) -> Fit:
-    """Do all that `fit` does with a table, but issue no warning."""
-    stated = Problem.of(system, table)
-    problem, lines = with_reading_noise(stated)
-    added = [key for key in problem.system.parameters if key not in stated.system.parameters]
-    names = free_parameters(problem, free)
-    likelihood = likelihood_for(problem, list(dict.fromkeys([*names, *added])))
-    estimates = estimated(likelihood, Journal())
-    notes = (
-        Diagnostic(Code.DATA, f"As the model has no noise, this was added: {line}.")
-        for line in lines
-    )
-    return Fit(likelihood, estimates._replace(diagnostics=(*estimates.diagnostics, *notes)))

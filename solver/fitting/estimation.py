@@ -11,15 +11,19 @@ from solver.fitting.bias import without_bias
 from solver.fitting.domains import domains_of
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood
-from solver.fitting.problem import Series
 from solver.fitting.residuals import flaws_of
-from solver.fitting.search import highest_summit
+from solver.fitting.search import ranked, summits_of
 from solver.fitting.summit import Summit, sharpened, summit_near
 from solver.fitting.surface import Point, Surface
 
 # The search for a summit takes this many rows, or the second if its likelihood is costly.
 _SEARCHED_ROWS, _COSTLY_ROWS = 1024, 256
-_MOST_GRID_BIAS = 1 / 6  # standard errors that the finest grid may still move; as much may remain
+# Standard errors by which half the step may still move an estimate. About as much may remain.
+_GRID_BIAS, _MOST_GRID_BIAS = 0.1, 1 / 6  # as a rule, and on the finest grid
+_FINE_GRID_BIAS, _CHEAP_LEVELS = 0.003, 3  # while a finer grid costs little
+_MOST_LEVELS = 8
+# Another summit is a rival if it is at most this much lower, and this many standard errors away.
+_PLAUSIBLE, _FAR = 1, 5
 _TIED = 0.99  # a correlation at which two vague estimates are known only together
 _VAGUE = 0.5  # a standard error, as a share of its estimate
 
@@ -31,21 +35,20 @@ class Estimates(NamedTuple):
     errors: dict[str, float]
     log_likelihood: float
     aic: float
+    first_row: float  # its part of the log-likelihood, which is 0 if it is read exactly
     level: int  # of the grid
     diagnostics: tuple[Diagnostic, ...]
 
 
-def _searched(likelihood: Likelihood) -> Series:
+def _searched_rows(surface: Surface) -> Array:
     """Give the rows for a search: the first ones, or without noise some from all over."""
-    series, most = (
-        likelihood.problem.series,
-        _COSTLY_ROWS if likelihood.is_costly else _SEARCHED_ROWS,
-    )
+    likelihood, series = surface.likelihood, surface.series
+    most = _COSTLY_ROWS if likelihood.is_costly else _SEARCHED_ROWS
     if len(series.t) <= 2 * most:
-        return series
+        return np.arange(len(series.t))
     rows = [np.flatnonzero(np.isfinite(values)) for values in series.y]
     some = [own[:most] if likelihood.is_random else own[:: len(own) // most + 1] for own in rows]
-    return series.only(np.unique(np.concatenate(some)))
+    return np.unique(np.concatenate(some))
 
 
 def _no_likelihood(surface: Surface, guess: Array) -> EquationError:
@@ -60,17 +63,20 @@ def _no_likelihood(surface: Surface, guess: Array) -> EquationError:
     )
 
 
-def _top(surface: Surface, guess: Array) -> Point | None:
+def _summits(surface: Surface, guess: Array) -> list[Point]:
+    """List the summits that are found, with the best first."""
+    summits = []
     if not len(guess):
-        point = surface.point(guess)
-        return point if np.isfinite(point.log_likelihood) else None
-    if len((part := _searched(surface.likelihood)).t) < len(surface.series.t):
-        smaller = Surface(surface.likelihood, surface.domains, surface.journal, part, surface.level)
-        if top := highest_summit(smaller, guess):
-            start = surface.point(top.theta)
-            if np.isfinite(start.log_likelihood):
-                return surface.climbed(start, range(len(guess)))
-    return highest_summit(surface, guess)
+        summits = [surface.point(guess)]
+    elif len(rows := _searched_rows(surface)) < len(surface.series.t):
+        starts = [surface.point(top.theta) for top in summits_of(surface.on_rows(rows), guess)[:1]]
+        usable = (start for start in starts if np.isfinite(start.log_likelihood))
+        summits = [surface.climbed(start, range(len(guess))) for start in usable]
+    if len(guess) and not summits:
+        summits = summits_of(surface, guess)
+    if not (summits and np.isfinite(summits[0].log_likelihood)):
+        raise _no_likelihood(surface, guess)
+    return summits
 
 
 def _grid_error(surface: Surface, summit: Summit) -> tuple[float, Point]:
@@ -90,25 +96,51 @@ def _grid_error(surface: Surface, summit: Summit) -> tuple[float, Point]:
     ), point
 
 
-def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit]:
+def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, list[Point]]:
+    """Refine the grid until the summit stays. Also give the other summits that were found."""
     likelihood = surface.likelihood
-    finest, top = likelihood.finest_level(surface.series), _top(surface, guess)
+    finest = min(likelihood.finest_level(surface.series), _MOST_LEVELS)
+    top, *others = _summits(surface, guess)
     while True:
-        if top is None:
-            raise _no_likelihood(surface, guess)
         summit = summit_near(surface, top)
         error, point = _grid_error(surface, summit) if finest else (0, top)
         is_last = surface.level + 1 >= finest
-        if error <= (_MOST_GRID_BIAS if is_last else likelihood.grid_tolerance):
-            return surface, summit
+        tolerance = (
+            _GRID_BIAS
+            if likelihood.is_costly or surface.level >= _CHEAP_LEVELS
+            else _FINE_GRID_BIAS
+        )
+        if error <= (_MOST_GRID_BIAS if is_last else tolerance):
+            return surface, summit, others
         if is_last:
             cause = (
                 "its estimates still move on the finest grid, as it changes too fast between rows"
             )
             raise EquationError("equation", f"cannot be fitted to this data: {cause}")
         surface = surface.finer()
+        climbed = [surface.climbed(point, range(len(guess)))] if np.isfinite(error) else []
         # A grid that was far too coarse may have led the search astray.
-        top = surface.climbed(point, range(len(guess))) if error < 1 else _top(surface, point.theta)
+        if not climbed or (error >= 1 and surface.level <= _CHEAP_LEVELS):
+            top, *others = ranked(climbed + _summits(surface, guess), guess)
+        else:
+            [top] = climbed
+
+
+def _rivals(names: Sequence[str], summit: Summit, others: list[Point]) -> Iterator[Diagnostic]:
+    theta, height = summit.point
+    for other in (other for other in others if other.log_likelihood > height - _PLAUSIBLE):
+        is_far = np.abs(other.theta - theta) > _FAR * summit.errors
+        if is_far.any() and np.isfinite(summit.errors).all():
+            values = _listed(
+                [f"{names[k]} = {other.theta[k]:.3g}" for k in np.flatnonzero(is_far).tolist()]
+            )
+            message = (
+                f"The data cannot tell these estimates from others that fit as well: {values}."
+            )
+            yield Diagnostic(
+                Code.NOT_IDENTIFIED, f"{message} A condition such as a > 0 can choose."
+            )
+            return
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -158,10 +190,14 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
         cause = f"has {surface.count} values to fit, which is too few for {len(names)} parameters"
         raise EquationError("data", cause)
     guess = np.array([problem.system.parameters[key] for key in names], dtype=float)
-    surface, summit = _on_settled_grid(surface, guess)
+    surface, summit, others = _on_settled_grid(surface, guess)
     summit, shift = without_bias(surface, sharpened(surface, summit))
     theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
-    diagnostics = [*_doubts(names, summit), *_rejections(surface, theta)]
+    diagnostics = [
+        *_doubts(names, summit),
+        *_rivals(names, summit, others),
+        *_rejections(surface, theta),
+    ]
     if shift:
         message = (
             f"A bias of up to {shift:.1f} standard errors was measured by simulation, and removed."
@@ -169,4 +205,5 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
         diagnostics.append(Diagnostic(Code.BIAS_REMOVED, message))
     values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in (theta, summit.errors))
     aic = 2 * (len(names) - len(summit.unfelt) - height)
-    return Estimates(values, errors, height, aic, surface.level, tuple(diagnostics))
+    first_row = surface.first_row(theta)
+    return Estimates(values, errors, height, aic, first_row, surface.level, tuple(diagnostics))

@@ -7,19 +7,20 @@ import numpy as np
 
 from solver.core import EquationError, quoted
 from solver.equations import System
-from solver.fitting.likelihoods.choice import is_noisy
+from solver.fitting.likelihoods.base import Likelihood
+from solver.fitting.likelihoods.choice import is_noisy, likelihood_for
 from solver.fitting.problem import Problem
 from solver.language import Kind, folded
 
 
-def with_reading_noise(problem: Problem) -> tuple[Problem, list[str]]:
+def _with_reading_noise(problem: Problem) -> Problem:
     """Add an observe line for each column that nothing would let stray from the model.
 
-    That makes a fit without noise one by least squares. Also give the new lines.
+    That makes a fit without noise one by least squares.
     """
     system, lines, sizes = problem.system, [], {}
     if problem.statements.of(Kind.REACTION, Kind.JUMPS):
-        return problem, []
+        return problem
     for key, values in zip(problem.columns, problem.series.y, strict=True):
         if key not in problem.form.readings and not is_noisy(
             problem.form, problem.form.outputs[key]
@@ -28,9 +29,10 @@ def with_reading_noise(problem: Problem) -> tuple[Problem, list[str]]:
             lines.append(f"observe {key} = {key} + normal(0, {size})")
             sizes[size] = float(f"{np.nanstd(values) / 10 or 1:.2g}")
     if not lines:
-        return problem, []
+        return problem
     text = "\n".join([system.text.rstrip(), *lines, *(f"{k} = {v!r}" for k, v in sizes.items())])
-    return replace(problem, system=System(text, {**system.parameters, **sizes}, T=system.T)), lines
+    system = System(text, {**system.parameters, **sizes}, T=system.T)
+    return replace(problem, system=system, added=tuple(lines))
 
 
 def estimable(problem: Problem) -> list[str]:
@@ -47,7 +49,7 @@ def estimable(problem: Problem) -> list[str]:
     return [key for key in problem.system.parameters if folded(key) in used]
 
 
-def free_parameters(problem: Problem, free: str | Iterable[str] | None) -> list[str]:
+def _free_parameters(problem: Problem, free: str | Iterable[str] | None) -> list[str]:
     """Check the names of the parameters that are to be estimated, and spell them as the system does."""
     usable = estimable(problem)
     if free is None:
@@ -65,3 +67,10 @@ def free_parameters(problem: Problem, free: str | Iterable[str] | None) -> list[
             raise EquationError("free", f"{key} cannot be estimated, as {why}")
         names.append(key)
     return list(dict.fromkeys(names))
+
+
+def prepared(problem: Problem, free: str | Iterable[str] | None) -> Likelihood:
+    """Give the likelihood that a fit of those parameters maximises, or refuse with the reason."""
+    names, noisy = _free_parameters(problem, free), _with_reading_noise(problem)
+    sizes = [key for key in noisy.system.parameters if key not in problem.system.parameters]
+    return likelihood_for(noisy, [*names, *sizes])

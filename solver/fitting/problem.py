@@ -88,6 +88,7 @@ class Problem:
     system: System
     table: Table
     columns: Mapping[str, str]  # by the names that they read
+    added: tuple[str, ...] = ()  # the lines that the system got, as it had no noise
 
     @classmethod
     def of(cls, equation: Stated, table: Table, columns: Mapping[str, str] = {}) -> "Problem":
@@ -129,7 +130,7 @@ class Problem:
 
     @property
     def notes(self) -> list[str]:
-        """Sentences on all of the data that is not used."""
+        """Sentences on all of the data that is not used, and on what was added to the system."""
         table = self.table
         unused = [
             key for key in (*table.columns, *table.unreadable) if key not in self.columns.values()
@@ -137,6 +138,7 @@ class Problem:
         notes = [f"Not used: {', '.join(map(quoted, unused))}."] if unused else []
         if gaps := len(table.t) * len(self.columns) - np.isfinite(self.series.y).sum():
             notes.append(f"Cells without a value, which count as gaps: {gaps:,}.")
+        notes += [f"As the model has no noise, this was added: {line}." for line in self.added]
         return [*table.notes, *notes]
 
     @cached_property

@@ -17,9 +17,11 @@ _SHAPE_LIMIT = 30
 _LEAST_SKEW, _LEAST_KURTOSIS = 0.3, 0.5
 
 
-def _is_correlated(values: Array) -> bool:
+def is_correlated(values: Array) -> bool:
     """Apply Ljung and Box's test, up to the lag at which a season or a long memory shows."""
     count, centred = len(values), values - values.mean()
+    if count < _FEWEST:
+        return False
     lags = np.arange(1, min(count // 5, 24) + 1)
     correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
     statistics = count * (count + 2) * np.cumsum(correlations**2 / (count - lags))
@@ -36,10 +38,10 @@ def flaws_of(residuals: Array) -> Iterator[str]:
         yield f"their spread is {spread:.2g} and not 1, so the size of a noise is off"
     if count < _FEWEST or not spread:
         return
-    if _is_correlated(residuals):
+    if is_correlated(residuals):
         yield "they follow each other, so the model lacks a memory, a cycle or a hidden unknown"
     # Their ranks, as a few large squares would upset the test.
-    if _is_correlated(np.abs(residuals).argsort().argsort().astype(float)):
+    if is_correlated(np.abs(residuals).argsort().argsort().astype(float)):
         yield "large ones come together, so the noise changes its size"
     scores = (residuals - mean) / spread
     skew, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3

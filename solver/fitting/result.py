@@ -21,7 +21,7 @@ from solver.fitting.estimation import Estimates
 from solver.fitting.likelihoods.base import Likelihood
 from solver.fitting.likelihoods.choice import likelihood_for
 from solver.fitting.problem import Problem
-from solver.solving import DEFAULT_PATHS, Solution, formatting, markup
+from solver.solving import DEFAULT_PATHS, Report, Solution, Solved, formatting, markup
 
 MAX_REACH = 100  # of a forecast, in lengths of the data
 
@@ -97,7 +97,8 @@ class Fit:
         >>> float(future.t[0]) > 4, round(float(future.end.mean()))
         (True, 8)
         """
-        solution = forecast_quietly(self, horizon, paths, seed)
+        solved, report = forecast_paths(self, horizon, paths, seed)
+        solution = Solution(replace(self.system, T=solved.model.horizon), solved, report)
         warn_of(each for each in solution.diagnostics if each.code not in SLOW_PATHS)
         return solution
 
@@ -120,11 +121,14 @@ class Fit:
 
     def __reduce__(self) -> tuple[Any, ...]:
         problem = self._likelihood.problem
-        return _unpickled, (problem.system, problem.table, problem.columns, self._estimates)
+        return _unpickled, (
+            (problem.system, problem.table, problem.columns, problem.added),
+            self._estimates,
+        )
 
 
-def _unpickled(system: System, table: Any, columns: dict[str, str], estimates: Estimates) -> Fit:
-    return Fit(likelihood_for(Problem(system, table, columns), [*estimates.values]), estimates)
+def _unpickled(problem: tuple[Any, ...], estimates: Estimates) -> Fit:
+    return Fit(likelihood_for(Problem(*problem), [*estimates.values]), estimates)
 
 
 def with_error(value: float, error: float) -> str:
@@ -137,8 +141,8 @@ def with_error(value: float, error: float) -> str:
 @serial_blas
 @one_pilot()
 @np.errstate(all="ignore")
-def forecast_quietly(result: Fit, horizon: float, paths: int, seed: int) -> Solution:
-    """Do all that `Fit.forecast` does, but issue no warning."""
+def forecast_paths(result: Fit, horizon: float, paths: int, seed: int) -> tuple[Solved, Report]:
+    """Check a forecast's arguments, and draw its paths."""
     likelihood, horizon = result._likelihood, read_number("horizon", horizon)
     series = likelihood.problem.series
     if not series.gap / MAX_REACH <= horizon <= MAX_REACH * series.t[-1]:
@@ -149,8 +153,14 @@ def forecast_quietly(result: Fit, horizon: float, paths: int, seed: int) -> Solu
         path_count(paths, thresholds.COARSE_CELLS, size),
         whole_number("seed", seed, 0, MAX_SEED),
     )
-    solved, report = likelihood.continued(
-        result._theta, result._estimates.level, horizon, count, seed
-    )
-    system = replace(result.system, T=solved.model.horizon)
-    return Solution(system, solved, report)
+    return likelihood.continued(result._theta, result._estimates.level, horizon, count, seed)
+
+
+def aic_difference(first: Fit, second: Fit) -> float:
+    """Subtract the AIC of two fits of the same columns.
+
+    One may be conditioned on the first row and the other not, so it is then left out of both.
+    """
+    one, other = first._estimates, second._estimates
+    is_alike = bool(one.first_row) == bool(other.first_row)
+    return one.aic - other.aic + (0 if is_alike else 2 * (one.first_row - other.first_row))

@@ -10,10 +10,17 @@ from solver.fitting.problem import Series
 from solver.fitting.surface import Point, Surface
 
 SAME_HEIGHT = 0.01  # of the log-likelihood; two climbs that end this close found one summit
-# Sets of parameters that are tried in each round, for each parameter. The second is for a
-# likelihood that is costly.
+# Sets of parameters in one batch of trials, for each parameter. The second is for a likelihood that
+# is costly.
 _TRIALS, _COSTLY_TRIALS = 32, 2
-_MOST_ROUNDS, _MOST_COSTLY_ROUNDS = 12, 3
+_MOST_ROUNDS = 3  # of trials and a climb, until two climbs agree
+# A cycle makes a summit for each number of its turns, but its first rows alone have few. So a
+# rugged likelihood is also climbed on these shares of the rows first, and then on twice as many.
+_FIRST_SHARES = (1 / 4, 1 / 16, 1 / 2, 1 / 8, 1 / 64, 1 / 4, 1 / 8, 1) * 3
+_CONFIRMATIONS = 5  # climbs that must reach the top of a rugged likelihood, to end its search early
+_GENERATIONS = 4  # of trials for a rugged likelihood, each of which varies the best one so far
+_RARELY_KEPT, _MOSTLY_KEPT = 0.2, 0.6  # the chance that a trial keeps a value: at first, and then
+_FEWEST_ROWS = 6  # beyond one for each parameter
 # The powers of a rate and of the data's level that parameters usually are, the commonest twice.
 _UNITS = np.array(
     [(1, 0), (1, 0), (0, 1), (0, 1), (1, -1), (1, 1), (0, 0), (-1, 0), (2, 0), (0.5, 1)]
@@ -31,22 +38,22 @@ def _natural_values(series: Series, count: int, rng: np.random.Generator) -> Arr
     return rates**of_rate * np.where(levels, levels, 1.0) ** of_level
 
 
-def _scattered(
-    centre: float, domain: Domain, series: Series, count: int, rng: np.random.Generator
-) -> Array:
-    """Draw values for one parameter: the centre itself, others near it, and natural ones."""
-    near = centre * 10 ** rng.normal(0, 0.5, count)
-    natural = _natural_values(series, count, rng) * rng.choice([1, -1], count, p=[0.9, 0.1])
-    if domain.is_interval:
-        natural = rng.uniform(domain.low, domain.high, count)
-    elif np.isfinite(domain.low):
-        natural = domain.low + np.abs(natural)
-    elif np.isfinite(domain.high):
-        natural = domain.high - np.abs(natural)
-    values = np.choose(
-        rng.choice(3, count, p=[0.2, 0.2, 0.6]), [np.full(count, centre), near, natural]
-    )
-    return np.where((domain.low < values) & (values < domain.high), values, natural)
+def _scattered(surface: Surface, centre: Array, kept: float, rng: np.random.Generator) -> Array:
+    """Draw trials. A value is the centre's with the chance ``kept``, or near it, or a natural one."""
+    count = len(centre) * (_COSTLY_TRIALS if surface.likelihood.is_costly else _TRIALS)
+    trials = np.empty((len(centre), count))
+    for row, value, (low, high, _) in zip(trials, centre, surface.domains, strict=True):
+        natural = _natural_values(surface.series, count, rng)
+        if np.isfinite(high - low):
+            natural = rng.uniform(low, high, count)
+        elif np.isfinite([low, high]).any():
+            natural = low + np.abs(natural) if np.isfinite(low) else high - np.abs(natural)
+        else:
+            natural *= rng.choice([1, -1], count, p=[0.9, 0.1])
+        options = [np.full(count, value), value * 10 ** rng.normal(0, 0.5, count), natural]
+        row[:] = np.choose(rng.choice(3, count, p=[kept, 0.2, 0.8 - kept]), options)
+        row[:] = np.where((low < row) & (row < high), row, natural)
+    return trials
 
 
 def _with_fitting_noise(surface: Surface, theta: Array) -> list[Point]:
@@ -78,24 +85,69 @@ def _inside(guess: Array, domains: Sequence[Domain]) -> Array:
     return inside
 
 
-def highest_summit(surface: Surface, guess: Array) -> Point | None:
-    """Climb from the guess and from the best of many trials, until two climbs agree on the top.
+def _climbed(surface: Surface, trials: Array) -> list[Point]:
+    """Climb from the best of some trials, if any has a likelihood."""
+    starts = _with_fitting_noise(surface, trials)[:1]
+    return [surface.climbed(start, range(len(trials))) for start in starts]
 
-    Give None if no trial has a likelihood.
-    """
-    rng, everything = np.random.default_rng(0), range(len(guess))
-    is_costly, guess = surface.likelihood.is_costly, _inside(guess, surface.domains)
-    count = len(guess) * (_COSTLY_TRIALS if is_costly else _TRIALS)
-    summits = [
-        surface.climbed(start, everything) for start in _with_fitting_noise(surface, guess[:, None])
-    ]
-    for _ in range(_MOST_COSTLY_ROUNDS if is_costly else _MOST_ROUNDS):
-        pairs = zip(guess, surface.domains, strict=True)
-        trials = np.array([_scattered(*pair, surface.series, count, rng) for pair in pairs])
-        summits += [
-            surface.climbed(start, everything) for start in _with_fitting_noise(surface, trials)[:1]
-        ]
-        summits.sort(key=lambda summit: -summit.log_likelihood)
-        if summits[1:] and summits[0].log_likelihood - summits[1].log_likelihood < SAME_HEIGHT:
+
+def _by_growing_parts(
+    surface: Surface, guess: Array, share: float, rng: np.random.Generator
+) -> list[Point]:
+    """Find a summit for the first rows, and follow it as the rest are added."""
+    total = len(surface.series.t)
+    rows = max(round(share * total), len(guess) // len(surface.series.y) + _FEWEST_ROWS)
+    part = surface.on_rows(slice(rows))
+    best = _with_fitting_noise(part, _scattered(part, guess, _RARELY_KEPT, rng))[:1]
+    for _ in range(_GENERATIONS if best else 0):
+        varied = _scattered(part, best[0].theta, _MOSTLY_KEPT, rng)
+        best = _with_fitting_noise(part, np.column_stack([best[0].theta, varied]))[:1]
+    while best:
+        best = _climbed(part, best[0].theta[:, None])
+        if rows >= total:
             break
-    return summits[0] if summits else None
+        rows *= 2
+        part = surface.on_rows(slice(rows))
+    return best
+
+
+def _by_height(summits: list[Point]) -> list[Point]:
+    return sorted(summits, key=lambda summit: -summit.log_likelihood)
+
+
+def _times_at_the_top(summits: list[Point]) -> int:
+    heights = [summit.log_likelihood for summit in summits]
+    return sum(height > max(heights) - SAME_HEIGHT for height in heights)
+
+
+def summits_of(surface: Surface, guess: Array) -> list[Point]:
+    """List the summits that a search finds, which is none if no trial has a likelihood."""
+    rng, guess = np.random.default_rng(0), _inside(guess, surface.domains)
+    summits = _climbed(surface, guess[:, None])
+    for _ in range(_MOST_ROUNDS):
+        summits = _by_height(
+            summits + _climbed(surface, _scattered(surface, guess, _RARELY_KEPT, rng))
+        )
+        if _times_at_the_top(summits) > 1:
+            break
+    # Noise lets a model forget its errors, which leaves few summits, unless it misses a cycle.
+    is_rugged = not surface.likelihood.is_costly and (
+        not (summits and surface.likelihood.is_random) or surface.leaves_a_pattern(summits[0].theta)
+    )
+    for share in _FIRST_SHARES if is_rugged else ():
+        summits = _by_height(summits + _by_growing_parts(surface, guess, share, rng))
+        if _times_at_the_top(summits) >= _CONFIRMATIONS:
+            break
+    return ranked(summits, guess)
+
+
+def ranked(summits: list[Point], guess: Array) -> list[Point]:
+    """Put the highest summit first. Of several that are as high, take the nearest to the guess."""
+    summits = _by_height(summits)
+
+    def rank(summit: Point) -> float:
+        is_highest = summit.log_likelihood > summits[0].log_likelihood - SAME_HEIGHT
+        distance = np.abs(np.arcsinh(summit.theta) - np.arcsinh(guess)).sum()
+        return round(distance, 1) if is_highest else np.inf
+
+    return sorted(summits, key=rank)

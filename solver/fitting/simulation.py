@@ -11,7 +11,7 @@ from solver.fitting.problem import Problem
 from solver.language import evaluate
 from solver.stepping import Points, Stepper, backend_for, noise_steps, scheme_for
 
-_READING_STREAM = 6  # its key under a seed; the forecast with memory takes 5
+READING_STREAM = 6  # its key under a seed; the forecast with memory takes 5
 
 
 def model_on_grid(
@@ -38,6 +38,6 @@ def simulated_readings(
     x = Stepper(model, m, method, Points.NODES, backend)(noise).nodes[:, rows]
     known = model.named(x) | model.noises.named(on_grid(noise, steps)[:, rows])
     known["t"] = rows[:, None] * (model.horizon / steps)
-    draws = stream(seed, _READING_STREAM, paths.start).standard_normal
+    draws = stream(seed, READING_STREAM, paths.start).standard_normal
     formulas = (problem.formula(key, model) for key in problem.columns)
     return np.array([evaluate(f, **known, **{READING_NOISE: draws(x.shape[1:])}) for f in formulas])

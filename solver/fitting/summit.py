@@ -102,7 +102,9 @@ def _escapes(
     for index, k in enumerate(chart.moving):
         low, high, _ = surface.domains[k]
         unit = np.eye(len(chart.moving))[:, [index]]
-        is_pushed = abs(newton[index]) > _NEAR and slope.gradient[index] * newton[index] > SAME_HEIGHT
+        is_pushed = (
+            abs(newton[index]) > _NEAR and slope.gradient[index] * newton[index] > SAME_HEIGHT
+        )
         ahead = chart(unit * _NEAR * np.sign(slope.gradient[index]))
         if is_pushed and np.isinf(surface.heights(ahead)[0]):
             yield point, k

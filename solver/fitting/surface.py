@@ -13,6 +13,7 @@ from solver.fitting.domains import Chart, Domain
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood, Predictions
 from solver.fitting.problem import Series
+from solver.fitting.residuals import is_correlated
 
 STEP = 1e-5  # of a chart's coordinates, for slopes; it leaves them five digits either way
 _GAIN = 1e-4  # of the log-likelihood; a climb that gains less is within 0.02 standard errors
@@ -63,6 +64,24 @@ class Surface:
 
     def finer(self) -> "Surface":
         return Surface(self.likelihood, self.domains, self.journal, self.series, self.level + 1)
+
+    def on_rows(self, rows: Array | slice) -> "Surface":
+        part = self.series.only(rows)
+        return Surface(self.likelihood, self.domains, self.journal, part, self.level)
+
+    def leaves_a_pattern(self, theta: Array) -> bool:
+        """Tell whether some parameters' residuals follow each other."""
+
+        def test() -> Array:
+            return np.array(is_correlated(self._predict(theta[:, None]).residuals[:, 0]), float)
+
+        return bool(self.journal.step(test)[0])
+
+    def first_row(self, theta: Array) -> float:
+        """Give the first row's part of the log-likelihood."""
+        if not (count := np.sum(self.likelihood.counted(self.series)[0] == 0)):
+            return 0.0
+        return float(self._predict(theta[:, None]).log_densities[:count].sum())
 
     def _summary(self, theta: Array) -> Array:
         predictions = self._predict(theta)

@@ -95,8 +95,6 @@ class Likelihood(ABC):
 
     Attributes
     ----------
-    grid_tolerance
-        How many standard errors a finer grid may still move an estimate by.
     is_costly
         Whether each set of parameters takes a solve of its own, so that a search must try few.
     is_exact
@@ -105,7 +103,6 @@ class Likelihood(ABC):
         Whether anything is random but the readings' own noise.
     """
 
-    grid_tolerance: float
     is_costly: bool
     is_exact: bool
     is_random: bool

@@ -60,6 +60,16 @@ def _refuse_hidden_volatility(problem: Problem) -> None:
                 )
 
 
+def _refuse_switches(form: Lettered) -> None:
+    terms = (tree for terms in form.terms.values() for tree, *_ in terms)
+    for step in (node for tree in terms for node in tree.walk() if node.is_step):
+        if is_noisy(form, step):
+            raise _refusal(
+                "a term jumps with a random unknown's value, where the filter needs a slope. Use a "
+                "smooth switch, such as tanh(x/0.1)"
+            )
+
+
 def _refuse_unless_normal(problem: Problem, likelihood: Likelihood) -> None:
     form = problem.form
     variables = [*form.forcings, *form.noises.names]
@@ -90,6 +100,7 @@ def likelihood_for(problem: Problem, free: Sequence[str]) -> Likelihood:
         raise _refusal("it has a wall or a reset, near which a step is far from normal")
     if not _has_memory(problem):
         _refuse_hidden_volatility(problem)
+        _refuse_switches(form)
         return FilterLikelihood(problem, free)
     trees = [*map(name, form.forcings), *(problem.formula(key, form) for key in problem.columns)]
     is_random = bool(form.random_starts) or any(is_noisy(form, tree) for tree in trees)

@@ -129,7 +129,6 @@ class _Filter:
 
 
 class FilterLikelihood(Likelihood):
-    grid_tolerance = 0.003  # its steps have order 4, so a finer grid costs little
     is_costly = False
 
     def __init__(self, problem: Problem, free: Sequence[str]) -> None:

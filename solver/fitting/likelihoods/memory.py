@@ -34,7 +34,6 @@ _FORECAST_STREAM = 5  # its key under a seed; expectations take 2 to 4
 
 
 class MemoryLikelihood(Likelihood):
-    grid_tolerance = 0.1  # with order ½ or more, what is left is then under a third
     is_costly = is_exact = True
 
     def __init__(self, problem: Problem, free: Sequence[str], is_random: bool) -> None:

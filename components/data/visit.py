@@ -1,0 +1,69 @@
+"""What a browser holds for the Data view, and which of it a link asks for.
+
+assets/scripts/data.js keeps the file, the fits that are done, and the steps of one that is not. None
+of them is cached here, so nothing of one visitor's data can reach another.
+"""
+
+import base64
+import binascii
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from components.course.samples import Sample
+from components.link.settings import Settings
+from solver.core import EquationError, quoted
+from solver.data import Table, read_file
+from solver.equations import as_system, model_of
+from solver.fitting import Problem, matched_columns
+
+
+def decoded(text: object) -> bytes:
+    try:
+        return base64.b64decode(text) if isinstance(text, str) else b""
+    except (binascii.Error, ValueError):
+        return b""
+
+
+@dataclass
+class Visit:
+    """The part of a request that is about data, and that of its reply."""
+
+    sent: Mapping[str, Any] = field(default_factory=dict)
+    reply: dict[str, Any] = field(default_factory=dict)
+
+    def part(self, name: str) -> Mapping[str, Any]:
+        value = self.sent.get(name)
+        return value if isinstance(value, dict) else {}
+
+    def table(self, settings: Settings, samples: Mapping[str, Sample]) -> Table:
+        """Read the data that a link names."""
+        if settings.file:
+            file = self.part("file")
+            if file.get("name") != settings.file:
+                cause = f"this link needs the file {quoted(settings.file, 200)}, which is not here"
+                raise EquationError("data", f"{cause}. Drop it on the page, or open it")
+            day_first = file.get("dayFirst")
+            is_told = isinstance(day_first, bool)
+            return read_file(decoded(file.get("content")), day_first if is_told else None)
+        if settings.data not in samples:
+            cause = f"{quoted(settings.data)} is no sample here; there are {', '.join(samples)}"
+            raise EquationError("data", cause)
+        return samples[settings.data].table
+
+
+def usable_columns(table: Table) -> list[str]:
+    return [key for key in (*table.columns, *table.unreadable) if key not in table.texts]
+
+
+def problem_for(settings: Settings, table: Table) -> Problem:
+    """Pair columns with names. One that is named after nothing reads the unknown that is shown."""
+    system, usable = as_system(settings.entry.equation), usable_columns(table)
+    columns, model = matched_columns(system, table), model_of(system)
+    chosen = settings.column if settings.column in usable else ""
+    is_open = not set(columns.values()) & {*model.readings, *model.outputs}
+    if usable and (not columns or (chosen and chosen not in columns.values())):
+        columns = {next(iter(model.readings), settings.ensemble.output): chosen or usable[0]}
+    elif is_open and len(usable) == 1 and settings.show and not model.readings:
+        columns = {settings.show: usable[0]}
+    return Problem.of(system, table, columns)

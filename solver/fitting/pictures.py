@@ -1,0 +1,177 @@
+"""The curves that set data beside a model: its band, its memory, its filtered state and its fan."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.accuracy import Goal, choose, grid_diagnostic
+from solver.core import Array, estimate, quantiles
+from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
+from solver.equations import READING_NOISE, is_made_up, model_of, stream
+from solver.fitting.problem import Problem
+from solver.fitting.result import Fit, forecast_paths
+from solver.fitting.simulation import READING_STREAM, model_on_grid, simulated_readings
+from solver.language import evaluate
+from solver.stepping import DEFAULT_METHOD, PAGE, most_cells, scheme_for
+
+BAND = (0.05, 0.5, 0.95)
+FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
+_FAN_PATHS = 2000
+_BAND_PATHS, _BAND_STEPS = (200, 1000), 2**18  # the fewest and the most, and the steps of all
+_FEWEST_STEPS, _MOST_CELLS = 256, 2048  # over the data; more would make a drag lag
+_MOST_FRACTIONAL_CELLS = 512  # as each H needs a factor of its own
+_DRAWN_TIMES = 256  # of a band
+_DRAWN_LAGS = 40
+_LONGEST_LAG = 0.25  # of the data's length
+_FEWEST_PAIRS = 4  # at a lag, for it to be drawn
+_FAN_TIMES = 32  # half of a forecast's cells, so that interpolation costs under 1% of a width
+
+
+class Beside(NamedTuple):
+    """A statistic of the data, and the BAND of the same statistic on the model's paths."""
+
+    lags: Array
+    data: Array
+    model: Array
+
+
+class Overlay(NamedTuple):
+    """What a model gives for one column, from the data's first row on."""
+
+    t: Array
+    band: Array
+    path_t: Array
+    path: Array
+    autocorrelation: Beside
+    displacement: Beside
+    diagnostics: list[Diagnostic]
+
+
+def _by_lag(values: Array, lags: Array, step: float, is_product: bool) -> Beside:
+    """Average over all pairs at each lag. The first column is the data, and gaps are NaN."""
+    is_known = np.isfinite(values[:, 0])
+    centred = np.where(is_known[:, None], values - values[is_known].mean(axis=0), 0)
+    means = np.full((len(lags), values.shape[1]), np.nan)
+    for row, lag in zip(means, lags, strict=True):
+        pairs = np.flatnonzero(is_known[lag:] & is_known[: len(values) - lag])
+        if len(pairs) >= _FEWEST_PAIRS:
+            early, late = centred[pairs], centred[pairs + lag]
+            row[:] = (early * late if is_product else (late - early) ** 2).mean(axis=0)
+    if is_product:  # as usual, long lags are shrunk by their share of the length
+        means *= (1 - lags[:, None] / len(values)) / means[0]
+    is_drawn = np.isfinite(means[:, 0])
+    return Beside(lags[is_drawn] * step, means[is_drawn, 0], quantiles(means[is_drawn, 1:], BAND))
+
+
+@np.errstate(all="ignore")
+def overlay(problem: Problem, key: str, seed: int, is_draft: bool) -> Overlay:
+    """Simulate the model at its own values, and measure it as the data is measured."""
+    series, stated = problem.series, model_of(problem.system)
+    span, y = float(series.t[-1]), series.y[[*problem.columns].index(key)]
+    most = min(most_cells(stated, PAGE), _MOST_CELLS)
+    most = most if stated.noises.can_be_refined else min(most, _MOST_FRACTIONAL_CELLS)
+    halvings = max(math.ceil(math.log2(_FEWEST_STEPS * series.gap / span)), 0)
+    width = series.gap / 2.0 ** min(halvings, math.floor(math.log2(most * series.gap / span)))
+    model, steps = model_on_grid(problem, {}, span, width)
+    method, fine, diagnostics = DEFAULT_METHOD, steps, []
+    if not is_draft:
+        m, method = choose(model, None, None, Goal(most, is_for_means=True))
+        per_cell = scheme_for(model, method).steps_per_cell
+        fine = max(steps, m * per_cell)
+        doubt = grid_diagnostic(model, fine // per_cell, method)
+        if doubt and doubt.code not in SLOW_PATHS:
+            message = "At these values the model changes too fast for its band to be exact."
+            diagnostics.append(Diagnostic(Code.COARSE_GRID, message))
+    stride = max(round(series.gap / width), 1)
+    rows = np.arange(min(math.ceil(span / width - 1e-6), steps) + 1)
+    count = int(np.clip(_BAND_STEPS // fine, *_BAND_PATHS))
+    readings = simulated_readings(
+        problem, model, fine, method, rows * (fine // steps), range(count), seed
+    )
+    paths = readings[[*problem.columns].index(key)]
+    if lost := int(np.isnan(paths[-1]).sum()):
+        message = f"At these values {lost} of {count} paths blow up or leave the equation's domain."
+        diagnostics = [Diagnostic(Code.LOST_PATHS, message)]
+    # Both are read on even times, each at the nearest, so that uneven rows have lags in common.
+    values = np.column_stack([np.full(len(rows), np.nan), paths[:, : _BAND_PATHS[0]]])[::stride]
+    slots = np.rint(series.t[np.isfinite(y)] / (stride * width)).astype(int)
+    values[np.minimum(slots, len(values) - 1), 0] = y[np.isfinite(y)]
+    longest = max(int(_LONGEST_LAG * len(values)), 1)
+    even, growing = np.linspace(0, longest, _DRAWN_LAGS), np.geomspace(1, longest, _DRAWN_LAGS)
+    drawn = np.unique(np.linspace(0, len(rows) - 1, _DRAWN_TIMES).astype(int))
+    return Overlay(
+        drawn * width,
+        quantiles(paths[drawn], BAND),
+        rows[::stride] * width,
+        paths[::stride, 0],
+        _by_lag(values, np.unique(even.astype(int)), stride * width, is_product=True),
+        _by_lag(values, np.unique(growing.astype(int)), stride * width, is_product=False),
+        diagnostics,
+    )
+
+
+def uncertain_outputs(result: Fit) -> list[str]:
+    """List the unknowns that no column gives exactly."""
+    problem = result._likelihood.problem
+    model = model_of(problem.system)
+    exact = problem.columns.keys() - model.readings.keys()
+    return [key for key in model.principal_outputs if key not in exact and not is_made_up(key)]
+
+
+@np.errstate(all="ignore")
+def filtered_band(result: Fit, output: str) -> tuple[Array, Array]:
+    """Give some of the data's times, and there an unknown's BAND given the readings so far."""
+    problem = result._likelihood.problem
+    rows = np.unique(np.linspace(0, len(problem.rows) - 1, _DRAWN_TIMES).astype(int))
+    points = result._likelihood.filtered(result._theta, result._estimates.level, rows)
+    t, model = problem.series.t[rows], model_of(result.system)
+    values = evaluate(model.outputs[output], t=t[:, None], **points)
+    return t, quantiles(values, BAND)
+
+
+def residuals_of(result: Fit, key: str) -> tuple[Array, Array]:
+    """Give the times and the residuals of one column."""
+    problem = result._likelihood.problem
+    rows, numbers = result._likelihood.counted(problem.series)
+    is_own = numbers == [*problem.columns].index(key)
+    return problem.series.t[rows[is_own]], result.residuals[is_own]
+
+
+class Fan(NamedTuple):
+    """A forecast of each column's readings, at coming multiples of the data's usual gap."""
+
+    t: Array
+    means: dict[str, Array]
+    quantiles: dict[str, Array]  # those of FAN
+    diagnostics: list[Diagnostic]
+
+
+def usual_horizon(problem: Problem) -> float:
+    """Give a whole number of gaps that is about a fifth of the data's length."""
+    series = problem.series
+    return max(float(f"{series.t[-1] / 5 / series.gap:.1g}") // 1, 1) * series.gap
+
+
+@np.errstate(all="ignore")
+def fan(result: Fit, horizon: float, seed: int) -> Fan:
+    problem = result._likelihood.problem
+    solved, report = forecast_paths(result, horizon, _FAN_PATHS, seed)
+    model, gap = solved.model, problem.series.gap
+    step = gap * math.ceil(horizon / gap / _FAN_TIMES - 1e-6)
+    t = solved.start + np.append(np.arange(step, horizon - step / 2, step), horizon)
+    known = model.named(np.hstack([solved.x, solved.end[:, None]]))
+    known |= zip(
+        model.noises.moving,
+        np.hstack([solved.noise, solved.noise_end[: len(solved.noise), None]]),
+        strict=True,
+    )
+    times, means, fans = np.append(solved.t, model.horizon), {}, {}
+    for k, key in enumerate(problem.columns):
+        noise = stream(seed, READING_STREAM, k).standard_normal(_FAN_PATHS)
+        values = evaluate(
+            problem.formula(key, model), t=times[:, None], **known, **{READING_NOISE: noise}
+        )
+        means[key] = np.interp(t, times, estimate(values).mean)
+        fans[key] = np.array([np.interp(t, times, row) for row in quantiles(values, FAN)])
+    return Fan(t, means, fans, [d for d in report.diagnostics if d.code not in SLOW_PATHS])
