@@ -16,4 +16,5 @@ WEEKS = {
     ),
     "Week 10: Fractional noise and long memory": ("fractional-noise", "autocorrelation"),
     "Week 11: Delays, jumps and events": ("delays-walls-jumps", "events"),
+    "Week 12: Filtering and data": ("data",),
 }

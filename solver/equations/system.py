@@ -28,7 +28,7 @@ from solver.language import (
 
 @dataclass(frozen=True)
 class System:
-    """A system of up to 8 equations with up to 8 noises, in the language of docs/equations.md.
+    """A system of up to 24 equations with up to 8 noises, in the language of docs/equations.md.
 
     Systems are immutable, hashable and picklable. Whatever takes an `Equation` takes a `System`.
 
