@@ -7,7 +7,7 @@ services:
       # An empty setting takes its default. A course's files go in ./course, which is /course here.
       WALSH_LAB_EQUATIONS: ${WALSH_LAB_EQUATIONS:-}
       WALSH_LAB_LESSONS: ${WALSH_LAB_LESSONS:-}
-      WALSH_LAB_DATA_FILES: ${WALSH_LAB_LESSONS:-}
+      WALSH_LAB_DATA_FILES: ${WALSH_LAB_DATA_FILES:-}
       WALSH_LAB_BUILT_IN_LESSONS: ${WALSH_LAB_BUILT_IN_LESSONS:-}
       WALSH_LAB_PREFIX: ${WALSH_LAB_PREFIX:-}
       WALSH_LAB_REDIS_URL: ${WALSH_LAB_REDIS_URL-redis://redis:6379/0}

@@ -11,7 +11,7 @@ from solver.stepping.backends import fastest_backend
 
 PARTS = ("accuracy", "estimate", "defaults", "speed", "stages", "growth", "peers", "kubo", "kinds")
 PARTS += ("events", "values", "expectations", "coverage", "prices", "page", "largest", "visitor")
-PARTS += ("load",)
+PARTS += ("load", "fitting")
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from components.data.visit import Visit, decoded
 from components.link.settings import Settings
-from solver.core import CODE_VERSION, BusyError
+from solver.core import CODE_VERSION, Array, BusyError
 from solver.diagnostics import Code, Diagnostic
 from solver.equations import identity_of
 from solver.fitting import (
@@ -74,10 +74,16 @@ def _estimates(record: Any, likelihood: Likelihood) -> Estimates | None:
     return None
 
 
+def _encoded(values: Array) -> str:
+    return base64.b64encode(values.tobytes()).decode()
+
+
 def _journal(held: Mapping[str, Any], name: str, seconds: float) -> Journal:
-    steps = held.get("steps") if held.get("name") == name else None
-    with suppress(TypeError, ValueError):
-        return Journal([np.frombuffer(decoded(step)) for step in steps or ()], seconds)
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        if held["name"] == name:
+            steps = [np.frombuffer(decoded(step)) for step in held["steps"]]
+            parts = {key: np.frombuffer(decoded(part)) for key, part in held["parts"].items()}
+            return Journal(steps, parts, seconds)
     return Journal(seconds=seconds)
 
 
@@ -105,9 +111,9 @@ def fit_of(
     except (PausedError, BusyError):
         if seconds == math.inf:  # nobody will ask again
             raise
-        steps = [base64.b64encode(step.tobytes()).decode() for step in journal.results]
-        visit.reply["journal"] = {"name": name, "steps": steps}
-        is_further = len(steps) > len(visit.part("journal").get("steps") or ())
-        raise UnfinishedError(reached + is_further, reached + 1 + _USUAL_SLICES) from None
+        parts = {key: _encoded(part) for key, part in journal.parts.items()}
+        steps = [*map(_encoded, journal.results)]
+        visit.reply["journal"] = {"name": name, "steps": steps, "parts": parts}
+        raise UnfinishedError(reached + journal.has_advanced, reached + 1 + _USUAL_SLICES) from None
     visit.reply.setdefault("fits", {})[identity] = _record(estimates)
     return Fit(likelihood, estimates)

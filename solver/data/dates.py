@@ -17,7 +17,7 @@ from solver.data.numbers import CellError
 
 _YEAR = timedelta(days=365.25)
 _DAY_AND_MONTH = re.compile(r"(?<![\d.:/-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b")
-_YEAR_FIRST = re.compile(r"(\d{4})(?:[./-]|M)(\d\d?)(?:[./-](\d\d?))?\b")
+_YEAR_FIRST = re.compile(r"(\d{4})(?:[./-]|M)(\d\d?)(?:[./-](\d\d?))?(?![\d./-])")
 _QUARTER = re.compile(r"(?i)(\d{4})[ :-]?Q([1-4])|Q([1-4])[ /-]?(\d{4})")
 _MONTH_AND_YEAR = re.compile(r"([A-Za-z]{3,9})[ -](\d\d)")  # as Excel writes Jan-59
 _ONLY_A_TIME = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?")

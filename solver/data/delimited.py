@@ -12,7 +12,7 @@ import numpy as np
 
 from solver.core import EquationError, quoted
 from solver.data.dates import is_date
-from solver.data.numbers import is_missing, is_number, proven_mark
+from solver.data.numbers import is_number, proven_mark
 from solver.data.table import MAX_ROWS, Cells, Table, check_size
 from solver.equations import decoded_text
 
@@ -36,11 +36,11 @@ class _Row(NamedTuple):
         """How many of its cells are numbers or dates."""
         return sum(is_number(cell) or is_date(cell) for cell in self.cells)
 
-    @property
-    def is_record(self) -> bool:
-        """Whether it holds a time and a value, or a time and nothing but gaps."""
-        is_gap = len(self.cells) > 1 and all(map(is_missing, self.cells[1:]))
-        return self.values > 1 or (self.values == 1 and is_gap)
+    def is_note_below(self, record: "_Row") -> bool:
+        """Tell a source or a total from a last row of data, which starts as that record does."""
+        if record.cells[0][:1].isdigit():
+            return self.cells[0][:1].isalpha() or not (self.values or self.cells[0][:1].isdigit())
+        return self.values < 2 and not is_date(self.cells[0])
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -93,7 +93,7 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     while first and rows[first - 1].values:  # rows with gaps or with slips are data too
         first -= 1
     stop = len(rows)
-    while not (rows[stop - 1].is_record or rows[stop - 1].cells[0][:1].isdigit()):
+    while rows[stop - 1].is_note_below(rows[first]):
         stop -= 1
     header = rows[first - 1].cells if first else []
     records = [row for row in rows[first:stop] if row.cells != header and row.cells[0][:1] != "#"]

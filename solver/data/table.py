@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,10 @@ from solver.data.numbers import CellError, is_missing, is_number, read_numbers
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 64
-_TIME_WORDS = frozenset({"time", "date", "datetime", "timestamp", "year", "day", "datum", "zeit"})
+_DATE_WORDS = frozenset({"date", "datum"})
+_TIME_WORDS = _DATE_WORDS | {"time", "datetime", "timestamp", "year", "day", "zeit"}
+# A spreadsheet's date is a number of days, and is saved as that once it has lost its format.
+_SERIAL_ORIGIN, _SERIALS = datetime(1899, 12, 30), (10_000, 60_000)
 _LARGEST = 1e150  # whose square still is a number
 
 
@@ -84,14 +87,20 @@ class Cells:
             raise CellError(int(row), "is too large")
         return values
 
-    def _times(self, cells: Sequence[Any]) -> tuple[Array, Clock]:
+    def _times(self, name: str, cells: Sequence[Any]) -> tuple[Array, Clock]:
         texts = [str(cell).strip() for cell in cells]
         for row in (k for k, text in enumerate(texts) if is_missing(text) or text == "NaT"):
             raise CellError(row, "is missing, and a row of data needs its time")
         is_compact = all(len(text) == 8 and text.isdecimal() and is_date(text) for text in texts)
-        if _is_timed(texts[len(texts) // 2]) or is_compact:
+        is_dated = sum(_is_timed(texts[k]) for k in (0, len(texts) // 2, -1)) > 1
+        if is_dated or is_compact:
             return in_years(read_dates(texts, self.day_first))
         times = self._numbers(cells)
+        if (
+            name.casefold() in _DATE_WORDS
+            and _SERIALS[0] < times.min() <= times.max() < _SERIALS[1]
+        ):
+            return in_years([_SERIAL_ORIGIN + timedelta(day) for day in times.tolist()])
         return times - times.min(), Clock(float(times.min()))
 
     def table(self, notes: Sequence[str] = ()) -> Table:
@@ -100,7 +109,7 @@ class Cells:
             raise EquationError("data", "needs a column of times, one of values, and several rows")
         time_name = _time_name(self.columns)
         try:
-            t, clock = self._times(self.columns[time_name])
+            t, clock = self._times(time_name, self.columns[time_name])
         except CellError as error:
             raise EquationError("data", self._blamed(time_name, error)) from None
         order, columns, unreadable = np.argsort(t, kind="stable"), {}, {}

@@ -102,14 +102,25 @@ class Surface:
     def point(self, theta: Array) -> Point:
         return Point(theta, float(self.heights(theta[:, None])[0]))
 
+    def _in_parts(self, theta: Array) -> Predictions:
+        """Predict for some sets. Costly ones are taken one by one, with a chance to pause."""
+        if not self.likelihood.is_costly:
+            return self._predict(theta)
+
+        def one(column: Array) -> Array:
+            return np.array(self._predict(column[:, None])[:2])
+
+        parts = [self.journal.part(c.tobytes().hex(), partial(one, c)) for c in theta.T]
+        return Predictions(*np.transpose(parts).reshape(2, -1, len(parts)))
+
     def _slope(self, chart: Chart, u: Array) -> Array:
         centre, moves = chart(u[:, None]), STEP * np.eye(len(u))
         is_known = self._latest is not None and self._latest[0] == centre.tobytes()
-        at = self._latest[1] if self._latest and is_known else self._predict(centre)
-        beside, steps = self._predict(chart(u[:, None] + moves)), np.full(len(u), STEP)
+        at = self._latest[1] if self._latest and is_known else self._in_parts(centre)
+        beside, steps = self._in_parts(chart(u[:, None] + moves)), np.full(len(u), STEP)
         if (is_blocked := np.isinf(beside.log_likelihoods)).any():  # so look the other way
             steps[is_blocked] *= -1
-            beside = self._predict(chart(u[:, None] + np.diag(steps)))
+            beside = self._in_parts(chart(u[:, None] + np.diag(steps)))
         return np.nan_to_num(np.vstack(slope_from(at, beside, steps)), posinf=0, neginf=0)
 
     def slope(self, chart: Chart, u: Array | None = None) -> Slope:

@@ -8,9 +8,12 @@ from components.server.callbacks import respond
 
 
 def reply_to(site, query, **more):
-    reached = 0
-    while "progress" in (reply := respond(site, {"query": query, "reached": reached, **more})):
-        reached = reply["progress"]["done"]
+    request = {"query": query, **more}
+    while "progress" in (reply := respond(site, request)):
+        held = request.get("data", {})
+        fits = held.get("fits", {}) | reply.get("data", {}).get("fits", {})
+        data = held | reply.get("data", {}) | {"fits": fits}
+        request |= {"reached": reply["progress"]["done"], "data": data}
     return reply
 
 

@@ -6,6 +6,7 @@ That law is exact for a linear equation, and for any equation that has no noise 
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
@@ -20,7 +21,7 @@ from solver.fitting.likelihoods.base import (
     normal_points,
     root_of,
 )
-from solver.fitting.likelihoods.responses import MAX_NODES, Places, Responses
+from solver.fitting.likelihoods.responses import MAX_NODES, Responses
 from solver.fitting.problem import Problem, Series
 from solver.fitting.simulation import model_on_grid
 from solver.language import Node, bind, name
@@ -31,6 +32,16 @@ MAX_READINGS = 5000
 _FEWEST_STEPS = 64  # over all of the data
 _FORECAST_CELLS = 64
 _FORECAST_STREAM = 5  # its key under a seed; expectations take 2 to 4
+_NONE = np.empty(0, int)
+
+
+class _Whitened(NamedTuple):
+    """The readings' predictions, and the law of some other values before any reading is known."""
+
+    predictions: Predictions
+    mean: Array
+    covariance: Array
+    moves: Array  # of each one's mean, with each residual
 
 
 class MemoryLikelihood(Likelihood):
@@ -73,31 +84,34 @@ class MemoryLikelihood(Likelihood):
         return results[0, numbers, rows], results[1, numbers, rows]
 
     def _whitened(
-        self, series: Series, values: Mapping[str, float], responses: Responses, more: Places
-    ) -> tuple[Predictions, Array, Array, Array]:
-        """Predict the readings. For more places, also give their mean, their covariance, and
-        how far each moves with each residual."""
+        self,
+        series: Series,
+        values: Mapping[str, float],
+        responses: Responses,
+        other_t: Array = _NONE,
+        others: Array = _NONE,
+    ) -> _Whitened:
+        """Predict the readings, and relate to them the formulas ``others`` at ``other_t``."""
         (rows, numbers), (y, log_slopes) = self.counted(series), self._transformed(series, values)
-        t, count = series.t[rows], len(rows)
-        noise = np.abs(responses.means(Places(t, numbers + len(self.readings))))
+        count, wanted = len(rows), (np.append(series.t[rows], other_t), np.append(numbers, others))
+        noise = np.abs(responses.means(series.t[rows], numbers + len(self.readings)))
+        mean = responses.means(*wanted)
         if not self.is_random:
-            residuals = (y - responses.means(Places(t, numbers))) / noise
-            size = len(more.t)
-            others = responses.means(more), np.zeros((size, size)), np.zeros((size, count))
-            return Predictions(residuals, np.log(noise) - log_slopes), *others
-        mean, covariance = responses.law(
-            Places(np.append(t, more.t), np.append(numbers, more.formula))
-        )
+            predictions = Predictions((y - mean[:count]) / noise, np.log(noise) - log_slopes)
+            size = len(others)
+            return _Whitened(
+                predictions, mean[count:], np.zeros((size, size)), np.zeros((size, count))
+            )
+        covariance = responses.covariance(*wanted)
         covariance[range(count), range(count)] += noise**2
         root = cholesky(covariance[:count, :count].T, True, overwrite_a=True, check_finite=False)
-        wanted = np.column_stack([y - mean[:count], covariance[:count, count:]])
-        whitened = solve_triangular(root, wanted, lower=True, check_finite=False)
+        columns = np.column_stack([y - mean[:count], covariance[:count, count:]])
+        whitened = solve_triangular(root, columns, lower=True, check_finite=False)
         predictions = Predictions(whitened[:, 0], np.log(root.diagonal()) - log_slopes)
-        return predictions, mean[count:], covariance[count:, count:], whitened[:, 1:].T
+        return _Whitened(predictions, mean[count:], covariance[count:, count:], whitened[:, 1:].T)
 
     def on(self, series: Series, level: int) -> Predictor:
         width, count = self._width(series, level), len(self.counted(series)[0])
-        nowhere = Places(np.empty(0), np.empty(0, int))
 
         def predict(theta: Array) -> Predictions:
             results = np.full((2, count, theta.shape[1]), np.nan)
@@ -108,7 +122,7 @@ class MemoryLikelihood(Likelihood):
                 except EquationError:  # these values make no equation, as H = 2 would
                     continue
                 with suppress(LinAlgError):
-                    results[..., k] = self._whitened(series, values, responses, nowhere)[0][:2]
+                    results[..., k] = self._whitened(series, values, responses).predictions[:2]
             return Predictions(*results)
 
         return predict
@@ -118,12 +132,12 @@ class MemoryLikelihood(Likelihood):
 
     def _beside_readings(
         self, theta: Array, width: float, t: Array, keys: Sequence[str]
-    ) -> tuple[Predictions, Array, Array, Array]:
+    ) -> _Whitened:
         """Give `_whitened` for some unknowns or noises at some times, one time after another."""
         series, values, first = self.problem.series, self._values(theta), 2 * len(self.readings)
         responses = self._responses(values, max(t[-1], series.t[-1]), width, [*map(name, keys)])
-        places = Places(t.repeat(len(keys)), np.tile(first + np.arange(len(keys)), len(t)))
-        return self._whitened(series, values, responses, places)
+        others = np.tile(first + np.arange(len(keys)), len(t))
+        return self._whitened(series, values, responses, t.repeat(len(keys)), others)
 
     def filtered(self, theta: Array, level: int, rows: Array) -> dict[str, Array]:
         series, keys = self.problem.series, [*self.problem.form.forcings]

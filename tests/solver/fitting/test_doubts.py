@@ -1,0 +1,141 @@
+"""A fit says what the data cannot tell, and refuses what its methods cannot do."""
+
+import re
+
+import numpy as np
+import pytest
+
+from solver import AccuracyWarning, EquationError, System, fit, solve
+from solver.data import table_of
+from solver.fitting import Journal, PausedError, Problem, estimated, prepared
+from tests.solver.fitting import samples
+from tests.solver.fitting.samples import SAMPLES, VASICEK, codes_of, fitted
+
+T = np.arange(400) / 4
+DATA = {"t": T, "r": samples.vasicek(np.random.default_rng(0), T, theta=5)}
+
+
+def test_a_right_model_gets_no_warning():
+    assert codes_of(fitted(VASICEK, DATA)) == []
+
+
+def test_only_the_free_parameters_move():
+    result = fitted(VASICEK, DATA, free=["θ"])
+    assert list(result.values) == ["theta"]
+    assert result.system.parameters["k"] == 0.5
+
+
+def test_a_product_of_two_parameters_cannot_be_parted():
+    with pytest.warns(AccuracyWarning, match="cannot tell k and a apart"):
+        result = fit(System(VASICEK.replace("= k", "= a k") + "; a = 2"), DATA)
+    plain = fitted(VASICEK, DATA)
+    assert result.errors["a"] == result.errors["k"] == np.inf
+    assert result.values["a"] * result.values["k"] == pytest.approx(plain.values["k"], rel=1e-3)
+    assert result.errors["theta"] == pytest.approx(plain.errors["theta"], rel=0.02)
+
+
+def test_a_parameter_that_no_column_feels():
+    result = fitted(f"{VASICEK}; dz = b r dt; z(0) = 0; b = 3", DATA)
+    assert (result.values["b"], result.errors["b"]) == (pytest.approx(3), np.inf)
+    assert "says nothing about b" in result.diagnostics[0].message
+
+
+def test_two_rates_that_can_swap_their_roles():
+    t = np.array([0, 0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 24])
+    y = 5.8 * (np.exp(-0.2 * t) - np.exp(-1.5 * t)) + np.random.default_rng(1).normal(0, 0.05, 11)
+    text = "A' = -a A; C' = a A/V - b C; A(0) = 100; C(0) = 0; a = 2; b = 0.1; V = 30"
+    result = fitted(text, {"t": t, "C": y})
+    assert result.values["a"] > result.values["b"]  # the one nearer to the guess
+    assert "others that fit as well" in result.diagnostics[0].message
+
+
+def test_an_estimate_on_a_stated_bound():
+    result = fitted(f"{VASICEK}; 0 < k < 0.3", DATA)
+    held = fitted(VASICEK.replace("k = 0.5", "k = 0.3"), DATA, free="theta, sigma")
+    assert "on-a-bound" in codes_of(result)
+    assert result.values["k"] == 0.3
+    assert np.isnan(result.errors["k"])
+    assert result.log_likelihood == pytest.approx(held.log_likelihood, abs=1e-4)
+
+
+def test_a_noise_that_the_data_lacks_is_zero():
+    y = np.sin(np.arange(60) / 5)  # smoother than any walk
+    result = fitted(
+        "dx = q dW; x(0) ~ normal(0, 1); observe y = x + normal(0, r); q = 1; r = 1",
+        {"t": range(60), "y": y},
+    )
+    assert result.values["r"] == 0
+    assert codes_of(result) == ["on-a-bound", "model-rejected"]
+
+
+def test_the_interest_rates_reject_vasiceks_model():
+    [message] = (
+        each.message for each in fitted(VASICEK, SAMPLES / "treasury-bill.csv").diagnostics
+    )
+    assert "large ones come together" in message
+    assert "not normal" in message
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("dr = -r dt + dN; N = poisson(k); r(0) = 0", "it has jumps"),
+        ("r -> 0 at k r; r(0) = 9", "reactions jump"),
+        ("dr = k dW; r(0) = 1; reflect r at 0", "a wall or a reset"),
+        (
+            "dr = sqrt(V) dW1; dV = k (1 - V) dt + sqrt(V) dW2; r(0) = 1; V(0) = 1",
+            "hidden volatility",
+        ),
+        ("dr = -k sign(r) dt + dW; r(0) = 0", "a term jumps"),
+        ("D^0.8 r = -k r^3 + dW/dt; r(0) = 0", "it is not linear"),
+        ("dr = k r dZ; Z = fbm(0.7); r(0) = 1", "d ln(x)"),
+        ("dx = k dW; x(0) = 0; observe r = x + uniform(0, 1)", "must enter as"),
+        ("dx = k dW1; dy = dW2; x(0) = 0; y(0) = 0", "no column is named after x or y"),
+        ("dx = k dW; x(0) = 0; observe r = poisson(x)", "cannot be Poisson's"),
+        ("dx = k dW; x(0) = 0; observe r", "a reading is written as"),
+    ],
+)
+def test_what_cannot_be_fitted_is_refused_with_the_reason(text, cause):
+    with pytest.raises(EquationError, match=re.escape(cause)):
+        fit(System(f"{text}; k = 1"), DATA)
+
+
+@pytest.mark.parametrize(
+    ("data", "free", "cause"),
+    [
+        ({"t": [0, 1, 1, 2, 3], "r": [1, 2, 3, 4, 5]}, None, "row 2 and row 3 have the same 't'"),
+        ({"t": [0, 1, 2], "r": [1, 2, 3]}, None, "too few for 3 parameters"),
+        (DATA, ["kappa"], "'kappa' is no parameter; the system has k, theta, sigma"),
+        ([1, 2, 3], None, "must be a path, a data frame, or a dict"),
+        ("nowhere.csv", None, "cannot be read"),
+    ],
+)
+def test_wrong_arguments_are_refused(data, free, cause):
+    with pytest.raises(EquationError, match=re.escape(cause)):
+        fit(System(VASICEK), data, free)
+
+
+@pytest.mark.parametrize(
+    "text", [VASICEK, "dr = sigma dZ; Z = fbm(H); r(0) = 0; sigma = 1; H = 0.5"]
+)
+def test_a_fit_that_pauses_after_each_step_ends_as_one_that_does_not(text):
+    table = table_of({key: values[:40] for key, values in DATA.items()})
+    likelihood, journal, pauses = prepared(Problem.of(System(text), table), None), Journal(), 0
+    while True:
+        journal = Journal(journal.results, journal.parts, seconds=0)
+        try:
+            estimates = estimated(likelihood, journal)
+            break
+        except PausedError:
+            pauses += 1
+    assert pauses > 2
+    assert estimates == estimated(likelihood, Journal())
+
+
+def test_a_reading_reads_back_and_changes_no_path():
+    plain, read = (
+        System(f"dx = dW; x(0) = 0{more}") for more in ("", "; observe y = normal(x, 2)")
+    )
+    assert System(str(read)) == read
+    assert read.unknowns == ("x",)
+    assert (solve(read, paths=3).x == solve(plain, paths=3).x).all()
