@@ -5,7 +5,7 @@
   const TOAST_MS = 6000;
 
   // What a pin leaves out, as it changes no curve.
-  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep legend phase vertical moment times data file column fit ahead state".split(" ");
+  const UNPINNED = "pin view focus embed edit theme projector lesson step fan noise trend norm stratonovich companion payoff samples method discount zoom together hide integral level sweep legend phase vertical moment times data file digest dates column fit ahead state".split(" ");
   const NOT_EMBEDDED = ["embed", "edit", "lesson", "step"];
   const HANDING_IN = ["copy-link", "copy-embed", "copy-file", "download", "image"];
   const FRAME_SIZE = { width: 960, height: 540 }; // that of a slide

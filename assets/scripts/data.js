@@ -1,11 +1,17 @@
 // The Data view's files and fits. They are kept here, and go along with each request that needs them.
+//
+// Fit sets fit=1 in the link, and `isPressed` until the next change. The server then answers with a
+// `journal` of its steps, which goes back to it until it has `fits` or `isRefused`. After a press it
+// also names a `change` that sets the sliders, and the request for that draws the fit that is kept.
 (function (lab) {
   const DATABASE = "walsh-lab-data";
   const STORED_FITS = "walsh-lab-fits";
+  const MISSING = "missing"; // the value of a link's file in the list, while it is not here
   const MOST_FITS = 20;
   const LONGEST_NAME = 200;
+  const OF_ONE_SOURCE = ["data", "file", "dates", "column", "fit", "ahead", "zoom"]; // link parameters
 
-  const files = new Map(); // by name: its content in base 64, and the order in its dates
+  const files = new Map(); // by name: its content in base 64, and a digest of that
   let isLoaded = false;
   let fits = {}; // by what decides them, as the server names that; the latest is last
   let journal = null; // the steps of a fit that is not done
@@ -47,13 +53,25 @@
     isLoaded = true;
   }
 
-  function choose(source) {
-    lab.page.change({ view: "data", data: undefined, file: undefined, column: undefined, ahead: undefined, zoom: undefined, ...source });
+  // FNV-1a. It lets a link tell its file from another of the same name.
+  function digestOf(text) {
+    let hash = 0x811c9dc5;
+    for (let k = 0; k < text.length; k += 1) hash = Math.imul(hash ^ text.charCodeAt(k), 0x01000193);
+    return (hash >>> 0).toString(16).padStart(8, "0");
   }
 
-  async function keep(file) {
+  const isLinked = (file) => file?.name === lab.page.state.file && [undefined, file?.digest].includes(lab.page.state.digest);
+
+  function choose(source) {
+    const cleared = Object.fromEntries(OF_ONE_SOURCE.map((key) => [key, undefined]));
+    lab.page.change({ view: "data", ...cleared, ...source, digest: files.get(source.file)?.digest });
+  }
+
+  async function keep(name, content) {
     await load();
-    const isAwaited = lab.page.state.file === file.name && !files.has(file.name); // by a link, which then holds
+    const file = { name, content, digest: digestOf(content) };
+    const isAwaited = isLinked(file) && !isLinked(files.get(name)); // by a link, which then holds
+    if (files.has(name) && files.get(name).digest !== file.digest) lab.actions.say(`This replaces the earlier ${name}.`);
     files.set(file.name, file);
     if ((await stored((store) => store.put(file))) === null) lab.actions.say("This browser cannot store the file, so a reload will lose it.");
     if (isAwaited) lab.page.refresh();
@@ -64,15 +82,13 @@
     const limit = Number(byId("open-file").dataset.limit);
     if (blob.size > limit) return lab.actions.say(`${name} is larger than the limit of ${limit / 2 ** 20} MB.`);
     const reader = new FileReader();
-    reader.onload = () => keep({ name: name.trim().normalize().slice(-LONGEST_NAME), content: reader.result.split("base64,")[1] ?? "" });
+    reader.onload = () => keep(name.trim().normalize().slice(-LONGEST_NAME), reader.result.split("base64,")[1] ?? "");
     reader.onerror = () => lab.actions.say(`${name} cannot be read.`);
     return reader.readAsDataURL(blob);
   }
 
   function takeText(text) {
-    let count = 1;
-    while (files.has(`pasted ${count}`)) count += 1;
-    if (text.trim()) take(new Blob([text]), `pasted ${count}`);
+    if (text.trim()) take(new Blob([text]), `pasted ${digestOf(text).slice(0, 4)}`);
   }
 
   // A dropped file must never make the browser leave the page.
@@ -119,15 +135,18 @@
       journal = reply?.journal ?? (reply?.fits ? null : journal);
       if (reply?.fits) keepFits({ ...fits, ...reply.fits });
       if (isLatest && reply?.isRefused) isPressed = false;
+      if (isLatest && byId("stop-fit")) byId("stop-fit").hidden = !reply?.journal;
     },
 
     show(reply) {
-      const { data, file } = lab.page.state;
+      const { data, file, dates } = lab.page.state;
       if (!byId("data-source")) return;
-      const names = [...new Set([...files.keys(), ...(file ? [file] : [])])];
-      byId("own-files").replaceChildren(...names.map((name) => new Option(name, `file=${name}`)));
-      byId("data-source").value = file ? `file=${file}` : data ? `data=${data}` : "";
-      byId("forget-file").hidden = !files.has(file);
+      const isMissing = file && !isLinked(files.get(file));
+      const options = [...files.keys()].map((name) => new Option(name, `file=${name}`));
+      byId("own-files").replaceChildren(...options, ...(isMissing ? [new Option(`${file} (not here)`, MISSING)] : []));
+      byId("data-source").value = isMissing ? MISSING : file ? `file=${file}` : data ? `data=${data}` : "";
+      byId("forget-file").hidden = !file || isMissing;
+      for (const button of byId("date-order").querySelectorAll("button")) button.ariaPressed = button.dataset.order === dates;
       if (reply?.change) lab.page.change({ ...(reply.change.text && lab.memory.withoutEquation()), ...reply.change, fit: "1" }, "fitted");
     },
 
@@ -146,13 +165,11 @@
         choose({});
       },
 
-      async "day-first"({ answer }) {
-        const file = Object.assign(files.get(lab.page.state.file), { dayFirst: answer === "1" });
-        await stored((store) => store.put(file));
-        lab.page.refresh();
-      },
+      "date-order": ({ order }) => lab.page.change({ dates: order }),
 
       fit: () => lab.page.change({ fit: "1" }, "pressing Fit"),
+
+      "stop-fit": () => lab.page.change({ fit: undefined }),
 
       hold({ name }) {
         const held = (lab.page.state.fixed ?? "").split(",").filter(Boolean);

@@ -141,7 +141,18 @@ def _reading(options: argparse.Namespace, config: Config) -> Reading:
     flags = vars(options)
     if options.file is not None:
         flags[TEXT] = read_text(options.file)
-    names = ("eq", TEXT, *FIELDS, *_LINK_FLAGS, "payoff", "method", "discount", "column", "ahead")
+    names = (
+        "eq",
+        TEXT,
+        *FIELDS,
+        *_LINK_FLAGS,
+        "payoff",
+        "method",
+        "discount",
+        "column",
+        "dates",
+        "ahead",
+    )
     link |= {name: flags[name] for name in names if flags.get(name) is not None}
     if "," in link.get("method", ""):  # of several, the one of the highest order is taken
         link["methods"], flags["methods"] = link["method"], link.pop("method")

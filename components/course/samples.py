@@ -26,7 +26,7 @@ _BUILT_IN = {
     ),
     "co2": (
         "CO₂ at Mauna Loa",
-        "Weekly means from 1958 to 2001, in ppm. Keeling and Whorf, Scripps Institution, by CDIAC.",
+        "Monthly means of weekly values, 1958 to 2001, in ppm. Keeling and Whorf, Scripps; CDIAC.",
     ),
 }
 

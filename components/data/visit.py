@@ -43,9 +43,10 @@ class Visit:
             if file.get("name") != settings.file:
                 cause = f"this link needs the file {quoted(settings.file, 200)}, which is not here"
                 raise EquationError("data", f"{cause}. Drop it on the page, or open it")
-            day_first = file.get("dayFirst")
-            is_told = isinstance(day_first, bool)
-            return read_file(decoded(file.get("content")), day_first if is_told else None)
+            if settings.digest not in ("", file.get("digest")):
+                cause = "this link needs another file of that name than the one in this browser"
+                raise EquationError("data", f"{cause}. Drop it on the page, or choose yours above")
+            return read_file(decoded(file.get("content")), settings.day_first)
         if settings.data not in samples:
             cause = f"{quoted(settings.data)} is no sample here; there are {', '.join(samples)}"
             raise EquationError("data", cause)

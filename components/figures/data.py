@@ -18,6 +18,7 @@ _FEWEST_YEARS = 3  # that are drawn as years, and not as days
 _FARTHEST_ORIGIN = 1000  # lengths of the data; times beyond that lose their digits in a figure
 _USUAL_RESIDUAL = 1.96
 _DAYS = 365.25
+_LONGEST_LABEL = 20  # characters that fit beside the lowest plot
 
 
 class Drawn:
@@ -26,7 +27,8 @@ class Drawn:
     def __init__(self, theme: Theme, problem: Problem, key: str) -> None:
         self.theme, self.key, self.colour = theme, key, theme.colour(DEFAULT_METHOD)
         self.name, clock = problem.columns[key], problem.clock
-        self._label = escape(self.name, quote=False)  # Plotly reads tags in a title
+        short = self.name if len(self.name) <= _LONGEST_LABEL else self.name[:_LONGEST_LABEL] + "…"
+        self._label = escape(short, quote=False)  # Plotly reads tags in a title
         y = problem.series.y[[*problem.columns].index(key)]
         self._t, self._y = problem.series.t[np.isfinite(y)], y[np.isfinite(y)]
         self._origin, self._scale, self._unit = 0.0, 1.0, ""
@@ -128,7 +130,8 @@ class Drawn:
         )
         figure = base.figure(self.theme, traces, self._time_axis(self._t[first], fan.t[-1]), yaxis)
         low, median, high = (formatting.figure(band[k, -1], 4) for k in (0, len(band) // 2, -1))
-        return Plot(figure, f"At {end} the median is {median}, and 90% lie from {low} to {high}.")
+        summary = f"At {end} the median is {median}, and 90% lie from {low} to {high}."
+        return Plot(figure, summary + ' "Ahead" is in years.' * bool(self._unit))
 
     def residual_plot(self, t: Array, residuals: Array) -> Plot:
         theme, kept = self.theme, base.thinned(residuals)
@@ -143,11 +146,15 @@ class Drawn:
         summary = f"{outside:.0%} lie outside the strip. A right model leaves 5%, and no pattern."
         return Plot(base.figure(theme, traces, self._time_axis(0, self._t[-1]), yaxis), summary)
 
-    def filtered_plot(self, output: str, t: Array, band: Array) -> Plot:
+    def filtered_plot(self, output: str, t: Array, band: Array, is_read: bool) -> Plot:
         traces = self._band("median and 5–95%", self._x(t), band)
-        yaxis = base.value_axis(self.theme, f"{output}(t)", [band[:, 1:]])
+        shown = [band[:, 1:]]
+        if is_read:
+            traces, shown = [self._data() | {"opacity": 0.45}, *traces], [*shown, self._y]
+        yaxis = base.value_axis(self.theme, f"{output}(t)", shown)
         low, median, high = (formatting.figure(value, 4) for value in band[:, -1])
-        summary = f"What the rows so far tell of {output}. At the last it is {median}, from {low} to {high}."
+        summary = f"What the rows so far tell of {output}. "
+        summary += f"At the last it is {median}, from {low} to {high}."
         return Plot(
             base.figure(self.theme, traces, self._time_axis(0, self._t[-1]), yaxis), summary
         )

@@ -59,6 +59,7 @@ NORM_LABELS = {
 }
 READING_LABELS = {"coefficients": "Walsh coefficients", "averages": "Cell averages"}
 # The parts of the Lab that a lesson or a slide can do without.
+DATE_ORDERS = {"day-first": "Day first", "month-first": "Month first"}
 HIDEABLE = ("phase", "bands", "errors", "table", "overlays", "m", "paths", "methods")
 MOMENT_LABELS = {"1": "mean", "2": "mean square"}  # of which the weak error is taken
 MAX_TIMES = 101  # in the table at chosen times
@@ -110,6 +111,8 @@ class Settings:
     times: str = ""
     data: str = ""  # a sample's key
     file: str = ""  # or the name of a file that the browser holds
+    digest: str = ""
+    dates: str = ""
     column: str = ""
     fit: bool = False
     fixed: str = ""
@@ -151,6 +154,10 @@ class Settings:
         """The parameters that a fit leaves at their values."""
         held = {folded(word.strip()) for word in self.fixed.split(",")}
         return [key for key in self.entry.equation.parameters if folded(key) in held]
+
+    @property
+    def day_first(self) -> bool | None:
+        return self.dates == "day-first" if self.dates else None
 
     @property
     def horizon_ahead(self) -> float | None:
@@ -321,9 +328,11 @@ READERS: dict[str, Callable[[str], Any]] = {
     "times": _times,
     "data": partial(unicodedata.normalize, "NFC"),
     "file": partial(unicodedata.normalize, "NFC"),
+    "digest": _matching("[0-9a-f]{8}", "eight hexadecimal digits"),
+    "dates": _choice(("", *DATE_ORDERS)),
     "column": str,
     "fit": _flag,
-    "fixed": spelled,
+    "fixed": lambda text: ",".join(map(spelled, text.split(","))),
     "ahead": _positive_or_none,
     "state": spelled,
     "hide": _some_of(HIDEABLE, may_be_none=True),

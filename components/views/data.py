@@ -8,6 +8,7 @@ from components.data.visit import problem_for, usable_columns
 from components.figures import base
 from components.figures.base import Plot
 from components.figures.data import Drawn
+from components.link.settings import DATE_ORDERS
 from components.views import fitted
 from components.views.context import Context
 from components.views.path_card import unknown_options
@@ -65,8 +66,8 @@ def _source(site: Site) -> Component:
         id="data-paste", rows=1, placeholder=hint, **aria(label="Paste two columns")
     )
     orders = [
-        action("day-first", label, "chip small", **data(answer=int(label[0] == "D")))
-        for label in ("Day first", "Month first")
+        action("date-order", label, "chip small", **data(order=order))
+        for order, label in DATE_ORDERS.items()
     ]
     row = [
         html.Div([html.Label("Data", htmlFor="data-source"), chooser], className="select inline"),
@@ -150,6 +151,7 @@ def render(context: Context) -> Updates:
     try:
         table = context.visit.table(settings, context.site.samples)
         columns = usable_columns(table)
+        updates["date-order"] = {"hidden": not settings.dates}
         updates["column"] = offered(dict(zip(columns, columns, strict=True)), settings.column)
         updates["column-field"] = {"hidden": len(columns) < 2}
         problem = problem_for(settings, table)
@@ -163,6 +165,10 @@ def render(context: Context) -> Updates:
         beside = _beside_the_model(context, problem)
         return updates | beside if beside else {}
     except EquationError as error:
-        updates["date-order"] = {"hidden": not isinstance(error, AmbiguousDatesError)}
+        updates["date-order"] = {
+            "hidden": not (settings.dates or isinstance(error, AmbiguousDatesError))
+        }
         cause = error.cause if error.part == "data" else f"with this data, {error}"
-        return updates | _without_data(context, "Nothing to draw", f"Data: {cause}.")
+        return updates | _without_data(
+            context, "Nothing to draw", f"{settings.file or 'Data'}: {cause}."
+        )

@@ -25,6 +25,7 @@ from solver.solving import formatting
 PLOTS = ("forecast-plot", "residual-plot", "filtered-plot")
 _SLICE_SECONDS = 0.4  # of fitting in one request; each has to replay those before it
 _CLEAR_AIC, _STRONG_AIC = 2, 10  # the usual differences at which a preference counts, and is strong
+_SAME_VALUE = 0.1  # standard errors within which a slider is at its estimate
 _EXTRA_DIGITS = 2  # that a slider gets, beyond its error's first
 
 
@@ -32,6 +33,7 @@ def card() -> Component:
     hint = "Keep this model, to compare the next fit with it"
     buttons = (
         action("fit", "Fit", "chip primary", id="fit"),
+        action("stop-fit", "Stop", id="stop-fit", hidden=True),
         action("pin", "Pin", id="pin", title=hint),
     )
     parts = [
@@ -102,6 +104,14 @@ def _sliders_at(problem: Problem, likelihood: Likelihood, result: Fit) -> Mappin
     }
 
 
+def _has_other_sliders(problem: Problem, result: Fit) -> bool:
+    sliders = problem.system.parameters
+    return any(
+        abs(sliders.get(key, value) - value) > _SAME_VALUE * result.errors[key]
+        for key, value in result.values.items()
+    )
+
+
 def _plots(
     context: Context, problem: Problem, result: Fit, drawn: Drawn
 ) -> tuple[Updates, list[Diagnostic]]:
@@ -119,7 +129,10 @@ def _plots(
         plots[PLOTS[0]] = drawn.no_plot(f"The {error.part} {error.cause}.")
     if hidden := fitting.uncertain_outputs(result):
         output = settings.state if settings.state in hidden else hidden[0]
-        plots[PLOTS[2]] = drawn.filtered_plot(output, *fitting.filtered_band(result, output))
+        is_read = fitting.is_read_by(result, output, drawn.key)
+        plots[PLOTS[2]] = drawn.filtered_plot(
+            output, *fitting.filtered_band(result, output), is_read
+        )
         updates["state"] = offered(dict(zip(hidden, hidden, strict=True)), output)
     updates |= {ids.card_of(plot): {"hidden": False} for plot in plots}
     return updates | shown(plots), diagnostics
@@ -144,19 +157,15 @@ def render(context: Context, problem: Problem, drawn: Drawn) -> tuple[Updates, l
         result = _fit(context, likelihood, anew=is_pressed)
     except EquationError as error:
         context.visit.reply["isRefused"] = True
-        message = (
-            f"The {error.part} {error.cause}."
-            if error.cause.startswith(("cannot", "has"))
-            else f"{error.cause}."
-        )
-        return filled(None, "No fit."), [
-            Diagnostic(Code.MODEL_REJECTED, message[0].upper() + message[1:])
-        ]
+        return filled(None, "No fit."), [Diagnostic(Code.MODEL_REJECTED, f"No fit: {error}.")]
     if is_pressed:
         context.visit.reply["change"] = _sliders_at(problem, likelihood, result)
         return {}, []
-    headline = f"Log-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.1f}. ± is one standard error."
-    updates = filled(result, headline, *_comparison(context, problem, result))
+    headline = f"Log-likelihood {result.log_likelihood:.2f}, AIC {result.aic:.1f}."
+    lines = [f"{headline} ± is one standard error.", *_comparison(context, problem, result)]
+    if _has_other_sliders(problem, result):
+        lines[0] += " The sliders, and so the band, are not at these estimates: Fit sets them."
+    updates = filled(result, *lines)
     plots, doubts = _plots(context, problem, result, drawn)
     return updates | plots, [
         *(d for d in result.diagnostics if d.message not in problem.notes),

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,8 @@ _DAY_AND_MONTH = re.compile(r"(?<![\d.:/-])(\d\d?)([./-])(\d\d?)\2(\d{4}|\d\d)\b
 _YEAR_FIRST = re.compile(r"(\d{4})(?:[./-]|M)(\d\d?)(?:[./-](\d\d?))?(?![\d./-])")
 _QUARTER = re.compile(r"(?i)(\d{4})[ :-]?Q([1-4])|Q([1-4])[ /-]?(\d{4})")
 _MONTH_AND_YEAR = re.compile(r"([A-Za-z]{3,9})[ -](\d\d)")  # as Excel writes Jan-59
-_ONLY_A_TIME = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?")
+_NUMBERED_MONTH = re.compile(r"((?:1[5-9]|20)\d\d)\.?(0[1-9]|1[0-2]|(?<=\.)1)")
+TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?")
 _NO_YEAR = datetime(4, 1, 1)  # a leap year, for what a cell leaves out
 _LATEST_SHORT_YEAR = 2049  # that two digits can mean, as in spreadsheets
 
@@ -62,7 +64,7 @@ def is_date(cell: str) -> bool:
     if not any(character.isdigit() for character in cell):
         return False
     try:
-        return _parsed(cell, True).year != _NO_YEAR.year or bool(_ONLY_A_TIME.fullmatch(cell))
+        return _parsed(cell, True).year != _NO_YEAR.year or bool(TIME_OF_DAY.fullmatch(cell))
     except ValueError:
         return bool(_DAY_AND_MONTH.match(cell))
 
@@ -113,6 +115,14 @@ def _with_centuries(dates: list[datetime]) -> list[datetime]:
     return [date + relativedelta(year=int(year)) for date, year in zip(dates, years, strict=True)]
 
 
+def with_plain_months(cells: Sequence[str]) -> Sequence[str]:
+    """Rewrite a column of months such as 202401 or 2024.01, which would pass for numbers."""
+    months = [*takewhile(bool, map(_NUMBERED_MONTH.fullmatch, cells))]
+    if len(months) < len(cells) or ("." in cells[0] and cells[0][:4] == cells[-1][:4]):
+        return cells
+    return [f"{match[1]}-{match[2]:0<2}" for match in months if match]
+
+
 def read_dates(cells: Sequence[str], day_first: bool | None) -> list[datetime]:
     is_day_first, parsed, dates = _is_day_first(cells, day_first), cache(_parsed), []
     for row, cell in enumerate(cells):
@@ -123,7 +133,16 @@ def read_dates(cells: Sequence[str], day_first: bool | None) -> list[datetime]:
         if dates[-1].year == _NO_YEAR.year:
             raise CellError(row, "has no year. Write a whole date, or the time as a number")
     has_short_years = not any(re.search(r"\d{4}", cell) for cell in cells)
-    return _with_centuries(dates) if has_short_years else dates
+    if not has_short_years:
+        return dates
+    dates = _with_centuries(dates)
+    is_in_order = dates in (sorted(dates), sorted(dates, reverse=True))
+    is_yearly = len({date.year for date in dates}) > len({date.day for date in dates})
+    if (match := _DAY_AND_MONTH.search(cells[0])) and (
+        not is_in_order or (is_yearly and match[2] == "-")
+    ):
+        raise CellError(0, "may have its year first or last. Write years with four digits")
+    return dates
 
 
 def _is_month_end(date: datetime) -> bool:

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +37,11 @@ class _Row(NamedTuple):
         """How many of its cells are numbers or dates."""
         return sum(is_number(cell) or is_date(cell) for cell in self.cells)
 
+    @property
+    def is_comment(self) -> bool:
+        """Whether it starts with #, but not as Excel's #N/A or ##### do."""
+        return bool(re.match(r"#(?![A-Z]{3}|N/?[AV]|##)", self.cells[0]))
+
     def is_note_below(self, record: "_Row") -> bool:
         """Tell a source or a total from a last row of data, which starts as that record does."""
         if record.cells[0][:1].isdigit():
@@ -62,12 +68,16 @@ def _delimiter(lines: list[str]) -> str:
 def _rows(text: str, delimiter: str) -> list[_Row]:
     lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, line = [], 1
     try:
-        rows = (_Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-        return [*islice((row for row in rows if any(row.cells)), MAX_ROWS + _MOST_OTHER_LINES)]
+        for cells in islice(reader, 2 * MAX_ROWS + _MOST_OTHER_LINES):  # empty ones may alternate
+            rows.append(_Row(line, [cell.strip() for cell in cells]))
+            line = reader.line_num + 1
     except csv.Error:
-        cause = f"cannot be read up to line {reader.line_num}; is a quotation mark left open?"
-        raise EquationError("data", cause) from None
+        raise EquationError("data", f"line {line} opens a quotation that never ends") from None
+    if next(reader, None) is not None:
+        check_size(MAX_ROWS + 1, 0)
+    return [row for row in rows if any(row.cells)]
 
 
 def _names(header: list[str], width: int) -> list[str]:
@@ -79,6 +89,10 @@ def _names(header: list[str], width: int) -> list[str]:
     ]
 
 
+def _counts_rows(cells: Sequence[str], first: int) -> bool:
+    return [*cells] == [*map(str, range(first, first + len(cells)))]
+
+
 def _left_out(rows: list[_Row], where: str) -> list[str]:
     if not rows:
         return []
@@ -86,19 +100,31 @@ def _left_out(rows: list[_Row], where: str) -> list[str]:
     return [f"Left out {where} the data: line {rows[0].line}, {rows[0].text}{more}."]
 
 
-def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
-    first = next((k for k, row in enumerate(rows) if row.values > 1), None)
-    if first is None:
-        raise EquationError("data", "has no row with a time and a value, such as 2024-12-31, 1.5")
-    while first and rows[first - 1].values:  # rows with gaps or with slips are data too
+def _records_among(rows: list[_Row]) -> slice:
+    """Find the rows of data, between the title and header above them and the notes below."""
+    first = next((k for k, row in enumerate(rows) if row.values > 1), len(rows))
+    while 0 < first < len(rows) and rows[first - 1].values:  # rows with gaps or slips are data too
         first -= 1
     stop = len(rows)
-    while rows[stop - 1].is_note_below(rows[first]):
+    while first < stop and rows[stop - 1].is_note_below(rows[first]):
         stop -= 1
-    header = rows[first - 1].cells if first else []
-    records = [row for row in rows[first:stop] if row.cells != header and row.cells[0][:1] != "#"]
+    return slice(first, stop)
+
+
+def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
+    body = _records_among(rows)
+    first, header = body.start, rows[body.start - 1].cells if body.start else []
+    skipped = [row for row in rows[body] if row.cells == header or row.is_comment]
+    records = [row for row in rows[body] if row.cells != header and not row.is_comment]
+    if not records:
+        raise EquationError("data", "has no row with a time and a value, such as 2024-12-31, 1.5")
     usual = Counter(len(row.cells) for row in records).most_common(1)[0][0]
-    if len(header) < 2:
+    if delimiter == " " and header[:1] == ["#"]:  # as NumPy writes it
+        header = header[1:]
+    firsts = [row.cells[0] for row in records]
+    if len(header) == usual - 1 > 1 and delimiter != "," and _counts_rows(firsts, 1):  # as R does
+        header = ["", *header]
+    if len(header) < 2 or (delimiter == " " and len(header) != usual):  # so it is a title
         header, first = [], first + 1
     width = max(len(header), usual)
     check_size(len(records), width)
@@ -111,11 +137,14 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     padded = ([*row.cells, *[""] * width][:width] for row in records)
     named = zip(_names(header, width), zip(*padded, strict=True), strict=True)
     columns = {key: cells for key, cells in named if any(cells)}
+    if header[:1] == [""] and len(columns) > 2 and any(_counts_rows(firsts, k) for k in (0, 1)):
+        del columns["column 1"]
     mark = next(
         filter(None, (proven_mark(cells[:_SAMPLE_LINES]) for cells in columns.values())), None
     )
     lines = np.array([row.line for row in records])
-    notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(rows[stop:], "below")
+    notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(skipped, "within")
+    notes += _left_out(rows[body.stop :], "below")
     return Cells(columns, lines, "line", mark, delimiter, day_first).table(notes)
 
 

@@ -72,9 +72,19 @@ def _usual_mark(cells: Sequence[str], delimiter: str) -> str:
     return "."
 
 
+def _refuse_stray_mark(cells: Sequence[str], mark: str) -> None:
+    """Refuse a few cells such as 3,1 that would make thousands of all the others' decimals."""
+    other = ",."[mark == ","]
+    own = [row for row, cell in enumerate(cells) if mark in cell]
+    is_proven = any(other in cells[row] for row in own)
+    if own and not is_proven and sum(other in cell for cell in cells) > len(own):
+        raise CellError(own[0], f"has the mark '{mark}', where most cells have '{other}'")
+
+
 def read_numbers(cells: Sequence[str], mark: str | None, delimiter: str) -> Array:
     """Read a column, with NaN for what is missing. ``mark`` is that of the rest of its file."""
     mark = proven_mark(cells) or mark or _usual_mark(cells, delimiter)
+    _refuse_stray_mark(cells, mark)
     is_readable, to_python = _BY_MARK[mark].fullmatch, _TO_PYTHON[mark]
     values = np.full(len(cells), np.nan)
     for row, cell in enumerate(map(_plain, cells)):

@@ -1,14 +1,14 @@
 """A table of data, in the order of its times."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
 from solver.core import Array, EquationError, quoted
-from solver.data.dates import Clock, in_years, is_date, read_dates
+from solver.data.dates import TIME_OF_DAY, Clock, in_years, is_date, read_dates, with_plain_months
 from solver.data.numbers import CellError, is_missing, is_number, read_numbers
 
 MAX_ROWS = 100_000
@@ -61,6 +61,23 @@ def _time_name(columns: Mapping[str, Sequence[Any]]) -> str:
     return "t" if "t" in columns else first if is_named else next(dated, next(named, first))
 
 
+def _with_joined_times(columns: Mapping[str, Sequence[Any]], name: str) -> dict[str, Sequence[Any]]:
+    """Join a date and its time of day, or a year and its parts. Give nothing if there are none."""
+    named = {key.casefold(): key for key in columns}
+    hours = [key for key, cells in columns.items() if TIME_OF_DAY.fullmatch(str(cells[0]))]
+    if "year" in named and "month" in named:
+        parts, mark = [named[word] for word in ("year", "month", "day") if word in named], "-"
+    elif "year" in named and "quarter" in named:
+        parts, mark = [named["year"], named["quarter"]], "Q"
+    else:
+        parts, mark = [name, *hours[:1]], " "
+    if name not in parts or len(set(parts)) < 2:
+        return {}
+    rows = zip(*(columns[key] for key in parts), strict=True)
+    joined = [mark.join(str(cell).removesuffix(".0").lstrip("Qq") for cell in row) for row in rows]
+    return {" and ".join(parts): joined} | {k: v for k, v in columns.items() if k not in parts}
+
+
 @dataclass(frozen=True)
 class Cells:
     """A table's columns as they came: as text, or as whatever a program holds."""
@@ -88,7 +105,9 @@ class Cells:
         return values
 
     def _times(self, name: str, cells: Sequence[Any]) -> tuple[Array, Clock]:
-        texts = [str(cell).strip() for cell in cells]
+        if isinstance(cells[0], timedelta | np.timedelta64):
+            raise CellError(0, "is a duration. Give it as a number, in the unit of your rates")
+        texts = with_plain_months([str(cell).strip() for cell in cells])
         for row in (k for k, text in enumerate(texts) if is_missing(text) or text == "NaT"):
             raise CellError(row, "is missing, and a row of data needs its time")
         is_compact = all(len(text) == 8 and text.isdecimal() and is_date(text) for text in texts)
@@ -108,6 +127,8 @@ class Cells:
         if len(self.columns) < 2 or len(self.lines) < 2:
             raise EquationError("data", "needs a column of times, one of values, and several rows")
         time_name = _time_name(self.columns)
+        if joined := _with_joined_times(self.columns, time_name):
+            return replace(self, columns=joined).table(notes)
         try:
             t, clock = self._times(time_name, self.columns[time_name])
         except CellError as error:
@@ -143,9 +164,13 @@ def _columns_of(data: Any) -> list[tuple[Any, Any]]:
     return columns
 
 
+def _as_array(cells: Any) -> Array:
+    return cells.astype(float).filled(np.nan) if np.ma.is_masked(cells) else np.asarray(cells)
+
+
 def table_of(data: object, day_first: bool | None = None) -> Table:
     """Read a data frame, or a dict of columns."""
-    columns = {str(key): np.asarray(cells) for key, cells in _columns_of(data)}
+    columns = {str(key): _as_array(cells) for key, cells in _columns_of(data)}
     if len(shapes := {cells.shape for cells in columns.values()}) != 1 or len(min(shapes)) != 1:
         raise EquationError("data", "must hold columns of one length, with one value in each row")
     lines = np.arange(min(shapes)[0]) + 1

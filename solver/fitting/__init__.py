@@ -15,6 +15,7 @@ from solver.fitting.pictures import (
     Overlay,
     fan,
     filtered_band,
+    is_read_by,
     overlay,
     residuals_of,
     uncertain_outputs,

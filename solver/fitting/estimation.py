@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.core import Array, EquationError, quoted
-from solver.diagnostics import Code, Diagnostic
+from solver.diagnostics import Code, Diagnostic, notation_notes
+from solver.equations import model_of, statements_of
 from solver.fitting.bias import without_bias
 from solver.fitting.domains import domains_of
 from solver.fitting.journal import Journal
@@ -48,7 +49,7 @@ def _searched_rows(surface: Surface) -> Array:
         return np.arange(len(series.t))
     rows = [np.flatnonzero(np.isfinite(values)) for values in series.y]
     some = [own[:most] if likelihood.is_random else own[:: len(own) // most + 1] for own in rows]
-    return np.unique(np.concatenate(some))
+    return np.unique(np.concatenate([[0], *some]))
 
 
 def _no_likelihood(surface: Surface, guess: Array) -> EquationError:
@@ -101,10 +102,13 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
     likelihood = surface.likelihood
     finest = min(likelihood.finest_level(surface.series), _MOST_LEVELS)
     top, *others = _summits(surface, guess)
+    errors: list[float] = []
     while True:
         summit = summit_near(surface, top)
         error, point = _grid_error(surface, summit) if finest else (0, top)
-        is_last = surface.level + 1 >= finest
+        errors.append(error)
+        is_stuck = surface.level > _CHEAP_LEVELS and not error < errors[-3] / 2
+        is_last = surface.level + 1 >= finest or is_stuck
         tolerance = (
             _GRID_BIAS
             if likelihood.is_costly or surface.level >= _CHEAP_LEVELS
@@ -127,10 +131,10 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
 
 
 def _rivals(names: Sequence[str], summit: Summit, others: list[Point]) -> Iterator[Diagnostic]:
-    theta, height = summit.point
+    (theta, height), errors = summit.point, summit.errors
     for other in (other for other in others if other.log_likelihood > height - _PLAUSIBLE):
-        is_far = np.abs(other.theta - theta) > _FAR * summit.errors
-        if is_far.any() and np.isfinite(summit.errors).all():
+        is_far = np.abs(other.theta - theta) > _FAR * errors
+        if is_far.any() and np.isfinite(errors).all():
             values = _listed(
                 [f"{names[k]} = {other.theta[k]:.3g}" for k in np.flatnonzero(is_far).tolist()]
             )
@@ -160,7 +164,8 @@ def _doubts(names: Sequence[str], summit: Summit) -> Iterator[Diagnostic]:
             f"The data cannot tell {_listed([names[k] for k in group])} apart, as they make up"
         )
         yield Diagnostic(Code.NOT_IDENTIFIED, f"{message} for each other. Hold one of them fixed.")
-    is_vague = (_VAGUE * np.abs(theta) < summit.errors) & np.isfinite(summit.errors)
+    errors = summit.errors
+    is_vague = (_VAGUE * np.abs(theta) < errors) & np.isfinite(errors)
     sizes = np.sqrt(summit.covariance.diagonal())
     is_tied = np.abs(summit.covariance) > _TIED * np.outer(sizes, sizes)
     for i, j in np.argwhere(np.triu(is_tied & np.outer(is_vague[moving], is_vague[moving]), 1)):
@@ -172,10 +177,8 @@ def _doubts(names: Sequence[str], summit: Summit) -> Iterator[Diagnostic]:
 
 def _rejections(surface: Surface, theta: Array) -> Iterator[Diagnostic]:
     likelihood = surface.likelihood
-    residuals, (_, numbers) = (
-        likelihood.normal_residuals(theta, surface.level),
-        likelihood.counted(surface.series),
-    )
+    residuals = likelihood.normal_residuals(theta, surface.level, surface.predicted)
+    numbers = likelihood.counted(surface.series)[1]
     for k, column in enumerate(likelihood.problem.columns.values()):
         if flaws := list(flaws_of(residuals[numbers == k])):
             message = f"The residuals of {quoted(column)} reject the model: {'; '.join(flaws)}."
@@ -193,6 +196,8 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     surface, summit, others = _on_settled_grid(surface, guess)
     summit, shift = without_bias(surface, sharpened(surface, summit))
     theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
+    predictions = surface.predicted(theta[:, None])
+    first_row = float(predictions.log_densities[likelihood.counted(problem.series)[0] == 0].sum())
     diagnostics = [
         *_doubts(names, summit),
         *_rivals(names, summit, others),
@@ -203,7 +208,10 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
             f"A bias of up to {shift:.1f} standard errors was measured by simulation, and removed."
         )
         diagnostics.append(Diagnostic(Code.BIAS_REMOVED, message))
+    if statements_of(problem.system).conditions or model_of(problem.system).notes:
+        diagnostics += notation_notes(
+            model_of(problem.with_values(dict(zip(names, theta.tolist(), strict=True)))).notes
+        )
     values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in (theta, summit.errors))
     aic = 2 * (len(names) - len(summit.unfelt) - height)
-    first_row = surface.first_row(theta)
     return Estimates(values, errors, height, aic, first_row, surface.level, tuple(diagnostics))

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from solver.core import Array
+from solver.equations import Lettered
 from solver.language import Node, Op, bind, call, evaluate, for_positive, name, number
 
 VALUE = "#y"  # a reading's value, in the formula that transforms it
@@ -54,3 +55,20 @@ def logarithm(tree: Node) -> Node:
     if tree.op is Op.POWER:
         return tree.args[1] * logarithm(tree.args[0])
     return tree.args[0] if tree.calls("exp") else call("log", tree)
+
+
+def noise_terms(form: Lettered, key: str) -> list[Node]:
+    return [tree for tree, measure, _ in form.terms[key] if measure != "s"]
+
+
+def _upstream_of(form: Lettered, tree: Node) -> list[str]:
+    """List the unknowns that a formula depends on. With a delay, that may be all of them."""
+    read = form.forcings if form.has_delays else sorted(tree.names & form.forcings.keys())
+    return list(dict.fromkeys(other for key in read for other in form.upstream(key)))
+
+
+def is_noisy(form: Lettered, tree: Node) -> bool:
+    """Tell whether a noise moves a formula, as opposed to a random start or nothing."""
+    keys = _upstream_of(form, tree)
+    held = tree.names.union(*(form.forcings[key].names for key in keys))
+    return any(noise_terms(form, key) for key in keys) or not held.isdisjoint(form.noises.moving)

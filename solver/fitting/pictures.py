@@ -6,18 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.accuracy import Goal, choose, grid_diagnostic
-from solver.core import Array, estimate, quantiles
+from solver.core import MAX_SEED, Array, estimate, quantiles
 from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
 from solver.equations import READING_NOISE, is_made_up, model_of, stream
 from solver.fitting.problem import Problem
 from solver.fitting.result import Fit, forecast_paths
 from solver.fitting.simulation import READING_STREAM, model_on_grid, simulated_readings
-from solver.language import evaluate
+from solver.language import evaluate, name
 from solver.stepping import DEFAULT_METHOD, PAGE, most_cells, scheme_for
 
 BAND = (0.05, 0.5, 0.95)
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
-_FAN_PATHS = 2000
+_FAN_PATHS, _FAN_BATCHES = 500, 4  # one batch at a time, which spares memory on a fine grid
+_MOST_GAPS_AHEAD = 500  # of a forecast whose horizon is not given
 _BAND_PATHS, _BAND_STEPS = (200, 1000), 2**18  # the fewest and the most, and the steps of all
 _FEWEST_STEPS, _MOST_CELLS = 256, 2048  # over the data; more would make a drag lag
 _MOST_FRACTIONAL_CELLS = 512  # as each H needs a factor of its own
@@ -130,6 +131,11 @@ def filtered_band(result: Fit, output: str) -> tuple[Array, Array]:
     return t, quantiles(values, BAND)
 
 
+def is_read_by(result: Fit, output: str, key: str) -> bool:
+    """Tell whether a column is an unknown itself, but for its noise."""
+    return any(r.key == key and r.mean == name(output) for r in result._likelihood.readings)
+
+
 def residuals_of(result: Fit, key: str) -> tuple[Array, Array]:
     """Give the times and the residuals of one column."""
     problem = result._likelihood.problem
@@ -150,11 +156,11 @@ class Fan(NamedTuple):
 def usual_horizon(problem: Problem) -> float:
     """Give a whole number of gaps that is about a fifth of the data's length."""
     series = problem.series
-    return max(float(f"{series.t[-1] / 5 / series.gap:.1g}") // 1, 1) * series.gap
+    gaps = float(f"{series.t[-1] / 5 / series.gap:.1g}") // 1
+    return min(max(gaps, 1), _MOST_GAPS_AHEAD) * series.gap
 
 
-@np.errstate(all="ignore")
-def fan(result: Fit, horizon: float, seed: int) -> Fan:
+def _batch_of_fan(result: Fit, horizon: float, seed: int) -> Fan:
     problem = result._likelihood.problem
     solved, report = forecast_paths(result, horizon, _FAN_PATHS, seed)
     model, gap = solved.model, problem.series.gap
@@ -175,3 +181,16 @@ def fan(result: Fit, horizon: float, seed: int) -> Fan:
         means[key] = np.interp(t, times, estimate(values).mean)
         fans[key] = np.array([np.interp(t, times, row) for row in quantiles(values, FAN)])
     return Fan(t, means, fans, [d for d in report.diagnostics if d.code not in SLOW_PATHS])
+
+
+@np.errstate(all="ignore")
+def fan(result: Fit, horizon: float, seed: int) -> Fan:
+    seeds = ((seed * _FAN_BATCHES + k) % MAX_SEED for k in range(_FAN_BATCHES))
+    batches = [_batch_of_fan(result, horizon, each) for each in seeds]
+    keys = batches[0].means
+    return Fan(
+        batches[0].t,
+        {key: np.mean([batch.means[key] for batch in batches], axis=0) for key in keys},
+        {key: np.mean([batch.quantiles[key] for batch in batches], axis=0) for key in keys},
+        [*{d.code: d for batch in batches for d in batch.diagnostics}.values()],
+    )

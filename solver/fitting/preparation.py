@@ -8,7 +8,7 @@ import numpy as np
 from solver.core import EquationError, quoted
 from solver.equations import System
 from solver.fitting.likelihoods.base import Likelihood
-from solver.fitting.likelihoods.choice import is_noisy, likelihood_for
+from solver.fitting.likelihoods.choice import likelihood_for
 from solver.fitting.problem import Problem
 from solver.language import Kind, folded
 
@@ -19,15 +19,10 @@ def _with_reading_noise(problem: Problem) -> Problem:
     That makes a fit without noise one by least squares.
     """
     system, lines, sizes = problem.system, [], {}
-    if problem.statements.of(Kind.REACTION, Kind.JUMPS):
-        return problem
-    for key, values in zip(problem.columns, problem.series.y, strict=True):
-        if key not in problem.form.readings and not is_noisy(
-            problem.form, problem.form.outputs[key]
-        ):
-            size = f"sd_{key}"
-            lines.append(f"observe {key} = {key} + normal(0, {size})")
-            sizes[size] = float(f"{np.nanstd(values) / 10 or 1:.2g}")
+    for key in problem.noiseless:
+        size, values = f"sd_{key}", problem.table.columns[problem.columns[key]]
+        lines.append(f"observe {key} = {key} + normal(0, {size})")
+        sizes[size] = float(f"{np.nanstd(values) / 10 or 1:.2g}")
     if not lines:
         return problem
     text = "\n".join([system.text.rstrip(), *lines, *(f"{k} = {v!r}" for k, v in sizes.items())])

@@ -20,6 +20,7 @@ from solver.equations import (
     model_of,
     statements_of,
 )
+from solver.fitting.formulas import is_noisy
 from solver.language import DYNAMIC, Kind, Node, Statement, Statements, folded, number, spelled
 
 
@@ -109,10 +110,28 @@ class Problem:
         return problem
 
     @cached_property
+    def noiseless(self) -> list[str]:
+        """The names whose columns have no observe line, although no noise moves them."""
+        model, values = model_of(self.system), {**self.system.parameters, "T": self.system.T}
+        if not (exact := [key for key in self.columns if key not in model.readings]):
+            return []
+        form = fully_lettered(statements_of(self.system), values)
+        return [key for key in exact if not is_noisy(form, form.outputs[key])]
+
+    @cached_property
+    def exact_unknowns(self) -> list[str]:
+        """The unknowns that a column reads exactly, and so starts."""
+        model = model_of(self.system)
+        exact = self.columns.keys() - {*model.readings, *self.noiseless}
+        return [key for key in model.principal_outputs if key in exact]
+
+    @cached_property
     def rows(self) -> Array:
-        """The table's rows that hold a reading."""
-        values = [self.table.columns[column] for column in self.columns.values()]
-        return np.flatnonzero(np.isfinite(values).any(axis=0))
+        """The table's rows that hold a reading, and its first if the typed starts hold there."""
+        columns = [self.table.columns[key] for key in self.columns.values()]
+        is_used = np.array(np.isfinite(columns).any(axis=0))
+        is_used[0] |= not self.exact_unknowns
+        return np.flatnonzero(is_used)
 
     @cached_property
     def series(self) -> Series:
@@ -144,10 +163,8 @@ class Problem:
     @cached_property
     def starts(self) -> dict[str, float]:
         """The first row of each unknown that is observed exactly."""
-        model = model_of(self.system)
-        exact = [key for key in model.principal_outputs if key not in model.readings]
         first = dict(zip(self.columns, self.series.y[:, 0].tolist(), strict=True))
-        return {key: first[key] for key in exact if key in first and np.isfinite(first[key])}
+        return {key: first[key] for key in self.exact_unknowns if np.isfinite(first[key])}
 
     @cached_property
     def statements(self) -> Statements:
@@ -157,6 +174,9 @@ class Problem:
     def form(self) -> Lettered:
         """The equations with all their letters, which shows their kind whatever the guesses."""
         return fully_lettered(self.statements, {**self.system.parameters, "T": self.series.t[-1]})
+
+    def with_values(self, values: Mapping[str, float]) -> System:
+        return System(self.system.text, {**self.system.parameters, **values}, T=self.system.T)
 
     def formula(self, key: str, within: Model | Lettered) -> Node:
         """Give what a column reads."""

@@ -57,8 +57,7 @@ class Fit:
 
     @cached_property
     def system(self) -> System:
-        stated = self._likelihood.problem.system
-        return System(stated.text, {**stated.parameters, **self._estimates.values}, T=stated.T)
+        return self._likelihood.problem.with_values(self._estimates.values)
 
     @cached_property
     @np.errstate(all="ignore")

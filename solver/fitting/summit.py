@@ -42,7 +42,8 @@ class Summit(NamedTuple):
     @property
     def confounded(self) -> list[list[int]]:
         """The groups of parameters that can make up for each other exactly."""
-        flat = _axes(self.slope.information)[1]
+        if not (flat := _axes(self.slope.information)[1]).size:
+            return []
         is_linked = np.abs(flat @ flat.T) > _INVOLVED**2
         labels, moving = connected_components(is_linked)[1], np.array(self.chart.moving)
         groups = [moving[labels == label].tolist() for label in np.unique(labels)]
@@ -110,7 +111,8 @@ def _escapes(
             yield point, k
         bound = min(low, high, key=lambda end: abs(end - point.theta[k]))
         if np.isfinite(bound) and not 0 < errors[index] < _VAGUE:
-            away = bound + (point.theta[k] - bound) * 10.0 ** np.arange(1, 12, 2)
+            offset = point.theta[k] - bound
+            away = bound + np.append(offset * 10.0 ** np.arange(1, 12, 2), np.sign(offset))
             trials = _changed(point.theta, k, [bound, *away[(low < away) & (away < high)]])
             heights = surface.heights(trials)
             if heights[best := heights.argmax()] > point.log_likelihood + SAME_HEIGHT and best:

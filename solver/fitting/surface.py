@@ -60,7 +60,7 @@ class Surface:
         self.series, self.level = series, level
         self.count = len(likelihood.counted(series)[0])
         self._predict = likelihood.on(series, level)
-        self._latest: tuple[bytes, Predictions] | None = None
+        self._latest: tuple[bytes, Predictions] | None = None  # which is often asked for again
 
     def finer(self) -> "Surface":
         return Surface(self.likelihood, self.domains, self.journal, self.series, self.level + 1)
@@ -69,23 +69,32 @@ class Surface:
         part = self.series.only(rows)
         return Surface(self.likelihood, self.domains, self.journal, part, self.level)
 
+    def predicted(self, theta: Array) -> Predictions:
+        """Predict for some sets. Costly ones are taken one by one, with a chance to pause."""
+        if self._latest and self._latest[0] == theta.tobytes():
+            return self._latest[1]
+
+        def one(column: Array) -> Array:
+            return np.array(self._predict(column[:, None])[:2])
+
+        if self.likelihood.is_costly:
+            parts = [self.journal.part(c.tobytes().hex(), partial(one, c)) for c in theta.T]
+            predictions = Predictions(*np.transpose(parts).reshape(2, -1, len(parts)))
+        else:
+            predictions = self._predict(theta)
+        self._latest = theta.tobytes(), predictions
+        return predictions
+
     def leaves_a_pattern(self, theta: Array) -> bool:
         """Tell whether some parameters' residuals follow each other."""
 
         def test() -> Array:
-            return np.array(is_correlated(self._predict(theta[:, None]).residuals[:, 0]), float)
+            return np.array(is_correlated(self.predicted(theta[:, None]).residuals[:, 0]), float)
 
         return bool(self.journal.step(test)[0])
 
-    def first_row(self, theta: Array) -> float:
-        """Give the first row's part of the log-likelihood."""
-        if not (count := np.sum(self.likelihood.counted(self.series)[0] == 0)):
-            return 0.0
-        return float(self._predict(theta[:, None]).log_densities[:count].sum())
-
     def _summary(self, theta: Array) -> Array:
-        predictions = self._predict(theta)
-        self._latest = theta.tobytes(), predictions
+        predictions = self.predicted(theta)
         return np.array([predictions.log_likelihoods, (predictions.residuals**2).mean(axis=0)])
 
     def summaries(self, theta: Array) -> Array:
@@ -102,31 +111,28 @@ class Surface:
     def point(self, theta: Array) -> Point:
         return Point(theta, float(self.heights(theta[:, None])[0]))
 
-    def _in_parts(self, theta: Array) -> Predictions:
-        """Predict for some sets. Costly ones are taken one by one, with a chance to pause."""
-        if not self.likelihood.is_costly:
-            return self._predict(theta)
-
-        def one(column: Array) -> Array:
-            return np.array(self._predict(column[:, None])[:2])
-
-        parts = [self.journal.part(c.tobytes().hex(), partial(one, c)) for c in theta.T]
-        return Predictions(*np.transpose(parts).reshape(2, -1, len(parts)))
-
     def _slope(self, chart: Chart, u: Array) -> Array:
-        centre, moves = chart(u[:, None]), STEP * np.eye(len(u))
-        is_known = self._latest is not None and self._latest[0] == centre.tobytes()
-        at = self._latest[1] if self._latest and is_known else self._in_parts(centre)
-        beside, steps = self._in_parts(chart(u[:, None] + moves)), np.full(len(u), STEP)
-        if (is_blocked := np.isinf(beside.log_likelihoods)).any():  # so look the other way
+        steps = np.full(len(u), STEP)
+        theta = chart(u[:, None] + np.eye(len(u), len(u) + 1, 1) * STEP)
+        if self.likelihood.is_costly:  # and so the first is known already, as a rule
+            at, beside = self.predicted(theta[:, :1]), self.predicted(theta[:, 1:])
+        else:
+            both = self.predicted(theta)
+            at, beside = both.of_sets(slice(1)), both.of_sets(slice(1, None))
+        [height], is_blocked = at.log_likelihoods, np.isinf(beside.log_likelihoods)
+        if is_blocked.any() and np.isfinite(height):  # so look the other way
             steps[is_blocked] *= -1
-            beside = self._in_parts(chart(u[:, None] + np.diag(steps)))
-        return np.nan_to_num(np.vstack(slope_from(at, beside, steps)), posinf=0, neginf=0)
+            beside = self.predicted(chart(u[:, None] + np.diag(steps)))
+        slope = np.vstack(slope_from(at, beside, steps))
+        return np.append(height, np.where(np.isfinite(slope), slope, 0))
+
+    def _height_and_slope(self, chart: Chart, u: Array) -> tuple[float, Slope]:
+        result = self.journal.step(partial(self._slope, chart, u))
+        rows = result[1:].reshape(len(u) + 1, len(u))
+        return result[0], Slope(rows[0], rows[1:])
 
     def slope(self, chart: Chart, u: Array | None = None) -> Slope:
-        size = len(chart.moving)
-        result = self.journal.step(partial(self._slope, chart, np.zeros(size) if u is None else u))
-        return Slope(result[:size], result[size:].reshape(size, size))
+        return self._height_and_slope(chart, np.zeros(len(chart.moving)) if u is None else u)[1]
 
     def climbed(self, start: Point, moving: Sequence[int]) -> Point:
         """Climb by Fisher's scoring in a trust region, with those parameters.
@@ -137,19 +143,27 @@ class Surface:
         if not moving:
             return start
         chart, size = Chart(self.domains, start.theta, moving), len(moving)
-        ceiling, depths = _MOST_DENSITY * self.count, {}
+        ceiling, depths, slopes = _MOST_DENSITY * self.count, {}, {}
 
         def residuals(u: Array) -> Array:
-            height = self.heights(chart(u[:, None]))[0] if u.any() else start.log_likelihood
+            if not self.likelihood.is_costly:  # so the slope comes almost free
+                height, slopes[u.tobytes()] = self._height_and_slope(chart, u)
+            else:
+                height = self.heights(chart(u[:, None]))[0] if u.any() else start.log_likelihood
             depths[u.tobytes()] = depth = math.sqrt(2 * (ceiling - height))
             return np.append(depth, np.zeros(size))
 
         def jacobian(u: Array) -> Array:
-            gradient, information = self.slope(chart, u)
+            gradient, information = slopes.get(u.tobytes()) or self.slope(chart, u)
             sizes, directions = np.linalg.eigh(information)
             root = (directions * np.sqrt(np.maximum(sizes, 0))).T
             return np.vstack([-gradient / depths[u.tobytes()], root])
 
         limits = {"ftol": _GAIN / ceiling, "xtol": 1e-10, "gtol": 1e-9, "max_nfev": _MOST_STEPS}
-        found = least_squares(residuals, np.zeros(size), jacobian, x_scale=1.0, **limits)
+        try:
+            found = least_squares(residuals, np.zeros(size), jacobian, x_scale=1.0, **limits)
+        except ValueError:  # the chart's rounding has moved a start on an edge just beyond it
+            if np.isfinite(next(iter(depths.values()))):
+                raise
+            return start
         return Point(chart(found.x[:, None])[:, 0], ceiling - found.cost)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from solver.core import Array, EquationError, quoted
+from solver.core import Array, EquationError, cached_property, quoted
 from solver.equations import READING_NOISE
 from solver.fitting.formulas import VALUE, logarithm, value_of, with_letters
 from solver.fitting.problem import Problem, Series
@@ -17,6 +17,7 @@ from solver.language import Node, bind, call, differentiated, name, number
 from solver.solving import Report, Solved
 
 SAMPLE_POINTS = 256  # that stand for a normal law
+_HIGHEST_LEVEL = 1e7  # of a column, over its spread; rounding then costs an error its second digit
 
 
 class Reading(NamedTuple):
@@ -38,6 +39,11 @@ class Predictions(NamedTuple):
     residuals: Array  # in standard deviations
     log_scales: Array  # of those standard deviations, in the data's own units
     corrections: Array | float = 0.0  # by which the log-densities differ from normal ones
+
+    def of_sets(self, sets: slice) -> "Predictions":
+        corrections = self.corrections
+        some = corrections[:, sets] if isinstance(corrections, np.ndarray) else corrections
+        return Predictions(self.residuals[:, sets], self.log_scales[:, sets], some)
 
     @property
     def log_densities(self) -> Array:
@@ -111,33 +117,70 @@ class Likelihood(ABC):
         self.problem, self.free = problem, tuple(free)
         self.fixed = {k: v for k, v in problem.system.parameters.items() if k not in free}
         self.readings = [_reading(problem, key, self.fixed) for key in problem.columns]
-        self._check_exact_readings()
+        self._check_readings()
 
-    def _check_exact_readings(self) -> None:
+    def _check_readings(self) -> None:
         problem = self.problem
         for reading, values in zip(self.readings, problem.series.y, strict=True):
             key, rows = reading.key, np.flatnonzero(np.isfinite(values))
-            advice = f"If it is read with noise, add observe {key} = {key} + normal(0, r)"
+            advice = f"If it is read with noise, add observe {key} = {key} + normal(0, sd)"
             if reading.transform.calls("log") and len(wrong := np.flatnonzero(values <= 0)):
                 cause = f"{key} is {values[wrong[0]]:g}, but the model keeps it above 0"
                 raise EquationError("data", f"{problem.place(wrong[0])}: {cause}")
+            if np.nanmax(np.abs(values)) > _HIGHEST_LEVEL * np.nanstd(values) > 0:
+                cause = "varies too little beside its level for a fit to keep its digits"
+                raise EquationError(
+                    "data", f"{quoted(problem.columns[key])} {cause}. Subtract that level"
+                )
             if not reading.is_exact:
                 continue
-            if rows[0] and reading.mean.text in problem.form.forcings:
+            inputs = [
+                problem.form.forcings[k] for k in reading.mean.names & problem.form.forcings.keys()
+            ]
+            is_drawn = any(tree.names & problem.form.random_starts.keys() for tree in inputs)
+            if rows[0] and key in problem.exact_unknowns:
                 cause = f"has no value for {quoted(problem.columns[key])}, from which {key} starts"
                 raise EquationError("data", f"{problem.place(0)} {cause}. {advice}")
+            if not (rows[0] or is_drawn or key in problem.exact_unknowns):
+                raise EquationError(
+                    "equation",
+                    f"cannot be fitted, as the column of {key} reads a formula exactly, which the "
+                    "typed start already fixes in the first row. Give the unknown a wide prior, "
+                    f"such as x(0) ~ normal(0, 1000), or write the equation of {key} itself",
+                )
             if len(twice := np.flatnonzero(np.diff(problem.series.t[rows]) == 0)):
                 places = " and ".join(map(problem.place, rows[twice[0] :][:2]))
                 time = f"{quoted(problem.table.time_name)}, and {key} has one value at a time"
                 raise EquationError("data", f"{places} have the same {time}. {advice}")
 
+    @cached_property
+    def spent(self) -> list[int]:
+        """The numbers of the noisy readings whose first value only serves to place a start.
+
+        A start that is free, or typed as that value, meets it exactly. If the model has noise of its
+        own, a reading's noise of 0 would then have an infinite likelihood, whatever the other rows.
+        """
+        form, series, spent = self.problem.form, self.problem.series, []
+        for k, reading in enumerate(self.readings):
+            first = series.y[k, series.t == 0]
+            is_alone = np.isfinite(first).sum() == 1 and np.isfinite(first[0])
+            if reading.is_exact or not (self.is_random and is_alone):
+                continue
+            start = with_letters(reading.mean.substitute(form.forcings), self.fixed)
+            miss = bind(start - reading.transform, {"t": 0.0, VALUE: float(first[0])})
+            is_met = miss.is_number(0) or miss.names & {*self.free}
+            if is_met and not miss.names & form.random_starts.keys():
+                spent.append(k)
+        return spent
+
     def counted(self, series: Series) -> tuple[Array, Array]:
         """Give the row and the number of each reading that is predicted, in the order of time.
 
-        The likelihood is conditioned on the first row's exact readings.
+        The likelihood is conditioned on the values of the first row that give a start.
         """
         is_counted = np.isfinite(series.y)
-        is_counted[[reading.is_exact for reading in self.readings], 0] = False
+        is_counted[[key in self.problem.starts for key in self.problem.columns], 0] = False
+        is_counted[self.spent, 0] = False
         rows, numbers = np.nonzero(is_counted.T)
         return rows, numbers
 
@@ -167,6 +210,6 @@ class Likelihood(ABC):
     ) -> tuple[Solved, Report]:
         """Draw paths that go on from the last row, given all readings."""
 
-    def normal_residuals(self, theta: Array, level: int) -> Array:
+    def normal_residuals(self, theta: Array, level: int, predict: Predictor | None = None) -> Array:
         """Give residuals that are independent and standard normal, if the model is right."""
-        return self.on(self.problem.series, level)(theta[:, None]).residuals[:, 0]
+        return (predict or self.on(self.problem.series, level))(theta[:, None]).residuals[:, 0]

@@ -4,32 +4,16 @@ from collections.abc import Sequence
 
 from solver.core import EquationError
 from solver.equations import Brownian, Lettered, RandomStart, model_of
+from solver.fitting.formulas import is_noisy, noise_terms
 from solver.fitting.likelihoods.base import Likelihood
 from solver.fitting.likelihoods.filtering import FilterLikelihood
 from solver.fitting.likelihoods.memory import MemoryLikelihood
 from solver.fitting.problem import Problem
-from solver.language import Kind, Node, name
+from solver.language import Kind, Op, name
 
 
 def _refusal(cause: str) -> EquationError:
     return EquationError("equation", f"cannot be fitted, as {cause}")
-
-
-def _noise_terms(form: Lettered, key: str) -> list[Node]:
-    return [tree for tree, measure, _ in form.terms[key] if measure != "s"]
-
-
-def upstream_of(form: Lettered, tree: Node) -> list[str]:
-    """List the unknowns that a formula depends on. With a delay, that may be all of them."""
-    read = form.forcings if form.has_delays else sorted(tree.names & form.forcings.keys())
-    return list(dict.fromkeys(other for key in read for other in form.upstream(key)))
-
-
-def is_noisy(form: Lettered, tree: Node) -> bool:
-    """Tell whether a noise moves a formula, as opposed to a random start or nothing."""
-    keys = upstream_of(form, tree)
-    held = tree.names.union(*(form.forcings[key].names for key in keys))
-    return any(_noise_terms(form, key) for key in keys) or not held.isdisjoint(form.noises.moving)
 
 
 def _has_memory(problem: Problem) -> bool:
@@ -51,7 +35,7 @@ def _refuse_hidden_volatility(problem: Problem) -> None:
     form = problem.form
     read = {word for key in problem.columns for word in problem.formula(key, form).names}
     for key in (key for key in form.forcings if key in read):
-        for hidden in {word for g in _noise_terms(form, key) for word in g.names} - read:
+        for hidden in {word for g in noise_terms(form, key) for word in g.names} - read:
             is_apart = hidden in form.forcings and key not in form.upstream(hidden)
             if is_apart and (is_noisy(form, name(hidden)) or form.forcings[hidden].names - {"t"}):
                 raise _refusal(
@@ -70,6 +54,24 @@ def _refuse_switches(form: Lettered) -> None:
             )
 
 
+def _refuse_moving_switches(problem: Problem, free: Sequence[str]) -> None:
+    form = problem.form
+    terms = [tree for terms in form.terms.values() for tree, *_ in terms]
+    trees = (
+        *terms,
+        *form.forcings.values(),
+        *(problem.formula(key, form) for key in problem.columns),
+    )
+    steps = (node for tree in trees for node in tree.walk() if node.is_step)
+    for key in (
+        node.text for step in steps for node in step.find(Op.PARAMETER) if node.text in free
+    ):
+        raise _refusal(
+            f"{key} moves a jump in a term, so the likelihood has no slope in it. Hold {key} fixed, "
+            f"or use a smooth switch, such as (1 + tanh(t - {key}))/2"
+        )
+
+
 def _refuse_unless_normal(problem: Problem, likelihood: Likelihood) -> None:
     form = problem.form
     variables = [*form.forcings, *form.noises.names]
@@ -77,7 +79,7 @@ def _refuse_unless_normal(problem: Problem, likelihood: Likelihood) -> None:
     steady = [reading.noise for reading in likelihood.readings]
     for tree, measure, _ in (term for terms in form.terms.values() for term in terms):
         (linear if measure == "s" else steady).append(tree)
-    kind = "with memory, a delay or fractional noise"
+    kind = "with memory, a delay, fractional noise or a noise inside a formula"
     if any(tree.degree(variables) > 1 for tree in linear):
         raise _refusal(f"it is not linear. A random equation {kind} must be, in all its unknowns")
     if any(tree.degree(variables) for tree in steady):
@@ -98,6 +100,7 @@ def likelihood_for(problem: Problem, free: Sequence[str]) -> Likelihood:
         raise _refusal("it has jumps, and the likelihood takes each step to be nearly normal")
     if model.walls:
         raise _refusal("it has a wall or a reset, near which a step is far from normal")
+    _refuse_moving_switches(problem, free)
     if not _has_memory(problem):
         _refuse_hidden_volatility(problem)
         _refuse_switches(form)

@@ -27,6 +27,9 @@ from solver.language import (
 
 _T = name("t")
 _PROBES = 32  # pairs of states between which a formula is tested for being linear
+_CLEAR_OF_ZERO = (
+    0.01  # of the median; nearer to 0, a power's drift changes too fast for a normal law
+)
 _ROUNDING = 1e-9  # of a formula's values
 
 
@@ -77,7 +80,10 @@ class Dynamics:
     def _is_transformed(self, key: str, power: Node) -> bool:
         """Transform what stays clear of 0. A square root does not, but its moments are exact."""
         if key in self._exact:
-            return self._is_positive(key) and not power.is_number(0.5)
+            is_clear = np.nanmin(self._exact[key]) > _CLEAR_OF_ZERO * self._unit(key)
+            return self._is_positive(key) and (
+                power.is_number(1) or (is_clear and not power.is_number(0.5))
+            )
         is_proportional = all(has_factor(tree, key) for tree, *_ in self._terms[key])
         guesses = self._likelihood.problem.system.parameters
         return (
@@ -173,6 +179,13 @@ class Dynamics:
         known = {word: np.asarray(value)[..., None] for word, value in values.items()}
         known |= dict(zip(draws, normal_points(len(draws)), strict=True)) if draws else {}
         return np.atleast_1d(value_of(self._forcings[key].substitute(starts), known | {"t": 0.0}))
+
+    @property
+    def has_free_start(self) -> bool:
+        """Whether the coordinates' start depends on a parameter that is estimated."""
+        priors = map(self._in_letters, self._form.random_starts.values())
+        trees = *self._forcings.values(), *self._powers.values(), *priors
+        return any(tree.names & {*self._likelihood.free} for tree in trees)
 
     def start_law(self, values: Mapping[str, Array], sets: int) -> tuple[Array, Array]:
         """Give the coordinates' means (keys, sets) and covariances (keys, keys, sets) at t = 0."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core import Array, cached_property
+from solver.core import Array, EquationError, cached_property
 from solver.fitting.continuation import continued_paths
 from solver.fitting.formulas import VALUE, value_of
 from solver.fitting.likelihoods import root_noise
@@ -71,12 +71,21 @@ def _laid_out(t: Array, width: float, restarts: Array) -> _Steps:
 class _Filter:
     """The filter of some unknowns, which gives its predictions or else its laws."""
 
-    def __init__(self, dynamics: Dynamics, free: Sequence[str], gives_laws: bool) -> None:
-        self.dynamics, self._free, self._step = dynamics, free, FilterStep(dynamics, free)
+    def __init__(self, dynamics: Dynamics, likelihood: Likelihood, gives_laws: bool) -> None:
+        self.dynamics, self._free, self._spent = dynamics, likelihood.free, likelihood.spent
+        self._step = FilterStep(dynamics, self._free)
         after = self._step.after
         outputs = [*after.mean, *after.covariance.flat] if gives_laws else self._step.predictions
         self._backend = fastest_backend()
         self._staged = StagedStep(self._step.recurrence(outputs), self._backend)
+
+    def _start(self, theta: Array) -> Array:
+        law = self.dynamics.start_law(dict(zip(self._free, theta, strict=True)), theta.shape[1])
+        return np.array(self._step.flat(Law(*law)))[:, None]
+
+    @cached_property
+    def _fixed_start(self) -> Array | None:
+        return None if self.dynamics.has_free_start else self._start(np.ones((len(self._free), 1)))
 
     def steps(self, series: Series, level: int) -> _Steps:
         dynamics = self.dynamics
@@ -97,10 +106,10 @@ class _Filter:
         """
         sets, stretches = max(y.shape[2], theta.shape[1]), steps.t.shape[1]
         is_read = np.isfinite(y)
+        is_read[self._spent, 0] = False
         harmless = np.nanmax(y, axis=1, keepdims=True)  # as every transform can take it
         values = np.where(is_read, y, harmless)
-        law = self.dynamics.start_law(dict(zip(self._free, theta, strict=True)), theta.shape[1])
-        carried = np.array(self._step.flat(Law(*law)))[:, None]
+        carried = self._start(theta) if self._fixed_start is None else self._fixed_start
         length = 1 << max(_BLOCK_VALUES // (sets * stretches), 1).bit_length() - 1
         results = np.empty((len(self._staged.step.outputs), y.shape[1], sets))
         for first in range(0, len(steps.t), length):
@@ -142,11 +151,11 @@ class FilterLikelihood(Likelihood):
 
     @cached_property
     def _predicting(self) -> _Filter:
-        return _Filter(self._dynamics, self.free, gives_laws=False)
+        return _Filter(self._dynamics, self, gives_laws=False)
 
     @cached_property
     def _tracking(self) -> _Filter:
-        return _Filter(Dynamics(self, [*self.problem.form.forcings]), self.free, gives_laws=True)
+        return _Filter(Dynamics(self, [*self.problem.form.forcings]), self, gives_laws=True)
 
     def finest_level(self, series: Series) -> int:
         if self._dynamics.is_linear and self._dynamics.is_autonomous:
@@ -192,7 +201,9 @@ class FilterLikelihood(Likelihood):
         at_zero = np.nan_to_num(value_of(drift, {**known, key: 0.0}))
         return 4 * at_zero / value_of(variance, {**known, key: 1.0})
 
-    def normal_residuals(self, theta: Array, level: int) -> Array:
+    def normal_residuals(self, theta: Array, level: int, predict: Predictor | None = None) -> Array:
+        if not self._dynamics.has_root_noise:
+            return super().normal_residuals(theta, level, predict)
         series = self.problem.series
         return self.on_many(series, level, series.y[..., None], True)(theta[:, None]).residuals[
             :, 0
@@ -220,6 +231,12 @@ class FilterLikelihood(Likelihood):
     def continued(
         self, theta: Array, level: int, horizon: float, paths: int, seed: int
     ) -> tuple[Solved, Report]:
+        form = self.problem.form
+        for key in (k for k, tree in form.outputs.items() if tree.names & {*form.noises.moving}):
+            cause = f"{key} holds a noise itself, whose past the filter does not keep"
+            raise EquationError(
+                "equation", f"has no forecast, as {cause}. Make it an unknown: dU = dW"
+            )
         [mean], [root] = self._laws(theta, level, np.array([-1]))
         now, values = (
             float(self.problem.series.t[-1]),

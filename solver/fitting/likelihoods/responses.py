@@ -23,6 +23,7 @@ MAX_NODES = 2**15
 _MOST_VARYING_NODES = 2**12  # if the equation changes with time, as the cost is then their cube
 _ON_A_NODE = 1e-6  # of a step; a time that is nearer to one only missed it by rounding
 _SHIFTS_AGREE = 1e-7  # of their size; rounding leaves far less
+_SPECIAL = 2  # first steps, which a delay interpolates in a way of their own
 _IMPULSE = 2.0**20  # so large that a response keeps its digits beside the mean
 
 
@@ -87,14 +88,17 @@ class Responses:
         """Solve without noise, for each first increment, each start, and for a trial noise."""
         channels, paths = len(self._shapes), 2 + len(self._shapes) + len(self._starts)
         increments = np.zeros((channels, self._steps, paths))
-        increments[range(channels), 0, range(1, 1 + channels)] = 1
-        trial = increments[..., -1] = np.random.default_rng(0).normal(size=increments.shape[:2])
+        increments[range(channels), _SPECIAL, range(1, 1 + channels)] = 1
+        trial = np.random.default_rng(0).normal(size=(channels, self._steps - _SPECIAL))
+        increments[:, _SPECIAL:, -1] = trial
         starts = np.eye(len(self._starts), paths, 1 + channels)
         values = self._solve(increments * _IMPULSE, starts * _IMPULSE)
         mean, responses = values[..., 0], np.moveaxis(values - values[..., :1], 2, 0) / _IMPULSE
-        first, to_trial = responses[1 : 1 + channels, :, 1:], responses[-1, :, 1:]
+        later = responses[..., 1 + _SPECIAL :]
+        first, to_trial = later[1 : 1 + channels], later[-1]
         misfit = np.abs(covariances.convolved(first, trial[:, None]).sum(axis=0) - to_trial)
         is_varying = (misfit.max(axis=1) > _SHIFTS_AGREE * np.abs(to_trial).max(axis=1)).any()
+        first = np.pad(first, ((0, 0), (0, 0), (0, _SPECIAL)), mode="reflect", reflect_type="odd")
         return _Solved(mean, first, responses[1 + channels : -1], not is_varying)
 
     def _places(self, t: Array, formulas: Array) -> Places:

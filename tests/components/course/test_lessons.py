@@ -218,7 +218,29 @@ def passage_theory(s):
     return stated(s, "passage", r"a mean of ([\d.]+)\.$")
 
 
+def estimate(s, symbol):
+    """Give a value and its error from the table of a fit."""
+    table = repr(s.reply["updates"]["estimates"]["children"])
+    found = re.search(rf"Estimate {symbol}'.*?([\d.]+) ± ([\d.]+)", table, re.DOTALL)
+    return float(found[1]), float(found[2])
+
+
+def error_in_percent(s, symbol):
+    value, error = estimate(s, symbol)
+    return 100 * error / value
+
+
+def lead_in_aic(s):
+    verdict = s.reply["updates"]["fit-verdict"]["lines"][2]
+    return float(re.search(r"this model strongly.* ([\d.]+) higher", verdict)[1])
+
+
 CLAIMS = {
+    ("data", 1): lambda s: [stated(s, "data", r"^(\d+)%")],
+    ("data", 2): lambda s: [error_in_percent(s, "σ"), round(error_in_percent(s, "k"), -1)],
+    ("data", 3): lambda s: [lead_in_aic(s)],
+    ("data", 4): lambda s: [estimate(s, "r")[0] / estimate(s, "q")[0]],
+    ("data", 5): lambda s: [estimate(s.moved("fixed="), "H")[0]],
     ("brownian-motion", 1): lambda s: [],
     ("brownian-motion", 2): lambda s: [displacement_slope(s)],
     ("brownian-motion", 3): lambda s: [variance_of_squared_steps(s)],

@@ -64,6 +64,13 @@ def test_any_text_is_read_or_refused(text):
         ("when,x\n2024-01-01T00:00Z,1\n2024-01-01T07:00+01:00,2\n", [0, 0.25 / 365.25], [1, 2]),
         ("date,x\n45292,1\n45293,2\n", [0, 1 / 365.25], [1, 2]),
         ("t,x,y\n0,1,1\n1,2,2\nTotal,3,3\n", [0, 1], [1, 2]),
+        ("# t x\n5 1\n6 0.5\n", [0, 1], [1, 0.5]),
+        ('"age" "x"\n"1" 5 1\n"2" 7 2\n', [0, 2], [1, 2]),
+        (",age,x\n0,5,1\n1,7,2\n", [0, 2], [1, 2]),
+        ("Date,x\n202012,1\n202101,2\n", [0, 1 / 12], [1, 2]),
+        ("Date,x\n1871.1,1\n1872.01,2\n", [0, 0.25], [1, 2]),
+        ("year,month,x\n2020,12,1\n2021,1,2\n", [0, 1 / 12], [1, 2]),
+        ("Date,Time,x\n2020-01-01,06:00,1\n2020-01-01,18:00,2\n", [0, 0.5 / 365.25], [1, 2]),
         ("t,x\n0,1\n1,2\nSource: a bank\n", [0, 1], [1, 2]),
     ],
 )
@@ -95,6 +102,7 @@ def test_an_ambiguous_date_is_named_and_can_be_settled():
         ("t,x\n0,1\n,2\n2,3\n", "line 3: '' under 't' is missing"),
         ("t,x\n0,1\n1,2,5\n2,3\n3,4\n", "line 3: '1 2 5' has 3 cells"),
         ("t,x\n0,1,5\n1,2,5\n", "Decimal commas need semicolons"),
+        ("d,x\n20-01-13,1\n20-01-14,2\n", "may have its year first or last"),
         ("PK\x03\x04", "save its sheet as CSV"),
         ("x\n1\n2\n", "no row with a time and a value"),
     ],
@@ -138,3 +146,27 @@ def test_frames_and_series():
         table = table_of(data)
         np.testing.assert_allclose(table.t, [0, 0.25, 0.5])
         np.testing.assert_allclose(table.columns["x"], [1, np.nan, 3])
+
+
+def test_days_in_a_frame_and_masked_values():
+    x = np.ma.masked_equal([1, -999, 3], -999)
+    table = table_of({"t": pd.date_range("2020-01-01", periods=3, freq="37h"), "x": x})
+    np.testing.assert_allclose(table.t * 365.25 * 24, [0, 37, 74])
+    np.testing.assert_allclose(table.columns["x"], [1, np.nan, 3])
+
+
+def test_one_comma_does_not_make_thousands_of_the_points():
+    table = read('t,x,y\n0,2.821,1\n1,"3,1",1\n2,3.008,1\n')
+    assert "line 3: '3,1'" in table.unreadable["x"]
+
+
+@pytest.mark.parametrize("slip", ["#REF!", "#N/A", "#NV", "########"])
+def test_a_spreadsheets_error_in_place_of_a_time_is_no_comment(slip):
+    with pytest.raises(EquationError, match="line 3"):
+        read_file(f"t,x\n0,1.5\n{slip},2.5\n2,3.5\n".encode())
+
+
+def test_a_comment_among_the_rows_is_left_out_with_a_note():
+    table = read_file(b"t,x\n0,1.5\n# 1,2.5\n2,3.5\n")
+    assert table.t.tolist() == [0, 2]
+    assert "line 3" in table.notes[0]

@@ -92,6 +92,8 @@ def test_the_interest_rates_reject_vasiceks_model():
         ("dx = k dW; x(0) = 0; observe r = x + uniform(0, 1)", "must enter as"),
         ("dx = k dW1; dy = dW2; x(0) = 0; y(0) = 0", "no column is named after x or y"),
         ("dx = k dW; x(0) = 0; observe r = poisson(x)", "cannot be Poisson's"),
+        ("dr = (t > k) dt + dW; r(0) = 0", "k moves a jump in a term"),
+        ("dx = k dW; x(0) = 0; r(t) = 2x", "reads a formula exactly"),
         ("dx = k dW; x(0) = 0; observe r", "a reading is written as"),
     ],
 )
@@ -106,6 +108,7 @@ def test_what_cannot_be_fitted_is_refused_with_the_reason(text, cause):
         ({"t": [0, 1, 1, 2, 3], "r": [1, 2, 3, 4, 5]}, None, "row 2 and row 3 have the same 't'"),
         ({"t": [0, 1, 2], "r": [1, 2, 3]}, None, "too few for 3 parameters"),
         (DATA, ["kappa"], "'kappa' is no parameter; the system has k, theta, sigma"),
+        (DATA | {"r": DATA["r"] + 1e8}, None, "Subtract that level"),
         ([1, 2, 3], None, "must be a path, a data frame, or a dict"),
         ("nowhere.csv", None, "cannot be read"),
     ],
@@ -139,3 +142,15 @@ def test_a_reading_reads_back_and_changes_no_path():
     assert System(str(read)) == read
     assert read.unknowns == ("x",)
     assert (solve(read, paths=3).x == solve(plain, paths=3).x).all()
+
+
+def test_a_condition_that_bounds_nothing_is_checked_at_the_estimates():
+    [message] = (each.message for each in fitted(f"{VASICEK}; 2k < 1.1", DATA).diagnostics)
+    assert "does not hold" in message
+
+
+def test_without_noise_the_typed_start_holds_at_the_first_row_even_if_that_is_empty():
+    t = np.arange(11.0)
+    x = np.where(t > 0, 5 * np.exp(-0.3 * t) + 1e-4 * (-1) ** t, np.nan)
+    result = fitted("x' = -k x; x(0) = a; a = 1; k = 1", {"t": t, "x": x})
+    assert (result.values["a"], result.values["k"]) == pytest.approx((5, 0.3), rel=1e-3)

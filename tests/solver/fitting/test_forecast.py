@@ -68,3 +68,10 @@ def test_a_fit_and_its_forecast_pickle():
 def test_a_wrong_horizon_is_refused(horizon):
     with pytest.raises(EquationError, match="horizon"):
         fitted(NILE, SAMPLES / "nile.csv").forecast(horizon)
+
+
+def test_a_delay_reads_the_data_itself():
+    t = np.arange(1201) / 10
+    x = samples.vasicek(np.random.default_rng(1), t, theta=0)
+    future = fitted("dx = -x(t - 1) dt + dW; x(0) = 0", {"t": t, "x": x}).forecast(0.5, PATHS)
+    assert_law(future.end, x[-1] - np.trapezoid(x[-11:-5], dx=0.1), 0.5)
