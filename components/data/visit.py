@@ -1,7 +1,7 @@
 """What a browser holds for the Data view, and which of it a link asks for.
 
-assets/scripts/data.js keeps the file, the fits that are done, and the steps of one that is not. None
-of them is cached here, so nothing of one visitor's data can reach another.
+assets/scripts/data.js keeps the file, the fits that are done, and the steps of one that is not.
+None of them is cached here, so nothing of one visitor's data can reach another.
 """
 
 import base64

@@ -69,7 +69,7 @@ class Chart:
 
 
 def _law_formulas(problem: Problem) -> list[Node]:
-    """List formulas that decide the law of the data, and in which a noise's sign is squared away."""
+    """List the formulas that decide the data's law, with each noise's sign squared away."""
     form = problem.form
     terms = [term for terms in form.terms.values() for term in terms]
     formulas = [tree for tree, measure, _ in terms if measure == "s"]

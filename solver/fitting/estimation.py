@@ -81,7 +81,7 @@ def _summits(surface: Surface, guess: Array) -> list[Point]:
 
 
 def _grid_error(surface: Surface, summit: Summit) -> tuple[float, Point]:
-    """Give how many standard errors a finer grid is from this one, and the summit's height on it."""
+    """Give by how many standard errors a finer grid differs, and the summit's height on it."""
     finer = surface.finer()
     point = finer.point(summit.point.theta)
     if not np.isfinite(point.log_likelihood):

@@ -45,7 +45,7 @@ def estimable(problem: Problem) -> list[str]:
 
 
 def _free_parameters(problem: Problem, free: str | Iterable[str] | None) -> list[str]:
-    """Check the names of the parameters that are to be estimated, and spell them as the system does."""
+    """Check the names of the free parameters, and spell them as the system does."""
     usable = estimable(problem)
     if free is None:
         return usable

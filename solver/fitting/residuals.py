@@ -33,7 +33,8 @@ def flaws_of(residuals: Array) -> Iterator[str]:
     count = len(residuals)
     mean, spread = residuals.mean(), residuals.std()
     if 2 * ndtr(-abs(mean) * math.sqrt(count)) < _LEVEL:
-        yield f"they lie {'above' if mean > 0 else 'below'} 0 on the whole, so a level or a trend is off"
+        side = "above" if mean > 0 else "below"
+        yield f"they lie {side} 0 on the whole, so a level or a trend is off"
     elif not _LEVEL / 2 < chdtrc(count, residuals @ residuals) < 1 - _LEVEL / 2:
         yield f"their spread is {spread:.2g} and not 1, so the size of a noise is off"
     if count < _FEWEST or not spread:

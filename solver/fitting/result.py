@@ -35,12 +35,12 @@ class Fit:
         Each free parameter's estimate, and its standard error. An error is NaN if its estimate lies
         on a bound, and infinite if the data does not tell the value.
     log_likelihood : float
-        Its maximum, given the exact readings of the first row.
+        Its maximum, given any values of the first row that place a start.
     aic : float
         Akaike's criterion. Of two models of the same rows, the data prefers that with the lower.
     residuals : array
         How far each reading lies from its prediction by those before it, in standard deviations.
-        They are in the order of time, without the gaps and the first row's exact readings.
+        They are in the order of time, without the gaps and the values that place a start.
     diagnostics : tuple
         Reasons to read the result with care, each with a ``code`` and a ``message``.
     system : System

@@ -39,7 +39,7 @@ def _natural_values(series: Series, count: int, rng: np.random.Generator) -> Arr
 
 
 def _scattered(surface: Surface, centre: Array, kept: float, rng: np.random.Generator) -> Array:
-    """Draw trials. A value is the centre's with the chance ``kept``, or near it, or a natural one."""
+    """Draw trials. A value is the centre's with the chance ``kept``, near it, or natural."""
     count = len(centre) * (_COSTLY_TRIALS if surface.likelihood.is_costly else _TRIALS)
     trials = np.empty((len(centre), count))
     for row, value, (low, high, _) in zip(trials, centre, surface.domains, strict=True):

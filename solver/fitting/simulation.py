@@ -17,7 +17,7 @@ READING_STREAM = 6  # its key under a seed; the forecast with memory takes 5
 def model_on_grid(
     problem: Problem, values: Mapping[str, float], span: float, width: float
 ) -> tuple[Model, int]:
-    """Give the model up to the first power of two of such steps that covers a span, and that power."""
+    """Give the model over the fewest such steps, a power of two, that cover a span, and those."""
     steps = 2 << max(math.ceil(math.log2(span / width) - 1e-9) - 1, 0)
     return problem.model(values, steps * width), steps
 

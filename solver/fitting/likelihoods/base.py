@@ -157,8 +157,8 @@ class Likelihood(ABC):
     def spent(self) -> list[int]:
         """The numbers of the noisy readings whose first value only serves to place a start.
 
-        A start that is free, or typed as that value, meets it exactly. If the model has noise of its
-        own, a reading's noise of 0 would then have an infinite likelihood, whatever the other rows.
+        A start that is free, or typed as that value, meets it exactly. If the model has noise of
+        its own, a reading's noise of 0 then has an infinite likelihood, whatever the other rows.
         """
         form, series, spent = self.problem.form, self.problem.series, []
         for k, reading in enumerate(self.readings):

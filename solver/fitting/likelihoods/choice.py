@@ -67,8 +67,8 @@ def _refuse_moving_switches(problem: Problem, free: Sequence[str]) -> None:
         node.text for step in steps for node in step.find(Op.PARAMETER) if node.text in free
     ):
         raise _refusal(
-            f"{key} moves a jump in a term, so the likelihood has no slope in it. Hold {key} fixed, "
-            f"or use a smooth switch, such as (1 + tanh(t - {key}))/2"
+            f"{key} moves a jump in a term, so the likelihood has no slope in it. Hold {key} "
+            f"fixed, or use a smooth switch, such as (1 + tanh(t - {key}))/2"
         )
 
 
