@@ -85,10 +85,10 @@ def _inside(guess: Array, domains: Sequence[Domain]) -> Array:
     return inside
 
 
-def _climbed(surface: Surface, trials: Array) -> list[Point]:
+def _climbed(surface: Surface, trials: Array, known: Sequence[Point] = ()) -> list[Point]:
     """Climb from the best of some trials, if any has a likelihood."""
     starts = _with_fitting_noise(surface, trials)[:1]
-    return [surface.climbed(start, range(len(trials))) for start in starts]
+    return [surface.climbed(start, range(len(trials)), known) for start in starts]
 
 
 def _by_growing_parts(
@@ -125,9 +125,8 @@ def summits_of(surface: Surface, guess: Array) -> list[Point]:
     rng, guess = np.random.default_rng(0), _inside(guess, surface.domains)
     summits = _climbed(surface, guess[:, None])
     for _ in range(_MOST_ROUNDS):
-        summits = _by_height(
-            summits + _climbed(surface, _scattered(surface, guess, _RARELY_KEPT, rng))
-        )
+        trials = _scattered(surface, guess, _RARELY_KEPT, rng)
+        summits = _by_height(summits + _climbed(surface, trials, summits))
         if _times_at_the_top(summits) > 1:
             break
     # Noise lets a model forget its errors, which leaves few summits, unless it misses a cycle.

@@ -45,6 +45,15 @@ def slope_from(at: Predictions, beside: Predictions, steps: Array | float) -> Sl
     return Slope(gradient, information + 2 * np.einsum("r...i,r...j->...ij", scales, scales))
 
 
+def _is_beside(top: Point, chart: Chart, u: Array, height: float, information: Array) -> bool:
+    """Tell whether a climb has come within a standard error of a summit, and so must end there."""
+    if not 0 <= top.log_likelihood - height < 1 / 2:
+        return False
+    here, ahead = chart(np.column_stack([u, u + STEP]))[chart.moving].T
+    way = (top.theta[chart.moving] - here) * STEP / (ahead - here)
+    return bool(way @ information @ way < 1)
+
+
 class Surface:
     """A likelihood on some readings and one grid. All its costly work goes through the journal."""
 
@@ -134,8 +143,8 @@ class Surface:
     def slope(self, chart: Chart, u: Array | None = None) -> Slope:
         return self._height_and_slope(chart, np.zeros(len(chart.moving)) if u is None else u)[1]
 
-    def climbed(self, start: Point, moving: Sequence[int]) -> Point:
-        """Climb by Fisher's scoring in a trust region, with those parameters.
+    def climbed(self, start: Point, moving: Sequence[int], known: Sequence[Point] = ()) -> Point:
+        """Climb with those parameters by Fisher's scoring, until a summit or near a known one.
 
         SciPy's least squares does that if it is handed one residual, whose half square is the depth
         below a ceiling, and a Jacobian that gives the gradient and the information.
@@ -144,6 +153,8 @@ class Surface:
             return start
         chart, size = Chart(self.domains, start.theta, moving), len(moving)
         ceiling, depths, slopes = _MOST_DENSITY * self.count, {}, {}
+
+        reached: list[Point] = []
 
         def residuals(u: Array) -> Array:
             if not self.likelihood.is_costly:  # so the slope comes almost free
@@ -155,6 +166,10 @@ class Surface:
 
         def jacobian(u: Array) -> Array:
             gradient, information = slopes.get(u.tobytes()) or self.slope(chart, u)
+            height = ceiling - depths[u.tobytes()] ** 2 / 2
+            reached.extend(top for top in known if _is_beside(top, chart, u, height, information))
+            if reached:
+                return np.zeros((size + 1, size))  # which ends the climb
             sizes, directions = np.linalg.eigh(information)
             root = (directions * np.sqrt(np.maximum(sizes, 0))).T
             return np.vstack([-gradient / depths[u.tobytes()], root])
@@ -166,4 +181,4 @@ class Surface:
             if np.isfinite(next(iter(depths.values()))):
                 raise
             return start
-        return Point(chart(found.x[:, None])[:, 0], ceiling - found.cost)
+        return reached[0] if reached else Point(chart(found.x[:, None])[:, 0], ceiling - found.cost)
