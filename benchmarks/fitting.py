@@ -13,7 +13,7 @@ from pymle.fit.AnalyticalMLE import AnalyticalMLE
 from pymle.models.CIR import CIR
 
 from benchmarks.report import at_most, row, seconds, table
-from solver import System, fit
+from solver import EquationError, System, fit
 from tests.solver.fitting import samples
 from tests.solver.fitting.samples import NILE, SAMPLES, SQUARE_ROOT, VASICEK
 
@@ -122,19 +122,29 @@ COVERED: dict[str, tuple[str, Callable[[np.random.Generator], dict], int]] = {
 
 def coverage() -> None:
     table(
-        "Over many seeds", "Model", "Seeds", "Within 1.96 errors", "Largest mean miss", "Rejected"
+        "Over many seeds",
+        "Model",
+        "Seeds fitted",
+        "Within 1.96 errors",
+        "Largest mean miss",
+        "Rejected",
     )
     for title, (text, draw, seeds) in COVERED.items():
         system = System(text)
-        fits = [fit(system, draw(np.random.default_rng(seed))) for seed in range(seeds)]
+        fits = []
+        for seed in range(seeds):
+            with contextlib.suppress(EquationError):
+                fits.append(fit(system, draw(np.random.default_rng(seed))))
         misses = np.array(
             [[f.values[key] - true for key, true in system.parameters.items()] for f in fits]
         )
         errors = np.array([[f.errors[key] for key in system.parameters] for f in fits])
         bias = np.abs(misses.mean(axis=0) / np.nanmedian(errors, axis=0)).max()
         rejected = np.mean([any(d.code == "model-rejected" for d in f.diagnostics) for f in fits])
-        held = np.mean(np.abs(misses) < 1.96 * errors)
-        row(title, seeds, f"{held:.0%}", f"{bias:.2f} errors", f"{rejected:.0%}")
+        held = np.mean((np.abs(misses) < 1.96 * errors)[~np.isnan(errors)])  # not on a bound
+        row(
+            title, f"{len(fits)} of {seeds}", f"{held:.0%}", f"{bias:.2f} errors", f"{rejected:.0%}"
+        )
 
 
 def main() -> None:

@@ -9,9 +9,9 @@
   const MISSING = "missing"; // the value of a link's file in the list, while it is not here
   const MOST_FITS = 20;
   const LONGEST_NAME = 200;
-  const OF_ONE_SOURCE = ["data", "file", "dates", "column", "fit", "ahead", "zoom"]; // link parameters
+  const OF_ONE_SOURCE = ["data", "file", "digest", "dates", "column", "fit", "ahead", "zoom"]; // link parameters
 
-  const files = new Map(); // by name: its content in base 64, and a digest of that
+  let files = []; // each with its name, its content in base 64, and a digest of that
   let isLoaded = false;
   let fits = {}; // by what decides them, as the server names that; the latest is last
   let journal = null; // the steps of a fit that is not done
@@ -25,7 +25,7 @@
   async function stored(use) {
     try {
       const opening = indexedDB.open(DATABASE);
-      opening.onupgradeneeded = () => opening.result.createObjectStore("files", { keyPath: "name" });
+      opening.onupgradeneeded = () => opening.result.createObjectStore("files", { keyPath: ["name", "digest"] });
       const database = await result(opening);
       return await result(use(database.transaction("files", "readwrite").objectStore("files"))).finally(() => database.close());
     } catch {
@@ -44,7 +44,7 @@
 
   async function load() {
     if (isLoaded) return;
-    for (const file of (await stored((store) => store.getAll())) ?? []) files.set(file.name, file);
+    files = (await stored((store) => store.getAll())) ?? [];
     try {
       fits = JSON.parse(sessionStorage.getItem(STORED_FITS)) ?? {};
     } catch {
@@ -60,22 +60,23 @@
     return (hash >>> 0).toString(16).padStart(8, "0");
   }
 
-  const isLinked = (file) => file?.name === lab.page.state.file && [undefined, file?.digest].includes(lab.page.state.digest);
+  const isLinked = (file) => file.name === lab.page.state.file && [undefined, file.digest].includes(lab.page.state.digest);
+  const linked = () => files.findLast(isLinked);
+  const sourceOf = ({ name, digest }) => ({ file: name, digest });
 
   function choose(source) {
     const cleared = Object.fromEntries(OF_ONE_SOURCE.map((key) => [key, undefined]));
-    lab.page.change({ view: "data", ...cleared, ...source, digest: files.get(source.file)?.digest });
+    lab.page.change({ view: "data", ...cleared, ...source });
   }
 
   async function keep(name, content) {
     await load();
     const file = { name, content, digest: digestOf(content) };
-    const isAwaited = isLinked(file) && !isLinked(files.get(name)); // by a link, which then holds
-    if (files.has(name) && files.get(name).digest !== file.digest) lab.actions.say(`This replaces the earlier ${name}.`);
-    files.set(file.name, file);
+    const isAwaited = isLinked(file) && !linked(); // by a link, which then holds
+    files = [...files.filter((other) => other.name !== name || other.digest !== file.digest), file];
     if ((await stored((store) => store.put(file))) === null) lab.actions.say("This browser cannot store the file, so a reload will lose it.");
     if (isAwaited) lab.page.refresh();
-    else choose({ file: file.name });
+    else choose(sourceOf(file));
   }
 
   async function take(blob, name) {
@@ -115,7 +116,8 @@
       target.value = "";
     } else if (target.id === "data-source") {
       const [kind, ...name] = target.value.split("=");
-      choose(kind ? { [kind]: name.join("=") } : {});
+      if (kind === "file") choose(sourceOf(files[name[0]]));
+      else choose({ data: name.join("=") || undefined });
     }
   });
 
@@ -123,7 +125,7 @@
     isLoading: () => isShown() && !isLoaded,
     load,
 
-    request: () => (isShown() ? { file: files.get(lab.page.state.file), fits, journal, isPressed } : undefined),
+    request: () => (isShown() ? { file: linked(), fits, journal, isPressed } : undefined),
 
     // Any change but the one that the button makes calls off its wish to set the sliders.
     follow(gesture) {
@@ -141,10 +143,11 @@
     show(reply) {
       const { data, file, dates } = lab.page.state;
       if (!byId("data-source")) return;
-      const isMissing = file && !isLinked(files.get(file));
-      const options = [...files.keys()].map((name) => new Option(name, `file=${name}`));
+      const isMissing = file && !linked();
+      const hasNamesake = (one) => files.some((other) => other !== one && other.name === one.name);
+      const options = files.map((one, k) => new Option(hasNamesake(one) ? `${one.name} (${one.digest})` : one.name, `file=${k}`));
       byId("own-files").replaceChildren(...options, ...(isMissing ? [new Option(`${file} (not here)`, MISSING)] : []));
-      byId("data-source").value = isMissing ? MISSING : file ? `file=${file}` : data ? `data=${data}` : "";
+      byId("data-source").value = isMissing ? MISSING : file ? `file=${files.indexOf(linked())}` : data ? `data=${data}` : "";
       byId("forget-file").hidden = !file || isMissing;
       for (const button of byId("date-order").querySelectorAll("button")) button.ariaPressed = button.dataset.order === dates;
       if (reply?.change) lab.page.change({ ...(reply.change.text && lab.memory.withoutEquation()), ...reply.change, fit: "1" }, "fitted");
@@ -158,10 +161,10 @@
       },
 
       async "forget-file"() {
-        const name = lab.page.state.file;
-        files.delete(name);
+        const file = linked();
+        files = files.filter((other) => other !== file);
         keepFits({});
-        await stored((store) => store.delete(name));
+        await stored((store) => store.delete([file.name, file.digest]));
         choose({});
       },
 

@@ -40,12 +40,11 @@ class Visit:
         """Read the data that a link names."""
         if settings.file:
             file = self.part("file")
-            if file.get("name") != settings.file:
-                cause = f"this link needs the file {quoted(settings.file, 200)}, which is not here"
+            is_same = settings.digest in ("", file.get("digest"))
+            if file.get("name") != settings.file or not is_same:
+                cause = f"this link needs the file {quoted(settings.file, 200)}, "
+                cause += "which is not here, or not with the same contents"
                 raise EquationError("data", f"{cause}. Drop it on the page, or open it")
-            if settings.digest not in ("", file.get("digest")):
-                cause = "this link needs another file of that name than the one in this browser"
-                raise EquationError("data", f"{cause}. Drop it on the page, or choose yours above")
             return read_file(decoded(file.get("content")), settings.day_first)
         if settings.data not in samples:
             cause = f"{quoted(settings.data)} is no sample here; there are {', '.join(samples)}"

@@ -134,7 +134,7 @@ class Drawn:
         return Plot(figure, summary + ' "Ahead" is in years.' * bool(self._unit))
 
     def residual_plot(self, t: Array, residuals: Array) -> Plot:
-        theme, kept = self.theme, base.thinned(residuals)
+        theme, kept = self.theme, slice(None, None, len(residuals) // base.MOST_POINTS + 1)
         ends, reach = self._x(np.array([0, self._t[-1]])), np.full(2, _USUAL_RESIDUAL)
         traces = [
             base.ribbon("95%", ends, -reach, reach, self.colour, 0.15),

@@ -17,6 +17,7 @@ _DATE_WORDS = frozenset({"date", "datum"})
 _TIME_WORDS = _DATE_WORDS | {"time", "datetime", "timestamp", "year", "day", "zeit"}
 # A spreadsheet's date is a number of days, and is saved as that once it has lost its format.
 _SERIAL_ORIGIN, _SERIALS = datetime(1899, 12, 30), (10_000, 60_000)
+_HOURS = frozenset(f"{hour:0{width}}" for hour in range(24) for width in (1, 2))
 _LARGEST = 1e150  # whose square still is a number
 
 
@@ -55,10 +56,24 @@ def _is_timed(cell: object) -> bool:
 def _time_name(columns: Mapping[str, Sequence[Any]]) -> str:
     """Give the column t, or else the first. One that only numbers the rows gives way to dates."""
     first, *others = columns
-    is_named = first.casefold() in _TIME_WORDS or _is_timed(columns[first][0])
+    is_hour = TIME_OF_DAY.fullmatch(str(columns[first][0])) is not None
+    is_named = not is_hour and (first.casefold() in _TIME_WORDS or _is_timed(columns[first][0]))
     named = (key for key in others if key.casefold() in (*_TIME_WORDS, "t"))
     dated = (key for key in others if _is_timed(columns[key][0]))
     return "t" if "t" in columns else first if is_named else next(dated, next(named, first))
+
+
+def _holds_hours(columns: Mapping[str, Sequence[Any]], key: str | None) -> bool:
+    return key is not None and str(columns[key][0]).removesuffix(".0") in _HOURS
+
+
+def _with_time_of_day(
+    columns: Mapping[str, Sequence[Any]], hour: str, minute: str | None
+) -> dict[str, Sequence[Any]]:
+    minutes = columns[minute] if minute else [0] * len(columns[hour])
+    rows = zip(columns[hour], minutes, strict=True)
+    times = [":".join(str(cell).removesuffix(".0").zfill(2) for cell in row) for row in rows]
+    return {key: times if key == hour else cells for key, cells in columns.items() if key != minute}
 
 
 def _with_joined_times(columns: Mapping[str, Sequence[Any]], name: str) -> dict[str, Sequence[Any]]:
@@ -69,6 +84,8 @@ def _with_joined_times(columns: Mapping[str, Sequence[Any]], name: str) -> dict[
         parts, mark = [named[word] for word in ("year", "month", "day") if word in named], "-"
     elif "year" in named and "quarter" in named:
         parts, mark = [named["year"], named["quarter"]], "Q"
+    elif not hours and _is_timed(columns[name][0]) and _holds_hours(columns, named.get("hour")):
+        return _with_time_of_day(columns, named["hour"], named.get("minute"))
     else:
         parts, mark = [name, *hours[:1]], " "
     if name not in parts or len(set(parts)) < 2:

@@ -51,7 +51,7 @@ def _refusal() -> EquationError:
 class _Simulator:
     def __init__(self, surface: Surface, likelihood: FilterLikelihood, chart: Chart) -> None:
         self._surface, self._likelihood, self._chart = surface, likelihood, chart
-        series = surface.series.only(slice(_MOST_ROWS))
+        series = surface.series.only(slice(surface.series.rows_to_span(_MOST_ROWS)))
         self._width = series.gap / (_STEPS_IN_A_GAP << surface.level)
         while series.t[-1] > _MOST_STEPS * self._width and len(series.t) > _MOST_ROWS // 8:
             series = series.only(slice(len(series.t) // 2))

@@ -19,6 +19,7 @@ from solver.fitting.surface import Point, Surface
 
 # The search for a summit takes this many rows, or the second if its likelihood is costly.
 _SEARCHED_ROWS, _COSTLY_ROWS = 1024, 256
+_SEARCHED_TIMES = 16  # at least, where many rows share a time
 # Standard errors by which half the step may still move an estimate. About as much may remain.
 _GRID_BIAS, _MOST_GRID_BIAS = 0.1, 1 / 6  # as a rule, and on the finest grid
 _FINE_GRID_BIAS, _CHEAP_LEVELS = 0.003, 3  # while a finer grid costs little
@@ -47,6 +48,7 @@ def _searched_rows(surface: Surface) -> Array:
     most = _COSTLY_ROWS if likelihood.is_costly else _SEARCHED_ROWS
     if len(series.t) <= 2 * most:
         return np.arange(len(series.t))
+    most = max(most, series.rows_to_span(_SEARCHED_TIMES))
     rows = [np.flatnonzero(np.isfinite(values)) for values in series.y]
     some = [own[:most] if likelihood.is_random else own[:: len(own) // most + 1] for own in rows]
     return np.unique(np.concatenate([[0], *some]))

@@ -8,7 +8,7 @@ import numpy as np
 from solver.accuracy import Goal, choose, grid_diagnostic
 from solver.core import MAX_SEED, Array, estimate, quantiles
 from solver.diagnostics import SLOW_PATHS, Code, Diagnostic
-from solver.equations import READING_NOISE, is_made_up, model_of, stream
+from solver.equations import GROUP, READING_NOISE, is_made_up, model_of, stream
 from solver.fitting.problem import Problem
 from solver.fitting.result import Fit, forecast_paths
 from solver.fitting.simulation import READING_STREAM, model_on_grid, simulated_readings
@@ -22,6 +22,8 @@ _MOST_GAPS_AHEAD = 500  # of a forecast whose horizon is not given
 _BAND_PATHS, _BAND_STEPS = (200, 1000), 2**18  # the fewest and the most, and the steps of all
 _FEWEST_STEPS, _MOST_CELLS = 256, 2048  # over the data; more would make a drag lag
 _MOST_FRACTIONAL_CELLS = 512  # as each H needs a factor of its own
+_FOR_LONG_DATA = PAGE._replace(linear=2**15, values=2**16)  # 200 such paths take under a second
+_BEYOND_THE_MEMORY = 3  # how far an autocorrelation is drawn, in lags at which it first ends
 _DRAWN_TIMES = 256  # of a band
 _DRAWN_LAGS = 40
 _LONGEST_LAG = 0.25  # of the data's length
@@ -65,50 +67,81 @@ def _by_lag(values: Array, lags: Array, step: float, is_product: bool) -> Beside
     return Beside(lags[is_drawn] * step, means[is_drawn, 0], quantiles(means[is_drawn, 1:], BAND))
 
 
-@np.errstate(all="ignore")
-def overlay(problem: Problem, key: str, seed: int, is_draft: bool) -> Overlay:
-    """Simulate the model at its own values, and measure it as the data is measured."""
-    series, stated = problem.series, model_of(problem.system)
-    span, y = float(series.t[-1]), series.y[[*problem.columns].index(key)]
+class _Paths(NamedTuple):
+    """A model's readings at even times from the first row on."""
+
+    width: float
+    readings: Array  # (times, paths)
+    diagnostics: list[Diagnostic]
+
+
+def _simulated(problem: Problem, key: str, span: float, seed: int, is_draft: bool) -> _Paths:
+    gap, stated = problem.series.gap, model_of(problem.system)
     most = min(most_cells(stated, PAGE), _MOST_CELLS)
     most = most if stated.noises.can_be_refined else min(most, _MOST_FRACTIONAL_CELLS)
-    halvings = max(math.ceil(math.log2(_FEWEST_STEPS * series.gap / span)), 0)
-    width = series.gap / 2.0 ** min(halvings, math.floor(math.log2(most * series.gap / span)))
+    halvings = max(math.ceil(math.log2(_FEWEST_STEPS * gap / span)), 0)
+    width = gap / 2.0 ** min(halvings, math.floor(math.log2(most * gap / span)))
     model, steps = model_on_grid(problem, {}, span, width)
     method, fine, diagnostics = DEFAULT_METHOD, steps, []
     if not is_draft:
+        if width > gap and stated.noises.can_be_refined:  # long data needs more steps than it shows
+            most = max(most, most_cells(stated, _FOR_LONG_DATA))
         m, method = choose(model, None, None, Goal(most, is_for_means=True))
         per_cell = scheme_for(model, method).steps_per_cell
         fine = max(steps, m * per_cell)
         doubt = grid_diagnostic(model, fine // per_cell, method)
         if doubt and doubt.code not in SLOW_PATHS:
-            message = "At these values the model changes too fast for its band to be exact."
+            message = "At these values the model changes too fast for its curves to be exact."
             diagnostics.append(Diagnostic(Code.COARSE_GRID, message))
-    stride = max(round(series.gap / width), 1)
-    rows = np.arange(min(math.ceil(span / width - 1e-6), steps) + 1)
-    count = int(np.clip(_BAND_STEPS // fine, *_BAND_PATHS))
-    readings = simulated_readings(
-        problem, model, fine, method, rows * (fine // steps), range(count), seed
+    nodes = np.arange(min(math.ceil(span / width - 1e-6), steps) + 1) * (fine // steps)
+    count, number = int(np.clip(_BAND_STEPS // fine, *_BAND_PATHS)), [*problem.columns].index(key)
+    size = count if fine <= 2 * _MOST_CELLS else GROUP  # of a batch, to spare memory
+    batches = (range(first, min(first + size, count)) for first in range(0, count, size))
+    readings = np.hstack(
+        [simulated_readings(problem, model, fine, method, nodes, b, seed)[number] for b in batches]
     )
-    paths = readings[[*problem.columns].index(key)]
-    if lost := int(np.isnan(paths[-1]).sum()):
+    if lost := int(np.isnan(readings[-1]).sum()):
         message = f"At these values {lost} of {count} paths blow up or leave the equation's domain."
         diagnostics = [Diagnostic(Code.LOST_PATHS, message)]
+    return _Paths(width, readings, diagnostics)
+
+
+def _memory(t: Array, y: Array, gap: float, paths: _Paths) -> tuple[Beside, Beside]:
+    """Give the autocorrelation and the mean-square displacement, as far as the paths reach."""
+    stride = max(round(gap / paths.width), 1)
+    step, readings = stride * paths.width, paths.readings[::stride, : _BAND_PATHS[0]]
     # Both are read on even times, each at the nearest, so that uneven rows have lags in common.
-    values = np.column_stack([np.full(len(rows), np.nan), paths[:, : _BAND_PATHS[0]]])[::stride]
-    slots = np.rint(series.t[np.isfinite(y)] / (stride * width)).astype(int)
-    values[np.minimum(slots, len(values) - 1), 0] = y[np.isfinite(y)]
+    values = np.column_stack([np.full(len(readings), np.nan), readings])
+    slots = np.rint(t / step).astype(int)
+    is_used = np.isfinite(y) & (slots < len(values))
+    values[slots[is_used], 0] = y[is_used]
     longest = max(int(_LONGEST_LAG * len(values)), 1)
-    even, growing = np.linspace(0, longest, _DRAWN_LAGS), np.geomspace(1, longest, _DRAWN_LAGS)
-    drawn = np.unique(np.linspace(0, len(rows) - 1, _DRAWN_TIMES).astype(int))
+    growing = np.unique(np.geomspace(1, longest, _DRAWN_LAGS).astype(int))
+    displacement = _by_lag(values, growing, step, is_product=False)
+    # The correlation has gone where the displacement reaches twice the variance.
+    gone = displacement.lags[displacement.data > 2 * np.nanvar(values[:, 0])] / step
+    longest = min(longest, max(_DRAWN_LAGS, int(_BEYOND_THE_MEMORY * min(gone, default=longest))))
+    even = np.unique(np.linspace(0, longest, _DRAWN_LAGS).astype(int))
+    return _by_lag(values, even, step, is_product=True), displacement
+
+
+@np.errstate(all="ignore")
+def overlay(problem: Problem, key: str, seed: int, is_draft: bool) -> Overlay:
+    """Simulate the model at its own values, and measure it as the data is measured."""
+    series = problem.series
+    span, y = float(series.t[-1]), series.y[[*problem.columns].index(key)]
+    whole = first = _simulated(problem, key, span, seed, is_draft)
+    if (reach := float(series.t[:_MOST_CELLS][-1])) < span / 2 and reach > 0:
+        first = _simulated(problem, key, reach, seed, is_draft)  # so that short lags are seen
+    t, stride = np.arange(len(whole.readings)) * whole.width, round(series.gap / whole.width) or 1
+    drawn = np.unique(np.linspace(0, len(t) - 1, _DRAWN_TIMES).astype(int))
     return Overlay(
-        drawn * width,
-        quantiles(paths[drawn], BAND),
-        rows[::stride] * width,
-        paths[::stride, 0],
-        _by_lag(values, np.unique(even.astype(int)), stride * width, is_product=True),
-        _by_lag(values, np.unique(growing.astype(int)), stride * width, is_product=False),
-        diagnostics,
+        t[drawn],
+        quantiles(whole.readings[drawn], BAND),
+        t[::stride],
+        whole.readings[::stride, 0],
+        *_memory(series.t, y, series.gap, first),
+        whole.diagnostics,
     )
 
 

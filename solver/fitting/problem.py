@@ -35,6 +35,10 @@ class Series(NamedTuple):
         """The usual time from one row to the next."""
         return float(median(np.diff(np.unique(self.t))))
 
+    def rows_to_span(self, count: int) -> int:
+        """Give how many of the first rows hold that many different times, or else all."""
+        return int(np.searchsorted(self.t, np.unique(self.t)[:count][-1], side="right"))
+
     def only(self, rows: Array | slice) -> "Series":
         return Series(self.t[rows], self.y[:, rows])
 

@@ -96,7 +96,8 @@ def _by_growing_parts(
 ) -> list[Point]:
     """Find a summit for the first rows, and follow it as the rest are added."""
     total = len(surface.series.t)
-    rows = max(round(share * total), len(guess) // len(surface.series.y) + _FEWEST_ROWS)
+    fewest = surface.series.rows_to_span(len(guess) // len(surface.series.y) + _FEWEST_ROWS)
+    rows = max(round(share * total), fewest)
     part = surface.on_rows(slice(rows))
     best = _with_fitting_noise(part, _scattered(part, guess, _RARELY_KEPT, rng))[:1]
     for _ in range(_GENERATIONS if best else 0):
@@ -130,10 +131,12 @@ def summits_of(surface: Surface, guess: Array) -> list[Point]:
         if _times_at_the_top(summits) > 1:
             break
     # Noise lets a model forget its errors, which leaves few summits, unless it misses a cycle.
-    is_rugged = not surface.likelihood.is_costly and (
-        not (summits and surface.likelihood.is_random) or surface.leaves_a_pattern(summits[0].theta)
-    )
-    for share in _FIRST_SHARES if is_rugged else ():
+    likelihood = surface.likelihood
+    if likelihood.is_costly or (
+        summits and likelihood.is_random and not surface.leaves_a_pattern(summits[0].theta)
+    ):
+        return ranked(summits, guess)
+    for share in _FIRST_SHARES:
         summits = _by_height(summits + _by_growing_parts(surface, guess, share, rng))
         if _times_at_the_top(summits) >= _CONFIRMATIONS:
             break

@@ -19,7 +19,7 @@ _INVOLVED = 0.02  # a parameter's least share in a flat direction, for it to be 
 _VAGUE = 1.0  # a standard error in a chart above which a value is not known to a factor of e
 _NEAR = 1e-3  # in a chart; a climb that ends this near to values without a likelihood was stopped
 # Of a standard error, and at most of a chart's unit, for second differences.
-_PROBE, _LONGEST_PROBE = 0.03, 0.02
+_PROBE, _LONGEST_PROBE = 0.03, 0.007
 _MOST_RESTARTS = 4
 
 
@@ -112,7 +112,9 @@ def _escapes(
         bound = min(low, high, key=lambda end: abs(end - point.theta[k]))
         if np.isfinite(bound) and not 0 < errors[index] < _VAGUE:
             offset = point.theta[k] - bound
-            away = bound + np.append(offset * 10.0 ** np.arange(1, 12, 2), np.sign(offset))
+            away = bound + np.append(
+                offset * 10.0 ** np.arange(1, 12, 2), 1 if bound == low else -1
+            )
             trials = _changed(point.theta, k, [bound, *away[(low < away) & (away < high)]])
             heights = surface.heights(trials)
             if heights[best := heights.argmax()] > point.log_likelihood + SAME_HEIGHT and best:

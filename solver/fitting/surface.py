@@ -34,15 +34,20 @@ class Slope(NamedTuple):
     information: Array
 
 
+def _squared(rows: Array) -> Array:
+    return np.einsum("r...i,r...j->...ij", rows, rows)
+
+
 def slope_from(at: Predictions, beside: Predictions, steps: Array | float) -> Slope:
     """Differentiate predictions along their last axis. Any middle axis holds sets of data."""
     residuals, scales, corrections = (
         np.subtract(b, a) / steps for a, b in zip(at, beside, strict=True)
     )
-    gradient = (corrections - at.residuals * residuals - scales).sum(axis=0)
+    scores = corrections - at.residuals * residuals - scales
+    if np.any(corrections):  # the law is not normal, so only the scores' scatter tells
+        return Slope(scores.sum(axis=0), _squared(scores))
     means = residuals + at.residuals * scales  # how far each prediction moves, in its deviations
-    information = np.einsum("r...i,r...j->...ij", means, means, optimize=False)
-    return Slope(gradient, information + 2 * np.einsum("r...i,r...j->...ij", scales, scales))
+    return Slope(scores.sum(axis=0), _squared(means) + 2 * _squared(scales))
 
 
 def _is_beside(top: Point, chart: Chart, u: Array, height: float, information: Array) -> bool:

@@ -51,5 +51,11 @@ def test_a_file_is_fitted_compared_forecast_and_kept(visit, server):
 
     other = visit(lab.page.url)
     expect(other.page.locator("#view")).to_contain_text("needs the file 'Zins.csv'")
+    drop(other, x[:60])  # its own file of that name
+    own = other.page.url
+    other.page.go_back()
+    expect(other.page.locator("#view")).to_contain_text("needs the file 'Zins.csv'")
     drop(other, x)
     assert other.text("fit-verdict") == verdict
+    other.page.goto(own)
+    expect(other.page.locator("#data-plot-card")).to_contain_text("60 values")

@@ -123,7 +123,7 @@ class Likelihood(ABC):
         problem = self.problem
         for reading, values in zip(self.readings, problem.series.y, strict=True):
             key, rows = reading.key, np.flatnonzero(np.isfinite(values))
-            advice = f"If it is read with noise, add observe {key} = {key} + normal(0, sd)"
+            advice = f"If it is read with noise, add observe {key} = {key} + normal(0, sd); sd = 1"
             if reading.transform.calls("log") and len(wrong := np.flatnonzero(values <= 0)):
                 cause = f"{key} is {values[wrong[0]]:g}, but the model keeps it above 0"
                 raise EquationError("data", f"{problem.place(wrong[0])}: {cause}")
@@ -134,14 +134,10 @@ class Likelihood(ABC):
                 )
             if not reading.is_exact:
                 continue
-            inputs = [
-                problem.form.forcings[k] for k in reading.mean.names & problem.form.forcings.keys()
-            ]
-            is_drawn = any(tree.names & problem.form.random_starts.keys() for tree in inputs)
             if rows[0] and key in problem.exact_unknowns:
                 cause = f"has no value for {quoted(problem.columns[key])}, from which {key} starts"
                 raise EquationError("data", f"{problem.place(0)} {cause}. {advice}")
-            if not (rows[0] or is_drawn or key in problem.exact_unknowns):
+            if not (rows[0] or self._has_prior(reading) or key in problem.exact_unknowns):
                 raise EquationError(
                     "equation",
                     f"cannot be fitted, as the column of {key} reads a formula exactly, which the "
@@ -151,27 +147,27 @@ class Likelihood(ABC):
             if len(twice := np.flatnonzero(np.diff(problem.series.t[rows]) == 0)):
                 places = " and ".join(map(problem.place, rows[twice[0] :][:2]))
                 time = f"{quoted(problem.table.time_name)}, and {key} has one value at a time"
-                raise EquationError("data", f"{places} have the same {time}. {advice}")
+                parted = "If the time is spread over several columns, join them"
+                raise EquationError("data", f"{places} have the same {time}. {parted}. {advice}")
 
     @cached_property
     def spent(self) -> list[int]:
-        """The numbers of the noisy readings whose first value only serves to place a start.
+        """The numbers of the noisy readings whose first value is left out.
 
-        A start that is free, or typed as that value, meets it exactly. If the model has noise of
-        its own, a reading's noise of 0 then has an infinite likelihood, whatever the other rows.
+        A start without a prior is fitted to that value, or typed from it. If the model has noise of
+        its own, the likelihood would then peak where the readings have none, whatever the rest say.
         """
-        form, series, spent = self.problem.form, self.problem.series, []
+        series, spent = self.problem.series, []
         for k, reading in enumerate(self.readings):
-            first = series.y[k, series.t == 0]
-            is_alone = np.isfinite(first).sum() == 1 and np.isfinite(first[0])
-            if reading.is_exact or not (self.is_random and is_alone):
-                continue
-            start = with_letters(reading.mean.substitute(form.forcings), self.fixed)
-            miss = bind(start - reading.transform, {"t": 0.0, VALUE: float(first[0])})
-            is_met = miss.is_number(0) or miss.names & {*self.free}
-            if is_met and not miss.names & form.random_starts.keys():
+            is_read = np.isfinite(series.y[k, series.t == 0])
+            is_alone = is_read[0] and is_read.sum() == 1
+            if self.is_random and is_alone and not (reading.is_exact or self._has_prior(reading)):
                 spent.append(k)
         return spent
+
+    def _has_prior(self, reading: Reading) -> bool:
+        form = self.problem.form
+        return bool(reading.mean.substitute(form.forcings).names & form.random_starts.keys())
 
     def counted(self, series: Series) -> tuple[Array, Array]:
         """Give the row and the number of each reading that is predicted, in the order of time.

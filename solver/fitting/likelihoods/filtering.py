@@ -44,7 +44,11 @@ class _Steps(NamedTuple):
 
 
 def _laid_out(t: Array, width: float, restarts: Array) -> _Steps:
-    """Cut the gaps into steps, and cut those into stretches at some rows that fix the state."""
+    """Cut the gaps into steps, and cut those into stretches at some rows that fix the state.
+
+    With rows at 0, 1 and 3 and the width 1, the steps end at 0, 1, 2 and 3, and all but the third
+    read a row. If the row at 1 fixes the state, the steps from there on can run beside the others.
+    """
     gaps = np.diff(t, prepend=0.0)
     counts = np.maximum(np.ceil(gaps / width - 1e-6), 1).astype(int)
     ends, h = np.cumsum(counts) - 1, np.repeat(gaps / counts, counts)

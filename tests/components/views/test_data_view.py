@@ -86,7 +86,7 @@ def test_the_server_keeps_no_file_and_no_fit(tmp_path):
 
 def test_a_link_does_not_take_another_file_of_its_name(site):
     data = held(as_csv(rates()))
-    assert "needs another file" in words(reply_to(site, link(digest="0000000b"), data=data))
+    assert "not with the same contents" in words(reply_to(site, link(digest="0000000b"), data=data))
     assert "200 values" in words(reply_to(site, link(digest="0000000a"), data=data))
 
 
@@ -145,3 +145,14 @@ def test_a_forecast_of_the_visitors_file_is_downloaded(tmp_path):
     assert (table.q95 - table.q05).to_numpy() == pytest.approx(3.29 * spread, rel=0.1)
     assert not re.search(r'(^|,)"?=', text, re.MULTILINE)
     assert client.get(address).status_code == 422
+
+
+def test_a_long_file_shows_the_models_own_memory_at_short_lags(site):
+    k, theta, sigma = by_regression(x := rates(rows=20_000))
+    query = link(**{"p.k": k, "p.theta": theta, "p.sigma": sigma})
+    reply = reply_to(site, query, data=held(as_csv(x)))
+    model = figures_in(reply)["data-displacement-plot"]["data"][1]
+    lags = unpacked(model["x"])
+    assert lags[0] == 1
+    assert unpacked(model["y"]) == pytest.approx(sigma**2 / k * (1 - np.exp(-k * lags)), rel=0.06)
+    assert 87 <= int(reply["updates"]["data-plot"]["summary"][:2]) <= 92

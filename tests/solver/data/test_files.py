@@ -170,3 +170,18 @@ def test_a_comment_among_the_rows_is_left_out_with_a_note():
     table = read_file(b"t,x\n0,1.5\n# 1,2.5\n2,3.5\n")
     assert table.t.tolist() == [0, 2]
     assert "line 3" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Time,Date", "{:02}:00,2024-03-20"),
+        ("Date,Hour", "2024-03-20,{}"),
+        ("year,month,day,hour,minute", "2024,3,20,{},30"),
+    ],
+)
+def test_the_parts_of_a_time_are_joined(header, row):
+    text = f"{header},x\n" + "".join(f"{row.format(hour)},1.5\n" for hour in (0, 6, 18))
+    table = read_file(text.encode())
+    assert table.t * 365.25 * 24 == pytest.approx([0, 6, 18])
+    assert [*table.columns] == ["x"]

@@ -154,3 +154,18 @@ def test_without_noise_the_typed_start_holds_at_the_first_row_even_if_that_is_em
     x = np.where(t > 0, 5 * np.exp(-0.3 * t) + 1e-4 * (-1) ** t, np.nan)
     result = fitted("x' = -k x; x(0) = a; a = 1; k = 1", {"t": t, "x": x})
     assert (result.values["a"], result.values["k"]) == pytest.approx((5, 0.3), rel=1e-3)
+
+
+def test_a_start_typed_near_the_first_reading_does_not_make_the_readings_exact():
+    y = DATA["r"] + np.random.default_rng(1).normal(0, 0.5, len(T))
+    text = f"dx = k (mu - x) dt + q dW; x(0) = {y[0]:.3f}; observe y = x + normal(0, r)"
+    result = fitted(f"{text}; k = 1; mu = 1; q = 1; r = 1", {"t": T, "y": y})
+    assert result.values["r"] == pytest.approx(0.5, abs=0.15)
+
+
+def test_many_readings_may_share_each_time():
+    t = np.repeat(np.arange(10), 24)
+    y = 10 / (1 + 19 * np.exp(-0.8 * t)) + np.random.default_rng(0).normal(0, 0.3, len(t))
+    text = "x' = a x (1 - x/K); x(0) = b; observe y = x + normal(0, r); a = 1; K = 1; b = 1; r = 1"
+    result = fitted(text, {"t": t, "y": y})
+    assert (result.values["a"], result.values["K"]) == pytest.approx((0.8, 10), rel=0.08)

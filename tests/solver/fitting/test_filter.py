@@ -28,7 +28,7 @@ BILL = SAMPLES / "treasury-bill.csv"
     ("text", "file", "values", "log_likelihood"),
     [
         (VASICEK, BILL, [0.172737, 0.050212, 0.017604], 673.724),
-        (SQUARE_ROOT, BILL, [0.0397, 0.03984, 0.06666], 715.755),
+        (SQUARE_ROOT, BILL, [0.039718, 0.039847, 0.06666], 715.755),  # by SciPy's ncx2
         (NILE, SAMPLES / "nile.csv", [38.312, 122.883], -640.381),
     ],
 )
@@ -118,6 +118,7 @@ def test_a_hidden_unknown_with_gaps_and_noisy_readings_matches_the_dense_normal_
     )
     columns = np.where(is_kept, y, np.nan).reshape(-1, 2).T
     result = fitted(text, {"time": t, "Y": columns[0], "z": columns[1]})
+    is_kept[:2] = False  # without a prior on the start, the first row does not count
 
     def height(*values):
         return normal_log_density(y[is_kept], covariance(*values)[np.ix_(is_kept, is_kept)])
