@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.core import Array
-from solver.fitting.domains import Domain
+from solver.fitting.domains import Chart, Domain
 from solver.fitting.problem import Series
 from solver.fitting.surface import Point, Surface
 
@@ -13,7 +13,8 @@ SAME_HEIGHT = 0.01  # of the log-likelihood; two climbs that end this close foun
 # Sets of parameters in one batch of trials, for each parameter. The second is for a likelihood that
 # is costly.
 _TRIALS, _COSTLY_TRIALS = 32, 2
-_MOST_ROUNDS = 3  # of trials and a climb, until two climbs agree
+_MOST_ROUNDS, _COSTLY_ROUNDS = 8, 3  # of trials and a climb, until two climbs agree
+_PLATEAU = 0.01  # of information in a chart; it leaves a value open by a factor of e¹⁰
 # A cycle makes a summit for each number of its turns, but its first rows alone have few. So a
 # rugged likelihood is also climbed on these shares of the rows first, and then on twice as many.
 _FIRST_SHARES = (1 / 4, 1 / 16, 1 / 2, 1 / 8, 1 / 64, 1 / 4, 1 / 8, 1) * 3
@@ -27,23 +28,21 @@ _UNITS = np.array(
 )
 
 
-def _natural_values(series: Series, count: int, rng: np.random.Generator) -> Array:
+def _natural_values(series: Series, shape: tuple[int, int], rng: np.random.Generator) -> Array:
     """Draw values that are made of the data's own times and levels."""
-    rates = np.exp(rng.uniform(np.log(0.5 / series.t[-1]), np.log(2 / series.gap), count))
+    rates = np.exp(rng.uniform(np.log(0.5 / series.t[-1]), np.log(2 / series.gap), shape))
     y = series.y[np.isfinite(series.y)]
-    levels = rng.choice(
-        [*np.nanmean(series.y, axis=1), *np.nanstd(series.y, axis=1), y[0], y.max()], count
-    )
-    of_rate, of_level = rng.choice(_UNITS, count).T
-    return rates**of_rate * np.where(levels, levels, 1.0) ** of_level
+    sizes = [*np.nanmean(series.y, axis=1), *np.nanstd(series.y, axis=1), y[0], y.max()]
+    levels, units = rng.choice(sizes, shape), rng.choice(_UNITS, shape)
+    return rates ** units[..., 0] * np.where(levels, levels, 1.0) ** units[..., 1]
 
 
 def _scattered(surface: Surface, centre: Array, kept: float, rng: np.random.Generator) -> Array:
     """Draw trials. A value is the centre's with the chance ``kept``, near it, or natural."""
     count = len(centre) * (_COSTLY_TRIALS if surface.likelihood.is_costly else _TRIALS)
-    trials = np.empty((len(centre), count))
+    trials = _natural_values(surface.series, (len(centre), count), rng)
     for row, value, (low, high, _) in zip(trials, centre, surface.domains, strict=True):
-        natural = _natural_values(surface.series, count, rng)
+        natural = row.copy()
         if np.isfinite(high - low):
             natural = rng.uniform(low, high, count)
         elif np.isfinite([low, high]).any():
@@ -117,28 +116,34 @@ def _by_height(summits: list[Point]) -> list[Point]:
 
 
 def _times_at_the_top(summits: list[Point]) -> int:
-    heights = [summit.log_likelihood for summit in summits]
-    return sum(height > max(heights) - SAME_HEIGHT for height in heights)
+    return sum(each.log_likelihood > summits[0].log_likelihood - SAME_HEIGHT for each in summits)
+
+
+def _is_plateau(surface: Surface, theta: Array) -> bool:
+    """Tell whether a term has shrunk to nothing. Many climbs end there, however low it lies."""
+    information = surface.slope(Chart(surface.domains, theta, range(len(theta)))).information
+    return bool(np.linalg.eigvalsh(information)[0] < _PLATEAU)
 
 
 def summits_of(surface: Surface, guess: Array) -> list[Point]:
     """List the summits that a search finds, which is none if no trial has a likelihood."""
     rng, guess = np.random.default_rng(0), _inside(guess, surface.domains)
-    summits = _climbed(surface, guess[:, None])
-    for _ in range(_MOST_ROUNDS):
+    likelihood, summits = surface.likelihood, _climbed(surface, guess[:, None])
+    for _ in range(_COSTLY_ROUNDS if likelihood.is_costly else _MOST_ROUNDS):
         trials = _scattered(surface, guess, _RARELY_KEPT, rng)
         summits = _by_height(summits + _climbed(surface, trials, summits))
-        if _times_at_the_top(summits) > 1:
+        is_confirmed = _times_at_the_top(summits) > 1
+        if is_confirmed and (likelihood.is_costly or not _is_plateau(surface, summits[0].theta)):
             break
     # Noise lets a model forget its errors, which leaves few summits, unless it misses a cycle.
-    likelihood = surface.likelihood
     if likelihood.is_costly or (
         summits and likelihood.is_random and not surface.leaves_a_pattern(summits[0].theta)
     ):
         return ranked(summits, guess)
     for share in _FIRST_SHARES:
         summits = _by_height(summits + _by_growing_parts(surface, guess, share, rng))
-        if _times_at_the_top(summits) >= _CONFIRMATIONS:
+        is_confirmed = _times_at_the_top(summits) >= _CONFIRMATIONS
+        if is_confirmed and (likelihood.is_random or not _is_plateau(surface, summits[0].theta)):
             break
     return ranked(summits, guess)
 

@@ -112,9 +112,8 @@ def _escapes(
         bound = min(low, high, key=lambda end: abs(end - point.theta[k]))
         if np.isfinite(bound) and not 0 < errors[index] < _VAGUE:
             offset = point.theta[k] - bound
-            away = bound + np.append(
-                offset * 10.0 ** np.arange(1, 12, 2), 1 if bound == low else -1
-            )
+            inwards = 1 if bound == low else -1  # as the offset may have shrunk to 0
+            away = bound + np.append(offset * 10.0 ** np.arange(1, 12, 2), inwards)
             trials = _changed(point.theta, k, [bound, *away[(low < away) & (away < high)]])
             heights = surface.heights(trials)
             if heights[best := heights.argmax()] > point.log_likelihood + SAME_HEIGHT and best:
@@ -137,7 +136,7 @@ def summit_near(surface: Surface, point: Point) -> Summit:
         point, restarts = surface.climbed(escape[0], moving), restarts + (escape[1] is None)
 
 
-def sharpened(surface: Surface, summit: Summit) -> Summit:
+def sharpened(surface: Surface, summit: Summit, is_last: bool = False) -> Summit:
     """Measure the summit's own curvature, in place of the expected one, and take Newton's step."""
     point, chart, slope, _ = summit
     axes = _axes(slope.information)[0]
@@ -156,4 +155,8 @@ def sharpened(surface: Surface, summit: Summit) -> Summit:
     step = axes @ np.linalg.solve(curvature, (ahead - behind)[:size] / 2)
     stepped = surface.point(chart(step[:, None])[:, 0])
     best = max(point, stepped, key=lambda each: each.log_likelihood)
+    # A long step misses the fourth digit of a vague estimate, so a cheap one is taken again.
+    if np.abs(step).max() > _LONGEST_PROBE and not (is_last or surface.likelihood.is_costly):
+        moved = Chart(surface.domains, best.theta, chart.moving)
+        return sharpened(surface, summit._replace(point=best, chart=moved), is_last=True)
     return summit._replace(point=best, covariance=axes @ np.linalg.solve(curvature, axes.T))

@@ -16,7 +16,8 @@ from solver.fitting.problem import Series
 from solver.fitting.residuals import is_correlated
 
 STEP = 1e-5  # of a chart's coordinates, for slopes; it leaves them five digits either way
-_GAIN = 1e-4  # of the log-likelihood; a climb that gains less is within 0.02 standard errors
+_GAIN = 1e-4  # of the log-likelihood; a climb that promises less is within 0.02 standard errors
+_STALL = 1e-7  # a step that gains less ends a climb; on a plateau far more may lie ahead
 _MOST_STEPS = 100  # of one climb
 _MOST_DENSITY = 400  # no log-density is larger, as no double is smaller than e to twice its minus
 _BATCH_VALUES = 2**19  # readings times sets of parameters that are predicted at once
@@ -173,13 +174,14 @@ class Surface:
             gradient, information = slopes.get(u.tobytes()) or self.slope(chart, u)
             height = ceiling - depths[u.tobytes()] ** 2 / 2
             reached.extend(top for top in known if _is_beside(top, chart, u, height, information))
-            if reached:
-                return np.zeros((size + 1, size))  # which ends the climb
             sizes, directions = np.linalg.eigh(information)
+            promise = ((gradient @ directions) ** 2 / sizes).sum() / 2  # of a step of Newton's
+            if reached or (sizes[0] > 0 and promise < _GAIN):
+                return np.zeros((size + 1, size))  # which ends the climb
             root = (directions * np.sqrt(np.maximum(sizes, 0))).T
             return np.vstack([-gradient / depths[u.tobytes()], root])
 
-        limits = {"ftol": _GAIN / ceiling, "xtol": 1e-10, "gtol": 1e-9, "max_nfev": _MOST_STEPS}
+        limits = {"ftol": _STALL / ceiling, "xtol": 1e-10, "gtol": 1e-9, "max_nfev": _MOST_STEPS}
         try:
             found = least_squares(residuals, np.zeros(size), jacobian, x_scale=1.0, **limits)
         except ValueError:  # the chart's rounding has moved a start on an edge just beyond it

@@ -72,12 +72,24 @@ def _laid_out(t: Array, width: float, restarts: Array) -> _Steps:
     )
 
 
+class _Readings(NamedTuple):
+    """Sets of data in the shape (readings, rows, sets), as the filter's step takes them."""
+
+    values: Array  # with one of its reading's own in each gap, as every transform can take that
+    is_read: Array
+
+    @classmethod
+    def of(cls, y: Array, spent: list[int]) -> "_Readings":
+        is_read = np.isfinite(y)
+        is_read[spent, 0] = False
+        return cls(np.where(is_read, y, np.nanmax(y, axis=1, keepdims=True)), is_read)
+
+
 class _Filter:
     """The filter of some unknowns, which gives its predictions or else its laws."""
 
-    def __init__(self, dynamics: Dynamics, likelihood: Likelihood, gives_laws: bool) -> None:
-        self.dynamics, self._free, self._spent = dynamics, likelihood.free, likelihood.spent
-        self._step = FilterStep(dynamics, self._free)
+    def __init__(self, dynamics: Dynamics, free: Sequence[str], gives_laws: bool) -> None:
+        self.dynamics, self._free, self._step = dynamics, free, FilterStep(dynamics, free)
         after = self._step.after
         outputs = [*after.mean, *after.covariance.flat] if gives_laws else self._step.predictions
         self._backend = fastest_backend()
@@ -103,16 +115,13 @@ class _Filter:
         is_steady = dynamics.is_linear and dynamics.is_autonomous
         return _laid_out(series.t, math.inf if is_steady else width, np.flatnonzero(is_fixed))
 
-    def __call__(self, steps: _Steps, y: Array, theta: Array) -> Array:
+    def __call__(self, steps: _Steps, readings: _Readings, theta: Array) -> Array:
         """Filter data sets (readings, rows, sets of data) under parameters (free, sets).
 
         One of the two numbers of sets is 1, or they are equal. The result is (outputs, rows, sets).
         """
+        y, is_read = readings
         sets, stretches = max(y.shape[2], theta.shape[1]), steps.t.shape[1]
-        is_read = np.isfinite(y)
-        is_read[self._spent, 0] = False
-        harmless = np.nanmax(y, axis=1, keepdims=True)  # as every transform can take it
-        values = np.where(is_read, y, harmless)
         carried = self._start(theta) if self._fixed_start is None else self._fixed_start
         length = 1 << max(_BLOCK_VALUES // (sets * stretches), 1).bit_length() - 1
         results = np.empty((len(self._staged.step.outputs), y.shape[1], sets))
@@ -120,12 +129,12 @@ class _Filter:
             block, count = slice(first, first + length), min(length, len(steps.t) - first)
             rows = steps.read_rows[block]
             table = np.zeros((self._step.rows, self._padded(count), stretches, sets))
-            inputs, by_lane = np.split(table, [2 + 2 * len(y)])
-            inputs[0], inputs[2 : 2 + len(y)] = steps.t[block][-1, :, None], harmless[:, None]
-            inputs[:2, :count] = np.array([steps.t[block], steps.h[block]])[..., None]
-            inputs[2:, :count] = np.vstack(
-                [values[:, rows], is_read[:, rows] & (rows >= 0)[..., None]]
-            )
+            times, values = table[:2], table[2 : 2 + len(y)]
+            flags, by_lane = table[2 + len(y) : 2 + 2 * len(y)], table[2 + 2 * len(y) :]
+            times[0, count:], values[:, count:] = steps.t[block][-1, :, None], y[:, -1, None, None]
+            times[0, :count], times[1, :count] = steps.t[block, :, None], steps.h[block, :, None]
+            values[:, :count] = y[:, rows]
+            flags[:, :count] = is_read[:, rows] & (rows >= 0)[..., None]
             by_lane[: len(theta), 0], by_lane[len(theta) :, 0] = theta[:, None], carried
             stepped = self._staged.on(table.shape[1], {})(table.reshape(*table.shape[:2], -1))
             carried = np.reshape(stepped.carried, (-1, stretches, sets))
@@ -155,11 +164,11 @@ class FilterLikelihood(Likelihood):
 
     @cached_property
     def _predicting(self) -> _Filter:
-        return _Filter(self._dynamics, self, gives_laws=False)
+        return _Filter(self._dynamics, self.free, gives_laws=False)
 
     @cached_property
     def _tracking(self) -> _Filter:
-        return _Filter(Dynamics(self, [*self.problem.form.forcings]), self, gives_laws=True)
+        return _Filter(Dynamics(self, [*self.problem.form.forcings]), self.free, gives_laws=True)
 
     def finest_level(self, series: Series) -> int:
         if self._dynamics.is_linear and self._dynamics.is_autonomous:
@@ -173,9 +182,10 @@ class FilterLikelihood(Likelihood):
     def on_many(self, series: Series, level: int, y: Array, as_normal: bool = False) -> Predictor:
         """Set it up for other readings at the same times, in the shape (readings, rows, sets)."""
         steps, (rows, numbers) = self._predicting.steps(series, level), self.counted(series)
+        readings = _Readings.of(y, self.spent)
 
         def predict(theta: Array) -> Predictions:
-            outputs = self._predicting(steps, y, theta)
+            outputs = self._predicting(steps, readings, theta)
             innovations, variances = outputs[2 * numbers, rows], outputs[2 * numbers + 1, rows]
             known = self.named(theta) | {"t": series.t[rows, None], VALUE: y[numbers, rows]}
             log_scales = np.log(variances) / 2
@@ -217,7 +227,8 @@ class FilterLikelihood(Likelihood):
         """Give the coordinates' means (rows, keys), and a root of their covariances."""
         series, size = self.problem.series, len(self._tracking.dynamics.keys)
         steps = self._tracking.steps(series, level)
-        laws = self._tracking(steps, series.y[..., None], theta[:, None])[:, rows, 0].T
+        readings = _Readings.of(series.y[..., None], self.spent)
+        laws = self._tracking(steps, readings, theta[:, None])[:, rows, 0].T
         return laws[:, :size], root_of(laws[:, size:].reshape(-1, size, size))
 
     def _state(self, key: str) -> Node:
