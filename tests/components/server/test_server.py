@@ -7,6 +7,7 @@ import app
 from components.course import site
 from components.course.config import Config
 from components.server import callbacks
+from components.server.guards import MAX_REQUEST_BYTES
 from tests.harness import UPDATE_ROUTE, finish, poster, update_body, walsh_lab
 
 
@@ -65,7 +66,7 @@ def test_a_malformed_update_is_refused(server, body):
 
 def test_what_is_too_large_is_refused_with_the_limit(server):
     refusals = [
-        requests.post(server.url + UPDATE_ROUTE, json=update_body("f=" + "(" * 200_000)),
+        requests.post(server.url + UPDATE_ROUTE, json=update_body("f=" + "(" * MAX_REQUEST_BYTES)),
         requests.get(f"{server.url}/?f={'t' * 70_000}"),
     ]
     assert [response.status_code for response in refusals] == [413, 414]

@@ -28,7 +28,7 @@ WITHOUT_SOLUTION = {
 def test_the_public_names():
     assert set(solver.__all__) == {
         *("AccuracyWarning", "EXAMPLES", "Equation", "EquationError", "ErrorTable", "Solution"),
-        *("System", "Expectation", "expect", "error_table", "solve"),
+        *("System", "Expectation", "expect", "error_table", "solve", "Fit", "fit"),
     }
     assert issubclass(solver.AccuracyWarning, RuntimeWarning)
     assert issubclass(EquationError, ValueError)
