@@ -182,7 +182,7 @@ def _rejections(surface: Surface, theta: Array) -> Iterator[Diagnostic]:
     residuals = likelihood.normal_residuals(theta, surface.level, surface.predicted)
     numbers = likelihood.counted(surface.series)[1]
     for k, column in enumerate(likelihood.problem.columns.values()):
-        if flaws := list(flaws_of(residuals[numbers == k])):
+        if flaws := list(flaws_of(residuals[numbers == k], likelihood.is_exact)):
             message = f"The residuals of {quoted(column)} reject the model: {'; '.join(flaws)}."
             yield Diagnostic(Code.MODEL_REJECTED, f"{message} The errors assume that it is right.")
 
@@ -199,7 +199,8 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     summit, shift = without_bias(surface, sharpened(surface, summit))
     theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
     predictions = surface.predicted(theta[:, None])
-    first_row = float(predictions.log_densities[likelihood.counted(problem.series)[0] == 0].sum())
+    is_first = problem.series.t[likelihood.counted(problem.series)[0]] == 0
+    first_row = float(predictions.log_densities[is_first].sum())
     diagnostics = [
         *_doubts(names, summit),
         *_rivals(names, summit, others),

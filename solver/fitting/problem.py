@@ -162,6 +162,8 @@ class Problem:
         if gaps := len(table.t) * len(self.columns) - np.isfinite(self.series.y).sum():
             notes.append(f"Cells without a value, which count as gaps: {gaps:,}.")
         notes += [f"As the model has no noise, this was added: {line}." for line in self.added]
+        if self.added:
+            notes.append("The starts are the typed ones. To estimate one, write it as x(0) = a.")
         return [*table.notes, *notes]
 
     @cached_property

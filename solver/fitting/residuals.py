@@ -28,7 +28,7 @@ def is_correlated(values: Array) -> bool:
     return bool(min(chdtrc(lags[k], statistics[k]) for k in (0, -1)) < _LEVEL / 2)
 
 
-def flaws_of(residuals: Array) -> Iterator[str]:
+def flaws_of(residuals: Array, are_normal: bool) -> Iterator[str]:
     """Yield what is wrong with one column's residuals, with what that suggests."""
     count = len(residuals)
     mean, spread = residuals.mean(), residuals.std()
@@ -44,6 +44,8 @@ def flaws_of(residuals: Array) -> Iterator[str]:
     # Their ranks, as a few large squares would upset the test.
     if is_correlated(np.abs(residuals).argsort().argsort().astype(float)):
         yield "large ones come together, so the noise changes its size"
+    if not are_normal:  # as an approximate likelihood's are not, even if the model is right
+        return
     scores = (residuals - mean) / spread
     skew, kurtosis = np.mean(scores**3), np.mean(scores**4) - 3
     is_large = abs(skew) > _LEAST_SKEW or abs(kurtosis) > _LEAST_KURTOSIS

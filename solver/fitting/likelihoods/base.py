@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from solver.core import Array, EquationError, cached_property, quoted
+from solver.core import Array, EquationError, quoted
 from solver.equations import READING_NOISE
 from solver.fitting.formulas import VALUE, logarithm, value_of, with_letters
 from solver.fitting.problem import Problem, Series
@@ -150,20 +150,14 @@ class Likelihood(ABC):
                 parted = "If the time is spread over several columns, join them"
                 raise EquationError("data", f"{places} have the same {time}. {parted}. {advice}")
 
-    @cached_property
-    def spent(self) -> list[int]:
-        """The numbers of the noisy readings whose first value is left out.
+    def spent(self, series: Series) -> Array:
+        """Tell which noisy readings are left out: those at the first time, unless it has a prior.
 
-        A start without a prior is fitted to that value, or typed from it. If the model has noise of
-        its own, the likelihood would then peak where the readings have none, whatever the rest say.
+        A start without one is fitted to them, or typed from them. If the model has noise of its
+        own, the likelihood would then peak where the readings have none, whatever the rest say.
         """
-        series, spent = self.problem.series, []
-        for k, reading in enumerate(self.readings):
-            is_read = np.isfinite(series.y[k, series.t == 0])
-            is_alone = is_read[0] and is_read.sum() == 1
-            if self.is_random and is_alone and not (reading.is_exact or self._has_prior(reading)):
-                spent.append(k)
-        return spent
+        is_fixed = [not (r.is_exact or self._has_prior(r)) for r in self.readings]
+        return np.outer(is_fixed, series.t == 0) & self.is_random
 
     def _has_prior(self, reading: Reading) -> bool:
         form = self.problem.form
@@ -174,9 +168,8 @@ class Likelihood(ABC):
 
         The likelihood is conditioned on the values of the first row that give a start.
         """
-        is_counted = np.isfinite(series.y)
+        is_counted = np.isfinite(series.y) & ~self.spent(series)
         is_counted[[key in self.problem.starts for key in self.problem.columns], 0] = False
-        is_counted[self.spent, 0] = False
         rows, numbers = np.nonzero(is_counted.T)
         return rows, numbers
 

@@ -132,7 +132,9 @@ class Batch:
         """The true paths. Their noise can be far finer than any grid's, so few take it at once."""
         reference, model = self.reference_solution, self.model
         jump_values = model.noises.jump_values(model.horizon)
-        width = max(_TRUTH_VALUES // (reference.steps * values_per_step(model) + jump_values), 1)
+        # Events that shift each other take the pilot to its finest grids, which it holds meanwhile.
+        room = _TRUTH_VALUES // 2 if model.has_shifting_events else _TRUTH_VALUES
+        width = max(room // (reference.steps * values_per_step(model) + jump_values), 1)
         if width >= len(self.paths):
             noise = self.noise(reference.noise_steps)
             if reference.formula is not None:

@@ -156,10 +156,12 @@ def test_without_noise_the_typed_start_holds_at_the_first_row_even_if_that_is_em
     assert (result.values["a"], result.values["k"]) == pytest.approx((5, 0.3), rel=1e-3)
 
 
-def test_a_start_typed_near_the_first_reading_does_not_make_the_readings_exact():
+@pytest.mark.parametrize("repeats", [0, 2])
+def test_a_start_typed_near_the_first_reading_does_not_make_the_readings_exact(repeats):
     y = DATA["r"] + np.random.default_rng(1).normal(0, 0.5, len(T))
     text = f"dx = k (mu - x) dt + q dW; x(0) = {y[0]:.3f}; observe y = x + normal(0, r)"
-    result = fitted(f"{text}; k = 1; mu = 1; q = 1; r = 1", {"t": T, "y": y})
+    rows = [0] * repeats + [*range(len(T))]
+    result = fitted(f"{text}; k = 1; mu = 1; q = 1; r = 1", {"t": T[rows], "y": y[rows]})
     assert result.values["r"] == pytest.approx(0.5, abs=0.15)
 
 
