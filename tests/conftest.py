@@ -34,7 +34,9 @@ def browser():
 
 @pytest.fixture(scope="session")
 def server():
-    with harness.walsh_lab() as running:
+    # Hundreds of tests share it in no fixed order, and what it keeps of them leaves a heavy one too
+    # little of the usual 500 MB. That limit has its own tests, on servers of their own.
+    with harness.walsh_lab(WALSH_LAB_MEMORY_MB="700") as running:
         yield running
 
 
