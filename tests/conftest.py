@@ -34,9 +34,7 @@ def browser():
 
 @pytest.fixture(scope="session")
 def server():
-    # Hundreds of tests share it in no fixed order, and what it keeps of them leaves a heavy one too
-    # little of the usual 500 MB. That limit has its own tests, on servers of their own.
-    with harness.walsh_lab(WALSH_LAB_MEMORY_MB="700") as running:
+    with harness.walsh_lab() as running:
         yield running
 
 

@@ -45,7 +45,7 @@ from solver.core.limits import (
     whole_number,
     within,
 )
-from solver.core.lru import SizedCache, grid_arrays
+from solver.core.lru import SizedCache, grid_arrays, jump_lists
 from solver.core.places import (
     Note,
     Place,

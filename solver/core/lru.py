@@ -58,3 +58,5 @@ class SizedCache(Generic[Value]):
 # Kernels' weights, fractional noises' factors and Sobol' draws, which take long to build.
 # It has room for the largest weights that are allowed, and for the small arrays beside them.
 grid_arrays: SizedCache[Any] = SizedCache(WEIGHT_BYTES + 2**21)
+# Each half of a cell, each grid and each method asks for the same list of jumps.
+jump_lists: SizedCache[Any] = SizedCache(2**24)

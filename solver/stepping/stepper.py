@@ -5,7 +5,7 @@ from enum import Flag, auto
 
 import numpy as np
 
-from solver.core import Array, end_lost_paths, grid_arrays, midpoints, nodes
+from solver.core import Array, end_lost_paths, grid_arrays, jump_lists, midpoints, nodes
 from solver.equations import Model, in_logarithms, on_grid, per_model, prices, shared_kernel
 from solver.language import evaluate, ties
 from solver.stepping.cell.constraints import absorb, constrain, has_left_the_domain, pin_end
@@ -261,5 +261,6 @@ def _forcings_at(model: Model, t: Array | float, noise: Array) -> Array:
 def forget_steps_and_weights() -> None:
     """Free all that models share. Whatever is needed again is built again."""
     grid_arrays.clear()
+    jump_lists.clear()
     for shared in (shared_kernel, shared_model, chosen_rule):
         shared.cache_clear()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.core import Array, SizedCache, check_time
+from solver.core import Array, check_time, jump_lists
 from solver.equations.noise.path_keys import uniforms
 from solver.equations.noise.random_values import RandomValue
 
@@ -51,22 +51,18 @@ class JumpList(NamedTuple):
         return sizes.reshape(steps, self.paths)
 
 
-# Each half of a cell, each grid and each method asks for the same list.
-_recent: SizedCache[JumpList] = SizedCache(2**24)
-
-
 def jump_list(label: str, expected: float, size: RandomValue, path_keys: Array) -> JumpList:
     """List the jumps, of which a path has ``expected`` on average.
 
     A higher rate or a longer T keeps a path's jumps and their sizes, and adds later ones.
     """
     key = label, expected, size, path_keys.tobytes()
-    jumps = _recent.get(key)
+    jumps: JumpList | None = jump_lists.get(key)
     if jumps is None:
         path, number, clock = _arrivals(label, expected, path_keys)
         sizes = size.drawn(path_keys[path], number)
         jumps = JumpList(path, clock / (expected or 1), sizes, len(path_keys))
-        _recent.put(key, jumps, 3 * clock.nbytes + path_keys.nbytes)
+        jump_lists.put(key, jumps, 3 * clock.nbytes + path_keys.nbytes)
     return jumps
 
 

@@ -18,7 +18,7 @@ from components.server.turns import LONG_TURNS, TURNS, Turns
 from solver.core.errors import BusyError, TooMuchWorkError
 from solver.core.lazy import cached_property
 from solver.core.limits import allowance
-from solver.core.lru import grid_arrays
+from solver.core.lru import grid_arrays, jump_lists
 from solver.studies.cache.results import ResultCache
 from solver.studies.cache.work import Work
 from tests import heavy
@@ -165,8 +165,11 @@ def test_the_guard_empties_the_caches_before_it_calls_memory_short(monkeypatch, 
     assert not guard.is_short()
     assert grid_arrays.get("kept")
     monkeypatch.setattr(memory, "_resident_bytes", resident)
-    assert guard.is_short() == is_short
-    assert grid_arrays.get("kept") is None
+    for _ in range(2):  # they may have filled again at once
+        grid_arrays.put("kept", True, 1)
+        jump_lists.put("kept", True, 1)
+        assert guard.is_short() == is_short
+        assert grid_arrays.get("kept") is jump_lists.get("kept") is None
 
 
 @pytest.mark.parametrize(
