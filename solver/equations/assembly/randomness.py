@@ -109,7 +109,8 @@ def _random_starts(parsed: Statements, constants: Constants) -> Iterator[Driver]
 
 def _constant_rate(statement: Statement, constants: Constants) -> float | None:
     rate = statement.tree.args[0]
-    if not constants.put_in(rate).names <= {*constants.values, *CONSTANTS}:
+    whole = constants.put_in(rate)
+    if whole.holds(Op.INTEGRAL) or not whole.names <= {*constants.values, *CONSTANTS}:
         return None
     if (value := constants.number(rate, "the rate")) < 0:
         raise FormulaError(f"the rate of jumps is {value:g}, and must not be negative")

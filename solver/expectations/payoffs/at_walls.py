@@ -12,6 +12,7 @@ import numpy as np
 
 from solver.core import TINY, Array
 from solver.equations import Wall
+from solver.expectations.payoffs.lamperti import Lamperti
 from solver.language import ties
 
 _REACH = 4  # standard deviations of a step; a bridge goes further from both ends once in e^32
@@ -26,12 +27,41 @@ class Steps(NamedTuple):
     starts: Array
     ends: Array
     variances: Array  # its squared volatility, times the step's length
+    lamperti: Lamperti | None = None  # unless that volatility is the same all along a step
+
+    def at(self, places: tuple[Array, ...]) -> tuple[Array, Array, Array]:
+        """Give the starts, ends and variances of some steps."""
+        return self.starts[places], self.ends[places], self.variances[places]
+
+    def _mapped(self, values: Array | float) -> Array:
+        return self.lamperti(values) if self.lamperti else np.asarray(values)
+
+    def divided(self, bends: Array) -> "Steps":
+        """Cut each step into equal parts, at points that lie that far from its chord."""
+        parts, (_, paths) = len(bends) + 1, self.starts.shape
+        shares = np.arange(1, parts)[:, None, None] / parts
+        first = self._mapped(self.starts)
+        inside = first + shares * (self._mapped(self.ends) - first) + bends
+        inside = self.lamperti.inverse(inside) if self.lamperti else inside
+        starts = np.stack([self.starts, *inside], axis=1).reshape(-1, paths)
+        ends = np.concatenate([starts[1:], self.ends[-1:]])
+        variances = np.repeat(self.variances / parts, parts, axis=0)
+        return Steps(starts, ends, variances, self.lamperti and self.lamperti.repeated(parts))
 
     def free_maxima(self, exponentials: Array) -> Array:
         """Draw a Brownian bridge's maximum in each step, from standard exponential numbers."""
-        rise = self.ends - self.starts
-        spread = np.sqrt(rise**2 + 2 * self.variances * exponentials)
-        return np.asarray((self.starts + self.ends + spread) / 2)
+        starts, ends = self._mapped(self.starts), self._mapped(self.ends)
+        spread = np.sqrt((ends - starts) ** 2 + 2 * self.variances * exponentials)
+        maxima = np.asarray((starts + ends + spread) / 2)
+        if self.lamperti is None:
+            return maxima
+        return np.maximum(self.lamperti.inverse(maxima), np.maximum(self.starts, self.ends))
+
+    def chances_to_pass(self, level: float) -> Array:
+        """Give the chance that each step's free bridge passes a level beyond both of its ends."""
+        there = self._mapped(level)
+        product = (self._mapped(self.starts) - there) * (self._mapped(self.ends) - there)
+        return np.asarray(np.exp(-2 * np.abs(product) / (self.variances + TINY)))
 
 
 class Approach(NamedTuple):
@@ -47,8 +77,7 @@ class Approach(NamedTuple):
 
 def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Approach:
     """Describe how a formula nears a wall. ``on_wall`` is the formula with its unknown there."""
-    start, end = np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level)
-    distance = np.minimum(start, end)
+    distance = np.minimum(np.abs(unknown.starts - wall.level), np.abs(unknown.ends - wall.level))
     first, last = on_wall.starts, on_wall.ends
     headroom = ties.tied_sum(first, -formula.starts), ties.tied_sum(last, -formula.ends)
     rises = np.minimum(*headroom) >= 0
@@ -57,7 +86,7 @@ def approach(wall: Wall, unknown: Steps, formula: Steps, on_wall: Steps) -> Appr
     return Approach(
         not wall.reflects,  # a reset ends the step's continuous piece on the wall too
         is_on_wall=distance == 0,
-        chances=np.exp(-2 * start * end / (unknown.variances + TINY)),
+        chances=unknown.chances_to_pass(wall.level),
         ceilings=np.maximum(first, last),
         is_limited=rises & is_near & ~is_blurred,
         is_blurred=rises & is_near & is_blurred & (unknown.variances > 0),

@@ -1,8 +1,9 @@
 """Paths between their nodes.
 
 Within a step, a formula in the unknowns is taken to be a Brownian bridge with the step's
-volatility. It bends as its noises do at the points that were drawn, and the rest is drawn here.
-Rough and fractional noises have no such bridge, so what they do between nodes stays in the bias.
+volatility, after Lamperti's map where that follows the formula. It bends as its noises do at the
+points that were drawn, and the rest is drawn here. Rough and fractional noises have no such bridge,
+so what they do between nodes stays in the bias.
 """
 
 import math
@@ -22,11 +23,13 @@ from solver.expectations.payoffs.at_walls import (
 )
 from solver.expectations.payoffs.bridge_draws import BridgeDraws
 from solver.expectations.payoffs.conditions import comparisons_in, is_satisfied, meets, needs_others
+from solver.expectations.payoffs.lamperti import Lamperti
 from solver.expectations.payoffs.local import (
     bounds_of,
     in_unknowns,
     loadings,
     never_attains_its_bound,
+    noise_slopes,
     noises_moving,
     unbridged_regularity,
     variance_rate,
@@ -94,10 +97,11 @@ class BridgedPaths:
         t = nodes(self._steps, self._model.horizon)[:, None]
         return self._on_states(formula, t, self._states)
 
-    def _loadings(self, formula: Node, first: int, stop: int) -> dict[int, Array]:
+    def _middles(self, first: int, stop: int) -> tuple[Array, Array]:
+        """Give the unknowns and the noises at the middle of some steps' chords."""
         left, right = slice(first, stop), slice(first + 1, stop + 1)
         x, noise = ((paths[:, left] + paths[:, right]) / 2 for paths in (self._x, self._noise))
-        return loadings(self._model, formula, x, noise, self._steps, left)
+        return x, noise
 
     def integral(self, formula: Node) -> Array:
         """Integrate a formula from 0 to T."""
@@ -157,7 +161,8 @@ class BridgedPaths:
             # A chord would lose a rough path's variance, and a node does not.
             return np.where(self._draws.uniforms < share, at_nodes[1], at_nodes[0])
         is_price = key in self._prices
-        moves = self._loadings(call("log", key) if is_price else key, step, step + 1)
+        bridged, middles = call("log", key) if is_price else key, self._middles(step, step + 1)
+        moves = loadings(model, bridged, *middles, self._steps, slice(step, step + 1))
         bend = sum(loading[0] * bends[noise] for noise, loading in moves.items())
         (left, right), (start, end) = np.log([at_nodes, piece]) if is_price else (at_nodes, piece)
         if key.text in model.noises.jumping:
@@ -177,25 +182,32 @@ class BridgedPaths:
     def _fine_steps(self, formula: Node, at_nodes: Array) -> Steps:
         model = self._model
         steps, paths = self._fine_noise.shape[1] - 1, at_nodes.shape[1]
+        sides = self._on_pieces(formula) if self._pieces.size else (at_nodes[:-1], at_nodes[1:])
         if steps == self._steps and not noises_moving(model, formula):
-            sides = self._on_pieces(formula) if self._pieces.size else (at_nodes[:-1], at_nodes[1:])
             return Steps(*sides, np.broadcast_to(0.0, (steps, paths)))
-        by_step = (self._steps, steps // self._steps, paths)
-        shares = np.arange(by_step[1])[:, None] / by_step[1]
-        moves = self._loadings(formula, 0, self._steps)
+        parts, middles = steps // self._steps, self._middles(0, self._steps)
+        moves = loadings(model, formula, *middles, self._steps)
+        starts, ends = sides
+        rates = np.broadcast_to(variance_rate(model, moves), starts.shape)
+        variances = rates * (model.horizon / self._steps)
+        is_logarithm = any(call("log", price) in formula.walk() for price in self._prices)
+        slopes = None if is_logarithm else noise_slopes(model, formula, *middles)
+        lamperti = None if slopes is None else Lamperti.of_steps(starts, ends, variances, slopes)
+        whole = Steps(starts, ends, variances, lamperti)
+        return whole if parts == 1 else whole.divided(self._bends(moves, parts))
 
-        def chords(ends: Array) -> Array:
-            return np.asarray(ends[:-1, None] + shares * np.diff(ends, axis=0)[:, None])
+    def _bends(self, moves: Mapping[int, Array], parts: int) -> Array:
+        """Give how far some loadings' noises are from their chords, at the points inside steps.
 
-        inside = chords(at_nodes)
+        The shape is (parts - 1, steps, paths).
+        """
+        bends = np.zeros((parts - 1, self._steps, self._x.shape[2]))
         for noise, loading in moves.items():
-            bends = self._fine_noise[noise, :-1].reshape(by_step) - chords(self._noise[noise])
-            inside += loading[:, None] * bends
-        values = np.concatenate([inside.reshape(steps, paths), at_nodes[-1:]])
-        starts, ends = self._on_pieces(formula) if self._pieces.size else (values[:-1], values[1:])
-        rates = np.broadcast_to(variance_rate(model, moves), (self._steps, paths))
-        variances = np.repeat(rates * (model.horizon / steps), by_step[1], axis=0)
-        return Steps(starts, ends, variances)
+            fine, ends = self._fine_noise[noise], self._noise[noise]
+            for part in range(1, parts):
+                chord = ends[:-1] + part / parts * np.diff(ends, axis=0)
+                bends[part - 1] += loading * (fine[part::parts] - chord)
+        return bends
 
     def _approaches(self, formula: Node, steps: Steps) -> list[Approach]:
         """Describe how a formula nears each wall of the unknowns in it."""
@@ -320,7 +332,7 @@ class BridgedPaths:
 
     def _share_before(self, comparison: Node, bridge: _Bridges, at: tuple[Array, ...]) -> Array:
         """Draw the share of some steps that passes until a comparison first holds in them."""
-        starts, ends, variances = (values[at] for values in bridge.steps)
+        starts, ends, variances = bridge.steps.at(at)
         start = np.maximum(-starts, 0)
         end = np.maximum(np.abs(ends), _LEAST_OVERSHOOT * np.sqrt(variances))
         share = _share_until_met(start, end, variances, self._draws.passage_normals[at[1]])
@@ -345,12 +357,12 @@ class BridgedPaths:
         """
         at = np.nonzero(is_met)
         share = self._share_before(comparison, bridges[comparison], at)
-        starts, ends, variances = (values[at] for values in bridges[comparison].steps)
+        starts, ends, variances = bridges[comparison].steps.at(at)
         bend = np.maximum(starts, 0) - (starts + share * (ends - starts))
         is_by_jump = ~meets(comparison, bridges[comparison].maxima[at])
         holds = {comparison: np.ones(len(share), dtype=bool)}
         for other in bridges.keys() - {comparison}:
-            first, last, spread = (values[at] for values in bridges[other].steps)
+            first, last, spread = bridges[other].steps.at(at)
             both = excesses[comparison] + excesses[other]
             joint = self._fine_steps(both, self.at_nodes(both)).variances[at]
             slope = (joint - variances - spread) / (2 * variances + TINY)

@@ -114,35 +114,83 @@ def unbridged_regularity(model: Model, formula: Node) -> float:
     return min(exponents, default=math.inf)
 
 
+class _Ito:
+    """Itô's formula on symbols for the unknowns, the noises, t and the terms' kernels."""
+
+    def __init__(self, model: Model) -> None:
+        keys = (*model.unknowns, *model.noises.names, "t")
+        self.model, self.names = model, {key: Symbol(Stage.STATE) for key in keys}
+        self.kernels = [Symbol(Stage.STATE) for _ in model.terms]
+
+    def loadings(self, value: Symbol) -> dict[int, Symbol]:
+        model, names = self.model, self.names
+        slopes = [derivative(value, names[key]) for key in model.unknowns]
+        for unknown, level, inward, absorbs, *_ in model.walls:
+            if absorbs:  # from then on, no noise moves it
+                slopes[unknown] *= is_above((names[model.unknowns[unknown]] - level) * inward, ZERO)
+        by_noise = {}
+        for noise, key in enumerate(model.noises.names):
+            if not model.noises[noise].is_brownian:
+                continue
+            parts = [derivative(value, names[key])]
+            for slope, forcing in zip(slopes, model.forcings, strict=True):
+                if forcing.is_random:
+                    parts.append(slope * derivative(from_tree(forcing.tree, names), names[key]))
+            for kernel, term in zip(self.kernels, model.terms, strict=True):
+                if term.noise == noise and _is_brownian(model, term):
+                    integrand = from_tree(term.integrand, {**names, "s": names["t"]})
+                    parts.append(slopes[term.target] * kernel * integrand)
+            if (loading := summed(parts)) is not ZERO:
+                by_noise[noise] = loading
+        return by_noise
+
+    def covariance(self, first: Symbol, second: Symbol) -> Symbol:
+        pairs = product(self.loadings(first).items(), self.loadings(second).items())
+        return summed(self.model.noises.correlation[i][j] * a * b for (i, a), (j, b) in pairs)
+
+    def program(self, outputs: list[Symbol]) -> Program:
+        return Program(outputs, lambda _: False, [*self.names.values(), *self.kernels])
+
+
 @per_model
 def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
-    """State Itô's formula. The inputs are the unknowns, the noises, t and the terms' kernels."""
-    names = {key: Symbol(Stage.STATE) for key in (*model.unknowns, *model.noises.names, "t")}
-    kernels, value = [Symbol(Stage.STATE) for _ in model.terms], from_tree(formula, names)
-    slopes = [derivative(value, names[key]) for key in model.unknowns]
-    for unknown, level, inward, absorbs, *_ in model.walls:
-        if absorbs:  # from then on, no noise moves it
-            slopes[unknown] *= is_above((names[model.unknowns[unknown]] - level) * inward, ZERO)
-    by_noise = {}
-    for noise, key in enumerate(model.noises.names):
-        if not model.noises[noise].is_brownian:
-            continue
-        parts = [derivative(value, names[key])]
-        for slope, forcing in zip(slopes, model.forcings, strict=True):
-            if forcing.is_random:
-                parts.append(slope * derivative(from_tree(forcing.tree, names), names[key]))
-        for kernel, term in zip(kernels, model.terms, strict=True):
-            if term.noise == noise and _is_brownian(model, term):
-                integrand = from_tree(term.integrand, {**names, "s": names["t"]})
-                parts.append(slopes[term.target] * kernel * integrand)
-        if (loading := summed(parts)) is not ZERO:
-            by_noise[noise] = loading
-    return [*by_noise], Program([*by_noise.values()], lambda _: False, [*names.values(), *kernels])
+    ito = _Ito(model)
+    by_noise = ito.loadings(from_tree(formula, ito.names))
+    return [*by_noise], ito.program([*by_noise.values()])
+
+
+@per_model
+def _noise_slope(model: Model, formula: Node) -> Program | None:
+    """State the share by which a formula's noise grows as it rises by 1, unless that is 0.
+
+    A noise that follows other unknowns too keeps the size that it has at a step's middle.
+    """
+    ito, inputs = _Ito(model), model.inputs_of(formula)
+    noisy = [term for unknown in inputs for term in model.terms_of(unknown, noisy=True)]
+    if not all(model.inputs_of(term.integrand) <= inputs for term in noisy):
+        return None
+    value = from_tree(formula, ito.names)
+    variance = ito.covariance(value, value)
+    growth = ito.covariance(variance, value)
+    return None if growth is ZERO else ito.program([growth / variance / (2 * variance)])
 
 
 def noises_moving(model: Model, formula: Node) -> list[int]:
     """List the Brownian noises that move a formula."""
     return _loadings(model, formula)[0]
+
+
+def _in_steps(
+    model: Model, program: Program, x: Array, noise: Array, steps: int, rows: slice
+) -> list[Array]:
+    kernels = [
+        diagonal_weights(term.kernel, steps, Sampling.TO_RIGHT)[rows, None]
+        if _is_brownian(model, term)
+        else 0.0
+        for term in model.terms
+    ]
+    values = program(*x, *noise, midpoints(steps, model.horizon)[rows, None], *kernels)
+    return [np.broadcast_to(np.where(np.isfinite(v), v, 0), x.shape[1:]) for v in values]
 
 
 def loadings(
@@ -153,17 +201,13 @@ def loadings(
     ``x`` and ``noise`` hold the values at the middle of each of the rows.
     """
     noises, program = _loadings(model, formula)
-    kernels = [
-        diagonal_weights(term.kernel, steps, Sampling.TO_RIGHT)[rows, None]
-        if _is_brownian(model, term)
-        else 0.0
-        for term in model.terms
-    ]
-    values = program(*x, *noise, midpoints(steps, model.horizon)[rows, None], *kernels)
-    return {
-        index: np.broadcast_to(np.where(np.isfinite(value), value, 0), x.shape[1:])
-        for index, value in zip(noises, values, strict=True)
-    }
+    return dict(zip(noises, _in_steps(model, program, x, noise, steps, rows), strict=True))
+
+
+def noise_slopes(model: Model, formula: Node, x: Array, noise: Array) -> Array | None:
+    """Give the slope for `Lamperti` from the values at the middle of every step, if it has one."""
+    program = _noise_slope(model, formula)
+    return _in_steps(model, program, x, noise, x.shape[1], slice(None))[0] if program else None
 
 
 def variance_rate(model: Model, moves: Mapping[int, Array]) -> Array:

@@ -22,6 +22,7 @@ DEAD_TIME_MEAN = sum(stats.gamma(k, scale=1 / 5).cdf(30 - 0.3 * (k - 1)) for k i
 MEANS = [
     (HAWKES, 329.444),
     (POWER_LAW, 122.18),
+    ("N = poisson(1 + int(dN)); T = 2", np.exp(2) - 1),
     (SINGULAR, SINGULAR_MEAN),
     ("N = poisson(2 + sin(t)); T = 10", 21 - np.cos(10)),
     ("N = poisson(1/sqrt(t)); T = 4", 4),

@@ -53,6 +53,14 @@ def test_a_bridge_is_exact_on_four_cells(model, payoff, true):
     assert abs(e.bias) < e.error / 4
 
 
+def test_a_bridge_follows_a_noise_that_changes_with_the_state():
+    # With the noise of a step's middle, this time comes out 14% too long.
+    system = System("dX = 3 (0.3 + X) dW; reflect X at 0; X(0) = 0; T = 3")
+    true = quad(lambda y: 2 * (1 - y) / (3 * (0.3 + y)) ** 2, 0, 1)[0]  # by Green's function
+    e = expect(system, "hit(X >= 1)", 64, paths=2**16, sampler="sobol")
+    assert abs(e.value - true) < min(0.03 * true, 2 * e.error)
+
+
 @pytest.mark.parametrize(
     ("model", "payoff", "true"),
     [
