@@ -4,12 +4,11 @@ A response has the shape (channels, formulas, steps). Each channel is one series
 the variance 1, with its own Hurst exponent, and is independent of the others.
 """
 
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.linalg import matmul_toeplitz
 
@@ -67,36 +66,51 @@ def convolved(first: Array, second: Array) -> Array:
     return np.fft.irfft(np.fft.rfft(first, 2 * steps) * np.fft.rfft(second, 2 * steps))[..., :steps]
 
 
-def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Array:
-    """Give the covariance at some places, if all responses are the ``first`` increment's, shifted.
+def _rows_by_shifts(first: Array, hursts: Sequence[float], nodes: Array) -> Iterator[Array]:
+    """Yield each node's covariance with it and all later ones, as (formulas, nodes, formulas).
 
     A node later, two values have one more increment behind them, the first. So their covariance
     grows by  g v' + v g',  where g and g' are their responses to it, and v + g/2 is a value's
     covariance with it. That gives each row of the covariance from the one before.
     """
-    size = first.shape[1]
-    needed, weights = places.weights(size)
-    last, left, right = needed[-1], [], []
+    size, last, left, right = first.shape[1], nodes[-1], [], []
     for g, hurst in zip(first[..., :last], hursts, strict=True):
         v = convolved(g, _correlations(last, hurst)) - g / 2
         left += [g] if hurst == 0.5 else [g, v]  # as v is then g/2
         right += [g] if hurst == 0.5 else [v, g]
-    lefts, rights = np.array(left), np.pad(right, ((0, 0), (0, 0), (0, last + 1)))
-    windows = sliding_window_view(rights, last + 1, axis=2)
-    by_lag, done = np.zeros((size, size, last + 1)), 0
+    stride = np.gcd.reduce(nodes)  # the nodes in between are summed by one product of matrices
+    ends, count = nodes // stride, last // stride
+
+    def by_strides(factors: list[Array]) -> Array:
+        grouped = np.reshape(factors, (-1, size, count, stride)).transpose(2, 1, 0, 3)
+        return grouped.reshape(count * size, -1)
+
+    lefts, rights = by_strides(left), by_strides(right)
+    by_lag, done = np.zeros((size, (count + 1) * size)), 0
+    for k, end in enumerate(ends.tolist()):
+        for first_row in range(done * size, end * size, size):
+            growth = lefts[first_row : first_row + size] @ rights[first_row:].T
+            by_lag[:, : growth.shape[1]] += growth
+        done = end
+        yield by_lag.reshape(size, -1, size)[:, ends[k:] - end]
+
+
+def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Array:
+    """Give the covariance at some places, if all responses are the ``first`` one, shifted."""
+    used, formula = np.unique(places.formula, return_inverse=True)
+    size = len(used)
+    needed, weights = places._replace(formula=formula).weights(size)
+    later = _rows_by_shifts(first[:, used], hursts, needed)
     half = np.zeros((weights.shape[0],) * 2)  # which gives the whole with its transpose
     for start in range(0, len(needed), BLOCK):
         check_time()
-        block = np.zeros((len(needed), size, min(BLOCK, len(needed) - start), size))
-        for k, node in enumerate(needed[start : start + BLOCK].tolist(), start):
-            new = lefts[..., done:node], windows[:, :, done:node, : last - node + 1]
-            by_lag[..., : last - node + 1] += np.einsum("cpa,cqal->pql", *new)
-            block[k:, :, k - start] = by_lag[..., needed[k:] - node].T
-            block[k, :, k - start] /= 2
-            done = node
+        block = np.zeros((min(BLOCK, len(needed) - start), size, len(needed), size))
+        for k, row in enumerate(islice(later, BLOCK)):
+            block[k, :, start + k :] = row
+            block[k, :, start + k] /= 2
         near = weights[:, start * size : (start + BLOCK) * size]
         touched = np.unique(near.nonzero()[0])
-        half[touched] += near[touched] @ (weights @ block.reshape(len(block) * size, -1)).T
+        half[touched] += near[touched] @ (weights @ block.reshape(len(block) * size, -1).T).T
     for start in range(0, len(half), BLOCK):  # in place, as it may take 200 MB
         rows = slice(start, start + BLOCK)
         half[rows, start:] += half[start:, rows].T.copy()
