@@ -8,6 +8,7 @@ gives the same.
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from typing import NamedTuple
 
@@ -164,6 +165,19 @@ def _centre_and_spread(y: Array, below: Array) -> tuple[float, float]:
     return float(quantiles.mean()), float(quantiles.std())
 
 
+@contextmanager
+def _radau(
+    flow: _Flow, start: float, below: Array, horizon: float, step: float | None
+) -> Iterator[Radau]:
+    options = {"atol": _STEP_ERROR / (len(below) - 1), "rtol": 1e-6, "jac": flow.jacobian}
+    solver = Radau(flow.change, start, below, horizon, first_step=step, **options)
+    try:
+        yield solver
+    finally:
+        # SuperLU's factors leak if another thread frees them, as the garbage collector's may.
+        solver.LU_real = solver.LU_complex = None
+
+
 def _takes_step(solver: Radau) -> bool:
     try:
         solver.step()
@@ -185,18 +199,18 @@ def _steps(
     stops, step = _stops(diffusion, starts, horizon), None
     while grid.is_sound:
         flow, centre, has_slipped = _Flow(diffusion, grid), grid.centre, False
-        options = {"atol": _STEP_ERROR / cells, "rtol": 1e-6, "jac": flow.jacobian}
-        solver = Radau(flow.change, grid.time, below, horizon, first_step=step, **options)
-        while not has_slipped:
-            check_time()
-            solver.max_step = stops[stops > solver.t + horizon / _PROBED_TIMES / 2][0] - solver.t
-            if not _takes_step(solver) or flow.stranded(solver.t, solver.y) > _NEGLIGIBLE:
-                return
-            yield grid, solver
-            t, y, before = solver.t, grid.at(solver.t)[0][::2], centre
-            centre, spread = _centre_and_spread(y, solver.y)
-            has_mass = np.ptp(solver.y) > _NEGLIGIBLE / 10
-            has_slipped = has_mass and not grid.suits(t, centre, spread)
+        with _radau(flow, grid.time, below, horizon, step) as solver:
+            while not has_slipped:
+                check_time()
+                later = stops[stops > solver.t + horizon / _PROBED_TIMES / 2]
+                solver.max_step = later[0] - solver.t
+                if not _takes_step(solver) or flow.stranded(solver.t, solver.y) > _NEGLIGIBLE:
+                    return
+                yield grid, solver
+                t, y, before = solver.t, grid.at(solver.t)[0][::2], centre
+                centre, spread = _centre_and_spread(y, solver.y)
+                has_mass = np.ptp(solver.y) > _NEGLIGIBLE / 10
+                has_slipped = has_mass and not grid.suits(t, centre, spread)
         grid = grid.followed_by(t, centre, spread, before, solver.step_size)
         below = GridLaw(y, solver.y).at(grid.at(t)[0][::2])
         step = min(solver.step_size, horizon - t)

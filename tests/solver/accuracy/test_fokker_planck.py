@@ -1,10 +1,12 @@
 """Fokker–Planck's laws against closed forms, from the first cell's time to T."""
 
+import gc
 from functools import partial
 
 import numpy as np
 import pytest
 from numpy import exp, sqrt
+from scipy.sparse.linalg import SuperLU
 from scipy.stats import ncx2, norm
 
 from solver import System
@@ -142,3 +144,15 @@ def test_no_law_is_given_where_the_grids_disagree():
 )
 def test_what_is_no_diffusion_is_told_why(text, cause):
     assert why_no_diffusion(model_of(System(text)), "x") == cause
+
+
+def test_no_factors_wait_for_the_garbage_collector_whose_thread_would_leak_them():
+    gc.collect()
+    gc.disable()
+    try:
+        laws_of("dx = -0.5 dt + dW; x(0) = 1; reflect x at 0; T = 2")
+        laws_of("dx = x (1 - x) dt + 0.3 x dW; x(0) = 0.1; T = 5")
+        held = gc.get_referents(*gc.get_objects())
+    finally:
+        gc.enable()
+    assert not any(type(each) is SuperLU for each in held)
