@@ -12,11 +12,12 @@ import numpy as np
 from solver.core import Array, EquationError
 from solver.equations import GROUP
 from solver.fitting.domains import Chart
+from solver.fitting.information import inverse
 from solver.fitting.likelihoods.base import Predictions
 from solver.fitting.likelihoods.filtering import FilterLikelihood
 from solver.fitting.problem import Series
 from solver.fitting.simulation import model_on_grid, simulated_readings
-from solver.fitting.summit import Summit, inverse
+from solver.fitting.summit import Summit
 from solver.fitting.surface import STEP, Point, Slope, Surface, slope_from
 from solver.stepping import method_for_means
 

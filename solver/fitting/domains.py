@@ -50,21 +50,43 @@ class Domain(NamedTuple):
             self.high - np.exp(coordinate) if self.high < math.inf else unit * np.sinh(coordinate)
         )
 
+    def slope(self, coordinate: float, unit: float) -> float:
+        """Give the derivative of `value`."""
+        if self.is_interval:
+            return float((self.high - self.low) * expit(coordinate) * expit(-coordinate))
+        if math.isinf(self.low) and math.isinf(self.high):
+            return float(unit * np.cosh(coordinate))
+        return float(np.exp(coordinate) * (1 if math.isfinite(self.low) else -1))
+
 
 class Chart:
     """Coordinates that are 0 at one set of parameters, for those of them that may move."""
 
-    def __init__(self, domains: Sequence[Domain], centre: Array, moving: Sequence[int]) -> None:
+    def __init__(
+        self,
+        domains: Sequence[Domain],
+        centre: Array,
+        moving: Sequence[int],
+        least_units: Array | float = 0.0,
+    ) -> None:
         self.centre, self.moving, self._domains = centre, list(moving), domains
         # A value may pass through 0 once it has shrunk to a quarter.
-        self._units = [abs(value) / 4 or 1.0 for value in centre]
-        self._origins = [domains[k].coordinate(centre[k], self._units[k]) for k in moving]
+        units = np.maximum(np.abs(centre[self.moving]) / 4, least_units)
+        self._axes = [
+            (k, domains[k].coordinate(centre[k], unit), unit)
+            for k, unit in zip(moving, np.where(units > 0, units, 1).tolist(), strict=True)
+        ]
+
+    @property
+    def slopes(self) -> Array:
+        """Each moving parameter's derivative in its coordinate, at the centre."""
+        return np.array([self._domains[k].slope(origin, unit) for k, origin, unit in self._axes])
 
     def __call__(self, points: Array) -> Array:
         """Turn points of the shape (moving, sets) into parameters (all, sets)."""
         theta = np.repeat(self.centre[:, None], points.shape[1], axis=1)
-        for k, origin, row in zip(self.moving, self._origins, points, strict=True):
-            theta[k] = self._domains[k].value(origin + row, self._units[k])
+        for (k, origin, unit), row in zip(self._axes, points, strict=True):
+            theta[k] = self._domains[k].value(origin + row, unit)
         return theta
 
 

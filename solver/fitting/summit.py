@@ -9,12 +9,10 @@ from scipy.sparse.csgraph import connected_components
 
 from solver.core import Array
 from solver.fitting.domains import Chart
+from solver.fitting.information import NO_INFORMATION, inverse, principal_axes
 from solver.fitting.search import SAME_HEIGHT
-from solver.fitting.surface import STEP, Point, Slope, Surface
+from solver.fitting.surface import Point, Slope, Surface
 
-_NO_INFORMATION = 1e-9  # in a chart; a factor of e then changes the log-likelihood by nothing
-# Of the information's eigenvalues, with a unit diagonal. Slopes with five digits leave less.
-_FLAT = 1e-8
 _INVOLVED = 0.02  # a parameter's least share in a flat direction, for it to be part of that
 _VAGUE = 1.0  # a standard error in a chart above which a value is not known to a factor of e
 _NEAR = 1e-3  # in a chart; a climb that ends this near to values without a likelihood was stopped
@@ -36,13 +34,13 @@ class Summit(NamedTuple):
     @property
     def unfelt(self) -> list[int]:
         """The parameters that change nothing."""
-        is_unfelt = self.slope.information.diagonal() < _NO_INFORMATION
+        is_unfelt = self.slope.information.diagonal() < NO_INFORMATION
         return [k for k, flag in zip(self.chart.moving, is_unfelt, strict=True) if flag]
 
     @property
     def confounded(self) -> list[list[int]]:
         """The groups of parameters that can make up for each other exactly."""
-        if not (flat := _axes(self.slope.information)[1]).size:
+        if not (flat := principal_axes(self.slope.information)[1]).size:
             return []
         is_linked = np.abs(flat @ flat.T) > _INVOLVED**2
         labels, moving = connected_components(is_linked)[1], np.array(self.chart.moving)
@@ -53,9 +51,7 @@ class Summit(NamedTuple):
     def errors(self) -> Array:
         """Each standard error. It is NaN on a bound, and infinite where the data does not tell."""
         chart, errors = self.chart, np.full(len(self.point.theta), np.nan)
-        moves = STEP * np.eye(len(chart.moving))
-        slopes = (chart(moves) - chart(-moves))[chart.moving].diagonal() / (2 * STEP)
-        errors[chart.moving] = np.abs(slopes) * np.sqrt(self.covariance.diagonal())
+        errors[chart.moving] = np.abs(chart.slopes) * np.sqrt(self.covariance.diagonal())
         errors[[*self.unfelt, *(k for group in self.confounded for k in group)]] = np.inf
         return errors
 
@@ -66,22 +62,6 @@ class Summit(NamedTuple):
             variances[variances > 0]
         )
         return float(shifts.max(initial=0))
-
-
-def _axes(information: Array) -> tuple[Array, Array]:
-    """Give the directions that the data tells, each one standard error long, and the flat ones."""
-    is_felt = information.diagonal() >= _NO_INFORMATION
-    scales = np.where(is_felt, np.abs(information.diagonal()) ** -0.5, 0)
-    sizes, directions = np.linalg.eigh(information * np.outer(scales, scales))
-    is_told = sizes > _FLAT
-    return scales[:, None] * directions[:, is_told] / np.sqrt(sizes[is_told]), directions[
-        :, ~is_told
-    ]
-
-
-def inverse(information: Array) -> Array:
-    axes = _axes(information)[0]
-    return axes @ axes.T
 
 
 def _changed(theta: Array, k: int, values: Sequence[float] | Array) -> Array:
@@ -139,7 +119,7 @@ def summit_near(surface: Surface, point: Point) -> Summit:
 def sharpened(surface: Surface, summit: Summit, is_last: bool = False) -> Summit:
     """Measure the summit's own curvature, in place of the expected one, and take Newton's step."""
     point, chart, slope, _ = summit
-    axes = _axes(slope.information)[0]
+    axes = principal_axes(slope.information)[0]
     if not (size := axes.shape[1]):
         return summit
     axes *= np.minimum(_PROBE, _LONGEST_PROBE / np.abs(axes).max(axis=0))

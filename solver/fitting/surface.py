@@ -10,6 +10,7 @@ from scipy.optimize import least_squares
 
 from solver.core import Array
 from solver.fitting.domains import Chart, Domain
+from solver.fitting.information import inverse
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood, Predictions
 from solver.fitting.problem import Series
@@ -18,6 +19,10 @@ from solver.fitting.residuals import is_correlated
 STEP = 1e-5  # of a chart's coordinates, for slopes; it leaves them five digits either way
 _GAIN = 1e-4  # of the log-likelihood; a climb that promises less is within 0.02 standard errors
 _STALL = 1e-7  # a step that gains less ends a climb; on a plateau far more may lie ahead
+_MOST_STRETCH = 1e4  # of a chart for a climb; a longer step of Newton's follows a flat direction
+# In a chart. Towards a bound, the information fades faster than the gradient, and would ask for far
+# longer steps. They would fail, and so shorten the other parameters' steps too.
+_STRIDE = 2
 _MOST_STEPS = 100  # of one climb
 _MOST_DENSITY = 400  # no log-density is larger, as no double is smaller than e to twice its minus
 _BATCH_VALUES = 2**19  # readings times sets of parameters that are predicted at once
@@ -149,6 +154,19 @@ class Surface:
     def slope(self, chart: Chart, u: Array | None = None) -> Slope:
         return self._height_and_slope(chart, np.zeros(len(chart.moving)) if u is None else u)[1]
 
+    def _chart_for_a_climb(self, start: Point, moving: Sequence[int]) -> tuple[Chart, Slope]:
+        """Give a chart in which Newton's first step is short, and the slope at its centre.
+
+        Or a level that starts at 0.5 and belongs at 500 would seem to matter little, and the other
+        parameters would be bent to make up for it.
+        """
+        plain = Chart(self.domains, start.theta, moving)
+        gradient, information = self.slope(plain)
+        step = np.clip(inverse(information) @ gradient, -_MOST_STRETCH, _MOST_STRETCH)
+        chart = Chart(self.domains, start.theta, moving, np.abs(step * plain.slopes))
+        stretch = np.nan_to_num(chart.slopes / plain.slopes, nan=1.0)
+        return chart, Slope(gradient * stretch, information * np.outer(stretch, stretch))
+
     def climbed(self, start: Point, moving: Sequence[int], known: Sequence[Point] = ()) -> Point:
         """Climb with those parameters by Fisher's scoring, until a summit or near a known one.
 
@@ -157,16 +175,17 @@ class Surface:
         """
         if not moving:
             return start
-        chart, size = Chart(self.domains, start.theta, moving), len(moving)
-        ceiling, depths, slopes = _MOST_DENSITY * self.count, {}, {}
-
+        (chart, first), size = self._chart_for_a_climb(start, moving), len(moving)
+        ceiling, depths, slopes = _MOST_DENSITY * self.count, {}, {np.zeros(size).tobytes(): first}
         reached: list[Point] = []
 
         def residuals(u: Array) -> Array:
-            if not self.likelihood.is_costly:  # so the slope comes almost free
+            if not u.any():
+                height = start.log_likelihood
+            elif self.likelihood.is_costly:
+                height = self.heights(chart(u[:, None]))[0]
+            else:  # the slope comes almost free
                 height, slopes[u.tobytes()] = self._height_and_slope(chart, u)
-            else:
-                height = self.heights(chart(u[:, None]))[0] if u.any() else start.log_likelihood
             depths[u.tobytes()] = depth = math.sqrt(2 * (ceiling - height))
             return np.append(depth, np.zeros(size))
 
@@ -174,7 +193,7 @@ class Surface:
             gradient, information = slopes.get(u.tobytes()) or self.slope(chart, u)
             height = ceiling - depths[u.tobytes()] ** 2 / 2
             reached.extend(top for top in known if _is_beside(top, chart, u, height, information))
-            sizes, directions = np.linalg.eigh(information)
+            sizes, directions = np.linalg.eigh(information + np.diag(np.abs(gradient)) / _STRIDE)
             promise = ((gradient @ directions) ** 2 / sizes).sum() / 2  # of a step of Newton's
             if reached or (sizes[0] > 0 and promise < _GAIN):
                 return np.zeros((size + 1, size))  # which ends the climb
@@ -182,10 +201,5 @@ class Surface:
             return np.vstack([-gradient / depths[u.tobytes()], root])
 
         limits = {"ftol": _STALL / ceiling, "xtol": 1e-10, "gtol": 1e-9, "max_nfev": _MOST_STEPS}
-        try:
-            found = least_squares(residuals, np.zeros(size), jacobian, x_scale=1.0, **limits)
-        except ValueError:  # the chart's rounding has moved a start on an edge just beyond it
-            if np.isfinite(next(iter(depths.values()))):
-                raise
-            return start
+        found = least_squares(residuals, np.zeros(size), jacobian, x_scale=1.0, **limits)
         return reached[0] if reached else Point(chart(found.x[:, None])[:, 0], ceiling - found.cost)
