@@ -19,7 +19,7 @@ from solver.studies import ResultCache
 _MARGIN = 90e6  # bytes; about the most that a computation takes between two checks
 _GRACE = 25e6  # of that margin may be used once the caches are empty, as few steps are so large
 _LEAST_ROOM = 150e6  # for computing, however much the process needs to start
-_REST_SECONDS = 1.0  # between two emptyings that can wait, as what they drop is computed again
+_REST_SECONDS = 1.0  # between two emptyings, as what they drop has to be computed again
 _YOUNG_OBJECTS = 5000  # between two collections; with Python's 700 they take a tenth of a drag
 _M_ARENA_MAX = -8  # from glibc's malloc.h
 # Of a container's memory, for what gunicorn's master does not share with its workers, and for the
@@ -108,7 +108,8 @@ class MemoryGuard:
             forget_levels()
             trim()
         has_rested = time.monotonic() > self._emptied_at + _REST_SECONDS
-        if self._is_near_limit(0 if has_rested else _GRACE):
+        # No request is refused for what the caches hold, however soon they have filled again.
+        if (has_rested and self._is_near_limit()) or self._is_near_limit(_GRACE):
             self._emptied_at = time.monotonic()
             _empty_caches(self.results)
             trim()

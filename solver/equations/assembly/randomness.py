@@ -87,8 +87,8 @@ def _drawn(tree: Node, label: str, constants: Constants) -> Node:
 
 
 def _random_value(tree: Node, what: str, advice: str = "") -> RandomValue:
-    value = RandomValue(tree)
-    if not all(_MARK in key for key in value.variables):
+    value, reads_the_path = RandomValue(tree), tree.holds(Op.INTEGRAL, Op.DELAYED, Op.WINDOW)
+    if reads_the_path or not all(_MARK in key for key in value.variables):
         raise FormulaError(f"{what} must be a formula in draws and the parameters{advice}")
     if not value.is_finite:
         raise FormulaError(f"{what} is not finite for some of its draws")

@@ -190,6 +190,7 @@ class BridgedPaths:
         starts, ends = sides
         rates = np.broadcast_to(variance_rate(model, moves), starts.shape)
         variances = rates * (model.horizon / self._steps)
+        # The logarithm is Lamperti's map of a price already.
         is_logarithm = any(call("log", price) in formula.walk() for price in self._prices)
         slopes = None if is_logarithm else noise_slopes(model, formula, *middles)
         lamperti = None if slopes is None else Lamperti.of_steps(starts, ends, variances, slopes)
@@ -264,8 +265,11 @@ class BridgedPaths:
         model, t = self._model, nodes(self._steps, self._model.horizon)[1:, None]
         on_wall, count, k = self._pieces[1], len(model.unknowns), wall.unknown
         landed = on_wall.copy()
-        for term in (term for term in model.terms if term.noise == wall.resets):
-            landed[term.target] += term.kernel(t, t) * model.integrand_at(term, on_wall[:count], t)
+        for each in model.resets:  # all that come in one step are taken to come together
+            has_come = on_wall[each.unknown] == each.level
+            for term in (term for term in model.terms if term.noise == each.resets):
+                jump = term.kernel(t, t) * model.integrand_at(term, on_wall[:count], t)
+                landed[term.target] += np.where(has_come, jump, 0)
         before, after = (
             sum(
                 d.kernel(t, t) * model.integrand_at(d, x[:count], t)

@@ -160,7 +160,7 @@ def _loadings(model: Model, formula: Node) -> tuple[list[int], Program]:
 
 
 @per_model
-def _noise_slope(model: Model, formula: Node) -> Program | None:
+def _slope_program(model: Model, formula: Node) -> Program | None:
     """State the share by which a formula's noise grows as it rises by 1, unless that is 0.
 
     A noise that follows other unknowns too keeps the size that it has at a step's middle.
@@ -171,6 +171,8 @@ def _noise_slope(model: Model, formula: Node) -> Program | None:
         return None
     value = from_tree(formula, ito.names)
     variance = ito.covariance(value, value)
+    # Where the noise moves the value by 1, it moves the variance by growth/variance, and so its
+    # own size by the share 1/(2 variance) of that.
     growth = ito.covariance(variance, value)
     return None if growth is ZERO else ito.program([growth / variance / (2 * variance)])
 
@@ -206,7 +208,7 @@ def loadings(
 
 def noise_slopes(model: Model, formula: Node, x: Array, noise: Array) -> Array | None:
     """Give the slope for `Lamperti` from the values at the middle of every step, if it has one."""
-    program = _noise_slope(model, formula)
+    program = _slope_program(model, formula)
     return _in_steps(model, program, x, noise, x.shape[1], slice(None))[0] if program else None
 
 

@@ -332,9 +332,10 @@ def _bridgeable(node: Node) -> Node | None:
 
 def _refuse_the_old_name(text: str, model: Model) -> None:
     """Refuse T(1) or sup(T) where the text's own T has been renamed, as T is the end time."""
-    is_renamed = any(note.about == "T1" for note in model.notes)
-    if is_renamed and re.search(r"(?<![A-Za-z_])T *[(\[]|\b(?:sup|inf|hit|int)\( *T\b", text):
-        raise EquationError("payoff", "T is the end time here, and the unknown is called T1")
+    new_names = [note.about for note in model.notes if re.fullmatch(r"T\d+", note.about)]
+    if new_names and re.search(r"(?<![A-Za-z_])T *[(\[]|\b(?:sup|inf|hit|int)\( *T\b", text):
+        cause = f"T is the end time here, and the unknown is called {new_names[0]}"
+        raise EquationError("payoff", cause)
 
 
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:

@@ -23,13 +23,23 @@ def is_whole_feature(model: Model, record: Record) -> bool:
     """Tell whether a record is all of its feature: one of counts, or an integral across resets."""
     is_smooth_integral = record.feature.op is Op.INTEGRAL and not record.formula.has_steps
     is_across_resets = is_smooth_integral and _is_plain(model, record) and bool(model.resets)
-    return is_across_resets or is_of_counts(model, record.formula)
+    is_ordered = record.feature.op is not Op.CALL or _resets_in(model, record) < 2
+    return is_across_resets or (is_of_counts(model, record.formula) and is_ordered)
+
+
+def _resets_in(model: Model, record: Record) -> int:
+    """Count the kinds of resets that move a formula.
+
+    A step does not tell the order of two kinds, and they may come together. So a search that took
+    them one by one would see values that no path has.
+    """
+    return len({term.noise for term in _jump_terms(model, record) if model.is_reset(term)})
 
 
 def is_for_landings(model: Model, record: Record) -> bool:
     """Tell whether a search must also see the values that resets land on, between the nodes."""
-    terms = _jump_terms(model, record)
-    is_known = bool(terms) and all(term.kernel.constant is not None for term in terms)
+    is_known = all(term.kernel.constant is not None for term in _jump_terms(model, record))
+    is_known &= _resets_in(model, record) == 1
     return record.feature.op is Op.CALL and _is_plain(model, record) and is_known
 
 

@@ -57,8 +57,7 @@ def renamed(declarations: Declarations) -> tuple[Declarations, dict[str, str], l
         aliases[old] = new
         meaning = _MEANINGS.get(old, "a constant")
         message = (
-            f"{old} at {place} is called {new} here, as {old} is {meaning}. "
-            "Give it another name to confirm."
+            f"{old} is called {new} here, as {old} is {meaning}. Give it another name to confirm."
         )
         notes.append(Note(place, message, about=new))
 

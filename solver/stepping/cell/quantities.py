@@ -9,7 +9,16 @@ from solver.core import Array, cached_property, cell_rule, midpoints, nodes
 from solver.equations import Forcing, Model, Term, on_grid
 from solver.language import Node
 from solver.stepping.engine.calculus import derivative
-from solver.stepping.engine.symbols import ZERO, Stage, Symbol, fixed, from_tree, replaced, summed
+from solver.stepping.engine.symbols import (
+    ZERO,
+    Stage,
+    Symbol,
+    apply,
+    fixed,
+    from_tree,
+    replaced,
+    summed,
+)
 from solver.stepping.weights.averages import Sampling, diagonal_weights, left_nodes
 
 Vector = Sequence[Symbol]  # one entry for each unknown, noise or term
@@ -214,3 +223,11 @@ def _derivative_symbol(f: Forcing, noise: int) -> Symbol:
         return (f(t, left + nudge) - f(t, left - nudge)) / (2 * nudge.max())
 
     return Symbol(Stage.PER_PATH, by_difference)
+
+
+def covariance_rate(cell: Cell, weights: Vector, pair: tuple[int, int], x: Vector) -> Symbol:
+    """Give the covariance of two unknowns' noises per unit of time, at the state x."""
+    first, second = (cell.loadings(weights, unknown, x) for unknown in pair)
+    rate = summed(cell.covariation(i, j) * a * b for i, a in first for j, b in second)
+    is_variance = pair[0] == pair[1] and len(first) > 1
+    return apply(np.abs, rate) if is_variance else rate  # rounding may leave that below 0

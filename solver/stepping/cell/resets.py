@@ -15,8 +15,8 @@ import numpy as np
 
 from solver.core import TINY, cached_property
 from solver.equations import Term, Wall
-from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector
-from solver.stepping.cell.walls import after_a_jump, covariance_rate, meeting
+from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector, covariance_rate
+from solver.stepping.cell.walls import after_a_jump, meeting
 from solver.stepping.engine.symbols import ZERO, Symbol, added, apply, only_where, rounded, summed
 
 Path = Mapping[int, Vector]  # the state at some points of a cell

@@ -11,18 +11,11 @@ import numpy as np
 
 from solver.core import TINY
 from solver.equations import Model, Wall, bridge_extremes
-from solver.stepping.cell.quantities import Cell, Vector
-from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, rounded, summed
+from solver.stepping.cell.barriers import is_on_a_barrier, variance_at_barrier
+from solver.stepping.cell.quantities import Cell, Vector, covariance_rate
+from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, rounded
 
 _SAME_NOISE = 1 - 1e-9  # a squared correlation above this is 1, but for rounding
-
-
-def covariance_rate(cell: Cell, weights: Vector, pair: tuple[int, int], x: Vector) -> Symbol:
-    """Give the covariance of two unknowns' noises per unit of time, at the state x."""
-    first, second = (cell.loadings(weights, unknown, x) for unknown in pair)
-    rate = summed(cell.covariation(i, j) * a * b for i, a in first for j, b in second)
-    is_variance = pair[0] == pair[1] and len(first) > 1
-    return apply(np.abs, rate) if is_variance else rate  # rounding may leave that below 0
 
 
 def _digits(cell: Cell, weights: Vector, wall: Wall, x: Vector, point: int) -> Symbol:
@@ -77,14 +70,14 @@ def _unless_absorbed(wall: Wall, value: Symbol, otherwise: Symbol) -> Symbol:
 
 
 def _between(
-    walls: list[Wall], start: Symbol, step: Symbol, variance: Symbol, digits: list[Symbol]
+    walls: list[Wall], start: Symbol, step: Symbol, variances: Vector, digits: Vector
 ) -> Symbol:
     """Give the end of an unknown's step from its one or two walls. One that absorbs is first."""
     first, second = walls[0], walls[-1]
-    met = _beside(first, start, step, variance, digits[0])
+    met = _beside(first, start, step, variances[0], digits[0])
     if len(walls) == 1:
         return met
-    end = _beside(second, start, met - start, variance, digits[1])
+    end = _beside(second, start, met - start, variances[1], digits[1])
     # On a coarse grid a step can reach both, and neither may undo what the other has done.
     end = apply(np.maximum if first.inward > 0 else np.minimum, end, fixed(first.level))
     return _unless_absorbed(second, start, _unless_absorbed(first, met, end))
@@ -144,6 +137,8 @@ def meeting(
     # Each end's distance counts in the mean noise on its way to the wall, as in Lamperti's map.
     on_wall, first, last = map(noise_at, (ZERO, start, apply(np.abs, end)))
     variance = (first + on_wall) * (last + on_wall) * cell.duration(span[1] - span[0]) / 4
+    if is_on_a_barrier(cell.model, wall):
+        variance = variance_at_barrier(cell, weights, wall, ends[0], end, span)
     misses = _misses(start, end, variance, _digits(cell, weights, wall, ends[0], span[1]))
     share = _mean_share(start, apply(np.abs, end), variance)
     return Meeting(1 - misses, share, (start + share * (end - start)) * -wall.inward)
@@ -167,7 +162,13 @@ def within_walls(
     for k in held_by_walls(cell.model):
         walls = [wall for wall in cell.model.walls_of(k) if wall.resets is None]
         walls.sort(key=lambda wall: not wall.absorbs)
-        variance = covariance_rate(cell, weights, (k, k), start) * cell.duration(last - first)
+        step, span = free[k] - origin[k], (first, last)
+        variances = [
+            variance_at_barrier(cell, weights, w, start, _distance(w, start[k] + step), span)
+            if w.absorbs and is_on_a_barrier(cell.model, w)
+            else covariance_rate(cell, weights, (k, k), start) * cell.duration(last - first)
+            for w in walls
+        ]
         digits = [_digits(cell, weights, wall, start, last) for wall in walls]
-        x[k] = _between(walls, start[k], free[k] - origin[k], variance, digits)
+        x[k] = _between(walls, start[k], step, variances, digits)
     return x

@@ -119,3 +119,9 @@ def test_growth_past_the_limit_is_refused_with_its_time(compiled):
 def test_what_is_known_of_a_rate_is_refused_at_once(text, cause):
     with pytest.raises(EquationError, match=re.escape(cause)):
         System(text)
+
+
+@pytest.mark.parametrize("size", ["int(dW)", "normal(int(1 ds), 1)"])
+def test_a_size_that_holds_an_integral_is_refused(size):
+    with pytest.raises(EquationError, match="a jump's size must be a formula in draws"):
+        System(f"N = poisson(1, {size}); dX = dN; X(0) = 0")

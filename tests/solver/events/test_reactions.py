@@ -217,3 +217,8 @@ def test_half_an_arrow_is_blamed_on_its_own_line():
 def test_a_payoff_does_not_take_a_species_for_the_end_time(payoff):
     with pytest.raises(EquationError, match="the unknown is called T1"):
         expect(System("T -> E at T; T(0) = 50"), payoff)
+
+
+def test_a_species_called_t_leaves_the_end_time_to_be_set():
+    found, _ = warned(expect, System("T -> 0 at T; T(0) = 100; T = 2"), "T1(T)")
+    assert found.value == pytest.approx(100 * np.exp(-2), abs=2 * found.error)

@@ -219,3 +219,16 @@ def test_a_rate_is_right_where_the_noise_dies_at_the_wall():
     text = "dV = dt + sqrt(1 - V) dW; reset V to 0 at 1; V(0) = 0; T = 5"
     mean = warned(expect, System(text), "V_resets(T)")[0]
     assert mean.value == pytest.approx(4.916, rel=0.02)  # as each interval is 2 / Gamma(3)
+
+
+@pytest.mark.parametrize(
+    "payoff", ["sup(X - Y)", "inf(X_resets - Y_resets)", "hit(X - Y > 0.5) < T"]
+)
+def test_resets_that_come_together_leave_no_state_between_them(payoff):
+    twins = "dX = dW; dY = dW; X(0) = 0; Y(0) = 0; reset X to 0 at 1; reset Y to 0 at 1; T = 3"
+    assert warned(expect, System(twins), payoff)[0].value == pytest.approx(0, abs=1e-12)
+
+
+def test_no_reset_comes_at_a_level_that_fellers_condition_keeps_away():
+    text = "dX = 2 (0.04 - X) dt + 0.39 sqrt(X) dW; X(0) = 0.04; T = 5; reset X to 0.04 at 0"
+    assert warned(expect, System(text), "X_resets(T)", 256)[0].value == 0

@@ -16,7 +16,7 @@ from solver.core.threads import serial_blas
 from solver.equations.model import Model
 from solver.equations.noise.drivers import Brownian, FractionalBrownian
 from solver.equations.noise.noises import Noises
-from solver.stepping import backends
+from solver.stepping import backends, forget_steps_and_weights
 from solver.stepping.engine.interpreted import NUMPY
 from tests.harness import ROOT, clean_environment
 from tests.solver.accuracy.test_estimate import LORENZ
@@ -97,6 +97,7 @@ def test_an_expectation_has_the_same_digits(on_both, options):
 )
 def test_nothing_of_an_equation_outlives_it(on_both, text):
     def models():
+        forget_steps_and_weights()  # as that cache is bounded, and need not be full
         gc.collect()
         return sum(type(found) is Model for found in gc.get_objects())
 
