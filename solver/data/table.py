@@ -49,7 +49,7 @@ def check_size(rows: int, columns: int) -> None:
 
 def _is_timed(cell: object) -> bool:
     if isinstance(cell, str):
-        return is_date(cell) and not is_number(cell)
+        return not is_number(cell) and is_date(cell)
     return isinstance(cell, date | np.datetime64)
 
 

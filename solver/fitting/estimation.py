@@ -9,12 +9,13 @@ from solver.core import Array, EquationError, quoted
 from solver.diagnostics import Code, Diagnostic, notation_notes
 from solver.equations import model_of, statements_of
 from solver.fitting.bias import without_bias
+from solver.fitting.climbing import climbed
 from solver.fitting.domains import domains_of
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood
 from solver.fitting.residuals import flaws_of
 from solver.fitting.search import ranked, summits_of
-from solver.fitting.summit import Summit, sharpened, summit_near
+from solver.fitting.summit import Summit, sharpened, summit_near, widened_for_bounds
 from solver.fitting.surface import Point, Surface
 
 # The search for a summit takes this many rows, or the second if its likelihood is costly.
@@ -74,7 +75,7 @@ def _summits(surface: Surface, guess: Array) -> list[Point]:
     elif len(rows := _searched_rows(surface)) < len(surface.series.t):
         starts = [surface.point(top.theta) for top in summits_of(surface.on_rows(rows), guess)[:1]]
         usable = (start for start in starts if np.isfinite(start.log_likelihood))
-        summits = [surface.climbed(start, range(len(guess))) for start in usable]
+        summits = [climbed(surface, start, range(len(guess))) for start in usable]
     if len(guess) and not summits:
         summits = summits_of(surface, guess)
     if not (summits and np.isfinite(summits[0].log_likelihood)):
@@ -124,12 +125,12 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
             )
             raise EquationError("equation", f"cannot be fitted to this data: {cause}")
         surface = surface.finer()
-        climbed = [surface.climbed(point, range(len(guess)))] if np.isfinite(error) else []
+        nearby = [climbed(surface, point, range(len(guess)))] if np.isfinite(error) else []
         # A grid that was far too coarse may have led the search astray.
-        if not climbed or (error >= 1 and surface.level <= _CHEAP_LEVELS):
-            top, *others = ranked(climbed + _summits(surface, guess), guess)
+        if not nearby or (error >= 1 and surface.level <= _CHEAP_LEVELS):
+            top, *others = ranked(nearby + _summits(surface, guess), guess)
         else:
-            [top] = climbed
+            [top] = nearby
 
 
 def _rivals(names: Sequence[str], summit: Summit, others: list[Point]) -> Iterator[Diagnostic]:
@@ -157,7 +158,7 @@ def _doubts(names: Sequence[str], summit: Summit) -> Iterator[Diagnostic]:
     theta, moving = summit.point.theta, summit.chart.moving
     for k in summit.on_bounds:
         message = f"{names[k]} = {theta[k]:.3g} lies on a bound of its values, so it has no error."
-        yield Diagnostic(Code.ON_A_BOUND, f"{message} The others' errors take it as known.")
+        yield Diagnostic(Code.ON_A_BOUND, f"{message} The others' errors allow for that.")
     for k in summit.unfelt:
         message = f"The data says nothing about {names[k]}. Hold it fixed, or observe more."
         yield Diagnostic(Code.NOT_IDENTIFIED, message)
@@ -197,6 +198,7 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     guess = np.array([problem.system.parameters[key] for key in names], dtype=float)
     surface, summit, others = _on_settled_grid(surface, guess)
     summit, shift = without_bias(surface, sharpened(surface, summit))
+    summit = widened_for_bounds(surface, summit)
     theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
     predictions = surface.predicted(theta[:, None])
     is_first = problem.series.t[likelihood.counted(problem.series)[0]] == 0

@@ -8,6 +8,8 @@ import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
 from solver.core import Array, check_time
 
 
@@ -50,6 +52,17 @@ class Journal:
             self.parts = {}
         self._position += 1
         return self.results[self._position - 1]
+
+    def stage(self, take_steps: Callable[[], Array]) -> Array:
+        """Give the result of many steps, which takes their place once they are done."""
+        start = self._position
+        if start == len(self.results):
+            self.results.append(np.empty(0))
+        self._position += 1
+        if not len(self.results[start]):
+            self.results[start:] = [take_steps()]
+            self._position = start + 1
+        return self.results[start]
 
     def part(self, name: str, compute: Callable[[], Array]) -> Array:
         """Give a part of the step that is being computed, so that a pause need not wait for all."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from solver.core import Array
+from solver.fitting.climbing import SAME_HEIGHT, climbed
 from solver.fitting.domains import Chart, Domain
 from solver.fitting.problem import Series
 from solver.fitting.surface import Point, Surface
 
-SAME_HEIGHT = 0.01  # of the log-likelihood; two climbs that end this close found one summit
 # Sets of parameters in one batch of trials, for each parameter. The second is for a likelihood that
 # is costly.
 _TRIALS, _COSTLY_TRIALS = 32, 2
@@ -84,10 +84,10 @@ def _inside(guess: Array, domains: Sequence[Domain]) -> Array:
     return inside
 
 
-def _climbed(surface: Surface, trials: Array, known: Sequence[Point] = ()) -> list[Point]:
+def _from_best(surface: Surface, trials: Array, known: Sequence[Point] = ()) -> list[Point]:
     """Climb from the best of some trials, if any has a likelihood."""
     starts = _with_fitting_noise(surface, trials)[:1]
-    return [surface.climbed(start, range(len(trials)), known) for start in starts]
+    return [climbed(surface, start, range(len(trials)), known) for start in starts]
 
 
 def _by_growing_parts(
@@ -103,7 +103,7 @@ def _by_growing_parts(
         varied = _scattered(part, best[0].theta, _MOSTLY_KEPT, rng)
         best = _with_fitting_noise(part, np.column_stack([best[0].theta, varied]))[:1]
     while best:
-        best = _climbed(part, best[0].theta[:, None])
+        best = _from_best(part, best[0].theta[:, None])
         if rows >= total:
             break
         rows *= 2
@@ -128,10 +128,10 @@ def _is_plateau(surface: Surface, theta: Array) -> bool:
 def summits_of(surface: Surface, guess: Array) -> list[Point]:
     """List the summits that a search finds, which is none if no trial has a likelihood."""
     rng, guess = np.random.default_rng(0), _inside(guess, surface.domains)
-    likelihood, summits = surface.likelihood, _climbed(surface, guess[:, None])
+    likelihood, summits = surface.likelihood, _from_best(surface, guess[:, None])
     for _ in range(_COSTLY_ROUNDS if likelihood.is_costly else _MOST_ROUNDS):
         trials = _scattered(surface, guess, _RARELY_KEPT, rng)
-        summits = _by_height(summits + _climbed(surface, trials, summits))
+        summits = _by_height(summits + _from_best(surface, trials, summits))
         is_confirmed = _times_at_the_top(summits) > 1
         if is_confirmed and (likelihood.is_costly or not _is_plateau(surface, summits[0].theta)):
             break

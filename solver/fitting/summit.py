@@ -1,5 +1,6 @@
 """Read a likelihood's summit: which estimates lie on bounds, and how well the rest are known."""
 
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -8,9 +9,9 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from solver.core import Array
+from solver.fitting.climbing import SAME_HEIGHT, climbed
 from solver.fitting.domains import Chart
 from solver.fitting.information import NO_INFORMATION, inverse, principal_axes
-from solver.fitting.search import SAME_HEIGHT
 from solver.fitting.surface import Point, Slope, Surface
 
 _INVOLVED = 0.02  # a parameter's least share in a flat direction, for it to be part of that
@@ -19,6 +20,8 @@ _NEAR = 1e-3  # in a chart; a climb that ends this near to values without a like
 # Of a standard error, and at most of a chart's unit, for second differences.
 _PROBE, _LONGEST_PROBE = 0.03, 0.007
 _MOST_RESTARTS = 4
+_PLAUSIBLE_DROP = 1.92  # of the log-likelihood, at the end of a 95% interval
+_OFFSETS = 10.0 ** np.arange(-15, 16, 1 / 4)  # from a bound, among which that end is sought
 
 
 class Summit(NamedTuple):
@@ -113,7 +116,7 @@ def summit_near(surface: Surface, point: Point) -> Summit:
         if escape is None or restarts == _MOST_RESTARTS:
             return Summit(point, chart, slope, inverse(slope.information))
         moving = [k for k in moving if k != escape[1]]
-        point, restarts = surface.climbed(escape[0], moving), restarts + (escape[1] is None)
+        point, restarts = climbed(surface, escape[0], moving), restarts + (escape[1] is None)
 
 
 def sharpened(surface: Surface, summit: Summit, is_last: bool = False) -> Summit:
@@ -140,3 +143,40 @@ def sharpened(surface: Surface, summit: Summit, is_last: bool = False) -> Summit
         moved = Chart(surface.domains, best.theta, chart.moving)
         return sharpened(surface, summit._replace(point=best, chart=moved), is_last=True)
     return summit._replace(point=best, covariance=axes @ np.linalg.solve(curvature, axes.T))
+
+
+def _away_from_bound(surface: Surface, summit: Summit, k: int) -> Point | None:
+    """Move a parameter off its bound while the others follow, until the data would reject it."""
+    top, (low, high, _) = summit.point, surface.domains[k]
+    values = top.theta[k] + (_OFFSETS if top.theta[k] - low < high - top.theta[k] else -_OFFSETS)
+    values = values[(low < values) & (values < high) & (values != top.theta[k])].tolist()
+
+    def moved(start: Point, value: float) -> Point:
+        return surface.point(_changed(start.theta, k, [value])[:, 0])
+
+    def is_rejected(point: Point) -> bool:
+        return not point.log_likelihood > top.log_likelihood - _PLAUSIBLE_DROP
+
+    point = None
+    # As long as the others stand still the likelihood falls faster, so the search starts there.
+    for value in values[bisect_left(values, True, key=lambda v: is_rejected(moved(top, v))) :]:
+        if not np.isfinite((start := moved(point or top, value)).log_likelihood):
+            break
+        if is_rejected(point := climbed(surface, start, summit.chart.moving)):
+            break
+    return point
+
+
+def widened_for_bounds(surface: Surface, summit: Summit) -> Summit:
+    """Widen the errors by how far the estimates would move, if one on a bound lay off it.
+
+    Where the readings' noise is estimated as 0, say, the data seldom rules out some, and the
+    model's own noise would then be smaller.
+    """
+    (theta, height), chart, _, covariance = summit
+    for k in summit.on_bounds if chart.moving else ():
+        if point := _away_from_bound(surface, summit, k):
+            shift = (point.theta - theta)[chart.moving] / chart.slopes
+            drop = max(height - point.log_likelihood, SAME_HEIGHT)
+            covariance = covariance + np.outer(shift, shift) / (2 * drop)
+    return summit._replace(covariance=covariance)

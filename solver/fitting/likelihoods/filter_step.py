@@ -144,9 +144,10 @@ class FilterStep:
             return Law(flow @ law.mean + added.mean, _symmetric(self._size, spread.item))
 
         unit = origin.covariance + np.eye(self._size)
-        flow, *rest = _runge_kutta(rates, ZERO, h / 2**_DOUBLINGS, [unit, *origin])
+        doublings = _DOUBLINGS if any(entry is not ZERO for entry in jacobian.flat) else 0
+        flow, *rest = _runge_kutta(rates, ZERO, h / 2**doublings, [unit, *origin])
         added = Law(*rest)
-        for _ in range(_DOUBLINGS):
+        for _ in range(doublings):
             flow, added = flow @ flow, mapped(added)
         return mapped(law)
 
