@@ -88,6 +88,8 @@ def _rows_by_shifts(first: Array, hursts: Sequence[float], nodes: Array) -> Iter
     lefts, rights = by_strides(left), by_strides(right)
     by_lag, done = np.zeros((size, (count + 1) * size)), 0
     for k, end in enumerate(ends.tolist()):
+        if k % BLOCK == 0:
+            check_time()
         for first_row in range(done * size, end * size, size):
             growth = lefts[first_row : first_row + size] @ rights[first_row:].T
             by_lag[:, : growth.shape[1]] += growth
@@ -101,9 +103,13 @@ def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Array:
     size = len(used)
     needed, weights = places._replace(formula=formula).weights(size)
     later = _rows_by_shifts(first[:, used], hursts, needed)
+    if size == 1 and np.array_equal(needed, places.node) and not places.share.any():  # even times
+        whole = np.empty((len(needed),) * 2)
+        for k, row in enumerate(later):
+            whole[k, k:] = whole[k:, k] = row.ravel()
+        return whole
     half = np.zeros((weights.shape[0],) * 2)  # which gives the whole with its transpose
     for start in range(0, len(needed), BLOCK):
-        check_time()
         block = np.zeros((min(BLOCK, len(needed) - start), size, len(needed), size))
         for k, row in enumerate(islice(later, BLOCK)):
             block[k, :, start + k :] = row
