@@ -2,19 +2,22 @@
 
 A response has the shape (channels, formulas, steps). Each channel is one series of increments of
 the variance 1, with its own Hurst exponent, and is independent of the others.
+
+A covariance of 5,000 values would take 200 MB, so it is given in panels. The values are in the
+order of time, and a panel holds the covariances of BLOCK values with themselves and all later ones.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import matmul_toeplitz
+from scipy.linalg import cholesky, matmul_toeplitz, solve_triangular
 
 from solver.core import Array, check_time
 
-BLOCK = 128  # rows of a covariance that are computed at once
+BLOCK = 128  # values in a panel
 
 
 class Places(NamedTuple):
@@ -24,17 +27,21 @@ class Places(NamedTuple):
     share: Array
     formula: Array
 
-    def weights(self, formulas: int) -> tuple[Array, sparse.csr_array]:
-        """Give the nodes that are needed, and each value's weights on (those nodes, formulas)."""
-        needed, index = np.unique([self.node, self.node + (self.share > 0)], return_inverse=True)
-        rows, columns = np.tile(np.arange(len(self.node)), 2), index.reshape(2, -1) * formulas
-        entries = np.append(1 - self.share, self.share), (rows, (columns + self.formula).ravel())
-        return needed, sparse.csr_array(entries, (len(self.node), len(needed) * formulas))
+    def only(self, rows: slice) -> "Places":
+        return Places(self.node[rows], self.share[rows], self.formula[rows])
 
     def read(self, values: Array) -> Array:
         """Interpolate values of the shape (formulas, nodes, …)."""
-        before, after = (values[self.formula, self.node + k * (self.share > 0)] for k in (0, 1))
+        before = values[self.formula, self.node]
+        if not self.share.any():
+            return before
+        after = values[self.formula, self.node + (self.share > 0)]
         return (before.T + self.share * (after - before).T).T
+
+
+def panel_slices(count: int) -> list[tuple[slice, slice]]:
+    """Give the rows and the columns of each panel."""
+    return [(slice(start, start + BLOCK), slice(start, None)) for start in range(0, count, BLOCK)]
 
 
 def _correlations(steps: int, hurst: float) -> Array:
@@ -50,9 +57,10 @@ def _correlated(rows: Array, hurst: float) -> Array:
     return matmul_toeplitz(_correlations(rows.shape[1], hurst), rows.T, check_finite=False).T
 
 
-def covariance_of(responses: Array, hursts: Sequence[float]) -> Array:
-    """Give the covariance of values that have those responses to all increments."""
-    return np.sum([g @ _correlated(g, h).T for g, h in zip(responses, hursts, strict=True)], axis=0)
+def covariance_of(first: Array, second: Array, hursts: Sequence[float]) -> Array:
+    """Give the covariances of two sets of values that have those responses to all increments."""
+    channels = zip(first, second, hursts, strict=True)
+    return np.sum([_correlated(one, hurst) @ other.T for one, other, hurst in channels], axis=0)
 
 
 def variances_of(responses: Array, hursts: Sequence[float]) -> Array:
@@ -88,8 +96,6 @@ def _rows_by_shifts(first: Array, hursts: Sequence[float], nodes: Array) -> Iter
     lefts, rights = by_strides(left), by_strides(right)
     by_lag, done = np.zeros((size, (count + 1) * size)), 0
     for k, end in enumerate(ends.tolist()):
-        if k % BLOCK == 0:
-            check_time()
         for first_row in range(done * size, end * size, size):
             growth = lefts[first_row : first_row + size] @ rights[first_row:].T
             by_lag[:, : growth.shape[1]] += growth
@@ -97,31 +103,28 @@ def _rows_by_shifts(first: Array, hursts: Sequence[float], nodes: Array) -> Iter
         yield by_lag.reshape(size, -1, size)[:, ends[k:] - end]
 
 
-def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Array:
-    """Give the covariance at some places, if all responses are the ``first`` one, shifted."""
+def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Iterator[Array]:
+    """Yield the panels of some places, if all responses are the ``first`` one, shifted."""
     used, formula = np.unique(places.formula, return_inverse=True)
-    size = len(used)
-    needed, weights = places._replace(formula=formula).weights(size)
-    later = _rows_by_shifts(first[:, used], hursts, needed)
-    if size == 1 and np.array_equal(needed, places.node) and not places.share.any():  # even times
-        whole = np.empty((len(needed),) * 2)
-        for k, row in enumerate(later):
-            whole[k, k:] = whole[k:, k] = row.ravel()
-        return whole
-    half = np.zeros((weights.shape[0],) * 2)  # which gives the whole with its transpose
-    for start in range(0, len(needed), BLOCK):
-        block = np.zeros((min(BLOCK, len(needed) - start), size, len(needed), size))
-        for k, row in enumerate(islice(later, BLOCK)):
-            block[k, :, start + k :] = row
-            block[k, :, start + k] /= 2
-        near = weights[:, start * size : (start + BLOCK) * size]
-        touched = np.unique(near.nonzero()[0])
-        half[touched] += near[touched] @ (weights @ block.reshape(len(block) * size, -1).T).T
-    for start in range(0, len(half), BLOCK):  # in place, as it may take 200 MB
-        rows = slice(start, start + BLOCK)
-        half[rows, start:] += half[start:, rows].T.copy()
-        half[start:, rows] = half[rows, start:].T.copy()
-    return half
+    needed = np.union1d(places.node, places.node + (places.share > 0))
+    on_needed = Places(np.searchsorted(needed, places.node), places.share, formula)
+    coming = enumerate(_rows_by_shifts(first[:, used], hursts, needed))
+    held: dict[int, Array] = {}
+    for rows, columns in panel_slices(len(formula)):
+        own, later = on_needed.only(rows), on_needed.only(columns)
+        low, high = own.node[0], (own.node + (own.share > 0)).max() + 1
+        # The last nodes of one panel can be the first of the next.
+        held = {node: row for node, row in held.items() if node >= low}
+        held |= islice(coming, high - low - len(held))
+        at_nodes = np.empty((len(used), high - low, len(used), len(needed) - low))
+        for k, row in enumerate(held.values()):
+            at_nodes[:, k, :, k:] = row.swapaxes(1, 2)
+            at_nodes[:, k:, :, k] = row[:, : high - low - k].T
+        with_nodes = own._replace(node=own.node - low).read(
+            at_nodes.reshape(*at_nodes.shape[:2], -1)
+        )
+        by_formula = with_nodes.T.reshape(len(used), -1, len(with_nodes))
+        yield later._replace(node=later.node - low).read(by_formula).T
 
 
 def _lost(lags: Array, early: Array, late: Array, power: float) -> Array:
@@ -134,22 +137,54 @@ def _lost(lags: Array, early: Array, late: Array, power: float) -> Array:
     return lost - np.abs(lags + early - late) ** power
 
 
-def add_roughness(covariance: Array, places: Places, one: Array, two: Array, alike: Array) -> None:
-    """Put back what interpolation between the nodes has lost.
+class Roughness:
+    """What interpolation between the nodes has lost.
 
     Over a few steps, a value moves as fractional Brownian motion does. Each place's variance of the
     change in ``one`` step and in ``two`` gives that motion's size and exponent. ``alike`` holds the
     correlations of the formulas' changes.
     """
-    node, share, formula = places
-    moving = {k: np.flatnonzero((formula == k) & (one > 0)) for k in np.unique(formula[one > 0])}
-    powers = {k: np.log2(two[own].sum() / one[own].sum()) for k, own in moving.items()}
-    for (i, all_rows), (j, columns) in product(moving.items(), repeat=2) if share.any() else ():
-        power = np.clip((powers[i] + powers[j]) / 2, 0.02, 2)
-        from_start = _lost(node, share, np.zeros(1), power)
-        for rows in np.array_split(all_rows, len(all_rows) // BLOCK + 1):
-            check_time()
-            lost = _lost(node[rows, None] - node[columns], share[rows, None], share[columns], power)
-            lost -= from_start[rows, None] + from_start[columns]
-            sizes = alike[i, j] * np.sqrt(np.outer(one[rows], one[columns]))
-            covariance[np.ix_(rows, columns)] += sizes * lost / 2
+
+    def __init__(self, places: Places, one: Array, two: Array, alike: Array) -> None:
+        self._places, self._one, self._alike = places, one, alike
+        formula, moves = places.formula, one > 0
+        self._moving = {k: (formula == k) & moves for k in np.unique(formula[moves])}
+        self._powers = {
+            k: np.log2(two[own].sum() / one[own].sum()) for k, own in self._moving.items()
+        }
+
+    def put_back(self, panel: Array, start: int) -> None:
+        """Add it to the panel that begins with that place."""
+        node, share, _ = self._places.only(slice(start, None))
+        one, at_zero = self._one[start:], np.zeros(1)
+        for i, j in product(self._moving, repeat=2):
+            rows = np.flatnonzero(self._moving[i][start : start + len(panel)])[:, None]
+            columns = np.flatnonzero(self._moving[j][start:])
+            if not (rows.size and columns.size):
+                continue
+            power = np.clip((self._powers[i] + self._powers[j]) / 2, 0.02, 2)
+            from_start = _lost(node, share, at_zero, power)
+            lost = _lost(node[rows] - node[columns], share[rows], share[columns], power)
+            lost -= from_start[rows] + from_start[columns]
+            panel[rows, columns] += self._alike[i, j] * np.sqrt(one[rows] * one[columns]) * lost / 2
+
+
+def whiten(panels: Iterable[Array], noise: Array, columns: Array) -> Array:
+    """Divide some columns by the Cholesky factor of a covariance, in place. Give its diagonal.
+
+    ``noise`` holds standard deviations to add. A panel needs only the factor's rows from its own
+    on, so no more than a quarter of the matrix is ever kept.
+    """
+    diagonal, factor = np.empty(len(noise)), list[Array]()
+    for (rows, _), panel in zip(panel_slices(len(noise)), panels, strict=True):
+        check_time()
+        size = len(panel)
+        for k, earlier in enumerate(factor):
+            panel[:] -= earlier[:, :size].T @ earlier
+            factor[k] = earlier[:, size:].copy()
+        root = cholesky(panel[:, :size] + np.diag(noise[rows] ** 2), True, check_finite=False)
+        divided = partial(solve_triangular, root, lower=True, check_finite=False)
+        factor.append(divided(panel[:, size:]))
+        diagonal[rows], columns[rows] = root.diagonal(), divided(columns[rows])
+        columns[rows.stop :] -= factor[-1].T @ columns[rows]
+    return diagonal

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.linalg import LinAlgError
 
 from solver.core import Array, EquationError, midpoints
 from solver.equations import Model, stream
@@ -21,6 +21,7 @@ from solver.fitting.likelihoods.base import (
     normal_points,
     root_of,
 )
+from solver.fitting.likelihoods.covariances import whiten
 from solver.fitting.likelihoods.responses import MAX_NODES, Responses
 from solver.fitting.problem import Problem, Series
 from solver.fitting.simulation import model_on_grid
@@ -98,17 +99,15 @@ class MemoryLikelihood(Likelihood):
         mean = responses.means(*wanted)
         if not self.is_random:
             predictions = Predictions((y - mean[:count]) / noise, np.log(noise) - log_slopes)
-            size = len(others)
-            return _Whitened(
-                predictions, mean[count:], np.zeros((size, size)), np.zeros((size, count))
-            )
-        covariance = responses.covariance(*wanted)
-        covariance[range(count), range(count)] += noise**2
-        root = cholesky(covariance[:count, :count].T, True, overwrite_a=True, check_finite=False)
-        columns = np.column_stack([y - mean[:count], covariance[:count, count:]])
-        whitened = solve_triangular(root, columns, lower=True, check_finite=False)
-        predictions = Predictions(whitened[:, 0], np.log(root.diagonal()) - log_slopes)
-        return _Whitened(predictions, mean[count:], covariance[count:, count:], whitened[:, 1:].T)
+            zeros = np.zeros((len(others), len(mean)))
+            return _Whitened(predictions, mean[count:], zeros[:, count:], zeros[:, :count])
+        related = np.empty((0, count))
+        if len(others):
+            related = responses.covariance_of_last(len(others), *wanted)
+        columns = np.column_stack([y - mean[:count], related[:, :count].T])
+        scales = whiten(responses.panels(series.t[rows], numbers), noise, columns)
+        predictions = Predictions(columns[:, 0], np.log(scales) - log_slopes)
+        return _Whitened(predictions, mean[count:], related[:, count:], columns[:, 1:].T)
 
     def on(self, series: Series, level: int) -> Predictor:
         width, count = self._width(series, level), len(self.counted(series)[0])
@@ -167,12 +166,10 @@ class MemoryLikelihood(Likelihood):
         keys = [*model.unknowns, *model.noises.names]
         predictions, mean, covariance, moves = self._beside_readings(theta, width, t, keys)
         draws = stream(seed, _FORECAST_STREAM).standard_normal((paths, len(mean))).T
-        values = (mean + moves @ predictions.residuals)[:, None] + root_of(
-            covariance - moves @ moves.T
-        ) @ draws
-        return _as_solved(model, now, seed, values.reshape(len(t), len(keys), paths)), unchecked(
-            DEFAULT_METHOD
-        )
+        mean = mean + moves @ predictions.residuals
+        values = mean[:, None] + root_of(covariance - moves @ moves.T) @ draws
+        solved = _as_solved(model, now, seed, values.reshape(len(t), len(keys), paths))
+        return solved, unchecked(DEFAULT_METHOD)
 
 
 def _as_solved(model: Model, now: float, seed: int, values: Array) -> Solved:

@@ -6,13 +6,13 @@ such response is all of them, shifted.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.core import Array, EquationError, cached_property, nodes
+from solver.core import Array, EquationError, cached_property, check_time, nodes
 from solver.equations import Model, RandomStart, on_grid
 from solver.fitting.likelihoods import covariances
 from solver.fitting.likelihoods.covariances import BLOCK, Places
@@ -110,24 +110,52 @@ class Responses:
         """Give the mean of the formulas with those numbers, each at its time."""
         return self._places(t, formulas).read(self._solved.mean)
 
-    def covariance(self, t: Array, formulas: Array) -> Array:
-        """Give the covariance of the formulas with those numbers, each at its time."""
+    def panels(self, t: Array, formulas: Array) -> Iterator[Array]:
+        """Yield the covariance of the formulas with those numbers, each at its time, in panels."""
         places, solved, hursts = self._places(t, formulas), self._solved, self._hursts
-        first = solved.to_first_increments
-        changes = [first - np.pad(first, ((0, 0), (0, 0), (k, 0)))[..., :-k] for k in (1, 2)]
-        together = covariances.covariance_of(changes[0], hursts)
+        first, slices = solved.to_first_increments, covariances.panel_slices(len(t))
+        changes = steady = [
+            first - np.pad(first, ((0, 0), (0, 0), (k, 0)))[..., :-k] for k in (1, 2)
+        ]
         if solved.is_shift_invariant:
-            covariance = covariances.by_shifts(first, hursts, places)
-            one, two = (covariances.variances_of(each, hursts)[formulas] for each in changes)
+            panels = covariances.by_shifts(first, hursts, places)
         else:
             values, *changes = self._to_all_increments(places)
-            covariance = covariances.covariance_of(values, hursts)
-            one, two = (covariances.variances_of(each, hursts) for each in changes)
-        for moves in map(places.read, solved.to_starts):
-            covariance += np.outer(moves, moves)
+            panels = (
+                covariances.covariance_of(values[:, i], values[:, j], hursts) for i, j in slices
+            )
+        roughness = None
+        if places.share.any():
+            by_place = formulas if solved.is_shift_invariant else slice(None)
+            one, two = (covariances.variances_of(each, hursts)[by_place] for each in changes)
+            roughness = covariances.Roughness(places, one, two, self._correlations(steady[0]))
+        to_starts = [places.read(moves) for moves in solved.to_starts]
+        for (rows, columns), panel in zip(slices, panels, strict=True):
+            for moves in to_starts:
+                panel[:] += np.outer(moves[rows], moves[columns])
+            if roughness:
+                roughness.put_back(panel, rows.start)
+            yield panel
+
+    def _correlations(self, responses: Array) -> Array:
+        together = covariances.covariance_of(responses, responses, self._hursts)
         alike = np.nan_to_num(together / np.sqrt(np.outer(*[together.diagonal()] * 2)))
         np.fill_diagonal(alike, 1)
-        covariances.add_roughness(covariance, places, one, two, alike)
+        return alike
+
+    def covariance_of_last(self, count: int, t: Array, formulas: Array) -> Array:
+        """Give the covariances of the last so many values with all, whose times have any order."""
+        order, first = np.argsort(t, kind="stable"), len(t) - count
+        covariance = np.empty((count, len(t)))
+        panels = self.panels(t[order], formulas[order])
+        for (rows, columns), panel in zip(covariances.panel_slices(len(t)), panels, strict=True):
+            check_time()
+            for one, other, values in (
+                (order[rows], order[columns], panel),
+                (order[columns], order[rows], panel.T),
+            ):
+                is_last = one >= first
+                covariance[np.ix_(one[is_last] - first, other)] = values[is_last]
         return covariance
 
     def _to_all_increments(self, places: Places) -> Array:

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import erfcx, gamma, hyp2f1
 
 from solver import EquationError
+from solver.fitting.likelihoods.covariances import BLOCK
 from tests.solver.fitting import samples
 from tests.solver.fitting.samples import (
     assert_same_fit,
@@ -68,6 +69,21 @@ def test_two_columns_with_gaps():
     assert fitted(text, {"t": np.append(0, t), "x": x, "y": y}).log_likelihood == pytest.approx(
         height
     )
+
+
+@pytest.mark.parametrize(("is_even", "bound"), [(True, 1e-6), (False, 0.1)])
+def test_a_covariance_of_several_panels_with_a_forecast(is_even, bound):
+    rng, count = np.random.default_rng(6), 2 * BLOCK + 37
+    t = np.arange(1.0, count + 1) + (0 if is_even else rng.uniform(-0.4, 0.4, count))
+    covariance = fractional_covariance(np.append(t, t[-1] + 8), 0.7)
+    x = samples.drawn(rng, covariance[:-1, :-1])
+    result = fitted("dx = dZ; Z = fbm(0.7); x(0) = 0", {"t": np.append(0, t), "x": np.append(0, x)})
+    assert abs(result.log_likelihood - normal_log_density(x, covariance[:-1, :-1])) < bound
+    weights = np.linalg.solve(covariance[:-1, :-1], covariance[-1, :-1])
+    spread = np.sqrt(covariance[-1, -1] - weights @ covariance[-1, :-1])
+    ends = result.forecast(8, paths=4000).end
+    assert abs(ends.mean() - weights @ x) < 0.07 * spread
+    assert ends.std() == pytest.approx(spread, rel=0.05)
 
 
 def test_a_noise_whose_size_follows_time():
