@@ -6,6 +6,7 @@ from pathlib import Path
 
 from components.course.config import Config, ConfigError
 from components.course.samples import load_samples
+from components.data.fits import likelihood_of
 from components.data.visit import problem_for, usable_columns
 from components.exports.fits import estimates_csv, forecast_csv
 from components.exports.results import Csv
@@ -13,7 +14,7 @@ from components.link.query import Reading
 from components.link.settings import DATE_ORDERS
 from solver.core import quoted
 from solver.data import AmbiguousDatesError, Table, read_path
-from solver.fitting import Fit, Journal, Problem, estimable, estimated, prepared
+from solver.fitting import Fit, Journal, Problem, estimated, prepared
 
 
 def add_fit_flags(parser: argparse.ArgumentParser) -> None:
@@ -44,12 +45,12 @@ def fitted(options: argparse.Namespace, reading: Reading, config: Config) -> Csv
     if settings.column and settings.column not in usable_columns(table):
         listed = ", ".join(map(quoted, usable_columns(table)))
         raise ConfigError(f"the data has no column {quoted(settings.column)}, but {listed}")
-    is_chosen = settings.column or settings.show
-    problem = (
-        problem_for(settings, table) if is_chosen else Problem.of(settings.entry.equation, table)
-    )
-    free = options.free or [key for key in estimable(problem) if key not in settings.held]
-    likelihood = prepared(problem, free)
+    if settings.column or settings.show:
+        problem = problem_for(settings, table)
+    else:  # which refuses to guess among several columns, as nobody would see the guess
+        problem = Problem.of(settings.entry.equation, table)
+    free = options.free
+    likelihood = prepared(problem, free) if free else likelihood_of(settings, problem)
     result = Fit(likelihood, estimated(likelihood, Journal()))
     is_sample = not Path(source).exists()
     names = (source, "") if is_sample else ("", Path(source).name)

@@ -97,13 +97,15 @@ def fit_of(
     """Give the fit that the browser holds, or else work on it for that long.
 
     If it is not done by then, its steps go into the reply, and UnfinishedError is raised.
+    ``reached`` counts the slices so far, and ``anew`` passes over the browser's fit.
     """
     identity = _identity(likelihood)
-    held = visit.reply.get("fits", {}).get(identity) or (
-        not anew and visit.part("fits").get(identity)
-    )
-    if estimates := _estimates(held, likelihood):
+    record = visit.reply.get("fits", {}).get(identity)  # if this very request has made it
+    if not (record or anew):
+        record = visit.part("fits").get(identity)
+    if estimates := _estimates(record, likelihood):
         return Fit(likelihood, estimates)
+    # The steps so far can be replayed only from the same first guesses.
     name = f"{identity} {[*likelihood.problem.system.parameters.values()]}"
     journal = _journal(visit.part("journal"), name, seconds)
     try:

@@ -57,13 +57,14 @@ def usable_columns(table: Table) -> list[str]:
 
 
 def problem_for(settings: Settings, table: Table) -> Problem:
-    """Pair columns with names. One that is named after nothing reads the unknown that is shown."""
+    """Pair columns with names, by their own names or by the link's choice."""
     system, usable = as_system(settings.entry.equation), usable_columns(table)
     columns, model = matched_columns(system, table), model_of(system)
     chosen = settings.column if settings.column in usable else ""
-    is_open = not set(columns.values()) & {*model.readings, *model.outputs}
+    is_guessed = len(usable) == 1 and not model.readings and usable[0] not in model.outputs
     if usable and (not columns or (chosen and chosen not in columns.values())):
+        # The column is named after nothing, so it is the first reading, or the shown unknown.
         columns = {next(iter(model.readings), settings.ensemble.output): chosen or usable[0]}
-    elif is_open and len(usable) == 1 and settings.show and not model.readings:
+    elif settings.show and is_guessed:
         columns = {settings.show: usable[0]}
     return Problem.of(system, table, columns)

@@ -165,10 +165,8 @@ def render(context: Context) -> Updates:
         beside = _beside_the_model(context, problem)
         return updates | beside if beside else {}
     except EquationError as error:
-        updates["date-order"] = {
-            "hidden": not (settings.dates or isinstance(error, AmbiguousDatesError))
-        }
+        asks_order = settings.dates or isinstance(error, AmbiguousDatesError)
+        updates["date-order"] = {"hidden": not asks_order}
         cause = error.cause if error.part == "data" else f"with this data, {error}"
-        return updates | _without_data(
-            context, "Nothing to draw", f"{settings.file or 'Data'}: {cause}."
-        )
+        message = f"{settings.file or 'Data'}: {cause}."
+        return updates | _without_data(context, "Nothing to draw", message)

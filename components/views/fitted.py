@@ -167,7 +167,5 @@ def render(context: Context, problem: Problem, drawn: Drawn) -> tuple[Updates, l
         lines[0] += " The sliders, and so the band, are not at these estimates: Fit sets them."
     updates = filled(result, *lines)
     plots, doubts = _plots(context, problem, result, drawn)
-    return updates | plots, [
-        *(d for d in result.diagnostics if d.message not in problem.notes),
-        *doubts,
-    ]
+    warnings = [each for each in result.diagnostics if each.message not in problem.notes]
+    return updates | plots, warnings + doubts

@@ -139,9 +139,8 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     columns = {key: cells for key, cells in named if any(cells)}
     if header[:1] == [""] and len(columns) > 2 and any(_counts_rows(firsts, k) for k in (0, 1)):
         del columns["column 1"]
-    mark = next(
-        filter(None, (proven_mark(cells[:_SAMPLE_LINES]) for cells in columns.values())), None
-    )
+    marks = (proven_mark(cells[:_SAMPLE_LINES]) for cells in columns.values())
+    mark = next(filter(None, marks), None)
     lines = np.array([row.line for row in records])
     notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(skipped, "within")
     notes += _left_out(rows[body.stop :], "below")

@@ -132,10 +132,8 @@ class Cells:
         if is_dated or is_compact:
             return in_years(read_dates(texts, self.day_first))
         times = self._numbers(cells)
-        if (
-            name.casefold() in _DATE_WORDS
-            and _SERIALS[0] < times.min() <= times.max() < _SERIALS[1]
-        ):
+        is_serial = _SERIALS[0] < times.min() and times.max() < _SERIALS[1]
+        if is_serial and name.casefold() in _DATE_WORDS:
             return in_years([_SERIAL_ORIGIN + timedelta(day) for day in times.tolist()])
         return times - times.min(), Clock(float(times.min()))
 

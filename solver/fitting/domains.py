@@ -46,9 +46,9 @@ class Domain(NamedTuple):
             return self.low + (self.high - self.low) * expit(coordinate)
         if math.isfinite(self.low):
             return self.low + np.exp(coordinate)
-        return (
-            self.high - np.exp(coordinate) if self.high < math.inf else unit * np.sinh(coordinate)
-        )
+        if math.isfinite(self.high):
+            return self.high - np.exp(coordinate)
+        return unit * np.sinh(coordinate)
 
     def slope(self, coordinate: float, unit: float) -> float:
         """Give the derivative of `value`."""

@@ -63,15 +63,13 @@ def fit(
       sigma = 1.00 ± 0.35
     """
     try:
-        table = (
-            read_path(Path(data), day_first)
-            if isinstance(data, str | PathLike)
-            else table_of(data, day_first)
-        )
+        if isinstance(data, str | PathLike):
+            table = read_path(Path(data), day_first)
+        else:
+            table = table_of(data, day_first)
     except AmbiguousDatesError as error:
-        raise EquationError(
-            "data", f"{error.cause}. Say which with day_first=True or False"
-        ) from None
+        advice = "Say which with day_first=True or False"
+        raise EquationError("data", f"{error.cause}. {advice}") from None
     with serial_blas:
         likelihood = prepared(Problem.of(system, table), free)
         result = Fit(likelihood, estimated(likelihood, Journal()))

@@ -1,19 +1,18 @@
-"""Estimate parameters: search, refine the grid, read the summit, and say what is doubtful."""
+"""Estimate parameters: search for the summit, refine the grid, and read the errors."""
 
-from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.core import Array, EquationError, quoted
+from solver.core import Array, EquationError
 from solver.diagnostics import Code, Diagnostic, notation_notes
 from solver.equations import model_of, statements_of
 from solver.fitting.bias import without_bias
 from solver.fitting.climbing import climbed
 from solver.fitting.domains import domains_of
+from solver.fitting.doubts import doubts_about
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood
-from solver.fitting.residuals import flaws_of
 from solver.fitting.search import ranked, summits_of
 from solver.fitting.summit import Summit, sharpened, summit_near, widened_for_bounds
 from solver.fitting.surface import Point, Surface
@@ -25,10 +24,8 @@ _SEARCHED_TIMES = 16  # at least, where many rows share a time
 _GRID_BIAS, _MOST_GRID_BIAS = 0.1, 1 / 6  # as a rule, and on the finest grid
 _FINE_GRID_BIAS, _CHEAP_LEVELS = 0.003, 3  # while a finer grid costs little
 _MOST_LEVELS = 8
-# Another summit is a rival if it is at most this much lower, and this many standard errors away.
-_PLAUSIBLE, _FAR = 1, 5
-_TIED = 0.99  # a correlation at which two vague estimates are known only together
-_VAGUE = 0.5  # a standard error, as a share of its estimate
+# A log-likelihood that is off by this would mislead a comparison as much as one standard error.
+_HEIGHT_OF_AN_ERROR = 3
 
 
 class Estimates(NamedTuple):
@@ -89,15 +86,11 @@ def _grid_error(surface: Surface, summit: Summit) -> tuple[float, Point]:
     point = finer.point(summit.point.theta)
     if not np.isfinite(point.log_likelihood):
         return np.inf, point
-    change = (
-        finer.slope(summit.chart).gradient - summit.slope.gradient
-        if summit.chart.moving
-        else np.empty(0)
-    )
-    # A log-likelihood that is off by 3 would mislead a comparison as much as one standard error.
-    return max(
-        summit.in_errors(change), abs(point.log_likelihood - summit.point.log_likelihood) / 3
-    ), point
+    shift = 0.0
+    if summit.chart.moving:
+        shift = summit.in_errors(finer.slope(summit.chart).gradient - summit.slope.gradient)
+    drop = abs(point.log_likelihood - summit.point.log_likelihood)
+    return max(shift, drop / _HEIGHT_OF_AN_ERROR), point
 
 
 def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, list[Point]]:
@@ -112,18 +105,16 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
         errors.append(error)
         is_stuck = surface.level > _CHEAP_LEVELS and not error < errors[-3] / 2
         is_last = surface.level + 1 >= finest or is_stuck
-        tolerance = (
-            _GRID_BIAS
-            if likelihood.is_costly or surface.level >= _CHEAP_LEVELS
-            else _FINE_GRID_BIAS
-        )
+        is_cheap = surface.level < _CHEAP_LEVELS and not likelihood.is_costly
+        tolerance = _FINE_GRID_BIAS if is_cheap else _GRID_BIAS
         if error <= (_MOST_GRID_BIAS if is_last else tolerance):
             return surface, summit, others
         if is_last:
-            cause = (
-                "its estimates still move on the finest grid, as it changes too fast between rows"
+            raise EquationError(
+                "equation",
+                "cannot be fitted to this data: its estimates still move on the finest grid, "
+                "as it changes too fast between rows",
             )
-            raise EquationError("equation", f"cannot be fitted to this data: {cause}")
         surface = surface.finer()
         nearby = [climbed(surface, point, range(len(guess)))] if np.isfinite(error) else []
         # A grid that was far too coarse may have led the search astray.
@@ -131,61 +122,6 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
             top, *others = ranked(nearby + _summits(surface, guess), guess)
         else:
             [top] = nearby
-
-
-def _rivals(names: Sequence[str], summit: Summit, others: list[Point]) -> Iterator[Diagnostic]:
-    (theta, height), errors = summit.point, summit.errors
-    for other in (other for other in others if other.log_likelihood > height - _PLAUSIBLE):
-        is_far = np.abs(other.theta - theta) > _FAR * errors
-        if is_far.any() and np.isfinite(errors).all():
-            values = _listed(
-                [f"{names[k]} = {other.theta[k]:.3g}" for k in np.flatnonzero(is_far).tolist()]
-            )
-            message = (
-                f"The data cannot tell these estimates from others that fit as well: {values}."
-            )
-            yield Diagnostic(
-                Code.NOT_IDENTIFIED, f"{message} A condition such as a > 0 can choose."
-            )
-            return
-
-
-def _listed(names: Sequence[str]) -> str:
-    return " and ".join([", ".join(names[:-1]), names[-1]] if names[1:] else names)
-
-
-def _doubts(names: Sequence[str], summit: Summit) -> Iterator[Diagnostic]:
-    theta, moving = summit.point.theta, summit.chart.moving
-    for k in summit.on_bounds:
-        message = f"{names[k]} = {theta[k]:.3g} lies on a bound of its values, so it has no error."
-        yield Diagnostic(Code.ON_A_BOUND, f"{message} The others' errors allow for that.")
-    for k in summit.unfelt:
-        message = f"The data says nothing about {names[k]}. Hold it fixed, or observe more."
-        yield Diagnostic(Code.NOT_IDENTIFIED, message)
-    for group in summit.confounded:
-        message = (
-            f"The data cannot tell {_listed([names[k] for k in group])} apart, as they make up"
-        )
-        yield Diagnostic(Code.NOT_IDENTIFIED, f"{message} for each other. Hold one of them fixed.")
-    errors = summit.errors
-    is_vague = (_VAGUE * np.abs(theta) < errors) & np.isfinite(errors)
-    sizes = np.sqrt(summit.covariance.diagonal())
-    is_tied = np.abs(summit.covariance) > _TIED * np.outer(sizes, sizes)
-    for i, j in np.argwhere(np.triu(is_tied & np.outer(is_vague[moving], is_vague[moving]), 1)):
-        message = (
-            f"The data can hardly tell {names[moving[i]]} and {names[moving[j]]} apart: only a"
-        )
-        yield Diagnostic(Code.NOT_IDENTIFIED, f"{message} combination of the two is known well.")
-
-
-def _rejections(surface: Surface, theta: Array) -> Iterator[Diagnostic]:
-    likelihood = surface.likelihood
-    residuals = likelihood.normal_residuals(theta, surface.level, surface.predicted)
-    numbers = likelihood.counted(surface.series)[1]
-    for k, column in enumerate(likelihood.problem.columns.values()):
-        if flaws := list(flaws_of(residuals[numbers == k], likelihood.is_exact)):
-            message = f"The residuals of {quoted(column)} reject the model: {'; '.join(flaws)}."
-            yield Diagnostic(Code.MODEL_REJECTED, f"{message} The errors assume that it is right.")
 
 
 @np.errstate(all="ignore")
@@ -203,20 +139,13 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     predictions = surface.predicted(theta[:, None])
     is_first = problem.series.t[likelihood.counted(problem.series)[0]] == 0
     first_row = float(predictions.log_densities[is_first].sum())
-    diagnostics = [
-        *_doubts(names, summit),
-        *_rivals(names, summit, others),
-        *_rejections(surface, theta),
-    ]
+    values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in (theta, summit.errors))
+    diagnostics = doubts_about(surface, summit, others)
     if shift:
-        message = (
-            f"A bias of up to {shift:.1f} standard errors was measured by simulation, and removed."
-        )
+        bias = f"A bias of up to {shift:.1f} standard errors"
+        message = f"{bias} was measured by simulation, and removed."
         diagnostics.append(Diagnostic(Code.BIAS_REMOVED, message))
     if statements_of(problem.system).conditions or model_of(problem.system).notes:
-        diagnostics += notation_notes(
-            model_of(problem.with_values(dict(zip(names, theta.tolist(), strict=True)))).notes
-        )
-    values, errors = (dict(zip(names, row.tolist(), strict=True)) for row in (theta, summit.errors))
+        diagnostics += notation_notes(model_of(problem.with_values(values)).notes)
     aic = 2 * (len(names) - len(summit.unfelt) - height)
     return Estimates(values, errors, height, aic, first_row, surface.level, tuple(diagnostics))

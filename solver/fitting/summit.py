@@ -61,9 +61,8 @@ class Summit(NamedTuple):
     def in_errors(self, gradient: Array) -> float:
         """Give the most standard errors by which a change of the gradient moves an estimate."""
         variances = self.covariance.diagonal()
-        shifts = np.abs(self.covariance @ gradient)[variances > 0] / np.sqrt(
-            variances[variances > 0]
-        )
+        is_known = variances > 0
+        shifts = np.abs(self.covariance @ gradient)[is_known] / np.sqrt(variances[is_known])
         return float(shifts.max(initial=0))
 
 
@@ -86,9 +85,8 @@ def _escapes(
     for index, k in enumerate(chart.moving):
         low, high, _ = surface.domains[k]
         unit = np.eye(len(chart.moving))[:, [index]]
-        is_pushed = (
-            abs(newton[index]) > _NEAR and slope.gradient[index] * newton[index] > SAME_HEIGHT
-        )
+        gain = slope.gradient[index] * newton[index]
+        is_pushed = abs(newton[index]) > _NEAR and gain > SAME_HEIGHT
         ahead = chart(unit * _NEAR * np.sign(slope.gradient[index]))
         if is_pushed and np.isinf(surface.heights(ahead)[0]):
             yield point, k

@@ -103,9 +103,8 @@ class Surface:
         """Give each set's log-likelihood, and the mean square of its residuals."""
         width = 1 if self.likelihood.is_costly else max(_BATCH_VALUES // self.count, 1)
         batches = (theta[:, k : k + width] for k in range(0, theta.shape[1], width))
-        return np.hstack(
-            [self.journal.step(partial(self._summary, b)).reshape(2, -1) for b in batches]
-        )
+        results = [self.journal.step(partial(self._summary, batch)) for batch in batches]
+        return np.hstack([result.reshape(2, -1) for result in results])
 
     def heights(self, theta: Array) -> Array:
         return self.summaries(theta)[0]
@@ -128,11 +127,9 @@ class Surface:
             steps[is_blocked] *= -1
             beside = self.predicted(chart(u[:, None] + np.diag(steps)))
         slope = np.vstack(slope_from(at, beside, steps))
-        self._latest_slope = (
-            theta.tobytes(),
-            np.append(height, np.where(np.isfinite(slope), slope, 0)),
-        )
-        return self._latest_slope[1]
+        result = np.append(height, np.where(np.isfinite(slope), slope, 0))
+        self._latest_slope = theta.tobytes(), result
+        return result
 
     def height_and_slope(self, chart: Chart, u: Array) -> tuple[float, Slope]:
         result = self.journal.step(partial(self._slope, chart, u))

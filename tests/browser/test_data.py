@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
-from tests.components.views.test_data_view import by_regression, rates
+from tests.components.rates import by_regression, rates
 
 DROP = """([name, text]) => {
   const dataTransfer = new DataTransfer();

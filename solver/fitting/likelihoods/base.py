@@ -128,10 +128,9 @@ class Likelihood(ABC):
                 cause = f"{key} is {values[wrong[0]]:g}, but the model keeps it above 0"
                 raise EquationError("data", f"{problem.place(wrong[0])}: {cause}")
             if np.nanmax(np.abs(values)) > _HIGHEST_LEVEL * np.nanstd(values) > 0:
+                column = quoted(problem.columns[key])
                 cause = "varies too little beside its level for a fit to keep its digits"
-                raise EquationError(
-                    "data", f"{quoted(problem.columns[key])} {cause}. Subtract that level"
-                )
+                raise EquationError("data", f"{column} {cause}. Subtract that level")
             if not reading.is_exact:
                 continue
             if rows[0] and key in problem.exact_unknowns:
@@ -150,7 +149,7 @@ class Likelihood(ABC):
                 parted = "If the time is spread over several columns, join them"
                 raise EquationError("data", f"{places} have the same {time}. {parted}. {advice}")
 
-    def spent(self, series: Series) -> Array:
+    def left_out(self, series: Series) -> Array:
         """Tell which noisy readings are left out: those at the first time, unless it has a prior.
 
         A start without one is fitted to them, or typed from them. If the model has noise of its
@@ -168,7 +167,7 @@ class Likelihood(ABC):
 
         The likelihood is conditioned on the values of the first row that give a start.
         """
-        is_counted = np.isfinite(series.y) & ~self.spent(series)
+        is_counted = np.isfinite(series.y) & ~self.left_out(series)
         is_counted[[key in self.problem.starts for key in self.problem.columns], 0] = False
         rows, numbers = np.nonzero(is_counted.T)
         return rows, numbers

@@ -79,8 +79,8 @@ class _Readings(NamedTuple):
     is_read: Array
 
     @classmethod
-    def of(cls, y: Array, is_spent: Array) -> "_Readings":
-        is_read = np.isfinite(y) & ~is_spent[..., None]
+    def of(cls, y: Array, is_left_out: Array) -> "_Readings":
+        is_read = np.isfinite(y) & ~is_left_out[..., None]
         return cls(np.where(is_read, y, np.nanmax(y, axis=1, keepdims=True)), is_read)
 
 
@@ -181,7 +181,7 @@ class FilterLikelihood(Likelihood):
     def on_many(self, series: Series, level: int, y: Array, as_normal: bool = False) -> Predictor:
         """Set it up for other readings at the same times, in the shape (readings, rows, sets)."""
         steps, (rows, numbers) = self._predicting.steps(series, level), self.counted(series)
-        readings = _Readings.of(y, self.spent(series))
+        readings = _Readings.of(y, self.left_out(series))
 
         def predict(theta: Array) -> Predictions:
             outputs = self._predicting(steps, readings, theta)
@@ -226,7 +226,7 @@ class FilterLikelihood(Likelihood):
         """Give the coordinates' means (rows, keys), and a root of their covariances."""
         series, size = self.problem.series, len(self._tracking.dynamics.keys)
         steps = self._tracking.steps(series, level)
-        readings = _Readings.of(series.y[..., None], self.spent(series))
+        readings = _Readings.of(series.y[..., None], self.left_out(series))
         laws = self._tracking(steps, readings, theta[:, None])[:, rows, 0].T
         return laws[:, :size], root_of(laws[:, size:].reshape(-1, size, size))
 

@@ -7,7 +7,7 @@ import sys
 import pandas as pd
 import pytest
 
-from tests.components.views.test_data_view import as_csv, by_regression, rates
+from tests.components.rates import as_csv, by_regression, rates
 from tests.harness import ROOT, clean_environment
 
 VASICEK = "dr = k (theta - r) dt + sigma dW; r(0) = 0"

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq, minimize_scalar
 
 from solver import AccuracyWarning, EquationError, System, fit, solve
 from solver.data import table_of
@@ -66,6 +67,30 @@ def test_a_noise_that_the_data_lacks_is_zero():
     )
     assert result.values["r"] == 0
     assert codes_of(result) == ["on-a-bound", "model-rejected"]
+
+
+def test_the_errors_beside_a_bound_reach_as_far_as_the_likelihood_does():
+    # A walk read with noise, whose steps happen not to show that noise.
+    count = 200
+    steps = np.convolve(np.random.default_rng(0).normal(size=count + 1), [1, 0.04], "valid")
+    text = "dx = q dW; x(0) ~ normal(0, 100); observe y = x + normal(0, r); q = 1; r = 1"
+    result = fitted(text, {"t": range(count + 1), "y": np.append(0, steps.cumsum())})
+    assert result.values["r"] == 0
+
+    def height(q, r):
+        beside = np.eye(count, k=1) + np.eye(count, k=-1)
+        covariance = (q**2 + 2 * r**2) * np.eye(count) - r**2 * beside
+        return samples.normal_log_density(steps, covariance)
+
+    def best_for(r):
+        found = minimize_scalar(lambda q: -height(q, r), bounds=(0.3, 2))
+        return found.x, -found.fun
+
+    q, top = best_for(0)
+    farthest = best_for(brentq(lambda r: best_for(r)[1] - top + 1.92, 0, 1))[0]
+    error = np.hypot(q / np.sqrt(2 * count), (q - farthest) / 1.96)
+    assert result.errors["q"] == pytest.approx(error, rel=0.2)
+    assert result.errors["q"] > 1.05 * q / np.sqrt(2 * count)
 
 
 def test_the_interest_rates_reject_vasiceks_model():
@@ -133,6 +158,16 @@ def test_a_fit_that_pauses_after_each_step_ends_as_one_that_does_not(text):
             pauses += 1
     assert pauses > 2
     assert estimates == estimated(likelihood, Journal())
+
+
+def test_a_finished_stage_takes_the_place_of_its_steps():
+    def stage(journal):
+        return journal.stage(lambda: sum(journal.step(lambda: np.ones(2)) for _ in range(5)))
+
+    journal = Journal()
+    assert stage(journal).tolist() == [5, 5]
+    assert len(journal.results) == 1
+    assert Journal(journal.results).stage(pytest.fail).tolist() == [5, 5]
 
 
 def test_a_reading_reads_back_and_changes_no_path():

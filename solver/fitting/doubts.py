@@ -1,0 +1,83 @@
+"""Say what is doubtful about a fit: a bound, what the data cannot tell, and the residuals."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from solver.core import Array, quoted
+from solver.diagnostics import Code, Diagnostic
+from solver.fitting.residuals import flaws_of
+from solver.fitting.summit import Summit
+from solver.fitting.surface import Point, Surface
+
+# Another summit is a rival if it is at most this much lower, and this many standard errors away.
+_PLAUSIBLE, _FAR = 1, 5
+_TIED = 0.99  # a correlation at which two vague estimates are known only together
+_VAGUE = 0.5  # a standard error, as a share of its estimate
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join([", ".join(names[:-1]), names[-1]] if names[1:] else names)
+
+
+def _bounds(names: Sequence[str], summit: Summit) -> Iterator[str]:
+    for k in summit.on_bounds:
+        yield (
+            f"{names[k]} = {summit.point.theta[k]:.3g} lies on a bound of its values, so it has no "
+            "error. The others' errors allow for that."
+        )
+
+
+def _unidentified(names: Sequence[str], summit: Summit) -> Iterator[str]:
+    for k in summit.unfelt:
+        yield f"The data says nothing about {names[k]}. Hold it fixed, or observe more."
+    for group in summit.confounded:
+        yield (
+            f"The data cannot tell {_listed([names[k] for k in group])} apart, as they make up for "
+            "each other. Hold one of them fixed."
+        )
+    errors, moving = summit.errors, summit.chart.moving
+    is_vague = ((_VAGUE * np.abs(summit.point.theta) < errors) & np.isfinite(errors))[moving]
+    sizes = np.sqrt(summit.covariance.diagonal())
+    is_tied = np.abs(summit.covariance) > _TIED * np.outer(sizes, sizes)
+    for i, j in np.argwhere(np.triu(is_tied & np.outer(is_vague, is_vague), 1)):
+        yield (
+            f"The data can hardly tell {names[moving[i]]} and {names[moving[j]]} apart: only a "
+            "combination of the two is known well."
+        )
+
+
+def _rivals(names: Sequence[str], summit: Summit, others: Sequence[Point]) -> Iterator[str]:
+    (theta, height), errors = summit.point, summit.errors
+    for other in (other for other in others if other.log_likelihood > height - _PLAUSIBLE):
+        far = np.flatnonzero(np.abs(other.theta - theta) > _FAR * errors).tolist()
+        if far and np.isfinite(errors).all():
+            values = _listed([f"{names[k]} = {other.theta[k]:.3g}" for k in far])
+            yield (
+                f"The data cannot tell these estimates from others that fit as well: {values}. "
+                "A condition such as a > 0 can choose."
+            )
+            return
+
+
+def _rejections(surface: Surface, theta: Array) -> Iterator[str]:
+    likelihood = surface.likelihood
+    residuals = likelihood.normal_residuals(theta, surface.level, surface.predicted)
+    numbers = likelihood.counted(surface.series)[1]
+    for k, column in enumerate(likelihood.problem.columns.values()):
+        if flaws := "; ".join(flaws_of(residuals[numbers == k], likelihood.is_exact)):
+            yield (
+                f"The residuals of {quoted(column)} reject the model: {flaws}. "
+                "The errors assume that it is right."
+            )
+
+
+def doubts_about(surface: Surface, summit: Summit, others: Sequence[Point]) -> list[Diagnostic]:
+    """List the warnings about a summit, given the others that the search has found."""
+    names = surface.likelihood.free
+    messages = {
+        Code.ON_A_BOUND: _bounds(names, summit),
+        Code.NOT_IDENTIFIED: [*_unidentified(names, summit), *_rivals(names, summit, others)],
+        Code.MODEL_REJECTED: _rejections(surface, summit.point.theta),
+    }
+    return [Diagnostic(code, message) for code, own in messages.items() for message in own]
