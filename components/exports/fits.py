@@ -9,6 +9,7 @@ def _facts(reading: Reading, problem: Problem, result: Fit) -> dict[str, object]
     settings = reading.settings
     facts: dict[str, object] = {"data": " ".join((settings.file or settings.data).split())}
     facts |= {f"column of {key}": " ".join(name.split()) for key, name in problem.columns.items()}
+    facts |= {f"start of {key}, from the first row": x for key, x in problem.starts.items()}
     facts |= {"rows": len(problem.rows), "log-likelihood": result.log_likelihood, "AIC": result.aic}
     notes = (each.message for each in result.diagnostics if each.code in HARMLESS)
     return facts | {f"note {count}": note for count, note in enumerate(notes, 1)}

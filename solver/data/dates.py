@@ -4,7 +4,7 @@ import calendar
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import MAXYEAR, UTC, datetime, timedelta
 from functools import cache
 from itertools import takewhile
 from typing import NamedTuple
@@ -23,6 +23,7 @@ _QUARTER = re.compile(r"(?i)(\d{4})[ :-]?Q([1-4])|Q([1-4])[ /-]?(\d{4})")
 _MONTH_AND_YEAR = re.compile(r"([A-Za-z]{3,9})[ -](\d\d)")  # as Excel writes Jan-59
 _NUMBERED_MONTH = re.compile(r"((?:1[5-9]|20)\d\d)\.?(0[1-9]|1[0-2]|(?<=\.)1)")
 TIME_OF_DAY = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m)?")
+_END_OF_DAY = re.compile(r"(?<=[ T])24:00")  # as tables of hourly prices have it
 _NO_YEAR = datetime(4, 1, 1)  # a leap year, for what a cell leaves out
 _LATEST_SHORT_YEAR = 2049  # that two digits can mean, as in spreadsheets
 
@@ -36,6 +37,11 @@ class Clock(NamedTuple):
 
     origin: float | datetime
     counts_months: bool = False  # as the dates are whole months apart, so each is 1/12 of a year
+
+    @property
+    def latest(self) -> float:
+        """The last time that can be written, as dates end with the year 9999."""
+        return MAXYEAR - self.origin.year - 1 if isinstance(self.origin, datetime) else np.inf
 
     def date_at(self, t: float) -> datetime:
         assert isinstance(self.origin, datetime)
@@ -90,6 +96,8 @@ def _parsed(cell: str, day_first: bool) -> datetime:
         return datetime.fromisoformat(text)
     check_time()
     try:
+        if _END_OF_DAY.search(cell):
+            return _parsed(_END_OF_DAY.sub("00:00", cell), day_first) + timedelta(days=1)
         return parser.parse(text, default=_NO_YEAR, tzinfos=lambda _, offset: offset)
     except (OverflowError, ArithmeticError) as error:
         raise ValueError from error
@@ -129,7 +137,9 @@ def read_dates(cells: Sequence[str], day_first: bool | None) -> list[datetime]:
         try:
             dates.append(parsed(cell, is_day_first))
         except ValueError:
-            raise CellError(row, "is no date like the others. Write it as in 2024-12-31") from None
+            raise CellError(
+                row, "is no date in a known spelling. Write it as in 2024-12-31"
+            ) from None
         if dates[-1].year == _NO_YEAR.year:
             raise CellError(row, "has no year. Write a whole date, or the time as a number")
     has_short_years = not any(re.search(r"\d{4}", cell) for cell in cells)

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.core import EquationError, quoted
 from solver.data.dates import is_date
-from solver.data.numbers import is_number, proven_mark
+from solver.data.numbers import is_missing, is_number, proven_mark
 from solver.data.table import MAX_ROWS, Cells, Table, check_size
 from solver.equations import decoded_text
 
@@ -21,6 +21,7 @@ MAX_DATA_BYTES = 8 * 2**20
 _DELIMITERS = "\t;|, "  # in the order of preference, as a comma or a space may stand inside a cell
 _SAMPLE_LINES = 20  # from the middle of a file, where no title or note is
 _MOST_OTHER_LINES = 1000  # of titles, notes and empty rows
+_DIGIT = re.compile(r"\d")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own files start
 
 
@@ -41,6 +42,12 @@ class _Row(NamedTuple):
     def is_comment(self) -> bool:
         """Whether it starts with #, but not as Excel's #N/A or ##### do."""
         return bool(re.match(r"#(?![A-Z]{3}|N/?[AV]|##)", self.cells[0]))
+
+    def is_heading_above(self, record: "_Row") -> bool:
+        """Tell a header such as "Date,2,10" or pandas' ",0" from a first row of data."""
+        if not _DIGIT.search(record.cells[0]) or _DIGIT.search(self.cells[0]):
+            return False
+        return not is_missing(self.cells[0]) or _counts_rows(self.cells[1:], 0)
 
     def is_note_below(self, record: "_Row") -> bool:
         """Tell a source or a total from a last row of data, which starts as that record does."""
@@ -102,8 +109,12 @@ def _left_out(rows: list[_Row], where: str) -> list[str]:
 
 def _records_among(rows: list[_Row]) -> slice:
     """Find the rows of data, between the title and header above them and the notes below."""
-    first = next((k for k, row in enumerate(rows) if row.values > 1), len(rows))
-    while 0 < first < len(rows) and rows[first - 1].values:  # rows with gaps or slips are data too
+
+    def holds(count: int, row: _Row) -> bool:
+        return row.values >= count and not row.is_heading_above(rows[len(rows) // 2])
+
+    first = next((k for k, row in enumerate(rows) if holds(2, row)), len(rows))
+    while 0 < first < len(rows) and holds(1, rows[first - 1]):  # a gap or a slip is data too
         first -= 1
     stop = len(rows)
     while first < stop and rows[stop - 1].is_note_below(rows[first]):
@@ -117,7 +128,9 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     skipped = [row for row in rows[body] if row.cells == header or row.is_comment]
     records = [row for row in rows[body] if row.cells != header and not row.is_comment]
     if not records:
-        raise EquationError("data", "has no row with a time and a value, such as 2024-12-31, 1.5")
+        cause = "has no row with a time and a value, such as 2024-12-31, 1.5"
+        example = [f"line {row.line} is {row.text}" for row in rows[len(rows) // 2 :][:1]]
+        raise EquationError("data", "; ".join([cause, *example]))
     usual = Counter(len(row.cells) for row in records).most_common(1)[0][0]
     if delimiter == " " and header[:1] == ["#"]:  # as NumPy writes it
         header = header[1:]
@@ -144,6 +157,8 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     lines = np.array([row.line for row in records])
     notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(skipped, "within")
     notes += _left_out(rows[body.stop :], "below")
+    if header and ((row := rows[first - 1]).values or header[0][:1].isdigit()):
+        notes.append(f"Taken as the header, not as data: line {row.line}, {row.text}.")
     return Cells(columns, lines, "line", mark, delimiter, day_first).table(notes)
 
 

@@ -129,11 +129,12 @@ class Cells:
             raise CellError(row, "is missing, and a row of data needs its time")
         is_compact = all(len(text) == 8 and text.isdecimal() and is_date(text) for text in texts)
         is_dated = sum(_is_timed(texts[k]) for k in (0, len(texts) // 2, -1)) > 1
-        if is_dated or is_compact:
+        is_named = name.casefold() in _DATE_WORDS
+        if is_dated or is_compact or (is_named and not any(map(is_number, texts))):
             return in_years(read_dates(texts, self.day_first))
         times = self._numbers(cells)
         is_serial = _SERIALS[0] < times.min() and times.max() < _SERIALS[1]
-        if is_serial and name.casefold() in _DATE_WORDS:
+        if is_serial and is_named:
             return in_years([_SERIAL_ORIGIN + timedelta(day) for day in times.tolist()])
         return times - times.min(), Clock(float(times.min()))
 

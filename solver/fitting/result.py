@@ -144,14 +144,13 @@ def forecast_paths(result: Fit, horizon: float, paths: int, seed: int) -> tuple[
     """Check a forecast's arguments, and draw its paths."""
     likelihood, horizon = result._likelihood, read_number("horizon", horizon)
     series = likelihood.problem.series
-    if not series.gap / MAX_REACH <= horizon <= MAX_REACH * series.t[-1]:
-        limits = f"{series.gap / MAX_REACH:.3g} to {MAX_REACH * series.t[-1]:.3g}"
+    longest = min(MAX_REACH * series.t[-1], likelihood.problem.clock.latest - series.t[-1])
+    if not series.gap / MAX_REACH <= horizon <= longest:
+        limits = f"{series.gap / MAX_REACH:.3g} to {longest:.4g}"
         raise EquationError("horizon", f"must be from {limits} for this data, not {horizon:g}")
     size = thresholds.COARSE_CELLS * len(likelihood.problem.form.forcings)
-    count, seed = (
-        path_count(paths, thresholds.COARSE_CELLS, size),
-        whole_number("seed", seed, 0, MAX_SEED),
-    )
+    count = path_count(paths, thresholds.COARSE_CELLS, size)
+    seed = whole_number("seed", seed, 0, MAX_SEED)
     return likelihood.continued(result._theta, result._estimates.level, horizon, count, seed)
 
 

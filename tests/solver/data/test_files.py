@@ -71,6 +71,9 @@ def test_any_text_is_read_or_refused(text):
         ("Date,x\n1871.1,1\n1872.01,2\n", [0, 0.25], [1, 2]),
         ("year,month,x\n2020,12,1\n2021,1,2\n", [0, 1 / 12], [1, 2]),
         ("Date,Time,x\n2020-01-01,06:00,1\n2020-01-01,18:00,2\n", [0, 0.5 / 365.25], [1, 2]),
+        ("date,hour,x\n2020-01-01,18,1\n2020-01-01,24,2\n", [0, 0.25 / 365.25], [1, 2]),
+        (",0\n2020-01-01,1\n2021-01-01,2\n", [0, 1], [1, 2]),
+        ("Date,2,10\n2020-01-01,5,1\n2021-01-01,6,2\n", [0, 1], [1, 2]),
         ("t,x\n0,1\n1,2\nSource: a bank\n", [0, 1], [1, 2]),
     ],
 )
@@ -103,6 +106,9 @@ def test_an_ambiguous_date_is_named_and_can_be_settled():
         ("t,x\n0,1\n1,2,5\n2,3\n3,4\n", "line 3: '1 2 5' has 3 cells"),
         ("t,x\n0,1,5\n1,2,5\n", "Decimal commas need semicolons"),
         ("d,x\n20-01-13,1\n20-01-14,2\n", "may have its year first or last"),
+        ("Datum;x\n1. März 2024;1\n1. Mai 2024;2\n", "line 2 is '1. März 2024 1'"),
+        ("Datum;x\n1. März 2024;1\n1. April 2024;2\n", "'1. März 2024' under 'Datum' is no date"),
+        ("date,x\n9999-12-30 24:00,1\n9999-12-31 24:00,2\n", "line 3"),
         ("PK\x03\x04", "save its sheet as CSV"),
         ("x\n1\n2\n", "no row with a time and a value"),
     ],
@@ -126,6 +132,12 @@ def test_what_is_left_out_is_noted():
         " line 6, 'Total 6'.",
     ]
     assert "not in the order" in notes[2]
+
+
+@pytest.mark.parametrize("first", ["18x1,11x0", "year,10"])
+def test_a_header_that_might_be_data_is_noted(first):
+    [note] = read(f"{first}\n1872,1160\n1873,963\n").notes
+    assert note.startswith("Taken as the header, not as data: line 1")
 
 
 def test_the_limit_on_rows():

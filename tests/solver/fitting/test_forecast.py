@@ -75,3 +75,11 @@ def test_a_delay_reads_the_data_itself():
     x = samples.vasicek(np.random.default_rng(1), t, theta=0)
     future = fitted("dx = -x(t - 1) dt + dW; x(0) = 0", {"t": t, "x": x}).forecast(0.5, PATHS)
     assert_law(future.end, x[-1] - np.trapezoid(x[-11:-5], dx=0.1), 0.5)
+
+
+def test_a_forecast_of_dates_ends_before_the_calendar_does():
+    years = np.arange(120)
+    rates = samples.vasicek(np.random.default_rng(0), years)
+    result = fitted(samples.VASICEK, {"date": [f"{1900 + k}-01-01" for k in years], "r": rates})
+    with pytest.raises(EquationError, match="to 7979 for this data"):
+        result.forecast(11_000)
