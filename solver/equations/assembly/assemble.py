@@ -18,7 +18,7 @@ from solver.equations.model import ONE, Model, Term
 from solver.equations.noise.drivers import TIME
 from solver.equations.noise.jumps import MAX_JUMPS, NEGLIGIBLE_JUMPS
 from solver.equations.structure.boundaries import with_boundaries
-from solver.equations.structure.kernel import kernel_of
+from solver.equations.structure.kernel import NOT_INTEGRABLE, kernel_of
 from solver.equations.structure.moving_boundaries import with_moving_boundaries
 from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
 from solver.language import CIRCLE, Kind, Node, Op, Statement, Statements, bind, evaluate, name
@@ -169,11 +169,26 @@ def _check_rate(model: Model, rate: Node) -> None:
         if np.isnan(values[wrong[0]]):
             raise FormulaError(f"has no value {when}")
         raise FormulaError(f"is negative {when}; write max(…, 0) if that means no jumps")
+    _check_poles(model, rate, is_known)
     if is_known and not (expected := values.mean() * model.horizon) <= MAX_JUMPS:
         raise FormulaError(
             f"gives a path about {expected:.3g} jumps, and the limit is {MAX_JUMPS:,}; so many act "
             "like a drift and a Brownian noise"
         )
+
+
+def _check_poles(model: Model, rate: Node, is_known: bool) -> None:
+    """Refuse a rate whose poles in time would give a path infinitely many jumps."""
+    if "s" not in rate.names:
+        return
+    starts = {key: float(x) for key, x in model.named(model.start).items()}
+    in_time = kernel_of(bind(rate, starts), model.horizon)
+    exponents = {"0": in_time.start_exponent, "T": in_time.end_exponent if is_known else 0}
+    for time, exponent in exponents.items():
+        if exponent > NOT_INTEGRABLE:
+            raise FormulaError(f"is so steep at t = {time} that there are infinitely many jumps")
+    if is_known:
+        in_time.check_inside("t")
 
 
 def _check_term(model: Model, term: Term, place: Place) -> None:

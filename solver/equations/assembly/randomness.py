@@ -122,6 +122,11 @@ def _point_processes(parsed: Statements, constants: Constants, horizon: float) -
     listed = 0.0
     for statement in sorted(parsed.of(Kind.JUMPS), key=lambda s: parsed.noises.index(s.name)):
         with blaming(statement.place):
+            if constants.put_in(statement.tree.args[0]).holds(Op.DRAW):
+                raise FormulaError(
+                    "a random rate must be an unknown, as in L' = 0; L(0) ~ exponential(1), and "
+                    "a jump's size needs a name there, as in int(Z dN) with Z ~ exponential(1)"
+                )
             [label], sizes = statement.arguments or [statement.name], statement.tree.args[1:]
             size = _drawn(sizes[0], label, constants) if sizes else ONE
             advice = "; put what it depends on before the differential"

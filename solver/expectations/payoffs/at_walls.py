@@ -30,7 +30,7 @@ class Steps(NamedTuple):
     lamperti: Lamperti | None = None  # unless that volatility is the same all along a step
 
     def at(self, places: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-        """Give some steps' starts, ends and variances. A time within one needs no map."""
+        """Give some steps' starts, ends and variances. They are not mapped by Lamperti."""
         return self.starts[places], self.ends[places], self.variances[places]
 
     def _mapped(self, values: Array | float) -> Array:

@@ -270,6 +270,10 @@ class BridgedPaths:
             for term in (term for term in model.terms if term.noise == each.resets):
                 jump = term.kernel(t, t) * model.integrand_at(term, on_wall[:count], t)
                 landed[term.target] += np.where(has_come, jump, 0)
+        for each in model.walls:  # which stop what a reset has kicked
+            values, is_held = landed[each.unknown], on_wall[each.unknown] == each.level
+            is_beyond = (values - each.level) * each.inward < 0
+            values[is_beyond | (is_held & each.absorbs)] = each.level
         before, after = (
             sum(
                 d.kernel(t, t) * model.integrand_at(d, x[:count], t)

@@ -20,7 +20,7 @@ from solver.expectations.payoffs.bridge_draws import pilot_draws
 from solver.expectations.payoffs.conditions import comparisons_in
 from solver.expectations.payoffs.local import in_unknowns, loadings
 from solver.language import Node
-from solver.stepping import Points, Stepper, noise_steps
+from solver.stepping import Points, Stepper, Trajectory, noise_steps
 
 NOISE_CHANGE = 0.25  # of a formula's noise; a step in which that changes by more is degenerate
 WALL_CHANCE = 0.25  # a step whose bridge would pass a wall with a larger chance is at that wall
@@ -61,14 +61,17 @@ def _degenerate_steps(model: Model, formula: Node, x: Array, noise: Array) -> Ar
     return np.broadcast_to(change > NOISE_CHANGE**2 * size, (steps, x.shape[2]))
 
 
-def _absorbing_steps(model: Model, formula: Node, x: Array) -> Array:
-    """Tell for each step and path whether a wall absorbs one of the formula's unknowns in it."""
-    absorbs = np.zeros_like(x[0, 1:], dtype=bool)
-    for wall in model.walls:
-        if wall.absorbs and wall.unknown in model.inputs_of(formula):
+def _steps_onto_walls(model: Model, formula: Node, trajectory: Trajectory) -> Array:
+    """Tell for each step and path whether a wall absorbs or resets an unknown of the formula."""
+    x = trajectory.nodes
+    arrives = np.zeros_like(x[0, 1:], dtype=bool)
+    for wall in (wall for wall in model.walls if wall.unknown in model.inputs_of(formula)):
+        if wall.absorbs:
             is_held = x[wall.unknown] == wall.level
-            absorbs |= is_held[1:] & ~is_held[:-1]
-    return absorbs
+            arrives |= is_held[1:] & ~is_held[:-1]
+        elif wall.resets is not None:
+            arrives |= np.isclose(trajectory.pieces[1, wall.unknown], wall.level, 1e-9, 1e-12)
+    return arrives
 
 
 def _maximised(search: Node, formula: Node, paths: BridgedPaths) -> list[Node]:
@@ -106,8 +109,8 @@ def _probe(model: Model, search: Node, m: int) -> _Probe:
             degenerate |= bridged.unfollowed_walls(maximised) > WALL_CHANCE
     # The ends of a near miss can lie on either side of the level's turn, and so look alike.
     degenerate = maximum_filter1d(degenerate, size=3, axis=0)
-    # The noise ends where a wall absorbs, but that arrival is the scheme's, and no near miss.
-    degenerate &= ~_absorbing_steps(model, formula, x)
+    # The noise changes where a wall absorbs or resets, but that arrival is no near miss.
+    degenerate &= ~_steps_onto_walls(model, formula, trajectory)
     at_arrivals = degenerate[arrivals[paths], paths].mean()
     return _Probe(m, at_arrivals, degenerate.mean(), median(arrivals[paths]))
 

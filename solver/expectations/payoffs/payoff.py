@@ -330,10 +330,14 @@ def _bridgeable(node: Node) -> Node | None:
     return node
 
 
+_AS_A_PROCESS = re.compile(r"(?<![A-Za-z_])T *[(\[]|\b(?:sup|inf|hit|int)\( *T\b")
+
+
 def _refuse_the_old_name(text: str, model: Model) -> None:
-    """Refuse T(1) or sup(T) where the text's own T has been renamed, as T is the end time."""
+    """Refuse T(1), sup(T) or T < 9 where the text's own T is renamed, as T is the end time."""
     new_names = [note.about for note in model.notes if re.fullmatch(r"T\d+", note.about)]
-    if new_names and re.search(r"(?<![A-Za-z_])T *[(\[]|\b(?:sup|inf|hit|int)\( *T\b", text):
+    is_alone = re.findall(r"[^\W\d]\w*", text) == ["T"]  # so that the payoff would be a constant
+    if new_names and (is_alone or _AS_A_PROCESS.search(text)):
         cause = f"T is the end time here, and the unknown is called {new_names[0]}"
         raise EquationError("payoff", cause)
 

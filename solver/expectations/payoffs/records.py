@@ -4,9 +4,10 @@ A count may rise and fall many times within one cell, and a reset lands between 
 """
 
 from collections import defaultdict
+from itertools import product
 from typing import NamedTuple
 
-from solver.equations import Model, Term, per_model
+from solver.equations import Model, Term, Wall, clamped, per_model
 from solver.language import Node, Op, bind, call, name, number
 
 _S, _ZERO = name("s"), number(0)
@@ -23,15 +24,15 @@ def is_whole_feature(model: Model, record: Record) -> bool:
     """Tell whether a record is all of its feature: one of counts, or an integral across resets."""
     is_smooth_integral = record.feature.op is Op.INTEGRAL and not record.formula.has_steps
     is_across_resets = is_smooth_integral and _is_plain(model, record) and bool(model.resets)
-    is_ordered = record.feature.op is not Op.CALL or _resets_in(model, record) < 2
-    return is_across_resets or (is_of_counts(model, record.formula) and is_ordered)
+    mixes_resets = record.feature.op is Op.CALL and _resets_in(model, record) > 1
+    return is_across_resets or (is_of_counts(model, record.formula) and not mixes_resets)
 
 
 def _resets_in(model: Model, record: Record) -> int:
     """Count the kinds of resets that move a formula.
 
-    A step does not tell the order of two kinds, and they may come together. So a search that took
-    them one by one would see values that no path has.
+    Two kinds in one step count as coming together, since one may have set off the other. A record
+    would take them one by one, and so see values that no path has.
     """
     return len({term.noise for term in _jump_terms(model, record) if model.is_reset(term)})
 
@@ -85,12 +86,24 @@ def _change(record: Record, so_far: Node, after: Node, horizon: float) -> Node:
     return call("max" if feature.calls("sup") else "min", after - so_far, _ZERO)
 
 
+def _stopped(wall: Wall, before: Node, after: Node) -> Node:
+    """Give where a jump ends that a wall may stop, or hold back."""
+    after = clamped(after, wall.level, wall.inward)
+    if not wall.absorbs:
+        return after
+    is_free = Node(Op.GREATER, (wall.inward * (before - wall.level), _ZERO))
+    return before + is_free * (after - before)
+
+
 def _after_each_driver(model: Model, record: Record) -> dict[int, Node]:
     """Give the formula's value after each driver's jump, in the state before it."""
     states: dict[int, dict[str, Node]] = defaultdict(dict)
     for term in _jump_terms(model, record):
         state, key = states[term.noise or 0], model.unknowns[term.target]
         state[key] = state.get(key, name(key)) + (term.kernel.constant or 0) * term.integrand
+    for state, wall in product(states.values(), model.walls):
+        if (key := model.unknowns[wall.unknown]) in state:
+            state[key] = _stopped(wall, name(key), state[key])
     return {k: record.formula.substitute(state | {"t": _S}) for k, state in states.items()}
 
 

@@ -89,12 +89,9 @@ def with_species(items: list[Declaration], reactions: list[Declaration]) -> list
     for key, reaction in species_of(reactions).items():
         kinds = (*PROCESSES, *NAMED_NOISES, Kind.VALUE, Kind.FUNCTION)
         stated = next((item for item in items if item.name == key and item.kind in kinds), None)
-        is_started = any(item.name == key and item.kind is Kind.START for item in items)
-        # Beside T(0) = 100, the line T = 5 gives the end time, as it does beside T' = -T.
-        if stated is None or (key == "T" and stated.kind is Kind.VALUE and is_started):
+        # The line T = 5 gives the end time, as it does beside T' = -T.
+        if stated is None or (key == "T" and stated.kind is Kind.VALUE):
             implied.append(replace(reaction, kind=Kind.DIFFERENTIAL, name=key, is_implied=True))
-        elif stated.kind is Kind.VALUE and key == "T":
-            raise refusal(stated.place, "T is the end time, so give the species another name")
         elif stated.kind is Kind.VALUE:
             raise refusal(
                 stated.place,

@@ -1,9 +1,12 @@
-"""A wall that stands where the noise dies and the drift leads back, as at a square root's 0.
+"""A wall that stands where the noise dies, as at a square root's 0.
 
-Near it the noise is a power of the distance, so Lamperti's map makes a Bessel process of the path.
-Its dimension tells how well the drift keeps it away: from 2 on it never arrives, which is Feller's
-condition. A Brownian bridge knows nothing of that, and would meet the wall far too often.
-Below, p is 1 - dimension/2.
+Near it, the distance x follows dx = a dt + b dW with b = c x^γ. Lamperti's map y = x/((1 - γ) b)
+makes that dy = (δ - 1)/(2y) dt + dW, a Bessel process of the dimension
+
+    δ = 1 + (2ax/b² - γ)/(1 - γ).
+
+From δ = 2 on it never arrives, which is Feller's condition. A Brownian bridge knows nothing of
+that, and would meet the wall far too often. Below, p is 1 - δ/2.
 """
 
 import numpy as np
@@ -13,11 +16,16 @@ from scipy.special import ive, kve
 from solver.core import TINY, Array
 from solver.equations import Boundary, BoundaryKind, Model, Wall
 from solver.stepping.cell.quantities import LEFT, Cell, Vector, covariance_rate
-from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed
+from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, fixed, is_above
 
 _NEAREST = 1e-100  # a distance that stands for 0, and whose powers still have values
+_BESIDE_A_LEVEL = 1e-9  # of a level; a distance from it that keeps seven digits
 _HIGHEST_POWER = 0.99  # of a noise; with the power 1, no path gets to its end
-_ABOUT = 0.05  # by which a power may differ from ½, or a dimension from 1, and count as that
+_FELLER = 2 - 1e-5  # the dimension, less what those digits leave open
+_LONGEST_APPROACH = 0.999  # the share of its distance that a step may go, if no path can arrive
+# Milstein's step ends above a floor if γ is ½ and δ is above 1. Within this margin of either,
+# the floor is too low to matter.
+_MARGIN = 0.05
 _FAR_PRODUCT, _FAR_SQUARE = 6, 50  # beyond them, a chance is too small for the bridge's table
 _NORMALS, _WEIGHTS = hermegauss(24)
 
@@ -45,7 +53,7 @@ def _chance(product: Array, square: Array, dimension: Array, power: Array) -> Ar
     """Give a step's chance to meet the wall. The costly formulas are spent on the paths near it."""
     product, square, dimension, power = np.broadcast_arrays(product, square, dimension, power)
     p, chances = np.minimum(1 - dimension / 2, 1), np.zeros(product.shape)
-    has_floor = (np.abs(power - 0.5) < _ABOUT) & (dimension > 1 + _ABOUT)
+    has_floor = (np.abs(power - 0.5) < _MARGIN) & (dimension > 1 + _MARGIN)
     for formula, size, is_near in (
         (_chance_of_bridge, product, ~has_floor & (product < _FAR_PRODUCT)),
         (_chance_of_cell, square, has_floor & (square < _FAR_SQUARE)),
@@ -55,37 +63,60 @@ def _chance(product: Array, square: Array, dimension: Array, power: Array) -> Ar
     return np.asarray(np.clip(np.nan_to_num(chances), 0, 1))
 
 
-def is_on_a_barrier(model: Model, wall: Wall) -> bool:
-    return Boundary(wall.unknown, wall.level, wall.inward, BoundaryKind.BARRIER) in model.boundaries
+def _lies_on(model: Model, wall: Wall, kind: BoundaryKind) -> bool:
+    return Boundary(wall.unknown, wall.level, wall.inward, kind) in model.boundaries
 
 
-def variance_at_barrier(
-    cell: Cell, weights: Vector, wall: Wall, x: Vector, end: Symbol, span: tuple[int, int]
-) -> Symbol:
-    """Give the variance of a Brownian bridge that meets such a wall as often as the path does.
+def is_where_noise_dies(model: Model, wall: Wall) -> bool:
+    kinds = (BoundaryKind.BARRIER, BoundaryKind.ABSORBING)
+    has_noise = bool(model.diffusions_of(wall.unknown))
+    return has_noise and any(_lies_on(model, wall, kind) for kind in kinds)
 
-    Between two points of a cell, the path goes from the state x to the distance ``end``.
-    """
-    k, start = wall.unknown, (x[wall.unknown] - wall.level) * wall.inward
-    start, end = (apply(np.maximum, distance, fixed(_NEAREST)) for distance in (start, end))
 
-    def state(distance: Symbol) -> Vector:
+class Bessel:
+    """The process that a path is near such a wall, in a step that sets out from the state x."""
+
+    def __init__(self, cell: Cell, weights: Vector, wall: Wall, x: Vector) -> None:
+        self._cell, self._weights, self._wall, self._x = cell, weights, wall, x
+        k, near = wall.unknown, fixed(_NEAREST + _BESIDE_A_LEVEL * abs(wall.level))
+        self._start = apply(np.maximum, (x[k] - wall.level) * wall.inward, fixed(_NEAREST))
+        power = apply(np.log2, self._variance_rate(2 * near) / self._variance_rate(near)) / 2
+        self._power = apply(np.minimum, power, fixed(_HIGHEST_POWER))
+        drifts = {j: cell.integrand(g, self._at(near)) for j, g in cell.model.drift_terms.items()}
+        drift = cell.weighted_sums(weights, drifts)[k] * wall.inward
+        # Stratonovich's noise brings a drift of its own, which cancels the γ.
+        is_ito = not any(term.is_stratonovich for term in cell.model.diffusions_of(k))
+        push = 2 * drift * near / self._variance_rate(near) - (power if is_ito else ZERO)
+        self._dimension = 1 + push / (1 - self._power)
+        # Without a drift on the wall, a path that was kept from it would only creep along it.
+        is_led_back = _lies_on(cell.model, wall, BoundaryKind.BARRIER)
+        self.can_arrive = is_above(fixed(_FELLER), self._dimension) if is_led_back else ONE
+
+    def _at(self, distance: Symbol) -> Vector:
+        wall, x, k = self._wall, self._x, self._wall.unknown
         return [*x[:k], wall.level + wall.inward * distance, *x[k + 1 :]]
 
-    def variance_rate(distance: Symbol) -> Symbol:
-        return covariance_rate(cell, weights, (k, k), state(distance)) + TINY
+    def _variance_rate(self, distance: Symbol) -> Symbol:
+        k = self._wall.unknown
+        return covariance_rate(self._cell, self._weights, (k, k), self._at(distance)) + TINY
 
-    first, last = variance_rate(start), variance_rate(end)
-    power = apply(np.log2, first / variance_rate(start / 2)) / 2
-    rest = 1 - apply(np.minimum, power, fixed(_HIGHEST_POWER))
-    drifts = {j: cell.integrand(term, state(ZERO)) for j, term in cell.model.drift_terms.items()}
-    push = cell.weighted_sums(weights, drifts)[k] * wall.inward * start / first
-    is_ito = not any(term.is_stratonovich for term in cell.model.diffusions_of(k))
-    dimension = 1 + (2 * push - (power if is_ito else ZERO)) / rest
+    def shortened(self, step: Symbol) -> Symbol:
+        """Stop a step short of the wall, if no path can arrive there."""
+        away = step * self._wall.inward
+        excess = apply(np.minimum, away + _LONGEST_APPROACH * self._start, ZERO)
+        return step - (1 - self.can_arrive) * excess * self._wall.inward
 
-    variance = apply(np.sqrt, first * last) * cell.duration(span[1] - span[0])
-    product = start * end / (rest * rest * variance)
-    # A whole cell's chance is taken in its first part.
-    square = start * start / (rest * rest * first * cell.h) if span[0] == LEFT else fixed(np.inf)
-    chance = apply(_chance, product, square, dimension, power)
-    return -2 * start * end / (apply(np.log, chance) - TINY)
+    def variance(self, end: Symbol, span: tuple[int, int]) -> Symbol:
+        """Give the variance of a Brownian bridge that meets the wall as often as the path does.
+
+        That bridge's chance is exp(-2 start end/variance), where both are distances from the wall.
+        """
+        cell, start, end = self._cell, self._start, apply(np.maximum, end, fixed(_NEAREST))
+        y_start, y_end = (
+            x / ((1 - self._power) * apply(np.sqrt, self._variance_rate(x))) for x in (start, end)
+        )
+        product = y_start * y_end / cell.duration(span[1] - span[0])
+        # A whole cell's chance is taken in its first part.
+        square = y_start * y_start / cell.h if span[0] == LEFT else fixed(np.inf)
+        chance = apply(_chance, product, square, self._dimension, self._power)
+        return -2 * start * end / (apply(np.log, chance) - TINY)

@@ -23,9 +23,9 @@ from solver.equations import (
     kernel_of,
     path_keys,
 )
-from solver.language import Node, name, ties
+from solver.language import Node, Op, name
+from solver.stepping.cell.kicks import moved_by, reset_at_once
 from solver.stepping.cell.quantities import Cell, Vector
-from solver.stepping.cell.walls import after_a_jump, is_beyond
 from solver.stepping.engine.recurrence import Carried, Guard, Recurrence
 from solver.stepping.engine.repetition import repeated
 from solver.stepping.engine.symbols import (
@@ -39,7 +39,6 @@ from solver.stepping.engine.symbols import (
     is_above,
     nan_if_negative,
     only_where,
-    rounded,
     smallest,
     summed,
 )
@@ -76,6 +75,23 @@ def _averaged(model: Model, part: Node, span: Span) -> Symbol:
         return np.asarray(halves[:, slice(*span)].mean(axis=1, keepdims=True))
 
     return Symbol(Stage.PER_CELL, averages)
+
+
+def _without_nan(rate: Node) -> Node:
+    """Let 0/0 be 0, as S I/(S + I) is meant to be once nobody is left."""
+
+    def rule(node: Node) -> Node | None:
+        if node.op is not Op.DIVIDE or not node.args[1].names:
+            return None
+        above, below = (part.rewrite(rule) for part in node.args)
+        return node.with_args((above, below + TINY))
+
+    return rate.rewrite(rule)
+
+
+def _has_value(value: Symbol) -> Symbol:
+    """Give 1 where a value is finite, and else 0."""
+    return apply(np.fmax, 1 + apply(np.multiply, ZERO, value), ZERO)
 
 
 class _State(NamedTuple):
@@ -196,27 +212,12 @@ class Clocks:
             for k, term in clock.terms.items():
                 jump = cell.at_time(term.integrand, state.x, s) * self._size(term, count)
                 gains[k] = jump if flag is ONE else only_where(flag, jump)
-        x = self._moved(state.x, gains)
-        # A jump onto a wall is reset at once. `Resets` takes those that the continuous step meets.
-        for wall in (wall for wall in cell.model.resets if wall.unknown in self._moving):
-            resets = {
-                k: only_where(is_beyond(wall, x[wall.unknown]), cell.at_time(term.integrand, x, s))
-                for k, term in cell.model.jump_terms.items()
-                if term.noise == wall.resets
-            }
-            x = self._moved(x, resets)
-            gains |= {k: gains.get(k, ZERO) + gain for k, gain in resets.items()}
+        x = moved_by(cell, self._weights, state.x, gains)
+        resets, x = reset_at_once(cell, self._weights, x, s, self._moving)
+        gains |= resets
+        x = [x[k] if k in self._moving else held for k, held in enumerate(state.x)]
         increments = {k: total + gains.get(k, ZERO) for k, total in state.increments.items()}
         return state._replace(remaining=remaining, counts=counts, x=x, increments=increments)
-
-    def _moved(self, before: Vector, gains: dict[int, Symbol]) -> list[Symbol]:
-        model, after = self._cell.model, list(before)
-        for k, move in enumerate(self._cell.weighted_sums(self._weights, gains)):
-            if k in self._moving and move is not ZERO:
-                moved = before[k] + move
-                moved = moved if model.is_count(k) else rounded(moved, move, ties.JUMP_TIE)
-                after[k] = after_a_jump(model.walls_of(k), before[k], moved)
-        return after
 
 
 class _Rates:
@@ -234,7 +235,7 @@ class _Rates:
             )
             return name(key)
 
-        self._formulas = [clock.rate.rewrite(averaged) for clock in clocks]
+        self._formulas = [_without_nan(clock.rate.rewrite(averaged)) for clock in clocks]
 
     def _at(self, x: Vector) -> list[Symbol]:
         names = self._cell.model.named(x) | self._averages
@@ -264,10 +265,11 @@ class _Rates:
     def guards(self, state: _State) -> list[Guard]:
         """Tell apart the failures that stop the clocks, by the process that is to blame."""
         rates, guards = self._at(state.x), []
-        spare = self._jumps_to_spare(rates, state)
+        spare, is_sound = self._jumps_to_spare(rates, state), _has_value(summed(state.x))
         for clock, rate in zip(self._clocks, rates, strict=True):
             is_fastest = is_above(smallest([rate - other for other in rates]), ZERO, ONE)
             guards += [
+                Guard(_has_value(rate) - is_sound, f"the rate of {clock.label} has no value"),
                 Guard(self._above_zero(rate), f"the rate of {clock.label} turns negative"),
                 Guard(
                     is_fastest * spare,

@@ -15,6 +15,7 @@ import numpy as np
 
 from solver.core import TINY, cached_property
 from solver.equations import Term, Wall
+from solver.stepping.cell.kicks import kicked_by_resets, reset_at_once
 from solver.stepping.cell.quantities import LEFT, RIGHT, Cell, Vector, covariance_rate
 from solver.stepping.cell.walls import after_a_jump, meeting
 from solver.stepping.engine.symbols import ZERO, Symbol, added, apply, only_where, rounded, summed
@@ -47,7 +48,7 @@ class _Reset:
         self._time = cell.time(LEFT) + self._share * cell.h
         start, end = path[LEFT], path[RIGHT]
         self._before = [a + self._share * (b - a) for a, b in zip(start, end, strict=True)]
-        # Another unknown's reset may have carried it beyond the wall already.
+        # On a coarse grid, the rest of the last step may have carried it beyond the wall again.
         outermost = np.minimum if wall.inward > 0 else np.maximum
         self._before[wall.unknown] = apply(outermost, start[wall.unknown], ZERO + wall.level)
         self.jumps = {
@@ -142,8 +143,8 @@ class Resets:
         self._cell, self._weights, self._path, self._keeps_drift = cell, weights, path, keeps_drift
         self._resets = [_Reset(cell, weights, wall, path, taken) for wall in cell.model.resets]
 
-    def increments(self, until: int = RIGHT) -> dict[int, Symbol]:
-        """Give what the resets add to each term up to that point, without its kernel."""
+    def _met(self, until: int) -> dict[int, Symbol]:
+        """Give what the resets that the path itself has met add to each term."""
         totals = dict.fromkeys(range(len(self._cell.model.terms)), ZERO)
         for reset in self._resets:
             drifts = {} if self._keeps_drift else reset.drift_changes(until)
@@ -151,28 +152,37 @@ class Resets:
                 totals[k] += only_where(reset.has_come[until], part)
         return totals
 
-    def state(self, point: int) -> list[Symbol]:
-        """Give the state at that point, with the resets that have come."""
-        model, before = self._cell.model, self._path[point]
-        after = added(before, self._moves(point))
+    def _outcome(self, point: int) -> tuple[dict[int, Symbol], list[Symbol]]:
+        """Give what all resets add to each term up to that point, and the state there."""
+        cell, model, before, met = self._cell, self._cell.model, self._path[point], self._met(point)
+        moves = cell.weighted_sums(self._weights, met)
+        after = added(before, moves)
         for reset in self._resets:  # a landing may be a state of rest, which rounding would leave
             k, level = reset.wall.unknown, ZERO + reset.wall.level
             landing = only_where(reset.has_come[point], reset.after[k])
             cancelled = reset.has_come[point] * level  # the size of what the jump took away
             after[k] = landing + rounded(after[k] - landing, cancelled)
-        for k in {wall.unknown for wall in model.resets}:  # its other wall still holds it
+        for k in {wall.unknown for wall in model.walls if moves[wall.unknown] is not ZERO}:
             after[k] = after_a_jump(model.walls_of(k), before[k], after[k])
-        return after
+        kicked = {wall.unknown for wall in kicked_by_resets(model)}
+        set_off, after = reset_at_once(cell, self._weights, after, cell.time(point), kicked)
+        return {k: total + set_off.get(k, ZERO) for k, total in met.items()}, after
 
-    def _moves(self, point: int) -> list[Symbol]:
-        return self._cell.weighted_sums(self._weights, self.increments(point))
+    def increments(self) -> dict[int, Symbol]:
+        """Give what the resets add to each term over the step, without its kernel."""
+        return self._outcome(RIGHT)[0]
+
+    def state(self, point: int) -> list[Symbol]:
+        """Give the state at that point, with the resets that have come."""
+        return self._outcome(point)[1]
 
     @property
     def jump_moves(self) -> list[Symbol]:
         """How far each unknown moves, if the step's continuous piece ends on the wall."""
-        moves, end, after = self._moves(RIGHT), self._path[RIGHT], self.state(RIGHT)
-        for k in {wall.unknown for wall in self._cell.model.resets}:
-            moves[k] = after[k] - end[k]
+        (increments, after), end = self._outcome(RIGHT), self._path[RIGHT]
+        moves = self._cell.weighted_sums(self._weights, increments)
+        for k in {wall.unknown for wall in self._cell.model.walls}:
+            moves[k] = ZERO if moves[k] is ZERO else after[k] - end[k]
         for reset in self._resets:
             unknown, level = reset.wall.unknown, reset.wall.level
             moves[unknown] += reset.has_come[RIGHT] * (end[unknown] - level)

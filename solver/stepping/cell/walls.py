@@ -11,9 +11,9 @@ import numpy as np
 
 from solver.core import TINY
 from solver.equations import Model, Wall, bridge_extremes
-from solver.stepping.cell.barriers import is_on_a_barrier, variance_at_barrier
+from solver.stepping.cell.barriers import Bessel, is_where_noise_dies
 from solver.stepping.cell.quantities import Cell, Vector, covariance_rate
-from solver.stepping.engine.symbols import ZERO, Symbol, apply, fixed, is_above, rounded
+from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, fixed, is_above, rounded
 
 _SAME_NOISE = 1 - 1e-9  # a squared correlation above this is 1, but for rounding
 
@@ -137,11 +137,13 @@ def meeting(
     # Each end's distance counts in the mean noise on its way to the wall, as in Lamperti's map.
     on_wall, first, last = map(noise_at, (ZERO, start, apply(np.abs, end)))
     variance = (first + on_wall) * (last + on_wall) * cell.duration(span[1] - span[0]) / 4
-    if is_on_a_barrier(cell.model, wall):
-        variance = variance_at_barrier(cell, weights, wall, ends[0], end, span)
+    can_arrive = ONE
+    if is_where_noise_dies(cell.model, wall):
+        bessel = Bessel(cell, weights, wall, ends[0])
+        can_arrive, variance = bessel.can_arrive, bessel.variance(end, span)
     misses = _misses(start, end, variance, _digits(cell, weights, wall, ends[0], span[1]))
     share = _mean_share(start, apply(np.abs, end), variance)
-    return Meeting(1 - misses, share, (start + share * (end - start)) * -wall.inward)
+    return Meeting(can_arrive * (1 - misses), share, (start + share * (end - start)) * -wall.inward)
 
 
 def within_walls(
@@ -162,13 +164,14 @@ def within_walls(
     for k in held_by_walls(cell.model):
         walls = [wall for wall in cell.model.walls_of(k) if wall.resets is None]
         walls.sort(key=lambda wall: not wall.absorbs)
-        step, span = free[k] - origin[k], (first, last)
-        variances = [
-            variance_at_barrier(cell, weights, w, start, _distance(w, start[k] + step), span)
-            if w.absorbs and is_on_a_barrier(cell.model, w)
-            else covariance_rate(cell, weights, (k, k), start) * cell.duration(last - first)
-            for w in walls
-        ]
+        step, span, variances = free[k] - origin[k], (first, last), []
+        for wall in walls:
+            variance = covariance_rate(cell, weights, (k, k), start) * cell.duration(last - first)
+            if wall.absorbs and is_where_noise_dies(cell.model, wall):
+                bessel = Bessel(cell, weights, wall, start)
+                step = bessel.shortened(step)
+                variance = bessel.variance(_distance(wall, start[k] + step), span)
+            variances.append(variance)
         digits = [_digits(cell, weights, wall, start, last) for wall in walls]
         x[k] = _between(walls, start[k], step, variances, digits)
     return x

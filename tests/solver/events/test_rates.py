@@ -99,6 +99,16 @@ def test_an_explosion_ends_just_the_paths_that_explode():
     assert "the rate of X -> 2 X explodes" in warnings["lost-paths"]
 
 
+def test_a_rate_without_a_value_is_named():
+    _, warnings = warned(solve, System("N = poisson(sqrt(1 - 2 N))"))
+    assert "the rate of N has no value" in warnings["lost-paths"]
+
+
+def test_a_rate_of_nothing_over_nothing_is_zero():
+    found = solve(System("A -> 0 at A^2/(A + B); A(0) = 3; B' = 0; B(0) = 0; T = 2"), paths=4000)
+    assert_mean(found["A"].end, 3 * np.exp(-2))
+
+
 def test_a_burst_that_is_soon_over_is_no_explosion():
     assert not solve(System("X -> 0 at 1000 X; X(0) = 10^5; T = 50"), paths=2).end.any()
 
@@ -112,6 +122,11 @@ def test_growth_past_the_limit_is_refused_with_its_time(compiled):
     ("text", "cause"),
     [
         ("N = poisson(sin(t)); T = 10", "negative from t = 3.14"),
+        ("N = poisson(0.01/t)", "at t = 0 that there are infinitely many jumps"),
+        ("N = poisson((1 + N)/t)", "at t = 0 that there are infinitely many jumps"),
+        ("N = poisson(1/(1 - t))", "at t = T that there are infinitely many jumps"),
+        ("N = poisson(1/sqrt(abs(t - 0.3)))", "is not finite near t = 0.3"),
+        ("N = poisson(exponential(1))", "a random rate must be an unknown"),
         ("N = poisson(10^8 t)", "the limit is 10,000,000"),
         ("N = poisson(L); L(t) = 1 + int((t - s)^(-0.6) dN)", "infinite variance"),
     ],

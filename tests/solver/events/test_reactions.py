@@ -219,6 +219,13 @@ def test_a_payoff_does_not_take_a_species_for_the_end_time(payoff):
         expect(System("T -> E at T; T(0) = 50"), payoff)
 
 
-def test_a_species_called_t_leaves_the_end_time_to_be_set():
-    found, _ = warned(expect, System("T -> 0 at T; T(0) = 100; T = 2"), "T1(T)")
-    assert found.value == pytest.approx(100 * np.exp(-2), abs=2 * found.error)
+@pytest.mark.parametrize(
+    ("text", "share"),
+    [("T -> 0 at T; T(0) = 100", np.exp(-2)), ("A -> T at A; A(0) = 100", 1 - np.exp(-2))],
+)
+def test_a_species_called_t_leaves_the_end_time_to_be_set(text, share):
+    system = warned(System, f"{text}; T = 2")[0]
+    found, _ = warned(expect, system, "T1(T)")
+    assert found.value == pytest.approx(100 * share, abs=2 * found.error)
+    with pytest.raises(EquationError, match="the unknown is called T1"):
+        expect(system, "T < 14")

@@ -232,3 +232,31 @@ def test_resets_that_come_together_leave_no_state_between_them(payoff):
 def test_no_reset_comes_at_a_level_that_fellers_condition_keeps_away():
     text = "dX = 2 (0.04 - X) dt + 0.39 sqrt(X) dW; X(0) = 0.04; T = 5; reset X to 0.04 at 0"
     assert warned(expect, System(text), "X_resets(T)", 256)[0].value == 0
+
+
+KICKED = "dX = dt; reset X to 0 at 1; dY = 0.5 dt + 0.8 dX_resets; X(0) = 0; Y(0) = 0; T = 2.7"
+
+
+@pytest.mark.parametrize("wall", ["reset Y to 0 at 1", "reflect Y at 1", "absorb Y at 1"])
+def test_a_reset_kicks_no_other_unknown_past_its_wall(wall):
+    system = System(f"{KICKED}; {wall}")
+    assert warned(solve, system, 64, paths=1)[0]["Y"].x.max() <= 1
+    assert warned(expect, system, "sup(Y)", 64)[0].value <= 1
+
+
+@pytest.mark.parametrize("first", ["dX = dt", "dX = dN; N = poisson(2)"])
+def test_a_chain_of_resets_comes_at_once_in_any_order_of_the_lines(first):
+    text = f"dZ = dY_resets; dY = dX_resets; {first}; T = 2.7; X(0) = 0; Y(0) = 0; Z(0) = 0"
+    walls = "; ".join(f"reset {key} to 0 at 0.9" for key in "ZYX")
+    found = warned(solve, System(f"{text}; {walls}"), 16, paths=50)[0]
+    assert found["X_resets"].end.mean() > 1
+    assert (found["Z_resets"].x == found["X_resets"].x).all()
+    assert not found["Z"].x.any()
+
+
+def test_the_noise_that_a_reset_changes_makes_no_warning():
+    text = "dX = 0.18 X dt + 0.6 X dW; reset X to 1 at 2; X(0) = 1; T = 3"
+    found, warnings = warned(expect, System(text), "hit(X >= 2)")
+    true = integrate.quad(lambda t: special.erf(np.log(2) / (0.6 * np.sqrt(2 * t))), 0, 3)[0]
+    assert found.value == pytest.approx(true, abs=2 * found.error)
+    assert not warnings

@@ -214,7 +214,21 @@ def test_the_error_holds_at_a_wall_on_which_the_noise_vanishes():
     assert found.error < 0.06
 
 
-@pytest.mark.parametrize("dimension", [0.5, 1, 1.5, 1.9, 2, 3])
+@pytest.mark.parametrize(
+    ("equation", "true"),
+    [
+        ("dX = 0.8 sqrt(X) ∘ dW", 2 * stats.norm.cdf(-np.sqrt(0.3 / 0.32))),
+        ("dX = 0.02 dt + X^0.55 dW", 0),
+        ("dX = 10 (0.4 - X) dt + 2.5 sqrt(X) dW", 0),
+    ],
+)
+def test_other_noises_that_die_on_a_wall(equation, true):
+    system = System(f"{equation}; X(0) = 0.3; T = 2; absorb X at 0")
+    absorbed = warned(solve, system, 64, paths=2**14)[0].end == 0
+    assert absorbed.mean() == pytest.approx(true, abs=0.02 if true else 0)
+
+
+@pytest.mark.parametrize("dimension", [0, 0.5, 1, 1.5, 1.9, 2, 3])
 def test_a_square_root_is_absorbed_as_often_as_its_drift_allows(dimension):
     system = System(f"dX = {dimension / 4} dt + sqrt(X) dW; X(0) = 0.1; T = 2; absorb X at 0")
     true = stats.gamma.sf(0.1, 1 - dimension / 2) if dimension < 2 else 0
