@@ -39,9 +39,9 @@ class Places(NamedTuple):
         return (before.T + self.share * (after - before).T).T
 
 
-def panel_slices(count: int) -> list[tuple[slice, slice]]:
+def panel_slices(count: int, size: int = BLOCK) -> list[tuple[slice, slice]]:
     """Give the rows and the columns of each panel."""
-    return [(slice(start, start + BLOCK), slice(start, None)) for start in range(0, count, BLOCK)]
+    return [(slice(start, start + size), slice(start, None)) for start in range(0, count, size)]
 
 
 def _correlations(steps: int, hurst: float) -> Array:
@@ -103,14 +103,14 @@ def _rows_by_shifts(first: Array, hursts: Sequence[float], nodes: Array) -> Iter
         yield by_lag.reshape(size, -1, size)[:, ends[k:] - end]
 
 
-def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Iterator[Array]:
+def by_shifts(first: Array, hursts: Sequence[float], places: Places, size: int) -> Iterator[Array]:
     """Yield the panels of some places, if all responses are the ``first`` one, shifted."""
     used, formula = np.unique(places.formula, return_inverse=True)
     needed = np.union1d(places.node, places.node + (places.share > 0))
     on_needed = Places(np.searchsorted(needed, places.node), places.share, formula)
     coming = enumerate(_rows_by_shifts(first[:, used], hursts, needed))
     held: dict[int, Array] = {}
-    for rows, columns in panel_slices(len(formula)):
+    for rows, columns in panel_slices(len(formula), size):
         own, later = on_needed.only(rows), on_needed.only(columns)
         low, high = own.node[0], (own.node + (own.share > 0)).max() + 1
         # The last nodes of one panel can be the first of the next.
@@ -120,9 +120,8 @@ def by_shifts(first: Array, hursts: Sequence[float], places: Places) -> Iterator
         for k, row in enumerate(held.values()):
             at_nodes[:, k, :, k:] = row.swapaxes(1, 2)
             at_nodes[:, k:, :, k] = row[:, : high - low - k].T
-        with_nodes = own._replace(node=own.node - low).read(
-            at_nodes.reshape(*at_nodes.shape[:2], -1)
-        )
+        flat = at_nodes.reshape(*at_nodes.shape[:2], -1)
+        with_nodes = own._replace(node=own.node - low).read(flat)
         by_formula = with_nodes.T.reshape(len(used), -1, len(with_nodes))
         yield later._replace(node=later.node - low).read(by_formula).T
 

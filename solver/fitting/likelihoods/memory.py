@@ -45,12 +45,21 @@ class _Whitened(NamedTuple):
     moves: Array  # of each one's mean, with each residual
 
 
+class _Future(NamedTuple):
+    """The normal law of the unknowns and noises at a forecast's times, given all readings."""
+
+    model: Model
+    mean: Array
+    root: Array  # of the covariance
+
+
 class MemoryLikelihood(Likelihood):
     is_costly = is_exact = True
 
     def __init__(self, problem: Problem, free: Sequence[str], is_random: bool) -> None:
         super().__init__(problem, free)
         self.is_random = is_random
+        self._latest_future: dict[object, _Future] = {}
         count = np.isfinite(problem.series.y).sum() if is_random else len(problem.series.t)
         if count > MAX_READINGS:
             cause = f"has {count:,} values, and a model with memory can take {MAX_READINGS:,}"
@@ -152,24 +161,31 @@ class MemoryLikelihood(Likelihood):
         points = mean[..., None] + roots @ normal_points(size)
         return dict(zip(keys, points.swapaxes(0, 1), strict=True))
 
-    def continued(
-        self, theta: Array, level: int, horizon: float, paths: int, seed: int
-    ) -> tuple[Solved, Report]:
-        series = self.problem.series
+    def _future(self, theta: tuple[float, ...], level: int, horizon: float) -> _Future:
+        series, values = self.problem.series, np.array(theta)
         now, width = float(series.t[-1]), self._width(series, level)
-        model = self.problem.model(self._values(theta), now + horizon)
+        model = self.problem.model(self._values(values), now + horizon)
         while width > horizon / _FORECAST_CELLS and 4 * model.horizon < MAX_NODES * width:
             width /= 2
         while model.horizon > MAX_NODES * width:
             width *= 2
         t = now + np.append(midpoints(_FORECAST_CELLS, horizon), horizon)
         keys = [*model.unknowns, *model.noises.names]
-        predictions, mean, covariance, moves = self._beside_readings(theta, width, t, keys)
-        draws = stream(seed, _FORECAST_STREAM).standard_normal((paths, len(mean))).T
+        predictions, mean, covariance, moves = self._beside_readings(values, width, t, keys)
         mean = mean + moves @ predictions.residuals
-        values = mean[:, None] + root_of(covariance - moves @ moves.T) @ draws
-        solved = _as_solved(model, now, seed, values.reshape(len(t), len(keys), paths))
-        return solved, unchecked(DEFAULT_METHOD)
+        return _Future(model, mean, root_of(covariance - moves @ moves.T))
+
+    def continued(
+        self, theta: Array, level: int, horizon: float, paths: int, seed: int
+    ) -> tuple[Solved, Report]:
+        asked = tuple(theta.tolist()), level, horizon
+        if asked not in self._latest_future:  # a fan draws several batches from one law
+            self._latest_future = {asked: self._future(*asked)}
+        model, mean, root = self._latest_future[asked]
+        draws = stream(seed, _FORECAST_STREAM).standard_normal((paths, len(mean))).T
+        values = (mean[:, None] + root @ draws).reshape(_FORECAST_CELLS + 1, -1, paths)
+        now = float(self.problem.series.t[-1])
+        return _as_solved(model, now, seed, values), unchecked(DEFAULT_METHOD)
 
 
 def _as_solved(model: Model, now: float, seed: int, values: Array) -> Solved:

@@ -110,15 +110,15 @@ class Responses:
         """Give the mean of the formulas with those numbers, each at its time."""
         return self._places(t, formulas).read(self._solved.mean)
 
-    def panels(self, t: Array, formulas: Array) -> Iterator[Array]:
+    def panels(self, t: Array, formulas: Array, size: int = BLOCK) -> Iterator[Array]:
         """Yield the covariance of the formulas with those numbers, each at its time, in panels."""
         places, solved, hursts = self._places(t, formulas), self._solved, self._hursts
-        first, slices = solved.to_first_increments, covariances.panel_slices(len(t))
+        first, slices = solved.to_first_increments, covariances.panel_slices(len(t), size)
         changes = steady = [
             first - np.pad(first, ((0, 0), (0, 0), (k, 0)))[..., :-k] for k in (1, 2)
         ]
         if solved.is_shift_invariant:
-            panels = covariances.by_shifts(first, hursts, places)
+            panels = covariances.by_shifts(first, hursts, places, size)
         else:
             values, *changes = self._to_all_increments(places)
             panels = (
@@ -147,8 +147,10 @@ class Responses:
         """Give the covariances of the last so many values with all, whose times have any order."""
         order, first = np.argsort(t, kind="stable"), len(t) - count
         covariance = np.empty((count, len(t)))
-        panels = self.panels(t[order], formulas[order])
-        for (rows, columns), panel in zip(covariances.panel_slices(len(t)), panels, strict=True):
+        size = max(BLOCK // len(np.unique(formulas)) ** 2, 1)  # as each pair of them takes memory
+        slices = covariances.panel_slices(len(t), size)
+        panels = self.panels(t[order], formulas[order], size)
+        for (rows, columns), panel in zip(slices, panels, strict=True):
             check_time()
             for one, other, values in (
                 (order[rows], order[columns], panel),
