@@ -3,7 +3,7 @@
 import contextlib
 import io
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from statistics import median
 
 import numpy as np
@@ -11,6 +11,7 @@ import statsmodels.api as sm
 from pymle.core.TransitionDensity import ExactDensity
 from pymle.fit.AnalyticalMLE import AnalyticalMLE
 from pymle.models.CIR import CIR
+from scipy.signal import lfilter
 
 from benchmarks.report import at_most, row, seconds, table
 from solver import EquationError, System, fit
@@ -82,6 +83,12 @@ def _noisy_logistic(rng: np.random.Generator) -> dict:
     return {"t": np.arange(200) / 2, "y": x + rng.normal(0, 10, 200)}
 
 
+def _noisy_line(rng: np.random.Generator) -> dict:
+    """Give the logistic's data as its linearisation would, whose likelihood is exact."""
+    t = np.arange(200) / 2
+    return {"t": t, "y": samples.vasicek(rng, t, theta=100, sigma=30) + rng.normal(0, 10, 200)}
+
+
 def _double_well(rng: np.random.Generator) -> dict:
     [x] = samples.by_euler(rng, lambda x: x - x**3, lambda _: 0.7, 1, 300, 0.5, steps=100)
     return {"t": np.arange(300) / 2, "x": x}
@@ -91,6 +98,18 @@ def _fractional(rng: np.random.Generator) -> dict:
     t = np.arange(1, 129.0)
     x = samples.drawn(rng, samples.fractional_covariance(t, 0.3))
     return {"t": np.append(0, t), "x": np.append(0, x)}
+
+
+@cache
+def _fractional_root(points: int, h: float) -> np.ndarray:
+    return np.linalg.cholesky(samples.fractional_covariance(h * np.arange(1, points + 1), 0.7))
+
+
+def _vasicek_with_memory(rng: np.random.Generator) -> dict:
+    steps, h = 16, 1 / 64  # of Euler's, from one row to the next
+    noise = _fractional_root(199 * steps, h) @ rng.normal(size=199 * steps)
+    r = lfilter([1], [1, h - 1], np.diff(noise, prepend=[0, 0]))
+    return {"t": h * steps * np.arange(200), "r": r[::steps]}
 
 
 # Each model with its true values, which are also its first guesses, its data, and its seeds.
@@ -107,6 +126,12 @@ COVERED: dict[str, tuple[str, Callable[[np.random.Generator], dict], int]] = {
         _noisy_logistic,
         SEEDS // 2,
     ),
+    "Linear, read with noise": (
+        "dx = a (K - x) dt + sigma dW; x(0) = 100; observe y = x + normal(0, r)\n"
+        "a = 1; K = 100; sigma = 30; r = 10",
+        _noisy_line,
+        SEEDS,
+    ),
     "Double well": (
         "dx = (a x - b x^3) dt + sigma dW; x(0) = 1; a = 1; b = 1; sigma = 0.7",
         _double_well,
@@ -115,7 +140,12 @@ COVERED: dict[str, tuple[str, Callable[[np.random.Generator], dict], int]] = {
     "Fractional motion": (
         "dx = sigma dZ; Z = fbm(H); x(0) = 0; sigma = 1; H = 0.3",
         _fractional,
-        SEEDS // 2,
+        2 * SEEDS,
+    ),
+    "Vasicek with memory": (
+        "dr = -k r dt + sigma dZ; Z = fbm(H); r(0) = 0; k = 1; sigma = 1; H = 0.7",
+        _vasicek_with_memory,
+        2 * SEEDS,
     ),
 }
 

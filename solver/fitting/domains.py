@@ -77,10 +77,14 @@ class Chart:
             for k, unit in zip(moving, np.where(units > 0, units, 1).tolist(), strict=True)
         ]
 
+    def slopes_at(self, point: Array) -> Array:
+        """Give each moving parameter's derivative in its coordinate."""
+        axes = zip(self._axes, point.tolist(), strict=True)
+        return np.array([self._domains[k].slope(origin + u, unit) for (k, origin, unit), u in axes])
+
     @property
     def slopes(self) -> Array:
-        """Each moving parameter's derivative in its coordinate, at the centre."""
-        return np.array([self._domains[k].slope(origin, unit) for k, origin, unit in self._axes])
+        return self.slopes_at(np.zeros(len(self.moving)))
 
     def __call__(self, points: Array) -> Array:
         """Turn points of the shape (moving, sets) into parameters (all, sets)."""

@@ -14,7 +14,13 @@ from solver.fitting.doubts import doubts_about
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood
 from solver.fitting.search import ranked, summits_of
-from solver.fitting.summit import Summit, sharpened, summit_near, widened_for_bounds
+from solver.fitting.summit import (
+    Summit,
+    sharpened,
+    summit_near,
+    widened_along_the_ridge,
+    widened_for_bounds,
+)
 from solver.fitting.surface import Point, Surface
 
 # The search for a summit takes this many rows, or the second if its likelihood is costly.
@@ -134,6 +140,8 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     guess = np.array([problem.system.parameters[key] for key in names], dtype=float)
     surface, summit, others = _on_settled_grid(surface, guess)
     summit, shift = without_bias(surface, sharpened(surface, summit))
+    if likelihood.is_costly and likelihood.is_random:
+        summit = widened_along_the_ridge(surface, summit)
     summit = widened_for_bounds(surface, summit)
     theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
     predictions = surface.predicted(theta[:, None])

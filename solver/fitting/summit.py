@@ -20,6 +20,10 @@ _NEAR = 1e-3  # in a chart; a climb that ends this near to values without a like
 # Of a standard error, and at most of a chart's unit, for second differences.
 _PROBE, _LONGEST_PROBE = 0.03, 0.007
 _MOST_RESTARTS = 4
+# Standard errors. At 1, an error would be that of the longer side of a likelihood-ratio interval,
+# and hold the truth too often on the shorter side.
+_ALONG_THE_RIDGE = 2 / 3
+_MOST_GROWTH = 2  # of an error along a ridge; more tells of a bound nearby, where it has no limit
 _PLAUSIBLE_DROP = 1.92  # of the log-likelihood, at the end of a 95% interval
 _OFFSETS = 10.0 ** np.arange(-15, 16, 1 / 4)  # from a bound, among which that end is sought
 
@@ -178,3 +182,26 @@ def widened_for_bounds(surface: Surface, summit: Summit) -> Summit:
             drop = max(height - point.log_likelihood, SAME_HEIGHT)
             covariance = covariance + np.outer(shift, shift) / (2 * drop)
     return summit._replace(covariance=covariance)
+
+
+def widened_along_the_ridge(surface: Surface, summit: Summit) -> Summit:
+    """Give each estimate the largest error that it would have a little way along the ridge.
+
+    A memory's exponent, a rate and a noise's size can make up for each other, and their errors grow
+    with them. So estimates that fell low by chance would seem too certain.
+    """
+    _, chart, slope, covariance = summit
+    sizes = np.sqrt(covariance.diagonal())
+    if len(sizes) < 2 or not np.isfinite(summit.errors[chart.moving]).all():
+        return summit
+    variances, directions = np.linalg.eigh(covariance / np.outer(sizes, sizes))
+    step = sizes * directions[:, -1] * np.sqrt(variances[-1]) * _ALONG_THE_RIDGE
+
+    def errors_at(u: Array, information: Array) -> Array:
+        slopes = chart.slopes_at(u)
+        return np.abs(slopes) * np.sqrt(inverse(information).diagonal())
+
+    beside = [errors_at(u, surface.slope(chart, u).information) for u in (step, -step)]
+    growth = np.fmax(*beside) / errors_at(0 * step, slope.information)
+    growth = np.clip(np.nan_to_num(growth), 1, _MOST_GROWTH)
+    return summit._replace(covariance=covariance * np.outer(growth, growth))

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq, minimize_scalar
 from scipy.special import erfcx, gamma, hyp2f1
 
-from solver import EquationError
+from solver import EquationError, fit
 from solver.fitting.likelihoods.covariances import BLOCK
 from tests.solver.fitting import samples
 from tests.solver.fitting.samples import (
@@ -14,6 +15,7 @@ from tests.solver.fitting.samples import (
     maximised,
     normal_log_density,
 )
+from tests.solver.warned import warned
 
 FRACTIONAL = "dx = mu dt + sigma dZ; Z = fbm(H); x(0) = 0; mu = 1; sigma = 1; H = 0.5"
 
@@ -55,7 +57,26 @@ def test_a_kernel_and_the_filter_agree_on_one_process():
     plain = fitted(f"dx = -k x dt + sigma dW; x(0) = 0; {rest}", data)
     result = fitted(f"x(t) = int(sigma e^(-k (t - s)) dW); {rest}", data)
     assert_same_fit(result, [plain.values[key] for key in result.values], plain.log_likelihood, 0.1)
-    assert result.errors == pytest.approx(plain.errors, rel=0.03)
+    alone = (warned(fit, each.system, data, "sigma")[0].errors for each in (result, plain))
+    assert next(alone) == pytest.approx(next(alone), rel=0.03)
+
+
+def test_an_error_on_a_ridge_grows_towards_the_longer_side_of_the_likelihoods_interval():
+    rng, t = np.random.default_rng(7), np.arange(1, 61) / 1000
+    x = samples.drawn(rng, fractional_covariance(t, 0.4))
+    text = "dx = sigma dZ; Z = fbm(H); x(0) = 0; sigma = 1; H = 0.5"
+    result = fitted(text, {"t": np.append(0, t), "x": np.append(0, x)})
+
+    def drop(sigma):
+        def depth(h):
+            return -normal_log_density(x, sigma**2 * fractional_covariance(t, h))
+
+        return result.log_likelihood + minimize_scalar(depth, bounds=(0.02, 0.98)).fun
+
+    sigma = result.values["sigma"]
+    by_curvature = 0.01 * sigma / np.sqrt(drop(0.99 * sigma) + drop(1.01 * sigma))
+    longer_side = (brentq(lambda value: drop(value) - 1.92, sigma, 30 * sigma) - sigma) / 1.96
+    assert 1.15 * by_curvature < result.errors["sigma"] < longer_side
 
 
 def test_two_columns_with_gaps():
