@@ -37,6 +37,7 @@ from solver.equations.noise.noises import Noises
 from solver.equations.noise.random_values import RandomValue, normal_means
 from solver.equations.structure.boundaries import noise_size
 from solver.equations.structure.edges import edges_in
+from solver.equations.structure.jump_rates import with_time_parts, zero_over_zero_as_zero
 from solver.equations.structure.kernel import NOT_INTEGRABLE, Kernel, kernel_of, shared_kernel
 from solver.equations.structure.poles import NEAR_POLE, starts_on_a_pole
 from solver.equations.structure.prices import (

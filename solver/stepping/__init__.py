@@ -31,6 +31,7 @@ from solver.stepping.engine.symbols import (
     from_tree,
     is_above,
     is_leaf,
+    nan_if_negative,
     replaced,
     sourced,
     summed,

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from solver.core import FormulaError, Note, Place, blaming, midpoints, refusal, rewriting
+from solver.core import FormulaError, Note, Place, blaming, refusal, rewriting
 from solver.equations.assembly import parts
 from solver.equations.assembly.definitions import Constants, broken_conditions
 from solver.equations.assembly.randomness import with_correlations
@@ -16,16 +16,15 @@ from solver.equations.assembly.template import Integral, Template, template_for
 from solver.equations.assembly.walls import with_walls
 from solver.equations.model import ONE, Model, Term
 from solver.equations.noise.drivers import TIME
-from solver.equations.noise.jumps import MAX_JUMPS, NEGLIGIBLE_JUMPS
 from solver.equations.structure.boundaries import with_boundaries
-from solver.equations.structure.kernel import NOT_INTEGRABLE, kernel_of
+from solver.equations.structure.jump_rates import check_rate
+from solver.equations.structure.kernel import kernel_of
 from solver.equations.structure.moving_boundaries import with_moving_boundaries
 from solver.equations.structure.poles import check_time_pole, fold_time_poles, with_poles
 from solver.language import CIRCLE, Kind, Node, Op, Statement, Statements, bind, evaluate, name
 
 MAX_TERMS = 256
 _MOST_CONTINUOUS_TERMS = 64  # as each makes a cell's equation longer, and a reaction's does not
-_PROBED_TIMES = 4096  # at which a rate that is a formula in t is checked
 
 
 def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
@@ -73,7 +72,7 @@ def assemble(parsed: Statements, values: Mapping[str, float]) -> Model:
         _check_term(model, term, place)
     for rate, (_, place) in zip(model.rates, template.rates, strict=True):
         with blaming(place, "the rate"):
-            _check_rate(model, rate)
+            check_rate(model, rate)
     for start in template.unused_starts:
         with blaming(start.place):
             _check_agreement(model, start.name, constants)
@@ -157,38 +156,6 @@ def _rounded_starts(model: Model, parsed: Statements, constants: Constants) -> I
         if stated.op is Op.NUMBER and not np.isclose(stated.value, whole, rtol=1e-12):
             message = f"{start.name} is a count, so it starts at {whole:g}, not {stated.value:g}."
             yield Note(start.place, message)
-
-
-def _check_rate(model: Model, rate: Node) -> None:
-    """Refuse at once what is known of a rate beforehand: its start, or all of one in t alone."""
-    is_known = not model.inputs_of(rate)
-    t = midpoints(_PROBED_TIMES, model.horizon)[: None if is_known else 1]
-    values = np.broadcast_to(evaluate(rate, s=t, **model.named(model.start)), t.shape)
-    if len(wrong := np.flatnonzero(~(values * model.horizon >= -NEGLIGIBLE_JUMPS))):
-        when = f"from t = {t[wrong[0]]:.3g}" if wrong[0] else "at the start"
-        if np.isnan(values[wrong[0]]):
-            raise FormulaError(f"has no value {when}")
-        raise FormulaError(f"is negative {when}; write max(…, 0) if that means no jumps")
-    _check_poles(model, rate, is_known)
-    if is_known and not (expected := values.mean() * model.horizon) <= MAX_JUMPS:
-        raise FormulaError(
-            f"gives a path about {expected:.3g} jumps, and the limit is {MAX_JUMPS:,}; so many act "
-            "like a drift and a Brownian noise"
-        )
-
-
-def _check_poles(model: Model, rate: Node, is_known: bool) -> None:
-    """Refuse a rate whose poles in time would give a path infinitely many jumps."""
-    if "s" not in rate.names:
-        return
-    starts = {key: float(x) for key, x in model.named(model.start).items()}
-    in_time = kernel_of(bind(rate, starts), model.horizon)
-    exponents = {"0": in_time.start_exponent, "T": in_time.end_exponent if is_known else 0}
-    for time, exponent in exponents.items():
-        if exponent > NOT_INTEGRABLE:
-            raise FormulaError(f"is so steep at t = {time} that there are infinitely many jumps")
-    if is_known:
-        in_time.check_inside("t")
 
 
 def _check_term(model: Model, term: Term, place: Place) -> None:

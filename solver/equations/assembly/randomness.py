@@ -117,16 +117,19 @@ def _constant_rate(statement: Statement, constants: Constants) -> float | None:
     return value
 
 
+def _refuse_draws(rate: Node) -> None:
+    if any(integral.holds(Op.DRAW) for integral in rate.find(Op.INTEGRAL)):
+        raise FormulaError("a jump's size needs a name here, as in Z dN with Z ~ exponential(1)")
+    if rate.holds(Op.DRAW):
+        raise FormulaError("a random rate must be an unknown, as in L' = 0; L(0) ~ exponential(1)")
+
+
 def _point_processes(parsed: Statements, constants: Constants, horizon: float) -> Iterator[Driver]:
     """Yield the processes that jump. Those that are named, steady and slow enough are listed."""
     listed = 0.0
     for statement in sorted(parsed.of(Kind.JUMPS), key=lambda s: parsed.noises.index(s.name)):
         with blaming(statement.place):
-            if constants.put_in(statement.tree.args[0]).holds(Op.DRAW):
-                raise FormulaError(
-                    "a random rate must be an unknown, as in L' = 0; L(0) ~ exponential(1), and "
-                    "a jump's size needs a name there, as in int(Z dN) with Z ~ exponential(1)"
-                )
+            _refuse_draws(constants.put_in(statement.tree.args[0]))
             [label], sizes = statement.arguments or [statement.name], statement.tree.args[1:]
             size = _drawn(sizes[0], label, constants) if sizes else ONE
             advice = "; put what it depends on before the differential"

@@ -70,8 +70,9 @@ def _steps_onto_walls(model: Model, formula: Node, trajectory: Trajectory) -> Ar
             is_held = x[wall.unknown] == wall.level
             arrives |= is_held[1:] & ~is_held[:-1]
         elif wall.resets is not None:
-            arrives |= np.isclose(trajectory.pieces[1, wall.unknown], wall.level, 1e-9, 1e-12)
-    return arrives
+            _, ends = trajectory.pieces[:, wall.unknown]  # of the steps, before their resets
+            arrives |= np.isclose(ends, wall.level, rtol=1e-9, atol=1e-12)
+    return np.asarray(maximum_filter1d(arrives, size=3, axis=0))  # as a jump may end a step
 
 
 def _maximised(search: Node, formula: Node, paths: BridgedPaths) -> list[Node]:

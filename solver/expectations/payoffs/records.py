@@ -38,10 +38,14 @@ def _resets_in(model: Model, record: Record) -> int:
 
 
 def is_for_landings(model: Model, record: Record) -> bool:
-    """Tell whether a search must also see the values that resets land on, between the nodes."""
+    """Tell whether a search must also see the values at resets, which lie between the nodes."""
+    is_search = record.feature.op is Op.CALL and _is_plain(model, record)
+    return is_search and (_knows_landings(model, record) or bool(_on_walls(model, record)))
+
+
+def _knows_landings(model: Model, record: Record) -> bool:
     is_known = all(term.kernel.constant is not None for term in _jump_terms(model, record))
-    is_known &= _resets_in(model, record) == 1
-    return record.feature.op is Op.CALL and _is_plain(model, record) and is_known
+    return is_known and _resets_in(model, record) == 1
 
 
 def _is_plain(model: Model, record: Record) -> bool:
@@ -107,6 +111,31 @@ def _after_each_driver(model: Model, record: Record) -> dict[int, Node]:
     return {k: record.formula.substitute(state | {"t": _S}) for k, state in states.items()}
 
 
+def _on_walls(model: Model, record: Record) -> dict[int, Node]:
+    """Give the formula's value at each reset that a jump can set off, with the path on the wall.
+
+    No bridge sees that arrival, as the path is sent back at once.
+    """
+    values, read = {}, model.inputs_of(record.formula)
+    for wall in model.resets:
+        is_kicked = any(term.noise != wall.resets for term in model.jumps_of(wall.unknown))
+        if is_kicked and wall.unknown in read and wall.resets is not None:
+            state = {model.unknowns[wall.unknown]: number(wall.level), "t": _S}
+            values[wall.resets] = record.formula.substitute(state)
+    return values
+
+
+def _seen_at_jumps(model: Model, record: Record) -> dict[int, Node]:
+    """Give the value that a record takes note of at each driver's jump."""
+    if is_of_counts(model, record.formula):
+        return _after_each_driver(model, record)
+    seen = _after_each_driver(model, record) if _knows_landings(model, record) else {}
+    further = "min" if record.feature.calls("inf") else "max"
+    for driver, value in _on_walls(model, record).items():
+        seen[driver] = call(further, seen[driver], value) if driver in seen else value
+    return seen
+
+
 @per_model
 def with_records(model: Model, records: tuple[Record, ...]) -> Model:
     """Add an unknown for each record, whose value at T is that feature."""
@@ -122,7 +151,7 @@ def with_records(model: Model, records: tuple[Record, ...]) -> Model:
             bind(_start(record, first, horizon), {}),
             {
                 driver: bind(_change(record, so_far, after, horizon), {})
-                for driver, after in _after_each_driver(model, record).items()
+                for driver, after in _seen_at_jumps(model, record).items()
             },
         )
     return recording

@@ -21,10 +21,10 @@ from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, fixed, is_a
 _NEAREST = 1e-100  # a distance that stands for 0, and whose powers still have values
 _BESIDE_A_LEVEL = 1e-9  # of a level; a distance from it that keeps seven digits
 _HIGHEST_POWER = 0.99  # of a noise; with the power 1, no path gets to its end
-_FELLER = 2 - 1e-5  # the dimension, less what those digits leave open
+_FELLER = 2 - 1e-5  # so that a dimension of exactly 2 counts as that after rounding
 _LONGEST_APPROACH = 0.999  # the share of its distance that a step may go, if no path can arrive
-# Milstein's step ends above a floor if γ is ½ and δ is above 1. Within this margin of either,
-# the floor is too low to matter.
+# If γ is ½ and δ is above 1, Milstein's step cannot end near 0, and `_chance_of_cell` applies.
+# This is how far γ may be from ½ for that, and how far δ must be above 1.
 _MARGIN = 0.05
 _FAR_PRODUCT, _FAR_SQUARE = 6, 50  # beyond them, a chance is too small for the bridge's table
 _NORMALS, _WEIGHTS = hermegauss(24)
@@ -88,7 +88,7 @@ class Bessel:
         is_ito = not any(term.is_stratonovich for term in cell.model.diffusions_of(k))
         push = 2 * drift * near / self._variance_rate(near) - (power if is_ito else ZERO)
         self._dimension = 1 + push / (1 - self._power)
-        # Without a drift on the wall, a path that was kept from it would only creep along it.
+        # Without a drift on the wall, nothing would take a shortened step's path away again.
         is_led_back = _lies_on(cell.model, wall, BoundaryKind.BARRIER)
         self.can_arrive = is_above(fixed(_FELLER), self._dimension) if is_led_back else ONE
 

@@ -17,11 +17,14 @@ from solver.core import TINY, Array
 from solver.equations import (
     MAX_JUMPS,
     NEGLIGIBLE_JUMPS,
+    NOT_INTEGRABLE,
     Model,
     PointProcess,
     Term,
     kernel_of,
     path_keys,
+    with_time_parts,
+    zero_over_zero_as_zero,
 )
 from solver.language import Node, Op, name
 from solver.stepping.cell.kicks import moved_by, reset_at_once
@@ -47,6 +50,7 @@ Span = tuple[int, int]  # two points of a cell
 # An explosion is seen early. A path is given up once its present rates would take it past the limit
 # on jumps within a tenth of its age, unless that is a thousand times its jumps so far.
 _SHARE_OF_AGE, _FORESIGHT = 0.1, 1000
+_ENDLESS = 1e100  # stands for an infinite average, and still gives 0 beside a factor of 0
 
 
 class _Clock(NamedTuple):
@@ -71,26 +75,17 @@ def _averaged(model: Model, part: Node, span: Span) -> Symbol:
     """Average a formula in time alone over that part of each cell, so that no pulse is missed."""
 
     def averages(m: int) -> Array:
-        halves = kernel_of(part, model.horizon).s_averages(2 * m).reshape(m, 2)
-        return np.asarray(halves[:, slice(*span)].mean(axis=1, keepdims=True))
+        kernel = kernel_of(part, model.horizon)
+        halves = kernel.s_averages(2 * m)
+        if kernel.end_exponent > NOT_INTEGRABLE:
+            halves[-1] = np.copysign(_ENDLESS, halves[-2])
+        return np.asarray(halves.reshape(m, 2)[:, slice(*span)].mean(axis=1, keepdims=True))
 
     return Symbol(Stage.PER_CELL, averages)
 
 
-def _without_nan(rate: Node) -> Node:
-    """Let 0/0 be 0, as S I/(S + I) is meant to be once nobody is left."""
-
-    def rule(node: Node) -> Node | None:
-        if node.op is not Op.DIVIDE or not node.args[1].names:
-            return None
-        above, below = (part.rewrite(rule) for part in node.args)
-        return node.with_args((above, below + TINY))
-
-    return rate.rewrite(rule)
-
-
 def _has_value(value: Symbol) -> Symbol:
-    """Give 1 where a value is finite, and else 0."""
+    """Give 1 where a value is finite, and else 0, as 0 times any other is NaN."""
     return apply(np.fmax, 1 + apply(np.multiply, ZERO, value), ZERO)
 
 
@@ -227,15 +222,13 @@ class _Rates:
         self._cell, self._clocks, self._averages = cell, clocks, dict[str, Symbol]()
         self._end = cell.time(span[1])
 
-        def averaged(part: Node) -> Node | None:
-            if part.names != {"s"}:
-                return None
-            self._averages[key := f"#average{len(self._averages)}"] = _averaged(
-                cell.model, part, span
-            )
+        def averaged(part: Node) -> Node:
+            key = f"#average{len(self._averages)}"
+            self._averages[key] = _averaged(cell.model, part, span)
             return name(key)
 
-        self._formulas = [_without_nan(clock.rate.rewrite(averaged)) for clock in clocks]
+        rates = (with_time_parts(clock.rate, averaged) for clock in clocks)
+        self._formulas = [zero_over_zero_as_zero(rate) for rate in rates]
 
     def _at(self, x: Vector) -> list[Symbol]:
         names = self._cell.model.named(x) | self._averages
@@ -260,12 +253,15 @@ class _Rates:
         if any(clock.can_fail for clock in self._clocks):
             margins.append(self._above_zero(smallest(stated)))
             margins.append(self._jumps_to_spare(rates, state))
+        if any(part.args[1].names for f in self._formulas for part in f.find(Op.DIVIDE)):
+            margins.append(_has_value(summed(rates)) - 0.5)  # so that 1/0 ends the path
         return state._replace(goes_on=smallest(margins), time_left=time_left, remaining=remaining)
 
     def guards(self, state: _State) -> list[Guard]:
         """Tell apart the failures that stop the clocks, by the process that is to blame."""
         rates, guards = self._at(state.x), []
-        spare, is_sound = self._jumps_to_spare(rates, state), _has_value(summed(state.x))
+        spare = self._jumps_to_spare(rates, state)
+        is_sound = _has_value(summed(state.x))  # or else the state is to blame, and not a rate
         for clock, rate in zip(self._clocks, rates, strict=True):
             is_fastest = is_above(smallest([rate - other for other in rates]), ZERO, ONE)
             guards += [

@@ -42,8 +42,11 @@ def reset_at_once(
     """
     model, kicked, total, state = cell.model, kicked_by_resets(cell.model), Gains(), list(x)
     first = [wall for wall in model.resets if wall.unknown in jumped]
-    # Each round takes at least one more of a chain, whatever the order of the walls.
-    rounds = len(kicked) - (first == kicked) if first else 0
+    # Each round takes at least one more of a chain, whatever the order of the walls. A circle of
+    # resets that outlasts them goes on in the next step.
+    rounds = len(kicked) if first else 0
+    if first == kicked:  # which is a round already
+        rounds -= 1
     for wall in first + kicked * rounds:
         comes = is_beyond(wall, state[wall.unknown])
         gains = {

@@ -182,7 +182,8 @@ class Resets:
         (increments, after), end = self._outcome(RIGHT), self._path[RIGHT]
         moves = self._cell.weighted_sums(self._weights, increments)
         for k in {wall.unknown for wall in self._cell.model.walls}:
-            moves[k] = ZERO if moves[k] is ZERO else after[k] - end[k]
+            if moves[k] is not ZERO:  # a wall may have shortened it
+                moves[k] = after[k] - end[k]
         for reset in self._resets:
             unknown, level = reset.wall.unknown, reset.wall.level
             moves[unknown] += reset.has_come[RIGHT] * (end[unknown] - level)

@@ -99,14 +99,29 @@ def test_an_explosion_ends_just_the_paths_that_explode():
     assert "the rate of X -> 2 X explodes" in warnings["lost-paths"]
 
 
-def test_a_rate_without_a_value_is_named():
-    _, warnings = warned(solve, System("N = poisson(sqrt(1 - 2 N))"))
+@pytest.mark.parametrize("rate", ["sqrt(1 - 2 N)", "1/(1 - N)"])
+def test_a_rate_without_a_value_is_named(rate):
+    _, warnings = warned(solve, System(f"N = poisson({rate})"))
     assert "the rate of N has no value" in warnings["lost-paths"]
 
 
 def test_a_rate_of_nothing_over_nothing_is_zero():
     found = solve(System("A -> 0 at A^2/(A + B); A(0) = 3; B' = 0; B(0) = 0; T = 2"), paths=4000)
     assert_mean(found["A"].end, 3 * np.exp(-2))
+
+
+@pytest.mark.parametrize(
+    ("rate", "integral"),
+    [
+        ("0.2 X/(1 - t)^0.8", 1),
+        ("X/(2 sqrt(t))", 1),
+        ("X sin(t)/t", special.sici(1)[0]),
+        ("0.5 X/(1 - t)", np.inf),
+    ],
+)
+def test_a_divisor_in_time_is_averaged_like_a_factor(rate, integral):
+    found = warned(solve, System(f"X -> 0 at {rate}; X(0) = 100"), 16, paths=2000)[0]
+    assert found.end.mean() == pytest.approx(100 * np.exp(-integral), rel=0.012)
 
 
 def test_a_burst_that_is_soon_over_is_no_explosion():
@@ -122,10 +137,13 @@ def test_growth_past_the_limit_is_refused_with_its_time(compiled):
     ("text", "cause"),
     [
         ("N = poisson(sin(t)); T = 10", "negative from t = 3.14"),
-        ("N = poisson(0.01/t)", "at t = 0 that there are infinitely many jumps"),
-        ("N = poisson((1 + N)/t)", "at t = 0 that there are infinitely many jumps"),
-        ("N = poisson(1/(1 - t))", "at t = T that there are infinitely many jumps"),
+        ("N = poisson(0.01/t)", "at t = 0 that its integral is infinite"),
+        ("N = poisson((1 + N)/t)", "at t = 0 that its integral is infinite"),
+        ("N = poisson(1/(1 - t))", "at t = T that its integral is infinite"),
         ("N = poisson(1/sqrt(abs(t - 0.3)))", "is not finite near t = 0.3"),
+        ("N = poisson((1 + N)/abs(t - 0.3))", "is not finite near t = 0.3"),
+        ("N = poisson(1/N)", "has no value at the start"),
+        ("N = poisson(1 + int(exponential(1) dN))", "a jump's size needs a name"),
         ("N = poisson(exponential(1))", "a random rate must be an unknown"),
         ("N = poisson(10^8 t)", "the limit is 10,000,000"),
         ("N = poisson(L); L(t) = 1 + int((t - s)^(-0.6) dN)", "infinite variance"),

@@ -260,3 +260,16 @@ def test_the_noise_that_a_reset_changes_makes_no_warning():
     true = integrate.quad(lambda t: special.erf(np.log(2) / (0.6 * np.sqrt(2 * t))), 0, 3)[0]
     assert found.value == pytest.approx(true, abs=2 * found.error)
     assert not warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "true"),
+    [
+        ("dV = 0.4 dN; N = poisson(3); T = 12", 1),
+        ("dV = 0.3 dX_resets; dX = dt; X(0) = 0; reset X to 0 at 1; T = 10.5", 4),
+    ],
+)
+def test_a_jump_that_sets_off_a_reset_has_met_the_level(text, true):
+    system = System(f"{text}; V(0) = 0; reset V to 0 at 1")
+    assert warned(expect, system, "hit(V >= 1)")[0].value == pytest.approx(true, rel=0.02)
+    assert warned(expect, system, "sup(V)")[0].value == pytest.approx(1)
