@@ -73,6 +73,8 @@
     await load();
     const file = { name, content, digest: digestOf(content) };
     const isAwaited = isLinked(file) && !linked(); // by a link, which then holds
+    const isMistaken = name === lab.page.state.file && !linked() && !isAwaited;
+    if (isMistaken) lab.actions.say(`This ${name} has other contents than the one that the link needs, so it is shown without the link's fit.`);
     files = [...files.filter((other) => other.name !== name || other.digest !== file.digest), file];
     if ((await stored((store) => store.put(file))) === null) lab.actions.say("This browser cannot store the file, so a reload will lose it.");
     if (isAwaited) lab.page.refresh();

@@ -27,8 +27,9 @@ from solver.fitting import (
 )
 from solver.studies import UnfinishedError
 
-# About half of a usual fit's requests. Nobody knows its length, so its bar fills ever more slowly.
-_USUAL_SLICES = 3
+# Nobody knows a fit's length. With memory it takes about one request for so many rows.
+_ROWS_PER_SLICE = 64
+_LAST_SLICES = 3  # that are always taken to lie ahead, so that the bar fills ever more slowly
 
 
 def likelihood_of(settings: Settings, problem: Problem) -> Likelihood:
@@ -116,6 +117,8 @@ def fit_of(
         parts = {key: _encoded(part) for key, part in journal.parts.items()}
         steps = [*map(_encoded, journal.results)]
         visit.reply["journal"] = {"name": name, "steps": steps, "parts": parts}
-        raise UnfinishedError(reached + journal.has_advanced, reached + 1 + _USUAL_SLICES) from None
+        usual = len(likelihood.problem.rows) // _ROWS_PER_SLICE if likelihood.is_costly else 0
+        total = max(usual, reached + 1 + _LAST_SLICES)
+        raise UnfinishedError(reached + journal.has_advanced, total) from None
     visit.reply.setdefault("fits", {})[identity] = _record(estimates)
     return Fit(likelihood, estimates)

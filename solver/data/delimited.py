@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.core import EquationError, quoted
 from solver.data.dates import is_date
-from solver.data.numbers import is_missing, is_number, proven_mark
+from solver.data.numbers import Habits, is_missing, is_number, proven_mark
 from solver.data.table import MAX_ROWS, Cells, Table, check_size
 from solver.equations import decoded_text
 
@@ -22,6 +22,7 @@ _DELIMITERS = "\t;|, "  # in the order of preference, as a comma or a space may 
 _SAMPLE_LINES = 20  # from the middle of a file, where no title or note is
 _MOST_OTHER_LINES = 1000  # of titles, notes and empty rows
 _DIGIT = re.compile(r"\d")
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own files start
 
 
@@ -43,7 +44,7 @@ class _Row(NamedTuple):
         """Whether it starts with #, but not as Excel's #N/A or ##### do."""
         return bool(re.match(r"#(?![A-Z]{3}|N/?[AV]|##)", self.cells[0]))
 
-    def is_heading_above(self, record: "_Row") -> bool:
+    def is_heading_over(self, record: "_Row") -> bool:
         """Tell a header such as "Date,2,10" or pandas' ",0" from a first row of data."""
         if not _DIGIT.search(record.cells[0]) or _DIGIT.search(self.cells[0]):
             return False
@@ -110,8 +111,10 @@ def _left_out(rows: list[_Row], where: str) -> list[str]:
 def _records_among(rows: list[_Row]) -> slice:
     """Find the rows of data, between the title and header above them and the notes below."""
 
+    typical = rows[len(rows) // 2] if rows else _Row(0, [""])  # as no title or note is there
+
     def holds(count: int, row: _Row) -> bool:
-        return row.values >= count and not row.is_heading_above(rows[len(rows) // 2])
+        return row.values >= count and not row.is_heading_over(typical)
 
     first = next((k for k, row in enumerate(rows) if holds(2, row)), len(rows))
     while 0 < first < len(rows) and holds(1, rows[first - 1]):  # a gap or a slip is data too
@@ -153,13 +156,14 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     if header[:1] == [""] and len(columns) > 2 and any(_counts_rows(firsts, k) for k in (0, 1)):
         del columns["column 1"]
     marks = (proven_mark(cells[:_SAMPLE_LINES]) for cells in columns.values())
-    mark = next(filter(None, marks), None)
+    has_dotted_dates = any(map(_DOTTED_DATE.match, records[0].cells))
+    habits = Habits(next(filter(None, marks), None), delimiter, has_dotted_dates)
     lines = np.array([row.line for row in records])
     notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(skipped, "within")
     notes += _left_out(rows[body.stop :], "below")
     if header and ((row := rows[first - 1]).values or header[0][:1].isdigit()):
         notes.append(f"Taken as the header, not as data: line {row.line}, {row.text}.")
-    return Cells(columns, lines, "line", mark, delimiter, day_first).table(notes)
+    return Cells(columns, lines, "line", habits, day_first).table(notes)
 
 
 def read_file(content: bytes, day_first: bool | None = None) -> Table:

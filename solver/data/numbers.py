@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,14 +58,23 @@ def proven_mark(cells: Sequence[str]) -> str | None:
     return None
 
 
-def _usual_mark(cells: Sequence[str], delimiter: str) -> str:
+class Habits(NamedTuple):
+    """What the rest of a file tells of its numbers."""
+
+    mark: str | None = "."  # of the decimals, if any cell proves it
+    delimiter: str = ","
+    has_dotted_dates: bool = False  # as in 31.12.2024, where no comma ever parts thousands
+
+
+def _usual_mark(cells: Sequence[str], habits: Habits) -> str:
     """Choose for a column of cells such as 1,234, which both marks can read."""
     filled = [(row, cell) for row, cell in enumerate(cells) if is_number(cell)]
     with_comma, with_point = ([(k, c) for k, c in filled if mark in c] for mark in ",.")
-    # Semicolons come with decimal commas, but a point in every cell is a program's decimal point.
-    if with_comma and delimiter == ";":
+    if with_comma and (habits.delimiter == ";" or habits.has_dotted_dates):
         return ","
-    is_point_open = delimiter == ";" and len(with_point) < len(filled)
+    # A point in every cell is a program's decimal point, unless the dates are a spreadsheet's.
+    is_point_open = habits.delimiter == ";" and len(with_point) < len(filled)
+    is_point_open |= habits.delimiter != "," and habits.has_dotted_dates
     for row, cell in with_comma or (with_point if is_point_open else []):
         thousands, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
         cause = f"may mean {thousands} or {decimal}. Save it without separators of thousands"
@@ -81,9 +91,9 @@ def _refuse_stray_mark(cells: Sequence[str], mark: str) -> None:
         raise CellError(own[0], f"has the mark '{mark}', where most cells have '{other}'")
 
 
-def read_numbers(cells: Sequence[str], mark: str | None, delimiter: str) -> Array:
-    """Read a column, with NaN for what is missing. ``mark`` is that of the rest of its file."""
-    mark = proven_mark(cells) or mark or _usual_mark(cells, delimiter)
+def read_numbers(cells: Sequence[str], habits: Habits) -> Array:
+    """Read a column, with NaN for what is missing."""
+    mark = proven_mark(cells) or habits.mark or _usual_mark(cells, habits)
     _refuse_stray_mark(cells, mark)
     is_readable, to_python = _BY_MARK[mark].fullmatch, _TO_PYTHON[mark]
     values = np.full(len(cells), np.nan)

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.core import Array, EquationError, quoted
 from solver.data.dates import TIME_OF_DAY, Clock, in_years, is_date, read_dates, with_plain_months
-from solver.data.numbers import CellError, is_missing, is_number, read_numbers
+from solver.data.numbers import CellError, Habits, is_missing, is_number, read_numbers
 
 MAX_ROWS = 100_000
 MAX_COLUMNS = 64
@@ -102,8 +102,7 @@ class Cells:
     columns: Mapping[str, Sequence[Any]]
     lines: Array
     unit: str = "row"
-    mark: str | None = "."  # of the decimals, if any cell proves it
-    delimiter: str = ","
+    habits: Habits = field(default_factory=Habits)
     day_first: bool | None = None
 
     def _blamed(self, key: str, error: CellError) -> str:
@@ -116,7 +115,7 @@ class Cells:
             values = array.astype(float)
         else:
             texts = ["" if str(cell) == "<NA>" else str(cell).strip() for cell in cells]
-            values = read_numbers(texts, self.mark, self.delimiter)
+            values = read_numbers(texts, self.habits)
         for row in np.flatnonzero(np.abs(values) > _LARGEST):
             raise CellError(int(row), "is too large")
         return values

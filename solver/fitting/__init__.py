@@ -2,6 +2,10 @@
 
 The page takes the same steps one by one: a `Problem`, its likelihood, and then `estimated`, which a
 `Journal` lets it pause. It also gets the curves that set the data beside the model.
+
+The search speaks of a landscape. The *surface* is the log-likelihood over the parameters, whose
+value is a *height*, and a *summit* is a local maximum. A *chart* gives the parameters coordinates
+in which a step of 1 is a factor of about e. A grid's *level* says how often it has been halved.
 """
 
 from solver.fitting.entry import HARMLESS, fit

@@ -1,4 +1,4 @@
-"""Say what is doubtful about a fit: a bound, what the data cannot tell, and the residuals."""
+"""Say what is doubtful about a fit: its times, its estimates and its residuals."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,13 +6,17 @@ import numpy as np
 
 from solver.core import Array, quoted
 from solver.diagnostics import Code, Diagnostic
+from solver.fitting.likelihoods.base import Likelihood
+from solver.fitting.problem import Problem
 from solver.fitting.residuals import flaws_of
 from solver.fitting.summit import Summit
 from solver.fitting.surface import Point, Surface
+from solver.language import Node, Op, name, number
 
 # Another summit is a rival if it is at most this much lower, and this many standard errors away.
 _PLAUSIBLE, _FAR = 1, 5
 _TIED = 0.99  # a correlation at which two vague estimates are known only together
+_OUTLIER = 4  # standard deviations, which one residual in 16,000 passes by chance
 _VAGUE = 0.5  # a standard error, as a share of its estimate
 
 
@@ -60,22 +64,61 @@ def _rivals(names: Sequence[str], summit: Summit, others: Sequence[Point]) -> It
             return
 
 
+def _largest_residual(likelihood: Likelihood, residuals: Array, rows: Array) -> str:
+    """Give a sentence on where one column's residuals stand out, if they do."""
+    worst = int(np.abs(residuals).argmax())
+    if abs(residuals[worst]) < _OUTLIER:
+        return ""
+    sentence = f" The largest is at {likelihood.problem.place(rows[worst])}"
+    if worst == 0 and not likelihood.problem.starts:
+        return f"{sentence}, so the typed start may be off. To estimate it, write x(0) = a."
+    return f"{sentence}."
+
+
 def _rejections(surface: Surface, theta: Array) -> Iterator[str]:
     likelihood = surface.likelihood
     residuals = likelihood.normal_residuals(theta, surface.level, surface.predicted)
-    numbers = likelihood.counted(surface.series)[1]
+    rows, numbers = likelihood.counted(surface.series)
     for k, column in enumerate(likelihood.problem.columns.values()):
-        if flaws := "; ".join(flaws_of(residuals[numbers == k], likelihood.is_exact)):
+        own = residuals[numbers == k]
+        if flaws := "; ".join(flaws_of(own, likelihood.is_exact)):
+            largest = _largest_residual(likelihood, own, rows[numbers == k])
             yield (
-                f"The residuals of {quoted(column)} reject the model: {flaws}. "
-                "The errors assume that it is right."
+                f"The residuals of {quoted(column)} reject the model: {flaws}.{largest} "
+                "The errors assume that the model is right."
             )
+
+
+def _holds_the_time(tree: Node) -> bool:
+    """Tell whether a formula depends on the time itself, and not on the lag t - s alone."""
+    lags = (name("t") - name("s"), name("s") - name("t"))
+    return bool(tree.rewrite(lambda node: number(0) if node in lags else None).names & {"s", "t"})
+
+
+def _shifted_times(problem: Problem) -> Iterator[str]:
+    """Say that the times count from the first row, where a user may not have meant them to."""
+    origin, column, form = problem.clock.origin, problem.table.time_name, problem.form
+    if not isinstance(origin, float) or not origin:
+        return
+    if column != "t" and abs(origin) > problem.series.t[-1]:  # as years are, which nobody means so
+        return
+    shifted = (
+        f"The times count from the first row, so t = 0 is where {quoted(column)} is {origin:g}."
+    )
+    formulas = [tree for terms in form.terms.values() for tree, *_ in terms]
+    formulas += [*form.forcings.values(), *(problem.formula(key, form) for key in problem.columns)]
+    is_typed = any(tree.op is Op.NUMBER for tree in form.forcings.values())
+    if not problem.starts and (is_typed or any(map(_holds_the_time, formulas))):
+        yield f"{shifted} If the model starts at that column's 0, add a row there with no value."
+    elif any(map(_holds_the_time, formulas)):
+        yield f"{shifted} If the equation means that column's times, write (t + {origin:g}) for t."
 
 
 def doubts_about(surface: Surface, summit: Summit, others: Sequence[Point]) -> list[Diagnostic]:
     """List the warnings about a summit, given the others that the search has found."""
     names = surface.likelihood.free
     messages = {
+        Code.NOTATION: _shifted_times(surface.likelihood.problem),
         Code.ON_A_BOUND: _bounds(names, summit),
         Code.NOT_IDENTIFIED: [*_unidentified(names, summit), *_rivals(names, summit, others)],
         Code.MODEL_REJECTED: _rejections(surface, summit.point.theta),

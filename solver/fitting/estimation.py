@@ -1,5 +1,6 @@
 """Estimate parameters: search for the summit, refine the grid, and read the errors."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from solver.fitting.domains import domains_of
 from solver.fitting.doubts import doubts_about
 from solver.fitting.journal import Journal
 from solver.fitting.likelihoods.base import Likelihood
+from solver.fitting.likelihoods.memory import MemoryLikelihood
 from solver.fitting.search import ranked, summits_of
 from solver.fitting.summit import (
     Summit,
@@ -30,6 +32,7 @@ _SEARCHED_TIMES = 16  # at least, where many rows share a time
 _GRID_BIAS, _MOST_GRID_BIAS = 0.1, 1 / 6  # as a rule, and on the finest grid
 _FINE_GRID_BIAS, _CHEAP_LEVELS = 0.003, 3  # while a finer grid costs little
 _MOST_LEVELS = 8
+_JUST_INSIDE = 1e-9  # of a bound; more than a comparison takes for rounding
 # A log-likelihood that is off by this would mislead a comparison as much as one standard error.
 _HEIGHT_OF_AN_ERROR = 3
 
@@ -65,8 +68,9 @@ def _no_likelihood(surface: Surface, guess: Array) -> EquationError:
     return EquationError(
         "data",
         f"no values that were tried let the model give this data; with the first guesses it fails "
-        f"at {likelihood.problem.place(row)}. The data may lie outside the equation's domain, or "
-        "its columns may need an observe line, as the model ties them to each other",
+        f"at {likelihood.problem.place(row)}. The data may lie outside the equation's domain, a "
+        "rate may be too fast for the gaps between rows, or the columns may need an observe "
+        "line, as the model ties them to each other",
     )
 
 
@@ -130,6 +134,14 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
             [top] = nearby
 
 
+def _broken_conditions(surface: Surface, values: Mapping[str, float]) -> list[Diagnostic]:
+    """Check the text at the estimates. One that k > 3 holds at 3 counts as just above that."""
+    inside = dict(values)
+    for (key, value), (low, high, _) in zip(values.items(), surface.domains, strict=True):
+        inside[key] += _JUST_INSIDE * (abs(value) or 1) * ((value == low) - (value == high))
+    return list(notation_notes(model_of(surface.likelihood.problem.with_values(inside)).notes))
+
+
 @np.errstate(all="ignore")
 def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     problem, names = likelihood.problem, likelihood.free
@@ -140,7 +152,7 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
     guess = np.array([problem.system.parameters[key] for key in names], dtype=float)
     surface, summit, others = _on_settled_grid(surface, guess)
     summit, shift = without_bias(surface, sharpened(surface, summit))
-    if likelihood.is_costly and likelihood.is_random:
+    if isinstance(likelihood, MemoryLikelihood) and likelihood.is_random:
         summit = widened_along_the_ridge(surface, summit)
     summit = widened_for_bounds(surface, summit)
     theta, height = summit.point.theta.copy(), float(summit.point.log_likelihood)
@@ -154,6 +166,6 @@ def estimated(likelihood: Likelihood, journal: Journal) -> Estimates:
         message = f"{bias} was measured by simulation, and removed."
         diagnostics.append(Diagnostic(Code.BIAS_REMOVED, message))
     if statements_of(problem.system).conditions or model_of(problem.system).notes:
-        diagnostics += notation_notes(model_of(problem.with_values(values)).notes)
+        diagnostics += _broken_conditions(surface, values)
     aic = 2 * (len(names) - len(summit.unfelt) - height)
     return Estimates(values, errors, height, aic, first_row, surface.level, tuple(diagnostics))

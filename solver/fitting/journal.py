@@ -54,7 +54,10 @@ class Journal:
         return self.results[self._position - 1]
 
     def stage(self, take_steps: Callable[[], Array]) -> Array:
-        """Give the result of many steps, which takes their place once they are done."""
+        """Give the result of many steps, which takes their place once they are done.
+
+        Until then an empty array stands before them, and tells a replay to go through them.
+        """
         start = self._position
         if start == len(self.results):
             self.results.append(np.empty(0))

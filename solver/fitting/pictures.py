@@ -18,7 +18,6 @@ from solver.stepping import DEFAULT_METHOD, PAGE, most_cells, scheme_for
 BAND = (0.05, 0.5, 0.95)
 FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
 _FAN_PATHS, _FAN_BATCHES = 500, 4  # one batch at a time, which spares memory on a fine grid
-_MOST_GAPS_AHEAD = 500  # of a forecast whose horizon is not given
 _BAND_PATHS, _BAND_STEPS = (200, 1000), 2**18  # the fewest and the most, and the steps of all
 _FEWEST_STEPS, _MOST_CELLS = 256, 2048  # over the data; more would make a drag lag
 _MOST_FRACTIONAL_CELLS = 512  # as each H needs a factor of its own
@@ -28,6 +27,7 @@ _DRAWN_TIMES = 256  # of a band
 _DRAWN_LAGS = 40
 _LONGEST_LAG = 0.25  # of the data's length
 _FEWEST_PAIRS = 4  # at a lag, for it to be drawn
+_MOST_GAPS_AHEAD = 30  # of a forecast whose horizon is not given
 _FAN_TIMES = 32  # half of a forecast's cells, so that interpolation costs under 1% of a width
 
 
@@ -187,7 +187,7 @@ class Fan(NamedTuple):
 
 
 def usual_horizon(problem: Problem) -> float:
-    """Give a whole number of gaps that is about a fifth of the data's length."""
+    """Give a whole number of gaps near a fifth of the data's length, but few enough to draw."""
     series = problem.series
     gaps = float(f"{series.t[-1] / 5 / series.gap:.1g}") // 1
     return min(max(gaps, 1), _MOST_GAPS_AHEAD) * series.gap

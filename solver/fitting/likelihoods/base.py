@@ -11,9 +11,9 @@ from scipy.special import ndtri
 
 from solver.core import Array, EquationError, quoted
 from solver.equations import READING_NOISE
-from solver.fitting.formulas import VALUE, logarithm, value_of, with_letters
+from solver.fitting.formulas import VALUE, logarithm, noise_terms, value_of, with_letters
 from solver.fitting.problem import Problem, Series
-from solver.language import Node, bind, call, differentiated, name, number
+from solver.language import Node, Op, bind, call, differentiated, name, number
 from solver.solving import Report, Solved
 
 SAMPLE_POINTS = 256  # that stand for a normal law
@@ -96,6 +96,13 @@ def _reading(problem: Problem, key: str, fixed: Mapping[str, float]) -> Reading:
     return Reading(key, transform, mean, bind(differentiated(tree, READING_NOISE), {}))
 
 
+def _is_root_of(node: Node, key: str) -> bool:
+    """Tell whether a node is a power of that name that a negative value would leave undefined."""
+    is_whole = node.op is Op.POWER and node.args[1].op is Op.NUMBER and node.args[1].value % 1 == 0
+    is_power = node.calls("sqrt") or (node.op is Op.POWER and not is_whole)
+    return is_power and node.args[0] == name(key)
+
+
 class Likelihood(ABC):
     """The likelihood of a problem's data, as a function of some of its parameters.
 
@@ -124,9 +131,12 @@ class Likelihood(ABC):
         for reading, values in zip(self.readings, problem.series.y, strict=True):
             key, rows = reading.key, np.flatnonzero(np.isfinite(values))
             advice = f"If it is read with noise, add observe {key} = {key} + normal(0, sd); sd = 1"
-            if reading.transform.calls("log") and len(wrong := np.flatnonzero(values <= 0)):
+            if len(wrong := np.flatnonzero(self._is_impossible(reading, values))):
                 cause = f"{key} is {values[wrong[0]]:g}, but the model keeps it above 0"
                 raise EquationError("data", f"{problem.place(wrong[0])}: {cause}")
+            if np.nanmin(values) == np.nanmax(values) and len(self.readings) == 1:
+                cause = f"is {values[rows[0]]:g} in every row, which no noise would give"
+                raise EquationError("data", f"{quoted(problem.columns[key])} {cause}")
             if np.nanmax(np.abs(values)) > _HIGHEST_LEVEL * np.nanstd(values) > 0:
                 column = quoted(problem.columns[key])
                 cause = "varies too little beside its level for a fit to keep its digits"
@@ -148,6 +158,16 @@ class Likelihood(ABC):
                 time = f"{quoted(problem.table.time_name)}, and {key} has one value at a time"
                 parted = "If the time is spread over several columns, join them"
                 raise EquationError("data", f"{places} have the same {time}. {parted}. {advice}")
+
+    def _is_impossible(self, reading: Reading, values: Array) -> Array:
+        """Tell which values lie where a logarithm, or a root in the noise, has no value."""
+        if reading.transform.calls("log"):
+            return values <= 0
+        if reading.key not in self.problem.exact_unknowns:
+            return np.zeros(len(values), dtype=bool)
+        noises = noise_terms(self.problem.form, reading.key)
+        roots = [node for tree in noises for node in tree.walk() if _is_root_of(node, reading.key)]
+        return (values < 0) & bool(roots)
 
     def left_out(self, series: Series) -> Array:
         """Tell which noisy readings are left out: those at the first time, unless it has a prior.

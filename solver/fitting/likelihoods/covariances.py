@@ -115,7 +115,8 @@ def by_shifts(first: Array, hursts: Sequence[float], places: Places, size: int) 
         low, high = own.node[0], (own.node + (own.share > 0)).max() + 1
         # The last nodes of one panel can be the first of the next.
         held = {node: row for node, row in held.items() if node >= low}
-        held |= islice(coming, high - low - len(held))
+        held.update(islice(coming, high - low - len(held)))
+        # The shape is (formulas, the panel's nodes, formulas, those and all later nodes).
         at_nodes = np.empty((len(used), high - low, len(used), len(needed) - low))
         for k, row in enumerate(held.values()):
             at_nodes[:, k, :, k:] = row.swapaxes(1, 2)

@@ -25,14 +25,16 @@ from solver.stepping import (
     apply,
     derivative,
     from_tree,
+    nan_if_negative,
     replaced,
     summed,
 )
 
 Symbols: TypeAlias = Any  # a NumPy array of them, so that @ multiplies matrices
 # A linear step is this often doubled from a short one. That is exact to seven digits for rates of
-# up to 200 for each gap, and stable up to 5,000.
+# up to 200 for each step, and to four at 1,024.
 _DOUBLINGS = 12
+_FASTEST = 1024  # faster rates get no value, as a search would climb on the step's own error
 
 
 class Law(NamedTuple):
@@ -145,7 +147,12 @@ class FilterStep:
 
         unit = origin.covariance + np.eye(self._size)
         doublings = _DOUBLINGS if any(entry is not ZERO for entry in jacobian.flat) else 0
-        flow, *rest = _runge_kutta(rates, ZERO, h / 2**doublings, [unit, *origin])
+        # Traces bound the rates whatever the unknowns' units, which the entries would not.
+        first, second = summed(jacobian.diagonal()), summed((jacobian @ jacobian).diagonal())
+        squared_rate = apply(np.maximum, first * first, apply(np.abs, second))
+        short = h / 2**doublings
+        short += nan_if_negative(_FASTEST**2 - squared_rate * h * h) if doublings else ZERO
+        flow, *rest = _runge_kutta(rates, ZERO, short, [unit, *origin])
         added = Law(*rest)
         for _ in range(doublings):
             flow, added = flow @ flow, mapped(added)

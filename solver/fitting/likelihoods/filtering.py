@@ -30,6 +30,8 @@ from solver.stepping import StagedStep, fastest_backend
 
 MAX_STEPS = 2**21
 _FEWEST_STEPS = 256  # over all of the data, so that a few rows far apart still get a useful grid
+# A linear step is exact unless it is very long for the rates, as a night is among seconds.
+_GAPS_IN_A_LINEAR_STEP, _MOST_LINEAR_STEPS = 16, 2**16
 _MOST_STRETCHES, _SHORTEST_STRETCH = 64, 32  # more lanes gain no speed, and each repeats a step
 _BLOCK_VALUES = 2**17  # steps times lanes that are laid out at once
 
@@ -111,8 +113,9 @@ class _Filter:
             if r.is_exact and r.mean.text in dynamics.keys
         ]
         is_fixed = np.isfinite(series.y[fixing]).all(axis=0) & (len(fixing) == len(dynamics.keys))
-        is_steady = dynamics.is_linear and dynamics.is_autonomous
-        return _laid_out(series.t, math.inf if is_steady else width, np.flatnonzero(is_fixed))
+        if dynamics.is_linear and dynamics.is_autonomous:
+            width = max(_GAPS_IN_A_LINEAR_STEP * series.gap, series.t[-1] / _MOST_LINEAR_STEPS)
+        return _laid_out(series.t, width, np.flatnonzero(is_fixed))
 
     def __call__(self, steps: _Steps, readings: _Readings, theta: Array) -> Array:
         """Filter data sets (readings, rows, sets of data) under parameters (free, sets).

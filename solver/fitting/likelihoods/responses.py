@@ -114,20 +114,19 @@ class Responses:
         """Yield the covariance of the formulas with those numbers, each at its time, in panels."""
         places, solved, hursts = self._places(t, formulas), self._solved, self._hursts
         first, slices = solved.to_first_increments, covariances.panel_slices(len(t), size)
-        changes = steady = [
-            first - np.pad(first, ((0, 0), (0, 0), (k, 0)))[..., :-k] for k in (1, 2)
-        ]
+        # The responses of a value's change over one step, and over two.
+        steady = [first - np.pad(first, ((0, 0), (0, 0), (k, 0)))[..., :-k] for k in (1, 2)]
         if solved.is_shift_invariant:
-            panels = covariances.by_shifts(first, hursts, places, size)
+            changes, panels = steady, covariances.by_shifts(first, hursts, places, size)
         else:
             values, *changes = self._to_all_increments(places)
-            panels = (
-                covariances.covariance_of(values[:, i], values[:, j], hursts) for i, j in slices
-            )
+            pairs = ((values[:, rows], values[:, columns]) for rows, columns in slices)
+            panels = (covariances.covariance_of(*pair, hursts) for pair in pairs)
         roughness = None
         if places.share.any():
-            by_place = formulas if solved.is_shift_invariant else slice(None)
-            one, two = (covariances.variances_of(each, hursts)[by_place] for each in changes)
+            one, two = (covariances.variances_of(each, hursts) for each in changes)
+            if solved.is_shift_invariant:  # then there is one for each formula, not each place
+                one, two = one[formulas], two[formulas]
             roughness = covariances.Roughness(places, one, two, self._correlations(steady[0]))
         to_starts = [places.read(moves) for moves in solved.to_starts]
         for (rows, columns), panel in zip(slices, panels, strict=True):

@@ -41,6 +41,8 @@ def with_margin(value: float, margin: float) -> str:
     places = 1 - math.floor(math.log10(margin))
     if 0 <= places <= 8:
         return f"{value:,.{places}f} ± {margin:.{places}f}"
+    if -3 <= places < 0:  # as 930 ± 130 reads more easily than 9.3e2 ± 1.3e2
+        return f"{round(value, places) + 0:,.0f} ± {round(margin, places):,.0f}"
     digits = math.floor(math.log10(abs(value) or margin)) + 1 + places
     return f"{figure(value, max(digits, 2))} ± {figure(margin, 2)}"
 

@@ -197,3 +197,11 @@ def test_the_parts_of_a_time_are_joined(header, row):
     table = read_file(text.encode())
     assert table.t * 365.25 * 24 == pytest.approx([0, 6, 18])
     assert [*table.columns] == ["x"]
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_dotted_dates_tell_a_decimal_comma_and_leave_a_point_open(delimiter):
+    text = "Datum;x;y\n13.01.2020;3,125;13.125\n14.01.2020;3,250;13.250\n"
+    table = read(text.replace(";", delimiter))
+    assert table.columns["x"].tolist() == [3.125, 3.25]
+    assert "may mean 13125 or 13.125" in table.unreadable["y"]

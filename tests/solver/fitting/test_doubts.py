@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 
 from solver import AccuracyWarning, EquationError, System, fit, solve
@@ -54,6 +55,7 @@ def test_an_estimate_on_a_stated_bound():
     result = fitted(f"{VASICEK}; 0 < k < 0.3", DATA)
     held = fitted(VASICEK.replace("k = 0.5", "k = 0.3"), DATA, free="theta, sigma")
     assert "on-a-bound" in codes_of(result)
+    assert "notation" not in codes_of(result)  # which would say that the condition is false
     assert result.values["k"] == 0.3
     assert np.isnan(result.errors["k"])
     assert result.log_likelihood == pytest.approx(held.log_likelihood, abs=1e-4)
@@ -206,3 +208,58 @@ def test_many_readings_may_share_each_time():
     text = "x' = a x (1 - x/K); x(0) = b; observe y = x + normal(0, r); a = 1; K = 1; b = 1; r = 1"
     result = fitted(text, {"t": t, "y": y})
     assert (result.values["a"], result.values["K"]) == pytest.approx((0.8, 10), rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "cause"),
+    [
+        (samples.SQUARE_ROOT, [1, 2, -0.1, 2, 1, 3], "row 3: r is -0.1, but the model keeps it"),
+        ("dr = -k r dt + r^g dW; r(0) = 1; k = 1; g = 1", [1, 2, 3, -1, 1, 3], "row 4: r is -1"),
+        (VASICEK, [1] * 6, "'r' is 1 in every row"),
+    ],
+)
+def test_data_that_the_model_cannot_give_is_refused(text, values, cause):
+    with pytest.raises(EquationError, match=re.escape(cause)):
+        fit(System(text), {"t": range(6), "r": values})
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("r' = -k r; r(0) = 5; k = 1", "add a row there"),
+        ("dr = (a sin(t) - r) dt + dW; r(0) = 5; a = 1", "write (t + 2) for t"),
+        (VASICEK, None),
+        ("r' = -k r; r(0) = a; k = 1; a = 1", None),
+    ],
+)
+def test_times_that_do_not_start_at_zero_are_named_where_that_matters(text, advice):
+    found = fitted(text, {"t": T + 2, "r": DATA["r"]}).diagnostics
+    assert [advice in d.message for d in found if d.code == "notation"] == [True] * bool(advice)
+
+
+def test_a_rejection_points_to_an_outlier_and_to_a_wrong_start():
+    spoilt = DATA | {"r": np.where(np.arange(400) == 49, -999, DATA["r"])}
+    assert "The largest is at row 50." in fitted(VASICEK, spoilt).diagnostics[-1].message
+    level = "dx = q dW; x(0) = 0; observe y = x + normal(0, r); q = 1; r = 1"
+    assert (
+        "the typed start may be off" in fitted(level, SAMPLES / "nile.csv").diagnostics[-1].message
+    )
+
+
+def test_a_rate_that_is_too_fast_for_the_rows_is_not_determined():
+    t = np.flatnonzero(np.arange(420) % 7 < 5)
+    x = np.convolve(np.random.default_rng(4).normal(size=301), [1, -0.5], "valid")
+    assert {"not-identified", "on-a-bound"} & {*codes_of(fitted(VASICEK, {"t": t, "r": x}))}
+
+
+def test_a_night_among_seconds_leaves_the_fit_exact():
+    t = np.arange(400.0) + 60_000 * (np.arange(400) >= 200)
+    x = samples.vasicek(np.random.default_rng(0), t)
+
+    def height(k, theta, sigma):
+        kept = np.exp(-k * np.diff(t))
+        spread = sigma * np.sqrt((1 - kept**2) / (2 * k))
+        return stats.norm.logpdf(x[1:], theta + (x[:-1] - theta) * kept, spread).sum()
+
+    best = samples.maximised(height, [1, 1, 1])
+    samples.assert_same_fit(fitted(VASICEK, {"t": t, "r": x}), *best)
