@@ -23,6 +23,7 @@ _SAMPLE_LINES = 20  # from the middle of a file, where no title or note is
 _MOST_OTHER_LINES = 1000  # of titles, notes and empty rows
 _DIGIT = re.compile(r"\d")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+_SPACED = re.compile(r"\d[\d.,/-]*( [-+]?\d+,\d+)+")  # a row with spaces and decimal commas
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own files start
 
 
@@ -62,6 +63,9 @@ def _delimiter(lines: list[str]) -> str:
     with_digits = [line for line in lines[middle:][:_SAMPLE_LINES] if re.search(r"\d.+\d", line)]
     # The sniffer counts characters, so what cells quote or pad must not count.
     sample = [re.sub(" +", " ", re.sub(r'"[^"]*"', "0", line)).strip(" ") for line in with_digits]
+    header = next((line for line in lines[middle::-1] if not _DIGIT.search(line) and line), "")
+    if "," not in header:  # then no comma in "2024-12-31 13,5" is a separator
+        sample = [line.replace(",", ".") if _SPACED.fullmatch(line) else line for line in sample]
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_DELIMITERS)
     votes: Counter[str] = Counter()
@@ -163,6 +167,8 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     notes += _left_out(rows[body.stop :], "below")
     if header and ((row := rows[first - 1]).values or header[0][:1].isdigit()):
         notes.append(f"Taken as the header, not as data: line {row.line}, {row.text}.")
+    if not header and _counts_rows(records[0].cells, 0) and "." in records[-1].cells[0]:
+        notes.append(f"Taken as data, not as pandas' header: line {lines[0]}, {records[0].text}.")
     return Cells(columns, lines, "line", habits, day_first).table(notes)
 
 

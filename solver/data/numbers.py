@@ -63,7 +63,7 @@ class Habits(NamedTuple):
 
     mark: str | None = "."  # of the decimals, if any cell proves it
     delimiter: str = ","
-    has_dotted_dates: bool = False  # as in 31.12.2024, where no comma ever parts thousands
+    has_dotted_dates: bool = False  # 31.12.2024 comes from lands whose commas are decimal
 
 
 def _usual_mark(cells: Sequence[str], habits: Habits) -> str:
@@ -72,9 +72,9 @@ def _usual_mark(cells: Sequence[str], habits: Habits) -> str:
     with_comma, with_point = ([(k, c) for k, c in filled if mark in c] for mark in ",.")
     if with_comma and (habits.delimiter == ";" or habits.has_dotted_dates):
         return ","
-    # A point in every cell is a program's decimal point, unless the dates are a spreadsheet's.
-    is_point_open = habits.delimiter == ";" and len(with_point) < len(filled)
-    is_point_open |= habits.delimiter != "," and habits.has_dotted_dates
+    # A point may part thousands in a European sheet. A program would write one in every cell.
+    is_sheet = habits.has_dotted_dates or (habits.delimiter == ";" and with_point != filled)
+    is_point_open = is_sheet and habits.delimiter != ","
     for row, cell in with_comma or (with_point if is_point_open else []):
         thousands, decimal = re.sub("[.,]", "", cell), cell.replace(",", ".")
         cause = f"may mean {thousands} or {decimal}. Save it without separators of thousands"

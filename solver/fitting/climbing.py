@@ -19,7 +19,7 @@ _MOST_STRETCH = 1e4  # of a chart; a longer step of Newton's follows a flat dire
 # In a chart. Towards a bound, the information fades faster than the gradient, and would ask for far
 # longer steps. They would fail, and so shorten the other parameters' steps too.
 _STRIDE = 2
-_MOST_DENSITY = 400  # above any log-density, as the least variance of a double gives 372
+_MOST_DENSITY = 400  # no variance that a double can hold gives a log-density above 372
 
 
 def _suitable_chart(surface: Surface, start: Point, moving: Sequence[int]) -> tuple[Chart, Slope]:

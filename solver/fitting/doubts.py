@@ -11,7 +11,7 @@ from solver.fitting.problem import Problem
 from solver.fitting.residuals import flaws_of
 from solver.fitting.summit import Summit
 from solver.fitting.surface import Point, Surface
-from solver.language import Node, Op, name, number
+from solver.language import Node, Op, bind, name, number
 
 # Another summit is a rival if it is at most this much lower, and this many standard errors away.
 _PLAUSIBLE, _FAR = 1, 5
@@ -89,10 +89,12 @@ def _rejections(surface: Surface, theta: Array) -> Iterator[str]:
             )
 
 
-def _holds_the_time(tree: Node) -> bool:
-    """Tell whether a formula depends on the time itself, and not on the lag t - s alone."""
-    lags = (name("t") - name("s"), name("s") - name("t"))
-    return bool(tree.rewrite(lambda node: number(0) if node in lags else None).names & {"s", "t"})
+def _holds_the_time(tree: Node, origin: float) -> bool:
+    """Tell whether a formula holds the time itself, and not only t - s or t + origin."""
+    t, s, shift = name("t"), name("s"), number(float(f"{origin:g}"))
+    harmless = (t - s, s - t, t + shift, s + shift)
+    rest = tree.rewrite(lambda node: number(0) if node in harmless else None)
+    return bool(rest.names & {"s", "t"})
 
 
 def _shifted_times(problem: Problem) -> Iterator[str]:
@@ -100,17 +102,18 @@ def _shifted_times(problem: Problem) -> Iterator[str]:
     origin, column, form = problem.clock.origin, problem.table.time_name, problem.form
     if not isinstance(origin, float) or not origin:
         return
-    if column != "t" and abs(origin) > problem.series.t[-1]:  # as years are, which nobody means so
-        return
-    shifted = (
-        f"The times count from the first row, so t = 0 is where {quoted(column)} is {origin:g}."
-    )
     formulas = [tree for terms in form.terms.values() for tree, *_ in terms]
     formulas += [*form.forcings.values(), *(problem.formula(key, form) for key in problem.columns)]
-    is_typed = any(tree.op is Op.NUMBER for tree in form.forcings.values())
-    if not problem.starts and (is_typed or any(map(_holds_the_time, formulas))):
+    timed, span = [tree for tree in formulas if _holds_the_time(tree, origin)], problem.series.t[-1]
+    # A column of years has its 0 far away. It is meant only if the equation names such a year.
+    constants = [bind(n, form.values) for tree in timed for n in tree.find(Op.NUMBER, Op.PARAMETER)]
+    names_a_time = any(abs(abs(each.value) - origin) <= span for each in constants)
+    is_zero_near = column == "t" or abs(origin) <= span
+    has_typed_start = any(start.op is Op.NUMBER for start in form.forcings.values())
+    shifted = f"Times count from the first row, so t = 0 is where {quoted(column)} is {origin:g}."
+    if is_zero_near and not problem.starts and (has_typed_start or timed):
         yield f"{shifted} If the model starts at that column's 0, add a row there with no value."
-    elif any(map(_holds_the_time, formulas)):
+    elif timed and (is_zero_near or names_a_time):
         yield f"{shifted} If the equation means that column's times, write (t + {origin:g}) for t."
 
 

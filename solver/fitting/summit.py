@@ -19,6 +19,7 @@ _VAGUE = 1.0  # a standard error in a chart above which a value is not known to 
 _NEAR = 1e-3  # in a chart; a climb that ends this near to values without a likelihood was stopped
 # Of a standard error, and at most of a chart's unit, for second differences.
 _PROBE, _LONGEST_PROBE = 0.03, 0.007
+_LONG_STEP = 0.002  # in a chart; it changes an error by up to twice that share
 _MOST_RESTARTS = 4
 # Standard errors. At 1, an error would be that of the longer side of a likelihood-ratio interval,
 # and hold the truth too often on the shorter side.
@@ -140,8 +141,8 @@ def sharpened(surface: Surface, summit: Summit, is_last: bool = False) -> Summit
     step = axes @ np.linalg.solve(curvature, (ahead - behind)[:size] / 2)
     stepped = surface.point(chart(step[:, None])[:, 0])
     best = max(point, stepped, key=lambda each: each.log_likelihood)
-    # A long step misses the fourth digit of a vague estimate, so a cheap one is taken again.
-    if np.abs(step).max() > _LONGEST_PROBE and not (is_last or surface.likelihood.is_costly):
+    # After a long step the curvature is no longer the summit's, so a cheap one is taken again.
+    if np.abs(step).max() > _LONG_STEP and not (is_last or surface.likelihood.is_costly):
         moved = Chart(surface.domains, best.theta, chart.moving)
         return sharpened(surface, summit._replace(point=best, chart=moved), is_last=True)
     return summit._replace(point=best, covariance=axes @ np.linalg.solve(curvature, axes.T))

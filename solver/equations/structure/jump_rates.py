@@ -19,7 +19,7 @@ def zero_over_zero_as_zero(rate: Node) -> Node:
     """Give 0/0 the value 0, as S I/(S + I) is meant to have once nobody is left."""
 
     def rule(node: Node) -> Node | None:
-        if node.op is not Op.DIVIDE or not node.args[1].names - {"s"}:
+        if node.op is not Op.DIVIDE or node.args[1].names <= {"s"}:
             return None
         above, below = (part.rewrite(rule) for part in node.args)
         is_zero = Node(Op.LESS_EQUAL, (call("abs", above), number(0)))
@@ -65,10 +65,10 @@ def _check_poles(model: Model, rate: Node) -> None:
     def checked(part: Node) -> Node:
         kernel = kernel_of(part, model.horizon)
         if kernel.start_exponent > NOT_INTEGRABLE:
-            raise FormulaError("is so steep at t = 0 that its integral is infinite")
+            raise FormulaError("has a pole at t = 0 that is too steep to integrate")
         # The state may bring a rate to 0 before T, as in the hazard (1 - N)/(T - t).
         if kernel.end_exponent > NOT_INTEGRABLE and not model.inputs_of(rate):
-            raise FormulaError("is so steep at t = T that its integral is infinite")
+            raise FormulaError("has a pole at t = T that is too steep to integrate")
         kernel.check_inside("t")
         return part
 

@@ -342,6 +342,18 @@ def _refuse_the_old_name(text: str, model: Model) -> None:
         raise EquationError("payoff", cause)
 
 
+def _refuse_passing_a_reset(condition: Node, model: Model) -> None:
+    """Refuse hit(V > 1) where V is reset at 1, which would say that it never fires."""
+    for wall in model.resets:
+        key, level = name(model.unknowns[wall.unknown]), number(wall.level)
+        beyond = (key, level) if wall.inward > 0 else (level, key)
+        for part in (node for node in condition.walk() if node.is_comparison):
+            if not part.allows_equality and part.smaller_and_larger() == beyond:
+                sign = "<=" if wall.inward > 0 else ">="
+                cause = f"{key.text} is reset at {wall.level:g}, and so never passes it"
+                raise FormulaError(f"{cause}; write {key.text} {sign} {wall.level:g}")
+
+
 def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Payoff:
     """Parse a payoff, check it against the model, and put in the parameters' values."""
     _refuse_the_old_name(text, model)
@@ -363,6 +375,8 @@ def read_payoff(text: str, model: Model, parameters: Mapping[str, float]) -> Pay
             raise FormulaError("an integral here runs over ds from 0 to T; write T, not t, in it")
         if node.calls("hit") and not is_condition(inner):
             raise FormulaError(f"hit(…) needs a condition, such as hit({model.first} > 1)")
+        if node.calls("hit"):
+            _refuse_passing_a_reset(inner, model)
         return name(features.setdefault(node, f"#{len(features)}"))
 
     with blaming("payoff"):

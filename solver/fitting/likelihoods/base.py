@@ -11,7 +11,14 @@ from scipy.special import ndtri
 
 from solver.core import Array, EquationError, quoted
 from solver.equations import READING_NOISE
-from solver.fitting.formulas import VALUE, logarithm, noise_terms, value_of, with_letters
+from solver.fitting.formulas import (
+    VALUE,
+    has_factor,
+    logarithm,
+    noise_terms,
+    value_of,
+    with_letters,
+)
 from solver.fitting.problem import Problem, Series
 from solver.language import Node, Op, bind, call, differentiated, name, number
 from solver.solving import Report, Solved
@@ -96,11 +103,10 @@ def _reading(problem: Problem, key: str, fixed: Mapping[str, float]) -> Reading:
     return Reading(key, transform, mean, bind(differentiated(tree, READING_NOISE), {}))
 
 
-def _is_root_of(node: Node, key: str) -> bool:
-    """Tell whether a node is a power of that name that a negative value would leave undefined."""
+def _is_root(node: Node) -> bool:
+    """Tell whether a node is a power that a negative base would leave undefined."""
     is_whole = node.op is Op.POWER and node.args[1].op is Op.NUMBER and node.args[1].value % 1 == 0
-    is_power = node.calls("sqrt") or (node.op is Op.POWER and not is_whole)
-    return is_power and node.args[0] == name(key)
+    return node.calls("sqrt") or (node.op is Op.POWER and not is_whole)
 
 
 class Likelihood(ABC):
@@ -132,7 +138,7 @@ class Likelihood(ABC):
             key, rows = reading.key, np.flatnonzero(np.isfinite(values))
             advice = f"If it is read with noise, add observe {key} = {key} + normal(0, sd); sd = 1"
             if len(wrong := np.flatnonzero(self._is_impossible(reading, values))):
-                cause = f"{key} is {values[wrong[0]]:g}, but the model keeps it above 0"
+                cause = f"{key} is {values[wrong[0]]:g}, which the model cannot reach"
                 raise EquationError("data", f"{problem.place(wrong[0])}: {cause}")
             if np.nanmin(values) == np.nanmax(values) and len(self.readings) == 1:
                 cause = f"is {values[rows[0]]:g} in every row, which no noise would give"
@@ -160,14 +166,17 @@ class Likelihood(ABC):
                 raise EquationError("data", f"{places} have the same {time}. {parted}. {advice}")
 
     def _is_impossible(self, reading: Reading, values: Array) -> Array:
-        """Tell which values lie where a logarithm, or a root in the noise, has no value."""
-        if reading.transform.calls("log"):
-            return values <= 0
-        if reading.key not in self.problem.exact_unknowns:
-            return np.zeros(len(values), dtype=bool)
-        noises = noise_terms(self.problem.form, reading.key)
-        roots = [node for tree in noises for node in tree.walk() if _is_root_of(node, reading.key)]
-        return (values < 0) & bool(roots)
+        """Tell which values lie beyond a 0 that the model cannot pass, or a root in its noise."""
+        key, form = reading.key, self.problem.form
+        is_impossible = (values <= 0) & reading.transform.calls("log")
+        if key not in self.problem.exact_unknowns or key not in form.terms:
+            return is_impossible
+        if all(has_factor(tree, key) for tree, *_ in form.terms[key]) and np.nanmedian(values) > 0:
+            is_impossible |= values < 0
+        for node in (node for tree in noise_terms(form, key) for node in tree.walk()):
+            if _is_root(node) and (base := with_letters(node.args[0], self.fixed)).names == {key}:
+                is_impossible |= value_of(base, {key: values}) < 0
+        return is_impossible
 
     def left_out(self, series: Series) -> Array:
         """Tell which noisy readings are left out: those at the first time, unless it has a prior.

@@ -150,8 +150,9 @@ class FilterStep:
         # Traces bound the rates whatever the unknowns' units, which the entries would not.
         first, second = summed(jacobian.diagonal()), summed((jacobian @ jacobian).diagonal())
         squared_rate = apply(np.maximum, first * first, apply(np.abs, second))
-        short = h / 2**doublings
-        short += nan_if_negative(_FASTEST**2 - squared_rate * h * h) if doublings else ZERO
+        # This is 0, or NaN where the rates are too fast.
+        check = nan_if_negative(_FASTEST**2 - squared_rate * h * h) if doublings else ZERO
+        short = (h + check) / 2**doublings
         flow, *rest = _runge_kutta(rates, ZERO, short, [unit, *origin])
         added = Law(*rest)
         for _ in range(doublings):

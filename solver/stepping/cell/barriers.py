@@ -88,7 +88,7 @@ class Bessel:
         is_ito = not any(term.is_stratonovich for term in cell.model.diffusions_of(k))
         push = 2 * drift * near / self._variance_rate(near) - (power if is_ito else ZERO)
         self._dimension = 1 + push / (1 - self._power)
-        # Without a drift on the wall, nothing would take a shortened step's path away again.
+        # A wall without a drift holds a path even as a mere boundary, so it can always be reached.
         is_led_back = _lies_on(cell.model, wall, BoundaryKind.BARRIER)
         self.can_arrive = is_above(fixed(_FELLER), self._dimension) if is_led_back else ONE
 

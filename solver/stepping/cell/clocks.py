@@ -254,7 +254,7 @@ class _Rates:
             margins.append(self._above_zero(smallest(stated)))
             margins.append(self._jumps_to_spare(rates, state))
         if any(part.args[1].names for f in self._formulas for part in f.find(Op.DIVIDE)):
-            margins.append(_has_value(summed(rates)) - 0.5)  # so that 1/0 ends the path
+            margins.append(_has_value(summed(rates)) - 0.5)  # negative after a division by 0
         return state._replace(goes_on=smallest(margins), time_left=time_left, remaining=remaining)
 
     def guards(self, state: _State) -> list[Guard]:

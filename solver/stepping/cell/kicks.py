@@ -45,7 +45,7 @@ def reset_at_once(
     # Each round takes at least one more of a chain, whatever the order of the walls. A circle of
     # resets that outlasts them goes on in the next step.
     rounds = len(kicked) if first else 0
-    if first == kicked:  # which is a round already
+    if first == kicked:  # then the first walls make one of those rounds
         rounds -= 1
     for wall in first + kicked * rounds:
         comes = is_beyond(wall, state[wall.unknown])

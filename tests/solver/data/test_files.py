@@ -72,6 +72,9 @@ def test_any_text_is_read_or_refused(text):
         ("year,month,x\n2020,12,1\n2021,1,2\n", [0, 1 / 12], [1, 2]),
         ("Date,Time,x\n2020-01-01,06:00,1\n2020-01-01,18:00,2\n", [0, 0.5 / 365.25], [1, 2]),
         ("date,hour,x\n2020-01-01,18,1\n2020-01-01,24,2\n", [0, 0.25 / 365.25], [1, 2]),
+        ("date x\n2020-01-01 13,1\n2021-01-01 13,25\n", [0, 1], [13.1, 13.25]),
+        ("1,5 130,5\n2,5 131,5\n", [0, 1], [130.5, 131.5]),
+        ("date,x\n2020-01-01 06,1\n2020-01-01 18,2\n", [0, 0.5 / 365.25], [1, 2]),
         (",0\n2020-01-01,1\n2021-01-01,2\n", [0, 1], [1, 2]),
         ("Date,2,10\n2020-01-01,5,1\n2021-01-01,6,2\n", [0, 1], [1, 2]),
         ("t,x\n0,1\n1,2\nSource: a bank\n", [0, 1], [1, 2]),
@@ -138,6 +141,10 @@ def test_what_is_left_out_is_noted():
 def test_a_header_that_might_be_data_is_noted(first):
     [note] = read(f"{first}\n1872,1160\n1873,963\n").notes
     assert note.startswith("Taken as the header, not as data: line 1")
+
+
+def test_a_first_row_that_might_be_a_header_is_noted():
+    assert "not as pandas' header: line 1" in read("0,1\n5.0,2.5\n6.0,3.5\n").notes[0]
 
 
 def test_the_limit_on_rows():

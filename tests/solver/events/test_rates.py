@@ -137,9 +137,9 @@ def test_growth_past_the_limit_is_refused_with_its_time(compiled):
     ("text", "cause"),
     [
         ("N = poisson(sin(t)); T = 10", "negative from t = 3.14"),
-        ("N = poisson(0.01/t)", "at t = 0 that its integral is infinite"),
-        ("N = poisson((1 + N)/t)", "at t = 0 that its integral is infinite"),
-        ("N = poisson(1/(1 - t))", "at t = T that its integral is infinite"),
+        ("N = poisson(0.01/t)", "at t = 0 that is too steep to integrate"),
+        ("N = poisson((1 + N)/t)", "at t = 0 that is too steep to integrate"),
+        ("N = poisson(1/(1 - t))", "at t = T that is too steep to integrate"),
         ("N = poisson(1/sqrt(abs(t - 0.3)))", "is not finite near t = 0.3"),
         ("N = poisson((1 + N)/abs(t - 0.3))", "is not finite near t = 0.3"),
         ("N = poisson(1/N)", "has no value at the start"),

@@ -273,3 +273,5 @@ def test_a_jump_that_sets_off_a_reset_has_met_the_level(text, true):
     system = System(f"{text}; V(0) = 0; reset V to 0 at 1")
     assert warned(expect, system, "hit(V >= 1)")[0].value == pytest.approx(true, rel=0.02)
     assert warned(expect, system, "sup(V)")[0].value == pytest.approx(1)
+    with pytest.raises(EquationError, match="never passes it; write V >= 1"):
+        expect(system, "hit(V > 1)")

@@ -213,8 +213,10 @@ def test_many_readings_may_share_each_time():
 @pytest.mark.parametrize(
     ("text", "values", "cause"),
     [
-        (samples.SQUARE_ROOT, [1, 2, -0.1, 2, 1, 3], "row 3: r is -0.1, but the model keeps it"),
+        (samples.SQUARE_ROOT, [1, 2, -0.1, 2, 1, 3], "row 3: r is -0.1, which the model cannot"),
         ("dr = -k r dt + r^g dW; r(0) = 1; k = 1; g = 1", [1, 2, 3, -1, 1, 3], "row 4: r is -1"),
+        ("dr = k r dt + r dW; r(0) = 1; k = 1", [1, 2, 3, -9, 1, 3], "row 4: r is -9"),
+        ("dr = k dt + sqrt(r - 5) dW; r(0) = 6; k = 1", [6, 7, 4, 6, 8, 7], "row 3: r is 4"),
         (VASICEK, [1] * 6, "'r' is 1 in every row"),
     ],
 )
@@ -228,6 +230,7 @@ def test_data_that_the_model_cannot_give_is_refused(text, values, cause):
     [
         ("r' = -k r; r(0) = 5; k = 1", "add a row there"),
         ("dr = (a sin(t) - r) dt + dW; r(0) = 5; a = 1", "write (t + 2) for t"),
+        ("dr = (a sin(t + 2) - r) dt + dW; r(0) = 5; a = 1", None),
         (VASICEK, None),
         ("r' = -k r; r(0) = a; k = 1; a = 1", None),
     ],
@@ -235,6 +238,12 @@ def test_data_that_the_model_cannot_give_is_refused(text, values, cause):
 def test_times_that_do_not_start_at_zero_are_named_where_that_matters(text, advice):
     found = fitted(text, {"t": T + 2, "r": DATA["r"]}).diagnostics
     assert [advice in d.message for d in found if d.code == "notation"] == [True] * bool(advice)
+
+
+@pytest.mark.parametrize(("term", "count"), [("t - 1950", 1), ("t > 1980", 1), ("t/2", 0)])
+def test_years_are_named_as_shifted_if_the_equation_holds_one(term, count):
+    text = f"dr = (mu + b ({term}) - r) dt + dW; r(0) = 5; mu = 1; b = 1"
+    assert codes_of(fitted(text, {"year": T + 1950, "r": DATA["r"]})).count("notation") == count
 
 
 def test_a_rejection_points_to_an_outlier_and_to_a_wrong_start():
