@@ -39,6 +39,13 @@ class Clock(NamedTuple):
     counts_months: bool = False  # as the dates are whole months apart, so each is 1/12 of a year
 
     @property
+    def origin_as_number(self) -> float:
+        """The first time, where a date is its year with a fraction."""
+        if not isinstance(self.origin, datetime):
+            return self.origin
+        return self.origin.year + (self.origin - datetime(self.origin.year, 1, 1)) / _YEAR
+
+    @property
     def latest(self) -> float:
         """The last time that can be written, as dates end with the year 9999."""
         return MAXYEAR - self.origin.year - 1 if isinstance(self.origin, datetime) else np.inf

@@ -23,7 +23,8 @@ _SAMPLE_LINES = 20  # from the middle of a file, where no title or note is
 _MOST_OTHER_LINES = 1000  # of titles, notes and empty rows
 _DIGIT = re.compile(r"\d")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
-_SPACED = re.compile(r"\d[\d.,/-]*( [-+]?\d+,\d+)+")  # a row with spaces and decimal commas
+# A row with spaces and decimal commas, such as 2024-12-31 08:00 13,5.
+_SPACED = re.compile(r"\d[\d.,/-]*(?:[ T]\d+:[\d:]+)?(?: [-+]?\d+,\d+)+")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own files start
 
 
@@ -63,9 +64,13 @@ def _delimiter(lines: list[str]) -> str:
     with_digits = [line for line in lines[middle:][:_SAMPLE_LINES] if re.search(r"\d.+\d", line)]
     # The sniffer counts characters, so what cells quote or pad must not count.
     sample = [re.sub(" +", " ", re.sub(r'"[^"]*"', "0", line)).strip(" ") for line in with_digits]
-    header = next((line for line in lines[middle::-1] if not _DIGIT.search(line) and line), "")
-    if "," not in header:  # then no comma in "2024-12-31 13,5" is a separator
-        sample = [line.replace(",", ".") if _SPACED.fullmatch(line) else line for line in sample]
+    with_commas = [line for line in sample if "," in line]
+    if len(spaced := [*filter(_SPACED.fullmatch, with_commas)]) > len(with_commas) / 2:
+        header = next((line for line in lines[middle::-1] if line and not _DIGIT.search(line)), "")
+        if "," in header:
+            cause = f"the comma in {quoted(spaced[0])} may part the cells or the decimals"
+            raise EquationError("data", f"{cause}. Save the file with semicolons between its cells")
+        return " "
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_DELIMITERS)
     votes: Counter[str] = Counter()

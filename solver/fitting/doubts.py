@@ -99,8 +99,8 @@ def _holds_the_time(tree: Node, origin: float) -> bool:
 
 def _shifted_times(problem: Problem) -> Iterator[str]:
     """Say that the times count from the first row, where a user may not have meant them to."""
-    origin, column, form = problem.clock.origin, problem.table.time_name, problem.form
-    if not isinstance(origin, float) or not origin:
+    origin, column, form = problem.clock.origin_as_number, problem.table.time_name, problem.form
+    if not origin:
         return
     formulas = [tree for terms in form.terms.values() for tree, *_ in terms]
     formulas += [*form.forcings.values(), *(problem.formula(key, form) for key in problem.columns)]
@@ -108,7 +108,7 @@ def _shifted_times(problem: Problem) -> Iterator[str]:
     # A column of years has its 0 far away. It is meant only if the equation names such a year.
     constants = [bind(n, form.values) for tree in timed for n in tree.find(Op.NUMBER, Op.PARAMETER)]
     names_a_time = any(abs(abs(each.value) - origin) <= span for each in constants)
-    is_zero_near = column == "t" or abs(origin) <= span
+    is_zero_near = (column == "t" and origin == problem.clock.origin) or abs(origin) <= span
     has_typed_start = any(start.op is Op.NUMBER for start in form.forcings.values())
     shifted = f"Times count from the first row, so t = 0 is where {quoted(column)} is {origin:g}."
     if is_zero_near and not problem.starts and (has_typed_start or timed):

@@ -1,6 +1,8 @@
 """A fit says what the data cannot tell, and refuses what its methods cannot do."""
 
+import itertools
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -148,7 +150,9 @@ def test_wrong_arguments_are_refused(data, free, cause):
 @pytest.mark.parametrize(
     "text", [VASICEK, "dr = sigma dZ; Z = fbm(H); r(0) = 0; sigma = 1; H = 0.5"]
 )
-def test_a_fit_that_pauses_after_each_step_ends_as_one_that_does_not(text):
+def test_a_fit_that_pauses_after_each_step_ends_as_one_that_does_not(text, monkeypatch):
+    clock = SimpleNamespace(monotonic=itertools.count().__next__)  # whatever the machine's speed
+    monkeypatch.setattr("solver.fitting.journal.time", clock)
     table = table_of({key: values[:40] for key, values in DATA.items()})
     likelihood, journal, pauses = prepared(Problem.of(System(text), table), None), Journal(), 0
     while True:
@@ -243,7 +247,9 @@ def test_times_that_do_not_start_at_zero_are_named_where_that_matters(text, advi
 @pytest.mark.parametrize(("term", "count"), [("t - 1950", 1), ("t > 1980", 1), ("t/2", 0)])
 def test_years_are_named_as_shifted_if_the_equation_holds_one(term, count):
     text = f"dr = (mu + b ({term}) - r) dt + dW; r(0) = 5; mu = 1; b = 1"
-    assert codes_of(fitted(text, {"year": T + 1950, "r": DATA["r"]})).count("notation") == count
+    quarters = [f"{1950 + k // 4}Q{k % 4 + 1}" for k in range(len(T))]
+    for times in (T + 1950, quarters):
+        assert codes_of(fitted(text, {"time": times, "r": DATA["r"]})).count("notation") == count
 
 
 def test_a_rejection_points_to_an_outlier_and_to_a_wrong_start():
