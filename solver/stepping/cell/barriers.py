@@ -26,6 +26,7 @@ _LONGEST_APPROACH = 0.999  # the share of its distance that a step may go, if no
 # If γ is ½ and δ is above 1, Milstein's step cannot end near 0, and `_chance_of_cell` applies.
 # This is how far γ may be from ½ for that, and how far δ must be above 1.
 _MARGIN = 0.05
+_ON_THE_WALL = 1e-20  # a smaller product of the ends means that one of them is
 _FAR_PRODUCT, _FAR_SQUARE = 6, 50  # beyond them, a chance is too small for the bridge's table
 _NORMALS, _WEIGHTS = hermegauss(24)
 
@@ -51,15 +52,17 @@ def _chance_of_cell(square: Array, p: Array) -> Array:
 
 def _chance(product: Array, square: Array, dimension: Array, power: Array) -> Array:
     """Give a step's chance to meet the wall. The costly formulas are spent on the paths near it."""
-    product, square, dimension, power = np.broadcast_arrays(product, square, dimension, power)
-    p, chances = np.minimum(1 - dimension / 2, 1), np.zeros(product.shape)
     has_floor = (np.abs(power - 0.5) < _MARGIN) & (dimension > 1 + _MARGIN)
+    p = np.minimum(1 - dimension / 2, 1)
+    product, square, p, has_floor = np.broadcast_arrays(product, square, p, has_floor)
+    is_open = (p > 0) & (product > _ON_THE_WALL)
+    chances = ((p > 0) & ~is_open).astype(float)
     for formula, size, is_near in (
-        (_chance_of_bridge, product, ~has_floor & (product < _FAR_PRODUCT)),
-        (_chance_of_cell, square, has_floor & (square < _FAR_SQUARE)),
+        (_chance_of_bridge, product, is_open & ~has_floor & (product < _FAR_PRODUCT)),
+        (_chance_of_cell, square, is_open & has_floor & (square < _FAR_SQUARE)),
     ):
-        is_near &= p > 0
-        chances[is_near] = formula(size[is_near], p[is_near])
+        if is_near.any():
+            chances[is_near] = formula(size[is_near], p[is_near])
     return np.asarray(np.clip(np.nan_to_num(chances), 0, 1))
 
 
