@@ -82,6 +82,12 @@ def is_date(cell: str) -> bool:
         return bool(_DAY_AND_MONTH.match(cell))
 
 
+def is_dotted_date(cell: str) -> bool:
+    """Tell whether a cell starts with a date such as 31.12.2024."""
+    match = _DAY_AND_MONTH.match(cell)
+    return match is not None and match[2] == "."
+
+
 def _in_iso_order(cell: str, day_first: bool) -> str:
     """Rewrite the spellings that dateutil would guess at, or take long over."""
     if match := _DAY_AND_MONTH.search(cell):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.core import EquationError, quoted
-from solver.data.dates import is_date
+from solver.data.dates import is_date, is_dotted_date
 from solver.data.numbers import Habits, is_missing, is_number, proven_mark
 from solver.data.table import MAX_ROWS, Cells, Table, check_size
 from solver.equations import decoded_text
@@ -22,7 +22,6 @@ _DELIMITERS = "\t;|, "  # in the order of preference, as a comma or a space may 
 _SAMPLE_LINES = 20  # from the middle of a file, where no title or note is
 _MOST_OTHER_LINES = 1000  # of titles, notes and empty rows
 _DIGIT = re.compile(r"\d")
-_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
 # A row with spaces and decimal commas, such as 2024-12-31 08:00 13,5.
 _SPACED = re.compile(r"\d[\d.,/-]*(?:[ T]\d+:[\d:]+)?(?: [-+]?\d+,\d+)+")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how Excel's own files start
@@ -59,17 +58,25 @@ class _Row(NamedTuple):
         return self.values < 2 and not is_date(self.cells[0])
 
 
+def _has_spaces_and_decimal_commas(sample: list[str], above: list[str]) -> bool:
+    """Tell rows such as "2024-12-31 13,5", and refuse them under a header that holds a comma."""
+    with_commas = [line for line in sample if "," in line]
+    spaced = [line for line in with_commas if _SPACED.fullmatch(line)]
+    if len(spaced) <= len(with_commas) / 2:
+        return False
+    header = next((line for line in reversed(above) if line and not _DIGIT.search(line)), "")
+    if "," in header:
+        cause = f"the comma in {quoted(spaced[0])} may part the cells or the decimals"
+        raise EquationError("data", f"{cause}. Save the file with semicolons between its cells")
+    return True
+
+
 def _delimiter(lines: list[str]) -> str:
     middle = max(len(lines) - _SAMPLE_LINES, 0) // 2
     with_digits = [line for line in lines[middle:][:_SAMPLE_LINES] if re.search(r"\d.+\d", line)]
     # The sniffer counts characters, so what cells quote or pad must not count.
     sample = [re.sub(" +", " ", re.sub(r'"[^"]*"', "0", line)).strip(" ") for line in with_digits]
-    with_commas = [line for line in sample if "," in line]
-    if len(spaced := [*filter(_SPACED.fullmatch, with_commas)]) > len(with_commas) / 2:
-        header = next((line for line in lines[middle::-1] if line and not _DIGIT.search(line)), "")
-        if "," in header:
-            cause = f"the comma in {quoted(spaced[0])} may part the cells or the decimals"
-            raise EquationError("data", f"{cause}. Save the file with semicolons between its cells")
+    if _has_spaces_and_decimal_commas(sample, lines[: middle + 1]):
         return " "
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_DELIMITERS)
@@ -119,7 +126,6 @@ def _left_out(rows: list[_Row], where: str) -> list[str]:
 
 def _records_among(rows: list[_Row]) -> slice:
     """Find the rows of data, between the title and header above them and the notes below."""
-
     typical = rows[len(rows) // 2] if rows else _Row(0, [""])  # as no title or note is there
 
     def holds(count: int, row: _Row) -> bool:
@@ -141,8 +147,10 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     records = [row for row in rows[body] if row.cells != header and not row.is_comment]
     if not records:
         cause = "has no row with a time and a value, such as 2024-12-31, 1.5"
-        example = [f"line {row.line} is {row.text}" for row in rows[len(rows) // 2 :][:1]]
-        raise EquationError("data", "; ".join([cause, *example]))
+        if rows:
+            example = rows[len(rows) // 2]
+            cause += f"; line {example.line} is {example.text}"
+        raise EquationError("data", cause)
     usual = Counter(len(row.cells) for row in records).most_common(1)[0][0]
     if delimiter == " " and header[:1] == ["#"]:  # as NumPy writes it
         header = header[1:]
@@ -165,7 +173,7 @@ def _table(rows: list[_Row], delimiter: str, day_first: bool | None) -> Table:
     if header[:1] == [""] and len(columns) > 2 and any(_counts_rows(firsts, k) for k in (0, 1)):
         del columns["column 1"]
     marks = (proven_mark(cells[:_SAMPLE_LINES]) for cells in columns.values())
-    has_dotted_dates = any(map(_DOTTED_DATE.match, records[0].cells))
+    has_dotted_dates = any(map(is_dotted_date, records[0].cells))
     habits = Habits(next(filter(None, marks), None), delimiter, has_dotted_dates)
     lines = np.array([row.line for row in records])
     notes = _left_out(rows[: max(first - 1, 0)], "above") + _left_out(skipped, "within")

@@ -135,10 +135,12 @@ def _on_settled_grid(surface: Surface, guess: Array) -> tuple[Surface, Summit, l
 
 
 def _broken_conditions(surface: Surface, values: Mapping[str, float]) -> list[Diagnostic]:
-    """Check the text at the estimates. One that k > 3 holds at 3 counts as just above that."""
+    """Note the conditions that the estimates break. An estimate on a bound counts as inside it."""
     inside = dict(values)
     for (key, value), (low, high, _) in zip(values.items(), surface.domains, strict=True):
-        inside[key] += _JUST_INSIDE * (abs(value) or 1) * ((value == low) - (value == high))
+        if value in (low, high):
+            inward = 1 if value == low else -1
+            inside[key] += inward * _JUST_INSIDE * (abs(value) or 1)
     return list(notation_notes(model_of(surface.likelihood.problem.with_values(inside)).notes))
 
 

@@ -33,8 +33,9 @@ def _factors(node: Node, is_above: bool = True) -> Iterator[tuple[Node, bool]]:
     if node.op not in (Op.MULTIPLY, Op.DIVIDE) or node.names <= {"s"}:
         yield node, is_above
         return
-    yield from _factors(node.args[0], is_above)
-    yield from _factors(node.args[1], is_above == (node.op is Op.MULTIPLY))
+    first, second = node.args
+    yield from _factors(first, is_above)
+    yield from _factors(second, not is_above if node.op is Op.DIVIDE else is_above)
 
 
 def _fraction(factors: list[tuple[Node, bool]]) -> Node:

@@ -71,7 +71,7 @@ def _steps_onto_walls(model: Model, formula: Node, trajectory: Trajectory) -> Ar
             arrives |= is_held[1:] & ~is_held[:-1]
         elif wall.resets is not None:
             _, ends = trajectory.pieces[:, wall.unknown]  # of the steps, before their resets
-            arrives |= np.isclose(ends, wall.level, rtol=1e-9, atol=1e-12)
+            arrives |= ends == wall.level
     return np.asarray(maximum_filter1d(arrives, size=3, axis=0))  # as a jump may end a step
 
 

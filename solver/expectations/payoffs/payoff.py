@@ -12,7 +12,7 @@ from solver.accuracy import cells_for_points
 from solver.core import Array, EquationError, FormulaError, Note, blaming, cached_property
 from solver.equations import Model
 from solver.expectations.payoffs.bridge import BridgedPaths
-from solver.expectations.payoffs.conditions import is_condition
+from solver.expectations.payoffs.conditions import comparisons_in, is_condition
 from solver.expectations.payoffs.degenerate_noise import cells_for_arrivals, has_degenerate_noise
 from solver.expectations.payoffs.local import bounds_of, in_unknowns, unbridged_regularity
 from solver.expectations.payoffs.records import Record, is_for_landings, is_whole_feature
@@ -347,7 +347,7 @@ def _refuse_passing_a_reset(condition: Node, model: Model) -> None:
     for wall in model.resets:
         key, level = name(model.unknowns[wall.unknown]), number(wall.level)
         beyond = (key, level) if wall.inward > 0 else (level, key)
-        for part in (node for node in condition.walk() if node.is_comparison):
+        for part in comparisons_in(condition):
             if not part.allows_equality and part.smaller_and_larger() == beyond:
                 sign = "<=" if wall.inward > 0 else ">="
                 cause = f"{key.text} is reset at {wall.level:g}, and so never passes it"

@@ -20,7 +20,7 @@ from solver.fitting.formulas import (
     with_letters,
 )
 from solver.fitting.problem import Problem, Series
-from solver.language import Node, Op, bind, call, differentiated, name, number
+from solver.language import Node, bind, call, differentiated, name, number
 from solver.solving import Report, Solved
 
 SAMPLE_POINTS = 256  # that stand for a normal law
@@ -103,12 +103,6 @@ def _reading(problem: Problem, key: str, fixed: Mapping[str, float]) -> Reading:
     return Reading(key, transform, mean, bind(differentiated(tree, READING_NOISE), {}))
 
 
-def _is_root(node: Node) -> bool:
-    """Tell whether a node is a power that a negative base would leave undefined."""
-    is_whole = node.op is Op.POWER and node.args[1].op is Op.NUMBER and node.args[1].value % 1 == 0
-    return node.calls("sqrt") or (node.op is Op.POWER and not is_whole)
-
-
 class Likelihood(ABC):
     """The likelihood of a problem's data, as a function of some of its parameters.
 
@@ -174,7 +168,7 @@ class Likelihood(ABC):
         if all(has_factor(tree, key) for tree, *_ in form.terms[key]) and np.nanmedian(values) > 0:
             is_impossible |= values < 0
         for node in (node for tree in noise_terms(form, key) for node in tree.walk()):
-            if _is_root(node) and (base := with_letters(node.args[0], self.fixed)).names == {key}:
+            if node.is_root and (base := with_letters(node.args[0], self.fixed)).names == {key}:
                 is_impossible |= value_of(base, {key: values}) < 0
         return is_impossible
 

@@ -76,8 +76,21 @@ def is_where_noise_dies(model: Model, wall: Wall) -> bool:
     return has_noise and any(_lies_on(model, wall, kind) for kind in kinds)
 
 
+def _placed(wall: Wall, x: Vector, distance: Symbol) -> Vector:
+    k = wall.unknown
+    return [*x[:k], wall.level + wall.inward * distance, *x[k + 1 :]]
+
+
+def variance_rate_at(
+    cell: Cell, weights: Vector, wall: Wall, x: Vector, distance: Symbol
+) -> Symbol:
+    """Give an unknown's squared noise at a distance from its wall, with the others as in x."""
+    k = wall.unknown
+    return covariance_rate(cell, weights, (k, k), _placed(wall, x, distance))
+
+
 class Bessel:
-    """The process that a path is near such a wall, in a step that sets out from the state x."""
+    """The Bessel process that a path follows near a wall, in a step from the state x."""
 
     def __init__(self, cell: Cell, weights: Vector, wall: Wall, x: Vector) -> None:
         self._cell, self._weights, self._wall, self._x = cell, weights, wall, x
@@ -85,7 +98,8 @@ class Bessel:
         self._start = apply(np.maximum, (x[k] - wall.level) * wall.inward, fixed(_NEAREST))
         power = apply(np.log2, self._variance_rate(2 * near) / self._variance_rate(near)) / 2
         self._power = apply(np.minimum, power, fixed(_HIGHEST_POWER))
-        drifts = {j: cell.integrand(g, self._at(near)) for j, g in cell.model.drift_terms.items()}
+        beside = _placed(wall, x, near)
+        drifts = {j: cell.integrand(term, beside) for j, term in cell.model.drift_terms.items()}
         drift = cell.weighted_sums(weights, drifts)[k] * wall.inward
         # Stratonovich's noise brings a drift of its own, which cancels the γ.
         is_ito = not any(term.is_stratonovich for term in cell.model.diffusions_of(k))
@@ -95,13 +109,8 @@ class Bessel:
         is_led_back = _lies_on(cell.model, wall, BoundaryKind.BARRIER)
         self.can_arrive = is_above(fixed(_FELLER), self._dimension) if is_led_back else ONE
 
-    def _at(self, distance: Symbol) -> Vector:
-        wall, x, k = self._wall, self._x, self._wall.unknown
-        return [*x[:k], wall.level + wall.inward * distance, *x[k + 1 :]]
-
     def _variance_rate(self, distance: Symbol) -> Symbol:
-        k = self._wall.unknown
-        return covariance_rate(self._cell, self._weights, (k, k), self._at(distance)) + TINY
+        return variance_rate_at(self._cell, self._weights, self._wall, self._x, distance) + TINY
 
     def shortened(self, step: Symbol) -> Symbol:
         """Stop a step short of the wall, if no path can arrive there."""

@@ -142,6 +142,7 @@ class Resets:
     ) -> None:
         self._cell, self._weights, self._path, self._keeps_drift = cell, weights, path, keeps_drift
         self._resets = [_Reset(cell, weights, wall, path, taken) for wall in cell.model.resets]
+        self._outcomes = {point: self._outcome(point) for point in path if point != LEFT}
 
     def _met(self, until: int) -> dict[int, Symbol]:
         """Give what the resets that the path itself has met add to each term."""
@@ -170,16 +171,16 @@ class Resets:
 
     def increments(self) -> dict[int, Symbol]:
         """Give what the resets add to each term over the step, without its kernel."""
-        return self._outcome(RIGHT)[0]
+        return self._outcomes[RIGHT][0]
 
     def state(self, point: int) -> list[Symbol]:
         """Give the state at that point, with the resets that have come."""
-        return self._outcome(point)[1]
+        return self._outcomes[point][1]
 
     @property
     def jump_moves(self) -> list[Symbol]:
         """How far each unknown moves, if the step's continuous piece ends on the wall."""
-        (increments, after), end = self._outcome(RIGHT), self._path[RIGHT]
+        (increments, after), end = self._outcomes[RIGHT], self._path[RIGHT]
         moves = self._cell.weighted_sums(self._weights, increments)
         for k in {wall.unknown for wall in self._cell.model.walls}:
             if moves[k] is not ZERO:  # a wall may have shortened it

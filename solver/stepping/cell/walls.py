@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.core import TINY
 from solver.equations import Model, Wall, bridge_extremes
-from solver.stepping.cell.barriers import Bessel, is_where_noise_dies
+from solver.stepping.cell.barriers import Bessel, is_where_noise_dies, variance_rate_at
 from solver.stepping.cell.quantities import Cell, Vector, covariance_rate
 from solver.stepping.engine.symbols import ONE, ZERO, Symbol, apply, fixed, is_above, rounded
 
@@ -130,9 +130,7 @@ def meeting(
     start = apply(np.maximum, start, ZERO)
 
     def noise_at(distance: Symbol) -> Symbol:
-        x, k = list(ends[0]), wall.unknown
-        x[k] = wall.level + wall.inward * distance
-        return apply(np.sqrt, covariance_rate(cell, weights, (k, k), x))
+        return apply(np.sqrt, variance_rate_at(cell, weights, wall, ends[0], distance))
 
     # Each end's distance counts in the mean noise on its way to the wall, as in Lamperti's map.
     on_wall, first, last = map(noise_at, (ZERO, start, apply(np.abs, end)))
