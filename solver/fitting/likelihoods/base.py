@@ -165,7 +165,9 @@ class Likelihood(ABC):
         is_impossible = (values <= 0) & reading.transform.calls("log")
         if key not in self.problem.exact_unknowns or key not in form.terms:
             return is_impossible
-        if all(has_factor(tree, key) for tree, *_ in form.terms[key]) and np.nanmedian(values) > 0:
+        keeps_sign = all(has_factor(tree, key) for tree, *_ in form.terms[key])
+        keeps_sign &= not form.forcings[key].names & {"t", *form.noises.moving}
+        if keeps_sign and np.nanmedian(values) > 0:
             is_impossible |= values < 0
         for node in (node for tree in noise_terms(form, key) for node in tree.walk()):
             if node.is_root and (base := with_letters(node.args[0], self.fixed)).names == {key}:

@@ -278,3 +278,10 @@ def test_a_night_among_seconds_leaves_the_fit_exact():
 
     best = samples.maximised(height, [1, 1, 1])
     samples.assert_same_fit(fitted(VASICEK, {"t": t, "r": x}), *best)
+
+
+def test_a_forcing_may_carry_a_proportional_noise_below_zero():
+    t, rng = np.arange(30) / 40, np.random.default_rng(0)
+    data = table_of({"t": t, "x": np.cos(3 * t) * (1 + rng.normal(0, 0.01, 30))})
+    problem = Problem.of(System("x(t) = cos(3t) + int(sigma x dW); sigma = 1"), data)
+    assert prepared(problem, None).free == ("sigma",)
